@@ -1,0 +1,230 @@
+use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_request, import_response, verify_response};
+use tokio_stream::StreamExt;
+use tonic::{Status, Streaming};
+
+use crate::retry::retried;
+use crate::{Client, Result, Watcher, ops};
+
+const UPLOAD_CHUNK_BYTES: usize = 1 << 20;
+
+/// A handle on one city, with the terms on which it commits.
+///
+/// Each commit gets a request ID unless one is set, and is retried if the connection breaks.
+#[derive(Clone)]
+pub struct City {
+    client: Client,
+    name: String,
+    options: CommitOptions,
+}
+
+/// Makes a call, and makes it again while the connection fails.
+macro_rules! call {
+    ($city:ident.$method:ident($request:expr)) => {{
+        let request = $request;
+        retried($city.client.retries, || async { $city.client.rpc().$method(request.clone()).await }).await
+    }};
+}
+
+impl City {
+    pub(crate) fn new(client: Client, name: String) -> Self {
+        Self { client, name, options: CommitOptions::default() }
+    }
+
+    /// A handle that commits on these terms.
+    pub fn with(&self, options: CommitOptions) -> Self {
+        Self { options, ..self.clone() }
+    }
+
+    /// A handle that commits as this author.
+    pub fn by(&self, author: impl Into<String>) -> Self {
+        self.with(CommitOptions { author: author.into(), ..self.options.clone() })
+    }
+
+    /// A handle whose commits are refused if they touch what has changed since this revision.
+    pub fn based_on(&self, revision: u64) -> Self {
+        self.with(CommitOptions { base: Some(revision), ..self.options.clone() })
+    }
+
+    /// A handle that returns the changes that it would make, and commits nothing.
+    pub fn dry_run(&self) -> Self {
+        self.with(CommitOptions { dry_run: true, ..self.options.clone() })
+    }
+
+    /// Applies operations, all or none.
+    pub async fn edit(&self, ops: impl IntoIterator<Item = v1::Op>) -> Result<CommitResponse> {
+        call!(self.edit(v1::EditRequest { city: self.name(), ops: ops.into_iter().collect(), options: self.terms() }))
+    }
+
+    /// Takes back the author's last commit.
+    pub async fn undo(&self) -> Result<CommitResponse> {
+        call!(self.undo(v1::UndoRequest { city: self.name(), options: self.terms() }))
+    }
+
+    /// Takes back the author's last undo.
+    pub async fn redo(&self) -> Result<CommitResponse> {
+        call!(self.redo(v1::RedoRequest { city: self.name(), options: self.terms() }))
+    }
+
+    /// Takes back any one commit.
+    pub async fn revert(&self, commit: At) -> Result<CommitResponse> {
+        call!(self.revert(v1::RevertRequest { city: self.name(), commit: Some(commit), options: self.terms() }))
+    }
+
+    /// Makes the city as it was.
+    pub async fn restore(&self, to: At) -> Result<CommitResponse> {
+        call!(self.restore(v1::RestoreRequest { city: self.name(), to: Some(to), options: self.terms() }))
+    }
+
+    /// Makes a city that shares this one's history up to a revision.
+    pub async fn fork(&self, at: At, name: &str) -> Result<CommitResponse> {
+        let request =
+            v1::ForkRequest { city: self.name(), at: Some(at), name: name.into(), author: self.options.author.clone() };
+        Ok(self.client.rpc().fork(request).await?.into_inner())
+    }
+
+    /// Adds the roads of a file. The header's city, size and options are filled in.
+    pub async fn import(
+        &self,
+        header: v1::ImportHeader,
+        file: Vec<u8>,
+        mut on_progress: impl FnMut(v1::Progress),
+    ) -> Result<v1::ImportSummary> {
+        let header = v1::ImportHeader { city: self.name(), size: file.len() as u64, options: self.terms(), ..header };
+        let chunks = (0..file.len()).step_by(UPLOAD_CHUNK_BYTES).map(move |start| {
+            import_request::Part::Data(file[start..file.len().min(start + UPLOAD_CHUNK_BYTES)].to_vec())
+        });
+        let parts = std::iter::once(import_request::Part::Header(header)).chain(chunks);
+        let upload = tokio_stream::iter(parts.map(|part| v1::ImportRequest { part: Some(part) }));
+        let mut responses = self.client.rpc().import(upload).await?.into_inner();
+        loop {
+            match responses.message().await?.ok_or_else(cut_short)?.part {
+                Some(import_response::Part::Summary(summary)) => return Ok(summary),
+                Some(import_response::Part::Progress(progress)) => on_progress(progress),
+                None => {}
+            }
+        }
+    }
+
+    /// Counts, digest and settings.
+    pub async fn stats(&self, at: At) -> Result<v1::Stats> {
+        call!(self.get_stats(v1::GetStatsRequest { city: self.name(), at: Some(at) }))
+    }
+
+    /// Streams entities in a coordinate system, which is `local` or `EPSG:N`.
+    pub async fn query(&self, at: At, selection: v1::Selection, crs: &str) -> Result<Streaming<v1::QueryResponse>> {
+        call!(self.query(v1::QueryRequest {
+            city: self.name(),
+            at: Some(at),
+            selection: Some(selection),
+            crs: crs.into()
+        }))
+    }
+
+    /// The revision that was read, and its selected entities in local metres.
+    pub async fn entities(&self, at: At, selection: v1::Selection) -> Result<(u64, Vec<v1::Entity>)> {
+        let responses: Vec<v1::QueryResponse> =
+            self.query(at, selection, "local").await?.collect::<Result<_, Status>>().await?;
+        let revision = responses.first().ok_or_else(cut_short)?.revision;
+        Ok((revision, responses.into_iter().flat_map(|response| response.entities).collect()))
+    }
+
+    /// Streams a GeoJSON file.
+    pub async fn export(&self, at: At, selection: v1::Selection, crs: &str) -> Result<Streaming<v1::FileChunk>> {
+        call!(self.export(v1::ExportRequest {
+            city: self.name(),
+            at: Some(at),
+            selection: Some(selection),
+            crs: crs.into()
+        }))
+    }
+
+    /// Streams a map.
+    pub async fn render(&self, at: At, format: v1::Format, view: v1::View) -> Result<Streaming<v1::FileChunk>> {
+        call!(self.render(v1::RenderRequest {
+            city: self.name(),
+            at: Some(at),
+            format: format.into(),
+            view: Some(view)
+        }))
+    }
+
+    /// The commits that a request selects, newest first. Its city is filled in.
+    pub async fn log(&self, request: v1::LogRequest) -> Result<Vec<v1::Commit>> {
+        Ok(call!(self.log(v1::LogRequest { city: self.name(), ..request }))?.collect::<Result<_, Status>>().await?)
+    }
+
+    /// Follows the commits after `request.after`. The request's city is filled in.
+    pub async fn watch(&self, request: v1::WatchRequest) -> Result<Watcher> {
+        let after = ops::revision(self.stats(request.after.clone().unwrap_or_default()).await?.revision);
+        Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after: Some(after), ..request }))
+    }
+
+    /// The parcels that differ between two states. The request's city is filled in.
+    pub async fn diff(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
+        let mut responses = call!(self.diff(v1::DiffRequest { city: self.name(), ..request }))?;
+        let mut whole = responses.message().await?.ok_or_else(cut_short)?;
+        while let Some(response) = responses.message().await? {
+            whole.parcels.extend(response.parcels);
+        }
+        Ok(whole)
+    }
+
+    /// Streams a difference as GeoJSON or a map. The request's city is filled in.
+    pub async fn export_diff(&self, mut request: v1::ExportDiffRequest) -> Result<Streaming<v1::FileChunk>> {
+        request.diff.get_or_insert_default().city = self.name();
+        call!(self.export_diff(request))
+    }
+
+    /// The life of a live or retired parcel.
+    pub async fn lineage(&self, at: At, parcel: &str) -> Result<v1::Lineage> {
+        call!(self.get_lineage(v1::GetLineageRequest { city: self.name(), at: Some(at), parcel: parcel.into() }))
+    }
+
+    /// Replays the whole history, and fails unless it gives what is stored.
+    pub async fn verify(&self, mut on_progress: impl FnMut(v1::Progress)) -> Result<v1::Verified> {
+        let mut responses = call!(self.verify(v1::VerifyRequest { city: self.name() }))?;
+        loop {
+            match responses.message().await?.ok_or_else(cut_short)?.part {
+                Some(verify_response::Part::Verified(verified)) => return Ok(verified),
+                Some(verify_response::Part::Progress(progress)) => on_progress(progress),
+                None => {}
+            }
+        }
+    }
+
+    /// Gives a revision a name.
+    pub async fn set_tag(&self, name: &str, at: At) -> Result<v1::Tag> {
+        call!(self.set_tag(v1::SetTagRequest { city: self.name(), name: name.into(), at: Some(at) }))
+    }
+
+    /// Removes a tag.
+    pub async fn delete_tag(&self, name: &str) -> Result<v1::Tag> {
+        Ok(self
+            .client
+            .rpc()
+            .delete_tag(v1::DeleteTagRequest { city: self.name(), name: name.into() })
+            .await?
+            .into_inner())
+    }
+
+    /// The tags, in order of name.
+    pub async fn tags(&self) -> Result<Vec<v1::Tag>> {
+        Ok(call!(self.list_tags(v1::ListTagsRequest { city: self.name() }))?.tags)
+    }
+
+    fn name(&self) -> String {
+        self.name.clone()
+    }
+
+    fn terms(&self) -> Option<CommitOptions> {
+        let mut options = self.options.clone();
+        if options.request_id.is_empty() {
+            options.request_id = uuid::Uuid::new_v4().to_string();
+        }
+        Some(options)
+    }
+}
+
+fn cut_short() -> Status {
+    Status::unavailable("the server ended its answer early")
+}

@@ -1,0 +1,45 @@
+//! Shorthands for common messages. Positions are metres in the city's frame.
+
+use platbook_proto::v1::op::Op as Kind;
+use platbook_proto::v1::{self, At, Op, Point, at, set_attributes::Owner};
+use serde_json::Value;
+
+/// Names a revision by number.
+pub fn revision(number: u64) -> At {
+    At { at: Some(at::At::Revision(number)) }
+}
+
+/// Names a revision by its tag.
+pub fn tag(name: &str) -> At {
+    At { at: Some(at::At::Tag(name.to_owned())) }
+}
+
+/// A position in metres.
+pub fn point((x, y): (f64, f64)) -> Point {
+    Point { x: Some(x), y: Some(y), ..Point::default() }
+}
+
+/// Adds a street through some points.
+pub fn add_road(points: impl IntoIterator<Item = (f64, f64)>, width: f64) -> Op {
+    let points = points.into_iter().map(point).collect();
+    Op { op: Some(Kind::AddRoad(v1::AddRoad { points, width: Some(width), ..v1::AddRoad::default() })) }
+}
+
+/// Removes a road.
+pub fn remove_road(road: &str) -> Op {
+    Op { op: Some(Kind::RemoveRoad(v1::RemoveRoad { road: road.to_owned() })) }
+}
+
+/// Moves a node.
+pub fn move_node(node: &str, to: (f64, f64)) -> Op {
+    Op { op: Some(Kind::MoveNode(v1::MoveNode { node: node.to_owned(), to: Some(point(to)), snap: 0.0 })) }
+}
+
+/// Sets attributes on a parcel. Null removes a key.
+pub fn set_attributes<'k>(parcel: &str, values: impl IntoIterator<Item = (&'k str, Value)>) -> Op {
+    let values: Vec<(&str, Value)> = values.into_iter().collect();
+    let attributes = Some(crate::json::to_struct(values.iter().map(|(key, value)| (*key, value))));
+    Op {
+        op: Some(Kind::SetAttributes(v1::SetAttributes { owner: Some(Owner::Parcel(parcel.to_owned())), attributes })),
+    }
+}

@@ -1,0 +1,62 @@
+use std::time::{Duration, Instant};
+
+use platbook_proto::v1::{Changes, Commit, WatchRequest, WatchResponse};
+use tonic::{Status, Streaming};
+
+use crate::retry::Backoff;
+use crate::{Client, Result, ops};
+
+/// A connection that lasted this long was sound, so its failure starts a new round of retries.
+const STEADY: Duration = Duration::from_secs(15);
+
+/// Follows a city's commits. After a broken connection it resumes with no gap or repeat.
+pub struct Watcher {
+    client: Client,
+    request: WatchRequest,
+    stream: Option<Streaming<WatchResponse>>,
+    /// The chunks of the next commit so far.
+    partial: Changes,
+}
+
+impl Watcher {
+    /// `request.after` must be a revision, so that resuming starts from the same place.
+    pub(crate) fn new(client: Client, request: WatchRequest) -> Self {
+        Self { client, request, stream: None, partial: Changes::default() }
+    }
+
+    /// Waits for the next commit, and returns it whole. Cancelling the wait loses nothing.
+    pub async fn next(&mut self) -> Result<(Commit, Changes)> {
+        let mut backoff = Backoff::new(self.client.retries);
+        loop {
+            let started = Instant::now();
+            match self.receive().await {
+                Ok(commit) => return Ok(commit),
+                Err(status) => {
+                    if started.elapsed() > STEADY {
+                        backoff = Backoff::new(self.client.retries);
+                    }
+                    self.stream = None;
+                    self.partial = Changes::default();
+                    backoff.wait(status).await?;
+                }
+            }
+        }
+    }
+
+    async fn receive(&mut self) -> Result<(Commit, Changes), Status> {
+        let stream = match &mut self.stream {
+            Some(stream) => stream,
+            empty => empty.insert(self.client.rpc().watch(self.request.clone()).await?.into_inner()),
+        };
+        loop {
+            let response = stream.message().await?.ok_or_else(|| Status::unavailable("the server ended the watch"))?;
+            let changes = response.changes.unwrap_or_default();
+            self.partial.entities.extend(changes.entities);
+            self.partial.removed.extend(changes.removed);
+            if let Some(commit) = response.commit.filter(|_| response.complete) {
+                self.request.after = Some(ops::revision(commit.revision));
+                return Ok((commit, std::mem::take(&mut self.partial)));
+            }
+        }
+    }
+}

@@ -1,0 +1,15 @@
+use std::error::Error;
+use std::path::PathBuf;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=platbook");
+    // protox compiles the files, so that no `protoc` is needed.
+    let descriptors = protox::compile(["platbook/v1/service.proto"], ["."])?;
+    let folder = PathBuf::from(std::env::var("OUT_DIR")?);
+    std::fs::write(folder.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;
+    let mut config = tonic_prost_build::Config::new();
+    config.enable_type_names();
+    let builder = tonic_prost_build::configure().btree_map(".").boxed(".platbook.v1.Block.style");
+    builder.compile_fds_with_config(descriptors, config)?;
+    Ok(())
+}

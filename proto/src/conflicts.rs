@@ -1,0 +1,34 @@
+//! Carries conflicts in a status, in the `google.rpc.Status` form that gRPC libraries understand.
+
+use prost::Message;
+use prost_types::Any;
+use tonic::{Code, Status};
+
+use crate::v1::Conflicts;
+
+#[derive(Clone, PartialEq, Message)]
+struct RpcStatus {
+    #[prost(int32, tag = "1")]
+    code: i32,
+    #[prost(string, tag = "2")]
+    message: String,
+    #[prost(message, repeated, tag = "3")]
+    details: Vec<Any>,
+}
+
+impl Conflicts {
+    const TYPE_URL: &str = "type.googleapis.com/platbook.v1.Conflicts";
+
+    /// An ABORTED status with these conflicts as its detail.
+    pub fn into_status(self, message: String) -> Status {
+        let details = vec![Any { type_url: Self::TYPE_URL.into(), value: self.encode_to_vec() }];
+        let status = RpcStatus { code: Code::Aborted as i32, message, details };
+        Status::with_details(Code::Aborted, &status.message, status.encode_to_vec().into())
+    }
+
+    /// The conflicts that a status carries, if any.
+    pub fn of(status: &Status) -> Option<Self> {
+        let details = RpcStatus::decode(status.details()).ok()?.details;
+        Self::decode(details.iter().find(|detail| detail.type_url == Self::TYPE_URL)?.value.as_slice()).ok()
+    }
+}

@@ -1,0 +1,147 @@
+//! Messages and attributes as JSON.
+
+use std::sync::LazyLock;
+
+use prost::Name;
+use prost_reflect::{DescriptorPool, DynamicMessage, EnumDescriptor, Kind, MessageDescriptor, SerializeOptions};
+use prost_types::value::Kind as ValueKind;
+use prost_types::{ListValue, Struct};
+use serde_json::{Map, Value};
+
+/// JSON that does not fit its message, or a number that JSON cannot hold.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
+    DescriptorPool::decode(crate::FILE_DESCRIPTOR_SET).expect("the build script made the descriptors")
+});
+
+fn descriptor<M: Name>() -> Result<MessageDescriptor, Error> {
+    POOL.get_message_by_name(&M::full_name())
+        .ok_or_else(|| Error(format!("{} is not one of Platbook's messages", M::full_name())))
+}
+
+/// Reads the protobuf JSON form, and also short names for enum values: `bridge` for `LEVEL_BRIDGE`.
+pub fn read<M: Name + Default>(mut json: Value) -> Result<M, Error> {
+    let descriptor = descriptor::<M>()?;
+    prepare(&mut json, &descriptor, "")?;
+    let message = DynamicMessage::deserialize(descriptor, json).map_err(|error| Error(error.to_string()))?;
+    message.transcode_to().map_err(|error| Error(error.to_string()))
+}
+
+/// Writes the protobuf JSON form, but with 64-bit integers as numbers and with default values.
+pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
+    let mut dynamic = DynamicMessage::new(descriptor::<M>()?);
+    dynamic.transcode_from(message).map_err(|error| Error(error.to_string()))?;
+    let options = SerializeOptions::new().stringify_64_bit_integers(false).skip_default_fields(false);
+    let mut json = dynamic
+        .serialize_with_options(serde_json::value::Serializer, &options)
+        .map_err(|error| Error(error.to_string()))?;
+    shorten_numbers(&mut json);
+    Ok(json)
+}
+
+/// Spells out enum values, and finds faults while the path to them is still known.
+fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<(), Error> {
+    if message.package_name() == "google.protobuf" || json.is_null() {
+        return Ok(());
+    }
+    let place = if path.is_empty() { "the top level" } else { path };
+    let Value::Object(fields) = json else {
+        return Err(Error(format!("{place} should be an object in braces, not {json}")));
+    };
+    for (name, value) in fields {
+        let Some(field) = message.get_field_by_json_name(name).or_else(|| message.get_field_by_name(name)) else {
+            let known: Vec<String> = message.fields().map(|field| field.json_name().to_owned()).collect();
+            return Err(Error(format!("{place} has the unknown field {name:?}. Its fields are {}", known.join(", "))));
+        };
+        let path = if path.is_empty() { name.clone() } else { format!("{path}.{name}") };
+        let items: Vec<(String, &mut Value)> = match value {
+            Value::Array(items) if field.is_list() => {
+                (0..).zip(items).map(|(i, item)| (format!("{path}[{i}]"), item)).collect()
+            }
+            Value::Null => Vec::new(),
+            _ if field.is_list() => return Err(Error(format!("{path} should be a list in square brackets"))),
+            _ if field.is_map() => Vec::new(),
+            _ => vec![(path, value)],
+        };
+        for (path, item) in items {
+            match (field.kind(), &*item) {
+                (Kind::Message(inner), _) => prepare(item, &inner, &path)?,
+                (Kind::Enum(values), Value::String(short)) => *item = full_name(&values, short, &path)?.into(),
+                (Kind::Double, Value::String(text)) if text.parse::<f64>().is_err() => {
+                    return Err(Error(format!("{path} should be a number such as 7.5, not {item}")));
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(())
+}
+
+fn full_name(values: &EnumDescriptor, given: &str, path: &str) -> Result<String, Error> {
+    let prefix = values.default_value().name().trim_end_matches("UNSPECIFIED").to_owned();
+    let name = format!("{prefix}{}", given.to_uppercase().replace(['-', ' '], "_").trim_start_matches(&prefix));
+    values.get_value_by_name(&name).map(|_| name).ok_or_else(|| {
+        let known: Vec<String> =
+            values.values().skip(1).map(|value| value.name()[prefix.len()..].to_lowercase()).collect();
+        Error(format!("{path} is {given:?}. Use one of {}", known.join(", ")))
+    })
+}
+
+/// Protobuf holds 3 as 3.0, which is not how anyone wrote it.
+fn shorten_numbers(json: &mut Value) {
+    match json {
+        Value::Number(number) if number.is_f64() => *json = number.as_f64().map_or(Value::Null, number_to_json),
+        Value::Array(items) => items.iter_mut().for_each(shorten_numbers),
+        Value::Object(fields) => fields.values_mut().for_each(shorten_numbers),
+        _ => {}
+    }
+}
+
+fn number_to_json(number: f64) -> Value {
+    const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
+    if number.fract() == 0.0 && number.abs() <= LARGEST_EXACT_INTEGER { (number as i64).into() } else { number.into() }
+}
+
+/// Attributes as a protobuf `Struct`.
+pub fn to_struct<'a>(fields: impl IntoIterator<Item = (&'a str, &'a Value)>) -> Struct {
+    Struct { fields: fields.into_iter().map(|(key, value)| (key.to_owned(), to_value(value))).collect() }
+}
+
+fn to_value(json: &Value) -> prost_types::Value {
+    let kind = match json {
+        Value::Null => ValueKind::NullValue(0),
+        Value::Bool(value) => ValueKind::BoolValue(*value),
+        Value::Number(number) => ValueKind::NumberValue(number.as_f64().unwrap_or(f64::NAN)),
+        Value::String(text) => ValueKind::StringValue(text.clone()),
+        Value::Array(items) => ValueKind::ListValue(ListValue { values: items.iter().map(to_value).collect() }),
+        Value::Object(fields) => {
+            ValueKind::StructValue(to_struct(fields.iter().map(|(key, value)| (key.as_str(), value))))
+        }
+    };
+    prost_types::Value { kind: Some(kind) }
+}
+
+/// A protobuf `Struct` as JSON, unless it holds a number that is not finite.
+pub fn from_struct(fields: &Struct) -> Result<Map<String, Value>, Error> {
+    let field = |(key, value): (&String, &prost_types::Value)| Ok((key.clone(), from_value(key, value)?));
+    fields.fields.iter().map(field).collect()
+}
+
+fn from_value(key: &str, value: &prost_types::Value) -> Result<Value, Error> {
+    Ok(match &value.kind {
+        None | Some(ValueKind::NullValue(_)) => Value::Null,
+        Some(ValueKind::BoolValue(value)) => Value::Bool(*value),
+        Some(ValueKind::NumberValue(number)) if number.is_finite() => number_to_json(*number),
+        Some(ValueKind::NumberValue(number)) => {
+            return Err(Error(format!("attribute {key:?} is {number}. Give a finite number")));
+        }
+        Some(ValueKind::StringValue(text)) => Value::String(text.clone()),
+        Some(ValueKind::ListValue(list)) => {
+            list.values.iter().map(|item| from_value(key, item)).collect::<Result<_, _>>()?
+        }
+        Some(ValueKind::StructValue(fields)) => Value::Object(from_struct(fields)?),
+    })
+}

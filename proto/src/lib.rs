@@ -1,0 +1,14 @@
+//! The types of Platbook's gRPC interface. The `.proto` files are its reference.
+
+pub mod json;
+
+/// The package `platbook.v1`.
+#[allow(clippy::large_enum_variant, reason = "the types are generated")]
+pub mod v1 {
+    tonic::include_proto!("platbook.v1");
+}
+
+/// The compiled `.proto` files, for reflection.
+pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+
+mod conflicts;

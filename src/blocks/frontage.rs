@@ -1,0 +1,122 @@
+//! Marks the stretches of an outline that lie along a street.
+
+use super::Face;
+use super::land::ARC_EXCESS_MM;
+use crate::geometry::{BoundsTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
+
+/// An edge this close to a street's surface is its kerb.
+const KERB_MM: f64 = ARC_EXCESS_MM + 80.0;
+/// A shorter stretch of an edge only brushes a street at a corner.
+const MIN_STREET_MM: f64 = 1_500.0;
+/// A shorter gap in the frontage is a notch where two streets meet.
+const MIN_GAP_MM: f64 = 500.0;
+
+/// The centre lines and widths of the streets around a face.
+pub(super) struct Kerbs {
+    streets: Vec<(Segment, u32)>,
+    tree: BoundsTree,
+}
+
+/// From and to, in millimetres along an edge, and the width of the street there.
+type Stretch = (f64, f64, u32);
+
+impl Kerbs {
+    pub fn of(face: &Face) -> Self {
+        let mut streets = Vec::new();
+        for walk in &face.loops {
+            let steps = ring_pairs(&walk.steps).map(|(from, to)| (Segment::new(from.0, to.0), from.1));
+            let overhanging = walk.overhanging.iter().flat_map(|&road| road.segments().map(move |s| (s, road)));
+            let fronted =
+                steps.chain(overhanging).filter(|(segment, road)| road.profile.frontage && segment.a != segment.b);
+            streets.extend(fronted.map(|(segment, road)| (segment, road.profile.width_mm)));
+        }
+        let tree = BoundsTree::new(streets.iter().map(|&(line, width)| line.bounds().grown(reach(width) as i32 + 1)));
+        Self { streets, tree }
+    }
+
+    pub fn label(&self, polygon: &Polygon) -> Plot {
+        let label = |ring: &Vec<Point>| {
+            let mut corners = Vec::with_capacity(ring.len());
+            ring_edges(ring).for_each(|edge| self.add_corners(edge, &mut corners));
+            corners
+        };
+        Plot { rings: polygon.rings.iter().map(label).collect() }
+    }
+
+    /// Adds the edge's start, and a corner wherever frontage starts or stops along it.
+    fn add_corners(&self, edge: Segment, corners: &mut Vec<Corner>) {
+        let length = edge.length();
+        let mut add = |along: f64, street_width_mm: u32| {
+            corners.push(Corner { point: edge.at(along / length).point(), street_width_mm });
+        };
+        let mut reached = 0.0;
+        for (from, to, width) in self.stretches(edge) {
+            if to - from < MIN_STREET_MM.min(length / 2.0) {
+                continue;
+            }
+            if from - reached >= MIN_GAP_MM {
+                add(reached, 0);
+                reached = from;
+            }
+            add(reached, width);
+            reached = to;
+        }
+        if reached == 0.0 || length - reached >= MIN_GAP_MM {
+            add(reached, 0);
+        }
+    }
+
+    /// The separate stretches of an edge beside streets, each with the width that it has most of.
+    fn stretches(&self, edge: Segment) -> Vec<Stretch> {
+        let near = self.tree.intersecting(edge.bounds()).into_iter().map(|index| self.streets[index]);
+        let mut parts: Vec<Stretch> = near
+            .filter_map(|(line, width)| within(edge, line, reach(width)).map(|(from, to)| (from, to, width)))
+            .collect();
+        parts.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
+        let mut stretches: Vec<Stretch> = Vec::new();
+        let mut longest = 0.0;
+        for (from, to, width) in parts {
+            match stretches.last_mut() {
+                Some(last) if from < last.1 + MIN_GAP_MM => {
+                    last.1 = last.1.max(to);
+                    if to - from > longest {
+                        (longest, last.2) = (to - from, width);
+                    }
+                }
+                _ => {
+                    longest = to - from;
+                    stretches.push((from, to, width));
+                }
+            }
+        }
+        stretches
+    }
+}
+
+fn reach(width_mm: u32) -> f64 {
+    f64::from(width_mm) / 2.0 + KERB_MM
+}
+
+/// The part of `edge` within `radius` of `line`, as distances from the edge's start.
+fn within(edge: Segment, line: Segment, radius: f64) -> Option<(f64, f64)> {
+    let direction = edge.vector().unit();
+    let in_disc = |centre: Point| {
+        let (along, aside) = (direction.dot(centre - edge.a), direction.cross(centre - edge.a));
+        let half_chord = (radius * radius - aside * aside).sqrt();
+        (aside.abs() < radius).then_some((along - half_chord, along + half_chord))
+    };
+    let in_slab = |axis: Vector, low: f64, high: f64| {
+        let (start, rate) = (axis.dot(edge.a - line.a), axis.dot(direction));
+        if rate.abs() < 1e-12 {
+            return (low..=high).contains(&start).then_some((f64::MIN, f64::MAX));
+        }
+        let (a, b) = ((low - start) / rate, (high - start) / rate);
+        Some((a.min(b), a.max(b)))
+    };
+    let axis = line.vector().unit();
+    let slabs = in_slab(axis, 0.0, line.length()).zip(in_slab(axis.left(), -radius, radius));
+    let in_rectangle = slabs.map(|(a, b)| (a.0.max(b.0), a.1.min(b.1))).filter(|span| span.0 < span.1);
+    let spans = [in_disc(line.a), in_disc(line.b), in_rectangle].into_iter().flatten();
+    let (from, to) = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+    Some((from.max(0.0), to.min(edge.length()))).filter(|span| span.0 < span.1)
+}

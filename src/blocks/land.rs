@@ -1,0 +1,60 @@
+//! A face less the road surfaces.
+
+use super::Face;
+use super::frontage::Kerbs;
+use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
+use crate::geometry::overlay::positive_region;
+use crate::geometry::simplify::drop_flat_vertices;
+use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
+use crate::roads::Road;
+
+/// How far a kerb may stand back from a true arc. Smaller values only add vertices.
+pub(super) const ARC_EXCESS_MM: f64 = 120.0;
+/// Splitting a road moves it by up to 10 mm, which should not put a corner in the block opposite.
+const FLAT_MM: f64 = 25.0;
+/// Smaller scraps between roads count as road.
+const MIN_AREA_M2: f64 = 10.0;
+/// An overhanging road is drawn this much narrower, so that it stays hidden behind its own kerb.
+const HIDDEN_MM: f64 = 40.0;
+
+/// The pieces of land in a face, in order of position.
+pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
+    let mut rings = Vec::new();
+    for walk in &face.loops {
+        let mut steps: Vec<OffsetVertex> =
+            walk.steps.iter().map(|(at, road)| (*at, road.profile.half_width())).collect();
+        steps = drop_flat_vertices(&steps, FLAT_MM);
+        rings.push(raw_offset(&steps, Join::Round { excess_mm: ARC_EXCESS_MM }));
+        rings.extend(walk.overhanging.iter().map(|road| surface(road)));
+    }
+    let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
+    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(smoothed);
+    let pieces: Vec<Polygon> = pieces.filter(is_large).collect();
+    if pieces.is_empty() {
+        return Vec::new();
+    }
+    let kerbs = Kerbs::of(face);
+    let mut plots: Vec<Plot> = pieces.iter().map(|piece| kerbs.label(piece).normalised()).collect();
+    plots.sort_by_key(|plot| plot.rings[0][0].point);
+    plots
+}
+
+/// A clockwise ring around a road, with square ends so that it does not bulge past a T-junction.
+fn surface(road: &Road) -> Vec<Point> {
+    let points = &road.course.points;
+    let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
+    let ring: Vec<OffsetVertex> = there_and_back.map(|&point| (point, road.profile.half_width() - HIDDEN_MM)).collect();
+    raw_offset(&ring, Join::Butt { excess_mm: ARC_EXCESS_MM })
+}
+
+fn smoothed(polygon: Polygon) -> Vec<Polygon> {
+    let smooth = |ring: &Vec<Point>| {
+        let mut vertices: Vec<(Point, ())> = ring.iter().map(|&point| (point, ())).collect();
+        vertices = drop_flat_vertices(&vertices, FLAT_MM);
+        vertices.dedup_by(|next, last| next.0.distance(last.0) <= FLAT_MM);
+        vertices.into_iter().map(|vertex| vertex.0).collect()
+    };
+    let rings: Vec<Vec<Point>> = polygon.rings.iter().map(smooth).collect();
+    // Dropping a vertex can make a ring cross itself where the land is thinner than the tolerance.
+    if rings == polygon.rings { vec![polygon] } else { positive_region(&rings) }
+}

@@ -1,0 +1,96 @@
+//! Pinning, splitting and merging single parcels.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::builder::Builder;
+use crate::city::transaction::Transaction;
+use crate::city::{Block, Parcel};
+use crate::error::require;
+use crate::geometry::{Point, Polygon};
+use crate::parcels::manual::Editing;
+use crate::parcels::{Layout, Piece, Role};
+use crate::{Error, Id, Result};
+
+impl Transaction<'_> {
+    pub fn pin(&mut self, id: Id, is_pinned: bool) -> Result<()> {
+        self.derive()?;
+        self.city.parcel(id)?;
+        self.set_pin(id, is_pinned);
+        Ok(())
+    }
+
+    pub fn set_pin(&mut self, id: Id, is_pinned: bool) {
+        let Some(old) = self.city.find_parcel(id).map(|(block, _)| block.clone()) else { return };
+        let mut block = Block::clone(&old);
+        block.parcels.iter_mut().filter(|parcel| parcel.id == id).for_each(|parcel| parcel.is_pinned = is_pinned);
+        self.replace_blocks(&[old], vec![Arc::new(block)]);
+    }
+
+    pub fn split_parcel(&mut self, id: Id, line: [Point; 2]) -> Result<()> {
+        let (block, positions) = self.unpinned(&[id])?;
+        let layout = editing(&block)?.split(positions[0], line, block.method)?;
+        let before = self.city.clone();
+        for child in self.relay(&block, layout, positions[0]) {
+            self.descend(&before, id, child);
+        }
+        Ok(())
+    }
+
+    pub fn merge_parcels(&mut self, ids: &[Id]) -> Result<()> {
+        let is_distinct = ids.iter().collect::<BTreeSet<_>>().len() == ids.len();
+        require!(ids.len() >= 2 && is_distinct, "a merge needs two or more different parcels");
+        let (block, positions) = self.unpinned(ids)?;
+        let layout = editing(&block)?.merge(&positions, block.method)?;
+        let before = self.city.clone();
+        self.relay(&block, layout, positions[0]);
+        ids[1..].iter().for_each(|&absorbed| self.descend(&before, absorbed, ids[0]));
+        Ok(())
+    }
+
+    /// The block that holds the parcels, and their positions in it.
+    fn unpinned(&mut self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
+        self.derive()?;
+        let block = self.city.parcel(ids[0])?.0.clone();
+        let position = |&id: &Id| {
+            if self.city.parcel(id)?.1.is_pinned {
+                return Err(Error::Refused(format!("parcel {id} is pinned. Unpin it first")));
+            }
+            block.position_of(id).ok_or_else(|| {
+                Error::Invalid(format!(
+                    "parcels {} and {id} are in different blocks. Remove the road between them first",
+                    ids[0]
+                ))
+            })
+        };
+        let positions = ids.iter().map(position).collect::<Result<_>>()?;
+        Ok((block, positions))
+    }
+
+    /// Gives a block its edited layout, and returns the IDs of the parcels that are new.
+    fn relay(&mut self, old: &Arc<Block>, layout: Layout, edited: usize) -> Vec<Id> {
+        let builder = Builder { seed: self.city.seed(), now: self.revision() };
+        let mut born = Vec::new();
+        let parcel = |piece: &Piece| {
+            let was = piece.heir_of.map(|position| &old.parcels[position]);
+            let id = was.map_or_else(|| self.ids.next(), |was| was.id);
+            born.extend(was.is_none().then_some(id));
+            let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, &old.style, true);
+            match was {
+                // A neighbour may gain a vertex, which is no reason to redraw its building.
+                Some(was) if piece.heir_of != Some(edited) => Parcel { polygon: parcel.polygon, ..was.clone() },
+                _ => Parcel { is_handmade: true, ..parcel },
+            }
+        };
+        let mut parcels: Vec<Parcel> = layout.pieces.iter().map(parcel).collect();
+        parcels.sort_by_key(|parcel| parcel.id);
+        let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
+        self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
+        born
+    }
+}
+
+fn editing(block: &Block) -> Result<Editing> {
+    let parcels: Vec<(&Polygon, Role)> = block.parcels.iter().map(|parcel| (&parcel.polygon, parcel.role)).collect();
+    Editing::new(&block.outline, &parcels)
+}

@@ -1,0 +1,118 @@
+//! Brings blocks, parcels and buildings up to date with the roads and styles.
+//!
+//! `ancestry` finds the old blocks that an edit touched, `planning` lays out each new piece of land
+//! in parallel, and `identity` decides which new parcel is which old one.
+
+mod ancestry;
+mod builder;
+mod by_hand;
+mod identity;
+mod planning;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rayon::prelude::*;
+
+use self::ancestry::Ancestry;
+use self::planning::{Plan, Planner};
+use super::transaction::Transaction;
+use super::{Block, City, Settings};
+use crate::blocks::{Zone, faces_touching, land_of};
+use crate::geometry::Plot;
+use crate::parcels::{Style, estimated_parcels};
+use crate::roads::RoadGraph;
+use crate::{Error, Id, Result};
+
+/// About 10 GB of memory, and twenty times a large metropolis.
+const MAX_PARCELS_PER_EDIT: f64 = 20e6;
+
+/// What has changed since blocks were last derived.
+pub(super) struct Pending {
+    graph: RoadGraph,
+    settings: Arc<Settings>,
+    pub roads: BTreeSet<Id>,
+    /// Styles given to single blocks, or taken from them.
+    pub own_styles: BTreeMap<Id, Option<Arc<Style>>>,
+    /// Blocks to put back exactly as they were, wherever their land comes back.
+    pub restored: Vec<Arc<Block>>,
+    /// Blocks to derive again though no road beside them has changed.
+    pub blocks: BTreeSet<Id>,
+    /// An undo brings its own attributes, and may take back a pin.
+    pub is_undo: bool,
+}
+
+impl Pending {
+    pub fn since(city: &City) -> Self {
+        let (roads, own_styles, restored, blocks, is_undo) = Default::default();
+        Self {
+            graph: city.graph.clone(),
+            settings: city.settings.clone(),
+            roads,
+            own_styles,
+            restored,
+            blocks,
+            is_undo,
+        }
+    }
+
+    fn zone(&self, city: &City) -> Zone {
+        let mut zone = Zone::default();
+        for id in &self.roads {
+            zone.add_road(self.graph.roads().get(id).map(Arc::as_ref), city.graph.roads().get(id).map(Arc::as_ref));
+        }
+        let named = self.own_styles.keys().chain(&self.blocks).filter_map(|id| city.blocks.get(id));
+        named.for_each(|block| zone.add_point(block.outline.rings[0][0].point));
+        if (&self.settings.style, &self.settings.districts) != (&city.settings.style, &city.settings.districts) {
+            for block in city.blocks.values().filter(|block| !block.has_own_style) {
+                if *city.settings.style_at(block.polygon().interior_point()) != block.style {
+                    zone.add_point(block.outline.rings[0][0].point);
+                }
+            }
+        }
+        zone
+    }
+}
+
+impl Transaction<'_> {
+    pub fn derive(&mut self) -> Result<()> {
+        let zone = self.pending.zone(&self.city);
+        if zone.is_empty() {
+            return Ok(());
+        }
+        let pending = std::mem::replace(&mut self.pending, Pending::since(&self.city));
+        let (graph, progress) = (self.city.graph.clone(), self.context.progress);
+        progress("finding blocks", 0, 0);
+        let (ancestry, faces) =
+            rayon::join(|| Ancestry::find(&self.city, &pending.graph, &zone), || faces_touching(&graph, &zone));
+        let predecessors = ancestry.predecessors(&faces, &pending.graph);
+
+        let lands: Vec<Option<Vec<Plot>>> =
+            faces.par_iter().map(|face| catch_unwind(AssertUnwindSafe(|| land_of(face))).ok()).collect();
+        self.repairs.fallbacks += lands.iter().filter(|lands| lands.is_none()).count() as u64;
+        let planner = Planner::new(&self.city, &pending, &ancestry, self.context.past);
+        let sites: Vec<_> = lands
+            .into_par_iter()
+            .zip(predecessors)
+            .flat_map_iter(|(lands, predecessor)| lands.into_iter().flatten().map(move |land| (land, predecessor)))
+            .map(|(land, predecessor)| planner.survey(land, predecessor))
+            .collect();
+        let estimate: f64 = sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum();
+        if estimate > MAX_PARCELS_PER_EDIT {
+            return Err(Error::TooLarge(format!(
+                "the edit would make about {estimate:.0} parcels, and one edit makes at most {MAX_PARCELS_PER_EDIT}. Use larger lots"
+            )));
+        }
+
+        let (done, total) = (AtomicU64::new(0), sites.len() as u64);
+        let plan = |site| {
+            progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
+            planner.plan(site, &self.ids)
+        };
+        let plans: Vec<Plan> = sites.into_par_iter().map(plan).collect::<Result<_>>()?;
+        progress("placing buildings", 0, 0);
+        self.settle(&ancestry, plans, !pending.is_undo)
+    }
+}

@@ -1,0 +1,314 @@
+//! Chooses a layout for one piece of land: the one it has, one it had, the old one carried over,
+//! or a fresh one.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Pending;
+use super::ancestry::Ancestry;
+use crate::city::lineage::style_fingerprint;
+use crate::city::{Block, City, Parcel, Past, Table};
+use crate::fingerprint::Fingerprint;
+use crate::geometry::overlay::shared_area;
+use crate::geometry::{Affine, Bounds, BoundsTree, Plot};
+use crate::id::IdSource;
+use crate::parcels::{Former, Layout, Style, carry_over, subdivide};
+use crate::{Error, Result};
+
+/// An outline has come back if it is this close. Scaling down and up again rounds its vertices.
+const SAME_OUTLINE_MM: i32 = 60;
+/// A block keeps its own style through a merge if it makes up this much of the result.
+const STYLE_MAJORITY: f64 = 0.75;
+/// A carried layout that keeps a smaller share of its parcels is not worth having.
+const WORTH_CARRYING: f64 = 0.6;
+/// Junctions that move less leave lot lines where they are.
+const NUDGE_MM: f64 = 3_000.0;
+/// Stretching a larger block would move lots far from the edit.
+const MOST_STRETCHED_ANCHORS: usize = 16;
+
+/// A piece of land, and what stood there.
+pub(super) struct Site {
+    pub land: Plot,
+    pub fingerprint: u128,
+    pub style: Arc<Style>,
+    pub has_own_style: bool,
+    /// The old face that had the same roads.
+    pub predecessor: Option<usize>,
+    /// The ancestors that covered some of the land, each with that area, largest first.
+    pub family: Vec<(usize, f64)>,
+}
+
+pub(super) struct Plan {
+    pub site: Site,
+    pub source: Source,
+    pub ids: IdSource,
+}
+
+pub(super) enum Source {
+    /// A present or past block whose land is exactly this.
+    Whole(Arc<Block>),
+    /// New shapes. `heir_of` counts through `forebears`.
+    Cut {
+        layout: Layout,
+        /// Each as a block and a position in it.
+        forebears: Vec<(Arc<Block>, usize)>,
+        /// The past block that the layout was taken from.
+        revived: Option<Arc<Block>>,
+        /// Whether the parcels stayed in place, so that overlap says more than relative position.
+        is_in_place: bool,
+    },
+}
+
+pub(super) struct Planner<'a> {
+    city: &'a City,
+    pending: &'a Pending,
+    ancestry: &'a Ancestry,
+    past: &'a dyn Past,
+    restored: FxHashMap<u128, &'a Arc<Block>>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(city: &'a City, pending: &'a Pending, ancestry: &'a Ancestry, past: &'a dyn Past) -> Self {
+        Self {
+            city,
+            pending,
+            ancestry,
+            past,
+            restored: pending.restored.iter().map(|block| (block.land, block)).collect(),
+        }
+    }
+
+    pub fn survey(&self, land: Plot, predecessor: Option<usize>) -> Site {
+        let (polygon, fingerprint) = (land.polygon(), Fingerprint::new("land").with(&land).finish());
+        let near = predecessor.map_or_else(|| self.ancestry.near(polygon.bounds()), |face| self.ancestry.of_face(face));
+        let is_only = predecessor.is_some() && near.len() == 1;
+        let has_stayed =
+            |&index: &usize| self.block(index).land == fingerprint && self.ancestry.motion(index) == Affine::IDENTITY;
+        let mut family: Vec<(usize, f64)> = match near.iter().copied().find(has_stayed) {
+            Some(index) => vec![(index, land.area())],
+            None if is_only => vec![(near[0], land.area())],
+            None => {
+                let moved =
+                    |index: usize| self.block(index).polygon().map(|p| self.ancestry.motion(index).apply(p).point());
+                near.into_iter()
+                    .map(|index| (index, shared_area(&moved(index), &polygon)))
+                    .filter(|kin| kin.1 > 0.0)
+                    .collect()
+            }
+        };
+        family.sort_by(|a, b| b.1.total_cmp(&a.1));
+
+        let covered: f64 = family.iter().map(|kin| kin.1).sum();
+        let own_style = family.first().and_then(|kin| self.own_style(kin.0)).filter(|style| {
+            let alike = family.iter().filter(|kin| self.own_style(kin.0) == Some(*style));
+            alike.map(|kin| kin.1).sum::<f64>() >= STYLE_MAJORITY * covered
+        });
+        let style = own_style.unwrap_or_else(|| self.city.settings.style_at(polygon.interior_point())).clone();
+        Site { land, fingerprint, style, has_own_style: own_style.is_some(), predecessor, family }
+    }
+
+    pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
+        let mut ids = ids.branch(site.fingerprint);
+        let source = match self.present_or_past(&mut site)? {
+            Some(source) => source,
+            None => {
+                let seed = Fingerprint::new("layout").with(&ids.next()).seed();
+                let cut = catch_unwind(AssertUnwindSafe(|| self.cut(&site, seed))).ok().flatten();
+                cut.unwrap_or_else(|| fresh(Layout::undivided(&site.land, site.style.method, true)))
+            }
+        };
+        Ok(Plan { site, source, ids })
+    }
+
+    fn block(&self, ancestor: usize) -> &'a Arc<Block> {
+        &self.ancestry.ancestors[ancestor].block
+    }
+
+    fn own_style(&self, ancestor: usize) -> Option<&'a Arc<Style>> {
+        let block = self.block(ancestor);
+        self.pending.own_styles.get(&block.id).map_or(block.has_own_style.then_some(&block.style), Option::as_ref)
+    }
+
+    fn present_or_past(&self, site: &mut Site) -> Result<Option<Source>> {
+        let adopt = |site: &mut Site, block: &Block| {
+            (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
+        };
+        if let Some(&block) = self.restored.get(&site.fingerprint).filter(|block| {
+            block.has_own_style || block.style == *self.city.settings.style_at(block.polygon().interior_point())
+        }) {
+            adopt(site, block);
+            return Ok(Some(Source::Whole(block.clone())));
+        }
+        if let [(index, _)] = site.family[..] {
+            let block = self.block(index);
+            if block.land == site.fingerprint
+                && block.style == site.style
+                && self.ancestry.motion(index) == Affine::IDENTITY
+            {
+                return Ok(Some(Source::Whole(block.clone())));
+            }
+        }
+
+        let bounds = site.land.polygon().bounds();
+        let (style, area, slack) = (style_fingerprint(&site.style), site.land.area(), area_slack(&site.land));
+        let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
+        layouts.retain(|layout| {
+            // A block that keeps its roads keeps its own history, even if it lands where another was.
+            let is_kin =
+                site.predecessor.is_none() || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
+            let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
+            is_kin
+                && (layout.style == style || brings_style)
+                && is_same_box(layout.bounds, bounds)
+                && (layout.area - area).abs() <= slack
+        });
+        layouts.sort_by_key(|layout| std::cmp::Reverse(layout.written));
+        let mut nearly = None;
+        for layout in layouts {
+            let record = self.past.record(Table::Blocks.key(layout.block), layout.written)?;
+            let block = record
+                .block()
+                .ok_or_else(|| Error::Damaged(format!("block {} is stored as something else", layout.block)))?;
+            if !self.keeps_handiwork(site, block) {
+                continue;
+            }
+            if block.land == site.fingerprint {
+                if block.style != site.style {
+                    adopt(site, block);
+                }
+                return Ok(Some(Source::Whole(block.clone())));
+            }
+            if nearly.is_none() && is_same_outline(&block.outline, &site.land) {
+                nearly = Some(block.clone());
+            }
+        }
+        // The present layout is the better start if the outline has hardly changed.
+        let is_nudge = site.family.len() == 1 && {
+            let present = self.block(site.family[0].0);
+            present.style == site.style && is_same_outline(&present.outline, &site.land)
+        };
+        let Some(block) = nearly.filter(|_| !is_nudge) else { return Ok(None) };
+        if block.style != site.style {
+            adopt(site, &block);
+        }
+        let carried = carry(site, 0, &[(&block, Affine::IDENTITY)], |_| true);
+        Ok(carried.map(|(layout, forebears)| Source::Cut {
+            layout,
+            forebears,
+            revived: Some(block),
+            is_in_place: true,
+        }))
+    }
+
+    /// Whether a past block has all the pinned and handmade parcels that are on the site now.
+    fn keeps_handiwork(&self, site: &Site, past: &Block) -> bool {
+        let present = site.family.iter().flat_map(|kin| &self.block(kin.0).parcels);
+        let polygon = site.land.polygon();
+        present.filter(|parcel| parcel.is_customised()).all(|parcel| match past.parcel(parcel.id) {
+            Some(old) => old.is_handmade == parcel.is_handmade && (old.is_pinned || !parcel.is_pinned),
+            None => site.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
+        })
+    }
+
+    /// `None` if no sound layout could be made.
+    fn cut(&self, site: &Site, seed: u64) -> Option<Source> {
+        let has_pins = site.family.iter().any(|kin| self.block(kin.0).parcels.iter().any(|parcel| parcel.is_pinned));
+        let kin: Vec<(&Arc<Block>, Affine)> = site
+            .family
+            .iter()
+            .map(|kin| (self.block(kin.0), self.ancestry.motion(kin.0)))
+            .map(|(block, motion)| (block, if has_pins && !motion.is_rigid() { Affine::IDENTITY } else { motion }))
+            .collect();
+        let is_in_place = kin.iter().all(|(_, motion)| *motion == Affine::IDENTITY);
+        let source =
+            |(layout, forebears): Carried, is_in_place| Source::Cut { layout, forebears, revived: None, is_in_place };
+        let heirs = |carried: &Carried| carried.0.pieces.iter().filter(|piece| piece.heir_of.is_some()).count() as f64;
+
+        let alike: Vec<_> = kin.iter().copied().filter(|(block, _)| block.style.cuts_like(&site.style)).collect();
+        let is_divided = alike.iter().any(|(block, _)| block.parcels.len() > 1 || block.parcels[0].is_handmade);
+        if is_divided && (alike.len() == kin.len() || !has_pins) {
+            let mut best = carry(site, seed, &alike, |_| true).map(|carried| (carried, is_in_place));
+            let count = alike.iter().map(|(block, _)| block.parcels.len()).sum::<usize>() as f64;
+            let kept = best.as_ref().map_or(0.0, |(carried, _)| heirs(carried));
+            if let Some(stretch) = self.stretch(site).filter(|_| kept < count && is_in_place && !has_pins) {
+                let stretched: Vec<_> = alike.iter().map(|&(block, _)| (block, stretch)).collect();
+                best = carry(site, seed, &stretched, |_| true).filter(|c| heirs(c) > kept).map(|c| (c, false)).or(best);
+            }
+            // Where blocks split or merge, any parcel that is kept is a gain.
+            let enough = if site.predecessor.is_some() && !has_pins { WORTH_CARRYING * count } else { 1.0 };
+            if let Some((carried, is_in_place)) = best.filter(|(carried, _)| {
+                heirs(carried) >= enough || is_in_place && heirs(carried) >= 0.5 * carried.0.pieces.len() as f64
+            }) {
+                return Some(source(carried, is_in_place));
+            }
+        }
+        if has_pins && let Some(carried) = carry(site, seed, &kin, |parcel| parcel.is_pinned) {
+            return Some(source(carried, false));
+        }
+        Some(subdivide(&site.land, &site.style, seed)).filter(is_sound).map(fresh)
+    }
+
+    /// The map that best follows the junctions of a small block, if they moved more than a little.
+    fn stretch(&self, site: &Site) -> Option<Affine> {
+        let anchors = &self.ancestry.faces[site.predecessor?].anchors;
+        let is_worth_trying = anchors.len() <= MOST_STRETCHED_ANCHORS && Affine::IDENTITY.misfit(anchors) > NUDGE_MM;
+        Affine::fit(anchors).filter(|_| is_worth_trying)
+    }
+}
+
+fn fresh(layout: Layout) -> Source {
+    Source::Cut { layout, forebears: Vec::new(), revived: None, is_in_place: false }
+}
+
+type Carried = (Layout, Vec<(Arc<Block>, usize)>);
+
+fn carry(site: &Site, seed: u64, blocks: &[(&Arc<Block>, Affine)], is_wanted: fn(&Parcel) -> bool) -> Option<Carried> {
+    let area = site.land.polygon().bounds();
+    let (mut formers, mut forebears) = (Vec::new(), Vec::new());
+    for &(block, motion) in blocks {
+        for (position, parcel) in block.parcels.iter().enumerate().filter(|(_, parcel)| is_wanted(parcel)) {
+            let polygon = parcel.polygon.map(|point| motion.apply(point).point());
+            if polygon.bounds().intersects(area) {
+                let Parcel { role, is_pinned, is_handmade, .. } = *parcel;
+                let frontage = f64::from(parcel.frontage_mm) * motion.area_scale().sqrt();
+                formers.push(Former { polygon, role, frontage, area: parcel.polygon.area(), is_pinned, is_handmade });
+                forebears.push((block.clone(), position));
+            }
+        }
+    }
+    let layout = carry_over(&site.land, &site.style, seed, &formers)?;
+    is_sound(&layout).then_some((layout, forebears))
+}
+
+/// Whether the pieces are proper polygons that add up to the outline.
+fn is_sound(layout: &Layout) -> bool {
+    let is_proper = |plot: &Plot| plot.area() > 0.0 && plot.rings.iter().all(|ring| ring.len() >= 3);
+    let total: f64 = layout.pieces.iter().map(|piece| piece.plot.area()).sum();
+    layout.pieces.iter().all(|piece| is_proper(&piece.plot)) && (total / layout.outline.area() - 1.0).abs() < 1e-9
+}
+
+fn is_same_box(a: Bounds, b: Bounds) -> bool {
+    a.grown(SAME_OUTLINE_MM).encloses(b) && b.grown(SAME_OUTLINE_MM).encloses(a)
+}
+
+fn is_same_outline(a: &Plot, b: &Plot) -> bool {
+    let lies_along = |a: &Plot, b: &Plot| {
+        let edges: Vec<_> = b.edges().map(|(edge, _)| edge).collect();
+        let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
+        a.edges().all(|(edge, _)| {
+            let near = tree.intersecting(Bounds::around([edge.a]).grown(SAME_OUTLINE_MM));
+            near.into_iter().any(|index| edges[index].distance_to(edge.a) <= SAME_OUTLINE_MM.into())
+        })
+    };
+    (a.area() - b.area()).abs() <= area_slack(a)
+        && (a.frontage() - b.frontage()).abs() < 3_000.0
+        && lies_along(a, b)
+        && lies_along(b, a)
+}
+
+/// How much rounding can change an area. Errors on different edges mostly cancel.
+fn area_slack(land: &Plot) -> f64 {
+    f64::from(SAME_OUTLINE_MM) / 6.0 * land.perimeter()
+}

@@ -1,0 +1,231 @@
+//! What differs between two states, entity by entity.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{City, Entity, Key, Parcel, Table};
+use crate::geometry::Bounds;
+use crate::{Id, Kind};
+
+/// What happened to a parcel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ParcelChange {
+    /// The parcel.
+    pub id: Id,
+    /// It is new, or has come back.
+    pub is_born: bool,
+    /// It is gone.
+    pub is_retired: bool,
+    /// Its polygon or role is different.
+    pub is_reshaped: bool,
+    /// Its attributes are different.
+    pub is_reattributed: bool,
+}
+
+impl ParcelChange {
+    /// The weightiest thing that happened.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self { is_born: true, .. } => "born",
+            Self { is_retired: true, .. } => "retired",
+            Self { is_reshaped: true, .. } => "reshaped",
+            _ => "reattributed",
+        }
+    }
+}
+
+/// How many entities of a kind were added, changed and removed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each field counts what it is named for")]
+pub struct Tally {
+    pub added: u64,
+    pub changed: u64,
+    pub removed: u64,
+}
+
+/// Two states of a city, and the entities that are not the same in both.
+#[derive(Clone)]
+pub struct Difference {
+    before: City,
+    after: City,
+    /// In order.
+    entities: Vec<(Kind, Id, Presence)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Presence {
+    Added,
+    Changed,
+    Removed,
+}
+
+impl Difference {
+    /// Compares any two states, of one city or of two. Parts that they share are skipped.
+    pub fn between(before: &City, after: &City) -> Self {
+        Self::over(before, after, before.keys_that_differ(after))
+    }
+
+    /// For when the records that differ are known.
+    pub(crate) fn over(before: &City, after: &City, keys: impl IntoIterator<Item = Key>) -> Self {
+        let mut entities = Vec::new();
+        let mut parcels: FxHashMap<Id, [Option<(Id, &Parcel)>; 2]> = FxHashMap::default();
+        let mut compare = |id: Id, is_reattributed: bool| {
+            let (old, new) = (before.entity(id), after.entity(id));
+            if let Some(entity) = old.or(new).filter(|_| is_reattributed || old != new) {
+                entities.push((entity.kind(), id, presence(old.is_some(), new.is_some())));
+            }
+        };
+        for Key { table, id } in keys {
+            match table {
+                Table::Nodes | Table::Roads => compare(id, false),
+                Table::Attributes if before.attributes(id).keys_that_differ(after.attributes(id)).next().is_some() => {
+                    compare(id, true);
+                    let look = |city: &'_ City| match city.entity(id.counterpart()) {
+                        Some(Entity::Building(building)) => {
+                            Some((building.height_m(), building.floors(), building.kind().to_owned()))
+                        }
+                        _ => None,
+                    };
+                    if look(before) != look(after) {
+                        compare(id.counterpart(), true);
+                    }
+                }
+                Table::Blocks => {
+                    compare(id, false);
+                    for (side, city) in [before, after].into_iter().enumerate() {
+                        for parcel in city.blocks.get(&id).into_iter().flat_map(|block| &block.parcels) {
+                            parcels.entry(parcel.id).or_default()[side] = Some((id, parcel));
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        for (id, [old, new]) in parcels {
+            if old.map(|(block, parcel)| (block, outward(parcel)))
+                != new.map(|(block, parcel)| (block, outward(parcel)))
+            {
+                entities.push((Kind::Parcel, id, presence(old.is_some(), new.is_some())));
+            }
+            let [old, new] = [old, new].map(|side| side.and_then(|(_, parcel)| parcel.building.as_ref()));
+            if old != new {
+                entities.push((Kind::Building, id.counterpart(), presence(old.is_some(), new.is_some())));
+            }
+        }
+        entities.sort_unstable();
+        entities.dedup();
+        Self { before: before.clone(), after: after.clone(), entities }
+    }
+
+    /// The state compared from.
+    pub fn before(&self) -> &City {
+        &self.before
+    }
+
+    /// The state compared to.
+    pub fn after(&self) -> &City {
+        &self.after
+    }
+
+    /// Each entity that differs, as it was and as it is, in order of kind and ID.
+    pub fn entities(&self) -> impl Iterator<Item = (Option<Entity<'_>>, Option<Entity<'_>>)> {
+        self.entities.iter().map(|&(_, id, _)| (self.before.entity(id), self.after.entity(id)))
+    }
+
+    /// How many entities of a kind differ.
+    pub fn tally(&self, kind: Kind) -> Tally {
+        let count = |wanted: Presence| self.of_kind(kind).iter().filter(|entry| entry.2 == wanted).count() as u64;
+        Tally { added: count(Presence::Added), changed: count(Presence::Changed), removed: count(Presence::Removed) }
+    }
+
+    /// The parcels that were born, retired, reshaped or given other attributes, in order of ID.
+    pub fn parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
+        let changes = self.of_kind(Kind::Parcel).iter().map(|entry| self.parcel_change(entry.1));
+        changes.filter(|c| c.is_born || c.is_retired || c.is_reshaped || c.is_reattributed)
+    }
+
+    /// The parcels with attributes, a pin or a handmade shape that were retired or reshaped.
+    pub fn customised_parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
+        let was_customised = |&&(_, id, presence): &&(Kind, Id, Presence)| {
+            presence != Presence::Added
+                && (!self.before.attributes(id).is_empty()
+                    || self.before.find_parcel(id).is_some_and(|(_, old)| old.is_customised()))
+        };
+        let changes = self.of_kind(Kind::Parcel).iter().filter(was_customised).map(|entry| self.parcel_change(entry.1));
+        changes.filter(|change| change.is_retired || change.is_reshaped)
+    }
+
+    fn parcel_change(&self, id: Id) -> ParcelChange {
+        let [old, new] = [&self.before, &self.after].map(|city| city.find_parcel(id).map(|(_, parcel)| parcel));
+        let both = old.zip(new);
+        ParcelChange {
+            id,
+            is_born: old.is_none(),
+            is_retired: new.is_none(),
+            is_reshaped: both.is_some_and(|(old, new)| !old.has_shape_of(new)),
+            is_reattributed: both.is_some()
+                && self.before.attributes(id).keys_that_differ(self.after.attributes(id)).next().is_some(),
+        }
+    }
+
+    /// The box around all that differs.
+    pub fn bounds(&self) -> Bounds {
+        // A parcel lies in its block, which has changed too unless only attributes have.
+        let is_covered =
+            |&&(kind, _, presence): &&(Kind, Id, Presence)| kind >= Kind::Parcel && presence != Presence::Changed;
+        let ids = self.entities.iter().filter(|entry| !is_covered(entry)).map(|entry| entry.1);
+        let sides = ids.flat_map(|id| [self.before.entity(id), self.after.entity(id)]);
+        sides.flatten().map(|entity| entity.bounds()).fold(Bounds::EMPTY, Bounds::union)
+    }
+
+    fn of_kind(&self, kind: Kind) -> &[(Kind, Id, Presence)] {
+        let start = self.entities.partition_point(|entry| entry.0 < kind);
+        &self.entities[start..start + self.entities[start..].partition_point(|entry| entry.0 == kind)]
+    }
+}
+
+fn presence(was: bool, is: bool) -> Presence {
+    match (was, is) {
+        (false, _) => Presence::Added,
+        (_, false) => Presence::Removed,
+        _ => Presence::Changed,
+    }
+}
+
+/// What readers see of a parcel.
+fn outward(parcel: &Parcel) -> impl PartialEq + '_ {
+    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned)
+}
+
+impl Parcel {
+    /// A vertex that a neighbour's corner adds to a straight side does not change the shape.
+    pub(super) fn has_shape_of(&self, other: &Self) -> bool {
+        const BEND_MM: f64 = 10.0;
+        let lies_along = |a: &Self, b: &Self| {
+            let known: FxHashSet<_> = b.polygon.points().collect();
+            let mut added = a.polygon.points().filter(|point| !known.contains(point));
+            added.all(|point| b.polygon.edges().any(|edge| edge.distance_to(point) <= BEND_MM))
+        };
+        self.role == other.role
+            && (self.polygon == other.polygon || (lies_along(self, other) && lies_along(other, self)))
+    }
+}
+
+impl City {
+    /// The live records that are not the same in both.
+    pub(super) fn keys_that_differ(&self, other: &Self) -> BTreeSet<Key> {
+        fn differing<V: PartialEq + Clone>(table: Table, a: &imbl::OrdMap<Id, V>, b: &imbl::OrdMap<Id, V>) -> Vec<Key> {
+            use imbl::ordmap::DiffItem::{Add, Remove, Update};
+            a.diff(b).map(|(Add(id, _) | Remove(id, _) | Update { new: (id, _), .. })| table.key(*id)).collect()
+        }
+        let mut keys = BTreeSet::new();
+        keys.extend((self.settings != other.settings).then_some(Key::SETTINGS));
+        keys.extend(differing(Table::Nodes, self.graph.nodes(), other.graph.nodes()));
+        keys.extend(differing(Table::Roads, self.graph.roads(), other.graph.roads()));
+        keys.extend(differing(Table::Blocks, &self.blocks, &other.blocks));
+        keys.extend(differing(Table::Attributes, &self.attributes, &other.attributes));
+        keys
+    }
+}

@@ -1,0 +1,39 @@
+//! The state machine: a city and an event give the next city and its changes.
+//!
+//! Nothing here reads a clock or a file. What an event needs from earlier revisions comes through
+//! the `Past` trait.
+
+mod attributes;
+mod block;
+mod derive;
+mod difference;
+mod edit;
+mod lineage;
+mod op;
+mod query;
+mod record;
+mod revert;
+mod settings;
+mod state;
+mod touch;
+mod transaction;
+
+pub(crate) use attributes::Attribute;
+pub use attributes::Attributes;
+pub use block::{Block, Building, Parcel};
+pub use difference::{Difference, ParcelChange, Tally};
+pub use lineage::Lineage;
+pub(crate) use lineage::PastLayout;
+pub use op::{Motion, NewRoad, Op, Reshape, RoadChange, StyleTarget};
+pub use query::{Entity, Query};
+pub(crate) use record::{Change, Key, Record, Table, Version};
+pub use settings::Origin;
+pub(crate) use settings::Settings;
+pub use state::{City, Digest, Stats};
+pub(crate) use touch::Touch;
+pub(crate) use transaction::{Context, Outcome, Past, Progress};
+pub use transaction::{Event, Repairs};
+
+/// Names the algorithms that derive blocks, parcels and buildings. It must grow whenever any event
+/// would have another outcome: replay then takes older commits' outcomes as they were stored.
+pub(crate) const GENERATOR_VERSION: u32 = 1;

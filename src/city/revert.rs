@@ -1,0 +1,234 @@
+//! Taking back one commit, and going back to one revision.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::transaction::Transaction;
+use super::{Attributes, Block, Change, City, Key, Parcel, Record, Settings, Table, Touch};
+use crate::geometry::overlay::shared_area;
+use crate::{Id, Kind, Result, Revision};
+
+impl Transaction<'_> {
+    pub fn restore(&mut self, revision: Revision) -> Result<()> {
+        let target = self.context.past.city_at(revision)?;
+        let keys = self.base.keys_that_differ(&target);
+        let blocks_of = |city: &City| -> Vec<Arc<Block>> {
+            keys.iter()
+                .filter(|key| key.table == Table::Blocks)
+                .filter_map(|key| city.blocks.get(&key.id).cloned())
+                .collect()
+        };
+        self.replace_blocks(&blocks_of(self.base), blocks_of(&target));
+        let unshelved: Vec<Key> = self.touched.iter().copied().filter(|key| key.table == Table::Attributes).collect();
+        for key in keys.iter().copied().filter(|key| key.table != Table::Blocks).chain(unshelved) {
+            self.put(key, target.record(key));
+        }
+        Ok(())
+    }
+
+    /// Puts back what a commit changed and leaves later work in place, or refuses.
+    pub fn revert(&mut self, commit: Revision) -> Result<()> {
+        let changes = self.context.past.changes(commit)?;
+        let in_table = |table: Table| changes.iter().filter(move |change| change.key.table == table);
+        let mut clashes = Vec::new();
+
+        for change in in_table(Table::Nodes).chain(in_table(Table::Roads)) {
+            if self.base.record(change.key).as_ref() != change.new_record() {
+                let kind = if change.key.table == Table::Nodes { Kind::Node } else { Kind::Road };
+                clashes.push(Touch::Shape(kind, change.key.id));
+            }
+        }
+        self.refuse_if_any(&clashes, commit)?;
+        self.revert_roads(&changes, &mut clashes);
+        in_table(Table::Settings).for_each(|change| self.revert_settings(change, &mut clashes));
+        self.revert_blocks(in_table(Table::Blocks).collect(), &mut clashes);
+        self.refuse_if_any(&clashes, commit)?;
+
+        self.derive()?;
+        in_table(Table::Attributes).for_each(|change| self.revert_attributes(change, &mut clashes));
+        self.find_orphaned_work(commit, &changes, &mut clashes)?;
+        self.refuse_if_any(&clashes, commit)
+    }
+
+    fn refuse_if_any(&self, clashes: &[Touch], commit: Revision) -> Result<()> {
+        if clashes.is_empty() { Ok(()) } else { Err(self.context.past.blame(clashes, commit)) }
+    }
+
+    fn revert_roads(&mut self, changes: &[Change], clashes: &mut Vec<Touch>) {
+        let is_reverted =
+            |table: Table, id: Id| changes.binary_search_by_key(&table.key(id), |change| change.key).is_ok();
+        let graph_changes = || changes.iter().filter(|change| matches!(change.key.table, Table::Nodes | Table::Roads));
+        graph_changes().for_each(|change| self.put(change.key, change.old().cloned()));
+
+        let mut loose_ends = BTreeSet::new();
+        for change in graph_changes() {
+            let id = change.key.id;
+            if change.key.table == Table::Nodes {
+                // Roads drawn to the node since then need it to stay where it is.
+                let later = self.base.graph.roads_at(id).into_iter().filter(|road| !is_reverted(Table::Roads, road.id));
+                clashes.extend(later.map(|road| Touch::Shape(Kind::Road, road.id)));
+                continue;
+            }
+            self.pending.roads.insert(id);
+            let [old, new] = change.sides(Record::road);
+            loose_ends.extend(new.into_iter().flat_map(|road| [road.from, road.to]));
+            let Some(road) = old else { continue };
+            for (node, end) in [road.from, road.to].into_iter().zip(road.course.ends()) {
+                match self.city.graph.nodes().get(&node) {
+                    Some(&position) if position != end => clashes.push(Touch::Shape(Kind::Node, node)),
+                    Some(_) => {}
+                    // The node went with the last of its other roads.
+                    None => self.put(Table::Nodes.key(node), Some(Record::Node(end))),
+                }
+            }
+            let is_later = |id: Id| !is_reverted(Table::Roads, id);
+            clashes.extend(self.city.graph.obstacle_to(road, is_later).map(|other| Touch::Shape(Kind::Road, other.id)));
+        }
+        for node in loose_ends {
+            if self.city.graph.roads_at(node).is_empty() {
+                self.put(Table::Nodes.key(node), None);
+            }
+        }
+    }
+
+    fn revert_settings(&mut self, change: &Change, clashes: &mut Vec<Touch>) {
+        let [old, new] = change.sides(Record::settings).map(|side| side.cloned().unwrap_or_default());
+        let mut settings = Settings::clone(&self.city.settings);
+        let mut is_clear = revert_field(&mut settings.style, &old.style, &new.style);
+        is_clear &= revert_field(&mut settings.districts, &old.districts, &new.districts);
+        clashes.extend((!is_clear).then_some(Touch::Settings));
+        // Other roads may have been drawn in this frame, or from this source.
+        let has_other_roads = self.city.graph.roads().keys().any(|id| !self.pending.roads.contains(id));
+        if !has_other_roads {
+            revert_field(&mut settings.seed, &old.seed, &new.seed);
+            revert_field(&mut settings.origin, &old.origin, &new.origin);
+        }
+        revert_field(&mut settings.credits, &old.credits, &new.credits);
+        self.put(Key::SETTINGS, Some(Record::Settings(Arc::new(settings))));
+    }
+
+    /// Blocks that are as the commit left them go back exactly. Others follow the roads as after
+    /// any edit, unless the commit worked on the block itself.
+    fn revert_blocks(&mut self, changes: Vec<&Change>, clashes: &mut Vec<Touch>) {
+        let is_as_left = |change: &&Change| self.base.record(change.key).as_ref() == change.new_record();
+        let (intact, reworked): (Vec<&Change>, Vec<&Change>) = changes.into_iter().partition(is_as_left);
+        for change in &reworked {
+            if let [Some(old), Some(new)] = change.sides(Record::block) {
+                self.revert_work_on_block(old, new, clashes);
+            }
+        }
+        let reworked_areas: Vec<_> =
+            reworked.iter().filter_map(|change| self.base.blocks.get(&change.key.id)).map(|b| b.polygon()).collect();
+        for change in intact {
+            let [old, new] = change.sides(Record::block);
+            self.pending.blocks.extend(new.map(|block| block.id));
+            let is_clear =
+                |block: &&Arc<Block>| reworked_areas.iter().all(|area| shared_area(area, &block.polygon()) == 0.0);
+            self.pending.restored.extend(old.filter(is_clear).cloned());
+        }
+        self.pending.is_undo = true;
+    }
+
+    /// Takes back a style or pin in a block that has changed since. A cut or merge cannot be.
+    fn revert_work_on_block(&mut self, old: &Block, new: &Block, clashes: &mut Vec<Touch>) {
+        let own_style = |block: &Block| block.has_own_style.then(|| block.style.clone());
+        if own_style(old) != own_style(new) {
+            match self.base.blocks.get(&new.id) {
+                Some(present) if own_style(present) == own_style(new) => {
+                    _ = self.pending.own_styles.insert(new.id, own_style(old))
+                }
+                _ => clashes.push(Touch::Shape(Kind::Block, new.id)),
+            }
+        }
+        let mut pins = Vec::new();
+        for parcel in old.parcels.iter().chain(&new.parcels) {
+            let (was, became) = (old.parcel(parcel.id), new.parcel(parcel.id));
+            let is_reshaped = was.zip(became).is_none_or(|(was, became)| !was.has_shape_of(became));
+            if is_reshaped && parcel.is_handmade && old.land == new.land && old.style == new.style {
+                let present = self.base.find_parcel(parcel.id).map_or(new.id, |(block, _)| block.id);
+                clashes.push(Touch::Contents(present));
+            }
+            if let Some((was, _)) = was.zip(became).filter(|(was, became)| was.is_pinned != became.is_pinned) {
+                pins.push((parcel.id, was.is_pinned));
+            }
+        }
+        for (id, is_pinned) in pins {
+            match self.city.find_parcel(id) {
+                Some(_) => self.set_pin(id, is_pinned),
+                None => clashes.push(Touch::Existence(Kind::Parcel, id)),
+            }
+        }
+    }
+
+    fn revert_attributes(&mut self, change: &Change, clashes: &mut Vec<Touch>) {
+        let id = change.key.id;
+        let [old, new] = change.sides(Record::attributes).map(|side| side.map_or(Attributes::NONE, Arc::as_ref));
+        let (was_live, Some(owner)) = (self.base.entity(id), self.city.entity(id)) else {
+            if self.base.entity(id).is_none() && change.after.is_some() {
+                clashes.extend([Kind::Parcel, Kind::Block, Kind::Road].map(|kind| Touch::Existence(kind, id)));
+            }
+            return;
+        };
+        let present = if was_live.is_some() { self.base.attributes(id) } else { new };
+        let mut attributes = present.clone();
+        for key in old.0.keys().chain(new.0.keys()).filter(|key| old.0.get(*key) != new.0.get(*key)) {
+            if present.get(key) != new.get(key) {
+                clashes.push(Touch::Attribute(owner.kind(), id, key.clone()));
+            }
+            match old.0.get(key) {
+                Some(attribute) => attributes.0.insert(key.clone(), attribute.clone()),
+                None => attributes.0.remove(key),
+            };
+        }
+        self.put_attributes(id, attributes);
+    }
+
+    /// Finds attributes, pins and cuts from after the commit on things that the revert removes.
+    fn find_orphaned_work(&mut self, commit: Revision, changes: &[Change], clashes: &mut Vec<Touch>) -> Result<()> {
+        let (base, mut suspects) = (self.base, Vec::new());
+        let is_later = |key: Key| base.written(key).is_some_and(|written| written > commit);
+        for change in self.changes() {
+            let id = change.key.id;
+            match change.key.table {
+                Table::Roads if change.after.is_none() => {
+                    self.put_attributes(id, Attributes::default());
+                    suspects.extend(is_later(Table::Attributes.key(id)).then_some((Kind::Road, id)));
+                }
+                Table::Attributes if is_later(change.key) && self.city.entity(id).is_none() => {
+                    suspects.extend(base.entity(id).map(|entity| (entity.kind(), id)));
+                }
+                Table::Blocks if is_later(change.key) && !is_as_left(base, changes, change.key) => {
+                    let parcels = change.sides(Record::block)[0].into_iter().flat_map(|block| &block.parcels);
+                    let is_lost = |parcel: &&Parcel| {
+                        let now = self.city.find_parcel(parcel.id).map(|(_, parcel)| parcel);
+                        parcel.is_customised() && now.is_none_or(|now| parcel.is_pinned && !now.has_shape_of(parcel))
+                    };
+                    clashes.extend(parcels.filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
+                }
+                _ => {}
+            }
+        }
+        if !suspects.is_empty() {
+            let then = self.context.past.city_at(commit)?;
+            for (kind, id) in suspects {
+                let keys = base.attributes(id).keys_that_differ(then.attributes(id));
+                clashes.extend(keys.map(|key| Touch::Attribute(kind, id, key.to_owned())));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_as_left(city: &City, changes: &[Change], key: Key) -> bool {
+    let found = changes.binary_search_by_key(&key, |change| change.key);
+    found.is_ok_and(|index| changes[index].new_record() == city.record(key).as_ref())
+}
+
+/// Sets a field back if the commit changed it. False if something has changed it again since.
+fn revert_field<T: Clone + PartialEq>(present: &mut T, old: &T, new: &T) -> bool {
+    let is_clear = old == new || present == new;
+    if old != new && is_clear {
+        present.clone_from(old);
+    }
+    is_clear
+}

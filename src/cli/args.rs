@@ -1,0 +1,352 @@
+//! The commands and their flags.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use platbook_client::v1;
+
+use super::values::{self, OutputFile};
+use crate::Crs;
+
+/// A city database that derives parcels from roads and remembers every edit.
+#[derive(Parser)]
+#[command(
+    name = "platbook",
+    version,
+    after_help = "Start with `platbook demo`, or `platbook import town roads.osm.pbf`."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub target: Target,
+    /// Print one JSON value on stdout
+    #[arg(long, global = true, help_heading = "Global options")]
+    pub json: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Target {
+    /// The database's folder [default: ./platbook-data]
+    #[arg(long, global = true, value_name = "DIR", conflicts_with = "server")]
+    pub db: Option<PathBuf>,
+    /// Work through a running `platbook serve` instead
+    #[arg(long, global = true, value_name = "URL")]
+    pub server: Option<String>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Serve a sample city
+    Demo(Serve),
+    /// Serve the database over gRPC
+    Serve(Serve),
+    /// Add the roads of an OSM XML, OSM PBF or GeoJSON file
+    Import(Import),
+    /// Apply a JSON list of operations, all or none
+    Edit(Edit),
+    /// Take back your last commit
+    Undo(Step),
+    /// Take back your last undo
+    Redo(Step),
+    /// Take back any one commit
+    Revert(Jump),
+    /// Make a city as it was, as a new commit
+    Restore(Jump),
+    /// Make a scenario that shares a city's history
+    Fork(Fork),
+    /// List, set or delete names for revisions
+    Tag(Tag),
+    /// List the cities
+    Cities,
+    /// Count what a city holds
+    Stats(State),
+    /// List entities by place, ID or attribute
+    Query(Query),
+    /// Write GeoJSON
+    Export(Export),
+    /// Draw a map as PNG or SVG
+    Render(Render),
+    /// List commits, newest first
+    Log(Log),
+    /// Show the parcels that differ between two revisions
+    Diff(Diff),
+    /// Show a parcel's life, parents and children
+    Lineage(Lineage),
+    /// Print commits as they are made
+    Watch(Watch),
+    /// Replay a city's history and check it against what is stored
+    Verify { city: String },
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// The address to listen on. Port 0 takes any free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7528", value_parser = values::address)]
+    pub listen: SocketAddr,
+}
+
+#[derive(Args)]
+pub struct Author {
+    /// Who is editing [default: your user name]
+    #[arg(long = "author", value_name = "NAME", env = "PLATBOOK_AUTHOR")]
+    name: Option<String>,
+}
+
+impl Author {
+    pub fn name(&self) -> String {
+        let user = || ["USER", "USERNAME"].into_iter().find_map(|variable| std::env::var(variable).ok());
+        self.name.clone().or_else(user).unwrap_or_default()
+    }
+}
+
+#[derive(Args)]
+pub struct Terms {
+    #[command(flatten)]
+    pub author: Author,
+    /// A note for the log
+    #[arg(short, long)]
+    pub message: Option<String>,
+    /// Refuse if what this touches has changed since this revision
+    #[arg(long, value_name = "REV")]
+    pub base: Option<u64>,
+    /// Apply once, however often this is run
+    #[arg(long, value_name = "ID")]
+    pub request_id: Option<String>,
+    /// Show what would change, and commit nothing
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args)]
+pub struct Step {
+    pub city: String,
+    #[command(flatten)]
+    pub terms: Terms,
+}
+
+#[derive(Args)]
+pub struct Jump {
+    #[command(flatten)]
+    pub step: Step,
+    /// A revision number, a tag or a time
+    #[arg(value_name = "REV", value_parser = values::at)]
+    pub revision: v1::At,
+}
+
+#[derive(Args)]
+pub struct Edit {
+    #[command(flatten)]
+    pub step: Step,
+    /// A file such as {"ops": [{"removeRoad": {"road": "ID"}}]}, or - for stdin
+    pub file: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Import {
+    #[command(flatten)]
+    pub step: Step,
+    /// The file, or - for stdin
+    pub file: PathBuf,
+    /// The source of IDs and random choices in a new city
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// The file's coordinate system [default: what the file says, or WGS 84]
+    #[arg(long, value_name = "EPSG:N|local")]
+    pub crs: Option<Crs>,
+    /// Which roads to take: streets, all, or OSM classes, such as streets,service,track
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', default_value = "streets")]
+    pub roads: Vec<String>,
+    /// Extend dead ends that stop this close to a road [default: 2]
+    #[arg(long, value_name = "METRES")]
+    pub snap: Option<f64>,
+    #[command(flatten)]
+    pub style: Style,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Style")]
+pub struct Style {
+    /// How blocks are cut up
+    #[arg(long = "style", value_name = "STYLE", value_parser = values::method())]
+    pub method: Option<v1::Method>,
+    /// Set a field of the style, such as max_area=500. docs/parcels.md lists them
+    #[arg(long = "set", value_name = "FIELD=VALUE", value_parser = values::assignment)]
+    pub fields: Vec<(String, serde_json::Value)>,
+}
+
+#[derive(Args)]
+pub struct State {
+    pub city: String,
+    /// A revision number, a tag, or a time such as 2026-05-01T12:00Z [default: the latest]
+    #[arg(long, value_name = "REV", value_parser = values::at)]
+    pub at: Option<v1::At>,
+}
+
+#[derive(Args)]
+pub struct Area {
+    /// Only this box, in local metres
+    #[arg(long, value_name = "X,Y,X,Y", allow_hyphen_values = true, value_parser = values::metre_box)]
+    bbox: Option<v1::Box>,
+    /// Only this box, in degrees
+    #[arg(long, value_name = "W,S,E,N", allow_hyphen_values = true, value_parser = values::degree_box, conflicts_with = "bbox")]
+    bbox_lonlat: Option<v1::Box>,
+}
+
+impl Area {
+    pub fn chosen(&self) -> Option<v1::Box> {
+        self.bbox.or(self.bbox_lonlat)
+    }
+}
+
+#[derive(Args)]
+pub struct Selection {
+    /// Only this kind of entity. May be repeated
+    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = values::kind())]
+    pub layer: Vec<v1::Kind>,
+    #[command(flatten)]
+    pub area: Area,
+    /// Only what covers this point, in local metres
+    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = values::metre_point)]
+    pub point: Option<v1::Point>,
+    /// Only what covers this point, in degrees
+    #[arg(long, value_name = "LON,LAT", allow_hyphen_values = true, value_parser = values::degree_point, conflicts_with = "point")]
+    pub lonlat: Option<v1::Point>,
+    /// Only this entity. May be repeated
+    #[arg(long, value_name = "ID")]
+    pub id: Vec<String>,
+    /// Only what has this attribute, or has it with this value. May be repeated
+    #[arg(long = "where", value_name = "KEY[=VALUE]", value_parser = values::condition)]
+    pub conditions: Vec<(String, serde_json::Value)>,
+}
+
+#[derive(Args)]
+pub struct Query {
+    #[command(flatten)]
+    pub state: State,
+    #[command(flatten)]
+    pub selection: Selection,
+    /// The coordinate system of positions
+    #[arg(long, value_name = "EPSG:N|local", default_value = "local")]
+    pub crs: Crs,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub state: State,
+    /// A .geojson file, or - for stdout
+    #[arg(value_name = "OUT", value_parser = values::data_file)]
+    pub out: OutputFile,
+    #[command(flatten)]
+    pub selection: Selection,
+    /// The coordinate system to write [default: WGS 84]
+    #[arg(long, value_name = "EPSG:N|local")]
+    pub crs: Option<Crs>,
+}
+
+#[derive(Args)]
+pub struct Picture {
+    /// The picture's longer side
+    #[arg(long, value_name = "PIXELS", default_value_t = 2000, value_parser = clap::value_parser!(u32).range(16..=16_384))]
+    pub size: u32,
+    #[command(flatten)]
+    pub area: Area,
+}
+
+#[derive(Args)]
+pub struct Render {
+    #[command(flatten)]
+    pub state: State,
+    /// A .png or .svg file
+    #[arg(value_name = "OUT", value_parser = values::picture_file)]
+    pub out: OutputFile,
+    #[command(flatten)]
+    pub picture: Picture,
+}
+
+#[derive(Args)]
+pub struct Log {
+    #[command(flatten)]
+    pub state: State,
+    /// Only commits by this author
+    #[arg(long, value_name = "NAME")]
+    pub author: Option<String>,
+    /// Only commits that changed this entity or its attributes
+    #[arg(long, value_name = "ID")]
+    pub entity: Option<String>,
+    #[command(flatten)]
+    pub area: Area,
+    /// At most this many
+    #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub limit: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    pub city: String,
+    /// A revision number, a tag or a time [default: the one before the latest, or with --with the latest]
+    #[arg(value_parser = values::at)]
+    pub from: Option<v1::At>,
+    /// Likewise [default: the latest]
+    #[arg(value_parser = values::at)]
+    pub to: Option<v1::At>,
+    /// Take TO from another city, such as a fork
+    #[arg(long, value_name = "CITY")]
+    pub with: Option<String>,
+    /// Also write the difference to a .geojson, .png or .svg file
+    #[arg(short, long, value_name = "FILE", value_parser = values::any_file)]
+    pub out: Option<OutputFile>,
+    /// The coordinate system of GeoJSON [default: WGS 84]
+    #[arg(long, value_name = "EPSG:N|local")]
+    pub crs: Option<Crs>,
+    #[command(flatten)]
+    pub picture: Picture,
+}
+
+#[derive(Args)]
+pub struct Lineage {
+    #[command(flatten)]
+    pub state: State,
+    /// A live or retired parcel's ID
+    pub parcel: String,
+}
+
+#[derive(Args)]
+pub struct Watch {
+    pub city: String,
+    /// Start with the commit after this revision [default: the latest]
+    #[arg(long, value_name = "REV", value_parser = values::at)]
+    pub after: Option<v1::At>,
+    /// Stop after this many commits. Until then, --json prints one value a line
+    #[arg(short = 'n', long, value_name = "N")]
+    pub limit: Option<u64>,
+    #[command(flatten)]
+    pub area: Area,
+    /// The coordinate system of positions
+    #[arg(long, value_name = "EPSG:N|local", default_value = "local")]
+    pub crs: Crs,
+}
+
+#[derive(Args)]
+pub struct Fork {
+    #[command(flatten)]
+    pub state: State,
+    /// The name of the new city
+    pub name: String,
+    #[command(flatten)]
+    pub author: Author,
+}
+
+#[derive(Args)]
+pub struct Tag {
+    #[command(flatten)]
+    pub state: State,
+    /// The tag to set. Without it, tags are listed
+    pub name: Option<String>,
+    /// Delete the tag instead
+    #[arg(long, requires = "name", conflicts_with = "at")]
+    pub delete: bool,
+}

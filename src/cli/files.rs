@@ -1,0 +1,90 @@
+//! The files that commands read and write.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use platbook_client::v1;
+use tonic::Streaming;
+
+use super::Outcome;
+use super::console::Console;
+
+pub fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub fn name(path: &Path) -> String {
+    if is_standard_stream(path) { "stdin".into() } else { path.display().to_string() }
+}
+
+pub fn read(path: &Path) -> Outcome<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = if is_standard_stream(path) {
+        io::stdin().read_to_end(&mut bytes)
+    } else {
+        File::open(path).and_then(|mut file| file.read_to_end(&mut bytes))
+    };
+    read.map_err(|error| format!("{} cannot be read: {error}", name(path)))?;
+    Ok(bytes)
+}
+
+/// A file that appears whole or not at all.
+pub enum Output {
+    Staged(tempfile::NamedTempFile),
+    /// Stdout, a pipe or a device, which cannot be replaced.
+    Direct(Box<dyn Write + Send>),
+}
+
+impl Output {
+    pub fn create(path: &Path) -> Outcome<Self> {
+        if is_standard_stream(path) {
+            return Ok(Self::Direct(Box::new(io::stdout())));
+        }
+        if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+            return Ok(Self::Direct(Box::new(File::create(path).map_err(|error| unwritable(path, error))?)));
+        }
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Made as any other file is, since a temporary one is private by default.
+        let staged = tempfile::Builder::new().prefix(".platbook-").make_in(folder, |path| File::create_new(path));
+        Ok(Self::Staged(staged.map_err(|error| unwritable(path, error))?))
+    }
+
+    pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Outcome {
+        let written = match self {
+            Self::Staged(file) => file.write_all(bytes),
+            Self::Direct(stream) => stream.write_all(bytes),
+        };
+        written.map_err(|error| {
+            if error.kind() == io::ErrorKind::BrokenPipe { error.into() } else { unwritable(path, error).into() }
+        })
+    }
+
+    pub fn finish(self, path: &Path) -> Outcome {
+        let finished = match self {
+            Self::Staged(file) => file.persist(path).map(drop).map_err(|failure| failure.error),
+            Self::Direct(mut stream) => stream.flush(),
+        };
+        Ok(finished.map_err(|error| unwritable(path, error))?)
+    }
+}
+
+fn unwritable(path: &Path, error: io::Error) -> String {
+    format!("{} cannot be written: {}", path.display(), error.kind())
+}
+
+/// Returns the revision that the file shows, and its length.
+pub async fn download(mut chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome<(u64, u64)> {
+    let mut output = Output::create(path)?;
+    let (mut revision, mut bytes) = (0, 0);
+    while let Some(chunk) = console.waiting("reading", chunks.message()).await.map_err(platbook_client::Error::from)? {
+        if !chunk.warning.is_empty() {
+            console.warn(&chunk.warning);
+        }
+        chunk.progress.into_iter().for_each(|progress| console.progress(progress));
+        output.write(path, &chunk.data)?;
+        (revision, bytes) = (chunk.revision, bytes + chunk.data.len() as u64);
+    }
+    output.finish(path)?;
+    Ok((revision, bytes))
+}

@@ -1,0 +1,99 @@
+//! The command line. Every command is a client of the service, whether that is remote or embedded.
+
+mod args;
+mod console;
+mod demo;
+mod files;
+mod read;
+mod serve;
+mod values;
+mod write;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+use platbook_client::Client;
+
+use self::args::{Cli, Command, Target};
+use self::console::Console;
+use crate::{Database, service};
+
+/// Any failure, which is shown as its message.
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Runs the `platbook` command with the process's arguments.
+#[doc(hidden)]
+pub fn run_cli() -> ExitCode {
+    let cli = Cli::parse();
+    let console = Console::new(cli.json);
+    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let outcome = runtime.block_on(run(cli, &console));
+        // Freeing a large city takes longer than exiting, and all commits are on disk.
+        std::mem::forget(runtime);
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => console.fail(&*error),
+    }
+}
+
+async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
+    let existing = async || target.connect(false).await;
+    match command {
+        Command::Demo(args) => serve::demo(&target, args, console).await,
+        Command::Serve(args) => serve::serve(&target, args, console).await,
+        Command::Import(args) => write::import(&target, args, console).await,
+        Command::Edit(args) => write::edit(&target, args, console).await,
+        Command::Undo(args) => write::report(args.handle(&existing().await?).undo().await?, &args.terms, console),
+        Command::Redo(args) => write::report(args.handle(&existing().await?).redo().await?, &args.terms, console),
+        Command::Revert(args) => {
+            write::report(args.step.handle(&existing().await?).revert(args.revision).await?, &args.step.terms, console)
+        }
+        Command::Restore(args) => {
+            write::report(args.step.handle(&existing().await?).restore(args.revision).await?, &args.step.terms, console)
+        }
+        Command::Fork(args) => write::fork(&existing().await?, args, console).await,
+        Command::Tag(args) => write::tag(&existing().await?, args, console).await,
+        Command::Cities => read::cities(&existing().await?, console).await,
+        Command::Stats(args) => read::stats(&existing().await?, args, console).await,
+        Command::Query(args) => read::query(&existing().await?, args, console).await,
+        Command::Export(args) => read::export(&existing().await?, args, console).await,
+        Command::Render(args) => read::render(&existing().await?, args, console).await,
+        Command::Log(args) => read::log(&existing().await?, args, console).await,
+        Command::Diff(args) => read::diff(&existing().await?, args, console).await,
+        Command::Lineage(args) => read::lineage(&existing().await?, args, console).await,
+        Command::Watch(args) => read::watch(&existing().await?, args, console).await,
+        Command::Verify { city } => read::verify(&existing().await?, &city, console).await,
+    }
+}
+
+impl Target {
+    fn folder(&self) -> &Path {
+        self.db.as_deref().unwrap_or(Path::new("platbook-data"))
+    }
+
+    fn open(&self, may_create: bool) -> Outcome<Database> {
+        let folder = self.folder();
+        if !may_create && !folder.join("db").is_file() {
+            return Err(format!(
+                "there is no database in {}. Name one with --db or --server, or make one with `import`",
+                folder.display()
+            )
+            .into());
+        }
+        Ok(Database::open(folder).map_err(|error| match error {
+            error if error.to_string().contains(&*folder.to_string_lossy()) => error.to_string(),
+            error => format!("{}: {error}", folder.display()),
+        })?)
+    }
+
+    async fn connect(&self, may_create: bool) -> Outcome<Client> {
+        match &self.server {
+            Some(address) => Ok(Client::connect(address).await?),
+            // Nothing is gained by retrying where there is no network.
+            None => Ok(Client::over(service::embed(self.open(may_create)?).await?).without_retries()),
+        }
+    }
+}

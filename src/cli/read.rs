@@ -1,0 +1,258 @@
+//! The commands that read.
+
+use std::path::Path;
+
+use platbook_client::{Client, json, ops, v1};
+use serde_json::json;
+use tonic::Streaming;
+
+use super::console::{Console, count, tallies, time};
+use super::{Outcome, args, files};
+use crate::Crs;
+
+pub async fn cities(client: &Client, console: &Console) -> Outcome {
+    console.list(&client.cities().await?, |city| {
+        format!("{:<24} revision {:<8} {}", city.name, city.revision, time(city.time))
+    })
+}
+
+pub async fn stats(client: &Client, args: args::State, console: &Console) -> Outcome {
+    let stats = console.waiting("reading", client.city(args.city).stats(args.at.unwrap_or_default())).await?;
+    console.show(&stats, |stats| {
+        let counts = [
+            ("revision", stats.revision),
+            ("nodes", stats.nodes),
+            ("roads", stats.roads),
+            ("blocks", stats.blocks),
+            ("parcels", stats.parcels),
+            ("lots", stats.lots),
+            ("buildings", stats.buildings),
+            ("fallbacks", stats.fallbacks),
+            ("seed", stats.seed),
+        ];
+        let mut rows: Vec<(&str, String)> = counts.map(|(name, number)| (name, number.to_string())).into();
+        let frame =
+            stats.origin.map(|origin| format!("metres from longitude {}, latitude {}", origin.lon(), origin.lat()));
+        rows.push(("frame", frame.unwrap_or("metres on a plain plane".into())));
+        let corners = stats.bounds.and_then(|bounds| bounds.min.zip(bounds.max));
+        rows.extend(
+            corners.map(|(min, max)| ("bbox", format!("{:.0},{:.0},{:.0},{:.0}", min.x(), min.y(), max.x(), max.y()))),
+        );
+        rows.extend(
+            (!stats.parent.is_empty())
+                .then(|| ("fork of", format!("{} at revision {}", stats.parent, stats.parent_revision))),
+        );
+        rows.extend(stats.credits.iter().map(|credit| ("credit", credit.clone())));
+        rows.push(("digest", stats.digest.clone()));
+        table(&rows)
+    })
+}
+
+fn table(rows: &[(&str, String)]) -> String {
+    rows.iter().map(|(name, value)| format!("{name:<11}{value}")).collect::<Vec<_>>().join("\n")
+}
+
+impl args::Selection {
+    fn message(self) -> v1::Selection {
+        v1::Selection {
+            kinds: self.layer.into_iter().map(Into::into).collect(),
+            ids: self.id,
+            r#box: self.area.chosen(),
+            point: self.point.or(self.lonlat),
+            attributes: Some(json::to_struct(self.conditions.iter().map(|(key, value)| (key.as_str(), value)))),
+        }
+    }
+}
+
+pub async fn query(client: &Client, args: args::Query, console: &Console) -> Outcome {
+    let city = client.city(args.state.city);
+    let mut responses =
+        city.query(args.state.at.unwrap_or_default(), args.selection.message(), &args.crs.to_string()).await?;
+    let mut whole = v1::QueryResponse::default();
+    while let Some(response) = responses.message().await.map_err(platbook_client::Error::from)? {
+        whole.revision = response.revision;
+        match console.is_json {
+            true => whole.entities.extend(response.entities),
+            false => response.entities.iter().try_for_each(|entity| console.print(describe(entity)?))?,
+        }
+    }
+    if console.is_json { console.print(json::write(&whole)?) } else { Ok(()) }
+}
+
+fn describe(entity: &v1::Entity) -> Outcome<String> {
+    use v1::entity::Kind;
+
+    let word = |name: &str| name.split_once('_').unwrap_or_default().1.to_lowercase();
+    let (kind, facts) =
+        match entity.kind.as_ref().ok_or("the server sent a kind of entity that this release does not know")? {
+            Kind::Node(node) => ("node", format!("at {},{}", node.x, node.y)),
+            Kind::Road(road) => {
+                ("road", format!("{} m wide, {} {}", road.width, word(road.level().as_str_name()), road.name))
+            }
+            Kind::Block(block) => ("block", word(block.method().as_str_name())),
+            Kind::Parcel(parcel) => (
+                "parcel",
+                format!(
+                    "{}, {:.0} m²{}",
+                    word(parcel.role().as_str_name()),
+                    parcel.area,
+                    if parcel.pinned { ", pinned" } else { "" }
+                ),
+            ),
+            Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
+        };
+    Ok(format!("{kind:<9}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)
+        .trim_end()
+        .to_owned())
+}
+
+fn attributes(attributes: &Option<prost_types::Struct>) -> Outcome<String> {
+    Ok(attributes
+        .as_ref()
+        .map(json::from_struct)
+        .transpose()?
+        .map(|fields| json!(fields).to_string())
+        .unwrap_or_default())
+}
+
+fn crs_name(crs: Option<Crs>) -> String {
+    crs.map(|crs| crs.to_string()).unwrap_or_default()
+}
+
+pub async fn export(client: &Client, args: args::Export, console: &Console) -> Outcome {
+    let chunks = client
+        .city(args.state.city)
+        .export(args.state.at.unwrap_or_default(), args.selection.message(), &crs_name(args.crs))
+        .await?;
+    save(chunks, &args.out.path, console).await
+}
+
+pub async fn render(client: &Client, args: args::Render, console: &Console) -> Outcome {
+    let view = v1::View { r#box: args.picture.area.chosen(), size: args.picture.size };
+    let chunks = client.city(args.state.city).render(args.state.at.unwrap_or_default(), args.out.format, view).await?;
+    save(chunks, &args.out.path, console).await
+}
+
+async fn save(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome {
+    let (revision, bytes) = files::download(chunks, path, console).await?;
+    match (files::is_standard_stream(path), console.is_json) {
+        (true, _) => Ok(()),
+        (_, true) => console.print(json!({ "revision": revision, "file": files::name(path), "bytes": bytes })),
+        _ => console.print(format!("Wrote revision {revision} to {}", path.display())),
+    }
+}
+
+pub async fn log(client: &Client, args: args::Log, console: &Console) -> Outcome {
+    let request = v1::LogRequest {
+        at: args.state.at,
+        author: args.author.unwrap_or_default(),
+        r#box: args.area.chosen(),
+        entity: args.entity.unwrap_or_default(),
+        limit: args.limit.unwrap_or_default(),
+        ..Default::default()
+    };
+    console.list(&client.city(args.state.city).log(request).await?, commit_line)
+}
+
+fn commit_line(commit: &v1::Commit) -> String {
+    let v1::Commit { revision, author, summary, message, .. } = commit;
+    let note = if message.is_empty() { String::new() } else { format!("  {message:?}") };
+    format!("{revision:>6}  {}  {author:<12} {summary} ({}){note}", time(commit.time), tallies(commit))
+}
+
+pub async fn diff(client: &Client, args: args::Diff, console: &Console) -> Outcome {
+    let city = client.city(args.city);
+    let from = match (args.from, &args.with) {
+        (None, None) => Some(ops::revision(city.stats(v1::At::default()).await?.revision - 1)),
+        (from, _) => from,
+    };
+    let request = v1::DiffRequest {
+        from,
+        to: args.to,
+        to_city: args.with.unwrap_or_default(),
+        r#box: args.picture.area.chosen(),
+        ..Default::default()
+    };
+    let diff = console.waiting("comparing", city.diff(request.clone())).await?;
+    if let Some(out) = args.out {
+        // The same revisions again, even if commits have come since.
+        let request = v1::DiffRequest {
+            from: Some(ops::revision(diff.from_revision)),
+            to: Some(ops::revision(diff.to_revision)),
+            ..request
+        };
+        let export = v1::ExportDiffRequest {
+            diff: Some(request),
+            format: out.format.into(),
+            crs: crs_name(args.crs),
+            size: args.picture.size,
+        };
+        files::download(city.export_diff(export).await?, &out.path, console).await?;
+        if files::is_standard_stream(&out.path) {
+            return Ok(());
+        }
+    }
+
+    let with = |test: fn(&&v1::ParcelChange) -> bool| {
+        diff.parcels.iter().filter(test).map(|change| change.parcel.as_str()).collect::<Vec<_>>()
+    };
+    let groups = [
+        ("born", with(|change| change.born)),
+        ("retired", with(|change| change.retired)),
+        ("reshaped", with(|change| change.reshaped)),
+        ("reattributed", with(|change| change.reattributed)),
+    ];
+    if console.is_json {
+        let revisions = [("from", json!(diff.from_revision)), ("to", json!(diff.to_revision))];
+        return console.print(
+            revisions.into_iter().chain(groups.map(|(name, ids)| (name, json!(ids)))).collect::<serde_json::Value>(),
+        );
+    }
+    for (name, ids) in &groups {
+        ids.iter().try_for_each(|id| console.print(format!("{name:<13}{id}")))?;
+    }
+    let totals = groups.map(|(name, ids)| format!("{} {name}", ids.len())).join(", ");
+    console.print(format!("Parcels from revision {} to {}: {totals}", diff.from_revision, diff.to_revision))
+}
+
+pub async fn lineage(client: &Client, args: args::Lineage, console: &Console) -> Outcome {
+    let lineage = client.city(args.state.city).lineage(args.state.at.unwrap_or_default(), &args.parcel).await?;
+    let mut events: Vec<(u64, &str)> = vec![(lineage.born, "born")];
+    events.extend(lineage.retirements.iter().map(|&revision| (revision, "retired")));
+    events.extend(lineage.revivals.iter().map(|&revision| (revision, "revived")));
+    events.sort_unstable();
+    let mut rows: Vec<(&str, String)> =
+        events.into_iter().map(|(revision, event)| (event, format!("in revision {revision}"))).collect();
+    rows.extend(
+        lineage
+            .parents
+            .iter()
+            .map(|id| ("parent", id.clone()))
+            .chain(lineage.children.iter().map(|id| ("child", id.clone()))),
+    );
+    rows.extend(Some(("attributes", attributes(&lineage.attributes)?)).filter(|row| !row.1.is_empty()));
+    console.show(&lineage, |_| table(&rows))
+}
+
+pub async fn watch(client: &Client, args: args::Watch, console: &Console) -> Outcome {
+    let request = v1::WatchRequest {
+        after: args.after,
+        r#box: args.area.chosen(),
+        crs: args.crs.to_string(),
+        ..Default::default()
+    };
+    let mut watcher = client.city(args.city).watch(request).await?;
+    for _ in 0..args.limit.unwrap_or(u64::MAX) {
+        let (commit, changes) = watcher.next().await?;
+        let line = commit_line(&commit);
+        console.show(&v1::WatchResponse { commit: Some(commit), changes: Some(changes), complete: true }, |_| line)?;
+    }
+    Ok(())
+}
+
+pub async fn verify(client: &Client, city: &str, console: &Console) -> Outcome {
+    let verified = client.city(city).verify(|progress| console.progress(progress)).await?;
+    console.show(&verified, |verified| {
+        format!("Replayed {} to the stored digest, {}", count(verified.revision, "commit"), verified.digest)
+    })
+}

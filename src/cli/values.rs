@@ -1,0 +1,121 @@
+//! Reads the values of flags.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use platbook_client::{ops, v1};
+use serde_json::Value;
+
+type Parsed<T> = Result<T, String>;
+
+pub fn address(text: &str) -> Parsed<SocketAddr> {
+    text.to_socket_addrs()
+        .ok()
+        .and_then(|mut found| found.next())
+        .ok_or_else(|| "give a host and port, such as 127.0.0.1:7528".into())
+}
+
+/// A time without an offset is in UTC.
+pub fn at(text: &str) -> Parsed<v1::At> {
+    if let Ok(revision) = text.parse() {
+        return Ok(ops::revision(revision));
+    }
+    if text.starts_with(char::is_alphabetic) {
+        return Ok(ops::tag(text));
+    }
+    let in_utc = |_| jiff::tz::Offset::UTC.to_timestamp(text.parse()?);
+    let time = text.parse::<jiff::Timestamp>().or_else(in_utc);
+    let time = time.map_err(|_| "give a revision number, a tag, or a time such as 2026-05-01T12:00Z")?;
+    Ok(v1::At { at: Some(v1::at::At::Time(SystemTime::from(time).into())) })
+}
+
+pub fn kind() -> impl TypedValueParser<Value = v1::Kind> {
+    let names = PossibleValuesParser::new(crate::Kind::ALL.map(crate::Kind::name));
+    names.map(|name| v1::Kind::from_str_name(&format!("KIND_{}", name.to_uppercase())).unwrap_or_default())
+}
+
+pub fn method() -> impl TypedValueParser<Value = v1::Method> {
+    let names = PossibleValuesParser::new(crate::Method::ALL.map(crate::Method::name));
+    names.map(|name| v1::Method::from_str_name(&format!("METHOD_{}", name.to_uppercase())).unwrap_or_default())
+}
+
+/// A value is JSON if it can be, and otherwise text.
+pub fn assignment(text: &str) -> Parsed<(String, Value)> {
+    let (key, value) = text.split_once('=').ok_or("give a name and a value, joined by =")?;
+    Ok((key.trim().replace('-', "_"), json_or_text(value)))
+}
+
+pub fn condition(text: &str) -> Parsed<(String, Value)> {
+    Ok(text
+        .split_once('=')
+        .map_or((text.to_owned(), Value::Null), |(key, value)| (key.to_owned(), json_or_text(value))))
+}
+
+fn json_or_text(text: &str) -> Value {
+    serde_json::from_str(text).unwrap_or_else(|_| text.into())
+}
+
+fn numbers<const N: usize>(text: &str) -> Parsed<[f64; N]> {
+    let numbers: Option<Vec<f64>> = text.split(',').map(|number| number.trim().parse().ok()).collect();
+    numbers
+        .and_then(|numbers| numbers.try_into().ok())
+        .ok_or_else(|| format!("give {N} numbers with commas between them"))
+}
+
+fn degrees(lon: f64, lat: f64) -> v1::Point {
+    v1::Point { lon: Some(lon), lat: Some(lat), ..Default::default() }
+}
+
+pub fn metre_point(text: &str) -> Parsed<v1::Point> {
+    numbers(text).map(|[x, y]| ops::point((x, y)))
+}
+
+pub fn degree_point(text: &str) -> Parsed<v1::Point> {
+    numbers(text).map(|[lon, lat]| degrees(lon, lat))
+}
+
+pub fn metre_box(text: &str) -> Parsed<v1::Box> {
+    numbers(text).map(|[west, south, east, north]| v1::Box {
+        min: Some(ops::point((west, south))),
+        max: Some(ops::point((east, north))),
+    })
+}
+
+pub fn degree_box(text: &str) -> Parsed<v1::Box> {
+    numbers(text)
+        .map(|[west, south, east, north]| v1::Box { min: Some(degrees(west, south)), max: Some(degrees(east, north)) })
+}
+
+/// A file to write, in the format that its name calls for.
+#[derive(Clone)]
+pub struct OutputFile {
+    pub path: PathBuf,
+    pub format: v1::Format,
+}
+
+pub fn any_file(text: &str) -> Parsed<OutputFile> {
+    let path = PathBuf::from(text);
+    let format = match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref() {
+        None | Some("geojson" | "json") => v1::Format::Geojson,
+        Some("png") => v1::Format::Png,
+        Some("svg") => v1::Format::Svg,
+        Some(other) => {
+            return Err(format!(".{other} files cannot be written. Data goes in .geojson, and maps in .png or .svg"));
+        }
+    };
+    Ok(OutputFile { path, format })
+}
+
+pub fn data_file(text: &str) -> Parsed<OutputFile> {
+    Some(any_file(text)?)
+        .filter(|file| file.format == v1::Format::Geojson)
+        .ok_or_else(|| "name a .geojson file. `render` draws maps".into())
+}
+
+pub fn picture_file(text: &str) -> Parsed<OutputFile> {
+    Some(any_file(text)?)
+        .filter(|file| file.format != v1::Format::Geojson)
+        .ok_or_else(|| "name a .png or .svg file".into())
+}

@@ -1,0 +1,32 @@
+//! Plane geometry on integer millimetres.
+//!
+//! Predicates are exact. Floating point only proposes positions, and uses nothing but the
+//! operations that IEEE 754 fixes and the `libm` crate, so every machine gets the same result.
+
+mod affine;
+mod bounds;
+mod grid_index;
+mod locator;
+pub(crate) mod noding;
+pub(crate) mod offset;
+mod oriented_box;
+pub(crate) mod overlay;
+pub(crate) mod partition;
+mod plot;
+mod point;
+mod polygon;
+mod segment;
+pub(crate) mod simplify;
+
+pub(crate) use affine::Affine;
+pub use bounds::Bounds;
+pub(crate) use bounds::BoundsTree;
+pub(crate) use grid_index::GridIndex;
+pub(crate) use locator::Locator;
+pub(crate) use oriented_box::OrientedBox;
+pub(crate) use plot::{Corner, Plot};
+pub use point::Point;
+pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, turn};
+pub use polygon::Polygon;
+pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
+pub(crate) use segment::{Segment, line_length, line_segments};

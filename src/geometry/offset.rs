@@ -1,0 +1,127 @@
+//! Offsetting by winding numbers, after Chen and McMains, "Polygon Offsetting by Computing Winding
+//! Numbers". A raw offset crosses itself freely, and `overlay::positive_region` keeps what counts.
+
+use super::{Point, Vector, ring_pairs};
+
+/// How an offset goes around a corner that points into it.
+#[derive(Clone, Copy)]
+pub(crate) enum Join {
+    /// Tangents to the arc, whose corners stand at most this far outside it.
+    Round { excess_mm: f64 },
+    /// As `Round`, but a line's ends are cut off square.
+    Butt { excess_mm: f64 },
+    /// One sharp corner, or two where the turn is much more than a right angle.
+    Mitre,
+}
+
+/// A ring's vertex, and the distance by which the edge that starts there moves to its left.
+pub(crate) type OffsetVertex = (Point, f64);
+
+#[derive(Clone, Copy)]
+struct Side {
+    start: Vector,
+    normal: Vector,
+    length: f64,
+    distance: f64,
+}
+
+/// The ring less a strip to the left of each edge.
+pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
+    let sides: Vec<Side> = ring_pairs(ring)
+        .filter(|(from, to)| from.0 != to.0)
+        .map(|((from, distance), (to, _))| {
+            let along = to - from;
+            Side { start: from.vector(), normal: along.unit().left(), length: along.length(), distance }
+        })
+        .collect();
+    let mut curve = Vec::with_capacity(sides.len() * 2);
+    for (before, after) in ring_pairs(&sides) {
+        add_corner(&mut curve, before, after, join);
+    }
+    curve.dedup();
+    curve
+}
+
+fn add_corner(curve: &mut Vec<Point>, before: Side, after: Side, join: Join) {
+    let mut add = |offset: Vector| curve.push((after.start + offset).point());
+    let (sin, cos) = (before.normal.cross(after.normal), before.normal.dot(after.normal));
+    let is_even = before.distance == after.distance;
+    let doubles_back = cos < 0.0 && sin.abs() < 1e-12;
+
+    if sin > 0.0 && !doubles_back {
+        let setback = after.distance * sin / (1.0 + cos);
+        if is_even && 2.0 * setback <= before.length.min(after.length) {
+            add(mitre(before.normal, after.normal) * after.distance);
+        } else {
+            // Going back through the vertex keeps the winding right whatever the strips overlap.
+            add(before.normal * before.distance);
+            add(Vector::default());
+            add(after.normal * after.distance);
+        }
+        return;
+    }
+
+    let is_cut_off = doubles_back && matches!(join, Join::Butt { .. });
+    let radius = if is_cut_off { 0.0 } else { before.distance.min(after.distance) };
+    if before.distance > radius {
+        add(before.normal * before.distance);
+        add(before.normal * radius);
+    }
+    let longest_mitre = match join {
+        Join::Round { excess_mm } | Join::Butt { excess_mm } => 1.0 + excess_mm / radius,
+        Join::Mitre => 1.7,
+    };
+    go_around(before.normal, after.normal, longest_mitre, &mut |corner| add(corner * radius));
+    if after.distance > radius {
+        add(after.normal * radius);
+        add(after.normal * after.distance);
+    }
+}
+
+/// Halves a clockwise turn between unit normals until each part's mitre is short enough.
+fn go_around(from: Vector, to: Vector, longest_mitre: f64, add: &mut impl FnMut(Vector)) {
+    let cos = from.dot(to);
+    if cos > -0.5 && 2.0 / (1.0 + cos) <= longest_mitre * longest_mitre {
+        return add(mitre(from, to));
+    }
+    let middle = (to - from).left().unit();
+    go_around(from, middle, longest_mitre, add);
+    go_around(middle, to, longest_mitre, add);
+}
+
+fn mitre(from: Vector, to: Vector) -> Vector {
+    (from + to) * (1.0 / (1.0 + from.dot(to)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::overlay::positive_region;
+
+    fn area_after(ring: &[(i32, i32, f64)], join: Join) -> f64 {
+        let ring: Vec<_> = ring.iter().map(|&(x, y, d)| (Point::new(x * 1000, y * 1000), d * 1e3)).collect();
+        positive_region(&[raw_offset(&ring, join)]).iter().map(|p| p.area_m2()).sum()
+    }
+
+    #[test]
+    fn each_edge_moves_by_its_own_distance() {
+        let ring = [(0, 0, 4.0), (100, 0, 0.0), (100, 50, 6.0), (0, 50, 10.0)];
+        assert_eq!(area_after(&ring, Join::Mitre), 90.0 * 40.0);
+    }
+
+    #[test]
+    fn a_ring_thinner_than_its_offsets_vanishes() {
+        let ring = [(0, 0, 6.0), (10, 0, 6.0), (10, 10, 6.0), (0, 10, 6.0)];
+        assert_eq!(area_after(&ring, Join::Mitre), 0.0);
+    }
+
+    #[test]
+    fn a_dead_end_is_capped() {
+        let ring = [(0, 0), (50, 0), (50, 40), (50, 0), (100, 0), (100, 100), (0, 100)].map(|(x, y)| (x, y, 4.0));
+        let uncapped = 92.0 * 92.0 - 36.0 * 8.0;
+        assert_eq!(area_after(&ring, Join::Butt { excess_mm: 100.0 }), uncapped);
+        assert_eq!(area_after(&ring, Join::Mitre), uncapped - 32.0);
+        let half_disc = uncapped - area_after(&ring, Join::Round { excess_mm: 100.0 });
+        assert!((25.1..25.6).contains(&half_disc), "{half_disc}");
+    }
+}

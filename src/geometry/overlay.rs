@@ -1,0 +1,38 @@
+//! Boolean operations, through i_overlay's integer interface.
+
+use i_overlay::core::fill_rule::FillRule;
+use i_overlay::core::overlay::{IntOverlayOptions, Overlay, ShapeType};
+use i_overlay::core::overlay_rule::OverlayRule;
+use i_overlay::core::solver::Solver;
+use i_overlay::i_float::int::point::IntPoint;
+
+use super::{Point, Polygon};
+
+/// The valid polygons that cover the places around which the rings wind anticlockwise on balance.
+pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
+    overlay(rings, &[], OverlayRule::Subject, FillRule::Positive)
+}
+
+pub(crate) fn intersection(a: &Polygon, b: &Polygon) -> Vec<Polygon> {
+    if !a.bounds().intersects(b.bounds()) {
+        return Vec::new();
+    }
+    overlay(&a.rings, &b.rings, OverlayRule::Intersect, FillRule::NonZero)
+}
+
+pub(crate) fn shared_area(a: &Polygon, b: &Polygon) -> f64 {
+    intersection(a, b).iter().map(Polygon::area).sum()
+}
+
+fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill: FillRule) -> Vec<Polygon> {
+    let capacity = subject.iter().chain(clip).map(Vec::len).sum();
+    let mut overlay = Overlay::<i32>::new_custom(capacity, IntOverlayOptions::ogc(), Solver::default());
+    for (rings, role) in [(subject, ShapeType::Subject), (clip, ShapeType::Clip)] {
+        for ring in rings.iter().filter(|ring| ring.len() >= 3) {
+            overlay.add_path_iter(ring.iter().map(|p| IntPoint::new(p.x, p.y)), role);
+        }
+    }
+    let ring = |ring: Vec<IntPoint<i32>>| ring.into_iter().map(|p| Point::new(p.x, p.y)).collect();
+    let shapes = overlay.overlay(rule, fill).into_iter();
+    shapes.map(|rings| Polygon { rings: rings.into_iter().map(ring).collect() }).collect()
+}

@@ -1,0 +1,137 @@
+use std::cmp::Ordering;
+
+use rustc_hash::FxHashSet;
+
+use super::{EdgeId, FaceId, OUTSIDE, Partition};
+use crate::geometry::noding::{Line, node_lines};
+use crate::geometry::{
+    Bounds, BoundsTree, Corner, Locator, Plot, Point, Segment, doubled_area, line_segments, ring_pairs,
+};
+
+const UNASSIGNED: FaceId = OUTSIDE - 1;
+
+impl Partition {
+    /// The plot as a single face, numbered 0.
+    pub fn whole(plot: &Plot) -> Self {
+        let mut partition = Self::empty();
+        let mut rings = Vec::new();
+        for ring in &plot.rings {
+            let edges: Vec<EdgeId> =
+                ring_pairs(ring).map(|(from, to)| partition.add_edge(from, to.point, [0, OUTSIDE])).collect();
+            for (edge, next) in ring_pairs(&edges) {
+                partition.link(edge, next);
+                partition.link(next ^ 1, edge ^ 1);
+            }
+            rings.extend(edges.first());
+        }
+        partition.outside = rings.iter().map(|edge| edge ^ 1).collect();
+        partition.faces.push(rings);
+        partition
+    }
+
+    /// The plot cut along lines. What lies outside it or encloses nothing is ignored.
+    ///
+    /// Returns `None` if the lines are too tangled, or if snapping them would break the plot.
+    pub fn cut_along(plot: &Plot, cuts: Vec<Vec<Point>>) -> Option<Self> {
+        let sides: Vec<(Corner, Corner)> = plot.rings.iter().flat_map(|ring| ring_pairs(ring)).collect();
+        let fixed = sides.iter().map(|(from, to)| (vec![from.point, to.point], true));
+        let mut lines: Vec<Line> = fixed
+            .chain(cuts.into_iter().map(|points| (points, false)))
+            .map(|(points, is_settled)| Line { points, tier: 0, is_settled })
+            .collect();
+        node_lines(&mut lines).ok()?;
+        let (boundary, cuts) = lines.split_at(sides.len());
+
+        let mut partition = Self::empty();
+        let mut seen = FxHashSet::default();
+        let rim: FxHashSet<Segment> = boundary.iter().flat_map(|line| line_segments(&line.points)).collect();
+        for (line, (side, _)) in boundary.iter().zip(&sides) {
+            for segment in line_segments(&line.points) {
+                // A spike of the plot that snapping has flattened runs both ways, and is dropped.
+                if seen.insert(segment.undirected()) && !rim.contains(&segment.reversed()) {
+                    partition.add_edge(Corner { point: segment.a, ..*side }, segment.b, [UNASSIGNED, OUTSIDE]);
+                }
+            }
+        }
+        let inside = Locator::new(boundary.iter().flat_map(|line| line_segments(&line.points)));
+        for segment in cuts.iter().flat_map(|line| line_segments(&line.points)) {
+            if segment.a != segment.b && seen.insert(segment.undirected()) && inside.surrounds(segment.at(0.5).point())
+            {
+                let start = Corner { point: segment.a, street_width_mm: 0 };
+                partition.add_edge(start, segment.b, [UNASSIGNED; 2]);
+            }
+        }
+        partition.link_around_vertices();
+        partition.find_faces()?;
+        let shells =
+            partition.outline().rings.into_iter().filter(|ring| doubled_area(ring.iter().map(|c| c.point)) > 0);
+        (shells.count() == 1).then_some(partition)
+    }
+
+    fn empty() -> Self {
+        Self { edges: Vec::new(), faces: Vec::new(), outside: Vec::new() }
+    }
+
+    fn link_around_vertices(&mut self) {
+        let mut spokes: Vec<(Segment, EdgeId)> =
+            (0..self.edges.len() as EdgeId).map(|edge| (self.segment(edge), edge)).collect();
+        spokes.sort_unstable_by(|(s, _), (t, _)| s.a.cmp(&t.a).then_with(|| by_angle(*s, *t)));
+        for fan in spokes.chunk_by(|(s, _), (t, _)| s.a == t.a) {
+            for ((_, edge), (_, anticlockwise)) in ring_pairs(fan) {
+                self.link(anticlockwise ^ 1, edge);
+            }
+        }
+    }
+
+    fn find_faces(&mut self) -> Option<()> {
+        let mut visited = vec![false; self.edges.len()];
+        let (mut shells, mut holes) = (Vec::new(), Vec::new());
+        for first in 0..self.edges.len() as EdgeId {
+            if visited[first as usize] {
+                continue;
+            }
+            let is_outside = self.edge(first).face == OUTSIDE;
+            for edge in self.ring(first) {
+                visited[edge as usize] = true;
+                if (self.edge(edge).face == OUTSIDE) != is_outside {
+                    return None;
+                }
+            }
+            let points = || self.ring(first).map(|edge| self.edge(edge).start.point);
+            match doubled_area(points()) {
+                _ if is_outside => self.outside.push(first),
+                area if area > 0 => shells.push((first, area, Bounds::around(points()))),
+                _ => holes.push((first, points().min()?)),
+            }
+        }
+
+        self.faces = shells.iter().map(|shell| vec![shell.0]).collect();
+        if !holes.is_empty() {
+            let tree = BoundsTree::new(shells.iter().map(|shell| shell.2));
+            for (first, leftmost) in holes {
+                // Just left of the hole, so that the faces inside it are not candidates.
+                let beside = Point::new(leftmost.x - 1, leftmost.y);
+                let surrounds = |&shell: &usize| {
+                    self.ring(shells[shell].0).map(|edge| self.segment(edge).winding(beside)).sum::<i32>() != 0
+                };
+                let around = tree.intersecting(Bounds::around([beside])).into_iter().filter(surrounds);
+                let face = around.min_by_key(|&shell| shells[shell].1)?;
+                self.faces[face].push(first);
+            }
+        }
+        for face in 0..self.faces.len() as FaceId {
+            let edges: Vec<EdgeId> = self.boundary(face).collect();
+            edges.iter().for_each(|&edge| self.edges[edge as usize].face = face);
+            if edges.iter().any(|&edge| self.edge(edge ^ 1).face == face) {
+                self.merge(face, &[]);
+            }
+        }
+        Some(())
+    }
+}
+
+/// Orders segments from one point anticlockwise, starting east.
+fn by_angle(s: Segment, t: Segment) -> Ordering {
+    let ((sx, sy), (tx, ty)) = (s.a.step_to(s.b), t.a.step_to(t.b));
+    ((sy, sx) < (0, 0)).cmp(&((ty, tx) < (0, 0))).then((sy * tx).cmp(&(sx * ty)))
+}

@@ -1,0 +1,116 @@
+use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, turn};
+
+/// An anticlockwise outer ring and clockwise holes. A ring does not repeat its first point.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Polygon {
+    pub(crate) rings: Vec<Vec<Point>>,
+}
+
+impl Polygon {
+    pub(crate) fn from_ring(ring: Vec<Point>) -> Self {
+        Self { rings: vec![ring] }
+    }
+
+    /// The outer ring, then the holes.
+    pub fn rings(&self) -> &[Vec<Point>] {
+        &self.rings
+    }
+
+    /// The area without the holes.
+    pub fn area_m2(&self) -> f64 {
+        self.area() / MM2_PER_M2
+    }
+
+    /// The box around the outer ring.
+    pub fn bounds(&self) -> Bounds {
+        Bounds::around(self.rings.iter().take(1).flatten().copied())
+    }
+
+    /// Whether the point is inside. A point on a shared edge is in exactly one of two neighbours.
+    pub fn contains(&self, point: Point) -> bool {
+        self.edges().map(|edge| edge.winding(point)).sum::<i32>() != 0
+    }
+
+    pub(crate) fn doubled_area(&self) -> i64 {
+        self.rings.iter().map(|ring| doubled_area(ring.iter().copied())).sum()
+    }
+
+    pub(crate) fn area(&self) -> f64 {
+        self.doubled_area() as f64 / 2.0
+    }
+
+    pub(crate) fn edges(&self) -> impl Iterator<Item = Segment> + Clone + '_ {
+        self.rings.iter().flat_map(|ring| ring_edges(ring))
+    }
+
+    pub(crate) fn points(&self) -> impl Iterator<Item = Point> + '_ {
+        self.rings.iter().flatten().copied()
+    }
+
+    pub(crate) fn map(&self, mut moved: impl FnMut(Point) -> Point) -> Self {
+        let rings = self.rings.iter().map(|ring| ring.iter().map(|&p| moved(p)).collect());
+        Self { rings: rings.collect() }
+    }
+
+    pub(crate) fn touches_bounds(&self, bounds: Bounds) -> bool {
+        self.edges().any(|edge| edge.touches_bounds(bounds)) || self.contains(bounds.min)
+    }
+
+    pub(crate) fn centroid(&self) -> Vector {
+        let Some(origin) = self.points().next() else { return Vector::default() };
+        let (mut moment, mut weight) = (Vector::default(), 0.0);
+        for edge in self.edges() {
+            let (a, b) = (edge.a - origin, edge.b - origin);
+            moment = moment + (a + b) * a.cross(b);
+            weight += a.cross(b);
+        }
+        if weight == 0.0 { origin.vector() } else { origin.vector() + moment * (1.0 / (3.0 * weight)) }
+    }
+
+    /// The middle of the widest stretch of the polygon level with its centroid.
+    pub(crate) fn interior_point(&self) -> Point {
+        let centroid = self.centroid().point();
+        let level = centroid.y;
+        let mut crossings: Vec<f64> = self
+            .edges()
+            .filter(|edge| (edge.a.y <= level) != (edge.b.y <= level))
+            .map(|edge| edge.at(f64::from(level - edge.a.y) / edge.vector().y).x)
+            .collect();
+        crossings.sort_by(f64::total_cmp);
+        let widest = crossings.chunks_exact(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+        widest.map_or(centroid, |span| Vector::new((span[0] + span[1]) / 2.0, level.into()).point())
+    }
+}
+
+/// Each item with the next, and the last with the first.
+pub(crate) fn ring_pairs<T: Copy>(ring: &[T]) -> impl Iterator<Item = (T, T)> + Clone + '_ {
+    (0..ring.len()).map(|i| (ring[i], ring[if i + 1 == ring.len() { 0 } else { i + 1 }]))
+}
+
+pub(crate) fn ring_edges(ring: &[Point]) -> impl Iterator<Item = Segment> + Clone + '_ {
+    ring_pairs(ring).map(|(a, b)| Segment::new(a, b))
+}
+
+/// Twice the signed area of a ring: positive when it runs anticlockwise.
+pub(crate) fn doubled_area(mut ring: impl Iterator<Item = Point>) -> i64 {
+    let Some(origin) = ring.next() else { return 0 };
+    // A partial sum may overflow in a spiral. The total cannot.
+    let sum = ring.fold((0i64, origin), |(sum, last), p| (sum.wrapping_add(turn(origin, last, p)), p));
+    sum.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn interior_point_avoids_a_hole_at_the_centroid() {
+        let outer = Bounds::around([Point::new(0, 0), Point::new(900, 900)]).ring().to_vec();
+        let mut hole = Bounds::around([Point::new(300, 300), Point::new(600, 600)]).ring().to_vec();
+        hole.reverse();
+        let frame = Polygon { rings: vec![outer, hole] };
+        assert_eq!(frame.area(), 720_000.0);
+        assert!(!frame.contains(frame.centroid().point()));
+        assert!(frame.contains(frame.interior_point()));
+    }
+}

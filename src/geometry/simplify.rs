@@ -1,0 +1,54 @@
+//! Dropping vertices that say nothing about a shape.
+
+use super::{Point, Segment};
+
+/// Drops vertices within `tolerance_mm` of the line between their neighbours, if they carry the
+/// same label as the vertex before. Each choice is local, so a change to one side of a ring
+/// leaves the other sides as they were.
+pub(crate) fn drop_flat_vertices<L: Copy + PartialEq>(ring: &[(Point, L)], tolerance_mm: f64) -> Vec<(Point, L)> {
+    let n = ring.len();
+    let is_flat = |before: (Point, L), here: (Point, L), after: Point| {
+        before.1 == here.1 && Segment::new(before.0, after).distance_to(here.0) <= tolerance_mm
+    };
+    let is_fixed = |i: usize| !is_flat(ring[(i + n - 1) % n], ring[i], ring[(i + 1) % n].0);
+    let Some(start) = (0..n).filter(|&i| is_fixed(i)).min_by_key(|&i| ring[i].0) else {
+        return ring.to_vec();
+    };
+    let mut kept = Vec::with_capacity(n);
+    let mut run = vec![ring[start]];
+    for i in (1..=n).map(|step| (start + step) % n) {
+        run.push(ring[i]);
+        if is_fixed(i) {
+            douglas_peucker(&run, tolerance_mm, &mut kept);
+            run.drain(..run.len() - 1);
+        }
+    }
+    kept
+}
+
+/// Adds the vertices that matter, from the run's first up to but not including its last.
+fn douglas_peucker<L: Copy>(run: &[(Point, L)], tolerance_mm: f64, kept: &mut Vec<(Point, L)>) {
+    let mut pending = vec![(0, run.len() - 1)];
+    while let Some((first, last)) = pending.pop() {
+        let chord = Segment::new(run[first].0, run[last].0);
+        let distances = (first + 1..last).map(|i| (chord.distance_to(run[i].0), i));
+        match distances.max_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((distance, furthest)) if distance > tolerance_mm => {
+                pending.extend([(furthest, last), (first, furthest)]);
+            }
+            _ => kept.push(run[first]),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_corners_and_changes_of_label() {
+        let ring = [(0, 0, 1), (400, 3, 1), (700, 0, 2), (1000, 0, 2), (1000, 500, 2), (1000, 900, 2), (0, 900, 2)]
+            .map(|(x, y, label)| (Point::new(x, y), label));
+        assert_eq!(drop_flat_vertices(&ring, 10.0), [0, 2, 3, 5, 6].map(|i| ring[i]));
+    }
+}

@@ -1,0 +1,174 @@
+//! A set of cities.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+use platbook_storage::{Log, SledLog};
+
+use super::archive::Archive;
+use super::commit::Effect;
+use super::reader::{Head, check_digest};
+use super::{Action, Commit, History, Moment, Receipt, Request};
+use crate::city::{City, Past, Progress};
+use crate::error::require;
+use crate::{Error, Result, Revision};
+
+/// Cities and their histories, in one folder. Clones share it, and may be used from any thread.
+#[derive(Clone)]
+pub struct Database {
+    log: Arc<dyn Log>,
+    /// Each city has its own lock, so that loading one holds up no other.
+    cities: Arc<Mutex<BTreeMap<String, Arc<Slot>>>>,
+    clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
+}
+
+/// Empty until the city is loaded, or while it does not exist.
+type Slot = Mutex<Option<Arc<History>>>;
+
+impl Database {
+    /// Opens the database in a folder, making it if need be. One process can hold it at a time.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self {
+            log: Arc::new(SledLog::open(folder.as_ref())?),
+            cities: Arc::default(),
+            clock: Arc::new(SystemTime::now),
+        })
+    }
+
+    /// Takes the times of commits from another clock.
+    pub fn with_clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        Self { clock: Arc::new(clock), ..self }
+    }
+
+    /// The names of the cities, in order.
+    pub fn cities(&self) -> Result<Vec<String>> {
+        Ok(self.log.names()?)
+    }
+
+    /// The latest commit of a city, without loading it.
+    pub fn last_commit(&self, name: &str) -> Result<Commit> {
+        let (_, last) = self.log.span(name)?.ok_or_else(|| self.unknown_city(name))?;
+        self.archive(name, None).commit(Revision(last))
+    }
+
+    /// A city that has at least one commit.
+    pub fn city(&self, name: &str) -> Result<Arc<History>> {
+        self.find(name)?.ok_or_else(|| self.unknown_city(name))
+    }
+
+    /// Carries out a request, and returns once it is durable. The first edit of a city makes it.
+    pub fn submit(&self, name: &str, request: &Request) -> Result<Receipt> {
+        self.submit_with(name, request, &|_, _, _| {})
+    }
+
+    pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Progress) -> Result<Receipt> {
+        if !matches!(request.action, Action::Edit(_)) {
+            return self.city(name)?.submit(request, &*self.clock, progress);
+        }
+        self.with_slot(name, |slot| {
+            let mut guard = slot.lock();
+            if let Some(history) = self.load(name, &mut guard)? {
+                drop(guard);
+                return history.submit(request, &*self.clock, progress);
+            }
+            let history = History::new(self.archive(name, None), Head::default());
+            let receipt = history.submit(request, &*self.clock, progress).map_err(|error| match error {
+                Error::NotFound(_) | Error::OutOfRange(_) => self.unknown_city(name),
+                other => other,
+            })?;
+            *guard = (!request.is_dry_run).then(|| Arc::new(history));
+            Ok(receipt)
+        })
+    }
+
+    /// Makes a city that shares another's history up to a moment. Nothing is copied.
+    pub fn fork(&self, parent: &str, moment: &Moment, name: &str, author: &str) -> Result<Arc<Commit>> {
+        let request = Request::new(author, Action::Edit(Vec::new()));
+        request.check()?;
+        let source = self.city(parent)?;
+        let last = source.resolve(moment)?;
+        let head = shared_head(&source, last)?;
+        self.with_slot(name, |slot| {
+            let mut guard = slot.lock();
+            if self.log.span(name)?.is_some() {
+                return Err(Error::Exists(format!("there is already a city named {name}. Choose another name")));
+            }
+            let history = History::new(self.archive(name, Some((source.archive.clone(), last))), head);
+            let commit = history.begin_fork(&request, parent, (self.clock)())?;
+            *guard = Some(Arc::new(history));
+            Ok(commit)
+        })
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<History>>> {
+        self.with_slot(name, |slot| self.load(name, &mut slot.lock()))
+    }
+
+    fn with_slot<T>(&self, name: &str, work: impl FnOnce(&Slot) -> Result<T>) -> Result<T> {
+        check_name("city", name)?;
+        let slot = self.cities.lock().entry(name.to_owned()).or_default().clone();
+        let outcome = work(&slot);
+        // Names that came to nothing are forgotten, so that they cannot fill memory.
+        let mut cities = self.cities.lock();
+        if Arc::strong_count(&slot) == 2 && slot.lock().is_none() {
+            cities.remove(name);
+        }
+        outcome
+    }
+
+    fn load(&self, name: &str, slot: &mut Option<Arc<History>>) -> Result<Option<Arc<History>>> {
+        if slot.is_some() {
+            return Ok(slot.clone());
+        }
+        let Some((first, last)) = self.log.span(name)? else { return Ok(None) };
+        let mut archive = self.archive(name, None);
+        let mut head = Head::default();
+        if let Effect::Fork(parent) = archive.commit(Revision(first))?.effect {
+            let (source, shared) = (self.city(&parent)?, Revision(first).previous());
+            archive.parent = Some((source.archive.clone(), shared));
+            head = shared_head(&source, shared)?;
+        }
+        for revision in first..=last {
+            head.commits.push_back(Arc::new(archive.commit(Revision(revision))?));
+        }
+        head.city = archive.travel(&head.city, Revision(last))?;
+        head.commits.back().map_or(Ok(()), |commit| check_digest(name, &head.city, commit))?;
+        *slot = Some(Arc::new(History::new(archive, head)));
+        Ok(slot.clone())
+    }
+
+    fn archive(&self, name: &str, parent: Option<(Arc<Archive>, Revision)>) -> Archive {
+        Archive { log: self.log.clone(), name: name.to_owned(), parent }
+    }
+
+    fn unknown_city(&self, name: &str) -> Error {
+        const NAMED: usize = 8;
+        let hint = match self.cities() {
+            Ok(names) if names.is_empty() => "The database is empty, and `import` makes one".to_owned(),
+            Ok(names) if names.len() <= NAMED => format!("The database has {}", names.join(", ")),
+            _ => "`cities` lists them".to_owned(),
+        };
+        Error::NotFound(format!("there is no city named {name}. {hint}"))
+    }
+}
+
+fn shared_head(source: &History, last: Revision) -> Result<Head> {
+    let city: City = source.city_at(last)?;
+    let commits = source.head.read().commits.take(last.0 as usize);
+    Ok(Head::new(city, commits))
+}
+
+pub(super) fn check_name(what: &str, name: &str) -> Result<()> {
+    const MOST_CHARACTERS: usize = 64;
+    let is_plain =
+        name.starts_with(char::is_alphanumeric) && name.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
+    require!(
+        is_plain && name.chars().count() <= MOST_CHARACTERS,
+        "{:?} cannot name a {what}. Use up to {MOST_CHARACTERS} letters, digits, dots, hyphens and underscores, starting with a letter or digit",
+        name.chars().take(2 * MOST_CHARACTERS).collect::<String>()
+    );
+    Ok(())
+}

@@ -1,0 +1,36 @@
+//! Proves that the events alone give the city that is stored.
+
+use super::History;
+use super::reader::check_digest;
+use crate::city::{City, Digest, GENERATOR_VERSION, Progress};
+use crate::{Error, Result, Revision};
+
+impl History {
+    /// Replays every event from the empty city, and checks each outcome and digest against what was
+    /// stored. Commits of another generator version are taken as stored. Returns the last state.
+    pub fn verify(&self) -> Result<(Revision, Digest)> {
+        self.verify_with(&|_, _, _| {})
+    }
+
+    pub(crate) fn verify_with(&self, progress: Progress) -> Result<(Revision, Digest)> {
+        let mut city = City::default();
+        let last = self.revision();
+        for revision in (1..=last.0).map(Revision) {
+            progress("replaying", revision.0 - 1, last.0);
+            let (commit, stored) = (self.archive.commit(revision)?, self.archive.changes(revision)?);
+            let fault = |what: String| Error::Damaged(format!("revision {revision} of {} {what}", self.name()));
+            city = if commit.generator == GENERATOR_VERSION {
+                let outcome = self.apply(&city, &self.archive.event(revision)?, &|_, _, _| {});
+                let outcome = outcome.map_err(|error| fault(format!("does not replay: {error}")))?;
+                if outcome.changes != stored {
+                    return Err(fault("replays to another outcome than was stored".into()));
+                }
+                outcome.city
+            } else {
+                city.with_versions(revision, stored.into_iter().map(|change| (change.key, change.after)))
+            };
+            check_digest(self.name(), &city, &commit)?;
+        }
+        Ok((last, city.digest()))
+    }
+}

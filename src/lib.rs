@@ -1,0 +1,49 @@
+//! Platbook is a city database that derives blocks, parcels and buildings from roads, and
+//! remembers every edit.
+//!
+//! ```
+//! use platbook::{Action, Course, Database, NewRoad, Op, Point, Request};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! let database = Database::open(&folder)?;
+//! let corners = [(0., 0.), (160., 0.), (160., 70.), (0., 70.), (0., 0.)];
+//! let points = corners.into_iter().filter_map(|(x, y)| Point::from_metres(x, y)).collect();
+//! let road = Op::AddRoad { road: NewRoad::along(Course::through(points)), snap: 2.0 };
+//! database.submit("town", &Request::new("ada", Action::Edit(vec![road])))?;
+//!
+//! let town = database.city("town")?.head();
+//! assert_eq!(town.stats().blocks, 1);
+//! assert!(town.stats().lots > 10);
+//! # Ok::<(), platbook::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+mod blocks;
+mod buildings;
+mod city;
+mod cli;
+mod error;
+mod fingerprint;
+mod formats;
+mod geometry;
+mod history;
+mod id;
+mod parcels;
+mod random;
+mod roads;
+mod service;
+
+pub use city::{
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Lineage, Motion, NewRoad, Op, Origin, Parcel,
+    ParcelChange, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Tally,
+};
+pub use cli::run_cli;
+pub use error::{Conflict, Error, Result};
+pub use formats::{Crs, Import, ImportOptions};
+pub use geometry::{Bounds, Point, Polygon};
+pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
+pub use id::{Id, Kind, Revision};
+pub use parcels::{Method, Role, Style, StyleChange};
+pub use roads::{Course, Level, Profile, Road};
+pub use service::serve;

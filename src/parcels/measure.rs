@@ -1,0 +1,77 @@
+use crate::geometry::{Corner, OrientedBox, Plot, Segment, Vector, ring_pairs};
+
+/// A parcel with less frontage has no street access.
+pub(super) const MIN_FRONTAGE_MM: f64 = 3_000.0;
+/// Boxes are tried along this many of the longest edges.
+const BOX_DIRECTIONS: usize = 6;
+/// A box along a street wins over one this much smaller, so that lot lines meet the street squarely.
+const STREET_BOX_DISCOUNT: f64 = 0.88;
+
+/// The size and shape of a piece of land, in millimetres.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Measure {
+    pub area: f64,
+    pub frontage: f64,
+    pub frame: OrientedBox,
+    /// The side of the box that faces the street, or the shorter one if both do.
+    pub front_width: f64,
+}
+
+impl Measure {
+    pub fn of(plot: &Plot) -> Self {
+        Self::of_edges(plot.edges())
+    }
+
+    pub(super) fn of_ring(ring: &[Corner]) -> Self {
+        Self::of_edges(ring_pairs(ring).map(|(from, to)| (Segment::new(from.point, to.point), from.fronts_street())))
+    }
+
+    pub(super) fn of_edges(edges: impl Iterator<Item = (Segment, bool)> + Clone) -> Self {
+        let origin = edges.clone().next().map(|(edge, _)| edge.a).unwrap_or_default();
+        let (mut area, mut frontage) = (0.0, 0.0);
+        let mut longest = [(0.0, Vector::default(), false); BOX_DIRECTIONS];
+        for (edge, is_street) in edges.clone() {
+            let length = edge.length();
+            area += (edge.a - origin).cross(edge.b - origin) / 2.0;
+            frontage += if is_street { length } else { 0.0 };
+            let weight = if is_street { 2.0 * length } else { length };
+            if let Some(rank) = longest.iter().position(|entry| weight > entry.0) {
+                longest.copy_within(rank..BOX_DIRECTIONS - 1, rank + 1);
+                longest[rank] = (weight, edge.vector() * (1.0 / length), is_street);
+            }
+        }
+
+        let (mut frame, mut least) = (OrientedBox::default(), f64::MAX);
+        for (rank, &(_, direction, is_street)) in longest.iter().enumerate().filter(|(_, entry)| entry.0 > 0.0) {
+            let is_tried = longest[..rank].iter().any(|other| {
+                (other.2 || !is_street) && (other.1.cross(direction) * other.1.dot(direction)).abs() < 2e-3
+            });
+            if !is_tried {
+                let candidate = OrientedBox::along(direction, edges.clone().map(|(edge, _)| edge.a));
+                let size = candidate.area() * if is_street { STREET_BOX_DISCOUNT } else { 1.0 };
+                if size < least {
+                    (frame, least) = (candidate, size);
+                }
+            }
+        }
+
+        let streets = edges.filter(|(_, is_street)| *is_street);
+        let across: f64 = streets.map(|(edge, _)| frame.axis.cross(edge.vector()).abs()).sum();
+        let faces_long_side = across < 0.5 * frame.width && frontage > 0.5 * frame.length;
+        Self { area, frontage, frame, front_width: if faces_long_side { frame.length } else { frame.width } }
+    }
+
+    /// The share of its box that the land fills.
+    pub fn fill(&self) -> f64 {
+        if self.area > 0.0 { self.area / self.frame.area() } else { 0.0 }
+    }
+
+    /// Unlike the box's width, this is small for a thin strip that bends.
+    pub fn mean_width(&self) -> f64 {
+        self.frame.width * self.fill()
+    }
+
+    pub fn has_access(&self) -> bool {
+        self.frontage >= MIN_FRONTAGE_MM
+    }
+}

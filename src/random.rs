@@ -1,0 +1,27 @@
+//! Random numbers that are the same in every release.
+
+use rand::Rng;
+use rand_pcg::Pcg64Mcg;
+
+/// Uses only the generator's raw bits, because rand's distributions change between versions.
+pub(crate) struct Stream(Pcg64Mcg);
+
+impl Stream {
+    pub fn new(seed: u64) -> Self {
+        // The generator's first outputs are alike for seeds that are alike.
+        Self(Pcg64Mcg::new(xxhash_rust::xxh3::xxh3_128(&seed.to_le_bytes())))
+    }
+
+    pub fn seed(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// From `low` up to but not including `high`.
+    pub fn between(&mut self, low: f64, high: f64) -> f64 {
+        low + (high - low) * ((self.seed() >> 11) as f64 / (1u64 << 53) as f64)
+    }
+
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.between(0.0, 1.0) < probability
+    }
+}

@@ -1,0 +1,167 @@
+//! Reads operations.
+
+use platbook_proto::v1::op::Op as Wire;
+use platbook_proto::v1::{self, remove_attributes, set_attributes};
+use serde_json::Value;
+
+use super::input::{Frame, ids, known, values};
+use crate::error::require;
+use crate::{
+    Course, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange,
+    StyleChange, StyleTarget,
+};
+
+/// Starts with the origin if any position was in degrees, so that the event stands on its own.
+pub(super) fn ops(wire: &[v1::Op], frame: &mut Frame) -> Result<Vec<Op>> {
+    let read =
+        |(index, wire): (usize, &v1::Op)| op(wire, frame).map_err(|error| error.at(format!("operation {}", index + 1)));
+    let ops: Vec<Op> = wire.iter().enumerate().map(read).collect::<Result<_>>()?;
+    Ok(frame.used_origin().map(Op::SetOrigin).into_iter().chain(ops).collect())
+}
+
+fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
+    let wire = wire.op.as_ref().ok_or_else(|| Error::Invalid("it is empty, or newer than this server".into()))?;
+    Ok(match wire {
+        Wire::AddRoad(add) => Op::AddRoad { road: new_road(add, frame)?, snap: add.snap.unwrap_or(Op::DEFAULT_SNAP) },
+        Wire::RemoveRoad(remove) => Op::RemoveRoad(remove.road.parse()?),
+        Wire::MoveNode(v1::MoveNode { node, to, snap }) => {
+            Op::MoveNode { node: node.parse()?, to: frame.required(to, "to")?, snap: *snap }
+        }
+        Wire::ReshapeRoad(v1::ReshapeRoad { road, via, controls }) => {
+            require!(via.is_empty() || controls.is_empty(), "a road has either via points or controls. Leave one out");
+            let shape = match frame.points(controls)?[..] {
+                [] => Reshape::Via(frame.points(via)?),
+                [control] => Reshape::Arc(control),
+                [first, second] => Reshape::Curve([first, second]),
+                _ => return Err(too_many_controls()),
+            };
+            Op::ReshapeRoad { road: road.parse()?, shape }
+        }
+        Wire::SetRoadWidth(v1::SetRoadWidth { road, width }) => {
+            Op::ChangeRoad { road: road.parse()?, change: RoadChange { width: Some(*width), ..RoadChange::default() } }
+        }
+        Wire::ChangeRoad(v1::ChangeRoad { road, frontage, name }) => Op::ChangeRoad {
+            road: road.parse()?,
+            change: RoadChange { width: None, frontage: *frontage, name: name.clone() },
+        },
+        Wire::Transform(transform) => {
+            Op::Transform { nodes: ids(&transform.nodes)?, motion: motion(transform, frame)? }
+        }
+        Wire::Copy(copy) => Op::Copy { nodes: ids(&copy.nodes)?, motion: motion(copy, frame)? },
+        Wire::SetStyle(set) => set_style(set, frame)?,
+        Wire::SetAttributes(v1::SetAttributes { owner, attributes }) => {
+            let (kind, id) = match owner.as_ref().ok_or_else(no_owner)? {
+                set_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
+                set_attributes::Owner::Block(id) => (Kind::Block, id),
+                set_attributes::Owner::Road(id) => (Kind::Road, id),
+            };
+            Op::SetAttributes { kind, id: id.parse()?, values: values(attributes)? }
+        }
+        Wire::RemoveAttributes(v1::RemoveAttributes { owner, keys }) => {
+            let (kind, id) = match owner.as_ref().ok_or_else(no_owner)? {
+                remove_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
+                remove_attributes::Owner::Block(id) => (Kind::Block, id),
+                remove_attributes::Owner::Road(id) => (Kind::Road, id),
+            };
+            Op::SetAttributes {
+                kind,
+                id: id.parse()?,
+                values: keys.iter().map(|key| (key.clone(), Value::Null)).collect(),
+            }
+        }
+        Wire::PinParcel(pin) => Op::PinParcel { parcel: pin.parcel.parse()?, is_pinned: true },
+        Wire::UnpinParcel(pin) => Op::PinParcel { parcel: pin.parcel.parse()?, is_pinned: false },
+        Wire::SplitParcel(v1::SplitParcel { parcel, from, to }) => Op::SplitParcel {
+            parcel: parcel.parse()?,
+            line: [frame.required(from, "from")?, frame.required(to, "to")?],
+        },
+        Wire::MergeParcels(merge) => Op::MergeParcels(ids(&merge.parcels)?),
+        Wire::SetSeed(set) => Op::SetSeed(set.seed),
+        Wire::SetOrigin(point) => {
+            let (lon, lat) =
+                point.lon.zip(point.lat).ok_or_else(|| Error::Invalid("an origin needs lon and lat".into()))?;
+            let origin = Origin::new(lon, lat)?;
+            frame.suggest_origin(origin);
+            Op::SetOrigin(origin)
+        }
+    })
+}
+
+fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
+    let points = frame.points(&add.points)?;
+    require!(points.len() >= 2, "a road needs at least two points, and this has {}", points.len());
+    let course = match (&points[..], &frame.points(&add.controls)?[..]) {
+        (_, []) => Course::through(points),
+        (&[start, end], &[control]) => Course::arc(start, control, end),
+        (&[start, end], &[first, second]) => Course::bezier(start, [first, second], end),
+        _ => return Err(too_many_controls()),
+    };
+    let profile = Profile {
+        width_mm: add.width.map_or(Ok(Profile::default().width_mm), Profile::width_from_metres)?,
+        level: match known(add.level, "level")? {
+            v1::Level::Unspecified | v1::Level::Surface => Level::Surface,
+            v1::Level::Bridge => Level::Bridge,
+            v1::Level::Tunnel => Level::Tunnel,
+        },
+        layer: add
+            .layer
+            .try_into()
+            .map_err(|_| Error::Invalid(format!("layer {} is out of range. Use -128 to 127", add.layer)))?,
+        frontage: add.frontage.unwrap_or(!add.class.starts_with("motorway")),
+        name: add.name.clone(),
+        class: add.class.clone(),
+    };
+    Ok(NewRoad { course, profile, attributes: values(&add.attributes)? })
+}
+
+fn motion(transform: &v1::Transform, frame: &mut Frame) -> Result<Motion> {
+    let v1::Offset { x, y } = transform.translate.unwrap_or_default();
+    Ok(Motion {
+        scale: transform.scale.unwrap_or(1.0),
+        rotate_degrees: transform.rotate_degrees,
+        translate: Point::from_metres(x, y)
+            .ok_or_else(|| Error::Invalid(format!("a shift of ({x}, {y}) is out of range. Use at most 500 km")))?,
+        about: transform.about.map(|about| frame.point(&about)).transpose()?,
+    })
+}
+
+fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
+    require!(set.blocks.is_empty() || set.area.is_empty(), "a style is set on blocks or on an area. Leave one out");
+    require!(set.clear != set.style.is_some(), "give either a style or \"clear\": true");
+    let target = match (set.blocks.is_empty(), set.area.is_empty()) {
+        (false, _) => StyleTarget::Blocks(ids(&set.blocks)?),
+        (_, false) => StyleTarget::Area(frame.points(&set.area)?),
+        _ => StyleTarget::City,
+    };
+    Ok(Op::SetStyle { target, change: set.style.as_ref().map(style_change).transpose()? })
+}
+
+pub(super) fn style_change(style: &v1::Style) -> Result<StyleChange> {
+    let method = match known(style.method.unwrap_or_default(), "method")? {
+        v1::Method::Unspecified => None,
+        v1::Method::Obb => Some(Method::Obb),
+    };
+    Ok(StyleChange {
+        method,
+        min_area: style.min_area,
+        max_area: style.max_area,
+        min_width: style.min_width,
+        max_width: style.max_width,
+        irregularity: style.irregularity,
+        street_access: style.street_access,
+        lot_depth: style.lot_depth,
+        front_setback: style.front_setback,
+        side_setback: style.side_setback,
+        rear_setback: style.rear_setback,
+        min_floors: style.min_floors,
+        max_floors: style.max_floors,
+    })
+}
+
+fn no_owner() -> Error {
+    Error::Invalid("it names no parcel, block or road".into())
+}
+
+fn too_many_controls() -> Error {
+    Error::Invalid("a curve has two ends and one or two controls. Add a longer one as several roads".into())
+}

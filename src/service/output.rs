@@ -1,0 +1,174 @@
+//! Writes the values that responses share.
+
+use platbook_proto::{json, v1};
+
+use crate::formats::Projection;
+use crate::{
+    Attributes, Bounds, City, Commit, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result, Role, Style,
+    Tally,
+};
+
+pub(super) fn kind(kind: Kind) -> v1::Kind {
+    match kind {
+        Kind::Node => v1::Kind::Node,
+        Kind::Road => v1::Kind::Road,
+        Kind::Block => v1::Kind::Block,
+        Kind::Parcel => v1::Kind::Parcel,
+        Kind::Building => v1::Kind::Building,
+    }
+}
+
+fn method(method: Method) -> i32 {
+    i32::from(match method {
+        Method::Obb => v1::Method::Obb,
+    })
+}
+
+pub(super) fn style(style: &Style) -> v1::Style {
+    v1::Style {
+        method: Some(method(style.method)),
+        min_area: Some(style.min_area),
+        max_area: Some(style.max_area),
+        min_width: Some(style.min_width),
+        max_width: Some(style.max_width),
+        irregularity: Some(style.irregularity),
+        street_access: Some(style.street_access),
+        lot_depth: Some(style.lot_depth),
+        front_setback: Some(style.front_setback),
+        side_setback: Some(style.side_setback),
+        rear_setback: Some(style.rear_setback),
+        min_floors: Some(style.min_floors),
+        max_floors: Some(style.max_floors),
+    }
+}
+
+pub(super) fn bounds(bounds: Bounds) -> Option<v1::Box> {
+    let corner = |point: Point| Some(platbook_client::ops::point(point.metres()));
+    bounds.corners().map(|(min, max)| v1::Box { min: corner(min), max: corner(max) })
+}
+
+pub(super) fn attributes(attributes: &Attributes) -> Option<prost_types::Struct> {
+    (!attributes.is_empty()).then(|| json::to_struct(attributes.iter()))
+}
+
+pub(super) fn commit(commit: &Commit) -> v1::Commit {
+    let tally = |kind: Kind| {
+        let Tally { added, changed, removed } = commit.tally(kind);
+        Some(v1::Tally { added, changed, removed })
+    };
+    v1::Commit {
+        revision: commit.revision.0,
+        author: commit.author.clone(),
+        time: Some(commit.time.into()),
+        request_id: commit.request_id.clone(),
+        message: commit.message.clone(),
+        summary: commit.summary.clone(),
+        digest: commit.digest.to_string(),
+        bounds: bounds(commit.bounds),
+        nodes: tally(Kind::Node),
+        roads: tally(Kind::Road),
+        blocks: tally(Kind::Block),
+        parcels: tally(Kind::Parcel),
+        buildings: tally(Kind::Building),
+    }
+}
+
+pub(super) fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
+    let ParcelChange { id, is_born, is_retired, is_reshaped, is_reattributed, .. } = change;
+    v1::ParcelChange {
+        parcel: id.to_string(),
+        born: is_born,
+        retired: is_retired,
+        reshaped: is_reshaped,
+        reattributed: is_reattributed,
+    }
+}
+
+pub(super) fn entity(city: &City, entity: &Entity, projection: &Projection) -> Result<v1::Entity> {
+    use v1::entity::Kind as Wire;
+
+    let line = |points: &[Point]| {
+        let positions: Result<Vec<[f64; 2]>> = points.iter().map(|&point| projection.out_of_frame(point)).collect();
+        Ok(v1::Line { coordinates: positions?.into_flattened() })
+    };
+    let polygon = |polygon: &Polygon| -> Result<Option<v1::Polygon>> {
+        Ok(Some(v1::Polygon { rings: polygon.rings().iter().map(|ring| line(ring)).collect::<Result<_>>()? }))
+    };
+    let kind = match entity {
+        Entity::Node(_, point) => projection.out_of_frame(*point).map(|[x, y]| Wire::Node(v1::Node { x, y }))?,
+        Entity::Road(road) => Wire::Road(v1::Road {
+            from: road.from.to_string(),
+            to: road.to.to_string(),
+            line: Some(line(road.course.points())?),
+            controls: road.course.controls().map(|controls| line(&controls)).transpose()?,
+            width: road.profile.width_m(),
+            level: i32::from(match road.profile.level {
+                Level::Surface => v1::Level::Surface,
+                Level::Bridge => v1::Level::Bridge,
+                Level::Tunnel => v1::Level::Tunnel,
+            }),
+            layer: road.profile.layer.into(),
+            frontage: road.profile.frontage,
+            name: road.profile.name.clone(),
+            class: road.profile.class.clone(),
+        }),
+        Entity::Block(block) => Wire::Block(v1::Block {
+            polygon: polygon(&block.polygon())?,
+            style: Some(style(block.style()).into()),
+            method: method(block.method()),
+        }),
+        Entity::Parcel(parcel, block) => Wire::Parcel(v1::Parcel {
+            polygon: polygon(parcel.polygon())?,
+            block: block.to_string(),
+            role: i32::from(match parcel.role() {
+                Role::Lot => v1::Role::Lot,
+                Role::Interior => v1::Role::Interior,
+                Role::Open => v1::Role::Open,
+            }),
+            area: parcel.polygon().area_m2(),
+            frontage: parcel.frontage_m(),
+            pinned: parcel.is_pinned(),
+        }),
+        Entity::Building(building) => Wire::Building(v1::Building {
+            footprint: polygon(building.footprint())?,
+            parcel: building.parcel().to_string(),
+            height: building.height_m(),
+            floors: building.floors(),
+            r#type: building.kind().to_owned(),
+        }),
+    };
+    Ok(v1::Entity {
+        id: entity.id().to_string(),
+        attributes: attributes(city.attributes(entity.id())),
+        kind: Some(kind),
+    })
+}
+
+/// An entity before and after.
+pub(super) type Pair<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
+
+/// Takes pairs until about `most_bytes` of changes have been written.
+pub(super) fn changes<'d>(
+    after: &City,
+    pairs: &mut impl Iterator<Item = Pair<'d>>,
+    projection: &Projection,
+    most_bytes: usize,
+) -> Result<v1::Changes> {
+    const ID_BYTES: usize = 38;
+    let (mut changes, mut bytes) = (v1::Changes::default(), 0);
+    while bytes < most_bytes {
+        match pairs.next() {
+            None => break,
+            Some((_, Some(new))) => {
+                let entity = entity(after, &new, projection)?;
+                bytes += prost::Message::encoded_len(&entity);
+                changes.entities.push(entity);
+            }
+            Some((old, None)) => {
+                bytes += ID_BYTES;
+                changes.removed.extend(old.map(|old| old.id().to_string()));
+            }
+        }
+    }
+    Ok(changes)
+}

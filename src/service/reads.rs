@@ -1,0 +1,207 @@
+//! The calls that read.
+
+use platbook_proto::v1::{self, verify_response};
+
+use super::input::{self, Frame};
+use super::output;
+use super::streaming::{CHUNK_BYTES, Outlet};
+use crate::formats::map::{self, Format, View};
+use crate::formats::{Projection, geojson_out};
+use crate::{Bounds, City, Crs, Database, Difference, Error, Id, LogFilter, ParcelChange, Result, Revision};
+
+const DEFAULT_PICTURE_SIZE: u32 = 2000;
+
+fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
+    database.city(name)?.at(&input::moment(at))
+}
+
+pub(super) fn list_cities(database: &Database) -> Result<v1::ListCitiesResponse> {
+    let summary = |name: String| {
+        let commit = database.last_commit(&name)?;
+        Ok(v1::CitySummary { name, revision: commit.revision.0, time: Some(commit.time.into()) })
+    };
+    Ok(v1::ListCitiesResponse { cities: database.cities()?.into_iter().map(summary).collect::<Result<_>>()? })
+}
+
+pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::Stats> {
+    let history = database.city(&request.city)?;
+    let city = history.at(&input::moment(request.at))?;
+    let (stats, (parent, parent_revision)) = (city.stats(), history.parent().unwrap_or_default());
+    let origin = city.origin().map(|origin| origin.degrees());
+    Ok(v1::Stats {
+        revision: city.revision().0,
+        digest: city.digest().to_string(),
+        nodes: stats.nodes,
+        roads: stats.roads,
+        blocks: stats.blocks,
+        parcels: stats.parcels,
+        lots: stats.lots,
+        buildings: stats.buildings,
+        fallbacks: stats.fallbacks,
+        bounds: output::bounds(city.bounds()),
+        origin: origin.map(|(lon, lat)| v1::Point { lon: Some(lon), lat: Some(lat), ..Default::default() }),
+        seed: city.seed(),
+        style: Some(output::style(city.style())),
+        credits: city.credits().to_vec(),
+        parent: parent.to_owned(),
+        parent_revision: parent_revision.0,
+    })
+}
+
+pub(super) fn query(database: &Database, request: v1::QueryRequest, outlet: &Outlet<v1::QueryResponse>) -> Result<()> {
+    let city = city_at(database, &request.city, request.at)?;
+    let projection = input::projection(&request.crs, city.origin())?;
+    let found = city.query(&input::query(request.selection, &city)?);
+    let entities = found.iter().map(|entity| output::entity(&city, entity, &projection));
+    outlet.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
+}
+
+pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
+    let city = city_at(database, &request.city, request.at)?;
+    let file = File { outlet, revision: city.revision() };
+    let (query, projection) = (input::query(request.selection, &city)?, file.projection(&request.crs, &city)?);
+    geojson_out::write_city(&city, &city.query(&query), &projection, &mut |data, done, total| {
+        file.send(&data, done, total)
+    })
+}
+
+pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
+    let city = city_at(database, &request.city, request.at)?;
+    let v1::View { r#box, size } = request.view.unwrap_or_default();
+    let view = view(request.format, Frame::of(&city).area(r#box)?, size)?;
+    outlet.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
+    File { outlet, revision: city.revision() }.send(&map::draw_city(&city, view)?, 1, 1)
+}
+
+pub(super) fn log(database: &Database, request: v1::LogRequest, outlet: &Outlet<v1::Commit>) -> Result<()> {
+    let history = database.city(&request.city)?;
+    let filter = LogFilter {
+        author: Some(request.author).filter(|author| !author.is_empty()),
+        area: Frame::of(&history.head()).area(request.r#box)?,
+        entity: (!request.entity.is_empty()).then(|| request.entity.parse()).transpose()?,
+    };
+    let limit = if request.limit == 0 { usize::MAX } else { request.limit as usize };
+    let mut commits = history.log(history.resolve(&input::moment(request.at))?, &filter).take(limit);
+    commits.try_for_each(|commit| outlet.send(output::commit(&*commit?)))
+}
+
+pub(super) fn diff(database: &Database, request: v1::DiffRequest, outlet: &Outlet<v1::DiffResponse>) -> Result<()> {
+    let (difference, changes, _) = compare(database, request)?;
+    let (from_revision, to_revision) = (difference.before().revision().0, difference.after().revision().0);
+    let parcels = changes.into_iter().map(|change| Ok(output::parcel_change(change)));
+    outlet.send_in_chunks(parcels, |parcels| v1::DiffResponse { from_revision, to_revision, parcels })
+}
+
+pub(super) fn export_diff(
+    database: &Database,
+    request: v1::ExportDiffRequest,
+    outlet: &Outlet<v1::FileChunk>,
+) -> Result<()> {
+    let (difference, changes, area) = compare(database, request.diff.unwrap_or_default())?;
+    let file = File { outlet, revision: difference.after().revision() };
+    if request.format != i32::from(v1::Format::Geojson) {
+        return file.send(&map::draw_changes(&difference, &changes, view(request.format, area, request.size)?)?, 1, 1);
+    }
+    let projection = file.projection(&request.crs, placed(&difference))?;
+    geojson_out::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
+        file.send(&data, done, total)
+    })
+}
+
+fn compare(database: &Database, request: v1::DiffRequest) -> Result<(Difference, Vec<ParcelChange>, Option<Bounds>)> {
+    let other = if request.to_city.is_empty() { &request.city } else { &request.to_city };
+    let (before, after) = (city_at(database, &request.city, request.from)?, city_at(database, other, request.to)?);
+    if before.origin().zip(after.origin()).is_some_and(|(a, b)| a != b) {
+        return Err(Error::Refused(
+            "the two states lie in different frames. Compare revisions or forks of one city".into(),
+        ));
+    }
+    let difference = Difference::between(&before, &after);
+    let area = Frame::of(placed(&difference)).area(request.r#box)?;
+    let is_in_area = |change: &ParcelChange| {
+        area.is_none_or(|area| {
+            [&before, &after].iter().filter_map(|city| city.entity(change.id)).any(|entity| entity.touches(area))
+        })
+    };
+    let changes = difference.parcels().filter(is_in_area).collect();
+    Ok((difference, changes, area))
+}
+
+/// The side that knows where on Earth it is. The empty city does not.
+fn placed(difference: &Difference) -> &City {
+    if difference.after().origin().is_some() { difference.after() } else { difference.before() }
+}
+
+pub(super) fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1::Lineage> {
+    let (city, parcel): (City, Id) = (city_at(database, &request.city, request.at)?, request.parcel.parse()?);
+    let (lineage, attributes) = city.lineage(parcel)?;
+    let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
+    let names = |ids: &[Id]| ids.iter().map(Id::to_string).collect();
+    Ok(v1::Lineage {
+        parcel: parcel.to_string(),
+        born: lineage.born.0,
+        retired: lineage.retired().map(|revision| revision.0),
+        retirements: numbers(&lineage.retirements),
+        revivals: numbers(&lineage.revivals),
+        parents: names(&lineage.parents),
+        children: names(&lineage.children),
+        attributes: output::attributes(attributes),
+    })
+}
+
+pub(super) fn verify(
+    database: &Database,
+    request: v1::VerifyRequest,
+    outlet: &Outlet<v1::VerifyResponse>,
+) -> Result<()> {
+    let response = |part| v1::VerifyResponse { part: Some(part) };
+    let progress =
+        |stage: &str, done, total| outlet.report(stage, done, total, |p| response(verify_response::Part::Progress(p)));
+    let (revision, digest) = database.city(&request.city)?.verify_with(&progress)?;
+    outlet.send(response(verify_response::Part::Verified(v1::Verified {
+        revision: revision.0,
+        digest: digest.to_string(),
+    })))
+}
+
+fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View> {
+    let format = match input::known(format, "format")? {
+        v1::Format::Png | v1::Format::Unspecified => Format::Png,
+        v1::Format::Svg => Format::Svg,
+        v1::Format::Geojson => return Err(Error::Invalid("a map is PNG or SVG. Export writes GeoJSON".into())),
+    };
+    Ok(View { format, area, size: if size == 0 { DEFAULT_PICTURE_SIZE } else { size } })
+}
+
+/// A file on its way to the client.
+struct File<'o> {
+    outlet: &'o Outlet<v1::FileChunk>,
+    revision: Revision,
+}
+
+impl File<'_> {
+    fn send(&self, data: &[u8], done: u64, total: u64) -> Result<()> {
+        let progress = Some(v1::Progress { stage: "writing".into(), done, total });
+        let chunk = |data: &[u8]| v1::FileChunk {
+            revision: self.revision.0,
+            data: data.to_vec(),
+            progress: progress.clone(),
+            warning: String::new(),
+        };
+        data.chunks(CHUNK_BYTES).try_for_each(|data| self.outlet.send(chunk(data)))
+    }
+
+    /// Files are in WGS 84 by default, if the city has a place on Earth.
+    fn projection(&self, crs: &str, city: &City) -> Result<Projection> {
+        match (input::crs(crs)?, city.origin()) {
+            (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
+            _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),
+            (Some(crs), None) => Projection::new(crs, None),
+            (None, None) => {
+                let warning = "the city lies on a plain plane, so the file is in local metres, not WGS 84".into();
+                self.outlet.send(v1::FileChunk { revision: self.revision.0, warning, ..Default::default() })?;
+                Projection::new(Crs::Local, None)
+            }
+        }
+    }
+}

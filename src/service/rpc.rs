@@ -1,0 +1,159 @@
+//! Sends each call to its handler.
+
+use platbook_proto::v1::{self, platbook_server::Platbook};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::input::moment;
+use super::streaming::{Outlet, Stream, blocking, stream};
+use super::{reads, watch, writes};
+use crate::{Action, Database, Result};
+
+pub(super) struct Service {
+    pub database: Database,
+    /// Turns true at shutdown.
+    pub stopping: tokio::sync::watch::Receiver<bool>,
+}
+
+type Reply<T> = Result<Response<T>, Status>;
+
+impl Service {
+    async fn unary<R, T>(&self, request: Request<R>, handler: fn(&Database, R) -> Result<T>) -> Reply<T>
+    where
+        R: Send + 'static,
+        T: Send + 'static,
+    {
+        let database = self.database.clone();
+        blocking(move || handler(&database, request.into_inner())).await.map(Response::new)
+    }
+
+    fn streamed<R, T>(
+        &self,
+        request: Request<R>,
+        handler: fn(&Database, R, &Outlet<T>) -> Result<()>,
+    ) -> Reply<Stream<T>>
+    where
+        R: Send + 'static,
+        T: Send + 'static,
+    {
+        let database = self.database.clone();
+        Ok(stream(move |outlet| handler(&database, request.into_inner(), outlet)))
+    }
+}
+
+#[tonic::async_trait]
+impl Platbook for Service {
+    type ImportStream = Stream<v1::ImportResponse>;
+    type QueryStream = Stream<v1::QueryResponse>;
+    type ExportStream = Stream<v1::FileChunk>;
+    type RenderStream = Stream<v1::FileChunk>;
+    type LogStream = Stream<v1::Commit>;
+    type WatchStream = Stream<v1::WatchResponse>;
+    type DiffStream = Stream<v1::DiffResponse>;
+    type ExportDiffStream = Stream<v1::FileChunk>;
+    type VerifyStream = Stream<v1::VerifyResponse>;
+
+    async fn edit(&self, request: Request<v1::EditRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, writes::edit).await
+    }
+
+    async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
+        let upload = Request::new(writes::receive(request.into_inner()).await?);
+        self.streamed(upload, |database, (header, file), outlet| writes::import(database, header, file, outlet))
+    }
+
+    async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, |database, undo| writes::step(database, &undo.city, undo.options, |_| Ok(Action::Undo)))
+            .await
+    }
+
+    async fn redo(&self, request: Request<v1::RedoRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, |database, redo| writes::step(database, &redo.city, redo.options, |_| Ok(Action::Redo)))
+            .await
+    }
+
+    async fn revert(&self, request: Request<v1::RevertRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, |database, v1::RevertRequest { city, commit, options }| {
+            writes::step(database, &city, options, |history| history.resolve(&moment(commit)).map(Action::Revert))
+        })
+        .await
+    }
+
+    async fn restore(&self, request: Request<v1::RestoreRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, |database, v1::RestoreRequest { city, to, options }| {
+            writes::step(database, &city, options, |history| history.resolve(&moment(to)).map(Action::Restore))
+        })
+        .await
+    }
+
+    async fn fork(&self, request: Request<v1::ForkRequest>) -> Reply<v1::CommitResponse> {
+        self.unary(request, writes::fork).await
+    }
+
+    async fn list_cities(&self, request: Request<v1::ListCitiesRequest>) -> Reply<v1::ListCitiesResponse> {
+        self.unary(request, |database, _| reads::list_cities(database)).await
+    }
+
+    async fn get_stats(&self, request: Request<v1::GetStatsRequest>) -> Reply<v1::Stats> {
+        self.unary(request, reads::stats).await
+    }
+
+    async fn query(&self, request: Request<v1::QueryRequest>) -> Reply<Self::QueryStream> {
+        self.streamed(request, reads::query)
+    }
+
+    async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
+        self.streamed(request, reads::export)
+    }
+
+    async fn render(&self, request: Request<v1::RenderRequest>) -> Reply<Self::RenderStream> {
+        self.streamed(request, reads::render)
+    }
+
+    async fn log(&self, request: Request<v1::LogRequest>) -> Reply<Self::LogStream> {
+        self.streamed(request, reads::log)
+    }
+
+    async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
+        watch::watch(self, request.into_inner()).await
+    }
+
+    async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
+        self.streamed(request, reads::diff)
+    }
+
+    async fn export_diff(&self, request: Request<v1::ExportDiffRequest>) -> Reply<Self::ExportDiffStream> {
+        self.streamed(request, reads::export_diff)
+    }
+
+    async fn get_lineage(&self, request: Request<v1::GetLineageRequest>) -> Reply<v1::Lineage> {
+        self.unary(request, reads::lineage).await
+    }
+
+    async fn verify(&self, request: Request<v1::VerifyRequest>) -> Reply<Self::VerifyStream> {
+        self.streamed(request, reads::verify)
+    }
+
+    async fn set_tag(&self, request: Request<v1::SetTagRequest>) -> Reply<v1::Tag> {
+        self.unary(request, |database, v1::SetTagRequest { city, name, at }| {
+            Ok(v1::Tag { revision: database.city(&city)?.tag(&name, &moment(at))?.0, name })
+        })
+        .await
+    }
+
+    async fn delete_tag(&self, request: Request<v1::DeleteTagRequest>) -> Reply<v1::Tag> {
+        self.unary(request, |database, v1::DeleteTagRequest { city, name }| {
+            Ok(v1::Tag { revision: database.city(&city)?.untag(&name)?.0, name })
+        })
+        .await
+    }
+
+    async fn list_tags(&self, request: Request<v1::ListTagsRequest>) -> Reply<v1::ListTagsResponse> {
+        self.unary(request, |database, list| {
+            let tags = database.city(&list.city)?.tags()?.into_iter();
+            Ok(v1::ListTagsResponse {
+                tags: tags.map(|(name, revision)| v1::Tag { name, revision: revision.0 }).collect(),
+            })
+        })
+        .await
+    }
+}

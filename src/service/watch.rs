@@ -1,0 +1,102 @@
+//! Streams commits to a watcher.
+//!
+//! Each watcher reads the history at its own pace. Nothing is queued for it, so it cannot miss a
+//! commit, hold up a writer, or grow memory.
+
+use std::sync::Arc;
+
+use platbook_proto::v1;
+use tokio::sync::mpsc::Sender;
+use tonic::{Response, Status};
+
+use super::input::{self, Frame};
+use super::output::{self, Pair};
+use super::rpc::Service;
+use super::streaming::{self, CHUNK_BYTES, Stream, blocking};
+use crate::{Bounds, Difference, Entity, History, Result, Revision};
+
+pub(super) async fn watch(
+    service: &Service,
+    request: v1::WatchRequest,
+) -> Result<Response<Stream<v1::WatchResponse>>, Status> {
+    let database = service.database.clone();
+    let (sender, response) = streaming::channel();
+    let watcher = blocking(move || {
+        let history = database.city(&request.city)?;
+        let head = history.head();
+        input::projection(&request.crs, head.origin())?;
+        let (area, seen) = (Frame::of(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);
+        Ok(Watcher { history, area, crs: request.crs, seen })
+    })
+    .await?;
+
+    let mut stopping = service.stopping.clone();
+    tokio::spawn(async move {
+        let status = tokio::select! {
+            Err(status) = watcher.follow(&sender) => status,
+            () = sender.closed() => return,
+            _ = stopping.wait_for(|&is_stopping| is_stopping) => Status::unavailable("the server is shutting down"),
+        };
+        // This fails only if the watcher has gone.
+        sender.send(Err(status)).await.ok();
+    });
+    Ok(response)
+}
+
+struct Watcher {
+    history: Arc<History>,
+    area: Option<Bounds>,
+    crs: String,
+    seen: Revision,
+}
+
+impl Watcher {
+    async fn follow(
+        mut self,
+        sender: &Sender<Result<v1::WatchResponse, Status>>,
+    ) -> Result<std::convert::Infallible, Status> {
+        let mut latest = self.history.subscribe();
+        loop {
+            latest
+                .wait_for(|&revision| revision > self.seen)
+                .await
+                .map_err(|_| Status::unavailable("the city was closed"))?;
+            self.seen = self.seen.next();
+            self.send_commit(sender).await?;
+        }
+    }
+
+    async fn send_commit(&self, sender: &Sender<Result<v1::WatchResponse, Status>>) -> Result<(), Status> {
+        let (history, revision) = (self.history.clone(), self.seen);
+        let commit = history.commit(revision)?;
+        let mut response = v1::WatchResponse { commit: Some(output::commit(&commit)), changes: None, complete: true };
+        if self.area.is_some_and(|area| !area.intersects(commit.bounds)) {
+            return send(sender, response).await;
+        }
+
+        let difference = blocking(move || history.difference(revision)).await?;
+        let origin = difference.after().origin().or(self.history.head().origin());
+        let mut pairs = self.visible(&difference).peekable();
+        loop {
+            let changes =
+                output::changes(difference.after(), &mut pairs, &input::projection(&self.crs, origin)?, CHUNK_BYTES)?;
+            response.complete = pairs.peek().is_none();
+            send(sender, v1::WatchResponse { changes: Some(changes), ..response.clone() }).await?;
+            if response.complete {
+                return Ok(());
+            }
+        }
+    }
+
+    /// To a watcher of a box, what is outside it does not exist.
+    fn visible<'d>(&self, difference: &'d Difference) -> Box<dyn Iterator<Item = Pair<'d>> + Send + 'd> {
+        let area = self.area;
+        let is_seen = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
+        let pairs = difference.entities().map(move |(old, new)| (old.filter(is_seen), new.filter(is_seen)));
+        Box::new(pairs.filter(|(old, new)| old.is_some() || new.is_some()))
+    }
+}
+
+async fn send(sender: &Sender<Result<v1::WatchResponse, Status>>, response: v1::WatchResponse) -> Result<(), Status> {
+    sender.send(Ok(response)).await.map_err(|_| Status::cancelled("the watcher has gone"))
+}

@@ -1,0 +1,218 @@
+//! Logs in a folder: small entries in sled, and large ones in files beside it.
+//!
+//! sled's `flush` is not an fsync, and it never syncs the side files that it makes for large
+//! pages. So values are kept small, and sled's main file is synced here.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use crate::{Error, Log, Result, frame};
+
+const FORMAT_VERSION: u32 = 1;
+/// sled's pages hold about 16 values, and go to unsynced files above 128 KiB.
+const CHUNK_BYTES: u64 = 2 * 1024;
+/// Larger entries go to files, since sled would store them almost three times over.
+const MOST_INLINE_BYTES: u64 = 64 * 1024;
+const CACHE_BYTES: u64 = 32 * 1024 * 1024;
+/// A process that has just finished may hold the lock a moment longer.
+const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
+
+const FORMAT_KEY: &[u8] = b"format";
+/// An entry's length, by log and revision.
+const ENTRY: u8 = b'E';
+/// An inline entry's bytes, by log, revision and chunk.
+const CHUNK: u8 = b'C';
+const LABEL: u8 = b'L';
+
+/// The default storage, which needs nothing but a folder.
+pub struct SledLog {
+    db: sled::Db,
+    /// sled's main file.
+    file: File,
+    bulk: PathBuf,
+    /// Makes checking a revision and writing it one step.
+    appending: Mutex<()>,
+    failure: OnceLock<String>,
+}
+
+impl SledLog {
+    /// Opens the database in a folder, making it if need be.
+    pub fn open(folder: &Path) -> Result<Self> {
+        let bulk = folder.join("bulk");
+        let is_new = !bulk.exists();
+        fs::create_dir_all(&bulk)?;
+        let db = open_sled(folder)?;
+        let file = File::options().write(true).open(folder.join("db"))?;
+        let log = Self { db, file, bulk, appending: Mutex::new(()), failure: OnceLock::new() };
+        match log.db.get(FORMAT_KEY)? {
+            Some(bytes) => {
+                let bytes = bytes.as_ref().try_into().map_err(|_| Error::Damaged("the format version".into()))?;
+                let found = u32::from_be_bytes(bytes);
+                if found > FORMAT_VERSION {
+                    return Err(Error::NewerFormat { found, known: FORMAT_VERSION });
+                }
+            }
+            None => log.durably(|| Ok(log.db.insert(FORMAT_KEY, &FORMAT_VERSION.to_be_bytes()).map(drop)?))?,
+        }
+        if is_new {
+            File::options().write(true).open(folder.join("conf"))?.sync_all()?;
+            fs::canonicalize(folder)?.ancestors().take(2).try_for_each(sync_folder)?;
+        }
+        Ok(log)
+    }
+
+    /// Runs a write and syncs it. After a failed sync the kernel may have dropped the data and
+    /// cleared the error, so carrying on could acknowledge what is not there.
+    fn durably(&self, write: impl FnOnce() -> Result<()>) -> Result<()> {
+        if let Some(failure) = self.failure.get() {
+            return Err(Error::Halted(failure.clone()));
+        }
+        let outcome = write().and_then(|()| {
+            self.db.flush()?;
+            Ok(self.file.sync_data()?)
+        });
+        if let Err(error @ (Error::Io(_) | Error::Damaged(_))) = &outcome {
+            self.failure.get_or_init(|| error.to_string());
+        }
+        outcome
+    }
+
+    fn path(&self, name: &str, revision: u64) -> PathBuf {
+        // Hashed, because names may differ only in case, or be illegal in paths.
+        self.bulk.join(format!("{:032x}-{revision}", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
+    }
+
+    /// A file that a crash left without its entry is overwritten by the next try.
+    fn write_file(&self, name: &str, revision: u64, bytes: &[u8]) -> io::Result<()> {
+        let mut file = File::create(self.path(name, revision))?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        sync_folder(&self.bulk)
+    }
+
+    fn read_file(&self, name: &str, revision: u64, offset: u64, length: u64) -> Result<Option<Vec<u8>>> {
+        let mut bytes = vec![0; length as usize];
+        let outcome = File::open(self.path(name, revision)).and_then(|mut file| {
+            file.seek(SeekFrom::Start(offset))?;
+            file.read_exact(&mut bytes)
+        });
+        match outcome {
+            Ok(()) => Ok(Some(bytes)),
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof) => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn read_chunks(&self, name: &str, revision: u64, offset: u64, length: u64) -> Result<Option<Vec<u8>>> {
+        let mut bytes = Vec::new();
+        for chunk in offset / CHUNK_BYTES..(offset + length).div_ceil(CHUNK_BYTES) {
+            bytes.extend_from_slice(&self.db.get(chunk_key(name, revision, chunk))?.unwrap_or_default());
+        }
+        let start = (offset % CHUNK_BYTES) as usize;
+        Ok(if length == 0 { Some(Vec::new()) } else { bytes.get(start..start + length as usize).map(<[u8]>::to_vec) })
+    }
+}
+
+impl Log for SledLog {
+    fn names(&self) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        let mut after = vec![ENTRY];
+        while let Some((key, _)) = self.db.get_gt(&after)?.filter(|(key, _)| key[0] == ENTRY) {
+            let name = String::from_utf8_lossy(&key[1..key.len().saturating_sub(9).max(1)]).into_owned();
+            after = entry_key(ENTRY, &name, u64::MAX).max(key.to_vec());
+            names.push(name);
+        }
+        Ok(names)
+    }
+
+    fn span(&self, name: &str) -> Result<Option<(u64, u64)>> {
+        let entries = || self.db.range(entry_key(ENTRY, name, 0)..entry_key(ENTRY, name, u64::MAX)).keys();
+        let revision = |key: sled::IVec| key.last_chunk().copied().map(u64::from_be_bytes);
+        Ok(entries().next().transpose()?.and_then(revision).zip(entries().next_back().transpose()?.and_then(revision)))
+    }
+
+    fn append(&self, name: &str, revision: u64, parts: &[Vec<u8>]) -> Result<()> {
+        let bytes = frame::encode(revision, parts);
+        let check_order = || match self.span(name)? {
+            Some((_, last)) if last + 1 != revision => Err(Error::OutOfOrder { name: name.into(), revision }),
+            _ => Ok(()),
+        };
+        self.durably(|| {
+            let mut batch = sled::Batch::default();
+            batch.insert(entry_key(ENTRY, name, revision), &(bytes.len() as u64).to_be_bytes());
+            if bytes.len() as u64 > MOST_INLINE_BYTES {
+                check_order()?;
+                self.write_file(name, revision, &bytes)?;
+            } else {
+                for (number, chunk) in (0..).zip(bytes.chunks(CHUNK_BYTES as usize)) {
+                    batch.insert(chunk_key(name, revision, number), chunk);
+                }
+            }
+            let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
+            check_order()?;
+            Ok(self.db.apply_batch(batch)?)
+        })
+    }
+
+    fn read(&self, name: &str, revision: u64, part: usize) -> Result<Vec<u8>> {
+        let damaged = || Error::Damaged(format!("revision {revision} of {name}"));
+        let size = self.db.get(entry_key(ENTRY, name, revision))?.ok_or_else(damaged)?;
+        let size = u64::from_be_bytes(size.as_ref().try_into().map_err(|_| damaged())?);
+        let read = |offset: u64, length: u64| match offset.checked_add(length) {
+            Some(end) if end <= size && size > MOST_INLINE_BYTES => self.read_file(name, revision, offset, length),
+            Some(end) if end <= size => self.read_chunks(name, revision, offset, length),
+            _ => Ok(None),
+        };
+        frame::decode(revision, part, read)?.ok_or_else(damaged)
+    }
+
+    fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
+        let key = [&[LABEL], key.as_bytes()].concat();
+        self.durably(|| {
+            Ok(value.map_or_else(|| self.db.remove(&key), |value| self.db.insert(&key, value)).map(drop)?)
+        })
+    }
+
+    fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
+        let entries = self.db.scan_prefix([&[LABEL], prefix.as_bytes()].concat());
+        entries
+            .map(|entry| {
+                Ok(entry.map(|(key, value)| (String::from_utf8_lossy(&key[1..]).into_owned(), value.to_vec()))?)
+            })
+            .collect()
+    }
+}
+
+fn open_sled(folder: &Path) -> Result<sled::Db> {
+    let started = Instant::now();
+    loop {
+        match sled::Config::new().path(folder).cache_capacity(CACHE_BYTES).flush_every_ms(None).open() {
+            // sled has no error kind for this.
+            Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
+                if started.elapsed() > LOCK_PATIENCE {
+                    return Err(Error::Locked(folder.display().to_string()));
+                }
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            outcome => return Ok(outcome?),
+        }
+    }
+}
+
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    // Windows cannot open a folder, and journals its entries anyway.
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+fn entry_key(kind: u8, name: &str, revision: u64) -> Vec<u8> {
+    [&[kind], name.as_bytes(), &[0], &revision.to_be_bytes()].concat()
+}
+
+fn chunk_key(name: &str, revision: u64, chunk: u64) -> Vec<u8> {
+    let mut key = entry_key(CHUNK, name, revision);
+    key.push(chunk as u8);
+    key
+}
