@@ -4,7 +4,7 @@ use super::Face;
 use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::drop_flat_vertices;
+use crate::geometry::simplify::{drop_flat_vertices, drop_needles};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
 
@@ -49,10 +49,9 @@ fn surface(road: &Road) -> Vec<Point> {
 
 fn smoothed(polygon: Polygon) -> Vec<Polygon> {
     let smooth = |ring: &Vec<Point>| {
-        let mut vertices: Vec<(Point, ())> = ring.iter().map(|&point| (point, ())).collect();
-        vertices = drop_flat_vertices(&vertices, FLAT_MM);
-        vertices.dedup_by(|next, last| next.0.distance(last.0) <= FLAT_MM);
-        vertices.into_iter().map(|vertex| vertex.0).collect()
+        let vertices: Vec<(Point, ())> = drop_needles(ring, FLAT_MM).into_iter().map(|point| (point, ())).collect();
+        let kept: Vec<Point> = drop_flat_vertices(&vertices, FLAT_MM).into_iter().map(|vertex| vertex.0).collect();
+        if kept.len() == ring.len() { ring.clone() } else { kept }
     };
     let rings: Vec<Vec<Point>> = polygon.rings.iter().map(smooth).collect();
     // Dropping a vertex can make a ring cross itself where the land is thinner than the tolerance.

@@ -6,6 +6,8 @@ use crate::random::Stream;
 
 /// The shortest wall of a building.
 const MIN_SIDE_MM: f64 = 3_000.0;
+/// A narrow building is also made shallow.
+const MOST_DEPTH_PER_WIDTH: f64 = 2.5;
 /// Room for rounding, so that a wall with no setback is still inside its lot.
 const MARGIN_MM: f64 = 2.0;
 /// How many of a lot's street edges the building may try to face.
@@ -16,7 +18,7 @@ const RETREATS_MM: [f64; 6] = [0.0, 1_500.0, 4_000.0, 8_000.0, 14_000.0, 22_000.
 pub(super) fn fit(lot: &Plot, style: &Style, random: &mut Stream) -> Option<Polygon> {
     let wish = Wish {
         extra_front: random.between(0.0, 0.5) * style.front_setback * MM_PER_M,
-        depth: random.between(0.4, 0.55) * lot.area().sqrt().max(18_000.0),
+        depth: random.between(0.4, 0.55) * lot.area().sqrt().clamp(18_000.0, 60_000.0),
         width_share: random.between(0.75, 1.0),
         place: random.between(0.0, 1.0),
     };
@@ -82,6 +84,7 @@ impl Site {
         let far = near + (wish.depth * shrink).max(MIN_SIDE_MM);
         let (left, right) = self.widest_room(near, far)?;
         let width = ((right - left) * wish.width_share).clamp(MIN_SIDE_MM, 1.7 * wish.depth);
+        let far = far.min(near + MOST_DEPTH_PER_WIDTH * width);
         let left = left + (right - left - width) * wish.place;
         let corners = [(left, near), (left + width, near), (left + width, far), (left, far)];
         Some(Polygon::from_ring(

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::Attributes;
 use crate::buildings::{Design, FLOOR_HEIGHT_M};
 use crate::fingerprint::feed_fields;
-use crate::geometry::{Bounds, MM_PER_M, Plot, Polygon};
+use crate::geometry::{Bounds, MM_PER_M, Plot, Point, Polygon};
 use crate::parcels::{Method, Role, Style};
 use crate::{Id, Revision};
 
@@ -14,6 +14,8 @@ pub struct Block {
     pub(crate) outline: Plot,
     /// A fingerprint of the outline as the roads left it, before parcels added their vertices.
     pub(crate) land: u128,
+    /// A point inside that outline, which decides the district that the block is in.
+    pub(crate) middle: Point,
     pub(crate) style: Arc<Style>,
     pub(crate) has_own_style: bool,
     pub(crate) method: Method,
@@ -50,6 +52,11 @@ impl Block {
 
     pub(crate) fn bounds(&self) -> Bounds {
         Bounds::around(self.outline.rings.iter().take(1).flatten().map(|corner| corner.point))
+    }
+
+    /// The IDs of the parcels, and of the block itself.
+    pub(crate) fn member_ids(&self) -> impl Iterator<Item = Id> + '_ {
+        self.parcels.iter().map(|parcel| parcel.id).chain([self.id])
     }
 
     pub(crate) fn position_of(&self, parcel: Id) -> Option<usize> {

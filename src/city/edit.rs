@@ -187,8 +187,7 @@ impl Transaction<'_> {
                 let area = simple_polygon(ring)?;
                 let same = settings.districts.iter().find(|district| district.0 == area);
                 let style = changed(same.map_or(&settings.style, |district| &district.1))?;
-                let inside =
-                    |block: &&Arc<Block>| block.has_own_style && area.contains(block.polygon().interior_point());
+                let inside = |block: &&Arc<Block>| block.has_own_style && area.contains(block.middle);
                 let overruled = self.city.block_index.intersecting(area.bounds()).into_iter().filter(inside);
                 self.pending.own_styles.extend(overruled.map(|block| (block.id, None)));
                 self.change_settings(|settings| {

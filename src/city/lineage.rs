@@ -127,15 +127,14 @@ impl Transaction<'_> {
     /// Puts new blocks in place of old ones, and shelves or brings back attributes to match.
     pub fn replace_blocks(&mut self, old: &[Arc<Block>], new: Vec<Arc<Block>>) {
         old.iter().for_each(|block| self.put(Table::Blocks.key(block.id), None));
-        let members =
-            |block: &Arc<Block>| block.parcels.iter().map(|parcel| parcel.id).chain([block.id]).collect::<Vec<Id>>();
+        
         for block in new {
             if !self.city.shelved.is_empty() {
-                members(&block).into_iter().for_each(|id| self.unshelve_attributes(id));
+                block.member_ids().for_each(|id| self.unshelve_attributes(id));
             }
             self.put(Table::Blocks.key(block.id), Some(Record::Block(block)));
         }
-        for id in old.iter().flat_map(members) {
+        for id in old.iter().flat_map(|block| block.member_ids()) {
             if self.city.attributes.contains_key(&id) && self.city.entity(id).is_none() {
                 self.shelve_attributes(id);
             }

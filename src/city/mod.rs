@@ -14,6 +14,8 @@ mod query;
 mod record;
 mod revert;
 mod settings;
+#[cfg(test)]
+mod simulator;
 mod state;
 mod touch;
 mod transaction;

@@ -45,6 +45,12 @@ impl Transaction<'_> {
         self.refuse_if_any(&clashes, commit)?;
 
         self.derive()?;
+        // What the commit retired comes back with the attributes that it had before the commit.
+        for block in in_table(Table::Blocks).filter_map(|change| change.sides(Record::block)[0]) {
+            for id in block.member_ids().filter(|&id| self.base.entity(id).is_none()) {
+                self.put_attributes(id, Attributes::default());
+            }
+        }
         in_table(Table::Attributes).for_each(|change| self.revert_attributes(change, &mut clashes));
         self.find_orphaned_work(commit, &changes, &mut clashes)?;
         self.refuse_if_any(&clashes, commit)

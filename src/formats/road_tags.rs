@@ -94,7 +94,7 @@ pub(super) fn profile(feature: &Feature) -> Result<(Profile, bool)> {
         None if is_set(feature, "bridge") => Level::Bridge,
         None => Level::Surface,
     };
-    let is_motorway = class.starts_with("motorway") || class == "trunk_link";
+    let is_motorway = class.starts_with("motorway");
     let profile = Profile {
         width_mm: width.unwrap_or(fallback),
         level,

@@ -1,5 +1,7 @@
 //! Dropping vertices that say nothing about a shape.
 
+use std::collections::VecDeque;
+
 use super::{Point, Segment};
 
 /// Drops vertices within `tolerance_mm` of the line between their neighbours, if they carry the
@@ -26,6 +28,32 @@ pub(crate) fn drop_flat_vertices<L: Copy + PartialEq>(ring: &[(Point, L)], toler
     kept
 }
 
+/// Drops repeated vertices, and the tips of needles that are thinner than `tolerance_mm`.
+pub(crate) fn drop_needles(ring: &[Point], tolerance_mm: f64) -> Vec<Point> {
+    let is_needle = |before: Point, tip: Point, after: Point| {
+        Segment::new(before, tip).distance_to(after).min(Segment::new(tip, after).distance_to(before)) <= tolerance_mm
+    };
+    let mut kept: VecDeque<Point> = VecDeque::with_capacity(ring.len());
+    let start = (0..ring.len()).min_by_key(|&i| ring[i]).unwrap_or(0);
+    for &point in ring[start..].iter().chain(&ring[..start]) {
+        while kept.len() >= 2 && is_needle(kept[kept.len() - 2], kept[kept.len() - 1], point) {
+            kept.pop_back();
+        }
+        kept.push_back(point);
+    }
+    while kept.len() >= 3 {
+        let last = kept.len() - 1;
+        if is_needle(kept[last - 1], kept[last], kept[0]) {
+            kept.pop_back();
+        } else if is_needle(kept[last], kept[0], kept[1]) {
+            kept.pop_front();
+        } else {
+            break;
+        }
+    }
+    if kept.len() == ring.len() { ring.to_vec() } else { kept.into() }
+}
+
 /// Adds the vertices that matter, from the run's first up to but not including its last.
 fn douglas_peucker<L: Copy>(run: &[(Point, L)], tolerance_mm: f64, kept: &mut Vec<(Point, L)>) {
     let mut pending = vec![(0, run.len() - 1)];
@@ -43,7 +71,20 @@ fn douglas_peucker<L: Copy>(run: &[(Point, L)], tolerance_mm: f64, kept: &mut Ve
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use std::collections::VecDeque;
+
+use super::*;
+
+    #[test]
+    fn needles_go_wherever_the_ring_starts() {
+        let mut ring = [(0, 0), (900, 0), (900, 400), (5000, 900), (900, 401), (900, 900), (0, 900), (-700, -700), (1, 0)]
+            .map(|(x, y)| Point::new(x, y));
+        for _ in 0..ring.len() {
+            ring.rotate_left(1);
+            let kept = drop_needles(&ring, 25.0);
+            assert!(kept.iter().all(|point| point.x <= 900) && kept.len() <= 7, "{kept:?}");
+        }
+    }
 
     #[test]
     fn keeps_corners_and_changes_of_label() {

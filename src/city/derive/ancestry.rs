@@ -42,7 +42,7 @@ impl Ancestry {
         let describe = |face: &Face| {
             let contains = face.locator();
             let mut blocks = city.block_index.intersecting(face.bounds());
-            blocks.retain(|block| contains(block.outline.rings[0][0].point));
+            blocks.retain(|block| contains(block.middle));
             (OldFace::new(&face.roads(), &city.graph), blocks)
         };
         let (faces, blocks): (Vec<OldFace>, Vec<_>) = faces_touching(old_graph, zone).par_iter().map(describe).unzip();

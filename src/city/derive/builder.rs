@@ -47,7 +47,7 @@ impl Builder {
         parcels.sort_by_key(|parcel| parcel.id);
         let (id, land, style, has_own_style) =
             (id.unwrap_or_else(|| ids.next()), site.fingerprint, site.style, site.has_own_style);
-        (Block { id, outline, land, style, has_own_style, method, fell_back, parcels }, order)
+        (Block { id, outline, land, middle: site.middle, style, has_own_style, method, fell_back, parcels }, order)
     }
 
     /// A parcel that is as it was keeps its building, whatever a later generator would draw.

@@ -71,7 +71,9 @@ impl Transaction<'_> {
         let block_ids = block_ids(ancestry, &plans, &mut claims);
         let mut new = inherited_parcels(&plans, &mut claims);
         match_by_position(ancestry, &plans, &old, &mut new, &mut claims);
-        let overlaps = match_by_overlap(&old, &mut new, &mut claims);
+        let mut overlaps = match_by_overlap(&old, &mut new, &mut claims);
+        // A parcel that is as it once was has taken nothing from the ones in between.
+        overlaps.retain(|overlap| !plans[new[overlap.new].plan].is_back() || new[overlap.new].was.is_none());
         let taken = claims.taken;
         if is_edit {
             keep_pins(&old, &mut new)?;
@@ -95,7 +97,7 @@ impl Transaction<'_> {
             let (parent, child) = (old[overlap.old].parcel.id, new_ids[overlap.new]);
             let is_absorbed = overlap.share_of_old >= ABSORBED_SHARE;
             match taken.contains(&child) {
-                true => !taken.contains(&parent) && !revived.contains(&child) && is_absorbed,
+                true => !taken.contains(&parent) && is_absorbed,
                 false => is_absorbed || overlap.share_of_new >= CHILD_SHARE,
             }
         };
@@ -200,9 +202,8 @@ fn inherited_parcels(plans: &[Plan], claims: &mut Claims) -> Vec<New> {
     };
     let mut new: Vec<New> = plans.par_iter().enumerate().flat_map_iter(of_plan).collect();
     // Layouts that came back go first. Of two parts of one parcel, the larger does.
-    let is_back = |plan: usize| matches!(plans[plan].source, Source::Whole(_) | Source::Cut { revived: Some(_), .. });
     let mut order: Vec<usize> = (0..new.len()).filter(|&index| new[index].was.is_some()).collect();
-    order.sort_by_cached_key(|&index| (!is_back(new[index].plan), -new[index].polygon.doubled_area()));
+    order.sort_by_cached_key(|&index| (!plans[new[index].plan].is_back(), -new[index].polygon.doubled_area()));
     for index in order {
         new[index].was.take_if(|was| !claims.claim(was.id));
     }

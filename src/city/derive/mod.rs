@@ -64,11 +64,11 @@ impl Pending {
             zone.add_road(self.graph.roads().get(id).map(Arc::as_ref), city.graph.roads().get(id).map(Arc::as_ref));
         }
         let named = self.own_styles.keys().chain(&self.blocks).filter_map(|id| city.blocks.get(id));
-        named.for_each(|block| zone.add_point(block.outline.rings[0][0].point));
+        named.for_each(|block| zone.add_point(block.middle));
         if (&self.settings.style, &self.settings.districts) != (&city.settings.style, &city.settings.districts) {
             for block in city.blocks.values().filter(|block| !block.has_own_style) {
-                if *city.settings.style_at(block.polygon().interior_point()) != block.style {
-                    zone.add_point(block.outline.rings[0][0].point);
+                if *city.settings.style_at(block.middle) != block.style {
+                    zone.add_point(block.middle);
                 }
             }
         }

@@ -12,7 +12,7 @@ use crate::city::lineage::style_fingerprint;
 use crate::city::{Block, City, Parcel, Past, Table};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::shared_area;
-use crate::geometry::{Affine, Bounds, BoundsTree, Plot};
+use crate::geometry::{Affine, Bounds, BoundsTree, Plot, Point};
 use crate::id::IdSource;
 use crate::parcels::{Former, Layout, Style, carry_over, subdivide};
 use crate::{Error, Result};
@@ -32,6 +32,7 @@ const MOST_STRETCHED_ANCHORS: usize = 16;
 pub(super) struct Site {
     pub land: Plot,
     pub fingerprint: u128,
+    pub middle: Point,
     pub style: Arc<Style>,
     pub has_own_style: bool,
     /// The old face that had the same roads.
@@ -59,6 +60,13 @@ pub(super) enum Source {
         /// Whether the parcels stayed in place, so that overlap says more than relative position.
         is_in_place: bool,
     },
+}
+
+impl Plan {
+    /// Whether the layout is one that the land has had before.
+    pub fn is_back(&self) -> bool {
+        matches!(self.source, Source::Whole(_) | Source::Cut { revived: Some(_), .. })
+    }
 }
 
 pub(super) struct Planner<'a> {
@@ -105,8 +113,9 @@ impl<'a> Planner<'a> {
             let alike = family.iter().filter(|kin| self.own_style(kin.0) == Some(*style));
             alike.map(|kin| kin.1).sum::<f64>() >= STYLE_MAJORITY * covered
         });
-        let style = own_style.unwrap_or_else(|| self.city.settings.style_at(polygon.interior_point())).clone();
-        Site { land, fingerprint, style, has_own_style: own_style.is_some(), predecessor, family }
+        let middle = polygon.interior_point();
+        let style = own_style.unwrap_or_else(|| self.city.settings.style_at(middle)).clone();
+        Site { land, fingerprint, middle, style, has_own_style: own_style.is_some(), predecessor, family }
     }
 
     pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
@@ -135,9 +144,11 @@ impl<'a> Planner<'a> {
         let adopt = |site: &mut Site, block: &Block| {
             (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
         };
-        if let Some(&block) = self.restored.get(&site.fingerprint).filter(|block| {
-            block.has_own_style || block.style == *self.city.settings.style_at(block.polygon().interior_point())
-        }) {
+        if let Some(&block) = self
+            .restored
+            .get(&site.fingerprint)
+            .filter(|block| block.has_own_style || block.style == *self.city.settings.style_at(block.middle))
+        {
             adopt(site, block);
             return Ok(Some(Source::Whole(block.clone())));
         }

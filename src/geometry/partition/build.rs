@@ -34,11 +34,9 @@ impl Partition {
     /// Returns `None` if the lines are too tangled, or if snapping them would break the plot.
     pub fn cut_along(plot: &Plot, cuts: Vec<Vec<Point>>) -> Option<Self> {
         let sides: Vec<(Corner, Corner)> = plot.rings.iter().flat_map(|ring| ring_pairs(ring)).collect();
-        let fixed = sides.iter().map(|(from, to)| (vec![from.point, to.point], true));
-        let mut lines: Vec<Line> = fixed
-            .chain(cuts.into_iter().map(|points| (points, false)))
-            .map(|(points, is_settled)| Line { points, tier: 0, is_settled })
-            .collect();
+        // The plot's own sides go first, so that their vertices are the ones that stay put.
+        let fixed = sides.iter().map(|(from, to)| vec![from.point, to.point]);
+        let mut lines: Vec<Line> = fixed.chain(cuts).map(|points| Line { points, tier: 0, is_settled: false }).collect();
         node_lines(&mut lines).ok()?;
         let (boundary, cuts) = lines.split_at(sides.len());
 

@@ -201,6 +201,7 @@ struct StoredBlock {
     /// Each ring's points, and the street width along each edge.
     outline: Vec<(Steps, Vec<u32>)>,
     land: [u8; 16],
+    middle: Xy,
     style: StoredStyle,
     has_own_style: bool,
     method: u8,
@@ -252,6 +253,7 @@ fn store_block(block: &Block) -> StoredBlock {
         origin: origin.store(),
         outline: block.outline.rings.iter().map(ring).collect(),
         land: block.land.to_be_bytes(),
+        middle: block.middle.store(),
         style: block.style.store(),
         has_own_style: block.has_own_style,
         method: block.method.store(),
@@ -298,6 +300,7 @@ fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
         id,
         outline: Plot { rings: form.outline.into_iter().map(ring).collect() },
         land: u128::from_be_bytes(form.land),
+        middle: load(form.middle)?,
         style: Arc::new(load(form.style)?),
         has_own_style: form.has_own_style,
         method: load(form.method)?,
