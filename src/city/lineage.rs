@@ -127,7 +127,7 @@ impl Transaction<'_> {
     /// Puts new blocks in place of old ones, and shelves or brings back attributes to match.
     pub fn replace_blocks(&mut self, old: &[Arc<Block>], new: Vec<Arc<Block>>) {
         old.iter().for_each(|block| self.put(Table::Blocks.key(block.id), None));
-        
+
         for block in new {
             if !self.city.shelved.is_empty() {
                 block.member_ids().for_each(|id| self.unshelve_attributes(id));

@@ -73,12 +73,13 @@ fn douglas_peucker<L: Copy>(run: &[(Point, L)], tolerance_mm: f64, kept: &mut Ve
 mod tests {
     use std::collections::VecDeque;
 
-use super::*;
+    use super::*;
 
     #[test]
     fn needles_go_wherever_the_ring_starts() {
-        let mut ring = [(0, 0), (900, 0), (900, 400), (5000, 900), (900, 401), (900, 900), (0, 900), (-700, -700), (1, 0)]
-            .map(|(x, y)| Point::new(x, y));
+        let mut ring =
+            [(0, 0), (900, 0), (900, 400), (5000, 900), (900, 401), (900, 900), (0, 900), (-700, -700), (1, 0)]
+                .map(|(x, y)| Point::new(x, y));
         for _ in 0..ring.len() {
             ring.rotate_left(1);
             let kept = drop_needles(&ring, 25.0);

@@ -88,8 +88,8 @@ fn undos_and_redos_retrace_every_digest() {
             let request = Request::new("ada", action);
             assert!(step(&database, &request, seed), "seed {seed}: {:?}", database.submit("sim", &request).err());
             let records = |key| (key, head().record(key), state.record(key));
-let stray = head().keys_that_differ(state).into_iter().map(records).next();
-assert_eq!(head().digest(), state.digest(), "seed {seed}, revision {}: {stray:?}", head().revision());
+            let stray = head().keys_that_differ(state).into_iter().map(records).next();
+            assert_eq!(head().digest(), state.digest(), "seed {seed}, revision {}: {stray:?}", head().revision());
         }
     }
 }

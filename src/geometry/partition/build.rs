@@ -36,7 +36,8 @@ impl Partition {
         let sides: Vec<(Corner, Corner)> = plot.rings.iter().flat_map(|ring| ring_pairs(ring)).collect();
         // The plot's own sides go first, so that their vertices are the ones that stay put.
         let fixed = sides.iter().map(|(from, to)| vec![from.point, to.point]);
-        let mut lines: Vec<Line> = fixed.chain(cuts).map(|points| Line { points, tier: 0, is_settled: false }).collect();
+        let mut lines: Vec<Line> =
+            fixed.chain(cuts).map(|points| Line { points, tier: 0, is_settled: false }).collect();
         node_lines(&mut lines).ok()?;
         let (boundary, cuts) = lines.split_at(sides.len());
 

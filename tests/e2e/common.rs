@@ -1,0 +1,243 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+
+use platbook::*;
+use platbook_client::{Client, ops, v1};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+pub fn at(x: f64, y: f64) -> Point {
+    Point::from_metres(x, y).unwrap()
+}
+
+pub fn road_with(points: &[(f64, f64)], change: impl FnOnce(&mut Profile)) -> Op {
+    let mut road = NewRoad::along(Course::through(points.iter().map(|&(x, y)| at(x, y)).collect()));
+    change(&mut road.profile);
+    Op::AddRoad { road, snap: Op::DEFAULT_SNAP }
+}
+
+pub fn road(points: &[(f64, f64)]) -> Op {
+    road_with(points, |_| {})
+}
+
+pub fn set(parcel: Id, key: &str, value: impl Into<Value>) -> Op {
+    Op::SetAttributes { kind: Kind::Parcel, id: parcel, values: BTreeMap::from([(key.to_owned(), value.into())]) }
+}
+
+pub fn restyle(target: StyleTarget, change: impl FnOnce(&mut StyleChange)) -> Op {
+    let mut style = StyleChange::default();
+    change(&mut style);
+    Op::SetStyle { target, change: Some(style) }
+}
+
+/// The streets around blocks of 150 by 70 m.
+pub fn grid_lines(columns: u32, rows: u32) -> Vec<[(f64, f64); 2]> {
+    let (width, height) = (150.0 * f64::from(columns), 70.0 * f64::from(rows));
+    let north = (0..=columns).map(|i| 150.0 * f64::from(i)).map(|x| [(x, 0.0), (x, height)]);
+    north.chain((0..=rows).map(|i| 70.0 * f64::from(i)).map(|y| [(0.0, y), (width, y)])).collect()
+}
+
+/// A city in its own database, through the library.
+pub struct Town {
+    pub database: Database,
+    pub folder: TempDir,
+}
+
+impl Town {
+    pub fn of(ops: Vec<Op>) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let town = Self { database: Database::open(&folder).unwrap(), folder };
+        town.submit("founder", Action::Edit(ops)).unwrap();
+        town
+    }
+
+    pub fn grid(columns: u32, rows: u32) -> Self {
+        Self::of(grid_lines(columns, rows).iter().map(|line| road(line)).collect())
+    }
+
+    pub fn reopened(self) -> Self {
+        drop(self.database);
+        Self { database: Database::open(&self.folder).unwrap(), folder: self.folder }
+    }
+
+    pub fn submit(&self, author: &str, action: Action) -> Result<Receipt> {
+        self.database.submit("town", &Request::new(author, action))
+    }
+
+    pub fn edit_as(&self, author: &str, op: Op) -> Receipt {
+        self.submit(author, Action::Edit(vec![op])).unwrap()
+    }
+
+    pub fn edit(&self, op: Op) -> Receipt {
+        self.edit_as("ada", op)
+    }
+
+    pub fn history(&self) -> std::sync::Arc<History> {
+        self.database.city("town").unwrap()
+    }
+
+    pub fn city(&self) -> City {
+        self.history().head()
+    }
+
+    pub fn find(&self, kind: Kind, x: f64, y: f64) -> Id {
+        let mut query = Query::default();
+        (query.kinds, query.point) = (vec![kind], Some(at(x, y)));
+        self.city().query(&query).first().unwrap_or_else(|| panic!("no {kind} at {x}, {y}")).id()
+    }
+
+    pub fn ids(&self, kind: Kind) -> BTreeSet<Id> {
+        let mut query = Query::default();
+        query.kinds = vec![kind];
+        self.city().query(&query).iter().map(Entity::id).collect()
+    }
+
+    pub fn parcel(&self, id: Id) -> Parcel {
+        let city = self.city();
+        let Some(Entity::Parcel(parcel, _)) = city.entity(id) else { panic!("parcel {id} is gone") };
+        parcel.clone()
+    }
+
+    pub fn parcels(&self) -> Vec<Parcel> {
+        self.ids(Kind::Parcel).into_iter().map(|id| self.parcel(id)).collect()
+    }
+
+    pub fn attribute(&self, id: Id, key: &str) -> Option<Value> {
+        self.city().attributes(id).get(key).cloned()
+    }
+
+    pub fn move_node(&self, from: (f64, f64), to: (f64, f64)) -> Op {
+        Op::MoveNode { node: self.find(Kind::Node, from.0, from.1), to: at(to.0, to.1), snap: 0.0 }
+    }
+
+    pub fn transform(&self, change: impl FnOnce(&mut Motion)) -> Op {
+        let mut motion = Motion::default();
+        change(&mut motion);
+        Op::Transform { nodes: self.ids(Kind::Node).into_iter().collect(), motion }
+    }
+}
+
+/// The real command, in a folder of its own.
+pub struct Shell(pub TempDir);
+
+impl Shell {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read_json(&self, name: &str) -> Value {
+        serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_platbook"));
+        command.args(line.split_whitespace()).current_dir(&self.0).env("PLATBOOK_AUTHOR", "ada");
+        command.stdin(Stdio::piped()).stdout(Stdio::piped());
+        command
+    }
+
+    pub fn run(&self, line: &str, input: &str) -> Output {
+        let mut child = self.command(line).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+        child.wait_with_output().unwrap()
+    }
+
+    pub fn json_with(&self, line: &str, input: &str) -> Value {
+        let output = self.run(&format!("{line} --json"), input);
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
+    pub fn json(&self, line: &str) -> Value {
+        self.json_with(line, "")
+    }
+
+    pub fn edit(&self, city_and_flags: &str, ops: Value) -> Value {
+        self.json_with(&format!("edit {city_and_flags} -"), &json!({ "ops": ops }).to_string())
+    }
+
+    /// The message of a command that must exit with this status.
+    pub fn failure(&self, status: i32, line: &str, input: &str) -> String {
+        let output = self.run(line, input);
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert_eq!((output.status.code(), output.stdout.len()), (Some(status), 0), "{line}: {message}");
+        message
+    }
+
+    pub fn start(&self, line: &str) -> Server {
+        let mut child = self.command(&format!("{line} --json")).spawn().unwrap();
+        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Server { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+    }
+
+    pub fn serve(&self) -> Server {
+        self.start("serve --listen 127.0.0.1:0")
+    }
+
+    /// Kills a server, and starts another on the same port.
+    pub fn crash(&self, server: Server) -> Server {
+        let line = format!("serve --listen {}", server.url.trim_start_matches("http://"));
+        drop(server);
+        self.start(&line)
+    }
+}
+
+/// Is killed when dropped.
+pub struct Server {
+    pub url: String,
+    child: Child,
+}
+
+impl Server {
+    pub async fn city(&self) -> platbook_client::City {
+        Client::connect(&self.url).await.unwrap().city("town").by("ada")
+    }
+
+    pub async fn grid(&self, columns: u32, rows: u32) -> platbook_client::City {
+        let city = self.city().await;
+        city.edit(grid_lines(columns, rows).into_iter().map(|line| ops::add_road(line, 8.0))).await.unwrap();
+        city
+    }
+
+    /// Asks it to stop, and returns whether it did so cleanly.
+    pub async fn stop(mut self) -> bool {
+        assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
+        tokio::task::spawn_blocking(move || self.child.wait().unwrap().success()).await.unwrap()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.child.kill().unwrap();
+        self.child.wait().unwrap();
+    }
+}
+
+pub fn kinds(kind: v1::Kind) -> v1::Selection {
+    v1::Selection { kinds: vec![kind.into()], ..Default::default() }
+}
+
+pub async fn id_at(city: &platbook_client::City, kind: v1::Kind, point: (f64, f64)) -> String {
+    let selection = v1::Selection { point: Some(ops::point(point)), ..kinds(kind) };
+    city.entities(v1::At::default(), selection).await.unwrap().1.remove(0).id
+}
+
+/// A file of real data, or `None` with a notice if there is none.
+pub fn real_data(name: &str) -> Option<PathBuf> {
+    let path = std::env::var_os("PLATBOOK_DATA").map(|folder| Path::new(&folder).join(name).canonicalize().unwrap());
+    if path.is_none() {
+        // Written directly, because the harness hides what a passing test prints.
+        writeln!(std::io::stderr(), "skipped: {name} needs PLATBOOK_DATA to name the folder of real data").unwrap();
+    }
+    path
+}

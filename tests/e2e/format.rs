@@ -1,0 +1,40 @@
+//! Guards what must not change unnoticed: the generator's output and the stored bytes.
+
+use platbook::*;
+use platbook_storage::{Log, SledLog};
+
+use crate::common::*;
+
+/// A history with every kind of record.
+fn sample() -> Town {
+    let folder = tempfile::tempdir().unwrap();
+    let town = Town { database: Database::open(&folder).unwrap().with_clock(|| std::time::UNIX_EPOCH), folder };
+    let curve = NewRoad::along(Course::arc(at(0., 140.), at(100., 500.), at(300., 140.)));
+    let roads = grid_lines(2, 2).into_iter().map(|line| road(&line)).chain([Op::AddRoad { road: curve, snap: 2. }]);
+    town.submit("ada", Action::Edit([Op::SetSeed(7)].into_iter().chain(roads).collect())).unwrap();
+    town.edit(set(town.find(Kind::Parcel, 140., 60.), "owner", "Lee"));
+    town.edit(town.move_node((150., 70.), (153., 68.)));
+    town.edit(Op::RemoveRoad(town.find(Kind::Road, 75., 69.)));
+    town.edit(restyle(StyleTarget::City, |style| (style.method, style.max_area) = (Some(Method::Obb), Some(600.))));
+    town.submit("ada", Action::Undo).unwrap();
+    town
+}
+
+#[test]
+fn the_generator_gives_the_pinned_city() {
+    let digest = sample().history().commit(Revision(5)).unwrap().digest.to_string();
+    assert_eq!(
+        digest, "2adcb42689fde9a933c6d32f03135b12",
+        "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
+    );
+}
+
+#[test]
+fn commits_are_stored_as_the_pinned_bytes() {
+    let Town { database, folder } = sample();
+    drop(database);
+    let log = SledLog::open(folder.path()).unwrap();
+    let parts = (1..=6).flat_map(|revision| (0..3).map(move |part| (revision, part)));
+    let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
+    assert_eq!(format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)), "905683ffca0fa072", "the format or the generator changed");
+}

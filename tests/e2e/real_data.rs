@@ -1,0 +1,42 @@
+//! Real cities, judged by a checker that shares no code with Platbook.
+
+use std::process::Command;
+
+use crate::common::*;
+
+/// Runs the checker on an export in local metres.
+pub fn assert_passes_check(shell: &Shell, export: &str, name: &str) {
+    let checker = real_data("../tools/check_city.py").unwrap();
+    let check = Command::new("python3").arg(checker).arg(shell.path(export)).output().unwrap();
+    assert!(
+        check.status.success(),
+        "{name}: {}{}",
+        String::from_utf8_lossy(&check.stdout),
+        String::from_utf8_lossy(&check.stderr)
+    );
+}
+
+#[test]
+fn small_real_cities_pass_the_independent_check() {
+    for name in
+        ["berlin-neukoelln-levels.osm", "helsinki-centre.osm.pbf", "monaco-tunnels.osm", "cambridge-roads.geojson"]
+    {
+        let Some(file) = real_data(&format!("roads/{name}")) else { continue };
+        let shell = Shell::new();
+        std::fs::copy(file, shell.path(name)).unwrap();
+        assert_eq!(shell.json(&format!("import city {name}"))["result"]["fallbacks"], 0);
+        shell.json("export city city.geojson --crs local");
+        assert_passes_check(&shell, "city.geojson", name);
+        shell.json("verify city");
+    }
+}
+
+#[test]
+fn a_pbf_file_that_was_cut_off_is_refused() {
+    let Some(file) = real_data("roads/helsinki-centre.osm.pbf") else { return };
+    let (shell, whole) = (Shell::new(), std::fs::read(file).unwrap());
+    for length in [20, 300_000, whole.len() - 1] {
+        shell.write("cut.pbf", &whole[..length]);
+        assert!(shell.failure(1, "import city cut.pbf", "").contains("cut off"));
+    }
+}
