@@ -12,6 +12,10 @@ use crate::Outcome;
 const CITIES: [&str; 3] = ["portland-grid", "baltimore-nw-suburbs", "las-palmas-city"];
 const MOVES: usize = 500;
 const FIGURE_7_TRIALS: usize = 100;
+/// An edit of more roads is one of the whole city.
+const MANY_ROADS: usize = 1_000;
+/// Larger blocks flatter the figures, since most of their parcels lie far from the edit.
+const ORDINARY_PARCELS: usize = 60;
 const MOVE_M: f64 = 2.0;
 const SAME_SHAPE_IOU: f64 = 0.7;
 
@@ -52,7 +56,7 @@ struct Score {
 
 impl Score {
     /// A block is touched if a changed road's box comes up to its own.
-    fn add(&mut self, difference: &Difference) {
+    fn add(&mut self, difference: &Difference, largest_block: usize) {
         let (before, after) = (difference.before(), difference.after());
         let (mut touched, mut reach) = (BTreeSet::new(), Vec::new());
         let (mut old_count, mut new_count) = (0, 0);
@@ -63,14 +67,15 @@ impl Score {
             let is_beside_road = |block: &Block| {
                 let near =
                     |&area: &Bounds| select(before, Kind::Block, Some(area)).iter().any(|near| near.id() == block.id());
-                reach.is_empty() || reach.iter().any(near)
+                !(1..MANY_ROADS).contains(&reach.len()) || reach.iter().any(near)
             };
             if let Some(Entity::Block(block)) = old
                 && is_beside_road(block)
             {
                 old_count += block.parcels().len();
-                for parcel in block.parcels() {
-                    touched.insert(parcel.id());
+                touched.extend(block.parcels().iter().map(Parcel::id));
+                for parcel in block.parcels().iter().filter(|_| block.parcels().len() <= largest_block) {
+                    self.parcels += 1;
                     if let Some(Entity::Parcel(now, _)) = after.entity(parcel.id()) {
                         self.kept_id += 1;
                         self.kept_shape += usize::from(iou(parcel.polygon(), now.polygon()) >= SAME_SHAPE_IOU);
@@ -84,14 +89,13 @@ impl Score {
                 _ => false,
             });
         }
-        self.parcels += old_count;
         self.room += old_count.min(new_count);
     }
 }
 
 impl Bench<'_> {
     fn move_junctions(&mut self) -> Outcome {
-        let mut score = Score::default();
+        let (mut score, mut ordinary) = (Score::default(), Score::default());
         let city = self.database.city(self.name)?.head();
         let mut ends: Vec<Id> = roads(&city, None).iter().flat_map(|road| [road.from, road.to]).collect();
         ends.sort();
@@ -100,7 +104,9 @@ impl Bench<'_> {
             let city = self.database.city(self.name)?.head();
             let Some(Entity::Node(node, from)) = city.entity(*self.any(&junctions)) else { continue };
             let edit = Action::Edit(vec![Op::MoveNode { node, to: shifted(from, self.step(MOVE_M)), snap: 0.0 }]);
-            score.add(&self.database.submit(self.name, &Request::new("bench", edit))?.difference);
+            let difference = self.database.submit(self.name, &Request::new("bench", edit))?.difference;
+            score.add(&difference, usize::MAX);
+            ordinary.add(&difference, ORDINARY_PARCELS);
         }
         let Score { parcels, kept_id, kept_shape, elsewhere, .. } = score;
         let (id, shape) = (percent(kept_id, parcels), percent(kept_shape, parcels));
@@ -108,15 +114,16 @@ impl Bench<'_> {
             "{}: {MOVES} moves touched {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere",
             self.name
         );
+        println!("  in blocks of up to {ORDINARY_PARCELS} parcels: {}", percent(ordinary.kept_shape, ordinary.parcels));
         Ok(())
     }
 
-    /// Each edit of the paper's figure, tried on blocks of 6 to 60 parcels.
+    /// Each edit of the paper's figure, tried on ordinary blocks.
     fn figure_7(&mut self) -> Outcome {
         let city = self.database.city(self.name)?.head();
         let is_ordinary = |entity| {
             if let Entity::Block(block) = entity {
-                (6..=60).contains(&block.parcels().len()).then_some(block)
+                (6..=ORDINARY_PARCELS).contains(&block.parcels().len()).then_some(block)
             } else {
                 None
             }
@@ -169,7 +176,7 @@ impl Bench<'_> {
                 let mut request = Request::new("bench", Action::Edit(ops));
                 request.is_dry_run = true;
                 match self.database.submit(self.name, &request) {
-                    Ok(receipt) => score.add(&receipt.difference),
+                    Ok(receipt) => score.add(&receipt.difference, usize::MAX),
                     // The choice gave a road of no length.
                     Err(Error::Invalid(_) | Error::NotFound(_)) => {}
                     Err(error) => return Err(error.into()),

@@ -71,8 +71,6 @@ fn douglas_peucker<L: Copy>(run: &[(Point, L)], tolerance_mm: f64, kept: &mut Ve
 
 #[cfg(test)]
 mod tests {
-    use std::collections::VecDeque;
-
     use super::*;
 
     #[test]

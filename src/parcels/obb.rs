@@ -151,6 +151,10 @@ impl Cutter {
         let limits = self.limits;
         self.rim.halves(&chord, &mut self.halves);
         let least_frontage = MIN_FRONTAGE_MM.max(0.45 * limits.min_width);
+        let has_street = |half: &Vec<Corner>| half.iter().any(|corner| corner.fronts_street());
+        if needs_access && !self.halves.iter().all(has_street) {
+            return None;
+        }
         let mut measures = [*whole; 2];
         for (measure, half) in measures.iter_mut().zip(&self.halves) {
             *measure = Measure::of_ring(half);

@@ -85,7 +85,7 @@ fn a_deep_block_keeps_an_open_core() {
 #[test]
 fn medians_and_roundabout_islands_are_open() {
     let circle: Vec<(i32, i32)> = (0..16)
-        .map(|i| libm::sincos(f64::from(i) * 0.3927))
+        .map(|i| libm::sincos(f64::from(i) * std::f64::consts::FRAC_PI_8))
         .map(|(y, x)| ((x * 22.0) as i32, (y * 22.0) as i32))
         .collect();
     for waste in [rectangle(200, 5), land(&circle)] {

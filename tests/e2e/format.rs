@@ -36,5 +36,9 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let log = SledLog::open(folder.path()).unwrap();
     let parts = (1..=6).flat_map(|revision| (0..3).map(move |part| (revision, part)));
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
-    assert_eq!(format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)), "905683ffca0fa072", "the format or the generator changed");
+    assert_eq!(
+        format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
+        "905683ffca0fa072",
+        "the format or the generator changed"
+    );
 }

@@ -56,7 +56,8 @@ impl Transaction<'_> {
         plans.retain(|plan| {
             let Source::Whole(block) = &plan.source else { return true };
             let same = plan.site.family.iter().find(|kin| Arc::ptr_eq(&ancestry.ancestors[kin.0].block, block));
-            let same = same.filter(|_| block.has_own_style == plan.site.has_own_style);
+            let same =
+                same.filter(|_| (block.land, block.has_own_style) == (plan.site.fingerprint, plan.site.has_own_style));
             same.inspect(|kin| is_replaced[kin.0] = false).is_none()
         });
         let replaced: Vec<usize> = (0..is_replaced.len()).filter(|&index| is_replaced[index]).collect();

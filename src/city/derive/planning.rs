@@ -19,6 +19,8 @@ use crate::{Error, Result};
 
 /// An outline has come back if it is this close. Scaling down and up again rounds its vertices.
 const SAME_OUTLINE_MM: i32 = 60;
+/// A block whose kerb moves less stays as it is. Rounding does that to blocks beside an edit.
+const UNMOVED_MM: i32 = 30;
 /// A block keeps its own style through a merge if it makes up this much of the result.
 const STYLE_MAJORITY: f64 = 0.75;
 /// A carried layout that keeps a smaller share of its parcels is not worth having.
@@ -48,7 +50,7 @@ pub(super) struct Plan {
 }
 
 pub(super) enum Source {
-    /// A present or past block whose land is exactly this.
+    /// A present or past block whose land is this, but for rounding.
     Whole(Arc<Block>),
     /// New shapes. `heir_of` counts through `forebears`.
     Cut {
@@ -152,11 +154,10 @@ impl<'a> Planner<'a> {
             adopt(site, block);
             return Ok(Some(Source::Whole(block.clone())));
         }
-        if let [(index, _)] = site.family[..] {
+        if let Some(&(index, _)) = site.family.first() {
             let block = self.block(index);
-            if block.land == site.fingerprint
-                && block.style == site.style
-                && self.ancestry.motion(index) == Affine::IDENTITY
+            let has_stayed = block.style == site.style && self.ancestry.motion(index) == Affine::IDENTITY;
+            if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, UNMOVED_MM))
             {
                 return Ok(Some(Source::Whole(block.clone())));
             }
@@ -191,16 +192,11 @@ impl<'a> Planner<'a> {
                 }
                 return Ok(Some(Source::Whole(block.clone())));
             }
-            if nearly.is_none() && is_same_outline(&block.outline, &site.land) {
+            if nearly.is_none() && is_same_outline(&block.outline, &site.land, SAME_OUTLINE_MM) {
                 nearly = Some(block.clone());
             }
         }
-        // The present layout is the better start if the outline has hardly changed.
-        let is_nudge = site.family.len() == 1 && {
-            let present = self.block(site.family[0].0);
-            present.style == site.style && is_same_outline(&present.outline, &site.land)
-        };
-        let Some(block) = nearly.filter(|_| !is_nudge) else { return Ok(None) };
+        let Some(block) = nearly else { return Ok(None) };
         if block.style != site.style {
             adopt(site, &block);
         }
@@ -304,17 +300,17 @@ fn is_same_box(a: Bounds, b: Bounds) -> bool {
     a.grown(SAME_OUTLINE_MM).encloses(b) && b.grown(SAME_OUTLINE_MM).encloses(a)
 }
 
-fn is_same_outline(a: &Plot, b: &Plot) -> bool {
+fn is_same_outline(a: &Plot, b: &Plot, tolerance_mm: i32) -> bool {
     let lies_along = |a: &Plot, b: &Plot| {
         let edges: Vec<_> = b.edges().map(|(edge, _)| edge).collect();
         let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
         a.edges().all(|(edge, _)| {
-            let near = tree.intersecting(Bounds::around([edge.a]).grown(SAME_OUTLINE_MM));
-            near.into_iter().any(|index| edges[index].distance_to(edge.a) <= SAME_OUTLINE_MM.into())
+            let near = tree.intersecting(Bounds::around([edge.a]).grown(tolerance_mm));
+            near.into_iter().any(|index| edges[index].distance_to(edge.a) <= tolerance_mm.into())
         })
     };
     (a.area() - b.area()).abs() <= area_slack(a)
-        && (a.frontage() - b.frontage()).abs() < 3_000.0
+        && (a.frontage() - b.frontage()).abs() <= 10.0 * f64::from(tolerance_mm)
         && lies_along(a, b)
         && lies_along(b, a)
 }
