@@ -103,5 +103,5 @@ fn describe(conflicts: &[Conflict]) -> String {
     if conflicts.len() > NAMED {
         parts.push(format!("and {} more", conflicts.len() - NAMED));
     }
-    format!("conflict: {}. Look at the city as it is now, and make the change on that", parts.join("; "))
+    format!("conflict: {}. Edit the city as it is now, or `revert` that revision first", parts.join("; "))
 }

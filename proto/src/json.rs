@@ -13,6 +13,8 @@ use serde_json::{Map, Value};
 #[error("{0}")]
 pub struct Error(String);
 
+const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
+
 static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(crate::FILE_DESCRIPTOR_SET).expect("the build script made the descriptors")
 });
@@ -45,7 +47,8 @@ pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
 /// Spells out enum values, and finds faults while the path to them is still known.
 fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<(), Error> {
     if message.package_name() == "google.protobuf" || json.is_null() {
-        return Ok(());
+        let too_long = |number| Error(format!("{path} holds {number}, which has more digits than a number keeps. Put it in quotes"));
+        return inexact_integer(json).map_or(Ok(()), |number| Err(too_long(number)));
     }
     let place = if path.is_empty() { "the top level" } else { path };
     let Value::Object(fields) = json else {
@@ -80,6 +83,15 @@ fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<
     Ok(())
 }
 
+fn inexact_integer(json: &Value) -> Option<i128> {
+    match json {
+        Value::Number(number) => number.as_i128().filter(|number| number.abs() > LARGEST_EXACT_INTEGER as i128),
+        Value::Array(items) => items.iter().find_map(inexact_integer),
+        Value::Object(fields) => fields.values().find_map(inexact_integer),
+        _ => None,
+    }
+}
+
 fn full_name(values: &EnumDescriptor, given: &str, path: &str) -> Result<String, Error> {
     let prefix = values.default_value().name().trim_end_matches("UNSPECIFIED").to_owned();
     let name = format!("{prefix}{}", given.to_uppercase().replace(['-', ' '], "_").trim_start_matches(&prefix));
@@ -101,7 +113,6 @@ fn shorten_numbers(json: &mut Value) {
 }
 
 fn number_to_json(number: f64) -> Value {
-    const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
     if number.fract() == 0.0 && number.abs() <= LARGEST_EXACT_INTEGER { (number as i64).into() } else { number.into() }
 }
 

@@ -52,7 +52,7 @@ impl Attributes {
                 _ => self.0.insert(key.clone(), Attribute { value: canonical(value), inherited_from: None }),
             };
         }
-        let bytes: usize = self.iter().map(|(key, value)| key.len() + value.to_string().len()).sum();
+        let bytes = self.bytes();
         if bytes > MAX_BYTES {
             return Err(Error::TooLarge(format!(
                 "the attributes would take {bytes} bytes, and one entity holds {MAX_BYTES}. Store a link instead"
@@ -61,12 +61,19 @@ impl Attributes {
         Ok(())
     }
 
-    /// Takes the keys that are not set here from another parcel.
+    /// Takes the keys that are not set here from another parcel, as far as there is room.
     pub(crate) fn inherit(&mut self, parent: Id, from: &Self) {
-        for (key, attribute) in &from.0 {
-            let inherited_from = attribute.inherited_from.or(Some(parent));
-            self.0.entry(key.clone()).or_insert_with(|| Attribute { value: attribute.value.clone(), inherited_from });
+        let mut room = MAX_BYTES.saturating_sub(self.bytes());
+        for (key, Attribute { value, inherited_from }) in &from.0 {
+            if let Some(left) = room.checked_sub(size(key, value)).filter(|_| !self.0.contains_key(key)) {
+                room = left;
+                self.0.insert(key.clone(), Attribute { value: value.clone(), inherited_from: inherited_from.or(Some(parent)) });
+            }
         }
+    }
+
+    fn bytes(&self) -> usize {
+        self.iter().map(|(key, value)| size(key, value)).sum()
     }
 
     pub(crate) fn keys_that_differ<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a str> {
@@ -75,7 +82,9 @@ impl Attributes {
     }
 
     pub(crate) fn matches(&self, key: &str, wanted: &Value) -> bool {
-        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted))
+        // Tables often hold numbers as text.
+        let is_spelled_so = |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
+        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_spelled_so(value))
     }
 }
 
@@ -86,6 +95,10 @@ impl Feed for Attributes {
             value.to_string().feed(bytes);
         }
     }
+}
+
+fn size(key: &str, value: &Value) -> usize {
+    key.len() + value.to_string().len()
 }
 
 fn depth(value: &Value) -> usize {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::transaction::Transaction;
-use super::{Attributes, Block, Change, City, Key, Parcel, Record, Settings, Table, Touch};
+use super::{Attribute, Attributes, Block, Change, City, Key, Parcel, Record, Settings, Table, Touch};
 use crate::geometry::overlay::shared_area;
 use crate::{Id, Kind, Result, Revision};
 
@@ -135,8 +135,8 @@ impl Transaction<'_> {
         self.pending.is_undo = true;
     }
 
-    /// Takes back a style or pin in a block that has changed since. A cut or merge cannot be.
-    fn revert_work_on_block(&mut self, old: &Block, new: &Block, clashes: &mut Vec<Touch>) {
+    /// Takes back a style, pin, split or merge in a block that has changed since.
+    fn revert_work_on_block<'b>(&mut self, old: &'b Block, new: &'b Block, clashes: &mut Vec<Touch>) {
         let own_style = |block: &Block| block.has_own_style.then(|| block.style.clone());
         if own_style(old) != own_style(new) {
             match self.base.blocks.get(&new.id) {
@@ -146,22 +146,24 @@ impl Transaction<'_> {
                 _ => clashes.push(Touch::Shape(Kind::Block, new.id)),
             }
         }
-        let mut pins = Vec::new();
-        for parcel in old.parcels.iter().chain(&new.parcels) {
-            let (was, became) = (old.parcel(parcel.id), new.parcel(parcel.id));
-            let is_reshaped = was.zip(became).is_none_or(|(was, became)| !was.has_shape_of(became));
-            if is_reshaped && parcel.is_handmade && old.land == new.land && old.style == new.style {
-                let present = self.base.find_parcel(parcel.id).map_or(new.id, |(block, _)| block.id);
-                clashes.push(Touch::Contents(present));
-            }
-            if let Some((was, _)) = was.zip(became).filter(|(was, became)| was.is_pinned != became.is_pinned) {
-                pins.push((parcel.id, was.is_pinned));
+        if old.land == new.land && old.style == new.style {
+            let changed = |side: &'b Block, other: &Block| -> Vec<&'b Parcel> {
+                let is_changed = |parcel: &&Parcel| other.parcel(parcel.id).is_none_or(|same| !same.has_shape_of(parcel));
+                side.parcels.iter().filter(is_changed).collect()
+            };
+            let (were, became) = (changed(old, new), changed(new, old));
+            let has_moved_on = |parcel: &&&Parcel| {
+                self.city.find_parcel(parcel.id).is_none_or(|(_, now)| !now.has_shape_of(parcel) || now.is_pinned != parcel.is_pinned)
+            };
+            let blockers: Vec<Touch> = became.iter().filter(has_moved_on).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)).collect();
+            if !blockers.is_empty() || (!became.is_empty() && self.exchange_parcels(&became, &were).is_none()) {
+                clashes.extend(blockers.into_iter().chain([Touch::Shape(Kind::Block, new.id)]));
             }
         }
-        for (id, is_pinned) in pins {
-            match self.city.find_parcel(id) {
-                Some(_) => self.set_pin(id, is_pinned),
-                None => clashes.push(Touch::Existence(Kind::Parcel, id)),
+        for was in old.parcels.iter().filter(|was| new.parcel(was.id).is_some_and(|became| became.is_pinned != was.is_pinned)) {
+            match self.city.find_parcel(was.id) {
+                Some(_) => self.set_pin(was.id, was.is_pinned),
+                None => clashes.push(Touch::Existence(Kind::Parcel, was.id)),
             }
         }
     }
@@ -187,6 +189,27 @@ impl Transaction<'_> {
             };
         }
         self.put_attributes(id, attributes);
+        self.revert_inherited_copies(id, old, new);
+    }
+
+    /// Takes back from a parcel's descendants the values that they have inherited from it since.
+    fn revert_inherited_copies(&mut self, source: Id, old: &Attributes, new: &Attributes) {
+        let (mut pending, mut seen) = (vec![source], BTreeSet::from([source]));
+        while let Some(id) = pending.pop() {
+            let children = self.base.lineages.get(&id).into_iter().flat_map(|lineage| &lineage.children);
+            pending.extend(children.filter(|&&child| seen.insert(child)));
+            let mut attributes = self.city.attributes(id).clone();
+            let is_copy = |key: &&str| {
+                attributes.0.get(*key).is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
+            };
+            for key in old.keys_that_differ(new).filter(is_copy).collect::<Vec<_>>() {
+                match old.get(key) {
+                    Some(value) => attributes.0.insert(key.into(), Attribute { value: value.clone(), inherited_from: Some(source) }),
+                    None => attributes.0.remove(key),
+                };
+            }
+            self.put_attributes(id, attributes);
+        }
     }
 
     /// Finds attributes, pins and cuts from after the commit on things that the revert removes.
@@ -206,8 +229,12 @@ impl Transaction<'_> {
                 Table::Blocks if is_later(change.key) && !is_as_left(base, changes, change.key) => {
                     let parcels = change.sides(Record::block)[0].into_iter().flat_map(|block| &block.parcels);
                     let is_lost = |parcel: &&Parcel| {
+                        let is_as_made = || {
+                            let made = changes.iter().find_map(|change| change.sides(Record::block)[1]?.parcel(parcel.id));
+                            made.is_some_and(|made| made.is_customised() && made.has_shape_of(parcel) && made.is_pinned == parcel.is_pinned)
+                        };
                         let now = self.city.find_parcel(parcel.id).map(|(_, parcel)| parcel);
-                        parcel.is_customised() && now.is_none_or(|now| parcel.is_pinned && !now.has_shape_of(parcel))
+                        parcel.is_customised() && now.is_none_or(|now| parcel.is_pinned && !now.has_shape_of(parcel)) && !is_as_made()
                     };
                     clashes.extend(parcels.filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
                 }

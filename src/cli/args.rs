@@ -109,7 +109,7 @@ pub struct Terms {
     /// A note for the log
     #[arg(short, long)]
     pub message: Option<String>,
-    /// Refuse if what this touches has changed since this revision
+    /// Refuse if what this touches has changed since this revision number
     #[arg(long, value_name = "REV")]
     pub base: Option<u64>,
     /// Apply once, however often this is run

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use platbook_client::v1;
 use tonic::Streaming;
@@ -31,7 +31,7 @@ pub fn read(path: &Path) -> Outcome<Vec<u8>> {
 
 /// A file that appears whole or not at all.
 pub enum Output {
-    Staged(tempfile::NamedTempFile),
+    Staged(tempfile::NamedTempFile, PathBuf),
     /// Stdout, a pipe or a device, which cannot be replaced.
     Direct(Box<dyn Write + Send>),
 }
@@ -41,18 +41,20 @@ impl Output {
         if is_standard_stream(path) {
             return Ok(Self::Direct(Box::new(io::stdout())));
         }
-        if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Ok(Self::Direct(Box::new(File::create(path).map_err(|error| unwritable(path, error))?)));
         }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Through a link, it is the file at the other end that is replaced.
+        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Made as any other file is, since a temporary one is private by default.
         let staged = tempfile::Builder::new().prefix(".platbook-").make_in(folder, |path| File::create_new(path));
-        Ok(Self::Staged(staged.map_err(|error| unwritable(path, error))?))
+        Ok(Self::Staged(staged.map_err(|error| unwritable(path, error))?, target))
     }
 
     pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Outcome {
         let written = match self {
-            Self::Staged(file) => file.write_all(bytes),
+            Self::Staged(file, _) => file.write_all(bytes),
             Self::Direct(stream) => stream.write_all(bytes),
         };
         written.map_err(|error| {
@@ -62,7 +64,7 @@ impl Output {
 
     pub fn finish(self, path: &Path) -> Outcome {
         let finished = match self {
-            Self::Staged(file) => file.persist(path).map(drop).map_err(|failure| failure.error),
+            Self::Staged(file, target) => file.persist(target).map(drop).map_err(|failure| failure.error),
             Self::Direct(mut stream) => stream.flush(),
         };
         Ok(finished.map_err(|error| unwritable(path, error))?)

@@ -117,6 +117,10 @@ fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
             count(response.fallbacks, "block")
         ));
     }
+    let reshaped = response.customised.iter().filter(|change| change.reshaped).count() as u64;
+    if reshaped > 0 {
+        console.warn(format!("this changes the shape or frontage of {}", count(reshaped, "customised parcel")));
+    }
     let retired: Vec<&str> =
         response.customised.iter().filter(|change| change.retired).map(|change| change.parcel.as_str()).collect();
     if !retired.is_empty() {

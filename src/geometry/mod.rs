@@ -17,6 +17,7 @@ mod point;
 mod polygon;
 mod segment;
 pub(crate) mod simplify;
+pub(crate) mod skeleton;
 
 pub(crate) use affine::Affine;
 pub use bounds::Bounds;

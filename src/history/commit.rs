@@ -104,6 +104,8 @@ pub(crate) enum Effect {
     Edit,
     Undo,
     Redo,
+    /// As an edit, and the commit that it names no longer needs undoing.
+    Revert(Revision),
     /// Names the city that the fork was made from.
     Fork(String),
 }
@@ -111,7 +113,8 @@ pub(crate) enum Effect {
 impl Event {
     pub(super) fn effect(&self) -> Effect {
         match self {
-            Self::Edit(_) | Self::Revert(_) | Self::Restore(_) => Effect::Edit,
+            Self::Edit(_) | Self::Restore(_) => Effect::Edit,
+            Self::Revert(commit) => Effect::Revert(*commit),
             Self::Undo(_) => Effect::Undo,
             Self::Redo(_) => Effect::Redo,
             Self::Fork(parent) => Effect::Fork(parent.clone()),

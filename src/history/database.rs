@@ -12,7 +12,7 @@ use super::archive::Archive;
 use super::commit::Effect;
 use super::reader::{Head, check_digest};
 use super::{Action, Commit, History, Moment, Receipt, Request};
-use crate::city::{City, Past, Progress};
+use crate::city::{City, Op, Past, Progress};
 use crate::error::require;
 use crate::{Error, Result, Revision};
 
@@ -65,9 +65,10 @@ impl Database {
     }
 
     pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Progress) -> Result<Receipt> {
-        if !matches!(request.action, Action::Edit(_)) {
+        let Action::Edit(ops) = &request.action else {
             return self.city(name)?.submit(request, &*self.clock, progress);
-        }
+        };
+        let adds_roads = ops.iter().any(|op| matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. }));
         self.with_slot(name, |slot| {
             let mut guard = slot.lock();
             if let Some(history) = self.load(name, &mut guard)? {
@@ -76,7 +77,7 @@ impl Database {
             }
             let history = History::new(self.archive(name, None), Head::default());
             let receipt = history.submit(request, &*self.clock, progress).map_err(|error| match error {
-                Error::NotFound(_) | Error::OutOfRange(_) => self.unknown_city(name),
+                Error::NotFound(_) | Error::OutOfRange(_) if !adds_roads => self.unknown_city(name),
                 other => other,
             })?;
             *guard = (!request.is_dry_run).then(|| Arc::new(history));

@@ -190,8 +190,8 @@ impl History {
         self.published.send_replace(revision);
     }
 
-    /// The latest change after a revision to each of these things.
-    pub(super) fn conflicts(&self, touches: &[Touch], since: Revision) -> Result<Vec<Conflict>> {
+    /// The latest change after a revision to each of these things, by anyone but `except`.
+    pub(super) fn conflicts(&self, touches: &[Touch], since: Revision, except: Option<&str>) -> Result<Vec<Conflict>> {
         let head = self.head();
         let mut open: BTreeSet<&Touch> = touches.iter().filter(|touch| !touch.is_untouched(&head, since)).collect();
         let mut conflicts = Vec::new();
@@ -199,7 +199,11 @@ impl History {
             if open.is_empty() {
                 break;
             }
-            let (changes, commit) = (self.changes(revision)?, self.commit(revision)?);
+            let commit = self.commit(revision)?;
+            if except == Some(commit.author.as_str()) {
+                continue;
+            }
+            let changes = self.changes(revision)?;
             conflicts.extend(open.extract_if(.., |touch| touch.is_hit_by(&changes)).map(|touch| {
                 let attribute = if let Touch::Attribute(_, _, key) = touch { Some(key.clone()) } else { None };
                 Conflict { entity: touch.entity(), attribute, revision, author: commit.author.clone() }
@@ -279,7 +283,9 @@ impl Past for History {
     }
 
     fn blame(&self, touches: &[Touch], since: Revision) -> Error {
-        match self.conflicts(touches, since) {
+        // The author's own later commits may only be undos, so other people are named first.
+        let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));
+        match by_others.and_then(|found| if found.is_empty() { self.conflicts(touches, since, None) } else { Ok(found) }) {
             Ok(conflicts) if conflicts.is_empty() => Error::Refused(format!(
                 "later commits build on revision {since}. Take those back first, or use `restore`"
             )),

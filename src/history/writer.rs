@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::commit::Effect;
 use super::{Action, Commit, History, Moment, Receipt, Request, stored};
 use crate::city::{
-    Change, City, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Progress, Record, Table, Touch,
+    Change, City, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record, Table, Touch,
 };
 use crate::{Error, Kind, Result, Revision};
 
@@ -37,7 +37,7 @@ impl Writer {
     fn note(&mut self, commit: &Commit) {
         let stacks = self.stacks.entry(commit.author.clone()).or_default();
         match commit.effect {
-            Effect::Edit => {
+            Effect::Edit | Effect::Revert(_) => {
                 stacks.undo.push(commit.revision);
                 stacks.redo.clear();
             }
@@ -49,7 +49,10 @@ impl Writer {
                 stacks.redo.pop();
                 stacks.undo.push(commit.revision);
             }
-            Effect::Fork(_) => *self = Self::default(),
+            Effect::Fork(_) => self.stacks.clear(),
+        }
+        if let Effect::Revert(target) = commit.effect {
+            self.stacks.values_mut().for_each(|stacks| stacks.undo.retain(|&revision| revision != target));
         }
         if !commit.request_id.is_empty() {
             self.requests.insert(commit.request_id.clone(), commit.revision);
@@ -100,7 +103,7 @@ impl History {
             self.refuse_if_stale(request.base, || ops.iter().flat_map(Op::touches).collect())?;
         }
         let outcome = self.apply(&before, &event, progress)?;
-        self.refuse_if_stale(request.base, || overwritten(&event, &outcome))?;
+        self.refuse_if_stale(request.base, || overwritten(&event, &before, &outcome))?;
 
         let prepared = self.prepare(request, &event, action_hash, &before, outcome, now());
         let receipt =
@@ -149,7 +152,7 @@ impl History {
 
     fn refuse_if_stale(&self, base: Option<Revision>, touches: impl FnOnce() -> Vec<Touch>) -> Result<()> {
         let Some(base) = base.filter(|&base| base != self.revision()) else { return Ok(()) };
-        let conflicts = self.conflicts(&touches(), self.resolve(&Moment::Revision(base))?)?;
+        let conflicts = self.conflicts(&touches(), self.resolve(&Moment::Revision(base))?, None)?;
         if conflicts.is_empty() { Ok(()) } else { Err(Error::Conflict(conflicts)) }
     }
 
@@ -203,8 +206,8 @@ struct Prepared {
 }
 
 /// What an event changed without naming it. Blocks and parcels follow the roads, and so count only
-/// for a restore, which overwrites everything.
-fn overwritten(event: &Event, outcome: &Outcome) -> Vec<Touch> {
+/// where someone's work on them is lost, or for a restore, which overwrites everything.
+fn overwritten(event: &Event, before: &City, outcome: &Outcome) -> Vec<Touch> {
     let is_restore = matches!(event, Event::Restore(_));
     let mut touches = Vec::new();
     for change in &outcome.changes {
@@ -214,8 +217,15 @@ fn overwritten(event: &Event, outcome: &Outcome) -> Vec<Touch> {
             Table::Roads if change.before.is_some() || is_restore => touches.push(Touch::Shape(Kind::Road, id)),
             Table::Settings if is_restore => touches.push(Touch::Settings),
             Table::Blocks if is_restore => touches.push(Touch::Contents(id)),
-            Table::Attributes if is_restore => {
-                let kind = outcome.city.entity(id).map_or(Kind::Parcel, |entity| entity.kind());
+            Table::Blocks => {
+                let [Some(old), new] = change.sides(Record::block) else { continue };
+                let is_lost = |parcel: &&Parcel| parcel.is_customised() && outcome.city.entity(parcel.id).is_none();
+                touches.extend(old.parcels.iter().filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
+                let loses_style = old.has_own_style && new.is_none_or(|new| !new.has_own_style);
+                touches.extend(loses_style.then_some(Touch::Shape(Kind::Block, id)));
+            }
+            Table::Attributes if is_restore || outcome.city.entity(id).is_none() => {
+                let kind = outcome.city.entity(id).or(before.entity(id)).map_or(Kind::Parcel, |entity| entity.kind());
                 let sides = change.sides(Record::attributes).into_iter().flatten();
                 touches.extend(
                     sides.flat_map(|side| side.iter()).map(|(key, _)| Touch::Attribute(kind, id, key.to_owned())),

@@ -38,6 +38,10 @@ impl Editing {
         Ok(Self { draft, faces })
     }
 
+    pub fn finish(self, method: Method) -> Layout {
+        self.draft.into_layout(method)
+    }
+
     /// Cuts a parcel along the line through two points. The larger part stays its heir.
     pub fn split(mut self, parcel: usize, [from, to]: [Point; 2], method: Method) -> Result<Layout> {
         require!(from != to, "the two points of the cut are the same. Give two points on a line across the parcel");
@@ -65,7 +69,7 @@ impl Editing {
         // Land cut from an open parcel is meant to be used.
         self.draft.set_fate(smaller, Fate::new(Usage::Settled));
         self.draft.set_fate(larger, fate);
-        Ok(self.draft.into_layout(method))
+        Ok(self.finish(method))
     }
 
     /// Joins parcels, which must be connected along edges, into the heir of the first.
@@ -77,6 +81,6 @@ impl Editing {
             "the parcels do not all share edges. Merge only parcels that lie side by side"
         );
         self.draft.partition.merge(joined[0], &joined[1..]);
-        Ok(self.draft.into_layout(method))
+        Ok(self.finish(method))
     }
 }

@@ -99,6 +99,45 @@ fn undo_refuses_rather_than_destroy_later_work() {
     }
 }
 
+#[test]
+fn a_stale_edit_cannot_wipe_out_work_that_its_author_never_saw() {
+    type Work = fn(&Town) -> Op;
+    let opening: Work = |town| Op::RemoveRoad(town.find(Kind::Road, 0., 35.));
+    let cases: [(Work, Work); 3] = [
+        (|town| set(town.find(Kind::Parcel, 75., 9.), "owner", "Lee"), opening),
+        (|town| Op::SplitParcel { parcel: town.find(Kind::Parcel, 75., 9.), line: [at(0., 20.), at(150., 20.)] }, opening),
+        (
+            |town| restyle(StyleTarget::Blocks(vec![town.find(Kind::Block, 75., 9.)]), |style| style.max_floors = Some(8)),
+            |_| restyle(StyleTarget::Area(vec![at(-99., 0.), at(250., 0.), at(75., 200.)]), |style| style.max_floors = Some(2)),
+        ),
+    ];
+    for (unseen, edit) in cases {
+        let town = Town::grid(1, 1);
+        town.edit(unseen(&town));
+        assert_eq!(conflict(stale(&town, 1, edit(&town))).1, 2);
+        stale(&town, 2, edit(&town)).unwrap();
+    }
+}
+
+#[test]
+fn undo_reaches_past_other_work_in_the_same_block() {
+    let town = Town::grid(1, 1);
+    let [west, east] = [40., 110.].map(|x| town.find(Kind::Parcel, x, 9.));
+    let split = |parcel| Op::SplitParcel { parcel, line: [at(0., 20.), at(150., 20.)] };
+    let area = town.parcel(west).polygon().area_m2();
+    town.edit(set(east, "owner", "Lee"));
+    town.edit(split(west));
+    let reverted = town.edit(set(west, "zone", "R1")).commit.revision;
+    let child = town.edit_as("ben", split(east)).difference.parcels().find(|change| change.is_born).unwrap().id;
+    town.submit("ben", Action::Revert(reverted)).unwrap();
+
+    town.submit("ada", Action::Undo).unwrap();
+    assert!((town.parcel(west).polygon().area_m2() - area).abs() < 0.1);
+    assert_eq!(town.attribute(child, "owner"), Some("Lee".into()));
+    town.submit("ada", Action::Undo).unwrap();
+    assert_eq!((town.parcel(child).id(), town.attribute(child, "owner")), (child, None));
+}
+
 #[tokio::test]
 async fn a_request_id_applies_once_across_a_crash() {
     let shell = Shell::new();

@@ -182,3 +182,14 @@ fn splits_and_merges_by_hand_last_through_edits() {
     let apart = vec![town.find(Kind::Parcel, 6., 6.), town.find(Kind::Parcel, 140., 60.)];
     assert!(matches!(town.submit("ada", Action::Edit(vec![Op::MergeParcels(apart)])), Err(Error::Invalid(_))));
 }
+
+#[test]
+fn a_block_that_shrinks_to_nothing_comes_back() {
+    let town = numbered(Town::grid(1, 1));
+    let before = register(&town);
+    for scale in [0.1, 10.] {
+        town.edit(town.transform(|motion| motion.scale = scale));
+        assert_eq!(register(&town).is_empty(), scale < 1.);
+    }
+    assert_eq!(register(&town), before);
+}

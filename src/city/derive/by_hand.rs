@@ -48,6 +48,29 @@ impl Transaction<'_> {
         Ok(())
     }
 
+    /// Puts parcels in the place of others that cover the same land. `None` if they do not fit.
+    pub fn exchange_parcels(&mut self, present: &[&Parcel], wanted: &[&Parcel]) -> Option<()> {
+        let old = self.city.find_parcel(present.first()?.id)?.0.clone();
+        let is_leaving = |id: Id| present.iter().any(|parcel| parcel.id == id);
+        let is_free = |parcel: &&Parcel| is_leaving(parcel.id) || self.city.entity(parcel.id).is_none();
+        if !wanted.iter().all(is_free) || present.iter().any(|parcel| old.parcel(parcel.id).is_none()) {
+            return None;
+        }
+        let staying = old.parcels.iter().filter(|parcel| !is_leaving(parcel.id));
+        let mut block = Block { parcels: staying.chain(wanted.iter().copied()).cloned().collect(), ..Block::clone(&old) };
+        block.parcels.sort_by_key(|parcel| parcel.id);
+        // Fitted again, because neighbours may have put vertices on their sides in the meantime.
+        let layout = editing(&block).ok()?.finish(block.method);
+        if layout.pieces.len() != block.parcels.len() {
+            return None;
+        }
+        for piece in layout.pieces {
+            block.parcels[piece.heir_of?].polygon = piece.plot.polygon();
+        }
+        self.replace_blocks(&[old], vec![Arc::new(Block { outline: layout.outline, ..block })]);
+        Some(())
+    }
+
     /// The block that holds the parcels, and their positions in it.
     fn unpinned(&mut self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
         self.derive()?;

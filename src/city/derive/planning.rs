@@ -168,8 +168,7 @@ impl<'a> Planner<'a> {
         let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
         layouts.retain(|layout| {
             // A block that keeps its roads keeps its own history, even if it lands where another was.
-            let is_kin =
-                site.predecessor.is_none() || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
+            let is_kin = site.predecessor.is_none() || site.family.is_empty() || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
             let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
             is_kin
                 && (layout.style == style || brings_style)

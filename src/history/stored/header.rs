@@ -39,6 +39,7 @@ enum StoredEffect {
     Edit,
     Undo,
     Redo,
+    Revert(u64),
     Fork(String),
 }
 
@@ -56,6 +57,7 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
             Effect::Edit => StoredEffect::Edit,
             Effect::Undo => StoredEffect::Undo,
             Effect::Redo => StoredEffect::Redo,
+            Effect::Revert(commit) => StoredEffect::Revert(commit.0),
             Effect::Fork(parent) => StoredEffect::Fork(parent.clone()),
         },
         digest: commit.digest.0.to_be_bytes(),
@@ -86,6 +88,7 @@ pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Vec<Ke
             StoredEffect::Edit => Effect::Edit,
             StoredEffect::Undo => Effect::Undo,
             StoredEffect::Redo => Effect::Redo,
+            StoredEffect::Revert(commit) => Effect::Revert(Revision(commit)),
             StoredEffect::Fork(parent) => Effect::Fork(parent),
         },
         action_hash: header.action_hash,
