@@ -4,7 +4,7 @@ use std::path::PathBuf;
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=platbook");
     // protox compiles the files, so that no `protoc` is needed.
-    let descriptors = protox::compile(["platbook/v1/service.proto"], ["."])?;
+    let descriptors = protox::compile(["platbook/v1/service.proto", "platbook/v1/tools.proto"], ["."])?;
     let folder = PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(folder.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;
     let mut config = tonic_prost_build::Config::new();

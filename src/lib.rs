@@ -19,6 +19,7 @@
 
 #![warn(missing_docs)]
 
+mod analysis;
 mod blocks;
 mod buildings;
 mod city;
@@ -34,16 +35,17 @@ mod random;
 mod roads;
 mod service;
 
+pub use analysis::{Comparison, Fit, Metric, Sample};
 pub use city::{
     Attributes, Block, Building, City, Difference, Digest, Entity, Event, Lineage, Motion, NewRoad, Op, Origin, Parcel,
-    ParcelChange, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Tally,
+    ParcelChange, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Survey, Tally,
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
-pub use formats::{Crs, Import, ImportOptions};
-pub use geometry::{Bounds, Point, Polygon};
+pub use formats::{Crs, Import, ImportOptions, Outlines, Source};
+pub use geometry::{Bounds, Point, Polygon, Skeleton};
 pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
 pub use id::{Id, Kind, Revision};
-pub use parcels::{Method, Role, Style, StyleChange};
+pub use parcels::{Method, Patio, Preset, Priority, Role, Style, StyleChange};
 pub use roads::{Course, Level, Profile, Road};
 pub use service::serve;

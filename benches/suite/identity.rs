@@ -24,7 +24,7 @@ pub fn run(data: &Path) -> Outcome {
     let database = Database::open(&folder)?;
     for name in CITIES {
         let import = Import::read(
-            &std::fs::read(data.join(format!("roads/{name}.osm.pbf")))?,
+            &Source::open(data.join(format!("roads/{name}.osm.pbf")))?,
             &City::default(),
             &ImportOptions::default(),
         )?;

@@ -1,7 +1,9 @@
 //! Benchmarks on real data: `PLATBOOK_DATA=FOLDER cargo bench [-- NAME...]`.
 
+mod cadastre;
 mod identity;
 mod import;
+mod skeleton;
 
 use std::path::{Path, PathBuf};
 
@@ -11,7 +13,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Benchmark = fn(&Path) -> Outcome;
 
-const BENCHMARKS: [(&str, Benchmark); 2] = [("import", import::run), ("identity", identity::run)];
+const BENCHMARKS: [(&str, Benchmark); 4] =
+    [("import", import::run), ("identity", identity::run), ("skeleton", skeleton::run), ("cadastre", cadastre::run)];
 
 fn main() -> Outcome {
     let Some(data) = std::env::var_os("PLATBOOK_DATA").map(PathBuf::from) else {

@@ -47,7 +47,9 @@ pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
 /// Spells out enum values, and finds faults while the path to them is still known.
 fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<(), Error> {
     if message.package_name() == "google.protobuf" || json.is_null() {
-        let too_long = |number| Error(format!("{path} holds {number}, which has more digits than a number keeps. Put it in quotes"));
+        let too_long = |number| {
+            Error(format!("{path} holds {number}, which has more digits than a number keeps. Put it in quotes"))
+        };
         return inexact_integer(json).map_or(Ok(()), |number| Err(too_long(number)));
     }
     let place = if path.is_empty() { "the top level" } else { path };

@@ -12,3 +12,6 @@ pub mod v1 {
 pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("descriptors");
 
 mod conflicts;
+mod upload;
+
+pub use upload::Upload;

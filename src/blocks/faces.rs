@@ -105,11 +105,8 @@ pub(crate) fn faces_touching<'g>(graph: &'g RoadGraph, zone: &Zone) -> Vec<Face<
 fn roads_in<'g>(graph: &'g RoadGraph, zone: &Zone) -> Vec<&'g Road> {
     let in_area = |boxes: &Vec<Bounds>| {
         let mut roads = graph.roads_near(boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
-        let tree = (boxes.len() > 32).then(|| BoundsTree::new(boxes.iter().copied()));
-        let is_touched = |segment: Segment| match &tree {
-            Some(tree) => tree.any_intersects(segment.bounds()),
-            None => boxes.iter().any(|area| area.intersects(segment.bounds())),
-        };
+        let tree = BoundsTree::new(boxes.iter().copied());
+        let is_touched = |segment: Segment| !tree.intersecting(segment.bounds()).is_empty();
         roads.retain(|road| road.takes_land() && road.segments().any(is_touched));
         roads.into_iter().map(|road| (road.id, road.as_ref()))
     };

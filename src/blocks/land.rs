@@ -4,7 +4,7 @@ use super::Face;
 use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::{drop_flat_vertices, drop_needles};
+use crate::geometry::simplify::{drop_flat_vertices, smoothed};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
 
@@ -28,7 +28,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
         rings.extend(walk.overhanging.iter().map(|road| surface(road)));
     }
     let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
-    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(smoothed);
+    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, FLAT_MM));
     let pieces: Vec<Polygon> = pieces.filter(is_large).collect();
     if pieces.is_empty() {
         return Vec::new();
@@ -45,15 +45,4 @@ fn surface(road: &Road) -> Vec<Point> {
     let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
     let ring: Vec<OffsetVertex> = there_and_back.map(|&point| (point, road.profile.half_width() - HIDDEN_MM)).collect();
     raw_offset(&ring, Join::Butt { excess_mm: ARC_EXCESS_MM })
-}
-
-fn smoothed(polygon: Polygon) -> Vec<Polygon> {
-    let smooth = |ring: &Vec<Point>| {
-        let vertices: Vec<(Point, ())> = drop_needles(ring, FLAT_MM).into_iter().map(|point| (point, ())).collect();
-        let kept: Vec<Point> = drop_flat_vertices(&vertices, FLAT_MM).into_iter().map(|vertex| vertex.0).collect();
-        if kept.len() == ring.len() { ring.clone() } else { kept }
-    };
-    let rings: Vec<Vec<Point>> = polygon.rings.iter().map(smooth).collect();
-    // Dropping a vertex can make a ring cross itself where the land is thinner than the tolerance.
-    if rings == polygon.rings { vec![polygon] } else { positive_region(&rings) }
 }

@@ -67,7 +67,10 @@ impl Attributes {
         for (key, Attribute { value, inherited_from }) in &from.0 {
             if let Some(left) = room.checked_sub(size(key, value)).filter(|_| !self.0.contains_key(key)) {
                 room = left;
-                self.0.insert(key.clone(), Attribute { value: value.clone(), inherited_from: inherited_from.or(Some(parent)) });
+                self.0.insert(
+                    key.clone(),
+                    Attribute { value: value.clone(), inherited_from: inherited_from.or(Some(parent)) },
+                );
             }
         }
     }
@@ -83,7 +86,8 @@ impl Attributes {
 
     pub(crate) fn matches(&self, key: &str, wanted: &Value) -> bool {
         // Tables often hold numbers as text.
-        let is_spelled_so = |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
+        let is_spelled_so =
+            |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
         self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_spelled_so(value))
     }
 }

@@ -8,7 +8,7 @@ use super::{Attributes, Block, Key, Motion, NewRoad, Op, Record, Reshape, RoadCh
 use crate::error::require;
 use crate::geometry::overlay::{positive_region, shared_area};
 use crate::geometry::{Affine, Bounds, Point, Polygon, doubled_area};
-use crate::parcels::StyleChange;
+use crate::parcels::{Style, StyleChange};
 use crate::roads::{Course, Origin, Profile, RoadEditor};
 use crate::{Error, Id, Kind, Result};
 
@@ -175,7 +175,7 @@ impl Transaction<'_> {
     }
 
     fn set_style(&mut self, target: &StyleTarget, change: Option<&StyleChange>) -> Result<()> {
-        let changed = |style| change.map(|change| change.applied_to(style).map(Arc::new)).transpose();
+        let changed = |style: &Style| change.map(|change| change.applied_to(style).map(Arc::new)).transpose();
         let settings = self.city.settings.clone();
         match target {
             StyleTarget::City => {
@@ -201,11 +201,15 @@ impl Transaction<'_> {
             }
             StyleTarget::Blocks(blocks) => {
                 require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
-                self.derive()?;
+                // Styles for many blocks wait for each other, so that they are cut in parallel.
+                if self.pending.is_widespread(&self.city)
+                    || blocks.iter().any(|id| self.pending.own_styles.contains_key(id))
+                {
+                    self.derive()?;
+                }
                 for &id in blocks {
-                    let style = change.map(|change| change.applied_to(&self.city.block(id)?.style).map(Arc::new));
-                    self.city.block(id)?;
-                    self.pending.own_styles.insert(id, style.transpose()?);
+                    let style = changed(&self.city.block(id)?.style)?;
+                    self.pending.own_styles.insert(id, style);
                 }
             }
         }

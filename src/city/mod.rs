@@ -17,6 +17,7 @@ mod settings;
 #[cfg(test)]
 mod simulator;
 mod state;
+mod survey;
 mod touch;
 mod transaction;
 
@@ -32,6 +33,7 @@ pub(crate) use record::{Change, Key, Record, Table, Version};
 pub use settings::Origin;
 pub(crate) use settings::Settings;
 pub use state::{City, Digest, Stats};
+pub use survey::Survey;
 pub(crate) use touch::Touch;
 pub(crate) use transaction::{Context, Outcome, Past, Progress};
 pub use transaction::{Event, Repairs};

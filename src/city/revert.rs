@@ -148,19 +148,25 @@ impl Transaction<'_> {
         }
         if old.land == new.land && old.style == new.style {
             let changed = |side: &'b Block, other: &Block| -> Vec<&'b Parcel> {
-                let is_changed = |parcel: &&Parcel| other.parcel(parcel.id).is_none_or(|same| !same.has_shape_of(parcel));
+                let is_changed =
+                    |parcel: &&Parcel| other.parcel(parcel.id).is_none_or(|same| !same.has_shape_of(parcel));
                 side.parcels.iter().filter(is_changed).collect()
             };
             let (were, became) = (changed(old, new), changed(new, old));
             let has_moved_on = |parcel: &&&Parcel| {
-                self.city.find_parcel(parcel.id).is_none_or(|(_, now)| !now.has_shape_of(parcel) || now.is_pinned != parcel.is_pinned)
+                self.city
+                    .find_parcel(parcel.id)
+                    .is_none_or(|(_, now)| !now.has_shape_of(parcel) || now.is_pinned != parcel.is_pinned)
             };
-            let blockers: Vec<Touch> = became.iter().filter(has_moved_on).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)).collect();
+            let blockers: Vec<Touch> =
+                became.iter().filter(has_moved_on).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)).collect();
             if !blockers.is_empty() || (!became.is_empty() && self.exchange_parcels(&became, &were).is_none()) {
                 clashes.extend(blockers.into_iter().chain([Touch::Shape(Kind::Block, new.id)]));
             }
         }
-        for was in old.parcels.iter().filter(|was| new.parcel(was.id).is_some_and(|became| became.is_pinned != was.is_pinned)) {
+        for was in
+            old.parcels.iter().filter(|was| new.parcel(was.id).is_some_and(|became| became.is_pinned != was.is_pinned))
+        {
             match self.city.find_parcel(was.id) {
                 Some(_) => self.set_pin(was.id, was.is_pinned),
                 None => clashes.push(Touch::Existence(Kind::Parcel, was.id)),
@@ -200,11 +206,16 @@ impl Transaction<'_> {
             pending.extend(children.filter(|&&child| seen.insert(child)));
             let mut attributes = self.city.attributes(id).clone();
             let is_copy = |key: &&str| {
-                attributes.0.get(*key).is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
+                attributes
+                    .0
+                    .get(*key)
+                    .is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
             };
             for key in old.keys_that_differ(new).filter(is_copy).collect::<Vec<_>>() {
                 match old.get(key) {
-                    Some(value) => attributes.0.insert(key.into(), Attribute { value: value.clone(), inherited_from: Some(source) }),
+                    Some(value) => attributes
+                        .0
+                        .insert(key.into(), Attribute { value: value.clone(), inherited_from: Some(source) }),
                     None => attributes.0.remove(key),
                 };
             }
@@ -230,11 +241,16 @@ impl Transaction<'_> {
                     let parcels = change.sides(Record::block)[0].into_iter().flat_map(|block| &block.parcels);
                     let is_lost = |parcel: &&Parcel| {
                         let is_as_made = || {
-                            let made = changes.iter().find_map(|change| change.sides(Record::block)[1]?.parcel(parcel.id));
-                            made.is_some_and(|made| made.is_customised() && made.has_shape_of(parcel) && made.is_pinned == parcel.is_pinned)
+                            let made =
+                                changes.iter().find_map(|change| change.sides(Record::block)[1]?.parcel(parcel.id));
+                            made.is_some_and(|made| {
+                                made.is_customised() && made.has_shape_of(parcel) && made.is_pinned == parcel.is_pinned
+                            })
                         };
                         let now = self.city.find_parcel(parcel.id).map(|(_, parcel)| parcel);
-                        parcel.is_customised() && now.is_none_or(|now| parcel.is_pinned && !now.has_shape_of(parcel)) && !is_as_made()
+                        parcel.is_customised()
+                            && now.is_none_or(|now| parcel.is_pinned && !now.has_shape_of(parcel))
+                            && !is_as_made()
                     };
                     clashes.extend(parcels.filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
                 }

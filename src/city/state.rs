@@ -111,7 +111,8 @@ impl City {
 
     /// The box around all roads and blocks.
     pub fn bounds(&self) -> Bounds {
-        self.graph.roads().values().map(|road| road.bounds()).fold(Bounds::EMPTY, Bounds::union)
+        let roads = self.graph.roads().values().map(|road| road.bounds()).reduce(Bounds::union);
+        roads.unwrap_or_else(|| self.blocks.values().map(|block| block.bounds()).fold(Bounds::EMPTY, Bounds::union))
     }
 
     /// The attributes of a live parcel, block or road.

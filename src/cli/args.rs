@@ -3,11 +3,12 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 use platbook_client::v1;
 
 use super::values::{self, OutputFile};
-use crate::Crs;
+use crate::{Crs, Method, Preset};
 
 /// A city database that derives parcels from roads and remembers every edit.
 #[derive(Parser)]
@@ -43,7 +44,7 @@ pub enum Command {
     Demo(Serve),
     /// Serve the database over gRPC
     Serve(Serve),
-    /// Add the roads of an OSM XML, OSM PBF or GeoJSON file
+    /// Add the roads of an OSM, GeoJSON, Shapefile or GeoPackage file
     Import(Import),
     /// Apply a JSON list of operations, all or none
     Edit(Edit),
@@ -77,6 +78,12 @@ pub enum Command {
     Lineage(Lineage),
     /// Print commits as they are made
     Watch(Watch),
+    /// Cut the polygons of a file into parcels, with no database
+    Subdivide(Subdivide),
+    /// Measure how well generated parcels match observed ones, with no database
+    Compare(Compare),
+    /// Give blocks the styles that match the observed parcels in them
+    Fit(Fit),
     /// Replay a city's history and check it against what is stored
     Verify { city: String },
 }
@@ -145,17 +152,69 @@ pub struct Edit {
 }
 
 #[derive(Args)]
-pub struct Import {
-    #[command(flatten)]
-    pub step: Step,
-    /// The file, or - for stdin
+pub struct Source {
+    /// The file to read, or - for stdin
     pub file: PathBuf,
-    /// The source of IDs and random choices in a new city
-    #[arg(long, value_name = "N")]
-    pub seed: Option<u64>,
     /// The file's coordinate system [default: what the file says, or WGS 84]
     #[arg(long, value_name = "EPSG:N|local")]
     pub crs: Option<Crs>,
+    /// The layer to read, if the file has several
+    #[arg(long, value_name = "NAME")]
+    pub layer: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Subdivide {
+    #[command(flatten)]
+    pub source: Source,
+    /// A .geojson file, which is in the same coordinate system, or a .png or .svg file
+    #[arg(value_name = "OUT", value_parser = values::any_file)]
+    pub out: OutputFile,
+    /// The source of IDs and random choices
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// A picture's longer side
+    #[arg(long, value_name = "PIXELS", default_value_t = 2000)]
+    pub size: u32,
+    #[command(flatten)]
+    pub style: Style,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    #[command(flatten)]
+    pub source: Source,
+    /// Also write a page of maps and histograms
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Leave out blocks with fewer parcels
+    #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u32).range(1..))]
+    pub min_parcels: u32,
+    /// The source of random choices
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    #[command(flatten)]
+    pub step: Step,
+    #[command(flatten)]
+    pub source: Source,
+    /// Blocks with fewer parcels keep their style
+    #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u32).range(1..))]
+    pub min_parcels: u32,
+}
+
+#[derive(Args)]
+pub struct Import {
+    #[command(flatten)]
+    pub step: Step,
+    #[command(flatten)]
+    pub source: Source,
+    /// The source of IDs and random choices in a new city
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
     /// Which roads to take: streets, all, or OSM classes, such as streets,service,track
     #[arg(long, value_name = "KINDS", value_delimiter = ',', default_value = "streets")]
     pub roads: Vec<String>,
@@ -170,8 +229,11 @@ pub struct Import {
 #[command(next_help_heading = "Style")]
 pub struct Style {
     /// How blocks are cut up
-    #[arg(long = "style", value_name = "STYLE", value_parser = values::method())]
-    pub method: Option<v1::Method>,
+    #[arg(long = "style", value_name = "STYLE", value_parser = PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())))]
+    pub method: Option<String>,
+    /// A whole style by name, which the other flags then change
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Preset::ALL.iter().map(|preset| preset.name())))]
+    pub preset: Option<String>,
     /// Set a field of the style, such as max_area=500. docs/parcels.md lists them
     #[arg(long = "set", value_name = "FIELD=VALUE", value_parser = values::assignment)]
     pub fields: Vec<(String, serde_json::Value)>,

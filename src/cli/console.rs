@@ -50,6 +50,12 @@ impl Console {
         note(format_args!("warning: {text}\n"));
     }
 
+    pub fn warn_of_fallbacks(&self, blocks: u64) {
+        if blocks > 0 {
+            self.warn(format!("{} could not be cut in the chosen style, and fell back", count(blocks, "block")));
+        }
+    }
+
     pub fn fail(&self, error: &(dyn std::error::Error + 'static)) -> ExitCode {
         // A reader such as `head` has had all that it wants.
         if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {

@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use platbook_client::v1;
+use platbook_client::{Files, v1};
 use tonic::Streaming;
 
-use super::Outcome;
 use super::console::Console;
+use super::{Outcome, args};
+use crate::Source;
 
 pub fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
@@ -27,6 +28,19 @@ pub fn read(path: &Path) -> Outcome<Vec<u8>> {
     };
     read.map_err(|error| format!("{} cannot be read: {error}", name(path)))?;
     Ok(bytes)
+}
+
+impl args::Source {
+    pub fn read(&self) -> Outcome<(Option<v1::Source>, Files)> {
+        let source = if is_standard_stream(&self.file) {
+            Source::new(name(&self.file), read(&self.file)?)
+        } else {
+            Source::open(&self.file)?
+        };
+        let (crs, layer) =
+            (self.crs.map(|crs| crs.to_string()).unwrap_or_default(), self.layer.clone().unwrap_or_default());
+        Ok((Some(v1::Source { files: Vec::new(), crs, layer }), source.files))
+    }
 }
 
 /// A file that appears whole or not at all.

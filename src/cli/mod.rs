@@ -6,6 +6,7 @@ mod demo;
 mod files;
 mod read;
 mod serve;
+mod tools;
 mod values;
 mod write;
 
@@ -56,6 +57,9 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         }
         Command::Fork(args) => write::fork(&existing().await?, args, console).await,
         Command::Tag(args) => write::tag(&existing().await?, args, console).await,
+        Command::Fit(args) => write::fit(&existing().await?, args, console).await,
+        Command::Subdivide(args) => tools::subdivide(&target.tools().await?, args, console).await,
+        Command::Compare(args) => tools::compare(&target.tools().await?, args, console).await,
         Command::Cities => read::cities(&existing().await?, console).await,
         Command::Stats(args) => read::stats(&existing().await?, args, console).await,
         Command::Query(args) => read::query(&existing().await?, args, console).await,
@@ -89,11 +93,16 @@ impl Target {
         })?)
     }
 
+    /// A client for work that needs no database.
+    async fn tools(&self) -> Outcome<Client> {
+        if self.server.is_some() { self.connect(false).await } else { Ok(Client::over(service::embed(None).await?)) }
+    }
+
     async fn connect(&self, may_create: bool) -> Outcome<Client> {
         match &self.server {
             Some(address) => Ok(Client::connect(address).await?),
             // Nothing is gained by retrying where there is no network.
-            None => Ok(Client::over(service::embed(self.open(may_create)?).await?).without_retries()),
+            None => Ok(Client::over(service::embed(Some(self.open(may_create)?)).await?).without_retries()),
         }
     }
 }

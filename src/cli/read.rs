@@ -66,8 +66,15 @@ impl args::Selection {
 
 pub async fn query(client: &Client, args: args::Query, console: &Console) -> Outcome {
     let city = client.city(args.state.city);
-    let mut responses =
-        city.query(args.state.at.unwrap_or_default(), args.selection.message(), &args.crs.to_string()).await?;
+    let mut responses = city
+        .query(v1::QueryRequest {
+            at: args.state.at,
+            selection: Some(args.selection.message()),
+            crs: args.crs.to_string(),
+            surveys: true,
+            ..Default::default()
+        })
+        .await?;
     let mut whole = v1::QueryResponse::default();
     while let Some(response) = responses.message().await.map_err(platbook_client::Error::from)? {
         whole.revision = response.revision;
@@ -90,15 +97,17 @@ fn describe(entity: &v1::Entity) -> Outcome<String> {
                 ("road", format!("{} m wide, {} {}", road.width, word(road.level().as_str_name()), road.name))
             }
             Kind::Block(block) => ("block", word(block.method().as_str_name())),
-            Kind::Parcel(parcel) => (
-                "parcel",
-                format!(
-                    "{}, {:.0} m²{}",
-                    word(parcel.role().as_str_name()),
-                    parcel.area,
-                    if parcel.pinned { ", pinned" } else { "" }
-                ),
-            ),
+            Kind::Parcel(parcel) => ("parcel", {
+                let street =
+                    parcel.survey.as_ref().map(|survey| survey.street_name.as_str()).filter(|name| !name.is_empty());
+                let facts = [
+                    Some(word(parcel.role().as_str_name())),
+                    Some(format!("{:.0} m²", parcel.area)),
+                    street.map(|name| format!("on {name}")),
+                    parcel.pinned.then(|| "pinned".into()),
+                ];
+                facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+            }),
             Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
         };
     Ok(format!("{kind:<9}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)

@@ -28,7 +28,7 @@ pub async fn demo(target: &Target, args: Serve, console: &Console) -> Outcome {
     }
     let listener = listen(&args, console).await?;
     let database = target.open(true)?;
-    demo::add_city(&platbook_client::Client::over(service::embed(database.clone()).await?)).await?;
+    demo::add_city(&platbook_client::Client::over(service::embed(Some(database.clone())).await?)).await?;
     run(database, listener, console, demo::hints).await
 }
 

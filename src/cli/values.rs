@@ -36,11 +36,6 @@ pub fn kind() -> impl TypedValueParser<Value = v1::Kind> {
     names.map(|name| v1::Kind::from_str_name(&format!("KIND_{}", name.to_uppercase())).unwrap_or_default())
 }
 
-pub fn method() -> impl TypedValueParser<Value = v1::Method> {
-    let names = PossibleValuesParser::new(crate::Method::ALL.map(crate::Method::name));
-    names.map(|name| v1::Method::from_str_name(&format!("METHOD_{}", name.to_uppercase())).unwrap_or_default())
-}
-
 /// A value is JSON if it can be, and otherwise text.
 pub fn assignment(text: &str) -> Parsed<(String, Value)> {
     let (key, value) = text.split_once('=').ok_or("give a name and a value, joined by =")?;

@@ -28,26 +28,26 @@ impl Step {
 impl args::Style {
     /// `None` if no flag was given.
     pub fn message(&self) -> Outcome<Option<v1::Style>> {
-        let fields: Value = self.fields.iter().cloned().collect();
+        let named = [("method", &self.method), ("preset", &self.preset)]
+            .map(|(field, name)| Some((field.to_owned(), json!(name.as_ref()?))));
+        let fields: Value = self.fields.iter().cloned().chain(named.into_iter().flatten()).collect();
         let style: v1::Style = json::read(fields).map_err(|error| format!("--set: {error}"))?;
-        let style = v1::Style { method: self.method.map(Into::into).or(style.method), ..style };
         Ok(Some(style).filter(|style| *style != v1::Style::default()))
     }
 }
 
 pub async fn import(target: &Target, args: args::Import, console: &Console) -> Outcome {
+    let (source, contents) = args.source.read()?;
     let header = v1::ImportHeader {
-        file_name: files::name(&args.file),
-        crs: args.crs.map(|crs| crs.to_string()).unwrap_or_default(),
+        source,
         roads: args.roads,
         snap: args.snap,
         style: args.style.message()?,
         seed: args.seed,
         ..Default::default()
     };
-    let file = files::read(&args.file)?;
     let city = args.step.handle(&target.connect(true).await?);
-    let summary = city.import(header, file, |progress| console.progress(progress)).await?;
+    let summary = city.import(header, contents, |progress| console.progress(progress)).await?;
     let result = summary.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
     console.show(&summary, |summary| {
@@ -81,6 +81,18 @@ pub async fn import(target: &Target, args: args::Import, console: &Console) -> O
     })
 }
 
+pub async fn fit(client: &Client, args: args::Fit, console: &Console) -> Outcome {
+    let (source, contents) = args.source.read()?;
+    let header = v1::FitHeader { source, min_parcels: args.min_parcels, ..Default::default() };
+    let fit = console.waiting("fitting styles", args.step.handle(client).fit(header, contents)).await?;
+    let result = fit.result.clone().unwrap_or_default();
+    warn_of_side_effects(&result, console);
+    let (heading, changes) = (heading(&result, &args.step.terms), tallies(&result.commit.unwrap_or_default()));
+    console.show(&fit, |fit| {
+        format!("{heading}: fitted {} to {} ({changes})", count(fit.blocks, "block"), count(fit.observed, "parcel"))
+    })
+}
+
 pub async fn edit(target: &Target, args: args::Edit, console: &Console) -> Outcome {
     let ops = read_ops(&files::read(&args.file)?).map_err(|error| format!("{}: {error}", files::name(&args.file)))?;
     let city = args.step.handle(&target.connect(true).await?);
@@ -111,12 +123,7 @@ fn heading(response: &v1::CommitResponse, terms: &Terms) -> String {
 }
 
 fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
-    if response.fallbacks > 0 {
-        console.warn(format!(
-            "{} could not be cut in the chosen style, and fell back",
-            count(response.fallbacks, "block")
-        ));
-    }
+    console.warn_of_fallbacks(response.fallbacks);
     let reshaped = response.customised.iter().filter(|change| change.reshaped).count() as u64;
     if reshaped > 0 {
         console.warn(format!("this changes the shape or frontage of {}", count(reshaped, "customised parcel")));

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::{Crs, Projection};
-use crate::city::{City, Difference, Entity, ParcelChange};
+use crate::city::{City, Difference, Entity, ParcelChange, Survey};
 use crate::geometry::{Point, Polygon};
 use crate::{Attributes, Error, Result};
 
@@ -17,7 +17,20 @@ const BATCH: usize = 4096;
 pub(crate) type Sink<'a> = &'a mut dyn FnMut(Vec<u8>, u64, u64) -> Result<()>;
 
 pub(crate) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
-    write_collection(city.credits(), entities, projection, sink, |writer, entity| writer.entity(city, entity, ""))
+    let surveys = city.survey_all(entities);
+    write_collection(city.credits(), entities, projection, sink, |writer, entity| {
+        writer.entity(city, entity, &surveys.get(&entity.id()).map(survey_properties).unwrap_or_default())
+    })
+}
+
+fn survey_properties(Survey { width_m, street, neighbours }: &Survey) -> String {
+    let (id, name) = (street.map(|road| road.id.to_string()), street.map(|road| road.profile.name.as_str()));
+    let neighbours: Value = neighbours.iter().map(|id| id.to_string()).collect();
+    format!(
+        r#","width":{width_m:.2},"street":{},"street_name":{},"neighbours":{neighbours}"#,
+        Value::from(id),
+        Value::from(name)
+    )
 }
 
 /// Writes each parcel as it is, or as it last was, with a `change` property.
@@ -78,7 +91,7 @@ impl Writer<'_> {
     fn entity(&mut self, city: &City, entity: &Entity, extra: &str) -> Result<()> {
         let (kind, id) = (entity.kind(), entity.id());
         let text = &mut self.text;
-        write!(text, r#"{{"type":"Feature","properties":{{"kind":"{kind}","id":"{id}"{extra}"#)?;
+        write!(text, r#"{{"type":"Feature","properties":{{"kind":"{kind}","id":"{id}""#)?;
         let attributes = Object(city.attributes(id));
         match entity {
             Entity::Node(..) => {}
@@ -108,6 +121,7 @@ impl Writer<'_> {
                 )?;
             }
         }
+        text.push_str(extra);
         text.push_str(r#"},"geometry":{"type":"#);
         match entity {
             Entity::Node(_, point) => {

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{Crs, Projection};
 use crate::error::require;
-use crate::{Error, Origin, Result};
+use crate::{City, Error, Origin, Result};
 
 pub(crate) type Position = [f64; 2];
 
@@ -44,22 +44,17 @@ impl Feature {
 #[derive(Default)]
 pub(crate) struct Layer {
     pub features: Vec<Feature>,
-    /// What the file says.
+    /// What the user or else the file says.
     pub crs: Option<Crs>,
     /// The notice that the file's source asks for.
     pub credit: Option<String>,
 }
 
 impl Layer {
-    /// Settles the layer's coordinate system, and the city's origin if it `may_choose` one.
-    pub fn place(
-        &self,
-        crs: Option<Crs>,
-        origin: Option<Origin>,
-        may_choose: bool,
-    ) -> Result<(Projection, Option<Origin>)> {
-        let is_assumed = crs.or(self.crs).is_none();
-        let crs = crs.or(self.crs).unwrap_or(Crs::WGS84);
+    /// Settles the layer's coordinate system, and the origin if the city is empty and has none.
+    pub fn place(&self, city: &City) -> Result<(Projection, Option<Origin>)> {
+        let is_assumed = self.crs.is_none();
+        let crs = self.crs.unwrap_or(Crs::WGS84);
         let is_in_degrees = crs.is_in_degrees()?;
         let [low, high] = self.extent(is_in_degrees);
         let span = (high[0] - low[0]).max(high[1] - low[1]);
@@ -76,9 +71,9 @@ impl Layer {
             )));
         }
 
-        let mut origin = origin;
+        let mut origin = city.origin();
         if origin.is_none()
-            && may_choose
+            && city.stats().roads == 0
             && let Some([lon, lat]) = crs.locate([0, 1].map(|axis| (low[axis] + high[axis]) / 2.0))?
         {
             // Rounded, so that the platform's maths cannot change the frame.

@@ -3,13 +3,21 @@
 mod crs;
 pub(crate) mod geojson_in;
 pub(crate) mod geojson_out;
+mod geopackage;
 mod layer;
 pub(crate) mod map;
 mod osm;
+mod polygon_file;
+mod prj;
+mod report;
 mod road_file;
 mod road_tags;
+mod shapefile;
+mod source;
 pub(crate) mod text;
 
 pub use crs::Crs;
 pub(crate) use crs::Projection;
+pub use polygon_file::Outlines;
 pub use road_file::{Import, ImportOptions};
+pub use source::Source;

@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::layer::{Feature, Layer};
 use super::road_tags::{PROFILE_PROPERTIES, RoadChoice, profile, stated_level};
-use super::{Crs, Projection, geojson_in, osm, text};
+use super::source::Shapes;
+use super::{Projection, Source};
 use crate::error::require;
 use crate::geometry::Point;
 use crate::{City, Course, Error, NewRoad, Op, Result};
@@ -16,8 +17,6 @@ use crate::{City, Course, Error, NewRoad, Op, Result};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ImportOptions {
-    /// Overrides what the file says. Without either, WGS 84 is assumed.
-    pub crs: Option<Crs>,
     /// `streets`, `all`, or OpenStreetMap highway classes. Streets if empty.
     pub roads: Vec<String>,
     /// Dead ends this close to a road, in metres, are extended to it.
@@ -26,7 +25,7 @@ pub struct ImportOptions {
 
 impl Default for ImportOptions {
     fn default() -> Self {
-        Self { crs: None, roads: Vec::new(), snap: Op::DEFAULT_SNAP }
+        Self { roads: Vec::new(), snap: Op::DEFAULT_SNAP }
     }
 }
 
@@ -47,10 +46,16 @@ pub struct Import {
 }
 
 impl Import {
-    /// Reads OSM XML, OSM PBF or GeoJSON into the frame of a city, which may be empty.
-    pub fn read(bytes: &[u8], city: &City, options: &ImportOptions) -> Result<Self> {
+    /// Reads roads into the frame of a city, which may be empty.
+    pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
         let choice = RoadChoice::new(&options.roads)?;
-        let mut layer = read_layer(bytes)?;
+        source
+            .read(Shapes::Lines)
+            .and_then(|layer| Self::of(layer, &choice, city, options))
+            .map_err(|error| error.at(source.name()))
+    }
+
+    fn of(mut layer: Layer, choice: &RoadChoice, city: &City, options: &ImportOptions) -> Result<Self> {
         let mut skipped: BTreeMap<String, u64> = BTreeMap::new();
         layer.features.retain(|feature| {
             let lacking = if feature.is_incomplete { "nodes missing" } else { "not a line" };
@@ -65,7 +70,7 @@ impl Import {
             )));
         }
 
-        let (projection, origin) = layer.place(options.crs, city.origin(), city.stats().roads == 0)?;
+        let (projection, origin) = layer.place(city)?;
         let read = |feature: &Feature| roads_of(feature, &projection).map_err(|error| error.at(&feature.name));
         let features: Vec<Result<(Vec<NewRoad>, bool)>> = layer.features.par_iter().map(read).collect();
         let (mut roads, mut bad_widths) = (Vec::new(), 0);
@@ -86,31 +91,6 @@ impl Import {
         let placing = origin.map(Op::SetOrigin).into_iter().chain(layer.credit.map(Op::AddCredit));
         let ops = placing.chain([Op::ImportRoads { roads, snap: options.snap }]).collect();
         Ok(Self { ops, lines, skipped, incomplete_ways, bad_widths })
-    }
-}
-
-/// Tells the format from the contents, since names are so often wrong.
-fn read_layer(bytes: &[u8]) -> Result<Layer> {
-    let unknown = |what: &str| Error::Invalid(format!("the file is {what}. Give OSM XML, OSM PBF or GeoJSON"));
-    if osm::is_pbf(bytes) {
-        return osm::read_pbf(bytes);
-    }
-    let signatures: [(&[u8], &str); 5] = [
-        (b"SQLite", "a GeoPackage"),
-        (b"\0\0\x27\x0a", "a Shapefile"),
-        (b"PK", "a zip archive"),
-        (b"\x1f\x8b", "gzipped"),
-        (b"BZh", "bzipped"),
-    ];
-    if let Some((_, what)) = signatures.iter().find(|(start, _)| bytes.starts_with(start)) {
-        return Err(unknown(what));
-    }
-    let text = text::decode(bytes)?;
-    match text.trim_start().chars().next() {
-        Some('<') => osm::read_xml(&text),
-        Some('{' | '[' | '\x1e') => geojson_in::read(&text),
-        Some(_) => Err(unknown("in an unknown format")),
-        None => Err(unknown("empty")),
     }
 }
 

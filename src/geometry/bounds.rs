@@ -67,27 +67,35 @@ impl Bounds {
 }
 
 /// Finds boxes by their position in the list that it was built from.
-pub(crate) struct BoundsTree(RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>);
+pub(crate) enum BoundsTree {
+    /// So few are quicker to scan than to index.
+    Few(Vec<Bounds>),
+    Many(RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>),
+}
 
 impl BoundsTree {
+    const MOST_SCANNED: usize = 160;
+
     pub fn new(boxes: impl IntoIterator<Item = Bounds>) -> Self {
-        let entries = boxes
-            .into_iter()
-            .enumerate()
-            .map(|(index, bounds)| GeomWithData::new(Rectangle::from_aabb(envelope(bounds)), index));
-        Self(RTree::bulk_load(entries.collect()))
+        let boxes: Vec<Bounds> = boxes.into_iter().collect();
+        if boxes.len() <= Self::MOST_SCANNED {
+            return Self::Few(boxes);
+        }
+        let entry = |(index, bounds)| GeomWithData::new(Rectangle::from_aabb(envelope(bounds)), index);
+        Self::Many(RTree::bulk_load(boxes.into_iter().enumerate().map(entry).collect()))
     }
 
     /// In ascending order, because the tree's own order differs between machines.
     pub fn intersecting(&self, bounds: Bounds) -> Vec<usize> {
-        let hits = self.0.locate_in_envelope_intersecting(envelope(bounds));
-        let mut found: Vec<usize> = hits.map(|entry| entry.data).collect();
-        found.sort_unstable();
-        found
-    }
-
-    pub fn any_intersects(&self, bounds: Bounds) -> bool {
-        self.0.locate_in_envelope_intersecting(envelope(bounds)).next().is_some()
+        match self {
+            Self::Few(boxes) => (0..boxes.len()).filter(|&index| boxes[index].intersects(bounds)).collect(),
+            Self::Many(tree) => {
+                let mut found: Vec<usize> =
+                    tree.locate_in_envelope_intersecting(envelope(bounds)).map(|entry| entry.data).collect();
+                found.sort_unstable();
+                found
+            }
+        }
     }
 }
 

@@ -31,3 +31,4 @@ pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, turn};
 pub use polygon::Polygon;
 pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
 pub(crate) use segment::{Segment, line_length, line_segments};
+pub use skeleton::Skeleton;

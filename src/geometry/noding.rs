@@ -6,9 +6,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Bounds, BoundsTree, Point, Segment, line_segments};
+use super::{Bounds, Point, Segment, line_segments};
 
 /// A line this close to a vertex is bent to pass through it.
 pub(crate) const TOUCH_MM: i32 = 10;
@@ -21,7 +21,7 @@ const WORK_PER_SEGMENT: usize = 100;
 const WORK_AT_LEAST: usize = 30_000_000;
 const WORK_PER_BEND: usize = 15;
 /// Fewer segments are not worth handing to another thread.
-const SEGMENTS_PER_TASK: usize = 2_000;
+const SEGMENTS_PER_TASK: usize = 20_000;
 
 pub(crate) struct Line {
     pub points: Vec<Point>,
@@ -41,7 +41,7 @@ type Bend = (usize, Point);
 /// Adds and merges vertices in place. A line that shrinks to one point holds it twice, and still
 /// puts a vertex into any line that it lies on.
 pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), Tangle> {
-    let mut vertices = Vertices::default();
+    let mut vertices = Vertices::with_capacity(lines.iter().map(|line| line.points.len()).sum());
     for line in lines.iter().filter(|line| line.is_settled) {
         line.points.iter().for_each(|&point| vertices.insert(point));
     }
@@ -55,52 +55,68 @@ pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), Tangle> {
 
     let mut moved: Option<FxHashSet<Segment>> = None;
     let mut trouble = Point::default();
+    let mut pieces = Vec::new();
     for _ in 0..MAX_PASSES {
-        let (mut segments, mut unchecked) = (Vec::new(), Vec::new());
+        pieces.clear();
         for line in lines.iter() {
             for segment in line_segments(&line.points) {
-                segments.push((segment, line.tier));
-                unchecked.push(moved.as_ref().map_or(!line.is_settled, |m| m.contains(&segment)));
+                let is_checked = moved.as_ref().map_or(line.is_settled, |moved| !moved.contains(&segment));
+                pieces.push(Piece { segment, tier: line.tier, is_checked });
             }
         }
-        let mut bends = find_bends(&segments, &unchecked)?;
+        let mut bends = find_bends(&pieces)?;
         bends.iter_mut().for_each(|(_, point)| *point = vertices.snap(*point));
-        bends.retain(|&(i, point)| point != segments[i].0.a && point != segments[i].0.b);
+        bends.retain(|&(i, point)| point != pieces[i].segment.a && point != pieces[i].segment.b);
         let Some(&(_, point)) = bends.first() else { return Ok(()) };
         trouble = point;
-        moved = Some(apply_bends(lines, &segments, bends));
+        moved = Some(apply_bends(lines, &pieces, bends));
     }
     Err(Tangle(trouble))
 }
 
-fn find_bends(segments: &[(Segment, i32)], unchecked: &[bool]) -> Result<Vec<Bend>, Tangle> {
-    let reach = |i: usize| segments[i].0.bounds().grown(TOUCH_MM);
-    let suspects: Vec<usize> = (0..segments.len()).filter(|&i| unchecked[i]).collect();
-    let tree = BoundsTree::new(suspects.iter().map(|&i| reach(i)));
-    let allowed = WORK_AT_LEAST + WORK_PER_SEGMENT * segments.len();
-    let work = AtomicUsize::new(0);
+struct Piece {
+    segment: Segment,
+    tier: i32,
+    /// Known not to touch any other that is checked.
+    is_checked: bool,
+}
 
-    let bends_at = |i: usize| {
+/// Sweeps along the longer side of the map, and compares the segments whose boxes meet.
+fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
+    let size = Bounds::around(pieces.iter().map(|piece| piece.segment.a)).size();
+    let swept = |point: Point| if size.x >= size.y { point } else { Point::new(point.y, point.x) };
+    let reach = |segment: Segment| Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
+    let mut boxes: Vec<(Bounds, u32)> = pieces.iter().map(|piece| reach(piece.segment)).zip(0..).collect();
+    boxes.sort_unstable_by_key(|&(bounds, number)| (i64::from(bounds.min.x) << 32) | i64::from(number));
+
+    let allowed = WORK_AT_LEAST + WORK_PER_SEGMENT * pieces.len();
+    let work = AtomicUsize::new(0);
+    let sweep_from = |start: usize| {
         let mut bends = Vec::new();
-        if work.load(Ordering::Relaxed) > allowed {
-            return bends;
-        }
-        let (segment, tier) = segments[i];
-        let close = tree.intersecting(segment.bounds());
-        for j in close.iter().map(|&found| suspects[found]) {
-            if segments[j].1 == tier && (!unchecked[i] || i < j) {
-                add_bends(&mut bends, (i, segment), (j, segments[j].0));
+        for (position, &(bounds, i)) in boxes.iter().enumerate().skip(start).take(SEGMENTS_PER_TASK) {
+            let (first, known, mut pairs) = (&pieces[i as usize], bends.len(), 0);
+            for &(other, j) in boxes[position + 1..].iter().take_while(|(other, _)| other.min.x <= bounds.max.x) {
+                if other.min.y <= bounds.max.y && bounds.min.y <= other.max.y {
+                    let second = &pieces[j as usize];
+                    if first.tier == second.tier && !(first.is_checked && second.is_checked) {
+                        pairs += 1;
+                        add_bends(&mut bends, (i as usize, first.segment), (j as usize, second.segment));
+                    }
+                }
+            }
+            let cost = pairs + WORK_PER_BEND * (bends.len() - known);
+            if cost > WORK_PER_SEGMENT && work.fetch_add(cost, Ordering::Relaxed) + cost > allowed {
+                return Err(Tangle(first.segment.a));
             }
         }
-        work.fetch_add(close.len() + WORK_PER_BEND * bends.len(), Ordering::Relaxed);
-        bends
+        Ok(bends)
     };
-    let numbers = (0..segments.len()).into_par_iter().with_min_len(SEGMENTS_PER_TASK);
-    let bends: Vec<Bend> = numbers.flat_map_iter(bends_at).collect();
-    if work.into_inner() > allowed {
-        return Err(Tangle(bends.first().map_or(segments[0].0.a, |bend| bend.1)));
+    if pieces.len() <= SEGMENTS_PER_TASK {
+        return sweep_from(0);
     }
-    Ok(bends)
+    let parts: Result<Vec<Vec<Bend>>, Tangle> =
+        (0..pieces.len()).into_par_iter().step_by(SEGMENTS_PER_TASK).map(sweep_from).collect();
+    Ok(parts?.concat())
 }
 
 fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Segment)) {
@@ -109,7 +125,11 @@ fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Seg
         // Undirected, so that a segment and its reverse always get the same bends.
         let segment = segment.undirected();
         for end in [other.a, other.b] {
-            if end != segment.a && end != segment.b && segment.distance_to(end) <= TOUCH_MM.into() {
+            if end != segment.a
+                && end != segment.b
+                && segment.bounds().grown(TOUCH_MM).contains(end)
+                && segment.distance_to(end) <= TOUCH_MM.into()
+            {
                 bends.push((number, end));
             }
         }
@@ -121,9 +141,9 @@ fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Seg
 }
 
 /// Returns the new segments.
-fn apply_bends(lines: &mut [Line], segments: &[(Segment, i32)], mut bends: Vec<Bend>) -> FxHashSet<Segment> {
+fn apply_bends(lines: &mut [Line], pieces: &[Piece], mut bends: Vec<Bend>) -> FxHashSet<Segment> {
     bends.sort_unstable_by_key(|&(i, point)| {
-        let segment = segments[i].0;
+        let segment = pieces[i].segment;
         let ((dx, dy), (px, py)) = (segment.a.step_to(segment.b), segment.a.step_to(point));
         (i, dx * px + dy * py, point)
     });
@@ -135,7 +155,7 @@ fn apply_bends(lines: &mut [Line], segments: &[(Segment, i32)], mut bends: Vec<B
         let end = first + line.points.len().saturating_sub(1);
         if bends.peek().is_some_and(|bend| bend.0 < end) {
             let mut points = vec![line.points[0]];
-            for (i, (segment, _)) in segments.iter().enumerate().take(end).skip(first) {
+            for (i, Piece { segment, .. }) in pieces.iter().enumerate().take(end).skip(first) {
                 let start = points.len() - 1;
                 points.extend(std::iter::from_fn(|| bends.next_if(|bend| bend.0 == i)).map(|bend| bend.1));
                 points.push(segment.b);
@@ -151,35 +171,42 @@ fn apply_bends(lines: &mut [Line], segments: &[(Segment, i32)], mut bends: Vec<B
 }
 
 /// The vertices in use, by square-metre cell.
-#[derive(Default)]
-struct Vertices(FxHashMap<(i32, i32), Vec<Point>>);
+struct Vertices {
+    /// The last vertex of each cell.
+    cells: FxHashMap<(i32, i32), usize>,
+    /// Each vertex, and the one before it in its cell.
+    all: Vec<(Point, Option<usize>)>,
+}
 
 impl Vertices {
     const CELL_BITS: u32 = 10;
 
+    fn with_capacity(count: usize) -> Self {
+        Self { cells: FxHashMap::with_capacity_and_hasher(count, FxBuildHasher), all: Vec::with_capacity(count) }
+    }
+
     fn insert(&mut self, point: Point) {
-        let cell = (point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS);
-        self.0.entry(cell).or_default().push(point);
+        let before = self.cells.insert((point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS), self.all.len());
+        self.all.push((point, before));
     }
 
     /// The nearest vertex within `MERGE_MM`, or else `point`, which becomes a vertex.
     fn snap(&mut self, point: Point) -> Point {
-        let Bounds { min, max } = Bounds::around([point]).grown(MERGE_MM);
-        let span = |low: i32, high: i32| low >> Self::CELL_BITS..=high >> Self::CELL_BITS;
-        let nearest = span(min.x, max.x)
-            .flat_map(|column| span(min.y, max.y).map(move |row| (column, row)))
-            .filter_map(|cell| self.0.get(&cell))
-            .flatten()
-            .map(|&vertex| (vertex.distance(point), vertex))
-            .filter(|&(distance, _)| distance <= MERGE_MM.into())
-            .min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        nearest.map_or_else(
-            || {
-                self.insert(point);
-                point
-            },
-            |(_, vertex)| vertex,
-        )
+        let span = |middle: i32| (middle - MERGE_MM) >> Self::CELL_BITS..((middle + MERGE_MM) >> Self::CELL_BITS) + 1;
+        let mut nearest = (i64::from(MERGE_MM * MERGE_MM) + 1, None);
+        for column in span(point.x) {
+            for row in span(point.y) {
+                for index in std::iter::successors(self.cells.get(&(column, row)).copied(), |&index| self.all[index].1)
+                {
+                    let (dx, dy) = point.step_to(self.all[index].0);
+                    nearest = nearest.min((dx * dx + dy * dy, Some(self.all[index].0)));
+                }
+            }
+        }
+        nearest.1.unwrap_or_else(|| {
+            self.insert(point);
+            point
+        })
     }
 }
 

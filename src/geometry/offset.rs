@@ -1,7 +1,8 @@
 //! Offsetting by winding numbers, after Chen and McMains, "Polygon Offsetting by Computing Winding
 //! Numbers". A raw offset crosses itself freely, and `overlay::positive_region` keeps what counts.
 
-use super::{Point, Vector, ring_pairs};
+use super::overlay::positive_region;
+use super::{Point, Polygon, Vector, ring_pairs};
 
 /// How an offset goes around a corner that points into it.
 #[derive(Clone, Copy)]
@@ -40,6 +41,19 @@ pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
     }
     curve.dedup();
     curve
+}
+
+/// The polygons with every edge moved outwards, or inwards for a negative distance.
+pub(crate) fn grown(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<Polygon> {
+    let offset = |ring: &Vec<Point>| {
+        let mut vertices: Vec<OffsetVertex> = ring.iter().map(|&point| (point, distance_mm.abs())).collect();
+        if distance_mm < 0.0 {
+            return raw_offset(&vertices, join);
+        }
+        vertices.reverse();
+        raw_offset(&vertices, join).into_iter().rev().collect()
+    };
+    positive_region(&polygons.iter().flat_map(|polygon| &polygon.rings).map(offset).collect::<Vec<_>>())
 }
 
 fn add_corner(curve: &mut Vec<Point>, before: Side, after: Side, join: Join) {
@@ -96,7 +110,6 @@ fn mitre(from: Vector, to: Vector) -> Vector {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::overlay::positive_region;
 
     fn area_after(ring: &[(i32, i32, f64)], join: Join) -> f64 {
         let ring: Vec<_> = ring.iter().map(|&(x, y, d)| (Point::new(x * 1000, y * 1000), d * 1e3)).collect();

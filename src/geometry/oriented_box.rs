@@ -1,4 +1,4 @@
-use super::{Point, Vector};
+use super::{Point, Polygon, Vector, ring_edges, turn};
 
 /// A rectangle around a shape, at any angle.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,7 +29,32 @@ impl OrientedBox {
         }
     }
 
+    /// The box of least area, which has a side along the convex hull.
+    pub fn smallest(polygon: &Polygon) -> Self {
+        let hull = convex_hull(polygon.rings.first().cloned().unwrap_or_default());
+        let boxes = ring_edges(&hull).map(|edge| Self::along(edge.vector().unit(), hull.iter().copied()));
+        boxes.min_by(|a, b| a.area().total_cmp(&b.area())).unwrap_or_default()
+    }
+
     pub fn area(&self) -> f64 {
         self.length * self.width
     }
+}
+
+/// By Andrew's monotone chain.
+fn convex_hull(mut points: Vec<Point>) -> Vec<Point> {
+    points.sort_unstable();
+    let mut hull: Vec<Point> = Vec::with_capacity(points.len() + 1);
+    for _ in 0..2 {
+        let start = hull.len();
+        for &point in &points {
+            while hull.len() >= start + 2 && turn(hull[hull.len() - 2], hull[hull.len() - 1], point) <= 0 {
+                hull.pop();
+            }
+            hull.push(point);
+        }
+        hull.pop();
+        points.reverse();
+    }
+    hull
 }

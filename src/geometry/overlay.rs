@@ -13,7 +13,15 @@ pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, &[], OverlayRule::Subject, FillRule::Positive)
 }
 
-pub(crate) fn intersection(a: &Polygon, b: &Polygon) -> Vec<Polygon> {
+impl Polygon {
+    /// The valid polygons inside the first ring and outside the others, whichever way each runs.
+    pub fn enclosed_by(rings: &[Vec<Point>]) -> Vec<Self> {
+        let (outer, holes) = rings.split_at(rings.len().min(1));
+        overlay(outer, holes, OverlayRule::Difference, FillRule::NonZero)
+    }
+}
+
+fn intersection(a: &Polygon, b: &Polygon) -> Vec<Polygon> {
     if !a.bounds().intersects(b.bounds()) {
         return Vec::new();
     }

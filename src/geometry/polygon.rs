@@ -11,6 +11,21 @@ impl Polygon {
         Self { rings: vec![ring] }
     }
 
+    /// Takes rings as they are, whichever way each runs, and does not check that they are simple.
+    /// `None` if there are none or one has no area. `enclosed_by` mends rings instead.
+    pub fn from_rings(mut rings: Vec<Vec<Point>>) -> Option<Self> {
+        for (index, ring) in rings.iter_mut().enumerate() {
+            ring.dedup();
+            ring.truncate(ring.len() - usize::from(ring.len() > 1 && ring.first() == ring.last()));
+            match doubled_area(ring.iter().copied()) {
+                0 => return None,
+                area if (area > 0) != (index == 0) => ring.reverse(),
+                _ => {}
+            }
+        }
+        (!rings.is_empty()).then_some(Self { rings })
+    }
+
     /// The outer ring, then the holes.
     pub fn rings(&self) -> &[Vec<Point>] {
         &self.rings

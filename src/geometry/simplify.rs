@@ -2,7 +2,21 @@
 
 use std::collections::VecDeque;
 
-use super::{Point, Segment};
+use super::overlay::positive_region;
+use super::{Point, Polygon, Segment};
+
+/// The polygon without needles and flat vertices. It may fall apart where it is thinner than that.
+pub(crate) fn smoothed(polygon: Polygon, tolerance_mm: f64) -> Vec<Polygon> {
+    let smooth = |ring: &Vec<Point>| {
+        let vertices: Vec<(Point, ())> =
+            drop_needles(ring, tolerance_mm).into_iter().map(|point| (point, ())).collect();
+        let kept: Vec<Point> = drop_flat_vertices(&vertices, tolerance_mm).into_iter().map(|vertex| vertex.0).collect();
+        if kept.len() == ring.len() { ring.clone() } else { kept }
+    };
+    let rings: Vec<Vec<Point>> = polygon.rings.iter().map(smooth).collect();
+    // Dropping a vertex can make a ring cross itself where the land is thinner than the tolerance.
+    if rings == polygon.rings { vec![polygon] } else { positive_region(&rings) }
+}
 
 /// Drops vertices within `tolerance_mm` of the line between their neighbours, if they carry the
 /// same label as the vertex before. Each choice is local, so a change to one side of a ring
@@ -13,14 +27,12 @@ pub(crate) fn drop_flat_vertices<L: Copy + PartialEq>(ring: &[(Point, L)], toler
         before.1 == here.1 && Segment::new(before.0, after).distance_to(here.0) <= tolerance_mm
     };
     let is_fixed = |i: usize| !is_flat(ring[(i + n - 1) % n], ring[i], ring[(i + 1) % n].0);
-    let Some(start) = (0..n).filter(|&i| is_fixed(i)).min_by_key(|&i| ring[i].0) else {
-        return ring.to_vec();
-    };
+    let Some(start) = (0..n).min_by_key(|&i| (!is_fixed(i), ring[i].0)) else { return Vec::new() };
     let mut kept = Vec::with_capacity(n);
     let mut run = vec![ring[start]];
     for i in (1..=n).map(|step| (start + step) % n) {
         run.push(ring[i]);
-        if is_fixed(i) {
+        if i == start || is_fixed(i) {
             douglas_peucker(&run, tolerance_mm, &mut kept);
             run.drain(..run.len() - 1);
         }
@@ -29,7 +41,7 @@ pub(crate) fn drop_flat_vertices<L: Copy + PartialEq>(ring: &[(Point, L)], toler
 }
 
 /// Drops repeated vertices, and the tips of needles that are thinner than `tolerance_mm`.
-pub(crate) fn drop_needles(ring: &[Point], tolerance_mm: f64) -> Vec<Point> {
+fn drop_needles(ring: &[Point], tolerance_mm: f64) -> Vec<Point> {
     let is_needle = |before: Point, tip: Point, after: Point| {
         Segment::new(before, tip).distance_to(after).min(Segment::new(tip, after).distance_to(before)) <= tolerance_mm
     };

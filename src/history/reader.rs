@@ -285,7 +285,9 @@ impl Past for History {
     fn blame(&self, touches: &[Touch], since: Revision) -> Error {
         // The author's own later commits may only be undos, so other people are named first.
         let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));
-        match by_others.and_then(|found| if found.is_empty() { self.conflicts(touches, since, None) } else { Ok(found) }) {
+        match by_others
+            .and_then(|found| if found.is_empty() { self.conflicts(touches, since, None) } else { Ok(found) })
+        {
             Ok(conflicts) if conflicts.is_empty() => Error::Refused(format!(
                 "later commits build on revision {since}. Take those back first, or use `restore`"
             )),

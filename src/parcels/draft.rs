@@ -1,13 +1,13 @@
-//! The steps that every layout goes through: set the core aside, get rid of scraps, cut the rest.
+//! The steps that every layout goes through: draw the core and the style's lines, get rid of
+//! scraps, and cut what is still too large.
 
 use std::f64::consts::PI;
 
-use super::core::cores;
-use super::measure::{MIN_FRONTAGE_MM, Measure};
-use super::obb;
-use super::style::{Method, Style};
+use super::core::{ALWAYS_CORED_M2, cores};
+use super::measure::MIN_FRONTAGE_MM;
+use super::style::{Method, Patio, Style};
+use super::{obb, strips};
 use crate::fingerprint::feed_discriminant;
-use crate::geometry::overlay::intersection;
 use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon};
 use crate::random::Stream;
@@ -126,14 +126,26 @@ pub(super) struct Draft {
 
 impl Draft {
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
-        let fell_back = self.set_core_aside(land, style).is_none();
-        self.absorb_scraps(style);
         let mut random = Stream::new(seed);
+        let mut style = style.clone();
+        let fell_back = self.draw_lines(land, &style, random.seed()).is_none();
+        if fell_back && style.method != Method::Obb {
+            style = Style { method: Method::Obb, street_access: 1.0, ..style };
+            // If this fails too, the lots simply reach further in.
+            self.draw_lines(land, &style, 0);
+        }
+        self.absorb_scraps(&style);
+        // After a skeleton, this only splits the lots that are too large.
+        let cutting = Style {
+            street_access: if style.method == Method::Obb { style.street_access } else { 1.0 },
+            ..style.clone()
+        };
         for face in self.faces_with(Usage::Free) {
-            for parcel in obb::split(&mut self.partition, face, style, random.seed()) {
+            for parcel in obb::split(&mut self.partition, face, &cutting, random.seed()) {
                 self.set_fate(parcel, Fate::new(Usage::Settled));
             }
         }
+        let fell_back = self.divide_patios(land, &style, random.seed()).is_none() || fell_back;
         Layout { fell_back, ..self.into_layout(style.method) }
     }
 
@@ -180,67 +192,103 @@ impl Draft {
         }
     }
 
-    /// Makes the free land that lies in a core open. `None` if the core could not be cut out.
-    fn set_core_aside(&mut self, land: &Plot, style: &Style) -> Option<()> {
-        let faces: Vec<(FaceId, Polygon)> =
-            self.partition.faces().map(|f| (f, self.partition.plot(f).polygon())).collect();
-        let is_roomy = |(face, polygon): &&(FaceId, Polygon)| {
-            self.usage(*face) == Usage::Free && polygon.area() > 2.5 * style.limits().max_area
-        };
-        let roomy: Vec<&Polygon> = faces.iter().filter(is_roomy).map(|(_, polygon)| polygon).collect();
-        let mut cores = if roomy.is_empty() { Vec::new() } else { cores(land, style) };
-        if faces.len() > 1 {
-            cores = cores.iter().flat_map(|core| roomy.iter().flat_map(|free| intersection(core, free))).collect();
-        }
-        if cores.is_empty() {
+    /// Cuts the core and, but for OBB, the lots out of the free land. `None` if that fails.
+    fn draw_lines(&mut self, land: &Plot, style: &Style, seed: u64) -> Option<()> {
+        let is_whole = self.partition.faces().count() == 1;
+        let mut roomy: Vec<Plot> =
+            self.faces_with(Usage::Free).into_iter().map(|face| self.partition.plot(face)).collect();
+        // A gap of a few lots between kept ones is better filled on its own terms.
+        roomy.retain(|plot| is_whole || plot.area() > 2.5 * style.limits().max_area);
+        if roomy.is_empty() {
             return Some(());
         }
-
-        let kept = faces.iter().map(|(_, polygon)| polygon).filter(|_| faces.len() > 1);
-        let partition = Partition::cut_along(land, kept.chain(&cores).flat_map(closed_lines).collect())?;
+        let cores = cores(land, style);
+        let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
+        if style.method != Method::Obb {
+            lines.extend(strips::lot_lines(land, &cores, style, seed)?);
+        }
+        if lines.is_empty() {
+            return Some(());
+        }
+        if !is_whole {
+            let parts: Vec<Partition> =
+                roomy.iter().map(|plot| Partition::cut_along(plot, lines.clone())).collect::<Option<_>>()?;
+            lines = parts.iter().flat_map(lines_of).collect();
+        }
+        if is_whole && cores.is_empty() {
+            self.partition = Partition::cut_along(land, lines)?;
+            self.fates = self.partition.faces().map(|_| Fate::FREE).collect();
+            return Some(());
+        }
         let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
-        let tree = BoundsTree::new(faces.iter().map(|(_, polygon)| polygon.bounds()));
-        let fate = |face: FaceId| {
-            let inside = partition.plot(face).polygon().interior_point();
-            if in_core.surrounds(inside) {
-                return Fate::new(Usage::Open);
-            }
-            let mut around = tree.intersecting(Bounds::around([inside])).into_iter().map(|i| &faces[i]);
-            around
-                .find(|(_, polygon)| polygon.contains(inside))
-                .map_or(Fate::FREE, |(old, _)| self.fates[*old as usize])
-        };
-        self.fates = partition.faces().map(fate).collect();
-        self.partition = partition;
+        self.cut_further(land, lines, |fate, inside| {
+            if fate.usage == Usage::Free && in_core.surrounds(inside) { Fate::new(Usage::Open) } else { fate }
+        })?;
+        self.join_neighbours(Usage::Open);
         Some(())
     }
 
-    /// Gives free faces that cannot be parcels to a neighbour, or leaves them open.
-    fn absorb_scraps(&mut self, style: &Style) {
-        let limits = style.limits();
-        for face in self.faces_with(Usage::Free) {
-            let measure = Measure::of(&self.partition.plot(face));
-            let neighbours = self.partition.neighbours(face);
-            let (least_area, least_width) = if neighbours.is_empty() {
-                // A small block is still a lot if a house fits.
-                (limits.min_area.min(80.0 * MM2_PER_M2), limits.min_width.min(5.0 * MM_PER_M))
-            } else {
-                (0.6 * limits.min_area, 0.5 * limits.min_width)
-            };
-            let is_landlocked = !measure.has_access() && !style.allows_interior_parcels();
-            if measure.area >= least_area && measure.mean_width() >= least_width && !is_landlocked {
-                continue;
-            }
-            let with =
-                |wanted: &[Usage]| neighbours.iter().map(|n| n.0).find(|&other| wanted.contains(&self.usage(other)));
-            let open = with(&[Usage::Open]).filter(|_| !measure.has_access());
-            match open.or_else(|| with(&[Usage::Open, Usage::Settled, Usage::Free])) {
-                Some(keeper) => self.partition.merge(keeper, &[face]),
-                None => self.set_fate(face, Fate::new(Usage::Open)),
-            }
-        }
-        self.join_neighbours(Usage::Open);
+    /// Lays out each new patio as if it had streets all round.
+    fn divide_patios(&mut self, land: &Plot, style: &Style, seed: u64) -> Option<()> {
+        let method = match style.patio {
+            _ if style.method != Method::Offset || land.area() > ALWAYS_CORED_M2 * MM2_PER_M2 => return Some(()),
+            Patio::Open => return Some(()),
+            Patio::Obb => Method::Obb,
+            Patio::Skeleton => Method::Skeleton,
+            Patio::Offset => Method::Offset,
+        };
+        let inner = Style { method, patio: Patio::Open, street_access: 0.0, ..style.clone() };
+        let patios =
+            self.faces_with(Usage::Open).into_iter().filter(|&face| self.fates[face as usize].heir_of.is_none());
+        let layouts =
+            patios.map(|face| subdivide(&Plot::uniform(&self.partition.plot(face).polygon(), 1), &inner, seed));
+        let parcels: Vec<Polygon> = layouts
+            .flat_map(|layout| layout.pieces)
+            .filter(|piece| piece.role != Role::Open)
+            .map(|piece| piece.plot.polygon())
+            .collect();
+        let in_parcel = Locator::new(parcels.iter().flat_map(Polygon::edges));
+        self.cut_further(land, parcels.iter().flat_map(closed_lines).collect(), |fate, inside| {
+            if in_parcel.surrounds(inside) { Fate::new(Usage::Settled) } else { fate }
+        })
     }
+
+    /// Adds lines to the partition. Each new face gets `fate(the fate of its old face, a point in it)`.
+    fn cut_further(
+        &mut self,
+        land: &Plot,
+        mut lines: Vec<Vec<Point>>,
+        fate: impl Fn(Fate, Point) -> Fate,
+    ) -> Option<()> {
+        let old: Vec<(Fate, Polygon)> = self
+            .partition
+            .faces()
+            .map(|face| (self.fates[face as usize], self.partition.plot(face).polygon()))
+            .collect();
+        if old.len() > 1 {
+            // First, so that their vertices are the ones that stay put.
+            lines.splice(..0, old.iter().flat_map(|(_, polygon)| closed_lines(polygon)));
+        }
+        let partition = Partition::cut_along(land, lines)?;
+        let tree = BoundsTree::new(old.iter().map(|(_, polygon)| polygon.bounds()));
+        let fate_of = |face: FaceId| {
+            let inside = partition.plot(face).polygon().interior_point();
+            let mut around = tree.intersecting(Bounds::around([inside])).into_iter().map(|index| &old[index]);
+            fate(
+                around
+                    .find(|(_, polygon)| old.len() == 1 || polygon.contains(inside))
+                    .map_or(Fate::FREE, |found| found.0),
+                inside,
+            )
+        };
+        self.fates = partition.faces().map(fate_of).collect();
+        self.partition = partition;
+        Some(())
+    }
+}
+
+fn lines_of(partition: &Partition) -> Vec<Vec<Point>> {
+    partition.faces().flat_map(|face| closed_lines(&partition.plot(face).polygon()).collect::<Vec<_>>()).collect()
 }
 
 /// A polygon's rings as lines that return to their starts.

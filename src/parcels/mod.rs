@@ -8,12 +8,16 @@ pub(crate) mod manual;
 pub(crate) mod matching;
 mod measure;
 mod obb;
+mod preset;
+mod scraps;
+mod strips;
 mod style;
 
 pub(crate) use carry::{Former, carry_over};
 pub use draft::Role;
 pub(crate) use draft::{Layout, Piece, estimated_parcels, subdivide};
-pub use style::{Method, Style, StyleChange};
+pub use preset::Preset;
+pub use style::{Method, Patio, Priority, Style, StyleChange};
 
 #[cfg(test)]
 mod tests;

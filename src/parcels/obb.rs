@@ -24,11 +24,12 @@ const INNER_CORNERS_TRIED: usize = 2;
 /// Cuts a face into parcels. Returns them all, with the face itself among them.
 pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed: u64) -> Vec<FaceId> {
     let mut cutter = Cutter { limits: style.limits(), rim: Rim::default(), halves: Default::default() };
-    if !cutter.open_holes(partition, face) {
+    let measure = Measure::of_edges(partition.edges_around(&[face]).iter().copied());
+    if !cutter.is_too_large(&measure) || !cutter.open_holes(partition, face) {
         return vec![face];
     }
     let mut parcels = Vec::new();
-    let mut pending = vec![(face, Measure::of_edges(cutter.rim.edges()), seed)];
+    let mut pending = vec![(face, measure, seed)];
     while let Some((face, measure, seed)) = pending.pop() {
         if !cutter.is_too_large(&measure) {
             parcels.push(face);

@@ -5,25 +5,77 @@ use crate::error::require;
 use crate::fingerprint::{feed_discriminant, feed_fields};
 use crate::geometry::{MM_PER_M, MM2_PER_M2};
 
-/// How a block is cut up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Method {
-    /// Halved again and again across its oriented bounding box.
-    Obb,
+/// Declares an enum that a style can hold. It is stored by position, so new variants go last.
+macro_rules! style_enum {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* $variant,)*
+        }
+
+        impl $name {
+            /// Every value.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The word for it in files and on the command line.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)*
+                }
+            }
+        }
+
+        impl Numeric for $name {
+            fn number(self) -> f64 {
+                (self as u8).into()
+            }
+
+            fn from_number(number: f64) -> Option<Self> {
+                Self::ALL.get(number as usize).copied()
+            }
+        }
+
+        feed_discriminant!($name);
+    };
 }
 
-impl Method {
-    pub(crate) const ALL: [Self; 1] = [Self::Obb];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Obb => "obb",
-        }
+style_enum! {
+    /// How a block is cut up.
+    Method {
+        /// Halved again and again across its oriented bounding box.
+        Obb = "obb",
+        /// Rows of lots back to back, parted along the straight skeleton.
+        Skeleton = "skeleton",
+        /// One row of lots around a patio.
+        Offset = "offset",
     }
 }
 
-feed_discriminant!(Method);
+style_enum! {
+    /// What becomes of the land inside the lots of an offset block.
+    Patio {
+        /// It is left open.
+        Open = "open",
+        /// It is cut by oriented bounding boxes.
+        Obb = "obb",
+        /// It is cut along its skeleton.
+        Skeleton = "skeleton",
+        /// It gets a second row, around a smaller open patio.
+        Offset = "offset",
+    }
+}
+
+style_enum! {
+    /// Which of two streets gets the lots at their corner.
+    Priority {
+        /// The wider, and of equals the longer.
+        StreetWidth = "street_width",
+        /// The longer.
+        StreetLength = "street_length",
+    }
+}
 
 /// A field of a style, as it is stored.
 trait Numeric: Sized {
@@ -49,16 +101,6 @@ impl Numeric for u32 {
 
     fn from_number(number: f64) -> Option<Self> {
         Some(number as u32)
-    }
-}
-
-impl Numeric for Method {
-    fn number(self) -> f64 {
-        (self as u8).into()
-    }
-
-    fn from_number(number: f64) -> Option<Self> {
-        Self::ALL.into_iter().find(|method| method.number() == number)
     }
 }
 
@@ -130,7 +172,7 @@ macro_rules! style_fields {
 
 style_fields! {
     /// How blocks are cut up.
-    method: Method = Method::Obb,
+    method: Method = Method::Skeleton,
     /// No cut makes a parcel smaller than this.
     min_area: f64 = 200.0,
     /// Larger parcels are cut again where the other bounds allow.
@@ -141,7 +183,7 @@ style_fields! {
     max_width: f64 = 26.0,
     /// From 0, cuts in the middle, to 1, cuts almost anywhere.
     irregularity: f64 = 0.2,
-    /// The chance, from 0 to 1, that a cut is turned rather than leave a parcel without a street.
+    /// For OBB, the chance, from 0 to 1, that a cut is turned rather than leave a parcel without a street.
     street_access: f64 = 1.0,
     /// How far lots reach into a block that is too deep to fill.
     lot_depth: f64 = 35.0,
@@ -155,6 +197,16 @@ style_fields! {
     min_floors: u32 = 1,
     /// The most floors that a building has.
     max_floors: u32 = 3,
+    /// How deep the lots of an offset block are.
+    offset_depth: f64 = 22.0,
+    /// What becomes of the land inside them.
+    patio: Patio = Patio::Open,
+    /// Which street gets the lots at a corner.
+    corner_priority: Priority = Priority::StreetWidth,
+    /// The width of corner lots along both their streets. With 0, they are like any other.
+    corner_width: f64 = 0.0,
+    /// The greatest angle, in degrees, at which two streets get a corner lot.
+    corner_angle: f64 = 120.0,
 }
 
 impl Style {
@@ -175,6 +227,9 @@ impl Style {
         check_range("irregularity", self.irregularity, 0.0..=1.0)?;
         check_range("street_access", self.street_access, 0.0..=1.0)?;
         check_range("lot_depth", self.lot_depth, 5.0..=2_000.0)?;
+        check_range("offset_depth", self.offset_depth, 5.0..=2_000.0)?;
+        check_range("corner_width", self.corner_width, 0.0..=1_000.0)?;
+        check_range("corner_angle", self.corner_angle, 0.0..=180.0)?;
         check_range("front_setback", self.front_setback, 0.0..=500.0)?;
         check_range("side_setback", self.side_setback, 0.0..=500.0)?;
         check_range("rear_setback", self.rear_setback, 0.0..=500.0)
@@ -187,17 +242,22 @@ impl Style {
     }
 
     pub(super) fn limits(&self) -> Limits {
+        let (depth, slack) =
+            if self.method == Method::Offset { (self.offset_depth, 0.1) } else { (self.lot_depth, 0.4) };
+        let depth = depth * MM_PER_M;
         Limits {
             min_area: self.min_area * MM2_PER_M2,
             max_area: self.max_area * MM2_PER_M2,
             min_width: self.min_width * MM_PER_M,
             max_width: self.max_width * MM_PER_M,
-            depth: self.lot_depth * MM_PER_M,
+            depth,
+            reach: depth * (1.0 + slack),
+            straightening: (depth / 40.0).min(1_000.0),
         }
     }
 
     pub(super) fn allows_interior_parcels(&self) -> bool {
-        self.street_access < 1.0
+        self.method == Method::Obb && self.street_access < 1.0
     }
 }
 
@@ -214,4 +274,24 @@ pub(super) struct Limits {
     pub min_width: f64,
     pub max_width: f64,
     pub depth: f64,
+    /// Lots go this far rather than leave a thin strip of core behind them.
+    pub reach: f64,
+    /// Lot lines ignore bends in the street smaller than this.
+    pub straightening: f64,
+}
+
+impl Limits {
+    /// How far a line must pass a straightened outline to be sure of crossing the real one.
+    pub fn overshoot(&self) -> f64 {
+        1.5 * self.straightening + 100.0
+    }
+
+    /// The middle width, unless lots of this depth would then be too small or too large.
+    pub fn width_for(&self, depth: f64) -> f64 {
+        let margin = 0.12 * (self.max_area - self.min_area);
+        let middle = (self.min_width + self.max_width) / 2.0;
+        middle
+            .clamp((self.min_area + margin) / depth, (self.max_area - margin) / depth)
+            .clamp(self.min_width, self.max_width)
+    }
 }

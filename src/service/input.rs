@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use crate::error::require;
 use crate::formats::Projection;
+use crate::formats::map::{Format, View};
 use crate::{Action, Bounds, City, Crs, Error, Id, Kind, Moment, Origin, Point, Query, Request, Result, Revision};
 
 pub(super) fn moment(at: Option<v1::At>) -> Moment {
@@ -164,4 +165,14 @@ impl Frame {
             lat: point.lat.map(|v| near(v, lat, 90.0)),
         }
     }
+}
+
+pub(super) fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View> {
+    const DEFAULT_PICTURE_SIZE: u32 = 2000;
+    let format = match known(format, "format")? {
+        v1::Format::Png | v1::Format::Unspecified => Format::Png,
+        v1::Format::Svg => Format::Svg,
+        v1::Format::Geojson => return Err(Error::Invalid("a map is PNG or SVG. Export writes GeoJSON".into())),
+    };
+    Ok(View { format, area, size: if size == 0 { DEFAULT_PICTURE_SIZE } else { size } })
 }

@@ -7,6 +7,9 @@ mod reads;
 mod rpc;
 mod status;
 mod streaming;
+mod style;
+mod tools;
+mod upload;
 mod watch;
 mod writes;
 
@@ -14,12 +17,14 @@ use std::time::Duration;
 
 use hyper_util::rt::TokioIo;
 use platbook_proto::v1::platbook_server::PlatbookServer;
+use platbook_proto::v1::tools_server::ToolsServer;
 use tokio::net::TcpListener;
 use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint, Server};
 
 use self::rpc::Service;
+use self::tools::Tools;
 use crate::{Database, Error, Result};
 
 /// An edit of 100,000 operations fits. Files come in chunks, and are not bound by this.
@@ -41,6 +46,7 @@ pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Fut
     let mut stopped = stopping.clone();
     let server = Server::builder()
         .add_service(grpc(Service { database, stopping }))
+        .add_service(ToolsServer::new(Tools))
         .add_service(health_service)
         .add_service(reflection().build_v1().map_err(|error| failure(&error))?)
         .add_service(reflection().build_v1alpha().map_err(|error| failure(&error))?)
@@ -60,14 +66,18 @@ pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Fut
 }
 
 /// A channel to the service inside this process, so that commands have one code path.
-pub(crate) async fn embed(database: Database) -> Result<Channel> {
+pub(crate) async fn embed(database: Option<Database>) -> Result<Channel> {
     const PIPE_BYTES: usize = 1 << 20;
     let (near, far) = tokio::io::duplex(PIPE_BYTES);
     let (stop, stopping) = tokio::sync::watch::channel(false);
     let connections = tokio_stream::once(Ok::<_, std::io::Error>(far)).chain(tokio_stream::pending());
     tokio::spawn(async move {
         let _never_sent = stop;
-        Server::builder().add_service(grpc(Service { database, stopping })).serve_with_incoming(connections).await
+        Server::builder()
+            .add_service(ToolsServer::new(Tools))
+            .add_optional_service(database.map(|database| grpc(Service { database, stopping })))
+            .serve_with_incoming(connections)
+            .await
     });
     let mut pipe = Some(near);
     let connector = tower::service_fn(move |_| {

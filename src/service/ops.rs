@@ -5,10 +5,10 @@ use platbook_proto::v1::{self, remove_attributes, set_attributes};
 use serde_json::Value;
 
 use super::input::{Frame, ids, known, values};
+use super::style;
 use crate::error::require;
 use crate::{
-    Course, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange,
-    StyleChange, StyleTarget,
+    Course, Error, Kind, Level, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange, StyleTarget,
 };
 
 /// Starts with the origin if any position was in degrees, so that the event stands on its own.
@@ -133,29 +133,7 @@ fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
         (_, false) => StyleTarget::Area(frame.points(&set.area)?),
         _ => StyleTarget::City,
     };
-    Ok(Op::SetStyle { target, change: set.style.as_ref().map(style_change).transpose()? })
-}
-
-pub(super) fn style_change(style: &v1::Style) -> Result<StyleChange> {
-    let method = match known(style.method.unwrap_or_default(), "method")? {
-        v1::Method::Unspecified => None,
-        v1::Method::Obb => Some(Method::Obb),
-    };
-    Ok(StyleChange {
-        method,
-        min_area: style.min_area,
-        max_area: style.max_area,
-        min_width: style.min_width,
-        max_width: style.max_width,
-        irregularity: style.irregularity,
-        street_access: style.street_access,
-        lot_depth: style.lot_depth,
-        front_setback: style.front_setback,
-        side_setback: style.side_setback,
-        rear_setback: style.rear_setback,
-        min_floors: style.min_floors,
-        max_floors: style.max_floors,
-    })
+    Ok(Op::SetStyle { target, change: set.style.as_ref().map(style::read).transpose()? })
 }
 
 fn no_owner() -> Error {

@@ -2,9 +2,10 @@
 
 use platbook_proto::{json, v1};
 
+use super::style;
 use crate::formats::Projection;
 use crate::{
-    Attributes, Bounds, City, Commit, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result, Role, Style,
+    Attributes, Bounds, City, Commit, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result, Role, Survey,
     Tally,
 };
 
@@ -15,30 +16,6 @@ pub(super) fn kind(kind: Kind) -> v1::Kind {
         Kind::Block => v1::Kind::Block,
         Kind::Parcel => v1::Kind::Parcel,
         Kind::Building => v1::Kind::Building,
-    }
-}
-
-fn method(method: Method) -> i32 {
-    i32::from(match method {
-        Method::Obb => v1::Method::Obb,
-    })
-}
-
-pub(super) fn style(style: &Style) -> v1::Style {
-    v1::Style {
-        method: Some(method(style.method)),
-        min_area: Some(style.min_area),
-        max_area: Some(style.max_area),
-        min_width: Some(style.min_width),
-        max_width: Some(style.max_width),
-        irregularity: Some(style.irregularity),
-        street_access: Some(style.street_access),
-        lot_depth: Some(style.lot_depth),
-        front_setback: Some(style.front_setback),
-        side_setback: Some(style.side_setback),
-        rear_setback: Some(style.rear_setback),
-        min_floors: Some(style.min_floors),
-        max_floors: Some(style.max_floors),
     }
 }
 
@@ -84,7 +61,12 @@ pub(super) fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
     }
 }
 
-pub(super) fn entity(city: &City, entity: &Entity, projection: &Projection) -> Result<v1::Entity> {
+pub(super) fn entity(
+    city: &City,
+    entity: &Entity,
+    survey: Option<&Survey>,
+    projection: &Projection,
+) -> Result<v1::Entity> {
     use v1::entity::Kind as Wire;
 
     let line = |points: &[Point]| {
@@ -114,8 +96,8 @@ pub(super) fn entity(city: &City, entity: &Entity, projection: &Projection) -> R
         }),
         Entity::Block(block) => Wire::Block(v1::Block {
             polygon: polygon(&block.polygon())?,
-            style: Some(style(block.style()).into()),
-            method: method(block.method()),
+            style: Some(style::write(block.style()).into()),
+            method: style::number(Method::ALL, block.method()),
         }),
         Entity::Parcel(parcel, block) => Wire::Parcel(v1::Parcel {
             polygon: polygon(parcel.polygon())?,
@@ -128,6 +110,12 @@ pub(super) fn entity(city: &City, entity: &Entity, projection: &Projection) -> R
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
             pinned: parcel.is_pinned(),
+            survey: survey.map(|survey| v1::Survey {
+                width: survey.width_m,
+                street: survey.street.map(|road| road.id.to_string()).unwrap_or_default(),
+                street_name: survey.street.map(|road| road.profile.name.clone()).unwrap_or_default(),
+                neighbours: survey.neighbours.iter().map(|id| id.to_string()).collect(),
+            }),
         }),
         Entity::Building(building) => Wire::Building(v1::Building {
             footprint: polygon(building.footprint())?,
@@ -160,7 +148,7 @@ pub(super) fn changes<'d>(
         match pairs.next() {
             None => break,
             Some((_, Some(new))) => {
-                let entity = entity(after, &new, projection)?;
+                let entity = entity(after, &new, None, projection)?;
                 bytes += prost::Message::encoded_len(&entity);
                 changes.entities.push(entity);
             }

@@ -2,14 +2,12 @@
 
 use platbook_proto::v1::{self, verify_response};
 
-use super::input::{self, Frame};
-use super::output;
-use super::streaming::{CHUNK_BYTES, Outlet};
-use crate::formats::map::{self, Format, View};
+use super::input::{self, Frame, view};
+use super::streaming::{File, Outlet};
+use super::{output, style};
+use crate::formats::map;
 use crate::formats::{Projection, geojson_out};
 use crate::{Bounds, City, Crs, Database, Difference, Error, Id, LogFilter, ParcelChange, Result, Revision};
-
-const DEFAULT_PICTURE_SIZE: u32 = 2000;
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
@@ -41,7 +39,7 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         bounds: output::bounds(city.bounds()),
         origin: origin.map(|(lon, lat)| v1::Point { lon: Some(lon), lat: Some(lat), ..Default::default() }),
         seed: city.seed(),
-        style: Some(output::style(city.style())),
+        style: Some(style::write(city.style())),
         credits: city.credits().to_vec(),
         parent: parent.to_owned(),
         parent_revision: parent_revision.0,
@@ -52,16 +50,17 @@ pub(super) fn query(database: &Database, request: v1::QueryRequest, outlet: &Out
     let city = city_at(database, &request.city, request.at)?;
     let projection = input::projection(&request.crs, city.origin())?;
     let found = city.query(&input::query(request.selection, &city)?);
-    let entities = found.iter().map(|entity| output::entity(&city, entity, &projection));
+    let surveys = city.survey_all(if request.surveys { &found } else { &[] });
+    let entities = found.iter().map(|entity| output::entity(&city, entity, surveys.get(&entity.id()), &projection));
     outlet.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
 }
 
 pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
     let city = city_at(database, &request.city, request.at)?;
-    let file = File { outlet, revision: city.revision() };
-    let (query, projection) = (input::query(request.selection, &city)?, file.projection(&request.crs, &city)?);
+    let file = File { send: &|chunk| outlet.send(chunk), revision: city.revision() };
+    let (query, projection) = (input::query(request.selection, &city)?, file_projection(&file, &request.crs, &city)?);
     geojson_out::write_city(&city, &city.query(&query), &projection, &mut |data, done, total| {
-        file.send(&data, done, total)
+        file.write(&data, done, total)
     })
 }
 
@@ -70,7 +69,7 @@ pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &O
     let v1::View { r#box, size } = request.view.unwrap_or_default();
     let view = view(request.format, Frame::of(&city).area(r#box)?, size)?;
     outlet.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
-    File { outlet, revision: city.revision() }.send(&map::draw_city(&city, view)?, 1, 1)
+    File { send: &|chunk| outlet.send(chunk), revision: city.revision() }.write(&map::draw_city(&city, view)?, 1, 1)
 }
 
 pub(super) fn log(database: &Database, request: v1::LogRequest, outlet: &Outlet<v1::Commit>) -> Result<()> {
@@ -98,13 +97,13 @@ pub(super) fn export_diff(
     outlet: &Outlet<v1::FileChunk>,
 ) -> Result<()> {
     let (difference, changes, area) = compare(database, request.diff.unwrap_or_default())?;
-    let file = File { outlet, revision: difference.after().revision() };
+    let file = File { send: &|chunk| outlet.send(chunk), revision: difference.after().revision() };
     if request.format != i32::from(v1::Format::Geojson) {
-        return file.send(&map::draw_changes(&difference, &changes, view(request.format, area, request.size)?)?, 1, 1);
+        return file.write(&map::draw_changes(&difference, &changes, view(request.format, area, request.size)?)?, 1, 1);
     }
-    let projection = file.projection(&request.crs, placed(&difference))?;
+    let projection = file_projection(&file, &request.crs, placed(&difference))?;
     geojson_out::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
-        file.send(&data, done, total)
+        file.write(&data, done, total)
     })
 }
 
@@ -164,44 +163,15 @@ pub(super) fn verify(
     })))
 }
 
-fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View> {
-    let format = match input::known(format, "format")? {
-        v1::Format::Png | v1::Format::Unspecified => Format::Png,
-        v1::Format::Svg => Format::Svg,
-        v1::Format::Geojson => return Err(Error::Invalid("a map is PNG or SVG. Export writes GeoJSON".into())),
-    };
-    Ok(View { format, area, size: if size == 0 { DEFAULT_PICTURE_SIZE } else { size } })
-}
-
-/// A file on its way to the client.
-struct File<'o> {
-    outlet: &'o Outlet<v1::FileChunk>,
-    revision: Revision,
-}
-
-impl File<'_> {
-    fn send(&self, data: &[u8], done: u64, total: u64) -> Result<()> {
-        let progress = Some(v1::Progress { stage: "writing".into(), done, total });
-        let chunk = |data: &[u8]| v1::FileChunk {
-            revision: self.revision.0,
-            data: data.to_vec(),
-            progress: progress.clone(),
-            warning: String::new(),
-        };
-        data.chunks(CHUNK_BYTES).try_for_each(|data| self.outlet.send(chunk(data)))
-    }
-
-    /// Files are in WGS 84 by default, if the city has a place on Earth.
-    fn projection(&self, crs: &str, city: &City) -> Result<Projection> {
-        match (input::crs(crs)?, city.origin()) {
-            (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
-            _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),
-            (Some(crs), None) => Projection::new(crs, None),
-            (None, None) => {
-                let warning = "the city lies on a plain plane, so the file is in local metres, not WGS 84".into();
-                self.outlet.send(v1::FileChunk { revision: self.revision.0, warning, ..Default::default() })?;
-                Projection::new(Crs::Local, None)
-            }
+/// Files are in WGS 84 by default, if the city has a place on Earth.
+fn file_projection(file: &File, crs: &str, city: &City) -> Result<Projection> {
+    match (input::crs(crs)?, city.origin()) {
+        (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
+        _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),
+        (Some(crs), None) => Projection::new(crs, None),
+        (None, None) => {
+            file.warn("the city lies on a plain plane, so the file is in local metres, not WGS 84")?;
+            Projection::new(Crs::Local, None)
         }
     }
 }

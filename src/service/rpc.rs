@@ -5,6 +5,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::input::moment;
 use super::streaming::{Outlet, Stream, blocking, stream};
+use super::upload::receive;
 use super::{reads, watch, writes};
 use crate::{Action, Database, Result};
 
@@ -14,7 +15,7 @@ pub(super) struct Service {
     pub stopping: tokio::sync::watch::Receiver<bool>,
 }
 
-type Reply<T> = Result<Response<T>, Status>;
+pub(super) type Reply<T> = Result<Response<T>, Status>;
 
 impl Service {
     async fn unary<R, T>(&self, request: Request<R>, handler: fn(&Database, R) -> Result<T>) -> Reply<T>
@@ -57,8 +58,11 @@ impl Platbook for Service {
     }
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
-        let upload = Request::new(writes::receive(request.into_inner()).await?);
-        self.streamed(upload, |database, (header, file), outlet| writes::import(database, header, file, outlet))
+        self.streamed(receive(request).await?, writes::import)
+    }
+
+    async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
+        self.unary(receive(request).await?, writes::fit).await
     }
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {

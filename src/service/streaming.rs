@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
-use crate::{Error, Result};
+use crate::{Error, Result, Revision};
 
 /// Well under the 4 MiB that clients accept by default.
 pub(super) const CHUNK_BYTES: usize = 512 * 1024;
@@ -87,5 +87,28 @@ impl<T> Outlet<T> {
             *last = Some((Instant::now(), stage.to_owned()));
             self.sender.try_send(Ok(response(v1::Progress { stage: stage.to_owned(), done, total }))).ok();
         }
+    }
+}
+
+/// A file on its way to the client.
+pub(super) struct File<'o> {
+    pub send: &'o dyn Fn(v1::FileChunk) -> Result<()>,
+    pub revision: Revision,
+}
+
+impl File<'_> {
+    pub fn write(&self, data: &[u8], done: u64, total: u64) -> Result<()> {
+        let progress = Some(v1::Progress { stage: "writing".into(), done, total });
+        let chunk = |data: &[u8]| v1::FileChunk {
+            revision: self.revision.0,
+            data: data.to_vec(),
+            progress: progress.clone(),
+            warning: String::new(),
+        };
+        data.chunks(CHUNK_BYTES).try_for_each(|data| (self.send)(chunk(data)))
+    }
+
+    pub fn warn(&self, warning: &str) -> Result<()> {
+        (self.send)(v1::FileChunk { revision: self.revision.0, warning: warning.into(), ..Default::default() })
     }
 }

@@ -1,17 +1,17 @@
 //! The calls that commit.
 
-use platbook_proto::v1::{self, import_request, import_response};
-use tonic::{Status, Streaming};
+use platbook_proto::v1::{self, import_response};
 
 use super::input::{self, Frame};
 use super::streaming::Outlet;
-use super::{ops, output};
+use super::tools::DEFAULT_MIN_PARCELS;
+use super::{ops, output, style};
 use crate::city::Progress;
-use crate::error::require;
-use crate::{Action, City, Database, Error, History, Import, ImportOptions, Op, Origin, Receipt, Result, StyleTarget};
+use crate::{
+    Action, City, Database, Fit, History, Import, ImportOptions, Op, Origin, Outlines, Receipt, Result, Source,
+    StyleTarget,
+};
 
-/// The file is held in memory, and its parsed form takes several times as much.
-const MAX_UPLOAD_BYTES: u64 = 1 << 30;
 /// Together these keep a response under the 4 MiB that clients accept by default.
 const MOST_CHANGE_BYTES: usize = 2 << 20;
 const MOST_CUSTOMISED: usize = 20_000;
@@ -39,62 +39,30 @@ pub(super) fn fork(database: &Database, request: v1::ForkRequest) -> Result<v1::
     Ok(v1::CommitResponse { revision: commit.revision.0, commit: Some(output::commit(&commit)), ..Default::default() })
 }
 
-pub(super) async fn receive(mut upload: Streaming<v1::ImportRequest>) -> Result<(v1::ImportHeader, Vec<u8>), Status> {
-    let Some(import_request::Part::Header(header)) = upload.message().await?.and_then(|message| message.part) else {
-        return Err(Error::Invalid("an import must start with its header".into()).into());
-    };
-    if header.size > MAX_UPLOAD_BYTES {
-        return Err(Error::TooLarge(format!(
-            "the file is over {} MiB. Clip it to the city first",
-            MAX_UPLOAD_BYTES >> 20
-        ))
-        .into());
-    }
-    let mut file = Vec::new();
-    while let Some(message) = upload.message().await? {
-        match message.part {
-            Some(import_request::Part::Data(data)) if (file.len() + data.len()) as u64 <= header.size => {
-                file.extend(data)
-            }
-            _ => {
-                return Err(Error::Invalid(format!(
-                    "the upload goes on past the header's size of {} bytes",
-                    header.size
-                ))
-                .into());
-            }
-        }
-    }
-    Ok((header, file))
+pub(super) fn fit(database: &Database, (header, source): (v1::FitHeader, Source)) -> Result<v1::FitResponse> {
+    let city = database.city(&header.city)?.head();
+    let min_parcels = if header.min_parcels == 0 { DEFAULT_MIN_PARCELS } else { header.min_parcels as usize };
+    let Fit { ops, observed } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
+    let blocks = ops.len() as u64;
+    let (result, _) = commit(database, &header.city, Action::Edit(ops), header.options, city.origin(), &|_, _, _| {})?;
+    Ok(v1::FitResponse { revision: result.revision, result: Some(result), blocks, observed })
 }
 
 pub(super) fn import(
     database: &Database,
-    header: v1::ImportHeader,
-    file: Vec<u8>,
+    (header, source): (v1::ImportHeader, Source),
     outlet: &Outlet<v1::ImportResponse>,
 ) -> Result<()> {
-    require!(
-        file.len() as u64 == header.size,
-        "the upload stopped after {} of {} bytes. Send it again",
-        file.len(),
-        header.size
-    );
     let response = |part| v1::ImportResponse { part: Some(part) };
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |p| response(import_response::Part::Progress(p)));
     let city = head(database, &header.city)?;
-    let options = ImportOptions {
-        crs: input::crs(&header.crs)?,
-        roads: header.roads,
-        snap: header.snap.unwrap_or(Op::DEFAULT_SNAP),
-    };
-    let style = header.style.as_ref().map(ops::style_change).transpose()?;
+    let options = ImportOptions { roads: header.roads, snap: header.snap.unwrap_or(Op::DEFAULT_SNAP) };
+    let style = header.style.as_ref().map(style::read).transpose()?;
 
     progress("reading", 0, 0);
-    let name = if header.file_name.is_empty() { "the file" } else { &header.file_name };
-    let import = Import::read(&file, &city, &options).map_err(|error| error.at(name))?;
-    drop(file);
+    let import = Import::read(&source, &city, &options)?;
+    drop(source);
     let origin = import.ops.iter().find_map(|op| if let Op::SetOrigin(origin) = op { Some(*origin) } else { None });
     let style = style.map(|change| Op::SetStyle { target: StyleTarget::City, change: Some(change) });
     let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(import.ops).collect();

@@ -105,10 +105,19 @@ fn a_stale_edit_cannot_wipe_out_work_that_its_author_never_saw() {
     let opening: Work = |town| Op::RemoveRoad(town.find(Kind::Road, 0., 35.));
     let cases: [(Work, Work); 3] = [
         (|town| set(town.find(Kind::Parcel, 75., 9.), "owner", "Lee"), opening),
-        (|town| Op::SplitParcel { parcel: town.find(Kind::Parcel, 75., 9.), line: [at(0., 20.), at(150., 20.)] }, opening),
         (
-            |town| restyle(StyleTarget::Blocks(vec![town.find(Kind::Block, 75., 9.)]), |style| style.max_floors = Some(8)),
-            |_| restyle(StyleTarget::Area(vec![at(-99., 0.), at(250., 0.), at(75., 200.)]), |style| style.max_floors = Some(2)),
+            |town| Op::SplitParcel { parcel: town.find(Kind::Parcel, 75., 9.), line: [at(0., 20.), at(150., 20.)] },
+            opening,
+        ),
+        (
+            |town| {
+                restyle(StyleTarget::Blocks(vec![town.find(Kind::Block, 75., 9.)]), |style| style.max_floors = Some(8))
+            },
+            |_| {
+                restyle(StyleTarget::Area(vec![at(-99., 0.), at(250., 0.), at(75., 200.)]), |style| {
+                    style.max_floors = Some(2)
+                })
+            },
         ),
     ];
     for (unseen, edit) in cases {

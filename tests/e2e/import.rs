@@ -19,7 +19,13 @@ const OSM: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 fn read(file: &str, change: impl FnOnce(&mut ImportOptions)) -> Result<Import> {
     let mut options = ImportOptions::default();
     change(&mut options);
-    Import::read(file.as_bytes(), &City::default(), &options)
+    Import::read(&Source::new("file", file), &City::default(), &options)
+}
+
+fn read_in(file: &str, crs: Crs) -> Result<Import> {
+    let mut source = Source::new("file", file);
+    source.crs = Some(crs);
+    Import::read(&source, &City::default(), &ImportOptions::default())
 }
 
 #[test]
@@ -71,13 +77,11 @@ fn degrees_and_metres_are_never_confused() {
     let (degrees, utm, small) =
         (line([[8.0, 50.0], [8.01, 50.0]]), line([[5e5, 55e5], [500_100., 55e5]]), line([[0., 0.], [80., 60.]]));
     for crs in [Crs::Local, Crs::Epsg(32632)] {
-        assert!(
-            read(&degrees, |options| options.crs = Some(crs)).unwrap_err().to_string().contains("look like degrees")
-        );
+        assert!(read_in(&degrees, crs).unwrap_err().to_string().contains("look like degrees"));
     }
     for metres in [&utm, &small] {
         assert!(read(metres, |_| {}).unwrap_err().to_string().contains("--crs"));
     }
-    let town = Town::of(read(&utm, |options| options.crs = Some(Crs::Epsg(32632))).unwrap().ops);
+    let town = Town::of(read_in(&utm, Crs::Epsg(32632)).unwrap().ops);
     assert_eq!(town.city().origin().unwrap().degrees(), (9.001, 49.653));
 }

@@ -10,4 +10,5 @@ mod import;
 mod land;
 mod real_data;
 mod service;
+mod styles;
 mod time_travel;

@@ -24,10 +24,12 @@ fn small_real_cities_pass_the_independent_check() {
         let Some(file) = real_data(&format!("roads/{name}")) else { continue };
         let shell = Shell::new();
         std::fs::copy(file, shell.path(name)).unwrap();
-        assert_eq!(shell.json(&format!("import city {name}"))["result"]["fallbacks"], 0);
-        shell.json("export city city.geojson --crs local");
-        assert_passes_check(&shell, "city.geojson", name);
-        shell.json("verify city");
+        for style in ["obb", "skeleton", "offset"] {
+            assert_eq!(shell.json(&format!("import {style} {name} --style {style}"))["result"]["fallbacks"], 0);
+            shell.json(&format!("export {style} city.geojson --crs local"));
+            assert_passes_check(&shell, "city.geojson", name);
+            shell.json(&format!("verify {style}"));
+        }
     }
 }
 

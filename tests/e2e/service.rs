@@ -15,7 +15,16 @@ async fn a_city_is_imported_edited_undone_and_restarted() {
     let server = shell.serve();
     let city = server.city().await;
     let file = json!({ "type": "MultiLineString", "coordinates": grid_lines(3, 3) }).to_string();
-    city.import(v1::ImportHeader { crs: "local".into(), ..Default::default() }, file.into(), drop).await.unwrap();
+    city.import(
+        v1::ImportHeader {
+            source: Some(v1::Source { crs: "local".into(), ..Default::default() }),
+            ..Default::default()
+        },
+        vec![("grid".into(), file.into())],
+        drop,
+    )
+    .await
+    .unwrap();
 
     let parcel = id_at(&city, Kind::Parcel, (140., 60.)).await;
     city.edit([ops::set_attributes(&parcel, [("owner", "city".into())])]).await.unwrap();
@@ -64,8 +73,13 @@ async fn a_large_query_comes_in_order_and_in_chunks() {
     let shell = Shell::new();
     let server = shell.serve();
     let city = server.grid(20, 20).await;
-    let responses: Vec<_> =
-        city.query(At::default(), kinds(Kind::Parcel), "").await.unwrap().map(Result::unwrap).collect().await;
+    let responses: Vec<_> = city
+        .query(v1::QueryRequest { selection: Some(kinds(Kind::Parcel)), ..Default::default() })
+        .await
+        .unwrap()
+        .map(Result::unwrap)
+        .collect()
+        .await;
     let ids: Vec<&String> = responses.iter().flat_map(|response| &response.entities).map(|entity| &entity.id).collect();
     assert!(responses.len() > 1 && ids.is_sorted());
     assert_eq!(ids.len() as u64, city.stats(At::default()).await.unwrap().parcels);

@@ -1,11 +1,9 @@
-use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_request, import_response, verify_response};
+use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_response, verify_response};
 use tokio_stream::StreamExt;
 use tonic::{Status, Streaming};
 
 use crate::retry::retried;
-use crate::{Client, Result, Watcher, ops};
-
-const UPLOAD_CHUNK_BYTES: usize = 1 << 20;
+use crate::{Client, Files, Result, Watcher, ops, upload};
 
 /// A handle on one city, with the terms on which it commits.
 ///
@@ -82,20 +80,22 @@ impl City {
         Ok(self.client.rpc().fork(request).await?.into_inner())
     }
 
-    /// Adds the roads of a file. The header's city, size and options are filled in.
+    /// Gives blocks the styles that match a file of observed parcels. The header's city, files and options are filled in.
+    pub async fn fit(&self, header: v1::FitHeader, files: Files) -> Result<v1::FitResponse> {
+        let header = v1::FitHeader { city: self.name(), options: self.terms(), ..header };
+        Ok(self.client.rpc().fit(upload::messages::<v1::FitRequest>(header, files)).await?.into_inner())
+    }
+
+    /// Adds the roads of a file. The header's city, files and options are filled in.
     pub async fn import(
         &self,
         header: v1::ImportHeader,
-        file: Vec<u8>,
+        files: Files,
         mut on_progress: impl FnMut(v1::Progress),
     ) -> Result<v1::ImportSummary> {
-        let header = v1::ImportHeader { city: self.name(), size: file.len() as u64, options: self.terms(), ..header };
-        let chunks = (0..file.len()).step_by(UPLOAD_CHUNK_BYTES).map(move |start| {
-            import_request::Part::Data(file[start..file.len().min(start + UPLOAD_CHUNK_BYTES)].to_vec())
-        });
-        let parts = std::iter::once(import_request::Part::Header(header)).chain(chunks);
-        let upload = tokio_stream::iter(parts.map(|part| v1::ImportRequest { part: Some(part) }));
-        let mut responses = self.client.rpc().import(upload).await?.into_inner();
+        let header = v1::ImportHeader { city: self.name(), options: self.terms(), ..header };
+        let mut responses =
+            self.client.rpc().import(upload::messages::<v1::ImportRequest>(header, files)).await?.into_inner();
         loop {
             match responses.message().await?.ok_or_else(cut_short)?.part {
                 Some(import_response::Part::Summary(summary)) => return Ok(summary),
@@ -110,20 +110,18 @@ impl City {
         call!(self.get_stats(v1::GetStatsRequest { city: self.name(), at: Some(at) }))
     }
 
-    /// Streams entities in a coordinate system, which is `local` or `EPSG:N`.
-    pub async fn query(&self, at: At, selection: v1::Selection, crs: &str) -> Result<Streaming<v1::QueryResponse>> {
-        call!(self.query(v1::QueryRequest {
-            city: self.name(),
-            at: Some(at),
-            selection: Some(selection),
-            crs: crs.into()
-        }))
+    /// Streams entities. The request's city is filled in.
+    pub async fn query(&self, request: v1::QueryRequest) -> Result<Streaming<v1::QueryResponse>> {
+        call!(self.query(v1::QueryRequest { city: self.name(), ..request }))
     }
 
     /// The revision that was read, and its selected entities in local metres.
     pub async fn entities(&self, at: At, selection: v1::Selection) -> Result<(u64, Vec<v1::Entity>)> {
-        let responses: Vec<v1::QueryResponse> =
-            self.query(at, selection, "local").await?.collect::<Result<_, Status>>().await?;
+        let responses: Vec<v1::QueryResponse> = self
+            .query(v1::QueryRequest { at: Some(at), selection: Some(selection), ..Default::default() })
+            .await?
+            .collect::<Result<_, Status>>()
+            .await?;
         let revision = responses.first().ok_or_else(cut_short)?.revision;
         Ok((revision, responses.into_iter().flat_map(|response| response.entities).collect()))
     }
@@ -225,6 +223,6 @@ impl City {
     }
 }
 
-fn cut_short() -> Status {
+pub(crate) fn cut_short() -> Status {
     Status::unavailable("the server ended its answer early")
 }

@@ -22,6 +22,8 @@ mod city;
 mod error;
 pub mod ops;
 mod retry;
+mod tools;
+mod upload;
 mod watch;
 
 use platbook_proto::v1::platbook_client::PlatbookClient;
@@ -30,12 +32,13 @@ use tonic::transport::{Channel, Endpoint};
 
 pub use city::City;
 pub use error::{Error, Result};
+pub use upload::Files;
 pub use watch::Watcher;
 
 /// A connection to a server. Clones share it, and it reconnects by itself.
 #[derive(Clone)]
 pub struct Client {
-    rpc: PlatbookClient<Channel>,
+    channel: Channel,
     retries: u32,
 }
 
@@ -51,8 +54,7 @@ impl Client {
 
     /// Uses a channel that is already set up.
     pub fn over(channel: Channel) -> Self {
-        // One block of a huge face can pass the usual 4 MiB.
-        Self { rpc: PlatbookClient::new(channel).max_decoding_message_size(256 << 20), retries: retry::USUAL_RETRIES }
+        Self { channel, retries: retry::USUAL_RETRIES }
     }
 
     /// A client that reports a broken connection at once. Usually it tries again for about 12 s.
@@ -62,7 +64,8 @@ impl Client {
 
     /// The generated client, for calls exactly as the `.proto` files give them.
     pub fn rpc(&self) -> PlatbookClient<Channel> {
-        self.rpc.clone()
+        // One block of a huge face can pass the usual 4 MiB.
+        PlatbookClient::new(self.channel.clone()).max_decoding_message_size(256 << 20)
     }
 
     /// The cities in the database, in order of name.

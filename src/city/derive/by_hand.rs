@@ -57,7 +57,8 @@ impl Transaction<'_> {
             return None;
         }
         let staying = old.parcels.iter().filter(|parcel| !is_leaving(parcel.id));
-        let mut block = Block { parcels: staying.chain(wanted.iter().copied()).cloned().collect(), ..Block::clone(&old) };
+        let mut block =
+            Block { parcels: staying.chain(wanted.iter().copied()).cloned().collect(), ..Block::clone(&old) };
         block.parcels.sort_by_key(|parcel| parcel.id);
         // Fitted again, because neighbours may have put vertices on their sides in the meantime.
         let layout = editing(&block).ok()?.finish(block.method);

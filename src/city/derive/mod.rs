@@ -8,6 +8,7 @@ mod builder;
 mod by_hand;
 mod identity;
 mod planning;
+mod standalone;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -58,6 +59,11 @@ impl Pending {
         }
     }
 
+    /// Whether blocks' outlines or styles are out of date, other than by styles given to single blocks.
+    pub fn is_widespread(&self, city: &City) -> bool {
+        !self.roads.is_empty() || self.settings != city.settings
+    }
+
     fn zone(&self, city: &City) -> Zone {
         let mut zone = Zone::default();
         for id in &self.roads {
@@ -79,10 +85,10 @@ impl Pending {
 impl Transaction<'_> {
     pub fn derive(&mut self) -> Result<()> {
         let zone = self.pending.zone(&self.city);
+        let pending = std::mem::replace(&mut self.pending, Pending::since(&self.city));
         if zone.is_empty() {
             return Ok(());
         }
-        let pending = std::mem::replace(&mut self.pending, Pending::since(&self.city));
         let (graph, progress) = (self.city.graph.clone(), self.context.progress);
         progress("finding blocks", 0, 0);
         let (ancestry, faces) =
@@ -99,12 +105,7 @@ impl Transaction<'_> {
             .flat_map_iter(|(lands, predecessor)| lands.into_iter().flatten().map(move |land| (land, predecessor)))
             .map(|(land, predecessor)| planner.survey(land, predecessor))
             .collect();
-        let estimate: f64 = sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum();
-        if estimate > MAX_PARCELS_PER_EDIT {
-            return Err(Error::TooLarge(format!(
-                "the edit would make about {estimate:.0} parcels, and one edit makes at most {MAX_PARCELS_PER_EDIT}. Use larger lots"
-            )));
-        }
+        check_parcel_count(sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
         let plan = |site| {
@@ -115,4 +116,13 @@ impl Transaction<'_> {
         progress("placing buildings", 0, 0);
         self.settle(&ancestry, plans, !pending.is_undo)
     }
+}
+
+fn check_parcel_count(estimate: f64) -> Result<()> {
+    if estimate <= MAX_PARCELS_PER_EDIT {
+        return Ok(());
+    }
+    Err(Error::TooLarge(format!(
+        "that would make about {estimate:.0} parcels, and the most at once is {MAX_PARCELS_PER_EDIT}. Use larger lots"
+    )))
 }

@@ -168,7 +168,9 @@ impl<'a> Planner<'a> {
         let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
         layouts.retain(|layout| {
             // A block that keeps its roads keeps its own history, even if it lands where another was.
-            let is_kin = site.predecessor.is_none() || site.family.is_empty() || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
+            let is_kin = site.predecessor.is_none()
+                || site.family.is_empty()
+                || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
             let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
             is_kin
                 && (layout.style == style || brings_style)
@@ -289,7 +291,7 @@ fn carry(site: &Site, seed: u64, blocks: &[(&Arc<Block>, Affine)], is_wanted: fn
 }
 
 /// Whether the pieces are proper polygons that add up to the outline.
-fn is_sound(layout: &Layout) -> bool {
+pub(super) fn is_sound(layout: &Layout) -> bool {
     let is_proper = |plot: &Plot| plot.area() > 0.0 && plot.rings.iter().all(|ring| ring.len() >= 3);
     let total: f64 = layout.pieces.iter().map(|piece| piece.plot.area()).sum();
     layout.pieces.iter().all(|piece| is_proper(&piece.plot)) && (total / layout.outline.area() - 1.0).abs() < 1e-9

@@ -126,6 +126,8 @@ impl Editor {
             irregularity: Some(self.random.between(0.0, 1.0)),
             street_access: Some(self.random.between(0.0, 4.0).min(1.0)),
             lot_depth: Some(self.random.between(15.0, 40.0)),
+            patio: Some(Patio::ALL[self.below(Patio::ALL.len())]),
+            corner_width: Some([0.0, 14.0][self.below(2)]),
             side_setback: Some(self.below(3) as f64),
             ..StyleChange::default()
         }

@@ -1,6 +1,6 @@
 use std::cmp::Ordering;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::{EdgeId, FaceId, OUTSIDE, Partition};
 use crate::geometry::noding::{Line, node_lines};
@@ -42,7 +42,9 @@ impl Partition {
         let (boundary, cuts) = lines.split_at(sides.len());
 
         let mut partition = Self::empty();
-        let mut seen = FxHashSet::default();
+        let count = lines.iter().map(|line| line.points.len()).sum();
+        let mut seen = FxHashSet::with_capacity_and_hasher(count, FxBuildHasher);
+        partition.edges.reserve(2 * count);
         let rim: FxHashSet<Segment> = boundary.iter().flat_map(|line| line_segments(&line.points)).collect();
         for (line, (side, _)) in boundary.iter().zip(&sides) {
             for segment in line_segments(&line.points) {

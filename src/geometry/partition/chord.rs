@@ -150,7 +150,7 @@ impl Rim {
         self.sides.iter().all(|side| {
             let (vertex, segment) = (side.start.point, side.segment());
             let grazes = near_cut.contains(vertex)
-                && (vertex != cut.a && vertex != cut.b)
+                && (vertex - cut.a).dot(cut.vector()).min((cut.b - vertex).dot(cut.vector())) > 0.0
                 && cut.distance_to(vertex) < CLEARANCE_MM / 2.0;
             let is_met = chord.ends.iter().any(|end| end.edge.undirected() == segment.undirected());
             !grazes && (is_met || !cut.crosses(segment)) && !chord.ends.iter().any(|end| is_bent_across(end, vertex))

@@ -48,7 +48,11 @@ impl Partition {
     /// The face as a valid polygon: where its boundary touches itself, it has a hole.
     pub fn plot(&self, face: FaceId) -> Plot {
         let rings = self.faces[face as usize].iter();
-        valid_plot(rings.map(|&first| self.ring(first).map(|edge| self.edge(edge).start).collect()))
+        valid_plot(rings.map(|&first| {
+            let mut ring = Vec::with_capacity(self.ring(first).count());
+            ring.extend(self.ring(first).map(|edge| self.edge(edge).start));
+            ring
+        }))
     }
 
     /// The whole plot, with the vertices that cuts have added.
@@ -58,6 +62,17 @@ impl Partition {
             ring.reverse();
             ring
         }))
+    }
+
+    /// The edges around some faces taken together, and whether each fronts a street.
+    pub fn edges_around(&self, faces: &[FaceId]) -> Vec<(Segment, bool)> {
+        let mut around = Vec::with_capacity(16);
+        let edges = faces
+            .iter()
+            .flat_map(|&face| self.boundary(face))
+            .filter(|&edge| !faces.contains(&self.edge(edge ^ 1).face));
+        around.extend(edges.map(|edge| (self.segment(edge), self.edge(edge).start.fronts_street())));
+        around
     }
 
     /// The faces beside this one with the length of boundary that they share, longest first.
@@ -146,7 +161,7 @@ impl Partition {
 
 /// Splits rings where they touch themselves, and drops the loops that enclose nothing.
 fn valid_plot(rings: impl Iterator<Item = Vec<Corner>>) -> Plot {
-    let mut loops = Vec::new();
+    let mut loops = Vec::with_capacity(1);
     for ring in rings {
         let is_small_and_simple =
             ring.len() <= 24 && (1..ring.len()).all(|i| ring[..i].iter().all(|c| c.point != ring[i].point));

@@ -33,7 +33,8 @@ pub fn assemble(Wake { nodes, edges, trails, fronts }: Wake) -> Option<Skeleton>
             furthest = furthest.max(direction.dot(offset));
             arcs.push(arc);
         }
-        let along = arcs[*first_arcs.last()?..].iter().map(|arc| direction.dot(nodes[arc.to].position - nodes[start].position));
+        let along =
+            arcs[*first_arcs.last()?..].iter().map(|arc| direction.dot(nodes[arc.to].position - nodes[start].position));
         if node != end || !is_monotone(along, furthest) {
             return None;
         }
@@ -60,7 +61,9 @@ fn is_monotone(along: impl Iterator<Item = f64>, furthest: f64) -> bool {
                 extreme = extreme.max(value);
                 Leg::Forwards
             }
-            _ if value <= extreme + TOLERANCE_MM && (matches!(leg, Leg::Home) || extreme >= furthest - TOLERANCE_MM) => {
+            _ if value <= extreme + TOLERANCE_MM
+                && (matches!(leg, Leg::Home) || extreme >= furthest - TOLERANCE_MM) =>
+            {
                 extreme = extreme.min(value);
                 Leg::Home
             }

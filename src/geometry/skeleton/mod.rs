@@ -63,7 +63,9 @@ impl Skeleton {
                 let [before, here, after] = [ring.len() - 1, 0, 1].map(|step| ring[(index + step) % ring.len()]);
                 // Leaning outwards parts rings that touch, where shaking alone might cross them.
                 let outwards = -((here - before).unit() + (after - here).unit()).left().unit();
-                (here - origin) + outwards * shake + Vector::new(random.between(-0.4, 0.4), random.between(-0.4, 0.4)) * shake
+                (here - origin)
+                    + outwards * shake
+                    + Vector::new(random.between(-0.4, 0.4), random.between(-0.4, 0.4)) * shake
             };
             let rings: Vec<Vec<Vector>> =
                 polygon.rings.iter().map(|ring| (0..ring.len()).map(|index| shaken(ring, index)).collect()).collect();
@@ -72,7 +74,10 @@ impl Skeleton {
             Some(skeleton)
         };
         (0..).zip(SHAKES_MM).find_map(attempt).ok_or_else(|| {
-            Error::Invalid(format!("the polygon at {} has no sound skeleton. Check that its rings do not cross", polygon.bounds().min))
+            Error::Invalid(format!(
+                "the polygon at {} has no sound skeleton. Check that its rings do not cross",
+                polygon.bounds().min
+            ))
         })
     }
 

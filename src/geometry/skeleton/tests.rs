@@ -3,7 +3,9 @@ use std::f64::consts::TAU;
 use super::*;
 
 fn polygon(rings: &[&[(i32, i32)]]) -> Polygon {
-    Polygon { rings: rings.iter().map(|ring| ring.iter().map(|&(x, y)| Point::new(x * 1000, y * 1000)).collect()).collect() }
+    Polygon {
+        rings: rings.iter().map(|ring| ring.iter().map(|&(x, y)| Point::new(x * 1000, y * 1000)).collect()).collect(),
+    }
 }
 
 fn sound(polygon: &Polygon) -> Skeleton {
@@ -35,7 +37,20 @@ fn simultaneous_events_in_a_cross_and_a_frame() {
 
 #[test]
 fn a_partial_offset_can_leave_several_pieces() {
-    let dumbbell = [(0, 0), (40, 0), (40, 15), (60, 15), (60, 0), (100, 0), (100, 40), (60, 40), (60, 25), (40, 25), (40, 40), (0, 40)];
+    let dumbbell = [
+        (0, 0),
+        (40, 0),
+        (40, 15),
+        (60, 15),
+        (60, 0),
+        (100, 0),
+        (100, 40),
+        (60, 40),
+        (60, 25),
+        (40, 25),
+        (40, 40),
+        (0, 40),
+    ];
     let skeleton = Skeleton::up_to(&polygon(&[&dumbbell]), 10.0).unwrap();
     assert_eq!(skeleton.remainder().iter().map(Polygon::area_m2).collect::<Vec<_>>(), [400.0, 400.0]);
     assert_eq!(face_areas(&skeleton).iter().sum::<i64>(), 3400 - 800);
@@ -60,7 +75,8 @@ fn random_shapes_on_a_lattice_are_sound() {
         let is_diagonal = random.chance(0.5);
         let mut cell = || {
             let [x, y] = [(); 2].map(|()| random.between(0.0, 9.0) as i32 * 10_000);
-            let corners = [(x, y), (x + 20_000, y), (x + 20_000, y + 20_000), (x, y + 20_000)].map(|(x, y)| Point::new(x, y));
+            let corners =
+                [(x, y), (x + 20_000, y), (x + 20_000, y + 20_000), (x, y + 20_000)].map(|(x, y)| Point::new(x, y));
             corners[usize::from(is_diagonal && random.chance(0.5))..].to_vec()
         };
         for shape in positive_region(&(0..30).map(|_| cell()).collect::<Vec<_>>()) {

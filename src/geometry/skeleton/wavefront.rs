@@ -93,7 +93,12 @@ pub fn propagate(rings: &[Vec<Vector>], limit: f64) -> Option<Wake> {
     if rings.is_empty() || rings.iter().any(|ring| ring.len() < 3) {
         return None;
     }
-    let wake = Wake { nodes: Vec::with_capacity(2 * count), edges: Vec::new(), trails: Vec::with_capacity(2 * count), fronts: Vec::new() };
+    let wake = Wake {
+        nodes: Vec::with_capacity(2 * count),
+        edges: Vec::new(),
+        trails: Vec::with_capacity(2 * count),
+        fronts: Vec::new(),
+    };
     let (vertices, events) = (Vec::with_capacity(2 * count), BinaryHeap::with_capacity(2 * count));
     let mut front = Wavefront { wake, vertices, alive: Vec::new(), reflex: Vec::new(), events, now: 0.0, limit };
     rings.iter().for_each(|ring| front.add_ring(ring));
@@ -138,10 +143,21 @@ impl Wavefront {
         let [before, after] = edges.map(|edge| self.wake.edges[edge].1);
         let (sin, cos) = (before.cross(after), before.dot(after));
         // Two forms of one velocity. Each is accurate where the other divides by nearly nothing.
-        let velocity = if cos > 0.0 { (before + after).left() * (1.0 / (1.0 + cos)) } else { (after - before) * (1.0 / sin) };
+        let velocity =
+            if cos > 0.0 { (before + after).left() * (1.0 / (1.0 + cos)) } else { (after - before) * (1.0 / sin) };
         let (origin, is_reflex) = (self.wake.nodes[node].position, sin < 0.0);
         let vertex = self.vertices.len();
-        self.vertices.push(Vertex { node, origin, birth: self.now, velocity, edges, previous, next, is_alive: true, is_reflex });
+        self.vertices.push(Vertex {
+            node,
+            origin,
+            birth: self.now,
+            velocity,
+            edges,
+            previous,
+            next,
+            is_alive: true,
+            is_reflex,
+        });
         self.alive.push(vertex);
         self.reflex.extend(is_reflex.then_some(vertex));
         vertex
@@ -149,7 +165,8 @@ impl Wavefront {
 
     /// Adds a vertex between two others, at a node made by an event.
     fn insert(&mut self, node: usize, previous: usize, next: usize) -> usize {
-        let vertex = self.add_vertex(node, [self.vertices[previous].edges[1], self.vertices[next].edges[0]], previous, next);
+        let vertex =
+            self.add_vertex(node, [self.vertices[previous].edges[1], self.vertices[next].edges[0]], previous, next);
         self.vertices[previous].next = vertex;
         self.vertices[next].previous = vertex;
         vertex
@@ -158,9 +175,12 @@ impl Wavefront {
     /// A node where these vertices meet. The slowest gives the most accurate position.
     fn meet(&mut self, vertices: &[usize]) -> usize {
         let speed = |vertex: &&Vertex| vertex.velocity.dot(vertex.velocity);
-        let slowest = vertices.iter().map(|&vertex| &self.vertices[vertex]).min_by(|a, b| speed(a).total_cmp(&speed(b)));
+        let slowest =
+            vertices.iter().map(|&vertex| &self.vertices[vertex]).min_by(|a, b| speed(a).total_cmp(&speed(b)));
         let node = self.wake.nodes.len();
-        self.wake.nodes.push(Node { position: slowest.map(|vertex| vertex.at(self.now)).unwrap_or_default(), offset: self.now });
+        self.wake
+            .nodes
+            .push(Node { position: slowest.map(|vertex| vertex.at(self.now)).unwrap_or_default(), offset: self.now });
         for &vertex in vertices {
             let Vertex { node: from, edges, .. } = self.vertices[vertex];
             self.vertices[vertex].is_alive = false;
@@ -232,11 +252,15 @@ impl Wavefront {
         }
         let time = vertex.birth + gap / approach;
         let along = direction.dot(vertex.origin) + direction.dot(vertex.velocity) * (gap / approach);
-        let is_on_edge = direction.dot(a.at(time)) <= along + OVERHANG_MM && along <= direction.dot(b.at(time)) + OVERHANG_MM;
+        let is_on_edge =
+            direction.dot(a.at(time)) <= along + OVERHANG_MM && along <= direction.dot(b.at(time)) + OVERHANG_MM;
         // Reaching an edge next to its own is the collapse of the one between.
         let is_neighbour = vertex.edges.contains(&a.edges[1]) || vertex.previous == end || vertex.next == start;
-        (is_on_edge && !is_neighbour && time >= self.now - OVERHANG_MM)
-            .then_some(Event { time: time.max(self.now), ends: [start, end], splitter: Some(splitter) })
+        (is_on_edge && !is_neighbour && time >= self.now - OVERHANG_MM).then_some(Event {
+            time: time.max(self.now),
+            ends: [start, end],
+            splitter: Some(splitter),
+        })
     }
 
     fn stop(mut self) -> Option<Wake> {

@@ -80,7 +80,7 @@ stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, 
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Role: Lot, Interior, Open);
-stored_as_position!(Method: Obb);
+stored_as_position!(Method: Obb, Skeleton, Offset);
 stored_as_position!(BuildingType: House, Apartments);
 
 pub(super) type Uuid = [u8; 16];

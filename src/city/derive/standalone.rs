@@ -1,0 +1,67 @@
+//! Blocks that come from outlines, with no roads.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde_json::Value;
+
+use super::builder::Builder;
+use super::check_parcel_count;
+use super::planning::is_sound;
+use crate::city::{Attributes, Block, City, Key, Origin, Record, Settings, Table, Version};
+use crate::fingerprint::Fingerprint;
+use crate::geometry::{Plot, Polygon};
+use crate::id::IdSource;
+use crate::parcels::{Layout, Piece, Style, StyleChange, estimated_parcels, subdivide};
+use crate::{Profile, Result, Revision};
+
+impl City {
+    /// A city of just these blocks, to be read or exported. Every edge counts as frontage, and each
+    /// outline's values become its block's attributes.
+    pub fn from_outlines(
+        outlines: &[(Polygon, BTreeMap<String, Value>)],
+        origin: Option<Origin>,
+        style: &Style,
+        seed: u64,
+    ) -> Result<Self> {
+        let style = Arc::new(StyleChange::default().applied_to(style)?);
+        let lands: Vec<Plot> = outlines
+            .iter()
+            .map(|outline| Plot::uniform(&outline.0, Profile::default().width_mm).normalised())
+            .collect();
+        check_parcel_count(lands.iter().map(|land| estimated_parcels(land, &style)).sum())?;
+        let (builder, stem) =
+            (Builder { seed, now: Revision(0) }, IdSource::new(Fingerprint::new("outlines").with(&seed)));
+        let block = |(number, land): (usize, &Plot)| {
+            let mut ids = stem.branch(number as u128);
+            let id = ids.next();
+            let layout = Some(subdivide(land, &style, Fingerprint::new("layout").with(&id).seed())).filter(is_sound);
+            let Layout { outline, pieces, method, fell_back } =
+                layout.unwrap_or_else(|| Layout::undivided(land, style.method, true));
+            let parcel = |piece: &Piece| builder.parcel(ids.next(), piece, piece.plot.polygon(), None, &style, false);
+            let mut parcels: Vec<_> = pieces.iter().map(parcel).collect();
+            parcels.sort_by_key(|parcel| parcel.id);
+            let (land, middle) = (Fingerprint::new("land").with(land).finish(), land.polygon().interior_point());
+            Block { id, outline, land, middle, style: style.clone(), has_own_style: false, method, fell_back, parcels }
+        };
+
+        let mut records = vec![(
+            Key::SETTINGS,
+            Record::Settings(Arc::new(Settings { seed, origin, style: style.clone(), ..Settings::default() })),
+        )];
+        for (block, (_, values)) in
+            lands.par_iter().enumerate().map(block).collect::<Vec<_>>().into_iter().zip(outlines)
+        {
+            let mut attributes = Attributes::default();
+            attributes.update(values)?;
+            records.extend(
+                (!attributes.is_empty())
+                    .then(|| (Table::Attributes.key(block.id), Record::Attributes(Arc::new(attributes)))),
+            );
+            records.push((Table::Blocks.key(block.id), Record::Block(Arc::new(block))));
+        }
+        let versions = records.into_iter().map(|(key, record)| (key, Some(Version { written: Revision(0), record })));
+        Ok(Self::default().with_versions(Revision(0), versions))
+    }
+}

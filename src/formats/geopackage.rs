@@ -1,0 +1,149 @@
+//! Reads a layer of a GeoPackage.
+
+use std::io::Write;
+
+use geozero::GeomProcessor;
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OpenFlags, Row};
+use serde_json::{Value, json};
+
+use super::layer::{Feature, Layer, Position};
+use super::source::Shapes;
+use super::{Crs, Source, prj};
+use crate::{Error, Result};
+
+struct Table {
+    name: String,
+    column: String,
+    geometry: String,
+    /// The authority, its code, and the WKT.
+    system: (String, i64, String),
+}
+
+pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Layer> {
+    let staging =
+        |error: std::io::Error| Error::Unavailable(format!("no temporary file can be made for a GeoPackage: {error}"));
+    let folder = tempfile::tempdir().map_err(staging)?;
+    let path = folder.path().join("upload.gpkg");
+    std::fs::File::create(&path).and_then(|mut file| file.write_all(bytes)).map_err(staging)?;
+    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    // A view is a program, and could run for ever.
+    connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_VIEW, false)?;
+
+    let table = choose(tables(&connection)?, source.layer.as_deref(), shapes)?;
+    let crs = match &table.system {
+        _ if source.crs.is_some() => None,
+        (authority, code, _) if authority.eq_ignore_ascii_case("EPSG") => Some(Crs::Epsg(*code as u32)),
+        (.., wkt) if wkt.starts_with("PROJCS") || wkt.starts_with("GEOGCS") => Some(prj::identify(wkt)?),
+        _ => None,
+    };
+    let keys: Vec<String> = connection
+        .prepare("SELECT name FROM pragma_table_info(?) WHERE pk > 0")?
+        .query_map([&table.name], |row| row.get(0))?
+        .collect::<Result<_, _>>()?;
+    let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", table.name.replace('"', "\"\"")))?;
+    let columns: Vec<String> = statement.column_names().into_iter().map(str::to_owned).collect();
+    let (mut rows, mut features) = (statement.query([])?, Vec::new());
+    while let Some(row) = rows.next()? {
+        let name = format!("row {}", features.len() + 1);
+        let mut feature = feature(row, &columns, &table.column).map_err(|error| error.at(&name))?;
+        feature.properties.retain(|column, _| !keys.contains(column));
+        features.push(Feature { name, ..feature });
+    }
+    Ok(Layer { features, crs, credit: None })
+}
+
+fn tables(connection: &Connection) -> Result<Vec<Table>> {
+    let mut statement = connection.prepare(
+        "SELECT table_name, column_name, upper(geometry_type_name), organization, organization_coordsys_id, definition
+         FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) ORDER BY table_name",
+    )?;
+    let tables = statement.query_map([], |row| {
+        let system = (row.get(3).unwrap_or_default(), row.get(4).unwrap_or_default(), row.get(5).unwrap_or_default());
+        Ok(Table { name: row.get(0)?, column: row.get(1)?, geometry: row.get(2)?, system })
+    })?;
+    Ok(tables.collect::<Result<_, _>>()?)
+}
+
+fn choose(mut tables: Vec<Table>, wanted: Option<&str>, shapes: Shapes) -> Result<Table> {
+    let names: Vec<String> = tables.iter().map(|table| table.name.clone()).collect();
+    let word = if shapes == Shapes::Lines { "LINESTRING" } else { "POLYGON" };
+    tables.retain(|table| match wanted {
+        Some(name) => table.name.eq_ignore_ascii_case(name),
+        None => table.geometry.contains(word) || table.geometry == "GEOMETRY",
+    });
+    let fault = match (tables.pop(), wanted) {
+        (Some(table), _) if tables.is_empty() => return Ok(table),
+        (Some(_), _) => "several layers would do".into(),
+        (None, Some(name)) => format!("it has no layer {name:?}"),
+        (None, None) => format!("it has no {} layer", word.to_lowercase()),
+    };
+    Err(Error::Invalid(format!("{fault}. Choose one of these with --layer: {}", names.join(", "))))
+}
+
+fn feature(row: &Row, columns: &[String], geometry_column: &str) -> Result<Feature> {
+    let mut shapes = Collector::default();
+    for (index, column) in columns.iter().enumerate() {
+        let value: Value = match row.get_ref(index)? {
+            ValueRef::Blob(mut blob) if column.eq_ignore_ascii_case(geometry_column) => {
+                geozero::wkb::process_gpkg_geom(&mut blob, &mut shapes).map_err(|error| {
+                    Error::Invalid(format!("its geometry cannot be read ({error}). Export the layer again"))
+                })?;
+                continue;
+            }
+            ValueRef::Null | ValueRef::Blob(_) => continue,
+            ValueRef::Integer(number) => json!(number),
+            ValueRef::Real(number) => json!(number),
+            ValueRef::Text(text) => json!(String::from_utf8_lossy(text)),
+        };
+        shapes.feature.properties.insert(column.clone(), value);
+    }
+    Ok(shapes.feature)
+}
+
+/// Gathers the lines and polygons of any geometry that geozero reads.
+#[derive(Default)]
+struct Collector {
+    feature: Feature,
+    line: Vec<Position>,
+    rings: Option<Vec<Vec<Position>>>,
+}
+
+type Step = geozero::error::Result<()>;
+
+impl GeomProcessor for Collector {
+    fn xy(&mut self, x: f64, y: f64, _: usize) -> Step {
+        self.line.push([x, y]);
+        Ok(())
+    }
+
+    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+        self.line.clear();
+        Ok(())
+    }
+
+    fn linestring_end(&mut self, _: bool, _: usize) -> Step {
+        self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
+        Ok(())
+    }
+
+    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+        self.rings = Some(Vec::new());
+        Ok(())
+    }
+
+    fn polygon_end(&mut self, _: bool, _: usize) -> Step {
+        self.feature.polygons.extend(self.rings.take());
+        Ok(())
+    }
+
+    fn circularstring_begin(&mut self, _: usize, _: usize) -> Step {
+        Err(geozero::error::GeozeroError::Geometry("it has circular arcs, which must be made linear".into()))
+    }
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Invalid(format!("the file is not a sound GeoPackage ({error}). Copy or export it again"))
+    }
+}

@@ -1,0 +1,68 @@
+//! Reads a file of polygons into a frame.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+use serde_json::Value;
+
+use super::layer::{Feature, Position};
+use super::source::Shapes;
+use super::{Crs, Projection, Source};
+use crate::error::require;
+use crate::geometry::{Point, Polygon};
+use crate::{City, Origin, Result};
+
+/// The polygons of a file, in metres.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outlines {
+    /// Each part of a multi-polygon is one, with its feature's properties.
+    pub polygons: Vec<(Polygon, BTreeMap<String, Value>)>,
+    /// The system that the file is in.
+    pub crs: Crs,
+    /// The centre of the frame, or `None` for local metres.
+    pub origin: Option<Origin>,
+    /// The features that had no area.
+    pub skipped: u64,
+}
+
+impl Outlines {
+    /// Reads GeoJSON, a Shapefile or a GeoPackage into the frame of a city, which may be empty.
+    pub fn read(source: &Source, city: &City) -> Result<Self> {
+        let read = || {
+            let layer = source.read(Shapes::Polygons)?;
+            require!(
+                layer.features.iter().any(|feature| !feature.polygons.is_empty()),
+                "the file has no polygons. `import` reads lines"
+            );
+            let (projection, origin) = layer.place(city)?;
+            let of_feature =
+                |feature: &Feature| polygons_of(feature, &projection).map_err(|error| error.at(&feature.name));
+            let mut outlines = Self { polygons: Vec::new(), crs: projection.crs(), origin, skipped: 0 };
+            for (feature, polygons) in
+                layer.features.iter().zip(layer.features.par_iter().map(of_feature).collect::<Vec<_>>())
+            {
+                let polygons = polygons?;
+                outlines.skipped += u64::from(polygons.is_empty());
+                outlines.polygons.extend(polygons.into_iter().map(|polygon| (polygon, feature.properties.clone())));
+            }
+            require!(
+                !outlines.polygons.is_empty(),
+                "none of the file's polygons has an area. Check its coordinate system"
+            );
+            Ok(outlines)
+        };
+        read().map_err(|error: crate::Error| error.at(source.name()))
+    }
+}
+
+fn polygons_of(feature: &Feature, projection: &Projection) -> Result<Vec<Polygon>> {
+    let ring = |ring: &Vec<Position>| {
+        ring.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()
+    };
+    let mut polygons = Vec::new();
+    for rings in &feature.polygons {
+        polygons.extend(Polygon::enclosed_by(&rings.iter().map(ring).collect::<Result<Vec<_>>>()?));
+    }
+    Ok(polygons)
+}

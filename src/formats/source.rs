@@ -1,0 +1,89 @@
+//! A vector file as bytes, and the choice of reader for it.
+
+use std::path::Path;
+
+use super::layer::Layer;
+use super::{Crs, geojson_in, geopackage, osm, shapefile, text};
+use crate::{Error, Result};
+
+/// The files that go with a Shapefile.
+const SIDECARS: [&str; 3] = ["dbf", "prj", "cpg"];
+
+/// A file of lines or polygons, with any files that belong to it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Source {
+    /// Names and contents. The main file comes first, and the others are told by their endings.
+    pub files: Vec<(String, Vec<u8>)>,
+    /// Overrides what the file says. Without either, WGS 84 is assumed.
+    pub crs: Option<Crs>,
+    /// The layer to read, if the file has several that would do.
+    pub layer: Option<String>,
+}
+
+/// What a reader is after.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Shapes {
+    Lines,
+    Polygons,
+}
+
+impl Source {
+    /// One file. Its format is told from its contents, and its name is only for messages.
+    pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Self {
+        Self { files: vec![(name.into(), contents.into())], ..Self::default() }
+    }
+
+    /// Reads a file, and for a Shapefile the ones beside it.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let read = |path: &Path| -> Result<(String, Vec<u8>)> {
+            let contents = std::fs::read(path)
+                .map_err(|error| Error::Invalid(format!("{} cannot be read: {error}", path.display())))?;
+            Ok((path.display().to_string(), contents))
+        };
+        let mut files = vec![read(path.as_ref())?];
+        for ending in SIDECARS
+            .into_iter()
+            .filter(|_| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case("shp")))
+        {
+            let spellings =
+                [ending.to_owned(), ending.to_uppercase()].map(|ending| path.as_ref().with_extension(ending));
+            files.extend(spellings.iter().find(|path| path.is_file()).map(|path| read(path)).transpose()?);
+        }
+        Ok(Self { files, ..Self::default() })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.files.first().map(|file| file.0.as_str()).filter(|name| !name.is_empty()).unwrap_or("the file")
+    }
+
+    pub(super) fn sidecar(&self, ending: &str) -> Option<&[u8]> {
+        let has_ending = |name: &str| Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
+        self.files.iter().skip(1).find(|file| has_ending(&file.0)).map(|file| file.1.as_slice())
+    }
+
+    /// Tells the format from the contents, since names are so often wrong.
+    pub(crate) fn read(&self, shapes: Shapes) -> Result<Layer> {
+        let unknown = |what: &str| {
+            Error::Invalid(format!("the file is {what}. Give OSM XML, OSM PBF, GeoJSON, a Shapefile or a GeoPackage"))
+        };
+        let bytes = self.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
+        let mut layer = match bytes {
+            _ if osm::is_pbf(bytes) => osm::read_pbf(bytes)?,
+            _ if bytes.starts_with(b"SQLite format 3") => geopackage::read(bytes, self, shapes)?,
+            [0, 0, 0x27, 0x0a, ..] => shapefile::read(bytes, self)?,
+            [b'P', b'K', ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] => return Err(unknown("compressed")),
+            _ => {
+                let text = text::decode(bytes)?;
+                match text.trim_start().chars().next() {
+                    Some('<') => osm::read_xml(&text)?,
+                    Some('{' | '[' | '\x1e') => geojson_in::read(&text)?,
+                    Some(_) => return Err(unknown("in an unknown format")),
+                    None => return Err(unknown("empty")),
+                }
+            }
+        };
+        layer.crs = self.crs.or(layer.crs);
+        Ok(layer)
+    }
+}

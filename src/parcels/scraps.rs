@@ -1,0 +1,86 @@
+//! Gets rid of faces that cannot be parcels: the small, narrow, landlocked and triangular.
+
+use super::draft::{Draft, Fate, Usage};
+use super::measure::Measure;
+use super::style::{Method, Style};
+use crate::geometry::partition::FaceId;
+use crate::geometry::{MM_PER_M, MM2_PER_M2};
+
+/// A lot that fills less of its box counts as a triangle.
+const TRIANGLE_FILL: f64 = 0.6;
+/// A block that is one parcel is still a lot if it is this large and wide.
+const HOUSE_ROOM: (f64, f64) = (80.0 * MM2_PER_M2, 5.0 * MM_PER_M);
+/// A scrap considers this many of its neighbours, those with the longest boundaries.
+const NEIGHBOURS_TRIED: usize = 3;
+
+impl Draft {
+    /// Gives each free scrap to a neighbour, or leaves it open.
+    pub fn absorb_scraps(&mut self, style: &Style) {
+        let limits = style.limits();
+        // OBB gets only leftovers here, which are better kept a little small than merged.
+        let least_area = if style.method == Method::Obb { 0.6 * limits.min_area } else { limits.min_area };
+        let mut pending = self.faces_with(Usage::Free);
+        pending.reverse();
+        while let Some(face) = pending.pop() {
+            if !self.partition.has_face(face) || self.usage(face) != Usage::Free {
+                continue;
+            }
+            let measure = self.measure(&[face]);
+            let is_landlocked = !measure.has_access() && !style.allows_interior_parcels();
+            let is_scrap = is_landlocked || measure.area < least_area || measure.mean_width() < 0.5 * limits.min_width;
+            let is_triangle = style.method != Method::Obb && measure.fill() < TRIANGLE_FILL;
+            if !is_scrap && !is_triangle {
+                continue;
+            }
+
+            let neighbours = self.partition.neighbours(face);
+            let open = neighbours.iter().map(|neighbour| neighbour.0).find(|&other| self.usage(other) == Usage::Open);
+            let lot = self.best_union(face, &neighbours, limits.max_area);
+            let keeper = match lot {
+                _ if is_landlocked
+                    && open.is_some()
+                    && lot.is_none_or(|(_, union)| union.fill() < 0.8 || union.area > limits.max_area) =>
+                {
+                    open
+                }
+                Some((lot, _)) if is_scrap => Some(lot),
+                Some((lot, union))
+                    if self.usage(lot) == Usage::Free
+                        && union.fill() >= TRIANGLE_FILL
+                        && union.area <= 1.5 * limits.max_area =>
+                {
+                    Some(lot)
+                }
+                _ => open.filter(|_| is_scrap),
+            };
+            let holds_house = measure.area >= HOUSE_ROOM.0.min(least_area)
+                && measure.mean_width() >= HOUSE_ROOM.1.min(limits.min_width);
+            match keeper {
+                Some(keeper) => {
+                    self.partition.merge(keeper, &[face]);
+                    pending.push(keeper);
+                }
+                None if is_scrap && (is_landlocked || !holds_house) => self.set_fate(face, Fate::new(Usage::Open)),
+                None => {}
+            }
+        }
+        self.join_neighbours(Usage::Open);
+    }
+
+    fn measure(&self, faces: &[FaceId]) -> Measure {
+        Measure::of_edges(self.partition.edges_around(faces).iter().copied())
+    }
+
+    /// The neighbouring lot that makes the best shape with a face, and that shape.
+    fn best_union(&self, face: FaceId, neighbours: &[(FaceId, f64)], max_area: f64) -> Option<(FaceId, Measure)> {
+        let lots =
+            neighbours.iter().filter(|neighbour| matches!(self.usage(neighbour.0), Usage::Free | Usage::Settled));
+        let longest = lots.clone().next()?.1;
+        let unions = lots.take(NEIGHBOURS_TRIED).map(|&(lot, shared)| {
+            let union = self.measure(&[face, lot]);
+            let merit = union.fill() + 0.25 * shared / longest - 0.1 * (union.area / max_area).clamp(1.0, 3.0);
+            (merit, lot, union)
+        });
+        unions.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, lot, union)| (lot, union))
+    }
+}

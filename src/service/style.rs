@@ -1,0 +1,60 @@
+//! Styles on the wire. Each enum there is numbered from 1, in the order of its `ALL`.
+
+use platbook_proto::v1;
+
+use crate::{Error, Method, Patio, Preset, Priority, Result, Style, StyleChange};
+
+pub(super) fn number<T: PartialEq>(all: &[T], value: T) -> i32 {
+    1 + all.iter().take_while(|other| **other != value).count() as i32
+}
+
+fn variant<T: Copy>(all: &[T], number: Option<i32>, field: &str) -> Result<Option<T>> {
+    let known = |number: i32| {
+        let found = usize::try_from(number).ok().and_then(|number| all.get(number - 1));
+        found.copied().ok_or_else(|| {
+            Error::Invalid(format!("{number} is not a known {field}. The server may be older than the client"))
+        })
+    };
+    number.filter(|&number| number != 0).map(known).transpose()
+}
+
+macro_rules! wire_fields {
+    (numbers: $($number:ident),*; enums: $($field:ident: $type:ident),*) => {
+        pub(super) fn write(style: &Style) -> v1::Style {
+            v1::Style { $($number: Some(style.$number),)* $($field: Some(number($type::ALL, style.$field)),)* preset: None }
+        }
+
+        pub(super) fn read(style: &v1::Style) -> Result<StyleChange> {
+            let preset = variant(Preset::ALL, style.preset, "preset")?;
+            let preset = preset.map(|preset| StyleChange::from(&preset.style())).unwrap_or_default();
+            Ok(StyleChange {
+                $($number: style.$number.or(preset.$number),)*
+                $($field: variant($type::ALL, style.$field, stringify!($field))?.or(preset.$field),)*
+            })
+        }
+    };
+}
+
+wire_fields! {
+    numbers: min_area, max_area, min_width, max_width, irregularity, street_access, lot_depth, front_setback, side_setback,
+        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle;
+    enums: method: Method, patio: Patio, corner_priority: Priority
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn enums_have_the_same_names_on_the_wire() {
+        macro_rules! check {
+            ($($type:ident),*) => {$(
+                for &value in $type::ALL {
+                    let name = v1::$type::try_from(number($type::ALL, value)).unwrap().as_str_name();
+                    assert_eq!(name, format!("{}_{}", stringify!($type), value.name()).to_uppercase());
+                }
+            )*};
+        }
+        check!(Method, Patio, Priority, Preset);
+    }
+}

@@ -1,0 +1,44 @@
+//! Receives files.
+
+use platbook_proto::{Upload, v1};
+use tonic::{Request, Status, Streaming};
+
+use super::input;
+use crate::{Error, Source};
+
+/// The files are held in memory, and their parsed form takes several times as much.
+const MAX_UPLOAD_BYTES: u64 = 1 << 30;
+
+pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result<Request<(U::Header, Source)>, Status> {
+    let mut upload = request.into_inner();
+    let invalid = |text: &str| Status::from(Error::Invalid(text.into()));
+    let mut header = upload
+        .message()
+        .await?
+        .and_then(U::into_header)
+        .ok_or_else(|| invalid("an upload must start with its header"))?;
+    let v1::Source { files, crs, layer } = U::source(&mut header).take().unwrap_or_default();
+    let size = files.iter().fold(0, |sum: u64, file| sum.saturating_add(file.size));
+    if size > MAX_UPLOAD_BYTES {
+        return Err(Error::TooLarge(format!(
+            "the file is over {} MiB. Clip it to the city first",
+            MAX_UPLOAD_BYTES >> 20
+        ))
+        .into());
+    }
+    let mut bytes = Vec::new();
+    while let Some(message) = upload.message().await? {
+        let data = message.into_data().filter(|data| (bytes.len() + data.len()) as u64 <= size);
+        bytes.extend(data.ok_or_else(|| invalid("the upload goes on past the sizes in its header"))?);
+    }
+    if bytes.len() as u64 != size {
+        return Err(invalid(&format!("the upload stopped after {} of {size} bytes. Send it again", bytes.len())));
+    }
+    let mut files: Vec<_> =
+        files.into_iter().rev().map(|file| (file.name, bytes.split_off(bytes.len() - file.size as usize))).collect();
+    files.reverse();
+    Ok(Request::new((
+        header,
+        Source { files, crs: input::crs(&crs)?, layer: Some(layer).filter(|layer| !layer.is_empty()) },
+    )))
+}
