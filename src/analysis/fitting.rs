@@ -15,8 +15,10 @@ use crate::{Block, City, Entity, Error, Kind, Method, Op, Outlines, Query, Resul
 
 const PERCENTILES: [f64; 5] = [0.1, 0.3, 0.5, 0.7, 0.9];
 /// How much a miss in area, width and aspect counts, and one in the number of parcels.
-const WEIGHTS: [f64; 3] = [1.0, 1.3, 0.8];
+const WEIGHTS: [f64; 3] = [2.0, 1.3, 0.8];
 const COUNT_WEIGHT: f64 = 1.0;
+/// A parcel this many times the median is outsized.
+const OUTSIZED: f64 = 2.5;
 /// Steps of the search for each of the best starts, and then for the best of those.
 const STEPS: [usize; 2] = [12, 40];
 const STARTS_SEARCHED: usize = 3;
@@ -26,6 +28,8 @@ pub(super) struct Statistics {
     count: usize,
     /// The logarithms of the percentiles of area, width and aspect.
     percentiles: [[f64; 5]; 3],
+    /// The share of the land in outsized parcels, and their mean area.
+    large: (f64, f64),
 }
 
 impl Statistics {
@@ -35,7 +39,14 @@ impl Statistics {
             let values = metric.sorted(samples);
             PERCENTILES.map(|share| libm::log(values[(share * values.len() as f64) as usize].max(1e-3)))
         });
-        Self { count: samples.len(), percentiles }
+        let areas = Metric::Area.sorted(samples);
+        let large = &areas[areas.partition_point(|&area| area <= OUTSIZED * areas[areas.len() / 2])..];
+        let land: f64 = large.iter().sum();
+        Self {
+            count: samples.len(),
+            percentiles,
+            large: (land / areas.iter().sum::<f64>(), land / large.len().max(1) as f64),
+        }
     }
 
     fn distance(&self, other: &Self) -> f64 {
@@ -46,13 +57,15 @@ impl Statistics {
         misses.sum::<f64>() + COUNT_WEIGHT * libm::log(self.count as f64 / other.count as f64).abs()
     }
 
-    fn starts(&self) -> [Style; 6] {
+    fn starts(&self) -> [Style; 8] {
         let [area, width, aspect] = self.percentiles.map(|values| values.map(libm::exp));
-        let depth = width[2] * aspect[2];
+        let (depth, usual_most) = (width[2] * aspect[2], area[4].min(OUTSIZED * area[2]));
         let rows = Style {
             method: Method::Skeleton,
             min_area: 0.6 * area[0],
-            max_area: 2.0 * area[4],
+            max_area: 2.0 * usual_most,
+            large_share: self.large.0,
+            large_area: self.large.1,
             min_width: 0.6 * width[2].min(1.3 * width[0]),
             max_width: 2.0 * width[2] - 0.6 * width[2].min(1.3 * width[0]),
             irregularity: libm::log(width[4] / width[0]) / 1.5,
@@ -62,14 +75,24 @@ impl Statistics {
         };
         let boxes = Style {
             method: Method::Obb,
-            max_area: 1.1 * area[4],
+            max_area: 1.1 * usual_most,
             max_width: 3.0 * width[4],
             irregularity: 0.7,
             ..rows.clone()
         };
+        // Where zoning sets a least area, most lots have just that, whatever their depth.
+        let zoned = Style {
+            min_area: 0.65 * area[2],
+            max_area: 1.05 * area[2],
+            max_width: 3.0 * width[2],
+            irregularity: 0.0,
+            ..rows.clone()
+        };
         [
-            Style { lot_depth: depth, ..rows.clone() },
-            Style { method: Method::Offset, ..rows.clone() },
+            Style { lot_depth: 1.1 * depth, large_share: 0.0, ..zoned.clone() },
+            zoned,
+            Style { lot_depth: depth, large_share: 0.0, ..rows.clone() },
+            Style { method: Method::Offset, large_share: self.large.0 / 2.0, ..rows.clone() },
             Style { lot_depth: 1.2 * depth, ..boxes.clone() },
             Style { street_access: 0.5, ..boxes.clone() },
             rows,
@@ -106,12 +129,12 @@ pub(super) fn best_style(land: &Plot, observed: &Statistics) -> Style {
 }
 
 fn varied(style: &Style, random: &mut Stream) -> Style {
-    let mut style = style.clone();
-    let Style { min_area, max_area, min_width, max_width, lot_depth, offset_depth, .. } = &mut style;
-    for field in [min_area, max_area, min_width, max_width, lot_depth, offset_depth] {
-        *field *= if random.chance(0.4) { libm::exp(random.between(-0.35, 0.35)) } else { 1.0 };
+    let (mut style, step) = (style.clone(), if random.chance(0.5) { 0.35 } else { 0.08 });
+    let Style { min_area, max_area, min_width, max_width, lot_depth, offset_depth, large_share, .. } = &mut style;
+    for field in [min_area, max_area, min_width, max_width, lot_depth, offset_depth, large_share] {
+        *field *= if random.chance(0.4) { libm::exp(random.between(-step, step)) } else { 1.0 };
     }
-    style.irregularity += if random.chance(0.4) { random.between(-0.3, 0.3) } else { 0.0 };
+    style.irregularity += if random.chance(0.4) { random.between(-step, step) } else { 0.0 };
     style
 }
 
@@ -125,6 +148,8 @@ fn within_limits(style: Style, least_max_area: f64) -> Style {
         min_width,
         max_width: round(style.max_width, min_width, 1e4),
         irregularity: round(style.irregularity, 0.0, 1.0),
+        large_share: round(style.large_share, 0.0, 1.0),
+        large_area: round(style.large_area, 10.0, 1e8),
         lot_depth: round(style.lot_depth, 5.0, 2_000.0),
         offset_depth: round(style.offset_depth, 5.0, 2_000.0),
         ..style

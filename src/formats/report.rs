@@ -22,9 +22,10 @@ impl Comparison {
             observed.len(),
             generated.len()
         );
+        let median = Metric::Area.sorted(observed)[observed.len() / 2];
         for (title, samples) in [("Observed", observed), ("Generated", generated)] {
             let shaded: Vec<(&Polygon, f64)> =
-                samples.iter().map(|sample| (&sample.polygon, (sample.area / 60.0).log10() / 2.3)).collect();
+                samples.iter().map(|sample| (&sample.polygon, (sample.area / median).log10() / 2.0 + 0.1)).collect();
             page += &format!(
                 "<figure><figcaption>{title}</figcaption>{}</figure>\n",
                 map::draw_shaded(&shaded, MAP_PIXELS)?
@@ -41,11 +42,13 @@ impl Comparison {
     }
 }
 
-/// Counts up to the observed 98th percentile, with larger values in the last bin.
+/// Counts up to the observed 95th percentile, with larger values in the last bin.
 fn histogram(metric: Metric, sides: [&Vec<Sample>; 2]) -> String {
     let values = sides.map(|samples| metric.sorted(samples));
-    let top = values[0].get(values[0].len() * 98 / 100).copied().unwrap_or(1.0).ceil();
-    let (bins, top) = if metric == Metric::Neighbours { (top as usize + 1, top + 1.0) } else { (BINS, top) };
+    let top = values[0].get(values[0].len() * 95 / 100).copied().unwrap_or(1.0).ceil();
+    let step = 10f64.powf(top.log10().floor());
+    let (bins, top) =
+        if metric == Metric::Neighbours { (top as usize + 1, top + 1.0) } else { (BINS, (top / step).ceil() * step) };
     let counts = values.map(|values| {
         let mut counts = vec![0u32; bins];
         values.iter().for_each(|value| counts[((value / top * bins as f64) as usize).min(bins - 1)] += 1);

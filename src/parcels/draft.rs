@@ -140,11 +140,12 @@ impl Draft {
             street_access: if style.method == Method::Obb { style.street_access } else { 1.0 },
             ..style.clone()
         };
+        let mut lots = Vec::new();
         for face in self.faces_with(Usage::Free) {
-            for parcel in obb::split(&mut self.partition, face, &cutting, random.seed()) {
-                self.set_fate(parcel, Fate::new(Usage::Settled));
-            }
+            lots.extend(obb::split(&mut self.partition, face, &cutting, random.seed()));
         }
+        lots.iter().for_each(|&lot| self.set_fate(lot, Fate::new(Usage::Settled)));
+        self.assemble_large_parcels(&lots, &style, &mut random);
         let fell_back = self.divide_patios(land, &style, random.seed()).is_none() || fell_back;
         Layout { fell_back, ..self.into_layout(style.method) }
     }

@@ -1,6 +1,7 @@
 //! From a block's land to its parcels, after Vanegas, Kelly, Weber, Halatsch, Aliaga and Müller,
 //! "Procedural Generation of Parcels in Urban Modeling".
 
+mod assembly;
 mod carry;
 mod core;
 mod draft;

@@ -207,6 +207,10 @@ style_fields! {
     corner_width: f64 = 0.0,
     /// The greatest angle, in degrees, at which two streets get a corner lot.
     corner_angle: f64 = 120.0,
+    /// The share of the lots' land, from 0 to 1, that is joined into large parcels.
+    large_share: f64 = 0.0,
+    /// The usual area of those, which the bounds do not apply to.
+    large_area: f64 = 3_000.0,
 }
 
 impl Style {
@@ -228,6 +232,8 @@ impl Style {
         check_range("street_access", self.street_access, 0.0..=1.0)?;
         check_range("lot_depth", self.lot_depth, 5.0..=2_000.0)?;
         check_range("offset_depth", self.offset_depth, 5.0..=2_000.0)?;
+        check_range("large_share", self.large_share, 0.0..=1.0)?;
+        check_range("large_area", self.large_area, 10.0..=1e8)?;
         check_range("corner_width", self.corner_width, 0.0..=1_000.0)?;
         check_range("corner_angle", self.corner_angle, 0.0..=180.0)?;
         check_range("front_setback", self.front_setback, 0.0..=500.0)?;

@@ -181,3 +181,10 @@ fn real_parcel_files_are_read_in_their_own_systems() {
         assert!((features..features + 200).contains(&outlines.polygons.len()), "{name}: {}", outlines.polygons.len());
     }
 }
+
+#[test]
+fn a_share_of_the_land_goes_to_large_parcels() {
+    let parcels = cut(rectangle(400., 60.), |style| (style.large_share, style.large_area) = (0.25, 3000.));
+    let large: Vec<f64> = parcels.iter().map(|parcel| parcel.polygon().area_m2()).filter(|&area| area > 800.).collect();
+    assert!(large.len() == 2 && (large.iter().sum::<f64>() - 6000.).abs() < 400., "{large:?}");
+}

@@ -128,6 +128,7 @@ impl Editor {
             lot_depth: Some(self.random.between(15.0, 40.0)),
             patio: Some(Patio::ALL[self.below(Patio::ALL.len())]),
             corner_width: Some([0.0, 14.0][self.below(2)]),
+            large_share: Some([0.0, 0.0, 0.4][self.below(3)]),
             side_setback: Some(self.below(3) as f64),
             ..StyleChange::default()
         }

@@ -85,7 +85,7 @@ pub(crate) fn draw_shaded(polygons: &[(&Polygon, f64)], size: u32) -> Result<Str
     let extent = polygons.iter().map(|shape| shape.0.bounds()).fold(Bounds::EMPTY, Bounds::union);
     let mut map = Map::new(View { format: Format::Svg, area: None, size }, extent)?;
     polygons.iter().for_each(|(polygon, share)| map.canvas.fill(polygon, LOT.towards(TALL_BUILDING, *share)));
-    polygons.iter().for_each(|(polygon, _)| map.outline(polygon, KERB, 900.0, 0.7));
+    polygons.iter().for_each(|(polygon, _)| map.outline(polygon, KERB, 2_000.0, 0.7));
     Ok(String::from_utf8_lossy(&map.canvas.finish(&[])?).into_owned())
 }
 

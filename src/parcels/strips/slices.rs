@@ -12,6 +12,8 @@ use crate::random::Stream;
 const FAN_REACH_MM: f64 = 5_000.0;
 /// The least frontage that a lot in a fan is planned with.
 const FAN_FRONTAGE_MM: f64 = 4_500.0;
+/// A row's depth is measured about once in this many lots.
+const PROBE_LOTS: f64 = 2.0;
 /// The spread of the logarithm of lot widths at an irregularity of 1.
 const GREATEST_SPREAD: f64 = 0.6;
 
@@ -173,12 +175,11 @@ impl Slicer<'_> {
             }
             let turns = [(position > 0).then_some(edge), edge_at(position + 1)]
                 .map(|edge| edge.map_or(0.0, |edge| edge.turn.max(0.0)));
-            add(
-                edge.station + reach,
-                edge.station + edge.length - fan_reach(position + 1),
-                (turns[0] + turns[1]) / 2.0,
-                None,
-            );
+            let (from, to) = (edge.station + reach, edge.station + edge.length - fan_reach(position + 1));
+            // In parts, since the depth may change along a straight street.
+            let parts = ((to - from) / (PROBE_LOTS * self.limits.width_for(self.limits.depth))).ceil().max(1.0);
+            let at = |part: u32| from + (to - from) * f64::from(part) / parts;
+            (0..parts as u32).for_each(|part| add(at(part), at(part + 1), (turns[0] + turns[1]) / 2.0 / parts, None));
         }
         spans
     }
