@@ -79,9 +79,9 @@ impl IdSource {
         Fingerprint::new("id").with(&self.stem).with(&self.issued).into()
     }
 
-    /// A separate series, for work that runs in parallel.
+    /// A separate series, for work that runs in parallel. It is another one after each `next`.
     pub fn branch(&self, name: u128) -> Self {
-        Self::new(Fingerprint::new("branch").with(&self.stem).with(&name))
+        Self::new(Fingerprint::new("branch").with(&self.stem).with(&self.issued).with(&name))
     }
 }
 

@@ -69,7 +69,7 @@ fn corner_lots_are_made_up_to_the_greatest_angle() {
 #[test]
 fn lots_fan_around_a_bulb() {
     let bulb = (0..=20)
-        .map(|i| (-1.25 - f64::from(i) * 0.281).sin_cos())
+        .map(|i| (-1.25 + f64::from(i) * 0.282).sin_cos())
         .map(|(sin, cos)| (80. - 13. * cos, 100. + 13. * sin));
     let stem = [(0., 0.), (76., 0.)].into_iter().chain(bulb.collect::<Vec<_>>());
     let parcels =

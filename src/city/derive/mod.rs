@@ -107,6 +107,8 @@ impl Transaction<'_> {
             .collect();
         check_parcel_count(sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 
+        // A batch may cut the same land twice, and must not get the same IDs for it.
+        self.ids.next();
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
         let plan = |site| {
             progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
