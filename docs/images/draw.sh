@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Draws the pictures of styles in this folder again. Takes the path of the platbook command.
+set -euo pipefail
+platbook=$(realpath "$1")
+cd "$(dirname "$0")"
+db=$(mktemp -d)
+trap 'rm -r "$db"' EXIT
+
+while read -r name style; do
+  "$platbook" --db "$db" edit "$name" block.json
+  echo "[{\"setStyle\": {\"style\": {$style}}}]" | "$platbook" --db "$db" edit "$name" -
+  "$platbook" --db "$db" render "$name" "$name.png" --size 360
+done <<'STYLES'
+skeleton "method": "skeleton"
+obb "method": "obb"
+offset "method": "offset"
+area "min_area": 100, "max_area": 400
+width "min_width": 20, "max_width": 45, "max_area": 2000
+irregularity "irregularity": 1
+street-access "method": "obb", "street_access": 0
+lot-depth "lot_depth": 55
+offset-depth "method": "offset", "offset_depth": 30
+patio "method": "offset", "patio": "obb"
+corner-priority "corner_priority": "street_length"
+corner-width "corner_width": 18
+corner-angle "corner_width": 18, "corner_angle": 95
+large-share "large_share": 0.3
+setbacks "front_setback": 10, "side_setback": 0
+floors "min_floors": 2, "max_floors": 10
+suburb "preset": "suburb"
+terrace "preset": "terrace"
+perimeter-block "preset": "perimeter_block"
+old-town "preset": "old_town"
+industrial "preset": "industrial"
+STYLES
