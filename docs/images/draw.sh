@@ -18,8 +18,8 @@ area "min_area": 100, "max_area": 400
 width "min_width": 20, "max_width": 45, "max_area": 2000
 irregularity "irregularity": 1
 street-access "method": "obb", "street_access": 0
-lot-depth "lot_depth": 55
-offset-depth "method": "offset", "offset_depth": 30
+lot-depth "lot_depth": 20
+offset-depth "method": "offset", "offset_depth": 14
 patio "method": "offset", "patio": "obb"
 corner-priority "corner_priority": "street_length"
 corner-width "corner_width": 18

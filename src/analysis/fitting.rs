@@ -174,17 +174,18 @@ impl Fit {
             .into_iter()
             .filter_map(|entity| if let Entity::Block(block) = entity { Some(block) } else { None })
             .collect();
-        let outlines: Vec<Polygon> = blocks.iter().map(|block| block.polygon()).collect();
+        let lands = city.lands_of(&blocks);
+        let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
         let samples = assign(&parcels.polygons.iter().map(|parcel| &parcel.0).collect::<Vec<_>>(), &outlines);
-        let known: Vec<(&Block, Vec<Sample>)> =
-            blocks.into_iter().zip(samples).filter(|known| known.1.len() >= min_parcels.max(1)).collect();
+        let known: Vec<((&Block, Plot), Vec<Sample>)> =
+            blocks.into_iter().zip(lands).zip(samples).filter(|known| known.1.len() >= min_parcels.max(1)).collect();
         if known.is_empty() {
             return Err(Error::Refused(format!(
                 "no block of the city holds {min_parcels} of the parcels. Check that they are of the same place"
             )));
         }
-        let op = |(block, samples): &(&Block, Vec<Sample>)| {
-            let style = StyleChange::from(&best_style(&block.outline, &Statistics::of(samples)));
+        let op = |((block, land), samples): &((&Block, Plot), Vec<Sample>)| {
+            let style = StyleChange::from(&best_style(land, &Statistics::of(samples)));
             let change = StyleChange {
                 front_setback: None,
                 side_setback: None,

@@ -21,6 +21,7 @@ pub(super) fn fit(lot: &Plot, style: &Style, random: &mut Stream) -> Option<Poly
         depth: random.between(0.4, 0.55) * lot.area().sqrt().clamp(18_000.0, 60_000.0),
         width_share: random.between(0.75, 1.0),
         place: random.between(0.0, 1.0),
+        shares_walls: style.side_setback == 0.0,
     };
     let mut fronts: Vec<Segment> = lot.street_edges().collect();
     fronts.sort_by(|a, b| b.length().total_cmp(&a.length()));
@@ -51,6 +52,7 @@ struct Wish {
     width_share: f64,
     /// Where the building stands in the room that it leaves, from 0 to 1.
     place: f64,
+    shares_walls: bool,
 }
 
 /// A lot seen from its street: x runs along the front, and y into the lot.
@@ -83,7 +85,8 @@ impl Site {
         let near = self.front_setback + MARGIN_MM + wish.extra_front * shrink + retreat;
         let far = near + (wish.depth * shrink).max(MIN_SIDE_MM);
         let (left, right) = self.widest_room(near, far)?;
-        let width = ((right - left) * wish.width_share).clamp(MIN_SIDE_MM, 1.7 * wish.depth);
+        let detached = ((right - left) * wish.width_share).clamp(MIN_SIDE_MM, 1.7 * wish.depth);
+        let width = if wish.shares_walls { right - left } else { detached };
         let far = far.min(near + MOST_DEPTH_PER_WIDTH * width);
         let left = left + (right - left - width) * wish.place;
         let corners = [(left, near), (left + width, near), (left + width, far), (left, far)];

@@ -74,6 +74,13 @@ mod tests {
     }
 
     #[test]
+    fn without_a_side_setback_buildings_share_walls() {
+        let bounds =
+            design(&lot(20_000), &Style { side_setback: 0.0, ..Style::default() }, 0).unwrap().footprint.bounds();
+        assert!(bounds.min.x <= 3 && bounds.max.x >= 19_997, "{bounds:?}");
+    }
+
+    #[test]
     fn height_depends_on_the_seed_and_not_on_the_shape() {
         let height = |width, seed| design(&lot(width), &Style::default(), seed).unwrap().height_mm;
         assert_eq!(height(12_000, 1), height(25_000, 1));

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::Attributes;
 use crate::buildings::{Design, FLOOR_HEIGHT_M};
-use crate::fingerprint::feed_fields;
+use crate::fingerprint::{Fingerprint, feed_fields};
 use crate::geometry::{Bounds, MM_PER_M, Plot, Point, Polygon};
 use crate::parcels::{Method, Role, Style};
 use crate::{Id, Revision};
@@ -48,6 +48,10 @@ impl Block {
     /// In order of ID.
     pub fn parcels(&self) -> &[Parcel] {
         &self.parcels
+    }
+
+    pub(crate) fn fingerprint_of(land: &Plot) -> u128 {
+        Fingerprint::new("land").with(land).finish()
     }
 
     pub(crate) fn bounds(&self) -> Bounds {

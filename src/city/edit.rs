@@ -21,11 +21,12 @@ impl Transaction<'_> {
         if ops.len() > MAX_OPS {
             return Err(Error::TooLarge(format!("an edit holds at most {MAX_OPS} operations. Send it in parts")));
         }
+        // The operations of an import were not written by the user, so their numbers would not help.
+        let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. }));
         // Placing the city is implied by a request's coordinates, so it is not counted.
         let mut number = 0;
         for op in ops {
             number += usize::from(!matches!(op, Op::SetOrigin(_)));
-            let is_from_file = ops.iter().take(8).any(|op| matches!(op, Op::ImportRoads { .. }));
             let named = |error: Error| {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };

@@ -52,6 +52,7 @@ impl Transaction<'_> {
             }
         }
         in_table(Table::Attributes).for_each(|change| self.revert_attributes(change, &mut clashes));
+        in_table(Table::Attributes).try_for_each(|change| self.revert_inherited_copies(change, commit))?;
         self.find_orphaned_work(commit, &changes, &mut clashes)?;
         self.refuse_if_any(&clashes, commit)
     }
@@ -195,32 +196,35 @@ impl Transaction<'_> {
             };
         }
         self.put_attributes(id, attributes);
-        self.revert_inherited_copies(id, old, new);
     }
 
-    /// Takes back from a parcel's descendants the values that they have inherited from it since.
-    fn revert_inherited_copies(&mut self, source: Id, old: &Attributes, new: &Attributes) {
+    /// Takes back from a parcel's descendants the values that they have inherited since the commit.
+    fn revert_inherited_copies(&mut self, change: &Change, commit: Revision) -> Result<()> {
+        let source = change.key.id;
+        let [old, new] = change.sides(Record::attributes).map(|side| side.map_or(Attributes::NONE, Arc::as_ref));
         let (mut pending, mut seen) = (vec![source], BTreeSet::from([source]));
         while let Some(id) = pending.pop() {
             let children = self.base.lineages.get(&id).into_iter().flat_map(|lineage| &lineage.children);
             pending.extend(children.filter(|&&child| seen.insert(child)));
-            let mut attributes = self.city.attributes(id).clone();
             let is_copy = |key: &&str| {
-                attributes
-                    .0
-                    .get(*key)
-                    .is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
+                let held = self.city.attributes(id).0.get(*key);
+                held.is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
             };
             for key in old.keys_that_differ(new).filter(is_copy).collect::<Vec<_>>() {
+                if self.context.past.city_at(commit)?.attributes(id).get(key).is_some() {
+                    continue;
+                }
+                let mut attributes = self.city.attributes(id).clone();
                 match old.get(key) {
                     Some(value) => attributes
                         .0
                         .insert(key.into(), Attribute { value: value.clone(), inherited_from: Some(source) }),
                     None => attributes.0.remove(key),
                 };
+                self.put_attributes(id, attributes);
             }
-            self.put_attributes(id, attributes);
         }
+        Ok(())
     }
 
     /// Finds attributes, pins and cuts from after the commit on things that the revert removes.

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Block, City, Entity};
 use crate::Id;
-use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Polygon, Segment};
+use crate::blocks::{Zone, faces_touching, land_of};
+use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::roads::Road;
 
 /// Parcels that share less only touch at a corner.
@@ -54,6 +55,16 @@ impl City {
         let blocks: BTreeSet<Id> = entities.iter().filter_map(block).collect();
         let blocks = blocks.into_par_iter().filter_map(|id| self.blocks.get(&id));
         blocks.flat_map_iter(|block| block.parcels.iter().map(|parcel| parcel.id).zip(self.survey(block))).collect()
+    }
+
+    /// Each block's land as the roads leave it, which unlike its outline does not depend on its parcels.
+    pub(crate) fn lands_of(&self, blocks: &[&Block]) -> Vec<Plot> {
+        let mut zone = Zone::default();
+        blocks.iter().for_each(|block| zone.add_point(block.middle));
+        let lands = faces_touching(&self.graph, &zone).into_par_iter().flat_map_iter(|face| land_of(&face));
+        let mut lands: FxHashMap<u128, Plot> = lands.map(|land| (Block::fingerprint_of(&land), land)).collect();
+        // A block from an earlier generator may match none.
+        blocks.iter().map(|block| lands.remove(&block.land).unwrap_or_else(|| block.outline.clone())).collect()
     }
 
     fn road_along(&self, kerb: Segment) -> Option<&Road> {

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::layer::{Feature, Layer, Position};
 use super::source::Shapes;
 use super::{Crs, Source, prj};
+use crate::error::require;
 use crate::{Error, Result};
 
 struct Table {
@@ -31,6 +32,10 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
     connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_VIEW, false)?;
 
     let table = choose(tables(&connection)?, source.layer.as_deref(), shapes)?;
+    let is_view = connection
+        .prepare("SELECT 1 FROM sqlite_master WHERE type = 'view' AND name = ? COLLATE NOCASE")?
+        .exists([&table.name])?;
+    require!(!is_view, "the layer {} is an SQL view, and views are not read. Save it as a table", table.name);
     let crs = match &table.system {
         _ if source.crs.is_some() => None,
         (authority, code, _) if authority.eq_ignore_ascii_case("EPSG") => Some(Crs::Epsg(*code as u32)),

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::layer::Layer;
 use super::{Crs, geojson_in, geopackage, osm, shapefile, text};
+use crate::error::require;
 use crate::{Error, Result};
 
 /// The files that go with a Shapefile.
@@ -41,6 +42,11 @@ impl Source {
                 .map_err(|error| Error::Invalid(format!("{} cannot be read: {error}", path.display())))?;
             Ok((path.display().to_string(), contents))
         };
+        let journal = format!("{}-wal", path.as_ref().display());
+        require!(
+            !std::fs::metadata(&journal).is_ok_and(|journal| journal.len() > 0),
+            "{journal} holds changes that are not in the GeoPackage yet. Close it in the program that has it open"
+        );
         let mut files = vec![read(path.as_ref())?];
         for ending in SIDECARS
             .into_iter()

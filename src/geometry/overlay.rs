@@ -21,15 +21,11 @@ impl Polygon {
     }
 }
 
-fn intersection(a: &Polygon, b: &Polygon) -> Vec<Polygon> {
-    if !a.bounds().intersects(b.bounds()) {
-        return Vec::new();
-    }
-    overlay(&a.rings, &b.rings, OverlayRule::Intersect, FillRule::NonZero)
-}
-
 pub(crate) fn shared_area(a: &Polygon, b: &Polygon) -> f64 {
-    intersection(a, b).iter().map(Polygon::area).sum()
+    if !a.bounds().intersects(b.bounds()) {
+        return 0.0;
+    }
+    overlay(&a.rings, &b.rings, OverlayRule::Intersect, FillRule::NonZero).iter().map(Polygon::area).sum()
 }
 
 fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill: FillRule) -> Vec<Polygon> {

@@ -128,7 +128,7 @@ impl Draft {
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
         let mut random = Stream::new(seed);
         let mut style = style.clone();
-        let fell_back = self.draw_lines(land, &style, random.seed()).is_none();
+        let mut fell_back = self.draw_lines(land, &style, random.seed()).is_none();
         if fell_back && style.method != Method::Obb {
             style = Style { method: Method::Obb, street_access: 1.0, ..style };
             // If this fails too, the lots simply reach further in.
@@ -142,11 +142,13 @@ impl Draft {
         };
         let mut lots = Vec::new();
         for face in self.faces_with(Usage::Free) {
-            lots.extend(obb::split(&mut self.partition, face, &cutting, random.seed()));
+            let parts = obb::split(&mut self.partition, face, &cutting, random.seed());
+            fell_back |= parts.is_none();
+            lots.extend(parts.unwrap_or_else(|| vec![face]));
         }
         lots.iter().for_each(|&lot| self.set_fate(lot, Fate::new(Usage::Settled)));
         self.assemble_large_parcels(&lots, &style, &mut random);
-        let fell_back = self.divide_patios(land, &style, random.seed()).is_none() || fell_back;
+        fell_back |= self.divide_patios(land, &style, random.seed()).is_none();
         Layout { fell_back, ..self.into_layout(style.method) }
     }
 

@@ -21,13 +21,15 @@ const GOOD_COST: f64 = 0.9;
 const FRONTAGE_SHARES: [f64; 7] = [0.5, 0.38, 0.62, 0.26, 0.74, 0.13, 0.87];
 const INNER_CORNERS_TRIED: usize = 2;
 
-/// Cuts a face into parcels. Returns them all, with the face itself among them.
-pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed: u64) -> Vec<FaceId> {
+/// Cuts a face into parcels. Returns them all, with the face itself among them, or `None` if it
+/// has a hole that no cut reaches.
+pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed: u64) -> Option<Vec<FaceId>> {
     let mut cutter = Cutter { limits: style.limits(), rim: Rim::default(), halves: Default::default() };
     let measure = Measure::of_edges(partition.edges_around(&[face]).iter().copied());
-    if !cutter.is_too_large(&measure) || !cutter.open_holes(partition, face) {
-        return vec![face];
+    if !cutter.is_too_large(&measure) {
+        return Some(vec![face]);
     }
+    cutter.open_holes(partition, face)?;
     let mut parcels = Vec::new();
     let mut pending = vec![(face, measure, seed)];
     while let Some((face, measure, seed)) = pending.pop() {
@@ -50,7 +52,7 @@ pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed
             None => parcels.push(face),
         }
     }
-    parcels
+    Some(parcels)
 }
 
 struct Cut {
@@ -76,13 +78,13 @@ impl Cutter {
     }
 
     /// Joins each hole to another ring by the shortest of a few cuts, until one ring is left.
-    fn open_holes(&mut self, partition: &mut Partition, face: FaceId) -> bool {
+    fn open_holes(&mut self, partition: &mut Partition, face: FaceId) -> Option<()> {
         const TRIED_AT_ONCE: usize = 6;
         loop {
             partition.read_rim(face, &mut self.rim);
             let mut edges = self.rim.spare_ring();
             if edges.is_empty() {
-                return true;
+                return Some(());
             }
             edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
             let shortest = edges.chunks(TRIED_AT_ONCE).find_map(|edges| {
@@ -92,10 +94,7 @@ impl Cutter {
                     .filter(|chord| self.rim.joins_rings(chord))
                     .min_by(|a, b| a.segment().length().total_cmp(&b.segment().length()))
             });
-            match shortest {
-                Some(chord) => partition.join_rings(face, &self.rim, &chord),
-                None => return false,
-            }
+            partition.join_rings(face, &self.rim, &shortest?);
         }
     }
 

@@ -74,6 +74,28 @@ fn a_cut_snaps_to_a_vertex_of_the_contour() {
 }
 
 #[test]
+fn a_tiny_hole_does_not_stop_the_cutting() {
+    let mut holed = rectangle(120, 70).polygon();
+    holed.rings.push([(0, 0), (3, 19), (21, 16), (18, -3)].map(|(x, y)| Point::new(50_000 + x, 30_000 + y)).into());
+    for &method in Method::ALL {
+        let layout = subdivide(&Plot::uniform(&holed, 8000), &Style { method, ..obb() }, 0);
+        assert_exact_partition(&layout);
+        assert!(count(&layout, Role::Lot) > 10 && !layout.fell_back, "{method:?}");
+    }
+}
+
+#[test]
+fn irregular_skeleton_lots_keep_to_the_widths() {
+    for (seed, (min_width, max_width)) in (0..30).zip([(9.0, 26.0), (30.0, 40.0)].into_iter().cycle()) {
+        let style = Style { irregularity: 1.0, min_width, max_width, max_area: 2000.0, ..Style::default() };
+        for piece in subdivide(&rectangle(200, 80), &style, seed).pieces {
+            let width = piece.plot.polygon().bounds().size().x / 1e3;
+            assert!((min_width - 0.01..=max_width + 0.01).contains(&width), "{width} with seed {seed}");
+        }
+    }
+}
+
+#[test]
 fn a_deep_block_keeps_an_open_core() {
     let layout = subdivide(&rectangle(500, 400), &obb(), 0);
     assert_exact_partition(&layout);

@@ -41,9 +41,8 @@ impl RoadEditor<'_> {
 
     /// Extends the new roads' dead ends to a road within `snap_mm`.
     pub(super) fn close_near_misses(&mut self, snap_mm: f64) -> Result<()> {
-        let mut ends: Vec<Id> = Vec::new();
         let roads: Vec<&Arc<Road>> = self.edits.roads.iter().filter_map(|id| self.graph.roads().get(id)).collect();
-        ends.extend(roads.iter().flat_map(|road| [road.from, road.to]));
+        let mut ends: Vec<Id> = roads.iter().flat_map(|road| [road.from, road.to]).collect();
         ends.sort_unstable();
         let lone_ends: Vec<Id> = ends.chunk_by(Id::eq).filter(|run| run.len() == 1).map(|run| run[0]).collect();
 

@@ -24,7 +24,7 @@ fn sample() -> Town {
 fn the_generator_gives_the_pinned_city() {
     let digest = sample().history().commit(Revision(5)).unwrap().digest.to_string();
     assert_eq!(
-        digest, "2adcb42689fde9a933c6d32f03135b12",
+        digest, "07bbc6b13812f8a65fcf14af7b163977",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
     );
 }
@@ -38,7 +38,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
-        "905683ffca0fa072",
+        "9813c594296684be",
         "the format or the generator changed"
     );
 }

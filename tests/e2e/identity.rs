@@ -193,3 +193,17 @@ fn a_block_that_shrinks_to_nothing_comes_back() {
     }
     assert_eq!(register(&town), before);
 }
+
+#[test]
+fn one_block_of_many_is_scaled_down_and_back_up() {
+    let town = numbered(Town::grid(3, 3));
+    let before = register(&town);
+    let nodes: Vec<Id> =
+        [(150., 70.), (300., 70.), (300., 140.), (150., 140.)].map(|(x, y)| town.find(Kind::Node, x, y)).into();
+    for scale in [0.3, 1. / 0.3] {
+        let mut motion = Motion::default();
+        motion.scale = scale;
+        town.edit(Op::Transform { nodes: nodes.clone(), motion });
+        assert_eq!(register(&town) == before, scale > 1.);
+    }
+}

@@ -34,7 +34,8 @@ fn a_block_gets_two_rows_with_one_straight_rear_line() {
     for parcel in cut(rectangle(180., 60.), |_| {}) {
         let [west, south, east, north] = sides(&parcel);
         assert!([(0., 30.), (30., 60.)].contains(&(south, north)) && (9.0..=26.0).contains(&(east - west)));
-        assert!((parcel.polygon().area_m2() - 30. * (east - west)).abs() < 0.1);
+        // Each side may lean by 20 mm, to share a vertex with a lot behind.
+        assert!((parcel.polygon().area_m2() - 30. * (east - west)).abs() <= 30. * 0.02);
     }
 }
 
@@ -151,7 +152,9 @@ fn compare_and_fit_recover_a_terrace() {
     shell.json("import model roads.geojson --crs local");
     assert!(!is_close(&shell.json("stats model")["parcels"]));
     assert_eq!(shell.json("fit model parcels.geojson --crs local")["blocks"], 9);
-    assert!(is_close(&shell.json("stats model")["parcels"]));
+    let fitted = shell.json("stats model");
+    assert!(is_close(&fitted["parcels"]));
+    assert_eq!(shell.json("fit model parcels.geojson --crs local")["result"]["commit"]["digest"], fitted["digest"]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod builder;
 mod by_hand;
 mod identity;
 mod planning;
+mod revival;
 mod standalone;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -27,8 +28,8 @@ use crate::parcels::{Style, estimated_parcels};
 use crate::roads::RoadGraph;
 use crate::{Error, Id, Result};
 
-/// About 10 GB of memory, and twenty times a large metropolis.
-const MAX_PARCELS_PER_EDIT: f64 = 20e6;
+/// Takes up to 9 GB of memory, and is several times a large metropolis.
+const MAX_PARCELS_PER_EDIT: f64 = 5e6;
 
 /// What has changed since blocks were last derived.
 pub(super) struct Pending {

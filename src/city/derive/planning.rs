@@ -8,19 +8,14 @@ use rustc_hash::FxHashMap;
 
 use super::Pending;
 use super::ancestry::Ancestry;
-use crate::city::lineage::style_fingerprint;
-use crate::city::{Block, City, Parcel, Past, Table};
+use crate::Result;
+use crate::city::{Block, City, Parcel, Past};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::shared_area;
-use crate::geometry::{Affine, Bounds, BoundsTree, Plot, Point};
+use crate::geometry::{Affine, Plot, Point};
 use crate::id::IdSource;
 use crate::parcels::{Former, Layout, Style, carry_over, subdivide};
-use crate::{Error, Result};
 
-/// An outline has come back if it is this close. Scaling down and up again rounds its vertices.
-const SAME_OUTLINE_MM: i32 = 60;
-/// A block whose kerb moves less stays as it is. Rounding does that to blocks beside an edit.
-const UNMOVED_MM: i32 = 30;
 /// A block keeps its own style through a merge if it makes up this much of the result.
 const STYLE_MAJORITY: f64 = 0.75;
 /// A carried layout that keeps a smaller share of its parcels is not worth having.
@@ -72,11 +67,11 @@ impl Plan {
 }
 
 pub(super) struct Planner<'a> {
-    city: &'a City,
+    pub city: &'a City,
     pending: &'a Pending,
-    ancestry: &'a Ancestry,
-    past: &'a dyn Past,
-    restored: FxHashMap<u128, &'a Arc<Block>>,
+    pub ancestry: &'a Ancestry,
+    pub past: &'a dyn Past,
+    pub restored: FxHashMap<u128, &'a Arc<Block>>,
 }
 
 impl<'a> Planner<'a> {
@@ -91,7 +86,7 @@ impl<'a> Planner<'a> {
     }
 
     pub fn survey(&self, land: Plot, predecessor: Option<usize>) -> Site {
-        let (polygon, fingerprint) = (land.polygon(), Fingerprint::new("land").with(&land).finish());
+        let (polygon, fingerprint) = (land.polygon(), Block::fingerprint_of(&land));
         let near = predecessor.map_or_else(|| self.ancestry.near(polygon.bounds()), |face| self.ancestry.of_face(face));
         let is_only = predecessor.is_some() && near.len() == 1;
         let has_stayed =
@@ -133,91 +128,13 @@ impl<'a> Planner<'a> {
         Ok(Plan { site, source, ids })
     }
 
-    fn block(&self, ancestor: usize) -> &'a Arc<Block> {
+    pub fn block(&self, ancestor: usize) -> &'a Arc<Block> {
         &self.ancestry.ancestors[ancestor].block
     }
 
     fn own_style(&self, ancestor: usize) -> Option<&'a Arc<Style>> {
         let block = self.block(ancestor);
         self.pending.own_styles.get(&block.id).map_or(block.has_own_style.then_some(&block.style), Option::as_ref)
-    }
-
-    fn present_or_past(&self, site: &mut Site) -> Result<Option<Source>> {
-        let adopt = |site: &mut Site, block: &Block| {
-            (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
-        };
-        if let Some(&block) = self
-            .restored
-            .get(&site.fingerprint)
-            .filter(|block| block.has_own_style || block.style == *self.city.settings.style_at(block.middle))
-        {
-            adopt(site, block);
-            return Ok(Some(Source::Whole(block.clone())));
-        }
-        if let Some(&(index, _)) = site.family.first() {
-            let block = self.block(index);
-            let has_stayed = block.style == site.style && self.ancestry.motion(index) == Affine::IDENTITY;
-            if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, UNMOVED_MM))
-            {
-                return Ok(Some(Source::Whole(block.clone())));
-            }
-        }
-
-        let bounds = site.land.polygon().bounds();
-        let (style, area, slack) = (style_fingerprint(&site.style), site.land.area(), area_slack(&site.land));
-        let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
-        layouts.retain(|layout| {
-            // A block that keeps its roads keeps its own history, even if it lands where another was.
-            let is_kin = site.predecessor.is_none()
-                || site.family.is_empty()
-                || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
-            let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
-            is_kin
-                && (layout.style == style || brings_style)
-                && is_same_box(layout.bounds, bounds)
-                && (layout.area - area).abs() <= slack
-        });
-        layouts.sort_by_key(|layout| std::cmp::Reverse(layout.written));
-        let mut nearly = None;
-        for layout in layouts {
-            let record = self.past.record(Table::Blocks.key(layout.block), layout.written)?;
-            let block = record
-                .block()
-                .ok_or_else(|| Error::Damaged(format!("block {} is stored as something else", layout.block)))?;
-            if !self.keeps_handiwork(site, block) {
-                continue;
-            }
-            if block.land == site.fingerprint {
-                if block.style != site.style {
-                    adopt(site, block);
-                }
-                return Ok(Some(Source::Whole(block.clone())));
-            }
-            if nearly.is_none() && is_same_outline(&block.outline, &site.land, SAME_OUTLINE_MM) {
-                nearly = Some(block.clone());
-            }
-        }
-        let Some(block) = nearly else { return Ok(None) };
-        if block.style != site.style {
-            adopt(site, &block);
-        }
-        let carried = carry(site, 0, &[(&block, Affine::IDENTITY)], |_| true);
-        Ok(carried.map(|(layout, forebears)| Source::Cut {
-            layout,
-            forebears,
-            revived: Some(block),
-            is_in_place: true,
-        }))
-    }
-
-    /// Whether a past block has all the pinned and handmade parcels that are on the site now.
-    fn keeps_handiwork(&self, site: &Site, past: &Block) -> bool {
-        let present = site.family.iter().flat_map(|kin| &self.block(kin.0).parcels);
-        let polygon = site.land.polygon();
-        present.filter(|parcel| parcel.is_customised()).all(|parcel| match past.parcel(parcel.id) {
-            Some(old) => old.is_handmade == parcel.is_handmade && (old.is_pinned || !parcel.is_pinned),
-            None => site.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
-        })
     }
 
     /// `None` if no sound layout could be made.
@@ -272,7 +189,12 @@ fn fresh(layout: Layout) -> Source {
 
 type Carried = (Layout, Vec<(Arc<Block>, usize)>);
 
-fn carry(site: &Site, seed: u64, blocks: &[(&Arc<Block>, Affine)], is_wanted: fn(&Parcel) -> bool) -> Option<Carried> {
+pub(super) fn carry(
+    site: &Site,
+    seed: u64,
+    blocks: &[(&Arc<Block>, Affine)],
+    is_wanted: fn(&Parcel) -> bool,
+) -> Option<Carried> {
     let area = site.land.polygon().bounds();
     let (mut formers, mut forebears) = (Vec::new(), Vec::new());
     for &(block, motion) in blocks {
@@ -295,28 +217,4 @@ pub(super) fn is_sound(layout: &Layout) -> bool {
     let is_proper = |plot: &Plot| plot.area() > 0.0 && plot.rings.iter().all(|ring| ring.len() >= 3);
     let total: f64 = layout.pieces.iter().map(|piece| piece.plot.area()).sum();
     layout.pieces.iter().all(|piece| is_proper(&piece.plot)) && (total / layout.outline.area() - 1.0).abs() < 1e-9
-}
-
-fn is_same_box(a: Bounds, b: Bounds) -> bool {
-    a.grown(SAME_OUTLINE_MM).encloses(b) && b.grown(SAME_OUTLINE_MM).encloses(a)
-}
-
-fn is_same_outline(a: &Plot, b: &Plot, tolerance_mm: i32) -> bool {
-    let lies_along = |a: &Plot, b: &Plot| {
-        let edges: Vec<_> = b.edges().map(|(edge, _)| edge).collect();
-        let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
-        a.edges().all(|(edge, _)| {
-            let near = tree.intersecting(Bounds::around([edge.a]).grown(tolerance_mm));
-            near.into_iter().any(|index| edges[index].distance_to(edge.a) <= tolerance_mm.into())
-        })
-    };
-    (a.area() - b.area()).abs() <= area_slack(a)
-        && (a.frontage() - b.frontage()).abs() <= 10.0 * f64::from(tolerance_mm)
-        && lies_along(a, b)
-        && lies_along(b, a)
-}
-
-/// How much rounding can change an area. Errors on different edges mostly cancel.
-fn area_slack(land: &Plot) -> f64 {
-    f64::from(SAME_OUTLINE_MM) / 6.0 * land.perimeter()
 }

@@ -42,7 +42,7 @@ impl City {
             let parcel = |piece: &Piece| builder.parcel(ids.next(), piece, piece.plot.polygon(), None, &style, false);
             let mut parcels: Vec<_> = pieces.iter().map(parcel).collect();
             parcels.sort_by_key(|parcel| parcel.id);
-            let (land, middle) = (Fingerprint::new("land").with(land).finish(), land.polygon().interior_point());
+            let (land, middle) = (Block::fingerprint_of(land), land.polygon().interior_point());
             Block { id, outline, land, middle, style: style.clone(), has_own_style: false, method, fell_back, parcels }
         };
 

@@ -5,7 +5,6 @@ use std::collections::{BTreeSet, HashSet};
 use geo::{Contains, Validation};
 
 use crate::blocks::{Zone, faces_touching, land_of};
-use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Polygon, Segment};
 use crate::{Block, City, Entity, Query, Role};
@@ -54,7 +53,7 @@ fn blocks_are_as_from_scratch(city: &City) -> Verdict {
     let mut everywhere = Zone::default();
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
     let lands = faces_touching(&city.graph, &everywhere).iter().flat_map(land_of).collect::<Vec<_>>();
-    let mut expected: Vec<u128> = lands.iter().map(|land| Fingerprint::new("land").with(land).finish()).collect();
+    let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();
     found.sort();

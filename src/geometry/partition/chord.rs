@@ -149,9 +149,13 @@ impl Rim {
         };
         self.sides.iter().all(|side| {
             let (vertex, segment) = (side.start.point, side.segment());
+            // Close to an end, as around a tiny hole, it is enough not to touch.
             let grazes = near_cut.contains(vertex)
-                && (vertex - cut.a).dot(cut.vector()).min((cut.b - vertex).dot(cut.vector())) > 0.0
-                && cut.distance_to(vertex) < CLEARANCE_MM / 2.0;
+                && match vertex.distance(cut.a).min(vertex.distance(cut.b)) {
+                    0.0 => false,
+                    ..CLEARANCE_MM => cut.contains(vertex),
+                    _ => cut.distance_to(vertex) < CLEARANCE_MM / 2.0,
+                };
             let is_met = chord.ends.iter().any(|end| end.edge.undirected() == segment.undirected());
             !grazes && (is_met || !cut.crosses(segment)) && !chord.ends.iter().any(|end| is_bent_across(end, vertex))
         })

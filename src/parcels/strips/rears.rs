@@ -46,9 +46,9 @@ impl Rears {
             edges.clone().map(|edge| vec![Use::Guide; skeleton.arcs_of(edge).len()]).collect();
         let mut junctions = vec![Junction::default(); skeleton.nodes.len()];
         edges.clone().for_each(|corner| junctions[corner].is_on_diagonal = true);
-        // Two rows of the usual width would be too small.
+        // Two rows of the usual width would be too small, or too shallow to build on.
         let shallow = (2.0 * limits.min_area / (limits.min_width + limits.max_width))
-            .max(limits.min_width)
+            .max(1.5 * limits.min_width)
             .min(0.6 * limits.depth);
 
         // Nodes are numbered in the order of their events, so this goes from the streets upwards.

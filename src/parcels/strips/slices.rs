@@ -84,21 +84,14 @@ impl Slicer<'_> {
             .round()
             .max((total * width / self.limits.max_width).ceil())
             .min((total * width / self.limits.min_width).floor());
-        let usual = total * width / count.max(1.0);
-        let weight = |_| {
-            let normal = (0..3).map(|_| random.between(-1.0, 1.0)).sum::<f64>();
-            (usual * libm::exp(GREATEST_SPREAD * self.style.irregularity * normal))
-                .clamp(self.limits.min_width, self.limits.max_width)
-        };
-        let weights: Vec<f64> = (0..count as usize).map(weight).collect();
-        let scale = total / weights.iter().sum::<f64>();
+        let widths = self.widths(total * width, count.max(1.0) as usize, random);
 
         if strip.is_loop && row.from == 0.0 {
             self.slice(strip, 0.0, None);
         }
         let (mut spans, mut passed, mut target) = (spans.iter().peekable(), 0.0, 0.0);
-        for weight in weights.iter().skip(1) {
-            target += weight * scale;
+        for lot in widths.iter().skip(1) {
+            target += lot / width;
             while let Some(span) = spans.next_if(|span| passed + span.lots < target) {
                 passed += span.lots;
             }
@@ -107,6 +100,22 @@ impl Slicer<'_> {
             let direction = span.fan.map(|[first, last]| (first * (1.0 - share) + last * share).unit());
             self.slice(strip, span.from + share * (span.to - span.from), direction);
         }
+    }
+
+    /// Random widths within the bounds that add up to a row's length, as far as both can hold.
+    fn widths(&self, length: f64, count: usize, random: &mut Stream) -> Vec<f64> {
+        let usual = length / count as f64;
+        let (least, most) = (self.limits.min_width.min(usual), self.limits.max_width.max(usual));
+        let width = |_| {
+            let normal = (0..3).map(|_| random.between(-1.0, 1.0)).sum::<f64>();
+            (usual * libm::exp(GREATEST_SPREAD * self.style.irregularity * normal)).clamp(least, most)
+        };
+        let widths: Vec<f64> = (0..count).map(width).collect();
+        // Each moves by the same share of its way to the bound, and so none passes it.
+        let sum: f64 = widths.iter().sum();
+        let bound = if sum > length { least } else { most };
+        let share = if sum == length { 0.0 } else { ((length - sum) / (bound * count as f64 - sum)).clamp(0.0, 1.0) };
+        widths.into_iter().map(|width| if share > 0.0 { width + share * (bound - width) } else { width }).collect()
     }
 
     /// Where the row ends at a sharp enough corner, sets a lot of the corner width aside there.

@@ -1,0 +1,116 @@
+//! Recognises land that has, or has had, a layout already.
+
+use super::planning::{Planner, Site, Source, carry};
+use crate::city::lineage::style_fingerprint;
+use crate::city::{Block, Table};
+use crate::geometry::{Affine, Bounds, BoundsTree, Plot};
+use crate::{Error, Result};
+
+/// An outline has come back if it is this close. Scaling down and up again rounds its vertices.
+const SAME_OUTLINE_MM: i32 = 60;
+/// A block whose kerb moves less stays as it is. Rounding does that to blocks beside an edit.
+const UNMOVED_MM: i32 = 30;
+
+impl Planner<'_> {
+    pub fn present_or_past(&self, site: &mut Site) -> Result<Option<Source>> {
+        let adopt = |site: &mut Site, block: &Block| {
+            (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
+        };
+        if let Some(&block) = self
+            .restored
+            .get(&site.fingerprint)
+            .filter(|block| block.has_own_style || block.style == *self.city.settings.style_at(block.middle))
+        {
+            adopt(site, block);
+            return Ok(Some(Source::Whole(block.clone())));
+        }
+        if let Some(&(index, _)) = site.family.first() {
+            let block = self.block(index);
+            let has_stayed = block.style == site.style && self.ancestry.motion(index) == Affine::IDENTITY;
+            if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, UNMOVED_MM))
+            {
+                return Ok(Some(Source::Whole(block.clone())));
+            }
+        }
+
+        let bounds = site.land.polygon().bounds();
+        let (style, area, slack) = (style_fingerprint(&site.style), site.land.area(), area_slack(&site.land));
+        let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
+        layouts.retain(|layout| {
+            // A block that keeps its roads keeps its own history, even if it lands where another was.
+            let is_kin = site.predecessor.is_none()
+                || site.family.is_empty()
+                || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
+            let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
+            is_kin
+                && (layout.style == style || brings_style)
+                && is_same_box(layout.bounds, bounds)
+                && (layout.area - area).abs() <= slack
+        });
+        layouts.sort_by_key(|layout| std::cmp::Reverse(layout.written));
+        let mut nearly = None;
+        for layout in layouts {
+            let record = self.past.record(Table::Blocks.key(layout.block), layout.written)?;
+            let block = record
+                .block()
+                .ok_or_else(|| Error::Damaged(format!("block {} is stored as something else", layout.block)))?;
+            if !self.keeps_handiwork(site, block) {
+                continue;
+            }
+            if block.land == site.fingerprint {
+                if block.style != site.style {
+                    adopt(site, block);
+                }
+                return Ok(Some(Source::Whole(block.clone())));
+            }
+            if nearly.is_none() && is_same_outline(&block.outline, &site.land, SAME_OUTLINE_MM) {
+                nearly = Some(block.clone());
+            }
+        }
+        let Some(block) = nearly else { return Ok(None) };
+        if block.style != site.style {
+            adopt(site, &block);
+        }
+        let carried = carry(site, 0, &[(&block, Affine::IDENTITY)], |_| true);
+        Ok(carried.map(|(layout, forebears)| Source::Cut {
+            layout,
+            forebears,
+            revived: Some(block),
+            is_in_place: true,
+        }))
+    }
+
+    /// Whether a past block has all the pinned and handmade parcels that are on the site now.
+    fn keeps_handiwork(&self, site: &Site, past: &Block) -> bool {
+        let present = site.family.iter().flat_map(|kin| &self.block(kin.0).parcels);
+        let polygon = site.land.polygon();
+        present.filter(|parcel| parcel.is_customised()).all(|parcel| match past.parcel(parcel.id) {
+            Some(old) => old.is_handmade == parcel.is_handmade && (old.is_pinned || !parcel.is_pinned),
+            None => site.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
+        })
+    }
+}
+
+fn is_same_box(a: Bounds, b: Bounds) -> bool {
+    a.grown(SAME_OUTLINE_MM).encloses(b) && b.grown(SAME_OUTLINE_MM).encloses(a)
+}
+
+fn is_same_outline(a: &Plot, b: &Plot, tolerance_mm: i32) -> bool {
+    let lies_along = |a: &Plot, b: &Plot| {
+        let edges: Vec<_> = b.edges().map(|(edge, _)| edge).collect();
+        let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
+        a.edges().all(|(edge, _)| {
+            let near = tree.intersecting(Bounds::around([edge.a]).grown(tolerance_mm));
+            near.into_iter().any(|index| edges[index].distance_to(edge.a) <= tolerance_mm.into())
+        })
+    };
+    (a.area() - b.area()).abs() <= area_slack(a)
+        && (a.frontage() - b.frontage()).abs() <= 10.0 * f64::from(tolerance_mm)
+        && lies_along(a, b)
+        && lies_along(b, a)
+}
+
+/// How much rounding can change an area. Errors on different edges mostly cancel.
+fn area_slack(land: &Plot) -> f64 {
+    f64::from(SAME_OUTLINE_MM) / 6.0 * land.perimeter()
+}
