@@ -207,7 +207,7 @@ impl Transaction<'_> {
             let children = self.base.lineages.get(&id).into_iter().flat_map(|lineage| &lineage.children);
             pending.extend(children.filter(|&&child| seen.insert(child)));
             let is_copy = |key: &&str| {
-                let held = self.city.attributes(id).0.get(*key);
+                let held = self.base.attributes(id).0.get(*key).filter(|_| self.city.entity(id).is_some());
                 held.is_some_and(|held| held.inherited_from == Some(source) && Some(&held.value) == new.get(key))
             };
             for key in old.keys_that_differ(new).filter(is_copy).collect::<Vec<_>>() {

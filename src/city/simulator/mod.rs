@@ -74,7 +74,7 @@ fn random_edits_keep_the_city_sound_and_replay() {
 
 #[test]
 fn undos_and_redos_retrace_every_digest() {
-    for seed in seeds(100..110) {
+    for seed in seeds(42..54) {
         let (_folder, database, mut editor) = start(seed);
         let head = || database.city("sim").unwrap().head();
         let mut states = vec![head()];
