@@ -7,7 +7,7 @@ use super::Sample;
 use crate::geometry::offset::{Join, grown};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::smoothed;
-use crate::geometry::{Bounds, BoundsTree, MM2_PER_M2, Point, Polygon, doubled_area};
+use crate::geometry::{Finder, MM2_PER_M2, Point, Polygon, doubled_area};
 
 /// Narrower gaps between parcels are errors of survey, not alleys.
 const GAP_MM: f64 = 500.0;
@@ -29,16 +29,11 @@ pub(super) fn dissolve(parcels: &[&Polygon]) -> Vec<Polygon> {
 
 /// For each outline, the parcels in it. Stacked copies, as of flats in one house, count once.
 pub(super) fn assign(parcels: &[&Polygon], outlines: &[Polygon]) -> Vec<Vec<Sample>> {
-    let tree = BoundsTree::new(outlines.iter().map(Polygon::bounds));
+    let finder = Finder::new(outlines);
     let mut seen = FxHashSet::default();
     let distinct: Vec<&Polygon> =
         parcels.iter().copied().filter(|parcel| seen.insert((parcel.bounds(), parcel.doubled_area()))).collect();
-    let place = |parcel: &Polygon| {
-        let inside = parcel.interior_point();
-        let home =
-            tree.intersecting(Bounds::around([inside])).into_iter().find(|&index| outlines[index].contains(inside))?;
-        Some((home, Sample::of(parcel.clone())))
-    };
+    let place = |parcel: &Polygon| Some((finder.around(parcel.interior_point())?, Sample::of(parcel.clone())));
     let mut blocks = vec![Vec::new(); outlines.len()];
     distinct
         .into_par_iter()

@@ -1,41 +1,110 @@
-use super::{Bounds, Point, Segment};
+//! Answers many point-in-polygon questions.
 
-/// Answers many point-in-polygon questions, by keeping the edges in horizontal bands.
+use std::sync::OnceLock;
+
+use super::{Bounds, BoundsTree, Point, Polygon, Segment};
+
+/// Finds which of some polygons a point is in.
+pub(crate) struct Finder<'p> {
+    /// Each with a locator, if it is too intricate to test edge by edge.
+    polygons: Vec<(&'p Polygon, Option<Locator>)>,
+    tree: BoundsTree,
+}
+
+impl<'p> Finder<'p> {
+    const INTRICATE: usize = 64;
+
+    pub fn new(polygons: impl IntoIterator<Item = &'p Polygon>) -> Self {
+        let locator = |polygon: &Polygon| polygon.points().nth(Self::INTRICATE).map(|_| Locator::new(polygon.edges()));
+        let polygons: Vec<_> = polygons.into_iter().map(|polygon| (polygon, locator(polygon))).collect();
+        Self { tree: BoundsTree::new(polygons.iter().map(|(polygon, _)| polygon.bounds())), polygons }
+    }
+
+    /// The point should be well inside, since one on a boundary may be in neither polygon.
+    pub fn around(&self, point: Point) -> Option<usize> {
+        self.tree.intersecting(Bounds::around([point])).into_iter().find(|&index| match &self.polygons[index] {
+            (_, Some(locator)) => locator.surrounds(point),
+            (polygon, None) => polygon.contains(point),
+        })
+    }
+}
+
+/// Tells whether points are inside some rings, by keeping the edges in bands.
 pub(crate) struct Locator {
-    bounds: Bounds,
-    band_height: i64,
-    bands: Vec<Vec<Segment>>,
+    rows: Bands,
+    /// With x and y swapped. Made only if a long side lies along a row and crowds it.
+    columns: OnceLock<Bands>,
 }
 
 impl Locator {
-    const EDGES_PER_BAND: usize = 8;
-    /// Bounds the memory that a polygon of many tall edges takes.
-    const MAX_BANDS: usize = 512;
+    const CROWDED: usize = 1_000;
 
-    pub fn new(edges: impl Iterator<Item = Segment> + Clone) -> Self {
-        let bounds = Bounds::around(edges.clone().map(|edge| edge.a));
-        let count = (edges.clone().count() / Self::EDGES_PER_BAND).clamp(1, Self::MAX_BANDS);
-        let band_height = bounds.min.step_to(bounds.max).1.max(0) / count as i64 + 1;
-        let mut locator = Self { bounds, band_height, bands: vec![Vec::new(); count] };
-        for edge in edges {
-            let (low, high) = (edge.a.y.min(edge.b.y), edge.a.y.max(edge.b.y));
-            for band in locator.band(low)..=locator.band(high) {
-                locator.bands[band].push(edge);
-            }
-        }
-        locator
+    pub fn new(edges: impl Iterator<Item = Segment>) -> Self {
+        Self { rows: Bands::new(edges.collect()), columns: OnceLock::new() }
     }
 
     /// Whether the point is inside, and not on the boundary.
     pub fn surrounds(&self, point: Point) -> bool {
-        if !self.bounds.contains(point) {
-            return false;
+        let (mut edges, mut at) = (self.rows.at(point), point);
+        if edges.len() > Self::CROWDED {
+            let swapped = |point: Point| Point::new(point.y, point.x);
+            let all = || self.rows.all.iter().map(|edge| Segment::new(swapped(edge.a), swapped(edge.b))).collect();
+            let column = self.columns.get_or_init(|| Bands::new(all())).at(swapped(point));
+            if column.len() < edges.len() {
+                (edges, at) = (column, swapped(point));
+            }
         }
-        let edges = &self.bands[self.band(point.y)];
-        edges.iter().map(|edge| edge.winding(point)).sum::<i32>() != 0 && !edges.iter().any(|edge| edge.contains(point))
+        edges.iter().map(|edge| edge.winding(at)).sum::<i32>() != 0 && !edges.iter().any(|edge| edge.contains(at))
+    }
+}
+
+struct Bands {
+    all: Vec<Segment>,
+    bounds: Bounds,
+    height: i64,
+    bands: Vec<Vec<Segment>>,
+}
+
+impl Bands {
+    const EDGES_PER_BAND: usize = 8;
+    /// Bounds the memory that a polygon of many tall edges takes.
+    const MAX_BANDS: usize = 512;
+
+    fn new(all: Vec<Segment>) -> Self {
+        let bounds = Bounds::around(all.iter().map(|edge| edge.a));
+        let count = (all.len() / Self::EDGES_PER_BAND).clamp(1, Self::MAX_BANDS);
+        let height = bounds.min.step_to(bounds.max).1.max(0) / count as i64 + 1;
+        let mut bands = Self { all: Vec::new(), bounds, height, bands: vec![Vec::new(); count] };
+        for &edge in &all {
+            for band in bands.band(edge.a.y.min(edge.b.y))..=bands.band(edge.a.y.max(edge.b.y)) {
+                bands.bands[band].push(edge);
+            }
+        }
+        Self { all, ..bands }
+    }
+
+    fn at(&self, point: Point) -> &[Segment] {
+        if self.bounds.contains(point) { &self.bands[self.band(point.y)] } else { &[] }
     }
 
     fn band(&self, y: i32) -> usize {
-        ((i64::from(y) - i64::from(self.bounds.min.y)) / self.band_height) as usize
+        ((i64::from(y) - i64::from(self.bounds.min.y)) / self.height) as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_side_of_many_edges_is_located_like_any_other() {
+        let teeth = (0..3_000).map(|i| Point::new(i * 100, i % 2 * 40));
+        let saw = Polygon::from_ring(teeth.chain([Point::new(300_000, 90_000), Point::new(0, 90_000)]).collect());
+        let locator = Locator::new(saw.edges());
+        for point in (1..400).map(|i| Point::new(i * 713, i % 47)) {
+            let is_inside = saw.contains(point) && !saw.edges().any(|edge| edge.contains(point));
+            assert_eq!(locator.surrounds(point), is_inside, "{point}");
+        }
+        assert!(locator.columns.get().is_some());
     }
 }

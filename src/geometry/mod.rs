@@ -23,7 +23,7 @@ pub(crate) use affine::Affine;
 pub use bounds::Bounds;
 pub(crate) use bounds::BoundsTree;
 pub(crate) use grid_index::GridIndex;
-pub(crate) use locator::Locator;
+pub(crate) use locator::{Finder, Locator};
 pub(crate) use oriented_box::OrientedBox;
 pub(crate) use plot::{Corner, Plot};
 pub use point::Point;

@@ -20,6 +20,8 @@ const MAX_PASSES: usize = 40;
 const WORK_PER_SEGMENT: usize = 100;
 const WORK_AT_LEAST: usize = 30_000_000;
 const WORK_PER_BEND: usize = 15;
+/// The number of lanes is the square root of the segments over this.
+const SEGMENTS_PER_LANE: usize = 250;
 /// Fewer segments are not worth handing to another thread.
 const SEGMENTS_PER_TASK: usize = 20_000;
 
@@ -81,22 +83,36 @@ struct Piece {
     is_checked: bool,
 }
 
-/// Sweeps along the longer side of the map, and compares the segments whose boxes meet.
+/// Sweeps along the longer side of the map, and compares the segments whose boxes meet. A large map
+/// is swept in lanes, or a long road across the sweep would have all its segments compared.
 fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
     let size = Bounds::around(pieces.iter().map(|piece| piece.segment.a)).size();
     let swept = |point: Point| if size.x >= size.y { point } else { Point::new(point.y, point.x) };
-    let reach = |segment: Segment| Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
-    let mut boxes: Vec<(Bounds, u32)> = pieces.iter().map(|piece| reach(piece.segment)).zip(0..).collect();
-    boxes.sort_unstable_by_key(|&(bounds, number)| (i64::from(bounds.min.x) << 32) | i64::from(number));
+    let lanes = (pieces.len() / SEGMENTS_PER_LANE).isqrt();
+    let lane_bits = if lanes > 1 { (size.x.min(size.y) as usize / lanes).max(1 << 12).ilog2() } else { 40 };
+    let lane = |y: i32| (i64::from(y) - i64::from(i32::MIN)) >> lane_bits;
+    let mut boxes: Vec<(i64, Bounds, u32)> = Vec::with_capacity(pieces.len());
+    for (Piece { segment, .. }, number) in pieces.iter().zip(0..) {
+        let bounds = Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
+        boxes.extend((lane(bounds.min.y)..=lane(bounds.max.y)).map(|lane| (lane, bounds, number)));
+    }
+    boxes.sort_unstable_by_key(|&(lane, bounds, number)| (lane, (i64::from(bounds.min.x) << 32) | i64::from(number)));
 
     let allowed = WORK_AT_LEAST + WORK_PER_SEGMENT * pieces.len();
     let work = AtomicUsize::new(0);
     let sweep_from = |start: usize| {
         let mut bends = Vec::new();
-        for (position, &(bounds, i)) in boxes.iter().enumerate().skip(start).take(SEGMENTS_PER_TASK) {
+        for (position, &(here, bounds, i)) in boxes.iter().enumerate().skip(start).take(SEGMENTS_PER_TASK) {
             let (first, known, mut pairs) = (&pieces[i as usize], bends.len(), 0);
-            for &(other, j) in boxes[position + 1..].iter().take_while(|(other, _)| other.min.x <= bounds.max.x) {
-                if other.min.y <= bounds.max.y && bounds.min.y <= other.max.y {
+            let ahead = boxes[position + 1..]
+                .iter()
+                .take_while(|(lane, other, _)| *lane == here && other.min.x <= bounds.max.x);
+            for &(_, other, j) in ahead {
+                // A pair that shares several lanes is compared in the first.
+                if other.min.y <= bounds.max.y
+                    && bounds.min.y <= other.max.y
+                    && lane(bounds.min.y.max(other.min.y)) == here
+                {
                     let second = &pieces[j as usize];
                     if first.tier == second.tier && !(first.is_checked && second.is_checked) {
                         pairs += 1;
@@ -111,11 +127,11 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
         }
         Ok(bends)
     };
-    if pieces.len() <= SEGMENTS_PER_TASK {
+    if boxes.len() <= SEGMENTS_PER_TASK {
         return sweep_from(0);
     }
     let parts: Result<Vec<Vec<Bend>>, Tangle> =
-        (0..pieces.len()).into_par_iter().step_by(SEGMENTS_PER_TASK).map(sweep_from).collect();
+        (0..boxes.len()).into_par_iter().step_by(SEGMENTS_PER_TASK).map(sweep_from).collect();
     Ok(parts?.concat())
 }
 
@@ -232,6 +248,18 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_map_that_is_swept_in_lanes_gets_every_crossing_once() {
+        let line = |at: i32, is_across: bool| {
+            let point = |step: i32| if is_across { Point::new(step * 7_000, at) } else { Point::new(at, step * 7_000) };
+            Line { points: (-30..=30).map(point).collect(), tier: 0, is_settled: false }
+        };
+        let mut lines: Vec<Line> =
+            (-20..20).flat_map(|i| [true, false].map(|way| line(i * 7_000 + 3_000, way))).collect();
+        node_lines(&mut lines).unwrap();
+        assert!(lines.iter().all(|line| line.points.len() == 61 + 40));
     }
 
     #[test]

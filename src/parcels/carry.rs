@@ -10,7 +10,7 @@ use super::measure::Measure;
 use super::style::Style;
 use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon, Segment, Vector};
+use crate::geometry::{Bounds, BoundsTree, Finder, Locator, Plot, Point, Polygon, Segment, Vector};
 
 /// Lots grow by at most this much to follow a street that has moved away.
 const LONGEST_REACH_MM: f64 = 25_000.0;
@@ -80,12 +80,10 @@ fn usage_of(former: &Former, now: &Measure, style: &Style) -> Usage {
 
 /// For each former parcel, the largest face that lies in it.
 fn heirs(plots: &[Plot], formers: &[Former]) -> Vec<(usize, FaceId)> {
-    let tree = BoundsTree::new(formers.iter().map(|former| former.polygon.bounds()));
+    let finder = Finder::new(formers.iter().map(|former| &former.polygon));
     let mut largest: Vec<Option<(f64, FaceId)>> = vec![None; formers.len()];
     for (face, plot) in (0..).zip(plots) {
-        let inside = plot.polygon().interior_point();
-        let mut around = tree.intersecting(Bounds::around([inside])).into_iter();
-        if let Some(index) = around.find(|&index| formers[index].polygon.contains(inside))
+        if let Some(index) = finder.around(plot.polygon().interior_point())
             && largest[index].is_none_or(|(area, _)| plot.area() > area)
         {
             largest[index] = Some((plot.area(), face));

@@ -9,7 +9,7 @@ use super::style::{Method, Patio, Style};
 use super::{obb, strips};
 use crate::fingerprint::feed_discriminant;
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{Finder, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon};
 use crate::random::Stream;
 
 /// Land that is thinner on average is a median or a verge.
@@ -273,16 +273,11 @@ impl Draft {
             lines.splice(..0, old.iter().flat_map(|(_, polygon)| closed_lines(polygon)));
         }
         let partition = Partition::cut_along(land, lines)?;
-        let tree = BoundsTree::new(old.iter().map(|(_, polygon)| polygon.bounds()));
+        let finder = Finder::new(old.iter().map(|(_, polygon)| polygon));
         let fate_of = |face: FaceId| {
             let inside = partition.plot(face).polygon().interior_point();
-            let mut around = tree.intersecting(Bounds::around([inside])).into_iter().map(|index| &old[index]);
-            fate(
-                around
-                    .find(|(_, polygon)| old.len() == 1 || polygon.contains(inside))
-                    .map_or(Fate::FREE, |found| found.0),
-                inside,
-            )
+            let was = if old.len() == 1 { Some(0) } else { finder.around(inside) };
+            fate(was.map_or(Fate::FREE, |index| old[index].0), inside)
         };
         self.fates = partition.faces().map(fate_of).collect();
         self.partition = partition;

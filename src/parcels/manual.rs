@@ -4,7 +4,7 @@ use super::draft::{Draft, Fate, Layout, Role, Usage, closed_lines};
 use super::style::Method;
 use crate::error::require;
 use crate::geometry::partition::{FaceId, Partition, Rim};
-use crate::geometry::{Bounds, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{Finder, MM2_PER_M2, Plot, Point, Polygon};
 use crate::{Error, Result};
 
 /// A smaller piece is a slip of the hand.
@@ -23,14 +23,12 @@ impl Editing {
             || Error::Internal("the block's parcels do not fit together. Set its style to cut it afresh".into());
         let lines = parcels.iter().flat_map(|(polygon, _)| closed_lines(polygon)).collect();
         let partition = Partition::cut_along(outline, lines).ok_or_else(failure)?;
-        let shapes: Vec<(Bounds, Polygon)> =
-            partition.faces().map(|face| partition.plot(face).polygon()).map(|p| (p.bounds(), p)).collect();
+        let shapes: Vec<Polygon> = partition.faces().map(|face| partition.plot(face).polygon()).collect();
+        let finder = Finder::new(&shapes);
         let mut draft = Draft { partition, fates: vec![Fate::new(Usage::Open); shapes.len()] };
         let mut faces = Vec::new();
         for (index, (polygon, role)) in parcels.iter().enumerate() {
-            let inside = polygon.interior_point();
-            let face = shapes.iter().position(|(bounds, shape)| bounds.contains(inside) && shape.contains(inside));
-            let face = face.ok_or_else(failure)? as FaceId;
+            let face = finder.around(polygon.interior_point()).ok_or_else(failure)? as FaceId;
             let usage = if *role == Role::Open { Usage::Open } else { Usage::Settled };
             draft.set_fate(face, Fate { usage, heir_of: Some(index) });
             faces.push(face);

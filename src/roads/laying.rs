@@ -41,6 +41,7 @@ impl RoadEditor<'_> {
     pub(super) fn lay(&mut self, strokes: Vec<Stroke>) -> Result<()> {
         let (settled, lines) = node_with_surroundings(self.graph, &strokes)?;
         let pieces = cut_into_pieces(&lines, &mut self.edits.mending);
+        check_density(&pieces)?;
 
         // Nodes that stay where they are come first, so that a node moved onto one is the one to go.
         let mut nodes: FxHashMap<Point, Id> = FxHashMap::default();
@@ -119,9 +120,7 @@ fn node_with_surroundings(graph: &RoadGraph, strokes: &[Stroke]) -> Result<(Vec<
         let off_ground = strokes.iter().filter(|stroke| stroke.profile.tier() != 0);
         let stubs = off_ground.flat_map(|stroke| stroke.course.ends());
         lines.extend(stubs.map(|end| Line { points: vec![end], tier: 0, is_settled: false }));
-        node_lines(&mut lines).map_err(|Tangle(point)| {
-            Error::TooLarge(format!("too many roads cross near {point} to sort out. Remove some, or add them in parts"))
-        })?;
+        node_lines(&mut lines).map_err(|Tangle(point)| too_crowded(point))?;
 
         // A road that was bent may now reach one that was left out.
         for (road, line) in settled.iter().zip(&lines) {
@@ -133,6 +132,28 @@ fn node_with_surroundings(graph: &RoadGraph, strokes: &[Stroke]) -> Result<(Vec<
             return Ok((settled, lines));
         }
     }
+}
+
+/// Work on each road grows with the number around it, so a scribble would take hours.
+fn check_density(pieces: &[Vec<Vec<Point>>]) -> Result<()> {
+    const CELL_BITS: u32 = 17;
+    /// In a cell of 1.7 ha. That is one for every 11 m², where a real junction takes several times as much.
+    const MOST_ROADS: u32 = 1_500;
+    let mut counts: FxHashMap<(i32, i32), u32> = FxHashMap::default();
+    for start in pieces.iter().flatten().map(|points| points[0]) {
+        let count = counts.entry((start.x >> CELL_BITS, start.y >> CELL_BITS)).or_default();
+        *count += 1;
+        if *count > MOST_ROADS {
+            return Err(too_crowded(start));
+        }
+    }
+    Ok(())
+}
+
+fn too_crowded(near: Point) -> Error {
+    Error::TooLarge(format!(
+        "too many roads cross near {near} to sort out. Remove some, and check the units of their coordinates"
+    ))
 }
 
 fn gather(graph: &RoadGraph, points: &[Point], near: &mut BTreeMap<Id, Arc<Road>>) {

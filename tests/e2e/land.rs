@@ -150,3 +150,11 @@ fn attributes_override_a_building_and_leave_its_neighbours() {
     assert_eq!(buildings, [(parcel, 42.5, 14)]);
     assert_eq!(town.city().stats().buildings, town.city().stats().lots);
 }
+
+#[test]
+fn a_scribble_is_refused() {
+    let turns: Vec<(f64, f64)> =
+        (0..400).map(|i| (f64::from(i) * 2.4).sin_cos()).map(|(x, y)| (x * 150., y * 150.)).collect();
+    let refusal = Town::grid(1, 1).submit("ada", Action::Edit(vec![road(&turns)])).err().unwrap();
+    assert!(matches!(refusal, Error::TooLarge(_)), "{refusal}");
+}

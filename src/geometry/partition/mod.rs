@@ -77,16 +77,11 @@ impl Partition {
 
     /// The faces beside this one with the length of boundary that they share, longest first.
     pub fn neighbours(&self, face: FaceId) -> Vec<(FaceId, f64)> {
-        let mut shared: Vec<(FaceId, f64)> = Vec::new();
-        for edge in self.boundary(face) {
-            let other = self.edge(edge ^ 1).face;
-            let length = self.segment(edge).length();
-            match shared.iter_mut().rev().find(|entry| entry.0 == other) {
-                Some(entry) => entry.1 += length,
-                None if other != face && other != OUTSIDE => shared.push((other, length)),
-                None => {}
-            }
-        }
+        let sides = self.boundary(face).map(|edge| (self.edge(edge ^ 1).face, self.segment(edge).length()));
+        let mut sides: Vec<(FaceId, f64)> = sides.filter(|side| side.0 != face && side.0 != OUTSIDE).collect();
+        sides.sort_by_key(|side| side.0);
+        let total = |sides: &[(FaceId, f64)]| (sides[0].0, sides.iter().map(|side| side.1).sum());
+        let mut shared: Vec<(FaceId, f64)> = sides.chunk_by(|a, b| a.0 == b.0).map(total).collect();
         shared.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         shared
     }
