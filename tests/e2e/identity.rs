@@ -207,3 +207,12 @@ fn one_block_of_many_is_scaled_down_and_back_up() {
         assert_eq!(register(&town) == before, scale > 1.);
     }
 }
+
+#[test]
+fn a_spur_into_a_ring_road_leaves_the_far_side_alone() {
+    let town = Town::of(vec![road(&[(0., 0.), (600., 0.), (600., 500.), (0., 500.), (0., 0.)])]);
+    let far = [(300., 490.), (590., 300.), (9., 400.)].map(|(x, y)| town.parcel(town.find(Kind::Parcel, x, y)));
+    let tally = town.edit(road(&[(300., 0.), (300., 200.)])).commit.tally(Kind::Parcel);
+    assert!(tally.added > 10 && tally.changed + tally.removed < 12, "{tally:?}");
+    far.iter().for_each(|parcel| assert_eq!(&town.parcel(parcel.id()), parcel));
+}

@@ -100,7 +100,10 @@ impl OldFace {
         if anchors.len() < 3 {
             // Too few junctions to fix a position, so points along the roads stand in.
             for road in roads {
-                let Some(now) = graph.roads().get(&road.id) else { continue };
+                let is_whole = |now: &&Arc<Road>| {
+                    (now.from, now.to, now.course.points.len()) == (road.from, road.to, road.course.points.len())
+                };
+                let Some(now) = graph.roads().get(&road.id).filter(is_whole) else { continue };
                 let third = |points: &[Point], n: usize| points[n * (points.len() - 1) / 3];
                 anchors.extend([1, 2].map(|n| (third(&road.course.points, n), third(&now.course.points, n))));
             }
