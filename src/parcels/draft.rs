@@ -1,6 +1,7 @@
 //! The steps that every layout goes through: draw the core and the style's lines, get rid of
 //! scraps, and cut what is still too large.
 
+use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::core::{ALWAYS_CORED_M2, cores};
@@ -9,7 +10,7 @@ use super::style::{Method, Patio, Style};
 use super::{obb, strips};
 use crate::fingerprint::feed_discriminant;
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Finder, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{Finder, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon, Segment};
 use crate::random::Stream;
 
 /// Land that is thinner on average is a median or a verge.
@@ -213,17 +214,16 @@ impl Draft {
         if lines.is_empty() {
             return Some(());
         }
-        if !is_whole {
-            let parts: Vec<Partition> =
-                roomy.iter().map(|plot| Partition::cut_along(plot, lines.clone())).collect::<Option<_>>()?;
-            lines = parts.iter().flat_map(lines_of).collect();
-        }
         if is_whole && cores.is_empty() {
             self.partition = Partition::cut_along(land, lines)?;
             self.fates = self.partition.faces().map(|_| Fate::FREE).collect();
             return Some(());
         }
         let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
+        if !is_whole {
+            let needed: Option<Vec<_>> = roomy.iter().map(|plot| lines_within(plot, lines.clone(), &in_core)).collect();
+            lines = needed?.concat();
+        }
         self.cut_further(land, lines, |fate, inside| {
             if fate.usage == Usage::Free && in_core.surrounds(inside) { Fate::new(Usage::Open) } else { fate }
         })?;
@@ -285,8 +285,19 @@ impl Draft {
     }
 }
 
-fn lines_of(partition: &Partition) -> Vec<Vec<Point>> {
-    partition.faces().flat_map(|face| closed_lines(&partition.plot(face).polygon()).collect::<Vec<_>>()).collect()
+/// The stretches of the lines that part the lots in a plot from each other and from the core. Any
+/// others would put needless vertices into the parcels around the plot.
+fn lines_within(plot: &Plot, lines: Vec<Vec<Point>>, in_core: &Locator) -> Option<Vec<Vec<Point>>> {
+    let partition = Partition::cut_along(plot, lines)?;
+    let mut is_core: BTreeMap<Segment, bool> = BTreeMap::new();
+    for polygon in partition.faces().map(|face| partition.plot(face).polygon()) {
+        let is_open = in_core.surrounds(polygon.interior_point());
+        is_core.extend(polygon.edges().map(|edge| (edge, is_open)));
+    }
+    let parts_faces = |(edge, left): &(&Segment, &bool)| {
+        edge.a < edge.b && is_core.get(&edge.reversed()).is_some_and(|right| !(**left && *right))
+    };
+    Some(is_core.iter().filter(parts_faces).map(|(edge, _)| vec![edge.a, edge.b]).collect())
 }
 
 /// A polygon's rings as lines that return to their starts.
