@@ -47,7 +47,7 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
         .query_map([&table.name], |row| row.get(0))?
         .collect::<Result<_, _>>()?;
     let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", table.name.replace('"', "\"\"")))?;
-    let columns: Vec<String> = statement.column_names().into_iter().map(str::to_owned).collect();
+    let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
     let (mut rows, mut features) = (statement.query([])?, Vec::new());
     while let Some(row) = rows.next()? {
         let name = format!("row {}", features.len() + 1);
