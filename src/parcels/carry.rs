@@ -35,11 +35,14 @@ pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Forme
     let partition = Partition::cut_along(land, fitted_lines(land, formers))?;
     let plots: Vec<Plot> = partition.faces().map(|face| partition.plot(face)).collect();
     let mut draft = Draft { partition, fates: vec![Fate::FREE; plots.len()] };
-    let mut overgrown = Vec::new();
+    let (mut overgrown, mut reopened_cores) = (Vec::new(), Vec::new());
     for (index, face) in heirs(&plots, formers) {
         let (former, measure) = (&formers[index], Measure::of(&plots[face as usize]));
         let usage = usage_of(former, &measure, style);
         draft.set_fate(face, Fate { usage, heir_of: (usage != Usage::Free).then_some(index) });
+        if usage == Usage::Free && former.role == Role::Open {
+            reopened_cores.push(plots[face as usize].polygon().interior_point());
+        }
         let has_outgrown = measure.area > (1.25 * style.limits().max_area).max(1.15 * former.area);
         if usage == Usage::Settled && has_outgrown && !former.is_handmade {
             overgrown.push(face);
@@ -47,7 +50,7 @@ pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Forme
     }
     draft.join_neighbours(Usage::Free);
     if !style.allows_interior_parcels() {
-        free_the_way_to_streets(&mut draft, style);
+        free_the_way_to_streets(&mut draft, style, &reopened_cores);
     }
     // Freed last and not joined, so that each is cut within its own lines.
     for face in overgrown {
@@ -93,14 +96,16 @@ fn heirs(plots: &[Plot], formers: &[Former]) -> Vec<(usize, FaceId)> {
 }
 
 /// Frees the lots around free land that has too little street to be cut, as when a road is removed.
-fn free_the_way_to_streets(draft: &mut Draft, style: &Style) {
+/// Land that is or borders a core needs no more street, since the core takes what lots cannot.
+fn free_the_way_to_streets(draft: &mut Draft, style: &Style, cores: &[Point]) {
     let limits = style.limits();
     let mut has_freed = false;
     for face in draft.faces_with(Usage::Free) {
         let plot = draft.partition.plot(face);
         let neighbours = draft.partition.neighbours(face);
         let is_starved = plot.area() > limits.max_area + 2.0 * limits.depth * plot.frontage();
-        if is_starved && !neighbours.iter().any(|&(other, _)| draft.usage(other) == Usage::Open) {
+        let is_core = cores.iter().any(|&inside| plot.polygon().contains(inside));
+        if is_starved && !is_core && !neighbours.iter().any(|&(other, _)| draft.usage(other) == Usage::Open) {
             for (other, _) in neighbours {
                 if draft.usage(other) == Usage::Settled {
                     draft.set_fate(other, Fate::FREE);
