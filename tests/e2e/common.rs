@@ -237,7 +237,8 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PLATBOOK_DATA").map(|folder| Path::new(&folder).join(name).canonicalize().unwrap());
     if path.is_none() {
         // Written directly, because the harness hides what a passing test prints.
-        writeln!(std::io::stderr(), "skipped: {name} needs PLATBOOK_DATA to name the folder of real data").unwrap();
+        let notice = format!("skipped: {name} needs PLATBOOK_DATA to name the folder of real data\n");
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     path
 }
