@@ -17,7 +17,7 @@ impl Draft {
         if style.large_share == 0.0 {
             return;
         }
-        let measure = |&face: &FaceId| (face, Measure::of_edges(self.partition.edges_around(&[face]).iter().copied()));
+        let measure = |&face: &FaceId| (face, Measure::of_faces(&self.partition, &[face]));
         let mut left: Vec<(FaceId, Measure)> = lots.iter().map(measure).collect();
         let mut wanted = style.large_share * left.iter().map(|lot| lot.1.area).sum::<f64>();
         let count = (wanted / (style.large_area * MM2_PER_M2)).round().min(MOST_LARGE_PARCELS) as u32;

@@ -1,3 +1,4 @@
+use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Corner, OrientedBox, Plot, Segment, Vector, ring_pairs};
 
 /// A parcel with less frontage has no street access.
@@ -22,11 +23,16 @@ impl Measure {
         Self::of_edges(plot.edges())
     }
 
+    /// Of some faces taken together.
+    pub(super) fn of_faces(partition: &Partition, faces: &[FaceId]) -> Self {
+        Self::of_edges(partition.edges_around(faces).iter().copied())
+    }
+
     pub(super) fn of_ring(ring: &[Corner]) -> Self {
         Self::of_edges(ring_pairs(ring).map(|(from, to)| (Segment::new(from.point, to.point), from.fronts_street())))
     }
 
-    pub(super) fn of_edges(edges: impl Iterator<Item = (Segment, bool)> + Clone) -> Self {
+    fn of_edges(edges: impl Iterator<Item = (Segment, bool)> + Clone) -> Self {
         let origin = edges.clone().next().map(|(edge, _)| edge.a).unwrap_or_default();
         let (mut area, mut frontage) = (0.0, 0.0);
         let mut longest = [(0.0, Vector::default(), false); BOX_DIRECTIONS];

@@ -25,7 +25,7 @@ const INNER_CORNERS_TRIED: usize = 2;
 /// has a hole that no cut reaches.
 pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed: u64) -> Option<Vec<FaceId>> {
     let mut cutter = Cutter { limits: style.limits(), rim: Rim::default(), halves: Default::default() };
-    let measure = Measure::of_edges(partition.edges_around(&[face]).iter().copied());
+    let measure = Measure::of_faces(partition, &[face]);
     if !cutter.is_too_large(&measure) {
         return Some(vec![face]);
     }

@@ -25,7 +25,7 @@ impl Draft {
             if !self.partition.has_face(face) || self.usage(face) != Usage::Free {
                 continue;
             }
-            let measure = self.measure(&[face]);
+            let measure = Measure::of_faces(&self.partition, &[face]);
             let is_landlocked = !measure.has_access() && !style.allows_interior_parcels();
             let is_scrap = is_landlocked || measure.area < least_area || measure.mean_width() < 0.5 * limits.min_width;
             let is_triangle = style.method != Method::Obb && measure.fill() < TRIANGLE_FILL;
@@ -67,17 +67,13 @@ impl Draft {
         self.join_neighbours(Usage::Open);
     }
 
-    fn measure(&self, faces: &[FaceId]) -> Measure {
-        Measure::of_edges(self.partition.edges_around(faces).iter().copied())
-    }
-
     /// The neighbouring lot that makes the best shape with a face, and that shape.
     fn best_union(&self, face: FaceId, neighbours: &[(FaceId, f64)], max_area: f64) -> Option<(FaceId, Measure)> {
         let lots =
             neighbours.iter().filter(|neighbour| matches!(self.usage(neighbour.0), Usage::Free | Usage::Settled));
         let longest = lots.clone().next()?.1;
         let unions = lots.take(NEIGHBOURS_TRIED).map(|&(lot, shared)| {
-            let union = self.measure(&[face, lot]);
+            let union = Measure::of_faces(&self.partition, &[face, lot]);
             let merit = union.fill() + 0.25 * shared / longest - 0.1 * (union.area / max_area).clamp(1.0, 3.0);
             (merit, lot, union)
         });

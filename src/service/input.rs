@@ -47,6 +47,12 @@ pub(super) fn projection(text: &str, origin: Option<Origin>) -> Result<Projectio
     Projection::new(crs(text)?.unwrap_or(Crs::Local), origin)
 }
 
+pub(super) fn min_parcels(given: u32) -> usize {
+    /// Fewer parcels say little about a style.
+    const DEFAULT: usize = 6;
+    if given == 0 { DEFAULT } else { given as usize }
+}
+
 pub(super) fn ids(texts: &[String]) -> Result<Vec<Id>> {
     texts.iter().map(|text| text.parse()).collect()
 }

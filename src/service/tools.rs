@@ -10,9 +10,6 @@ use super::{input, style};
 use crate::formats::{Projection, geojson_out, map};
 use crate::{City, Comparison, Metric, Outlines, Query, Result, Revision, Source, Stats, Style};
 
-/// Fewer parcels say little about a style.
-pub(super) const DEFAULT_MIN_PARCELS: usize = 6;
-
 pub(super) struct Tools;
 
 #[tonic::async_trait]
@@ -57,7 +54,7 @@ fn subdivide(header: v1::SubdivideHeader, source: &Source, outlet: &Outlet<v1::S
 
 fn compare(header: v1::CompareHeader, source: &Source, outlet: &Outlet<v1::CompareResponse>) -> Result<()> {
     let send = |part| outlet.send(v1::CompareResponse { part: Some(part) });
-    let min_parcels = if header.min_parcels == 0 { DEFAULT_MIN_PARCELS } else { header.min_parcels as usize };
+    let min_parcels = input::min_parcels(header.min_parcels);
     let comparison = Comparison::new(&Outlines::read(source, &City::default())?, min_parcels, header.seed)?;
     if header.report {
         File { send: &|chunk| send(compare_response::Part::Chunk(chunk)), revision: Revision(0) }.write(

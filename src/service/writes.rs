@@ -4,7 +4,6 @@ use platbook_proto::v1::{self, import_response};
 
 use super::input::{self, Frame};
 use super::streaming::Outlet;
-use super::tools::DEFAULT_MIN_PARCELS;
 use super::{ops, output, style};
 use crate::city::Progress;
 use crate::{
@@ -41,7 +40,7 @@ pub(super) fn fork(database: &Database, request: v1::ForkRequest) -> Result<v1::
 
 pub(super) fn fit(database: &Database, (header, source): (v1::FitHeader, Source)) -> Result<v1::FitResponse> {
     let city = database.city(&header.city)?.head();
-    let min_parcels = if header.min_parcels == 0 { DEFAULT_MIN_PARCELS } else { header.min_parcels as usize };
+    let min_parcels = input::min_parcels(header.min_parcels);
     let Fit { ops, observed } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
     let blocks = ops.len() as u64;
     let (result, _) = commit(database, &header.city, Action::Edit(ops), header.options, city.origin(), &|_, _, _| {})?;
