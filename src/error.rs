@@ -49,10 +49,19 @@ impl Error {
     }
 
     /// Says where in a request or file the fault lies.
-    pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
+    pub(crate) fn at(self, place: impl fmt::Display) -> Self {
+        self.reworded(|text| format!("{place}: {text}"))
+    }
+
+    /// Adds to the remedy.
+    pub(crate) fn and(self, more: &str) -> Self {
+        self.reworded(|text| format!("{text}, {more}"))
+    }
+
+    fn reworded(mut self, reword: impl FnOnce(&str) -> String) -> Self {
         use Error::*;
         if let Invalid(text) | NotFound(text) | Refused(text) | TooLarge(text) | Damaged(text) = &mut self {
-            *text = format!("{place}: {text}");
+            *text = reword(text);
         }
         self
     }

@@ -39,7 +39,7 @@ macro_rules! feed_numbers {
         }
     )*};
 }
-feed_numbers!(u8, i8, i32, u32, u64, u128, f64);
+feed_numbers!(u8, i8, i32, u32, u64, u128, f32, f64);
 
 /// Implements `Feed` by feeding the listed fields in order.
 macro_rules! feed_fields {
@@ -114,7 +114,7 @@ impl<T: Feed> Feed for Option<T> {
     }
 }
 
-impl<T: Feed> Feed for std::sync::Arc<T> {
+impl<T: Feed + ?Sized> Feed for std::sync::Arc<T> {
     fn feed(&self, bytes: &mut Vec<u8>) {
         T::feed(self, bytes);
     }

@@ -7,7 +7,11 @@ use uuid::Uuid;
 
 use crate::fingerprint::Fingerprint;
 
-/// The UUID of a node, road, block, parcel or building. It is derived from the city's seed and the
+/// The last bits of an ID follow from its first, but for the kind and number of a parcel's part.
+const TAIL_BITS: u32 = 24;
+const NUMBER_BITS: u32 = 20;
+
+/// The UUID of an entity. It is derived from the city's seed and the
 /// commit that made the entity, so the same edits give the same IDs in any database.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id([u64; 2]);
@@ -24,9 +28,21 @@ impl Id {
         self.uuid().into_bytes()
     }
 
-    /// Turns a parcel's ID into its building's and back, so that buildings need no index.
-    pub(crate) fn counterpart(self) -> Self {
-        Self([self.0[0] ^ 0xb111_d1b6_0000_0000, self.0[1]])
+    /// The ID of something on this parcel. It differs only in its last bits, so that it needs no index.
+    pub(crate) fn part(self, kind: Kind, number: usize) -> Self {
+        Self([self.0[0], self.0[1] ^ ((kind as u64) << NUMBER_BITS | number as u64)])
+    }
+
+    /// The parcel that this is a part of. Any other ID is its own owner.
+    pub(crate) fn owner(self) -> Self {
+        let tail = self.0[0].wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - TAIL_BITS);
+        Self([self.0[0], self.0[1] >> TAIL_BITS << TAIL_BITS | tail])
+    }
+
+    /// The kind and number that `part` was given.
+    pub(crate) fn place_on_owner(self) -> Option<(Kind, usize)> {
+        let tail = (self.0[1] ^ self.owner().0[1]) as usize;
+        Some((*Kind::ALL.get(tail >> NUMBER_BITS)?, tail % (1 << NUMBER_BITS)))
     }
 
     fn uuid(self) -> Uuid {
@@ -36,7 +52,8 @@ impl Id {
 
 impl From<Fingerprint> for Id {
     fn from(fingerprint: Fingerprint) -> Self {
-        Self::from_bytes(uuid::Builder::from_custom_bytes(fingerprint.finish().to_be_bytes()).into_uuid().into_bytes())
+        let uuid = uuid::Builder::from_custom_bytes(fingerprint.finish().to_be_bytes()).into_uuid();
+        Self::from_bytes(uuid.into_bytes()).owner()
     }
 }
 
@@ -113,16 +130,18 @@ pub enum Kind {
     Node,
     /// A line between two nodes.
     Road,
-    /// Land enclosed by roads.
+    /// Land enclosed by roads, or a run of lots beside one.
     Block,
     /// A part of a block.
     Parcel,
     /// What stands on a lot.
     Building,
+    /// A small thing on a parcel, such as a tree.
+    Object,
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 5] = [Self::Node, Self::Road, Self::Block, Self::Parcel, Self::Building];
+    pub(crate) const ALL: [Self; 6] = [Self::Node, Self::Road, Self::Block, Self::Parcel, Self::Building, Self::Object];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -131,6 +150,7 @@ impl Kind {
             Self::Block => "block",
             Self::Parcel => "parcel",
             Self::Building => "building",
+            Self::Object => "object",
         }
     }
 }

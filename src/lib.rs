@@ -12,7 +12,6 @@
 //! database.submit("town", &Request::new("ada", Action::Edit(vec![road])))?;
 //!
 //! let town = database.city("town")?.head();
-//! assert_eq!(town.stats().blocks, 1);
 //! assert!(town.stats().lots > 10);
 //! # Ok::<(), platbook::Error>(())
 //! ```
@@ -28,6 +27,7 @@ mod error;
 mod fingerprint;
 mod formats;
 mod geometry;
+mod growth;
 mod history;
 mod id;
 mod parcels;
@@ -36,14 +36,16 @@ mod roads;
 mod service;
 
 pub use analysis::{Comparison, Fit, Metric, Sample};
+pub use buildings::BuildingType;
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Lineage, Motion, NewRoad, Op, Origin, Parcel,
-    ParcelChange, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Survey, Tally,
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Lineage, Motion, NewRoad, Object, Op, Origin,
+    Parcel, ParcelChange, Period, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Survey, Tally, Terrain,
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
 pub use formats::{Crs, Import, ImportOptions, Outlines, Source};
 pub use geometry::{Bounds, Point, Polygon, Skeleton};
+pub use growth::{Growth, Step, Timeline};
 pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
 pub use id::{Id, Kind, Revision};
 pub use parcels::{Method, Patio, Preset, Priority, Role, Style, StyleChange};

@@ -21,6 +21,11 @@ impl Stream {
         low + (high - low) * ((self.seed() >> 11) as f64 / (1u64 << 53) as f64)
     }
 
+    /// From 0 up to but not including `count`.
+    pub fn below(&mut self, count: usize) -> usize {
+        self.between(0.0, count as f64) as usize
+    }
+
     pub fn chance(&mut self, probability: f64) -> bool {
         self.between(0.0, 1.0) < probability
     }

@@ -1,6 +1,7 @@
-//! Benchmarks on real data: `PLATBOOK_DATA=FOLDER cargo bench [-- NAME...]`.
+//! Benchmarks: `PLATBOOK_DATA=FOLDER cargo bench [-- NAME...]`.
 
 mod cadastre;
+mod growth;
 mod identity;
 mod import;
 mod skeleton;
@@ -11,22 +12,34 @@ use std::path::{Path, PathBuf};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
-type Benchmark = fn(&Path) -> Outcome;
 
-const BENCHMARKS: [(&str, Benchmark); 4] =
-    [("import", import::run), ("identity", identity::run), ("skeleton", skeleton::run), ("cadastre", cadastre::run)];
+enum Benchmark {
+    OnRealData(fn(&Path) -> Outcome),
+    Alone(fn() -> Outcome),
+}
+
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("import", Benchmark::OnRealData(import::run)),
+    ("identity", Benchmark::OnRealData(identity::run)),
+    ("skeleton", Benchmark::OnRealData(skeleton::run)),
+    ("cadastre", Benchmark::OnRealData(cadastre::run)),
+    ("growth", Benchmark::Alone(growth::run)),
+];
 
 fn main() -> Outcome {
-    let Some(data) = std::env::var_os("PLATBOOK_DATA").map(PathBuf::from) else {
-        println!("skipped: the benchmarks need PLATBOOK_DATA to name the folder of real data");
-        return Ok(());
-    };
+    let data = std::env::var_os("PLATBOOK_DATA").map(PathBuf::from);
     let chosen: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    for (name, run) in
+    for (name, benchmark) in
         BENCHMARKS.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|chosen| chosen == name))
     {
         println!("\n## {name}\n");
-        run(&data)?;
+        match (benchmark, &data) {
+            (Benchmark::Alone(run), _) => run()?,
+            (Benchmark::OnRealData(run), Some(data)) => run(data)?,
+            (Benchmark::OnRealData(_), None) => {
+                println!("skipped: it needs PLATBOOK_DATA to name the folder of real data")
+            }
+        }
     }
     Ok(())
 }

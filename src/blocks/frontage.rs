@@ -3,15 +3,16 @@
 use super::Face;
 use super::land::ARC_EXCESS_MM;
 use crate::geometry::{BoundsTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
+use crate::roads::Road;
 
 /// An edge this close to a street's surface is its kerb.
-const KERB_MM: f64 = ARC_EXCESS_MM + 80.0;
+pub(super) const KERB_MM: f64 = ARC_EXCESS_MM + 80.0;
 /// A shorter stretch of an edge only brushes a street at a corner.
 const MIN_STREET_MM: f64 = 1_500.0;
 /// A shorter gap in the frontage is a notch where two streets meet.
 const MIN_GAP_MM: f64 = 500.0;
 
-/// The centre lines and widths of the streets around a face.
+/// The centre lines and widths of the streets around some land.
 pub(super) struct Kerbs {
     streets: Vec<(Segment, u32)>,
     tree: BoundsTree,
@@ -22,14 +23,15 @@ type Stretch = (f64, f64, u32);
 
 impl Kerbs {
     pub fn of(face: &Face) -> Self {
-        let mut streets = Vec::new();
-        for walk in &face.loops {
+        Self::along(face.loops.iter().flat_map(|walk| {
             let steps = ring_pairs(&walk.steps).map(|(from, to)| (Segment::new(from.0, to.0), from.1));
-            let overhanging = walk.overhanging.iter().flat_map(|&road| road.segments().map(move |s| (s, road)));
-            let fronted =
-                steps.chain(overhanging).filter(|(segment, road)| road.profile.frontage && segment.a != segment.b);
-            streets.extend(fronted.map(|(segment, road)| (segment, road.profile.width_mm)));
-        }
+            steps.chain(walk.overhanging.iter().flat_map(|&road| road.segments().map(move |s| (s, road))))
+        }))
+    }
+
+    pub fn along<'g>(stretches: impl Iterator<Item = (Segment, &'g Road)>) -> Self {
+        let fronted = stretches.filter(|(segment, road)| road.profile.frontage && segment.a != segment.b);
+        let streets: Vec<(Segment, u32)> = fronted.map(|(segment, road)| (segment, road.profile.width_mm)).collect();
         let tree = BoundsTree::new(streets.iter().map(|&(line, width)| line.bounds().grown(reach(width) as i32 + 1)));
         Self { streets, tree }
     }

@@ -25,7 +25,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
             walk.steps.iter().map(|(at, road)| (*at, road.profile.half_width())).collect();
         steps = drop_flat_vertices(&steps, FLAT_MM);
         rings.push(raw_offset(&steps, Join::Round { excess_mm: ARC_EXCESS_MM }));
-        rings.extend(walk.overhanging.iter().map(|road| surface(road)));
+        rings.extend(walk.overhanging.iter().map(|road| overhang(road)));
     }
     let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
     let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, FLAT_MM));
@@ -39,10 +39,13 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
     plots
 }
 
-/// A clockwise ring around a road, with square ends so that it does not bulge past a T-junction.
-fn surface(road: &Road) -> Vec<Point> {
-    let points = &road.course.points;
+/// A clockwise ring around a line.
+pub(super) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Point> {
     let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
-    let ring: Vec<OffsetVertex> = there_and_back.map(|&point| (point, road.profile.half_width() - HIDDEN_MM)).collect();
-    raw_offset(&ring, Join::Butt { excess_mm: ARC_EXCESS_MM })
+    raw_offset(&there_and_back.map(|&point| (point, half_width)).collect::<Vec<OffsetVertex>>(), join)
+}
+
+/// With square ends, so that it does not bulge past a T-junction.
+fn overhang(road: &Road) -> Vec<Point> {
+    surface(&road.course.points, road.profile.half_width() - HIDDEN_MM, Join::Butt { excess_mm: ARC_EXCESS_MM })
 }

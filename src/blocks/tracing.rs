@@ -24,6 +24,10 @@ pub(super) struct Loop<'g> {
 }
 
 impl Loop<'_> {
+    pub fn westernmost(&self) -> Option<Point> {
+        self.steps.iter().map(|step| step.0).min()
+    }
+
     pub fn edges(&self) -> impl Iterator<Item = Segment> + Clone + '_ {
         ring_pairs(&self.steps).map(|(from, to)| Segment::new(from.0, to.0))
     }
@@ -49,11 +53,11 @@ impl Departure<'_> {
 }
 
 pub(super) struct Tracer<'g> {
-    graph: &'g RoadGraph,
+    pub graph: &'g RoadGraph,
     contacts: FxHashMap<Id, Arc<Contacts<'g>>>,
     /// The loop of each departure walked so far, by road, contact number and direction.
     walked: FxHashMap<(Id, usize, bool), usize>,
-    pub loops: Vec<Loop<'g>>,
+    pub loops: Vec<Arc<Loop<'g>>>,
 }
 
 impl<'g> Tracer<'g> {
@@ -92,7 +96,7 @@ impl<'g> Tracer<'g> {
             if self.loops[found].encloses {
                 return Some(found);
             }
-            point = self.loops[found].steps.iter().map(|step| step.0).min().filter(|next| next.x < point.x)?;
+            point = self.loops[found].westernmost().filter(|next| next.x < point.x)?;
         }
     }
 
@@ -157,7 +161,7 @@ impl<'g> Tracer<'g> {
         overhanging.sort_by_key(|road: &&Road| road.id);
         overhanging.dedup_by_key(|road| road.id);
         let bounds = Bounds::around(steps.iter().map(|step| step.0));
-        self.loops.push(Loop { steps, encloses: turning_number(&directions) > 0, bounds, overhanging });
+        self.loops.push(Arc::new(Loop { steps, encloses: turning_number(&directions) > 0, bounds, overhanging }));
         Some(number)
     }
 

@@ -1,8 +1,18 @@
-//! One building for each lot.
+//! What stands on a lot.
 
+mod catalogue;
 mod footprint;
+mod packing;
+mod site;
+mod trees;
 
-use crate::fingerprint::{feed_discriminant, feed_fields};
+use std::sync::Arc;
+
+pub use catalogue::BuildingType;
+pub(crate) use trees::{Tree, plant};
+
+use crate::fingerprint::{Feed, feed_fields};
+use crate::geometry::overlay::shared_area;
 use crate::geometry::{MM_PER_M, Plot, Polygon};
 use crate::parcels::Style;
 use crate::random::Stream;
@@ -11,18 +21,28 @@ pub(crate) const FLOOR_HEIGHT_M: f64 = 3.0;
 /// Taller buildings are apartments.
 const MOST_HOUSE_FLOORS: u32 = 3;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum BuildingType {
+/// What a building is called.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Label {
     House,
     Apartments,
+    /// One of its period's types.
+    Named(Arc<str>),
 }
 
-impl BuildingType {
-    pub fn name(self) -> &'static str {
+impl Label {
+    pub fn name(&self) -> &str {
         match self {
             Self::House => "house",
             Self::Apartments => "apartments",
+            Self::Named(name) => name,
         }
+    }
+}
+
+impl Feed for Label {
+    fn feed(&self, bytes: &mut Vec<u8>) {
+        self.name().feed(bytes);
     }
 }
 
@@ -32,21 +52,40 @@ pub(crate) struct Design {
     pub footprint: Polygon,
     pub floors: u32,
     pub height_mm: u32,
-    pub kind: BuildingType,
+    pub label: Label,
 }
 
-feed_discriminant!(BuildingType);
-feed_fields!(Design: footprint, floors, height_mm, kind);
+feed_fields!(Design: footprint, floors, height_mm, label);
 
-/// `None` if the setbacks leave no room.
-pub(crate) fn design(lot: &Plot, style: &Style, seed: u64) -> Option<Design> {
+impl Design {
+    fn new(footprint: Polygon, (floors, height_mm): (u32, u32), label: Label) -> Self {
+        Self { footprint, floors, height_mm, label }
+    }
+
+    /// A number of floors, and a height to match.
+    fn storeys([least, most]: [u32; 2], random: &mut Stream) -> (u32, u32) {
+        let floors = random.between(least.into(), f64::from(most) + 1.0) as u32;
+        let height_m = f64::from(floors) * FLOOR_HEIGHT_M + random.between(0.3, 1.5);
+        (floors, (height_m * 10.0).round() as u32 * (MM_PER_M as u32 / 10))
+    }
+
+    /// Whether it lies in a lot, but for rounding.
+    pub fn fits(&self, lot: &Polygon) -> bool {
+        shared_area(&self.footprint, lot) > 0.9995 * self.footprint.area()
+    }
+}
+
+/// A row of the given types, or with none, one building that suits the lot. Empty if there is no room.
+pub(crate) fn build(lot: &Plot, style: &Style, types: &[BuildingType], seed: u64) -> Vec<Design> {
+    if types.is_empty() { Vec::from_iter(design(lot, style, seed)) } else { packing::pack(lot, style, types, seed) }
+}
+
+fn design(lot: &Plot, style: &Style, seed: u64) -> Option<Design> {
     let mut random = Stream::new(seed);
     // Drawn first, so that a lot's height does not change with its shape.
-    let floors = random.between(style.min_floors.into(), f64::from(style.max_floors) + 1.0) as u32;
-    let height_m = f64::from(floors) * FLOOR_HEIGHT_M + random.between(0.3, 1.5);
-    let height_mm = (height_m * 10.0).round() as u32 * (MM_PER_M as u32 / 10);
-    let kind = if floors > MOST_HOUSE_FLOORS { BuildingType::Apartments } else { BuildingType::House };
-    Some(Design { footprint: footprint::fit(lot, style, &mut random)?, floors, height_mm, kind })
+    let storeys = Design::storeys([style.min_floors, style.max_floors], &mut random);
+    let label = if storeys.0 > MOST_HOUSE_FLOORS { Label::Apartments } else { Label::House };
+    Some(Design::new(footprint::fit(lot, style, &mut random)?, storeys, label))
 }
 
 #[cfg(test)]
@@ -85,6 +124,33 @@ mod tests {
         let height = |width, seed| design(&lot(width), &Style::default(), seed).unwrap().height_mm;
         assert_eq!(height(12_000, 1), height(25_000, 1));
         assert!((2..9).any(|seed| height(12_000, seed) != height(12_000, 1)));
+    }
+
+    #[test]
+    fn a_terrace_fills_its_frontage_with_the_types_that_fit() {
+        let style = Style { front_setback: 0.0, side_setback: 0.0, ..Style::default() };
+        let hall = BuildingType { depth: [40.0, 50.0], weight: 100.0, ..BuildingType::named("hall") };
+        let house = BuildingType { width: [5.0, 10.0], ..BuildingType::named("house") };
+        for seed in 0..50 {
+            let row = build(&lot(40_000), &style, &[hall.clone(), house.clone()], seed);
+            let bounds: Vec<_> = row.iter().map(|building| building.footprint.bounds()).collect();
+            assert!(row.len() >= 4 && row.iter().all(|building| building.label.name() == "house"));
+            assert!(bounds.iter().all(|b| b.min.y < 10 && (4_999.0..=10_001.0).contains(&b.size().x)), "{bounds:?}");
+            assert!(bounds.windows(2).all(|pair| (0..10).contains(&(pair[1].min.x - pair[0].max.x))), "{bounds:?}");
+            assert!(bounds[0].min.x < 10 && bounds[row.len() - 1].max.x > 35_000, "{bounds:?}");
+        }
+    }
+
+    #[test]
+    fn a_building_that_stands_alone_is_centred_among_its_trees() {
+        let (lot, villa) = (lot(40_000), BuildingType { is_alone: true, ..BuildingType::named("villa") });
+        let row = build(&lot, &Style::default(), &[villa], 3);
+        let bounds = row[0].footprint.bounds();
+        assert_eq!((row.len(), (bounds.min.x + bounds.max.x + 5) / 20), (1, 2_000));
+        let trees = plant(&lot.polygon(), &row, 100.0, 3);
+        assert!(
+            (9..=12).contains(&trees.len()) && trees.iter().all(|tree| !bounds.grown(1_000).contains(tree.position))
+        );
     }
 
     #[test]

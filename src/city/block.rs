@@ -1,13 +1,12 @@
 use std::sync::Arc;
 
-use super::Attributes;
-use crate::buildings::{Design, FLOOR_HEIGHT_M};
+use crate::buildings::{Design, Tree};
 use crate::fingerprint::{Fingerprint, feed_fields};
 use crate::geometry::{Bounds, MM_PER_M, Plot, Point, Polygon};
 use crate::parcels::{Method, Role, Style};
 use crate::{Id, Revision};
 
-/// Land enclosed by roads, and the parcels that partition it.
+/// Land enclosed by roads or beside one, and the parcels that partition it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Block {
     pub(crate) id: Id,
@@ -16,6 +15,9 @@ pub struct Block {
     pub(crate) land: u128,
     /// A point inside that outline, which decides the district that the block is in.
     pub(crate) middle: Point,
+    /// The ends of its run, if it lies outside every loop.
+    pub(crate) run: Option<[Point; 2]>,
+    pub(crate) year: Option<i32>,
     pub(crate) style: Arc<Style>,
     pub(crate) has_own_style: bool,
     pub(crate) method: Method,
@@ -40,7 +42,12 @@ impl Block {
         &self.style
     }
 
-    /// The method that cut the block, which differs from its style's if that failed.
+    /// That of its newest road.
+    pub fn year(&self) -> Option<i32> {
+        self.year
+    }
+
+    /// The method that cut the block. It differs from its style's outside every loop, or if that failed.
     pub fn method(&self) -> Method {
         self.method
     }
@@ -82,7 +89,9 @@ pub struct Parcel {
     pub(crate) is_pinned: bool,
     pub(crate) is_handmade: bool,
     pub(crate) born: Revision,
-    pub(crate) building: Option<Design>,
+    pub(crate) year: Option<i32>,
+    pub(crate) buildings: Vec<Design>,
+    pub(crate) trees: Vec<Tree>,
 }
 
 impl Parcel {
@@ -106,6 +115,11 @@ impl Parcel {
         f64::from(self.frontage_mm) / MM_PER_M
     }
 
+    /// The year of its block when it was first laid out.
+    pub fn year(&self) -> Option<i32> {
+        self.year
+    }
+
     /// Whether edits must leave its shape alone.
     pub fn is_pinned(&self) -> bool {
         self.is_pinned
@@ -116,55 +130,6 @@ impl Parcel {
     }
 }
 
-feed_fields!(Block: id, outline, land, style, has_own_style, method, fell_back, parcels);
+feed_fields!(Block: id, outline, land, run, year, style, has_own_style, method, fell_back, parcels);
 // When a parcel was born is history, which the digest of the live state leaves out.
-feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, building);
-
-/// A lot's building, with the lot's `height`, `floors` and `building_type` attributes applied.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Building<'c> {
-    pub(crate) parcel: Id,
-    pub(crate) design: &'c Design,
-    pub(crate) attributes: &'c Attributes,
-}
-
-impl<'c> Building<'c> {
-    /// Follows from its parcel's ID.
-    pub fn id(&self) -> Id {
-        self.parcel.counterpart()
-    }
-
-    /// The lot that it stands on.
-    pub fn parcel(&self) -> Id {
-        self.parcel
-    }
-
-    /// Inside the lot.
-    pub fn footprint(&self) -> &'c Polygon {
-        &self.design.footprint
-    }
-
-    /// From the ground to the top of the roof.
-    pub fn height_m(&self) -> f64 {
-        let from_floors = self.positive("floors").map(|floors| floors * FLOOR_HEIGHT_M);
-        self.positive("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
-    }
-
-    /// At least one.
-    pub fn floors(&self) -> u32 {
-        let from_height = self.positive("height").map(|height| height / FLOOR_HEIGHT_M);
-        self.positive("floors").or(from_height).map_or(self.design.floors, |floors| (floors as u32).max(1))
-    }
-
-    /// A type such as `house`.
-    pub fn kind(&self) -> &'c str {
-        self.attributes.get("building_type").and_then(|value| value.as_str()).unwrap_or(self.design.kind.name())
-    }
-
-    fn positive(&self, key: &str) -> Option<f64> {
-        const TALLER_THAN_ANY: f64 = 10_000.0;
-        let value = self.attributes.get(key)?;
-        let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok())?;
-        (number > 0.0 && number < TALLER_THAN_ANY).then_some(number)
-    }
-}
+feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, buildings, trees);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{City, Entity, Key, Parcel, Table};
+use super::{Attributes, City, Entity, Key, Parcel, Table};
 use crate::geometry::Bounds;
 use crate::{Id, Kind};
 
@@ -82,14 +82,17 @@ impl Difference {
                 Table::Nodes | Table::Roads => compare(id, false),
                 Table::Attributes if before.attributes(id).keys_that_differ(after.attributes(id)).next().is_some() => {
                     compare(id, true);
-                    let look = |city: &'_ City| match city.entity(id.counterpart()) {
+                    let look = |city: &'_ City, id: Id| match city.entity(id) {
                         Some(Entity::Building(building)) => {
                             Some((building.height_m(), building.floors(), building.kind().to_owned()))
                         }
                         _ => None,
                     };
-                    if look(before) != look(after) {
-                        compare(id.counterpart(), true);
+                    let buildings =
+                        after.find_parcel(id).into_iter().flat_map(|found| after.parts_of(found.1, Kind::Building));
+                    for id in buildings.map(|building| building.id()).filter(|&id| look(before, id) != look(after, id))
+                    {
+                        compare(id, true);
                     }
                 }
                 Table::Blocks => {
@@ -109,9 +112,14 @@ impl Difference {
             {
                 entities.push((Kind::Parcel, id, presence(old.is_some(), new.is_some())));
             }
-            let [old, new] = [old, new].map(|side| side.and_then(|(_, parcel)| parcel.building.as_ref()));
-            if old != new {
-                entities.push((Kind::Building, id.counterpart(), presence(old.is_some(), new.is_some())));
+            let sides = [old, new].map(|side| side.map(|(_, parcel)| parcel));
+            for kind in Parcel::PARTS {
+                for number in 0..sides.iter().flatten().map(|parcel| parcel.count_of(kind)).max().unwrap_or(0) {
+                    let [old, new] = sides.map(|side| side?.part(kind, number, Attributes::NONE));
+                    if old != new {
+                        entities.push((kind, id.part(kind, number), presence(old.is_some(), new.is_some())));
+                    }
+                }
             }
         }
         entities.sort_unstable();
@@ -196,7 +204,7 @@ fn presence(was: bool, is: bool) -> Presence {
 
 /// What readers see of a parcel.
 fn outward(parcel: &Parcel) -> impl PartialEq + '_ {
-    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned)
+    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year)
 }
 
 impl Parcel {
@@ -222,6 +230,7 @@ impl City {
         }
         let mut keys = BTreeSet::new();
         keys.extend((self.settings != other.settings).then_some(Key::SETTINGS));
+        keys.extend(differing(Table::Assets, &self.assets, &other.assets));
         keys.extend(differing(Table::Nodes, self.graph.nodes(), other.graph.nodes()));
         keys.extend(differing(Table::Roads, self.graph.roads(), other.graph.roads()));
         keys.extend(differing(Table::Blocks, &self.blocks, &other.blocks));

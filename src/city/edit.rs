@@ -36,15 +36,20 @@ impl Transaction<'_> {
     }
 
     fn perform(&mut self, op: &Op) -> Result<()> {
+        let now = self.city.year();
+        let dated = |road: &NewRoad| {
+            let year = road.profile.year.or(now);
+            require!(year <= now, "the road's year is later than the city's. Move the city on with setYear first");
+            Ok(Profile { year, ..road.profile.clone() })
+        };
         match op {
             Op::AddRoad { road, snap } => self.edit_roads(std::slice::from_ref(road), |editor| {
-                editor.add(&road.course, &road.profile, snap_mm(*snap)?)
+                editor.add(&road.course, &dated(road)?, snap_mm(*snap)?)
             }),
             Op::ImportRoads { roads, snap } => {
                 (self.context.progress)("joining roads", 0, roads.len() as u64);
-                self.edit_roads(roads, |editor| {
-                    editor.import(roads.iter().map(|r| (&r.course, &r.profile)), snap_mm(*snap)?)
-                })
+                let lines = roads.iter().map(|road| Ok((&road.course, dated(road)?))).collect::<Result<_>>()?;
+                self.edit_roads(roads, |editor| editor.import(lines, snap_mm(*snap)?))
             }
             Op::RemoveRoad(road) => self.edit_roads(&[], |editor| editor.remove(*road)),
             Op::MoveNode { node, to, snap } => {
@@ -83,6 +88,13 @@ impl Transaction<'_> {
                 self.change_settings(|settings| settings.origin = Some(*origin));
                 Ok(())
             }
+            Op::SetYear(year) => self.set_year(*year),
+            Op::BeginPeriod(period) => self.begin_period(period),
+            Op::SetTerrain(terrain) => {
+                self.set_terrain(terrain);
+                Ok(())
+            }
+            Op::SetTimeline(text) => self.set_timeline(text),
             Op::AddCredit(credit) => {
                 if !self.city.credits().contains(credit) {
                     self.change_settings(|settings| settings.credits.push(credit.clone()));
@@ -169,7 +181,7 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
+    pub fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
         let mut settings = Settings::clone(&self.city.settings);
         change(&mut settings);
         self.put(Key::SETTINGS, Some(Record::Settings(Arc::new(settings))));

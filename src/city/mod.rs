@@ -3,6 +3,7 @@
 //! Nothing here reads a clock or a file. What an event needs from earlier revisions comes through
 //! the `Past` trait.
 
+mod asset;
 mod attributes;
 mod block;
 mod derive;
@@ -10,6 +11,8 @@ mod difference;
 mod edit;
 mod lineage;
 mod op;
+mod parts;
+mod period;
 mod query;
 mod record;
 mod revert;
@@ -21,13 +24,18 @@ mod survey;
 mod touch;
 mod transaction;
 
+pub(crate) use asset::Asset;
+pub use asset::Terrain;
 pub(crate) use attributes::Attribute;
 pub use attributes::Attributes;
-pub use block::{Block, Building, Parcel};
+pub use block::{Block, Parcel};
 pub use difference::{Difference, ParcelChange, Tally};
 pub use lineage::Lineage;
 pub(crate) use lineage::PastLayout;
 pub use op::{Motion, NewRoad, Op, Reshape, RoadChange, StyleTarget};
+pub use parts::{Building, Object};
+pub use period::Period;
+pub(crate) use period::YEARS;
 pub use query::{Entity, Query};
 pub(crate) use record::{Change, Key, Record, Table, Version};
 pub use settings::Origin;

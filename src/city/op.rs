@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{Origin, Touch};
+use super::{Origin, Period, Terrain, Touch};
 use crate::error::require;
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point, Vector};
 use crate::parcels::StyleChange;
@@ -48,6 +48,14 @@ pub enum Op {
     SetOrigin(Origin),
     /// Adds a notice that travels with the city's data.
     AddCredit(String),
+    /// Moves the city on to a year, which new roads then date from.
+    SetYear(i32),
+    /// Moves the city on to the first year of a period.
+    BeginPeriod(Period),
+    /// Keeps the ground that the city stands on.
+    SetTerrain(Terrain),
+    /// Keeps the text of the timeline that the city grows by.
+    SetTimeline(String),
 }
 
 impl Op {
@@ -80,6 +88,10 @@ impl Op {
             Self::SetSeed(_) => "setSeed",
             Self::SetOrigin(_) => "setOrigin",
             Self::AddCredit(_) => "addCredit",
+            Self::SetYear(_) => "setYear",
+            Self::BeginPeriod(_) => "beginPeriod",
+            Self::SetTerrain(_) => "setTerrain",
+            Self::SetTimeline(_) => "setTimeline",
         }
     }
 
@@ -104,7 +116,11 @@ impl Op {
             | Self::ImportRoads { .. }
             | Self::SetSeed(_)
             | Self::SetOrigin(_)
-            | Self::AddCredit(_) => Vec::new(),
+            | Self::AddCredit(_)
+            | Self::SetYear(_)
+            | Self::BeginPeriod(_)
+            | Self::SetTerrain(_)
+            | Self::SetTimeline(_) => Vec::new(),
         }
     }
 }

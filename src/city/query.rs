@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{Block, Building, City, Parcel};
+use super::{Block, Building, City, Object, Parcel};
 use crate::geometry::{Bounds, Point};
 use crate::roads::Road;
 use crate::{Id, Kind};
@@ -23,6 +23,8 @@ pub enum Entity<'c> {
     Parcel(&'c Parcel, Id),
     /// A building.
     Building(Building<'c>),
+    /// A tree or another small thing.
+    Object(Object<'c>),
 }
 
 impl Entity<'_> {
@@ -34,6 +36,7 @@ impl Entity<'_> {
             Self::Block(block) => block.id,
             Self::Parcel(parcel, _) => parcel.id,
             Self::Building(building) => building.id(),
+            Self::Object(object) => object.id(),
         }
     }
 
@@ -45,6 +48,19 @@ impl Entity<'_> {
             Self::Block(_) => Kind::Block,
             Self::Parcel(..) => Kind::Parcel,
             Self::Building(_) => Kind::Building,
+            Self::Object(_) => Kind::Object,
+        }
+    }
+
+    /// When it was built, if the city had a year then. Nodes have none.
+    pub fn year(&self) -> Option<i32> {
+        match self {
+            Self::Node(..) => None,
+            Self::Road(road) => road.profile.year,
+            Self::Block(block) => block.year,
+            Self::Parcel(parcel, _) => parcel.year,
+            Self::Building(building) => building.year(),
+            Self::Object(object) => object.year(),
         }
     }
 
@@ -56,6 +72,7 @@ impl Entity<'_> {
             Self::Block(block) => block.bounds(),
             Self::Parcel(parcel, _) => parcel.polygon.bounds(),
             Self::Building(building) => building.footprint().bounds(),
+            Self::Object(object) => Bounds::around([object.position()]),
         }
     }
 
@@ -65,7 +82,7 @@ impl Entity<'_> {
         area.intersects(bounds)
             && (area.encloses(bounds)
                 || match self {
-                    Self::Node(..) => true,
+                    Self::Node(..) | Self::Object(_) => true,
                     Self::Road(road) => road.segments().any(|segment| segment.touches_bounds(area)),
                     Self::Block(block) => block.polygon().touches_bounds(area),
                     Self::Parcel(parcel, _) => parcel.polygon.touches_bounds(area),
@@ -80,6 +97,7 @@ impl Entity<'_> {
             Self::Block(block) => block.polygon().contains(point),
             Self::Parcel(parcel, _) => parcel.polygon.contains(point),
             Self::Building(building) => building.footprint().contains(point),
+            Self::Object(object) => object.position() == point,
         }
     }
 }
@@ -115,8 +133,7 @@ impl City {
         let road = || self.graph.roads().get(&id).map(|road| Entity::Road(road));
         let node = || self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point));
         let block = || self.blocks.get(&id).map(|block| Entity::Block(block));
-        let building = || self.building_on(self.find_parcel(id.counterpart())?.1);
-        road().or_else(node).or_else(block).or_else(building)
+        road().or_else(node).or_else(block).or_else(|| self.part(id))
     }
 
     /// The entities that a query selects, in order of kind and then ID.
@@ -154,15 +171,10 @@ impl City {
             if query.wants(Kind::Parcel) {
                 found.extend(block.parcels.iter().map(|parcel| Entity::Parcel(parcel, block.id)));
             }
-            if query.wants(Kind::Building) {
-                found.extend(block.parcels.iter().filter_map(|parcel| self.building_on(parcel)));
+            for kind in Parcel::PARTS.into_iter().filter(|&kind| query.wants(kind)) {
+                found.extend(block.parcels.iter().flat_map(|parcel| self.parts_of(parcel, kind)));
             }
         }
         found
-    }
-
-    fn building_on<'c>(&'c self, parcel: &'c Parcel) -> Option<Entity<'c>> {
-        let design = parcel.building.as_ref()?;
-        Some(Entity::Building(Building { parcel: parcel.id, design, attributes: self.attributes(parcel.id) }))
     }
 }

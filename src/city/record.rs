@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Attributes, Block, Lineage, PastLayout, Settings};
+use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Point;
 use crate::roads::Road;
@@ -11,6 +11,7 @@ use crate::{Id, Revision};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Table {
     Settings,
+    Assets,
     Nodes,
     Roads,
     Blocks,
@@ -46,6 +47,7 @@ impl Key {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Record {
     Settings(Arc<Settings>),
+    Asset(Asset),
     Node(Point),
     Road(Arc<Road>),
     Block(Arc<Block>),
@@ -66,6 +68,7 @@ macro_rules! record_accessors {
 
 record_accessors! {
     settings: Settings => Arc<Settings>,
+    asset: Asset => Asset,
     node: Node => Point,
     road: Road => Arc<Road>,
     block: Block => Arc<Block>,
@@ -80,6 +83,7 @@ impl Record {
         match self {
             _ if !key.table.is_live() => return 0,
             Self::Settings(settings) => Fingerprint::new("settings").with(settings),
+            Self::Asset(asset) => Fingerprint::new("asset").with(&key.id).with(asset),
             Self::Node(point) => Fingerprint::new("node").with(&key.id).with(point),
             Self::Road(road) => Fingerprint::new("road").with(road),
             Self::Block(block) => Fingerprint::new("block").with(block),

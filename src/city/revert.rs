@@ -41,6 +41,10 @@ impl Transaction<'_> {
         self.refuse_if_any(&clashes, commit)?;
         self.revert_roads(&changes, &mut clashes);
         in_table(Table::Settings).for_each(|change| self.revert_settings(change, &mut clashes));
+        for change in in_table(Table::Assets) {
+            clashes.extend((self.base.record(change.key).as_ref() != change.new_record()).then_some(Touch::Settings));
+            self.put(change.key, change.old().cloned());
+        }
         self.revert_blocks(in_table(Table::Blocks).collect(), &mut clashes);
         self.refuse_if_any(&clashes, commit)?;
 
@@ -103,6 +107,8 @@ impl Transaction<'_> {
         let mut settings = Settings::clone(&self.city.settings);
         let mut is_clear = revert_field(&mut settings.style, &old.style, &new.style);
         is_clear &= revert_field(&mut settings.districts, &old.districts, &new.districts);
+        is_clear &= revert_field(&mut settings.year, &old.year, &new.year);
+        is_clear &= revert_field(&mut settings.periods, &old.periods, &new.periods);
         clashes.extend((!is_clear).then_some(Touch::Settings));
         // Other roads may have been drawn in this frame, or from this source.
         let has_other_roads = self.city.graph.roads().keys().any(|id| !self.pending.roads.contains(id));

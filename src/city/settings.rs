@@ -1,10 +1,13 @@
 use std::sync::Arc;
 
+use super::Period;
 use crate::Result;
+use crate::blocks::Depths;
 use crate::error::require;
 use crate::fingerprint::feed_fields;
-use crate::geometry::{Point, Polygon};
+use crate::geometry::{MM_PER_M, Point, Polygon, Segment};
 use crate::parcels::Style;
+use crate::roads::Road;
 
 /// Where on Earth a city's frame is centred, in WGS 84 degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,13 +43,40 @@ pub(crate) struct Settings {
     pub districts: Vec<(Polygon, Arc<Style>)>,
     /// Notices that the city's sources ask for.
     pub credits: Vec<String>,
+    pub year: Option<i32>,
+    /// In order of their start.
+    pub periods: Vec<Period>,
 }
 
 impl Settings {
-    pub fn style_at(&self, point: Point) -> &Arc<Style> {
-        self.districts.iter().rev().find(|(area, _)| area.contains(point)).map_or(&self.style, |(_, style)| style)
+    /// The style of land at a point whose newest road is from a year.
+    pub fn style_at(&self, point: Point, year: Option<i32>) -> &Arc<Style> {
+        let district = self.districts.iter().rev().find(|(area, _)| area.contains(point));
+        district.map_or_else(|| self.usual_style(year), |(_, style)| style)
+    }
+
+    /// That of a year's period, or else the city's.
+    pub fn usual_style(&self, year: Option<i32>) -> &Arc<Style> {
+        self.period_of(year).map_or(&self.style, |period| &period.style)
+    }
+
+    pub fn roadside_depths(&self) -> impl Iterator<Item = f64> + '_ {
+        let styles =
+            self.districts.iter().map(|district| &district.1).chain(self.periods.iter().map(|period| &period.style));
+        styles.chain([&self.style]).map(|style| style.roadside_depth)
+    }
+}
+
+impl Depths for Settings {
+    fn beside(&self, road: &Road) -> f64 {
+        let [start, end] = road.course.ends();
+        self.style_at(Segment::new(start, end).at(0.5).point(), road.profile.year).roadside_depth * MM_PER_M
+    }
+
+    fn deepest(&self) -> f64 {
+        self.roadside_depths().fold(0.0, f64::max) * MM_PER_M
     }
 }
 
 feed_fields!(Origin: lon, lat);
-feed_fields!(Settings: seed, origin, style, districts, credits);
+feed_fields!(Settings: seed, origin, style, districts, credits, year, periods);

@@ -5,10 +5,12 @@ use imbl::OrdMap;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
-use super::{Attributes, Block, Change, Key, Lineage, Origin, Parcel, PastLayout, Record, Settings, Table, Version};
+use super::{
+    Asset, Attributes, Block, Change, Key, Lineage, Origin, Parcel, PastLayout, Record, Settings, Table, Version,
+};
 use crate::geometry::{Bounds, GridIndex};
 use crate::parcels::{Role, Style};
-use crate::roads::RoadGraph;
+use crate::roads::{Road, RoadGraph};
 use crate::{Error, Id, Kind, Result, Revision};
 
 /// Only for look-ups: its order is not defined.
@@ -21,6 +23,7 @@ pub struct City {
     digest: Digest,
     counts: Counts,
     pub(super) settings: Arc<Settings>,
+    pub(super) assets: OrdMap<Id, Asset>,
     pub(super) graph: RoadGraph,
     pub(super) blocks: OrdMap<Id, Arc<Block>>,
     pub(super) attributes: OrdMap<Id, Arc<Attributes>>,
@@ -47,6 +50,7 @@ impl fmt::Display for Digest {
 struct Counts {
     lots: i64,
     buildings: i64,
+    objects: i64,
     fallbacks: i64,
 }
 
@@ -61,6 +65,7 @@ pub struct Stats {
     pub parcels: u64,
     pub lots: u64,
     pub buildings: u64,
+    pub objects: u64,
     /// Blocks that defeated their style, and were cut in a simpler way or not at all.
     pub fallbacks: u64,
 }
@@ -105,14 +110,25 @@ impl City {
             parcels: self.blocks_of_parcels.len() as u64,
             lots: self.counts.lots as u64,
             buildings: self.counts.buildings as u64,
+            objects: self.counts.objects as u64,
             fallbacks: self.counts.fallbacks as u64,
         }
     }
 
     /// The box around all roads and blocks.
     pub fn bounds(&self) -> Bounds {
-        let roads = self.graph.roads().values().map(|road| road.bounds()).reduce(Bounds::union);
-        roads.unwrap_or_else(|| self.blocks.values().map(|block| block.bounds()).fold(Bounds::EMPTY, Bounds::union))
+        let blocks = self.blocks.values().map(|block| block.bounds());
+        self.roads().map(Road::bounds).chain(blocks).fold(Bounds::EMPTY, Bounds::union)
+    }
+
+    /// In order of ID.
+    pub(crate) fn roads(&self) -> impl Iterator<Item = &Road> {
+        self.graph.roads().values().map(Arc::as_ref)
+    }
+
+    /// In order of ID.
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
+        self.blocks.values().map(Arc::as_ref)
     }
 
     /// The attributes of a live parcel, block or road.
@@ -141,6 +157,7 @@ impl City {
     pub(crate) fn record(&self, Key { table, id }: Key) -> Option<Record> {
         match table {
             Table::Settings => (*self.settings != Settings::default()).then(|| Record::Settings(self.settings.clone())),
+            Table::Assets => self.assets.get(&id).cloned().map(Record::Asset),
             Table::Nodes => self.graph.nodes().get(&id).copied().map(Record::Node),
             Table::Roads => self.graph.roads().get(&id).cloned().map(Record::Road),
             Table::Blocks => self.blocks.get(&id).cloned().map(Record::Block),
@@ -184,6 +201,10 @@ impl City {
         }
         match table {
             Table::Settings => self.settings = record.and_then(Record::settings).cloned().unwrap_or_default(),
+            Table::Assets => match record.and_then(Record::asset) {
+                Some(asset) => _ = self.assets.insert(id, asset.clone()),
+                None => _ = self.assets.remove(&id),
+            },
             Table::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
             Table::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
             Table::Blocks => self.store_block(id, record.and_then(Record::block)),
@@ -245,9 +266,10 @@ impl City {
             };
             for (block, sign) in change.sides(Record::block).into_iter().zip([-1, 1]) {
                 let Some(block) = block else { continue };
-                let count = |test: fn(&&Parcel) -> bool| sign * block.parcels.iter().filter(test).count() as i64;
-                self.counts.lots += count(|parcel| parcel.role == Role::Lot);
-                self.counts.buildings += count(|parcel| parcel.building.is_some());
+                let count = |each: fn(&Parcel) -> usize| sign * block.parcels.iter().map(each).sum::<usize>() as i64;
+                self.counts.lots += count(|parcel| (parcel.role == Role::Lot).into());
+                self.counts.buildings += count(|parcel| parcel.buildings.len());
+                self.counts.objects += count(|parcel| parcel.trees.len());
                 self.counts.fallbacks += sign * i64::from(block.fell_back);
             }
         }

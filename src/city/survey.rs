@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::{Block, City, Entity};
 use crate::Id;
-use crate::blocks::{Zone, faces_touching, land_of};
+use crate::blocks::{Zone, land_of, reach_of};
 use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
-use crate::roads::Road;
+use crate::roads::{Road, RoadGraph};
 
 /// Parcels that share less only touch at a corner.
 const LEAST_SHARED_MM: f64 = 1_000.0;
@@ -61,9 +61,11 @@ impl City {
     pub(crate) fn lands_of(&self, blocks: &[&Block]) -> Vec<Plot> {
         let mut zone = Zone::default();
         blocks.iter().for_each(|block| zone.add_point(block.middle));
-        let lands = faces_touching(&self.graph, &zone).into_par_iter().flat_map_iter(|face| land_of(&face));
+        let nothing = RoadGraph::default();
+        let [_, reach] = reach_of(&zone, [(&nothing, &*self.settings), (&self.graph, &*self.settings)]);
+        let lands = reach.faces.into_par_iter().flat_map_iter(|face| land_of(&face));
         let mut lands: FxHashMap<u128, Plot> = lands.map(|land| (Block::fingerprint_of(&land), land)).collect();
-        // A block from an earlier generator may match none.
+        // A roadside block matches none, nor may one from an earlier generator.
         blocks.iter().map(|block| lands.remove(&block.land).unwrap_or_else(|| block.outline.clone())).collect()
     }
 

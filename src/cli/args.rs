@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
-use platbook_client::v1;
+use platbook_client::{ops, v1};
 
 use super::values::{self, OutputFile};
 use crate::{Crs, Method, Preset};
@@ -48,6 +48,8 @@ pub enum Command {
     Import(Import),
     /// Apply a JSON list of operations, all or none
     Edit(Edit),
+    /// Grow settlements along a timeline, or carry on with the last one
+    Grow(Grow),
     /// Take back your last commit
     Undo(Step),
     /// Take back your last undo
@@ -68,7 +70,7 @@ pub enum Command {
     Query(Query),
     /// Write GeoJSON
     Export(Export),
-    /// Draw a map as PNG or SVG
+    /// Draw a map as PNG or SVG, or the city's growth as a GIF
     Render(Render),
     /// List commits, newest first
     Log(Log),
@@ -78,6 +80,10 @@ pub enum Command {
     Lineage(Lineage),
     /// Print commits as they are made
     Watch(Watch),
+    /// Print what was built from each year to the next
+    Replay(Replay),
+    /// Print the timeline that a city last grew by
+    Timeline(State),
     /// Cut the polygons of a file into parcels, with no database
     Subdivide(Subdivide),
     /// Measure how well generated parcels match observed ones, with no database
@@ -242,9 +248,52 @@ pub struct Style {
 #[derive(Args)]
 pub struct State {
     pub city: String,
-    /// A revision number, a tag, or a time such as 2026-05-01T12:00Z [default: the latest]
+    /// A revision number, a tag, a time such as 2026-05-01T12:00Z, or year:1450 [default: the latest]
     #[arg(long, value_name = "REV", value_parser = values::at)]
-    pub at: Option<v1::At>,
+    at: Option<v1::At>,
+    /// The city as it was in this year of its growth
+    #[arg(long, conflicts_with = "at", allow_negative_numbers = true)]
+    year: Option<i32>,
+}
+
+impl State {
+    pub fn at(&self) -> v1::At {
+        self.year.map(ops::year).or(self.at.clone()).unwrap_or_default()
+    }
+}
+
+#[derive(Args)]
+pub struct Grow {
+    pub city: String,
+    /// A TOML file, or - for stdin. docs/growth.md describes it [default: the city's last timeline]
+    pub timeline: Option<PathBuf>,
+    /// The source of random choices [default: the timeline's, or else the city's]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Stop before the first commit that would pass this year
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    pub until: Option<i32>,
+    /// A GeoTIFF, ASCII grid or PNG to use in place of the timeline's terrain
+    #[arg(long, value_name = "FILE")]
+    pub terrain: Option<PathBuf>,
+    #[command(flatten)]
+    pub author: Author,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    pub city: String,
+    /// Start from the city as it was in this year [default: the empty city]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    pub from: Option<i32>,
+    /// End with this year [default: the latest]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    pub to: Option<i32>,
+    #[command(flatten)]
+    pub area: Area,
+    /// The coordinate system of positions
+    #[arg(long, value_name = "EPSG:N|local", default_value = "local")]
+    pub crs: Crs,
 }
 
 #[derive(Args)]
@@ -311,9 +360,9 @@ pub struct Export {
 
 #[derive(Args)]
 pub struct Picture {
-    /// The picture's longer side
-    #[arg(long, value_name = "PIXELS", default_value_t = 2000, value_parser = clap::value_parser!(u32).range(16..=16_384))]
-    pub size: u32,
+    /// The picture's longer side [default: 2000, or 900 for a GIF]
+    #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(16..=16_384))]
+    pub size: Option<u32>,
     #[command(flatten)]
     pub area: Area,
 }
@@ -322,9 +371,12 @@ pub struct Picture {
 pub struct Render {
     #[command(flatten)]
     pub state: State,
-    /// A .png or .svg file
+    /// A .png or .svg file, or a .gif for an animation of the growth
     #[arg(value_name = "OUT", value_parser = values::picture_file)]
     pub out: OutputFile,
+    /// The year that an animation starts with [default: the first]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    pub from: Option<i32>,
     #[command(flatten)]
     pub picture: Picture,
 }
@@ -409,6 +461,6 @@ pub struct Tag {
     /// The tag to set. Without it, tags are listed
     pub name: Option<String>,
     /// Delete the tag instead
-    #[arg(long, requires = "name", conflicts_with = "at")]
+    #[arg(long, requires = "name", conflicts_with_all = ["at", "year"])]
     pub delete: bool,
 }

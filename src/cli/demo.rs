@@ -1,22 +1,29 @@
 //! The sample city.
 
-use platbook_client::Client;
+use platbook_client::{Client, Error, v1};
 
 use super::Outcome;
-use super::write::read_ops;
 
 pub const CITY: &str = "demo";
+const TIMELINE: &str = include_str!("../../examples/timelines/market-town.toml");
 
-/// Leaves the city alone if it is already there.
+/// Grows the market town, or what is left of its timeline. Another city of that name is left alone.
 pub async fn add_city(client: &Client) -> Outcome {
-    if !client.cities().await?.iter().any(|city| city.name == CITY) {
-        client.city(CITY).by("demo").edit(read_ops(include_bytes!("../../examples/demo.json"))?).await?;
+    let city = client.city(CITY).by("demo");
+    if client.cities().await?.iter().any(|city| city.name == CITY) {
+        let latest = city.log(v1::LogRequest { limit: 1, ..Default::default() }).await?;
+        if latest.iter().any(|commit| commit.author != "demo") {
+            return Ok(());
+        }
     }
+    let timeline = Some(v1::File { name: "market-town.toml".into(), data: TIMELINE.into() });
+    let mut steps = city.grow(v1::GrowRequest { timeline, ..Default::default() }).await?;
+    while steps.message().await.map_err(Error::from)?.is_some() {}
     Ok(())
 }
 
 pub fn hints(url: &str) -> String {
-    let commands = ["render demo demo.png", "query demo --point 30,20", "log demo"];
+    let commands = ["render demo growth.gif", "stats demo --year 1600", "log demo"];
     let commands = commands.map(|command| format!("  platbook --server {url} {command}\n")).concat();
-    format!("It has the sample city \"{CITY}\". In another terminal, try:\n{commands}")
+    format!("It has the market town \"{CITY}\" and its history. In another terminal, try:\n{commands}")
 }

@@ -4,6 +4,7 @@ mod args;
 mod console;
 mod demo;
 mod files;
+mod grow;
 mod read;
 mod serve;
 mod tools;
@@ -47,6 +48,9 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         Command::Serve(args) => serve::serve(&target, args, console).await,
         Command::Import(args) => write::import(&target, args, console).await,
         Command::Edit(args) => write::edit(&target, args, console).await,
+        Command::Grow(args) => grow::grow(&target, args, console).await,
+        Command::Replay(args) => grow::replay(&existing().await?, args, console).await,
+        Command::Timeline(args) => grow::timeline(&existing().await?, args, console).await,
         Command::Undo(args) => write::report(args.handle(&existing().await?).undo().await?, &args.terms, console),
         Command::Redo(args) => write::report(args.handle(&existing().await?).redo().await?, &args.terms, console),
         Command::Revert(args) => {

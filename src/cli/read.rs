@@ -17,7 +17,7 @@ pub async fn cities(client: &Client, console: &Console) -> Outcome {
 }
 
 pub async fn stats(client: &Client, args: args::State, console: &Console) -> Outcome {
-    let stats = console.waiting("reading", client.city(args.city).stats(args.at.unwrap_or_default())).await?;
+    let stats = console.waiting("reading", client.city(&args.city).stats(args.at())).await?;
     console.show(&stats, |stats| {
         let counts = [
             ("revision", stats.revision),
@@ -27,10 +27,12 @@ pub async fn stats(client: &Client, args: args::State, console: &Console) -> Out
             ("parcels", stats.parcels),
             ("lots", stats.lots),
             ("buildings", stats.buildings),
+            ("objects", stats.objects),
             ("fallbacks", stats.fallbacks),
             ("seed", stats.seed),
         ];
         let mut rows: Vec<(&str, String)> = counts.map(|(name, number)| (name, number.to_string())).into();
+        rows.extend(stats.year.map(|year| ("year", format!("{year} {}", stats.period))));
         let frame =
             stats.origin.map(|origin| format!("metres from longitude {}, latitude {}", origin.lon(), origin.lat()));
         rows.push(("frame", frame.unwrap_or("metres on a plain plane".into())));
@@ -65,10 +67,10 @@ impl args::Selection {
 }
 
 pub async fn query(client: &Client, args: args::Query, console: &Console) -> Outcome {
-    let city = client.city(args.state.city);
+    let city = client.city(&args.state.city);
     let mut responses = city
         .query(v1::QueryRequest {
-            at: args.state.at,
+            at: Some(args.state.at()),
             selection: Some(args.selection.message()),
             crs: args.crs.to_string(),
             surveys: true,
@@ -109,7 +111,10 @@ fn describe(entity: &v1::Entity) -> Outcome<String> {
                 facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
             }),
             Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
+            Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
         };
+    let facts =
+        entity.year.map_or(facts.clone(), |year| format!("{}, from {year} {}", facts.trim_end(), entity.period));
     Ok(format!("{kind:<9}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)
         .trim_end()
         .to_owned())
@@ -129,16 +134,20 @@ fn crs_name(crs: Option<Crs>) -> String {
 }
 
 pub async fn export(client: &Client, args: args::Export, console: &Console) -> Outcome {
-    let chunks = client
-        .city(args.state.city)
-        .export(args.state.at.unwrap_or_default(), args.selection.message(), &crs_name(args.crs))
-        .await?;
+    let chunks =
+        client.city(&args.state.city).export(args.state.at(), args.selection.message(), &crs_name(args.crs)).await?;
     save(chunks, &args.out.path, console).await
 }
 
 pub async fn render(client: &Client, args: args::Render, console: &Console) -> Outcome {
-    let view = v1::View { r#box: args.picture.area.chosen(), size: args.picture.size };
-    let chunks = client.city(args.state.city).render(args.state.at.unwrap_or_default(), args.out.format, view).await?;
+    let view = v1::View { r#box: args.picture.area.chosen(), size: args.picture.size.unwrap_or_default() };
+    if args.from.is_some() && args.out.format != v1::Format::Gif {
+        return Err("--from starts an animation. Name a .gif file, or use --year for one picture".into());
+    }
+    let (at, from) = (Some(args.state.at()), args.from.map(ops::year));
+    let request =
+        v1::RenderRequest { at, from, format: args.out.format.into(), view: Some(view), ..Default::default() };
+    let chunks = client.city(&args.state.city).render(request).await?;
     save(chunks, &args.out.path, console).await
 }
 
@@ -153,14 +162,14 @@ async fn save(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) 
 
 pub async fn log(client: &Client, args: args::Log, console: &Console) -> Outcome {
     let request = v1::LogRequest {
-        at: args.state.at,
+        at: Some(args.state.at()),
         author: args.author.unwrap_or_default(),
         r#box: args.area.chosen(),
         entity: args.entity.unwrap_or_default(),
         limit: args.limit.unwrap_or_default(),
         ..Default::default()
     };
-    console.list(&client.city(args.state.city).log(request).await?, commit_line)
+    console.list(&client.city(&args.state.city).log(request).await?, commit_line)
 }
 
 fn commit_line(commit: &v1::Commit) -> String {
@@ -194,7 +203,7 @@ pub async fn diff(client: &Client, args: args::Diff, console: &Console) -> Outco
             diff: Some(request),
             format: out.format.into(),
             crs: crs_name(args.crs),
-            size: args.picture.size,
+            size: args.picture.size.unwrap_or_default(),
         };
         files::download(city.export_diff(export).await?, &out.path, console).await?;
         if files::is_standard_stream(&out.path) {
@@ -225,7 +234,7 @@ pub async fn diff(client: &Client, args: args::Diff, console: &Console) -> Outco
 }
 
 pub async fn lineage(client: &Client, args: args::Lineage, console: &Console) -> Outcome {
-    let lineage = client.city(args.state.city).lineage(args.state.at.unwrap_or_default(), &args.parcel).await?;
+    let lineage = client.city(&args.state.city).lineage(args.state.at(), &args.parcel).await?;
     let mut events: Vec<(u64, &str)> = vec![(lineage.born, "born")];
     events.extend(lineage.retirements.iter().map(|&revision| (revision, "retired")));
     events.extend(lineage.revivals.iter().map(|&revision| (revision, "revived")));

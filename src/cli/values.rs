@@ -22,6 +22,9 @@ pub fn at(text: &str) -> Parsed<v1::At> {
     if let Ok(revision) = text.parse() {
         return Ok(ops::revision(revision));
     }
+    if let Some(year) = text.strip_prefix("year:") {
+        return year.parse().map(ops::year).map_err(|_| "give a whole year, such as year:1450".into());
+    }
     if text.starts_with(char::is_alphabetic) {
         return Ok(ops::tag(text));
     }
@@ -110,7 +113,9 @@ pub fn data_file(text: &str) -> Parsed<OutputFile> {
 }
 
 pub fn picture_file(text: &str) -> Parsed<OutputFile> {
-    Some(any_file(text)?)
-        .filter(|file| file.format != v1::Format::Geojson)
-        .ok_or_else(|| "name a .png or .svg file".into())
+    if text.to_lowercase().ends_with(".gif") {
+        return Ok(OutputFile { path: text.into(), format: v1::Format::Gif });
+    }
+    let file = any_file(text).ok().filter(|file| file.format != v1::Format::Geojson);
+    file.ok_or_else(|| "name a .png, .svg or .gif file".into())
 }

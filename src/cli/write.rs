@@ -99,7 +99,7 @@ pub async fn edit(target: &Target, args: args::Edit, console: &Console) -> Outco
     report(console.waiting("editing", city.edit(ops)).await?, &args.step.terms, console)
 }
 
-pub fn read_ops(bytes: &[u8]) -> Outcome<Vec<v1::Op>> {
+fn read_ops(bytes: &[u8]) -> Outcome<Vec<v1::Op>> {
     let list = match serde_json::from_str(&text::decode(bytes)?).map_err(|error| text::json_error(&error))? {
         Value::Array(ops) => json!({ "ops": ops }),
         list => list,
@@ -141,19 +141,19 @@ fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
 
 pub async fn fork(client: &Client, args: args::Fork, console: &Console) -> Outcome {
     let city = client.city(&args.state.city).by(args.author.name());
-    let response = city.fork(args.state.at.unwrap_or_default(), &args.name).await?;
+    let response = city.fork(args.state.at(), &args.name).await?;
     console.show(&response, |response| {
         format!("{} is a fork of {} at revision {}", args.name, args.state.city, response.revision - 1)
     })
 }
 
 pub async fn tag(client: &Client, args: args::Tag, console: &Console) -> Outcome {
-    let city = client.city(args.state.city);
+    let city = client.city(&args.state.city);
     match args.name {
         None => console.list(&city.tags().await?, |tag| format!("{:>8}  {}", tag.revision, tag.name)),
         Some(name) if args.delete => console
             .show(&city.delete_tag(&name).await?, |tag| format!("{name} no longer names revision {}", tag.revision)),
-        Some(name) => console.show(&city.set_tag(&name, args.state.at.unwrap_or_default()).await?, |tag| {
+        Some(name) => console.show(&city.set_tag(&name, args.state.at()).await?, |tag| {
             format!("{name} names revision {}", tag.revision)
         }),
     }

@@ -120,14 +120,20 @@ impl Writer<'_> {
                     Value::from(building.kind())
                 )?;
             }
+            Entity::Object(object) => {
+                let (parcel, radius) = (object.parcel(), object.radius_m());
+                write!(text, r#","parcel":"{parcel}","radius":{radius},"type":{}"#, Value::from(object.kind()))?;
+            }
+        }
+        if let Some(year) = entity.year() {
+            let period = Value::from(city.period_of(year).map(|period| period.name.as_str()));
+            write!(text, r#","year":{year},"period":{period}"#)?;
         }
         text.push_str(extra);
         text.push_str(r#"},"geometry":{"type":"#);
         match entity {
-            Entity::Node(_, point) => {
-                self.text.push_str(r#""Point","coordinates":"#);
-                self.position(*point)?;
-            }
+            Entity::Node(_, point) => self.point(*point)?,
+            Entity::Object(object) => self.point(object.position())?,
             Entity::Road(road) => {
                 self.text.push_str(r#""LineString","coordinates":"#);
                 self.list(road.course.points().iter().copied(), Self::position)?;
@@ -138,6 +144,11 @@ impl Writer<'_> {
         }
         self.text.push_str("}}");
         Ok(())
+    }
+
+    fn point(&mut self, point: Point) -> Result<()> {
+        self.text.push_str(r#""Point","coordinates":"#);
+        self.position(point)
     }
 
     fn polygon(&mut self, polygon: &Polygon) -> Result<()> {

@@ -9,12 +9,14 @@ pub(crate) mod map;
 mod osm;
 mod polygon_file;
 mod prj;
+pub(crate) mod raster;
 mod report;
 mod road_file;
 mod road_tags;
 mod shapefile;
 mod source;
 pub(crate) mod text;
+pub(crate) mod toml_in;
 
 pub use crs::Crs;
 pub(crate) use crs::Projection;

@@ -102,6 +102,7 @@ pub(super) fn profile(feature: &Feature) -> Result<(Profile, bool)> {
         frontage: if feature.property("frontage").is_some() { is_set(feature, "frontage") } else { !is_motorway },
         name: feature.text("name").or_else(|| feature.text("street")).unwrap_or_default(),
         class,
+        year: None,
     };
     Ok((profile.checked()?, stated.is_some() && width.is_none()))
 }

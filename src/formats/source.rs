@@ -1,4 +1,4 @@
-//! A vector file as bytes, and the choice of reader for it.
+//! A file as bytes, and the choice of reader for vector data.
 
 use std::path::Path;
 
@@ -7,10 +7,10 @@ use super::{Crs, geojson_in, geopackage, osm, shapefile, text};
 use crate::error::require;
 use crate::{Error, Result};
 
-/// The files that go with a Shapefile.
-const SIDECARS: [&str; 3] = ["dbf", "prj", "cpg"];
+/// The files that go with a Shapefile or an ASCII grid.
+const SIDECARS: [(&str, &[&str]); 2] = [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"])];
 
-/// A file of lines or polygons, with any files that belong to it.
+/// A file of lines, polygons or heights, with any files that belong to it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Source {
@@ -35,7 +35,7 @@ impl Source {
         Self { files: vec![(name.into(), contents.into())], ..Self::default() }
     }
 
-    /// Reads a file, and for a Shapefile the ones beside it.
+    /// Reads a file, and the ones beside it that belong to it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let read = |path: &Path| -> Result<(String, Vec<u8>)> {
             let contents = std::fs::read(path)
@@ -48,9 +48,9 @@ impl Source {
             "{journal} holds changes that are not in the GeoPackage yet. Close it in the program that has it open"
         );
         let mut files = vec![read(path.as_ref())?];
-        for ending in SIDECARS
-            .into_iter()
-            .filter(|_| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case("shp")))
+        let is_named = |ending: &str| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
+        for ending in
+            SIDECARS.into_iter().filter(|(main, _)| is_named(main)).flat_map(|(_, endings)| endings.iter().copied())
         {
             let spellings =
                 [ending.to_owned(), ending.to_uppercase()].map(|ending| path.as_ref().with_extension(ending));

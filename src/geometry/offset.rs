@@ -103,7 +103,8 @@ fn go_around(from: Vector, to: Vector, longest_mitre: f64, add: &mut impl FnMut(
     go_around(middle, to, longest_mitre, add);
 }
 
-fn mitre(from: Vector, to: Vector) -> Vector {
+/// The offset that keeps a distance of 1 from two edges with these unit normals.
+pub(crate) fn mitre(from: Vector, to: Vector) -> Vector {
     (from + to) * (1.0 / (1.0 + from.dot(to)))
 }
 

@@ -13,6 +13,16 @@ pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, &[], OverlayRule::Subject, FillRule::Positive)
 }
 
+/// The positive region of the first rings, less that of the others.
+pub(crate) fn difference(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<Polygon> {
+    overlay(rings, others, OverlayRule::Difference, FillRule::Positive)
+}
+
+/// What the positive regions of two sets of rings have in common.
+pub(crate) fn intersection(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<Polygon> {
+    overlay(rings, others, OverlayRule::Intersect, FillRule::Positive)
+}
+
 impl Polygon {
     /// The valid polygons inside the first ring and outside the others, whichever way each runs.
     pub fn enclosed_by(rings: &[Vec<Point>]) -> Vec<Self> {

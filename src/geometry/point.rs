@@ -99,6 +99,12 @@ impl Vector {
         Self::new(-self.y, self.x)
     }
 
+    /// Turned anticlockwise.
+    pub fn turned(self, degrees: f64) -> Self {
+        let (sin, cos) = libm::sincos(degrees.to_radians());
+        self * cos + self.left() * sin
+    }
+
     /// The nearest point. Constructions may overshoot the range of input, but not i_overlay's.
     pub fn point(self) -> Point {
         const LIMIT: f64 = MAX_COORDINATE_MM as f64 * 1.05;

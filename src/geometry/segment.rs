@@ -58,6 +58,12 @@ impl Segment {
         from_self.min(other.distance_to(self.a)).min(other.distance_to(self.b))
     }
 
+    /// The signed distance along a ray to where its line meets the segment.
+    pub fn distance_along(self, from: Vector, direction: Vector) -> Option<f64> {
+        let (offset, slant) = (self.a.vector() - from, direction.cross(self.vector()));
+        (0.0..=1.0).contains(&(offset.cross(direction) / slant)).then(|| offset.cross(self.vector()) / slant)
+    }
+
     pub fn contains(self, point: Point) -> bool {
         turn(self.a, self.b, point) == 0 && self.bounds().contains(point)
     }

@@ -80,11 +80,13 @@ pub struct Commit {
     pub summary: String,
     /// The digest of the city after it.
     pub digest: Digest,
+    /// The city's year after it.
+    pub year: Option<i32>,
     /// The box around what it changed.
     pub bounds: Bounds,
     /// What had to be put right.
     pub repairs: Repairs,
-    pub(crate) tallies: [Tally; 5],
+    pub(crate) tallies: [Tally; Kind::ALL.len()],
     pub(crate) effect: Effect,
     /// Tells a retry from another request that has the same ID.
     pub(crate) action_hash: u64,
@@ -130,6 +132,9 @@ impl Event {
             Self::Restore(revision) => return format!("restore {revision}"),
             Self::Fork(parent) => return format!("fork of {parent}"),
         };
+        if let [.., Op::SetYear(year), Op::ImportRoads { .. }] = ops.as_slice() {
+            return format!("grow to {year}");
+        }
         let is_import = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. }));
         let is_shown = |op: &&Op| match op {
             Op::ImportRoads { .. } => true,
@@ -169,6 +174,8 @@ pub enum Moment {
     Tag(String),
     /// The last one made at or before this time.
     Time(SystemTime),
+    /// The last one at which the city had not passed this year.
+    Year(i32),
 }
 
 /// Selects the commits that meet all of its conditions.

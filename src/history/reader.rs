@@ -95,6 +95,17 @@ impl History {
                 Err(Error::OutOfRange(format!("{} has no revision {revision}. Its latest is {latest}", self.name())))
             }
             Moment::Tag(tag) => self.tags()?.remove(tag).ok_or_else(|| self.unknown_tag(tag)),
+            Moment::Year(year) => {
+                let commits = self.head.read().commits.clone();
+                if commits.back().is_some_and(|last| last.year.is_none()) {
+                    return Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())));
+                }
+                Ok(commits
+                    .iter()
+                    .rev()
+                    .find(|commit| commit.year <= Some(*year))
+                    .map_or(Revision(0), |commit| commit.revision))
+            }
             Moment::Time(time) => {
                 let later =
                     |commit: &Arc<Commit>| if commit.time <= *time { Ordering::Less } else { Ordering::Greater };
@@ -102,6 +113,20 @@ impl History {
                 Ok(Revision(count as u64))
             }
         }
+    }
+
+    /// The commits at which the city stood in each of its years after one revision, up to another.
+    /// Years that were undone and lived again count once. Without years, every commit is listed.
+    pub fn milestones(&self, after: Revision, last: Revision) -> Vec<Arc<Commit>> {
+        let commits = self.head.read().commits.clone();
+        let mut found: Vec<Arc<Commit>> = Vec::new();
+        for commit in commits.into_iter().rev().filter(|commit| after < commit.revision && commit.revision <= last) {
+            if found.last().is_none_or(|next| commit.year < next.year || found[0].year.is_none()) {
+                found.push(commit);
+            }
+        }
+        found.reverse();
+        found
     }
 
     /// The commit that made a revision.
@@ -220,10 +245,8 @@ impl History {
         }
         if let Some(id) = filter.entity {
             let changes = self.changes(commit.revision)?;
-            let is_named =
-                |change: &Change| change.key.table.is_live() && [id, id.counterpart()].contains(&change.key.id);
-            let is_reshaped = |id| Touch::Shape(Kind::Parcel, id).is_hit_by(&changes);
-            if !(changes.iter().any(is_named) || is_reshaped(id) || is_reshaped(id.counterpart())) {
+            let is_named = |change: &Change| change.key.table.is_live() && change.key.id == id.owner();
+            if !(changes.iter().any(is_named) || Touch::Shape(Kind::Parcel, id.owner()).is_hit_by(&changes)) {
                 return Ok(false);
             }
         }

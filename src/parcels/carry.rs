@@ -25,6 +25,8 @@ pub(crate) struct Former {
     pub is_pinned: bool,
     /// Split or merged by a user, and so not held to the style's bounds.
     pub is_handmade: bool,
+    /// A roadside or historic lot, which stays when the town grows around it.
+    pub is_established: bool,
 }
 
 /// `None` if the old lines cannot be fitted to the land.
@@ -34,7 +36,8 @@ pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Forme
     }
     let partition = Partition::cut_along(land, fitted_lines(land, formers))?;
     let plots: Vec<Plot> = partition.faces().map(|face| partition.plot(face)).collect();
-    let mut draft = Draft { partition, fates: vec![Fate::FREE; plots.len()] };
+    let spares_lots = formers.iter().any(|former| former.is_established);
+    let mut draft = Draft { spares_lots, ..Draft::new(partition, Fate::FREE) };
     let (mut overgrown, mut reopened_cores) = (Vec::new(), Vec::new());
     for (index, face) in heirs(&plots, formers) {
         let (former, measure) = (&formers[index], Measure::of(&plots[face as usize]));
@@ -49,7 +52,7 @@ pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Forme
         }
     }
     draft.join_neighbours(Usage::Free);
-    if !style.allows_interior_parcels() {
+    if !style.allows_interior_parcels() && !spares_lots {
         free_the_way_to_streets(&mut draft, style, &reopened_cores);
     }
     // Freed last and not joined, so that each is cut within its own lines.
@@ -124,7 +127,7 @@ fn fitted_lines(land: &Plot, formers: &[Former]) -> Vec<Vec<Point>> {
     let edges = || formers.iter().flat_map(|former| former.polygon.edges());
     let all: FxHashSet<Segment> = edges().collect();
     let (inner, outer): (Vec<Segment>, Vec<Segment>) = edges().partition(|edge| all.contains(&edge.reversed()));
-    let surroundings = Surroundings::new(land, &outer);
+    let surroundings = Surroundings::new(land, &outer, formers);
 
     let pinned = formers.iter().filter(|former| former.is_pinned);
     let mut lines: Vec<Vec<Point>> = pinned.flat_map(|former| closed_lines(&former.polygon)).collect();
@@ -154,20 +157,26 @@ fn fitted_lines(land: &Plot, formers: &[Former]) -> Vec<Vec<Point>> {
 }
 
 /// The new outline and the old ones, for finding where a line can be lengthened to.
-struct Surroundings {
+struct Surroundings<'f> {
     /// Each edge, and whether it is on the new outline.
     edges: Vec<(Segment, bool)>,
     tree: BoundsTree,
     land: Locator,
+    formers: Finder<'f>,
 }
 
-impl Surroundings {
-    fn new(land: &Plot, old: &[Segment]) -> Self {
+impl<'f> Surroundings<'f> {
+    fn new(land: &Plot, old: &[Segment], formers: &'f [Former]) -> Self {
         let new = land.edges().map(|(edge, _)| edge);
         let edges: Vec<(Segment, bool)> =
             new.clone().map(|e| (e, true)).chain(old.iter().map(|&e| (e, false))).collect();
         let tree = BoundsTree::new(edges.iter().map(|(edge, _)| edge.bounds()));
-        Self { edges, tree, land: Locator::new(new) }
+        Self {
+            edges,
+            tree,
+            land: Locator::new(new),
+            formers: Finder::new(formers.iter().map(|former| &former.polygon)),
+        }
     }
 
     fn is_well_inside(&self, point: Point) -> bool {
@@ -178,7 +187,9 @@ impl Surroundings {
 
     /// Just past the new outline, if `from` is inside it and the way there is short and clear.
     fn reach(&self, from: Point, direction: Vector) -> Option<Point> {
-        if !self.is_well_inside(from) {
+        // Roadside blocks may touch, and then the way is barred at once.
+        let ahead = (from.vector() + direction * f64::from(10 * TOUCH_MM)).point();
+        if !self.is_well_inside(from) || self.formers.around(ahead).is_some() {
             return None;
         }
         let start = from.vector() + direction * f64::from(TOUCH_MM / 2);

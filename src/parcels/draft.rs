@@ -74,7 +74,7 @@ pub(crate) fn subdivide(land: &Plot, style: &Style, seed: u64) -> Layout {
     if is_waste(land) {
         return Layout::undivided(land, style.method, false);
     }
-    Draft { partition: Partition::whole(land), fates: vec![Fate::FREE] }.finish(land, style, seed)
+    Draft::new(Partition::whole(land), Fate::FREE).finish(land, style, seed)
 }
 
 /// Roughly how many parcels `subdivide` would make.
@@ -123,9 +123,15 @@ pub(super) struct Draft {
     pub partition: Partition,
     /// By face.
     pub fates: Vec<Fate>,
+    /// Whether land without a street is left open, rather than spoil the shape of a lot.
+    pub spares_lots: bool,
 }
 
 impl Draft {
+    pub fn new(partition: Partition, fate: Fate) -> Self {
+        Self { fates: partition.faces().map(|_| fate).collect(), partition, spares_lots: false }
+    }
+
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
         let mut random = Stream::new(seed);
         let mut style = style.clone();
@@ -208,8 +214,10 @@ impl Draft {
         }
         let cores = cores(land, style);
         let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
-        if style.method != Method::Obb {
-            lines.extend(strips::lot_lines(land, &cores, style, seed)?);
+        match style.method {
+            Method::Obb => {}
+            Method::Skeleton | Method::Offset => lines.extend(strips::lot_lines(land, &cores, style, seed)?),
+            Method::Roadside => lines.extend(strips::rays::lot_lines(land, &cores, style, seed)),
         }
         if lines.is_empty() {
             return Some(());

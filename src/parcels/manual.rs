@@ -25,7 +25,7 @@ impl Editing {
         let partition = Partition::cut_along(outline, lines).ok_or_else(failure)?;
         let shapes: Vec<Polygon> = partition.faces().map(|face| partition.plot(face).polygon()).collect();
         let finder = Finder::new(&shapes);
-        let mut draft = Draft { partition, fates: vec![Fate::new(Usage::Open); shapes.len()] };
+        let mut draft = Draft::new(partition, Fate::new(Usage::Open));
         let mut faces = Vec::new();
         for (index, (polygon, role)) in parcels.iter().enumerate() {
             let face = finder.around(polygon.interior_point()).ok_or_else(failure)? as FaceId;

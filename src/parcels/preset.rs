@@ -55,6 +55,7 @@ impl Preset {
             max_width,
             irregularity,
             lot_depth,
+            roadside_depth: lot_depth,
             front_setback,
             side_setback,
             rear_setback,

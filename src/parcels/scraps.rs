@@ -19,6 +19,7 @@ impl Draft {
         let limits = style.limits();
         // OBB gets only leftovers here, which are better kept a little small than merged.
         let least_area = if style.method == Method::Obb { 0.6 * limits.min_area } else { limits.min_area };
+        let spares_lots = self.spares_lots || style.method == Method::Roadside;
         let mut pending = self.faces_with(Usage::Free);
         pending.reverse();
         while let Some(face) = pending.pop() {
@@ -38,7 +39,7 @@ impl Draft {
             let lot = self.best_union(face, &neighbours, limits.max_area);
             let keeper = match lot {
                 _ if is_landlocked
-                    && open.is_some()
+                    && (open.is_some() || spares_lots)
                     && lot.is_none_or(|(_, union)| union.fill() < 0.8 || union.area > limits.max_area) =>
                 {
                     open

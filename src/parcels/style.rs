@@ -28,6 +28,10 @@ macro_rules! style_enum {
         }
 
         impl Numeric for $name {
+            fn words() -> Vec<&'static str> {
+                vec![$($word,)*]
+            }
+
             fn number(self) -> f64 {
                 (self as u8).into()
             }
@@ -50,6 +54,8 @@ style_enum! {
         Skeleton = "skeleton",
         /// One row of lots around a patio.
         Offset = "offset",
+        /// Lots between rays cast from each street in turn. Land outside every loop is always cut so.
+        Roadside = "roadside",
     }
 }
 
@@ -79,6 +85,11 @@ style_enum! {
 
 /// A field of a style, as it is stored.
 trait Numeric: Sized {
+    /// The names of the numbers from 0 up, if the field is a choice.
+    fn words() -> Vec<&'static str> {
+        Vec::new()
+    }
+
     fn number(self) -> f64;
 
     fn from_number(number: f64) -> Option<Self>;
@@ -144,6 +155,11 @@ macro_rules! style_fields {
         }
 
         impl StyleChange {
+            /// Each field's name and, if it is a choice, the names of its values.
+            pub(crate) fn field_names() -> Vec<(&'static str, Vec<&'static str>)> {
+                vec![$((stringify!($field), <$type>::words()),)*]
+            }
+
             /// The fields that are set, each with its position in the list.
             pub(crate) fn numbered_fields(&self) -> Vec<(u8, f64)> {
                 let values = [$(self.$field.map(Numeric::number),)*];
@@ -211,6 +227,10 @@ style_fields! {
     large_share: f64 = 0.0,
     /// The usual area of those, which the bounds do not apply to.
     large_area: f64 = 3_000.0,
+    /// How deep the lots beside roads that enclose nothing are. With 0, there are none.
+    roadside_depth: f64 = 30.0,
+    /// The number of trees on a hectare of garden.
+    trees: f64 = 0.0,
 }
 
 impl Style {
@@ -232,6 +252,11 @@ impl Style {
         check_range("street_access", self.street_access, 0.0..=1.0)?;
         check_range("lot_depth", self.lot_depth, 5.0..=2_000.0)?;
         check_range("offset_depth", self.offset_depth, 5.0..=2_000.0)?;
+        if self.roadside_depth != 0.0 {
+            check_range("roadside_depth", self.roadside_depth, 10.0..=200.0)
+                .map_err(|error| error.and("or 0 for none"))?;
+        }
+        check_range("trees", self.trees, 0.0..=1_000.0)?;
         check_range("large_share", self.large_share, 0.0..=1.0)?;
         check_range("large_area", self.large_area, 10.0..=1e8)?;
         check_range("corner_width", self.corner_width, 0.0..=1_000.0)?;
@@ -241,10 +266,26 @@ impl Style {
         check_range("rear_setback", self.rear_setback, 0.0..=500.0)
     }
 
-    /// Whether the two differ in nothing but their buildings.
+    /// Whether the two cut the same land in the same way.
     pub(crate) fn cuts_like(&self, other: &Self) -> bool {
-        let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
-        *other == Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() }
+        let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, roadside_depth, trees, .. } =
+            *other;
+        *other
+            == Self {
+                front_setback,
+                side_setback,
+                rear_setback,
+                min_floors,
+                max_floors,
+                roadside_depth,
+                trees,
+                ..self.clone()
+            }
+    }
+
+    /// The style as it applies outside every loop.
+    pub(crate) fn for_roadside(&self) -> Self {
+        Self { method: Method::Roadside, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
     }
 
     pub(super) fn limits(&self) -> Limits {

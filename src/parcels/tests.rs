@@ -120,6 +120,7 @@ fn medians_and_roundabout_islands_are_open() {
 fn carried_lots_follow_a_moved_corner_and_others_stay_put() {
     let before = subdivide(&rectangle(160, 60), &obb(), 5);
     let former = |piece: &Piece| Former {
+        is_established: false,
         polygon: piece.plot.polygon(),
         role: piece.role,
         frontage: piece.plot.frontage(),

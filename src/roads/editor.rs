@@ -48,11 +48,11 @@ impl<'a> RoadEditor<'a> {
     }
 
     /// Adds many lines as they are, then extends dead ends that stop within `snap_mm` of a road.
-    pub fn import<'l>(&mut self, lines: impl Iterator<Item = (&'l Course, &'l Profile)>, snap_mm: f64) -> Result<()> {
+    pub fn import(&mut self, lines: Vec<(&Course, Profile)>, snap_mm: f64) -> Result<()> {
         let mut strokes = Vec::new();
-        for (number, (course, profile)) in lines.enumerate() {
+        for (number, (course, profile)) in lines.into_iter().enumerate() {
             course.check()?;
-            strokes.push(Stroke::new(course.clone(), profile.clone().checked()?, Origin::Line(number)));
+            strokes.push(Stroke::new(course.clone(), profile.checked()?, Origin::Line(number)));
         }
         // Of lines that overlap, the first is kept.
         strokes.sort_by_key(|stroke| std::cmp::Reverse(stroke.profile.width_mm));

@@ -49,13 +49,15 @@ pub struct Profile {
     pub name: String,
     /// A class such as `residential`, or empty.
     pub class: String,
+    /// When it was built. A new road without one takes the city's year.
+    pub year: Option<i32>,
 }
 
 impl Default for Profile {
     /// A residential street, 8 m wide.
     fn default() -> Self {
         let (name, class) = Default::default();
-        Self { width_mm: 8_000, level: Level::Surface, layer: 0, frontage: true, name, class }
+        Self { width_mm: 8_000, level: Level::Surface, layer: 0, frontage: true, name, class, year: None }
     }
 }
 
@@ -216,6 +218,6 @@ impl Road {
 }
 
 feed_discriminant!(Level);
-feed_fields!(Profile: width_mm, level, layer, frontage, name, class);
+feed_fields!(Profile: width_mm, level, layer, frontage, name, class, year);
 feed_fields!(Course: points, controls);
 feed_fields!(Road: id, from, to, course, profile);

@@ -16,6 +16,7 @@ pub(super) fn moment(at: Option<v1::At>) -> Moment {
         None => Moment::Head,
         Some(v1::at::At::Revision(revision)) => Moment::Revision(Revision(revision)),
         Some(v1::at::At::Tag(tag)) => Moment::Tag(tag),
+        Some(v1::at::At::Year(year)) => Moment::Year(year),
         Some(v1::at::At::Time(time)) => {
             const YEAR_10000: i64 = 253_402_300_800;
             Moment::Time(UNIX_EPOCH + Duration::new(time.seconds.clamp(0, YEAR_10000) as u64, time.nanos.max(0) as u32))
@@ -178,6 +179,7 @@ pub(super) fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View>
     let format = match known(format, "format")? {
         v1::Format::Png | v1::Format::Unspecified => Format::Png,
         v1::Format::Svg => Format::Svg,
+        v1::Format::Gif => return Err(Error::Invalid("only Render makes animations. Ask for PNG or SVG".into())),
         v1::Format::Geojson => return Err(Error::Invalid("a map is PNG or SVG. Export writes GeoJSON".into())),
     };
     Ok(View { format, area, size: if size == 0 { DEFAULT_PICTURE_SIZE } else { size } })

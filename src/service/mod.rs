@@ -1,5 +1,6 @@
 //! The gRPC service. Protobuf types stop here: `input` and `ops` read them, and `output` writes them.
 
+mod growth;
 mod input;
 mod ops;
 mod output;

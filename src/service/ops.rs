@@ -5,7 +5,7 @@ use platbook_proto::v1::{self, remove_attributes, set_attributes};
 use serde_json::Value;
 
 use super::input::{Frame, ids, known, values};
-use super::style;
+use super::{growth, style};
 use crate::error::require;
 use crate::{
     Course, Error, Kind, Level, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange, StyleTarget,
@@ -77,6 +77,8 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
         },
         Wire::MergeParcels(merge) => Op::MergeParcels(ids(&merge.parcels)?),
         Wire::SetSeed(set) => Op::SetSeed(set.seed),
+        Wire::SetYear(set) => Op::SetYear(set.year),
+        Wire::BeginPeriod(period) => Op::BeginPeriod(growth::read_period(period)?),
         Wire::SetOrigin(point) => {
             let (lon, lat) =
                 point.lon.zip(point.lat).ok_or_else(|| Error::Invalid("an origin needs lon and lat".into()))?;
@@ -110,6 +112,7 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
         frontage: add.frontage.unwrap_or(!add.class.starts_with("motorway")),
         name: add.name.clone(),
         class: add.class.clone(),
+        year: None,
     };
     Ok(NewRoad { course, profile, attributes: values(&add.attributes)? })
 }

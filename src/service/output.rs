@@ -5,8 +5,8 @@ use platbook_proto::{json, v1};
 use super::style;
 use crate::formats::Projection;
 use crate::{
-    Attributes, Bounds, City, Commit, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result, Role, Survey,
-    Tally,
+    Attributes, Bounds, City, Commit, Difference, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result,
+    Role, Survey, Tally,
 };
 
 pub(super) fn kind(kind: Kind) -> v1::Kind {
@@ -16,6 +16,7 @@ pub(super) fn kind(kind: Kind) -> v1::Kind {
         Kind::Block => v1::Kind::Block,
         Kind::Parcel => v1::Kind::Parcel,
         Kind::Building => v1::Kind::Building,
+        Kind::Object => v1::Kind::Object,
     }
 }
 
@@ -47,6 +48,8 @@ pub(super) fn commit(commit: &Commit) -> v1::Commit {
         blocks: tally(Kind::Block),
         parcels: tally(Kind::Parcel),
         buildings: tally(Kind::Building),
+        objects: tally(Kind::Object),
+        year: commit.year,
     }
 }
 
@@ -124,16 +127,33 @@ pub(super) fn entity(
             floors: building.floors(),
             r#type: building.kind().to_owned(),
         }),
+        Entity::Object(object) => {
+            let ([x, y], parcel) = (projection.out_of_frame(object.position())?, object.parcel().to_string());
+            Wire::Object(v1::Object { x, y, parcel, r#type: object.kind().to_owned(), radius: object.radius_m() })
+        }
     };
     Ok(v1::Entity {
         id: entity.id().to_string(),
         attributes: attributes(city.attributes(entity.id())),
         kind: Some(kind),
+        year: entity.year(),
+        period: period_name(city, entity.year()),
     })
+}
+
+pub(super) fn period_name(city: &City, year: Option<i32>) -> String {
+    year.and_then(|year| city.period_of(year)).map(|period| period.name.clone()).unwrap_or_default()
 }
 
 /// An entity before and after.
 pub(super) type Pair<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
+
+/// To a reader of a box, what is outside it does not exist.
+pub(super) fn visible(difference: &Difference, area: Option<Bounds>) -> Box<dyn Iterator<Item = Pair<'_>> + Send + '_> {
+    let is_seen = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
+    let pairs = difference.entities().map(move |(old, new)| (old.filter(is_seen), new.filter(is_seen)));
+    Box::new(pairs.filter(|(old, new)| old.is_some() || new.is_some()))
+}
 
 /// Takes pairs until about `most_bytes` of changes have been written.
 pub(super) fn changes<'d>(

@@ -5,6 +5,7 @@ use platbook_proto::v1::{self, verify_response};
 use super::input::{self, Frame, view};
 use super::streaming::{File, Outlet};
 use super::{output, style};
+use crate::city::Past;
 use crate::formats::map;
 use crate::formats::{Projection, geojson_out};
 use crate::{Bounds, City, Crs, Database, Difference, Error, Id, LogFilter, ParcelChange, Result, Revision};
@@ -35,6 +36,9 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         parcels: stats.parcels,
         lots: stats.lots,
         buildings: stats.buildings,
+        objects: stats.objects,
+        year: city.year(),
+        period: output::period_name(&city, city.year()),
         fallbacks: stats.fallbacks,
         bounds: output::bounds(city.bounds()),
         origin: origin.map(|(lon, lat)| v1::Point { lon: Some(lon), lat: Some(lat), ..Default::default() }),
@@ -65,11 +69,24 @@ pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &O
 }
 
 pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
-    let city = city_at(database, &request.city, request.at)?;
+    let history = database.city(&request.city)?;
+    let city = history.at(&input::moment(request.at))?;
     let v1::View { r#box, size } = request.view.unwrap_or_default();
-    let view = view(request.format, Frame::of(&city).area(r#box)?, size)?;
-    outlet.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
-    File { send: &|chunk| outlet.send(chunk), revision: city.revision() }.write(&map::draw_city(&city, view)?, 1, 1)
+    let (area, file) =
+        (Frame::of(&city).area(r#box)?, File { send: &|chunk| outlet.send(chunk), revision: city.revision() });
+    if request.format != i32::from(v1::Format::Gif) {
+        outlet.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
+        return file.write(&map::draw_city(&city, view(request.format, area, size)?)?, 1, 1);
+    }
+    let first = request.from.map(|from| history.resolve(&input::moment(Some(from)))).transpose()?.unwrap_or_default();
+    if first > city.revision() {
+        return Err(Error::Invalid("an animation runs forwards, and its start is after its end. Swap them".into()));
+    }
+    let later = history.milestones(first, city.revision()).into_iter().map(|commit| commit.revision);
+    let revisions: Vec<Revision> =
+        (first.0 > 0 || city.revision() == first).then_some(first).into_iter().chain(later).collect();
+    let frames = map::Frames { revisions: &revisions, city_at: &|revision| history.city_at(revision) };
+    map::animate(&city, frames, area, size, &mut |data, done, total| file.write(&data, done, total))
 }
 
 pub(super) fn log(database: &Database, request: v1::LogRequest, outlet: &Outlet<v1::Commit>) -> Result<()> {

@@ -6,7 +6,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::input::moment;
 use super::streaming::{Outlet, Stream, blocking, stream};
 use super::upload::receive;
-use super::{reads, watch, writes};
+use super::{growth, reads, watch, writes};
 use crate::{Action, Database, Result};
 
 pub(super) struct Service {
@@ -44,6 +44,8 @@ impl Service {
 #[tonic::async_trait]
 impl Platbook for Service {
     type ImportStream = Stream<v1::ImportResponse>;
+    type GrowStream = Stream<v1::GrowResponse>;
+    type ReplayStream = Stream<v1::ReplayResponse>;
     type QueryStream = Stream<v1::QueryResponse>;
     type ExportStream = Stream<v1::FileChunk>;
     type RenderStream = Stream<v1::FileChunk>;
@@ -63,6 +65,18 @@ impl Platbook for Service {
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
         self.unary(receive(request).await?, writes::fit).await
+    }
+
+    async fn grow(&self, request: Request<v1::GrowRequest>) -> Reply<Self::GrowStream> {
+        self.streamed(request, growth::grow)
+    }
+
+    async fn replay(&self, request: Request<v1::ReplayRequest>) -> Reply<Self::ReplayStream> {
+        self.streamed(request, growth::replay)
+    }
+
+    async fn get_timeline(&self, request: Request<v1::GetTimelineRequest>) -> Reply<v1::Timeline> {
+        self.unary(request, growth::timeline).await
     }
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {

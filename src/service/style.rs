@@ -37,7 +37,7 @@ macro_rules! wire_fields {
 
 wire_fields! {
     numbers: min_area, max_area, min_width, max_width, irregularity, street_access, lot_depth, front_setback, side_setback,
-        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area;
+        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees;
     enums: method: Method, patio: Patio, corner_priority: Priority
 }
 

@@ -10,10 +10,10 @@ use tokio::sync::mpsc::Sender;
 use tonic::{Response, Status};
 
 use super::input::{self, Frame};
-use super::output::{self, Pair};
+use super::output;
 use super::rpc::Service;
 use super::streaming::{self, CHUNK_BYTES, Stream, blocking};
-use crate::{Bounds, Difference, Entity, History, Result, Revision};
+use crate::{Bounds, History, Result, Revision};
 
 pub(super) async fn watch(
     service: &Service,
@@ -76,7 +76,7 @@ impl Watcher {
 
         let difference = blocking(move || history.difference(revision)).await?;
         let origin = difference.after().origin().or(self.history.head().origin());
-        let mut pairs = self.visible(&difference).peekable();
+        let mut pairs = output::visible(&difference, self.area).peekable();
         loop {
             let changes =
                 output::changes(difference.after(), &mut pairs, &input::projection(&self.crs, origin)?, CHUNK_BYTES)?;
@@ -86,14 +86,6 @@ impl Watcher {
                 return Ok(());
             }
         }
-    }
-
-    /// To a watcher of a box, what is outside it does not exist.
-    fn visible<'d>(&self, difference: &'d Difference) -> Box<dyn Iterator<Item = Pair<'d>> + Send + 'd> {
-        let area = self.area;
-        let is_seen = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
-        let pairs = difference.entities().map(move |(old, new)| (old.filter(is_seen), new.filter(is_seen)));
-        Box::new(pairs.filter(|(old, new)| old.is_some() || new.is_some()))
     }
 }
 

@@ -79,7 +79,7 @@ pub(super) fn import(
 }
 
 /// The empty city if there is none of that name.
-fn head(database: &Database, name: &str) -> Result<City> {
+pub(super) fn head(database: &Database, name: &str) -> Result<City> {
     Ok(database.find(name)?.map(|history| history.head()).unwrap_or_default())
 }
 

@@ -98,7 +98,7 @@ fn history_commands_work_together() {
 fn the_demo_serves_a_city_that_can_be_drawn() {
     let shell = Shell::new();
     let server = shell.start("demo --listen 127.0.0.1:0");
-    assert!(shell.json(&format!("--server {} stats demo", server.url))["lots"].as_u64().unwrap() > 200);
+    assert!(shell.json(&format!("--server {} stats demo", server.url))["lots"].as_u64().unwrap() > 2_000);
     for (name, start) in [("map.png", &b"\x89PNG"[..]), ("map.svg", b"<svg")] {
         shell.json(&format!("render demo {name} --size 400 --server {}", server.url));
         let picture = std::fs::read(shell.path(name)).unwrap();

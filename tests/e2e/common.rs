@@ -46,7 +46,12 @@ pub struct Town {
 }
 
 impl Town {
+    /// With parcels only where roads enclose land.
     pub fn of(ops: Vec<Op>) -> Self {
+        Self::with_roadside([vec![restyle(StyleTarget::City, |style| style.roadside_depth = Some(0.0))], ops].concat())
+    }
+
+    pub fn with_roadside(ops: Vec<Op>) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let town = Self { database: Database::open(&folder).unwrap(), folder };
         town.submit("founder", Action::Edit(ops)).unwrap();
@@ -135,6 +140,19 @@ impl Shell {
         std::fs::write(self.path(name), contents).unwrap();
     }
 
+    /// Copies one of the example timelines here.
+    pub fn with_timeline(name: &str) -> Self {
+        let shell = Self::new();
+        std::fs::copy(format!("{}/examples/timelines/{name}", env!("CARGO_MANIFEST_DIR")), shell.path(name)).unwrap();
+        shell
+    }
+
+    /// The exported features of a city, in local metres.
+    pub fn features(&self, city_and_flags: &str) -> Vec<Value> {
+        self.json(&format!("export {city_and_flags} features.geojson --crs local"));
+        serde_json::from_value(self.read_json("features.geojson")["features"].take()).unwrap()
+    }
+
     pub fn read_json(&self, name: &str) -> Value {
         serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
     }
@@ -205,7 +223,10 @@ impl Server {
 
     pub async fn grid(&self, columns: u32, rows: u32) -> platbook_client::City {
         let city = self.city().await;
-        city.edit(grid_lines(columns, rows).into_iter().map(|line| ops::add_road(line, 8.0))).await.unwrap();
+        let enclosed_only = platbook_client::json::read(json!({"setStyle": {"style": {"roadsideDepth": 0}}})).unwrap();
+        city.edit(grid_lines(columns, rows).into_iter().map(|line| ops::add_road(line, 8.0)).chain([enclosed_only]))
+            .await
+            .unwrap();
         city
     }
 

@@ -17,12 +17,16 @@ fn sample() -> Town {
     town.edit(Op::RemoveRoad(town.find(Kind::Road, 75., 69.)));
     town.edit(restyle(StyleTarget::City, |style| (style.method, style.max_area) = (Some(Method::Obb), Some(600.))));
     town.submit("ada", Action::Undo).unwrap();
+    let timeline =
+        b"[terrain]\nhills = 5\nsize = 2000\n[[period]]\nname = 'new'\nyears = 9\nstep = 9\nbuilding = ['hut']";
+    let growth = Growth::new(Timeline::parse(timeline).unwrap(), None, None, &town.city()).unwrap();
+    town.submit("ada", Action::Edit(growth.next_step(&town.city()).unwrap().ops)).unwrap();
     town
 }
 
 #[test]
 fn the_generator_gives_the_pinned_city() {
-    let digest = sample().history().commit(Revision(5)).unwrap().digest.to_string();
+    let digest = sample().history().commit(Revision(7)).unwrap().digest.to_string();
     assert_eq!(
         digest, "07bbc6b13812f8a65fcf14af7b163977",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
@@ -34,7 +38,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let Town { database, folder } = sample();
     drop(database);
     let log = SledLog::open(folder.path()).unwrap();
-    let parts = (1..=6).flat_map(|revision| (0..3).map(move |part| (revision, part)));
+    let parts = (1..=7).flat_map(|revision| (0..3).map(move |part| (revision, part)));
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),

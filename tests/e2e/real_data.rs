@@ -24,7 +24,7 @@ fn small_real_cities_pass_the_independent_check() {
         let Some(file) = real_data(&format!("roads/{name}")) else { continue };
         let shell = Shell::new();
         std::fs::copy(file, shell.path(name)).unwrap();
-        for style in ["obb", "skeleton", "offset"] {
+        for style in ["obb", "skeleton", "offset", "roadside"] {
             assert_eq!(shell.json(&format!("import {style} {name} --style {style}"))["result"]["fallbacks"], 0);
             shell.json(&format!("export {style} city.geojson --crs local"));
             assert_passes_check(&shell, "city.geojson", name);

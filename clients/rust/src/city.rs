@@ -105,6 +105,22 @@ impl City {
         }
     }
 
+    /// Grows the city, and streams a response for each commit. Dropping the stream stops the growth.
+    /// The request's city and author are filled in.
+    pub async fn grow(&self, request: v1::GrowRequest) -> Result<Streaming<v1::GrowResponse>> {
+        call!(self.grow(v1::GrowRequest { city: self.name(), author: self.options.author.clone(), ..request }))
+    }
+
+    /// Streams the changes from each year to the next. The request's city is filled in.
+    pub async fn replay(&self, request: v1::ReplayRequest) -> Result<Streaming<v1::ReplayResponse>> {
+        call!(self.replay(v1::ReplayRequest { city: self.name(), ..request }))
+    }
+
+    /// The periods so far, and the timeline that the city last grew by.
+    pub async fn timeline(&self, at: At) -> Result<v1::Timeline> {
+        call!(self.get_timeline(v1::GetTimelineRequest { city: self.name(), at: Some(at) }))
+    }
+
     /// Counts, digest and settings.
     pub async fn stats(&self, at: At) -> Result<v1::Stats> {
         call!(self.get_stats(v1::GetStatsRequest { city: self.name(), at: Some(at) }))
@@ -136,14 +152,9 @@ impl City {
         }))
     }
 
-    /// Streams a map.
-    pub async fn render(&self, at: At, format: v1::Format, view: v1::View) -> Result<Streaming<v1::FileChunk>> {
-        call!(self.render(v1::RenderRequest {
-            city: self.name(),
-            at: Some(at),
-            format: format.into(),
-            view: Some(view)
-        }))
+    /// Streams a map or an animation. The request's city is filled in.
+    pub async fn render(&self, request: v1::RenderRequest) -> Result<Streaming<v1::FileChunk>> {
+        call!(self.render(v1::RenderRequest { city: self.name(), ..request }))
     }
 
     /// The commits that a request selects, newest first. Its city is filled in.

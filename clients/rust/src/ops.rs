@@ -14,6 +14,11 @@ pub fn tag(name: &str) -> At {
     At { at: Some(at::At::Tag(name.to_owned())) }
 }
 
+/// Names the last revision at which a city had not passed a year.
+pub fn year(year: i32) -> At {
+    At { at: Some(at::At::Year(year)) }
+}
+
 /// A position in metres.
 pub fn point((x, y): (f64, f64)) -> Point {
     Point { x: Some(x), y: Some(y), ..Point::default() }

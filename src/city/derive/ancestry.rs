@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use crate::Id;
-use crate::blocks::{Face, Zone, faces_touching};
+use crate::blocks::{Face, Reach};
 use crate::city::{Block, City};
 use crate::geometry::{Affine, Bounds, BoundsTree, Point};
 use crate::roads::{Road, RoadGraph};
@@ -14,7 +15,7 @@ use crate::roads::{Road, RoadGraph};
 /// Junctions that miss a common motion by less have only been rounded or snapped.
 const COMMON_MOTION_MM: f64 = 30.0;
 
-/// A face as it was before the edit.
+/// A face or a run as it was before the edit.
 pub(super) struct OldFace {
     /// The roads around it that still exist.
     roads: Vec<Id>,
@@ -38,14 +39,22 @@ pub(super) struct Ancestry {
 
 impl Ancestry {
     /// `city` has the new roads and still the old blocks.
-    pub fn find(city: &City, old_graph: &RoadGraph, zone: &Zone) -> Self {
-        let describe = |face: &Face| {
+    pub fn find(city: &City, before: &Reach) -> Self {
+        let of_face = |face: &Face| {
             let contains = face.locator();
             let mut blocks = city.block_index.intersecting(face.bounds());
-            blocks.retain(|block| contains(block.middle));
+            blocks.retain(|block| block.run.is_none() && contains(block.middle));
             (OldFace::new(&face.roads(), &city.graph), blocks)
         };
-        let (faces, blocks): (Vec<OldFace>, Vec<_>) = faces_touching(old_graph, zone).par_iter().map(describe).unzip();
+        let (mut faces, mut blocks): (Vec<OldFace>, Vec<_>) = before.faces.par_iter().map(of_face).unzip();
+        let mut seen = FxHashSet::default();
+        for run in before.runs() {
+            let mut found = city.block_index.intersecting(run.bounds());
+            found.retain(|block| block.run == Some(run.ends()) && seen.insert(block.id));
+            // Without its roads, so that no face takes the run for its predecessor.
+            faces.push(OldFace { roads: Vec::new(), ..OldFace::new(run.roads(), &city.graph) });
+            blocks.push(found);
+        }
         let ancestors: Vec<Ancestor> = blocks
             .into_iter()
             .enumerate()

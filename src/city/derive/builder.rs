@@ -1,15 +1,37 @@
+//! Turns pieces into parcels, with their buildings and trees.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use super::identity::New;
 use super::planning::{Plan, Source};
-use crate::city::{Block, Parcel};
+use crate::city::transaction::Transaction;
+use crate::city::{Block, Parcel, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Polygon;
 use crate::parcels::{Piece, Role, Style};
-use crate::{Id, Revision, buildings};
+use crate::{BuildingType, Id, Revision, buildings};
 
-/// Turns pieces into parcels with buildings.
 pub(super) struct Builder {
-    pub seed: u64,
+    pub settings: Arc<Settings>,
     pub now: Revision,
+}
+
+/// What the parcels of a block are built by.
+#[derive(Clone, Copy)]
+pub(super) struct Rules<'a> {
+    pub style: &'a Style,
+    pub year: Option<i32>,
+    /// Whether the buildings that stand there were put up by the same rules.
+    pub is_unchanged: bool,
+    /// Whether the parcels lie where they did.
+    pub is_in_place: bool,
+}
+
+impl Transaction<'_> {
+    pub(super) fn builder(&self) -> Builder {
+        Builder { settings: self.city.settings.clone(), now: self.revision() }
+    }
 }
 
 impl Builder {
@@ -21,62 +43,90 @@ impl Builder {
                     Some(Parcel { id, born, is_pinned, .. }) => Parcel { id, born, is_pinned, ..shape.clone() },
                     None => Parcel { id: ids.next(), born: self.now, is_pinned: false, ..shape.clone() },
                 };
-                (
-                    new.into_iter().zip(&block.parcels).map(parcel).collect(),
-                    block.outline.clone(),
-                    block.method,
-                    block.fell_back,
-                )
+                let parcels = new.into_iter().zip(&block.parcels).map(parcel).collect();
+                (parcels, block.outline.clone(), block.method, block.fell_back)
             }
-            Source::Cut { layout, forebears, .. } => {
-                let is_styled_alike =
-                    forebears.iter().all(|(block, _)| block.style == site.style) && !forebears.is_empty();
+            Source::Cut { layout, forebears, is_in_place, .. } => {
+                let is_unchanged = !forebears.is_empty()
+                    && forebears.iter().all(|(block, _)| site.continues(block, &self.settings, Style::eq));
+                let rules = Rules { style: &site.style, year: site.ground.year, is_unchanged, is_in_place };
                 let parcel = |(new, piece): (New, &Piece)| {
                     let id = new.was.as_ref().map_or_else(|| ids.next(), |was| was.id);
-                    self.parcel(id, piece, new.polygon, new.was.as_ref(), &site.style, is_styled_alike)
+                    self.parcel(id, piece, new.polygon, new.was.as_ref(), rules)
                 };
-                (
-                    new.into_iter().zip(&layout.pieces).map(parcel).collect(),
-                    layout.outline,
-                    layout.method,
-                    layout.fell_back,
-                )
+                let parcels = new.into_iter().zip(&layout.pieces).map(parcel).collect();
+                (parcels, layout.outline, layout.method, layout.fell_back)
             }
         };
         let order = parcels.iter().map(|parcel| parcel.id).collect();
         parcels.sort_by_key(|parcel| parcel.id);
-        let (id, land, style, has_own_style) =
-            (id.unwrap_or_else(|| ids.next()), site.fingerprint, site.style, site.has_own_style);
-        (Block { id, outline, land, middle: site.middle, style, has_own_style, method, fell_back, parcels }, order)
+        let block = Block {
+            id: id.unwrap_or_else(|| ids.next()),
+            outline,
+            land: site.fingerprint,
+            middle: site.middle,
+            run: site.ground.run,
+            year: site.ground.year,
+            style: site.style,
+            has_own_style: site.has_own_style,
+            method,
+            fell_back,
+            parcels,
+        };
+        (block, order)
     }
 
-    /// A parcel that is as it was keeps its building, whatever a later generator would draw.
-    pub fn parcel(
-        &self,
-        id: Id,
-        piece: &Piece,
-        polygon: Polygon,
-        was: Option<&Parcel>,
-        style: &Style,
-        is_styled_alike: bool,
-    ) -> Parcel {
-        let (role, frontage_mm) = (piece.role, piece.plot.frontage().round() as u32);
-        let same = was.filter(|was| {
-            is_styled_alike && (&was.polygon, was.role, was.frontage_mm) == (&polygon, role, frontage_mm)
-        });
-        let draw = || {
-            let seed = Fingerprint::new("building").with(&self.seed).with(&id).seed();
-            (role == Role::Lot).then(|| buildings::design(&piece.plot, style, seed)).flatten()
-        };
-        Parcel {
+    /// A parcel that is as it was keeps what stands on it, whatever a later generator would draw.
+    /// In a block with a history, so does a reshaped one, as far as it still fits.
+    pub fn parcel(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
+        let mut parcel = Parcel {
             id,
             polygon,
-            role,
-            frontage_mm,
+            role: piece.role,
+            frontage_mm: piece.plot.frontage().round() as u32,
             is_pinned: was.is_some_and(|was| was.is_pinned),
             is_handmade: was.is_some_and(|was| was.is_handmade),
             born: was.map_or(self.now, |was| was.born),
-            building: same.map_or_else(draw, |same| same.building.clone()),
+            year: was.map_or(rules.year, |was| was.year),
+            buildings: Vec::new(),
+            trees: Vec::new(),
+        };
+        if let Some(was) = was.filter(|was| rules.is_unchanged && was.role == parcel.role) {
+            if (&was.polygon, was.frontage_mm) == (&parcel.polygon, parcel.frontage_mm) {
+                return Parcel { buildings: was.buildings.clone(), trees: was.trees.clone(), ..parcel };
+            }
+            if rules.is_in_place && rules.year.is_some() {
+                parcel.buildings =
+                    was.buildings.iter().filter(|building| building.fits(&parcel.polygon)).cloned().collect();
+            }
+            if !parcel.buildings.is_empty() {
+                parcel.trees = was.trees.iter().filter(|tree| tree.fits(&parcel.polygon, &[])).copied().collect();
+                return parcel;
+            }
         }
+
+        let seed = |purpose: &str| Fingerprint::new(purpose).with(&self.settings.seed).with(&id).seed();
+        let (style, types) = self.manner(parcel.year, rules);
+        if parcel.role == Role::Lot {
+            parcel.buildings = buildings::build(&piece.plot, style, &types, seed("building"));
+        }
+        if style.trees > 0.0 {
+            parcel.trees = buildings::plant(&parcel.polygon, &parcel.buildings, style.trees, seed("trees"));
+        }
+        parcel
+    }
+
+    /// A lot is built on as in its own period, but for what a style set on its block or district changes.
+    fn manner<'a>(&'a self, year: Option<i32>, rules: Rules<'a>) -> (&'a Style, Cow<'a, [BuildingType]>) {
+        let types = self.settings.period_of(year).map_or(&[][..], |period| &period.buildings);
+        let usual = &**self.settings.usual_style(rules.year);
+        if rules.style == usual {
+            return (self.settings.usual_style(year), types.into());
+        }
+        let floors = [rules.style.min_floors, rules.style.max_floors];
+        if floors == [usual.min_floors, usual.max_floors] {
+            return (rules.style, types.into());
+        }
+        (rules.style, types.iter().map(|kind| BuildingType { floors, ..kind.clone() }).collect())
     }
 }

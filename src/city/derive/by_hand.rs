@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::builder::Builder;
+use super::builder::Rules;
 use crate::city::transaction::Transaction;
 use crate::city::{Block, Parcel};
 use crate::error::require;
@@ -93,13 +93,14 @@ impl Transaction<'_> {
 
     /// Gives a block its edited layout, and returns the IDs of the parcels that are new.
     fn relay(&mut self, old: &Arc<Block>, layout: Layout, edited: usize) -> Vec<Id> {
-        let builder = Builder { seed: self.city.seed(), now: self.revision() };
+        let (builder, rules) =
+            (self.builder(), Rules { style: &old.style, year: old.year, is_unchanged: true, is_in_place: true });
         let mut born = Vec::new();
         let parcel = |piece: &Piece| {
             let was = piece.heir_of.map(|position| &old.parcels[position]);
             let id = was.map_or_else(|| self.ids.next(), |was| was.id);
             born.extend(was.is_none().then_some(id));
-            let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, &old.style, true);
+            let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, rules);
             match was {
                 // A neighbour may gain a vertex, which is no reason to redraw its building.
                 Some(was) if piece.heir_of != Some(edited) => Parcel { polygon: parcel.polygon, ..was.clone() },

@@ -7,8 +7,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ancestry::Ancestry;
-use super::builder::Builder;
-use super::planning::{Plan, Source};
+use super::planning::{Plan, Site, Source};
 use crate::city::transaction::Transaction;
 use crate::city::{Block, City, Parcel};
 use crate::geometry::{Affine, Polygon};
@@ -56,8 +55,10 @@ impl Transaction<'_> {
         plans.retain(|plan| {
             let Source::Whole(block) = &plan.source else { return true };
             let same = plan.site.family.iter().find(|kin| Arc::ptr_eq(&ancestry.ancestors[kin.0].block, block));
-            let same =
-                same.filter(|_| (block.land, block.has_own_style) == (plan.site.fingerprint, plan.site.has_own_style));
+            let Site { fingerprint, has_own_style, ground, .. } = plan.site;
+            let is_current = (block.land, block.has_own_style, block.run, block.year)
+                == (fingerprint, has_own_style, ground.run, ground.year);
+            let same = same.filter(|_| is_current);
             same.inspect(|kin| is_replaced[kin.0] = false).is_none()
         });
         let replaced: Vec<usize> = (0..is_replaced.len()).filter(|&index| is_replaced[index]).collect();
@@ -83,7 +84,7 @@ impl Transaction<'_> {
         let revived: FxHashSet<Id> = taken.iter().copied().filter(|id| !freed.contains(id)).collect();
         let mut groups: Vec<Vec<New>> = plans.iter().map(|_| Vec::new()).collect();
         new.into_iter().for_each(|new| groups[new.plan].push(new));
-        let builder = Builder { seed: self.city.seed(), now: self.revision() };
+        let builder = self.builder();
         let built: Vec<(Block, Vec<Id>)> = plans
             .into_par_iter()
             .zip(groups)
@@ -215,7 +216,7 @@ fn match_by_position(ancestry: &Ancestry, plans: &[Plan], old: &[Old], new: &mut
     let has_shifted = |plan: &Plan| matches!(plan.source, Source::Cut { is_in_place: false, .. });
     let mut by_face: BTreeMap<usize, (Vec<usize>, Vec<usize>)> = BTreeMap::new();
     for (index, new) in new.iter().enumerate().filter(|(_, new)| new.was.is_none() && !new.is_open) {
-        if let Some(face) = plans[new.plan].site.predecessor.filter(|_| has_shifted(&plans[new.plan])) {
+        if let Some(face) = plans[new.plan].site.ground.predecessor.filter(|_| has_shifted(&plans[new.plan])) {
             by_face.entry(face).or_default().1.push(index);
         }
     }

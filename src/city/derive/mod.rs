@@ -19,11 +19,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
-use self::planning::{Plan, Planner};
+use self::planning::{Ground, Plan, Planner};
 use super::transaction::Transaction;
 use super::{Block, City, Settings};
-use crate::blocks::{Zone, faces_touching, land_of};
-use crate::geometry::Plot;
+use crate::blocks::{Zone, land_of, reach_of};
 use crate::parcels::{Style, estimated_parcels};
 use crate::roads::RoadGraph;
 use crate::{Error, Id, Result};
@@ -71,13 +70,20 @@ impl Pending {
             zone.add_road(self.graph.roads().get(id).map(Arc::as_ref), city.graph.roads().get(id).map(Arc::as_ref));
         }
         let named = self.own_styles.keys().chain(&self.blocks).filter_map(|id| city.blocks.get(id));
-        named.for_each(|block| zone.add_point(block.middle));
-        if (&self.settings.style, &self.settings.districts) != (&city.settings.style, &city.settings.districts) {
-            for block in city.blocks.values().filter(|block| !block.has_own_style) {
-                if *city.settings.style_at(block.middle) != block.style {
-                    zone.add_point(block.middle);
-                }
+        let (old, new) = (&*self.settings, &*city.settings);
+        let is_restyled = (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods);
+        let is_stale =
+            |block: &&Arc<Block>| !block.has_own_style && *new.style_at(block.middle, block.year) != block.style;
+        for block in named.chain(is_restyled.then(|| city.blocks.values().filter(is_stale)).into_iter().flatten()) {
+            match block.run {
+                Some(ends) => zone.add_run(ends),
+                None => zone.add_point(block.middle),
             }
+        }
+        let depths_vary =
+            old.roadside_depths().chain(new.roadside_depths()).any(|depth| depth != new.style.roadside_depth);
+        if is_restyled && depths_vary {
+            zone.add_region(city.bounds());
         }
         zone
     }
@@ -90,21 +96,28 @@ impl Transaction<'_> {
         if zone.is_empty() {
             return Ok(());
         }
-        let (graph, progress) = (self.city.graph.clone(), self.context.progress);
+        let (graph, settings, progress) = (self.city.graph.clone(), self.city.settings.clone(), self.context.progress);
         progress("finding blocks", 0, 0);
-        let (ancestry, faces) =
-            rayon::join(|| Ancestry::find(&self.city, &pending.graph, &zone), || faces_touching(&graph, &zone));
-        let predecessors = ancestry.predecessors(&faces, &pending.graph);
+        let [before, after] = reach_of(&zone, [(&pending.graph, &*pending.settings), (&graph, &*settings)]);
+        let ancestry = Ancestry::find(&self.city, &before);
 
-        let lands: Vec<Option<Vec<Plot>>> =
-            faces.par_iter().map(|face| catch_unwind(AssertUnwindSafe(|| land_of(face))).ok()).collect();
-        self.repairs.fallbacks += lands.iter().filter(|lands| lands.is_none()).count() as u64;
+        let enclosed = after.faces.par_iter().zip(ancestry.predecessors(&after.faces, &pending.graph)).map(
+            |(face, predecessor)| {
+                (
+                    catch_unwind(AssertUnwindSafe(|| land_of(face))).ok(),
+                    Ground { predecessor, run: None, year: face.year() },
+                )
+            },
+        );
+        let mut lands: Vec<_> = enclosed.collect();
+        let runs = after.runs().map(|run| Ground { predecessor: None, run: Some(run.ends()), year: run.year() });
+        lands.extend(after.roadside_lands().into_iter().zip(runs));
+        self.repairs.fallbacks += lands.iter().filter(|lands| lands.0.is_none()).count() as u64;
         let planner = Planner::new(&self.city, &pending, &ancestry, self.context.past);
         let sites: Vec<_> = lands
             .into_par_iter()
-            .zip(predecessors)
-            .flat_map_iter(|(lands, predecessor)| lands.into_iter().flatten().map(move |land| (land, predecessor)))
-            .map(|(land, predecessor)| planner.survey(land, predecessor))
+            .flat_map_iter(|(lands, ground)| lands.into_iter().flatten().map(move |land| (land, ground)))
+            .map(|(land, ground)| planner.survey(land, ground))
             .collect();
         check_parcel_count(sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 

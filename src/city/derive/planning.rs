@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::Pending;
 use super::ancestry::Ancestry;
 use crate::Result;
-use crate::city::{Block, City, Parcel, Past};
+use crate::city::{Block, City, Parcel, Past, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point};
@@ -20,10 +20,21 @@ use crate::parcels::{Former, Layout, Style, carry_over, subdivide};
 const STYLE_MAJORITY: f64 = 0.75;
 /// A carried layout that keeps a smaller share of its parcels is not worth having.
 const WORTH_CARRYING: f64 = 0.6;
+/// Roadside blocks touch, and may overlap this much by rounding.
+const BRUSHING_MM2: f64 = 1e6;
 /// Junctions that move less leave lot lines where they are.
 const NUDGE_MM: f64 = 3_000.0;
 /// Stretching a larger block would move lots far from the edit.
 const MOST_STRETCHED_ANCHORS: usize = 16;
+
+/// What the pieces of land in a face or a run have in common.
+#[derive(Clone, Copy)]
+pub(super) struct Ground {
+    /// The old face that had the same roads.
+    pub predecessor: Option<usize>,
+    pub run: Option<[Point; 2]>,
+    pub year: Option<i32>,
+}
 
 /// A piece of land, and what stood there.
 pub(super) struct Site {
@@ -32,10 +43,23 @@ pub(super) struct Site {
     pub middle: Point,
     pub style: Arc<Style>,
     pub has_own_style: bool,
-    /// The old face that had the same roads.
-    pub predecessor: Option<usize>,
+    pub ground: Ground,
     /// The ancestors that covered some of the land, each with that area, largest first.
     pub family: Vec<(usize, f64)>,
+}
+
+impl Site {
+    /// The style that its land is cut in.
+    fn cutting(&self) -> Style {
+        if self.ground.run.is_some() { self.style.for_roadside() } else { Style::clone(&self.style) }
+    }
+
+    /// Whether a block's lots may stay, either because the style is theirs or because only time has passed.
+    pub fn continues(&self, block: &Block, settings: &Settings, is_alike: fn(&Style, &Style) -> bool) -> bool {
+        is_alike(&block.style, &self.style)
+            || (block.style == *settings.usual_style(block.year)
+                && self.style == *settings.usual_style(self.ground.year))
+    }
 }
 
 pub(super) struct Plan {
@@ -85,7 +109,8 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub fn survey(&self, land: Plot, predecessor: Option<usize>) -> Site {
+    pub fn survey(&self, land: Plot, ground: Ground) -> Site {
+        let predecessor = ground.predecessor;
         let (polygon, fingerprint) = (land.polygon(), Block::fingerprint_of(&land));
         let near = predecessor.map_or_else(|| self.ancestry.near(polygon.bounds()), |face| self.ancestry.of_face(face));
         let is_only = predecessor.is_some() && near.len() == 1;
@@ -99,7 +124,9 @@ impl<'a> Planner<'a> {
                     |index: usize| self.block(index).polygon().map(|p| self.ancestry.motion(index).apply(p).point());
                 near.into_iter()
                     .map(|index| (index, shared_area(&moved(index), &polygon)))
-                    .filter(|kin| kin.1 > 0.0)
+                    .filter(|kin| {
+                        kin.1 > if self.block(kin.0).run.or(ground.run).is_some() { BRUSHING_MM2 } else { 0.0 }
+                    })
                     .collect()
             }
         };
@@ -111,8 +138,8 @@ impl<'a> Planner<'a> {
             alike.map(|kin| kin.1).sum::<f64>() >= STYLE_MAJORITY * covered
         });
         let middle = polygon.interior_point();
-        let style = own_style.unwrap_or_else(|| self.city.settings.style_at(middle)).clone();
-        Site { land, fingerprint, middle, style, has_own_style: own_style.is_some(), predecessor, family }
+        let style = own_style.unwrap_or_else(|| self.city.settings.style_at(middle, ground.year)).clone();
+        Site { land, fingerprint, middle, style, has_own_style: own_style.is_some(), ground, family }
     }
 
     pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
@@ -122,7 +149,7 @@ impl<'a> Planner<'a> {
             None => {
                 let seed = Fingerprint::new("layout").with(&ids.next()).seed();
                 let cut = catch_unwind(AssertUnwindSafe(|| self.cut(&site, seed))).ok().flatten();
-                cut.unwrap_or_else(|| fresh(Layout::undivided(&site.land, site.style.method, true)))
+                cut.unwrap_or_else(|| fresh(Layout::undivided(&site.land, site.cutting().method, true)))
             }
         };
         Ok(Plan { site, source, ids })
@@ -151,8 +178,14 @@ impl<'a> Planner<'a> {
             |(layout, forebears): Carried, is_in_place| Source::Cut { layout, forebears, revived: None, is_in_place };
         let heirs = |carried: &Carried| carried.0.pieces.iter().filter(|piece| piece.heir_of.is_some()).count() as f64;
 
-        let alike: Vec<_> = kin.iter().copied().filter(|(block, _)| block.style.cuts_like(&site.style)).collect();
-        let is_divided = alike.iter().any(|(block, _)| block.parcels.len() > 1 || block.parcels[0].is_handmade);
+        let alike: Vec<_> = kin
+            .iter()
+            .copied()
+            .filter(|(block, _)| site.continues(block, &self.city.settings, Style::cuts_like))
+            .collect();
+        let is_divided = alike
+            .iter()
+            .any(|(block, _)| block.parcels.len() > 1 || block.parcels[0].is_handmade || block.is_established(site));
         if is_divided && (alike.len() == kin.len() || !has_pins) {
             let mut best = carry(site, seed, &alike, |_| true).map(|carried| (carried, is_in_place));
             let count = alike.iter().map(|(block, _)| block.parcels.len()).sum::<usize>() as f64;
@@ -162,7 +195,12 @@ impl<'a> Planner<'a> {
                 best = carry(site, seed, &stretched, |_| true).filter(|c| heirs(c) > kept).map(|c| (c, false)).or(best);
             }
             // Where blocks split or merge, any parcel that is kept is a gain.
-            let enough = if site.predecessor.is_some() && !has_pins { WORTH_CARRYING * count } else { 1.0 };
+            let is_established = alike.iter().any(|(block, _)| block.is_established(site));
+            let enough = if site.ground.predecessor.is_some() && !has_pins && !is_established {
+                WORTH_CARRYING * count
+            } else {
+                1.0
+            };
             if let Some((carried, is_in_place)) = best.filter(|(carried, _)| {
                 heirs(carried) >= enough || is_in_place && heirs(carried) >= 0.5 * carried.0.pieces.len() as f64
             }) {
@@ -172,14 +210,21 @@ impl<'a> Planner<'a> {
         if has_pins && let Some(carried) = carry(site, seed, &kin, |parcel| parcel.is_pinned) {
             return Some(source(carried, false));
         }
-        Some(subdivide(&site.land, &site.style, seed)).filter(is_sound).map(fresh)
+        Some(subdivide(&site.land, &site.cutting(), seed)).filter(is_sound).map(fresh)
     }
 
     /// The map that best follows the junctions of a small block, if they moved more than a little.
     fn stretch(&self, site: &Site) -> Option<Affine> {
-        let anchors = &self.ancestry.faces[site.predecessor?].anchors;
+        let anchors = &self.ancestry.faces[site.ground.predecessor?].anchors;
         let is_worth_trying = anchors.len() <= MOST_STRETCHED_ANCHORS && Affine::IDENTITY.misfit(anchors) > NUDGE_MM;
         Affine::fit(anchors).filter(|_| is_worth_trying)
+    }
+}
+
+impl Block {
+    /// Whether its lots are roadside or historic ones, which stay when a town grows around them.
+    fn is_established(&self, site: &Site) -> bool {
+        self.run.is_some() || site.ground.year.is_some()
     }
 }
 
@@ -203,12 +248,13 @@ pub(super) fn carry(
             if polygon.bounds().intersects(area) {
                 let Parcel { role, is_pinned, is_handmade, .. } = *parcel;
                 let frontage = f64::from(parcel.frontage_mm) * motion.area_scale().sqrt();
-                formers.push(Former { polygon, role, frontage, area: parcel.polygon.area(), is_pinned, is_handmade });
+                let (area, is_established) = (parcel.polygon.area(), block.is_established(site));
+                formers.push(Former { polygon, role, frontage, area, is_pinned, is_handmade, is_established });
                 forebears.push((block.clone(), position));
             }
         }
     }
-    let layout = carry_over(&site.land, &site.style, seed, &formers)?;
+    let layout = carry_over(&site.land, &site.cutting(), seed, &formers)?;
     is_sound(&layout).then_some((layout, forebears))
 }
 

@@ -10,24 +10,25 @@ use crate::{Error, Result};
 const SAME_OUTLINE_MM: i32 = 60;
 /// A block whose kerb moves less stays as it is. Rounding does that to blocks beside an edit.
 const UNMOVED_MM: i32 = 30;
+/// A roadside block may touch another, and must not stray into it.
+const UNMOVED_BESIDE_NEIGHBOUR_MM: i32 = 3;
 
 impl Planner<'_> {
     pub fn present_or_past(&self, site: &mut Site) -> Result<Option<Source>> {
         let adopt = |site: &mut Site, block: &Block| {
             (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
         };
-        if let Some(&block) = self
-            .restored
-            .get(&site.fingerprint)
-            .filter(|block| block.has_own_style || block.style == *self.city.settings.style_at(block.middle))
-        {
+        if let Some(&block) = self.restored.get(&site.fingerprint).filter(|block| {
+            block.has_own_style || block.style == *self.city.settings.style_at(block.middle, site.ground.year)
+        }) {
             adopt(site, block);
             return Ok(Some(Source::Whole(block.clone())));
         }
         if let Some(&(index, _)) = site.family.first() {
             let block = self.block(index);
             let has_stayed = block.style == site.style && self.ancestry.motion(index) == Affine::IDENTITY;
-            if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, UNMOVED_MM))
+            let tolerance = if block.run.is_some() { UNMOVED_BESIDE_NEIGHBOUR_MM } else { UNMOVED_MM };
+            if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, tolerance))
             {
                 return Ok(Some(Source::Whole(block.clone())));
             }
@@ -38,10 +39,10 @@ impl Planner<'_> {
         let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
         layouts.retain(|layout| {
             // A block that keeps its roads keeps its own history, even if it lands where another was.
-            let is_kin = site.predecessor.is_none()
+            let is_kin = site.ground.predecessor.is_none()
                 || site.family.is_empty()
                 || site.family.iter().any(|kin| self.block(kin.0).id == layout.block);
-            let brings_style = site.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
+            let brings_style = site.ground.predecessor.is_none() && layout.has_own_style && !site.has_own_style;
             is_kin
                 && (layout.style == style || brings_style)
                 && is_same_box(layout.bounds, bounds)
@@ -86,7 +87,7 @@ impl Planner<'_> {
         let polygon = site.land.polygon();
         present.filter(|parcel| parcel.is_customised()).all(|parcel| match past.parcel(parcel.id) {
             Some(old) => old.is_handmade == parcel.is_handmade && (old.is_pinned || !parcel.is_pinned),
-            None => site.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
+            None => site.ground.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
         })
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::builder::Builder;
+use super::builder::{Builder, Rules};
 use super::check_parcel_count;
 use super::planning::is_sound;
 use crate::city::{Attributes, Block, City, Key, Origin, Record, Settings, Table, Version};
@@ -31,25 +31,36 @@ impl City {
             .map(|outline| Plot::uniform(&outline.0, Profile::default().width_mm).normalised())
             .collect();
         check_parcel_count(lands.iter().map(|land| estimated_parcels(land, &style)).sum())?;
-        let (builder, stem) =
-            (Builder { seed, now: Revision(0) }, IdSource::new(Fingerprint::new("outlines").with(&seed)));
+        let settings = Arc::new(Settings { seed, origin, style: style.clone(), ..Settings::default() });
+        let builder = Builder { settings: settings.clone(), now: Revision(0) };
+        let rules = Rules { style: &style, year: None, is_unchanged: false, is_in_place: false };
+        let stem = IdSource::new(Fingerprint::new("outlines").with(&seed));
         let block = |(number, land): (usize, &Plot)| {
             let mut ids = stem.branch(number as u128);
             let id = ids.next();
             let layout = Some(subdivide(land, &style, Fingerprint::new("layout").with(&id).seed())).filter(is_sound);
             let Layout { outline, pieces, method, fell_back } =
                 layout.unwrap_or_else(|| Layout::undivided(land, style.method, true));
-            let parcel = |piece: &Piece| builder.parcel(ids.next(), piece, piece.plot.polygon(), None, &style, false);
+            let parcel = |piece: &Piece| builder.parcel(ids.next(), piece, piece.plot.polygon(), None, rules);
             let mut parcels: Vec<_> = pieces.iter().map(parcel).collect();
             parcels.sort_by_key(|parcel| parcel.id);
             let (land, middle) = (Block::fingerprint_of(land), land.polygon().interior_point());
-            Block { id, outline, land, middle, style: style.clone(), has_own_style: false, method, fell_back, parcels }
+            Block {
+                id,
+                outline,
+                land,
+                middle,
+                run: None,
+                year: None,
+                style: style.clone(),
+                has_own_style: false,
+                method,
+                fell_back,
+                parcels,
+            }
         };
 
-        let mut records = vec![(
-            Key::SETTINGS,
-            Record::Settings(Arc::new(Settings { seed, origin, style: style.clone(), ..Settings::default() })),
-        )];
+        let mut records = vec![(Key::SETTINGS, Record::Settings(settings))];
         for (block, (_, values)) in
             lands.par_iter().enumerate().map(block).collect::<Vec<_>>().into_iter().zip(outlines)
         {

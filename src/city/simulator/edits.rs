@@ -31,8 +31,8 @@ impl Editor {
     }
 
     pub fn any_request(&mut self, city: &City) -> Request {
-        let past = Revision(1 + self.below(city.revision().0 as usize) as u64);
-        let action = match self.below(20) {
+        let past = Revision(1 + self.random.below(city.revision().0 as usize) as u64);
+        let action = match self.random.below(20) {
             0..=2 => Action::Undo,
             3 => Action::Redo,
             4 if past.0 > 1 => Action::Revert(past),
@@ -40,7 +40,7 @@ impl Editor {
             _ => Action::Edit(self.ops(city)),
         };
         let base = self.random.chance(0.2).then_some(past);
-        Request { base, ..Request::new(["ada", "ben"][self.below(2)], action) }
+        Request { base, ..Request::new(["ada", "ben"][self.random.below(2)], action) }
     }
 
     pub fn ops(&mut self, city: &City) -> Vec<Op> {
@@ -49,23 +49,28 @@ impl Editor {
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {
-        Some(match self.below(20) {
+        Some(match self.random.below(21) {
+            20 => {
+                let style = self.style().applied_to(&Style::default()).ok()?;
+                let period = Period::new("next", city.year().unwrap_or(0) + 1, style);
+                Op::BeginPeriod(Period { buildings: vec![BuildingType::named("hut")], ..period })
+            }
             0..=3 => self.add_road(),
             4 | 5 => Op::RemoveRoad(self.any(city, Kind::Road)?.id()),
             6..=8 => {
                 let Entity::Node(node, from) = self.any(city, Kind::Node)? else { return None };
-                let to = match self.below(4) {
+                let to = match self.random.below(4) {
                     0 => self.point(),
                     reach => self.near(from, [0.03, 3.0, 20.0][reach - 1]),
                 };
-                Op::MoveNode { node, to, snap: [0.0, 3.0][self.below(2)] }
+                Op::MoveNode { node, to, snap: [0.0, 3.0][self.random.below(2)] }
             }
             9 => {
                 let road = self.any(city, Kind::Road)?;
                 let bend = self.near(road.bounds().min, 40.0);
                 Op::ReshapeRoad {
                     road: road.id(),
-                    shape: [Reshape::Via(vec![bend]), Reshape::Arc(bend)][self.below(2)].clone(),
+                    shape: [Reshape::Via(vec![bend]), Reshape::Arc(bend)][self.random.below(2)].clone(),
                 }
             }
             10 => {
@@ -76,7 +81,7 @@ impl Editor {
             11 => Op::Transform { nodes: self.selection(city), motion: self.motion() },
             12 if city.stats().roads < 100 => Op::Copy { nodes: self.selection(city), motion: self.motion() },
             13 => {
-                let target = match self.below(3) {
+                let target = match self.random.below(3) {
                     0 => StyleTarget::City,
                     1 => StyleTarget::Area(vec![self.point(), self.point(), self.point()]),
                     _ => StyleTarget::Blocks(vec![self.any(city, Kind::Block)?.id()]),
@@ -93,11 +98,14 @@ impl Editor {
                 let first = self.any(city, Kind::Parcel)?;
                 let near =
                     city.query(&Query { kinds: vec![Kind::Parcel], area: Some(first.bounds()), ..Query::default() });
-                Op::MergeParcels(vec![first.id(), near[self.below(near.len())].id()])
+                Op::MergeParcels(vec![first.id(), near[self.random.below(near.len())].id()])
             }
             _ => {
-                let kind = [Kind::Parcel, Kind::Parcel, Kind::Block, Kind::Road][self.below(4)];
-                let values = BTreeMap::from([(["height", "owner"][self.below(2)].to_owned(), self.below(30).into())]);
+                let kind = [Kind::Parcel, Kind::Parcel, Kind::Block, Kind::Road][self.random.below(4)];
+                let values = BTreeMap::from([(
+                    ["height", "owner"][self.random.below(2)].to_owned(),
+                    self.random.below(30).into(),
+                )]);
                 Op::SetAttributes { kind, id: self.any(city, kind)?.id(), values }
             }
         })
@@ -105,31 +113,34 @@ impl Editor {
 
     fn add_road(&mut self) -> Op {
         let start = self.point();
-        let course = match self.below(6) {
+        let course = match self.random.below(6) {
             0 => Course::bezier(start, [self.point(), self.point()], self.point()),
             1 => Course::through(vec![start, self.point(), self.point()]),
             2 => Course::through(vec![start, self.near(start, 40.0), self.near(start, 40.0), start]),
             3 => Course::through(vec![start, self.near(start, 40.0)]),
             _ => Course::through(vec![start, self.point()]),
         };
-        let level = [Level::Tunnel, Level::Bridge, Level::Bridge].get(self.below(9)).copied().unwrap_or_default();
+        let level =
+            [Level::Tunnel, Level::Bridge, Level::Bridge].get(self.random.below(9)).copied().unwrap_or_default();
         let profile = Profile { width_mm: (self.width() * 1e3) as u32, level, ..Profile::default() };
-        Op::AddRoad { road: NewRoad { profile, ..NewRoad::along(course) }, snap: [0.0, 2.0][self.below(2)] }
+        Op::AddRoad { road: NewRoad { profile, ..NewRoad::along(course) }, snap: [0.0, 2.0][self.random.below(2)] }
     }
 
     fn style(&mut self) -> StyleChange {
         let min_area = self.random.between(100.0, 400.0);
         StyleChange {
-            method: Some(Method::ALL[self.below(Method::ALL.len())]),
+            method: Some(Method::ALL[self.random.below(Method::ALL.len())]),
             min_area: Some(min_area),
             max_area: Some(min_area * self.random.between(2.0, 5.0)),
             irregularity: Some(self.random.between(0.0, 1.0)),
             street_access: Some(self.random.between(0.0, 4.0).min(1.0)),
             lot_depth: Some(self.random.between(15.0, 40.0)),
-            patio: Some(Patio::ALL[self.below(Patio::ALL.len())]),
-            corner_width: Some([0.0, 14.0][self.below(2)]),
-            large_share: Some([0.0, 0.0, 0.4][self.below(3)]),
-            side_setback: Some(self.below(3) as f64),
+            patio: Some(Patio::ALL[self.random.below(Patio::ALL.len())]),
+            corner_width: Some([0.0, 14.0][self.random.below(2)]),
+            large_share: Some([0.0, 0.0, 0.4][self.random.below(3)]),
+            roadside_depth: Some([0.0, 18.0, 30.0, 30.0][self.random.below(4)]),
+            trees: Some([0.0, 20.0][self.random.below(2)]),
+            side_setback: Some(self.random.below(3) as f64),
             ..StyleChange::default()
         }
     }
@@ -141,8 +152,8 @@ impl Editor {
 
     fn motion(&mut self) -> Motion {
         Motion {
-            scale: [1.0, 1.0, 0.7, 1.3][self.below(4)],
-            rotate_degrees: [0.0, 90.0, 17.0][self.below(3)],
+            scale: [1.0, 1.0, 0.7, 1.3][self.random.below(4)],
+            rotate_degrees: [0.0, 90.0, 17.0][self.random.below(3)],
             translate: self.near(Point::default(), 30.0),
             about: None,
         }
@@ -150,7 +161,7 @@ impl Editor {
 
     fn any<'c>(&mut self, city: &'c City, kind: Kind) -> Option<Entity<'c>> {
         let all = city.query(&Query { kinds: vec![kind], ..Query::default() });
-        all.get(self.below(all.len())).copied()
+        all.get(self.random.below(all.len())).copied()
     }
 
     fn point(&mut self) -> Point {
@@ -166,10 +177,6 @@ impl Editor {
     }
 
     fn width(&mut self) -> f64 {
-        [8.0, 8.0, 3.0, 12.0, 25.0][self.below(5)]
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        self.random.between(0.0, count as f64) as usize
+        [8.0, 8.0, 3.0, 12.0, 25.0][self.random.below(5)]
     }
 }

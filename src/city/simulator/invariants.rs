@@ -4,9 +4,10 @@ use std::collections::{BTreeSet, HashSet};
 
 use geo::{Contains, Validation};
 
-use crate::blocks::{Zone, faces_touching, land_of};
+use crate::blocks::{Zone, land_of, reach_of};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Polygon, Segment};
+use crate::roads::RoadGraph;
 use crate::{Block, City, Entity, Query, Role};
 
 type Verdict = Result<(), String>;
@@ -27,6 +28,10 @@ pub fn check(before: &City, city: &City) -> Verdict {
         city.blocks.values().filter(|block| std::ptr::eq(before, city) || before.blocks.get(&block.id) != Some(block))
     {
         parcels_partition(block).map_err(|fault| format!("block {}: {fault}", block.id))?;
+        for other in city.block_index.intersecting(block.bounds()).into_iter().filter(|other| other.id != block.id) {
+            let overlap = shared_area(&block.polygon(), &other.polygon());
+            expect!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
+        }
     }
     ids_are_unique(city)?;
     nothing_is_forgotten(before, city)
@@ -52,14 +57,21 @@ fn graph_is_planar(city: &City) -> Verdict {
 fn blocks_are_as_from_scratch(city: &City) -> Verdict {
     let mut everywhere = Zone::default();
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
-    let lands = faces_touching(&city.graph, &everywhere).iter().flat_map(land_of).collect::<Vec<_>>();
+    let nothing = RoadGraph::default();
+    let [_, reach] = reach_of(&everywhere, [(&nothing, &*city.settings), (&city.graph, &*city.settings)]);
+    let roadside = reach.roadside_lands().into_iter().flat_map(Option::unwrap);
+    let lands = reach.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
     let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();
     found.sort();
     expect!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
     for block in city.blocks.values().filter(|block| !block.has_own_style) {
-        expect!(block.style == *city.settings.style_at(block.middle), "block {} has a stale style", block.id);
+        expect!(
+            block.style == *city.settings.style_at(block.middle, block.year),
+            "block {} has a stale style",
+            block.id
+        );
     }
     Ok(())
 }
@@ -73,7 +85,7 @@ fn parcels_partition(block: &Block) -> Verdict {
         expect!(shape.is_valid() && parcel.polygon.area() > 0.0, "{parcel:?} is invalid");
         expect!(parcel.polygon.edges().all(|edge| edges.insert(edge)), "{parcel:?} repeats an edge");
         expect!(parcel.role != Role::Lot || parcel.frontage_mm >= 3_000, "{parcel:?} lacks frontage");
-        if let Some(building) = &parcel.building {
+        for building in &parcel.buildings {
             let is_inside = shape.contains(&to_geo(&building.footprint))
                 || shared_area(&building.footprint, &parcel.polygon) > 0.999 * building.footprint.area();
             expect!(is_inside && parcel.role == Role::Lot, "the building leaves {parcel:?}");
@@ -88,7 +100,10 @@ fn ids_are_unique(city: &City) -> Verdict {
     let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
     let count = entities.iter().map(Entity::id).collect::<HashSet<_>>().len() as u64;
     expect!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
-    expect!(count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings, "an ID is used twice");
+    expect!(
+        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects,
+        "an ID is used twice"
+    );
     expect!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");
     Ok(())
 }

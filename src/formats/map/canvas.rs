@@ -1,6 +1,6 @@
 use crate::Result;
 use crate::error::require;
-use crate::geometry::{Bounds, Point, Polygon};
+use crate::geometry::{Bounds, Point, Polygon, Vector};
 
 /// As 0xRRGGBB.
 #[derive(Clone, Copy, PartialEq)]
@@ -20,8 +20,20 @@ impl Colour {
     }
 }
 
+/// The height of a row of the legend, and its distance from the picture's corner, in pixels.
+pub(super) const CAPTION_ROW: u32 = 24;
+pub(super) const CAPTION_MARGIN: u32 = 10;
+
 /// Something to draw on. Widths are in pixels.
 pub(super) trait Canvas {
+    /// Colours the whole picture by position.
+    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync));
+
+    fn dot(&mut self, centre: Point, radius: f64, colour: Colour);
+
+    /// A row of the legend, in the top left corner.
+    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str);
+
     fn fill(&mut self, polygon: &Polygon, colour: Colour);
 
     fn outline(&mut self, polygon: &Polygon, colour: Colour, width: f64);
@@ -54,6 +66,12 @@ impl Viewport {
 
     pub fn pixels(&self, length_mm: f64) -> f64 {
         length_mm * self.pixels_per_mm
+    }
+
+    /// What lies in the middle of a pixel.
+    pub fn under(&self, column: usize, row: usize) -> Point {
+        let [east, south] = [column, row].map(|pixel| (pixel as f64 + 0.5) / self.pixels_per_mm);
+        Vector::new(f64::from(self.area.min.x) + east, f64::from(self.area.max.y) - south).point()
     }
 
     pub fn place(&self, point: Point) -> (f32, f32) {

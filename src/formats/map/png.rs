@@ -1,9 +1,15 @@
-use tiny_skia::{Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, StrokeDash, Transform};
+use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
+use rayon::prelude::*;
+use tiny_skia::{
+    Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Rect, Stroke, StrokeDash, Transform,
+};
 
-use super::canvas::{Canvas, Colour, Viewport};
+use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Colour, Viewport};
+use super::palette::{INK, PAPER};
 use crate::geometry::{Point, Polygon};
 use crate::{Error, Result};
 
+#[derive(Clone)]
 pub(super) struct Png {
     pixmap: Pixmap,
     viewport: Viewport,
@@ -15,6 +21,22 @@ impl Png {
             .ok_or_else(|| Error::TooLarge("the picture is too large".into()))?;
         pixmap.fill(color(background));
         Ok(Self { pixmap, viewport })
+    }
+
+    /// Red, green and blue, row by row.
+    pub fn pixels(&self) -> impl Iterator<Item = [u8; 3]> {
+        self.pixmap.data().chunks_exact(4).map(|pixel| [pixel[0], pixel[1], pixel[2]])
+    }
+
+    fn rectangle(&mut self, [left, top, width, height]: [u32; 4], colour: Colour) {
+        if let Some(rectangle) = Rect::from_xywh(left as f32, top as f32, width as f32, height as f32) {
+            self.pixmap.fill_rect(
+                rectangle,
+                &Paint { anti_alias: false, ..paint(colour) },
+                Transform::identity(),
+                None,
+            );
+        }
     }
 
     /// `None` if there is nothing to draw.
@@ -47,6 +69,45 @@ impl Png {
 }
 
 impl Canvas for Png {
+    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
+        let viewport = self.viewport;
+        self.pixmap.data_mut().par_chunks_exact_mut(4 * viewport.width as usize).enumerate().for_each(
+            |(row, pixels)| {
+                for (column, pixel) in pixels.chunks_exact_mut(4).enumerate() {
+                    pixel[..3].copy_from_slice(&colour(viewport.under(column, row)).channels());
+                }
+            },
+        );
+    }
+
+    fn dot(&mut self, centre: Point, radius: f64, colour: Colour) {
+        let (x, y) = self.viewport.place(centre);
+        if let Some(path) = PathBuilder::from_circle(x, y, radius as f32) {
+            self.pixmap.fill_path(&path, &paint(colour), FillRule::Winding, Transform::identity(), None);
+        }
+    }
+
+    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
+        let (top, pitch) =
+            (CAPTION_MARGIN + row * CAPTION_ROW, get_raster_width(FontWeight::Regular, RasterHeight::Size20) as u32);
+        let left = CAPTION_MARGIN + if swatch.is_some() { CAPTION_ROW + 2 } else { 6 };
+        self.rectangle(
+            [CAPTION_MARGIN, top, CAPTION_ROW + pitch + pitch * text.chars().count() as u32, CAPTION_ROW],
+            PAPER,
+        );
+        swatch.into_iter().for_each(|colour| self.rectangle([CAPTION_MARGIN + 6, top + 5, 14, 14], colour));
+        let glyph = |letter: char| get_raster(letter, FontWeight::Regular, RasterHeight::Size20);
+        for (left, glyph) in
+            (left..).step_by(pitch as usize).zip(text.chars().filter_map(|letter| glyph(letter).or(glyph('?'))))
+        {
+            for (y, line) in (top + 3..).zip(glyph.raster()) {
+                for (x, &ink) in (left..).zip(*line).filter(|pixel| *pixel.1 > 0) {
+                    self.rectangle([x, y, 1, 1], PAPER.towards(INK, f64::from(ink) / 255.0));
+                }
+            }
+        }
+    }
+
     fn fill(&mut self, polygon: &Polygon, colour: Colour) {
         if let Some(path) = self.path(polygon.rings().iter().map(Vec::as_slice), true) {
             self.pixmap.fill_path(&path, &paint(colour), FillRule::EvenOdd, Transform::identity(), None);
@@ -64,8 +125,7 @@ impl Canvas for Png {
 
     fn finish(self: Box<Self>, credits: &[String]) -> Result<Vec<u8>> {
         let mut file = Vec::new();
-        let opaque: Vec<u8> =
-            self.pixmap.data().chunks_exact(4).flat_map(|pixel| [pixel[0], pixel[1], pixel[2]]).collect();
+        let opaque: Vec<u8> = self.pixels().flatten().collect();
         let mut encoder = png::Encoder::new(&mut file, self.viewport.width, self.viewport.height);
         encoder.set_color(png::ColorType::Rgb);
         let written = credits

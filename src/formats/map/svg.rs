@@ -1,10 +1,17 @@
-use super::canvas::{Canvas, Colour, Viewport};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Colour, Viewport};
+use super::palette::{INK, PAPER};
+use super::png::Png;
 use crate::Result;
 use crate::geometry::{Point, Polygon};
 
 pub(super) struct Svg {
     text: String,
     viewport: Viewport,
+    /// What went wrong in drawing, to be told at the end.
+    failure: Result<()>,
 }
 
 impl Svg {
@@ -16,7 +23,7 @@ impl Svg {
              <rect width=\"{width}\" height=\"{height}\" fill=\"#{:06x}\"/>\n",
             background.0
         );
-        Self { text, viewport }
+        Self { text, viewport, failure: Ok(()) }
     }
 
     fn path<'l>(&mut self, lines: impl Iterator<Item = &'l [Point]>, ending: &str, look: &str) {
@@ -31,6 +38,34 @@ impl Svg {
 }
 
 impl Canvas for Svg {
+    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
+        const PIXELS: u32 = 1_000;
+        let Viewport { area, width, height, .. } = self.viewport;
+        let file =
+            Viewport::new(area, PIXELS).and_then(|viewport| Png::new(viewport, PAPER)).and_then(|mut picture| {
+                picture.backdrop(colour);
+                Box::new(picture).finish(&[])
+            });
+        self.failure = file.map(|file| {
+            let data = BASE64_STANDARD.encode(file);
+            self.text += &format!("<image width=\"{width}\" height=\"{height}\" preserveAspectRatio=\"none\" href=\"data:image/png;base64,{data}\"/>\n");
+        });
+    }
+
+    fn dot(&mut self, centre: Point, radius: f64, colour: Colour) {
+        let (x, y) = self.viewport.place(centre);
+        self.text += &format!("<circle cx=\"{x:.2}\" cy=\"{y:.2}\" r=\"{radius:.2}\" fill=\"#{:06x}\"/>\n", colour.0);
+    }
+
+    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
+        let (y, text) = (CAPTION_MARGIN + (row + 1) * CAPTION_ROW - 6, quick_xml::escape::escape(text));
+        let swatch = swatch.map(|colour| format!("<tspan fill=\"#{:06x}\">■</tspan> ", colour.0)).unwrap_or_default();
+        self.text += &format!(
+            "<text x=\"{CAPTION_MARGIN}\" y=\"{y}\" font-family=\"sans-serif\" font-size=\"16\" fill=\"#{:06x}\">{swatch}{text}</text>\n",
+            INK.0
+        );
+    }
+
     fn fill(&mut self, polygon: &Polygon, colour: Colour) {
         self.path(polygon.rings().iter().map(Vec::as_slice), "Z", &format!("fill=\"#{:06x}\"", colour.0));
     }
@@ -46,6 +81,7 @@ impl Canvas for Svg {
     }
 
     fn finish(mut self: Box<Self>, credits: &[String]) -> Result<Vec<u8>> {
+        self.failure?;
         if !credits.is_empty() {
             let (x, y) = (self.viewport.width.saturating_sub(6), self.viewport.height.saturating_sub(6));
             let credit = quick_xml::escape::escape(credits.join("; "));

@@ -1,5 +1,6 @@
 use serde::{Deserialize, Serialize};
 
+use super::setting::{StoredPeriod, StoredTerrain};
 use super::values::{Stored, StoredCourse, StoredProfile, StoredStyle, StoredValues, Uuid, Xy, load};
 use super::{decode, encode};
 use crate::city::{Event, Motion, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
@@ -106,6 +107,10 @@ pub(super) enum StoredOp {
     SetSeed(u64),
     SetOrigin { lon: f64, lat: f64 },
     AddCredit(String),
+    SetYear(i32),
+    BeginPeriod(StoredPeriod),
+    SetTerrain(StoredTerrain),
+    SetTimeline(String),
 }
 
 impl Stored for Op {
@@ -148,6 +153,10 @@ impl Stored for Op {
             Self::SetSeed(seed) => StoredOp::SetSeed(*seed),
             Self::SetOrigin(Origin { lon, lat }) => StoredOp::SetOrigin { lon: *lon, lat: *lat },
             Self::AddCredit(credit) => StoredOp::AddCredit(credit.clone()),
+            Self::SetYear(year) => StoredOp::SetYear(*year),
+            Self::BeginPeriod(period) => StoredOp::BeginPeriod(period.store()),
+            Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
+            Self::SetTimeline(text) => StoredOp::SetTimeline(text.clone()),
         }
     }
 
@@ -187,6 +196,10 @@ impl Stored for Op {
             StoredOp::SetSeed(seed) => Self::SetSeed(seed),
             StoredOp::SetOrigin { lon, lat } => Self::SetOrigin(Origin { lon, lat }),
             StoredOp::AddCredit(credit) => Self::AddCredit(credit),
+            StoredOp::SetYear(year) => Self::SetYear(year),
+            StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
+            StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),
+            StoredOp::SetTimeline(text) => Self::SetTimeline(text),
         })
     }
 }

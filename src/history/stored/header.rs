@@ -25,6 +25,7 @@ struct HeaderV1 {
     summary: String,
     effect: StoredEffect,
     digest: [u8; 16],
+    year: Option<i32>,
     bounds: [Xy; 2],
     /// Near misses, duplicates and fallbacks.
     repairs: [u64; 3],
@@ -61,6 +62,7 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
             Effect::Fork(parent) => StoredEffect::Fork(parent.clone()),
         },
         digest: commit.digest.0.to_be_bytes(),
+        year: commit.year,
         bounds: commit.bounds.store(),
         repairs: [near_misses, duplicates, fallbacks],
         tallies: commit.tallies.iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
@@ -82,6 +84,7 @@ pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Vec<Ke
         message: header.message,
         summary: header.summary,
         digest: Digest(u128::from_be_bytes(header.digest)),
+        year: header.year,
         bounds: Stored::load(header.bounds)?,
         repairs: Repairs { near_misses, duplicates, fallbacks },
         effect: match header.effect {

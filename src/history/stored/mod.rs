@@ -3,9 +3,11 @@
 //! Everything here is the file format. Fields and variants are never reordered or removed, and new
 //! variants go last.
 
+mod block;
 mod event;
 mod header;
 mod record;
+mod setting;
 mod values;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};

@@ -2,15 +2,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::block::{StoredBlock, load_block, store_block};
+use super::setting::{StoredPeriod, StoredTerrain};
 use super::values::{
     Steps, Stored, StoredCourse, StoredKey, StoredProfile, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
 };
 use super::{decode, encode};
-use crate::buildings::Design;
-use crate::city::{
-    Attribute, Attributes, Block, Change, Key, Lineage, Origin, Parcel, PastLayout, Record, Settings, Version,
-};
-use crate::geometry::{Corner, Plot, Point};
+use crate::city::{Asset, Attribute, Attributes, Change, Key, Lineage, Origin, PastLayout, Record, Settings, Version};
+use crate::geometry::Point;
 use crate::roads::Road;
 use crate::{Id, Result, Revision};
 
@@ -78,6 +77,8 @@ enum StoredRecord {
         style: StoredStyle,
         districts: Vec<(Vec<Steps>, StoredStyle)>,
         credits: Vec<String>,
+        year: Option<i32>,
+        periods: Vec<StoredPeriod>,
     },
     Node(Xy),
     Road {
@@ -104,6 +105,8 @@ enum StoredRecord {
         block: Uuid,
         written: u64,
     },
+    Terrain(StoredTerrain),
+    Text(String),
 }
 
 fn store_record(record: &Record) -> StoredRecord {
@@ -119,7 +122,11 @@ fn store_record(record: &Record) -> StoredRecord {
                 .map(|(area, style)| (store_rings(area, Point::default()), style.store()))
                 .collect(),
             credits: settings.credits.clone(),
+            year: settings.year,
+            periods: settings.periods.store(),
         },
+        Record::Asset(Asset::Terrain(terrain)) => StoredRecord::Terrain(terrain.store()),
+        Record::Asset(Asset::Text(text)) => StoredRecord::Text(text.to_string()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Road(road) => StoredRecord::Road {
             from: road.from.store(),
@@ -159,12 +166,15 @@ fn store_record(record: &Record) -> StoredRecord {
 fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
     let revisions = |numbers: Vec<u64>| numbers.into_iter().map(Revision).collect();
     Ok(match form {
-        StoredRecord::Settings { seed, origin, style, districts, credits } => {
+        StoredRecord::Settings { seed, origin, style, districts, credits, year, periods } => {
             let district = |(area, style)| Ok((load_rings(area, Point::default()), Arc::new(load(style)?)));
             let districts = districts.into_iter().map(district).collect::<Result<_>>()?;
             let origin = origin.map(|(lon, lat)| Origin { lon, lat });
-            Record::Settings(Arc::new(Settings { seed, origin, style: Arc::new(load(style)?), districts, credits }))
+            let (style, periods) = (Arc::new(load(style)?), load(periods)?);
+            Record::Settings(Arc::new(Settings { seed, origin, style, districts, credits, year, periods }))
         }
+        StoredRecord::Terrain(terrain) => Record::Asset(Asset::Terrain(load(terrain)?)),
+        StoredRecord::Text(text) => Record::Asset(Asset::Text(text.into())),
         StoredRecord::Node(point) => Record::Node(load(point)?),
         StoredRecord::Road { from, to, course, profile } => Record::Road(Arc::new(Road {
             id,
@@ -191,120 +201,5 @@ fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
             let (bounds, block, written) = (load(bounds)?, load(block)?, Revision(written));
             Record::PastLayout(Arc::new(PastLayout { bounds, area, style, has_own_style, block, written }))
         }
-    })
-}
-
-/// Rings start from the block's first point, and a footprint from its parcel's.
-#[derive(Serialize, Deserialize)]
-struct StoredBlock {
-    origin: Xy,
-    /// Each ring's points, and the street width along each edge.
-    outline: Vec<(Steps, Vec<u32>)>,
-    land: [u8; 16],
-    middle: Xy,
-    style: StoredStyle,
-    has_own_style: bool,
-    method: u8,
-    fell_back: bool,
-    parcels: Vec<StoredParcel>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredParcel {
-    id: Uuid,
-    rings: Vec<Steps>,
-    role: u8,
-    frontage_mm: u32,
-    is_pinned: bool,
-    is_handmade: bool,
-    born: u64,
-    building: Option<StoredBuilding>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredBuilding {
-    footprint: Vec<Steps>,
-    floors: u32,
-    height_mm: u32,
-    kind: u8,
-}
-
-fn store_block(block: &Block) -> StoredBlock {
-    let origin = block.outline.rings[0][0].point;
-    let ring = |ring: &Vec<Corner>| {
-        (Steps::from(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
-    };
-    let parcel = |parcel: &Parcel| StoredParcel {
-        id: parcel.id.store(),
-        rings: store_rings(&parcel.polygon, origin),
-        role: parcel.role.store(),
-        frontage_mm: parcel.frontage_mm,
-        is_pinned: parcel.is_pinned,
-        is_handmade: parcel.is_handmade,
-        born: parcel.born.0,
-        building: parcel.building.as_ref().map(|design| StoredBuilding {
-            footprint: store_rings(&design.footprint, parcel.polygon.points().next().unwrap_or(origin)),
-            floors: design.floors,
-            height_mm: design.height_mm,
-            kind: design.kind.store(),
-        }),
-    };
-    StoredBlock {
-        origin: origin.store(),
-        outline: block.outline.rings.iter().map(ring).collect(),
-        land: block.land.to_be_bytes(),
-        middle: block.middle.store(),
-        style: block.style.store(),
-        has_own_style: block.has_own_style,
-        method: block.method.store(),
-        fell_back: block.fell_back,
-        parcels: block.parcels.iter().map(parcel).collect(),
-    }
-}
-
-fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
-    let origin: Point = load(form.origin)?;
-    let ring = |(steps, widths): (Steps, Vec<u32>)| {
-        steps
-            .points(origin)
-            .into_iter()
-            .zip(widths)
-            .map(|(point, street_width_mm)| Corner { point, street_width_mm })
-            .collect()
-    };
-    let mut parcels = Vec::with_capacity(form.parcels.len());
-    for StoredParcel { id, rings, role, frontage_mm, is_pinned, is_handmade, born, building } in form.parcels {
-        let polygon = load_rings(rings, origin);
-        let corner = polygon.points().next().unwrap_or(origin);
-        let design = |StoredBuilding { footprint, floors, height_mm, kind }| {
-            Ok::<_, crate::Error>(Design {
-                footprint: load_rings(footprint, corner),
-                floors,
-                height_mm,
-                kind: load(kind)?,
-            })
-        };
-        let building = building.map(design).transpose()?;
-        parcels.push(Parcel {
-            id: load(id)?,
-            polygon,
-            role: load(role)?,
-            frontage_mm,
-            is_pinned,
-            is_handmade,
-            born: Revision(born),
-            building,
-        });
-    }
-    Ok(Block {
-        id,
-        outline: Plot { rings: form.outline.into_iter().map(ring).collect() },
-        land: u128::from_be_bytes(form.land),
-        middle: load(form.middle)?,
-        style: Arc::new(load(form.style)?),
-        has_own_style: form.has_own_style,
-        method: load(form.method)?,
-        fell_back: form.fell_back,
-        parcels,
     })
 }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::unreadable;
-use crate::buildings::BuildingType;
 use crate::city::{Key, Table};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::parcels::{Method, Role, Style, StyleChange};
@@ -76,12 +75,11 @@ macro_rules! stored_as_position {
     };
 }
 
-stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts);
-stored_as_position!(Kind: Node, Road, Block, Parcel, Building);
+stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets);
+stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Role: Lot, Interior, Open);
-stored_as_position!(Method: Obb, Skeleton, Offset);
-stored_as_position!(BuildingType: House, Apartments);
+stored_as_position!(Method: Obb, Skeleton, Offset, Roadside);
 
 pub(super) type Uuid = [u8; 16];
 
@@ -209,18 +207,19 @@ pub(super) struct StoredProfile {
     frontage: bool,
     name: String,
     class: String,
+    year: Option<i32>,
 }
 
 impl Stored for Profile {
     type Form = StoredProfile;
 
     fn store(&self) -> StoredProfile {
-        let Self { width_mm, level, layer, frontage, name, class } = self.clone();
-        StoredProfile { width_mm, level: level.store(), layer, frontage, name, class }
+        let Self { width_mm, level, layer, frontage, name, class, year } = self.clone();
+        StoredProfile { width_mm, level: level.store(), layer, frontage, name, class, year }
     }
 
-    fn load(StoredProfile { width_mm, level, layer, frontage, name, class }: StoredProfile) -> Result<Self> {
-        Ok(Self { width_mm, level: Level::load(level)?, layer, frontage, name, class })
+    fn load(StoredProfile { width_mm, level, layer, frontage, name, class, year }: StoredProfile) -> Result<Self> {
+        Ok(Self { width_mm, level: Level::load(level)?, layer, frontage, name, class, year })
     }
 }
 

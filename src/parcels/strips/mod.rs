@@ -1,13 +1,16 @@
-//! Subdivision along the straight skeleton: section 4.2 of the paper.
+//! Subdivision into rows of lots along the streets. Section 4.2 of the paper parts them along the
+//! straight skeleton, and `rays` lets each street take its land in turn.
 //!
 //! `streets` groups the outline's edges into logical streets, `rears` chooses the arcs that part
 //! them, `rows` finds the stretches that keep their land, and `slices` cuts those into lots. The
 //! result is only lines. Cutting the land along them, and mending the lots, is left to the draft.
 
+pub(super) mod rays;
 mod rears;
 mod rows;
 mod slices;
 mod streets;
+mod widths;
 
 use self::rears::Rears;
 use self::streets::Streets;

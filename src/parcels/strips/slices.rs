@@ -3,6 +3,7 @@
 use super::rears::{Rears, Use};
 use super::rows::{AT_STREET_MM, Row, rows};
 use super::streets::{Edge, Streets, Strip};
+use super::widths::lot_widths;
 use crate::geometry::skeleton::Skeleton;
 use crate::geometry::{BoundsTree, MM_PER_M, Point, Polygon, Segment, Vector};
 use crate::parcels::style::{Limits, Style};
@@ -14,8 +15,6 @@ const FAN_REACH_MM: f64 = 5_000.0;
 const FAN_FRONTAGE_MM: f64 = 4_500.0;
 /// A row's depth is measured about once in this many lots.
 const PROBE_LOTS: f64 = 2.0;
-/// The spread of the logarithm of lot widths at an irregularity of 1.
-const GREATEST_SPREAD: f64 = 0.6;
 
 pub(super) fn cut(
     streets: &Streets,
@@ -80,11 +79,7 @@ impl Slicer<'_> {
             return;
         }
         let width = spans.iter().map(|span| span.lots * span.width).sum::<f64>() / total;
-        let count = total
-            .round()
-            .max((total * width / self.limits.max_width).ceil())
-            .min((total * width / self.limits.min_width).floor());
-        let widths = self.widths(total * width, count.max(1.0) as usize, random);
+        let widths = lot_widths(total * width, total, self.style, random);
 
         if strip.is_loop && row.from == 0.0 {
             self.slice(strip, 0.0, None);
@@ -100,22 +95,6 @@ impl Slicer<'_> {
             let direction = span.fan.map(|[first, last]| (first * (1.0 - share) + last * share).unit());
             self.slice(strip, span.from + share * (span.to - span.from), direction);
         }
-    }
-
-    /// Random widths within the bounds that add up to a row's length, as far as both can hold.
-    fn widths(&self, length: f64, count: usize, random: &mut Stream) -> Vec<f64> {
-        let usual = length / count as f64;
-        let (least, most) = (self.limits.min_width.min(usual), self.limits.max_width.max(usual));
-        let width = |_| {
-            let normal = (0..3).map(|_| random.between(-1.0, 1.0)).sum::<f64>();
-            (usual * libm::exp(GREATEST_SPREAD * self.style.irregularity * normal)).clamp(least, most)
-        };
-        let widths: Vec<f64> = (0..count).map(width).collect();
-        // Each moves by the same share of its way to the bound, and so none passes it.
-        let sum: f64 = widths.iter().sum();
-        let bound = if sum > length { least } else { most };
-        let share = if sum == length { 0.0 } else { ((length - sum) / (bound * count as f64 - sum)).clamp(0.0, 1.0) };
-        widths.into_iter().map(|width| if share > 0.0 { width + share * (bound - width) } else { width }).collect()
     }
 
     /// Where the row ends at a sharp enough corner, sets a lot of the corner width aside there.
@@ -142,7 +121,7 @@ impl Slicer<'_> {
             if side.length() >= width + self.limits.min_width && other.length > width {
                 let (edge, foot) = streets.at(other, if is_start { other.length - width } else { width });
                 let inwards = streets.edges[edge].direction.left();
-                let head = distance_to(side, foot, inwards).map(|distance| foot + inwards * distance);
+                let head = side.distance_along(foot, inwards).map(|distance| foot + inwards * distance);
                 self.lines
                     .extend(head.map(|head| vec![(foot - inwards * self.limits.overshoot()).point(), head.point()]));
             }
@@ -239,7 +218,7 @@ impl Slicer<'_> {
         let furthest = 2.0 * self.limits.reach + self.limits.max_area.sqrt();
         let first_of_outline = self.walls.len() - self.streets.edges.len();
         let near = self.tree.intersecting(Segment::new(from.point(), (from + direction * furthest).point()).bounds());
-        let hits = near.into_iter().filter_map(|wall| Some((distance_to(self.walls[wall], from, direction)?, wall)));
+        let hits = near.into_iter().filter_map(|wall| Some((self.walls[wall].distance_along(from, direction)?, wall)));
         match hits.filter(|hit| hit.0 > AT_STREET_MM / 10.0).min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((distance, wall)) if distance < furthest => {
                 (distance, if wall >= first_of_outline { self.limits.overshoot() } else { 0.0 })
@@ -247,10 +226,4 @@ impl Slicer<'_> {
             _ => (furthest, 0.0),
         }
     }
-}
-
-/// The signed distance along a ray to where it meets a segment.
-fn distance_to(wall: Segment, from: Vector, direction: Vector) -> Option<f64> {
-    let (offset, slant) = (wall.a.vector() - from, direction.cross(wall.vector()));
-    (0.0..=1.0).contains(&(offset.cross(direction) / slant)).then(|| offset.cross(wall.vector()) / slant)
 }

@@ -1,0 +1,176 @@
+//! Finds all the land that an edit may have changed: faces, and runs outside every loop.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::faces::faces_touching;
+use super::runs::WIDEST_MITRE;
+use super::tracing::{Loop, Tracer};
+use super::{Face, Run, Zone, roadside};
+use crate::Id;
+use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon};
+use crate::roads::{Road, RoadGraph};
+
+/// How deep roadside lots are, in millimetres.
+pub(crate) trait Depths: Sync {
+    /// Zero if the road gets none.
+    fn beside(&self, road: &Road) -> f64;
+
+    fn deepest(&self) -> f64;
+}
+
+/// The land that an edit touches, on one side of it.
+pub(crate) struct Reach<'g> {
+    pub faces: Vec<Face<'g>>,
+    tracer: Tracer<'g>,
+    depths: &'g dyn Depths,
+    /// The roads in the zone.
+    touched: Vec<&'g Road>,
+    seen: FxHashSet<usize>,
+    /// The loops found so far that have nothing around them.
+    rims: Vec<(Arc<Loop<'g>>, OnceLock<Locator>)>,
+    /// All of theirs.
+    runs: Vec<Run<'g>>,
+    /// The runs to derive again, in order of their ends.
+    chosen: Vec<usize>,
+}
+
+/// The reach of an edit before and after it. Land that the edit leaves alone is in both or neither.
+pub(crate) fn reach_of<'g>(zone: &Zone, [before, after]: [(&'g RoadGraph, &'g dyn Depths); 2]) -> [Reach<'g>; 2] {
+    let mut sides: [Reach; 2] = rayon::join(|| Reach::of_faces(before, zone), || Reach::of_faces(after, zone)).into();
+    let deepest = before.1.deepest().max(after.1.deepest());
+    if deepest == 0.0 {
+        return sides;
+    }
+    // Roads that lay loose in a face are outside once it opens, and the other way round.
+    let islands = sides.iter().flat_map(|side| &side.faces).flat_map(|face| &face.loops[1..]);
+    let marks = islands.filter_map(|island| island.westernmost()).chain(zone.runs.iter().map(|ends| ends[0]));
+    let places: Vec<Bounds> = marks.map(|point| Bounds::around([point])).chain(zone.regions.iter().copied()).collect();
+    for side in &mut sides {
+        side.explore(&side.touched.clone());
+        side.explore_near(&places, 0);
+    }
+    // Every run that is still unknown lies as it did.
+    let [old, new] = sides.each_ref().map(|side| side.runs.iter().map(|run| run.fingerprint).collect::<FxHashSet<_>>());
+    let margin = (WIDEST_MITRE * deepest) as i32 + zone.widest_mm + MITRED_KERB_MM;
+    let rim_roads: Vec<Bounds> = sides.iter().flat_map(Reach::touched_rim_roads).collect();
+    sides.iter_mut().for_each(|side| side.explore_near(&rim_roads, margin));
+
+    // A claim changes with its run and the roads in its way, and land changes with the claims beside it.
+    let mut unsettled: Vec<Bounds> = Vec::new();
+    for side in sides.iter().filter(|side| !side.runs.is_empty()) {
+        let mut runs = side.index().touching(zone.areas.iter().flatten());
+        let is_changed = |run: &Run| old.contains(&run.fingerprint) != new.contains(&run.fingerprint);
+        runs.extend((0..side.runs.len()).filter(|&run| is_changed(&side.runs[run])));
+        unsettled.extend(runs.into_iter().flat_map(|run| &side.runs[run].boxes));
+    }
+    let mut ends: FxHashSet<[Point; 2]> = zone.runs.iter().copied().collect();
+    for side in &mut sides {
+        side.explore_near(&unsettled, margin);
+        ends.extend(side.index().touching(&unsettled).into_iter().map(|run| side.runs[run].ends()));
+    }
+    for side in &mut sides {
+        side.explore_near(&ends.iter().map(|ends| Bounds::around([ends[0]])).collect::<Vec<_>>(), 0);
+        side.chosen = (0..side.runs.len()).filter(|&run| ends.contains(&side.runs[run].ends())).collect();
+        side.chosen.sort_by_key(|&run| (side.runs[run].ends(), side.runs[run].fingerprint));
+    }
+    let wanted: Vec<Bounds> = sides[1].runs().flat_map(|run| &run.boxes).copied().collect();
+    sides[1].explore_near(&wanted, margin);
+    sides
+}
+
+/// How far the mitre of the widest road stands out past its kerb.
+const MITRED_KERB_MM: i32 = 11_000;
+
+impl<'g> Reach<'g> {
+    /// The runs that may have changed.
+    pub fn runs(&self) -> impl Iterator<Item = &Run<'g>> {
+        self.chosen.iter().map(|&run| &self.runs[run])
+    }
+
+    /// The land of each of those runs, or `None` where working it out failed.
+    pub fn roadside_lands(&self) -> Vec<Option<Vec<Plot>>> {
+        let (graph, index) = (self.tracer.graph, self.index());
+        let rims = BoundsTree::new(self.rims.iter().map(|rim| rim.0.bounds));
+        let is_outside = |point: Point| {
+            let mut near = rims.intersecting(Bounds::around([point])).into_iter().map(|rim| &self.rims[rim]);
+            !near.any(|(rim, locator)| locator.get_or_init(|| Locator::new(rim.edges())).surrounds(point))
+        };
+        let claims: Vec<OnceLock<Vec<Polygon>>> = self.runs.iter().map(|_| OnceLock::new()).collect();
+        let claim = |run: usize| claims[run].get_or_init(|| roadside::claim_of(&self.runs[run], graph, is_outside));
+        let land = |own: usize| {
+            let run = &self.runs[own];
+            let rivals = index.touching(&run.boxes).into_iter().filter(|&other| self.runs[other].outranks(run));
+            roadside::land_of(run, claim(own), &rivals.flat_map(claim).collect::<Vec<_>>(), graph)
+        };
+        self.chosen.par_iter().map(|&run| catch_unwind(AssertUnwindSafe(|| land(run))).ok()).collect()
+    }
+
+    fn of_faces((graph, depths): (&'g RoadGraph, &'g dyn Depths), zone: &Zone) -> Self {
+        let (mut tracer, touched) = (Tracer::new(graph), zone.roads_in(graph));
+        let faces = faces_touching(&mut tracer, &touched, zone);
+        let (seen, rims, runs, chosen) = Default::default();
+        Self { faces, tracer, depths, touched, seen, rims, runs, chosen }
+    }
+
+    /// Adds the runs of the rims that these roads lie on.
+    fn explore(&mut self, roads: &[&'g Road]) {
+        for found in self.tracer.loops_along(roads) {
+            let walk = self.tracer.loops[found].clone();
+            if !walk.encloses
+                && self.seen.insert(found)
+                && walk.westernmost().is_some_and(|point| self.tracer.loop_around(point).is_none())
+            {
+                self.runs.extend(Run::along(&walk, self.depths));
+                self.rims.push((walk, OnceLock::new()));
+            }
+        }
+    }
+
+    fn explore_near(&mut self, boxes: &[Bounds], margin_mm: i32) {
+        /// Boxes that start in one cell, 262 m wide, are looked up together.
+        const CELL_BITS: u32 = 18;
+        let mut areas: FxHashMap<(i32, i32), Bounds> = FxHashMap::default();
+        for &bounds in boxes {
+            let area = areas.entry((bounds.min.x >> CELL_BITS, bounds.min.y >> CELL_BITS)).or_insert(bounds);
+            *area = area.union(bounds);
+        }
+        let graph = self.tracer.graph;
+        let near = areas.into_values().flat_map(|area| graph.roads_near(area.grown(margin_mm)));
+        let roads: BTreeMap<Id, &Road> =
+            near.filter(|road| road.takes_land()).map(|road| (road.id, road.as_ref())).collect();
+        self.explore(&roads.into_values().collect::<Vec<_>>());
+    }
+
+    fn touched_rim_roads(&self) -> Vec<Bounds> {
+        let roads = self.rims.iter().flat_map(|rim| &rim.0.steps).map(|step| step.1);
+        let touched: BTreeMap<Id, &Road> = roads
+            .filter(|road| self.touched.binary_search_by_key(&road.id, |road| road.id).is_ok())
+            .map(|road| (road.id, road))
+            .collect();
+        touched.into_values().map(Road::bounds).collect()
+    }
+
+    fn index(&self) -> RunIndex {
+        let boxes =
+            self.runs.iter().enumerate().flat_map(|(index, run)| run.boxes.iter().map(move |&bounds| (index, bounds)));
+        let (owners, boxes): (Vec<usize>, Vec<Bounds>) = boxes.unzip();
+        RunIndex { owners, tree: BoundsTree::new(boxes) }
+    }
+}
+
+struct RunIndex {
+    /// The run of each box in the tree.
+    owners: Vec<usize>,
+    tree: BoundsTree,
+}
+
+impl RunIndex {
+    fn touching<'b>(&self, boxes: impl IntoIterator<Item = &'b Bounds>) -> BTreeSet<usize> {
+        boxes.into_iter().flat_map(|&bounds| self.tree.intersecting(bounds)).map(|index| self.owners[index]).collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! The files that a city keeps, so that nothing depends on a path.
+
+use std::sync::Arc;
+
+use super::transaction::Transaction;
+use super::{City, Record, Table};
+use crate::fingerprint::{Feed, Fingerprint, feed_fields};
+use crate::geometry::{MM_PER_M, Raster, Vector};
+use crate::{Error, Id, Point, Result};
+
+const TERRAIN: &str = "terrain";
+const TIMELINE: &str = "timeline";
+const MOST_TEXT_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Asset {
+    Terrain(Terrain),
+    Text(Arc<str>),
+}
+
+impl Feed for Asset {
+    fn feed(&self, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Terrain(terrain) => terrain.feed(bytes),
+            Self::Text(text) => text.feed(bytes),
+        }
+    }
+}
+
+/// The ground under a city, in its frame. Clones share it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Terrain {
+    /// In metres.
+    pub(crate) heights: Arc<Raster>,
+    pub(crate) water_level: Option<f64>,
+}
+
+feed_fields!(Terrain: heights, water_level);
+
+impl Feed for Raster {
+    fn feed(&self, bytes: &mut Vec<u8>) {
+        ((self.corner, self.cell_mm), self.columns as u64).feed(bytes);
+        self.values.feed(bytes);
+    }
+}
+
+impl Terrain {
+    /// `None` where the terrain is not known.
+    pub fn height_m(&self, point: Point) -> Option<f64> {
+        self.heights.at(point.vector())
+    }
+
+    /// Whether the ground there is no higher than the water level.
+    pub fn is_water(&self, point: Point) -> bool {
+        self.water_level.is_some_and(|level| self.height_m(point).is_some_and(|height| height <= level))
+    }
+
+    /// The rise for each unit of distance, east and north.
+    pub(crate) fn gradient(&self, at: Vector) -> Option<Vector> {
+        let step = f64::from(self.heights.cell_mm) / 2.0;
+        let rise =
+            |way: Vector| Some((self.heights.at(at + way)? - self.heights.at(at - way)?) * MM_PER_M / (2.0 * step));
+        Some(Vector::new(rise(Vector::new(step, 0.0))?, rise(Vector::new(0.0, step))?))
+    }
+}
+
+fn id_of(name: &str) -> Id {
+    Fingerprint::new("asset").with(name).into()
+}
+
+impl City {
+    /// `None` on flat ground.
+    pub fn terrain(&self) -> Option<&Terrain> {
+        if let Asset::Terrain(terrain) = self.assets.get(&id_of(TERRAIN))? { Some(terrain) } else { None }
+    }
+
+    /// The text of the timeline that the city last grew by.
+    pub fn timeline(&self) -> Option<&str> {
+        if let Asset::Text(text) = self.assets.get(&id_of(TIMELINE))? { Some(text) } else { None }
+    }
+}
+
+impl Transaction<'_> {
+    pub fn set_terrain(&mut self, terrain: &Terrain) {
+        self.put(Table::Assets.key(id_of(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
+    }
+
+    pub fn set_timeline(&mut self, text: &str) -> Result<()> {
+        if text.len() > MOST_TEXT_BYTES {
+            return Err(Error::TooLarge(format!("a timeline holds at most {MOST_TEXT_BYTES} bytes. Shorten it")));
+        }
+        self.put(Table::Assets.key(id_of(TIMELINE)), Some(Record::Asset(Asset::Text(text.into()))));
+        Ok(())
+    }
+}

@@ -1,0 +1,133 @@
+//! Puts a city on a canvas, layer by layer.
+
+use super::canvas::{Canvas, Colour, Viewport};
+use super::palette::{
+    self, HIGHLAND, HIGHWAY, INK, KERB, LOT_LINE, LOWLAND, PAPER, SHADOW, STREET, TREE, TUNNEL, WATER,
+};
+use crate::city::{City, Entity, Query};
+use crate::geometry::{Point, Polygon, Vector};
+use crate::{Kind, Level, Road, Terrain};
+
+pub(super) struct Painter<'c> {
+    pub canvas: &'c mut dyn Canvas,
+    pub viewport: Viewport,
+}
+
+impl Painter<'_> {
+    /// Hills lit from the north-west, and water.
+    pub fn draw_terrain(&mut self, terrain: &Terrain) {
+        const FULL_TINT_M: f64 = 500.0;
+        let area = self.viewport.area;
+        let across = (0..=100).map(|step| {
+            area.min.vector()
+                + Vector::new(area.size().x * f64::from(step % 10) / 10.0, area.size().y * f64::from(step / 10) / 10.0)
+        });
+        let lowest = across.filter_map(|at| terrain.heights.at(at)).fold(f64::MAX, f64::min);
+        self.canvas.backdrop(&|point: Point| match terrain.height_m(point).zip(terrain.gradient(point.vector())) {
+            _ if terrain.is_water(point) => WATER,
+            Some((height, gradient)) => {
+                let shade = gradient.dot(Vector::new(-0.7, 0.7)) / (1.0 + gradient.dot(gradient)).sqrt();
+                let ground = LOWLAND.towards(HIGHLAND, (height - lowest) / FULL_TINT_M);
+                ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade)
+            }
+            None => PAPER,
+        });
+    }
+
+    pub fn draw_city(&mut self, city: &City) {
+        let entities = self.visible(city);
+        self.draw_land(&entities, |entity| palette::of_entity(city, entity));
+        for entity in &entities {
+            match entity {
+                Entity::Building(building) => {
+                    let colour = palette::of_entity(city, entity);
+                    self.canvas.fill(building.footprint(), colour);
+                    // Tells apart buildings that share a wall.
+                    if self.viewport.pixels(1_000.0) >= 1.0 {
+                        self.outline(building.footprint(), colour.towards(INK, 0.5), 200.0, 0.8);
+                    }
+                }
+                Entity::Object(object) => {
+                    self.canvas.dot(object.position(), self.viewport.pixels(object.radius_m() * 1e3), TREE)
+                }
+                _ => {}
+            }
+        }
+        self.draw_legend(city);
+    }
+
+    /// The year, and a colour for each period.
+    fn draw_legend(&mut self, city: &City) {
+        const LEAST_SIDE: u32 = 300;
+        const MOST_PERIODS: usize = 8;
+        let Some(year) = city.year().filter(|_| self.viewport.width.min(self.viewport.height) >= LEAST_SIDE) else {
+            return;
+        };
+        let periods = city.periods().iter().enumerate().skip(city.periods().len().saturating_sub(MOST_PERIODS));
+        let rows = periods
+            .map(|(number, period)| (Some(palette::of_period(number)), format!("{} {}", period.start, period.name)));
+        let rows: Vec<_> = [(None, format!("Year {year}"))].into_iter().chain(rows).collect();
+        let width = rows.iter().map(|row| row.1.chars().count()).max().unwrap_or(0);
+        for (row, (swatch, text)) in (0..).zip(rows) {
+            self.canvas.caption(row, swatch, &format!("{text:width$}"));
+        }
+    }
+
+    /// Leaves out buildings and trees where they would be smaller than a pixel.
+    pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
+        const SMALL_HOUSE_MM: f64 = 8_000.0;
+        const WIDEST_ROAD_MM: i32 = 100_000;
+        let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
+        kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0).then_some(Kind::Building));
+        kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 2.5).then_some(Kind::Object));
+        city.query(&Query { kinds, area: Some(self.viewport.area.grown(WIDEST_ROAD_MM)), ..Query::default() })
+    }
+
+    pub fn draw_land(&mut self, entities: &[Entity], colour: impl Fn(&Entity) -> Colour) {
+        let on = |level: Level| {
+            entities.iter().filter_map(move |entity| match entity {
+                Entity::Road(road) if road.profile.level == level => Some(*road),
+                _ => None,
+            })
+        };
+        on(Level::Surface).for_each(|road| self.road(road, true));
+        on(Level::Surface).for_each(|road| self.road(road, false));
+        let parcels = || {
+            entities
+                .iter()
+                .filter_map(|entity| if let Entity::Parcel(parcel, _) = entity { Some((entity, parcel)) } else { None })
+        };
+        parcels().for_each(|(entity, parcel)| self.canvas.fill(parcel.polygon(), colour(entity)));
+        parcels().for_each(|(_, parcel)| self.outline(parcel.polygon(), LOT_LINE, 250.0, 1.0));
+        for entity in entities {
+            if let Entity::Block(block) = entity {
+                self.outline(&block.polygon(), KERB, 450.0, 1.4);
+            }
+        }
+        for road in on(Level::Tunnel) {
+            self.canvas.stroke(road.course.points(), TUNNEL, self.viewport.pixels(1_500.0).min(3.0), true);
+        }
+        on(Level::Bridge).for_each(|road| self.road(road, false));
+    }
+
+    fn road(&mut self, road: &Road, is_casing: bool) {
+        let width = self.viewport.pixels(road.profile.width_mm.into());
+        let (colour, width) = match is_casing {
+            // A road without lots needs a stronger line to be seen at all.
+            true => (
+                KERB.towards(PAPER, 0.4),
+                width + self.viewport.pixels(700.0).clamp(if road.profile.frontage { 0.5 } else { 1.2 }, 2.0),
+            ),
+            false => (if road.profile.frontage { STREET } else { HIGHWAY }, width),
+        };
+        self.canvas.stroke(road.course.points(), colour, width, false);
+    }
+
+    /// Lines have a width on the ground, so that they fade as the map shrinks.
+    pub fn outline(&mut self, polygon: &Polygon, colour: Colour, width_mm: f64, most_pixels: f64) {
+        let width = self.viewport.pixels(width_mm).min(most_pixels);
+        if width >= 0.03 {
+            self.canvas.outline(polygon, colour, width);
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The first band of a GeoTIFF.
+
+use std::io::Cursor;
+
+use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::tags::Tag;
+
+use super::{Grid, MOST_CELLS, Placing, check_size, known};
+use crate::geometry::Vector;
+use crate::{Crs, Error, Result};
+
+const MODEL_TYPE_KEY: u16 = 1024;
+const RASTER_TYPE_KEY: u16 = 1025;
+const GEOGRAPHIC_CRS_KEY: u16 = 2048;
+const PROJECTED_CRS_KEY: u16 = 3072;
+const MODEL_IS_PROJECTED: u16 = 1;
+const PIXEL_IS_POINT: u16 = 2;
+const USER_DEFINED: u16 = 32_767;
+
+type File<'b> = Decoder<Cursor<&'b [u8]>>;
+
+pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
+    let mut limits = Limits::default();
+    (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (8 * MOST_CELLS, 8 * MOST_CELLS);
+    let mut file = Decoder::new(Cursor::new(bytes)).map_err(damaged)?.with_limits(limits);
+    let (columns, rows) =
+        file.dimensions().map(|(columns, rows)| (columns as usize, rows as usize)).map_err(damaged)?;
+    check_size(columns, rows)?;
+
+    let directory: Vec<u16> = file.find_tag_unsigned_vec(Tag::GeoKeyDirectoryTag).map_err(damaged)?.unwrap_or_default();
+    // Each entry is a key, where its value is (0 for here), a count, and the value.
+    let key = |key: u16| directory.chunks_exact(4).skip(1).find(|entry| entry[..2] == [key, 0]).map(|entry| entry[3]);
+    let is_projected = key(MODEL_TYPE_KEY) == Some(MODEL_IS_PROJECTED) || key(PROJECTED_CRS_KEY).is_some();
+    let crs = match key(if is_projected { PROJECTED_CRS_KEY } else { GEOGRAPHIC_CRS_KEY }) {
+        Some(code) if code != USER_DEFINED => Some(Crs::Epsg(code.into())),
+        _ if is_crs_given || key(MODEL_TYPE_KEY).is_none() => None,
+        _ => {
+            return Err(Error::Invalid("its coordinate system has no EPSG code. Name one with crs = \"EPSG:N\"".into()));
+        }
+    };
+    let placing = placing(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
+
+    let void = file
+        .find_tag(Tag::GdalNodata)
+        .and_then(|tag| tag.map(|text| text.into_string()).transpose())
+        .map_err(damaged)?;
+    let void = void.and_then(|text| text.trim_matches(['\0', ' ']).parse().ok());
+    macro_rules! first_band {
+        ($($variant:ident),*) => {
+            match file.read_image().map_err(damaged)? {
+                DecodingResult::F16(samples) => band(&samples, columns * rows, |sample| known(sample.to_f64(), void)),
+                DecodingResult::F64(samples) => band(&samples, columns * rows, |sample| known(sample, void)),
+                $(DecodingResult::$variant(samples) => band(&samples, columns * rows, |sample| known(sample as f64, void)),)*
+            }
+        };
+    }
+    Ok(Grid {
+        columns,
+        values: first_band!(U8, U16, U32, U64, I8, I16, I32, I64, F32)?,
+        placing,
+        crs,
+        is_picture: false,
+    })
+}
+
+fn band<T: Copy>(samples: &[T], cells: usize, value: impl Fn(T) -> f32) -> Result<Vec<f32>> {
+    if samples.len() < cells {
+        return Err(Error::Invalid("the TIFF has under 8 bits a cell. Save it with 16 or 32".into()));
+    }
+    Ok(samples.iter().step_by(samples.len() / cells).take(cells).map(|&sample| value(sample)).collect())
+}
+
+/// `middle` is how far into a cell its value lies.
+fn placing(file: &mut File, middle: f64) -> Result<Option<Placing>> {
+    let mut numbers = |tag: Tag| {
+        let found = file.find_tag(tag).and_then(|found| found.map(|value| value.into_f64_vec()).transpose());
+        found.map(Option::unwrap_or_default).map_err(damaged)
+    };
+    let (matrix, scale) = (numbers(Tag::ModelTransformationTag)?, numbers(Tag::ModelPixelScaleTag)?);
+    let (anchor, cell, steps) = match (&matrix[..], &scale[..], &numbers(Tag::ModelTiepointTag)?[..]) {
+        (&[a, b, _, x, c, d, _, y, ..], ..) => (Vector::new(x, y), (0.0, 0.0), [Vector::new(a, c), Vector::new(b, d)]),
+        (_, &[width, height, ..], &[column, row, _, x, y, ..]) => {
+            (Vector::new(x, y), (column, row), [Vector::new(width, 0.0), Vector::new(0.0, -height)])
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(Placing { first: anchor + steps[0] * (middle - cell.0) + steps[1] * (middle - cell.1), steps }))
+}
+
+fn damaged(error: tiff::TiffError) -> Error {
+    Error::Invalid(format!("the TIFF cannot be read: {error}. Save it again, uncompressed or with Deflate or LZW"))
+}

@@ -1,0 +1,61 @@
+use super::{Bounds, Point, Vector};
+
+/// Values on a square lattice in a city's frame. NaN marks a void.
+#[derive(Clone, Debug)]
+pub(crate) struct Raster {
+    /// Where the south-western value lies.
+    pub corner: Point,
+    pub cell_mm: u32,
+    /// At least two, as are the rows.
+    pub columns: usize,
+    /// Row by row, from the south.
+    pub values: Vec<f32>,
+}
+
+impl PartialEq for Raster {
+    fn eq(&self, other: &Self) -> bool {
+        (self.corner, self.cell_mm, self.columns) == (other.corner, other.cell_mm, other.columns)
+            && self.values.iter().map(|value| value.to_bits()).eq(other.values.iter().map(|value| value.to_bits()))
+    }
+}
+
+impl Raster {
+    /// Covers an area with a value for each position.
+    pub fn sampled(area: Bounds, cell_mm: u32, value: impl Fn(Vector) -> f32) -> Self {
+        let cell = f64::from(cell_mm);
+        let [columns, rows] = [area.size().x, area.size().y].map(|side| ((side / cell) as usize + 1).max(2));
+        let at =
+            |index: usize| area.min.vector() + Vector::new((index % columns) as f64, (index / columns) as f64) * cell;
+        Self { corner: area.min, cell_mm, columns, values: (0..columns * rows).map(|index| value(at(index))).collect() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.columns
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        let cells = Vector::new((self.columns - 1) as f64, (self.rows() - 1) as f64);
+        Bounds::around([self.corner, (self.corner.vector() + cells * self.cell_mm.into()).point()])
+    }
+
+    /// `None` outside the raster or beside a void.
+    pub fn at(&self, position: Vector) -> Option<f64> {
+        let cells = (position - self.corner.vector()) * (1.0 / f64::from(self.cell_mm));
+        Self::interpolate(&self.values, self.columns, cells.x, cells.y)
+    }
+
+    /// Bilinear interpolation at a fractional column and row of any grid.
+    pub fn interpolate(values: &[f32], columns: usize, x: f64, y: f64) -> Option<f64> {
+        let rows = values.len() / columns;
+        if !(0.0..=(columns - 1) as f64).contains(&x) || !(0.0..=(rows - 1) as f64).contains(&y) {
+            return None;
+        }
+        let (column, row) = ((x as usize).min(columns - 2), (y as usize).min(rows - 2));
+        let blend = |low: f64, high: f64, share: f64| low + (high - low) * share;
+        let across = |row: usize| {
+            let first = row * columns + column;
+            blend(values[first].into(), values[first + 1].into(), x - column as f64)
+        };
+        Some(blend(across(row), across(row + 1), y - row as f64)).filter(|value| !value.is_nan())
+    }
+}

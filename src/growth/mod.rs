@@ -1,0 +1,206 @@
+//! Grows settlements along a timeline, after Williams and Headleand, "A Time-line Approach for the
+//! Generation of Simulated Settlements".
+//!
+//! Growth only proposes operations. Each step depends on nothing but the timeline, the seed and the
+//! city as it stands, so growth that is stopped and taken up again gives the same city.
+
+mod ground;
+mod hills;
+mod links;
+mod network;
+mod seeding;
+mod streets;
+mod terrain;
+mod timeline;
+
+use std::sync::Arc;
+
+pub use timeline::Timeline;
+
+use self::ground::Ground;
+use self::network::Network;
+use self::streets::Surveyor;
+use self::timeline::{Era, Place};
+use crate::error::require;
+use crate::fingerprint::Fingerprint;
+use crate::formats::Projection;
+use crate::geometry::{MM_PER_M, Point};
+use crate::random::Stream;
+use crate::{City, Crs, Error, Op, Origin, Period, Result, Source, Terrain};
+
+/// A timeline applied to one city.
+///
+/// ```
+/// use platbook::{Action, City, Database, Growth, Request, Timeline};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let database = Database::open(&folder)?;
+/// let timeline = Timeline::parse(b"[[period]]\nname = 'early'\nyears = 20")?;
+/// let mut city = City::default();
+/// let growth = Growth::new(timeline, None, Some(7), &city)?;
+/// while let Some(step) = growth.next_step(&city) {
+///     let receipt = database.submit("town", &Request::new("ada", Action::Edit(step.ops)))?;
+///     city = receipt.difference.after().clone();
+/// }
+/// assert_eq!(city.year(), Some(20));
+/// # Ok::<(), platbook::Error>(())
+/// ```
+pub struct Growth {
+    timeline: Timeline,
+    seed: u64,
+    start: i32,
+    origin: Option<Origin>,
+    terrain: Option<Terrain>,
+    settlements: Vec<Point>,
+}
+
+/// One commit's worth of growth.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// To be submitted as one edit.
+    pub ops: Vec<Op>,
+    /// The city's year after it.
+    pub year: i32,
+    /// The name of the period.
+    pub period: String,
+    /// The roads that it adds.
+    pub roads: u64,
+    /// The roads that the timeline asked for, but that found no room.
+    pub unbuilt: u64,
+    /// What the user should know.
+    pub warnings: Vec<String>,
+}
+
+impl Growth {
+    /// `terrain` stands in for the file that the timeline names. Without a seed, the city's is used.
+    pub fn new(timeline: Timeline, terrain: Option<&Source>, seed: Option<u64>, city: &City) -> Result<Self> {
+        let seed = seed.or(timeline.seed).unwrap_or(city.seed());
+        let begun = city.periods().iter().find(|period| period.name == timeline.eras[0].period.name);
+        let start = timeline.start.or(begun.map(|period| period.start)).unwrap_or(city.year().unwrap_or(0) + 1);
+        let (terrain, mut origin) = timeline.terrain.build(terrain, seed, city)?;
+
+        let mut settlements = Vec::new();
+        for &place in &timeline.settlements.places {
+            settlements.push(match place {
+                Place::Local(point) => point,
+                Place::Earth(place) => {
+                    origin = origin.or(city.origin()).or((city.stats().roads == 0).then_some(place));
+                    Projection::new(Crs::WGS84, origin)?.to_frame(place.degrees().into())?
+                }
+            });
+        }
+        let mut growth = Self { timeline, seed, start, origin, terrain, settlements };
+        let ground = growth.ground(&growth.timeline.eras[0]);
+        if let Some(place) = growth.settlements.iter().find(|place| !ground.bears(place.vector())) {
+            return Err(Error::Refused(format!(
+                "the settlement at {place} is on steep ground, by water or off the terrain. Move it, or raise max_slope"
+            )));
+        }
+        let wanted = growth
+            .timeline
+            .settlements
+            .count
+            .unwrap_or(usize::from(growth.settlements.is_empty() && city.stats().roads == 0));
+        growth.settlements =
+            seeding::settlements(&ground, &growth.timeline.settlements, &growth.settlements, wanted, seed);
+        require!(
+            !growth.settlements.is_empty() || city.stats().roads > 0,
+            "there is nowhere to start: no ground is level and dry enough. Raise max_slope under [settlements], or give places"
+        );
+        Ok(growth)
+    }
+
+    /// The first and the last year of the timeline.
+    pub fn years(&self) -> [i32; 2] {
+        [self.start, self.start + self.timeline.eras.iter().map(|era| era.years).sum::<i32>() - 1]
+    }
+
+    /// The next years of growth, or `None` once the city has reached the timeline's end.
+    pub fn next_step(&self, city: &City) -> Option<Step> {
+        let first = city.year().map_or(self.start, |year| self.start.max(year + 1));
+        let (era, start) = self.era_of(first)?;
+        let done = first - start;
+        let reached = ((done / era.step + 1) * era.step).min(era.years);
+        let year = start + reached - 1;
+        let quota = |years: i32| (i64::from(era.roads) * i64::from(years) / i64::from(era.years)) as usize;
+
+        let mut ops = self.preparations(city);
+        let period = Period { start: first, ..era.period.clone() };
+        let is_begun = city.periods().last().is_some_and(|last| Period { start: first, ..last.clone() } == period);
+        ops.extend((!is_begun).then_some(Op::BeginPeriod(period)));
+
+        let may_extend = |year: Option<i32>| match year {
+            Some(year) if year >= first => era.may_extend(Some(&era.period.name)),
+            _ => era.may_extend(year.and_then(|year| city.period_of(year)).map(|period| period.name.as_str())),
+        };
+        let purpose = Fingerprint::new("growth").with(&self.seed);
+        let mut surveyor = Surveyor::new(
+            Network::of(city),
+            self.ground(era),
+            era,
+            year,
+            self.seed,
+            Stream::new(purpose.with(&first).seed()),
+        );
+        let mut warnings = Vec::new();
+        if first == self.start || city.stats().roads == 0 {
+            self.settlements.iter().for_each(|&place| surveyor.found(place));
+            let wanted = self.timeline.settlements.count.unwrap_or(0);
+            if self.settlements.len() < wanted {
+                warnings.push(format!(
+                    "only {} of {wanted} settlements found level ground far enough apart",
+                    self.settlements.len()
+                ));
+            }
+        }
+        if era.links && !is_begun {
+            let unlinked = links::link(&mut surveyor, &self.settlements, self.timeline.terrain.link_slope);
+            warnings.extend((unlinked > 0).then(|| {
+                format!("steep ground or water keeps {unlinked} of the settlements unlinked. Raise link_slope")
+            }));
+        }
+        let unbuilt = surveyor.extend(quota(reached) - quota(done), may_extend) as u64;
+        let (removed, roads) = surveyor.finish();
+        let step = Step {
+            ops: Vec::new(),
+            year,
+            period: era.period.name.clone(),
+            roads: roads.len() as u64,
+            unbuilt,
+            warnings,
+        };
+        ops.extend(removed.into_iter().map(Op::RemoveRoad));
+        ops.extend([Op::SetYear(year), Op::ImportRoads { roads, snap: 0.0 }]);
+        Some(Step { ops, ..step })
+    }
+
+    /// The period that a year is in, and its first year.
+    fn era_of(&self, year: i32) -> Option<(&Era, i32)> {
+        let starts = self
+            .timeline
+            .eras
+            .iter()
+            .scan(self.start, |start, era| Some((era, std::mem::replace(start, *start + era.years))));
+        starts.into_iter().find(|&(era, start)| year < start + era.years)
+    }
+
+    /// Stores what the growth depends on, unless the city has it.
+    fn preparations(&self, city: &City) -> Vec<Op> {
+        let text: &Arc<str> = &self.timeline.text;
+        let ops = [
+            (city.stats().roads == 0 && city.seed() != self.seed).then_some(Op::SetSeed(self.seed)),
+            self.origin.filter(|_| city.origin().is_none()).map(Op::SetOrigin),
+            self.terrain.as_ref().filter(|&terrain| city.terrain() != Some(terrain)).cloned().map(Op::SetTerrain),
+            (city.timeline() != Some(text)).then(|| Op::SetTimeline(text.to_string())),
+        ];
+        ops.into_iter().flatten().collect()
+    }
+
+    fn ground(&self, era: &Era) -> Ground<'_> {
+        // Lots must stay dry too.
+        let style = &era.period.style;
+        let shore_mm = (era.width / 2.0 + 1.4 * style.lot_depth.max(style.roadside_depth)) * MM_PER_M;
+        Ground { terrain: self.terrain.as_ref(), max_slope: self.timeline.terrain.max_slope, shore_mm }
+    }
+}

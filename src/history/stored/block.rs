@@ -1,0 +1,161 @@
+//! A block with its parcels. Rings start from the block's first point, and what stands on a parcel
+//! from the parcel's.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::values::{Steps, Stored, StoredStyle, Uuid, Xy, load, load_rings, store_rings};
+use crate::buildings::{Design, Label, Tree};
+use crate::city::{Block, Parcel};
+use crate::geometry::{Corner, Plot, Point};
+use crate::{Id, Result, Revision};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredBlock {
+    origin: Xy,
+    /// Each ring's points, and the street width along each edge.
+    outline: Vec<(Steps, Vec<u32>)>,
+    land: [u8; 16],
+    middle: Xy,
+    run: Option<[Xy; 2]>,
+    year: Option<i32>,
+    style: StoredStyle,
+    has_own_style: bool,
+    method: u8,
+    fell_back: bool,
+    parcels: Vec<StoredParcel>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredParcel {
+    id: Uuid,
+    rings: Vec<Steps>,
+    role: u8,
+    frontage_mm: u32,
+    is_pinned: bool,
+    is_handmade: bool,
+    born: u64,
+    year: Option<i32>,
+    buildings: Vec<StoredBuilding>,
+    /// Positions and radii.
+    trees: (Steps, Vec<u32>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredBuilding {
+    footprint: Vec<Steps>,
+    floors: u32,
+    height_mm: u32,
+    label: StoredLabel,
+}
+
+#[derive(Serialize, Deserialize)]
+enum StoredLabel {
+    House,
+    Apartments,
+    Named(String),
+}
+
+pub(super) fn store_block(block: &Block) -> StoredBlock {
+    let origin = block.outline.rings[0][0].point;
+    let ring = |ring: &Vec<Corner>| {
+        (Steps::from(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
+    };
+    StoredBlock {
+        origin: origin.store(),
+        outline: block.outline.rings.iter().map(ring).collect(),
+        land: block.land.to_be_bytes(),
+        middle: block.middle.store(),
+        run: block.run.store(),
+        year: block.year,
+        style: block.style.store(),
+        has_own_style: block.has_own_style,
+        method: block.method.store(),
+        fell_back: block.fell_back,
+        parcels: block.parcels.iter().map(|parcel| store_parcel(parcel, origin)).collect(),
+    }
+}
+
+fn store_parcel(parcel: &Parcel, origin: Point) -> StoredParcel {
+    let corner = parcel.polygon.points().next().unwrap_or(origin);
+    let building = |design: &Design| StoredBuilding {
+        footprint: store_rings(&design.footprint, corner),
+        floors: design.floors,
+        height_mm: design.height_mm,
+        label: match &design.label {
+            Label::House => StoredLabel::House,
+            Label::Apartments => StoredLabel::Apartments,
+            Label::Named(name) => StoredLabel::Named(name.to_string()),
+        },
+    };
+    let trees = parcel.trees.iter();
+    StoredParcel {
+        id: parcel.id.store(),
+        rings: store_rings(&parcel.polygon, origin),
+        role: parcel.role.store(),
+        frontage_mm: parcel.frontage_mm,
+        is_pinned: parcel.is_pinned,
+        is_handmade: parcel.is_handmade,
+        born: parcel.born.0,
+        year: parcel.year,
+        buildings: parcel.buildings.iter().map(building).collect(),
+        trees: (
+            Steps::from(corner, trees.clone().map(|tree| tree.position)),
+            trees.map(|tree| tree.radius_mm).collect(),
+        ),
+    }
+}
+
+pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
+    let origin: Point = load(form.origin)?;
+    let ring = |(steps, widths): (Steps, Vec<u32>)| {
+        let corners = steps.points(origin).into_iter().zip(widths);
+        corners.map(|(point, street_width_mm)| Corner { point, street_width_mm }).collect()
+    };
+    let mut parcels = Vec::with_capacity(form.parcels.len());
+    for parcel in form.parcels {
+        parcels.push(load_parcel(parcel, origin)?);
+    }
+    Ok(Block {
+        id,
+        outline: Plot { rings: form.outline.into_iter().map(ring).collect() },
+        land: u128::from_be_bytes(form.land),
+        middle: load(form.middle)?,
+        run: load(form.run)?,
+        year: form.year,
+        style: Arc::new(load(form.style)?),
+        has_own_style: form.has_own_style,
+        method: load(form.method)?,
+        fell_back: form.fell_back,
+        parcels,
+    })
+}
+
+fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
+    let polygon = load_rings(form.rings, origin);
+    let corner = polygon.points().next().unwrap_or(origin);
+    let design = |StoredBuilding { footprint, floors, height_mm, label }| Design {
+        footprint: load_rings(footprint, corner),
+        floors,
+        height_mm,
+        label: match label {
+            StoredLabel::House => Label::House,
+            StoredLabel::Apartments => Label::Apartments,
+            StoredLabel::Named(name) => Label::Named(name.into()),
+        },
+    };
+    let trees = form.trees.0.points(corner).into_iter().zip(form.trees.1);
+    Ok(Parcel {
+        id: load(form.id)?,
+        polygon,
+        role: load(form.role)?,
+        frontage_mm: form.frontage_mm,
+        is_pinned: form.is_pinned,
+        is_handmade: form.is_handmade,
+        born: Revision(form.born),
+        year: form.year,
+        buildings: form.buildings.into_iter().map(design).collect(),
+        trees: trees.map(|(position, radius_mm)| Tree { position, radius_mm }).collect(),
+    })
+}

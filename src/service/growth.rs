@@ -1,0 +1,142 @@
+//! Growing a city, and replaying its growth.
+
+use platbook_proto::v1;
+
+use super::input::{self, Frame};
+use super::streaming::{CHUNK_BYTES, Outlet};
+use super::{output, style, writes};
+use crate::city::Past;
+use crate::{
+    Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Request, Result, Revision, Source,
+    Style, Timeline,
+};
+
+pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outlet<v1::GrowResponse>) -> Result<()> {
+    let mut city = writes::head(database, &request.city)?;
+    let timeline = match (&request.timeline, city.timeline()) {
+        (Some(file), _) => Timeline::parse(&file.data)
+            .map_err(|error| error.at(if file.name.is_empty() { "the timeline" } else { &file.name }))?,
+        (None, Some(text)) => Timeline::parse(text.as_bytes())?,
+        (None, None) => return Err(Error::Refused(format!("{} has not grown before. Give a timeline", request.city))),
+    };
+    let files: Vec<_> = request.terrain.into_iter().map(|file| (file.name, file.data)).collect();
+    let terrain = (!files.is_empty()).then(|| Source { files, ..Source::default() });
+    let growth = Growth::new(timeline, terrain.as_ref(), request.seed, &city)?;
+    let [start, end] = growth.years();
+    let (first_year, last_year) =
+        (city.year().map_or(start, |year| start.max(year + 1)), end.min(request.until.unwrap_or(end)));
+    if let Some(step) = request
+        .until
+        .and_then(|_| growth.next_step(&city))
+        .filter(|step| step.year > last_year && first_year <= last_year.max(start))
+    {
+        return Err(Error::Invalid(format!(
+            "the next commit reaches the year {}. Grow at least until then, or lower the period's step",
+            step.year
+        )));
+    }
+
+    while let Some(step) = growth.next_step(&city).filter(|step| step.year <= last_year) {
+        let edit = Request {
+            message: step.period.clone(),
+            ..Request::new(input::author(&request.author), Action::Edit(step.ops))
+        };
+        let commit = database.submit(&request.city, &edit)?.commit;
+        // This fails once the call is cancelled, which ends the growth.
+        outlet.send(v1::GrowResponse {
+            commit: Some(output::commit(&commit)),
+            period: step.period,
+            first_year,
+            last_year,
+            roads: step.roads,
+            unbuilt: step.unbuilt,
+            warnings: step.warnings,
+            fallbacks: commit.repairs.fallbacks,
+        })?;
+        city = writes::head(database, &request.city)?;
+    }
+    Ok(())
+}
+
+pub(super) fn replay(
+    database: &Database,
+    request: v1::ReplayRequest,
+    outlet: &Outlet<v1::ReplayResponse>,
+) -> Result<()> {
+    let history = database.city(&request.city)?;
+    if let Some((from, to)) = request.from_year.zip(request.to_year).filter(|(from, to)| from > to) {
+        return Err(Error::Invalid(format!("a replay runs forwards, and {from} is after {to}. Swap them")));
+    }
+    let last = history.at(&request.to_year.map_or(Moment::Head, Moment::Year))?;
+    let mut before = history.at(&request.from_year.map_or(Moment::Revision(Revision(0)), Moment::Year))?;
+    let (area, projection) =
+        (Frame::of(&history.head()).area(request.r#box)?, input::projection(&request.crs, history.head().origin())?);
+    for commit in history.milestones(before.revision(), last.revision()) {
+        let city = history.city_at(commit.revision)?;
+        let difference = Difference::between(&before, &city);
+        let mut pairs = output::visible(&difference, area).peekable();
+        let mut complete = false;
+        while !complete {
+            let changes = Some(output::changes(&city, &mut pairs, &projection, CHUNK_BYTES)?);
+            complete = pairs.peek().is_none();
+            let period = output::period_name(&city, commit.year);
+            outlet.send(v1::ReplayResponse {
+                revision: commit.revision.0,
+                year: commit.year,
+                period,
+                changes,
+                complete,
+            })?;
+        }
+        drop(pairs);
+        before = city;
+    }
+    Ok(())
+}
+
+pub(super) fn timeline(database: &Database, request: v1::GetTimelineRequest) -> Result<v1::Timeline> {
+    let city = database.city(&request.city)?.at(&input::moment(request.at))?;
+    let building = |kind: &BuildingType| v1::BuildingType {
+        name: kind.name.to_string(),
+        width: kind.width.into(),
+        depth: kind.depth.into(),
+        floors: kind.floors.into(),
+        weight: Some(kind.weight),
+        alone: kind.is_alone,
+    };
+    let period = |period: &Period| v1::Period {
+        name: period.name.clone(),
+        start: period.start,
+        style: Some(style::write(&period.style)),
+        buildings: period.buildings.iter().map(building).collect(),
+    };
+    let (text, periods) = (city.timeline().unwrap_or_default().to_owned(), city.periods().iter().map(period).collect());
+    Ok(v1::Timeline { revision: city.revision().0, text, periods })
+}
+
+pub(super) fn read_period(wire: &v1::Period) -> Result<Period> {
+    fn bounds<T: Copy>(given: &[T], usual: [T; 2]) -> Result<[T; 2]> {
+        match *given {
+            [] => Ok(usual),
+            [both] => Ok([both; 2]),
+            [least, most] => Ok([least, most]),
+            _ => Err(Error::Invalid("a building type's size has over two values. Give the least and the most".into())),
+        }
+    }
+    let building = |wire: &v1::BuildingType| {
+        let usual = BuildingType::named(&wire.name);
+        Ok(BuildingType {
+            width: bounds(&wire.width, usual.width)?,
+            depth: bounds(&wire.depth, usual.depth)?,
+            floors: bounds(&wire.floors, usual.floors)?,
+            weight: wire.weight.unwrap_or(usual.weight),
+            is_alone: wire.alone,
+            ..usual
+        })
+    };
+    let style = style::read(&wire.style.unwrap_or_default())?.applied_to(&Style::default())?;
+    Ok(Period {
+        buildings: wire.buildings.iter().map(building).collect::<Result<_>>()?,
+        ..Period::new(&wire.name, wire.start, style)
+    })
+}
