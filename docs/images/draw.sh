@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Draws the pictures of styles in this folder again. Takes the path of the platbook command.
+# Draws the pictures of styles and timelines in this folder again. Takes the path of the platbook command.
 set -euo pipefail
 platbook=$(realpath "$1")
 cd "$(dirname "$0")"
@@ -8,12 +8,16 @@ trap 'rm -r "$db"' EXIT
 
 while read -r name style; do
   "$platbook" --db "$db" edit "$name" block.json
+  [[ $style == *roadside_depth* ]] || style+=', "roadside_depth": 0'
   echo "[{\"setStyle\": {\"style\": {$style}}}]" | "$platbook" --db "$db" edit "$name" -
   "$platbook" --db "$db" render "$name" "$name.png" --size 360
 done <<'STYLES'
 skeleton "method": "skeleton"
 obb "method": "obb"
 offset "method": "offset"
+roadside "method": "roadside"
+roadside-depth "roadside_depth": 20
+trees "trees": 80
 area "min_area": 100, "max_area": 400
 width "min_width": 20, "max_width": 45, "max_area": 2000
 irregularity "irregularity": 1
@@ -33,3 +37,10 @@ perimeter-block "preset": "perimeter_block"
 old-town "preset": "old_town"
 industrial "preset": "industrial"
 STYLES
+
+for name in village valley market-town; do
+  "$platbook" --db "$db" grow "$name" "../../examples/timelines/$name.toml"
+done
+"$platbook" --db "$db" render village village.png --size 700
+"$platbook" --db "$db" render valley valley.png --size 900
+"$platbook" --db "$db" render market-town growth.gif

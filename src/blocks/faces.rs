@@ -63,6 +63,8 @@ pub(super) fn faces_touching<'g>(tracer: &mut Tracer<'g>, roads: &[&'g Road], zo
     }
     let ends: FxHashSet<Point> = roads.iter().flat_map(|road| road.course.ends()).collect();
     points.extend(zone.points.iter().filter(|point| !ends.contains(point)));
+    points.sort_unstable();
+    points.dedup();
     enclosing.extend(points.into_iter().filter_map(|point| tracer.loop_around(point)));
 
     let enclosing: Vec<usize> = enclosing.into_iter().collect();

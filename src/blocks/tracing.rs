@@ -57,12 +57,15 @@ pub(super) struct Tracer<'g> {
     contacts: FxHashMap<Id, Arc<Contacts<'g>>>,
     /// The loop of each departure walked so far, by road, contact number and direction.
     walked: FxHashMap<(Id, usize, bool), usize>,
+    /// For the outside of a group of roads, the loop that encloses it, once that is known.
+    surroundings: FxHashMap<usize, Option<usize>>,
     pub loops: Vec<Arc<Loop<'g>>>,
 }
 
 impl<'g> Tracer<'g> {
     pub fn new(graph: &'g RoadGraph) -> Self {
-        Self { graph, contacts: FxHashMap::default(), walked: FxHashMap::default(), loops: Vec::new() }
+        let (contacts, walked, surroundings, loops) = Default::default();
+        Self { graph, contacts, walked, surroundings, loops }
     }
 
     /// The loops on both sides of the roads, in ascending order.
@@ -88,16 +91,29 @@ impl<'g> Tracer<'g> {
 
     /// The enclosing loop of the face just west and north of a point, if that face is enclosed.
     pub fn loop_around(&mut self, mut point: Point) -> Option<usize> {
-        loop {
-            let (road, position, is_forward) = self.first_road_west_of(point)?;
-            // Step back to the contact from which a walk southwards passes the point.
-            let from = self.contacts_of(road).next_stop(position, !is_forward)?;
-            let found = self.loop_from(Departure { road, from, is_forward })?;
+        let mut passed = Vec::new();
+        let around = loop {
+            let Some(found) = self.loop_west_of(point) else { break None };
             if self.loops[found].encloses {
-                return Some(found);
+                break Some(found);
             }
-            point = self.loops[found].westernmost().filter(|next| next.x < point.x)?;
-        }
+            if let Some(&known) = self.surroundings.get(&found) {
+                break known;
+            }
+            passed.push(found);
+            let Some(next) = self.loops[found].westernmost().filter(|next| next.x < point.x) else { break None };
+            point = next;
+        };
+        self.surroundings.extend(passed.into_iter().map(|outside| (outside, around)));
+        around
+    }
+
+    /// The loop along the first road west of a point.
+    fn loop_west_of(&mut self, point: Point) -> Option<usize> {
+        let (road, position, is_forward) = self.first_road_west_of(point)?;
+        // Step back to the contact from which a walk southwards passes the point.
+        let from = self.contacts_of(road).next_stop(position, !is_forward)?;
+        self.loop_from(Departure { road, from, is_forward })
     }
 
     /// Also gives where the ray meets the road, and whether the road runs south there.

@@ -39,11 +39,12 @@ impl<K: Ord + Copy, V: Clone> GridIndex<K, V> {
     pub fn intersecting(&self, area: Bounds) -> Vec<&V> {
         let mut found = Vec::new();
         for (level, entries) in self.levels.iter().enumerate() {
-            if entries.is_empty() || area.is_empty() {
+            let Some(((first, _), (last, _))) = entries.get_min().zip(entries.get_max()).filter(|_| !area.is_empty())
+            else {
                 continue;
-            }
+            };
             let ((west, south), (east, north)) = (cell(area.min, level), cell(area.max, level));
-            for column in west - 1..=east {
+            for column in first.0.max(west - 1)..=last.0.min(east) {
                 let cells = entries.range((column, south - 1, None)..(column, north + 1, None));
                 let hits = cells.filter(|(_, (bounds, _))| bounds.intersects(area));
                 found.extend(hits.map(|(_, (_, value))| value));

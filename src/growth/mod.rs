@@ -139,7 +139,7 @@ impl Growth {
             Network::of(city),
             self.ground(era),
             era,
-            year,
+            [start, year],
             self.seed,
             Stream::new(purpose.with(&first).seed()),
         );

@@ -17,8 +17,10 @@ const NEIGHBOURHOOD: f64 = 2.0;
 /// Level ground that stands above the land this far around it is a summit or a ridge.
 const SURROUNDINGS_MM: f64 = 800_000.0;
 const SUMMIT_M: f64 = 5.0;
+/// A cluster this much higher counts as half its size, so that valleys come before high pastures.
+const HALVING_HEIGHT_M: f64 = 250.0;
 
-/// The given places, and then the largest clusters until there are `count`.
+/// The given places, and then the largest and lowest clusters until there are `count`.
 pub(super) fn settlements(ground: &Ground, plan: &Settlements, given: &[Point], count: usize, seed: u64) -> Vec<Point> {
     let mut places = given.to_vec();
     if ground.terrain.is_none() && places.is_empty() && count > 0 {
@@ -43,7 +45,11 @@ pub(super) fn settlements(ground: &Ground, plan: &Settlements, given: &[Point], 
     let reach = NEIGHBOURHOOD * (area.size().x * area.size().y / SAMPLES as f64).sqrt();
     let mut clusters: Vec<Vec<Point>> =
         clusters(&candidates, reach).into_iter().flat_map(|cluster| halved(cluster, plan.spacing_mm)).collect();
-    clusters.sort_by_key(|cluster| (std::cmp::Reverse(cluster.len()), cluster[0]));
+    let merit = |cluster: &[Point]| {
+        let height = ground.terrain.and_then(|terrain| terrain.height_m(cluster[0])).unwrap_or(0.0);
+        libm::log2(cluster.len() as f64) - height / HALVING_HEIGHT_M
+    };
+    clusters.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
     for cluster in clusters {
         // The mean of a winding valley may lie on a hill.
         let mean =

@@ -33,6 +33,8 @@ pub(super) struct Surveyor<'a> {
     pub ground: Ground<'a>,
     pub era: &'a Era,
     year: i32,
+    /// The period's first year, or `None` while dead ends must be opened up.
+    dead_ends_since: Option<i32>,
     seed: u64,
     random: Stream,
     streets: Vec<Vec<Point>>,
@@ -40,8 +42,25 @@ pub(super) struct Surveyor<'a> {
 }
 
 impl<'a> Surveyor<'a> {
-    pub fn new(network: Network, ground: Ground<'a>, era: &'a Era, year: i32, seed: u64, random: Stream) -> Self {
-        Self { network, ground, era, year, seed, random, streets: Vec::new(), rebuilt: Vec::new() }
+    pub fn new(
+        network: Network,
+        ground: Ground<'a>,
+        era: &'a Era,
+        [start, year]: [i32; 2],
+        seed: u64,
+        random: Stream,
+    ) -> Self {
+        Self {
+            network,
+            ground,
+            era,
+            year,
+            dead_ends_since: Some(start),
+            seed,
+            random,
+            streets: Vec::new(),
+            rebuilt: Vec::new(),
+        }
     }
 
     /// Builds a settlement's first road, unless there is a town there already.
@@ -70,7 +89,12 @@ impl<'a> Surveyor<'a> {
             );
             known = self.network.junctions.len();
             if open.is_empty() {
-                break;
+                // Rather than stall, a town breaks through its culs-de-sac.
+                if self.era.dead_ends == 0.0 || self.dead_ends_since.take().is_none() {
+                    break;
+                }
+                known = 0;
+                continue;
             }
             // The oldest of several, so that a town fills in before it spreads.
             let draws = 1 + (self.era.compactness * MOST_RIVALS + self.random.between(0.0, 1.0)) as usize;
@@ -143,7 +167,7 @@ impl<'a> Surveyor<'a> {
         if !self.has_room(junction) {
             return None;
         }
-        let heading = way_through(&self.network.junctions[junction]);
+        let heading = way_through(&self.network.junctions[junction], self.random.chance(0.5));
         let goes_on = is_dead_end && self.random.chance(self.era.straight);
         let side = if self.random.chance(0.5) { 1.0 } else { -1.0 };
         let line = self.propose(start, if goes_on { heading } else { heading.turned(side * self.era.angle) }, goes_on);
@@ -239,8 +263,10 @@ impl<'a> Surveyor<'a> {
     fn has_room(&self, junction: usize) -> bool {
         let Junction { at, arms, .. } = &self.network.junctions[junction];
         match &arms[..] {
-            // Only a side street ends for good, so that a settlement's last way out is never closed.
-            [arm] => {
+            // Only a side street of the period itself ends for good.
+            [arm]
+                if self.network.junctions[junction].year >= self.dead_ends_since && self.dead_ends_since.is_some() =>
+            {
                 let is_side_street =
                     self.network.find(arm.far_end).is_some_and(|root| self.network.junctions[root].arms.len() > 2);
                 !(is_side_street && self.is_fated(*at, "dead ends", self.era.dead_ends))
@@ -289,12 +315,19 @@ impl<'a> Surveyor<'a> {
 }
 
 /// The paper's direction from the roads that come in to those that go out. Where more than two
-/// meet, it is taken from the straightest pair, which keeps crossroads square.
-fn way_through(junction: &Junction) -> Vector {
+/// meet, it is taken from the straightest pair, and at a corner from one road, which keeps grids square.
+fn way_through(junction: &Junction, is_first_at_corner: bool) -> Vector {
     let directions = || junction.arms.iter().map(|arm| arm.direction).enumerate();
     let pairs = directions()
         .flat_map(|(index, inward)| directions().skip(index + 1).map(move |(_, outward)| (inward, outward)));
     match pairs.min_by(|a, b| a.0.dot(a.1).total_cmp(&b.0.dot(b.1))) {
+        Some((first, second)) if first.dot(second) > -0.5 => {
+            if is_first_at_corner {
+                first
+            } else {
+                second
+            }
+        }
         Some((inward, outward)) => (outward - inward).unit(),
         None => directions().next().map_or(Vector::new(1.0, 0.0), |(_, inward)| -inward),
     }

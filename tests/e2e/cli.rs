@@ -74,13 +74,14 @@ fn an_export_has_the_promised_order_and_properties() {
     assert!(rest.is_empty() && all.iter().any(|node| node["geometry"]["coordinates"] == json!([8, 50])));
 
     shell.json("import copy out.geojson");
-    assert_eq!(["roads", "blocks"].map(|count| shell.json("stats copy")[count].clone()), [7, 2]);
+    assert_eq!(["roads", "blocks"].map(|count| shell.json("stats copy")[count].clone()), [7, 6]);
 }
 
 #[test]
 fn history_commands_work_together() {
     let shell = with_grid();
     let parcel = id_at(&shell, "parcel", "200,9");
+    shell.edit("town", json!([{"setStyle": {"style": {"roadside_depth": 0}}}]));
     shell.json("tag town start");
     shell.json("fork town plan");
     shell.edit("plan", json!([{"removeRoad": {"road": id_at(&shell, "road", "300,35")}}]));
@@ -88,10 +89,10 @@ fn history_commands_work_together() {
     assert!(diff["retired"].as_array().unwrap().contains(&json!(parcel)));
     assert_eq!(shell.read_json("diff.geojson")["features"][0]["properties"]["change"], "retired");
     assert_eq!(shell.json("diff plan --out diff.png --size 200")["retired"], diff["retired"]);
-    assert_eq!(shell.json(&format!("lineage plan {parcel}"))["retired"], 3);
-    assert_eq!(shell.json("watch plan --after 2 -n 1")["commit"]["summary"], "removeRoad");
-    assert_eq!(shell.json("revert plan 3")["commit"]["digest"], shell.json("stats town --at 2999-01-01")["digest"]);
-    assert_eq!(shell.json("restore plan 3 --dry-run")["commit"]["digest"], shell.json("stats plan --at 3")["digest"]);
+    assert_eq!(shell.json(&format!("lineage plan {parcel}"))["retired"], 4);
+    assert_eq!(shell.json("watch plan --after 3 -n 1")["commit"]["summary"], "removeRoad");
+    assert_eq!(shell.json("revert plan 4")["commit"]["digest"], shell.json("stats town --at 2999-01-01")["digest"]);
+    assert_eq!(shell.json("restore plan 4 --dry-run")["commit"]["digest"], shell.json("stats plan --at 4")["digest"]);
 }
 
 #[test]

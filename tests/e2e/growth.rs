@@ -13,6 +13,21 @@ fn of_kind<'f>(features: &'f [Value], kind: &'f str) -> impl Iterator<Item = &'f
     features.iter().map(|feature| &feature["properties"]).filter(move |properties| properties["kind"] == kind)
 }
 
+/// A lot's shape and frontage, and the period and shape of its buildings.
+type Lot<'f> = ([&'f Value; 2], Vec<(&'f Value, &'f Value)>);
+
+fn lots(features: &[Value]) -> BTreeMap<&str, Lot<'_>> {
+    let mut lots = BTreeMap::new();
+    for (properties, geometry) in features.iter().map(|feature| (&feature["properties"], &feature["geometry"])) {
+        if properties["role"] == "lot" {
+            lots.insert(properties["id"].as_str().unwrap(), ([geometry, &properties["frontage"]], Vec::new()));
+        } else if properties["kind"] == "building" {
+            lots.get_mut(properties["parcel"].as_str().unwrap()).unwrap().1.push((&properties["period"], geometry));
+        }
+    }
+    lots
+}
+
 fn grow(town: &Town, timeline: &str) {
     let growth = Growth::new(Timeline::parse(timeline.as_bytes()).unwrap(), None, None, &town.city()).unwrap();
     while let Some(step) = growth.next_step(&town.city()) {
@@ -44,13 +59,16 @@ fn the_market_town_is_a_town_at_the_end_of_every_period() {
         for kind in ["road", "parcel", "building"] {
             assert!(of_kind(&then, kind).all(|entity| (1200..=year).contains(&entity["year"].as_i64().unwrap())));
         }
-        let shapes = |features: &[Value]| -> BTreeSet<String> {
-            let buildings = features.iter().filter(|feature| feature["properties"]["kind"] == "building");
-            buildings.map(|building| format!("{} {}", building["properties"]["parcel"], building["geometry"])).collect()
-        };
-        let (old, new) = (shapes(&then), shapes(&now));
-        let kept = old.intersection(&new).count() as f64 / old.len() as f64;
-        assert!(kept > 0.9, "only {kept} of the buildings of {year} still stand");
+        // New roads pull some buildings down, but a lot that keeps its shape keeps them all.
+        let (old, new) = (lots(&then), lots(&now));
+        let lasting = old.iter().filter_map(|(id, old)| Some((old, new.get(id)?)));
+        assert!(lasting.clone().count() * 100 > old.len() * 90);
+        assert!(lasting.clone().all(|(old, new)| old.0 != new.0 || old.1 == new.1));
+        assert!(
+            lasting
+                .flat_map(|(old, new)| new.1.iter().map(move |b| (old, b)))
+                .all(|(old, b)| old.1.is_empty() || b.0 == old.1[0].0)
+        );
         if real_data("").is_some() {
             assert_passes_check(&shell, "features.geojson", period);
         }

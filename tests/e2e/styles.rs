@@ -137,7 +137,7 @@ fn a_survey_gives_width_street_and_neighbours() {
 fn compare_and_fit_recover_a_terrace() {
     let shell = Shell::new();
     shell.write("roads.geojson", json!({ "type": "MultiLineString", "coordinates": grid_lines(3, 3) }).to_string());
-    shell.json("import real roads.geojson --crs local --preset terrace --seed 1");
+    shell.json("import real roads.geojson --crs local --preset terrace --set roadside_depth=0 --seed 1");
     shell.json("export real parcels.geojson --layer parcel --crs local");
     let observed = shell.json("stats real")["parcels"].as_f64().unwrap();
     let is_close = |count: &serde_json::Value| (count.as_f64().unwrap() / observed - 1.).abs() < 0.05;
@@ -149,7 +149,7 @@ fn compare_and_fit_recover_a_terrace() {
     );
     assert_eq!(std::fs::read_to_string(shell.path("report.html")).unwrap().matches("<svg").count(), 6);
 
-    shell.json("import model roads.geojson --crs local");
+    shell.json("import model roads.geojson --crs local --set roadside_depth=0");
     assert!(!is_close(&shell.json("stats model")["parcels"]));
     assert_eq!(shell.json("fit model parcels.geojson --crs local")["blocks"], 9);
     let fitted = shell.json("stats model");

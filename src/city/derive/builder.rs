@@ -92,7 +92,9 @@ impl Builder {
             trees: Vec::new(),
         };
         if let Some(was) = was.filter(|was| rules.is_unchanged && was.role == parcel.role) {
-            if (&was.polygon, was.frontage_mm) == (&parcel.polygon, parcel.frontage_mm) {
+            if was.polygon == parcel.polygon
+                && (was.frontage_mm == parcel.frontage_mm || rules.year.is_some() && !was.buildings.is_empty())
+            {
                 return Parcel { buildings: was.buildings.clone(), trees: was.trees.clone(), ..parcel };
             }
             if rules.is_in_place && rules.year.is_some() {

@@ -35,7 +35,9 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
         Some(code) if code != USER_DEFINED => Some(Crs::Epsg(code.into())),
         _ if is_crs_given || key(MODEL_TYPE_KEY).is_none() => None,
         _ => {
-            return Err(Error::Invalid("its coordinate system has no EPSG code. Name one with crs = \"EPSG:N\"".into()));
+            return Err(Error::Invalid(
+                "its coordinate system has no EPSG code. Name one with crs = \"EPSG:N\"".into(),
+            ));
         }
     };
     let placing = placing(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
