@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=platbook");
+    println!("cargo::metadata=root={}", std::env::var("CARGO_MANIFEST_DIR")?);
     // protox compiles the files, so that no `protoc` is needed.
     let descriptors = protox::compile(["platbook/v1/service.proto", "platbook/v1/tools.proto"], ["."])?;
     let folder = PathBuf::from(std::env::var("OUT_DIR")?);

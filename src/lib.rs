@@ -43,7 +43,7 @@ pub use city::{
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
-pub use formats::{Crs, Import, ImportOptions, Outlines, Source};
+pub use formats::{Crs, Import, ImportOptions, Outlines, Source, Tile};
 pub use geometry::{Bounds, Point, Polygon, Skeleton};
 pub use growth::{Growth, Step, Timeline};
 pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};

@@ -5,6 +5,7 @@ mod growth;
 mod identity;
 mod import;
 mod skeleton;
+mod tiles;
 
 use std::path::{Path, PathBuf};
 
@@ -23,6 +24,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("identity", Benchmark::OnRealData(identity::run)),
     ("skeleton", Benchmark::OnRealData(skeleton::run)),
     ("cadastre", Benchmark::OnRealData(cadastre::run)),
+    ("tiles", Benchmark::OnRealData(tiles::run)),
     ("growth", Benchmark::Alone(growth::run)),
 ];
 

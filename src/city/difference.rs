@@ -1,6 +1,6 @@
 //! What differs between two states, entity by entity.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -186,6 +186,37 @@ impl Difference {
         let ids = self.entities.iter().filter(|entry| !is_covered(entry)).map(|entry| entry.1);
         let sides = ids.flat_map(|id| [self.before.entity(id), self.after.entity(id)]);
         sides.flatten().map(|entity| entity.bounds()).fold(Bounds::EMPTY, Bounds::union)
+    }
+
+    /// At most `most` boxes that cover all that looks different, more closely than one can.
+    pub(crate) fn regions(&self, most: usize) -> Vec<Bounds> {
+        const FINEST_CELL_BITS: u32 = 16;
+        // A block's outline changes only where its parcels do.
+        let shows = |(old, new): &(Option<Entity>, Option<Entity>)| match (old, new) {
+            (Some(Entity::Block(old)), Some(Entity::Block(new))) => {
+                (old.year, old.method, self.before.attributes(old.id))
+                    != (new.year, new.method, self.after.attributes(new.id))
+            }
+            _ => true,
+        };
+        let mut regions: Vec<Bounds> = self
+            .entities()
+            .filter(shows)
+            .flat_map(|(old, new)| old.into_iter().chain(new))
+            .map(|entity| entity.bounds())
+            .collect();
+        for bits in FINEST_CELL_BITS..i32::BITS {
+            let mut cells: BTreeMap<(i32, i32), Bounds> = BTreeMap::new();
+            for bounds in regions {
+                let region = cells.entry((bounds.min.x >> bits, bounds.min.y >> bits)).or_insert(bounds);
+                *region = region.union(bounds);
+            }
+            regions = cells.into_values().collect();
+            if regions.len() <= most {
+                break;
+            }
+        }
+        regions
     }
 
     fn of_kind(&self, kind: Kind) -> &[(Kind, Id, Presence)] {

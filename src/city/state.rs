@@ -126,6 +126,15 @@ impl City {
         self.graph.roads().values().map(Arc::as_ref)
     }
 
+    /// Those whose boxes reach into an area.
+    pub(crate) fn roads_near(&self, area: Bounds) -> impl Iterator<Item = &Road> {
+        self.graph.roads_near(area).into_iter().map(Arc::as_ref)
+    }
+
+    pub(crate) fn blocks_near(&self, area: Bounds) -> Vec<&Block> {
+        self.block_index.intersecting(area).into_iter().map(Arc::as_ref).collect()
+    }
+
     /// In order of ID.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
         self.blocks.values().map(Arc::as_ref)

@@ -40,9 +40,9 @@ pub struct Target {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Serve a sample city
+    /// Grow a sample town, and serve it with the map editor
     Demo(Serve),
-    /// Serve the database over gRPC
+    /// Serve the database: gRPC, the map editor and tiles
     Serve(Serve),
     /// Add the roads of an OSM, GeoJSON, Shapefile or GeoPackage file
     Import(Import),

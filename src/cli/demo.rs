@@ -3,9 +3,9 @@
 use platbook_client::{Client, Error, v1};
 
 use super::Outcome;
+use crate::growth::EXAMPLES;
 
 pub const CITY: &str = "demo";
-const TIMELINE: &str = include_str!("../../examples/timelines/market-town.toml");
 
 /// Grows the market town, or what is left of its timeline. Another city of that name is left alone.
 pub async fn add_city(client: &Client) -> Outcome {
@@ -16,7 +16,7 @@ pub async fn add_city(client: &Client) -> Outcome {
             return Ok(());
         }
     }
-    let timeline = Some(v1::File { name: "market-town.toml".into(), data: TIMELINE.into() });
+    let timeline = Some(v1::File { name: EXAMPLES[0].0.into(), data: EXAMPLES[0].1.into() });
     let mut steps = city.grow(v1::GrowRequest { timeline, ..Default::default() }).await?;
     while steps.message().await.map_err(Error::from)?.is_some() {}
     Ok(())
@@ -25,5 +25,5 @@ pub async fn add_city(client: &Client) -> Outcome {
 pub fn hints(url: &str) -> String {
     let commands = ["render demo growth.gif", "stats demo --year 1600", "log demo"];
     let commands = commands.map(|command| format!("  platbook --server {url} {command}\n")).concat();
-    format!("It has the market town \"{CITY}\" and its history. In another terminal, try:\n{commands}")
+    format!("It has the market town \"{CITY}\" and its history. Or try in another terminal:\n{commands}")
 }

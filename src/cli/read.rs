@@ -263,7 +263,10 @@ pub async fn watch(client: &Client, args: args::Watch, console: &Console) -> Out
     for _ in 0..args.limit.unwrap_or(u64::MAX) {
         let (commit, changes) = watcher.next().await?;
         let line = commit_line(&commit);
-        console.show(&v1::WatchResponse { commit: Some(commit), changes: Some(changes), complete: true }, |_| line)?;
+        console.show(
+            &v1::WatchResponse { commit: Some(commit), changes: Some(changes), complete: true, regions: Vec::new() },
+            |_| line,
+        )?;
     }
     Ok(())
 }

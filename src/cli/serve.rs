@@ -45,7 +45,10 @@ async fn run(database: Database, listener: TcpListener, console: &Console, hints
     // Before the address is printed, so that a signal sent at once is not fatal.
     let interrupted = interruption()?;
     let url = format!("http://{}", listener.local_addr()?);
-    let greeting = format!("Platbook is serving on {url}\n{}Press Ctrl-C to stop.", hints(&url));
+    let greeting = format!(
+        "Platbook is serving on {url}\nOpen that address in a browser for the map editor.\n{}Press Ctrl-C to stop.",
+        hints(&url)
+    );
     console.print(if console.is_json { json!({ "url": url }).to_string() } else { greeting })?;
     Ok(service::serve(database, listener, interrupted).await?)
 }

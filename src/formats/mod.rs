@@ -16,6 +16,7 @@ mod road_tags;
 mod shapefile;
 mod source;
 pub(crate) mod text;
+pub(crate) mod tiles;
 pub(crate) mod toml_in;
 
 pub use crs::Crs;
@@ -23,3 +24,4 @@ pub(crate) use crs::Projection;
 pub use polygon_file::Outlines;
 pub use road_file::{Import, ImportOptions};
 pub use source::Source;
+pub use tiles::Tile;

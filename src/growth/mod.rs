@@ -26,7 +26,14 @@ use crate::fingerprint::Fingerprint;
 use crate::formats::Projection;
 use crate::geometry::{MM_PER_M, Point};
 use crate::random::Stream;
-use crate::{City, Crs, Error, Op, Origin, Period, Result, Source, Terrain};
+use crate::{City, Crs, Error, Op, Origin, Period, Result, Road, Source, Terrain};
+
+/// The timelines that come with Platbook, by file name. The first is the demo's.
+pub(crate) const EXAMPLES: [(&str, &str); 3] = [
+    ("market-town.toml", include_str!("../../examples/timelines/market-town.toml")),
+    ("village.toml", include_str!("../../examples/timelines/village.toml")),
+    ("valley.toml", include_str!("../../examples/timelines/valley.toml")),
+];
 
 /// A timeline applied to one city.
 ///
@@ -80,6 +87,16 @@ impl Growth {
         let start = timeline.start.or(begun.map(|period| period.start)).unwrap_or(city.year().unwrap_or(0) + 1);
         let (terrain, mut origin) = timeline.terrain.build(terrain, seed, city)?;
 
+        if let Some(terrain) =
+            terrain.as_ref().filter(|_| city.stats().roads > 0 && timeline.settlements.count.is_none())
+        {
+            let is_on_terrain = |road: &Road| road.course.points.iter().any(|&point| terrain.height_m(point).is_some());
+            require!(
+                city.roads().any(is_on_terrain),
+                "none of the city's roads lies on the terrain. Give terrain that covers it"
+            );
+        }
+
         let mut settlements = Vec::new();
         for &place in &timeline.settlements.places {
             settlements.push(match place {
@@ -102,11 +119,15 @@ impl Growth {
             .settlements
             .count
             .unwrap_or(usize::from(growth.settlements.is_empty() && city.stats().roads == 0));
+        require!(
+            wanted + growth.settlements.len() > 0 || city.stats().roads > 0,
+            "the city is empty, and count is 0. Ask for a settlement"
+        );
         growth.settlements =
             seeding::settlements(&ground, &growth.timeline.settlements, &growth.settlements, wanted, seed);
         require!(
             !growth.settlements.is_empty() || city.stats().roads > 0,
-            "there is nowhere to start: no ground is level and dry enough. Raise max_slope under [settlements], or give places"
+            "there is nowhere to start: no ground is level and dry enough. Raise max_slope under [settlements], lower water_level, or give places"
         );
         Ok(growth)
     }
@@ -118,6 +139,12 @@ impl Growth {
 
     /// The next years of growth, or `None` once the city has reached the timeline's end.
     pub fn next_step(&self, city: &City) -> Option<Step> {
+        self.cautious_step(city, 0)
+    }
+
+    /// A road can shift roadside land far along a street, so a step may be refused for a pinned parcel
+    /// that it does not touch. Each level of caution keeps twice as far from those.
+    pub fn cautious_step(&self, city: &City, caution: u32) -> Option<Step> {
         let first = city.year().map_or(self.start, |year| self.start.max(year + 1));
         let (era, start) = self.era_of(first)?;
         let done = first - start;
@@ -136,15 +163,16 @@ impl Growth {
         };
         let purpose = Fingerprint::new("growth").with(&self.seed);
         let mut surveyor = Surveyor::new(
-            Network::of(city),
+            Network::of(city, caution),
             self.ground(era),
             era,
             [start, year],
             self.seed,
             Stream::new(purpose.with(&first).seed()),
         );
-        let mut warnings = Vec::new();
-        if first == self.start || city.stats().roads == 0 {
+        let is_new = first == self.start || city.timeline() != Some(&self.timeline.text);
+        let mut warnings = if is_new { self.misgivings(city) } else { Vec::new() };
+        if is_new || city.stats().roads == 0 {
             self.settlements.iter().for_each(|&place| surveyor.found(place));
             let wanted = self.timeline.settlements.count.unwrap_or(0);
             if self.settlements.len() < wanted {
@@ -154,7 +182,7 @@ impl Growth {
                 ));
             }
         }
-        if era.links && !is_begun {
+        if era.links && (is_new || !is_begun) {
             let unlinked = links::link(&mut surveyor, &self.settlements, self.timeline.terrain.link_slope);
             warnings.extend((unlinked > 0).then(|| {
                 format!("steep ground or water keeps {unlinked} of the settlements unlinked. Raise link_slope")
@@ -173,6 +201,22 @@ impl Growth {
         ops.extend(removed.into_iter().map(Op::RemoveRoad));
         ops.extend([Op::SetYear(year), Op::ImportRoads { roads, snap: 0.0 }]);
         Some(Step { ops, ..step })
+    }
+
+    fn misgivings(&self, city: &City) -> Vec<String> {
+        let is_wet = |road: &&Road| {
+            road.profile.frontage
+                && self.terrain.as_ref().is_some_and(|terrain| terrain.is_water(road.course.points[0]))
+        };
+        let flooded = city.roads().filter(is_wet).count();
+        let forgets_seed = city.stats().roads > 0 && self.seed != self.timeline.seed.unwrap_or(city.seed());
+        let misgivings = [
+            (flooded > 0).then(|| format!("{flooded} of the city's streets lie below water_level")),
+            forgets_seed.then(|| {
+                format!("the city keeps its own seed. To carry on after a stop, give the seed {} again", self.seed)
+            }),
+        ];
+        misgivings.into_iter().flatten().collect()
     }
 
     /// The period that a year is in, and its first year.

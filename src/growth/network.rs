@@ -2,11 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::geometry::{Bounds, MM_PER_M, Point, Segment, Vector, line_segments, ring_edges};
+use crate::geometry::{Bounds, BoundsTree, MM_PER_M, Point, Segment, Vector, line_segments};
 use crate::{City, Id, Level, Road};
 
 /// The class of the roads between settlements, which have no lots until a town reaches them.
 pub(super) const COUNTRY: &str = "country";
+/// Half the widest road, and a little more.
+const LEAST_PIN_MARGIN_M: f64 = 32.0;
 /// Cells are 66 m wide.
 const CELL_BITS: u32 = 16;
 
@@ -27,7 +29,7 @@ pub(super) struct Arm {
     pub country: Option<usize>,
 }
 
-/// A stretch of a road, or an edge of a pinned parcel.
+/// A stretch of a road.
 #[derive(Clone, Copy)]
 pub(super) struct Obstacle {
     pub segment: Segment,
@@ -49,10 +51,13 @@ pub(super) struct Network {
     by_position: FxHashMap<Point, usize>,
     junction_cells: Cells<usize>,
     obstacles: Cells<Obstacle>,
+    /// The land around pinned parcels.
+    pins: Option<BoundsTree>,
 }
 
 impl Network {
-    pub fn of(city: &City) -> Self {
+    /// Each level of caution doubles the distance from pinned parcels.
+    pub fn of(city: &City, caution: u32) -> Self {
         let mut network = Self::default();
         let mut roads: Vec<&Road> = city.roads().filter(|road| road.takes_land()).collect();
         // Not by ID, so that a fork grows as its parent would.
@@ -63,15 +68,14 @@ impl Network {
                 false => network.add_road(&course.points, profile.half_width(), profile.year, profile.frontage),
             }
         }
-        for block in city.blocks() {
+        let pins = city.blocks().flat_map(|block| {
             // A new road also takes the land beside it.
-            let half_width = 1.2 * MM_PER_M * block.style.roadside_depth;
-            let rings =
-                block.parcels.iter().filter(|parcel| parcel.is_pinned).flat_map(|parcel| parcel.polygon.rings());
-            rings
-                .flat_map(|ring| ring_edges(ring))
-                .for_each(|segment| network.add_obstacle(Obstacle { segment, half_width, may_be_joined: false }));
-        }
+            let margin_m =
+                (1.2 * block.style.roadside_depth).max(LEAST_PIN_MARGIN_M) * libm::exp2(caution.min(10).into());
+            let pinned = block.parcels.iter().filter(|parcel| parcel.is_pinned);
+            pinned.map(move |parcel| parcel.polygon.bounds().grown((margin_m * MM_PER_M) as i32))
+        });
+        network.pins = Some(BoundsTree::new(pins));
         network
     }
 
@@ -132,6 +136,10 @@ impl Network {
         let distances = near.map(|&index| (self.junctions[index].at.distance(to), index));
         let wanted = distances.filter(|&(distance, index)| distance <= reach && is_wanted(&self.junctions[index]));
         wanted.min_by(|a, b| a.0.total_cmp(&b.0)).map(|nearest| nearest.1)
+    }
+
+    pub fn is_near_pin(&self, area: Bounds) -> bool {
+        self.pins.as_ref().is_some_and(|pins| !pins.intersecting(area).is_empty())
     }
 
     /// Those whose surfaces may reach the area. Some come more than once.

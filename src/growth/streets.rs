@@ -310,7 +310,8 @@ impl<'a> Surveyor<'a> {
         };
         line_segments(line)
             .all(|segment| segment.length() > MM_PER_M && near.iter().all(|obstacle| keeps_away(segment, obstacle)))
-            && line_segments(line).all(|segment| self.ground.bears_line(segment))
+            && line_segments(line)
+                .all(|segment| !self.network.is_near_pin(segment.bounds()) && self.ground.bears_line(segment))
     }
 }
 

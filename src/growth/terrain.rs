@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::hills;
+use crate::error::require;
 use crate::formats::raster::{Grid, Placing};
 use crate::formats::toml_in::Field;
 use crate::geometry::{Raster, Vector};
@@ -73,7 +74,13 @@ impl TerrainPlan {
                     "the timeline names the terrain file {name}, which was not sent with it"
                 )));
             }
-            (None, None, None, None) => return Ok((None, None)),
+            (None, None, None, None) => {
+                require!(
+                    self.water_level.is_none(),
+                    "water_level needs terrain. Give a file or hills, or leave it out"
+                );
+                return Ok((None, None));
+            }
         };
         let water_level = self.water_level.or(known.and_then(|known| known.water_level));
         Ok((Some(Terrain { heights, water_level }), origin))

@@ -38,6 +38,11 @@ impl Draft {
             let open = neighbours.iter().map(|neighbour| neighbour.0).find(|&other| self.usage(other) == Usage::Open);
             let lot = self.best_union(face, &neighbours, limits.max_area);
             let keeper = match lot {
+                Some((lot, _))
+                    if is_landlocked && self.spares_lots && open.is_some() && self.usage(lot) == Usage::Settled =>
+                {
+                    open
+                }
                 _ if is_landlocked
                     && (open.is_some() || spares_lots)
                     && lot.is_none_or(|(_, union)| union.fill() < 0.8 || union.area > limits.max_area) =>

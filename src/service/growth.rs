@@ -4,12 +4,15 @@ use platbook_proto::v1;
 
 use super::input::{self, Frame};
 use super::streaming::{CHUNK_BYTES, Outlet};
-use super::{output, style, writes};
+use super::{output, style, upload, writes};
 use crate::city::Past;
 use crate::{
-    Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Request, Result, Revision, Source,
-    Style, Timeline,
+    Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Request, Result, Revision, Style,
+    Timeline,
 };
+
+/// Keeps about 9 km from pinned parcels.
+const MOST_CAUTION: u32 = 8;
 
 pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outlet<v1::GrowResponse>) -> Result<()> {
     let mut city = writes::head(database, &request.city)?;
@@ -19,8 +22,7 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
         (None, Some(text)) => Timeline::parse(text.as_bytes())?,
         (None, None) => return Err(Error::Refused(format!("{} has not grown before. Give a timeline", request.city))),
     };
-    let files: Vec<_> = request.terrain.into_iter().map(|file| (file.name, file.data)).collect();
-    let terrain = (!files.is_empty()).then(|| Source { files, ..Source::default() });
+    let terrain = (!request.terrain.is_empty()).then(|| upload::whole(None, request.terrain)).transpose()?;
     let growth = Growth::new(timeline, terrain.as_ref(), request.seed, &city)?;
     let [start, end] = growth.years();
     let (first_year, last_year) =
@@ -36,12 +38,20 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
         )));
     }
 
-    while let Some(step) = growth.next_step(&city).filter(|step| step.year <= last_year) {
+    let mut caution = 0;
+    while let Some(step) = growth.cautious_step(&city, caution).filter(|step| step.year <= last_year) {
         let edit = Request {
             message: step.period.clone(),
             ..Request::new(input::author(&request.author), Action::Edit(step.ops))
         };
-        let commit = database.submit(&request.city, &edit)?.commit;
+        let commit = match database.submit(&request.city, &edit) {
+            Err(Error::Refused(_)) if caution < MOST_CAUTION => {
+                caution += 1;
+                continue;
+            }
+            outcome => outcome?.commit,
+        };
+        caution = 0;
         // This fails once the call is cancelled, which ends the growth.
         outlet.send(v1::GrowResponse {
             commit: Some(output::commit(&commit)),

@@ -1,6 +1,7 @@
-//! The gRPC service. Protobuf types stop here: `input` and `ops` read them, and `output` writes them.
+//! The gRPC service, and the HTTP routes beside it. Protobuf types stop here: `input` and `ops` read them, and `output` writes them.
 
 mod growth;
+mod http;
 mod input;
 mod ops;
 mod output;
@@ -21,8 +22,10 @@ use platbook_proto::v1::platbook_server::PlatbookServer;
 use platbook_proto::v1::tools_server::ToolsServer;
 use tokio::net::TcpListener;
 use tokio_stream::StreamExt;
+use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint, Server};
+use tonic_web::GrpcWebLayer;
 
 use self::rpc::Service;
 use self::tools::Tools;
@@ -33,7 +36,8 @@ const MAX_REQUEST_BYTES: usize = 64 << 20;
 /// How long calls in flight get to finish at shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
 
-/// Serves a database, with health checks and reflection, until `shutdown` completes.
+/// Serves a database until `shutdown` completes: gRPC with health checks and reflection, gRPC-Web,
+/// tiles and the editor, all on one port.
 pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Future<Output = ()>) -> Result<()> {
     let failure = |error: &dyn std::fmt::Display| Error::Unavailable(format!("the server cannot run: {error}"));
     let (stop, stopping) = tokio::sync::watch::channel(false);
@@ -45,12 +49,14 @@ pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Fut
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let mut stopped = stopping.clone();
-    let server = Server::builder()
-        .add_service(grpc(Service { database, stopping }))
+    let calls = Routes::new(grpc(Service { database: database.clone(), stopping }))
         .add_service(ToolsServer::new(Tools))
         .add_service(health_service)
         .add_service(reflection().build_v1().map_err(|error| failure(&error))?)
-        .add_service(reflection().build_v1alpha().map_err(|error| failure(&error))?)
+        .add_service(reflection().build_v1alpha().map_err(|error| failure(&error))?);
+    let server = Server::builder()
+        .accept_http1(true)
+        .add_routes(http::beside(calls.into_axum_router().layer(GrpcWebLayer::new()), database).into())
         .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), async move {
             stopped.wait_for(|&is_stopping| is_stopping).await.ok();
         });

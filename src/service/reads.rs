@@ -36,6 +36,7 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         parcels: stats.parcels,
         lots: stats.lots,
         buildings: stats.buildings,
+        terrain: city.terrain().and_then(|terrain| output::bounds(terrain.heights.bounds())),
         objects: stats.objects,
         year: city.year(),
         period: output::period_name(&city, city.year()),

@@ -5,7 +5,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::input::moment;
 use super::streaming::{Outlet, Stream, blocking, stream};
-use super::upload::receive;
+use super::upload::{self, receive};
 use super::{growth, reads, watch, writes};
 use crate::{Action, Database, Result};
 
@@ -44,6 +44,7 @@ impl Service {
 #[tonic::async_trait]
 impl Platbook for Service {
     type ImportStream = Stream<v1::ImportResponse>;
+    type ImportFileStream = Stream<v1::ImportResponse>;
     type GrowStream = Stream<v1::GrowResponse>;
     type ReplayStream = Stream<v1::ReplayResponse>;
     type QueryStream = Stream<v1::QueryResponse>;
@@ -61,6 +62,14 @@ impl Platbook for Service {
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
         self.streamed(receive(request).await?, writes::import)
+    }
+
+    async fn import_file(&self, request: Request<v1::ImportFileRequest>) -> Reply<Self::ImportFileStream> {
+        self.streamed(request, |database, v1::ImportFileRequest { header, files }, outlet| {
+            let mut header = header.unwrap_or_default();
+            let source = upload::whole(header.source.take(), files)?;
+            writes::import(database, (header, source), outlet)
+        })
     }
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {

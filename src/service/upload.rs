@@ -4,7 +4,7 @@ use platbook_proto::{Upload, v1};
 use tonic::{Request, Status, Streaming};
 
 use super::input;
-use crate::{Error, Source};
+use crate::{Error, Result, Source};
 
 /// The files are held in memory, and their parsed form takes several times as much.
 const MAX_UPLOAD_BYTES: u64 = 1 << 30;
@@ -17,8 +17,8 @@ pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result
         .await?
         .and_then(U::into_header)
         .ok_or_else(|| invalid("an upload must start with its header"))?;
-    let v1::Source { files, crs, layer } = U::source(&mut header).take().unwrap_or_default();
-    let size = files.iter().fold(0, |sum: u64, file| sum.saturating_add(file.size));
+    let described = U::source(&mut header).take().unwrap_or_default();
+    let size = described.files.iter().fold(0, |sum: u64, file| sum.saturating_add(file.size));
     if size > MAX_UPLOAD_BYTES {
         return Err(Error::TooLarge(format!(
             "the file is over {} MiB. Clip it to the city first",
@@ -34,11 +34,21 @@ pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result
     if bytes.len() as u64 != size {
         return Err(invalid(&format!("the upload stopped after {} of {size} bytes. Send it again", bytes.len())));
     }
-    let mut files: Vec<_> =
-        files.into_iter().rev().map(|file| (file.name, bytes.split_off(bytes.len() - file.size as usize))).collect();
+    let mut files: Vec<_> = described
+        .files
+        .iter()
+        .rev()
+        .map(|file| (file.name.clone(), bytes.split_off(bytes.len() - file.size as usize)))
+        .collect();
     files.reverse();
-    Ok(Request::new((
-        header,
-        Source { files, crs: input::crs(&crs)?, layer: Some(layer).filter(|layer| !layer.is_empty()) },
-    )))
+    Ok(Request::new((header, source(described, files)?)))
+}
+
+/// The files of a request that holds them all.
+pub(super) fn whole(described: Option<v1::Source>, files: Vec<v1::File>) -> Result<Source> {
+    source(described.unwrap_or_default(), files.into_iter().map(|file| (file.name, file.data)).collect())
+}
+
+fn source(v1::Source { crs, layer, .. }: v1::Source, files: Vec<(String, Vec<u8>)>) -> Result<Source> {
+    Ok(Source { files, crs: input::crs(&crs)?, layer: Some(layer).filter(|layer| !layer.is_empty()) })
 }

@@ -26,7 +26,7 @@ pub(super) async fn watch(
         let head = history.head();
         input::projection(&request.crs, head.origin())?;
         let (area, seen) = (Frame::of(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);
-        Ok(Watcher { history, area, crs: request.crs, seen })
+        Ok(Watcher { history, area, crs: request.crs, wants_regions: request.regions_only, seen })
     })
     .await?;
 
@@ -47,6 +47,7 @@ struct Watcher {
     history: Arc<History>,
     area: Option<Bounds>,
     crs: String,
+    wants_regions: bool,
     seen: Revision,
 }
 
@@ -69,8 +70,16 @@ impl Watcher {
     async fn send_commit(&self, sender: &Sender<Result<v1::WatchResponse, Status>>) -> Result<(), Status> {
         let (history, revision) = (self.history.clone(), self.seen);
         let commit = history.commit(revision)?;
-        let mut response = v1::WatchResponse { commit: Some(output::commit(&commit)), changes: None, complete: true };
+        let mut response =
+            v1::WatchResponse { commit: Some(output::commit(&commit)), complete: true, ..Default::default() };
         if self.area.is_some_and(|area| !area.intersects(commit.bounds)) {
+            return send(sender, response).await;
+        }
+
+        if self.wants_regions {
+            const MOST_REGIONS: usize = 256;
+            let regions = blocking(move || Ok(history.difference(revision)?.regions(MOST_REGIONS))).await?;
+            response.regions = regions.into_iter().filter_map(output::bounds).collect();
             return send(sender, response).await;
         }
 

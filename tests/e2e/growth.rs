@@ -179,6 +179,19 @@ fn growth_goes_on_from_a_drawn_city_and_spares_its_lots() {
 }
 
 #[test]
+fn growth_works_around_many_pinned_parcels() {
+    let shell = Shell::with_timeline("village.toml");
+    for seed in 1..4 {
+        shell.json(&format!("grow s{seed} village.toml --seed {seed} --until 1800"));
+        let lots = shell.features(&format!("s{seed} --layer parcel"));
+        let pins: Value =
+            of_kind(&lots, "parcel").step_by(12).map(|lot| json!({"pinParcel": {"parcel": lot["id"]}})).collect();
+        shell.edit(&format!("s{seed}"), pins);
+        assert_eq!(shell.json(&format!("grow s{seed}"))["year"], 1999);
+    }
+}
+
+#[test]
 fn a_period_extends_only_the_periods_that_it_names() {
     let town = Town::with_roadside(vec![road(&[(0., 0.), (100., 0.)])]);
     let growth = Growth::new(

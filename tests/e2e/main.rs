@@ -14,4 +14,5 @@ mod roadside;
 mod service;
 mod styles;
 mod terrain;
+mod tiles;
 mod time_travel;

@@ -98,6 +98,15 @@ fn terrain_that_cannot_be_used_says_why() {
 }
 
 #[test]
+fn a_city_that_lies_off_its_terrain_does_not_grow() {
+    let shell = Shell::new();
+    shell.edit("town", serde_json::json!([{"addRoad": {"points": [{"x": 9000, "y": 0}, {"x": 9200, "y": 0}]}}]));
+    assert!(
+        shell.failure(1, "grow town -", &format!("[terrain]\nhills = 50\n{PERIOD}")).contains("lies on the terrain")
+    );
+}
+
+#[test]
 fn given_settlements_grow_at_once_and_are_linked() {
     let shell = Shell::new();
     shell.write(

@@ -4,7 +4,7 @@ use crate::geometry::{Bounds, Point, Polygon, Vector};
 
 /// As 0xRRGGBB.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Colour(pub u32);
+pub(crate) struct Colour(pub u32);
 
 impl Colour {
     pub fn channels(self) -> [u8; 3] {

@@ -3,7 +3,7 @@
 mod animation;
 mod canvas;
 mod painter;
-mod palette;
+pub(super) mod palette;
 mod png;
 mod svg;
 

@@ -1,12 +1,12 @@
 //! Puts a city on a canvas, layer by layer.
 
 use super::canvas::{Canvas, Colour, Viewport};
-use super::palette::{
-    self, HIGHLAND, HIGHWAY, INK, KERB, LOT_LINE, LOWLAND, PAPER, SHADOW, STREET, TREE, TUNNEL, WATER,
-};
+use super::palette::{self, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TREE, TUNNEL};
 use crate::city::{City, Entity, Query};
-use crate::geometry::{Point, Polygon, Vector};
+use crate::geometry::Polygon;
 use crate::{Kind, Level, Road, Terrain};
+
+const SMALL_HOUSE_MM: f64 = 8_000.0;
 
 pub(super) struct Painter<'c> {
     pub canvas: &'c mut dyn Canvas,
@@ -14,33 +14,20 @@ pub(super) struct Painter<'c> {
 }
 
 impl Painter<'_> {
-    /// Hills lit from the north-west, and water.
     pub fn draw_terrain(&mut self, terrain: &Terrain) {
-        const FULL_TINT_M: f64 = 500.0;
-        let area = self.viewport.area;
-        let across = (0..=100).map(|step| {
-            area.min.vector()
-                + Vector::new(area.size().x * f64::from(step % 10) / 10.0, area.size().y * f64::from(step / 10) / 10.0)
-        });
-        let lowest = across.filter_map(|at| terrain.heights.at(at)).fold(f64::MAX, f64::min);
-        self.canvas.backdrop(&|point: Point| match terrain.height_m(point).zip(terrain.gradient(point.vector())) {
-            _ if terrain.is_water(point) => WATER,
-            Some((height, gradient)) => {
-                let shade = gradient.dot(Vector::new(-0.7, 0.7)) / (1.0 + gradient.dot(gradient)).sqrt();
-                let ground = LOWLAND.towards(HIGHLAND, (height - lowest) / FULL_TINT_M);
-                ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade)
-            }
-            None => PAPER,
-        });
+        let relief = palette::of_terrain(terrain);
+        self.canvas.backdrop(&|point| relief(point).unwrap_or(PAPER));
     }
 
     pub fn draw_city(&mut self, city: &City) {
         let entities = self.visible(city);
-        self.draw_land(&entities, |entity| palette::of_entity(city, entity));
+        // Where buildings are too small to draw, their lots stand in for them.
+        let shows_buildings = self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0;
+        self.draw_land(&entities, |entity| palette::of_entity(city, entity, shows_buildings));
         for entity in &entities {
             match entity {
                 Entity::Building(building) => {
-                    let colour = palette::of_entity(city, entity);
+                    let colour = palette::of_entity(city, entity, true);
                     self.canvas.fill(building.footprint(), colour);
                     // Tells apart buildings that share a wall.
                     if self.viewport.pixels(1_000.0) >= 1.0 {
@@ -75,7 +62,6 @@ impl Painter<'_> {
 
     /// Leaves out buildings and trees where they would be smaller than a pixel.
     pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
-        const SMALL_HOUSE_MM: f64 = 8_000.0;
         const WIDEST_ROAD_MM: i32 = 100_000;
         let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
         kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0).then_some(Kind::Building));

@@ -1,5 +1,6 @@
 use super::canvas::Colour;
-use crate::{City, Entity, Role};
+use crate::geometry::Vector;
+use crate::{City, Entity, Point, Role, Terrain};
 
 pub const PAPER: Colour = Colour(0xf7f5f0);
 pub const LOT: Colour = Colour(0xefe3c8);
@@ -33,7 +34,7 @@ pub fn of_period(number: usize) -> Colour {
 }
 
 /// The fill of a parcel or a building.
-pub fn of_entity(city: &City, entity: &Entity) -> Colour {
+pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
     let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
     match (entity, periods.checked_sub(1).map(of_period)) {
         (Entity::Building(building), None) => LOW_BUILDING.towards(TALL_BUILDING, building.height_m() / TALL_M),
@@ -41,9 +42,29 @@ pub fn of_entity(city: &City, entity: &Entity) -> Colour {
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
             Role::Open => OPEN,
-            Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, 0.78)),
+            Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
             Role::Interior => INTERIOR,
         },
         _ => PAPER,
+    }
+}
+
+/// Hills lit from the north-west, and water. `None` where the terrain is not known.
+pub fn of_terrain(terrain: &Terrain) -> impl Fn(Point) -> Option<Colour> + Sync {
+    const SAMPLES: usize = 2_000;
+    const LEAST_RELIEF_M: f32 = 400.0;
+    let values = &terrain.heights.values;
+    let samples = values.iter().step_by(values.len() / SAMPLES + 1);
+    let (lowest, highest) =
+        samples.fold((f32::MAX, f32::MIN), |(low, high), &height| (low.min(height), high.max(height)));
+    move |point| {
+        if terrain.is_water(point) {
+            return Some(WATER);
+        }
+        let (height, gradient) = terrain.height_m(point).zip(terrain.gradient(point.vector()))?;
+        let shade = gradient.dot(Vector::new(-0.7, 0.7)) / (1.0 + gradient.dot(gradient)).sqrt();
+        let ground =
+            LOWLAND.towards(HIGHLAND, (height - f64::from(lowest)) / f64::from((highest - lowest).max(LEAST_RELIEF_M)));
+        Some(ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade))
     }
 }

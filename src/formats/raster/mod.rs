@@ -127,7 +127,13 @@ impl Grid {
         let rim = [0.0, 0.5, 1.0].into_iter().flat_map(|x| [0.0, 0.5, 1.0].map(|y| (x * last_column, y * last_row)));
         let corners: Result<Vec<Point>> =
             rim.map(|(column, row)| projection.to_frame(placing.position(column, row))).collect();
-        let bounds = Bounds::around(corners?);
+        let bounds = Bounds::around(corners.map_err(|error| match city.origin().and(own) {
+            Some(own) => Error::Invalid(format!(
+                "it lies at longitude {:.2}, latitude {:.2}, too far from the city. Give one that covers it",
+                own.lon, own.lat
+            )),
+            None => error,
+        })?);
         let cells = (last_column * last_row).min(MOST_CELLS_KEPT);
         let cell_mm = (bounds.size().x * bounds.size().y / cells).sqrt().round().max(MM_PER_M / 10.0) as u32;
         let value = |at: Vector| {

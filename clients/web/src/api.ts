@@ -1,0 +1,81 @@
+// The service, and what its failures mean.
+import { Code, ConnectError, createClient } from "@connectrpc/connect";
+import { createGrpcWebTransport } from "@connectrpc/connect-web";
+import { signal } from "@preact/signals";
+import { Kind } from "#proto/city";
+import { type Conflict, ConflictsSchema } from "#proto/history";
+import { Platbook } from "#proto/service";
+
+export const api = createClient(Platbook, createGrpcWebTransport({ baseUrl: location.origin }));
+
+export const isOffline = signal(false);
+
+const LONGEST_WAIT_MS = 3000;
+
+export function pause(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+export function hasCode(error: unknown, code: Code): boolean {
+  return error instanceof ConnectError && error.code === code;
+}
+
+/** The service never sends Unknown, so that code stands for a broken connection. */
+export function isTransient(error: unknown): boolean {
+  return hasCode(error, Code.Unavailable) || hasCode(error, Code.Unknown);
+}
+
+/** Calls until the server answers. A call that commits must carry a request ID. */
+export async function persistently<T>(call: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  for (let wait = 200; ; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+    signal?.throwIfAborted();
+    try {
+      const answer = await call();
+      isOffline.value = false;
+      return answer;
+    } catch (error) {
+      if (!isTransient(error)) throw error;
+      isOffline.value = true;
+      await pause(wait);
+    }
+  }
+}
+
+export async function collect<T>(stream: AsyncIterable<T>): Promise<T[]> {
+  const items: T[] = [];
+  for await (const item of stream) items.push(item);
+  return items;
+}
+
+/** Not `crypto.randomUUID`, which plain HTTP lacks beyond localhost. */
+export function newRequestId(): string {
+  return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
+}
+
+export function isCancellation(error: unknown): boolean {
+  return hasCode(error, Code.Canceled) || (error instanceof DOMException && error.name === "AbortError");
+}
+
+function describe({ author, attribute, kind, revision }: Conflict): string {
+  const thing =
+    kind === Kind.UNSPECIFIED
+      ? "the city's style"
+      : kind === Kind.NODE
+        ? "a junction"
+        : `a ${Kind[kind].toLowerCase()}`;
+  return `${author} changed ${attribute ? `“${attribute}” on ` : ""}${thing} in revision ${revision}`;
+}
+
+/** A failure as a sentence. */
+export function explain(error: unknown): string {
+  if (!(error instanceof ConnectError)) return error instanceof Error ? error.message : String(error);
+  const conflicts = [
+    ...new Set(error.findDetails(ConflictsSchema).flatMap((detail) => detail.conflicts.map(describe))),
+  ];
+  if (conflicts.length > 0) {
+    return `That was not done, because it would undo other work: ${conflicts.slice(0, 3).join("; ")}. The map shows the city as it is now.`;
+  }
+  if (hasCode(error, Code.Unknown)) return "The server cannot be reached.";
+  const text = error.rawMessage.replace(/^operation \d+( \(\w+\))?: /, "");
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}

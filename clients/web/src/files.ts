@@ -1,0 +1,124 @@
+// Files in and out, and whole cities.
+import { Format } from "#proto/files";
+import { api, collect, newRequestId } from "./api";
+import { ask, count, task, tell } from "./notices";
+import { open } from "./session";
+import { at, author, cities, city, head, revision } from "./state";
+
+/** A request holds 64 MiB in all. */
+const MOST_BYTES = 63 << 20;
+const SIDECAR = /\.(dbf|prj|cpg|shx)$/i;
+
+export async function contents(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
+  if (files.reduce((sum, file) => sum + file.size, 0) > MOST_BYTES) {
+    throw new Error("That is over 63 MiB, too much for the browser. Use the platbook command for it.");
+  }
+  const ordered = files.toSorted((a, b) => Number(SIDECAR.test(a.name)) - Number(SIDECAR.test(b.name)));
+  return Promise.all(
+    ordered.map(async (file) => ({ name: file.name, data: new Uint8Array(await file.arrayBuffer()) })),
+  );
+}
+
+/** Asks until the name is a plain one that no city has. */
+export async function askNewName(
+  title: string,
+  text: string,
+  action: string,
+  suggestion: string,
+): Promise<string | undefined> {
+  let value = suggestion.replace(/[^\p{L}\p{N}_.-]+/gu, "-");
+  for (let number = 2, stem = value; cities.value.includes(value); number++) value = `${stem}-${number}`;
+  for (;;) {
+    const name = (await ask({ title, text, action, input: { label: "City name", value } }))?.trim();
+    if (name === undefined) return undefined;
+    if (cities.value.includes(name)) text = `There is already a city named ${name}. Choose another name.`;
+    else if (/^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u.test(name)) return name;
+    else text = "Use letters, digits, dots, hyphens and underscores, without spaces.";
+    value = name;
+  }
+}
+
+export async function createCity(): Promise<void> {
+  const name = await askNewName(
+    "New city",
+    "It starts as an empty plane, and is saved with its first road.",
+    "Create",
+    "town",
+  );
+  if (name) open(name);
+}
+
+export async function forkCity(): Promise<void> {
+  const request = { city: city.value, at: at.value, author: author.value };
+  const text = `The fork shares the history of ${city.value} up to revision ${revision.value}, and then goes its own way.`;
+  const name = await askNewName("Fork", text, "Fork", `${city.value}-fork`);
+  if (!name) return;
+  await api.fork({ ...request, name });
+  open(name);
+}
+
+export async function importFiles(chosen: File[]): Promise<void> {
+  const files = await contents(chosen);
+  const main = files[0]?.name;
+  if (main === undefined) return;
+  const isEmpty = city.value !== "" && !head.value?.roads;
+  const text = `Its roads go into this city. Name one that exists, such as ${city.value || "one in the list"}, to add them there.`;
+  const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
+  const name = isEmpty
+    ? city.value
+    : (await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value } }))?.trim();
+  if (!name) return;
+  const header = {
+    city: name,
+    options: { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) },
+  };
+  task.value = { text: `Importing ${main}` };
+  try {
+    for await (const { part } of api.importFile({ header, files })) {
+      if (part.case === "progress") {
+        const { stage, done, total } = part.value;
+        task.value = { text: `Importing ${main}: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
+      } else if (part.case === "summary") {
+        const { roads, parcels } = part.value.result?.commit ?? {};
+        tell(`${main} gave ${count(roads?.added ?? 0, "road")} and ${count(parcels?.added ?? 0, "parcel")}.`);
+      }
+    }
+  } finally {
+    task.value = undefined;
+  }
+  open(name);
+}
+
+export const DOWNLOADS = [
+  { ending: "geojson", label: "Everything, as GeoJSON", format: Format.GEOJSON },
+  { ending: "png", label: "A map, as PNG", format: Format.PNG },
+  { ending: "svg", label: "A map, as SVG", format: Format.SVG },
+  { ending: "gif", label: "Its history, as a GIF", format: Format.GIF },
+];
+
+export async function download({ ending, format }: (typeof DOWNLOADS)[number]): Promise<void> {
+  const [request, name] = [{ city: city.value, at: at.value }, `${city.value}-${revision.value}.${ending}`];
+  const controller = new AbortController();
+  task.value = { text: `Writing ${name}`, cancel: () => controller.abort() };
+  try {
+    const chunks = await collect(
+      format === Format.GEOJSON ? api.export(request, controller) : api.render({ ...request, format }, controller),
+    );
+    chunks.filter((chunk) => chunk.warning).forEach((chunk) => tell(`Note: ${chunk.warning}.`));
+    save(
+      name,
+      chunks.map((chunk) => new Uint8Array(chunk.data)),
+    );
+  } finally {
+    task.value = undefined;
+  }
+}
+
+export function save(name: string, parts: BlobPart[]): void {
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(new Blob(parts)),
+    download: name,
+  });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}

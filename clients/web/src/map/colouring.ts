@@ -1,0 +1,157 @@
+// Colours for parcels and buildings, and the legend that explains them.
+import { computed, signal } from "@preact/signals";
+import type { ExpressionSpecification, Map as MapLibre } from "maplibre-gl";
+import { colouring, periods } from "../state";
+import { SOURCE } from "./tiles";
+
+export type Paint = string | ExpressionSpecification;
+
+export interface Scheme {
+  parcel: Paint;
+  building: Paint;
+  /** Stands in for lots where the map is too small to show them. */
+  block: Paint;
+  legend: { label: string; colour: string }[];
+}
+
+export const ATTRIBUTE = "attributes.";
+const PAPER = "#f7f5f0";
+const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#a9cdea"];
+const [PLAIN_LOT, PLAIN_BUILDING, OTHER] = ["#ebe7de", "#cfc8bc", "#8d8d8d"];
+/** The first six are those of `platbook render`. */
+const CATEGORIES = [
+  "#a8402c",
+  "#d9962b",
+  "#3f7399",
+  "#9a6fb0",
+  "#2f7f6f",
+  "#d0708c",
+  "#7b8f2f",
+  "#6b4a32",
+  "#4bb3c9",
+  "#2d3a70",
+];
+const RAMP = ["#fdf3c9", "#d5e8b0", "#95cfb6", "#58aec1", "#3a7fb5", "#38498f"];
+const AREA_STEPS = [200, 400, 800, 1600, 5000];
+
+/** What the tiles on show hold: the keys of attributes, and the values of the field that is coloured by. */
+export const attributeKeys = signal<string[]>([]);
+const found = signal<{ field: string; values: (string | number | boolean)[] }>({ field: "", values: [] });
+
+export function forgetValues(): void {
+  [attributeKeys.value, found.value] = [[], { field: "", values: [] }];
+}
+
+/** Values are only ever added, so that colours stay put as the map moves. */
+export function surveyTiles(map: MapLibre): void {
+  const field = colouring.value;
+  const [keys, values] = [new Set(attributeKeys.value), new Set(found.value.field === field ? found.value.values : [])];
+  const known = values.size;
+  for (const sourceLayer of field === "type" ? ["parcel", "building"] : ["parcel"]) {
+    for (const { properties } of map.querySourceFeatures(SOURCE, { sourceLayer })) {
+      for (const key in properties) if (key.startsWith(ATTRIBUTE)) keys.add(key.slice(ATTRIBUTE.length));
+      const value = properties[field] as string | number | boolean | undefined;
+      if (value !== undefined && (field === "type" || field.startsWith(ATTRIBUTE))) values.add(value);
+    }
+  }
+  if (keys.size > attributeKeys.value.length) attributeKeys.value = [...keys].sort();
+  if (values.size > known) found.value = { field, values: [...values] };
+}
+
+function tint(colour: string, share: number): string {
+  const channel = (hex: string, at: number): number => parseInt(hex.slice(at, at + 2), 16);
+  return `rgb(${[1, 3, 5].map((at) => Math.round(channel(colour, at) * (1 - share) + channel(PAPER, at) * share)).join()})`;
+}
+
+function match(field: string, entries: Scheme["legend"], otherwise: Paint, share = 0): Paint {
+  // Of periods with one name, the first gives the colour.
+  const cases = [...new Map(entries.toReversed().map(({ label, colour }) => [label, tint(colour, share)]))].flat();
+  return cases.length === 0
+    ? otherwise
+    : (["match", ["to-string", ["get", field]], ...cases, otherwise] as ExpressionSpecification);
+}
+
+function categories(labels: string[]): Scheme["legend"] {
+  return labels.map((label, index) => ({ label, colour: CATEGORIES[index % CATEGORIES.length] ?? OTHER }));
+}
+
+function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parcel" | "legend"> {
+  const colours = [...steps, 0].map(
+    (_, index) => RAMP[Math.round((index * (RAMP.length - 1)) / steps.length)] ?? OTHER,
+  );
+  const label = (index: number): string =>
+    index === 0
+      ? `under ${steps[0]}${unit}`
+      : index === steps.length
+        ? `${steps[index - 1]}${unit} or more`
+        : `${steps[index - 1]} to ${steps[index]}${unit}`;
+  const stops = steps.flatMap((step, index) => [step, colours[index + 1]]);
+  return {
+    parcel: ["step", ["to-number", ["get", field], 0], colours[0], ...stops] as ExpressionSpecification,
+    legend: colours.map((colour, index) => ({ colour, label: label(index) })),
+  };
+}
+
+const unlessOpen = (paint: Paint): Paint => ["case", ["==", ["get", "role"], "open"], OPEN, paint];
+
+function byAttribute(field: string, values: (string | number | boolean)[]): Pick<Scheme, "parcel" | "legend"> {
+  const numbers = values.filter((value) => typeof value === "number").sort((a, b) => a - b);
+  if (numbers.length === values.length && numbers.length > RAMP.length) {
+    return ramp(
+      field,
+      RAMP.slice(1).map((_, index) => numbers[Math.floor(((index + 1) * numbers.length) / RAMP.length)] ?? 0),
+      "",
+    );
+  }
+  const named = categories(values.slice(0, CATEGORIES.length).map(String));
+  const rest = values.length > named.length ? [{ label: "other", colour: OTHER }] : [];
+  return { parcel: match(field, named, OTHER), legend: [...named, ...rest] };
+}
+
+export const scheme = computed((): Scheme => {
+  const field = colouring.value;
+  const values = found.value.field === field ? found.value.values : [];
+  const plain = { parcel: unlessOpen(PLAIN_LOT), building: PLAIN_BUILDING, block: "#e3dccd" };
+  if (field === "period") {
+    const named = categories(periods.value.map((period) => period.name));
+    return {
+      parcel: unlessOpen(match(field, named, LOT, 0.78)),
+      building: match(field, named, "#c9a48d"),
+      block: match(field, named, "#e2cdb0", 0.35),
+      legend: named.map(({ label, colour }, index) => ({
+        colour,
+        label: `${label}, from ${periods.value[index]?.start}`,
+      })),
+    };
+  }
+  if (field === "area") {
+    const { parcel, legend } = ramp(field, AREA_STEPS, " m²");
+    return { ...plain, building: "rgba(60, 50, 40, 0.25)", parcel: unlessOpen(parcel), legend };
+  }
+  if (field === "type") {
+    const legend = categories(values.slice(0, 2 * CATEGORIES.length).map(String));
+    return { ...plain, building: match(field, legend, OTHER), legend };
+  }
+  if (field.startsWith(ATTRIBUTE)) {
+    const { parcel, legend } = byAttribute(field, values);
+    const unset = { label: "not set", colour: PLAIN_LOT };
+    return {
+      ...plain,
+      building: "rgba(60, 50, 40, 0.2)",
+      parcel: ["case", ["has", field], parcel, plain.parcel],
+      legend: [...legend, unset],
+    };
+  }
+  const legend = [
+    { label: "lot", colour: LOT },
+    { label: "interior", colour: INTERIOR },
+    { label: "open", colour: OPEN },
+  ];
+  const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
+  return {
+    parcel: ["case", isCustomised as ExpressionSpecification, CUSTOMISED, match("role", legend, LOT)],
+    building: ["interpolate", ["linear"], ["get", "height"], 0, "#d19a7b", 30, "#7e3f35"],
+    block: "#e2cdb0",
+    legend: [...legend, { label: "pinned or with attributes", colour: CUSTOMISED }],
+  };
+});

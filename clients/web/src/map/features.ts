@@ -1,0 +1,63 @@
+// Entities and sketches as GeoJSON for the map.
+import type { Feature, GeoJsonProperties, Geometry } from "geojson";
+import type { GeoJSONSource, Map as MapLibre } from "maplibre-gl";
+import { type Entity, Level, Role } from "#proto/city";
+import type { Polygon } from "#proto/geometry";
+import { type Xy, points } from "../plane";
+import { ATTRIBUTE } from "./colouring";
+import { toMap } from "./frame";
+import type { Overlay } from "./style";
+
+export function show(map: MapLibre, overlay: Overlay, features: Feature[]): void {
+  void map.getSource<GeoJSONSource>(overlay)?.setData({ type: "FeatureCollection", features });
+}
+
+const feature = (geometry: Geometry, properties: GeoJsonProperties = {}): Feature => ({
+  type: "Feature",
+  geometry,
+  properties,
+});
+
+export function dot(position: Xy, properties?: GeoJsonProperties): Feature {
+  return feature({ type: "Point", coordinates: toMap(position) }, properties);
+}
+
+export function line(positions: Xy[], properties?: GeoJsonProperties): Feature {
+  return feature({ type: "LineString", coordinates: positions.map(toMap) }, properties);
+}
+
+export function surface(rings: Xy[][], properties?: GeoJsonProperties): Feature {
+  return feature(
+    { type: "Polygon", coordinates: rings.map((ring) => [...ring, ...ring.slice(0, 1)].map(toMap)) },
+    properties,
+  );
+}
+
+/** With the properties that the tiles would give it. */
+export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[] {
+  const custom = Object.fromEntries(Object.entries(attributes).map(([key, value]) => [ATTRIBUTE + key, value]));
+  const common = { kind: kind.case, period, ...custom };
+  const shape = (polygon: Polygon | undefined, own: object): Feature[] => [
+    surface(polygon?.rings.map(points) ?? [], { ...common, ...own }),
+  ];
+  switch (kind.case) {
+    case "node":
+      return [dot([kind.value.x, kind.value.y], common)];
+    case "object":
+      return [dot([kind.value.x, kind.value.y], { ...common, radius: kind.value.radius })];
+    case "road": {
+      const { width, frontage, level } = kind.value;
+      return [line(points(kind.value.line), { ...common, width, frontage, level: Level[level].toLowerCase() })];
+    }
+    case "block":
+      return shape(kind.value.polygon, {});
+    case "parcel": {
+      const { polygon, role, area, pinned } = kind.value;
+      return shape(polygon, { role: Role[role].toLowerCase(), area, ...(pinned ? { pinned } : {}) });
+    }
+    case "building":
+      return shape(kind.value.footprint, { type: kind.value.type, height: kind.value.height });
+    default:
+      return [];
+  }
+}

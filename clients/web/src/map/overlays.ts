@@ -1,0 +1,86 @@
+// What is drawn over the tiles: previews, changes, the selection, and who edited where.
+import { effect } from "@preact/signals";
+import type { Feature, FeatureCollection, Polygon } from "geojson";
+import { type Map as MapLibre, Marker } from "maplibre-gl";
+import { Format } from "#proto/files";
+import { view } from "../address";
+import { api } from "../api";
+import { preview } from "../editing";
+import { tell } from "../notices";
+import { type Xy, fromBox, halfway, middle, points, toBox } from "../plane";
+import { news, whenever } from "../session";
+import { area, at, atRevision, author, baseline, city, isLive, revision, selected, showsChanges } from "../state";
+import { gripsOf } from "../tools/area";
+import { dot, featuresOf, show, surface } from "./features";
+import { toMap } from "./frame";
+import { visibleExtent } from "./network";
+import { TILE_LAYERS } from "./style";
+import { SOURCE } from "./tiles";
+
+const MOST_CHANGE_BYTES = 8_000_000;
+const NAME_TAG_MS = 4000;
+
+export function keepOverlays(map: MapLibre): void {
+  effect(() => showPreview(map));
+  effect(() => show(map, "selection", selectionFeatures()));
+  whenever(async (signal) => {
+    const isWanted = showsChanges.value && revision.value > 0 && view.value !== undefined;
+    show(map, "changes", isWanted ? await changeFeatures(map, signal) : []);
+  });
+  effect(() => tagAuthors(map));
+}
+
+function showPreview(map: MapLibre): () => void {
+  const { entities = [], removed = [] } = preview.value.changes ?? {};
+  // A changed block is not drawn again, since it would cover those of its parcels that stay.
+  show(map, "preview", entities.filter((entity) => entity.kind.case !== "block").flatMap(featuresOf));
+  const replaced = [
+    ...entities
+      .map(({ id, kind }) => ({ id, sourceLayer: kind.case ?? "" }))
+      .filter(({ sourceLayer }) => TILE_LAYERS.includes(sourceLayer)),
+    ...removed.flatMap((id) => TILE_LAYERS.map((sourceLayer) => ({ id, sourceLayer }))),
+  ];
+  replaced.forEach((feature) => map.setFeatureState({ source: SOURCE, ...feature }, { replaced: true }));
+  return () => replaced.forEach((feature) => map.setFeatureState({ source: SOURCE, ...feature }, { replaced: false }));
+}
+
+function selectionFeatures(): Feature[] {
+  const features = selected.value.flatMap((entity) => {
+    const grip = entity.kind.case === "road" && isLive.value ? [dot(halfway(points(entity.kind.value.line)))] : [];
+    return [...featuresOf(entity), ...grip];
+  });
+  if (area.value.size === 0) return features;
+  const { outline, turn, scale } = gripsOf(area.value);
+  return [surface([outline]), ...[...area.value.values()].map((node) => dot(node, { size: 3 })), dot(turn), dot(scale)];
+}
+
+async function changeFeatures(map: MapLibre, signal: AbortSignal): Promise<Feature[]> {
+  const from = atRevision(baseline.value ?? revision.value - 1);
+  const diff = { city: city.value, from, to: at.value, box: toBox(visibleExtent(map, 20_000)) };
+  const decoder = new TextDecoder();
+  let text = "";
+  for await (const { data } of api.exportDiff({ diff, format: Format.GEOJSON, crs: "local" }, { signal })) {
+    text += decoder.decode(data, { stream: true });
+    if (text.length > MOST_CHANGE_BYTES) {
+      tell("Too many parcels changed to show them all. Zoom in.");
+      return [];
+    }
+  }
+  const { features } = JSON.parse(text) as FeatureCollection<Polygon, { change: string }>;
+  return features.map(({ geometry, properties }) =>
+    surface(geometry.coordinates as Xy[][], { change: properties.change }),
+  );
+}
+
+function tagAuthors(map: MapLibre): void {
+  const others = news.value?.commits.filter((commit) => commit.author !== author.peek()) ?? [];
+  for (const [name, { bounds }] of new Map(others.map((commit) => [commit.author, commit]))) {
+    if (!bounds) continue;
+    const [west, south, east, north] = fromBox(bounds);
+    const element = Object.assign(document.createElement("div"), { className: "name-tag", textContent: name });
+    const marker = new Marker({ element, anchor: "bottom" })
+      .setLngLat(toMap(middle([west, south], [east, north])))
+      .addTo(map);
+    setTimeout(() => marker.remove(), NAME_TAG_MS);
+  }
+}

@@ -1,0 +1,92 @@
+// Fetches tiles for the revision on show, and fetches again only those that a commit changed.
+import { effect, untracked } from "@preact/signals";
+import { type Map as MapLibre, MercatorCoordinate, addProtocol } from "maplibre-gl";
+import { isOffline } from "../api";
+import type { Extent } from "../plane";
+import { news } from "../session";
+import { city, head, revision } from "../state";
+import { extentOnMap } from "./frame";
+
+export const SOURCE = "city";
+export const TERRAIN_SOURCE = "terrain";
+/** Tiles hold what lies this share of their side beyond their edge. */
+const BUFFER = 1 / 64;
+/** Tiles that were fetched longer ago have left the view. */
+const MOST_REMEMBERED = 1000;
+
+interface Tile {
+  z: number;
+  x: number;
+  y: number;
+}
+
+const fetched = new Map<string, Tile>();
+const stale = new Map<string, Tile>();
+
+addProtocol("platbook", async ({ url }, { signal }) => {
+  const path = url.replace("platbook://", "");
+  const [z = 0, x = 0, y = 0] = path.split(/[/.]/).map(Number);
+  const isVector = path.endsWith(".mvt");
+  if (isVector) {
+    stale.delete(path);
+    fetched.delete(path);
+    fetched.set(path, { z, x, y });
+    if (fetched.size > MOST_REMEMBERED) fetched.delete(fetched.keys().next().value ?? "");
+    if (!head.peek()) return { data: new ArrayBuffer(0) };
+  }
+  try {
+    const response = await fetch(
+      `cities/${encodeURIComponent(city.peek())}/tiles/${isVector ? revision.peek() : "latest"}/${path}`,
+      { signal },
+    );
+    if (!response.ok) throw new Error(await response.text());
+    return { data: await response.arrayBuffer() };
+  } catch (error) {
+    if (isVector && error instanceof TypeError) stale.set(path, { z, x, y });
+    throw error;
+  }
+});
+
+function touches({ z, x, y }: Tile, [west, north, east, south]: Extent): boolean {
+  const scale = 2 ** z;
+  return (
+    west * scale <= x + 1 + BUFFER &&
+    east * scale >= x - BUFFER &&
+    north * scale <= y + 1 + BUFFER &&
+    south * scale >= y - BUFFER
+  );
+}
+
+function onMercator(region: Extent): Extent {
+  const [west, south, east, north] = extentOnMap(region);
+  const [first, last] = [MercatorCoordinate.fromLngLat([west, north]), MercatorCoordinate.fromLngLat([east, south])];
+  return [first.x, first.y, last.x, last.y];
+}
+
+export function keepTilesFresh(map: MapLibre): void {
+  const refresh = (): void => {
+    if (stale.size > 0 && !isOffline.peek()) map.refreshTiles(SOURCE, [...stale.values()]);
+  };
+  let shown = { city: "", revision: 0 };
+  effect(() => {
+    const now = { city: city.value, revision: revision.value };
+    untracked(() => {
+      const { after, commits, regions } = news.value ?? {};
+      const isNext =
+        now.city === shown.city && after === shown.revision && Number(commits?.at(-1)?.revision) === now.revision;
+      const changed = isNext ? regions?.map(onMercator) : undefined;
+      for (const [path, tile] of fetched) {
+        if (changed?.some((region) => touches(tile, region)) ?? true) stale.set(path, tile);
+      }
+    });
+    shown = now;
+    refresh();
+  });
+  effect(() => {
+    if (!isOffline.value) refresh();
+  });
+  // A tile that was still loading cannot be refreshed until it has arrived.
+  map.on("sourcedata", (event) => {
+    if (event.sourceId === SOURCE && event.tile) refresh();
+  });
+}

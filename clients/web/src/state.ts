@@ -1,0 +1,48 @@
+// What the window shows. `session` keeps it in step with the server, and `address` with the URL.
+import { computed, effect, signal } from "@preact/signals";
+import type { Entity, Period } from "#proto/city";
+import type { Commit } from "#proto/history";
+import type { Stats } from "#proto/service";
+import type { Xy } from "./plane";
+
+export const city = signal("");
+export const cities = signal<string[]>([]);
+/** The latest state. `undefined` for a city that has no commit yet. */
+export const head = signal<Stats | undefined>(undefined);
+export const periods = signal<Period[]>([]);
+/** Newest first. */
+export const commits = signal<Commit[]>([]);
+/** The revision on show, or `undefined` to follow the latest. */
+export const past = signal<number | undefined>(undefined);
+
+export const latest = computed(() => Number(head.value?.revision ?? 0));
+export const revision = computed(() => past.value ?? latest.value);
+export const isLive = computed(() => past.value === undefined);
+export const at = computed(() => atRevision(revision.value));
+
+export function atRevision(number: number): { at: { case: "revision"; value: bigint } } {
+  return { at: { case: "revision", value: BigInt(number) } };
+}
+
+export type Tool = "select" | "draw" | "area" | "split";
+export const tool = signal<Tool>("select");
+export const drawing = signal({ width: 8, level: 1 });
+/** One entity, or several parcels. */
+export const selected = signal<Entity[]>([]);
+/** The nodes that the area tool has selected. */
+export const area = signal<Map<string, Xy>>(new Map());
+
+export type Panel = "inspect" | "history" | "grow";
+export const panel = signal<Panel>("inspect");
+
+/** `role`, `area`, `period`, `type` or `attributes.KEY`. Empty for whichever suits the city. */
+export const chosenColouring = signal("");
+export const colouring = computed(() => chosenColouring.value || (periods.value.length > 0 ? "period" : "role"));
+export const is3d = signal(false);
+export const showsChanges = signal(false);
+/** The revision that changes are shown since, if not the one before. */
+export const baseline = signal<number | undefined>(undefined);
+
+const AUTHOR_KEY = "platbook.author";
+export const author = signal(localStorage.getItem(AUTHOR_KEY) ?? `Guest ${100 + Math.floor(900 * Math.random())}`);
+effect(() => localStorage.setItem(AUTHOR_KEY, author.value));

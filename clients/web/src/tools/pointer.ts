@@ -1,0 +1,126 @@
+// Hands the mouse, touch and the keyboard to the current tool.
+import { effect, untracked } from "@preact/signals";
+import type { LngLat, Map as MapLibre, MapMouseEvent, MapTouchEvent } from "maplibre-gl";
+import { clearPreview, step, unsaved } from "../editing";
+import { show } from "../map/features";
+import { metresPerPixel, toFrame } from "../map/frame";
+import { question, run } from "../notices";
+import { type Tool, area, city, isLive, selected, tool } from "../state";
+import { removeArea, selectArea } from "./area";
+import { course, draw, dropLastPoint, finishRoad } from "./draw";
+import { removeSelected, select } from "./select";
+import { split } from "./split";
+import { type Behaviour, type Drag, type Pointer, sketch } from "./tool";
+
+const BEHAVIOURS: Record<Tool, Behaviour> = { select, draw, area: selectArea, split };
+const TOOL_KEYS: Record<string, Tool | undefined> = { v: "select", r: "draw", a: "area" };
+const REACH_PIXELS = 10;
+/** A press that moves less is a click. */
+const DRAG_PIXELS = 3;
+
+let held: { drag: Drag; hasMoved: boolean; from: MapMouseEvent["point"]; last: Pointer } | undefined;
+
+const behaviour = (): Behaviour => BEHAVIOURS[tool.peek()];
+
+function pointerAt(map: MapLibre, place: LngLat, keys?: { shiftKey: boolean; altKey: boolean }): Pointer {
+  const reach = REACH_PIXELS * metresPerPixel(map.getZoom());
+  return { position: toFrame(place), reach, shift: keys?.shiftKey ?? false, alt: keys?.altKey ?? false };
+}
+
+export function attachTools(map: MapLibre): void {
+  const of = (event: MapMouseEvent | MapTouchEvent): Pointer => pointerAt(map, event.lngLat, event.originalEvent);
+  const press = (event: MapMouseEvent | MapTouchEvent): void => {
+    const drag = behaviour().press?.(of(event));
+    if (!drag) return;
+    event.preventDefault();
+    held = { drag, hasMoved: false, from: event.point, last: of(event) };
+  };
+  const move = (event: MapMouseEvent | MapTouchEvent): void => {
+    if (!held) {
+      map.getCanvas().style.cursor = behaviour().hover(of(event));
+    } else if (held.hasMoved || event.point.dist(held.from) >= DRAG_PIXELS) {
+      if (!held.hasMoved) clearPreview();
+      [held.hasMoved, held.last] = [true, of(event)];
+      held.drag.move(held.last);
+    }
+  };
+  const release = (): void => {
+    if (held?.hasMoved) {
+      held.drag.end(held.last);
+      sketch.value = [];
+    }
+    held = undefined;
+  };
+  map.on("mousedown", (event) => event.originalEvent.button === 0 && !event.originalEvent.ctrlKey && press(event));
+  map.on("touchstart", (event) => event.points.length === 1 && press(event));
+  map.on("mousemove", move);
+  map.on("touchmove", move);
+  addEventListener("mouseup", release);
+  addEventListener("touchend", release);
+  map.on("click", (event) => behaviour().click(of(event)));
+  map.on("dblclick", (event) => tool.value !== "select" && event.preventDefault());
+  map.on(
+    "move",
+    ({ originalEvent }) => originalEvent instanceof KeyboardEvent && behaviour().hover(pointerAt(map, map.getCenter())),
+  );
+
+  map
+    .getCanvas()
+    .setAttribute("aria-label", "Map. The arrow keys pan, plus and minus zoom, and space clicks in the middle.");
+  map.getCanvas().addEventListener("keydown", (event) => {
+    if (event.key !== " ") return;
+    event.preventDefault();
+    behaviour().click(pointerAt(map, map.getCenter(), event));
+  });
+  addEventListener("keydown", onKey);
+
+  effect(() => show(map, "sketch", sketch.value));
+  effect(() => {
+    if (!isLive.value) tool.value = "select";
+  });
+  effect(() => {
+    const used = BEHAVIOURS[tool.value];
+    if (city.value && (tool.value === "draw" || tool.value === "area")) selected.value = [];
+    return () => untracked(() => abandon(used));
+  });
+}
+
+/** Returns whether there was anything to abandon. */
+function abandon(used: Behaviour): boolean {
+  const hadWork = held?.hasMoved || used.cancel?.() === true;
+  [held, sketch.value] = [undefined, []];
+  if (unsaved.value === 0) clearPreview();
+  return hadWork;
+}
+
+function onKey(event: KeyboardEvent): void {
+  const { target, key } = event;
+  const isTyping =
+    target instanceof Element && target.matches("textarea, select, input:not([type=range], [type=checkbox])");
+  if (isTyping || question.value) return;
+  const action = event.ctrlKey || event.metaKey ? shortcut(key.toLowerCase(), event.shiftKey) : plainKey(event);
+  if (!action) return;
+  event.preventDefault();
+  action();
+}
+
+function shortcut(key: string, shift: boolean): (() => void) | undefined {
+  if (key === "z" && !shift && course.value.length > 0) return dropLastPoint;
+  if (key === "z" || key === "y") return () => step(shift || key === "y" ? "redo" : "undo");
+  return undefined;
+}
+
+function plainKey({ key, altKey, target }: KeyboardEvent): (() => void) | undefined {
+  const chosen = altKey || !isLive.value ? undefined : TOOL_KEYS[key.toLowerCase()];
+  if (chosen) return () => (tool.value = chosen);
+  if (key === "Enter" && course.value.length > 0 && !(target instanceof HTMLButtonElement)) return finishRoad;
+  if (key === "Delete" || key === "Backspace") {
+    return course.value.length > 0 ? dropLastPoint : area.value.size > 0 ? () => run(removeArea()) : removeSelected;
+  }
+  if (key !== "Escape") return undefined;
+  return () => {
+    if (abandon(behaviour())) return;
+    if (tool.value === "select") selected.value = [];
+    tool.value = "select";
+  };
+}

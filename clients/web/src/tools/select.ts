@@ -1,0 +1,75 @@
+// Picks things, drags nodes and bends roads.
+import { type Entity, Kind } from "#proto/city";
+import { type Op, commit, showPreview } from "../editing";
+import { dot } from "../map/features";
+import { nodeNear, roadNear, roadsAt, snap } from "../map/network";
+import { run } from "../notices";
+import { type Xy, distance, halfway, middle, minus, points, times, wire } from "../plane";
+import { find } from "../session";
+import { isLive, latest, panel, selected } from "../state";
+import { type Behaviour, type Drag, type Pointer, sketch } from "./tool";
+
+/** Enough to absorb rounding, since the editor has snapped already. */
+export const SERVER_SNAP_M = 0.05;
+
+function dragOf(opFor: (pointer: Pointer) => Op): Drag {
+  const seen = latest.value;
+  return { move: (pointer) => showPreview([opFor(pointer)]), end: (pointer) => commit([opFor(pointer)], seen) };
+}
+
+function dragNode(node: string): Drag {
+  return dragOf(({ position, reach, alt }) => {
+    const target = alt ? undefined : snap(position, reach, node)?.position;
+    sketch.value = [dot(target ?? position, { size: target ? 9 : 5 })];
+    return { case: "moveNode", value: { node, to: wire(target ?? position), snap: SERVER_SNAP_M } };
+  });
+}
+
+function dragBend(road: string, course: Xy[]): Drag {
+  const chord = middle(course[0] ?? [0, 0], course.at(-1) ?? [0, 0]);
+  return dragOf(({ position, reach }) => {
+    sketch.value = [dot(position)];
+    // A quadratic curve passes half way between its chord and its control point.
+    const controls = distance(position, chord) < reach / 2 ? [] : [wire(minus(times(position, 2), chord))];
+    return { case: "reshapeRoad", value: { road, controls } };
+  });
+}
+
+function gripUnder({ position, reach }: Pointer): (() => Drag) | undefined {
+  if (!isLive.value) return undefined;
+  const [first] = selected.value;
+  if (first?.kind.case === "road" && first.kind.value.from !== first.kind.value.to) {
+    const course = points(first.kind.value.line);
+    if (distance(halfway(course), position) <= reach) return () => dragBend(first.id, course);
+  }
+  const node = nodeNear(position, reach);
+  return node && (() => dragNode(node.entity.id));
+}
+
+async function pick({ position, reach, shift }: Pointer): Promise<void> {
+  const near = shift ? undefined : (nodeNear(position, reach) ?? roadNear(position, reach / 3));
+  const found = near?.entity ?? (await find({ kinds: [Kind.ROAD, Kind.PARCEL], point: wire(position) })).at(-1);
+  const parcels = selected.value.filter((entity) => entity.kind.case === "parcel");
+  if (shift && found?.kind.case === "parcel") {
+    const others = parcels.filter((parcel) => parcel.id !== found.id);
+    selected.value = others.length < parcels.length ? others : [...parcels, found];
+  } else {
+    selected.value = found ? [found] : [];
+  }
+  if (found) panel.value = "inspect";
+}
+
+export function removeRoads(roads: Entity[]): void {
+  if (roads.length > 0) commit(roads.map(({ id }) => ({ case: "removeRoad", value: { road: id } })));
+}
+
+/** A selected road, or the roads at a selected node. */
+export function removeSelected(): void {
+  removeRoads(selected.value.flatMap((entity) => (entity.kind.case === "road" ? [entity] : roadsAt(entity.id))));
+}
+
+export const select: Behaviour = {
+  press: (pointer) => gripUnder(pointer)?.(),
+  click: (pointer) => run(pick(pointer)),
+  hover: (pointer) => (gripUnder(pointer) ? "move" : roadNear(pointer.position, pointer.reach / 3) ? "pointer" : ""),
+};

@@ -1,0 +1,58 @@
+import type { JsonValue } from "@bufbuild/protobuf";
+import type { JSX } from "preact";
+import { useRef } from "preact/hooks";
+import type { Entity } from "#proto/city";
+import { commit } from "../editing";
+import { isLive, latest } from "../state";
+import { IconButton, Input, Section } from "./controls";
+
+/** JSON if it reads back exactly as typed, so that `007` and `1.50` stay text. */
+function parse(text: string): JsonValue {
+  try {
+    const value = JSON.parse(text) as JsonValue;
+    return value !== null && (typeof value === "object" || JSON.stringify(value) === text) ? value : text;
+  } catch {
+    return text;
+  }
+}
+
+function display(value: JsonValue): string {
+  return typeof value === "string" && parse(value) === value ? value : JSON.stringify(value);
+}
+
+export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" | "road" }): JSX.Element {
+  // What was on show when typing began, so that a change made meanwhile is not overwritten unseen.
+  const seen = useRef<number | undefined>(undefined);
+  const set = (key: string, value: JsonValue): void => {
+    commit(
+      [{ case: "setAttributes", value: { owner: { case: owner, value: entity.id }, attributes: { [key]: value } } }],
+      seen.current,
+    );
+    seen.current = undefined;
+  };
+  const add = (event: JSX.TargetedSubmitEvent<HTMLFormElement>): void => {
+    event.preventDefault();
+    const [key = "", value = ""] = [...event.currentTarget.querySelectorAll("input")].map((input) => input.value);
+    set(key.trim(), parse(value));
+    event.currentTarget.reset();
+    event.currentTarget.querySelector("input")?.focus();
+  };
+  return (
+    <Section title="Attributes">
+      <fieldset disabled={!isLive.value} onInput={() => (seen.current ??= latest.value)}>
+        {Object.entries(entity.attributes ?? {}).map(([key, value]) => (
+          <div key={key} class="attribute">
+            <span title={key}>{key}</span>
+            <Input aria-label={key} value={display(value)} onChange={(text) => set(key, parse(text))} />
+            <IconButton icon="close" label={`Remove ${key}`} onClick={() => set(key, null)} />
+          </div>
+        ))}
+        <form class="attribute" onSubmit={add}>
+          <input required aria-label="New key" placeholder="key" />
+          <input aria-label="New value" placeholder="value" />
+          <button>Add</button>
+        </form>
+      </fieldset>
+    </Section>
+  );
+}

@@ -1,0 +1,77 @@
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import type { JSX } from "preact";
+import type { Commit } from "#proto/history";
+import { restore } from "../editing";
+import { frameArea } from "../map/view";
+import { run } from "../notices";
+import { fromBox } from "../plane";
+import { loadOlderCommits, travel } from "../session";
+import { baseline, commits, isLive, revision, showsChanges } from "../state";
+import { words } from "./controls";
+
+/** Such as `Move node` for `moveNode`. */
+export function summary(commit: Commit): string {
+  return words(commit.summary.replace(/[A-Z]/g, (letter) => ` ${letter}`));
+}
+
+function parcelTally({ parcels }: Commit): string {
+  const parts = Object.entries({ new: parcels?.added, changed: parcels?.changed, retired: parcels?.removed }).filter(
+    (part) => part[1],
+  );
+  return parts.length > 0
+    ? `Parcels: ${parts.map(([what, number]) => `${number?.toLocaleString("en")} ${what}`).join(", ")}`
+    : "";
+}
+
+function Actions({ commit }: { commit: Commit }): JSX.Element {
+  const { bounds } = commit;
+  const compare = (): void => {
+    [baseline.value, showsChanges.value] = [Number(commit.revision), true];
+    travel(undefined);
+  };
+  const bringBack = (): void => {
+    travel(undefined);
+    restore(commit.revision);
+  };
+  return (
+    <div class="row">
+      {bounds && <button onClick={() => frameArea(fromBox(bounds))}>Zoom to</button>}
+      {!isLive.value && <button onClick={compare}>Changes since</button>}
+      {!isLive.value && <button onClick={bringBack}>Restore</button>}
+    </div>
+  );
+}
+
+export function CommitList(): JSX.Element {
+  if (commits.value.length === 0) return <p class="note">Nothing has been committed yet.</p>;
+  return (
+    <>
+      <ol class="commits">
+        {commits.value.map((commit) => {
+          const number = Number(commit.revision);
+          const time =
+            commit.time &&
+            timestampDate(commit.time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+          const show = (): void => {
+            baseline.value = undefined;
+            travel(number);
+          };
+          return (
+            <li key={number}>
+              <button aria-current={number === revision.value} onClick={show}>
+                <b>{summary(commit)}</b>
+                <span class="number">{number}</span>
+                <small>{[commit.author, time, commit.message].filter(Boolean).join(" · ")}</small>
+                <small>{parcelTally(commit)}</small>
+              </button>
+              {number === revision.value && <Actions commit={commit} />}
+            </li>
+          );
+        })}
+      </ol>
+      {commits.value.at(-1)?.revision !== 1n && (
+        <button onClick={() => run(loadOlderCommits())}>Show older commits</button>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,77 @@
+import type { JSX } from "preact";
+import { isOffline } from "../api";
+import { unsaved } from "../editing";
+import { DOWNLOADS, createCity, download, forkCity, importFiles } from "../files";
+import { count, run, tell } from "../notices";
+import { listCities, open } from "../session";
+import { author, cities, city, head, past } from "../state";
+import { Field, FileButton, Input } from "./controls";
+
+function Status(): JSX.Element {
+  const waiting = unsaved.value > 0 ? ` ${count(unsaved.value, "edit")} waiting.` : "";
+  const text = isOffline.value ? `Reconnecting…${waiting}` : waiting ? "Saving…" : "Saved";
+  return (
+    <span role="status" class={isOffline.value ? "status offline" : "status"}>
+      {text}
+    </span>
+  );
+}
+
+function Downloads(): JSX.Element {
+  const query = past.value === undefined ? "" : `?at=${past.value}`;
+  const tiles = new URL(`cities/${encodeURIComponent(city.value)}/tiles.json${query}`, location.href).href;
+  return (
+    <>
+      <button popovertarget="downloads" disabled={!head.value}>
+        Download
+      </button>
+      <div id="downloads" class="card menu" popover="auto">
+        {DOWNLOADS.map((kind) => (
+          <button popovertarget="downloads" onClick={() => run(download(kind))}>
+            {kind.label}
+          </button>
+        ))}
+        <a href={tiles} target="_blank">
+          TileJSON, for QGIS
+        </a>
+      </div>
+    </>
+  );
+}
+
+export function Header(): JSX.Element {
+  const names = [...new Set([...cities.value, city.value])].filter(Boolean);
+  const rename = (name: string): void => {
+    if (name.trim()) author.value = name.trim();
+    else tell(`A name is needed, so you are still ${author.value}.`);
+  };
+  return (
+    <header>
+      <h1>
+        <img src="icon.svg" alt="" />
+        Platbook
+      </h1>
+      <select
+        aria-label="City"
+        value={city.value}
+        disabled={names.length === 0}
+        onFocus={() => run(listCities())}
+        onChange={({ currentTarget }) => open(currentTarget.value)}
+      >
+        {names.map((name) => (
+          <option key={name}>{name}</option>
+        ))}
+      </select>
+      <button onClick={() => run(createCity())}>New</button>
+      <button disabled={!head.value} onClick={() => run(forkCity())}>
+        Fork
+      </button>
+      <FileButton label="Import" onChoose={(files) => run(importFiles(files))} />
+      <Downloads />
+      <Status />
+      <Field label="Your name">
+        <Input value={author.value} maxLength={50} onChange={rename} />
+      </Field>
+    </header>
+  );
+}

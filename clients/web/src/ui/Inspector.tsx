@@ -1,0 +1,195 @@
+// Shows and changes what is selected, or else the city.
+import { useSignal } from "@preact/signals";
+import type { JSX } from "preact";
+import { type Entity, Level, type Node, type Road } from "#proto/city";
+import { type Op, clearPreview, commit, showPreview } from "../editing";
+import { count, run } from "../notices";
+import { lengthOf, points } from "../plane";
+import { area, city, drawing, head, isLive, selected, tool } from "../state";
+import { type Motion, STILL, motionOp, removeArea } from "../tools/area";
+import { course, finishRoad } from "../tools/draw";
+import { removeSelected } from "../tools/select";
+import { Attributes } from "./Attributes";
+import { Check, Choice, Facts, Field, Input, NumberField, Section, Slider, metres, words } from "./controls";
+import { ParcelPanel, ParcelsPanel, built } from "./ParcelPanel";
+import { StyleEditor } from "./StyleEditor";
+
+const WIDTHS: [number, number, number] = [2, 40, 0.5];
+
+export function Inspector(): JSX.Element {
+  const [first] = selected.value;
+  if (tool.value === "draw") return <DrawingPanel />;
+  if (area.value.size > 0) return <AreaPanel />;
+  if (selected.value.length > 1) return <ParcelsPanel />;
+  switch (first?.kind.case) {
+    case "parcel":
+      return <ParcelPanel key={first.id} entity={first} parcel={first.kind.value} />;
+    case "road":
+      return <RoadPanel key={first.id} entity={first} road={first.kind.value} />;
+    case "node":
+      return <NodePanel key={first.id} id={first.id} node={first.kind.value} />;
+    default:
+      return <CityPanel />;
+  }
+}
+
+function CityPanel(): JSX.Element {
+  const stats = head.value;
+  if (!stats)
+    return <p class="note">{city.value ? "Draw a road or import a file, and its lots appear." : "No city is open."}</p>;
+  const number = (value: bigint): string => value.toLocaleString("en");
+  const rows = {
+    Roads: number(stats.roads),
+    Blocks: number(stats.blocks),
+    Lots: number(stats.lots),
+    Buildings: number(stats.buildings),
+    Year: stats.year === undefined ? undefined : `${stats.year}, ${stats.period}`,
+    "Fork of": stats.parent && `${stats.parent}, at revision ${stats.parentRevision}`,
+  };
+  return (
+    <>
+      <Section title={isLive.value ? city.value : `${city.value}, as it is now`}>
+        <Facts rows={rows} />
+        <p class="note">Click a parcel, road or junction to see and change it. Drag a junction, and the lots follow.</p>
+      </Section>
+      {stats.style && (
+        <details>
+          <summary>The city's style</summary>
+          <p class="note">It applies to blocks that have no style of their own or from their period.</p>
+          <StyleEditor style={stats.style} blocks={[]} />
+        </details>
+      )}
+    </>
+  );
+}
+
+function DrawingPanel(): JSX.Element {
+  const levels = [Level.SURFACE, Level.BRIDGE, Level.TUNNEL].map((level): [string, string] => [
+    String(level),
+    words(Level[level]),
+  ]);
+  return (
+    <Section title="New road">
+      <Slider
+        label="Width"
+        unit=" m"
+        range={WIDTHS}
+        value={drawing.value.width}
+        onChange={(width) => (drawing.value = { ...drawing.value, width })}
+      />
+      <Choice
+        label="Level"
+        value={String(drawing.value.level)}
+        options={levels}
+        onChange={(level) => (drawing.value = { ...drawing.value, level: Number(level) })}
+      />
+      <Facts rows={{ Length: metres(lengthOf(course.value)) }} />
+      <button class="primary" disabled={course.value.length < 2} onClick={finishRoad}>
+        Finish the road
+      </button>
+    </Section>
+  );
+}
+
+function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Element {
+  const [id, line] = [entity.id, points(road.line)];
+  const widen = (width: number): Op[] => [{ case: "setRoadWidth", value: { road: id, width } }];
+  return (
+    <>
+      <Section title={road.name || "Road"}>
+        <Facts
+          rows={{
+            Length: metres(lengthOf(line)),
+            Level: words(Level[road.level]),
+            Class: road.class,
+            Built: built(entity),
+            ID: id,
+          }}
+        />
+        <fieldset disabled={!isLive.value}>
+          <Slider
+            label="Width"
+            unit=" m"
+            range={WIDTHS}
+            value={road.width}
+            onInput={(width) => showPreview(widen(width))}
+            onChange={(width) => commit(widen(width))}
+          />
+          <Field label="Name">
+            <Input value={road.name} onChange={(name) => commit([{ case: "changeRoad", value: { road: id, name } }])} />
+          </Field>
+          {road.level === Level.SURFACE && (
+            <Check
+              label="Lots may face it"
+              checked={road.frontage}
+              onChange={(frontage) => commit([{ case: "changeRoad", value: { road: id, frontage } }])}
+            />
+          )}
+          <p class="note">Drag the dot in its middle to bend it.</p>
+          <div class="row">
+            <button
+              disabled={line.length < 3 || road.from === road.to}
+              onClick={() => commit([{ case: "reshapeRoad", value: { road: id } }])}
+            >
+              Straighten
+            </button>
+            <button onClick={removeSelected}>Delete</button>
+          </div>
+        </fieldset>
+      </Section>
+      <Attributes entity={entity} owner="road" />
+    </>
+  );
+}
+
+function NodePanel({ id, node: { x, y } }: { id: string; node: Node }): JSX.Element {
+  const move = (to: { x?: number; y?: number }): void =>
+    commit([{ case: "moveNode", value: { node: id, to: { x: to.x ?? x, y: to.y ?? y } } }]);
+  return (
+    <Section title="Junction">
+      <Facts rows={{ ID: id }} />
+      <fieldset disabled={!isLive.value}>
+        <div class="pair">
+          <NumberField label="East (m)" value={x} onChange={(x) => move({ x })} />
+          <NumberField label="North (m)" value={y} onChange={(y) => move({ y })} />
+        </div>
+        <button onClick={removeSelected}>Delete its roads</button>
+      </fieldset>
+    </Section>
+  );
+}
+
+function AreaPanel(): JSX.Element {
+  const motion = useSignal(STILL);
+  const { shift, degrees, scale } = motion.value;
+  const set = (change: Partial<Motion>): void => {
+    motion.value = { ...motion.value, ...change };
+    showPreview([motionOp(motion.value, false)]);
+  };
+  const apply = (isCopy: boolean): void => {
+    clearPreview();
+    commit([motionOp(motion.value, isCopy)]);
+    motion.value = STILL;
+  };
+  return (
+    <Section title={count(area.value.size, "junction")}>
+      <div class="pair">
+        <NumberField label="Move east (m)" value={shift[0]} onChange={(east = 0) => set({ shift: [east, shift[1]] })} />
+        <NumberField
+          label="Move north (m)"
+          value={shift[1]}
+          onChange={(north = 0) => set({ shift: [shift[0], north] })}
+        />
+        <NumberField label="Turn left (°)" value={degrees} onChange={(degrees = 0) => set({ degrees })} />
+        <NumberField label="Scale" value={scale} onChange={(scale = 1) => set({ scale })} />
+      </div>
+      <div class="row">
+        <button class="primary" onClick={() => apply(false)}>
+          Apply
+        </button>
+        <button onClick={() => apply(true)}>Apply to a copy</button>
+        <button onClick={() => run(removeArea())}>Delete</button>
+      </div>
+    </Section>
+  );
+}

@@ -1,0 +1,77 @@
+// Notices, progress and questions.
+import type { JSX } from "preact";
+import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
+import { dismiss, notices, question, task, tell } from "../notices";
+import { news } from "../session";
+import { author } from "../state";
+import { summary } from "./CommitList";
+import { Field, IconButton } from "./controls";
+
+export function Messages(): JSX.Element {
+  useEffect(() => {
+    // Growth comes in dozens of commits, and shows well enough on the map.
+    const last = news.value?.commits.findLast(
+      (commit) => commit.author !== author.value && !commit.summary.startsWith("grow"),
+    );
+    if (last) tell(`${last.author}: ${summary(last)}`);
+  }, [news.value]);
+  return (
+    <div class="notices" aria-live="polite">
+      {notices.value.map((notice) => (
+        <div
+          key={notice.text}
+          class={notice.isError ? "card notice error" : "card notice"}
+          role={notice.isError ? "alert" : undefined}
+        >
+          <p>{notice.text}</p>
+          <IconButton icon="close" label="Dismiss" onClick={() => dismiss(notice)} />
+        </div>
+      ))}
+      {task.value && (
+        <div class="card notice">
+          <p>{task.value.text}</p>
+          <progress aria-label="Progress" value={task.value.share} />
+          {task.value.cancel && <button onClick={task.value.cancel}>Stop</button>}
+        </div>
+      )}
+    </div>
+  );
+}
+
+export function Dialog(): JSX.Element | null {
+  const [dialog, input, asked] = [useRef<HTMLDialogElement>(null), useRef<HTMLInputElement>(null), question.value];
+  useLayoutEffect(() => {
+    dialog.current?.showModal();
+    input.current?.select();
+  }, [asked]);
+  if (!asked) return null;
+  const submit = (event: Event): void => {
+    event.preventDefault();
+    asked.answer(input.current?.value ?? "");
+  };
+  return (
+    <dialog
+      key={asked.text}
+      ref={dialog}
+      class="card"
+      aria-label={asked.title}
+      onCancel={() => asked.answer(undefined)}
+    >
+      <form onSubmit={submit}>
+        <h2>{asked.title}</h2>
+        <p>{asked.text}</p>
+        {asked.input && (
+          <Field label={asked.input.label}>
+            <input ref={input} required defaultValue={asked.input.value} />
+          </Field>
+        )}
+        <div class="row end">
+          <button type="button" onClick={() => asked.answer(undefined)}>
+            Cancel
+          </button>
+          <button class="primary">{asked.action}</button>
+        </div>
+      </form>
+    </dialog>
+  );
+}

@@ -1,0 +1,95 @@
+import type { JSX } from "preact";
+import { Method, MethodSchema, PresetSchema, type Style } from "#proto/city";
+import { type Op, commit, showPreview } from "../editing";
+import { head, isLive } from "../state";
+import { Choice, Slider, words } from "./controls";
+
+type Change = Partial<Omit<Style, "$typeName" | "$unknown">>;
+
+interface Control {
+  field: keyof Change;
+  label: string;
+  range: [number, number, number];
+  unit?: string;
+  only?: Method;
+}
+
+const CONTROLS: Control[] = [
+  { field: "minArea", label: "Least area", range: [20, 2000, 10], unit: " m²" },
+  { field: "maxArea", label: "Greatest area", range: [50, 5000, 10], unit: " m²" },
+  { field: "minWidth", label: "Least width", range: [3, 50, 0.5], unit: " m" },
+  { field: "maxWidth", label: "Greatest width", range: [4, 100, 0.5], unit: " m" },
+  { field: "irregularity", label: "Irregularity", range: [0, 1, 0.05] },
+  { field: "lotDepth", label: "Lot depth", range: [10, 120, 1], unit: " m" },
+  { field: "offsetDepth", label: "Depth around the patio", range: [6, 60, 1], unit: " m", only: Method.OFFSET },
+  { field: "streetAccess", label: "Street access", range: [0, 1, 0.05], only: Method.OBB },
+  { field: "frontSetback", label: "Front setback", range: [0, 20, 0.5], unit: " m" },
+  { field: "sideSetback", label: "Side setback", range: [0, 10, 0.5], unit: " m" },
+  { field: "rearSetback", label: "Rear setback", range: [0, 20, 0.5], unit: " m" },
+  { field: "minFloors", label: "Fewest floors", range: [1, 30, 1] },
+  { field: "maxFloors", label: "Most floors", range: [1, 30, 1] },
+  { field: "trees", label: "Trees on a hectare", range: [0, 200, 5] },
+];
+const CITY_CONTROL: Control = {
+  field: "roadsideDepth",
+  label: "Roadside depth, or 0 for none",
+  range: [0, 100, 10],
+  unit: " m",
+};
+const BOUNDS = [
+  ["minArea", "maxArea"],
+  ["minWidth", "maxWidth"],
+  ["minFloors", "maxFloors"],
+] as const;
+/** A larger city takes too long to cut again for each step of a slider. */
+const MOST_PREVIEWED_PARCELS = 3000;
+
+/** One bound pushes the other along, rather than pass it. */
+function changeOf(style: Style, field: keyof Change, value: number): Change {
+  const change: Change = { [field]: value };
+  for (const [least, most] of BOUNDS) {
+    if (field === least && value > (style[most] ?? 0)) change[most] = value;
+    if (field === most && value < (style[least] ?? 0)) change[least] = value;
+  }
+  return change;
+}
+
+/** With no blocks, it sets the style of the city. */
+export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] }): JSX.Element {
+  const restyle = (change: Change): Op[] => [{ case: "setStyle", value: { blocks, style: change } }];
+  const options = (schema: typeof MethodSchema | typeof PresetSchema): [string, string][] =>
+    schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
+  const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MOST_PREVIEWED_PARCELS;
+  const controls = [
+    ...CONTROLS.filter(({ only }) => only === undefined || only === style.method),
+    ...(blocks.length > 0 ? [] : [CITY_CONTROL]),
+  ];
+  return (
+    <fieldset disabled={!isLive.value}>
+      <div class="pair">
+        <Choice
+          label="Method"
+          value={String(style.method)}
+          options={options(MethodSchema)}
+          onChange={(method) => commit(restyle({ method: Number(method) }))}
+        />
+        <Choice
+          label="Preset"
+          value=""
+          options={[["", "Choose…"], ...options(PresetSchema)]}
+          onChange={(preset) => commit(restyle({ preset: Number(preset) }))}
+        />
+      </div>
+      {controls.map(({ field, label, range, unit }) => (
+        <Slider
+          key={field}
+          {...{ label, range, unit }}
+          value={style[field] ?? 0}
+          onInput={(value) => isPreviewed && showPreview(restyle(changeOf(style, field, value)))}
+          onChange={(value) => commit(restyle(changeOf(style, field, value)))}
+        />
+      ))}
+      <button onClick={() => commit([{ case: "setStyle", value: { blocks, clear: true } }])}>Reset the style</button>
+    </fieldset>
+  );
+}

@@ -1,0 +1,219 @@
+// Small labelled controls that the panels share.
+import { useSignal } from "@preact/signals";
+import type { ComponentChildren, JSX } from "preact";
+import { useEffect } from "preact/hooks";
+
+const ICONS = {
+  select: "M5 3l14 8-6 2-3 6z",
+  draw: "M4 19l5-9 6 3 5-9M4 19h.01M20 4h.01",
+  area: "M4 8V4h4M16 4h4v4M20 16v4h-4M8 20H4v-4M11 4h2M11 20h2M4 11v2M20 11v2",
+  undo: "M9 14L4 9l5-5M4 9h10a6 6 0 010 12h-3",
+  redo: "M15 14l5-5-5-5M20 9H10a6 6 0 000 12h3",
+  fit: "M4 9V4h5M15 4h5v5M20 15v5h-5M9 20H4v-5M10 10h4v4h-4z",
+  play: "M7 4l13 8-13 8z",
+  pause: "M8 5v14M16 5v14",
+  close: "M6 6l12 12M18 6L6 18",
+  up: "M6 15l6-6 6 6",
+  down: "M6 9l6 6 6-6",
+};
+
+interface IconButtonProps {
+  icon: keyof typeof ICONS;
+  label: string;
+  keys?: string;
+  pressed?: boolean;
+  disabled?: boolean;
+  onClick: () => void;
+}
+
+export function IconButton({ icon, label, keys, pressed, disabled, onClick }: IconButtonProps): JSX.Element {
+  return (
+    <button
+      type="button"
+      class="icon"
+      aria-label={label}
+      title={keys ? `${label} (${keys})` : label}
+      aria-pressed={pressed}
+      disabled={disabled}
+      onClick={onClick}
+    >
+      <svg viewBox="0 0 24 24" aria-hidden="true">
+        <path d={ICONS[icon]} />
+      </svg>
+    </button>
+  );
+}
+
+export function Section({ title, children }: { title: string; children: ComponentChildren }): JSX.Element {
+  return (
+    <section>
+      <h2>{title}</h2>
+      {children}
+    </section>
+  );
+}
+
+export function Field({ label, children }: { label: string; children: ComponentChildren }): JSX.Element {
+  return (
+    <label class="field">
+      <span>{label}</span>
+      {children}
+    </label>
+  );
+}
+
+/** Rows without a value are left out. */
+export function Facts({ rows }: { rows: Record<string, string | undefined> }): JSX.Element {
+  return (
+    <dl>
+      {Object.entries(rows).map(
+        ([name, value]) => value && [<dt>{name}</dt>, <dd class={name === "ID" ? "id" : ""}>{value}</dd>],
+      )}
+    </dl>
+  );
+}
+
+/** Holds what is being typed or dragged, so that someone else's commit does not wipe it. */
+function useDraft<T>(value: T): { value: T } {
+  const draft = useSignal(value);
+  useEffect(() => void (draft.value = value), [value]);
+  return draft;
+}
+
+interface SliderProps {
+  label: string;
+  value: number;
+  range: [least: number, most: number, step: number];
+  unit?: string;
+  onInput?: (value: number) => void;
+  onChange: (value: number) => void;
+}
+
+export function Slider({
+  label,
+  value,
+  range: [least, most, step],
+  unit = "",
+  onInput,
+  onChange,
+}: SliderProps): JSX.Element {
+  const draft = useDraft(value);
+  return (
+    <label class="slider">
+      <span>{label}</span>
+      <span class="reading" aria-hidden="true">{`${Number(draft.value.toFixed(2))}${unit}`}</span>
+      <input
+        type="range"
+        min={Math.min(least, value)}
+        max={Math.max(most, value)}
+        step={step}
+        value={draft.value}
+        onInput={({ currentTarget }) => {
+          draft.value = currentTarget.valueAsNumber;
+          onInput?.(draft.value);
+        }}
+        onChange={({ currentTarget }) => onChange(currentTarget.valueAsNumber)}
+      />
+    </label>
+  );
+}
+
+type InputProps = Pick<JSX.InputHTMLAttributes, "type" | "step" | "placeholder" | "aria-label" | "maxLength">;
+
+/** Reports its text when the user leaves it or presses Enter. */
+export function Input({
+  value,
+  onChange,
+  ...rest
+}: InputProps & { value: string; onChange: (text: string) => void }): JSX.Element {
+  const draft = useDraft(value);
+  return (
+    <input
+      {...rest}
+      value={draft.value}
+      onInput={({ currentTarget }) => (draft.value = currentTarget.value)}
+      onChange={({ currentTarget }) => onChange(currentTarget.value)}
+    />
+  );
+}
+
+interface NumberProps {
+  label: string;
+  value: number | undefined;
+  placeholder?: string;
+  onChange: (value: number | undefined) => void;
+}
+
+export function NumberField({ label, value, placeholder, onChange }: NumberProps): JSX.Element {
+  return (
+    <Field label={label}>
+      <Input
+        type="number"
+        step="any"
+        placeholder={placeholder}
+        value={String(value ?? "")}
+        onChange={(text) => onChange(text === "" ? undefined : Number(text))}
+      />
+    </Field>
+  );
+}
+
+interface ChoiceProps {
+  label: string;
+  value: string;
+  options: [value: string, label: string][];
+  onChange: (value: string) => void;
+}
+
+export function Choice({ label, value, options, onChange }: ChoiceProps): JSX.Element {
+  return (
+    <Field label={label}>
+      <select aria-label={label} value={value} onChange={({ currentTarget }) => onChange(currentTarget.value)}>
+        {options.map(([option, text]) => (
+          <option key={option} value={option}>
+            {text}
+          </option>
+        ))}
+      </select>
+    </Field>
+  );
+}
+
+export function Check({
+  label,
+  checked,
+  onChange,
+}: {
+  label: string;
+  checked: boolean;
+  onChange: (checked: boolean) => void;
+}): JSX.Element {
+  return (
+    <label class="check">
+      <input type="checkbox" checked={checked} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
+      {label}
+    </label>
+  );
+}
+
+export function FileButton({ label, onChoose }: { label: string; onChoose: (files: File[]) => void }): JSX.Element {
+  const choose = (): void => {
+    const input = Object.assign(document.createElement("input"), { type: "file", multiple: true });
+    input.onchange = () => onChoose([...(input.files ?? [])]);
+    input.click();
+  };
+  return (
+    <button type="button" onClick={choose}>
+      {label}
+    </button>
+  );
+}
+
+/** Such as `Old town` for `OLD_TOWN`. */
+export function words(name: string): string {
+  return name === "OBB" ? name : name.charAt(0).toUpperCase() + name.slice(1).toLowerCase().replaceAll("_", " ");
+}
+
+export function metres(value: number, unit = "m"): string {
+  return `${value.toLocaleString("en", { maximumFractionDigits: value < 100 ? 1 : 0 })} ${unit}`;
+}

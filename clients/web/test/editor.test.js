@@ -1,0 +1,231 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { after, test } from "node:test";
+import { Server, Window, eventually, launch } from "./harness.js";
+
+const browser = await launch();
+after(() => browser.close());
+
+const MARKUP = '<img src=x onerror="throw 1">';
+const [JUNCTION, LOT] = [
+  [150, 70],
+  [138, 58],
+];
+const position = ({ node }) => [node.x, node.y].map(Math.round);
+
+test("one window drags a junction, the other sees it, and the parcel keeps its attribute", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const [ada, ben] = [
+    await Window.open(t, browser, server, `Ada ${MARKUP}`),
+    await Window.open(t, browser, server, "Ben"),
+  ];
+  const [node, parcel] = [server.at("node", JUNCTION).id, server.at("parcel", LOT).id];
+
+  await ben.click(LOT);
+  await ben.page.getByLabel("New key").fill("owner");
+  await ben.page.getByLabel("New value").fill(MARKUP);
+  await ben.button("Add").click();
+  await Promise.all([ada.shows(2), ben.shows(2)]);
+  const spot = [158, 100];
+  const [before, adaBefore] = [await ben.picture(spot), await ada.picture(spot)];
+
+  await ada.drag(JUNCTION, [164, 76], async () => {
+    await eventually(async () => assert.notEqual(await ada.picture(spot), adaBefore, "the lots follow the drag"));
+    assert.equal(server.run("stats town").revision, 2);
+  });
+  await ben.sees(`Ada ${MARKUP}: Move node`);
+  await ben.shows(3);
+  assert.deepEqual(position(server.run(`query town --id ${node}`).entities[0]), [164, 76]);
+  await eventually(async () => assert.notEqual(await ben.picture(spot), before));
+  await ben.sees(parcel);
+  assert.equal(await ben.page.getByLabel("owner", { exact: true }).inputValue(), MARKUP);
+  assert.equal(server.run(`query town --id ${parcel}`).entities[0].attributes.owner, MARKUP);
+
+  await ada.page.keyboard.press("Control+z");
+  await ben.shows(4);
+  assert.equal(server.run("stats town").digest, server.run("stats town --at 2").digest);
+  await eventually(async () => assert.equal(await ben.picture(spot), before));
+  await ada.page.keyboard.press("Control+Shift+z");
+  await ben.shows(5);
+
+  await ben.page.getByRole("slider", { name: "Revision" }).fill("2");
+  await ben.sees("This is revision 2");
+  await eventually(async () => assert.equal(await ben.picture(spot), before));
+  await eventually(() => assert.match(ben.page.url(), /#city=town&at=2&view=17\.00/));
+  await ben.page.reload();
+  await ben.sees("This is revision 2");
+});
+
+test("a commit fetches only the tiles that it changed", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  const [{ page }, fetched] = [ada, []];
+  page.on("request", (request) => request.url().endsWith(".mvt") && fetched.push(new URL(request.url()).pathname));
+  server.edit("Ben", { setAttributes: { parcel: server.at("parcel", [80, 90]).id, attributes: { owner: "city" } } });
+  await ada.shows(2);
+  assert.deepEqual(fetched, ["/cities/town/tiles/2/17/65536/65535.mvt"]);
+  await page.getByLabel("Colour by").selectOption("attributes.owner");
+  await page.locator(".legend li", { hasText: "city" }).waitFor();
+});
+
+test("a conflict is told in words, and a lost parcel is asked about", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  const node = server.at("node", JUNCTION).id;
+  await ada.drag(JUNCTION, [165, 85], () => server.edit("Ben", { moveNode: { node, to: { x: 150, y: 72 } } }));
+  await ada.sees("Ben changed a junction in revision 2");
+
+  server.edit("Ben", { setAttributes: { parcel: server.at("parcel", [80, -15]).id, attributes: { owner: "Lee" } } });
+  await ada.shows(3);
+  await ada.click([60, 0]);
+  await ada.button("Straighten").waitFor();
+  for (const answer of ["Cancel", "Retire"]) {
+    await ada.page.keyboard.press("Delete");
+    await ada.sees("This edit retires 1 parcel");
+    assert.equal(server.run("stats town").revision, 3);
+    await ada.button(answer).click();
+  }
+  await server.reaches(4);
+});
+
+test("a dropped connection loses no edit and repeats none", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  let isLost = false;
+  await ada.page.route("**/Undo", async (route) => {
+    if (isLost) return route.continue();
+    isLost = true;
+    await route.fetch();
+    await route.abort();
+  });
+  await ada.drag(JUNCTION, [165, 85]);
+  await ada.shows(2);
+  await ada.page.keyboard.press("Control+z");
+  await ada.shows(3);
+
+  await server.kill();
+  await ada.drag([300, 70], [315, 85]);
+  await ada.sees("1 edit waiting");
+  await server.serve();
+  await ada.shows(4);
+  await ada.sees("Saved");
+  assert.deepEqual(
+    server
+      .run("log town")
+      .map((commit) => commit.summary)
+      .slice(0, 3),
+    ["moveNode", "undo 2", "moveNode"],
+  );
+  assert.equal(await ada.page.getByRole("alert").count(), 0);
+});
+
+test("roads are drawn, bent, widened and copied, and parcels split, merged and restyled", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  let revision = 1;
+  const commits = async (summary) => {
+    await ada.shows(++revision);
+    assert.equal(server.run("log town -n 1")[0].summary, summary);
+  };
+
+  await ada.page.locator("canvas").focus();
+  await ada.page.keyboard.press("r");
+  await ada.page.keyboard.press("Space");
+  await ada.click([230, 143]);
+  await ada.page.keyboard.press("Enter");
+  await commits("addRoad");
+  assert.deepEqual([server.run("stats town").nodes, server.run("stats town").roads], [10, 14], "both ends snapped");
+
+  await ada.page.keyboard.press("Escape");
+  await ada.click([40, 70]);
+  await ada.page.getByRole("slider", { name: "Width", exact: true }).press("ArrowRight");
+  await commits("setRoadWidth");
+  await ada.drag([75, 70], [75, 82]);
+  await commits("reshapeRoad");
+  assert.equal(server.at("road", [75, 82]).road.width, 8.5);
+
+  const { parcel } = server.at("parcel", [220, 20]);
+  const [ring, lots] = [parcel.polygon.rings[0].coordinates, server.run("stats town").parcels];
+  const middle = ring.filter((_, index) => index % 2 === 0).reduce((sum, x) => sum + x) / (ring.length / 2);
+  await ada.click([220, 20]);
+  await ada.button("Split").click();
+  await ada.click([middle, -10]);
+  await ada.click([middle, 50]);
+  await commits("splitParcel");
+  assert.equal(server.run("stats town").parcels, lots + 1);
+  await ada.click([middle - 3, 20]);
+  await ada.sees(server.at("parcel", [middle - 3, 20]).id);
+  await ada.page.keyboard.down("Shift");
+  await ada.click([middle + 3, 20]);
+  await ada.page.keyboard.up("Shift");
+  await ada.button("Merge").click();
+  await ada.button("Retire").click();
+  await commits("mergeParcels");
+  await ada.button("Pin").click();
+  await commits("pinParcel");
+  await ada.page.getByRole("slider", { name: "Most floors" }).fill("9");
+  await commits("setStyle");
+  assert.equal(server.at("block", [220, 20]).block.style.maxFloors, 9);
+
+  await ada.button("Select an area").click();
+  await ada.drag([-15, -15], [165, 85]);
+  await ada.sees("4 junctions");
+  await ada.page.getByLabel("Move north").fill("-400");
+  await ada.button("Apply to a copy").click();
+  await commits("copy");
+  assert.ok(server.at("node", [150, -330]));
+});
+
+test("a city is imported by dropping a file, forked, grown and downloaded", async (t) => {
+  const server = await Server.start(t);
+  const ada = await Window.open(t, browser, server, "Ada", "");
+  await ada.sees("Start a city");
+  const dataTransfer = await ada.page.evaluateHandle(() => {
+    const [transfer, coordinates] = [
+      new DataTransfer(),
+      [
+        [8, 50],
+        [8.003, 50.001],
+      ],
+    ];
+    transfer.items.add(new File([JSON.stringify({ type: "LineString", coordinates })], "my town.geojson"));
+    return transfer;
+  });
+  await ada.page.dispatchEvent(".app", "drop", { dataTransfer });
+  await ada.page.getByRole("dialog").getByRole("button", { name: "Import" }).click();
+  await ada.shows(1);
+  await eventually(() => assert.match(ada.page.url(), /city=my-town&view=[\d.]+\/50\.000\d+\/8\.001/));
+
+  await ada.button("Fork").click();
+  await ada.page.getByLabel("City name").fill("town");
+  await ada.page.keyboard.press("Enter");
+  await ada.shows(2);
+  await ada.button("Grow").click();
+  await ada.page.getByLabel("Start from an example").selectOption("village");
+  await ada.button("Move commuting earlier").click();
+  await ada.button("Remove farming").click();
+  await ada.button("Add a period").click();
+  await ada.page.getByLabel("Years", { exact: true }).fill("0");
+  await ada.button("Grow this city").click();
+  await ada.sees("years is 0");
+  await ada.page.getByLabel("Years", { exact: true }).fill("2");
+  await ada.button("Grow this city").click();
+  await ada.sees("period 2, from 1700");
+  await ada.shows(19);
+  assert.deepEqual(
+    server.run("timeline town").periods.map((period) => period.name),
+    ["commuting", "period 2"],
+  );
+
+  await ada.page.getByRole("slider", { name: "Year" }).fill("1650");
+  await ada.shows(server.run("stats town --year 1650").revision);
+  await ada.button("Download").first().click();
+  const [download] = await Promise.all([
+    ada.page.waitForEvent("download"),
+    ada.button("Everything, as GeoJSON").click(),
+  ]);
+  const roads = JSON.parse(readFileSync(await download.path())).features.filter(
+    (feature) => feature.properties.kind === "road",
+  );
+  assert.equal(roads.length, server.run("stats town --year 1650").roads);
+});

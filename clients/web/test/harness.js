@@ -1,0 +1,164 @@
+// The real binary, and windows on it. PLATBOOK and CHROMIUM name other programs to run.
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { createInterface } from "node:readline";
+import { chromium } from "playwright-core";
+
+const BINARY = process.env.PLATBOOK ?? resolve(import.meta.dirname, "../../../target/debug/platbook");
+const METRES_PER_DEGREE = 111_319.4908;
+const ZOOM = 17;
+const METRES_PER_PIXEL = (360 * METRES_PER_DEGREE) / (512 * 2 ** ZOOM);
+const PATIENCE_MS = 60_000;
+
+export function launch() {
+  const executablePath = process.env.CHROMIUM ?? "/usr/bin/chromium";
+  return chromium.launch({ executablePath, args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"] });
+}
+
+/** Waits until the check stops throwing. */
+export async function eventually(check) {
+  for (const deadline = Date.now() + PATIENCE_MS; ; await new Promise((done) => setTimeout(done, 100))) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+    }
+  }
+}
+
+export class Server {
+  folder = mkdtempSync(join(tmpdir(), "platbook-"));
+  url = "http://127.0.0.1:0";
+
+  static async start(test) {
+    const server = new Server();
+    test.after(async () => {
+      await server.kill();
+      rmSync(server.folder, { recursive: true });
+    });
+    await server.serve();
+    return server;
+  }
+
+  /** On the same port as before, if it has had one. */
+  async serve() {
+    const flags = ["--db", this.folder, "--json", "serve", "--listen", new URL(this.url).host];
+    this.process = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "inherit"] });
+    this.exited = once(this.process, "exit");
+    const [greeting] = await once(createInterface(this.process.stdout), "line");
+    this.url = JSON.parse(greeting).url;
+  }
+
+  async kill() {
+    this.process.kill("SIGKILL");
+    await this.exited;
+  }
+
+  run(line, input) {
+    return JSON.parse(
+      execFileSync(BINARY, ["--server", this.url, "--json", ...line.split(" ")], { input, stdio: "pipe" }),
+    );
+  }
+
+  edit(author, ...ops) {
+    return this.run(`edit town - --author ${author}`, JSON.stringify({ ops }));
+  }
+
+  at(kind, [x, y]) {
+    return this.run(`query town --layer ${kind} --point ${x},${y}`).entities?.[0];
+  }
+
+  reaches(revision) {
+    return eventually(() => assert.equal(this.run("stats town").revision, revision));
+  }
+
+  /** Two by two blocks of 150 by 70 m. */
+  drawGrid() {
+    const road = (...points) => ({ addRoad: { points: points.map(([x, y]) => ({ x, y })) } });
+    this.edit(
+      "founder",
+      ...[0, 150, 300].map((x) => road([x, 0], [x, 140])),
+      ...[0, 70, 140].map((y) => road([0, y], [300, y])),
+    );
+    return this;
+  }
+}
+
+/** A window that looks at a plain plane. It fails its test on any script error or outside request. */
+export class Window {
+  middle = [150, 70];
+
+  static async open(test, browser, server, author, city = "town") {
+    const window = new Window();
+    const context = await browser.newContext({ viewport: { width: 1100, height: 640 } });
+    const faults = [];
+    test.after(async () => {
+      await context.close();
+      assert.deepEqual(faults, []);
+    });
+    await context.addInitScript((name) => localStorage.setItem("platbook.author", name), author);
+    const page = (window.page = await context.newPage());
+    page.setDefaultTimeout(PATIENCE_MS);
+    page.on("pageerror", (error) => faults.push(error.message));
+    page.on(
+      "request",
+      (request) =>
+        request
+          .url()
+          .replace(/^blob:/, "")
+          .startsWith(server.url) || faults.push(request.url()),
+    );
+    const [lon, lat] = window.middle.map((metres) => metres / METRES_PER_DEGREE);
+    await page.goto(city ? `${server.url}/#city=${city}&view=${ZOOM}/${lat}/${lon}` : server.url);
+    if (city) await window.shows(server.run(`stats ${city}`).revision);
+    return window;
+  }
+
+  async shows(revision) {
+    await this.page.locator(`main[data-revision="${revision}"]`).waitFor();
+    // Long enough for a refresh to begin, and for a preview to give way to the tiles.
+    await this.page.waitForTimeout(600);
+    await this.page.locator('main[aria-busy="false"]').waitFor();
+  }
+
+  async pixel([x, y]) {
+    const box = await this.page.locator("canvas").boundingBox();
+    return [
+      box.x + box.width / 2 + (x - this.middle[0]) / METRES_PER_PIXEL,
+      box.y + box.height / 2 - (y - this.middle[1]) / METRES_PER_PIXEL,
+    ];
+  }
+
+  async click(position) {
+    await this.page.mouse.click(...(await this.pixel(position)));
+  }
+
+  /** Runs `meanwhile` before letting go. */
+  async drag(from, to, meanwhile) {
+    await this.page.mouse.move(...(await this.pixel(from)));
+    await this.page.mouse.down();
+    await this.page.mouse.move(...(await this.pixel(to)), { steps: 3 });
+    await meanwhile?.();
+    await this.page.mouse.up();
+  }
+
+  /** A picture of the map around a position. */
+  async picture(position) {
+    const [x, y] = await this.pixel(position);
+    return (
+      await this.page.screenshot({ clip: { x: Math.round(x) - 12, y: Math.round(y) - 12, width: 24, height: 24 } })
+    ).toString("base64");
+  }
+
+  button(name) {
+    return this.page.getByRole("button", { name, exact: true });
+  }
+
+  sees(text) {
+    return this.page.getByText(text).first().waitFor();
+  }
+}

@@ -1,0 +1,149 @@
+//! What is served over plain HTTP: the editor, tiles and example timelines.
+
+use std::io::Write;
+
+use axum::Router;
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use serde::Deserialize;
+use tonic::{Code, Status};
+
+use super::streaming::blocking;
+use crate::formats::tiles::{self, Tile};
+use crate::growth::EXAMPLES;
+use crate::{City, Database, Error, Moment, Result, Revision};
+
+/// The page may load nothing from anywhere else, and no other page may frame it.
+const CONTENT_POLICY: &str =
+    "default-src 'self'; img-src 'self' data: blob:; worker-src 'self' blob:; frame-ancestors 'none'";
+
+/// Adds the routes to those of the calls.
+pub(super) fn beside(calls: Router, database: Database) -> Router {
+    let routes = Router::new()
+        .route("/cities/{city}/tiles.json", get(tile_json))
+        .route("/cities/{city}/tiles/{at}/{z}/{x}/{file}", get(tile))
+        .route("/examples/{file}", get(example))
+        .with_state(database);
+    calls.merge(routes).fallback(editor)
+}
+
+async fn editor(uri: Uri, headers: HeaderMap) -> Response {
+    if headers.get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
+        return Status::unimplemented("there is no such call. The server may be older than the client").into_http();
+    }
+    match platbook_web::file(if uri.path() == "/" { "index.html" } else { uri.path().trim_start_matches('/') }) {
+        Some((kind, contents)) => {
+            let version = xxhash_rust::xxh3::xxh3_64(contents).to_string();
+            let response = fresh(&headers, kind, version, move || Ok(contents.to_vec())).await;
+            ([(header::CONTENT_SECURITY_POLICY, CONTENT_POLICY)], response.map_err(refusal)).into_response()
+        }
+        None => refusal(Error::NotFound("there is no such page. The editor is at /".into()).into()).into_response(),
+    }
+}
+
+async fn example(Path(file): Path<String>) -> Result<&'static str, Refusal> {
+    let found = EXAMPLES.iter().find(|example| example.0 == file).map(|example| example.1);
+    found.ok_or_else(|| refusal(Error::NotFound("there is no such example".into()).into()))
+}
+
+#[derive(Deserialize)]
+struct TileJsonQuery {
+    at: Option<String>,
+}
+
+async fn tile_json(
+    State(database): State<Database>,
+    Path(name): Path<String>,
+    Query(TileJsonQuery { at }): Query<TileJsonQuery>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    let given = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
+    let host = given("host").or(uri.authority().map(|authority| authority.as_str())).unwrap_or("localhost");
+    let at = at.unwrap_or_else(|| LATEST.into());
+    let folder = uri.path().trim_end_matches(".json");
+    let template =
+        format!("{}://{host}{folder}/{at}/{{z}}/{{x}}/{{y}}.mvt", given("x-forwarded-proto").unwrap_or("http"));
+    let description =
+        blocking(move || tiles::describe(&city_at(&database, &name, &at)?, &name, &template)).await.map_err(refusal)?;
+    Ok(([(header::CONTENT_TYPE, "application/json")], description.to_string()).into_response())
+}
+
+async fn tile(
+    State(database): State<Database>,
+    Path((name, at, z, x, file)): Path<(String, String, u8, u32, String)>,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    type Draw = fn(&City, Tile) -> Result<Vec<u8>>;
+    let unknown = || refusal(Error::NotFound("a tile is named Z/X/Y.mvt, or Z/X/Y.png for the terrain".into()).into());
+    let (y, kind, draw): (_, _, Draw) = match file.split_once('.') {
+        Some((y, "mvt" | "pbf")) => (y, "application/vnd.mapbox-vector-tile", City::vector_tile),
+        Some((y, "png")) => (y, "image/png", tiles::terrain),
+        _ => return Err(unknown()),
+    };
+    let tile = Tile::new(z, x, y.parse().map_err(|_| unknown())?).map_err(|error| refusal(error.into()))?;
+    let city = blocking(move || city_at(&database, &name, &at)).await.map_err(refusal)?;
+    let version = format!("{}-{}", city.digest(), env!("CARGO_PKG_VERSION"));
+    fresh(&headers, kind, version, move || draw(&city, tile)).await.map_err(refusal)
+}
+
+const LATEST: &str = "latest";
+
+/// `at` is `latest`, a revision, `year:N` or a tag.
+fn city_at(database: &Database, name: &str, at: &str) -> Result<City> {
+    let moment = match (at.parse(), at.strip_prefix("year:").map(str::parse)) {
+        _ if at == LATEST => Moment::Head,
+        (Ok(revision), _) => Moment::Revision(Revision(revision)),
+        (_, Some(Ok(year))) => Moment::Year(year),
+        _ => Moment::Tag(at.to_owned()),
+    };
+    database.city(name)?.at(&moment)
+}
+
+/// Makes and compresses the contents only if the client does not have this version already.
+async fn fresh(
+    request: &HeaderMap,
+    kind: &'static str,
+    version: String,
+    contents: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
+) -> Result<Response, Status> {
+    let tag = format!("W/\"{version}\"");
+    let mentions = |name, word: &str| {
+        request.get(name).and_then(|value| value.to_str().ok()).is_some_and(|value| value.contains(word))
+    };
+    let headers = [
+        (header::CONTENT_TYPE, kind),
+        (header::ETAG, &tag),
+        (header::CACHE_CONTROL, "no-cache"),
+        (header::VARY, "accept-encoding"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    if mentions(header::IF_NONE_MATCH, &tag) {
+        return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
+    }
+    if kind == "image/png" || !mentions(header::ACCEPT_ENCODING, "gzip") {
+        return Ok((headers, blocking(contents).await?).into_response());
+    }
+    let compressed = blocking(|| {
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+        let written = encoder.write_all(&contents()?).and_then(|()| encoder.finish());
+        written.map_err(|error| Error::Internal(format!("the response cannot be compressed: {error}")))
+    });
+    Ok((headers, [(header::CONTENT_ENCODING, "gzip")], compressed.await?).into_response())
+}
+
+type Refusal = (StatusCode, String);
+
+fn refusal(status: Status) -> Refusal {
+    let code = match status.code() {
+        Code::NotFound | Code::OutOfRange => StatusCode::NOT_FOUND,
+        Code::InvalidArgument | Code::FailedPrecondition | Code::ResourceExhausted => StatusCode::BAD_REQUEST,
+        Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    (code, format!("{}\n", status.message()))
+}
