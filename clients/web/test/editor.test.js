@@ -168,7 +168,7 @@ test("roads are drawn, bent, widened and copied, and parcels split, merged and r
   assert.equal(server.at("block", [220, 20]).block.style.maxFloors, 9);
 
   await ada.button("Select an area").click();
-  await ada.drag([-15, -15], [165, 85]);
+  await ada.drag([165, 85], [-15, -15]);
   await ada.sees("4 junctions");
   await ada.page.getByLabel("Move north").fill("-400");
   await ada.button("Apply to a copy").click();
