@@ -30,24 +30,29 @@ mod geometry;
 mod growth;
 mod history;
 mod id;
+mod inference;
 mod parcels;
 mod random;
 mod roads;
 mod service;
 
-pub use analysis::{Comparison, Fit, Metric, Sample};
-pub use buildings::BuildingType;
+pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
+pub use buildings::{BuildingType, Roof};
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Lineage, Motion, NewRoad, Object, Op, Origin,
-    Parcel, ParcelChange, Period, Query, Repairs, Reshape, RoadChange, Stats, StyleTarget, Survey, Tally, Terrain,
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion, NewRoad,
+    Object, Op, Origin, Parcel, ParcelChange, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget,
+    Survey, Tally, Terrain,
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
-pub use formats::{Crs, Import, ImportOptions, Outlines, Source, Tile};
+pub use formats::{Crs, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile};
 pub use geometry::{Bounds, Point, Polygon, Skeleton};
 pub use growth::{Growth, Step, Timeline};
 pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
 pub use id::{Id, Kind, Revision};
-pub use parcels::{Method, Patio, Preset, Priority, Role, Style, StyleChange};
+pub use inference::{
+    Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,
+};
+pub use parcels::{Density, Method, Patio, Preset, Priority, Role, Style, StyleChange};
 pub use roads::{Course, Level, Profile, Road};
 pub use service::serve;

@@ -4,6 +4,7 @@ mod cadastre;
 mod growth;
 mod identity;
 mod import;
+mod inference;
 mod skeleton;
 mod tiles;
 
@@ -25,6 +26,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("skeleton", Benchmark::OnRealData(skeleton::run)),
     ("cadastre", Benchmark::OnRealData(cadastre::run)),
     ("tiles", Benchmark::OnRealData(tiles::run)),
+    ("inference", Benchmark::OnRealData(inference::run)),
     ("growth", Benchmark::Alone(growth::run)),
 ];
 

@@ -17,6 +17,7 @@ obb "method": "obb"
 offset "method": "offset"
 roadside "method": "roadside"
 roadside-depth "roadside_depth": 20
+density "density": "dense"
 trees "trees": 80
 area "min_area": 100, "max_area": 400
 width "min_width": 20, "max_width": 45, "max_area": 2000

@@ -64,7 +64,8 @@ impl Comparison {
     }
 }
 
-fn kolmogorov_smirnov(a: &[f64], b: &[f64]) -> f64 {
+/// Both must be in order.
+pub(crate) fn kolmogorov_smirnov(a: &[f64], b: &[f64]) -> f64 {
     let share =
         |sorted: &[f64], value: f64| sorted.partition_point(|&other| other <= value) as f64 / sorted.len() as f64;
     a.iter().chain(b).map(|&value| (share(a, value) - share(b, value)).abs()).fold(0.0, f64::max)

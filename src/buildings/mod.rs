@@ -3,13 +3,17 @@
 mod catalogue;
 mod footprint;
 mod packing;
+mod roof;
 mod site;
 mod trees;
+mod zoning;
 
 use std::sync::Arc;
 
 pub use catalogue::BuildingType;
+pub use roof::Roof;
 pub(crate) use trees::{Tree, plant};
+pub(crate) use zoning::{Reading, Zone};
 
 use crate::fingerprint::{Feed, feed_fields};
 use crate::geometry::overlay::shared_area;
@@ -28,6 +32,7 @@ pub(crate) enum Label {
     Apartments,
     /// One of its period's types.
     Named(Arc<str>),
+    Zoned(Zone),
 }
 
 impl Label {
@@ -36,6 +41,7 @@ impl Label {
             Self::House => "house",
             Self::Apartments => "apartments",
             Self::Named(name) => name,
+            Self::Zoned(zone) => zone.name(),
         }
     }
 }
@@ -53,13 +59,18 @@ pub(crate) struct Design {
     pub floors: u32,
     pub height_mm: u32,
     pub label: Label,
+    pub roof: Roof,
+    /// The height of the lowest ground under it.
+    pub base_mm: i32,
 }
 
-feed_fields!(Design: footprint, floors, height_mm, label);
+feed_fields!(Design: footprint, floors, height_mm, label, roof, base_mm);
 
 impl Design {
-    fn new(footprint: Polygon, (floors, height_mm): (u32, u32), label: Label) -> Self {
-        Self { footprint, floors, height_mm, label }
+    fn new(footprint: Polygon, (floors, height_mm): (u32, u32), label: Label, random: &mut Stream) -> Self {
+        let shares_walls = matches!(label, Label::Zoned(Zone::LowDense | Zone::MidDense | Zone::HighDense));
+        let roof = Roof::for_building(&footprint, floors, shares_walls, random);
+        Self { footprint, floors, height_mm, label, roof, base_mm: 0 }
     }
 
     /// A number of floors, and a height to match.
@@ -75,9 +86,15 @@ impl Design {
     }
 }
 
-/// A row of the given types, or with none, one building that suits the lot. Empty if there is no room.
-pub(crate) fn build(lot: &Plot, style: &Style, types: &[BuildingType], seed: u64) -> Vec<Design> {
-    if types.is_empty() { Vec::from_iter(design(lot, style, seed)) } else { packing::pack(lot, style, types, seed) }
+/// What the layers call for, or else a row of the given types, or else one building that suits the
+/// lot. Empty if there is no room.
+pub(crate) fn build(lot: &Plot, style: &Style, types: &[BuildingType], reading: Reading, seed: u64) -> Vec<Design> {
+    match types {
+        _ if reading.is_vacant => Vec::new(),
+        _ if reading.is_zoned(style) => Vec::from_iter(zoning::design(lot, style, reading, seed)),
+        [] => Vec::from_iter(design(lot, style, seed)),
+        _ => packing::pack(lot, style, types, seed),
+    }
 }
 
 fn design(lot: &Plot, style: &Style, seed: u64) -> Option<Design> {
@@ -85,7 +102,7 @@ fn design(lot: &Plot, style: &Style, seed: u64) -> Option<Design> {
     // Drawn first, so that a lot's height does not change with its shape.
     let storeys = Design::storeys([style.min_floors, style.max_floors], &mut random);
     let label = if storeys.0 > MOST_HOUSE_FLOORS { Label::Apartments } else { Label::House };
-    Some(Design::new(footprint::fit(lot, style, &mut random)?, storeys, label))
+    Some(Design::new(footprint::fit(lot, style, &mut random)?, storeys, label, &mut random))
 }
 
 #[cfg(test)]
@@ -132,7 +149,7 @@ mod tests {
         let hall = BuildingType { depth: [40.0, 50.0], weight: 100.0, ..BuildingType::named("hall") };
         let house = BuildingType { width: [5.0, 10.0], ..BuildingType::named("house") };
         for seed in 0..50 {
-            let row = build(&lot(40_000), &style, &[hall.clone(), house.clone()], seed);
+            let row = build(&lot(40_000), &style, &[hall.clone(), house.clone()], Reading::default(), seed);
             let bounds: Vec<_> = row.iter().map(|building| building.footprint.bounds()).collect();
             assert!(row.len() >= 4 && row.iter().all(|building| building.label.name() == "house"));
             assert!(bounds.iter().all(|b| b.min.y < 10 && (4_999.0..=10_001.0).contains(&b.size().x)), "{bounds:?}");
@@ -144,13 +161,29 @@ mod tests {
     #[test]
     fn a_building_that_stands_alone_is_centred_among_its_trees() {
         let (lot, villa) = (lot(40_000), BuildingType { is_alone: true, ..BuildingType::named("villa") });
-        let row = build(&lot, &Style::default(), &[villa], 3);
+        let row = build(&lot, &Style::default(), &[villa], Reading::default(), 3);
         let bounds = row[0].footprint.bounds();
         assert_eq!((row.len(), (bounds.min.x + bounds.max.x + 5) / 20), (1, 2_000));
         let trees = plant(&lot.polygon(), &row, 100.0, 3);
         assert!(
             (9..=12).contains(&trees.len()) && trees.iter().all(|tree| !bounds.grown(1_000).contains(tree.position))
         );
+    }
+
+    #[test]
+    fn each_of_the_six_types_has_its_own_setbacks() {
+        let shape = |floors, is_dense| {
+            let reading = Reading { floors: Some(floors), is_dense: Some(is_dense), is_vacant: false };
+            let design = build(&lot(30_000), &Style::default(), &[], reading, 1).remove(0);
+            (design.label.name().to_owned(), design.footprint.bounds().min, design.roof)
+        };
+        let [low, mid, high] = [3, 4, 10].map(|floors| shape(floors, false));
+        assert_eq!([&low.0, &mid.0, &high.0], ["low_rise_sparse", "mid_rise_sparse", "high_rise_sparse"]);
+        assert!(2_000 < low.1.x && low.1.x < mid.1.x && mid.1.x < high.1.x && low.1.y > 3_000);
+        assert!(low.2 != Roof::Flat && high.2 == Roof::Flat);
+        for (name, corner, _) in [3, 9, 30].map(|floors| shape(floors, true)) {
+            assert!(name.ends_with("dense") && corner.x <= 10, "{name} stands at {corner}");
+        }
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::transaction::Transaction;
-use super::{City, Record, Table};
+use super::{City, LayerValues, Record, Stroke, Table};
 use crate::fingerprint::{Feed, Fingerprint, feed_fields};
 use crate::geometry::{MM_PER_M, Raster, Vector};
 use crate::{Error, Id, Point, Result};
@@ -16,6 +16,9 @@ const MOST_TEXT_BYTES: usize = 1 << 20;
 pub(crate) enum Asset {
     Terrain(Terrain),
     Text(Arc<str>),
+    Layer(LayerValues),
+    /// With its place in the order of painting.
+    Stroke(u64, Arc<Stroke>),
 }
 
 impl Feed for Asset {
@@ -23,6 +26,8 @@ impl Feed for Asset {
         match self {
             Self::Terrain(terrain) => terrain.feed(bytes),
             Self::Text(text) => text.feed(bytes),
+            Self::Layer(values) => values.feed(bytes),
+            Self::Stroke(order, stroke) => (*order, stroke.clone()).feed(bytes),
         }
     }
 }
@@ -64,7 +69,7 @@ impl Terrain {
     }
 }
 
-fn id_of(name: &str) -> Id {
+pub(super) fn id_of(name: &str) -> Id {
     Fingerprint::new("asset").with(name).into()
 }
 

@@ -1,8 +1,10 @@
 use std::sync::Arc;
 
-use crate::buildings::{Design, Tree};
+use rustc_hash::FxHashMap;
+
+use crate::buildings::{Design, Reading, Tree};
 use crate::fingerprint::{Fingerprint, feed_fields};
-use crate::geometry::{Bounds, MM_PER_M, Plot, Point, Polygon};
+use crate::geometry::{Bounds, Corner, MM_PER_M, Plot, Point, Polygon, ring_pairs};
 use crate::parcels::{Method, Role, Style};
 use crate::{Id, Revision};
 
@@ -65,6 +67,25 @@ impl Block {
         Bounds::around(self.outline.rings.iter().take(1).flatten().map(|corner| corner.point))
     }
 
+    /// A parcel's polygon, with the streets of the outline along it.
+    pub(crate) fn plots(&self) -> impl Fn(&Parcel) -> Plot + use<> {
+        let corners = self.outline.rings.iter().flat_map(|ring| ring_pairs(ring));
+        let widths: FxHashMap<(Point, Point), u32> =
+            corners.map(|(from, to)| ((from.point, to.point), from.street_width_mm)).collect();
+        move |parcel| {
+            let corner = |edge: (Point, Point)| Corner {
+                point: edge.0,
+                street_width_mm: widths.get(&edge).copied().unwrap_or(0),
+            };
+            Plot { rings: parcel.polygon.rings.iter().map(|ring| ring_pairs(ring).map(corner).collect()).collect() }
+        }
+    }
+
+    /// Its lots depend on its land, and not on the commit that cuts it.
+    pub(crate) fn layout_seed(city_seed: u64, land: u128) -> u64 {
+        Fingerprint::new("layout").with(&city_seed).with(&land).seed()
+    }
+
     /// The IDs of the parcels, and of the block itself.
     pub(crate) fn member_ids(&self) -> impl Iterator<Item = Id> + '_ {
         self.parcels.iter().map(|parcel| parcel.id).chain([self.id])
@@ -90,6 +111,8 @@ pub struct Parcel {
     pub(crate) is_handmade: bool,
     pub(crate) born: Revision,
     pub(crate) year: Option<i32>,
+    /// What the layers said when it was built on.
+    pub(crate) reading: Reading,
     pub(crate) buildings: Vec<Design>,
     pub(crate) trees: Vec<Tree>,
 }
@@ -132,4 +155,4 @@ impl Parcel {
 
 feed_fields!(Block: id, outline, land, run, year, style, has_own_style, method, fell_back, parcels);
 // When a parcel was born is history, which the digest of the live state leaves out.
-feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, buildings, trees);
+feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees);

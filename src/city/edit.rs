@@ -94,6 +94,11 @@ impl Transaction<'_> {
                 self.set_terrain(terrain);
                 Ok(())
             }
+            Op::SetLayer { layer, values } => {
+                self.set_layer(*layer, values.as_ref());
+                Ok(())
+            }
+            Op::PaintLayer(stroke) => self.paint(stroke),
             Op::SetTimeline(text) => self.set_timeline(text),
             Op::AddCredit(credit) => {
                 if !self.city.credits().contains(credit) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{Origin, Period, Terrain, Touch};
+use super::{Layer, LayerValues, Origin, Period, Stroke, Terrain, Touch};
 use crate::error::require;
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point, Vector};
 use crate::parcels::StyleChange;
@@ -56,6 +56,10 @@ pub enum Op {
     SetTerrain(Terrain),
     /// Keeps the text of the timeline that the city grows by.
     SetTimeline(String),
+    /// Gives a layer its values, under what has been painted on it. With none, both are removed.
+    SetLayer { layer: Layer, values: Option<LayerValues> },
+    /// Paints on a layer.
+    PaintLayer(Stroke),
 }
 
 impl Op {
@@ -89,6 +93,9 @@ impl Op {
             Self::SetOrigin(_) => "setOrigin",
             Self::AddCredit(_) => "addCredit",
             Self::SetYear(_) => "setYear",
+            Self::SetLayer { values: None, .. } => "clearLayer",
+            Self::SetLayer { .. } => "setLayer",
+            Self::PaintLayer(_) => "paintLayer",
             Self::BeginPeriod(_) => "beginPeriod",
             Self::SetTerrain(_) => "setTerrain",
             Self::SetTimeline(_) => "setTimeline",
@@ -118,6 +125,8 @@ impl Op {
             | Self::SetOrigin(_)
             | Self::AddCredit(_)
             | Self::SetYear(_)
+            | Self::SetLayer { .. }
+            | Self::PaintLayer(_)
             | Self::BeginPeriod(_)
             | Self::SetTerrain(_)
             | Self::SetTimeline(_) => Vec::new(),

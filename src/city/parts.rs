@@ -1,7 +1,7 @@
 //! What stands on a parcel. A part's ID follows from its parcel's.
 
 use super::{Attributes, City, Entity, Parcel};
-use crate::buildings::{Design, FLOOR_HEIGHT_M, Tree};
+use crate::buildings::{Design, FLOOR_HEIGHT_M, Roof, Tree};
 use crate::geometry::{MM_PER_M, Point, Polygon};
 use crate::{Id, Kind};
 
@@ -39,6 +39,16 @@ impl<'c> Building<'c> {
     pub fn height_m(&self) -> f64 {
         let from_floors = self.positive("floors").map(|floors| floors * FLOOR_HEIGHT_M);
         self.positive("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
+    }
+
+    /// The height of the lowest ground under it, or 0 where the city has no terrain.
+    pub fn base_m(&self) -> f64 {
+        f64::from(self.design.base_mm) / MM_PER_M
+    }
+
+    /// Flat, gabled or hipped.
+    pub fn roof(&self) -> Roof {
+        self.design.roof
     }
 
     /// At least one.

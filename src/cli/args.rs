@@ -7,6 +7,7 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 use platbook_client::{ops, v1};
 
+use super::buildings;
 use super::values::{self, OutputFile};
 use crate::{Crs, Method, Preset};
 
@@ -50,6 +51,10 @@ pub enum Command {
     Edit(Edit),
     /// Grow settlements along a timeline, or carry on with the last one
     Grow(Grow),
+    /// Import a raster of heights or population, which buildings then follow
+    Layer(buildings::Layer),
+    /// Make the buildings match real footprints or a building mask
+    Infer(buildings::Infer),
     /// Take back your last commit
     Undo(Step),
     /// Take back your last undo
@@ -90,6 +95,10 @@ pub enum Command {
     Compare(Compare),
     /// Give blocks the styles that match the observed parcels in them
     Fit(Fit),
+    /// Measure building height, coverage, floor area and sky view
+    Morphology(buildings::Morphology),
+    /// Train the networks that `infer` uses, with no database
+    Train(buildings::Train),
     /// Replay a city's history and check it against what is stored
     Verify { city: String },
 }

@@ -43,6 +43,15 @@ impl args::Source {
     }
 }
 
+/// Files for a request that holds them all.
+pub fn inline(files: Files) -> Outcome<Vec<v1::File>> {
+    const MOST_BYTES: usize = 63 << 20;
+    if files.iter().map(|file| file.1.len()).sum::<usize>() > MOST_BYTES {
+        return Err(format!("{} is over {} MiB. Clip it to the city first", files[0].0, MOST_BYTES >> 20).into());
+    }
+    Ok(files.into_iter().map(|(name, data)| v1::File { name, data }).collect())
+}
+
 /// A file that appears whole or not at all.
 pub enum Output {
     Staged(tempfile::NamedTempFile, PathBuf),

@@ -20,8 +20,7 @@ pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outco
         terrain = terrain.or(parsed.terrain_file().map(beside));
         timeline = Some(v1::File { name, data });
     }
-    let terrain = terrain.map(Source::open).transpose()?.unwrap_or_default().files;
-    let terrain = terrain.into_iter().map(|(name, data)| v1::File { name, data }).collect();
+    let terrain = files::inline(terrain.map(Source::open).transpose()?.unwrap_or_default().files)?;
     let city = target.connect(timeline.is_some()).await?.city(&args.city).by(args.author.name());
     let mut interrupted = std::pin::pin!(serve::interruption()?);
     let mut steps = city

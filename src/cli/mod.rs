@@ -1,6 +1,7 @@
 //! The command line. Every command is a client of the service, whether that is remote or embedded.
 
 mod args;
+mod buildings;
 mod console;
 mod demo;
 mod files;
@@ -51,6 +52,10 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         Command::Grow(args) => grow::grow(&target, args, console).await,
         Command::Replay(args) => grow::replay(&existing().await?, args, console).await,
         Command::Timeline(args) => grow::timeline(&existing().await?, args, console).await,
+        Command::Layer(args) => buildings::layer(&target, args, console).await,
+        Command::Infer(args) => buildings::infer(&existing().await?, args, console).await,
+        Command::Morphology(args) => buildings::morphology(&existing().await?, args, console).await,
+        Command::Train(args) => buildings::train(&args, console),
         Command::Undo(args) => write::report(args.handle(&existing().await?).undo().await?, &args.terms, console),
         Command::Redo(args) => write::report(args.handle(&existing().await?).redo().await?, &args.terms, console),
         Command::Revert(args) => {

@@ -33,6 +33,9 @@ pub async fn stats(client: &Client, args: args::State, console: &Console) -> Out
         ];
         let mut rows: Vec<(&str, String)> = counts.map(|(name, number)| (name, number.to_string())).into();
         rows.extend(stats.year.map(|year| ("year", format!("{year} {}", stats.period))));
+        let layers: Vec<String> =
+            stats.layers().map(|layer| layer.as_str_name().replace("LAYER_", "").to_lowercase()).collect();
+        rows.extend((!layers.is_empty()).then(|| ("layers", layers.join(", "))));
         let frame =
             stats.origin.map(|origin| format!("metres from longitude {}, latitude {}", origin.lon(), origin.lat()));
         rows.push(("frame", frame.unwrap_or("metres on a plain plane".into())));
@@ -129,7 +132,7 @@ fn attributes(attributes: &Option<prost_types::Struct>) -> Outcome<String> {
         .unwrap_or_default())
 }
 
-fn crs_name(crs: Option<Crs>) -> String {
+pub fn crs_name(crs: Option<Crs>) -> String {
     crs.map(|crs| crs.to_string()).unwrap_or_default()
 }
 
@@ -151,7 +154,7 @@ pub async fn render(client: &Client, args: args::Render, console: &Console) -> O
     save(chunks, &args.out.path, console).await
 }
 
-async fn save(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome {
+pub async fn save(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome {
     let (revision, bytes) = files::download(chunks, path, console).await?;
     match (files::is_standard_stream(path), console.is_json) {
         (true, _) => Ok(()),

@@ -47,6 +47,20 @@ pub(crate) fn write_changes(
     })
 }
 
+/// Writes polygons, each with its properties.
+pub(super) fn write_polygons(
+    city: &City,
+    polygons: &[(Polygon, Value)],
+    projection: &Projection,
+    sink: Sink,
+) -> Result<()> {
+    write_collection(city.credits(), polygons, projection, sink, |writer, (polygon, properties)| {
+        write!(writer.text, r#"{{"type":"Feature","properties":{properties},"geometry":{{"type":"#)?;
+        writer.polygon(polygon)?;
+        Ok(writer.text.write_str("}}")?)
+    })
+}
+
 fn write_collection<T: Sync>(
     credits: &[String],
     items: &[T],
@@ -119,6 +133,7 @@ impl Writer<'_> {
                     r#","parcel":"{parcel}","height":{height},"floors":{floors},"type":{}"#,
                     Value::from(building.kind())
                 )?;
+                write!(text, r#","roof":"{}","base":{}"#, building.roof().name(), building.base_m())?;
             }
             Entity::Object(object) => {
                 let (parcel, radius) = (object.parcel(), object.radius_m());

@@ -24,10 +24,12 @@ pub struct Outlines {
     pub origin: Option<Origin>,
     /// The features that had no area.
     pub skipped: u64,
+    /// The notice that the file's source asks for.
+    pub credit: Option<String>,
 }
 
 impl Outlines {
-    /// Reads GeoJSON, a Shapefile or a GeoPackage into the frame of a city, which may be empty.
+    /// Reads GeoJSON, a Shapefile, a GeoPackage or the buildings of an OSM file into the frame of a city, which may be empty.
     pub fn read(source: &Source, city: &City) -> Result<Self> {
         let read = || {
             let layer = source.read(Shapes::Polygons)?;
@@ -38,7 +40,8 @@ impl Outlines {
             let (projection, origin) = layer.place(city)?;
             let of_feature =
                 |feature: &Feature| polygons_of(feature, &projection).map_err(|error| error.at(&feature.name));
-            let mut outlines = Self { polygons: Vec::new(), crs: projection.crs(), origin, skipped: 0 };
+            let mut outlines =
+                Self { polygons: Vec::new(), crs: projection.crs(), origin, skipped: 0, credit: layer.credit.clone() };
             for (feature, polygons) in
                 layer.features.iter().zip(layer.features.par_iter().map(of_feature).collect::<Vec<_>>())
             {

@@ -6,7 +6,7 @@ use crate::{Polygon, Result};
 
 const BINS: usize = 30;
 const MAP_PIXELS: u32 = 1400;
-const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;margin:2rem auto;max-width:1500px;padding:0 1rem;color:#222}\
+pub(super) const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;margin:2rem auto;max-width:1500px;padding:0 1rem;color:#222}\
     section{display:grid;grid-template-columns:1fr 1fr;gap:1.5rem}figure{margin:0}svg{width:100%;height:auto}\
     figcaption{font-weight:600}td,th{padding:.2rem 1rem;text-align:right}.observed{color:#c8442f}.generated{color:#2a6fb5}";
 

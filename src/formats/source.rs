@@ -7,8 +7,9 @@ use super::{Crs, geojson_in, geopackage, osm, shapefile, text};
 use crate::error::require;
 use crate::{Error, Result};
 
-/// The files that go with a Shapefile or an ASCII grid.
-const SIDECARS: [(&str, &[&str]); 2] = [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"])];
+/// The files that go with a Shapefile or a grid.
+const SIDECARS: [(&str, &[&str]); 4] =
+    [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"]), ("png", &["pgw", "wld", "prj"]), ("tif", &["tfw", "prj"])];
 
 /// A file of lines, polygons or heights, with any files that belong to it.
 #[derive(Clone, Debug, Default)]
@@ -75,14 +76,14 @@ impl Source {
         };
         let bytes = self.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
         let mut layer = match bytes {
-            _ if osm::is_pbf(bytes) => osm::read_pbf(bytes)?,
+            _ if osm::is_pbf(bytes) => osm::read_pbf(bytes, shapes)?,
             _ if bytes.starts_with(b"SQLite format 3") => geopackage::read(bytes, self, shapes)?,
             [0, 0, 0x27, 0x0a, ..] => shapefile::read(bytes, self)?,
             [b'P', b'K', ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] => return Err(unknown("compressed")),
             _ => {
                 let text = text::decode(bytes)?;
                 match text.trim_start().chars().next() {
-                    Some('<') => osm::read_xml(&text)?,
+                    Some('<') => osm::read_xml(&text, shapes)?,
                     Some('{' | '[' | '\x1e') => geojson_in::read(&text)?,
                     Some(_) => return Err(unknown("in an unknown format")),
                     None => return Err(unknown("empty")),

@@ -48,6 +48,13 @@ impl Bounds {
         self.min.x <= other.max.x && other.min.x <= self.max.x && self.min.y <= other.max.y && other.min.y <= self.max.y
     }
 
+    pub(crate) fn intersection(self, other: Self) -> Option<Self> {
+        self.intersects(other).then(|| Self {
+            min: Point::new(self.min.x.max(other.min.x), self.min.y.max(other.min.y)),
+            max: Point::new(self.max.x.min(other.max.x), self.max.y.min(other.max.y)),
+        })
+    }
+
     pub(crate) fn contains(self, point: Point) -> bool {
         self.intersects(Self { min: point, max: point })
     }

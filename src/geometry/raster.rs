@@ -23,7 +23,8 @@ impl Raster {
     /// Covers an area with a value for each position.
     pub fn sampled(area: Bounds, cell_mm: u32, value: impl Fn(Vector) -> f32) -> Self {
         let cell = f64::from(cell_mm);
-        let [columns, rows] = [area.size().x, area.size().y].map(|side| ((side / cell) as usize + 1).max(2));
+        let [columns, rows] =
+            [area.size().x, area.size().y].map(|side| ((side / cell - 0.01).ceil() as usize + 1).max(2));
         let at =
             |index: usize| area.min.vector() + Vector::new((index % columns) as f64, (index / columns) as f64) * cell;
         Self { corner: area.min, cell_mm, columns, values: (0..columns * rows).map(|index| value(at(index))).collect() }

@@ -110,6 +110,7 @@ impl TerrainPlan {
             }
         };
         grid.fill_voids();
-        grid.into_frame(city, placing)
+        let placed = grid.placed(city, placing)?;
+        Ok((placed.raster(None)?, placed.origin))
     }
 }

@@ -135,6 +135,15 @@ impl Event {
         if let [.., Op::SetYear(year), Op::ImportRoads { .. }] = ops.as_slice() {
             return format!("grow to {year}");
         }
+        if let [Op::SetLayer { layer, values }, rest @ ..]
+        | [Op::SetOrigin(_), Op::SetLayer { layer, values }, rest @ ..] = ops.as_slice()
+        {
+            match (values, rest) {
+                (Some(_), []) => return format!("set the {} layer", layer.name()),
+                (Some(_), [Op::SetStyle { .. }, ..]) => return "infer".into(),
+                _ => {}
+            }
+        }
         let is_import = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. }));
         let is_shown = |op: &&Op| match op {
             Op::ImportRoads { .. } => true,

@@ -18,7 +18,7 @@ pub(crate) use carry::{Former, carry_over};
 pub use draft::Role;
 pub(crate) use draft::{Layout, Piece, estimated_parcels, subdivide};
 pub use preset::Preset;
-pub use style::{Method, Patio, Priority, Style, StyleChange};
+pub use style::{Density, Method, Patio, Priority, Style, StyleChange};
 
 #[cfg(test)]
 mod tests;

@@ -83,6 +83,18 @@ style_enum! {
     }
 }
 
+style_enum! {
+    /// How closely buildings stand, where no layer says.
+    Density {
+        /// They follow the style's own setbacks, unless a layer gives them a type.
+        Unzoned = "unzoned",
+        /// They stand free.
+        Sparse = "sparse",
+        /// They share walls.
+        Dense = "dense",
+    }
+}
+
 /// A field of a style, as it is stored.
 trait Numeric: Sized {
     /// The names of the numbers from 0 up, if the field is a choice.
@@ -231,6 +243,10 @@ style_fields! {
     roadside_depth: f64 = 30.0,
     /// The number of trees on a hectare of garden.
     trees: f64 = 0.0,
+    /// Gives buildings one of the six types, which have setbacks of their own.
+    density: Density = Density::Unzoned,
+    /// Multiplies the setbacks of those types.
+    setback_scale: f64 = 1.0,
 }
 
 impl Style {
@@ -256,6 +272,7 @@ impl Style {
             check_range("roadside_depth", self.roadside_depth, 10.0..=200.0)
                 .map_err(|error| error.and("or 0 for none"))?;
         }
+        check_range("setback_scale", self.setback_scale, 0.0..=100.0)?;
         check_range("trees", self.trees, 0.0..=1_000.0)?;
         check_range("large_share", self.large_share, 0.0..=1.0)?;
         check_range("large_area", self.large_area, 10.0..=1e8)?;
@@ -268,19 +285,10 @@ impl Style {
 
     /// Whether the two cut the same land in the same way.
     pub(crate) fn cuts_like(&self, other: &Self) -> bool {
-        let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, roadside_depth, trees, .. } =
-            *other;
-        *other
-            == Self {
-                front_setback,
-                side_setback,
-                rear_setback,
-                min_floors,
-                max_floors,
-                roadside_depth,
-                trees,
-                ..self.clone()
-            }
+        let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
+        let Self { roadside_depth, trees, density, setback_scale, .. } = *other;
+        let built_alike = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
+        *other == Self { roadside_depth, trees, density, setback_scale, ..built_alike }
     }
 
     /// The style as it applies outside every loop.

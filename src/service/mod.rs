@@ -1,5 +1,6 @@
 //! The gRPC service, and the HTTP routes beside it. Protobuf types stop here: `input` and `ops` read them, and `output` writes them.
 
+mod buildings;
 mod growth;
 mod http;
 mod input;

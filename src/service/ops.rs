@@ -5,10 +5,11 @@ use platbook_proto::v1::{self, remove_attributes, set_attributes};
 use serde_json::Value;
 
 use super::input::{Frame, ids, known, values};
-use super::{growth, style};
+use super::{buildings, growth, style};
 use crate::error::require;
 use crate::{
-    Course, Error, Kind, Level, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange, StyleTarget,
+    Course, Error, Kind, Level, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange, Stroke,
+    StyleTarget,
 };
 
 /// Starts with the origin if any position was in degrees, so that the event stands on its own.
@@ -77,6 +78,10 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
         },
         Wire::MergeParcels(merge) => Op::MergeParcels(ids(&merge.parcels)?),
         Wire::SetSeed(set) => Op::SetSeed(set.seed),
+        Wire::PaintLayer(v1::PaintLayer { layer, points, radius, value }) => {
+            Op::PaintLayer(Stroke::new(buildings::layer(*layer)?, frame.points(points)?, *radius, *value))
+        }
+        Wire::ClearLayer(clear) => Op::SetLayer { layer: buildings::layer(clear.layer)?, values: None },
         Wire::SetYear(set) => Op::SetYear(set.year),
         Wire::BeginPeriod(period) => Op::BeginPeriod(growth::read_period(period)?),
         Wire::SetOrigin(point) => {

@@ -6,7 +6,7 @@ use super::style;
 use crate::formats::Projection;
 use crate::{
     Attributes, Bounds, City, Commit, Difference, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result,
-    Role, Survey, Tally,
+    Role, Roof, Survey, Tally,
 };
 
 pub(super) fn kind(kind: Kind) -> v1::Kind {
@@ -126,6 +126,8 @@ pub(super) fn entity(
             height: building.height_m(),
             floors: building.floors(),
             r#type: building.kind().to_owned(),
+            roof: style::number(&[Roof::Flat, Roof::Gabled, Roof::Hipped], building.roof()),
+            base: building.base_m(),
         }),
         Entity::Object(object) => {
             let ([x, y], parcel) = (projection.out_of_frame(object.position())?, object.parcel().to_string());

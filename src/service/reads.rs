@@ -8,7 +8,7 @@ use super::{output, style};
 use crate::city::Past;
 use crate::formats::map;
 use crate::formats::{Projection, geojson_out};
-use crate::{Bounds, City, Crs, Database, Difference, Error, Id, LogFilter, ParcelChange, Result, Revision};
+use crate::{Bounds, City, Crs, Database, Difference, Error, Id, Layer, LogFilter, ParcelChange, Result, Revision};
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
@@ -37,6 +37,11 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         lots: stats.lots,
         buildings: stats.buildings,
         terrain: city.terrain().and_then(|terrain| output::bounds(terrain.heights.bounds())),
+        layers: Layer::ALL
+            .iter()
+            .filter(|&&layer| city.has_layer(layer))
+            .map(|&layer| style::number(Layer::ALL, layer))
+            .collect(),
         objects: stats.objects,
         year: city.year(),
         period: output::period_name(&city, city.year()),
@@ -182,7 +187,7 @@ pub(super) fn verify(
 }
 
 /// Files are in WGS 84 by default, if the city has a place on Earth.
-fn file_projection(file: &File, crs: &str, city: &City) -> Result<Projection> {
+pub(super) fn file_projection(file: &File, crs: &str, city: &City) -> Result<Projection> {
     match (input::crs(crs)?, city.origin()) {
         (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
         _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),

@@ -6,7 +6,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::input::moment;
 use super::streaming::{Outlet, Stream, blocking, stream};
 use super::upload::{self, receive};
-use super::{growth, reads, watch, writes};
+use super::{buildings, growth, reads, watch, writes};
 use crate::{Action, Database, Result};
 
 pub(super) struct Service {
@@ -45,6 +45,9 @@ impl Service {
 impl Platbook for Service {
     type ImportStream = Stream<v1::ImportResponse>;
     type ImportFileStream = Stream<v1::ImportResponse>;
+    type InferStream = Stream<v1::InferResponse>;
+    type GetMorphologyStream = Stream<v1::MorphologyResponse>;
+    type ExportMorphologyStream = Stream<v1::FileChunk>;
     type GrowStream = Stream<v1::GrowResponse>;
     type ReplayStream = Stream<v1::ReplayResponse>;
     type QueryStream = Stream<v1::QueryResponse>;
@@ -74,6 +77,25 @@ impl Platbook for Service {
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
         self.unary(receive(request).await?, writes::fit).await
+    }
+
+    async fn import_layer(&self, request: Request<v1::ImportLayerRequest>) -> Reply<v1::ImportLayerResponse> {
+        self.unary(request, buildings::import_layer).await
+    }
+
+    async fn infer(&self, request: Request<v1::InferRequest>) -> Reply<Self::InferStream> {
+        self.streamed(request, buildings::infer)
+    }
+
+    async fn get_morphology(&self, request: Request<v1::MorphologyRequest>) -> Reply<Self::GetMorphologyStream> {
+        self.streamed(request, buildings::morphology)
+    }
+
+    async fn export_morphology(
+        &self,
+        request: Request<v1::ExportMorphologyRequest>,
+    ) -> Reply<Self::ExportMorphologyStream> {
+        self.streamed(request, buildings::export_morphology)
     }
 
     async fn grow(&self, request: Request<v1::GrowRequest>) -> Reply<Self::GrowStream> {

@@ -2,13 +2,13 @@
 
 use platbook_proto::v1;
 
-use crate::{Error, Method, Patio, Preset, Priority, Result, Style, StyleChange};
+use crate::{Density, Error, Method, Patio, Preset, Priority, Result, Style, StyleChange};
 
 pub(super) fn number<T: PartialEq>(all: &[T], value: T) -> i32 {
     1 + all.iter().take_while(|other| **other != value).count() as i32
 }
 
-fn variant<T: Copy>(all: &[T], number: Option<i32>, field: &str) -> Result<Option<T>> {
+pub(super) fn variant<T: Copy>(all: &[T], number: Option<i32>, field: &str) -> Result<Option<T>> {
     let known = |number: i32| {
         let found = usize::try_from(number).ok().and_then(|number| all.get(number - 1));
         found.copied().ok_or_else(|| {
@@ -37,8 +37,8 @@ macro_rules! wire_fields {
 
 wire_fields! {
     numbers: min_area, max_area, min_width, max_width, irregularity, street_access, lot_depth, front_setback, side_setback,
-        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees;
-    enums: method: Method, patio: Patio, corner_priority: Priority
+        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees, setback_scale;
+    enums: method: Method, patio: Patio, corner_priority: Priority, density: Density
 }
 
 #[cfg(test)]
@@ -55,6 +55,6 @@ mod tests {
                 }
             )*};
         }
-        check!(Method, Patio, Priority, Preset);
+        check!(Density, Method, Patio, Priority, Preset);
     }
 }

@@ -1,6 +1,7 @@
 //! Tests through the library, the service and the command, in one binary so that it links once.
 
 mod bad_input;
+mod buildings;
 mod cli;
 mod common;
 mod editors;
@@ -8,6 +9,7 @@ mod format;
 mod growth;
 mod identity;
 mod import;
+mod inference;
 mod land;
 mod real_data;
 mod roadside;

@@ -1,4 +1,4 @@
-use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_response, verify_response};
+use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_response, infer_response, verify_response};
 use tokio_stream::StreamExt;
 use tonic::{Status, Streaming};
 
@@ -103,6 +103,49 @@ impl City {
                 None => {}
             }
         }
+    }
+
+    /// Gives a layer the values of a raster. The request's city and options are filled in.
+    pub async fn import_layer(&self, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
+        call!(self.import_layer(v1::ImportLayerRequest { city: self.name(), options: self.terms(), ..request }))
+    }
+
+    /// Makes the buildings match real ones, and adds any report to `page`. The request's city and options are filled in.
+    pub async fn infer(
+        &self,
+        request: v1::InferRequest,
+        page: &mut Vec<u8>,
+        mut on_progress: impl FnMut(v1::Progress),
+    ) -> Result<v1::InferSummary> {
+        let mut responses =
+            call!(self.infer(v1::InferRequest { city: self.name(), options: self.terms(), ..request }))?;
+        loop {
+            match responses.message().await?.ok_or_else(cut_short)?.part {
+                Some(infer_response::Part::Summary(summary)) => return Ok(summary),
+                Some(infer_response::Part::Progress(progress)) => on_progress(progress),
+                Some(infer_response::Part::Chunk(chunk)) => page.extend(chunk.data),
+                None => {}
+            }
+        }
+    }
+
+    /// Measures of urban form. The request's city is filled in.
+    pub async fn morphology(&self, request: v1::MorphologyRequest) -> Result<v1::MorphologyResponse> {
+        let mut responses = call!(self.get_morphology(v1::MorphologyRequest { city: self.name(), ..request }))?;
+        let mut whole = responses.message().await?.ok_or_else(cut_short)?;
+        while let Some(response) = responses.message().await? {
+            whole.cells.extend(response.cells);
+        }
+        Ok(whole)
+    }
+
+    /// Streams those as GeoJSON or a map. The request's city is filled in.
+    pub async fn export_morphology(
+        &self,
+        mut request: v1::ExportMorphologyRequest,
+    ) -> Result<Streaming<v1::FileChunk>> {
+        request.morphology.get_or_insert_default().city = self.name();
+        call!(self.export_morphology(request))
     }
 
     /// Grows the city, and streams a response for each commit. Dropping the stream stops the growth.

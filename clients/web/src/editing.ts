@@ -5,7 +5,7 @@ import type { Changes, CommitOptionsSchema } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
 import type { CommitResponse } from "#proto/service";
 import { api, explain, newRequestId, persistently } from "./api";
-import { ask, count, run, tell } from "./notices";
+import { ask, count, dismissErrors, run, tell } from "./notices";
 import { author, city, isLive, latest } from "./state";
 
 export type Op = NonNullable<MessageInitShape<typeof OpSchema>["op"]>;
@@ -15,6 +15,8 @@ type Options = MessageInitShape<typeof CommitOptionsSchema>;
 export const preview = signal<{ changes?: Changes; refusal?: string }>({});
 /** The commits that have not been acknowledged yet. */
 export const unsaved = signal(0);
+/** Counts the edits that were declined or refused, so that controls can go back to the truth. */
+export const dropped = signal(0);
 
 let wanted: Op[] | undefined;
 let isPreviewing = false;
@@ -59,16 +61,10 @@ function edit(name: string, ops: Op[], options: Options): Promise<CommitResponse
 /** Commits operations made while `seen` was on show. Asks first if they would retire someone's work. */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
-  enqueue(async (options) => {
+  enqueue((options) => {
     // A person's own edits are no conflict.
     while (own.has(seen + 1)) seen += 1;
-    const terms = { ...options, base: BigInt(seen) };
-    const trial = await persistently(() => edit(name, ops, { ...terms, dryRun: true }));
-    const retired = trial.customised.filter((change) => change.retired).length;
-    const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
-    if (retired > 0 && (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) === undefined)
-      return;
-    return persistently(() => edit(name, ops, terms));
+    return confirmed((dryRun) => edit(name, ops, { ...options, base: BigInt(seen), dryRun }));
   });
 }
 
@@ -79,7 +75,20 @@ export function step(direction: "undo" | "redo"): void {
 
 export function restore(revision: bigint): void {
   const request = { city: city.value, to: { at: { case: "revision" as const, value: revision } } };
-  enqueue((options) => persistently(() => api.restore({ ...request, options })));
+  enqueue((options) => confirmed((dryRun) => api.restore({ ...request, options: { ...options, dryRun } })));
+}
+
+async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Promise<CommitResponse | undefined> {
+  const trial = await persistently(() => send(true));
+  const retired = trial.customised.filter((change) => change.retired).length;
+  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
+  if (retired > 0 && (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) === undefined) return;
+  return persistently(() => send(false));
+}
+
+function drop(): void {
+  clearPreview();
+  dropped.value += 1;
 }
 
 /** One at a time, so that edits made while offline arrive in order. The request ID makes each apply once. */
@@ -90,6 +99,7 @@ function enqueue(send: (options: Options) => Promise<CommitResponse | undefined>
     return;
   }
   const [options, asked] = [{ author: author.value, requestId: newRequestId() }, gesture];
+  dismissErrors();
   unsaved.value += 1;
   const sent = queue.then(async () => {
     try {
@@ -98,9 +108,9 @@ function enqueue(send: (options: Options) => Promise<CommitResponse | undefined>
       if (response?.fallbacks) tell(`${count(response.fallbacks, "block")} could not be cut in the chosen style.`);
       // The preview stays until the tiles have had time to take its place.
       if (response) setTimeout(() => asked === gesture && clearPreview(), 400);
-      else clearPreview();
+      else drop();
     } catch (error) {
-      clearPreview();
+      drop();
       throw error;
     } finally {
       unsaved.value -= 1;

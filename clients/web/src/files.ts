@@ -1,4 +1,5 @@
 // Files in and out, and whole cities.
+import type { Layer } from "#proto/city";
 import { Format } from "#proto/files";
 import { api, collect, newRequestId } from "./api";
 import { ask, count, task, tell } from "./notices";
@@ -7,7 +8,7 @@ import { at, author, cities, city, head, revision } from "./state";
 
 /** A request holds 64 MiB in all. */
 const MOST_BYTES = 63 << 20;
-const SIDECAR = /\.(dbf|prj|cpg|shx)$/i;
+const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|tfw|wld)$/i;
 
 export async function contents(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
   if (files.reduce((sum, file) => sum + file.size, 0) > MOST_BYTES) {
@@ -87,6 +88,38 @@ export async function importFiles(chosen: File[]): Promise<void> {
     task.value = undefined;
   }
   open(name);
+}
+
+export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
+  const options = { author: author.value, requestId: newRequestId() };
+  const request = { city: city.value, layer, options, files: await contents(chosen) };
+  task.value = { text: "Importing the layer" };
+  try {
+    const { least, most } = await api.importLayer(request);
+    tell(`The layer runs from ${least.toFixed(1)} to ${most.toFixed(1)}.`);
+  } finally {
+    task.value = undefined;
+  }
+}
+
+export async function infer(chosen: File[]): Promise<void> {
+  const options = { author: author.value, requestId: newRequestId() };
+  const request = { city: city.value, options, files: await contents(chosen) };
+  task.value = { text: "Matching buildings" };
+  try {
+    for await (const { part } of api.infer(request)) {
+      if (part.case === "progress") {
+        const { stage, done, total } = part.value;
+        task.value = { text: `Matching buildings: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
+      } else if (part.case === "summary") {
+        const { generated, real } = part.value;
+        const against = real ? `, against ${count(Math.round(real.count), "real one")}` : "";
+        tell(`That gave ${count(generated?.count ?? 0, "building")}${against}.`);
+      }
+    }
+  } finally {
+    task.value = undefined;
+  }
 }
 
 export const DOWNLOADS = [

@@ -27,6 +27,10 @@ export function dismiss(notice: Notice): void {
   notices.value = notices.peek().filter((other) => other !== notice);
 }
 
+export function dismissErrors(): void {
+  notices.value = notices.peek().filter((notice) => !notice.isError);
+}
+
 export function tell(text: string, isError = false): void {
   const notice = { text, isError };
   notices.value = [...notices.peek().filter((other) => other.text !== text), notice].slice(-MOST_NOTICES);

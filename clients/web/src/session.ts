@@ -2,17 +2,19 @@
 import { Code } from "@connectrpc/connect";
 import { batch, computed, effect, signal } from "@preact/signals";
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { Entity } from "#proto/city";
+import { type Entity, Kind } from "#proto/city";
 import type { Commit } from "#proto/history";
 import type { SelectionSchema } from "#proto/service";
 import { api, collect, hasCode, isOffline, isTransient, pause, persistently } from "./api";
 import { run } from "./notices";
-import { type Extent, type Xy, fromBox } from "./plane";
+import { type Extent, type Xy, extentOf, fromBox, points, toBox } from "./plane";
 import {
   area,
   at,
   atRevision,
   baseline,
+  chosenColouring,
+  isLive,
   cities,
   city,
   commits,
@@ -48,7 +50,7 @@ export function open(name: string, shown?: number): void {
   batch(() => {
     [city.value, head.value, past.value, baseline.value] = [name, undefined, undefined, undefined];
     [periods.value, commits.value, selected.value, area.value] = [[], [], [], new Map<string, Xy>()];
-    [tool.value, news.value, opening.value] = ["select", undefined, 0];
+    [tool.value, news.value, opening.value, chosenColouring.value] = ["select", undefined, 0, ""];
   });
   if (name) run(follow(name, shown, session.signal));
 }
@@ -172,13 +174,27 @@ export function whenever(work: (signal: AbortSignal) => Promise<void>): () => vo
   });
 }
 
+/** A lot of the same block where a parcel was, so that the block's style stays at hand while it is tuned. */
+async function standIn({ kind }: Entity, signal: AbortSignal): Promise<Entity[]> {
+  if (kind.case !== "parcel") return [];
+  const near = await find({ kinds: [Kind.PARCEL], box: toBox(extentOf(points(kind.value.polygon?.rings[0]))) }, signal);
+  return near
+    .filter((other) => other.kind.case === "parcel" && other.kind.value.block === kind.value.block)
+    .slice(0, 1);
+}
+
 // The selection is read again for each revision, and loses what is gone.
 const selectedIds = computed(() => selected.value.map((entity) => entity.id).join());
 whenever(async (signal) => {
   const ids = selectedIds.value.split(",");
   if (revision.value === 0 || !selectedIds.value) return;
   const found = await find({ ids }, signal);
-  if (!signal.aborted) selected.value = ids.flatMap((id) => found.filter((entity) => entity.id === id));
+  const [only, second] = selected.peek();
+  const kept =
+    found.length === 0 && only && !second && isLive.peek() && document.activeElement?.closest("aside")
+      ? await standIn(only, signal)
+      : ids.flatMap((id) => found.filter((entity) => entity.id === id));
+  if (!signal.aborted) selected.value = kept;
 });
 
 whenever(async (signal) => {

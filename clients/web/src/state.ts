@@ -24,7 +24,7 @@ export function atRevision(number: number): { at: { case: "revision"; value: big
   return { at: { case: "revision", value: BigInt(number) } };
 }
 
-export type Tool = "select" | "draw" | "area" | "split";
+export type Tool = "select" | "draw" | "area" | "split" | "paint";
 export const tool = signal<Tool>("select");
 export const drawing = signal({ width: 8, level: 1 });
 /** One entity, or several parcels. */
@@ -35,7 +35,7 @@ export const area = signal<Map<string, Xy>>(new Map());
 export type Panel = "inspect" | "history" | "grow";
 export const panel = signal<Panel>("inspect");
 
-/** `role`, `area`, `period`, `type` or `attributes.KEY`. Empty for whichever suits the city. */
+/** `role`, `area`, `period`, `type`, `height` or `attributes.KEY`. Empty for whichever suits the city. */
 export const chosenColouring = signal("");
 export const colouring = computed(() => chosenColouring.value || (periods.value.length > 0 ? "period" : "role"));
 export const is3d = signal(false);

@@ -101,9 +101,13 @@ export async function grow(name: string): Promise<void> {
   }
 }
 
-// A city brings its own timeline. One without keeps what is in the editor.
+/** The last timeline that a city brought. */
+let brought = "";
+
+// A city brings its own timeline. One without, or a fork with the same, keeps what is in the editor.
 whenever(async (signal) => {
   const stored =
     opening.value && latest.peek() > 0 ? await api.getTimeline({ city: city.peek() }, { signal }) : undefined;
-  if (stored?.text) [text.value, problem.value] = [stored.text, ""];
+  if (!stored?.text || stored.text === brought) return;
+  [text.value, problem.value, brought] = [stored.text, "", stored.text];
 });

@@ -229,3 +229,30 @@ test("a city is imported by dropping a file, forked, grown and downloaded", asyn
   );
   assert.equal(roads.length, server.run("stats town --year 1650").roads);
 });
+
+test("the brush raises buildings, and a slider's drag can be cancelled", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  const meanHeight = () => server.run("morphology town").cells[0].meanHeight;
+  const before = meanHeight();
+  await ada.button("Paint buildings").click();
+  await ada.page.getByRole("slider", { name: "Metres high" }).fill("60");
+  await ada.drag([60, 35], [240, 35]);
+  await ada.shows(2);
+  assert.ok(meanHeight() > before + 5);
+
+  await ada.button("Select").first().click();
+  await ada.click(LOT);
+  const slider = ada.page.getByRole("slider", { name: "Least width" });
+  const width = await slider.inputValue();
+  await slider.hover();
+  await ada.page.mouse.down();
+  await ada.page.keyboard.press("Escape");
+  await ada.page.mouse.up();
+  assert.equal(await slider.inputValue(), width);
+
+  await slider.fill("45");
+  await ada.shows(3);
+  assert.equal(server.run("stats town").revision, 3);
+  await eventually(async () => assert.equal(await slider.inputValue(), "45", "the block's style stays on show"));
+});

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::identity::New;
 use super::planning::{Plan, Source};
+use crate::buildings::Reading;
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Parcel, Settings};
+use crate::city::{Block, Layers, Parcel, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Polygon;
 use crate::parcels::{Piece, Role, Style};
@@ -14,6 +15,7 @@ use crate::{BuildingType, Id, Revision, buildings};
 
 pub(super) struct Builder {
     pub settings: Arc<Settings>,
+    pub layers: Layers,
     pub now: Revision,
 }
 
@@ -30,13 +32,14 @@ pub(super) struct Rules<'a> {
 
 impl Transaction<'_> {
     pub(super) fn builder(&self) -> Builder {
-        Builder { settings: self.city.settings.clone(), now: self.revision() }
+        Builder { settings: self.city.settings.clone(), layers: self.city.layers(), now: self.revision() }
     }
 }
 
 impl Builder {
     /// Also returns the parcels' IDs in the order of `new`.
     pub fn block(&self, Plan { site, source, mut ids }: Plan, new: Vec<New>, id: Option<Id>) -> (Block, Vec<Id>) {
+        let is_whole = matches!(source, Source::Whole(_));
         let (mut parcels, outline, method, fell_back): (Vec<Parcel>, _, _, _) = match source {
             Source::Whole(block) => {
                 let parcel = |(new, shape): (New, &Parcel)| match new.was {
@@ -73,12 +76,41 @@ impl Builder {
             fell_back,
             parcels,
         };
-        (block, order)
+        // A layout that comes back may have been built on under other layers.
+        (is_whole.then(|| self.refreshed(&block)).flatten().unwrap_or(block), order)
+    }
+
+    /// The block as the layers now call for. `None` if it is that already.
+    pub fn refreshed(&self, block: &Block) -> Option<Block> {
+        let is_current = |parcel: &Parcel| {
+            parcel.reading == self.reading(parcel, &block.style)
+                && parcel.buildings.iter().all(|building| building.base_mm == self.layers.base_mm(&building.footprint))
+        };
+        let first = block.parcels.iter().position(|parcel| !is_current(parcel))?;
+        let (mut block, plot_of) = (block.clone(), block.plots());
+        let rules = Rules { style: &block.style, year: block.year, is_unchanged: true, is_in_place: true };
+        for parcel in &mut block.parcels[first..] {
+            let piece = Piece { plot: plot_of(parcel), role: parcel.role, heir_of: None };
+            let frontage_mm = parcel.frontage_mm;
+            *parcel =
+                Parcel { frontage_mm, ..self.parcel(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), rules) };
+        }
+        Some(block)
+    }
+
+    fn reading(&self, parcel: &Parcel, style: &Style) -> Reading {
+        if parcel.role == Role::Lot { self.layers.read(&parcel.polygon, style) } else { Reading::default() }
+    }
+
+    pub fn parcel(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
+        let mut parcel = self.built_on(id, piece, polygon, was, rules);
+        parcel.buildings.iter_mut().for_each(|building| building.base_mm = self.layers.base_mm(&building.footprint));
+        parcel
     }
 
     /// A parcel that is as it was keeps what stands on it, whatever a later generator would draw.
     /// In a block with a history, so does a reshaped one, as far as it still fits.
-    pub fn parcel(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
+    fn built_on(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
         let mut parcel = Parcel {
             id,
             polygon,
@@ -88,12 +120,17 @@ impl Builder {
             is_handmade: was.is_some_and(|was| was.is_handmade),
             born: was.map_or(self.now, |was| was.born),
             year: was.map_or(rules.year, |was| was.year),
+            reading: Reading::default(),
             buildings: Vec::new(),
             trees: Vec::new(),
         };
-        if let Some(was) = was.filter(|was| rules.is_unchanged && was.role == parcel.role) {
+        parcel.reading = self.reading(&parcel, rules.style);
+        if let Some(was) =
+            was.filter(|was| rules.is_unchanged && (was.role, was.reading) == (parcel.role, parcel.reading))
+        {
             if was.polygon == parcel.polygon
-                && (was.frontage_mm == parcel.frontage_mm || rules.year.is_some() && !was.buildings.is_empty())
+                && (was.frontage_mm.abs_diff(parcel.frontage_mm) <= 1
+                    || rules.year.is_some() && !was.buildings.is_empty())
             {
                 return Parcel { buildings: was.buildings.clone(), trees: was.trees.clone(), ..parcel };
             }
@@ -110,7 +147,7 @@ impl Builder {
         let seed = |purpose: &str| Fingerprint::new(purpose).with(&self.settings.seed).with(&id).seed();
         let (style, types) = self.manner(parcel.year, rules);
         if parcel.role == Role::Lot {
-            parcel.buildings = buildings::build(&piece.plot, style, &types, seed("building"));
+            parcel.buildings = buildings::build(&piece.plot, style, &types, parcel.reading, seed("building"));
         }
         if style.trees > 0.0 {
             parcel.trees = buildings::plant(&parcel.polygon, &parcel.buildings, style.trees, seed("trees"));

@@ -16,12 +16,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
 use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
 use self::planning::{Ground, Plan, Planner};
 use super::transaction::Transaction;
-use super::{Block, City, Settings};
+use super::{Asset, Block, City, Settings};
 use crate::blocks::{Zone, land_of, reach_of};
 use crate::parcels::{Style, estimated_parcels};
 use crate::roads::RoadGraph;
@@ -34,6 +36,7 @@ const MAX_PARCELS_PER_EDIT: f64 = 5e6;
 pub(super) struct Pending {
     graph: RoadGraph,
     settings: Arc<Settings>,
+    assets: OrdMap<Id, Asset>,
     pub roads: BTreeSet<Id>,
     /// Styles given to single blocks, or taken from them.
     pub own_styles: BTreeMap<Id, Option<Arc<Style>>>,
@@ -51,6 +54,7 @@ impl Pending {
         Self {
             graph: city.graph.clone(),
             settings: city.settings.clone(),
+            assets: city.assets.clone(),
             roads,
             own_styles,
             restored,
@@ -93,12 +97,34 @@ impl Transaction<'_> {
     pub fn derive(&mut self) -> Result<()> {
         let zone = self.pending.zone(&self.city);
         let pending = std::mem::replace(&mut self.pending, Pending::since(&self.city));
-        if zone.is_empty() {
-            return Ok(());
+        if !zone.is_empty() {
+            self.derive_land(&zone, &pending)?;
         }
+        self.follow_layers(&pending.assets);
+        Ok(())
+    }
+
+    /// Builds again on the lots under the layers that have changed.
+    fn follow_layers(&mut self, before: &OrdMap<Id, Asset>) {
+        let reaches = before.diff(&self.city.assets).map(|change| match change {
+            DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.reach(),
+            DiffItem::Update { old, new } => old.1.reach().union(new.1.reach()),
+        });
+        let under = reaches.flat_map(|reach| self.city.block_index.intersecting(reach));
+        let blocks: BTreeMap<Id, &Arc<Block>> = under.map(|block| (block.id, block)).collect();
+        if blocks.is_empty() {
+            return;
+        }
+        let builder = self.builder();
+        let refresh = |(_, &block): (_, &&Arc<Block>)| Some((block.clone(), Arc::new(builder.refreshed(block)?)));
+        let (old, new): (Vec<_>, Vec<_>) = blocks.par_iter().filter_map(refresh).unzip();
+        self.replace_blocks(&old, new);
+    }
+
+    fn derive_land(&mut self, zone: &Zone, pending: &Pending) -> Result<()> {
         let (graph, settings, progress) = (self.city.graph.clone(), self.city.settings.clone(), self.context.progress);
         progress("finding blocks", 0, 0);
-        let [before, after] = reach_of(&zone, [(&pending.graph, &*pending.settings), (&graph, &*settings)]);
+        let [before, after] = reach_of(zone, [(&pending.graph, &*pending.settings), (&graph, &*settings)]);
         let ancestry = Ancestry::find(&self.city, &before);
 
         let enclosed = after.faces.par_iter().zip(ancestry.predecessors(&after.faces, &pending.graph)).map(
@@ -113,7 +139,7 @@ impl Transaction<'_> {
         let runs = after.runs().map(|run| Ground { predecessor: None, run: Some(run.ends()), year: run.year() });
         lands.extend(after.roadside_lands().into_iter().zip(runs));
         self.repairs.fallbacks += lands.iter().filter(|lands| lands.0.is_none()).count() as u64;
-        let planner = Planner::new(&self.city, &pending, &ancestry, self.context.past);
+        let planner = Planner::new(&self.city, pending, &ancestry, self.context.past);
         let sites: Vec<_> = lands
             .into_par_iter()
             .flat_map_iter(|(lands, ground)| lands.into_iter().flatten().map(move |land| (land, ground)))

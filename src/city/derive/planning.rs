@@ -10,7 +10,6 @@ use super::Pending;
 use super::ancestry::Ancestry;
 use crate::Result;
 use crate::city::{Block, City, Parcel, Past, Settings};
-use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point};
 use crate::id::IdSource;
@@ -143,11 +142,11 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
-        let mut ids = ids.branch(site.fingerprint);
+        let ids = ids.branch(site.fingerprint);
         let source = match self.present_or_past(&mut site)? {
             Some(source) => source,
             None => {
-                let seed = Fingerprint::new("layout").with(&ids.next()).seed();
+                let seed = Block::layout_seed(self.city.seed(), site.fingerprint);
                 let cut = catch_unwind(AssertUnwindSafe(|| self.cut(&site, seed))).ok().flatten();
                 cut.unwrap_or_else(|| fresh(Layout::undivided(&site.land, site.cutting().method, true)))
             }

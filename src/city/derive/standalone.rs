@@ -32,7 +32,7 @@ impl City {
             .collect();
         check_parcel_count(lands.iter().map(|land| estimated_parcels(land, &style)).sum())?;
         let settings = Arc::new(Settings { seed, origin, style: style.clone(), ..Settings::default() });
-        let builder = Builder { settings: settings.clone(), now: Revision(0) };
+        let builder = Builder { settings: settings.clone(), layers: Self::default().layers(), now: Revision(0) };
         let rules = Rules { style: &style, year: None, is_unchanged: false, is_in_place: false };
         let stem = IdSource::new(Fingerprint::new("outlines").with(&seed));
         let block = |(number, land): (usize, &Plot)| {

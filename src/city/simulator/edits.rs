@@ -49,7 +49,17 @@ impl Editor {
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {
-        Some(match self.random.below(21) {
+        Some(match self.random.below(22) {
+            21 => {
+                let (layer, value) =
+                    [(Layer::Height, 40.0), (Layer::Population, 90.0), (Layer::Built, 0.0)][self.random.below(3)];
+                Op::PaintLayer(Stroke::new(
+                    layer,
+                    vec![self.point(), self.point()],
+                    40.0,
+                    self.random.chance(0.8).then_some(value),
+                ))
+            }
             20 => {
                 let style = self.style().applied_to(&Style::default()).ok()?;
                 let period = Period::new("next", city.year().unwrap_or(0) + 1, style);
@@ -139,6 +149,7 @@ impl Editor {
             corner_width: Some([0.0, 14.0][self.random.below(2)]),
             large_share: Some([0.0, 0.0, 0.4][self.random.below(3)]),
             roadside_depth: Some([0.0, 18.0, 30.0, 30.0][self.random.below(4)]),
+            density: Some(Density::ALL[self.random.below(5).saturating_sub(2)]),
             trees: Some([0.0, 20.0][self.random.below(2)]),
             side_setback: Some(self.random.below(3) as f64),
             ..StyleChange::default()

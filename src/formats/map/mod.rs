@@ -13,7 +13,7 @@ use self::painter::Painter;
 use self::palette::{BORN, KERB, LOT, PAPER, REATTRIBUTED, RESHAPED, RETIRED, TALL_BUILDING};
 use crate::Result;
 use crate::city::{City, Difference, Entity, ParcelChange};
-use crate::geometry::{Bounds, Polygon};
+use crate::geometry::{Bounds, Point, Polygon, Vector};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Format {
@@ -80,6 +80,39 @@ pub(crate) fn draw_changes(difference: &Difference, changes: &[ParcelChange], vi
             }
         },
     )
+}
+
+/// Areas coloured by their values, under the city's roads, with a legend.
+pub(super) fn draw_values(city: &City, title: &str, areas: &[(Polygon, f64)], view: View) -> Result<Vec<u8>> {
+    const STEPS: u32 = 4;
+    let [least, most] = [f64::min, f64::max].map(|pick| areas.iter().map(|area| area.1).reduce(pick).unwrap_or(0.0));
+    let extent = areas.iter().map(|area| area.0.bounds()).fold(Bounds::EMPTY, Bounds::union);
+    view.draw(extent, city.credits(), |painter| {
+        for (polygon, value) in areas {
+            painter.canvas.fill(polygon, palette::of_share((value - least) / (most - least).max(f64::MIN_POSITIVE)));
+        }
+        let width = painter.viewport.pixels(3_000.0).clamp(0.25, 2.0);
+        city.roads_near(painter.viewport.area)
+            .for_each(|road| painter.canvas.stroke(road.course.points(), KERB, width, false));
+        painter.canvas.caption(0, None, title);
+        for step in 0..=STEPS {
+            let share = f64::from(step) / f64::from(STEPS);
+            let label = format!("{:<width$.2}", least + share * (most - least), width = title.len());
+            painter.canvas.caption(step + 1, Some(palette::of_share(share)), &label);
+        }
+    })
+}
+
+/// A PNG that is dark where something holds.
+pub(super) fn draw_mask(area: Bounds, size: u32, holds: &(dyn Fn(Point) -> bool + Sync)) -> Result<Vec<u8>> {
+    View { format: Format::Png, area: Some(area), size }.draw(area, &[], |painter| {
+        let quarter = 0.25 / painter.viewport.pixels(1.0);
+        painter.canvas.backdrop(&|point| {
+            let around = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)]
+                .map(|(x, y)| (point.vector() + Vector::new(x, y) * quarter).point());
+            PAPER.towards(TALL_BUILDING, around.into_iter().filter(|&at| holds(at)).count() as f64 / 4.0)
+        });
+    })
 }
 
 /// An SVG element in which each polygon is as dark as its share, from 0 to 1.

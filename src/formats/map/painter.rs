@@ -32,6 +32,14 @@ impl Painter<'_> {
                     // Tells apart buildings that share a wall.
                     if self.viewport.pixels(1_000.0) >= 1.0 {
                         self.outline(building.footprint(), colour.towards(INK, 0.5), 200.0, 0.8);
+                        if let Some(ridge) = building.roof().ridge(building.footprint()) {
+                            self.canvas.stroke(
+                                &[ridge.a, ridge.b],
+                                colour.towards(PAPER, 0.35),
+                                self.viewport.pixels(300.0).min(1.2),
+                                false,
+                            );
+                        }
                     }
                 }
                 Entity::Object(object) => {

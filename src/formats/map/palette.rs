@@ -68,3 +68,9 @@ pub fn of_terrain(terrain: &Terrain) -> impl Fn(Point) -> Option<Colour> + Sync 
         Some(ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade))
     }
 }
+
+/// From pale yellow for 0 to dark blue for 1.
+pub fn of_share(share: f64) -> Colour {
+    const RAMP: [Colour; 3] = [Colour(0xfdf3c9), Colour(0x6dbbb8), Colour(0x38498f)];
+    RAMP[0].towards(RAMP[1], 2.0 * share).towards(RAMP[2], 2.0 * share - 1.0)
+}

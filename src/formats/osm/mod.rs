@@ -1,5 +1,6 @@
-//! Reads the highways of an OpenStreetMap file.
+//! Reads the highways or the buildings of an OpenStreetMap file.
 
+mod buildings;
 mod pbf;
 mod xml;
 
@@ -13,16 +14,19 @@ pub(super) use xml::read_xml;
 
 use super::Crs;
 use super::layer::{Feature, Layer, Position};
+use super::source::Shapes;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
-/// The tags that say what kind of road a way is.
-const TAGS: [&str; 10] =
-    ["highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer"];
+/// The tags that say what a way is.
+const TAGS: [&str; 11] =
+    ["building", "highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer"];
 
 #[derive(Default)]
 struct Extract {
     nodes: Vec<(i64, Position)>,
     ways: Vec<Way>,
+    /// The buildings that are relations: the ID of each way, and whether it is a hole.
+    relations: Vec<Vec<(i64, bool)>>,
 }
 
 #[derive(Default)]
@@ -39,18 +43,23 @@ impl Way {
         }
     }
 
-    fn is_highway(&self) -> bool {
-        self.tags.contains_key("highway")
+    /// Any way may be part of a building.
+    fn is_wanted(&self, shapes: Shapes) -> bool {
+        shapes == Shapes::Polygons || self.tags.contains_key("highway")
     }
 }
 
 impl Extract {
     /// A way that names missing nodes is broken there, since a straight line across the gap could be anywhere.
-    fn into_layer(mut self) -> Layer {
+    fn into_layer(mut self, shapes: Shapes) -> Layer {
         let positions: FxHashMap<i64, Position> = self.nodes.into_iter().collect();
         self.ways.sort_by_key(|way| way.id);
         let mut layer = Layer { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..Layer::default() };
-        for way in self.ways {
+        if shapes == Shapes::Polygons {
+            return Layer { features: buildings::features(&self.ways, &self.relations, &positions), ..layer };
+        }
+        for mut way in self.ways {
+            way.tags.remove("building");
             let found: Vec<Option<Position>> = way.nodes.iter().map(|id| positions.get(id).copied()).collect();
             let lines = found.split(Option::is_none).map(|run| run.iter().flatten().copied().collect::<Vec<_>>());
             layer.features.push(Feature {

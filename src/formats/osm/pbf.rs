@@ -1,31 +1,35 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use osmpbf::{Blob, BlobDecode, BlobReader, Element};
+use osmpbf::{Blob, BlobDecode, BlobReader, Element, RelMemberType};
 use rayon::prelude::*;
 
+use super::buildings::is_building;
 use super::{Extract, Way};
 use crate::formats::layer::Layer;
+use crate::formats::source::Shapes;
 use crate::{Error, Result};
 
 pub fn is_pbf(bytes: &[u8]) -> bool {
     bytes.get(6..15) == Some(b"OSMHeader")
 }
 
-pub fn read_pbf(bytes: &[u8]) -> Result<Layer> {
+pub fn read_pbf(bytes: &[u8], shapes: Shapes) -> Result<Layer> {
     let blobs: Vec<Blob> = BlobReader::new(bytes).collect::<Result<_, _>>().map_err(broken)?;
     // The library trusts the numbers in a block that decompresses.
     let read = |blob: &Blob| {
-        catch_unwind(AssertUnwindSafe(|| read_blob(blob))).unwrap_or_else(|_| Err(broken("a block makes no sense")))
+        catch_unwind(AssertUnwindSafe(|| read_blob(blob, shapes)))
+            .unwrap_or_else(|_| Err(broken("a block makes no sense")))
     };
     let mut whole = Extract::default();
     for part in blobs.par_iter().map(read).collect::<Result<Vec<_>>>()? {
         whole.nodes.extend(part.nodes);
         whole.ways.extend(part.ways);
+        whole.relations.extend(part.relations);
     }
-    Ok(whole.into_layer())
+    Ok(whole.into_layer(shapes))
 }
 
-fn read_blob(blob: &Blob) -> Result<Extract> {
+fn read_blob(blob: &Blob, shapes: Shapes) -> Result<Extract> {
     let mut extract = Extract::default();
     let BlobDecode::OsmData(block) = blob.decode().map_err(broken)? else { return Ok(extract) };
     // Dividing, unlike the library's multiplying, gives the same number as the decimal in XML.
@@ -33,7 +37,18 @@ fn read_blob(blob: &Blob) -> Result<Extract> {
     block.for_each_element(|element| match element {
         Element::Node(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
         Element::DenseNode(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
-        Element::Way(source) if source.tags().any(|(key, _)| key == "highway") && source.info().visible() => {
+        Element::Relation(relation)
+            if shapes == Shapes::Polygons && relation.tags().any(|(key, value)| is_building(key, value)) =>
+        {
+            let ways = relation.members().filter(|member| member.member_type == RelMemberType::Way);
+            extract
+                .relations
+                .push(ways.map(|member| (member.member_id, member.role().is_ok_and(|role| role == "inner"))).collect());
+        }
+        Element::Way(source)
+            if (shapes == Shapes::Polygons || source.tags().any(|(key, _)| key == "highway"))
+                && source.info().visible() =>
+        {
             let mut way = Way { id: source.id(), nodes: source.refs().collect(), ..Way::default() };
             source.tags().for_each(|(key, value)| way.add_tag(key, value));
             let located = source.node_locations().map(|at| position(at.nano_lon(), at.nano_lat()));

@@ -3,21 +3,23 @@ use std::str::FromStr;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
+use super::buildings::is_building;
 use super::{Extract, Way};
 use crate::formats::layer::{Layer, Position};
+use crate::formats::source::Shapes;
 use crate::{Error, Result};
 
-pub fn read_xml(text: &str) -> Result<Layer> {
+pub fn read_xml(text: &str, shapes: Shapes) -> Result<Layer> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();
     loop {
         let outcome = match reader.read_event() {
-            Ok(Event::Eof) if parser.is_closed => return Ok(parser.extract.into_layer()),
+            Ok(Event::Eof) if parser.is_closed => return Ok(parser.extract.into_layer(shapes)),
             Ok(Event::Eof) => Err("the file stops before </osm>, so it was cut off. Download or copy it again".into()),
             Ok(Event::Start(element)) => parser.start(&element),
             Ok(Event::End(element)) => {
-                parser.end(element.local_name().as_ref());
+                parser.end(element.local_name().as_ref(), shapes);
                 Ok(())
             }
             Ok(_) => Ok(()),
@@ -36,6 +38,8 @@ pub fn read_xml(text: &str) -> Result<Layer> {
 struct Parser {
     extract: Extract,
     way: Option<Way>,
+    /// Whether it is a building, and its ways.
+    relation: Option<(bool, Vec<(i64, bool)>)>,
     is_open: bool,
     is_closed: bool,
 }
@@ -70,14 +74,26 @@ impl Parser {
                 let tag = attributes()?;
                 way.add_tag(tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
             }
+            (b"relation", _) => self.relation = (!attributes()?.is_deleted()).then(Default::default),
+            (b"member" | b"tag", None) => {
+                let (part, Some((is_wanted, ways))) = (attributes()?, &mut self.relation) else { return Ok(()) };
+                *is_wanted |= part.get("k").zip(part.get("v")).is_some_and(|(key, value)| is_building(key, value));
+                if part.get("type") == Some("way") {
+                    ways.push((part.number("ref")?, part.get("role") == Some("inner")));
+                }
+            }
             _ => {}
         }
         Ok(())
     }
 
-    fn end(&mut self, name: &[u8]) {
+    fn end(&mut self, name: &[u8], shapes: Shapes) {
         match name {
-            b"way" => self.extract.ways.extend(self.way.take().filter(Way::is_highway)),
+            b"way" => self.extract.ways.extend(self.way.take().filter(|way| way.is_wanted(shapes))),
+            b"relation" => self
+                .extract
+                .relations
+                .extend(self.relation.take().filter(|relation| relation.0).map(|relation| relation.1)),
             b"osm" => self.is_closed = true,
             _ => {}
         }

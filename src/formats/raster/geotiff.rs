@@ -6,6 +6,7 @@ use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
 use super::{Grid, MOST_CELLS, Placing, check_size, known};
+use crate::formats::prj;
 use crate::geometry::Vector;
 use crate::{Crs, Error, Result};
 
@@ -13,7 +14,7 @@ const MODEL_TYPE_KEY: u16 = 1024;
 const RASTER_TYPE_KEY: u16 = 1025;
 const GEOGRAPHIC_CRS_KEY: u16 = 2048;
 const PROJECTED_CRS_KEY: u16 = 3072;
-const MODEL_IS_PROJECTED: u16 = 1;
+const MODEL_IS_GEOGRAPHIC: u16 = 2;
 const PIXEL_IS_POINT: u16 = 2;
 const USER_DEFINED: u16 = 32_767;
 
@@ -30,15 +31,12 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
     let directory: Vec<u16> = file.find_tag_unsigned_vec(Tag::GeoKeyDirectoryTag).map_err(damaged)?.unwrap_or_default();
     // Each entry is a key, where its value is (0 for here), a count, and the value.
     let key = |key: u16| directory.chunks_exact(4).skip(1).find(|entry| entry[..2] == [key, 0]).map(|entry| entry[3]);
-    let is_projected = key(MODEL_TYPE_KEY) == Some(MODEL_IS_PROJECTED) || key(PROJECTED_CRS_KEY).is_some();
+    let is_projected =
+        key(MODEL_TYPE_KEY).is_some_and(|model| model != MODEL_IS_GEOGRAPHIC) || key(PROJECTED_CRS_KEY).is_some();
     let crs = match key(if is_projected { PROJECTED_CRS_KEY } else { GEOGRAPHIC_CRS_KEY }) {
         Some(code) if code != USER_DEFINED => Some(Crs::Epsg(code.into())),
         _ if is_crs_given || key(MODEL_TYPE_KEY).is_none() => None,
-        _ => {
-            return Err(Error::Invalid(
-                "its coordinate system has no EPSG code. Name one with crs = \"EPSG:N\"".into(),
-            ));
-        }
+        _ => Some(described_crs(&mut file)?),
     };
     let placing = placing(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
 
@@ -63,6 +61,17 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
         crs,
         is_picture: false,
     })
+}
+
+/// A system without a code may be spelled out among the file's citations.
+fn described_crs(file: &mut File) -> Result<Crs> {
+    let citations =
+        file.find_tag(Tag::GeoAsciiParamsTag).and_then(|tag| tag.map(|text| text.into_string()).transpose());
+    let citations = citations.map_err(damaged)?.unwrap_or_default();
+    let wkt = citations.split('|').find_map(|citation| citation.strip_prefix("ESRI PE String = "));
+    prj::identify(
+        wkt.ok_or_else(|| Error::Invalid("its coordinate system has no EPSG code. Name one as its crs".into()))?,
+    )
 }
 
 fn band<T: Copy>(samples: &[T], cells: usize, value: impl Fn(T) -> f32) -> Result<Vec<f32>> {

@@ -2,13 +2,16 @@
 
 mod ascii;
 mod geotiff;
+mod layer_file;
 mod png;
 
+pub use self::layer_file::{LayerImport, LayerOptions};
 use super::{Crs, Projection, Source, prj, text};
 use crate::error::require;
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Vector};
 use crate::{City, Error, Origin, Result};
 
+const WORLD_FILES: [&str; 3] = ["pgw", "tfw", "wld"];
 /// A larger file is refused, since it is held in memory.
 const MOST_CELLS: usize = 1 << 27;
 /// A finer grid is made coarser as it is brought into the frame, so that it takes at most 16 MB.
@@ -43,6 +46,15 @@ impl Placing {
         Self { first, steps: [Vector::new(cell, 0.0), Vector::new(0.0, -cell)] }
     }
 
+    fn from_world_file(text: &str) -> Result<Self> {
+        let numbers: Option<Vec<f64>> =
+            text.split_whitespace().map(|word| word.replace(',', ".").parse().ok()).collect();
+        match numbers.unwrap_or_default()[..] {
+            [a, d, b, e, x, y] => Ok(Self { first: Vector::new(x, y), steps: [Vector::new(a, d), Vector::new(b, e)] }),
+            _ => Err(Error::Invalid("its world file does not hold six numbers. Save it again".into())),
+        }
+    }
+
     fn position(self, column: f64, row: f64) -> [f64; 2] {
         let at = self.first + self.steps[0] * column + self.steps[1] * row;
         [at.x, at.y]
@@ -65,6 +77,13 @@ fn check_size(columns: usize, rows: usize) -> Result<()> {
 }
 
 impl Grid {
+    /// Whether a file is one that `read` takes.
+    pub fn is_grid(source: &Source) -> bool {
+        let bytes = source.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
+        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(16)]).to_lowercase();
+        ["ii*\0", "ii+\0", "mm\0*", "mm\0+", "png\r", "ncols"].iter().any(|mark| start.contains(mark))
+    }
+
     /// Tells the format from the contents.
     pub fn read(source: &Source) -> Result<Self> {
         let bytes = source.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
@@ -81,7 +100,25 @@ impl Grid {
             (None, Some(wkt)) => Some(prj::identify(&text::decode(wkt)?)?),
             (known, _) => known,
         };
+        if let Some(world) =
+            WORLD_FILES.iter().find_map(|ending| source.sidecar(ending)).filter(|_| grid.placing.is_none())
+        {
+            grid.placing = Some(Placing::from_world_file(&text::decode(world)?)?);
+        }
         Ok(grid)
+    }
+
+    /// Where it lies, for a use that cannot guess.
+    pub fn located(&self) -> Result<Placing> {
+        let placing = self.placing.ok_or_else(|| {
+            Error::Invalid("it does not say where it lies. Put a world file, such as a .pgw, beside it".into())
+        })?;
+        let is_in_degrees = placing.steps[0].length() < 0.01;
+        require!(
+            self.crs.is_some() || is_in_degrees,
+            "it does not name its coordinate system. Give --crs EPSG:N, or --crs local"
+        );
+        Ok(placing)
     }
 
     pub fn rows(&self) -> usize {
@@ -108,11 +145,11 @@ impl Grid {
         }
     }
 
-    /// Also returns the origin that it relies on. An empty city is centred on the grid, and a grid
-    /// without a coordinate system on the city's origin.
-    pub fn into_frame(self, city: &City, mut placing: Placing) -> Result<(Raster, Option<Origin>)> {
-        let (last_column, last_row) = ((self.columns - 1) as f64, (self.rows() - 1) as f64);
-        let middle = placing.position(last_column / 2.0, last_row / 2.0);
+    /// Settles where the grid lies. An empty city is centred on the grid, and a grid without a
+    /// coordinate system on the city's origin.
+    pub fn placed(self, city: &City, mut placing: Placing) -> Result<Placed> {
+        let last = [self.columns, self.rows()].map(|count| (count - 1) as f64);
+        let middle = placing.position(last[0] / 2.0, last[1] / 2.0);
         let area = placing.steps[0].cross(placing.steps[1]).abs();
         require!(area > 0.0 && area.is_finite(), "the grid's cells have no size. Check how the file was saved");
         let looks_like_degrees = area < 1e-4 && middle[0].abs() <= 180.0 && middle[1].abs() <= 90.0;
@@ -122,30 +159,88 @@ impl Grid {
         });
         let own = crs.locate(middle)?.map(|[lon, lat]| Origin::new(lon, lat)).transpose()?;
         let origin = own.and(city.origin().or(own.filter(|_| city.stats().roads == 0)));
-        let projection = Projection::new(crs, origin)?;
-
-        let rim = [0.0, 0.5, 1.0].into_iter().flat_map(|x| [0.0, 0.5, 1.0].map(|y| (x * last_column, y * last_row)));
-        let corners: Result<Vec<Point>> =
-            rim.map(|(column, row)| projection.to_frame(placing.position(column, row))).collect();
-        let bounds = Bounds::around(corners.map_err(|error| match city.origin().and(own) {
-            Some(own) => Error::Invalid(format!(
-                "it lies at longitude {:.2}, latitude {:.2}, too far from the city. Give one that covers it",
-                own.lon, own.lat
-            )),
-            None => error,
-        })?);
-        let cells = (last_column * last_row).min(MOST_CELLS_KEPT);
-        let cell_mm = (bounds.size().x * bounds.size().y / cells).sqrt().round().max(MM_PER_M / 10.0) as u32;
-        let value = |at: Vector| {
-            let (column, row) = placing.cell(projection.out_of_frame(at.point()).ok()?);
-            // Rounding must not lose the outermost cells.
-            let within = |value: f64, last: f64| {
-                if (-0.01..=last + 0.01).contains(&value) { value.clamp(0.0, last) } else { value }
-            };
-            Raster::interpolate(&self.values, self.columns, within(column, last_column), within(row, last_row))
-        };
-        Ok((Raster::sampled(bounds, cell_mm, |at| value(at).map_or(f32::NAN, |value| value as f32)), origin))
+        Ok(Placed { projection: Projection::new(crs, origin)?, grid: self, placing, last, origin })
     }
+}
+
+/// A grid, as seen from a city's frame.
+pub(crate) struct Placed {
+    grid: Grid,
+    placing: Placing,
+    projection: Projection,
+    /// The last column and row.
+    last: [f64; 2],
+    /// The origin that it relies on.
+    pub origin: Option<Origin>,
+}
+
+impl Placed {
+    /// What the grid covers of an area, or all of it. The frame may be too small for that.
+    pub fn bounds(&self, within: Option<Bounds>) -> Result<Bounds> {
+        let rim =
+            [0.0, 0.5, 1.0].into_iter().flat_map(|x| [0.0, 0.5, 1.0].map(|y| (x * self.last[0], y * self.last[1])));
+        let corners: Option<Vec<Point>> = rim.map(|(column, row)| self.point(column, row)).collect();
+        let bounds = match (corners.map(Bounds::around), within) {
+            (Some(own), Some(within)) => own.intersection(within),
+            (own, within) => own.or(within),
+        };
+        bounds.ok_or_else(elsewhere)
+    }
+
+    /// The side of a square as large as the cells around a point.
+    pub fn cell_mm(&self, near: Point) -> Result<f64> {
+        const STEP_MM: f64 = 100_000.0;
+        let cell = |offset: Vector| {
+            self.cell(near.vector() + offset * STEP_MM)
+                .map(|(column, row)| Vector::new(column, row))
+                .ok_or_else(elsewhere)
+        };
+        let (here, east, north) =
+            (cell(Vector::default())?, cell(Vector::new(1.0, 0.0))?, cell(Vector::new(0.0, 1.0))?);
+        Ok(STEP_MM / (east - here).cross(north - here).abs().sqrt())
+    }
+
+    pub fn at(&self, position: Vector) -> Option<f64> {
+        let (column, row) = self.cell(position)?;
+        // A value holds to the edge of its cell.
+        let within =
+            |value: f64, last: f64| if (-0.5..=last + 0.5).contains(&value) { value.clamp(0.0, last) } else { value };
+        Raster::interpolate(
+            &self.grid.values,
+            self.grid.columns,
+            within(column, self.last[0]),
+            within(row, self.last[1]),
+        )
+    }
+
+    /// Resamples the part that `bounds` gives.
+    pub fn raster(&self, within: Option<Bounds>) -> Result<Raster> {
+        let bounds = self.bounds(within)?;
+        let (size, middle) = (bounds.size(), (bounds.min.vector() + bounds.size() * 0.5).point());
+        let coarsest = (size.x.min(size.y) / 2.0).max(MM_PER_M);
+        let cell_mm = self
+            .cell_mm(middle)?
+            .min(coarsest)
+            .max((size.x * size.y / MOST_CELLS_KEPT).sqrt())
+            .round()
+            .max(MM_PER_M / 10.0);
+        let raster = Raster::sampled(bounds, cell_mm as u32, |at| self.at(at).map_or(f32::NAN, |value| value as f32));
+        if raster.values.iter().all(|value| value.is_nan()) { Err(elsewhere()) } else { Ok(raster) }
+    }
+
+    fn point(&self, column: f64, row: f64) -> Option<Point> {
+        self.projection.to_frame(self.placing.position(column, row)).ok()
+    }
+
+    fn cell(&self, position: Vector) -> Option<(f64, f64)> {
+        Some(self.placing.cell(self.projection.out_of_frame(position.point()).ok()?))
+    }
+}
+
+fn elsewhere() -> Error {
+    Error::Invalid(
+        "it does not cover the city, or is over 1,000 km wide. Check its coordinate system, or clip it".into(),
+    )
 }
 
 /// NaN for the file's mark of a void, and for the extreme values that stand for one in any file.

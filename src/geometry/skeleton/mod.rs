@@ -11,13 +11,15 @@ mod wavefront;
 use std::collections::BTreeMap;
 
 use super::overlay::positive_region;
-use super::{MM_PER_M, Point, Polygon, Vector};
+use super::{BoundsTree, MM_PER_M, Point, Polygon, Segment, Vector, ring_edges};
 use crate::error::require;
 use crate::random::Stream;
 use crate::{Error, Result};
 
 /// How far each try shakes the vertices. Larger shakes separate events more, and cost accuracy.
 const SHAKES_MM: [f64; 6] = [1e-3, 1e-3, 1e-2, 1e-2, 0.1, 0.3];
+/// With more, six tries that must fail take far longer than a search for crossings.
+const MOST_UNCHECKED_VERTICES: usize = 300;
 
 /// The paths that a polygon's corners take as its edges move inwards at one speed.
 #[derive(Clone, Debug)]
@@ -44,6 +46,12 @@ pub(crate) struct Arc {
     pub to: usize,
     /// The edge whose face is on the other side, or `None` where the edges stopped moving.
     pub beyond: Option<usize>,
+}
+
+fn crosses_itself(polygon: &Polygon) -> bool {
+    let edges: Vec<Segment> = polygon.rings.iter().flat_map(|ring| ring_edges(ring)).collect();
+    let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
+    edges.iter().any(|edge| tree.intersecting(edge.bounds()).into_iter().any(|other| edge.crosses(edges[other])))
 }
 
 impl Skeleton {
@@ -73,7 +81,8 @@ impl Skeleton {
             skeleton.nodes.iter_mut().for_each(|node| node.position = node.position + origin.vector());
             Some(skeleton)
         };
-        (0..).zip(SHAKES_MM).find_map(attempt).ok_or_else(|| {
+        let is_hopeless = polygon.points().count() > MOST_UNCHECKED_VERTICES && crosses_itself(polygon);
+        (0..).zip(SHAKES_MM).filter(|_| !is_hopeless).find_map(attempt).ok_or_else(|| {
             Error::Invalid(format!(
                 "the polygon at {} has no sound skeleton. Check that its rings do not cross",
                 polygon.bounds().min

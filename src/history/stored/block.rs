@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::values::{Steps, Stored, StoredStyle, Uuid, Xy, load, load_rings, store_rings};
-use crate::buildings::{Design, Label, Tree};
+use crate::buildings::{Design, Label, Reading, Tree};
 use crate::city::{Block, Parcel};
 use crate::geometry::{Corner, Plot, Point};
 use crate::{Id, Result, Revision};
@@ -37,6 +37,8 @@ struct StoredParcel {
     is_handmade: bool,
     born: u64,
     year: Option<i32>,
+    /// The floors, whether it is dense, and whether it is vacant.
+    reading: (Option<u8>, Option<bool>, bool),
     buildings: Vec<StoredBuilding>,
     /// Positions and radii.
     trees: (Steps, Vec<u32>),
@@ -48,6 +50,8 @@ struct StoredBuilding {
     floors: u32,
     height_mm: u32,
     label: StoredLabel,
+    roof: u8,
+    base_mm: i32,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -55,6 +59,7 @@ enum StoredLabel {
     House,
     Apartments,
     Named(String),
+    Zoned(u8),
 }
 
 pub(super) fn store_block(block: &Block) -> StoredBlock {
@@ -87,7 +92,10 @@ fn store_parcel(parcel: &Parcel, origin: Point) -> StoredParcel {
             Label::House => StoredLabel::House,
             Label::Apartments => StoredLabel::Apartments,
             Label::Named(name) => StoredLabel::Named(name.to_string()),
+            Label::Zoned(zone) => StoredLabel::Zoned(zone.store()),
         },
+        roof: design.roof.store(),
+        base_mm: design.base_mm,
     };
     let trees = parcel.trees.iter();
     StoredParcel {
@@ -99,6 +107,7 @@ fn store_parcel(parcel: &Parcel, origin: Point) -> StoredParcel {
         is_handmade: parcel.is_handmade,
         born: parcel.born.0,
         year: parcel.year,
+        reading: (parcel.reading.floors, parcel.reading.is_dense, parcel.reading.is_vacant),
         buildings: parcel.buildings.iter().map(building).collect(),
         trees: (
             Steps::from(corner, trees.clone().map(|tree| tree.position)),
@@ -135,15 +144,20 @@ pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
 fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
     let polygon = load_rings(form.rings, origin);
     let corner = polygon.points().next().unwrap_or(origin);
-    let design = |StoredBuilding { footprint, floors, height_mm, label }| Design {
-        footprint: load_rings(footprint, corner),
-        floors,
-        height_mm,
-        label: match label {
-            StoredLabel::House => Label::House,
-            StoredLabel::Apartments => Label::Apartments,
-            StoredLabel::Named(name) => Label::Named(name.into()),
-        },
+    let design = |StoredBuilding { footprint, floors, height_mm, label, roof, base_mm }| {
+        Ok(Design {
+            footprint: load_rings(footprint, corner),
+            floors,
+            height_mm,
+            label: match label {
+                StoredLabel::House => Label::House,
+                StoredLabel::Apartments => Label::Apartments,
+                StoredLabel::Named(name) => Label::Named(name.into()),
+                StoredLabel::Zoned(zone) => Label::Zoned(load(zone)?),
+            },
+            roof: load(roof)?,
+            base_mm,
+        })
     };
     let trees = form.trees.0.points(corner).into_iter().zip(form.trees.1);
     Ok(Parcel {
@@ -155,7 +169,8 @@ fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
         is_handmade: form.is_handmade,
         born: Revision(form.born),
         year: form.year,
-        buildings: form.buildings.into_iter().map(design).collect(),
+        reading: Reading { floors: form.reading.0, is_dense: form.reading.1, is_vacant: form.reading.2 },
+        buildings: form.buildings.into_iter().map(design).collect::<Result<_>>()?,
         trees: trees.map(|(position, radius_mm)| Tree { position, radius_mm }).collect(),
     })
 }

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::setting::{StoredPeriod, StoredTerrain};
+use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{Stored, StoredCourse, StoredProfile, StoredStyle, StoredValues, Uuid, Xy, load};
 use super::{decode, encode};
 use crate::city::{Event, Motion, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
@@ -111,6 +111,8 @@ pub(super) enum StoredOp {
     BeginPeriod(StoredPeriod),
     SetTerrain(StoredTerrain),
     SetTimeline(String),
+    SetLayer(u8, Option<StoredRaster>),
+    PaintLayer(StoredStroke),
 }
 
 impl Stored for Op {
@@ -153,6 +155,8 @@ impl Stored for Op {
             Self::SetSeed(seed) => StoredOp::SetSeed(*seed),
             Self::SetOrigin(Origin { lon, lat }) => StoredOp::SetOrigin { lon: *lon, lat: *lat },
             Self::AddCredit(credit) => StoredOp::AddCredit(credit.clone()),
+            Self::SetLayer { layer, values } => StoredOp::SetLayer(layer.store(), values.store()),
+            Self::PaintLayer(stroke) => StoredOp::PaintLayer(stroke.store()),
             Self::SetYear(year) => StoredOp::SetYear(*year),
             Self::BeginPeriod(period) => StoredOp::BeginPeriod(period.store()),
             Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
@@ -196,6 +200,8 @@ impl Stored for Op {
             StoredOp::SetSeed(seed) => Self::SetSeed(seed),
             StoredOp::SetOrigin { lon, lat } => Self::SetOrigin(Origin { lon, lat }),
             StoredOp::AddCredit(credit) => Self::AddCredit(credit),
+            StoredOp::SetLayer(layer, values) => Self::SetLayer { layer: load(layer)?, values: load(values)? },
+            StoredOp::PaintLayer(stroke) => Self::PaintLayer(load(stroke)?),
             StoredOp::SetYear(year) => Self::SetYear(year),
             StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),

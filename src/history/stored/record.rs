@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::block::{StoredBlock, load_block, store_block};
-use super::setting::{StoredPeriod, StoredTerrain};
+use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
     Steps, Stored, StoredCourse, StoredKey, StoredProfile, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
 };
@@ -107,6 +107,8 @@ enum StoredRecord {
     },
     Terrain(StoredTerrain),
     Text(String),
+    Layer(StoredRaster),
+    Stroke(u64, StoredStroke),
 }
 
 fn store_record(record: &Record) -> StoredRecord {
@@ -127,6 +129,8 @@ fn store_record(record: &Record) -> StoredRecord {
         },
         Record::Asset(Asset::Terrain(terrain)) => StoredRecord::Terrain(terrain.store()),
         Record::Asset(Asset::Text(text)) => StoredRecord::Text(text.to_string()),
+        Record::Asset(Asset::Layer(values)) => StoredRecord::Layer(values.store()),
+        Record::Asset(Asset::Stroke(order, stroke)) => StoredRecord::Stroke(*order, stroke.store()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Road(road) => StoredRecord::Road {
             from: road.from.store(),
@@ -175,6 +179,8 @@ fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
         }
         StoredRecord::Terrain(terrain) => Record::Asset(Asset::Terrain(load(terrain)?)),
         StoredRecord::Text(text) => Record::Asset(Asset::Text(text.into())),
+        StoredRecord::Layer(values) => Record::Asset(Asset::Layer(load(values)?)),
+        StoredRecord::Stroke(order, stroke) => Record::Asset(Asset::Stroke(order, Arc::new(load(stroke)?))),
         StoredRecord::Node(point) => Record::Node(load(point)?),
         StoredRecord::Road { from, to, course, profile } => Record::Road(Arc::new(Road {
             id,

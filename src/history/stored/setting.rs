@@ -1,4 +1,4 @@
-//! Periods and terrain, which both events and records hold.
+//! Periods, terrain and layers, which both events and records hold.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use serde_bytes::ByteBuf;
 use super::unreadable;
 use super::values::{Stored, StoredStyle, Xy, load};
 use crate::geometry::Raster;
-use crate::{BuildingType, Period, Result, Terrain};
+use crate::{BuildingType, LayerValues, Period, Result, Stroke, Terrain};
 
 /// A name, the first year, the style and the building types.
 pub(super) type StoredPeriod = (String, i32, StoredStyle, Vec<StoredBuildingType>);
@@ -87,5 +87,32 @@ impl Stored for Terrain {
 
     fn load((heights, water_level): StoredTerrain) -> Result<Self> {
         Ok(Self { heights: Arc::new(load(heights)?), water_level })
+    }
+}
+
+impl Stored for LayerValues {
+    type Form = StoredRaster;
+
+    fn store(&self) -> StoredRaster {
+        self.raster.store()
+    }
+
+    fn load(form: StoredRaster) -> Result<Self> {
+        load(form).map(Self::new)
+    }
+}
+
+/// The layer, the points, the radius and the value.
+pub(super) type StoredStroke = (u8, Vec<Xy>, f64, Option<f64>);
+
+impl Stored for Stroke {
+    type Form = StoredStroke;
+
+    fn store(&self) -> StoredStroke {
+        (self.layer.store(), self.points.store(), self.radius, self.value)
+    }
+
+    fn load((layer, points, radius, value): StoredStroke) -> Result<Self> {
+        Ok(Self::new(load(layer)?, load(points)?, radius, value))
     }
 }

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::unreadable;
-use crate::city::{Key, Table};
+use crate::buildings::{Roof, Zone};
+use crate::city::{Key, Layer, Table};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::parcels::{Method, Role, Style, StyleChange};
 use crate::roads::{Course, Level, Profile};
@@ -78,6 +79,9 @@ macro_rules! stored_as_position {
 stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
+stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
+stored_as_position!(Roof: Flat, Gabled, Hipped);
+stored_as_position!(Zone: LowSparse, LowDense, MidSparse, MidDense, HighSparse, HighDense);
 stored_as_position!(Role: Lot, Interior, Open);
 stored_as_position!(Method: Obb, Skeleton, Offset, Roadside);
 

@@ -9,6 +9,8 @@ export type Paint = string | ExpressionSpecification;
 export interface Scheme {
   parcel: Paint;
   building: Paint;
+  /** In 3D, where a building cannot be translucent to show its lot. */
+  solid?: Paint;
   /** Stands in for lots where the map is too small to show them. */
   block: Paint;
   legend: { label: string; colour: string }[];
@@ -32,6 +34,7 @@ const CATEGORIES = [
   "#2d3a70",
 ];
 const RAMP = ["#fdf3c9", "#d5e8b0", "#95cfb6", "#58aec1", "#3a7fb5", "#38498f"];
+const HEIGHT_STEPS = [5, 10, 18, 30, 60];
 const AREA_STEPS = [200, 400, 800, 1600, 5000];
 
 /** What the tiles on show hold: the keys of attributes, and the values of the field that is coloured by. */
@@ -126,7 +129,11 @@ export const scheme = computed((): Scheme => {
   }
   if (field === "area") {
     const { parcel, legend } = ramp(field, AREA_STEPS, " m²");
-    return { ...plain, building: "rgba(60, 50, 40, 0.25)", parcel: unlessOpen(parcel), legend };
+    return { ...plain, building: "rgba(60, 50, 40, 0.25)", solid: plain.building, parcel: unlessOpen(parcel), legend };
+  }
+  if (field === "height") {
+    const { parcel: building, legend } = ramp(field, HEIGHT_STEPS, " m");
+    return { ...plain, building, legend };
   }
   if (field === "type") {
     const legend = categories(values.slice(0, 2 * CATEGORIES.length).map(String));
@@ -138,6 +145,7 @@ export const scheme = computed((): Scheme => {
     return {
       ...plain,
       building: "rgba(60, 50, 40, 0.2)",
+      solid: plain.building,
       parcel: ["case", ["has", field], parcel, plain.parcel],
       legend: [...legend, unset],
     };

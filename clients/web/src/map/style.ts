@@ -82,7 +82,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
           ...from("building", "buildings-3d"),
           type: "fill-extrusion",
           paint: {
-            "fill-extrusion-color": scheme.building,
+            "fill-extrusion-color": scheme.solid ?? scheme.building,
             "fill-extrusion-height": unlessReplaced(["get", "height"]),
           },
         },

@@ -8,12 +8,13 @@ import { question, run } from "../notices";
 import { type Tool, area, city, isLive, selected, tool } from "../state";
 import { removeArea, selectArea } from "./area";
 import { course, draw, dropLastPoint, finishRoad } from "./draw";
+import { paint } from "./paint";
 import { removeSelected, select } from "./select";
 import { split } from "./split";
 import { type Behaviour, type Drag, type Pointer, sketch } from "./tool";
 
-const BEHAVIOURS: Record<Tool, Behaviour> = { select, draw, area: selectArea, split };
-const TOOL_KEYS: Record<string, Tool | undefined> = { v: "select", r: "draw", a: "area" };
+const BEHAVIOURS: Record<Tool, Behaviour> = { select, draw, area: selectArea, split, paint };
+const TOOL_KEYS: Record<string, Tool | undefined> = { v: "select", r: "draw", a: "area", b: "paint" };
 const REACH_PIXELS = 10;
 /** A press that moves less is a click. */
 const DRAG_PIXELS = 3;
@@ -40,6 +41,8 @@ export function attachTools(map: MapLibre): void {
       map.getCanvas().style.cursor = behaviour().hover(of(event));
     } else if (held.hasMoved || event.point.dist(held.from) >= DRAG_PIXELS) {
       if (!held.hasMoved) clearPreview();
+      // The cards over the map would otherwise take the mouse from it.
+      document.body.classList.add("dragging");
       [held.hasMoved, held.last] = [true, of(event)];
       held.drag.move(held.last);
     }
@@ -50,6 +53,7 @@ export function attachTools(map: MapLibre): void {
       sketch.value = [];
     }
     held = undefined;
+    document.body.classList.remove("dragging");
   };
   map.on("mousedown", (event) => event.originalEvent.button === 0 && !event.originalEvent.ctrlKey && press(event));
   map.on("touchstart", (event) => event.points.length === 1 && press(event));
@@ -80,7 +84,7 @@ export function attachTools(map: MapLibre): void {
   });
   effect(() => {
     const used = BEHAVIOURS[tool.value];
-    if (city.value && (tool.value === "draw" || tool.value === "area")) selected.value = [];
+    if (city.value && ["draw", "area", "paint"].includes(tool.value)) selected.value = [];
     return () => untracked(() => abandon(used));
   });
 }
@@ -95,10 +99,12 @@ function abandon(used: Behaviour): boolean {
 
 function onKey(event: KeyboardEvent): void {
   const { target, key } = event;
-  const isTyping =
-    target instanceof Element && target.matches("textarea, select, input:not([type=range], [type=checkbox])");
-  if (isTyping || question.value) return;
-  const action = event.ctrlKey || event.metaKey ? shortcut(key.toLowerCase(), event.shiftKey) : plainKey(event);
+  const isShortcut = event.ctrlKey || event.metaKey;
+  // A list has no undo of its own, and nor has a field whose text is committed.
+  const fields = "textarea, input:not([type=range], [type=checkbox])";
+  const keepsKey = isShortcut ? `:is(${fields}):not([data-settled=true])` : `select, ${fields}`;
+  if ((target instanceof Element && target.matches(keepsKey)) || question.value) return;
+  const action = isShortcut ? shortcut(key.toLowerCase(), event.shiftKey) : plainKey(event);
   if (!action) return;
   event.preventDefault();
   action();

@@ -3,6 +3,7 @@ import type { JSX } from "preact";
 import { useRef } from "preact/hooks";
 import type { Entity } from "#proto/city";
 import { commit } from "../editing";
+import { tell } from "../notices";
 import { isLive, latest } from "../state";
 import { IconButton, Input, Section } from "./controls";
 
@@ -33,6 +34,8 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
   const add = (event: JSX.TargetedSubmitEvent<HTMLFormElement>): void => {
     event.preventDefault();
     const [key = "", value = ""] = [...event.currentTarget.querySelectorAll("input")].map((input) => input.value);
+    if (Object.hasOwn(entity.attributes ?? {}, key.trim()))
+      return tell(`“${key.trim()}” is already set. Change it above.`, true);
     set(key.trim(), parse(value));
     event.currentTarget.reset();
     event.currentTarget.querySelector("input")?.focus();

@@ -1,6 +1,7 @@
 // Shows and changes what is selected, or else the city.
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
+import { useEffect } from "preact/hooks";
 import { type Entity, Level, type Node, type Road } from "#proto/city";
 import { type Op, clearPreview, commit, showPreview } from "../editing";
 import { count, run } from "../notices";
@@ -10,6 +11,7 @@ import { type Motion, STILL, motionOp, removeArea } from "../tools/area";
 import { course, finishRoad } from "../tools/draw";
 import { removeSelected } from "../tools/select";
 import { Attributes } from "./Attributes";
+import { BrushPanel, UrbanForm } from "./BuildingsPanel";
 import { Check, Choice, Facts, Field, Input, NumberField, Section, Slider, metres, words } from "./controls";
 import { ParcelPanel, ParcelsPanel, built } from "./ParcelPanel";
 import { StyleEditor } from "./StyleEditor";
@@ -19,6 +21,7 @@ const WIDTHS: [number, number, number] = [2, 40, 0.5];
 export function Inspector(): JSX.Element {
   const [first] = selected.value;
   if (tool.value === "draw") return <DrawingPanel />;
+  if (tool.value === "paint") return <BrushPanel />;
   if (area.value.size > 0) return <AreaPanel />;
   if (selected.value.length > 1) return <ParcelsPanel />;
   switch (first?.kind.case) {
@@ -52,6 +55,7 @@ function CityPanel(): JSX.Element {
         <Facts rows={rows} />
         <p class="note">Click a parcel, road or junction to see and change it. Drag a junction, and the lots follow.</p>
       </Section>
+      <UrbanForm />
       {stats.style && (
         <details>
           <summary>The city's style</summary>
@@ -161,6 +165,7 @@ function NodePanel({ id, node: { x, y } }: { id: string; node: Node }): JSX.Elem
 
 function AreaPanel(): JSX.Element {
   const motion = useSignal(STILL);
+  useEffect(() => clearPreview, []);
   const { shift, degrees, scale } = motion.value;
   const set = (change: Partial<Motion>): void => {
     motion.value = { ...motion.value, ...change };

@@ -24,6 +24,7 @@ export function Legend(): JSX.Element {
     ["area", "Area"],
     ...(periods.value.length > 0 || colouring.value === "period" ? [["period", "Period"] as [string, string]] : []),
     ["type", "Building type"],
+    ["height", "Building height"],
     ...[...new Set([...attributeKeys.value, ...chosenKey])].map((key): [string, string] => [
       ATTRIBUTE + key,
       `“${key}”`,

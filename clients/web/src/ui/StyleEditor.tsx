@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { Method, MethodSchema, PresetSchema, type Style } from "#proto/city";
+import { Density, DensitySchema, Method, MethodSchema, PresetSchema, type Style } from "#proto/city";
 import { type Op, commit, showPreview } from "../editing";
 import { head, isLive } from "../state";
 import { Choice, Slider, words } from "./controls";
@@ -30,6 +30,7 @@ const CONTROLS: Control[] = [
   { field: "maxFloors", label: "Most floors", range: [1, 30, 1] },
   { field: "trees", label: "Trees on a hectare", range: [0, 200, 5] },
 ];
+const ZONED_CONTROL: Control = { field: "setbackScale", label: "Setback scale", range: [0, 3, 0.05] };
 const CITY_CONTROL: Control = {
   field: "roadsideDepth",
   label: "Roadside depth, or 0 for none",
@@ -57,11 +58,12 @@ function changeOf(style: Style, field: keyof Change, value: number): Change {
 /** With no blocks, it sets the style of the city. */
 export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] }): JSX.Element {
   const restyle = (change: Change): Op[] => [{ case: "setStyle", value: { blocks, style: change } }];
-  const options = (schema: typeof MethodSchema | typeof PresetSchema): [string, string][] =>
+  const options = (schema: typeof MethodSchema | typeof PresetSchema | typeof DensitySchema): [string, string][] =>
     schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
   const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MOST_PREVIEWED_PARCELS;
   const controls = [
     ...CONTROLS.filter(({ only }) => only === undefined || only === style.method),
+    ...(style.density === Density.UNZONED ? [] : [ZONED_CONTROL]),
     ...(blocks.length > 0 ? [] : [CITY_CONTROL]),
   ];
   return (
@@ -80,6 +82,12 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
           onChange={(preset) => commit(restyle({ preset: Number(preset) }))}
         />
       </div>
+      <Choice
+        label="Density"
+        value={String(style.density)}
+        options={options(DensitySchema)}
+        onChange={(density) => commit(restyle({ density: Number(density) }))}
+      />
       {controls.map(({ field, label, range, unit }) => (
         <Slider
           key={field}

@@ -4,7 +4,7 @@ import { preview, step } from "../editing";
 import { LEAST_EDITING_ZOOM } from "../map/network";
 import { frameCity } from "../map/view";
 import { travel } from "../session";
-import { type Tool, area, head, is3d, isLive, revision, tool } from "../state";
+import { type Tool, area, city, head, is3d, isLive, revision, tool } from "../state";
 import { course } from "../tools/draw";
 import { IconButton } from "./controls";
 
@@ -12,6 +12,7 @@ const TOOLS = [
   ["select", "Select", "V"],
   ["draw", "Draw a road", "R"],
   ["area", "Select an area", "A"],
+  ["paint", "Paint buildings", "B"],
 ] as const;
 
 export function Toolbar(): JSX.Element {
@@ -50,10 +51,14 @@ function advice(current: Tool): string {
       return area.value.size > 0
         ? "Drag the box to move it, or a handle to turn or scale it. Hold Alt to copy."
         : "Drag a box around some junctions.";
+    case "paint":
+      return "Click or drag over lots, and they are built on again.";
     case "split":
       return "Click on each side of the parcel to cut it along that line.";
     case "select":
-      if (!head.value?.roads) return "This city is empty. Press R to draw a road, or drop a file here.";
+      if (!head.value)
+        return `There is no city named ${city.value} yet. Press R to draw its first road, or drop a file here.`;
+      if (!head.value.roads) return "This city is empty. Press R to draw a road, or drop a file here.";
       return isFar ? "Zoom in to drag junctions." : "";
   }
 }

@@ -1,12 +1,14 @@
 // Small labelled controls that the panels share.
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, JSX } from "preact";
-import { useEffect } from "preact/hooks";
+import { useEffect, useRef } from "preact/hooks";
+import { clearPreview, dropped } from "../editing";
 
 const ICONS = {
   select: "M5 3l14 8-6 2-3 6z",
   draw: "M4 19l5-9 6 3 5-9M4 19h.01M20 4h.01",
   area: "M4 8V4h4M16 4h4v4M20 16v4h-4M8 20H4v-4M11 4h2M11 20h2M4 11v2M20 11v2",
+  paint: "M20 4l-9 9M11 13c-4-1-5 2-5 4l-2 3c5 1 9-1 8-6z",
   undo: "M9 14L4 9l5-5M4 9h10a6 6 0 010 12h-3",
   redo: "M15 14l5-5-5-5M20 9H10a6 6 0 000 12h3",
   fit: "M4 9V4h5M15 4h5v5M20 15v5h-5M9 20H4v-5M10 10h4v4h-4z",
@@ -74,11 +76,16 @@ export function Facts({ rows }: { rows: Record<string, string | undefined> }): J
 }
 
 /** Holds what is being typed or dragged, so that someone else's commit does not wipe it. */
-function useDraft<T>(value: T): { value: T } {
-  const draft = useSignal(value);
-  useEffect(() => void (draft.value = value), [value]);
-  return draft;
+function useDraft<T>(value: T): { draft: { value: T }; isHeld: { value: boolean } } {
+  const [draft, isHeld] = [useSignal(value), useSignal(false)];
+  useEffect(() => {
+    if (!isHeld.value) draft.value = value;
+  }, [value, dropped.value]);
+  return { draft, isHeld };
 }
+
+/** Presses of the arrow keys that come closer than this make one change. */
+const KEY_PAUSE_MS = 400;
 
 interface SliderProps {
   label: string;
@@ -97,7 +104,21 @@ export function Slider({
   onInput,
   onChange,
 }: SliderProps): JSX.Element {
-  const draft = useDraft(value);
+  const { draft, isHeld } = useDraft(value);
+  const gesture = useRef({ isByKey: false, isCancelled: false, timer: 0 });
+  const finish = (): void => {
+    if (isHeld.value) onChange(draft.value);
+    isHeld.value = false;
+  };
+  const onKeyDown = (event: KeyboardEvent): void => {
+    if (event.key === "Escape" && isHeld.value) {
+      event.stopPropagation();
+      [gesture.current.isCancelled, isHeld.value, draft.value] = [!gesture.current.isByKey, false, value];
+      clearPreview();
+    } else if (event.key !== "Escape") {
+      gesture.current.isByKey = true;
+    }
+  };
   return (
     <label class="slider">
       <span>{label}</span>
@@ -109,10 +130,19 @@ export function Slider({
         step={step}
         value={draft.value}
         onInput={({ currentTarget }) => {
-          draft.value = currentTarget.valueAsNumber;
+          if (gesture.current.isCancelled) return void (currentTarget.valueAsNumber = value);
+          [draft.value, isHeld.value] = [currentTarget.valueAsNumber, true];
           onInput?.(draft.value);
         }}
-        onChange={({ currentTarget }) => onChange(currentTarget.valueAsNumber)}
+        onKeyDown={onKeyDown}
+        onPointerDown={() => (gesture.current.isByKey = false)}
+        onPointerUp={() => (gesture.current.isCancelled = false)}
+        onBlur={finish}
+        onChange={() => {
+          clearTimeout(gesture.current.timer);
+          if (gesture.current.isByKey) gesture.current.timer = setTimeout(finish, KEY_PAUSE_MS);
+          else finish();
+        }}
       />
     </label>
   );
@@ -126,13 +156,18 @@ export function Input({
   onChange,
   ...rest
 }: InputProps & { value: string; onChange: (text: string) => void }): JSX.Element {
-  const draft = useDraft(value);
+  const { draft, isHeld } = useDraft(value);
   return (
     <input
       {...rest}
       value={draft.value}
-      onInput={({ currentTarget }) => (draft.value = currentTarget.value)}
-      onChange={({ currentTarget }) => onChange(currentTarget.value)}
+      data-settled={!isHeld.value}
+      onInput={({ currentTarget }) => ([draft.value, isHeld.value] = [currentTarget.value, true])}
+      onBlur={() => (isHeld.value = false)}
+      onChange={({ currentTarget }) => {
+        isHeld.value = false;
+        onChange(currentTarget.value);
+      }}
     />
   );
 }

@@ -1,0 +1,258 @@
+//! Rasters and brush strokes that say what stands on each lot.
+
+use std::sync::Arc;
+
+use super::asset::id_of;
+use super::transaction::Transaction;
+use super::{Asset, City, Record, Table, Terrain};
+use crate::buildings::{FLOOR_HEIGHT_M, Reading};
+use crate::error::require;
+use crate::fingerprint::{feed_discriminant, feed_fields};
+use crate::geometry::{Bounds, BoundsTree, MM_PER_M, Point, Polygon, Raster, Segment, Vector, line_segments};
+use crate::parcels::{Density, Style};
+use crate::{Error, Id, Result};
+
+/// From this many people on a hectare, buildings share walls.
+const DENSE_PEOPLE: f64 = 60.0;
+/// A lot with a smaller share built on stays empty.
+const LEAST_BUILT: f64 = 0.06;
+const MOST_FLOORS: f64 = 200.0;
+const MOST_STROKE_POINTS: usize = 10_000;
+
+/// What a layer's values are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Layer {
+    /// The height of the bare ground, in metres.
+    Terrain,
+    /// The height of the ground with its buildings, in metres.
+    Elevation,
+    /// The height of buildings above the ground, in metres. It overrides the elevation.
+    Height,
+    /// People on a hectare.
+    Population,
+    /// The share of the land that is built on, from 0 to 1.
+    Built,
+}
+
+feed_discriminant!(Layer);
+
+impl Layer {
+    /// Every layer.
+    pub const ALL: &[Self] = &[Self::Terrain, Self::Elevation, Self::Height, Self::Population, Self::Built];
+
+    /// The word for it in files and on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Terrain => "terrain",
+            Self::Elevation => "elevation",
+            Self::Height => "height",
+            Self::Population => "population",
+            Self::Built => "built",
+        }
+    }
+}
+
+/// A layer's values, in a city's frame. Clones share them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LayerValues {
+    pub(crate) raster: Arc<Raster>,
+    lowest: f32,
+}
+
+feed_fields!(LayerValues: raster);
+
+impl LayerValues {
+    pub(crate) fn new(raster: Raster) -> Self {
+        Self { lowest: raster.values.iter().copied().fold(f32::MAX, f32::min), raster: Arc::new(raster) }
+    }
+}
+
+/// A stroke of a round brush.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Stroke {
+    /// Height, population or built.
+    pub layer: Layer,
+    /// At least one.
+    pub points: Vec<Point>,
+    /// In metres.
+    pub radius: f64,
+    /// `None` rubs out earlier strokes.
+    pub value: Option<f64>,
+}
+
+feed_fields!(Stroke: layer, points, radius, value);
+
+impl Stroke {
+    /// A dab at one point, or a line through several.
+    pub fn new(layer: Layer, points: Vec<Point>, radius: f64, value: Option<f64>) -> Self {
+        Self { layer, points, radius, value }
+    }
+
+    fn bounds(&self) -> Bounds {
+        Bounds::around(self.points.iter().copied()).grown((self.radius * MM_PER_M) as i32 + 1)
+    }
+
+    fn covers(&self, point: Point) -> bool {
+        let dab = self.points.first().map(|&first| Segment::new(first, first));
+        line_segments(&self.points).chain(dab).any(|segment| segment.distance_to(point) <= self.radius * MM_PER_M)
+    }
+
+    fn check(&self) -> Result<()> {
+        let (name, count) = (self.layer.name(), self.points.len());
+        let most = match self.layer {
+            Layer::Height => MOST_FLOORS * FLOOR_HEIGHT_M,
+            Layer::Population => 1e5,
+            Layer::Built => 1.0,
+            Layer::Terrain | Layer::Elevation => {
+                return Err(Error::Invalid(format!(
+                    "the {name} cannot be painted. Paint the height, population or built layer"
+                )));
+            }
+        };
+        require!(
+            (1..=MOST_STROKE_POINTS).contains(&count),
+            "a stroke has {count} points. Give 1 to {MOST_STROKE_POINTS}"
+        );
+        require!(
+            (0.5..=50_000.0).contains(&self.radius),
+            "a radius of {} m is out of range. Use 0.5 to 50000 m",
+            self.radius
+        );
+        require!(
+            self.value.is_none_or(|value| (0.0..=most).contains(&value)),
+            "that {name} is out of range. Use 0 to {most}"
+        );
+        Ok(())
+    }
+}
+
+/// A city's layers, ready to be read.
+pub(crate) struct Layers {
+    terrain: Option<Terrain>,
+    /// By layer, but for the terrain.
+    values: Vec<Option<LayerValues>>,
+    /// In the order of painting.
+    strokes: Vec<Arc<Stroke>>,
+    tree: BoundsTree,
+}
+
+impl Layers {
+    pub fn with(mut self, layer: Layer, values: LayerValues) -> Self {
+        self.values[layer as usize] = Some(values);
+        self
+    }
+
+    pub fn read(&self, lot: &Polygon, style: &Style) -> Reading {
+        if self.strokes.is_empty() && self.values.iter().all(Option::is_none) {
+            return Reading::default();
+        }
+        let middle = lot.interior_point();
+        let above_ground = || {
+            let elevation = self.values[Layer::Elevation as usize].as_ref()?;
+            let ground =
+                self.terrain.as_ref().map_or(Some(elevation.lowest.into()), |terrain| terrain.height_m(middle))?;
+            Some(elevation.raster.at(middle.vector())? - ground)
+        };
+        let (painted_height, painted_people) =
+            (self.painted(Layer::Height, middle), self.painted(Layer::Population, middle));
+        let height = painted_height.or_else(|| self.imported(Layer::Height, middle)).or_else(above_ground);
+        let people = painted_people.or_else(|| self.imported(Layer::Population, middle));
+        // What was inferred holds for the blocks that it gave a style, and not for new ones beside them.
+        let is_inferred = style.density != Density::Unzoned && painted_height.or(painted_people).is_none();
+        let built =
+            self.painted(Layer::Built, middle).or_else(|| is_inferred.then(|| self.share_built(lot, middle)).flatten());
+        Reading {
+            floors: height.map(|metres| (metres / FLOOR_HEIGHT_M).round().clamp(1.0, MOST_FLOORS) as u8),
+            is_dense: people.map(|people| people >= DENSE_PEOPLE),
+            is_vacant: built.is_some_and(|share| share < LEAST_BUILT),
+        }
+    }
+
+    /// The lowest ground under a footprint, to a centimetre.
+    pub fn base_mm(&self, footprint: &Polygon) -> i32 {
+        let heights =
+            self.terrain.iter().flat_map(|terrain| footprint.points().filter_map(|corner| terrain.height_m(corner)));
+        heights.reduce(f64::min).map_or(0, |metres| ((metres * 100.0).round() as i32).saturating_mul(10))
+    }
+
+    fn share_built(&self, lot: &Polygon, middle: Point) -> Option<f64> {
+        let (raster, step) = (&self.values[Layer::Built as usize].as_ref()?.raster, lot.area().sqrt() / 4.0);
+        let offsets = [(0.0, 0.0), (step, step), (step, -step), (-step, step), (-step, -step)];
+        let shares: Option<f64> = offsets.iter().map(|&(x, y)| raster.at(middle.vector() + Vector::new(x, y))).sum();
+        Some(shares? / offsets.len() as f64)
+    }
+
+    fn imported(&self, layer: Layer, at: Point) -> Option<f64> {
+        self.values[layer as usize].as_ref()?.raster.at(at.vector())
+    }
+
+    fn painted(&self, layer: Layer, at: Point) -> Option<f64> {
+        let mut near = self.tree.intersecting(Bounds::around([at])).into_iter().rev().map(|index| &self.strokes[index]);
+        near.find(|stroke| stroke.layer == layer && stroke.covers(at))?.value
+    }
+}
+
+impl Asset {
+    /// Where it bears on lots.
+    pub(super) fn reach(&self) -> Bounds {
+        match self {
+            Self::Terrain(terrain) => terrain.heights.bounds(),
+            Self::Layer(values) => values.raster.bounds(),
+            Self::Stroke(_, stroke) => stroke.bounds(),
+            Self::Text(_) => Bounds::EMPTY,
+        }
+    }
+}
+
+impl City {
+    pub(crate) fn layers(&self) -> Layers {
+        let values = |layer: &Layer| match self.assets.get(&id_of(layer.name()))? {
+            Asset::Layer(values) => Some(values.clone()),
+            _ => None,
+        };
+        let mut strokes: Vec<_> = self.strokes().collect();
+        strokes.sort_by_key(|&(id, order, _)| (order, id));
+        let strokes: Vec<Arc<Stroke>> = strokes.into_iter().map(|entry| entry.2.clone()).collect();
+        let tree = BoundsTree::new(strokes.iter().map(|stroke| stroke.bounds()));
+        Layers { terrain: self.terrain().cloned(), values: Layer::ALL.iter().map(values).collect(), strokes, tree }
+    }
+
+    /// Whether a layer has been imported or painted.
+    pub fn has_layer(&self, layer: Layer) -> bool {
+        self.assets.contains_key(&id_of(layer.name())) || self.strokes().any(|entry| entry.2.layer == layer)
+    }
+
+    fn strokes(&self) -> impl Iterator<Item = (Id, u64, &Arc<Stroke>)> {
+        self.assets.iter().filter_map(|(&id, asset)| {
+            if let Asset::Stroke(order, stroke) = asset { Some((id, *order, stroke)) } else { None }
+        })
+    }
+}
+
+impl Transaction<'_> {
+    /// Without values, the layer goes, and its strokes with it.
+    pub fn set_layer(&mut self, layer: Layer, values: Option<&LayerValues>) {
+        let asset = values.map(|values| match layer {
+            Layer::Terrain => {
+                let water_level = self.city.terrain().and_then(|terrain| terrain.water_level);
+                Asset::Terrain(Terrain { heights: values.raster.clone(), water_level })
+            }
+            _ => Asset::Layer(values.clone()),
+        });
+        let strokes = self.city.strokes().filter(|entry| values.is_none() && entry.2.layer == layer);
+        for id in strokes.map(|entry| entry.0).collect::<Vec<_>>() {
+            self.put(Table::Assets.key(id), None);
+        }
+        self.put(Table::Assets.key(id_of(layer.name())), asset.map(Record::Asset));
+    }
+
+    /// Each stroke is a record of its own, so that people can undo theirs in any order.
+    pub fn paint(&mut self, stroke: &Stroke) -> Result<()> {
+        stroke.check()?;
+        let (id, order) = (self.ids.next(), self.city.strokes().map(|entry| entry.1 + 1).max().unwrap_or(0));
+        self.put(Table::Assets.key(id), Some(Record::Asset(Asset::Stroke(order, Arc::new(stroke.clone())))));
+        Ok(())
+    }
+}

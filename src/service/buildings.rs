@@ -1,0 +1,133 @@
+//! Layers, inference and morphology.
+
+use platbook_proto::v1::{self, infer_response::Part};
+
+use super::input::{self, Frame};
+use super::streaming::{File, Outlet};
+use super::{output, reads, style, upload, writes};
+use crate::formats::toml_in::suggestion;
+use crate::{
+    Action, Census, City, Database, Error, Estimator, Evidence, InferOptions, Inference, Layer, LayerImport,
+    LayerOptions, Morphology, Result,
+};
+
+pub(super) fn layer(number: i32) -> Result<Layer> {
+    let layer = style::variant(Layer::ALL, Some(number), "layer")?;
+    layer.ok_or_else(|| Error::Invalid("it names no layer. Use terrain, elevation, height, population or built".into()))
+}
+
+pub(super) fn import_layer(database: &Database, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
+    let source = upload::whole(Some(v1::Source { crs: request.crs, ..Default::default() }), request.files)?;
+    let options = LayerOptions { scale: request.scale, is_per_km2: request.per_km2 };
+    let LayerImport { ops, range: [least, most] } =
+        LayerImport::read(&source, layer(request.layer)?, &writes::head(database, &request.city)?, &options)?;
+    let commit = database
+        .submit(&request.city, &input::request(&request.options.unwrap_or_default(), Action::Edit(ops)))?
+        .commit;
+    Ok(v1::ImportLayerResponse { revision: commit.revision.0, commit: Some(output::commit(&commit)), least, most })
+}
+
+pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Outlet<v1::InferResponse>) -> Result<()> {
+    let response = |part| v1::InferResponse { part: Some(part) };
+    let progress =
+        |stage: &str, done, total| outlet.report(stage, done, total, |progress| response(Part::Progress(progress)));
+    let v1::InferRequest { count, mean_footprint, sample, level, noise, holdout, seed, .. } = request;
+    let options = InferOptions { count, mean_footprint, sample, level, noise, holdout, seed };
+    let estimator =
+        if request.weights.is_empty() { Estimator::bundled()? } else { Estimator::from_bytes(&request.weights)? };
+    let city = database.city(&request.city)?.head();
+
+    progress("reading", 0, 0);
+    let evidence = Evidence::read(&upload::whole(request.source, request.files)?, &city)?;
+    let mut inference = Inference::with_progress(&city, &evidence, &estimator, &options, &progress)?;
+    // This fails if the call was cancelled in the meantime, so that nothing is committed.
+    outlet.send(response(Part::Progress(v1::Progress { stage: "committing".into(), done: 0, total: 0 })))?;
+    let mut edit =
+        input::request(&request.options.unwrap_or_default(), Action::Edit(std::mem::take(&mut inference.ops)));
+    edit.base.get_or_insert(city.revision());
+    let receipt = database.submit_with(&request.city, &edit, &progress)?;
+
+    let after = receipt.difference.after();
+    if request.report {
+        let file = File { send: &|chunk| outlet.send(response(Part::Chunk(chunk))), revision: after.revision() };
+        file.write(inference.to_html(after)?.as_bytes(), 1, 1)?;
+    }
+    let (assessment, calibration) = (inference.assess(after), inference.calibration);
+    let census = |census: Census| v1::Census {
+        count: census.count,
+        mean_footprint: census.mean_area(),
+        error: assessment.error_of(census),
+    };
+    outlet.send(response(Part::Summary(v1::InferSummary {
+        revision: after.revision().0,
+        commit: Some(output::commit(&receipt.commit)),
+        real: assessment.real.map(|real| v1::Census { error: None, ..census(real) }),
+        generated: Some(census(assessment.generated)),
+        uncalibrated: Some(census(assessment.uncalibrated)),
+        components: Some(census(assessment.components)),
+        outside: assessment.outside,
+        tile_error: assessment.tile_error,
+        holdout_error: assessment.holdout_error,
+        ks_area: assessment.distances().map(|distances| distances[0]),
+        ks_count: assessment.distances().map(|distances| distances[1]),
+        subdivision: calibration.map(|found| found.subdivision.name().to_owned()).unwrap_or_default(),
+        bounds: calibration.into_iter().flat_map(|found| found.bounds).collect(),
+        setback_scale: calibration.map_or(1.0, |found| found.setback_scale),
+    })))
+}
+
+fn measure(database: &Database, request: v1::MorphologyRequest) -> Result<(City, Vec<Morphology>)> {
+    let city = database.city(&request.city)?.at(&input::moment(request.at))?;
+    let area = Frame::of(&city).area(request.r#box)?;
+    let cells = request
+        .grid
+        .map_or_else(|| Ok(vec![Morphology::of(&city, area)]), |cell| Morphology::on_grid(&city, area, cell))?;
+    Ok((city, cells))
+}
+
+pub(super) fn morphology(
+    database: &Database,
+    request: v1::MorphologyRequest,
+    outlet: &Outlet<v1::MorphologyResponse>,
+) -> Result<()> {
+    let (city, cells) = measure(database, request)?;
+    let wire = |cell: Morphology| {
+        Ok(v1::Morphology {
+            r#box: output::bounds(cell.bounds),
+            plan_area: cell.plan_area_m2,
+            buildings: cell.buildings,
+            mean_height: cell.mean_height_m,
+            surface_to_plan: cell.surface_to_plan,
+            coverage: cell.coverage,
+            floor_area_ratio: cell.floor_area_ratio,
+            sky_view: cell.sky_view,
+        })
+    };
+    outlet.send_in_chunks(cells.into_iter().map(wire), |cells| v1::MorphologyResponse {
+        revision: city.revision().0,
+        cells,
+    })
+}
+
+pub(super) fn export_morphology(
+    database: &Database,
+    request: v1::ExportMorphologyRequest,
+    outlet: &Outlet<v1::FileChunk>,
+) -> Result<()> {
+    let name = &request.measure;
+    let shown = Morphology::MEASURES.iter().position(|measure| name.is_empty() || measure == name);
+    let shown = shown.ok_or_else(|| {
+        Error::Invalid(format!("there is no measure {name:?}. {}", suggestion(name, &Morphology::MEASURES)))
+    })?;
+    let (city, cells) = measure(database, request.morphology.unwrap_or_default())?;
+    let file = File { send: &|chunk| outlet.send(chunk), revision: city.revision() };
+    if request.format != i32::from(v1::Format::Geojson) {
+        return file.write(
+            &Morphology::draw(&city, &cells, shown, input::view(request.format, None, request.size)?)?,
+            1,
+            1,
+        );
+    }
+    let projection = reads::file_projection(&file, &request.crs, &city)?;
+    Morphology::write_geojson(&city, &cells, &projection, &mut |data, done, total| file.write(&data, done, total))
+}
