@@ -47,9 +47,7 @@ pub(crate) fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u
     let mut encoder = Encoder::new(Vec::new(), width, height, colours.table.as_flattened()).map_err(failure)?;
     encoder.set_repeat(Repeat::Infinite).map_err(failure)?;
     for credit in last.credits() {
-        encoder
-            .write_raw_extension(gif::Extension::Comment.into(), &[credit.as_bytes()])
-            .map_err(|error| failure(error.into()))?;
+        encoder.write_raw_extension(gif::Extension::Comment.into(), &[credit.as_bytes()]).map_err(failure)?;
     }
     let count = frames.revisions.len().min(MOST_FRAMES);
     let mut shown = vec![UNCHANGED; usize::from(width) * usize::from(height)];
@@ -76,7 +74,7 @@ pub(crate) fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u
         encoder.write_frame(&frame).map_err(failure)?;
         sink(std::mem::take(encoder.get_mut()), number as u64, count as u64)?;
     }
-    sink(encoder.into_inner().map_err(|error| failure(error.into()))?, count as u64, count as u64)
+    sink(encoder.into_inner().map_err(failure)?, count as u64, count as u64)
 }
 
 /// One table for all frames, so that what stays the same keeps its colour.
