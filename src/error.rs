@@ -78,6 +78,16 @@ macro_rules! require {
 }
 pub(crate) use require;
 
+/// Suggests the likeliest of the choices, or else lists them.
+pub(crate) fn suggestion(given: &str, choices: &[&str]) -> String {
+    let given: String = given.to_lowercase().chars().take(64).collect();
+    let likeness = choices.iter().map(|choice| (strsim::normalized_damerau_levenshtein(&given, choice), choice));
+    match likeness.filter(|entry| entry.0 >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((_, choice)) => format!("Did you mean {choice}?"),
+        None => format!("Use one of {}", choices.join(", ")),
+    }
+}
+
 /// One thing that a later commit changed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -100,7 +110,7 @@ impl fmt::Display for Conflict {
         }
         match self.entity {
             Some((kind, id)) => write!(f, "{kind} {id}")?,
-            None => f.write_str("the city's style")?,
+            None => f.write_str("the city's style, layers or park rules")?,
         }
         write!(f, " in revision {}", self.revision)
     }

@@ -138,10 +138,13 @@ pub enum Kind {
     Building,
     /// A small thing on a parcel, such as a tree.
     Object,
+    /// A part of a park.
+    ParkRegion,
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 6] = [Self::Node, Self::Road, Self::Block, Self::Parcel, Self::Building, Self::Object];
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Node, Self::Road, Self::Block, Self::Parcel, Self::Building, Self::Object, Self::ParkRegion];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -151,6 +154,7 @@ impl Kind {
             Self::Parcel => "parcel",
             Self::Building => "building",
             Self::Object => "object",
+            Self::ParkRegion => "park_region",
         }
     }
 }

@@ -32,6 +32,7 @@ mod history;
 mod id;
 mod inference;
 mod parcels;
+mod parks;
 mod random;
 mod roads;
 mod service;
@@ -40,8 +41,8 @@ pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};
 pub use city::{
     Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion, NewRoad,
-    Object, Op, Origin, Parcel, ParcelChange, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget,
-    Survey, Tally, Terrain,
+    Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke,
+    StyleTarget, Survey, Tally, Terrain,
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
@@ -54,5 +55,6 @@ pub use inference::{
     Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,
 };
 pub use parcels::{Density, Method, Patio, Preset, Priority, Role, Style, StyleChange};
+pub use parks::{Park, ParkRules};
 pub use roads::{Course, Level, Profile, Road};
 pub use service::serve;

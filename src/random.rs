@@ -30,3 +30,8 @@ impl Stream {
         self.between(0.0, 1.0) < probability
     }
 }
+
+/// A seed from two others.
+pub(crate) fn mixed(seed: u64, key: u64) -> u64 {
+    xxhash_rust::xxh3::xxh3_64_with_seed(&key.to_le_bytes(), seed)
+}

@@ -5,6 +5,7 @@ mod growth;
 mod identity;
 mod import;
 mod inference;
+mod parks;
 mod skeleton;
 mod tiles;
 
@@ -27,6 +28,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("cadastre", Benchmark::OnRealData(cadastre::run)),
     ("tiles", Benchmark::OnRealData(tiles::run)),
     ("inference", Benchmark::OnRealData(inference::run)),
+    ("parks", Benchmark::OnRealData(parks::run)),
     ("growth", Benchmark::Alone(growth::run)),
 ];
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Draws the pictures of styles and timelines in this folder again. Takes the path of the platbook command.
+# Draws the pictures of styles, timelines and parks in this folder again. Takes the path of the platbook command.
 set -euo pipefail
 platbook=$(realpath "$1")
 cd "$(dirname "$0")"
@@ -45,3 +45,13 @@ done
 "$platbook" --db "$db" render village village.png --size 700
 "$platbook" --db "$db" render valley valley.png --size 900
 "$platbook" --db "$db" render market-town growth.gif
+
+for name in formal landscape square woodland; do
+  "$platbook" park "$name" "park-$name.png" --square 130 --seed 1 --size 400
+done
+# Each example in the grammar's reference is followed by its picture.
+awk -v folder="$db" '/^```park/ { text = ""; next } /^```/ { done = text; next } { text = text $0 "\n" }
+  /^!\[\]\(images\/rule-/ { gsub(/.*\/|\.png\)/, ""); printf "%s", done > (folder "/" $0 ".park") }' ../park-grammar.md
+for rules in "$db"/*.park; do
+  "$platbook" park "$rules" "$(basename "$rules" .park).png" --square 80 --size 260
+done

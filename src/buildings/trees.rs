@@ -20,6 +20,10 @@ pub(crate) struct Tree {
 feed_fields!(Tree: position, radius_mm);
 
 impl Tree {
+    pub fn height_mm(&self) -> u32 {
+        self.radius_mm / 10 * 27
+    }
+
     /// Whether its crown is clear of the buildings, and mostly over its own land.
     pub fn fits(&self, land: &Polygon, buildings: &[Design]) -> bool {
         let is_clear = |shape: &Polygon, share: f64| {

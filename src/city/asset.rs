@@ -19,6 +19,8 @@ pub(crate) enum Asset {
     Layer(LayerValues),
     /// With its place in the order of painting.
     Stroke(u64, Arc<Stroke>),
+    /// A name and a text.
+    ParkRules(Arc<str>, Arc<str>),
 }
 
 impl Feed for Asset {
@@ -26,6 +28,7 @@ impl Feed for Asset {
         match self {
             Self::Terrain(terrain) => terrain.feed(bytes),
             Self::Text(text) => text.feed(bytes),
+            Self::ParkRules(name, text) => (name.clone(), text.clone()).feed(bytes),
             Self::Layer(values) => values.feed(bytes),
             Self::Stroke(order, stroke) => (*order, stroke.clone()).feed(bytes),
         }

@@ -6,7 +6,7 @@ use crate::buildings::{Design, Reading, Tree};
 use crate::fingerprint::{Fingerprint, feed_fields};
 use crate::geometry::{Bounds, Corner, MM_PER_M, Plot, Point, Polygon, ring_pairs};
 use crate::parcels::{Method, Role, Style};
-use crate::{Id, Revision};
+use crate::{Id, Park, Revision};
 
 /// Land enclosed by roads or beside one, and the parcels that partition it.
 #[derive(Clone, Debug, PartialEq)]
@@ -105,6 +105,7 @@ impl Block {
 pub struct Parcel {
     pub(crate) id: Id,
     pub(crate) polygon: Polygon,
+    /// Never `Park`: this is what the parcel would be without one.
     pub(crate) role: Role,
     pub(crate) frontage_mm: u32,
     pub(crate) is_pinned: bool,
@@ -115,6 +116,7 @@ pub struct Parcel {
     pub(crate) reading: Reading,
     pub(crate) buildings: Vec<Design>,
     pub(crate) trees: Vec<Tree>,
+    pub(crate) park: Option<Arc<Park>>,
 }
 
 impl Parcel {
@@ -130,7 +132,12 @@ impl Parcel {
 
     /// What the parcel is for.
     pub fn role(&self) -> Role {
-        self.role
+        if self.park.is_some() { Role::Park } else { self.role }
+    }
+
+    /// `None` unless it is a park.
+    pub fn park(&self) -> Option<&Park> {
+        self.park.as_deref()
     }
 
     /// The length of its boundary that lies along streets.
@@ -149,10 +156,15 @@ impl Parcel {
     }
 
     pub(crate) fn is_customised(&self) -> bool {
-        self.is_pinned || self.is_handmade
+        self.is_pinned || self.is_handmade || self.chosen_park().is_some()
+    }
+
+    /// The rules of a park that was set on the parcel itself.
+    pub(crate) fn chosen_park(&self) -> Option<&Arc<str>> {
+        self.park().filter(|park| park.is_chosen).map(|park| &park.rules)
     }
 }
 
 feed_fields!(Block: id, outline, land, run, year, style, has_own_style, method, fell_back, parcels);
 // When a parcel was born is history, which the digest of the live state leaves out.
-feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees);
+feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees, park);

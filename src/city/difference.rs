@@ -154,7 +154,7 @@ impl Difference {
         changes.filter(|c| c.is_born || c.is_retired || c.is_reshaped || c.is_reattributed)
     }
 
-    /// The parcels with attributes, a pin or a handmade shape that were retired or reshaped.
+    /// The parcels with attributes, a pin, a park or a handmade shape that were retired or reshaped.
     pub fn customised_parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
         let was_customised = |&&(_, id, presence): &&(Kind, Id, Presence)| {
             presence != Presence::Added
@@ -172,7 +172,7 @@ impl Difference {
             id,
             is_born: old.is_none(),
             is_retired: new.is_none(),
-            is_reshaped: both.is_some_and(|(old, new)| !old.has_shape_of(new)),
+            is_reshaped: both.is_some_and(|(old, new)| !old.has_shape_of(new) || old.role() != new.role()),
             is_reattributed: both.is_some()
                 && self.before.attributes(id).keys_that_differ(self.after.attributes(id)).next().is_some(),
         }
@@ -235,7 +235,8 @@ fn presence(was: bool, is: bool) -> Presence {
 
 /// What readers see of a parcel.
 fn outward(parcel: &Parcel) -> impl PartialEq + '_ {
-    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year)
+    let park = parcel.park().map(|park| (park.rules(), park.entrances()));
+    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year, park)
 }
 
 impl Parcel {

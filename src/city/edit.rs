@@ -32,7 +32,8 @@ impl Transaction<'_> {
             };
             self.perform(op).map_err(named)?;
         }
-        self.derive()
+        self.derive()?;
+        self.lay_out_parks()
     }
 
     fn perform(&mut self, op: &Op) -> Result<()> {
@@ -99,6 +100,8 @@ impl Transaction<'_> {
                 Ok(())
             }
             Op::PaintLayer(stroke) => self.paint(stroke),
+            Op::SetPark { parcel, rules } => self.set_park(*parcel, rules.as_deref()),
+            Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
             Op::SetTimeline(text) => self.set_timeline(text),
             Op::AddCredit(credit) => {
                 if !self.city.credits().contains(credit) {

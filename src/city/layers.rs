@@ -201,7 +201,7 @@ impl Asset {
             Self::Terrain(terrain) => terrain.heights.bounds(),
             Self::Layer(values) => values.raster.bounds(),
             Self::Stroke(_, stroke) => stroke.bounds(),
-            Self::Text(_) => Bounds::EMPTY,
+            Self::Text(_) | Self::ParkRules(..) => Bounds::EMPTY,
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::{Id, Kind, Result};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's text covers its fields")]
+#[allow(clippy::large_enum_variant, reason = "an edit has few operations, and a boxed style is clumsy to write")]
 pub enum Op {
     /// Adds a road, splitting what it crosses. Its ends snap to nodes and roads within `snap`.
     AddRoad { road: NewRoad, snap: f64 },
@@ -60,6 +61,10 @@ pub enum Op {
     SetLayer { layer: Layer, values: Option<LayerValues> },
     /// Paints on a layer.
     PaintLayer(Stroke),
+    /// Makes a parcel a park by the rules of this name, or with none, what it was before.
+    SetPark { parcel: Id, rules: Option<String> },
+    /// Stores a rule file, and lays out again the parks that follow it. With no text, removes it.
+    SetParkRules { name: String, text: Option<String> },
 }
 
 impl Op {
@@ -96,6 +101,10 @@ impl Op {
             Self::SetLayer { values: None, .. } => "clearLayer",
             Self::SetLayer { .. } => "setLayer",
             Self::PaintLayer(_) => "paintLayer",
+            Self::SetPark { rules: None, .. } => "clearPark",
+            Self::SetPark { .. } => "setPark",
+            Self::SetParkRules { text: None, .. } => "removeParkRules",
+            Self::SetParkRules { .. } => "setParkRules",
             Self::BeginPeriod(_) => "beginPeriod",
             Self::SetTerrain(_) => "setTerrain",
             Self::SetTimeline(_) => "setTimeline",
@@ -111,10 +120,13 @@ impl Op {
             }
             Self::MoveNode { node, .. } => shapes(Kind::Node, &[*node]),
             Self::Transform { nodes, .. } | Self::Copy { nodes, .. } => shapes(Kind::Node, nodes),
-            Self::PinParcel { parcel, .. } | Self::SplitParcel { parcel, .. } => shapes(Kind::Parcel, &[*parcel]),
+            Self::PinParcel { parcel, .. } | Self::SplitParcel { parcel, .. } | Self::SetPark { parcel, .. } => {
+                shapes(Kind::Parcel, &[*parcel])
+            }
             Self::MergeParcels(parcels) => shapes(Kind::Parcel, parcels),
             Self::SetStyle { target: StyleTarget::Blocks(blocks), .. } => shapes(Kind::Block, blocks),
             Self::SetStyle { .. } => vec![Touch::Settings],
+            Self::SetParkRules { name, .. } => vec![Touch::ParkRules(name.clone())],
             Self::SetAttributes { kind, id, values } => {
                 let keys = values.keys().map(|key| Touch::Attribute(*kind, *id, key.clone()));
                 keys.chain([Touch::Existence(*kind, *id)]).collect()

@@ -1,8 +1,11 @@
 //! What stands on a parcel. A part's ID follows from its parcel's.
 
+use serde_json::{Map, Value};
+
 use super::{Attributes, City, Entity, Parcel};
 use crate::buildings::{Design, FLOOR_HEIGHT_M, Roof, Tree};
 use crate::geometry::{MM_PER_M, Point, Polygon};
+use crate::parks::{Fixture, Region, Tag};
 use crate::{Id, Kind};
 
 /// A building, with its lot's `height`, `floors` and `building_type` attributes applied.
@@ -75,7 +78,13 @@ impl<'c> Building<'c> {
 pub struct Object<'c> {
     id: Id,
     year: Option<i32>,
-    tree: &'c Tree,
+    thing: Thing<'c>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Thing<'c> {
+    InGarden(&'c Tree),
+    InPark(&'c Fixture),
 }
 
 impl<'c> Object<'c> {
@@ -94,30 +103,112 @@ impl<'c> Object<'c> {
         self.year
     }
 
+    /// The region that it stands in, if it is in a park.
+    pub fn region(&self) -> Option<Id> {
+        let Thing::InPark(fixture) = self.thing else { return None };
+        Some(self.parcel().part(Kind::ParkRegion, fixture.region as usize))
+    }
+
     /// Inside the parcel.
     pub fn position(&self) -> Point {
-        self.tree.position
+        match self.thing {
+            Thing::InGarden(tree) => tree.position,
+            Thing::InPark(fixture) => fixture.position,
+        }
     }
 
     /// Half its width.
     pub fn radius_m(&self) -> f64 {
-        f64::from(self.tree.radius_mm) / MM_PER_M
+        match self.thing {
+            Thing::InGarden(Tree { radius_mm, .. }) | Thing::InPark(Fixture { radius_mm, .. }) => {
+                f64::from(*radius_mm) / MM_PER_M
+            }
+        }
+    }
+
+    /// From the ground to its top.
+    pub fn height_m(&self) -> f64 {
+        let height_mm = match self.thing {
+            Thing::InGarden(tree) => tree.height_mm(),
+            Thing::InPark(fixture) => fixture.height_mm,
+        };
+        f64::from(height_mm) / MM_PER_M
+    }
+
+    /// The way that it faces, anticlockwise from east.
+    pub fn heading_degrees(&self) -> f64 {
+        if let Thing::InPark(fixture) = self.thing { fixture.heading_degrees.into() } else { 0.0 }
     }
 
     /// A type such as `tree`.
     pub fn kind(&self) -> &'c str {
-        "tree"
+        if let Thing::InPark(fixture) = self.thing { &fixture.kind } else { "tree" }
+    }
+}
+
+/// A part of a park, such as a path or a lawn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ParkRegion<'c> {
+    id: Id,
+    year: Option<i32>,
+    region: &'c Region,
+}
+
+impl<'c> ParkRegion<'c> {
+    /// Follows from its parcel's ID.
+    pub fn id(&self) -> Id {
+        self.id
+    }
+
+    /// The park that it is in.
+    pub fn parcel(&self) -> Id {
+        self.id.owner()
+    }
+
+    /// That of its parcel.
+    pub fn year(&self) -> Option<i32> {
+        self.year
+    }
+
+    /// Shares its vertices with the regions beside it.
+    pub fn polygon(&self) -> &'c Polygon {
+        &self.region.polygon
+    }
+
+    /// A type such as `path`.
+    pub fn kind(&self) -> &'c str {
+        &self.region.surface.kind
+    }
+
+    /// The last label that the rules gave it, or empty.
+    pub fn label(&self) -> &'c str {
+        &self.region.surface.label
+    }
+
+    /// How far it stands above the ground, or below.
+    pub fn elevation_m(&self) -> f64 {
+        f64::from(self.region.surface.elevation_mm) / MM_PER_M
+    }
+
+    /// What else the rules have set on it.
+    pub fn tags(&self) -> Map<String, Value> {
+        let value = |tag: &Tag| match tag {
+            Tag::Number(number) => Value::from(*number),
+            Tag::Text(text) => Value::from(&**text),
+        };
+        self.region.surface.tags.iter().map(|(name, tag)| (name.to_string(), value(tag))).collect()
     }
 }
 
 impl Parcel {
     /// The kinds of entity that are parts of a parcel.
-    pub(crate) const PARTS: [Kind; 2] = [Kind::Building, Kind::Object];
+    pub(crate) const PARTS: [Kind; 3] = [Kind::Building, Kind::Object, Kind::ParkRegion];
 
     pub(super) fn count_of(&self, kind: Kind) -> usize {
         match kind {
             Kind::Building => self.buildings.len(),
-            Kind::Object => self.trees.len(),
+            Kind::Object => self.park().map_or(self.trees.len(), |park| park.fixtures.len()),
+            Kind::ParkRegion => self.park().map_or(0, |park| park.regions.len()),
             _ => 0,
         }
     }
@@ -128,7 +219,16 @@ impl Parcel {
             Kind::Building => {
                 Some(Entity::Building(Building { id, year, design: self.buildings.get(number)?, attributes }))
             }
-            Kind::Object => Some(Entity::Object(Object { id, year, tree: self.trees.get(number)? })),
+            Kind::Object => {
+                let thing = match self.park() {
+                    Some(park) => Thing::InPark(park.fixtures.get(number)?),
+                    None => Thing::InGarden(self.trees.get(number)?),
+                };
+                Some(Entity::Object(Object { id, year, thing }))
+            }
+            Kind::ParkRegion => {
+                Some(Entity::ParkRegion(ParkRegion { id, year, region: self.park()?.regions.get(number)? }))
+            }
             _ => None,
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{Block, Building, City, Object, Parcel};
+use super::{Block, Building, City, Object, Parcel, ParkRegion};
 use crate::geometry::{Bounds, Point};
 use crate::roads::Road;
 use crate::{Id, Kind};
@@ -25,6 +25,8 @@ pub enum Entity<'c> {
     Building(Building<'c>),
     /// A tree or another small thing.
     Object(Object<'c>),
+    /// A part of a park.
+    ParkRegion(ParkRegion<'c>),
 }
 
 impl Entity<'_> {
@@ -37,6 +39,7 @@ impl Entity<'_> {
             Self::Parcel(parcel, _) => parcel.id,
             Self::Building(building) => building.id(),
             Self::Object(object) => object.id(),
+            Self::ParkRegion(region) => region.id(),
         }
     }
 
@@ -49,6 +52,7 @@ impl Entity<'_> {
             Self::Parcel(..) => Kind::Parcel,
             Self::Building(_) => Kind::Building,
             Self::Object(_) => Kind::Object,
+            Self::ParkRegion(_) => Kind::ParkRegion,
         }
     }
 
@@ -61,6 +65,7 @@ impl Entity<'_> {
             Self::Parcel(parcel, _) => parcel.year,
             Self::Building(building) => building.year(),
             Self::Object(object) => object.year(),
+            Self::ParkRegion(region) => region.year(),
         }
     }
 
@@ -73,6 +78,7 @@ impl Entity<'_> {
             Self::Parcel(parcel, _) => parcel.polygon.bounds(),
             Self::Building(building) => building.footprint().bounds(),
             Self::Object(object) => Bounds::around([object.position()]),
+            Self::ParkRegion(region) => region.polygon().bounds(),
         }
     }
 
@@ -87,6 +93,7 @@ impl Entity<'_> {
                     Self::Block(block) => block.polygon().touches_bounds(area),
                     Self::Parcel(parcel, _) => parcel.polygon.touches_bounds(area),
                     Self::Building(building) => building.footprint().touches_bounds(area),
+                    Self::ParkRegion(region) => region.polygon().touches_bounds(area),
                 })
     }
 
@@ -98,6 +105,7 @@ impl Entity<'_> {
             Self::Parcel(parcel, _) => parcel.polygon.contains(point),
             Self::Building(building) => building.footprint().contains(point),
             Self::Object(object) => object.position() == point,
+            Self::ParkRegion(region) => region.polygon().contains(point),
         }
     }
 }

@@ -49,6 +49,7 @@ impl Transaction<'_> {
         self.refuse_if_any(&clashes, commit)?;
 
         self.derive()?;
+        self.lay_out_parks()?;
         // What the commit retired comes back with the attributes that it had before the commit.
         for block in in_table(Table::Blocks).filter_map(|change| change.sides(Record::block)[0]) {
             for id in block.member_ids().filter(|&id| self.base.entity(id).is_none()) {
@@ -142,7 +143,7 @@ impl Transaction<'_> {
         self.pending.is_undo = true;
     }
 
-    /// Takes back a style, pin, split or merge in a block that has changed since.
+    /// Takes back a style, pin, park, split or merge in a block that has changed since.
     fn revert_work_on_block<'b>(&mut self, old: &'b Block, new: &'b Block, clashes: &mut Vec<Touch>) {
         let own_style = |block: &Block| block.has_own_style.then(|| block.style.clone());
         if own_style(old) != own_style(new) {
@@ -171,12 +172,22 @@ impl Transaction<'_> {
                 clashes.extend(blockers.into_iter().chain([Touch::Shape(Kind::Block, new.id)]));
             }
         }
-        for was in
-            old.parcels.iter().filter(|was| new.parcel(was.id).is_some_and(|became| became.is_pinned != was.is_pinned))
-        {
+        for (was, became) in old.parcels.iter().filter_map(|was| Some((was, new.parcel(was.id)?))) {
+            let (pins, plants) = (became.is_pinned != was.is_pinned, became.chosen_park() != was.chosen_park());
             match self.city.find_parcel(was.id) {
-                Some(_) => self.set_pin(was.id, was.is_pinned),
+                _ if !pins && !plants => {}
                 None => clashes.push(Touch::Existence(Kind::Parcel, was.id)),
+                Some((_, now)) if plants && ![was, became].map(Parcel::chosen_park).contains(&now.chosen_park()) => {
+                    clashes.push(Touch::Shape(Kind::Parcel, was.id));
+                }
+                Some(_) => {
+                    if pins {
+                        self.set_pin(was.id, was.is_pinned);
+                    }
+                    if plants {
+                        self.choose_park(was.id, was.chosen_park().cloned());
+                    }
+                }
             }
         }
     }

@@ -50,6 +50,7 @@ impl fmt::Display for Digest {
 struct Counts {
     lots: i64,
     buildings: i64,
+    parks: i64,
     objects: i64,
     fallbacks: i64,
 }
@@ -65,6 +66,7 @@ pub struct Stats {
     pub parcels: u64,
     pub lots: u64,
     pub buildings: u64,
+    pub parks: u64,
     pub objects: u64,
     /// Blocks that defeated their style, and were cut in a simpler way or not at all.
     pub fallbacks: u64,
@@ -110,6 +112,7 @@ impl City {
             parcels: self.blocks_of_parcels.len() as u64,
             lots: self.counts.lots as u64,
             buildings: self.counts.buildings as u64,
+            parks: self.counts.parks as u64,
             objects: self.counts.objects as u64,
             fallbacks: self.counts.fallbacks as u64,
         }
@@ -276,10 +279,14 @@ impl City {
             for (block, sign) in change.sides(Record::block).into_iter().zip([-1, 1]) {
                 let Some(block) = block else { continue };
                 let count = |each: fn(&Parcel) -> usize| sign * block.parcels.iter().map(each).sum::<usize>() as i64;
-                self.counts.lots += count(|parcel| (parcel.role == Role::Lot).into());
+                self.counts.lots += count(|parcel| (parcel.role() == Role::Lot).into());
                 self.counts.buildings += count(|parcel| parcel.buildings.len());
-                self.counts.objects += count(|parcel| parcel.trees.len());
-                self.counts.fallbacks += sign * i64::from(block.fell_back);
+                self.counts.parks += count(|parcel| parcel.park.is_some().into());
+                self.counts.objects += count(|parcel| parcel.count_of(Kind::Object));
+                self.counts.fallbacks += sign
+                    * i64::from(
+                        block.fell_back || block.parcels.iter().filter_map(Parcel::park).any(|park| park.fell_back),
+                    );
             }
         }
     }

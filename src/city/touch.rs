@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use super::parks::rules_key;
 use super::{Attributes, Block, Change, City, Key, Record, Table};
 use crate::{Id, Kind, Revision};
 
@@ -14,12 +15,13 @@ pub(crate) enum Touch {
     Attribute(Kind, Id, String),
     /// A block and all its parcels.
     Contents(Id),
+    ParkRules(String),
 }
 
 impl Touch {
     pub fn entity(&self) -> Option<(Kind, Id)> {
         match self {
-            Self::Settings => None,
+            Self::Settings | Self::ParkRules(_) => None,
             Self::Contents(id) => Some((Kind::Block, *id)),
             Self::Shape(kind, id) | Self::Existence(kind, id) | Self::Attribute(kind, id, _) => Some((*kind, *id)),
         }
@@ -35,6 +37,7 @@ impl Touch {
         };
         match self {
             Self::Settings => is_old(Key::SETTINGS),
+            Self::ParkRules(name) => is_old(rules_key(name)),
             Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(holder(*kind, *id)),
             Self::Contents(id) => is_old(Table::Blocks.key(*id)),
             Self::Attribute(_, id, _) => is_old(Table::Attributes.key(*id)),
@@ -61,13 +64,16 @@ impl Touch {
             Self::Existence(Kind::Parcel, id) => parcel(*id, 0).is_some() && parcel(*id, 1).is_none(),
             Self::Existence(kind, id) => record(*kind, *id).is_some_and(|change| change.after.is_none()),
             Self::Shape(Kind::Parcel, id) => match (parcel(*id, 0), parcel(*id, 1)) {
-                (Some(old), Some(new)) => !old.has_shape_of(new) || old.is_pinned != new.is_pinned,
+                (Some(old), Some(new)) => {
+                    !old.has_shape_of(new) || (old.is_pinned, old.chosen_park()) != (new.is_pinned, new.chosen_park())
+                }
                 (old, new) => old.is_some() != new.is_some(),
             },
             Self::Shape(Kind::Block, id) => record(Kind::Block, *id).is_some_and(|change| {
                 let [old, new] = change.sides(Record::block);
                 bearing(old) != bearing(new)
             }),
+            Self::ParkRules(name) => find(rules_key(name)).is_some(),
             Self::Contents(id) => record(Kind::Block, *id).is_some(),
             Self::Shape(kind, id) => record(*kind, *id).is_some(),
             Self::Attribute(_, id, key) => find(Table::Attributes.key(*id)).is_some_and(|change| {

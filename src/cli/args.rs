@@ -7,8 +7,8 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 use platbook_client::{ops, v1};
 
-use super::buildings;
 use super::values::{self, OutputFile};
+use super::{buildings, parks};
 use crate::{Crs, Method, Preset};
 
 /// A city database that derives parcels from roads and remembers every edit.
@@ -55,6 +55,8 @@ pub enum Command {
     Layer(buildings::Layer),
     /// Make the buildings match real footprints or a building mask
     Infer(buildings::Infer),
+    /// List, print or store a city's park rules
+    Rules(parks::Rules),
     /// Take back your last commit
     Undo(Step),
     /// Take back your last undo
@@ -91,6 +93,8 @@ pub enum Command {
     Timeline(State),
     /// Cut the polygons of a file into parcels, with no database
     Subdivide(Subdivide),
+    /// Run a park's rule file, with no database
+    Park(parks::Park),
     /// Measure how well generated parcels match observed ones, with no database
     Compare(Compare),
     /// Give blocks the styles that match the observed parcels in them
@@ -113,7 +117,7 @@ pub struct Serve {
 #[derive(Args)]
 pub struct Author {
     /// Who is editing [default: your user name]
-    #[arg(long = "author", value_name = "NAME", env = "PLATBOOK_AUTHOR")]
+    #[arg(id = "author", long, value_name = "NAME", env = "PLATBOOK_AUTHOR")]
     name: Option<String>,
 }
 

@@ -129,7 +129,12 @@ pub fn tallies(commit: &v1::Commit) -> String {
         let parts: String = parts.map(|(sign, number)| format!(" {sign}{number}")).collect();
         (!parts.is_empty()).then(|| format!("{name}{parts}"))
     };
-    let kinds = [("roads", commit.roads), ("blocks", commit.blocks), ("parcels", commit.parcels)];
+    let kinds = [
+        ("roads", commit.roads),
+        ("blocks", commit.blocks),
+        ("parcels", commit.parcels),
+        ("park regions", commit.park_regions),
+    ];
     let parts: Vec<String> = kinds.into_iter().filter_map(describe).collect();
     if parts.is_empty() { "nothing on the map changed".into() } else { parts.join(", ") }
 }

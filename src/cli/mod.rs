@@ -6,6 +6,7 @@ mod console;
 mod demo;
 mod files;
 mod grow;
+mod parks;
 mod read;
 mod serve;
 mod tools;
@@ -68,6 +69,8 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         Command::Tag(args) => write::tag(&existing().await?, args, console).await,
         Command::Fit(args) => write::fit(&existing().await?, args, console).await,
         Command::Subdivide(args) => tools::subdivide(&target.tools().await?, args, console).await,
+        Command::Park(args) => parks::park(&target.tools().await?, args, console).await,
+        Command::Rules(args) => parks::rules(&target, args, console).await,
         Command::Compare(args) => tools::compare(&target.tools().await?, args, console).await,
         Command::Cities => read::cities(&existing().await?, console).await,
         Command::Stats(args) => read::stats(&existing().await?, args, console).await,

@@ -27,6 +27,7 @@ pub async fn stats(client: &Client, args: args::State, console: &Console) -> Out
             ("parcels", stats.parcels),
             ("lots", stats.lots),
             ("buildings", stats.buildings),
+            ("parks", stats.parks),
             ("objects", stats.objects),
             ("fallbacks", stats.fallbacks),
             ("seed", stats.seed),
@@ -109,16 +110,18 @@ fn describe(entity: &v1::Entity) -> Outcome<String> {
                     Some(word(parcel.role().as_str_name())),
                     Some(format!("{:.0} m²", parcel.area)),
                     street.map(|name| format!("on {name}")),
+                    parcel.park.as_ref().map(|park| format!("by the rules {}", park.rules)),
                     parcel.pinned.then(|| "pinned".into()),
                 ];
                 facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
             }),
             Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
             Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
+            Kind::ParkRegion(region) => ("park_region", format!("{} {}", region.r#type, region.label)),
         };
     let facts =
         entity.year.map_or(facts.clone(), |year| format!("{}, from {year} {}", facts.trim_end(), entity.period));
-    Ok(format!("{kind:<9}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)
+    Ok(format!("{kind:<12}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)
         .trim_end()
         .to_owned())
 }

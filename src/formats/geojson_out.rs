@@ -125,6 +125,9 @@ impl Writer<'_> {
                 let (role, area, frontage) = (parcel.role().name(), parcel.polygon().area_m2(), parcel.frontage_m());
                 write!(text, r#","block":"{block}","role":"{role}","area":{area:.2},"frontage":{frontage:.2}"#)?;
                 write!(text, r#","pinned":{},"attributes":{attributes}"#, parcel.is_pinned())?;
+                if let Some(park) = parcel.park() {
+                    write!(text, r#","park":{}"#, Value::from(park.rules()))?;
+                }
             }
             Entity::Building(building) => {
                 let (parcel, height, floors) = (building.parcel(), building.height_m(), building.floors());
@@ -138,6 +141,17 @@ impl Writer<'_> {
             Entity::Object(object) => {
                 let (parcel, radius) = (object.parcel(), object.radius_m());
                 write!(text, r#","parcel":"{parcel}","radius":{radius},"type":{}"#, Value::from(object.kind()))?;
+                let (height, heading) = (object.height_m(), object.heading_degrees());
+                write!(text, r#","height":{height},"heading":{heading}"#)?;
+                object.region().map_or(Ok(()), |region| write!(text, r#","region":"{region}""#))?;
+            }
+            Entity::ParkRegion(region) => {
+                let (parcel, elevation, tags) = (region.parcel(), region.elevation_m(), Value::from(region.tags()));
+                let [kind, label] = [region.kind(), region.label()].map(Value::from);
+                write!(
+                    text,
+                    r#","parcel":"{parcel}","type":{kind},"label":{label},"elevation":{elevation},"tags":{tags}"#
+                )?;
             }
         }
         if let Some(year) = entity.year() {
@@ -156,6 +170,7 @@ impl Writer<'_> {
             Entity::Block(block) => self.polygon(&block.polygon())?,
             Entity::Parcel(parcel, _) => self.polygon(parcel.polygon())?,
             Entity::Building(building) => self.polygon(building.footprint())?,
+            Entity::ParkRegion(region) => self.polygon(region.polygon())?,
         }
         self.text.push_str("}}");
         Ok(())

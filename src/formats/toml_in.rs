@@ -6,6 +6,7 @@ use std::ops::{Range, RangeInclusive};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::error::suggestion;
 use crate::{Error, Result};
 
 /// A value, and where it stands in its file.
@@ -37,16 +38,6 @@ fn fault(text: &str, span: Range<usize>, message: impl Display) -> Error {
     let line = text[before.rfind('\n').map_or(0, |end| end + 1)..].lines().next().unwrap_or_default();
     let (number, quoted) = (before.split('\n').count(), line.trim().chars().take(MOST_QUOTED).collect::<String>());
     Error::Invalid(format!("line {number}: {message}\n    {quoted}"))
-}
-
-/// Suggests the likeliest of the choices, or else lists them.
-pub(crate) fn suggestion(given: &str, choices: &[&str]) -> String {
-    let given: String = given.to_lowercase().chars().take(64).collect();
-    let likeness = choices.iter().map(|choice| (strsim::normalized_damerau_levenshtein(&given, choice), choice));
-    match likeness.filter(|entry| entry.0 >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((_, choice)) => format!("Did you mean {choice}?"),
-        None => format!("Use one of {}", choices.join(", ")),
-    }
 }
 
 impl<'t> Field<'t> {

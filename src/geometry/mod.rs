@@ -25,7 +25,7 @@ pub use bounds::Bounds;
 pub(crate) use bounds::BoundsTree;
 pub(crate) use grid_index::GridIndex;
 pub(crate) use locator::{Finder, Locator};
-pub(crate) use oriented_box::OrientedBox;
+pub(crate) use oriented_box::{OrientedBox, convex_hull};
 pub(crate) use plot::{Corner, Plot};
 pub use point::Point;
 pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, turn};

@@ -42,7 +42,7 @@ impl OrientedBox {
 }
 
 /// By Andrew's monotone chain.
-fn convex_hull(mut points: Vec<Point>) -> Vec<Point> {
+pub(crate) fn convex_hull(mut points: Vec<Point>) -> Vec<Point> {
     points.sort_unstable();
     let mut hull: Vec<Point> = Vec::with_capacity(points.len() + 1);
     for _ in 0..2 {

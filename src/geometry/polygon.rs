@@ -26,6 +26,14 @@ impl Polygon {
         (!rings.is_empty()).then_some(Self { rings })
     }
 
+    /// With its south-west corner at the origin. The side is in metres.
+    pub fn square(side: f64) -> crate::Result<Self> {
+        let corner = Point::from_metres(side, side).filter(|_| side >= 1.0);
+        let corner = corner
+            .ok_or_else(|| crate::Error::Invalid(format!("a side of {side} m is out of range. Use 1 to 500000 m")))?;
+        Ok(Self::from_ring(Bounds::around([Point::default(), corner]).ring().to_vec()))
+    }
+
     /// The outer ring, then the holes.
     pub fn rings(&self) -> &[Vec<Point>] {
         &self.rings

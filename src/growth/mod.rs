@@ -4,6 +4,7 @@
 //! Growth only proposes operations. Each step depends on nothing but the timeline, the seed and the
 //! city as it stands, so growth that is stopped and taken up again gives the same city.
 
+mod greens;
 mod ground;
 mod hills;
 mod links;
@@ -97,6 +98,12 @@ impl Growth {
             );
         }
 
+        let known = city.park_rules();
+        for era in &timeline.eras {
+            let mut wanted = era.park_rules.iter().map(String::as_str).chain([&*era.period.style.park]);
+            wanted.find(|name| !known.contains_key(name)).map_or(Ok(()), |name| Err(city.unknown_rules(name)))?;
+        }
+
         let mut settlements = Vec::new();
         for &place in &timeline.settlements.places {
             settlements.push(match place {
@@ -146,13 +153,19 @@ impl Growth {
     /// that it does not touch. Each level of caution keeps twice as far from those.
     pub fn cautious_step(&self, city: &City, caution: u32) -> Option<Step> {
         let first = city.year().map_or(self.start, |year| self.start.max(year + 1));
-        let (era, start) = self.era_of(first)?;
+        // Blocks are known only once they are built, so parks follow a step behind.
+        let last = self.era_of(first - 1).filter(|_| first > self.start);
+        let parks = last.map_or_else(Vec::new, |(era, start)| greens::park_ops(city, era, start, self.seed));
+        let Some((era, start)) = self.era_of(first) else {
+            let period = last.filter(|_| !parks.is_empty())?.0.period.name.clone();
+            return Some(Step { ops: parks, year: first - 1, period, roads: 0, unbuilt: 0, warnings: Vec::new() });
+        };
         let done = first - start;
         let reached = ((done / era.step + 1) * era.step).min(era.years);
         let year = start + reached - 1;
         let quota = |years: i32| (i64::from(era.roads) * i64::from(years) / i64::from(era.years)) as usize;
 
-        let mut ops = self.preparations(city);
+        let mut ops = [self.preparations(city), parks].concat();
         let period = Period { start: first, ..era.period.clone() };
         let is_begun = city.periods().last().is_some_and(|last| Period { start: first, ..last.clone() } == period);
         ops.extend((!is_begun).then_some(Op::BeginPeriod(period)));

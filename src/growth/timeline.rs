@@ -56,6 +56,10 @@ pub(super) struct Era {
     pub curves: bool,
     pub grid: Option<f64>,
     pub links: bool,
+    /// The share of its land that becomes parks.
+    pub parks: f64,
+    /// At least one name.
+    pub park_rules: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -124,6 +128,8 @@ impl Era {
         "curves",
         "grid",
         "links",
+        "parks",
+        "park_rules",
         "style",
         "building",
     ];
@@ -153,6 +159,10 @@ impl Era {
                 format!("min_length is {min_length}, which is more than max_length, {max_length}. Swap or change them");
             return Err(table.get("min_length").unwrap_or(field).error(message));
         }
+        let named =
+            table.get("park_rules").into_iter().flat_map(Field::items).map(|name| name.text().map(str::to_owned));
+        let mut park_rules: Vec<String> = named.collect::<Result<_>>()?;
+        park_rules.extend(park_rules.is_empty().then(|| period.style.park.to_string()));
         let extended = |item: Field| item.choice(&names).map(|index| names[index].to_owned());
         Ok(Self {
             years,
@@ -175,6 +185,8 @@ impl Era {
             curves: table.flag_or("curves", false)?,
             grid: table.optional("grid", |bearing| bearing.number(-360.0..=360.0))?,
             links: table.flag_or("links", earlier.is_empty())?,
+            parks: table.number_or("parks", 0.0..=0.5, 0.0)?,
+            park_rules,
             period,
         })
     }
@@ -195,7 +207,7 @@ fn style(field: Option<Field>) -> Result<Style> {
         return preset(field).map(with_trees);
     }
     let fields = StyleChange::field_names();
-    let table = field.table(&fields.iter().map(|field| field.0).chain(["preset"]).collect::<Vec<_>>())?;
+    let table = field.table(&fields.iter().map(|field| field.0).chain(["preset", "park"]).collect::<Vec<_>>())?;
     let mut numbers = Vec::new();
     for (position, (name, words)) in (0..).zip(&fields) {
         let read = |value: Field| match words.is_empty() {
@@ -206,12 +218,15 @@ fn style(field: Option<Field>) -> Result<Style> {
         numbers.extend(table.optional(name, read)?.map(|number| (position, number)));
     }
     let base = with_trees(table.optional("preset", preset)?.unwrap_or_default());
-    StyleChange::from_numbered_fields(&numbers).unwrap_or_default().applied_to(&base).map_err(|error| {
-        let message = error.to_string();
-        let named =
-            message.split(' ').filter_map(|word| fields.iter().find(|field| field.0 == word.trim_end_matches(',')));
-        named.filter_map(|named| table.get(named.0)).next().unwrap_or(field).error(&message)
-    })
+    let park = table.optional("park", Field::text)?.map(Into::into);
+    StyleChange { park, ..StyleChange::from_numbered_fields(&numbers).unwrap_or_default() }.applied_to(&base).map_err(
+        |error| {
+            let message = error.to_string();
+            let named =
+                message.split(' ').filter_map(|word| fields.iter().find(|field| field.0 == word.trim_end_matches(',')));
+            named.filter_map(|named| table.get(named.0)).next().unwrap_or(field).error(&message)
+        },
+    )
 }
 
 fn building_type(field: Field) -> Result<BuildingType> {

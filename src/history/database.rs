@@ -68,7 +68,8 @@ impl Database {
         let Action::Edit(ops) = &request.action else {
             return self.city(name)?.submit(request, &*self.clock, progress);
         };
-        let adds_roads = ops.iter().any(|op| matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. }));
+        let may_found =
+            ops.iter().any(|op| matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. } | Op::SetParkRules { .. }));
         self.with_slot(name, |slot| {
             let mut guard = slot.lock();
             if let Some(history) = self.load(name, &mut guard)? {
@@ -77,7 +78,7 @@ impl Database {
             }
             let history = History::new(self.archive(name, None), Head::default());
             let receipt = history.submit(request, &*self.clock, progress).map_err(|error| match error {
-                Error::NotFound(_) | Error::OutOfRange(_) if !adds_roads => self.unknown_city(name),
+                Error::NotFound(_) | Error::OutOfRange(_) if !may_found => self.unknown_city(name),
                 other => other,
             })?;
             *guard = (!request.is_dry_run).then(|| Arc::new(history));

@@ -158,7 +158,7 @@ impl Inference {
         let all_footprints = evidence.footprints.as_deref().unwrap_or_default();
         let groups = by_block(all_footprints, &blocks).into_iter().zip(by_block(&mask.patches(), &blocks));
         let mut holding = stream("holdout");
-        let finding = |((block, uncalibrated), (footprints, patches)): ((&&Block, Census), (Vec<Patch>, _))| {
+        let finding = |((block, uncalibrated), (footprints, patches)): ((&&Block, Census), (_, Vec<Patch>))| {
             let sum = patches.iter().fold(Vector::default(), |sum, patch| sum + patch.middle.vector());
             let middle = if patches.is_empty() { block.middle } else { (sum * (1.0 / patches.len() as f64)).point() };
             Finding {

@@ -25,6 +25,8 @@ pub(crate) struct Former {
     pub is_pinned: bool,
     /// Split or merged by a user, and so not held to the style's bounds.
     pub is_handmade: bool,
+    /// Made a park by a user, and so of use in any shape.
+    pub is_park: bool,
     /// A roadside or historic lot, which stays when the town grows around it.
     pub is_established: bool,
 }
@@ -47,7 +49,7 @@ pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Forme
             reopened_cores.push(plots[face as usize].polygon().interior_point());
         }
         let has_outgrown = measure.area > (1.25 * style.limits().max_area).max(1.15 * former.area);
-        if usage == Usage::Settled && has_outgrown && !former.is_handmade {
+        if usage == Usage::Settled && has_outgrown && !former.is_handmade && !former.is_park {
             overgrown.push(face);
         }
     }
@@ -67,6 +69,9 @@ fn usage_of(former: &Former, now: &Measure, style: &Style) -> Usage {
     let limits = style.limits();
     if former.is_pinned {
         return Usage::Pinned { is_open: former.role == Role::Open };
+    }
+    if former.is_park && now.area > 0.1 * former.area {
+        return if former.role == Role::Open { Usage::Open } else { Usage::Settled };
     }
     if former.role == Role::Open {
         let has_gained_street = now.frontage > former.frontage + 2.0 * limits.min_width;

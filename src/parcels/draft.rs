@@ -30,6 +30,8 @@ pub enum Role {
     Interior,
     /// Not to be built on: a median, an island, or the core of a deep block.
     Open,
+    /// Laid out by park rules.
+    Park,
 }
 
 impl Role {
@@ -38,6 +40,7 @@ impl Role {
             Self::Lot => "lot",
             Self::Interior => "interior",
             Self::Open => "open",
+            Self::Park => "park",
         }
     }
 }
@@ -50,6 +53,16 @@ pub(crate) struct Piece {
     pub role: Role,
     /// The former parcel that this one carries on.
     pub heir_of: Option<usize>,
+}
+
+impl Piece {
+    /// Whether a style makes it a park.
+    pub fn is_park_in(&self, style: &Style) -> bool {
+        let is_patio = || self.plot.frontage() == 0.0 && self.plot.area() <= ALWAYS_CORED_M2 * MM2_PER_M2;
+        self.role == Role::Open
+            && (style.method == Method::Park
+                || (style.method, style.patio) == (Method::Offset, Patio::Park) && is_patio())
+    }
 }
 
 pub(crate) struct Layout {
@@ -71,7 +84,7 @@ impl Layout {
 
 /// Lays out land afresh.
 pub(crate) fn subdivide(land: &Plot, style: &Style, seed: u64) -> Layout {
-    if is_waste(land) {
+    if style.method == Method::Park || is_waste(land) {
         return Layout::undivided(land, style.method, false);
     }
     Draft::new(Partition::whole(land), Fate::FREE).finish(land, style, seed)
@@ -79,6 +92,9 @@ pub(crate) fn subdivide(land: &Plot, style: &Style, seed: u64) -> Layout {
 
 /// Roughly how many parcels `subdivide` would make.
 pub(crate) fn estimated_parcels(land: &Plot, style: &Style) -> f64 {
+    if style.method == Method::Park {
+        return 1.0;
+    }
     let limits = style.limits();
     let reach = if style.allows_interior_parcels() { 2.0 * limits.depth + 1e5 } else { 2.0 * limits.depth };
     land.area().min(land.frontage() * reach) / limits.min_area.max(limits.max_area.min(limits.max_width.powi(2)) / 2.0)
@@ -133,6 +149,11 @@ impl Draft {
     }
 
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
+        if style.method == Method::Park {
+            self.faces_with(Usage::Free).into_iter().for_each(|face| self.set_fate(face, Fate::new(Usage::Open)));
+            self.join_neighbours(Usage::Open);
+            return self.into_layout(Method::Park);
+        }
         let mut random = Stream::new(seed);
         let mut style = style.clone();
         let mut fell_back = self.draw_lines(land, &style, random.seed()).is_none();
@@ -215,7 +236,7 @@ impl Draft {
         let cores = cores(land, style);
         let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
         match style.method {
-            Method::Obb => {}
+            Method::Obb | Method::Park => {}
             Method::Skeleton | Method::Offset => lines.extend(strips::lot_lines(land, &cores, style, seed)?),
             Method::Roadside => lines.extend(strips::rays::lot_lines(land, &cores, style, seed)),
         }
@@ -243,7 +264,7 @@ impl Draft {
     fn divide_patios(&mut self, land: &Plot, style: &Style, seed: u64) -> Option<()> {
         let method = match style.patio {
             _ if style.method != Method::Offset || land.area() > ALWAYS_CORED_M2 * MM2_PER_M2 => return Some(()),
-            Patio::Open => return Some(()),
+            Patio::Open | Patio::Park => return Some(()),
             Patio::Obb => Method::Obb,
             Patio::Skeleton => Method::Skeleton,
             Patio::Offset => Method::Offset,

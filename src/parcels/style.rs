@@ -1,9 +1,10 @@
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
-use crate::Result;
 use crate::error::require;
 use crate::fingerprint::{feed_discriminant, feed_fields};
 use crate::geometry::{MM_PER_M, MM2_PER_M2};
+use crate::{ParkRules, Result};
 
 /// Declares an enum that a style can hold. It is stored by position, so new variants go last.
 macro_rules! style_enum {
@@ -56,6 +57,8 @@ style_enum! {
         Offset = "offset",
         /// Lots between rays cast from each street in turn. Land outside every loop is always cut so.
         Roadside = "roadside",
+        /// Not at all: the block is one park.
+        Park = "park",
     }
 }
 
@@ -70,6 +73,8 @@ style_enum! {
         Skeleton = "skeleton",
         /// It gets a second row, around a smaller open patio.
         Offset = "offset",
+        /// It is a park.
+        Park = "park",
     }
 }
 
@@ -136,11 +141,13 @@ macro_rules! style_fields {
         #[non_exhaustive]
         pub struct Style {
             $($(#[$doc])* pub $field: $type,)*
+            /// The name of the rules for a block or patio that is a park.
+            pub park: Arc<str>,
         }
 
         impl Default for Style {
             fn default() -> Self {
-                Self { $($field: $default,)* }
+                Self { $($field: $default,)* park: ParkRules::DEFAULT.into() }
             }
         }
 
@@ -149,12 +156,15 @@ macro_rules! style_fields {
         #[non_exhaustive]
         pub struct StyleChange {
             $($(#[$doc])* pub $field: Option<$type>,)*
+            /// The name of the rules for a block or patio that is a park.
+            pub park: Option<Arc<str>>,
         }
 
         impl StyleChange {
             /// The style with these values in place of its own, if the result makes sense.
             pub fn applied_to(&self, style: &Style) -> Result<Style> {
-                let changed = Style { $($field: self.$field.unwrap_or(style.$field),)* };
+                let park = self.park.as_ref().unwrap_or(&style.park).clone();
+                let changed = Style { $($field: self.$field.unwrap_or(style.$field),)* park };
                 changed.check()?;
                 Ok(changed)
             }
@@ -162,7 +172,7 @@ macro_rules! style_fields {
 
         impl From<&Style> for StyleChange {
             fn from(style: &Style) -> Self {
-                Self { $($field: Some(style.$field),)* }
+                Self { $($field: Some(style.$field),)* park: Some(style.park.clone()) }
             }
         }
 
@@ -189,12 +199,13 @@ macro_rules! style_fields {
                         Some(number) => Some(Numeric::from_number(number)?),
                         None => None,
                     },)*
+                    park: None,
                 };
                 fields.next().is_none().then_some(change)
             }
         }
 
-        feed_fields!(Style: $($field),*);
+        feed_fields!(Style: $($field,)* park);
     };
 }
 
@@ -264,6 +275,7 @@ impl Style {
                 "min_{name} is {least}, which is more than max_{name}, {most}. Swap or change them"
             );
         }
+        ParkRules::check_name(&self.park)?;
         check_range("irregularity", self.irregularity, 0.0..=1.0)?;
         check_range("street_access", self.street_access, 0.0..=1.0)?;
         check_range("lot_depth", self.lot_depth, 5.0..=2_000.0)?;
@@ -288,12 +300,13 @@ impl Style {
         let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
         let Self { roadside_depth, trees, density, setback_scale, .. } = *other;
         let built_alike = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
-        *other == Self { roadside_depth, trees, density, setback_scale, ..built_alike }
+        *other == Self { roadside_depth, trees, density, setback_scale, park: other.park.clone(), ..built_alike }
     }
 
     /// The style as it applies outside every loop.
     pub(crate) fn for_roadside(&self) -> Self {
-        Self { method: Method::Roadside, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
+        let method = if self.method == Method::Park { Method::Park } else { Method::Roadside };
+        Self { method, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
     }
 
     pub(super) fn limits(&self) -> Limits {

@@ -77,7 +77,7 @@ fn a_cut_snaps_to_a_vertex_of_the_contour() {
 fn a_tiny_hole_does_not_stop_the_cutting() {
     let mut holed = rectangle(120, 70).polygon();
     holed.rings.push([(0, 0), (3, 19), (21, 16), (18, -3)].map(|(x, y)| Point::new(50_000 + x, 30_000 + y)).into());
-    for &method in Method::ALL {
+    for &method in Method::ALL.iter().filter(|&&method| method != Method::Park) {
         let layout = subdivide(&Plot::uniform(&holed, 8000), &Style { method, ..obb() }, 0);
         assert_exact_partition(&layout);
         assert!(count(&layout, Role::Lot) > 10 && !layout.fell_back, "{method:?}");
@@ -127,6 +127,7 @@ fn carried_lots_follow_a_moved_corner_and_others_stay_put() {
         area: piece.plot.area(),
         is_pinned: false,
         is_handmade: false,
+        is_park: false,
     };
     let formers: Vec<Former> = before.pieces.iter().map(former).collect();
     for corner in [(162, 62), (158, 58)] {

@@ -5,7 +5,7 @@ use platbook_proto::v1::{self, infer_response::Part};
 use super::input::{self, Frame};
 use super::streaming::{File, Outlet};
 use super::{output, reads, style, upload, writes};
-use crate::formats::toml_in::suggestion;
+use crate::error::suggestion;
 use crate::{
     Action, Census, City, Database, Error, Estimator, Evidence, InferOptions, Inference, Layer, LayerImport,
     LayerOptions, Morphology, Result,

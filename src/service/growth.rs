@@ -144,7 +144,7 @@ pub(super) fn read_period(wire: &v1::Period) -> Result<Period> {
             ..usual
         })
     };
-    let style = style::read(&wire.style.unwrap_or_default())?.applied_to(&Style::default())?;
+    let style = style::read(&wire.style.clone().unwrap_or_default())?.applied_to(&Style::default())?;
     Ok(Period {
         buildings: wire.buildings.iter().map(building).collect::<Result<_>>()?,
         ..Period::new(&wire.name, wire.start, style)

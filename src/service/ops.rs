@@ -1,15 +1,15 @@
 //! Reads operations.
 
 use platbook_proto::v1::op::Op as Wire;
-use platbook_proto::v1::{self, remove_attributes, set_attributes};
+use platbook_proto::v1::{self, remove_attributes, set_attributes, set_park};
 use serde_json::Value;
 
 use super::input::{Frame, ids, known, values};
 use super::{buildings, growth, style};
 use crate::error::require;
 use crate::{
-    Course, Error, Kind, Level, Motion, NewRoad, Op, Origin, Point, Profile, Reshape, Result, RoadChange, Stroke,
-    StyleTarget,
+    Course, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Profile, Reshape, Result,
+    RoadChange, Stroke, StyleChange, StyleTarget,
 };
 
 /// Starts with the origin if any position was in degrees, so that the event stands on its own.
@@ -82,6 +82,14 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             Op::PaintLayer(Stroke::new(buildings::layer(*layer)?, frame.points(points)?, *radius, *value))
         }
         Wire::ClearLayer(clear) => Op::SetLayer { layer: buildings::layer(clear.layer)?, values: None },
+        Wire::SetPark(park) => {
+            park_op(park, Some(if park.rules.is_empty() { ParkRules::DEFAULT } else { &park.rules }))?
+        }
+        Wire::ClearPark(park) => park_op(park, None)?,
+        Wire::SetParkRules(v1::SetParkRules { name, text }) => {
+            Op::SetParkRules { name: name.clone(), text: Some(text.clone()) }
+        }
+        Wire::RemoveParkRules(remove) => Op::SetParkRules { name: remove.name.clone(), text: None },
         Wire::SetYear(set) => Op::SetYear(set.year),
         Wire::BeginPeriod(period) => Op::BeginPeriod(growth::read_period(period)?),
         Wire::SetOrigin(point) => {
@@ -142,6 +150,17 @@ fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
         _ => StyleTarget::City,
     };
     Ok(Op::SetStyle { target, change: set.style.as_ref().map(style::read).transpose()? })
+}
+
+fn park_op(park: &v1::SetPark, rules: Option<&str>) -> Result<Op> {
+    let style =
+        |rules: &str| StyleChange { method: Some(Method::Park), park: Some(rules.into()), ..StyleChange::default() };
+    Ok(match park.target.as_ref().ok_or_else(|| Error::Invalid("it names no parcel or block".into()))? {
+        set_park::Target::Parcel(id) => Op::SetPark { parcel: id.parse()?, rules: rules.map(str::to_owned) },
+        set_park::Target::Block(id) => {
+            Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change: rules.map(style) }
+        }
+    })
 }
 
 fn no_owner() -> Error {

@@ -17,6 +17,7 @@ pub(super) fn kind(kind: Kind) -> v1::Kind {
         Kind::Parcel => v1::Kind::Parcel,
         Kind::Building => v1::Kind::Building,
         Kind::Object => v1::Kind::Object,
+        Kind::ParkRegion => v1::Kind::ParkRegion,
     }
 }
 
@@ -49,6 +50,7 @@ pub(super) fn commit(commit: &Commit) -> v1::Commit {
         parcels: tally(Kind::Parcel),
         buildings: tally(Kind::Building),
         objects: tally(Kind::Object),
+        park_regions: tally(Kind::ParkRegion),
         year: commit.year,
     }
 }
@@ -109,10 +111,18 @@ pub(super) fn entity(
                 Role::Lot => v1::Role::Lot,
                 Role::Interior => v1::Role::Interior,
                 Role::Open => v1::Role::Open,
+                Role::Park => v1::Role::Park,
             }),
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
             pinned: parcel.is_pinned(),
+            park: parcel
+                .park()
+                .map(|park| {
+                    line(park.entrances())
+                        .map(|line| v1::Park { rules: park.rules().to_owned(), entrances: Some(line) })
+                })
+                .transpose()?,
             survey: survey.map(|survey| v1::Survey {
                 width: survey.width_m,
                 street: survey.street.map(|road| road.id.to_string()).unwrap_or_default(),
@@ -131,8 +141,27 @@ pub(super) fn entity(
         }),
         Entity::Object(object) => {
             let ([x, y], parcel) = (projection.out_of_frame(object.position())?, object.parcel().to_string());
-            Wire::Object(v1::Object { x, y, parcel, r#type: object.kind().to_owned(), radius: object.radius_m() })
+            Wire::Object(v1::Object {
+                x,
+                y,
+                parcel,
+                r#type: object.kind().to_owned(),
+                radius: object.radius_m(),
+                height: object.height_m(),
+                heading: object.heading_degrees(),
+                region: object.region().map(|id| id.to_string()).unwrap_or_default(),
+            })
         }
+        Entity::ParkRegion(region) => Wire::ParkRegion(v1::ParkRegion {
+            polygon: polygon(region.polygon())?,
+            parcel: region.parcel().to_string(),
+            r#type: region.kind().to_owned(),
+            label: region.label().to_owned(),
+            elevation: region.elevation_m(),
+            tags: Some(region.tags())
+                .filter(|tags| !tags.is_empty())
+                .map(|tags| json::to_struct(tags.iter().map(|(name, value)| (name.as_str(), value)))),
+        }),
     };
     Ok(v1::Entity {
         id: entity.id().to_string(),

@@ -42,6 +42,7 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
             .filter(|&&layer| city.has_layer(layer))
             .map(|&layer| style::number(Layer::ALL, layer))
             .collect(),
+        parks: stats.parks,
         objects: stats.objects,
         year: city.year(),
         period: output::period_name(&city, city.year()),
@@ -152,6 +153,21 @@ fn compare(database: &Database, request: v1::DiffRequest) -> Result<(Difference,
 /// The side that knows where on Earth it is. The empty city does not.
 fn placed(difference: &Difference) -> &City {
     if difference.after().origin().is_some() { difference.after() } else { difference.before() }
+}
+
+pub(super) fn park_rules(
+    database: &Database,
+    request: v1::ListParkRulesRequest,
+    outlet: &Outlet<v1::ParkRules>,
+) -> Result<()> {
+    let city = city_at(database, &request.city, request.at)?;
+    city.park_rules().into_iter().try_for_each(|(name, text)| {
+        outlet.send(v1::ParkRules {
+            name: name.to_owned(),
+            text: text.to_owned(),
+            preset: !city.has_own_park_rules(name),
+        })
+    })
 }
 
 pub(super) fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1::Lineage> {

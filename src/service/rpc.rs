@@ -50,6 +50,7 @@ impl Platbook for Service {
     type ExportMorphologyStream = Stream<v1::FileChunk>;
     type GrowStream = Stream<v1::GrowResponse>;
     type ReplayStream = Stream<v1::ReplayResponse>;
+    type ListParkRulesStream = Stream<v1::ParkRules>;
     type QueryStream = Stream<v1::QueryResponse>;
     type ExportStream = Stream<v1::FileChunk>;
     type RenderStream = Stream<v1::FileChunk>;
@@ -108,6 +109,10 @@ impl Platbook for Service {
 
     async fn get_timeline(&self, request: Request<v1::GetTimelineRequest>) -> Reply<v1::Timeline> {
         self.unary(request, growth::timeline).await
+    }
+
+    async fn list_park_rules(&self, request: Request<v1::ListParkRulesRequest>) -> Reply<Self::ListParkRulesStream> {
+        self.streamed(request, reads::park_rules)
     }
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {

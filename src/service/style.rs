@@ -21,7 +21,7 @@ pub(super) fn variant<T: Copy>(all: &[T], number: Option<i32>, field: &str) -> R
 macro_rules! wire_fields {
     (numbers: $($number:ident),*; enums: $($field:ident: $type:ident),*) => {
         pub(super) fn write(style: &Style) -> v1::Style {
-            v1::Style { $($number: Some(style.$number),)* $($field: Some(number($type::ALL, style.$field)),)* preset: None }
+            v1::Style { $($number: Some(style.$number),)* $($field: Some(number($type::ALL, style.$field)),)* park: Some(style.park.to_string()), preset: None }
         }
 
         pub(super) fn read(style: &v1::Style) -> Result<StyleChange> {
@@ -30,6 +30,7 @@ macro_rules! wire_fields {
             Ok(StyleChange {
                 $($number: style.$number.or(preset.$number),)*
                 $($field: variant($type::ALL, style.$field, stringify!($field))?.or(preset.$field),)*
+                park: style.park.as_deref().map(Into::into),
             })
         }
     };

@@ -1,25 +1,32 @@
 //! The calls that work on files alone.
 
-use platbook_proto::v1::{self, compare_response, subdivide_response, tools_server};
+use platbook_proto::v1::{self, compare_response, lay_out_parks_response, subdivide_response, tools_server};
 use tonic::{Request, Streaming};
 
 use super::rpc::Reply;
 use super::streaming::{File, Outlet, Stream, stream};
-use super::upload::receive;
+use super::upload::{self, receive};
 use super::{input, style};
 use crate::formats::{Projection, geojson_out, map};
-use crate::{City, Comparison, Metric, Outlines, Query, Result, Revision, Source, Stats, Style};
+use crate::{
+    City, Comparison, Crs, Metric, Outlines, Parcel, ParkRules, Polygon, Query, Result, Revision, Source, Stats, Style,
+};
 
 pub(super) struct Tools;
 
 #[tonic::async_trait]
 impl tools_server::Tools for Tools {
     type SubdivideStream = Stream<v1::SubdivideResponse>;
+    type LayOutParksStream = Stream<v1::LayOutParksResponse>;
     type CompareStream = Stream<v1::CompareResponse>;
 
     async fn subdivide(&self, request: Request<Streaming<v1::SubdivideRequest>>) -> Reply<Self::SubdivideStream> {
         let (header, source) = receive(request).await?.into_inner();
         Ok(stream(move |outlet| subdivide(header, &source, outlet)))
+    }
+
+    async fn lay_out_parks(&self, request: Request<v1::LayOutParksRequest>) -> Reply<Self::LayOutParksStream> {
+        Ok(stream(move |outlet| lay_out_parks(request.into_inner(), outlet)))
     }
 
     async fn compare(&self, request: Request<Streaming<v1::CompareRequest>>) -> Reply<Self::CompareStream> {
@@ -34,14 +41,7 @@ fn subdivide(header: v1::SubdivideHeader, source: &Source, outlet: &Outlet<v1::S
     let style = style::read(&header.style.unwrap_or_default())?.applied_to(&Style::default())?;
     let outlines = Outlines::read(source, &City::default())?;
     let city = City::from_outlines(&outlines.polygons, outlines.origin, &style, header.seed)?;
-    if let v1::Format::Png | v1::Format::Svg = input::known(header.format, "format")? {
-        file.write(&map::draw_city(&city, input::view(header.format, None, header.size)?)?, 1, 1)?;
-    } else {
-        let projection = Projection::new(outlines.crs, outlines.origin)?;
-        geojson_out::write_city(&city, &city.query(&Query::default()), &projection, &mut |data, done, total| {
-            file.write(&data, done, total)
-        })?;
-    }
+    write(&city, outlines.crs, header.format, header.size, &file)?;
     let Stats { blocks, parcels, lots, fallbacks, .. } = city.stats();
     send(subdivide_response::Part::Summary(v1::SubdivideSummary {
         blocks,
@@ -50,6 +50,36 @@ fn subdivide(header: v1::SubdivideHeader, source: &Source, outlet: &Outlet<v1::S
         fallbacks,
         skipped: outlines.skipped,
     }))
+}
+
+fn lay_out_parks(request: v1::LayOutParksRequest, outlet: &Outlet<v1::LayOutParksResponse>) -> Result<()> {
+    let send = |part| outlet.send(v1::LayOutParksResponse { part: Some(part) });
+    let file = File { send: &|chunk| send(lay_out_parks_response::Part::Chunk(chunk)), revision: Revision(0) };
+    let rules = ParkRules::parse_with(&request.rules, &Vec::from_iter(request.attributes))?;
+    let (polygons, origin, crs) = if request.files.is_empty() {
+        (vec![(Polygon::square(request.square)?, Default::default())], None, Crs::Local)
+    } else {
+        let outlines = Outlines::read(&upload::whole(request.source, request.files)?, &City::default())?;
+        (outlines.polygons, outlines.origin, outlines.crs)
+    };
+    let city = City::from_parks(&polygons, origin, &rules, request.seed)?;
+    write(&city, crs, request.format, request.size, &file)?;
+    let Stats { parks, objects, fallbacks, .. } = city.stats();
+    let each = city.blocks().flat_map(|block| block.parcels()).filter_map(Parcel::park);
+    let (regions, entrances) =
+        each.fold((0, 0), |sums, park| (sums.0 + park.regions.len() as u64, sums.1 + park.entrances().len() as u64));
+    send(lay_out_parks_response::Part::Summary(v1::ParksSummary { parks, regions, objects, entrances, fallbacks }))
+}
+
+/// As a map, or as GeoJSON.
+fn write(city: &City, crs: Crs, format: i32, size: u32, file: &File) -> Result<()> {
+    if let v1::Format::Png | v1::Format::Svg = input::known(format, "format")? {
+        return file.write(&map::draw_city(city, input::view(format, None, size)?)?, 1, 1);
+    }
+    let projection = Projection::new(crs, city.origin())?;
+    geojson_out::write_city(city, &city.query(&Query::default()), &projection, &mut |data, done, total| {
+        file.write(&data, done, total)
+    })
 }
 
 fn compare(header: v1::CompareHeader, source: &Source, outlet: &Outlet<v1::CompareResponse>) -> Result<()> {

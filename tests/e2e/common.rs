@@ -263,3 +263,10 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
     }
     path
 }
+
+/// `PLATBOOK_SEEDS=0..5000` runs others.
+pub fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
+    let chosen = std::env::var("PLATBOOK_SEEDS").ok();
+    let range = chosen.as_deref().and_then(|range| range.split_once(".."));
+    range.map_or(usual, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
+}

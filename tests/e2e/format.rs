@@ -28,7 +28,7 @@ fn sample() -> Town {
 fn the_generator_gives_the_pinned_city() {
     let digest = sample().history().commit(Revision(7)).unwrap().digest.to_string();
     assert_eq!(
-        digest, "c6c2e4c995fad68e1d7a2d4e099a9b14",
+        digest, "9664a9585f47ee93221557208c8a2d7e",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
     );
 }
@@ -42,7 +42,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
-        "fe06b84d174951f1",
+        "77d2abe90a6917bc",
         "the format or the generator changed"
     );
 }

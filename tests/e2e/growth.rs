@@ -45,7 +45,10 @@ fn the_market_town_is_a_town_at_the_end_of_every_period() {
     let now = shell.features("town");
     assert!(of_kind(&now, "parcel").filter(|parcel| parcel["role"] == "lot").count() >= 2_000);
     assert!(of_kind(&now, "block").filter(|block| block["style"] != "roadside").count() >= 50);
-    assert!(of_kind(&now, "object").all(|object| object["type"] == "tree") && of_kind(&now, "object").count() > 1_000);
+    assert!(
+        of_kind(&now, "object").all(|object| object["type"] == "tree" || object["region"].is_string())
+            && of_kind(&now, "object").count() > 1_000
+    );
     let types: BTreeSet<_> =
         of_kind(&now, "building").map(|b| (b["period"].as_str().unwrap(), b["type"].as_str().unwrap())).collect();
     let medieval = ["hall", "town house", "workshop"].map(|name| ("medieval", name));

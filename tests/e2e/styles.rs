@@ -98,12 +98,12 @@ fn offset_lots_surround_a_patio_that_is_open_or_cut() {
                 .round()
         };
         let open = match patio {
-            Patio::Open => 120. * 70.,
+            Patio::Open | Patio::Park => 120. * 70.,
             Patio::Offset => 80. * 30.,
             _ => 0.,
         };
         assert_eq!(
-            [area(Role::Lot), area(Role::Open), area(Role::Interior)],
+            [area(Role::Lot), area(Role::Open) + area(Role::Park), area(Role::Interior)],
             [160. * 110. - 120. * 70., open, 120. * 70. - open]
         );
     }
@@ -161,7 +161,7 @@ fn compare_and_fit_recover_a_terrace() {
 fn hard_outlines_are_cut_in_every_style_without_a_database() {
     let Some(file) = real_data("hard-blocks.geojson") else { return };
     let shell = Shell::new();
-    for method in Method::ALL {
+    for method in Method::ALL.iter().filter(|&&method| method != Method::Park) {
         let summary =
             shell.json(&format!("subdivide {} out.geojson --crs local --style {}", file.display(), method.name()));
         assert_eq!(summary["fallbacks"], 0);

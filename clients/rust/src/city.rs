@@ -105,6 +105,13 @@ impl City {
         }
     }
 
+    /// The city's park rules and the presets, in order of name.
+    pub async fn park_rules(&self, at: At) -> Result<Vec<v1::ParkRules>> {
+        let rules: Streaming<v1::ParkRules> =
+            call!(self.list_park_rules(v1::ListParkRulesRequest { city: self.name(), at: Some(at) }))?;
+        Ok(rules.collect::<std::result::Result<_, Status>>().await?)
+    }
+
     /// Gives a layer the values of a raster. The request's city and options are filled in.
     pub async fn import_layer(&self, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
         call!(self.import_layer(v1::ImportLayerRequest { city: self.name(), options: self.terms(), ..request }))

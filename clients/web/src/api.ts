@@ -59,7 +59,7 @@ export function isCancellation(error: unknown): boolean {
 function describe({ author, attribute, kind, revision }: Conflict): string {
   const thing =
     kind === Kind.UNSPECIFIED
-      ? "the city's style"
+      ? "the city's style, layers or park rules"
       : kind === Kind.NODE
         ? "a junction"
         : `a ${Kind[kind].toLowerCase()}`;

@@ -81,7 +81,7 @@ export function restore(revision: bigint): void {
 async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Promise<CommitResponse | undefined> {
   const trial = await persistently(() => send(true));
   const retired = trial.customised.filter((change) => change.retired).length;
-  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
+  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin, a park or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
   if (retired > 0 && (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) === undefined) return;
   return persistently(() => send(false));
 }

@@ -32,7 +32,7 @@ export const selected = signal<Entity[]>([]);
 /** The nodes that the area tool has selected. */
 export const area = signal<Map<string, Xy>>(new Map());
 
-export type Panel = "inspect" | "history" | "grow";
+export type Panel = "inspect" | "history" | "grow" | "parks";
 export const panel = signal<Panel>("inspect");
 
 /** `role`, `area`, `period`, `type`, `height` or `attributes.KEY`. Empty for whichever suits the city. */

@@ -256,3 +256,23 @@ test("the brush raises buildings, and a slider's drag can be cancelled", async (
   assert.equal(server.run("stats town").revision, 3);
   await eventually(async () => assert.equal(await slider.inputValue(), "45", "the block's style stays on show"));
 });
+
+test("park rules are previewed as they are typed, and saved with the park", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const block = server.at("block", [75, 35]).id;
+  server.edit("founder", { setPark: { block, rules: "woodland" } });
+  const ada = await Window.open(t, browser, server, "Ada");
+  await ada.button("Parks").click();
+  await ada.click([75, 35]);
+  const [file, before] = [ada.page.getByLabel("Rule file"), await ada.picture([60, 35])];
+  await eventually(async () => assert.match(await file.inputValue(), /A wood with narrow trails/));
+
+  await file.fill("Park --> select { set(type, water) Lake }");
+  await ada.sees("Line 1, column 29");
+  await file.fill('Park --> select { set(type, "water") Lake }');
+  await eventually(async () => assert.notEqual(await ada.picture([60, 35]), before));
+  assert.equal(server.run("stats town").revision, 2);
+  await ada.button("Save").click();
+  await server.reaches(3);
+  assert.equal(server.at("park_region", [60, 35]).parkRegion.type, "water");
+});

@@ -11,7 +11,7 @@ use crate::city::{Block, Layers, Parcel, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Polygon;
 use crate::parcels::{Piece, Role, Style};
-use crate::{BuildingType, Id, Revision, buildings};
+use crate::{BuildingType, Id, Park, Revision, buildings};
 
 pub(super) struct Builder {
     pub settings: Arc<Settings>,
@@ -99,7 +99,7 @@ impl Builder {
     }
 
     fn reading(&self, parcel: &Parcel, style: &Style) -> Reading {
-        if parcel.role == Role::Lot { self.layers.read(&parcel.polygon, style) } else { Reading::default() }
+        if parcel.role() == Role::Lot { self.layers.read(&parcel.polygon, style) } else { Reading::default() }
     }
 
     pub fn parcel(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
@@ -123,10 +123,14 @@ impl Builder {
             reading: Reading::default(),
             buildings: Vec::new(),
             trees: Vec::new(),
+            park: park_on(piece, was, rules.style),
         };
+        if parcel.park.is_some() {
+            return parcel;
+        }
         parcel.reading = self.reading(&parcel, rules.style);
         if let Some(was) =
-            was.filter(|was| rules.is_unchanged && (was.role, was.reading) == (parcel.role, parcel.reading))
+            was.filter(|was| rules.is_unchanged && (was.role(), was.reading) == (parcel.role, parcel.reading))
         {
             if was.polygon == parcel.polygon
                 && (was.frontage_mm.abs_diff(parcel.frontage_mm) <= 1
@@ -168,4 +172,11 @@ impl Builder {
         }
         (rules.style, types.iter().map(|kind| BuildingType { floors, ..kind.clone() }).collect())
     }
+}
+
+/// The park that a parcel had or that its style calls for. It is laid out later, if it needs to be.
+fn park_on(piece: &Piece, was: Option<&Parcel>, style: &Style) -> Option<Arc<Park>> {
+    let (had, is_called_for) = (was.and_then(|was| was.park.clone()), piece.is_park_in(style));
+    had.filter(|park| park.is_chosen || is_called_for && park.rules == style.park)
+        .or_else(|| is_called_for.then(|| Arc::new(Park::planned(style.park.clone(), false))))
 }

@@ -1,16 +1,16 @@
-//! Pinning, splitting and merging single parcels.
+//! Pinning, splitting and merging single parcels, and making them parks.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::builder::Rules;
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Parcel};
+use crate::city::{Block, City, Parcel};
 use crate::error::require;
 use crate::geometry::{Point, Polygon};
 use crate::parcels::manual::Editing;
 use crate::parcels::{Layout, Piece, Role};
-use crate::{Error, Id, Result};
+use crate::{Error, Id, Park, Result};
 
 impl Transaction<'_> {
     pub fn pin(&mut self, id: Id, is_pinned: bool) -> Result<()> {
@@ -27,12 +27,36 @@ impl Transaction<'_> {
         self.replace_blocks(&[old], vec![Arc::new(block)]);
     }
 
+    /// Without rules, the parcel is built on again.
+    pub fn choose_park(&mut self, id: Id, rules: Option<Arc<str>>) {
+        let Some((old, was)) = self.city.find_parcel(id).filter(|(_, was)| was.chosen_park() != rules.as_ref()) else {
+            return;
+        };
+        let chosen = Parcel { park: rules.map(|rules| Arc::new(Park::planned(rules, true))), ..was.clone() };
+        let piece = Piece { plot: old.plots()(was), role: was.role, heir_of: None };
+        let manner = Rules { style: &old.style, year: old.year, is_unchanged: false, is_in_place: true };
+        let parcel = self.builder().parcel(id, &piece, was.polygon.clone(), Some(&chosen), manner);
+        let (old, mut block) = (old.clone(), Block::clone(old));
+        if let Some(position) = block.position_of(id) {
+            block.parcels[position] = Parcel { frontage_mm: was.frontage_mm, ..parcel };
+        }
+        self.replace_blocks(&[old], vec![Arc::new(block)]);
+    }
+
+    /// Makes a new parcel a park, if the one that it was cut from was chosen to be.
+    pub(super) fn pass_park_on(&mut self, before: &City, parent: Id, child: Id) {
+        if let Some(rules) = before.find_parcel(parent).and_then(|(_, parent)| parent.chosen_park()) {
+            self.choose_park(child, Some(rules.clone()));
+        }
+    }
+
     pub fn split_parcel(&mut self, id: Id, line: [Point; 2]) -> Result<()> {
         let (block, positions) = self.unpinned(&[id])?;
         let layout = editing(&block)?.split(positions[0], line, block.method)?;
         let before = self.city.clone();
         for child in self.relay(&block, layout, positions[0]) {
             self.descend(&before, id, child);
+            self.pass_park_on(&before, id, child);
         }
         Ok(())
     }

@@ -20,6 +20,9 @@ const CHILD_SHARE: f64 = 0.25;
 /// ...or of which it took this much.
 const ABSORBED_SHARE: f64 = 0.5;
 
+/// A new parcel that lay this much in a park is one too.
+const PARK_SHARE: f64 = 0.75;
+
 /// A parcel of a touched block, where the edit has taken it.
 struct Old<'a> {
     parcel: &'a Parcel,
@@ -105,11 +108,15 @@ impl Transaction<'_> {
         };
         let mut descents: Vec<&Overlap> = overlaps.iter().filter(is_descent).collect();
         descents.sort_by(|a, b| b.share_of_new.total_cmp(&a.share_of_new));
-        let descents: Vec<(Id, Id)> = descents.into_iter().map(|o| (old[o.old].parcel.id, new_ids[o.new])).collect();
+        let descents: Vec<(Id, Id, f64)> =
+            descents.into_iter().map(|o| (old[o.old].parcel.id, new_ids[o.new], o.share_of_new)).collect();
         let before = self.city.clone();
         self.replace_blocks(&old_blocks, built.into_iter().map(|(block, _)| Arc::new(block)).collect());
-        for (parent, child) in descents {
+        for (parent, child, share) in descents {
             self.descend(&before, parent, child);
+            if share >= PARK_SHARE && !taken.contains(&child) && taken.contains(&parent) {
+                self.pass_park_on(&before, parent, child);
+            }
         }
         if is_edit && !revived.is_empty() {
             self.return_inherited_attributes(&new_ids, &revived);

@@ -13,7 +13,7 @@ use crate::city::{Block, City, Parcel, Past, Settings};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point};
 use crate::id::IdSource;
-use crate::parcels::{Former, Layout, Style, carry_over, subdivide};
+use crate::parcels::{Former, Layout, Method, Style, carry_over, subdivide};
 
 /// A block keeps its own style through a merge if it makes up this much of the result.
 const STYLE_MAJORITY: f64 = 0.75;
@@ -182,9 +182,21 @@ impl<'a> Planner<'a> {
             .copied()
             .filter(|(block, _)| site.continues(block, &self.city.settings, Style::cuts_like))
             .collect();
-        let is_divided = alike
-            .iter()
-            .any(|(block, _)| block.parcels.len() > 1 || block.parcels[0].is_handmade || block.is_established(site));
+        if let [(park, _), ..] = alike[..]
+            && site.style.method == Method::Park
+            && alike.iter().all(|(block, _)| block.parcels.len() == 1)
+            && !has_pins
+        {
+            let mut layout = Layout::undivided(&site.land, Method::Park, false);
+            layout.pieces[0].heir_of = Some(0);
+            return Some(source((layout, vec![(park.clone(), 0)]), is_in_place));
+        }
+        let is_divided = alike.iter().any(|(block, _)| {
+            block.parcels.len() > 1
+                || block.parcels[0].is_handmade
+                || block.parcels[0].chosen_park().is_some()
+                || block.is_established(site)
+        });
         if is_divided && (alike.len() == kin.len() || !has_pins) {
             let mut best = carry(site, seed, &alike, |_| true).map(|carried| (carried, is_in_place));
             let count = alike.iter().map(|(block, _)| block.parcels.len()).sum::<usize>() as f64;
@@ -248,7 +260,8 @@ pub(super) fn carry(
                 let Parcel { role, is_pinned, is_handmade, .. } = *parcel;
                 let frontage = f64::from(parcel.frontage_mm) * motion.area_scale().sqrt();
                 let (area, is_established) = (parcel.polygon.area(), block.is_established(site));
-                formers.push(Former { polygon, role, frontage, area, is_pinned, is_handmade, is_established });
+                let is_park = parcel.chosen_park().is_some();
+                formers.push(Former { polygon, role, frontage, area, is_pinned, is_handmade, is_park, is_established });
                 forebears.push((block.clone(), position));
             }
         }

@@ -81,11 +81,13 @@ impl Planner<'_> {
         }))
     }
 
-    /// Whether a past block has all the pinned and handmade parcels that are on the site now.
+    /// Whether a past block has all the pinned and handmade parcels that are on the site now, and the same parks.
     fn keeps_handiwork(&self, site: &Site, past: &Block) -> bool {
-        let present = site.family.iter().flat_map(|kin| &self.block(kin.0).parcels);
+        let mut present = site.family.iter().flat_map(|kin| &self.block(kin.0).parcels);
         let polygon = site.land.polygon();
-        present.filter(|parcel| parcel.is_customised()).all(|parcel| match past.parcel(parcel.id) {
+        present.all(|parcel| match past.parcel(parcel.id) {
+            Some(old) if old.chosen_park() != parcel.chosen_park() => false,
+            _ if !parcel.is_customised() => true,
             Some(old) => old.is_handmade == parcel.is_handmade && (old.is_pinned || !parcel.is_pinned),
             None => site.ground.predecessor.is_none() && !polygon.contains(parcel.polygon.interior_point()),
         })

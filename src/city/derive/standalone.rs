@@ -9,12 +9,13 @@ use serde_json::Value;
 use super::builder::{Builder, Rules};
 use super::check_parcel_count;
 use super::planning::is_sound;
+use crate::city::parks::Gardener;
 use crate::city::{Attributes, Block, City, Key, Origin, Record, Settings, Table, Version};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Plot, Polygon};
 use crate::id::IdSource;
-use crate::parcels::{Layout, Piece, Style, StyleChange, estimated_parcels, subdivide};
-use crate::{Profile, Result, Revision};
+use crate::parcels::{Layout, Method, Piece, Style, StyleChange, estimated_parcels, subdivide};
+use crate::{ParkRules, Profile, Result, Revision};
 
 impl City {
     /// A city of just these blocks, to be read or exported. Every edge counts as frontage, and each
@@ -25,7 +26,37 @@ impl City {
         style: &Style,
         seed: u64,
     ) -> Result<Self> {
+        let preset = || {
+            ParkRules::parse(
+                Self::default()
+                    .park_rules()
+                    .get(&*style.park)
+                    .ok_or_else(|| Self::default().unknown_rules(&style.park))?,
+            )
+        };
+        Self::standalone(outlines, origin, style, &preset()?, seed)
+    }
+
+    /// As `from_outlines`, but each is one park.
+    pub fn from_parks(
+        outlines: &[(Polygon, BTreeMap<String, Value>)],
+        origin: Option<Origin>,
+        rules: &ParkRules,
+        seed: u64,
+    ) -> Result<Self> {
+        let style = Style { method: Method::Park, park: "rules".into(), ..Style::default() };
+        Self::standalone(outlines, origin, &style, rules, seed)
+    }
+
+    fn standalone(
+        outlines: &[(Polygon, BTreeMap<String, Value>)],
+        origin: Option<Origin>,
+        style: &Style,
+        park_rules: &ParkRules,
+        seed: u64,
+    ) -> Result<Self> {
         let style = Arc::new(StyleChange::default().applied_to(style)?);
+        let gardener = Gardener::new([(style.park.clone(), park_rules.clone())].into(), seed);
         let lands: Vec<Plot> = outlines
             .iter()
             .map(|outline| Plot::uniform(&outline.0, Profile::default().width_mm).normalised())
@@ -45,7 +76,7 @@ impl City {
             let mut parcels: Vec<_> = pieces.iter().map(parcel).collect();
             parcels.sort_by_key(|parcel| parcel.id);
             let (land, middle) = (Block::fingerprint_of(land), land.polygon().interior_point());
-            Block {
+            let block = Block {
                 id,
                 outline,
                 land,
@@ -57,12 +88,14 @@ impl City {
                 method,
                 fell_back,
                 parcels,
-            }
+            };
+            let has_parks = block.parcels.iter().any(|parcel| parcel.park.is_some());
+            Ok(has_parks.then(|| gardener.tended(&block)).transpose()?.flatten().unwrap_or(block))
         };
 
         let mut records = vec![(Key::SETTINGS, Record::Settings(settings))];
         for (block, (_, values)) in
-            lands.par_iter().enumerate().map(block).collect::<Vec<_>>().into_iter().zip(outlines)
+            lands.par_iter().enumerate().map(block).collect::<Result<Vec<Block>>>()?.into_iter().zip(outlines)
         {
             let mut attributes = Attributes::default();
             attributes.update(values)?;

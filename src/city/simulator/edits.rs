@@ -49,7 +49,11 @@ impl Editor {
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {
-        Some(match self.random.below(22) {
+        Some(match self.random.below(24) {
+            22 | 23 => {
+                let rules = ParkRules::presets().get(self.random.below(5)).map(|preset| preset.0.to_owned());
+                Op::SetPark { parcel: self.any(city, Kind::Parcel)?.id(), rules }
+            }
             21 => {
                 let (layer, value) =
                     [(Layer::Height, 40.0), (Layer::Population, 90.0), (Layer::Built, 0.0)][self.random.below(3)];

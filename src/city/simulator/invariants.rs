@@ -85,6 +85,15 @@ fn parcels_partition(block: &Block) -> Verdict {
         expect!(shape.is_valid() && parcel.polygon.area() > 0.0, "{parcel:?} is invalid");
         expect!(parcel.polygon.edges().all(|edge| edges.insert(edge)), "{parcel:?} repeats an edge");
         expect!(parcel.role != Role::Lot || parcel.frontage_mm >= 3_000, "{parcel:?} lacks frontage");
+        if let Some(park) = parcel.park() {
+            let area: f64 = park.regions.iter().map(|region| region.polygon.area()).sum();
+            let slack: f64 = parcel.polygon.edges().map(|edge| 2.0 * edge.length()).sum();
+            expect!(
+                (area - parcel.polygon.area()).abs() <= slack && parcel.buildings.is_empty(),
+                "the park of {} is stale",
+                parcel.id
+            );
+        }
         for building in &parcel.buildings {
             let is_inside = shape.contains(&to_geo(&building.footprint))
                 || shared_area(&building.footprint, &parcel.polygon) > 0.999 * building.footprint.area();
@@ -98,10 +107,11 @@ fn parcels_partition(block: &Block) -> Verdict {
 fn ids_are_unique(city: &City) -> Verdict {
     let (entities, stats) = (city.query(&Query::default()), city.stats());
     let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
+    let regions = entities.iter().filter(|entity| matches!(entity, Entity::ParkRegion(_))).count() as u64;
     let count = entities.iter().map(Entity::id).collect::<HashSet<_>>().len() as u64;
     expect!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
     expect!(
-        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects,
+        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects + regions,
         "an ID is used twice"
     );
     expect!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");

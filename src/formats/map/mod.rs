@@ -62,7 +62,7 @@ pub(crate) fn draw_changes(difference: &Difference, changes: &[ParcelChange], vi
     let (before, after) = (difference.before(), difference.after());
     let changed = changes.iter().filter_map(|change| after.entity(change.id).or_else(|| before.entity(change.id)));
     let extent = changed.map(|entity| entity.bounds()).reduce(Bounds::union);
-    let colour = |entity: &Entity| match changes.binary_search_by_key(&entity.id(), |change| change.id) {
+    let colour = |entity: &Entity| match changes.binary_search_by_key(&entity.id().owner(), |change| change.id) {
         Ok(index) if changes[index].is_born => BORN,
         Ok(index) if changes[index].is_reshaped => RESHAPED,
         Ok(_) => REATTRIBUTED,

@@ -1,10 +1,10 @@
 //! Puts a city on a canvas, layer by layer.
 
 use super::canvas::{Canvas, Colour, Viewport};
-use super::palette::{self, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TREE, TUNNEL};
+use super::palette::{self, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
 use crate::city::{City, Entity, Query};
-use crate::geometry::Polygon;
-use crate::{Kind, Level, Road, Terrain};
+use crate::geometry::{Polygon, Vector};
+use crate::{Kind, Level, Object, Road, Terrain};
 
 const SMALL_HOUSE_MM: f64 = 8_000.0;
 
@@ -42,13 +42,30 @@ impl Painter<'_> {
                         }
                     }
                 }
-                Entity::Object(object) => {
-                    self.canvas.dot(object.position(), self.viewport.pixels(object.radius_m() * 1e3), TREE)
-                }
+                Entity::Object(object) => self.draw_object(object),
                 _ => {}
             }
         }
         self.draw_legend(city);
+    }
+
+    fn draw_object(&mut self, object: &Object) {
+        let (colour, radius) = (palette::of_object(object.kind()), self.viewport.pixels(object.radius_m() * 1e3));
+        if object.kind() == "bench" && radius >= 2.0 {
+            let along = Vector::new(0.0, object.radius_m() * 700.0).turned(object.heading_degrees());
+            let ends = [-along, along].map(|step| (object.position().vector() + step).point());
+            return self.canvas.stroke(&ends, colour, 0.55 * radius, false);
+        }
+        // A rim parts crowns that overlap.
+        let rim = if radius >= 3.0 { 0.8 } else { 0.0 };
+        if rim > 0.0 {
+            self.canvas.dot(object.position(), radius, colour.towards(INK, 0.35));
+        }
+        self.canvas.dot(
+            object.position(),
+            (radius - rim).max(if object.region().is_some() { 1.2 } else { 0.0 }),
+            colour,
+        );
     }
 
     /// The year, and a colour for each period.
@@ -72,8 +89,12 @@ impl Painter<'_> {
     pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
         const WIDEST_ROAD_MM: i32 = 100_000;
         let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
-        kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0).then_some(Kind::Building));
+        kinds.extend(
+            [Kind::Building, Kind::ParkRegion].into_iter().filter(|_| self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0),
+        );
         kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 2.5).then_some(Kind::Object));
+        // Parks on their own may be in any unit, and are shown whole.
+        kinds.extend([Kind::ParkRegion, Kind::Object].into_iter().filter(|_| city.stats().roads == 0));
         city.query(&Query { kinds, area: Some(self.viewport.area.grown(WIDEST_ROAD_MM)), ..Query::default() })
     }
 
@@ -92,6 +113,13 @@ impl Painter<'_> {
                 .filter_map(|entity| if let Entity::Parcel(parcel, _) = entity { Some((entity, parcel)) } else { None })
         };
         parcels().for_each(|(entity, parcel)| self.canvas.fill(parcel.polygon(), colour(entity)));
+        for entity in entities {
+            if let Entity::ParkRegion(region) = entity {
+                self.canvas.fill(region.polygon(), colour(entity));
+                // Hides the seam between two regions of one colour.
+                self.canvas.outline(region.polygon(), colour(entity), 0.6);
+            }
+        }
         parcels().for_each(|(_, parcel)| self.outline(parcel.polygon(), LOT_LINE, 250.0, 1.0));
         for entity in entities {
             if let Entity::Block(block) = entity {

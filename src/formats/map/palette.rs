@@ -20,6 +20,7 @@ pub const RETIRED: Colour = Colour(0xd6403a);
 pub const RESHAPED: Colour = Colour(0xf2b441);
 pub const REATTRIBUTED: Colour = Colour(0x5b9bd5);
 pub const TREE: Colour = Colour(0x7fa562);
+pub const LAWN: Colour = Colour(0xbbd596);
 pub const WATER: Colour = Colour(0xa9cbe0);
 pub const LOWLAND: Colour = Colour(0xf1f2e4);
 pub const HIGHLAND: Colour = Colour(0xb9c3a0);
@@ -33,20 +34,53 @@ pub fn of_period(number: usize) -> Colour {
     PERIODS[number % PERIODS.len()]
 }
 
-/// The fill of a parcel or a building.
+/// The fill of a parcel, a region or a building.
 pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
     let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
     match (entity, periods.checked_sub(1).map(of_period)) {
         (Entity::Building(building), None) => LOW_BUILDING.towards(TALL_BUILDING, building.height_m() / TALL_M),
         (Entity::Building(building), Some(period)) => period.towards(INK, 0.5 * building.height_m() / TALL_M - 0.1),
+        (Entity::ParkRegion(region), _) => {
+            of_region(region.kind()).towards(INK, (region.elevation_m() / 100.0).min(0.25))
+        }
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
             Role::Open => OPEN,
+            Role::Park => LAWN,
             Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
             Role::Interior => INTERIOR,
         },
         _ => PAPER,
     }
+}
+
+/// The ground of a park, by its type.
+fn of_region(kind: &str) -> Colour {
+    match kind {
+        "path" => Colour(0xf3ead3),
+        "border" => Colour(0xa9a08e),
+        "bushes" => Colour(0x55824a),
+        "flowers" => Colour(0xdb93a8),
+        "loam" => Colour(0x9c7b5a),
+        "meadow" => Colour(0xd5df9c),
+        "sand" => Colour(0xecd592),
+        "water" => Colour(0x8fc0e0),
+        "wood" => Colour(0x9fc283),
+        _ => LAWN,
+    }
+}
+
+/// By a word in its type.
+pub fn of_object(kind: &str) -> Colour {
+    let colours = [
+        ("tree", TREE),
+        ("bush", Colour(0x4c7a45)),
+        ("shrub", Colour(0x4c7a45)),
+        ("grass", TREE),
+        ("fountain", Colour(0x4f8fbf)),
+        ("lamp", Colour(0xe0a81e)),
+    ];
+    colours.into_iter().find(|(word, _)| kind.to_lowercase().contains(word)).map_or(Colour(0x80583a), |entry| entry.1)
 }
 
 /// Hills lit from the north-west, and water. `None` where the terrain is not known.

@@ -13,12 +13,13 @@ use crate::{Block, City, Entity, Kind, Road, Role};
 const TEXT: &str = "String";
 const NUMBER: &str = "Number";
 /// Each layer's own fields. An attribute is a field too, named `attributes.KEY`.
-pub(super) const FIELDS: [(&str, &[(&str, &str)]); 5] = [
+pub(super) const FIELDS: [(&str, &[(&str, &str)]); 6] = [
     ("block", &[("id", TEXT), ("style", TEXT), ("year", NUMBER), ("period", TEXT)]),
     (
         "parcel",
         &[("id", TEXT), ("role", TEXT), ("area", NUMBER), ("pinned", "Boolean"), ("year", NUMBER), ("period", TEXT)],
     ),
+    ("park_region", &[("id", TEXT), ("type", TEXT), ("elevation", NUMBER), ("year", NUMBER), ("period", TEXT)]),
     (
         "road",
         &[
@@ -80,7 +81,7 @@ impl Detail {
 pub(super) fn encode(city: &City, placing: &Placing, detail: Detail) -> Vec<u8> {
     let step = if let Detail::Blocks(step) = detail { step } else { 1 };
     let writer = Writer { city, cutter: Cutter { placing, step }, detail, blocks: city.blocks_near(placing.area) };
-    let kinds = [Kind::Block, Kind::Parcel, Kind::Road, Kind::Building, Kind::Object];
+    let kinds = [Kind::Block, Kind::Parcel, Kind::ParkRegion, Kind::Road, Kind::Building, Kind::Object];
     kinds.par_iter().map(|&kind| writer.layer(kind).into_tile()).collect::<Vec<_>>().concat()
 }
 
@@ -105,6 +106,7 @@ impl<'c> Writer<'c> {
                 Entity::Block(block) => self.cutter.rings(&block.polygon()),
                 Entity::Parcel(parcel, _) => self.cutter.rings(parcel.polygon()),
                 Entity::Building(building) => self.cutter.rings(building.footprint()),
+                Entity::ParkRegion(region) => self.cutter.rings(region.polygon()),
                 Entity::Object(object) => Vec::from_iter(self.cutter.point(object.position()).map(|point| vec![point])),
                 Entity::Node(..) => Vec::new(),
             };
@@ -113,7 +115,8 @@ impl<'c> Writer<'c> {
         let (area, shows_lots) = (self.cutter.placing.area, self.detail <= Detail::Lots);
         let parcels = self.blocks.iter().flat_map(|block| block.parcels().iter().map(|parcel| (parcel, block.id())));
         let parcels = parcels.filter(|(parcel, _)| {
-            (shows_lots || parcel.role() == Role::Open) && parcel.polygon().bounds().intersects(area)
+            (shows_lots || matches!(parcel.role(), Role::Open | Role::Park))
+                && parcel.polygon().bounds().intersects(area)
         });
         match kind {
             Kind::Road => self.city.roads_near(area).filter(|road| self.shows(road)).map(Entity::Road).for_each(add),
@@ -163,8 +166,12 @@ impl<'c> Writer<'c> {
                 set("height", if is_single { building.height_m() } else { building.height_m().round() }.into());
             }
             Entity::Object(object) => {
-                set("type", object.kind().into());
+                set("type", shortened(object.kind()));
                 set("radius", object.radius_m().into());
+            }
+            Entity::ParkRegion(region) => {
+                set("type", shortened(region.kind()));
+                set("elevation", region.elevation_m().into());
             }
             Entity::Node(..) => {}
         }

@@ -33,6 +33,14 @@ impl Partition {
     ///
     /// Returns `None` if the lines are too tangled, or if snapping them would break the plot.
     pub fn cut_along(plot: &Plot, cuts: Vec<Vec<Point>>) -> Option<Self> {
+        let partition = Self::cut_apart(plot, cuts)?;
+        let shells =
+            partition.outline().rings.into_iter().filter(|ring| doubled_area(ring.iter().map(|c| c.point)) > 0);
+        (shells.count() == 1).then_some(partition)
+    }
+
+    /// As `cut_along`, but the plot may come apart where snapping closes a neck.
+    pub fn cut_apart(plot: &Plot, cuts: Vec<Vec<Point>>) -> Option<Self> {
         let sides: Vec<(Corner, Corner)> = plot.rings.iter().flat_map(|ring| ring_pairs(ring)).collect();
         // The plot's own sides go first, so that their vertices are the ones that stay put.
         let fixed = sides.iter().map(|(from, to)| vec![from.point, to.point]);
@@ -64,9 +72,7 @@ impl Partition {
         }
         partition.link_around_vertices();
         partition.find_faces()?;
-        let shells =
-            partition.outline().rings.into_iter().filter(|ring| doubled_area(ring.iter().map(|c| c.point)) > 0);
-        (shells.count() == 1).then_some(partition)
+        (!partition.faces.is_empty()).then_some(partition)
     }
 
     fn empty() -> Self {

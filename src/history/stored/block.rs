@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::park::StoredPark;
 use super::values::{Steps, Stored, StoredStyle, Uuid, Xy, load, load_rings, store_rings};
 use crate::buildings::{Design, Label, Reading, Tree};
 use crate::city::{Block, Parcel};
@@ -42,6 +43,7 @@ struct StoredParcel {
     buildings: Vec<StoredBuilding>,
     /// Positions and radii.
     trees: (Steps, Vec<u32>),
+    park: Option<Box<StoredPark>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -113,6 +115,7 @@ fn store_parcel(parcel: &Parcel, origin: Point) -> StoredParcel {
             Steps::from(corner, trees.clone().map(|tree| tree.position)),
             trees.map(|tree| tree.radius_mm).collect(),
         ),
+        park: parcel.park.store(),
     }
 }
 
@@ -172,5 +175,6 @@ fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
         reading: Reading { floors: form.reading.0, is_dense: form.reading.1, is_vacant: form.reading.2 },
         buildings: form.buildings.into_iter().map(design).collect::<Result<_>>()?,
         trees: trees.map(|(position, radius_mm)| Tree { position, radius_mm }).collect(),
+        park: load(form.park)?,
     })
 }

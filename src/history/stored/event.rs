@@ -113,6 +113,8 @@ pub(super) enum StoredOp {
     SetTimeline(String),
     SetLayer(u8, Option<StoredRaster>),
     PaintLayer(StoredStroke),
+    SetPark(Uuid, Option<String>),
+    SetParkRules(String, Option<String>),
 }
 
 impl Stored for Op {
@@ -157,6 +159,8 @@ impl Stored for Op {
             Self::AddCredit(credit) => StoredOp::AddCredit(credit.clone()),
             Self::SetLayer { layer, values } => StoredOp::SetLayer(layer.store(), values.store()),
             Self::PaintLayer(stroke) => StoredOp::PaintLayer(stroke.store()),
+            Self::SetPark { parcel, rules } => StoredOp::SetPark(parcel.store(), rules.clone()),
+            Self::SetParkRules { name, text } => StoredOp::SetParkRules(name.clone(), text.clone()),
             Self::SetYear(year) => StoredOp::SetYear(*year),
             Self::BeginPeriod(period) => StoredOp::BeginPeriod(period.store()),
             Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
@@ -202,6 +206,8 @@ impl Stored for Op {
             StoredOp::AddCredit(credit) => Self::AddCredit(credit),
             StoredOp::SetLayer(layer, values) => Self::SetLayer { layer: load(layer)?, values: load(values)? },
             StoredOp::PaintLayer(stroke) => Self::PaintLayer(load(stroke)?),
+            StoredOp::SetPark(parcel, rules) => Self::SetPark { parcel: load(parcel)?, rules },
+            StoredOp::SetParkRules(name, text) => Self::SetParkRules { name, text },
             StoredOp::SetYear(year) => Self::SetYear(year),
             StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),

@@ -6,6 +6,7 @@
 mod block;
 mod event;
 mod header;
+mod park;
 mod record;
 mod setting;
 mod values;

@@ -109,6 +109,8 @@ enum StoredRecord {
     Text(String),
     Layer(StoredRaster),
     Stroke(u64, StoredStroke),
+    /// A name and a text.
+    ParkRules(String, String),
 }
 
 fn store_record(record: &Record) -> StoredRecord {
@@ -131,6 +133,7 @@ fn store_record(record: &Record) -> StoredRecord {
         Record::Asset(Asset::Text(text)) => StoredRecord::Text(text.to_string()),
         Record::Asset(Asset::Layer(values)) => StoredRecord::Layer(values.store()),
         Record::Asset(Asset::Stroke(order, stroke)) => StoredRecord::Stroke(*order, stroke.store()),
+        Record::Asset(Asset::ParkRules(name, text)) => StoredRecord::ParkRules(name.to_string(), text.to_string()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Road(road) => StoredRecord::Road {
             from: road.from.store(),
@@ -181,6 +184,7 @@ fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
         StoredRecord::Text(text) => Record::Asset(Asset::Text(text.into())),
         StoredRecord::Layer(values) => Record::Asset(Asset::Layer(load(values)?)),
         StoredRecord::Stroke(order, stroke) => Record::Asset(Asset::Stroke(order, Arc::new(load(stroke)?))),
+        StoredRecord::ParkRules(name, text) => Record::Asset(Asset::ParkRules(name.into(), text.into())),
         StoredRecord::Node(point) => Record::Node(load(point)?),
         StoredRecord::Road { from, to, course, profile } => Record::Road(Arc::new(Road {
             id,

@@ -77,13 +77,13 @@ macro_rules! stored_as_position {
 }
 
 stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets);
-stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object);
+stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
 stored_as_position!(Roof: Flat, Gabled, Hipped);
 stored_as_position!(Zone: LowSparse, LowDense, MidSparse, MidDense, HighSparse, HighDense);
-stored_as_position!(Role: Lot, Interior, Open);
-stored_as_position!(Method: Obb, Skeleton, Offset, Roadside);
+stored_as_position!(Role: Lot, Interior, Open, Park);
+stored_as_position!(Method: Obb, Skeleton, Offset, Roadside, Park);
 
 pub(super) type Uuid = [u8; 16];
 
@@ -227,18 +227,19 @@ impl Stored for Profile {
     }
 }
 
-/// The fields that are set, each with its number.
-pub(super) type StoredStyle = Vec<(u8, f64)>;
+/// The fields that are set, each with its number, and the name of the park rules.
+pub(super) type StoredStyle = (Vec<(u8, f64)>, Option<String>);
 
 impl Stored for StyleChange {
     type Form = StoredStyle;
 
     fn store(&self) -> StoredStyle {
-        self.numbered_fields()
+        (self.numbered_fields(), self.park.as_deref().map(str::to_owned))
     }
 
-    fn load(form: StoredStyle) -> Result<Self> {
-        Self::from_numbered_fields(&form).ok_or_else(|| unreadable("a style has an unknown field"))
+    fn load((fields, park): StoredStyle) -> Result<Self> {
+        let change = Self::from_numbered_fields(&fields).ok_or_else(|| unreadable("a style has an unknown field"))?;
+        Ok(Self { park: park.map(Into::into), ..change })
     }
 }
 

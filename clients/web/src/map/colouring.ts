@@ -19,6 +19,38 @@ export interface Scheme {
 export const ATTRIBUTE = "attributes.";
 const PAPER = "#f7f5f0";
 const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#a9cdea"];
+const LAWN = "#bbd596";
+/** As in `platbook render`. */
+const GROUNDS = {
+  path: "#f3ead3",
+  border: "#a9a08e",
+  bushes: "#55824a",
+  flowers: "#db93a8",
+  loam: "#9c7b5a",
+  meadow: "#d5df9c",
+  sand: "#ecd592",
+  water: "#8fc0e0",
+  wood: "#9fc283",
+};
+const THINGS = {
+  tree: "#7fa562",
+  grass: "#7fa562",
+  bush: "#4c7a45",
+  shrub: "#4c7a45",
+  fountain: "#4f8fbf",
+  lamp: "#e0a81e",
+};
+export const REGION_COLOUR = [
+  "match",
+  ["get", "type"],
+  ...Object.entries(GROUNDS).flat(),
+  LAWN,
+] as unknown as ExpressionSpecification;
+export const OBJECT_COLOUR = [
+  "case",
+  ...Object.entries(THINGS).flatMap(([word, colour]) => [["in", word, ["downcase", ["get", "type"]]], colour]),
+  "#80583a",
+] as ExpressionSpecification;
 const [PLAIN_LOT, PLAIN_BUILDING, OTHER] = ["#ebe7de", "#cfc8bc", "#8d8d8d"];
 /** The first six are those of `platbook render`. */
 const CATEGORIES = [
@@ -95,7 +127,7 @@ function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parce
   };
 }
 
-const unlessOpen = (paint: Paint): Paint => ["case", ["==", ["get", "role"], "open"], OPEN, paint];
+const unlessOpen = (paint: Paint): Paint => ["match", ["get", "role"], "open", OPEN, "park", LAWN, paint];
 
 function byAttribute(field: string, values: (string | number | boolean)[]): Pick<Scheme, "parcel" | "legend"> {
   const numbers = values.filter((value) => typeof value === "number").sort((a, b) => a - b);
@@ -154,6 +186,7 @@ export const scheme = computed((): Scheme => {
     { label: "lot", colour: LOT },
     { label: "interior", colour: INTERIOR },
     { label: "open", colour: OPEN },
+    { label: "park", colour: LAWN },
   ];
   const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
   return {

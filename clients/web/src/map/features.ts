@@ -33,10 +33,14 @@ export function surface(rings: Xy[][], properties?: GeoJsonProperties): Feature 
   );
 }
 
+export function layerOf(kind: Entity["kind"]["case"]): string {
+  return kind === "parkRegion" ? "park_region" : (kind ?? "");
+}
+
 /** With the properties that the tiles would give it. */
 export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[] {
   const custom = Object.fromEntries(Object.entries(attributes).map(([key, value]) => [ATTRIBUTE + key, value]));
-  const common = { kind: kind.case, period, ...custom };
+  const common = { kind: layerOf(kind.case), period, ...custom };
   const shape = (polygon: Polygon | undefined, own: object): Feature[] => [
     surface(polygon?.rings.map(points) ?? [], { ...common, ...own }),
   ];
@@ -44,7 +48,9 @@ export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[]
     case "node":
       return [dot([kind.value.x, kind.value.y], common)];
     case "object":
-      return [dot([kind.value.x, kind.value.y], { ...common, radius: kind.value.radius })];
+      return [dot([kind.value.x, kind.value.y], { ...common, radius: kind.value.radius, type: kind.value.type })];
+    case "parkRegion":
+      return shape(kind.value.polygon, { type: kind.value.type });
     case "road": {
       const { width, frontage, level } = kind.value;
       return [line(points(kind.value.line), { ...common, width, frontage, level: Level[level].toLowerCase() })];

@@ -2,6 +2,7 @@
 import { effect } from "@preact/signals";
 import type { Feature, FeatureCollection, Polygon } from "geojson";
 import { type Map as MapLibre, Marker } from "maplibre-gl";
+import type { Entity } from "#proto/city";
 import { Format } from "#proto/files";
 import { view } from "../address";
 import { api } from "../api";
@@ -11,7 +12,7 @@ import { type Xy, fromBox, halfway, middle, points, toBox } from "../plane";
 import { news, whenever } from "../session";
 import { area, at, atRevision, author, baseline, city, isLive, revision, selected, showsChanges } from "../state";
 import { gripsOf } from "../tools/area";
-import { dot, featuresOf, show, surface } from "./features";
+import { dot, featuresOf, layerOf, show, surface } from "./features";
 import { toMap } from "./frame";
 import { visibleExtent } from "./network";
 import { TILE_LAYERS } from "./style";
@@ -33,10 +34,12 @@ export function keepOverlays(map: MapLibre): void {
 function showPreview(map: MapLibre): () => void {
   const { entities = [], removed = [] } = preview.value.changes ?? {};
   // A changed block is not drawn again, since it would cover those of its parcels that stay.
-  show(map, "preview", entities.filter((entity) => entity.kind.case !== "block").flatMap(featuresOf));
+  // Nor is a park, for the sake of its regions.
+  const isDrawn = ({ kind }: Entity): boolean => kind.case !== "block" && !(kind.case === "parcel" && kind.value.park);
+  show(map, "preview", entities.filter(isDrawn).flatMap(featuresOf));
   const replaced = [
     ...entities
-      .map(({ id, kind }) => ({ id, sourceLayer: kind.case ?? "" }))
+      .map(({ id, kind }) => ({ id, sourceLayer: layerOf(kind.case) }))
       .filter(({ sourceLayer }) => TILE_LAYERS.includes(sourceLayer)),
     ...removed.flatMap((id) => TILE_LAYERS.map((sourceLayer) => ({ id, sourceLayer }))),
   ];

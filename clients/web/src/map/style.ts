@@ -6,13 +6,13 @@ import type {
   LayerSpecification,
   StyleSpecification,
 } from "maplibre-gl";
-import type { Scheme } from "./colouring";
+import { OBJECT_COLOUR, REGION_COLOUR, type Scheme } from "./colouring";
 import { metresPerPixel } from "./frame";
 import { SOURCE, TERRAIN_SOURCE } from "./tiles";
 
 export const OVERLAYS = ["preview", "changes", "selection", "nodes", "sketch"] as const;
 export type Overlay = (typeof OVERLAYS)[number];
-export const TILE_LAYERS = ["block", "parcel", "road", "building", "object"];
+export const TILE_LAYERS = ["block", "parcel", "park_region", "road", "building", "object"];
 export const CHANGE_COLOURS = { born: "#2f9e58", reshaped: "#e8a317", reattributed: "#3d86d1", retired: "#d6403a" };
 export const ACCENT = "#1769d6";
 
@@ -112,6 +112,11 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
       paint: { "fill-color": scheme.parcel, "fill-opacity": shown, "fill-antialias": false },
     },
     {
+      ...from("park_region", "grounds"),
+      type: "fill",
+      paint: { "fill-color": REGION_COLOUR, "fill-opacity": shown },
+    },
+    {
       ...from("parcel", "lot-lines"),
       type: "line",
       minzoom: 13.5,
@@ -144,7 +149,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
       type: "circle",
       minzoom: 14.5,
       paint: {
-        "circle-color": "#7fa562",
+        "circle-color": OBJECT_COLOUR,
         "circle-radius": ground(["get", "radius"], 0),
         "circle-pitch-alignment": "map",
         "circle-opacity": unlessReplaced(0.9),

@@ -56,7 +56,7 @@ async function pick({ position, reach, shift }: Pointer): Promise<void> {
   } else {
     selected.value = found ? [found] : [];
   }
-  if (found) panel.value = "inspect";
+  if (found && !(found.kind.case === "parcel" && panel.value === "parks")) panel.value = "inspect";
 }
 
 export function removeRoads(roads: Entity[]): void {

@@ -12,6 +12,7 @@ import { HistoryBar } from "./HistoryBar";
 import { Inspector } from "./Inspector";
 import { Legend } from "./Legend";
 import { Dialog, Messages } from "./Messages";
+import { RulesPanel } from "./RulesPanel";
 import { TimelineEditor } from "./TimelineEditor";
 import { Hint, Toolbar } from "./Toolbar";
 
@@ -19,6 +20,7 @@ const PANELS: [Panel, string, () => JSX.Element][] = [
   ["inspect", "Inspect", Inspector],
   ["history", "History", CommitList],
   ["grow", "Grow", TimelineEditor],
+  ["parks", "Parks", RulesPanel],
 ];
 
 function MapView(): JSX.Element {

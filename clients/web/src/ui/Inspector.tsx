@@ -46,6 +46,7 @@ function CityPanel(): JSX.Element {
     Blocks: number(stats.blocks),
     Lots: number(stats.lots),
     Buildings: number(stats.buildings),
+    Parks: stats.parks > 0 ? number(stats.parks) : undefined,
     Year: stats.year === undefined ? undefined : `${stats.year}, ${stats.period}`,
     "Fork of": stats.parent && `${stats.parent}, at revision ${stats.parentRevision}`,
   };

@@ -7,11 +7,12 @@ import { api } from "../api";
 import { commit } from "../editing";
 import { frameArea } from "../map/view";
 import { count, run } from "../notices";
+import { parkOp, ruleOptions } from "../parks";
 import { extentOf, points } from "../plane";
 import { find, travel, whenever } from "../session";
 import { at, city, isLive, revision, selected, tool } from "../state";
 import { Attributes } from "./Attributes";
-import { Facts, Section, metres, words } from "./controls";
+import { Choice, Facts, Section, metres, words } from "./controls";
 import { StyleEditor } from "./StyleEditor";
 
 /** More would bury the panel. */
@@ -35,7 +36,7 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
   };
   return (
     <>
-      <Section title={parcel.role === Role.LOT ? "Lot" : `${words(Role[parcel.role])} parcel`}>
+      <Section title={words(Role[parcel.role]) + ([Role.LOT, Role.PARK].includes(parcel.role) ? "" : " parcel")}>
         <Facts rows={rows} />
         <fieldset class="row" disabled={!isLive.value}>
           <button title="A pinned parcel keeps its shape through edits" onClick={() => pin([entity], !parcel.pinned)}>
@@ -45,6 +46,14 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
             Split
           </button>
           <span class="note">Shift-click others to merge.</span>
+        </fieldset>
+        <fieldset disabled={!isLive.value}>
+          <Choice
+            label="Park"
+            value={parcel.park?.rules ?? ""}
+            options={[["", "Not a park"], ...ruleOptions.value]}
+            onChange={(rules) => commit([parkOp(entity.id, rules)])}
+          />
         </fieldset>
       </Section>
       <Attributes entity={entity} owner="parcel" />

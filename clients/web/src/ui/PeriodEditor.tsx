@@ -20,6 +20,7 @@ const SHARES = [
   ["loops", "Loops", 0.5],
   ["dead_ends", "Culs-de-sac", 0],
   ["compactness", "Compactness", 0.6],
+  ["parks", "Parks", 0],
 ] as const;
 const STYLE_NUMBERS = [
   ["min_width", "Narrowest lot (m)"],
@@ -86,7 +87,7 @@ export function PeriodEditor({ table, onChange }: Props): JSX.Element {
       {SHARES.map(([key, label, usual]) => (
         <Slider
           label={label}
-          range={[0, 1, 0.05]}
+          range={key === "parks" ? [0, 0.5, 0.01] : [0, 1, 0.05]}
           value={numberIn(table[key]) ?? usual}
           onChange={(value) => set(key, value)}
         />

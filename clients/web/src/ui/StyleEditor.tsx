@@ -1,13 +1,26 @@
+import type { DescEnum } from "@bufbuild/protobuf";
 import type { JSX } from "preact";
-import { Density, DensitySchema, Method, MethodSchema, PresetSchema, type Style } from "#proto/city";
+import {
+  Density,
+  DensitySchema,
+  Method,
+  MethodSchema,
+  Patio,
+  PatioSchema,
+  PresetSchema,
+  type Style,
+} from "#proto/city";
 import { type Op, commit, showPreview } from "../editing";
+import { ruleOptions } from "../parks";
 import { head, isLive } from "../state";
 import { Choice, Slider, words } from "./controls";
 
 type Change = Partial<Omit<Style, "$typeName" | "$unknown">>;
 
+type NumberKey = Exclude<keyof Change, "park">;
+
 interface Control {
-  field: keyof Change;
+  field: NumberKey;
   label: string;
   range: [number, number, number];
   unit?: string;
@@ -46,7 +59,7 @@ const BOUNDS = [
 const MOST_PREVIEWED_PARCELS = 3000;
 
 /** One bound pushes the other along, rather than pass it. */
-function changeOf(style: Style, field: keyof Change, value: number): Change {
+function changeOf(style: Style, field: NumberKey, value: number): Change {
   const change: Change = { [field]: value };
   for (const [least, most] of BOUNDS) {
     if (field === least && value > (style[most] ?? 0)) change[most] = value;
@@ -58,11 +71,11 @@ function changeOf(style: Style, field: keyof Change, value: number): Change {
 /** With no blocks, it sets the style of the city. */
 export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] }): JSX.Element {
   const restyle = (change: Change): Op[] => [{ case: "setStyle", value: { blocks, style: change } }];
-  const options = (schema: typeof MethodSchema | typeof PresetSchema | typeof DensitySchema): [string, string][] =>
+  const options = (schema: DescEnum): [string, string][] =>
     schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
   const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MOST_PREVIEWED_PARCELS;
   const controls = [
-    ...CONTROLS.filter(({ only }) => only === undefined || only === style.method),
+    ...CONTROLS.filter(({ only }) => (only ?? style.method) === style.method && style.method !== Method.PARK),
     ...(style.density === Density.UNZONED ? [] : [ZONED_CONTROL]),
     ...(blocks.length > 0 ? [] : [CITY_CONTROL]),
   ];
@@ -82,6 +95,22 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
           onChange={(preset) => commit(restyle({ preset: Number(preset) }))}
         />
       </div>
+      {style.method === Method.OFFSET && (
+        <Choice
+          label="Patio"
+          value={String(style.patio)}
+          options={options(PatioSchema)}
+          onChange={(patio) => commit(restyle({ patio: Number(patio) }))}
+        />
+      )}
+      {(style.method === Method.PARK || (style.method === Method.OFFSET && style.patio === Patio.PARK)) && (
+        <Choice
+          label="Park rules"
+          value={style.park ?? ""}
+          options={ruleOptions.value}
+          onChange={(park) => commit(restyle({ park }))}
+        />
+      )}
       <Choice
         label="Density"
         value={String(style.density)}

@@ -73,7 +73,7 @@ export function Hint(): JSX.Element {
     );
   }
   const { refusal } = preview.value;
-  const text = refusal ?? advice(tool.value);
+  const text = refusal?.split("\n")[0] ?? advice(tool.value);
   return (
     <p class={refusal ? "hint refusal" : "hint"} role="status" hidden={!text}>
       {text}

@@ -1,0 +1,23 @@
+// The city's park rules, and the file that is being edited.
+import { computed, signal } from "@preact/signals";
+import type { ParkRules } from "#proto/service";
+import { api, collect } from "./api";
+import type { Op } from "./editing";
+import { whenever } from "./session";
+import { at, city, revision } from "./state";
+
+export const ruleFiles = signal<ParkRules[]>([]);
+export const ruleOptions = computed(() => ruleFiles.value.map(({ name }): [string, string] => [name, name]));
+/** `undefined` until the user chooses or changes one, so that the panel follows the selection. */
+export const draft = signal<{ name: string; text: string } | undefined>(undefined);
+
+whenever(async (signal) => {
+  const request = { city: city.value, at: at.value };
+  const found = revision.value > 0 ? await collect(api.listParkRules(request, { signal })) : [];
+  if (JSON.stringify(found) !== JSON.stringify(ruleFiles.peek())) ruleFiles.value = found;
+});
+
+/** With no rules, the parcel is built on again. */
+export function parkOp(parcel: string, rules: string): Op {
+  return { case: rules ? "setPark" : "clearPark", value: { target: { case: "parcel", value: parcel }, rules } };
+}

@@ -1,0 +1,75 @@
+// Edits a park's rule file, and shows on the map what it would do.
+import type { JSX } from "preact";
+import { useEffect } from "preact/hooks";
+import { type Op, clearPreview, commit, preview, showPreview } from "../editing";
+import { draft, parkOp, ruleFiles, ruleOptions } from "../parks";
+import { isLive, latest, selected } from "../state";
+import { Choice, Field, Input, Section } from "./controls";
+
+const USUAL_RULES = "landscape";
+/** Typing that pauses this long is tried out. */
+const TYPING_PAUSE_MS = 250;
+
+export function RulesPanel(): JSX.Element {
+  const parcels = selected.value.flatMap(({ id, kind }) =>
+    kind.case === "parcel" ? [{ id, rules: kind.value.park?.rules }] : [],
+  );
+  const stored = (name: string): string | undefined => ruleFiles.value.find((file) => file.name === name)?.text;
+  const followed = parcels[0]?.rules ?? USUAL_RULES;
+  const { name, text } = draft.value ?? { name: followed, text: stored(followed) ?? "" };
+  const isChanged = text !== stored(name);
+  const planted = parcels.filter(({ rules }) => rules !== name).map(({ id }) => parkOp(id, name));
+  const ops: Op[] = isChanged ? [{ case: "setParkRules", value: { name, text } }, ...planted] : planted;
+
+  useEffect(() => {
+    const isWanted = ops.length > 0 && isLive.value && ruleFiles.value.length > 0;
+    const timer = setTimeout(() => (isWanted ? showPreview(ops) : clearPreview()), TYPING_PAUSE_MS);
+    return () => clearTimeout(timer);
+  }, [JSON.stringify(ops), latest.value, isLive.value]);
+  useEffect(() => clearPreview, []);
+
+  if (ruleFiles.value.length === 0) return <p class="note">Parks need a city. Draw a road or import a file first.</p>;
+  const { refusal } = preview.value;
+  return (
+    <Section title="Park rules">
+      <div class="pair">
+        <Choice
+          label="Open"
+          value={stored(name) === undefined ? "" : name}
+          options={[["", "Choose…"], ...ruleOptions.value]}
+          onChange={(name) => (draft.value = name ? { name, text: stored(name) ?? "" } : undefined)}
+        />
+        <Field label="Save as">
+          <Input value={name} maxLength={64} onChange={(name) => (draft.value = { name: name.trim(), text })} />
+        </Field>
+      </div>
+      <textarea
+        aria-label="Rule file"
+        aria-invalid={refusal !== undefined}
+        rows={16}
+        wrap="off"
+        spellcheck={false}
+        value={text}
+        onInput={({ currentTarget }) => (draft.value = { name, text: currentTarget.value })}
+      />
+      {refusal && (
+        <pre class="problem" role="alert">
+          {refusal}
+        </pre>
+      )}
+      <p class="note">
+        {parcels.length > 0
+          ? "The map previews the selected parcels, and every park that follows these rules."
+          : "Click a parcel to try the rules on it."}
+      </p>
+      <fieldset class="row" disabled={!isLive.value}>
+        <button class="primary" disabled={ops.length === 0 || refusal !== undefined} onClick={() => commit(ops)}>
+          {planted.length === 0 ? "Save" : isChanged ? "Save and make a park" : "Make a park"}
+        </button>
+        <button disabled={draft.value === undefined} onClick={() => (draft.value = undefined)}>
+          Discard changes
+        </button>
+      </fieldset>
+    </Section>
+  );
+}

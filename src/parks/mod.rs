@@ -1,0 +1,183 @@
+//! Parks from a shape grammar, after Vasiljevs, "Procedural Modelling of Park Layouts".
+
+mod assembly;
+mod budget;
+mod carving;
+mod corners;
+mod derivation;
+mod figures;
+mod frame;
+mod grammar;
+mod land;
+mod rules;
+mod sampling;
+mod scope;
+mod selection;
+
+use std::sync::Arc;
+
+pub(crate) use frame::Anchor;
+pub(crate) use scope::Value as Tag;
+
+use self::budget::Budget;
+use self::grammar::Grammar;
+use self::land::Land;
+use crate::error::require;
+use crate::fingerprint::{Feed, Fingerprint, feed_fields};
+use crate::geometry::{Plot, Point, Polygon};
+use crate::{Error, Result};
+
+/// The type of what people walk on, and of the land between.
+const PATH: &str = "path";
+const QUARTER: &str = "quarter";
+const MOST_BYTES: usize = 256 << 10;
+
+const PRESETS: [(&str, &str); 4] = [
+    ("formal", include_str!("presets/formal.park")),
+    ("landscape", include_str!("presets/landscape.park")),
+    ("square", include_str!("presets/square.park")),
+    ("woodland", include_str!("presets/woodland.park")),
+];
+
+/// A rule file that has been read.
+///
+/// ```
+/// use platbook::{City, Kind, ParkRules, Polygon};
+///
+/// let rules = ParkRules::parse("Park --> grid(2, 2) { Lawn } { Path } { Path }\nLawn --> scatter(5) { \"tree\" }")?;
+/// let city = City::from_parks(&[(Polygon::square(80.0)?, Default::default())], None, &rules, 0)?;
+/// assert_eq!(city.stats().objects, 20);
+/// # Ok::<(), platbook::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ParkRules {
+    text: Arc<str>,
+    grammar: Arc<Grammar>,
+}
+
+impl ParkRules {
+    /// The preset that a park follows unless it is told another.
+    pub const DEFAULT: &str = "landscape";
+
+    /// An error shows its line and column, and what was expected there.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::parse_with(text, &[])
+    }
+
+    /// As `parse`, with other expressions for some global attributes.
+    pub fn parse_with(text: &str, attributes: &[(String, String)]) -> Result<Self> {
+        if text.len() > MOST_BYTES {
+            return Err(Error::TooLarge(format!("a rule file holds at most {MOST_BYTES} bytes. Shorten it")));
+        }
+        Ok(Self { text: text.into(), grammar: Arc::new(grammar::parse(text, attributes)?) })
+    }
+
+    /// The names and texts of the rule files that every city has.
+    pub fn presets() -> &'static [(&'static str, &'static str)] {
+        &PRESETS
+    }
+
+    pub(crate) fn check_name(name: &str) -> Result<()> {
+        let is_plain = |letter: char| letter.is_alphanumeric() || "._-".contains(letter);
+        require!(
+            (1..=64).contains(&name.len()) && name.chars().all(is_plain),
+            "park rules need a name of 1 to 64 letters, digits, dots, hyphens and underscores"
+        );
+        Ok(())
+    }
+
+    /// Changes whenever `lay_out` might give another park.
+    pub(crate) fn basis(&self, plot: &Plot) -> u128 {
+        Fingerprint::new("park").with(&self.text).with(plot).finish()
+    }
+
+    /// Lays `earlier` out anew on a plot.
+    pub(crate) fn lay_out(&self, plot: &Plot, seed: u64, earlier: &Park) -> Result<Park> {
+        let basis = self.basis(plot);
+        let anchor = Anchor::of(plot, (!earlier.regions.is_empty()).then_some(earlier.anchor));
+        // A patio is entered from the lots around it.
+        let plot = if plot.frontage() > 0.0 { plot } else { &Plot::uniform(&plot.polygon(), 1) };
+        let budget = Budget::default();
+        let derivation = derivation::derive(&self.grammar, Land::axiom(plot, anchor.frame()), seed, &budget)?;
+        let park = assembly::assemble(plot, derivation, &budget)?.unwrap_or_else(|| {
+            let surface = Surface { kind: QUARTER.into(), ..Surface::default() };
+            Park { regions: vec![Region { polygon: plot.polygon(), surface }], fell_back: true, ..Park::default() }
+        });
+        Ok(Park { rules: earlier.rules.clone(), is_chosen: earlier.is_chosen, basis, anchor, ..park })
+    }
+}
+
+/// The park on a parcel. Its regions and objects are entities of their own.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Park {
+    pub(crate) rules: Arc<str>,
+    /// Whether it was set on the parcel, rather than called for by the block's style.
+    pub(crate) is_chosen: bool,
+    /// What it was laid out from, or 0 if it is still to be.
+    pub(crate) basis: u128,
+    pub(crate) anchor: Anchor,
+    pub(crate) regions: Vec<Region>,
+    pub(crate) fixtures: Vec<Fixture>,
+    pub(crate) entrances: Vec<Point>,
+    /// Whether some land defeated its rule, and was left whole.
+    pub(crate) fell_back: bool,
+}
+
+impl Park {
+    /// One that is still to be laid out.
+    pub(crate) fn planned(rules: Arc<str>, is_chosen: bool) -> Self {
+        Self { rules, is_chosen, ..Self::default() }
+    }
+
+    /// The name of its rule file.
+    pub fn rules(&self) -> &str {
+        &self.rules
+    }
+
+    /// Where its paths meet the street, or its outline if it has no street.
+    pub fn entrances(&self) -> &[Point] {
+        &self.entrances
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Region {
+    pub polygon: Polygon,
+    pub surface: Surface,
+}
+
+/// What the rules say of a region.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Surface {
+    pub kind: Arc<str>,
+    pub label: Arc<str>,
+    pub elevation_mm: i32,
+    /// The other attributes that were set on it, in order of name.
+    pub tags: Vec<(Arc<str>, Tag)>,
+}
+
+/// An object in a park.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Fixture {
+    pub position: Point,
+    pub kind: Arc<str>,
+    pub radius_mm: u32,
+    pub height_mm: u32,
+    /// Anticlockwise from east.
+    pub heading_degrees: u32,
+    pub region: u32,
+}
+
+feed_fields!(Park: rules, is_chosen, basis, anchor, regions, fixtures, entrances, fell_back);
+feed_fields!(Region: polygon, surface);
+feed_fields!(Surface: kind, label, elevation_mm, tags);
+feed_fields!(Fixture: position, kind, radius_mm, height_mm, heading_degrees, region);
+
+impl Feed for Tag {
+    fn feed(&self, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Number(number) => (0u8, *number).feed(bytes),
+            Self::Text(text) => (1u8, text.clone()).feed(bytes),
+        }
+    }
+}
