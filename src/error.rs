@@ -124,3 +124,9 @@ fn describe(conflicts: &[Conflict]) -> String {
     }
     format!("conflict: {}. Edit the city as it is now, or `revert` that revision first", parts.join("; "))
 }
+
+impl From<fmt::Error> for Error {
+    fn from(_: fmt::Error) -> Self {
+        Self::Internal("text could not be formatted".into())
+    }
+}

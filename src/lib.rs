@@ -40,13 +40,15 @@ mod service;
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion, NewRoad,
-    Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke,
-    StyleTarget, Survey, Tally, Terrain,
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion,
+    NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
+    RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
 };
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
-pub use formats::{Crs, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile};
+pub use formats::{
+    Clip, Content, Crs, ExportFormat, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile,
+};
 pub use geometry::{Bounds, Point, Polygon, Skeleton};
 pub use growth::{Growth, Step, Timeline};
 pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
@@ -54,7 +56,7 @@ pub use id::{Id, Kind, Revision};
 pub use inference::{
     Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,
 };
-pub use parcels::{Density, Method, Patio, Preset, Priority, Role, Style, StyleChange};
+pub use parcels::{Cover, Density, Method, Patio, Preset, Priority, Reserve, Role, Style, StyleChange};
 pub use parks::{Park, ParkRules};
 pub use roads::{Course, Level, Profile, Road};
 pub use service::serve;

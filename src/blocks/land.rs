@@ -40,7 +40,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
 }
 
 /// A clockwise ring around a line.
-pub(super) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Point> {
+pub(crate) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Point> {
     let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
     raw_offset(&there_and_back.map(|&point| (point, half_width)).collect::<Vec<OffsetVertex>>(), join)
 }

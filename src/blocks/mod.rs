@@ -14,7 +14,7 @@ mod tracing;
 mod zone;
 
 pub(crate) use faces::Face;
-pub(crate) use land::land_of;
+pub(crate) use land::{land_of, surface};
 pub(crate) use outskirts::{Depths, Reach, reach_of};
 pub(crate) use runs::Run;
 pub(crate) use zone::Zone;

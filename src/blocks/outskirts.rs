@@ -71,7 +71,9 @@ pub(crate) fn reach_of<'g>(zone: &Zone, [before, after]: [(&'g RoadGraph, &'g dy
     let mut ends: FxHashSet<[Point; 2]> = zone.runs.iter().copied().collect();
     for side in &mut sides {
         side.explore_near(&unsettled, margin);
-        ends.extend(side.index().touching(&unsettled).into_iter().map(|run| side.runs[run].ends()));
+        ends.extend(
+            side.index().touching(unsettled.iter().chain(&zone.claims)).into_iter().map(|run| side.runs[run].ends()),
+        );
     }
     for side in &mut sides {
         side.explore_near(&ends.iter().map(|ends| Bounds::around([ends[0]])).collect::<Vec<_>>(), 0);
@@ -92,8 +94,8 @@ impl<'g> Reach<'g> {
         self.chosen.iter().map(|&run| &self.runs[run])
     }
 
-    /// The land of each of those runs, or `None` where working it out failed.
-    pub fn roadside_lands(&self) -> Vec<Option<Vec<Plot>>> {
+    /// The land of each of those runs, less what is `reserved` in a box. `None` where working it out failed.
+    pub fn roadside_lands(&self, reserved: &(dyn Fn(Bounds) -> Vec<Polygon> + Sync)) -> Vec<Option<Vec<Plot>>> {
         let (graph, index) = (self.tracer.graph, self.index());
         let rims = BoundsTree::new(self.rims.iter().map(|rim| rim.0.bounds));
         let is_outside = |point: Point| {
@@ -105,7 +107,10 @@ impl<'g> Reach<'g> {
         let land = |own: usize| {
             let run = &self.runs[own];
             let rivals = index.touching(&run.boxes).into_iter().filter(|&other| self.runs[other].outranks(run));
-            roadside::land_of(run, claim(own), &rivals.flat_map(claim).collect::<Vec<_>>(), graph)
+            let reserved = reserved(run.bounds());
+            let mut taken: Vec<&Polygon> = rivals.flat_map(claim).collect();
+            taken.extend(&reserved);
+            roadside::land_of(run, claim(own), &taken, graph)
         };
         self.chosen.par_iter().map(|&run| catch_unwind(AssertUnwindSafe(|| land(run))).ok()).collect()
     }

@@ -1,4 +1,4 @@
-//! The land of a run: what it claims, less the claims that outrank it.
+//! The land of a run: what it claims, less reserves and the claims that outrank it.
 
 use super::frontage::{KERB_MM, Kerbs};
 use super::land::{ARC_EXCESS_MM, surface};

@@ -3,9 +3,12 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
+use super::runs::WIDEST_MITRE;
 use crate::Id;
 use crate::geometry::{Bounds, BoundsTree, Point, Segment};
 use crate::roads::{Road, RoadGraph};
+
+const HALF_OF_WIDEST_ROAD_MM: f64 = 100_000.0;
 
 /// The part of the map that an edit may have changed.
 #[derive(Default)]
@@ -17,8 +20,10 @@ pub(crate) struct Zone {
     pub(super) widest_mm: i32,
     /// Runs to derive again, by their ends.
     pub(super) runs: Vec<[Point; 2]>,
-    /// Where the depth of roadside lots may have changed.
+    /// Where runs may have changed, though no road has.
     pub(super) regions: Vec<Bounds>,
+    /// Where the land that runs may take has changed.
+    pub(super) claims: Vec<Bounds>,
 }
 
 impl Zone {
@@ -49,6 +54,13 @@ impl Zone {
     /// Covers the runs in a region whose depth has changed.
     pub fn add_region(&mut self, region: Bounds) {
         self.regions.push(region);
+    }
+
+    /// Covers the runs whose lots, of at most this depth, reach into a box.
+    pub fn add_reserve(&mut self, area: Bounds, depth_mm: f64) {
+        let reach = area.grown((WIDEST_MITRE * (depth_mm + HALF_OF_WIDEST_ROAD_MM)) as i32);
+        self.regions.push(reach);
+        self.claims.push(area);
     }
 
     pub fn is_empty(&self) -> bool {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::buildings::{Design, Reading, Tree};
 use crate::fingerprint::{Fingerprint, feed_fields};
 use crate::geometry::{Bounds, Corner, MM_PER_M, Plot, Point, Polygon, ring_pairs};
-use crate::parcels::{Method, Role, Style};
+use crate::parcels::{Cover, Method, Role, Style};
 use crate::{Id, Park, Revision};
 
 /// Land enclosed by roads or beside one, and the parcels that partition it.
@@ -15,6 +15,8 @@ pub struct Block {
     pub(crate) outline: Plot,
     /// A fingerprint of the outline as the roads left it, before parcels added their vertices.
     pub(crate) land: u128,
+    /// A hash of the reserves on it, or 0 for none.
+    pub(crate) reserves: u64,
     /// A point inside that outline, which decides the district that the block is in.
     pub(crate) middle: Point,
     /// The ends of its run, if it lies outside every loop.
@@ -107,6 +109,7 @@ pub struct Parcel {
     pub(crate) polygon: Polygon,
     /// Never `Park`: this is what the parcel would be without one.
     pub(crate) role: Role,
+    pub(crate) cover: Option<Cover>,
     pub(crate) frontage_mm: u32,
     pub(crate) is_pinned: bool,
     pub(crate) is_handmade: bool,
@@ -133,6 +136,11 @@ impl Parcel {
     /// What the parcel is for.
     pub fn role(&self) -> Role {
         if self.park.is_some() { Role::Park } else { self.role }
+    }
+
+    /// That of the reserve that it is part of.
+    pub fn cover(&self) -> Option<Cover> {
+        self.cover
     }
 
     /// `None` unless it is a park.
@@ -165,6 +173,6 @@ impl Parcel {
     }
 }
 
-feed_fields!(Block: id, outline, land, run, year, style, has_own_style, method, fell_back, parcels);
+feed_fields!(Block: id, outline, land, reserves, run, year, style, has_own_style, method, fell_back, parcels);
 // When a parcel was born is history, which the digest of the live state leaves out.
-feed_fields!(Parcel: id, polygon, role, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees, park);
+feed_fields!(Parcel: id, polygon, role, cover, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees, park);

@@ -204,6 +204,7 @@ impl Difference {
             .filter(shows)
             .flat_map(|(old, new)| old.into_iter().chain(new))
             .map(|entity| entity.bounds())
+            .chain(self.before.reserves_that_differ(&self.after.reserves))
             .collect();
         for bits in FINEST_CELL_BITS..i32::BITS {
             let mut cells: BTreeMap<(i32, i32), Bounds> = BTreeMap::new();
@@ -236,7 +237,7 @@ fn presence(was: bool, is: bool) -> Presence {
 /// What readers see of a parcel.
 fn outward(parcel: &Parcel) -> impl PartialEq + '_ {
     let park = parcel.park().map(|park| (park.rules(), park.entrances()));
-    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year, park)
+    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year, parcel.cover, park)
 }
 
 impl Parcel {
@@ -263,6 +264,7 @@ impl City {
         let mut keys = BTreeSet::new();
         keys.extend((self.settings != other.settings).then_some(Key::SETTINGS));
         keys.extend(differing(Table::Assets, &self.assets, &other.assets));
+        keys.extend(differing(Table::Reserves, &self.reserves, &other.reserves));
         keys.extend(differing(Table::Nodes, self.graph.nodes(), other.graph.nodes()));
         keys.extend(differing(Table::Roads, self.graph.roads(), other.graph.roads()));
         keys.extend(differing(Table::Blocks, &self.blocks, &other.blocks));

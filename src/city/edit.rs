@@ -12,8 +12,8 @@ use crate::parcels::{Style, StyleChange};
 use crate::roads::{Course, Origin, Profile, RoadEditor};
 use crate::{Error, Id, Kind, Result};
 
-/// Larger jobs are imports.
-const MAX_OPS: usize = 100_000;
+/// A table of attributes makes one for each parcel.
+const MAX_OPS: usize = 1_000_000;
 
 impl Transaction<'_> {
     pub fn edit(&mut self, ops: &[Op]) -> Result<()> {
@@ -22,7 +22,7 @@ impl Transaction<'_> {
             return Err(Error::TooLarge(format!("an edit holds at most {MAX_OPS} operations. Send it in parts")));
         }
         // The operations of an import were not written by the user, so their numbers would not help.
-        let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. }));
+        let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportParcels { .. }));
         // Placing the city is implied by a request's coordinates, so it is not counted.
         let mut number = 0;
         for op in ops {
@@ -102,6 +102,15 @@ impl Transaction<'_> {
             Op::PaintLayer(stroke) => self.paint(stroke),
             Op::SetPark { parcel, rules } => self.set_park(*parcel, rules.as_deref()),
             Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
+            Op::AddReserves(reserves) => {
+                self.add_reserves(reserves);
+                Ok(())
+            }
+            Op::ClearReserves(cover) => {
+                self.clear_reserves(*cover);
+                Ok(())
+            }
+            Op::ImportParcels { parcels, reach } => self.import_parcels(parcels, *reach),
             Op::SetTimeline(text) => self.set_timeline(text),
             Op::AddCredit(credit) => {
                 if !self.city.credits().contains(credit) {

@@ -17,6 +17,7 @@ mod parts;
 mod period;
 mod query;
 mod record;
+mod reserves;
 mod revert;
 mod settings;
 #[cfg(test)]
@@ -36,7 +37,7 @@ pub(crate) use layers::Layers;
 pub use layers::{Layer, LayerValues, Stroke};
 pub use lineage::Lineage;
 pub(crate) use lineage::PastLayout;
-pub use op::{Motion, NewRoad, Op, Reshape, RoadChange, StyleTarget};
+pub use op::{Motion, NewParcel, NewRoad, Op, Reshape, RoadChange, StyleTarget};
 pub use parts::{Building, Object, ParkRegion};
 pub use period::Period;
 pub(crate) use period::YEARS;

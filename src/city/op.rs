@@ -9,7 +9,7 @@ use crate::error::require;
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point, Vector};
 use crate::parcels::StyleChange;
 use crate::roads::{Course, Profile};
-use crate::{Id, Kind, Result};
+use crate::{Cover, Id, Kind, Polygon, Reserve, Result};
 
 /// One step of an edit. Distances are in metres.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +65,13 @@ pub enum Op {
     SetPark { parcel: Id, rules: Option<String> },
     /// Stores a rule file, and lays out again the parks that follow it. With no text, removes it.
     SetParkRules { name: String, text: Option<String> },
+    /// Adds areas that lots keep off.
+    AddReserves(Vec<Reserve>),
+    /// Removes all the reserves with a cover.
+    ClearReserves(Cover),
+    /// Puts pinned parcels in place of the ones that are there. Each is clipped to the block that has
+    /// most of it, and runs on to a street that is within `reach`.
+    ImportParcels { parcels: Vec<NewParcel>, reach: f64 },
 }
 
 impl Op {
@@ -105,6 +112,9 @@ impl Op {
             Self::SetPark { .. } => "setPark",
             Self::SetParkRules { text: None, .. } => "removeParkRules",
             Self::SetParkRules { .. } => "setParkRules",
+            Self::AddReserves(_) => "addReserve",
+            Self::ClearReserves(_) => "clearReserves",
+            Self::ImportParcels { .. } => "importParcels",
             Self::BeginPeriod(_) => "beginPeriod",
             Self::SetTerrain(_) => "setTerrain",
             Self::SetTimeline(_) => "setTimeline",
@@ -133,6 +143,9 @@ impl Op {
             }
             Self::AddRoad { .. }
             | Self::ImportRoads { .. }
+            | Self::AddReserves(_)
+            | Self::ClearReserves(_)
+            | Self::ImportParcels { .. }
             | Self::SetSeed(_)
             | Self::SetOrigin(_)
             | Self::AddCredit(_)
@@ -162,6 +175,23 @@ impl NewRoad {
     /// A residential street along a course.
     pub fn along(course: Course) -> Self {
         Self { course, profile: Profile::default(), attributes: BTreeMap::new() }
+    }
+}
+
+/// A parcel of an existing cadastre.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NewParcel {
+    /// As it was surveyed.
+    pub polygon: Polygon,
+    /// Its custom values.
+    pub attributes: BTreeMap<String, Value>,
+}
+
+impl NewParcel {
+    /// One without attributes.
+    pub fn new(polygon: Polygon) -> Self {
+        Self { polygon, attributes: BTreeMap::new() }
     }
 }
 

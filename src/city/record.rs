@@ -6,12 +6,13 @@ use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Point;
 use crate::roads::Road;
-use crate::{Id, Revision};
+use crate::{Id, Reserve, Revision};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Table {
     Settings,
     Assets,
+    Reserves,
     Nodes,
     Roads,
     Blocks,
@@ -48,6 +49,7 @@ impl Key {
 pub(crate) enum Record {
     Settings(Arc<Settings>),
     Asset(Asset),
+    Reserve(Arc<Reserve>),
     Node(Point),
     Road(Arc<Road>),
     Block(Arc<Block>),
@@ -69,6 +71,7 @@ macro_rules! record_accessors {
 record_accessors! {
     settings: Settings => Arc<Settings>,
     asset: Asset => Asset,
+    reserve: Reserve => Arc<Reserve>,
     node: Node => Point,
     road: Road => Arc<Road>,
     block: Block => Arc<Block>,
@@ -84,6 +87,7 @@ impl Record {
             _ if !key.table.is_live() => return 0,
             Self::Settings(settings) => Fingerprint::new("settings").with(settings),
             Self::Asset(asset) => Fingerprint::new("asset").with(&key.id).with(asset),
+            Self::Reserve(_) => Fingerprint::new("reserve").with(&key.id),
             Self::Node(point) => Fingerprint::new("node").with(&key.id).with(point),
             Self::Road(road) => Fingerprint::new("road").with(road),
             Self::Block(block) => Fingerprint::new("block").with(block),

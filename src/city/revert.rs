@@ -41,7 +41,7 @@ impl Transaction<'_> {
         self.refuse_if_any(&clashes, commit)?;
         self.revert_roads(&changes, &mut clashes);
         in_table(Table::Settings).for_each(|change| self.revert_settings(change, &mut clashes));
-        for change in in_table(Table::Assets) {
+        for change in in_table(Table::Assets).chain(in_table(Table::Reserves)) {
             clashes.extend((self.base.record(change.key).as_ref() != change.new_record()).then_some(Touch::Settings));
             self.put(change.key, change.old().cloned());
         }
@@ -154,7 +154,7 @@ impl Transaction<'_> {
                 _ => clashes.push(Touch::Shape(Kind::Block, new.id)),
             }
         }
-        if old.land == new.land && old.style == new.style {
+        if (old.land, old.reserves, &old.style) == (new.land, new.reserves, &new.style) {
             let changed = |side: &'b Block, other: &Block| -> Vec<&'b Parcel> {
                 let is_changed =
                     |parcel: &&Parcel| other.parcel(parcel.id).is_none_or(|same| !same.has_shape_of(parcel));

@@ -11,7 +11,7 @@ use super::{
 use crate::geometry::{Bounds, GridIndex};
 use crate::parcels::{Role, Style};
 use crate::roads::{Road, RoadGraph};
-use crate::{Error, Id, Kind, Result, Revision};
+use crate::{Error, Id, Kind, Reserve, Result, Revision};
 
 /// Only for look-ups: its order is not defined.
 type Lookup<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
@@ -24,6 +24,8 @@ pub struct City {
     counts: Counts,
     pub(super) settings: Arc<Settings>,
     pub(super) assets: OrdMap<Id, Asset>,
+    pub(super) reserves: OrdMap<Id, Arc<Reserve>>,
+    pub(super) reserve_index: GridIndex<Id, (Id, Arc<Reserve>)>,
     pub(super) graph: RoadGraph,
     pub(super) blocks: OrdMap<Id, Arc<Block>>,
     pub(super) attributes: OrdMap<Id, Arc<Attributes>>,
@@ -170,6 +172,7 @@ impl City {
         match table {
             Table::Settings => (*self.settings != Settings::default()).then(|| Record::Settings(self.settings.clone())),
             Table::Assets => self.assets.get(&id).cloned().map(Record::Asset),
+            Table::Reserves => self.reserves.get(&id).cloned().map(Record::Reserve),
             Table::Nodes => self.graph.nodes().get(&id).copied().map(Record::Node),
             Table::Roads => self.graph.roads().get(&id).cloned().map(Record::Road),
             Table::Blocks => self.blocks.get(&id).cloned().map(Record::Block),
@@ -217,6 +220,15 @@ impl City {
                 Some(asset) => _ = self.assets.insert(id, asset.clone()),
                 None => _ = self.assets.remove(&id),
             },
+            Table::Reserves => {
+                if let Some(old) = self.reserves.remove(&id) {
+                    self.reserve_index.remove(id, old.polygon.bounds());
+                }
+                if let Some(reserve) = record.and_then(Record::reserve) {
+                    self.reserve_index.insert(id, reserve.polygon.bounds(), (id, reserve.clone()));
+                    self.reserves.insert(id, reserve.clone());
+                }
+            }
             Table::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
             Table::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
             Table::Blocks => self.store_block(id, record.and_then(Record::block)),

@@ -45,7 +45,7 @@ pub enum Command {
     Demo(Serve),
     /// Serve the database: gRPC, the map editor and tiles
     Serve(Serve),
-    /// Add the roads of an OSM, GeoJSON, Shapefile or GeoPackage file
+    /// Add the roads, water, parcels or attributes of an OSM or GIS file
     Import(Import),
     /// Apply a JSON list of operations, all or none
     Edit(Edit),
@@ -75,7 +75,7 @@ pub enum Command {
     Stats(State),
     /// List entities by place, ID or attribute
     Query(Query),
-    /// Write GeoJSON
+    /// Write GeoJSON, GeoPackage, FlatGeobuf, CSV, glTF, OBJ or CityJSON
     Export(Export),
     /// Draw a map as PNG or SVG, or the city's growth as a GIF
     Render(Render),
@@ -105,6 +105,8 @@ pub enum Command {
     Train(buildings::Train),
     /// Replay a city's history and check it against what is stored
     Verify { city: String },
+    /// Print a script that completes commands and flags in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -170,7 +172,7 @@ pub struct Edit {
     pub file: PathBuf,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Source {
     /// The file to read, or - for stdin
     pub file: PathBuf,
@@ -180,13 +182,22 @@ pub struct Source {
     /// The layer to read, if the file has several
     #[arg(long, value_name = "NAME")]
     pub layer: Option<String>,
+    /// The encoding of text that is not UTF-8, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// Read only this box, in the file's own coordinates
+    #[arg(long, value_name = "X,Y,X,Y", allow_hyphen_values = true, value_parser = values::metre_box)]
+    pub bbox: Option<v1::Box>,
+    /// Read only this box, in degrees
+    #[arg(long, value_name = "W,S,E,N", allow_hyphen_values = true, value_parser = values::degree_box, conflicts_with = "bbox")]
+    pub bbox_lonlat: Option<v1::Box>,
 }
 
 #[derive(Args)]
 pub struct Subdivide {
     #[command(flatten)]
     pub source: Source,
-    /// A .geojson file, which is in the same coordinate system, or a .png or .svg file
+    /// A file as for `export`, which is in the same coordinate system, or a .png or .svg file
     #[arg(value_name = "OUT", value_parser = values::any_file)]
     pub out: OutputFile,
     /// The source of IDs and random choices
@@ -231,6 +242,22 @@ pub struct Import {
     pub step: Step,
     #[command(flatten)]
     pub source: Source,
+    /// What the file holds
+    #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
+    pub content: v1::Content,
+    /// Take a road's width, width_ft, class, level or name from a column, or join attributes by id or by an
+    /// attribute. May be repeated
+    #[arg(long = "column", value_name = "FIELD=COLUMN", value_parser = values::pair)]
+    pub columns: Vec<(String, String)>,
+    /// Leave out an OSM file's water, railways and parks
+    #[arg(long)]
+    pub roads_only: bool,
+    /// Parcels that stop this short of a street run on to it. With 0 they keep their shapes [default: 8]
+    #[arg(long, value_name = "METRES")]
+    pub reach: Option<f64>,
+    /// Pass over rows of attributes that name no parcel
+    #[arg(long)]
+    pub skip_unknown: bool,
     /// The source of IDs and random choices in a new city
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
@@ -361,14 +388,17 @@ pub struct Query {
 pub struct Export {
     #[command(flatten)]
     pub state: State,
-    /// A .geojson file, or - for stdout
+    /// A .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json file, or - for stdout
     #[arg(value_name = "OUT", value_parser = values::data_file)]
     pub out: OutputFile,
     #[command(flatten)]
     pub selection: Selection,
-    /// The coordinate system to write [default: WGS 84]
+    /// The coordinate system to write [default: WGS 84, but UTM for CityJSON and local for glTF and OBJ]
     #[arg(long, value_name = "EPSG:N|local")]
     pub crs: Option<Crs>,
+    /// The format, if the file's name does not give it
+    #[arg(long, value_parser = values::data_format())]
+    pub format: Option<v1::Format>,
 }
 
 #[derive(Args)]
@@ -424,7 +454,7 @@ pub struct Diff {
     #[arg(long, value_name = "CITY")]
     pub with: Option<String>,
     /// Also write the difference to a .geojson, .png or .svg file
-    #[arg(short, long, value_name = "FILE", value_parser = values::any_file)]
+    #[arg(short, long, value_name = "FILE", value_parser = values::geojson_or_map_file)]
     pub out: Option<OutputFile>,
     /// The coordinate system of GeoJSON [default: WGS 84]
     #[arg(long, value_name = "EPSG:N|local")]

@@ -89,7 +89,7 @@ pub struct Morphology {
     #[arg(long, value_name = "METRES")]
     grid: Option<f64>,
     /// Write a .geojson, .png or .svg file in place of the table
-    #[arg(short, long, value_name = "FILE", value_parser = values::any_file)]
+    #[arg(short, long, value_name = "FILE", value_parser = values::geojson_or_map_file)]
     out: Option<OutputFile>,
     /// What a map shows
     #[arg(long, default_value = "coverage", value_parser = PossibleValuesParser::new(crate::Morphology::MEASURES))]

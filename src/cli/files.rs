@@ -39,7 +39,8 @@ impl args::Source {
         };
         let (crs, layer) =
             (self.crs.map(|crs| crs.to_string()).unwrap_or_default(), self.layer.clone().unwrap_or_default());
-        Ok((Some(v1::Source { files: Vec::new(), crs, layer }), source.files))
+        let (encoding, clip) = (self.encoding.clone().unwrap_or_default(), self.bbox.or(self.bbox_lonlat));
+        Ok((Some(v1::Source { files: Vec::new(), crs, layer, encoding, clip }), source.files))
     }
 }
 

@@ -19,7 +19,7 @@ use crate::{Crs, ParkRules};
 pub struct Park {
     /// A rule file, - for stdin, or a preset: formal, landscape, square or woodland
     rules: PathBuf,
-    /// A .geojson, .png or .svg file
+    /// A file as for `export`, or a .png or .svg file
     #[arg(value_name = "OUT", value_parser = values::any_file)]
     out: OutputFile,
     /// Lay the park out on a square with this side, in metres
@@ -67,7 +67,7 @@ fn read_rules(path: &Path) -> Outcome<String> {
 }
 
 pub async fn park(client: &Client, args: Park, console: &Console) -> Outcome {
-    let outlines = args.outlines.map(|file| args::Source { file, crs: args.crs, layer: None }.read());
+    let outlines = args.outlines.map(|file| args::Source { file, crs: args.crs, ..Default::default() }.read());
     let (source, contents) = outlines.transpose()?.unwrap_or_default();
     let request = v1::LayOutParksRequest {
         rules: read_rules(&args.rules)?,

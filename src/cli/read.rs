@@ -111,6 +111,7 @@ fn describe(entity: &v1::Entity) -> Outcome<String> {
                     Some(format!("{:.0} m²", parcel.area)),
                     street.map(|name| format!("on {name}")),
                     parcel.park.as_ref().map(|park| format!("by the rules {}", park.rules)),
+                    (parcel.cover != 0).then(|| word(parcel.cover().as_str_name())),
                     parcel.pinned.then(|| "pinned".into()),
                 ];
                 facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -140,9 +141,10 @@ pub fn crs_name(crs: Option<Crs>) -> String {
 }
 
 pub async fn export(client: &Client, args: args::Export, console: &Console) -> Outcome {
-    let chunks =
-        client.city(&args.state.city).export(args.state.at(), args.selection.message(), &crs_name(args.crs)).await?;
-    save(chunks, &args.out.path, console).await
+    let (at, selection) = (Some(args.state.at()), Some(args.selection.message()));
+    let format = args.format.unwrap_or(args.out.format).into();
+    let request = v1::ExportRequest { at, selection, crs: crs_name(args.crs), format, ..Default::default() };
+    save(client.city(&args.state.city).export(request).await?, &args.out.path, console).await
 }
 
 pub async fn render(client: &Client, args: args::Render, console: &Console) -> Outcome {

@@ -97,29 +97,55 @@ pub struct OutputFile {
     pub format: v1::Format,
 }
 
-pub fn any_file(text: &str) -> Parsed<OutputFile> {
-    let path = PathBuf::from(text);
-    let format = match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref() {
-        None | Some("geojson" | "json") => v1::Format::Geojson,
-        Some("png") => v1::Format::Png,
-        Some("svg") => v1::Format::Svg,
-        Some(other) => {
-            return Err(format!(".{other} files cannot be written. Data goes in .geojson, and maps in .png or .svg"));
-        }
+const DATA_FORMATS: [(&str, v1::Format); 9] = [
+    ("geojson", v1::Format::Geojson),
+    ("gpkg", v1::Format::Geopackage),
+    ("fgb", v1::Format::Flatgeobuf),
+    ("csv", v1::Format::Csv),
+    ("glb", v1::Format::Glb),
+    ("obj", v1::Format::Obj),
+    ("cityjson", v1::Format::Cityjson),
+    ("city.json", v1::Format::Cityjson),
+    ("json", v1::Format::Geojson),
+];
+const MAP_FORMATS: [(&str, v1::Format); 3] =
+    [("png", v1::Format::Png), ("svg", v1::Format::Svg), ("gif", v1::Format::Gif)];
+
+/// A name without an ending, such as `-`, gets GeoJSON.
+fn file(text: &str, formats: &[&[(&str, v1::Format)]]) -> Parsed<OutputFile> {
+    let (path, formats) = (PathBuf::from(text), formats.concat());
+    let name = if path.extension().is_some() { text.to_lowercase() } else { ".geojson".into() };
+    let Some(&(_, format)) = formats.iter().find(|(ending, _)| name.ends_with(&format!(".{ending}"))) else {
+        return Err(format!(
+            "name a file that ends in .{}",
+            Vec::from_iter(formats.iter().map(|format| format.0)).join(", .")
+        ));
     };
     Ok(OutputFile { path, format })
 }
 
+pub fn any_file(text: &str) -> Parsed<OutputFile> {
+    file(text, &[&DATA_FORMATS, &MAP_FORMATS[..2]])
+}
+
+pub fn geojson_or_map_file(text: &str) -> Parsed<OutputFile> {
+    file(text, &[&DATA_FORMATS[..1], &DATA_FORMATS[8..], &MAP_FORMATS[..2]])
+}
+
 pub fn data_file(text: &str) -> Parsed<OutputFile> {
-    Some(any_file(text)?)
-        .filter(|file| file.format == v1::Format::Geojson)
-        .ok_or_else(|| "name a .geojson file. `render` draws maps".into())
+    file(text, &[&DATA_FORMATS]).map_err(|message| message + ". `render` draws maps")
 }
 
 pub fn picture_file(text: &str) -> Parsed<OutputFile> {
-    if text.to_lowercase().ends_with(".gif") {
-        return Ok(OutputFile { path: text.into(), format: v1::Format::Gif });
-    }
-    let file = any_file(text).ok().filter(|file| file.format != v1::Format::Geojson);
-    file.ok_or_else(|| "name a .png, .svg or .gif file".into())
+    file(text, &[&MAP_FORMATS])
+}
+
+pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
+    let names = PossibleValuesParser::new(DATA_FORMATS[..7].iter().map(|format| format.0));
+    names.try_map(|name| data_file(&format!("out.{name}")).map(|file| file.format))
+}
+
+pub fn content() -> impl TypedValueParser<Value = v1::Content> {
+    let names = PossibleValuesParser::new(["roads", "water", "railway", "park", "parcels", "attributes"]);
+    names.map(|name| v1::Content::from_str_name(&format!("CONTENT_{}", name.to_uppercase())).unwrap_or_default())
 }

@@ -44,9 +44,16 @@ pub async fn import(target: &Target, args: args::Import, console: &Console) -> O
         snap: args.snap,
         style: args.style.message()?,
         seed: args.seed,
+        content: args.content.into(),
+        columns: args.columns.into_iter().collect(),
+        roads_only: args.roads_only,
+        reach: args.reach,
+        skip_unknown: args.skip_unknown,
         ..Default::default()
     };
-    let city = args.step.handle(&target.connect(true).await?);
+    let city = args
+        .step
+        .handle(&target.connect(!matches!(args.content, v1::Content::Parcels | v1::Content::Attributes)).await?);
     let summary = city.import(header, contents, |progress| console.progress(progress)).await?;
     let result = summary.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
@@ -59,9 +66,15 @@ pub async fn import(target: &Target, args: args::Import, console: &Console) -> O
             (commit.buildings, "building"),
         ];
         let added = added.map(|(tally, noun)| count(tally.unwrap_or_default().added, noun)).join(", ");
-        let mut lines =
-            vec![format!("{}: {} gave {added}", heading(&result, &args.step.terms), count(summary.lines, "line"))];
+        let done = match args.content {
+            v1::Content::Roads => format!("{} gave {added}", count(summary.lines, "line")),
+            v1::Content::Parcels => format!("pinned {} ({})", count(summary.parcels, "parcel"), tallies(&commit)),
+            v1::Content::Attributes => format!("gave attributes to {}", count(summary.parcels, "parcel")),
+            _ => tallies(&commit),
+        };
+        let mut lines = vec![format!("{}: {done}", heading(&result, &args.step.terms))];
         let repairs = [
+            (summary.reserves, "area", "of water, railway or park kept free of lots"),
             (summary.near_misses, "dead end", "extended to a road close by"),
             (summary.duplicates, "line", "lay on another, wholly or in part"),
             (summary.incomplete_ways, "way", "lacked nodes, and the known stretches were taken"),
@@ -76,7 +89,9 @@ pub async fn import(target: &Target, args: args::Import, console: &Console) -> O
         let mut skipped: Vec<(&String, &u64)> = summary.skipped.iter().collect();
         skipped.sort_by_key(|entry| std::cmp::Reverse(entry.1));
         let skipped: Vec<String> = skipped.iter().map(|(reason, number)| format!("{number} {reason}")).collect();
-        lines.extend((!skipped.is_empty()).then(|| format!("  left out (see --roads): {}", skipped.join(", "))));
+        lines.extend((!skipped.is_empty()).then(|| {
+            format!("  left out{}: {}", if summary.lines > 0 { " (see --roads)" } else { "" }, skipped.join(", "))
+        }));
         lines.join("\n")
     })
 }

@@ -2,12 +2,11 @@
 
 use std::io::Write;
 
-use geozero::GeomProcessor;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Row};
 use serde_json::{Value, json};
 
-use super::layer::{Feature, Layer, Position};
+use super::layer::{Collector, Feature, Layer};
 use super::source::Shapes;
 use super::{Crs, Source, prj};
 use crate::error::require;
@@ -55,7 +54,12 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
         feature.properties.retain(|column, _| !keys.contains(column));
         features.push(Feature { name, ..feature });
     }
-    Ok(Layer { features, crs, credit: None })
+    let description =
+        connection
+            .query_row("SELECT description FROM gpkg_contents WHERE table_name = ?", [&table.name], |row| row.get(0));
+    Ok(Layer {
+        features, crs, credit: description.ok().filter(|text: &String| text.contains('©')), ..Layer::default()
+    })
 }
 
 fn tables(connection: &Connection) -> Result<Vec<Table>> {
@@ -72,11 +76,20 @@ fn tables(connection: &Connection) -> Result<Vec<Table>> {
 
 fn choose(mut tables: Vec<Table>, wanted: Option<&str>, shapes: Shapes) -> Result<Table> {
     let names: Vec<String> = tables.iter().map(|table| table.name.clone()).collect();
-    let word = if shapes == Shapes::Lines { "LINESTRING" } else { "POLYGON" };
+    let word = match shapes {
+        Shapes::Lines => "LINESTRING",
+        Shapes::Polygons => "POLYGON",
+        Shapes::Any => "",
+    };
     tables.retain(|table| match wanted {
         Some(name) => table.name.eq_ignore_ascii_case(name),
         None => table.geometry.contains(word) || table.geometry == "GEOMETRY",
     });
+    // An export of ours has several layers of polygons, and the parcels are the ones to read.
+    if wanted.is_none() && names.iter().any(|name| name == "block") && tables.iter().any(|table| table.name == "parcel")
+    {
+        tables.retain(|table| table.name == "parcel");
+    }
     let fault = match (tables.pop(), wanted) {
         (Some(table), _) if tables.is_empty() => return Ok(table),
         (Some(_), _) => "several layers would do".into(),
@@ -104,47 +117,6 @@ fn feature(row: &Row, columns: &[String], geometry_column: &str) -> Result<Featu
         shapes.feature.properties.insert(column.clone(), value);
     }
     Ok(shapes.feature)
-}
-
-/// Gathers the lines and polygons of any geometry that geozero reads.
-#[derive(Default)]
-struct Collector {
-    feature: Feature,
-    line: Vec<Position>,
-    rings: Option<Vec<Vec<Position>>>,
-}
-
-type Step = geozero::error::Result<()>;
-
-impl GeomProcessor for Collector {
-    fn xy(&mut self, x: f64, y: f64, _: usize) -> Step {
-        self.line.push([x, y]);
-        Ok(())
-    }
-
-    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
-        self.line.clear();
-        Ok(())
-    }
-
-    fn linestring_end(&mut self, _: bool, _: usize) -> Step {
-        self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
-        Ok(())
-    }
-
-    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
-        self.rings = Some(Vec::new());
-        Ok(())
-    }
-
-    fn polygon_end(&mut self, _: bool, _: usize) -> Step {
-        self.feature.polygons.extend(self.rings.take());
-        Ok(())
-    }
-
-    fn circularstring_begin(&mut self, _: usize, _: usize) -> Step {
-        Err(geozero::error::GeozeroError::Geometry("it has circular arcs, which must be made linear".into()))
-    }
 }
 
 impl From<rusqlite::Error> for Error {

@@ -1,12 +1,15 @@
 //! The features of a vector file, whatever its format, and how to place them in a city.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use geozero::GeomProcessor;
 use serde_json::Value;
 
+use super::export::is_built_in;
 use super::{Crs, Projection};
 use crate::error::require;
-use crate::{City, Error, Origin, Result};
+use crate::{City, Cover, Error, Kind, Origin, Result};
 
 pub(crate) type Position = [f64; 2];
 
@@ -31,12 +34,32 @@ impl Feature {
         self.properties.get(name).or_else(any_case).filter(is_given)
     }
 
-    /// A property as trimmed text.
+    /// A property as trimmed text. Of a list, as OSMnx makes for merged ways, the first item counts.
     pub fn text(&self, name: &str) -> Option<String> {
-        self.property(name).map(|value| value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned()))
+        let value = self.property(name).map(|value| value.get(0).unwrap_or(value))?;
+        Some(value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned()))
     }
 
-    fn positions(&self) -> impl Iterator<Item = Position> + '_ {
+    /// What it is, if it comes from one of our exports.
+    pub fn own_kind(&self) -> Option<Kind> {
+        let kind = self.properties.get("kind")?.as_str()?;
+        self.properties.get("id")?.as_str()?.parse::<crate::Id>().ok()?;
+        Kind::ALL.into_iter().find(|known| known.name() == kind)
+    }
+
+    /// Its properties that have a value and are wanted. From one of our exports, just its attributes.
+    pub fn attributes(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<String, Value> {
+        let is_own = self.own_kind().is_some();
+        if let Some(Value::Object(attributes)) = self.properties.get("attributes").filter(|_| is_own) {
+            return attributes.clone().into_iter().collect();
+        }
+        let is_kept = |key: &str| !key.is_empty() && if is_own { !is_built_in(key) } else { is_wanted(key) };
+        let name = |key: &str| key.strip_prefix("attributes.").filter(|_| is_own).unwrap_or(key).to_owned();
+        let kept = self.properties.iter().filter(|(key, value)| !value.is_null() && is_kept(key));
+        kept.map(|(key, value)| (name(key), value.clone())).collect()
+    }
+
+    pub fn positions(&self) -> impl Iterator<Item = Position> + '_ {
         self.lines.iter().chain(self.polygons.iter().flatten()).flatten().copied()
     }
 }
@@ -48,6 +71,10 @@ pub(crate) struct Layer {
     pub crs: Option<Crs>,
     /// The notice that the file's source asks for.
     pub credit: Option<String>,
+    /// From OpenStreetMap: areas, and the centre lines of rivers and tracks.
+    pub reserves: Vec<(Cover, Feature)>,
+    /// Likewise. The sea lies to the right of each.
+    pub coastlines: Vec<Vec<Position>>,
 }
 
 impl Layer {
@@ -85,16 +112,67 @@ impl Layer {
 
     fn extent(&self, is_in_degrees: bool) -> [Position; 2] {
         let around = |shift: fn(f64) -> f64| {
-            self.features
-                .iter()
-                .flat_map(Feature::positions)
-                .fold([[f64::MAX; 2], [f64::MIN; 2]], |[low, high], [x, y]| {
-                    [[low[0].min(shift(x)), low[1].min(y)], [high[0].max(shift(x)), high[1].max(y)]]
-                })
+            extent(self.features.iter().flat_map(Feature::positions).map(|[x, y]| [shift(x), y]))
         };
         let extent = around(|x| x);
         let is_across_antimeridian =
             is_in_degrees && (-180.0..-170.0).contains(&extent[0][0]) && (170.0..=180.0).contains(&extent[1][0]);
         if is_across_antimeridian { around(|lon| if lon < 0.0 { lon + 360.0 } else { lon }) } else { extent }
     }
+}
+
+/// Gathers the lines and polygons of any geometry that geozero reads.
+#[derive(Default)]
+pub(super) struct Collector {
+    pub feature: Feature,
+    line: Vec<Position>,
+    rings: Option<Vec<Vec<Position>>>,
+}
+
+type Step = geozero::error::Result<()>;
+
+impl GeomProcessor for Collector {
+    fn xy(&mut self, x: f64, y: f64, _: usize) -> Step {
+        self.line.push([x, y]);
+        Ok(())
+    }
+
+    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+        self.line.clear();
+        Ok(())
+    }
+
+    fn linestring_end(&mut self, _: bool, _: usize) -> Step {
+        self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
+        Ok(())
+    }
+
+    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+        self.rings = Some(Vec::new());
+        Ok(())
+    }
+
+    fn polygon_end(&mut self, _: bool, _: usize) -> Step {
+        self.feature.polygons.extend(self.rings.take());
+        Ok(())
+    }
+
+    fn circularstring_begin(&mut self, _: usize, _: usize) -> Step {
+        Err(geozero::error::GeozeroError::Geometry("it has circular arcs, which must be made linear".into()))
+    }
+}
+
+/// The libraries trust the counts in a file.
+pub(super) fn guarded<T, E: std::fmt::Display>(ending: &str, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
+    let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|error| error.to_string())));
+    outcome.unwrap_or_else(|_| Err("its counts make no sense".into())).map_err(|reason| {
+        Error::Invalid(format!("the .{ending} file is damaged or was cut off ({reason}). Copy or export it again"))
+    })
+}
+
+/// The least and the greatest coordinates.
+pub(super) fn extent(positions: impl Iterator<Item = Position>) -> [Position; 2] {
+    positions.fold([[f64::MAX; 2], [f64::MIN; 2]], |[low, high], [x, y]| {
+        [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]
+    })
 }

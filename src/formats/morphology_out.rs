@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use super::Projection;
-use super::geojson_out::{Sink, write_polygons};
+use super::export::Sink;
+use super::export::geojson::write_polygons;
 use super::map::{View, draw_values};
 use crate::{City, Morphology, Polygon, Result};
 

@@ -10,7 +10,7 @@ use super::source::Shapes;
 use super::{Crs, Projection, Source};
 use crate::error::require;
 use crate::geometry::{Point, Polygon};
-use crate::{City, Origin, Result};
+use crate::{City, Kind, Origin, Result};
 
 /// The polygons of a file, in metres.
 #[derive(Clone, Debug)]
@@ -29,10 +29,23 @@ pub struct Outlines {
 }
 
 impl Outlines {
-    /// Reads GeoJSON, a Shapefile, a GeoPackage or the buildings of an OSM file into the frame of a city, which may be empty.
+    /// Reads a file's polygons, or the buildings of an OSM file, into the frame of a city, which may be empty.
     pub fn read(source: &Source, city: &City) -> Result<Self> {
+        Self::read_with(source, city, |_| {})
+    }
+
+    /// Of one of our exports, takes only the parcels and their attributes.
+    pub(super) fn read_parcels(source: &Source, city: &City) -> Result<Self> {
+        Self::read_with(source, city, |features| {
+            features.retain(|feature| feature.own_kind().is_none_or(|kind| kind == Kind::Parcel));
+            features.iter_mut().for_each(|feature| feature.properties = feature.attributes(|_| true));
+        })
+    }
+
+    fn read_with(source: &Source, city: &City, prepare: fn(&mut Vec<Feature>)) -> Result<Self> {
         let read = || {
-            let layer = source.read(Shapes::Polygons)?;
+            let mut layer = source.read(Shapes::Polygons)?;
+            prepare(&mut layer.features);
             require!(
                 layer.features.iter().any(|feature| !feature.polygons.is_empty()),
                 "the file has no polygons. `import` reads lines"
@@ -59,7 +72,7 @@ impl Outlines {
     }
 }
 
-fn polygons_of(feature: &Feature, projection: &Projection) -> Result<Vec<Polygon>> {
+pub(super) fn polygons_of(feature: &Feature, projection: &Projection) -> Result<Vec<Polygon>> {
     let ring = |ring: &Vec<Position>| {
         ring.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()
     };

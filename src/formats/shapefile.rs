@@ -2,25 +2,23 @@
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use encoding_rs::Encoding;
 use serde_json::{Value, json};
 use shapefile::dbase::{self, FieldValue};
 use shapefile::record::traits::HasXY;
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
-use super::layer::{Feature, Layer, Position};
+use super::layer::{Feature, Layer, Position, guarded};
 use super::{Source, prj, text};
+use crate::Result;
 use crate::error::require;
 use crate::geometry::ring_pairs;
-use crate::{Error, Result};
 
 pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Layer> {
     let shapes = guarded("shp", || ShapeReader::new(Cursor::new(bytes))?.read())?;
     let mut features: Vec<Feature> = (1..).zip(shapes).map(|(number, shape)| feature(number, &shape)).collect();
     if let Some(table) = source.sidecar("dbf") {
-        let records = records(table, source.sidecar("cpg"))?;
+        let records = records(table, source.encoding.as_deref().map(str::as_bytes).or(source.sidecar("cpg")))?;
         let mut rows = 0..;
         features.retain(|_| rows.next().is_some_and(|row| !is_deleted(table, row)));
         require!(
@@ -36,15 +34,7 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Layer> {
         .filter(|_| source.crs.is_none())
         .map(|bytes| prj::identify(&text::decode(bytes)?))
         .transpose()?;
-    Ok(Layer { features, crs, credit: None })
-}
-
-/// The libraries trust the counts in a file.
-fn guarded<T, E: std::fmt::Display>(ending: &str, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
-    let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|error| error.to_string())));
-    outcome.unwrap_or_else(|_| Err("its counts make no sense".into())).map_err(|reason| {
-        Error::Invalid(format!("the .{ending} file is damaged or was cut off ({reason}). Copy or export it again"))
-    })
+    Ok(Layer { features, crs, ..Layer::default() })
 }
 
 fn feature(number: usize, shape: &Shape) -> Feature {
@@ -106,26 +96,13 @@ fn is_deleted(table: &[u8], row: usize) -> bool {
 fn records(table: &[u8], code_page: Option<&[u8]>) -> Result<Vec<BTreeMap<String, Value>>> {
     let mut builder = dbase::ReaderBuilder::new();
     if let Some(name) = code_page.map(text::decode).transpose()?.filter(|name| !name.trim().is_empty()) {
-        builder = builder.with_encoding(dbase::encoding::EncodingRs::from(encoding(&name)?));
+        builder = builder.with_encoding(dbase::encoding::EncodingRs::from(text::encoding(&name)?));
     }
     let records = guarded("dbf", || builder.build(Cursor::new(table))?.read())?;
     Ok(records
         .into_iter()
         .map(|record| record.into_iter().map(|(name, field)| (name, value(field))).collect())
         .collect())
-}
-
-/// Reads names such as `UTF-8`, `1252`, `ANSI 1252` and `88591`.
-fn encoding(name: &str) -> Result<&'static Encoding> {
-    let name = name.trim().to_lowercase();
-    let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
-    let iso = number.strip_prefix("8859").map(|part| format!("iso-8859-{}", part.trim_start_matches(['-', '_'])));
-    let unicode = (number == "65001").then(|| "utf-8".to_owned());
-    let mut labels =
-        [name.clone(), format!("windows-{number}"), format!("cp{number}")].into_iter().chain(iso).chain(unicode);
-    labels.find_map(|label| Encoding::for_label(label.as_bytes())).map(Encoding::output_encoding).ok_or_else(|| {
-        Error::Invalid(format!("its .cpg file names the unknown encoding {name:?}. Export it again as UTF-8"))
-    })
 }
 
 fn value(field: FieldValue) -> Value {

@@ -1,9 +1,10 @@
 //! A file as bytes, and the choice of reader for vector data.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use super::layer::Layer;
-use super::{Crs, geojson_in, geopackage, osm, shapefile, text};
+use super::{Clip, Crs, archive, csv_in, flatgeobuf, geojson_in, geopackage, osm, shapefile, text};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -21,6 +22,10 @@ pub struct Source {
     pub crs: Option<Crs>,
     /// The layer to read, if the file has several that would do.
     pub layer: Option<String>,
+    /// Of text that is not UTF-8 and does not say so, such as `windows-1252`. It overrides a `.cpg` file.
+    pub encoding: Option<String>,
+    /// Reads only what lies in this box.
+    pub clip: Option<Clip>,
 }
 
 /// What a reader is after.
@@ -28,6 +33,7 @@ pub struct Source {
 pub(crate) enum Shapes {
     Lines,
     Polygons,
+    Any,
 }
 
 impl Source {
@@ -64,33 +70,56 @@ impl Source {
         self.files.first().map(|file| file.0.as_str()).filter(|name| !name.is_empty()).unwrap_or("the file")
     }
 
+    pub(super) fn bytes(&self) -> &[u8] {
+        self.files.first().map(|file| file.1.as_slice()).unwrap_or_default()
+    }
+
+    pub(super) fn text(&self) -> Result<Cow<'_, str>> {
+        match &self.encoding {
+            Some(name) => text::decode_as(self.bytes(), text::encoding(name)?),
+            None => text::decode(self.bytes())
+                .map_err(|error| error.and("or name its encoding with --encoding, such as windows-1252")),
+        }
+    }
+
     pub(super) fn sidecar(&self, ending: &str) -> Option<&[u8]> {
         let has_ending = |name: &str| Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
         self.files.iter().skip(1).find(|file| has_ending(&file.0)).map(|file| file.1.as_slice())
     }
 
-    /// Tells the format from the contents, since names are so often wrong.
     pub(crate) fn read(&self, shapes: Shapes) -> Result<Layer> {
+        let mut layer = archive::unpacked(self, shapes)?.as_ref().unwrap_or(self).parse(shapes)?;
+        layer.crs = self.crs.or(layer.crs);
+        self.clip.map_or(Ok(()), |clip| clip.apply(&mut layer))?;
+        Ok(layer)
+    }
+
+    /// Tells the format from the contents, since names are so often wrong.
+    fn parse(&self, shapes: Shapes) -> Result<Layer> {
         let unknown = |what: &str| {
-            Error::Invalid(format!("the file is {what}. Give OSM XML, OSM PBF, GeoJSON, a Shapefile or a GeoPackage"))
+            Error::Invalid(format!(
+                "the file is {what}. Give OSM, GeoJSON, a Shapefile, a GeoPackage, FlatGeobuf, or CSV with a column of WKT"
+            ))
         };
-        let bytes = self.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
-        let mut layer = match bytes {
-            _ if osm::is_pbf(bytes) => osm::read_pbf(bytes, shapes)?,
-            _ if bytes.starts_with(b"SQLite format 3") => geopackage::read(bytes, self, shapes)?,
-            [0, 0, 0x27, 0x0a, ..] => shapefile::read(bytes, self)?,
-            [b'P', b'K', ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] => return Err(unknown("compressed")),
+        match self.bytes() {
+            bytes if osm::is_pbf(bytes) => osm::read_pbf(bytes, shapes),
+            bytes if bytes.starts_with(b"SQLite format 3") => geopackage::read(bytes, self, shapes),
+            [b'f', b'g', b'b', 2 | 3, ..] => flatgeobuf::read(self),
+            bytes @ [0, 0, 0x27, 0x0a, ..] => shapefile::read(bytes, self),
+            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
+                Err(Error::Invalid(
+                    "the file is compressed twice, or by other means than zip and gzip. Unpack it first".into(),
+                ))
+            }
             _ => {
-                let text = text::decode(bytes)?;
+                let text = self.text()?;
                 match text.trim_start().chars().next() {
-                    Some('<') => osm::read_xml(&text, shapes)?,
-                    Some('{' | '[' | '\x1e') => geojson_in::read(&text)?,
-                    Some(_) => return Err(unknown("in an unknown format")),
-                    None => return Err(unknown("empty")),
+                    Some('<') => osm::read_xml(&text, shapes),
+                    Some('{' | '[' | '\x1e') => geojson_in::read(&text),
+                    Some(_) => csv_in::read(&text)?.ok_or_else(|| unknown("in an unknown format")),
+                    None => Err(unknown("empty")),
                 }
             }
-        };
-        layer.crs = self.crs.or(layer.crs);
-        Ok(layer)
+        }
     }
 }

@@ -8,10 +8,15 @@ use crate::{Error, Result};
 
 /// Follows a byte-order mark, the zero bytes of UTF-16, or an XML declaration. Otherwise UTF-8.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    decode_as(bytes, UTF_8)
+}
+
+/// As `decode`, with another encoding for a file that marks none.
+pub(crate) fn decode_as<'b>(bytes: &'b [u8], unmarked: &'static Encoding) -> Result<Cow<'b, str>> {
     let (encoding, start) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
         [0, 1..=255, ..] => (UTF_16BE, 0),
         [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (declared_encoding(bytes).unwrap_or(UTF_8), 0),
+        _ => (declared_encoding(bytes).unwrap_or(unmarked), 0),
     });
     encoding.decode_without_bom_handling_and_without_replacement(&bytes[start..]).ok_or_else(|| {
         let sound = &bytes[..Encoding::utf8_valid_up_to(bytes)];
@@ -21,6 +26,21 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
             "the file".into()
         };
         Error::Invalid(format!("{place} is not valid {} text. Save the file as UTF-8", encoding.name()))
+    })
+}
+
+/// Reads names such as `UTF-8`, `1252`, `ANSI 1252` and `88591`.
+pub(crate) fn encoding(name: &str) -> Result<&'static Encoding> {
+    let name = name.trim().to_lowercase();
+    let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let iso = number.strip_prefix("8859").map(|part| format!("iso-8859-{}", part.trim_start_matches(['-', '_'])));
+    let unicode = (number == "65001").then(|| "utf-8".to_owned());
+    let mut labels =
+        [name.clone(), format!("windows-{number}"), format!("cp{number}")].into_iter().chain(iso).chain(unicode);
+    labels.find_map(|label| Encoding::for_label(label.as_bytes())).map(Encoding::output_encoding).ok_or_else(|| {
+        Error::Invalid(format!(
+            "the encoding {name:?} is not known. Give another with --encoding, or save the file as UTF-8"
+        ))
     })
 }
 

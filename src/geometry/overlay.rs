@@ -6,7 +6,7 @@ use i_overlay::core::overlay_rule::OverlayRule;
 use i_overlay::core::solver::Solver;
 use i_overlay::i_float::int::point::IntPoint;
 
-use super::{Point, Polygon};
+use super::{Bounds, Point, Polygon};
 
 /// The valid polygons that cover the places around which the rings wind anticlockwise on balance.
 pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
@@ -49,4 +49,21 @@ fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill:
     let ring = |ring: Vec<IntPoint<i32>>| ring.into_iter().map(|p| Point::new(p.x, p.y)).collect();
     let shapes = overlay.overlay(rule, fill).into_iter();
     shapes.map(|rings| Polygon { rings: rings.into_iter().map(ring).collect() }).collect()
+}
+
+/// The part of a polygon in a box. Most of a long outline is dropped before the overlay sees it.
+pub(crate) fn within(polygon: &Polygon, area: Bounds) -> Vec<Polygon> {
+    if area.encloses(polygon.bounds()) {
+        return vec![polygon.clone()];
+    }
+    let beyond = area.grown(1_000);
+    let held = |ring: &Vec<Point>| {
+        let sides = |point: &Point| {
+            [point.x < beyond.min.x, point.x > beyond.max.x, point.y < beyond.min.y, point.y > beyond.max.y]
+        };
+        // A run of points in one of the eight zones around the box is as good as its two ends.
+        let runs = ring.chunk_by(|a, b| sides(a) == sides(b) && sides(a).contains(&true));
+        runs.flat_map(|run| [run[0], run[run.len() - 1]]).collect()
+    };
+    intersection(&polygon.rings.iter().map(held).collect::<Vec<_>>(), &[area.ring().to_vec()])
 }

@@ -90,6 +90,33 @@ impl Polygon {
         if weight == 0.0 { origin.vector() } else { origin.vector() + moment * (1.0 / (3.0 * weight)) }
     }
 
+    /// How far inside a point is, or less than 0 outside.
+    pub(crate) fn clearance(&self, point: Point) -> f64 {
+        let distance = self.edges().map(|edge| edge.distance_to(point)).fold(f64::MAX, f64::min);
+        if self.contains(point) { distance } else { -distance }
+    }
+
+    /// The centroid if it is `enough` inside, and otherwise the deepest of a few other points.
+    pub(crate) fn deep_point(&self, enough: f64) -> Point {
+        const TRIED_EDGES: usize = 8;
+        let centroid = self.centroid().point();
+        if self.clearance(centroid) >= enough {
+            return centroid;
+        }
+        let mut edges: Vec<Segment> = self.edges().collect();
+        edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        let halfway_across = |edge: &Segment| {
+            let (from, inwards) = (edge.at(0.5), edge.vector().unit().left());
+            let hits =
+                edges.iter().filter(|&other| other != edge).filter_map(|other| other.distance_along(from, inwards));
+            Some((from + inwards * (hits.filter(|&distance| distance > 0.0).reduce(f64::min)? / 2.0)).point())
+        };
+        let candidates =
+            edges.iter().take(TRIED_EDGES).filter_map(halfway_across).chain([self.interior_point(), centroid]);
+        let depths = candidates.map(|point| (self.clearance(point), point));
+        depths.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centroid, |deepest| deepest.1)
+    }
+
     /// The middle of the widest stretch of the polygon level with its centroid.
     pub(crate) fn interior_point(&self) -> Point {
         let centroid = self.centroid().point();

@@ -68,8 +68,9 @@ impl Database {
         let Action::Edit(ops) = &request.action else {
             return self.city(name)?.submit(request, &*self.clock, progress);
         };
-        let may_found =
-            ops.iter().any(|op| matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. } | Op::SetParkRules { .. }));
+        let may_found = ops.iter().any(|op| {
+            matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. } | Op::SetParkRules { .. } | Op::AddReserves(_))
+        });
         self.with_slot(name, |slot| {
             let mut guard = slot.lock();
             if let Some(history) = self.load(name, &mut guard)? {

@@ -216,7 +216,7 @@ fn overwritten(event: &Event, before: &City, outcome: &Outcome) -> Vec<Touch> {
         match change.key.table {
             Table::Nodes if change.before.is_some() => touches.push(Touch::Shape(Kind::Node, id)),
             Table::Roads if change.before.is_some() || is_restore => touches.push(Touch::Shape(Kind::Road, id)),
-            Table::Settings | Table::Assets if is_restore => touches.push(Touch::Settings),
+            Table::Settings | Table::Assets | Table::Reserves if is_restore => touches.push(Touch::Settings),
             Table::Blocks if is_restore => touches.push(Touch::Contents(id)),
             Table::Blocks => {
                 let [Some(old), new] = change.sides(Record::block) else { continue };

@@ -12,8 +12,8 @@ use super::powell;
 use crate::buildings::{self, Reading};
 use crate::city::Layers;
 use crate::geometry::Plot;
-use crate::parcels::subdivide;
-use crate::{Block, Density, Role, Style};
+use crate::parcels::{SetAside, subdivide_around};
+use crate::{Block, City, Density, Role, Style};
 
 /// Parcel areas go in steps of this logarithm, so that a block is cut only once for each.
 const AREA_STEP: f64 = 0.07;
@@ -88,6 +88,7 @@ type Lots = Arc<Vec<(Plot, Reading)>>;
 pub(super) struct Trial<'c> {
     pub block: &'c Block,
     land: Plot,
+    set_aside: SetAside,
     seed: u64,
     grade: f64,
     density: Density,
@@ -98,11 +99,12 @@ pub(super) struct Trial<'c> {
 }
 
 impl<'c> Trial<'c> {
-    pub fn new(block: &'c Block, land: Plot, city_seed: u64, grade: f64, density: Density, built_m2: f64) -> Self {
+    pub fn new(block: &'c Block, land: Plot, city: &City, grade: f64, density: Density, built_m2: f64) -> Self {
         Self {
             block,
+            set_aside: city.set_aside(block, &land),
             land,
-            seed: Block::layout_seed(city_seed, block.land),
+            seed: Block::layout_seed(city.seed(), block.land),
             grade,
             density,
             built_m2,
@@ -119,8 +121,8 @@ impl<'c> Trial<'c> {
         let (step, style) = self.step_and_style(calibration);
         let cut = || {
             let cutting = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
-            let lots =
-                subdivide(&self.land, &cutting, self.seed).pieces.into_iter().filter(|piece| piece.role == Role::Lot);
+            let layout = subdivide_around(&self.land, &self.set_aside, &cutting, self.seed);
+            let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
             let read = lots.map(|lot| (layers.read(&lot.plot.polygon(), &style), lot.plot));
             Arc::new(read.filter(|lot| !lot.0.is_vacant).map(|(reading, plot)| (plot, reading)).collect())
         };

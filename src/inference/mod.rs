@@ -227,7 +227,7 @@ fn estimate<'c>(
         let is_dense =
             windows.iter().map(|window| window.coverage() * window.built_area()).sum::<f64>() >= DENSE_COVERAGE * built;
         let density = if is_dense { Density::Dense } else { Density::Sparse };
-        Some(Trial::new(block, land, city.seed(), estimator.grade(&windows)?, density, built / MM2_PER_M2))
+        Some(Trial::new(block, land, city, estimator.grade(&windows)?, density, built / MM2_PER_M2))
     };
     blocks.par_iter().zip(city.lands_of(blocks)).with_max_len(4).map(trial).collect()
 }

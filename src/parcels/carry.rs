@@ -7,8 +7,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::draft::{Draft, Fate, Layout, Role, Usage, closed_lines, is_waste};
 use super::measure::Measure;
+use super::reserves::{Cover, SetAside};
 use super::style::Style;
-use crate::geometry::noding::TOUCH_MM;
+use crate::geometry::noding::{MERGE_MM, TOUCH_MM};
 use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Bounds, BoundsTree, Finder, Locator, Plot, Point, Polygon, Segment, Vector};
 
@@ -19,6 +20,7 @@ const LONGEST_REACH_MM: f64 = 25_000.0;
 pub(crate) struct Former {
     pub polygon: Polygon,
     pub role: Role,
+    pub cover: Option<Cover>,
     pub frontage: f64,
     /// Before it was moved.
     pub area: f64,
@@ -32,21 +34,32 @@ pub(crate) struct Former {
 }
 
 /// `None` if the old lines cannot be fitted to the land.
-pub(crate) fn carry_over(land: &Plot, style: &Style, seed: u64, formers: &[Former]) -> Option<Layout> {
+pub(crate) fn carry_over(
+    land: &Plot,
+    set_aside: &SetAside,
+    style: &Style,
+    seed: u64,
+    formers: &[Former],
+) -> Option<Layout> {
     if is_waste(land) && !formers.iter().any(|former| former.is_pinned) {
         return None;
     }
-    let partition = Partition::cut_along(land, fitted_lines(land, formers))?;
-    let plots: Vec<Plot> = partition.faces().map(|face| partition.plot(face)).collect();
-    let spares_lots = formers.iter().any(|former| former.is_established);
-    let mut draft = Draft { spares_lots, ..Draft::new(partition, Fate::FREE) };
+    let pinned = formers.iter().filter(|former| former.is_pinned).map(|former| former.polygon.clone());
+    let set_aside = set_aside.sparing(&Vec::from_iter(pinned));
+    let mut lines = fitted_lines(land, formers);
+    lines.extend(set_aside.lines());
+    let spares_lots = formers.iter().any(|former| former.is_established) || !set_aside.is_empty();
+    let mut draft = Draft { spares_lots, ..set_aside.draft(Partition::cut_along(land, lines)?) };
+    let plots: FxHashMap<FaceId, Plot> =
+        draft.partition.faces().map(|face| (face, draft.partition.plot(face))).collect();
     let (mut overgrown, mut reopened_cores) = (Vec::new(), Vec::new());
-    for (index, face) in heirs(&plots, formers) {
-        let (former, measure) = (&formers[index], Measure::of(&plots[face as usize]));
-        let usage = usage_of(former, &measure, style);
+    for (index, face) in heirs(&draft, &plots, formers) {
+        let (former, measure) = (&formers[index], Measure::of(&plots[&face]));
+        let usage =
+            if draft.usage(face) == Usage::Free { usage_of(former, &measure, style) } else { draft.usage(face) };
         draft.set_fate(face, Fate { usage, heir_of: (usage != Usage::Free).then_some(index) });
         if usage == Usage::Free && former.role == Role::Open {
-            reopened_cores.push(plots[face as usize].polygon().interior_point());
+            reopened_cores.push(plots[&face].polygon().interior_point());
         }
         let has_outgrown = measure.area > (1.25 * style.limits().max_area).max(1.15 * former.area);
         if usage == Usage::Settled && has_outgrown && !former.is_handmade && !former.is_park {
@@ -89,12 +102,18 @@ fn usage_of(former: &Former, now: &Measure, style: &Style) -> Usage {
     if is_sound || is_recognisable { Usage::Settled } else { Usage::Free }
 }
 
-/// For each former parcel, the largest face that lies in it.
-fn heirs(plots: &[Plot], formers: &[Former]) -> Vec<(usize, FaceId)> {
+/// For each former parcel, the largest face that lies in it and has its cover.
+fn heirs(draft: &Draft, plots: &FxHashMap<FaceId, Plot>, formers: &[Former]) -> Vec<(usize, FaceId)> {
     let finder = Finder::new(formers.iter().map(|former| &former.polygon));
     let mut largest: Vec<Option<(f64, FaceId)>> = vec![None; formers.len()];
-    for (face, plot) in (0..).zip(plots) {
+    let suits = |former: &Former, face: FaceId| match draft.usage(face) {
+        Usage::Reserved(cover) => former.cover == Some(cover),
+        Usage::Open => (former.role, former.cover) == (Role::Open, None),
+        _ => former.cover.is_none() || former.is_pinned,
+    };
+    for (face, plot) in draft.partition.faces().map(|face| (face, &plots[&face])) {
         if let Some(index) = finder.around(plot.polygon().interior_point())
+            && suits(&formers[index], face)
             && largest[index].is_none_or(|(area, _)| plot.area() > area)
         {
             largest[index] = Some((plot.area(), face));
@@ -158,6 +177,10 @@ fn fitted_lines(land: &Plot, formers: &[Former]) -> Vec<Vec<Point>> {
         lines.push(line);
     }
     lines.extend(outer.iter().filter(|edge| surroundings.strands(**edge)).map(|edge| vec![edge.a, edge.b]));
+    // Roadside blocks touch. Bending the outline to meet old lines would take it into the neighbour.
+    if formers.iter().any(|former| former.is_established) {
+        lines.iter_mut().flatten().for_each(|point| *point = surroundings.onto_outline(*point));
+    }
     lines
 }
 
@@ -188,6 +211,15 @@ impl<'f> Surroundings<'f> {
         let mut near =
             self.tree.intersecting(Bounds::around([point]).grown(TOUCH_MM)).into_iter().map(|i| self.edges[i]);
         !near.any(|(edge, is_new)| is_new && edge.distance_to(point) <= TOUCH_MM.into()) && self.land.surrounds(point)
+    }
+
+    /// The point, or if it only just misses the new outline, the nearest one there.
+    fn onto_outline(&self, point: Point) -> Point {
+        const ROUNDING_MM: f64 = 1.5;
+        let near = self.tree.intersecting(Bounds::around([point]).grown(MERGE_MM)).into_iter().map(|i| self.edges[i]);
+        let feet = near.filter(|edge| edge.1).map(|(edge, _)| edge.at(edge.nearest_fraction(point.vector())).point());
+        let nearest = feet.min_by(|a, b| a.distance(point).total_cmp(&b.distance(point)));
+        nearest.filter(|foot| (ROUNDING_MM..=MERGE_MM.into()).contains(&foot.distance(point))).unwrap_or(point)
     }
 
     /// Just past the new outline, if `from` is inside it and the way there is short and clear.

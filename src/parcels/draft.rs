@@ -6,6 +6,7 @@ use std::f64::consts::PI;
 
 use super::core::{ALWAYS_CORED_M2, cores};
 use super::measure::MIN_FRONTAGE_MM;
+use super::reserves::{Cover, SetAside};
 use super::style::{Method, Patio, Style};
 use super::{obb, strips};
 use crate::fingerprint::feed_discriminant;
@@ -51,6 +52,7 @@ feed_discriminant!(Role);
 pub(crate) struct Piece {
     pub plot: Plot,
     pub role: Role,
+    pub cover: Option<Cover>,
     /// The former parcel that this one carries on.
     pub heir_of: Option<usize>,
 }
@@ -59,9 +61,10 @@ impl Piece {
     /// Whether a style makes it a park.
     pub fn is_park_in(&self, style: &Style) -> bool {
         let is_patio = || self.plot.frontage() == 0.0 && self.plot.area() <= ALWAYS_CORED_M2 * MM2_PER_M2;
-        self.role == Role::Open
-            && (style.method == Method::Park
-                || (style.method, style.patio) == (Method::Offset, Patio::Park) && is_patio())
+        self.cover == Some(Cover::Park)
+            || (self.role, self.cover) == (Role::Open, None)
+                && (style.method == Method::Park
+                    || (style.method, style.patio) == (Method::Offset, Patio::Park) && is_patio())
     }
 }
 
@@ -77,7 +80,7 @@ pub(crate) struct Layout {
 impl Layout {
     /// The land as one open parcel.
     pub fn undivided(land: &Plot, method: Method, fell_back: bool) -> Self {
-        let pieces = vec![Piece { plot: land.clone(), role: Role::Open, heir_of: None }];
+        let pieces = vec![Piece { plot: land.clone(), role: Role::Open, cover: None, heir_of: None }];
         Self { outline: land.clone(), pieces, method, fell_back }
     }
 }
@@ -88,6 +91,19 @@ pub(crate) fn subdivide(land: &Plot, style: &Style, seed: u64) -> Layout {
         return Layout::undivided(land, style.method, false);
     }
     Draft::new(Partition::whole(land), Fate::FREE).finish(land, style, seed)
+}
+
+/// As `subdivide`, with some of the land set aside. `None` if its lines cannot be fitted to the land.
+pub(crate) fn subdivide_around(land: &Plot, set_aside: &SetAside, style: &Style, seed: u64) -> Option<Layout> {
+    if set_aside.is_empty() {
+        return Some(subdivide(land, style, seed));
+    }
+    let mut draft = set_aside.draft(Partition::cut_along(land, set_aside.lines().collect())?);
+    draft.join_neighbours(Usage::Free);
+    if is_waste(land) {
+        draft.open_the_rest();
+    }
+    Some(Draft { spares_lots: true, ..draft }.finish(land, style, seed))
 }
 
 /// Roughly how many parcels `subdivide` would make.
@@ -121,6 +137,7 @@ pub(super) enum Usage {
     /// A finished parcel, which may take in a scrap beside it.
     Settled,
     Open,
+    Reserved(Cover),
     /// Must stay exactly as it is.
     Pinned {
         is_open: bool,
@@ -150,8 +167,7 @@ impl Draft {
 
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
         if style.method == Method::Park {
-            self.faces_with(Usage::Free).into_iter().for_each(|face| self.set_fate(face, Fate::new(Usage::Open)));
-            self.join_neighbours(Usage::Open);
+            self.open_the_rest();
             return self.into_layout(Method::Park);
         }
         let mut random = Stream::new(seed);
@@ -180,15 +196,21 @@ impl Draft {
         Layout { fell_back, ..self.into_layout(style.method) }
     }
 
+    fn open_the_rest(&mut self) {
+        self.faces_with(Usage::Free).into_iter().for_each(|face| self.set_fate(face, Fate::new(Usage::Open)));
+        self.join_neighbours(Usage::Open);
+    }
+
     pub fn into_layout(self, method: Method) -> Layout {
         let piece = |face: FaceId| {
             let (plot, fate) = (self.partition.plot(face), self.fates[face as usize]);
             let role = match fate.usage {
-                Usage::Open | Usage::Pinned { is_open: true } => Role::Open,
+                Usage::Open | Usage::Reserved(_) | Usage::Pinned { is_open: true } => Role::Open,
                 _ if plot.frontage() >= MIN_FRONTAGE_MM => Role::Lot,
                 _ => Role::Interior,
             };
-            Piece { plot, role, heir_of: fate.heir_of }
+            let cover = if let Usage::Reserved(cover) = fate.usage { Some(cover) } else { None };
+            Piece { plot, role, cover, heir_of: fate.heir_of }
         };
         let pieces = self.partition.faces().map(piece).collect();
         Layout { outline: self.partition.outline(), pieces, method, fell_back: false }

@@ -10,14 +10,17 @@ pub(crate) mod matching;
 mod measure;
 mod obb;
 mod preset;
+mod reserves;
 mod scraps;
 mod strips;
 mod style;
 
 pub(crate) use carry::{Former, carry_over};
 pub use draft::Role;
-pub(crate) use draft::{Layout, Piece, estimated_parcels, subdivide};
+pub(crate) use draft::{Layout, Piece, estimated_parcels, subdivide, subdivide_around};
 pub use preset::Preset;
+pub(crate) use reserves::SetAside;
+pub use reserves::{Cover, Reserve};
 pub use style::{Density, Method, Patio, Priority, Style, StyleChange};
 
 #[cfg(test)]

@@ -128,11 +128,12 @@ fn carried_lots_follow_a_moved_corner_and_others_stay_put() {
         is_pinned: false,
         is_handmade: false,
         is_park: false,
+        cover: None,
     };
     let formers: Vec<Former> = before.pieces.iter().map(former).collect();
     for corner in [(162, 62), (158, 58)] {
         let moved = land(&[(0, 0), (160, 0), corner, (0, 60)]);
-        let after = carry_over(&moved, &obb(), 5, &formers).unwrap();
+        let after = carry_over(&moved, &SetAside::default(), &obb(), 5, &formers).unwrap();
         assert_exact_partition(&after);
         assert_eq!(after.pieces.len(), formers.len());
         for piece in &after.pieces {

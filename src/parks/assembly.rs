@@ -3,13 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::budget::{Budget, STEP, VERTEX};
-use super::carving::{Mosaic, Stencil};
 use super::derivation::Derivation;
 use super::figures::strip;
-use super::land::{CLEARANCE_MM, is_in_sight};
+use super::land::is_in_sight;
 use super::{Fixture, PATH, Park, QUARTER, Region, Surface};
 use crate::Result;
-use crate::geometry::partition::FaceId;
+use crate::geometry::partition::{CLEARANCE_MM, FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, BoundsTree, Finder, Plot, Point, Polygon, Segment, ring_pairs};
 
 /// Each may link paths to those that the last one linked.

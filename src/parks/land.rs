@@ -7,9 +7,6 @@ use crate::Result;
 use crate::geometry::offset::{Join, grown};
 use crate::geometry::{Plot, Point, Polygon, Segment, Vector};
 
-/// More than cutting ever moves an edge.
-pub(super) const CLEARANCE_MM: f64 = 40.0;
-
 /// What an edge is to the whole park.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) enum Limit {
@@ -97,34 +94,9 @@ pub(super) fn first_of(frame: &Frame, points: impl Iterator<Item = Point>) -> us
     reach.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |first| first.0)
 }
 
-pub(super) fn clearance(polygon: &Polygon, point: Point) -> f64 {
-    let distance = polygon.edges().map(|edge| edge.distance_to(point)).fold(f64::MAX, f64::min);
-    if polygon.contains(point) { distance } else { -distance }
-}
-
-/// The centroid if it is `enough` inside, and otherwise the deepest of a few other points.
-pub(super) fn middle(polygon: &Polygon, enough: f64) -> Point {
-    const TRIED_EDGES: usize = 8;
-    let centroid = polygon.centroid().point();
-    if clearance(polygon, centroid) >= enough {
-        return centroid;
-    }
-    let mut edges: Vec<Segment> = polygon.edges().collect();
-    edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
-    let halfway_across = |edge: &Segment| {
-        let (from, inwards) = (edge.at(0.5), edge.vector().unit().left());
-        let hits = edges.iter().filter(|&other| other != edge).filter_map(|other| other.distance_along(from, inwards));
-        Some((from + inwards * (hits.filter(|&distance| distance > 0.0).reduce(f64::min)? / 2.0)).point())
-    };
-    let candidates =
-        edges.iter().take(TRIED_EDGES).filter_map(halfway_across).chain([polygon.interior_point(), centroid]);
-    let depths = candidates.map(|point| (clearance(polygon, point), point));
-    depths.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centroid, |deepest| deepest.1)
-}
-
 /// Where `CENTRE` is.
 pub(super) fn centre(polygon: &Polygon) -> Point {
-    middle(polygon, 0.6 * polygon.area() / polygon.edges().map(Segment::length).sum::<f64>())
+    polygon.deep_point(0.6 * polygon.area() / polygon.edges().map(Segment::length).sum::<f64>())
 }
 
 /// Whether the straight way between two points stays inside.

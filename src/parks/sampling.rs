@@ -6,11 +6,12 @@ use rustc_hash::FxHashMap;
 use super::budget::{Budget, SAMPLE, STEP};
 use super::frame::Frame;
 use super::grammar::Sites;
-use super::land::{CLEARANCE_MM, Land, centre};
+use super::land::{Land, centre};
 use super::scope::Scope;
 use crate::Result;
 use crate::error::require;
 use crate::geometry::overlay::intersection;
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Locator, Polygon, Vector};
 use crate::random::mixed;
 

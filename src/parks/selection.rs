@@ -4,9 +4,10 @@
 
 use super::budget::{SAMPLE, STEP};
 use super::grammar::{Locations, Range, Sites, Spots};
-use super::land::{CLEARANCE_MM, Land, Limit, Side, first_of};
+use super::land::{Land, Limit, Side, first_of};
 use super::scope::Scope;
 use crate::Result;
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Segment, Vector, ring_edges};
 
 /// A stretch of one edge.

@@ -9,7 +9,9 @@ use serde_json::Value;
 use crate::error::require;
 use crate::formats::Projection;
 use crate::formats::map::{Format, View};
-use crate::{Action, Bounds, City, Crs, Error, Id, Kind, Moment, Origin, Point, Query, Request, Result, Revision};
+use crate::{
+    Action, Bounds, City, Crs, Error, ExportFormat, Id, Kind, Moment, Origin, Point, Query, Request, Result, Revision,
+};
 
 pub(super) fn moment(at: Option<v1::At>) -> Moment {
     match at.and_then(|at| at.at) {
@@ -180,7 +182,22 @@ pub(super) fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View>
         v1::Format::Png | v1::Format::Unspecified => Format::Png,
         v1::Format::Svg => Format::Svg,
         v1::Format::Gif => return Err(Error::Invalid("only Render makes animations. Ask for PNG or SVG".into())),
-        v1::Format::Geojson => return Err(Error::Invalid("a map is PNG or SVG. Export writes GeoJSON".into())),
+        _ => return Err(Error::Invalid("a map is PNG or SVG. Export writes other formats".into())),
     };
     Ok(View { format, area, size: if size == 0 { DEFAULT_PICTURE_SIZE } else { size } })
+}
+
+pub(super) fn export_format(format: i32) -> Result<ExportFormat> {
+    Ok(match known(format, "format")? {
+        v1::Format::Geojson | v1::Format::Unspecified => ExportFormat::GeoJson,
+        v1::Format::Geopackage => ExportFormat::GeoPackage,
+        v1::Format::Flatgeobuf => ExportFormat::FlatGeobuf,
+        v1::Format::Csv => ExportFormat::Csv,
+        v1::Format::Glb => ExportFormat::Glb,
+        v1::Format::Obj => ExportFormat::Obj,
+        v1::Format::Cityjson => ExportFormat::CityJson,
+        v1::Format::Png | v1::Format::Svg | v1::Format::Gif => {
+            return Err(Error::Invalid("that format is a picture. Render draws those".into()));
+        }
+    })
 }

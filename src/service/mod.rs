@@ -32,7 +32,7 @@ use self::rpc::Service;
 use self::tools::Tools;
 use crate::{Database, Error, Result};
 
-/// An edit of 100,000 operations fits. Files come in chunks, and are not bound by this.
+/// An edit of a few hundred thousand operations fits. Files come in chunks, and are not bound by this.
 const MAX_REQUEST_BYTES: usize = 64 << 20;
 /// How long calls in flight get to finish at shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);

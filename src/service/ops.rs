@@ -8,8 +8,8 @@ use super::input::{Frame, ids, known, values};
 use super::{buildings, growth, style};
 use crate::error::require;
 use crate::{
-    Course, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Profile, Reshape, Result,
-    RoadChange, Stroke, StyleChange, StyleTarget,
+    Course, Cover, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Polygon, Profile,
+    Reserve, Reshape, Result, RoadChange, Stroke, StyleChange, StyleTarget,
 };
 
 /// Starts with the origin if any position was in degrees, so that the event stands on its own.
@@ -90,6 +90,12 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             Op::SetParkRules { name: name.clone(), text: Some(text.clone()) }
         }
         Wire::RemoveParkRules(remove) => Op::SetParkRules { name: remove.name.clone(), text: None },
+        Wire::AddReserve(add) => {
+            let (cover, parts) = (cover(add.cover)?, Polygon::enclosed_by(&[frame.points(&add.area)?]));
+            require!(!parts.is_empty(), "the area encloses nothing. List at least three corners");
+            Op::AddReserves(parts.into_iter().map(|polygon| Reserve::new(cover, polygon)).collect())
+        }
+        Wire::ClearReserves(clear) => Op::ClearReserves(cover(clear.cover)?),
         Wire::SetYear(set) => Op::SetYear(set.year),
         Wire::BeginPeriod(period) => Op::BeginPeriod(growth::read_period(period)?),
         Wire::SetOrigin(point) => {
@@ -161,6 +167,11 @@ fn park_op(park: &v1::SetPark, rules: Option<&str>) -> Result<Op> {
             Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change: rules.map(style) }
         }
     })
+}
+
+fn cover(number: i32) -> Result<Cover> {
+    let cover = style::variant(Cover::ALL, Some(number), "cover")?;
+    cover.ok_or_else(|| Error::Invalid("it names no cover. Give water, railway or park".into()))
 }
 
 fn no_owner() -> Error {

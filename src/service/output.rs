@@ -5,8 +5,8 @@ use platbook_proto::{json, v1};
 use super::style;
 use crate::formats::Projection;
 use crate::{
-    Attributes, Bounds, City, Commit, Difference, Entity, Kind, Level, Method, ParcelChange, Point, Polygon, Result,
-    Role, Roof, Survey, Tally,
+    Attributes, Bounds, City, Commit, Cover, Difference, Entity, Kind, Level, Method, ParcelChange, Point, Polygon,
+    Result, Role, Roof, Survey, Tally,
 };
 
 pub(super) fn kind(kind: Kind) -> v1::Kind {
@@ -116,6 +116,7 @@ pub(super) fn entity(
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
             pinned: parcel.is_pinned(),
+            cover: parcel.cover().map_or(0, |cover| style::number(Cover::ALL, cover)),
             park: parcel
                 .park()
                 .map(|park| {

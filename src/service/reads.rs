@@ -7,8 +7,10 @@ use super::streaming::{File, Outlet};
 use super::{output, style};
 use crate::city::Past;
 use crate::formats::map;
-use crate::formats::{Projection, geojson_out};
-use crate::{Bounds, City, Crs, Database, Difference, Error, Id, Layer, LogFilter, ParcelChange, Result, Revision};
+use crate::formats::{Projection, export};
+use crate::{
+    Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Layer, LogFilter, ParcelChange, Result, Revision,
+};
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
@@ -69,10 +71,14 @@ pub(super) fn query(database: &Database, request: v1::QueryRequest, outlet: &Out
 pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
     let city = city_at(database, &request.city, request.at)?;
     let file = File { send: &|chunk| outlet.send(chunk), revision: city.revision() };
-    let (query, projection) = (input::query(request.selection, &city)?, file_projection(&file, &request.crs, &city)?);
-    geojson_out::write_city(&city, &city.query(&query), &projection, &mut |data, done, total| {
-        file.write(&data, done, total)
-    })
+    let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
+    let projection = match format {
+        ExportFormat::Glb | ExportFormat::Obj | ExportFormat::CityJson => {
+            Projection::new(input::crs(&request.crs)?.unwrap_or(format.usual_crs(&city)), city.origin())?
+        }
+        _ => file_projection(&file, &request.crs, &city)?,
+    };
+    export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))
 }
 
 pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
@@ -126,7 +132,7 @@ pub(super) fn export_diff(
         return file.write(&map::draw_changes(&difference, &changes, view(request.format, area, request.size)?)?, 1, 1);
     }
     let projection = file_projection(&file, &request.crs, placed(&difference))?;
-    geojson_out::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
+    export::geojson::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
         file.write(&data, done, total)
     })
 }

@@ -105,7 +105,8 @@ impl File<'_> {
             progress: progress.clone(),
             warning: String::new(),
         };
-        data.chunks(CHUNK_BYTES).try_for_each(|data| (self.send)(chunk(data)))
+        // Without data, the chunk still shows progress.
+        data.chunks(CHUNK_BYTES).chain(data.is_empty().then_some(data)).try_for_each(|data| (self.send)(chunk(data)))
     }
 
     pub fn warn(&self, warning: &str) -> Result<()> {

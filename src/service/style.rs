@@ -56,6 +56,7 @@ mod tests {
                 }
             )*};
         }
-        check!(Density, Method, Patio, Priority, Preset);
+        use crate::Cover;
+        check!(Cover, Density, Method, Patio, Priority, Preset);
     }
 }

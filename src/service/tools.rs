@@ -7,7 +7,7 @@ use super::rpc::Reply;
 use super::streaming::{File, Outlet, Stream, stream};
 use super::upload::{self, receive};
 use super::{input, style};
-use crate::formats::{Projection, geojson_out, map};
+use crate::formats::{Projection, export, map};
 use crate::{
     City, Comparison, Crs, Metric, Outlines, Parcel, ParkRules, Polygon, Query, Result, Revision, Source, Stats, Style,
 };
@@ -71,13 +71,13 @@ fn lay_out_parks(request: v1::LayOutParksRequest, outlet: &Outlet<v1::LayOutPark
     send(lay_out_parks_response::Part::Summary(v1::ParksSummary { parks, regions, objects, entrances, fallbacks }))
 }
 
-/// As a map, or as GeoJSON.
+/// As a map, or as data.
 fn write(city: &City, crs: Crs, format: i32, size: u32, file: &File) -> Result<()> {
     if let v1::Format::Png | v1::Format::Svg = input::known(format, "format")? {
         return file.write(&map::draw_city(city, input::view(format, None, size)?)?, 1, 1);
     }
     let projection = Projection::new(crs, city.origin())?;
-    geojson_out::write_city(city, &city.query(&Query::default()), &projection, &mut |data, done, total| {
+    export::write(city, &Query::default(), input::export_format(format)?, &projection, &mut |data, done, total| {
         file.write(&data, done, total)
     })
 }

@@ -4,7 +4,7 @@ use platbook_proto::{Upload, v1};
 use tonic::{Request, Status, Streaming};
 
 use super::input;
-use crate::{Error, Result, Source};
+use crate::{Clip, Error, Result, Source};
 
 /// The files are held in memory, and their parsed form takes several times as much.
 const MAX_UPLOAD_BYTES: u64 = 1 << 30;
@@ -49,6 +49,15 @@ pub(super) fn whole(described: Option<v1::Source>, files: Vec<v1::File>) -> Resu
     source(described.unwrap_or_default(), files.into_iter().map(|file| (file.name, file.data)).collect())
 }
 
-fn source(v1::Source { crs, layer, .. }: v1::Source, files: Vec<(String, Vec<u8>)>) -> Result<Source> {
-    Ok(Source { files, crs: input::crs(&crs)?, layer: Some(layer).filter(|layer| !layer.is_empty()) })
+fn source(v1::Source { crs, layer, encoding, clip, .. }: v1::Source, files: Vec<(String, Vec<u8>)>) -> Result<Source> {
+    let [layer, encoding] = [layer, encoding].map(|text| Some(text).filter(|text| !text.is_empty()));
+    let clip = clip.map(|v1::Box { min, max }| {
+        let (min, max) = (min.unwrap_or_default(), max.unwrap_or_default());
+        let all = |[west, south, east, north]: [Option<f64>; 4]| Some([west?, south?, east?, north?]);
+        let clip = all([min.x, min.y, max.x, max.y])
+            .map(Clip::Own)
+            .or(all([min.lon, min.lat, max.lon, max.lat]).map(Clip::Degrees));
+        clip.ok_or_else(|| Error::Invalid("a box needs two corners, both in x and y or both in lon and lat".into()))
+    });
+    Ok(Source { files, crs: input::crs(&crs)?, layer, encoding, clip: clip.transpose()? })
 }

@@ -7,8 +7,8 @@ use super::streaming::Outlet;
 use super::{ops, output, style};
 use crate::city::Progress;
 use crate::{
-    Action, City, Database, Fit, History, Import, ImportOptions, Op, Origin, Outlines, Receipt, Result, Source,
-    StyleTarget,
+    Action, City, Content, Cover, Database, Entity, Fit, History, Import, ImportOptions, Op, Origin, Outlines, Receipt,
+    Result, Source, StyleTarget,
 };
 
 /// Together these keep a response under the 4 MiB that clients accept by default.
@@ -56,16 +56,42 @@ pub(super) fn import(
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |p| response(import_response::Part::Progress(p)));
     let city = head(database, &header.city)?;
-    let options = ImportOptions { roads: header.roads, snap: header.snap.unwrap_or(Op::DEFAULT_SNAP) };
+    let usual = ImportOptions::default();
+    let options = ImportOptions {
+        content: match input::known(header.content, "content")? {
+            v1::Content::Unspecified | v1::Content::Roads => Content::Roads,
+            v1::Content::Water => Content::Reserves(Cover::Water),
+            v1::Content::Railway => Content::Reserves(Cover::Railway),
+            v1::Content::Park => Content::Reserves(Cover::Park),
+            v1::Content::Parcels => Content::Parcels,
+            v1::Content::Attributes => Content::Attributes,
+        },
+        roads: header.roads,
+        snap: header.snap.unwrap_or(usual.snap),
+        columns: header.columns,
+        roads_only: header.roads_only,
+        reach: header.reach.unwrap_or(usual.reach),
+        skips_unknown: header.skip_unknown,
+    };
     let style = header.style.as_ref().map(style::read).transpose()?;
 
     progress("reading", 0, 0);
-    let import = Import::read(&source, &city, &options)?;
+    let mut import = Import::read(&source, &city, &options)?;
     drop(source);
-    let origin = import.ops.iter().find_map(|op| if let Op::SetOrigin(origin) = op { Some(*origin) } else { None });
+    let origin = import
+        .ops
+        .iter()
+        .find_map(|op| if let Op::SetOrigin(origin) = op { Some(*origin) } else { None })
+        .or(city.origin());
     let style = style.map(|change| Op::SetStyle { target: StyleTarget::City, change: Some(change) });
     let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(import.ops).collect();
     let (result, receipt) = commit(database, &header.city, Action::Edit(ops), header.options, origin, &progress)?;
+    if options.content == Content::Parcels {
+        let is_placed = |pair: &(Option<Entity>, Option<Entity>)| matches!(pair, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
+        let placed = receipt.difference.entities().filter(is_placed).count() as u64;
+        let lost = std::mem::replace(&mut import.parcels, placed).saturating_sub(placed);
+        import.skipped.extend((lost > 0).then(|| ("outside the blocks or under another parcel".into(), lost)));
+    }
     outlet.send(response(import_response::Part::Summary(v1::ImportSummary {
         revision: result.revision,
         result: Some(result),
@@ -75,6 +101,8 @@ pub(super) fn import(
         near_misses: receipt.commit.repairs.near_misses,
         duplicates: receipt.commit.repairs.duplicates,
         bad_widths: import.bad_widths,
+        reserves: import.reserves,
+        parcels: import.parcels,
     })))
 }
 

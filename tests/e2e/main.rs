@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod buildings;
+mod cadastre;
 mod cli;
 mod common;
 mod editors;
@@ -15,9 +16,11 @@ mod park_grammar;
 mod park_layouts;
 mod parks;
 mod real_data;
+mod reserves;
 mod roadside;
 mod service;
 mod styles;
+mod tables;
 mod terrain;
 mod tiles;
 mod time_travel;

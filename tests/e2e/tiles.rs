@@ -89,7 +89,7 @@ fn tiles_are_served_for_any_revision() {
     let server = shell.serve();
     let description: Value = serde_json::from_slice(&get(&server, "/cities/town/tiles.json?at=1", "").1).unwrap();
     assert_eq!(description["tiles"][0], format!("{}/cities/town/tiles/1/{{z}}/{{x}}/{{y}}.mvt", server.url));
-    assert_eq!(description["vector_layers"][1]["id"], "parcel");
+    assert_eq!(description["vector_layers"][2]["id"], "parcel");
 
     let path = |at: &str| format!("/cities/town/tiles/{at}/16/32768/32767.mvt");
     assert_eq!(["0", "1", "latest"].map(|at| layer(&get(&server, &path(at), "").1, "road").len()), [0, 1, 2]);

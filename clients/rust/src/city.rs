@@ -86,7 +86,7 @@ impl City {
         Ok(self.client.rpc().fit(upload::messages::<v1::FitRequest>(header, files)).await?.into_inner())
     }
 
-    /// Adds the roads of a file. The header's city, files and options are filled in.
+    /// Adds what a file holds. The header's city, files and options are filled in.
     pub async fn import(
         &self,
         header: v1::ImportHeader,
@@ -192,14 +192,9 @@ impl City {
         Ok((revision, responses.into_iter().flat_map(|response| response.entities).collect()))
     }
 
-    /// Streams a GeoJSON file.
-    pub async fn export(&self, at: At, selection: v1::Selection, crs: &str) -> Result<Streaming<v1::FileChunk>> {
-        call!(self.export(v1::ExportRequest {
-            city: self.name(),
-            at: Some(at),
-            selection: Some(selection),
-            crs: crs.into()
-        }))
+    /// Streams a file for GIS or 3D tools. The request's city is filled in.
+    pub async fn export(&self, request: v1::ExportRequest) -> Result<Streaming<v1::FileChunk>> {
+        call!(self.export(v1::ExportRequest { city: self.name(), ..request }))
     }
 
     /// Streams a map or an animation. The request's city is filled in.

@@ -1,6 +1,8 @@
 // Files in and out, and whole cities.
+import { signal } from "@preact/signals";
 import type { Layer } from "#proto/city";
 import { Format } from "#proto/files";
+import { Content } from "#proto/service";
 import { api, collect, newRequestId } from "./api";
 import { ask, count, task, tell } from "./notices";
 import { open } from "./session";
@@ -58,18 +60,30 @@ export async function forkCity(): Promise<void> {
   open(name);
 }
 
+const CONTENTS: [Content, string][] = [
+  [Content.ROADS, "Roads"],
+  [Content.WATER, "Water, which lots keep off"],
+  [Content.RAILWAY, "Railways, which lots keep off"],
+  [Content.PARK, "Parks"],
+  [Content.PARCELS, "An existing cadastre"],
+  [Content.ATTRIBUTES, "A table of attributes by parcel ID"],
+];
+
 export async function importFiles(chosen: File[]): Promise<void> {
   const files = await contents(chosen);
   const main = files[0]?.name;
   if (main === undefined) return;
   const isEmpty = city.value !== "" && !head.value?.roads;
-  const text = `Its roads go into this city. Name one that exists, such as ${city.value || "one in the list"}, to add them there.`;
+  const text = `It goes into this city. Name one that exists, such as ${city.value || "one in the list"}, to add to that.`;
+  const options = CONTENTS.map(([content, label]): [string, string] => [String(content), label]);
+  const choice = { label: "The file holds", options, value: signal(String(Content.ROADS)) };
   const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const name = isEmpty
     ? city.value
-    : (await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value } }))?.trim();
+    : (await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value }, choice }))?.trim();
   if (!name) return;
   const header = {
+    content: Number(choice.value.value),
     city: name,
     options: { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) },
   };
@@ -81,7 +95,8 @@ export async function importFiles(chosen: File[]): Promise<void> {
         task.value = { text: `Importing ${main}: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
       } else if (part.case === "summary") {
         const { roads, parcels } = part.value.result?.commit ?? {};
-        tell(`${main} gave ${count(roads?.added ?? 0, "road")} and ${count(parcels?.added ?? 0, "parcel")}.`);
+        const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
+        tell(roads?.added ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.` : `${main} made or changed ${count(added + changed, "parcel")}.`);
       }
     }
   } finally {
@@ -124,6 +139,12 @@ export async function infer(chosen: File[]): Promise<void> {
 
 export const DOWNLOADS = [
   { ending: "geojson", label: "Everything, as GeoJSON", format: Format.GEOJSON },
+  { ending: "gpkg", label: "Everything, as a GeoPackage", format: Format.GEOPACKAGE },
+  { ending: "fgb", label: "Everything, as FlatGeobuf", format: Format.FLATGEOBUF },
+  { ending: "csv", label: "Everything, as CSV", format: Format.CSV },
+  { ending: "glb", label: "A 3D model, as glTF", format: Format.GLB },
+  { ending: "obj", label: "A 3D model, as OBJ", format: Format.OBJ },
+  { ending: "city.json", label: "A 3D model, as CityJSON", format: Format.CITYJSON },
   { ending: "png", label: "A map, as PNG", format: Format.PNG },
   { ending: "svg", label: "A map, as SVG", format: Format.SVG },
   { ending: "gif", label: "Its history, as a GIF", format: Format.GIF },
@@ -135,7 +156,7 @@ export async function download({ ending, format }: (typeof DOWNLOADS)[number]): 
   task.value = { text: `Writing ${name}`, cancel: () => controller.abort() };
   try {
     const chunks = await collect(
-      format === Format.GEOJSON ? api.export(request, controller) : api.render({ ...request, format }, controller),
+      api[[Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export"]({ ...request, format }, controller),
     );
     chunks.filter((chunk) => chunk.warning).forEach((chunk) => tell(`Note: ${chunk.warning}.`));
     save(

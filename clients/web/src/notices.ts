@@ -1,5 +1,5 @@
 // What the editor tells and asks the user.
-import { signal } from "@preact/signals";
+import { type Signal, signal } from "@preact/signals";
 import { explain, isCancellation } from "./api";
 
 export interface Notice {
@@ -13,6 +13,8 @@ export interface Question {
   action: string;
   /** If set, the answer is a line of text that starts as this. */
   input?: { label: string; value: string };
+  /** If set, a menu is shown too. */
+  choice?: { label: string; options: [string, string][]; value: Signal<string> };
   answer: (text: string | undefined) => void;
 }
 

@@ -67,6 +67,7 @@ impl Builder {
             id: id.unwrap_or_else(|| ids.next()),
             outline,
             land: site.fingerprint,
+            reserves: site.reserved.key,
             middle: site.middle,
             run: site.ground.run,
             year: site.ground.year,
@@ -90,7 +91,7 @@ impl Builder {
         let (mut block, plot_of) = (block.clone(), block.plots());
         let rules = Rules { style: &block.style, year: block.year, is_unchanged: true, is_in_place: true };
         for parcel in &mut block.parcels[first..] {
-            let piece = Piece { plot: plot_of(parcel), role: parcel.role, heir_of: None };
+            let piece = Piece { plot: plot_of(parcel), role: parcel.role, cover: parcel.cover, heir_of: None };
             let frontage_mm = parcel.frontage_mm;
             *parcel =
                 Parcel { frontage_mm, ..self.parcel(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), rules) };
@@ -115,6 +116,7 @@ impl Builder {
             id,
             polygon,
             role: piece.role,
+            cover: piece.cover,
             frontage_mm: piece.plot.frontage().round() as u32,
             is_pinned: was.is_some_and(|was| was.is_pinned),
             is_handmade: was.is_some_and(|was| was.is_handmade),
@@ -129,9 +131,9 @@ impl Builder {
             return parcel;
         }
         parcel.reading = self.reading(&parcel, rules.style);
-        if let Some(was) =
-            was.filter(|was| rules.is_unchanged && (was.role(), was.reading) == (parcel.role, parcel.reading))
-        {
+        if let Some(was) = was.filter(|was| {
+            rules.is_unchanged && (was.role(), was.cover, was.reading) == (parcel.role, parcel.cover, parcel.reading)
+        }) {
             if was.polygon == parcel.polygon
                 && (was.frontage_mm.abs_diff(parcel.frontage_mm) <= 1
                     || rules.year.is_some() && !was.buildings.is_empty())
@@ -153,7 +155,7 @@ impl Builder {
         if parcel.role == Role::Lot {
             parcel.buildings = buildings::build(&piece.plot, style, &types, parcel.reading, seed("building"));
         }
-        if style.trees > 0.0 {
+        if style.trees > 0.0 && parcel.cover.is_none() {
             parcel.trees = buildings::plant(&parcel.polygon, &parcel.buildings, style.trees, seed("trees"));
         }
         parcel

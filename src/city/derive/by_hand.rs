@@ -33,7 +33,7 @@ impl Transaction<'_> {
             return;
         };
         let chosen = Parcel { park: rules.map(|rules| Arc::new(Park::planned(rules, true))), ..was.clone() };
-        let piece = Piece { plot: old.plots()(was), role: was.role, heir_of: None };
+        let piece = Piece { plot: old.plots()(was), role: was.role, cover: was.cover, heir_of: None };
         let manner = Rules { style: &old.style, year: old.year, is_unchanged: false, is_in_place: true };
         let parcel = self.builder().parcel(id, &piece, was.polygon.clone(), Some(&chosen), manner);
         let (old, mut block) = (old.clone(), Block::clone(old));
@@ -124,6 +124,7 @@ impl Transaction<'_> {
             let was = piece.heir_of.map(|position| &old.parcels[position]);
             let id = was.map_or_else(|| self.ids.next(), |was| was.id);
             born.extend(was.is_none().then_some(id));
+            let piece = &Piece { plot: piece.plot.clone(), cover: was.and_then(|was| was.cover), ..*piece };
             let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, rules);
             match was {
                 // A neighbour may gain a vertex, which is no reason to redraw its building.

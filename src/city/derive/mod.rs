@@ -6,6 +6,7 @@
 mod ancestry;
 mod builder;
 mod by_hand;
+mod cadastre;
 mod identity;
 mod planning;
 mod revival;
@@ -24,10 +25,10 @@ use self::ancestry::Ancestry;
 use self::planning::{Ground, Plan, Planner};
 use super::transaction::Transaction;
 use super::{Asset, Block, City, Settings};
-use crate::blocks::{Zone, land_of, reach_of};
+use crate::blocks::{Depths, Zone, land_of, reach_of};
 use crate::parcels::{Style, estimated_parcels};
 use crate::roads::RoadGraph;
-use crate::{Error, Id, Result};
+use crate::{Error, Id, Reserve, Result};
 
 /// Takes up to 9 GB of memory, and is several times a large metropolis.
 const MAX_PARCELS_PER_EDIT: f64 = 5e6;
@@ -37,6 +38,7 @@ pub(super) struct Pending {
     graph: RoadGraph,
     settings: Arc<Settings>,
     assets: OrdMap<Id, Asset>,
+    reserves: OrdMap<Id, Arc<Reserve>>,
     pub roads: BTreeSet<Id>,
     /// Styles given to single blocks, or taken from them.
     pub own_styles: BTreeMap<Id, Option<Arc<Style>>>,
@@ -55,6 +57,7 @@ impl Pending {
             graph: city.graph.clone(),
             settings: city.settings.clone(),
             assets: city.assets.clone(),
+            reserves: city.reserves.clone(),
             roads,
             own_styles,
             restored,
@@ -65,7 +68,7 @@ impl Pending {
 
     /// Whether blocks' outlines or styles are out of date, other than by styles given to single blocks.
     pub fn is_widespread(&self, city: &City) -> bool {
-        !self.roads.is_empty() || self.settings != city.settings
+        !self.roads.is_empty() || self.settings != city.settings || !self.reserves.ptr_eq(&city.reserves)
     }
 
     fn zone(&self, city: &City) -> Zone {
@@ -74,6 +77,8 @@ impl Pending {
             zone.add_road(self.graph.roads().get(id).map(Arc::as_ref), city.graph.roads().get(id).map(Arc::as_ref));
         }
         let named = self.own_styles.keys().chain(&self.blocks).filter_map(|id| city.blocks.get(id));
+        let named =
+            named.chain(city.reserves_that_differ(&self.reserves).flat_map(|area| city.block_index.intersecting(area)));
         let (old, new) = (&*self.settings, &*city.settings);
         let is_restyled = (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods);
         let is_stale =
@@ -84,6 +89,8 @@ impl Pending {
                 None => zone.add_point(block.middle),
             }
         }
+        city.reserves_that_differ(&self.reserves)
+            .for_each(|area| zone.add_reserve(area, old.deepest().max(new.deepest())));
         let depths_vary =
             old.roadside_depths().chain(new.roadside_depths()).any(|depth| depth != new.style.roadside_depth);
         if is_restyled && depths_vary {
@@ -137,7 +144,7 @@ impl Transaction<'_> {
         );
         let mut lands: Vec<_> = enclosed.collect();
         let runs = after.runs().map(|run| Ground { predecessor: None, run: Some(run.ends()), year: run.year() });
-        lands.extend(after.roadside_lands().into_iter().zip(runs));
+        lands.extend(after.roadside_lands(&|area| self.city.reserved_in(area)).into_iter().zip(runs));
         self.repairs.fallbacks += lands.iter().filter(|lands| lands.0.is_none()).count() as u64;
         let planner = Planner::new(&self.city, pending, &ancestry, self.context.past);
         let sites: Vec<_> = lands

@@ -9,11 +9,12 @@ use rustc_hash::FxHashMap;
 use super::Pending;
 use super::ancestry::Ancestry;
 use crate::Result;
+use crate::city::reserves::Reserved;
 use crate::city::{Block, City, Parcel, Past, Settings};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point};
 use crate::id::IdSource;
-use crate::parcels::{Former, Layout, Method, Style, carry_over, subdivide};
+use crate::parcels::{Former, Layout, Method, SetAside, Style, carry_over, subdivide_around};
 
 /// A block keeps its own style through a merge if it makes up this much of the result.
 const STYLE_MAJORITY: f64 = 0.75;
@@ -39,6 +40,7 @@ pub(super) struct Ground {
 pub(super) struct Site {
     pub land: Plot,
     pub fingerprint: u128,
+    pub reserved: Reserved,
     pub middle: Point,
     pub style: Arc<Style>,
     pub has_own_style: bool,
@@ -51,6 +53,10 @@ impl Site {
     /// The style that its land is cut in.
     fn cutting(&self) -> Style {
         if self.ground.run.is_some() { self.style.for_roadside() } else { Style::clone(&self.style) }
+    }
+
+    fn set_aside(&self) -> SetAside {
+        SetAside::new(&self.land, &self.reserved.parts)
     }
 
     /// Whether a block's lots may stay, either because the style is theirs or because only time has passed.
@@ -138,7 +144,9 @@ impl<'a> Planner<'a> {
         });
         let middle = polygon.interior_point();
         let style = own_style.unwrap_or_else(|| self.city.settings.style_at(middle, ground.year)).clone();
-        Site { land, fingerprint, middle, style, has_own_style: own_style.is_some(), ground, family }
+        // Roadside land already stops short of them.
+        let reserved = if ground.run.is_some() { Reserved::default() } else { self.city.reserved(&polygon) };
+        Site { land, fingerprint, reserved, middle, style, has_own_style: own_style.is_some(), ground, family }
     }
 
     pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
@@ -186,6 +194,7 @@ impl<'a> Planner<'a> {
             && site.style.method == Method::Park
             && alike.iter().all(|(block, _)| block.parcels.len() == 1)
             && !has_pins
+            && site.reserved.parts.is_empty()
         {
             let mut layout = Layout::undivided(&site.land, Method::Park, false);
             layout.pieces[0].heir_of = Some(0);
@@ -221,7 +230,7 @@ impl<'a> Planner<'a> {
         if has_pins && let Some(carried) = carry(site, seed, &kin, |parcel| parcel.is_pinned) {
             return Some(source(carried, false));
         }
-        Some(subdivide(&site.land, &site.cutting(), seed)).filter(is_sound).map(fresh)
+        subdivide_around(&site.land, &site.set_aside(), &site.cutting(), seed).filter(is_sound).map(fresh)
     }
 
     /// The map that best follows the junctions of a small block, if they moved more than a little.
@@ -257,16 +266,26 @@ pub(super) fn carry(
         for (position, parcel) in block.parcels.iter().enumerate().filter(|(_, parcel)| is_wanted(parcel)) {
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());
             if polygon.bounds().intersects(area) {
-                let Parcel { role, is_pinned, is_handmade, .. } = *parcel;
+                let Parcel { role, cover, is_pinned, is_handmade, .. } = *parcel;
                 let frontage = f64::from(parcel.frontage_mm) * motion.area_scale().sqrt();
                 let (area, is_established) = (parcel.polygon.area(), block.is_established(site));
                 let is_park = parcel.chosen_park().is_some();
-                formers.push(Former { polygon, role, frontage, area, is_pinned, is_handmade, is_park, is_established });
+                formers.push(Former {
+                    polygon,
+                    role,
+                    cover,
+                    frontage,
+                    area,
+                    is_pinned,
+                    is_handmade,
+                    is_park,
+                    is_established,
+                });
                 forebears.push((block.clone(), position));
             }
         }
     }
-    let layout = carry_over(&site.land, &site.cutting(), seed, &formers)?;
+    let layout = carry_over(&site.land, &site.set_aside(), &site.cutting(), seed, &formers)?;
     is_sound(&layout).then_some((layout, forebears))
 }
 

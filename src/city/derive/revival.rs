@@ -19,14 +19,17 @@ impl Planner<'_> {
             (site.style, site.has_own_style) = (block.style.clone(), block.has_own_style)
         };
         if let Some(&block) = self.restored.get(&site.fingerprint).filter(|block| {
-            block.has_own_style || block.style == *self.city.settings.style_at(block.middle, site.ground.year)
+            block.reserves == site.reserved.key
+                && (block.has_own_style || block.style == *self.city.settings.style_at(block.middle, site.ground.year))
         }) {
             adopt(site, block);
             return Ok(Some(Source::Whole(block.clone())));
         }
         if let Some(&(index, _)) = site.family.first() {
             let block = self.block(index);
-            let has_stayed = block.style == site.style && self.ancestry.motion(index) == Affine::IDENTITY;
+            let has_stayed = block.style == site.style
+                && block.reserves == site.reserved.key
+                && self.ancestry.motion(index) == Affine::IDENTITY;
             let tolerance = if block.run.is_some() { UNMOVED_BESIDE_NEIGHBOUR_MM } else { UNMOVED_MM };
             if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, tolerance))
             {
@@ -55,7 +58,7 @@ impl Planner<'_> {
             let block = record
                 .block()
                 .ok_or_else(|| Error::Damaged(format!("block {} is stored as something else", layout.block)))?;
-            if !self.keeps_handiwork(site, block) {
+            if block.reserves != site.reserved.key || !self.keeps_handiwork(site, block) {
                 continue;
             }
             if block.land == site.fingerprint {

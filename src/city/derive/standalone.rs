@@ -80,6 +80,7 @@ impl City {
                 id,
                 outline,
                 land,
+                reserves: 0,
                 middle,
                 run: None,
                 year: None,

@@ -49,7 +49,22 @@ impl Editor {
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {
-        Some(match self.random.below(24) {
+        Some(match self.random.below(26) {
+            24 => {
+                let cover = Cover::ALL[self.random.below(Cover::ALL.len())];
+                let area = Polygon::from_rings(vec![vec![self.point(), self.point(), self.point()]])?;
+                if self.random.chance(0.2) {
+                    Op::ClearReserves(cover)
+                } else {
+                    Op::AddReserves(vec![Reserve::new(cover, area)])
+                }
+            }
+            25 => {
+                let corner = self.point();
+                let polygon =
+                    Polygon::from_rings(vec![vec![corner, self.near(corner, 40.0), self.near(corner, 40.0)]])?;
+                Op::ImportParcels { parcels: vec![NewParcel::new(polygon)], reach: 8.0 }
+            }
             22 | 23 => {
                 let rules = ParkRules::presets().get(self.random.below(5)).map(|preset| preset.0.to_owned());
                 Op::SetPark { parcel: self.any(city, Kind::Parcel)?.id(), rules }

@@ -59,7 +59,7 @@ fn blocks_are_as_from_scratch(city: &City) -> Verdict {
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
     let nothing = RoadGraph::default();
     let [_, reach] = reach_of(&everywhere, [(&nothing, &*city.settings), (&city.graph, &*city.settings)]);
-    let roadside = reach.roadside_lands().into_iter().flat_map(Option::unwrap);
+    let roadside = reach.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Option::unwrap);
     let lands = reach.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
     let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();

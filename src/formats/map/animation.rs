@@ -10,7 +10,7 @@ use super::painter::Painter;
 use super::palette::PAPER;
 use super::png::Png;
 use crate::error::require;
-use crate::formats::geojson_out::Sink;
+use crate::formats::export::Sink;
 use crate::{Bounds, City, Error, Result, Revision};
 
 const USUAL_SIZE: u32 = 900;

@@ -3,6 +3,7 @@
 use super::canvas::{Canvas, Colour, Viewport};
 use super::palette::{self, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
 use crate::city::{City, Entity, Query};
+use crate::geometry::overlay::within;
 use crate::geometry::{Polygon, Vector};
 use crate::{Kind, Level, Object, Road, Terrain};
 
@@ -20,6 +21,11 @@ impl Painter<'_> {
     }
 
     pub fn draw_city(&mut self, city: &City) {
+        for reserve in city.reserves_near(self.viewport.area).into_iter().rev() {
+            for part in within(&reserve.polygon, self.viewport.area.grown(10_000)) {
+                self.canvas.fill(&part, palette::of_cover(reserve.cover));
+            }
+        }
         let entities = self.visible(city);
         // Where buildings are too small to draw, their lots stand in for them.
         let shows_buildings = self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0;

@@ -1,6 +1,6 @@
 use super::canvas::Colour;
 use crate::geometry::Vector;
-use crate::{City, Entity, Point, Role, Terrain};
+use crate::{City, Cover, Entity, Point, Role, Terrain};
 
 pub const PAPER: Colour = Colour(0xf7f5f0);
 pub const LOT: Colour = Colour(0xefe3c8);
@@ -22,6 +22,7 @@ pub const REATTRIBUTED: Colour = Colour(0x5b9bd5);
 pub const TREE: Colour = Colour(0x7fa562);
 pub const LAWN: Colour = Colour(0xbbd596);
 pub const WATER: Colour = Colour(0xa9cbe0);
+pub const RAILWAY: Colour = Colour(0xcfc9c4);
 pub const LOWLAND: Colour = Colour(0xf1f2e4);
 pub const HIGHLAND: Colour = Colour(0xb9c3a0);
 pub const SHADOW: Colour = Colour(0x4d5648);
@@ -45,12 +46,20 @@ pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour 
         }
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
-            Role::Open => OPEN,
+            Role::Open => parcel.cover().map_or(OPEN, of_cover),
             Role::Park => LAWN,
             Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
             Role::Interior => INTERIOR,
         },
         _ => PAPER,
+    }
+}
+
+pub fn of_cover(cover: Cover) -> Colour {
+    match cover {
+        Cover::Water => WATER,
+        Cover::Railway => RAILWAY,
+        Cover::Park => LAWN,
     }
 }
 
@@ -67,6 +76,21 @@ fn of_region(kind: &str) -> Colour {
         "water" => Colour(0x8fc0e0),
         "wood" => Colour(0x9fc283),
         _ => LAWN,
+    }
+}
+
+/// Of a part of a 3D model.
+pub fn of_material(name: &str) -> Colour {
+    match name {
+        "terrain" => Colour(0xc9d2a8),
+        "road" => Colour(0x8d8a85),
+        "lot" => Colour(0xcdd6a4),
+        "interior" | "open" => Colour(0xb4c98f),
+        "railway" => RAILWAY,
+        "floor" | "wall" => Colour(0xe8dfd0),
+        "roof" => Colour(0xa85a42),
+        "trunk" | "furniture" | "tree" | "bush" => of_object(name),
+        region => of_region(region),
     }
 }
 

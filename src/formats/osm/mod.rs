@@ -1,6 +1,6 @@
-//! Reads the highways or the buildings of an OpenStreetMap file.
+//! Reads the highways and reserves, or the buildings, of an OpenStreetMap file.
 
-mod buildings;
+mod areas;
 mod pbf;
 mod xml;
 
@@ -12,63 +12,86 @@ use serde_json::Value;
 pub(super) use pbf::{is_pbf, read_pbf};
 pub(super) use xml::read_xml;
 
+use self::areas::Areas;
 use super::Crs;
 use super::layer::{Feature, Layer, Position};
 use super::source::Shapes;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
-/// The tags that say what a way is.
-const TAGS: [&str; 11] =
-    ["building", "highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer"];
+/// The tags that say what a road is, and what anything else is.
+const ROAD_TAGS: [&str; 10] =
+    ["highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer"];
+const OTHER_TAGS: [&str; 6] = ["building", "natural", "waterway", "landuse", "leisure", "railway"];
+
+type Tags = BTreeMap<String, Value>;
+
+fn add_tag(tags: &mut Tags, key: &str, value: &str) {
+    if ROAD_TAGS.contains(&key) || OTHER_TAGS.contains(&key) {
+        tags.insert(key.to_owned(), value.into());
+    }
+}
 
 #[derive(Default)]
 struct Extract {
     nodes: Vec<(i64, Position)>,
     ways: Vec<Way>,
-    /// The buildings that are relations: the ID of each way, and whether it is a hole.
-    relations: Vec<Vec<(i64, bool)>>,
+    relations: Vec<Relation>,
 }
 
 #[derive(Default)]
 struct Way {
     id: i64,
     nodes: Vec<i64>,
-    tags: BTreeMap<String, Value>,
+    tags: Tags,
+}
+
+#[derive(Default)]
+struct Relation {
+    /// The ID of each, and whether it is a hole.
+    ways: Vec<(i64, bool)>,
+    tags: Tags,
 }
 
 impl Way {
-    fn add_tag(&mut self, key: &str, value: &str) {
-        if TAGS.contains(&key) {
-            self.tags.insert(key.to_owned(), value.into());
-        }
+    /// Any other way may be part of an area.
+    fn is_wanted(&self, shapes: Shapes) -> bool {
+        shapes == Shapes::Polygons || self.tags.contains_key("highway") || !areas::is_building(&self.tags)
     }
 
-    /// Any way may be part of a building.
-    fn is_wanted(&self, shapes: Shapes) -> bool {
-        shapes == Shapes::Polygons || self.tags.contains_key("highway")
+    /// It is broken where it names missing nodes, since a straight line across the gap could be anywhere.
+    fn into_feature(mut self, positions: &FxHashMap<i64, Position>) -> Feature {
+        self.tags.retain(|key, _| !OTHER_TAGS.contains(&key.as_str()));
+        let found: Vec<Option<Position>> = self.nodes.iter().map(|id| positions.get(id).copied()).collect();
+        let lines = found.split(Option::is_none).map(|run| run.iter().flatten().copied().collect::<Vec<_>>());
+        Feature {
+            name: format!("way {}", self.id),
+            lines: lines.filter(|line| line.len() > 1).collect(),
+            is_incomplete: found.contains(&None),
+            properties: self.tags,
+            ..Feature::default()
+        }
     }
 }
 
 impl Extract {
-    /// A way that names missing nodes is broken there, since a straight line across the gap could be anywhere.
     fn into_layer(mut self, shapes: Shapes) -> Layer {
         let positions: FxHashMap<i64, Position> = self.nodes.into_iter().collect();
         self.ways.sort_by_key(|way| way.id);
+        let areas = Areas { ways: &self.ways, relations: &self.relations, positions: &positions };
         let mut layer = Layer { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..Layer::default() };
         if shapes == Shapes::Polygons {
-            return Layer { features: buildings::features(&self.ways, &self.relations, &positions), ..layer };
+            let buildings = areas.features(|tags| areas::is_building(tags).then_some(()), false);
+            return Layer { features: buildings.into_iter().map(|building| building.1).collect(), ..layer };
         }
-        for mut way in self.ways {
-            way.tags.remove("building");
-            let found: Vec<Option<Position>> = way.nodes.iter().map(|id| positions.get(id).copied()).collect();
-            let lines = found.split(Option::is_none).map(|run| run.iter().flatten().copied().collect::<Vec<_>>());
-            layer.features.push(Feature {
-                name: format!("way {}", way.id),
-                lines: lines.filter(|line| line.len() > 1).collect(),
-                is_incomplete: found.contains(&None),
-                properties: way.tags,
-                ..Feature::default()
-            });
+        layer.reserves = areas.features(areas::cover_of_area, true);
+        for way in self.ways {
+            if way.tags.contains_key("highway") {
+                layer.features.push(way.into_feature(&positions));
+            } else if areas::is_coastline(&way.tags) {
+                layer.coastlines.extend(way.into_feature(&positions).lines);
+            } else if let Some(cover) = areas::cover_of_line(&way.tags) {
+                layer.reserves.push((cover, way.into_feature(&positions)));
+            }
         }
         layer
     }

@@ -3,8 +3,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use osmpbf::{Blob, BlobDecode, BlobReader, Element, RelMemberType};
 use rayon::prelude::*;
 
-use super::buildings::is_building;
-use super::{Extract, Way};
+use super::{Extract, Relation, Way, add_tag};
 use crate::formats::layer::Layer;
 use crate::formats::source::Shapes;
 use crate::{Error, Result};
@@ -37,23 +36,19 @@ fn read_blob(blob: &Blob, shapes: Shapes) -> Result<Extract> {
     block.for_each_element(|element| match element {
         Element::Node(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
         Element::DenseNode(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
-        Element::Relation(relation)
-            if shapes == Shapes::Polygons && relation.tags().any(|(key, value)| is_building(key, value)) =>
-        {
-            let ways = relation.members().filter(|member| member.member_type == RelMemberType::Way);
-            extract
-                .relations
-                .push(ways.map(|member| (member.member_id, member.role().is_ok_and(|role| role == "inner"))).collect());
+        Element::Relation(source) => {
+            let ways = source.members().filter(|member| member.member_type == RelMemberType::Way);
+            let ways = ways.map(|member| (member.member_id, member.role().is_ok_and(|role| role == "inner"))).collect();
+            let mut relation = Relation { ways, ..Relation::default() };
+            source.tags().for_each(|(key, value)| add_tag(&mut relation.tags, key, value));
+            extract.relations.push(relation);
         }
-        Element::Way(source)
-            if (shapes == Shapes::Polygons || source.tags().any(|(key, _)| key == "highway"))
-                && source.info().visible() =>
-        {
+        Element::Way(source) if source.info().visible() => {
             let mut way = Way { id: source.id(), nodes: source.refs().collect(), ..Way::default() };
-            source.tags().for_each(|(key, value)| way.add_tag(key, value));
+            source.tags().for_each(|(key, value)| add_tag(&mut way.tags, key, value));
             let located = source.node_locations().map(|at| position(at.nano_lon(), at.nano_lat()));
             extract.nodes.extend(way.nodes.iter().copied().zip(located).filter(|(_, at)| at[1].abs() <= 90.0));
-            extract.ways.push(way);
+            extract.ways.extend(Some(way).filter(|way| way.is_wanted(shapes)));
         }
         _ => {}
     });

@@ -3,8 +3,7 @@ use std::str::FromStr;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::buildings::is_building;
-use super::{Extract, Way};
+use super::{Extract, Relation, Way, add_tag};
 use crate::formats::layer::{Layer, Position};
 use crate::formats::source::Shapes;
 use crate::{Error, Result};
@@ -38,8 +37,7 @@ pub fn read_xml(text: &str, shapes: Shapes) -> Result<Layer> {
 struct Parser {
     extract: Extract,
     way: Option<Way>,
-    /// Whether it is a building, and its ways.
-    relation: Option<(bool, Vec<(i64, bool)>)>,
+    relation: Option<Relation>,
     is_open: bool,
     is_closed: bool,
 }
@@ -72,12 +70,12 @@ impl Parser {
             }
             (b"tag", Some(way)) => {
                 let tag = attributes()?;
-                way.add_tag(tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
+                add_tag(&mut way.tags, tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
             }
             (b"relation", _) => self.relation = (!attributes()?.is_deleted()).then(Default::default),
             (b"member" | b"tag", None) => {
-                let (part, Some((is_wanted, ways))) = (attributes()?, &mut self.relation) else { return Ok(()) };
-                *is_wanted |= part.get("k").zip(part.get("v")).is_some_and(|(key, value)| is_building(key, value));
+                let (part, Some(Relation { ways, tags })) = (attributes()?, &mut self.relation) else { return Ok(()) };
+                add_tag(tags, part.get("k").unwrap_or_default(), part.get("v").unwrap_or_default());
                 if part.get("type") == Some("way") {
                     ways.push((part.number("ref")?, part.get("role") == Some("inner")));
                 }
@@ -90,10 +88,7 @@ impl Parser {
     fn end(&mut self, name: &[u8], shapes: Shapes) {
         match name {
             b"way" => self.extract.ways.extend(self.way.take().filter(|way| way.is_wanted(shapes))),
-            b"relation" => self
-                .extract
-                .relations
-                .extend(self.relation.take().filter(|relation| relation.0).map(|relation| relation.1)),
+            b"relation" => self.extract.relations.extend(self.relation.take()),
             b"osm" => self.is_closed = true,
             _ => {}
         }

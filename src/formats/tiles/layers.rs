@@ -13,11 +13,20 @@ use crate::{Block, City, Entity, Kind, Road, Role};
 const TEXT: &str = "String";
 const NUMBER: &str = "Number";
 /// Each layer's own fields. An attribute is a field too, named `attributes.KEY`.
-pub(super) const FIELDS: [(&str, &[(&str, &str)]); 6] = [
+pub(super) const FIELDS: [(&str, &[(&str, &str)]); 7] = [
+    ("reserve", &[("cover", TEXT)]),
     ("block", &[("id", TEXT), ("style", TEXT), ("year", NUMBER), ("period", TEXT)]),
     (
         "parcel",
-        &[("id", TEXT), ("role", TEXT), ("area", NUMBER), ("pinned", "Boolean"), ("year", NUMBER), ("period", TEXT)],
+        &[
+            ("id", TEXT),
+            ("role", TEXT),
+            ("cover", TEXT),
+            ("area", NUMBER),
+            ("pinned", "Boolean"),
+            ("year", NUMBER),
+            ("period", TEXT),
+        ],
     ),
     ("park_region", &[("id", TEXT), ("type", TEXT), ("elevation", NUMBER), ("year", NUMBER), ("period", TEXT)]),
     (
@@ -82,7 +91,12 @@ pub(super) fn encode(city: &City, placing: &Placing, detail: Detail) -> Vec<u8> 
     let step = if let Detail::Blocks(step) = detail { step } else { 1 };
     let writer = Writer { city, cutter: Cutter { placing, step }, detail, blocks: city.blocks_near(placing.area) };
     let kinds = [Kind::Block, Kind::Parcel, Kind::ParkRegion, Kind::Road, Kind::Building, Kind::Object];
-    kinds.par_iter().map(|&kind| writer.layer(kind).into_tile()).collect::<Vec<_>>().concat()
+    let mut reserves = Layer::new("reserve", Shape::Polygon);
+    for reserve in city.reserves_near(placing.area).into_iter().rev() {
+        reserves.add(&writer.cutter.rings(&reserve.polygon), || vec![("cover".into(), reserve.cover.name().into())]);
+    }
+    [reserves.into_tile(), kinds.par_iter().map(|&kind| writer.layer(kind).into_tile()).collect::<Vec<_>>().concat()]
+        .concat()
 }
 
 struct Writer<'c> {
@@ -157,6 +171,7 @@ impl<'c> Writer<'c> {
                 let unit = if is_single { 1.0 } else { 10f64.powf(area.log10().floor()) };
                 set("role", parcel.role().name().into());
                 set("area", ((area / unit).round() * unit).into());
+                parcel.cover().into_iter().for_each(|cover| set("cover", cover.name().into()));
                 if parcel.is_pinned() {
                     set("pinned", Value::Flag(true));
                 }

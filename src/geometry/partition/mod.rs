@@ -5,16 +5,21 @@
 
 mod build;
 mod chord;
+mod mosaic;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use chord::{Chord, ChordEnd, Rim};
+pub(crate) use mosaic::{Mosaic, Stencil};
 
 use super::{Corner, Plot, Point, Segment, doubled_area};
 
 pub(crate) type FaceId = u32;
 /// A half-edge. Its twin is the number with the last bit flipped.
 type EdgeId = u32;
+
+/// More than cutting ever moves an edge.
+pub(crate) const CLEARANCE_MM: f64 = 40.0;
 
 const OUTSIDE: FaceId = FaceId::MAX;
 

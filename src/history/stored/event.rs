@@ -1,11 +1,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
-use super::values::{Stored, StoredCourse, StoredProfile, StoredStyle, StoredValues, Uuid, Xy, load};
+use super::values::{
+    Steps, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, StoredValues, Uuid, Xy, load, load_rings,
+    store_rings,
+};
 use super::{decode, encode};
-use crate::city::{Event, Motion, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
+use crate::city::{Event, Motion, NewParcel, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
 use crate::history::Action;
-use crate::{Result, Revision};
+use crate::{Point, Result, Revision};
 
 #[derive(Serialize, Deserialize)]
 enum StoredEvent {
@@ -64,6 +67,18 @@ impl Stored for NewRoad {
     }
 }
 
+impl Stored for NewParcel {
+    type Form = (Vec<Steps>, StoredValues);
+
+    fn store(&self) -> Self::Form {
+        (store_rings(&self.polygon, Point::default()), self.attributes.store())
+    }
+
+    fn load((rings, attributes): Self::Form) -> Result<Self> {
+        Ok(Self { polygon: load_rings(rings, Point::default()), attributes: load(attributes)? })
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredMotion {
     scale: f64,
@@ -115,6 +130,9 @@ pub(super) enum StoredOp {
     PaintLayer(StoredStroke),
     SetPark(Uuid, Option<String>),
     SetParkRules(String, Option<String>),
+    AddReserves(Vec<StoredReserve>),
+    ClearReserves(u8),
+    ImportParcels { parcels: Vec<(Vec<Steps>, StoredValues)>, reach: f64 },
 }
 
 impl Stored for Op {
@@ -161,6 +179,11 @@ impl Stored for Op {
             Self::PaintLayer(stroke) => StoredOp::PaintLayer(stroke.store()),
             Self::SetPark { parcel, rules } => StoredOp::SetPark(parcel.store(), rules.clone()),
             Self::SetParkRules { name, text } => StoredOp::SetParkRules(name.clone(), text.clone()),
+            Self::AddReserves(reserves) => StoredOp::AddReserves(reserves.store()),
+            Self::ClearReserves(cover) => StoredOp::ClearReserves(cover.store()),
+            Self::ImportParcels { parcels, reach } => {
+                StoredOp::ImportParcels { parcels: parcels.store(), reach: *reach }
+            }
             Self::SetYear(year) => StoredOp::SetYear(*year),
             Self::BeginPeriod(period) => StoredOp::BeginPeriod(period.store()),
             Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
@@ -208,6 +231,9 @@ impl Stored for Op {
             StoredOp::PaintLayer(stroke) => Self::PaintLayer(load(stroke)?),
             StoredOp::SetPark(parcel, rules) => Self::SetPark { parcel: load(parcel)?, rules },
             StoredOp::SetParkRules(name, text) => Self::SetParkRules { name, text },
+            StoredOp::AddReserves(reserves) => Self::AddReserves(load(reserves)?),
+            StoredOp::ClearReserves(cover) => Self::ClearReserves(load(cover)?),
+            StoredOp::ImportParcels { parcels, reach } => Self::ImportParcels { parcels: load(parcels)?, reach },
             StoredOp::SetYear(year) => Self::SetYear(year),
             StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::block::{StoredBlock, load_block, store_block};
 use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    Steps, Stored, StoredCourse, StoredKey, StoredProfile, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
+    Steps, Stored, StoredCourse, StoredKey, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings,
+    store_rings,
 };
 use super::{decode, encode};
 use crate::city::{Asset, Attribute, Attributes, Change, Key, Lineage, Origin, PastLayout, Record, Settings, Version};
@@ -111,6 +112,7 @@ enum StoredRecord {
     Stroke(u64, StoredStroke),
     /// A name and a text.
     ParkRules(String, String),
+    Reserve(StoredReserve),
 }
 
 fn store_record(record: &Record) -> StoredRecord {
@@ -134,6 +136,7 @@ fn store_record(record: &Record) -> StoredRecord {
         Record::Asset(Asset::Layer(values)) => StoredRecord::Layer(values.store()),
         Record::Asset(Asset::Stroke(order, stroke)) => StoredRecord::Stroke(*order, stroke.store()),
         Record::Asset(Asset::ParkRules(name, text)) => StoredRecord::ParkRules(name.to_string(), text.to_string()),
+        Record::Reserve(reserve) => StoredRecord::Reserve(reserve.store()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Road(road) => StoredRecord::Road {
             from: road.from.store(),
@@ -185,6 +188,7 @@ fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
         StoredRecord::Layer(values) => Record::Asset(Asset::Layer(load(values)?)),
         StoredRecord::Stroke(order, stroke) => Record::Asset(Asset::Stroke(order, Arc::new(load(stroke)?))),
         StoredRecord::ParkRules(name, text) => Record::Asset(Asset::ParkRules(name.into(), text.into())),
+        StoredRecord::Reserve(reserve) => Record::Reserve(Arc::new(load(reserve)?)),
         StoredRecord::Node(point) => Record::Node(load(point)?),
         StoredRecord::Road { from, to, course, profile } => Record::Road(Arc::new(Road {
             id,

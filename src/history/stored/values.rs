@@ -9,7 +9,7 @@ use super::unreadable;
 use crate::buildings::{Roof, Zone};
 use crate::city::{Key, Layer, Table};
 use crate::geometry::{Bounds, Point, Polygon};
-use crate::parcels::{Method, Role, Style, StyleChange};
+use crate::parcels::{Cover, Method, Reserve, Role, Style, StyleChange};
 use crate::roads::{Course, Level, Profile};
 use crate::{Id, Kind, Result};
 
@@ -76,7 +76,8 @@ macro_rules! stored_as_position {
     };
 }
 
-stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets);
+stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets, Reserves);
+stored_as_position!(Cover: Water, Railway, Park);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
@@ -180,6 +181,21 @@ pub(super) fn store_rings(polygon: &Polygon, origin: Point) -> Vec<Steps> {
 
 pub(super) fn load_rings(rings: Vec<Steps>, origin: Point) -> Polygon {
     Polygon { rings: rings.into_iter().map(|ring| ring.points(origin)).collect() }
+}
+
+/// The cover and the rings.
+pub(super) type StoredReserve = (u8, Vec<Steps>);
+
+impl Stored for Reserve {
+    type Form = StoredReserve;
+
+    fn store(&self) -> StoredReserve {
+        (self.cover.store(), store_rings(&self.polygon, Point::default()))
+    }
+
+    fn load((cover, rings): StoredReserve) -> Result<Self> {
+        Ok(Self::new(load(cover)?, load_rings(rings, Point::default())))
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -3,11 +3,11 @@
 use super::{Drawing, Pieces, QUARTERS, Role, SECTIONS, UNCOVERED, fitting};
 use crate::Result;
 use crate::geometry::Vector;
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::parks::budget::VERTEX;
 use crate::parks::figures::{polygon, strip};
 use crate::parks::frame::Frame;
 use crate::parks::grammar::{Expression, Selector};
-use crate::parks::land::{CLEARANCE_MM, middle};
 use crate::parks::scope::Scope;
 use crate::random::mixed;
 
@@ -125,7 +125,7 @@ pub(super) fn grid<'g>(
     }
     drawing.carve_paths(scope, |part, role| {
         if part.group == UNCOVERED {
-            let cell = grid.cell_of(middle(&part.land.polygon, CLEARANCE_MM).vector());
+            let cell = grid.cell_of(part.land.polygon.deep_point(CLEARANCE_MM).vector());
             let (hint, frame) = grid.quarter(cell);
             (part.land.hint, part.land.frame) = (Some(hint), frame);
             (role.cell, role.key) = (Some(cell), grid.key(cell.map(|index| 2 * index + 1)));

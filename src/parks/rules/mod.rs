@@ -12,7 +12,7 @@ use spade::{DelaunayTriangulation, Point2, Triangulation};
 
 pub(super) use scatter::scatter;
 
-use super::carving::{Part, Stencil};
+use super::carving::Part;
 use super::frame::Frame;
 use super::grammar::{Action, Choice, Expression, Rule, Selector};
 use super::land::Land;
@@ -20,6 +20,7 @@ use super::scope::Scope;
 use super::{PATH, QUARTER};
 use crate::Result;
 use crate::error::require;
+use crate::geometry::partition::Stencil;
 use crate::geometry::{Polygon, Segment, Vector};
 use crate::random::mixed;
 

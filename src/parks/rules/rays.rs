@@ -4,12 +4,13 @@ use rustc_hash::FxHashSet;
 
 use super::{Drawing, Pieces, QUARTERS, Role, SECTIONS, UNCOVERED, delaunay_edges};
 use crate::Result;
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Segment, Vector};
 use crate::parks::budget::{SAMPLE, STEP, VERTEX};
 use crate::parks::corners::{SHARP_DEGREES, corners};
 use crate::parks::figures::{ellipse, strip};
 use crate::parks::grammar::{Expression, Locations, Selector, Spots};
-use crate::parks::land::{CLEARANCE_MM, Limit, centre, is_in_sight};
+use crate::parks::land::{Limit, centre, is_in_sight};
 use crate::parks::sampling::{Sample, Spacing, Spread};
 use crate::parks::scope::Scope;
 use crate::parks::selection::{Span, Spot};

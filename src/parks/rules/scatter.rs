@@ -2,10 +2,11 @@
 
 use crate::Result;
 use crate::geometry::Vector;
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::parks::Fixture;
 use crate::parks::budget::STEP;
 use crate::parks::grammar::{Action, Choice, Rule};
-use crate::parks::land::{CLEARANCE_MM, centre, clearance};
+use crate::parks::land::centre;
 use crate::parks::sampling::{Spacing, Spread};
 use crate::parks::scope::{Scope, Value, millimetres};
 
@@ -57,7 +58,7 @@ pub(in crate::parks) fn scatter(scope: &Scope, rule: &Rule, choice: Option<&Choi
 
 fn stands(scope: &Scope, action: &Action) -> Result<Vec<Stand>> {
     let land = scope.land();
-    let fits = |stand: &Stand, room: f64| clearance(&land.polygon, stand.0.point()) >= room.max(CLEARANCE_MM);
+    let fits = |stand: &Stand, room: f64| land.polygon.clearance(stand.0.point()) >= room.max(CLEARANCE_MM);
     Ok(match action {
         Action::ScatterCentre => Vec::from_iter(
             Some((centre(&land.polygon).vector(), Some(-land.frame.y), 0)).filter(|stand| fits(stand, 0.0)),

@@ -127,7 +127,9 @@ function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parce
   };
 }
 
-const unlessOpen = (paint: Paint): Paint => ["match", ["get", "role"], "open", OPEN, "park", LAWN, paint];
+/** For reserves and open parcels. */
+export const OPEN_COLOUR: ExpressionSpecification = ["match", ["to-string", ["get", "cover"]], "water", "#a9cbe0", "railway", "#cfc9c4", "park", LAWN, OPEN];
+const unlessOpen = (paint: Paint): Paint => ["match", ["get", "role"], "open", OPEN_COLOUR, "park", LAWN, paint];
 
 function byAttribute(field: string, values: (string | number | boolean)[]): Pick<Scheme, "parcel" | "legend"> {
   const numbers = values.filter((value) => typeof value === "number").sort((a, b) => a - b);
@@ -190,7 +192,7 @@ export const scheme = computed((): Scheme => {
   ];
   const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
   return {
-    parcel: ["case", isCustomised as ExpressionSpecification, CUSTOMISED, match("role", legend, LOT)],
+    parcel: ["case", isCustomised as ExpressionSpecification, CUSTOMISED, unlessOpen(match("role", legend, LOT))],
     building: ["interpolate", ["linear"], ["get", "height"], 0, "#d19a7b", 30, "#7e3f35"],
     block: "#e2cdb0",
     legend: [...legend, { label: "pinned or with attributes", colour: CUSTOMISED }],

@@ -1,7 +1,7 @@
 // Entities and sketches as GeoJSON for the map.
 import type { Feature, GeoJsonProperties, Geometry } from "geojson";
 import type { GeoJSONSource, Map as MapLibre } from "maplibre-gl";
-import { type Entity, Level, Role } from "#proto/city";
+import { Cover, type Entity, Level, Role } from "#proto/city";
 import type { Polygon } from "#proto/geometry";
 import { type Xy, points } from "../plane";
 import { ATTRIBUTE } from "./colouring";
@@ -58,8 +58,8 @@ export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[]
     case "block":
       return shape(kind.value.polygon, {});
     case "parcel": {
-      const { polygon, role, area, pinned } = kind.value;
-      return shape(polygon, { role: Role[role].toLowerCase(), area, ...(pinned ? { pinned } : {}) });
+      const { polygon, role, area, pinned, cover } = kind.value;
+      return shape(polygon, { role: Role[role].toLowerCase(), cover: Cover[cover].toLowerCase(), area, ...(pinned ? { pinned } : {}) });
     }
     case "building":
       return shape(kind.value.footprint, { type: kind.value.type, height: kind.value.height });

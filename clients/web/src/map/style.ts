@@ -6,7 +6,7 @@ import type {
   LayerSpecification,
   StyleSpecification,
 } from "maplibre-gl";
-import { OBJECT_COLOUR, REGION_COLOUR, type Scheme } from "./colouring";
+import { OBJECT_COLOUR, OPEN_COLOUR, REGION_COLOUR, type Scheme } from "./colouring";
 import { metresPerPixel } from "./frame";
 import { SOURCE, TERRAIN_SOURCE } from "./tiles";
 
@@ -261,6 +261,7 @@ export function styleOf(look: Look): StyleSpecification {
     layers: [
       { id: "paper", type: "background", paint: { "background-color": "#f4f2ea" } },
       ...terrain,
+      { id: "reserves", type: "fill", source: SOURCE, "source-layer": "reserve", paint: { "fill-color": OPEN_COLOUR } },
       ...cityLayers(SOURCE, look),
       ...cityLayers("preview", look),
       STREET_NAMES,

@@ -5,7 +5,7 @@ import { dismiss, notices, question, task, tell } from "../notices";
 import { news } from "../session";
 import { author } from "../state";
 import { summary } from "./CommitList";
-import { Field, IconButton } from "./controls";
+import { Choice, Field, IconButton } from "./controls";
 
 export function Messages(): JSX.Element {
   useEffect(() => {
@@ -45,6 +45,7 @@ export function Dialog(): JSX.Element | null {
     input.current?.select();
   }, [asked]);
   if (!asked) return null;
+  const { choice } = asked;
   const submit = (event: Event): void => {
     event.preventDefault();
     asked.answer(input.current?.value ?? "");
@@ -65,6 +66,7 @@ export function Dialog(): JSX.Element | null {
             <input ref={input} required defaultValue={asked.input.value} />
           </Field>
         )}
+        {choice && <Choice {...choice} value={choice.value.value} onChange={(value) => (choice.value.value = value)} />}
         <div class="row end">
           <button type="button" onClick={() => asked.answer(undefined)}>
             Cancel

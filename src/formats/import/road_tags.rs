@@ -1,13 +1,15 @@
 //! What a line's properties say about the road, by OpenStreetMap's conventions and our own.
 
-use super::layer::Feature;
 use crate::Result;
 use crate::error::require;
+use crate::formats::layer::Feature;
 use crate::roads::{Level, Profile};
 
 /// The properties that go into a profile, and so do not become attributes.
 pub(super) const PROFILE_PROPERTIES: [&str; 8] =
     ["highway", "class", "name", "width", "bridge", "tunnel", "layer", "frontage"];
+
+pub(super) const CLASS_PROPERTIES: [&str; 3] = ["highway", "fclass", "class"];
 
 /// Each class's width in metres with pavements, and whether it is a street.
 const CLASSES: [(&str, f64, bool); 20] = [
@@ -123,11 +125,7 @@ fn layer(feature: &Feature, level: Level) -> i8 {
 }
 
 fn class(feature: &Feature) -> Option<String> {
-    let first = |value: &serde_json::Value| value.get(0)?.as_str().map(str::to_owned);
-    let listed = feature.property("highway").and_then(first);
-    let class = listed
-        .or_else(|| ["highway", "fclass", "class"].into_iter().find_map(|name| feature.text(name)))?
-        .to_lowercase();
+    let class = CLASS_PROPERTIES.into_iter().find_map(|name| feature.text(name))?.to_lowercase();
     Some(match feature.text("service").as_deref() {
         Some("parking_aisle") if class == "service" => "parking_aisle".into(),
         Some("driveway" | "drive-through") if class == "service" => "driveway".into(),
@@ -142,7 +140,7 @@ fn is_set(feature: &Feature, name: &str) -> bool {
 }
 
 /// Reads `7.5`, `7,5 m`, `24 ft` and `24'6"`.
-fn metres(text: &str) -> Option<f64> {
+pub(super) fn metres(text: &str) -> Option<f64> {
     const FOOT_M: f64 = 0.3048;
     let text = text.to_lowercase().replace(',', ".");
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));

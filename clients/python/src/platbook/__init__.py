@@ -1,0 +1,43 @@
+"""A client for Platbook, the city database that derives parcels from roads and remembers every edit."""
+
+from ._city import City
+from ._client import Client, connect
+from ._edit import Edit
+from ._errors import (
+    AlreadyExistsError,
+    Conflict,
+    ConflictError,
+    DamagedError,
+    InvalidError,
+    NotFoundError,
+    PlatbookError,
+    RefusedError,
+    TooLargeError,
+    UnavailableError,
+)
+from ._state import State
+from ._values import Change, Commit, Feature, Features, LonLat, Year
+
+__all__ = [
+    "AlreadyExistsError",
+    "Change",
+    "City",
+    "Client",
+    "Commit",
+    "Conflict",
+    "ConflictError",
+    "DamagedError",
+    "Edit",
+    "Feature",
+    "Features",
+    "InvalidError",
+    "LonLat",
+    "NotFoundError",
+    "PlatbookError",
+    "RefusedError",
+    "State",
+    "TooLargeError",
+    "UnavailableError",
+    "Year",
+    "connect",
+]

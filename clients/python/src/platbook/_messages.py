@@ -1,0 +1,97 @@
+"""Protobuf messages to and from dictionaries, whose keys are the names in the .proto files."""
+
+from importlib.resources import files
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf.message import Message
+
+from ._errors import InvalidError
+
+Json = dict[str, Any]
+
+# A pool of its own, so that the package works with any version of protobuf and beside generated code.
+POOL = descriptor_pool.DescriptorPool()
+for _file in descriptor_pb2.FileDescriptorSet.FromString((files("platbook") / "descriptors.bin").read_bytes()).file:
+    POOL.Add(_file)
+
+
+def message_type(name: str) -> type[Message]:
+    return message_factory.GetMessageClass(POOL.FindMessageTypeByName(name))
+
+
+def fill(message: Message, fields: Json) -> Message:
+    """Fields that are `None` are left out. Bytes are set directly, and an enum may be named without its prefix."""
+    plain = {}
+    for name, value in fields.items():
+        field = message.DESCRIPTOR.fields_by_name.get(name) or message.DESCRIPTOR.fields_by_camelcase_name.get(name)
+        inner = field and field.message_type
+        if value is None:
+            continue
+        if field and isinstance(value, bytes):
+            setattr(message, field.name, value)
+        elif field and inner and inner.full_name.startswith("platbook") and not inner.GetOptions().map_entry:
+            _fill_inner(getattr(message, field.name), name, value)
+        elif field and field.enum_type:
+            prefix = f"{field.enum_type.name.upper()}_"
+            names = [prefix + str(word).upper().removeprefix(prefix) for word in _listed(value)]
+            plain[name] = names if isinstance(value, list) else names[0]
+        else:
+            plain[name] = _native(value)
+    try:
+        return json_format.ParseDict(plain, message)
+    except json_format.ParseError as error:
+        raise InvalidError(str(error)) from None
+
+
+def _fill_inner(target: Any, name: str, value: Any) -> None:
+    if not all(isinstance(item, dict) for item in _listed(value)):
+        raise InvalidError(f"{name} takes a dictionary of fields, or a list of those")
+    if isinstance(target, Message):
+        target.SetInParent()
+        fill(target, value)
+    else:
+        for item in _listed(value):
+            fill(target.add(), item)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _native(value: Any) -> Any:
+    """NumPy's values become Python's, dates become text, and NaN is taken for no value."""
+    if isinstance(value, dict):
+        return {str(key): _native(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_native(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _native(value.tolist())
+    if isinstance(value, float) and value != value:
+        return None
+    return value.isoformat() if hasattr(value, "isoformat") else value
+
+
+def to_json(message: Message) -> Json:
+    """With defaults filled in, large integers as numbers, and enums as plain words such as `lot`."""
+    fields: Json = {}
+    for field in message.DESCRIPTOR.fields:
+        if field.has_presence and not message.HasField(field.name):
+            continue
+        value, inner = getattr(message, field.name), field.message_type
+        if inner and inner.GetOptions().map_entry:
+            fields[field.name] = dict(value)
+        elif isinstance(value, Message | str | bytes | int | float):
+            fields[field.name] = _read(field, value)
+        else:
+            fields[field.name] = [_read(field, item) for item in value]
+    return fields
+
+
+def _read(field: Any, value: Any) -> Any:
+    if isinstance(value, Message):
+        return to_json(value) if value.DESCRIPTOR.full_name.startswith("platbook") else json_format.MessageToDict(value)
+    if field.enum_type:
+        known = field.enum_type.values_by_number.get(value)
+        return known.name.split("_", 1)[1].lower() if known and value else None
+    return value

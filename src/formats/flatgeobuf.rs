@@ -1,0 +1,54 @@
+//! Reads FlatGeobuf.
+
+use ::flatgeobuf::{FallibleStreamingIterator, FgbReader};
+use geozero::{ColumnValue, FeatureProperties, GeozeroGeometry, PropertyProcessor};
+use serde_json::json;
+
+use super::layer::{Collector, Feature, Layer, guarded};
+use super::{Crs, Source, prj};
+use crate::Result;
+
+pub(super) fn read(source: &Source) -> Result<Layer> {
+    let (mut layer, system) = guarded("fgb", || -> Result<_, Box<dyn std::error::Error>> {
+        let reader = FgbReader::open(source.bytes())?;
+        let (header, mut layer) = (reader.header(), Layer::default());
+        let system = header.crs().map(|crs| {
+            let is_epsg = crs.org().is_none_or(|authority| authority.eq_ignore_ascii_case("EPSG"));
+            (u32::try_from(crs.code()).ok().filter(|&code| is_epsg && code > 0), crs.wkt().map(str::to_owned))
+        });
+        layer.credit = header.description().filter(|text| text.contains('©')).map(str::to_owned);
+        let mut features = reader.select_all_seq()?;
+        while let Some(stored) = features.next()? {
+            let mut shapes = Collector::default();
+            if stored.geometry().is_some() {
+                stored.process_geom(&mut shapes)?;
+            }
+            stored.process_properties(&mut shapes.feature)?;
+            layer.features.push(Feature { name: format!("feature {}", layer.features.len() + 1), ..shapes.feature });
+        }
+        match features.features_count() {
+            Some(count) if count != layer.features.len() => Err("features are missing".into()),
+            _ => Ok((layer, system)),
+        }
+    })?;
+    layer.crs = match system.filter(|_| source.crs.is_none()) {
+        Some((Some(code), _)) => Some(Crs::Epsg(code)),
+        Some((None, Some(wkt))) => Some(prj::identify(&wkt)?),
+        _ => None,
+    };
+    Ok(layer)
+}
+
+impl PropertyProcessor for Feature {
+    fn property(&mut self, _: usize, name: &str, value: &ColumnValue) -> geozero::error::Result<bool> {
+        let value = match value {
+            ColumnValue::Bool(flag) => json!(flag),
+            ColumnValue::String(text) | ColumnValue::DateTime(text) => json!(text),
+            ColumnValue::Binary(_) => return Ok(false),
+            // Numbers and JSON print as JSON, and what is not finite has no value.
+            other => serde_json::from_str(&other.to_string()).unwrap_or_default(),
+        };
+        self.properties.insert(name.to_owned(), value);
+        Ok(false)
+    }
+}

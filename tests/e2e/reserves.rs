@@ -1,0 +1,127 @@
+//! Water, railways and parks that lots keep off.
+
+use geo::{Area, BooleanOps};
+use platbook::*;
+
+use crate::common::*;
+use crate::park_layouts::outline;
+use crate::real_data::assert_passes_check;
+
+fn to_geo(polygon: &Polygon) -> geo::Polygon {
+    let mut rings = polygon.rings().iter().map(|ring| ring.iter().map(|point| point.metres()).collect());
+    geo::Polygon::new(rings.next().unwrap(), rings.collect())
+}
+
+/// The most that one lot has of any reserve, in square metres.
+fn worst_trespass(town: &Town) -> f64 {
+    let reserves: Vec<_> = town.city().reserves().map(|reserve| to_geo(&reserve.polygon)).collect();
+    let lots = town.parcels().into_iter().filter(|parcel| parcel.role() == Role::Lot).map(|lot| to_geo(lot.polygon()));
+    let near = |a: &geo::Polygon, b: &geo::Polygon| {
+        geo::Intersects::intersects(
+            &geo::BoundingRect::bounding_rect(a).unwrap(),
+            &geo::BoundingRect::bounding_rect(b).unwrap(),
+        )
+    };
+    lots.map(|lot| {
+        reserves
+            .iter()
+            .filter(|reserve| near(reserve, &lot))
+            .map(|reserve| reserve.intersection(&lot).unsigned_area())
+            .sum()
+    })
+    .fold(0.0, f64::max)
+}
+
+fn lake() -> Op {
+    Op::AddReserves(vec![Reserve::new(Cover::Water, outline(&[(110., 20.), (190., 25.), (185., 60.), (115., 50.)]))])
+}
+
+#[test]
+fn lots_keep_off_a_lake_through_edits_and_undo() {
+    let town = Town::grid(2, 2);
+    let (before, far) = (town.city(), town.find(Kind::Parcel, 10., 10.));
+    town.edit(lake());
+    let water = town.find(Kind::Parcel, 130., 35.);
+    assert_eq!(
+        (town.parcel(water).role(), town.parcel(water).cover(), town.find(Kind::Parcel, 10., 10.)),
+        (Role::Open, Some(Cover::Water), far)
+    );
+    town.edit(town.move_node((150., 70.), (160., 80.)));
+    assert!(worst_trespass(&town) < 0.1 && town.find(Kind::Parcel, 130., 35.) == water);
+    town.edit(Op::ClearReserves(Cover::Water));
+    assert!(
+        town.parcels().iter().all(|parcel| parcel.cover().is_none())
+            && town.parcel(town.find(Kind::Parcel, 145., 30.)).role() == Role::Lot
+    );
+    let town = town.reopened();
+    (0..3).for_each(|_| drop(town.submit("ada", Action::Undo).unwrap()));
+    assert_eq!(town.city().digest(), before.digest());
+    town.history().verify().unwrap();
+}
+
+#[test]
+fn a_pinned_parcel_outranks_a_reserve() {
+    let town = Town::grid(2, 1);
+    let pinned = town.parcel(town.find(Kind::Parcel, 115., 25.));
+    town.edit(Op::PinParcel { parcel: pinned.id(), is_pinned: true });
+    town.edit(lake());
+    assert!((town.parcel(pinned.id()).polygon().area_m2() - pinned.polygon().area_m2()).abs() < 0.1);
+}
+
+/// A street along a coast that the extract has cut off, with a park and a railway inland.
+const SEASIDE: &str = r#"<osm>
+<node id="1" lon="0" lat="0"/><node id="2" lon="0.004" lat="0"/>
+<node id="3" lon="-0.001" lat="-0.0001"/><node id="4" lon="0.005" lat="-0.0001"/>
+<node id="5" lon="0.001" lat="0.00005"/><node id="6" lon="0.002" lat="0.00005"/><node id="7" lon="0.002" lat="0.001"/><node id="8" lon="0.001" lat="0.001"/>
+<node id="9" lon="0.003" lat="0.001"/><node id="10" lon="0.003" lat="0.00001"/>
+<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="residential"/></way>
+<way id="2"><nd ref="98"/><nd ref="3"/><nd ref="4"/><nd ref="99"/><tag k="natural" v="coastline"/></way>
+<way id="3"><nd ref="5"/><nd ref="6"/><nd ref="7"/></way><way id="4"><nd ref="5"/><nd ref="8"/><nd ref="7"/></way>
+<way id="5"><nd ref="9"/><nd ref="10"/><tag k="railway" v="rail"/></way>
+<way id="6"><nd ref="1"/><nd ref="8"/><tag k="railway" v="subway"/><tag k="tunnel" v="yes"/></way>
+<relation id="1"><member type="way" ref="3" role="outer"/><member type="way" ref="4" role="outer"/><tag k="leisure" v="park"/></relation>
+</osm>"#;
+
+#[test]
+fn osm_gives_the_sea_railways_and_parks() {
+    let shell = Shell::new();
+    shell.write("sea.osm", SEASIDE);
+    assert_eq!(shell.json("import town sea.osm")["reserves"], 3);
+    let what = |city: &str, place: &str| {
+        let parcel = shell.features(&format!("{city} --layer parcel --lonlat {place}")).remove(0)["properties"].take();
+        format!("{} {}", parcel["role"].as_str().unwrap(), parcel["cover"].as_str().unwrap_or("-"))
+    };
+    let places = ["0.0005,0.0001", "0.0005,-0.0002", "0.0015,0.0001", "0.003,0.0001"];
+    assert_eq!(places.map(|place| what("town", place)), ["lot -", "open water", "park park", "open railway"]);
+    shell.json("import plain sea.osm --roads-only");
+    shell.json("import plain sea.osm --as railway");
+    assert_eq!(places.map(|place| what("plain", place)), ["lot -", "lot -", "lot -", "open railway"]);
+    for ending in ["gpkg", "fgb", "csv", "glb", "obj", "city.json"] {
+        shell.json(&format!("export town out.{ending}"));
+        assert!(
+            String::from_utf8_lossy(&std::fs::read(shell.path(&format!("out.{ending}"))).unwrap())
+                .contains("© OpenStreetMap"),
+            "{ending}"
+        );
+    }
+}
+
+#[test]
+fn no_lot_lies_on_water_in_helsinki() {
+    let Some(file) = real_data("roads/helsinki-centre.osm.pbf") else { return };
+    let import = Import::read(&Source::open(&file).unwrap(), &City::default(), &ImportOptions::default()).unwrap();
+    let town = Town::with_roadside(import.ops);
+    assert!(worst_trespass(&town) < 0.5);
+    // The bay is known only from the coastline.
+    let is_bay = |reserve: &Reserve| reserve.cover == Cover::Water && reserve.polygon.area_m2() > 50_000.0;
+    assert!(town.city().reserves().any(is_bay));
+}
+
+#[test]
+fn liege_passes_the_independent_check() {
+    let Some(file) = real_data("roads/liege-utm31n.gpkg") else { return };
+    let shell = Shell::new();
+    shell.json(&format!("import town {} --bbox-lonlat 5.55,50.62,5.59,50.65", file.display()));
+    shell.json("export town city.geojson --crs local");
+    assert_passes_check(&shell, "city.geojson", "Liège");
+}
