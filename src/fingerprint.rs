@@ -8,7 +8,7 @@ pub(crate) struct Fingerprint(Vec<u8>);
 impl Fingerprint {
     /// `purpose` keeps hashes of the same values apart.
     pub fn new(purpose: &str) -> Self {
-        Self(Vec::with_capacity(128)).with(purpose)
+        Self(Vec::with_capacity(256)).with(purpose)
     }
 
     pub fn with<T: Feed + ?Sized>(mut self, value: &T) -> Self {

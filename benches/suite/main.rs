@@ -3,10 +3,9 @@
 mod cadastre;
 mod growth;
 mod identity;
-mod import;
 mod inference;
 mod parks;
-mod skeleton;
+mod scale;
 mod tiles;
 
 use std::path::{Path, PathBuf};
@@ -22,9 +21,8 @@ enum Benchmark {
 }
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
-    ("import", Benchmark::OnRealData(import::run)),
+    ("scale", Benchmark::OnRealData(scale::run)),
     ("identity", Benchmark::OnRealData(identity::run)),
-    ("skeleton", Benchmark::OnRealData(skeleton::run)),
     ("cadastre", Benchmark::OnRealData(cadastre::run)),
     ("tiles", Benchmark::OnRealData(tiles::run)),
     ("inference", Benchmark::OnRealData(inference::run)),

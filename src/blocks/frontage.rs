@@ -2,7 +2,7 @@
 
 use super::Face;
 use super::land::ARC_EXCESS_MM;
-use crate::geometry::{BoundsTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
+use crate::geometry::{ChainTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
 use crate::roads::Road;
 
 /// An edge this close to a street's surface is its kerb.
@@ -15,7 +15,7 @@ const MIN_GAP_MM: f64 = 500.0;
 /// The centre lines and widths of the streets around some land.
 pub(super) struct Kerbs {
     streets: Vec<(Segment, u32)>,
-    tree: BoundsTree,
+    tree: ChainTree,
 }
 
 /// From and to, in millimetres along an edge, and the width of the street there.
@@ -32,7 +32,7 @@ impl Kerbs {
     pub fn along<'g>(stretches: impl Iterator<Item = (Segment, &'g Road)>) -> Self {
         let fronted = stretches.filter(|(segment, road)| road.profile.frontage && segment.a != segment.b);
         let streets: Vec<(Segment, u32)> = fronted.map(|(segment, road)| (segment, road.profile.width_mm)).collect();
-        let tree = BoundsTree::new(streets.iter().map(|&(line, width)| line.bounds().grown(reach(width) as i32 + 1)));
+        let tree = ChainTree::new(streets.iter().map(|&(line, width)| line.bounds().grown(reach(width) as i32 + 1)));
         Self { streets, tree }
     }
 

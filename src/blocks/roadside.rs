@@ -6,7 +6,7 @@ use super::runs::Run;
 use crate::geometry::offset::{Join, grown};
 use crate::geometry::overlay::{difference, intersection};
 use crate::geometry::simplify::smoothed;
-use crate::geometry::{Bounds, BoundsTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
+use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
 use crate::roads::{Road, RoadGraph};
 
 /// Thinner land is left out.
@@ -50,7 +50,7 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
 
 /// The stretches of roads whose surfaces may reach a run's strip.
 fn stretches_near<'g>(run: &Run, graph: &'g RoadGraph) -> Vec<(&'g Road, &'g [Point])> {
-    let boxes = BoundsTree::new(run.boxes.iter().copied());
+    let boxes = ChainTree::new(run.boxes.iter().copied());
     let mut stretches = Vec::new();
     for road in graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land()) {
         let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
@@ -67,7 +67,7 @@ fn stretches_near<'g>(run: &Run, graph: &'g RoadGraph) -> Vec<(&'g Road, &'g [Po
 fn fronting(run: &Run) -> impl Fn(&Polygon) -> bool {
     let reach = f64::from(run.width_mm()) / 2.0 + KERB_MM;
     let street: Vec<Segment> = line_segments(&run.points).collect();
-    let tree = BoundsTree::new(street.iter().map(|segment| segment.bounds().grown(reach as i32 + 1)));
+    let tree = ChainTree::new(street.iter().map(|segment| segment.bounds().grown(reach as i32 + 1)));
     move |piece| {
         let is_kerb = |edge: &Segment| {
             let (middle, direction) = (edge.at(0.5).point(), edge.vector().unit());

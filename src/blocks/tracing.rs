@@ -73,15 +73,18 @@ impl<'g> Tracer<'g> {
         let unknown =
             roads.par_iter().with_min_len(ROADS_PER_TASK).filter(|road| !self.contacts.contains_key(&road.id));
         let found: Vec<_> = unknown.map(|road| (road.id, Arc::new(Contacts::find(self.graph, road)))).collect();
+        self.walked.reserve(2 * found.len());
         self.contacts.extend(found);
 
         let mut loops = Vec::new();
         for &road in roads {
-            let contacts = self.contacts_of(road);
+            let (contacts, mut number) = (self.contacts_of(road), 0);
             for stop in contacts.all.chunk_by(|a, b| a.here == b.here) {
-                for is_forward in [true, false] {
-                    loops.extend(self.loop_from(Departure { road, from: stop[0].here, is_forward }));
+                for way in [true, false].map(|is_forward| Departure { road, from: stop[0].here, is_forward }) {
+                    let known = || self.walked.get(&(road.id, number, way.is_forward)).copied();
+                    loops.extend(way.direction().and_then(|_| known()).or_else(|| self.loop_from(way)));
                 }
+                number += stop.len();
             }
         }
         loops.sort_unstable();
@@ -149,7 +152,7 @@ impl<'g> Tracer<'g> {
     /// `None` if the departure leads off the end of its road.
     fn loop_from(&mut self, start: Departure<'g>) -> Option<usize> {
         let number = self.loops.len();
-        let mut departure = self.turn(start.road, start.from, start.direction()?, true);
+        let mut departure = turn(&self.contacts_of(start.road), start.road, start.from, start.direction()?, true);
         let (mut steps, mut directions, mut overhanging) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             let Departure { road, from, is_forward } = departure;
@@ -165,14 +168,15 @@ impl<'g> Tracer<'g> {
             let to = contacts.next_stop(from, is_forward)?;
             let (low, high) = if is_forward { (from, to) } else { (to, from) };
             let inner = low.segment + 1..high.segment + usize::from(!high.is_vertex());
-            let vertices: Vec<usize> = if is_forward { inner.collect() } else { inner.rev().collect() };
-            for at in std::iter::once(from).chain(vertices.into_iter().map(Position::vertex)) {
+            let vertices =
+                inner.clone().map(|vertex| if is_forward { vertex } else { inner.start + inner.end - 1 - vertex });
+            for at in std::iter::once(from).chain(vertices.map(Position::vertex)) {
                 steps.push((at.point(road), road));
                 directions.push(Departure { from: at, ..departure }.direction()?);
             }
             overhanging.extend(&contacts.overhanging);
             let (dx, dy) = *directions.last()?;
-            departure = self.turn(road, to, (-dx, -dy), false);
+            departure = turn(&contacts, road, to, (-dx, -dy), false);
         }
         overhanging.sort_by_key(|road: &&Road| road.id);
         overhanging.dedup_by_key(|road| road.id);
@@ -180,26 +184,31 @@ impl<'g> Tracer<'g> {
         self.loops.push(Arc::new(Loop { steps, encloses: turning_number(&directions) > 0, bounds, overhanging }));
         Some(number)
     }
+}
 
-    /// The first way out clockwise from `reference`, which itself comes first or last. Of roads
-    /// that run on top of each other, the same one is always taken.
-    fn turn(&mut self, road: &'g Road, at: Position, reference: Direction, is_first: bool) -> Departure<'g> {
-        let contacts = self.contacts_of(road);
-        let places = contacts.at(at).iter().map(|contact| (contact.road, contact.there)).chain([(road, at)]);
-        let ways = places.flat_map(|(road, from)| [true, false].map(|is_forward| Departure { road, from, is_forward }));
-        let sector = |direction: Direction| match cross(reference, direction).signum() {
-            -1 => 1,
-            1 => 3,
-            _ if reference.0 * direction.0 + reference.1 * direction.1 < 0 => 2,
-            _ if is_first => 0,
-            _ => 4,
-        };
-        let rank = |way: &Departure| (way.road.profile.level, way.road.id);
-        let best = ways.filter_map(|way| Some((way.direction()?, way))).min_by(|(d, a), (e, b)| {
-            sector(*d).cmp(&sector(*e)).then(cross(*d, *e).cmp(&0)).then_with(|| rank(a).cmp(&rank(b)))
-        });
-        best.map_or(Departure { road, from: at, is_forward: true }, |(_, way)| way)
-    }
+/// The first way out clockwise from `reference`, which itself comes first or last. Of roads
+/// that run on top of each other, the same one is always taken.
+fn turn<'g>(
+    contacts: &Contacts<'g>,
+    road: &'g Road,
+    at: Position,
+    reference: Direction,
+    is_first: bool,
+) -> Departure<'g> {
+    let places = contacts.at(at).iter().map(|contact| (contact.road, contact.there)).chain([(road, at)]);
+    let ways = places.flat_map(|(road, from)| [true, false].map(|is_forward| Departure { road, from, is_forward }));
+    let sector = |direction: Direction| match cross(reference, direction).signum() {
+        -1 => 1,
+        1 => 3,
+        _ if reference.0 * direction.0 + reference.1 * direction.1 < 0 => 2,
+        _ if is_first => 0,
+        _ => 4,
+    };
+    let rank = |way: &Departure| (way.road.profile.level, way.road.id);
+    let best = ways.filter_map(|way| Some((way.direction()?, way))).min_by(|(d, a), (e, b)| {
+        sector(*d).cmp(&sector(*e)).then(cross(*d, *e).cmp(&0)).then_with(|| rank(a).cmp(&rank(b)))
+    });
+    best.map_or(Departure { road, from: at, is_forward: true }, |(_, way)| way)
 }
 
 fn cross(a: Direction, b: Direction) -> i64 {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::runs::WIDEST_MITRE;
 use crate::Id;
-use crate::geometry::{Bounds, BoundsTree, Point, Segment};
+use crate::geometry::{Bounds, ChainTree, Point, Segment};
 use crate::roads::{Road, RoadGraph};
 
 const HALF_OF_WIDEST_ROAD_MM: f64 = 100_000.0;
@@ -71,7 +71,7 @@ impl Zone {
     pub(super) fn roads_in<'g>(&self, graph: &'g RoadGraph) -> Vec<&'g Road> {
         let in_area = |boxes: &Vec<Bounds>| {
             let mut roads = graph.roads_near(boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
-            let tree = BoundsTree::new(boxes.iter().copied());
+            let tree = ChainTree::new(boxes.iter().copied());
             let is_touched = |segment: Segment| !tree.intersecting(segment.bounds()).is_empty();
             roads.retain(|road| road.takes_land() && road.segments().any(is_touched));
             roads.into_iter().map(|road| (road.id, road.as_ref()))

@@ -91,8 +91,10 @@ impl Design {
 pub(crate) fn build(lot: &Plot, style: &Style, types: &[BuildingType], reading: Reading, seed: u64) -> Vec<Design> {
     match types {
         _ if reading.is_vacant => Vec::new(),
-        _ if reading.is_zoned(style) => Vec::from_iter(zoning::design(lot, style, reading, seed)),
-        [] => Vec::from_iter(design(lot, style, seed)),
+        _ if reading.is_zoned(style) => {
+            zoning::design(lot, style, reading, seed).map_or_else(Vec::new, |one| vec![one])
+        }
+        [] => design(lot, style, seed).map_or_else(Vec::new, |one| vec![one]),
         _ => packing::pack(lot, style, types, seed),
     }
 }

@@ -1,5 +1,7 @@
 //! A lot as a building sees it.
 
+use smallvec::SmallVec;
+
 use crate::geometry::{MM_PER_M, Plot, Polygon, Segment, Vector};
 use crate::parcels::Style;
 
@@ -17,17 +19,17 @@ pub(super) struct Site {
     /// The least y of a wall.
     pub building_line: f64,
     /// Each edge's ends and setback.
-    edges: Vec<(Vector, Vector, f64)>,
+    edges: SmallVec<[(Vector, Vector, f64); 8]>,
 }
 
 impl Site {
     /// The lot from each edge that is worth facing, best first.
     pub fn views<'l>(lot: &'l Plot, style: &'l Style) -> impl Iterator<Item = Self> + 'l {
-        let mut fronts: Vec<Segment> = lot.street_edges().collect();
+        let mut fronts: SmallVec<[Segment; 8]> = lot.street_edges().collect();
         fronts.sort_by(|a, b| b.length().total_cmp(&a.length()));
         fronts.truncate(FRONTS_TRIED);
-        let longest = lot.edges().map(|(edge, _)| edge).max_by(|a, b| a.length().total_cmp(&b.length()));
-        fronts.into_iter().chain(longest).map(|front| Self::facing(front, lot, style))
+        let longest = || lot.edges().map(|(edge, _)| edge).max_by(|a, b| a.length().total_cmp(&b.length()));
+        fronts.into_iter().chain(std::iter::once_with(longest).flatten()).map(|front| Self::facing(front, lot, style))
     }
 
     fn facing(front: Segment, lot: &Plot, style: &Style) -> Self {
@@ -60,7 +62,7 @@ impl Site {
 
     /// The widest stretch of the lot between two depths that keeps every setback.
     pub fn widest_room(&self, near: f64, far: f64) -> Option<(f64, f64)> {
-        let mut blocked: Vec<(f64, f64)> = Vec::with_capacity(self.edges.len());
+        let mut blocked: SmallVec<[(f64, f64); 8]> = SmallVec::new();
         for &(a, b, setback) in &self.edges {
             let (low, high) = (near - setback, far + setback);
             if a.y.max(b.y) >= low && a.y.min(b.y) <= high {

@@ -2,11 +2,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::buildings::{Design, Reading, Tree};
+use super::Parcel;
+use crate::Id;
 use crate::fingerprint::{Fingerprint, feed_fields};
-use crate::geometry::{Bounds, Corner, MM_PER_M, Plot, Point, Polygon, ring_pairs};
-use crate::parcels::{Cover, Method, Role, Style};
-use crate::{Id, Park, Revision};
+use crate::geometry::{Bounds, Corner, Plot, Point, Polygon, ring_pairs};
+use crate::parcels::{Method, Style};
 
 /// Land enclosed by roads or beside one, and the parcels that partition it.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,6 +93,20 @@ impl Block {
         self.parcels.iter().map(|parcel| parcel.id).chain([self.id])
     }
 
+    /// The parcels that are not the same in two versions of a block, as they are in each, in order of ID.
+    pub(crate) fn differing(sides: [Option<&Self>; 2]) -> impl Iterator<Item = [Option<&Parcel>; 2]> {
+        let mut sides = sides.map(|side| side.map_or(&[][..], |block| &block.parcels));
+        let pairs = std::iter::from_fn(move || {
+            let id = sides.iter().filter_map(|side| side.first()).map(|parcel| parcel.id).min()?;
+            Some(
+                sides
+                    .each_mut()
+                    .map(|side| side.first().filter(|parcel| parcel.id == id).inspect(|_| *side = &side[1..])),
+            )
+        });
+        pairs.filter(|[old, new]| old != new)
+    }
+
     pub(crate) fn position_of(&self, parcel: Id) -> Option<usize> {
         self.parcels.binary_search_by_key(&parcel, |parcel| parcel.id).ok()
     }
@@ -102,77 +116,5 @@ impl Block {
     }
 }
 
-/// A part of a block.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Parcel {
-    pub(crate) id: Id,
-    pub(crate) polygon: Polygon,
-    /// Never `Park`: this is what the parcel would be without one.
-    pub(crate) role: Role,
-    pub(crate) cover: Option<Cover>,
-    pub(crate) frontage_mm: u32,
-    pub(crate) is_pinned: bool,
-    pub(crate) is_handmade: bool,
-    pub(crate) born: Revision,
-    pub(crate) year: Option<i32>,
-    /// What the layers said when it was built on.
-    pub(crate) reading: Reading,
-    pub(crate) buildings: Vec<Design>,
-    pub(crate) trees: Vec<Tree>,
-    pub(crate) park: Option<Arc<Park>>,
-}
-
-impl Parcel {
-    /// Lasts through edits.
-    pub fn id(&self) -> Id {
-        self.id
-    }
-
-    /// Shares its vertices with the parcels beside it.
-    pub fn polygon(&self) -> &Polygon {
-        &self.polygon
-    }
-
-    /// What the parcel is for.
-    pub fn role(&self) -> Role {
-        if self.park.is_some() { Role::Park } else { self.role }
-    }
-
-    /// That of the reserve that it is part of.
-    pub fn cover(&self) -> Option<Cover> {
-        self.cover
-    }
-
-    /// `None` unless it is a park.
-    pub fn park(&self) -> Option<&Park> {
-        self.park.as_deref()
-    }
-
-    /// The length of its boundary that lies along streets.
-    pub fn frontage_m(&self) -> f64 {
-        f64::from(self.frontage_mm) / MM_PER_M
-    }
-
-    /// The year of its block when it was first laid out.
-    pub fn year(&self) -> Option<i32> {
-        self.year
-    }
-
-    /// Whether edits must leave its shape alone.
-    pub fn is_pinned(&self) -> bool {
-        self.is_pinned
-    }
-
-    pub(crate) fn is_customised(&self) -> bool {
-        self.is_pinned || self.is_handmade || self.chosen_park().is_some()
-    }
-
-    /// The rules of a park that was set on the parcel itself.
-    pub(crate) fn chosen_park(&self) -> Option<&Arc<str>> {
-        self.park().filter(|park| park.is_chosen).map(|park| &park.rules)
-    }
-}
-
-feed_fields!(Block: id, outline, land, reserves, run, year, style, has_own_style, method, fell_back, parcels);
-// When a parcel was born is history, which the digest of the live state leaves out.
-feed_fields!(Parcel: id, polygon, role, cover, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees, park);
+// The parcels have terms of their own in the digest.
+feed_fields!(Block: id, outline, land, reserves, run, year, style, has_own_style, method, fell_back);

@@ -1,10 +1,12 @@
 //! What differs between two states, entity by entity.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
-use super::{Attributes, City, Entity, Key, Parcel, Table};
+use super::{Attributes, Block, City, Entity, Key, Parcel, Table};
 use crate::geometry::Bounds;
 use crate::{Id, Kind};
 
@@ -51,8 +53,15 @@ pub struct Difference {
     before: City,
     after: City,
     /// In order.
-    entities: Vec<(Kind, Id, Presence)>,
+    entities: Vec<Entry>,
 }
+
+type Entry = (Kind, Id, Presence);
+/// With the ID of its block.
+type Placed<'c> = (Id, &'c Parcel);
+
+/// Fewer entities are not worth handing to another thread.
+const MANY: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Presence {
@@ -69,60 +78,34 @@ impl Difference {
 
     /// For when the records that differ are known.
     pub(crate) fn over(before: &City, after: &City, keys: impl IntoIterator<Item = Key>) -> Self {
-        let mut entities = Vec::new();
-        let mut parcels: FxHashMap<Id, [Option<(Id, &Parcel)>; 2]> = FxHashMap::default();
-        let mut compare = |id: Id, is_reattributed: bool| {
-            let (old, new) = (before.entity(id), after.entity(id));
-            if let Some(entity) = old.or(new).filter(|_| is_reattributed || old != new) {
-                entities.push((entity.kind(), id, presence(old.is_some(), new.is_some())));
-            }
+        let keys = Vec::from_iter(keys);
+        let (blocks, mut entities) = (keys.iter().filter(|key| key.table == Table::Blocks), Vec::new());
+        let sides = |id: Id| [before, after].map(|city| city.blocks.get(&id).map(Arc::as_ref));
+        let of_block = |key: &Key| {
+            let id = key.id;
+            Block::differing(sides(id))
+                .map(move |pair| (pair[0].or(pair[1]).map(Parcel::id), pair.map(|side| Some((id, side?)))))
         };
-        for Key { table, id } in keys {
-            match table {
-                Table::Nodes | Table::Roads => compare(id, false),
-                Table::Attributes if before.attributes(id).keys_that_differ(after.attributes(id)).next().is_some() => {
-                    compare(id, true);
-                    let look = |city: &'_ City, id: Id| match city.entity(id) {
-                        Some(Entity::Building(building)) => {
-                            Some((building.height_m(), building.floors(), building.kind().to_owned()))
-                        }
-                        _ => None,
-                    };
-                    let buildings =
-                        after.find_parcel(id).into_iter().flat_map(|found| after.parts_of(found.1, Kind::Building));
-                    for id in buildings.map(|building| building.id()).filter(|&id| look(before, id) != look(after, id))
-                    {
-                        compare(id, true);
-                    }
-                }
-                Table::Blocks => {
-                    compare(id, false);
-                    for (side, city) in [before, after].into_iter().enumerate() {
-                        for parcel in city.blocks.get(&id).into_iter().flat_map(|block| &block.parcels) {
-                            parcels.entry(parcel.id).or_default()[side] = Some((id, parcel));
-                        }
-                    }
-                }
-                _ => {}
-            }
+        // A parcel that has moved to another block comes twice.
+        let mut parcels: Vec<_> =
+            Vec::from_iter(blocks).into_par_iter().with_min_len(64).flat_map_iter(of_block).collect();
+        parcels.par_sort_unstable_by_key(|entry| entry.0);
+        let of_parcel = |mut found: Vec<Entry>, sides: &[(Option<Id>, [Option<Placed>; 2])]| {
+            compare_parcels([0, 1].map(|side| sides.iter().find_map(|entry| entry.1[side])), &mut found);
+            found
+        };
+        let parts: Vec<Vec<Entry>> = match parcels.len() {
+            ..MANY => vec![parcels.chunk_by(|a, b| a.0 == b.0).fold(Vec::new(), of_parcel)],
+            _ => parcels.par_chunk_by(|a, b| a.0 == b.0).fold(Vec::new, of_parcel).collect(),
+        };
+        let records: Vec<Entry> =
+            keys.par_iter().with_min_len(MANY).flat_map_iter(|&key| compare_records(before, after, key)).collect();
+        // Each kind is then nearly in order already.
+        for kind in Kind::ALL {
+            let start = entities.len();
+            entities.extend(parts.iter().flatten().chain(&records).filter(|entry| entry.0 == kind));
+            entities[start..].sort();
         }
-        for (id, [old, new]) in parcels {
-            if old.map(|(block, parcel)| (block, outward(parcel)))
-                != new.map(|(block, parcel)| (block, outward(parcel)))
-            {
-                entities.push((Kind::Parcel, id, presence(old.is_some(), new.is_some())));
-            }
-            let sides = [old, new].map(|side| side.map(|(_, parcel)| parcel));
-            for kind in Parcel::PARTS {
-                for number in 0..sides.iter().flatten().map(|parcel| parcel.count_of(kind)).max().unwrap_or(0) {
-                    let [old, new] = sides.map(|side| side?.part(kind, number, Attributes::NONE));
-                    if old != new {
-                        entities.push((kind, id.part(kind, number), presence(old.is_some(), new.is_some())));
-                    }
-                }
-            }
-        }
-        entities.sort_unstable();
         entities.dedup();
         Self { before: before.clone(), after: after.clone(), entities }
     }
@@ -156,7 +139,7 @@ impl Difference {
 
     /// The parcels with attributes, a pin, a park or a handmade shape that were retired or reshaped.
     pub fn customised_parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
-        let was_customised = |&&(_, id, presence): &&(Kind, Id, Presence)| {
+        let was_customised = |&&(_, id, presence): &&Entry| {
             presence != Presence::Added
                 && (!self.before.attributes(id).is_empty()
                     || self.before.find_parcel(id).is_some_and(|(_, old)| old.is_customised()))
@@ -181,11 +164,18 @@ impl Difference {
     /// The box around all that differs.
     pub fn bounds(&self) -> Bounds {
         // A parcel lies in its block, which has changed too unless only attributes have.
-        let is_covered =
-            |&&(kind, _, presence): &&(Kind, Id, Presence)| kind >= Kind::Parcel && presence != Presence::Changed;
-        let ids = self.entities.iter().filter(|entry| !is_covered(entry)).map(|entry| entry.1);
-        let sides = ids.flat_map(|id| [self.before.entity(id), self.after.entity(id)]);
-        sides.flatten().map(|entity| entity.bounds()).fold(Bounds::EMPTY, Bounds::union)
+        let is_covered = |&&(kind, _, presence): &&Entry| kind >= Kind::Parcel && presence != Presence::Changed;
+        let around = |city: &City, (kind, id, _): Entry| match kind {
+            Kind::Node => city.graph.nodes().get(&id).map(|&point| Bounds::around([point])),
+            Kind::Road => city.record(Table::Roads.key(id))?.bounds(),
+            Kind::Block => city.record(Table::Blocks.key(id))?.bounds(),
+            _ => city.entity(id).map(|entity| entity.bounds()),
+        };
+        let entries = self.entities.par_iter().with_min_len(MANY).filter(|entry| !is_covered(entry));
+        let boxes = entries.flat_map_iter(|&entry| {
+            [&self.before, &self.after].into_iter().filter_map(move |city| around(city, entry))
+        });
+        boxes.reduce(|| Bounds::EMPTY, Bounds::union)
     }
 
     /// At most `most` boxes that cover all that looks different, more closely than one can.
@@ -220,9 +210,56 @@ impl Difference {
         regions
     }
 
-    fn of_kind(&self, kind: Kind) -> &[(Kind, Id, Presence)] {
+    fn of_kind(&self, kind: Kind) -> &[Entry] {
         let start = self.entities.partition_point(|entry| entry.0 < kind);
         &self.entities[start..start + self.entities[start..].partition_point(|entry| entry.0 == kind)]
+    }
+}
+
+/// Leaves out the parcels of a block.
+fn compare_records(before: &City, after: &City, Key { table, id }: Key) -> Vec<Entry> {
+    let kind = match table {
+        Table::Nodes => Kind::Node,
+        Table::Roads => Kind::Road,
+        Table::Blocks => Kind::Block,
+        Table::Attributes => return compare_attributes(before, after, id),
+        _ => return Vec::new(),
+    };
+    let [old, new] = [before, after].map(|city| city.record(table.key(id)));
+    Vec::from_iter((old != new).then(|| (kind, id, presence(old.is_some(), new.is_some()))))
+}
+
+/// The owner, and its buildings if they look different.
+fn compare_attributes(before: &City, after: &City, id: Id) -> Vec<Entry> {
+    if before.attributes(id).keys_that_differ(after.attributes(id)).next().is_none() {
+        return Vec::new();
+    }
+    let look = |city: &'_ City, id: Id| match city.entity(id) {
+        Some(Entity::Building(building)) => Some((building.height_m(), building.floors(), building.kind().to_owned())),
+        _ => None,
+    };
+    let buildings = after.find_parcel(id).into_iter().flat_map(|found| after.parts_of(found.1, Kind::Building));
+    let changed = buildings.map(|building| building.id()).filter(|&id| look(before, id) != look(after, id));
+    let entry = |id: Id| {
+        let (old, new) = (before.entity(id), after.entity(id));
+        Some((old.or(new)?.kind(), id, presence(old.is_some(), new.is_some())))
+    };
+    changed.chain([id]).filter_map(entry).collect()
+}
+
+fn compare_parcels([old, new]: [Option<Placed>; 2], found: &mut Vec<Entry>) {
+    let Some(id) = old.or(new).map(|(_, parcel)| parcel.id) else { return };
+    if old.map(|(block, parcel)| (block, outward(parcel))) != new.map(|(block, parcel)| (block, outward(parcel))) {
+        found.push((Kind::Parcel, id, presence(old.is_some(), new.is_some())));
+    }
+    let sides = [old, new].map(|side| side.map(|(_, parcel)| parcel));
+    for kind in Parcel::PARTS {
+        for number in 0..sides.iter().flatten().map(|parcel| parcel.count_of(kind)).max().unwrap_or(0) {
+            let [old, new] = sides.map(|side| side?.part(kind, number, Attributes::NONE));
+            if old != new {
+                found.push((kind, id.part(kind, number), presence(old.is_some(), new.is_some())));
+            }
+        }
     }
 }
 

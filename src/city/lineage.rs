@@ -36,6 +36,7 @@ impl Lineage {
 /// Where to find the last layout that some outline had in some style.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct PastLayout {
+    pub land: u128,
     pub bounds: Bounds,
     pub area: f64,
     pub style: u64,
@@ -76,17 +77,19 @@ impl Transaction<'_> {
         let blocks: BTreeSet<Key> = self.touched.iter().copied().filter(|key| key.table == Table::Blocks).collect();
         for key in blocks {
             let (before, after) = (base.blocks.get(&key.id), city.blocks.get(&key.id));
-            if let (Some(old), Some(written)) = (before, base.written(key)) {
-                if after.is_none_or(|new| new.land != old.land || new.style != old.style) {
-                    records.extend([past_layout(old, written)]);
-                }
-                for parcel in old.parcels.iter().filter(|parcel| city.find_parcel(parcel.id).is_none()) {
-                    amend(parcel.id, &|lineage| lineage.retirements.push(now));
-                }
+            if let (Some(old), Some(written)) = (before, base.written(key))
+                && after.is_none_or(|new| new.land != old.land || new.style != old.style)
+            {
+                records.extend([past_layout(old, written)]);
             }
-            for parcel in after.iter().flat_map(|block| &block.parcels).filter(|parcel| parcel.born != now) {
-                if base.lineages.get(&parcel.id).is_some_and(|lineage| lineage.retired().is_some()) {
-                    amend(parcel.id, &|lineage| lineage.revivals.push(now));
+            let was_retired = |id: Id| base.lineages.get(&id).is_some_and(|lineage| lineage.retired().is_some());
+            for pair in Block::differing([before, after].map(|side| side.map(Arc::as_ref))) {
+                match pair {
+                    [Some(old), None] if city.find_parcel(old.id).is_none() => {
+                        amend(old.id, &|lineage| lineage.retirements.push(now))
+                    }
+                    [None, Some(new)] if was_retired(new.id) => amend(new.id, &|lineage| lineage.revivals.push(now)),
+                    _ => {}
                 }
             }
         }
@@ -126,15 +129,25 @@ impl Transaction<'_> {
 
     /// Puts new blocks in place of old ones, and shelves or brings back attributes to match.
     pub fn replace_blocks(&mut self, old: &[Arc<Block>], new: Vec<Arc<Block>>) {
-        old.iter().for_each(|block| self.put(Table::Blocks.key(block.id), None));
-
-        for block in new {
-            if !self.city.shelved.is_empty() {
-                block.member_ids().for_each(|id| self.unshelve_attributes(id));
-            }
-            self.put(Table::Blocks.key(block.id), Some(Record::Block(block)));
+        let mut sides: BTreeMap<Id, [Option<&Block>; 2]> =
+            old.iter().map(|block| (block.id, [Some(&**block), None])).collect();
+        new.iter().for_each(|block| sides.entry(block.id).or_default()[1] = Some(block));
+        let only_in = |side: usize| {
+            let members = sides.values().flat_map(move |&blocks| {
+                let parcels = Block::differing(blocks).filter(move |pair| pair[1 - side].is_none());
+                parcels.filter_map(move |pair| Some(pair[side]?.id)).chain(blocks[side].map(|block| block.id))
+            });
+            members.collect::<Vec<Id>>()
+        };
+        if !self.city.shelved.is_empty() {
+            only_in(1).into_iter().for_each(|id| self.unshelve_attributes(id));
         }
-        for id in old.iter().flat_map(|block| block.member_ids()) {
+        let stored: BTreeMap<Id, Record> = new.iter().map(|block| (block.id, Record::Block(block.clone()))).collect();
+        let records: Vec<(Key, Option<&Record>)> =
+            sides.keys().map(|id| (Table::Blocks.key(*id), stored.get(id))).collect();
+        self.touched.extend(records.iter().map(|record| record.0));
+        self.city.store_all(&records);
+        for id in only_in(0) {
             if self.city.attributes.contains_key(&id) && self.city.entity(id).is_none() {
                 self.shelve_attributes(id);
             }
@@ -146,6 +159,7 @@ fn past_layout(block: &Block, written: Revision) -> (Key, Record) {
     let style = style_fingerprint(&block.style);
     let id = Fingerprint::new("layout").with(&block.land).with(&style).with(&block.id).into();
     let layout = PastLayout {
+        land: block.land,
         bounds: block.bounds(),
         area: block.outline.area(),
         style,

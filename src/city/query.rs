@@ -127,6 +127,11 @@ pub struct Query {
 }
 
 impl Query {
+    /// The box that all that it selects reaches into, if it has one.
+    pub(crate) fn place(&self) -> Option<Bounds> {
+        self.point.map(|point| Bounds::around([point])).or(self.area)
+    }
+
     fn wants(&self, kind: Kind) -> bool {
         self.kinds.is_empty() || self.kinds.contains(&kind)
     }
@@ -146,7 +151,7 @@ impl City {
 
     /// The entities that a query selects, in order of kind and then ID.
     pub fn query(&self, query: &Query) -> Vec<Entity<'_>> {
-        let place = query.point.map(|point| Bounds::around([point])).or(query.area);
+        let place = query.place();
         let mut found: Vec<Entity> = if !query.ids.is_empty() {
             query.ids.iter().filter_map(|&id| self.entity(id)).collect()
         } else if place.is_none() && !query.attributes.is_empty() {
@@ -176,11 +181,12 @@ impl City {
         }
         for block in place.map_or_else(|| self.blocks.values().collect(), |area| self.block_index.intersecting(area)) {
             found.push(Entity::Block(block));
-            if query.wants(Kind::Parcel) {
-                found.extend(block.parcels.iter().map(|parcel| Entity::Parcel(parcel, block.id)));
-            }
-            for kind in Parcel::PARTS.into_iter().filter(|&kind| query.wants(kind)) {
-                found.extend(block.parcels.iter().flat_map(|parcel| self.parts_of(parcel, kind)));
+            let is_near = |parcel: &&Parcel| place.is_none_or(|area| area.intersects(parcel.polygon.bounds().grown(1)));
+            let wants_any = query.kinds.is_empty() || query.kinds.iter().any(|&kind| kind >= Kind::Parcel);
+            for parcel in block.parcels.iter().take_while(|_| wants_any).filter(is_near) {
+                found.push(Entity::Parcel(parcel, block.id));
+                let kinds = Parcel::PARTS.into_iter().filter(|&kind| query.wants(kind));
+                found.extend(kinds.flat_map(|kind| self.parts_of(parcel, kind)));
             }
         }
         found

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::Point;
+use crate::geometry::{Bounds, Point};
 use crate::roads::Road;
 use crate::{Id, Reserve, Revision};
 
@@ -81,7 +81,12 @@ record_accessors! {
 }
 
 impl Record {
-    /// This record's term in the city's digest, which is the sum over the live tables.
+    /// Of a road or a block.
+    pub fn bounds(&self) -> Option<Bounds> {
+        self.road().map(|road| road.bounds()).or_else(|| Some(self.block()?.bounds()))
+    }
+
+    /// This record's term in the city's digest, which is the sum over the live tables and the parcels.
     pub fn digest(&self, key: Key) -> u128 {
         match self {
             _ if !key.table.is_live() => return 0,

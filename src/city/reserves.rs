@@ -71,7 +71,9 @@ impl City {
         let (area, mut reserved) = (land.bounds().grown(MARGIN_MM), Reserved::default());
         for (id, reserve) in self.reserve_index.intersecting(area) {
             let mut parts = within(&reserve.polygon, area);
-            parts.retain(|part| shared_area(part, land) >= 0.1 * MM2_PER_M2);
+            parts.retain(|part| {
+                within(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum::<f64>() >= 0.1 * MM2_PER_M2
+            });
             if !parts.is_empty() {
                 reserved.key = Fingerprint::new("reserved").with(&reserved.key).with(id).seed();
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));

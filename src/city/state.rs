@@ -1,27 +1,26 @@
-use std::fmt;
 use std::sync::Arc;
 
 use imbl::OrdMap;
-use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
+use super::accounts::Accounts;
+use super::homes::Homes;
 use super::{
-    Asset, Attributes, Block, Change, Key, Lineage, Origin, Parcel, PastLayout, Record, Settings, Table, Version,
+    Asset, Attributes, Block, Change, Digest, Key, Lineage, Origin, Parcel, PastLayout, Record, Settings, Table,
+    Version,
 };
 use crate::geometry::{Bounds, GridIndex};
-use crate::parcels::{Role, Style};
+use crate::parcels::Style;
 use crate::roads::{Road, RoadGraph};
 use crate::{Error, Id, Kind, Reserve, Result, Revision};
 
 /// Only for look-ups: its order is not defined.
-type Lookup<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
+pub(super) type Lookup<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
 /// A city at one revision. It never changes, and cloning it takes constant time.
 #[derive(Clone, Default)]
 pub struct City {
-    revision: Revision,
-    digest: Digest,
-    counts: Counts,
+    pub(super) accounts: Accounts,
     pub(super) settings: Arc<Settings>,
     pub(super) assets: OrdMap<Id, Asset>,
     pub(super) reserves: OrdMap<Id, Arc<Reserve>>,
@@ -34,27 +33,7 @@ pub struct City {
     past_layouts: Lookup<Id, Arc<PastLayout>>,
     pub(super) block_index: GridIndex<Id, Arc<Block>>,
     pub(super) past_layout_index: GridIndex<Id, Arc<PastLayout>>,
-    blocks_of_parcels: Lookup<Id, Id>,
-    written: Lookup<Key, Revision>,
-}
-
-/// A hash of all that a city holds at a revision, but not of how it came about.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Digest(pub(crate) u128);
-
-impl fmt::Display for Digest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:032x}", self.0)
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    lots: i64,
-    buildings: i64,
-    parks: i64,
-    objects: i64,
-    fallbacks: i64,
+    homes: Homes,
 }
 
 /// How much a city holds.
@@ -77,12 +56,12 @@ pub struct Stats {
 impl City {
     /// How many commits led here.
     pub fn revision(&self) -> Revision {
-        self.revision
+        self.accounts.revision
     }
 
     /// Equal for cities that hold the same.
     pub fn digest(&self) -> Digest {
-        self.digest
+        self.accounts.totals.digest
     }
 
     /// The centre of the city's frame, or `None` on a plain plane.
@@ -107,16 +86,17 @@ impl City {
 
     /// How much the city holds.
     pub fn stats(&self) -> Stats {
+        let totals = &self.accounts.totals;
         Stats {
             nodes: self.graph.nodes().len() as u64,
             roads: self.graph.roads().len() as u64,
             blocks: self.blocks.len() as u64,
-            parcels: self.blocks_of_parcels.len() as u64,
-            lots: self.counts.lots as u64,
-            buildings: self.counts.buildings as u64,
-            parks: self.counts.parks as u64,
-            objects: self.counts.objects as u64,
-            fallbacks: self.counts.fallbacks as u64,
+            parcels: totals.parcels as u64,
+            lots: totals.lots as u64,
+            buildings: totals.buildings as u64,
+            parks: totals.parks as u64,
+            objects: totals.objects as u64,
+            fallbacks: totals.fallbacks as u64,
         }
     }
 
@@ -155,7 +135,7 @@ impl City {
     }
 
     pub(super) fn find_parcel(&self, id: Id) -> Option<(&Arc<Block>, &Parcel)> {
-        let block = self.blocks.get(self.blocks_of_parcels.get(&id)?)?;
+        let block = self.blocks.get(&self.homes.get(id)?)?;
         Some((block, block.parcel(id)?))
     }
 
@@ -185,7 +165,7 @@ impl City {
 
     /// The commit that last wrote a record that exists.
     pub(crate) fn written(&self, key: Key) -> Option<Revision> {
-        self.written.get(&key).copied()
+        self.accounts.written.get(&key).copied()
     }
 
     pub(crate) fn version(&self, key: Key) -> Option<Version> {
@@ -200,13 +180,40 @@ impl City {
     ) -> Self {
         let changes: Vec<Change> =
             versions.into_iter().map(|(key, after)| Change { key, before: self.version(key), after }).collect();
+        let (mut city, mut accounts) = (self.clone(), self.accounts.clone());
+        let records: Vec<(Key, Option<&Record>)> =
+            changes.iter().map(|change| (change.key, change.new_record())).collect();
+        rayon::join(|| city.store_all(&records), || accounts.enter(revision, &changes));
+        Self { accounts, ..city }
+    }
+
+    /// With some records as they were at another revision. Its digest and counts are still this city's.
+    pub(crate) fn excerpt(&self, revision: Revision, records: impl Iterator<Item = (Key, Option<Record>)>) -> Self {
         let mut city = self.clone();
-        changes.iter().for_each(|change| city.store(change.key, change.new_record()));
-        city.account_for(revision, &changes);
+        records.for_each(|(key, record)| city.store(key, record.as_ref()));
+        city.accounts.revision = revision;
         city
     }
 
-    /// Puts a record in its table and the indexes. `account_for` must follow.
+    /// As `store`, and quicker if they hold much of the city.
+    pub(super) fn store_all(&mut self, records: &[(Key, Option<&Record>)]) {
+        const LEAST_BULK: i64 = 10_000;
+        let blocks = records.iter().filter_map(|(key, record)| Some((self.blocks.get(&key.id), (*record)?.block()?)));
+        let gain: i64 =
+            blocks.map(|(old, new)| new.parcels.len() as i64 - old.map_or(0, |old| old.parcels.len() as i64)).sum();
+        let is_bulk = gain > LEAST_BULK.max(self.accounts.totals.parcels / 2);
+        for &(key, record) in records {
+            match key.table {
+                Table::Blocks if is_bulk => _ = self.store_block(key.id, record.and_then(Record::block)),
+                _ => self.store(key, record),
+            }
+        }
+        if is_bulk {
+            self.homes = Homes::of(self.blocks.clone());
+        }
+    }
+
+    /// Puts a record in its table and the indexes. The accounts must follow.
     pub(super) fn store(&mut self, Key { table, id }: Key, record: Option<&Record>) {
         fn set<V: Clone>(map: &mut Lookup<Id, V>, id: Id, value: Option<&V>) -> Option<V> {
             match value {
@@ -231,7 +238,11 @@ impl City {
             }
             Table::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
             Table::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
-            Table::Blocks => self.store_block(id, record.and_then(Record::block)),
+            Table::Blocks => {
+                let block = record.and_then(Record::block);
+                let old = self.store_block(id, block);
+                self.homes.follow(id, [old.as_deref(), block.map(Arc::as_ref)]);
+            }
             Table::Attributes => match record.and_then(Record::attributes) {
                 Some(attributes) => _ = self.attributes.insert(id, attributes.clone()),
                 None => _ = self.attributes.remove(&id),
@@ -250,56 +261,18 @@ impl City {
         }
     }
 
-    fn store_block(&mut self, id: Id, block: Option<&Arc<Block>>) {
+    /// Returns the block that it replaces.
+    fn store_block(&mut self, id: Id, block: Option<&Arc<Block>>) -> Option<Arc<Block>> {
         let old = match block {
             Some(block) => self.blocks.insert(id, block.clone()),
             None => self.blocks.remove(&id),
         };
-        let has =
-            |block: Option<&Arc<Block>>, parcel: &Parcel| block.is_some_and(|b| b.position_of(parcel.id).is_some());
         if let Some(old) = &old {
             self.block_index.remove(id, old.bounds());
-            for parcel in old.parcels.iter().filter(|parcel| !has(block, parcel)) {
-                // The parcel may already have been stored with the block that it moved to.
-                if self.blocks_of_parcels.get(&parcel.id) == Some(&id) {
-                    self.blocks_of_parcels.remove(&parcel.id);
-                }
-            }
         }
         if let Some(block) = block {
             self.block_index.insert(id, block.bounds(), block.clone());
-            for parcel in block.parcels.iter().filter(|parcel| !has(old.as_ref(), parcel)) {
-                self.blocks_of_parcels.insert(parcel.id, id);
-            }
         }
-    }
-
-    /// Brings the digest, counts and revisions in line with records that have been stored.
-    pub(super) fn account_for(&mut self, revision: Revision, changes: &[Change]) {
-        let term = |change: &Change| {
-            let digest = |record: Option<&Record>| record.map_or(0, |record| record.digest(change.key));
-            digest(change.new_record()).wrapping_sub(digest(change.old()))
-        };
-        let shift = changes.par_iter().with_min_len(256).map(term).reduce(|| 0, u128::wrapping_add);
-        self.digest.0 = self.digest.0.wrapping_add(shift);
-        self.revision = revision;
-        for change in changes {
-            match &change.after {
-                Some(version) => self.written.insert(change.key, version.written),
-                None => self.written.remove(&change.key),
-            };
-            for (block, sign) in change.sides(Record::block).into_iter().zip([-1, 1]) {
-                let Some(block) = block else { continue };
-                let count = |each: fn(&Parcel) -> usize| sign * block.parcels.iter().map(each).sum::<usize>() as i64;
-                self.counts.lots += count(|parcel| (parcel.role() == Role::Lot).into());
-                self.counts.buildings += count(|parcel| parcel.buildings.len());
-                self.counts.parks += count(|parcel| parcel.park.is_some().into());
-                self.counts.objects += count(|parcel| parcel.count_of(Kind::Object));
-                self.counts.fallbacks += sign
-                    * i64::from(
-                        block.fell_back || block.parcels.iter().filter_map(Parcel::park).any(|park| park.fell_back),
-                    );
-            }
-        }
+        old
     }
 }

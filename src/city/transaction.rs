@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::derive::Pending;
 use super::{Attributes, Change, City, Key, Op, Record, Table, Touch, Version};
 use crate::fingerprint::Fingerprint;
@@ -136,20 +138,19 @@ impl<'a> Transaction<'a> {
     pub fn changes(&mut self) -> Vec<Change> {
         self.touched.sort_unstable();
         self.touched.dedup();
-        let written = self.revision();
+        let (written, base, city) = (self.revision(), self.base, &self.city);
         let change = |&key: &Key| {
-            let after = self.city.record(key).map(|record| Version { written, record });
-            Some(Change { key, before: self.base.version(key), after })
-                .filter(|change| change.old() != change.new_record())
+            let after = city.record(key).map(|record| Version { written, record });
+            Some(Change { key, before: base.version(key), after }).filter(|change| change.old() != change.new_record())
         };
-        self.touched.iter().filter_map(change).collect()
+        self.touched.par_iter().with_min_len(1024).filter_map(change).collect()
     }
 
     fn finish(mut self) -> Outcome {
         let memories: BTreeMap<Key, Record> = self.memories();
         memories.into_iter().for_each(|(key, record)| self.put(key, Some(record)));
         let changes = self.changes();
-        self.city.account_for(self.revision(), &changes);
+        self.city.accounts.enter(self.base.revision().next(), &changes);
         Outcome { city: self.city, changes, repairs: self.repairs }
     }
 }

@@ -45,7 +45,11 @@ impl Bounds {
     }
 
     pub(crate) fn intersects(self, other: Self) -> bool {
-        self.min.x <= other.max.x && other.min.x <= self.max.x && self.min.y <= other.max.y && other.min.y <= self.max.y
+        // Without branches, which would be guessed wrong half the time.
+        (self.min.x <= other.max.x)
+            & (other.min.x <= self.max.x)
+            & (self.min.y <= other.max.y)
+            & (other.min.y <= self.max.y)
     }
 
     pub(crate) fn intersection(self, other: Self) -> Option<Self> {

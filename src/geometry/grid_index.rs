@@ -1,4 +1,6 @@
-use imbl::OrdMap;
+use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
 
 use super::{Bounds, Point};
 
@@ -15,39 +17,54 @@ pub(crate) struct GridIndex<K, V> {
     levels: [Level<K, V>; LEVELS],
 }
 
-/// Entries by column, row and key. `None` sorts first, and so starts a range.
-type Level<K, V> = OrdMap<(i16, i16, Option<K>), (Bounds, V)>;
+/// The cells that are in use, by column and row. Each has its entries in order of key.
+type Level<K, V> =
+    imbl::GenericHashMap<(i16, i16), Arc<Vec<(Bounds, K, V)>>, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
 impl<K, V> Default for GridIndex<K, V> {
     fn default() -> Self {
-        Self { levels: std::array::from_fn(|_| OrdMap::new()) }
+        Self { levels: std::array::from_fn(|_| Level::default()) }
     }
 }
 
 impl<K: Ord + Copy, V: Clone> GridIndex<K, V> {
     pub fn insert(&mut self, key: K, bounds: Bounds, value: V) {
-        let (level, (column, row)) = home(bounds);
-        self.levels[level].insert((column, row, Some(key)), (bounds, value));
+        let (level, cell) = home(bounds);
+        let entries = Arc::make_mut(self.levels[level].entry(cell).or_default());
+        match entries.binary_search_by_key(&key, |entry| entry.1) {
+            Ok(position) => entries[position] = (bounds, key, value),
+            Err(position) => entries.insert(position, (bounds, key, value)),
+        }
     }
 
     pub fn remove(&mut self, key: K, bounds: Bounds) {
-        let (level, (column, row)) = home(bounds);
-        self.levels[level].remove(&(column, row, Some(key)));
+        let (level, cell) = home(bounds);
+        let Some(entries) = self.levels[level].get_mut(&cell).map(Arc::make_mut) else { return };
+        entries.retain(|entry| entry.1 != key);
+        if entries.is_empty() {
+            self.levels[level].remove(&cell);
+        }
     }
 
     /// The entries whose boxes intersect `area`, in an order that depends only on the contents.
-    pub fn intersecting(&self, area: Bounds) -> Vec<&V> {
-        let mut found = Vec::new();
-        for (level, entries) in self.levels.iter().enumerate() {
-            let Some(((first, _), (last, _))) = entries.get_min().zip(entries.get_max()).filter(|_| !area.is_empty())
-            else {
-                continue;
-            };
+    pub fn intersecting<'i>(&'i self, area: Bounds) -> Vec<&'i V> {
+        let mut found = Vec::with_capacity(16);
+        let mut scan = |entries: &'i [(Bounds, K, V)]| {
+            found.extend(entries.iter().filter(|entry| entry.0.intersects(area)).map(|entry| &entry.2));
+        };
+        for (level, cells) in self.levels.iter().enumerate().filter(|(_, cells)| !cells.is_empty() && !area.is_empty())
+        {
             let ((west, south), (east, north)) = (cell(area.min, level), cell(area.max, level));
-            for column in first.0.max(west - 1)..=last.0.min(east) {
-                let cells = entries.range((column, south - 1, None)..(column, north + 1, None));
-                let hits = cells.filter(|(_, (bounds, _))| bounds.intersects(area));
-                found.extend(hits.map(|(_, (_, value))| value));
+            let (columns, rows) = (west - 1..=east, south - 1..=north);
+            if columns.len() * rows.len() <= cells.len().max(4) {
+                for column in columns {
+                    rows.clone().filter_map(|row| cells.get(&(column, row))).for_each(|entries| scan(entries));
+                }
+            } else {
+                let mut inside: Vec<_> =
+                    cells.iter().filter(|(cell, _)| columns.contains(&cell.0) && rows.contains(&cell.1)).collect();
+                inside.sort_unstable_by_key(|(cell, _)| **cell);
+                inside.into_iter().for_each(|(_, entries)| scan(entries));
             }
         }
         found

@@ -54,7 +54,14 @@ impl Locator {
                 (edges, at) = (column, swapped(point));
             }
         }
-        edges.iter().map(|edge| edge.winding(at)).sum::<i32>() != 0 && !edges.iter().any(|edge| edge.contains(at))
+        let mut winding = 0;
+        for edge in edges.iter().filter(|edge| (edge.a.y.min(edge.b.y) <= at.y) & (at.y <= edge.a.y.max(edge.b.y))) {
+            if edge.contains(at) {
+                return false;
+            }
+            winding += edge.winding(at);
+        }
+        winding != 0
     }
 }
 

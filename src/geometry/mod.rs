@@ -5,6 +5,8 @@
 
 mod affine;
 mod bounds;
+mod chain_tree;
+mod dent;
 mod grid_index;
 mod locator;
 pub(crate) mod noding;
@@ -23,6 +25,8 @@ pub(crate) mod skeleton;
 pub(crate) use affine::Affine;
 pub use bounds::Bounds;
 pub(crate) use bounds::BoundsTree;
+pub(crate) use chain_tree::ChainTree;
+pub(crate) use dent::Dent;
 pub(crate) use grid_index::GridIndex;
 pub(crate) use locator::{Finder, Locator};
 pub(crate) use oriented_box::{OrientedBox, convex_hull};

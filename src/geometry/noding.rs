@@ -6,9 +6,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Bounds, Point, Segment, line_segments};
+use super::{Bounds, Point, Segment, line_segments, turn};
 
 /// A line this close to a vertex is bent to pass through it.
 pub(crate) const TOUCH_MM: i32 = 10;
@@ -43,44 +43,72 @@ type Bend = (usize, Point);
 /// Adds and merges vertices in place. A line that shrinks to one point holds it twice, and still
 /// puts a vertex into any line that it lies on.
 pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), Tangle> {
-    let mut vertices = Vertices::with_capacity(lines.iter().map(|line| line.points.len()).sum());
-    for line in lines.iter().filter(|line| line.is_settled) {
-        line.points.iter().for_each(|&point| vertices.insert(point));
-    }
-    for line in lines.iter_mut().filter(|line| !line.is_settled) {
-        line.points.iter_mut().for_each(|point| *point = vertices.snap(*point));
-        line.points.dedup();
-        if let [only] = line.points[..] {
-            line.points.push(only);
+    let mut noder = Noder::with_capacity(lines.iter().map(|line| line.points.len()).sum());
+    let settled = lines.iter().filter(|line| line.is_settled);
+    settled.flat_map(|line| &line.points).for_each(|&point| noder.vertices.insert(point));
+    for (line, number) in lines.iter().zip(0..) {
+        let piece = |segment| Piece { segment, line: number, tier: line.tier, is_checked: true };
+        match line.is_settled {
+            true => noder.pieces.extend(line_segments(&line.points).map(piece)),
+            false => noder.add(number, line.tier, &line.points),
         }
     }
-
-    let mut moved: Option<FxHashSet<Segment>> = None;
-    let mut trouble = Point::default();
-    let mut pieces = Vec::new();
-    for _ in 0..MAX_PASSES {
-        pieces.clear();
-        for line in lines.iter() {
-            for segment in line_segments(&line.points) {
-                let is_checked = moved.as_ref().map_or(line.is_settled, |moved| !moved.contains(&segment));
-                pieces.push(Piece { segment, tier: line.tier, is_checked });
-            }
-        }
-        let mut bends = find_bends(&pieces)?;
-        bends.iter_mut().for_each(|(_, point)| *point = vertices.snap(*point));
-        bends.retain(|&(i, point)| point != pieces[i].segment.a && point != pieces[i].segment.b);
-        let Some(&(_, point)) = bends.first() else { return Ok(()) };
-        trouble = point;
-        moved = Some(apply_bends(lines, &pieces, bends));
+    for pieces in noder.finish()?.chunk_by(|a, b| a.line == b.line) {
+        let points = &mut lines[pieces[0].line as usize].points;
+        points.clear();
+        points.extend([pieces[0].segment.a].into_iter().chain(pieces.iter().map(|piece| piece.segment.b)));
     }
-    Err(Tangle(trouble))
+    Ok(())
 }
 
-struct Piece {
-    segment: Segment,
+#[derive(Clone, Copy)]
+pub(super) struct Piece {
+    pub segment: Segment,
+    /// The number that its line was given.
+    pub line: u32,
     tier: i32,
     /// Known not to touch any other that is checked.
     is_checked: bool,
+}
+
+pub(super) struct Noder {
+    vertices: Vertices,
+    pieces: Vec<Piece>,
+}
+
+impl Noder {
+    pub fn with_capacity(points: usize) -> Self {
+        Self { vertices: Vertices::with_capacity(points), pieces: Vec::with_capacity(points) }
+    }
+
+    /// Where vertices merge, those of earlier lines stay put.
+    pub fn add(&mut self, line: u32, tier: i32, points: &[Point]) {
+        let Some(mut last) = points.first().map(|&point| self.vertices.snap(point)) else { return };
+        let (piece, known) =
+            (|a, b| Piece { segment: Segment::new(a, b), line, tier, is_checked: false }, self.pieces.len());
+        for &point in &points[1..] {
+            let point = self.vertices.snap(point);
+            if point != last {
+                self.pieces.push(piece(std::mem::replace(&mut last, point), point));
+            }
+        }
+        if self.pieces.len() == known {
+            self.pieces.push(piece(last, last));
+        }
+    }
+
+    /// The lines in order, each in pieces that meet others only at their ends.
+    pub fn finish(self) -> Result<Vec<Piece>, Tangle> {
+        let (Self { mut vertices, mut pieces }, mut trouble) = (self, Point::default());
+        for _ in 0..MAX_PASSES {
+            let mut bends = find_bends(&pieces)?;
+            bends.iter_mut().for_each(|(_, point)| *point = vertices.snap(*point));
+            bends.retain(|&(i, point)| point != pieces[i].segment.a && point != pieces[i].segment.b);
+            let Some(&(_, point)) = bends.first() else { return Ok(pieces) };
+            (trouble, pieces) = (point, bent(&pieces, &bends));
+        }
+        Err(Tangle(trouble))
+    }
 }
 
 /// Sweeps along the longer side of the map, and compares the segments whose boxes meet. A large map
@@ -90,13 +118,18 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
     let swept = |point: Point| if size.x >= size.y { point } else { Point::new(point.y, point.x) };
     let lanes = (pieces.len() / SEGMENTS_PER_LANE).isqrt();
     let lane_bits = if lanes > 1 { (size.x.min(size.y) as usize / lanes).max(1 << 12).ilog2() } else { 40 };
-    let lane = |y: i32| (i64::from(y) - i64::from(i32::MIN)) >> lane_bits;
-    let mut boxes: Vec<(i64, Bounds, u32)> = Vec::with_capacity(pieces.len());
-    for (Piece { segment, .. }, number) in pieces.iter().zip(0..) {
-        let bounds = Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
-        boxes.extend((lane(bounds.min.y)..=lane(bounds.max.y)).map(|lane| (lane, bounds, number)));
+    let lane = |y: i32| (u64::from(y.abs_diff(i32::MIN)) >> lane_bits) as u32;
+    let box_of =
+        |Piece { segment, .. }: &Piece| Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
+    // By lane, position and number, as one integer, since that sorts several times as fast.
+    let mut order: Vec<u128> = Vec::with_capacity(pieces.len() + pieces.len() / 4);
+    for (bounds, number) in pieces.iter().map(box_of).zip(0..) {
+        let place = u128::from(bounds.min.rank() >> 32) << 32 | number;
+        order.extend((lane(bounds.min.y)..=lane(bounds.max.y)).map(|lane| (lane as u128) << 64 | place));
     }
-    boxes.sort_unstable_by_key(|&(lane, bounds, number)| (lane, (i64::from(bounds.min.x) << 32) | i64::from(number)));
+    order.sort_unstable();
+    let boxes: Vec<(u32, Bounds, u32)> =
+        order.iter().map(|&key| ((key >> 64) as u32, box_of(&pieces[key as u32 as usize]), key as u32)).collect();
 
     let allowed = WORK_AT_LEAST + WORK_PER_SEGMENT * pieces.len();
     let work = AtomicUsize::new(0);
@@ -109,8 +142,7 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
                 .take_while(|(lane, other, _)| *lane == here && other.min.x <= bounds.max.x);
             for &(_, other, j) in ahead {
                 // A pair that shares several lanes is compared in the first.
-                if other.min.y <= bounds.max.y
-                    && bounds.min.y <= other.max.y
+                if (other.min.y <= bounds.max.y) & (bounds.min.y <= other.max.y)
                     && lane(bounds.min.y.max(other.min.y)) == here
                 {
                     let second = &pieces[j as usize];
@@ -141,11 +173,10 @@ fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Seg
         // Undirected, so that a segment and its reverse always get the same bends.
         let segment = segment.undirected();
         for end in [other.a, other.b] {
-            if end != segment.a
-                && end != segment.b
-                && segment.bounds().grown(TOUCH_MM).contains(end)
-                && segment.distance_to(end) <= TOUCH_MM.into()
-            {
+            // Most points are ruled out by their distance from the whole line, with no division or root.
+            let (aside, along) = (turn(segment.a, segment.b, end) as f64, segment.vector());
+            let may_touch = aside * aside <= f64::from((TOUCH_MM + 1).pow(2)) * along.dot(along);
+            if may_touch & (end != segment.a) & (end != segment.b) && segment.distance_to(end) <= TOUCH_MM.into() {
                 bends.push((number, end));
             }
         }
@@ -156,42 +187,43 @@ fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Seg
     }
 }
 
-/// Returns the new segments.
-fn apply_bends(lines: &mut [Line], pieces: &[Piece], mut bends: Vec<Bend>) -> FxHashSet<Segment> {
-    bends.sort_unstable_by_key(|&(i, point)| {
-        let segment = pieces[i].segment;
-        let ((dx, dy), (px, py)) = (segment.a.step_to(segment.b), segment.a.step_to(point));
-        (i, dx * px + dy * py, point)
-    });
-    bends.dedup();
-    let mut bends = bends.into_iter().peekable();
-    let mut moved = FxHashSet::default();
-    let mut first = 0;
-    for line in lines {
-        let end = first + line.points.len().saturating_sub(1);
-        if bends.peek().is_some_and(|bend| bend.0 < end) {
-            let mut points = vec![line.points[0]];
-            for (i, Piece { segment, .. }) in pieces.iter().enumerate().take(end).skip(first) {
-                let start = points.len() - 1;
-                points.extend(std::iter::from_fn(|| bends.next_if(|bend| bend.0 == i)).map(|bend| bend.1));
-                points.push(segment.b);
-                if points.len() - start > 2 {
-                    moved.extend(line_segments(&points[start..]));
-                }
-            }
-            line.points = points;
+/// Only the pieces that were bent are left to be checked.
+fn bent(pieces: &[Piece], bends: &[Bend]) -> Vec<Piece> {
+    let mut order: Vec<u64> = bends.iter().zip(0..).map(|(bend, number)| (bend.0 as u64) << 32 | number).collect();
+    order.sort_unstable();
+    let (mut result, mut points) = (Vec::with_capacity(pieces.len() + bends.len()), Vec::new());
+    let mut groups = order.chunk_by(|a, b| a >> 32 == b >> 32).peekable();
+    for (&piece, number) in pieces.iter().zip(0..) {
+        let Some(group) = groups.next_if(|group| group[0] >> 32 == number) else {
+            result.push(Piece { is_checked: true, ..piece });
+            continue;
+        };
+        let Segment { a: start, b: end } = piece.segment;
+        points.clear();
+        points.extend(group.iter().map(|&key| bends[key as u32 as usize].1));
+        points.sort_unstable_by_key(|&point| {
+            let ((dx, dy), (px, py)) = (start.step_to(end), start.step_to(point));
+            (dx * px + dy * py, point)
+        });
+        points.dedup();
+        let mut last = start;
+        for &point in points.iter().chain([&end]) {
+            result.push(Piece {
+                segment: Segment::new(std::mem::replace(&mut last, point), point),
+                is_checked: false,
+                ..piece
+            });
         }
-        first = end;
     }
-    moved
+    result
 }
 
 /// The vertices in use, by square-metre cell.
 struct Vertices {
     /// The last vertex of each cell.
-    cells: FxHashMap<(i32, i32), usize>,
+    cells: FxHashMap<(i32, i32), u32>,
     /// Each vertex, and the one before it in its cell.
-    all: Vec<(Point, Option<usize>)>,
+    all: Vec<(Point, Option<u32>)>,
 }
 
 impl Vertices {
@@ -202,7 +234,7 @@ impl Vertices {
     }
 
     fn insert(&mut self, point: Point) {
-        let before = self.cells.insert((point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS), self.all.len());
+        let before = self.cells.insert((point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS), self.all.len() as u32);
         self.all.push((point, before));
     }
 
@@ -212,10 +244,11 @@ impl Vertices {
         let mut nearest = (i64::from(MERGE_MM * MERGE_MM) + 1, None);
         for column in span(point.x) {
             for row in span(point.y) {
-                for index in std::iter::successors(self.cells.get(&(column, row)).copied(), |&index| self.all[index].1)
+                for index in
+                    std::iter::successors(self.cells.get(&(column, row)).copied(), |&index| self.all[index as usize].1)
                 {
-                    let (dx, dy) = point.step_to(self.all[index].0);
-                    nearest = nearest.min((dx * dx + dy * dy, Some(self.all[index].0)));
+                    let (dx, dy) = point.step_to(self.all[index as usize].0);
+                    nearest = nearest.min((dx * dx + dy * dy, Some(self.all[index as usize].0)));
                 }
             }
         }

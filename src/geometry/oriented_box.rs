@@ -31,8 +31,11 @@ impl OrientedBox {
 
     /// The box of least area, which has a side along the convex hull.
     pub fn smallest(polygon: &Polygon) -> Self {
-        let hull = convex_hull(polygon.rings.first().cloned().unwrap_or_default());
-        let boxes = ring_edges(&hull).map(|edge| Self::along(edge.vector().unit(), hull.iter().copied()));
+        let ring = polygon.rings.first().map_or(&[][..], Vec::as_slice);
+        // Most buildings are their own hull.
+        let is_convex = ring.len() == 4 && (0..4).all(|i| turn(ring[i], ring[(i + 1) % 4], ring[(i + 2) % 4]) > 0);
+        let hull = if is_convex { ring } else { &convex_hull(ring.to_vec()) };
+        let boxes = ring_edges(hull).map(|edge| Self::along(edge.vector().unit(), hull.iter().copied()));
         boxes.min_by(|a, b| a.area().total_cmp(&b.area())).unwrap_or_default()
     }
 

@@ -37,6 +37,12 @@ impl Point {
         (self - other).length()
     }
 
+    /// Sorts as the point does, in one comparison.
+    pub(crate) fn rank(self) -> u64 {
+        let offset = |value: i32| u64::from(value.abs_diff(i32::MIN));
+        offset(self.x) << 32 | offset(self.y)
+    }
+
     /// The exact step from `self` to `other`.
     pub(crate) fn step_to(self, other: Self) -> (i64, i64) {
         (i64::from(other.x) - i64::from(self.x), i64::from(other.y) - i64::from(self.y))
@@ -108,7 +114,11 @@ impl Vector {
     /// The nearest point. Constructions may overshoot the range of input, but not i_overlay's.
     pub fn point(self) -> Point {
         const LIMIT: f64 = MAX_COORDINATE_MM as f64 * 1.05;
-        let round = |value: f64| (value.clamp(-LIMIT, LIMIT) + 0.5).floor() as i32;
+        // Not with `floor`, which is a call into the C library on most builds.
+        let round = |value: f64| {
+            let raised = value.clamp(-LIMIT, LIMIT) + 0.5;
+            raised as i32 - i32::from(f64::from(raised as i32) > raised)
+        };
         Point::new(round(self.x), round(self.y))
     }
 

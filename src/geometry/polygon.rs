@@ -80,14 +80,7 @@ impl Polygon {
     }
 
     pub(crate) fn centroid(&self) -> Vector {
-        let Some(origin) = self.points().next() else { return Vector::default() };
-        let (mut moment, mut weight) = (Vector::default(), 0.0);
-        for edge in self.edges() {
-            let (a, b) = (edge.a - origin, edge.b - origin);
-            moment = moment + (a + b) * a.cross(b);
-            weight += a.cross(b);
-        }
-        if weight == 0.0 { origin.vector() } else { origin.vector() + moment * (1.0 / (3.0 * weight)) }
+        centroid(self.edges())
     }
 
     /// How far inside a point is, or less than 0 outside.
@@ -117,19 +110,31 @@ impl Polygon {
         depths.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centroid, |deepest| deepest.1)
     }
 
-    /// The middle of the widest stretch of the polygon level with its centroid.
     pub(crate) fn interior_point(&self) -> Point {
-        let centroid = self.centroid().point();
-        let level = centroid.y;
-        let mut crossings: Vec<f64> = self
-            .edges()
-            .filter(|edge| (edge.a.y <= level) != (edge.b.y <= level))
-            .map(|edge| edge.at(f64::from(level - edge.a.y) / edge.vector().y).x)
-            .collect();
-        crossings.sort_by(f64::total_cmp);
-        let widest = crossings.chunks_exact(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-        widest.map_or(centroid, |span| Vector::new((span[0] + span[1]) / 2.0, level.into()).point())
+        interior_point(self.edges())
     }
+}
+
+fn centroid(edges: impl Iterator<Item = Segment> + Clone) -> Vector {
+    let Some(Segment { a: origin, .. }) = edges.clone().next() else { return Vector::default() };
+    let (moment, weight) = edges.fold((Vector::default(), 0.0), |(moment, weight), edge| {
+        let (a, b) = (edge.a - origin, edge.b - origin);
+        (moment + (a + b) * a.cross(b), weight + a.cross(b))
+    });
+    if weight == 0.0 { origin.vector() } else { origin.vector() + moment * (1.0 / (3.0 * weight)) }
+}
+
+/// The middle of the widest stretch of a polygon level with its centroid.
+pub(super) fn interior_point(edges: impl Iterator<Item = Segment> + Clone) -> Point {
+    let centroid = centroid(edges.clone()).point();
+    let level = centroid.y;
+    let mut crossings: smallvec::SmallVec<[f64; 8]> = edges
+        .filter(|edge| (edge.a.y <= level) != (edge.b.y <= level))
+        .map(|edge| edge.at(f64::from(level - edge.a.y) / edge.vector().y).x)
+        .collect();
+    crossings.sort_unstable_by(f64::total_cmp);
+    let widest = crossings.chunks_exact(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+    widest.map_or(centroid, |span| Vector::new((span[0] + span[1]) / 2.0, level.into()).point())
 }
 
 /// Each item with the next, and the last with the first.

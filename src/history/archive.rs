@@ -6,19 +6,23 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use platbook_storage::Log;
+use parking_lot::Mutex;
+use platbook_storage::{Bytes, Entry, Log};
 use rayon::prelude::*;
 
 use super::Commit;
+use super::cache::Cache;
+use super::commit::Effect;
 use super::stored::{self, Row};
-use crate::city::{Change, City, Event, Key, Record, Version};
+use crate::city::{Change, City, Event, Key, Version};
 use crate::{Error, Result, Revision};
 
 const HEADER_PART: usize = 0;
 const EVENT_PART: usize = 1;
 const FIRST_OUTCOME_PART: usize = 2;
-/// Reading one record costs a part of about this size.
-const PART_BYTES: usize = 32 * 1024;
+
+/// A record's key, and the commit that wrote the version that is meant.
+pub(super) type Reference = (Key, Revision);
 
 /// One city's commits. A fork's earlier ones are in the archive of the city that it came from.
 pub(super) struct Archive {
@@ -26,9 +30,30 @@ pub(super) struct Archive {
     pub name: String,
     /// The parent, and its last revision that the fork shares.
     pub parent: Option<(Arc<Archive>, Revision)>,
+    cache: Mutex<Cache>,
 }
 
 impl Archive {
+    pub fn new(log: Arc<dyn Log>, name: &str, parent: Option<(Arc<Archive>, Revision)>) -> Self {
+        Self { log, name: name.to_owned(), parent, cache: Mutex::default() }
+    }
+
+    /// With its last revision. `None` if the log has no such city.
+    pub fn open(log: &Arc<dyn Log>, name: &str) -> Result<Option<(Self, Revision)>> {
+        let Some((first, last)) = log.span(name)? else { return Ok(None) };
+        let mut archive = Self::new(log.clone(), name, None);
+        if let Effect::Fork(parent) = archive.commit(Revision(first))?.effect {
+            let lost = || {
+                Error::Damaged(format!(
+                    "{name} is a fork of {parent}, which is gone. Restore the database from a backup"
+                ))
+            };
+            archive.parent =
+                Some((Arc::new(Self::open(log, &parent)?.ok_or_else(lost)?.0), Revision(first).previous()));
+        }
+        Ok(Some((archive, Revision(last))))
+    }
+
     /// The archive that a revision was written to.
     pub fn owner(&self, revision: Revision) -> &Self {
         let mut archive = self;
@@ -43,112 +68,168 @@ impl Archive {
         if self.parent.is_some() { &self.name } else { "" }
     }
 
-    pub fn append(&self, commit: &Commit, event: &Event, changes: &[Change]) -> Result<()> {
-        let rows: Vec<Row> = changes.par_iter().with_min_len(256).map(Row::of).collect::<Result<_>>()?;
-        let mut groups: Vec<&[Row]> = Vec::new();
-        let (mut start, mut bytes) = (0, 0);
-        for (index, row) in rows.iter().enumerate() {
-            bytes += row.size();
-            if bytes >= PART_BYTES || index + 1 == rows.len() {
-                groups.push(&rows[start..=index]);
-                (start, bytes) = (index + 1, 0);
-            }
-        }
-        let first_keys: Vec<Key> = groups.iter().map(|group| group[0].key()).collect();
-        let mut parts = vec![stored::encode_header(commit, &first_keys)?, stored::encode_event(event)?];
-        for group in groups {
-            parts.push(stored::encode_rows(group)?);
-        }
-        Ok(self.log.append(&self.name, commit.revision.0, &parts)?)
+    pub fn encode(commit: &Commit, event: &Event, changes: &[Change]) -> Result<Entry> {
+        let row = |change: &Change| Row::of(change, commit.revision);
+        let rows: Vec<Row> = changes.par_iter().with_min_len(64).with_max_len(256).map(row).collect::<Result<_>>()?;
+        let groups = stored::group_rows(&rows);
+        let first_keys: Vec<Key> = groups.iter().skip(1).map(|group| group[0].key).collect();
+        let mut parts: Entry =
+            vec![stored::encode_header(commit, &first_keys)?.into(), stored::encode_event(event)?.into()];
+        let encode = |group: &[Row]| stored::encode_rows(group, commit.revision);
+        parts.extend(groups.into_par_iter().with_min_len(16).map(encode).collect::<Result<Entry>>()?);
+        Ok(parts)
     }
 
     pub fn commit(&self, revision: Revision) -> Result<Commit> {
-        Ok(self.header(revision)?.0)
+        Ok(self.read(revision, HEADER_PART, |bytes| stored::decode_header(revision, bytes))?.0)
     }
 
     pub fn event(&self, revision: Revision) -> Result<Event> {
-        self.read(revision, EVENT_PART, stored::decode_event)
+        self.read(revision, EVENT_PART, |bytes| stored::decode_event(bytes))
     }
 
-    /// What a commit changed, with the records as they were before and after.
-    pub fn changes(&self, revision: Revision) -> Result<Vec<Change>> {
-        let rows = self.rows(revision)?;
-        let mut before = self.versions(rows.iter().filter_map(|row| Some((row.key(), row.previous()?))))?;
-        let after: Vec<Option<Version>> =
-            rows.par_iter().with_min_len(64).map(|row| row.version(revision)).collect::<Result<_>>()?;
-        Ok(rows
-            .iter()
-            .zip(after)
-            .map(|(row, after)| Change { key: row.key(), before: before.remove(&row.key()), after })
+    /// A commit's outcome, in order of key.
+    pub fn rows(&self, revision: Revision) -> Result<Vec<Row>> {
+        let entry = self.log.entry(&self.owner(revision).name, revision.0)?;
+        let parts = entry.iter().skip(FIRST_OUTCOME_PART).map(|part| stored::decode_rows(part, revision));
+        Ok(parts
+            .collect::<Result<Vec<_>>>()
+            .map_err(|error| self.named(error, revision))?
+            .into_iter()
+            .flatten()
             .collect())
     }
 
-    pub fn record(&self, key: Key, written: Revision) -> Result<Record> {
-        let version = self.versions([(key, written)].into_iter())?.remove(&key);
-        version.map(|version| version.record).ok_or_else(|| self.lacks(key, written))
+    /// What a commit changed, with the records as they were before and after. `near` saves reading what it has.
+    pub fn changes(&self, revision: Revision, near: &City) -> Result<Vec<Change>> {
+        let rows = self.rows(revision)?;
+        let before = self.versions(rows.iter().filter_map(|row| Some((row.key, row.previous?))).collect(), near)?;
+        let change = |row: &Row| {
+            let before = before.get(&row.key).cloned();
+            Ok(Change { key: row.key, after: row.version(before.clone().map(|version| version.record))?, before })
+        };
+        rows.par_iter().with_min_len(64).map(change).collect()
     }
 
     /// The city at a revision, from the city at another and the outcomes between them.
     pub fn travel(&self, from: &City, to: Revision) -> Result<City> {
         let start = from.revision();
         if to >= start {
-            let mut latest: BTreeMap<Key, (Revision, Row)> = BTreeMap::new();
-            for revision in (start.0 + 1..=to.0).map(Revision) {
-                latest.extend(self.rows(revision)?.into_iter().map(|row| (row.key(), (revision, row))));
-            }
-            let rows: Vec<(Key, (Revision, Row))> = latest.into_iter().collect();
-            let decode = |(key, (revision, row)): (Key, (Revision, Row))| Ok((key, row.version(revision)?));
-            let versions: Result<Vec<_>> = rows.into_par_iter().with_min_len(64).map(decode).collect();
-            return Ok(from.with_versions(to, versions?));
+            let mut fold = Fold::default();
+            (start.0 + 1..=to.0).try_for_each(|revision| self.rows(Revision(revision)).map(|rows| fold.add(rows)))?;
+            return fold.applied_to(from, to);
         }
         let mut earlier: BTreeMap<Key, Option<Revision>> = BTreeMap::new();
         for revision in (to.0 + 1..=start.0).rev().map(Revision) {
-            earlier.extend(self.rows(revision)?.iter().map(|row| (row.key(), row.previous())));
+            earlier.extend(self.rows(revision)?.iter().map(|row| (row.key, row.previous)));
         }
-        let mut versions = self.versions(earlier.iter().filter_map(|(&key, &written)| Some((key, written?))))?;
+        let mut versions =
+            self.versions(earlier.iter().filter_map(|(&key, &written)| Some((key, written?))).collect(), from)?;
         Ok(from.with_versions(to, earlier.into_keys().map(|key| (key, versions.remove(&key)))))
     }
 
-    fn header(&self, revision: Revision) -> Result<(Commit, Vec<Key>)> {
-        self.read(revision, HEADER_PART, |bytes| stored::decode_header(revision, bytes))
-    }
-
-    fn rows(&self, revision: Revision) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        for part in 0..self.header(revision)?.1.len() {
-            rows.extend(self.read(revision, FIRST_OUTCOME_PART + part, stored::decode_rows)?);
-        }
-        Ok(rows)
-    }
-
-    /// Loads records as given commits wrote them, reading each part once.
-    fn versions(&self, wanted: impl Iterator<Item = (Key, Revision)>) -> Result<BTreeMap<Key, Version>> {
-        let mut by_revision: BTreeMap<Revision, Vec<Key>> = BTreeMap::new();
-        wanted.for_each(|(key, written)| by_revision.entry(written).or_default().push(key));
-        let mut versions = BTreeMap::new();
-        for (written, mut keys) in by_revision {
-            keys.sort_unstable();
-            let first_keys = self.header(written)?.1;
-            let part_of = |key: &Key| first_keys.partition_point(|first| first <= key).saturating_sub(1);
-            for keys in keys.chunk_by(|a, b| part_of(a) == part_of(b)) {
-                let rows = self.read(written, FIRST_OUTCOME_PART + part_of(&keys[0]), stored::decode_rows)?;
-                for &key in keys {
-                    let row = rows.binary_search_by_key(&key, Row::key).map_err(|_| self.lacks(key, written))?;
-                    versions.insert(key, rows[row].version(written)?.ok_or_else(|| self.lacks(key, written))?);
-                }
+    /// Loads a version each of some records. `near` saves reading what it has.
+    pub fn versions(&self, mut wanted: Vec<Reference>, near: &City) -> Result<BTreeMap<Key, Version>> {
+        // For each record, the rows back to a whole one or to a version that is at hand.
+        let mut chains: BTreeMap<Key, (Option<Version>, Vec<Row>)> = BTreeMap::new();
+        while !wanted.is_empty() {
+            wanted.retain(|&(key, written)| {
+                let cached = || Some(Version { written, record: self.cache.lock().get((key, written))? });
+                let known = near.version(key).filter(|version| version.written == written).or_else(cached);
+                known.map(|version| chains.entry(key).or_default().0 = Some(version)).is_none()
+            });
+            for row in self.find_rows(std::mem::take(&mut wanted))? {
+                wanted.extend(
+                    row.previous
+                        .filter(|&previous| row.is_patch && previous < row.written)
+                        .map(|previous| (row.key, previous)),
+                );
+                chains.entry(row.key).or_default().1.push(row);
             }
         }
-        Ok(versions)
+        let version = |(key, (known, rows)): (Key, (Option<Version>, Vec<Row>))| {
+            let version =
+                rows.iter().rev().try_fold(known, |before, row| row.version(before.map(|version| version.record)))?;
+            let version =
+                version.ok_or_else(|| Error::Damaged(format!("{} lacks the record {}", self.name, key.id)))?;
+            if !rows.is_empty() {
+                self.cache.lock().insert((key, version.written), version.record.clone());
+            }
+            Ok((key, version))
+        };
+        Vec::from_iter(chains).into_par_iter().with_min_len(16).map(version).collect()
     }
 
-    fn read<T>(&self, revision: Revision, part: usize, decode: impl Fn(&[u8]) -> Result<T>) -> Result<T> {
-        let name = &self.owner(revision).name;
-        decode(&self.log.read(name, revision.0, part)?)
-            .map_err(|error| error.at(format!("revision {revision} of {name}")))
+    /// Reads each part once.
+    fn find_rows(&self, mut wanted: Vec<Reference>) -> Result<Vec<Row>> {
+        wanted.sort_unstable_by_key(|&(key, written)| (written, key));
+        let in_commit = |wanted: &[Reference]| {
+            let (written, mut found) = (wanted[0].1, Vec::new());
+            let (_, directory) = self.read(written, HEADER_PART, |bytes| stored::decode_header(written, bytes))?;
+            for wanted in wanted.chunk_by(|a, b| directory.part_of(a.0) == directory.part_of(b.0)) {
+                let part = FIRST_OUTCOME_PART + directory.part_of(wanted[0].0);
+                let rows = self.read(written, part, |bytes| stored::decode_rows(bytes, written))?;
+                for &(key, _) in wanted {
+                    let lacking = |_| self.named(Error::Damaged(format!("it lacks the record {}", key.id)), written);
+                    found.push(rows[rows.binary_search_by_key(&key, |row| row.key).map_err(lacking)?].clone());
+                }
+            }
+            Ok(found)
+        };
+        let commits: Vec<&[Reference]> = wanted.chunk_by(|a, b| a.1 == b.1).collect();
+        let found: Vec<Vec<Row>> = commits.into_par_iter().with_min_len(16).map(in_commit).collect::<Result<_>>()?;
+        Ok(found.into_iter().flatten().collect())
     }
 
-    fn lacks(&self, key: Key, written: Revision) -> Error {
-        Error::Damaged(format!("revision {written} of {} lacks the record {}", self.name, key.id))
+    fn read<T>(&self, revision: Revision, part: usize, decode: impl Fn(&Bytes) -> Result<T>) -> Result<T> {
+        decode(&self.log.part(&self.owner(revision).name, revision.0, part)?)
+            .map_err(|error| self.named(error, revision))
+    }
+
+    fn named(&self, error: Error, revision: Revision) -> Error {
+        error.at(format!("revision {revision} of {}", self.owner(revision).name))
+    }
+}
+
+/// The outcomes of many commits, less the rows that later ones have replaced.
+#[derive(Default)]
+pub(super) struct Fold {
+    rows: Vec<Row>,
+    /// Of the rows that have come since the last sweep, and of those that it left.
+    bytes: [usize; 2],
+}
+
+impl Fold {
+    pub fn add(&mut self, rows: Vec<Row>) {
+        const LEAST_SWEPT_BYTES: usize = 256 << 20;
+        self.bytes[0] += rows.iter().map(|row| row.size() + size_of::<Row>()).sum::<usize>();
+        self.rows.extend(rows);
+        if self.bytes[0] > self.bytes[1].max(LEAST_SWEPT_BYTES) {
+            self.bytes = [0, self.swept().iter().map(|row| row.size() + size_of::<Row>()).sum()];
+        }
+    }
+
+    /// For each key in order, its last whole row and the patches since.
+    pub fn swept(&mut self) -> &[Row] {
+        self.rows.par_sort_by_key(|row| (row.key, row.written));
+        let is_needed = |rows: &[Row]| {
+            let first = rows.iter().rposition(|row| !row.is_patch).unwrap_or(0);
+            (0..rows.len()).map(move |position| position >= first)
+        };
+        let mut needed = Vec::from_iter(self.rows.chunk_by(|a, b| a.key == b.key).flat_map(is_needed)).into_iter();
+        self.rows.retain(|_| needed.next() == Some(true));
+        &self.rows
+    }
+
+    pub fn applied_to(&mut self, city: &City, revision: Revision) -> Result<City> {
+        let version = |rows: &[Row]| {
+            let key = rows[0].key;
+            let apply = |before: Option<Version>, row: &Row| row.version(before.map(|version| version.record));
+            Ok((key, rows.iter().try_fold(rows[0].is_patch.then(|| city.version(key)).flatten(), apply)?))
+        };
+        let chains: Vec<&[Row]> = self.swept().chunk_by(|a, b| a.key == b.key).collect();
+        let versions: Result<Vec<_>> = chains.into_par_iter().with_min_len(64).with_max_len(256).map(version).collect();
+        Ok(city.with_versions(revision, versions?))
     }
 }
 

@@ -9,10 +9,12 @@ use parking_lot::Mutex;
 use platbook_storage::{Log, SledLog};
 
 use super::archive::Archive;
-use super::commit::Effect;
-use super::reader::{Head, check_digest};
+use super::checkpoint::Keeper;
+use super::view::{Head, check_digest};
+use super::workers::apart;
+use super::writer::Batch;
 use super::{Action, Commit, History, Moment, Receipt, Request};
-use crate::city::{City, Op, Past, Progress};
+use crate::city::{City, Op, Progress};
 use crate::error::require;
 use crate::{Error, Result, Revision};
 
@@ -51,7 +53,7 @@ impl Database {
     /// The latest commit of a city, without loading it.
     pub fn last_commit(&self, name: &str) -> Result<Commit> {
         let (_, last) = self.log.span(name)?.ok_or_else(|| self.unknown_city(name))?;
-        self.archive(name, None).commit(Revision(last))
+        Archive::new(self.log.clone(), name, None).commit(Revision(last))
     }
 
     /// A city that has at least one commit.
@@ -61,10 +63,10 @@ impl Database {
 
     /// Carries out a request, and returns once it is durable. The first edit of a city makes it.
     pub fn submit(&self, name: &str, request: &Request) -> Result<Receipt> {
-        self.submit_with(name, request, &|_, _, _| {})
+        self.submit_with(name, request, None)
     }
 
-    pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Progress) -> Result<Receipt> {
+    pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Option<Progress>) -> Result<Receipt> {
         let Action::Edit(ops) = &request.action else {
             return self.city(name)?.submit(request, &*self.clock, progress);
         };
@@ -77,7 +79,11 @@ impl Database {
                 drop(guard);
                 return history.submit(request, &*self.clock, progress);
             }
-            let history = History::new(self.archive(name, None), Head::default());
+            let history = History::new(
+                Archive::new(self.log.clone(), name, None),
+                Head::new(City::default(), None),
+                Keeper::new(0),
+            );
             let receipt = history.submit(request, &*self.clock, progress).map_err(|error| match error {
                 Error::NotFound(_) | Error::OutOfRange(_) if !may_found => self.unknown_city(name),
                 other => other,
@@ -93,17 +99,35 @@ impl Database {
         request.check()?;
         let source = self.city(parent)?;
         let last = source.resolve(moment)?;
-        let head = shared_head(&source, last)?;
+        let head = Head::new(source.city_at(last)?, (last.0 > 0).then(|| source.commit(last)).transpose()?.as_deref());
         self.with_slot(name, |slot| {
             let mut guard = slot.lock();
             if self.log.span(name)?.is_some() {
                 return Err(Error::Exists(format!("there is already a city named {name}. Choose another name")));
             }
-            let history = History::new(self.archive(name, Some((source.archive.clone(), last))), head);
-            let commit = history.begin_fork(&request, parent, (self.clock)())?;
+            let history = History::new(
+                Archive::new(self.log.clone(), name, Some((source.archive.clone(), last))),
+                head,
+                Keeper::new(0),
+            );
+            let mut batch = Batch::new(&history);
+            let commit = batch.begin_fork(&request, parent, (self.clock)())?.commit;
+            batch.store(&mut history.writer.lock())?;
             *guard = Some(Arc::new(history));
             Ok(commit)
         })
+    }
+
+    /// Makes the checkpoints that are due, so that the database opens quickly the next time.
+    pub(crate) fn settle(&self) {
+        let slots: Vec<Arc<Slot>> = self.cities.lock().values().cloned().collect();
+        for history in slots.iter().filter_map(|slot| slot.try_lock()?.clone()) {
+            history
+                .writer
+                .try_lock()
+                .into_iter()
+                .for_each(|mut keeper| keeper.settle(&history.archive, history.revision()));
+        }
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<History>>> {
@@ -126,25 +150,14 @@ impl Database {
         if slot.is_some() {
             return Ok(slot.clone());
         }
-        let Some((first, last)) = self.log.span(name)? else { return Ok(None) };
-        let mut archive = self.archive(name, None);
-        let mut head = Head::default();
-        if let Effect::Fork(parent) = archive.commit(Revision(first))?.effect {
-            let (source, shared) = (self.city(&parent)?, Revision(first).previous());
-            archive.parent = Some((source.archive.clone(), shared));
-            head = shared_head(&source, shared)?;
-        }
-        for revision in first..=last {
-            head.commits.push_back(Arc::new(archive.commit(Revision(revision))?));
-        }
-        head.city = archive.travel(&head.city, Revision(last))?;
-        head.commits.back().map_or(Ok(()), |commit| check_digest(name, &head.city, commit))?;
-        *slot = Some(Arc::new(History::new(archive, head)));
+        let Some((archive, last)) = Archive::open(&self.log, name)? else { return Ok(None) };
+        // A fork shares its parent's memory.
+        let start =
+            || archive.parent.as_ref().map(|(parent, shared)| self.city(&parent.name)?.city_at(*shared)).transpose();
+        let ((city, keeper), commit) = (apart(|| archive.load(last, start))?, archive.commit(last)?);
+        check_digest(name, &city, &commit)?;
+        *slot = Some(Arc::new(History::new(archive, Head::new(city, Some(&commit)), keeper)));
         Ok(slot.clone())
-    }
-
-    fn archive(&self, name: &str, parent: Option<(Arc<Archive>, Revision)>) -> Archive {
-        Archive { log: self.log.clone(), name: name.to_owned(), parent }
     }
 
     fn unknown_city(&self, name: &str) -> Error {
@@ -156,12 +169,6 @@ impl Database {
         };
         Error::NotFound(format!("there is no city named {name}. {hint}"))
     }
-}
-
-fn shared_head(source: &History, last: Revision) -> Result<Head> {
-    let city: City = source.city_at(last)?;
-    let commits = source.head.read().commits.take(last.0 as usize);
-    Ok(Head::new(city, commits))
 }
 
 pub(super) fn check_name(what: &str, name: &str) -> Result<()> {

@@ -1,13 +1,21 @@
 //! Commits, undo, time travel and storage.
 
 mod archive;
+mod cache;
+mod checkpoint;
+mod chronicle;
 mod commit;
 mod database;
+mod ledger;
+mod queue;
 mod reader;
 mod stored;
 mod verify;
+mod view;
+mod workers;
 mod writer;
 
 pub use commit::{Action, Commit, LogFilter, Moment, Receipt, Request};
 pub use database::Database;
 pub use reader::History;
+pub(crate) use workers::apart;

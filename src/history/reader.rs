@@ -1,63 +1,41 @@
 //! Reading a city's past.
 
-use std::cmp::Ordering;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, MutexGuard, RwLock};
 use tokio::sync::watch;
 
 use super::archive::Archive;
-use super::writer::Writer;
+use super::checkpoint::Keeper;
+use super::chronicle::{Chronicle, Earlier};
+use super::ledger::Ledger;
+use super::queue::Queue;
+use super::view::{Head, View};
 use super::{Commit, LogFilter, Moment};
-use crate::city::{Change, City, Difference, Event, Key, Past, Record, Touch};
+use crate::city::{Change, City, Difference, Event, Past, Touch};
 use crate::error::require;
-use crate::{Conflict, Error, Kind, Result, Revision};
-
-/// The latest commits stay in memory, for watchers, conflict checks and undo.
-const RECENT_COMMITS: usize = 128;
-/// Older states stay for a while after they are read, since the next read is often close by.
-const VISITED_STATES: usize = 8;
+use crate::{Bounds, Error, Kind, Result, Revision};
 
 /// A city with all its revisions.
 pub struct History {
     pub(super) archive: Arc<Archive>,
-    pub(super) head: RwLock<Head>,
-    pub(super) writer: Mutex<Writer>,
-    visited: Mutex<VecDeque<City>>,
+    head: RwLock<Arc<Head>>,
+    pub(super) queue: Mutex<Queue>,
+    /// Whoever holds this may move the head on.
+    pub(super) writer: Mutex<Keeper>,
+    ledger: Mutex<Ledger>,
+    chronicle: Mutex<Chronicle>,
+    pub(super) visited: Mutex<VecDeque<City>>,
     published: watch::Sender<Revision>,
 }
 
-#[derive(Clone, Default)]
-pub(super) struct Head {
-    pub city: City,
-    /// The commit of revision 1 comes first.
-    pub commits: imbl::Vector<Arc<Commit>>,
-    recent: imbl::Vector<Recent>,
-}
-
-#[derive(Clone)]
-struct Recent {
-    changes: Arc<Vec<Change>>,
-    difference: Arc<Difference>,
-}
-
-impl Head {
-    pub fn new(city: City, commits: imbl::Vector<Arc<Commit>>) -> Self {
-        Self { city, commits, recent: imbl::Vector::new() }
-    }
-
-    fn recent(&self, revision: Revision) -> Option<&Recent> {
-        let age = self.city.revision().0.checked_sub(revision.0)?;
-        self.recent.get(self.recent.len().checked_sub(age as usize + 1)?)
-    }
-}
-
 impl History {
-    pub(super) fn new(archive: Archive, head: Head) -> Self {
-        let writer = Mutex::new(Writer::after(head.commits.iter()));
+    pub(super) fn new(archive: Archive, head: Head, keeper: Keeper) -> Self {
+        let (queue, ledger, chronicle, visited) = Default::default();
         let published = watch::Sender::new(head.city.revision());
-        Self { archive: Arc::new(archive), head: RwLock::new(head), writer, visited: Mutex::default(), published }
+        let (archive, head, writer) = (Arc::new(archive), RwLock::new(Arc::new(head)), Mutex::new(keeper));
+        Self { archive, head, queue, writer, ledger, chronicle, visited, published }
     }
 
     /// The city's name in its database.
@@ -87,56 +65,48 @@ impl History {
 
     /// The revision that a moment names.
     pub fn resolve(&self, moment: &Moment) -> Result<Revision> {
-        let latest = self.revision();
         match moment {
-            Moment::Head => Ok(latest),
-            Moment::Revision(revision) if *revision <= latest => Ok(*revision),
-            Moment::Revision(revision) => {
-                Err(Error::OutOfRange(format!("{} has no revision {revision}. Its latest is {latest}", self.name())))
-            }
+            Moment::Head => Ok(self.revision()),
+            Moment::Revision(revision) => self.read(|view| view.check(*revision)),
             Moment::Tag(tag) => self.tags()?.remove(tag).ok_or_else(|| self.unknown_tag(tag)),
-            Moment::Year(year) => {
-                let commits = self.head.read().commits.clone();
-                if commits.back().is_some_and(|last| last.year.is_none()) {
-                    return Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())));
-                }
-                Ok(commits
-                    .iter()
-                    .rev()
-                    .find(|commit| commit.year <= Some(*year))
-                    .map_or(Revision(0), |commit| commit.revision))
+            Moment::Year(_) if self.head().year().is_none() => {
+                Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())))
             }
+            Moment::Year(year) => Ok(self
+                .ledger()?
+                .years
+                .iter()
+                .rfind(|stretch| stretch.1 <= Some(*year))
+                .map_or(Revision(0), |stretch| stretch.0)),
             Moment::Time(time) => {
-                let later =
-                    |commit: &Arc<Commit>| if commit.time <= *time { Ordering::Less } else { Ordering::Greater };
-                let (Ok(count) | Err(count)) = self.head.read().commits.binary_search_by(later);
-                Ok(Revision(count as u64))
+                let (mut early, mut late) = (0, self.revision().0 + 1);
+                while late - early > 1 {
+                    let middle = early.midpoint(late);
+                    *(if self.commit(Revision(middle))?.time <= *time { &mut early } else { &mut late }) = middle;
+                }
+                Ok(Revision(early))
             }
         }
     }
 
-    /// The commits at which the city stood in each of its years after one revision, up to another.
-    /// Years that were undone and lived again count once. Without years, every commit is listed.
-    pub fn milestones(&self, after: Revision, last: Revision) -> Vec<Arc<Commit>> {
-        let commits = self.head.read().commits.clone();
-        let mut found: Vec<Arc<Commit>> = Vec::new();
-        for commit in commits.into_iter().rev().filter(|commit| after < commit.revision && commit.revision <= last) {
-            if found.last().is_none_or(|next| commit.year < next.year || found[0].year.is_none()) {
-                found.push(commit);
-            }
+    /// The revisions at which the city stood in each of its years after one revision, up to another.
+    /// Years that were undone and lived again count once. Without years, every revision is listed.
+    pub fn milestones(&self, after: Revision, last: Revision) -> Result<Vec<Revision>> {
+        if last <= after || self.commit(last)?.year.is_none() {
+            return Ok((after.0 + 1..=last.0).map(Revision).collect());
         }
-        found.reverse();
-        found
+        let mut found = vec![(last, self.commit(last)?.year)];
+        for &(revision, year) in
+            self.ledger()?.years.iter().rev().filter(|stretch| after < stretch.0 && stretch.0 < last)
+        {
+            found.extend(found.last().is_some_and(|next| year < next.1).then_some((revision, year)));
+        }
+        Ok(found.into_iter().rev().map(|milestone| milestone.0).collect())
     }
 
     /// The commit that made a revision.
     pub fn commit(&self, revision: Revision) -> Result<Arc<Commit>> {
-        self.resolve(&Moment::Revision(revision))?;
-        let index = revision.0.checked_sub(1).map(|index| index as usize);
-        let commit = index.and_then(|index| self.head.read().commits.get(index).cloned());
-        commit.ok_or_else(|| {
-            Error::OutOfRange("revision 0 is the empty city, and has no commit. Commits start at 1".into())
-        })
+        self.read(|view| view.commit(revision))
     }
 
     /// What the commit that made a revision was asked to do.
@@ -146,20 +116,16 @@ impl History {
 
     /// What the commit that made a revision changed.
     pub fn difference(&self, revision: Revision) -> Result<Arc<Difference>> {
-        self.commit(revision)?;
-        if let Some(recent) = self.head.read().recent(revision) {
-            return Ok(recent.difference.clone());
-        }
-        Ok(Arc::new(Difference::between(&self.city_at(revision.previous())?, &self.city_at(revision)?)))
+        self.read(|view| view.difference(revision))
     }
 
     /// The commits that a filter selects, newest first, from a revision back.
     pub fn log<'h>(&'h self, from: Revision, filter: &'h LogFilter) -> impl Iterator<Item = Result<Arc<Commit>>> + 'h {
-        let commits = self.head.read().commits.clone();
-        let commits = commits.take(commits.len().min(from.0 as usize)).into_iter().rev();
-        commits.filter_map(|commit| {
-            self.selects(filter, &commit).map(|is_selected| is_selected.then_some(commit)).transpose()
-        })
+        let selected = |revision: u64| {
+            let commit = self.commit(Revision(revision))?;
+            Ok(self.selects(filter, &commit)?.then_some(commit))
+        };
+        (1..=from.min(self.revision()).0).rev().filter_map(move |revision| selected(revision).transpose())
     }
 
     /// The revisions that have been given names.
@@ -200,41 +166,58 @@ impl History {
         self.published.subscribe()
     }
 
-    /// Makes a commit that is durable visible.
-    pub(super) fn publish(&self, commit: Arc<Commit>, changes: Vec<Change>, difference: Arc<Difference>) {
-        let mut head = self.head.read().clone();
-        head.city = difference.after().clone();
-        head.commits.push_back(commit);
-        head.recent.push_back(Recent { changes: Arc::new(changes), difference });
-        if head.recent.len() > RECENT_COMMITS {
-            head.recent.pop_front();
-        }
-        let revision = head.city.revision();
-        // Swapped, so that the old head is freed outside the lock.
-        std::mem::swap(&mut *self.head.write(), &mut head);
-        self.published.send_replace(revision);
+    pub(crate) fn city_at(&self, revision: Revision) -> Result<City> {
+        self.read(|view| view.city_at(revision))
     }
 
-    /// The latest change after a revision to each of these things, by anyone but `except`.
-    pub(super) fn conflicts(&self, touches: &[Touch], since: Revision, except: Option<&str>) -> Result<Vec<Conflict>> {
-        let head = self.head();
-        let mut open: BTreeSet<&Touch> = touches.iter().filter(|touch| !touch.is_untouched(&head, since)).collect();
-        let mut conflicts = Vec::new();
-        for revision in (since.0 + 1..=head.revision().0).rev().map(Revision) {
-            if open.is_empty() {
-                break;
-            }
-            let commit = self.commit(revision)?;
-            if except == Some(commit.author.as_str()) {
-                continue;
-            }
-            let changes = self.changes(revision)?;
-            conflicts.extend(open.extract_if(.., |touch| touch.is_hit_by(&changes)).map(|touch| {
-                let attribute = if let Touch::Attribute(_, _, key) = touch { Some(key.clone()) } else { None };
-                Conflict { entity: touch.entity(), attribute, revision, author: commit.author.clone() }
-            }));
+    /// A commit and its changes, if that needs no reading.
+    pub(crate) fn recent(&self, revision: Revision) -> Option<(Arc<Commit>, Arc<Difference>)> {
+        self.head.read().recent(revision).map(|recent| (recent.commit.clone(), recent.difference.clone()))
+    }
+
+    /// A city in which all that reaches into a box is as it was at a revision. Nothing else of it may be read.
+    pub(crate) fn excerpt(&self, revision: Revision, area: Bounds) -> Result<City> {
+        let (nearest, head) = self.read(|view| (view.nearest(revision), view.head.city.clone()));
+        if nearest.revision() == revision {
+            return Ok(nearest);
         }
-        Ok(conflicts)
+        let put_back = |city: &City, earlier: Vec<Earlier>| -> Result<City> {
+            let wanted = earlier.iter().filter_map(|&(key, written)| Some((key, written?)));
+            let mut versions = self.archive.versions(wanted.collect(), &head)?;
+            let records = earlier.iter().map(|&(key, _)| (key, versions.remove(&key).map(|version| version.record)));
+            Ok(city.excerpt(revision, records))
+        };
+        self.chronicle.lock().cover(&self.archive, revision, head.revision())?;
+        let shapes = self.chronicle.lock().shapes(&head, revision, area);
+        let city = put_back(&head, shapes)?;
+        let attributes = self.chronicle.lock().attributes(&city, revision, area);
+        put_back(&city, attributes)
+    }
+
+    pub(super) fn snapshot(&self) -> Arc<Head> {
+        self.head.read().clone()
+    }
+
+    pub(super) fn read<T>(&self, read: impl FnOnce(View) -> T) -> T {
+        read(View { history: self, head: &self.snapshot() })
+    }
+
+    /// Of all the commits that are durable.
+    pub(super) fn ledger(&self) -> Result<MutexGuard<'_, Ledger>> {
+        let mut ledger = self.ledger.lock();
+        self.read(|view| {
+            let mut unread = (ledger.revision.0 + 1..=view.head.city.revision().0).map(Revision);
+            unread.try_for_each(|revision| view.commit(revision).map(|commit| ledger.note(&commit)))
+        })?;
+        Ok(ledger)
+    }
+
+    /// Makes commits that are durable visible. Returns the old head, since freeing it takes time.
+    pub(super) fn publish(&self, head: Head) -> Arc<Head> {
+        let revision = head.city.revision();
+        let old = std::mem::replace(&mut *self.head.write(), Arc::new(head));
+        self.published.send_replace(revision);
+        old
     }
 
     fn selects(&self, filter: &LogFilter, commit: &Commit) -> Result<bool> {
@@ -244,7 +227,7 @@ impl History {
             return Ok(false);
         }
         if let Some(id) = filter.entity {
-            let changes = self.changes(commit.revision)?;
+            let changes = self.read(|view| view.changes(commit.revision))?;
             let is_named = |change: &Change| change.key.table.is_live() && change.key.id == id.owner();
             if !(changes.iter().any(is_named) || Touch::Shape(Kind::Parcel, id.owner()).is_hit_by(&changes)) {
                 return Ok(false);
@@ -265,65 +248,4 @@ impl History {
             self.name()
         ))
     }
-}
-
-impl Past for History {
-    fn record(&self, key: Key, written: Revision) -> Result<Record> {
-        self.archive.record(key, written)
-    }
-
-    fn changes(&self, revision: Revision) -> Result<Arc<Vec<Change>>> {
-        if let Some(recent) = self.head.read().recent(revision) {
-            return Ok(recent.changes.clone());
-        }
-        self.archive.changes(revision).map(Arc::new)
-    }
-
-    fn city_at(&self, revision: Revision) -> Result<City> {
-        let head = self.head.read().clone();
-        if let Some(recent) = head.recent(revision.next()) {
-            return Ok(recent.difference.before().clone());
-        }
-        if revision == Revision(0) {
-            return Ok(City::default());
-        }
-        let distance = |city: &City| city.revision().0.abs_diff(revision.0);
-        let nearest = self
-            .visited
-            .lock()
-            .iter()
-            .fold(&head.city, |best, city| if distance(city) < distance(best) { city } else { best })
-            .clone();
-        if nearest.revision() == revision {
-            return Ok(nearest);
-        }
-        let city = self.archive.travel(&nearest, revision)?;
-        check_digest(self.name(), &city, &*self.commit(revision)?)?;
-        let mut visited = self.visited.lock();
-        visited.push_front(city.clone());
-        visited.truncate(VISITED_STATES);
-        Ok(city)
-    }
-
-    fn blame(&self, touches: &[Touch], since: Revision) -> Error {
-        // The author's own later commits may only be undos, so other people are named first.
-        let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));
-        match by_others
-            .and_then(|found| if found.is_empty() { self.conflicts(touches, since, None) } else { Ok(found) })
-        {
-            Ok(conflicts) if conflicts.is_empty() => Error::Refused(format!(
-                "later commits build on revision {since}. Take those back first, or use `restore`"
-            )),
-            Ok(conflicts) => Error::Conflict(conflicts),
-            Err(error) => error,
-        }
-    }
-}
-
-pub(super) fn check_digest(name: &str, city: &City, commit: &Commit) -> Result<()> {
-    if city.digest() == commit.digest {
-        return Ok(());
-    }
-    let (revision, found, stored) = (commit.revision, city.digest(), commit.digest);
-    Err(Error::Damaged(format!("revision {revision} of {name} has the digest {found}, but {stored} was stored")))
 }

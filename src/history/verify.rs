@@ -1,7 +1,7 @@
 //! Proves that the events alone give the city that is stored.
 
 use super::History;
-use super::reader::check_digest;
+use super::view::check_digest;
 use crate::city::{City, Digest, GENERATOR_VERSION, Progress};
 use crate::{Error, Result, Revision};
 
@@ -17,10 +17,10 @@ impl History {
         let last = self.revision();
         for revision in (1..=last.0).map(Revision) {
             progress("replaying", revision.0 - 1, last.0);
-            let (commit, stored) = (self.archive.commit(revision)?, self.archive.changes(revision)?);
+            let (commit, stored) = (self.archive.commit(revision)?, self.archive.changes(revision, &city)?);
             let fault = |what: String| Error::Damaged(format!("revision {revision} of {} {what}", self.name()));
             city = if commit.generator == GENERATOR_VERSION {
-                let outcome = self.apply(&city, &self.archive.event(revision)?, &|_, _, _| {});
+                let outcome = self.read(|view| view.apply(&city, &self.archive.event(revision)?, &|_, _, _| {}));
                 let outcome = outcome.map_err(|error| fault(format!("does not replay: {error}")))?;
                 if outcome.changes != stored {
                     return Err(fault("replays to another outcome than was stored".into()));

@@ -4,130 +4,135 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use rustc_hash::FxHashMap;
+use platbook_storage::Entry;
 
-use super::commit::Effect;
-use super::{Action, Commit, History, Moment, Receipt, Request, stored};
+use super::archive::Archive;
+use super::checkpoint::Keeper;
+use super::view::{Head, Recent, View};
+use super::{Action, Commit, History, Receipt, Request, stored};
 use crate::city::{
-    Change, City, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record, Table, Touch,
+    Block, City, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record, Table, Touch,
 };
 use crate::{Error, Kind, Result, Revision};
 
-/// What the next commit needs to know of those before it.
-#[derive(Default)]
-pub(super) struct Writer {
-    requests: FxHashMap<String, Revision>,
-    stacks: FxHashMap<String, Stacks>,
+pub(super) type Clock<'c> = &'c (dyn Fn() -> SystemTime + Send + Sync);
+
+/// Commits that are to become durable together. Nobody else sees them until then.
+pub(super) struct Batch<'h> {
+    history: &'h History,
+    head: Head,
+    entries: Vec<Entry>,
+    request_ids: Vec<String>,
+    replacing_bytes: usize,
 }
 
-/// The commits that an author's undo and redo would take back, last on top.
-#[derive(Default)]
-struct Stacks {
-    undo: Vec<Revision>,
-    redo: Vec<Revision>,
-}
-
-impl Writer {
-    pub fn after<'c>(commits: impl Iterator<Item = &'c Arc<Commit>>) -> Self {
-        let mut writer = Self::default();
-        commits.for_each(|commit| writer.note(commit));
-        writer
+impl<'h> Batch<'h> {
+    pub fn new(history: &'h History) -> Self {
+        let (entries, request_ids, replacing_bytes) = Default::default();
+        Self { history, head: Head::clone(&history.snapshot()), entries, request_ids, replacing_bytes }
     }
 
-    fn note(&mut self, commit: &Commit) {
-        let stacks = self.stacks.entry(commit.author.clone()).or_default();
-        match commit.effect {
-            Effect::Edit | Effect::Revert(_) => {
-                stacks.undo.push(commit.revision);
-                stacks.redo.clear();
-            }
-            Effect::Undo => {
-                stacks.undo.pop();
-                stacks.redo.push(commit.revision);
-            }
-            Effect::Redo => {
-                stacks.redo.pop();
-                stacks.undo.push(commit.revision);
-            }
-            Effect::Fork(_) => self.stacks.clear(),
-        }
-        if let Effect::Revert(target) = commit.effect {
-            self.stacks.values_mut().for_each(|stacks| stacks.undo.retain(|&revision| revision != target));
-        }
-        if !commit.request_id.is_empty() {
-            self.requests.insert(commit.request_id.clone(), commit.revision);
-        }
+    pub fn has(&self, request_id: &str) -> bool {
+        !request_id.is_empty() && self.request_ids.iter().any(|other| other == request_id)
     }
 
-    /// The commit that an undo or redo would take back.
-    fn top(&self, author: &str, action: &Action) -> Result<Revision> {
-        let is_undo = *action == Action::Undo;
-        let top =
-            self.stacks.get(author).and_then(|stacks| if is_undo { stacks.undo.last() } else { stacks.redo.last() });
-        top.copied().ok_or_else(|| {
-            let verb = if is_undo { "undo" } else { "redo" };
-            Error::Refused(format!(
-                "{author} has nothing to {verb}. Each author has their own, and `revert` takes back any commit"
-            ))
-        })
-    }
-}
-
-impl History {
-    pub(super) fn submit(
-        &self,
-        request: &Request,
-        now: &dyn Fn() -> SystemTime,
-        progress: Progress,
-    ) -> Result<Receipt> {
-        request.check()?;
-        let action_hash = stored::action_hash(&request.action)?;
-        // A preview of an edit reads one snapshot, and so need not hold up writers.
+    /// An undo or redo must come first, since the stacks know only what is durable.
+    pub fn add(&mut self, request: &Request, now: Clock, progress: Progress) -> Result<Receipt> {
+        let (view, action_hash) = (self.view(), stored::action_hash(&request.action)?);
         let is_preview = request.is_dry_run && matches!(request.action, Action::Edit(_));
-        let mut writer = (!is_preview).then(|| self.writer.lock());
-        if let Some(&revision) = writer.as_ref().and_then(|writer| writer.requests.get(&request.request_id)) {
-            drop(writer);
-            return self.repeat(revision, request, action_hash);
+        let may_repeat = !request.request_id.is_empty() && !is_preview;
+        let first = may_repeat.then(|| self.history.ledger().map(|ledger| ledger.answer_to(&request.request_id)));
+        if let Some(revision) = first.transpose()?.flatten() {
+            return view.repeat(revision, request, action_hash);
         }
-
-        let top = || writer.as_ref().map_or(Ok(Revision(0)), |writer| writer.top(&request.author, &request.action));
+        let top = || self.history.ledger()?.top(&request.author, &request.action);
         let event = match &request.action {
             Action::Edit(ops) => Event::Edit(ops.clone()),
             Action::Undo => Event::Undo(top()?),
             Action::Redo => Event::Redo(top()?),
-            Action::Revert(commit) => Event::Revert(self.commit(*commit)?.revision),
-            Action::Restore(revision) => Event::Restore(self.resolve(&Moment::Revision(*revision))?),
+            Action::Revert(commit) => Event::Revert(view.commit(*commit)?.revision),
+            Action::Restore(revision) => Event::Restore(view.check(*revision)?),
         };
-        let before = self.head();
         if let Event::Edit(ops) = &event {
-            self.refuse_if_stale(request.base, || ops.iter().flat_map(Op::touches).collect())?;
+            view.refuse_if_stale(request.base, || ops.iter().flat_map(Op::touches).collect())?;
         }
-        let outcome = self.apply(&before, &event, progress)?;
-        self.refuse_if_stale(request.base, || overwritten(&event, &before, &outcome))?;
-
-        let prepared = self.prepare(request, &event, action_hash, &before, outcome, now());
-        let receipt =
-            Receipt { commit: prepared.commit.clone(), difference: prepared.difference.clone(), is_repeat: false };
-        if let Some(writer) = writer.as_mut().filter(|_| !request.is_dry_run) {
-            progress("storing", 0, 0);
-            self.store(writer, &event, prepared)?;
-        }
-        Ok(receipt)
+        let outcome = view.apply(&self.head.city, &event, progress)?;
+        view.refuse_if_stale(request.base, || overwritten(&event, &self.head.city, &outcome))?;
+        self.record(request, &event, action_hash, outcome, now())
     }
 
-    /// Makes the first commit of a fork.
-    pub(super) fn begin_fork(&self, request: &Request, parent: &str, time: SystemTime) -> Result<Arc<Commit>> {
-        let (event, before) = (Event::Fork(parent.to_owned()), self.head());
-        let prepared = self.prepare(request, &event, 0, &before, self.apply(&before, &event, &|_, _, _| {})?, time);
-        let commit = prepared.commit.clone();
-        self.store(&mut self.writer.lock(), &event, prepared)?;
-        Ok(commit)
+    /// Adds the first commit of a fork.
+    pub fn begin_fork(&mut self, request: &Request, parent: &str, time: SystemTime) -> Result<Receipt> {
+        let event = Event::Fork(parent.to_owned());
+        let outcome = self.view().apply(&self.head.city, &event, &|_, _, _| {})?;
+        self.record(request, &event, 0, outcome, time)
     }
 
+    /// Makes the commits durable, and then visible. Returns the head before them.
+    pub fn store(self, keeper: &mut Keeper) -> Result<Option<Arc<Head>>> {
+        if self.entries.is_empty() {
+            return Ok(None);
+        }
+        let (archive, last) = (&self.history.archive, self.head.city.revision());
+        archive.log.append(&archive.name, last.0 + 1 - self.entries.len() as u64, &self.entries)?;
+        let old = self.history.publish(self.head);
+        keeper.note(archive, last, self.entries.len(), self.replacing_bytes);
+        Ok(Some(old))
+    }
+
+    fn view(&self) -> View<'_> {
+        View { history: self.history, head: &self.head }
+    }
+
+    fn record(
+        &mut self,
+        request: &Request,
+        event: &Event,
+        action_hash: u64,
+        outcome: Outcome,
+        now: SystemTime,
+    ) -> Result<Receipt> {
+        let Outcome { city, changes, repairs } = outcome;
+        let difference = Arc::new(Difference::over(&self.head.city, &city, changes.iter().map(|change| change.key)));
+        let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
+        let commit = Arc::new(Commit {
+            revision: city.revision(),
+            author: request.author.clone(),
+            time: self.head.time.max(UNIX_EPOCH + whole_ms),
+            request_id: request.request_id.clone(),
+            message: request.message.clone(),
+            summary: event.summary(),
+            digest: city.digest(),
+            year: city.year(),
+            bounds: difference.bounds(),
+            repairs,
+            tallies: Kind::ALL.map(|kind| difference.tally(kind)),
+            effect: event.effect(),
+            action_hash,
+            generator: GENERATOR_VERSION,
+        });
+        if !request.is_dry_run {
+            let entry = Archive::encode(&commit, event, &changes)?;
+            let replacing = changes.iter().filter(|change| change.before.is_some()).count();
+            self.replacing_bytes +=
+                entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
+            self.entries.push(entry);
+            self.request_ids.push(request.request_id.clone());
+            self.head.advance(Recent {
+                commit: commit.clone(),
+                changes: Arc::new(changes),
+                difference: difference.clone(),
+            });
+        }
+        Ok(Receipt { commit, difference, is_repeat: false })
+    }
+}
+
+impl View<'_> {
     /// A fault in one derivation fails that request, and leaves the city as it was.
-    pub(super) fn apply(&self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
-        let fork = self.archive.owner(city.revision().next()).fork_name();
-        catch_unwind(AssertUnwindSafe(|| city.apply(event, &Context { fork, past: self, progress }))).unwrap_or_else(
+    pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
+        let fork = self.history.archive.owner(city.revision().next()).fork_name();
+        catch_unwind(AssertUnwindSafe(|| city.apply(event, &Context { fork, past: &self, progress }))).unwrap_or_else(
             |panic| {
                 let reason =
                     panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
@@ -139,7 +144,7 @@ impl History {
         )
     }
 
-    fn repeat(&self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {
+    fn repeat(self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {
         let commit = self.commit(revision)?;
         if (commit.action_hash, &commit.author) != (action_hash, &request.author) {
             return Err(Error::Exists(format!(
@@ -150,60 +155,11 @@ impl History {
         Ok(Receipt { commit, difference: self.difference(revision)?, is_repeat: true })
     }
 
-    fn refuse_if_stale(&self, base: Option<Revision>, touches: impl FnOnce() -> Vec<Touch>) -> Result<()> {
-        let Some(base) = base.filter(|&base| base != self.revision()) else { return Ok(()) };
-        let conflicts = self.conflicts(&touches(), self.resolve(&Moment::Revision(base))?, None)?;
+    fn refuse_if_stale(self, base: Option<Revision>, touches: impl FnOnce() -> Vec<Touch>) -> Result<()> {
+        let Some(base) = base.filter(|&base| base != self.head.city.revision()) else { return Ok(()) };
+        let conflicts = self.conflicts(&touches(), self.check(base)?, None)?;
         if conflicts.is_empty() { Ok(()) } else { Err(Error::Conflict(conflicts)) }
     }
-
-    fn prepare(
-        &self,
-        request: &Request,
-        event: &Event,
-        action_hash: u64,
-        before: &City,
-        outcome: Outcome,
-        now: SystemTime,
-    ) -> Prepared {
-        let difference = Difference::over(before, &outcome.city, outcome.changes.iter().map(|change| change.key));
-        let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
-        let last_time = self.head.read().commits.back().map_or(UNIX_EPOCH, |commit| commit.time);
-        let commit = Commit {
-            revision: outcome.city.revision(),
-            author: request.author.clone(),
-            time: last_time.max(UNIX_EPOCH + whole_ms),
-            request_id: request.request_id.clone(),
-            message: request.message.clone(),
-            summary: event.summary(),
-            digest: outcome.city.digest(),
-            year: outcome.city.year(),
-            bounds: difference.bounds(),
-            repairs: outcome.repairs,
-            tallies: Kind::ALL.map(|kind| difference.tally(kind)),
-            effect: event.effect(),
-            action_hash,
-            generator: GENERATOR_VERSION,
-        };
-        Prepared { commit: Arc::new(commit), changes: outcome.changes, difference: Arc::new(difference) }
-    }
-
-    fn store(
-        &self,
-        writer: &mut Writer,
-        event: &Event,
-        Prepared { commit, changes, difference }: Prepared,
-    ) -> Result<()> {
-        self.archive.append(&commit, event, &changes)?;
-        writer.note(&commit);
-        self.publish(commit, changes, difference);
-        Ok(())
-    }
-}
-
-struct Prepared {
-    commit: Arc<Commit>,
-    changes: Vec<Change>,
-    difference: Arc<Difference>,
 }
 
 /// What an event changed without naming it. Blocks and parcels follow the roads, and so count only
@@ -221,7 +177,8 @@ fn overwritten(event: &Event, before: &City, outcome: &Outcome) -> Vec<Touch> {
             Table::Blocks => {
                 let [Some(old), new] = change.sides(Record::block) else { continue };
                 let is_lost = |parcel: &&Parcel| parcel.is_customised() && outcome.city.entity(parcel.id).is_none();
-                touches.extend(old.parcels.iter().filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
+                let changed = Block::differing([Some(old), new.map(Arc::as_ref)]).filter_map(|[was, _]| was);
+                touches.extend(changed.filter(is_lost).map(|parcel| Touch::Shape(Kind::Parcel, parcel.id)));
                 let loses_style = old.has_own_style && new.is_none_or(|new| !new.has_own_style);
                 touches.extend(loses_style.then_some(Touch::Shape(Kind::Block, id)));
             }

@@ -5,15 +5,19 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::core::{ALWAYS_CORED_M2, cores};
-use super::measure::MIN_FRONTAGE_MM;
+use super::measure::{MIN_FRONTAGE_MM, Measure};
+use super::obb::Cutter;
 use super::reserves::{Cover, SetAside};
-use super::style::{Method, Patio, Style};
-use super::{obb, strips};
+use super::strips;
+use super::style::{Method, Patio, Style, StyleChange};
 use crate::fingerprint::feed_discriminant;
 use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Finder, Locator, MM_PER_M, MM2_PER_M2, Plot, Point, Polygon, Segment};
 use crate::random::Stream;
+use crate::{Error, Profile};
 
+/// Takes about 4 GB of memory, and is several times a large metropolis.
+const MAX_PARCELS_PER_EDIT: f64 = 5e6;
 /// Land that is thinner on average is a median or a verge.
 const MEDIAN_WIDTH_M: f64 = 6.0;
 /// Round land smaller than this is the island of a roundabout.
@@ -93,6 +97,16 @@ pub(crate) fn subdivide(land: &Plot, style: &Style, seed: u64) -> Layout {
     Draft::new(Partition::whole(land), Fate::FREE).finish(land, style, seed)
 }
 
+impl Style {
+    /// The parcels that this style cuts a block into, if it has streets all round. They are the same for the same seed.
+    pub fn subdivide(&self, block: &Polygon, seed: u64) -> crate::Result<Vec<Polygon>> {
+        let (style, land) =
+            (StyleChange::default().applied_to(self)?, Plot::uniform(block, Profile::default().width_mm).normalised());
+        check_parcel_count(estimated_parcels(&land, &style))?;
+        Ok(subdivide(&land, &style, seed).pieces.iter().map(|piece| piece.plot.polygon()).collect())
+    }
+}
+
 /// As `subdivide`, with some of the land set aside. `None` if its lines cannot be fitted to the land.
 pub(crate) fn subdivide_around(land: &Plot, set_aside: &SetAside, style: &Style, seed: u64) -> Option<Layout> {
     if set_aside.is_empty() {
@@ -114,6 +128,15 @@ pub(crate) fn estimated_parcels(land: &Plot, style: &Style) -> f64 {
     let limits = style.limits();
     let reach = if style.allows_interior_parcels() { 2.0 * limits.depth + 1e5 } else { 2.0 * limits.depth };
     land.area().min(land.frontage() * reach) / limits.min_area.max(limits.max_area.min(limits.max_width.powi(2)) / 2.0)
+}
+
+pub(crate) fn check_parcel_count(estimate: f64) -> crate::Result<()> {
+    if estimate <= MAX_PARCELS_PER_EDIT {
+        return Ok(());
+    }
+    Err(Error::TooLarge(format!(
+        "that would make about {estimate:.0} parcels, and the most at once is {MAX_PARCELS_PER_EDIT}. Use larger lots"
+    )))
 }
 
 pub(super) fn is_waste(land: &Plot) -> bool {
@@ -178,17 +201,14 @@ impl Draft {
             // If this fails too, the lots simply reach further in.
             self.draw_lines(land, &style, 0);
         }
-        self.absorb_scraps(&style);
+        let measures = self.absorb_scraps(&style);
         // After a skeleton, this only splits the lots that are too large.
-        let cutting = Style {
-            street_access: if style.method == Method::Obb { style.street_access } else { 1.0 },
-            ..style.clone()
-        };
+        let mut cutter = Cutter::new(&style, if style.method == Method::Obb { style.street_access } else { 1.0 });
         let mut lots = Vec::new();
         for face in self.faces_with(Usage::Free) {
-            let parts = obb::split(&mut self.partition, face, &cutting, random.seed());
-            fell_back |= parts.is_none();
-            lots.extend(parts.unwrap_or_else(|| vec![face]));
+            let measure = measures.get(face as usize).copied().flatten();
+            let measure = measure.unwrap_or_else(|| Measure::of_faces(&self.partition, &[face]));
+            fell_back |= cutter.split(&mut self.partition, (face, measure, random.seed()), &mut lots).is_none();
         }
         lots.iter().for_each(|&lot| self.set_fate(lot, Fate::new(Usage::Settled)));
         self.assemble_large_parcels(&lots, &style, &mut random);
@@ -248,11 +268,11 @@ impl Draft {
     /// Cuts the core and, but for OBB, the lots out of the free land. `None` if that fails.
     fn draw_lines(&mut self, land: &Plot, style: &Style, seed: u64) -> Option<()> {
         let is_whole = self.partition.faces().count() == 1;
-        let mut roomy: Vec<Plot> =
-            self.faces_with(Usage::Free).into_iter().map(|face| self.partition.plot(face)).collect();
+        let free = self.faces_with(Usage::Free);
+        let gaps = free.iter().filter(|_| !is_whole).map(|&face| self.partition.plot(face));
         // A gap of a few lots between kept ones is better filled on its own terms.
-        roomy.retain(|plot| is_whole || plot.area() > 2.5 * style.limits().max_area);
-        if roomy.is_empty() {
+        let roomy: Vec<Plot> = gaps.filter(|plot| plot.area() > 2.5 * style.limits().max_area).collect();
+        if free.is_empty() || roomy.is_empty() && !is_whole {
             return Some(());
         }
         let cores = cores(land, style);
@@ -326,7 +346,7 @@ impl Draft {
         let partition = Partition::cut_along(land, lines)?;
         let finder = Finder::new(old.iter().map(|(_, polygon)| polygon));
         let fate_of = |face: FaceId| {
-            let inside = partition.plot(face).polygon().interior_point();
+            let inside = partition.inside(face);
             let was = if old.len() == 1 { Some(0) } else { finder.around(inside) };
             fate(was.map_or(Fate::FREE, |index| old[index].0), inside)
         };

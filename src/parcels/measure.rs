@@ -1,3 +1,5 @@
+use smallvec::SmallVec;
+
 use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Corner, OrientedBox, Plot, Segment, Vector, ring_pairs};
 
@@ -35,34 +37,40 @@ impl Measure {
     fn of_edges(edges: impl Iterator<Item = (Segment, bool)> + Clone) -> Self {
         let origin = edges.clone().next().map(|(edge, _)| edge.a).unwrap_or_default();
         let (mut area, mut frontage) = (0.0, 0.0);
-        let mut longest = [(0.0, Vector::default(), false); BOX_DIRECTIONS];
-        for (edge, is_street) in edges.clone() {
+        // Each with its weight, which is zero once it has been dealt with.
+        let mut sides: SmallVec<[(f64, Vector, bool); 16]> = SmallVec::new();
+        edges.clone().for_each(|(edge, is_street)| {
             let length = edge.length();
             area += (edge.a - origin).cross(edge.b - origin) / 2.0;
             frontage += if is_street { length } else { 0.0 };
-            let weight = if is_street { 2.0 * length } else { length };
-            if let Some(rank) = longest.iter().position(|entry| weight > entry.0) {
-                longest.copy_within(rank..BOX_DIRECTIONS - 1, rank + 1);
-                longest[rank] = (weight, edge.vector() * (1.0 / length), is_street);
-            }
-        }
+            sides.push((if is_street { 2.0 * length } else { length }, edge.vector(), is_street));
+        });
 
         let (mut frame, mut least) = (OrientedBox::default(), f64::MAX);
-        for (rank, &(_, direction, is_street)) in longest.iter().enumerate().filter(|(_, entry)| entry.0 > 0.0) {
-            let is_tried = longest[..rank].iter().any(|other| {
-                (other.2 || !is_street) && (other.1.cross(direction) * other.1.dot(direction)).abs() < 2e-3
-            });
-            if !is_tried {
+        let mut seen: SmallVec<[(Vector, bool); BOX_DIRECTIONS]> = SmallVec::new();
+        for _ in 0..BOX_DIRECTIONS.min(sides.len()) {
+            let heaviest =
+                (1..sides.len()).fold(0, |best, side| if sides[side].0 > sides[best].0 { side } else { best });
+            let (weight, along, is_street) =
+                (std::mem::take(&mut sides[heaviest].0), sides[heaviest].1, sides[heaviest].2);
+            if weight == 0.0 {
+                break;
+            }
+            let direction = along * (if is_street { 2.0 } else { 1.0 } / weight);
+            let is_alike = |other: &(Vector, bool)| {
+                (other.1 || !is_street) && (other.0.cross(direction) * other.0.dot(direction)).abs() < 2e-3
+            };
+            if !seen.iter().any(is_alike) {
                 let candidate = OrientedBox::along(direction, edges.clone().map(|(edge, _)| edge.a));
                 let size = candidate.area() * if is_street { STREET_BOX_DISCOUNT } else { 1.0 };
                 if size < least {
                     (frame, least) = (candidate, size);
                 }
             }
+            seen.push((direction, is_street));
         }
 
-        let streets = edges.filter(|(_, is_street)| *is_street);
-        let across: f64 = streets.map(|(edge, _)| frame.axis.cross(edge.vector()).abs()).sum();
+        let across: f64 = sides.iter().filter(|side| side.2).map(|side| frame.axis.cross(side.1).abs()).sum();
         let faces_long_side = across < 0.5 * frame.width && frontage > 0.5 * frame.length;
         Self { area, frontage, frame, front_width: if faces_long_side { frame.length } else { frame.width } }
     }

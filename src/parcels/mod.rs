@@ -17,7 +17,7 @@ mod style;
 
 pub(crate) use carry::{Former, carry_over};
 pub use draft::Role;
-pub(crate) use draft::{Layout, Piece, estimated_parcels, subdivide, subdivide_around};
+pub(crate) use draft::{Layout, Piece, check_parcel_count, estimated_parcels, subdivide, subdivide_around};
 pub use preset::Preset;
 pub(crate) use reserves::SetAside;
 pub use reserves::{Cover, Reserve};

@@ -6,7 +6,7 @@
 use super::measure::{MIN_FRONTAGE_MM, Measure};
 use super::style::{Limits, Style};
 use crate::geometry::partition::{Chord, ChordEnd, FaceId, Partition, Rim};
-use crate::geometry::{Corner, Segment, Vector};
+use crate::geometry::{Corner, Segment, Vector, doubled_area};
 use crate::random::Stream;
 
 /// At an irregularity of 1, a cut strays this share of the box from the middle.
@@ -21,40 +21,6 @@ const GOOD_COST: f64 = 0.9;
 const FRONTAGE_SHARES: [f64; 7] = [0.5, 0.38, 0.62, 0.26, 0.74, 0.13, 0.87];
 const INNER_CORNERS_TRIED: usize = 2;
 
-/// Cuts a face into parcels. Returns them all, with the face itself among them, or `None` if it
-/// has a hole that no cut reaches.
-pub(super) fn split(partition: &mut Partition, face: FaceId, style: &Style, seed: u64) -> Option<Vec<FaceId>> {
-    let mut cutter = Cutter { limits: style.limits(), rim: Rim::default(), halves: Default::default() };
-    let measure = Measure::of_faces(partition, &[face]);
-    if !cutter.is_too_large(&measure) {
-        return Some(vec![face]);
-    }
-    cutter.open_holes(partition, face)?;
-    let mut parcels = Vec::new();
-    let mut pending = vec![(face, measure, seed)];
-    while let Some((face, measure, seed)) = pending.pop() {
-        if !cutter.is_too_large(&measure) {
-            parcels.push(face);
-            continue;
-        }
-        // Drawn before anything else, so that a change in one child leaves the other alone.
-        let mut random = Stream::new(seed);
-        let seeds = [random.seed(), random.seed()];
-        let stray = style.irregularity * GREATEST_STRAY * random.between(-1.0, 1.0);
-        let needs_access = measure.has_access() && random.chance(style.street_access);
-
-        partition.read_rim(face, &mut cutter.rim);
-        match cutter.best_cut(&measure, stray, needs_access) {
-            Some(Cut { chord, measures, .. }) => {
-                let other = partition.divide(face, &cutter.rim, &chord);
-                pending.extend([(other, measures[1], seeds[1]), (face, measures[0], seeds[0])]);
-            }
-            None => parcels.push(face),
-        }
-    }
-    Some(parcels)
-}
-
 struct Cut {
     chord: Chord,
     measures: [Measure; 2],
@@ -64,13 +30,54 @@ struct Cut {
 /// A point on a line, and its unit direction.
 type Line = (Vector, Vector);
 
-struct Cutter {
+/// A face, its measure, and the seed of its cuts.
+type Pending = (FaceId, Measure, u64);
+
+pub(super) struct Cutter {
     limits: Limits,
+    irregularity: f64,
+    street_access: f64,
     rim: Rim,
     halves: [Vec<Corner>; 2],
+    pending: Vec<Pending>,
 }
 
 impl Cutter {
+    pub fn new(style: &Style, street_access: f64) -> Self {
+        let (rim, halves, pending) = Default::default();
+        Self { limits: style.limits(), irregularity: style.irregularity, street_access, rim, halves, pending }
+    }
+
+    /// Cuts a face, and adds all its parts to `parcels`. `None` if it stays whole because no cut reaches one of its holes.
+    pub fn split(&mut self, partition: &mut Partition, whole: Pending, parcels: &mut Vec<FaceId>) -> Option<()> {
+        if self.is_too_large(&whole.1) && self.open_holes(partition, whole.0).is_none() {
+            parcels.push(whole.0);
+            return None;
+        }
+        self.pending.push(whole);
+        while let Some((face, measure, seed)) = self.pending.pop() {
+            if !self.is_too_large(&measure) {
+                parcels.push(face);
+                continue;
+            }
+            // Drawn before anything else, so that a change in one child leaves the other alone.
+            let mut random = Stream::new(seed);
+            let seeds = [random.seed(), random.seed()];
+            let stray = self.irregularity * GREATEST_STRAY * random.between(-1.0, 1.0);
+            let needs_access = measure.has_access() && random.chance(self.street_access);
+
+            partition.read_rim(face, &mut self.rim);
+            match self.best_cut(&measure, stray, needs_access) {
+                Some(Cut { chord, measures, .. }) => {
+                    let other = partition.divide(face, &self.rim, &chord);
+                    self.pending.extend([(other, measures[1], seeds[1]), (face, measures[0], seeds[0])]);
+                }
+                None => parcels.push(face),
+            }
+        }
+        Some(())
+    }
+
     fn is_too_large(&self, measure: &Measure) -> bool {
         let limits = &self.limits;
         (measure.area > limits.max_area || measure.front_width > limits.max_width)
@@ -153,6 +160,11 @@ impl Cutter {
         let least_frontage = MIN_FRONTAGE_MM.max(0.45 * limits.min_width);
         let has_street = |half: &Vec<Corner>| half.iter().any(|corner| corner.fronts_street());
         if needs_access && !self.halves.iter().all(has_street) {
+            return None;
+        }
+        // Much cheaper than the measures, and it rules out many cuts.
+        let area = doubled_area(self.halves[0].iter().map(|corner| corner.point)) as f64 / 2.0;
+        if area.min(whole.area - area) < 0.999 * limits.min_area {
             return None;
         }
         let mut measures = [*whole; 2];

@@ -14,8 +14,9 @@ const HOUSE_ROOM: (f64, f64) = (80.0 * MM2_PER_M2, 5.0 * MM_PER_M);
 const NEIGHBOURS_TRIED: usize = 3;
 
 impl Draft {
-    /// Gives each free scrap to a neighbour, or leaves it open.
-    pub fn absorb_scraps(&mut self, style: &Style) {
+    /// Gives each free scrap to a neighbour, or leaves it open. Returns the measures of the free faces, by face.
+    pub fn absorb_scraps(&mut self, style: &Style) -> Vec<Option<Measure>> {
+        let mut measures = vec![None; self.fates.len()];
         let limits = style.limits();
         // OBB gets only leftovers here, which are better kept a little small than merged.
         let least_area = if style.method == Method::Obb { 0.6 * limits.min_area } else { limits.min_area };
@@ -27,6 +28,7 @@ impl Draft {
                 continue;
             }
             let measure = Measure::of_faces(&self.partition, &[face]);
+            measures[face as usize] = Some(measure);
             let is_landlocked = !measure.has_access() && !style.allows_interior_parcels();
             let is_scrap = is_landlocked || measure.area < least_area || measure.mean_width() < 0.5 * limits.min_width;
             let is_triangle = style.method != Method::Obb && measure.fill() < TRIANGLE_FILL;
@@ -71,6 +73,7 @@ impl Draft {
             }
         }
         self.join_neighbours(Usage::Open);
+        measures
     }
 
     /// The neighbouring lot that makes the best shape with a face, and that shape.

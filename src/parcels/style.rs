@@ -309,7 +309,7 @@ impl Style {
         Self { method, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
     }
 
-    pub(super) fn limits(&self) -> Limits {
+    pub(crate) fn limits(&self) -> Limits {
         let (depth, slack) =
             if self.method == Method::Offset { (self.offset_depth, 0.1) } else { (self.lot_depth, 0.4) };
         let depth = depth * MM_PER_M;
@@ -336,7 +336,7 @@ fn check_range(name: &str, value: f64, range: RangeInclusive<f64>) -> Result<()>
 
 /// A style's bounds in millimetres.
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
+pub(crate) struct Limits {
     pub min_area: f64,
     pub max_area: f64,
     pub min_width: f64,

@@ -5,7 +5,6 @@ use platbook_proto::v1;
 use super::input::{self, Frame};
 use super::streaming::{CHUNK_BYTES, Outlet};
 use super::{output, style, upload, writes};
-use crate::city::Past;
 use crate::{
     Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Request, Result, Revision, Style,
     Timeline,
@@ -81,7 +80,8 @@ pub(super) fn replay(
     let mut before = history.at(&request.from_year.map_or(Moment::Revision(Revision(0)), Moment::Year))?;
     let (area, projection) =
         (Frame::of(&history.head()).area(request.r#box)?, input::projection(&request.crs, history.head().origin())?);
-    for commit in history.milestones(before.revision(), last.revision()) {
+    for revision in history.milestones(before.revision(), last.revision())? {
+        let commit = history.commit(revision)?;
         let city = history.city_at(commit.revision)?;
         let difference = Difference::between(&before, &city);
         let mut pairs = output::visible(&difference, area).peekable();

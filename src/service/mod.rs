@@ -57,7 +57,7 @@ pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Fut
         .add_service(reflection().build_v1alpha().map_err(|error| failure(&error))?);
     let server = Server::builder()
         .accept_http1(true)
-        .add_routes(http::beside(calls.into_axum_router().layer(GrpcWebLayer::new()), database).into())
+        .add_routes(http::beside(calls.into_axum_router().layer(GrpcWebLayer::new()), database.clone()).into())
         .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), async move {
             stopped.wait_for(|&is_stopping| is_stopping).await.ok();
         });
@@ -68,9 +68,10 @@ pub async fn serve(database: Database, listener: TcpListener, shutdown: impl Fut
         tokio::time::sleep(SHUTDOWN_GRACE).await;
     };
     tokio::select! {
-        outcome = server => outcome.map_err(|error| failure(&error)),
-        () = deadline => Ok(()),
+        outcome = server => outcome.map_err(|error| failure(&error))?,
+        () = deadline => {}
     }
+    tokio::task::spawn_blocking(move || database.settle()).await.map_err(|error| failure(&error))
 }
 
 /// A channel to the service inside this process, so that commands have one code path.

@@ -5,11 +5,11 @@ use platbook_proto::v1::{self, verify_response};
 use super::input::{self, Frame, view};
 use super::streaming::{File, Outlet};
 use super::{output, style};
-use crate::city::Past;
 use crate::formats::map;
 use crate::formats::{Projection, export};
 use crate::{
-    Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Layer, LogFilter, ParcelChange, Result, Revision,
+    Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange, Query,
+    Result, Revision,
 };
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
@@ -60,12 +60,32 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
 }
 
 pub(super) fn query(database: &Database, request: v1::QueryRequest, outlet: &Outlet<v1::QueryResponse>) -> Result<()> {
-    let city = city_at(database, &request.city, request.at)?;
+    let (city, query) = selected(database, &request)?;
     let projection = input::projection(&request.crs, city.origin())?;
-    let found = city.query(&input::query(request.selection, &city)?);
+    let found = city.query(&query);
     let surveys = city.survey_all(if request.surveys { &found } else { &[] });
     let entities = found.iter().map(|entity| output::entity(&city, entity, surveys.get(&entity.id()), &projection));
     outlet.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
+}
+
+/// A query, and a city that answers it. For a place in the past, that is only an excerpt.
+fn selected(database: &Database, request: &v1::QueryRequest) -> Result<(City, Query)> {
+    let history = database.city(&request.city)?;
+    let (revision, selection) = (history.resolve(&input::moment(request.at.clone()))?, request.selection.clone());
+    let is_local = selection
+        .as_ref()
+        .is_some_and(|wanted| wanted.ids.is_empty() && (wanted.r#box.is_some() || wanted.point.is_some()));
+    // Its frame is needed to read the place.
+    let city = if is_local { history.excerpt(revision, Bounds::EMPTY)? } else { history.city_at(revision)? };
+    let query = input::query(selection, &city)?;
+    let Some(place) = query.place().filter(|_| is_local) else { return Ok((city, query)) };
+    let city = history.excerpt(revision, place)?;
+    if !request.surveys {
+        return Ok((city, query));
+    }
+    // A parcel's street may lie outside the place.
+    let parcels = city.query(&query).into_iter().filter(|entity| entity.kind() == Kind::Parcel);
+    Ok((history.excerpt(revision, parcels.map(|parcel| parcel.bounds()).fold(place, Bounds::union))?, query))
 }
 
 pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
@@ -95,7 +115,7 @@ pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &O
     if first > city.revision() {
         return Err(Error::Invalid("an animation runs forwards, and its start is after its end. Swap them".into()));
     }
-    let later = history.milestones(first, city.revision()).into_iter().map(|commit| commit.revision);
+    let later = history.milestones(first, city.revision())?;
     let revisions: Vec<Revision> =
         (first.0 > 0 || city.revision() == first).then_some(first).into_iter().chain(later).collect();
     let frames = map::Frames { revisions: &revisions, city_at: &|revision| history.city_at(revision) };

@@ -7,6 +7,7 @@ use super::input::moment;
 use super::streaming::{Outlet, Stream, blocking, stream};
 use super::upload::{self, receive};
 use super::{buildings, growth, reads, watch, writes};
+use crate::history::apart;
 use crate::{Action, Database, Result};
 
 pub(super) struct Service {
@@ -77,7 +78,7 @@ impl Platbook for Service {
     }
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
-        self.unary(receive(request).await?, writes::fit).await
+        self.unary(receive(request).await?, |database, upload| apart(|| writes::fit(database, upload))).await
     }
 
     async fn import_layer(&self, request: Request<v1::ImportLayerRequest>) -> Reply<v1::ImportLayerResponse> {

@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
+use crate::history::apart;
 use crate::{Error, Result, Revision};
 
 /// Well under the 4 MiB that clients accept by default.
@@ -41,7 +42,7 @@ pub(super) fn stream<T: Send + 'static>(
     let outlet =
         Outlet { sender: sender.clone(), runtime: tokio::runtime::Handle::current(), last_progress: Mutex::default() };
     tokio::spawn(async move {
-        if let Err(status) = blocking(move || work(&outlet)).await {
+        if let Err(status) = blocking(move || apart(|| work(&outlet))).await {
             // This fails only if the reader has gone, and then there is nobody to tell.
             sender.send(Err(status)).await.ok();
         }

@@ -69,7 +69,10 @@ impl Watcher {
 
     async fn send_commit(&self, sender: &Sender<Result<v1::WatchResponse, Status>>) -> Result<(), Status> {
         let (history, revision) = (self.history.clone(), self.seen);
-        let commit = history.commit(revision)?;
+        let (commit, difference) = match history.recent(revision) {
+            Some((commit, difference)) => (commit, Some(difference)),
+            None => (history.commit(revision)?, None),
+        };
         let mut response =
             v1::WatchResponse { commit: Some(output::commit(&commit)), complete: true, ..Default::default() };
         if self.area.is_some_and(|area| !area.intersects(commit.bounds)) {
@@ -83,7 +86,10 @@ impl Watcher {
             return send(sender, response).await;
         }
 
-        let difference = blocking(move || history.difference(revision)).await?;
+        let difference = match difference {
+            Some(difference) => difference,
+            None => blocking(move || history.difference(revision)).await?,
+        };
         let origin = difference.after().origin().or(self.history.head().origin());
         let mut pairs = output::visible(&difference, self.area).peekable();
         loop {

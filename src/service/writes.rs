@@ -18,7 +18,7 @@ const MOST_CUSTOMISED: usize = 20_000;
 pub(super) fn edit(database: &Database, request: v1::EditRequest) -> Result<v1::CommitResponse> {
     let mut frame = Frame::for_editing(&head(database, &request.city)?);
     let action = Action::Edit(ops::ops(&request.ops, &mut frame)?);
-    Ok(commit(database, &request.city, action, request.options, frame.origin(), &|_, _, _| {})?.0)
+    Ok(commit(database, &request.city, action, request.options, frame.origin(), None)?.0)
 }
 
 /// Carries out an action that works on what the city's history holds.
@@ -29,7 +29,7 @@ pub(super) fn step(
     action: impl FnOnce(&History) -> Result<Action>,
 ) -> Result<v1::CommitResponse> {
     let history = database.city(city)?;
-    Ok(commit(database, city, action(&history)?, options, history.head().origin(), &|_, _, _| {})?.0)
+    Ok(commit(database, city, action(&history)?, options, history.head().origin(), None)?.0)
 }
 
 pub(super) fn fork(database: &Database, request: v1::ForkRequest) -> Result<v1::CommitResponse> {
@@ -43,7 +43,7 @@ pub(super) fn fit(database: &Database, (header, source): (v1::FitHeader, Source)
     let min_parcels = input::min_parcels(header.min_parcels);
     let Fit { ops, observed } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
     let blocks = ops.len() as u64;
-    let (result, _) = commit(database, &header.city, Action::Edit(ops), header.options, city.origin(), &|_, _, _| {})?;
+    let (result, _) = commit(database, &header.city, Action::Edit(ops), header.options, city.origin(), None)?;
     Ok(v1::FitResponse { revision: result.revision, result: Some(result), blocks, observed })
 }
 
@@ -85,7 +85,7 @@ pub(super) fn import(
         .or(city.origin());
     let style = style.map(|change| Op::SetStyle { target: StyleTarget::City, change: Some(change) });
     let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(import.ops).collect();
-    let (result, receipt) = commit(database, &header.city, Action::Edit(ops), header.options, origin, &progress)?;
+    let (result, receipt) = commit(database, &header.city, Action::Edit(ops), header.options, origin, Some(&progress))?;
     if options.content == Content::Parcels {
         let is_placed = |pair: &(Option<Entity>, Option<Entity>)| matches!(pair, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
         let placed = receipt.difference.entities().filter(is_placed).count() as u64;
@@ -117,7 +117,7 @@ fn commit(
     action: Action,
     options: Option<v1::CommitOptions>,
     origin: Option<Origin>,
-    progress: Progress,
+    progress: Option<Progress>,
 ) -> Result<(v1::CommitResponse, Receipt)> {
     let options = options.unwrap_or_default();
     // Set up first, because nothing may fail once the commit is made.

@@ -2,32 +2,56 @@
 //!
 //! A row is the part's offset, length and checksum, each a little-endian `u64`.
 
+use std::io::{self, Write};
+
+use bytes::Bytes;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::Entry;
 
 const ROW_BYTES: u64 = 24;
 
-pub fn encode(revision: u64, parts: &[Vec<u8>]) -> Vec<u8> {
+pub fn size(parts: &[Bytes]) -> u64 {
+    parts.iter().map(|part| ROW_BYTES + part.len() as u64).sum()
+}
+
+pub fn write(revision: u64, parts: &[Bytes], mut out: impl Write) -> io::Result<()> {
     let mut offset = ROW_BYTES * parts.len() as u64;
-    let mut bytes = Vec::with_capacity(offset as usize + parts.iter().map(Vec::len).sum::<usize>());
     for (index, part) in parts.iter().enumerate() {
-        let row = [offset, part.len() as u64, checksum(revision, index, part)];
-        bytes.extend(row.iter().flat_map(|field| field.to_le_bytes()));
+        out.write_all(
+            [offset, part.len() as u64, checksum(revision, index, part)].map(u64::to_le_bytes).as_flattened(),
+        )?;
         offset += part.len() as u64;
     }
-    parts.iter().for_each(|part| bytes.extend(part));
-    bytes
+    parts.iter().try_for_each(|part| out.write_all(part))?;
+    out.flush()
 }
 
 /// Reads one part through `read(offset, length)`. `None` if anything is missing or wrong.
-pub fn decode<E>(
+pub fn part<E>(
     revision: u64,
     index: usize,
-    mut read: impl FnMut(u64, u64) -> Result<Option<Vec<u8>>, E>,
-) -> Result<Option<Vec<u8>>, E> {
+    mut read: impl FnMut(u64, u64) -> Result<Option<Bytes>, E>,
+) -> Result<Option<Bytes>, E> {
     let Some(row) = read(ROW_BYTES.saturating_mul(index as u64), ROW_BYTES)? else { return Ok(None) };
     let &[offset, length, sum] = row.as_chunks::<8>().0 else { return Ok(None) };
     let part = read(u64::from_le_bytes(offset), u64::from_le_bytes(length))?;
     Ok(part.filter(|part| checksum(revision, index, part) == u64::from_le_bytes(sum)))
+}
+
+/// All the parts. `None` if anything is missing or wrong.
+pub fn parts(revision: u64, bytes: &Bytes) -> Option<Entry> {
+    let count = u64::from_le_bytes(*bytes.first_chunk()?) / ROW_BYTES;
+    let part = |index: u64| part(revision, index as usize, |offset, length| Ok::<_, ()>(slice(bytes, offset, length)));
+    (0..count.max(1))
+        .map(|index| part(index).ok()?)
+        .collect::<Option<Entry>>()
+        .filter(|parts| size(parts) == bytes.len() as u64)
+}
+
+pub fn slice(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
+    let end = offset.checked_add(length).filter(|&end| end <= bytes.len() as u64)?;
+    Some(bytes.slice(offset as usize..end as usize))
 }
 
 /// Seeded with the part's place, so that sound bytes in the wrong place fail too.

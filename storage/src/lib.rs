@@ -8,7 +8,11 @@
 mod frame;
 mod sled_log;
 
+pub use bytes::Bytes;
 pub use sled_log::SledLog;
+
+/// The parts of an entry. There is at least one.
+pub type Entry = Vec<Bytes>;
 
 /// Storage for logs, and for a few small values beside them.
 pub trait Log: Send + Sync {
@@ -18,12 +22,21 @@ pub trait Log: Send + Sync {
     /// The first and last revision of a log, or `None` if it has no entries.
     fn span(&self, name: &str) -> Result<Option<(u64, u64)>>;
 
-    /// Adds an entry, and returns once it would survive a power cut. The first entry of a log may
-    /// have any revision, and each later one must have the next.
-    fn append(&self, name: &str, revision: u64, parts: &[Vec<u8>]) -> Result<()>;
+    /// Adds entries from a revision on, and returns once they would survive a power cut. A log may start
+    /// at any revision, and each later entry must have the next.
+    fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
 
     /// One part of an entry.
-    fn read(&self, name: &str, revision: u64, part: usize) -> Result<Vec<u8>>;
+    fn part(&self, name: &str, revision: u64, part: usize) -> Result<Bytes>;
+
+    /// All the parts of an entry.
+    fn entry(&self, name: &str, revision: u64) -> Result<Entry>;
+
+    /// Keeps something that was worked out from a log, in place of the last. It may be lost at any time.
+    fn set_checkpoint(&self, name: &str, parts: &[Bytes]) -> Result<()>;
+
+    /// The last checkpoint of a log, if there is one.
+    fn checkpoint(&self, name: &str) -> Result<Option<Entry>>;
 
     /// Sets or removes a value of at most a kilobyte, as durably as `append`.
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()>;

@@ -4,28 +4,32 @@
 //! pages. So values are kept small, and sled's main file is synced here.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::{Error, Log, Result, frame};
+use bytes::Bytes;
+
+use crate::{Entry, Error, Log, Result, frame};
 
 const FORMAT_VERSION: u32 = 1;
 /// sled's pages hold about 16 values, and go to unsynced files above 128 KiB.
 const CHUNK_BYTES: u64 = 2 * 1024;
 /// Larger entries go to files, since sled would store them almost three times over.
 const MOST_INLINE_BYTES: u64 = 64 * 1024;
+const FILE_BUFFER_BYTES: usize = 1 << 20;
 const CACHE_BYTES: u64 = 32 * 1024 * 1024;
 /// A process that has just finished may hold the lock a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
 
 const FORMAT_KEY: &[u8] = b"format";
-/// An entry's length, by log and revision.
+/// An entry's length and, if it is inline, its first chunk, by log and revision.
 const ENTRY: u8 = b'E';
-/// An inline entry's bytes, by log, revision and chunk.
+/// An inline entry's other bytes, by log, revision and chunk.
 const CHUNK: u8 = b'C';
 const LABEL: u8 = b'L';
+const CHECKPOINT: &str = "checkpoint";
 
 /// The default storage, which needs nothing but a folder.
 pub struct SledLog {
@@ -80,39 +84,78 @@ impl SledLog {
         outcome
     }
 
-    fn path(&self, name: &str, revision: u64) -> PathBuf {
+    fn path(&self, name: &str, ending: impl std::fmt::Display) -> PathBuf {
         // Hashed, because names may differ only in case, or be illegal in paths.
-        self.bulk.join(format!("{:032x}-{revision}", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
+        self.bulk.join(format!("{:032x}-{ending}", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
     }
 
-    /// A file that a crash left without its entry is overwritten by the next try.
-    fn write_file(&self, name: &str, revision: u64, bytes: &[u8]) -> io::Result<()> {
-        let mut file = File::create(self.path(name, revision))?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        sync_folder(&self.bulk)
-    }
-
-    fn read_file(&self, name: &str, revision: u64, offset: u64, length: u64) -> Result<Option<Vec<u8>>> {
-        let mut bytes = vec![0; length as usize];
-        let outcome = File::open(self.path(name, revision)).and_then(|mut file| {
-            file.seek(SeekFrom::Start(offset))?;
-            file.read_exact(&mut bytes)
-        });
-        match outcome {
-            Ok(()) => Ok(Some(bytes)),
-            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof) => Ok(None),
-            Err(error) => Err(error.into()),
+    /// Writes a large entry's file, and adds the entry's keys to a batch.
+    fn stage(&self, name: &str, revision: u64, parts: &[Bytes], batch: &mut sled::Batch) -> Result<()> {
+        let size = frame::size(parts);
+        let mut bytes = size.to_be_bytes().to_vec();
+        if size > MOST_INLINE_BYTES {
+            // A file that a crash left without its entry is overwritten by the next try.
+            write_file(&self.path(name, revision), revision, parts)?.sync_all()?;
+            sync_folder(&self.bulk)?;
+        } else {
+            frame::write(revision, parts, &mut bytes)?;
         }
+        for (number, chunk) in (0..).zip(bytes.chunks(CHUNK_BYTES as usize)) {
+            batch.insert(
+                if number == 0 { entry_key(ENTRY, name, revision) } else { chunk_key(name, revision, number) },
+                chunk,
+            );
+        }
+        Ok(())
     }
 
-    fn read_chunks(&self, name: &str, revision: u64, offset: u64, length: u64) -> Result<Option<Vec<u8>>> {
-        let mut bytes = Vec::new();
-        for chunk in offset / CHUNK_BYTES..(offset + length).div_ceil(CHUNK_BYTES) {
+    fn locate(&self, name: &str, revision: u64) -> Result<Place> {
+        let first = self.db.get(entry_key(ENTRY, name, revision))?.ok_or_else(|| damaged(name, revision))?;
+        let (size, start) = first.split_first_chunk().ok_or_else(|| damaged(name, revision))?;
+        let size = u64::from_be_bytes(*size);
+        if size > MOST_INLINE_BYTES {
+            return match File::open(self.path(name, revision)) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Err(damaged(name, revision)),
+                file => Ok(Place::File(file?)),
+            };
+        }
+        let mut bytes = start.to_vec();
+        for chunk in 1..(size + size_of::<u64>() as u64).div_ceil(CHUNK_BYTES) {
             bytes.extend_from_slice(&self.db.get(chunk_key(name, revision, chunk))?.unwrap_or_default());
         }
-        let start = (offset % CHUNK_BYTES) as usize;
-        Ok(if length == 0 { Some(Vec::new()) } else { bytes.get(start..start + length as usize).map(<[u8]>::to_vec) })
+        Ok(Place::Inline(bytes.into()))
+    }
+}
+
+/// Where an entry's bytes are.
+enum Place {
+    Inline(Bytes),
+    File(File),
+}
+
+impl Place {
+    fn size(&self) -> io::Result<u64> {
+        Ok(match self {
+            Self::Inline(bytes) => bytes.len() as u64,
+            Self::File(file) => file.metadata()?.len(),
+        })
+    }
+
+    /// `None` past the end.
+    fn read(&self, offset: u64, length: u64) -> io::Result<Option<Bytes>> {
+        let mut file = match self {
+            Self::Inline(bytes) => return Ok(frame::slice(bytes, offset, length)),
+            Self::File(_) if offset.saturating_add(length) > self.size()? => return Ok(None),
+            Self::File(file) => file,
+        };
+        let mut bytes = vec![0; length as usize];
+        file.seek(SeekFrom::Start(offset))?;
+        file.read_exact(&mut bytes)?;
+        Ok(Some(bytes.into()))
+    }
+
+    fn parts(&self, revision: u64) -> io::Result<Option<Entry>> {
+        Ok(self.read(0, self.size()?)?.and_then(|bytes| frame::parts(revision, &bytes)))
     }
 }
 
@@ -134,39 +177,45 @@ impl Log for SledLog {
         Ok(entries().next().transpose()?.and_then(revision).zip(entries().next_back().transpose()?.and_then(revision)))
     }
 
-    fn append(&self, name: &str, revision: u64, parts: &[Vec<u8>]) -> Result<()> {
-        let bytes = frame::encode(revision, parts);
+    fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
         let check_order = || match self.span(name)? {
-            Some((_, last)) if last + 1 != revision => Err(Error::OutOfOrder { name: name.into(), revision }),
+            Some((_, last)) if last + 1 != first => Err(Error::OutOfOrder { name: name.into(), revision: first }),
             _ => Ok(()),
         };
         self.durably(|| {
+            check_order()?;
             let mut batch = sled::Batch::default();
-            batch.insert(entry_key(ENTRY, name, revision), &(bytes.len() as u64).to_be_bytes());
-            if bytes.len() as u64 > MOST_INLINE_BYTES {
-                check_order()?;
-                self.write_file(name, revision, &bytes)?;
-            } else {
-                for (number, chunk) in (0..).zip(bytes.chunks(CHUNK_BYTES as usize)) {
-                    batch.insert(chunk_key(name, revision, number), chunk);
-                }
-            }
+            (first..).zip(entries).try_for_each(|(revision, parts)| self.stage(name, revision, parts, &mut batch))?;
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
             check_order()?;
             Ok(self.db.apply_batch(batch)?)
         })
     }
 
-    fn read(&self, name: &str, revision: u64, part: usize) -> Result<Vec<u8>> {
-        let damaged = || Error::Damaged(format!("revision {revision} of {name}"));
-        let size = self.db.get(entry_key(ENTRY, name, revision))?.ok_or_else(damaged)?;
-        let size = u64::from_be_bytes(size.as_ref().try_into().map_err(|_| damaged())?);
-        let read = |offset: u64, length: u64| match offset.checked_add(length) {
-            Some(end) if end <= size && size > MOST_INLINE_BYTES => self.read_file(name, revision, offset, length),
-            Some(end) if end <= size => self.read_chunks(name, revision, offset, length),
-            _ => Ok(None),
-        };
-        frame::decode(revision, part, read)?.ok_or_else(damaged)
+    fn part(&self, name: &str, revision: u64, part: usize) -> Result<Bytes> {
+        let place = self.locate(name, revision)?;
+        frame::part(revision, part, |offset, length| place.read(offset, length))?.ok_or_else(|| damaged(name, revision))
+    }
+
+    fn entry(&self, name: &str, revision: u64) -> Result<Entry> {
+        self.locate(name, revision)?.parts(revision)?.ok_or_else(|| damaged(name, revision))
+    }
+
+    fn set_checkpoint(&self, name: &str, parts: &[Bytes]) -> Result<()> {
+        let draft = self.path(name, "draft");
+        let written = write_file(&draft, 0, parts).and_then(|_| fs::rename(&draft, self.path(name, CHECKPOINT)));
+        // On a full disk, commits need the room more. If this fails too, the next try overwrites it.
+        Ok(written.inspect_err(|_| _ = fs::remove_file(&draft))?)
+    }
+
+    fn checkpoint(&self, name: &str) -> Result<Option<Entry>> {
+        match File::open(self.path(name, CHECKPOINT)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            file => Place::File(file?)
+                .parts(0)?
+                .map(Some)
+                .ok_or_else(|| Error::Damaged(format!("the checkpoint of {name}"))),
+        }
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
@@ -200,6 +249,16 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
             outcome => return Ok(outcome?),
         }
     }
+}
+
+fn write_file(path: &Path, revision: u64, parts: &[Bytes]) -> io::Result<File> {
+    let file = File::create(path)?;
+    frame::write(revision, parts, BufWriter::with_capacity(FILE_BUFFER_BYTES, &file))?;
+    Ok(file)
+}
+
+fn damaged(name: &str, revision: u64) -> Error {
+    Error::Damaged(format!("revision {revision} of {name}"))
 }
 
 fn sync_folder(folder: &Path) -> io::Result<()> {

@@ -39,7 +39,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     drop(database);
     let log = SledLog::open(folder.path()).unwrap();
     let parts = (1..=7).flat_map(|revision| (0..3).map(move |part| (revision, part)));
-    let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.read("town", revision, part).unwrap()).collect();
+    let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.part("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
         "77d2abe90a6917bc",

@@ -87,15 +87,16 @@ fn osm_gives_the_sea_railways_and_parks() {
     let shell = Shell::new();
     shell.write("sea.osm", SEASIDE);
     assert_eq!(shell.json("import town sea.osm")["reserves"], 3);
-    let what = |city: &str, place: &str| {
-        let parcel = shell.features(&format!("{city} --layer parcel --lonlat {place}")).remove(0)["properties"].take();
-        format!("{} {}", parcel["role"].as_str().unwrap(), parcel["cover"].as_str().unwrap_or("-"))
-    };
+    let has_lot =
+        |city: &str, place: &str| !shell.features(&format!("{city} --layer parcel --lonlat {place}")).is_empty();
+    // Beside the road: on plain land, at sea, in the park and on the track.
     let places = ["0.0005,0.0001", "0.0005,-0.0002", "0.0015,0.0001", "0.003,0.0001"];
-    assert_eq!(places.map(|place| what("town", place)), ["lot -", "open water", "park park", "open railway"]);
+    assert_eq!(places.map(|place| has_lot("town", place)), [true, false, false, false]);
     shell.json("import plain sea.osm --roads-only");
     shell.json("import plain sea.osm --as railway");
-    assert_eq!(places.map(|place| what("plain", place)), ["lot -", "lot -", "lot -", "open railway"]);
+    assert_eq!(places.map(|place| has_lot("plain", place)), [true, true, true, false]);
+    shell.edit("plain", serde_json::json!([{"clearReserves": {"cover": "COVER_RAILWAY"}}]));
+    assert_eq!(places.map(|place| has_lot("plain", place)), [true; 4]);
     for ending in ["gpkg", "fgb", "csv", "glb", "obj", "city.json"] {
         shell.json(&format!("export town out.{ending}"));
         assert!(

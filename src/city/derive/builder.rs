@@ -7,7 +7,7 @@ use super::identity::New;
 use super::planning::{Plan, Source};
 use crate::buildings::Reading;
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Layers, Parcel, Settings};
+use crate::city::{Block, Layers, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Polygon;
 use crate::parcels::{Piece, Role, Style};
@@ -40,16 +40,25 @@ impl Builder {
     /// Also returns the parcels' IDs in the order of `new`.
     pub fn block(&self, Plan { site, source, mut ids }: Plan, new: Vec<New>, id: Option<Id>) -> (Block, Vec<Id>) {
         let is_whole = matches!(source, Source::Whole(_));
+        let mut kept = Vec::new();
         let (mut parcels, outline, method, fell_back): (Vec<Parcel>, _, _, _) = match source {
             Source::Whole(block) => {
                 let parcel = |(new, shape): (New, &Parcel)| match new.was {
-                    Some(Parcel { id, born, is_pinned, .. }) => Parcel { id, born, is_pinned, ..shape.clone() },
-                    None => Parcel { id: ids.next(), born: self.now, is_pinned: false, ..shape.clone() },
+                    Some(was) if was == *shape => was,
+                    Some(was) => Parcel::new(
+                        was.id,
+                        ParcelData { born: was.born, is_pinned: was.is_pinned, ..ParcelData::clone(shape) },
+                    ),
+                    None => Parcel::new(
+                        ids.next(),
+                        ParcelData { born: self.now, is_pinned: false, ..ParcelData::clone(shape) },
+                    ),
                 };
                 let parcels = new.into_iter().zip(&block.parcels).map(parcel).collect();
                 (parcels, block.outline.clone(), block.method, block.fell_back)
             }
-            Source::Cut { layout, forebears, is_in_place, .. } => {
+            Source::Cut { layout, forebears, is_in_place, untouched, .. } => {
+                kept = untouched.unwrap_or_default();
                 let is_unchanged = !forebears.is_empty()
                     && forebears.iter().all(|(block, _)| site.continues(block, &self.settings, Style::eq));
                 let rules = Rules { style: &site.style, year: site.ground.year, is_unchanged, is_in_place };
@@ -62,6 +71,7 @@ impl Builder {
             }
         };
         let order = parcels.iter().map(|parcel| parcel.id).collect();
+        parcels.append(&mut kept);
         parcels.sort_by_key(|parcel| parcel.id);
         let block = Block {
             id: id.unwrap_or_else(|| ids.next()),
@@ -81,6 +91,12 @@ impl Builder {
         (is_whole.then(|| self.refreshed(&block)).flatten().unwrap_or(block), order)
     }
 
+    /// Of a layout that owes nothing to any other.
+    pub fn fresh_block(&self, plan: Plan) -> Block {
+        let new = plan.new_parcels(0);
+        self.block(plan, new, None).0
+    }
+
     /// The block as the layers now call for. `None` if it is that already.
     pub fn refreshed(&self, block: &Block) -> Option<Block> {
         let is_current = |parcel: &Parcel| {
@@ -92,28 +108,34 @@ impl Builder {
         let rules = Rules { style: &block.style, year: block.year, is_unchanged: true, is_in_place: true };
         for parcel in &mut block.parcels[first..] {
             let piece = Piece { plot: plot_of(parcel), role: parcel.role, cover: parcel.cover, heir_of: None };
-            let frontage_mm = parcel.frontage_mm;
-            *parcel =
-                Parcel { frontage_mm, ..self.parcel(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), rules) };
+            let rebuilt = self.built_on(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), rules);
+            *parcel = self.grounded(parcel.id, ParcelData { frontage_mm: parcel.frontage_mm, ..rebuilt }, Some(parcel));
         }
         Some(block)
     }
 
-    fn reading(&self, parcel: &Parcel, style: &Style) -> Reading {
-        if parcel.role() == Role::Lot { self.layers.read(&parcel.polygon, style) } else { Reading::default() }
+    fn reading(&self, parcel: &ParcelData, style: &Style) -> Reading {
+        if parcel.role == Role::Lot && parcel.park.is_none() {
+            self.layers.read(&parcel.polygon, style)
+        } else {
+            Reading::default()
+        }
     }
 
     pub fn parcel(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
-        let mut parcel = self.built_on(id, piece, polygon, was, rules);
-        parcel.buildings.iter_mut().for_each(|building| building.base_mm = self.layers.base_mm(&building.footprint));
-        parcel
+        self.grounded(id, self.built_on(id, piece, polygon, was, rules), was)
+    }
+
+    /// Puts its buildings on the terrain. A parcel that is as it was shares its memory with that one.
+    fn grounded(&self, id: Id, mut data: ParcelData, was: Option<&Parcel>) -> Parcel {
+        data.buildings.iter_mut().for_each(|building| building.base_mm = self.layers.base_mm(&building.footprint));
+        was.filter(|was| was.id == id && ***was == data).cloned().unwrap_or_else(|| Parcel::new(id, data))
     }
 
     /// A parcel that is as it was keeps what stands on it, whatever a later generator would draw.
     /// In a block with a history, so does a reshaped one, as far as it still fits.
-    fn built_on(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> Parcel {
-        let mut parcel = Parcel {
-            id,
+    fn built_on(&self, id: Id, piece: &Piece, polygon: Polygon, was: Option<&Parcel>, rules: Rules) -> ParcelData {
+        let mut parcel = ParcelData {
             polygon,
             role: piece.role,
             cover: piece.cover,
@@ -138,7 +160,7 @@ impl Builder {
                 && (was.frontage_mm.abs_diff(parcel.frontage_mm) <= 1
                     || rules.year.is_some() && !was.buildings.is_empty())
             {
-                return Parcel { buildings: was.buildings.clone(), trees: was.trees.clone(), ..parcel };
+                return ParcelData { buildings: was.buildings.clone(), trees: was.trees.clone(), ..parcel };
             }
             if rules.is_in_place && rules.year.is_some() {
                 parcel.buildings =

@@ -32,13 +32,13 @@ impl Transaction<'_> {
         let Some((old, was)) = self.city.find_parcel(id).filter(|(_, was)| was.chosen_park() != rules.as_ref()) else {
             return;
         };
-        let chosen = Parcel { park: rules.map(|rules| Arc::new(Park::planned(rules, true))), ..was.clone() };
+        let chosen = was.clone().with(|parcel| parcel.park = rules.map(|rules| Arc::new(Park::planned(rules, true))));
         let piece = Piece { plot: old.plots()(was), role: was.role, cover: was.cover, heir_of: None };
         let manner = Rules { style: &old.style, year: old.year, is_unchanged: false, is_in_place: true };
         let parcel = self.builder().parcel(id, &piece, was.polygon.clone(), Some(&chosen), manner);
         let (old, mut block) = (old.clone(), Block::clone(old));
         if let Some(position) = block.position_of(id) {
-            block.parcels[position] = Parcel { frontage_mm: was.frontage_mm, ..parcel };
+            block.parcels[position] = parcel.with(|parcel| parcel.frontage_mm = was.frontage_mm);
         }
         self.replace_blocks(&[old], vec![Arc::new(block)]);
     }
@@ -128,8 +128,10 @@ impl Transaction<'_> {
             let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, rules);
             match was {
                 // A neighbour may gain a vertex, which is no reason to redraw its building.
-                Some(was) if piece.heir_of != Some(edited) => Parcel { polygon: parcel.polygon, ..was.clone() },
-                _ => Parcel { is_handmade: true, ..parcel },
+                Some(was) if piece.heir_of != Some(edited) => {
+                    was.clone().with(|same| same.polygon = piece.plot.polygon())
+                }
+                _ => parcel.with(|parcel| parcel.is_handmade = true),
             }
         };
         let mut parcels: Vec<Parcel> = layout.pieces.iter().map(parcel).collect();

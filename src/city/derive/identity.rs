@@ -53,7 +53,14 @@ impl Claims<'_> {
 }
 
 impl Transaction<'_> {
-    pub(super) fn settle(&mut self, ancestry: &Ancestry, mut plans: Vec<Plan>, is_edit: bool) -> Result<()> {
+    /// `fresh` blocks lie where there were none.
+    pub(super) fn settle(
+        &mut self,
+        ancestry: &Ancestry,
+        mut plans: Vec<Plan>,
+        fresh: Vec<Block>,
+        is_edit: bool,
+    ) -> Result<()> {
         let mut is_replaced = vec![true; ancestry.ancestors.len()];
         plans.retain(|plan| {
             let Source::Whole(block) = &plan.source else { return true };
@@ -67,7 +74,7 @@ impl Transaction<'_> {
         let replaced: Vec<usize> = (0..is_replaced.len()).filter(|&index| is_replaced[index]).collect();
         let old_blocks: Vec<Arc<Block>> =
             replaced.iter().map(|&index| ancestry.ancestors[index].block.clone()).collect();
-        let old = old_parcels(ancestry, &replaced);
+        let old = old_parcels(ancestry, &replaced, &plans);
 
         let freed: FxHashSet<Id> =
             old.iter().map(|old| old.parcel.id).chain(old_blocks.iter().map(|block| block.id)).collect();
@@ -96,7 +103,8 @@ impl Transaction<'_> {
             .collect();
         let new_ids: Vec<Id> =
             if old.is_empty() { Vec::new() } else { built.iter().flat_map(|(_, ids)| ids).copied().collect() };
-        self.repairs.fallbacks += built.iter().filter(|(block, _)| block.fell_back).count() as u64;
+        let blocks: Vec<Arc<Block>> = built.into_iter().map(|(block, _)| block).chain(fresh).map(Arc::new).collect();
+        self.repairs.fallbacks += blocks.iter().filter(|block| block.fell_back).count() as u64;
 
         let is_descent = |overlap: &&Overlap| {
             let (parent, child) = (old[overlap.old].parcel.id, new_ids[overlap.new]);
@@ -111,7 +119,7 @@ impl Transaction<'_> {
         let descents: Vec<(Id, Id, f64)> =
             descents.into_iter().map(|o| (old[o.old].parcel.id, new_ids[o.new], o.share_of_new)).collect();
         let before = self.city.clone();
-        self.replace_blocks(&old_blocks, built.into_iter().map(|(block, _)| Arc::new(block)).collect());
+        self.replace_blocks(&old_blocks, blocks);
         for (parent, child, share) in descents {
             self.descend(&before, parent, child);
             if share >= PARK_SHARE && !taken.contains(&child) && taken.contains(&parent) {
@@ -147,13 +155,23 @@ impl Transaction<'_> {
     }
 }
 
-fn old_parcels<'a>(ancestry: &'a Ancestry, replaced: &[usize]) -> Vec<Old<'a>> {
+/// Leaves out the ones that a plan keeps untouched.
+fn old_parcels<'a>(ancestry: &'a Ancestry, replaced: &[usize], plans: &[Plan]) -> Vec<Old<'a>> {
+    let disturbed = |plan: &Plan| match &plan.source {
+        Source::Cut { untouched: Some(_), forebears, .. } => {
+            Some((plan.site.family[0].0, forebears.iter().map(|forebear| forebear.1).collect()))
+        }
+        _ => None,
+    };
+    let mut mended: FxHashMap<usize, Vec<usize>> = plans.iter().filter_map(disturbed).collect();
     let of_block = |&ancestor: &usize| {
         let block = &ancestry.ancestors[ancestor].block;
-        let has_pins = block.parcels.iter().any(|parcel| parcel.is_pinned);
-        let motion =
-            Some(ancestry.motion(ancestor)).filter(|motion| motion.is_rigid() || !has_pins).unwrap_or(Affine::IDENTITY);
-        block.parcels.iter().map(move |parcel| Old {
+        let has_pins = || block.parcels.iter().any(|parcel| parcel.is_pinned);
+        let motion = Some(ancestry.motion(ancestor))
+            .filter(|motion| motion.is_rigid() || !has_pins())
+            .unwrap_or(Affine::IDENTITY);
+        let positions = mended.remove(&ancestor).unwrap_or_else(|| (0..block.parcels.len()).collect());
+        positions.into_iter().map(|position| &block.parcels[position]).map(move |parcel| Old {
             parcel,
             ancestor,
             polygon: parcel.polygon.map(|p| motion.apply(p).point()),
@@ -184,10 +202,10 @@ fn block_ids(ancestry: &Ancestry, plans: &[Plan], claims: &mut Claims) -> Vec<Op
     ids
 }
 
-/// All the new parcels, with the identities that their layouts already give them.
-fn inherited_parcels(plans: &[Plan], claims: &mut Claims) -> Vec<New> {
-    let of_plan = |(plan, Plan { source, .. }): (usize, &Plan)| -> Vec<New> {
-        match source {
+impl Plan {
+    /// With the identities that the layout gives them. `plan` is this one's number.
+    pub(super) fn new_parcels(&self, plan: usize) -> Vec<New> {
+        match &self.source {
             Source::Whole(block) => {
                 let new = |p: &Parcel| New {
                     plan,
@@ -208,8 +226,14 @@ fn inherited_parcels(plans: &[Plan], claims: &mut Claims) -> Vec<New> {
                 layout.pieces.iter().map(new).collect()
             }
         }
-    };
-    let mut new: Vec<New> = plans.par_iter().enumerate().flat_map_iter(of_plan).collect();
+    }
+}
+
+/// All the new parcels, with the identities that they have been able to claim.
+fn inherited_parcels(plans: &[Plan], claims: &mut Claims) -> Vec<New> {
+    let mut new: Vec<New> =
+        plans.par_iter().enumerate().with_min_len(8).flat_map_iter(|(number, plan)| plan.new_parcels(number)).collect();
+
     // Layouts that came back go first. Of two parts of one parcel, the larger does.
     let mut order: Vec<usize> = (0..new.len()).filter(|&index| new[index].was.is_some()).collect();
     order.sort_by_cached_key(|&index| (!plans[new[index].plan].is_back(), -new[index].polygon.doubled_area()));
@@ -239,7 +263,7 @@ fn match_by_position(ancestry: &Ancestry, plans: &[Plan], old: &[Old], new: &mut
         by_position(&before, &after, &ancestry.faces[face].anchors).into_iter().map(move |(i, j)| (olds[i], news[j]))
     };
     for (i, j) in by_face.into_par_iter().flat_map_iter(pairs_in).collect::<Vec<_>>() {
-        new[j].was = claims.claim(old[i].parcel.id).then(|| Parcel { is_handmade: false, ..old[i].parcel.clone() });
+        new[j].was = claims.claim(old[i].parcel.id).then(|| old[i].parcel.clone().with(|was| was.is_handmade = false));
     }
 }
 
@@ -255,7 +279,7 @@ fn match_by_overlap(old: &[Old], new: &mut [New], claims: &mut Claims) -> Vec<Ov
     for overlap in found.iter().filter(|overlap| overlap.could_be_same_parcel()) {
         let parcel = old[overlap.old].parcel;
         if new[overlap.new].was.is_none() && claims.claim(parcel.id) {
-            new[overlap.new].was = Some(Parcel { is_handmade: false, ..parcel.clone() });
+            new[overlap.new].was = Some(parcel.clone().with(|was| was.is_handmade = false));
         }
     }
     found
@@ -270,7 +294,9 @@ fn keep_pins(old: &[Old], new: &mut [New]) -> Result<()> {
     let mut intact = FxHashSet::default();
     for New { polygon, was, .. } in new {
         let Some(was) = was.as_mut().filter(|was| present.contains(&was.id)) else { continue };
-        was.is_pinned = pinned.contains_key(&was.id);
+        if was.is_pinned != pinned.contains_key(&was.id) {
+            was.is_pinned ^= true;
+        }
         if let Some(old) = pinned.get(&was.id) {
             let slack = f64::from(ROUNDING_MM) / 4.0 * polygon.edges().map(|edge| edge.length()).sum::<f64>();
             let is_same = old.polygon.bounds().grown(ROUNDING_MM).encloses(polygon.bounds())

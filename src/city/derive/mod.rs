@@ -8,6 +8,7 @@ mod builder;
 mod by_hand;
 mod cadastre;
 mod identity;
+mod mending;
 mod planning;
 mod revival;
 mod standalone;
@@ -19,19 +20,20 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
-use self::planning::{Ground, Plan, Planner};
+use self::planning::{Ground, Plan, Planner, Site};
 use super::transaction::Transaction;
 use super::{Asset, Block, City, Settings};
 use crate::blocks::{Depths, Zone, land_of, reach_of};
-use crate::parcels::{Style, estimated_parcels};
+use crate::parcels::{Style, check_parcel_count, estimated_parcels};
 use crate::roads::RoadGraph;
-use crate::{Error, Id, Reserve, Result};
+use crate::{Id, Reserve, Result};
 
-/// Takes up to 9 GB of memory, and is several times a large metropolis.
-const MAX_PARCELS_PER_EDIT: f64 = 5e6;
+/// Few, because one face may take as long as thousands of others.
+const SITES_PER_TASK: usize = 8;
 
 /// What has changed since blocks were last derived.
 pub(super) struct Pending {
@@ -142,36 +144,34 @@ impl Transaction<'_> {
                 )
             },
         );
-        let mut lands: Vec<_> = enclosed.collect();
+        let mut lands: Vec<_> = enclosed.with_max_len(SITES_PER_TASK).collect();
         let runs = after.runs().map(|run| Ground { predecessor: None, run: Some(run.ends()), year: run.year() });
         lands.extend(after.roadside_lands(&|area| self.city.reserved_in(area)).into_iter().zip(runs));
         self.repairs.fallbacks += lands.iter().filter(|lands| lands.0.is_none()).count() as u64;
         let planner = Planner::new(&self.city, pending, &ancestry, self.context.past);
         let sites: Vec<_> = lands
             .into_par_iter()
-            .flat_map_iter(|(lands, ground)| lands.into_iter().flatten().map(move |land| (land, ground)))
-            .map(|(land, ground)| planner.survey(land, ground))
+            .with_max_len(SITES_PER_TASK)
+            .flat_map_iter(|(lands, ground)| planner.survey(lands.unwrap_or_default(), ground))
             .collect();
         check_parcel_count(sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 
         // A batch may cut the same land twice, and must not get the same IDs for it.
         self.ids.next();
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
-        let plan = |site| {
+        let (mut heirs, builder) = (vec![0; ancestry.ancestors.len()], self.builder());
+        sites.iter().flat_map(|site| &site.family).for_each(|kin| heirs[kin.0] += 1);
+        let plan = |site: Site| {
             progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
-            planner.plan(site, &self.ids)
+            let is_sole_heir = site.family.first().is_some_and(|kin| heirs[kin.0] == 1);
+            let plan = planner.plan(site, is_sole_heir, &self.ids)?;
+            // Built on at once, so that the layouts of an import are not all in memory together.
+            Ok(if plan.is_fresh() { Either::Right(builder.fresh_block(plan)) } else { Either::Left(plan) })
         };
-        let plans: Vec<Plan> = sites.into_par_iter().map(plan).collect::<Result<_>>()?;
-        progress("placing buildings", 0, 0);
-        self.settle(&ancestry, plans, !pending.is_undo)
+        let planned: Vec<Either<Plan, Block>> =
+            sites.into_par_iter().with_max_len(SITES_PER_TASK).map(plan).collect::<Result<_>>()?;
+        let (mut plans, mut fresh) = (Vec::new(), Vec::new());
+        planned.into_iter().for_each(|planned| planned.either(|plan| plans.push(plan), |block| fresh.push(block)));
+        self.settle(&ancestry, plans, fresh, !pending.is_undo)
     }
-}
-
-fn check_parcel_count(estimate: f64) -> Result<()> {
-    if estimate <= MAX_PARCELS_PER_EDIT {
-        return Ok(());
-    }
-    Err(Error::TooLarge(format!(
-        "that would make about {estimate:.0} parcels, and the most at once is {MAX_PARCELS_PER_EDIT}. Use larger lots"
-    )))
 }

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::city::reserves::Reserved;
 use crate::city::{Block, City, Parcel, Past, Settings};
 use crate::geometry::overlay::shared_area;
-use crate::geometry::{Affine, Plot, Point};
+use crate::geometry::{Affine, Plot, Point, Polygon};
 use crate::id::IdSource;
 use crate::parcels::{Former, Layout, Method, SetAside, Style, carry_over, subdivide_around};
 
@@ -51,8 +51,23 @@ pub(super) struct Site {
 
 impl Site {
     /// The style that its land is cut in.
-    fn cutting(&self) -> Style {
+    pub fn cutting(&self) -> Style {
         if self.ground.run.is_some() { self.style.for_roadside() } else { Style::clone(&self.style) }
+    }
+
+    /// A parcel of an earlier block, which a motion has given this shape.
+    pub fn former(&self, block: &Block, parcel: &Parcel, polygon: Polygon, motion: Affine) -> Former {
+        Former {
+            polygon,
+            role: parcel.role,
+            cover: parcel.cover,
+            frontage: f64::from(parcel.frontage_mm) * motion.area_scale().sqrt(),
+            area: parcel.polygon.area(),
+            is_pinned: parcel.is_pinned,
+            is_handmade: parcel.is_handmade,
+            is_park: parcel.chosen_park().is_some(),
+            is_established: block.is_established(self),
+        }
     }
 
     fn set_aside(&self) -> SetAside {
@@ -85,6 +100,8 @@ pub(super) enum Source {
         revived: Option<Arc<Block>>,
         /// Whether the parcels stayed in place, so that overlap says more than relative position.
         is_in_place: bool,
+        /// If only part of a block was laid out again, its other parcels.
+        untouched: Option<Vec<Parcel>>,
     },
 }
 
@@ -92,6 +109,11 @@ impl Plan {
     /// Whether the layout is one that the land has had before.
     pub fn is_back(&self) -> bool {
         matches!(self.source, Source::Whole(_) | Source::Cut { revived: Some(_), .. })
+    }
+
+    /// Whether it owes nothing to any other block.
+    pub fn is_fresh(&self) -> bool {
+        self.site.family.is_empty() && self.site.ground.predecessor.is_none() && !self.is_back()
     }
 }
 
@@ -114,14 +136,26 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub fn survey(&self, land: Plot, ground: Ground) -> Site {
-        let predecessor = ground.predecessor;
-        let (polygon, fingerprint) = (land.polygon(), Block::fingerprint_of(&land));
-        let near = predecessor.map_or_else(|| self.ancestry.near(polygon.bounds()), |face| self.ancestry.of_face(face));
-        let is_only = predecessor.is_some() && near.len() == 1;
-        let has_stayed =
-            |&index: &usize| self.block(index).land == fingerprint && self.ancestry.motion(index) == Affine::IDENTITY;
-        let mut family: Vec<(usize, f64)> = match near.iter().copied().find(has_stayed) {
+    /// Of the pieces of land in one face or run.
+    pub fn survey(&self, lands: Vec<Plot>, ground: Ground) -> Vec<Site> {
+        let fingerprints: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
+        let site = |(land, &fingerprint)| self.site(land, fingerprint, &fingerprints, ground);
+        lands.into_iter().zip(&fingerprints).map(site).collect()
+    }
+
+    /// `lasting` has the fingerprints of all the land in its face.
+    fn site(&self, land: Plot, fingerprint: u128, lasting: &[u128], ground: Ground) -> Site {
+        let (predecessor, polygon) = (ground.predecessor, land.polygon());
+        let mut near =
+            predecessor.map_or_else(|| self.ancestry.near(polygon.bounds()), |face| self.ancestry.of_face(face));
+        let is_among = |index: usize, lands: &[u128]| {
+            lands.contains(&self.block(index).land) && self.ancestry.motion(index) == Affine::IDENTITY
+        };
+        let stayed = near.iter().copied().find(|&index| is_among(index, &[fingerprint]));
+        let before = near.len();
+        near.retain(|&index| !is_among(index, lasting));
+        let is_only = predecessor.is_some() && near.len() == 1 && (before == 1 || before == lasting.len());
+        let mut family: Vec<(usize, f64)> = match stayed {
             Some(index) => vec![(index, land.area())],
             None if is_only => vec![(near[0], land.area())],
             None => {
@@ -149,13 +183,18 @@ impl<'a> Planner<'a> {
         Site { land, fingerprint, reserved, middle, style, has_own_style: own_style.is_some(), ground, family }
     }
 
-    pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
+    /// `is_sole_heir` says that no other site has any of its largest ancestor's land.
+    pub fn plan(&self, mut site: Site, is_sole_heir: bool, ids: &IdSource) -> Result<Plan> {
         let ids = ids.branch(site.fingerprint);
         let source = match self.present_or_past(&mut site)? {
             Some(source) => source,
             None => {
                 let seed = Block::layout_seed(self.city.seed(), site.fingerprint);
-                let cut = catch_unwind(AssertUnwindSafe(|| self.cut(&site, seed))).ok().flatten();
+                let cut = catch_unwind(AssertUnwindSafe(|| {
+                    is_sole_heir.then(|| self.mend(&site, seed)).flatten().or_else(|| self.cut(&site, seed))
+                }))
+                .ok()
+                .flatten();
                 cut.unwrap_or_else(|| fresh(Layout::undivided(&site.land, site.cutting().method, true)))
             }
         };
@@ -181,8 +220,13 @@ impl<'a> Planner<'a> {
             .map(|(block, motion)| (block, if has_pins && !motion.is_rigid() { Affine::IDENTITY } else { motion }))
             .collect();
         let is_in_place = kin.iter().all(|(_, motion)| *motion == Affine::IDENTITY);
-        let source =
-            |(layout, forebears): Carried, is_in_place| Source::Cut { layout, forebears, revived: None, is_in_place };
+        let source = |(layout, forebears): Carried, is_in_place| Source::Cut {
+            layout,
+            forebears,
+            revived: None,
+            is_in_place,
+            untouched: None,
+        };
         let heirs = |carried: &Carried| carried.0.pieces.iter().filter(|piece| piece.heir_of.is_some()).count() as f64;
 
         let alike: Vec<_> = kin
@@ -249,7 +293,7 @@ impl Block {
 }
 
 fn fresh(layout: Layout) -> Source {
-    Source::Cut { layout, forebears: Vec::new(), revived: None, is_in_place: false }
+    Source::Cut { layout, forebears: Vec::new(), revived: None, is_in_place: false, untouched: None }
 }
 
 type Carried = (Layout, Vec<(Arc<Block>, usize)>);
@@ -266,21 +310,7 @@ pub(super) fn carry(
         for (position, parcel) in block.parcels.iter().enumerate().filter(|(_, parcel)| is_wanted(parcel)) {
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());
             if polygon.bounds().intersects(area) {
-                let Parcel { role, cover, is_pinned, is_handmade, .. } = *parcel;
-                let frontage = f64::from(parcel.frontage_mm) * motion.area_scale().sqrt();
-                let (area, is_established) = (parcel.polygon.area(), block.is_established(site));
-                let is_park = parcel.chosen_park().is_some();
-                formers.push(Former {
-                    polygon,
-                    role,
-                    cover,
-                    frontage,
-                    area,
-                    is_pinned,
-                    is_handmade,
-                    is_park,
-                    is_established,
-                });
+                formers.push(site.former(block, parcel, polygon, motion));
                 forebears.push((block.clone(), position));
             }
         }

@@ -1,9 +1,12 @@
 //! Recognises land that has, or has had, a layout already.
 
+use rustc_hash::FxHashSet;
+
+use super::mending::LEAST_MENDED_PARCELS;
 use super::planning::{Planner, Site, Source, carry};
 use crate::city::lineage::style_fingerprint;
 use crate::city::{Block, Table};
-use crate::geometry::{Affine, Bounds, BoundsTree, Plot};
+use crate::geometry::{Affine, Bounds, ChainTree, Plot, Point};
 use crate::{Error, Result};
 
 /// An outline has come back if it is this close. Scaling down and up again rounds its vertices.
@@ -40,6 +43,12 @@ impl Planner<'_> {
         let bounds = site.land.polygon().bounds();
         let (style, area, slack) = (style_fingerprint(&site.style), site.land.area(), area_slack(&site.land));
         let mut layouts = self.city.past_layout_index.intersecting(Bounds::around([bounds.min]).grown(SAME_OUTLINE_MM));
+        // Each edit of a large block leaves a layout that is nearly the same, and comparing them all would take long.
+        let is_large = |kin: &(usize, f64)| {
+            self.block(kin.0).parcels.len() >= LEAST_MENDED_PARCELS && self.ancestry.motion(kin.0) == Affine::IDENTITY
+        };
+        let must_be_exact = site.ground.predecessor.is_some() && site.family.first().is_some_and(is_large);
+        layouts.retain(|layout| layout.land == site.fingerprint || !must_be_exact);
         layouts.retain(|layout| {
             // A block that keeps its roads keeps its own history, even if it lands where another was.
             let is_kin = site.ground.predecessor.is_none()
@@ -81,6 +90,7 @@ impl Planner<'_> {
             forebears,
             revived: Some(block),
             is_in_place: true,
+            untouched: None,
         }))
     }
 
@@ -104,14 +114,21 @@ fn is_same_box(a: Bounds, b: Bounds) -> bool {
 fn is_same_outline(a: &Plot, b: &Plot, tolerance_mm: i32) -> bool {
     let lies_along = |a: &Plot, b: &Plot| {
         let edges: Vec<_> = b.edges().map(|(edge, _)| edge).collect();
-        let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
+        let tree = ChainTree::new(edges.iter().map(|edge| edge.bounds()));
         a.edges().all(|(edge, _)| {
             let near = tree.intersecting(Bounds::around([edge.a]).grown(tolerance_mm));
             near.into_iter().any(|index| edges[index].distance_to(edge.a) <= tolerance_mm.into())
         })
     };
+    // An outline that was edited shows it at the first corner that is new, with no need for an index.
+    let starts_alike = || {
+        let known: FxHashSet<Point> = a.edges().map(|(edge, _)| edge.a).collect();
+        let mut new = b.edges().map(|(edge, _)| edge.a).filter(|corner| !known.contains(corner)).take(8);
+        new.all(|corner| a.edges().any(|(edge, _)| edge.distance_to(corner) <= tolerance_mm.into()))
+    };
     (a.area() - b.area()).abs() <= area_slack(a)
         && (a.frontage() - b.frontage()).abs() <= 10.0 * f64::from(tolerance_mm)
+        && starts_alike()
         && lies_along(a, b)
         && lies_along(b, a)
 }

@@ -7,14 +7,13 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::builder::{Builder, Rules};
-use super::check_parcel_count;
 use super::planning::is_sound;
 use crate::city::parks::Gardener;
 use crate::city::{Attributes, Block, City, Key, Origin, Record, Settings, Table, Version};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Plot, Polygon};
 use crate::id::IdSource;
-use crate::parcels::{Layout, Method, Piece, Style, StyleChange, estimated_parcels, subdivide};
+use crate::parcels::{Layout, Method, Piece, Style, StyleChange, check_parcel_count, estimated_parcels, subdivide};
 use crate::{ParkRules, Profile, Result, Revision};
 
 impl City {

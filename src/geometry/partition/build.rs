@@ -1,12 +1,11 @@
 use std::cmp::Ordering;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
+use smallvec::{SmallVec, smallvec};
 
-use super::{EdgeId, FaceId, OUTSIDE, Partition};
-use crate::geometry::noding::{Line, node_lines};
-use crate::geometry::{
-    Bounds, BoundsTree, Corner, Locator, Plot, Point, Segment, doubled_area, line_segments, ring_pairs,
-};
+use super::{EdgeId, FaceId, HalfEdge, OUTSIDE, Partition};
+use crate::geometry::noding::{Noder, Piece};
+use crate::geometry::{Bounds, BoundsTree, Corner, Locator, Plot, Point, Segment, doubled_area, ring_pairs};
 
 const UNASSIGNED: FaceId = OUTSIDE - 1;
 
@@ -14,7 +13,7 @@ impl Partition {
     /// The plot as a single face, numbered 0.
     pub fn whole(plot: &Plot) -> Self {
         let mut partition = Self::empty();
-        let mut rings = Vec::new();
+        let mut rings: SmallVec<[EdgeId; 4]> = SmallVec::new();
         for ring in &plot.rings {
             let edges: Vec<EdgeId> =
                 ring_pairs(ring).map(|(from, to)| partition.add_edge(from, to.point, [0, OUTSIDE])).collect();
@@ -22,7 +21,7 @@ impl Partition {
                 partition.link(edge, next);
                 partition.link(next ^ 1, edge ^ 1);
             }
-            rings.extend(edges.first());
+            rings.extend(edges.first().copied());
         }
         partition.outside = rings.iter().map(|edge| edge ^ 1).collect();
         partition.faces.push(rings);
@@ -42,28 +41,31 @@ impl Partition {
     /// As `cut_along`, but the plot may come apart where snapping closes a neck.
     pub fn cut_apart(plot: &Plot, cuts: Vec<Vec<Point>>) -> Option<Self> {
         let sides: Vec<(Corner, Corner)> = plot.rings.iter().flat_map(|ring| ring_pairs(ring)).collect();
+        let mut noder = Noder::with_capacity(sides.len() + cuts.iter().map(Vec::len).sum::<usize>());
         // The plot's own sides go first, so that their vertices are the ones that stay put.
-        let fixed = sides.iter().map(|(from, to)| vec![from.point, to.point]);
-        let mut lines: Vec<Line> =
-            fixed.chain(cuts).map(|points| Line { points, tier: 0, is_settled: false }).collect();
-        node_lines(&mut lines).ok()?;
-        let (boundary, cuts) = lines.split_at(sides.len());
+        sides.iter().zip(0..).for_each(|((from, to), number)| noder.add(number, 0, &[from.point, to.point]));
+        cuts.iter().for_each(|cut| noder.add(u32::MAX, 0, cut));
+        let pieces = noder.finish().ok()?;
+        let (boundary, cuts) = pieces.split_at(pieces.partition_point(|piece| piece.line < u32::MAX));
 
         let mut partition = Self::empty();
-        let count = lines.iter().map(|line| line.points.len()).sum();
-        let mut seen = FxHashSet::with_capacity_and_hasher(count, FxBuildHasher);
-        partition.edges.reserve(2 * count);
-        let rim: FxHashSet<Segment> = boundary.iter().flat_map(|line| line_segments(&line.points)).collect();
-        for (line, (side, _)) in boundary.iter().zip(&sides) {
-            for segment in line_segments(&line.points) {
-                // A spike of the plot that snapping has flattened runs both ways, and is dropped.
-                if seen.insert(segment.undirected()) && !rim.contains(&segment.reversed()) {
-                    partition.add_edge(Corner { point: segment.a, ..*side }, segment.b, [UNASSIGNED, OUTSIDE]);
-                }
+        partition.edges.reserve(2 * pieces.len());
+        let mut seen = FxHashSet::with_capacity_and_hasher(pieces.len(), FxBuildHasher);
+        let firsts: Vec<&Piece> = boundary.iter().filter(|piece| seen.insert(piece.segment.undirected())).collect();
+        // A spike of the plot that snapping has flattened runs both ways, and is dropped.
+        let repeating = if firsts.len() < boundary.len() { boundary } else { &[] };
+        let rim: FxHashSet<Segment> = repeating.iter().map(|piece| piece.segment).collect();
+        for &Piece { segment, line, .. } in firsts {
+            if segment.a != segment.b && !rim.contains(&segment.reversed()) {
+                partition.add_edge(
+                    Corner { point: segment.a, ..sides[line as usize].0 },
+                    segment.b,
+                    [UNASSIGNED, OUTSIDE],
+                );
             }
         }
-        let inside = Locator::new(boundary.iter().flat_map(|line| line_segments(&line.points)));
-        for segment in cuts.iter().flat_map(|line| line_segments(&line.points)) {
+        let inside = Locator::new(boundary.iter().map(|piece| piece.segment));
+        for &Piece { segment, .. } in cuts {
             if segment.a != segment.b && seen.insert(segment.undirected()) && inside.surrounds(segment.at(0.5).point())
             {
                 let start = Corner { point: segment.a, street_width_mm: 0 };
@@ -80,12 +82,16 @@ impl Partition {
     }
 
     fn link_around_vertices(&mut self) {
-        let mut spokes: Vec<(Segment, EdgeId)> =
-            (0..self.edges.len() as EdgeId).map(|edge| (self.segment(edge), edge)).collect();
-        spokes.sort_unstable_by(|(s, _), (t, _)| s.a.cmp(&t.a).then_with(|| by_angle(*s, *t)));
-        for fan in spokes.chunk_by(|(s, _), (t, _)| s.a == t.a) {
-            for ((_, edge), (_, anticlockwise)) in ring_pairs(fan) {
-                self.link(anticlockwise ^ 1, edge);
+        // Each half-edge after its start, as one integer, since that sorts several times as fast.
+        let spoke = |(edge, number): (&HalfEdge, u128)| u128::from(edge.start.point.rank()) << 32 | number;
+        let mut spokes: Vec<u128> = self.edges.iter().zip(0..).map(spoke).collect();
+        spokes.sort_unstable();
+        for fan in spokes.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
+            if fan.len() > 2 {
+                fan.sort_unstable_by(|&s, &t| by_angle(self.segment(s as EdgeId), self.segment(t as EdgeId)));
+            }
+            for (edge, anticlockwise) in ring_pairs(fan) {
+                self.link(anticlockwise as EdgeId ^ 1, edge as EdgeId);
             }
         }
     }
@@ -112,7 +118,7 @@ impl Partition {
             }
         }
 
-        self.faces = shells.iter().map(|shell| vec![shell.0]).collect();
+        self.faces = shells.iter().map(|shell| smallvec![shell.0]).collect();
         if !holes.is_empty() {
             let tree = BoundsTree::new(shells.iter().map(|shell| shell.2));
             for (first, leftmost) in holes {
@@ -126,8 +132,10 @@ impl Partition {
                 self.faces[face].push(first);
             }
         }
+        let mut edges: Vec<EdgeId> = Vec::new();
         for face in 0..self.faces.len() as FaceId {
-            let edges: Vec<EdgeId> = self.boundary(face).collect();
+            edges.clear();
+            edges.extend(self.boundary(face));
             edges.iter().for_each(|&edge| self.edges[edge as usize].face = face);
             if edges.iter().any(|&edge| self.edge(edge ^ 1).face == face) {
                 self.merge(face, &[]);

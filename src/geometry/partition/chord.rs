@@ -69,7 +69,7 @@ impl Rim {
         });
         let mut nearest = None;
         let mut least_gap = f64::MAX;
-        let crossings: Vec<_> = crossings.collect();
+        let crossings: smallvec::SmallVec<[_; 8]> = crossings.collect();
         for &(_, enter, first, first_fraction) in crossings.iter().filter(|c| c.0) {
             let exits = crossings.iter().filter(|c| !c.0 && c.1 > enter + BEND_MM);
             let Some(&(_, leave, second, second_fraction)) = exits.min_by(|a, b| a.1.total_cmp(&b.1)) else {
@@ -139,6 +139,7 @@ impl Rim {
             return false;
         }
         let near_cut = cut.bounds().grown(CLEARANCE_MM as i32);
+        let near_any = near_cut.union(first.edge.bounds()).union(second.edge.bounds());
         let is_bent_across = |end: &ChordEnd, vertex: Point| {
             let edge = end.edge;
             end.point != edge.a
@@ -149,6 +150,9 @@ impl Rim {
         };
         self.sides.iter().all(|side| {
             let (vertex, segment) = (side.start.point, side.segment());
+            if !near_any.intersects(segment.bounds()) {
+                return true;
+            }
             // Close to an end, as around a tiny hole, it is enough not to touch.
             let grazes = near_cut.contains(vertex)
                 && match vertex.distance(cut.a).min(vertex.distance(cut.b)) {
@@ -203,7 +207,7 @@ impl Partition {
         let cut = self.insert_chord(face, rim, chord);
         let other = self.faces.len() as FaceId;
         self.faces[face as usize][0] = cut ^ 1;
-        self.faces.push(vec![cut]);
+        self.faces.push(smallvec::smallvec![cut]);
         let mut edge = cut;
         while self.edge(edge).face != other {
             self.edges[edge as usize].face = other;

@@ -7,11 +7,13 @@ mod build;
 mod chord;
 mod mosaic;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 pub(crate) use chord::{Chord, ChordEnd, Rim};
 pub(crate) use mosaic::{Mosaic, Stencil};
 
+use super::polygon::interior_point;
 use super::{Corner, Plot, Point, Segment, doubled_area};
 
 pub(crate) type FaceId = u32;
@@ -36,7 +38,7 @@ struct HalfEdge {
 pub(crate) struct Partition {
     edges: Vec<HalfEdge>,
     /// One half-edge from each ring of each face. A face that was merged away has none.
-    faces: Vec<Vec<EdgeId>>,
+    faces: Vec<SmallVec<[EdgeId; 4]>>,
     /// One outside half-edge from each ring of the plot.
     outside: Vec<EdgeId>,
 }
@@ -70,14 +72,19 @@ impl Partition {
     }
 
     /// The edges around some faces taken together, and whether each fronts a street.
-    pub fn edges_around(&self, faces: &[FaceId]) -> Vec<(Segment, bool)> {
-        let mut around = Vec::with_capacity(16);
-        let edges = faces
-            .iter()
-            .flat_map(|&face| self.boundary(face))
-            .filter(|&edge| !faces.contains(&self.edge(edge ^ 1).face));
-        around.extend(edges.map(|edge| (self.segment(edge), self.edge(edge).start.fronts_street())));
+    pub fn edges_around(&self, faces: &[FaceId]) -> SmallVec<[(Segment, bool); 16]> {
+        let mut around = SmallVec::new();
+        for &first in faces.iter().flat_map(|&face| &self.faces[face as usize]) {
+            for edge in self.ring(first).filter(|&edge| !faces.contains(&self.edge(edge ^ 1).face)) {
+                around.push((self.segment(edge), self.edge(edge).start.fronts_street()));
+            }
+        }
         around
+    }
+
+    /// A point well inside a face.
+    pub fn inside(&self, face: FaceId) -> Point {
+        interior_point(self.edges_around(&[face]).iter().map(|edge| edge.0))
     }
 
     /// The faces beside this one with the length of boundary that they share, longest first.
@@ -118,7 +125,7 @@ impl Partition {
             self.link(self.edge(edge ^ 1).previous, self.edge(edge).next);
         }
         let mut seen = FxHashSet::default();
-        let mut rings = Vec::new();
+        let mut rings = SmallVec::new();
         for edge in remaining {
             if !seen.contains(&edge) {
                 seen.extend(self.ring(edge));
@@ -159,13 +166,20 @@ impl Partition {
     }
 }
 
+fn repeats_a_point(ring: &[Corner]) -> bool {
+    const MOST_COMPARED_IN_PAIRS: usize = 24;
+    if ring.len() <= MOST_COMPARED_IN_PAIRS {
+        return (1..ring.len()).any(|i| ring[..i].iter().any(|corner| corner.point == ring[i].point));
+    }
+    let mut seen = FxHashSet::with_capacity_and_hasher(ring.len(), FxBuildHasher);
+    !ring.iter().all(|corner| seen.insert(corner.point.rank()))
+}
+
 /// Splits rings where they touch themselves, and drops the loops that enclose nothing.
 fn valid_plot(rings: impl Iterator<Item = Vec<Corner>>) -> Plot {
     let mut loops = Vec::with_capacity(1);
     for ring in rings {
-        let is_small_and_simple =
-            ring.len() <= 24 && (1..ring.len()).all(|i| ring[..i].iter().all(|c| c.point != ring[i].point));
-        if is_small_and_simple {
+        if !repeats_a_point(&ring) {
             loops.push(ring);
             continue;
         }

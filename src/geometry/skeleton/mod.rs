@@ -11,7 +11,7 @@ mod wavefront;
 use std::collections::BTreeMap;
 
 use super::overlay::positive_region;
-use super::{BoundsTree, MM_PER_M, Point, Polygon, Segment, Vector, ring_edges};
+use super::{ChainTree, MM_PER_M, Point, Polygon, Segment, Vector, ring_edges};
 use crate::error::require;
 use crate::random::Stream;
 use crate::{Error, Result};
@@ -50,7 +50,7 @@ pub(crate) struct Arc {
 
 fn crosses_itself(polygon: &Polygon) -> bool {
     let edges: Vec<Segment> = polygon.rings.iter().flat_map(|ring| ring_edges(ring)).collect();
-    let tree = BoundsTree::new(edges.iter().map(|edge| edge.bounds()));
+    let tree = ChainTree::new(edges.iter().map(|edge| edge.bounds()));
     edges.iter().any(|edge| tree.intersecting(edge.bounds()).into_iter().any(|other| edge.crosses(edges[other])))
 }
 

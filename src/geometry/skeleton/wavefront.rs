@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::Node;
-use crate::geometry::Vector;
+use crate::geometry::{Bounds, Point, Vector};
 
 /// A split this far past the end of an edge still counts, so that rounding cannot let a vertex through.
 const OVERHANG_MM: f64 = 1e-9;
@@ -81,7 +81,8 @@ struct Wavefront {
     vertices: Vec<Vertex>,
     /// The live vertices, with some dead ones that have yet to be swept out.
     alive: Vec<usize>,
-    reflex: Vec<usize>,
+    /// Likewise, each with the box that it stays in.
+    reflex: Vec<(Bounds, usize)>,
     events: BinaryHeap<Event>,
     now: f64,
     limit: f64,
@@ -159,7 +160,7 @@ impl Wavefront {
             is_reflex,
         });
         self.alive.push(vertex);
-        self.reflex.extend(is_reflex.then_some(vertex));
+        self.reflex.extend(is_reflex.then(|| (self.swept([vertex; 2], self.limit), vertex)));
         vertex
     }
 
@@ -212,8 +213,11 @@ impl Wavefront {
     }
 
     fn schedule_around(&mut self, vertex: usize) {
-        let vertices = &self.vertices;
-        self.reflex.retain(|&other| vertices[other].is_alive);
+        const SWEEP_INTERVAL: usize = 16;
+        if vertex.is_multiple_of(SWEEP_INTERVAL) {
+            let vertices = &self.vertices;
+            self.reflex.retain(|&(_, other)| vertices[other].is_alive);
+        }
         self.schedule_edge(self.vertices[vertex].previous);
         self.schedule_edge(vertex);
         if self.vertices[vertex].is_reflex {
@@ -236,9 +240,23 @@ impl Wavefront {
         if collapse < self.limit {
             self.events.push(Event { time: collapse, ends: [start, end], splitter: None });
         }
-        for index in 0..self.reflex.len() {
-            self.events.extend(self.split_event(self.reflex[index], start, end, self.limit.min(collapse)));
+        let latest = self.limit.min(collapse);
+        let (swept, mut events) = (self.swept([start, end], latest), std::mem::take(&mut self.events));
+        for &(_, splitter) in
+            self.reflex.iter().filter(|(reach, splitter)| reach.intersects(swept) && self.vertices[*splitter].is_alive)
+        {
+            events.extend(self.split_event(splitter, start, end, latest));
         }
+        self.events = events;
+    }
+
+    /// The box that two vertices stay in from now until a time, in units of 4 mm.
+    fn swept(&self, vertices: [usize; 2], latest: f64) -> Bounds {
+        const FAR: f64 = 1e9;
+        let path = |vertex: usize| [self.now, latest.min(FAR)].map(|time| self.vertices[vertex].at(time));
+        // A cast stops at the ends of the range, which leaves the box around the path as far as anything else goes.
+        let corner = |at: Vector| Point::new((at.x / 2.0) as i32 / 2, (at.y / 2.0) as i32 / 2);
+        Bounds::around(vertices.map(path).into_iter().flatten().map(corner)).grown(1)
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! A block with its parcels. Rings start from the block's first point, and what stands on a parcel
+//! A block with its parcels. Rings start from the block's middle, and what stands on a parcel
 //! from the parcel's.
 
 use std::sync::Arc;
@@ -8,13 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::park::StoredPark;
 use super::values::{Steps, Stored, StoredStyle, Uuid, Xy, load, load_rings, store_rings};
 use crate::buildings::{Design, Label, Reading, Tree};
-use crate::city::{Block, Parcel};
+use crate::city::{Block, Parcel, ParcelData};
 use crate::geometry::{Corner, Plot, Point};
 use crate::{Id, Result, Revision};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredBlock {
-    origin: Xy,
     /// Each ring's points, and the street width along each edge.
     outline: Vec<(Steps, Vec<u32>)>,
     land: [u8; 16],
@@ -67,12 +66,11 @@ enum StoredLabel {
 }
 
 pub(super) fn store_block(block: &Block) -> StoredBlock {
-    let origin = block.outline.rings[0][0].point;
+    let origin = block.middle;
     let ring = |ring: &Vec<Corner>| {
         (Steps::from(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
     };
     StoredBlock {
-        origin: origin.store(),
         outline: block.outline.rings.iter().map(ring).collect(),
         land: block.land.to_be_bytes(),
         reserves: block.reserves,
@@ -124,7 +122,7 @@ fn store_parcel(parcel: &Parcel, origin: Point) -> StoredParcel {
 }
 
 pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
-    let origin: Point = load(form.origin)?;
+    let origin: Point = load(form.middle)?;
     let ring = |(steps, widths): (Steps, Vec<u32>)| {
         let corners = steps.points(origin).into_iter().zip(widths);
         corners.map(|(point, street_width_mm)| Corner { point, street_width_mm }).collect()
@@ -138,7 +136,7 @@ pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
         outline: Plot { rings: form.outline.into_iter().map(ring).collect() },
         land: u128::from_be_bytes(form.land),
         reserves: form.reserves,
-        middle: load(form.middle)?,
+        middle: origin,
         run: load(form.run)?,
         year: form.year,
         style: Arc::new(load(form.style)?),
@@ -168,8 +166,7 @@ fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
         })
     };
     let trees = form.trees.0.points(corner).into_iter().zip(form.trees.1);
-    Ok(Parcel {
-        id: load(form.id)?,
+    let data = ParcelData {
         polygon,
         role: load(form.role)?,
         cover: load(form.cover)?,
@@ -182,5 +179,6 @@ fn load_parcel(form: StoredParcel, origin: Point) -> Result<Parcel> {
         buildings: form.buildings.into_iter().map(design).collect::<Result<_>>()?,
         trees: trees.map(|(position, radius_mm)| Tree { position, radius_mm }).collect(),
         park: load(form.park)?,
-    })
+    };
+    Ok(Parcel::new(load(form.id)?, data))
 }

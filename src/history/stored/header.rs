@@ -31,8 +31,20 @@ struct HeaderV1 {
     repairs: [u64; 3],
     /// Added, changed and removed, for each kind of entity.
     tallies: Vec<[u64; 3]>,
-    /// The first key in each part of the outcome.
-    first_keys: Vec<StoredKey>,
+    /// The first key in each part of the outcome but the first.
+    #[serde(with = "serde_bytes")]
+    first_keys: Vec<u8>,
+}
+
+/// Tells which part of an outcome has a key. An import has thousands, so they are decoded only as needed.
+pub struct Directory(Vec<u8>);
+
+impl Directory {
+    pub fn part_of(&self, key: Key) -> usize {
+        let is_reached =
+            |&[table, id @ ..]: &[u8; size_of::<StoredKey>()]| Key::load((table, id)).is_ok_and(|first| first <= key);
+        self.0.as_chunks().0.partition_point(is_reached)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -66,11 +78,11 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
         bounds: commit.bounds.store(),
         repairs: [near_misses, duplicates, fallbacks],
         tallies: commit.tallies.iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
-        first_keys: first_keys.iter().map(Key::store).collect(),
+        first_keys: first_keys.iter().map(Key::store).flat_map(|(table, id)| [table].into_iter().chain(id)).collect(),
     }))
 }
 
-pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Vec<Key>)> {
+pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Directory)> {
     let Header::V1(header) = decode(bytes)?;
     let [near_misses, duplicates, fallbacks] = header.repairs;
     let tally =
@@ -97,5 +109,5 @@ pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Vec<Ke
         action_hash: header.action_hash,
         generator: header.generator,
     };
-    Ok((commit, Stored::load(header.first_keys)?))
+    Ok((commit, Directory(header.first_keys)))
 }

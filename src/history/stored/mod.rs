@@ -7,7 +7,9 @@ mod block;
 mod event;
 mod header;
 mod park;
+mod patch;
 mod record;
+mod row;
 mod setting;
 mod values;
 
@@ -17,7 +19,7 @@ use serde::de::DeserializeOwned;
 
 pub(super) use event::{action_hash, decode_event, encode_event};
 pub(super) use header::{decode_header, encode_header};
-pub(super) use record::{Row, decode_rows, encode_rows};
+pub(super) use row::{Row, decode_rows, encode_rows, group_rows};
 
 use crate::{Error, Result};
 
@@ -25,12 +27,12 @@ use crate::{Error, Result};
 const MOST_BYTES: usize = 1 << 31;
 const ENCODING: Configuration<LittleEndian, Varint, Limit<MOST_BYTES>> = config::standard().with_limit();
 
-fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
+pub(super) fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
     bincode::serde::encode_to_vec(value, ENCODING)
         .map_err(|error| Error::Internal(format!("a commit cannot be encoded: {error}")))
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     let (value, _) = bincode::serde::decode_from_slice(bytes, ENCODING).map_err(unreadable)?;
     Ok(value)
 }

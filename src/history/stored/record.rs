@@ -5,73 +5,15 @@ use serde::{Deserialize, Serialize};
 use super::block::{StoredBlock, load_block, store_block};
 use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    Steps, Stored, StoredCourse, StoredKey, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings,
-    store_rings,
+    Steps, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
 };
-use super::{decode, encode};
-use crate::city::{Asset, Attribute, Attributes, Change, Key, Lineage, Origin, PastLayout, Record, Settings, Version};
+use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings};
 use crate::geometry::Point;
 use crate::roads::Road;
 use crate::{Id, Result, Revision};
 
-/// One change of an outcome. The record stays encoded until it is asked for.
-pub struct Row {
-    key: Key,
-    previous: Option<Revision>,
-    record: Option<Vec<u8>>,
-}
-
-impl Row {
-    pub fn of(change: &Change) -> Result<Self> {
-        let record = change.new_record().map(|record| encode(&store_record(record))).transpose()?;
-        Ok(Self { key: change.key, previous: change.before.as_ref().map(|version| version.written), record })
-    }
-
-    pub fn key(&self) -> Key {
-        self.key
-    }
-
-    /// The commit that wrote the version before, if there was one.
-    pub fn previous(&self) -> Option<Revision> {
-        self.previous
-    }
-
-    pub fn size(&self) -> usize {
-        size_of::<StoredKey>() + self.record.as_ref().map_or(0, Vec::len)
-    }
-
-    /// `None` if the change removed the record.
-    pub fn version(&self, written: Revision) -> Result<Option<Version>> {
-        let version = |bytes: &Vec<u8>| Ok(Version { written, record: load_record(self.key.id, decode(bytes)?)? });
-        self.record.as_ref().map(version).transpose()
-    }
-}
-
-/// A key, the revision of the version before or 0, and the record.
-type StoredRow<'r> = (StoredKey, u64, Option<&'r serde_bytes::Bytes>);
-
-pub fn encode_rows(rows: &[Row]) -> Result<Vec<u8>> {
-    let store = |row| -> StoredRow {
-        let Row { key, previous, record }: &Row = row;
-        (key.store(), previous.unwrap_or_default().0, record.as_deref().map(serde_bytes::Bytes::new))
-    };
-    encode(&rows.iter().map(store).collect::<Vec<_>>())
-}
-
-pub fn decode_rows(bytes: &[u8]) -> Result<Vec<Row>> {
-    let rows: Vec<(StoredKey, u64, Option<serde_bytes::ByteBuf>)> = decode(bytes)?;
-    let row = |(key, previous, record): (StoredKey, u64, Option<serde_bytes::ByteBuf>)| {
-        Ok(Row {
-            key: load(key)?,
-            previous: (previous > 0).then_some(Revision(previous)),
-            record: record.map(|r| r.into_vec()),
-        })
-    };
-    rows.into_iter().map(row).collect()
-}
-
 #[derive(Serialize, Deserialize)]
-enum StoredRecord {
+pub(super) enum StoredRecord {
     Settings {
         seed: u64,
         origin: Option<(f64, f64)>,
@@ -99,6 +41,7 @@ enum StoredRecord {
         children: Vec<Uuid>,
     },
     PastLayout {
+        land: [u8; 16],
         bounds: [Xy; 2],
         area: f64,
         style: u64,
@@ -115,7 +58,7 @@ enum StoredRecord {
     Reserve(StoredReserve),
 }
 
-fn store_record(record: &Record) -> StoredRecord {
+pub(super) fn store_record(record: &Record) -> StoredRecord {
     let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
     match record {
         Record::Settings(settings) => StoredRecord::Settings {
@@ -160,8 +103,9 @@ fn store_record(record: &Record) -> StoredRecord {
             children: lineage.children.store(),
         },
         Record::PastLayout(layout) => {
-            let PastLayout { bounds, area, style, has_own_style, block, written } = **layout;
+            let PastLayout { land, bounds, area, style, has_own_style, block, written } = **layout;
             StoredRecord::PastLayout {
+                land: land.to_be_bytes(),
                 bounds: bounds.store(),
                 area,
                 style,
@@ -173,7 +117,7 @@ fn store_record(record: &Record) -> StoredRecord {
     }
 }
 
-fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
+pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
     let revisions = |numbers: Vec<u64>| numbers.into_iter().map(Revision).collect();
     Ok(match form {
         StoredRecord::Settings { seed, origin, style, districts, credits, year, periods } => {
@@ -211,9 +155,17 @@ fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
                 children: load(children)?,
             }))
         }
-        StoredRecord::PastLayout { bounds, area, style, has_own_style, block, written } => {
+        StoredRecord::PastLayout { land, bounds, area, style, has_own_style, block, written } => {
             let (bounds, block, written) = (load(bounds)?, load(block)?, Revision(written));
-            Record::PastLayout(Arc::new(PastLayout { bounds, area, style, has_own_style, block, written }))
+            Record::PastLayout(Arc::new(PastLayout {
+                land: u128::from_be_bytes(land),
+                bounds,
+                area,
+                style,
+                has_own_style,
+                block,
+                written,
+            }))
         }
     })
 }

@@ -5,7 +5,7 @@ use super::rows::{AT_STREET_MM, Row, rows};
 use super::streets::{Edge, Streets, Strip};
 use super::widths::lot_widths;
 use crate::geometry::skeleton::Skeleton;
-use crate::geometry::{BoundsTree, MM_PER_M, Point, Polygon, Segment, Vector};
+use crate::geometry::{ChainTree, MM_PER_M, Point, Polygon, Segment, Vector};
 use crate::parcels::style::{Limits, Style};
 use crate::random::Stream;
 
@@ -28,7 +28,7 @@ pub(super) fn cut(
     let (rows, lines) = rows(streets, skeleton, rears, cores, limits);
     let walls: Vec<Segment> =
         lines.iter().copied().chain(cores.iter().flat_map(Polygon::edges)).chain(streets.outline.edges()).collect();
-    let tree = BoundsTree::new(walls.iter().map(|wall| wall.bounds()));
+    let tree = ChainTree::new(walls.iter().map(|wall| wall.bounds()));
     let mut slicer = Slicer {
         streets,
         skeleton,
@@ -65,7 +65,7 @@ struct Slicer<'a> {
     limits: Limits,
     /// What a slice ends at. The outline comes last.
     walls: Vec<Segment>,
-    tree: BoundsTree,
+    tree: ChainTree,
     lines: Vec<Vec<Point>>,
 }
 
@@ -217,13 +217,13 @@ impl Slicer<'_> {
     fn cast(&self, from: Vector, direction: Vector) -> (f64, f64) {
         let furthest = 2.0 * self.limits.reach + self.limits.max_area.sqrt();
         let first_of_outline = self.walls.len() - self.streets.edges.len();
-        let near = self.tree.intersecting(Segment::new(from.point(), (from + direction * furthest).point()).bounds());
-        let hits = near.into_iter().filter_map(|wall| Some((self.walls[wall].distance_along(from, direction)?, wall)));
-        match hits.filter(|hit| hit.0 > AT_STREET_MM / 10.0).min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((distance, wall)) if distance < furthest => {
-                (distance, if wall >= first_of_outline { self.limits.overshoot() } else { 0.0 })
+        let mut first = (furthest, 0.0);
+        self.tree.visit(Segment::new(from.point(), (from + direction * furthest).point()).bounds(), |wall| {
+            let hit = self.walls[wall].distance_along(from, direction);
+            if let Some(distance) = hit.filter(|&distance| distance > AT_STREET_MM / 10.0 && distance < first.0) {
+                first = (distance, if wall >= first_of_outline { self.limits.overshoot() } else { 0.0 });
             }
-            _ => (furthest, 0.0),
-        }
+        });
+        first
     }
 }

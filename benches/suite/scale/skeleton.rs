@@ -7,27 +7,24 @@ use std::time::Instant;
 
 use platbook::{Point, Polygon, Skeleton};
 
+use super::row;
 use crate::Outcome;
 
-pub fn run(data: &Path) -> Outcome {
-    let (tools, folder) = (data.join("../tools"), tempfile::tempdir()?);
-    let (outlines, peer) = (folder.path().join("blocks.wkt"), folder.path().join("cgal"));
+/// `outlines` holds the blocks that Shapely made, if it is installed.
+pub fn run(data: &Path, outlines: &Path) -> Outcome {
+    let (tools, peer) = (data.join("../tools"), outlines.with_file_name("cgal"));
     let succeeds = |command: &mut Command| command.output().is_ok_and(|output| output.status.success());
-    if !succeeds(
-        Command::new("python3")
-            .arg(tools.join("shapely_blocks.py"))
-            .arg(data.join("roads/porto-metro.osm.pbf"))
-            .stdout(File::create(&outlines)?),
-    ) {
-        println!("skipped, since the outlines need `pip install shapely pyproj osmium`");
+    let show = |measured: &str, peer: &str| row("Straight skeleton", "10 times CGAL", measured, peer);
+    let polygons: Vec<Option<Polygon>> = std::fs::read_to_string(outlines)?.lines().map(polygon).collect();
+    if polygons.is_empty() {
+        show("", "CGAL: skipped, since the outlines need Shapely");
         return Ok(());
     }
-    let polygons: Vec<Option<Polygon>> = std::fs::read_to_string(&outlines)?.lines().map(polygon).collect();
     let started = Instant::now();
     let skeletons: Vec<Option<Skeleton>> =
         polygons.iter().map(|polygon| Skeleton::of(polygon.as_ref()?).ok()).collect();
     let seconds = started.elapsed().as_secs_f64();
-    println!("Platbook: {} of {} skeletons in {seconds:.2} s", skeletons.iter().flatten().count(), polygons.len());
+    let measured = format!("{} of {} in {seconds:.2} s", skeletons.iter().flatten().count(), polygons.len());
 
     if !succeeds(
         Command::new("g++")
@@ -37,11 +34,11 @@ pub fn run(data: &Path) -> Outcome {
             .arg(&peer)
             .args(["-lgmp", "-lmpfr"]),
     ) {
-        println!("CGAL:     skipped, since it needs g++ and libcgal-dev");
+        show(&measured, "CGAL: skipped, since it needs g++ and libcgal-dev");
         return Ok(());
     }
     let (mut peer_seconds, mut differing) = (0.0, 0);
-    let output = String::from_utf8(Command::new(peer).stdin(File::open(&outlines)?).output()?.stdout)?;
+    let output = String::from_utf8(Command::new(peer).stdin(File::open(outlines)?).output()?.stdout)?;
     for (line, skeleton) in output.lines().zip(&skeletons) {
         let fields: Vec<f64> = line.split(' ').map(str::parse).collect::<Result<_, _>>()?;
         let agrees = |skeleton: &Skeleton| {
@@ -50,9 +47,9 @@ pub fn run(data: &Path) -> Outcome {
         differing += usize::from(!skeleton.as_ref().is_some_and(agrees));
         peer_seconds += fields[3] / 1e6;
     }
-    println!(
-        "CGAL:     {peer_seconds:.2} s, {:.0} times as long. {differing} differ in faces or greatest offset",
-        peer_seconds / seconds
+    show(
+        &format!("{measured}, {:.0} times as fast", peer_seconds / seconds),
+        &format!("CGAL: {peer_seconds:.2} s. {differing} differ in faces or greatest offset"),
     );
     Ok(())
 }

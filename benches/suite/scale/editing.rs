@@ -1,0 +1,198 @@
+//! Edits over gRPC, from the call to the durable reply.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::Instant;
+
+use platbook::{Bounds, Entity, Id, Kind, Point, Query};
+use platbook_client::{City, ops, v1};
+use rand::Rng;
+use tokio::task::JoinSet;
+
+use super::server::Server;
+use super::{CITY, milliseconds, quantile, row};
+use crate::Outcome;
+
+const JUNCTIONS: usize = 3_000;
+const CLIENTS: usize = 32;
+const WATCHERS: usize = 200;
+const MOVE_M: f64 = 2.0;
+
+pub struct Junction {
+    id: String,
+    pub at: (f64, f64),
+    /// Of the largest block beside it.
+    pub vertices: usize,
+}
+
+/// Junctions and parcels of a city. Their IDs are hashes, so the first ones are a random sample.
+pub struct Sample {
+    pub junctions: Vec<Junction>,
+    parcels: Vec<String>,
+}
+
+impl Sample {
+    pub fn of(city: &platbook::City) -> Self {
+        let select = |kind: Kind, area: Option<Bounds>| {
+            let mut query = Query::default();
+            (query.kinds, query.area) = (vec![kind], area);
+            city.query(&query)
+        };
+        let mut degrees: BTreeMap<Id, (usize, Point)> = BTreeMap::new();
+        for entity in select(Kind::Road, None) {
+            let Entity::Road(road) = entity else { continue };
+            let points = road.course.points();
+            for (node, end) in [(road.from, points[0]), (road.to, points[points.len() - 1])] {
+                degrees.entry(node).or_insert((0, end)).0 += 1;
+            }
+        }
+        let junction = |(id, (_, point)): (Id, (usize, Point))| {
+            let (x, y) = point.metres();
+            let near =
+                Bounds::around([-12.0, 12.0].into_iter().filter_map(|step| Point::from_metres(x + step, y + step)));
+            let vertices = |entity: &Entity| {
+                if let Entity::Block(block) = entity { block.polygon().rings().concat().len() } else { 0 }
+            };
+            Junction {
+                id: id.to_string(),
+                at: (x, y),
+                vertices: select(Kind::Block, Some(near)).iter().map(vertices).max().unwrap_or(0),
+            }
+        };
+        let junctions = degrees.into_iter().filter(|entry| entry.1.0 >= 3).take(JUNCTIONS).map(junction).collect();
+        Self {
+            junctions,
+            parcels: select(Kind::Parcel, None).iter().take(200_000).map(|parcel| parcel.id().to_string()).collect(),
+        }
+    }
+}
+
+/// From 0 to 1.
+pub fn share(random: &mut impl Rng) -> f64 {
+    f64::from(random.next_u32()) / (f64::from(u32::MAX) + 1.0)
+}
+
+/// Puts a junction 2 m from where it began, and returns the time that took.
+pub async fn nudge(city: &City, junction: &Junction, random: &mut impl Rng) -> Outcome<f64> {
+    let ((sin, cos), (x, y)) = ((share(random) * std::f64::consts::TAU).sin_cos(), junction.at);
+    let started = Instant::now();
+    city.edit([ops::move_node(&junction.id, (x + MOVE_M * cos, y + MOVE_M * sin))]).await?;
+    Ok(milliseconds(started))
+}
+
+pub async fn nudge_all(city: &City, junctions: &[Junction], random: &mut impl Rng) -> Outcome<Vec<f64>> {
+    let mut times = Vec::new();
+    for junction in junctions {
+        times.push(nudge(city, junction, random).await?);
+    }
+    Ok(times)
+}
+
+/// Clients each set an attribute on their share of some parcels, one commit at a time. Returns the commits and seconds.
+pub async fn set_attributes(server: &Server, sample: &Sample, range: std::ops::Range<usize>) -> Outcome<(f64, f64)> {
+    let (parcels, mut clients, mut tasks) = (&sample.parcels[range], Vec::new(), JoinSet::new());
+    for share in parcels.chunks(parcels.len().div_ceil(CLIENTS)) {
+        clients.push((server.city(CITY).await?, share.to_vec()));
+    }
+    let started = Instant::now();
+    for (city, share) in clients {
+        tasks.spawn(async move {
+            let mut commits = 0;
+            for parcel in share {
+                match city.edit([ops::set_attributes(&parcel, [("owner", "city".into())])]).await {
+                    Ok(_) => commits += 1,
+                    // A move has retired it.
+                    Err(error) if error.code() == tonic::Code::NotFound => {}
+                    Err(error) => return Err(error),
+                }
+            }
+            Ok(commits)
+        });
+    }
+    let commits: u32 = tasks.join_all().await.into_iter().sum::<Result<_, _>>()?;
+    Ok((commits.into(), started.elapsed().as_secs_f64()))
+}
+
+pub async fn watchers(server: &Server, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
+    let (city, (sender, mut arrivals), mut tasks) =
+        (server.city(CITY).await?, tokio::sync::mpsc::unbounded_channel(), JoinSet::new());
+    let after = Some(ops::revision(city.stats(v1::At::default()).await?.revision));
+    for _ in 0..WATCHERS {
+        let (mut watcher, sender) = (
+            server.city(CITY).await?.watch(v1::WatchRequest { after: after.clone(), ..Default::default() }).await?,
+            sender.clone(),
+        );
+        tasks.spawn(async move { while sender.send(watcher.next().await.map(|_| Instant::now())).is_ok() {} });
+    }
+    let mut delays = Vec::new();
+    for junction in junctions {
+        nudge(&city, junction, random).await?;
+        let (committed, mut last) = (Instant::now(), Instant::now());
+        for _ in 0..WATCHERS {
+            last = last.max(arrivals.recv().await.ok_or("the watchers have gone")??);
+        }
+        delays.push((last - committed).as_secs_f64() * 1e3);
+    }
+    // The watchers connect during the first.
+    let measured = format!("p50 {:.0} ms, p99 {:.0} ms", quantile(&delays[1..], 0.5), quantile(&delays[1..], 0.99));
+    row("Junction move to the last of 200 watchers", "p99 50 ms", &measured, "");
+    Ok(())
+}
+
+/// The same moves in two grids, one with ten times the blocks.
+pub async fn sizes(server: &Server, random: &mut impl Rng) -> Outcome {
+    const MOVED: u32 = 20;
+    let mut grids = Vec::new();
+    for (name, side) in [("small", 55), ("large", 174)] {
+        let (city, far) = (server.city(name).await?, f64::from(side));
+        let lines = (0..=side)
+            .map(f64::from)
+            .flat_map(|i| [[(150.0 * i, 0.0), (150.0 * i, 70.0 * far)], [(0.0, 70.0 * i), (150.0 * far, 70.0 * i)]]);
+        city.edit(lines.map(|line| ops::add_road(line, 8.0))).await?;
+        grids.push((city, Vec::new()));
+    }
+    for at in (0..MOVED * MOVED).map(|i| (300.0 * f64::from(1 + i % MOVED), 140.0 * f64::from(1 + i / MOVED))) {
+        for (city, times) in &mut grids {
+            let there =
+                v1::Selection { kinds: vec![v1::Kind::Node.into()], point: Some(ops::point(at)), ..Default::default() };
+            let id = city.entities(v1::At::default(), there).await?.1.pop().ok_or("the grid lacks a node")?.id;
+            times.push(nudge(city, &Junction { id, at, vertices: 0 }, random).await?);
+        }
+    }
+    let [small, large] = [0, 1].map(|grid| quantile(&grids[grid].1, 0.5));
+    row(
+        "The same move in a grid ten times as large",
+        "1.3 times as long",
+        &format!("{small:.2} and {large:.2} ms, {:.2} times", large / small),
+        "",
+    );
+    Ok(())
+}
+
+/// Edits of one city, and reads of another, while that one imports Porto.
+pub async fn beside_an_import(server: &Server, file: &Path, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
+    let (edited, busy, read) = (server.city(CITY).await?, server.city("busy").await?, server.city("busy").await?);
+    busy.edit([
+        ops::add_road([(40_000.0, 0.0), (40_100.0, 0.0)], 8.0),
+        platbook_client::json::read(serde_json::json!({"setOrigin": {"lon": -8.6, "lat": 41.15}}))?,
+    ])
+    .await?;
+    let files = vec![("porto.osm.pbf".to_owned(), std::fs::read(file)?)];
+    let import = tokio::spawn(async move { busy.import(v1::ImportHeader::default(), files, |_| {}).await });
+    let (mut edits, mut reads) = (Vec::new(), Vec::new());
+    for junction in junctions.iter().cycle().take_while(|_| !import.is_finished()) {
+        edits.push(nudge(&edited, junction, random).await?);
+        let started = Instant::now();
+        read.stats(ops::revision(1)).await?;
+        reads.push(milliseconds(started));
+    }
+    import.await??;
+    let measured = format!(
+        "Moves in another city p50 {:.1} ms, p99 {:.0} ms. Reads of it p99 {:.0} ms",
+        quantile(&edits, 0.5),
+        quantile(&edits, 0.99),
+        quantile(&reads, 0.99)
+    );
+    row("During an import", "No stall", &measured, "");
+    Ok(())
+}
