@@ -10,7 +10,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     std::fs::write(folder.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;
     let mut config = tonic_prost_build::Config::new();
     config.enable_type_names();
-    let builder = tonic_prost_build::configure().btree_map(".").boxed(".platbook.v1.Block.style");
+    let builder = tonic_prost_build::configure()
+        .codec_path("crate::codec::Codec")
+        .btree_map(".")
+        .boxed(".platbook.v1.Block.style");
     builder.compile_fds_with_config(descriptors, config)?;
     Ok(())
 }

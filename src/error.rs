@@ -26,6 +26,12 @@ pub enum Error {
     /// The request does not suit the city as it stands.
     #[error("{0}")]
     Refused(String),
+    /// The token is missing, unknown or revoked.
+    #[error("{0}")]
+    Unauthenticated(String),
+    /// The caller may not do that.
+    #[error("{0}")]
+    Forbidden(String),
     /// The request is past a stated limit.
     #[error("{0}")]
     TooLarge(String),
@@ -46,6 +52,10 @@ pub enum Error {
 impl Error {
     pub(crate) fn unknown(kind: Kind, id: Id) -> Self {
         Self::NotFound(format!("the city has no {kind} {id}. `query` and `export` list the current IDs"))
+    }
+
+    pub(crate) fn unanswered() -> Self {
+        Self::Internal("Platbook failed on this edit or one beside it. Send it again with the same request ID".into())
     }
 
     /// Says where in a request or file the fault lies.

@@ -17,11 +17,14 @@
 //! ```
 
 #![warn(missing_docs)]
+// The command and the service are tested from outside, and leaving them out here saves minutes of compiling.
+#![cfg_attr(test, allow(dead_code, unused_imports))]
 
 mod analysis;
 mod blocks;
 mod buildings;
 mod city;
+#[cfg(not(test))]
 mod cli;
 mod error;
 mod fingerprint;
@@ -35,6 +38,7 @@ mod parcels;
 mod parks;
 mod random;
 mod roads;
+#[cfg(not(test))]
 mod service;
 
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
@@ -44,6 +48,7 @@ pub use city::{
     NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
     RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
 };
+#[cfg(not(test))]
 pub use cli::run_cli;
 pub use error::{Conflict, Error, Result};
 pub use formats::{
@@ -51,12 +56,14 @@ pub use formats::{
 };
 pub use geometry::{Bounds, Point, Polygon, Skeleton};
 pub use growth::{Growth, Step, Timeline};
-pub use history::{Action, Commit, Database, History, LogFilter, Moment, Receipt, Request};
+pub use history::{Access, Action, Commit, Database, History, LogFilter, Moment, Receipt, Request, Token};
 pub use id::{Id, Kind, Revision};
 pub use inference::{
     Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,
 };
 pub use parcels::{Cover, Density, Method, Patio, Preset, Priority, Reserve, Role, Style, StyleChange};
 pub use parks::{Park, ParkRules};
+pub use platbook_storage::NatsOptions;
 pub use roads::{Course, Level, Profile, Road};
-pub use service::serve;
+#[cfg(not(test))]
+pub use service::{ServeOptions, Server};

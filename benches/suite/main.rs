@@ -5,6 +5,7 @@ mod growth;
 mod identity;
 mod inference;
 mod parks;
+mod replication;
 mod scale;
 mod tiles;
 
@@ -27,6 +28,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("tiles", Benchmark::OnRealData(tiles::run)),
     ("inference", Benchmark::OnRealData(inference::run)),
     ("parks", Benchmark::OnRealData(parks::run)),
+    ("replication", Benchmark::Alone(replication::run)),
     ("growth", Benchmark::Alone(growth::run)),
 ];
 

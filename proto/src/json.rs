@@ -15,7 +15,7 @@ pub struct Error(String);
 
 const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
 
-static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
+pub(crate) static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(crate::FILE_DESCRIPTOR_SET).expect("the build script made the descriptors")
 });
 

@@ -11,7 +11,11 @@ pub mod v1 {
 /// The compiled `.proto` files, for reflection.
 pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("descriptors");
 
+mod codec;
 mod conflicts;
 mod upload;
 
 pub use upload::Upload;
+
+/// The key of the metadata that has a call wait until its server has at least a revision of the city.
+pub const AT_LEAST: &str = "platbook-at-least";

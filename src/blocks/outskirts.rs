@@ -50,10 +50,15 @@ pub(crate) fn reach_of<'g>(zone: &Zone, [before, after]: [(&'g RoadGraph, &'g dy
     let islands = sides.iter().flat_map(|side| &side.faces).flat_map(|face| &face.loops[1..]);
     let marks = islands.filter_map(|island| island.westernmost()).chain(zone.runs.iter().map(|ends| ends[0]));
     let places: Vec<Bounds> = marks.map(|point| Bounds::around([point])).chain(zone.regions.iter().copied()).collect();
-    for side in &mut sides {
+    sides.par_iter_mut().for_each(|side| {
         side.explore(&side.touched.clone());
         side.explore_near(&places, 0);
+    });
+    // Most edits lie well inside a city.
+    if sides.iter().all(|side| side.rims.is_empty()) {
+        return sides;
     }
+
     // Every run that is still unknown lies as it did.
     let [old, new] = sides.each_ref().map(|side| side.runs.iter().map(|run| run.fingerprint).collect::<FxHashSet<_>>());
     let margin = (WIDEST_MITRE * deepest) as i32 + zone.widest_mm + MITRED_KERB_MM;

@@ -1,14 +1,15 @@
 //! The commands and their flags.
 
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 use platbook_client::{ops, v1};
 
+use super::serve::Serve;
+pub use super::target::Target;
 use super::values::{self, OutputFile};
-use super::{buildings, parks};
+use super::{admin, buildings, parks};
 use crate::{Crs, Method, Preset};
 
 /// A city database that derives parcels from roads and remembers every edit.
@@ -26,17 +27,6 @@ pub struct Cli {
     /// Print one JSON value on stdout
     #[arg(long, global = true, help_heading = "Global options")]
     pub json: bool,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Global options")]
-pub struct Target {
-    /// The database's folder [default: ./platbook-data]
-    #[arg(long, global = true, value_name = "DIR", conflicts_with = "server")]
-    pub db: Option<PathBuf>,
-    /// Work through a running `platbook serve` instead
-    #[arg(long, global = true, value_name = "URL")]
-    pub server: Option<String>,
 }
 
 #[derive(Subcommand)]
@@ -105,15 +95,17 @@ pub enum Command {
     Train(buildings::Train),
     /// Replay a city's history and check it against what is stored
     Verify { city: String },
+    /// Read a city's whole log, and derive again what is damaged
+    Rebuild { city: String },
+    /// Write the whole database to one file, even while it is served
+    Backup(admin::Backup),
+    /// Fill an empty database from a backup
+    RestoreBackup(admin::Backup),
+    /// Make, list or revoke the tokens that a server asks for
+    #[command(subcommand)]
+    Token(admin::Token),
     /// Print a script that completes commands and flags in a shell
     Completions { shell: clap_complete::Shell },
-}
-
-#[derive(Args)]
-pub struct Serve {
-    /// The address to listen on. Port 0 takes any free one
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7528", value_parser = values::address)]
-    pub listen: SocketAddr,
 }
 
 #[derive(Args)]

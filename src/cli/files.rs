@@ -19,15 +19,22 @@ pub fn name(path: &Path) -> String {
     if is_standard_stream(path) { "stdin".into() } else { path.display().to_string() }
 }
 
+pub fn open(path: &Path) -> Outcome<Box<dyn Read + Send>> {
+    Ok(if is_standard_stream(path) {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path).map_err(|error| unreadable(path, error))?)
+    })
+}
+
 pub fn read(path: &Path) -> Outcome<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = if is_standard_stream(path) {
-        io::stdin().read_to_end(&mut bytes)
-    } else {
-        File::open(path).and_then(|mut file| file.read_to_end(&mut bytes))
-    };
-    read.map_err(|error| format!("{} cannot be read: {error}", name(path)))?;
+    open(path)?.read_to_end(&mut bytes).map_err(|error| unreadable(path, error))?;
     Ok(bytes)
+}
+
+pub fn unreadable(path: &Path, error: io::Error) -> String {
+    format!("{} cannot be read: {error}", name(path))
 }
 
 impl args::Source {
@@ -88,7 +95,10 @@ impl Output {
 
     pub fn finish(self, path: &Path) -> Outcome {
         let finished = match self {
-            Self::Staged(file, target) => file.persist(target).map(drop).map_err(|failure| failure.error),
+            // Synced first, or a power cut could leave an empty file in place of the last backup.
+            Self::Staged(file, target) => {
+                file.as_file().sync_all().and_then(|()| file.persist(target).map(drop).map_err(|failure| failure.error))
+            }
             Self::Direct(mut stream) => stream.flush(),
         };
         Ok(finished.map_err(|error| unwritable(path, error))?)

@@ -11,6 +11,8 @@ use super::console::Console;
 const EXAMPLES: &str = r#"
 demo
 serve --listen 127.0.0.1:8000
+serve --db cache --log nats://n1:4222,nats://n2:4222,nats://n3:4222
+serve --listen 0.0.0.0:7528 --tls-cert chain.pem --tls-key key.pem
 import town roads.osm.pbf --bbox-lonlat 24.93,60.16,24.96,60.18
 import town roads.zip --column width=BREITE --column class=TYP
 import town lakes.gpkg --as water
@@ -51,6 +53,12 @@ fit town parcels.shp
 morphology town
 train weights.bin
 verify town
+rebuild town
+backup cities.backup
+restore-backup cities.backup --db restored
+token create ada town=editor '*=reader'
+token list
+token revoke 3f9a1c07b2e4
 completions bash
 "#;
 

@@ -1,5 +1,6 @@
 //! The command line. Every command is a client of the service, whether that is remote or embedded.
 
+mod admin;
 mod args;
 mod buildings;
 mod console;
@@ -7,23 +8,22 @@ mod demo;
 mod files;
 mod grow;
 mod help;
+mod logs;
 mod parks;
 mod read;
 mod serve;
+mod target;
 mod tools;
 mod values;
 mod write;
 
-use std::path::Path;
 use std::pin::Pin;
 use std::process::ExitCode;
 
 use clap::FromArgMatches;
-use platbook_client::Client;
 
-use self::args::{Cli, Command, Target};
+use self::args::{Cli, Command};
 use self::console::Console;
-use crate::{Database, service};
 
 /// Any failure, which is shown as its message.
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -56,7 +56,8 @@ macro_rules! dispatch {
 }
 
 async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
-    let target = &target;
+    let target = &target.with_environment(matches!(command, Command::Serve(_)));
+    logs::start(if let Command::Serve(args) | Command::Demo(args) = &command { Some(&args.logs) } else { None });
     let existing = async || target.connect(false).await;
     dispatch! {
         command;
@@ -91,41 +92,11 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         Command::Diff(args) => read::diff(&existing().await?, args, console).await,
         Command::Lineage(args) => read::lineage(&existing().await?, args, console).await,
         Command::Watch(args) => read::watch(&existing().await?, args, console).await,
+        Command::Rebuild { city } => admin::rebuild(&existing().await?, &city, console).await,
+        Command::Backup(args) => admin::backup(&existing().await?, &args.file, console).await,
+        Command::RestoreBackup(args) => admin::restore_backup(target, &args.file, console).await,
+        Command::Token(command) => admin::token(target, command, console).await,
         Command::Completions { shell } => help::completions(shell, console),
         Command::Verify { city } => read::verify(&existing().await?, &city, console).await,
-    }
-}
-
-impl Target {
-    fn folder(&self) -> &Path {
-        self.db.as_deref().unwrap_or(Path::new("platbook-data"))
-    }
-
-    fn open(&self, may_create: bool) -> Outcome<Database> {
-        let folder = self.folder();
-        if !may_create && !folder.join("db").is_file() {
-            return Err(format!(
-                "there is no database in {}. Name one with --db or --server, or make one with `import`",
-                folder.display()
-            )
-            .into());
-        }
-        Ok(Database::open(folder).map_err(|error| match error {
-            error if error.to_string().contains(&*folder.to_string_lossy()) => error.to_string(),
-            error => format!("{}: {error}", folder.display()),
-        })?)
-    }
-
-    /// A client for work that needs no database.
-    async fn tools(&self) -> Outcome<Client> {
-        if self.server.is_some() { self.connect(false).await } else { Ok(Client::over(service::embed(None).await?)) }
-    }
-
-    async fn connect(&self, may_create: bool) -> Outcome<Client> {
-        match &self.server {
-            Some(address) => Ok(Client::connect(address).await?),
-            // Nothing is gained by retrying where there is no network.
-            None => Ok(Client::over(service::embed(Some(self.open(may_create)?)).await?).without_retries()),
-        }
     }
 }

@@ -11,9 +11,14 @@ use super::{Outcome, args, files};
 use crate::Crs;
 
 pub async fn cities(client: &Client, console: &Console) -> Outcome {
-    console.list(&client.cities().await?, |city| {
-        format!("{:<24} revision {:<8} {}", city.name, city.revision, time(city.time))
-    })
+    console.list(&client.cities().await?, city_line)
+}
+
+pub fn city_line(city: &v1::CitySummary) -> String {
+    match city.damage.is_empty() {
+        true => format!("{:<24} revision {:<8} {}  {}", city.name, city.revision, time(city.time), city.digest),
+        false => format!("{:<24} {}", city.name, city.damage),
+    }
 }
 
 pub async fn stats(client: &Client, args: args::State, console: &Console) -> Outcome {

@@ -16,7 +16,15 @@ const DATA_ENDINGS: [&str; 9] = ["shp", "gpkg", "fgb", "geojson", "geojsonl", "j
 /// What the main file holds, if it is compressed.
 pub(super) fn unpacked(source: &Source, shapes: Shapes) -> Result<Option<Source>> {
     let files = match source.bytes() {
-        [0x1f, 0x8b, ..] => vec![(source.name().to_owned(), bounded(MultiGzDecoder::new(source.bytes()), MOST_BYTES)?)],
+        [0x1f, 0x8b, ..] => {
+            // Measured first, so that a bomb takes no memory.
+            let unpacking = || MultiGzDecoder::new(source.bytes());
+            check_size(
+                std::io::copy(&mut unpacking().take(MOST_BYTES + 1), &mut std::io::sink()).map_err(damaged)?,
+                MOST_BYTES,
+            )?;
+            vec![(source.name().to_owned(), bounded(unpacking(), MOST_BYTES)?)]
+        }
         [b'P', b'K', 1..=7, ..] => unzipped(source, shapes)?,
         _ => return Ok(None),
     };
@@ -26,10 +34,14 @@ pub(super) fn unpacked(source: &Source, shapes: Shapes) -> Result<Option<Source>
 fn bounded(reader: impl Read, most: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     reader.take(most + 1).read_to_end(&mut bytes).map_err(damaged)?;
-    if bytes.len() as u64 > most {
+    check_size(bytes.len() as u64, most).map(|()| bytes)
+}
+
+fn check_size(size: u64, most: u64) -> Result<()> {
+    if size > most {
         return Err(Error::TooLarge(format!("it unpacks to over {} MiB. Clip it to the city first", MOST_BYTES >> 20)));
     }
-    Ok(bytes)
+    Ok(())
 }
 
 fn damaged(reason: impl std::fmt::Display) -> Error {
@@ -75,7 +87,9 @@ fn unzipped(source: &Source, shapes: Shapes) -> Result<Vec<(String, Vec<u8>)>> {
     let others = names.iter().filter(|entry| *entry != main && stem(&entry.0) == stem(&main.0));
     let (mut files, mut room) = (Vec::new(), MOST_BYTES);
     for (name, index) in [main].into_iter().chain(others) {
-        let bytes = bounded(archive.by_index(*index).map_err(damaged)?, room)?;
+        let file = archive.by_index(*index).map_err(damaged)?;
+        check_size(file.size(), room)?;
+        let bytes = bounded(file, room)?;
         room -= bytes.len() as u64;
         files.push((name.clone(), bytes));
     }

@@ -235,8 +235,11 @@ impl Fold {
 
 impl From<platbook_storage::Error> for Error {
     fn from(error: platbook_storage::Error) -> Self {
+        use platbook_storage::Error::{Damaged, Lost, NewerFormat, Refused};
         match error {
-            platbook_storage::Error::Damaged(_) => Self::Damaged(error.to_string()),
+            Damaged(_) => Self::Damaged(format!("{error}. Try `rebuild`, or else restore a sound backup")),
+            Lost { .. } => Self::Damaged(error.to_string()),
+            Refused(_) | NewerFormat { .. } => Self::Refused(error.to_string()),
             _ => Self::Unavailable(error.to_string()),
         }
     }

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
-use platbook_storage::{Log, SledLog};
+use platbook_storage::{Log, NatsLog, NatsOptions, SledLog, Status, backup};
 
 use super::archive::Archive;
 use super::checkpoint::Keeper;
+use super::queue::Answer;
 use super::view::{Head, check_digest};
 use super::workers::apart;
-use super::writer::Batch;
+use super::writer::{Batch, Clock, Stored};
 use super::{Action, Commit, History, Moment, Receipt, Request};
 use crate::city::{City, Op, Progress};
 use crate::error::require;
@@ -21,23 +22,53 @@ use crate::{Error, Result, Revision};
 /// Cities and their histories, in one folder. Clones share it, and may be used from any thread.
 #[derive(Clone)]
 pub struct Database {
-    log: Arc<dyn Log>,
-    /// Each city has its own lock, so that loading one holds up no other.
+    pub(super) log: Arc<dyn Log>,
     cities: Arc<Mutex<BTreeMap<String, Arc<Slot>>>>,
-    clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
+    pub(super) clock: Clock,
+    /// Once it is so, it stays so.
+    pub(super) has_tokens: Arc<OnceLock<bool>>,
 }
 
-/// Empty until the city is loaded, or while it does not exist.
-type Slot = Mutex<Option<Arc<History>>>;
+#[derive(Default)]
+struct Slot {
+    /// Empty until the city is loaded, or while it does not exist.
+    history: OnceLock<Arc<History>>,
+    /// Each city has its own, so that loading or founding one holds up no other.
+    filling: Mutex<()>,
+}
+
+impl Slot {
+    fn fill(&self, history: History) -> Arc<History> {
+        let history = self.history.get_or_init(|| Arc::new(history)).clone();
+        // Commits may have come in while nothing was here to be told.
+        if history.archive.log.is_shared() {
+            history.wake();
+        }
+        history
+    }
+}
 
 impl Database {
     /// Opens the database in a folder, making it if need be. One process can hold it at a time.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self {
-            log: Arc::new(SledLog::open(folder.as_ref())?),
-            cities: Arc::default(),
-            clock: Arc::new(SystemTime::now),
-        })
+        Ok(Self::over(Arc::new(SledLog::open(folder.as_ref())?)))
+    }
+
+    /// Opens a database whose log is in NATS JetStream, which any number of processes can share.
+    /// The folder is this one's cache, and is filled from the log before the call returns.
+    pub fn open_shared(folder: impl AsRef<Path>, options: &NatsOptions) -> Result<Self> {
+        let log = Arc::new(NatsLog::open(folder.as_ref(), options)?);
+        let database = Self::over(log.clone());
+        let cities = Arc::downgrade(&database.cities);
+        log.on_append(move |name| {
+            let history = cities.upgrade().and_then(|cities| cities.lock().get(name)?.history.get().cloned());
+            history.inspect(|history| history.wake());
+        });
+        Ok(database)
+    }
+
+    fn over(log: Arc<dyn Log>) -> Self {
+        Self { log, cities: Arc::default(), clock: Arc::new(SystemTime::now), has_tokens: Arc::default() }
     }
 
     /// Takes the times of commits from another clock.
@@ -58,38 +89,56 @@ impl Database {
 
     /// A city that has at least one commit.
     pub fn city(&self, name: &str) -> Result<Arc<History>> {
+        // Another server may only just have made it.
+        if self.log.is_shared() && self.find(name)?.is_none() {
+            self.log.refresh()?;
+        }
         self.find(name)?.ok_or_else(|| self.unknown_city(name))
     }
 
     /// Carries out a request, and returns once it is durable. The first edit of a city makes it.
     pub fn submit(&self, name: &str, request: &Request) -> Result<Receipt> {
-        self.submit_with(name, request, None)
+        let Some(history) = self.loaded(name).filter(|_| request.may_share_batch()) else {
+            return self.submit_with(name, request, &|_, _, _| {});
+        };
+        let (sender, answer) = std::sync::mpsc::sync_channel(1);
+        // The receiver waits, and so is still there.
+        self.enqueue(&history, request.clone(), Box::new(move |outcome| _ = sender.send(outcome)));
+        answer.recv().map_err(|_| Error::unanswered())?
     }
 
-    pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Option<Progress>) -> Result<Receipt> {
+    /// Returns at once. The request must be one that may share a batch.
+    pub(crate) fn enqueue(&self, history: &Arc<History>, request: Request, answer: Answer) {
+        history.enqueue(request, self.clock.clone(), answer);
+    }
+
+    pub(crate) fn submit_with(&self, name: &str, request: &Request, progress: Progress) -> Result<Receipt> {
         let Action::Edit(ops) = &request.action else {
-            return self.city(name)?.submit(request, &*self.clock, progress);
+            return self.city(name)?.submit(request, &self.clock, progress);
         };
         let may_found = ops.iter().any(|op| {
             matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. } | Op::SetParkRules { .. } | Op::AddReserves(_))
         });
         self.with_slot(name, |slot| {
-            let mut guard = slot.lock();
-            if let Some(history) = self.load(name, &mut guard)? {
-                drop(guard);
-                return history.submit(request, &*self.clock, progress);
+            let filling = slot.filling.lock();
+            if let Some(history) = self.load(name, slot)? {
+                drop(filling);
+                return history.submit(request, &self.clock, progress);
             }
             let history = History::new(
                 Archive::new(self.log.clone(), name, None),
                 Head::new(City::default(), None),
                 Keeper::new(0),
             );
-            let receipt = history.submit(request, &*self.clock, progress).map_err(|error| match error {
+            let outcome = history.submit(request, &self.clock, progress);
+            if history.revision() > Revision(0) {
+                slot.fill(history);
+                return outcome;
+            }
+            outcome.map_err(|error| match error {
                 Error::NotFound(_) | Error::OutOfRange(_) if !may_found => self.unknown_city(name),
                 other => other,
-            })?;
-            *guard = (!request.is_dry_run).then(|| Arc::new(history));
-            Ok(receipt)
+            })
         })
     }
 
@@ -100,10 +149,12 @@ impl Database {
         let source = self.city(parent)?;
         let last = source.resolve(moment)?;
         let head = Head::new(source.city_at(last)?, (last.0 > 0).then(|| source.commit(last)).transpose()?.as_deref());
+        let taken = || Error::Exists(format!("there is already a city named {name}. Choose another name"));
         self.with_slot(name, |slot| {
-            let mut guard = slot.lock();
+            let _filling = slot.filling.lock();
+            self.log.refresh()?;
             if self.log.span(name)?.is_some() {
-                return Err(Error::Exists(format!("there is already a city named {name}. Choose another name")));
+                return Err(taken());
             }
             let history = History::new(
                 Archive::new(self.log.clone(), name, Some((source.archive.clone(), last))),
@@ -112,16 +163,37 @@ impl Database {
             );
             let mut batch = Batch::new(&history);
             let commit = batch.begin_fork(&request, parent, (self.clock)())?.commit;
-            batch.store(&mut history.writer.lock())?;
-            *guard = Some(Arc::new(history));
+            let Stored::Done = batch.store(&mut history.writer.lock())? else { return Err(taken()) };
+            slot.fill(history);
             Ok(commit)
         })
     }
 
+    /// Why the database cannot do all its work, if it cannot.
+    pub fn trouble(&self) -> Option<String> {
+        let disagrees = self.histories().iter().any(|history| history.check_sound().is_err());
+        let failure = self.log.status().failure.map(|failure| format!("the database takes no writes: {failure}"));
+        failure.or(disagrees
+            .then(|| "a city disagrees with the shared log, and is not served. The server's log names it".into()))
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        self.log.status()
+    }
+
+    /// Waits until this server has a revision that another one has made.
+    pub(crate) fn reach(&self, name: &str, revision: Revision) -> Result<()> {
+        if !self.log.is_shared() || revision == Revision(0) {
+            return Ok(());
+        }
+        let history = self.city(name)?;
+        history.reach(revision)?;
+        history.read(|view| view.check(revision)).map(drop)
+    }
+
     /// Makes the checkpoints that are due, so that the database opens quickly the next time.
     pub(crate) fn settle(&self) {
-        let slots: Vec<Arc<Slot>> = self.cities.lock().values().cloned().collect();
-        for history in slots.iter().filter_map(|slot| slot.try_lock()?.clone()) {
+        for history in self.histories() {
             history
                 .writer
                 .try_lock()
@@ -130,8 +202,21 @@ impl Database {
         }
     }
 
+    /// A city, if it can be had without waiting.
+    pub(crate) fn loaded(&self, name: &str) -> Option<Arc<History>> {
+        self.cities.lock().get(name)?.history.get().filter(|history| history.check_sound().is_ok()).cloned()
+    }
+
     pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<History>>> {
-        self.with_slot(name, |slot| self.load(name, &mut slot.lock()))
+        let load = |slot: &Slot| {
+            let _filling = slot.filling.lock();
+            self.load(name, slot)
+        };
+        self.loaded(name).map_or_else(|| self.with_slot(name, load), |history| Ok(Some(history)))
+    }
+
+    fn histories(&self) -> Vec<Arc<History>> {
+        self.cities.lock().values().filter_map(|slot| slot.history.get().cloned()).collect()
     }
 
     fn with_slot<T>(&self, name: &str, work: impl FnOnce(&Slot) -> Result<T>) -> Result<T> {
@@ -140,29 +225,37 @@ impl Database {
         let outcome = work(&slot);
         // Names that came to nothing are forgotten, so that they cannot fill memory.
         let mut cities = self.cities.lock();
-        if Arc::strong_count(&slot) == 2 && slot.lock().is_none() {
+        if Arc::strong_count(&slot) == 2 && slot.history.get().is_none() {
             cities.remove(name);
         }
         outcome
     }
 
-    fn load(&self, name: &str, slot: &mut Option<Arc<History>>) -> Result<Option<Arc<History>>> {
-        if slot.is_some() {
-            return Ok(slot.clone());
+    /// The caller holds the slot's lock.
+    fn load(&self, name: &str, slot: &Slot) -> Result<Option<Arc<History>>> {
+        if let Some(history) = slot.history.get() {
+            return history.check_sound().map(|()| Some(history.clone()));
         }
+        backup::check_whole(&*self.log)?;
         let Some((archive, last)) = Archive::open(&self.log, name)? else { return Ok(None) };
         // A fork shares its parent's memory.
-        let start =
-            || archive.parent.as_ref().map(|(parent, shared)| self.city(&parent.name)?.city_at(*shared)).transpose();
+        let start = || {
+            archive
+                .parent
+                .as_ref()
+                .map(|(parent, shared)| self.city(&parent.name)?.at(&Moment::Revision(*shared)))
+                .transpose()
+        };
         let ((city, keeper), commit) = (apart(|| archive.load(last, start))?, archive.commit(last)?);
         check_digest(name, &city, &commit)?;
-        *slot = Some(Arc::new(History::new(archive, Head::new(city, Some(&commit)), keeper)));
-        Ok(slot.clone())
+        Ok(Some(slot.fill(History::new(archive, Head::new(city, Some(&commit)), keeper))))
     }
 
-    fn unknown_city(&self, name: &str) -> Error {
+    pub(super) fn unknown_city(&self, name: &str) -> Error {
         const NAMED: usize = 8;
         let hint = match self.cities() {
+            // The caller may not be meant to know the others.
+            _ if self.has_tokens().unwrap_or(true) => "`cities` lists them".to_owned(),
             Ok(names) if names.is_empty() => "The database is empty, and `import` makes one".to_owned(),
             Ok(names) if names.len() <= NAMED => format!("The database has {}", names.join(", ")),
             _ => "`cities` lists them".to_owned(),

@@ -1,90 +1,129 @@
-//! Group commit: requests that arrive while one is being synced share the next sync.
+//! Group commit: edits that arrive while one is being synced share the next sync.
 //!
-//! One caller at a time leads. It carries out its own request and those that wait, answers them, and
-//! hands the lead to whoever has come since.
+//! While any wait, one task carries them out in batches. Other requests take their turn alone, because
+//! they report progress or need the commits before them to be durable.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::view::RECENT_COMMITS;
-use super::workers::apart;
-use super::writer::{Batch, Clock};
+use super::view::{Head, RECENT_COMMITS};
+use super::workers::{apart, detach};
+use super::writer::{Batch, Clock, Stored};
 use super::{Action, History, Receipt, Request};
 use crate::city::Progress;
 use crate::{Error, Result};
 
 /// A batch takes no more requests after this long, so that the first is answered soon.
 const LONGEST_BATCH: Duration = Duration::from_millis(5);
+/// On a shared log, how long a batch goes on losing to other servers.
+const LONGEST_RACE: Duration = Duration::from_secs(10);
+
+pub(crate) type Answer = Box<dyn FnOnce(Result<Receipt>) + Send>;
 
 #[derive(Default)]
 pub(super) struct Queue {
-    waiting: VecDeque<Waiter>,
-    is_led: bool,
+    waiting: VecDeque<(Request, Clock, Answer)>,
+    is_served: bool,
+    /// The log may have commits from another server.
+    is_behind: bool,
 }
 
-struct Waiter {
-    /// `None` if it must lead, because it reports progress or needs the commits before it to be durable.
-    request: Option<Request>,
-    /// Is sent the answer, or `None` for the lead.
-    turn: SyncSender<Option<Result<Receipt>>>,
-}
-
-/// Hands the lead on when it is dropped.
-struct Lead<'h>(&'h History);
-
-impl Drop for Lead<'_> {
-    fn drop(&mut self) {
-        let mut queue = self.0.queue.lock();
-        queue.is_led = std::iter::from_fn(|| queue.waiting.pop_front()).any(|next| next.turn.send(None).is_ok());
+impl Request {
+    pub(crate) fn may_share_batch(&self) -> bool {
+        matches!(self.action, Action::Edit(_)) && !self.is_dry_run
     }
 }
 
 impl History {
-    pub(super) fn submit(&self, request: &Request, now: Clock, progress: Option<Progress>) -> Result<Receipt> {
+    /// Carries out a request in a batch of its own.
+    pub(super) fn submit(&self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
         request.check()?;
-        let (is_edit, report) = (matches!(request.action, Action::Edit(_)), progress.unwrap_or(&|_, _, _| {}));
-        // A preview of an edit reads one snapshot, and so need not hold up writers.
-        if request.is_dry_run && is_edit {
-            return apart(|| Batch::new(self).add(request, now, report));
-        }
-        let mut queue = self.queue.lock();
-        if std::mem::replace(&mut queue.is_led, true) {
-            let (turn, answer) = sync_channel(1);
-            queue.waiting.push_back(Waiter { request: (is_edit && progress.is_none()).then(|| request.clone()), turn });
-            drop(queue);
-            let lost = |_| Error::Internal("Platbook failed on a request before this one. Send it again".into());
-            if let Some(answer) = answer.recv().map_err(lost)? {
-                return answer;
+        apart(|| {
+            // A preview of an edit reads one snapshot, and so need not hold up writers.
+            if request.is_dry_run && matches!(request.action, Action::Edit(_)) {
+                return Batch::new(self).add(request, now, progress);
             }
-        } else {
-            drop(queue);
-        }
-        let lead = Lead(self);
-        apart(|| self.lead(lead, request, now, report))
+            let fill = |batch: &mut Batch| batch.add(request, now, progress).inspect(|_| progress("storing", 0, 0));
+            self.commit_batch(fill)?.0
+        })
     }
 
-    fn lead(&self, lead: Lead, request: &Request, now: Clock, progress: Progress) -> Result<Receipt> {
-        let (mut keeper, started) = (self.writer.lock(), Instant::now());
-        let mut batch = Batch::new(self);
-        let own = batch.add(request, now, progress);
-        let mut answers = Vec::new();
-        while started.elapsed() < LONGEST_BATCH && answers.len() < RECENT_COMMITS / 2 {
-            let may_join = |next: &mut Waiter| next.request.as_ref().is_some_and(|next| !batch.has(&next.request_id));
-            let Some(Waiter { request: Some(request), turn }) = self.queue.lock().waiting.pop_front_if(may_join) else {
-                break;
-            };
-            answers.push((turn, batch.add(&request, now, &|_, _, _| {})));
+    /// Returns at once. The request must be one that may share a batch.
+    pub(super) fn enqueue(self: &Arc<Self>, request: Request, now: Clock, answer: Answer) {
+        match request.check() {
+            Ok(()) => self.serve(|queue| queue.waiting.push_back((request, now, answer))),
+            Err(error) => answer(Err(error)),
         }
-        progress("storing", 0, 0);
-        let stored = batch.store(&mut keeper);
-        drop((keeper, lead));
-        // Even a refusal may rest on a commit that was lost.
-        let checked = |answer: Result<Receipt>| stored.as_ref().map_err(Error::clone).and(answer);
-        for (turn, answer) in answers {
-            // The caller waits for it, and so is still there.
-            turn.send(Some(checked(answer))).ok();
+    }
+
+    /// Has the commits of other servers taken in soon.
+    pub(super) fn wake(self: &Arc<Self>) {
+        self.serve(|queue| queue.is_behind = true);
+    }
+
+    fn serve(self: &Arc<Self>, change: impl FnOnce(&mut Queue)) {
+        let mut queue = self.queue.lock();
+        change(&mut queue);
+        if !std::mem::replace(&mut queue.is_served, true) {
+            let history = self.clone();
+            detach(move || {
+                while history.has_work() {
+                    // After a panic, which has been printed, its answers are dropped and their callers told so.
+                    catch_unwind(AssertUnwindSafe(|| history.serve_batch())).ok();
+                }
+            });
         }
-        checked(own)
+    }
+
+    fn has_work(&self) -> bool {
+        let mut queue = self.queue.lock();
+        queue.is_served = std::mem::take(&mut queue.is_behind) || !queue.waiting.is_empty();
+        queue.is_served
+    }
+
+    fn serve_batch(&self) {
+        // The first is taken now, so that it is answered even if the batch cannot begin.
+        let mut taken = Vec::from_iter(self.queue.lock().waiting.pop_front());
+        let fill = |batch: &mut Batch| {
+            let (started, mut outcomes) = (Instant::now(), Vec::new());
+            loop {
+                if outcomes.len() == taken.len()
+                    && started.elapsed() < LONGEST_BATCH
+                    && taken.len() < RECENT_COMMITS / 2
+                {
+                    taken.extend(self.queue.lock().waiting.pop_front_if(|next| !batch.has(&next.0.request_id)));
+                }
+                let Some((request, now, _)) = taken.get(outcomes.len()) else { return outcomes };
+                outcomes.push(batch.add(request, now, &|_, _, _| {}));
+            }
+        };
+        match self.commit_batch(fill) {
+            Ok((outcomes, _old_head)) => {
+                taken.into_iter().zip(outcomes).for_each(|((.., answer), outcome)| answer(outcome))
+            }
+            // Even a refusal may rest on a commit that was lost.
+            Err(error) => taken.into_iter().for_each(|(.., answer)| answer(Err(error.clone()))),
+        }
+    }
+
+    /// Fills a batch and stores it, again if another server came first. Also returns the old head, since freeing it takes time.
+    fn commit_batch<T>(&self, mut fill: impl FnMut(&mut Batch) -> T) -> Result<(T, Arc<Head>)> {
+        let (mut keeper, mut first_loss) = (self.writer.lock(), None);
+        loop {
+            self.catch_up(&mut keeper)?;
+            let (old, mut batch) = (self.snapshot(), Batch::new(self));
+            let outcome = fill(&mut batch);
+            match batch.store(&mut keeper)? {
+                Stored::Done => return Ok((outcome, old)),
+                Stored::Overtaken if first_loss.get_or_insert_with(Instant::now).elapsed() < LONGEST_RACE => {}
+                Stored::Overtaken => {
+                    return Err(Error::Unavailable(
+                        "other servers keep committing to this city first. Try again".into(),
+                    ));
+                }
+            }
+        }
     }
 }

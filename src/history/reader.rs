@@ -1,7 +1,7 @@
 //! Reading a city's past.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use tokio::sync::watch;
@@ -27,15 +27,16 @@ pub struct History {
     ledger: Mutex<Ledger>,
     chronicle: Mutex<Chronicle>,
     pub(super) visited: Mutex<VecDeque<City>>,
+    pub(super) fault: OnceLock<Error>,
     published: watch::Sender<Revision>,
 }
 
 impl History {
     pub(super) fn new(archive: Archive, head: Head, keeper: Keeper) -> Self {
-        let (queue, ledger, chronicle, visited) = Default::default();
+        let (queue, ledger, chronicle, visited, fault) = Default::default();
         let published = watch::Sender::new(head.city.revision());
         let (archive, head, writer) = (Arc::new(archive), RwLock::new(Arc::new(head)), Mutex::new(keeper));
-        Self { archive, head, queue, writer, ledger, chronicle, visited, published }
+        Self { archive, head, queue, writer, ledger, chronicle, visited, fault, published }
     }
 
     /// The city's name in its database.
@@ -67,8 +68,14 @@ impl History {
     pub fn resolve(&self, moment: &Moment) -> Result<Revision> {
         match moment {
             Moment::Head => Ok(self.revision()),
-            Moment::Revision(revision) => self.read(|view| view.check(*revision)),
-            Moment::Tag(tag) => self.tags()?.remove(tag).ok_or_else(|| self.unknown_tag(tag)),
+            Moment::Revision(revision) => self.reach(*revision).and_then(|()| self.read(|view| view.check(*revision))),
+            Moment::Tag(tag) => {
+                // Another server may only just have set it.
+                if !self.tags()?.contains_key(tag) {
+                    self.archive.log.refresh()?;
+                }
+                self.resolve(&Moment::Revision(self.tags()?.remove(tag).ok_or_else(|| self.unknown_tag(tag))?))
+            }
             Moment::Year(_) if self.head().year().is_none() => {
                 Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())))
             }
@@ -147,6 +154,7 @@ impl History {
         );
         let revision = self.resolve(moment)?;
         let _turn = self.writer.lock();
+        self.archive.log.refresh()?;
         if let Some(other) = self.tags()?.remove(tag).filter(|&other| other != revision) {
             return Err(Error::Exists(format!("the tag {tag} already names revision {other}. Delete it first")));
         }
@@ -212,12 +220,12 @@ impl History {
         Ok(ledger)
     }
 
-    /// Makes commits that are durable visible. Returns the old head, since freeing it takes time.
-    pub(super) fn publish(&self, head: Head) -> Arc<Head> {
+    /// Makes commits that are durable visible.
+    pub(super) fn publish(&self, head: Head) {
         let revision = head.city.revision();
-        let old = std::mem::replace(&mut *self.head.write(), Arc::new(head));
+        // Freed outside the lock.
+        let _old = std::mem::replace(&mut *self.head.write(), Arc::new(head));
         self.published.send_replace(revision);
-        old
     }
 
     fn selects(&self, filter: &LogFilter, commit: &Commit) -> Result<bool> {

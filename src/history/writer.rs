@@ -15,7 +15,13 @@ use crate::city::{
 };
 use crate::{Error, Kind, Result, Revision};
 
-pub(super) type Clock<'c> = &'c (dyn Fn() -> SystemTime + Send + Sync);
+pub(super) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
+
+pub(super) enum Stored {
+    Done,
+    /// Another server has committed since the batch began, and nothing was stored.
+    Overtaken,
+}
 
 /// Commits that are to become durable together. Nobody else sees them until then.
 pub(super) struct Batch<'h> {
@@ -24,12 +30,13 @@ pub(super) struct Batch<'h> {
     entries: Vec<Entry>,
     request_ids: Vec<String>,
     replacing_bytes: usize,
+    has_refusals: bool,
 }
 
 impl<'h> Batch<'h> {
     pub fn new(history: &'h History) -> Self {
-        let (entries, request_ids, replacing_bytes) = Default::default();
-        Self { history, head: Head::clone(&history.snapshot()), entries, request_ids, replacing_bytes }
+        let (entries, request_ids, replacing_bytes, has_refusals) = Default::default();
+        Self { history, head: Head::clone(&history.snapshot()), entries, request_ids, replacing_bytes, has_refusals }
     }
 
     pub fn has(&self, request_id: &str) -> bool {
@@ -37,7 +44,11 @@ impl<'h> Batch<'h> {
     }
 
     /// An undo or redo must come first, since the stacks know only what is durable.
-    pub fn add(&mut self, request: &Request, now: Clock, progress: Progress) -> Result<Receipt> {
+    pub fn add(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
+        self.carry_out(request, now, progress).inspect_err(|_| self.has_refusals = true)
+    }
+
+    fn carry_out(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
         let (view, action_hash) = (self.view(), stored::action_hash(&request.action)?);
         let is_preview = request.is_dry_run && matches!(request.action, Action::Edit(_));
         let may_repeat = !request.request_id.is_empty() && !is_preview;
@@ -68,16 +79,21 @@ impl<'h> Batch<'h> {
         self.record(request, &event, 0, outcome, time)
     }
 
-    /// Makes the commits durable, and then visible. Returns the head before them.
-    pub fn store(self, keeper: &mut Keeper) -> Result<Option<Arc<Head>>> {
-        if self.entries.is_empty() {
-            return Ok(None);
-        }
+    /// Makes the commits durable, and then visible.
+    pub fn store(self, keeper: &mut Keeper) -> Result<Stored> {
         let (archive, last) = (&self.history.archive, self.head.city.revision());
-        archive.log.append(&archive.name, last.0 + 1 - self.entries.len() as u64, &self.entries)?;
-        let old = self.history.publish(self.head);
+        if self.entries.is_empty() {
+            // A request may have been refused only because this server is behind.
+            let is_behind = self.has_refusals && archive.log.is_shared() && self.history.shared_revision()? > last;
+            return Ok(if is_behind { Stored::Overtaken } else { Stored::Done });
+        }
+        match archive.log.append(&archive.name, last.0 + 1 - self.entries.len() as u64, &self.entries) {
+            Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
+            outcome => outcome?,
+        }
+        self.history.publish(self.head);
         keeper.note(archive, last, self.entries.len(), self.replacing_bytes);
-        Ok(Some(old))
+        Ok(Stored::Done)
     }
 
     fn view(&self) -> View<'_> {

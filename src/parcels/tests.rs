@@ -153,3 +153,17 @@ fn bounds_the_wrong_way_round_are_refused() {
     let change = StyleChange { irregularity: Some(f64::NAN), ..StyleChange::default() };
     assert!(change.applied_to(&obb()).unwrap_err().to_string().contains("irregularity is NaN"));
 }
+
+/// The service numbers each variant by its place in `ALL`, from 1.
+#[test]
+fn enums_have_the_same_names_on_the_wire() {
+    macro_rules! check {
+        ($($type:ident),*) => {$(
+            for (value, number) in crate::$type::ALL.iter().zip(1..) {
+                let name = platbook_proto::v1::$type::try_from(number).unwrap().as_str_name();
+                assert_eq!(name, format!("{}_{}", stringify!($type), value.name()).to_uppercase());
+            }
+        )*};
+    }
+    check!(Access, Cover, Density, Method, Patio, Priority, Preset);
+}

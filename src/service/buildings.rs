@@ -45,7 +45,7 @@ pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Out
     let mut edit =
         input::request(&request.options.unwrap_or_default(), Action::Edit(std::mem::take(&mut inference.ops)));
     edit.base.get_or_insert(city.revision());
-    let receipt = database.submit_with(&request.city, &edit, Some(&progress))?;
+    let receipt = database.submit_with(&request.city, &edit, &progress)?;
 
     let after = receipt.difference.after();
     if request.report {

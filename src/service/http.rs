@@ -1,9 +1,10 @@
-//! What is served over plain HTTP: the editor, tiles and example timelines.
+//! What is served over plain HTTP: the editor, tiles, example timelines, health and metrics.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{Path, Query, State};
+use axum::extract::{Extension, Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
@@ -12,23 +13,35 @@ use flate2::write::GzEncoder;
 use serde::Deserialize;
 use tonic::{Code, Status};
 
+use super::caller::Caller;
+use super::guard::Guard;
 use super::streaming::blocking;
 use crate::formats::tiles::{self, Tile};
 use crate::growth::EXAMPLES;
-use crate::{City, Database, Error, Moment, Result, Revision};
+use crate::{Access, City, Database, Error, Moment, Result, Revision};
 
 /// The page may load nothing from anywhere else, and no other page may frame it.
 const CONTENT_POLICY: &str =
     "default-src 'self'; img-src 'self' data: blob:; worker-src 'self' blob:; frame-ancestors 'none'";
 
-/// Adds the routes to those of the calls.
-pub(super) fn beside(calls: Router, database: Database) -> Router {
-    let routes = Router::new()
+pub(super) fn routes(guard: Arc<Guard>) -> Router {
+    Router::new()
         .route("/cities/{city}/tiles.json", get(tile_json))
         .route("/cities/{city}/tiles/{at}/{z}/{x}/{file}", get(tile))
         .route("/examples/{file}", get(example))
-        .with_state(database);
-    calls.merge(routes).fallback(editor)
+        .route("/health", get(health))
+        .route("/metrics", get(metrics))
+        .fallback(editor)
+        .with_state(guard)
+}
+
+async fn health(State(guard): State<Arc<Guard>>) -> Result<&'static str, Refusal> {
+    guard.database.trouble().map_or(Ok("ok\n"), |trouble| Err(refusal(Error::Unavailable(trouble).into())))
+}
+
+async fn metrics(State(guard): State<Arc<Guard>>) -> Result<Response, Refusal> {
+    let text = guard.metrics.text(&guard.database).map_err(|error| refusal(error.into()))?;
+    Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())
 }
 
 async fn editor(uri: Uri, headers: HeaderMap) -> Response {
@@ -53,12 +66,14 @@ async fn example(Path(file): Path<String>) -> Result<&'static str, Refusal> {
 #[derive(Deserialize)]
 struct TileJsonQuery {
     at: Option<String>,
+    token: Option<String>,
 }
 
 async fn tile_json(
-    State(database): State<Database>,
+    State(guard): State<Arc<Guard>>,
+    Extension(caller): Extension<Caller>,
     Path(name): Path<String>,
-    Query(TileJsonQuery { at }): Query<TileJsonQuery>,
+    Query(TileJsonQuery { at, token }): Query<TileJsonQuery>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
@@ -66,15 +81,19 @@ async fn tile_json(
     let host = given("host").or(uri.authority().map(|authority| authority.as_str())).unwrap_or("localhost");
     let at = at.unwrap_or_else(|| LATEST.into());
     let folder = uri.path().trim_end_matches(".json");
-    let template =
-        format!("{}://{host}{folder}/{at}/{{z}}/{{x}}/{{y}}.mvt", given("x-forwarded-proto").unwrap_or("http"));
+    let scheme = given("x-forwarded-proto").unwrap_or(if guard.options.tls.is_some() { "https" } else { "http" });
+    let query = token.map(|token| format!("?token={token}")).unwrap_or_default();
+    let template = format!("{scheme}://{host}{folder}/{at}/{{z}}/{{x}}/{{y}}.mvt{query}");
     let description =
-        blocking(move || tiles::describe(&city_at(&database, &name, &at)?, &name, &template)).await.map_err(refusal)?;
+        blocking(move || tiles::describe(&city_at(&guard.database, &caller, &name, &at)?, &name, &template))
+            .await
+            .map_err(refusal)?;
     Ok(([(header::CONTENT_TYPE, "application/json")], description.to_string()).into_response())
 }
 
 async fn tile(
-    State(database): State<Database>,
+    State(guard): State<Arc<Guard>>,
+    Extension(caller): Extension<Caller>,
     Path((name, at, z, x, file)): Path<(String, String, u8, u32, String)>,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
@@ -86,7 +105,7 @@ async fn tile(
         _ => return Err(unknown()),
     };
     let tile = Tile::new(z, x, y.parse().map_err(|_| unknown())?).map_err(|error| refusal(error.into()))?;
-    let city = blocking(move || city_at(&database, &name, &at)).await.map_err(refusal)?;
+    let city = blocking(move || city_at(&guard.database, &caller, &name, &at)).await.map_err(refusal)?;
     let version = format!("{}-{}", city.digest(), env!("CARGO_PKG_VERSION"));
     fresh(&headers, kind, version, move || draw(&city, tile)).await.map_err(refusal)
 }
@@ -94,7 +113,8 @@ async fn tile(
 const LATEST: &str = "latest";
 
 /// `at` is `latest`, a revision, `year:N` or a tag.
-fn city_at(database: &Database, name: &str, at: &str) -> Result<City> {
+fn city_at(database: &Database, caller: &Caller, name: &str, at: &str) -> Result<City> {
+    caller.require(name, Access::Reader)?;
     let moment = match (at.parse(), at.strip_prefix("year:").map(str::parse)) {
         _ if at == LATEST => Moment::Head,
         (Ok(revision), _) => Moment::Revision(Revision(revision)),
@@ -118,7 +138,7 @@ async fn fresh(
     let headers = [
         (header::CONTENT_TYPE, kind),
         (header::ETAG, &tag),
-        (header::CACHE_CONTROL, "no-cache"),
+        (header::CACHE_CONTROL, "private, no-cache"),
         (header::VARY, "accept-encoding"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];
@@ -138,10 +158,13 @@ async fn fresh(
 
 type Refusal = (StatusCode, String);
 
-fn refusal(status: Status) -> Refusal {
+pub(super) fn refusal(status: Status) -> Refusal {
     let code = match status.code() {
         Code::NotFound | Code::OutOfRange => StatusCode::NOT_FOUND,
-        Code::InvalidArgument | Code::FailedPrecondition | Code::ResourceExhausted => StatusCode::BAD_REQUEST,
+        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
+        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Code::PermissionDenied => StatusCode::FORBIDDEN,
+        Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
         Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     };

@@ -2,26 +2,35 @@
 
 use platbook_proto::v1::{self, verify_response};
 
+use super::caller::Caller;
 use super::input::{self, Frame, view};
 use super::streaming::{File, Outlet};
 use super::{output, style};
 use crate::formats::map;
 use crate::formats::{Projection, export};
 use crate::{
-    Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange, Query,
-    Result, Revision,
+    Access, Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange,
+    Query, Result, Revision,
 };
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
 }
 
-pub(super) fn list_cities(database: &Database) -> Result<v1::ListCitiesResponse> {
-    let summary = |name: String| {
-        let commit = database.last_commit(&name)?;
-        Ok(v1::CitySummary { name, revision: commit.revision.0, time: Some(commit.time.into()) })
+pub(super) fn list_cities(database: &Database, caller: &Caller) -> Result<v1::ListCitiesResponse> {
+    let summary = |name: String| match database.last_commit(&name) {
+        Ok(commit) => Ok(v1::CitySummary {
+            name,
+            revision: commit.revision.0,
+            time: Some(commit.time.into()),
+            digest: commit.digest.to_string(),
+            damage: String::new(),
+        }),
+        Err(Error::Damaged(damage)) => Ok(v1::CitySummary { name, damage, ..Default::default() }),
+        Err(error) => Err(error),
     };
-    Ok(v1::ListCitiesResponse { cities: database.cities()?.into_iter().map(summary).collect::<Result<_>>()? })
+    let readable = database.cities()?.into_iter().filter(|name| caller.may(name, Access::Reader));
+    Ok(v1::ListCitiesResponse { cities: readable.map(summary).collect::<Result<_>>()? })
 }
 
 pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::Stats> {

@@ -1,31 +1,56 @@
 //! Sends each call to its handler.
 
-use platbook_proto::v1::{self, platbook_server::Platbook};
+use std::sync::Arc;
+
+use platbook_proto::v1;
+use platbook_proto::v1::platbook_server::{Platbook, PlatbookServer};
 use tonic::{Request, Response, Status, Streaming};
 
+use super::caller::{Caller, Scoped};
 use super::input::moment;
+use super::quota::Quota;
 use super::streaming::{Outlet, Stream, blocking, stream};
 use super::upload::{self, receive};
-use super::{buildings, growth, reads, watch, writes};
+use super::{MAX_REQUEST_BYTES, admin, buildings, growth, reads, watch, writes};
 use crate::history::apart;
-use crate::{Action, Database, Result};
+use crate::{Action, Database, Error, Result, Revision};
 
 pub(super) struct Service {
     pub database: Database,
     /// Turns true at shutdown.
     pub stopping: tokio::sync::watch::Receiver<bool>,
+    pub watchers: Arc<Quota>,
 }
 
 pub(super) type Reply<T> = Result<Response<T>, Status>;
 
 impl Service {
+    pub fn new(database: Database, stopping: tokio::sync::watch::Receiver<bool>, max_watchers: u32) -> Self {
+        Self { database, stopping, watchers: Quota::new(max_watchers.into(), "watchers (--max-watchers). Close some") }
+    }
+
+    pub fn into_server(self) -> PlatbookServer<Self> {
+        PlatbookServer::new(self).max_decoding_message_size(MAX_REQUEST_BYTES)
+    }
+
+    /// Refuses a request that its caller may not make.
+    pub fn admit<R: Scoped>(&self, request: Request<R>) -> Result<Admitted<R>> {
+        let (metadata, extensions, mut request) = request.into_parts();
+        Caller::of(&extensions)?.admit(&mut request)?;
+        let at_least =
+            metadata.get(platbook_proto::AT_LEAST).map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
+        let at_least = at_least
+            .ok_or_else(|| Error::Invalid(format!("{} must be the number of a revision", platbook_proto::AT_LEAST)))?;
+        Ok(Admitted { database: self.database.clone(), request, at_least: Revision(at_least), extensions })
+    }
+
     async fn unary<R, T>(&self, request: Request<R>, handler: fn(&Database, R) -> Result<T>) -> Reply<T>
     where
-        R: Send + 'static,
+        R: Scoped + Send + 'static,
         T: Send + 'static,
     {
-        let database = self.database.clone();
-        blocking(move || handler(&database, request.into_inner())).await.map(Response::new)
+        let admitted = self.admit(request)?;
+        blocking(move || admitted.handle(handler)).await.map(Response::new)
     }
 
     fn streamed<R, T>(
@@ -34,11 +59,40 @@ impl Service {
         handler: fn(&Database, R, &Outlet<T>) -> Result<()>,
     ) -> Reply<Stream<T>>
     where
+        R: Scoped + Send + 'static,
+        T: Send + 'static,
+    {
+        let admitted = self.admit(request)?;
+        Ok(stream(move |outlet| admitted.handle(|database, request| handler(database, request, outlet))))
+    }
+
+    /// For a call that is about no one city, and so looks at the caller's roles itself.
+    async fn personal<R, T>(&self, request: Request<R>, handler: fn(&Database, &Caller, R) -> Result<T>) -> Reply<T>
+    where
         R: Send + 'static,
         T: Send + 'static,
     {
-        let database = self.database.clone();
-        Ok(stream(move |outlet| handler(&database, request.into_inner(), outlet)))
+        let (database, caller) = (self.database.clone(), Caller::of(request.extensions())?.clone());
+        blocking(move || handler(&database, &caller, request.into_inner())).await.map(Response::new)
+    }
+}
+
+pub(super) struct Admitted<R> {
+    pub database: Database,
+    pub request: R,
+    /// The revision of its city that the caller knows of.
+    pub at_least: Revision,
+    /// They hold the caller, and any share of a quota.
+    pub extensions: tonic::Extensions,
+}
+
+impl<R: Scoped> Admitted<R> {
+    /// It may block.
+    pub fn handle<T>(self, handler: impl FnOnce(&Database, R) -> Result<T>) -> Result<T> {
+        if let [Some((city, _)), _] = self.request.needs() {
+            self.database.reach(city, self.at_least)?;
+        }
+        handler(&self.database, self.request)
     }
 }
 
@@ -59,10 +113,12 @@ impl Platbook for Service {
     type WatchStream = Stream<v1::WatchResponse>;
     type DiffStream = Stream<v1::DiffResponse>;
     type ExportDiffStream = Stream<v1::FileChunk>;
+    type BackupStream = Stream<v1::FileChunk>;
+    type RebuildStream = Stream<v1::RebuildResponse>;
     type VerifyStream = Stream<v1::VerifyResponse>;
 
     async fn edit(&self, request: Request<v1::EditRequest>) -> Reply<v1::CommitResponse> {
-        self.unary(request, writes::edit).await
+        writes::edit_promptly(self.admit(request)?).await.map(Response::new)
     }
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
@@ -145,7 +201,7 @@ impl Platbook for Service {
     }
 
     async fn list_cities(&self, request: Request<v1::ListCitiesRequest>) -> Reply<v1::ListCitiesResponse> {
-        self.unary(request, |database, _| reads::list_cities(database)).await
+        self.personal(request, |database, caller, _| reads::list_cities(database, caller)).await
     }
 
     async fn get_stats(&self, request: Request<v1::GetStatsRequest>) -> Reply<v1::Stats> {
@@ -169,7 +225,7 @@ impl Platbook for Service {
     }
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
-        watch::watch(self, request.into_inner()).await
+        watch::watch(self, request).await
     }
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
@@ -210,5 +266,36 @@ impl Platbook for Service {
             })
         })
         .await
+    }
+
+    async fn create_token(&self, request: Request<v1::CreateTokenRequest>) -> Reply<v1::Token> {
+        self.personal(request, admin::create_token).await
+    }
+
+    async fn list_tokens(&self, request: Request<v1::ListTokensRequest>) -> Reply<v1::ListTokensResponse> {
+        self.personal(request, |database, caller, _| admin::list_tokens(database, caller)).await
+    }
+
+    async fn revoke_token(&self, request: Request<v1::RevokeTokenRequest>) -> Reply<v1::Token> {
+        self.personal(request, admin::revoke_token).await
+    }
+
+    async fn get_caller(&self, request: Request<v1::GetCallerRequest>) -> Reply<v1::Caller> {
+        Ok(Response::new(v1::Caller { token: Caller::of(request.extensions())?.token().map(admin::token) }))
+    }
+
+    async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
+        self.streamed(request, |database, _, outlet| admin::backup(database, outlet))
+    }
+
+    async fn restore_backup(
+        &self,
+        request: Request<Streaming<v1::RestoreBackupRequest>>,
+    ) -> Reply<v1::ListCitiesResponse> {
+        admin::restore_backup(self.database.clone(), request).await.map(Response::new)
+    }
+
+    async fn rebuild(&self, request: Request<v1::RebuildRequest>) -> Reply<Self::RebuildStream> {
+        self.streamed(request, admin::rebuild)
     }
 }

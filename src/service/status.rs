@@ -19,6 +19,8 @@ impl From<Error> for Status {
             Error::Exists(_) => Code::AlreadyExists,
             Error::OutOfRange(_) => Code::OutOfRange,
             Error::Refused(_) => Code::FailedPrecondition,
+            Error::Unauthenticated(_) => Code::Unauthenticated,
+            Error::Forbidden(_) => Code::PermissionDenied,
             Error::TooLarge(_) => Code::ResourceExhausted,
             Error::Damaged(_) => Code::DataLoss,
             Error::Unavailable(_) => Code::Unavailable,
@@ -28,6 +30,9 @@ impl From<Error> for Status {
                     .into_status(message);
             }
         };
+        if matches!(code, Code::DataLoss | Code::Internal) {
+            tracing::error!(target: "platbook::served", ?code, reason = message, "a request failed");
+        }
         Self::new(code, message)
     }
 }

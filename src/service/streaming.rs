@@ -1,5 +1,6 @@
 //! Runs blocking work for a call, off the threads that serve connections.
 
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -9,6 +10,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
+use super::quota::Quota;
 use crate::history::apart;
 use crate::{Error, Result, Revision};
 
@@ -17,8 +19,12 @@ pub(super) const CHUNK_BYTES: usize = 512 * 1024;
 /// With the chunk size, this bounds the memory that a slow reader holds.
 const QUEUED_RESPONSES: usize = 4;
 /// A reader that takes nothing for this long loses its stream, and frees its thread.
-const STALL_LIMIT: Duration = Duration::from_secs(120);
+pub(super) const STALL_LIMIT: Duration = Duration::from_secs(120);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// Each takes a thread, and short calls need some too.
+static STREAMS: LazyLock<Arc<Quota>> =
+    LazyLock::new(|| Quota::new(256, "streaming calls at once, watches aside. Try again later"));
 
 pub(super) type Stream<T> = ReceiverStream<Result<T, Status>>;
 
@@ -42,7 +48,7 @@ pub(super) fn stream<T: Send + 'static>(
     let outlet =
         Outlet { sender: sender.clone(), runtime: tokio::runtime::Handle::current(), last_progress: Mutex::default() };
     tokio::spawn(async move {
-        if let Err(status) = blocking(move || apart(|| work(&outlet))).await {
+        if let Err(status) = blocking(move || STREAMS.take(1).and_then(|_share| apart(|| work(&outlet)))).await {
             // This fails only if the reader has gone, and then there is nobody to tell.
             sender.send(Err(status)).await.ok();
         }
@@ -88,6 +94,16 @@ impl<T> Outlet<T> {
             *last = Some((Instant::now(), stage.to_owned()));
             self.sender.try_send(Ok(response(v1::Progress { stage: stage.to_owned(), done, total }))).ok();
         }
+    }
+}
+
+impl std::io::Write for File<'_> {
+    fn write(&mut self, data: &[u8]) -> std::io::Result<usize> {
+        File::write(self, data, 0, 0).map(|()| data.len()).map_err(std::io::Error::other)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
     }
 }
 

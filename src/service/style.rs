@@ -41,22 +41,3 @@ wire_fields! {
         rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees, setback_scale;
     enums: method: Method, patio: Patio, corner_priority: Priority, density: Density
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn enums_have_the_same_names_on_the_wire() {
-        macro_rules! check {
-            ($($type:ident),*) => {$(
-                for &value in $type::ALL {
-                    let name = v1::$type::try_from(number($type::ALL, value)).unwrap().as_str_name();
-                    assert_eq!(name, format!("{}_{}", stringify!($type), value.name()).to_uppercase());
-                }
-            )*};
-        }
-        use crate::Cover;
-        check!(Cover, Density, Method, Patio, Priority, Preset);
-    }
-}

@@ -14,6 +14,12 @@ use crate::{
 
 pub(super) struct Tools;
 
+impl Tools {
+    pub fn into_server(self) -> tools_server::ToolsServer<Self> {
+        tools_server::ToolsServer::new(self).max_decoding_message_size(super::MAX_REQUEST_BYTES)
+    }
+}
+
 #[tonic::async_trait]
 impl tools_server::Tools for Tools {
     type SubdivideStream = Stream<v1::SubdivideResponse>;
@@ -21,8 +27,8 @@ impl tools_server::Tools for Tools {
     type CompareStream = Stream<v1::CompareResponse>;
 
     async fn subdivide(&self, request: Request<Streaming<v1::SubdivideRequest>>) -> Reply<Self::SubdivideStream> {
-        let (header, source) = receive(request).await?.into_inner();
-        Ok(stream(move |outlet| subdivide(header, &source, outlet)))
+        let (_, share, (header, source)) = receive(request).await?.into_parts();
+        Ok(stream(move |outlet| subdivide(header, &source, outlet).map(|()| drop(share))))
     }
 
     async fn lay_out_parks(&self, request: Request<v1::LayOutParksRequest>) -> Reply<Self::LayOutParksStream> {
@@ -30,8 +36,8 @@ impl tools_server::Tools for Tools {
     }
 
     async fn compare(&self, request: Request<Streaming<v1::CompareRequest>>) -> Reply<Self::CompareStream> {
-        let (header, source) = receive(request).await?.into_inner();
-        Ok(stream(move |outlet| compare(header, &source, outlet)))
+        let (_, share, (header, source)) = receive(request).await?.into_parts();
+        Ok(stream(move |outlet| compare(header, &source, outlet).map(|()| drop(share))))
     }
 }
 

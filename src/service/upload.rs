@@ -1,22 +1,34 @@
 //! Receives files.
 
+use std::sync::{Arc, LazyLock};
+
 use platbook_proto::{Upload, v1};
 use tonic::{Request, Status, Streaming};
 
+use super::caller::{Caller, Scoped};
 use super::input;
+use super::quota::Quota;
+use super::streaming::STALL_LIMIT;
 use crate::{Clip, Error, Result, Source};
 
 /// The files are held in memory, and their parsed form takes several times as much.
 const MAX_UPLOAD_BYTES: u64 = 1 << 30;
+static UPLOADED_MIB: LazyLock<Arc<Quota>> =
+    LazyLock::new(|| Quota::new(4 << 10, "MiB of uploads at once. Try again later"));
 
-pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result<Request<(U::Header, Source)>, Status> {
-    let mut upload = request.into_inner();
+/// The request's extensions hold its share of the memory for uploads.
+pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result<Request<(U::Header, Source)>, Status>
+where
+    U::Header: Scoped,
+{
+    let (metadata, mut extensions, mut upload) = request.into_parts();
     let invalid = |text: &str| Status::from(Error::Invalid(text.into()));
     let mut header = upload
         .message()
         .await?
         .and_then(U::into_header)
         .ok_or_else(|| invalid("an upload must start with its header"))?;
+    Caller::of(&extensions)?.admit(&mut header)?;
     let described = U::source(&mut header).take().unwrap_or_default();
     let size = described.files.iter().fold(0, |sum: u64, file| sum.saturating_add(file.size));
     if size > MAX_UPLOAD_BYTES {
@@ -26,8 +38,9 @@ pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result
         ))
         .into());
     }
+    extensions.insert(Arc::new(UPLOADED_MIB.take(size >> 20)?));
     let mut bytes = Vec::new();
-    while let Some(message) = upload.message().await? {
+    while let Some(message) = next(&mut upload).await? {
         let data = message.into_data().filter(|data| (bytes.len() + data.len()) as u64 <= size);
         bytes.extend(data.ok_or_else(|| invalid("the upload goes on past the sizes in its header"))?);
     }
@@ -41,7 +54,12 @@ pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result
         .map(|file| (file.name.clone(), bytes.split_off(bytes.len() - file.size as usize)))
         .collect();
     files.reverse();
-    Ok(Request::new((header, source(described, files)?)))
+    Ok(Request::from_parts(metadata, extensions, (header, source(described, files)?)))
+}
+
+pub(super) async fn next<T>(upload: &mut Streaming<T>) -> Result<Option<T>, Status> {
+    let stalled = |_| Status::deadline_exceeded(format!("nothing of the upload came for {} s", STALL_LIMIT.as_secs()));
+    tokio::time::timeout(STALL_LIMIT, upload.message()).await.map_err(stalled)?
 }
 
 /// The files of a request that holds them all.

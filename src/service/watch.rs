@@ -7,31 +7,42 @@ use std::sync::Arc;
 
 use platbook_proto::v1;
 use tokio::sync::mpsc::Sender;
-use tonic::{Response, Status};
+use tonic::{Request, Response, Status};
 
+use super::caller::Caller;
 use super::input::{self, Frame};
 use super::output;
 use super::rpc::Service;
 use super::streaming::{self, CHUNK_BYTES, Stream, blocking};
-use crate::{Bounds, History, Result, Revision};
+use crate::{Bounds, Database, History, Result, Revision};
 
 pub(super) async fn watch(
     service: &Service,
-    request: v1::WatchRequest,
+    request: Request<v1::WatchRequest>,
 ) -> Result<Response<Stream<v1::WatchResponse>>, Status> {
-    let database = service.database.clone();
+    let (admitted, share) = (service.admit(request)?, service.watchers.take(1)?);
+    let caller = Caller::of(&admitted.extensions)?.clone();
     let (sender, response) = streaming::channel();
-    let watcher = blocking(move || {
+    let start = move |database: &Database, request: v1::WatchRequest| {
         let history = database.city(&request.city)?;
         let head = history.head();
         input::projection(&request.crs, head.origin())?;
         let (area, seen) = (Frame::of(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);
-        Ok(Watcher { history, area, crs: request.crs, wants_regions: request.regions_only, seen })
-    })
-    .await?;
+        Ok(Watcher {
+            history,
+            area,
+            crs: request.crs,
+            wants_regions: request.regions_only,
+            seen,
+            caller,
+            database: database.clone(),
+        })
+    };
+    let watcher = blocking(move || admitted.handle(start)).await?;
 
     let mut stopping = service.stopping.clone();
     tokio::spawn(async move {
+        let _share = share;
         let status = tokio::select! {
             Err(status) = watcher.follow(&sender) => status,
             () = sender.closed() => return,
@@ -49,6 +60,8 @@ struct Watcher {
     crs: String,
     wants_regions: bool,
     seen: Revision,
+    caller: Caller,
+    database: Database,
 }
 
 impl Watcher {
@@ -59,9 +72,11 @@ impl Watcher {
         let mut latest = self.history.subscribe();
         loop {
             latest
-                .wait_for(|&revision| revision > self.seen)
+                .wait_for(|&revision| revision > self.seen || self.history.check_sound().is_err())
                 .await
                 .map_err(|_| Status::unavailable("the city was closed"))?;
+            self.history.check_sound()?;
+            self.caller.confirm(&self.database)?;
             self.seen = self.seen.next();
             self.send_commit(sender).await?;
         }

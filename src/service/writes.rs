@@ -1,21 +1,53 @@
 //! The calls that commit.
 
 use platbook_proto::v1::{self, import_response};
+use prost::Message;
+use tonic::Status;
 
 use super::input::{self, Frame};
-use super::streaming::Outlet;
+use super::rpc::Admitted;
+use super::streaming::{Outlet, blocking};
 use super::{ops, output, style};
 use crate::city::Progress;
+use crate::formats::Projection;
 use crate::{
-    Action, City, Content, Cover, Database, Entity, Fit, History, Import, ImportOptions, Op, Origin, Outlines, Receipt,
-    Result, Source, StyleTarget,
+    Action, City, Content, Cover, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin,
+    Outlines, Receipt, Result, Source, StyleTarget, Tally,
 };
 
 /// Together these keep a response under the 4 MiB that clients accept by default.
 const MOST_CHANGE_BYTES: usize = 2 << 20;
 const MOST_CUSTOMISED: usize = 20_000;
 
-pub(super) fn edit(database: &Database, request: v1::EditRequest) -> Result<v1::CommitResponse> {
+/// An edit with a short request and reply waits in its city's queue without a thread. Waking one for
+/// each would take longer than the edit.
+pub(super) async fn edit_promptly(admitted: Admitted<v1::EditRequest>) -> Result<v1::CommitResponse, Status> {
+    const SHORT_BYTES: usize = 4 << 10;
+    const FEW_PARCELS: u64 = 1_000;
+    let (database, request) = (&admitted.database, &admitted.request);
+    let is_short = request.encoded_len() <= SHORT_BYTES
+        && request.options.as_ref().is_none_or(|options| !options.dry_run && !options.return_changes);
+    let Some(history) =
+        database.loaded(&request.city).filter(|history| is_short && history.revision() >= admitted.at_least)
+    else {
+        return blocking(move || admitted.handle(edit)).await;
+    };
+    let (mut frame, options) = (Frame::for_editing(&history.head()), request.options.clone().unwrap_or_default());
+    let action = Action::Edit(ops::ops(&request.ops, &mut frame)?);
+    input::projection(&options.crs, frame.origin())?;
+    let (sender, answer) = tokio::sync::oneshot::channel();
+    // This fails only if the caller has gone.
+    database.enqueue(&history, input::request(&options, action), Box::new(move |outcome| _ = sender.send(outcome)));
+    let receipt = answer.await.map_err(|_| Error::unanswered())??;
+    let Tally { added, changed, removed } = receipt.commit.tally(Kind::Parcel);
+    if added + changed + removed <= FEW_PARCELS {
+        Ok(reply(&receipt, None))
+    } else {
+        blocking(move || Ok(reply(&receipt, None))).await
+    }
+}
+
+fn edit(database: &Database, request: v1::EditRequest) -> Result<v1::CommitResponse> {
     let mut frame = Frame::for_editing(&head(database, &request.city)?);
     let action = Action::Edit(ops::ops(&request.ops, &mut frame)?);
     Ok(commit(database, &request.city, action, request.options, frame.origin(), None)?.0)
@@ -122,8 +154,14 @@ fn commit(
     let options = options.unwrap_or_default();
     // Set up first, because nothing may fail once the commit is made.
     let projection = input::projection(&options.crs, origin)?;
-    let receipt = database.submit_with(city, &input::request(&options, action), progress)?;
+    let request = input::request(&options, action);
+    let receipt = progress
+        .map_or_else(|| database.submit(city, &request), |progress| database.submit_with(city, &request, progress))?;
+    Ok((reply(&receipt, (options.dry_run || options.return_changes).then_some(&projection)), receipt))
+}
 
+/// With a projection, it holds the changes.
+fn reply(receipt: &Receipt, projection: Option<&Projection>) -> v1::CommitResponse {
     let difference = &receipt.difference;
     let mut customised = difference.customised_parcels().map(output::parcel_change);
     let mut response = v1::CommitResponse {
@@ -135,11 +173,10 @@ fn commit(
         changes: None,
         fallbacks: receipt.commit.repairs.fallbacks,
     };
-    if options.dry_run || options.return_changes {
+    if let Some(projection) = projection {
         let mut pairs = difference.entities();
-        response.changes = output::changes(difference.after(), &mut pairs, &projection, MOST_CHANGE_BYTES).ok();
+        response.changes = output::changes(difference.after(), &mut pairs, projection, MOST_CHANGE_BYTES).ok();
         response.truncated |= response.changes.is_none() || pairs.next().is_some();
     }
-    drop(customised);
-    Ok((response, receipt))
+    response
 }

@@ -15,7 +15,7 @@ pub fn size(parts: &[Bytes]) -> u64 {
     parts.iter().map(|part| ROW_BYTES + part.len() as u64).sum()
 }
 
-pub fn write(revision: u64, parts: &[Bytes], mut out: impl Write) -> io::Result<()> {
+pub fn write(revision: u64, parts: &[Bytes], out: &mut impl Write) -> io::Result<()> {
     let mut offset = ROW_BYTES * parts.len() as u64;
     for (index, part) in parts.iter().enumerate() {
         out.write_all(
@@ -23,8 +23,7 @@ pub fn write(revision: u64, parts: &[Bytes], mut out: impl Write) -> io::Result<
         )?;
         offset += part.len() as u64;
     }
-    parts.iter().try_for_each(|part| out.write_all(part))?;
-    out.flush()
+    parts.iter().try_for_each(|part| out.write_all(part))
 }
 
 /// Reads one part through `read(offset, length)`. `None` if anything is missing or wrong.

@@ -5,11 +5,20 @@
 
 #![warn(missing_docs)]
 
+pub mod backup;
 mod frame;
+mod holder;
+mod nats;
+mod record;
 mod sled_log;
+mod witness;
 
 pub use bytes::Bytes;
+pub use nats::{NatsLog, NatsOptions};
 pub use sled_log::SledLog;
+
+/// Of databases and backups. A release reads its own format and all earlier ones.
+pub const FORMAT_VERSION: u32 = 1;
 
 /// The parts of an entry. There is at least one.
 pub type Entry = Vec<Bytes>;
@@ -22,9 +31,12 @@ pub trait Log: Send + Sync {
     /// The first and last revision of a log, or `None` if it has no entries.
     fn span(&self, name: &str) -> Result<Option<(u64, u64)>>;
 
-    /// Adds entries from a revision on, and returns once they would survive a power cut. A log may start
+    /// Adds entries from a revision on, and returns once they are durable. A log may start
     /// at any revision, and each later entry must have the next.
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
+
+    /// Writes an entry again in this process's copy, to mend it.
+    fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()>;
 
     /// One part of an entry.
     fn part(&self, name: &str, revision: u64, part: usize) -> Result<Bytes>;
@@ -38,11 +50,39 @@ pub trait Log: Send + Sync {
     /// The last checkpoint of a log, if there is one.
     fn checkpoint(&self, name: &str) -> Result<Option<Entry>>;
 
-    /// Sets or removes a value of at most a kilobyte, as durably as `append`.
+    /// Sets or removes a value of at most two kilobytes, as durably as `append`.
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()>;
+
+    /// The value of a label.
+    fn label(&self, key: &str) -> Result<Option<Vec<u8>>>;
 
     /// The labels whose keys start with a prefix, in order of key.
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>>;
+
+    /// How it has fared since it was opened.
+    fn status(&self) -> Status;
+
+    /// Whether other processes append to it too. Reads then see this one's copy, which may lag.
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    /// Brings this process's copy up to all that was acknowledged before the call.
+    fn refresh(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// How a log has fared since it was opened.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Status {
+    /// Why it takes no writes, if it takes none.
+    pub failure: Option<String>,
+    /// The entries that were added.
+    pub entries: u64,
+    /// The times that writes were synced.
+    pub syncs: u64,
 }
 
 /// The result of a storage operation.
@@ -53,10 +93,21 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[non_exhaustive]
 pub enum Error {
     /// Another process has the database open.
-    #[error("another process is using the database in {0}. If it is `platbook serve`, pass --server with its address")]
-    Locked(String),
-    /// The database was written by a later release.
-    #[error("the database has format {found}, and this release reads format {known}. Upgrade Platbook")]
+    #[error("{holder} is using the database in {folder}. {}", match url {
+        Some(url) => format!("Work through it with --server {url}"),
+        None => "Wait for it to end, or run `platbook serve` and have both use --server".into(),
+    })]
+    Locked {
+        /// As it was given.
+        folder: String,
+        /// Such as `process 4711`.
+        holder: String,
+        /// Where it serves the database, if it does.
+        url: Option<String>,
+    },
+
+    /// The database or backup was written by a later release.
+    #[error("it has format {found}, and this release reads format {known}. Upgrade Platbook")]
     NewerFormat {
         /// The database's format.
         found: u32,
@@ -71,9 +122,31 @@ pub enum Error {
         /// The revision that was offered.
         revision: u64,
     },
+    /// What was asked does not suit the database or the backup. The message gives the remedy.
+    #[error("{0}")]
+    Refused(String),
+
+    /// sled has lost the end of a log, as it does after damage to its file.
+    #[error(
+        "revision {revision} of {name} was acknowledged, but is damaged or gone. Restore the database from a backup, \
+         or delete {witness} to go on without it and what came after"
+    )]
+    Lost {
+        /// The log.
+        name: String,
+        /// The first that is missing.
+        revision: u64,
+        /// The file that tells of it.
+        witness: String,
+    },
+
     /// Stored bytes are missing or fail their checksum.
-    #[error("{0} is damaged. Restore the database from a backup")]
+    #[error("{0} is damaged")]
     Damaged(String),
+    /// The shared log does not answer. An append that fails so may yet have been made.
+    #[error("the shared log is not available ({0}). Try again, with the same request ID")]
+    Unreachable(String),
+
     /// A write has failed, so what is on disk is unknown and no more are made.
     #[error("the database takes no more writes, because one failed: {0}. Put that right and restart")]
     Halted(String),

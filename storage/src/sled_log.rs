@@ -3,17 +3,18 @@
 //! sled's `flush` is not an fsync, and it never syncs the side files that it makes for large
 //! pages. So values are kept small, and sled's main file is synced here.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Seek, SeekFrom};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use crate::{Entry, Error, Log, Result, frame};
+use crate::{Entry, Error, FORMAT_VERSION, Log, Result, Status, frame, holder, witness};
 
-const FORMAT_VERSION: u32 = 1;
 /// sled's pages hold about 16 values, and go to unsynced files above 128 KiB.
 const CHUNK_BYTES: u64 = 2 * 1024;
 /// Larger entries go to files, since sled would store them almost three times over.
@@ -40,17 +41,32 @@ pub struct SledLog {
     /// Makes checking a revision and writing it one step.
     appending: Mutex<()>,
     failure: OnceLock<String>,
+    /// The logs that end before their witnesses say, each with its first missing revision.
+    lost: BTreeMap<String, u64>,
+    entries: AtomicU64,
+    syncs: AtomicU64,
 }
 
 impl SledLog {
     /// Opens the database in a folder, making it if need be.
     pub fn open(folder: &Path) -> Result<Self> {
+        let log = Self::open_any(folder)?;
+        if log.label(crate::nats::CURSOR)?.is_some() {
+            return Err(Error::Refused(
+                "it is the cache of a shared log. Give --log too, or work through a server".into(),
+            ));
+        }
+        Ok(log)
+    }
+
+    pub(crate) fn open_any(folder: &Path) -> Result<Self> {
         let bulk = folder.join("bulk");
         let is_new = !bulk.exists();
         fs::create_dir_all(&bulk)?;
         let db = open_sled(folder)?;
         let file = File::options().write(true).open(folder.join("db"))?;
-        let log = Self { db, file, bulk, appending: Mutex::new(()), failure: OnceLock::new() };
+        let (appending, failure, lost, entries, syncs) = Default::default();
+        let mut log = Self { db, file, bulk, appending, failure, lost, entries, syncs };
         match log.db.get(FORMAT_KEY)? {
             Some(bytes) => {
                 let bytes = bytes.as_ref().try_into().map_err(|_| Error::Damaged("the format version".into()))?;
@@ -65,7 +81,32 @@ impl SledLog {
             File::options().write(true).open(folder.join("conf"))?.sync_all()?;
             fs::canonicalize(folder)?.ancestors().take(2).try_for_each(sync_folder)?;
         }
+        // What a killed process wrote is about to be read as if it were durable.
+        log.file.sync_data()?;
+        sync_folder(folder)?;
+        log.lost = log.find_losses()?;
+        Self::announce(folder, "");
         Ok(log)
+    }
+
+    /// Leaves word, for any process that tries to open the folder, of where this one serves it.
+    pub fn announce(folder: &Path, url: &str) {
+        if let Err(error) = holder::announce(folder, url) {
+            tracing::warn!(%error, "other processes will not be told who holds the database");
+        }
+    }
+
+    fn find_losses(&self) -> Result<BTreeMap<String, u64>> {
+        let mut lost = BTreeMap::new();
+        for file in fs::read_dir(&self.bulk)? {
+            let path = file?.path();
+            let is_witness = path.to_string_lossy().ends_with(witness::ENDING);
+            if let Some((name, acknowledged)) = is_witness.then(|| witness::read(&path)).transpose()?.flatten() {
+                let last = self.span(&name)?.map_or(0, |span| span.1);
+                lost.extend((last < acknowledged).then_some((name, last + 1)));
+            }
+        }
+        Ok(lost)
     }
 
     /// Runs a write and syncs it. After a failed sync the kernel may have dropped the data and
@@ -76,10 +117,12 @@ impl SledLog {
         }
         let outcome = write().and_then(|()| {
             self.db.flush()?;
+            self.syncs.fetch_add(1, Ordering::Relaxed);
             Ok(self.file.sync_data()?)
         });
         if let Err(error @ (Error::Io(_) | Error::Damaged(_))) = &outcome {
-            self.failure.get_or_init(|| error.to_string());
+            tracing::error!(%error, "a write failed, so the database takes no more");
+            return Err(Error::Halted(self.failure.get_or_init(|| error.to_string()).clone()));
         }
         outcome
     }
@@ -95,7 +138,9 @@ impl SledLog {
         let mut bytes = size.to_be_bytes().to_vec();
         if size > MOST_INLINE_BYTES {
             // A file that a crash left without its entry is overwritten by the next try.
-            write_file(&self.path(name, revision), revision, parts)?.sync_all()?;
+            let draft = self.path(name, format_args!("{revision}-draft"));
+            write_file(&draft, revision, parts)?.sync_all()?;
+            fs::rename(draft, self.path(name, revision))?;
             sync_folder(&self.bulk)?;
         } else {
             frame::write(revision, parts, &mut bytes)?;
@@ -110,7 +155,11 @@ impl SledLog {
     }
 
     fn locate(&self, name: &str, revision: u64) -> Result<Place> {
-        let first = self.db.get(entry_key(ENTRY, name, revision))?.ok_or_else(|| damaged(name, revision))?;
+        let get = |key: Vec<u8>| match self.db.get(key) {
+            Ok(None) | Err(sled::Error::Corruption { .. }) => Err(damaged(name, revision)),
+            found => Ok(found?.unwrap_or_default()),
+        };
+        let first = get(entry_key(ENTRY, name, revision))?;
         let (size, start) = first.split_first_chunk().ok_or_else(|| damaged(name, revision))?;
         let size = u64::from_be_bytes(*size);
         if size > MOST_INLINE_BYTES {
@@ -121,7 +170,7 @@ impl SledLog {
         }
         let mut bytes = start.to_vec();
         for chunk in 1..(size + size_of::<u64>() as u64).div_ceil(CHUNK_BYTES) {
-            bytes.extend_from_slice(&self.db.get(chunk_key(name, revision, chunk))?.unwrap_or_default());
+            bytes.extend_from_slice(&get(chunk_key(name, revision, chunk))?);
         }
         Ok(Place::Inline(bytes.into()))
     }
@@ -168,13 +217,24 @@ impl Log for SledLog {
             after = entry_key(ENTRY, &name, u64::MAX).max(key.to_vec());
             names.push(name);
         }
+        names.extend(self.lost.keys().cloned());
+        names.sort();
+        names.dedup();
         Ok(names)
     }
 
     fn span(&self, name: &str) -> Result<Option<(u64, u64)>> {
+        if let Some(&revision) = self.lost.get(name) {
+            let witness = self.path(name, witness::ENDING).display().to_string();
+            return Err(Error::Lost { name: name.to_owned(), revision, witness });
+        }
         let entries = || self.db.range(entry_key(ENTRY, name, 0)..entry_key(ENTRY, name, u64::MAX)).keys();
         let revision = |key: sled::IVec| key.last_chunk().copied().map(u64::from_be_bytes);
-        Ok(entries().next().transpose()?.and_then(revision).zip(entries().next_back().transpose()?.and_then(revision)))
+        let end = |key: Option<sled::Result<sled::IVec>>| match key.transpose() {
+            Err(sled::Error::Corruption { .. }) => Err(Error::Damaged(format!("the first or last revision of {name}"))),
+            key => Ok(key?.and_then(revision)),
+        };
+        Ok(end(entries().next())?.zip(end(entries().next_back())?))
     }
 
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
@@ -182,12 +242,30 @@ impl Log for SledLog {
             Some((_, last)) if last + 1 != first => Err(Error::OutOfOrder { name: name.into(), revision: first }),
             _ => Ok(()),
         };
+        check_order()?;
         self.durably(|| {
-            check_order()?;
             let mut batch = sled::Batch::default();
             (first..).zip(entries).try_for_each(|(revision, parts)| self.stage(name, revision, parts, &mut batch))?;
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
             check_order()?;
+            Ok(self.db.apply_batch(batch)?)
+        })?;
+        self.entries.fetch_add(entries.len() as u64, Ordering::Relaxed);
+        if let Err(error) =
+            witness::write(&self.path(name, witness::ENDING), name, (first + entries.len() as u64).saturating_sub(1))
+        {
+            tracing::warn!(city = name, %error, "the commit is safe, but its loss to damage would go unnoticed");
+        }
+        Ok(())
+    }
+
+    fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()> {
+        if !self.span(name)?.is_some_and(|(first, last)| (first..=last).contains(&revision)) {
+            return Err(Error::OutOfOrder { name: name.into(), revision });
+        }
+        self.durably(|| {
+            let mut batch = sled::Batch::default();
+            self.stage(name, revision, parts, &mut batch)?;
             Ok(self.db.apply_batch(batch)?)
         })
     }
@@ -225,6 +303,10 @@ impl Log for SledLog {
         })
     }
 
+    fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {
+        Ok(self.db.get([&[LABEL], key.as_bytes()].concat())?.map(|value| value.to_vec()))
+    }
+
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
         let entries = self.db.scan_prefix([&[LABEL], prefix.as_bytes()].concat());
         entries
@@ -233,16 +315,23 @@ impl Log for SledLog {
             })
             .collect()
     }
+
+    fn status(&self) -> Status {
+        let [entries, syncs] = [&self.entries, &self.syncs].map(|count| count.load(Ordering::Relaxed));
+        Status { failure: self.failure.get().cloned(), entries, syncs }
+    }
 }
 
 fn open_sled(folder: &Path) -> Result<sled::Db> {
     let started = Instant::now();
     loop {
-        match sled::Config::new().path(folder).cache_capacity(CACHE_BYTES).flush_every_ms(None).open() {
+        let open = || sled::Config::new().path(folder).cache_capacity(CACHE_BYTES).flush_every_ms(None).open();
+        // It asserts what damage can make untrue.
+        match std::panic::catch_unwind(open).map_err(|_| Error::Damaged("sled's own data".into()))? {
             // sled has no error kind for this.
             Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
                 if started.elapsed() > LOCK_PATIENCE {
-                    return Err(Error::Locked(folder.display().to_string()));
+                    return Err(holder::refusal(folder));
                 }
                 std::thread::sleep(Duration::from_millis(20));
             }
@@ -253,8 +342,10 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
 
 fn write_file(path: &Path, revision: u64, parts: &[Bytes]) -> io::Result<File> {
     let file = File::create(path)?;
-    frame::write(revision, parts, BufWriter::with_capacity(FILE_BUFFER_BYTES, &file))?;
-    Ok(file)
+    let mut out = BufWriter::with_capacity(FILE_BUFFER_BYTES, file);
+    frame::write(revision, parts, &mut out)?;
+    out.flush()?;
+    Ok(out.into_inner()?)
 }
 
 fn damaged(name: &str, revision: u64) -> Error {

@@ -1,63 +1,230 @@
-use platbook_storage::{Entry, Error, Log, SledLog};
+//! One suite for both kinds of log, and then what only one of them has to do.
+
+mod nats;
+
+use std::io::Cursor;
+use std::path::Path;
+
+use platbook_storage::{Entry, Error, Log, NatsLog, NatsOptions, SledLog, backup};
+
+use self::nats::{Cluster, eventually};
 
 fn parts(sizes: &[usize]) -> Entry {
     sizes.iter().map(|&size| (0..size).map(|i| (i * 31 + size) as u8).collect()).collect()
 }
 
-#[test]
-fn entries_of_every_size_survive_reopening() {
-    let folder = tempfile::tempdir().unwrap();
-    let entries = [parts(&[10, 0, 3]), parts(&[2024, 2048, 50_000]), parts(&[5, 3_000_000, 0, 7])];
-    {
-        let log = SledLog::open(folder.path()).unwrap();
-        log.append("a", 1, &entries).unwrap();
-        log.append("ab", 7, &entries[..1]).unwrap();
-        log.set_label("tag/a/one", Some(b"1")).unwrap();
-        log.set_label("tag/a/two", Some(b"2")).unwrap();
-        log.set_label("tag/a/one", None).unwrap();
-    }
-    let log = SledLog::open(folder.path()).unwrap();
-    assert_eq!(log.names().unwrap(), ["a", "ab"]);
-    assert_eq!(["a", "ab", "b"].map(|name| log.span(name).unwrap()), [Some((1, 3)), Some((7, 7)), None]);
-    assert_eq!(log.labels("tag/a/").unwrap(), [("tag/a/two".to_owned(), b"2".to_vec())]);
-    for (revision, entry) in (1..).zip(&entries) {
-        assert_eq!(&log.entry("a", revision).unwrap(), entry);
-        for (index, part) in entry.iter().enumerate() {
-            assert_eq!(&log.part("a", revision, index).unwrap(), part);
+type Contents = (Vec<(String, u64, Entry)>, Vec<(String, Vec<u8>)>);
+
+fn contents(log: &dyn Log) -> Result<Contents, Error> {
+    let mut entries = Vec::new();
+    for name in log.names()? {
+        for revision in log.span(&name)?.into_iter().flat_map(|(first, last)| first..=last) {
+            entries.push((name.clone(), revision, log.entry(&name, revision)?));
         }
     }
+    Ok((entries, log.labels("")?))
 }
 
-#[test]
-fn revisions_must_follow_each_other() {
-    let folder = tempfile::tempdir().unwrap();
-    let log = SledLog::open(folder.path()).unwrap();
-    log.append("a", 1, &[parts(&[100_000])]).unwrap();
-    for revision in [1, 3] {
+fn backup_of(log: &dyn Log) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    backup::write(log, &mut bytes).unwrap();
+    bytes
+}
+
+/// `open` gives the same log each time, and it starts empty.
+fn suite(open: &dyn Fn() -> Box<dyn Log>) {
+    let entries = [parts(&[10, 0, 3]), parts(&[2024, 2048, 50_000]), parts(&[5, 3_000_000, 0, 7])];
+    let (folder, log) = (tempfile::tempdir().unwrap(), open());
+    let source = SledLog::open(folder.path()).unwrap();
+    source.append("ab", 7, &entries[..1]).unwrap();
+    source.set_label("tag/a/two", Some(b"2")).unwrap();
+    backup::restore(&*log, Cursor::new(backup_of(&source))).unwrap();
+    assert!(matches!(backup::restore(&*log, Cursor::new(backup_of(&source))), Err(Error::Refused(_))));
+
+    log.append("a", 1, &entries).unwrap();
+    log.set_label("tag/a/one", Some(b"1")).unwrap();
+    log.set_label("tag/a/one", None).unwrap();
+    for revision in [3, 5] {
         assert!(matches!(log.append("a", revision, &[parts(&[200_000])]), Err(Error::OutOfOrder { .. })));
     }
-    assert_eq!(log.part("a", 1, 0).unwrap().len(), 100_000);
-    log.append("a", 2, &[parts(&[1])]).unwrap();
+    log.set_checkpoint("a", &entries[1]).unwrap();
+    drop(log);
+
+    let log = open();
+    assert_eq!(log.names().unwrap(), ["a", "ab"]);
+    assert_eq!(["a", "ab", "b"].map(|name| log.span(name).unwrap()), [Some((1, 3)), Some((7, 7)), None]);
+    assert_eq!(log.labels("").unwrap(), [("tag/a/two".to_owned(), b"2".to_vec())]);
+    assert_eq!(["a", "ab"].map(|name| log.checkpoint(name).unwrap()), [Some(entries[1].clone()), None]);
+    for (revision, entry) in (1..).zip(&entries) {
+        assert_eq!(&log.entry("a", revision).unwrap(), entry);
+        (0..).zip(entry).for_each(|(index, part)| assert_eq!(&log.part("a", revision, index).unwrap(), part));
+    }
+    assert!(matches!(log.entry("a", 4), Err(Error::Damaged(_))));
+    log.append("a", 4, &entries[..1]).unwrap();
+
+    let folder = tempfile::tempdir().unwrap();
+    let copy = SledLog::open(folder.path()).unwrap();
+    backup::restore(&copy, Cursor::new(backup_of(&*log))).unwrap();
+    assert!(contents(&copy).unwrap() == contents(&*log).unwrap());
 }
 
 #[test]
-fn damage_is_found_and_named() {
+fn sled_passes_the_suite() {
+    let folder = tempfile::tempdir().unwrap();
+    suite(&|| Box::new(SledLog::open(folder.path()).unwrap()));
+}
+
+#[test]
+fn nats_passes_the_suite_and_settles_races() {
+    let Some(mut cluster) = Cluster::start(3, &[]) else { return };
+    let (folders, options) = ([(); 3].map(|()| tempfile::tempdir().unwrap()), NatsOptions::new(cluster.url()));
+    let open = |cache: usize| NatsLog::open(folders[cache].path(), &options).unwrap();
+    suite(&|| Box::new(open(0)));
+
+    // Each round, both try for the same revision.
+    let logs = [open(0), open(1)];
+    for revision in 1..=20 {
+        let size = if revision % 5 == 0 { 900_000 } else { 10 };
+        let won = std::thread::scope(|scope| {
+            let append = |side: usize| {
+                let log = &logs[side];
+                scope.spawn(move || log.append("race", revision, &[parts(&[size + side])]))
+            };
+            [0, 1].map(append).map(|thread| thread.join().unwrap())
+        });
+        let winner = match won {
+            [Ok(()), Err(Error::OutOfOrder { .. })] => 0,
+            [Err(Error::OutOfOrder { .. }), Ok(())] => 1,
+            other => panic!("{other:?}"),
+        };
+        logs.iter().for_each(|log| assert_eq!(log.part("race", revision, 0).unwrap().len(), size + winner));
+    }
+
+    let leader = cluster.leader();
+    cluster.kill(leader);
+    eventually("an append gets through", || {
+        matches!(logs[0].append("race", 21, &[parts(&[1])]), Ok(()) | Err(Error::OutOfOrder { .. })).then_some(())
+    });
+    cluster.revive(leader);
+    assert!(contents(&open(2)).unwrap() == contents(&logs[0]).unwrap());
+    drop(logs);
+    assert!(matches!(SledLog::open(folders[0].path()), Err(Error::Refused(_))));
+}
+
+fn files(folder: &Path) -> Vec<(std::path::PathBuf, Vec<u8>)> {
+    let paths =
+        [folder.to_owned(), folder.join("bulk")].into_iter().flat_map(|folder| std::fs::read_dir(folder).unwrap());
+    let paths = paths.map(|entry| entry.unwrap().path()).filter(|path| path.is_file());
+    paths.map(|path| (path.strip_prefix(folder).unwrap().to_owned(), std::fs::read(path).unwrap())).collect()
+}
+
+fn folder_of(files: &[(std::path::PathBuf, Vec<u8>)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("bulk")).unwrap();
+    files.iter().for_each(|(path, bytes)| std::fs::write(folder.path().join(path), bytes).unwrap());
+    folder
+}
+
+fn random(seed: u64, draw: usize) -> usize {
+    xxhash_rust::xxh3::xxh3_64_with_seed(&draw.to_le_bytes(), seed) as usize
+}
+
+/// A power cut keeps any of the sectors that were written since the last sync.
+#[test]
+fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
+    const SECTOR: usize = 512;
+    let folder = tempfile::tempdir().unwrap();
+    let (log, mut kept) = (SledLog::open(folder.path()).unwrap(), [0; 2]);
+    for seed in 0..40 {
+        let (before, old) = (files(folder.path()), contents(&log).unwrap());
+        let batch = Vec::from_iter(
+            (0..1 + seed % 3).map(|entry| parts(&[9, [300, 9_000, 60_000, 90_000][random(seed, entry as usize) % 4]])),
+        );
+        log.append("town", old.0.len() as u64 + 1, &batch).unwrap();
+        let mut torn = files(folder.path());
+        for (path, bytes) in &mut torn {
+            let earlier = before.iter().find(|file| file.0 == *path).map_or(&[][..], |file| &file.1);
+            if path.to_string_lossy().ends_with("last") {
+                *bytes = earlier.to_vec();
+            } else if path == Path::new("db") {
+                for (number, sector) in bytes
+                    .chunks_mut(SECTOR)
+                    .enumerate()
+                    .filter(|(number, _)| random(seed, *number) % 8 < seed as usize % 5)
+                {
+                    sector
+                        .iter_mut()
+                        .zip(number * SECTOR..)
+                        .for_each(|(byte, at)| *byte = earlier.get(at).copied().unwrap_or(0));
+                }
+            }
+        }
+        let crashed = folder_of(&torn);
+        let reopened = SledLog::open(crashed.path()).unwrap();
+        let found = contents(&reopened).unwrap();
+        assert!(found == old || found == contents(&log).unwrap(), "seed {seed}");
+        kept[usize::from(found != old)] += 1;
+        reopened.append("town", found.0.len() as u64 + 1, &batch).unwrap();
+    }
+    assert!(kept[0] > 5 && kept[1] > 5, "{kept:?}");
+}
+
+#[test]
+fn a_flipped_bit_is_reported_or_harmless() {
     let folder = tempfile::tempdir().unwrap();
     let log = SledLog::open(folder.path()).unwrap();
-    log.append("town", 1, &[parts(&[10, 100_000])]).unwrap();
-    let path = std::fs::read_dir(folder.path().join("bulk")).unwrap().next().unwrap().unwrap().path();
-    let mut bytes = std::fs::read(&path).unwrap();
-    bytes[50_000] ^= 1;
-    for damaged in [&bytes[..], &bytes[..60_000]] {
-        std::fs::write(&path, damaged).unwrap();
-        assert!(log.part("town", 1, 0).is_ok());
-        assert!(log.part("town", 1, 1).unwrap_err().to_string().starts_with("revision 1 of town is damaged"));
+    (1..=40).for_each(|revision| {
+        log.append("town", revision, &[parts(&[20, if revision == 9 { 70_000 } else { 700 + revision as usize }])])
+            .unwrap()
+    });
+    let (sound, mut named) = (contents(&log).unwrap(), 0);
+    let unread = files(folder.path());
+    drop(log);
+    // Reopening makes a snapshot, after which sled finds damage in another way.
+    drop(SledLog::open(folder.path()).unwrap());
+    for (seed, mut files) in (0..60).zip([unread, files(folder.path())].into_iter().cycle()) {
+        let ending = if seed % 10 == 0 { "-9" } else { "db" };
+        let bytes = &mut files.iter_mut().find(|file| file.0.to_string_lossy().ends_with(ending)).unwrap().1;
+        let used = bytes.iter().rposition(|&byte| byte != 0).unwrap();
+        bytes[random(seed, 0) % used] ^= 4;
+        let damaged = folder_of(&files);
+        match SledLog::open(damaged.path()).and_then(|log| contents(&log)) {
+            Ok(found) => assert!(found == sound, "seed {seed}"),
+            Err(error @ (Error::Damaged(_) | Error::Lost { .. })) => {
+                named += usize::from(error.to_string().contains("of town"))
+            }
+            Err(other) => panic!("seed {seed}: {other}"),
+        }
     }
+    assert!(named > 20, "{named}");
 }
 
 #[test]
-fn a_second_opener_is_refused() {
+fn a_damaged_backup_restores_nothing() {
+    let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let [log, empty] = folders.each_ref().map(|folder| SledLog::open(folder.path()).unwrap());
+    log.append("town", 1, &[parts(&[10, 20]), parts(&[30])]).unwrap();
+    log.set_label("tag/town/first", Some(b"1")).unwrap();
+    let sound = backup_of(&log);
+    for at in 0..sound.len() {
+        let mut flipped = sound.clone();
+        flipped[at] ^= 0x81;
+        for bytes in [&flipped[..], &sound[..at]] {
+            assert!(backup::restore(&empty, Cursor::new(bytes)).is_err(), "byte {at}");
+        }
+    }
+    assert_eq!(contents(&empty).unwrap(), Contents::default());
+    let newer = [&sound[..16], &[2], &sound[17..]].concat();
+    assert!(matches!(backup::restore(&empty, Cursor::new(newer)), Err(Error::NewerFormat { found: 2, .. })));
+}
+
+#[test]
+fn a_newer_format_is_refused() {
     let folder = tempfile::tempdir().unwrap();
-    let _first = SledLog::open(folder.path()).unwrap();
-    assert!(matches!(SledLog::open(folder.path()), Err(Error::Locked(_))));
+    drop(SledLog::open(folder.path()).unwrap());
+    let db = eventually("sled lets go", || sled::open(folder.path()).ok());
+    db.insert("format", &2u32.to_be_bytes()).unwrap();
+    db.flush().unwrap();
+    drop(db);
+    assert!(SledLog::open(folder.path()).err().unwrap().to_string().ends_with("Upgrade Platbook"));
 }

@@ -1,5 +1,5 @@
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 
@@ -158,10 +158,34 @@ impl Shell {
     }
 
     fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_platbook"));
-        command.args(line.split_whitespace()).current_dir(&self.0).env("PLATBOOK_AUTHOR", "ada");
+        self.command_under("exec", line)
+    }
+
+    /// `prefix` is shell code that the command follows, such as `ulimit -f 9; exec`.
+    pub fn command_under(&self, prefix: &str, line: &str) -> Command {
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("{prefix} \"$0\" \"$@\""), env!("CARGO_BIN_EXE_platbook")]);
+        command
+            .args(line.split_whitespace())
+            .current_dir(&self.0)
+            .env("PLATBOOK_AUTHOR", "ada")
+            .env("PLATBOOK_VERBOSITY", "error");
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         command
+    }
+
+    /// Makes `ca.pem`, and `cert.pem` with `key.pem` for 127.0.0.1. False, with a notice, without openssl.
+    pub fn make_certificates(&self) -> bool {
+        let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
+        let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+        let lines = [
+            format!("{request} -subj /CN=ca -keyout ca.key -out ca.pem"),
+            format!("{request} -subj /CN=leaf -keyout key.pem -out cert.pem {leaf}"),
+        ];
+        let run = |line: &String| {
+            Command::new("openssl").args(line.split(' ')).current_dir(&self.0).output().unwrap().status.success()
+        };
+        is_installed("openssl") && lines.iter().all(|line| run(line) || panic!("openssl {line}"))
     }
 
     pub fn run(&self, line: &str, input: &str) -> Output {
@@ -192,18 +216,22 @@ impl Shell {
         message
     }
 
-    pub fn start(&self, line: &str) -> Server {
-        let mut child = self.command(&format!("{line} --json")).spawn().unwrap();
-        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Server { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+    pub fn start(&self, line: &str) -> Served {
+        self.start_under("exec", line)
     }
 
-    pub fn serve(&self) -> Server {
+    pub fn start_under(&self, prefix: &str, line: &str) -> Served {
+        let mut child = self.command_under(prefix, &format!("{line} --json")).spawn().unwrap();
+        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Served { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+    }
+
+    pub fn serve(&self) -> Served {
         self.start("serve --listen 127.0.0.1:0")
     }
 
     /// Kills a server, and starts another on the same port.
-    pub fn crash(&self, server: Server) -> Server {
+    pub fn crash(&self, server: Served) -> Served {
         let line = format!("serve --listen {}", server.url.trim_start_matches("http://"));
         drop(server);
         self.start(&line)
@@ -211,12 +239,31 @@ impl Shell {
 }
 
 /// Is killed when dropped.
-pub struct Server {
+pub struct Served {
     pub url: String,
     child: Child,
 }
 
-impl Server {
+impl Served {
+    /// The status line and headers, and the body. Each header ends with a line break.
+    pub fn get(&self, path: &str, headers: &str) -> (String, Vec<u8>) {
+        let host = self.url.trim_start_matches("http://");
+        let (mut stream, mut response) = (std::net::TcpStream::connect(host).unwrap(), Vec::new());
+        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {host}\r\n") };
+        write!(stream, "GET {path} HTTP/1.1\r\n{host}Connection: close\r\n{headers}\r\n").unwrap();
+        stream.read_to_end(&mut response).unwrap();
+        let end = response.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap();
+        (String::from_utf8(response[..end].to_vec()).unwrap(), response.split_off(end + 4))
+    }
+
+    pub fn status(&self, path: &str, headers: &str) -> u16 {
+        self.get(path, headers).0[9..12].parse().unwrap()
+    }
+
+    pub fn text(&self, path: &str) -> String {
+        String::from_utf8(self.get(path, "").1).unwrap()
+    }
+
     pub async fn city(&self) -> platbook_client::City {
         Client::connect(&self.url).await.unwrap().city("town").by("ada")
     }
@@ -237,7 +284,7 @@ impl Server {
     }
 }
 
-impl Drop for Server {
+impl Drop for Served {
     fn drop(&mut self) {
         self.child.kill().unwrap();
         self.child.wait().unwrap();
@@ -262,6 +309,20 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
         std::io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     path
+}
+
+/// False, with a notice, if a program is not there.
+pub fn is_installed(program: &str) -> bool {
+    let is_there = Command::new(program).arg("--help").output().is_ok();
+    if !is_there {
+        std::io::stderr().write_all(format!("skipped: a test needs {program}\n").as_bytes()).unwrap();
+    }
+    is_there
+}
+
+/// A number that follows from two others.
+pub fn draw(seed: u64, number: usize) -> usize {
+    xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), seed) as usize
 }
 
 /// `PLATBOOK_SEEDS=0..5000` runs others.

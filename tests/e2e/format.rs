@@ -2,6 +2,7 @@
 
 use platbook::*;
 use platbook_storage::{Log, SledLog};
+use serde_json::Value;
 
 use crate::common::*;
 
@@ -45,4 +46,49 @@ fn commits_are_stored_as_the_pinned_bytes() {
         "77d2abe90a6917bc",
         "the format or the generator changed"
     );
+}
+
+/// Each release adds a folder to `tests/fixtures` if its format is new, and none is ever changed.
+#[test]
+fn the_databases_and_backups_of_every_release_open_whole() {
+    for fixture in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures")).unwrap() {
+        let (shell, fixture) = (Shell::new(), fixture.unwrap().path());
+        assert!(
+            std::process::Command::new("cp")
+                .arg("-R")
+                .arg(fixture.join("."))
+                .arg(shell.path(""))
+                .status()
+                .unwrap()
+                .success()
+        );
+        shell.json("restore-backup cities.backup --db restored");
+        let expected = shell.read_json("expected.json");
+        for folder in ["database", "restored"] {
+            for (line, answer) in expected.as_object().unwrap() {
+                assert_holds(
+                    &shell.json(&format!("{line} --db {folder}")),
+                    answer,
+                    &format!("{}: {line}", fixture.display()),
+                );
+            }
+            shell.json(&format!("undo town --db {folder}"));
+        }
+    }
+}
+
+/// A later release may say more.
+fn assert_holds(found: &Value, expected: &Value, place: &str) {
+    match expected {
+        Value::Object(fields) => {
+            fields.iter().for_each(|(key, value)| assert_holds(&found[key], value, &format!("{place}.{key}")))
+        }
+        Value::Array(items) if found.as_array().is_some_and(|found| found.len() == items.len()) => {
+            items
+                .iter()
+                .enumerate()
+                .for_each(|(index, item)| assert_holds(&found[index], item, &format!("{place}.{index}")));
+        }
+        _ => assert_eq!(found, expected, "{place}"),
+    }
 }

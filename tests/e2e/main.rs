@@ -1,21 +1,29 @@
 //! Tests through the library, the service and the command, in one binary so that it links once.
 
+mod access;
 mod bad_input;
 mod buildings;
 mod cadastre;
 mod cli;
 mod common;
+mod durability;
 mod editors;
 mod format;
+mod fuzz;
 mod growth;
 mod identity;
 mod import;
 mod inference;
 mod land;
+mod limits;
+mod long_history;
+#[path = "../../storage/tests/nats/mod.rs"]
+mod nats;
 mod park_grammar;
 mod park_layouts;
 mod parks;
 mod real_data;
+mod replication;
 mod reserves;
 mod roadside;
 mod service;

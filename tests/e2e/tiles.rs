@@ -1,7 +1,5 @@
 //! Vector tiles and the other HTTP routes. The editor's own tests are in `clients/web`.
 
-use std::io::{Read, Write};
-
 use platbook::*;
 use prost::Message;
 use serde_json::{Value, json};
@@ -43,16 +41,6 @@ fn mercator(lon: f64, lat: f64, zoom: u8) -> (f64, f64) {
     ((lon + 180.) / 360. * side, (1. - lat.to_radians().tan().asinh() / std::f64::consts::PI) / 2. * side)
 }
 
-/// The status line and headers, and the body.
-fn get(server: &Server, path: &str, header: &str) -> (String, Vec<u8>) {
-    let host = server.url.trim_start_matches("http://");
-    let (mut stream, mut response) = (std::net::TcpStream::connect(host).unwrap(), Vec::new());
-    write!(stream, "GET {path} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n{header}\r\n").unwrap();
-    stream.read_to_end(&mut response).unwrap();
-    let end = response.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap();
-    (String::from_utf8(response[..end].to_vec()).unwrap(), response.split_off(end + 4))
-}
-
 #[test]
 fn a_road_lies_where_mercator_puts_it_at_every_zoom() {
     for (lon, lat) in [(-8.6, 41.15), (24.9, 69.6), (179.9995, -16.8)] {
@@ -87,18 +75,18 @@ fn tiles_are_served_for_any_revision() {
     shell.edit("town", street(100.));
     shell.edit("town", street(300.));
     let server = shell.serve();
-    let description: Value = serde_json::from_slice(&get(&server, "/cities/town/tiles.json?at=1", "").1).unwrap();
+    let description: Value = serde_json::from_slice(&server.get("/cities/town/tiles.json?at=1", "").1).unwrap();
     assert_eq!(description["tiles"][0], format!("{}/cities/town/tiles/1/{{z}}/{{x}}/{{y}}.mvt", server.url));
     assert_eq!(description["vector_layers"][2]["id"], "parcel");
 
     let path = |at: &str| format!("/cities/town/tiles/{at}/16/32768/32767.mvt");
-    assert_eq!(["0", "1", "latest"].map(|at| layer(&get(&server, &path(at), "").1, "road").len()), [0, 1, 2]);
-    let (headers, tile) = get(&server, &path("latest"), "");
+    assert_eq!(["0", "1", "latest"].map(|at| layer(&server.get(&path(at), "").1, "road").len()), [0, 1, 2]);
+    let (headers, tile) = server.get(&path("latest"), "");
     let lots = shell.json(&format!("stats town --server {}", server.url))["lots"].as_u64().unwrap() as usize;
     assert_eq!((layer(&tile, "parcel").len(), layer(&tile, "building").len()), (lots, lots));
     let tag = headers.lines().find_map(|line| line.strip_prefix("etag: ")).unwrap();
-    assert!(get(&server, &path("2"), &format!("If-None-Match: {tag}\r\n")).0.contains("304"));
-    assert!(get(&server, &path("1"), &format!("If-None-Match: {tag}\r\n")).0.contains("200"));
+    assert!(server.get(&path("2"), &format!("If-None-Match: {tag}\r\n")).0.contains("304"));
+    assert!(server.get(&path("1"), &format!("If-None-Match: {tag}\r\n")).0.contains("200"));
 
     for (path, status) in [
         (path("9"), "404"),
@@ -106,8 +94,8 @@ fn tiles_are_served_for_any_revision() {
         ("/cities/none/tiles.json".into(), "404"),
         ("/../Cargo.toml".into(), "404"),
     ] {
-        let (headers, reason) = get(&server, &path, "");
+        let (headers, reason) = server.get(&path, "");
         assert!(headers.starts_with(&format!("HTTP/1.1 {status}")) && reason.len() > 20, "{path}: {headers}");
     }
-    assert!(get(&server, "/", "").0.contains("content-security-policy: default-src 'self'"));
+    assert!(server.get("/", "").0.contains("content-security-policy: default-src 'self'"));
 }

@@ -13,13 +13,13 @@ BINARY = os.environ.get("PLATBOOK", ROOT / "target/debug/platbook")
 
 
 class Server:
-    def __init__(self, folder):
-        self.folder, self.url = folder, "http://127.0.0.1:0"
+    def __init__(self, folder, *flags):
+        self.folder, self.flags, self.url = folder, flags, "http://127.0.0.1:0"
         self.start()
 
     def start(self):
         """On the same port as before, if it has had one."""
-        command = [BINARY, "--db", self.folder, "--json", "serve", "--listen", self.url.removeprefix("http://")]
+        command = [BINARY, "--db", self.folder, "--json", "serve", "--listen", self.url.split("//")[1], *self.flags]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE)
         self.url = json.loads(self.process.stdout.readline())["url"]
 

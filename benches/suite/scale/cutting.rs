@@ -46,7 +46,8 @@ pub fn run(city: &City) -> Outcome {
 
     let mut graph = RoadGraph::default();
     for block in 0..GRID * GRID {
-        let perimeter = corners(block).map(|corner| graph.add_node(corner.into())).to_vec();
+        // It wants them clockwise.
+        let perimeter = corners(block).into_iter().rev().map(|corner| graph.add_node(corner.into())).collect();
         graph.blocks.push(CityBlock { perimeter });
     }
     let mut heights = symbios_ground::HeightMap::new(128, 128, 100.0);

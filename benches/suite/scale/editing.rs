@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use platbook::{Bounds, Entity, Id, Kind, Point, Query};
 use platbook_client::{City, ops, v1};
@@ -113,6 +113,7 @@ pub async fn set_attributes(server: &Server, sample: &Sample, range: std::ops::R
     Ok((commits.into(), started.elapsed().as_secs_f64()))
 }
 
+/// From the time in the commit, which is taken before it is synced.
 pub async fn watchers(server: &Server, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
     let (city, (sender, mut arrivals), mut tasks) =
         (server.city(CITY).await?, tokio::sync::mpsc::unbounded_channel(), JoinSet::new());
@@ -122,16 +123,20 @@ pub async fn watchers(server: &Server, junctions: &[Junction], random: &mut impl
             server.city(CITY).await?.watch(v1::WatchRequest { after: after.clone(), ..Default::default() }).await?,
             sender.clone(),
         );
-        tasks.spawn(async move { while sender.send(watcher.next().await.map(|_| Instant::now())).is_ok() {} });
+        tasks.spawn(async move {
+            while sender.send(watcher.next().await.map(|(commit, _)| (commit.time, SystemTime::now()))).is_ok() {}
+        });
     }
     let mut delays = Vec::new();
     for junction in junctions {
         nudge(&city, junction, random).await?;
-        let (committed, mut last) = (Instant::now(), Instant::now());
+        let (mut committed, mut last) = (SystemTime::now(), UNIX_EPOCH);
         for _ in 0..WATCHERS {
-            last = last.max(arrivals.recv().await.ok_or("the watchers have gone")??);
+            let (time, arrived): (Option<prost_types::Timestamp>, SystemTime) =
+                arrivals.recv().await.ok_or("the watchers have gone")??;
+            (committed, last) = (time.ok_or("a commit has no time")?.try_into()?, last.max(arrived));
         }
-        delays.push((last - committed).as_secs_f64() * 1e3);
+        delays.push(last.duration_since(committed)?.as_secs_f64() * 1e3);
     }
     // The watchers connect during the first.
     let measured = format!("p50 {:.0} ms, p99 {:.0} ms", quantile(&delays[1..], 0.5), quantile(&delays[1..], 0.99));

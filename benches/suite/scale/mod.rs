@@ -15,6 +15,7 @@ use std::time::Instant;
 
 use platbook::Database;
 
+pub use self::server::Server;
 use self::server::{command, folder_bytes};
 use crate::Outcome;
 
@@ -25,13 +26,13 @@ fn row(what: &str, target: &str, measured: &str, peer: &str) {
 }
 
 /// The value below which a share of them lie.
-fn quantile(values: &[f64], share: f64) -> f64 {
+pub fn quantile(values: &[f64], share: f64) -> f64 {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
     sorted.get(((sorted.len() as f64 * share).ceil() as usize).saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
-fn milliseconds(started: Instant) -> f64 {
+pub fn milliseconds(started: Instant) -> f64 {
     started.elapsed().as_secs_f64() * 1e3
 }
 

@@ -29,13 +29,21 @@ pub fn folder_bytes(folder: &Path) -> Outcome<f64> {
 
 /// Is killed when dropped.
 pub struct Server {
-    url: String,
+    pub url: String,
     child: Child,
 }
 
 impl Server {
     pub fn start(folder: &Path) -> Outcome<Self> {
-        let mut child = platbook(folder).args(["serve", "--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).spawn()?;
+        Self::start_with(folder, &[])
+    }
+
+    pub fn start_with(folder: &Path, flags: &[&str]) -> Outcome<Self> {
+        let mut child = platbook(folder)
+            .args(["serve", "--listen", "127.0.0.1:0", "--verbosity", "error"])
+            .args(flags)
+            .stdout(Stdio::piped())
+            .spawn()?;
         let greeting = child
             .stdout
             .take()

@@ -1,9 +1,10 @@
+use platbook_proto::v1::platbook_client::PlatbookClient;
 use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_response, infer_response, verify_response};
 use tokio_stream::StreamExt;
 use tonic::{Status, Streaming};
 
 use crate::retry::retried;
-use crate::{Client, Files, Result, Watcher, ops, upload};
+use crate::{Client, Files, Result, Transport, Watcher, ops, upload};
 
 /// A handle on one city, with the terms on which it commits.
 ///
@@ -19,7 +20,7 @@ pub struct City {
 macro_rules! call {
     ($city:ident.$method:ident($request:expr)) => {{
         let request = $request;
-        retried($city.client.retries, || async { $city.client.rpc().$method(request.clone()).await }).await
+        retried(&$city.client, || async { $city.rpc().$method(request.clone()).await }).await
     }};
 }
 
@@ -48,42 +49,57 @@ impl City {
         self.with(CommitOptions { dry_run: true, ..self.options.clone() })
     }
 
+    /// Has all later calls of this client see at least a revision, on any server. Its own commits need no such call,
+    /// but for those of `grow`.
+    pub fn expect(&self, revision: u64) {
+        self.client.saw(&self.name, revision);
+    }
+
     /// Applies operations, all or none.
     pub async fn edit(&self, ops: impl IntoIterator<Item = v1::Op>) -> Result<CommitResponse> {
         call!(self.edit(v1::EditRequest { city: self.name(), ops: ops.into_iter().collect(), options: self.terms() }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Takes back the author's last commit.
     pub async fn undo(&self) -> Result<CommitResponse> {
         call!(self.undo(v1::UndoRequest { city: self.name(), options: self.terms() }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Takes back the author's last undo.
     pub async fn redo(&self) -> Result<CommitResponse> {
         call!(self.redo(v1::RedoRequest { city: self.name(), options: self.terms() }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Takes back any one commit.
     pub async fn revert(&self, commit: At) -> Result<CommitResponse> {
         call!(self.revert(v1::RevertRequest { city: self.name(), commit: Some(commit), options: self.terms() }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Makes the city as it was.
     pub async fn restore(&self, to: At) -> Result<CommitResponse> {
         call!(self.restore(v1::RestoreRequest { city: self.name(), to: Some(to), options: self.terms() }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Makes a city that shares this one's history up to a revision.
     pub async fn fork(&self, at: At, name: &str) -> Result<CommitResponse> {
         let request =
             v1::ForkRequest { city: self.name(), at: Some(at), name: name.into(), author: self.options.author.clone() };
-        Ok(self.client.rpc().fork(request).await?.into_inner())
+        let response = self.rpc().fork(request).await?.into_inner();
+        self.client.saw(name, response.revision);
+        Ok(response)
     }
 
     /// Gives blocks the styles that match a file of observed parcels. The header's city, files and options are filled in.
     pub async fn fit(&self, header: v1::FitHeader, files: Files) -> Result<v1::FitResponse> {
         let header = v1::FitHeader { city: self.name(), options: self.terms(), ..header };
-        Ok(self.client.rpc().fit(upload::messages::<v1::FitRequest>(header, files)).await?.into_inner())
+        let response = self.rpc().fit(upload::messages::<v1::FitRequest>(header, files)).await?.into_inner();
+        self.made(response.revision);
+        Ok(response)
     }
 
     /// Adds what a file holds. The header's city, files and options are filled in.
@@ -94,11 +110,13 @@ impl City {
         mut on_progress: impl FnMut(v1::Progress),
     ) -> Result<v1::ImportSummary> {
         let header = v1::ImportHeader { city: self.name(), options: self.terms(), ..header };
-        let mut responses =
-            self.client.rpc().import(upload::messages::<v1::ImportRequest>(header, files)).await?.into_inner();
+        let mut responses = self.rpc().import(upload::messages::<v1::ImportRequest>(header, files)).await?.into_inner();
         loop {
             match responses.message().await?.ok_or_else(cut_short)?.part {
-                Some(import_response::Part::Summary(summary)) => return Ok(summary),
+                Some(import_response::Part::Summary(summary)) => {
+                    self.made(summary.revision);
+                    return Ok(summary);
+                }
                 Some(import_response::Part::Progress(progress)) => on_progress(progress),
                 None => {}
             }
@@ -115,6 +133,7 @@ impl City {
     /// Gives a layer the values of a raster. The request's city and options are filled in.
     pub async fn import_layer(&self, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
         call!(self.import_layer(v1::ImportLayerRequest { city: self.name(), options: self.terms(), ..request }))
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Makes the buildings match real ones, and adds any report to `page`. The request's city and options are filled in.
@@ -128,7 +147,10 @@ impl City {
             call!(self.infer(v1::InferRequest { city: self.name(), options: self.terms(), ..request }))?;
         loop {
             match responses.message().await?.ok_or_else(cut_short)?.part {
-                Some(infer_response::Part::Summary(summary)) => return Ok(summary),
+                Some(infer_response::Part::Summary(summary)) => {
+                    self.made(summary.revision);
+                    return Ok(summary);
+                }
                 Some(infer_response::Part::Progress(progress)) => on_progress(progress),
                 Some(infer_response::Part::Chunk(chunk)) => page.extend(chunk.data),
                 None => {}
@@ -246,6 +268,18 @@ impl City {
         }
     }
 
+    /// Reads the whole log, and derives again what is damaged.
+    pub async fn rebuild(&self, mut on_progress: impl FnMut(v1::Progress)) -> Result<v1::Rebuilt> {
+        let mut responses = call!(self.rebuild(v1::RebuildRequest { city: self.name() }))?;
+        loop {
+            match responses.message().await?.ok_or_else(cut_short)?.part {
+                Some(v1::rebuild_response::Part::Rebuilt(rebuilt)) => return Ok(rebuilt),
+                Some(v1::rebuild_response::Part::Progress(progress)) => on_progress(progress),
+                None => {}
+            }
+        }
+    }
+
     /// Gives a revision a name.
     pub async fn set_tag(&self, name: &str, at: At) -> Result<v1::Tag> {
         call!(self.set_tag(v1::SetTagRequest { city: self.name(), name: name.into(), at: Some(at) }))
@@ -253,17 +287,22 @@ impl City {
 
     /// Removes a tag.
     pub async fn delete_tag(&self, name: &str) -> Result<v1::Tag> {
-        Ok(self
-            .client
-            .rpc()
-            .delete_tag(v1::DeleteTagRequest { city: self.name(), name: name.into() })
-            .await?
-            .into_inner())
+        Ok(self.rpc().delete_tag(v1::DeleteTagRequest { city: self.name(), name: name.into() }).await?.into_inner())
     }
 
     /// The tags, in order of name.
     pub async fn tags(&self) -> Result<Vec<v1::Tag>> {
         Ok(call!(self.list_tags(v1::ListTagsRequest { city: self.name() }))?.tags)
+    }
+
+    fn rpc(&self) -> PlatbookClient<Transport> {
+        self.client.rpc_for(&self.name)
+    }
+
+    fn made(&self, revision: u64) {
+        if !self.options.dry_run {
+            self.expect(revision);
+        }
     }
 
     fn name(&self) -> String {

@@ -9,7 +9,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// No connection could be made.
-    #[error("no Platbook server answers at {address}. Check the address, and that `platbook serve` is running")]
+    #[error(
+        "no Platbook server answers at {address} ({}). Check the address, and that `platbook serve` is running",
+        root(source)
+    )]
     Connect {
         /// As it was given.
         address: String,
@@ -19,6 +22,14 @@ pub enum Error {
     /// The server refused the call, or the connection broke.
     #[error("{}", .0.message())]
     Status(#[from] Status),
+}
+
+/// The last cause says the most, such as that a certificate is not trusted.
+fn root(error: &tonic::transport::Error) -> String {
+    std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source())
+        .last()
+        .map(ToString::to_string)
+        .unwrap_or_default()
 }
 
 impl Error {

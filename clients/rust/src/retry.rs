@@ -3,6 +3,8 @@ use std::time::Duration;
 
 use tonic::{Code, Status};
 
+use crate::Client;
+
 pub const USUAL_RETRIES: u32 = 9;
 
 /// Waits twice as long after each failure that another try might get past.
@@ -19,9 +21,10 @@ impl Backoff {
     }
 
     /// Gives the status back if it is final.
-    pub async fn wait(&mut self, status: Status) -> Result<(), Status> {
+    pub async fn wait(&mut self, status: Status, fail_over: impl FnOnce()) -> Result<(), Status> {
         // A status with a source was made on this side, from a broken connection.
         let is_passing = status.code() == Code::Unavailable || status.source().is_some();
+        is_passing.then(fail_over);
         if !is_passing || self.failures == self.retries {
             return Err(status);
         }
@@ -33,14 +36,15 @@ impl Backoff {
 
 /// Repeats a call that is safe to repeat.
 pub async fn retried<T, F: Future<Output = Result<tonic::Response<T>, Status>>>(
-    retries: u32,
+    client: &Client,
     call: impl Fn() -> F,
 ) -> crate::Result<T> {
-    let mut backoff = Backoff::new(retries);
+    let mut backoff = Backoff::new(client.retries);
     loop {
+        let turn = client.turn();
         match call().await {
             Ok(response) => return Ok(response.into_inner()),
-            Err(status) => backoff.wait(status).await?,
+            Err(status) => backoff.wait(status, || client.fail_over(turn)).await?,
         }
     }
 }

@@ -10,7 +10,7 @@ macro_rules! tool {
     ($(#[$doc:meta])* $name:ident($($argument:ident: $type:ty),*) = $request:expr => $responses:ident, $summary:ident) => {
         $(#[$doc])*
         pub async fn $name(&self, $($argument: $type,)* out: &mut Vec<u8>) -> Result<v1::$summary> {
-            let mut responses = ToolsClient::new(self.channel.clone()).$name($request).await?.into_inner();
+            let mut responses = ToolsClient::new(self.transport()).$name($request).await?.into_inner();
             loop {
                 match responses.message().await?.ok_or_else(cut_short)?.part {
                     Some(v1::$responses::Part::Summary(summary)) => return Ok(summary),

@@ -28,7 +28,7 @@ impl Watcher {
     pub async fn next(&mut self) -> Result<(Commit, Changes)> {
         let mut backoff = Backoff::new(self.client.retries);
         loop {
-            let started = Instant::now();
+            let (started, turn) = (Instant::now(), self.client.turn());
             match self.receive().await {
                 Ok(commit) => return Ok(commit),
                 Err(status) => {
@@ -37,7 +37,7 @@ impl Watcher {
                     }
                     self.stream = None;
                     self.partial = Changes::default();
-                    backoff.wait(status).await?;
+                    backoff.wait(status, || self.client.fail_over(turn)).await?;
                 }
             }
         }
@@ -54,6 +54,7 @@ impl Watcher {
             self.partial.entities.extend(changes.entities);
             self.partial.removed.extend(changes.removed);
             if let Some(commit) = response.commit.filter(|_| response.complete) {
+                self.client.saw(&self.request.city, commit.revision);
                 self.request.after = Some(ops::revision(commit.revision));
                 return Ok((commit, std::mem::take(&mut self.partial)));
             }

@@ -1,12 +1,30 @@
 // The service, and what its failures mean.
-import { Code, ConnectError, createClient } from "@connectrpc/connect";
+import { Code, ConnectError, type Interceptor, createClient } from "@connectrpc/connect";
 import { createGrpcWebTransport } from "@connectrpc/connect-web";
-import { signal } from "@preact/signals";
+import { effect, signal } from "@preact/signals";
 import { Kind } from "#proto/city";
 import { type Conflict, ConflictsSchema } from "#proto/history";
 import { Platbook } from "#proto/service";
 
-export const api = createClient(Platbook, createGrpcWebTransport({ baseUrl: location.origin }));
+const TOKEN_KEY = "platbook.token";
+
+/** The secret that the user signed in with, or empty. It lasts as long as the tab. */
+export const token = signal(sessionStorage.getItem(TOKEN_KEY) ?? "");
+effect(() => sessionStorage.setItem(TOKEN_KEY, token.value));
+
+export function credentials(): Record<string, string> {
+  return token.peek() ? { authorization: `Bearer ${token.peek()}` } : {};
+}
+
+const withToken: Interceptor = (next) => (request) => {
+  for (const [name, value] of Object.entries(credentials())) request.header.set(name, value);
+  return next(request);
+};
+
+export const api = createClient(
+  Platbook,
+  createGrpcWebTransport({ baseUrl: location.origin, interceptors: [withToken] }),
+);
 
 export const isOffline = signal(false);
 
@@ -76,6 +94,7 @@ export function explain(error: unknown): string {
     return `That was not done, because it would undo other work: ${conflicts.slice(0, 3).join("; ")}. The map shows the city as it is now.`;
   }
   if (hasCode(error, Code.Unknown)) return "The server cannot be reached.";
+  if (hasCode(error, Code.Unauthenticated)) return "Your token is not valid now. Reload the page to sign in again.";
   const text = error.rawMessage.replace(/^operation \d+( \(\w+\))?: /, "");
   return text.charAt(0).toUpperCase() + text.slice(1);
 }

@@ -80,7 +80,9 @@ export async function importFiles(chosen: File[]): Promise<void> {
   const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const name = isEmpty
     ? city.value
-    : (await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value }, choice }))?.trim();
+    : (
+        await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value }, choice })
+      )?.trim();
   if (!name) return;
   const header = {
     content: Number(choice.value.value),
@@ -96,7 +98,11 @@ export async function importFiles(chosen: File[]): Promise<void> {
       } else if (part.case === "summary") {
         const { roads, parcels } = part.value.result?.commit ?? {};
         const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
-        tell(roads?.added ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.` : `${main} made or changed ${count(added + changed, "parcel")}.`);
+        tell(
+          roads?.added
+            ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.`
+            : `${main} made or changed ${count(added + changed, "parcel")}.`,
+        );
       }
     }
   } finally {
@@ -156,7 +162,10 @@ export async function download({ ending, format }: (typeof DOWNLOADS)[number]): 
   task.value = { text: `Writing ${name}`, cancel: () => controller.abort() };
   try {
     const chunks = await collect(
-      api[[Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export"]({ ...request, format }, controller),
+      api[[Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export"](
+        { ...request, format },
+        controller,
+      ),
     );
     chunks.filter((chunk) => chunk.warning).forEach((chunk) => tell(`Note: ${chunk.warning}.`));
     save(

@@ -4,10 +4,20 @@ import { render } from "preact";
 import { keepAddress, readAddress } from "./address";
 import { run } from "./notices";
 import { listCities, open } from "./session";
+import { signIn } from "./signing";
 import { cities } from "./state";
 import { App } from "./ui/App";
+import { Dialog, Messages } from "./ui/Messages";
 
 async function start(): Promise<void> {
+  render(
+    <>
+      <Messages />
+      <Dialog />
+    </>,
+    document.body,
+  );
+  await signIn();
   const namesCity = readAddress();
   keepAddress();
   render(<App />, document.body);

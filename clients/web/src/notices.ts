@@ -12,7 +12,7 @@ export interface Question {
   text: string;
   action: string;
   /** If set, the answer is a line of text that starts as this. */
-  input?: { label: string; value: string };
+  input?: { label: string; value: string; isSecret?: boolean };
   /** If set, a menu is shown too. */
   choice?: { label: string; options: [string, string][]; value: Signal<string> };
   answer: (text: string | undefined) => void;

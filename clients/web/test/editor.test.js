@@ -276,3 +276,24 @@ test("park rules are previewed as they are typed, and saved with the park", asyn
   await server.reaches(3);
   assert.equal(server.at("park_region", [60, 35]).parkRegion.type, "water");
 });
+
+test("with tokens on, the editor signs in, draws its tiles, and commits as the token's owner", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Mallory");
+  const { secret } = server.run("token create Ada town=editor");
+  await ada.page.reload();
+  const signIn = async (text) => {
+    await ada.page.getByLabel("Token").fill(text);
+    await ada.button("Sign in").click();
+  };
+  await signIn("not a tökén");
+  await ada.sees("unknown or revoked");
+  const tile = ada.page.waitForResponse((response) => response.url().endsWith(".mvt"));
+  await signIn(secret);
+  assert.equal((await tile).status(), 200);
+  await ada.sees("Sign out Ada");
+  await ada.click(LOT);
+  await ada.button("Pin").click();
+  await ada.shows(2);
+  assert.equal(server.run(`log town --token ${secret}`)[0].author, "Ada");
+});

@@ -46,7 +46,7 @@ export class Server {
 
   /** On the same port as before, if it has had one. */
   async serve() {
-    const flags = ["--db", this.folder, "--json", "serve", "--listen", new URL(this.url).host];
+    const flags = ["--db", this.folder, "--json", "serve", "--listen", new URL(this.url).host, "--verbosity", "warn"];
     this.process = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "inherit"] });
     this.exited = once(this.process, "exit");
     const [greeting] = await once(createInterface(this.process.stdout), "line");

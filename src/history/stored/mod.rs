@@ -6,11 +6,13 @@
 mod block;
 mod event;
 mod header;
+mod parcels;
 mod park;
 mod patch;
 mod record;
 mod row;
 mod setting;
+mod token;
 mod values;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
@@ -20,6 +22,7 @@ use serde::de::DeserializeOwned;
 pub(super) use event::{action_hash, decode_event, encode_event};
 pub(super) use header::{decode_header, encode_header};
 pub(super) use row::{Row, decode_rows, encode_rows, group_rows};
+pub(super) use token::{decode_token, encode_token};
 
 use crate::{Error, Result};
 

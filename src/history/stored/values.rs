@@ -11,7 +11,7 @@ use crate::city::{Key, Layer, Table};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::parcels::{Cover, Method, Reserve, Role, Style, StyleChange};
 use crate::roads::{Course, Level, Profile};
-use crate::{Id, Kind, Result};
+use crate::{Access, Id, Kind, Result};
 
 /// Converts between a type in memory and its stored form.
 pub(super) trait Stored: Sized {
@@ -77,6 +77,7 @@ macro_rules! stored_as_position {
 }
 
 stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets, Reserves);
+stored_as_position!(Access: Reader, Editor, Admin);
 stored_as_position!(Cover: Water, Railway, Park);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
 stored_as_position!(Level: Surface, Bridge, Tunnel);

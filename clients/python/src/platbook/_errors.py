@@ -23,6 +23,14 @@ class RefusedError(PlatbookError):
     """The request does not suit the city as it stands."""
 
 
+class UnauthenticatedError(PlatbookError):
+    """The token is missing, unknown or revoked."""
+
+
+class ForbiddenError(PlatbookError, PermissionError):
+    """The token lacks the role."""
+
+
 class TooLargeError(PlatbookError):
     """The request is past a limit."""
 

@@ -1,8 +1,9 @@
 """Calls to the service, repeated while the connection fails."""
 
 import itertools
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import grpc
@@ -22,6 +23,8 @@ ERRORS: dict[grpc.StatusCode, type[errors.PlatbookError]] = {
     grpc.StatusCode.ALREADY_EXISTS: errors.AlreadyExistsError,
     grpc.StatusCode.FAILED_PRECONDITION: errors.RefusedError,
     grpc.StatusCode.RESOURCE_EXHAUSTED: errors.TooLargeError,
+    grpc.StatusCode.UNAUTHENTICATED: errors.UnauthenticatedError,
+    grpc.StatusCode.PERMISSION_DENIED: errors.ForbiddenError,
     grpc.StatusCode.DATA_LOSS: errors.DamagedError,
     grpc.StatusCode.UNAVAILABLE: errors.UnavailableError,
 }
@@ -30,12 +33,19 @@ OPTIONS = [
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
 ]
+COMMITTING = {"Edit", "Import", "Fit", "ImportLayer", "Infer", "Grow", "Undo", "Redo", "Revert", "Restore", "Fork"}
 
 
 class Rpc:
-    def __init__(self, address: str, patience: float) -> None:
-        self.address, self.patience = address.removeprefix("http://").rstrip("/"), patience
-        self.channel = grpc.insecure_channel(self.address, OPTIONS)
+    def __init__(self, addresses: Sequence[str], patience: float, token: str | None, ca: bytes | None) -> None:
+        self.address, self.patience = ", ".join(addresses), patience
+        self.channels = [_channel(address, ca) for address in addresses]
+        self._metadata = (("authorization", f"Bearer {token.strip()}"),) if token else ()
+        # Counts on through the channels as they fail.
+        self._turn = 0
+        # The latest revision of each city that this client has made or watched.
+        self._seen: dict[str, int] = {}
+        self._lock = threading.Lock()
 
     def call(self, name: str, request: Json) -> Json:
         """The only or last answer of a call that is safe to repeat."""
@@ -48,19 +58,36 @@ class Rpc:
         """One try. Closing the iterator cancels the call."""
         method = SERVICE.methods_by_name[name]
         asked, answered = message_type(method.input_type.full_name), message_type(method.output_type.full_name)
+        turn, first = self._turn, next(requests)
         # Every kind of call looks like a stream on the wire.
-        send: Any = self.channel.stream_stream(
+        send: Any = self.channels[turn % len(self.channels)].stream_stream(
             f"/{SERVICE.full_name}/{name}", response_deserializer=answered.FromString
         )
-        encoded = (fill(asked(), request).SerializeToString() for request in requests)
+        subject = first.get("header", first)
+        seen = self._seen.get(subject.get("city", ""))
+        metadata = (*self._metadata, *([("platbook-at-least", str(seen))] if seen else []))
         # The first is made here, so that a mistake in it is raised in the caller's thread.
-        answers = send(itertools.chain([next(encoded)], encoded))
+        encoded = fill(asked(), first).SerializeToString()
+        rest = (fill(asked(), request).SerializeToString() for request in requests)
+        answers = send(itertools.chain([encoded], rest), metadata=metadata)
         try:
-            yield from map(to_json, answers)
+            for answer in map(to_json, answers):
+                self._note(name, subject, answer.get("summary", answer))
+                yield answer
         except grpc.RpcError as error:
-            raise self._translate(error) from None
+            failure = self._translate(error)
+            with self._lock:
+                self._turn = max(self._turn, turn + isinstance(failure, errors.UnavailableError))
+            raise failure from None
         finally:
             answers.cancel()
+
+    def _note(self, call: str, request: Json, answer: Json) -> None:
+        if call == "Watch" or (call in COMMITTING and not (request.get("options") or {}).get("dry_run")):
+            city = request["name" if call == "Fork" else "city"]
+            revision = answer.get("commit", answer).get("revision", 0)
+            with self._lock:
+                self._seen[city] = max(revision, self._seen.get(city, 0))
 
     def persistently(self, attempt: Callable[[], T]) -> T:
         """Waits longer after each failure, until the server has been away for `patience` seconds."""
@@ -82,6 +109,13 @@ class Rpc:
         if code == grpc.StatusCode.UNAVAILABLE:
             message = f"the Platbook server at {self.address} is unavailable: {message}"
         return ERRORS.get(code, errors.PlatbookError)(message)
+
+
+def _channel(address: str, ca: bytes | None) -> grpc.Channel:
+    scheme, _, target = address.strip().rstrip("/").rpartition("://")
+    if scheme == "https":
+        return grpc.secure_channel(target, grpc.ssl_channel_credentials(ca), OPTIONS)
+    return grpc.insecure_channel(target, OPTIONS)
 
 
 def _conflicts(trailers: dict[str, bytes]) -> tuple[errors.Conflict, ...]:

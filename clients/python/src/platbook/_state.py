@@ -2,15 +2,14 @@
 
 import json
 import os
-import uuid
-import warnings
 from collections.abc import Iterable, Mapping
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from . import _values as values
 from ._errors import InvalidError, NotFoundError
+from ._files import download, save
 from ._messages import Json
 from ._rpc import Rpc
 from ._values import Commit, Feature, Features, Moment, Position, Ref, id_of
@@ -63,7 +62,7 @@ class State:
         selection = _selection(kinds, box) | {"ids": [id_of(each) for each in ids], "point": values.point(point)}
         request = self._request(selection=selection | {"attributes": dict(where or {})}, crs=crs)
         buffer = BytesIO()
-        revision = self._download("Export", request, buffer)
+        revision = download(self._rpc, "Export", request, buffer)
         collection = json.loads(buffer.getvalue())
         found = [Feature(each["properties"], each["geometry"]) for each in collection["features"]]
         return Features(found, revision, crs, collection.get("attribution"))
@@ -124,29 +123,7 @@ class State:
         known = [name for ending, name in formats.items() if path.name.lower().endswith(ending)]
         if not known:
             raise InvalidError(f"name a file that ends in {', '.join(formats)}")
-        staged = path.with_name(f".platbook-{uuid.uuid4().hex}")
-        try:
-            with staged.open("xb") as file:
-                self._download(call, request | {"format": known[0]}, file)
-            staged.replace(path)
-        finally:
-            staged.unlink(missing_ok=True)
-
-    def _download(self, call: str, request: Json, file: IO[bytes]) -> int:
-        """Returns the revision that the file shows."""
-
-        def attempt() -> int:
-            file.seek(0)
-            file.truncate()
-            revision = 0
-            for chunk in self._rpc.stream(call, iter([request])):
-                file.write(chunk["data"])
-                revision = chunk["revision"]
-                if chunk["warning"]:
-                    warnings.warn(chunk["warning"], stacklevel=6)
-            return revision
-
-        return self._rpc.persistently(attempt)
+        save(self._rpc, call, request | {"format": known[0]}, path)
 
 
 def _selection(kinds: Iterable[str], box: tuple[Position, Position] | None) -> Json:

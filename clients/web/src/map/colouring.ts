@@ -128,7 +128,17 @@ function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parce
 }
 
 /** For reserves and open parcels. */
-export const OPEN_COLOUR: ExpressionSpecification = ["match", ["to-string", ["get", "cover"]], "water", "#a9cbe0", "railway", "#cfc9c4", "park", LAWN, OPEN];
+export const OPEN_COLOUR: ExpressionSpecification = [
+  "match",
+  ["to-string", ["get", "cover"]],
+  "water",
+  "#a9cbe0",
+  "railway",
+  "#cfc9c4",
+  "park",
+  LAWN,
+  OPEN,
+];
 const unlessOpen = (paint: Paint): Paint => ["match", ["get", "role"], "open", OPEN_COLOUR, "park", LAWN, paint];
 
 function byAttribute(field: string, values: (string | number | boolean)[]): Pick<Scheme, "parcel" | "legend"> {

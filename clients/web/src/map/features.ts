@@ -59,7 +59,12 @@ export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[]
       return shape(kind.value.polygon, {});
     case "parcel": {
       const { polygon, role, area, pinned, cover } = kind.value;
-      return shape(polygon, { role: Role[role].toLowerCase(), cover: Cover[cover].toLowerCase(), area, ...(pinned ? { pinned } : {}) });
+      return shape(polygon, {
+        role: Role[role].toLowerCase(),
+        cover: Cover[cover].toLowerCase(),
+        area,
+        ...(pinned ? { pinned } : {}),
+      });
     }
     case "building":
       return shape(kind.value.footprint, { type: kind.value.type, height: kind.value.height });

@@ -1,6 +1,7 @@
 // Fetches tiles for the revision on show, and fetches again only those that a commit changed.
 import { effect, untracked } from "@preact/signals";
 import { type Map as MapLibre, MercatorCoordinate, addProtocol } from "maplibre-gl";
+import { credentials } from "../api";
 import { isOffline } from "../api";
 import type { Extent } from "../plane";
 import { news } from "../session";
@@ -37,7 +38,7 @@ addProtocol("platbook", async ({ url }, { signal }) => {
   try {
     const response = await fetch(
       `cities/${encodeURIComponent(city.peek())}/tiles/${isVector ? revision.peek() : "latest"}/${path}`,
-      { signal },
+      { signal, headers: credentials() },
     );
     if (!response.ok) throw new Error(await response.text());
     return { data: await response.arrayBuffer() };

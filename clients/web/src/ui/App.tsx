@@ -59,7 +59,10 @@ function Controls(): JSX.Element {
   return (
     <div class="card welcome">
       <h2>Start a city</h2>
-      <p>Drop a file of roads here: OSM, GeoJSON, a GeoPackage, FlatGeobuf, CSV with WKT, or a Shapefile with its other parts.</p>
+      <p>
+        Drop a file of roads here: OSM, GeoJSON, a GeoPackage, FlatGeobuf, CSV with WKT, or a Shapefile with its other
+        parts.
+      </p>
       <div class="row">
         <FileButton label="Choose a file…" onChoose={(files) => run(importFiles(files))} />
         <button onClick={() => run(createCity())}>Draw one</button>

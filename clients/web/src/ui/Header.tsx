@@ -1,9 +1,10 @@
 import type { JSX } from "preact";
-import { isOffline } from "../api";
+import { isOffline, token } from "../api";
 import { unsaved } from "../editing";
 import { DOWNLOADS, createCity, download, forkCity, importFiles } from "../files";
 import { count, run, tell } from "../notices";
 import { listCities, open } from "../session";
+import { isSignedIn, signOut } from "../signing";
 import { author, cities, city, head, past } from "../state";
 import { Field, FileButton, Input } from "./controls";
 
@@ -18,8 +19,9 @@ function Status(): JSX.Element {
 }
 
 function Downloads(): JSX.Element {
-  const query = past.value === undefined ? "" : `?at=${past.value}`;
-  const tiles = new URL(`cities/${encodeURIComponent(city.value)}/tiles.json${query}`, location.href).href;
+  const tiles = new URL(`cities/${encodeURIComponent(city.value)}/tiles.json`, location.href);
+  if (past.value !== undefined) tiles.searchParams.set("at", String(past.value));
+  if (isSignedIn.value) tiles.searchParams.set("token", token.value);
   return (
     <>
       <button popovertarget="downloads" disabled={!head.value}>
@@ -31,8 +33,8 @@ function Downloads(): JSX.Element {
             {kind.label}
           </button>
         ))}
-        <a href={tiles} target="_blank">
-          TileJSON, for QGIS
+        <a href={tiles.href} target="_blank">
+          TileJSON, for QGIS{isSignedIn.value && " (holds your token)"}
         </a>
       </div>
     </>
@@ -69,9 +71,13 @@ export function Header(): JSX.Element {
       <FileButton label="Import" onChoose={(files) => run(importFiles(files))} />
       <Downloads />
       <Status />
-      <Field label="Your name">
-        <Input value={author.value} maxLength={50} onChange={rename} />
-      </Field>
+      {isSignedIn.value ? (
+        <button onClick={signOut}>Sign out {author.value}</button>
+      ) : (
+        <Field label="Your name">
+          <Input value={author.value} maxLength={50} onChange={rename} />
+        </Field>
+      )}
     </header>
   );
 }

@@ -63,7 +63,11 @@ export function Dialog(): JSX.Element | null {
         <p>{asked.text}</p>
         {asked.input && (
           <Field label={asked.input.label}>
-            <input ref={input} required defaultValue={asked.input.value} />
+            {asked.input.isSecret ? (
+              <input ref={input} required type="password" />
+            ) : (
+              <input ref={input} required defaultValue={asked.input.value} />
+            )}
           </Field>
         )}
         {choice && <Choice {...choice} value={choice.value.value} onChange={(value) => (choice.value.value = value)} />}

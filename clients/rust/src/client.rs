@@ -1,0 +1,161 @@
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use platbook_proto::v1::platbook_client::PlatbookClient;
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
+use tonic::{Request, Status};
+
+use crate::{City, Error, Result, retry, v1};
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A connection to a server, or to one of several that share a log. Clones share it, and it reconnects by itself.
+#[derive(Clone)]
+pub struct Client {
+    shared: Arc<Shared>,
+    headers: Headers,
+    pub(crate) retries: u32,
+}
+
+struct Shared {
+    channels: Vec<Channel>,
+    /// Counts on through the channels as they fail.
+    turn: AtomicUsize,
+    /// The latest revision of each city that this client has made or watched.
+    seen: Mutex<BTreeMap<String, u64>>,
+}
+
+/// How to prove who is calling, and whom to trust.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct ConnectOptions {
+    /// The secret of a token.
+    pub token: Option<String>,
+    /// For `https`, certificates in PEM to trust in place of the system's.
+    pub ca: Option<Vec<u8>>,
+}
+
+/// A channel that adds the client's metadata to each call.
+pub type Transport = InterceptedService<Channel, Headers>;
+
+#[doc(hidden)]
+#[derive(Clone, Default)]
+pub struct Headers {
+    authorization: Option<MetadataValue<Ascii>>,
+    at_least: Option<u64>,
+}
+
+impl Interceptor for Headers {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(value) = &self.authorization {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        if let Some(revision) = self.at_least {
+            request.metadata_mut().insert(platbook_proto::AT_LEAST, revision.into());
+        }
+        Ok(request)
+    }
+}
+
+impl Client {
+    /// Connects to `host:port` or a URL. Given several with commas between them, it fails over from each to the next.
+    pub async fn connect(address: &str) -> Result<Self> {
+        Self::connect_with(address, &ConnectOptions::default()).await
+    }
+
+    /// The same with a token, or with other certificates to trust.
+    pub async fn connect_with(address: &str, options: &ConnectOptions) -> Result<Self> {
+        let bearer = |token: &String| format!("Bearer {}", token.trim()).parse::<MetadataValue<Ascii>>();
+        let mut authorization = options
+            .token
+            .as_ref()
+            .map(bearer)
+            .transpose()
+            .map_err(|_| Status::unauthenticated("the token has characters that no token has"))?;
+        authorization.iter_mut().for_each(|value| value.set_sensitive(true));
+        let failure = |source| Error::Connect { address: address.to_owned(), source };
+        let endpoints: Vec<Endpoint> =
+            address.split(',').map(|one| endpoint(one.trim(), options)).collect::<Result<_, _>>().map_err(failure)?;
+        let (mut channels, mut turn) = (Vec::from_iter(endpoints.iter().map(Endpoint::connect_lazy)), 0);
+        channels[turn] = loop {
+            match endpoints[turn].connect().await {
+                Err(_) if turn + 1 < endpoints.len() => turn += 1,
+                connected => break connected.map_err(failure)?,
+            }
+        };
+        Ok(Self { headers: Headers { authorization, at_least: None }, ..Self::among(channels, turn) })
+    }
+
+    /// Uses a channel that is already set up.
+    pub fn over(channel: Channel) -> Self {
+        Self::among(vec![channel], 0)
+    }
+
+    fn among(channels: Vec<Channel>, turn: usize) -> Self {
+        let shared = Arc::new(Shared { channels, turn: turn.into(), seen: Mutex::default() });
+        Self { shared, headers: Headers::default(), retries: retry::USUAL_RETRIES }
+    }
+
+    /// A client that reports a broken connection at once. Usually it tries again for about 12 s.
+    pub fn without_retries(self) -> Self {
+        Self { retries: 0, ..self }
+    }
+
+    /// The generated client, for calls exactly as the `.proto` files give them.
+    pub fn rpc(&self) -> PlatbookClient<Transport> {
+        // One block of a huge face can pass the usual 4 MiB.
+        PlatbookClient::new(self.transport()).max_decoding_message_size(256 << 20)
+    }
+
+    /// The cities in the database, in order of name.
+    pub async fn cities(&self) -> Result<Vec<v1::CitySummary>> {
+        Ok(retry::retried(self, || async { self.rpc().list_cities(v1::ListCitiesRequest {}).await }).await?.cities)
+    }
+
+    /// A handle on a city, which need not exist yet.
+    pub fn city(&self, name: impl Into<String>) -> City {
+        City::new(self.clone(), name.into())
+    }
+
+    pub(crate) fn transport(&self) -> Transport {
+        InterceptedService::new(
+            self.shared.channels[self.turn() % self.shared.channels.len()].clone(),
+            self.headers.clone(),
+        )
+    }
+
+    /// For a call that must see all that this client knows of a city.
+    pub(crate) fn rpc_for(&self, city: &str) -> PlatbookClient<Transport> {
+        let at_least = self.shared.seen.lock().unwrap_or_else(PoisonError::into_inner).get(city).copied();
+        Self { headers: Headers { at_least, ..self.headers.clone() }, ..self.clone() }.rpc()
+    }
+
+    pub(crate) fn saw(&self, city: &str, revision: u64) {
+        let mut seen = self.shared.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        seen.entry(city.to_owned()).and_modify(|latest| *latest = revision.max(*latest)).or_insert(revision);
+    }
+
+    pub(crate) fn turn(&self) -> usize {
+        self.shared.turn.load(Ordering::Relaxed)
+    }
+
+    /// Calls that fail together move on by one server, not by one each.
+    pub(crate) fn fail_over(&self, failed_turn: usize) {
+        self.shared.turn.fetch_max(failed_turn + 1, Ordering::Relaxed);
+    }
+}
+
+fn endpoint(address: &str, options: &ConnectOptions) -> Result<Endpoint, tonic::transport::Error> {
+    let url = if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
+    let endpoint = Endpoint::from_shared(url)?.connect_timeout(PATIENCE).http2_keep_alive_interval(3 * PATIENCE);
+    match &options.ca {
+        _ if endpoint.uri().scheme_str() != Some("https") => Ok(endpoint),
+        Some(ca) => endpoint.tls_config(ClientTlsConfig::new().ca_certificate(Certificate::from_pem(ca))),
+        None => endpoint.tls_config(ClientTlsConfig::new().with_native_roots()),
+    }
+}

@@ -1,0 +1,69 @@
+//! Takes in the commits that other servers have made on a shared log.
+
+use std::sync::Arc;
+
+use super::History;
+use super::checkpoint::Keeper;
+use super::view::{Head, Recent, check_digest};
+use crate::city::Difference;
+use crate::{Error, Result, Revision};
+
+impl History {
+    /// Why this server no longer serves the city, if it does not.
+    pub(crate) fn check_sound(&self) -> Result<()> {
+        self.fault.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Makes sure of all that any server had acknowledged before the call, unless it has a revision already.
+    pub(super) fn reach(&self, revision: Revision) -> Result<()> {
+        if self.archive.log.is_shared() && self.revision() < revision && self.shared_revision()? > self.revision() {
+            self.catch_up(&mut self.writer.lock())?;
+        }
+        Ok(())
+    }
+
+    /// The last revision that any server has made.
+    pub(super) fn shared_revision(&self) -> Result<Revision> {
+        self.archive.log.refresh()?;
+        self.logged_revision()
+    }
+
+    fn logged_revision(&self) -> Result<Revision> {
+        Ok(Revision(self.archive.log.span(self.name())?.map_or(0, |span| span.1)))
+    }
+
+    /// Applies the stored outcomes. Each must give the digest that the server which made it got.
+    pub(super) fn catch_up(&self, keeper: &mut Keeper) -> Result<()> {
+        self.check_sound()?;
+        if !self.archive.log.is_shared() {
+            return Ok(());
+        }
+        let mut follow = || {
+            (self.revision().0 + 1..=self.logged_revision()?.0)
+                .try_for_each(|revision| self.take_in(Revision(revision), keeper))
+        };
+        follow().map_err(|error| match error {
+            Error::Damaged(reason) => {
+                tracing::error!(city = self.name(), reason, "this server disagrees with the log, and stops serving the city");
+                let fault = Error::Damaged(format!("this server has stopped serving {}, because it disagrees with the log ({reason}). Use another, and start this one on an empty folder", self.name()));
+                let fault = self.fault.get_or_init(|| fault).clone();
+                // So that its watchers hear of it.
+                self.publish(Head::clone(&self.snapshot()));
+                fault
+            }
+            other => other,
+        })
+    }
+
+    fn take_in(&self, revision: Revision, keeper: &mut Keeper) -> Result<()> {
+        let mut head = Head::clone(&self.snapshot());
+        let (commit, changes) = (self.archive.commit(revision)?, self.archive.changes(revision, &head.city)?);
+        let city = head.city.with_versions(revision, changes.iter().map(|change| (change.key, change.after.clone())));
+        check_digest(self.name(), &city, &commit)?;
+        let difference = Arc::new(Difference::over(&head.city, &city, changes.iter().map(|change| change.key)));
+        head.advance(Recent { commit: Arc::new(commit), changes: Arc::new(changes), difference });
+        self.publish(head);
+        keeper.note(&self.archive, revision, 1, 0);
+        Ok(())
+    }
+}

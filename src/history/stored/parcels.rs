@@ -1,0 +1,219 @@
+//! A block's parcels as packed bytes. They are most of a database, and serde took three times as long over them.
+//!
+//! Numbers are LEB128, with signed ones zigzagged. A point is its step from the one before. A parcel's first starts from
+//! the block's middle, and what stands on it from the parcel's first. `pack` gives the order of the fields.
+
+use std::sync::Arc;
+
+use super::unreadable;
+use super::values::{Stored, load};
+use crate::buildings::{Design, Label, Reading, Tree};
+use crate::city::{Parcel, ParcelData};
+use crate::geometry::{Point, Polygon};
+use crate::{Id, Park, Result, Revision};
+
+const USUAL_BYTES: usize = 112;
+
+const PINNED: u64 = 1;
+const HANDMADE: u64 = 2;
+const VACANT: u64 = 4;
+const PARK: u64 = 8;
+
+const HOUSE: u64 = 0;
+const APARTMENTS: u64 = 1;
+const NAMED: u64 = 2;
+const ZONED: u64 = 3;
+
+pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Vec<u8> {
+    let mut out = Packer(Vec::with_capacity(USUAL_BYTES * parcels.len()));
+    out.number(parcels.len() as u64);
+    for parcel in parcels {
+        let corner = parcel.polygon.points().next().unwrap_or(origin);
+        let flags = [
+            (PINNED, parcel.is_pinned),
+            (HANDMADE, parcel.is_handmade),
+            (VACANT, parcel.reading.is_vacant),
+            (PARK, parcel.park.is_some()),
+        ];
+        out.0.extend(parcel.id.store());
+        out.number(flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum::<u64>());
+        out.polygon(&parcel.polygon, origin);
+        out.number(parcel.role.store());
+        out.optional(parcel.cover.store());
+        out.number(parcel.frontage_mm);
+        out.number(parcel.born.0);
+        out.optional(parcel.year.map(zigzag));
+        out.optional(parcel.reading.floors);
+        out.optional(parcel.reading.is_dense);
+        out.number(parcel.buildings.len() as u64);
+        parcel.buildings.iter().for_each(|building| out.building(building, corner));
+        out.number(parcel.trees.len() as u64);
+        for tree in &parcel.trees {
+            out.step(corner, tree.position);
+            out.number(tree.radius_mm);
+        }
+    }
+    out.0
+}
+
+pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Result<Vec<Parcel>> {
+    let (mut input, mut parks) = (Unpacker { bytes, is_sound: true }, parks.into_iter());
+    let parcels = input.list(|input| {
+        let id = Id::from_bytes(input.take(size_of::<Id>()).try_into().unwrap_or_default());
+        let (flags, polygon) = (input.number(), input.polygon(origin)?);
+        let corner = polygon.points().next().unwrap_or(origin);
+        let data = ParcelData {
+            polygon,
+            role: load(input.number() as u8)?,
+            cover: load(input.optional().map(|cover| cover as u8))?,
+            frontage_mm: input.number() as u32,
+            born: Revision(input.number()),
+            year: input.optional().map(unzigzag),
+            reading: Reading {
+                floors: input.optional().map(|floors| floors as u8),
+                is_dense: input.optional().map(|flag| flag == 1),
+                is_vacant: flags & VACANT != 0,
+            },
+            buildings: input.list(|input| input.building(corner))?,
+            trees: input.list(|input| Ok(Tree { position: input.step(corner), radius_mm: input.number() as u32 }))?,
+            is_pinned: flags & PINNED != 0,
+            is_handmade: flags & HANDMADE != 0,
+            park: (flags & PARK != 0).then(|| parks.next()).flatten(),
+        };
+        Ok(Parcel::new(id, data))
+    })?;
+    if input.is_sound && input.bytes.is_empty() {
+        Ok(parcels)
+    } else {
+        Err(unreadable("a block's parcels do not fit their bytes"))
+    }
+}
+
+fn zigzag(value: i32) -> u32 {
+    ((value << 1) ^ (value >> 31)) as u32
+}
+
+fn unzigzag(number: u64) -> i32 {
+    (number >> 1) as i32 ^ -((number & 1) as i32)
+}
+
+struct Packer(Vec<u8>);
+
+impl Packer {
+    fn number(&mut self, number: impl Into<u64>) {
+        let mut number = number.into();
+        while number >= 0x80 {
+            self.0.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.0.push(number as u8);
+    }
+
+    /// 0 for none, and otherwise one more than the value.
+    fn optional(&mut self, value: Option<impl Into<u64>>) {
+        self.number(value.map_or(0, |value| value.into() + 1));
+    }
+
+    fn step(&mut self, from: Point, to: Point) {
+        self.number(zigzag(to.x.wrapping_sub(from.x)));
+        self.number(zigzag(to.y.wrapping_sub(from.y)));
+    }
+
+    fn polygon(&mut self, polygon: &Polygon, mut last: Point) {
+        self.number(polygon.rings.len() as u64);
+        for ring in &polygon.rings {
+            self.number(ring.len() as u64);
+            ring.iter().for_each(|&point| self.step(std::mem::replace(&mut last, point), point));
+        }
+    }
+
+    fn building(&mut self, building: &Design, corner: Point) {
+        self.polygon(&building.footprint, corner);
+        self.number(building.floors);
+        self.number(building.height_mm);
+        match &building.label {
+            Label::House => self.number(HOUSE),
+            Label::Apartments => self.number(APARTMENTS),
+            Label::Named(name) => {
+                [NAMED, name.len() as u64].into_iter().for_each(|number| self.number(number));
+                self.0.extend(name.as_bytes());
+            }
+            Label::Zoned(zone) => [ZONED, zone.store().into()].into_iter().for_each(|number| self.number(number)),
+        }
+        self.number(building.roof.store());
+        self.number(zigzag(building.base_mm));
+    }
+}
+
+/// Past the end it gives zeros, and notes that it is no longer sound.
+struct Unpacker<'b> {
+    bytes: &'b [u8],
+    is_sound: bool,
+}
+
+impl<'b> Unpacker<'b> {
+    fn take(&mut self, count: usize) -> &'b [u8] {
+        let taken = self.bytes.split_off(..count);
+        self.is_sound &= taken.is_some();
+        taken.unwrap_or_default()
+    }
+
+    fn number(&mut self) -> u64 {
+        let mut number = 0;
+        for shift in (0..u64::BITS).step_by(7) {
+            let Some(&byte) = self.bytes.split_off_first() else { break };
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return number;
+            }
+        }
+        self.is_sound = false;
+        0
+    }
+
+    fn optional(&mut self) -> Option<u64> {
+        self.number().checked_sub(1)
+    }
+
+    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        // Each item takes a byte at least.
+        let count = (self.number() as usize).min(self.bytes.len());
+        let mut items = Vec::with_capacity(count);
+        for _ in 0..count {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    fn step(&mut self, from: Point) -> Point {
+        Point::new(from.x.wrapping_add(unzigzag(self.number())), from.y.wrapping_add(unzigzag(self.number())))
+    }
+
+    fn polygon(&mut self, mut last: Point) -> Result<Polygon> {
+        let mut point = |input: &mut Self| {
+            last = input.step(last);
+            Ok(last)
+        };
+        Ok(Polygon { rings: self.list(|input| input.list(&mut point))? })
+    }
+
+    fn building(&mut self, corner: Point) -> Result<Design> {
+        Ok(Design {
+            footprint: self.polygon(corner)?,
+            floors: self.number() as u32,
+            height_mm: self.number() as u32,
+            label: match self.number() {
+                HOUSE => Label::House,
+                APARTMENTS => Label::Apartments,
+                NAMED => {
+                    let length = self.number() as usize;
+                    Label::Named(str::from_utf8(self.take(length)).map_err(unreadable)?.into())
+                }
+                ZONED => Label::Zoned(load(self.number() as u8)?),
+                other => return Err(unreadable(format!("{other} is not a known kind of building"))),
+            },
+            roof: load(self.number() as u8)?,
+            base_mm: unzigzag(self.number()),
+        })
+    }
+}

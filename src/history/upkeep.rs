@@ -1,0 +1,70 @@
+//! Backups, and rebuilding what is derived.
+
+use std::io::{Read, Seek, Write};
+
+use platbook_storage::backup;
+
+use super::archive::Archive;
+use super::checkpoint::Keeper;
+use super::view::{Head, check_digest};
+use super::{Database, History};
+use crate::city::{GENERATOR_VERSION, Progress};
+use crate::{City, Error, Result, Revision};
+
+impl Database {
+    /// Writes all the cities, tags and tokens as one file. It has every commit made before the call, and edits may go on.
+    pub fn backup(&self, out: impl Write) -> Result<()> {
+        Ok(backup::write(&*self.log, out)?)
+    }
+
+    /// Fills a database that has no cities from a backup, and checks each city against its digest.
+    pub fn restore_backup(&self, file: impl Read + Seek) -> Result<()> {
+        backup::restore(&*self.log, file).map_err(|error| match error {
+            platbook_storage::Error::Damaged(_) => Error::Damaged(format!("{error}. Copy it again, or use another")),
+            other => other.into(),
+        })?;
+        self.cities()?.iter().try_for_each(|name| self.city(name).map(drop))
+    }
+
+    /// Reads a city's whole log, derives again each outcome that is damaged, and makes a new checkpoint.
+    /// Returns the revisions that were mended.
+    pub fn rebuild(&self, name: &str) -> Result<Vec<Revision>> {
+        self.rebuild_with(name, &|_, _, _| {})
+    }
+
+    pub(crate) fn rebuild_with(&self, name: &str, progress: Progress) -> Result<Vec<Revision>> {
+        let (archive, last) = Archive::open(&self.log, name)?.ok_or_else(|| self.unknown_city(name))?;
+        let history = History::new(archive, Head::new(City::default(), None), Keeper::new(0));
+        let (archive, mut mended) = (&history.archive, Vec::new());
+        for revision in (1..=last.0).map(Revision) {
+            progress("rebuilding", revision.0 - 1, last.0);
+            let beyond_repair = |error: Error| match error {
+                Error::Damaged(_) => Error::Damaged(format!(
+                    "revision {revision} of {name} cannot be derived again. Restore a sound backup"
+                )),
+                other => other,
+            };
+            let (before, commit) = (history.head(), archive.commit(revision).map_err(beyond_repair)?);
+            let city = match archive
+                .travel(&before, revision)
+                .and_then(|city| check_digest(name, &city, &commit).map(|()| city))
+            {
+                Err(Error::Damaged(_)) if commit.generator == GENERATOR_VERSION => {
+                    let event = archive.event(revision).map_err(beyond_repair)?;
+                    let outcome = history.read(|view| view.apply(&before, &event, &|_, _, _| {}))?;
+                    check_digest(name, &outcome.city, &commit).map_err(beyond_repair)?;
+                    self.log.replace(
+                        &archive.owner(revision).name,
+                        revision.0,
+                        &Archive::encode(&commit, &event, &outcome.changes)?,
+                    )?;
+                    mended.push(revision);
+                    outcome.city
+                }
+                stored => stored.map_err(beyond_repair)?,
+            };
+            history.publish(Head::new(city, Some(&commit)));
+        }
+        archive.make_checkpoint(last, false).map(|()| mended)
+    }
+}

@@ -1,0 +1,71 @@
+//! One message of the log: some records, or the sequences of the chunks that hold them.
+//!
+//! It is six little-endian `u64`s, then one for each chunk, and then the records if there are no chunks. The six
+//! are the format, the two halves of a random ID, the sequence that was expected, the records' XXH3, and the number of chunks.
+
+use bytes::{Buf, BufMut, Bytes};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::remote::Remote;
+use crate::record::Record;
+use crate::{Error, FORMAT_VERSION, Result};
+
+pub struct Envelope {
+    pub id: (u64, u64),
+    /// That of the message before it on its subject.
+    pub expected: u64,
+    checksum: u64,
+    pub chunks: Vec<u64>,
+    inline: Bytes,
+}
+
+impl Envelope {
+    /// Large records are put into the stream of chunks first. They count only once the envelope is in the log.
+    pub fn seal(records: &[Record], expected: u64, remote: &Remote) -> Result<Self> {
+        let mut body = Vec::new();
+        records.iter().try_for_each(|record| record.write(&mut body))?;
+        let (checksum, mut inline, mut chunks, most) =
+            (xxh3_64(&body), Bytes::from(body), Vec::new(), remote.most_bytes());
+        if inline.len() > most {
+            while !inline.is_empty() {
+                chunks.push(remote.put_chunk(inline.split_to(most.min(inline.len())))?);
+            }
+        }
+        Ok(Self { id: uuid::Uuid::new_v4().as_u64_pair(), expected, checksum, chunks, inline })
+    }
+
+    pub fn encode(&self) -> Bytes {
+        let (fields, mut bytes) = (
+            [FORMAT_VERSION.into(), self.id.0, self.id.1, self.expected, self.checksum, self.chunks.len() as u64],
+            Vec::new(),
+        );
+        fields.iter().chain(&self.chunks).for_each(|&field| bytes.put_u64_le(field));
+        bytes.put_slice(&self.inline);
+        bytes.into()
+    }
+
+    pub fn decode(mut bytes: Bytes, sequence: u64) -> Result<Self> {
+        let mut field = || bytes.try_get_u64_le().map_err(|_| Error::Damaged(source(sequence)));
+        let found = u32::try_from(field()?).map_err(|_| Error::Damaged(source(sequence)))?;
+        if found > FORMAT_VERSION {
+            return Err(Error::NewerFormat { found, known: FORMAT_VERSION });
+        }
+        let (id, expected, checksum, count) = ((field()?, field()?), field()?, field()?, field()?);
+        let chunks = (0..count).map(|_| field()).collect::<Result<_>>()?;
+        Ok(Self { id, expected, checksum, chunks, inline: bytes })
+    }
+
+    pub fn open(&self, sequence: u64, remote: &Remote) -> Result<Vec<Record>> {
+        let mut body = self.inline.to_vec();
+        self.chunks.iter().try_for_each(|&chunk| remote.chunk(chunk).map(|chunk| body.extend_from_slice(&chunk)))?;
+        if xxh3_64(&body) != self.checksum {
+            return Err(Error::Damaged(source(sequence)));
+        }
+        let mut rest = &body[..];
+        std::iter::from_fn(|| (!rest.is_empty()).then(|| Record::read(&mut rest, &source(sequence)))).collect()
+    }
+}
+
+fn source(sequence: u64) -> String {
+    format!("message {sequence} of the shared log")
+}

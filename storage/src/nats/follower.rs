@@ -1,0 +1,172 @@
+//! Copies the shared log into the local one, message by message.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use super::CURSOR;
+use super::envelope::Envelope;
+use super::remote::{LABELS, Remote};
+use crate::record::Record;
+use crate::{Entry, Error, Log, Result, SledLog};
+
+/// After a restart, at most this many messages are read again.
+const SAVING_INTERVAL: u64 = 256;
+const MOST_FETCHED_AT_ONCE: u64 = 32;
+
+pub type Listener = Box<dyn Fn(&str) + Send + Sync>;
+
+pub struct Follower {
+    pub local: SledLog,
+    pub remote: Remote,
+    pub listener: OnceLock<Listener>,
+    place: Mutex<Place>,
+    /// Apart from the place, which is held while NATS is waited for.
+    health: Mutex<Health>,
+}
+
+#[derive(Default)]
+pub struct Place {
+    /// That of the last message that has been applied.
+    pub sequence: u64,
+    /// For the subjects seen since the start, that of the last message.
+    pub lasts: BTreeMap<String, u64>,
+    /// This process's messages that are under way, and whether each has been applied.
+    pub own: BTreeMap<(u64, u64), bool>,
+}
+
+#[derive(Default)]
+pub struct Health {
+    pub failure: Option<String>,
+    /// The logs whose local copies are not what the shared one has.
+    pub diverged: BTreeSet<String>,
+}
+
+impl Follower {
+    pub fn new(local: SledLog, remote: Remote) -> Result<Self> {
+        let saved = local.label(CURSOR)?;
+        let sequence = match saved.as_deref().and_then(<[u8]>::split_first_chunk) {
+            Some((identity, rest)) if u128::from_le_bytes(*identity) == remote.identity() => rest.try_into().map_or(0, u64::from_le_bytes),
+            Some(_) => return Err(Error::Refused("it is the cache of another shared log. Give an empty folder".into())),
+            None if local.names()?.is_empty() && local.labels("")?.is_empty() => 0,
+            None => return Err(Error::Refused("it holds a database of its own. Give an empty folder, and move the data with `backup` and `restore-backup`".into())),
+        };
+        let follower = Self {
+            local,
+            remote,
+            listener: OnceLock::new(),
+            place: Mutex::new(Place { sequence, ..Place::default() }),
+            health: Mutex::default(),
+        };
+        follower.save(sequence).map(|()| follower)
+    }
+
+    pub fn place(&self) -> MutexGuard<'_, Place> {
+        self.place.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn health(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Applies messages up to a sequence, or to the end of the stream if that comes first.
+    pub fn follow(&self, until: u64) -> Result<()> {
+        let mut window = 1;
+        let outcome = loop {
+            // Not held while fetching, so that nobody queues behind a call that is timing out.
+            let first = self.place().sequence + 1;
+            let count = window.min(until.saturating_sub(first - 1));
+            if count == 0 {
+                return Ok(());
+            }
+            let apply_all = |messages: Vec<(String, bytes::Bytes)>| {
+                let is_end = (messages.len() as u64) < count;
+                let mut numbered = (first..).zip(messages);
+                numbered
+                    .try_for_each(|(sequence, (subject, bytes))| {
+                        self.apply(sequence, subject, &Envelope::decode(bytes, sequence)?, None)
+                    })
+                    .map(|()| is_end)
+            };
+            match self.remote.fetch(first..first + count).and_then(apply_all) {
+                Ok(false) => window = MOST_FETCHED_AT_ONCE.min(2 * window),
+                ended => break ended.map(drop),
+            }
+        };
+        let failure = outcome.as_ref().err().map(Error::to_string);
+        match (std::mem::replace(&mut self.health().failure, failure.clone()), failure) {
+            (None, Some(error)) => tracing::warn!(error, "the shared log cannot be followed"),
+            (Some(_), None) => tracing::info!("the shared log is followed again"),
+            _ => {}
+        }
+        outcome
+    }
+
+    /// Passes over a message that is not the next. `records` saves opening the envelope.
+    pub fn apply(
+        &self,
+        sequence: u64,
+        subject: String,
+        envelope: &Envelope,
+        records: Option<Vec<Record>>,
+    ) -> Result<()> {
+        if self.place().sequence + 1 != sequence {
+            return Ok(());
+        }
+        let records = records.map_or_else(|| envelope.open(sequence, &self.remote), Ok)?;
+        let mut place = self.place();
+        if place.sequence + 1 != sequence {
+            return Ok(());
+        }
+        // JetStream refuses the loser of a race. Should one get through, every follower passes it over alike.
+        let is_loser = subject != LABELS && place.lasts.get(&subject).is_some_and(|&last| last != envelope.expected);
+        let name = if is_loser { None } else { self.store(records)? };
+        if subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL) {
+            self.save(sequence)?;
+        }
+        place.lasts.insert(subject, sequence);
+        place.sequence = sequence;
+        place.own.entry(envelope.id).and_modify(|is_applied| *is_applied = !is_loser);
+        drop(place);
+        name.zip(self.listener.get()).into_iter().for_each(|(name, listener)| listener(&name));
+        Ok(())
+    }
+
+    /// Returns the name of the log that they are for, if they are entries.
+    fn store(&self, records: Vec<Record>) -> Result<Option<String>> {
+        let (mut start, mut entries): (Option<(String, u64)>, Vec<Entry>) = Default::default();
+        for record in records {
+            match record {
+                Record::Entry(name, revision, parts) => {
+                    start.get_or_insert((name, revision));
+                    entries.push(parts);
+                }
+                Record::Label(key, value) => self.local.set_label(&key, value.as_deref())?,
+                Record::End => {}
+            }
+        }
+        let Some((name, first)) = start else { return Ok(None) };
+        let is_diverged = self.health().diverged.contains(&name);
+        let agrees = match (!is_diverged).then(|| self.local.append(&name, first, &entries)) {
+            Some(Ok(())) => true,
+            // It is read again after a restart.
+            Some(Err(Error::OutOfOrder { .. })) => {
+                self.local.part(&name, first, 0).is_ok_and(|held| held == entries[0][0])
+            }
+            Some(Err(Error::Lost { .. } | Error::Damaged(_))) | None => false,
+            Some(Err(error)) => return Err(error),
+        };
+        if !agrees && self.health().diverged.insert(name.clone()) {
+            tracing::error!(city = name, revision = first, "this server's copy is not what the shared log has");
+        }
+        Ok(Some(name))
+    }
+
+    fn save(&self, sequence: u64) -> Result<()> {
+        // Staying behind a disagreement finds it again after a restart.
+        if !self.health().diverged.is_empty() {
+            return Ok(());
+        }
+        self.local
+            .set_label(CURSOR, Some(&[&self.remote.identity().to_le_bytes()[..], &sequence.to_le_bytes()].concat()))
+    }
+}

@@ -1,0 +1,62 @@
+//! An entry or a label as bytes that depend on no database.
+//!
+//! A record is a letter, a name and a body, each of those two after its length, with a number between them.
+//! Lengths and the number are little-endian `u64`s.
+
+use std::io::{self, Read, Write};
+
+use crate::{Entry, Error, Result, frame};
+
+pub enum Record {
+    /// A log's name, a revision, and the parts.
+    Entry(String, u64, Entry),
+    /// A key, and its value or none.
+    Label(String, Option<Vec<u8>>),
+    End,
+}
+
+impl Record {
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let (letter, name, number, size) = match self {
+            Self::Entry(name, revision, parts) => (b'E', name.as_str(), *revision, frame::size(parts)),
+            Self::Label(key, Some(value)) => (b'L', key.as_str(), 0, value.len() as u64),
+            Self::Label(key, None) => (b'R', key.as_str(), 0, 0),
+            Self::End => (b'Z', "", 0, 0),
+        };
+        let [length, number_bytes, size] = [name.len() as u64, number, size].map(u64::to_le_bytes);
+        out.write_all(&[&[letter][..], &length, name.as_bytes(), &number_bytes, &size].concat())?;
+        match self {
+            Self::Entry(_, _, parts) => frame::write(number, parts, out),
+            Self::Label(_, Some(value)) => out.write_all(value),
+            _ => Ok(()),
+        }
+    }
+
+    /// `source` names what is read, for errors.
+    pub fn read(input: &mut impl Read, source: &str) -> Result<Self> {
+        let damaged = || Error::Damaged(source.to_owned());
+        // Memory is taken as bytes arrive, whatever length is claimed.
+        let mut take = |length: u64| -> Result<Vec<u8>> {
+            let mut bytes = Vec::new();
+            input.by_ref().take(length).read_to_end(&mut bytes)?;
+            if bytes.len() as u64 == length { Ok(bytes) } else { Err(damaged()) }
+        };
+        let number = |bytes: &[u8]| bytes.first_chunk().copied().map_or(0, u64::from_le_bytes);
+        let start = take(9)?;
+        let name = String::from_utf8(take(number(&start[1..]))?).map_err(|_| damaged())?;
+        let numbers = take(16)?;
+        let (revision, body) = (number(&numbers), take(number(&numbers[8..]))?);
+        match start[0] {
+            b'E' => {
+                let parts = frame::parts(revision, &body.into());
+                let parts =
+                    parts.ok_or_else(|| Error::Damaged(format!("revision {revision} of {name} in {source}")))?;
+                Ok(Self::Entry(name, revision, parts))
+            }
+            b'L' => Ok(Self::Label(name, Some(body))),
+            b'R' => Ok(Self::Label(name, None)),
+            b'Z' => Ok(Self::End),
+            _ => Err(damaged()),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Real nats-server processes on loopback.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub struct Cluster {
+    folder: tempfile::TempDir,
+    /// For clients, routes and monitoring.
+    ports: Vec<[u16; 3]>,
+    nodes: Vec<Option<Child>>,
+    flags: Vec<String>,
+}
+
+/// Polls for up to two minutes.
+pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(found) = check() {
+            return found;
+        }
+        assert!(started.elapsed() < Duration::from_secs(120), "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+impl Cluster {
+    /// `None`, with a notice, if nats-server is not installed.
+    pub fn start(size: usize, flags: &[&str]) -> Option<Self> {
+        if program().arg("--version").output().is_err() {
+            // Written directly, because the harness hides what a passing test prints.
+            std::io::stderr().write_all(b"skipped: a test of the shared log needs nats-server\n").unwrap();
+            return None;
+        }
+        let listeners: Vec<[TcpListener; 3]> =
+            (0..size).map(|_| [(); 3].map(|()| TcpListener::bind("127.0.0.1:0").unwrap())).collect();
+        let ports =
+            listeners.into_iter().map(|three| three.map(|listener| listener.local_addr().unwrap().port())).collect();
+        let (nodes, flags) = ((0..size).map(|_| None).collect(), flags.iter().map(|&flag| flag.to_owned()).collect());
+        let mut cluster = Self { folder: tempfile::tempdir().unwrap(), ports, nodes, flags };
+        (0..size).for_each(|node| cluster.revive(node));
+        Some(cluster)
+    }
+
+    pub fn url(&self) -> String {
+        Vec::from_iter(self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[0]))).join(",")
+    }
+
+    pub fn revive(&mut self, node: usize) {
+        let ([clients, routes, monitor], mut command) = (self.ports[node], program());
+        command.args(format!("-js -a 127.0.0.1 -p {clients} -m {monitor} -n n{node}").split(' ')).args(&self.flags);
+        if self.ports.len() > 1 {
+            let all = Vec::from_iter(self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[1]))).join(",");
+            command.args(format!("--cluster_name test --cluster nats://127.0.0.1:{routes} --routes {all}").split(' '));
+        }
+        command.arg("-sd").arg(self.folder.path().join(node.to_string())).stderr(Stdio::null());
+        self.nodes[node] = Some(command.spawn().unwrap());
+        eventually("NATS listens", || TcpStream::connect(("127.0.0.1", clients)).ok());
+    }
+
+    pub fn kill(&mut self, node: usize) {
+        if let Some(mut child) = self.nodes[node].take() {
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+    }
+
+    /// The live node that says that it leads the stream of commits.
+    pub fn leader(&self) -> usize {
+        let leads = |&node: &usize| {
+            let mut page = String::new();
+            let read = TcpStream::connect(("127.0.0.1", self.ports[node][2])).and_then(|mut monitor| {
+                monitor.write_all(b"GET /jsz?streams=true HTTP/1.0\r\n\r\n")?;
+                monitor.read_to_string(&mut page)
+            });
+            let stream =
+                page.split_once(r#""name": "PLATBOOK","#).and_then(|(_, rest)| rest.split(r#""state""#).next());
+            read.is_ok() && stream.is_some_and(|stream| stream.contains(&format!(r#""leader": "n{node}""#)))
+        };
+        eventually("the stream has a leader", || {
+            (0..self.nodes.len()).filter(|&node| self.nodes[node].is_some()).find(leads)
+        })
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        (0..self.nodes.len()).for_each(|node| self.kill(node));
+    }
+}
+
+/// Debian puts it where only root's path looks.
+fn program() -> Command {
+    Command::new(
+        ["/usr/sbin/nats-server"].into_iter().find(|path| std::path::Path::new(path).exists()).unwrap_or("nats-server"),
+    )
+}
