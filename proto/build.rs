@@ -13,6 +13,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let builder = tonic_prost_build::configure()
         .codec_path("crate::codec::Codec")
         .btree_map(".")
+        .enum_attribute(".", "#[non_exhaustive]")
         .boxed(".platbook.v1.Block.style");
     builder.compile_fds_with_config(descriptors, config)?;
     Ok(())

@@ -54,7 +54,10 @@ pub use error::{Conflict, Error, Result};
 pub use formats::{
     Clip, Content, Crs, ExportFormat, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile,
 };
-pub use geometry::{Bounds, Point, Polygon, Skeleton};
+/// For the benchmarks. It may change in any release.
+#[doc(hidden)]
+pub use geometry::Skeleton;
+pub use geometry::{Bounds, Point, Polygon};
 pub use growth::{Growth, Step, Timeline};
 pub use history::{Access, Action, Commit, Database, History, LogFilter, Moment, Receipt, Request, Token};
 pub use id::{Id, Kind, Revision};

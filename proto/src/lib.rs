@@ -1,4 +1,7 @@
 //! The types of Platbook's gRPC interface. The `.proto` files are its reference.
+//!
+//! Later releases add fields and calls. So end a message's literal with `..Default::default()` and its pattern
+//! with `..`, and leave the server traits to Platbook.
 
 pub mod json;
 
@@ -15,6 +18,7 @@ mod codec;
 mod conflicts;
 mod upload;
 
+#[doc(hidden)]
 pub use upload::Upload;
 
 /// The key of the metadata that has a call wait until its server has at least a revision of the city.

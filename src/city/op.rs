@@ -12,6 +12,8 @@ use crate::roads::{Course, Profile};
 use crate::{Cover, Id, Kind, Polygon, Reserve, Result};
 
 /// One step of an edit. Distances are in metres.
+///
+/// A variant keeps its fields in later releases. What is new comes as a new variant.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's text covers its fields")]

@@ -130,9 +130,9 @@ pub async fn layer(target: &Target, args: Layer, console: &Console) -> Outcome {
     let request = v1::ImportLayerRequest { crs, scale, per_km2, ..layer_request(&args.layer, &args.file)? };
     let city = args.step.handle(&target.connect(true).await?);
     let response = console.waiting("importing", city.import_layer(request)).await?;
-    console.show(&response, |v1::ImportLayerResponse { revision, commit, least, most }| {
+    console.show(&response, |v1::ImportLayerResponse { revision, result, least, most }| {
         let v1::Tally { added, changed, removed } =
-            commit.as_ref().and_then(|commit| commit.buildings).unwrap_or_default();
+            result.as_ref().and_then(|result| result.commit.as_ref()?.buildings).unwrap_or_default();
         let unit = match args.layer.as_str() {
             "population" => " people on a hectare",
             "built" => "",

@@ -56,7 +56,7 @@ verify town
 rebuild town
 backup cities.backup
 restore-backup cities.backup --db restored
-token create ada town=editor '*=reader'
+token create ada town=editor plan=reader
 token list
 token revoke 3f9a1c07b2e4
 completions bash

@@ -101,30 +101,31 @@ fn describe(entity: &v1::Entity) -> Outcome<String> {
     use v1::entity::Kind;
 
     let word = |name: &str| name.split_once('_').unwrap_or_default().1.to_lowercase();
-    let (kind, facts) =
-        match entity.kind.as_ref().ok_or("the server sent a kind of entity that this release does not know")? {
-            Kind::Node(node) => ("node", format!("at {},{}", node.x, node.y)),
-            Kind::Road(road) => {
-                ("road", format!("{} m wide, {} {}", road.width, word(road.level().as_str_name()), road.name))
-            }
-            Kind::Block(block) => ("block", word(block.method().as_str_name())),
-            Kind::Parcel(parcel) => ("parcel", {
-                let street =
-                    parcel.survey.as_ref().map(|survey| survey.street_name.as_str()).filter(|name| !name.is_empty());
-                let facts = [
-                    Some(word(parcel.role().as_str_name())),
-                    Some(format!("{:.0} m²", parcel.area)),
-                    street.map(|name| format!("on {name}")),
-                    parcel.park.as_ref().map(|park| format!("by the rules {}", park.rules)),
-                    (parcel.cover != 0).then(|| word(parcel.cover().as_str_name())),
-                    parcel.pinned.then(|| "pinned".into()),
-                ];
-                facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
-            }),
-            Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
-            Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
-            Kind::ParkRegion(region) => ("park_region", format!("{} {}", region.r#type, region.label)),
-        };
+    let unknown = "the server sent a kind of entity that this release does not know";
+    let (kind, facts) = match entity.kind.as_ref().ok_or(unknown)? {
+        Kind::Node(node) => ("node", format!("at {},{}", node.x, node.y)),
+        Kind::Road(road) => {
+            ("road", format!("{} m wide, {} {}", road.width, word(road.level().as_str_name()), road.name))
+        }
+        Kind::Block(block) => ("block", word(block.method().as_str_name())),
+        Kind::Parcel(parcel) => ("parcel", {
+            let street =
+                parcel.survey.as_ref().map(|survey| survey.street_name.as_str()).filter(|name| !name.is_empty());
+            let facts = [
+                Some(word(parcel.role().as_str_name())),
+                Some(format!("{:.0} m²", parcel.area)),
+                street.map(|name| format!("on {name}")),
+                parcel.park.as_ref().map(|park| format!("by the rules {}", park.rules)),
+                (parcel.cover != 0).then(|| word(parcel.cover().as_str_name())),
+                parcel.pinned.then(|| "pinned".into()),
+            ];
+            facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+        }),
+        Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
+        Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
+        Kind::ParkRegion(region) => ("park_region", format!("{} {}", region.r#type, region.label)),
+        _ => return Err(unknown.into()),
+    };
     let facts =
         entity.year.map_or(facts.clone(), |year| format!("{}, from {year} {}", facts.trim_end(), entity.period));
     Ok(format!("{kind:<12}{}  {} {}", entity.id, facts.trim_end(), attributes(&entity.attributes)?)

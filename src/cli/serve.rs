@@ -75,7 +75,7 @@ pub async fn demo(target: &Target, args: Serve, console: &Console) -> Outcome {
 }
 
 async fn prepare(target: &Target, args: Serve, console: &Console) -> Outcome<(Server, Database)> {
-    let Serve { listen, no_tokens: is_open, host: hosts, max_watchers, max_rate, .. } = args;
+    let Serve { listen, no_tokens, host: hosts, max_watchers, max_rate, .. } = args;
     let tls = args
         .tls_cert
         .zip(args.tls_key)
@@ -85,9 +85,10 @@ async fn prepare(target: &Target, args: Serve, console: &Console) -> Outcome<(Se
     let listener = listener
         .map_err(|error| format!("cannot listen on {listen}: {error}. Choose another address with --listen"))?;
     let (database, is_plain) = (target.open(true)?, tls.is_none());
-    let server = Server::new(database.clone(), listener, ServeOptions { is_open, hosts, tls, max_watchers, max_rate })?;
+    let server =
+        Server::new(database.clone(), listener, ServeOptions { no_tokens, hosts, tls, max_watchers, max_rate })?;
     SledLog::announce(&target.folder(), server.url());
-    match (listen.ip().is_loopback(), is_open, is_plain) {
+    match (listen.ip().is_loopback(), no_tokens, is_plain) {
         (false, true, _) => console.warn(format!("anyone who can reach {listen} can read and edit every city")),
         (false, false, true) => {
             console.warn("tokens cross the network in the clear. Give --tls-cert, or put a TLS proxy in front")

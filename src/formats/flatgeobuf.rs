@@ -1,6 +1,7 @@
 //! Reads FlatGeobuf.
 
-use ::flatgeobuf::{FallibleStreamingIterator, FgbReader};
+use ::flatgeobuf::packed_r_tree::PackedRTree;
+use ::flatgeobuf::{FallibleStreamingIterator, FgbReader, Header};
 use geozero::{ColumnValue, FeatureProperties, GeozeroGeometry, PropertyProcessor};
 use serde_json::json;
 
@@ -17,6 +18,7 @@ pub(super) fn read(source: &Source) -> Result<Layer> {
             (u32::try_from(crs.code()).ok().filter(|&code| is_epsg && code > 0), crs.wkt().map(str::to_owned))
         });
         layer.credit = header.description().filter(|text| text.contains('©')).map(str::to_owned);
+        check_lengths(source.bytes(), &header)?;
         let mut features = reader.select_all_seq()?;
         while let Some(stored) = features.next()? {
             let mut shapes = Collector::default();
@@ -37,6 +39,30 @@ pub(super) fn read(source: &Source) -> Result<Layer> {
         _ => None,
     };
     Ok(layer)
+}
+
+/// The library takes as much memory as a feature claims, before it finds that the file is shorter.
+fn check_lengths(bytes: &[u8], header: &Header) -> Result<(), &'static str> {
+    const MAGIC_BYTES: usize = 8;
+    let after = |start: usize| {
+        let length = u32::from_le_bytes(*bytes.get(start..)?.first_chunk()?);
+        Some(start + 4 + length as usize).filter(|&end| end <= bytes.len())
+    };
+    let count = usize::try_from(header.features_count())
+        .ok()
+        .filter(|&count| count <= bytes.len())
+        .ok_or("features are missing")?;
+    let has_index = count > 0 && header.index_node_size() > 0;
+    let index_bytes = if has_index { PackedRTree::index_size(count, header.index_node_size()) } else { 0 };
+    let mut start = after(MAGIC_BYTES).ok_or("its header is cut short")? + index_bytes;
+    // A file that does not give the count runs to its end.
+    for _ in (0..).take_while(|&number| count == 0 || number < count) {
+        if start == bytes.len() {
+            break;
+        }
+        start = after(start).ok_or("a feature runs past its end")?;
+    }
+    Ok(())
 }
 
 impl PropertyProcessor for Feature {

@@ -121,6 +121,10 @@ impl Database {
         });
         self.with_slot(name, |slot| {
             let filling = slot.filling.lock();
+            // Another server may only just have made it, perhaps as a fork.
+            if slot.history.get().is_none() && self.log.span(name)?.is_none() {
+                self.log.refresh()?;
+            }
             if let Some(history) = self.load(name, slot)? {
                 drop(filling);
                 return history.submit(request, &self.clock, progress);

@@ -17,7 +17,7 @@ impl History {
     /// Makes sure of all that any server had acknowledged before the call, unless it has a revision already.
     pub(super) fn reach(&self, revision: Revision) -> Result<()> {
         if self.archive.log.is_shared() && self.revision() < revision && self.shared_revision()? > self.revision() {
-            self.catch_up(&mut self.writer.lock())?;
+            self.catch_up(self.writer.try_lock().as_deref_mut())?;
         }
         Ok(())
     }
@@ -33,14 +33,15 @@ impl History {
     }
 
     /// Applies the stored outcomes. Each must give the digest that the server which made it got.
-    pub(super) fn catch_up(&self, keeper: &mut Keeper) -> Result<()> {
+    pub(super) fn catch_up(&self, mut keeper: Option<&mut Keeper>) -> Result<()> {
         self.check_sound()?;
         if !self.archive.log.is_shared() {
             return Ok(());
         }
+        let _turn = self.advancing.lock();
         let mut follow = || {
             (self.revision().0 + 1..=self.logged_revision()?.0)
-                .try_for_each(|revision| self.take_in(Revision(revision), keeper))
+                .try_for_each(|revision| self.take_in(Revision(revision), keeper.as_deref_mut()))
         };
         follow().map_err(|error| match error {
             Error::Damaged(reason) => {
@@ -55,7 +56,7 @@ impl History {
         })
     }
 
-    fn take_in(&self, revision: Revision, keeper: &mut Keeper) -> Result<()> {
+    fn take_in(&self, revision: Revision, keeper: Option<&mut Keeper>) -> Result<()> {
         let mut head = Head::clone(&self.snapshot());
         let (commit, changes) = (self.archive.commit(revision)?, self.archive.changes(revision, &head.city)?);
         let city = head.city.with_versions(revision, changes.iter().map(|change| (change.key, change.after.clone())));
@@ -63,7 +64,9 @@ impl History {
         let difference = Arc::new(Difference::over(&head.city, &city, changes.iter().map(|change| change.key)));
         head.advance(Recent { commit: Arc::new(commit), changes: Arc::new(changes), difference });
         self.publish(head);
-        keeper.note(&self.archive, revision, 1, 0);
+        if let Some(keeper) = keeper {
+            keeper.note(&self.archive, revision, 1, 0);
+        }
         Ok(())
     }
 }

@@ -93,7 +93,10 @@ impl History {
                     && started.elapsed() < LONGEST_BATCH
                     && taken.len() < RECENT_COMMITS / 2
                 {
-                    taken.extend(self.queue.lock().waiting.pop_front_if(|next| !batch.has(&next.0.request_id)));
+                    // A retry waits for the next batch, when the ledger knows how the first try ended.
+                    let is_retry = |id: &str| !id.is_empty() && taken.iter().any(|(other, ..)| other.request_id == id);
+                    let next = self.queue.lock().waiting.pop_front_if(|next| !is_retry(&next.0.request_id));
+                    taken.extend(next);
                 }
                 let Some((request, now, _)) = taken.get(outcomes.len()) else { return outcomes };
                 outcomes.push(batch.add(request, now, &|_, _, _| {}));
@@ -112,7 +115,7 @@ impl History {
     fn commit_batch<T>(&self, mut fill: impl FnMut(&mut Batch) -> T) -> Result<(T, Arc<Head>)> {
         let (mut keeper, mut first_loss) = (self.writer.lock(), None);
         loop {
-            self.catch_up(&mut keeper)?;
+            self.catch_up(Some(&mut keeper))?;
             let (old, mut batch) = (self.snapshot(), Batch::new(self));
             let outcome = fill(&mut batch);
             match batch.store(&mut keeper)? {

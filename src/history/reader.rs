@@ -22,8 +22,10 @@ pub struct History {
     pub(super) archive: Arc<Archive>,
     head: RwLock<Arc<Head>>,
     pub(super) queue: Mutex<Queue>,
-    /// Whoever holds this may move the head on.
+    /// Whoever holds this may make commits.
     pub(super) writer: Mutex<Keeper>,
+    /// Whoever holds this may move the head on. A reader can so take in another server's commits during a long edit.
+    pub(super) advancing: Mutex<()>,
     ledger: Mutex<Ledger>,
     chronicle: Mutex<Chronicle>,
     pub(super) visited: Mutex<VecDeque<City>>,
@@ -33,10 +35,10 @@ pub struct History {
 
 impl History {
     pub(super) fn new(archive: Archive, head: Head, keeper: Keeper) -> Self {
-        let (queue, ledger, chronicle, visited, fault) = Default::default();
+        let (queue, advancing, ledger, chronicle, visited, fault) = Default::default();
         let published = watch::Sender::new(head.city.revision());
         let (archive, head, writer) = (Arc::new(archive), RwLock::new(Arc::new(head)), Mutex::new(keeper));
-        Self { archive, head, queue, writer, ledger, chronicle, visited, fault, published }
+        Self { archive, head, queue, writer, advancing, ledger, chronicle, visited, fault, published }
     }
 
     /// The city's name in its database.
@@ -138,10 +140,7 @@ impl History {
     /// The revisions that have been given names.
     pub fn tags(&self) -> Result<BTreeMap<String, Revision>> {
         let prefix = self.tag_key("");
-        let tag = |(key, value): (String, Vec<u8>)| {
-            let revision = value.try_into().map_err(|_| Error::Damaged(format!("the label {key} is damaged")))?;
-            Ok((key[prefix.len()..].to_owned(), Revision(u64::from_be_bytes(revision))))
-        };
+        let tag = |(key, value): (String, Vec<u8>)| Ok((key[prefix.len()..].to_owned(), tagged(&key, value)?));
         self.archive.log.labels(&prefix)?.into_iter().map(tag).collect()
     }
 
@@ -154,11 +153,11 @@ impl History {
         );
         let revision = self.resolve(moment)?;
         let _turn = self.writer.lock();
-        self.archive.log.refresh()?;
-        if let Some(other) = self.tags()?.remove(tag).filter(|&other| other != revision) {
+        let key = self.tag_key(tag);
+        let other = tagged(&key, self.archive.log.claim_label(&key, &revision.0.to_be_bytes())?)?;
+        if other != revision {
             return Err(Error::Exists(format!("the tag {tag} already names revision {other}. Delete it first")));
         }
-        self.archive.log.set_label(&self.tag_key(tag), Some(&revision.0.to_be_bytes()))?;
         Ok(revision)
     }
 
@@ -256,4 +255,9 @@ impl History {
             self.name()
         ))
     }
+}
+
+fn tagged(key: &str, value: Vec<u8>) -> Result<Revision> {
+    let bytes = value.try_into().map_err(|_| Error::Damaged(format!("the label {key} is damaged")))?;
+    Ok(Revision(u64::from_be_bytes(bytes)))
 }

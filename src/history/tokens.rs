@@ -64,6 +64,10 @@ impl Token {
     /// In place of a city's name.
     pub const EVERY_CITY: &str = "*";
 
+    pub(crate) fn unknown() -> Error {
+        Error::NotFound("there is no such token. `token list` gives their IDs".into())
+    }
+
     /// Whether it has at least this role in a city.
     pub fn allows(&self, city: &str, access: Access) -> bool {
         !self.is_revoked && [city, Self::EVERY_CITY].iter().any(|name| self.roles.get(*name) >= Some(&access))
@@ -97,13 +101,10 @@ impl Database {
     /// The token with an ID.
     pub fn token(&self, id: &str) -> Result<Token> {
         let value = self.log.label(&format!("{LABEL}{id}"))?;
-        stored::decode_token(
-            id,
-            &value.ok_or_else(|| Error::NotFound("there is no such token. `token list` gives their IDs".into()))?,
-        )
+        stored::decode_token(id, &value.ok_or_else(Token::unknown)?)
     }
 
-    /// It is refused from then on, and its watches end.
+    /// It is refused from then on, and its streams end before their next message.
     pub fn revoke_token(&self, id: &str) -> Result<Token> {
         let token = Token { is_revoked: true, ..self.token(id)? };
         self.store_token(&token).map(|()| token)

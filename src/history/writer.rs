@@ -28,19 +28,14 @@ pub(super) struct Batch<'h> {
     history: &'h History,
     head: Head,
     entries: Vec<Entry>,
-    request_ids: Vec<String>,
     replacing_bytes: usize,
     has_refusals: bool,
 }
 
 impl<'h> Batch<'h> {
     pub fn new(history: &'h History) -> Self {
-        let (entries, request_ids, replacing_bytes, has_refusals) = Default::default();
-        Self { history, head: Head::clone(&history.snapshot()), entries, request_ids, replacing_bytes, has_refusals }
-    }
-
-    pub fn has(&self, request_id: &str) -> bool {
-        !request_id.is_empty() && self.request_ids.iter().any(|other| other == request_id)
+        let (entries, replacing_bytes, has_refusals) = Default::default();
+        Self { history, head: Head::clone(&history.snapshot()), entries, replacing_bytes, has_refusals }
     }
 
     /// An undo or redo must come first, since the stacks know only what is durable.
@@ -91,7 +86,12 @@ impl<'h> Batch<'h> {
             Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
             outcome => outcome?,
         }
-        self.history.publish(self.head);
+        let turn = self.history.advancing.lock();
+        // On a shared log, a reader may have taken them in already.
+        if self.history.revision() < last {
+            self.history.publish(self.head);
+        }
+        drop(turn);
         keeper.note(archive, last, self.entries.len(), self.replacing_bytes);
         Ok(Stored::Done)
     }
@@ -133,7 +133,6 @@ impl<'h> Batch<'h> {
             self.replacing_bytes +=
                 entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
             self.entries.push(entry);
-            self.request_ids.push(request.request_id.clone());
             self.head.advance(Recent {
                 commit: commit.clone(),
                 changes: Arc::new(changes),

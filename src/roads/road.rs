@@ -13,6 +13,7 @@ const MAX_CURVE_CHORDS: f64 = 256.0;
 
 /// Where a road runs relative to the ground.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Level {
     /// On the ground.
     #[default]

@@ -36,6 +36,11 @@ fn require_admin<'c>(caller: &Caller, mut cities: impl Iterator<Item = &'c Strin
 
 pub(super) fn create_token(database: &Database, caller: &Caller, request: v1::CreateTokenRequest) -> Result<v1::Token> {
     require_admin(caller, request.grants.iter().map(|grant| &grant.city))?;
+    // Commits and undo go by name, so an admin of one city may not borrow that of someone beyond it.
+    let is_beyond = |token: &Token| token.owner == request.owner && require_admin(caller, token.roles.keys()).is_err();
+    if caller.token().is_some_and(|own| own.owner != request.owner) && database.tokens()?.iter().any(is_beyond) {
+        return Err(Error::Forbidden(format!("{} has a token for other cities. Ask an admin of those", request.owner)));
+    }
     let role = |grant: v1::Grant| {
         let access = style::variant(Access::ALL, Some(grant.access), "role")?;
         Ok((
@@ -58,7 +63,8 @@ pub(super) fn list_tokens(database: &Database, caller: &Caller) -> Result<v1::Li
 pub(super) fn revoke_token(database: &Database, caller: &Caller, request: v1::RevokeTokenRequest) -> Result<v1::Token> {
     // Anyone may give up their own.
     if caller.token().is_none_or(|own| own.id != request.id) {
-        require_admin(caller, database.token(&request.id)?.roles.keys())?;
+        require_admin(caller, std::iter::empty())?;
+        require_admin(caller, database.token(&request.id)?.roles.keys()).map_err(|_| Token::unknown())?;
     }
     let revoked = database.revoke_token(&request.id)?;
     tracing::info!(token = revoked.id, by = caller.token().map(|token| &token.id), "a token was revoked");
@@ -83,6 +89,7 @@ pub(super) async fn restore_backup(
         file = blocking(move || file.write_all(&message.data).map(|()| file).map_err(unwritable)).await?;
     }
     blocking(move || {
+        caller.confirm(&database)?;
         file.rewind().map_err(unwritable)?;
         apart(|| database.restore_backup(file))?;
         reads::list_cities(&database, &caller)

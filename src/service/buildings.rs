@@ -19,12 +19,10 @@ pub(super) fn layer(number: i32) -> Result<Layer> {
 pub(super) fn import_layer(database: &Database, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
     let source = upload::whole(Some(v1::Source { crs: request.crs, ..Default::default() }), request.files)?;
     let options = LayerOptions { scale: request.scale, is_per_km2: request.per_km2 };
-    let LayerImport { ops, range: [least, most] } =
-        LayerImport::read(&source, layer(request.layer)?, &writes::head(database, &request.city)?, &options)?;
-    let commit = database
-        .submit(&request.city, &input::request(&request.options.unwrap_or_default(), Action::Edit(ops)))?
-        .commit;
-    Ok(v1::ImportLayerResponse { revision: commit.revision.0, commit: Some(output::commit(&commit)), least, most })
+    let city = writes::head(database, &request.city)?;
+    let LayerImport { ops, range: [least, most] } = LayerImport::read(&source, layer(request.layer)?, &city, &options)?;
+    let (result, _) = writes::commit(database, &request.city, Action::Edit(ops), request.options, city.origin(), None)?;
+    Ok(v1::ImportLayerResponse { revision: result.revision, result: Some(result), least, most })
 }
 
 pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Outlet<v1::InferResponse>) -> Result<()> {
@@ -42,10 +40,9 @@ pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Out
     let mut inference = Inference::with_progress(&city, &evidence, &estimator, &options, &progress)?;
     // This fails if the call was cancelled in the meantime, so that nothing is committed.
     outlet.send(response(Part::Progress(v1::Progress { stage: "committing".into(), done: 0, total: 0 })))?;
-    let mut edit =
-        input::request(&request.options.unwrap_or_default(), Action::Edit(std::mem::take(&mut inference.ops)));
-    edit.base.get_or_insert(city.revision());
-    let receipt = database.submit_with(&request.city, &edit, &progress)?;
+    let (edit, mut terms) = (Action::Edit(std::mem::take(&mut inference.ops)), request.options.unwrap_or_default());
+    terms.base.get_or_insert(city.revision().0);
+    let (result, receipt) = writes::commit(database, &request.city, edit, Some(terms), city.origin(), Some(&progress))?;
 
     let after = receipt.difference.after();
     if request.report {
@@ -60,7 +57,7 @@ pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Out
     };
     outlet.send(response(Part::Summary(v1::InferSummary {
         revision: after.revision().0,
-        commit: Some(output::commit(&receipt.commit)),
+        result: Some(result),
         real: assessment.real.map(|real| v1::Census { error: None, ..census(real) }),
         generated: Some(census(assessment.generated)),
         uncalibrated: Some(census(assessment.uncalibrated)),
@@ -71,7 +68,7 @@ pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Out
         ks_area: assessment.distances().map(|distances| distances[0]),
         ks_count: assessment.distances().map(|distances| distances[1]),
         subdivision: calibration.map(|found| found.subdivision.name().to_owned()).unwrap_or_default(),
-        bounds: calibration.into_iter().flat_map(|found| found.bounds).collect(),
+        area_bins: calibration.into_iter().flat_map(|found| found.bounds).collect(),
         setback_scale: calibration.map_or(1.0, |found| found.setback_scale),
     })))
 }

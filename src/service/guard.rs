@@ -62,13 +62,13 @@ pub(super) async fn guard(State(guard): State<Arc<Guard>>, mut request: Request,
 impl Guard {
     /// `None` for what is open to all.
     fn check(&self, request: &Request) -> Result<Option<Caller>> {
-        let asks_for_token = !self.options.is_open && self.database.has_tokens()?;
+        let asks_for_token = !self.options.no_tokens && self.database.has_tokens()?;
         self.check_site(request, asks_for_token)?;
         let is_private =
             ["/platbook.", "/cities/", "/metrics"].iter().any(|start| request.uri().path().starts_with(start));
         let caller = match secret(request) {
             _ if !is_private => Ok(None),
-            _ if self.options.is_open => Ok(Some(Caller::Anyone)),
+            _ if self.options.no_tokens => Ok(Some(Caller::Anyone)),
             _ if !asks_for_token => Ok(Some(Caller::Local)),
             Some(secret) => self.database.authenticate(secret).map(|token| Some(Caller::Bearer(token))),
             None => Err(Error::Unauthenticated(
@@ -101,9 +101,7 @@ impl Guard {
             )));
         }
         let is_own = |origin: &str| {
-            origin
-                .split_once("://")
-                .is_some_and(|(_, from)| from.eq_ignore_ascii_case(host) || is_listed(&name_in(from)))
+            origin.split_once("://").is_some_and(|(_, from)| from.eq_ignore_ascii_case(host) || is_listed(from))
         };
         let is_embedded = given(request, HeaderName::from_static("sec-fetch-site")) == Some("cross-site")
             && given(request, HeaderName::from_static("sec-fetch-mode")) != Some("navigate");

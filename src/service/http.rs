@@ -18,7 +18,7 @@ use super::guard::Guard;
 use super::streaming::blocking;
 use crate::formats::tiles::{self, Tile};
 use crate::growth::EXAMPLES;
-use crate::{Access, City, Database, Error, Moment, Result, Revision};
+use crate::{Access, City, Database, Error, Moment, Result, Revision, Token};
 
 /// The page may load nothing from anywhere else, and no other page may frame it.
 const CONTENT_POLICY: &str =
@@ -39,8 +39,11 @@ async fn health(State(guard): State<Arc<Guard>>) -> Result<&'static str, Refusal
     guard.database.trouble().map_or(Ok("ok\n"), |trouble| Err(refusal(Error::Unavailable(trouble).into())))
 }
 
-async fn metrics(State(guard): State<Arc<Guard>>) -> Result<Response, Refusal> {
-    let text = guard.metrics.text(&guard.database).map_err(|error| refusal(error.into()))?;
+async fn metrics(State(guard): State<Arc<Guard>>, Extension(caller): Extension<Caller>) -> Result<Response, Refusal> {
+    let text = caller
+        .require(Token::EVERY_CITY, Access::Reader)
+        .and_then(|()| guard.metrics.text(&guard.database))
+        .map_err(|error| refusal(error.into()))?;
     Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())
 }
 

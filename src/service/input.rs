@@ -15,7 +15,6 @@ use crate::{
 
 pub(super) fn moment(at: Option<v1::At>) -> Moment {
     match at.and_then(|at| at.at) {
-        None => Moment::Head,
         Some(v1::at::At::Revision(revision)) => Moment::Revision(Revision(revision)),
         Some(v1::at::At::Tag(tag)) => Moment::Tag(tag),
         Some(v1::at::At::Year(year)) => Moment::Year(year),
@@ -23,6 +22,7 @@ pub(super) fn moment(at: Option<v1::At>) -> Moment {
             const YEAR_10000: i64 = 253_402_300_800;
             Moment::Time(UNIX_EPOCH + Duration::new(time.seconds.clamp(0, YEAR_10000) as u64, time.nanos.max(0) as u32))
         }
+        _ => Moment::Head,
     }
 }
 
@@ -196,8 +196,6 @@ pub(super) fn export_format(format: i32) -> Result<ExportFormat> {
         v1::Format::Glb => ExportFormat::Glb,
         v1::Format::Obj => ExportFormat::Obj,
         v1::Format::Cityjson => ExportFormat::CityJson,
-        v1::Format::Png | v1::Format::Svg | v1::Format::Gif => {
-            return Err(Error::Invalid("that format is a picture. Render draws those".into()));
-        }
+        _ => return Err(Error::Invalid("that format is a picture. Render draws those".into())),
     })
 }

@@ -1,7 +1,7 @@
 //! Reads operations.
 
 use platbook_proto::v1::op::Op as Wire;
-use platbook_proto::v1::{self, remove_attributes, set_attributes, set_park};
+use platbook_proto::v1::{self, clear_park, remove_attributes, set_attributes, set_park};
 use serde_json::Value;
 
 use super::input::{Frame, ids, known, values};
@@ -21,8 +21,8 @@ pub(super) fn ops(wire: &[v1::Op], frame: &mut Frame) -> Result<Vec<Op>> {
 }
 
 fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
-    let wire = wire.op.as_ref().ok_or_else(|| Error::Invalid("it is empty, or newer than this server".into()))?;
-    Ok(match wire {
+    let unknown = || Error::Invalid("it is empty, or newer than this server".into());
+    Ok(match wire.op.as_ref().ok_or_else(unknown)? {
         Wire::AddRoad(add) => Op::AddRoad { road: new_road(add, frame)?, snap: add.snap.unwrap_or(Op::DEFAULT_SNAP) },
         Wire::RemoveRoad(remove) => Op::RemoveRoad(remove.road.parse()?),
         Wire::MoveNode(v1::MoveNode { node, to, snap }) => {
@@ -55,6 +55,7 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
                 set_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
                 set_attributes::Owner::Block(id) => (Kind::Block, id),
                 set_attributes::Owner::Road(id) => (Kind::Road, id),
+                _ => return Err(no_owner()),
             };
             Op::SetAttributes { kind, id: id.parse()?, values: values(attributes)? }
         }
@@ -63,6 +64,7 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
                 remove_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
                 remove_attributes::Owner::Block(id) => (Kind::Block, id),
                 remove_attributes::Owner::Road(id) => (Kind::Road, id),
+                _ => return Err(no_owner()),
             };
             Op::SetAttributes {
                 kind,
@@ -82,10 +84,14 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             Op::PaintLayer(Stroke::new(buildings::layer(*layer)?, frame.points(points)?, *radius, *value))
         }
         Wire::ClearLayer(clear) => Op::SetLayer { layer: buildings::layer(clear.layer)?, values: None },
-        Wire::SetPark(park) => {
-            park_op(park, Some(if park.rules.is_empty() { ParkRules::DEFAULT } else { &park.rules }))?
-        }
-        Wire::ClearPark(park) => park_op(park, None)?,
+        Wire::SetPark(park) => set_park(park)?,
+        Wire::ClearPark(park) => match &park.target {
+            Some(clear_park::Target::Parcel(id)) => Op::SetPark { parcel: id.parse()?, rules: None },
+            Some(clear_park::Target::Block(id)) => {
+                Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change: None }
+            }
+            _ => return Err(no_land()),
+        },
         Wire::SetParkRules(v1::SetParkRules { name, text }) => {
             Op::SetParkRules { name: name.clone(), text: Some(text.clone()) }
         }
@@ -105,6 +111,7 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             frame.suggest_origin(origin);
             Op::SetOrigin(origin)
         }
+        _ => return Err(unknown()),
     })
 }
 
@@ -120,9 +127,9 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
     let profile = Profile {
         width_mm: add.width.map_or(Ok(Profile::default().width_mm), Profile::width_from_metres)?,
         level: match known(add.level, "level")? {
-            v1::Level::Unspecified | v1::Level::Surface => Level::Surface,
             v1::Level::Bridge => Level::Bridge,
             v1::Level::Tunnel => Level::Tunnel,
+            _ => Level::Surface,
         },
         layer: add
             .layer
@@ -158,15 +165,21 @@ fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
     Ok(Op::SetStyle { target, change: set.style.as_ref().map(style::read).transpose()? })
 }
 
-fn park_op(park: &v1::SetPark, rules: Option<&str>) -> Result<Op> {
-    let style =
-        |rules: &str| StyleChange { method: Some(Method::Park), park: Some(rules.into()), ..StyleChange::default() };
-    Ok(match park.target.as_ref().ok_or_else(|| Error::Invalid("it names no parcel or block".into()))? {
-        set_park::Target::Parcel(id) => Op::SetPark { parcel: id.parse()?, rules: rules.map(str::to_owned) },
-        set_park::Target::Block(id) => {
-            Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change: rules.map(style) }
+fn set_park(park: &v1::SetPark) -> Result<Op> {
+    let rules = Some(if park.rules.is_empty() { ParkRules::DEFAULT } else { &park.rules });
+    match &park.target {
+        Some(set_park::Target::Parcel(id)) => Ok(Op::SetPark { parcel: id.parse()?, rules: rules.map(Into::into) }),
+        Some(set_park::Target::Block(id)) => {
+            let change =
+                Some(StyleChange { method: Some(Method::Park), park: rules.map(Into::into), ..StyleChange::default() });
+            Ok(Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change })
         }
-    })
+        _ => Err(no_land()),
+    }
+}
+
+fn no_land() -> Error {
+    Error::Invalid("it names no parcel or block".into())
 }
 
 fn cover(number: i32) -> Result<Cover> {

@@ -63,7 +63,9 @@ impl Service {
         T: Send + 'static,
     {
         let admitted = self.admit(request)?;
-        Ok(stream(move |outlet| admitted.handle(|database, request| handler(database, request, outlet))))
+        let (database, caller) = (self.database.clone(), Caller::of(&admitted.extensions)?.clone());
+        let confirm = move || caller.confirm(&database);
+        Ok(stream(confirm, move |outlet| admitted.handle(|database, request| handler(database, request, outlet))))
     }
 
     /// For a call that is about no one city, and so looks at the caller's roles itself.

@@ -30,7 +30,7 @@ const KEEPALIVE: Duration = Duration::from_secs(60);
 #[non_exhaustive]
 pub struct ServeOptions {
     /// Asks for no tokens, even if the database has some or the address is not loopback.
-    pub is_open: bool,
+    pub no_tokens: bool,
     /// The names that the server is reached by, beside `localhost` and its addresses.
     pub hosts: Vec<String>,
     /// A certificate chain and its private key, each in PEM.
@@ -43,7 +43,7 @@ pub struct ServeOptions {
 
 impl Default for ServeOptions {
     fn default() -> Self {
-        Self { is_open: false, hosts: Vec::new(), tls: None, max_watchers: 5_000, max_rate: 50_000 }
+        Self { no_tokens: false, hosts: Vec::new(), tls: None, max_watchers: 5_000, max_rate: 50_000 }
     }
 }
 
@@ -60,7 +60,7 @@ impl Server {
     /// Beyond loopback, the database must have tokens unless the options say that it is open.
     pub fn new(database: Database, listener: TcpListener, options: ServeOptions) -> Result<Self> {
         let address = listener.local_addr().map_err(failure)?;
-        if !address.ip().is_loopback() && !options.is_open && !database.has_tokens()? {
+        if !address.ip().is_loopback() && !options.no_tokens && !database.has_tokens()? {
             return Err(Error::Refused(format!(
                 "anyone who can reach {address} could edit every city. Make a token with `platbook token create`, or pass --no-tokens"
             )));

@@ -40,13 +40,18 @@ pub(super) async fn blocking<T: Send + 'static>(
     Ok(outcome.map_err(|error| Error::Internal(format!("Platbook failed on this request: {error}")))??)
 }
 
-/// Streams what the work sends, then its error if it has one.
+/// Streams what the work sends, then its error if it has one. `confirm` says before each message whether it may go on.
 pub(super) fn stream<T: Send + 'static>(
+    confirm: impl Fn() -> Result<()> + Send + Sync + 'static,
     work: impl FnOnce(&Outlet<T>) -> Result<()> + Send + 'static,
 ) -> Response<Stream<T>> {
     let (sender, response) = channel();
-    let outlet =
-        Outlet { sender: sender.clone(), runtime: tokio::runtime::Handle::current(), last_progress: Mutex::default() };
+    let outlet = Outlet {
+        confirm: Box::new(confirm),
+        sender: sender.clone(),
+        runtime: tokio::runtime::Handle::current(),
+        last_progress: Mutex::default(),
+    };
     tokio::spawn(async move {
         if let Err(status) = blocking(move || STREAMS.take(1).and_then(|_share| apart(|| work(&outlet)))).await {
             // This fails only if the reader has gone, and then there is nobody to tell.
@@ -57,6 +62,7 @@ pub(super) fn stream<T: Send + 'static>(
 }
 
 pub(super) struct Outlet<T> {
+    confirm: Box<dyn Fn() -> Result<()> + Send + Sync>,
     sender: mpsc::Sender<Result<T, Status>>,
     runtime: tokio::runtime::Handle,
     last_progress: Mutex<Option<(Instant, String)>>,
@@ -64,6 +70,7 @@ pub(super) struct Outlet<T> {
 
 impl<T> Outlet<T> {
     pub fn send(&self, response: T) -> Result<()> {
+        (self.confirm)()?;
         let sent = self.runtime.block_on(self.sender.send_timeout(Ok(response), STALL_LIMIT));
         sent.map_err(|_| Error::Unavailable("the client stopped reading".into()))
     }

@@ -28,16 +28,16 @@ impl tools_server::Tools for Tools {
 
     async fn subdivide(&self, request: Request<Streaming<v1::SubdivideRequest>>) -> Reply<Self::SubdivideStream> {
         let (_, share, (header, source)) = receive(request).await?.into_parts();
-        Ok(stream(move |outlet| subdivide(header, &source, outlet).map(|()| drop(share))))
+        Ok(stream(|| Ok(()), move |outlet| subdivide(header, &source, outlet).map(|()| drop(share))))
     }
 
     async fn lay_out_parks(&self, request: Request<v1::LayOutParksRequest>) -> Reply<Self::LayOutParksStream> {
-        Ok(stream(move |outlet| lay_out_parks(request.into_inner(), outlet)))
+        Ok(stream(|| Ok(()), move |outlet| lay_out_parks(request.into_inner(), outlet)))
     }
 
     async fn compare(&self, request: Request<Streaming<v1::CompareRequest>>) -> Reply<Self::CompareStream> {
         let (_, share, (header, source)) = receive(request).await?.into_parts();
-        Ok(stream(move |outlet| compare(header, &source, outlet).map(|()| drop(share))))
+        Ok(stream(|| Ok(()), move |outlet| compare(header, &source, outlet).map(|()| drop(share))))
     }
 }
 

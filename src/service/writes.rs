@@ -91,12 +91,12 @@ pub(super) fn import(
     let usual = ImportOptions::default();
     let options = ImportOptions {
         content: match input::known(header.content, "content")? {
-            v1::Content::Unspecified | v1::Content::Roads => Content::Roads,
             v1::Content::Water => Content::Reserves(Cover::Water),
             v1::Content::Railway => Content::Reserves(Cover::Railway),
             v1::Content::Park => Content::Reserves(Cover::Park),
             v1::Content::Parcels => Content::Parcels,
             v1::Content::Attributes => Content::Attributes,
+            _ => Content::Roads,
         },
         roads: header.roads,
         snap: header.snap.unwrap_or(usual.snap),
@@ -143,7 +143,7 @@ pub(super) fn head(database: &Database, name: &str) -> Result<City> {
     Ok(database.find(name)?.map(|history| history.head()).unwrap_or_default())
 }
 
-fn commit(
+pub(super) fn commit(
     database: &Database,
     city: &str,
     action: Action,

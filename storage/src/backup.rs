@@ -76,6 +76,8 @@ pub fn restore(log: &dyn Log, mut backup: impl Read + Seek) -> Result<()> {
                 bytes += frame::size(&parts);
                 entries.push(parts);
             }
+            // A token that was revoked here since the backup stays so.
+            Record::Label(key, _) if log.label(&key)?.is_some() => {}
             Record::Label(key, value) => log.set_label(&key, value.as_deref())?,
             Record::End => log.set_label(RESTORING, None)?,
         }

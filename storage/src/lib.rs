@@ -2,6 +2,8 @@
 //!
 //! A database holds named logs. Each entry of a log has a revision and a list of parts, and each
 //! part is checksummed and can be read alone.
+//!
+//! This crate is a part of `platbook`, and its API may change in any release. Use `platbook::Database`.
 
 #![warn(missing_docs)]
 
@@ -52,6 +54,11 @@ pub trait Log: Send + Sync {
 
     /// Sets or removes a value of at most two kilobytes, as durably as `append`.
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()>;
+
+    /// Sets a label unless it has a value, and returns the one that it then has. One process makes one claim to a key at a time.
+    fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
+        self.label(key)?.map_or_else(|| self.set_label(key, Some(value)).map(|()| value.to_vec()), Ok)
+    }
 
     /// The value of a label.
     fn label(&self, key: &str) -> Result<Option<Vec<u8>>>;
@@ -128,14 +135,12 @@ pub enum Error {
 
     /// sled has lost the end of a log, as it does after damage to its file.
     #[error(
-        "revision {revision} of {name} was acknowledged, but is damaged or gone. Restore the database from a backup, \
+        "{change} was acknowledged, but is damaged or gone. Restore the database from a backup, \
          or delete {witness} to go on without it and what came after"
     )]
     Lost {
-        /// The log.
-        name: String,
-        /// The first that is missing.
-        revision: u64,
+        /// The first that is missing, such as `revision 9 of town`.
+        change: String,
         /// The file that tells of it.
         witness: String,
     },
@@ -159,7 +164,14 @@ impl From<sled::Error> for Error {
     fn from(error: sled::Error) -> Self {
         match error {
             sled::Error::Corruption { .. } => Self::Damaged("sled's own data".into()),
-            other => Self::Io(other.into()),
+            other => {
+                // sled copies an error of the system by printing its fields.
+                let text = other.to_string();
+                let message = text.split_once("message: ").and_then(|(_, rest)| rest.split('"').nth(1));
+                Self::Io(
+                    message.map_or_else(|| other.into(), |words| std::io::Error::other(words.trim_end_matches('\\'))),
+                )
+            }
         }
     }
 }

@@ -30,6 +30,8 @@ const ENTRY: u8 = b'E';
 /// An inline entry's other bytes, by log, revision and chunk.
 const CHUNK: u8 = b'C';
 const LABEL: u8 = b'L';
+/// The number of changes to labels, which has a witness under this name.
+const LABEL_CHANGES: &str = "~labels";
 const CHECKPOINT: &str = "checkpoint";
 
 /// The default storage, which needs nothing but a folder.
@@ -40,6 +42,8 @@ pub struct SledLog {
     bulk: PathBuf,
     /// Makes checking a revision and writing it one step.
     appending: Mutex<()>,
+    /// The kernel tells only one caller of a failed sync, so none may succeed before that one has recorded it.
+    syncing: Mutex<()>,
     failure: OnceLock<String>,
     /// The logs that end before their witnesses say, each with its first missing revision.
     lost: BTreeMap<String, u64>,
@@ -61,12 +65,12 @@ impl SledLog {
 
     pub(crate) fn open_any(folder: &Path) -> Result<Self> {
         let bulk = folder.join("bulk");
-        let is_new = !bulk.exists();
+        let new_folders = std::path::absolute(&bulk)?.ancestors().take_while(|folder| !folder.exists()).count();
         fs::create_dir_all(&bulk)?;
         let db = open_sled(folder)?;
         let file = File::options().write(true).open(folder.join("db"))?;
-        let (appending, failure, lost, entries, syncs) = Default::default();
-        let mut log = Self { db, file, bulk, appending, failure, lost, entries, syncs };
+        let (appending, syncing, failure, lost, entries, syncs) = Default::default();
+        let mut log = Self { db, file, bulk, appending, syncing, failure, lost, entries, syncs };
         match log.db.get(FORMAT_KEY)? {
             Some(bytes) => {
                 let bytes = bytes.as_ref().try_into().map_err(|_| Error::Damaged("the format version".into()))?;
@@ -77,9 +81,9 @@ impl SledLog {
             }
             None => log.durably(|| Ok(log.db.insert(FORMAT_KEY, &FORMAT_VERSION.to_be_bytes()).map(drop)?))?,
         }
-        if is_new {
+        if new_folders > 0 {
             File::options().write(true).open(folder.join("conf"))?.sync_all()?;
-            fs::canonicalize(folder)?.ancestors().take(2).try_for_each(sync_folder)?;
+            fs::canonicalize(folder)?.ancestors().take(new_folders.max(2)).try_for_each(sync_folder)?;
         }
         // What a killed process wrote is about to be read as if it were durable.
         log.file.sync_data()?;
@@ -102,7 +106,15 @@ impl SledLog {
             let path = file?.path();
             let is_witness = path.to_string_lossy().ends_with(witness::ENDING);
             if let Some((name, acknowledged)) = is_witness.then(|| witness::read(&path)).transpose()?.flatten() {
-                let last = self.span(&name)?.map_or(0, |span| span.1);
+                if name == LABEL_CHANGES && self.label_changes()? < acknowledged {
+                    // A revoked token might work again, so nothing is served.
+                    return Err(Error::Lost {
+                        change: "a change to a token or tag".into(),
+                        witness: path.display().to_string(),
+                    });
+                }
+                let last =
+                    if name == LABEL_CHANGES { acknowledged } else { self.span(&name)?.map_or(0, |span| span.1) };
                 lost.extend((last < acknowledged).then_some((name, last + 1)));
             }
         }
@@ -111,20 +123,37 @@ impl SledLog {
 
     /// Runs a write and syncs it. After a failed sync the kernel may have dropped the data and
     /// cleared the error, so carrying on could acknowledge what is not there.
-    fn durably(&self, write: impl FnOnce() -> Result<()>) -> Result<()> {
+    fn durably<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
+        let written = self.or_halt(write)?;
+        let _turn = self.syncing.lock().unwrap_or_else(PoisonError::into_inner);
+        self.or_halt(|| {
+            self.db.flush()?;
+            self.syncs.fetch_add(1, Ordering::Relaxed);
+            self.file.sync_data()?;
+            Ok(written)
+        })
+    }
+
+    fn or_halt<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
         if let Some(failure) = self.failure.get() {
             return Err(Error::Halted(failure.clone()));
         }
-        let outcome = write().and_then(|()| {
-            self.db.flush()?;
-            self.syncs.fetch_add(1, Ordering::Relaxed);
-            Ok(self.file.sync_data()?)
-        });
+        let outcome = write();
         if let Err(error @ (Error::Io(_) | Error::Damaged(_))) = &outcome {
             tracing::error!(%error, "a write failed, so the database takes no more");
             return Err(Error::Halted(self.failure.get_or_init(|| error.to_string()).clone()));
         }
         outcome
+    }
+
+    fn label_changes(&self) -> Result<u64> {
+        Ok(self.db.get(LABEL_CHANGES)?.and_then(|count| count.first_chunk().copied()).map_or(0, u64::from_be_bytes))
+    }
+
+    fn bear_witness(&self, name: &str, count: u64) {
+        if let Err(error) = witness::write(&self.path(name, witness::ENDING), name, count) {
+            tracing::warn!(name, %error, "the write is safe, but its loss to damage would go unnoticed");
+        }
     }
 
     fn path(&self, name: &str, ending: impl std::fmt::Display) -> PathBuf {
@@ -226,7 +255,7 @@ impl Log for SledLog {
     fn span(&self, name: &str) -> Result<Option<(u64, u64)>> {
         if let Some(&revision) = self.lost.get(name) {
             let witness = self.path(name, witness::ENDING).display().to_string();
-            return Err(Error::Lost { name: name.to_owned(), revision, witness });
+            return Err(Error::Lost { change: format!("revision {revision} of {name}"), witness });
         }
         let entries = || self.db.range(entry_key(ENTRY, name, 0)..entry_key(ENTRY, name, u64::MAX)).keys();
         let revision = |key: sled::IVec| key.last_chunk().copied().map(u64::from_be_bytes);
@@ -242,8 +271,8 @@ impl Log for SledLog {
             Some((_, last)) if last + 1 != first => Err(Error::OutOfOrder { name: name.into(), revision: first }),
             _ => Ok(()),
         };
-        check_order()?;
         self.durably(|| {
+            check_order()?;
             let mut batch = sled::Batch::default();
             (first..).zip(entries).try_for_each(|(revision, parts)| self.stage(name, revision, parts, &mut batch))?;
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
@@ -251,11 +280,7 @@ impl Log for SledLog {
             Ok(self.db.apply_batch(batch)?)
         })?;
         self.entries.fetch_add(entries.len() as u64, Ordering::Relaxed);
-        if let Err(error) =
-            witness::write(&self.path(name, witness::ENDING), name, (first + entries.len() as u64).saturating_sub(1))
-        {
-            tracing::warn!(city = name, %error, "the commit is safe, but its loss to damage would go unnoticed");
-        }
+        self.bear_witness(name, (first + entries.len() as u64).saturating_sub(1));
         Ok(())
     }
 
@@ -297,10 +322,19 @@ impl Log for SledLog {
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
-        let key = [&[LABEL], key.as_bytes()].concat();
-        self.durably(|| {
-            Ok(value.map_or_else(|| self.db.remove(&key), |value| self.db.insert(&key, value)).map(drop)?)
-        })
+        let (key, mut batch) = ([&[LABEL], key.as_bytes()].concat(), sled::Batch::default());
+        match value {
+            Some(value) => batch.insert(key, value),
+            None => batch.remove(key),
+        }
+        let count = self.durably(|| {
+            let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
+            let count = self.label_changes()? + 1;
+            batch.insert(LABEL_CHANGES, &count.to_be_bytes());
+            Ok(self.db.apply_batch(batch).map(|()| count)?)
+        })?;
+        self.bear_witness(LABEL_CHANGES, count);
+        Ok(())
     }
 
     fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {

@@ -47,6 +47,7 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     for revision in [3, 5] {
         assert!(matches!(log.append("a", revision, &[parts(&[200_000])]), Err(Error::OutOfOrder { .. })));
     }
+    assert_eq!(log.claim_label("tag/a/two", b"3").unwrap(), b"2");
     log.set_checkpoint("a", &entries[1]).unwrap();
     drop(log);
 
@@ -99,6 +100,16 @@ fn nats_passes_the_suite_and_settles_races() {
         };
         logs.iter().for_each(|log| assert_eq!(log.part("race", revision, 0).unwrap().len(), size + winner));
     }
+    for key in ["a", "b", "c", "d", "e"] {
+        let held = std::thread::scope(|scope| {
+            let claim = |side: usize| {
+                let log = &logs[side];
+                scope.spawn(move || log.claim_label(key, &[side as u8]).unwrap())
+            };
+            [0, 1].map(claim).map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(held[0], held[1]);
+    }
 
     let leader = cluster.leader();
     cluster.kill(leader);
@@ -109,6 +120,43 @@ fn nats_passes_the_suite_and_settles_races() {
     assert!(contents(&open(2)).unwrap() == contents(&logs[0]).unwrap());
     drop(logs);
     assert!(matches!(SledLog::open(folders[0].path()), Err(Error::Refused(_))));
+}
+
+#[test]
+fn a_stream_that_has_lost_its_end_is_noticed() {
+    let Some(mut cluster) = Cluster::start(1, &[]) else { return };
+    let (folders, mut options) = ([(); 3].map(|()| tempfile::tempdir().unwrap()), NatsOptions::new(cluster.url()));
+    options.replicas = 1;
+    let open = |cache: usize| NatsLog::open(folders[cache].path(), &options);
+    let (log, saved) = (open(0).unwrap(), folders[2].path().join("store"));
+    log.append("town", 1, &[parts(&[1])]).unwrap();
+    assert!(std::process::Command::new("cp").arg("-R").arg(cluster.store(0)).arg(&saved).status().unwrap().success());
+    log.append("town", 2, &[parts(&[2])]).unwrap();
+    cluster.kill(0);
+    eventually("NATS is missed", || log.status().failure);
+    std::fs::remove_dir_all(cluster.store(0)).unwrap();
+    std::fs::rename(saved, cluster.store(0)).unwrap();
+    cluster.revive(0);
+
+    let is_noticed = |error: Option<Error>| error.is_some_and(|error| error.to_string().contains("lost message 2"));
+    eventually("the loss is noticed", || is_noticed(log.set_label("a", None).err()).then_some(()));
+    // Also once its sequence has gone to another message.
+    open(1).unwrap().append("town", 2, &[parts(&[3])]).unwrap();
+    assert!(is_noticed(log.append("town", 3, &[parts(&[4])]).err()));
+    drop(log);
+    assert!(is_noticed(open(0).err()));
+}
+
+#[test]
+fn the_loss_of_a_change_to_a_label_is_noticed() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = SledLog::open(folder.path()).unwrap();
+    log.set_label("token/a", Some(b"valid")).unwrap();
+    let before = std::fs::read(folder.path().join("db")).unwrap();
+    log.set_label("token/a", Some(b"revoked")).unwrap();
+    let damaged = folder_of(&files(folder.path()));
+    std::fs::write(damaged.path().join("db"), before).unwrap();
+    assert!(matches!(SledLog::open(damaged.path()), Err(Error::Lost { .. })));
 }
 
 fn files(folder: &Path) -> Vec<(std::path::PathBuf, Vec<u8>)> {

@@ -79,6 +79,9 @@ fn each_command_needs_its_role() {
             .failure(1, &format!("--server {} --token {} stats other", server.url, secrets[0]), "")
             .contains("secret")
     );
+    let as_admin = |line: &str| shell.failure(1, &format!("--server {} --token {} {line}", server.url, secrets[3]), "");
+    assert!(as_admin("token create root town=editor").contains("has a token for other cities"));
+    assert!(as_admin(&format!("token revoke {}", &secrets[0][9..21])).contains("no such token"));
     for file in ["platbook-data/db", "all.backup"] {
         assert!(!String::from_utf8_lossy(&std::fs::read(shell.path(file)).unwrap()).contains(&secrets[4][22..]));
     }
@@ -101,6 +104,8 @@ async fn tokens_cover_tiles_and_end_watches_when_revoked() {
     }
     assert!(server.text(&format!("/cities/town/tiles.json?token={reader}")).contains(&format!(".mvt?token={reader}")));
     assert_eq!(["/", "/health", "/metrics"].map(|path| server.status(path, "")), [200, 200, 401]);
+    let scrape = |secret: &String| server.status("/metrics", &format!("Authorization: Bearer {secret}\r\n"));
+    assert_eq!([&reader, &root].map(scrape), [403, 200]);
 
     let (admin, watching) = (client(&server, &root).await, client(&server, &reader).await);
     let across = v1::DiffRequest { to_city: "other".into(), ..Default::default() };
@@ -121,6 +126,26 @@ async fn tokens_cover_tiles_and_end_watches_when_revoked() {
     assert_eq!(client(&server, "").await.cities().await.unwrap_err().code(), Code::Unauthenticated);
 }
 
+#[tokio::test]
+async fn growth_stops_when_its_token_is_revoked() {
+    let shell = Shell::new();
+    let secret = token(&shell, "ada town=editor");
+    let server = shell.serve();
+    let client = client(&server, &secret).await;
+    let data = "[[period]]\nname = 'long'\nyears = 2000\nstep = 1\nroads = 4000\n".into();
+    let request = v1::GrowRequest { timeline: Some(v1::File { name: String::new(), data }), ..Default::default() };
+    let mut steps = client.city("town").grow(request).await.unwrap();
+    steps.message().await.unwrap();
+    client.revoke_token(&secret[9..21]).await.unwrap();
+    let error = loop {
+        match steps.message().await {
+            Ok(step) => assert!(step.is_some()),
+            Err(error) => break error,
+        }
+    };
+    assert_eq!(error.code(), Code::Unauthenticated);
+}
+
 #[test]
 fn another_site_cannot_use_a_local_service() {
     let shell = Shell::new();
@@ -134,6 +159,7 @@ fn another_site_cannot_use_a_local_service() {
         ("Host: rebound.example\r\nOrigin: http://rebound.example\r\n", 403),
         ("Origin: http://other.example\r\n", 403),
         ("Origin: http://127.0.0.1:1\r\n", 403),
+        ("Host: maps.example\r\nOrigin: http://maps.example:9999\r\n", 403),
         ("Origin: null\r\n", 403),
         ("Sec-Fetch-Site: cross-site\r\nSec-Fetch-Mode: no-cors\r\n", 403),
     ];

@@ -29,7 +29,7 @@ fn sample() -> Town {
 fn the_generator_gives_the_pinned_city() {
     let digest = sample().history().commit(Revision(7)).unwrap().digest.to_string();
     assert_eq!(
-        digest, "9664a9585f47ee93221557208c8a2d7e",
+        digest, "948b483c7568d044ee71cc074f69e7f5",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
     );
 }
@@ -43,7 +43,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.part("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
-        "77d2abe90a6917bc",
+        "55cc9428c028520f",
         "the format or the generator changed"
     );
 }

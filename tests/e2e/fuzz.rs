@@ -100,6 +100,11 @@ fn geopackages_are_read_or_refused() {
 #[test]
 fn flatgeobuf_is_read_or_refused() {
     read_export(ExportFormat::FlatGeobuf);
+    let mut bytes = Vec::new();
+    placed_town().city().export(&Query::default(), ExportFormat::FlatGeobuf, None, &mut bytes).unwrap();
+    let header = u32::from_le_bytes(bytes[8..12].try_into().unwrap()) as usize;
+    bytes[12 + header..][..4].fill(0xff);
+    assert!(read_roads(&Source::new("file", bytes)).unwrap_err().to_string().contains("a feature runs past its end"));
 }
 
 #[test]
@@ -118,6 +123,8 @@ fn shapefiles_are_read_or_refused() {
         survives(name, bytes, &|bytes| {
             let mut source = sound.clone();
             source.files[file].1 = bytes;
+            // Finding a system by its parameters is slow, so it is done only where it is what is tried.
+            source.crs = (!name.ends_with("prj")).then_some(Crs::Epsg(32632));
             read_roads(&source)
         });
     }

@@ -34,7 +34,7 @@ async fn large_requests_are_refused_by_name() {
     assert_names(city.edit([style(json!({"minArea": 0.01, "maxArea": 0.02}))]).await, "min_area");
     let ring = ops::add_road([(0., 0.), (-400_000., 0.), (-400_000., -400_000.), (0., -400_000.), (0., 0.)], 8.);
     assert_names(
-        city.edit([style(json!({"minArea": 10, "maxArea": 25, "minWidth": 2, "lotDepth": 200})), ring]).await,
+        city.edit([style(json!({"minArea": 10, "maxArea": 25, "minWidth": 3, "lotDepth": 200})), ring]).await,
         "5000000",
     );
 

@@ -128,6 +128,8 @@ fn cities_tags_tokens_and_backups_are_shared_over_tls_with_a_password() {
     shell.json(&format!("tag town undone {on_a}"));
     shell.json(&format!("fork town plan --at undone {on_b}"));
     assert_eq!(shell.json(&format!("stats plan {on_a}"))["digest"], shell.json("stats town")["digest"]);
+    shell.json(&format!("fork town other {on_a}"));
+    assert_eq!(shell.edit(&format!("other {on_b}"), street(400))["revision"], 5);
     shell.json(&format!("backup shared.backup {on_b}"));
     assert_eq!(shell.json("restore-backup shared.backup --db alone"), shell.json(&format!("cities {on_a}")));
 }

@@ -51,7 +51,7 @@ impl City {
 
     /// Has all later calls of this client see at least a revision, on any server. Its own commits need no such call,
     /// but for those of `grow`.
-    pub fn expect(&self, revision: u64) {
+    pub fn read_at_least(&self, revision: u64) {
         self.client.saw(&self.name, revision);
     }
 
@@ -118,7 +118,7 @@ impl City {
                     return Ok(summary);
                 }
                 Some(import_response::Part::Progress(progress)) => on_progress(progress),
-                None => {}
+                _ => {}
             }
         }
     }
@@ -153,7 +153,7 @@ impl City {
                 }
                 Some(infer_response::Part::Progress(progress)) => on_progress(progress),
                 Some(infer_response::Part::Chunk(chunk)) => page.extend(chunk.data),
-                None => {}
+                _ => {}
             }
         }
     }
@@ -263,7 +263,7 @@ impl City {
             match responses.message().await?.ok_or_else(cut_short)?.part {
                 Some(verify_response::Part::Verified(verified)) => return Ok(verified),
                 Some(verify_response::Part::Progress(progress)) => on_progress(progress),
-                None => {}
+                _ => {}
             }
         }
     }
@@ -275,7 +275,7 @@ impl City {
             match responses.message().await?.ok_or_else(cut_short)?.part {
                 Some(v1::rebuild_response::Part::Rebuilt(rebuilt)) => return Ok(rebuilt),
                 Some(v1::rebuild_response::Part::Progress(progress)) => on_progress(progress),
-                None => {}
+                _ => {}
             }
         }
     }
@@ -301,7 +301,7 @@ impl City {
 
     fn made(&self, revision: u64) {
         if !self.options.dry_run {
-            self.expect(revision);
+            self.read_at_least(revision);
         }
     }
 

@@ -15,7 +15,7 @@ macro_rules! tool {
                 match responses.message().await?.ok_or_else(cut_short)?.part {
                     Some(v1::$responses::Part::Summary(summary)) => return Ok(summary),
                     Some(v1::$responses::Part::Chunk(chunk)) => out.extend(chunk.data),
-                    None => {}
+                    _ => {}
                 }
             }
         }

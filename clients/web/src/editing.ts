@@ -1,9 +1,8 @@
 // Edits on their way to the server: previews, and a queue of commits.
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { effect, signal } from "@preact/signals";
-import type { Changes, CommitOptionsSchema } from "#proto/history";
+import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
-import type { CommitResponse } from "#proto/service";
 import { api, explain, newRequestId, persistently } from "./api";
 import { ask, count, dismissErrors, run, tell } from "./notices";
 import { author, city, isLive, latest } from "./state";

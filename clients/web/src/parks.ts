@@ -19,5 +19,6 @@ whenever(async (signal) => {
 
 /** With no rules, the parcel is built on again. */
 export function parkOp(parcel: string, rules: string): Op {
-  return { case: rules ? "setPark" : "clearPark", value: { target: { case: "parcel", value: parcel }, rules } };
+  const target = { case: "parcel", value: parcel } as const;
+  return rules ? { case: "setPark", value: { target, rules } } : { case: "clearPark", value: { target } };
 }

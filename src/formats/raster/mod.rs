@@ -205,12 +205,14 @@ impl Placed {
         // A value holds to the edge of its cell.
         let within =
             |value: f64, last: f64| if (-0.5..=last + 0.5).contains(&value) { value.clamp(0.0, last) } else { value };
-        Raster::interpolate(
-            &self.grid.values,
-            self.grid.columns,
-            within(column, self.last[0]),
-            within(row, self.last[1]),
-        )
+        let (column, row) = (within(column, self.last[0]), within(row, self.last[1]));
+        // So does one beside a void.
+        let nearest = || {
+            let is_inside = (0.0..=self.last[0]).contains(&column) && (0.0..=self.last[1]).contains(&row);
+            let index = row.round() as usize * self.grid.columns + column.round() as usize;
+            self.grid.values.get(index).filter(|value| is_inside && !value.is_nan()).map(|&value| f64::from(value))
+        };
+        Raster::interpolate(&self.grid.values, self.grid.columns, column, row).or_else(nearest)
     }
 
     /// Resamples the part that `bounds` gives.

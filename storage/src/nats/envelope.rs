@@ -34,6 +34,10 @@ impl Envelope {
         Ok(Self { id: uuid::Uuid::new_v4().as_u64_pair(), expected, checksum, chunks, inline })
     }
 
+    pub fn name(&self) -> String {
+        format!("{:016x}{:016x}", self.id.0, self.id.1)
+    }
+
     pub fn encode(&self) -> Bytes {
         let (fields, mut bytes) = (
             [FORMAT_VERSION.into(), self.id.0, self.id.1, self.expected, self.checksum, self.chunks.len() as u64],

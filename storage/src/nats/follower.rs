@@ -1,13 +1,14 @@
 //! Copies the shared log into the local one, message by message.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::CURSOR;
 use super::envelope::Envelope;
 use super::remote::{LABELS, Remote};
 use crate::record::Record;
-use crate::{Entry, Error, Log, Result, SledLog};
+use crate::{Entry, Error, Log, Result, SledLog, witness};
 
 /// After a restart, at most this many messages are read again.
 const SAVING_INTERVAL: u64 = 256;
@@ -19,7 +20,10 @@ pub struct Follower {
     pub local: SledLog,
     pub remote: Remote,
     pub listener: OnceLock<Listener>,
+    anchor_file: PathBuf,
     place: Mutex<Place>,
+    /// Lets one thread fetch a large commit while the others wait.
+    opening: Mutex<()>,
     /// Apart from the place, which is held while NATS is waited for.
     health: Mutex<Health>,
 }
@@ -32,17 +36,23 @@ pub struct Place {
     pub lasts: BTreeMap<String, u64>,
     /// This process's messages that are under way, and whether each has been applied.
     pub own: BTreeMap<(u64, u64), bool>,
+    /// The ID and sequence of the latest message that this cache has ever applied.
+    anchor: Option<(String, u64)>,
 }
 
 #[derive(Default)]
 pub struct Health {
     pub failure: Option<String>,
+    /// The stream has been seen to have the anchor, and has answered ever since.
+    pub is_anchored: bool,
     /// The logs whose local copies are not what the shared one has.
     pub diverged: BTreeSet<String>,
 }
 
 impl Follower {
-    pub fn new(local: SledLog, remote: Remote) -> Result<Self> {
+    pub fn new(folder: &Path, local: SledLog, remote: Remote) -> Result<Self> {
+        let anchor_file = folder.join("anchor");
+        let anchor = anchor_file.exists().then(|| witness::read(&anchor_file)).transpose()?.flatten();
         let saved = local.label(CURSOR)?;
         let sequence = match saved.as_deref().and_then(<[u8]>::split_first_chunk) {
             Some((identity, rest)) if u128::from_le_bytes(*identity) == remote.identity() => rest.try_into().map_or(0, u64::from_le_bytes),
@@ -54,7 +64,9 @@ impl Follower {
             local,
             remote,
             listener: OnceLock::new(),
-            place: Mutex::new(Place { sequence, ..Place::default() }),
+            anchor_file,
+            place: Mutex::new(Place { sequence, anchor, ..Place::default() }),
+            opening: Mutex::default(),
             health: Mutex::default(),
         };
         follower.save(sequence).map(|()| follower)
@@ -87,18 +99,39 @@ impl Follower {
                     })
                     .map(|()| is_end)
             };
-            match self.remote.fetch(first..first + count).and_then(apply_all) {
+            match self.check_anchor().and_then(|()| self.remote.fetch(first..first + count)).and_then(apply_all) {
                 Ok(false) => window = MOST_FETCHED_AT_ONCE.min(2 * window),
                 ended => break ended.map(drop),
             }
         };
         let failure = outcome.as_ref().err().map(Error::to_string);
+        self.health().is_anchored &= failure.is_none();
         match (std::mem::replace(&mut self.health().failure, failure.clone()), failure) {
             (None, Some(error)) => tracing::warn!(error, "the shared log cannot be followed"),
             (Some(_), None) => tracing::info!("the shared log is followed again"),
             _ => {}
         }
         outcome
+    }
+
+    /// JetStream can lose its last messages in a power cut, and then gives their sequences to others.
+    pub fn check_anchor(&self) -> Result<()> {
+        let is_anchored = self.health().is_anchored;
+        let anchor = if is_anchored { None } else { self.place().anchor.clone() };
+        if let Some((id, sequence)) = anchor {
+            let found = self.remote.fetch(sequence..sequence + 1)?.pop();
+            if found
+                .map(|(_, bytes)| Envelope::decode(bytes, sequence))
+                .transpose()?
+                .is_none_or(|found| found.name() != id)
+            {
+                return Err(Error::Unreachable(format!(
+                    "it has lost message {sequence}, which this server has read. If that lasts, see docs/operations.md"
+                )));
+            }
+        }
+        self.health().is_anchored |= !is_anchored;
+        Ok(())
     }
 
     /// Passes over a message that is not the next. `records` saves opening the envelope.
@@ -109,6 +142,7 @@ impl Follower {
         envelope: &Envelope,
         records: Option<Vec<Record>>,
     ) -> Result<()> {
+        let _turn = (!envelope.chunks.is_empty()).then(|| self.opening.lock().unwrap_or_else(PoisonError::into_inner));
         if self.place().sequence + 1 != sequence {
             return Ok(());
         }
@@ -122,6 +156,10 @@ impl Follower {
         let name = if is_loser { None } else { self.store(records)? };
         if subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL) {
             self.save(sequence)?;
+        }
+        if place.anchor.as_ref().is_none_or(|anchor| anchor.1 < sequence) {
+            witness::write(&self.anchor_file, &envelope.name(), sequence)?;
+            place.anchor = Some((envelope.name(), sequence));
         }
         place.lasts.insert(subject, sequence);
         place.sequence = sequence;

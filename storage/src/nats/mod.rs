@@ -22,6 +22,7 @@ use crate::{Entry, Error, Log, Result, SledLog, Status};
 
 /// The local label that says which stream a folder is the cache of, and how far it has got.
 pub(crate) const CURSOR: &str = "~cursor";
+const MOST_CLAIMS: usize = 100;
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Where a shared log is, and how to get in.
@@ -54,7 +55,7 @@ impl NatsLog {
     /// Makes the streams if need be, and brings the cache in a folder up to date.
     pub fn open(folder: &Path, options: &NatsOptions) -> Result<Self> {
         let (sender, news) = mpsc::sync_channel(64);
-        let follower = Arc::new(Follower::new(SledLog::open_any(folder)?, Remote::connect(options, sender)?)?);
+        let follower = Arc::new(Follower::new(folder, SledLog::open_any(folder)?, Remote::connect(options, sender)?)?);
         // A stream that has only just been made may not answer at once.
         let mut tries = 1..5;
         while let Err(error) = follower.follow(u64::MAX) {
@@ -72,9 +73,17 @@ impl NatsLog {
         self.0.listener.get_or_init(|| Box::new(listener));
     }
 
+    /// Follows as far as a subject's last message, and returns its sequence.
+    fn reach_last(&self, subject: &str) -> Result<u64> {
+        let last = self.0.remote.last_sequence(subject)?;
+        self.0.follow(last)?;
+        if self.0.place().sequence < last { Err(Error::Unreachable("it has lost its leader".into())) } else { Ok(last) }
+    }
+
     /// Whether the records got into the log, and so into the local copy.
     fn publish(&self, subject: &str, expected: Option<u64>, records: Vec<Record>) -> Result<bool> {
         let follower = &*self.0;
+        follower.check_anchor()?;
         let envelope = Envelope::seal(&records, expected.unwrap_or(0), &follower.remote)?;
         follower.place().own.insert(envelope.id, false);
         let published = follower.remote.publish(subject, expected, envelope.encode());
@@ -136,13 +145,8 @@ impl Log for NatsLog {
         }
         let (subject, overtaken) = (subject_of(name), || Error::OutOfOrder { name: name.into(), revision: first });
         if !self.0.place().lasts.contains_key(&subject) {
-            let last = self.0.remote.last_sequence(&subject)?;
-            self.0.follow(last)?;
-            let mut place = self.0.place();
-            if place.sequence < last {
-                return Err(Error::Unreachable("it has lost its leader".into()));
-            }
-            place.lasts.entry(subject.clone()).or_insert(last);
+            let last = self.reach_last(&subject)?;
+            self.0.place().lasts.entry(subject.clone()).or_insert(last);
         }
         // Both at one place in the stream.
         let (expected, span) = {
@@ -178,7 +182,22 @@ impl Log for NatsLog {
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
-        self.publish(LABELS, None, vec![Record::Label(key.to_owned(), value.map(<[u8]>::to_vec))]).map(drop)
+        self.publish(LABELS, None, vec![Record::Label(key.to_owned(), value.map(<[u8]>::to_vec))])?
+            .then_some(())
+            .ok_or_else(|| Error::Unreachable("the change did not reach this server".into()))
+    }
+
+    fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
+        for _ in 0..MOST_CLAIMS {
+            let last = self.reach_last(LABELS)?;
+            if let Some(held) = self.label(key)? {
+                return Ok(held);
+            }
+            if self.publish(LABELS, Some(last), vec![Record::Label(key.to_owned(), Some(value.to_vec()))])? {
+                return Ok(value.to_vec());
+            }
+        }
+        Err(Error::Unreachable("other servers keep coming first".into()))
     }
 
     fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {

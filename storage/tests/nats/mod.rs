@@ -47,6 +47,10 @@ impl Cluster {
         Vec::from_iter(self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[0]))).join(",")
     }
 
+    pub fn store(&self, node: usize) -> std::path::PathBuf {
+        self.folder.path().join(node.to_string())
+    }
+
     pub fn revive(&mut self, node: usize) {
         let ([clients, routes, monitor], mut command) = (self.ports[node], program());
         command.args(format!("-js -a 127.0.0.1 -p {clients} -m {monitor} -n n{node}").split(' ')).args(&self.flags);
@@ -54,7 +58,7 @@ impl Cluster {
             let all = Vec::from_iter(self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[1]))).join(",");
             command.args(format!("--cluster_name test --cluster nats://127.0.0.1:{routes} --routes {all}").split(' '));
         }
-        command.arg("-sd").arg(self.folder.path().join(node.to_string())).stderr(Stdio::null());
+        command.arg("-sd").arg(self.store(node)).stderr(Stdio::null());
         self.nodes[node] = Some(command.spawn().unwrap());
         eventually("NATS listens", || TcpStream::connect(("127.0.0.1", clients)).ok());
     }

@@ -143,7 +143,7 @@ class City(State):
                     removed += part.get("changes", {}).get("removed", [])
                     if part["complete"]:
                         seen = part["commit"]["revision"]
-                        yield Change(Commit._of(part["commit"]), entities, removed)
+                        yield Change(commit=Commit._of(part["commit"]), entities=entities, removed=removed)
                         entities, removed = [], []
             except UnavailableError:
                 # Waits for the server, and raises if it stays away.

@@ -50,7 +50,7 @@ def at(moment: Moment | None) -> Json | None:
     return None if moment is None else {"tag" if isinstance(moment, str) else "revision": moment}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Commit:
     """One step of a city's history."""
 
@@ -69,7 +69,7 @@ class Commit:
         return cls(**own)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Change:
     """A commit, and what it changed."""
 
