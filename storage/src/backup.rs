@@ -77,8 +77,8 @@ pub fn restore(log: &dyn Log, mut backup: impl Read + Seek) -> Result<()> {
                 entries.push(parts);
             }
             // A token that was revoked here since the backup stays so.
-            Record::Label(key, _) if log.label(&key)?.is_some() => {}
-            Record::Label(key, value) => log.set_label(&key, value.as_deref())?,
+            Record::Label(key, Some(value)) | Record::Claim(key, value) => drop(log.claim_label(&key, &value)?),
+            Record::Label(key, None) => log.set_label(&key, None)?,
             Record::End => log.set_label(RESTORING, None)?,
         }
         Ok(())

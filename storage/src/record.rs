@@ -12,6 +12,8 @@ pub enum Record {
     Entry(String, u64, Entry),
     /// A key, and its value or none.
     Label(String, Option<Vec<u8>>),
+    /// A key, and the value that it gets unless it has one.
+    Claim(String, Vec<u8>),
     End,
 }
 
@@ -21,13 +23,14 @@ impl Record {
             Self::Entry(name, revision, parts) => (b'E', name.as_str(), *revision, frame::size(parts)),
             Self::Label(key, Some(value)) => (b'L', key.as_str(), 0, value.len() as u64),
             Self::Label(key, None) => (b'R', key.as_str(), 0, 0),
+            Self::Claim(key, value) => (b'C', key.as_str(), 0, value.len() as u64),
             Self::End => (b'Z', "", 0, 0),
         };
         let [length, number_bytes, size] = [name.len() as u64, number, size].map(u64::to_le_bytes);
         out.write_all(&[&[letter][..], &length, name.as_bytes(), &number_bytes, &size].concat())?;
         match self {
             Self::Entry(_, _, parts) => frame::write(number, parts, out),
-            Self::Label(_, Some(value)) => out.write_all(value),
+            Self::Label(_, Some(value)) | Self::Claim(_, value) => out.write_all(value),
             _ => Ok(()),
         }
     }
@@ -55,6 +58,7 @@ impl Record {
             }
             b'L' => Ok(Self::Label(name, Some(body))),
             b'R' => Ok(Self::Label(name, None)),
+            b'C' => Ok(Self::Claim(name, body)),
             b'Z' => Ok(Self::End),
             _ => Err(damaged()),
         }

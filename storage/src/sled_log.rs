@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
+use crate::nats::CURSOR;
 use crate::{Entry, Error, FORMAT_VERSION, Log, Result, Status, frame, holder, witness};
 
 /// sled's pages hold about 16 values, and go to unsynced files above 128 KiB.
@@ -34,12 +35,17 @@ const LABEL: u8 = b'L';
 const LABEL_CHANGES: &str = "~labels";
 const CHECKPOINT: &str = "checkpoint";
 
+/// Keys, each with its new value or none.
+type Writes = Vec<(Vec<u8>, Option<sled::IVec>)>;
+
 /// The default storage, which needs nothing but a folder.
 pub struct SledLog {
     db: sled::Db,
     /// sled's main file.
     file: File,
     bulk: PathBuf,
+    /// It is the cache of a shared log, opened without that.
+    is_read_only: bool,
     /// Makes checking a revision and writing it one step.
     appending: Mutex<()>,
     /// The kernel tells only one caller of a failed sync, so none may succeed before that one has recorded it.
@@ -54,11 +60,10 @@ pub struct SledLog {
 impl SledLog {
     /// Opens the database in a folder, making it if need be.
     pub fn open(folder: &Path) -> Result<Self> {
-        let log = Self::open_any(folder)?;
-        if log.label(crate::nats::CURSOR)?.is_some() {
-            return Err(Error::Refused(
-                "it is the cache of a shared log. Give --log too, or work through a server".into(),
-            ));
+        let mut log = Self::open_any(folder)?;
+        log.is_read_only = log.label(CURSOR)?.is_some();
+        if log.is_read_only {
+            tracing::warn!("the folder is the cache of a shared log, so without --log it may be behind");
         }
         Ok(log)
     }
@@ -70,7 +75,7 @@ impl SledLog {
         let db = open_sled(folder)?;
         let file = File::options().write(true).open(folder.join("db"))?;
         let (appending, syncing, failure, lost, entries, syncs) = Default::default();
-        let mut log = Self { db, file, bulk, appending, syncing, failure, lost, entries, syncs };
+        let mut log = Self { db, file, bulk, is_read_only: false, appending, syncing, failure, lost, entries, syncs };
         match log.db.get(FORMAT_KEY)? {
             Some(bytes) => {
                 let bytes = bytes.as_ref().try_into().map_err(|_| Error::Damaged("the format version".into()))?;
@@ -124,6 +129,11 @@ impl SledLog {
     /// Runs a write and syncs it. After a failed sync the kernel may have dropped the data and
     /// cleared the error, so carrying on could acknowledge what is not there.
     fn durably<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
+        if self.is_read_only {
+            return Err(Error::Refused(
+                "the folder is the cache of a shared log. Give --log too, or work through a server".into(),
+            ));
+        }
         let written = self.or_halt(write)?;
         let _turn = self.syncing.lock().unwrap_or_else(PoisonError::into_inner);
         self.or_halt(|| {
@@ -146,6 +156,19 @@ impl SledLog {
         outcome
     }
 
+    fn apply(&self, writes: &Writes) -> Result<()> {
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            match value {
+                Some(value) => batch.insert(&key[..], value.clone()),
+                None => batch.remove(&key[..]),
+            }
+        }
+        self.db.apply_batch(batch)?;
+        // sled leaves a full page for its next reader to split, and that read would fail if the flush does.
+        writes.iter().try_for_each(|(key, _)| Ok(self.db.get(key).map(drop)?))
+    }
+
     fn label_changes(&self) -> Result<u64> {
         Ok(self.db.get(LABEL_CHANGES)?.and_then(|count| count.first_chunk().copied()).map_or(0, u64::from_be_bytes))
     }
@@ -162,7 +185,7 @@ impl SledLog {
     }
 
     /// Writes a large entry's file, and adds the entry's keys to a batch.
-    fn stage(&self, name: &str, revision: u64, parts: &[Bytes], batch: &mut sled::Batch) -> Result<()> {
+    fn stage(&self, name: &str, revision: u64, parts: &[Bytes], batch: &mut Writes) -> Result<()> {
         let size = frame::size(parts);
         let mut bytes = size.to_be_bytes().to_vec();
         if size > MOST_INLINE_BYTES {
@@ -175,10 +198,8 @@ impl SledLog {
             frame::write(revision, parts, &mut bytes)?;
         }
         for (number, chunk) in (0..).zip(bytes.chunks(CHUNK_BYTES as usize)) {
-            batch.insert(
-                if number == 0 { entry_key(ENTRY, name, revision) } else { chunk_key(name, revision, number) },
-                chunk,
-            );
+            let key = if number == 0 { entry_key(ENTRY, name, revision) } else { chunk_key(name, revision, number) };
+            batch.push((key, Some(chunk.into())));
         }
         Ok(())
     }
@@ -273,11 +294,11 @@ impl Log for SledLog {
         };
         self.durably(|| {
             check_order()?;
-            let mut batch = sled::Batch::default();
+            let mut batch = Writes::new();
             (first..).zip(entries).try_for_each(|(revision, parts)| self.stage(name, revision, parts, &mut batch))?;
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
             check_order()?;
-            Ok(self.db.apply_batch(batch)?)
+            self.apply(&batch)
         })?;
         self.entries.fetch_add(entries.len() as u64, Ordering::Relaxed);
         self.bear_witness(name, (first + entries.len() as u64).saturating_sub(1));
@@ -289,9 +310,9 @@ impl Log for SledLog {
             return Err(Error::OutOfOrder { name: name.into(), revision });
         }
         self.durably(|| {
-            let mut batch = sled::Batch::default();
+            let mut batch = Writes::new();
             self.stage(name, revision, parts, &mut batch)?;
-            Ok(self.db.apply_batch(batch)?)
+            self.apply(&batch)
         })
     }
 
@@ -322,16 +343,11 @@ impl Log for SledLog {
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
-        let (key, mut batch) = ([&[LABEL], key.as_bytes()].concat(), sled::Batch::default());
-        match value {
-            Some(value) => batch.insert(key, value),
-            None => batch.remove(key),
-        }
+        let label = ([&[LABEL], key.as_bytes()].concat(), value.map(Into::into));
         let count = self.durably(|| {
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
             let count = self.label_changes()? + 1;
-            batch.insert(LABEL_CHANGES, &count.to_be_bytes());
-            Ok(self.db.apply_batch(batch).map(|()| count)?)
+            self.apply(&vec![label, (LABEL_CHANGES.into(), Some(count.to_be_bytes()[..].into()))]).map(|()| count)
         })?;
         self.bear_witness(LABEL_CHANGES, count);
         Ok(())
@@ -344,6 +360,7 @@ impl Log for SledLog {
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
         let entries = self.db.scan_prefix([&[LABEL], prefix.as_bytes()].concat());
         entries
+            .filter(|entry| !entry.as_ref().is_ok_and(|(key, _)| key[1..] == *CURSOR.as_bytes()))
             .map(|entry| {
                 Ok(entry.map(|(key, value)| (String::from_utf8_lossy(&key[1..]).into_owned(), value.to_vec()))?)
             })

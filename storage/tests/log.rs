@@ -119,7 +119,9 @@ fn nats_passes_the_suite_and_settles_races() {
     cluster.revive(leader);
     assert!(contents(&open(2)).unwrap() == contents(&logs[0]).unwrap());
     drop(logs);
-    assert!(matches!(SledLog::open(folders[0].path()), Err(Error::Refused(_))));
+    let cache = eventually("the cache is closed", || SledLog::open(folders[0].path()).ok());
+    assert!(contents(&cache).unwrap() == contents(&open(2)).unwrap());
+    assert!(matches!(cache.set_label("a", None), Err(Error::Refused(_))));
 }
 
 #[test]

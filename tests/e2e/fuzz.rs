@@ -102,8 +102,7 @@ fn flatgeobuf_is_read_or_refused() {
     read_export(ExportFormat::FlatGeobuf);
     let mut bytes = Vec::new();
     placed_town().city().export(&Query::default(), ExportFormat::FlatGeobuf, None, &mut bytes).unwrap();
-    let header = u32::from_le_bytes(bytes[8..12].try_into().unwrap()) as usize;
-    bytes[12 + header..][..4].fill(0xff);
+    bytes.pop();
     assert!(read_roads(&Source::new("file", bytes)).unwrap_err().to_string().contains("a feature runs past its end"));
 }
 

@@ -209,8 +209,8 @@ impl Placed {
         // So does one beside a void.
         let nearest = || {
             let is_inside = (0.0..=self.last[0]).contains(&column) && (0.0..=self.last[1]).contains(&row);
-            let index = row.round() as usize * self.grid.columns + column.round() as usize;
-            self.grid.values.get(index).filter(|value| is_inside && !value.is_nan()).map(|&value| f64::from(value))
+            let index = is_inside.then(|| row.round() as usize * self.grid.columns + column.round() as usize)?;
+            self.grid.values.get(index).filter(|value| !value.is_nan()).map(|&value| f64::from(value))
         };
         Raster::interpolate(&self.grid.values, self.grid.columns, column, row).or_else(nearest)
     }

@@ -179,6 +179,7 @@ impl Follower {
                     entries.push(parts);
                 }
                 Record::Label(key, value) => self.local.set_label(&key, value.as_deref())?,
+                Record::Claim(key, value) => drop(self.local.claim_label(&key, &value)?),
                 Record::End => {}
             }
         }

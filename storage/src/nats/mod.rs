@@ -22,7 +22,6 @@ use crate::{Entry, Error, Log, Result, SledLog, Status};
 
 /// The local label that says which stream a folder is the cache of, and how far it has got.
 pub(crate) const CURSOR: &str = "~cursor";
-const MOST_CLAIMS: usize = 100;
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Where a shared log is, and how to get in.
@@ -73,11 +72,9 @@ impl NatsLog {
         self.0.listener.get_or_init(|| Box::new(listener));
     }
 
-    /// Follows as far as a subject's last message, and returns its sequence.
-    fn reach_last(&self, subject: &str) -> Result<u64> {
-        let last = self.0.remote.last_sequence(subject)?;
-        self.0.follow(last)?;
-        if self.0.place().sequence < last { Err(Error::Unreachable("it has lost its leader".into())) } else { Ok(last) }
+    fn publish_label(&self, record: Record) -> Result<()> {
+        let is_applied = self.publish(LABELS, None, vec![record])?;
+        is_applied.then_some(()).ok_or_else(|| Error::Unreachable("the change did not reach this server".into()))
     }
 
     /// Whether the records got into the log, and so into the local copy.
@@ -145,8 +142,13 @@ impl Log for NatsLog {
         }
         let (subject, overtaken) = (subject_of(name), || Error::OutOfOrder { name: name.into(), revision: first });
         if !self.0.place().lasts.contains_key(&subject) {
-            let last = self.reach_last(&subject)?;
-            self.0.place().lasts.entry(subject.clone()).or_insert(last);
+            let last = self.0.remote.last_sequence(&subject)?;
+            self.0.follow(last)?;
+            let mut place = self.0.place();
+            if place.sequence < last {
+                return Err(Error::Unreachable("it has lost its leader".into()));
+            }
+            place.lasts.entry(subject.clone()).or_insert(last);
         }
         // Both at one place in the stream.
         let (expected, span) = {
@@ -182,22 +184,12 @@ impl Log for NatsLog {
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
-        self.publish(LABELS, None, vec![Record::Label(key.to_owned(), value.map(<[u8]>::to_vec))])?
-            .then_some(())
-            .ok_or_else(|| Error::Unreachable("the change did not reach this server".into()))
+        self.publish_label(Record::Label(key.to_owned(), value.map(<[u8]>::to_vec)))
     }
 
     fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
-        for _ in 0..MOST_CLAIMS {
-            let last = self.reach_last(LABELS)?;
-            if let Some(held) = self.label(key)? {
-                return Ok(held);
-            }
-            if self.publish(LABELS, Some(last), vec![Record::Label(key.to_owned(), Some(value.to_vec()))])? {
-                return Ok(value.to_vec());
-            }
-        }
-        Err(Error::Unreachable("other servers keep coming first".into()))
+        self.publish_label(Record::Claim(key.to_owned(), value.to_vec()))?;
+        self.label(key)?.ok_or_else(|| Error::Unreachable("another server has removed it at once".into()))
     }
 
     fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {
@@ -205,7 +197,7 @@ impl Log for NatsLog {
     }
 
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
-        Ok(self.0.local.labels(prefix)?.into_iter().filter(|label| label.0 != CURSOR).collect())
+        self.0.local.labels(prefix)
     }
 
     fn status(&self) -> Status {
