@@ -8,6 +8,7 @@
 #![warn(missing_docs)]
 
 pub mod backup;
+mod flusher;
 mod frame;
 mod holder;
 mod nats;

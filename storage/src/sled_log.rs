@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
+use crate::flusher::Flusher;
 use crate::nats::CURSOR;
 use crate::{Entry, Error, FORMAT_VERSION, Log, Result, Status, frame, holder, witness};
 
@@ -49,7 +50,7 @@ pub struct SledLog {
     /// Makes checking a revision and writing it one step.
     appending: Mutex<()>,
     /// The kernel tells only one caller of a failed sync, so none may succeed before that one has recorded it.
-    syncing: Mutex<()>,
+    syncing: Mutex<Flusher>,
     failure: OnceLock<String>,
     /// The logs that end before their witnesses say, each with its first missing revision.
     lost: BTreeMap<String, u64>,
@@ -74,7 +75,8 @@ impl SledLog {
         fs::create_dir_all(&bulk)?;
         let db = open_sled(folder)?;
         let file = File::options().write(true).open(folder.join("db"))?;
-        let (appending, syncing, failure, lost, entries, syncs) = Default::default();
+        let syncing = Mutex::new(Flusher::new(&db)?);
+        let (appending, failure, lost, entries, syncs) = Default::default();
         let mut log = Self { db, file, bulk, is_read_only: false, appending, syncing, failure, lost, entries, syncs };
         match log.db.get(FORMAT_KEY)? {
             Some(bytes) => {
@@ -135,9 +137,9 @@ impl SledLog {
             ));
         }
         let written = self.or_halt(write)?;
-        let _turn = self.syncing.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut flusher = self.syncing.lock().unwrap_or_else(PoisonError::into_inner);
         self.or_halt(|| {
-            self.db.flush()?;
+            flusher.flush()?;
             self.syncs.fetch_add(1, Ordering::Relaxed);
             self.file.sync_data()?;
             Ok(written)

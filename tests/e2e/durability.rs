@@ -151,7 +151,7 @@ async fn a_full_disk_stops_writes_but_not_reads() {
     // A write that passes the limit is cut short, and the next one fails.
     halts("trap '' XFSZ; ulimit -f 1500; exec", "too large").await;
     if is_installed("strace") {
-        // Some of these leave sled with a full page.
+        // Some of these leave sled with a full page, and some come as it starts a segment.
         for write in 12..24 {
             let flags = format!("-o /dev/null -e trace=pwrite64 -e inject=pwrite64:error=ENOSPC:when={write}+");
             halts(&strace(&flags), "No space").await;
