@@ -143,6 +143,10 @@ fn is_set(feature: &Feature, name: &str) -> bool {
 pub(super) fn metres(text: &str) -> Option<f64> {
     const FOOT_M: f64 = 0.3048;
     let text = text.to_lowercase().replace(',', ".");
+    // With an exponent, as spreadsheets write numbers.
+    if let Some(number) = text.parse().ok().filter(|number: &f64| number.is_finite()) {
+        return Some(number);
+    }
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
     let number: f64 = number.parse().ok()?;
     match unit.trim().trim_end_matches('.') {
@@ -161,8 +165,8 @@ mod tests {
 
     #[test]
     fn widths_are_read_as_people_write_them() {
-        let read =
-            ["7.5", "7,5 m", "25 ft", "12'6\"", "wide", "3;4"].map(|text| metres(text).map(|m| (m * 100.0).round()));
-        assert_eq!(read, [Some(750.0), Some(750.0), Some(762.0), Some(381.0), None, None]);
+        let read = ["7.5", "7,5 m", "25 ft", "12'6\"", "1,225E+01", "NaN", "wide", "3;4"]
+            .map(|text| metres(text).map(|m| (m * 100.0).round()));
+        assert_eq!(read, [Some(750.0), Some(750.0), Some(762.0), Some(381.0), Some(1225.0), None, None, None]);
     }
 }
