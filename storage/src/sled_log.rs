@@ -23,6 +23,10 @@ const CHUNK_BYTES: u64 = 2 * 1024;
 const MOST_INLINE_BYTES: u64 = 64 * 1024;
 const FILE_BUFFER_BYTES: usize = 1 << 20;
 const CACHE_BYTES: u64 = 32 * 1024 * 1024;
+/// Two of sled's segments.
+const SPARE_BYTES: u64 = 1 << 20;
+/// sled writes a value again as its page fills and splits.
+const MOST_AMPLIFICATION: u64 = 8;
 /// A process that has just finished may hold the lock a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
 
@@ -158,7 +162,20 @@ impl SledLog {
         outcome
     }
 
+    /// sled writes as it reads, so once a write of its own has failed, some reads may too. A full disk is kept from it.
+    fn check_room(&self, writes: &Writes) -> io::Result<()> {
+        let bytes: u64 = writes.iter().flat_map(|write| &write.1).map(|value| value.len() as u64).sum();
+        // Some file systems give no figures, and then the write itself must tell.
+        let Some(disk) = fs4::statvfs(&self.bulk).ok().filter(|disk| disk.total_space() > 0) else { return Ok(()) };
+        if disk.available_space() < SPARE_BYTES + MOST_AMPLIFICATION * bytes {
+            let reason = format!("the disk is full, with {} kB free", disk.available_space() / 1000);
+            return Err(io::Error::new(io::ErrorKind::StorageFull, reason));
+        }
+        Ok(())
+    }
+
     fn apply(&self, writes: &Writes) -> Result<()> {
+        self.check_room(writes)?;
         let mut batch = sled::Batch::default();
         for (key, value) in writes {
             match value {

@@ -304,9 +304,7 @@ pub async fn id_at(city: &platbook_client::City, kind: v1::Kind, point: (f64, f6
 pub fn real_data(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PLATBOOK_DATA").map(|folder| Path::new(&folder).join(name).canonicalize().unwrap());
     if path.is_none() {
-        // Written directly, because the harness hides what a passing test prints.
-        let notice = format!("skipped: {name} needs PLATBOOK_DATA to name the folder of real data\n");
-        std::io::stderr().write_all(notice.as_bytes()).unwrap();
+        skip(&format!("PLATBOOK_DATA to name the folder of real data, for {name}"));
     }
     path
 }
@@ -315,9 +313,14 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
 pub fn is_installed(program: &str) -> bool {
     let is_there = Command::new(program).arg("--help").output().is_ok();
     if !is_there {
-        std::io::stderr().write_all(format!("skipped: a test needs {program}\n").as_bytes()).unwrap();
+        skip(program);
     }
     is_there
+}
+
+/// Written past the test harness, which would hide it.
+pub fn skip(need: &str) {
+    std::io::stderr().write_all(format!("skipped: a test needs {need}\n").as_bytes()).unwrap();
 }
 
 /// A number that follows from two others.

@@ -105,10 +105,15 @@ async fn kill_9_under_edits_imports_and_growth_loses_nothing() {
     }
 }
 
-/// Edits until a write fails, and checks that the service stops writing, says so, and goes on reading.
-async fn halts(prefix: &str, cause: &str) {
+fn with_one_road() -> Shell {
     let shell = Shell::new();
     shell.edit("town", json!([{"addRoad": {"points": [{"x": 0, "y": 0}, {"x": 90, "y": 0}]}}]));
+    shell
+}
+
+/// Edits until a write fails, and checks that the service stops writing, says so, and goes on reading the head.
+/// Returns the last revision, and the number of roads that a read of the first one found.
+async fn halts(shell: &Shell, prefix: &str, cause: &str) -> (u64, Result<usize, platbook_client::Error>) {
     let server = shell.start_under(prefix, "serve --listen 127.0.0.1:0");
     let city = Client::connect(&server.url).await.unwrap().without_retries().city("town");
     let (lot, mut last) = (id_at(&city, v1::Kind::Parcel, (40., 9.)).await, 1);
@@ -124,13 +129,24 @@ async fn halts(prefix: &str, cause: &str) {
         assert!(error.code() == Code::Unavailable && error.to_string().contains(cause), "{error:?}");
     }
     assert_eq!(city.stats(v1::At::default()).await.unwrap().revision, last);
-    assert_eq!(city.entities(ops::revision(1), kinds(v1::Kind::Road)).await.unwrap().1.len(), 1);
+    assert_eq!(city.entities(v1::At::default(), kinds(v1::Kind::Road)).await.unwrap().1.len(), 1);
     assert!(server.status("/health", "") == 503 && server.text("/health").contains(cause));
     assert!(server.text("/metrics").contains("platbook_healthy 0"));
-    drop(server);
+    (last, city.entities(ops::revision(1), kinds(v1::Kind::Road)).await.map(|found| found.1.len()))
+}
+
+/// The same, and a restart mends it. Returns whether the past could be read meanwhile.
+async fn halts_and_recovers(prefix: &str, cause: &str) -> bool {
+    let shell = with_one_road();
+    let (last, past) = halts(&shell, prefix, cause).await;
+    match &past {
+        Ok(roads) => assert_eq!(*roads, 1),
+        Err(error) => assert!(error.code() == Code::Unavailable && error.to_string().contains(cause), "{error:?}"),
+    }
     // The commit that failed may be there, but only whole.
     assert!((last..=last + 1).contains(&shell.json("verify town")["revision"].as_u64().unwrap()));
-    shell.edit("town", json!([{"setAttributes": {"parcel": lot, "attributes": {"note": "back"}}}]));
+    shell.json("undo town");
+    past.is_ok()
 }
 
 /// With -D the server stays the child, and so can be killed.
@@ -141,20 +157,33 @@ fn strace(flags: &str) -> String {
 #[tokio::test]
 async fn a_failed_sync_stops_writes_but_not_reads() {
     if is_installed("strace") {
-        halts(&strace("-o /dev/null -e trace=fdatasync -e inject=fdatasync:error=EIO:when=5"), "Input/output error")
-            .await;
+        let flags = "-o /dev/null -e trace=fdatasync -e inject=fdatasync:error=EIO:when=5";
+        assert!(halts_and_recovers(&strace(flags), "Input/output error").await);
     }
 }
 
 #[tokio::test]
 async fn a_full_disk_stops_writes_but_not_reads() {
+    // The disk is mounted for the server alone.
+    let prefix = r#"exec unshare -rm sh -c 'mount -t tmpfs -o size=3m tmpfs disk && cp -R platbook-data disk && cd disk && exec "$0" "$@"'"#;
+    let shell = with_one_road();
+    std::fs::create_dir(shell.path("disk")).unwrap();
+    if !shell.command_under(prefix, "cities").output().unwrap().status.success() {
+        return skip("the right to mount a small disk with `unshare`");
+    }
+    let (last, past) = halts(&shell, prefix, "the disk is full").await;
+    assert!(last > 10 && past.unwrap() == 1);
+}
+
+#[tokio::test]
+async fn a_write_that_fails_without_warning_loses_nothing() {
     // A write that passes the limit is cut short, and the next one fails.
-    halts("trap '' XFSZ; ulimit -f 1500; exec", "too large").await;
+    halts_and_recovers("trap '' XFSZ; ulimit -f 1500; exec", "too large").await;
     if is_installed("strace") {
         // Some of these leave sled with a full page, and some come as it starts a segment.
         for write in 12..24 {
             let flags = format!("-o /dev/null -e trace=pwrite64 -e inject=pwrite64:error=ENOSPC:when={write}+");
-            halts(&strace(&flags), "No space").await;
+            halts_and_recovers(&strace(&flags), "No space").await;
         }
     }
 }
