@@ -1,6 +1,7 @@
 //! Finds all the land that an edit may have changed: faces, and runs outside every loop.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
@@ -166,21 +167,42 @@ impl<'g> Reach<'g> {
     }
 
     fn index(&self) -> RunIndex {
-        let boxes =
-            self.runs.iter().enumerate().flat_map(|(index, run)| run.boxes.iter().map(move |&bounds| (index, bounds)));
-        let (owners, boxes): (Vec<usize>, Vec<Bounds>) = boxes.unzip();
-        RunIndex { owners, tree: BoundsTree::new(boxes) }
+        RunIndex::new(&self.runs)
     }
 }
 
+/// An edit builds one for a whole rim, to ask about a few places. So neighbouring boxes share an entry of the tree.
 struct RunIndex {
-    /// The run of each box in the tree.
-    owners: Vec<usize>,
+    /// Each with its run.
+    boxes: Vec<(Bounds, usize)>,
+    groups: Vec<Range<usize>>,
     tree: BoundsTree,
 }
 
 impl RunIndex {
-    fn touching<'b>(&self, boxes: impl IntoIterator<Item = &'b Bounds>) -> BTreeSet<usize> {
-        boxes.into_iter().flat_map(|&bounds| self.tree.intersecting(bounds)).map(|index| self.owners[index]).collect()
+    const MOST_GROUPED: usize = 32;
+    /// Boxes further apart than this are on different stretches of a rim, or on different rims.
+    const GAP_MM: i32 = 100_000;
+
+    fn new(runs: &[Run]) -> Self {
+        let owned = runs.iter().enumerate().flat_map(|(index, run)| run.boxes.iter().map(move |&area| (area, index)));
+        let boxes: Vec<(Bounds, usize)> = owned.collect();
+        let chains = boxes.chunk_by(|a, b| a.0.grown(Self::GAP_MM).intersects(b.0));
+        let (mut groups, mut areas, mut first) = (Vec::new(), Vec::new(), 0);
+        for group in chains.flat_map(|chain| chain.chunks(Self::MOST_GROUPED)) {
+            groups.push(first..first + group.len());
+            areas.push(group.iter().map(|entry| entry.0).fold(Bounds::EMPTY, Bounds::union));
+            first += group.len();
+        }
+        Self { boxes, groups, tree: BoundsTree::new(areas) }
+    }
+
+    fn touching<'b>(&self, areas: impl IntoIterator<Item = &'b Bounds>) -> BTreeSet<usize> {
+        let in_area = |&area: &Bounds| {
+            let near =
+                self.tree.intersecting(area).into_iter().flat_map(|group| &self.boxes[self.groups[group].clone()]);
+            near.filter(move |entry| entry.0.intersects(area)).map(|entry| entry.1)
+        };
+        areas.into_iter().flat_map(in_area).collect()
     }
 }

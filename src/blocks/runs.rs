@@ -1,10 +1,12 @@
 //! The outside of a group of roads, cut into runs that can each have a row of lots.
 
+use std::iter::repeat_n;
+
 use super::outskirts::Depths;
 use super::tracing::Loop;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::offset::mitre;
-use crate::geometry::{Bounds, Point, Vector, line_segments};
+use crate::geometry::{Bounds, Point, Vector, line_segments, ring_pairs};
 use crate::roads::Road;
 
 /// The cosine of the sharpest bend that a row follows, about 50°.
@@ -33,34 +35,41 @@ impl<'g> Run<'g> {
         steps.dedup_by_key(|step| step.0);
         steps.truncate(steps.len() - usize::from(steps.first().map(|step| step.0) == steps.last().map(|step| step.0)));
         let count = steps.len();
-        let depths: Vec<f64> =
-            steps.iter().map(|step| if step.1.profile.frontage { depths.beside(step.1) } else { 0.0 }).collect();
-        let normal = |i: usize| (steps[(i + 1) % count].0 - steps[i % count].0).unit().left();
-        let is_smooth = |i: usize| normal(i + count - 1).dot(normal(i)) >= SHARPEST_BEND;
-        let nature =
-            |i: usize| (depths[i % count], steps[i % count].1.profile.width_mm, steps[i % count].1.profile.year);
+        // Indices go up to twice around, and a division for each would take most of the time.
+        let wrap = |i: usize| if i < count { i } else { i - count };
+        let before = |i: usize| wrap(wrap(i) + count - 1);
+        let mut natures = Vec::with_capacity(count);
+        for stretch in steps.chunk_by(|a, b| std::ptr::eq(a.1, b.1)) {
+            let road = stretch[0].1;
+            let depth = if road.profile.frontage { depths.beside(road) } else { 0.0 };
+            natures.extend(repeat_n((depth, road.profile.width_mm, road.profile.year), stretch.len()));
+        }
+        let normals: Vec<Vector> = ring_pairs(&steps).map(|(from, to)| (to.0 - from.0).unit().left()).collect();
+        let is_smooth = |i: usize| normals[before(i)].dot(normals[wrap(i)]) >= SHARPEST_BEND;
         let mut starts: Vec<usize> =
-            (0..count).filter(|&i| !is_smooth(i) || nature(i + count - 1) != nature(i)).collect();
+            (0..count).filter(|&i| !is_smooth(i) || natures[before(i)] != natures[i]).collect();
         if starts.is_empty() {
             starts.extend((0..count).min_by_key(|&i| steps[i].0));
         }
 
         let run = |(number, &start): (usize, &usize)| {
             let end = starts.get(number + 1).copied().unwrap_or(starts[0] + count);
-            let reach = steps[start].1.profile.half_width() + depths[start];
+            let (depth, ..) = natures[start];
+            let reach = steps[start].1.profile.half_width() + depth;
             let spoke = |i: usize| match is_smooth(i) {
-                true => mitre(normal(i + count - 1), normal(i)) * reach,
-                false => normal(i.min(end - 1)) * reach,
+                true => mitre(normals[before(i)], normals[wrap(i)]) * reach,
+                false => normals[wrap(i.min(end - 1))] * reach,
             };
-            (depths[start] > 0.0).then(|| {
-                let roads = (start..end).map(|i| steps[i % count].1).collect();
-                Self::new((start..=end).map(|i| (steps[i % count].0, spoke(i))).unzip(), roads)
+            (depth > 0.0).then(|| {
+                let roads = (start..end).map(|i| steps[wrap(i)].1).collect();
+                Self::new((start..end + 1).map(|i| (steps[wrap(i)].0, spoke(i))).unzip(), roads)
             })
         };
         starts.iter().enumerate().filter_map(run).collect()
     }
 
     fn new((points, spokes): (Vec<Point>, Vec<Vector>), mut roads: Vec<&'g Road>) -> Self {
+        roads.dedup_by(|a, b| std::ptr::eq(*a, *b));
         roads.sort_by_key(|road| road.id);
         roads.dedup_by_key(|road| road.id);
         let mut run = Self { points, spokes, roads, fingerprint: 0, boxes: Vec::new() };

@@ -145,7 +145,7 @@ async fn halts_and_recovers(prefix: &str, cause: &str) -> bool {
     }
     // The commit that failed may be there, but only whole.
     assert!((last..=last + 1).contains(&shell.json("verify town")["revision"].as_u64().unwrap()));
-    shell.json("undo town");
+    shell.edit("town", json!([{"addRoad": {"points": [{"x": 0, "y": 0}, {"x": 0, "y": 90}]}}]));
     past.is_ok()
 }
 
