@@ -1,3 +1,4 @@
+use super::reserves::Reserves;
 use crate::Terrain;
 use crate::geometry::{Segment, Vector};
 
@@ -10,15 +11,17 @@ const DIAGONAL: f64 = std::f64::consts::FRAC_1_SQRT_2;
 pub(super) struct Ground<'t> {
     /// `None` on flat ground.
     pub terrain: Option<&'t Terrain>,
+    pub reserves: &'t Reserves<'t>,
+    pub half_width: f64,
     pub max_slope: f64,
-    /// The least distance from water.
+    /// The least distance from the terrain's water.
     pub shore_mm: f64,
 }
 
 impl Ground<'_> {
     /// `None` where a road may not go.
     pub fn slope(&self, at: Vector) -> Option<f64> {
-        at.checked_point()?;
+        at.checked_point().filter(|&point| !self.reserves.cover(point))?;
         let Some(terrain) = self.terrain else { return Some(0.0) };
         let slope = terrain.gradient(at)?.length();
         let ways = [Vector::new(1.0, 0.0), Vector::new(DIAGONAL, DIAGONAL)]
@@ -36,5 +39,6 @@ impl Ground<'_> {
     pub fn bears_line(&self, line: Segment) -> bool {
         let count = if self.terrain.is_some() { (line.length() / SAMPLE_MM).ceil() } else { 1.0 };
         (1..=count as u32).all(|step| self.bears(line.at(f64::from(step) / count)))
+            && !self.reserves.border(line, self.half_width)
     }
 }

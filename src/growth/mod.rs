@@ -9,6 +9,7 @@ mod ground;
 mod hills;
 mod links;
 mod network;
+mod reserves;
 mod seeding;
 mod streets;
 mod terrain;
@@ -20,6 +21,7 @@ pub use timeline::Timeline;
 
 use self::ground::Ground;
 use self::network::Network;
+use self::reserves::Reserves;
 use self::streets::Surveyor;
 use self::timeline::{Era, Place};
 use crate::error::require;
@@ -115,10 +117,11 @@ impl Growth {
             });
         }
         let mut growth = Self { timeline, seed, start, origin, terrain, settlements };
-        let ground = growth.ground(&growth.timeline.eras[0]);
+        let reserves = Reserves::of(city);
+        let ground = growth.ground(&growth.timeline.eras[0], &reserves);
         if let Some(place) = growth.settlements.iter().find(|place| !ground.bears(place.vector())) {
             return Err(Error::Refused(format!(
-                "the settlement at {place} is on steep ground, by water or off the terrain. Move it, or raise max_slope"
+                "the settlement at {place} is on steep ground, on a reserve, by water or off the terrain. Move it, or raise max_slope"
             )));
         }
         let wanted = growth
@@ -175,9 +178,10 @@ impl Growth {
             _ => era.may_extend(year.and_then(|year| city.period_of(year)).map(|period| period.name.as_str())),
         };
         let purpose = Fingerprint::new("growth").with(&self.seed);
+        let reserves = Reserves::of(city);
         let mut surveyor = Surveyor::new(
             Network::of(city, caution),
-            self.ground(era),
+            self.ground(era, &reserves),
             era,
             [start, year],
             self.seed,
@@ -198,7 +202,9 @@ impl Growth {
         if era.links && (is_new || !is_begun) {
             let unlinked = links::link(&mut surveyor, &self.settlements, self.timeline.terrain.link_slope);
             warnings.extend((unlinked > 0).then(|| {
-                format!("steep ground or water keeps {unlinked} of the settlements unlinked. Raise link_slope")
+                format!(
+                    "steep ground, water or a reserve keeps {unlinked} of the settlements unlinked. Raise link_slope"
+                )
             }));
         }
         let unbuilt = surveyor.extend(quota(reached) - quota(done), may_extend) as u64;
@@ -254,10 +260,11 @@ impl Growth {
         ops.into_iter().flatten().collect()
     }
 
-    fn ground(&self, era: &Era) -> Ground<'_> {
+    fn ground<'g>(&'g self, era: &Era, reserves: &'g Reserves<'g>) -> Ground<'g> {
         // Lots must stay dry too.
         let style = &era.period.style;
         let shore_mm = (era.width / 2.0 + 1.4 * style.lot_depth.max(style.roadside_depth)) * MM_PER_M;
-        Ground { terrain: self.terrain.as_ref(), max_slope: self.timeline.terrain.max_slope, shore_mm }
+        let (half_width, max_slope) = (era.width / 2.0 * MM_PER_M, self.timeline.terrain.max_slope);
+        Ground { terrain: self.terrain.as_ref(), reserves, half_width, max_slope, shore_mm }
     }
 }

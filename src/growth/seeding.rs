@@ -23,13 +23,14 @@ const HALVING_HEIGHT_M: f64 = 250.0;
 /// The given places, and then the largest and lowest clusters until there are `count`.
 pub(super) fn settlements(ground: &Ground, plan: &Settlements, given: &[Point], count: usize, seed: u64) -> Vec<Point> {
     let mut places = given.to_vec();
-    if ground.terrain.is_none() && places.is_empty() && count > 0 {
+    if ground.terrain.is_none() && places.is_empty() && count > 0 && ground.bears(Vector::default()) {
         places.push(Point::default());
     }
     if places.len() >= count {
         return places;
     }
-    let flat = || Bounds::around([places[0]]).grown((plan.spacing_mm * (count as f64).sqrt()).min(1e8) as i32);
+    let first = places.first().copied().unwrap_or_default();
+    let flat = || Bounds::around([first]).grown((plan.spacing_mm * (count as f64).sqrt()).min(1e8) as i32);
     let area = ground.terrain.map_or_else(flat, |terrain| {
         // A settlement needs room on every side.
         let bounds = terrain.heights.bounds();

@@ -28,7 +28,7 @@ fn lots(features: &[Value]) -> BTreeMap<&str, Lot<'_>> {
     lots
 }
 
-fn grow(town: &Town, timeline: &str) {
+pub fn grow(town: &Town, timeline: &str) {
     let growth = Growth::new(Timeline::parse(timeline.as_bytes()).unwrap(), None, None, &town.city()).unwrap();
     while let Some(step) = growth.next_step(&town.city()) {
         town.submit("ada", Action::Edit(step.ops)).unwrap();

@@ -4,6 +4,7 @@ use geo::{Area, BooleanOps};
 use platbook::*;
 
 use crate::common::*;
+use crate::growth::grow;
 use crate::park_layouts::outline;
 use crate::real_data::assert_passes_check;
 
@@ -125,4 +126,25 @@ fn liege_passes_the_independent_check() {
     shell.json(&format!("import town {} --bbox-lonlat 5.55,50.62,5.59,50.65", file.display()));
     shell.json("export town city.geojson --crs local");
     assert_passes_check(&shell, "city.geojson", "Liège");
+}
+
+#[test]
+fn growth_keeps_off_reserves() {
+    let areas = [
+        (Cover::Water, [(-40., -40.), (-40., 60.), (-900., 900.), (-900., -900.)]),
+        (Cover::Railway, [(-10., -62.), (900., -62.), (900., -60.), (-10., -60.)]),
+        (Cover::Park, [(200., 0.), (400., 0.), (400., 200.), (200., 200.)]),
+    ];
+    let town = Town::grid(1, 1);
+    town.edit(Op::AddReserves(areas.iter().map(|(cover, ring)| Reserve::new(*cover, outline(ring))).collect()));
+    grow(&town, "[[period]]\nname = 'new'\nyears = 20\nroads = 150");
+    let city = town.city();
+    assert!(city.stats().roads > 140);
+    let entities = city.query(&Query::default());
+    let roads = entities.iter().filter_map(|entity| if let Entity::Road(road) = entity { Some(road) } else { None });
+    for (road, reserve) in roads.flat_map(|road| city.reserves().map(move |reserve| (road, reserve))) {
+        let line: geo::LineString = road.course.points().iter().map(|point| point.metres()).collect();
+        let gap = geo::Distance::distance(&geo::Euclidean, &line, &to_geo(&reserve.polygon));
+        assert!(gap > 3.0, "a road passes {gap} m from {:?}", reserve.cover);
+    }
 }
