@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::sky::{self, HORIZON_MM};
 use crate::error::require;
-use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Vector};
+use crate::geometry::overlay::within;
+use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Polygon, Vector};
 use crate::{Building, City, Entity, Error, Kind, Level, Query, Result};
 
 const MOST_CELLS: f64 = 1e6;
@@ -17,7 +18,7 @@ const MOST_SKY_POINTS: f64 = 40_000.0;
 const SHARED_WALL_MM: f64 = 300.0;
 const WALL_STEP_MM: f64 = 4_000.0;
 
-/// The form of the buildings whose middles lie in an area.
+/// The form of the buildings in an area. One that lies partly in it counts by the share of its footprint.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Morphology {
@@ -25,7 +26,7 @@ pub struct Morphology {
     pub bounds: Bounds,
     /// The ground that the ratios are to: the box, or for a whole city its blocks and roads.
     pub plan_area_m2: f64,
-    /// How many there are.
+    /// How many have their middle in it.
     pub buildings: u64,
     /// The mean height, weighted by footprint.
     pub mean_height_m: f64,
@@ -62,7 +63,7 @@ impl Morphology {
                 .map(|road| road.course.length() * f64::from(road.profile.width_mm));
             roads.chain(city.blocks().map(|block| block.outline.area())).sum()
         };
-        let sums = measure(city, bounds, |_| ()).remove(&()).unwrap_or_default();
+        let sums = measure(city, bounds, |_| vec![((), bounds)]).remove(&()).unwrap_or_default();
         sums.over(bounds, area.map_or_else(land, |area| area.size().x * area.size().y))
     }
 
@@ -82,7 +83,12 @@ impl Morphology {
             Bounds::around([0, 1].map(|step| Point::new((column + step) * side, (row + step) * side)))
         };
         let last = Point::new(min.x.max(max.x - 1), min.y.max(max.y - 1));
-        let cells = measure(city, square(cell_of(min)).union(square(cell_of(last))), cell_of).into_iter();
+        let cells_under = |area: Bounds| {
+            let ((south, west), (north, east)) = (cell_of(area.min), cell_of(area.max));
+            let cells = (south..=north).flat_map(|row| (west..=east).map(move |column| (row, column)));
+            cells.map(|cell| (cell, square(cell))).collect()
+        };
+        let cells = measure(city, square(cell_of(min)).union(square(cell_of(last))), cells_under).into_iter();
         Ok(cells.map(|(cell, sums)| sums.over(square(cell), f64::from(side).powi(2))).collect())
     }
 }
@@ -104,7 +110,12 @@ impl Sums {
     }
 }
 
-fn measure<C: Ord>(city: &City, area: Bounds, cell_of: impl Fn(Point) -> C) -> BTreeMap<C, Sums> {
+/// `cells_under` gives the cells that a box reaches into, each with its own box.
+fn measure<C: Ord + Send>(
+    city: &City,
+    area: Bounds,
+    cells_under: impl Fn(Bounds) -> Vec<(C, Bounds)> + Sync,
+) -> BTreeMap<C, Sums> {
     let found =
         city.query(&Query { kinds: vec![Kind::Building], area: Some(area.grown(HORIZON_MM)), ..Query::default() });
     let buildings: Vec<Building> = found
@@ -113,39 +124,46 @@ fn measure<C: Ord>(city: &City, area: Bounds, cell_of: impl Fn(Point) -> C) -> B
         .collect();
     let tree = BoundsTree::new(buildings.iter().map(|building| building.footprint().bounds()));
     let near = |area: Bounds| tree.intersecting(area).into_iter().map(|index| &buildings[index]);
-    let is_inside = |at: Point| area.contains(at) && at.x < area.max.x && at.y < area.max.y;
     let mut cells: BTreeMap<C, Sums> = BTreeMap::new();
 
-    let own = buildings
-        .par_iter()
-        .map(|building| (building, building.footprint().centroid().point()))
-        .filter(|entry| is_inside(entry.1));
-    let walls = own.map(|(building, middle)| {
-        (
-            building,
-            middle,
-            open_walls(building, &near(building.footprint().bounds().grown(SHARED_WALL_MM as i32)).collect::<Vec<_>>()),
-        )
+    let parts = buildings.par_iter().filter_map(|building| {
+        let footprint = building.footprint();
+        let under = cells_under(footprint.bounds().intersection(area)?).into_iter();
+        let parts = under.filter(|cell| area.encloses(cell.1)).map(|(cell, square)| {
+            let part: f64 = within(footprint, square).iter().map(Polygon::area_m2).sum();
+            (cell, part, holds(square, footprint.centroid().point()))
+        });
+        let neighbours: Vec<&Building> = near(footprint.bounds().grown(SHARED_WALL_MM as i32)).collect();
+        Some((building, open_walls(building, &neighbours), parts.collect::<Vec<_>>()))
     });
-    for (building, middle, walls) in walls.collect::<Vec<_>>() {
-        let (sums, footprint) = (cells.entry(cell_of(middle)).or_default(), building.footprint().area_m2());
-        sums.buildings += 1;
-        sums.footprints += footprint;
-        sums.volume += footprint * building.height_m();
-        sums.floors += footprint * f64::from(building.floors());
-        sums.walls += walls;
+    for (building, walls, parts) in parts.collect::<Vec<_>>() {
+        for (cell, part, has_middle) in parts.into_iter().filter(|&(_, part, has_middle)| part > 0.0 || has_middle) {
+            let sums = cells.entry(cell).or_default();
+            sums.buildings += u64::from(has_middle);
+            sums.footprints += part;
+            sums.volume += part * building.height_m();
+            sums.floors += part * f64::from(building.floors());
+            sums.walls += walls * part / building.footprint().area_m2();
+        }
     }
 
-    let points: Vec<Point> = sky_points(city, area).into_iter().filter(|&at| is_inside(at)).collect();
+    let points: Vec<Point> = sky_points(city, area).into_iter().filter(|&at| holds(area, at)).collect();
     let factor = |&at: &Point| {
         let ground = city.terrain().and_then(|terrain| terrain.height_m(at)).unwrap_or(0.0);
         sky::view_factor(at, ground, near(Bounds::around([at]).grown(HORIZON_MM)))
     };
     for (&at, factor) in points.iter().zip(points.par_iter().map(factor).collect::<Vec<_>>()) {
-        let sums = cells.entry(cell_of(at)).or_default();
-        (sums.sky, sums.sky_points) = (sums.sky + factor, sums.sky_points + 1);
+        for (cell, _) in cells_under(Bounds::around([at])) {
+            let sums = cells.entry(cell).or_default();
+            (sums.sky, sums.sky_points) = (sums.sky + factor, sums.sky_points + 1);
+        }
     }
     cells
+}
+
+/// A point between two cells is in just one.
+fn holds(cell: Bounds, at: Point) -> bool {
+    cell.contains(at) && at.x < cell.max.x && at.y < cell.max.y
 }
 
 /// The area of a building's walls, less what its neighbours hide.

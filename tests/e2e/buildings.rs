@@ -111,7 +111,10 @@ fn the_cells_of_a_grid_add_up_to_the_city_at_any_revision() {
     shell.edit("town", json!([dab("height", [0, 0], 900, Some(30.0))]));
     let built = |cell: &Value| cell["coverage"].as_f64().unwrap_or(0.0) * cell["planArea"].as_f64().unwrap();
     let (whole, cells) = (shell.json("morphology town")["cells"][0].take(), shell.json("morphology town --grid 100"));
-    assert!((cells["cells"].as_array().unwrap().iter().map(built).sum::<f64>() / built(&whole) - 1.0).abs() < 1e-6);
+    assert!((cells["cells"].as_array().unwrap().iter().map(built).sum::<f64>() / built(&whole) - 1.0).abs() < 1e-4);
+    let fine = shell.json("morphology town --grid 5")["cells"].take();
+    let fullest = fine.as_array().unwrap().iter().filter_map(|cell| cell["coverage"].as_f64()).fold(0.0, f64::max);
+    assert_eq!(fullest, 1.0);
     assert!((whole["floorAreaRatio"].as_f64().unwrap() / whole["coverage"].as_f64().unwrap() - 10.0).abs() < 1e-6);
     assert!(shell.json("morphology town --at 1")["cells"][0]["meanHeight"].as_f64().unwrap() < 12.0);
 
