@@ -201,7 +201,8 @@ fn every_file_and_folder_that_a_commit_needs_is_synced_before_the_reply() {
     );
     let root = shell.0.path().canonicalize().unwrap();
     for (line, least) in [("import town roads.geojson --crs local", 4), ("edit town edit.json", 1)] {
-        let trace = "exec strace -f -qq -y -o trace -e trace=openat,mkdir,mkdirat,rename,renameat,renameat2,write,pwrite64,fsync,fdatasync";
+        // With -z it shows the calls that succeeded, each on one line.
+        let trace = "exec strace -f -qq -y -z -o trace -e trace=openat,mkdir,mkdirat,rename,renameat,renameat2,write,pwrite64,fsync,fdatasync";
         assert!(
             shell
                 .command_under(trace, &format!("--json --db {}/deep/db {line}", root.display()))
@@ -223,7 +224,6 @@ fn every_file_and_folder_that_a_commit_needs_is_synced_before_the_reply() {
                 }
                 "write" | "pwrite64" => (open_file(), open_file()),
                 "openat" if !rest.contains("O_CREAT") => continue,
-                _ if rest.contains("= -1") => continue,
                 _ => (named.rsplit_once('/').map_or("", |(folder, _)| folder).to_owned(), named.to_owned()),
             };
             // These are hints, which a commit can do without.
