@@ -189,6 +189,15 @@ mod tests {
     }
 
     #[test]
+    fn a_tower_on_a_small_lot_is_no_needle() {
+        let reading = Reading { floors: Some(15), is_dense: Some(false), is_vacant: false };
+        for seed in 0..20 {
+            let size = build(&lot(16_000), &Style::default(), &[], reading, seed)[0].footprint.bounds().size();
+            assert!(size.x.min(size.y) > 11_000.0, "{size:?}");
+        }
+    }
+
+    #[test]
     fn no_building_where_the_setbacks_leave_no_room() {
         assert_eq!(design(&lot(9_000), &Style { side_setback: 4.0, ..Style::default() }, 0), None);
     }

@@ -15,6 +15,8 @@ const MARGIN_MM: f64 = 10.0;
 /// Setbacks give way rather than leave less than this.
 const LEAST_WIDTH_MM: f64 = 4_500.0;
 const LEAST_DEPTH_MM: f64 = 5_000.0;
+/// Or less than this share of the height, so that a tower on a small lot is no needle.
+const LEAST_STOUTNESS: f64 = 0.25;
 const LEAST_AREA_M2: f64 = 12.0;
 
 /// What a city's layers say of a lot.
@@ -94,8 +96,9 @@ pub(super) fn design(lot: &Plot, style: &Style, reading: Reading, seed: u64) -> 
     let street = lot.street_edges().max_by(|a, b| a.length().total_cmp(&b.length()))?;
     let along = street.vector().unit();
     let depth = lot.edges().map(|(edge, _)| along.cross(edge.a - street.a)).fold(1.0, f64::max);
-    let lengthwise = ((depth - LEAST_DEPTH_MM) / (front + rear + 1.0)).clamp(0.0, 1.0);
-    let side = side.min((lot.area() / depth - LEAST_WIDTH_MM) / 2.0).max(0.0);
+    let stout = LEAST_STOUTNESS * f64::from(storeys.1);
+    let lengthwise = ((depth - LEAST_DEPTH_MM.max(stout)) / (front + rear + 1.0)).clamp(0.0, 1.0);
+    let side = side.min((lot.area() / depth - LEAST_WIDTH_MM.max(stout)) / 2.0).max(0.0);
     let setback = |from: Corner, to: Corner| match Segment::new(from.point, to.point).vector().unit().dot(along) {
         // On a corner, the second street is the building's side.
         facing if from.fronts_street() => {

@@ -101,6 +101,7 @@ impl Transaction<'_> {
             }
             Op::PaintLayer(stroke) => self.paint(stroke),
             Op::SetPark { parcel, rules } => self.set_park(*parcel, rules.as_deref()),
+            Op::ClearBlockPark(block) => self.clear_block_park(*block),
             Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
             Op::AddReserves(reserves) => {
                 self.add_reserves(reserves);

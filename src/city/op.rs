@@ -65,6 +65,8 @@ pub enum Op {
     PaintLayer(Stroke),
     /// Makes a parcel a park by the rules of this name, or with none, what it was before.
     SetPark { parcel: Id, rules: Option<String> },
+    /// Gives a block that its own style makes a park the style that it had before.
+    ClearBlockPark(Id),
     /// Stores a rule file, and lays out again the parks that follow it. With no text, removes it.
     SetParkRules { name: String, text: Option<String> },
     /// Adds areas that lots keep off.
@@ -110,7 +112,7 @@ impl Op {
             Self::SetLayer { values: None, .. } => "clearLayer",
             Self::SetLayer { .. } => "setLayer",
             Self::PaintLayer(_) => "paintLayer",
-            Self::SetPark { rules: None, .. } => "clearPark",
+            Self::SetPark { rules: None, .. } | Self::ClearBlockPark(_) => "clearPark",
             Self::SetPark { .. } => "setPark",
             Self::SetParkRules { text: None, .. } => "removeParkRules",
             Self::SetParkRules { .. } => "setParkRules",
@@ -137,6 +139,7 @@ impl Op {
             }
             Self::MergeParcels(parcels) => shapes(Kind::Parcel, parcels),
             Self::SetStyle { target: StyleTarget::Blocks(blocks), .. } => shapes(Kind::Block, blocks),
+            Self::ClearBlockPark(block) => shapes(Kind::Block, &[*block]),
             Self::SetStyle { .. } => vec![Touch::Settings],
             Self::SetParkRules { name, .. } => vec![Touch::ParkRules(name.clone())],
             Self::SetAttributes { kind, id, values } => {

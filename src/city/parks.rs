@@ -1,5 +1,6 @@
 //! A city's rule files, and the parks that follow them.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,12 +13,14 @@ use super::{Asset, Block, City, Key, Parcel, Record, Table};
 use crate::error::suggestion;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Plot, Polygon};
-use crate::{Error, Id, Park, ParkRules, Result};
+use crate::{Cover, Error, Id, Method, Park, ParkRules, Result};
 
 /// The regions and objects that one edit may lay out. They take about a gigabyte.
 const MOST_PARTS_PER_EDIT: usize = 10_000_000;
 /// A rule file is tried on a square of this side before it is stored.
 const TRIAL_SIDE_M: f64 = 60.0;
+/// A park's earlier layouts are looked for this far around it.
+const FURTHEST_DRIFT_MM: i32 = 500_000;
 
 pub(super) fn rules_key(name: &str) -> Key {
     Table::Assets.key(id_of(&format!("park {name}")))
@@ -88,11 +91,47 @@ impl Transaction<'_> {
         match rules {
             Some(name) if !self.city.park_rules().contains_key(name) => return Err(self.city.unknown_rules(name)),
             None if parcel.park().is_some_and(|park| !park.is_chosen) => {
-                return Err(Error::Refused(format!("parcel {id} is a park by its block's style. Change that instead")));
+                let cause = match parcel.cover == Some(Cover::Park) {
+                    true => "because it lies on a reserve. Take those away with clearReserves",
+                    false => "by its block's style. Change that instead",
+                };
+                return Err(Error::Refused(format!("parcel {id} is a park {cause}")));
             }
             _ => self.choose_park(id, rules.map(Arc::from)),
         }
         Ok(())
+    }
+
+    pub fn clear_block_park(&mut self, id: Id) -> Result<()> {
+        self.derive()?;
+        let block = self.city.block(id)?.clone();
+        if block.style.method != Method::Park {
+            return Ok(());
+        }
+        if !block.has_own_style {
+            return Err(Error::Refused(format!("block {id} is a park by the style around it. Change that instead")));
+        }
+        let style = self.before_park(&block)?.filter(|before| before.has_own_style).map(|before| before.style.clone());
+        self.pending.own_styles.insert(id, style);
+        Ok(())
+    }
+
+    /// The block as it last was without being a park, if it then lay near where it does now.
+    fn before_park(&self, block: &Block) -> Result<Option<Arc<Block>>> {
+        let is_built_on = |block: &&Arc<Block>| block.style.method != Method::Park;
+        if let Some(before) = self.base.blocks.get(&block.id).filter(is_built_on) {
+            return Ok(Some(before.clone()));
+        }
+        let mut layouts = self.city.past_layout_index.intersecting(block.bounds().grown(FURTHEST_DRIFT_MM));
+        layouts.retain(|layout| layout.block == block.id);
+        layouts.sort_by_key(|layout| Reverse(layout.written));
+        for layout in layouts {
+            let record = self.context.past.record(Table::Blocks.key(block.id), layout.written)?;
+            if let Some(before) = record.block().filter(is_built_on) {
+                return Ok(Some(before.clone()));
+            }
+        }
+        Ok(None)
     }
 
     pub fn set_park_rules(&mut self, name: &str, text: Option<&str>) -> Result<()> {

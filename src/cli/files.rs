@@ -106,7 +106,11 @@ impl Output {
 }
 
 fn unwritable(path: &Path, error: io::Error) -> String {
-    format!("{} cannot be written: {}", path.display(), error.kind())
+    // The error's own text would name the temporary file.
+    match error.kind() {
+        io::ErrorKind::NotFound => format!("{} cannot be written, because its folder does not exist", path.display()),
+        kind => format!("{} cannot be written: {kind}", path.display()),
+    }
 }
 
 /// Returns the revision that the file shows, and its length.

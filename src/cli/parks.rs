@@ -59,18 +59,27 @@ pub struct Rules {
 }
 
 /// Checked here too, so that an error names the file.
-fn read_rules(path: &Path) -> Outcome<String> {
-    let preset = ParkRules::presets().iter().find(|preset| Path::new(preset.0) == path && !path.is_file());
-    let bytes = preset.map_or_else(|| files::read(path), |preset| Ok(preset.1.into()))?;
-    let checked = text::decode(&bytes).and_then(|text| ParkRules::parse(&text).map(|_| text.into_owned()));
-    Ok(checked.map_err(|error| error.at(files::name(path)))?)
+fn read_rules(path: &Path, console: &Console) -> Outcome<String> {
+    let (name, presets) = (files::name(path), ParkRules::presets());
+    let bytes = match presets.iter().find(|preset| preset.0 == name && !path.is_file()) {
+        Some(preset) => preset.1.into(),
+        None if !path.exists() && !files::is_standard_stream(path) && path.extension().is_none() => {
+            let names: Vec<&str> = presets.iter().map(|preset| preset.0).collect();
+            return Err(format!("{name} is neither a file nor a preset. {}", suggestion(&name, &names)).into());
+        }
+        None => files::read(path)?,
+    };
+    let text = text::decode(&bytes).map_err(|error| error.at(&name))?;
+    let rules = ParkRules::parse(&text).map_err(|error| error.at(&name))?;
+    rules.warnings().iter().for_each(|warning| console.warn(format!("{name}: {warning}")));
+    Ok(text.into_owned())
 }
 
 pub async fn park(client: &Client, args: Park, console: &Console) -> Outcome {
     let outlines = args.outlines.map(|file| args::Source { file, crs: args.crs, ..Default::default() }.read());
     let (source, contents) = outlines.transpose()?.unwrap_or_default();
     let request = v1::LayOutParksRequest {
-        rules: read_rules(&args.rules)?,
+        rules: read_rules(&args.rules, console)?,
         attributes: args.attributes.into_iter().collect(),
         square: args.square.unwrap_or_default(),
         source,
@@ -104,7 +113,7 @@ pub async fn park(client: &Client, args: Park, console: &Console) -> Outcome {
 }
 
 pub async fn rules(target: &Target, args: Rules, console: &Console) -> Outcome {
-    let text = args.file.as_deref().map(read_rules).transpose()?;
+    let text = args.file.as_deref().map(|file| read_rules(file, console)).transpose()?;
     let city = args.step.handle(&target.connect(text.is_some()).await?);
     let op = match (args.name, text) {
         (Some(name), Some(text)) => v1::op::Op::SetParkRules(v1::SetParkRules { name, text }),

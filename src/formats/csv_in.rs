@@ -82,9 +82,34 @@ impl Table {
 
     /// The cells of a row that are not empty, but for its key.
     pub fn values(&self, row: &StringRecord) -> BTreeMap<String, Value> {
+        self.cells(row, |cell| self.value(cell))
+    }
+
+    /// The same, all as they are written.
+    pub fn texts(&self, row: &StringRecord) -> BTreeMap<String, Value> {
+        self.cells(row, |cell| cell.into())
+    }
+
+    /// A table has no types, so a cell takes that of the value that it replaces, where it can.
+    pub fn replacing(&self, old: Option<&Value>, text: &str) -> Value {
+        let new = self.value(text);
+        match old {
+            // A spreadsheet saves 1.10 as 1.1, and true as TRUE.
+            Some(Value::String(old)) if self.value(old.trim()) == new => old.as_str().into(),
+            Some(Value::String(_)) => unguarded(text).into(),
+            Some(old) => {
+                let is_alike = |value: &Value| std::mem::discriminant(value) == std::mem::discriminant(old);
+                let json = serde_json::from_str(text).ok();
+                json.filter(|json| json == old || !old.is_number() && is_alike(json)).unwrap_or(new)
+            }
+            None => new,
+        }
+    }
+
+    fn cells(&self, row: &StringRecord, read: impl Fn(&str) -> Value) -> BTreeMap<String, Value> {
         let cells = self.columns.iter().zip(row).enumerate();
         let given = cells.filter(|(index, (name, cell))| *index != self.key && !name.is_empty() && !cell.is_empty());
-        given.map(|(_, (name, cell))| (name.clone(), self.value(cell))).collect()
+        given.map(|(_, (name, cell))| (name.clone(), read(cell))).collect()
     }
 
     fn value(&self, cell: &str) -> Value {

@@ -116,7 +116,9 @@ impl Source {
                 match text.trim_start().chars().next() {
                     Some('<') => osm::read_xml(&text, shapes),
                     Some('{' | '[' | '\x1e') => geojson_in::read(&text),
-                    Some(_) => csv_in::read(&text)?.ok_or_else(|| unknown("in an unknown format")),
+                    Some(_) => csv_in::read(&text)?.ok_or_else(|| {
+                        unknown("in an unknown format, or a table without shapes, which joins with --as attributes")
+                    }),
                     None => Err(unknown("empty")),
                 }
             }

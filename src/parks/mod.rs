@@ -72,6 +72,11 @@ impl ParkRules {
         Ok(Self { text: text.into(), grammar: Arc::new(grammar::parse(text, attributes)?) })
     }
 
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let warning = |(label, line)| format!("line {line}: no shape gets the label {label}, so its rule never runs");
+        self.grammar.unreached().into_iter().map(warning).collect()
+    }
+
     /// The names and texts of the rule files that every city has.
     pub fn presets() -> &'static [(&'static str, &'static str)] {
         &PRESETS

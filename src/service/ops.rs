@@ -87,9 +87,7 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
         Wire::SetPark(park) => set_park(park)?,
         Wire::ClearPark(park) => match &park.target {
             Some(clear_park::Target::Parcel(id)) => Op::SetPark { parcel: id.parse()?, rules: None },
-            Some(clear_park::Target::Block(id)) => {
-                Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change: None }
-            }
+            Some(clear_park::Target::Block(id)) => Op::ClearBlockPark(id.parse()?),
             _ => return Err(no_land()),
         },
         Wire::SetParkRules(v1::SetParkRules { name, text }) => {

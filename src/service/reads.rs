@@ -107,7 +107,11 @@ pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &O
         }
         _ => file_projection(&file, &request.crs, &city)?,
     };
-    export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))
+    match export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))? {
+        0 if city.stats().roads == 0 => file.warn(&format!("the city is empty at revision {}", city.revision())),
+        0 => file.warn("nothing was selected, so the file is empty"),
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {

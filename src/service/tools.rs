@@ -83,9 +83,8 @@ fn write(city: &City, crs: Crs, format: i32, size: u32, file: &File) -> Result<(
         return file.write(&map::draw_city(city, input::view(format, None, size)?)?, 1, 1);
     }
     let projection = Projection::new(crs, city.origin())?;
-    export::write(city, &Query::default(), input::export_format(format)?, &projection, &mut |data, done, total| {
-        file.write(&data, done, total)
-    })
+    let sink = &mut |data: Vec<u8>, done: u64, total: u64| file.write(&data, done, total);
+    export::write(city, &Query::default(), input::export_format(format)?, &projection, sink).map(drop)
 }
 
 fn compare(header: v1::CompareHeader, source: &Source, outlet: &Outlet<v1::CompareResponse>) -> Result<()> {

@@ -173,3 +173,32 @@ fn the_commands_run_store_and_export_parks() {
         (&json!("path"), &shell.features("town --layer parcel --point 45,45")[0]["properties"]["id"])
     );
 }
+
+#[test]
+fn a_block_that_is_no_longer_a_park_has_its_style_and_lots_back() {
+    let town = Town::grid(2, 2);
+    let block = town.find(Kind::Block, 75., 35.);
+    town.edit(restyle(StyleTarget::Blocks(vec![block]), |style| style.method = Some(Method::Obb)));
+    let before = town.city().digest();
+    town.edit(Op::ClearBlockPark(block));
+    assert_eq!(town.city().digest(), before);
+    whole_block(&town, "formal");
+    whole_block(&town, "square");
+    town.edit(Op::ClearBlockPark(block));
+    assert_eq!(town.city().digest(), before);
+    town.reopened().history().verify().unwrap();
+}
+
+#[test]
+fn slips_in_a_rule_file_are_pointed_out() {
+    let (shell, line) = (Shell::new(), "park - out.geojson --square 80");
+    let output = shell.run(line, &CROSS.replace("{ Lawn }", "{ Lwan }"));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("line 2: no shape gets the label Lawn"));
+    assert!(shell.failure(1, line, &CROSS.replace('"', "")).contains("in quotes"));
+    assert!(shell.failure(1, "park fromal out.png --square 80", "").contains("Did you mean formal?"));
+    assert!(
+        ParkRules::presets()
+            .iter()
+            .all(|(_, text)| !String::from_utf8(shell.run(line, text).stderr).unwrap().contains("label"))
+    );
+}

@@ -145,3 +145,28 @@ fn every_command_has_an_example_and_completions() {
     }
     assert!(text("completions bash").contains("--skip-unknown"));
 }
+
+#[test]
+fn an_export_that_is_joined_back_keeps_the_types_of_its_attributes() {
+    let shell = with_roads();
+    let lot = shell.features("town --layer parcel --point 20,10")[0]["properties"]["id"].clone();
+    let mut attributes = json!({"code": "101", "plan": "1.10", "listed": "true", "note": " -x", "floors": 3, "share": 0.5,
+        "sold": false, "owners": ["a", 2], "deed": {"year": 1900}, "big": 4_000_000_000_000_001_u64});
+    shell.edit("town", json!([{"setAttributes": {"parcel": lot, "attributes": attributes}}]));
+    shell.json("export town lots.csv --layer parcel");
+    let table = std::fs::read_to_string(shell.path("lots.csv")).unwrap();
+    shell.write("lots.csv", table.replace(",101,", ",102,").replace(",1.10,", ",1.1,").replace(":1900}", ":1950}"));
+    shell.json("import town lots.csv --as attributes");
+    (attributes["code"], attributes["deed"]["year"]) = ("102".into(), 1950.into());
+    assert_eq!(shell.features("town --layer parcel --point 20,10")[0]["properties"]["attributes"], attributes);
+}
+
+#[test]
+fn an_empty_export_says_why() {
+    let shell = with_roads();
+    for (flags, words) in [("--at 0", "empty at revision 0"), ("--bbox 5000,5000,6000,6000", "nothing was selected")] {
+        let output = shell.run(&format!("export town out.csv {flags}"), "");
+        assert!(output.status.success() && String::from_utf8(output.stderr).unwrap().contains(words), "{flags}");
+    }
+    assert!(shell.failure(1, "export town no/out.csv", "").contains("folder does not exist"));
+}

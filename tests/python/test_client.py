@@ -18,7 +18,7 @@ def test_an_edit_commits_when_its_block_ends_and_not_if_it_fails(town):
     lot = town.parcels(point=(20, 10))[0]
     with town.edit("Sold") as edit:
         edit.set_attributes(lot, {"land use": "shop"}, floors=numpy.int64(3))
-        edit.set_park(town.blocks(point=(200, 30))[0], "formal")
+        edit.op("set_park", block=town.blocks(point=(200, 30))[0], rules="formal")
     assert (edit.commit.revision, edit.commit.author, edit.commit.message) == (2, "ada", "Sold")
     assert town.get(lot).attributes == {"floors": 3, "land use": "shop"}
     assert [each.id for each in town.parcels(where={"floors": None})] == [lot.id]

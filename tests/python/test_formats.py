@@ -42,6 +42,7 @@ def rich(town):
     """With a park, water, a bridge and awkward attributes."""
     with town.edit() as edit:
         edit.set_park(town.blocks(point=(200, 30))[0], "formal")
+        edit.add_reserve("railway", [(-18, 0), (-12, 0), (-12, 60), (-18, 60)])
         edit.add_reserve("water", [(60, 20), (90, 20), (90, 50), (60, 50)])
         edit.add_road([(300, 70), (400, 120)], level="bridge")
         values = {"owner": "=1+1", "Owner": 'Zoë, "Z"', "area": 7, "rent": -2.5, "list": [1]}
@@ -157,7 +158,7 @@ def test_the_khronos_validator_accepts_gltf(model, tmp_path):
         building.id: building["parcel"] for building in model.buildings()
     }
     trees = [node["mesh"] for node in of_kind("object") if node["extras"]["type"] == "tree"]
-    assert len(trees) > 20 and len(set(trees)) == 1 and of_kind("terrain") and of_kind("road")
+    assert len(trees) > 20 and len(set(trees)) == 1 and all(map(of_kind, ["terrain", "road", "railway"]))
 
 
 def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path):

@@ -54,7 +54,7 @@ fn class(model: &Model) -> &'static str {
         (_, Some(Kind::Building)) => "Building",
         (_, Some(Kind::Road)) => "Road",
         (Body::Parts(parts), _) if parts[0].0 == "water" => "WaterBody",
-        (_, None) => "TINRelief",
+        (Body::Parts(parts), None) if parts[0].0 == "terrain" => "TINRelief",
         _ => "LandUse",
     }
 }

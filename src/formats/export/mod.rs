@@ -72,13 +72,14 @@ impl City {
     }
 }
 
+/// Returns how many entities it wrote.
 pub(crate) fn write(
     city: &City,
     query: &Query,
     format: ExportFormat,
     projection: &Projection,
     sink: Sink,
-) -> Result<()> {
+) -> Result<usize> {
     let entities = city.query(query);
     let scene = || Scene::new(city, &entities, query, projection);
     match format {
@@ -89,7 +90,8 @@ pub(crate) fn write(
         ExportFormat::Glb => gltf::write(&scene()?, sink),
         ExportFormat::Obj => obj::write(&scene()?, sink),
         ExportFormat::CityJson => cityjson::write(&scene()?, sink),
-    }
+    }?;
+    Ok(entities.len())
 }
 
 /// Prepares items in parallel, and hands each batch on in order with the number done so far.

@@ -32,7 +32,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     let (mut import, mut lines) = (Import::default(), BTreeMap::new());
     for (line, row) in &table.rows {
         let key = row.get(table.key).unwrap_or_default();
-        let mut record = Feature { properties: table.values(row), ..Feature::default() };
+        let mut record = Feature { properties: table.texts(row), ..Feature::default() };
         // Lets a row of one of our exports be known for that.
         let is_id = by_attribute.is_none() && !record.properties.contains_key("id");
         record.properties.extend(is_id.then(|| ("id".to_owned(), key.into())));
@@ -51,18 +51,18 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
             );
             import.skip("no such parcel");
         }
-        let values = record.attributes(|name| !(is_id && name == "id"));
+        let cells = record.attributes(|name| !(is_id && name == "id"));
         for id in parcels {
             if let Some(first) = lines.insert(id, line) {
                 return Err(Error::Invalid(format!(
                     "lines {first} and {line} are both for parcel {key:?}. Remove one"
                 )));
             }
-            import.ops.extend((!values.is_empty()).then(|| Op::SetAttributes {
-                kind: Kind::Parcel,
-                id,
-                values: values.clone(),
-            }));
+            let typed = |(key, cell): (&String, &Value)| {
+                Some((key.clone(), table.replacing(city.attributes(id).get(key), cell.as_str()?)))
+            };
+            let values: BTreeMap<String, Value> = cells.iter().filter_map(typed).collect();
+            import.ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }));
         }
     }
     require!(!import.ops.is_empty(), "no row gives a parcel a value. Check the column of IDs");

@@ -133,6 +133,7 @@ pub(super) enum StoredOp {
     AddReserves(Vec<StoredReserve>),
     ClearReserves(u8),
     ImportParcels { parcels: Vec<(Vec<Steps>, StoredValues)>, reach: f64 },
+    ClearBlockPark(Uuid),
 }
 
 impl Stored for Op {
@@ -178,6 +179,7 @@ impl Stored for Op {
             Self::SetLayer { layer, values } => StoredOp::SetLayer(layer.store(), values.store()),
             Self::PaintLayer(stroke) => StoredOp::PaintLayer(stroke.store()),
             Self::SetPark { parcel, rules } => StoredOp::SetPark(parcel.store(), rules.clone()),
+            Self::ClearBlockPark(block) => StoredOp::ClearBlockPark(block.store()),
             Self::SetParkRules { name, text } => StoredOp::SetParkRules(name.clone(), text.clone()),
             Self::AddReserves(reserves) => StoredOp::AddReserves(reserves.store()),
             Self::ClearReserves(cover) => StoredOp::ClearReserves(cover.store()),
@@ -230,6 +232,7 @@ impl Stored for Op {
             StoredOp::SetLayer(layer, values) => Self::SetLayer { layer: load(layer)?, values: load(values)? },
             StoredOp::PaintLayer(stroke) => Self::PaintLayer(load(stroke)?),
             StoredOp::SetPark(parcel, rules) => Self::SetPark { parcel: load(parcel)?, rules },
+            StoredOp::ClearBlockPark(block) => Self::ClearBlockPark(load(block)?),
             StoredOp::SetParkRules(name, text) => Self::SetParkRules { name, text },
             StoredOp::AddReserves(reserves) => Self::AddReserves(load(reserves)?),
             StoredOp::ClearReserves(cover) => Self::ClearReserves(load(cover)?),

@@ -1,12 +1,14 @@
-//! A rule file, as it is read. `docs/parks.md` is the reference.
+//! A rule file, as it is read. `docs/park-grammar.md` is the reference.
 
 mod arguments;
 mod expressions;
 mod parser;
 mod tokens;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+use pathfinding::prelude::bfs_reach;
 
 pub(super) use parser::parse;
 
@@ -18,6 +20,19 @@ pub(super) struct Grammar {
     pub globals: BTreeMap<Name, Expression>,
     pub rules: BTreeMap<Name, Rule>,
     pub start: Name,
+}
+
+impl Grammar {
+    /// The labels and lines of the rules that no shape can reach, as after a slip in a label.
+    pub fn unreached(&self) -> Vec<(&str, usize)> {
+        let onward = |label: &&Name| {
+            let choices = self.rules.get(*label).into_iter().flat_map(|rule| rule.selectors.iter().flatten());
+            choices.filter_map(|choice| choice.label.as_ref())
+        };
+        let reached: BTreeSet<&Name> = bfs_reach(&self.start, onward).collect();
+        let others = self.rules.iter().filter(|(label, _)| !reached.contains(label));
+        others.map(|(label, rule)| (&**label, rule.line)).collect()
+    }
 }
 
 #[derive(Clone, Debug)]

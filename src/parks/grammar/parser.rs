@@ -130,6 +130,9 @@ impl<'t> Parser<'t> {
         while self.tokens.take("|") {
             choices.push(self.choice(duty)?);
         }
+        if duty == Duty::Objects && choices.iter().all(|choice| choice.object.is_none()) {
+            return Err(self.tokens.expected("something to scatter: its type in quotes, such as \"tree\""));
+        }
         if self.tokens.take("}") { Ok(choices) } else { Err(self.tokens.expected("`|` or `}`")) }
     }
 

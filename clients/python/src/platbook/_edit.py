@@ -31,10 +31,10 @@ class Edit:
             self.commit = self._submit(self._ops)
 
     def op(self, name: str, /, **fields: Any) -> None:
-        """Adds any operation, such as `op("set_year", year=1900)`."""
+        """Adds any operation, such as `op("set_year", year=1900)`. A feature may stand for its ID."""
         if self.commit:
             raise InvalidError("this edit has been committed. Begin another")
-        self._ops.append({name: fields})
+        self._ops.append({name: {key: _plain(value) for key, value in fields.items()}})
 
     def add_road(self, points: Iterable[Position], width: float | None = None, **fields: Any) -> None:
         controls = [point(each) for each in fields.pop("controls", [])]
@@ -102,6 +102,12 @@ class Edit:
     def add_reserve(self, cover: Cover, ring: Iterable[Position]) -> None:
         """Keeps lots off an area."""
         self.op("add_reserve", cover=cover, area=[point(each) for each in ring])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return id_of(value) if isinstance(value, Feature) else value
 
 
 def _named(entity: Ref) -> Json:

@@ -18,7 +18,7 @@ export interface Scheme {
 
 export const ATTRIBUTE = "attributes.";
 const PAPER = "#f7f5f0";
-const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#a9cdea"];
+const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#ddc6e4"];
 const LAWN = "#bbd596";
 /** As in `platbook render`. */
 const GROUNDS = {

@@ -46,8 +46,7 @@ export function RulesPanel(): JSX.Element {
       <textarea
         aria-label="Rule file"
         aria-invalid={refusal !== undefined}
-        rows={16}
-        wrap="off"
+        rows={24}
         spellcheck={false}
         value={text}
         onInput={({ currentTarget }) => (draft.value = { name, text: currentTarget.value })}

@@ -20,14 +20,16 @@ use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};
 use crate::{City, Cover, Entity, Kind, Level, Query, Result, Road, Role};
 
 /// How far things lie above the terrain, in millimetres, so that they do not flicker.
-const WATER_LIFT: f64 = 30.0;
+const PARKLAND_LIFT: f64 = 15.0;
+const RAILWAY_LIFT: f64 = 30.0;
+const WATER_LIFT: f64 = 45.0;
 const ROAD_LIFT: f64 = 60.0;
 const LAND_LIFT: f64 = 150.0;
 const MARGIN_MM: i32 = 20_000;
 
 /// One thing in a scene. Its coordinates are metres from the scene's origin.
 pub(super) struct Model {
-    /// An entity's ID, or `terrain` or `water`.
+    /// An entity's ID, or `terrain`, `water`, `railway` or `parkland`.
     pub name: String,
     pub kind: Option<Kind>,
     /// As a JSON object.
@@ -52,7 +54,7 @@ pub(super) struct Scene<'c> {
     entities: &'c [Entity<'c>],
     projection: &'c Projection,
     ground: Ground,
-    /// Where the terrain and the water are shown.
+    /// Where the terrain and the reserves are shown.
     surroundings: Option<Bounds>,
     /// In the file's system. It lies in the middle, so that coordinates suit 32-bit floats.
     pub origin: [f64; 2],
@@ -101,14 +103,20 @@ impl<'c> Scene<'c> {
     /// Hands the models on in batches, with the number of entities done so far.
     pub fn models(&self, take: &mut dyn FnMut(Vec<Model>, u64) -> Result<()>) -> Result<()> {
         if let Some(area) = self.surroundings {
-            let (dry, mut wet) = self.ground.faces();
-            let water = self.city.reserves_near(area).into_iter().filter(|reserve| reserve.cover == Cover::Water);
-            wet.extend(
-                water
-                    .flat_map(|reserve| within(&reserve.polygon, area))
-                    .flat_map(|part| self.ground.drape(&part, WATER_LIFT)),
-            );
-            for (name, faces) in [("terrain", dry), ("water", wet)].into_iter().filter(|part| !part.1.is_empty()) {
+            let (dry, wet) = self.ground.faces();
+            let reserves = self.city.reserves_near(area);
+            let reserved = |cover: Cover, lift: f64| {
+                let own = reserves.iter().filter(|reserve| reserve.cover == cover);
+                let parts = own.flat_map(|reserve| within(&reserve.polygon, area));
+                parts.flat_map(|part| self.ground.drape(&part, lift)).collect::<Vec<Face>>()
+            };
+            let layers = [
+                ("terrain", dry),
+                ("water", [wet, reserved(Cover::Water, WATER_LIFT)].concat()),
+                ("railway", reserved(Cover::Railway, RAILWAY_LIFT)),
+                ("parkland", reserved(Cover::Park, PARKLAND_LIFT)),
+            ];
+            for (name, faces) in layers.into_iter().filter(|part| !part.1.is_empty()) {
                 let body = self.placed(vec![(name, faces)])?;
                 take(
                     vec![Model { name: name.into(), kind: None, properties: format!(r#"{{"kind":"{name}"}}"#), body }],
