@@ -60,7 +60,7 @@ pub(crate) struct Design {
     pub height_mm: u32,
     pub label: Label,
     pub roof: Roof,
-    /// The height of the lowest ground under it.
+    /// The level of its ground floor.
     pub base_mm: i32,
 }
 

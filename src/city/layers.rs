@@ -170,11 +170,13 @@ impl Layers {
         }
     }
 
-    /// The lowest ground under a footprint, to a centimetre.
+    /// The lowest ground under a footprint, to a centimetre, or on a steep slope high enough not to be buried.
     pub fn base_mm(&self, footprint: &Polygon) -> i32 {
+        const DEEPEST_M: f64 = 2.0;
         let heights =
             self.terrain.iter().flat_map(|terrain| footprint.points().filter_map(|corner| terrain.height_m(corner)));
-        heights.reduce(f64::min).map_or(0, |metres| ((metres * 100.0).round() as i32).saturating_mul(10))
+        let range = heights.map(|height| (height, height)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        range.map_or(0, |(low, high)| ((low.max(high - DEEPEST_M) * 100.0).round() as i32).saturating_mul(10))
     }
 
     fn share_built(&self, lot: &Polygon, middle: Point) -> Option<f64> {

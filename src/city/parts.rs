@@ -44,7 +44,7 @@ impl<'c> Building<'c> {
         self.positive("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
     }
 
-    /// The height of the lowest ground under it, or 0 where the city has no terrain.
+    /// The level of its ground floor, or 0 where the city has no terrain.
     pub fn base_m(&self) -> f64 {
         f64::from(self.design.base_mm) / MM_PER_M
     }

@@ -35,7 +35,7 @@ pub enum Command {
     Demo(Serve),
     /// Serve the database: gRPC, the map editor and tiles
     Serve(Serve),
-    /// Add the roads, water, parcels or attributes of an OSM or GIS file
+    /// Add the roads, water or parcels of an OSM or GIS file, or attributes from CSV
     Import(Import),
     /// Apply a JSON list of operations, all or none
     Edit(Edit),

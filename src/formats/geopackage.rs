@@ -41,10 +41,11 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
         (.., wkt) if wkt.starts_with("PROJCS") || wkt.starts_with("GEOGCS") => Some(prj::identify(wkt)?),
         _ => None,
     };
-    let keys: Vec<String> = connection
-        .prepare("SELECT name FROM pragma_table_info(?) WHERE pk > 0")?
-        .query_map([&table.name], |row| row.get(0))?
-        .collect::<Result<_, _>>()?;
+    let columns_where = |condition: &str| -> rusqlite::Result<Vec<String>> {
+        let mut statement = connection.prepare(&format!("SELECT name FROM pragma_table_info(?) WHERE {condition}"))?;
+        statement.query_map([&table.name], |row| row.get(0))?.collect()
+    };
+    let (keys, flags) = (columns_where("pk > 0")?, columns_where("upper(type) = 'BOOLEAN'")?);
     let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", table.name.replace('"', "\"\"")))?;
     let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
     let (mut rows, mut features) = (statement.query([])?, Vec::new());
@@ -52,6 +53,11 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
         let name = format!("row {}", features.len() + 1);
         let mut feature = feature(row, &columns, &table.column).map_err(|error| error.at(&name))?;
         feature.properties.retain(|column, _| !keys.contains(column));
+        for (_, value) in feature.properties.iter_mut().filter(|(column, _)| flags.contains(column)) {
+            if let Some(number) = value.as_i64() {
+                *value = json!(number != 0);
+            }
+        }
         features.push(Feature { name, ..feature });
     }
     let description =

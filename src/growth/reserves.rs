@@ -1,4 +1,4 @@
-//! The city's water, railways and parks, which new roads keep off.
+//! The city's reserves and parks, which new roads keep off.
 
 use crate::City;
 use crate::geometry::{ChainTree, Finder, Point, Segment};
@@ -11,8 +11,10 @@ pub(super) struct Reserves<'c> {
 
 impl<'c> Reserves<'c> {
     pub fn of(city: &'c City) -> Self {
-        // In order of place, so that the tree's groups are small.
         let mut polygons = Vec::from_iter(city.reserves().map(|reserve| &reserve.polygon));
+        let parks = city.blocks().flat_map(|block| &block.parcels).filter(|parcel| parcel.park.is_some());
+        polygons.extend(parks.map(|park| &park.polygon));
+        // In order of place, so that the tree's groups are small.
         polygons.sort_by_cached_key(|polygon| polygon.bounds());
         let shores: Vec<Segment> = polygons.iter().flat_map(|polygon| polygon.edges()).collect();
         Self { areas: Finder::new(polygons), tree: ChainTree::new(shores.iter().map(|shore| shore.bounds())), shores }

@@ -45,7 +45,7 @@ pub(crate) fn carry_over(
         return None;
     }
     let pinned = formers.iter().filter(|former| former.is_pinned).map(|former| former.polygon.clone());
-    let set_aside = set_aside.sparing(&Vec::from_iter(pinned));
+    let (reserved, set_aside) = (set_aside, set_aside.sparing(&Vec::from_iter(pinned)));
     let mut lines = fitted_lines(land, formers);
     lines.extend(set_aside.lines());
     let spares_lots = formers.iter().any(|former| former.is_established) || !set_aside.is_empty();
@@ -55,8 +55,14 @@ pub(crate) fn carry_over(
     let (mut overgrown, mut reopened_cores) = (Vec::new(), Vec::new());
     for (index, face) in heirs(&draft, &plots, formers) {
         let (former, measure) = (&formers[index], Measure::of(&plots[&face]));
-        let usage =
-            if draft.usage(face) == Usage::Free { usage_of(former, &measure, style) } else { draft.usage(face) };
+        let usage = match draft.usage(face) {
+            Usage::Free if former.is_pinned => {
+                let cover = former.cover.filter(|&cover| reserved.largest_part(&former.polygon).0 == Some(cover));
+                Usage::Pinned { is_open: former.role == Role::Open, cover }
+            }
+            Usage::Free => usage_of(former, &measure, style),
+            other => other,
+        };
         draft.set_fate(face, Fate { usage, heir_of: (usage != Usage::Free).then_some(index) });
         if usage == Usage::Free && former.role == Role::Open {
             reopened_cores.push(plots[&face].polygon().interior_point());
@@ -80,9 +86,6 @@ pub(crate) fn carry_over(
 /// Whether a face can go on as the parcel that it was.
 fn usage_of(former: &Former, now: &Measure, style: &Style) -> Usage {
     let limits = style.limits();
-    if former.is_pinned {
-        return Usage::Pinned { is_open: former.role == Role::Open };
-    }
     if former.is_park && now.area > 0.1 * former.area {
         return if former.role == Role::Open { Usage::Open } else { Usage::Settled };
     }

@@ -164,6 +164,7 @@ pub(super) enum Usage {
     /// Must stay exactly as it is.
     Pinned {
         is_open: bool,
+        cover: Option<Cover>,
     },
 }
 
@@ -225,11 +226,15 @@ impl Draft {
         let piece = |face: FaceId| {
             let (plot, fate) = (self.partition.plot(face), self.fates[face as usize]);
             let role = match fate.usage {
-                Usage::Open | Usage::Reserved(_) | Usage::Pinned { is_open: true } => Role::Open,
+                Usage::Open | Usage::Reserved(_) | Usage::Pinned { is_open: true, .. } => Role::Open,
                 _ if plot.frontage() >= MIN_FRONTAGE_MM => Role::Lot,
                 _ => Role::Interior,
             };
-            let cover = if let Usage::Reserved(cover) = fate.usage { Some(cover) } else { None };
+            let cover = match fate.usage {
+                Usage::Reserved(cover) => Some(cover),
+                Usage::Pinned { cover, .. } => cover,
+                _ => None,
+            };
             Piece { plot, role, cover, heir_of: fate.heir_of }
         };
         let pieces = self.partition.faces().map(piece).collect();

@@ -40,8 +40,9 @@ impl Editing {
         self.draft.into_layout(method)
     }
 
-    /// Cuts a parcel along the line through two points. The larger part stays its heir.
-    pub fn split(mut self, parcel: usize, [from, to]: [Point; 2], method: Method) -> Result<Layout> {
+    /// Cuts a parcel along the line through two points. The larger part stays its heir. Land cut from an open
+    /// parcel is meant to be used, unless it `stays_open`.
+    pub fn split(mut self, parcel: usize, [from, to]: [Point; 2], stays_open: bool, method: Method) -> Result<Layout> {
         require!(from != to, "the two points of the cut are the same. Give two points on a line across the parcel");
         let (face, partition) = (self.faces[parcel], &mut self.draft.partition);
         let mut rim = Rim::default();
@@ -64,8 +65,7 @@ impl Editing {
         );
         let fate = self.draft.fates[face as usize];
         let (larger, smaller) = if areas[0] >= areas[1] { (face, other) } else { (other, face) };
-        // Land cut from an open parcel is meant to be used.
-        self.draft.set_fate(smaller, Fate::new(Usage::Settled));
+        self.draft.set_fate(smaller, Fate::new(if stays_open { Usage::Open } else { Usage::Settled }));
         self.draft.set_fate(larger, fate);
         Ok(self.finish(method))
     }

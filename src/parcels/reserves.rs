@@ -3,9 +3,9 @@
 use super::draft::{Draft, Fate, Usage, closed_lines};
 use crate::fingerprint::{feed_discriminant, feed_fields};
 use crate::geometry::offset::{Join, grown};
-use crate::geometry::overlay::{difference, shared_area};
+use crate::geometry::overlay::{difference, intersection, shared_area};
 use crate::geometry::partition::{CLEARANCE_MM, Partition};
-use crate::geometry::{Finder, Plot, Point, Polygon};
+use crate::geometry::{Finder, MM2_PER_M2, Plot, Point, Polygon};
 
 /// A narrower strip beside a reserve is of no use for lots.
 const NARROWEST_USEFUL_MM: f64 = 7_000.0;
@@ -86,6 +86,24 @@ impl SetAside {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// The largest piece of a parcel that has one cover, or none. An overlap of under 1 m² does not cut it.
+    pub fn largest_part(&self, parcel: &Polygon) -> (Option<Cover>, Polygon) {
+        let (mut parts, mut rest) = (Vec::new(), vec![parcel.clone()]);
+        for &cover in Cover::ALL {
+            let own = self.0.iter().filter(|area| area.0 == Some(cover) && area.1.bounds().intersects(parcel.bounds()));
+            let taken: Vec<Vec<Point>> = own.flat_map(|area| area.1.rings.clone()).collect();
+            if !taken.is_empty() {
+                parts.extend(intersection(&rings_of(&rest), &taken).into_iter().map(|part| (Some(cover), part)));
+                rest = difference(&rings_of(&rest), &taken);
+            }
+        }
+        parts.extend(rest.into_iter().map(|part| (None, part)));
+        match parts.into_iter().max_by_key(|part| part.1.doubled_area()) {
+            Some(part) if parcel.area() - part.1.area() >= MM2_PER_M2 => part,
+            whole => (whole.and_then(|whole| whole.0), parcel.clone()),
+        }
     }
 
     /// Less some parcels that must stay whole.

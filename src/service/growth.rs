@@ -6,8 +6,8 @@ use super::input::{self, Frame};
 use super::streaming::{CHUNK_BYTES, Outlet};
 use super::{output, style, upload, writes};
 use crate::{
-    Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Request, Result, Revision, Style,
-    Timeline,
+    Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Receipt, Request, Result, Revision,
+    Style, Timeline,
 };
 
 /// Keeps about 9 km from pinned parcels.
@@ -43,12 +43,12 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
             message: step.period.clone(),
             ..Request::new(input::author(&request.author), Action::Edit(step.ops))
         };
-        let commit = match database.submit(&request.city, &edit) {
+        let Receipt { commit, difference, .. } = match database.submit(&request.city, &edit) {
             Err(Error::Refused(_)) if caution < MOST_CAUTION => {
                 caution += 1;
                 continue;
             }
-            outcome => outcome?.commit,
+            outcome => outcome?,
         };
         caution = 0;
         // This fails once the call is cancelled, which ends the growth.
@@ -59,12 +59,23 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
             last_year,
             roads: step.roads,
             unbuilt: step.unbuilt,
-            warnings: step.warnings,
+            warnings: step.warnings.into_iter().chain(losses(&difference, step.year)).collect(),
             fallbacks: commit.repairs.fallbacks,
         })?;
         city = writes::head(database, &request.city)?;
     }
     Ok(())
+}
+
+fn losses(difference: &Difference, year: i32) -> Option<String> {
+    const MOST_NAMED: usize = 5;
+    let retired = difference.customised_parcels().filter(|change| change.is_retired).map(|change| change.id);
+    let ids: Vec<String> =
+        retired.filter(|&id| !difference.before().attributes(id).is_empty()).map(|id| id.to_string()).collect();
+    let named = ids[..ids.len().min(MOST_NAMED)].join(", ");
+    (!ids.is_empty()).then(|| {
+        format!("growth to {year} retires {} of the parcels with attributes (see `lineage`): {named}", ids.len())
+    })
 }
 
 pub(super) fn replay(

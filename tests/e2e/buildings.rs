@@ -83,7 +83,10 @@ fn a_hill_does_not_become_towers_and_buildings_stand_on_it() {
         let (properties, [x, _]) = (&building["properties"], corner(building));
         assert_eq!(properties["floors"], 5);
         assert_eq!(properties["type"], if x < 150.0 { "mid_rise_dense" } else { "mid_rise_sparse" });
-        assert!((-8.0..0.1).contains(&(properties["base"].as_f64().unwrap() - (100.0 + x / 5.0))));
+        let ring = building["geometry"]["coordinates"][0].as_array().unwrap();
+        let ground = || ring.iter().map(|corner| 100.0 + corner[0].as_f64().unwrap() / 5.0);
+        let base = ground().fold(f64::MAX, f64::min).max(ground().fold(0.0, f64::max) - 2.0);
+        assert!((properties["base"].as_f64().unwrap() - base).abs() < 0.02, "{building}");
     }
     shell.json("verify town");
 }

@@ -280,3 +280,14 @@ fn a_faulty_timeline_is_told_with_its_line_and_a_remedy() {
     }
     assert!(!shell.path("platbook-data").exists());
 }
+
+#[test]
+fn growth_says_when_it_retires_parcels_with_attributes() {
+    let shell = Shell::with_timeline("market-town.toml");
+    shell.json("grow town market-town.toml --until 1500");
+    let owned =
+        |lot: &Value| json!({"setAttributes": {"parcel": lot["properties"]["id"], "attributes": {"owner": "Lee"}}});
+    shell.edit("town", shell.features("town --layer parcel").iter().map(owned).collect());
+    let output = shell.run("grow town --until 1800", "");
+    assert!(String::from_utf8(output.stderr).unwrap().contains("of the parcels with attributes"));
+}

@@ -202,3 +202,22 @@ fn slips_in_a_rule_file_are_pointed_out() {
             .all(|(_, text)| !String::from_utf8(shell.run(line, text).stderr).unwrap().contains("label"))
     );
 }
+
+#[test]
+fn parks_outlast_a_split_a_new_style_and_growth() {
+    let town = Town::grid(2, 2);
+    town.edit(Op::SplitParcel { parcel: whole_block(&town, "formal"), line: [at(60., 0.), at(60., 70.)] });
+    let lot = town.find(Kind::Parcel, 220., 10.);
+    town.edit(park(lot, "square"));
+    let areas = || {
+        [30., 90., 220.].map(|x| town.parcel(town.find(Kind::Parcel, x, 10.))).map(|parcel| {
+            assert_eq!(parcel.role(), Role::Park);
+            parcel.polygon().area_m2().round()
+        })
+    };
+    let before = areas();
+    town.edit(restyle(StyleTarget::City, |style| (style.min_area, style.max_area) = (Some(60.), Some(150.))));
+    assert_eq!((areas(), town.find(Kind::Parcel, 220., 10.)), (before, lot));
+    crate::growth::grow(&town, "[[period]]\nname = 'new'\nyears = 20\nroads = 60\nmin_length = 25\nmax_length = 40");
+    assert_eq!(areas(), before);
+}

@@ -148,3 +148,35 @@ fn growth_keeps_off_reserves() {
         assert!(gap > 3.0, "a road passes {gap} m from {:?}", reserve.cover);
     }
 }
+
+#[test]
+fn a_lake_stays_one_through_splits_merges_and_pins() {
+    let town = Town::grid(1, 1);
+    town.edit(Op::AddReserves(vec![Reserve::new(
+        Cover::Water,
+        outline(&[(50., 0.), (100., 0.), (100., 70.), (50., 70.)]),
+    )]));
+    let parcel_at = |x: f64| town.parcel(town.find(Kind::Parcel, x, 20.));
+    town.edit(Op::SplitParcel { parcel: parcel_at(60.).id(), line: [at(70., 0.), at(70., 70.)] });
+    assert!(parcel_at(60.).id() != parcel_at(90.).id());
+    let merge = Op::MergeParcels(vec![parcel_at(48.).id(), parcel_at(60.).id()]);
+    assert!(matches!(town.submit("ada", Action::Edit(vec![merge])), Err(Error::Refused(_))));
+    town.edit(Op::PinParcel { parcel: parcel_at(60.).id(), is_pinned: true });
+    town.edit(restyle(StyleTarget::City, |style| style.method = Some(Method::Obb)));
+    assert_eq!([60., 90.].map(|x| (parcel_at(x).role(), parcel_at(x).cover())), [(Role::Open, Some(Cover::Water)); 2]);
+    town.edit(Op::ClearReserves(Cover::Water));
+    assert_eq!(parcel_at(60.).cover(), None);
+}
+
+#[test]
+fn a_cadastre_leaves_water_as_it_is() {
+    let town = Town::grid(2, 2);
+    town.edit(lake());
+    let surveyed =
+        |west: f64, east: f64| NewParcel::new(outline(&[(west, 15.), (east, 15.), (east, 55.), (west, 55.)]));
+    town.edit(Op::ImportParcels { parcels: vec![surveyed(70., 120.), surveyed(120., 146.)], reach: 0.0 });
+    let [shore, pond] = [80., 130.].map(|x| town.parcel(town.find(Kind::Parcel, x, 35.)));
+    assert!(shore.is_pinned() && pond.is_pinned());
+    assert_eq!((shore.cover(), pond.cover()), (None, Some(Cover::Water)));
+    assert_eq!(town.parcel(town.find(Kind::Parcel, 118., 35.)).cover(), Some(Cover::Water));
+}

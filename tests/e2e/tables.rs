@@ -170,3 +170,17 @@ fn an_empty_export_says_why() {
     }
     assert!(shell.failure(1, "export town no/out.csv", "").contains("folder does not exist"));
 }
+
+#[test]
+fn a_flag_is_one_after_a_round_trip_in_any_format() {
+    let shell = with_roads();
+    let road = shell.features("town --layer road --point 80,0")[0]["properties"]["id"].clone();
+    shell.edit("town", json!([{"setAttributes": {"road": road, "attributes": {"lit": true}}}]));
+    for ending in ["geojson", "fgb", "gpkg", "csv"] {
+        shell.json(&format!("export town roads.{ending} --layer road"));
+        shell.json(&format!("import {ending} roads.{ending} --crs local"));
+        let copy = shell.features(&format!("{ending} --layer road --point 80,0"));
+        assert_eq!(copy[0]["properties"]["attributes"]["lit"], true, "{ending}");
+    }
+    assert!(shell.failure(1, "import town roads.gpkg --as attributes", "").contains("from CSV only"));
+}

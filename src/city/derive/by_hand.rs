@@ -52,7 +52,9 @@ impl Transaction<'_> {
 
     pub fn split_parcel(&mut self, id: Id, line: [Point; 2]) -> Result<()> {
         let (block, positions) = self.unpinned(&[id])?;
-        let layout = editing(&block)?.split(positions[0], line, block.method)?;
+        let parcel = &block.parcels[positions[0]];
+        let stays_open = parcel.role == Role::Open && (parcel.cover.is_some() || parcel.park.is_some());
+        let layout = editing(&block)?.split(positions[0], line, stays_open, block.method)?;
         let before = self.city.clone();
         for child in self.relay(&block, layout, positions[0]) {
             self.descend(&before, id, child);
@@ -65,6 +67,11 @@ impl Transaction<'_> {
         let is_distinct = ids.iter().collect::<BTreeSet<_>>().len() == ids.len();
         require!(ids.len() >= 2 && is_distinct, "a merge needs two or more different parcels");
         let (block, positions) = self.unpinned(ids)?;
+        if positions.iter().any(|&position| block.parcels[position].cover != block.parcels[positions[0]].cover) {
+            return Err(Error::Refused(
+                "some of the parcels lie on a reserve that others do not. Merge only those with the same cover".into(),
+            ));
+        }
         let layout = editing(&block)?.merge(&positions, block.method)?;
         let before = self.city.clone();
         self.relay(&block, layout, positions[0]);
@@ -124,7 +131,7 @@ impl Transaction<'_> {
             let was = piece.heir_of.map(|position| &old.parcels[position]);
             let id = was.map_or_else(|| self.ids.next(), |was| was.id);
             born.extend(was.is_none().then_some(id));
-            let piece = &Piece { plot: piece.plot.clone(), cover: was.and_then(|was| was.cover), ..*piece };
+            let piece = &Piece { plot: piece.plot.clone(), cover: was.unwrap_or(&old.parcels[edited]).cover, ..*piece };
             let parcel = builder.parcel(id, piece, piece.plot.polygon(), was, rules);
             match was {
                 // A neighbour may gain a vertex, which is no reason to redraw its building.

@@ -124,10 +124,15 @@ fn fitted(city: &City, block: &Block, surveyed: &[(usize, Polygon)], reach: f64)
         is_established: true,
         polygon,
     };
+    let set_aside = SetAside::new(&block.outline, &city.reserved(&block.polygon()).parts);
+    let imported = |share: Polygon| {
+        let (cover, part) = set_aside.largest_part(&share);
+        Former { role: if cover.is_some() { Role::Open } else { Role::Lot }, cover, ..former(part, None) }
+    };
     let mut formers: Vec<(Former, Origin)> = Vec::new();
     for ((number, whole), share) in surveyed.iter().zip(&shares[pinned.len()..]) {
         let share = share.clone().filter(|share| share.area() >= LEAST_SHARE * whole.area());
-        formers.extend(share.map(|share| (former(share, None), Origin::Imported(*number))));
+        formers.extend(share.map(|share| (imported(share), Origin::Imported(*number))));
     }
     let tree = BoundsTree::new(formers.iter().map(|entry| entry.0.polygon.bounds()));
     for (position, parcel) in block.parcels.iter().enumerate() {
@@ -137,7 +142,6 @@ fn fitted(city: &City, block: &Block, surveyed: &[(usize, Polygon)], reach: f64)
         }
     }
     let (formers, origins): (Vec<Former>, Vec<Origin>) = formers.into_iter().unzip();
-    let set_aside = SetAside::new(&block.outline, &city.reserved(&block.polygon()).parts);
     let style = if block.run.is_some() { block.style.for_roadside() } else { (*block.style).clone() };
     let layout = carry_over(&block.outline, &set_aside, &style, Block::layout_seed(city.seed(), block.land), &formers);
     Some((layout.filter(is_sound)?, origins))

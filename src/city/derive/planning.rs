@@ -251,12 +251,15 @@ impl<'a> Planner<'a> {
                 || block.is_established(site)
         });
         if is_divided && (alike.len() == kin.len() || !has_pins) {
-            let mut best = carry(site, seed, &alike, |_| true).map(|carried| (carried, is_in_place));
+            let mut best = carry(site, seed, &alike, Carrying::All).map(|carried| (carried, is_in_place));
             let count = alike.iter().map(|(block, _)| block.parcels.len()).sum::<usize>() as f64;
             let kept = best.as_ref().map_or(0.0, |(carried, _)| heirs(carried));
             if let Some(stretch) = self.stretch(site).filter(|_| kept < count && is_in_place && !has_pins) {
                 let stretched: Vec<_> = alike.iter().map(|&(block, _)| (block, stretch)).collect();
-                best = carry(site, seed, &stretched, |_| true).filter(|c| heirs(c) > kept).map(|c| (c, false)).or(best);
+                best = carry(site, seed, &stretched, Carrying::All)
+                    .filter(|c| heirs(c) > kept)
+                    .map(|c| (c, false))
+                    .or(best);
             }
             // Where blocks split or merge, any parcel that is kept is a gain.
             let is_established = alike.iter().any(|(block, _)| block.is_established(site));
@@ -271,7 +274,9 @@ impl<'a> Planner<'a> {
                 return Some(source(carried, is_in_place));
             }
         }
-        if has_pins && let Some(carried) = carry(site, seed, &kin, |parcel| parcel.is_pinned) {
+        if kin.iter().any(|(block, _)| block.parcels.iter().any(holds_ground))
+            && let Some(carried) = carry(site, seed, &kin, Carrying::Fixed)
+        {
             return Some(source(carried, false));
         }
         subdivide_around(&site.land, &site.set_aside(), &site.cutting(), seed).filter(is_sound).map(fresh)
@@ -298,19 +303,29 @@ fn fresh(layout: Layout) -> Source {
 
 type Carried = (Layout, Vec<(Arc<Block>, usize)>);
 
-pub(super) fn carry(
-    site: &Site,
-    seed: u64,
-    blocks: &[(&Arc<Block>, Affine)],
-    is_wanted: fn(&Parcel) -> bool,
-) -> Option<Carried> {
-    let area = site.land.polygon().bounds();
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Carrying {
+    All,
+    /// Only the parcels that hold their ground, each exactly as it is.
+    Fixed,
+}
+
+/// Whether a parcel keeps its shape when its block is cut afresh.
+fn holds_ground(parcel: &Parcel) -> bool {
+    parcel.is_pinned || parcel.chosen_park().is_some()
+}
+
+pub(super) fn carry(site: &Site, seed: u64, blocks: &[(&Arc<Block>, Affine)], carrying: Carrying) -> Option<Carried> {
+    let (area, is_fixed) = (site.land.polygon().bounds(), carrying == Carrying::Fixed);
     let (mut formers, mut forebears) = (Vec::new(), Vec::new());
     for &(block, motion) in blocks {
-        for (position, parcel) in block.parcels.iter().enumerate().filter(|(_, parcel)| is_wanted(parcel)) {
+        for (position, parcel) in
+            block.parcels.iter().enumerate().filter(|(_, parcel)| !is_fixed || holds_ground(parcel))
+        {
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());
             if polygon.bounds().intersects(area) {
-                formers.push(site.former(block, parcel, polygon, motion));
+                let former = site.former(block, parcel, polygon, motion);
+                formers.push(Former { is_pinned: former.is_pinned || is_fixed, ..former });
                 forebears.push((block.clone(), position));
             }
         }

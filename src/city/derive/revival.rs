@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::mending::LEAST_MENDED_PARCELS;
-use super::planning::{Planner, Site, Source, carry};
+use super::planning::{Carrying, Planner, Site, Source, carry};
 use crate::city::lineage::style_fingerprint;
 use crate::city::{Block, Table};
 use crate::geometry::{Affine, Bounds, ChainTree, Plot, Point};
@@ -84,7 +84,7 @@ impl Planner<'_> {
         if block.style != site.style {
             adopt(site, &block);
         }
-        let carried = carry(site, 0, &[(&block, Affine::IDENTITY)], |_| true);
+        let carried = carry(site, 0, &[(&block, Affine::IDENTITY)], Carrying::All);
         Ok(carried.map(|(layout, forebears)| Source::Cut {
             layout,
             forebears,

@@ -14,6 +14,11 @@ const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
     require!(options.columns.len() <= 1, "a table is joined by one column. Map just that one");
+    let is_gis = [&b"SQLite format 3"[..], b"fgb\x03", b"{"].iter().any(|start| source.bytes().starts_with(start));
+    require!(
+        !is_gis,
+        "attributes are joined from CSV only. Save the table as that, or import shapes with --as parcels"
+    );
     let mapping = options.columns.first_key_value();
     let names = mapping.map_or(ID_COLUMNS.to_vec(), |(_, column)| vec![column]);
     let is_named =
