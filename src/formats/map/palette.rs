@@ -44,6 +44,7 @@ pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour 
         (Entity::ParkRegion(region), _) => {
             of_region(region.kind()).towards(INK, (region.elevation_m() / 100.0).min(0.25))
         }
+        (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
             Role::Open => parcel.cover().map_or(OPEN, of_cover),
