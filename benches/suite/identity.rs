@@ -52,6 +52,8 @@ struct Score {
     kept_shape: usize,
     /// Parcels and buildings that changed in other blocks.
     elsewhere: usize,
+    /// Those of them in roadside blocks, whose land gives way to the lots of a road nearby.
+    by_roadside: usize,
 }
 
 impl Score {
@@ -83,11 +85,19 @@ impl Score {
                 }
             }
             new_count += if let Some(Entity::Block(block)) = new { block.parcels().len() } else { 0 };
-            self.elsewhere += usize::from(match old {
-                Some(Entity::Parcel(parcel, _)) => !touched.contains(&parcel.id()),
-                Some(Entity::Building(building)) => !touched.contains(&building.parcel()),
-                _ => false,
-            });
+            let parcel = match old {
+                Some(Entity::Parcel(parcel, _)) => Some(parcel.id()),
+                Some(Entity::Building(building)) => Some(building.parcel()),
+                _ => None,
+            };
+            if let Some(Entity::Parcel(_, block)) =
+                parcel.filter(|id| !touched.contains(id)).and_then(|id| before.entity(id))
+            {
+                let is_roadside =
+                    matches!(before.entity(block), Some(Entity::Block(block)) if block.method() == Method::Roadside);
+                self.elsewhere += 1;
+                self.by_roadside += usize::from(is_roadside);
+            }
         }
         self.room += old_count.min(new_count);
     }
@@ -108,10 +118,10 @@ impl Bench<'_> {
             score.add(&difference, usize::MAX);
             ordinary.add(&difference, ORDINARY_PARCELS);
         }
-        let Score { parcels, kept_id, kept_shape, elsewhere, .. } = score;
+        let Score { parcels, kept_id, kept_shape, elsewhere, by_roadside, .. } = score;
         let (id, shape) = (percent(kept_id, parcels), percent(kept_shape, parcels));
         println!(
-            "{}: {MOVES} moves touched {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere",
+            "{}: {MOVES} moves touched {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere, {by_roadside} in roadside blocks",
             self.name
         );
         println!("  in blocks of up to {ORDINARY_PARCELS} parcels: {}", percent(ordinary.kept_shape, ordinary.parcels));
