@@ -73,6 +73,8 @@ impl Detail {
             ..1_250.0 => Self::Entities,
             ..2_500.0 => Self::Lots,
             ..12_000.0 if is_small => Self::Lots,
+            // The crowded tiles would have to drop their side streets, and leave a seam beside the others.
+            20_000.0.. if !is_small => Self::Blocks(UNITS_PER_PIXEL),
             _ => Self::Blocks(UNITS_PER_PIXEL / 2),
         }
     }
