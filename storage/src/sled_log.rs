@@ -8,7 +8,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -56,6 +56,8 @@ pub struct SledLog {
     /// The kernel tells only one caller of a failed sync, so none may succeed before that one has recorded it.
     syncing: Mutex<Flusher>,
     failure: OnceLock<String>,
+    /// Every request looks up a token, and must be able to after sled has failed.
+    labels: RwLock<BTreeMap<String, Vec<u8>>>,
     /// The logs that end before their witnesses say, each with its first missing revision.
     lost: BTreeMap<String, u64>,
     entries: AtomicU64,
@@ -80,8 +82,9 @@ impl SledLog {
         let db = open_sled(folder)?;
         let file = File::options().write(true).open(folder.join("db"))?;
         let syncing = Mutex::new(Flusher::new(&db)?);
-        let (appending, failure, lost, entries, syncs) = Default::default();
-        let mut log = Self { db, file, bulk, is_read_only: false, appending, syncing, failure, lost, entries, syncs };
+        let (appending, failure, labels, lost, entries, syncs) = Default::default();
+        let mut log =
+            Self { db, file, bulk, is_read_only: false, appending, syncing, failure, labels, lost, entries, syncs };
         match log.db.get(FORMAT_KEY)? {
             Some(bytes) => {
                 let bytes = bytes.as_ref().try_into().map_err(|_| Error::Damaged("the format version".into()))?;
@@ -100,6 +103,10 @@ impl SledLog {
         log.file.sync_data()?;
         sync_folder(folder)?;
         log.lost = log.find_losses()?;
+        let label =
+            |(key, value): (sled::IVec, sled::IVec)| (String::from_utf8_lossy(&key[1..]).into(), value.to_vec());
+        log.labels =
+            RwLock::new(log.db.scan_prefix([LABEL]).map(|entry| entry.map(label)).collect::<sled::Result<_>>()?);
         Self::announce(folder, "");
         Ok(log)
     }
@@ -366,24 +373,26 @@ impl Log for SledLog {
         let count = self.durably(|| {
             let _turn = self.appending.lock().unwrap_or_else(PoisonError::into_inner);
             let count = self.label_changes()? + 1;
-            self.apply(&vec![label, (LABEL_CHANGES.into(), Some(count.to_be_bytes()[..].into()))]).map(|()| count)
+            self.apply(&vec![label, (LABEL_CHANGES.into(), Some(count.to_be_bytes()[..].into()))])?;
+            let mut labels = self.labels.write().unwrap_or_else(PoisonError::into_inner);
+            match value {
+                Some(value) => labels.insert(key.to_owned(), value.to_vec()),
+                None => labels.remove(key),
+            };
+            Ok(count)
         })?;
         self.bear_witness(LABEL_CHANGES, count);
         Ok(())
     }
 
     fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {
-        Ok(self.db.get([&[LABEL], key.as_bytes()].concat())?.map(|value| value.to_vec()))
+        Ok(self.labels.read().unwrap_or_else(PoisonError::into_inner).get(key).cloned())
     }
 
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
-        let entries = self.db.scan_prefix([&[LABEL], prefix.as_bytes()].concat());
-        entries
-            .filter(|entry| !entry.as_ref().is_ok_and(|(key, _)| key[1..] == *CURSOR.as_bytes()))
-            .map(|entry| {
-                Ok(entry.map(|(key, value)| (String::from_utf8_lossy(&key[1..]).into_owned(), value.to_vec()))?)
-            })
-            .collect()
+        let labels = self.labels.read().unwrap_or_else(PoisonError::into_inner);
+        let found = labels.range(prefix.to_owned()..).take_while(|(key, _)| key.starts_with(prefix));
+        Ok(found.filter(|(key, _)| *key != CURSOR).map(|(key, value)| (key.clone(), value.clone())).collect())
     }
 
     fn status(&self) -> Status {
