@@ -1,6 +1,6 @@
 //! Many people editing one city.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use platbook::*;
 use platbook_client::{ops, v1};
@@ -283,13 +283,8 @@ async fn thirty_two_clients_edit_retry_undo_and_reconnect() {
     }
     let editors: Vec<_> =
         (0..32).map(|number| tokio::spawn(work(server.url.clone(), number, parcels.clone(), nodes.clone()))).collect();
-    let seen_all = std::sync::Mutex::new(BTreeSet::new());
-    let everyone_has_begun = |commit: &v1::Commit| {
-        let mut authors = seen_all.lock().unwrap();
-        authors.insert(commit.author.clone());
-        authors.len() > 32
-    };
-    catch_up(watch_from_start(&city, None).await, everyone_has_begun).await;
+    // Not until every editor has committed, since conflicts may refuse all that one of them tries.
+    catch_up(watch_from_start(&city, None).await, |commit| commit.revision > 48).await;
     let _server = shell.crash(server);
 
     let mut acknowledged = Vec::new();

@@ -76,7 +76,8 @@ def test_gdal_reads_every_feature(rich, tmp_path, ending):
 
 @pytest.mark.parametrize("ending", ["gpkg", "fgb", "geojson", "csv"])
 def test_gdal_reads_an_empty_export(town, tmp_path, ending):
-    town.export(tmp_path / f"none.{ending}", "park_region")
+    with pytest.warns(UserWarning, match="nothing was selected"):
+        town.export(tmp_path / f"none.{ending}", "park_region")
     assert "OGRFeature" not in gdal("ogrinfo", "-ro", "-al", tmp_path / f"none.{ending}")
 
 
@@ -158,7 +159,8 @@ def test_the_khronos_validator_accepts_gltf(model, tmp_path):
         building.id: building["parcel"] for building in model.buildings()
     }
     trees = [node["mesh"] for node in of_kind("object") if node["extras"]["type"] == "tree"]
-    assert len(trees) > 20 and len(set(trees)) == 1 and all(map(of_kind, ["terrain", "road", "railway"]))
+    assert len(trees) > 20 and len(set(trees)) == 1 and of_kind("terrain") and of_kind("road")
+    assert bool(of_kind("railway")) == (model.name != "hilly")
 
 
 def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path):
