@@ -201,8 +201,9 @@ export const scheme = computed((): Scheme => {
     { label: "park", colour: LAWN },
   ];
   const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
+  const isMarked = ["all", ["!=", ["get", "cover"], "water"], isCustomised];
   return {
-    parcel: ["case", isCustomised as ExpressionSpecification, CUSTOMISED, unlessOpen(match("role", legend, LOT))],
+    parcel: ["case", isMarked as ExpressionSpecification, CUSTOMISED, unlessOpen(match("role", legend, LOT))],
     building: ["interpolate", ["linear"], ["get", "height"], 0, "#d19a7b", 30, "#7e3f35"],
     block: "#e2cdb0",
     legend: [...legend, { label: "pinned or with attributes", colour: CUSTOMISED }],
