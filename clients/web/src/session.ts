@@ -36,6 +36,8 @@ export const news = signal<{ after: number; commits: Commit[]; regions: Extent[]
 export const opening = signal(0);
 /** The year of the revision on show. */
 export const shownYear = signal<number | undefined>(undefined);
+/** The runs of `whenever` that have not ended. */
+export const reading = signal(0);
 
 let session = new AbortController();
 let openings = 0;
@@ -169,7 +171,8 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
 export function whenever(work: (signal: AbortSignal) => Promise<void>): () => void {
   return effect(() => {
     const controller = new AbortController();
-    run(work(controller.signal));
+    reading.value = reading.peek() + 1;
+    run(work(controller.signal).finally(() => (reading.value -= 1)));
     return () => controller.abort();
   });
 }

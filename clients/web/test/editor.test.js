@@ -68,6 +68,16 @@ test("a commit fetches only the tiles that it changed", async (t) => {
   await page.locator(".legend li", { hasText: "city" }).waitFor();
 });
 
+test("a lot can be picked while the tiles are still on their way", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  await ada.page.route("**/*.mvt", () => {});
+  await Promise.all([ada.page.waitForRequest("**/17/*/*.mvt"), ada.page.reload()]);
+  await ada.click(LOT);
+  await ada.sees(server.at("parcel", LOT).id);
+  assert.equal(await ada.page.locator(".map").getAttribute("aria-busy"), "true");
+});
+
 test("a conflict is told in words, and a lost parcel is asked about", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");
@@ -292,6 +302,7 @@ test("with tokens on, the editor signs in, draws its tiles, and commits as the t
   await signIn(secret);
   assert.equal((await tile).status(), 200);
   await ada.sees("Sign out Ada");
+  await ada.shows(1);
   await ada.click(LOT);
   await ada.button("Pin").click();
   await ada.shows(2);

@@ -118,11 +118,9 @@ export class Window {
     return window;
   }
 
-  async shows(revision) {
-    await this.page.locator(`main[data-revision="${revision}"]`).waitFor();
-    // Long enough for a refresh to begin, and for a preview to give way to the tiles.
-    await this.page.waitForTimeout(600);
-    await this.page.locator('main[aria-busy="false"]').waitFor();
+  /** Waits until the revision is drawn and can be picked from. */
+  shows(revision) {
+    return this.page.locator(`.map[data-revision="${revision}"][aria-busy="false"]`).waitFor();
   }
 
   async pixel([x, y]) {

@@ -5,8 +5,8 @@ import { view, wantedView } from "../address";
 import { isOffline } from "../api";
 import { tell } from "../notices";
 import { type Extent, fromBox } from "../plane";
-import { opening } from "../session";
-import { colouring, head, is3d } from "../state";
+import { opening, reading } from "../session";
+import { colouring, head, is3d, revision } from "../state";
 import { attachTools } from "../tools/pointer";
 import { forgetValues, scheme, surveyTiles } from "./colouring";
 import { definition, extentOnMap } from "./frame";
@@ -18,8 +18,9 @@ import { SOURCE, TERRAIN_SOURCE, keepTilesFresh } from "./tiles";
 const TILTED_PITCH = 55;
 const EMPTY_CITY: Extent = [-300, -200, 300, 200];
 
-/** Whether all that should be on the map has been drawn. */
-export const isSettled = signal(false);
+const isDrawn = signal(false);
+/** Whether all that should be on the map has been read and drawn, and can be picked. */
+export const isSettled = computed(() => isDrawn.value && reading.value === 0);
 const hasTerrain = computed(() => head.value?.terrain !== undefined);
 
 let map: MapLibre | undefined;
@@ -60,16 +61,29 @@ export function createMap(container: HTMLElement): void {
     if (!isOffline.value && !/fetch|network|load failed/i.test(error.message))
       tell(`The map could not be drawn: ${error.message}`, true);
   });
-  created.on("dataloading", () => (isSettled.value = false));
-  created.on("idle", () => (isSettled.value = true));
-  created.once("load", () => {
+  // Not `load`, which waits for tiles of the whole world, while clicks would be lost.
+  created.once("style.load", () => {
     keepCamera(created);
     keepLayers(created);
     keepTilesFresh(created);
     keepNetwork(created);
     keepOverlays(created);
     attachTools(created);
+    trackDrawing(created);
   });
+}
+
+function trackDrawing(map: MapLibre): void {
+  map.on("dataloading", () => (isDrawn.value = false));
+  // An earlier listener may just have changed the colours.
+  map.on("idle", () => (isDrawn.value = map.loaded()));
+  // Tiles that are fetched again raise no event until they arrive.
+  for (const shown of [opening, revision]) {
+    shown.subscribe(() => {
+      isDrawn.value = false;
+      map.triggerRepaint();
+    });
+  }
 }
 
 function keepCamera(map: MapLibre): void {

@@ -32,12 +32,12 @@ function MapView(): JSX.Element {
       tell(`The map needs WebGL, which this browser could not start. ${String(error).slice(0, 200)}`, true);
     }
   }, []);
-  return <div class="map" ref={container} />;
+  return <div class="map" ref={container} aria-busy={!isSettled.value} data-revision={revision.value} />;
 }
 
 function Stage(): JSX.Element {
   return (
-    <main aria-busy={!isSettled.value} data-revision={revision.value}>
+    <main>
       <MapView />
       <Controls />
       <Messages />
