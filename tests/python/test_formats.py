@@ -74,6 +74,21 @@ def test_gdal_reads_every_feature(rich, tmp_path, ending):
         assert list(row[["Owner", "owner_", "attributes.area", "rent", "list"]]) == ['Zoë, "Z"', "=1+1", 7, -2.5, "[1]"]
 
 
+def test_a_geopackage_has_a_spatial_index_that_follows_edits(town, tmp_path):
+    path = tmp_path / "town.gpkg"
+    town.export(path, crs="local")
+    assert "(Integer) = 1" in gdal("ogrinfo", "-ro", path, "-sql", "SELECT HasSpatialIndex('parcel', 'geom')")
+    [parcel] = town.parcels(point=(10, 10))
+
+    def found(x, y):
+        return list(geopandas.read_file(path, layer="parcel", bbox=(x, y, x + 0.01, y + 0.01))["id"])
+
+    assert found(10, 10) == [parcel.id]
+    moved = "AsGPB(ST_Translate(geom, 5000, 0, 0))"
+    gdal("ogrinfo", path, "-sql", f"UPDATE parcel SET geom = {moved} WHERE id = '{parcel.id}'")
+    assert (found(10, 10), found(5010, 10)) == ([], [parcel.id])
+
+
 @pytest.mark.parametrize("ending", ["gpkg", "fgb", "geojson", "csv"])
 def test_gdal_reads_an_empty_export(town, tmp_path, ending):
     with pytest.warns(UserWarning, match="nothing was selected"):

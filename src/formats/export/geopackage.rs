@@ -30,7 +30,10 @@ const SCHEMA: &str = "
     CREATE TABLE gpkg_geometry_columns (
         table_name TEXT NOT NULL UNIQUE REFERENCES gpkg_contents(table_name), column_name TEXT NOT NULL,
         geometry_type_name TEXT NOT NULL, srs_id INTEGER NOT NULL REFERENCES gpkg_spatial_ref_sys(srs_id),
-        z TINYINT NOT NULL, m TINYINT NOT NULL, PRIMARY KEY (table_name, column_name));";
+        z TINYINT NOT NULL, m TINYINT NOT NULL, PRIMARY KEY (table_name, column_name));
+    CREATE TABLE gpkg_extensions (
+        table_name TEXT, column_name TEXT, extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL,
+        UNIQUE (table_name, column_name, extension_name));";
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
     let (file, total) = (tempfile::NamedTempFile::new().map_err(unwritable)?, entities.len() as u64);
@@ -77,11 +80,15 @@ fn write_layer(
         format!(", \"{}\" {kind}", name.replace('"', "\"\""))
     };
     let columns: String = table.columns.iter().map(column).collect();
-    let create =
-        format!("CREATE TABLE {kind} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {geometry}{columns})");
+    let create = format!(
+        "CREATE TABLE {kind} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {geometry}{columns});
+        CREATE VIRTUAL TABLE rtree_{kind}_geom USING rtree(id, minx, maxx, miny, maxy)"
+    );
     database.execute_batch(&create).map_err(unwritable)?;
     let insert = format!("INSERT INTO {kind} VALUES (NULL, ?{})", ", ?".repeat(table.columns.len()));
     let (mut insert, mut corners) = (database.prepare(&insert).map_err(unwritable)?, Vec::new());
+    let mut index =
+        database.prepare(&format!("INSERT INTO rtree_{kind}_geom VALUES (?, ?, ?, ?, ?)")).map_err(unwritable)?;
     table.rows(projection, &mut |rows, done| {
         corners.extend(extent(rows.iter().flat_map(|row| row.0.outline()).copied()));
         for (shape, cells) in &rows {
@@ -95,10 +102,12 @@ fn write_layer(
                 _ => Value::Null,
             });
             let blob = Value::Blob(blob.map_err(unwritable)?);
-            insert.execute(params_from_iter([blob].into_iter().chain(values))).map_err(unwritable)?;
+            let fid = insert.insert(params_from_iter([blob].into_iter().chain(values))).map_err(unwritable)?;
+            index.execute(params![fid, low[0], high[0], low[1], high[1]]).map_err(unwritable)?;
         }
         progress(done)
     })?;
+    database.execute_batch(&index_upkeep(kind)).map_err(unwritable)?;
     let [[west, south], [east, north]] =
         extent(corners.into_iter()).map(|corner| corner.map(|value| (!entities.is_empty()).then_some(value)));
     let contents =
@@ -109,4 +118,34 @@ fn write_layer(
         .map_err(unwritable)?;
     let register = "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)";
     database.execute(register, params![kind.name(), geometry, system]).map(drop).map_err(unwritable)
+}
+
+/// Declares a layer's spatial index, with the triggers that keep it right when another program edits the layer.
+/// They come after the rows, because they call functions that only such programs have.
+fn index_upkeep(kind: Kind) -> String {
+    let index = format!("rtree_{kind}_geom");
+    let (shaped, bare) =
+        ("NEW.geom NOT NULL AND NOT ST_IsEmpty(NEW.geom)", "(NEW.geom IS NULL OR ST_IsEmpty(NEW.geom))");
+    let put = format!(
+        "INSERT OR REPLACE INTO {index}
+        VALUES (NEW.fid, ST_MinX(NEW.geom), ST_MaxX(NEW.geom), ST_MinY(NEW.geom), ST_MaxY(NEW.geom))"
+    );
+    let take = format!("DELETE FROM {index} WHERE id = OLD.fid");
+    let triggers = [
+        ("insert", "INSERT", shaped.to_owned(), put.clone()),
+        ("update1", "UPDATE OF geom", format!("OLD.fid = NEW.fid AND {shaped}"), put.clone()),
+        ("update2", "UPDATE OF geom", format!("OLD.fid = NEW.fid AND {bare}"), take.clone()),
+        ("update3", "UPDATE", format!("OLD.fid != NEW.fid AND {shaped}"), format!("{take}; {put}")),
+        ("update4", "UPDATE", format!("OLD.fid != NEW.fid AND {bare}"), format!("{take} OR id = NEW.fid")),
+        ("delete", "DELETE", "OLD.geom NOT NULL".to_owned(), take),
+    ];
+    let triggers = triggers.map(|(name, event, condition, action)| {
+        format!("CREATE TRIGGER {index}_{name} AFTER {event} ON {kind} WHEN {condition} BEGIN {action}; END;")
+    });
+    format!(
+        "INSERT INTO gpkg_extensions VALUES
+        ('{kind}', 'geom', 'gpkg_rtree_index', 'http://www.geopackage.org/spec130/#extension_rtree', 'write-only');
+        {}",
+        triggers.concat()
+    )
 }

@@ -35,7 +35,7 @@ const BATCH: usize = 4096;
 pub enum ExportFormat {
     /// One collection, ordered by kind and ID.
     GeoJson,
-    /// A layer for each kind.
+    /// A layer for each kind, with spatial indexes.
     GeoPackage,
     /// One layer, with a spatial index.
     FlatGeobuf,
