@@ -38,6 +38,11 @@ def test_the_past_can_be_read_undone_and_forked(town, client):
     assert (client.cities(), [commit.revision for commit in town.log(limit=2)]) == (["other", "town"], [3, 2])
 
 
+@pytest.mark.filterwarnings("error")
+def test_finding_nothing_gives_no_warning(town):
+    assert town.parcels(point=(9000, 9000)).to_geodataframe().empty
+
+
 def test_errors_have_types(town, client):
     lot = town.parcels(point=(20, 10))[0]
     with client.city("town", author="ben").edit() as edit:

@@ -41,13 +41,13 @@ class Edit:
         self.op("add_road", points=[point(each) for each in points], width=width, controls=controls, **fields)
 
     def remove_road(self, road: Ref) -> None:
-        self.op("remove_road", road=id_of(road))
+        self.op("remove_road", road=road)
 
     def set_road_width(self, road: Ref, width: float) -> None:
-        self.op("set_road_width", road=id_of(road), width=width)
+        self.op("set_road_width", road=road, width=width)
 
     def move_node(self, node: Ref, to: Position, snap: float = 0) -> None:
-        self.op("move_node", node=id_of(node), to=point(to), snap=snap)
+        self.op("move_node", node=node, to=point(to), snap=snap)
 
     def transform(
         self,
@@ -66,7 +66,7 @@ class Edit:
             "translate": point(translate),
             "about": point(about),
         }
-        self.op("copy" if copy else "transform", nodes=[id_of(node) for node in nodes], **motion)
+        self.op("copy" if copy else "transform", nodes=list(nodes), **motion)
 
     def set_attributes(self, owner: Ref, values: Mapping[str, Any] | None = None, /, **more: Any) -> None:
         """`None` removes a key. A bare ID is taken for a parcel's."""
@@ -74,20 +74,20 @@ class Edit:
 
     def set_style(self, *blocks: Ref, **style: Any) -> None:
         """Changes fields of the blocks' style, or with no block of the city's."""
-        self.op("set_style", blocks=[id_of(block) for block in blocks], style=style)
+        self.op("set_style", blocks=list(blocks), style=style)
 
     def pin(self, parcel: Ref) -> None:
-        self.op("pin_parcel", parcel=id_of(parcel))
+        self.op("pin_parcel", parcel=parcel)
 
     def unpin(self, parcel: Ref) -> None:
-        self.op("unpin_parcel", parcel=id_of(parcel))
+        self.op("unpin_parcel", parcel=parcel)
 
     def split(self, parcel: Ref, start: Position, end: Position) -> None:
-        self.op("split_parcel", parcel=id_of(parcel), to=point(end), **{"from": point(start)})
+        self.op("split_parcel", parcel=parcel, to=point(end), **{"from": point(start)})
 
     def merge(self, *parcels: Ref) -> None:
         """The first keeps its ID."""
-        self.op("merge_parcels", parcels=[id_of(parcel) for parcel in parcels])
+        self.op("merge_parcels", parcels=list(parcels))
 
     def set_park(self, land: Ref, rules: str = "landscape") -> None:
         """Makes a parcel or a block a park. A bare ID is taken for a parcel's."""
@@ -111,4 +111,4 @@ def _plain(value: Any) -> Any:
 
 
 def _named(entity: Ref) -> Json:
-    return {entity.kind if isinstance(entity, Feature) else "parcel": id_of(entity)}
+    return {entity.kind if isinstance(entity, Feature) else "parcel": entity}

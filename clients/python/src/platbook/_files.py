@@ -15,26 +15,28 @@ def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
     staged = path.with_name(f".platbook-{uuid.uuid4().hex}")
     try:
         with staged.open("xb") as file:
-            download(rpc, call, request, file)
+            _, notes = download(rpc, call, request, file)
             file.flush()
             os.fsync(file.fileno())
         staged.replace(path)
     finally:
         staged.unlink(missing_ok=True)
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
 
 
-def download(rpc: Rpc, call: str, request: Json, file: IO[bytes]) -> int:
-    """Returns the revision that the file shows."""
+def download(rpc: Rpc, call: str, request: Json, file: IO[bytes]) -> tuple[int, list[str]]:
+    """Returns the revision that the file shows, and the server's warnings."""
 
-    def attempt() -> int:
+    def attempt() -> tuple[int, list[str]]:
         file.seek(0)
         file.truncate()
-        revision = 0
+        revision, notes = 0, []
         for chunk in rpc.stream(call, iter([request])):
             file.write(chunk["data"])
             revision = chunk["revision"]
             if chunk["warning"]:
-                warnings.warn(chunk["warning"], stacklevel=7)
-        return revision
+                notes.append(chunk["warning"])
+        return revision, notes
 
     return rpc.persistently(attempt)

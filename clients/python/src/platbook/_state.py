@@ -62,7 +62,8 @@ class State:
         selection = _selection(kinds, box) | {"ids": [id_of(each) for each in ids], "point": values.point(point)}
         request = self._request(selection=selection | {"attributes": dict(where or {})}, crs=crs)
         buffer = BytesIO()
-        revision = download(self._rpc, "Export", request, buffer)
+        # With a system named, the only warning is that nothing was found.
+        revision, _ = download(self._rpc, "Export", request, buffer)
         collection = json.loads(buffer.getvalue())
         found = [Feature(each["properties"], each["geometry"]) for each in collection["features"]]
         return Features(found, revision, crs, collection.get("attribution"))
