@@ -36,6 +36,31 @@ pub(crate) enum Shapes {
     Any,
 }
 
+enum Format {
+    Pbf,
+    GeoPackage,
+    FlatGeobuf,
+    Shapefile,
+    Archive,
+    Text,
+}
+
+impl Format {
+    /// By the contents, since names are so often wrong.
+    fn of(bytes: &[u8]) -> Self {
+        match bytes {
+            _ if osm::is_pbf(bytes) => Self::Pbf,
+            _ if bytes.starts_with(b"SQLite format 3") => Self::GeoPackage,
+            [b'f', b'g', b'b', 2 | 3, ..] => Self::FlatGeobuf,
+            [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
+            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
+                Self::Archive
+            }
+            _ => Self::Text,
+        }
+    }
+}
+
 impl Source {
     /// One file. Its format is told from its contents, and its name is only for messages.
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Self {
@@ -94,24 +119,25 @@ impl Source {
         Ok(layer)
     }
 
-    /// Tells the format from the contents, since names are so often wrong.
+    pub(super) fn may_be_table(&self) -> bool {
+        matches!(Format::of(self.bytes()), Format::Text) && !self.bytes().starts_with(b"{")
+    }
+
     fn parse(&self, shapes: Shapes) -> Result<Layer> {
         let unknown = |what: &str| {
             Error::Invalid(format!(
                 "the file is {what}. Give OSM, GeoJSON, a Shapefile, a GeoPackage, FlatGeobuf, or CSV with a column of WKT"
             ))
         };
-        match self.bytes() {
-            bytes if osm::is_pbf(bytes) => osm::read_pbf(bytes, shapes),
-            bytes if bytes.starts_with(b"SQLite format 3") => geopackage::read(bytes, self, shapes),
-            [b'f', b'g', b'b', 2 | 3, ..] => flatgeobuf::read(self),
-            bytes @ [0, 0, 0x27, 0x0a, ..] => shapefile::read(bytes, self),
-            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
-                Err(Error::Invalid(
-                    "the file is compressed twice, or by other means than zip and gzip. Unpack it first".into(),
-                ))
-            }
-            _ => {
+        match Format::of(self.bytes()) {
+            Format::Pbf => osm::read_pbf(self.bytes(), shapes),
+            Format::GeoPackage => geopackage::read(self.bytes(), self, shapes),
+            Format::FlatGeobuf => flatgeobuf::read(self),
+            Format::Shapefile => shapefile::read(self.bytes(), self),
+            Format::Archive => Err(Error::Invalid(
+                "the file is compressed twice, or by other means than zip and gzip. Unpack it first".into(),
+            )),
+            Format::Text => {
                 let text = self.text()?;
                 match text.trim_start().chars().next() {
                     Some('<') => osm::read_xml(&text, shapes),

@@ -134,7 +134,7 @@ impl<'a> Surveyor<'a> {
     }
 
     pub fn half_width(&self) -> f64 {
-        self.era.width * MM_PER_M / 2.0
+        self.ground.half_width
     }
 
     pub fn lengths(&self) -> [f64; 2] {

@@ -14,9 +14,8 @@ const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
     require!(options.columns.len() <= 1, "a table is joined by one column. Map just that one");
-    let is_gis = [&b"SQLite format 3"[..], b"fgb\x03", b"{"].iter().any(|start| source.bytes().starts_with(start));
     require!(
-        !is_gis,
+        source.may_be_table(),
         "attributes are joined from CSV only. Save the table as that, or import shapes with --as parcels"
     );
     let mapping = options.columns.first_key_value();
