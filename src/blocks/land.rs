@@ -4,7 +4,7 @@ use super::Face;
 use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::{drop_flat_vertices, smoothed};
+use crate::geometry::simplify::{drop_flat_vertices, parted_at_necks, smoothed};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
 
@@ -29,7 +29,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
     }
     let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
     let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, FLAT_MM));
-    let pieces: Vec<Polygon> = pieces.filter(is_large).collect();
+    let pieces: Vec<Polygon> = pieces.flat_map(parted_at_necks).filter(is_large).collect();
     if pieces.is_empty() {
         return Vec::new();
     }

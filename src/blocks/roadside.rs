@@ -5,7 +5,7 @@ use super::land::{ARC_EXCESS_MM, surface};
 use super::runs::Run;
 use crate::geometry::offset::{Join, grown};
 use crate::geometry::overlay::{difference, intersection};
-use crate::geometry::simplify::smoothed;
+use crate::geometry::simplify::{parted_at_necks, smoothed};
 use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
 use crate::roads::{Road, RoadGraph};
 
@@ -42,7 +42,8 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
     let stretches = stretches_near(run, graph);
     let kerbs = Kerbs::along(stretches.iter().flat_map(|&(road, line)| line_segments(line).map(move |s| (s, road))));
     let fronts = fronting(run);
-    let lands = pieces.filter(|piece| piece.area() >= LEAST_AREA_M2 * MM2_PER_M2 && fronts(piece));
+    let is_useful = |piece: &Polygon| piece.area() >= LEAST_AREA_M2 * MM2_PER_M2 && fronts(piece);
+    let lands = pieces.flat_map(parted_at_necks).filter(is_useful);
     let mut plots: Vec<Plot> = lands.map(|land| kerbs.label(&land).normalised()).collect();
     plots.sort_by_key(|plot| plot.rings[0][0].point);
     plots

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::noding::{Line, node_lines};
 use super::overlay::positive_region;
 use super::{Point, Polygon, Segment};
 
@@ -16,6 +17,19 @@ pub(crate) fn smoothed(polygon: Polygon, tolerance_mm: f64) -> Vec<Polygon> {
     let rings: Vec<Vec<Point>> = polygon.rings.iter().map(smooth).collect();
     // Dropping a vertex can make a ring cross itself where the land is thinner than the tolerance.
     if rings == polygon.rings { vec![polygon] } else { positive_region(&rings) }
+}
+
+/// The polygon in pieces, parted at the necks that would snap shut when lines are drawn in it.
+pub(crate) fn parted_at_necks(polygon: Polygon) -> Vec<Polygon> {
+    let closed = |ring: &Vec<Point>| ring.iter().chain(ring.first()).copied().collect();
+    let mut lines: Vec<Line> =
+        polygon.rings.iter().map(|ring| Line { points: closed(ring), tier: 0, is_settled: false }).collect();
+    let is_intact = |(line, ring): (&Line, &Vec<Point>)| line.points[..line.points.len() - 1] == ring[..];
+    if node_lines(&mut lines).is_err() || lines.iter().zip(&polygon.rings).all(is_intact) {
+        return vec![polygon];
+    }
+    let pieces = positive_region(&Vec::from_iter(lines.into_iter().map(|line| line.points)));
+    if pieces.len() > 1 { pieces } else { vec![polygon] }
 }
 
 /// Drops vertices within `tolerance_mm` of the line between their neighbours, if they carry the

@@ -24,6 +24,8 @@ const MEDIAN_WIDTH_M: f64 = 6.0;
 const ISLAND_AREA_M2: f64 = 3_000.0;
 /// Area over that of a circle with the same perimeter. A hexagon has 0.91, and a square 0.79.
 const ISLAND_ROUNDNESS: f64 = 0.92;
+/// A line that happens to end beside a needle can snap it shut. Another draw puts the line elsewhere.
+const TRIES: u64 = 2;
 
 /// What a parcel is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -196,7 +198,8 @@ impl Draft {
         }
         let mut random = Stream::new(seed);
         let mut style = style.clone();
-        let mut fell_back = self.draw_lines(land, &style, random.seed()).is_none();
+        let first = random.seed();
+        let mut fell_back = (0..TRIES).all(|again| self.draw_lines(land, &style, first.wrapping_add(again)).is_none());
         if fell_back && style.method != Method::Obb {
             style = Style { method: Method::Obb, street_access: 1.0, ..style };
             // If this fails too, the lots simply reach further in.

@@ -158,3 +158,16 @@ fn a_scribble_is_refused() {
     let refusal = Town::grid(1, 1).submit("ada", Action::Edit(vec![road(&turns)])).err().unwrap();
     assert!(matches!(refusal, Error::TooLarge(_)), "{refusal}");
 }
+
+#[test]
+fn land_parts_at_a_hairline_neck_and_keeps_its_style() {
+    let mut blocks = Vec::new();
+    for gap_mm in (-10..150).step_by(8) {
+        let dead_end = road(&[(100., 50.), (8. + f64::from(gap_mm) / 1000., 47.)]);
+        let stats = Town::of(vec![road(&SQUARE), dead_end]).city().stats();
+        assert_eq!(stats.fallbacks, 0, "{gap_mm} mm");
+        blocks.push(stats.blocks);
+    }
+    blocks.dedup();
+    assert_eq!(blocks, [2, 1]);
+}

@@ -180,3 +180,11 @@ fn a_cadastre_leaves_water_as_it_is() {
     assert_eq!((shore.cover(), pond.cover()), (None, Some(Cover::Water)));
     assert_eq!(town.parcel(town.find(Kind::Parcel, 118., 35.)).cover(), Some(Cover::Water));
 }
+
+#[test]
+fn roadside_land_parts_where_reserves_all_but_meet() {
+    let bays = [[(80., 0.), (120., 0.), (100., 20.)], [(100., 20.006), (120., 40.), (80., 40.)]];
+    let water = Op::AddReserves(bays.iter().map(|bay| Reserve::new(Cover::Water, outline(bay))).collect());
+    let stats = Town::with_roadside(vec![road(&[(0., 0.), (200., 0.)]), water]).city().stats();
+    assert_eq!((stats.blocks, stats.fallbacks), (3, 0));
+}
