@@ -47,10 +47,7 @@ impl Editing {
         let (face, partition) = (self.faces[parcel], &mut self.draft.partition);
         let mut rim = Rim::default();
         partition.read_rim(face, &mut rim);
-        require!(
-            rim.spare_ring().is_empty(),
-            "the parcel has a hole, so one cut cannot split it. Add a road across it instead"
-        );
+        require!(!rim.has_holes(), "the parcel has a hole, so one cut cannot split it. Add a road across it instead");
         let chord = rim.chord((from.vector() + to.vector()) * 0.5, (to - from).unit()).ok_or_else(|| {
             Error::Invalid(format!(
                 "the line through {from} and {to} does not cut the parcel cleanly. Move it further in"

@@ -86,23 +86,27 @@ impl Cutter {
 
     /// Joins each hole to another ring by the shortest of a few cuts, until one ring is left.
     fn open_holes(&mut self, partition: &mut Partition, face: FaceId) -> Option<()> {
-        const TRIED_AT_ONCE: usize = 6;
         loop {
             partition.read_rim(face, &mut self.rim);
-            let mut edges = self.rim.spare_ring();
-            if edges.is_empty() {
+            if !self.rim.has_holes() {
                 return Some(());
             }
-            edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
-            let shortest = edges.chunks(TRIED_AT_ONCE).find_map(|edges| {
-                let chords =
-                    edges.iter().map(|&edge| square_to(edge, 0.5)).filter_map(|(at, to)| self.rim.chord(at, to));
-                chords
-                    .filter(|chord| self.rim.joins_rings(chord))
-                    .min_by(|a, b| a.segment().length().total_cmp(&b.segment().length()))
-            });
-            partition.join_rings(face, &self.rim, &shortest?);
+            // Cuts from a long ring may all miss a small hole.
+            let mut rings = self.rim.rings();
+            rings.sort_by_cached_key(|ring| ring.iter().map(|edge| edge.length()).sum::<f64>() as u64);
+            partition.join_rings(face, &self.rim, &rings.into_iter().find_map(|ring| self.way_out(ring))?);
         }
+    }
+
+    fn way_out(&self, mut ring: Vec<Segment>) -> Option<Chord> {
+        const TRIED_AT_ONCE: usize = 6;
+        ring.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        ring.chunks(TRIED_AT_ONCE).find_map(|edges| {
+            let chords = edges.iter().map(|&edge| square_to(edge, 0.5)).filter_map(|(at, to)| self.rim.chord(at, to));
+            chords
+                .filter(|chord| self.rim.joins_rings(chord))
+                .min_by(|a, b| a.segment().length().total_cmp(&b.segment().length()))
+        })
     }
 
     fn best_cut(&mut self, whole: &Measure, stray: f64, needs_access: bool) -> Option<Cut> {

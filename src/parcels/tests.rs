@@ -66,6 +66,19 @@ fn street_access_decides_whether_parcels_are_landlocked() {
 }
 
 #[test]
+fn a_small_hole_beside_a_large_one_does_not_stop_the_cutting() {
+    let hole =
+        |x: i32, y: i32, side: i32| land(&[(x, y), (x + side, y), (x + side, y + side), (x, y + side)]).polygon();
+    for (x, y) in [(12, 12), (180, 12), (12, 180), (180, 180)] {
+        let holes = [hole(x, y, 8), hole(50, 50, 100)].map(|hole| hole.rings[0].iter().rev().copied().collect());
+        let rings = rectangle(200, 200).polygon().rings.into_iter().chain(holes).collect();
+        let layout = subdivide(&Plot::uniform(&Polygon { rings }, 8000).normalised(), &obb(), 0);
+        assert_exact_partition(&layout);
+        assert!(!layout.fell_back && areas_m2(&layout).iter().all(|&area| area < 2_000.0), "{x}, {y}");
+    }
+}
+
+#[test]
 fn a_cut_snaps_to_a_vertex_of_the_contour() {
     let kinked = land(&[(0, 0), (21, -1), (40, 0), (40, 25), (0, 25)]);
     let layout = subdivide(&kinked, &Style { irregularity: 0.0, ..obb() }, 0);

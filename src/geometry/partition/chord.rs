@@ -89,10 +89,13 @@ impl Rim {
         self.sides[chord.ends[0].side].ring != self.sides[chord.ends[1].side].ring
     }
 
-    /// The edges of the face's last ring, if it has several.
-    pub fn spare_ring(&self) -> Vec<Segment> {
-        let last = self.sides.last().map_or(0, |side| side.ring);
-        self.sides.iter().filter(|side| last > 0 && side.ring == last).map(Side::segment).collect()
+    /// The edges of each ring.
+    pub fn rings(&self) -> Vec<Vec<Segment>> {
+        self.sides.chunk_by(|a, b| a.ring == b.ring).map(|ring| ring.iter().map(Side::segment).collect()).collect()
+    }
+
+    pub fn has_holes(&self) -> bool {
+        self.sides.last().is_some_and(|side| side.ring > 0)
     }
 
     /// Writes the two rings that a cut would leave of a face with one ring.
