@@ -10,6 +10,8 @@ use crate::geometry::{MM_PER_M, MM2_PER_M2};
 const TRIANGLE_FILL: f64 = 0.6;
 /// A block that is one parcel is still a lot if it is this large and wide.
 const HOUSE_ROOM: (f64, f64) = (80.0 * MM2_PER_M2, 5.0 * MM_PER_M);
+/// Land behind roadside lots is this many times as large and as deep as a lot may be.
+const BACK_LAND: f64 = 3.0;
 /// A scrap considers this many of its neighbours, those with the longest boundaries.
 const NEIGHBOURS_TRIED: usize = 3;
 
@@ -29,7 +31,10 @@ impl Draft {
             }
             let measure = Measure::of_faces(&self.partition, &[face]);
             measures[face as usize] = Some(measure);
-            let is_landlocked = !measure.has_access() && !style.allows_interior_parcels();
+            // What the rays leave behind the lots may just touch a street, as at a dead end.
+            let is_back_land = style.method == Method::Roadside
+                && measure.area > BACK_LAND * limits.max_area.max(limits.depth * measure.frontage);
+            let is_landlocked = (!measure.has_access() || is_back_land) && !style.allows_interior_parcels();
             let is_scrap = is_landlocked || measure.area < least_area || measure.mean_width() < 0.5 * limits.min_width;
             let is_triangle = style.method != Method::Obb && measure.fill() < TRIANGLE_FILL;
             if !is_scrap && !is_triangle {

@@ -100,6 +100,16 @@ fn as_a_style_it_lines_an_enclosed_block_with_lots() {
 }
 
 #[test]
+fn land_behind_the_lots_stays_open_though_it_touches_a_dead_end() {
+    let Some(file) = real_data("roads/cambridge-roads.geojson") else { return };
+    let import = Import::read(&Source::open(file).unwrap(), &City::default(), &ImportOptions::default()).unwrap();
+    let style = restyle(StyleTarget::City, |style| style.method = Some(Method::Roadside));
+    let lots = Town::of([import.ops, vec![style]].concat()).parcels().into_iter().filter(|lot| lot.role() == Role::Lot);
+    let largest = lots.map(|lot| lot.polygon().area_m2()).fold(0.0, f64::max);
+    assert!((800.0..4_000.0).contains(&largest), "{largest}");
+}
+
+#[test]
 fn the_mountain_roads_of_andorra_get_lots() {
     let Some(file) = real_data("roads/andorra-mountains.osm.pbf") else { return };
     let source = Source::open(file).unwrap();
