@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::derive::Undone;
 use super::transaction::Transaction;
 use super::{Attribute, Attributes, Block, Change, City, Key, Parcel, Record, Settings, Table, Touch};
 use crate::geometry::overlay::shared_area;
@@ -59,6 +60,7 @@ impl Transaction<'_> {
         in_table(Table::Attributes).for_each(|change| self.revert_attributes(change, &mut clashes));
         in_table(Table::Attributes).try_for_each(|change| self.revert_inherited_copies(change, commit))?;
         self.find_orphaned_work(commit, &changes, &mut clashes)?;
+        self.find_work_left_behind(&changes, &mut clashes);
         self.refuse_if_any(&clashes, commit)
     }
 
@@ -125,7 +127,8 @@ impl Transaction<'_> {
     /// any edit, unless the commit worked on the block itself.
     fn revert_blocks(&mut self, changes: Vec<&Change>, clashes: &mut Vec<Touch>) {
         let is_as_left = |change: &&Change| self.base.record(change.key).as_ref() == change.new_record();
-        let (intact, reworked): (Vec<&Change>, Vec<&Change>) = changes.into_iter().partition(is_as_left);
+        let (intact, reworked): (Vec<&Change>, Vec<&Change>) = changes.iter().copied().partition(is_as_left);
+        self.pending.undone = (!reworked.is_empty()).then(|| Undone::of(&changes));
         for change in &reworked {
             if let [Some(old), Some(new)] = change.sides(Record::block) {
                 self.revert_work_on_block(old, new, clashes);
@@ -140,7 +143,7 @@ impl Transaction<'_> {
                 |block: &&Arc<Block>| reworked_areas.iter().all(|area| shared_area(area, &block.polygon()) == 0.0);
             self.pending.restored.extend(old.filter(is_clear).cloned());
         }
-        self.pending.is_undo = true;
+        self.pending.undoing = Some(changes.iter().map(|change| change.key.id).collect());
     }
 
     /// Takes back a style, pin, park, split or merge in a block that has changed since.
@@ -242,6 +245,30 @@ impl Transaction<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Finds attributes, pins and cuts from before the commit on parcels that later work leaves no room for.
+    fn find_work_left_behind(&self, changes: &[Change], clashes: &mut Vec<Touch>) {
+        let blocks = || changes.iter().map(|change| change.sides(Record::block));
+        let had_attributes =
+            |id: Id| match changes.binary_search_by_key(&Table::Attributes.key(id), |change| change.key) {
+                Ok(index) => changes[index].old().is_some(),
+                Err(_) => !self.base.attributes(id).is_empty(),
+            };
+        let was_retired_later = |id: Id| {
+            self.base.find_parcel(id).is_none()
+                && blocks().any(|[_, new]| new.is_some_and(|new| new.parcel(id).is_some()))
+        };
+        let is_lost = |parcel: &&Parcel| {
+            self.city.find_parcel(parcel.id).is_none()
+                && (parcel.is_customised() || had_attributes(parcel.id))
+                && !was_retired_later(parcel.id)
+        };
+        for old in blocks().filter_map(|[old, _]| old) {
+            let Some(lost) = old.parcels.iter().find(is_lost) else { continue };
+            let left = blocks().filter_map(|[_, new]| new).filter(|new| new.bounds().intersects(lost.polygon.bounds()));
+            clashes.extend(left.chain([old]).map(|block| Touch::Contents(block.id)));
+        }
     }
 
     /// Finds attributes, pins and cuts from after the commit on things that the revert removes.

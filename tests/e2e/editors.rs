@@ -7,6 +7,7 @@ use platbook_client::{ops, v1};
 use tonic::Code;
 
 use crate::common::*;
+use crate::park_layouts::outline;
 
 fn stale(town: &Town, base: u64, op: Op) -> Result<Receipt> {
     let mut request = Request::new("ben", Action::Edit(vec![op]));
@@ -145,6 +146,52 @@ fn undo_reaches_past_other_work_in_the_same_block() {
     assert_eq!(town.attribute(child, "owner"), Some("Lee".into()));
     town.submit("ada", Action::Undo).unwrap();
     assert_eq!((town.parcel(child).id(), town.attribute(child, "owner")), (child, None));
+}
+
+#[test]
+fn undo_brings_retired_parcels_back_to_a_block_that_has_changed_since() {
+    let pond = outline(&[(20., 0.), (80., 0.), (80., 40.), (20., 40.)]);
+    let edits = |town: &Town| {
+        let mut park = StyleChange::default();
+        park.method = Some(Method::Park);
+        [
+            Op::SetStyle { target: StyleTarget::Blocks(vec![town.find(Kind::Block, 50., 20.)]), change: Some(park) },
+            restyle(StyleTarget::City, |style| (style.min_area, style.max_area) = (Some(1000.), Some(3000.))),
+            Op::AddReserves(vec![Reserve::new(Cover::Water, pond.clone())]),
+            road_with(&[(40., 26.), (70., 26.)], |profile| profile.width_mm = 40_000),
+            road_with(&[(50., 0.), (50., 80.)], |profile| profile.width_mm = 30_000),
+        ]
+    };
+    for number in 0..5 {
+        let town = Town::of(vec![road(&[(0., 0.), (200., 0.), (200., 80.), (0., 80.), (0., 0.)])]);
+        let lots = town.parcels();
+        town.submit("ada", Action::Edit(lots.iter().map(|lot| set(lot.id(), "was", lot.id().to_string())).collect()))
+            .unwrap();
+        let retired = town.edit(edits(&town)[number].clone()).commit.tally(Kind::Parcel).removed;
+        town.edit_as("ben", road_with(&[(165., 25.), (167., 25.)], |profile| profile.width_mm = 3_000));
+        town.submit("ada", Action::Undo).unwrap_or_else(|error| panic!("edit {number}: {error}"));
+
+        assert!(retired > 0 && town.parcels().len() == lots.len(), "edit {number}");
+        for lot in &lots {
+            assert_eq!(town.attribute(lot.id(), "was"), Some(lot.id().to_string().into()), "edit {number}");
+            let growth = town.parcel(lot.id()).polygon().area_m2() / lot.polygon().area_m2();
+            assert!((0.9..1.1).contains(&growth), "edit {number}: {growth}");
+        }
+        town.history().verify().unwrap();
+    }
+}
+
+#[test]
+fn undo_refuses_if_a_parcel_with_attributes_has_no_room_to_come_back() {
+    let town = Town::grid(1, 1);
+    town.edit(set(town.find(Kind::Parcel, 75., 10.), "owner", "Lee"));
+    town.edit(Op::AddReserves(vec![Reserve::new(
+        Cover::Water,
+        outline(&[(0., 0.), (150., 0.), (150., 40.), (0., 40.)]),
+    )]));
+    town.edit_as("ben", road_with(&[(60., 20.), (90., 20.)], |profile| profile.width_mm = 40_000));
+    let (_, revision, author) = conflict(town.submit("ada", Action::Undo));
+    assert_eq!((revision, author.as_str()), (4, "ben"));
 }
 
 #[tokio::test]

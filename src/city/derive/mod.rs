@@ -10,6 +10,7 @@ mod cadastre;
 mod identity;
 mod mending;
 mod planning;
+mod returning;
 mod revival;
 mod standalone;
 
@@ -25,6 +26,7 @@ use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
 use self::planning::{Ground, Plan, Planner, Site};
+pub(super) use self::returning::Undone;
 use super::transaction::Transaction;
 use super::{Asset, Block, City, Settings};
 use crate::blocks::{Depths, Zone, land_of, reach_of};
@@ -46,15 +48,17 @@ pub(super) struct Pending {
     pub own_styles: BTreeMap<Id, Option<Arc<Style>>>,
     /// Blocks to put back exactly as they were, wherever their land comes back.
     pub restored: Vec<Arc<Block>>,
+    /// Set if some of the blocks that an undone commit left have changed since.
+    pub undone: Option<Undone>,
     /// Blocks to derive again though no road beside them has changed.
     pub blocks: BTreeSet<Id>,
-    /// An undo brings its own attributes, and may take back a pin.
-    pub is_undo: bool,
+    /// Set by an undo, to the blocks that its commit changed. It brings its own attributes, and may take back a pin.
+    pub undoing: Option<BTreeSet<Id>>,
 }
 
 impl Pending {
     pub fn since(city: &City) -> Self {
-        let (roads, own_styles, restored, blocks, is_undo) = Default::default();
+        let (roads, own_styles, restored, undone, blocks, undoing) = Default::default();
         Self {
             graph: city.graph.clone(),
             settings: city.settings.clone(),
@@ -63,8 +67,9 @@ impl Pending {
             roads,
             own_styles,
             restored,
+            undone,
             blocks,
-            is_undo,
+            undoing,
         }
     }
 
@@ -172,6 +177,6 @@ impl Transaction<'_> {
             sites.into_par_iter().with_max_len(SITES_PER_TASK).map(plan).collect::<Result<_>>()?;
         let (mut plans, mut fresh) = (Vec::new(), Vec::new());
         planned.into_iter().for_each(|planned| planned.either(|plan| plans.push(plan), |block| fresh.push(block)));
-        self.settle(&ancestry, plans, fresh, !pending.is_undo)
+        self.settle(&ancestry, plans, fresh, pending.undoing.is_none())
     }
 }

@@ -70,7 +70,7 @@ impl Site {
         }
     }
 
-    fn set_aside(&self) -> SetAside {
+    pub fn set_aside(&self) -> SetAside {
         SetAside::new(&self.land, &self.reserved.parts)
     }
 
@@ -119,7 +119,7 @@ impl Plan {
 
 pub(super) struct Planner<'a> {
     pub city: &'a City,
-    pending: &'a Pending,
+    pub pending: &'a Pending,
     pub ancestry: &'a Ancestry,
     pub past: &'a dyn Past,
     pub restored: FxHashMap<u128, &'a Arc<Block>>,
@@ -191,7 +191,8 @@ impl<'a> Planner<'a> {
             None => {
                 let seed = Block::layout_seed(self.city.seed(), site.fingerprint);
                 let cut = catch_unwind(AssertUnwindSafe(|| {
-                    is_sole_heir.then(|| self.mend(&site, seed)).flatten().or_else(|| self.cut(&site, seed))
+                    let back = self.pending.undone.as_ref().and_then(|undone| self.bring_back(undone, &site, seed));
+                    back.or_else(|| is_sole_heir.then(|| self.mend(&site, seed))?).or_else(|| self.cut(&site, seed))
                 }))
                 .ok()
                 .flatten();

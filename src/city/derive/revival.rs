@@ -30,9 +30,11 @@ impl Planner<'_> {
         }
         if let Some(&(index, _)) = site.family.first() {
             let block = self.block(index);
+            // Junctions that go back may seem to move a block that the undone commit left alone.
+            let was_spared = self.pending.undoing.as_ref().is_some_and(|changed| !changed.contains(&block.id));
             let has_stayed = block.style == site.style
                 && block.reserves == site.reserved.key
-                && self.ancestry.motion(index) == Affine::IDENTITY;
+                && (was_spared || self.ancestry.motion(index) == Affine::IDENTITY);
             let tolerance = if block.run.is_some() { UNMOVED_BESIDE_NEIGHBOUR_MM } else { UNMOVED_MM };
             if has_stayed && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, tolerance))
             {
