@@ -5,7 +5,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::commit::Effect;
 use super::{Action, Commit};
-use crate::{Error, Result, Revision};
+use crate::{Digest, Error, Result, Revision};
 
 #[derive(Default)]
 pub(super) struct Ledger {
@@ -14,8 +14,10 @@ pub(super) struct Ledger {
     /// By the hash of the request's ID.
     requests: FxHashMap<u128, Revision>,
     stacks: FxHashMap<String, Stacks>,
-    /// The last commit of each stretch in which the city's year stood still.
-    pub years: Vec<(Revision, Option<i32>)>,
+    /// For each commit, its year and the last revision of an earlier year that led to it.
+    years: Vec<(Option<i32>, Revision)>,
+    /// That revision for each state that has a year, so that a state that comes back has its past again.
+    pasts: FxHashMap<Digest, Revision>,
 }
 
 /// The commits that an author's undo and redo would take back, last on top.
@@ -49,9 +51,22 @@ impl Ledger {
         if !commit.request_id.is_empty() {
             self.requests.insert(xxh3_128(commit.request_id.as_bytes()), commit.revision);
         }
-        self.years.pop_if(|last| last.1 == commit.year);
-        self.years.push((commit.revision, commit.year));
+        let earlier = self.years_up_to(self.revision).find(|&(_, year)| year < commit.year);
+        let mut earlier = earlier.map_or(Revision(0), |(revision, _)| revision);
+        if commit.year.is_some() {
+            earlier = *self.pasts.entry(commit.digest).or_insert(earlier);
+        }
+        self.years.push((commit.year, earlier));
         self.revision = commit.revision;
+    }
+
+    /// A revision, and the last one of each earlier year that led to it, latest first.
+    pub fn years_up_to(&self, last: Revision) -> impl Iterator<Item = (Revision, Option<i32>)> + '_ {
+        let mut next = last;
+        std::iter::from_fn(move || {
+            let &(year, earlier) = self.years.get(next.0.checked_sub(1)? as usize)?;
+            Some((std::mem::replace(&mut next, earlier), year))
+        })
     }
 
     /// The commit that a request with this ID made.

@@ -81,12 +81,11 @@ impl History {
             Moment::Year(_) if self.head().year().is_none() => {
                 Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())))
             }
-            Moment::Year(year) => Ok(self
-                .ledger()?
-                .years
-                .iter()
-                .rfind(|stretch| stretch.1 <= Some(*year))
-                .map_or(Revision(0), |stretch| stretch.0)),
+            Moment::Year(year) => {
+                let ledger = self.ledger()?;
+                let found = ledger.years_up_to(ledger.revision).find(|step| step.1 <= Some(*year));
+                Ok(found.map_or(Revision(0), |step| step.0))
+            }
             Moment::Time(time) => {
                 let (mut early, mut late) = (0, self.revision().0 + 1);
                 while late - early > 1 {
@@ -104,13 +103,10 @@ impl History {
         if last <= after || self.commit(last)?.year.is_none() {
             return Ok((after.0 + 1..=last.0).map(Revision).collect());
         }
-        let mut found = vec![(last, self.commit(last)?.year)];
-        for &(revision, year) in
-            self.ledger()?.years.iter().rev().filter(|stretch| after < stretch.0 && stretch.0 < last)
-        {
-            found.extend(found.last().is_some_and(|next| year < next.1).then_some((revision, year)));
-        }
-        Ok(found.into_iter().rev().map(|milestone| milestone.0).collect())
+        let mut found: Vec<Revision> =
+            self.ledger()?.years_up_to(last).map(|step| step.0).take_while(|&revision| revision > after).collect();
+        found.reverse();
+        Ok(found)
     }
 
     /// The commit that made a revision.

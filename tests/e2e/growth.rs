@@ -115,6 +115,24 @@ fn grown_commits_can_be_undone_forked_and_restored() {
     shell.json("verify town");
 }
 
+#[test]
+fn a_state_that_comes_back_has_its_years_again() {
+    let shell = Shell::with_timeline("village.toml");
+    let grown = shell.json("grow town village.toml")["revision"].clone();
+    let past = || {
+        (shell.json("stats town --year 1800")["revision"].clone(), shell.json("replay town").as_array().unwrap().len())
+    };
+    let before = past();
+    shell.json("restore town 1");
+    shell.json("undo town");
+    assert_eq!(past(), before);
+    shell.json("restore town 1");
+    shell.json("grow town --seed 9");
+    assert_ne!(past(), before);
+    shell.json(&format!("restore town {grown}"));
+    assert_eq!(past(), before);
+}
+
 #[tokio::test]
 async fn a_replay_brings_a_copy_from_one_year_to_another() {
     let shell = Shell::new();
