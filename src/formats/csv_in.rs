@@ -97,6 +97,8 @@ impl Table {
             // A spreadsheet saves 1.10 as 1.1, and true as TRUE.
             Some(Value::String(old)) if self.value(old.trim()) == new => old.as_str().into(),
             Some(Value::String(_)) => unguarded(text).into(),
+            // GDAL writes flags so.
+            Some(Value::Bool(_)) if matches!(text, "0" | "1") => Value::Bool(text == "1"),
             Some(old) => {
                 let is_alike = |value: &Value| std::mem::discriminant(value) == std::mem::discriminant(old);
                 let json = serde_json::from_str(text).ok();

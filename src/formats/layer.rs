@@ -49,14 +49,28 @@ impl Feature {
 
     /// Its properties that have a value and are wanted. From one of our exports, just its attributes.
     pub fn attributes(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<String, Value> {
-        let is_own = self.own_kind().is_some();
-        if let Some(Value::Object(attributes)) = self.properties.get("attributes").filter(|_| is_own) {
-            return attributes.clone().into_iter().collect();
+        let Some(kind) = self.own_kind() else {
+            return self
+                .given()
+                .filter(|(key, _)| is_wanted(key))
+                .map(|(key, value)| (key.into(), value.clone()))
+                .collect();
+        };
+        let mut attributes = BTreeMap::new();
+        for (key, value) in self.given().filter(|(key, _)| !is_built_in(key, &[kind])) {
+            match value {
+                Value::Object(nested) if key == "attributes" => attributes.extend(nested.clone()),
+                _ => _ = attributes.insert(key.strip_prefix("attributes.").unwrap_or(key).to_owned(), value.clone()),
+            }
         }
-        let is_kept = |key: &str| !key.is_empty() && if is_own { !is_built_in(key) } else { is_wanted(key) };
-        let name = |key: &str| key.strip_prefix("attributes.").filter(|_| is_own).unwrap_or(key).to_owned();
-        let kept = self.properties.iter().filter(|(key, value)| !value.is_null() && is_kept(key));
-        kept.map(|(key, value)| (name(key), value.clone())).collect()
+        attributes
+    }
+
+    fn given(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.properties
+            .iter()
+            .map(|(key, value)| (key.as_str(), value))
+            .filter(|(key, value)| !key.is_empty() && !value.is_null())
     }
 
     pub fn positions(&self) -> impl Iterator<Item = Position> + '_ {

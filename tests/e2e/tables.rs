@@ -155,10 +155,30 @@ fn an_export_that_is_joined_back_keeps_the_types_of_its_attributes() {
     shell.edit("town", json!([{"setAttributes": {"parcel": lot, "attributes": attributes}}]));
     shell.json("export town lots.csv --layer parcel");
     let table = std::fs::read_to_string(shell.path("lots.csv")).unwrap();
-    shell.write("lots.csv", table.replace(",101,", ",102,").replace(",1.10,", ",1.1,").replace(":1900}", ":1950}"));
+    let table = table.replace(",101,", ",102,").replace(",1.10,", ",1.1,").replace(":1900}", ":1950}");
+    shell.write(
+        "lots.csv",
+        table
+            .lines()
+            .map(|line| line.strip_suffix("false").map_or(line.into(), |rest| format!("{rest}0")) + "\n")
+            .collect::<String>(),
+    );
     shell.json("import town lots.csv --as attributes");
     (attributes["code"], attributes["deed"]["year"]) = ("102".into(), 1950.into());
     assert_eq!(shell.features("town --layer parcel --point 20,10")[0]["properties"]["attributes"], attributes);
+}
+
+#[test]
+fn a_column_added_to_an_export_is_an_attribute_though_other_kinds_have_its_name() {
+    let shell = with_roads();
+    shell.json("export town lots.csv --layer parcel");
+    let table = std::fs::read_to_string(shell.path("lots.csv")).unwrap();
+    let added =
+        |(number, line): (usize, &str)| format!("{line},{}\n", if number == 0 { "height,name" } else { "30,Mill" });
+    shell.write("lots.csv", table.lines().enumerate().map(added).collect::<String>());
+    shell.json("import town lots.csv --as attributes");
+    let lot = shell.features("town --layer parcel --point 20,10").remove(0);
+    assert_eq!(lot["properties"]["attributes"], json!({"height": 30, "name": "Mill"}));
 }
 
 #[test]

@@ -74,9 +74,9 @@ pub(super) fn fields(kind: Kind) -> impl Iterator<Item = Field> {
     EVERY_KIND.into_iter().chain(own_fields(kind).iter().copied()).chain(DATED)
 }
 
-/// Whether a column of a table is ours, so that an attribute of that name needs a prefix.
-pub(in crate::formats) fn is_built_in(name: &str) -> bool {
-    let ours = Kind::ALL.into_iter().flat_map(fields).map(|field| field.0);
+/// Whether a column is ours in a table of these kinds.
+pub(in crate::formats) fn is_built_in(name: &str, kinds: &[Kind]) -> bool {
+    let ours = kinds.iter().copied().flat_map(fields).map(|field| field.0);
     ours.chain(["fid", "geom", "wkt", "attribution"]).any(|ours| ours.eq_ignore_ascii_case(name))
 }
 

@@ -46,7 +46,8 @@ impl<'c> Table<'c> {
         // Column names must differ in more than case.
         let mut taken = BTreeSet::new();
         for (key, kind) in types {
-            let mut name = if is_built_in(key) { format!("attributes.{key}") } else { key.replace('\0', " ") };
+            let mut name =
+                if is_built_in(key, &Kind::ALL) { format!("attributes.{key}") } else { key.replace('\0', " ") };
             while !taken.insert(name.to_lowercase()) {
                 name.push('_');
             }
