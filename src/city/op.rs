@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Layer, LayerValues, Origin, Period, Stroke, Terrain, Touch};
 use crate::error::require;
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point, Vector};
-use crate::parcels::StyleChange;
+use crate::parcels::{Method, StyleChange};
 use crate::roads::{Course, Profile};
 use crate::{Cover, Id, Kind, Polygon, Reserve, Result};
 
@@ -96,6 +96,10 @@ impl Op {
             Self::ChangeRoad { .. } => "changeRoad",
             Self::Transform { .. } => "transform",
             Self::Copy { .. } => "copy",
+            Self::SetStyle {
+                target: StyleTarget::Blocks(_),
+                change: Some(StyleChange { method: Some(Method::Park), park: Some(_), .. }),
+            } => "setPark",
             Self::SetStyle { .. } => "setStyle",
             Self::SetAttributes { values, .. } if !values.is_empty() && values.values().all(Value::is_null) => {
                 "removeAttributes"
