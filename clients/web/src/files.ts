@@ -3,6 +3,7 @@ import { signal } from "@preact/signals";
 import type { Layer } from "#proto/city";
 import { Format } from "#proto/files";
 import { Content } from "#proto/service";
+import { view, wantedView } from "./address";
 import { api, collect, newRequestId } from "./api";
 import { ask, count, task, tell } from "./notices";
 import { open } from "./session";
@@ -58,6 +59,7 @@ export async function forkCity(): Promise<void> {
   if (!name) return;
   await api.fork({ ...request, name });
   open(name);
+  wantedView.value = view.value;
 }
 
 const CONTENTS: [Content, string][] = [

@@ -78,6 +78,20 @@ test("a lot can be picked while the tiles are still on their way", async (t) => 
   assert.equal(await ada.page.locator(".map").getAttribute("aria-busy"), "true");
 });
 
+test("a link to a city in 3D tilts the map all the way, and a fork keeps the view", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  await ada.page.goto(`${server.url}/?afresh#city=town&3d`);
+  await eventually(() => assert.match(ada.page.url(), /\/0\/55&3d$/));
+
+  const view = "view=16.00/0.0005000/0.0005000";
+  await ada.page.goto(`${server.url}/?afresh#city=town&${view}`);
+  await ada.button("Fork").click();
+  await ada.page.keyboard.press("Enter");
+  await ada.shows(2);
+  await eventually(() => assert.equal(new URL(ada.page.url()).hash, `#city=town-fork&${view}`));
+});
+
 test("a conflict is told in words, and a lost parcel is asked about", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");

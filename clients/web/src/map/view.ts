@@ -100,8 +100,14 @@ function keepCamera(map: MapLibre): void {
     if (!opening.value) return;
     const [wanted, place] = [wantedView.value, `${opening.value} ${definition.value}`];
     untracked(() => {
-      if (wanted) map.jumpTo(wanted);
-      else if (place !== framed) frameCity(false);
+      // A jump cuts short any tilting that is under way.
+      const pitch = is3d.value ? TILTED_PITCH : 0;
+      if (wanted) {
+        map.jumpTo({ ...wanted, pitch: wanted.pitch || pitch });
+      } else if (place !== framed) {
+        map.jumpTo({ pitch });
+        frameCity(false);
+      }
       [framed, wantedView.value] = [place, undefined];
     });
   });
