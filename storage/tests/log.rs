@@ -124,6 +124,48 @@ fn nats_passes_the_suite_and_settles_races() {
     assert!(matches!(cache.set_label("a", None), Err(Error::Refused(_))));
 }
 
+/// Adds a message to another stream, with no check of what came before.
+fn copy_message(from: &Cluster, sequence: u64, to: &Cluster) {
+    let context =
+        async |cluster: &Cluster| async_nats::jetstream::new(async_nats::connect(cluster.url()).await.unwrap());
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let message =
+            context(from).await.get_stream("PLATBOOK").await.unwrap().get_raw_message(sequence).await.unwrap();
+        context(to).await.publish(message.subject, message.payload).await.unwrap().await.unwrap();
+    });
+}
+
+#[test]
+fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
+    let (Some(cluster), Some(elsewhere)) = (Cluster::start(1, &[]), Cluster::start(1, &[])) else { return };
+    let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
+    let open = |cluster: &Cluster, cache: usize| {
+        let mut options = NatsOptions::new(cluster.url());
+        options.replicas = 1;
+        NatsLog::open(folders[cache].path(), &options).unwrap()
+    };
+    let (log, rival) = (open(&cluster, 0), open(&elsewhere, 1));
+    let append = |log: &NatsLog, entries: [(&str, u64, usize); 3]| {
+        for (name, revision, size) in entries {
+            log.append(name, revision, &[parts(&[size])]).unwrap();
+        }
+    };
+    append(&log, [("town", 1, 1), ("town", 2, 2), ("village", 1, 3)]);
+    // Another second revision, and a fork that has lost the race for its name.
+    append(&rival, [("town", 1, 1), ("town", 2, 4), ("village", 2, 5)]);
+    copy_message(&elsewhere, 2, &cluster);
+    log.append("town", 3, &[parts(&[6])]).unwrap();
+
+    // A restart reads on from the last change to a label.
+    log.set_label("a", Some(b"1")).unwrap();
+    let before = contents(&log).unwrap();
+    drop(log);
+    [2, 3].into_iter().for_each(|sequence| copy_message(&elsewhere, sequence, &cluster));
+    for cache in [0, 2] {
+        assert_eq!(contents(&open(&cluster, cache)).unwrap(), before);
+    }
+}
+
 #[test]
 fn a_stream_that_has_lost_its_end_is_noticed() {
     let Some(mut cluster) = Cluster::start(1, &[]) else { return };

@@ -12,7 +12,7 @@ use crate::{Error, FORMAT_VERSION, Result};
 
 pub struct Envelope {
     pub id: (u64, u64),
-    /// That of the message before it on its subject.
+    /// The last sequence that its sender knew on its subject. 0 begins a log.
     pub expected: u64,
     checksum: u64,
     pub chunks: Vec<u64>,

@@ -49,6 +49,14 @@ pub struct Health {
     pub diverged: BTreeSet<String>,
 }
 
+/// What a message added to the local copy.
+enum Stored {
+    Labels,
+    /// To the log of this name.
+    Entries(String),
+    Nothing,
+}
+
 impl Follower {
     pub fn new(folder: &Path, local: SledLog, remote: Remote) -> Result<Self> {
         let anchor_file = folder.join("anchor");
@@ -151,9 +159,7 @@ impl Follower {
         if place.sequence + 1 != sequence {
             return Ok(());
         }
-        // JetStream refuses the loser of a race. Should one get through, every follower passes it over alike.
-        let is_loser = subject != LABELS && place.lasts.get(&subject).is_some_and(|&last| last != envelope.expected);
-        let name = if is_loser { None } else { self.store(records)? };
+        let stored = self.store(records, envelope.expected == 0)?;
         if subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL) {
             self.save(sequence)?;
         }
@@ -163,14 +169,17 @@ impl Follower {
         }
         place.lasts.insert(subject, sequence);
         place.sequence = sequence;
-        place.own.entry(envelope.id).and_modify(|is_applied| *is_applied = !is_loser);
+        place.own.entry(envelope.id).and_modify(|is_applied| *is_applied = !matches!(stored, Stored::Nothing));
         drop(place);
-        name.zip(self.listener.get()).into_iter().for_each(|(name, listener)| listener(&name));
+        if let (Stored::Entries(name), Some(listener)) = (stored, self.listener.get()) {
+            listener(&name);
+        }
         Ok(())
     }
 
-    /// Returns the name of the log that they are for, if they are entries.
-    fn store(&self, records: Vec<Record>) -> Result<Option<String>> {
+    /// JetStream may let the loser of a race through, and a restart reads some messages again. Both are told by their
+    /// revisions alone, so that every follower passes over the same ones.
+    fn store(&self, records: Vec<Record>, begins_log: bool) -> Result<Stored> {
         let (mut start, mut entries): (Option<(String, u64)>, Vec<Entry>) = Default::default();
         for record in records {
             match record {
@@ -183,21 +192,24 @@ impl Follower {
                 Record::End => {}
             }
         }
-        let Some((name, first)) = start else { return Ok(None) };
-        let is_diverged = self.health().diverged.contains(&name);
-        let agrees = match (!is_diverged).then(|| self.local.append(&name, first, &entries)) {
-            Some(Ok(())) => true,
-            // It is read again after a restart.
-            Some(Err(Error::OutOfOrder { .. })) => {
-                self.local.part(&name, first, 0).is_ok_and(|held| held == entries[0][0])
-            }
-            Some(Err(Error::Lost { .. } | Error::Damaged(_))) | None => false,
-            Some(Err(error)) => return Err(error),
-        };
-        if !agrees && self.health().diverged.insert(name.clone()) {
-            tracing::error!(city = name, revision = first, "this server's copy is not what the shared log has");
+        let Some((name, first)) = start else { return Ok(Stored::Labels) };
+        if self.health().diverged.contains(&name) {
+            return Ok(Stored::Nothing);
         }
-        Ok(Some(name))
+        let follows = match self.local.span(&name) {
+            Ok(Some((_, last))) if begins_log || first <= last => return Ok(Stored::Nothing),
+            Ok(span) => span.map_or(begins_log, |(_, last)| first == last + 1),
+            Err(Error::Lost { .. } | Error::Damaged(_)) => false,
+            Err(error) => return Err(error),
+        };
+        if !follows {
+            tracing::error!(city = name, revision = first, "this server's copy is not what the shared log has");
+            self.health().diverged.insert(name.clone());
+            // So that its watchers hear of it.
+            self.listener.get().into_iter().for_each(|listener| listener(&name));
+            return Ok(Stored::Nothing);
+        }
+        self.local.append(&name, first, &entries).map(|()| Stored::Entries(name))
     }
 
     fn save(&self, sequence: u64) -> Result<()> {

@@ -23,6 +23,7 @@ use crate::{Entry, Error, Log, Result, SledLog, Status};
 /// The local label that says which stream a folder is the cache of, and how far it has got.
 pub(crate) const CURSOR: &str = "~cursor";
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
+const MOST_TRIES: usize = 16;
 
 /// Where a shared log is, and how to get in.
 #[derive(Clone)]
@@ -140,7 +141,7 @@ impl Log for NatsLog {
         if let Some(failure) = self.0.local.status().failure {
             return Err(Error::Halted(failure));
         }
-        let (subject, overtaken) = (subject_of(name), || Error::OutOfOrder { name: name.into(), revision: first });
+        let (subject, is_begun) = (subject_of(name), self.span(name)?.is_some());
         if !self.0.place().lasts.contains_key(&subject) {
             let last = self.0.remote.last_sequence(&subject)?;
             self.0.follow(last)?;
@@ -150,17 +151,23 @@ impl Log for NatsLog {
             }
             place.lasts.entry(subject.clone()).or_insert(last);
         }
-        // Both at one place in the stream.
-        let (expected, span) = {
-            let place = self.0.place();
-            (place.lasts.get(&subject).copied(), self.span(name)?)
-        };
-        if span.is_some_and(|(_, last)| last + 1 != first) {
-            return Err(overtaken());
+        // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
+        for _ in 0..MOST_TRIES {
+            // Both at one place in the stream.
+            let (expected, span) = {
+                let place = self.0.place();
+                (place.lasts.get(&subject).copied(), self.span(name)?)
+            };
+            if span.is_some_and(|(_, last)| last + 1 != first || !is_begun) {
+                return Err(Error::OutOfOrder { name: name.into(), revision: first });
+            }
+            let records =
+                (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
+            if self.publish(&subject, expected, records.collect())? {
+                return Ok(());
+            }
         }
-        let records =
-            (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
-        self.publish(&subject, expected, records.collect())?.then_some(()).ok_or_else(overtaken)
+        Err(Error::Unreachable("it refuses an append that follows its last".into()))
     }
 
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()> {
