@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use platbook_storage::Entry;
+use platbook_storage::{Entry, Log};
 
 use super::archive::Archive;
 use super::checkpoint::Keeper;
@@ -82,7 +82,11 @@ impl<'h> Batch<'h> {
             let is_behind = self.has_refusals && archive.log.is_shared() && self.history.shared_revision()? > last;
             return Ok(if is_behind { Stored::Overtaken } else { Stored::Done });
         }
-        match archive.log.append(&archive.name, last.0 + 1 - self.entries.len() as u64, &self.entries) {
+        let first = last.0 + 1 - self.entries.len() as u64;
+        // A fork's first revision might happen to follow the last of a city that has just taken its name.
+        let is_fork = archive.parent.as_ref().is_some_and(|(_, shared)| shared.0 + 1 == first);
+        let add = if is_fork { Log::begin } else { Log::append };
+        match add(&*archive.log, &archive.name, first, &self.entries) {
             Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
             outcome => outcome?,
         }

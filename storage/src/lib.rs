@@ -38,6 +38,14 @@ pub trait Log: Send + Sync {
     /// at any revision, and each later entry must have the next.
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
 
+    /// Appends to a log that must be new. One process begins one log of a name at a time.
+    fn begin(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
+        match self.span(name)? {
+            None => self.append(name, first, entries),
+            Some(_) => Err(Error::OutOfOrder { name: name.into(), revision: first }),
+        }
+    }
+
     /// Writes an entry again in this process's copy, to mend it.
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()>;
 

@@ -41,12 +41,13 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     backup::restore(&*log, Cursor::new(backup_of(&source))).unwrap();
     assert!(matches!(backup::restore(&*log, Cursor::new(backup_of(&source))), Err(Error::Refused(_))));
 
-    log.append("a", 1, &entries).unwrap();
+    log.begin("a", 1, &entries).unwrap();
     log.set_label("tag/a/one", Some(b"1")).unwrap();
     log.set_label("tag/a/one", None).unwrap();
     for revision in [3, 5] {
         assert!(matches!(log.append("a", revision, &[parts(&[200_000])]), Err(Error::OutOfOrder { .. })));
     }
+    assert!(matches!(log.begin("a", 4, &entries), Err(Error::OutOfOrder { .. })));
     assert_eq!(log.claim_label("tag/a/two", b"3").unwrap(), b"2");
     log.set_checkpoint("a", &entries[1]).unwrap();
     drop(log);

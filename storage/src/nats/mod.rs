@@ -78,6 +78,39 @@ impl NatsLog {
         is_applied.then_some(()).ok_or_else(|| Error::Unreachable("the change did not reach this server".into()))
     }
 
+    fn publish_entries(&self, name: &str, first: u64, entries: &[Entry], begins_log: bool) -> Result<()> {
+        if let Some(failure) = self.0.local.status().failure {
+            return Err(Error::Halted(failure));
+        }
+        let subject = subject_of(name);
+        if !self.0.place().lasts.contains_key(&subject) {
+            let last = self.0.remote.last_sequence(&subject)?;
+            self.0.follow(last)?;
+            let mut place = self.0.place();
+            if place.sequence < last {
+                return Err(Error::Unreachable("it has lost its leader".into()));
+            }
+            place.lasts.entry(subject.clone()).or_insert(last);
+        }
+        // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
+        for _ in 0..MOST_TRIES {
+            // Both at one place in the stream.
+            let (expected, span) = {
+                let place = self.0.place();
+                (place.lasts.get(&subject).copied(), self.span(name)?)
+            };
+            if span.is_some_and(|(_, last)| begins_log || last + 1 != first) {
+                return Err(Error::OutOfOrder { name: name.into(), revision: first });
+            }
+            let records =
+                (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
+            if self.publish(&subject, expected, records.collect())? {
+                return Ok(());
+            }
+        }
+        Err(Error::Unreachable("it refuses an append that follows its last".into()))
+    }
+
     /// Whether the records got into the log, and so into the local copy.
     fn publish(&self, subject: &str, expected: Option<u64>, records: Vec<Record>) -> Result<bool> {
         let follower = &*self.0;
@@ -138,36 +171,11 @@ impl Log for NatsLog {
     }
 
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
-        if let Some(failure) = self.0.local.status().failure {
-            return Err(Error::Halted(failure));
-        }
-        let (subject, is_begun) = (subject_of(name), self.span(name)?.is_some());
-        if !self.0.place().lasts.contains_key(&subject) {
-            let last = self.0.remote.last_sequence(&subject)?;
-            self.0.follow(last)?;
-            let mut place = self.0.place();
-            if place.sequence < last {
-                return Err(Error::Unreachable("it has lost its leader".into()));
-            }
-            place.lasts.entry(subject.clone()).or_insert(last);
-        }
-        // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
-        for _ in 0..MOST_TRIES {
-            // Both at one place in the stream.
-            let (expected, span) = {
-                let place = self.0.place();
-                (place.lasts.get(&subject).copied(), self.span(name)?)
-            };
-            if span.is_some_and(|(_, last)| last + 1 != first || !is_begun) {
-                return Err(Error::OutOfOrder { name: name.into(), revision: first });
-            }
-            let records =
-                (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
-            if self.publish(&subject, expected, records.collect())? {
-                return Ok(());
-            }
-        }
-        Err(Error::Unreachable("it refuses an append that follows its last".into()))
+        self.publish_entries(name, first, entries, self.span(name)?.is_none())
+    }
+
+    fn begin(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
+        self.publish_entries(name, first, entries, true)
     }
 
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()> {
