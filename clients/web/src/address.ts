@@ -30,8 +30,9 @@ export function readAddress(): boolean {
   ];
   if (name !== city.value) open(name, shown);
   else travel(shown);
-  wantedView.value = isSound ? { center: [lon, lat], zoom, bearing, pitch } : undefined;
   [chosenColouring.value, is3d.value] = [fields.get("colour") ?? "", fields.has("3d")];
+  // Last, because the map takes its tilt from `is3d`.
+  wantedView.value = isSound ? { center: [lon, lat], zoom, bearing, pitch } : undefined;
   return name !== "";
 }
 
@@ -41,8 +42,9 @@ export function keepAddress(): void {
     if (!opening.value) return;
     const fields = [`city=${encodeURIComponent(city.value)}`];
     if (past.value !== undefined) fields.push(`at=${past.value}`);
-    if (view.value) {
-      const { zoom, center, bearing, pitch } = view.value;
+    const shown = wantedView.value ?? view.value;
+    if (shown) {
+      const { zoom, center, bearing, pitch } = shown;
       const angles = bearing || pitch ? [bearing.toFixed(0), pitch.toFixed(0)] : [];
       fields.push(`view=${[zoom.toFixed(2), center[1].toFixed(7), center[0].toFixed(7), ...angles].join("/")}`);
     }

@@ -126,6 +126,7 @@ test("a dropped connection loses no edit and repeats none", async (t) => {
   await ada.shows(2);
   await ada.page.keyboard.press("Control+z");
   await ada.shows(3);
+  await ada.sees("Saved");
 
   await server.kill();
   await ada.drag([300, 70], [315, 85]);
@@ -267,6 +268,7 @@ test("the brush raises buildings, and a slider's drag can be cancelled", async (
 
   await ada.button("Select").first().click();
   await ada.click(LOT);
+  await ada.sees("Born in");
   const slider = ada.page.getByRole("slider", { name: "Least width" });
   const width = await slider.inputValue();
   await slider.hover();
@@ -288,8 +290,10 @@ test("park rules are previewed as they are typed, and saved with the park", asyn
   const ada = await Window.open(t, browser, server, "Ada");
   await ada.button("Parks").click();
   await ada.click([75, 35]);
-  const [file, before] = [ada.page.getByLabel("Rule file"), await ada.picture([60, 35])];
+  const file = ada.page.getByLabel("Rule file");
   await eventually(async () => assert.match(await file.inputValue(), /A wood with narrow trails/));
+  await ada.shows(2);
+  const before = await ada.picture([60, 35]);
 
   await file.fill("Park --> select { set(type, water) Lake }");
   await ada.sees("Line 1, column 29");

@@ -46,6 +46,9 @@ function gripUnder({ position, reach }: Pointer): (() => Drag) | undefined {
   return node && (() => dragNode(node.entity.id));
 }
 
+/** Each pick waits for the last, since a Shift-click adds to it. */
+let picking: Promise<void> = Promise.resolve();
+
 async function pick({ position, reach, shift }: Pointer): Promise<void> {
   const near = shift ? undefined : (nodeNear(position, reach) ?? roadNear(position, reach / 3));
   const found = near?.entity ?? (await find({ kinds: [Kind.ROAD, Kind.PARCEL], point: wire(position) })).at(-1);
@@ -70,6 +73,9 @@ export function removeSelected(): void {
 
 export const select: Behaviour = {
   press: (pointer) => gripUnder(pointer)?.(),
-  click: (pointer) => run(pick(pointer)),
+  click: (pointer) => {
+    const next = (): Promise<void> => pick(pointer);
+    run((picking = picking.then(next, next)));
+  },
   hover: (pointer) => (gripUnder(pointer) ? "move" : roadNear(pointer.position, pointer.reach / 3) ? "pointer" : ""),
 };
