@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 Content = Literal["roads", "water", "railway", "park", "parcels", "attributes"]
 Files = list[tuple[str, bytes]]
 
+# A watch that lasted this long was sound.
+STEADY_SECONDS = 5
 PIECE_BYTES = 1 << 20
 SIDECARS = {".shp": (".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".png": (".pgw", ".prj"), ".tif": (".tfw", ".prj")}
 
@@ -134,7 +137,9 @@ class City(State):
         return self._follow(seen, {"city": self.name, "box": values.box(box), "crs": crs})
 
     def _follow(self, seen: int, request: Json) -> Iterator[Change]:
+        was_sound = time.monotonic()
         while True:
+            started = time.monotonic()
             entities: list[Json] = []
             removed: list[str] = []
             try:
@@ -144,8 +149,14 @@ class City(State):
                     if part["complete"]:
                         seen = part["commit"]["revision"]
                         yield Change(commit=Commit._of(part["commit"]), entities=entities, removed=removed)
-                        entities, removed = [], []
+                        entities, removed, was_sound = [], [], time.monotonic()
             except UnavailableError:
+                now = time.monotonic()
+                if now - started > STEADY_SECONDS:
+                    was_sound = now
+                elif now - was_sound > STEADY_SECONDS + self._rpc.patience:
+                    raise
+                time.sleep(0.1)
                 # Waits for the server, and raises if it stays away.
                 self.stats()
 

@@ -32,6 +32,10 @@ OPTIONS = [
     ("grpc.max_receive_message_length", 256 << 20),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
+    # Without pings, a watch would wait for ever on a machine that has lost its power.
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
 ]
 COMMITTING = {"Edit", "Import", "Fit", "ImportLayer", "Infer", "Grow", "Undo", "Redo", "Revert", "Restore", "Fork"}
 
