@@ -41,13 +41,15 @@ pub struct Request {
     pub base: Option<Revision>,
     /// Work out the changes, but commit nothing.
     pub is_dry_run: bool,
+    /// Of the call that the action was worked out from, if that is what a retry repeats.
+    pub(crate) call_hash: Option<u64>,
 }
 
 impl Request {
     /// A request that applies to the city as it is by then.
     pub fn new(author: impl Into<String>, action: Action) -> Self {
         let (message, request_id) = Default::default();
-        Self { action, author: author.into(), message, request_id, base: None, is_dry_run: false }
+        Self { action, author: author.into(), message, request_id, base: None, is_dry_run: false, call_hash: None }
     }
 
     pub(super) fn check(&self) -> Result<()> {

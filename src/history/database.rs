@@ -1,6 +1,6 @@
 //! A set of cities.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
@@ -24,6 +24,8 @@ use crate::{Error, Result, Revision};
 pub struct Database {
     pub(super) log: Arc<dyn Log>,
     cities: Arc<Mutex<BTreeMap<String, Arc<Slot>>>>,
+    /// The cities of a shared log that this server could not load.
+    unsound: Arc<Mutex<BTreeSet<String>>>,
     pub(super) clock: Clock,
     /// Once it is so, it stays so.
     pub(super) has_tokens: Arc<OnceLock<bool>>,
@@ -35,6 +37,17 @@ struct Slot {
     history: OnceLock<Arc<History>>,
     /// Each city has its own, so that loading or founding one holds up no other.
     filling: Mutex<()>,
+}
+
+impl Drop for Slot {
+    /// A checkpoint in the making holds the folder, and a worker may keep the history a moment longer than this.
+    fn drop(&mut self) {
+        self.history
+            .get()
+            .and_then(|history| history.writer.try_lock())
+            .into_iter()
+            .for_each(|mut keeper| keeper.wait());
+    }
 }
 
 impl Slot {
@@ -68,7 +81,8 @@ impl Database {
     }
 
     fn over(log: Arc<dyn Log>) -> Self {
-        Self { log, cities: Arc::default(), clock: Arc::new(SystemTime::now), has_tokens: Arc::default() }
+        let (cities, unsound, has_tokens) = Default::default();
+        Self { log, cities, unsound, clock: Arc::new(SystemTime::now), has_tokens }
     }
 
     /// Takes the times of commits from another clock.
@@ -175,14 +189,21 @@ impl Database {
 
     /// Why the database cannot do all its work, if it cannot.
     pub fn trouble(&self) -> Option<String> {
-        let disagrees = self.histories().iter().any(|history| history.check_sound().is_err());
-        let failure = self.log.status().failure.map(|failure| format!("the database takes no writes: {failure}"));
+        let status = self.log.status();
+        let disagrees = status.has_diverged
+            || !self.unsound.lock().is_empty()
+            || self.histories().iter().any(|history| history.check_sound().is_err());
+        let failure = status.failure.map(|failure| format!("the database takes no writes: {failure}"));
         failure.or(disagrees
             .then(|| "a city disagrees with the shared log, and is not served. The server's log names it".into()))
     }
 
     pub(crate) fn status(&self) -> Status {
         self.log.status()
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.log.is_shared()
     }
 
     /// Waits until this server has a revision that another one has made.
@@ -240,6 +261,24 @@ impl Database {
         if let Some(history) = slot.history.get() {
             return history.check_sound().map(|()| Some(history.clone()));
         }
+        let loaded = self.read(name);
+        match &loaded {
+            Err(Error::Damaged(reason)) if self.is_shared() => {
+                if self.unsound.lock().insert(name.to_owned()) {
+                    tracing::error!(
+                        city = name,
+                        reason,
+                        "this server disagrees with the log, and cannot serve the city"
+                    );
+                }
+            }
+            Err(_) => {}
+            Ok(_) => _ = self.unsound.lock().remove(name),
+        }
+        Ok(loaded?.map(|history| slot.fill(history)))
+    }
+
+    fn read(&self, name: &str) -> Result<Option<History>> {
         backup::check_whole(&*self.log)?;
         let Some((archive, last)) = Archive::open(&self.log, name)? else { return Ok(None) };
         // A fork shares its parent's memory.
@@ -252,7 +291,7 @@ impl Database {
         };
         let ((city, keeper), commit) = (apart(|| archive.load(last, start))?, archive.commit(last)?);
         check_digest(name, &city, &commit)?;
-        Ok(Some(slot.fill(History::new(archive, Head::new(city, Some(&commit)), keeper))))
+        Ok(Some(History::new(archive, Head::new(city, Some(&commit)), keeper)))
     }
 
     pub(super) fn unknown_city(&self, name: &str) -> Error {

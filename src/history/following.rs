@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::History;
+use super::archive::Archive;
 use super::checkpoint::Keeper;
 use super::view::{Head, Recent, check_digest};
 use crate::city::Difference;
@@ -40,7 +41,11 @@ impl History {
         }
         let _turn = self.advancing.lock();
         let mut follow = || {
-            (self.revision().0 + 1..=self.logged_revision()?.0)
+            let last = self.logged_revision()?;
+            if self.revision() == Revision(0) && last > Revision(0) {
+                self.check_not_forked()?;
+            }
+            (self.revision().0 + 1..=last.0)
                 .try_for_each(|revision| self.take_in(Revision(revision), keeper.as_deref_mut()))
         };
         follow().map_err(|error| match error {
@@ -54,6 +59,16 @@ impl History {
             }
             other => other,
         })
+    }
+
+    /// A history that set out to found a city cannot follow a fork that has taken the name.
+    fn check_not_forked(&self) -> Result<()> {
+        match Archive::open(&self.archive.log, self.name())? {
+            Some((found, _)) if found.parent.is_some() && self.archive.parent.is_none() => {
+                Err(Error::Unavailable("another server has just made this city as a fork. Try again".into()))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn take_in(&self, revision: Revision, keeper: Option<&mut Keeper>) -> Result<()> {

@@ -44,9 +44,9 @@ impl<'h> Batch<'h> {
     }
 
     fn carry_out(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
-        let (view, action_hash) = (self.view(), stored::action_hash(&request.action)?);
-        let is_preview = request.is_dry_run && matches!(request.action, Action::Edit(_));
-        let may_repeat = !request.request_id.is_empty() && !is_preview;
+        let view = self.view();
+        let action_hash = request.call_hash.map_or_else(|| stored::action_hash(&request.action), Ok)?;
+        let may_repeat = !request.request_id.is_empty() && !request.is_dry_run;
         let first = may_repeat.then(|| self.history.ledger().map(|ledger| ledger.answer_to(&request.request_id)));
         if let Some(revision) = first.transpose()?.flatten() {
             return view.repeat(revision, request, action_hash);

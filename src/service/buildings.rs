@@ -4,6 +4,7 @@ use platbook_proto::v1::{self, infer_response::Part};
 
 use super::input::{self, Frame};
 use super::streaming::{File, Outlet};
+use super::terms::Terms;
 use super::{output, reads, style, upload, writes};
 use crate::error::suggestion;
 use crate::{
@@ -16,16 +17,25 @@ pub(super) fn layer(number: i32) -> Result<Layer> {
     layer.ok_or_else(|| Error::Invalid("it names no layer. Use terrain, elevation, height, population or built".into()))
 }
 
-pub(super) fn import_layer(database: &Database, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
+pub(super) fn import_layer(
+    database: &Database,
+    mut request: v1::ImportLayerRequest,
+) -> Result<v1::ImportLayerResponse> {
+    let terms = Terms::new(request.options.take(), "layer", &request);
     let source = upload::whole(Some(v1::Source { crs: request.crs, ..Default::default() }), request.files)?;
     let options = LayerOptions { scale: request.scale, is_per_km2: request.per_km2 };
     let city = writes::head(database, &request.city)?;
     let LayerImport { ops, range: [least, most] } = LayerImport::read(&source, layer(request.layer)?, &city, &options)?;
-    let (result, _) = writes::commit(database, &request.city, Action::Edit(ops), request.options, city.origin(), None)?;
+    let (result, _) = writes::commit(database, &request.city, Action::Edit(ops), &terms, city.origin(), None)?;
     Ok(v1::ImportLayerResponse { revision: result.revision, result: Some(result), least, most })
 }
 
-pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Outlet<v1::InferResponse>) -> Result<()> {
+pub(super) fn infer(
+    database: &Database,
+    mut request: v1::InferRequest,
+    outlet: &Outlet<v1::InferResponse>,
+) -> Result<()> {
+    let mut terms = Terms::new(request.options.take(), "infer", &request);
     let response = |part| v1::InferResponse { part: Some(part) };
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |progress| response(Part::Progress(progress)));
@@ -40,9 +50,9 @@ pub(super) fn infer(database: &Database, request: v1::InferRequest, outlet: &Out
     let mut inference = Inference::with_progress(&city, &evidence, &estimator, &options, &progress)?;
     // This fails if the call was cancelled in the meantime, so that nothing is committed.
     outlet.send(response(Part::Progress(v1::Progress { stage: "committing".into(), done: 0, total: 0 })))?;
-    let (edit, mut terms) = (Action::Edit(std::mem::take(&mut inference.ops)), request.options.unwrap_or_default());
-    terms.base.get_or_insert(city.revision().0);
-    let (result, receipt) = writes::commit(database, &request.city, edit, Some(terms), city.origin(), Some(&progress))?;
+    let edit = Action::Edit(std::mem::take(&mut inference.ops));
+    terms.options.base.get_or_insert(city.revision().0);
+    let (result, receipt) = writes::commit(database, &request.city, edit, &terms, city.origin(), Some(&progress))?;
 
     let after = receipt.difference.after();
     if request.report {

@@ -41,9 +41,14 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
     while let Some(step) = growth.cautious_step(&city, caution).filter(|step| step.year <= last_year) {
         let edit = Request {
             message: step.period.clone(),
+            // A call that was cut off may still be making this very step.
+            request_id: format!("grow after {}", city.revision()),
             ..Request::new(input::author(&request.author), Action::Edit(step.ops))
         };
-        let Receipt { commit, difference, .. } = match database.submit(&request.city, &edit) {
+        let outcome = database.submit(&request.city, &edit);
+        let before = std::mem::replace(&mut city, writes::head(database, &request.city)?).revision();
+        let Receipt { commit, difference, .. } = match outcome {
+            Err(Error::Exists(_)) if city.revision() > before => continue,
             Err(Error::Refused(_)) if caution < MOST_CAUTION => {
                 caution += 1;
                 continue;
@@ -62,7 +67,6 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
             warnings: step.warnings.into_iter().chain(losses(&difference, step.year)).collect(),
             fallbacks: commit.repairs.fallbacks,
         })?;
-        city = writes::head(database, &request.city)?;
     }
     Ok(())
 }

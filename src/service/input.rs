@@ -9,9 +9,7 @@ use serde_json::Value;
 use crate::error::require;
 use crate::formats::Projection;
 use crate::formats::map::{Format, View};
-use crate::{
-    Action, Bounds, City, Crs, Error, ExportFormat, Id, Kind, Moment, Origin, Point, Query, Request, Result, Revision,
-};
+use crate::{Bounds, City, Crs, Error, ExportFormat, Id, Kind, Moment, Origin, Point, Query, Result, Revision};
 
 pub(super) fn moment(at: Option<v1::At>) -> Moment {
     match at.and_then(|at| at.at) {
@@ -23,16 +21,6 @@ pub(super) fn moment(at: Option<v1::At>) -> Moment {
             Moment::Time(UNIX_EPOCH + Duration::new(time.seconds.clamp(0, YEAR_10000) as u64, time.nanos.max(0) as u32))
         }
         _ => Moment::Head,
-    }
-}
-
-pub(super) fn request(options: &v1::CommitOptions, action: Action) -> Request {
-    Request {
-        message: options.message.clone(),
-        request_id: options.request_id.clone(),
-        base: options.base.map(Revision),
-        is_dry_run: options.dry_run,
-        ..Request::new(author(&options.author), action)
     }
 }
 

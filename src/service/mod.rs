@@ -17,6 +17,7 @@ mod server;
 mod status;
 mod streaming;
 mod style;
+mod terms;
 mod tls;
 mod tools;
 mod upload;

@@ -10,6 +10,7 @@ use super::caller::{Caller, Scoped};
 use super::input::moment;
 use super::quota::Quota;
 use super::streaming::{Outlet, Stream, blocking, stream};
+use super::terms::Terms;
 use super::upload::{self, receive};
 use super::{MAX_REQUEST_BYTES, admin, buildings, growth, reads, watch, writes};
 use crate::history::apart;
@@ -53,7 +54,7 @@ impl Service {
         blocking(move || admitted.handle(handler)).await.map(Response::new)
     }
 
-    fn streamed<R, T>(
+    async fn streamed<R, T>(
         &self,
         request: Request<R>,
         handler: fn(&Database, R, &Outlet<T>) -> Result<()>,
@@ -62,7 +63,11 @@ impl Service {
         R: Scoped + Send + 'static,
         T: Send + 'static,
     {
-        let admitted = self.admit(request)?;
+        let mut admitted = self.admit(request)?;
+        // Before the answer begins, while a client can still turn to another server.
+        if admitted.at_least > Revision(0) && self.database.is_shared() {
+            admitted = blocking(move || admitted.reach().map(|()| admitted)).await?;
+        }
         let (database, caller) = (self.database.clone(), Caller::of(&admitted.extensions)?.clone());
         let confirm = move || caller.confirm(&database);
         Ok(stream(confirm, move |outlet| admitted.handle(|database, request| handler(database, request, outlet))))
@@ -91,10 +96,14 @@ pub(super) struct Admitted<R> {
 impl<R: Scoped> Admitted<R> {
     /// It may block.
     pub fn handle<T>(self, handler: impl FnOnce(&Database, R) -> Result<T>) -> Result<T> {
-        if let [Some((city, _)), _] = self.request.needs() {
-            self.database.reach(city, self.at_least)?;
-        }
+        self.reach()?;
+        // An upload may have outlasted its token.
+        Caller::of(&self.extensions)?.confirm(&self.database)?;
         handler(&self.database, self.request)
+    }
+
+    fn reach(&self) -> Result<()> {
+        self.request.needs()[0].map_or(Ok(()), |(city, _)| self.database.reach(city, self.at_least))
     }
 }
 
@@ -124,7 +133,7 @@ impl Platbook for Service {
     }
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
-        self.streamed(receive(request).await?, writes::import)
+        self.streamed(receive(request).await?, writes::import).await
     }
 
     async fn import_file(&self, request: Request<v1::ImportFileRequest>) -> Reply<Self::ImportFileStream> {
@@ -133,6 +142,7 @@ impl Platbook for Service {
             let source = upload::whole(header.source.take(), files)?;
             writes::import(database, (header, source), outlet)
         })
+        .await
     }
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
@@ -144,26 +154,26 @@ impl Platbook for Service {
     }
 
     async fn infer(&self, request: Request<v1::InferRequest>) -> Reply<Self::InferStream> {
-        self.streamed(request, buildings::infer)
+        self.streamed(request, buildings::infer).await
     }
 
     async fn get_morphology(&self, request: Request<v1::MorphologyRequest>) -> Reply<Self::GetMorphologyStream> {
-        self.streamed(request, buildings::morphology)
+        self.streamed(request, buildings::morphology).await
     }
 
     async fn export_morphology(
         &self,
         request: Request<v1::ExportMorphologyRequest>,
     ) -> Reply<Self::ExportMorphologyStream> {
-        self.streamed(request, buildings::export_morphology)
+        self.streamed(request, buildings::export_morphology).await
     }
 
     async fn grow(&self, request: Request<v1::GrowRequest>) -> Reply<Self::GrowStream> {
-        self.streamed(request, growth::grow)
+        self.streamed(request, growth::grow).await
     }
 
     async fn replay(&self, request: Request<v1::ReplayRequest>) -> Reply<Self::ReplayStream> {
-        self.streamed(request, growth::replay)
+        self.streamed(request, growth::replay).await
     }
 
     async fn get_timeline(&self, request: Request<v1::GetTimelineRequest>) -> Reply<v1::Timeline> {
@@ -171,29 +181,35 @@ impl Platbook for Service {
     }
 
     async fn list_park_rules(&self, request: Request<v1::ListParkRulesRequest>) -> Reply<Self::ListParkRulesStream> {
-        self.streamed(request, reads::park_rules)
+        self.streamed(request, reads::park_rules).await
     }
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {
-        self.unary(request, |database, undo| writes::step(database, &undo.city, undo.options, |_| Ok(Action::Undo)))
-            .await
+        self.unary(request, |database, v1::UndoRequest { city, options }| {
+            writes::step(database, &city, &Terms::new(options, "undo", &()), |_| Ok(Action::Undo))
+        })
+        .await
     }
 
     async fn redo(&self, request: Request<v1::RedoRequest>) -> Reply<v1::CommitResponse> {
-        self.unary(request, |database, redo| writes::step(database, &redo.city, redo.options, |_| Ok(Action::Redo)))
-            .await
+        self.unary(request, |database, v1::RedoRequest { city, options }| {
+            writes::step(database, &city, &Terms::new(options, "redo", &()), |_| Ok(Action::Redo))
+        })
+        .await
     }
 
     async fn revert(&self, request: Request<v1::RevertRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::RevertRequest { city, commit, options }| {
-            writes::step(database, &city, options, |history| history.resolve(&moment(commit)).map(Action::Revert))
+            let terms = Terms::new(options, "revert", &commit.clone().unwrap_or_default());
+            writes::step(database, &city, &terms, |history| history.resolve(&moment(commit)).map(Action::Revert))
         })
         .await
     }
 
     async fn restore(&self, request: Request<v1::RestoreRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::RestoreRequest { city, to, options }| {
-            writes::step(database, &city, options, |history| history.resolve(&moment(to)).map(Action::Restore))
+            let terms = Terms::new(options, "restore", &to.clone().unwrap_or_default());
+            writes::step(database, &city, &terms, |history| history.resolve(&moment(to)).map(Action::Restore))
         })
         .await
     }
@@ -211,19 +227,19 @@ impl Platbook for Service {
     }
 
     async fn query(&self, request: Request<v1::QueryRequest>) -> Reply<Self::QueryStream> {
-        self.streamed(request, reads::query)
+        self.streamed(request, reads::query).await
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
-        self.streamed(request, reads::export)
+        self.streamed(request, reads::export).await
     }
 
     async fn render(&self, request: Request<v1::RenderRequest>) -> Reply<Self::RenderStream> {
-        self.streamed(request, reads::render)
+        self.streamed(request, reads::render).await
     }
 
     async fn log(&self, request: Request<v1::LogRequest>) -> Reply<Self::LogStream> {
-        self.streamed(request, reads::log)
+        self.streamed(request, reads::log).await
     }
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
@@ -231,11 +247,11 @@ impl Platbook for Service {
     }
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
-        self.streamed(request, reads::diff)
+        self.streamed(request, reads::diff).await
     }
 
     async fn export_diff(&self, request: Request<v1::ExportDiffRequest>) -> Reply<Self::ExportDiffStream> {
-        self.streamed(request, reads::export_diff)
+        self.streamed(request, reads::export_diff).await
     }
 
     async fn get_lineage(&self, request: Request<v1::GetLineageRequest>) -> Reply<v1::Lineage> {
@@ -243,7 +259,7 @@ impl Platbook for Service {
     }
 
     async fn verify(&self, request: Request<v1::VerifyRequest>) -> Reply<Self::VerifyStream> {
-        self.streamed(request, reads::verify)
+        self.streamed(request, reads::verify).await
     }
 
     async fn set_tag(&self, request: Request<v1::SetTagRequest>) -> Reply<v1::Tag> {
@@ -287,7 +303,7 @@ impl Platbook for Service {
     }
 
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
-        self.streamed(request, |database, _, outlet| admin::backup(database, outlet))
+        self.streamed(request, |database, _, outlet| admin::backup(database, outlet)).await
     }
 
     async fn restore_backup(
@@ -298,6 +314,6 @@ impl Platbook for Service {
     }
 
     async fn rebuild(&self, request: Request<v1::RebuildRequest>) -> Reply<Self::RebuildStream> {
-        self.streamed(request, admin::rebuild)
+        self.streamed(request, admin::rebuild).await
     }
 }

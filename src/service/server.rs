@@ -9,6 +9,8 @@ use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
 use tonic_web::GrpcWebLayer;
 
 use super::guard::{Guard, guard};
@@ -80,7 +82,7 @@ impl Server {
         let Self { database, listener, options, acceptor, url } = self;
         let (stop, mut stopping) = tokio::sync::watch::channel(false);
         let (health, health_service) = tonic_health::server::health_reporter();
-        health.set_serving::<PlatbookServer<Service>>().await;
+        report_health(&health, true).await;
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(platbook_proto::FILE_DESCRIPTOR_SET)
@@ -115,14 +117,12 @@ impl Server {
         let deadline = async {
             let (mut shutdown, mut was_well) = (std::pin::pin!(shutdown), true);
             while tokio::time::timeout(HEALTH_INTERVAL, &mut shutdown).await.is_err() {
-                match (std::mem::replace(&mut was_well, database.trouble().is_none()), was_well) {
-                    (true, false) => health.set_not_serving::<PlatbookServer<Service>>().await,
-                    (false, true) => health.set_serving::<PlatbookServer<Service>>().await,
-                    _ => {}
+                if std::mem::replace(&mut was_well, database.trouble().is_none()) != was_well {
+                    report_health(&health, was_well).await;
                 }
             }
             tracing::info!("stopping");
-            health.set_not_serving::<PlatbookServer<Service>>().await;
+            report_health(&health, false).await;
             stop.send_replace(true);
             tokio::time::sleep(SHUTDOWN_GRACE).await;
         };
@@ -137,4 +137,12 @@ impl Server {
 
 fn failure(error: impl std::fmt::Display) -> Error {
     Error::Unavailable(format!("the server cannot run: {error}"))
+}
+
+/// Probes ask about the service by its name, or about the whole server by none.
+async fn report_health(health: &HealthReporter, is_well: bool) {
+    let status = if is_well { ServingStatus::Serving } else { ServingStatus::NotServing };
+    for name in [<PlatbookServer<Service> as tonic::server::NamedService>::NAME, ""] {
+        health.set_service_status(name, status).await;
+    }
 }

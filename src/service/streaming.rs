@@ -69,8 +69,13 @@ pub(super) struct Outlet<T> {
 }
 
 impl<T> Outlet<T> {
+    /// Whether the call may go on.
+    pub fn confirm(&self) -> Result<()> {
+        (self.confirm)()
+    }
+
     pub fn send(&self, response: T) -> Result<()> {
-        (self.confirm)()?;
+        self.confirm()?;
         let sent = self.runtime.block_on(self.sender.send_timeout(Ok(response), STALL_LIMIT));
         sent.map_err(|_| Error::Unavailable("the client stopped reading".into()))
     }

@@ -115,6 +115,7 @@ impl Watcher {
             if response.complete {
                 return Ok(());
             }
+            self.caller.confirm(&self.database)?;
         }
     }
 }

@@ -7,6 +7,7 @@ use tonic::Status;
 use super::input::{self, Frame};
 use super::rpc::Admitted;
 use super::streaming::{Outlet, blocking};
+use super::terms::Terms;
 use super::{ops, output, style};
 use crate::city::Progress;
 use crate::formats::Projection;
@@ -21,7 +22,7 @@ const MOST_CUSTOMISED: usize = 20_000;
 
 /// An edit with a short request and reply waits in its city's queue without a thread. Waking one for
 /// each would take longer than the edit.
-pub(super) async fn edit_promptly(admitted: Admitted<v1::EditRequest>) -> Result<v1::CommitResponse, Status> {
+pub(super) async fn edit_promptly(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::CommitResponse, Status> {
     const SHORT_BYTES: usize = 4 << 10;
     const FEW_PARCELS: u64 = 1_000;
     let (database, request) = (&admitted.database, &admitted.request);
@@ -32,12 +33,13 @@ pub(super) async fn edit_promptly(admitted: Admitted<v1::EditRequest>) -> Result
     else {
         return blocking(move || admitted.handle(edit)).await;
     };
-    let (mut frame, options) = (Frame::for_editing(&history.head()), request.options.clone().unwrap_or_default());
-    let action = Action::Edit(ops::ops(&request.ops, &mut frame)?);
-    input::projection(&options.crs, frame.origin())?;
+    let terms = Terms::new(admitted.request.options.take(), "edit", &admitted.request);
+    let mut frame = Frame::for_editing(&history.head());
+    let action = Action::Edit(ops::ops(&admitted.request.ops, &mut frame)?);
+    input::projection(&terms.options.crs, frame.origin())?;
     let (sender, answer) = tokio::sync::oneshot::channel();
     // This fails only if the caller has gone.
-    database.enqueue(&history, input::request(&options, action), Box::new(move |outcome| _ = sender.send(outcome)));
+    database.enqueue(&history, terms.request(action), Box::new(move |outcome| _ = sender.send(outcome)));
     let receipt = answer.await.map_err(|_| Error::unanswered())??;
     let Tally { added, changed, removed } = receipt.commit.tally(Kind::Parcel);
     if added + changed + removed <= FEW_PARCELS {
@@ -47,21 +49,22 @@ pub(super) async fn edit_promptly(admitted: Admitted<v1::EditRequest>) -> Result
     }
 }
 
-fn edit(database: &Database, request: v1::EditRequest) -> Result<v1::CommitResponse> {
+fn edit(database: &Database, mut request: v1::EditRequest) -> Result<v1::CommitResponse> {
+    let terms = Terms::new(request.options.take(), "edit", &request);
     let mut frame = Frame::for_editing(&head(database, &request.city)?);
     let action = Action::Edit(ops::ops(&request.ops, &mut frame)?);
-    Ok(commit(database, &request.city, action, request.options, frame.origin(), None)?.0)
+    Ok(commit(database, &request.city, action, &terms, frame.origin(), None)?.0)
 }
 
 /// Carries out an action that works on what the city's history holds.
 pub(super) fn step(
     database: &Database,
     city: &str,
-    options: Option<v1::CommitOptions>,
+    terms: &Terms,
     action: impl FnOnce(&History) -> Result<Action>,
 ) -> Result<v1::CommitResponse> {
     let history = database.city(city)?;
-    Ok(commit(database, city, action(&history)?, options, history.head().origin(), None)?.0)
+    Ok(commit(database, city, action(&history)?, terms, history.head().origin(), None)?.0)
 }
 
 pub(super) fn fork(database: &Database, request: v1::ForkRequest) -> Result<v1::CommitResponse> {
@@ -70,23 +73,25 @@ pub(super) fn fork(database: &Database, request: v1::ForkRequest) -> Result<v1::
     Ok(v1::CommitResponse { revision: commit.revision.0, commit: Some(output::commit(&commit)), ..Default::default() })
 }
 
-pub(super) fn fit(database: &Database, (header, source): (v1::FitHeader, Source)) -> Result<v1::FitResponse> {
+pub(super) fn fit(database: &Database, (mut header, source): (v1::FitHeader, Source)) -> Result<v1::FitResponse> {
+    let terms = Terms::new(header.options.take(), "fit", &header).with_upload(&source);
     let city = database.city(&header.city)?.head();
     let min_parcels = input::min_parcels(header.min_parcels);
     let Fit { ops, observed } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
     let blocks = ops.len() as u64;
-    let (result, _) = commit(database, &header.city, Action::Edit(ops), header.options, city.origin(), None)?;
+    let (result, _) = commit(database, &header.city, Action::Edit(ops), &terms, city.origin(), None)?;
     Ok(v1::FitResponse { revision: result.revision, result: Some(result), blocks, observed })
 }
 
 pub(super) fn import(
     database: &Database,
-    (header, source): (v1::ImportHeader, Source),
+    (mut header, source): (v1::ImportHeader, Source),
     outlet: &Outlet<v1::ImportResponse>,
 ) -> Result<()> {
     let response = |part| v1::ImportResponse { part: Some(part) };
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |p| response(import_response::Part::Progress(p)));
+    let terms = Terms::new(header.options.take(), "import", &header).with_upload(&source);
     let city = head(database, &header.city)?;
     let usual = ImportOptions::default();
     let options = ImportOptions {
@@ -117,7 +122,8 @@ pub(super) fn import(
         .or(city.origin());
     let style = style.map(|change| Op::SetStyle { target: StyleTarget::City, change: Some(change) });
     let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(import.ops).collect();
-    let (result, receipt) = commit(database, &header.city, Action::Edit(ops), header.options, origin, Some(&progress))?;
+    outlet.confirm()?;
+    let (result, receipt) = commit(database, &header.city, Action::Edit(ops), &terms, origin, Some(&progress))?;
     if options.content == Content::Parcels {
         let is_placed = |pair: &(Option<Entity>, Option<Entity>)| matches!(pair, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
         let placed = receipt.difference.entities().filter(is_placed).count() as u64;
@@ -147,14 +153,14 @@ pub(super) fn commit(
     database: &Database,
     city: &str,
     action: Action,
-    options: Option<v1::CommitOptions>,
+    terms: &Terms,
     origin: Option<Origin>,
     progress: Option<Progress>,
 ) -> Result<(v1::CommitResponse, Receipt)> {
-    let options = options.unwrap_or_default();
+    let options = &terms.options;
     // Set up first, because nothing may fail once the commit is made.
     let projection = input::projection(&options.crs, origin)?;
-    let request = input::request(&options, action);
+    let request = terms.request(action);
     let receipt = progress
         .map_or_else(|| database.submit(city, &request), |progress| database.submit_with(city, &request, progress))?;
     Ok((reply(&receipt, (options.dry_run || options.return_changes).then_some(&projection)), receipt))

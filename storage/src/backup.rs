@@ -47,6 +47,10 @@ pub fn write(log: &dyn Log, out: impl Write) -> Result<()> {
             Record::Entry(name.clone(), revision, log.entry(&name, revision)?).write(&mut out)?;
         }
     }
+    // After a failed write, a backup is needed all the more.
+    if let Err(error) = log.sync() {
+        tracing::warn!(%error, "the backup may have a last commit that was never acknowledged");
+    }
     let labels = labels.into_iter().map(|(key, value)| Record::Label(key, Some(value)));
     labels.chain([Record::End]).try_for_each(|record| record.write(&mut out))?;
     out.0.write_all(&out.1.digest128().to_le_bytes())?;

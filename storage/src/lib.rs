@@ -75,6 +75,11 @@ pub trait Log: Send + Sync {
     /// The labels whose keys start with a prefix, in order of key.
     fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>>;
 
+    /// Returns once all that has been read is durable. An entry can be read before its append returns.
+    fn sync(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// How it has fared since it was opened.
     fn status(&self) -> Status;
 
@@ -95,6 +100,8 @@ pub trait Log: Send + Sync {
 pub struct Status {
     /// Why it takes no writes, if it takes none.
     pub failure: Option<String>,
+    /// Its copy of some log is not what the shared one has.
+    pub has_diverged: bool,
     /// The entries that were added.
     pub entries: u64,
     /// The times that writes were synced.

@@ -395,9 +395,13 @@ impl Log for SledLog {
         Ok(found.filter(|(key, _)| *key != CURSOR).map(|(key, value)| (key.clone(), value.clone())).collect())
     }
 
+    fn sync(&self) -> Result<()> {
+        if self.is_read_only { Ok(()) } else { self.durably(|| Ok(())) }
+    }
+
     fn status(&self) -> Status {
         let [entries, syncs] = [&self.entries, &self.syncs].map(|count| count.load(Ordering::Relaxed));
-        Status { failure: self.failure.get().cloned(), entries, syncs }
+        Status { failure: self.failure.get().cloned(), has_diverged: false, entries, syncs }
     }
 }
 

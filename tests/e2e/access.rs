@@ -1,7 +1,9 @@
 //! Tokens, TLS, and the checks of Host and Origin.
 
 use platbook_client::{Client, ConnectOptions, ops, v1};
+use platbook_proto::Upload;
 use serde_json::json;
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
 
 use crate::common::*;
@@ -91,7 +93,9 @@ fn each_command_needs_its_role() {
 async fn tokens_cover_tiles_and_end_watches_when_revoked() {
     let shell = Shell::new();
     let server = shell.serve();
-    let mut unguarded = server.grid(1, 1).await.watch(v1::WatchRequest::default()).await.unwrap();
+    server.grid(1, 1).await;
+    let request = v1::WatchRequest { city: "town".into(), ..Default::default() };
+    let mut unguarded = client(&server, "").await.rpc().watch(request).await.unwrap().into_inner();
     let [root, reader, stranger] = {
         let root = token(&shell, &format!("root *=admin --server {}", server.url));
         let more = |rest: &str| token(&shell, &format!("{rest} --server {} --token {root}", server.url));
@@ -116,9 +120,8 @@ async fn tokens_cover_tiles_and_end_watches_when_revoked() {
     assert_eq!(watcher.next().await.unwrap().0.author, "root");
     admin.revoke_token(&reader[9..21]).await.unwrap();
     extend(150.).await;
-    for watcher in [&mut watcher, &mut unguarded] {
-        assert_eq!(watcher.next().await.unwrap_err().code(), Code::Unauthenticated);
-    }
+    assert_eq!(watcher.next().await.unwrap_err().code(), Code::Unauthenticated);
+    assert_eq!(unguarded.message().await.unwrap_err().code(), Code::Unauthenticated);
     // With every token revoked, the server still asks for one.
     for secret in [&stranger, &root] {
         admin.revoke_token(&secret[9..21]).await.unwrap();
@@ -144,6 +147,36 @@ async fn growth_stops_when_its_token_is_revoked() {
         }
     };
     assert_eq!(error.code(), Code::Unauthenticated);
+}
+
+#[tokio::test]
+async fn an_upload_that_outlasts_its_token_commits_nothing() {
+    let shell = Shell::new();
+    let [root, ada] = ["root *=admin", "ada town=editor"].map(|rest| token(&shell, rest));
+    let server = shell.serve();
+    let (admin, uploader) = (client(&server, &root).await, client(&server, &ada).await);
+    let file = json!({"type": "LineString", "coordinates": [[8, 50], [8.003, 50.001]]}).to_string();
+    let files = vec![v1::FileInfo { name: "roads.geojson".into(), size: file.len() as u64 }];
+    let source = Some(v1::Source { files, ..Default::default() });
+    let (pieces, upload) = tokio::sync::mpsc::channel(2);
+    pieces
+        .try_send(v1::ImportRequest::from_header(v1::ImportHeader {
+            city: "town".into(),
+            source,
+            ..Default::default()
+        }))
+        .unwrap();
+    let import = async { uploader.rpc().import(ReceiverStream::new(upload)).await?.into_inner().message().await };
+    let revoke = async {
+        // On the same connection, so the upload has been let in by then.
+        uploader.cities().await.unwrap();
+        admin.revoke_token(&ada[9..21]).await.unwrap();
+        pieces.send(v1::ImportRequest::from_data(file.into_bytes())).await.ok();
+        drop(pieces);
+    };
+    let (answer, ()) = tokio::join!(import, revoke);
+    assert_eq!(answer.unwrap_err().code(), Code::Unauthenticated);
+    assert!(admin.cities().await.unwrap().is_empty());
 }
 
 #[test]

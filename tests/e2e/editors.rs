@@ -195,19 +195,6 @@ fn undo_refuses_if_a_parcel_with_attributes_has_no_room_to_come_back() {
 }
 
 #[tokio::test]
-async fn a_request_id_applies_once_across_a_crash() {
-    let shell = Shell::new();
-    let server = shell.serve();
-    let city = server.grid(1, 1).await.with(v1::CommitOptions { request_id: "r1".into(), ..Default::default() });
-    let spur = || [ops::add_road([(0., 0.), (-40., 0.)], 8.)];
-    let first = city.edit(spur()).await.unwrap();
-    let _server = shell.crash(server);
-    assert_eq!(city.edit(spur()).await.unwrap(), v1::CommitResponse { repeated: true, ..first });
-    assert_eq!(city.undo().await.unwrap_err().code(), Code::AlreadyExists);
-    assert_eq!(city.stats(v1::At::default()).await.unwrap().revision, 2);
-}
-
-#[tokio::test]
 async fn a_dry_run_shows_what_the_edit_then_does() {
     let shell = Shell::new();
     let server = shell.serve();

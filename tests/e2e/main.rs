@@ -25,6 +25,7 @@ mod parks;
 mod real_data;
 mod replication;
 mod reserves;
+mod retries;
 mod roadside;
 mod service;
 mod styles;

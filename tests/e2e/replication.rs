@@ -8,6 +8,7 @@ use platbook_client::{Client, ops, v1};
 use platbook_storage::{Log, NatsLog, NatsOptions};
 use serde_json::json;
 use tonic::Code;
+use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
 
 use crate::common::*;
 use crate::nats::{Cluster, eventually};
@@ -131,7 +132,8 @@ fn cities_tags_tokens_and_backups_are_shared_over_tls_with_a_password() {
     shell.json(&format!("fork town other {on_a}"));
     assert_eq!(shell.edit(&format!("other {on_b}"), street(400))["revision"], 5);
     shell.json(&format!("backup shared.backup {on_b}"));
-    assert_eq!(shell.json("restore-backup shared.backup --db alone"), shell.json(&format!("cities {on_a}")));
+    let restored = shell.json("restore-backup shared.backup --db alone");
+    eventually("all have the same cities", || (shell.json(&format!("cities {on_a}")) == restored).then_some(()));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -155,4 +157,12 @@ async fn a_server_that_disagrees_stops_serving_that_city_and_says_so() {
     }
     assert!(server.text("/health").contains("disagrees"));
     assert_eq!(other.undo().await.unwrap().revision, 3);
+
+    let server = serve(&shell, &cluster, "empty");
+    assert_eq!(server.city().await.stats(v1::At::default()).await.unwrap_err().code(), Code::DataLoss);
+    assert!(server.text("/health").contains("disagrees"));
+    let channel = tonic::transport::Endpoint::new(server.url.clone()).unwrap().connect().await.unwrap();
+    let mut statuses = HealthClient::new(channel).watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    let unwell = async { while statuses.message().await.unwrap().unwrap().status() == ServingStatus::Serving {} };
+    tokio::time::timeout(std::time::Duration::from_secs(60), unwell).await.unwrap();
 }

@@ -3,27 +3,29 @@
 use tokio_stream::{Stream, StreamExt};
 use tonic::Streaming;
 
+use crate::retry::{is_passing, retried};
 use crate::{Client, Result, v1};
 
 impl Client {
     /// The answer holds the secret, which cannot be had again.
     pub async fn create_token(&self, owner: &str, grants: Vec<v1::Grant>) -> Result<v1::Token> {
-        Ok(self.rpc().create_token(v1::CreateTokenRequest { owner: owner.into(), grants }).await?.into_inner())
+        let request = v1::CreateTokenRequest { owner: owner.into(), grants };
+        retried!(self, retries: 0, { self.rpc().create_token(request.clone()).await?.into_inner() })
     }
 
     /// The tokens that this caller could have made.
     pub async fn tokens(&self) -> Result<Vec<v1::Token>> {
-        Ok(self.rpc().list_tokens(v1::ListTokensRequest {}).await?.into_inner().tokens)
+        retried!(self, { self.rpc().list_tokens(v1::ListTokensRequest {}).await?.into_inner().tokens })
     }
 
     /// Revokes the token with an ID.
     pub async fn revoke_token(&self, id: &str) -> Result<v1::Token> {
-        Ok(self.rpc().revoke_token(v1::RevokeTokenRequest { id: id.into() }).await?.into_inner())
+        retried!(self, { self.rpc().revoke_token(v1::RevokeTokenRequest { id: id.into() }).await?.into_inner() })
     }
 
     /// Streams the whole database as one file.
     pub async fn backup(&self) -> Result<Streaming<v1::FileChunk>> {
-        Ok(self.rpc().backup(v1::BackupRequest {}).await?.into_inner())
+        retried!(self, { self.rpc().backup(v1::BackupRequest {}).await?.into_inner() })
     }
 
     /// Fills a database that has no cities from such a file, given in pieces of a few MiB at most.
@@ -31,6 +33,8 @@ impl Client {
         &self,
         pieces: impl Stream<Item = Vec<u8>> + Send + 'static,
     ) -> Result<Vec<v1::CitySummary>> {
-        Ok(self.rpc().restore_backup(pieces.map(|data| v1::RestoreBackupRequest { data })).await?.into_inner().cities)
+        let (turn, requests) = (self.turn(), pieces.map(|data| v1::RestoreBackupRequest { data }));
+        let response = self.rpc().restore_backup(requests).await;
+        Ok(response.inspect_err(|status| _ = is_passing(status).then(|| self.fail_over(turn)))?.into_inner().cities)
     }
 }

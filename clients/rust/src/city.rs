@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use platbook_proto::v1::platbook_client::PlatbookClient;
 use platbook_proto::v1::{self, At, CommitOptions, CommitResponse, import_response, infer_response, verify_response};
 use tokio_stream::StreamExt;
@@ -16,11 +18,17 @@ pub struct City {
     options: CommitOptions,
 }
 
-/// Makes a call, and makes it again while the connection fails.
+/// Makes a call, and makes it again while the connection fails. Reading a stream to its end can be a part of each try.
 macro_rules! call {
-    ($city:ident.$method:ident($request:expr)) => {{
+    ($city:ident.$method:ident($request:expr)) => {
+        call!($city.$method($request), |response| response)
+    };
+    ($city:ident.$method:ident($request:expr), |$responses:pat_param| $read:expr) => {{
         let request = $request;
-        retried(&$city.client, || async { $city.rpc().$method(request.clone()).await }).await
+        retried!($city.client, {
+            let $responses = $city.rpc().$method(request.clone()).await?.into_inner();
+            $read
+        })
     }};
 }
 
@@ -89,7 +97,7 @@ impl City {
     pub async fn fork(&self, at: At, name: &str) -> Result<CommitResponse> {
         let request =
             v1::ForkRequest { city: self.name(), at: Some(at), name: name.into(), author: self.options.author.clone() };
-        let response = self.rpc().fork(request).await?.into_inner();
+        let response = retried!(self.client, retries: 0, { self.rpc().fork(request.clone()).await?.into_inner() })?;
         self.client.saw(name, response.revision);
         Ok(response)
     }
@@ -97,9 +105,10 @@ impl City {
     /// Gives blocks the styles that match a file of observed parcels. The header's city, files and options are filled in.
     pub async fn fit(&self, header: v1::FitHeader, files: Files) -> Result<v1::FitResponse> {
         let header = v1::FitHeader { city: self.name(), options: self.terms(), ..header };
-        let response = self.rpc().fit(upload::messages::<v1::FitRequest>(header, files)).await?.into_inner();
-        self.made(response.revision);
-        Ok(response)
+        let files = Arc::new(files);
+        let messages = || upload::messages::<v1::FitRequest>(header.clone(), files.clone());
+        retried!(self.client, { self.rpc().fit(messages()).await?.into_inner() })
+            .inspect(|response| self.made(response.revision))
     }
 
     /// Adds what a file holds. The header's city, files and options are filled in.
@@ -110,24 +119,25 @@ impl City {
         mut on_progress: impl FnMut(v1::Progress),
     ) -> Result<v1::ImportSummary> {
         let header = v1::ImportHeader { city: self.name(), options: self.terms(), ..header };
-        let mut responses = self.rpc().import(upload::messages::<v1::ImportRequest>(header, files)).await?.into_inner();
-        loop {
-            match responses.message().await?.ok_or_else(cut_short)?.part {
-                Some(import_response::Part::Summary(summary)) => {
-                    self.made(summary.revision);
-                    return Ok(summary);
+        let files = Arc::new(files);
+        let summary = retried!(self.client, {
+            let messages = upload::messages::<v1::ImportRequest>(header.clone(), files.clone());
+            let mut responses = self.rpc().import(messages).await?.into_inner();
+            loop {
+                match responses.message().await?.ok_or_else(cut_short)?.part {
+                    Some(import_response::Part::Summary(summary)) => break summary,
+                    Some(import_response::Part::Progress(progress)) => on_progress(progress),
+                    _ => {}
                 }
-                Some(import_response::Part::Progress(progress)) => on_progress(progress),
-                _ => {}
             }
-        }
+        });
+        summary.inspect(|summary| self.made(summary.revision))
     }
 
     /// The city's park rules and the presets, in order of name.
     pub async fn park_rules(&self, at: At) -> Result<Vec<v1::ParkRules>> {
-        let rules: Streaming<v1::ParkRules> =
-            call!(self.list_park_rules(v1::ListParkRulesRequest { city: self.name(), at: Some(at) }))?;
-        Ok(rules.collect::<std::result::Result<_, Status>>().await?)
+        let request = v1::ListParkRulesRequest { city: self.name(), at: Some(at) };
+        call!(self.list_park_rules(request), |rules| all(rules).await?)
     }
 
     /// Gives a layer the values of a raster. The request's city and options are filled in.
@@ -143,29 +153,25 @@ impl City {
         page: &mut Vec<u8>,
         mut on_progress: impl FnMut(v1::Progress),
     ) -> Result<v1::InferSummary> {
-        let mut responses =
-            call!(self.infer(v1::InferRequest { city: self.name(), options: self.terms(), ..request }))?;
-        loop {
-            match responses.message().await?.ok_or_else(cut_short)?.part {
-                Some(infer_response::Part::Summary(summary)) => {
-                    self.made(summary.revision);
-                    return Ok(summary);
+        let (request, start) = (v1::InferRequest { city: self.name(), options: self.terms(), ..request }, page.len());
+        let summary = call!(self.infer(request), |mut responses| {
+            page.truncate(start);
+            loop {
+                match responses.message().await?.ok_or_else(cut_short)?.part {
+                    Some(infer_response::Part::Summary(summary)) => break summary,
+                    Some(infer_response::Part::Progress(progress)) => on_progress(progress),
+                    Some(infer_response::Part::Chunk(chunk)) => page.extend(chunk.data),
+                    _ => {}
                 }
-                Some(infer_response::Part::Progress(progress)) => on_progress(progress),
-                Some(infer_response::Part::Chunk(chunk)) => page.extend(chunk.data),
-                _ => {}
             }
-        }
+        });
+        summary.inspect(|summary| self.made(summary.revision))
     }
 
     /// Measures of urban form. The request's city is filled in.
     pub async fn morphology(&self, request: v1::MorphologyRequest) -> Result<v1::MorphologyResponse> {
-        let mut responses = call!(self.get_morphology(v1::MorphologyRequest { city: self.name(), ..request }))?;
-        let mut whole = responses.message().await?.ok_or_else(cut_short)?;
-        while let Some(response) = responses.message().await? {
-            whole.cells.extend(response.cells);
-        }
-        Ok(whole)
+        let request = v1::MorphologyRequest { city: self.name(), ..request };
+        call!(self.get_morphology(request), |parts| joined(parts, |whole, part| whole.cells.extend(part.cells)).await?)
     }
 
     /// Streams those as GeoJSON or a map. The request's city is filled in.
@@ -205,13 +211,10 @@ impl City {
 
     /// The revision that was read, and its selected entities in local metres.
     pub async fn entities(&self, at: At, selection: v1::Selection) -> Result<(u64, Vec<v1::Entity>)> {
-        let responses: Vec<v1::QueryResponse> = self
-            .query(v1::QueryRequest { at: Some(at), selection: Some(selection), ..Default::default() })
-            .await?
-            .collect::<Result<_, Status>>()
-            .await?;
-        let revision = responses.first().ok_or_else(cut_short)?.revision;
-        Ok((revision, responses.into_iter().flat_map(|response| response.entities).collect()))
+        let request =
+            v1::QueryRequest { city: self.name(), at: Some(at), selection: Some(selection), ..Default::default() };
+        call!(self.query(request), |parts| joined(parts, |whole, part| whole.entities.extend(part.entities)).await?)
+            .map(|whole| (whole.revision, whole.entities))
     }
 
     /// Streams a file for GIS or 3D tools. The request's city is filled in.
@@ -226,7 +229,7 @@ impl City {
 
     /// The commits that a request selects, newest first. Its city is filled in.
     pub async fn log(&self, request: v1::LogRequest) -> Result<Vec<v1::Commit>> {
-        Ok(call!(self.log(v1::LogRequest { city: self.name(), ..request }))?.collect::<Result<_, Status>>().await?)
+        call!(self.log(v1::LogRequest { city: self.name(), ..request }), |commits| all(commits).await?)
     }
 
     /// Follows the commits after `request.after`. The request's city is filled in.
@@ -237,12 +240,8 @@ impl City {
 
     /// The parcels that differ between two states. The request's city is filled in.
     pub async fn diff(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
-        let mut responses = call!(self.diff(v1::DiffRequest { city: self.name(), ..request }))?;
-        let mut whole = responses.message().await?.ok_or_else(cut_short)?;
-        while let Some(response) = responses.message().await? {
-            whole.parcels.extend(response.parcels);
-        }
-        Ok(whole)
+        let request = v1::DiffRequest { city: self.name(), ..request };
+        call!(self.diff(request), |parts| joined(parts, |whole, part| whole.parcels.extend(part.parcels)).await?)
     }
 
     /// Streams a difference as GeoJSON or a map. The request's city is filled in.
@@ -258,14 +257,13 @@ impl City {
 
     /// Replays the whole history, and fails unless it gives what is stored.
     pub async fn verify(&self, mut on_progress: impl FnMut(v1::Progress)) -> Result<v1::Verified> {
-        let mut responses = call!(self.verify(v1::VerifyRequest { city: self.name() }))?;
-        loop {
+        call!(self.verify(v1::VerifyRequest { city: self.name() }), |mut responses| loop {
             match responses.message().await?.ok_or_else(cut_short)?.part {
-                Some(verify_response::Part::Verified(verified)) => return Ok(verified),
+                Some(verify_response::Part::Verified(verified)) => break verified,
                 Some(verify_response::Part::Progress(progress)) => on_progress(progress),
                 _ => {}
             }
-        }
+        })
     }
 
     /// Reads the whole log, and derives again what is damaged.
@@ -287,7 +285,8 @@ impl City {
 
     /// Removes a tag.
     pub async fn delete_tag(&self, name: &str) -> Result<v1::Tag> {
-        Ok(self.rpc().delete_tag(v1::DeleteTagRequest { city: self.name(), name: name.into() }).await?.into_inner())
+        let request = v1::DeleteTagRequest { city: self.name(), name: name.into() };
+        retried!(self.client, retries: 0, { self.rpc().delete_tag(request.clone()).await?.into_inner() })
     }
 
     /// The tags, in order of name.
@@ -316,6 +315,19 @@ impl City {
         }
         Some(options)
     }
+}
+
+async fn all<T>(responses: Streaming<T>) -> Result<Vec<T>, Status> {
+    responses.collect().await
+}
+
+/// The first response, with the others added to it.
+async fn joined<T>(mut parts: Streaming<T>, add: fn(&mut T, T)) -> Result<T, Status> {
+    let mut whole = parts.message().await?.ok_or_else(cut_short)?;
+    while let Some(part) = parts.message().await? {
+        add(&mut whole, part);
+    }
+    Ok(whole)
 }
 
 pub(crate) fn cut_short() -> Status {

@@ -114,7 +114,7 @@ impl Client {
 
     /// The cities in the database, in order of name.
     pub async fn cities(&self) -> Result<Vec<v1::CitySummary>> {
-        Ok(retry::retried(self, || async { self.rpc().list_cities(v1::ListCitiesRequest {}).await }).await?.cities)
+        retry::retried!(self, { self.rpc().list_cities(v1::ListCitiesRequest {}).await?.into_inner().cities })
     }
 
     /// A handle on a city, which need not exist yet.

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use platbook_proto::{Upload, v1};
 use tokio_stream::Stream;
 
@@ -7,12 +9,13 @@ const CHUNK_BYTES: usize = 1 << 20;
 pub type Files = Vec<(String, Vec<u8>)>;
 
 /// The messages of an upload, with the files' names and sizes filled into the header.
-pub fn messages<U: Upload>(mut header: U::Header, files: Files) -> impl Stream<Item = U> + Send {
+pub fn messages<U: Upload>(mut header: U::Header, files: Arc<Files>) -> impl Stream<Item = U> + Send {
     let info = |(name, bytes): &(String, Vec<u8>)| v1::FileInfo { name: name.clone(), size: bytes.len() as u64 };
     U::source(&mut header).get_or_insert_default().files = files.iter().map(info).collect();
-    let mut messages = vec![U::from_header(header)];
-    for (_, bytes) in files {
-        messages.extend(bytes.chunks(CHUNK_BYTES).map(|chunk| U::from_data(chunk.to_vec())));
-    }
-    tokio_stream::iter(messages)
+    let chunks = (0..files.len()).flat_map(move |file| {
+        let (files, size) = (files.clone(), files[file].1.len());
+        let chunk = move |start: usize| files[file].1[start..size.min(start + CHUNK_BYTES)].to_vec();
+        (0..size).step_by(CHUNK_BYTES).map(chunk)
+    });
+    tokio_stream::iter(std::iter::once(U::from_header(header)).chain(chunks.map(U::from_data)))
 }

@@ -45,6 +45,8 @@ pub struct Health {
     pub failure: Option<String>,
     /// The stream has been seen to have the anchor, and has answered ever since.
     pub is_anchored: bool,
+    /// The stream lacked the anchor when it was last asked.
+    pub has_lost_end: bool,
     /// The logs whose local copies are not what the shared one has.
     pub diverged: BTreeSet<String>,
 }
@@ -95,8 +97,11 @@ impl Follower {
             // Not held while fetching, so that nobody queues behind a call that is timing out.
             let first = self.place().sequence + 1;
             let count = window.min(until.saturating_sub(first - 1));
-            if count == 0 {
-                return Ok(());
+            match (count, window) {
+                // Nothing was asked of NATS, so nothing is known of its health.
+                (0, 1) => return Ok(()),
+                (0, _) => break Ok(()),
+                _ => {}
             }
             let apply_all = |messages: Vec<(String, bytes::Bytes)>| {
                 let is_end = (messages.len() as u64) < count;
@@ -128,11 +133,10 @@ impl Follower {
         let anchor = if is_anchored { None } else { self.place().anchor.clone() };
         if let Some((id, sequence)) = anchor {
             let found = self.remote.fetch(sequence..sequence + 1)?.pop();
-            if found
-                .map(|(_, bytes)| Envelope::decode(bytes, sequence))
-                .transpose()?
-                .is_none_or(|found| found.name() != id)
-            {
+            let found = found.map(|(_, bytes)| Envelope::decode(bytes, sequence)).transpose()?;
+            let is_lost = found.is_none_or(|found| found.name() != id);
+            self.health().has_lost_end = is_lost;
+            if is_lost {
                 return Err(Error::Unreachable(format!(
                     "it has lost message {sequence}, which this server has read. If that lasts, see docs/operations.md"
                 )));
@@ -160,11 +164,16 @@ impl Follower {
             return Ok(());
         }
         let stored = self.store(records, envelope.expected == 0)?;
-        if subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL) {
-            self.save(sequence)?;
+        // From here on nothing may fail, or the message would be read again and taken for a loser's.
+        if (subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL))
+            && let Err(error) = self.save(sequence)
+        {
+            tracing::warn!(%error, "a restart will read some of the shared log again");
         }
         if place.anchor.as_ref().is_none_or(|anchor| anchor.1 < sequence) {
-            witness::write(&self.anchor_file, &envelope.name(), sequence)?;
+            if let Err(error) = witness::write(&self.anchor_file, &envelope.name(), sequence) {
+                tracing::warn!(%error, "after a restart, the loss of this message would go unnoticed");
+            }
             place.anchor = Some((envelope.name(), sequence));
         }
         place.lasts.insert(subject, sequence);

@@ -10,13 +10,13 @@ mod remote;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
 use self::envelope::Envelope;
 use self::follower::Follower;
-use self::remote::{LABELS, Remote, subject_of};
+use self::remote::{LABELS, Remote, STARTING, subject_of};
 use crate::record::Record;
 use crate::{Entry, Error, Log, Result, SledLog, Status};
 
@@ -56,10 +56,17 @@ impl NatsLog {
     pub fn open(folder: &Path, options: &NatsOptions) -> Result<Self> {
         let (sender, news) = mpsc::sync_channel(64);
         let follower = Arc::new(Follower::new(folder, SledLog::open_any(folder)?, Remote::connect(options, sender)?)?);
-        // A stream that has only just been made may not answer at once.
-        let mut tries = 1..5;
+        // Either stream may be electing a leader. A log that has lost its end is not worth that wait.
+        let (mut tries, mut deadline, mut reached) = (1..5, Instant::now() + STARTING, 0);
         while let Err(error) = follower.follow(u64::MAX) {
-            tries.next().ok_or(error)?;
+            let sequence = follower.place().sequence;
+            if std::mem::replace(&mut reached, sequence) < sequence {
+                deadline = Instant::now() + STARTING;
+            }
+            let may_pass = matches!(error, Error::Unreachable(_)) && !follower.health().has_lost_end;
+            if tries.next().is_none() && (!may_pass || Instant::now() > deadline) {
+                return Err(error);
+            }
             std::thread::sleep(POLLING_INTERVAL);
         }
         let weak = Arc::downgrade(&follower);
@@ -216,8 +223,9 @@ impl Log for NatsLog {
     }
 
     fn status(&self) -> Status {
-        let local = self.0.local.status();
-        Status { failure: local.failure.or_else(|| self.0.health().failure.clone()), ..local }
+        let (local, health) = (self.0.local.status(), self.0.health());
+        let failure = local.failure.or_else(|| health.failure.clone());
+        Status { failure, has_diverged: !health.diverged.is_empty(), ..local }
     }
 
     fn is_shared(&self) -> bool {

@@ -22,7 +22,7 @@ const NEWS: &str = "platbook.news";
 /// A quorum answers in milliseconds, and the sooner a lost leader is given up on the better.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// A cluster that has only just started takes some seconds to elect its leaders.
-const STARTING: Duration = Duration::from_secs(20);
+pub const STARTING: Duration = Duration::from_secs(20);
 
 /// Hashed, because a name may hold dots.
 pub fn subject_of(name: &str) -> String {
