@@ -75,8 +75,7 @@ impl Table {
                 last.iter().next_back().is_some_and(|cell| cell.contains('\n')) && !text.trim_end().ends_with('"');
             require!(!is_open, "a quote on line {line} is never closed. Close it, or copy the file again");
         }
-        let is_comma_number = |cell: &str| cell.contains(',') && number(&cell.replace(',', ".")).is_some();
-        let has_decimal_commas = delimiter != b',' && rows.iter().flat_map(|row| &row.1).any(is_comma_number);
+        let has_decimal_commas = delimiter != b',' && rows.iter().flat_map(|row| &row.1).any(has_decimal_comma);
         Ok(Some(Self { columns, key, rows, has_decimal_commas }))
     }
 
@@ -124,6 +123,12 @@ impl Table {
         let flag = || cell.to_lowercase().parse().ok().map(Value::Bool);
         numeric.or_else(flag).unwrap_or_else(|| unguarded(cell).into())
     }
+}
+
+/// In 250,000 the comma may as well part thousands.
+fn has_decimal_comma(cell: &str) -> bool {
+    let Some((whole, rest)) = cell.trim_start_matches('-').split_once(',') else { return false };
+    (rest.len() != 3 || whole.len() > 3 || whole == "0") && number(&cell.replace(',', ".")).is_some()
 }
 
 /// Codes with leading zeros, an `E` or more digits than a double holds stay text.

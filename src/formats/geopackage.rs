@@ -45,7 +45,9 @@ pub(super) fn read(bytes: &[u8], source: &Source, shapes: Shapes) -> Result<Laye
         let mut statement = connection.prepare(&format!("SELECT name FROM pragma_table_info(?) WHERE {condition}"))?;
         statement.query_map([&table.name], |row| row.get(0))?.collect()
     };
-    let (keys, flags) = (columns_where("pk > 0")?, columns_where("upper(type) = 'BOOLEAN'")?);
+    // A key of another name may be the parcel's number.
+    let keys = columns_where("pk > 0 AND lower(name) IN ('fid', 'ogc_fid', 'objectid')")?;
+    let flags = columns_where("upper(type) = 'BOOLEAN'")?;
     let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", table.name.replace('"', "\"\"")))?;
     let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
     let (mut rows, mut features) = (statement.query([])?, Vec::new());
@@ -82,14 +84,14 @@ fn tables(connection: &Connection) -> Result<Vec<Table>> {
 
 fn choose(mut tables: Vec<Table>, wanted: Option<&str>, shapes: Shapes) -> Result<Table> {
     let names: Vec<String> = tables.iter().map(|table| table.name.clone()).collect();
-    let word = match shapes {
-        Shapes::Lines => "LINESTRING",
-        Shapes::Polygons => "POLYGON",
-        Shapes::Any => "",
+    let [word, curved] = match shapes {
+        Shapes::Lines => ["LINESTRING", "CURVE"],
+        Shapes::Polygons => ["POLYGON", "SURFACE"],
+        Shapes::Any => ["", ""],
     };
     tables.retain(|table| match wanted {
         Some(name) => table.name.eq_ignore_ascii_case(name),
-        None => table.geometry.contains(word) || table.geometry == "GEOMETRY",
+        None => [word, curved].iter().any(|end| table.geometry.ends_with(end)) || table.geometry == "GEOMETRY",
     });
     // An export of ours has several layers of polygons, and the parcels are the ones to read.
     if wanted.is_none() && names.iter().any(|name| name == "block") && tables.iter().any(|table| table.name == "parcel")

@@ -141,6 +141,8 @@ pub(super) struct Collector {
     pub feature: Feature,
     line: Vec<Position>,
     rings: Option<Vec<Vec<Position>>>,
+    /// The lines of a compound curve are the pieces of one.
+    is_compound: bool,
 }
 
 type Step = geozero::error::Result<()>;
@@ -152,13 +154,36 @@ impl GeomProcessor for Collector {
     }
 
     fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
-        self.line.clear();
+        if !self.is_compound {
+            self.line.clear();
+        }
         Ok(())
     }
 
     fn linestring_end(&mut self, _: bool, _: usize) -> Step {
-        self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
+        if !self.is_compound {
+            self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
+        }
         Ok(())
+    }
+
+    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> Step {
+        (self.line, self.is_compound) = (Vec::new(), true);
+        Ok(())
+    }
+
+    fn compoundcurve_end(&mut self, index: usize) -> Step {
+        self.line.dedup();
+        self.is_compound = false;
+        self.linestring_end(true, index)
+    }
+
+    fn curvepolygon_begin(&mut self, size: usize, index: usize) -> Step {
+        self.polygon_begin(true, size, index)
+    }
+
+    fn curvepolygon_end(&mut self, index: usize) -> Step {
+        self.polygon_end(true, index)
     }
 
     fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step {

@@ -4,6 +4,7 @@ mod archive;
 mod clip;
 mod crs;
 mod csv_in;
+mod dbf;
 pub(crate) mod export;
 mod flatgeobuf;
 pub(crate) mod geojson_in;

@@ -1,15 +1,12 @@
 //! Reads a Shapefile.
 
-use std::collections::BTreeMap;
 use std::io::Cursor;
 
-use serde_json::{Value, json};
-use shapefile::dbase::{self, FieldValue};
 use shapefile::record::traits::HasXY;
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
 use super::layer::{Feature, Layer, Position, guarded};
-use super::{Source, prj, text};
+use super::{Source, dbf, prj, text};
 use crate::Result;
 use crate::error::require;
 use crate::geometry::ring_pairs;
@@ -18,9 +15,9 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Layer> {
     let shapes = guarded("shp", || ShapeReader::new(Cursor::new(bytes))?.read())?;
     let mut features: Vec<Feature> = (1..).zip(shapes).map(|(number, shape)| feature(number, &shape)).collect();
     if let Some(table) = source.sidecar("dbf") {
-        let records = records(table, source.encoding.as_deref().map(str::as_bytes).or(source.sidecar("cpg")))?;
+        let records = dbf::records(table, source.encoding.as_deref().map(str::as_bytes).or(source.sidecar("cpg")))?;
         let mut rows = 0..;
-        features.retain(|_| rows.next().is_some_and(|row| !is_deleted(table, row)));
+        features.retain(|_| rows.next().is_some_and(|row| !dbf::is_deleted(table, row)));
         require!(
             records.len() == features.len(),
             "it has {} shapes, but its .dbf file has {} rows. Export it again",
@@ -86,45 +83,9 @@ fn nested(mut rings: Vec<Vec<Position>>) -> Vec<Vec<Vec<Position>>> {
     polygons
 }
 
-/// The library leaves deleted rows out without saying which they were.
-fn is_deleted(table: &[u8], row: usize) -> bool {
-    let number =
-        |at: usize| table.get(at..at + 2).map_or(0, |bytes| usize::from(u16::from_le_bytes([bytes[0], bytes[1]])));
-    table.get(number(8) + row * number(10)) == Some(&b'*')
-}
-
-fn records(table: &[u8], code_page: Option<&[u8]>) -> Result<Vec<BTreeMap<String, Value>>> {
-    let mut builder = dbase::ReaderBuilder::new();
-    if let Some(name) = code_page.map(text::decode).transpose()?.filter(|name| !name.trim().is_empty()) {
-        builder = builder.with_encoding(dbase::encoding::EncodingRs::from(text::encoding(&name)?));
-    }
-    let records = guarded("dbf", || builder.build(Cursor::new(table))?.read())?;
-    Ok(records
-        .into_iter()
-        .map(|record| record.into_iter().map(|(name, field)| (name, value(field))).collect())
-        .collect())
-}
-
-fn value(field: FieldValue) -> Value {
-    match field {
-        FieldValue::Character(text) => json!(text),
-        FieldValue::Memo(text) => json!(text),
-        FieldValue::Numeric(number) => json!(number),
-        FieldValue::Float(number) => json!(number.and_then(|number| number.to_string().parse::<f64>().ok())),
-        FieldValue::Integer(number) => json!(number),
-        FieldValue::Currency(number) | FieldValue::Double(number) => json!(number),
-        FieldValue::Logical(truth) => json!(truth),
-        FieldValue::Date(date) => json!(date.map(iso_date)),
-        FieldValue::DateTime(time) => json!(iso_date(time.date())),
-    }
-}
-
-fn iso_date(date: dbase::Date) -> String {
-    format!("{:04}-{:02}-{:02}", date.year(), date.month(), date.day())
-}
-
 #[cfg(test)]
 mod tests {
+    use shapefile::dbase::{self, FieldValue};
     use shapefile::{Point, Polyline, ShapeWriter};
 
     use super::*;

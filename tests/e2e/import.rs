@@ -85,3 +85,31 @@ fn degrees_and_metres_are_never_confused() {
     let town = Town::of(read_in(&utm, Crs::Epsg(32632)).unwrap().ops);
     assert_eq!(town.city().origin().unwrap().degrees(), (9.001, 49.653));
 }
+
+#[test]
+fn graded_tracks_are_tracks() {
+    let line = |class: &str, lat: f64| {
+        let geometry = json!({"type": "LineString", "coordinates": [[8, lat], [8.002, lat]]});
+        json!({"type": "Feature", "properties": {"fclass": class}, "geometry": geometry})
+    };
+    let file =
+        json!({"type": "FeatureCollection", "features": [line("residential", 50.), line("track_grade3", 50.001)]});
+    assert_eq!(read(&file.to_string(), |_| {}).unwrap().skipped["track"], 1);
+}
+
+#[test]
+fn overpass_gives_a_lake_inside_its_relation() {
+    let member = |corners: [(f64, f64); 3]| {
+        let nodes = corners.map(|(lon, lat)| format!(r#"<nd lon="{lon}" lat="{lat}"/>"#));
+        format!(r#"<member type="way" ref="70" role="outer">{}</member>"#, nodes.concat())
+    };
+    let [a, b, c, d] = [(8.0002, 50.0002), (8.0008, 50.0002), (8.0008, 50.0008), (8.0002, 50.0008)];
+    let lake = format!(
+        r#"<relation id="1">{}{}<tag k="natural" v="water"/></relation></osm>"#,
+        member([a, b, c]),
+        member([c, d, a])
+    );
+    let town = Town::of(read(&OSM.replace("</osm>", &lake), |_| {}).unwrap().ops);
+    let water = town.parcels().into_iter().filter(|parcel| parcel.cover() == Some(Cover::Water));
+    assert!((2_850.0..2_890.0).contains(&water.map(|parcel| parcel.polygon().area_m2()).sum::<f64>()));
+}

@@ -204,3 +204,13 @@ fn a_flag_is_one_after_a_round_trip_in_any_format() {
     }
     assert!(shell.failure(1, "import town roads.gpkg --as attributes", "").contains("from CSV only"));
 }
+
+#[test]
+fn a_comma_that_may_part_thousands_is_not_taken_for_a_decimal_one() {
+    let shell = with_roads();
+    let lot = shell.features("town --layer parcel --point 20,10")[0]["properties"]["id"].take();
+    shell.write("values.tsv", format!("id\tprice\trate\n{}\t250,000\t1.5\n", lot.as_str().unwrap()));
+    shell.json("import town values.tsv --as attributes");
+    let lot = shell.features("town --layer parcel --point 20,10").remove(0);
+    assert_eq!(lot["properties"]["attributes"], json!({"price": "250,000", "rate": 1.5}));
+}

@@ -12,6 +12,7 @@ from pathlib import Path
 import geopandas
 import jsonschema
 import numpy
+import platbook
 import pyproj
 import pytest
 from cjio import cityjson
@@ -156,6 +157,66 @@ def test_what_gdal_writes_gives_the_same_city(town, client, tmp_path, name):
     assert Counter(zip(first["name"], first["width"], strict=True)) == Counter(
         zip(second["name"], second["width"], strict=True)
     )
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "code"),
+    [(126.98, 37.57, 5174), (100.5, 13.75, 24047), (101.69, 3.14, 3168), (26.1, 44.43, 3844), (14.42, 50.08, 5513)]
+    + [(13.74, 51.05, 3399), (8.68, 50.11, 5683), (35.21, 31.77, 6991), (-0.12, 51.5, 27700), (4.9, 52.37, 28992)],
+)
+def test_older_datums_agree_with_proj_to_ten_metres(client, lon, lat, code):
+    city = client.city("far")
+    with city.edit() as edit:
+        edit.op("set_origin", lon=lon, lat=lat)
+        edit.add_road([(0, 0), (50, 0)])
+    placed = city.nodes(point=(0, 0), crs=f"EPSG:{code}")[0].geometry["coordinates"]
+    expected = pyproj.Transformer.from_crs(4326, code, always_xy=True).transform(lon, lat)
+    assert numpy.linalg.norm(numpy.subtract(placed, expected)) < 10
+
+
+@pytest.mark.parametrize("code", [3167, 4807, 4936])
+def test_a_system_that_would_misplace_the_city_is_refused(town, code):
+    with pytest.raises(platbook.InvalidError, match="is not supported"):
+        town.roads(crs=f"EPSG:{code}")
+
+
+def converted(tmp_path, name, properties, geometry, *flags):
+    """A feature and a twin with no values, as ogr2ogr saves them."""
+    features = [{"type": "Feature", "properties": each, "geometry": geometry} for each in (properties, {})]
+    (tmp_path / "source.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    subprocess.run(["ogr2ogr", *flags, tmp_path / name, tmp_path / "source.geojson"], check=True, capture_output=True)
+    return tmp_path / name
+
+
+def test_a_shapefile_keeps_its_letters_and_may_lack_a_date(client, tmp_path):
+    line = {"type": "LineString", "coordinates": [[8, 50], [8.002, 50]]}
+    path = converted(tmp_path, "roads.shp", {"name": "Müllerstraße", "paved": "1990-05-01"}, line)
+    client.city("town").import_file(path)
+    [road] = client.city("town").roads()
+    assert (road["name"], road.attributes) == ("Müllerstraße", {"paved": "1990-05-01"})
+    path.with_suffix(".cpg").write_text("UTF-8")
+    with pytest.raises(platbook.InvalidError, match="--encoding"):
+        client.city("other").import_file(path)
+
+
+@pytest.mark.parametrize("kind", ["CURVEPOLYGON", "MULTISURFACE"])
+def test_a_geopackage_may_have_curved_types_and_a_key_that_matters(town, tmp_path, kind):
+    shape = {"type": "Polygon", "coordinates": [[[20, 4], [60, 4], [60, 30], [20, 30], [20, 4]]]}
+    path = converted(tmp_path, "lots.gpkg", {"APN": 4711}, shape, "-nlt", kind, "-lco", "FID=APN", "-limit", "1")
+    town.import_file(path, "parcels", crs="local")
+    [lot] = town.parcels(point=(40, 15))
+    assert (lot.attributes, round(lot["area"])) == ({"APN": 4711}, 1040)
+
+
+def test_a_geotiff_has_its_scale_offset_and_vertical_unit(town, client, tmp_path):
+    (tmp_path / "ground.asc").write_text(
+        "ncols 2\nnrows 2\nxllcorner -500\nyllcorner -500\ncellsize 900\n" + "1000 " * 4
+    )
+    for flags, metres in [(["-a_scale", "0.1", "-a_offset", "5"], 105), (["-a_srs", "EPSG:32631+6360"], 304.8)]:
+        gdal("gdal_translate", *flags, tmp_path / "ground.asc", tmp_path / "ground.tif")
+        files = [{"name": "ground.tif", "data": (tmp_path / "ground.tif").read_bytes()}]
+        answer = client.call("ImportLayer", {"city": "town", "layer": "terrain", "crs": "local", "files": files})
+        assert answer["most"] == pytest.approx(metres, abs=0.01)
 
 
 def gltf_issues(path):

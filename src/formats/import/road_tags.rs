@@ -129,6 +129,8 @@ fn class(feature: &Feature) -> Option<String> {
     Some(match feature.text("service").as_deref() {
         Some("parking_aisle") if class == "service" => "parking_aisle".into(),
         Some("driveway" | "drive-through") if class == "service" => "driveway".into(),
+        // As Geofabrik writes them.
+        _ if class.starts_with("track_grade") => "track".into(),
         _ => class,
     })
 }

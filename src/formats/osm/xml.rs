@@ -2,6 +2,7 @@ use std::str::FromStr;
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
+use rustc_hash::FxHashMap;
 
 use super::{Extract, Relation, Way, add_tag};
 use crate::formats::layer::{Layer, Position};
@@ -38,6 +39,10 @@ struct Parser {
     extract: Extract,
     way: Option<Way>,
     relation: Option<Relation>,
+    /// The shape that Overpass has put inside a relation's member, which names no nodes.
+    member: Vec<i64>,
+    /// The IDs that such nodes are given, by the bits of their positions.
+    unnamed: FxHashMap<[u64; 2], i64>,
     is_open: bool,
     is_closed: bool,
 }
@@ -68,6 +73,13 @@ impl Parser {
                 // Overpass can put positions here instead of listing nodes.
                 self.extract.nodes.extend(node.position()?.map(|position| (id, position)));
             }
+            (b"nd", None) if self.relation.is_some() => {
+                let Some(position) = attributes()?.position()? else { return Ok(()) };
+                let next = i64::MIN + self.unnamed.len() as i64;
+                let id = *self.unnamed.entry(position.map(f64::to_bits)).or_insert(next);
+                self.extract.nodes.push((id, position));
+                self.member.push(id);
+            }
             (b"tag", Some(way)) => {
                 let tag = attributes()?;
                 add_tag(&mut way.tags, tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
@@ -88,6 +100,11 @@ impl Parser {
     fn end(&mut self, name: &[u8], shapes: Shapes) {
         match name {
             b"way" => self.extract.ways.extend(self.way.take().filter(|way| way.is_wanted(shapes))),
+            b"member" if !self.member.is_empty() => {
+                let (id, nodes) = (i64::MIN + self.extract.ways.len() as i64, std::mem::take(&mut self.member));
+                self.relation.iter_mut().flat_map(|relation| relation.ways.last_mut()).for_each(|member| member.0 = id);
+                self.extract.ways.push(Way { id, nodes, ..Way::default() });
+            }
             b"relation" => self.extract.relations.extend(self.relation.take()),
             b"osm" => self.is_closed = true,
             _ => {}

@@ -14,6 +14,11 @@ const MODEL_TYPE_KEY: u16 = 1024;
 const RASTER_TYPE_KEY: u16 = 1025;
 const GEOGRAPHIC_CRS_KEY: u16 = 2048;
 const PROJECTED_CRS_KEY: u16 = 3072;
+const VERTICAL_CRS_KEY: u16 = 4096;
+const VERTICAL_UNIT_KEY: u16 = 4099;
+const GDAL_METADATA: Tag = Tag::Unknown(42_112);
+const FOOT_M: f64 = 0.3048;
+const SURVEY_FOOT_M: f64 = 1200.0 / 3937.0;
 const MODEL_IS_GEOGRAPHIC: u16 = 2;
 const PIXEL_IS_POINT: u16 = 2;
 const USER_DEFINED: u16 = 32_767;
@@ -40,11 +45,15 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
     };
     let placing = placing(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
 
-    let void = file
-        .find_tag(Tag::GdalNodata)
-        .and_then(|tag| tag.map(|text| text.into_string()).transpose())
-        .map_err(damaged)?;
-    let void = void.and_then(|text| text.trim_matches(['\0', ' ']).parse().ok());
+    let void = text(&mut file, Tag::GdalNodata)?.trim_matches(['\0', ' ']).parse().ok();
+    let metadata = text(&mut file, GDAL_METADATA)?;
+    let [scale, offset] = [("scale", 1.0), ("offset", 0.0)]
+        .map(|(role, usual)| first_item(&metadata, role).and_then(|number| number.parse().ok()).unwrap_or(usual));
+    let unit = match (key(VERTICAL_UNIT_KEY), key(VERTICAL_CRS_KEY), first_item(&metadata, "unittype")) {
+        (Some(9002), ..) | (None, Some(6130..=6132 | 8050 | 8228), _) | (.., Some("ft" | "foot" | "feet")) => FOOT_M,
+        (Some(9003), ..) | (None, Some(5702 | 6360 | 8052), _) | (.., Some("US survey foot")) => SURVEY_FOOT_M,
+        _ => 1.0,
+    };
     macro_rules! first_band {
         ($($variant:ident),*) => {
             match file.read_image().map_err(damaged)? {
@@ -54,20 +63,28 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
             }
         };
     }
-    Ok(Grid {
-        columns,
-        values: first_band!(U8, U16, U32, U64, I8, I16, I32, I64, F32)?,
-        placing,
-        crs,
-        is_picture: false,
-    })
+    let mut values = first_band!(U8, U16, U32, U64, I8, I16, I32, I64, F32)?;
+    values.iter_mut().for_each(|value| *value = known((f64::from(*value) * scale + offset) * unit, None));
+    Ok(Grid { columns, values, placing, crs, is_picture: false })
+}
+
+/// Empty if the file lacks the tag.
+fn text(file: &mut File, tag: Tag) -> Result<String> {
+    let found = file.find_tag(tag).and_then(|found| found.map(|text| text.into_string()).transpose());
+    found.map(Option::unwrap_or_default).map_err(damaged)
+}
+
+/// What GDAL's metadata says of the first band.
+fn first_item<'m>(metadata: &'m str, role: &str) -> Option<&'m str> {
+    let mut items = metadata.split("<Item ").filter_map(|item| item.split_once('>'));
+    let (_, rest) =
+        items.find(|(head, _)| head.contains("sample=\"0\"") && head.contains(&format!("role=\"{role}\"")))?;
+    Some(rest.split('<').next()?.trim())
 }
 
 /// A system without a code may be spelled out among the file's citations.
 fn described_crs(file: &mut File) -> Result<Crs> {
-    let citations =
-        file.find_tag(Tag::GeoAsciiParamsTag).and_then(|tag| tag.map(|text| text.into_string()).transpose());
-    let citations = citations.map_err(damaged)?.unwrap_or_default();
+    let citations = text(file, Tag::GeoAsciiParamsTag)?;
     let wkt = citations.split('|').find_map(|citation| citation.strip_prefix("ESRI PE String = "));
     prj::identify(
         wkt.ok_or_else(|| Error::Invalid("its coordinate system has no EPSG code. Name one as its crs".into()))?,
