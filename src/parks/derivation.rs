@@ -89,7 +89,7 @@ impl Deriver<'_> {
             // A scatter without labels ends the shape, and chooses for each object instead.
             let choice = match choice {
                 _ if is_scatter && selector.iter().all(|choice| choice.label.is_none()) => None,
-                Some(choice) => Some(choice),
+                Some(choice) => choice,
                 None => self.scope(&child, CHOOSING).choose(selector)?,
             };
             if is_scatter && (choice.is_some() || selector.iter().all(|choice| choice.label.is_none())) {

@@ -196,8 +196,13 @@ impl Scope<'_> {
             Locations::Every(spacing) => return self.every(&tracks, self.length(spacing)?),
             Locations::Vertices(numbers) => {
                 let spot = |number: f64| {
-                    let spot = spans.get(number.max(0.0) as usize)?.spot(number.max(0.0).fract());
-                    Some(Spot { at: spot.at + spot.inwards * offset, ..spot })
+                    let (span, share) = (spans.get(number.max(0.0) as usize)?, number.max(0.0).fract());
+                    let before = spans.iter().find(|before| share == 0.0 && before.leads_to(span));
+                    let spot = span.spot(share);
+                    // At a corner, it keeps its distance from both edges.
+                    let other = before.map_or(spot.inwards, |before| before.spot(1.0).inwards);
+                    let mitre = (spot.inwards + other) * (1.0 / (1.0 + spot.inwards.dot(other)).max(0.1));
+                    Some(Spot { at: spot.at + mitre * offset, ..spot })
                 };
                 return numbers.iter().filter_map(|number| self.number(number).map(spot).transpose()).collect();
             }

@@ -390,3 +390,16 @@ fn a_mangled_file_is_read_or_refused_with_its_place() {
         }
     }
 }
+
+#[test]
+fn a_junction_has_one_chance_of_its_figure() {
+    let rules = "path_width = 2\nPark --> grid(21, 21) { Lawn } { Way } { 30%: i(\"circle\", 4) Round }";
+    let round = areas(&on(rules, &Polygon::square(400.0).unwrap()), "Round");
+    assert!((90..150).contains(&round.len()) && round[0] > 40.0, "{round:?}");
+}
+
+#[test]
+fn objects_at_corners_keep_their_distance_from_both_edges() {
+    let lamps = places(&on_square(r#"Park --> scatter(all, 1, v[0, 1, 2, 3]) { "lamp" }"#));
+    assert_eq!(lamps, [(1, 1), (1, 99), (99, 1), (99, 99)]);
+}

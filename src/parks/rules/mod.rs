@@ -35,8 +35,8 @@ pub(super) struct Role<'g> {
     pub selector: usize,
     /// Names the piece's random stream.
     pub key: u64,
-    /// The choice that drew it, if one did.
-    pub choice: Option<&'g Choice>,
+    /// Set if its selector had to choose before it was drawn, even if nothing matched.
+    pub choice: Option<Option<&'g Choice>>,
     /// Its type, if not that of its parent.
     pub kind: Option<&'static str>,
     pub cell: Option<[usize; 2]>,
@@ -116,8 +116,8 @@ impl<'g> Drawing<'g> {
         let (mut role, mut polygons) = (Role::new(JUNCTIONS, key), Vec::new());
         if selector.iter().any(|choice| choice.figure.is_some()) {
             let scope = scope.branch(key);
-            role.choice = scope.choose(selector)?;
-            if let Some(figure) = role.choice.and_then(|choice| choice.figure.as_ref()) {
+            role.choice = Some(scope.choose(selector)?);
+            if let Some(figure) = role.choice.flatten().and_then(|choice| choice.figure.as_ref()) {
                 polygons = scope.draw(figure, &frame, most)?;
             }
         }

@@ -59,7 +59,7 @@ fn add_figures<'g>(
         let choice = scope.choose(selector)?;
         if let Some(figure) = choice.and_then(|choice| choice.figure.as_ref()) {
             let polygons = scope.draw(figure, &frame, 2.0 * scope.land().span())?;
-            drawing.add(Role { choice, ..Role::new(position, key) }, polygons);
+            drawing.add(Role { choice: Some(choice), ..Role::new(position, key) }, polygons);
         }
     }
     Ok(())
