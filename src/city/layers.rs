@@ -144,6 +144,10 @@ impl Layers {
         self
     }
 
+    pub fn raster(&self, layer: Layer) -> Option<&Raster> {
+        Some(&self.values[layer as usize].as_ref()?.raster)
+    }
+
     pub fn read(&self, lot: &Polygon, style: &Style) -> Reading {
         if self.strokes.is_empty() && self.values.iter().all(Option::is_none) {
             return Reading::default();
@@ -180,14 +184,14 @@ impl Layers {
     }
 
     fn share_built(&self, lot: &Polygon, middle: Point) -> Option<f64> {
-        let (raster, step) = (&self.values[Layer::Built as usize].as_ref()?.raster, lot.area().sqrt() / 4.0);
+        let (raster, step) = (self.raster(Layer::Built)?, lot.area().sqrt() / 4.0);
         let offsets = [(0.0, 0.0), (step, step), (step, -step), (-step, step), (-step, -step)];
         let shares: Option<f64> = offsets.iter().map(|&(x, y)| raster.at(middle.vector() + Vector::new(x, y))).sum();
         Some(shares? / offsets.len() as f64)
     }
 
     fn imported(&self, layer: Layer, at: Point) -> Option<f64> {
-        self.values[layer as usize].as_ref()?.raster.at(at.vector())
+        self.raster(layer)?.at(at.vector())
     }
 
     fn painted(&self, layer: Layer, at: Point) -> Option<f64> {

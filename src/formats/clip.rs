@@ -3,7 +3,7 @@
 use super::layer::{Feature, Layer, Position, extent};
 use super::{Crs, Projection};
 use crate::error::require;
-use crate::{Origin, Result};
+use crate::{Bounds, Origin, Result};
 
 /// A box to read from a file. Roads are cut at its edge, and polygons that reach into it are kept whole.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +16,18 @@ pub enum Clip {
 }
 
 impl Clip {
+    /// Its box in a city's frame, for a file in the given system. `None` if a corner lies beyond the frame.
+    pub(crate) fn bounds(self, crs: Crs, origin: Option<Origin>) -> Option<Bounds> {
+        let (crs, [west, south, east, north]) = match self {
+            Self::Own(sides) => (crs, sides),
+            Self::Degrees(sides) => (Crs::WGS84, sides),
+        };
+        let projection = Projection::new(crs, origin).ok()?;
+        let corners =
+            [[west, south], [east, south], [east, north], [west, north]].map(|at| projection.to_frame(at).ok());
+        Some(Bounds::around(corners.into_iter().collect::<Option<Vec<_>>>()?))
+    }
+
     pub(super) fn apply(self, layer: &mut Layer) -> Result<()> {
         let (Self::Own([west, south, east, north]) | Self::Degrees([west, south, east, north])) = self;
         require!(west < east && south < north, "the box is the wrong way round. Give west, south, east and north");

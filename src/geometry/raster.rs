@@ -45,6 +45,14 @@ impl Raster {
         Self::interpolate(&self.values, self.columns, cells.x, cells.y)
     }
 
+    /// NaN outside the raster.
+    pub fn nearest(&self, position: Vector) -> f32 {
+        let cells = (position - self.corner.vector()) * (1.0 / f64::from(self.cell_mm));
+        let (column, row) = (cells.x.round(), cells.y.round());
+        let is_inside = (0.0..self.columns as f64).contains(&column) && (0.0..self.rows() as f64).contains(&row);
+        if is_inside { self.values[row as usize * self.columns + column as usize] } else { f32::NAN }
+    }
+
     /// Bilinear interpolation at a fractional column and row of any grid.
     pub fn interpolate(values: &[f32], columns: usize, x: f64, y: f64) -> Option<f64> {
         let rows = values.len() / columns;

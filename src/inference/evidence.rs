@@ -32,7 +32,15 @@ impl Evidence {
         if Grid::is_grid(source) {
             return Self::of_picture(source, city).map_err(|error| error.at(source.name()));
         }
-        let (outlines, extent) = (Outlines::read(source, city)?, city.bounds());
+        let outlines = Outlines::read(source, city)?;
+        // Nothing is known of the land that was not read.
+        let read = source.clip.map(|clip| {
+            let around_all = || Bounds::around(outlines.polygons.iter().flat_map(|entry| entry.0.points()));
+            clip.bounds(outlines.crs, outlines.origin).unwrap_or_else(around_all)
+        });
+        let extent = read.map_or(Some(city.bounds()), |read| read.intersection(city.bounds()));
+        let extent =
+            extent.ok_or_else(|| Error::Invalid("the box lies outside the city. Give one that overlaps it".into()))?;
         let is_building =
             |polygon: &&Polygon| polygon.area_m2() < LARGEST_FOOTPRINT_M2 && extent.intersects(polygon.bounds());
         let footprints: Vec<&Polygon> = outlines.polygons.iter().map(|entry| &entry.0).filter(is_building).collect();

@@ -4,6 +4,7 @@
 //! The result is an ordinary edit of styles and a layer, so replay never runs a network.
 
 mod assessment;
+mod built;
 mod calibration;
 mod estimator;
 mod evidence;
@@ -32,14 +33,12 @@ use crate::error::require;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, MM2_PER_M2, Point, Vector};
 use crate::random::Stream;
-use crate::{Block, City, Density, Id, Layer, LayerValues, Op, Result, StyleChange, StyleTarget};
+use crate::{Block, City, Density, Id, Layer, LayerValues, Method, Op, Result, StyleChange, StyleTarget};
 
 /// Where this share of the land is built on, buildings share walls.
 const DENSE_COVERAGE: f64 = 0.42;
 /// A cell with fewer buildings says too little to be calibrated or judged alone.
 const LEAST_CELL_BUILDINGS: f64 = 20.0;
-const BUILT_CELL_MM: f64 = 10_000.0;
-const MOST_BUILT_CELLS: f64 = 4e6;
 const DEEPEST_LEVEL: u32 = 5;
 
 /// What to calibrate against, and how to put the method to the test.
@@ -138,12 +137,12 @@ impl Inference {
         options.check(evidence)?;
         let stream = |purpose: &str| Stream::new(Fingerprint::new(purpose).with(&options.seed).seed());
         let mask = evidence.mask.with_noise(options.noise, &mut stream("noise"));
-        let size = evidence.extent.size();
-        let built = LayerValues::new(
-            mask.coverage(evidence.extent, BUILT_CELL_MM.max((size.x * size.y / MOST_BUILT_CELLS).sqrt()) as u32),
-        );
-        let layers = city.layers().with(Layer::Built, built.clone());
-        let blocks: Vec<&Block> = city.blocks().filter(|block| evidence.extent.contains(block.middle)).collect();
+        let layers = city.layers();
+        let built = LayerValues::new(built::coverage(&mask, evidence.extent, layers.raster(Layer::Built)));
+        let layers = layers.with(Layer::Built, built.clone());
+        let is_open_to_it =
+            |block: &&Block| evidence.extent.contains(block.middle) && block.style.method != Method::Park;
+        let blocks: Vec<&Block> = city.blocks().filter(is_open_to_it).collect();
         let trials = estimate(city, &blocks, &mask, estimator, progress);
         require!(
             trials.iter().any(Option::is_some),

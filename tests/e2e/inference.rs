@@ -29,6 +29,34 @@ fn a_city_comes_to_match_the_footprints_of_another_and_replays_without_the_model
 }
 
 #[test]
+fn a_city_is_inferred_in_parts_and_keeps_its_parks() {
+    let shell = Shell::new();
+    for city in ["real", "town"] {
+        grid(&shell, city);
+    }
+    let corner =
+        |building: &Value| [0, 1].map(|axis| building["geometry"]["coordinates"][0][0][axis].as_f64().unwrap());
+    let is_real = |building: &Value| corner(building)[1] > 70.0;
+    let real: Vec<Value> = of_kind(&shell, "real", "building").into_values().filter(is_real).collect();
+    shell.write("real.geojson", json!({ "type": "FeatureCollection", "features": real }).to_string());
+    let block = shell.features("town --layer block --point 75,175")[0]["properties"]["id"].take();
+    shell.edit("town", json!([{"setPark": {"block": block, "rules": "formal"}}]));
+    let between = |west: f64, east: f64| -> Vec<Value> {
+        let buildings = of_kind(&shell, "town", "building").into_values();
+        buildings.filter(|building| (west..east).contains(&corner(building)[0])).collect()
+    };
+
+    let east = between(300.0, 450.0);
+    shell.json("infer town real.geojson --crs local --bbox=-10,-10,150,220");
+    let west = between(0.0, 150.0);
+    assert!(between(300.0, 450.0) == east && !west.is_empty() && west.iter().all(is_real));
+    shell.json("infer town real.geojson --crs local --bbox=300,-10,460,220");
+    assert!(between(0.0, 150.0) == west && between(300.0, 450.0).iter().all(is_real));
+    assert_eq!(shell.json("stats town")["parks"], 1);
+    shell.json("verify town");
+}
+
+#[test]
 fn a_png_with_a_world_file_is_a_mask_and_its_empty_blocks_stay_empty() {
     let shell = Shell::new();
     grid(&shell, "town");
