@@ -84,12 +84,14 @@ function describe({ author, attribute, kind, revision }: Conflict): string {
   return `${author} changed ${attribute ? `“${attribute}” on ` : ""}${thing} in revision ${revision}`;
 }
 
+export function conflictsOf(error: unknown): Conflict[] {
+  return error instanceof ConnectError ? error.findDetails(ConflictsSchema).flatMap((detail) => detail.conflicts) : [];
+}
+
 /** A failure as a sentence. */
 export function explain(error: unknown): string {
   if (!(error instanceof ConnectError)) return error instanceof Error ? error.message : String(error);
-  const conflicts = [
-    ...new Set(error.findDetails(ConflictsSchema).flatMap((detail) => detail.conflicts.map(describe))),
-  ];
+  const conflicts = [...new Set(conflictsOf(error).map(describe))];
   if (conflicts.length > 0) {
     return `That was not done, because it would undo other work: ${conflicts.slice(0, 3).join("; ")}. The map shows the city as it is now.`;
   }

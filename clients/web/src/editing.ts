@@ -3,7 +3,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { effect, signal } from "@preact/signals";
 import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
-import { api, explain, newRequestId, persistently } from "./api";
+import { api, conflictsOf, explain, newRequestId, persistently } from "./api";
 import { ask, count, dismissErrors, run, tell } from "./notices";
 import { author, city, isLive, latest } from "./state";
 
@@ -60,11 +60,18 @@ function edit(name: string, ops: Op[], options: Options): Promise<CommitResponse
 /** Commits operations made while `seen` was on show. Asks first if they would retire someone's work. */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
-  enqueue((options) => {
-    // A person's own edits are no conflict.
-    while (own.has(seen + 1)) seen += 1;
-    return confirmed((dryRun) => edit(name, ops, { ...options, base: BigInt(seen), dryRun }));
-  });
+  const send = async (options: Options): Promise<CommitResponse> => {
+    try {
+      return await edit(name, ops, { ...options, base: BigInt(seen) });
+    } catch (error) {
+      // A person's own edits are no conflict.
+      const revisions = conflictsOf(error).map((conflict) => Number(conflict.revision));
+      if (Math.max(...revisions) <= seen || !revisions.every((revision) => own.has(revision))) throw error;
+      seen = Math.max(...revisions);
+      return send(options);
+    }
+  };
+  enqueue((options) => confirmed((dryRun) => send({ ...options, dryRun })));
 }
 
 export function step(direction: "undo" | "redo"): void {
@@ -78,11 +85,14 @@ export function restore(revision: bigint): void {
 }
 
 async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Promise<CommitResponse | undefined> {
-  const trial = await persistently(() => send(true));
-  const retired = trial.customised.filter((change) => change.retired).length;
+  return (await isAccepted(await persistently(() => send(true)))) ? persistently(() => send(false)) : undefined;
+}
+
+/** Asks, if a dry run shows that someone's work would be retired. */
+export async function isAccepted(trial: CommitResponse | undefined): Promise<boolean> {
+  const retired = trial?.customised.filter((change) => change.retired).length ?? 0;
   const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin, a park or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
-  if (retired > 0 && (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) === undefined) return;
-  return persistently(() => send(false));
+  return retired === 0 || (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) !== undefined;
 }
 
 function drop(): void {

@@ -1,12 +1,14 @@
 // Files in and out, and whole cities.
 import { signal } from "@preact/signals";
+import type { InferSummary } from "#proto/buildings";
 import type { Layer } from "#proto/city";
-import { Format } from "#proto/files";
-import { Content } from "#proto/service";
+import { Format, type Progress } from "#proto/files";
+import { Content, type ImportSummary } from "#proto/service";
 import { view, wantedView } from "./address";
 import { api, collect, newRequestId } from "./api";
+import { isAccepted } from "./editing";
 import { ask, count, task, tell } from "./notices";
-import { open } from "./session";
+import { listCities, open, opening } from "./session";
 import { at, author, cities, city, head, revision } from "./state";
 
 /** A request holds 64 MiB in all. */
@@ -30,11 +32,14 @@ export async function askNewName(
   action: string,
   suggestion: string,
 ): Promise<string | undefined> {
+  await listCities();
   let value = suggestion.replace(/[^\p{L}\p{N}_.-]+/gu, "-");
   for (let number = 2, stem = value; cities.value.includes(value); number++) value = `${stem}-${number}`;
   for (;;) {
     const name = (await ask({ title, text, action, input: { label: "City name", value } }))?.trim();
     if (name === undefined) return undefined;
+    // Someone else may have taken it meanwhile.
+    await listCities();
     if (cities.value.includes(name)) text = `There is already a city named ${name}. Choose another name.`;
     else if (/^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u.test(name)) return name;
     else text = "Use letters, digits, dots, hyphens and underscores, without spaces.";
@@ -75,10 +80,10 @@ export async function importFiles(chosen: File[]): Promise<void> {
   const files = await contents(chosen);
   const main = files[0]?.name;
   if (main === undefined) return;
-  const isEmpty = city.value !== "" && !head.value?.roads;
+  const isEmpty = opening.value > 0 && !head.value?.roads;
   const text = `It goes into this city. Name one that exists, such as ${city.value || "one in the list"}, to add to that.`;
-  const options = CONTENTS.map(([content, label]): [string, string] => [String(content), label]);
-  const choice = { label: "The file holds", options, value: signal(String(Content.ROADS)) };
+  const kinds = CONTENTS.map(([content, label]): [string, string] => [String(content), label]);
+  const choice = { label: "The file holds", options: kinds, value: signal(String(Content.ROADS)) };
   const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const name = isEmpty
     ? city.value
@@ -86,31 +91,46 @@ export async function importFiles(chosen: File[]): Promise<void> {
         await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value }, choice })
       )?.trim();
   if (!name) return;
-  const header = {
-    content: Number(choice.value.value),
-    city: name,
-    options: { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) },
+  const options = { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) };
+  const send = (dryRun: boolean): Promise<ImportSummary | undefined> => {
+    const header = { content: Number(choice.value.value), city: name, options: { ...options, dryRun } };
+    return summaryOf<ImportSummary>(`Importing ${main}`, api.importFile({ header, files }));
   };
-  task.value = { text: `Importing ${main}` };
+  await listCities();
+  if (cities.value.includes(name) && !(await isAccepted((await send(true))?.result))) return;
+  const { roads, parcels } = (await send(false))?.result?.commit ?? {};
+  const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
+  tell(
+    roads?.added
+      ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.`
+      : `${main} made or changed ${count(added + changed, "parcel")}.`,
+  );
+  open(name);
+}
+
+type Part<Summary> =
+  { case: "progress"; value: Progress } | { case: "summary"; value: Summary } | { case: "chunk" | undefined };
+
+/** Shows a call's progress until it ends. */
+async function summaryOf<Summary>(
+  text: string,
+  responses: AsyncIterable<{ part: Part<Summary> }>,
+): Promise<Summary | undefined> {
+  let summary: Summary | undefined;
+  task.value = { text };
   try {
-    for await (const { part } of api.importFile({ header, files })) {
+    for await (const { part } of responses) {
       if (part.case === "progress") {
         const { stage, done, total } = part.value;
-        task.value = { text: `Importing ${main}: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
+        task.value = { text: `${text}: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
       } else if (part.case === "summary") {
-        const { roads, parcels } = part.value.result?.commit ?? {};
-        const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
-        tell(
-          roads?.added
-            ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.`
-            : `${main} made or changed ${count(added + changed, "parcel")}.`,
-        );
+        summary = part.value;
       }
     }
   } finally {
     task.value = undefined;
   }
-  open(name);
+  return summary;
 }
 
 export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
@@ -127,22 +147,13 @@ export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
 
 export async function infer(chosen: File[]): Promise<void> {
   const options = { author: author.value, requestId: newRequestId() };
-  const request = { city: city.value, options, files: await contents(chosen) };
-  task.value = { text: "Matching buildings" };
-  try {
-    for await (const { part } of api.infer(request)) {
-      if (part.case === "progress") {
-        const { stage, done, total } = part.value;
-        task.value = { text: `Matching buildings: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
-      } else if (part.case === "summary") {
-        const { generated, real } = part.value;
-        const against = real ? `, against ${count(Math.round(real.count), "real one")}` : "";
-        tell(`That gave ${count(generated?.count ?? 0, "building")}${against}.`);
-      }
-    }
-  } finally {
-    task.value = undefined;
-  }
+  const request = { city: city.value, files: await contents(chosen) };
+  const send = (dryRun: boolean): Promise<InferSummary | undefined> =>
+    summaryOf<InferSummary>("Matching buildings", api.infer({ ...request, options: { ...options, dryRun } }));
+  if (!(await isAccepted((await send(true))?.result))) return;
+  const { generated, real } = (await send(false)) ?? {};
+  const against = real ? `, against ${count(Math.round(real.count), "real one")}` : "";
+  tell(`That gave ${count(generated?.count ?? 0, "building")}${against}.`);
 }
 
 export const DOWNLOADS = [

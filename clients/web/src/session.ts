@@ -6,7 +6,7 @@ import { type Entity, Kind } from "#proto/city";
 import type { Commit } from "#proto/history";
 import type { SelectionSchema } from "#proto/service";
 import { api, collect, hasCode, isOffline, isTransient, pause, persistently } from "./api";
-import { run } from "./notices";
+import { run, tell } from "./notices";
 import { type Extent, type Xy, extentOf, fromBox, points, toBox } from "./plane";
 import {
   area,
@@ -41,6 +41,8 @@ export const reading = signal(0);
 
 let session = new AbortController();
 let openings = 0;
+/** Counts the moves in time, so that a slow answer cannot overrule a later one. */
+let [travels, lastTravel] = [0, 0];
 
 export async function listCities(): Promise<void> {
   cities.value = (await persistently(() => api.listCities({}))).cities.map((entry) => entry.name);
@@ -58,12 +60,20 @@ export function open(name: string, shown?: number): void {
 }
 
 export function travel(to: number | undefined): void {
+  lastTravel = ++travels;
+  show(to);
+}
+
+function show(to: number | undefined): void {
   past.value = to === undefined || to >= latest.value ? undefined : Math.max(0, to);
 }
 
 export async function travelToYear(year: number): Promise<void> {
+  const asked = ++travels;
   const stats = await api.getStats({ city: city.value, at: { at: { case: "year", value: year } } }, session);
-  travel(Number(stats.revision));
+  if (asked < lastTravel) return;
+  lastTravel = asked;
+  show(Number(stats.revision));
 }
 
 export async function find(
@@ -148,10 +158,11 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
   };
 
   for (;;) {
+    const hidden = await inView(signal);
     try {
       for await (const { commit, regions } of api.watch(
         { city: name, after: atRevision(seen), regionsOnly: true },
-        { signal },
+        { signal: AbortSignal.any([signal, hidden]) },
       )) {
         if (commit === undefined) continue;
         seen = Number(commit.revision);
@@ -159,12 +170,23 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
         if (!isPublishing) run(publish());
       }
     } catch (error) {
+      if (hidden.aborted && !signal.aborted) continue;
       if (!isTransient(error) && !hasCode(error, Code.Internal)) throw error;
     }
     isOffline.value = true;
     await pause(NEW_CITY_POLL_MS);
     await existing(name, signal);
   }
+}
+
+/** Waits until the tab is on show, and tells when it is hidden again. Over plain HTTP, all tabs share six connections. */
+async function inView(signal: AbortSignal): Promise<AbortSignal> {
+  const onChange = (listener: () => void): void =>
+    document.addEventListener("visibilitychange", listener, { once: true, signal });
+  while (document.hidden) await new Promise<void>(onChange);
+  const hidden = new AbortController();
+  onChange(() => hidden.abort());
+  return hidden.signal;
 }
 
 /** Runs work whenever the signals that it reads before its first wait change, and cancels the run before. */
@@ -193,11 +215,23 @@ whenever(async (signal) => {
   if (revision.value === 0 || !selectedIds.value) return;
   const found = await find({ ids }, signal);
   const [only, second] = selected.peek();
+  const [isGone, focus] = [found.length === 0 && !second && isLive.peek(), document.activeElement];
   const kept =
-    found.length === 0 && only && !second && isLive.peek() && document.activeElement?.closest("aside")
+    isGone && only && focus?.closest("aside .style")
       ? await standIn(only, signal)
       : ids.flatMap((id) => found.filter((entity) => entity.id === id));
-  if (!signal.aborted) selected.value = kept;
+  if (signal.aborted) return;
+  if (
+    kept.length === 0 &&
+    isGone &&
+    focus instanceof HTMLInputElement &&
+    focus.closest("aside") &&
+    focus.type === "text" &&
+    focus.value
+  ) {
+    tell(`What you were typing in is gone from the city. You had typed “${focus.value}”.`, true);
+  }
+  selected.value = kept;
 });
 
 whenever(async (signal) => {

@@ -87,7 +87,7 @@ test("a link to a city in 3D tilts the map all the way, and a fork keeps the vie
   const view = "view=16.00/0.0005000/0.0005000";
   await ada.page.goto(`${server.url}/?afresh#city=town&${view}`);
   await ada.button("Fork").click();
-  await ada.page.keyboard.press("Enter");
+  await ada.page.getByLabel("City name").press("Enter");
   await ada.shows(2);
   await eventually(() => assert.equal(new URL(ada.page.url()).hash, `#city=town-fork&${view}`));
 });
@@ -110,6 +110,62 @@ test("a conflict is told in words, and a lost parcel is asked about", async (t) 
     await ada.button(answer).click();
   }
   await server.reaches(4);
+});
+
+test("typing is refused over someone else's change, and a list goes back when its edit is declined", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  const road = server.at("road", [40, 70]).id;
+  await ada.click([40, 70]);
+  const name = ada.page.getByLabel("Name", { exact: true });
+  await name.fill("Mill Lane");
+  server.edit("Ben", { changeRoad: { road, name: "High Street" } });
+  await ada.shows(2);
+  await name.press("Enter");
+  await ada.sees("Ben changed a road in revision 2");
+  await eventually(async () => assert.equal(await name.inputValue(), "High Street"));
+
+  const attributes = { use: "constructor" };
+  const lots = server.run("query town --layer parcel --bbox 10,10,140,60").entities;
+  server.edit("Ben", ...lots.map(({ id }) => ({ setAttributes: { parcel: id, attributes } })));
+  await ada.shows(3);
+  await ada.page.getByLabel("Colour by").selectOption("attributes.use");
+  await ada.page.locator(".legend li", { hasText: "constructor" }).waitFor();
+  await ada.click(LOT);
+  await ada.sees("Born in");
+  const method = ada.page.getByLabel("Method", { exact: true });
+  const before = await method.inputValue();
+  await method.selectOption({ label: "Park" });
+  await ada.button("Cancel").click();
+  await eventually(async () => assert.equal(await method.inputValue(), before));
+  assert.equal(await ada.page.getByText("could not be drawn").count(), 0);
+});
+
+test("a hidden tab catches up, and a late tile does not bring back the past", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const ada = await Window.open(t, browser, server, "Ada");
+  const hide = (value) =>
+    ada.page.evaluate((value) => {
+      Object.defineProperty(document, "hidden", { value, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+    }, value);
+  const ended = ada.page.waitForEvent("requestfailed", (request) => request.url().endsWith("/Watch"));
+  await Promise.all([ended, hide(true)]);
+  server.edit("Ben", { moveNode: { node: server.at("node", JUNCTION).id, to: { x: 164, y: 76 } } });
+  await hide(false);
+  await ada.shows(2);
+
+  const [present, held] = [await ada.picture([158, 100]), []];
+  await ada.page.route("**/tiles/1/**", (route) => held.push(route));
+  const slider = ada.page.getByRole("slider", { name: "Revision" });
+  await slider.fill("1");
+  await eventually(() => assert.ok(held.length > 0));
+  await slider.fill("2");
+  const again = ada.page.waitForResponse("**/tiles/2/**");
+  await Promise.all(held.map((route) => route.continue()));
+  await again;
+  await ada.shows(2);
+  await eventually(async () => assert.equal(await ada.picture([158, 100]), present));
 });
 
 test("a dropped connection loses no edit and repeats none", async (t) => {
@@ -303,6 +359,9 @@ test("park rules are previewed as they are typed, and saved with the park", asyn
   await ada.button("Save").click();
   await server.reaches(3);
   assert.equal(server.at("park_region", [60, 35]).parkRegion.type, "water");
+  await ada.shows(3);
+  await ada.button("Undo").click();
+  await eventually(async () => assert.match(await file.inputValue(), /A wood with narrow trails/));
 });
 
 test("with tokens on, the editor signs in, draws its tiles, and commits as the token's owner", async (t) => {

@@ -100,10 +100,13 @@ function tint(colour: string, share: number): string {
 
 function match(field: string, entries: Scheme["legend"], otherwise: Paint, share = 0): Paint {
   // Of periods with one name, the first gives the colour.
-  const cases = [...new Map(entries.toReversed().map(({ label, colour }) => [label, tint(colour, share)]))].flat();
+  // MapLibre takes a bare label such as `constructor` for one that it has seen.
+  const cases = [
+    ...new Map(entries.toReversed().map(({ label, colour }) => [`=${label}`, tint(colour, share)])),
+  ].flat();
   return cases.length === 0
     ? otherwise
-    : (["match", ["to-string", ["get", field]], ...cases, otherwise] as ExpressionSpecification);
+    : (["match", ["concat", "=", ["get", field]], ...cases, otherwise] as unknown as ExpressionSpecification);
 }
 
 function categories(labels: string[]): Scheme["legend"] {

@@ -35,13 +35,16 @@ addProtocol("platbook", async ({ url }, { signal }) => {
     if (fetched.size > MOST_REMEMBERED) fetched.delete(fetched.keys().next().value ?? "");
     if (!head.peek()) return { data: new ArrayBuffer(0) };
   }
+  const address = (): string =>
+    `cities/${encodeURIComponent(city.peek())}/tiles/${isVector ? revision.peek() : "latest"}/${path}`;
   try {
-    const response = await fetch(
-      `cities/${encodeURIComponent(city.peek())}/tiles/${isVector ? revision.peek() : "latest"}/${path}`,
-      { signal, headers: credentials() },
-    );
+    const asked = address();
+    const response = await fetch(asked, { signal, headers: credentials() });
     if (!response.ok) throw new Error(await response.text());
-    return { data: await response.arrayBuffer() };
+    const data = await response.arrayBuffer();
+    // The map keeps whichever answer comes last.
+    if (isVector && asked !== address()) stale.set(path, { z, x, y });
+    return { data };
   } catch (error) {
     if (isVector && error instanceof TypeError) stale.set(path, { z, x, y });
     throw error;

@@ -118,10 +118,13 @@ function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Elemen
             range={WIDTHS}
             value={road.width}
             onInput={(width) => showPreview(widen(width))}
-            onChange={(width) => commit(widen(width))}
+            onChange={(width, seen) => commit(widen(width), seen)}
           />
           <Field label="Name">
-            <Input value={road.name} onChange={(name) => commit([{ case: "changeRoad", value: { road: id, name } }])} />
+            <Input
+              value={road.name}
+              onChange={(name, seen) => commit([{ case: "changeRoad", value: { road: id, name } }], seen)}
+            />
           </Field>
           {road.level === Level.SURFACE && (
             <Check
@@ -148,15 +151,15 @@ function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Elemen
 }
 
 function NodePanel({ id, node: { x, y } }: { id: string; node: Node }): JSX.Element {
-  const move = (to: { x?: number; y?: number }): void =>
-    commit([{ case: "moveNode", value: { node: id, to: { x: to.x ?? x, y: to.y ?? y } } }]);
+  const move = (to: { x?: number; y?: number }, seen: number): void =>
+    commit([{ case: "moveNode", value: { node: id, to: { x: to.x ?? x, y: to.y ?? y } } }], seen);
   return (
     <Section title="Junction">
       <Facts rows={{ ID: id }} />
       <fieldset disabled={!isLive.value}>
         <div class="pair">
-          <NumberField label="East (m)" value={x} onChange={(x) => move({ x })} />
-          <NumberField label="North (m)" value={y} onChange={(y) => move({ y })} />
+          <NumberField label="East (m)" value={x} onChange={(x, seen) => move({ x }, seen)} />
+          <NumberField label="North (m)" value={y} onChange={(y, seen) => move({ y }, seen)} />
         </div>
         <button onClick={removeSelected}>Delete its roads</button>
       </fieldset>

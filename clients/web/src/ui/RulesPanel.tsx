@@ -2,7 +2,7 @@
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import { type Op, clearPreview, commit, preview, showPreview } from "../editing";
-import { draft, parkOp, ruleFiles, ruleOptions } from "../parks";
+import { draft, parkOp, ruleFiles, ruleOptions, storedRules } from "../parks";
 import { isLive, latest, selected } from "../state";
 import { Choice, Field, Input, Section } from "./controls";
 
@@ -14,10 +14,9 @@ export function RulesPanel(): JSX.Element {
   const parcels = selected.value.flatMap(({ id, kind }) =>
     kind.case === "parcel" ? [{ id, rules: kind.value.park?.rules }] : [],
   );
-  const stored = (name: string): string | undefined => ruleFiles.value.find((file) => file.name === name)?.text;
-  const followed = parcels[0]?.rules ?? USUAL_RULES;
-  const { name, text } = draft.value ?? { name: followed, text: stored(followed) ?? "" };
-  const isChanged = text !== stored(name);
+  const name = draft.value?.name ?? parcels[0]?.rules ?? USUAL_RULES;
+  const [text, seen] = [draft.value?.text ?? storedRules(name) ?? "", draft.value?.seen ?? latest.value];
+  const isChanged = text !== storedRules(name);
   const planted = parcels.filter(({ rules }) => rules !== name).map(({ id }) => parkOp(id, name));
   const ops: Op[] = isChanged ? [{ case: "setParkRules", value: { name, text } }, ...planted] : planted;
 
@@ -30,17 +29,22 @@ export function RulesPanel(): JSX.Element {
 
   if (ruleFiles.value.length === 0) return <p class="note">Parks need a city. Draw a road or import a file first.</p>;
   const { refusal } = preview.value;
+  const save = (): void => {
+    commit(ops, seen);
+    // Whoever has been told of a conflict may then overwrite it.
+    if (draft.value?.text !== undefined) draft.value = { name, text, seen: latest.value };
+  };
   return (
     <Section title="Park rules">
       <div class="pair">
         <Choice
           label="Open"
-          value={stored(name) === undefined ? "" : name}
+          value={storedRules(name) === undefined ? "" : name}
           options={[["", "Choose…"], ...ruleOptions.value]}
-          onChange={(name) => (draft.value = name ? { name, text: stored(name) ?? "" } : undefined)}
+          onChange={(name) => (draft.value = name ? { name } : undefined)}
         />
         <Field label="Save as">
-          <Input value={name} maxLength={64} onChange={(name) => (draft.value = { name: name.trim(), text })} />
+          <Input value={name} maxLength={64} onChange={(name) => (draft.value = { name: name.trim(), text, seen })} />
         </Field>
       </div>
       <textarea
@@ -49,7 +53,7 @@ export function RulesPanel(): JSX.Element {
         rows={24}
         spellcheck={false}
         value={text}
-        onInput={({ currentTarget }) => (draft.value = { name, text: currentTarget.value })}
+        onInput={({ currentTarget }) => (draft.value = { name, text: currentTarget.value, seen })}
       />
       {refusal && (
         <pre class="problem" role="alert">
@@ -62,7 +66,7 @@ export function RulesPanel(): JSX.Element {
           : "Click a parcel to try the rules on it."}
       </p>
       <fieldset class="row" disabled={!isLive.value}>
-        <button class="primary" disabled={ops.length === 0 || refusal !== undefined} onClick={() => commit(ops)}>
+        <button class="primary" disabled={ops.length === 0 || refusal !== undefined} onClick={save}>
           {planted.length === 0 ? "Save" : isChanged ? "Save and make a park" : "Make a park"}
         </button>
         <button disabled={draft.value === undefined} onClick={() => (draft.value = undefined)}>

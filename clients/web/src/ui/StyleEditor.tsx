@@ -80,7 +80,7 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
     ...(blocks.length > 0 ? [] : [CITY_CONTROL]),
   ];
   return (
-    <fieldset disabled={!isLive.value}>
+    <fieldset class="style" disabled={!isLive.value}>
       <div class="pair">
         <Choice
           label="Method"
@@ -123,7 +123,7 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
           {...{ label, range, unit }}
           value={style[field] ?? 0}
           onInput={(value) => isPreviewed && showPreview(restyle(changeOf(style, field, value)))}
-          onChange={(value) => commit(restyle(changeOf(style, field, value)))}
+          onChange={(value, seen) => commit(restyle(changeOf(style, field, value)), seen)}
         />
       ))}
       <button onClick={() => commit([{ case: "setStyle", value: { blocks, clear: true } }])}>Reset the style</button>

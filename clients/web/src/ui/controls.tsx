@@ -3,6 +3,7 @@ import { useSignal } from "@preact/signals";
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { clearPreview, dropped } from "../editing";
+import { latest } from "../state";
 
 const ICONS = {
   select: "M5 3l14 8-6 2-3 6z",
@@ -75,13 +76,25 @@ export function Facts({ rows }: { rows: Record<string, string | undefined> }): J
   );
 }
 
+interface Draft<T> {
+  draft: { value: T };
+  isHeld: { value: boolean };
+  /** The revision on show when the change began. */
+  seen: { current: number };
+  hold: (value: T) => void;
+}
+
 /** Holds what is being typed or dragged, so that someone else's commit does not wipe it. */
-function useDraft<T>(value: T): { draft: { value: T }; isHeld: { value: boolean } } {
-  const [draft, isHeld] = [useSignal(value), useSignal(false)];
+function useDraft<T>(value: T): Draft<T> {
+  const [draft, isHeld, seen] = [useSignal(value), useSignal(false), useRef(0)];
   useEffect(() => {
     if (!isHeld.value) draft.value = value;
   }, [value, dropped.value]);
-  return { draft, isHeld };
+  const hold = (changed: T): void => {
+    if (!isHeld.value) seen.current = latest.peek();
+    [draft.value, isHeld.value] = [changed, true];
+  };
+  return { draft, isHeld, seen, hold };
 }
 
 /** Presses of the arrow keys that come closer than this make one change. */
@@ -93,7 +106,7 @@ interface SliderProps {
   range: [least: number, most: number, step: number];
   unit?: string;
   onInput?: (value: number) => void;
-  onChange: (value: number) => void;
+  onChange: (value: number, seen: number) => void;
 }
 
 export function Slider({
@@ -104,10 +117,10 @@ export function Slider({
   onInput,
   onChange,
 }: SliderProps): JSX.Element {
-  const { draft, isHeld } = useDraft(value);
+  const { draft, isHeld, seen, hold } = useDraft(value);
   const gesture = useRef({ isByKey: false, isCancelled: false, timer: 0 });
   const finish = (): void => {
-    if (isHeld.value) onChange(draft.value);
+    if (isHeld.value) onChange(draft.value, seen.current);
     isHeld.value = false;
   };
   const onKeyDown = (event: KeyboardEvent): void => {
@@ -131,7 +144,7 @@ export function Slider({
         value={draft.value}
         onInput={({ currentTarget }) => {
           if (gesture.current.isCancelled) return void (currentTarget.valueAsNumber = value);
-          [draft.value, isHeld.value] = [currentTarget.valueAsNumber, true];
+          hold(currentTarget.valueAsNumber);
           onInput?.(draft.value);
         }}
         onKeyDown={onKeyDown}
@@ -155,18 +168,18 @@ export function Input({
   value,
   onChange,
   ...rest
-}: InputProps & { value: string; onChange: (text: string) => void }): JSX.Element {
-  const { draft, isHeld } = useDraft(value);
+}: InputProps & { value: string; onChange: (text: string, seen: number) => void }): JSX.Element {
+  const { draft, isHeld, seen, hold } = useDraft(value);
   return (
     <input
       {...rest}
       value={draft.value}
       data-settled={!isHeld.value}
-      onInput={({ currentTarget }) => ([draft.value, isHeld.value] = [currentTarget.value, true])}
+      onInput={({ currentTarget }) => hold(currentTarget.value)}
       onBlur={() => (isHeld.value = false)}
       onChange={({ currentTarget }) => {
         isHeld.value = false;
-        onChange(currentTarget.value);
+        onChange(currentTarget.value, seen.current);
       }}
     />
   );
@@ -176,7 +189,7 @@ interface NumberProps {
   label: string;
   value: number | undefined;
   placeholder?: string;
-  onChange: (value: number | undefined) => void;
+  onChange: (value: number | undefined, seen: number) => void;
 }
 
 export function NumberField({ label, value, placeholder, onChange }: NumberProps): JSX.Element {
@@ -187,10 +200,15 @@ export function NumberField({ label, value, placeholder, onChange }: NumberProps
         step="any"
         placeholder={placeholder}
         value={String(value ?? "")}
-        onChange={(text) => onChange(text === "" ? undefined : Number(text))}
+        onChange={(text, seen) => onChange(text === "" ? undefined : Number(text), seen)}
       />
     </Field>
   );
+}
+
+/** Draws a control again when an edit is dropped, so that it goes back to its real value. */
+function useTruth(): number {
+  return dropped.value;
 }
 
 interface ChoiceProps {
@@ -201,6 +219,7 @@ interface ChoiceProps {
 }
 
 export function Choice({ label, value, options, onChange }: ChoiceProps): JSX.Element {
+  useTruth();
   return (
     <Field label={label}>
       <select aria-label={label} value={value} onChange={({ currentTarget }) => onChange(currentTarget.value)}>
@@ -223,6 +242,7 @@ export function Check({
   checked: boolean;
   onChange: (checked: boolean) => void;
 }): JSX.Element {
+  useTruth();
   return (
     <label class="check">
       <input type="checkbox" checked={checked} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
