@@ -10,6 +10,7 @@ use crate::{Error, Id, Point, Result};
 
 const TERRAIN: &str = "terrain";
 const TIMELINE: &str = "timeline";
+const GROWTH_SEED: &str = "growth seed";
 const MOST_TEXT_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -86,9 +87,18 @@ impl City {
     pub fn timeline(&self) -> Option<&str> {
         if let Asset::Text(text) = self.assets.get(&id_of(TIMELINE))? { Some(text) } else { None }
     }
+
+    pub(crate) fn growth_seed(&self) -> Option<u64> {
+        if let Asset::Text(text) = self.assets.get(&id_of(GROWTH_SEED))? { text.parse().ok() } else { None }
+    }
 }
 
 impl Transaction<'_> {
+    pub fn set_growth_seed(&mut self, seed: Option<u64>) {
+        let record = seed.map(|seed| Record::Asset(Asset::Text(seed.to_string().into())));
+        self.put(Table::Assets.key(id_of(GROWTH_SEED)), record);
+    }
+
     pub fn set_terrain(&mut self, terrain: &Terrain) {
         self.put(Table::Assets.key(id_of(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
     }

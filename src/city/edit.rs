@@ -113,6 +113,10 @@ impl Transaction<'_> {
             }
             Op::ImportParcels { parcels, reach } => self.import_parcels(parcels, *reach),
             Op::SetTimeline(text) => self.set_timeline(text),
+            Op::SetGrowthSeed(seed) => {
+                self.set_growth_seed(*seed);
+                Ok(())
+            }
             Op::AddCredit(credit) => {
                 if !self.city.credits().contains(credit) {
                     self.change_settings(|settings| settings.credits.push(credit.clone()));

@@ -59,6 +59,8 @@ pub enum Op {
     SetTerrain(Terrain),
     /// Keeps the text of the timeline that the city grows by.
     SetTimeline(String),
+    /// Keeps the seed that it grows by, where that is neither the timeline's nor the city's.
+    SetGrowthSeed(Option<u64>),
     /// Gives a layer its values, under what has been painted on it. With none, both are removed.
     SetLayer { layer: Layer, values: Option<LayerValues> },
     /// Paints on a layer.
@@ -126,6 +128,7 @@ impl Op {
             Self::BeginPeriod(_) => "beginPeriod",
             Self::SetTerrain(_) => "setTerrain",
             Self::SetTimeline(_) => "setTimeline",
+            Self::SetGrowthSeed(_) => "setGrowthSeed",
         }
     }
 
@@ -163,7 +166,8 @@ impl Op {
             | Self::PaintLayer(_)
             | Self::BeginPeriod(_)
             | Self::SetTerrain(_)
-            | Self::SetTimeline(_) => Vec::new(),
+            | Self::SetTimeline(_)
+            | Self::SetGrowthSeed(_) => Vec::new(),
         }
     }
 }

@@ -44,13 +44,14 @@ pub(super) fn park_ops(city: &City, era: &Era, start: i32, seed: u64) -> Vec<Op>
         candidates.retain(|block| block.outline.area() * if block.run.is_some() { 1.5 } else { 0.6 } <= owed);
         let merit = |block: &Block| {
             let distance = parks.iter().map(|park| park.distance(block.middle)).fold(WALK_MM, f64::min);
-            (distance as i64, block.year, block.id)
+            // Not by ID, which differs in a fork.
+            (distance as i64, block.year, block.middle)
         };
         let Some(best) = (0..candidates.len()).max_by_key(|&index| merit(candidates[index])) else { return ops };
         let block = candidates.swap_remove(best);
         let mut parcels: Vec<&Parcel> = block.parcels.iter().collect();
         parcels.sort_by_key(|parcel| parcel.role);
-        let choice = Fingerprint::new("green").with(&seed).with(&block.id).seed() % era.park_rules.len() as u64;
+        let choice = Fingerprint::new("green").with(&seed).with(&block.middle).seed() % era.park_rules.len() as u64;
         ops.extend((parcels.len() > 1).then(|| Op::MergeParcels(parcels.iter().map(|parcel| parcel.id).collect())));
         ops.push(Op::SetPark { parcel: parcels[0].id, rules: Some(era.park_rules[choice as usize].clone()) });
         owed -= block.outline.area();

@@ -35,7 +35,8 @@ pub(super) fn link(surveyor: &mut Surveyor, settlements: &[Point], max_slope: f6
             continue;
         }
         let ground = Ground { max_slope, shore_mm: 4.0 * surveyor.half_width(), ..surveyor.ground };
-        match easiest_way(&ground, from, to).and_then(|way| between_roads(way, &home, surveyor)) {
+        let may_pass = |line: Segment| !surveyor.network.is_near_pin(line.bounds()) && ground.bears_line(line);
+        match easiest_way(&ground, &may_pass, from, to).and_then(|way| between_roads(way, &home, surveyor)) {
             Some(way) => add_in_pieces(surveyor, &way),
             None => failures += 1,
         }
@@ -57,7 +58,7 @@ fn connected(network: &Network, from: Point) -> FxHashSet<Point> {
     bfs_reach(from, |at| arms(at).map(|arm| arm.far_end)).collect()
 }
 
-fn easiest_way(ground: &Ground, from: Point, to: Point) -> Option<Vec<Point>> {
+fn easiest_way(ground: &Ground, may_pass: &impl Fn(Segment) -> bool, from: Point, to: Point) -> Option<Vec<Point>> {
     // The lattice is turned so that both ends lie on it.
     let steps = (from.distance(to) / LEAST_STEP_MM).clamp(1.0, STEPS).floor();
     let (unit, goal) = ((to - from) * (1.0 / steps), (steps as i32, 0));
@@ -69,7 +70,7 @@ fn easiest_way(ground: &Ground, from: Point, to: Point) -> Option<Vec<Point>> {
             let next = (here.0 + dx, here.1 + dy);
             let steepness = ground.slope(place(next))? / ground.max_slope;
             let is_open = apart(next, (0, 0)) < WIDEST_DETOUR * steps + 10.0
-                && ground.bears_line(Segment::new(place(here).point(), place(next).point()));
+                && may_pass(Segment::new(place(here).point(), place(next).point()));
             is_open.then(|| (next, (1e3 * apart(here, next) * (1.0 + STEEPNESS_COST * steepness * steepness)) as u64))
         })
     };
@@ -78,7 +79,7 @@ fn easiest_way(ground: &Ground, from: Point, to: Point) -> Option<Vec<Point>> {
     for _ in 0..6 {
         for index in 1..way.len() - 1 {
             let eased = (way[index - 1] + way[index] * 2.0 + way[index + 1]) * 0.25;
-            let is_borne = |other: Vector| ground.bears_line(Segment::new(other.point(), eased.point()));
+            let is_borne = |other: Vector| may_pass(Segment::new(other.point(), eased.point()));
             if is_borne(way[index - 1]) && is_borne(way[index + 1]) {
                 way[index] = eased;
             }

@@ -83,9 +83,12 @@ pub struct Step {
 }
 
 impl Growth {
-    /// `terrain` stands in for the file that the timeline names. Without a seed, the city's is used.
+    /// `terrain` stands in for the file that the timeline names. Without a seed, the one that
+    /// the city last grew by is used, or else the timeline's, or else the city's own.
     pub fn new(timeline: Timeline, terrain: Option<&Source>, seed: Option<u64>, city: &City) -> Result<Self> {
-        let seed = seed.or(timeline.seed).unwrap_or(city.seed());
+        let has_same_seed = |text: &str| Timeline::parse(text.as_bytes()).is_ok_and(|last| last.seed == timeline.seed);
+        let remembered = city.growth_seed().filter(|_| city.timeline().is_some_and(has_same_seed));
+        let seed = seed.or(remembered).or(timeline.seed).unwrap_or(city.seed());
         let begun = city.periods().iter().find(|period| period.name == timeline.eras[0].period.name);
         let start = timeline.start.or(begun.map(|period| period.start)).unwrap_or(city.year().unwrap_or(0) + 1);
         let (terrain, mut origin) = timeline.terrain.build(terrain, seed, city)?;
@@ -117,7 +120,8 @@ impl Growth {
             });
         }
         let mut growth = Self { timeline, seed, start, origin, terrain, settlements };
-        let reserves = Reserves::of(city);
+        // Parks that have grown since would move the settlements of a growth that is taken up again.
+        let reserves = Reserves::without_parks(city);
         let ground = growth.ground(&growth.timeline.eras[0], &reserves);
         if let Some(place) = growth.settlements.iter().find(|place| !ground.bears(place.vector())) {
             return Err(Error::Refused(format!(
@@ -188,9 +192,10 @@ impl Growth {
             Stream::new(purpose.with(&first).seed()),
         );
         let is_new = first == self.start || city.timeline() != Some(&self.timeline.text);
-        let mut warnings = if is_new { self.misgivings(city) } else { Vec::new() };
+        let mut warnings = if is_new { Vec::from_iter(self.misgiving(city)) } else { Vec::new() };
         if is_new || city.stats().roads == 0 {
-            self.settlements.iter().for_each(|&place| surveyor.found(place));
+            let hindered = self.settlements.iter().filter(|&&place| !surveyor.found(place));
+            warnings.extend(hindered.map(|place| format!("the settlement at {place} has no room for its first road")));
             let wanted = self.timeline.settlements.count.unwrap_or(0);
             if self.settlements.len() < wanted {
                 warnings.push(format!(
@@ -203,7 +208,7 @@ impl Growth {
             let unlinked = links::link(&mut surveyor, &self.settlements, self.timeline.terrain.link_slope);
             warnings.extend((unlinked > 0).then(|| {
                 format!(
-                    "steep ground, water or a reserve keeps {unlinked} of the settlements unlinked. Raise link_slope"
+                    "steep ground, water, a reserve or a pinned parcel keeps {unlinked} of the settlements unlinked. Raise link_slope"
                 )
             }));
         }
@@ -222,20 +227,13 @@ impl Growth {
         Some(Step { ops, ..step })
     }
 
-    fn misgivings(&self, city: &City) -> Vec<String> {
+    fn misgiving(&self, city: &City) -> Option<String> {
         let is_wet = |road: &&Road| {
             road.profile.frontage
                 && self.terrain.as_ref().is_some_and(|terrain| terrain.is_water(road.course.points[0]))
         };
         let flooded = city.roads().filter(is_wet).count();
-        let forgets_seed = city.stats().roads > 0 && self.seed != self.timeline.seed.unwrap_or(city.seed());
-        let misgivings = [
-            (flooded > 0).then(|| format!("{flooded} of the city's streets lie below water_level")),
-            forgets_seed.then(|| {
-                format!("the city keeps its own seed. To carry on after a stop, give the seed {} again", self.seed)
-            }),
-        ];
-        misgivings.into_iter().flatten().collect()
+        (flooded > 0).then(|| format!("{flooded} of the city's streets lie below water_level"))
     }
 
     /// The period that a year is in, and its first year.
@@ -251,7 +249,10 @@ impl Growth {
     /// Stores what the growth depends on, unless the city has it.
     fn preparations(&self, city: &City) -> Vec<Op> {
         let text: &Arc<str> = &self.timeline.text;
+        let usual_seed = self.timeline.seed.unwrap_or(if city.stats().roads == 0 { self.seed } else { city.seed() });
+        let own_seed = (self.seed != usual_seed).then_some(self.seed);
         let ops = [
+            (city.growth_seed() != own_seed).then_some(Op::SetGrowthSeed(own_seed)),
             (city.stats().roads == 0 && city.seed() != self.seed).then_some(Op::SetSeed(self.seed)),
             self.origin.filter(|_| city.origin().is_none()).map(Op::SetOrigin),
             self.terrain.as_ref().filter(|&terrain| city.terrain() != Some(terrain)).cloned().map(Op::SetTerrain),

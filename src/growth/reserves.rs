@@ -1,7 +1,7 @@
 //! The city's reserves and parks, which new roads keep off.
 
 use crate::City;
-use crate::geometry::{ChainTree, Finder, Point, Segment};
+use crate::geometry::{ChainTree, Finder, Point, Polygon, Segment};
 
 pub(super) struct Reserves<'c> {
     areas: Finder<'c>,
@@ -11,9 +11,16 @@ pub(super) struct Reserves<'c> {
 
 impl<'c> Reserves<'c> {
     pub fn of(city: &'c City) -> Self {
-        let mut polygons = Vec::from_iter(city.reserves().map(|reserve| &reserve.polygon));
         let parks = city.blocks().flat_map(|block| &block.parcels).filter(|parcel| parcel.park.is_some());
-        polygons.extend(parks.map(|park| &park.polygon));
+        Self::with(city, parks.map(|park| &park.polygon).collect())
+    }
+
+    pub fn without_parks(city: &'c City) -> Self {
+        Self::with(city, Vec::new())
+    }
+
+    fn with(city: &'c City, mut polygons: Vec<&'c Polygon>) -> Self {
+        polygons.extend(city.reserves().map(|reserve| &reserve.polygon));
         // In order of place, so that the tree's groups are small.
         polygons.sort_by_cached_key(|polygon| polygon.bounds());
         let shores: Vec<Segment> = polygons.iter().flat_map(|polygon| polygon.edges()).collect();

@@ -63,18 +63,20 @@ impl<'a> Surveyor<'a> {
         }
     }
 
-    /// Builds a settlement's first road, unless there is a town there already.
-    pub fn found(&mut self, place: Point) {
+    /// Builds a settlement's first road, unless there is a town there already. `false` if it finds no room.
+    pub fn found(&mut self, place: Point) -> bool {
         if self.network.nearest_junction(place, self.lengths()[1], |junction| junction.is_in_town).is_some() {
-            return;
+            return true;
         }
         for _ in 0..8 * TRIES {
             let heading = Vector::new(1.0, 0.0).turned(self.random.between(0.0, 360.0));
             let line = self.propose(place, heading, false);
             if self.is_clear(&line) {
-                return self.build(line);
+                self.build(line);
+                return true;
             }
         }
+        false
     }
 
     /// Adds streets until the step has `count`, and returns how many found no room.

@@ -97,18 +97,15 @@ impl TerrainPlan {
             Some(placing) => placing,
             None => {
                 let cell = self.cell_size.ok_or_else(|| lacking("the metres in a pixel, such as cell_size = 10"))?;
-                if grid.is_picture {
-                    let [black, white] = self
-                        .heights
-                        .ok_or_else(|| lacking("the heights of black and white, such as heights = [0, 800]"))?;
-                    grid.values
-                        .iter_mut()
-                        .for_each(|value| *value = (black + (white - black) * f64::from(*value)) as f32);
-                }
                 grid.crs = None;
                 Placing::upright(Vector::default(), cell)
             }
         };
+        if grid.is_picture {
+            let [black, white] =
+                self.heights.ok_or_else(|| lacking("the heights of black and white, such as heights = [0, 800]"))?;
+            grid.values.iter_mut().for_each(|value| *value = (black + (white - black) * f64::from(*value)) as f32);
+        }
         grid.fill_voids();
         let placed = grid.placed(city, placing)?;
         Ok((placed.raster(None)?, placed.origin))

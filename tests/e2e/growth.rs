@@ -116,6 +116,40 @@ fn grown_commits_can_be_undone_forked_and_restored() {
 }
 
 #[test]
+fn growth_is_taken_up_with_its_seed_and_settlements_and_a_fork_has_the_same_roads() {
+    let shell = Shell::new();
+    let periods = "[[period]]\nname = 'a'\nyears = 100\nstep = 20\nroads = 120\nloops = 1\nparks = 0.2\nlinks = false\n\
+        [[period]]\nname = 'b'\nyears = 100\nstep = 50\nroads = 40\nlinks = true";
+    shell.write("towns.toml", format!("seed = 1\n[settlements]\ncount = 3\nspacing = 700\n{periods}"));
+    let whole = shell.json("grow whole towns.toml --seed 7");
+    shell.json("grow parts towns.toml --seed 7 --until 60");
+    shell.json("fork parts fork");
+    shell.json("grow parts --until 100");
+    assert_eq!(shell.json("grow parts")["digest"], whole["digest"]);
+    shell.json("grow fork");
+    let lines = |city: &str| -> BTreeSet<String> {
+        shell.features(&format!("{city} --layer road")).iter().map(|road| road["geometry"].to_string()).collect()
+    };
+    assert!(lines("fork") == lines("whole"));
+    shell.json("verify parts");
+}
+
+#[test]
+fn a_link_goes_around_pinned_parcels() {
+    let shell = Shell::new();
+    shell.edit("town", json!([{"addRoad": {"points": [{"x": 0, "y": -200}, {"x": 0, "y": 200}]}}]));
+    let lots = shell.features("town --layer parcel");
+    shell.edit("town", lots.iter().map(|lot| json!({"pinParcel": {"parcel": lot["properties"]["id"]}})).collect());
+    let places = "places = [{ x = -1000, y = 0 }, { x = 1000, y = 0 }]";
+    shell.write("two.toml", format!("[settlements]\n{places}\n[[period]]\nname = 'a'\nyears = 20\nstep = 10"));
+    shell.json("grow town two.toml");
+    for bbox in ["-1100,-100,-900,100", "900,-100,1100,100"] {
+        assert!(!shell.features(&format!("town --layer road --bbox={bbox}")).is_empty(), "{bbox}");
+    }
+    assert!(of_kind(&shell.features("town --layer road"), "road").any(|road| road["class"] == "country"));
+}
+
+#[test]
 fn a_state_that_comes_back_has_its_years_again() {
     let shell = Shell::with_timeline("village.toml");
     let grown = shell.json("grow town village.toml")["revision"].clone();

@@ -60,7 +60,10 @@ fn every_format_gives_the_same_valley_and_roads_keep_to_its_dry_floor() {
         .unwrap();
     image.write_data(&cells().map(|height| height as f32).collect::<Vec<_>>()).unwrap();
 
-    for format in ["asc", "png", "tif"] {
+    std::fs::copy(shell.path("ground.png"), shell.path("ground.placed.png")).unwrap();
+    shell.write("ground.placed.pgw", "20\n0\n0\n-20\n-1000\n1000\n");
+
+    for format in ["asc", "png", "placed.png", "tif"] {
         let terrain =
             format!("[terrain]\nfile = 'ground.{format}'\nwater_level = 95\ncell_size = 20\nheights = [0, 600]");
         shell.write("timeline.toml", format!("{terrain}\n{PERIOD}"));

@@ -134,6 +134,7 @@ pub(super) enum StoredOp {
     ClearReserves(u8),
     ImportParcels { parcels: Vec<(Vec<Steps>, StoredValues)>, reach: f64 },
     ClearBlockPark(Uuid),
+    SetGrowthSeed(Option<u64>),
 }
 
 impl Stored for Op {
@@ -190,6 +191,7 @@ impl Stored for Op {
             Self::BeginPeriod(period) => StoredOp::BeginPeriod(period.store()),
             Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
             Self::SetTimeline(text) => StoredOp::SetTimeline(text.clone()),
+            Self::SetGrowthSeed(seed) => StoredOp::SetGrowthSeed(*seed),
         }
     }
 
@@ -241,6 +243,7 @@ impl Stored for Op {
             StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),
             StoredOp::SetTimeline(text) => Self::SetTimeline(text),
+            StoredOp::SetGrowthSeed(seed) => Self::SetGrowthSeed(seed),
         })
     }
 }
