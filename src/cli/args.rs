@@ -381,8 +381,8 @@ pub struct Export {
     #[command(flatten)]
     pub state: State,
     /// A .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json file, or - for stdout
-    #[arg(value_name = "OUT", value_parser = values::data_file)]
-    pub out: OutputFile,
+    #[arg(value_name = "OUT")]
+    pub out: PathBuf,
     #[command(flatten)]
     pub selection: Selection,
     /// The coordinate system to write [default: WGS 84, but UTM for CityJSON and local for glTF and OBJ]

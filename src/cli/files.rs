@@ -8,7 +8,7 @@ use platbook_client::{Files, v1};
 use tonic::Streaming;
 
 use super::console::Console;
-use super::{Outcome, args};
+use super::{Outcome, args, serve};
 use crate::Source;
 
 pub fn is_standard_stream(path: &Path) -> bool {
@@ -77,10 +77,27 @@ impl Output {
         }
         // Through a link, it is the file at the other end that is replaced.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        // SQLite would apply the old file's pending changes to the new one.
+        let is_pending = |ending: &str| {
+            let mut journal = target.clone().into_os_string();
+            journal.push(ending);
+            Path::new(&journal).metadata().is_ok_and(|found| found.len() > 0)
+        };
+        if ["-wal", "-journal"].into_iter().any(is_pending) {
+            return Err(format!(
+                "{} is open in another program. Close it there, or choose another name",
+                path.display()
+            )
+            .into());
+        }
         let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Made as any other file is, since a temporary one is private by default.
         let staged = tempfile::Builder::new().prefix(".platbook-").make_in(folder, |path| File::create_new(path));
-        Ok(Self::Staged(staged.map_err(|error| unwritable(path, error))?, target))
+        let staged = staged.map_err(|error| unwritable(path, error))?;
+        if let Ok(old) = target.metadata() {
+            staged.as_file().set_permissions(old.permissions()).map_err(|error| unwritable(path, error))?;
+        }
+        Ok(Self::Staged(staged, target))
     }
 
     pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Outcome {
@@ -114,8 +131,25 @@ fn unwritable(path: &Path, error: io::Error) -> String {
 }
 
 /// Returns the revision that the file shows, and its length.
-pub async fn download(mut chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome<(u64, u64)> {
-    let mut output = Output::create(path)?;
+pub async fn download(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome<(u64, u64)> {
+    let output = Output::create(path)?;
+    if matches!(output, Output::Direct(_)) {
+        return fill(output, chunks, path, console).await;
+    }
+    // Dying of the signal would leave the staged file behind.
+    let interrupted = serve::interruption()?;
+    tokio::select! {
+        filled = fill(output, chunks, path, console) => filled,
+        () = interrupted => Err(format!("stopped before {} was written", path.display()).into()),
+    }
+}
+
+async fn fill(
+    mut output: Output,
+    mut chunks: Streaming<v1::FileChunk>,
+    path: &Path,
+    console: &Console,
+) -> Outcome<(u64, u64)> {
     let (mut revision, mut bytes) = (0, 0);
     while let Some(chunk) = console.waiting("reading", chunks.message()).await.map_err(platbook_client::Error::from)? {
         if !chunk.warning.is_empty() {

@@ -14,6 +14,7 @@ mod read;
 mod serve;
 mod target;
 mod tools;
+mod usage;
 mod values;
 mod write;
 
@@ -21,6 +22,7 @@ use std::pin::Pin;
 use std::process::ExitCode;
 
 use clap::FromArgMatches;
+use clap::error::ErrorKind;
 
 use self::args::{Cli, Command};
 use self::console::Console;
@@ -32,6 +34,9 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 #[doc(hidden)]
 pub fn run_cli() -> ExitCode {
     let cli = Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    if let Err(misuse) = usage::check(&cli) {
+        help::command().error(ErrorKind::ArgumentConflict, misuse).exit();
+    }
     let console = Console::new(cli.json);
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(run(cli, &console));

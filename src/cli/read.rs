@@ -7,7 +7,7 @@ use serde_json::json;
 use tonic::Streaming;
 
 use super::console::{Console, count, tallies, time};
-use super::{Outcome, args, files};
+use super::{Outcome, args, files, values};
 use crate::Crs;
 
 pub async fn cities(client: &Client, console: &Console) -> Outcome {
@@ -148,9 +148,10 @@ pub fn crs_name(crs: Option<Crs>) -> String {
 
 pub async fn export(client: &Client, args: args::Export, console: &Console) -> Outcome {
     let (at, selection) = (Some(args.state.at()), Some(args.selection.message()));
-    let format = args.format.unwrap_or(args.out.format).into();
+    let format =
+        args.format.map_or_else(|| values::data_file(&args.out.to_string_lossy()).map(|file| file.format), Ok)?.into();
     let request = v1::ExportRequest { at, selection, crs: crs_name(args.crs), format, ..Default::default() };
-    save(client.city(&args.state.city).export(request).await?, &args.out.path, console).await
+    save(client.city(&args.state.city).export(request).await?, &args.out, console).await
 }
 
 pub async fn render(client: &Client, args: args::Render, console: &Console) -> Outcome {

@@ -12,7 +12,7 @@ use crate::{Database, NatsOptions, service};
 #[command(next_help_heading = "Global options")]
 pub struct Target {
     /// The database's folder [env: PLATBOOK_DB] [default: ./platbook-data]
-    #[arg(long, global = true, value_name = "DIR", conflicts_with = "server")]
+    #[arg(long, global = true, value_name = "DIR")]
     db: Option<PathBuf>,
     /// Work through a running `platbook serve` instead. Commas part several that share a log [env: PLATBOOK_SERVER]
     #[arg(long, global = true, value_name = "URL")]
@@ -81,6 +81,14 @@ impl SharedLog {
 }
 
 impl Target {
+    /// clap would miss this when the command stands between the two.
+    pub fn check(&self) -> Result<(), String> {
+        match self.db.is_some() && self.server.is_some() {
+            true => Err("--db cannot be used with --server. Give one of them".into()),
+            false => Ok(()),
+        }
+    }
+
     /// Either flag outranks both variables, which clap cannot express. A server is no use to one that `serves`.
     pub fn with_environment(mut self, serves: bool) -> Self {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());

@@ -41,12 +41,12 @@ pub fn kind() -> impl TypedValueParser<Value = v1::Kind> {
 
 /// A value is JSON if it can be, and otherwise text.
 pub fn assignment(text: &str) -> Parsed<(String, Value)> {
-    pair(text).map(|(key, value)| (key, json_or_text(&value)))
+    pair(text).map(|(key, value)| (key.replace('-', "_"), json_or_text(&value)))
 }
 
 pub fn pair(text: &str) -> Parsed<(String, String)> {
     let (key, value) = text.split_once('=').ok_or("give a name and a value, joined by =")?;
-    Ok((key.trim().replace('-', "_"), value.to_owned()))
+    Ok((key.trim().to_owned(), value.to_owned()))
 }
 
 pub fn condition(text: &str) -> Parsed<(String, Value)> {

@@ -128,3 +128,26 @@ fn exit_statuses_tell_refusal_from_wrong_usage() {
     assert!(shell.failure(1, "import town empty.osm", "").contains("empty.osm: the file is empty"));
     assert_eq!(std::fs::read_dir(&shell.0).unwrap().count(), 2);
 }
+
+#[test]
+fn flags_that_cannot_both_hold_are_wrong_usage_wherever_they_stand() {
+    let shell = with_grid();
+    assert!(shell.failure(2, "--db platbook-data stats town --server 127.0.0.1:1", "").contains("--server"));
+    assert!(shell.failure(2, "query town --where no=1 --where no=2", "").contains("twice"));
+    assert!(shell.failure(2, "export town out.txt", "").contains(".geojson"));
+    shell.json("export town out.txt --format csv");
+    assert!(std::fs::read_to_string(shell.path("out.txt")).unwrap().contains("POLYGON"));
+}
+
+#[test]
+fn a_file_that_is_replaced_keeps_its_permissions_and_an_open_one_is_spared() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let shell = with_grid();
+    shell.write("all.backup", "");
+    std::fs::set_permissions(shell.path("all.backup"), PermissionsExt::from_mode(0o600)).unwrap();
+    shell.json("backup all.backup");
+    assert_eq!(shell.path("all.backup").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    shell.write("town.gpkg-wal", "pending");
+    assert!(shell.failure(1, "export town town.gpkg", "").contains("another program"));
+}

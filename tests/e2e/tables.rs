@@ -214,3 +214,13 @@ fn a_comma_that_may_part_thousands_is_not_taken_for_a_decimal_one() {
     let lot = shell.features("town --layer parcel --point 20,10").remove(0);
     assert_eq!(lot["properties"]["attributes"], json!({"price": "250,000", "rate": 1.5}));
 }
+
+#[test]
+fn a_join_takes_the_key_as_it_is_written() {
+    let shell = with_roads();
+    let lot = shell.features("town --layer parcel --point 20,10")[0]["properties"]["id"].take();
+    shell.edit("town", json!([{"setAttributes": {"parcel": lot, "attributes": {"parcel-no": "A1"}}}]));
+    shell.write("owners.csv", "no,owner\nA1,Lee\n");
+    shell.json("import town owners.csv --as attributes --column parcel-no=no");
+    assert_eq!(shell.features("town --where owner=Lee")[0]["properties"]["id"], lot);
+}
