@@ -7,6 +7,7 @@ from datetime import datetime
 
 import geopandas
 import numpy
+import pandas
 import platbook
 import pytest
 from conftest import ROOT
@@ -125,3 +126,33 @@ def test_the_examples_run(server):
     assert run(sys.executable, "examples/client.py") == "owner: city, and at first: None\n"
     assert run("target/debug/examples/client").endswith("has an owner since revision 2\n")
     assert int(json.loads(run("examples/grpc.sh"))["lots"]) > 10
+
+
+def test_an_empty_selection_is_not_the_whole_city(town):
+    with town.edit() as edit:
+        edit.set_style(town.blocks(where={"zone": "none"}), method="obb")
+    assert edit.commit is None and len(town.parcels(ids=[])) == 0
+    with town.edit() as edit:
+        edit.set_style(town.blocks(point=(200, 30))[0], method="obb")
+    assert [block["style"] for block in town.blocks()].count("obb") == 1
+
+
+def test_values_arrive_as_they_were_meant_or_are_refused(town):
+    lot, values = town.parcels(point=(20, 10))[0], {"tags": ["a", "b"], "deed": {"year": 1900}}
+    with town.edit() as edit:
+        edit.set_attributes(lot, values, sold=numpy.datetime64("2020-01-02", "ns"), due=pandas.NaT, rent=pandas.NA)
+    town.import_geodataframe(town.parcels(ids=[lot]).to_geodataframe(), "attributes")
+    assert town.get(lot).attributes == values | {"sold": "2020-01-02T00:00:00"}
+    with pytest.raises(platbook.InvalidError, match="as text"), town.edit() as edit:
+        edit.set_attributes(lot, cell=numpy.int64(617700169958293503))
+
+
+def test_an_export_follows_a_link_keeps_permissions_and_spares_an_open_file(town, tmp_path):
+    real, link = tmp_path / "real.gpkg", tmp_path / "link.gpkg"
+    real.touch(0o600)
+    link.symlink_to(real)
+    town.export(link, crs="local")
+    assert link.is_symlink() and real.stat().st_size > 0 and real.stat().st_mode & 0o777 == 0o600
+    (tmp_path / "real.gpkg-wal").write_text("pending")
+    with pytest.raises(platbook.RefusedError, match="another program"):
+        town.export(real, crs="local")

@@ -215,7 +215,7 @@ def test_a_geotiff_has_its_scale_offset_and_vertical_unit(town, client, tmp_path
     for flags, metres in [(["-a_scale", "0.1", "-a_offset", "5"], 105), (["-a_srs", "EPSG:32631+6360"], 304.8)]:
         gdal("gdal_translate", *flags, tmp_path / "ground.asc", tmp_path / "ground.tif")
         files = [{"name": "ground.tif", "data": (tmp_path / "ground.tif").read_bytes()}]
-        answer = client.call("ImportLayer", {"city": "town", "layer": "terrain", "crs": "local", "files": files})
+        [answer] = client.call("ImportLayer", {"city": "town", "layer": "terrain", "crs": "local", "files": files})
         assert answer["most"] == pytest.approx(metres, abs=0.01)
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from . import _values as values
 from ._edit import Edit
 from ._errors import InvalidError, UnavailableError
+from ._files import has_pending_changes
 from ._messages import Json
 from ._rpc import Rpc
 from ._state import State
@@ -96,13 +97,15 @@ class City(State):
     def import_geodataframe(self, frame: geopandas.GeoDataFrame, content: Content = "roads", **fields: Any) -> Json:
         """As `import_file`, for a table such as OSMnx's edges. Columns, and a named index, become attributes.
 
-        Without a coordinate system, it is taken for local metres. As attributes, it needs parcel IDs.
+        Without a coordinate system, it is taken for local metres. As attributes, it needs parcel IDs, and is
+        read as a CSV file is: under a new key, text such as "12" becomes a number, and a list becomes text.
         """
         named = any(frame.index.names) and not set(frame.index.names) & set(frame.columns)
         table = frame.reset_index(drop=not named)
         if content == "attributes":
             columns = [name for name in table.columns if table[name].dtype.name != "geometry"]
-            return self._import([("the table", table[columns].to_csv(index=False).encode())], {}, content, fields)
+            cells = table[columns].apply(lambda column: column.map(_cell) if column.dtype == object else column)
+            return self._import([("the table", cells.to_csv(index=False).encode())], {}, content, fields)
         placed = table if table.crs is None else table.to_crs(4326)
         collection = placed.to_geo_dict(na="drop", drop_id=True) | {"attribution": frame.attrs.get("attribution")}
         if "osmid" in table.columns:
@@ -183,13 +186,18 @@ class City(State):
 
 def _read(path: Path) -> Files:
     """A file, and those beside it that belong to it."""
-    if Path(f"{path}-wal").is_file() and Path(f"{path}-wal").stat().st_size:
+    if has_pending_changes(path):
         raise InvalidError(f"{path} has changes that are not saved yet. Close it in the program that has it open")
     spellings = [
         (path.with_suffix(ending), path.with_suffix(ending.upper())) for ending in SIDECARS.get(path.suffix.lower(), ())
     ]
     others = [lower if lower.is_file() else upper for lower, upper in spellings if lower.is_file() or upper.is_file()]
     return [(str(each), each.read_bytes()) for each in [path, *others]]
+
+
+def _cell(value: Any) -> Any:
+    is_nested = isinstance(value, list | tuple | dict) or getattr(value, "ndim", 0) > 0
+    return json.dumps(value, default=_plain) if is_nested else value
 
 
 def _plain(value: Any) -> Any:

@@ -72,9 +72,12 @@ class Edit:
         """`None` removes a key. A bare ID is taken for a parcel's."""
         self.op("set_attributes", attributes={**(values or {}), **more}, **_named(owner))
 
-    def set_style(self, *blocks: Ref, **style: Any) -> None:
-        """Changes fields of the blocks' style, or with no block of the city's."""
-        self.op("set_style", blocks=list(blocks), style=style)
+    def set_style(self, blocks: Ref | Iterable[Ref] | None = None, **style: Any) -> None:
+        """Changes fields of the blocks' style, or with `None` of the city's. An empty list changes nothing."""
+        if blocks is None:
+            self.op("set_style", style=style)
+        elif chosen := [blocks] if isinstance(blocks, str | Feature) else list(blocks):
+            self.op("set_style", blocks=chosen, style=style)
 
     def pin(self, parcel: Ref) -> None:
         self.op("pin_parcel", parcel=parcel)

@@ -1,20 +1,28 @@
 """Files that a call streams."""
 
 import os
+import shutil
 import uuid
 import warnings
 from pathlib import Path
 from typing import IO
 
+from ._errors import RefusedError
 from ._messages import Json
 from ._rpc import Rpc
 
 
 def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
     """The file appears whole or not at all."""
+    path = path.resolve()
+    # SQLite would apply the old file's pending changes to the new one.
+    if has_pending_changes(path):
+        raise RefusedError(f"{path} is open in another program. Close it there, or choose another name")
     staged = path.with_name(f".platbook-{uuid.uuid4().hex}")
     try:
         with staged.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, staged)
             _, notes = download(rpc, call, request, file)
             file.flush()
             os.fsync(file.fileno())
@@ -23,6 +31,11 @@ def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
         staged.unlink(missing_ok=True)
     for note in notes:
         warnings.warn(note, stacklevel=4)
+
+
+def has_pending_changes(path: Path) -> bool:
+    journals = (Path(f"{path}-{ending}") for ending in ("wal", "journal"))
+    return any(journal.is_file() and journal.stat().st_size > 0 for journal in journals)
 
 
 def download(rpc: Rpc, call: str, request: Json, file: IO[bytes]) -> tuple[int, list[str]]:

@@ -37,7 +37,7 @@ def fill(message: Message, fields: Json) -> Message:
             names = [prefix + str(word).upper().removeprefix(prefix) for word in _listed(value)]
             plain[name] = names if isinstance(value, list) else names[0]
         else:
-            plain[name] = _native(value)
+            plain[name] = _native(value, in_doubles=getattr(inner, "name", None) == "Struct")
     try:
         return json_format.ParseDict(plain, message)
     except json_format.ParseError as error:
@@ -59,16 +59,20 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _native(value: Any) -> Any:
-    """NumPy's values become Python's, dates become text, and NaN is taken for no value."""
+def _native(value: Any, in_doubles: bool) -> Any:
+    """NumPy's values become Python's, dates become text, and NaN, NaT and NA are taken for no value."""
     if isinstance(value, dict):
-        return {str(key): _native(item) for key, item in value.items()}
+        return {str(key): _native(item, in_doubles) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_native(item) for item in value]
+        return [_native(item, in_doubles) for item in value]
     if hasattr(value, "tolist"):
-        return _native(value.tolist())
-    if isinstance(value, float) and value != value:
+        # Times in nanoseconds would come out as plain numbers.
+        is_time = str(getattr(value, "dtype", "")) == "datetime64[ns]"
+        return _native((value.astype("datetime64[us]") if is_time else value).tolist(), in_doubles)
+    if type(value).__name__ in ("NaTType", "NAType") or (isinstance(value, float) and value != value):
         return None
+    if in_doubles and isinstance(value, int) and abs(value) > 2**53:
+        raise InvalidError(f"{value} has more digits than an attribute's number holds. Give it as text")
     return value.isoformat() if hasattr(value, "isoformat") else value
 
 

@@ -48,7 +48,7 @@ class State:
     def features(
         self,
         *kinds: str,
-        ids: Iterable[Ref] = (),
+        ids: Iterable[Ref] | None = None,
         point: Position | None = None,
         box: tuple[Position, Position] | None = None,
         where: Mapping[str, Any] | None = None,
@@ -59,7 +59,10 @@ class State:
         Geometry is in WGS 84 unless `crs` is `"local"` or `"EPSG:N"`, or the city lies on a plain plane.
         """
         crs = crs or ("EPSG:4326" if "origin" in self.stats() else "local")
-        selection = _selection(kinds, box) | {"ids": [id_of(each) for each in ids], "point": values.point(point)}
+        wanted = [id_of(each) for each in (() if ids is None else ids)]
+        if ids is not None and not wanted:
+            return Features([], self.revision, crs, None)
+        selection = _selection(kinds, box) | {"ids": wanted, "point": values.point(point)}
         request = self._request(selection=selection | {"attributes": dict(where or {})}, crs=crs)
         buffer = BytesIO()
         # With a system named, the only warning is that nothing was found.
