@@ -12,18 +12,20 @@ use super::text;
 use crate::Result;
 use crate::error::require;
 
+const UNREADABLE: char = char::REPLACEMENT_CHARACTER;
 const LANGUAGE_BYTE: usize = 29;
 /// The header and each field's description are this long.
 const BLOCK_BYTES: usize = 32;
 
 pub(super) fn records(table: &[u8], code_page: Option<&[u8]>) -> Result<Vec<BTreeMap<String, Value>>> {
-    let faults = || cells(table, b'C').filter_map(|cell| str::from_utf8(&table[cell]).err());
     let stated = code_page.map(text::decode).transpose()?.filter(|name| !name.trim().is_empty());
+    let is_utf8 = is_utf8(table);
     // GDAL's default, which the library does not know. Some programs write UTF-8 under it.
-    let is_ansi = matches!(table.get(LANGUAGE_BYTE), Some(0x57..=0x59)) && faults().next().is_some();
+    let is_ansi = matches!(table.get(LANGUAGE_BYTE), Some(0x57..=0x59)) && !is_utf8;
+    let encoding = stated.as_deref().or(is_ansi.then_some("windows-1252")).map(text::encoding).transpose()?;
     let mut builder = dbase::ReaderBuilder::new();
-    if let Some(name) = stated.as_deref().or(is_ansi.then_some("windows-1252")) {
-        builder = builder.with_encoding(dbase::encoding::EncodingRs::from(text::encoding(name)?));
+    if let Some(encoding) = encoding {
+        builder = builder.with_encoding(dbase::encoding::EncodingRs::from(encoding));
     }
 
     // GDAL writes an empty date as zeros.
@@ -34,15 +36,25 @@ pub(super) fn records(table: &[u8], code_page: Option<&[u8]>) -> Result<Vec<BTre
     let records: Vec<BTreeMap<String, Value>> = records.into_iter().map(values).collect();
 
     // A full cell may end within a character.
-    let is_utf8 = faults().all(|fault| fault.error_len().is_none());
-    let mut texts = records.iter().flat_map(BTreeMap::values).filter_map(Value::as_str);
-    let garbled = texts.find(|text| !is_utf8 && text.contains(char::REPLACEMENT_CHARACTER));
+    let may_be_cut = encoding.is_some_and(|encoding| encoding != encoding_rs::UTF_8);
+    let is_garbled =
+        |text: &&str| text.trim_end_matches(|letter| may_be_cut && letter == UNREADABLE).contains(UNREADABLE);
+    let garbled =
+        records.iter().flat_map(BTreeMap::values).filter_map(Value::as_str).find(is_garbled).filter(|_| !is_utf8);
     require!(
         garbled.is_none(),
         "its text reads as {:?}, so it has another encoding. Name that with --encoding, such as windows-1252",
         garbled.unwrap_or_default()
     );
     Ok(records)
+}
+
+/// A cell that ends within a character does not count against it, if some other letter shows that it is.
+fn is_utf8(table: &[u8]) -> bool {
+    let texts = || cells(table, b'C').map(|cell| &table[cell]);
+    let faults = || texts().filter_map(|text| str::from_utf8(text).err());
+    let has_letters = || texts().flat_map(<[u8]>::utf8_chunks).any(|chunk| !chunk.valid().is_ascii());
+    faults().next().is_none() || (faults().all(|fault| fault.error_len().is_none()) && has_letters())
 }
 
 /// The library leaves deleted rows out without saying which they were.

@@ -56,8 +56,9 @@ impl Feature {
                 .map(|(key, value)| (key.into(), value.clone()))
                 .collect();
         };
-        let mut attributes = BTreeMap::new();
-        for (key, value) in self.given().filter(|(key, _)| !is_built_in(key, &[kind])) {
+        let (mut attributes, is_diff) = (BTreeMap::new(), self.properties.contains_key("reattributed"));
+        let is_ours = |key: &str| is_built_in(key, &[kind]) || (is_diff && matches!(key, "change" | "reattributed"));
+        for (key, value) in self.given().filter(|(key, _)| !is_ours(key)) {
             match value {
                 Value::Object(nested) if key == "attributes" => attributes.extend(nested.clone()),
                 _ => _ = attributes.insert(key.strip_prefix("attributes.").unwrap_or(key).to_owned(), value.clone()),

@@ -26,9 +26,9 @@ pub(super) fn coverage(mask: &Mask, extent: Bounds, earlier: Option<&Raster>) ->
     let (columns, cell) = (raster.columns, f64::from(raster.cell_mm));
     for (index, value) in raster.values.iter_mut().enumerate() {
         let at = corner + Vector::new((index % columns) as f64, (index / columns) as f64) * cell;
+        let old = earlier.at(at).map_or_else(|| earlier.nearest(at), |value| value as f32);
         // Lots at the extent's edge need values on both sides of it.
-        let (old, margin) = (earlier.nearest(at), cell as i32);
-        if !extent.grown(if old.is_nan() { margin } else { 0 }).contains(at.point()) {
+        if !extent.grown(if old.is_nan() { cell as i32 } else { 0 }).contains(at.point()) {
             *value = old;
         }
     }

@@ -2,7 +2,7 @@ use std::str::FromStr;
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Extract, Relation, Way, add_tag};
 use crate::formats::layer::{Layer, Position};
@@ -34,6 +34,9 @@ pub fn read_xml(text: &str, shapes: Shapes) -> Result<Layer> {
     }
 }
 
+/// Stands for a node that Overpass has left out.
+const CUT_OFF: i64 = i64::MAX;
+
 #[derive(Default)]
 struct Parser {
     extract: Extract,
@@ -43,6 +46,8 @@ struct Parser {
     member: Vec<i64>,
     /// The IDs that such nodes are given, by the bits of their positions.
     unnamed: FxHashMap<[u64; 2], i64>,
+    /// The ways so far.
+    listed: FxHashSet<i64>,
     is_open: bool,
     is_closed: bool,
 }
@@ -74,7 +79,10 @@ impl Parser {
                 self.extract.nodes.extend(node.position()?.map(|position| (id, position)));
             }
             (b"nd", None) if self.relation.is_some() => {
-                let Some(position) = attributes()?.position()? else { return Ok(()) };
+                let Some(position) = attributes()?.position()? else {
+                    self.member.push(CUT_OFF);
+                    return Ok(());
+                };
                 let next = i64::MIN + self.unnamed.len() as i64;
                 let id = *self.unnamed.entry(position.map(f64::to_bits)).or_insert(next);
                 self.extract.nodes.push((id, position));
@@ -99,11 +107,19 @@ impl Parser {
 
     fn end(&mut self, name: &[u8], shapes: Shapes) {
         match name {
-            b"way" => self.extract.ways.extend(self.way.take().filter(|way| way.is_wanted(shapes))),
+            b"way" => {
+                let way = self.way.take().filter(|way| way.is_wanted(shapes));
+                self.listed.extend(way.as_ref().map(|way| way.id));
+                self.extract.ways.extend(way);
+            }
             b"member" if !self.member.is_empty() => {
                 let (id, nodes) = (i64::MIN + self.extract.ways.len() as i64, std::mem::take(&mut self.member));
-                self.relation.iter_mut().flat_map(|relation| relation.ways.last_mut()).for_each(|member| member.0 = id);
-                self.extract.ways.push(Way { id, nodes, ..Way::default() });
+                let Some(member) = self.relation.as_mut().and_then(|relation| relation.ways.last_mut()) else { return };
+                // A whole ring that is also listed alone must stay known as this relation's.
+                if nodes.first() != nodes.last() || !self.listed.contains(&member.0) {
+                    member.0 = id;
+                    self.extract.ways.push(Way { id, nodes, ..Way::default() });
+                }
             }
             b"relation" => self.extract.relations.extend(self.relation.take()),
             b"osm" => self.is_closed = true,
