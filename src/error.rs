@@ -120,7 +120,7 @@ impl fmt::Display for Conflict {
         }
         match self.entity {
             Some((kind, id)) => write!(f, "{kind} {id}")?,
-            None => f.write_str("the city's style, layers or park rules")?,
+            None => f.write_str("the city's style, year, layers or park rules")?,
         }
         write!(f, " in revision {}", self.revision)
     }

@@ -148,6 +148,7 @@ impl Op {
             Self::SetStyle { target: StyleTarget::Blocks(blocks), .. } => shapes(Kind::Block, blocks),
             Self::ClearBlockPark(block) => shapes(Kind::Block, &[*block]),
             Self::SetStyle { .. } => vec![Touch::Settings],
+            Self::SetYear(_) => vec![Touch::Year],
             Self::SetParkRules { name, .. } => vec![Touch::ParkRules(name.clone())],
             Self::SetAttributes { kind, id, values } => {
                 let keys = values.keys().map(|key| Touch::Attribute(*kind, *id, key.clone()));
@@ -161,7 +162,6 @@ impl Op {
             | Self::SetSeed(_)
             | Self::SetOrigin(_)
             | Self::AddCredit(_)
-            | Self::SetYear(_)
             | Self::SetLayer { .. }
             | Self::PaintLayer(_)
             | Self::BeginPeriod(_)

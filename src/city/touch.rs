@@ -8,6 +8,7 @@ use crate::{Id, Kind, Revision};
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Touch {
     Settings,
+    Year,
     /// All of an entity but its attributes. For a block, its outline and style.
     Shape(Kind, Id),
     /// That an entity is live.
@@ -21,7 +22,7 @@ pub(crate) enum Touch {
 impl Touch {
     pub fn entity(&self) -> Option<(Kind, Id)> {
         match self {
-            Self::Settings | Self::ParkRules(_) => None,
+            Self::Settings | Self::Year | Self::ParkRules(_) => None,
             Self::Contents(id) => Some((Kind::Block, *id)),
             Self::Shape(kind, id) | Self::Existence(kind, id) | Self::Attribute(kind, id, _) => Some((*kind, *id)),
         }
@@ -36,7 +37,7 @@ impl Touch {
             _ => Table::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
         };
         match self {
-            Self::Settings => is_old(Key::SETTINGS),
+            Self::Settings | Self::Year => is_old(Key::SETTINGS),
             Self::ParkRules(name) => is_old(rules_key(name)),
             Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(holder(*kind, *id)),
             Self::Contents(id) => is_old(Table::Blocks.key(*id)),
@@ -60,6 +61,10 @@ impl Touch {
             Self::Settings => find(Key::SETTINGS).is_some_and(|change| {
                 let [old, new] = change.sides(Record::settings).map(|side| side.cloned().unwrap_or_default());
                 (&old.style, &old.districts) != (&new.style, &new.districts)
+            }),
+            Self::Year => find(Key::SETTINGS).is_some_and(|change| {
+                let [old, new] = change.sides(Record::settings).map(|side| side.and_then(|settings| settings.year));
+                old != new
             }),
             Self::Existence(Kind::Parcel, id) => parcel(*id, 0).is_some() && parcel(*id, 1).is_none(),
             Self::Existence(kind, id) => record(*kind, *id).is_some_and(|change| change.after.is_none()),

@@ -25,7 +25,7 @@ pub struct Database {
     pub(super) log: Arc<dyn Log>,
     cities: Arc<Mutex<BTreeMap<String, Arc<Slot>>>>,
     /// The cities of a shared log that this server could not load.
-    unsound: Arc<Mutex<BTreeSet<String>>>,
+    pub(super) unsound: Arc<Mutex<BTreeSet<String>>>,
     pub(super) clock: Clock,
     /// Once it is so, it stays so.
     pub(super) has_tokens: Arc<OnceLock<bool>>,

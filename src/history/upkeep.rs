@@ -65,6 +65,8 @@ impl Database {
             };
             history.publish(Head::new(city, Some(&commit)));
         }
-        archive.make_checkpoint(last, false).map(|()| mended)
+        archive.make_checkpoint(last, false)?;
+        self.unsound.lock().remove(name);
+        Ok(mended)
     }
 }

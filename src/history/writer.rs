@@ -60,10 +60,10 @@ impl<'h> Batch<'h> {
             Action::Restore(revision) => Event::Restore(view.check(*revision)?),
         };
         if let Event::Edit(ops) = &event {
-            view.refuse_if_stale(request.base, || ops.iter().flat_map(Op::touches).collect())?;
+            view.refuse_if_stale(request, || ops.iter().flat_map(Op::touches).collect())?;
         }
         let outcome = view.apply(&self.head.city, &event, progress)?;
-        view.refuse_if_stale(request.base, || overwritten(&event, &self.head.city, &outcome))?;
+        view.refuse_if_stale(request, || overwritten(&event, &self.head.city, &outcome))?;
         self.record(request, &event, action_hash, outcome, now())
     }
 
@@ -174,9 +174,14 @@ impl View<'_> {
         Ok(Receipt { commit, difference: self.difference(revision)?, is_repeat: true })
     }
 
-    fn refuse_if_stale(self, base: Option<Revision>, touches: impl FnOnce() -> Vec<Touch>) -> Result<()> {
-        let Some(base) = base.filter(|&base| base != self.head.city.revision()) else { return Ok(()) };
-        let conflicts = self.conflicts(&touches(), self.check(base)?, None)?;
+    fn refuse_if_stale(self, request: &Request, touches: impl FnOnce() -> Vec<Touch>) -> Result<()> {
+        let Some(base) = request.base.filter(|&base| base != self.head.city.revision()) else { return Ok(()) };
+        // Other people are named first, so that a client can tell when only its own commits are in the way.
+        let (touches, base) = (touches(), self.check(base)?);
+        let mut conflicts = self.conflicts(&touches, base, Some(&request.author))?;
+        if conflicts.is_empty() {
+            conflicts = self.conflicts(&touches, base, None)?;
+        }
         if conflicts.is_empty() { Ok(()) } else { Err(Error::Conflict(conflicts)) }
     }
 }

@@ -42,13 +42,17 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
         let edit = Request {
             message: step.period.clone(),
             // A call that was cut off may still be making this very step.
-            request_id: format!("grow after {}", city.revision()),
+            base: Some(city.revision()),
             ..Request::new(input::author(&request.author), Action::Edit(step.ops))
         };
         let outcome = database.submit(&request.city, &edit);
-        let before = std::mem::replace(&mut city, writes::head(database, &request.city)?).revision();
+        city = writes::head(database, &request.city)?;
         let Receipt { commit, difference, .. } = match outcome {
-            Err(Error::Exists(_)) if city.revision() > before => continue,
+            Err(Error::Conflict(_)) => {
+                caution = 0;
+                outlet.confirm()?;
+                continue;
+            }
             Err(Error::Refused(_)) if caution < MOST_CAUTION => {
                 caution += 1;
                 continue;

@@ -71,13 +71,14 @@ pub(super) struct Outlet<T> {
 impl<T> Outlet<T> {
     /// Whether the call may go on.
     pub fn confirm(&self) -> Result<()> {
-        (self.confirm)()
+        (self.confirm)()?;
+        if self.sender.is_closed() { Err(gone()) } else { Ok(()) }
     }
 
     pub fn send(&self, response: T) -> Result<()> {
         self.confirm()?;
         let sent = self.runtime.block_on(self.sender.send_timeout(Ok(response), STALL_LIMIT));
-        sent.map_err(|_| Error::Unavailable("the client stopped reading".into()))
+        sent.map_err(|_| gone())
     }
 
     /// Sends items in responses of a bounded size, and at least one.
@@ -107,6 +108,10 @@ impl<T> Outlet<T> {
             self.sender.try_send(Ok(response(v1::Progress { stage: stage.to_owned(), done, total }))).ok();
         }
     }
+}
+
+fn gone() -> Error {
+    Error::Unavailable("the client stopped reading".into())
 }
 
 impl std::io::Write for File<'_> {

@@ -130,6 +130,17 @@ fn a_stale_edit_cannot_wipe_out_work_that_its_author_never_saw() {
 }
 
 #[test]
+fn an_authors_own_later_commit_does_not_hide_someone_elses() {
+    let town = Town::grid(1, 1);
+    let lot = town.find(Kind::Parcel, 20., 10.);
+    for author in ["ada", "ben"] {
+        town.edit_as(author, set(lot, "owner", author));
+    }
+    let (_, revision, author) = conflict(stale(&town, 1, set(lot, "owner", "Lee")));
+    assert_eq!((revision, author.as_str()), (2, "ada"));
+}
+
+#[test]
 fn undo_reaches_past_other_work_in_the_same_block() {
     let town = Town::grid(1, 1);
     let [west, east] = [40., 110.].map(|x| town.find(Kind::Parcel, x, 9.));

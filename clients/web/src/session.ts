@@ -162,7 +162,7 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
     try {
       for await (const { commit, regions } of api.watch(
         { city: name, after: atRevision(seen), regionsOnly: true },
-        { signal: AbortSignal.any([signal, hidden]) },
+        { signal: hidden },
       )) {
         if (commit === undefined) continue;
         seen = Number(commit.revision);
@@ -179,13 +179,18 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
   }
 }
 
-/** Waits until the tab is on show, and tells when it is hidden again. Over plain HTTP, all tabs share six connections. */
+/**
+ * Waits until the tab is on show, and tells when it is hidden or `signal` aborts.
+ * Over plain HTTP, all tabs share six connections.
+ */
 async function inView(signal: AbortSignal): Promise<AbortSignal> {
   const onChange = (listener: () => void): void =>
     document.addEventListener("visibilitychange", listener, { once: true, signal });
   while (document.hidden) await new Promise<void>(onChange);
   const hidden = new AbortController();
   onChange(() => hidden.abort());
+  signal.throwIfAborted();
+  signal.addEventListener("abort", () => hidden.abort(), { signal: hidden.signal });
   return hidden.signal;
 }
 
