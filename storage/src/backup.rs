@@ -1,11 +1,12 @@
 //! All the logs and labels in one file, which any kind of log can read.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::record::Record;
-use crate::{Entry, Error, FORMAT_VERSION, Log, Result, frame};
+use crate::{Entry, Error, FORMAT_VERSION, Log, Result, TOMBSTONES, frame};
 
 const MAGIC: &[u8; 16] = b"PLATBOOK BACKUP\n";
 /// Holds the backup's checksum until all of it is in.
@@ -31,19 +32,43 @@ impl<R: Read> Read for Summed<R> {
     }
 }
 
-/// Writes every commit that was acknowledged before the call. Writers may go on meanwhile.
+/// What a backup holds.
+struct Inventory {
+    labels: Vec<(String, Vec<u8>)>,
+    /// Each log's name, and its first and last revision.
+    spans: Vec<(String, (u64, u64))>,
+    format: u32,
+}
+
+impl Inventory {
+    fn take(log: &dyn Log) -> Result<Self> {
+        loop {
+            // In this order, the revision that a tag or a fork names is always among those written, and the format
+            // covers all of them.
+            let (tombstones, labels, mut spans) = (log.labels(TOMBSTONES), log.labels(""), Vec::new());
+            for name in log.names()? {
+                spans.extend(log.span(&name)?.map(|span| (name, span)));
+            }
+            // Otherwise it could hold both a deleted log, unmarked, and the one that replaced it.
+            if tombstones == log.labels(TOMBSTONES) {
+                return Ok(Self { labels, spans, format: log.format() });
+            }
+        }
+    }
+}
+
+/// Writes every commit that was acknowledged before the call. Writers may go on meanwhile, but nothing may be discarded.
 pub fn write(log: &dyn Log, out: impl Write) -> Result<()> {
     // Without a quorum, what this process has is still worth saving.
     if let Err(error) = log.refresh() {
         tracing::warn!(%error, "the backup may lack the latest commits of other servers");
     }
     check_whole(log)?;
-    // In this order, the revision that a tag or a fork names is always among those written.
-    let (labels, names) = (log.labels("")?, log.names()?);
+    let Inventory { labels, spans, format } = Inventory::take(log)?;
     let mut out = Summed(BufWriter::with_capacity(1 << 19, out), Xxh3::new());
-    out.write_all(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat())?;
-    for name in names {
-        for revision in log.span(&name)?.into_iter().flat_map(|(first, last)| first..=last) {
+    out.write_all(&[&MAGIC[..], &format.to_le_bytes()].concat())?;
+    for (name, (first, last)) in spans {
+        for revision in first..=last {
             Record::Entry(name.clone(), revision, log.entry(&name, revision)?).write(&mut out)?;
         }
     }
@@ -59,11 +84,16 @@ pub fn write(log: &dyn Log, out: impl Write) -> Result<()> {
 
 /// Fills an empty log, once the whole backup has been checked. If that is cut short, the same call finishes it.
 pub fn restore(log: &dyn Log, mut backup: impl Read + Seek) -> Result<()> {
-    let sum = read(&mut backup, &mut |_| Ok(()))?;
+    let mut names = BTreeSet::new();
+    let (format, sum) = read(&mut backup, &mut |record| {
+        names.extend(if let Record::Entry(name, ..) = record { Some(name) } else { None });
+        Ok(())
+    })?;
     log.refresh()?;
-    if log.label(RESTORING)?.map_or(!log.names()?.is_empty(), |begun| begun != sum) {
-        return Err(Error::Refused("the database already has cities. Restore the backup into an empty one".into()));
+    if log.label(RESTORING).is_none_or(|begun| begun != sum) {
+        check_empty(log, &names)?;
     }
+    log.raise_format(format)?;
     log.set_label(RESTORING, Some(&sum))?;
     backup.rewind()?;
     let (mut name, mut first, mut entries, mut bytes): (String, u64, Vec<Entry>, u64) = Default::default();
@@ -83,6 +113,7 @@ pub fn restore(log: &dyn Log, mut backup: impl Read + Seek) -> Result<()> {
             // A token that was revoked here since the backup stays so.
             Record::Label(key, Some(value)) | Record::Claim(key, value) => drop(log.claim_label(&key, &value)?),
             Record::Label(key, None) => log.set_label(&key, None)?,
+            Record::Parent(_) => {}
             Record::End => log.set_label(RESTORING, None)?,
         }
         Ok(())
@@ -90,16 +121,29 @@ pub fn restore(log: &dyn Log, mut backup: impl Read + Seek) -> Result<()> {
     .map(drop)
 }
 
+/// Refuses a database that cannot take a backup of these logs.
+fn check_empty(log: &dyn Log, names: &BTreeSet<String>) -> Result<()> {
+    if log.label(RESTORING).is_some() || log.names()?.iter().any(|name| !log.is_deleted(name)) {
+        return Err(Error::Refused("the database already has cities. Restore the backup into an empty one".into()));
+    }
+    if names.iter().any(|name| log.is_deleted(name)) {
+        return Err(Error::Refused(
+            "a city in the backup has been deleted from this database. Restore the backup into a new one".into(),
+        ));
+    }
+    Ok(())
+}
+
 /// Refuses a log that holds only part of a backup.
 pub fn check_whole(log: &dyn Log) -> Result<()> {
-    match log.label(RESTORING)?.is_none() {
+    match log.label(RESTORING).is_none() {
         true => Ok(()),
         false => Err(Error::Refused("a backup is only partly restored. Wait for that, or restore it again".into())),
     }
 }
 
-/// Returns the checksum.
-fn read(backup: impl Read, take: &mut dyn FnMut(Record) -> Result<()>) -> Result<[u8; 16]> {
+/// Returns the format and the checksum.
+fn read(backup: impl Read, take: &mut dyn FnMut(Record) -> Result<()>) -> Result<(u32, [u8; 16])> {
     let (mut input, mut start) = (Summed(BufReader::new(backup), Xxh3::new()), Vec::new());
     (&mut input).take(MAGIC.len() as u64 + 4).read_to_end(&mut start)?;
     let version = start.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_le_bytes);
@@ -123,7 +167,7 @@ fn read(backup: impl Read, take: &mut dyn FnMut(Record) -> Result<()>) -> Result
         if is_end {
             let (sum, mut stored) = (input.1.digest128().to_le_bytes(), Vec::new());
             input.0.take(sum.len() as u64 + 1).read_to_end(&mut stored)?;
-            return if stored == sum { Ok(sum) } else { Err(Error::Damaged("the backup".into())) };
+            return if stored == sum { Ok((found, sum)) } else { Err(Error::Damaged("the backup".into())) };
         }
     }
 }

@@ -8,27 +8,46 @@
 #![warn(missing_docs)]
 
 pub mod backup;
+mod bulk;
 mod flusher;
 mod frame;
 mod holder;
 mod nats;
 mod record;
 mod sled_log;
+mod store;
 mod witness;
 
 pub use bytes::Bytes;
 pub use nats::{NatsLog, NatsOptions};
 pub use sled_log::SledLog;
 
-/// Of databases and backups. A release reads its own format and all earlier ones.
-pub const FORMAT_VERSION: u32 = 1;
+/// The latest format of databases and backups. A release reads its own format and all earlier ones.
+pub const FORMAT_VERSION: u32 = 2;
+/// A database has this format until it is given something that needs a later one.
+pub const FIRST_FORMAT: u32 = 1;
+/// The format that introduced deleted logs.
+const DELETION_FORMAT: u32 = 2;
+/// The prefix of tombstones: the labels that mark logs as deleted. They are never removed.
+const TOMBSTONES: &str = "deleted/";
+
+fn tombstone(name: &str) -> String {
+    format!("{TOMBSTONES}{name}")
+}
 
 /// The parts of an entry. There is at least one.
 pub type Entry = Vec<Bytes>;
 
 /// Storage for logs, and for a few small values beside them.
 pub trait Log: Send + Sync {
-    /// The logs that have entries, in order of name.
+    /// The oldest format that covers everything stored so far.
+    fn format(&self) -> u32;
+
+    /// Durably raises the format, unless it is already that high. Call it before storing anything that needs the
+    /// format, so that older releases refuse the database instead of misreading it.
+    fn raise_format(&self, format: u32) -> Result<()>;
+
+    /// The logs that have entries, in order of name. A deleted log is listed until all its entries are discarded.
     fn names(&self) -> Result<Vec<String>>;
 
     /// The first and last revision of a log, or `None` if it has no entries.
@@ -38,13 +57,23 @@ pub trait Log: Send + Sync {
     /// at any revision, and each later entry must have the next.
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
 
-    /// Appends to a log that must be new. One process begins one log of a name at a time.
-    fn begin(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
-        match self.span(name)? {
-            None => self.append(name, first, entries),
-            Some(_) => Err(Error::OutOfOrder { name: name.into(), revision: first }),
-        }
+    /// Starts a new log that depends on the entries of its `parent`. It fails if the parent has been deleted.
+    fn fork(&self, parent: &str, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
+
+    /// Durably closes a log to appends and forks, for good. Its entries stay until they are discarded.
+    fn delete(&self, name: &str) -> Result<()> {
+        self.raise_format(DELETION_FORMAT)?;
+        self.set_label(&tombstone(name), Some(&[]))
     }
+
+    /// Whether a log has been deleted.
+    fn is_deleted(&self, name: &str) -> bool {
+        self.label(&tombstone(name)).is_some()
+    }
+
+    /// Removes from this process's copy of a deleted log the entries after revision `keep`, the checkpoint, and the
+    /// labels that start with `label_prefix`. If it is interrupted, the same call finishes the work.
+    fn discard(&self, name: &str, keep: u64, label_prefix: &str) -> Result<()>;
 
     /// Writes an entry again in this process's copy, to mend it.
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()>;
@@ -66,14 +95,14 @@ pub trait Log: Send + Sync {
 
     /// Sets a label unless it has a value, and returns the one that it then has. One process makes one claim to a key at a time.
     fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
-        self.label(key)?.map_or_else(|| self.set_label(key, Some(value)).map(|()| value.to_vec()), Ok)
+        self.label(key).map_or_else(|| self.set_label(key, Some(value)).map(|()| value.to_vec()), Ok)
     }
 
     /// The value of a label.
-    fn label(&self, key: &str) -> Result<Option<Vec<u8>>>;
+    fn label(&self, key: &str) -> Option<Vec<u8>>;
 
     /// The labels whose keys start with a prefix, in order of key.
-    fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>>;
+    fn labels(&self, prefix: &str) -> Vec<(String, Vec<u8>)>;
 
     /// Returns once all that has been read is durable. An entry can be read before its append returns.
     fn sync(&self) -> Result<()> {
@@ -130,7 +159,9 @@ pub enum Error {
     },
 
     /// The database or backup was written by a later release.
-    #[error("it has format {found}, and this release reads format {known}. Upgrade Platbook")]
+    #[error(
+        "the data was made by a newer version (format {found}, and this one reads up to {known}). Upgrade Platbook"
+    )]
     NewerFormat {
         /// The database's format.
         found: u32,
@@ -145,6 +176,9 @@ pub enum Error {
         /// The revision that was offered.
         revision: u64,
     },
+    /// The log of this name has been deleted.
+    #[error("{0} has been deleted")]
+    Deleted(String),
     /// What was asked does not suit the database or the backup. The message gives the remedy.
     #[error("{0}")]
     Refused(String),

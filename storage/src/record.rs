@@ -7,6 +7,7 @@ use std::io::{self, Read, Write};
 
 use crate::{Entry, Error, Result, frame};
 
+#[derive(Clone)]
 pub enum Record {
     /// A log's name, a revision, and the parts.
     Entry(String, u64, Entry),
@@ -14,6 +15,8 @@ pub enum Record {
     Label(String, Option<Vec<u8>>),
     /// A key, and the value that it gets unless it has one.
     Claim(String, Vec<u8>),
+    /// The log that the entries of the same message are a fork of.
+    Parent(String),
     End,
 }
 
@@ -24,6 +27,7 @@ impl Record {
             Self::Label(key, Some(value)) => (b'L', key.as_str(), 0, value.len() as u64),
             Self::Label(key, None) => (b'R', key.as_str(), 0, 0),
             Self::Claim(key, value) => (b'C', key.as_str(), 0, value.len() as u64),
+            Self::Parent(name) => (b'P', name.as_str(), 0, 0),
             Self::End => (b'Z', "", 0, 0),
         };
         let [length, number_bytes, size] = [name.len() as u64, number, size].map(u64::to_le_bytes);
@@ -59,6 +63,7 @@ impl Record {
             b'L' => Ok(Self::Label(name, Some(body))),
             b'R' => Ok(Self::Label(name, None)),
             b'C' => Ok(Self::Claim(name, body)),
+            b'P' => Ok(Self::Parent(name)),
             b'Z' => Ok(Self::End),
             _ => Err(damaged()),
         }

@@ -4,8 +4,10 @@ mod nats;
 
 use std::io::Cursor;
 use std::path::Path;
+use std::time::Duration;
 
-use platbook_storage::{Entry, Error, Log, NatsLog, NatsOptions, SledLog, backup};
+use async_nats::jetstream::stream::{Config, DiscardPolicy};
+use platbook_storage::{Entry, Error, FORMAT_VERSION, Log, NatsLog, NatsOptions, SledLog, backup};
 
 use self::nats::{Cluster, eventually};
 
@@ -22,7 +24,7 @@ fn contents(log: &dyn Log) -> Result<Contents, Error> {
             entries.push((name.clone(), revision, log.entry(&name, revision)?));
         }
     }
-    Ok((entries, log.labels("")?))
+    Ok((entries, log.labels("")))
 }
 
 fn backup_of(log: &dyn Log) -> Vec<u8> {
@@ -41,13 +43,13 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     backup::restore(&*log, Cursor::new(backup_of(&source))).unwrap();
     assert!(matches!(backup::restore(&*log, Cursor::new(backup_of(&source))), Err(Error::Refused(_))));
 
-    log.begin("a", 1, &entries).unwrap();
+    log.fork("ab", "a", 1, &entries).unwrap();
     log.set_label("tag/a/one", Some(b"1")).unwrap();
     log.set_label("tag/a/one", None).unwrap();
     for revision in [3, 5] {
         assert!(matches!(log.append("a", revision, &[parts(&[200_000])]), Err(Error::OutOfOrder { .. })));
     }
-    assert!(matches!(log.begin("a", 4, &entries), Err(Error::OutOfOrder { .. })));
+    assert!(matches!(log.fork("ab", "a", 4, &entries), Err(Error::OutOfOrder { .. })));
     assert_eq!(log.claim_label("tag/a/two", b"3").unwrap(), b"2");
     log.set_checkpoint("a", &entries[1]).unwrap();
     drop(log);
@@ -55,7 +57,7 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     let log = open();
     assert_eq!(log.names().unwrap(), ["a", "ab"]);
     assert_eq!(["a", "ab", "b"].map(|name| log.span(name).unwrap()), [Some((1, 3)), Some((7, 7)), None]);
-    assert_eq!(log.labels("").unwrap(), [("tag/a/two".to_owned(), b"2".to_vec())]);
+    assert_eq!(log.labels(""), [("tag/a/two".to_owned(), b"2".to_vec())]);
     assert_eq!(["a", "ab"].map(|name| log.checkpoint(name).unwrap()), [Some(entries[1].clone()), None]);
     for (revision, entry) in (1..).zip(&entries) {
         assert_eq!(&log.entry("a", revision).unwrap(), entry);
@@ -63,11 +65,33 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     }
     assert!(matches!(log.entry("a", 4), Err(Error::Damaged(_))));
     log.append("a", 4, &entries[..1]).unwrap();
+    assert_backup_is_a_copy(&*log, 1);
 
-    let folder = tempfile::tempdir().unwrap();
+    log.append("gone", 1, &entries).unwrap();
+    log.set_checkpoint("gone", &entries[0]).unwrap();
+    log.set_label("tag/gone/one", Some(b"1")).unwrap();
+    assert!(matches!(log.discard("gone", 0, "tag/gone/"), Err(Error::Refused(_))));
+    log.delete("gone").unwrap();
+    log.discard("gone", 2, "tag/gone/").unwrap();
+    assert_eq!((log.span("gone").unwrap(), log.entry("gone", 2).unwrap()), (Some((1, 2)), entries[1].clone()));
+    assert_eq!((log.checkpoint("gone").unwrap(), log.label("tag/gone/one")), (None, None));
+    assert_backup_is_a_copy(&*log, 2);
+    log.discard("gone", 0, "tag/gone/").unwrap();
+    drop(log);
+
+    let log = open();
+    assert_eq!((log.names().unwrap(), log.format()), (vec!["a".to_owned(), "ab".to_owned()], 2));
+    assert!(matches!(log.append("gone", 1, &entries), Err(Error::Deleted(_))));
+    assert!(matches!(log.fork("gone", "b", 2, &entries), Err(Error::Deleted(_))));
+}
+
+fn assert_backup_is_a_copy(log: &dyn Log, format: u32) {
+    let (folder, bytes) = (tempfile::tempdir().unwrap(), backup_of(log));
     let copy = SledLog::open(folder.path()).unwrap();
-    backup::restore(&copy, Cursor::new(backup_of(&*log))).unwrap();
-    assert!(contents(&copy).unwrap() == contents(&*log).unwrap());
+    assert_eq!(bytes[16..20], format.to_le_bytes());
+    backup::restore(&copy, Cursor::new(bytes)).unwrap();
+    assert!(contents(&copy).unwrap() == contents(log).unwrap());
+    assert_eq!([log.format(), copy.format()], [format; 2]);
 }
 
 #[test]
@@ -118,6 +142,7 @@ fn nats_passes_the_suite_and_settles_races() {
         matches!(logs[0].append("race", 21, &[parts(&[1])]), Ok(()) | Err(Error::OutOfOrder { .. })).then_some(())
     });
     cluster.revive(leader);
+    open(2).discard("gone", 0, "tag/gone/").unwrap();
     assert!(contents(&open(2)).unwrap() == contents(&logs[0]).unwrap());
     drop(logs);
     let cache = eventually("the cache is closed", || SledLog::open(folders[0].path()).ok());
@@ -140,11 +165,7 @@ fn copy_message(from: &Cluster, sequence: u64, to: &Cluster) {
 fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
     let (Some(cluster), Some(elsewhere)) = (Cluster::start(1, &[]), Cluster::start(1, &[])) else { return };
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
-    let open = |cluster: &Cluster, cache: usize| {
-        let mut options = NatsOptions::new(cluster.url());
-        options.replicas = 1;
-        NatsLog::open(folders[cache].path(), &options).unwrap()
-    };
+    let open = |cluster: &Cluster, cache: usize| open_alone(cluster, folders[cache].path()).unwrap();
     let (log, rival) = (open(&cluster, 0), open(&elsewhere, 1));
     let append = |log: &NatsLog, entries: [(&str, u64, usize); 3]| {
         for (name, revision, size) in entries {
@@ -164,6 +185,90 @@ fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
     [2, 3].into_iter().for_each(|sequence| copy_message(&elsewhere, sequence, &cluster));
     for cache in [0, 2] {
         assert_eq!(contents(&open(&cluster, cache)).unwrap(), before);
+    }
+}
+
+fn open_alone(cluster: &Cluster, cache: &Path) -> Result<NatsLog, Error> {
+    let mut options = NatsOptions::new(cluster.url());
+    options.replicas = 1;
+    NatsLog::open(cache, &options)
+}
+
+#[test]
+fn messages_that_come_after_a_deletion_or_a_newer_format_are_skipped() {
+    let (Some(cluster), Some(elsewhere)) = (Cluster::start(1, &[]), Cluster::start(1, &[])) else { return };
+    let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
+    let (log, rival) =
+        (open_alone(&cluster, folders[0].path()).unwrap(), open_alone(&elsewhere, folders[1].path()).unwrap());
+    log.append("town", 1, &[parts(&[1])]).unwrap();
+    log.delete("town").unwrap();
+    log.discard("town", 0, "tag/town/").unwrap();
+    // Two messages in the old format, and two in the new one from a server that has not seen the deletion.
+    rival.append("town", 1, &[parts(&[1])]).unwrap();
+    rival.append("village", 1, &[parts(&[2])]).unwrap();
+    rival.raise_format(2).unwrap();
+    rival.append("town", 2, &[parts(&[3])]).unwrap();
+    rival.fork("town", "plan", 2, &[parts(&[4])]).unwrap();
+    [1, 2, 4, 5].into_iter().for_each(|sequence| copy_message(&elsewhere, sequence, &cluster));
+    log.refresh().unwrap();
+    assert!(log.names().unwrap().is_empty());
+
+    // The skipped messages leave their names free.
+    ["plan", "village"].into_iter().for_each(|name| log.append(name, 1, &[parts(&[5])]).unwrap());
+    let fresh = open_alone(&cluster, folders[2].path()).unwrap();
+    fresh.discard("town", 0, "tag/town/").unwrap();
+    assert_eq!(contents(&fresh).unwrap(), contents(&log).unwrap());
+    assert!(!log.status().has_diverged && !fresh.status().has_diverged);
+}
+
+fn reconfigure(cluster: &Cluster, stream: &str, change: impl FnOnce(&mut Config)) {
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let context = async_nats::jetstream::new(async_nats::connect(cluster.url()).await.unwrap());
+        let mut config = context.get_stream(stream).await.unwrap().cached_info().config.clone();
+        (config.max_messages, config.max_bytes, config.max_messages_per_subject) = (-1, -1, -1);
+        (config.max_age, config.discard) = Default::default();
+        change(&mut config);
+        context.update_stream(config).await.unwrap();
+    });
+}
+
+#[test]
+fn a_stream_that_drops_messages_is_refused() {
+    let Some(cluster) = Cluster::start(1, &[]) else { return };
+    let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let (running, open) =
+        (open_alone(&cluster, folders[0].path()).unwrap(), || open_alone(&cluster, folders[1].path()));
+    (1..=4).for_each(|revision| running.append("town", revision, &[parts(&[1])]).unwrap());
+    let assert_refused = |words: &str| {
+        let error = open().err().unwrap().to_string();
+        assert!(error.contains(words), "{error}");
+    };
+
+    reconfigure(&cluster, "PLATBOOK_CHUNKS", |config| config.max_age = Duration::from_secs(3600));
+    assert_refused("PLATBOOK_CHUNKS would drop messages, because it has max_age set");
+    reconfigure(&cluster, "PLATBOOK_CHUNKS", |_| {});
+    reconfigure(&cluster, "PLATBOOK", |config| (config.max_bytes, config.max_messages_per_subject) = (1 << 20, 9));
+    assert_refused("max_bytes and max_msgs_per_subject");
+    reconfigure(&cluster, "PLATBOOK", |config| (config.max_bytes, config.discard) = (1 << 20, DiscardPolicy::New));
+    assert_eq!(open().unwrap().span("town").unwrap(), Some((1, 4)));
+
+    reconfigure(&cluster, "PLATBOOK", |config| config.max_messages = 3);
+    reconfigure(&cluster, "PLATBOOK", |_| {});
+    std::fs::remove_dir_all(folders[1].path()).unwrap();
+    assert_refused("has dropped 1 of its 4 messages");
+    eventually("the running server notices", || running.status().failure.filter(|failure| failure.contains("dropped")));
+    assert!(matches!(running.append("town", 5, &[parts(&[1])]), Err(Error::Refused(_))));
+}
+
+#[test]
+fn passwords_log_in_raw_or_percent_encoded() {
+    for (password, spellings) in [("a=b@c/d", ["a=b@c/d", "a%3Db%40c%2Fd"]), ("100%41", ["100%41", "100%2541"])] {
+        let Some(cluster) = Cluster::start(1, &["--user", "ada", "--pass", password]) else { return };
+        for spelling in spellings {
+            let mut options = NatsOptions::new(cluster.url().replace("://", &format!("://ada:{spelling}@")));
+            options.replicas = 1;
+            NatsLog::open(tempfile::tempdir().unwrap().path(), &options).unwrap();
+        }
     }
 }
 
@@ -262,6 +367,31 @@ fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
     assert!(kept[0] > 5 && kept[1] > 5, "{kept:?}");
 }
 
+/// In one large write, sled frees the segments of pages that it rewrites. If it reused them before the sync, a power
+/// cut could keep the write that overwrites such a page, and lose the one that replaces it.
+#[test]
+fn a_power_cut_in_a_write_of_many_segments_loses_nothing_acknowledged() {
+    // When sled frees a segment depends on the timing of its threads.
+    (0..8).for_each(|_| cut_power_in_large_writes());
+}
+
+fn cut_power_in_large_writes() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = SledLog::open(folder.path()).unwrap();
+    for round in 0..6 {
+        let (before, old) = (files(folder.path()), contents(&log).unwrap());
+        log.append("town", old.0.len() as u64 + 1, &vec![parts(&[30_000 + round]); 100]).unwrap();
+        // The writes in place reach the disk, and those that make the file longer do not.
+        let mut torn = before;
+        let file = &mut torn.iter_mut().find(|file| file.0 == Path::new("db")).unwrap().1;
+        let after = std::fs::read(folder.path().join("db")).unwrap();
+        file.iter_mut().zip(after).for_each(|(byte, written)| *byte = written);
+        let crashed = folder_of(&torn);
+        let found = SledLog::open(crashed.path()).and_then(|log| contents(&log));
+        assert!(found.as_ref().is_ok_and(|found| found.0.starts_with(&old.0)), "round {round}: {:?}", found.err());
+    }
+}
+
 #[test]
 fn a_flipped_bit_is_reported_or_harmless() {
     let folder = tempfile::tempdir().unwrap();
@@ -307,8 +437,8 @@ fn a_damaged_backup_restores_nothing() {
         }
     }
     assert_eq!(contents(&empty).unwrap(), Contents::default());
-    let newer = [&sound[..16], &[2], &sound[17..]].concat();
-    assert!(matches!(backup::restore(&empty, Cursor::new(newer)), Err(Error::NewerFormat { found: 2, .. })));
+    let newer = [&sound[..16], &[FORMAT_VERSION as u8 + 1], &sound[17..]].concat();
+    assert!(matches!(backup::restore(&empty, Cursor::new(newer)), Err(Error::NewerFormat { .. })));
 }
 
 #[test]
@@ -316,7 +446,7 @@ fn a_newer_format_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     drop(SledLog::open(folder.path()).unwrap());
     let db = eventually("sled lets go", || sled::open(folder.path()).ok());
-    db.insert("format", &2u32.to_be_bytes()).unwrap();
+    db.insert("format", &(FORMAT_VERSION + 1).to_be_bytes()).unwrap();
     db.flush().unwrap();
     drop(db);
     assert!(SledLog::open(folder.path()).err().unwrap().to_string().ends_with("Upgrade Platbook"));

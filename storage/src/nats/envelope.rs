@@ -1,7 +1,7 @@
 //! One message of the log: some records, or the sequences of the chunks that hold them.
 //!
 //! It is six little-endian `u64`s, then one for each chunk, and then the records if there are no chunks. The six
-//! are the format, the two halves of a random ID, the sequence that was expected, the records' XXH3, and the number of chunks.
+//! are the format, the two halves of a random ID, the sequence that was expected (0 for the start of a log), the records' XXH3, and the number of chunks.
 
 use bytes::{Buf, BufMut, Bytes};
 use xxhash_rust::xxh3::xxh3_64;
@@ -11,6 +11,8 @@ use crate::record::Record;
 use crate::{Error, FORMAT_VERSION, Result};
 
 pub struct Envelope {
+    /// The format of the log as its sender knew it, or the one that the message raises it to.
+    pub format: u32,
     pub id: (u64, u64),
     /// The last sequence that its sender knew on its subject. 0 begins a log.
     pub expected: u64,
@@ -21,7 +23,7 @@ pub struct Envelope {
 
 impl Envelope {
     /// Large records are put into the stream of chunks first. They count only once the envelope is in the log.
-    pub fn seal(records: &[Record], expected: u64, remote: &Remote) -> Result<Self> {
+    pub fn seal(format: u32, records: &[Record], expected: u64, remote: &Remote) -> Result<Self> {
         let mut body = Vec::new();
         records.iter().try_for_each(|record| record.write(&mut body))?;
         let (checksum, mut inline, mut chunks, most) =
@@ -31,7 +33,7 @@ impl Envelope {
                 chunks.push(remote.put_chunk(inline.split_to(most.min(inline.len())))?);
             }
         }
-        Ok(Self { id: uuid::Uuid::new_v4().as_u64_pair(), expected, checksum, chunks, inline })
+        Ok(Self { format, id: uuid::Uuid::new_v4().as_u64_pair(), expected, checksum, chunks, inline })
     }
 
     pub fn name(&self) -> String {
@@ -40,7 +42,7 @@ impl Envelope {
 
     pub fn encode(&self) -> Bytes {
         let (fields, mut bytes) = (
-            [FORMAT_VERSION.into(), self.id.0, self.id.1, self.expected, self.checksum, self.chunks.len() as u64],
+            [self.format.into(), self.id.0, self.id.1, self.expected, self.checksum, self.chunks.len() as u64],
             Vec::new(),
         );
         fields.iter().chain(&self.chunks).for_each(|&field| bytes.put_u64_le(field));
@@ -56,7 +58,7 @@ impl Envelope {
         }
         let (id, expected, checksum, count) = ((field()?, field()?), field()?, field()?, field()?);
         let chunks = (0..count).map(|_| field()).collect::<Result<_>>()?;
-        Ok(Self { id, expected, checksum, chunks, inline: bytes })
+        Ok(Self { format: found, id, expected, checksum, chunks, inline: bytes })
     }
 
     pub fn open(&self, sequence: u64, remote: &Remote) -> Result<Vec<Record>> {

@@ -8,7 +8,7 @@ use super::CURSOR;
 use super::envelope::Envelope;
 use super::remote::{LABELS, Remote};
 use crate::record::Record;
-use crate::{Entry, Error, Log, Result, SledLog, witness};
+use crate::{Entry, Error, Log, Result, SledLog, TOMBSTONES, witness};
 
 /// After a restart, at most this many messages are read again.
 const SAVING_INTERVAL: u64 = 256;
@@ -47,6 +47,8 @@ pub struct Health {
     pub is_anchored: bool,
     /// The stream lacked the anchor when it was last asked.
     pub has_lost_end: bool,
+    /// Why the stream no longer holds the whole log, if it has been seen to drop messages.
+    pub truncation: Option<String>,
     /// The logs whose local copies are not what the shared one has.
     pub diverged: BTreeSet<String>,
 }
@@ -54,8 +56,8 @@ pub struct Health {
 /// What a message added to the local copy.
 enum Stored {
     Labels,
-    /// To the log of this name.
-    Entries(String),
+    /// Entries or a tombstone, for the log of this name.
+    Log(String),
     Nothing,
 }
 
@@ -63,11 +65,11 @@ impl Follower {
     pub fn new(folder: &Path, local: SledLog, remote: Remote) -> Result<Self> {
         let anchor_file = folder.join("anchor");
         let anchor = anchor_file.exists().then(|| witness::read(&anchor_file)).transpose()?.flatten();
-        let saved = local.label(CURSOR)?;
+        let saved = local.label(CURSOR);
         let sequence = match saved.as_deref().and_then(<[u8]>::split_first_chunk) {
             Some((identity, rest)) if u128::from_le_bytes(*identity) == remote.identity() => rest.try_into().map_or(0, u64::from_le_bytes),
             Some(_) => return Err(Error::Refused("it is the cache of another shared log. Give an empty folder".into())),
-            None if local.names()?.is_empty() && local.labels("")?.is_empty() => 0,
+            None if local.names()?.is_empty() && local.labels("").is_empty() => 0,
             None => return Err(Error::Refused("it holds a database of its own. Give an empty folder, and move the data with `backup` and `restore-backup`".into())),
         };
         let follower = Self {
@@ -146,6 +148,16 @@ impl Follower {
         Ok(())
     }
 
+    /// A dropped message looks like the end of the stream, so only the stream's own counts reveal the loss.
+    pub fn check_retention(&self) -> Result<()> {
+        let truncation = self.remote.truncation()?;
+        if let Some(reason) = truncation.as_ref().filter(|_| self.health().truncation.is_none()) {
+            tracing::error!(reason, "the shared log is incomplete, so this server takes no writes");
+        }
+        self.health().truncation = truncation;
+        Ok(())
+    }
+
     /// Passes over a message that is not the next. `records` saves opening the envelope.
     pub fn apply(
         &self,
@@ -163,7 +175,13 @@ impl Follower {
         if place.sequence + 1 != sequence {
             return Ok(());
         }
-        let stored = self.store(records, envelope.expected == 0)?;
+        // A server that is too old for the log cannot read its own message back, and so has reported a failure.
+        let stored = if envelope.format < self.local.format() {
+            Stored::Nothing
+        } else {
+            self.local.raise_format(envelope.format)?;
+            self.store(records, envelope.expected == 0)?
+        };
         // From here on nothing may fail, or the message would be read again and taken for a loser's.
         if (subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL))
             && let Err(error) = self.save(sequence)
@@ -180,7 +198,7 @@ impl Follower {
         place.sequence = sequence;
         place.own.entry(envelope.id).and_modify(|is_applied| *is_applied = !matches!(stored, Stored::Nothing));
         drop(place);
-        if let (Stored::Entries(name), Some(listener)) = (stored, self.listener.get()) {
+        if let (Stored::Log(name), Some(listener)) = (stored, self.listener.get()) {
             listener(&name);
         }
         Ok(())
@@ -190,19 +208,27 @@ impl Follower {
     /// revisions alone, so that every follower passes over the same ones.
     fn store(&self, records: Vec<Record>, begins_log: bool) -> Result<Stored> {
         let (mut start, mut entries): (Option<(String, u64)>, Vec<Entry>) = Default::default();
+        let mut stored = Stored::Labels;
         for record in records {
             match record {
                 Record::Entry(name, revision, parts) => {
                     start.get_or_insert((name, revision));
                     entries.push(parts);
                 }
-                Record::Label(key, value) => self.local.set_label(&key, value.as_deref())?,
+                Record::Label(key, value) => {
+                    self.local.set_label(&key, value.as_deref())?;
+                    if let Some(name) = key.strip_prefix(TOMBSTONES) {
+                        self.health().diverged.remove(name);
+                        stored = Stored::Log(name.to_owned());
+                    }
+                }
                 Record::Claim(key, value) => drop(self.local.claim_label(&key, &value)?),
-                Record::End => {}
+                Record::Parent(parent) if self.local.is_deleted(&parent) => return Ok(Stored::Nothing),
+                Record::Parent(_) | Record::End => {}
             }
         }
-        let Some((name, first)) = start else { return Ok(Stored::Labels) };
-        if self.health().diverged.contains(&name) {
+        let Some((name, first)) = start else { return Ok(stored) };
+        if self.local.is_deleted(&name) || self.health().diverged.contains(&name) {
             return Ok(Stored::Nothing);
         }
         let follows = match self.local.span(&name) {
@@ -218,7 +244,7 @@ impl Follower {
             self.listener.get().into_iter().for_each(|listener| listener(&name));
             return Ok(Stored::Nothing);
         }
-        self.local.append(&name, first, &entries).map(|()| Stored::Entries(name))
+        self.local.append(&name, first, &entries).map(|()| Stored::Log(name))
     }
 
     fn save(&self, sequence: u64) -> Result<()> {

@@ -3,9 +3,11 @@
 //! One stream orders all entries and labels. An append names the last message that it knows for its log, and
 //! JetStream refuses it if there is a later one. Every process copies the stream into a local log, and reads only that.
 
+mod address;
 mod envelope;
 mod follower;
 mod remote;
+mod retention;
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -18,18 +20,20 @@ use self::envelope::Envelope;
 use self::follower::Follower;
 use self::remote::{LABELS, Remote, STARTING, subject_of};
 use crate::record::Record;
-use crate::{Entry, Error, Log, Result, SledLog, Status};
+use crate::{DELETION_FORMAT, Entry, Error, FIRST_FORMAT, Log, Result, SledLog, Status};
 
 /// The local label that says which stream a folder is the cache of, and how far it has got.
 pub(crate) const CURSOR: &str = "~cursor";
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
+const RETENTION_CHECK_INTERVAL: Duration = Duration::from_secs(2);
 const MOST_TRIES: usize = 16;
 
 /// Where a shared log is, and how to get in.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct NatsOptions {
-    /// `nats://` or `tls://`, with commas between several. The first may hold `USER:PASSWORD@` or `TOKEN@`.
+    /// `nats://` or `tls://`, with commas between several. The first may hold `USER:PASSWORD@` or `TOKEN@`, raw or
+    /// percent-encoded.
     pub url: String,
     /// A `.creds` file.
     pub credentials: Option<PathBuf>,
@@ -46,6 +50,15 @@ impl NatsOptions {
     pub fn new(url: impl Into<String>) -> Self {
         Self { url: url.into(), credentials: None, ca: None, identity: None, replicas: 3 }
     }
+}
+
+/// Where a message must come on its subject. The number is the sequence of the subject's last message, or 0.
+#[derive(Clone, Copy)]
+enum Position {
+    Anywhere,
+    /// It starts a log. The subject may already have messages that every server has skipped.
+    First(u64),
+    After(u64),
 }
 
 /// Storage that any number of processes can share.
@@ -74,18 +87,28 @@ impl NatsLog {
         Ok(Self(follower))
     }
 
-    /// Has a function called with a log's name whenever the local copy of it has grown. It must not block.
+    /// Has a function called with a log's name whenever it has grown or been deleted. It must not block.
     /// Only the first one that is given counts.
-    pub fn on_append(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
+    pub fn on_change(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
         self.0.listener.get_or_init(|| Box::new(listener));
     }
 
-    fn publish_label(&self, record: Record) -> Result<()> {
-        let is_applied = self.publish(LABELS, None, vec![record])?;
-        is_applied.then_some(()).ok_or_else(|| Error::Unreachable("the change did not reach this server".into()))
+    /// Publishes changes to labels, and raises the log's format to at least `min_format`.
+    fn publish_labels(&self, min_format: u32, records: &[Record]) -> Result<()> {
+        loop {
+            let format = self.format().max(min_format);
+            if self.publish(LABELS, Position::Anywhere, format, records.to_vec())? {
+                return Ok(());
+            }
+            // Otherwise the message was skipped because another server raised the format first.
+            if self.format() <= format {
+                return Err(Error::Unreachable("the change did not reach this server".into()));
+            }
+        }
     }
 
-    fn publish_entries(&self, name: &str, first: u64, entries: &[Entry], begins_log: bool) -> Result<()> {
+    /// Appends entries. With a `parent`, they must be the first of their log.
+    fn publish_entries(&self, parent: Option<&str>, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
         if let Some(failure) = self.0.local.status().failure {
             return Err(Error::Halted(failure));
         }
@@ -102,16 +125,18 @@ impl NatsLog {
         // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
         for _ in 0..MOST_TRIES {
             // Both at one place in the stream.
-            let (expected, span) = {
+            let (position, format) = {
                 let place = self.0.place();
-                (place.lasts.get(&subject).copied(), self.span(name)?)
+                let last = place.lasts.get(&subject).copied().unwrap_or(0);
+                let begins_log = self.span(name)?.is_none();
+                self.0.local.check_append(parent, name, first)?;
+                (if begins_log { Position::First(last) } else { Position::After(last) }, self.format())
             };
-            if span.is_some_and(|(_, last)| begins_log || last + 1 != first) {
-                return Err(Error::OutOfOrder { name: name.into(), revision: first });
-            }
+            // In an earlier format no log has been deleted, and other servers may not know this record.
+            let parent = parent.filter(|_| format >= DELETION_FORMAT).map(|parent| Record::Parent(parent.to_owned()));
             let records =
                 (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
-            if self.publish(&subject, expected, records.collect())? {
+            if self.publish(&subject, position, format, parent.into_iter().chain(records).collect())? {
                 return Ok(());
             }
         }
@@ -119,10 +144,18 @@ impl NatsLog {
     }
 
     /// Whether the records got into the log, and so into the local copy.
-    fn publish(&self, subject: &str, expected: Option<u64>, records: Vec<Record>) -> Result<bool> {
+    fn publish(&self, subject: &str, position: Position, format: u32, records: Vec<Record>) -> Result<bool> {
         let follower = &*self.0;
+        if let Some(reason) = follower.health().truncation.clone() {
+            return Err(Error::Refused(reason));
+        }
         follower.check_anchor()?;
-        let envelope = Envelope::seal(&records, expected.unwrap_or(0), &follower.remote)?;
+        let (expected, follows) = match position {
+            Position::Anywhere => (None, 0),
+            Position::First(last) => (Some(last), 0),
+            Position::After(last) => (Some(last), last),
+        };
+        let envelope = Envelope::seal(format, &records, follows, &follower.remote)?;
         follower.place().own.insert(envelope.id, false);
         let published = follower.remote.publish(subject, expected, envelope.encode());
         let followed = match published {
@@ -153,6 +186,7 @@ impl NatsLog {
 }
 
 fn keep_following(follower: &Weak<Follower>, news: &Receiver<u64>) {
+    let mut last_check = Instant::now();
     loop {
         let until = match news.recv_timeout(POLLING_INTERVAL) {
             Ok(sequence) => news.try_iter().fold(sequence, u64::max),
@@ -161,11 +195,24 @@ fn keep_following(follower: &Weak<Follower>, news: &Receiver<u64>) {
         };
         let Some(follower) = follower.upgrade() else { return };
         // A failure is in the log and the status, and the next poll tries again.
-        follower.follow(until).ok();
+        if follower.follow(until).is_ok() && last_check.elapsed() > RETENTION_CHECK_INTERVAL {
+            last_check = Instant::now();
+            if let Err(error) = follower.check_retention() {
+                tracing::debug!(%error, "the stream's counts could not be read");
+            }
+        }
     }
 }
 
 impl Log for NatsLog {
+    fn format(&self) -> u32 {
+        self.0.local.format()
+    }
+
+    fn raise_format(&self, format: u32) -> Result<()> {
+        if format <= self.format() { Ok(()) } else { self.publish_labels(format, &[]) }
+    }
+
     fn names(&self) -> Result<Vec<String>> {
         self.0.local.names()
     }
@@ -178,11 +225,15 @@ impl Log for NatsLog {
     }
 
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
-        self.publish_entries(name, first, entries, self.span(name)?.is_none())
+        self.publish_entries(None, name, first, entries)
     }
 
-    fn begin(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
-        self.publish_entries(name, first, entries, true)
+    fn fork(&self, parent: &str, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
+        self.publish_entries(Some(parent), name, first, entries)
+    }
+
+    fn discard(&self, name: &str, keep: u64, label_prefix: &str) -> Result<()> {
+        self.0.local.discard(name, keep, label_prefix)
     }
 
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()> {
@@ -206,25 +257,25 @@ impl Log for NatsLog {
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
-        self.publish_label(Record::Label(key.to_owned(), value.map(<[u8]>::to_vec)))
+        self.publish_labels(FIRST_FORMAT, &[Record::Label(key.to_owned(), value.map(<[u8]>::to_vec))])
     }
 
     fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
-        self.publish_label(Record::Claim(key.to_owned(), value.to_vec()))?;
-        self.label(key)?.ok_or_else(|| Error::Unreachable("another server has removed it at once".into()))
+        self.publish_labels(FIRST_FORMAT, &[Record::Claim(key.to_owned(), value.to_vec())])?;
+        self.label(key).ok_or_else(|| Error::Unreachable("another server has removed it at once".into()))
     }
 
-    fn label(&self, key: &str) -> Result<Option<Vec<u8>>> {
+    fn label(&self, key: &str) -> Option<Vec<u8>> {
         self.0.local.label(key)
     }
 
-    fn labels(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
+    fn labels(&self, prefix: &str) -> Vec<(String, Vec<u8>)> {
         self.0.local.labels(prefix)
     }
 
     fn status(&self) -> Status {
         let (local, health) = (self.0.local.status(), self.0.health());
-        let failure = local.failure.or_else(|| health.failure.clone());
+        let failure = local.failure.or_else(|| health.truncation.clone()).or_else(|| health.failure.clone());
         Status { failure, has_diverged: !health.diverged.is_empty(), ..local }
     }
 

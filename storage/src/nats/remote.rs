@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::stream::{self, RawMessageErrorKind, StorageType};
-use async_nats::{ConnectOptions, ServerAddr, jetstream};
+use async_nats::{ConnectErrorKind, ConnectOptions, jetstream};
 use bytes::Bytes;
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
 
-use super::NatsOptions;
+use super::address::{self, Login};
+use super::{NatsOptions, retention};
 use crate::{Error, Result};
 
 pub const LABELS: &str = "platbook.log.labels";
@@ -101,6 +102,12 @@ impl Remote {
             }
             Ok(found)
         })
+    }
+
+    /// Describes the loss if the log's stream has dropped messages.
+    pub fn truncation(&self) -> Result<Option<String>> {
+        let log = self.log.clone();
+        self.wait(async move { Ok(retention::truncation(&log.get_info().await.map_err(unreachable)?)) })
     }
 
     /// 0 if the subject has no message.
@@ -200,7 +207,14 @@ async fn open(
             ])
         };
         match both.await {
-            Ok(streams) => return Ok((client, context, streams)),
+            Ok(streams) => {
+                let lossy =
+                    || streams.iter().find_map(|stream| retention::lossy_settings(&stream.cached_info().config));
+                return match retention::truncation(streams[0].cached_info()).or_else(lossy) {
+                    Some(reason) => Err(Error::Refused(reason)),
+                    None => Ok((client, context, streams)),
+                };
+            }
             Err::<_, jetstream::context::CreateStreamError>(error) if started.elapsed() > STARTING => {
                 return Err(Error::Refused(format!(
                     "NATS gives no stream of {} replicas ({error}). Check that JetStream is on and has a quorum",
@@ -212,17 +226,29 @@ async fn open(
     }
 }
 
-/// No message repeats the URL, which may hold a password.
 async fn connect(options: &NatsOptions) -> Result<async_nats::Client> {
-    let addresses: std::io::Result<Vec<ServerAddr>> = options.url.split(',').map(|url| url.trim().parse()).collect();
-    let addresses = addresses.map_err(|_| {
-        Error::Refused("the log's URL cannot be read. Write it as nats://HOST:PORT, with commas between several".into())
-    })?;
+    let (servers, logins) = address::parse(&options.url)?;
+    let mut reason = String::new();
+    for login in logins {
+        match connect_options(options, login).await?.connect(&servers).await {
+            Ok(client) => return Ok(client),
+            Err(error) => {
+                reason = error.to_string();
+                if error.kind() != ConnectErrorKind::AuthorizationViolation {
+                    break;
+                }
+            }
+        }
+    }
+    Err(Error::Refused(format!("no NATS server takes the connection ({reason}). Check the URL and the credentials")))
+}
+
+async fn connect_options(options: &NatsOptions, login: Login) -> Result<ConnectOptions> {
     let mut connection = ConnectOptions::new().name("platbook").no_echo().ping_interval(PATIENCE);
-    connection = match addresses.first().map(|first| (first.username(), first.password())) {
-        Some((Some(user), Some(password))) => connection.user_and_password(user.into(), password.into()),
-        Some((Some(token), None)) => connection.token(token.into()),
-        _ => connection,
+    connection = match login {
+        Login::Password { user, password } => connection.user_and_password(user, password),
+        Login::Token(token) => connection.token(token),
+        Login::Anonymous => connection,
     };
     if let Some(path) = &options.credentials {
         let unusable =
@@ -235,9 +261,7 @@ async fn connect(options: &NatsOptions) -> Result<async_nats::Client> {
     if let Some((certificate, key)) = &options.identity {
         connection = connection.add_client_certificate(certificate.clone(), key.clone()).require_tls(true);
     }
-    connection.connect(addresses).await.map_err(|error| {
-        Error::Refused(format!("no NATS server takes the connection ({error}). Check the URL and the credentials"))
-    })
+    Ok(connection)
 }
 
 fn unreachable(reason: impl std::fmt::Display) -> Error {
