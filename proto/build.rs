@@ -1,6 +1,9 @@
 use std::error::Error;
 use std::path::PathBuf;
 
+/// The calls added since release 1. A program that implements the server trait, such as a mock, compiles without them.
+const LATER_CALLS: [&str; 1] = ["delete"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=platbook");
     println!("cargo::metadata=root={}", std::env::var("CARGO_MANIFEST_DIR")?);
@@ -16,5 +19,18 @@ fn main() -> Result<(), Box<dyn Error>> {
         .enum_attribute(".", "#[non_exhaustive]")
         .boxed(".platbook.v1.Block.style");
     builder.compile_fds_with_config(descriptors, config)?;
-    Ok(())
+    let generated = folder.join("platbook.v1.rs");
+    let code = LATER_CALLS.iter().try_fold(std::fs::read_to_string(&generated)?, with_default_body)?;
+    Ok(std::fs::write(generated, code)?)
+}
+
+/// Gives a method of the server trait a body that answers UNIMPLEMENTED. tonic can only do that for all methods at
+/// once, which would remove the trait's associated stream types.
+fn with_default_body(mut code: String, method: &&str) -> Result<String, String> {
+    let start =
+        code.find("pub trait Platbook").and_then(|at| Some(at + code[at..].find(&format!("async fn {method}("))?));
+    let end = start.and_then(|at| Some(at + code[at..].find(';')?));
+    let end = end.ok_or_else(|| format!("the generated server has no method {method}"))?;
+    code.replace_range(end..=end, r#" { drop(request); Err(tonic::Status::unimplemented("not implemented")) }"#);
+    Ok(code)
 }

@@ -54,6 +54,10 @@ impl Error {
         Self::NotFound(format!("the city has no {kind} {id}. `query` and `export` list the current IDs"))
     }
 
+    pub(crate) fn deleted(city: &str) -> Self {
+        Self::NotFound(format!("the city {city} has been deleted"))
+    }
+
     pub(crate) fn unanswered() -> Self {
         Self::Internal("Platbook failed on this edit or one beside it. Send it again with the same request ID".into())
     }

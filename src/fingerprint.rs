@@ -53,6 +53,12 @@ macro_rules! feed_fields {
 }
 pub(crate) use feed_fields;
 
+/// Feeds the fields that a type has gained since it was released, each with its number. Pass only those that are in
+/// use, so that a value which has none keeps the hash that it had.
+pub(crate) fn feed_extensions<T: Feed>(fields: impl IntoIterator<Item = (u8, T)>, bytes: &mut Vec<u8>) {
+    fields.into_iter().for_each(|field| field.feed(bytes));
+}
+
 /// Implements `Feed` for an enum without fields, by its discriminant.
 macro_rules! feed_discriminant {
     ($type:ty) => {

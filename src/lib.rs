@@ -59,7 +59,9 @@ pub use formats::{
 pub use geometry::Skeleton;
 pub use geometry::{Bounds, Point, Polygon};
 pub use growth::{Growth, Step, Timeline};
-pub use history::{Access, Action, Commit, Database, History, LogFilter, Moment, Receipt, Request, Token};
+pub use history::{
+    Access, Action, Commit, Database, Deletion, History, LogFilter, Moment, Receipt, Request, Token, Verification,
+};
 pub use id::{Id, Kind, Revision};
 pub use inference::{
     Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,

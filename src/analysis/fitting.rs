@@ -192,6 +192,7 @@ impl Fit {
                 rear_setback: None,
                 min_floors: None,
                 max_floors: None,
+                floor_height: None,
                 ..style
             };
             Op::SetStyle { target: StyleTarget::Blocks(vec![block.id()]), change: Some(change) }

@@ -15,13 +15,14 @@ pub use roof::Roof;
 pub(crate) use trees::{Tree, plant};
 pub(crate) use zoning::{Reading, Zone};
 
-use crate::fingerprint::{Feed, feed_fields};
+use crate::fingerprint::{Feed, feed_extensions};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{MM_PER_M, Plot, Polygon};
 use crate::parcels::Style;
 use crate::random::Stream;
 
-pub(crate) const FLOOR_HEIGHT_M: f64 = 3.0;
+/// The floor height of buildings that store none. It is part of the file format.
+pub(crate) const BASELINE_FLOOR_HEIGHT_MM: u32 = 3_000;
 /// Taller buildings are apartments.
 const MOST_HOUSE_FLOORS: u32 = 3;
 
@@ -62,22 +63,49 @@ pub(crate) struct Design {
     pub roof: Roof,
     /// The level of its ground floor.
     pub base_mm: i32,
+    /// Converts between floors and height when an attribute overrides one of them.
+    pub floor_height_mm: u32,
 }
 
-feed_fields!(Design: footprint, floors, height_mm, label, roof, base_mm);
+impl Feed for Design {
+    fn feed(&self, bytes: &mut Vec<u8>) {
+        let fields: [&dyn Feed; 6] =
+            [&self.footprint, &self.floors, &self.height_mm, &self.label, &self.roof, &self.base_mm];
+        fields.iter().for_each(|field| field.feed(bytes));
+        feed_extensions(self.has_own_floor_height().then_some((0, self.floor_height_mm)), bytes);
+    }
+}
+
+/// The vertical dimensions of a building.
+#[derive(Clone, Copy)]
+struct Storeys {
+    floors: u32,
+    floor_height_mm: u32,
+    /// From the ground to the top of the roof.
+    height_mm: u32,
+}
+
+impl Storeys {
+    /// Draws a number of floors from a range, and a height to match.
+    fn draw([min, max]: [u32; 2], style: &Style, random: &mut Stream) -> Self {
+        let floors = random.between(min.into(), f64::from(max) + 1.0) as u32;
+        let height_m = f64::from(floors) * style.floor_height + random.between(0.3, 1.5);
+        let height_mm = (height_m * 10.0).round() as u32 * (MM_PER_M as u32 / 10);
+        Self { floors, floor_height_mm: style.floor_height_mm(), height_mm }
+    }
+}
 
 impl Design {
-    fn new(footprint: Polygon, (floors, height_mm): (u32, u32), label: Label, random: &mut Stream) -> Self {
+    fn new(footprint: Polygon, storeys: Storeys, label: Label, random: &mut Stream) -> Self {
+        let Storeys { floors, floor_height_mm, height_mm } = storeys;
         let shares_walls = matches!(label, Label::Zoned(Zone::LowDense | Zone::MidDense | Zone::HighDense));
         let roof = Roof::for_building(&footprint, floors, shares_walls, random);
-        Self { footprint, floors, height_mm, label, roof, base_mm: 0 }
+        Self { footprint, floors, height_mm, label, roof, base_mm: 0, floor_height_mm }
     }
 
-    /// A number of floors, and a height to match.
-    fn storeys([least, most]: [u32; 2], random: &mut Stream) -> (u32, u32) {
-        let floors = random.between(least.into(), f64::from(most) + 1.0) as u32;
-        let height_m = f64::from(floors) * FLOOR_HEIGHT_M + random.between(0.3, 1.5);
-        (floors, (height_m * 10.0).round() as u32 * (MM_PER_M as u32 / 10))
+    /// Whether its floor height differs from the baseline, and so has to be stored.
+    pub fn has_own_floor_height(&self) -> bool {
+        self.floor_height_mm != BASELINE_FLOOR_HEIGHT_MM
     }
 
     /// Whether it lies in a lot, but for rounding.
@@ -102,8 +130,8 @@ pub(crate) fn build(lot: &Plot, style: &Style, types: &[BuildingType], reading: 
 fn design(lot: &Plot, style: &Style, seed: u64) -> Option<Design> {
     let mut random = Stream::new(seed);
     // Drawn first, so that a lot's height does not change with its shape.
-    let storeys = Design::storeys([style.min_floors, style.max_floors], &mut random);
-    let label = if storeys.0 > MOST_HOUSE_FLOORS { Label::Apartments } else { Label::House };
+    let storeys = Storeys::draw([style.min_floors, style.max_floors], style, &mut random);
+    let label = if storeys.floors > MOST_HOUSE_FLOORS { Label::Apartments } else { Label::House };
     Some(Design::new(footprint::fit(lot, style, &mut random)?, storeys, label, &mut random))
 }
 

@@ -2,7 +2,7 @@
 //! Time-line Approach for the Generation of Simulated Settlements".
 
 use super::site::{RETREATS_MM, Site};
-use super::{BuildingType, Design, Label, Roof};
+use super::{BuildingType, Design, Label, Roof, Storeys};
 use crate::geometry::{MM_PER_M, Plot};
 use crate::parcels::Style;
 use crate::random::Stream;
@@ -42,7 +42,7 @@ fn pack_row(site: &Site, near: f64, style: &Style, types: &[BuildingType], rando
         });
         let Some((kind, span, depth)) = placed else { break };
         let footprint = site.rectangle(span, near, near + depth);
-        let storeys = Design::storeys(kind.floors, random);
+        let storeys = Storeys::draw(kind.floors, style, random);
         let mut design = Design::new(footprint, storeys, Label::Named(kind.name.clone()), random);
         if gap == JOINT_MM && design.roof == Roof::Hipped {
             design.roof = Roof::Gabled;

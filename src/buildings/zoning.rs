@@ -1,7 +1,7 @@
 //! The six building types of Zhang, Shehata, Benes and Aliaga's inference of procedural cities, section
 //! 5.3: low, mid and high rise, each sparse or dense.
 
-use super::{Design, Label};
+use super::{Design, Label, Storeys};
 use crate::fingerprint::{feed_discriminant, feed_fields};
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
@@ -88,15 +88,15 @@ impl Reading {
 pub(super) fn design(lot: &Plot, style: &Style, reading: Reading, seed: u64) -> Option<Design> {
     let mut random = Stream::new(seed);
     let range = reading.floors.map_or([style.min_floors, style.max_floors], |floors| [floors.into(); 2]);
-    let storeys = Design::storeys(range, &mut random);
-    let zone = Zone::of(storeys.0, reading.is_dense.unwrap_or(style.density == Density::Dense));
+    let storeys = Storeys::draw(range, style, &mut random);
+    let zone = Zone::of(storeys.floors, reading.is_dense.unwrap_or(style.density == Density::Dense));
     let [front, side, rear] =
         zone.setbacks().map(|(least, most)| random.between(least, most) * style.setback_scale * MM_PER_M);
 
     let street = lot.street_edges().max_by(|a, b| a.length().total_cmp(&b.length()))?;
     let along = street.vector().unit();
     let depth = lot.edges().map(|(edge, _)| along.cross(edge.a - street.a)).fold(1.0, f64::max);
-    let stout = LEAST_STOUTNESS * f64::from(storeys.1);
+    let stout = LEAST_STOUTNESS * f64::from(storeys.height_mm);
     let lengthwise = ((depth - LEAST_DEPTH_MM.max(stout)) / (front + rear + 1.0)).clamp(0.0, 1.0);
     let side = side.min((lot.area() / depth - LEAST_WIDTH_MM.max(stout)) / 2.0).max(0.0);
     let setback = |from: Corner, to: Corner| match Segment::new(from.point, to.point).vector().unit().dot(along) {

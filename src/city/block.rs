@@ -83,9 +83,14 @@ impl Block {
         }
     }
 
-    /// Its lots depend on its land, and not on the commit that cuts it.
-    pub(crate) fn layout_seed(city_seed: u64, land: u128) -> u64 {
-        Fingerprint::new("layout").with(&city_seed).with(&land).seed()
+    /// The seed for subdividing a piece of land. It depends only on roughly where the land is, so that a slightly
+    /// different outline, such as one from a new survey of the same streets, gets nearly the same lots.
+    pub(crate) fn layout_seed(city_seed: u64, land: Bounds) -> u64 {
+        // Not a round number of metres, so that the blocks of a regular grid do not lie on the edges of cells.
+        const CELL_MM: i64 = 16_384;
+        let cell = |min: i32, max: i32| (i64::from(min) + i64::from(max) + CELL_MM).div_euclid(2 * CELL_MM) as i32;
+        let cell = (cell(land.min.x, land.max.x), cell(land.min.y, land.max.y));
+        Fingerprint::new("layout").with(&city_seed).with(&cell).seed()
     }
 
     /// The IDs of the parcels, and of the block itself.

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::op::snap_mm;
 use super::transaction::Transaction;
-use super::{Attributes, Block, Key, Motion, NewRoad, Op, Record, Reshape, RoadChange, Settings, StyleTarget, Table};
+use super::{
+    Attributes, Block, Digest, Key, Motion, NewRoad, Op, Record, Reshape, RoadChange, Settings, StyleTarget, Table,
+};
 use crate::error::require;
 use crate::geometry::overlay::{positive_region, shared_area};
 use crate::geometry::{Affine, Bounds, Point, Polygon, doubled_area};
@@ -20,6 +22,11 @@ impl Transaction<'_> {
         require!(!ops.is_empty(), "the edit has no operations. List at least one under \"ops\"");
         if ops.len() > MAX_OPS {
             return Err(Error::TooLarge(format!("an edit holds at most {MAX_OPS} operations. Send it in parts")));
+        }
+        // An empty city takes today's default style as its own, so that later defaults cannot restyle it.
+        if self.city.digest() == Digest::default() {
+            let style = self.context.default_style.clone();
+            self.change_settings(|settings| settings.style = style);
         }
         // The operations of an import were not written by the user, so their numbers would not help.
         let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportParcels { .. }));
@@ -214,7 +221,7 @@ impl Transaction<'_> {
         let settings = self.city.settings.clone();
         match target {
             StyleTarget::City => {
-                let style = changed(&settings.style)?.unwrap_or_default();
+                let style = changed(&settings.style)?.unwrap_or_else(|| self.context.default_style.clone());
                 self.change_settings(|settings| settings.style = style);
             }
             StyleTarget::Area(ring) => {

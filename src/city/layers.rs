@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::asset::id_of;
 use super::transaction::Transaction;
 use super::{Asset, City, Record, Table, Terrain};
-use crate::buildings::{FLOOR_HEIGHT_M, Reading};
+use crate::buildings::Reading;
 use crate::error::require;
 use crate::fingerprint::{feed_discriminant, feed_fields};
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, Point, Polygon, Raster, Segment, Vector, line_segments};
@@ -17,6 +17,7 @@ const DENSE_PEOPLE: f64 = 60.0;
 /// A lot with a smaller share built on stays empty.
 const LEAST_BUILT: f64 = 0.06;
 const MOST_FLOORS: f64 = 200.0;
+const MAX_HEIGHT_M: f64 = 600.0;
 const MOST_STROKE_POINTS: usize = 10_000;
 
 /// What a layer's values are.
@@ -102,7 +103,7 @@ impl Stroke {
     fn check(&self) -> Result<()> {
         let (name, count) = (self.layer.name(), self.points.len());
         let most = match self.layer {
-            Layer::Height => MOST_FLOORS * FLOOR_HEIGHT_M,
+            Layer::Height => MAX_HEIGHT_M,
             Layer::Population => 1e5,
             Layer::Built => 1.0,
             Layer::Terrain | Layer::Elevation => {
@@ -148,7 +149,7 @@ impl Layers {
         Some(&self.values[layer as usize].as_ref()?.raster)
     }
 
-    pub fn read(&self, lot: &Polygon, style: &Style) -> Reading {
+    pub fn read(&self, lot: &Polygon, style: &Style, floor_height: f64) -> Reading {
         if self.strokes.is_empty() && self.values.iter().all(Option::is_none) {
             return Reading::default();
         }
@@ -168,7 +169,7 @@ impl Layers {
         let built =
             self.painted(Layer::Built, middle).or_else(|| is_inferred.then(|| self.share_built(lot, middle)).flatten());
         Reading {
-            floors: height.map(|metres| (metres / FLOOR_HEIGHT_M).round().clamp(1.0, MOST_FLOORS) as u8),
+            floors: height.map(|metres| (metres / floor_height).round().clamp(1.0, MOST_FLOORS) as u8),
             is_dense: people.map(|people| people >= DENSE_PEOPLE),
             is_vacant: built.is_some_and(|share| share < LEAST_BUILT),
         }

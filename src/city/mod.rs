@@ -27,6 +27,8 @@ mod settings;
 mod simulator;
 mod state;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod touch;
 mod transaction;
 
@@ -59,4 +61,4 @@ pub use transaction::{Event, Repairs};
 
 /// Names the algorithms that derive blocks, parcels and buildings. It must grow whenever any event
 /// would have another outcome: replay then takes older commits' outcomes as they were stored.
-pub(crate) const GENERATOR_VERSION: u32 = 1;
+pub(crate) const GENERATOR_VERSION: u32 = 2;

@@ -67,7 +67,7 @@ impl Gardener {
                 continue;
             };
             let plot = plot_of(parcel);
-            if park.basis == rules.basis(&plot) {
+            if rules.is_basis_of(park, &plot) {
                 continue;
             }
             let seed = Fingerprint::new("park").with(&self.seed).with(&parcel.id).seed();
@@ -154,8 +154,13 @@ impl Transaction<'_> {
     pub fn lay_out_parks(&mut self) -> Result<()> {
         let (texts, earlier) = (self.city.park_rules(), self.base.park_rules());
         let touched = self.touched.iter().filter(|key| key.table == Table::Blocks).map(|key| key.id);
-        let ids: BTreeSet<Id> =
-            if texts == earlier { touched.collect() } else { self.city.blocks.keys().copied().collect() };
+        let mut ids: BTreeSet<Id> = touched.collect();
+        if texts != earlier {
+            // Other parks stay as they are, even if a preset has changed since they were laid out.
+            let has_new_rules = |park: &Park| texts.get(&*park.rules) != earlier.get(&*park.rules);
+            let is_affected = |block: &&Block| block.parcels.iter().filter_map(Parcel::park).any(has_new_rules);
+            ids.extend(self.city.blocks().filter(is_affected).map(|block| block.id));
+        }
         let blocks = ids.iter().filter_map(|id| self.city.blocks.get(id));
         let blocks: Vec<&Arc<Block>> =
             blocks.filter(|block| block.parcels.iter().any(|parcel| parcel.park.is_some())).collect();

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::{Attributes, City, Entity, Parcel};
-use crate::buildings::{Design, FLOOR_HEIGHT_M, Roof, Tree};
+use crate::buildings::{Design, Roof, Tree};
 use crate::geometry::{MM_PER_M, Point, Polygon};
 use crate::parks::{Fixture, Region, Tag};
 use crate::{Id, Kind};
@@ -40,7 +40,7 @@ impl<'c> Building<'c> {
 
     /// From the ground to the top of the roof.
     pub fn height_m(&self) -> f64 {
-        let from_floors = self.positive("floors").map(|floors| floors * FLOOR_HEIGHT_M);
+        let from_floors = self.positive("floors").map(|floors| floors * self.floor_height_m());
         self.positive("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
     }
 
@@ -56,13 +56,20 @@ impl<'c> Building<'c> {
 
     /// At least one.
     pub fn floors(&self) -> u32 {
-        let from_height = self.positive("height").map(|height| height / FLOOR_HEIGHT_M);
+        // Keeps an exact multiple of the floor height from rounding down.
+        const ROUNDING: f64 = 1e-9;
+        let from_height =
+            self.positive("height").map(|height| height * MM_PER_M / f64::from(self.design.floor_height_mm) + ROUNDING);
         self.positive("floors").or(from_height).map_or(self.design.floors, |floors| (floors as u32).max(1))
     }
 
     /// A type such as `house`.
     pub fn kind(&self) -> &'c str {
         self.attributes.get("building_type").and_then(|value| value.as_str()).unwrap_or(self.design.label.name())
+    }
+
+    fn floor_height_m(&self) -> f64 {
+        f64::from(self.design.floor_height_mm) / MM_PER_M
     }
 
     fn positive(&self, key: &str) -> Option<f64> {

@@ -33,7 +33,7 @@ impl Origin {
 }
 
 /// What holds for a whole city.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
     pub seed: u64,
     /// `None` for a plain plane.
@@ -46,6 +46,14 @@ pub(crate) struct Settings {
     pub year: Option<i32>,
     /// In order of their start.
     pub periods: Vec<Period>,
+}
+
+impl Default for Settings {
+    /// The settings of a city that stores none. They are part of the file format, and never change.
+    fn default() -> Self {
+        let (districts, credits, periods) = Default::default();
+        Self { seed: 0, origin: None, style: Arc::new(Style::baseline()), districts, credits, year: None, periods }
+    }
 }
 
 impl Settings {

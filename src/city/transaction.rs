@@ -9,7 +9,7 @@ use super::derive::Pending;
 use super::{Attributes, Change, City, Key, Op, Record, Table, Touch, Version};
 use crate::fingerprint::Fingerprint;
 use crate::id::IdSource;
-use crate::{Error, Id, Result, Revision};
+use crate::{Error, Id, Result, Revision, Style};
 
 /// What a commit did.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,6 +59,8 @@ pub(crate) type Progress<'a> = &'a (dyn Fn(&str, u64, u64) + Sync);
 pub(crate) struct Context<'a> {
     /// The name of the fork that the commit is made in, or empty.
     pub fork: &'a str,
+    /// The style that a new city starts with, and that a reset returns to.
+    pub default_style: Arc<Style>,
     pub past: &'a dyn Past,
     pub progress: Progress<'a>,
 }

@@ -1,4 +1,4 @@
-//! Tokens, backups and rebuilding.
+//! Tokens, backups, rebuilding and deleting.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -31,6 +31,14 @@ pub enum Token {
 pub struct Backup {
     /// The backup. `-` is stdout or stdin
     pub file: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Delete {
+    pub city: String,
+    /// Confirm the deletion, which cannot be undone
+    #[arg(long)]
+    pub yes: bool,
 }
 
 fn grant(text: &str) -> Result<v1::Grant, String> {
@@ -92,6 +100,24 @@ pub async fn restore_backup(target: &Target, path: &Path, console: &Console) -> 
         reading.await?.map_err(|error| files::unreadable(path, error))?;
     }
     console.list(&restored?, read::city_line)
+}
+
+pub async fn delete(client: &Client, Delete { city: name, yes }: Delete, console: &Console) -> Outcome {
+    if !yes {
+        return Err(
+            format!("deleting {name} removes its whole history, and cannot be undone. Add --yes to confirm").into()
+        );
+    }
+    let deletion = console.waiting("deleting", client.city(&name).delete()).await?;
+    if !deletion.warning.is_empty() {
+        console.warn(&deletion.warning);
+    }
+    console.show(&deletion, |v1::Deletion { forks, tokens, .. }| {
+        let note =
+            |words: &str, names: &[String]| (!names.is_empty()).then(|| format!("\n{words}: {}", names.join(", ")));
+        let forks = note("The history that these forks share stays on disk", forks).unwrap_or_default();
+        format!("Deleted {name}{forks}{}", note("These tokens lost their role in it", tokens).unwrap_or_default())
+    })
 }
 
 pub async fn rebuild(client: &Client, city: &str, console: &Console) -> Outcome {

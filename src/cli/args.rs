@@ -57,6 +57,8 @@ pub enum Command {
     Restore(Jump),
     /// Make a scenario that shares a city's history
     Fork(Fork),
+    /// Delete a city and its history for good. Its forks are kept
+    Delete(admin::Delete),
     /// List, set or delete names for revisions
     Tag(Tag),
     /// List the cities

@@ -29,6 +29,7 @@ redo town
 revert town 12
 restore town before-bypass
 fork town bypass --at 12
+delete twon --yes
 tag town before-bypass
 cities --json
 stats town --year 1850

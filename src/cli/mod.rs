@@ -82,6 +82,7 @@ async fn run(Cli { command, target, .. }: Cli, console: &Console) -> Outcome {
         Command::Revert(args) => write::report(args.step.handle(&existing().await?).revert(args.revision).await?, &args.step.terms, console),
         Command::Restore(args) => write::report(args.step.handle(&existing().await?).restore(args.revision).await?, &args.step.terms, console),
         Command::Fork(args) => write::fork(&existing().await?, args, console).await,
+        Command::Delete(args) => admin::delete(&existing().await?, args, console).await,
         Command::Tag(args) => write::tag(&existing().await?, args, console).await,
         Command::Fit(args) => write::fit(&existing().await?, args, console).await,
         Command::Subdivide(args) => tools::subdivide(&target.tools().await?, args, console).await,

@@ -49,10 +49,17 @@ pub async fn stats(client: &Client, args: args::State, console: &Console) -> Out
         rows.extend(
             corners.map(|(min, max)| ("bbox", format!("{:.0},{:.0},{:.0},{:.0}", min.x(), min.y(), max.x(), max.y()))),
         );
-        rows.extend(
-            (!stats.parent.is_empty())
-                .then(|| ("fork of", format!("{} at revision {}", stats.parent, stats.parent_revision))),
-        );
+        rows.extend((!stats.parent.is_empty()).then(|| {
+            (
+                "fork of",
+                format!(
+                    "{}{} at revision {}",
+                    stats.parent,
+                    if stats.parent_deleted { " (deleted)" } else { "" },
+                    stats.parent_revision
+                ),
+            )
+        }));
         rows.extend(stats.credits.iter().map(|credit| ("credit", credit.clone())));
         rows.push(("digest", stats.digest.clone()));
         table(&rows)
@@ -289,6 +296,12 @@ pub async fn watch(client: &Client, args: args::Watch, console: &Console) -> Out
 pub async fn verify(client: &Client, city: &str, console: &Console) -> Outcome {
     let verified = client.city(city).verify(|progress| console.progress(progress)).await?;
     console.show(&verified, |verified| {
-        format!("Replayed {} to the stored digest, {}", count(verified.revision, "commit"), verified.digest)
+        // A server of release 1 gives neither count.
+        let replayed = count(verified.revision - verified.taken_as_stored, "commit");
+        let stored = match verified.taken_as_stored {
+            0 => "none".to_owned(),
+            number => format!("{number} from another generator version"),
+        };
+        format!("Replayed {replayed}, and took {stored} as stored. The digest matches: {}", verified.digest)
     })
 }

@@ -10,10 +10,10 @@ use parking_lot::Mutex;
 use platbook_storage::{Bytes, Entry, Log};
 use rayon::prelude::*;
 
-use super::Commit;
 use super::cache::Cache;
 use super::commit::Effect;
 use super::stored::{self, Row};
+use super::{Commit, log_name};
 use crate::city::{Change, City, Event, Key, Version};
 use crate::{Error, Result, Revision};
 
@@ -27,31 +27,46 @@ pub(super) type Reference = (Key, Revision);
 /// One city's commits. A fork's earlier ones are in the archive of the city that it came from.
 pub(super) struct Archive {
     pub log: Arc<dyn Log>,
-    pub name: String,
+    /// The name of its log, which `log_name` explains.
+    pub log_name: String,
     /// The parent, and its last revision that the fork shares.
     pub parent: Option<(Arc<Archive>, Revision)>,
     cache: Mutex<Cache>,
 }
 
 impl Archive {
-    pub fn new(log: Arc<dyn Log>, name: &str, parent: Option<(Arc<Archive>, Revision)>) -> Self {
-        Self { log, name: name.to_owned(), parent, cache: Mutex::default() }
+    pub fn new(log: Arc<dyn Log>, log_name: &str, parent: Option<(Arc<Archive>, Revision)>) -> Self {
+        Self { log, log_name: log_name.to_owned(), parent, cache: Mutex::default() }
     }
 
     /// With its last revision. `None` if the log has no such city.
-    pub fn open(log: &Arc<dyn Log>, name: &str) -> Result<Option<(Self, Revision)>> {
-        let Some((first, last)) = log.span(name)? else { return Ok(None) };
-        let mut archive = Self::new(log.clone(), name, None);
+    pub fn open(log: &Arc<dyn Log>, log_name: &str) -> Result<Option<(Self, Revision)>> {
+        let Some((first, last)) = log.span(log_name)? else { return Ok(None) };
+        let (mut archive, shared) = (Self::new(log.clone(), log_name, None), Revision(first).previous());
         if let Effect::Fork(parent) = archive.commit(Revision(first))?.effect {
             let lost = || {
+                let (name, parent) = (archive.name(), log_name::city(&parent));
                 Error::Damaged(format!(
                     "{name} is a fork of {parent}, which is gone. Restore the database from a backup"
                 ))
             };
-            archive.parent =
-                Some((Arc::new(Self::open(log, &parent)?.ok_or_else(lost)?.0), Revision(first).previous()));
+            // A fork of the empty city reads nothing of its parent, which may have been deleted entirely.
+            let parent = match shared {
+                Revision(0) => Self::new(log.clone(), &parent, None),
+                _ => Self::open(log, &parent)?.ok_or_else(lost)?.0,
+            };
+            archive.parent = Some((Arc::new(parent), shared));
         }
         Ok(Some((archive, Revision(last))))
+    }
+
+    /// The name of the city.
+    pub fn name(&self) -> &str {
+        log_name::city(&self.log_name)
+    }
+
+    pub fn check_not_deleted(&self) -> Result<()> {
+        if self.log.is_deleted(&self.log_name) { Err(Error::deleted(self.name())) } else { Ok(()) }
     }
 
     /// The archive that a revision was written to.
@@ -65,7 +80,7 @@ impl Archive {
 
     /// What sets this city's new IDs apart from its parent's.
     pub fn fork_name(&self) -> &str {
-        if self.parent.is_some() { &self.name } else { "" }
+        if self.parent.is_some() { &self.log_name } else { "" }
     }
 
     pub fn encode(commit: &Commit, event: &Event, changes: &[Change]) -> Result<Entry> {
@@ -90,7 +105,8 @@ impl Archive {
 
     /// A commit's outcome, in order of key.
     pub fn rows(&self, revision: Revision) -> Result<Vec<Row>> {
-        let entry = self.log.entry(&self.owner(revision).name, revision.0)?;
+        let entry =
+            self.log.entry(&self.owner(revision).log_name, revision.0).map_err(|error| self.explained(error))?;
         let parts = entry.iter().skip(FIRST_OUTCOME_PART).map(|part| stored::decode_rows(part, revision));
         Ok(parts
             .collect::<Result<Vec<_>>>()
@@ -151,7 +167,7 @@ impl Archive {
             let version =
                 rows.iter().rev().try_fold(known, |before, row| row.version(before.map(|version| version.record)))?;
             let version =
-                version.ok_or_else(|| Error::Damaged(format!("{} lacks the record {}", self.name, key.id)))?;
+                version.ok_or_else(|| Error::Damaged(format!("{} lacks the record {}", self.name(), key.id)))?;
             if !rows.is_empty() {
                 self.cache.lock().insert((key, version.written), version.record.clone());
             }
@@ -182,12 +198,17 @@ impl Archive {
     }
 
     fn read<T>(&self, revision: Revision, part: usize, decode: impl Fn(&Bytes) -> Result<T>) -> Result<T> {
-        decode(&self.log.part(&self.owner(revision).name, revision.0, part)?)
-            .map_err(|error| self.named(error, revision))
+        let bytes = self.log.part(&self.owner(revision).log_name, revision.0, part);
+        decode(&bytes.map_err(|error| self.explained(error))?).map_err(|error| self.named(error, revision))
+    }
+
+    /// To a read that was under way, the entries of a deleted city look damaged.
+    fn explained(&self, error: platbook_storage::Error) -> Error {
+        self.check_not_deleted().err().unwrap_or_else(|| error.into())
     }
 
     fn named(&self, error: Error, revision: Revision) -> Error {
-        error.at(format!("revision {revision} of {}", self.owner(revision).name))
+        error.at(format!("revision {revision} of {}", self.owner(revision).name()))
     }
 }
 
@@ -235,9 +256,10 @@ impl Fold {
 
 impl From<platbook_storage::Error> for Error {
     fn from(error: platbook_storage::Error) -> Self {
-        use platbook_storage::Error::{Damaged, Lost, NewerFormat, Refused};
+        use platbook_storage::Error::{Damaged, Deleted, Lost, NewerFormat, Refused};
         match error {
             Damaged(_) => Self::Damaged(format!("{error}. Try `rebuild`, or else restore a sound backup")),
+            Deleted(log_name) => Self::deleted(log_name::city(&log_name)),
             Lost { .. } => Self::Damaged(error.to_string()),
             Refused(_) | NewerFormat { .. } => Self::Refused(error.to_string()),
             _ => Self::Unavailable(error.to_string()),

@@ -68,7 +68,7 @@ impl Archive {
 
     fn usable_checkpoint(&self, last: Revision) -> Option<(Manifest, Vec<Row>)> {
         let read = || {
-            let Some(parts) = self.log.checkpoint(&self.name)? else { return Ok(None) };
+            let Some(parts) = self.log.checkpoint(&self.log_name)? else { return Ok(None) };
             let manifest: Manifest = stored::decode(&parts[0])?;
             let revision = Revision(manifest.revision);
             if revision > last || self.seal(revision)? != manifest.seal {
@@ -78,7 +78,7 @@ impl Archive {
                 parts[1..].iter().map(|part| stored::decode_rows(part, revision)).collect();
             Ok(Some((manifest, rows?.into_iter().flatten().collect())))
         };
-        read().inspect_err(|error| tracing::warn!(city = self.name, %error, "the checkpoint is passed over")).ok()?
+        read().inspect_err(|error| tracing::warn!(city = self.name(), %error, "the checkpoint is passed over")).ok()?
     }
 
     fn gather(&self, checkpoint: Option<(Manifest, Vec<Row>)>, last: Revision) -> Result<Gathered> {
@@ -114,7 +114,7 @@ impl Archive {
         let large_commits = live_bytes.keys().map(|large| large.0).collect();
         let manifest = Manifest { revision: revision.0, seal: self.seal(revision)?, large_commits };
         let parts: Entry = vec![stored::encode(&manifest)?.into(), stored::encode_rows(&copied, revision)?];
-        self.log.set_checkpoint(&self.name, &parts)?;
+        self.log.set_checkpoint(&self.log_name, &parts)?;
         gathered.wasted_bytes = 0;
         Ok(())
     }
@@ -124,8 +124,10 @@ impl Archive {
     }
 
     fn report(&self, made: Result<()>) {
-        if let Err(error) = made {
-            tracing::warn!(city = self.name, %error, "no checkpoint was made, so the city will open more slowly");
+        if let Err(error) = made
+            && self.check_not_deleted().is_ok()
+        {
+            tracing::warn!(city = self.name(), %error, "no checkpoint was made, so the city will open more slowly");
         }
     }
 }

@@ -110,18 +110,18 @@ pub(crate) enum Effect {
     Redo,
     /// As an edit, and the commit that it names no longer needs undoing.
     Revert(Revision),
-    /// Names the city that the fork was made from.
+    /// Names the log of the city that the fork was made from.
     Fork(String),
 }
 
 impl Event {
-    pub(super) fn effect(&self) -> Effect {
+    pub(super) fn effect(&self, parent_log: &str) -> Effect {
         match self {
             Self::Edit(_) | Self::Restore(_) => Effect::Edit,
             Self::Revert(commit) => Effect::Revert(*commit),
             Self::Undo(_) => Effect::Undo,
             Self::Redo(_) => Effect::Redo,
-            Self::Fork(parent) => Effect::Fork(parent.clone()),
+            Self::Fork(_) => Effect::Fork(parent_log.to_owned()),
         }
     }
 

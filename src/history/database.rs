@@ -12,9 +12,9 @@ use super::archive::Archive;
 use super::checkpoint::Keeper;
 use super::queue::Answer;
 use super::view::{Head, check_digest};
-use super::workers::apart;
+use super::workers::{apart, detach};
 use super::writer::{Batch, Clock, Stored};
-use super::{Action, Commit, History, Moment, Receipt, Request};
+use super::{Action, Commit, History, Moment, Receipt, Request, log_name};
 use crate::city::{City, Op, Progress};
 use crate::error::require;
 use crate::{Error, Result, Revision};
@@ -23,12 +23,23 @@ use crate::{Error, Result, Revision};
 #[derive(Clone)]
 pub struct Database {
     pub(super) log: Arc<dyn Log>,
-    cities: Arc<Mutex<BTreeMap<String, Arc<Slot>>>>,
-    /// The cities of a shared log that this server could not load.
-    pub(super) unsound: Arc<Mutex<BTreeSet<String>>>,
+    pub(super) shared: Arc<Shared>,
     pub(super) clock: Clock,
+    /// The log that this handle takes its city's name to mean, even after that city has been deleted.
+    pinned: Option<Arc<str>>,
+}
+
+/// What all the handles on a database have in common.
+#[derive(Default)]
+pub(super) struct Shared {
+    /// By the name of their log.
+    cities: Mutex<BTreeMap<String, Arc<Slot>>>,
+    /// The logs on a shared stream that this server could not load.
+    pub unsound: Mutex<BTreeSet<String>>,
     /// Once it is so, it stays so.
-    pub(super) has_tokens: Arc<OnceLock<bool>>,
+    pub has_tokens: OnceLock<bool>,
+    /// The number of running tasks that need the entries of deleted logs to stay. It is locked while those are discarded.
+    pub deferrals: Mutex<usize>,
 }
 
 #[derive(Default)]
@@ -61,28 +72,44 @@ impl Slot {
     }
 }
 
+impl Shared {
+    fn history(&self, log_name: &str) -> Option<Arc<History>> {
+        self.cities.lock().get(log_name)?.history.get().cloned()
+    }
+}
+
 impl Database {
     /// Opens the database in a folder, making it if need be. One process can hold it at a time.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self::over(Arc::new(SledLog::open(folder.as_ref())?)))
+        let database = Self::over(Arc::new(SledLog::open(folder.as_ref())?), Arc::default());
+        database.reclaim_or_warn();
+        Ok(database)
     }
 
     /// Opens a database whose log is in NATS JetStream, which any number of processes can share.
     /// The folder is this one's cache, and is filled from the log before the call returns.
     pub fn open_shared(folder: impl AsRef<Path>, options: &NatsOptions) -> Result<Self> {
         let log = Arc::new(NatsLog::open(folder.as_ref(), options)?);
-        let database = Self::over(log.clone());
-        let cities = Arc::downgrade(&database.cities);
-        log.on_append(move |name| {
-            let history = cities.upgrade().and_then(|cities| cities.lock().get(name)?.history.get().cloned());
-            history.inspect(|history| history.wake());
+        let database = Self::over(log.clone(), Arc::default());
+        let handles = (Arc::downgrade(&log), Arc::downgrade(&database.shared));
+        log.on_change(move |log_name| {
+            let Some((log, shared)) = handles.0.upgrade().zip(handles.1.upgrade()) else { return };
+            if !log.is_deleted(log_name) {
+                return shared.history(log_name).iter().for_each(History::wake);
+            }
+            // The listener must not block.
+            let (database, log_name) = (Self::over(log, shared), log_name.to_owned());
+            detach(move || {
+                database.unload(&log_name);
+                database.reclaim_or_warn();
+            });
         });
+        database.reclaim_or_warn();
         Ok(database)
     }
 
-    fn over(log: Arc<dyn Log>) -> Self {
-        let (cities, unsound, has_tokens) = Default::default();
-        Self { log, cities, unsound, clock: Arc::new(SystemTime::now), has_tokens }
+    fn over(log: Arc<dyn Log>, shared: Arc<Shared>) -> Self {
+        Self { log, shared, clock: Arc::new(SystemTime::now), pinned: None }
     }
 
     /// Takes the times of commits from another clock.
@@ -92,13 +119,15 @@ impl Database {
 
     /// The names of the cities, in order.
     pub fn cities(&self) -> Result<Vec<String>> {
-        Ok(self.log.names()?)
+        let live = self.log.names()?.into_iter().filter(|log_name| !self.log.is_deleted(log_name));
+        Ok(BTreeSet::from_iter(live.map(|log_name| log_name::city(&log_name).to_owned())).into_iter().collect())
     }
 
     /// The latest commit of a city, without loading it.
     pub fn last_commit(&self, name: &str) -> Result<Commit> {
-        let (_, last) = self.log.span(name)?.ok_or_else(|| self.unknown_city(name))?;
-        Archive::new(self.log.clone(), name, None).commit(Revision(last))
+        let log_name = self.log_name(name)?;
+        let (_, last) = self.log.span(&log_name)?.ok_or_else(|| self.unknown_city(name))?;
+        Archive::new(self.log.clone(), &log_name, None).commit(Revision(last))
     }
 
     /// A city that has at least one commit.
@@ -133,18 +162,18 @@ impl Database {
         let may_found = ops.iter().any(|op| {
             matches!(op, Op::AddRoad { .. } | Op::ImportRoads { .. } | Op::SetParkRules { .. } | Op::AddReserves(_))
         });
-        self.with_slot(name, |slot| {
+        self.with_slot(name, |log_name, slot| {
             let filling = slot.filling.lock();
             // Another server may only just have made it, perhaps as a fork.
-            if slot.history.get().is_none() && self.log.span(name)?.is_none() {
+            if slot.history.get().is_none() && self.log.span(log_name)?.is_none() {
                 self.log.refresh()?;
             }
-            if let Some(history) = self.load(name, slot)? {
+            if let Some(history) = self.load(log_name, slot)? {
                 drop(filling);
                 return history.submit(request, &self.clock, progress);
             }
             let history = History::new(
-                Archive::new(self.log.clone(), name, None),
+                Archive::new(self.log.clone(), log_name, None),
                 Head::new(City::default(), None),
                 Keeper::new(0),
             );
@@ -168,14 +197,14 @@ impl Database {
         let last = source.resolve(moment)?;
         let head = Head::new(source.city_at(last)?, (last.0 > 0).then(|| source.commit(last)).transpose()?.as_deref());
         let taken = || Error::Exists(format!("there is already a city named {name}. Choose another name"));
-        self.with_slot(name, |slot| {
+        self.log.refresh()?;
+        self.with_slot(name, |log_name, slot| {
             let _filling = slot.filling.lock();
-            self.log.refresh()?;
-            if self.log.span(name)?.is_some() {
+            if self.log.span(log_name)?.is_some() {
                 return Err(taken());
             }
             let history = History::new(
-                Archive::new(self.log.clone(), name, Some((source.archive.clone(), last))),
+                Archive::new(self.log.clone(), log_name, Some((source.archive.clone(), last))),
                 head,
                 Keeper::new(0),
             );
@@ -191,8 +220,8 @@ impl Database {
     pub fn trouble(&self) -> Option<String> {
         let status = self.log.status();
         let disagrees = status.has_diverged
-            || !self.unsound.lock().is_empty()
-            || self.histories().iter().any(|history| history.check_sound().is_err());
+            || !self.shared.unsound.lock().is_empty()
+            || self.histories().iter().any(|history| history.fault.get().is_some());
         let failure = status.failure.map(|failure| format!("the database takes no writes: {failure}"));
         failure.or(disagrees
             .then(|| "a city disagrees with the shared log, and is not served. The server's log names it".into()))
@@ -211,9 +240,37 @@ impl Database {
         if !self.log.is_shared() || revision == Revision(0) {
             return Ok(());
         }
-        let history = self.city(name)?;
-        history.reach(revision)?;
-        history.read(|view| view.check(revision)).map(drop)
+        let reached = self.city(name).and_then(|history| {
+            history.reach(revision)?;
+            history.read(|view| view.check(revision)).map(drop)
+        });
+        match reached {
+            // The caller may have seen that revision in an earlier city of the same name.
+            Err(Error::NotFound(_) | Error::OutOfRange(_)) if self.log_name(name)? != name => Ok(()),
+            reached => reached,
+        }
+    }
+
+    /// A handle for one request. If the city is deleted meanwhile, the request fails rather than go on in a new one.
+    pub(crate) fn pinned_to(&self, name: &str) -> Self {
+        Self { pinned: Some(log_name::current(&*self.log, name).into()), ..self.clone() }
+    }
+
+    /// The log that holds the city of this name, or would.
+    pub(super) fn log_name(&self, name: &str) -> Result<String> {
+        check_name("city", name)?;
+        match self.pinned.as_deref().filter(|pinned| log_name::city(pinned) == name) {
+            Some(pinned) if self.log.is_deleted(pinned) => Err(Error::deleted(name)),
+            Some(pinned) => Ok(pinned.to_owned()),
+            None => Ok(log_name::current(&*self.log, name)),
+        }
+    }
+
+    /// Frees the memory of a deleted city, and ends its watches.
+    pub(super) fn unload(&self, log_name: &str) {
+        self.shared.unsound.lock().remove(log_name);
+        let slot = self.shared.cities.lock().remove(log_name);
+        slot.iter().filter_map(|slot| slot.history.get()).for_each(|history| history.alert_watchers());
     }
 
     /// Makes the checkpoints that are due, so that the database opens quickly the next time.
@@ -229,68 +286,70 @@ impl Database {
 
     /// A city, if it can be had without waiting.
     pub(crate) fn loaded(&self, name: &str) -> Option<Arc<History>> {
-        self.cities.lock().get(name)?.history.get().filter(|history| history.check_sound().is_ok()).cloned()
+        self.shared.history(&self.log_name(name).ok()?).filter(|history| history.check_sound().is_ok())
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<History>>> {
-        let load = |slot: &Slot| {
+        let load = |log_name: &str, slot: &Slot| {
             let _filling = slot.filling.lock();
-            self.load(name, slot)
+            self.load(log_name, slot)
         };
         self.loaded(name).map_or_else(|| self.with_slot(name, load), |history| Ok(Some(history)))
     }
 
     fn histories(&self) -> Vec<Arc<History>> {
-        self.cities.lock().values().filter_map(|slot| slot.history.get().cloned()).collect()
+        self.shared.cities.lock().values().filter_map(|slot| slot.history.get().cloned()).collect()
     }
 
-    fn with_slot<T>(&self, name: &str, work: impl FnOnce(&Slot) -> Result<T>) -> Result<T> {
-        check_name("city", name)?;
-        let slot = self.cities.lock().entry(name.to_owned()).or_default().clone();
-        let outcome = work(&slot);
+    /// Runs work with the name of a city's log, and its slot.
+    fn with_slot<T>(&self, name: &str, work: impl FnOnce(&str, &Slot) -> Result<T>) -> Result<T> {
+        let log_name = self.log_name(name)?;
+        let slot = self.shared.cities.lock().entry(log_name.clone()).or_default().clone();
+        let outcome = work(&log_name, &slot);
+        // The deletion may have come before the slot was made.
+        if self.log.is_deleted(&log_name) {
+            self.unload(&log_name);
+            return Err(Error::deleted(name));
+        }
         // Names that came to nothing are forgotten, so that they cannot fill memory.
-        let mut cities = self.cities.lock();
+        let mut cities = self.shared.cities.lock();
         if Arc::strong_count(&slot) == 2 && slot.history.get().is_none() {
-            cities.remove(name);
+            cities.remove(&log_name);
         }
         outcome
     }
 
     /// The caller holds the slot's lock.
-    fn load(&self, name: &str, slot: &Slot) -> Result<Option<Arc<History>>> {
+    fn load(&self, log_name: &str, slot: &Slot) -> Result<Option<Arc<History>>> {
         if let Some(history) = slot.history.get() {
             return history.check_sound().map(|()| Some(history.clone()));
         }
-        let loaded = self.read(name);
+        let loaded = self.read(log_name);
         match &loaded {
             Err(Error::Damaged(reason)) if self.is_shared() => {
-                if self.unsound.lock().insert(name.to_owned()) {
-                    tracing::error!(
-                        city = name,
-                        reason,
-                        "this server disagrees with the log, and cannot serve the city"
-                    );
+                if self.shared.unsound.lock().insert(log_name.to_owned()) {
+                    let city = log_name::city(log_name);
+                    tracing::error!(city, reason, "this server disagrees with the log, and cannot serve the city");
                 }
             }
             Err(_) => {}
-            Ok(_) => _ = self.unsound.lock().remove(name),
+            Ok(_) => _ = self.shared.unsound.lock().remove(log_name),
         }
         Ok(loaded?.map(|history| slot.fill(history)))
     }
 
-    fn read(&self, name: &str) -> Result<Option<History>> {
+    fn read(&self, log_name: &str) -> Result<Option<History>> {
         backup::check_whole(&*self.log)?;
-        let Some((archive, last)) = Archive::open(&self.log, name)? else { return Ok(None) };
-        // A fork shares its parent's memory.
+        let Some((archive, last)) = Archive::open(&self.log, log_name)? else { return Ok(None) };
+        // A fork shares its parent's memory, unless that has been deleted.
         let start = || {
-            archive
-                .parent
-                .as_ref()
-                .map(|(parent, shared)| self.city(&parent.name)?.at(&Moment::Revision(*shared)))
-                .transpose()
+            let Some((parent, shared)) = &archive.parent else { return Ok(None) };
+            let database = Self { pinned: Some(parent.log_name.as_str().into()), ..self.clone() };
+            let start = database.city(parent.name()).and_then(|parent| parent.at(&Moment::Revision(*shared)));
+            if parent.check_not_deleted().is_ok() { start.map(Some) } else { Ok(None) }
         };
         let ((city, keeper), commit) = (apart(|| archive.load(last, start))?, archive.commit(last)?);
-        check_digest(name, &city, &commit)?;
+        check_digest(archive.name(), &city, &commit)?;
         Ok(Some(History::new(archive, Head::new(city, Some(&commit)), keeper)))
     }
 
@@ -298,7 +357,7 @@ impl Database {
         const NAMED: usize = 8;
         let hint = match self.cities() {
             // The caller may not be meant to know the others.
-            _ if self.has_tokens().unwrap_or(true) => "`cities` lists them".to_owned(),
+            _ if self.has_tokens() => "`cities` lists them".to_owned(),
             Ok(names) if names.is_empty() => "The database is empty, and `import` makes one".to_owned(),
             Ok(names) if names.len() <= NAMED => format!("The database has {}", names.join(", ")),
             _ => "`cities` lists them".to_owned(),

@@ -12,6 +12,7 @@ use crate::{Error, Result, Revision};
 impl History {
     /// Why this server no longer serves the city, if it does not.
     pub(crate) fn check_sound(&self) -> Result<()> {
+        self.archive.check_not_deleted()?;
         self.fault.get().cloned().map_or(Ok(()), Err)
     }
 
@@ -30,7 +31,7 @@ impl History {
     }
 
     fn logged_revision(&self) -> Result<Revision> {
-        Ok(Revision(self.archive.log.span(self.name())?.map_or(0, |span| span.1)))
+        Ok(Revision(self.archive.log.span(&self.archive.log_name)?.map_or(0, |span| span.1)))
     }
 
     /// Applies the stored outcomes. Each must give the digest that the server which made it got.
@@ -53,8 +54,7 @@ impl History {
                 tracing::error!(city = self.name(), reason, "this server disagrees with the log, and stops serving the city");
                 let fault = Error::Damaged(format!("this server has stopped serving {}, because it disagrees with the log ({reason}). Use another, and start this one on an empty folder", self.name()));
                 let fault = self.fault.get_or_init(|| fault).clone();
-                // So that its watchers hear of it.
-                self.publish(Head::clone(&self.snapshot()));
+                self.alert_watchers();
                 fault
             }
             other => other,
@@ -63,7 +63,7 @@ impl History {
 
     /// A history that set out to found a city cannot follow a fork that has taken the name.
     fn check_not_forked(&self) -> Result<()> {
-        match Archive::open(&self.archive.log, self.name())? {
+        match Archive::open(&self.archive.log, &self.archive.log_name)? {
             Some((found, _)) if found.parent.is_some() && self.archive.parent.is_none() => {
                 Err(Error::Unavailable("another server has just made this city as a fork. Try again".into()))
             }

@@ -12,7 +12,7 @@ use super::chronicle::{Chronicle, Earlier};
 use super::ledger::Ledger;
 use super::queue::Queue;
 use super::view::{Head, View};
-use super::{Commit, LogFilter, Moment};
+use super::{Commit, LogFilter, Moment, log_name};
 use crate::city::{Change, City, Difference, Event, Past, Touch};
 use crate::error::require;
 use crate::{Bounds, Error, Kind, Result, Revision};
@@ -43,12 +43,22 @@ impl History {
 
     /// The city's name in its database.
     pub fn name(&self) -> &str {
-        &self.archive.name
+        self.archive.name()
     }
 
     /// The city that this is a fork of, and the last revision that they share.
     pub fn parent(&self) -> Option<(&str, Revision)> {
-        self.archive.parent.as_ref().map(|(parent, last)| (parent.name.as_str(), *last))
+        self.archive.parent.as_ref().map(|(parent, last)| (parent.name(), *last))
+    }
+
+    /// Whether the city that this is a fork of has been deleted. Another may have its name by now.
+    pub fn is_parent_deleted(&self) -> bool {
+        self.archive.parent.as_ref().is_some_and(|(parent, _)| parent.check_not_deleted().is_err())
+    }
+
+    /// How many cities of the same name were deleted before this one was made.
+    pub fn incarnation(&self) -> u64 {
+        log_name::incarnation(&self.archive.log_name)
     }
 
     /// The latest state.
@@ -137,7 +147,7 @@ impl History {
     pub fn tags(&self) -> Result<BTreeMap<String, Revision>> {
         let prefix = self.tag_key("");
         let tag = |(key, value): (String, Vec<u8>)| Ok((key[prefix.len()..].to_owned(), tagged(&key, value)?));
-        self.archive.log.labels(&prefix)?.into_iter().map(tag).collect()
+        self.archive.log.labels(&prefix).into_iter().map(tag).collect()
     }
 
     /// Gives a revision a name that no other has.
@@ -149,6 +159,7 @@ impl History {
         );
         let revision = self.resolve(moment)?;
         let _turn = self.writer.lock();
+        self.archive.check_not_deleted()?;
         let key = self.tag_key(tag);
         let other = tagged(&key, self.archive.log.claim_label(&key, &revision.0.to_be_bytes())?)?;
         if other != revision {
@@ -223,6 +234,11 @@ impl History {
         self.published.send_replace(revision);
     }
 
+    /// Wakes the watchers, so that they find out that the city is no longer served.
+    pub(super) fn alert_watchers(&self) {
+        self.published.send_modify(|_| {});
+    }
+
     fn selects(&self, filter: &LogFilter, commit: &Commit) -> Result<bool> {
         if filter.author.as_ref().is_some_and(|author| *author != commit.author)
             || filter.area.is_some_and(|area| !area.intersects(commit.bounds))
@@ -242,7 +258,7 @@ impl History {
     }
 
     fn tag_key(&self, tag: &str) -> String {
-        format!("tag/{}/{tag}", self.name())
+        log_name::tag_prefix(&self.archive.log_name) + tag
     }
 
     fn unknown_tag(&self, tag: &str) -> Error {

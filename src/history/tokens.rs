@@ -9,7 +9,7 @@ use ring::digest::{SHA256, digest};
 use ring::rand::{SecureRandom, SystemRandom};
 
 use super::database::check_name;
-use super::{Action, Database, Request, stored};
+use super::{Action, Database, Request, log_name, stored};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -26,7 +26,7 @@ pub enum Access {
     Reader,
     /// Commits, and sets tags.
     Editor,
-    /// Restores and rebuilds, deletes tags, and gives out roles.
+    /// Restores, rebuilds and deletes the city, deletes tags, and gives out roles.
     Admin,
 }
 
@@ -51,7 +51,7 @@ pub struct Token {
     pub id: String,
     /// The author of its commits.
     pub owner: String,
-    /// By city. `Token::EVERY_CITY` stands for all, present and future.
+    /// By city. `Token::EVERY_CITY` stands for all, present and future. A role in one city ends when that is deleted.
     pub roles: BTreeMap<String, Access>,
     /// To the second.
     pub created: SystemTime,
@@ -89,25 +89,29 @@ impl Database {
         let created =
             UNIX_EPOCH + Duration::from_secs((self.clock)().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs());
         let token = Token { id, owner: owner.to_owned(), roles, created, is_revoked: false, hash: hash(&secret) };
-        self.store_token(&token)?;
+        // Stored by log, so that a city which takes the name of a deleted one does not inherit its roles.
+        self.log.refresh()?;
+        let roles = token.roles.iter().map(|(city, &access)| (log_name::current(&*self.log, city), access)).collect();
+        self.store_token(&Token { roles, ..token.clone() })?;
         Ok((token, secret))
     }
 
     /// In order of ID, revoked ones too.
     pub fn tokens(&self) -> Result<Vec<Token>> {
-        self.log.labels(LABEL)?.iter().map(|(key, value)| stored::decode_token(&key[LABEL.len()..], value)).collect()
+        let token =
+            |(key, value): &(String, Vec<u8>)| Ok(self.in_effect(stored::decode_token(&key[LABEL.len()..], value)?));
+        self.log.labels(LABEL).iter().map(token).collect()
     }
 
     /// The token with an ID.
     pub fn token(&self, id: &str) -> Result<Token> {
-        let value = self.log.label(&format!("{LABEL}{id}"))?;
-        stored::decode_token(id, &value.ok_or_else(Token::unknown)?)
+        self.stored_token(id).map(|token| self.in_effect(token))
     }
 
     /// It is refused from then on, and its streams end before their next message.
     pub fn revoke_token(&self, id: &str) -> Result<Token> {
-        let token = Token { is_revoked: true, ..self.token(id)? };
-        self.store_token(&token).map(|()| token)
+        let token = Token { is_revoked: true, ..self.stored_token(id)? };
+        self.store_token(&token).map(|()| self.in_effect(token))
     }
 
     /// The token that has this secret, unless it is revoked.
@@ -122,9 +126,22 @@ impl Database {
         }
     }
 
-    pub(crate) fn has_tokens(&self) -> Result<bool> {
-        Ok(self.has_tokens.get().is_some()
-            || !self.log.labels(LABEL)?.is_empty() && *self.has_tokens.get_or_init(|| true))
+    pub(crate) fn has_tokens(&self) -> bool {
+        let known = &self.shared.has_tokens;
+        known.get().is_some() || !self.log.labels(LABEL).is_empty() && *known.get_or_init(|| true)
+    }
+
+    fn stored_token(&self, id: &str) -> Result<Token> {
+        stored::decode_token(id, &self.log.label(&format!("{LABEL}{id}")).ok_or_else(Token::unknown)?)
+    }
+
+    /// Names a stored token's roles by city, and drops those in deleted cities.
+    fn in_effect(&self, token: Token) -> Token {
+        let (ended, live): (Vec<_>, Vec<_>) = token.roles.into_iter().partition(|role| self.log.is_deleted(&role.0));
+        // With none left it is listed as revoked, with the roles that it had, since those decide who may see it.
+        let (is_revoked, roles) = if live.is_empty() { (true, ended) } else { (token.is_revoked, live) };
+        let roles = roles.into_iter().map(|(log, access)| (log_name::city(&log).to_owned(), access)).collect();
+        Token { roles, is_revoked, ..token }
     }
 
     fn store_token(&self, token: &Token) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::{City, Error, Result, Revision};
 impl Database {
     /// Writes all the cities, tags and tokens as one file. It has every commit made before the call, and edits may go on.
     pub fn backup(&self, out: impl Write) -> Result<()> {
-        Ok(backup::write(&*self.log, out)?)
+        Ok(self.deferring_reclamation(|| backup::write(&*self.log, out))?)
     }
 
     /// Fills a database that has no cities from a backup, and checks each city against its digest.
@@ -23,6 +23,7 @@ impl Database {
             platbook_storage::Error::Damaged(_) => Error::Damaged(format!("{error}. Copy it again, or use another")),
             other => other.into(),
         })?;
+        self.reclaim_or_warn();
         self.cities()?.iter().try_for_each(|name| self.city(name).map(drop))
     }
 
@@ -33,7 +34,8 @@ impl Database {
     }
 
     pub(crate) fn rebuild_with(&self, name: &str, progress: Progress) -> Result<Vec<Revision>> {
-        let (archive, last) = Archive::open(&self.log, name)?.ok_or_else(|| self.unknown_city(name))?;
+        let log_name = self.log_name(name)?;
+        let (archive, last) = Archive::open(&self.log, &log_name)?.ok_or_else(|| self.unknown_city(name))?;
         let history = History::new(archive, Head::new(City::default(), None), Keeper::new(0));
         let (archive, mut mended) = (&history.archive, Vec::new());
         for revision in (1..=last.0).map(Revision) {
@@ -49,12 +51,21 @@ impl Database {
                 .travel(&before, revision)
                 .and_then(|city| check_digest(name, &city, &commit).map(|()| city))
             {
-                Err(Error::Damaged(_)) if commit.generator == GENERATOR_VERSION => {
+                // Another generator's commit is tried too: many edits, such as of attributes, come out the same in both.
+                Err(Error::Damaged(_)) => {
                     let event = archive.event(revision).map_err(beyond_repair)?;
-                    let outcome = history.read(|view| view.apply(&before, &event, &|_, _, _| {}))?;
-                    check_digest(name, &outcome.city, &commit).map_err(beyond_repair)?;
+                    let outcome = history.read(|view| view.apply(&before, &event, &|_, _, _| {}));
+                    let outcome =
+                        outcome.and_then(|outcome| check_digest(name, &outcome.city, &commit).map(|()| outcome));
+                    let outcome = outcome.map_err(|error| match commit.generator {
+                        GENERATOR_VERSION => beyond_repair(error),
+                        other => Error::Damaged(format!(
+                            "revision {revision} of {name} was made by generator {other}, and cannot be derived again by \
+                             generator {GENERATOR_VERSION}. Rebuild it with the release that made it, or restore a backup"
+                        )),
+                    })?;
                     self.log.replace(
-                        &archive.owner(revision).name,
+                        &archive.owner(revision).log_name,
                         revision.0,
                         &Archive::encode(&commit, &event, &outcome.changes)?,
                     )?;
@@ -66,7 +77,7 @@ impl Database {
             history.publish(Head::new(city, Some(&commit)));
         }
         archive.make_checkpoint(last, false)?;
-        self.unsound.lock().remove(name);
+        self.shared.unsound.lock().remove(&log_name);
         Ok(mended)
     }
 }

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use platbook_storage::{Entry, Log};
+use platbook_storage::{Entry, FIRST_FORMAT};
 
 use super::archive::Archive;
 use super::checkpoint::Keeper;
@@ -28,6 +28,8 @@ pub(super) struct Batch<'h> {
     history: &'h History,
     head: Head,
     entries: Vec<Entry>,
+    /// The oldest format that can hold them.
+    format: u32,
     replacing_bytes: usize,
     has_refusals: bool,
 }
@@ -35,7 +37,14 @@ pub(super) struct Batch<'h> {
 impl<'h> Batch<'h> {
     pub fn new(history: &'h History) -> Self {
         let (entries, replacing_bytes, has_refusals) = Default::default();
-        Self { history, head: Head::clone(&history.snapshot()), entries, replacing_bytes, has_refusals }
+        Self {
+            history,
+            head: Head::clone(&history.snapshot()),
+            entries,
+            format: FIRST_FORMAT,
+            replacing_bytes,
+            has_refusals,
+        }
     }
 
     /// An undo or redo must come first, since the stacks know only what is durable.
@@ -83,10 +92,12 @@ impl<'h> Batch<'h> {
             return Ok(if is_behind { Stored::Overtaken } else { Stored::Done });
         }
         let first = last.0 + 1 - self.entries.len() as u64;
-        // A fork's first revision might happen to follow the last of a city that has just taken its name.
-        let is_fork = archive.parent.as_ref().is_some_and(|(_, shared)| shared.0 + 1 == first);
-        let add = if is_fork { Log::begin } else { Log::append };
-        match add(&*archive.log, &archive.name, first, &self.entries) {
+        archive.log.raise_format(self.format)?;
+        let added = match archive.parent.as_ref().filter(|(_, shared)| shared.0 + 1 == first) {
+            Some((parent, _)) => archive.log.fork(&parent.log_name, &archive.log_name, first, &self.entries),
+            None => archive.log.append(&archive.log_name, first, &self.entries),
+        };
+        match added {
             Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
             outcome => outcome?,
         }
@@ -127,7 +138,7 @@ impl<'h> Batch<'h> {
             bounds: difference.bounds(),
             repairs,
             tallies: Kind::ALL.map(|kind| difference.tally(kind)),
-            effect: event.effect(),
+            effect: event.effect(self.history.archive.parent.as_ref().map_or("", |(parent, _)| &parent.log_name)),
             action_hash,
             generator: GENERATOR_VERSION,
         });
@@ -137,6 +148,7 @@ impl<'h> Batch<'h> {
             self.replacing_bytes +=
                 entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
             self.entries.push(entry);
+            self.format = self.format.max(stored::required_format(event, &changes));
             self.head.advance(Recent {
                 commit: commit.clone(),
                 changes: Arc::new(changes),
@@ -151,16 +163,14 @@ impl View<'_> {
     /// A fault in one derivation fails that request, and leaves the city as it was.
     pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
         let fork = self.history.archive.owner(city.revision().next()).fork_name();
-        catch_unwind(AssertUnwindSafe(|| city.apply(event, &Context { fork, past: &self, progress }))).unwrap_or_else(
-            |panic| {
-                let reason =
-                    panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-                Err(Error::Internal(format!(
-                    "Platbook failed on this edit, and changed nothing: {}",
-                    reason.unwrap_or("no reason given")
-                )))
-            },
-        )
+        let context = Context { fork, default_style: Arc::default(), past: &self, progress };
+        catch_unwind(AssertUnwindSafe(|| city.apply(event, &context))).unwrap_or_else(|panic| {
+            let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            Err(Error::Internal(format!(
+                "Platbook failed on this edit, and changed nothing: {}",
+                reason.unwrap_or("no reason given")
+            )))
+        })
     }
 
     fn repeat(self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {

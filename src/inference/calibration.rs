@@ -104,7 +104,7 @@ impl<'c> Trial<'c> {
             block,
             set_aside: city.set_aside(block, &land),
             land,
-            seed: Block::layout_seed(city.seed(), block.land),
+            seed: Block::layout_seed(city.seed(), block.bounds()),
             grade,
             density,
             built_m2,
@@ -123,7 +123,7 @@ impl<'c> Trial<'c> {
             let cutting = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
             let layout = subdivide_around(&self.land, &self.set_aside, &cutting, self.seed);
             let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
-            let read = lots.map(|lot| (layers.read(&lot.plot.polygon(), &style), lot.plot));
+            let read = lots.map(|lot| (layers.read(&lot.plot.polygon(), &style, style.floor_height), lot.plot));
             Arc::new(read.filter(|lot| !lot.0.is_vacant).map(|(reading, plot)| (plot, reading)).collect())
         };
         let known = self.lots.lock().get(&(calibration.subdivision, step)).cloned();

@@ -21,6 +21,7 @@ pub(crate) use draft::{Layout, Piece, check_parcel_count, estimated_parcels, sub
 pub use preset::Preset;
 pub(crate) use reserves::SetAside;
 pub use reserves::{Cover, Reserve};
+pub(crate) use style::FORMAT_1_STYLE_FIELDS;
 pub use style::{Density, Method, Patio, Priority, Style, StyleChange};
 
 #[cfg(test)]

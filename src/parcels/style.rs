@@ -2,7 +2,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use crate::error::require;
-use crate::fingerprint::{feed_discriminant, feed_fields};
+use crate::fingerprint::{Feed, feed_discriminant, feed_extensions};
 use crate::geometry::{MM_PER_M, MM2_PER_M2};
 use crate::{ParkRules, Result};
 
@@ -132,10 +132,16 @@ impl Numeric for u32 {
     }
 }
 
-/// Declares `Style` and `StyleChange` from one list of fields and defaults. Fields are stored by
-/// their position in the list, so new ones go last.
+/// How many numbered fields a style had in format 1. These are always stored and hashed. Later fields are stored and
+/// hashed only when they differ from their baseline, so that a style which does not use them keeps its bytes and digest.
+pub(crate) const FORMAT_1_STYLE_FIELDS: u8 = 24;
+
+/// Declares `Style` and `StyleChange` from one list of fields and their baseline values.
+///
+/// Fields are stored by their position in the list, so new ones go last. A baseline is part of the file format and
+/// never changes. That of a new field must give the behaviour from before the field existed.
 macro_rules! style_fields {
-    ($($(#[$doc:meta])* $field:ident: $type:ty = $default:expr,)*) => {
+    ($($(#[$doc:meta])* $field:ident: $type:ty = $baseline:expr,)*) => {
         /// The rules for a block's parcels and buildings. Lengths are in metres.
         #[derive(Clone, Debug, PartialEq)]
         #[non_exhaustive]
@@ -145,9 +151,17 @@ macro_rules! style_fields {
             pub park: Arc<str>,
         }
 
-        impl Default for Style {
-            fn default() -> Self {
-                Self { $($field: $default,)* park: ParkRules::DEFAULT.into() }
+        impl Style {
+            /// The values that stored data implies wherever it does not give one.
+            pub(crate) fn baseline() -> Self {
+                Self { $($field: $baseline,)* park: BASELINE_PARK.into() }
+            }
+
+            /// The fields added since format 1 that differ from their baseline, each with its position in the list.
+            pub(crate) fn extended_fields(&self) -> impl Iterator<Item = (u8, f64)> + use<> {
+                let values = [$((self.$field != $baseline).then(|| Numeric::number(self.$field)),)*];
+                let numbered = (0..).zip(values).skip(FORMAT_1_STYLE_FIELDS.into());
+                numbered.filter_map(|(position, value)| Some((position, value?)))
             }
         }
 
@@ -205,7 +219,14 @@ macro_rules! style_fields {
             }
         }
 
-        feed_fields!(Style: $($field,)* park);
+        impl Feed for Style {
+            fn feed(&self, bytes: &mut Vec<u8>) {
+                let fields: &[&dyn Feed] = &[$(&self.$field,)*];
+                fields[..FORMAT_1_STYLE_FIELDS.into()].iter().for_each(|field| field.feed(bytes));
+                self.park.feed(bytes);
+                feed_extensions(self.extended_fields(), bytes);
+            }
+        }
     };
 }
 
@@ -258,6 +279,18 @@ style_fields! {
     density: Density = Density::Unzoned,
     /// Multiplies the setbacks of those types.
     setback_scale: f64 = 1.0,
+    /// The height of one floor of a building.
+    floor_height: f64 = 3.0,
+}
+
+const BASELINE_PARK: &str = "landscape";
+
+impl Default for Style {
+    /// The style of a new city. Existing cities do not depend on it, so a release may override baseline values here,
+    /// with a new generator version.
+    fn default() -> Self {
+        Self { park: ParkRules::DEFAULT.into(), ..Self::baseline() }
+    }
 }
 
 impl Style {
@@ -285,6 +318,7 @@ impl Style {
                 .map_err(|error| error.and("or 0 for none"))?;
         }
         check_range("setback_scale", self.setback_scale, 0.0..=100.0)?;
+        check_range("floor_height", self.floor_height, 2.0..=20.0)?;
         check_range("trees", self.trees, 0.0..=1_000.0)?;
         check_range("large_share", self.large_share, 0.0..=1.0)?;
         check_range("large_area", self.large_area, 10.0..=1e8)?;
@@ -298,15 +332,20 @@ impl Style {
     /// Whether the two cut the same land in the same way.
     pub(crate) fn cuts_like(&self, other: &Self) -> bool {
         let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
-        let Self { roadside_depth, trees, density, setback_scale, .. } = *other;
+        let Self { roadside_depth, trees, density, setback_scale, floor_height, .. } = *other;
         let built_alike = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
-        *other == Self { roadside_depth, trees, density, setback_scale, park: other.park.clone(), ..built_alike }
+        let park = other.park.clone();
+        *other == Self { roadside_depth, trees, density, setback_scale, floor_height, park, ..built_alike }
     }
 
     /// The style as it applies outside every loop.
     pub(crate) fn for_roadside(&self) -> Self {
         let method = if self.method == Method::Park { Method::Park } else { Method::Roadside };
         Self { method, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
+    }
+
+    pub(crate) fn floor_height_mm(&self) -> u32 {
+        (self.floor_height * MM_PER_M).round() as u32
     }
 
     pub(crate) fn limits(&self) -> Limits {

@@ -51,6 +51,7 @@ const PRESETS: [(&str, &str); 4] = [
 /// ```
 #[derive(Clone, Debug)]
 pub struct ParkRules {
+    /// With LF line endings, so that a checkout with CRLF gives the same digests.
     text: Arc<str>,
     grammar: Arc<Grammar>,
 }
@@ -69,7 +70,7 @@ impl ParkRules {
         if text.len() > MOST_BYTES {
             return Err(Error::TooLarge(format!("a rule file holds at most {MOST_BYTES} bytes. Shorten it")));
         }
-        Ok(Self { text: text.into(), grammar: Arc::new(grammar::parse(text, attributes)?) })
+        Ok(Self { text: text.replace("\r\n", "\n").into(), grammar: Arc::new(grammar::parse(text, attributes)?) })
     }
 
     pub(crate) fn warnings(&self) -> Vec<String> {
@@ -91,14 +92,15 @@ impl ParkRules {
         Ok(())
     }
 
-    /// Changes whenever `lay_out` might give another park.
-    pub(crate) fn basis(&self, plot: &Plot) -> u128 {
-        Fingerprint::new("park").with(&self.text).with(plot).finish()
+    /// Whether a park was laid out by these rules on this plot.
+    pub(crate) fn is_basis_of(&self, park: &Park, plot: &Plot) -> bool {
+        // Generator 1 hashed the line endings as they came.
+        park.basis == basis(&self.text, plot) || park.basis == basis(&self.text.replace('\n', "\r\n"), plot)
     }
 
     /// Lays `earlier` out anew on a plot.
     pub(crate) fn lay_out(&self, plot: &Plot, seed: u64, earlier: &Park) -> Result<Park> {
-        let basis = self.basis(plot);
+        let basis = basis(&self.text, plot);
         let anchor = Anchor::of(plot, (!earlier.regions.is_empty()).then_some(earlier.anchor));
         // A patio is entered from the lots around it.
         let plot = if plot.frontage() > 0.0 { plot } else { &Plot::uniform(&plot.polygon(), 1) };
@@ -110,6 +112,11 @@ impl ParkRules {
         });
         Ok(Park { rules: earlier.rules.clone(), is_chosen: earlier.is_chosen, basis, anchor, ..park })
     }
+}
+
+/// Changes whenever a park's rules or land do.
+fn basis(rules: &str, plot: &Plot) -> u128 {
+    Fingerprint::new("park").with(rules).with(plot).finish()
 }
 
 /// The park on a parcel. Its regions and objects are entities of their own.
@@ -183,6 +190,25 @@ impl Feed for Tag {
         match self {
             Self::Number(number) => (0u8, *number).feed(bytes),
             Self::Text(text) => (1u8, text.clone()).feed(bytes),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn line_endings_change_neither_a_park_nor_its_hash() {
+        let plot = Plot::uniform(&Polygon::square(80.0).unwrap(), 8_000);
+        for (name, text) in PRESETS {
+            let unix = text.replace("\r\n", "\n");
+            let windows = unix.replace('\n', "\r\n");
+            let [rules, twin] = [&unix, &windows].map(|text| ParkRules::parse(text).unwrap());
+            let park = rules.lay_out(&plot, 1, &Park::default()).unwrap();
+            assert_eq!(park, twin.lay_out(&plot, 1, &Park::default()).unwrap(), "{name}");
+            assert!(rules.is_basis_of(&Park { basis: basis(&windows, &plot), ..park.clone() }, &plot));
+            assert!(!rules.is_basis_of(&Park { basis: basis("other rules", &plot), ..park }, &plot));
         }
     }
 }

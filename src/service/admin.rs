@@ -1,4 +1,4 @@
-//! Tokens, backups and rebuilding.
+//! Tokens, backups, rebuilding and deleting.
 
 use std::io::{Seek, Write};
 
@@ -9,7 +9,7 @@ use super::caller::Caller;
 use super::streaming::{File, Outlet, blocking};
 use super::{reads, style, upload};
 use crate::history::apart;
-use crate::{Access, Database, Error, Result, Revision, Token};
+use crate::{Access, Database, Deletion, Error, Result, Revision, Token};
 
 pub(super) fn token(token: &Token) -> v1::Token {
     let grant = |(city, &access): (&String, &Access)| v1::Grant {
@@ -69,6 +69,13 @@ pub(super) fn revoke_token(database: &Database, caller: &Caller, request: v1::Re
     let revoked = database.revoke_token(&request.id)?;
     tracing::info!(token = revoked.id, by = caller.token().map(|token| &token.id), "a token was revoked");
     Ok(token(&revoked))
+}
+
+/// `by` is the ID of the caller's token, for the server's log.
+pub(super) fn delete(database: &Database, request: v1::DeleteRequest, by: Option<&str>) -> Result<v1::Deletion> {
+    let Deletion { forks, tokens, warning } = database.delete(&request.city)?;
+    tracing::info!(city = request.city, by, warning, "a city was deleted");
+    Ok(v1::Deletion { city: request.city, forks, tokens, warning: warning.unwrap_or_default() })
 }
 
 pub(super) fn backup(database: &Database, outlet: &Outlet<v1::FileChunk>) -> Result<()> {

@@ -49,10 +49,16 @@ impl Caller {
         Ok(())
     }
 
+    /// The caller with the roles that its token has now. One may have ended since the request began.
+    pub fn refreshed(&self, database: &Database) -> Result<Self> {
+        self.confirm(database)?;
+        self.token().map_or_else(|| Ok(self.clone()), |token| database.token(&token.id).map(Self::Bearer))
+    }
+
     /// Whether a long call may go on.
     pub fn confirm(&self, database: &Database) -> Result<()> {
         let has_lapsed = match self {
-            Self::Local => database.has_tokens()?,
+            Self::Local => database.has_tokens(),
             Self::Bearer(token) => database.token(&token.id)?.is_revoked,
             Self::Embedded | Self::Anyone => false,
         };
@@ -119,7 +125,7 @@ scoped!(Reader: VerifyRequest);
 scoped!(Editor: SetTagRequest);
 scoped!(Editor with options: EditRequest, ImportHeader, FitHeader, ImportLayerRequest, InferRequest);
 scoped!(Editor with options: UndoRequest, RedoRequest, RevertRequest);
-scoped!(Admin: DeleteTagRequest, RebuildRequest);
+scoped!(Admin: DeleteRequest, DeleteTagRequest, RebuildRequest);
 scoped!(Admin with options: RestoreRequest);
 scoped!(ImportFileRequest as its header);
 scoped!(ExportDiffRequest as its diff);

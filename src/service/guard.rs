@@ -62,7 +62,7 @@ pub(super) async fn guard(State(guard): State<Arc<Guard>>, mut request: Request,
 impl Guard {
     /// `None` for what is open to all.
     fn check(&self, request: &Request) -> Result<Option<Caller>> {
-        let asks_for_token = !self.options.no_tokens && self.database.has_tokens()?;
+        let asks_for_token = !self.options.no_tokens && self.database.has_tokens();
         self.check_site(request, asks_for_token)?;
         let is_private =
             ["/platbook.", "/cities/", "/metrics"].iter().any(|start| request.uri().path().starts_with(start));

@@ -28,6 +28,7 @@ use hyper_util::rt::TokioIo;
 use tokio_stream::StreamExt;
 use tonic::service::InterceptorLayer;
 use tonic::transport::{Channel, Endpoint};
+use tower::util::MapResponseLayer;
 
 use self::caller::Caller;
 use self::rpc::Service;
@@ -52,6 +53,7 @@ pub(crate) async fn embed(database: Option<Database>) -> Result<Channel> {
         };
         tonic::transport::Server::builder()
             .layer(InterceptorLayer::new(trusted))
+            .layer(MapResponseLayer::new(status::oversized_as_exhausted))
             .add_service(Tools.into_server())
             .add_optional_service(database.map(|database| Service::new(database, stopping, u32::MAX).into_server()))
             .serve_with_incoming(connections)

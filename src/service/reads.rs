@@ -10,7 +10,7 @@ use crate::formats::map;
 use crate::formats::{Projection, export};
 use crate::{
     Access, Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange,
-    Query, Result, Revision,
+    Query, Result, Revision, Verification,
 };
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
@@ -29,8 +29,10 @@ pub(super) fn list_cities(database: &Database, caller: &Caller) -> Result<v1::Li
         Err(Error::Damaged(damage)) => Ok(v1::CitySummary { name, damage, ..Default::default() }),
         Err(error) => Err(error),
     };
+    // A city may be deleted while the list is being made.
+    let is_listed = |summary: &Result<v1::CitySummary>| !matches!(summary, Err(Error::NotFound(_)));
     let readable = database.cities()?.into_iter().filter(|name| caller.may(name, Access::Reader));
-    Ok(v1::ListCitiesResponse { cities: readable.map(summary).collect::<Result<_>>()? })
+    Ok(v1::ListCitiesResponse { cities: readable.map(summary).filter(is_listed).collect::<Result<_>>()? })
 }
 
 pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::Stats> {
@@ -65,6 +67,8 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         credits: city.credits().to_vec(),
         parent: parent.to_owned(),
         parent_revision: parent_revision.0,
+        parent_deleted: history.is_parent_deleted(),
+        incarnation: history.incarnation(),
     })
 }
 
@@ -234,10 +238,13 @@ pub(super) fn verify(
     let response = |part| v1::VerifyResponse { part: Some(part) };
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |p| response(verify_response::Part::Progress(p)));
-    let (revision, digest) = database.city(&request.city)?.verify_with(&progress)?;
+    let Verification { revision, digest, replayed, taken_as_stored } =
+        database.city(&request.city)?.verify_with(&progress)?;
     outlet.send(response(verify_response::Part::Verified(v1::Verified {
         revision: revision.0,
         digest: digest.to_string(),
+        replayed,
+        taken_as_stored,
     })))
 }
 

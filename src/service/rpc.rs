@@ -37,12 +37,15 @@ impl Service {
     /// Refuses a request that its caller may not make.
     pub fn admit<R: Scoped>(&self, request: Request<R>) -> Result<Admitted<R>> {
         let (metadata, extensions, mut request) = request.into_parts();
-        Caller::of(&extensions)?.admit(&mut request)?;
+        // Pinned first, so that the role which is checked is one in the very city that the request will reach.
+        let database =
+            request.needs()[0].map_or_else(|| self.database.clone(), |(city, _)| self.database.pinned_to(city));
+        Caller::of(&extensions)?.refreshed(&database)?.admit(&mut request)?;
         let at_least =
             metadata.get(platbook_proto::AT_LEAST).map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
         let at_least = at_least
             .ok_or_else(|| Error::Invalid(format!("{} must be the number of a revision", platbook_proto::AT_LEAST)))?;
-        Ok(Admitted { database: self.database.clone(), request, at_least: Revision(at_least), extensions })
+        Ok(Admitted { database, request, at_least: Revision(at_least), extensions })
     }
 
     async fn unary<R, T>(&self, request: Request<R>, handler: fn(&Database, R) -> Result<T>) -> Reply<T>
@@ -216,6 +219,13 @@ impl Platbook for Service {
 
     async fn fork(&self, request: Request<v1::ForkRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, writes::fork).await
+    }
+
+    async fn delete(&self, request: Request<v1::DeleteRequest>) -> Reply<v1::Deletion> {
+        let by = Caller::of(request.extensions())?.token().map(|token| token.id.clone());
+        let admitted = self.admit(request)?;
+        let delete = move |database: &Database, request| admin::delete(database, request, by.as_deref());
+        blocking(move || admitted.handle(delete)).await.map(Response::new)
     }
 
     async fn list_cities(&self, request: Request<v1::ListCitiesRequest>) -> Reply<v1::ListCitiesResponse> {

@@ -12,11 +12,13 @@ use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 use tonic_web::GrpcWebLayer;
+use tower::util::MapResponseLayer;
 
 use super::guard::{Guard, guard};
 use super::metrics::Metrics;
 use super::quota::Rates;
 use super::rpc::Service;
+use super::status::oversized_as_exhausted;
 use super::tools::Tools;
 use super::{http, tls};
 use crate::{Database, Error, Result};
@@ -62,7 +64,7 @@ impl Server {
     /// Beyond loopback, the database must have tokens unless the options say that it is open.
     pub fn new(database: Database, listener: TcpListener, options: ServeOptions) -> Result<Self> {
         let address = listener.local_addr().map_err(failure)?;
-        if !address.ip().is_loopback() && !options.no_tokens && !database.has_tokens()? {
+        if !address.ip().is_loopback() && !options.no_tokens && !database.has_tokens() {
             return Err(Error::Refused(format!(
                 "anyone who can reach {address} could edit every city. Make a token with `platbook token create`, or pass --no-tokens"
             )));
@@ -97,7 +99,8 @@ impl Server {
             .add_service(reflection().build_v1().map_err(failure)?)
             .add_service(reflection().build_v1alpha().map_err(failure)?);
         // Inside the layer for gRPC-Web, so that a refusal comes in that form too.
-        let calls = calls.into_axum_router().layer(from_fn_with_state(gate.clone(), guard)).layer(GrpcWebLayer::new());
+        let calls = calls.into_axum_router().layer(MapResponseLayer::new(oversized_as_exhausted));
+        let calls = calls.layer(from_fn_with_state(gate.clone(), guard)).layer(GrpcWebLayer::new());
         let routes = calls.reset_fallback().merge(http::routes(gate.clone()).layer(from_fn_with_state(gate, guard)));
 
         let router = tonic::transport::Server::builder()

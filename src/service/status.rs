@@ -1,9 +1,10 @@
 //! The one place where errors get their gRPC codes.
 
+use axum::http::Response;
 use platbook_proto::v1;
 use tonic::{Code, Status};
 
-use super::output;
+use super::{MAX_REQUEST_BYTES, output};
 use crate::{Conflict, Error};
 
 /// Messages and details travel in HTTP/2 trailers, which clients cap at about 8 KiB.
@@ -35,6 +36,19 @@ impl From<Error> for Status {
         }
         Self::new(code, message)
     }
+}
+
+/// tonic refuses a message over the size limit with OUT_OF_RANGE, before any handler runs. In this API that code means
+/// a revision in the future, and all limits give RESOURCE_EXHAUSTED.
+pub(super) fn oversized_as_exhausted<Body: Default>(response: Response<Body>) -> Response<Body> {
+    let is_oversized = |status: Status| {
+        status.code() == Code::OutOfRange && status.message().starts_with("Error, decoded message length too large")
+    };
+    if !Status::from_header_map(response.headers()).is_some_and(is_oversized) {
+        return response;
+    }
+    let limit = format!("{} MiB ({MAX_REQUEST_BYTES} bytes)", MAX_REQUEST_BYTES >> 20);
+    Status::resource_exhausted(format!("a request holds at most {limit}. Send it in parts")).into_http()
 }
 
 fn conflict(Conflict { entity, attribute, revision, author }: Conflict) -> v1::Conflict {

@@ -27,6 +27,8 @@ macro_rules! wire_fields {
         pub(super) fn read(style: &v1::Style) -> Result<StyleChange> {
             let preset = variant(Preset::ALL, style.preset, "preset")?;
             let preset = preset.map(|preset| StyleChange::from(&preset.style())).unwrap_or_default();
+            // No preset has a floor height of its own, and naming the field would raise the database's format.
+            let preset = StyleChange { floor_height: None, ..preset };
             Ok(StyleChange {
                 $($number: style.$number.or(preset.$number),)*
                 $($field: variant($type::ALL, style.$field, stringify!($field))?.or(preset.$field),)*
@@ -38,6 +40,7 @@ macro_rules! wire_fields {
 
 wire_fields! {
     numbers: min_area, max_area, min_width, max_width, irregularity, street_access, lot_depth, front_setback, side_setback,
-        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees, setback_scale;
+        rear_setback, min_floors, max_floors, offset_depth, corner_width, corner_angle, large_share, large_area, roadside_depth, trees, setback_scale,
+        floor_height;
     enums: method: Method, patio: Patio, corner_priority: Priority, density: Density
 }

@@ -14,7 +14,7 @@ use super::input::{self, Frame};
 use super::output;
 use super::rpc::Service;
 use super::streaming::{self, CHUNK_BYTES, Stream, blocking};
-use crate::{Bounds, Database, History, Result, Revision};
+use crate::{Bounds, Database, Error, History, Result, Revision};
 
 pub(super) async fn watch(
     service: &Service,
@@ -25,6 +25,9 @@ pub(super) async fn watch(
     let (sender, response) = streaming::channel();
     let start = move |database: &Database, request: v1::WatchRequest| {
         let history = database.city(&request.city)?;
+        if request.incarnation.is_some_and(|incarnation| incarnation != history.incarnation()) {
+            return Err(Error::deleted(&request.city));
+        }
         let head = history.head();
         input::projection(&request.crs, head.origin())?;
         let (area, seen) = (Frame::of(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);

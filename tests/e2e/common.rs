@@ -300,6 +300,16 @@ pub async fn id_at(city: &platbook_client::City, kind: v1::Kind, point: (f64, f6
     city.entities(v1::At::default(), selection).await.unwrap().1.remove(0).id
 }
 
+pub fn copy_folder(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy_folder(&entry.path(), &to.join(entry.file_name())),
+            false => _ = std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}
+
 /// A file of real data, or `None` with a notice if there is none.
 pub fn real_data(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PLATBOOK_DATA").map(|folder| Path::new(&folder).join(name).canonicalize().unwrap());

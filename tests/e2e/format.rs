@@ -29,7 +29,7 @@ fn sample() -> Town {
 fn the_generator_gives_the_pinned_city() {
     let digest = sample().history().commit(Revision(7)).unwrap().digest.to_string();
     assert_eq!(
-        digest, "948b483c7568d044ee71cc074f69e7f5",
+        digest, "b376eb6dfd30f596b6aa9bc675ec6d34",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
     );
 }
@@ -43,7 +43,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.part("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
-        "55cc9428c028520f",
+        "1e1c9b2e5176c438",
         "the format or the generator changed"
     );
 }
@@ -53,15 +53,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
 fn the_databases_and_backups_of_every_release_open_whole() {
     for fixture in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures")).unwrap() {
         let (shell, fixture) = (Shell::new(), fixture.unwrap().path());
-        assert!(
-            std::process::Command::new("cp")
-                .arg("-R")
-                .arg(fixture.join("."))
-                .arg(shell.path(""))
-                .status()
-                .unwrap()
-                .success()
-        );
+        copy_folder(&fixture, &shell.path(""));
         shell.json("restore-backup cities.backup --db restored");
         let expected = shell.read_json("expected.json");
         for folder in ["database", "restored"] {

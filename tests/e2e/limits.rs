@@ -13,7 +13,7 @@ const CAPPED: &str = "ulimit -d 2097152; ulimit -t 60; exec";
 
 fn assert_names<T>(outcome: platbook_client::Result<T>, words: &str) {
     let error = outcome.map(drop).unwrap_err();
-    let is_refusal = matches!(error.code(), Code::ResourceExhausted | Code::InvalidArgument | Code::OutOfRange);
+    let is_refusal = matches!(error.code(), Code::ResourceExhausted | Code::InvalidArgument);
     assert!(is_refusal && error.to_string().contains(words), "{words}: {error:?}");
 }
 
@@ -24,7 +24,11 @@ async fn large_requests_are_refused_by_name() {
     let (city, client) = (server.grid(1, 1).await, Client::connect(&server.url).await.unwrap());
     let lot = id_at(&city, v1::Kind::Parcel, (9., 9.)).await;
     let attribute = async |value: Value| city.edit([ops::set_attributes(&lot, [("a", value)])]).await;
-    assert_names(attribute("x".repeat(65 << 20).into()).await, "67108864");
+    let oversized = attribute("x".repeat(65 << 20).into()).await;
+    assert_eq!(oversized.as_ref().unwrap_err().code(), Code::ResourceExhausted);
+    assert_names(oversized, "67108864");
+    let piece = client.restore_backup(tokio_stream::once(vec![0; 65 << 20])).await;
+    assert_eq!(piece.unwrap_err().code(), Code::ResourceExhausted);
     assert_names(attribute("x".repeat(70_000).into()).await, "65536");
     assert_names(attribute((0..20).fold(json!(1), |inner, _| json!([inner]))).await, "16 deep");
     assert_names(city.edit(vec![v1::Op::default(); 250_001]).await, "250000 operations");

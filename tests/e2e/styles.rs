@@ -191,3 +191,18 @@ fn a_share_of_the_land_goes_to_large_parcels() {
     let large: Vec<f64> = parcels.iter().map(|parcel| parcel.polygon().area_m2()).filter(|&area| area > 800.).collect();
     assert!(large.len() == 2 && (large.iter().sum::<f64>() - 6000.).abs() < 400., "{large:?}");
 }
+
+#[test]
+fn a_slightly_different_outline_gets_nearly_the_same_lots() {
+    let corners = |width_mm: u32| {
+        let streets = grid_lines(1, 1).into_iter().map(|line| road_with(&line, |profile| profile.width_mm = width_mm));
+        let parcels = Town::of(streets.collect()).parcels();
+        let mut corners =
+            Vec::from_iter(parcels.iter().map(|parcel| parcel.polygon().bounds().corners().unwrap().0.metres()));
+        corners.sort_by(|a, b| (a.1.round(), a.0).partial_cmp(&(b.1.round(), b.0)).unwrap());
+        corners
+    };
+    let (first, second) = (corners(8_000), corners(8_010));
+    assert!(first.len() > 10 && first.len() == second.len());
+    assert!(first.iter().zip(&second).all(|(a, b)| (a.0 - b.0).abs() < 0.05), "{first:?} {second:?}");
+}

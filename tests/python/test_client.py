@@ -156,3 +156,21 @@ def test_an_export_follows_a_link_keeps_permissions_and_spares_an_open_file(town
     (tmp_path / "real.gpkg-wal").write_text("pending")
     with pytest.raises(platbook.RefusedError, match="another program"):
         town.export(real, crs="local")
+
+
+def test_a_request_over_the_size_limit_is_too_large(town):
+    with pytest.raises(platbook.TooLargeError, match="64 MiB"), town.edit() as edit:
+        edit.set_attributes(town.parcels(point=(20, 10))[0], note="x" * (65 << 20))
+
+
+def test_a_deleted_city_is_gone_and_its_watch_does_not_follow_the_next(client, town):
+    town.fork("plan")
+    changes = town.watch()
+    assert town.delete()["forks"] == ["plan"] and client.cities() == ["plan"]
+    for y in (0, 100):
+        with town.edit() as edit:
+            edit.set_style(floor_height=4)
+            edit.add_road([(0, y), (90, y)])
+    assert town.revision == 2 and town.stats()["style"]["floor_height"] == 4
+    with pytest.raises(platbook.NotFoundError, match="deleted"):
+        next(changes)

@@ -234,8 +234,10 @@ impl City {
 
     /// Follows the commits after `request.after`. The request's city is filled in.
     pub async fn watch(&self, request: v1::WatchRequest) -> Result<Watcher> {
-        let after = ops::revision(self.stats(request.after.clone().unwrap_or_default()).await?.revision);
-        Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after: Some(after), ..request }))
+        let stats = self.stats(request.after.clone().unwrap_or_default()).await?;
+        let (after, incarnation) =
+            (Some(ops::revision(stats.revision)), request.incarnation.or(Some(stats.incarnation)));
+        Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after, incarnation, ..request }))
     }
 
     /// The parcels that differ between two states. The request's city is filled in.
@@ -276,6 +278,15 @@ impl City {
                 _ => {}
             }
         }
+    }
+
+    /// Deletes the city with its history and tags, for good. Its forks stay whole.
+    ///
+    /// It is not retried, because a second try could delete a new city of the same name.
+    pub async fn delete(&self) -> Result<v1::Deletion> {
+        let request = v1::DeleteRequest { city: self.name() };
+        retried!(self.client, retries: 0, { self.rpc().delete(request.clone()).await?.into_inner() })
+            .inspect(|_| self.client.forget(&self.name))
     }
 
     /// Gives a revision a name.

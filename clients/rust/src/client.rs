@@ -140,6 +140,10 @@ impl Client {
         seen.entry(city.to_owned()).and_modify(|latest| *latest = revision.max(*latest)).or_insert(revision);
     }
 
+    pub(crate) fn forget(&self, city: &str) {
+        self.shared.seen.lock().unwrap_or_else(PoisonError::into_inner).remove(city);
+    }
+
     pub(crate) fn turn(&self) -> usize {
         self.shared.turn.load(Ordering::Relaxed)
     }

@@ -8,7 +8,7 @@ import { view, wantedView } from "./address";
 import { api, collect, newRequestId } from "./api";
 import { isAccepted } from "./editing";
 import { ask, count, task, tell } from "./notices";
-import { listCities, open, opening } from "./session";
+import { closeDeleted, listCities, open, opening } from "./session";
 import { at, author, cities, city, head, revision } from "./state";
 
 /** A request holds 64 MiB in all. */
@@ -65,6 +65,18 @@ export async function forkCity(): Promise<void> {
   await api.fork({ ...request, name });
   open(name);
   wantedView.value = view.value;
+}
+
+export async function deleteCity(): Promise<void> {
+  const name = city.value;
+  const text = `This removes ${name} and its whole history for everyone, and cannot be undone. Its forks are kept.`;
+  const input = { label: "Type the city's name to confirm", value: "" };
+  const typed = await ask({ title: "Delete city", text, action: "Delete", input });
+  if (typed === undefined) return;
+  if (typed.trim() !== name) return tell(`That is not the name of ${name}, so it was not deleted.`, true);
+  const { warning } = await api.delete({ city: name });
+  await closeDeleted(name);
+  if (warning) tell(`Note: ${warning}.`);
 }
 
 const CONTENTS: [Content, string][] = [

@@ -117,7 +117,24 @@ async function follow(name: string, shown: number | undefined, signal: AbortSign
     if (!isNew) opening.value = ++openings;
   });
   run(listCities());
-  await watch(name, Number(stats.revision), signal);
+  try {
+    await watch(name, stats.incarnation, Number(stats.revision), signal);
+  } catch (error) {
+    if (!hasCode(error, Code.NotFound)) throw error;
+    await closeDeleted(name);
+  }
+}
+
+/** Leaves a city that has been deleted, so that the next edit cannot create it again by accident. */
+export async function closeDeleted(name: string): Promise<void> {
+  if (city.value === name) {
+    open("");
+    // Otherwise a reload would open it as a new city.
+    history.replaceState(null, "", location.pathname);
+    document.title = "Platbook";
+  }
+  tell(`The city ${name} has been deleted.`);
+  await listCities();
 }
 
 async function existing(name: string, signal: AbortSignal): Promise<typeof head.value> {
@@ -130,7 +147,7 @@ async function existing(name: string, signal: AbortSignal): Promise<typeof head.
 }
 
 /** After a break, resumes from the last commit that it saw. Commits that come in a rush are shown together. */
-async function watch(name: string, seen: number, signal: AbortSignal): Promise<void> {
+async function watch(name: string, incarnation: bigint, seen: number, signal: AbortSignal): Promise<void> {
   let waiting: { commit: Commit; regions: Extent[] }[] = [];
   let isPublishing = false;
   const publish = async (): Promise<void> => {
@@ -161,7 +178,7 @@ async function watch(name: string, seen: number, signal: AbortSignal): Promise<v
     const hidden = await inView(signal);
     try {
       for await (const { commit, regions } of api.watch(
-        { city: name, after: atRevision(seen), regionsOnly: true },
+        { city: name, incarnation, after: atRevision(seen), regionsOnly: true },
         { signal: hidden },
       )) {
         if (commit === undefined) continue;

@@ -385,3 +385,21 @@ test("with tokens on, the editor signs in, draws its tiles, and commits as the t
   await ada.shows(2);
   assert.equal(server.run(`log town --token ${secret}`)[0].author, "Ada");
 });
+
+test("a city is deleted once its name is typed, and the other window leaves it", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const [ada, ben] = [await Window.open(t, browser, server, "Ada"), await Window.open(t, browser, server, "Ben")];
+  for (const [typed, message] of [
+    ["twon", "so it was not deleted"],
+    ["town", "The city town has been deleted."],
+  ]) {
+    assert.equal(server.run("cities").length, 1);
+    await ada.button("Delete city").click();
+    await ada.page.getByLabel("Type the city's name to confirm").fill(typed);
+    await ada.button("Delete").click();
+    await ada.sees(message);
+  }
+  await ben.sees("The city town has been deleted.");
+  await ben.sees("Start a city");
+  assert.deepEqual(server.run("cities"), []);
+});

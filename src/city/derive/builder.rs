@@ -99,13 +99,13 @@ impl Builder {
 
     /// The block as the layers now call for. `None` if it is that already.
     pub fn refreshed(&self, block: &Block) -> Option<Block> {
+        let rules = Rules { style: &block.style, year: block.year, is_unchanged: true, is_in_place: true };
         let is_current = |parcel: &Parcel| {
-            parcel.reading == self.reading(parcel, &block.style)
+            parcel.reading == self.reading(parcel, rules)
                 && parcel.buildings.iter().all(|building| building.base_mm == self.layers.base_mm(&building.footprint))
         };
         let first = block.parcels.iter().position(|parcel| !is_current(parcel))?;
         let (mut block, plot_of) = (block.clone(), block.plots());
-        let rules = Rules { style: &block.style, year: block.year, is_unchanged: true, is_in_place: true };
         for parcel in &mut block.parcels[first..] {
             let piece = Piece { plot: plot_of(parcel), role: parcel.role, cover: parcel.cover, heir_of: None };
             let rebuilt = self.built_on(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), rules);
@@ -114,9 +114,9 @@ impl Builder {
         Some(block)
     }
 
-    fn reading(&self, parcel: &ParcelData, style: &Style) -> Reading {
+    fn reading(&self, parcel: &ParcelData, rules: Rules) -> Reading {
         if parcel.role == Role::Lot && parcel.park.is_none() {
-            self.layers.read(&parcel.polygon, style)
+            self.layers.read(&parcel.polygon, rules.style, self.building_style(parcel.year, rules).floor_height)
         } else {
             Reading::default()
         }
@@ -152,7 +152,7 @@ impl Builder {
         if parcel.park.is_some() {
             return parcel;
         }
-        parcel.reading = self.reading(&parcel, rules.style);
+        parcel.reading = self.reading(&parcel, rules);
         if let Some(was) = was.filter(|was| {
             rules.is_unchanged && (was.role(), was.cover, was.reading) == (parcel.role, parcel.cover, parcel.reading)
         }) {
@@ -173,7 +173,7 @@ impl Builder {
         }
 
         let seed = |purpose: &str| Fingerprint::new(purpose).with(&self.settings.seed).with(&id).seed();
-        let (style, types) = self.manner(parcel.year, rules);
+        let (style, types) = (self.building_style(parcel.year, rules), self.building_types(parcel.year, rules));
         if parcel.role == Role::Lot {
             parcel.buildings = buildings::build(&piece.plot, style, &types, parcel.reading, seed("building"));
         }
@@ -183,18 +183,20 @@ impl Builder {
         parcel
     }
 
-    /// A lot is built on as in its own period, but for what a style set on its block or district changes.
-    fn manner<'a>(&'a self, year: Option<i32>, rules: Rules<'a>) -> (&'a Style, Cow<'a, [BuildingType]>) {
+    /// A lot is built on in the style of its own period, unless its block or district has been given another.
+    fn building_style<'a>(&'a self, year: Option<i32>, rules: Rules<'a>) -> &'a Style {
+        let is_usual = rules.style == &**self.settings.usual_style(rules.year);
+        if is_usual { self.settings.usual_style(year) } else { rules.style }
+    }
+
+    /// The building types of a lot's period, with the floors of its block's or district's style if that changes them.
+    fn building_types(&self, year: Option<i32>, rules: Rules) -> Cow<'_, [BuildingType]> {
         let types = self.settings.period_of(year).map_or(&[][..], |period| &period.buildings);
-        let usual = &**self.settings.usual_style(rules.year);
-        if rules.style == usual {
-            return (self.settings.usual_style(year), types.into());
-        }
-        let floors = [rules.style.min_floors, rules.style.max_floors];
+        let (usual, floors) = (self.settings.usual_style(rules.year), [rules.style.min_floors, rules.style.max_floors]);
         if floors == [usual.min_floors, usual.max_floors] {
-            return (rules.style, types.into());
+            return types.into();
         }
-        (rules.style, types.iter().map(|kind| BuildingType { floors, ..kind.clone() }).collect())
+        types.iter().map(|kind| BuildingType { floors, ..kind.clone() }).collect()
     }
 }
 

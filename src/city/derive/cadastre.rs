@@ -143,7 +143,8 @@ fn fitted(city: &City, block: &Block, surveyed: &[(usize, Polygon)], reach: f64)
     }
     let (formers, origins): (Vec<Former>, Vec<Origin>) = formers.into_iter().unzip();
     let style = if block.run.is_some() { block.style.for_roadside() } else { (*block.style).clone() };
-    let layout = carry_over(&block.outline, &set_aside, &style, Block::layout_seed(city.seed(), block.land), &formers);
+    let layout =
+        carry_over(&block.outline, &set_aside, &style, Block::layout_seed(city.seed(), block.bounds()), &formers);
     Some((layout.filter(is_sound)?, origins))
 }
 

@@ -189,7 +189,7 @@ impl<'a> Planner<'a> {
         let source = match self.present_or_past(&mut site)? {
             Some(source) => source,
             None => {
-                let seed = Block::layout_seed(self.city.seed(), site.fingerprint);
+                let seed = Block::layout_seed(self.city.seed(), site.land.polygon().bounds());
                 let cut = catch_unwind(AssertUnwindSafe(|| {
                     let back = self.pending.undone.as_ref().and_then(|undone| self.bring_back(undone, &site, seed));
                     back.or_else(|| is_sole_heir.then(|| self.mend(&site, seed))?).or_else(|| self.cut(&site, seed))

@@ -171,6 +171,7 @@ impl Editor {
             density: Some(Density::ALL[self.random.below(5).saturating_sub(2)]),
             trees: Some([0.0, 20.0][self.random.below(2)]),
             side_setback: Some(self.random.below(3) as f64),
+            floor_height: Some([3.0, 3.0, 4.2][self.random.below(3)]),
             ..StyleChange::default()
         }
     }

@@ -30,12 +30,12 @@ pub(super) struct StoredBlock {
     parks: Vec<StoredPark>,
 }
 
-pub(super) fn store_block(block: &Block) -> StoredBlock {
+pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
     let origin = block.middle;
     let ring = |ring: &Vec<Corner>| {
         (Steps::from(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
     };
-    StoredBlock {
+    Ok(StoredBlock {
         outline: block.outline.rings.iter().map(ring).collect(),
         land: block.land.to_be_bytes(),
         reserves: block.reserves,
@@ -46,9 +46,9 @@ pub(super) fn store_block(block: &Block) -> StoredBlock {
         has_own_style: block.has_own_style,
         method: block.method.store(),
         fell_back: block.fell_back,
-        parcels: pack(&block.parcels, origin),
+        parcels: pack(&block.parcels, origin)?,
         parks: block.parcels.iter().filter_map(|parcel| Some(*parcel.park.store()?)).collect(),
-    }
+    })
 }
 
 pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {

@@ -1,10 +1,12 @@
 //! The stored form of commits, kept apart from the types in memory so that those can change.
 //!
 //! Everything here is the file format. Fields and variants are never reordered or removed, and new
-//! variants go last.
+//! variants go last. A type gains a field through `extensions`, and `format` says which format each addition needs.
 
 mod block;
 mod event;
+mod extensions;
+mod format;
 mod header;
 mod parcels;
 mod park;
@@ -16,14 +18,15 @@ mod token;
 mod values;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 pub(super) use event::{action_hash, decode_event, encode_event};
+pub(super) use format::required_format;
 pub(super) use header::{decode_header, encode_header};
 pub(super) use row::{Row, decode_rows, encode_rows, group_rows};
 pub(super) use token::{decode_token, encode_token};
 
+use self::extensions::Extensions;
 use crate::{Error, Result};
 
 /// Stops a damaged length from exhausting memory.
@@ -35,9 +38,15 @@ pub(super) fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
         .map_err(|error| Error::Internal(format!("a commit cannot be encoded: {error}")))
 }
 
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    let (value, _) = bincode::serde::decode_from_slice(bytes, ENCODING).map_err(unreadable)?;
-    Ok(value)
+/// Decodes a value of a type that has no extensions yet.
+pub(super) fn decode<'b, T: Deserialize<'b>>(bytes: &'b [u8]) -> Result<T> {
+    let (value, extensions) = decode_extended(bytes)?;
+    extensions.finish().map(|()| value)
+}
+
+fn decode_extended<'b, T: Deserialize<'b>>(bytes: &'b [u8]) -> Result<(T, Extensions)> {
+    let (value, length) = bincode::serde::borrow_decode_from_slice(bytes, ENCODING).map_err(unreadable)?;
+    Ok((value, Extensions::read(&bytes[length..])?))
 }
 
 fn unreadable(reason: impl std::fmt::Display) -> Error {

@@ -2,12 +2,14 @@
 //!
 //! Numbers are LEB128, with signed ones zigzagged. A point is its step from the one before. A parcel's first starts from
 //! the block's middle, and what stands on it from the parcel's first. `pack` gives the order of the fields.
+//! A parcel with the flag `EXTENDED` ends with the length of its extensions, and then those.
 
 use std::sync::Arc;
 
+use super::extensions::{Extensions, from_newer_version};
 use super::unreadable;
 use super::values::{Stored, load};
-use crate::buildings::{Design, Label, Reading, Tree};
+use crate::buildings::{BASELINE_FLOOR_HEIGHT_MM, Design, Label, Reading, Tree};
 use crate::city::{Parcel, ParcelData};
 use crate::geometry::{Point, Polygon};
 use crate::{Id, Park, Result, Revision};
@@ -18,22 +20,29 @@ const PINNED: u64 = 1;
 const HANDMADE: u64 = 2;
 const VACANT: u64 = 4;
 const PARK: u64 = 8;
+const EXTENDED: u64 = 16;
+const KNOWN_FLAGS: u64 = 2 * EXTENDED - 1;
+
+/// The tag of the extension that lists each building's floor height in millimetres.
+const FLOOR_HEIGHTS: u32 = 0;
 
 const HOUSE: u64 = 0;
 const APARTMENTS: u64 = 1;
 const NAMED: u64 = 2;
 const ZONED: u64 = 3;
 
-pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Vec<u8> {
+pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Result<Vec<u8>> {
     let mut out = Packer(Vec::with_capacity(USUAL_BYTES * parcels.len()));
     out.number(parcels.len() as u64);
     for parcel in parcels {
         let corner = parcel.polygon.points().next().unwrap_or(origin);
+        let extensions = extensions_of(parcel)?;
         let flags = [
             (PINNED, parcel.is_pinned),
             (HANDMADE, parcel.is_handmade),
             (VACANT, parcel.reading.is_vacant),
             (PARK, parcel.park.is_some()),
+            (EXTENDED, !extensions.is_empty()),
         ];
         out.0.extend(parcel.id.store());
         out.number(flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum::<u64>());
@@ -52,8 +61,29 @@ pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Vec<u8> {
             out.step(corner, tree.position);
             out.number(tree.radius_mm);
         }
+        if !extensions.is_empty() {
+            let mut bytes = Vec::new();
+            extensions.append_to(&mut bytes)?;
+            out.number(bytes.len() as u64);
+            out.0.extend(bytes);
+        }
     }
-    out.0
+    Ok(out.0)
+}
+
+fn extensions_of(parcel: &ParcelData) -> Result<Extensions> {
+    let mut extensions = Extensions::default();
+    if parcel.buildings.iter().any(Design::has_own_floor_height) {
+        let heights = Vec::from_iter(parcel.buildings.iter().map(|building| building.floor_height_mm));
+        extensions.insert(FLOOR_HEIGHTS, &heights)?;
+    }
+    Ok(extensions)
+}
+
+fn apply_extensions(parcel: &mut ParcelData, mut extensions: Extensions) -> Result<()> {
+    let heights: Vec<u32> = extensions.take(FLOOR_HEIGHTS)?.unwrap_or_default();
+    parcel.buildings.iter_mut().zip(heights).for_each(|(building, height)| building.floor_height_mm = height);
+    extensions.finish()
 }
 
 pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Result<Vec<Parcel>> {
@@ -62,7 +92,10 @@ pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Resu
         let id = Id::from_bytes(input.take(size_of::<Id>()).try_into().unwrap_or_default());
         let (flags, polygon) = (input.number(), input.polygon(origin)?);
         let corner = polygon.points().next().unwrap_or(origin);
-        let data = ParcelData {
+        if flags & !KNOWN_FLAGS != 0 {
+            return Err(from_newer_version("a parcel's flag"));
+        }
+        let mut data = ParcelData {
             polygon,
             role: load(input.number() as u8)?,
             cover: load(input.optional().map(|cover| cover as u8))?,
@@ -80,6 +113,10 @@ pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Resu
             is_handmade: flags & HANDMADE != 0,
             park: (flags & PARK != 0).then(|| parks.next()).flatten(),
         };
+        if flags & EXTENDED != 0 {
+            let length = input.number() as usize;
+            apply_extensions(&mut data, Extensions::read(input.take(length))?)?;
+        }
         Ok(Parcel::new(id, data))
     })?;
     if input.is_sound && input.bytes.is_empty() {
@@ -214,6 +251,7 @@ impl<'b> Unpacker<'b> {
             },
             roof: load(self.number() as u8)?,
             base_mm: unzigzag(self.number()),
+            floor_height_mm: BASELINE_FLOOR_HEIGHT_MM,
         })
     }
 }

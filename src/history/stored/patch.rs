@@ -23,7 +23,7 @@ pub(super) struct StoredPatch {
 }
 
 /// `None` if the block is better stored whole. That is so now and then, about once the patches weigh as much as it does.
-pub(super) fn store_patch(old: &Block, new: &Block, revision: Revision) -> Option<StoredPatch> {
+pub(super) fn store_patch(old: &Block, new: &Block, revision: Revision) -> Result<Option<StoredPatch>> {
     let (mut parcels, mut removed) = (Vec::new(), Vec::new());
     for [was, is] in Block::differing([Some(old), Some(new)]) {
         match is {
@@ -33,7 +33,7 @@ pub(super) fn store_patch(old: &Block, new: &Block, revision: Revision) -> Optio
     }
     let run = (new.parcels.len() / parcels.len().max(1)).clamp(1, LONGEST_RUN);
     if Fingerprint::new("patch").with(&new.id).with(&revision.0).seed().is_multiple_of(run as u64) {
-        return None;
+        return Ok(None);
     }
     let splice = |ring: &Vec<Corner>| {
         let like = old.outline.rings.iter().position(|other| other.first() == ring.first()).unwrap_or(0);
@@ -44,7 +44,7 @@ pub(super) fn store_patch(old: &Block, new: &Block, revision: Revision) -> Optio
     };
     let (middles, rings) = new.outline.rings.iter().map(splice).unzip();
     let block = Block { outline: Plot { rings: middles }, parcels, style: new.style.clone(), ..*new };
-    Some(StoredPatch { block: store_block(&block), rings, removed })
+    Ok(Some(StoredPatch { block: store_block(&block)?, rings, removed }))
 }
 
 pub(super) fn load_patched(old: Block, patch: StoredPatch) -> Result<Block> {

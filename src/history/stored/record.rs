@@ -58,9 +58,9 @@ pub(super) enum StoredRecord {
     Reserve(StoredReserve),
 }
 
-pub(super) fn store_record(record: &Record) -> StoredRecord {
+pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
     let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
-    match record {
+    Ok(match record {
         Record::Settings(settings) => StoredRecord::Settings {
             seed: settings.seed,
             origin: settings.origin.map(Origin::degrees),
@@ -87,7 +87,7 @@ pub(super) fn store_record(record: &Record) -> StoredRecord {
             course: road.course.store(),
             profile: road.profile.store(),
         },
-        Record::Block(block) => StoredRecord::Block(store_block(block)),
+        Record::Block(block) => StoredRecord::Block(store_block(block)?),
         Record::Attributes(attributes) => StoredRecord::Attributes(
             attributes
                 .0
@@ -114,7 +114,7 @@ pub(super) fn store_record(record: &Record) -> StoredRecord {
                 written: written.0,
             }
         }
-    }
+    })
 }
 
 pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {

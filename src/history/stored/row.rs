@@ -2,16 +2,21 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::extensions::from_newer_version;
 use super::patch::{load_patched, store_patch};
 use super::record::{load_record, store_record};
 use super::values::{Stored, StoredKey, Xy, load};
-use super::{ENCODING, decode, encode, unreadable};
+use super::{decode, encode, unreadable};
 use crate::city::{Change, Key, Record, Version};
 use crate::geometry::Bounds;
 use crate::{Result, Revision};
 
 /// Reading one record costs a part of about this size.
 const PART_BYTES: usize = 32 * 1024;
+
+/// How a row's bytes are encoded. A new layout of records or patches gets the next number.
+const WHOLE: u8 = 0;
+const BLOCK_PATCH: u8 = 1;
 
 /// One change of an outcome. The record stays encoded until it is asked for.
 #[derive(Clone)]
@@ -31,12 +36,12 @@ pub struct Row {
 impl Row {
     pub fn of(change: &Change, written: Revision) -> Result<Self> {
         let patch = match change.sides(Record::block) {
-            [Some(old), Some(new)] => store_patch(old, new, written),
+            [Some(old), Some(new)] => store_patch(old, new, written)?,
             _ => None,
         };
         let bytes = match (&patch, change.new_record()) {
             (Some(patch), _) => encode(patch)?,
-            (_, Some(record)) => encode(&store_record(record))?,
+            (_, Some(record)) => encode(&store_record(record)?)?,
             _ => Vec::new(),
         };
         Ok(Self {
@@ -77,8 +82,8 @@ impl Row {
 }
 
 /// A key, how many revisions before the part's it was written, the revision of the version before or 0, that
-/// version's box, whether it is a patch, and the record.
-type StoredRow<'r> = (StoredKey, u64, u64, Option<[Xy; 2]>, bool, &'r serde_bytes::Bytes);
+/// version's box, its encoding, and the record.
+type StoredRow<'r> = (StoredKey, u64, u64, Option<[Xy; 2]>, u8, &'r serde_bytes::Bytes);
 
 /// Divides rows among parts.
 pub fn group_rows(rows: &[Row]) -> Vec<&[Row]> {
@@ -99,7 +104,7 @@ pub fn encode_rows(rows: &[Row], revision: Revision) -> Result<Bytes> {
             revision.0 - written.0,
             previous,
             former_bounds.store(),
-            *is_patch,
+            if *is_patch { BLOCK_PATCH } else { WHOLE },
             serde_bytes::Bytes::new(bytes),
         )
     };
@@ -107,15 +112,18 @@ pub fn encode_rows(rows: &[Row], revision: Revision) -> Result<Bytes> {
 }
 
 pub fn decode_rows(part: &Bytes, revision: Revision) -> Result<Vec<Row>> {
-    let (rows, _): (Vec<StoredRow>, _) =
-        bincode::serde::borrow_decode_from_slice(part, ENCODING).map_err(unreadable)?;
-    let row = |(key, age, previous, former_bounds, is_patch, bytes): StoredRow| {
+    let rows: Vec<StoredRow> = decode(part)?;
+    let row = |(key, age, previous, former_bounds, encoding, bytes): StoredRow| {
         Ok(Row {
             key: load(key)?,
             written: Revision(revision.0.saturating_sub(age)),
             previous: (previous > 0).then_some(Revision(previous)),
             former_bounds: load(former_bounds)?,
-            is_patch,
+            is_patch: match encoding {
+                WHOLE => false,
+                BLOCK_PATCH => true,
+                other => return Err(from_newer_version(format!("row encoding {other}"))),
+            },
             bytes: part.slice_ref(bytes),
         })
     };

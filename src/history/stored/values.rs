@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::extensions::from_newer_version;
 use super::unreadable;
 use crate::buildings::{Roof, Zone};
 use crate::city::{Key, Layer, Table};
 use crate::geometry::{Bounds, Point, Polygon};
-use crate::parcels::{Cover, Method, Reserve, Role, Style, StyleChange};
+use crate::parcels::{Cover, FORMAT_1_STYLE_FIELDS, Method, Reserve, Role, Style, StyleChange};
 use crate::roads::{Course, Level, Profile};
 use crate::{Access, Id, Kind, Result};
 
@@ -70,7 +71,7 @@ macro_rules! stored_as_position {
 
             fn load(form: u8) -> Result<Self> {
                 let variant = [$(<$type>::$variant),*].get(usize::from(form)).copied();
-                variant.ok_or_else(|| unreadable(format!("{form} is not a known {}", stringify!($type))))
+                variant.ok_or_else(|| from_newer_version(format!("{} {form}", stringify!($type))))
             }
         }
     };
@@ -255,7 +256,7 @@ impl Stored for StyleChange {
     }
 
     fn load((fields, park): StoredStyle) -> Result<Self> {
-        let change = Self::from_numbered_fields(&fields).ok_or_else(|| unreadable("a style has an unknown field"))?;
+        let change = Self::from_numbered_fields(&fields).ok_or_else(|| from_newer_version("a style's field"))?;
         Ok(Self { park: park.map(Into::into), ..change })
     }
 }
@@ -264,11 +265,14 @@ impl Stored for Style {
     type Form = StoredStyle;
 
     fn store(&self) -> StoredStyle {
-        StyleChange::from(self).store()
+        let (mut fields, park) = StyleChange::from(self).store();
+        fields.truncate(FORMAT_1_STYLE_FIELDS.into());
+        fields.extend(self.extended_fields());
+        (fields, park)
     }
 
     fn load(form: StoredStyle) -> Result<Self> {
-        StyleChange::load(form)?.applied_to(&Self::default()).map_err(unreadable)
+        StyleChange::load(form)?.applied_to(&Self::baseline()).map_err(unreadable)
     }
 }
 

@@ -136,8 +136,20 @@ class City(State):
         self, after: Moment | None = None, *, box: tuple[Position, Position] | None = None, crs: str = "local"
     ) -> Iterator[Change]:
         """Each commit after a moment, or from now on. It resumes after a broken connection, with no gap or repeat."""
-        seen = self.revision if after is None else self.at(after).revision
-        return self._follow(seen, {"city": self.name, "box": values.box(box), "crs": crs})
+        start = (self if after is None else self.at(after)).stats()
+        request = {"city": self.name, "box": values.box(box), "crs": crs, "incarnation": start["incarnation"]}
+        return self._follow(start["revision"], request)
+
+    def delete(self) -> Json:
+        """Deletes the city with its history and tags, for good, and needs the admin role.
+
+        The answer lists the `"forks"` that keep some of its history, and the `"tokens"` that lost their role in it.
+        It is not retried, because a second try could delete a new city of the same name.
+        """
+        deletion = list(self._rpc.stream("Delete", iter([{"city": self.name}])))[-1]
+        if deletion["warning"]:
+            warnings.warn(deletion["warning"], stacklevel=2)
+        return deletion
 
     def _follow(self, seen: int, request: Json) -> Iterator[Change]:
         was_sound = time.monotonic()

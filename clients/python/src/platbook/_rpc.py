@@ -87,7 +87,10 @@ class Rpc:
             answers.cancel()
 
     def _note(self, call: str, request: Json, answer: Json) -> None:
-        if call == "Watch" or (call in COMMITTING and not (request.get("options") or {}).get("dry_run")):
+        if call == "Delete":
+            with self._lock:
+                self._seen.pop(request["city"], None)
+        elif call == "Watch" or (call in COMMITTING and not (request.get("options") or {}).get("dry_run")):
             city = request["name" if call == "Fork" else "city"]
             revision = answer.get("commit", answer).get("revision", 0)
             with self._lock:

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { isOffline, token } from "../api";
 import { unsaved } from "../editing";
-import { DOWNLOADS, createCity, download, forkCity, importFiles } from "../files";
+import { DOWNLOADS, createCity, deleteCity, download, forkCity, importFiles } from "../files";
 import { count, run, tell } from "../notices";
 import { listCities, open } from "../session";
 import { isSignedIn, signOut } from "../signing";
@@ -67,6 +67,9 @@ export function Header(): JSX.Element {
       <button onClick={() => run(createCity())}>New</button>
       <button disabled={!head.value} onClick={() => run(forkCity())}>
         Fork
+      </button>
+      <button disabled={!head.value} onClick={() => run(deleteCity())}>
+        Delete city
       </button>
       <FileButton label="Import" onChoose={(files) => run(importFiles(files))} />
       <Downloads />

@@ -48,7 +48,7 @@ function CityPanel(): JSX.Element {
     Buildings: number(stats.buildings),
     Parks: stats.parks > 0 ? number(stats.parks) : undefined,
     Year: stats.year === undefined ? undefined : `${stats.year}, ${stats.period}`,
-    "Fork of": stats.parent && `${stats.parent}, at revision ${stats.parentRevision}`,
+    "Fork of": stats.parent && `${stats.parent}${stats.parentDeleted ? " (deleted)" : ""}, at revision ${stats.parentRevision}`,
   };
   return (
     <>

@@ -41,6 +41,7 @@ const CONTROLS: Control[] = [
   { field: "rearSetback", label: "Rear setback", range: [0, 20, 0.5], unit: " m" },
   { field: "minFloors", label: "Fewest floors", range: [1, 30, 1] },
   { field: "maxFloors", label: "Most floors", range: [1, 30, 1] },
+  { field: "floorHeight", label: "Floor height", range: [2, 8, 0.1], unit: " m" },
   { field: "trees", label: "Trees on a hectare", range: [0, 200, 5] },
 ];
 const ZONED_CONTROL: Control = { field: "setbackScale", label: "Setback scale", range: [0, 3, 0.05] };

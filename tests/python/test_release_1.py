@@ -1,0 +1,118 @@
+"""The binary of release 1 against today's. `.ci/release` builds it, and names it in PLATBOOK_RELEASE_1."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+
+import pytest
+from conftest import BINARY, ROOT
+
+OLD = os.environ.get("PLATBOOK_RELEASE_1")
+pytestmark = pytest.mark.skipif(not OLD, reason="PLATBOOK_RELEASE_1 must name the binary of release 1")
+
+TALLER = {"setStyle": {"style": {"floorHeight": 4}}}
+
+
+def street(y):
+    return {"addRoad": {"points": [{"x": -500, "y": y}, {"x": -400, "y": y}]}}
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy_of_the_fixture(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/fixtures/format-1/database", tmp_path / "platbook-data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def start():
+    processes = []
+
+    def start(*command):
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def attempt(binary, line, *ops):
+    command = [binary, "--json", *line.split()]
+    return subprocess.run(command, input=json.dumps({"ops": ops}), capture_output=True, text=True, check=False)
+
+
+def run(binary, line, *ops):
+    done = attempt(binary, line, *ops)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def assert_asks_for_upgrade(line, *ops):
+    done = attempt(OLD, line, *ops)
+    assert done.returncode == 1 and "Upgrade Platbook" in done.stderr and "damaged" not in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("ending", ["geojson", "csv", "fgb", "obj", "glb", "city.json"])
+def test_both_export_the_same_bytes(tmp_path, ending):
+    run(OLD, f"export town old.{ending}")
+    run(BINARY, f"export town new.{ending}")
+    assert (tmp_path / f"old.{ending}").read_bytes() == (tmp_path / f"new.{ending}").read_bytes()
+
+
+def test_both_take_turns_until_something_new_is_stored():
+    for y, binary in enumerate([BINARY, OLD, BINARY, OLD]):
+        run(binary, "edit town -", street(100 * y), {"setStyle": {"style": {"preset": "PRESET_SUBURB"}}})
+    run(BINARY, "backup plain.backup")
+    assert run(OLD, "verify town")["digest"] == run(BINARY, "verify town")["digest"]
+    assert run(OLD, "restore-backup plain.backup --db copy") == run(BINARY, "cities")
+
+
+@pytest.mark.parametrize("line", ["edit town -", "delete plan --yes"])
+def test_release_1_asks_for_an_upgrade_after_that(line):
+    run(BINARY, line, TALLER)
+    run(BINARY, "backup newer.backup")
+    assert_asks_for_upgrade("stats town")
+    assert_asks_for_upgrade("restore-backup newer.backup --db copy")
+
+
+def test_the_command_of_release_1_works_through_a_new_server(server, tmp_path):
+    (tmp_path / "roads.csv").write_text('wkt\n"LINESTRING (0 0, 150 0, 150 70, 0 70, 0 0)"\n')
+    run(BINARY, f"edit town - --server {server.url}", TALLER, street(0))
+    lines = """import town roads.csv --crs local --preset terrace; stats town; query town --point 9,9; undo town;
+        redo town; tag town adopted; fork town plan; diff town 1 2; log town; export town out.gpkg; render town out.png;
+        revert plan 4; restore town 2; watch town --after 1 -n 1; verify town; rebuild town;
+        cities; backup all.backup"""
+    for line in lines.split(";"):
+        run(OLD, f"{line} --server {server.url}")
+    assert run(BINARY, f"stats town --server {server.url}")["style"]["floorHeight"] == 4
+
+
+def test_a_server_of_release_1_stops_at_a_newer_message_in_a_shared_log(start, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    nats = shutil.which("nats-server") or "/usr/sbin/nats-server"
+    start(nats, "-js", "-a", "127.0.0.1", "-p", port, "-sd", tmp_path / "nats")
+    log = f"--log nats://127.0.0.1:{port} --log-replicas 1"
+    for _ in range(100):
+        if attempt(OLD, f"cities --db old {log}").returncode == 0:
+            break
+        time.sleep(0.1)
+    serve = f"--json serve --listen 127.0.0.1:0 {log} --db".split()
+    old, new = (
+        json.loads(start(*command).stdout.readline())["url"]
+        for command in ([OLD, *serve, "old"], [BINARY, *serve, "new"])
+    )
+    for y, (city, url) in enumerate([("town", old), ("town", new), ("town", old), ("village", old)]):
+        run(OLD, f"edit {city} - --server {url}", street(100 * y))
+
+    run(BINARY, f"edit town - --server {new}", TALLER)
+    for city in ("town", "village", "hamlet"):
+        assert_asks_for_upgrade(f"edit {city} - --server {old}", street(900))
+    assert_asks_for_upgrade(f"cities --db empty {log}")
+    # What the old server reported as failed has not happened.
+    cities = run(BINARY, f"cities --db fresh {log}")
+    assert [(city["name"], city["revision"]) for city in cities] == [("town", 4), ("village", 1)]
