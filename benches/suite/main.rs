@@ -1,4 +1,4 @@
-//! Benchmarks: `PLATBOOK_DATA=FOLDER cargo bench [-- NAME...]`.
+//! Benchmarks: `PLATBOOK_DATA=FOLDER cargo bench -p platbook-benches [-- NAME...]`.
 
 mod cadastre;
 mod growth;

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 use platbook_client::{ops, v1};
+use platbook_engine::{Crs, Method, Preset};
 
 use super::serve::Serve;
 pub use super::target::Target;
-use super::values::{self, OutputFile};
-use super::{admin, buildings, parks};
-use crate::{Crs, Method, Preset};
+use super::values::OutputFile;
+use super::{admin, buildings, parks, values};
 
 /// A city database that derives parcels from roads and remembers every edit.
 #[derive(Parser)]

@@ -5,21 +5,21 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use platbook_client::{City, Client, ops, v1};
+use platbook_engine::{Crs, Estimator};
 use serde_json::json;
 
 use super::args::{Picture, Source, State, Step, Target};
 use super::console::{Console, count};
-use super::files::{self, Output};
-use super::values::{self, OutputFile};
-use super::{Outcome, read};
-use crate::{Crs, Estimator};
+use super::files::Output;
+use super::values::OutputFile;
+use super::{Outcome, files, read, values};
 
 #[derive(Args)]
 pub struct Layer {
     #[command(flatten)]
     step: Step,
     /// Elevation includes the ground, and height does not
-    #[arg(value_parser = PossibleValuesParser::new(crate::Layer::ALL.iter().map(|layer| layer.name())))]
+    #[arg(value_parser = PossibleValuesParser::new(platbook_engine::Layer::ALL.iter().map(|layer| layer.name())))]
     layer: String,
     /// A GeoTIFF, an ASCII grid, or a PNG with a world file
     file: PathBuf,
@@ -92,7 +92,7 @@ pub struct Morphology {
     #[arg(short, long, value_name = "FILE", value_parser = values::geojson_or_map_file)]
     out: Option<OutputFile>,
     /// What a map shows
-    #[arg(long, default_value = "coverage", value_parser = PossibleValuesParser::new(crate::Morphology::MEASURES))]
+    #[arg(long, default_value = "coverage", value_parser = PossibleValuesParser::new(platbook_engine::Morphology::MEASURES))]
     measure: String,
     /// The coordinate system of GeoJSON [default: WGS 84]
     #[arg(long, value_name = "EPSG:N|local")]
@@ -118,7 +118,11 @@ pub struct Train {
 
 fn layer_request(name: &str, file: &Path) -> Outcome<v1::ImportLayerRequest> {
     let layer = v1::Layer::from_str_name(&format!("LAYER_{}", name.to_uppercase())).unwrap_or_default().into();
-    Ok(v1::ImportLayerRequest { layer, files: files::inline(crate::Source::open(file)?.files)?, ..Default::default() })
+    Ok(v1::ImportLayerRequest {
+        layer,
+        files: files::inline(platbook_engine::Source::open(file)?.files)?,
+        ..Default::default()
+    })
 }
 
 fn heading(step: &Step, revision: u64) -> String {

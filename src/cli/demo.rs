@@ -3,7 +3,7 @@
 use platbook_client::{Client, Error, v1};
 
 use super::Outcome;
-use crate::growth::EXAMPLES;
+use crate::timelines::EXAMPLES;
 
 pub const CITY: &str = "demo";
 

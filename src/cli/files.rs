@@ -5,11 +5,11 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use platbook_client::{Files, v1};
+use platbook_engine::Source;
 use tonic::Streaming;
 
 use super::console::Console;
 use super::{Outcome, args, serve};
-use crate::Source;
 
 pub fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
@@ -53,9 +53,9 @@ impl args::Source {
 
 /// Files for a request that holds them all.
 pub fn inline(files: Files) -> Outcome<Vec<v1::File>> {
-    const MOST_BYTES: usize = 63 << 20;
-    if files.iter().map(|file| file.1.len()).sum::<usize>() > MOST_BYTES {
-        return Err(format!("{} is over {} MiB. Clip it to the city first", files[0].0, MOST_BYTES >> 20).into());
+    const MAX_BYTES: usize = 63 << 20;
+    if files.iter().map(|file| file.1.len()).sum::<usize>() > MAX_BYTES {
+        return Err(format!("{} is over {} MiB. Clip it to the city first", files[0].0, MAX_BYTES >> 20).into());
     }
     Ok(files.into_iter().map(|(name, data)| v1::File { name, data }).collect())
 }

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use platbook_client::{Client, v1};
+use platbook_engine::{Source, Timeline};
 use serde_json::json;
 
-use super::args::{self, Target};
+use super::args::Target;
 use super::console::{Console, count};
-use super::{Outcome, files, serve};
-use crate::{Source, Timeline};
+use super::{Outcome, args, files, serve};
 
 pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outcome {
     let (mut timeline, mut terrain) = (None, args.terrain);

@@ -4,15 +4,15 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use platbook_client::{Client, v1};
+use platbook_engine::internal::suggestion;
+use platbook_engine::internal::text;
+use platbook_engine::{Crs, ParkRules};
 
-use super::args::{self, Target};
+use super::args::Target;
 use super::console::{Console, count};
-use super::files::{self, Output};
-use super::values::{self, OutputFile};
-use super::{Outcome, write};
-use crate::error::suggestion;
-use crate::formats::text;
-use crate::{Crs, ParkRules};
+use super::files::Output;
+use super::values::OutputFile;
+use super::{Outcome, args, files, values, write};
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("land").required(true).args(["square", "outlines"])))]

@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use platbook_client::{Client, json, ops, v1};
+use platbook_engine::Crs;
 use serde_json::json;
 use tonic::Streaming;
 
 use super::console::{Console, count, tallies, time};
 use super::{Outcome, args, files, values};
-use crate::Crs;
 
 pub async fn cities(client: &Client, console: &Console) -> Outcome {
     console.list(&client.cities().await?, city_line)

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use platbook_storage::SledLog;
+use platbook_engine::Database;
+use platbook_engine::internal::SledLog;
 use serde_json::json;
 use tokio::net::TcpListener;
 
@@ -13,7 +14,8 @@ use super::console::Console;
 use super::logs::Logs;
 use super::target::Target;
 use super::{Outcome, demo, files, values};
-use crate::{Database, ServeOptions, Server, service};
+use crate::service;
+use crate::service::{ServeOptions, Server};
 
 #[derive(Args)]
 pub struct Serve {

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 use platbook_client::{Client, ConnectOptions};
+use platbook_engine::{Database, NatsOptions};
 
 use super::{Outcome, files};
-use crate::{Database, NatsOptions, service};
+use crate::service;
 
 #[derive(Args)]
 #[command(next_help_heading = "Global options")]

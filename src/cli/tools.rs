@@ -3,8 +3,8 @@
 use platbook_client::{Client, v1};
 
 use super::console::{Console, count};
-use super::files::{self, Output};
-use super::{Outcome, args};
+use super::files::Output;
+use super::{Outcome, args, files};
 
 pub async fn subdivide(client: &Client, args: args::Subdivide, console: &Console) -> Outcome {
     let (source, contents) = args.source.read()?;

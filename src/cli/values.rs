@@ -35,7 +35,7 @@ pub fn at(text: &str) -> Parsed<v1::At> {
 }
 
 pub fn kind() -> impl TypedValueParser<Value = v1::Kind> {
-    let names = PossibleValuesParser::new(crate::Kind::ALL.map(crate::Kind::name));
+    let names = PossibleValuesParser::new(platbook_engine::Kind::ALL.map(platbook_engine::Kind::name));
     names.map(|name| v1::Kind::from_str_name(&format!("KIND_{}", name.to_uppercase())).unwrap_or_default())
 }
 

@@ -1,15 +1,15 @@
 //! The commands that commit.
 
 use platbook_client::{City, Client, json, v1};
+use platbook_engine::internal::text;
 use serde_json::{Value, json};
 
-use super::args::{self, Step, Target, Terms};
+use super::args::{Step, Target, Terms};
 use super::console::{Console, count, tallies};
-use super::{Outcome, files};
-use crate::formats::text;
+use super::{Outcome, args, files};
 
 /// More would bury the result.
-const MOST_PARCELS_NAMED: usize = 10;
+const MAX_PARCELS_NAMED: usize = 10;
 
 impl Step {
     pub fn handle(&self, client: &Client) -> City {
@@ -146,7 +146,7 @@ fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
     let retired: Vec<&str> =
         response.customised.iter().filter(|change| change.retired).map(|change| change.parcel.as_str()).collect();
     if !retired.is_empty() {
-        let named = retired[..retired.len().min(MOST_PARCELS_NAMED)].join(", ");
+        let named = retired[..retired.len().min(MAX_PARCELS_NAMED)].join(", ");
         console.warn(format!(
             "this retires {} (see `lineage`): {named}",
             count(retired.len() as u64, "customised parcel")

@@ -2,14 +2,14 @@
 
 use std::io::{Seek, Write};
 
+use platbook_engine::internal::in_own_pool;
+use platbook_engine::{Access, Database, Deletion, Error, Result, Revision, Token};
 use platbook_proto::v1::{self, rebuild_response::Part};
 use tonic::{Request, Status, Streaming};
 
 use super::caller::Caller;
 use super::streaming::{File, Outlet, blocking};
 use super::{reads, style, upload};
-use crate::history::apart;
-use crate::{Access, Database, Deletion, Error, Result, Revision, Token};
 
 pub(super) fn token(token: &Token) -> v1::Token {
     let grant = |(city, &access): (&String, &Access)| v1::Grant {
@@ -34,7 +34,16 @@ fn require_admin<'c>(caller: &Caller, mut cities: impl Iterator<Item = &'c Strin
     cities.try_for_each(|city| caller.require(city, Access::Admin))
 }
 
+/// A token whose cities have all been deleted concerns only the admins of every city.
+fn require_control(caller: &Caller, token: &Token) -> Result<()> {
+    let every_city = token.roles.is_empty().then(|| Token::EVERY_CITY.to_owned());
+    require_admin(caller, token.roles.keys().chain(&every_city))
+}
+
 pub(super) fn create_token(database: &Database, caller: &Caller, request: v1::CreateTokenRequest) -> Result<v1::Token> {
+    // Pinned before the check, so that the admin of a deleted city cannot grant a role in its successor.
+    let database = &request.grants.iter().fold(database.clone(), |database, grant| database.pinned_to(&grant.city));
+    let caller = &caller.refreshed(database)?;
     require_admin(caller, request.grants.iter().map(|grant| &grant.city))?;
     // Commits and undo go by name, so an admin of one city may not borrow that of someone beyond it.
     let is_beyond = |token: &Token| token.owner == request.owner && require_admin(caller, token.roles.keys()).is_err();
@@ -56,7 +65,7 @@ pub(super) fn create_token(database: &Database, caller: &Caller, request: v1::Cr
 
 pub(super) fn list_tokens(database: &Database, caller: &Caller) -> Result<v1::ListTokensResponse> {
     require_admin(caller, std::iter::empty())?;
-    let tokens = database.tokens()?.into_iter().filter(|token| require_admin(caller, token.roles.keys()).is_ok());
+    let tokens = database.tokens()?.into_iter().filter(|token| require_control(caller, token).is_ok());
     Ok(v1::ListTokensResponse { tokens: tokens.map(|each| token(&each)).collect() })
 }
 
@@ -64,7 +73,7 @@ pub(super) fn revoke_token(database: &Database, caller: &Caller, request: v1::Re
     // Anyone may give up their own.
     if caller.token().is_none_or(|own| own.id != request.id) {
         require_admin(caller, std::iter::empty())?;
-        require_admin(caller, database.token(&request.id)?.roles.keys()).map_err(|_| Token::unknown())?;
+        require_control(caller, &database.token(&request.id)?).map_err(|_| Token::unknown())?;
     }
     let revoked = database.revoke_token(&request.id)?;
     tracing::info!(token = revoked.id, by = caller.token().map(|token| &token.id), "a token was revoked");
@@ -73,7 +82,7 @@ pub(super) fn revoke_token(database: &Database, caller: &Caller, request: v1::Re
 
 /// `by` is the ID of the caller's token, for the server's log.
 pub(super) fn delete(database: &Database, request: v1::DeleteRequest, by: Option<&str>) -> Result<v1::Deletion> {
-    let Deletion { forks, tokens, warning } = database.delete(&request.city)?;
+    let Deletion { forks, tokens, warning, .. } = database.delete(&request.city)?;
     tracing::info!(city = request.city, by, warning, "a city was deleted");
     Ok(v1::Deletion { city: request.city, forks, tokens, warning: warning.unwrap_or_default() })
 }
@@ -98,7 +107,7 @@ pub(super) async fn restore_backup(
     blocking(move || {
         caller.confirm(&database)?;
         file.rewind().map_err(unwritable)?;
-        apart(|| database.restore_backup(file))?;
+        in_own_pool(|| database.restore_backup(file))?;
         reads::list_cities(&database, &caller)
     })
     .await

@@ -1,16 +1,17 @@
 //! Layers, inference and morphology.
 
-use platbook_proto::v1::{self, infer_response::Part};
-
-use super::input::{self, Frame};
-use super::streaming::{File, Outlet};
-use super::terms::Terms;
-use super::{output, reads, style, upload, writes};
-use crate::error::suggestion;
-use crate::{
+use platbook_engine::internal::suggestion;
+use platbook_engine::{
     Action, Census, City, Database, Error, Estimator, Evidence, InferOptions, Inference, Layer, LayerImport,
     LayerOptions, Morphology, Result,
 };
+use platbook_proto::v1::{self, infer_response::Part};
+
+use super::fields::with_fields;
+use super::input::Frame;
+use super::streaming::{File, Outlet};
+use super::terms::Terms;
+use super::{input, output, reads, style, upload, writes};
 
 pub(super) fn layer(number: i32) -> Result<Layer> {
     let layer = style::variant(Layer::ALL, Some(number), "layer")?;
@@ -23,9 +24,10 @@ pub(super) fn import_layer(
 ) -> Result<v1::ImportLayerResponse> {
     let terms = Terms::new(request.options.take(), "layer", &request);
     let source = upload::whole(Some(v1::Source { crs: request.crs, ..Default::default() }), request.files)?;
-    let options = LayerOptions { scale: request.scale, is_per_km2: request.per_km2 };
+    let options = with_fields!(LayerOptions::default(), { scale: request.scale, is_per_km2: request.per_km2 });
     let city = writes::head(database, &request.city)?;
-    let LayerImport { ops, range: [least, most] } = LayerImport::read(&source, layer(request.layer)?, &city, &options)?;
+    let LayerImport { ops, range: [least, most], .. } =
+        LayerImport::read(&source, layer(request.layer)?, &city, &options)?;
     let (result, _) = writes::commit(database, &request.city, Action::Edit(ops), &terms, city.origin(), None)?;
     Ok(v1::ImportLayerResponse { revision: result.revision, result: Some(result), least, most })
 }
@@ -40,7 +42,7 @@ pub(super) fn infer(
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |progress| response(Part::Progress(progress)));
     let v1::InferRequest { count, mean_footprint, sample, level, noise, holdout, seed, .. } = request;
-    let options = InferOptions { count, mean_footprint, sample, level, noise, holdout, seed };
+    let options = with_fields!(InferOptions::default(), { count, mean_footprint, sample, level, noise, holdout, seed });
     let estimator =
         if request.weights.is_empty() { Estimator::bundled()? } else { Estimator::from_bytes(&request.weights)? };
     let city = database.city(&request.city)?.head();

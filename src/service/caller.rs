@@ -1,9 +1,8 @@
 //! Who is calling, and the role that each request needs.
 
+use platbook_engine::{Access, Database, Error, Result, Source, Token};
 use platbook_proto::v1;
 use tonic::Extensions;
-
-use crate::{Access, Database, Error, Result, Source, Token};
 
 #[derive(Clone)]
 pub(super) enum Caller {
@@ -76,6 +75,11 @@ pub(super) trait Scoped {
 
     fn author(&mut self) -> Option<&mut String> {
         None
+    }
+
+    /// A handle on the database that stays with the cities which now have the request's names.
+    fn pin(&self, database: &Database) -> Database {
+        self.needs().into_iter().flatten().fold(database.clone(), |database, (city, _)| database.pinned_to(city))
     }
 }
 

@@ -1,17 +1,18 @@
 //! Growing a city, and replaying its growth.
 
-use platbook_proto::v1;
-
-use super::input::{self, Frame};
-use super::streaming::{CHUNK_BYTES, Outlet};
-use super::{output, style, upload, writes};
-use crate::{
+use platbook_engine::{
     Action, BuildingType, Database, Difference, Error, Growth, Moment, Period, Receipt, Request, Result, Revision,
     Style, Timeline,
 };
+use platbook_proto::v1;
+
+use super::fields::with_fields;
+use super::input::Frame;
+use super::streaming::{CHUNK_BYTES, Outlet};
+use super::{input, output, style, upload, writes};
 
 /// Keeps about 9 km from pinned parcels.
-const MOST_CAUTION: u32 = 8;
+const MAX_CAUTION: u32 = 8;
 
 pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outlet<v1::GrowResponse>) -> Result<()> {
     let mut city = writes::head(database, &request.city)?;
@@ -39,12 +40,10 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
 
     let mut caution = 0;
     while let Some(step) = growth.cautious_step(&city, caution).filter(|step| step.year <= last_year) {
-        let edit = Request {
-            message: step.period.clone(),
-            // A call that was cut off may still be making this very step.
-            base: Some(city.revision()),
-            ..Request::new(input::author(&request.author), Action::Edit(step.ops))
-        };
+        let mut edit = Request::new(input::author(&request.author), Action::Edit(step.ops));
+        edit.message.clone_from(&step.period);
+        // A call that was cut off may still be making this very step.
+        edit.base = Some(city.revision());
         let outcome = database.submit(&request.city, &edit);
         city = writes::head(database, &request.city)?;
         let Receipt { commit, difference, .. } = match outcome {
@@ -53,7 +52,7 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
                 outlet.confirm()?;
                 continue;
             }
-            Err(Error::Refused(_)) if caution < MOST_CAUTION => {
+            Err(Error::Refused(_)) if caution < MAX_CAUTION => {
                 caution += 1;
                 continue;
             }
@@ -76,11 +75,11 @@ pub(super) fn grow(database: &Database, request: v1::GrowRequest, outlet: &Outle
 }
 
 fn losses(difference: &Difference, year: i32) -> Option<String> {
-    const MOST_NAMED: usize = 5;
+    const MAX_NAMED: usize = 5;
     let retired = difference.customised_parcels().filter(|change| change.is_retired).map(|change| change.id);
     let ids: Vec<String> =
         retired.filter(|&id| !difference.before().attributes(id).is_empty()).map(|id| id.to_string()).collect();
-    let named = ids[..ids.len().min(MOST_NAMED)].join(", ");
+    let named = ids[..ids.len().min(MAX_NAMED)].join(", ");
     (!ids.is_empty()).then(|| {
         format!("growth to {year} retires {} of the parcels with attributes (see `lineage`): {named}", ids.len())
     })
@@ -154,18 +153,15 @@ pub(super) fn read_period(wire: &v1::Period) -> Result<Period> {
     }
     let building = |wire: &v1::BuildingType| {
         let usual = BuildingType::named(&wire.name);
-        Ok(BuildingType {
+        Ok(with_fields!(usual.clone(), {
             width: bounds(&wire.width, usual.width)?,
             depth: bounds(&wire.depth, usual.depth)?,
             floors: bounds(&wire.floors, usual.floors)?,
             weight: wire.weight.unwrap_or(usual.weight),
             is_alone: wire.alone,
-            ..usual
-        })
+        }))
     };
     let style = style::read(&wire.style.clone().unwrap_or_default())?.applied_to(&Style::default())?;
-    Ok(Period {
-        buildings: wire.buildings.iter().map(building).collect::<Result<_>>()?,
-        ..Period::new(&wire.name, wire.start, style)
-    })
+    let buildings = wire.buildings.iter().map(building).collect::<Result<_>>()?;
+    Ok(with_fields!(Period::new(&wire.name, wire.start, style), { buildings }))
 }

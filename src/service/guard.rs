@@ -9,6 +9,7 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderName, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use platbook_engine::{Database, Error, Result};
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 
@@ -17,7 +18,6 @@ use super::caller::Caller;
 use super::http::refusal;
 use super::metrics::Metrics;
 use super::quota::Rates;
-use crate::{Database, Error, Result};
 
 pub(super) struct Guard {
     pub database: Database,

@@ -10,15 +10,16 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use platbook_engine::internal::tiles;
+use platbook_engine::internal::tiles::Tile;
+use platbook_engine::{Access, City, Database, Error, Moment, Result, Revision, Token};
 use serde::Deserialize;
 use tonic::{Code, Status};
 
 use super::caller::Caller;
 use super::guard::Guard;
 use super::streaming::blocking;
-use crate::formats::tiles::{self, Tile};
-use crate::growth::EXAMPLES;
-use crate::{Access, City, Database, Error, Moment, Result, Revision, Token};
+use crate::timelines::EXAMPLES;
 
 /// The page may load nothing from anywhere else, and no other page may frame it.
 const CONTENT_POLICY: &str =

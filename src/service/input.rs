@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, UNIX_EPOCH};
 
+use platbook_engine::internal::map::{Format, View};
+use platbook_engine::internal::{Projection, require};
+use platbook_engine::{
+    Bounds, City, Crs, Error, ExportFormat, Id, Kind, Moment, Origin, Point, Query, Result, Revision,
+};
 use platbook_proto::{json, v1};
-use serde_json::Value;
 
-use crate::error::require;
-use crate::formats::Projection;
-use crate::formats::map::{Format, View};
-use crate::{Bounds, City, Crs, Error, ExportFormat, Id, Kind, Moment, Origin, Point, Query, Result, Revision};
+use super::fields::with_fields;
+use serde_json::Value;
 
 pub(super) fn moment(at: Option<v1::At>) -> Moment {
     match at.and_then(|at| at.at) {
@@ -66,13 +68,13 @@ pub(super) fn query(selection: Option<v1::Selection>, city: &City) -> Result<Que
         let kind = Kind::ALL.into_iter().find(|&kind| super::output::kind(kind) == wanted);
         kind.ok_or_else(|| Error::Invalid("a kind is unspecified. Leave the list empty to select every kind".into()))
     };
-    Ok(Query {
+    Ok(with_fields!(Query::default(), {
         kinds: selection.kinds.iter().map(kind).collect::<Result<_>>()?,
         ids: ids(&selection.ids)?,
         area: frame.area(selection.r#box)?,
         point: selection.point.map(|point| frame.point(&point)).transpose()?,
         attributes: values(&selection.attributes)?,
-    })
+    }))
 }
 
 /// Brings a request's positions into a city's frame.

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use platbook_engine::{Database, Error, Result};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -11,7 +12,6 @@ use prometheus_client::registry::Registry;
 use prost::Message;
 
 use super::quota::Quota;
-use crate::{Database, Error, Result};
 
 type Labels<const N: usize> = [(&'static str, String); N];
 

@@ -3,6 +3,7 @@
 mod admin;
 mod buildings;
 mod caller;
+mod fields;
 mod growth;
 mod guard;
 mod http;
@@ -25,6 +26,7 @@ mod watch;
 mod writes;
 
 use hyper_util::rt::TokioIo;
+use platbook_engine::{Database, Error, Result};
 use tokio_stream::StreamExt;
 use tonic::service::InterceptorLayer;
 use tonic::transport::{Channel, Endpoint};
@@ -34,7 +36,6 @@ use self::caller::Caller;
 use self::rpc::Service;
 pub use self::server::{ServeOptions, Server};
 use self::tools::Tools;
-use crate::{Database, Error, Result};
 
 /// Files come in chunks, and are not bound by this.
 const MAX_REQUEST_BYTES: usize = 64 << 20;

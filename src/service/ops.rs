@@ -1,16 +1,17 @@
 //! Reads operations.
 
+use platbook_engine::internal::require;
+use platbook_engine::{
+    Course, Cover, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Polygon, Profile,
+    Reserve, Reshape, Result, RoadChange, Stroke, StyleChange, StyleTarget,
+};
 use platbook_proto::v1::op::Op as Wire;
 use platbook_proto::v1::{self, clear_park, remove_attributes, set_attributes, set_park};
 use serde_json::Value;
 
+use super::fields::with_fields;
 use super::input::{Frame, ids, known, values};
 use super::{buildings, growth, style};
-use crate::error::require;
-use crate::{
-    Course, Cover, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Polygon, Profile,
-    Reserve, Reshape, Result, RoadChange, Stroke, StyleChange, StyleTarget,
-};
 
 /// Starts with the origin if any position was in degrees, so that the event stands on its own.
 pub(super) fn ops(wire: &[v1::Op], frame: &mut Frame) -> Result<Vec<Op>> {
@@ -39,11 +40,11 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             Op::ReshapeRoad { road: road.parse()?, shape }
         }
         Wire::SetRoadWidth(v1::SetRoadWidth { road, width }) => {
-            Op::ChangeRoad { road: road.parse()?, change: RoadChange { width: Some(*width), ..RoadChange::default() } }
+            Op::ChangeRoad { road: road.parse()?, change: with_fields!(RoadChange::default(), { width: Some(*width) }) }
         }
         Wire::ChangeRoad(v1::ChangeRoad { road, frontage, name }) => Op::ChangeRoad {
             road: road.parse()?,
-            change: RoadChange { width: None, frontage: *frontage, name: name.clone() },
+            change: with_fields!(RoadChange::default(), { frontage: *frontage, name: name.clone() }),
         },
         Wire::Transform(transform) => {
             Op::Transform { nodes: ids(&transform.nodes)?, motion: motion(transform, frame)? }
@@ -122,7 +123,7 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
         (&[start, end], &[first, second]) => Course::bezier(start, [first, second], end),
         _ => return Err(too_many_controls()),
     };
-    let profile = Profile {
+    let profile = with_fields!(Profile::default(), {
         width_mm: add.width.map_or(Ok(Profile::default().width_mm), Profile::width_from_metres)?,
         level: match known(add.level, "level")? {
             v1::Level::Bridge => Level::Bridge,
@@ -136,20 +137,19 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
         frontage: add.frontage.unwrap_or(!add.class.starts_with("motorway")),
         name: add.name.clone(),
         class: add.class.clone(),
-        year: None,
-    };
-    Ok(NewRoad { course, profile, attributes: values(&add.attributes)? })
+    });
+    Ok(with_fields!(NewRoad::along(course), { profile, attributes: values(&add.attributes)? }))
 }
 
 fn motion(transform: &v1::Transform, frame: &mut Frame) -> Result<Motion> {
     let v1::Offset { x, y } = transform.translate.unwrap_or_default();
-    Ok(Motion {
+    Ok(with_fields!(Motion::default(), {
         scale: transform.scale.unwrap_or(1.0),
         rotate_degrees: transform.rotate_degrees,
         translate: Point::from_metres(x, y)
             .ok_or_else(|| Error::Invalid(format!("a shift of ({x}, {y}) is out of range. Use at most 500 km")))?,
         about: transform.about.map(|about| frame.point(&about)).transpose()?,
-    })
+    }))
 }
 
 fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
@@ -169,7 +169,7 @@ fn set_park(park: &v1::SetPark) -> Result<Op> {
         Some(set_park::Target::Parcel(id)) => Ok(Op::SetPark { parcel: id.parse()?, rules: rules.map(Into::into) }),
         Some(set_park::Target::Block(id)) => {
             let change =
-                Some(StyleChange { method: Some(Method::Park), park: rules.map(Into::into), ..StyleChange::default() });
+                Some(with_fields!(StyleChange::default(), { method: Some(Method::Park), park: rules.map(Into::into) }));
             Ok(Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change })
         }
         _ => Err(no_land()),

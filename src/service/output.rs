@@ -1,13 +1,13 @@
 //! Writes the values that responses share.
 
+use platbook_engine::internal::Projection;
+use platbook_engine::{
+    Attributes, Bounds, City, Commit, Cover, Difference, Entity, Error, Kind, Level, Method, ParcelChange, Point,
+    Polygon, Result, Role, Roof, Survey, Tally,
+};
 use platbook_proto::{json, v1};
 
 use super::style;
-use crate::formats::Projection;
-use crate::{
-    Attributes, Bounds, City, Commit, Cover, Difference, Entity, Kind, Level, Method, ParcelChange, Point, Polygon,
-    Result, Role, Roof, Survey, Tally,
-};
 
 pub(super) fn kind(kind: Kind) -> v1::Kind {
     match kind {
@@ -18,6 +18,7 @@ pub(super) fn kind(kind: Kind) -> v1::Kind {
         Kind::Building => v1::Kind::Building,
         Kind::Object => v1::Kind::Object,
         Kind::ParkRegion => v1::Kind::ParkRegion,
+        _ => v1::Kind::Unspecified,
     }
 }
 
@@ -93,6 +94,7 @@ pub(super) fn entity(
                 Level::Surface => v1::Level::Surface,
                 Level::Bridge => v1::Level::Bridge,
                 Level::Tunnel => v1::Level::Tunnel,
+                _ => v1::Level::Unspecified,
             }),
             layer: road.profile.layer.into(),
             frontage: road.profile.frontage,
@@ -112,6 +114,7 @@ pub(super) fn entity(
                 Role::Interior => v1::Role::Interior,
                 Role::Open => v1::Role::Open,
                 Role::Park => v1::Role::Park,
+                _ => v1::Role::Unspecified,
             }),
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
@@ -163,6 +166,7 @@ pub(super) fn entity(
                 .filter(|tags| !tags.is_empty())
                 .map(|tags| json::to_struct(tags.iter().map(|(name, value)| (name.as_str(), value)))),
         }),
+        other => return Err(Error::Internal(format!("the service cannot send a {}", other.kind()))),
     };
     Ok(v1::Entity {
         id: entity.id().to_string(),

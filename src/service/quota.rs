@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-
-use crate::{Error, Result};
+use platbook_engine::{Error, Result};
 
 pub(super) struct Quota {
     used: AtomicU64,

@@ -1,17 +1,17 @@
 //! The calls that read.
 
-use platbook_proto::v1::{self, verify_response};
-
-use super::caller::Caller;
-use super::input::{self, Frame, view};
-use super::streaming::{File, Outlet};
-use super::{output, style};
-use crate::formats::map;
-use crate::formats::{Projection, export};
-use crate::{
+use platbook_engine::internal::{Projection, export, map};
+use platbook_engine::{
     Access, Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange,
     Query, Result, Revision, Verification,
 };
+use platbook_proto::v1::{self, verify_response};
+
+use super::caller::Caller;
+use super::fields::with_fields;
+use super::input::{Frame, view};
+use super::streaming::{File, Outlet};
+use super::{input, output, style};
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
@@ -49,7 +49,7 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         parcels: stats.parcels,
         lots: stats.lots,
         buildings: stats.buildings,
-        terrain: city.terrain().and_then(|terrain| output::bounds(terrain.heights.bounds())),
+        terrain: city.terrain().and_then(|terrain| output::bounds(terrain.bounds())),
         layers: Layer::ALL
             .iter()
             .filter(|&&layer| city.has_layer(layer))
@@ -141,11 +141,11 @@ pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &O
 
 pub(super) fn log(database: &Database, request: v1::LogRequest, outlet: &Outlet<v1::Commit>) -> Result<()> {
     let history = database.city(&request.city)?;
-    let filter = LogFilter {
+    let filter = with_fields!(LogFilter::default(), {
         author: Some(request.author).filter(|author| !author.is_empty()),
         area: Frame::of(&history.head()).area(request.r#box)?,
         entity: (!request.entity.is_empty()).then(|| request.entity.parse()).transpose()?,
-    };
+    });
     let limit = if request.limit == 0 { usize::MAX } else { request.limit as usize };
     let mut commits = history.log(history.resolve(&input::moment(request.at))?, &filter).take(limit);
     commits.try_for_each(|commit| outlet.send(output::commit(&*commit?)))
@@ -238,7 +238,7 @@ pub(super) fn verify(
     let response = |part| v1::VerifyResponse { part: Some(part) };
     let progress =
         |stage: &str, done, total| outlet.report(stage, done, total, |p| response(verify_response::Part::Progress(p)));
-    let Verification { revision, digest, replayed, taken_as_stored } =
+    let Verification { revision, digest, replayed, taken_as_stored, .. } =
         database.city(&request.city)?.verify_with(&progress)?;
     outlet.send(response(verify_response::Part::Verified(v1::Verified {
         revision: revision.0,

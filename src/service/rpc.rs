@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use platbook_engine::internal::in_own_pool;
+use platbook_engine::{Action, Database, Error, Result, Revision};
 use platbook_proto::v1;
 use platbook_proto::v1::platbook_server::{Platbook, PlatbookServer};
 use tonic::{Request, Response, Status, Streaming};
@@ -11,10 +13,8 @@ use super::input::moment;
 use super::quota::Quota;
 use super::streaming::{Outlet, Stream, blocking, stream};
 use super::terms::Terms;
-use super::upload::{self, receive};
-use super::{MAX_REQUEST_BYTES, admin, buildings, growth, reads, watch, writes};
-use crate::history::apart;
-use crate::{Action, Database, Error, Result, Revision};
+use super::upload::receive;
+use super::{MAX_REQUEST_BYTES, admin, buildings, growth, reads, upload, watch, writes};
 
 pub(super) struct Service {
     pub database: Database,
@@ -38,8 +38,7 @@ impl Service {
     pub fn admit<R: Scoped>(&self, request: Request<R>) -> Result<Admitted<R>> {
         let (metadata, extensions, mut request) = request.into_parts();
         // Pinned first, so that the role which is checked is one in the very city that the request will reach.
-        let database =
-            request.needs()[0].map_or_else(|| self.database.clone(), |(city, _)| self.database.pinned_to(city));
+        let database = request.pin(extensions.get().unwrap_or(&self.database));
         Caller::of(&extensions)?.refreshed(&database)?.admit(&mut request)?;
         let at_least =
             metadata.get(platbook_proto::AT_LEAST).map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
@@ -136,7 +135,7 @@ impl Platbook for Service {
     }
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
-        self.streamed(receive(request).await?, writes::import).await
+        self.streamed(receive(Some(&self.database), request).await?, writes::import).await
     }
 
     async fn import_file(&self, request: Request<v1::ImportFileRequest>) -> Reply<Self::ImportFileStream> {
@@ -149,7 +148,10 @@ impl Platbook for Service {
     }
 
     async fn fit(&self, request: Request<Streaming<v1::FitRequest>>) -> Reply<v1::FitResponse> {
-        self.unary(receive(request).await?, |database, upload| apart(|| writes::fit(database, upload))).await
+        self.unary(receive(Some(&self.database), request).await?, |database, upload| {
+            in_own_pool(|| writes::fit(database, upload))
+        })
+        .await
     }
 
     async fn import_layer(&self, request: Request<v1::ImportLayerRequest>) -> Reply<v1::ImportLayerResponse> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::middleware::from_fn_with_state;
+use platbook_engine::{Database, Error, Result};
 use platbook_proto::v1::platbook_server::PlatbookServer;
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
@@ -21,7 +22,6 @@ use super::rpc::Service;
 use super::status::oversized_as_exhausted;
 use super::tools::Tools;
 use super::{http, tls};
-use crate::{Database, Error, Result};
 
 /// How long calls in flight get to finish at shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);

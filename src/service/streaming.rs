@@ -4,6 +4,8 @@ use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use platbook_engine::internal::in_own_pool;
+use platbook_engine::{Error, Result, Revision};
 use platbook_proto::v1;
 use prost::Message;
 use tokio::sync::mpsc;
@@ -11,8 +13,6 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
 use super::quota::Quota;
-use crate::history::apart;
-use crate::{Error, Result, Revision};
 
 /// Well under the 4 MiB that clients accept by default.
 pub(super) const CHUNK_BYTES: usize = 512 * 1024;
@@ -53,7 +53,7 @@ pub(super) fn stream<T: Send + 'static>(
         last_progress: Mutex::default(),
     };
     tokio::spawn(async move {
-        if let Err(status) = blocking(move || STREAMS.take(1).and_then(|_share| apart(|| work(&outlet)))).await {
+        if let Err(status) = blocking(move || STREAMS.take(1).and_then(|_share| in_own_pool(|| work(&outlet)))).await {
             // This fails only if the reader has gone, and then there is nobody to tell.
             sender.send(Err(status)).await.ok();
         }

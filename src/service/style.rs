@@ -1,8 +1,9 @@
 //! Styles on the wire. Each enum there is numbered from 1, in the order of its `ALL`.
 
+use platbook_engine::{Density, Error, Method, Patio, Preset, Priority, Result, Style, StyleChange};
 use platbook_proto::v1;
 
-use crate::{Density, Error, Method, Patio, Preset, Priority, Result, Style, StyleChange};
+use super::fields::with_fields;
 
 pub(super) fn number<T: PartialEq>(all: &[T], value: T) -> i32 {
     1 + all.iter().take_while(|other| **other != value).count() as i32
@@ -28,12 +29,12 @@ macro_rules! wire_fields {
             let preset = variant(Preset::ALL, style.preset, "preset")?;
             let preset = preset.map(|preset| StyleChange::from(&preset.style())).unwrap_or_default();
             // No preset has a floor height of its own, and naming the field would raise the database's format.
-            let preset = StyleChange { floor_height: None, ..preset };
-            Ok(StyleChange {
+            let preset = with_fields!(preset, { floor_height: None });
+            Ok(with_fields!(StyleChange::default(), {
                 $($number: style.$number.or(preset.$number),)*
                 $($field: variant($type::ALL, style.$field, stringify!($field))?.or(preset.$field),)*
                 park: style.park.as_deref().map(Into::into),
-            })
+            }))
         }
     };
 }

@@ -1,11 +1,12 @@
 //! The terms of a commit, and what tells a retry from another call with the same request ID.
 
+use platbook_engine::{Action, Request, Revision, Source};
 use platbook_proto::v1;
 use prost::Message;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::fields::with_fields;
 use super::input;
-use crate::{Action, Request, Revision, Source};
 
 pub(super) struct Terms {
     pub options: v1::CommitOptions,
@@ -19,20 +20,19 @@ impl Terms {
         Self { options: options.unwrap_or_default(), hash: 0 }.and(call.as_bytes()).and(&rest.encode_to_vec())
     }
 
-    pub fn with_upload(self, Source { files, crs, layer, encoding, clip }: &Source) -> Self {
+    pub fn with_upload(self, Source { files, crs, layer, encoding, clip, .. }: &Source) -> Self {
         let reading = format!("{:?}", (crs, layer, encoding, clip));
         files.iter().fold(self.and(reading.as_bytes()), |terms, (_, contents)| terms.and(contents))
     }
 
     pub fn request(&self, action: Action) -> Request {
-        Request {
+        with_fields!(Request::new(input::author(&self.options.author), action), {
             message: self.options.message.clone(),
             request_id: self.options.request_id.clone(),
             base: self.options.base.map(Revision),
             is_dry_run: self.options.dry_run,
             call_hash: Some(self.hash),
-            ..Request::new(input::author(&self.options.author), action)
-        }
+        })
     }
 
     fn and(self, bytes: &[u8]) -> Self {

@@ -1,16 +1,16 @@
 //! The calls that work on files alone.
 
+use platbook_engine::internal::{Projection, export, map};
+use platbook_engine::{
+    City, Comparison, Crs, Metric, Outlines, Parcel, ParkRules, Polygon, Query, Result, Revision, Source, Stats, Style,
+};
 use platbook_proto::v1::{self, compare_response, lay_out_parks_response, subdivide_response, tools_server};
 use tonic::{Request, Streaming};
 
 use super::rpc::Reply;
 use super::streaming::{File, Outlet, Stream, stream};
-use super::upload::{self, receive};
-use super::{input, style};
-use crate::formats::{Projection, export, map};
-use crate::{
-    City, Comparison, Crs, Metric, Outlines, Parcel, ParkRules, Polygon, Query, Result, Revision, Source, Stats, Style,
-};
+use super::upload::receive;
+use super::{input, style, upload};
 
 pub(super) struct Tools;
 
@@ -27,7 +27,7 @@ impl tools_server::Tools for Tools {
     type CompareStream = Stream<v1::CompareResponse>;
 
     async fn subdivide(&self, request: Request<Streaming<v1::SubdivideRequest>>) -> Reply<Self::SubdivideStream> {
-        let (_, share, (header, source)) = receive(request).await?.into_parts();
+        let (_, share, (header, source)) = receive(None, request).await?.into_parts();
         Ok(stream(|| Ok(()), move |outlet| subdivide(header, &source, outlet).map(|()| drop(share))))
     }
 
@@ -36,7 +36,7 @@ impl tools_server::Tools for Tools {
     }
 
     async fn compare(&self, request: Request<Streaming<v1::CompareRequest>>) -> Reply<Self::CompareStream> {
-        let (_, share, (header, source)) = receive(request).await?.into_parts();
+        let (_, share, (header, source)) = receive(None, request).await?.into_parts();
         Ok(stream(|| Ok(()), move |outlet| compare(header, &source, outlet).map(|()| drop(share))))
     }
 }
@@ -73,7 +73,7 @@ fn lay_out_parks(request: v1::LayOutParksRequest, outlet: &Outlet<v1::LayOutPark
     let Stats { parks, objects, fallbacks, .. } = city.stats();
     let each = city.blocks().flat_map(|block| block.parcels()).filter_map(Parcel::park);
     let (regions, entrances) =
-        each.fold((0, 0), |sums, park| (sums.0 + park.regions.len() as u64, sums.1 + park.entrances().len() as u64));
+        each.fold((0, 0), |sums, park| (sums.0 + park.region_count() as u64, sums.1 + park.entrances().len() as u64));
     send(lay_out_parks_response::Part::Summary(v1::ParksSummary { parks, regions, objects, entrances, fallbacks }))
 }
 

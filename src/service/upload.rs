@@ -2,22 +2,26 @@
 
 use std::sync::{Arc, LazyLock};
 
+use platbook_engine::{Clip, Database, Error, Result, Source};
 use platbook_proto::{Upload, v1};
 use tonic::{Request, Status, Streaming};
 
 use super::caller::{Caller, Scoped};
+use super::fields::with_fields;
 use super::input;
 use super::quota::Quota;
 use super::streaming::STALL_LIMIT;
-use crate::{Clip, Error, Result, Source};
 
 /// The files are held in memory, and their parsed form takes several times as much.
 const MAX_UPLOAD_BYTES: u64 = 1 << 30;
 static UPLOADED_MIB: LazyLock<Arc<Quota>> =
     LazyLock::new(|| Quota::new(4 << 10, "MiB of uploads at once. Try again later"));
 
-/// The request's extensions hold its share of the memory for uploads.
-pub(super) async fn receive<U: Upload>(request: Request<Streaming<U>>) -> Result<Request<(U::Header, Source)>, Status>
+/// The request's extensions hold its share of the memory for uploads, and the database as pinned when it began.
+pub(super) async fn receive<U: Upload>(
+    database: Option<&Database>,
+    request: Request<Streaming<U>>,
+) -> Result<Request<(U::Header, Source)>, Status>
 where
     U::Header: Scoped,
 {
@@ -29,6 +33,7 @@ where
         .and_then(U::into_header)
         .ok_or_else(|| invalid("an upload must start with its header"))?;
     Caller::of(&extensions)?.admit(&mut header)?;
+    database.map(|database| extensions.insert(header.pin(database)));
     let described = U::source(&mut header).take().unwrap_or_default();
     let size = described.files.iter().fold(0, |sum: u64, file| sum.saturating_add(file.size));
     if size > MAX_UPLOAD_BYTES {
@@ -77,5 +82,5 @@ fn source(v1::Source { crs, layer, encoding, clip, .. }: v1::Source, files: Vec<
             .or(all([min.lon, min.lat, max.lon, max.lat]).map(Clip::Degrees));
         clip.ok_or_else(|| Error::Invalid("a box needs two corners, both in x and y or both in lon and lat".into()))
     });
-    Ok(Source { files, crs: input::crs(&crs)?, layer, encoding, clip: clip.transpose()? })
+    Ok(with_fields!(Source::default(), { files, crs: input::crs(&crs)?, layer, encoding, clip: clip.transpose()? }))
 }

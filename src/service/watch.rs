@@ -5,16 +5,16 @@
 
 use std::sync::Arc;
 
+use platbook_engine::{Bounds, Database, Error, History, Result, Revision};
 use platbook_proto::v1;
 use tokio::sync::mpsc::Sender;
 use tonic::{Request, Response, Status};
 
 use super::caller::Caller;
-use super::input::{self, Frame};
-use super::output;
+use super::input::Frame;
 use super::rpc::Service;
-use super::streaming::{self, CHUNK_BYTES, Stream, blocking};
-use crate::{Bounds, Database, Error, History, Result, Revision};
+use super::streaming::{CHUNK_BYTES, Stream, blocking};
+use super::{input, output, streaming};
 
 pub(super) async fn watch(
     service: &Service,
@@ -75,10 +75,10 @@ impl Watcher {
         let mut latest = self.history.subscribe();
         loop {
             latest
-                .wait_for(|&revision| revision > self.seen || self.history.check_sound().is_err())
+                .wait_for(|&revision| revision > self.seen || self.history.check_available().is_err())
                 .await
                 .map_err(|_| Status::unavailable("the city was closed"))?;
-            self.history.check_sound()?;
+            self.history.check_available()?;
             self.caller.confirm(&self.database)?;
             self.seen = self.seen.next();
             self.send_commit(sender).await?;
@@ -98,8 +98,8 @@ impl Watcher {
         }
 
         if self.wants_regions {
-            const MOST_REGIONS: usize = 256;
-            let regions = blocking(move || Ok(history.difference(revision)?.regions(MOST_REGIONS))).await?;
+            const MAX_REGIONS: usize = 256;
+            let regions = blocking(move || Ok(history.difference(revision)?.regions(MAX_REGIONS))).await?;
             response.regions = regions.into_iter().filter_map(output::bounds).collect();
             return send(sender, response).await;
         }

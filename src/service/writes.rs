@@ -1,24 +1,24 @@
 //! The calls that commit.
 
+use platbook_engine::internal::{Progress, Projection};
+use platbook_engine::{
+    Action, City, Content, Cover, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin,
+    Outlines, Receipt, Result, Source, StyleTarget, Tally,
+};
 use platbook_proto::v1::{self, import_response};
 use prost::Message;
 use tonic::Status;
 
-use super::input::{self, Frame};
+use super::fields::with_fields;
+use super::input::Frame;
 use super::rpc::Admitted;
 use super::streaming::{Outlet, blocking};
 use super::terms::Terms;
-use super::{ops, output, style};
-use crate::city::Progress;
-use crate::formats::Projection;
-use crate::{
-    Action, City, Content, Cover, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin,
-    Outlines, Receipt, Result, Source, StyleTarget, Tally,
-};
+use super::{input, ops, output, style};
 
 /// Together these keep a response under the 4 MiB that clients accept by default.
-const MOST_CHANGE_BYTES: usize = 2 << 20;
-const MOST_CUSTOMISED: usize = 20_000;
+const MAX_CHANGE_BYTES: usize = 2 << 20;
+const MAX_CUSTOMISED: usize = 20_000;
 
 /// An edit with a short request and reply waits in its city's queue without a thread. Waking one for
 /// each would take longer than the edit.
@@ -77,7 +77,7 @@ pub(super) fn fit(database: &Database, (mut header, source): (v1::FitHeader, Sou
     let terms = Terms::new(header.options.take(), "fit", &header).with_upload(&source);
     let city = database.city(&header.city)?.head();
     let min_parcels = input::min_parcels(header.min_parcels);
-    let Fit { ops, observed } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
+    let Fit { ops, observed, .. } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
     let blocks = ops.len() as u64;
     let (result, _) = commit(database, &header.city, Action::Edit(ops), &terms, city.origin(), None)?;
     Ok(v1::FitResponse { revision: result.revision, result: Some(result), blocks, observed })
@@ -94,7 +94,7 @@ pub(super) fn import(
     let terms = Terms::new(header.options.take(), "import", &header).with_upload(&source);
     let city = head(database, &header.city)?;
     let usual = ImportOptions::default();
-    let options = ImportOptions {
+    let options = with_fields!(usual.clone(), {
         content: match input::known(header.content, "content")? {
             v1::Content::Water => Content::Reserves(Cover::Water),
             v1::Content::Railway => Content::Reserves(Cover::Railway),
@@ -109,7 +109,7 @@ pub(super) fn import(
         roads_only: header.roads_only,
         reach: header.reach.unwrap_or(usual.reach),
         skips_unknown: header.skip_unknown,
-    };
+    });
     let style = header.style.as_ref().map(style::read).transpose()?;
 
     progress("reading", 0, 0);
@@ -174,14 +174,14 @@ fn reply(receipt: &Receipt, projection: Option<&Projection>) -> v1::CommitRespon
         revision: receipt.commit.revision.0,
         commit: Some(output::commit(&receipt.commit)),
         repeated: receipt.is_repeat,
-        customised: customised.by_ref().take(MOST_CUSTOMISED).collect(),
+        customised: customised.by_ref().take(MAX_CUSTOMISED).collect(),
         truncated: customised.next().is_some(),
         changes: None,
         fallbacks: receipt.commit.repairs.fallbacks,
     };
     if let Some(projection) = projection {
         let mut pairs = difference.entities();
-        response.changes = output::changes(difference.after(), &mut pairs, projection, MOST_CHANGE_BYTES).ok();
+        response.changes = output::changes(difference.after(), &mut pairs, projection, MAX_CHANGE_BYTES).ok();
         response.truncated |= response.changes.is_none() || pairs.next().is_some();
     }
     response

@@ -12,6 +12,7 @@ mod bulk;
 mod flusher;
 mod frame;
 mod holder;
+#[cfg(feature = "nats")]
 mod nats;
 mod record;
 mod sled_log;
@@ -19,6 +20,7 @@ mod store;
 mod witness;
 
 pub use bytes::Bytes;
+#[cfg(feature = "nats")]
 pub use nats::{NatsLog, NatsOptions};
 pub use sled_log::SledLog;
 
@@ -30,6 +32,8 @@ pub const FIRST_FORMAT: u32 = 1;
 const DELETION_FORMAT: u32 = 2;
 /// The prefix of tombstones: the labels that mark logs as deleted. They are never removed.
 const TOMBSTONES: &str = "deleted/";
+/// The label that marks a folder as the cache of a shared log. It names the stream, and says how far it has been read.
+const CURSOR: &str = "~cursor";
 
 fn tombstone(name: &str) -> String {
     format!("{TOMBSTONES}{name}")

@@ -14,14 +14,15 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
 use bytes::Bytes;
 
 use crate::bulk::{Bulk, sync_folder};
-use crate::nats::CURSOR;
 use crate::store::{self, Store};
-use crate::{Entry, Error, FIRST_FORMAT, FORMAT_VERSION, Log, Result, Status, TOMBSTONES, frame, holder, witness};
+use crate::{
+    CURSOR, Entry, Error, FIRST_FORMAT, FORMAT_VERSION, Log, Result, Status, TOMBSTONES, frame, holder, witness,
+};
 
 /// sled's pages hold about 16 values, and go to unsynced files above 128 KiB.
 const CHUNK_BYTES: u64 = 2 * 1024;
 /// Larger entries go to files, since sled would store them almost three times over.
-const MOST_INLINE_BYTES: u64 = 64 * 1024;
+const MAX_INLINE_BYTES: u64 = 64 * 1024;
 /// A deleted log is discarded in batches of this many keys, so that other logs can commit in between.
 const KEYS_PER_REMOVAL: usize = 4096;
 /// sled's file is compacted if a deleted log's values make up one part in this many of it. They take about four times
@@ -58,6 +59,8 @@ pub struct SledLog {
     lost: Mutex<BTreeMap<String, u64>>,
     entries: AtomicU64,
     syncs: AtomicU64,
+    /// Last, so that it is released after sled has been closed.
+    _lock: File,
 }
 
 impl SledLog {
@@ -75,6 +78,7 @@ impl SledLog {
         let bulk = folder.join("bulk");
         let new_folders = std::path::absolute(&bulk)?.ancestors().take_while(|folder| !folder.exists()).count();
         fs::create_dir_all(&bulk)?;
+        let _lock = holder::lock(folder)?;
         let store = RwLock::new(Arc::new(Store::open(folder)?));
         let (appending, failure, labels, lost, entries, syncs) = Default::default();
         let (bulk, format, is_read_only) = (Bulk { folder: bulk }, FIRST_FORMAT.into(), false);
@@ -90,6 +94,7 @@ impl SledLog {
             lost,
             entries,
             syncs,
+            _lock,
         };
         match log.store().db.get(FORMAT_KEY)? {
             Some(bytes) => {
@@ -325,7 +330,7 @@ impl SledLog {
     fn stage(&self, name: &str, revision: u64, parts: &[Bytes], batch: &mut Writes) -> Result<()> {
         let size = frame::size(parts);
         let mut bytes = size.to_be_bytes().to_vec();
-        if size > MOST_INLINE_BYTES {
+        if size > MAX_INLINE_BYTES {
             self.bulk.write_entry(name, revision, parts)?;
         } else {
             frame::write(revision, parts, &mut bytes)?;
@@ -345,7 +350,7 @@ impl SledLog {
         let first = get(entry_key(ENTRY, name, revision))?;
         let (size, start) = first.split_first_chunk().ok_or_else(|| damaged(name, revision))?;
         let size = u64::from_be_bytes(*size);
-        if size > MOST_INLINE_BYTES {
+        if size > MAX_INLINE_BYTES {
             return match File::open(self.bulk.path(name, revision)) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => Err(damaged(name, revision)),
                 file => Ok(Place::File(file?)),

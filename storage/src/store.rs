@@ -4,19 +4,16 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
 
 use crate::bulk::sync_folder;
 use crate::flusher::Flusher;
 use crate::{Error, Result, holder};
 
 const CACHE_BYTES: u64 = 32 * 1024 * 1024;
-/// A process that has just finished may hold the lock a moment longer.
-const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
 /// Two of sled's segments.
 const SPARE_BYTES: u64 = 1 << 20;
 /// sled writes a value again as its page fills and splits.
-const MOST_AMPLIFICATION: u64 = 8;
+const MAX_AMPLIFICATION: u64 = 8;
 /// The subfolder in which a copy is made.
 const COPY_FOLDER: &str = "compacting";
 /// While copying, the free space is checked after this many keys.
@@ -89,7 +86,7 @@ impl Store {
 pub fn check_room(folder: &Path, bytes: u64) -> io::Result<()> {
     // Some file systems give no figures, and then the write itself must tell.
     let Some(disk) = fs4::statvfs(folder).ok().filter(|disk| disk.total_space() > 0) else { return Ok(()) };
-    if disk.available_space() < SPARE_BYTES + MOST_AMPLIFICATION * bytes {
+    if disk.available_space() < SPARE_BYTES + MAX_AMPLIFICATION * bytes {
         let reason = format!("the disk is full, with {} kB free", disk.available_space() / 1000);
         return Err(io::Error::new(io::ErrorKind::StorageFull, reason));
     }
@@ -102,19 +99,13 @@ fn remove_copy(folder: &Path) -> io::Result<()> {
 }
 
 fn open_sled(folder: &Path) -> Result<sled::Db> {
-    let started = Instant::now();
-    loop {
+    holder::wait_for_lock(folder, || {
         let open = || sled::Config::new().path(folder).cache_capacity(CACHE_BYTES).flush_every_ms(None).open();
         // It asserts what damage can make untrue.
         match std::panic::catch_unwind(open).map_err(|_| Error::Damaged("sled's own data".into()))? {
             // sled has no error kind for this.
-            Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
-                if started.elapsed() > LOCK_PATIENCE {
-                    return Err(holder::refusal(folder));
-                }
-                std::thread::sleep(Duration::from_millis(20));
-            }
-            outcome => return Ok(outcome?),
+            Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => Ok(None),
+            outcome => Ok(Some(outcome?)),
         }
-    }
+    })
 }

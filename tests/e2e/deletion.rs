@@ -95,6 +95,8 @@ fn a_new_city_of_the_same_name_inherits_nothing() {
     shell.json(&format!("stats other {}", by(&both)));
     let reader = shell.json(&format!("token create on town=reader {}", by(&root)));
     assert_eq!(shell.json(&format!("stats town {}", by(&reader)))["incarnation"], 1);
+    let admin = shell.json(&format!("token create new town=admin {}", by(&root)));
+    assert_eq!(shell.json(&format!("token list {}", by(&admin))).as_array().unwrap().len(), 2);
     shell.json(&format!("fork town second {}", by(&root)));
     drop(server);
 
@@ -241,4 +243,31 @@ fn a_crash_leaves_a_city_whole_or_gone() {
         }
     }
     assert!(outcomes[0] > 0 && outcomes[1] > 0, "{outcomes:?}");
+}
+
+#[tokio::test]
+async fn an_upload_that_began_before_a_deletion_does_not_create_the_city_again() {
+    let shell = Shell::new();
+    let server = shell.serve();
+    let (city, client) = (server.grid(1, 1).await, Client::connect(&server.url).await.unwrap());
+    // Too large for the connection's buffers, so the server has read the header by the time that it is all sent.
+    let file = format!("{:>20000000}", r#"{"type": "LineString", "coordinates": [[0, 500], [400, 500]]}"#).into_bytes();
+    let files = vec![v1::FileInfo { name: String::new(), size: file.len() as u64 }];
+    let source = Some(v1::Source { files, crs: "local".into(), ..Default::default() });
+    let header = v1::ImportHeader { city: "town".into(), source, ..Default::default() };
+    let (sender, parts) = tokio::sync::mpsc::channel(1);
+    let mut rpc = client.rpc();
+    let import = tokio::spawn(async move {
+        let mut responses = rpc.import(tokio_stream::wrappers::ReceiverStream::new(parts)).await?.into_inner();
+        while responses.message().await?.is_some() {}
+        Ok::<_, tonic::Status>(())
+    });
+    let data = file.chunks(100_000).map(|chunk| v1::import_request::Part::Data(chunk.to_vec()));
+    for part in std::iter::once(v1::import_request::Part::Header(header)).chain(data) {
+        sender.send(v1::ImportRequest { part: Some(part) }).await.unwrap();
+    }
+    city.delete().await.unwrap();
+    drop(sender);
+    assert_eq!(import.await.unwrap().unwrap_err().code(), Code::NotFound);
+    assert!(client.cities().await.unwrap().is_empty());
 }

@@ -152,7 +152,7 @@ fn rasters_timelines_and_weights_are_read_or_refused() {
     survives("timeline", include_bytes!("../../examples/timelines/market-town.toml"), &|bytes| {
         Timeline::parse(&bytes).map(drop)
     });
-    survives("weights", include_bytes!("../../src/inference/weights.bin"), &|bytes| {
+    survives("weights", include_bytes!("../../src/engine/inference/weights.bin"), &|bytes| {
         Estimator::from_bytes(&bytes).map(drop)
     });
 }

@@ -4,15 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::CURSOR;
 use super::envelope::Envelope;
 use super::remote::{LABELS, Remote};
 use crate::record::Record;
-use crate::{Entry, Error, Log, Result, SledLog, TOMBSTONES, witness};
+use crate::{CURSOR, Entry, Error, FIRST_FORMAT, Log, Result, SledLog, TOMBSTONES, witness};
 
 /// After a restart, at most this many messages are read again.
 const SAVING_INTERVAL: u64 = 256;
-const MOST_FETCHED_AT_ONCE: u64 = 32;
+const MAX_FETCHED_AT_ONCE: u64 = 32;
 
 pub type Listener = Box<dyn Fn(&str) + Send + Sync>;
 
@@ -32,6 +31,8 @@ pub struct Follower {
 pub struct Place {
     /// That of the last message that has been applied.
     pub sequence: u64,
+    /// The highest format up to that message. After a restart, the cache may already have a higher one.
+    format: u32,
     /// For the subjects seen since the start, that of the last message.
     pub lasts: BTreeMap<String, u64>,
     /// This process's messages that are under way, and whether each has been applied.
@@ -66,8 +67,13 @@ impl Follower {
         let anchor_file = folder.join("anchor");
         let anchor = anchor_file.exists().then(|| witness::read(&anchor_file)).transpose()?.flatten();
         let saved = local.label(CURSOR);
+        let mut format = FIRST_FORMAT;
         let sequence = match saved.as_deref().and_then(<[u8]>::split_first_chunk) {
-            Some((identity, rest)) if u128::from_le_bytes(*identity) == remote.identity() => rest.try_into().map_or(0, u64::from_le_bytes),
+            Some((identity, rest)) if u128::from_le_bytes(*identity) == remote.identity() => {
+                let (sequence, rest) = rest.split_first_chunk().unwrap_or((&[0; 8], &[]));
+                format = rest.try_into().map_or(format, u32::from_le_bytes);
+                u64::from_le_bytes(*sequence)
+            }
             Some(_) => return Err(Error::Refused("it is the cache of another shared log. Give an empty folder".into())),
             None if local.names()?.is_empty() && local.labels("").is_empty() => 0,
             None => return Err(Error::Refused("it holds a database of its own. Give an empty folder, and move the data with `backup` and `restore-backup`".into())),
@@ -77,11 +83,11 @@ impl Follower {
             remote,
             listener: OnceLock::new(),
             anchor_file,
-            place: Mutex::new(Place { sequence, anchor, ..Place::default() }),
+            place: Mutex::new(Place { sequence, format, anchor, ..Place::default() }),
             opening: Mutex::default(),
             health: Mutex::default(),
         };
-        follower.save(sequence).map(|()| follower)
+        follower.save(sequence, format).map(|()| follower)
     }
 
     pub fn place(&self) -> MutexGuard<'_, Place> {
@@ -115,7 +121,7 @@ impl Follower {
                     .map(|()| is_end)
             };
             match self.check_anchor().and_then(|()| self.remote.fetch(first..first + count)).and_then(apply_all) {
-                Ok(false) => window = MOST_FETCHED_AT_ONCE.min(2 * window),
+                Ok(false) => window = MAX_FETCHED_AT_ONCE.min(2 * window),
                 ended => break ended.map(drop),
             }
         };
@@ -176,15 +182,16 @@ impl Follower {
             return Ok(());
         }
         // A server that is too old for the log cannot read its own message back, and so has reported a failure.
-        let stored = if envelope.format < self.local.format() {
+        let stored = if envelope.format < place.format {
             Stored::Nothing
         } else {
             self.local.raise_format(envelope.format)?;
             self.store(records, envelope.expected == 0)?
         };
+        place.format = place.format.max(envelope.format);
         // From here on nothing may fail, or the message would be read again and taken for a loser's.
         if (subject == LABELS || sequence.is_multiple_of(SAVING_INTERVAL))
-            && let Err(error) = self.save(sequence)
+            && let Err(error) = self.save(sequence, place.format)
         {
             tracing::warn!(%error, "a restart will read some of the shared log again");
         }
@@ -247,12 +254,14 @@ impl Follower {
         self.local.append(&name, first, &entries).map(|()| Stored::Log(name))
     }
 
-    fn save(&self, sequence: u64) -> Result<()> {
+    fn save(&self, sequence: u64, format: u32) -> Result<()> {
         // Staying behind a disagreement finds it again after a restart.
         if !self.health().diverged.is_empty() {
             return Ok(());
         }
-        self.local
-            .set_label(CURSOR, Some(&[&self.remote.identity().to_le_bytes()[..], &sequence.to_le_bytes()].concat()))
+        let mut cursor = [&self.remote.identity().to_le_bytes()[..], &sequence.to_le_bytes()].concat();
+        // Release 1 expects nothing after the sequence.
+        cursor.extend((format > FIRST_FORMAT).then(|| format.to_le_bytes()).into_iter().flatten());
+        self.local.set_label(CURSOR, Some(&cursor))
     }
 }

@@ -22,11 +22,9 @@ use self::remote::{LABELS, Remote, STARTING, subject_of};
 use crate::record::Record;
 use crate::{DELETION_FORMAT, Entry, Error, FIRST_FORMAT, Log, Result, SledLog, Status};
 
-/// The local label that says which stream a folder is the cache of, and how far it has got.
-pub(crate) const CURSOR: &str = "~cursor";
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
 const RETENTION_CHECK_INTERVAL: Duration = Duration::from_secs(2);
-const MOST_TRIES: usize = 16;
+const MAX_TRIES: usize = 16;
 
 /// Where a shared log is, and how to get in.
 #[derive(Clone)]
@@ -123,7 +121,7 @@ impl NatsLog {
             place.lasts.entry(subject.clone()).or_insert(last);
         }
         // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
-        for _ in 0..MOST_TRIES {
+        for _ in 0..MAX_TRIES {
             // Both at one place in the stream.
             let (position, format) = {
                 let place = self.0.place();

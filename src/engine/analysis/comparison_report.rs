@@ -1,0 +1,78 @@
+//! A comparison as one HTML page that needs nothing else.
+
+use super::{Comparison, Metric, Sample};
+use crate::error::Result;
+use crate::formats::map;
+use crate::geometry::Polygon;
+
+const BINS: usize = 30;
+const MAP_PIXELS: u32 = 1400;
+pub(crate) const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;margin:2rem auto;max-width:1500px;padding:0 1rem;color:#222}\
+    section{display:grid;grid-template-columns:1fr 1fr;gap:1.5rem}figure{margin:0}svg{width:100%;height:auto}\
+    figcaption{font-weight:600}td,th{padding:.2rem 1rem;text-align:right}.observed{color:#c8442f}.generated{color:#2a6fb5}";
+
+impl Comparison {
+    /// Side-by-side maps, and a histogram of each measure.
+    pub fn to_html(&self) -> Result<String> {
+        let (observed, generated) = (&self.observed, &self.generated);
+        let mut page = format!(
+            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>Observed and generated parcels</title><style>{STYLE}</style>\n\
+             <h1>Observed and generated parcels</h1>\n<p>{} blocks hold <span class=\"observed\">{} observed</span> and \
+             <span class=\"generated\">{} generated</span> parcels. On the maps, larger parcels are darker.</p>\n<section>\n",
+            self.blocks,
+            observed.len(),
+            generated.len()
+        );
+        let median = Metric::Area.sorted(observed)[observed.len() / 2];
+        for (title, samples) in [("Observed", observed), ("Generated", generated)] {
+            let shaded: Vec<(&Polygon, f64)> =
+                samples.iter().map(|sample| (&sample.polygon, (sample.area / median).log10() / 2.0 + 0.1)).collect();
+            page += &format!(
+                "<figure><figcaption>{title}</figcaption>{}</figure>\n",
+                map::draw_shaded(&shaded, MAP_PIXELS)?
+            );
+        }
+        for metric in Metric::ALL {
+            let (name, distance) = (metric.label(), self.distance(metric));
+            let histogram = histogram(metric, [observed, generated]);
+            page += &format!(
+                "<figure><figcaption>{name}: Kolmogorov-Smirnov distance {distance:.3}</figcaption>{histogram}</figure>\n"
+            );
+        }
+        Ok(page + "</section></html>\n")
+    }
+}
+
+/// Counts up to the observed 95th percentile, with larger values in the last bin.
+fn histogram(metric: Metric, sides: [&Vec<Sample>; 2]) -> String {
+    let values = sides.map(|samples| metric.sorted(samples));
+    let top = values[0].get(values[0].len() * 95 / 100).copied().unwrap_or(1.0).ceil();
+    let step = 10f64.powf(top.log10().floor());
+    let (bins, top) =
+        if metric == Metric::Neighbours { (top as usize + 1, top + 1.0) } else { (BINS, (top / step).ceil() * step) };
+    let counts = values.map(|values| {
+        let mut counts = vec![0u32; bins];
+        values.iter().for_each(|value| counts[((value / top * bins as f64) as usize).min(bins - 1)] += 1);
+        counts
+    });
+    let (tallest, width) = (f64::from(counts.iter().flatten().copied().max().unwrap_or(1)), 600.0 / bins as f64);
+    let mut svg = format!(
+        "<svg viewBox=\"-20 0 650 225\" role=\"img\" aria-label=\"Histogram of {}\" font-size=\"11\">",
+        metric.label()
+    );
+    for (class, counts) in ["observed", "generated"].into_iter().zip(counts) {
+        for (bin, count) in counts.into_iter().enumerate() {
+            let (x, height) = (bin as f64 * width, f64::from(count) / tallest * 195.0);
+            svg += &format!(
+                "<rect class=\"{class}\" fill=\"currentColor\" opacity=\".5\" x=\"{x:.1}\" y=\"{:.1}\" width=\"{:.1}\" height=\"{height:.1}\"><title>{count} {class}</title></rect>",
+                200.0 - height,
+                width - 1.0
+            );
+        }
+    }
+    for bin in (0..=bins).step_by(bins.div_ceil(10)) {
+        let value = (top * bin as f64 / bins as f64 * 10.0).round() / 10.0;
+        svg += &format!("<text x=\"{:.1}\" y=\"216\" text-anchor=\"middle\">{value}</text>", bin as f64 * width);
+    }
+    svg + "</svg>"
+}

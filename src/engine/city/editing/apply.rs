@@ -1,0 +1,272 @@
+//! Carries out operations.
+
+use std::sync::Arc;
+
+use super::op::snap_mm;
+use crate::city::transaction::Transaction;
+use crate::city::{
+    Attributes, Block, Digest, Key, Motion, NewRoad, Op, Record, Reshape, RoadChange, Settings, StyleTarget, Table,
+};
+use crate::error::{Error, Result, require};
+use crate::geometry::overlay::{positive_region, shared_area};
+use crate::geometry::{Affine, Bounds, Point, Polygon, doubled_area};
+use crate::id::{Id, Kind};
+use crate::parcels::{Style, StyleChange};
+use crate::roads::{Course, Profile, RoadEditor, RoadSource};
+
+/// A table of attributes makes one for each parcel.
+const MAX_OPS: usize = 1_000_000;
+
+impl Transaction<'_> {
+    pub fn edit(&mut self, ops: &[Op]) -> Result<()> {
+        require!(!ops.is_empty(), "the edit has no operations. List at least one under \"ops\"");
+        if ops.len() > MAX_OPS {
+            return Err(Error::TooLarge(format!("an edit holds at most {MAX_OPS} operations. Send it in parts")));
+        }
+        // An empty city takes today's default style as its own, so that later defaults cannot restyle it.
+        if self.city.digest() == Digest::default() {
+            let style = self.context.default_style.clone();
+            self.change_settings(|settings| settings.style = style);
+        }
+        // The operations of an import were not written by the user, so their numbers would not help.
+        let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportParcels { .. }));
+        // Placing the city is implied by a request's coordinates, so it is not counted.
+        let mut number = 0;
+        for op in ops {
+            number += usize::from(!matches!(op, Op::SetOrigin(_)));
+            let named = |error: Error| {
+                if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
+            };
+            self.perform(op).map_err(named)?;
+        }
+        self.derive()?;
+        self.lay_out_parks()
+    }
+
+    fn perform(&mut self, op: &Op) -> Result<()> {
+        let now = self.city.year();
+        let dated = |road: &NewRoad| {
+            let year = road.profile.year.or(now);
+            require!(year <= now, "the road's year is later than the city's. Move the city on with setYear first");
+            Ok(Profile { year, ..road.profile.clone() })
+        };
+        match op {
+            Op::AddRoad { road, snap } => self.edit_roads(std::slice::from_ref(road), |editor| {
+                editor.add(&road.course, &dated(road)?, snap_mm(*snap)?)
+            }),
+            Op::ImportRoads { roads, snap } => {
+                (self.context.progress)("joining roads", 0, roads.len() as u64);
+                let lines = roads.iter().map(|road| Ok((&road.course, dated(road)?))).collect::<Result<_>>()?;
+                self.edit_roads(roads, |editor| editor.import(lines, snap_mm(*snap)?))
+            }
+            Op::RemoveRoad(road) => self.edit_roads(&[], |editor| editor.remove(*road)),
+            Op::MoveNode { node, to, snap } => {
+                self.edit_roads(&[], |editor| editor.move_node(*node, *to, snap_mm(*snap)?))
+            }
+            Op::ReshapeRoad { road, shape } => self.reshape(*road, shape),
+            Op::ChangeRoad { road, change } => self.change_road(*road, change),
+            Op::Transform { nodes, motion } => {
+                let motion = self.motion_of(nodes, motion)?;
+                self.edit_roads(&[], |editor| editor.transform(nodes, &motion))
+            }
+            Op::Copy { nodes, motion } => {
+                let motion = self.motion_of(nodes, motion)?;
+                self.edit_roads(&[], |editor| editor.copy(nodes, &motion))
+            }
+            Op::SetStyle { target, change } => self.set_style(target, change.as_ref()),
+            Op::SetAttributes { kind, id, values } => {
+                self.check_owner(*kind, *id)?;
+                let mut attributes = self.city.attributes(*id).clone();
+                attributes.update(values)?;
+                self.put_attributes(*id, attributes);
+                Ok(())
+            }
+            Op::PinParcel { parcel, is_pinned } => self.pin(*parcel, *is_pinned),
+            Op::SplitParcel { parcel, line } => self.split_parcel(*parcel, *line),
+            Op::MergeParcels(parcels) => self.merge_parcels(parcels),
+            Op::SetSeed(seed) => self.set_seed(*seed),
+            Op::SetOrigin(origin) => {
+                if let Some((lon, lat)) =
+                    self.city.origin().filter(|known| known != origin).map(|known| known.degrees())
+                {
+                    return Err(Error::Refused(format!(
+                        "the city is already centred on longitude {lon}, latitude {lat}"
+                    )));
+                }
+                self.change_settings(|settings| settings.origin = Some(*origin));
+                Ok(())
+            }
+            Op::SetYear(year) => self.set_year(*year),
+            Op::BeginPeriod(period) => self.begin_period(period),
+            Op::SetTerrain(terrain) => {
+                self.set_terrain(terrain);
+                Ok(())
+            }
+            Op::SetLayer { layer, values } => {
+                self.set_layer(*layer, values.as_ref());
+                Ok(())
+            }
+            Op::PaintLayer(stroke) => self.paint(stroke),
+            Op::SetPark { parcel, rules } => self.set_park(*parcel, rules.as_deref()),
+            Op::ClearBlockPark(block) => self.clear_block_park(*block),
+            Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
+            Op::AddReserves(reserves) => {
+                self.add_reserves(reserves);
+                Ok(())
+            }
+            Op::ClearReserves(cover) => {
+                self.clear_reserves(*cover);
+                Ok(())
+            }
+            Op::ImportParcels { parcels, reach } => self.import_parcels(parcels, *reach),
+            Op::SetTimeline(text) => self.set_timeline(text),
+            Op::SetGrowthSeed(seed) => {
+                self.set_growth_seed(*seed);
+                Ok(())
+            }
+            Op::AddCredit(credit) => {
+                if !self.city.credits().contains(credit) {
+                    self.change_settings(|settings| settings.credits.push(credit.clone()));
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Runs a change to the graph, and gives new roads the attributes of what they came from.
+    fn edit_roads(&mut self, lines: &[NewRoad], change: impl FnOnce(&mut RoadEditor) -> Result<()>) -> Result<()> {
+        let mut editor = RoadEditor::new(&mut self.city.graph, &mut self.ids);
+        change(&mut editor)?;
+        let edits = editor.edits;
+        self.repairs.near_misses += edits.mending.near_misses;
+        self.repairs.duplicates += edits.mending.duplicates;
+        for &(road, origin) in &edits.origins {
+            let mut attributes = Attributes::default();
+            match origin {
+                RoadSource::Road(parent) => attributes.clone_from(self.city.attributes(parent)),
+                RoadSource::Line(number) => attributes.update(&lines[number].attributes)?,
+            }
+            self.put_attributes(road, attributes);
+        }
+        for &road in &edits.roads {
+            if !self.city.graph.roads().contains_key(&road) {
+                self.put_attributes(road, Attributes::default());
+            }
+        }
+        self.touched.extend(edits.nodes.iter().map(|&id| Table::Nodes.key(id)));
+        self.touched.extend(edits.roads.iter().map(|&id| Table::Roads.key(id)));
+        self.pending.roads.extend(edits.roads);
+        Ok(())
+    }
+
+    fn reshape(&mut self, id: Id, shape: &Reshape) -> Result<()> {
+        let road = self.city.graph.road(id)?.clone();
+        let [start, end] = road.course.ends();
+        let course = match shape {
+            Reshape::Via(points) => Course::through([&[start], points.as_slice(), &[end]].concat()),
+            Reshape::Arc(control) => Course::arc(start, *control, end),
+            Reshape::Curve(controls) => Course::bezier(start, *controls, end),
+        };
+        self.edit_roads(&[], |editor| editor.redraw(id, course, road.profile.clone()))
+    }
+
+    fn change_road(&mut self, id: Id, change: &RoadChange) -> Result<()> {
+        let road = self.city.graph.road(id)?.clone();
+        let old = road.profile.clone();
+        let profile = Profile {
+            width_mm: change.width.map_or(Ok(old.width_mm), Profile::width_from_metres)?,
+            frontage: change.frontage.unwrap_or(old.frontage),
+            name: change.name.clone().unwrap_or(old.name),
+            ..old
+        };
+        self.edit_roads(&[], |editor| editor.redraw(id, road.course.clone(), profile))
+    }
+
+    fn motion_of(&self, nodes: &[Id], motion: &Motion) -> Result<Affine> {
+        let positions: Result<Vec<Point>> = nodes.iter().map(|&node| self.city.graph.node(node)).collect();
+        motion.affine(Bounds::around(positions?))
+    }
+
+    fn check_owner(&mut self, kind: Kind, id: Id) -> Result<()> {
+        self.derive()?;
+        match kind {
+            Kind::Parcel => self.city.parcel(id).map(drop),
+            Kind::Block => self.city.block(id).map(drop),
+            Kind::Road => self.city.graph.road(id).map(drop),
+            _ => Err(Error::Invalid(format!("a {kind} has no attributes. Set them on a parcel, block or road"))),
+        }
+    }
+
+    fn set_seed(&mut self, seed: u64) -> Result<()> {
+        if seed == self.city.seed() {
+            return Ok(());
+        }
+        if !self.city.graph.roads().is_empty() {
+            let current = self.city.seed();
+            return Err(Error::Refused(format!("the city already has roads under seed {current}. Leave the seed out")));
+        }
+        self.change_settings(|settings| settings.seed = seed);
+        self.reseed();
+        Ok(())
+    }
+
+    pub fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
+        let mut settings = Settings::clone(&self.city.settings);
+        change(&mut settings);
+        self.put(Key::SETTINGS, Some(Record::Settings(Arc::new(settings))));
+    }
+
+    fn set_style(&mut self, target: &StyleTarget, change: Option<&StyleChange>) -> Result<()> {
+        let changed = |style: &Style| change.map(|change| change.applied_to(style).map(Arc::new)).transpose();
+        let settings = self.city.settings.clone();
+        match target {
+            StyleTarget::City => {
+                let style = changed(&settings.style)?.unwrap_or_else(|| self.context.default_style.clone());
+                self.change_settings(|settings| settings.style = style);
+            }
+            StyleTarget::Area(ring) => {
+                self.derive()?;
+                let area = simple_polygon(ring)?;
+                let same = settings.districts.iter().find(|district| district.0 == area);
+                let style = changed(same.map_or(&settings.style, |district| &district.1))?;
+                let inside = |block: &&Arc<Block>| block.has_own_style && area.contains(block.middle);
+                let overruled = self.city.block_index.intersecting(area.bounds()).into_iter().filter(inside);
+                self.pending.own_styles.extend(overruled.map(|block| (block.id, None)));
+                self.change_settings(|settings| {
+                    let is_covered = |other: &Polygon| shared_area(other, &area) >= 0.999 * other.area();
+                    settings.districts.retain(|district| !is_covered(&district.0));
+                    let shadows = |district: &(Polygon, _)| shared_area(&district.0, &area) > 0.0;
+                    let style =
+                        style.or_else(|| settings.districts.iter().any(shadows).then(|| settings.style.clone()));
+                    settings.districts.extend(style.map(|style| (area.clone(), style)));
+                });
+            }
+            StyleTarget::Blocks(blocks) => {
+                require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
+                // Styles for many blocks wait for each other, so that they are cut in parallel.
+                if self.pending.is_widespread(&self.city)
+                    || blocks.iter().any(|id| self.pending.own_styles.contains_key(id))
+                {
+                    self.derive()?;
+                }
+                for &id in blocks {
+                    let style = changed(&self.city.block(id)?.style)?;
+                    self.pending.own_styles.insert(id, style);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn simple_polygon(ring: &[Point]) -> Result<Polygon> {
+    let mut ring = ring.to_vec();
+    if doubled_area(ring.iter().copied()) < 0 {
+        ring.reverse();
+    }
+    let area = doubled_area(ring.iter().copied());
+    match positive_region(&[ring]).as_slice() {
+        [polygon] if polygon.doubled_area() == area => Ok(polygon.clone()),
+        _ => Err(Error::Invalid("the area encloses nothing or crosses itself. List its corners in order".into())),
+    }
+}

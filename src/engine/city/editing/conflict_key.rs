@@ -1,0 +1,91 @@
+use std::sync::Arc;
+
+use crate::city::environment::parks::rules_key;
+use crate::city::{Attributes, Block, Change, City, Key, Record, Table};
+use crate::id::{Id, Kind, Revision};
+
+/// Something that an edit relies on, or that a commit changed.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum ConflictKey {
+    Settings,
+    Year,
+    /// All of an entity but its attributes. For a block, its outline and style.
+    Shape(Kind, Id),
+    /// That an entity is live.
+    Existence(Kind, Id),
+    Attribute(Kind, Id, String),
+    /// A block and all its parcels.
+    Contents(Id),
+    ParkRules(String),
+}
+
+impl ConflictKey {
+    pub fn entity(&self) -> Option<(Kind, Id)> {
+        match self {
+            Self::Settings | Self::Year | Self::ParkRules(_) => None,
+            Self::Contents(id) => Some((Kind::Block, *id)),
+            Self::Shape(kind, id) | Self::Existence(kind, id) | Self::Attribute(kind, id, _) => Some((*kind, *id)),
+        }
+    }
+
+    /// Whether the city shows at a glance that nothing has touched this since a revision.
+    pub fn is_untouched(&self, city: &City, since: Revision) -> bool {
+        let is_old = |key: Key| city.written(key).is_some_and(|written| written <= since);
+        let holder = |kind: Kind, id: Id| match kind {
+            Kind::Node => Table::Nodes.key(id),
+            Kind::Road => Table::Roads.key(id),
+            _ => Table::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
+        };
+        match self {
+            Self::Settings | Self::Year => is_old(Key::SETTINGS),
+            Self::ParkRules(name) => is_old(rules_key(name)),
+            Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(holder(*kind, *id)),
+            Self::Contents(id) => is_old(Table::Blocks.key(*id)),
+            Self::Attribute(_, id, _) => is_old(Table::Attributes.key(*id)),
+        }
+    }
+
+    /// Whether a commit with these changes, in order of key, altered what this relies on.
+    pub fn is_hit_by(&self, changes: &[Change]) -> bool {
+        let find = |key: Key| changes.binary_search_by_key(&key, |change| change.key).ok().map(|index| &changes[index]);
+        let parcel =
+            |id: Id, side: usize| changes.iter().find_map(|change| change.sides(Record::block)[side]?.parcel(id));
+        let record = |kind: Kind, id: Id| match kind {
+            Kind::Node => find(Table::Nodes.key(id)),
+            Kind::Road => find(Table::Roads.key(id)),
+            _ => find(Table::Blocks.key(id)),
+        };
+        let bearing =
+            |block: Option<&Arc<Block>>| block.map(|block| (block.land, block.style.clone(), block.has_own_style));
+        match self {
+            Self::Settings => find(Key::SETTINGS).is_some_and(|change| {
+                let [old, new] = change.sides(Record::settings).map(|side| side.cloned().unwrap_or_default());
+                (&old.style, &old.districts) != (&new.style, &new.districts)
+            }),
+            Self::Year => find(Key::SETTINGS).is_some_and(|change| {
+                let [old, new] = change.sides(Record::settings).map(|side| side.and_then(|settings| settings.year));
+                old != new
+            }),
+            Self::Existence(Kind::Parcel, id) => parcel(*id, 0).is_some() && parcel(*id, 1).is_none(),
+            Self::Existence(kind, id) => record(*kind, *id).is_some_and(|change| change.after.is_none()),
+            Self::Shape(Kind::Parcel, id) => match (parcel(*id, 0), parcel(*id, 1)) {
+                (Some(old), Some(new)) => {
+                    !old.has_shape_of(new) || (old.is_pinned, old.chosen_park()) != (new.is_pinned, new.chosen_park())
+                }
+                (old, new) => old.is_some() != new.is_some(),
+            },
+            Self::Shape(Kind::Block, id) => record(Kind::Block, *id).is_some_and(|change| {
+                let [old, new] = change.sides(Record::block);
+                bearing(old) != bearing(new)
+            }),
+            Self::ParkRules(name) => find(rules_key(name)).is_some(),
+            Self::Contents(id) => record(Kind::Block, *id).is_some(),
+            Self::Shape(kind, id) => record(*kind, *id).is_some(),
+            Self::Attribute(_, id, key) => find(Table::Attributes.key(*id)).is_some_and(|change| {
+                let [old, new] =
+                    change.sides(Record::attributes).map(|side| side.map_or(Attributes::NONE, Arc::as_ref));
+                old.get(key) != new.get(key)
+            }),
+        }
+    }
+}

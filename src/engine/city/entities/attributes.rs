@@ -1,0 +1,131 @@
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use crate::error::{Error, Result, require};
+use crate::fingerprint::Hashable;
+use crate::id::Id;
+
+const MAX_KEY_BYTES: usize = 256;
+/// For all the attributes of one entity, as JSON.
+const MAX_BYTES: usize = 64 * 1024;
+/// Well under the depth at which protobuf decoders give up.
+const MAX_DEPTH: usize = 16;
+
+/// The custom values on a parcel, block or road.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Attributes(pub(crate) BTreeMap<String, Attribute>);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Attribute {
+    pub value: Value,
+    /// The parcel that a user gave this value to, if it was another.
+    pub inherited_from: Option<Id>,
+}
+
+impl Attributes {
+    pub(crate) const NONE: &'static Self = &Self(BTreeMap::new());
+
+    /// The value of one key.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        self.0.get(key).map(|attribute| &attribute.value)
+    }
+
+    /// Keys and values, in order of key.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.0.iter().map(|(key, attribute)| (key.as_str(), &attribute.value))
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Sets values, where null removes a key.
+    pub(crate) fn update(&mut self, values: &BTreeMap<String, Value>) -> Result<()> {
+        for (key, value) in values {
+            require!(!key.is_empty(), "an attribute has an empty key. Give it a name");
+            require!(key.len() <= MAX_KEY_BYTES, "an attribute's key is over {MAX_KEY_BYTES} bytes long. Shorten it");
+            require!(depth(value) <= MAX_DEPTH, "attribute {key:?} is nested more than {MAX_DEPTH} deep. Flatten it");
+            match value {
+                Value::Null => self.0.remove(key),
+                _ => self.0.insert(key.clone(), Attribute { value: canonical(value), inherited_from: None }),
+            };
+        }
+        let bytes = self.bytes();
+        if bytes > MAX_BYTES {
+            return Err(Error::TooLarge(format!(
+                "the attributes would take {bytes} bytes, and one entity holds {MAX_BYTES}. Store a link instead"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Takes the keys that are not set here from another parcel, as far as there is room.
+    pub(crate) fn inherit(&mut self, parent: Id, from: &Self) {
+        let mut room = MAX_BYTES.saturating_sub(self.bytes());
+        for (key, Attribute { value, inherited_from }) in &from.0 {
+            if let Some(left) = room.checked_sub(size(key, value)).filter(|_| !self.0.contains_key(key)) {
+                room = left;
+                self.0.insert(
+                    key.clone(),
+                    Attribute { value: value.clone(), inherited_from: inherited_from.or(Some(parent)) },
+                );
+            }
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.iter().map(|(key, value)| size(key, value)).sum()
+    }
+
+    pub(crate) fn keys_that_differ<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a str> {
+        let changed = self.iter().filter(|(key, value)| other.get(key) != Some(value));
+        changed.chain(other.iter().filter(|(key, _)| self.get(key).is_none())).map(|(key, _)| key)
+    }
+
+    pub(crate) fn matches(&self, key: &str, wanted: &Value) -> bool {
+        // Tables often hold numbers as text.
+        let is_spelled_so =
+            |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
+        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_spelled_so(value))
+    }
+}
+
+impl Hashable for Attributes {
+    fn hash_into(&self, bytes: &mut Vec<u8>) {
+        for (key, value) in self.iter() {
+            key.hash_into(bytes);
+            value.to_string().hash_into(bytes);
+        }
+    }
+}
+
+fn size(key: &str, value: &Value) -> usize {
+    key.len() + value.to_string().len()
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+/// One spelling for each value: 3.0 is 3, and keys are sorted.
+fn canonical(value: &Value) -> Value {
+    const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
+    match value {
+        Value::Number(number) if number.is_f64() => match number.as_f64() {
+            Some(real) if real.fract() == 0.0 && real.abs() <= LARGEST_EXACT_INTEGER => (real as i64).into(),
+            _ => value.clone(),
+        },
+        Value::Array(items) => items.iter().map(canonical).collect(),
+        Value::Object(fields) => {
+            let sorted: BTreeMap<&String, &Value> = fields.iter().collect();
+            Value::Object(sorted.into_iter().map(|(key, value)| (key.clone(), canonical(value))).collect())
+        }
+        _ => value.clone(),
+    }
+}

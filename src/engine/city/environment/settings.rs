@@ -1,0 +1,89 @@
+use std::sync::Arc;
+
+use crate::blocks::RoadsideDepths;
+use crate::city::Period;
+use crate::error::{Result, require};
+use crate::fingerprint::hash_fields;
+use crate::geometry::{MM_PER_M, Point, Polygon, Segment};
+use crate::parcels::Style;
+use crate::roads::Road;
+
+/// Where on Earth a city's frame is centred, in WGS 84 degrees.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Origin {
+    pub(crate) lon: f64,
+    pub(crate) lat: f64,
+}
+
+impl Origin {
+    /// Refuses what is not a place on Earth.
+    pub fn new(lon: f64, lat: f64) -> Result<Self> {
+        require!(
+            lon.abs() <= 180.0 && lat.abs() <= 90.0,
+            "longitude {lon}, latitude {lat} is not on Earth. Longitude runs from -180 to 180, and latitude from -90 to 90"
+        );
+        Ok(Self { lon, lat })
+    }
+
+    /// Longitude and latitude.
+    pub fn degrees(self) -> (f64, f64) {
+        (self.lon, self.lat)
+    }
+}
+
+/// What holds for a whole city.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Settings {
+    pub seed: u64,
+    /// `None` for a plain plane.
+    pub origin: Option<Origin>,
+    pub style: Arc<Style>,
+    /// Areas with their own style. The last that holds a block's middle applies.
+    pub districts: Vec<(Polygon, Arc<Style>)>,
+    /// Notices that the city's sources ask for.
+    pub credits: Vec<String>,
+    pub year: Option<i32>,
+    /// In order of their start.
+    pub periods: Vec<Period>,
+}
+
+impl Default for Settings {
+    /// The settings of a city that stores none. They are part of the file format, and never change.
+    fn default() -> Self {
+        let (districts, credits, periods) = Default::default();
+        Self { seed: 0, origin: None, style: Arc::new(Style::baseline()), districts, credits, year: None, periods }
+    }
+}
+
+impl Settings {
+    /// The style of land at a point whose newest road is from a year.
+    pub fn style_at(&self, point: Point, year: Option<i32>) -> &Arc<Style> {
+        let district = self.districts.iter().rev().find(|(area, _)| area.contains(point));
+        district.map_or_else(|| self.usual_style(year), |(_, style)| style)
+    }
+
+    /// That of a year's period, or else the city's.
+    pub fn usual_style(&self, year: Option<i32>) -> &Arc<Style> {
+        self.period_of(year).map_or(&self.style, |period| &period.style)
+    }
+
+    pub fn roadside_depths(&self) -> impl Iterator<Item = f64> + '_ {
+        let styles =
+            self.districts.iter().map(|district| &district.1).chain(self.periods.iter().map(|period| &period.style));
+        styles.chain([&self.style]).map(|style| style.roadside_depth)
+    }
+}
+
+impl RoadsideDepths for Settings {
+    fn beside(&self, road: &Road) -> f64 {
+        let [start, end] = road.course.ends();
+        self.style_at(Segment::new(start, end).at(0.5).point(), road.profile.year).roadside_depth * MM_PER_M
+    }
+
+    fn deepest(&self) -> f64 {
+        self.roadside_depths().fold(0.0, f64::max) * MM_PER_M
+    }
+}
+
+hash_fields!(Origin: lon, lat);
+hash_fields!(Settings: seed, origin, style, districts, credits, year, periods);

@@ -1,0 +1,5 @@
+//! Questions about a city: queries, differences between two states, and measurements of parcels.
+
+pub(super) mod difference;
+pub(super) mod query;
+pub(super) mod survey;

@@ -1,0 +1,141 @@
+//! What holds of every city.
+
+use std::collections::{BTreeSet, HashSet};
+
+use geo::{Contains, Validation};
+
+use crate::blocks::{ChangedRegion, affected_land, land_of};
+use crate::city::{Block, City, Entity, Query};
+use crate::geometry::overlay::shared_area;
+use crate::geometry::{Polygon, Segment};
+use crate::parcels::Role;
+use crate::roads::RoadGraph;
+
+type Verdict = Result<(), String>;
+
+macro_rules! expect {
+    ($condition:expr, $($message:tt)*) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err(format!($($message)*));
+        }
+    };
+}
+
+pub fn check(before: &City, city: &City) -> Verdict {
+    graph_is_planar(city)?;
+    blocks_are_as_from_scratch(city)?;
+    for block in
+        city.blocks.values().filter(|block| std::ptr::eq(before, city) || before.blocks.get(&block.id) != Some(block))
+    {
+        parcels_partition(block).map_err(|fault| format!("block {}: {fault}", block.id))?;
+        for other in city.block_index.intersecting(block.bounds()).into_iter().filter(|other| other.id != block.id) {
+            let overlap = shared_area(&block.polygon(), &other.polygon());
+            expect!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
+        }
+    }
+    ids_are_unique(city)?;
+    nothing_is_forgotten(before, city)
+}
+
+fn graph_is_planar(city: &City) -> Verdict {
+    let mut used = BTreeSet::new();
+    for road in city.graph.roads().values() {
+        let nodes = [road.from, road.to].map(|node| city.graph.nodes().get(&node).copied());
+        expect!(nodes == road.course.ends().map(Some), "road {} does not end at its nodes", road.id);
+        let obstacle = city.graph.obstacle_to(road, |other| other != road.id);
+        expect!(obstacle.is_none(), "{road:?} touches {obstacle:?}");
+        expect!(
+            road.segments().all(|s| s.a != s.b && !road.segments().any(|t| s.crosses(t))),
+            "{road:?} crosses itself"
+        );
+        used.extend([road.from, road.to]);
+    }
+    expect!(used.iter().eq(city.graph.nodes().keys()), "a node has no road");
+    Ok(())
+}
+
+fn blocks_are_as_from_scratch(city: &City) -> Verdict {
+    let mut everywhere = ChangedRegion::default();
+    city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
+    let nothing = RoadGraph::default();
+    let [_, reach] = affected_land(&everywhere, [(&nothing, &*city.settings), (&city.graph, &*city.settings)]);
+    let roadside = reach.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Option::unwrap);
+    let lands = reach.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
+    let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
+    let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
+    expected.sort();
+    found.sort();
+    expect!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
+    for block in city.blocks.values().filter(|block| !block.has_own_style) {
+        expect!(
+            block.style == *city.settings.style_at(block.middle, block.year),
+            "block {} has a stale style",
+            block.id
+        );
+    }
+    Ok(())
+}
+
+fn parcels_partition(block: &Block) -> Verdict {
+    let mut edges: HashSet<Segment> = block.polygon().edges().map(Segment::reversed).collect();
+    expect!(to_geo(&block.polygon()).is_valid(), "its outline is invalid: {:?}", block.outline);
+    expect!(!block.fell_back, "it fell back");
+    for parcel in &block.parcels {
+        let shape = to_geo(&parcel.polygon);
+        expect!(shape.is_valid() && parcel.polygon.area() > 0.0, "{parcel:?} is invalid");
+        expect!(parcel.polygon.edges().all(|edge| edges.insert(edge)), "{parcel:?} repeats an edge");
+        expect!(parcel.role != Role::Lot || parcel.frontage_mm >= 3_000, "{parcel:?} lacks frontage");
+        if let Some(park) = parcel.park() {
+            let area: f64 = park.regions.iter().map(|region| region.polygon.area()).sum();
+            let slack: f64 = parcel.polygon.edges().map(|edge| 2.0 * edge.length()).sum();
+            expect!(
+                (area - parcel.polygon.area()).abs() <= slack && parcel.buildings.is_empty(),
+                "the park of {} is stale",
+                parcel.id
+            );
+        }
+        for building in &parcel.buildings {
+            let is_inside = shape.contains(&to_geo(&building.footprint))
+                || shared_area(&building.footprint, &parcel.polygon) > 0.999 * building.footprint.area();
+            expect!(is_inside && parcel.role == Role::Lot, "the building leaves {parcel:?}");
+        }
+    }
+    expect!(edges.iter().all(|edge| edges.contains(&edge.reversed())), "an edge has nothing on its other side");
+    Ok(())
+}
+
+fn ids_are_unique(city: &City) -> Verdict {
+    let (entities, stats) = (city.query(&Query::default()), city.stats());
+    let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
+    let regions = entities.iter().filter(|entity| matches!(entity, Entity::ParkRegion(_))).count() as u64;
+    let count = entities.iter().map(Entity::id).collect::<HashSet<_>>().len() as u64;
+    expect!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
+    expect!(
+        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects + regions,
+        "an ID is used twice"
+    );
+    expect!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");
+    Ok(())
+}
+
+fn nothing_is_forgotten(before: &City, city: &City) -> Verdict {
+    for parcel in [before, city].into_iter().flat_map(|city| city.blocks.values()).flat_map(|block| &block.parcels) {
+        let (lineage, attributes) = city.lineage(parcel.id).map_err(|error| error.to_string())?;
+        let is_live = city.entity(parcel.id).is_some();
+        expect!(lineage.retired() == (!is_live).then_some(city.revision()), "parcel {} has {lineage:?}", parcel.id);
+        expect!(lineage.born == parcel.born, "parcel {} was born twice", parcel.id);
+        let had = before.attributes(parcel.id);
+        expect!(
+            is_live || had.iter().all(|(key, _)| attributes.get(key).is_some()),
+            "parcel {} lost attributes",
+            parcel.id
+        );
+    }
+    Ok(())
+}
+
+fn to_geo(polygon: &Polygon) -> geo::Polygon {
+    let mut rings = polygon.rings().iter().map(|ring| ring.iter().map(|p| (f64::from(p.x), f64::from(p.y))).collect());
+    geo::Polygon::new(rings.next().unwrap(), rings.collect())
+}

@@ -1,0 +1,97 @@
+//! Runs seeded random edits by two authors, and checks the whole city after each.
+//!
+//! `PLATBOOK_SEEDS=0..500` runs other seeds. A failure prints its seed and the event.
+
+mod edits;
+mod invariants;
+
+use std::ops::Range;
+
+use self::edits::Editor;
+use crate::error::Error;
+use crate::history::{Action, Database, History, Moment, Request};
+use crate::id::Revision;
+
+const STEPS: usize = 50;
+
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let chosen = std::env::var("PLATBOOK_SEEDS").ok();
+    let range = chosen.as_deref().and_then(|range| range.split_once(".."));
+    range.map_or(usual, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
+}
+
+/// Whether the request was accepted.
+fn step(database: &Database, request: &Request, seed: u64) -> bool {
+    let before = database.city("sim").map(|history| history.head()).unwrap_or_default();
+    match database.submit("sim", request) {
+        Ok(receipt) => {
+            let after = receipt.difference.after();
+            if let Err(fault) = invariants::check(&before, after) {
+                panic!("seed {seed}, revision {}: {fault}\nafter {:?}", after.revision(), request.action);
+            }
+            true
+        }
+        Err(Error::Invalid(_) | Error::Refused(_) | Error::Conflict(_) | Error::NotFound(_)) => {
+            assert_eq!(database.city("sim").unwrap().head().digest(), before.digest(), "seed {seed}");
+            false
+        }
+        Err(error) => panic!("seed {seed}: {error}\non {:?}", request.action),
+    }
+}
+
+fn start(seed: u64) -> (tempfile::TempDir, Database, Editor) {
+    let folder = tempfile::tempdir().unwrap();
+    let (database, mut editor) = (Database::open(&folder).unwrap(), Editor::new(seed));
+    assert!(step(&database, &Request::new("founder", Action::Edit(editor.grid())), seed));
+    (folder, database, editor)
+}
+
+fn verify_on(threads: usize, history: &History, seed: u64) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let verified = pool.install(|| history.verify()).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    assert_eq!(verified, (history.revision(), history.head().digest()));
+}
+
+#[test]
+fn random_edits_keep_the_city_sound_and_replay() {
+    for seed in seeds(0..12) {
+        let (folder, database, mut editor) = start(seed);
+        let accepted = (0..STEPS).filter(|_| {
+            let city = database.city("sim").unwrap().head();
+            step(&database, &editor.any_request(&city), seed)
+        });
+        assert!(accepted.count() > STEPS / 3, "seed {seed}");
+
+        drop(database);
+        let history = Database::open(&folder).unwrap().city("sim").unwrap();
+        verify_on(1, &history, seed);
+        verify_on(4, &history, seed);
+        for revision in [1, history.revision().0 - 1, history.revision().0 / 2].map(Revision) {
+            let past = history.at(&Moment::Revision(revision)).unwrap();
+            assert_eq!(past.digest(), history.commit(revision).unwrap().digest, "seed {seed}");
+            invariants::check(&past, &past).unwrap();
+        }
+    }
+}
+
+#[test]
+fn undos_and_redos_retrace_every_digest() {
+    for seed in seeds(42..54) {
+        let (_folder, database, mut editor) = start(seed);
+        let head = || database.city("sim").unwrap().head();
+        let mut states = vec![head()];
+        for _ in 0..STEPS / 2 {
+            if step(&database, &Request::new("ada", Action::Edit(editor.ops(&head()))), seed) {
+                states.push(head());
+            }
+        }
+        let back = states.iter().rev().skip(1).map(|state| (Action::Undo, state));
+        for (action, state) in back.chain(states.iter().skip(1).map(|state| (Action::Redo, state))) {
+            let request = Request::new("ada", action);
+            assert!(step(&database, &request, seed), "seed {seed}: {:?}", database.submit("sim", &request).err());
+            let records = |key| (key, head().record(key), state.record(key));
+            let stray = head().keys_that_differ(state).into_iter().map(records).next();
+            assert_eq!(head().digest(), state.digest(), "seed {seed}, revision {}: {stray:?}", head().revision());
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What is kept up as records change: the digest, the counts, and which commit wrote each record.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::state::Lookup;
+use super::{Block, Change, Key, Parcel, Record};
+use crate::fingerprint::Fingerprint;
+use crate::id::{Kind, Revision};
+use crate::parcels::Role;
+
+/// A hash of all that a city holds at a revision, but not of how it came about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Digest(pub(crate) u128);
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:032x}", self.0)
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct CityTotals {
+    pub revision: Revision,
+    pub totals: Counts,
+    pub written: Lookup<Key, Revision>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts {
+    pub digest: Digest,
+    pub parcels: i64,
+    pub lots: i64,
+    pub buildings: i64,
+    pub parks: i64,
+    pub objects: i64,
+    pub fallbacks: i64,
+}
+
+impl CityTotals {
+    pub fn enter(&mut self, revision: Revision, changes: &[Change]) {
+        const CHANGES_PER_TASK: usize = 256;
+        let Self { totals, written, .. } = self;
+        let mut total = || {
+            let shifts =
+                changes.par_iter().with_min_len(CHANGES_PER_TASK / 4).with_max_len(CHANGES_PER_TASK).map(Counts::shift);
+            *totals = totals.plus(1, shifts.reduce(Counts::default, |a, b| a.plus(1, b)));
+        };
+        let mut note = || {
+            for change in changes {
+                match &change.after {
+                    Some(version) => written.insert(change.key, version.written),
+                    None => written.remove(&change.key),
+                };
+            }
+        };
+        _ = if changes.len() > CHANGES_PER_TASK { rayon::join(note, total) } else { (note(), total()) };
+        self.revision = revision;
+    }
+}
+
+impl Counts {
+    fn shift(change: &Change) -> Self {
+        let of_record = |record: Option<&Record>| Self {
+            digest: Digest(record.map_or(0, |record| record.digest(change.key))),
+            fallbacks: record.and_then(Record::block).is_some_and(|block| block.fell_back).into(),
+            ..Self::default()
+        };
+        let of_parcel = |parcel: &Parcel| Self {
+            digest: Digest(Fingerprint::new("parcel").with(&change.key.id).with(parcel).finish()),
+            parcels: 1,
+            lots: (parcel.role() == Role::Lot).into(),
+            buildings: parcel.buildings.len() as i64,
+            parks: parcel.park.is_some().into(),
+            objects: parcel.count_of(Kind::Object) as i64,
+            fallbacks: parcel.park().is_some_and(|park| park.fell_back).into(),
+        };
+        let parcels = Block::differing(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
+        let pairs = parcels.map(|pair| pair.map(|side| side.map(of_parcel).unwrap_or_default()));
+        pairs.fold(of_record(change.new_record()).plus(-1, of_record(change.old())), |sum, [old, new]| {
+            sum.plus(1, new).plus(-1, old)
+        })
+    }
+
+    fn plus(self, sign: i64, other: Self) -> Self {
+        Self {
+            digest: Digest(self.digest.0.wrapping_add(other.digest.0.wrapping_mul(sign as u128))),
+            parcels: self.parcels + sign * other.parcels,
+            lots: self.lots + sign * other.lots,
+            buildings: self.buildings + sign * other.buildings,
+            parks: self.parks + sign * other.parks,
+            objects: self.objects + sign * other.objects,
+            fallbacks: self.fallbacks + sign * other.fallbacks,
+        }
+    }
+}

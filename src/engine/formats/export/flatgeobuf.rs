@@ -1,0 +1,68 @@
+//! Writes FlatGeobuf.
+
+use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType};
+use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
+
+use super::fields::{Cell, Type};
+use super::spool::Spool;
+use super::table::Table;
+use super::{Sink, unwritable};
+use crate::city::{City, Entity};
+use crate::error::Result;
+use crate::formats::{Crs, Projection};
+use crate::id::Kind;
+
+pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
+    let (table, total, credit) = (Table::new(city, entities)?, entities.len() as u64, city.credits().join("; "));
+    let only =
+        entities.first().map(Entity::kind).filter(|&first| entities.last().is_some_and(|last| last.kind() == first));
+    let geometry = match only {
+        None => GeometryType::Unknown,
+        Some(Kind::Node | Kind::Object) => GeometryType::Point,
+        Some(Kind::Road) => GeometryType::LineString,
+        Some(_) => GeometryType::Polygon,
+    };
+    let options = FgbWriterOptions {
+        write_index: total > 0,
+        detect_type: false,
+        promote_to_multi: false,
+        crs: if let Crs::Epsg(code) = projection.crs() {
+            FgbCrs { code: code as i32, ..FgbCrs::default() }
+        } else {
+            FgbCrs::default()
+        },
+        description: Some(credit.as_str()).filter(|credit| !credit.is_empty()),
+        ..FgbWriterOptions::default()
+    };
+    let mut writer =
+        FgbWriter::create_with_options(only.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
+    for (name, kind) in &table.columns {
+        let kind = match kind {
+            Type::Flag => ColumnType::Bool,
+            Type::Whole => ColumnType::Long,
+            Type::Real => ColumnType::Double,
+            Type::Text => ColumnType::String,
+        };
+        writer.add_column(name, kind, |_, column| column.nullable = true);
+    }
+    table.rows(projection, &mut |rows, done| {
+        for (shape, cells) in &rows {
+            shape.process_geom(&mut writer).map_err(unwritable)?;
+            for (index, cell) in cells.iter().enumerate() {
+                let value = match cell {
+                    Cell::Flag(flag) => ColumnValue::Bool(*flag),
+                    Cell::Whole(number) => ColumnValue::Long(*number),
+                    Cell::Real(number) => ColumnValue::Double(*number),
+                    Cell::Text(text) => ColumnValue::String(text),
+                    _ => continue,
+                };
+                writer.property(index, &table.columns[index].0, &value).map_err(unwritable)?;
+            }
+            writer.feature_end(0).map_err(unwritable)?;
+        }
+        sink(Vec::new(), done, total)
+    })?;
+    let mut spool = Spool::new()?;
+    writer.write(&mut spool.file).map_err(unwritable)?;
+    spool.send(total, sink)
+}

@@ -1,0 +1,103 @@
+//! Makes areas of a file's water, railways and parks.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Import;
+use super::road_tags::metres;
+use crate::blocks::surface;
+use crate::city::NewRoad;
+use crate::error::Result;
+use crate::formats::Projection;
+use crate::formats::read::outlines::polygons_of;
+use crate::formats::read::vector::feature::{FeatureSet, Position};
+use crate::geometry::offset::Join;
+use crate::geometry::overlay::positive_region;
+use crate::geometry::partition::Partition;
+use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, Plot, Point, Polygon, Segment, line_segments};
+use crate::parcels::{Cover, Reserve};
+use crate::roads::Level;
+
+/// Of a track with its banks, or of a river that states none.
+const USUAL_WIDTH_M: f64 = 9.0;
+/// The sea reaches this far beyond the data, and so beyond any lot.
+const SEA_MARGIN_MM: i32 = 300_000;
+/// Sea with a larger share of the streets in it has leaked through a gap in the coastline.
+const MAX_DROWNED: f64 = 0.05;
+
+/// `roads` are the file's own, which show where the land is.
+pub(super) fn read(
+    layer: &FeatureSet,
+    projection: &Projection,
+    roads: &[NewRoad],
+    import: &mut Import,
+) -> Result<Vec<Reserve>> {
+    let placed = |line: &Vec<Position>| {
+        let mut points = line.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()?;
+        points.dedup();
+        Ok(points)
+    };
+    let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
+    for (cover, feature) in &layer.reserves {
+        let named = |error: crate::error::Error| error.at(&feature.name);
+        let rings = &mut rings[*cover as usize];
+        rings.extend(polygons_of(feature, projection).map_err(named)?.into_iter().flat_map(|polygon| polygon.rings));
+        let width = feature.text("width").as_deref().and_then(metres).filter(|width| (1.0..=2_000.0).contains(width));
+        for line in &feature.lines {
+            let points: Vec<Point> = placed(line).map_err(named)?;
+            let half = width.unwrap_or(USUAL_WIDTH_M) * MM_PER_M / 2.0;
+            rings.extend(
+                (points.len() > 1)
+                    .then(|| surface(&points, half, Join::Round { excess_mm: 500.0 }).into_iter().rev().collect()),
+            );
+        }
+    }
+    let coastlines: Vec<Vec<Point>> = layer.coastlines.iter().map(placed).collect::<Result<_>>()?;
+    match sea(&coastlines, roads) {
+        Some(sea) => rings[Cover::Water as usize].extend(sea.into_iter().flat_map(|polygon| polygon.rings)),
+        None => import.skip("coastline with gaps"),
+    }
+    let merged = |&cover: &Cover| {
+        positive_region(&rings[cover as usize]).into_iter().map(move |polygon| Reserve::new(cover, polygon))
+    };
+    Ok(Cover::ALL.iter().flat_map(merged).collect())
+}
+
+/// An extract cuts the coast off near its edge, so loose ends run on to a box, and each face that the
+/// coast has on its right is sea. `None` if that gives no sense.
+fn sea(coastlines: &[Vec<Point>], roads: &[NewRoad]) -> Option<Vec<Polygon>> {
+    let mut lines: Vec<Vec<Point>> = coastlines.iter().filter(|line| line.len() > 1).cloned().collect();
+    if lines.is_empty() {
+        return Some(Vec::new());
+    }
+    let on_land = roads.iter().filter(|road| road.profile.level == Level::Surface);
+    let streets: Vec<Point> = on_land.flat_map(|road| road.course.points()).copied().collect();
+    let area = Bounds::around(lines.iter().flatten().chain(&streets).copied()).grown(SEA_MARGIN_MM);
+    let coast: Vec<Segment> = lines.iter().flat_map(|line| line_segments(line)).collect();
+
+    let mut balance: FxHashMap<Point, i32> = FxHashMap::default();
+    coast.iter().for_each(|edge| {
+        [(edge.a, 1), (edge.b, -1)].into_iter().for_each(|(end, sign)| *balance.entry(end).or_default() += sign)
+    });
+    let mut seen = FxHashSet::default();
+    for end in coast.iter().flat_map(|edge| [edge.a, edge.b]).filter(|end| balance[end] != 0 && seen.insert(*end)) {
+        let exits = [(area.min.x, end.y), (area.max.x, end.y), (end.x, area.min.y), (end.x, area.max.y)];
+        lines.push(vec![
+            end,
+            exits.into_iter().map(|(x, y)| Point::new(x, y)).min_by_key(|exit| exit.distance(end) as i64)?,
+        ]);
+    }
+    let partition = Partition::cut_along(&Plot::uniform(&Polygon::from_ring(area.ring().into()), 0), lines)?;
+    let tree = BoundsTree::new(coast.iter().map(|edge| edge.bounds()));
+    // A face lies to the left of its own edges.
+    let wetness = |edge: Segment| {
+        let middle = edge.at(0.5).point();
+        let mut near = tree.intersecting(Bounds::around([middle]).grown(30)).into_iter().map(|index| coast[index]);
+        near.find(|shore| shore.distance_to(middle) <= 30.0)
+            .map_or(0.0, |shore| -shore.vector().unit().dot(edge.vector()))
+    };
+    let faces = partition.faces().map(|face| partition.plot(face).polygon());
+    let sea: Vec<Polygon> = faces.filter(|face| face.edges().map(wetness).sum::<f64>() > 0.0).collect();
+    let at_sea = Locator::new(sea.iter().flat_map(Polygon::edges));
+    let drowned = streets.iter().filter(|&&point| at_sea.surrounds(point)).count();
+    (drowned as f64 <= MAX_DROWNED * streets.len() as f64).then_some(sea)
+}

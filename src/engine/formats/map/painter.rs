@@ -1,0 +1,163 @@
+//! Puts a city on a canvas, layer by layer.
+
+use super::canvas::{Canvas, Colour, Viewport};
+use super::palette;
+use super::palette::{HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
+use crate::city::{City, Entity, Object, Query, Terrain};
+use crate::geometry::overlay::within;
+use crate::geometry::{Polygon, Vector};
+use crate::id::Kind;
+use crate::roads::{Level, Road};
+
+const SMALL_HOUSE_MM: f64 = 8_000.0;
+
+pub(super) struct Painter<'c> {
+    pub canvas: &'c mut dyn Canvas,
+    pub viewport: Viewport,
+}
+
+impl Painter<'_> {
+    pub fn draw_terrain(&mut self, terrain: &Terrain) {
+        let relief = palette::of_terrain(terrain);
+        self.canvas.backdrop(&|point| relief(point).unwrap_or(PAPER));
+    }
+
+    pub fn draw_city(&mut self, city: &City) {
+        for reserve in city.reserves_near(self.viewport.area).into_iter().rev() {
+            for part in within(&reserve.polygon, self.viewport.area.grown(10_000)) {
+                self.canvas.fill(&part, palette::of_cover(reserve.cover));
+            }
+        }
+        let entities = self.visible(city);
+        // Where buildings are too small to draw, their lots stand in for them.
+        let shows_buildings = self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0;
+        self.draw_land(&entities, |entity| palette::of_entity(city, entity, shows_buildings));
+        for entity in &entities {
+            match entity {
+                Entity::Building(building) => {
+                    let colour = palette::of_entity(city, entity, true);
+                    self.canvas.fill(building.footprint(), colour);
+                    // Tells apart buildings that share a wall.
+                    if self.viewport.pixels(1_000.0) >= 1.0 {
+                        self.outline(building.footprint(), colour.towards(INK, 0.5), 200.0, 0.8);
+                        if let Some(ridge) = building.roof().ridge(building.footprint()) {
+                            self.canvas.stroke(
+                                &[ridge.a, ridge.b],
+                                colour.towards(PAPER, 0.35),
+                                self.viewport.pixels(300.0).min(1.2),
+                                false,
+                            );
+                        }
+                    }
+                }
+                Entity::Object(object) => self.draw_object(object),
+                _ => {}
+            }
+        }
+        self.draw_legend(city);
+    }
+
+    fn draw_object(&mut self, object: &Object) {
+        let (colour, radius) = (palette::of_object(object.kind()), self.viewport.pixels(object.radius_m() * 1e3));
+        if object.kind() == "bench" && radius >= 2.0 {
+            let along = Vector::new(0.0, object.radius_m() * 700.0).turned(object.heading_degrees());
+            let ends = [-along, along].map(|step| (object.position().vector() + step).point());
+            return self.canvas.stroke(&ends, colour, 0.55 * radius, false);
+        }
+        // A rim parts crowns that overlap.
+        let rim = if radius >= 3.0 { 0.8 } else { 0.0 };
+        if rim > 0.0 {
+            self.canvas.dot(object.position(), radius, colour.towards(INK, 0.35));
+        }
+        self.canvas.dot(
+            object.position(),
+            (radius - rim).max(if object.region().is_some() { 1.2 } else { 0.0 }),
+            colour,
+        );
+    }
+
+    /// The year, and a colour for each period.
+    fn draw_legend(&mut self, city: &City) {
+        const MIN_SIDE: u32 = 300;
+        const MAX_PERIODS: usize = 8;
+        let Some(year) = city.year().filter(|_| self.viewport.width.min(self.viewport.height) >= MIN_SIDE) else {
+            return;
+        };
+        let periods = city.periods().iter().enumerate().skip(city.periods().len().saturating_sub(MAX_PERIODS));
+        let rows = periods
+            .map(|(number, period)| (Some(palette::of_period(number)), format!("{} {}", period.start, period.name)));
+        let rows: Vec<_> = [(None, format!("Year {year}"))].into_iter().chain(rows).collect();
+        let width = rows.iter().map(|row| row.1.chars().count()).max().unwrap_or(0);
+        for (row, (swatch, text)) in (0..).zip(rows) {
+            self.canvas.caption(row, swatch, &format!("{text:width$}"));
+        }
+    }
+
+    /// Leaves out buildings and trees where they would be smaller than a pixel.
+    pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
+        const WIDEST_ROAD_MM: i32 = 100_000;
+        let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
+        kinds.extend(
+            [Kind::Building, Kind::ParkRegion].into_iter().filter(|_| self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0),
+        );
+        kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 2.5).then_some(Kind::Object));
+        // Parks on their own may be in any unit, and are shown whole.
+        kinds.extend([Kind::ParkRegion, Kind::Object].into_iter().filter(|_| city.stats().roads == 0));
+        city.query(&Query { kinds, area: Some(self.viewport.area.grown(WIDEST_ROAD_MM)), ..Query::default() })
+    }
+
+    pub fn draw_land(&mut self, entities: &[Entity], colour: impl Fn(&Entity) -> Colour) {
+        let on = |level: Level| {
+            entities.iter().filter_map(move |entity| match entity {
+                Entity::Road(road) if road.profile.level == level => Some(*road),
+                _ => None,
+            })
+        };
+        on(Level::Surface).for_each(|road| self.road(road, true));
+        on(Level::Surface).for_each(|road| self.road(road, false));
+        let parcels = || {
+            entities
+                .iter()
+                .filter_map(|entity| if let Entity::Parcel(parcel, _) = entity { Some((entity, parcel)) } else { None })
+        };
+        parcels().for_each(|(entity, parcel)| self.canvas.fill(parcel.polygon(), colour(entity)));
+        for entity in entities {
+            if let Entity::ParkRegion(region) = entity {
+                self.canvas.fill(region.polygon(), colour(entity));
+                // Hides the seam between two regions of one colour.
+                self.canvas.outline(region.polygon(), colour(entity), 0.6);
+            }
+        }
+        parcels().for_each(|(_, parcel)| self.outline(parcel.polygon(), LOT_LINE, 250.0, 1.0));
+        for entity in entities {
+            if let Entity::Block(block) = entity {
+                self.outline(&block.polygon(), KERB, 450.0, 1.4);
+            }
+        }
+        for road in on(Level::Tunnel) {
+            self.canvas.stroke(road.course.points(), TUNNEL, self.viewport.pixels(1_500.0).min(3.0), true);
+        }
+        on(Level::Bridge).for_each(|road| self.road(road, false));
+    }
+
+    fn road(&mut self, road: &Road, is_casing: bool) {
+        let width = self.viewport.pixels(road.profile.width_mm.into());
+        let (colour, width) = match is_casing {
+            // A road without lots needs a stronger line to be seen at all.
+            true => (
+                KERB.towards(PAPER, 0.4),
+                width + self.viewport.pixels(700.0).clamp(if road.profile.frontage { 0.5 } else { 1.2 }, 2.0),
+            ),
+            false => (if road.profile.frontage { STREET } else { HIGHWAY }, width),
+        };
+        self.canvas.stroke(road.course.points(), colour, width, false);
+    }
+
+    /// Lines have a width on the ground, so that they fade as the map shrinks.
+    pub fn outline(&mut self, polygon: &Polygon, colour: Colour, width_mm: f64, most_pixels: f64) {
+        let width = self.viewport.pixels(width_mm).min(most_pixels);
+        if width >= 0.03 {
+            self.canvas.outline(polygon, colour, width);
+        }
+    }
+}

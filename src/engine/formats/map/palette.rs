@@ -1,0 +1,136 @@
+use super::canvas::Colour;
+use crate::city::{City, Entity, Terrain};
+use crate::geometry::{Point, Vector};
+use crate::parcels::{Cover, Role};
+
+pub const PAPER: Colour = Colour(0xf7f5f0);
+pub const LOT: Colour = Colour(0xefe3c8);
+pub const INTERIOR: Colour = Colour(0xe2d7c6);
+pub const OPEN: Colour = Colour(0xd3e0bd);
+pub const LOT_LINE: Colour = Colour(0x8b7c66);
+pub const KERB: Colour = Colour(0x5b5346);
+pub const STREET: Colour = Colour(0xffffff);
+pub const HIGHWAY: Colour = Colour(0xdcd8d2);
+pub const TUNNEL: Colour = Colour(0xa9a49b);
+pub const LOW_BUILDING: Colour = Colour(0xd19a7b);
+pub const TALL_BUILDING: Colour = Colour(0x7e3f35);
+pub const TALL_M: f64 = 30.0;
+pub const CUSTOMISED: Colour = Colour(0xddc6e4);
+pub const BORN: Colour = Colour(0x5fb878);
+pub const RETIRED: Colour = Colour(0xd6403a);
+pub const RESHAPED: Colour = Colour(0xf2b441);
+pub const REATTRIBUTED: Colour = Colour(0x5b9bd5);
+pub const TREE: Colour = Colour(0x7fa562);
+pub const LAWN: Colour = Colour(0xbbd596);
+pub const WATER: Colour = Colour(0xa9cbe0);
+pub const RAILWAY: Colour = Colour(0xcfc9c4);
+pub const LOWLAND: Colour = Colour(0xf1f2e4);
+pub const HIGHLAND: Colour = Colour(0xb9c3a0);
+pub const SHADOW: Colour = Colour(0x4d5648);
+pub const INK: Colour = Colour(0x3a352d);
+/// In turn. Neighbours differ in lightness as well as hue, for readers who see fewer colours.
+const PERIODS: [Colour; 6] =
+    [Colour(0xa8402c), Colour(0xd9962b), Colour(0x3f7399), Colour(0x9a6fb0), Colour(0x2f7f6f), Colour(0xd0708c)];
+
+pub fn of_period(number: usize) -> Colour {
+    PERIODS[number % PERIODS.len()]
+}
+
+/// The fill of a parcel, a region or a building.
+pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
+    let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
+    match (entity, periods.checked_sub(1).map(of_period)) {
+        (Entity::Building(building), None) => LOW_BUILDING.towards(TALL_BUILDING, building.height_m() / TALL_M),
+        (Entity::Building(building), Some(period)) => period.towards(INK, 0.5 * building.height_m() / TALL_M - 0.1),
+        (Entity::ParkRegion(region), _) => {
+            of_region(region.kind()).towards(INK, (region.elevation_m() / 100.0).min(0.25))
+        }
+        (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
+        _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
+        (Entity::Parcel(parcel, _), period) => match parcel.role() {
+            Role::Open => parcel.cover().map_or(OPEN, of_cover),
+            Role::Park => LAWN,
+            Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
+            Role::Interior => INTERIOR,
+        },
+        _ => PAPER,
+    }
+}
+
+pub fn of_cover(cover: Cover) -> Colour {
+    match cover {
+        Cover::Water => WATER,
+        Cover::Railway => RAILWAY,
+        Cover::Park => LAWN,
+    }
+}
+
+/// The ground of a park, by its type.
+fn of_region(kind: &str) -> Colour {
+    match kind {
+        "path" => Colour(0xf3ead3),
+        "border" => Colour(0xa9a08e),
+        "bushes" => Colour(0x55824a),
+        "flowers" => Colour(0xdb93a8),
+        "loam" => Colour(0x9c7b5a),
+        "meadow" => Colour(0xd5df9c),
+        "sand" => Colour(0xecd592),
+        "water" => Colour(0x8fc0e0),
+        "wood" => Colour(0x9fc283),
+        _ => LAWN,
+    }
+}
+
+/// Of a part of a 3D model.
+pub fn of_material(name: &str) -> Colour {
+    match name {
+        "terrain" => Colour(0xc9d2a8),
+        "road" => Colour(0x8d8a85),
+        "lot" => Colour(0xcdd6a4),
+        "interior" | "open" => Colour(0xb4c98f),
+        "railway" => RAILWAY,
+        "floor" | "wall" => Colour(0xe8dfd0),
+        "roof" => Colour(0xa85a42),
+        "trunk" | "furniture" | "tree" | "bush" => of_object(name),
+        region => of_region(region),
+    }
+}
+
+/// By a word in its type.
+pub fn of_object(kind: &str) -> Colour {
+    let colours = [
+        ("tree", TREE),
+        ("bush", Colour(0x4c7a45)),
+        ("shrub", Colour(0x4c7a45)),
+        ("grass", TREE),
+        ("fountain", Colour(0x4f8fbf)),
+        ("lamp", Colour(0xe0a81e)),
+    ];
+    colours.into_iter().find(|(word, _)| kind.to_lowercase().contains(word)).map_or(Colour(0x80583a), |entry| entry.1)
+}
+
+/// Hills lit from the north-west, and water. `None` where the terrain is not known.
+pub fn of_terrain(terrain: &Terrain) -> impl Fn(Point) -> Option<Colour> + Sync {
+    const SAMPLES: usize = 2_000;
+    const MIN_RELIEF_M: f32 = 400.0;
+    let values = &terrain.heights.values;
+    let samples = values.iter().step_by(values.len() / SAMPLES + 1);
+    let (lowest, highest) =
+        samples.fold((f32::MAX, f32::MIN), |(low, high), &height| (low.min(height), high.max(height)));
+    move |point| {
+        if terrain.is_water(point) {
+            return Some(WATER);
+        }
+        let (height, gradient) = terrain.height_m(point).zip(terrain.gradient(point.vector()))?;
+        let shade = gradient.dot(Vector::new(-0.7, 0.7)) / (1.0 + gradient.dot(gradient)).sqrt();
+        let ground =
+            LOWLAND.towards(HIGHLAND, (height - f64::from(lowest)) / f64::from((highest - lowest).max(MIN_RELIEF_M)));
+        Some(ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade))
+    }
+}
+
+/// From pale yellow for 0 to dark blue for 1.
+pub fn of_share(share: f64) -> Colour {
+    const RAMP: [Colour; 3] = [Colour(0xfdf3c9), Colour(0x6dbbb8), Colour(0x38498f)];
+    RAMP[0].towards(RAMP[1], 2.0 * share).towards(RAMP[2], 2.0 * share - 1.0)
+}

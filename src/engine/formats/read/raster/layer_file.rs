@@ -1,0 +1,63 @@
+//! A raster file as the operations that make it a layer.
+
+use super::Grid;
+use crate::city::{City, Layer, LayerValues, Op};
+use crate::error::{Error, Result};
+use crate::formats::Source;
+use crate::geometry::{MM2_PER_M2, Point};
+
+/// A layer reaches this far past the roads, so that the city can grow.
+const MARGIN_MM: i32 = 2_000_000;
+const MM2_PER_HECTARE: f64 = 10_000.0 * MM2_PER_M2;
+
+/// How to read a layer's values.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LayerOptions {
+    /// Multiplies them, as from feet to metres. For a PNG, it is the value of white.
+    pub scale: Option<f64>,
+    /// Population is in people on a square kilometre, rather than in a cell.
+    pub is_per_km2: bool,
+}
+
+/// A raster brought into a city's frame.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LayerImport {
+    /// To be submitted as one edit.
+    pub ops: Vec<Op>,
+    /// The least and the greatest value, in the layer's unit.
+    pub range: [f64; 2],
+}
+
+impl LayerImport {
+    /// Reads a GeoTIFF, an ASCII grid, or a PNG with a world file. Only the part around the city is kept.
+    pub fn read(source: &Source, layer: Layer, city: &City, options: &LayerOptions) -> Result<Self> {
+        let read = || {
+            let mut grid = Grid::read(source)?;
+            let placing = grid.located()?;
+            match layer {
+                Layer::Terrain | Layer::Elevation => grid.fill_voids(),
+                // Nobody lives in the sea, and that should not blot out the coast.
+                Layer::Population | Layer::Built => grid.values.iter_mut().for_each(|value| *value = value.max(0.0)),
+                Layer::Height => {}
+            }
+            let placed = grid.placed(city, placing)?;
+            let mut raster = placed.raster(Some(city.bounds().grown(MARGIN_MM)).filter(|bounds| !bounds.is_empty()))?;
+            let unit = match layer {
+                Layer::Population if options.is_per_km2 => 0.01,
+                Layer::Population => MM2_PER_HECTARE / placed.cell_mm(Point::default())?.powi(2),
+                _ => 1.0,
+            };
+            let scale = options.scale.unwrap_or(1.0);
+            if !(1e-9..=1e9).contains(&scale) {
+                return Err(Error::Invalid(format!("a scale of {scale} is out of range. Use a positive number")));
+            }
+            raster.values.iter_mut().for_each(|value| *value *= (unit * scale) as f32);
+            let range = [f32::min, f32::max].map(|pick| raster.values.iter().copied().fold(f32::NAN, pick).into());
+            let set = Op::SetLayer { layer, values: Some(LayerValues::new(raster)) };
+            Ok(Self { ops: placed.origin.map(Op::SetOrigin).into_iter().chain([set]).collect(), range })
+        };
+        read().map_err(|error: Error| error.at(source.name()))
+    }
+}

@@ -1,0 +1,141 @@
+//! Reads the fields of TOML tables, with errors that show the line and a remedy.
+
+use std::fmt::Display;
+use std::ops::{Range, RangeInclusive};
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::error::{Error, Result, suggestion};
+
+/// A value, and where it stands in its file.
+#[derive(Clone, Copy)]
+pub(crate) struct Field<'t> {
+    text: &'t str,
+    key: &'t str,
+    value: &'t Spanned<DeValue<'t>>,
+}
+
+/// A table whose keys are all known.
+pub(crate) struct Table<'t> {
+    field: Field<'t>,
+    entries: &'t DeTable<'t>,
+}
+
+/// Parses a file, and gives its top level to `read`.
+pub(crate) fn read<T>(text: &str, read: impl FnOnce(Field) -> Result<T>) -> Result<T> {
+    let table = DeTable::parse(text).map_err(|error| {
+        let expected = error.message().trim().replace('\n', ", ");
+        fault(text, error.span().unwrap_or(0..0), format!("this is not TOML: {expected}"))
+    })?;
+    read(Field { text, key: "the file", value: &Spanned::new(0..0, DeValue::Table(table.into_inner())) })
+}
+
+fn fault(text: &str, span: Range<usize>, message: impl Display) -> Error {
+    const MAX_QUOTED: usize = 100;
+    let before = &text[..text.floor_char_boundary(span.start)];
+    let line = text[before.rfind('\n').map_or(0, |end| end + 1)..].lines().next().unwrap_or_default();
+    let (number, quoted) = (before.split('\n').count(), line.trim().chars().take(MAX_QUOTED).collect::<String>());
+    Error::Invalid(format!("line {number}: {message}\n    {quoted}"))
+}
+
+impl<'t> Field<'t> {
+    pub fn error(self, message: impl Display) -> Error {
+        fault(self.text, self.value.span(), message)
+    }
+
+    pub fn text(self) -> Result<&'t str> {
+        self.value.get_ref().as_str().ok_or_else(|| self.mistyped("text in quotes"))
+    }
+
+    /// The position of the text among some choices.
+    pub fn choice(self, choices: &[&str]) -> Result<usize> {
+        let given = self.text()?;
+        let found = choices.iter().position(|choice| *choice == given);
+        found.ok_or_else(|| self.error(format!("{} cannot be {given:?}. {}", self.key, suggestion(given, choices))))
+    }
+
+    pub fn flag(self) -> Result<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.mistyped("true or false"))
+    }
+
+    pub fn number(self, range: RangeInclusive<f64>) -> Result<f64> {
+        let number = match self.value.get_ref() {
+            DeValue::Integer(whole) => {
+                i128::from_str_radix(whole.as_str(), whole.radix()).ok().map(|whole| whole as f64)
+            }
+            DeValue::Float(float) => float.as_str().parse().ok(),
+            _ => None,
+        };
+        let number = number.ok_or_else(|| self.mistyped("a number, without quotes or a unit"))?;
+        if range.contains(&number) {
+            return Ok(number);
+        }
+        Err(self.error(format!("{} is {number}. Use a value from {} to {}", self.key, range.start(), range.end())))
+    }
+
+    pub fn whole(self, range: RangeInclusive<i32>) -> Result<i32> {
+        let number = self.number(f64::from(*range.start())..=f64::from(*range.end()))?;
+        if number.fract() == 0.0 { Ok(number as i32) } else { Err(self.mistyped("a whole number")) }
+    }
+
+    /// The items of a list. Anything else counts as a list of one.
+    pub fn items(self) -> Vec<Self> {
+        match self.value.get_ref().as_array() {
+            Some(items) => items.iter().map(|value| Self { value, ..self }).collect(),
+            None => vec![self],
+        }
+    }
+
+    /// The least and the most, or one value for both.
+    pub fn bounds<T: PartialOrd + Copy>(self, read: impl Fn(Self) -> Result<T>) -> Result<[T; 2]> {
+        match self.items().into_iter().map(read).collect::<Result<Vec<T>>>()?[..] {
+            [both] => Ok([both; 2]),
+            [least, most] if least <= most => Ok([least, most]),
+            _ => Err(self.mistyped("one number, or the least and then the most, such as [2, 3]")),
+        }
+    }
+
+    pub fn table(self, keys: &[&str]) -> Result<Table<'t>> {
+        let entries = self.value.get_ref().as_table().ok_or_else(|| self.mistyped("a table"))?;
+        match entries.keys().filter(|key| !keys.contains(&key.get_ref().as_ref())).min_by_key(|key| key.span().start) {
+            Some(key) => {
+                let message = format!("{} has no field {key}. {}", self.key, suggestion(key.get_ref(), keys));
+                Err(fault(self.text, key.span(), message))
+            }
+            None => Ok(Table { field: self, entries }),
+        }
+    }
+
+    fn mistyped(self, wanted: &str) -> Error {
+        self.error(format!("{} must be {wanted}", self.key))
+    }
+}
+
+impl<'t> Table<'t> {
+    pub fn get(&self, key: &'t str) -> Option<Field<'t>> {
+        self.entries.get(key).map(|value| Field { key, value, ..self.field })
+    }
+
+    /// `example` is a value to suggest.
+    pub fn needed(&self, key: &'t str, example: &str) -> Result<Field<'t>> {
+        self.get(key)
+            .ok_or_else(|| self.error(format!("{} lacks {key}. Add a line such as {key} = {example}", self.field.key)))
+    }
+
+    pub fn optional<T>(&self, key: &'t str, read: impl FnOnce(Field<'t>) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    pub fn number_or(&self, key: &'t str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
+        self.get(key).map_or(Ok(default), |field| field.number(range))
+    }
+
+    pub fn flag_or(&self, key: &'t str, default: bool) -> Result<bool> {
+        self.get(key).map_or(Ok(default), Field::flag)
+    }
+
+    pub fn error(&self, message: impl Display) -> Error {
+        self.field.error(message)
+    }
+}

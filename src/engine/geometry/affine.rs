@@ -1,0 +1,82 @@
+use super::{Point, Vector};
+
+/// A linear map about `from`, which lands on `to`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Affine {
+    from: Vector,
+    to: Vector,
+    x_axis: Vector,
+    y_axis: Vector,
+}
+
+impl Affine {
+    pub const IDENTITY: Self = Self {
+        from: Vector::new(0.0, 0.0),
+        to: Vector::new(0.0, 0.0),
+        x_axis: Vector::new(1.0, 0.0),
+        y_axis: Vector::new(0.0, 1.0),
+    };
+
+    /// Scales and turns anticlockwise about a point, then shifts.
+    pub fn similarity(about: Vector, scale: f64, degrees: f64, shift: Vector) -> Self {
+        let (sin, cos) = libm::sincos((degrees % 360.0).to_radians());
+        let x_axis = Vector::new(cos, sin) * scale;
+        Self { from: about, to: about + shift, x_axis, y_axis: x_axis.left() }
+    }
+
+    /// The least-squares similarity that takes the first point of each pair to the second.
+    pub fn fit_similarity(pairs: &[(Point, Point)]) -> Option<Self> {
+        let (from, to, centred) = centre(pairs)?;
+        let spread: f64 = centred.iter().map(|(a, _)| a.dot(*a)).sum();
+        let sum = centred.iter().map(|(a, b)| Vector::new(a.dot(*b), a.cross(*b)));
+        let x_axis = sum.fold(Vector::default(), |sum, term| sum + term) * (1.0 / spread);
+        (spread > 0.0).then_some(Self { from, to, x_axis, y_axis: x_axis.left() })
+    }
+
+    /// The least-squares affine map, unless the points lie on a line or it would mirror them.
+    pub fn fit(pairs: &[(Point, Point)]) -> Option<Self> {
+        let (from, to, centred) = centre(pairs)?;
+        let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
+        let (mut by_x, mut by_y) = (Vector::default(), Vector::default());
+        for (a, b) in centred {
+            (xx, xy, yy) = (xx + a.x * a.x, xy + a.x * a.y, yy + a.y * a.y);
+            (by_x, by_y) = (by_x + b * a.x, by_y + b * a.y);
+        }
+        let determinant = xx * yy - xy * xy;
+        let x_axis = (by_x * yy - by_y * xy) * (1.0 / determinant);
+        let y_axis = (by_y * xx - by_x * xy) * (1.0 / determinant);
+        let is_valid = determinant > 1e-3 * (xx + yy) * (xx + yy) && x_axis.cross(y_axis) > 0.0;
+        is_valid.then_some(Self { from, to, x_axis, y_axis })
+    }
+
+    pub fn apply(&self, point: Point) -> Vector {
+        let offset = point.vector() - self.from;
+        self.to + self.x_axis * offset.x + self.y_axis * offset.y
+    }
+
+    /// The factor by which areas grow.
+    pub fn area_scale(&self) -> f64 {
+        self.x_axis.cross(self.y_axis)
+    }
+
+    /// Whether a similarity only shifts and turns.
+    pub fn is_rigid(&self) -> bool {
+        (self.area_scale() - 1.0).abs() < 1e-3
+    }
+
+    /// The furthest that a pair's first point lands from its second.
+    pub fn misfit(&self, pairs: &[(Point, Point)]) -> f64 {
+        pairs.iter().map(|&(a, b)| (self.apply(a) - b.vector()).length()).fold(0.0, f64::max)
+    }
+}
+
+type Centred = (Vector, Vector, Vec<(Vector, Vector)>);
+
+/// Both means, and the pairs relative to them.
+fn centre(pairs: &[(Point, Point)]) -> Option<Centred> {
+    let sums = pairs.iter().map(|(a, b)| (a.vector(), b.vector()));
+    let (from, to) = sums.reduce(|sum, pair| (sum.0 + pair.0, sum.1 + pair.1))?;
+    let share = 1.0 / pairs.len() as f64;
+    let (from, to) = (from * share, to * share);
+    Some((from, to, pairs.iter().map(|(a, b)| (a.vector() - from, b.vector() - to)).collect()))
+}

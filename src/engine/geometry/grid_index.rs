@@ -1,0 +1,113 @@
+use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
+
+use super::{Bounds, Point};
+
+const LEVELS: usize = 8;
+/// The finest cells are 131 m wide, about a block. Each level's are four times as wide.
+const FINEST_CELL_BITS: u32 = 17;
+
+/// A spatial index that is cloned in constant time, so that every snapshot can have its own.
+///
+/// An entry lies in the cell of its south-west corner, on the first level whose cells are as large
+/// as it is.
+#[derive(Clone)]
+pub(crate) struct GridIndex<K, V> {
+    levels: [Level<K, V>; LEVELS],
+}
+
+/// The cells that are in use, by column and row. Each has its entries in order of key.
+type Level<K, V> =
+    imbl::GenericHashMap<(i16, i16), Arc<Vec<(Bounds, K, V)>>, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
+
+impl<K, V> Default for GridIndex<K, V> {
+    fn default() -> Self {
+        Self { levels: std::array::from_fn(|_| Level::default()) }
+    }
+}
+
+impl<K: Ord + Copy, V: Clone> GridIndex<K, V> {
+    pub fn insert(&mut self, key: K, bounds: Bounds, value: V) {
+        let (level, cell) = home(bounds);
+        let entries = Arc::make_mut(self.levels[level].entry(cell).or_default());
+        match entries.binary_search_by_key(&key, |entry| entry.1) {
+            Ok(position) => entries[position] = (bounds, key, value),
+            Err(position) => entries.insert(position, (bounds, key, value)),
+        }
+    }
+
+    pub fn remove(&mut self, key: K, bounds: Bounds) {
+        let (level, cell) = home(bounds);
+        let Some(entries) = self.levels[level].get_mut(&cell).map(Arc::make_mut) else { return };
+        entries.retain(|entry| entry.1 != key);
+        if entries.is_empty() {
+            self.levels[level].remove(&cell);
+        }
+    }
+
+    /// The entries whose boxes intersect `area`, in an order that depends only on the contents.
+    pub fn intersecting<'i>(&'i self, area: Bounds) -> Vec<&'i V> {
+        let mut found = Vec::with_capacity(16);
+        let mut scan = |entries: &'i [(Bounds, K, V)]| {
+            found.extend(entries.iter().filter(|entry| entry.0.intersects(area)).map(|entry| &entry.2));
+        };
+        for (level, cells) in self.levels.iter().enumerate().filter(|(_, cells)| !cells.is_empty() && !area.is_empty())
+        {
+            let ((west, south), (east, north)) = (cell(area.min, level), cell(area.max, level));
+            let (columns, rows) = (west - 1..=east, south - 1..=north);
+            if columns.len() * rows.len() <= cells.len().max(4) {
+                for column in columns {
+                    rows.clone().filter_map(|row| cells.get(&(column, row))).for_each(|entries| scan(entries));
+                }
+            } else {
+                let mut inside: Vec<_> =
+                    cells.iter().filter(|(cell, _)| columns.contains(&cell.0) && rows.contains(&cell.1)).collect();
+                inside.sort_unstable_by_key(|(cell, _)| **cell);
+                inside.into_iter().for_each(|(_, entries)| scan(entries));
+            }
+        }
+        found
+    }
+}
+
+fn cell_bits(level: usize) -> u32 {
+    FINEST_CELL_BITS + 2 * level as u32
+}
+
+fn cell(point: Point, level: usize) -> (i16, i16) {
+    ((point.x >> cell_bits(level)) as i16, (point.y >> cell_bits(level)) as i16)
+}
+
+fn home(bounds: Bounds) -> (usize, (i16, i16)) {
+    let (width, height) = bounds.min.step_to(bounds.max);
+    let level = (0..LEVELS).find(|&level| width.max(height) >> cell_bits(level) == 0);
+    let level = level.unwrap_or(LEVELS - 1);
+    (level, cell(bounds.min, level))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::RandomStream;
+
+    #[test]
+    fn finds_what_a_scan_finds() {
+        let mut random = RandomStream::new(1);
+        let mut any_box = || {
+            let size = libm::exp2(random.between(5.0, 27.0));
+            let (x, y) = (random.between(-2e6, 2e6), random.between(-2e6, 2e6));
+            Bounds::around([(x, y), (x - size, y + size)].map(|(x, y)| Point::new(x as i32, y as i32)))
+        };
+        let boxes: Vec<Bounds> = (0..400).map(|_| any_box()).collect();
+        let mut index = GridIndex::default();
+        boxes.iter().enumerate().for_each(|(i, &bounds)| index.insert(i, bounds, i));
+        (0..100).for_each(|i| index.remove(i, boxes[i]));
+        for _ in 0..200 {
+            let area = any_box();
+            let mut found: Vec<usize> = index.intersecting(area).into_iter().copied().collect();
+            found.sort();
+            assert_eq!(found, (100..400).filter(|&i| boxes[i].intersects(area)).collect::<Vec<_>>());
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Plane geometry on integer millimetres.
+//!
+//! Predicates are exact. Floating point only proposes positions, and uses nothing but the
+//! operations that IEEE 754 fixes and the `libm` crate, so every machine gets the same result.
+
+mod affine;
+mod bounds;
+mod chain_tree;
+mod grid_index;
+mod locator;
+pub(crate) mod noding;
+pub(crate) mod offset;
+mod oriented_box;
+mod outline_diff;
+pub(crate) mod overlay;
+pub(crate) mod partition;
+mod plot;
+mod point;
+mod polygon;
+mod raster;
+mod segment;
+pub(crate) mod simplify;
+pub(crate) mod skeleton;
+
+pub(crate) use affine::Affine;
+pub use bounds::Bounds;
+pub(crate) use bounds::BoundsTree;
+pub(crate) use chain_tree::ChainTree;
+pub(crate) use grid_index::GridIndex;
+pub(crate) use locator::{Finder, Locator};
+pub(crate) use oriented_box::{OrientedBox, convex_hull};
+pub(crate) use outline_diff::OutlineDiff;
+pub(crate) use plot::{Corner, Plot};
+pub use point::Point;
+pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, turn};
+pub use polygon::Polygon;
+pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
+pub(crate) use raster::Raster;
+pub(crate) use segment::{Segment, line_length, line_segments};
+pub use skeleton::Skeleton;

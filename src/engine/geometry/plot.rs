@@ -1,0 +1,73 @@
+use super::{Point, Polygon, Segment, doubled_area, ring_pairs};
+use crate::fingerprint::hash_fields;
+
+/// A vertex of a plot, and what lies along the edge that starts there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Corner {
+    pub point: Point,
+    /// Zero where the edge has no frontage.
+    pub street_width_mm: u32,
+}
+
+impl Corner {
+    pub fn fronts_street(self) -> bool {
+        self.street_width_mm > 0
+    }
+}
+
+/// A polygon that knows which of its edges lie along a street.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Plot {
+    pub rings: Vec<Vec<Corner>>,
+}
+
+hash_fields!(Corner: point, street_width_mm);
+hash_fields!(Plot: rings);
+
+impl Plot {
+    /// A plot with the same street, or none, along every edge.
+    pub fn uniform(polygon: &Polygon, street_width_mm: u32) -> Self {
+        let corners = |ring: &Vec<Point>| ring.iter().map(|&point| Corner { point, street_width_mm }).collect();
+        Self { rings: polygon.rings.iter().map(corners).collect() }
+    }
+
+    pub fn polygon(&self) -> Polygon {
+        let points = |ring: &Vec<Corner>| ring.iter().map(|corner| corner.point).collect();
+        Polygon { rings: self.rings.iter().map(points).collect() }
+    }
+
+    pub fn area(&self) -> f64 {
+        let doubled = self.rings.iter().map(|ring| doubled_area(ring.iter().map(|c| c.point)));
+        doubled.sum::<i64>() as f64 / 2.0
+    }
+
+    /// Each edge, and whether it fronts a street.
+    pub fn edges(&self) -> impl Iterator<Item = (Segment, bool)> + Clone + '_ {
+        let pairs = self.rings.iter().flat_map(|ring| ring_pairs(ring));
+        pairs.map(|(from, to)| (Segment::new(from.point, to.point), from.fronts_street()))
+    }
+
+    pub fn street_edges(&self) -> impl Iterator<Item = Segment> + Clone + '_ {
+        self.edges().filter_map(|(edge, street)| street.then_some(edge))
+    }
+
+    pub fn frontage(&self) -> f64 {
+        self.street_edges().map(Segment::length).sum()
+    }
+
+    pub fn perimeter(&self) -> f64 {
+        self.edges().map(|(edge, _)| edge.length()).sum()
+    }
+
+    /// Starts each ring at its least point and sorts the holes, so that equal shapes are equal.
+    pub fn normalised(mut self) -> Self {
+        for ring in &mut self.rings {
+            let least = (0..ring.len()).min_by_key(|&i| ring[i].point).unwrap_or(0);
+            ring.rotate_left(least);
+        }
+        if let Some(holes) = self.rings.get_mut(1..) {
+            holes.sort_by_key(|ring| ring.first().map(|corner| corner.point));
+        }
+        self
+    }
+}

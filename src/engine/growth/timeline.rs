@@ -1,0 +1,281 @@
+//! The timeline file. `docs/growth.md` is its reference.
+
+use std::sync::Arc;
+
+use super::terrain::TerrainPlan;
+use crate::buildings::BuildingType;
+use crate::city::{Origin, Period, YEARS};
+use crate::error::{Result, require};
+use crate::formats::read::toml::{Field, Table};
+use crate::formats::read::{text, toml};
+use crate::geometry::{MM_PER_M, Point};
+use crate::parcels::{Preset, Style, StyleChange};
+
+/// In `extends`, the roads that belong to no period.
+const EXISTING: &str = "existing";
+/// Without a `step`, a period is grown in about this many commits.
+const USUAL_STEPS: u32 = 16;
+const MAX_ROADS: i32 = 1_000_000;
+const MAX_PERIODS: usize = 100;
+/// For periods whose style does not say.
+const USUAL_TREES: f64 = 40.0;
+
+/// Periods of growth, and the ground that they happen on.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    pub(super) text: Arc<str>,
+    pub(super) start: Option<i32>,
+    pub(super) seed: Option<u64>,
+    pub(super) terrain: TerrainPlan,
+    pub(super) settlements: Settlements,
+    /// At least one.
+    pub(super) eras: Vec<Era>,
+}
+
+/// A period, and how its roads grow. Lengths are in metres, and angles in degrees.
+#[derive(Clone, Debug)]
+pub(super) struct Era {
+    /// Its start is not known yet.
+    pub period: Period,
+    pub years: i32,
+    /// The years in one commit.
+    pub step: i32,
+    pub roads: i32,
+    /// The paper's θ offset, θ randmax, R mindist, R maxdist and R cdist.
+    pub angle: f64,
+    pub jitter: f64,
+    pub min_length: f64,
+    pub max_length: f64,
+    pub join_distance: f64,
+    pub width: f64,
+    extends: Option<Vec<String>>,
+    pub compactness: f64,
+    pub straight: f64,
+    pub loops: f64,
+    pub dead_ends: f64,
+    pub crossroads: bool,
+    pub curves: bool,
+    pub grid: Option<f64>,
+    pub links: bool,
+    /// The share of its land that becomes parks.
+    pub parks: f64,
+    /// At least one name.
+    pub park_rules: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Settlements {
+    pub count: Option<usize>,
+    pub places: Vec<Place>,
+    pub spacing_mm: f64,
+    pub max_slope: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Place {
+    Local(Point),
+    Earth(Origin),
+}
+
+impl Timeline {
+    /// Reads TOML. An error shows its line and a remedy.
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let text = text::decode(bytes)?;
+        toml::read(&text, |file| {
+            let file = file.table(&["start", "seed", "terrain", "settlements", "period"])?;
+            let periods = file.get("period").map(Field::items).unwrap_or_default();
+            require!(!periods.is_empty(), "the timeline has no period. Add [[period]], with a name and years below it");
+            require!(periods.len() <= MAX_PERIODS, "the timeline has over {MAX_PERIODS} periods. Join some");
+            let mut eras: Vec<Era> = Vec::new();
+            for period in periods {
+                eras.push(Era::read(period, &eras)?);
+            }
+            let terrain = TerrainPlan::read(file.get("terrain"))?;
+            Ok(Self {
+                text: text.as_ref().into(),
+                start: file.optional("start", |start| start.whole(*YEARS.start()..=YEARS.end() / 2))?,
+                seed: file.optional("seed", |seed| seed.whole(0..=i32::MAX))?.map(|seed| seed as u64),
+                settlements: Settlements::read(file.get("settlements"), terrain.max_slope)?,
+                terrain,
+                eras,
+            })
+        })
+    }
+
+    /// The terrain file that it names, relative to its own folder.
+    pub fn terrain_file(&self) -> Option<&str> {
+        self.terrain.file.as_deref()
+    }
+}
+
+impl Era {
+    const FIELDS: &[&str] = &[
+        "name",
+        "years",
+        "step",
+        "roads",
+        "angle",
+        "jitter",
+        "min_length",
+        "max_length",
+        "join_distance",
+        "width",
+        "extends",
+        "compactness",
+        "straight",
+        "loops",
+        "dead_ends",
+        "crossroads",
+        "curves",
+        "grid",
+        "links",
+        "parks",
+        "park_rules",
+        "style",
+        "building",
+    ];
+
+    fn read(field: Field, earlier: &[Self]) -> Result<Self> {
+        let table = field.table(Self::FIELDS)?;
+        let name_field = table.needed("name", "\"medieval\"")?;
+        let name = name_field.text()?;
+        let mut names: Vec<&str> = earlier.iter().map(|era| era.period.name.as_str()).chain([EXISTING]).collect();
+        if names.contains(&name) {
+            return Err(name_field.error(format!("the name {name} is taken. Give each period its own")));
+        }
+        names.push(name);
+        let buildings =
+            table.get("building").into_iter().flat_map(Field::items).map(building_type).collect::<Result<_>>()?;
+        let period = Period { buildings, ..Period::new(name, 0, style(table.get("style"))?) };
+        period.check().map_err(|error| name_field.error(error))?;
+
+        let years = table.needed("years", "100")?.whole(1..=5_000)?;
+        let width = table.number_or("width", 2.0..=60.0, 8.0)?;
+        let given = |key| table.optional(key, |length| length.number(15.0..=2_000.0));
+        let (least, most) = (given("min_length")?, given("max_length")?);
+        let min_length = least.unwrap_or(most.map_or(60.0, |most| most.min(60.0)));
+        let max_length = most.unwrap_or(1.5 * min_length);
+        if min_length > max_length {
+            let message =
+                format!("min_length is {min_length}, which is more than max_length, {max_length}. Swap or change them");
+            return Err(table.get("min_length").unwrap_or(field).error(message));
+        }
+        let named =
+            table.get("park_rules").into_iter().flat_map(Field::items).map(|name| name.text().map(str::to_owned));
+        let mut park_rules: Vec<String> = named.collect::<Result<_>>()?;
+        park_rules.extend(park_rules.is_empty().then(|| period.style.park.to_string()));
+        let extended = |item: Field| item.choice(&names).map(|index| names[index].to_owned());
+        Ok(Self {
+            years,
+            step: table
+                .optional("step", |step| step.whole(1..=5_000))?
+                .unwrap_or((years as u32).div_ceil(USUAL_STEPS) as i32),
+            roads: table.optional("roads", |roads| roads.whole(0..=MAX_ROADS))?.unwrap_or(years),
+            angle: table.number_or("angle", -180.0..=180.0, 90.0)?,
+            jitter: table.number_or("jitter", 0.0..=180.0, 15.0)?,
+            min_length,
+            max_length,
+            join_distance: table.number_or("join_distance", 0.0..=2_000.0, max_length)?,
+            width,
+            extends: table.optional("extends", |list| list.items().into_iter().map(extended).collect())?,
+            compactness: table.number_or("compactness", 0.0..=1.0, 0.6)?,
+            straight: table.number_or("straight", 0.0..=1.0, 0.8)?,
+            loops: table.number_or("loops", 0.0..=1.0, 0.5)?,
+            dead_ends: table.number_or("dead_ends", 0.0..=1.0, 0.0)?,
+            crossroads: table.flag_or("crossroads", true)?,
+            curves: table.flag_or("curves", false)?,
+            grid: table.optional("grid", |bearing| bearing.number(-360.0..=360.0))?,
+            links: table.flag_or("links", earlier.is_empty())?,
+            parks: table.number_or("parks", 0.0..=0.5, 0.0)?,
+            park_rules,
+            period,
+        })
+    }
+
+    /// Whether it may build from the junctions of a period, or from those of none.
+    pub fn may_extend(&self, period: Option<&str>) -> bool {
+        self.extends.as_ref().is_none_or(|names| names.iter().any(|name| name == period.unwrap_or(EXISTING)))
+    }
+}
+
+fn style(field: Option<Field>) -> Result<Style> {
+    let preset = |name: Field| {
+        Ok(Preset::ALL[name.choice(&Vec::from_iter(Preset::ALL.iter().map(|preset| preset.name())))?].style())
+    };
+    let with_trees = |style: Style| Style { trees: USUAL_TREES, ..style };
+    let Some(field) = field else { return Ok(with_trees(Style::default())) };
+    if field.text().is_ok() {
+        return preset(field).map(with_trees);
+    }
+    let fields = StyleChange::field_names();
+    let table = field.table(&fields.iter().map(|field| field.0).chain(["preset", "park"]).collect::<Vec<_>>())?;
+    let mut numbers = Vec::new();
+    for (position, (name, words)) in (0..).zip(&fields) {
+        let read = |value: Field| match words.is_empty() {
+            true if name.ends_with("floors") => value.whole(1..=200).map(f64::from),
+            true => value.number(0.0..=1e8),
+            false => value.choice(words).map(|index| index as f64),
+        };
+        numbers.extend(table.optional(name, read)?.map(|number| (position, number)));
+    }
+    let base = with_trees(table.optional("preset", preset)?.unwrap_or_default());
+    let park = table.optional("park", Field::text)?.map(Into::into);
+    StyleChange { park, ..StyleChange::from_numbered_fields(&numbers).unwrap_or_default() }.applied_to(&base).map_err(
+        |error| {
+            let message = error.to_string();
+            let named =
+                message.split(' ').filter_map(|word| fields.iter().find(|field| field.0 == word.trim_end_matches(',')));
+            named.filter_map(|named| table.get(named.0)).next().unwrap_or(field).error(&message)
+        },
+    )
+}
+
+fn building_type(field: Field) -> Result<BuildingType> {
+    if let Ok(name) = field.text() {
+        return Ok(BuildingType::named(name));
+    }
+    let table = field.table(&["name", "width", "depth", "floors", "weight", "alone"])?;
+    let usual = BuildingType::named(table.needed("name", "\"cottage\"")?.text()?);
+    let size = |key| table.optional(key, |size| size.bounds(|metres| metres.number(2.0..=500.0)));
+    let floors =
+        table.optional("floors", |floors| floors.bounds(|count| count.whole(1..=200).map(|count| count as u32)))?;
+    let kind = BuildingType {
+        width: size("width")?.unwrap_or(usual.width),
+        depth: size("depth")?.unwrap_or(usual.depth),
+        floors: floors.unwrap_or(usual.floors),
+        weight: table.number_or("weight", 1e-6..=1e6, usual.weight)?,
+        is_alone: table.flag_or("alone", usual.is_alone)?,
+        ..usual
+    };
+    kind.check().map_err(|error| table.error(error))?;
+    Ok(kind)
+}
+
+impl Settlements {
+    fn read(field: Option<Field>, road_slope: f64) -> Result<Self> {
+        let mut settlements =
+            Self { count: None, places: Vec::new(), spacing_mm: 1_500.0 * MM_PER_M, max_slope: 0.7 * road_slope };
+        let Some(field) = field else { return Ok(settlements) };
+        let table = field.table(&["count", "places", "spacing", "max_slope"])?;
+        settlements.count = table.optional("count", |count| count.whole(0..=200))?.map(|count| count as usize);
+        settlements.spacing_mm =
+            table.number_or("spacing", 100.0..=100_000.0, settlements.spacing_mm / MM_PER_M)? * MM_PER_M;
+        settlements.max_slope = table.number_or("max_slope", 0.0..=10.0, settlements.max_slope)?;
+        for place in table.get("places").into_iter().flat_map(Field::items) {
+            settlements.places.push(Place::read(&place.table(&["x", "y", "lon", "lat"])?)?);
+        }
+        Ok(settlements)
+    }
+}
+
+impl Place {
+    fn read(table: &Table) -> Result<Self> {
+        let number = |key, most: f64| table.optional(key, |value| value.number(-most..=most));
+        let place = match (number("x", 4e5)?, number("y", 4e5)?, number("lon", 180.0)?, number("lat", 90.0)?) {
+            (Some(x), Some(y), None, None) => Point::from_metres(x, y).map(Self::Local),
+            (None, None, Some(lon), Some(lat)) => Origin::new(lon, lat).ok().map(Self::Earth),
+            _ => None,
+        };
+        place.ok_or_else(|| table.error("a place needs either x and y, in metres, or lon and lat, in degrees"))
+    }
+}

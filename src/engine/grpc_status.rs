@@ -1,0 +1,60 @@
+//! The one place where errors get their gRPC codes.
+//!
+//! Rust allows this conversion only in the crate that defines `Error`, which is why it is not with the service.
+
+use platbook_proto::v1;
+use tonic::{Code, Status};
+
+use crate::error::{Conflict, Error};
+
+/// Messages and details travel in HTTP/2 trailers, which clients cap at about 8 KiB.
+const MAX_CONFLICTS: usize = 20;
+const MAX_MESSAGE_BYTES: usize = 1000;
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let message = shortened(error.to_string());
+        let code = match error {
+            Error::Invalid(_) => Code::InvalidArgument,
+            Error::NotFound(_) => Code::NotFound,
+            Error::Exists(_) => Code::AlreadyExists,
+            Error::OutOfRange(_) => Code::OutOfRange,
+            Error::Refused(_) => Code::FailedPrecondition,
+            Error::Unauthenticated(_) => Code::Unauthenticated,
+            Error::Forbidden(_) => Code::PermissionDenied,
+            Error::TooLarge(_) => Code::ResourceExhausted,
+            Error::Damaged(_) => Code::DataLoss,
+            Error::Unavailable(_) => Code::Unavailable,
+            Error::Internal(_) => Code::Internal,
+            Error::Conflict(conflicts) => {
+                return v1::Conflicts { conflicts: conflicts.into_iter().take(MAX_CONFLICTS).map(conflict).collect() }
+                    .into_status(message);
+            }
+        };
+        if matches!(code, Code::DataLoss | Code::Internal) {
+            tracing::error!(target: "platbook::served", ?code, reason = message, "a request failed");
+        }
+        Self::new(code, message)
+    }
+}
+
+fn conflict(Conflict { entity, attribute, revision, author }: Conflict) -> v1::Conflict {
+    let (kind, id) = entity
+        .map(|(kind, id)| {
+            (
+                v1::Kind::from_str_name(&format!("KIND_{}", kind.name().to_uppercase())).unwrap_or_default().into(),
+                id.to_string(),
+            )
+        })
+        .unwrap_or_default();
+    v1::Conflict { kind, id, attribute: attribute.unwrap_or_default(), revision: revision.0, author }
+}
+
+/// Cuts the middle, where quoted input is, and keeps the place and the remedy.
+fn shortened(message: String) -> String {
+    if message.len() <= MAX_MESSAGE_BYTES {
+        return message;
+    }
+    let start = &message[..message.floor_char_boundary(MAX_MESSAGE_BYTES / 2)];
+    format!("{start} … {}", &message[message.ceil_char_boundary(message.len() - MAX_MESSAGE_BYTES / 2)..])
+}

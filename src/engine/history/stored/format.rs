@@ -1,0 +1,103 @@
+//! Finds the oldest format that can hold a commit, so that a database is raised to a newer one only when it must be.
+//!
+//! The matches are exhaustive on purpose: whoever adds an operation or a record has to say which format it needs.
+
+use std::sync::Arc;
+
+use platbook_storage::FIRST_FORMAT;
+
+use crate::city::{Block, Change, Event, Op, Record};
+use crate::parcels::{FORMAT_1_STYLE_FIELDS, Style, StyleChange};
+
+/// The format that introduced further style fields, and extensions.
+const EXTENSION_FORMAT: u32 = 2;
+
+pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
+    let ops = match event {
+        Event::Edit(ops) => ops.as_slice(),
+        Event::Undo(_) | Event::Redo(_) | Event::Revert(_) | Event::Restore(_) | Event::Fork(_) => &[],
+    };
+    highest(ops.iter().map(of_op).chain(changes.iter().map(of_change)))
+}
+
+fn of_op(op: &Op) -> u32 {
+    match op {
+        Op::SetStyle { change, .. } => highest(change.iter().map(of_style_change)),
+        Op::BeginPeriod(period) => of_style(&period.style),
+        Op::SetTimeline(text) => of_timeline(text),
+        Op::AddRoad { .. }
+        | Op::ImportRoads { .. }
+        | Op::RemoveRoad(_)
+        | Op::MoveNode { .. }
+        | Op::ReshapeRoad { .. }
+        | Op::ChangeRoad { .. }
+        | Op::Transform { .. }
+        | Op::Copy { .. }
+        | Op::SetAttributes { .. }
+        | Op::PinParcel { .. }
+        | Op::SplitParcel { .. }
+        | Op::MergeParcels(_)
+        | Op::SetSeed(_)
+        | Op::SetOrigin(_)
+        | Op::AddCredit(_)
+        | Op::SetYear(_)
+        | Op::SetTerrain(_)
+        | Op::SetGrowthSeed(_)
+        | Op::SetLayer { .. }
+        | Op::PaintLayer(_)
+        | Op::SetPark { .. }
+        | Op::ClearBlockPark(_)
+        | Op::SetParkRules { .. }
+        | Op::AddReserves(_)
+        | Op::ClearReserves(_)
+        | Op::ImportParcels { .. } => FIRST_FORMAT,
+    }
+}
+
+fn of_change(change: &Change) -> u32 {
+    match change.new_record() {
+        Some(Record::Settings(settings)) => {
+            let districts = settings.districts.iter().map(|district| &district.1);
+            let periods = settings.periods.iter().map(|period| &period.style);
+            highest(districts.chain(periods).chain([&settings.style]).map(|style| of_style(style)))
+        }
+        Some(Record::Block(block)) => {
+            // Parcels that have not changed were covered by the commit that wrote them.
+            let changed = Block::differing(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
+            let mut buildings = changed.filter_map(|[_, new]| new).flat_map(|parcel| &parcel.buildings);
+            of_style(&block.style).max(extended_if(buildings.any(|building| building.has_own_floor_height())))
+        }
+        Some(
+            Record::Asset(_)
+            | Record::Reserve(_)
+            | Record::Node(_)
+            | Record::Road(_)
+            | Record::Attributes(_)
+            | Record::Lineage(_)
+            | Record::PastLayout(_),
+        )
+        | None => FIRST_FORMAT,
+    }
+}
+
+fn of_style(style: &Style) -> u32 {
+    extended_if(style.extended_fields().next().is_some())
+}
+
+fn of_style_change(change: &StyleChange) -> u32 {
+    extended_if(change.numbered_fields().iter().any(|field| field.0 >= FORMAT_1_STYLE_FIELDS))
+}
+
+/// Stored text is parsed again when growth continues. A mere mention of a newer field counts, which errs on the safe side.
+fn of_timeline(text: &str) -> u32 {
+    let fields = StyleChange::field_names();
+    extended_if(fields[FORMAT_1_STYLE_FIELDS.into()..].iter().any(|(name, _)| text.contains(name)))
+}
+
+fn extended_if(is_extended: bool) -> u32 {
+    if is_extended { EXTENSION_FORMAT } else { FIRST_FORMAT }
+}
+
+fn highest(formats: impl Iterator<Item = u32>) -> u32 {
+    formats.fold(FIRST_FORMAT, u32::max)
+}

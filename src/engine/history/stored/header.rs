@@ -1,0 +1,114 @@
+use std::time::{Duration, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+
+use super::values::{Stored, StoredKey, Xy};
+use super::{decode, encode};
+use crate::city::{Digest, Key, Repairs, Tally};
+use crate::error::Result;
+use crate::history::Commit;
+use crate::history::commit::Effect;
+use crate::id::Revision;
+
+#[derive(Serialize, Deserialize)]
+enum Header {
+    V1(HeaderV1),
+}
+
+#[derive(Serialize, Deserialize)]
+struct HeaderV1 {
+    generator: u32,
+    author: String,
+    unix_ms: u64,
+    request_id: String,
+    action_hash: u64,
+    message: String,
+    summary: String,
+    effect: StoredEffect,
+    digest: [u8; 16],
+    year: Option<i32>,
+    bounds: [Xy; 2],
+    /// Near misses, duplicates and fallbacks.
+    repairs: [u64; 3],
+    /// Added, changed and removed, for each kind of entity.
+    tallies: Vec<[u64; 3]>,
+    /// The first key in each part of the outcome but the first.
+    #[serde(with = "serde_bytes")]
+    first_keys: Vec<u8>,
+}
+
+/// Tells which part of an outcome has a key. An import has thousands, so they are decoded only as needed.
+pub struct Directory(Vec<u8>);
+
+impl Directory {
+    pub fn part_of(&self, key: Key) -> usize {
+        let is_reached =
+            |&[table, id @ ..]: &[u8; size_of::<StoredKey>()]| Key::load((table, id)).is_ok_and(|first| first <= key);
+        self.0.as_chunks().0.partition_point(is_reached)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+enum StoredEffect {
+    Edit,
+    Undo,
+    Redo,
+    Revert(u64),
+    Fork(String),
+}
+
+pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
+    let Repairs { near_misses, duplicates, fallbacks } = commit.repairs;
+    encode(&Header::V1(HeaderV1 {
+        generator: commit.generator,
+        author: commit.author.clone(),
+        unix_ms: commit.time.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
+        request_id: commit.request_id.clone(),
+        action_hash: commit.action_hash,
+        message: commit.message.clone(),
+        summary: commit.summary.clone(),
+        effect: match &commit.effect {
+            Effect::Edit => StoredEffect::Edit,
+            Effect::Undo => StoredEffect::Undo,
+            Effect::Redo => StoredEffect::Redo,
+            Effect::Revert(commit) => StoredEffect::Revert(commit.0),
+            Effect::Fork(parent) => StoredEffect::Fork(parent.clone()),
+        },
+        digest: commit.digest.0.to_be_bytes(),
+        year: commit.year,
+        bounds: commit.bounds.store(),
+        repairs: [near_misses, duplicates, fallbacks],
+        tallies: commit.tallies.iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
+        first_keys: first_keys.iter().map(Key::store).flat_map(|(table, id)| [table].into_iter().chain(id)).collect(),
+    }))
+}
+
+pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Directory)> {
+    let Header::V1(header) = decode(bytes)?;
+    let [near_misses, duplicates, fallbacks] = header.repairs;
+    let tally =
+        |kind: usize| header.tallies.get(kind).map(|&[added, changed, removed]| Tally { added, changed, removed });
+    let commit = Commit {
+        revision,
+        tallies: std::array::from_fn(|kind| tally(kind).unwrap_or_default()),
+        author: header.author,
+        time: UNIX_EPOCH + Duration::from_millis(header.unix_ms),
+        request_id: header.request_id,
+        message: header.message,
+        summary: header.summary,
+        digest: Digest(u128::from_be_bytes(header.digest)),
+        year: header.year,
+        bounds: Stored::load(header.bounds)?,
+        repairs: Repairs { near_misses, duplicates, fallbacks },
+        effect: match header.effect {
+            StoredEffect::Edit => Effect::Edit,
+            StoredEffect::Undo => Effect::Undo,
+            StoredEffect::Redo => Effect::Redo,
+            StoredEffect::Revert(commit) => Effect::Revert(Revision(commit)),
+            StoredEffect::Fork(parent) => Effect::Fork(parent),
+        },
+        action_hash: header.action_hash,
+        generator: header.generator,
+    };
+    Ok((commit, Directory(header.first_keys)))
+}

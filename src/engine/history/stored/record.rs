@@ -1,0 +1,172 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::block::{StoredBlock, load_block, store_block};
+use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
+use super::values::{
+    Steps, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
+};
+use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings};
+use crate::error::Result;
+use crate::geometry::Point;
+use crate::id::{Id, Revision};
+use crate::roads::Road;
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum StoredRecord {
+    Settings {
+        seed: u64,
+        origin: Option<(f64, f64)>,
+        style: StoredStyle,
+        districts: Vec<(Vec<Steps>, StoredStyle)>,
+        credits: Vec<String>,
+        year: Option<i32>,
+        periods: Vec<StoredPeriod>,
+    },
+    Node(Xy),
+    Road {
+        from: Uuid,
+        to: Uuid,
+        course: StoredCourse,
+        profile: StoredProfile,
+    },
+    Block(StoredBlock),
+    /// Each key, its value as JSON, and the parcel that it was inherited from.
+    Attributes(Vec<(String, String, Option<Uuid>)>),
+    Lineage {
+        born: u64,
+        retirements: Vec<u64>,
+        revivals: Vec<u64>,
+        parents: Vec<Uuid>,
+        children: Vec<Uuid>,
+    },
+    PastLayout {
+        land: [u8; 16],
+        bounds: [Xy; 2],
+        area: f64,
+        style: u64,
+        has_own_style: bool,
+        block: Uuid,
+        written: u64,
+    },
+    Terrain(StoredTerrain),
+    Text(String),
+    Layer(StoredRaster),
+    Stroke(u64, StoredStroke),
+    /// A name and a text.
+    ParkRules(String, String),
+    Reserve(StoredReserve),
+}
+
+pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
+    let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
+    Ok(match record {
+        Record::Settings(settings) => StoredRecord::Settings {
+            seed: settings.seed,
+            origin: settings.origin.map(Origin::degrees),
+            style: settings.style.store(),
+            districts: settings
+                .districts
+                .iter()
+                .map(|(area, style)| (store_rings(area, Point::default()), style.store()))
+                .collect(),
+            credits: settings.credits.clone(),
+            year: settings.year,
+            periods: settings.periods.store(),
+        },
+        Record::Asset(Asset::Terrain(terrain)) => StoredRecord::Terrain(terrain.store()),
+        Record::Asset(Asset::Text(text)) => StoredRecord::Text(text.to_string()),
+        Record::Asset(Asset::Layer(values)) => StoredRecord::Layer(values.store()),
+        Record::Asset(Asset::Stroke(order, stroke)) => StoredRecord::Stroke(*order, stroke.store()),
+        Record::Asset(Asset::ParkRules(name, text)) => StoredRecord::ParkRules(name.to_string(), text.to_string()),
+        Record::Reserve(reserve) => StoredRecord::Reserve(reserve.store()),
+        Record::Node(point) => StoredRecord::Node(point.store()),
+        Record::Road(road) => StoredRecord::Road {
+            from: road.from.store(),
+            to: road.to.store(),
+            course: road.course.store(),
+            profile: road.profile.store(),
+        },
+        Record::Block(block) => StoredRecord::Block(store_block(block)?),
+        Record::Attributes(attributes) => StoredRecord::Attributes(
+            attributes
+                .0
+                .iter()
+                .map(|(key, held)| (key.clone(), held.value.store(), held.inherited_from.store()))
+                .collect(),
+        ),
+        Record::Lineage(lineage) => StoredRecord::Lineage {
+            born: lineage.born.0,
+            retirements: numbers(&lineage.retirements),
+            revivals: numbers(&lineage.revivals),
+            parents: lineage.parents.store(),
+            children: lineage.children.store(),
+        },
+        Record::PastLayout(layout) => {
+            let PastLayout { land, bounds, area, style, has_own_style, block, written } = **layout;
+            StoredRecord::PastLayout {
+                land: land.to_be_bytes(),
+                bounds: bounds.store(),
+                area,
+                style,
+                has_own_style,
+                block: block.store(),
+                written: written.0,
+            }
+        }
+    })
+}
+
+pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
+    let revisions = |numbers: Vec<u64>| numbers.into_iter().map(Revision).collect();
+    Ok(match form {
+        StoredRecord::Settings { seed, origin, style, districts, credits, year, periods } => {
+            let district = |(area, style)| Ok((load_rings(area, Point::default()), Arc::new(load(style)?)));
+            let districts = districts.into_iter().map(district).collect::<Result<_>>()?;
+            let origin = origin.map(|(lon, lat)| Origin { lon, lat });
+            let (style, periods) = (Arc::new(load(style)?), load(periods)?);
+            Record::Settings(Arc::new(Settings { seed, origin, style, districts, credits, year, periods }))
+        }
+        StoredRecord::Terrain(terrain) => Record::Asset(Asset::Terrain(load(terrain)?)),
+        StoredRecord::Text(text) => Record::Asset(Asset::Text(text.into())),
+        StoredRecord::Layer(values) => Record::Asset(Asset::Layer(load(values)?)),
+        StoredRecord::Stroke(order, stroke) => Record::Asset(Asset::Stroke(order, Arc::new(load(stroke)?))),
+        StoredRecord::ParkRules(name, text) => Record::Asset(Asset::ParkRules(name.into(), text.into())),
+        StoredRecord::Reserve(reserve) => Record::Reserve(Arc::new(load(reserve)?)),
+        StoredRecord::Node(point) => Record::Node(load(point)?),
+        StoredRecord::Road { from, to, course, profile } => Record::Road(Arc::new(Road {
+            id,
+            from: load(from)?,
+            to: load(to)?,
+            course: load(course)?,
+            profile: load(profile)?,
+        })),
+        StoredRecord::Block(block) => Record::Block(Arc::new(load_block(id, block)?)),
+        StoredRecord::Attributes(entries) => {
+            let entry = |(key, value, from)| Ok((key, Attribute { value: load(value)?, inherited_from: load(from)? }));
+            Record::Attributes(Arc::new(Attributes(entries.into_iter().map(entry).collect::<Result<_>>()?)))
+        }
+        StoredRecord::Lineage { born, retirements, revivals, parents, children } => {
+            Record::Lineage(Arc::new(Lineage {
+                born: Revision(born),
+                retirements: revisions(retirements),
+                revivals: revisions(revivals),
+                parents: load(parents)?,
+                children: load(children)?,
+            }))
+        }
+        StoredRecord::PastLayout { land, bounds, area, style, has_own_style, block, written } => {
+            let (bounds, block, written) = (load(bounds)?, load(block)?, Revision(written));
+            Record::PastLayout(Arc::new(PastLayout {
+                land: u128::from_be_bytes(land),
+                bounds,
+                area,
+                style,
+                has_own_style,
+                block,
+                written,
+            }))
+        }
+    })
+}

@@ -1,0 +1,233 @@
+//! Making commits.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use platbook_storage::{Entry, FIRST_FORMAT};
+
+use super::archive::Archive;
+use super::checkpoint::CheckpointScheduler;
+use super::view::{Head, Recent, View};
+use super::{Action, Commit, History, Receipt, Request, stored};
+use crate::city::{
+    Block, City, ConflictKey, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record,
+    Table,
+};
+use crate::error::{Error, Result};
+use crate::id::{Kind, Revision};
+
+pub(super) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
+
+pub(super) enum Stored {
+    Done,
+    /// Another server has committed since the batch began, and nothing was stored.
+    Overtaken,
+}
+
+/// Commits that are to become durable together. Nobody else sees them until then.
+pub(super) struct Batch<'h> {
+    history: &'h History,
+    head: Head,
+    entries: Vec<Entry>,
+    /// The oldest format that can hold them.
+    format: u32,
+    replacing_bytes: usize,
+    has_refusals: bool,
+}
+
+impl<'h> Batch<'h> {
+    pub fn new(history: &'h History) -> Self {
+        let (entries, replacing_bytes, has_refusals) = Default::default();
+        Self {
+            history,
+            head: Head::clone(&history.snapshot()),
+            entries,
+            format: FIRST_FORMAT,
+            replacing_bytes,
+            has_refusals,
+        }
+    }
+
+    /// An undo or redo must come first, since the stacks know only what is durable.
+    pub fn add(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
+        self.carry_out(request, now, progress).inspect_err(|_| self.has_refusals = true)
+    }
+
+    fn carry_out(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
+        let view = self.view();
+        let action_hash = request.call_hash.map_or_else(|| stored::action_hash(&request.action), Ok)?;
+        let may_repeat = !request.request_id.is_empty() && !request.is_dry_run;
+        let first = may_repeat
+            .then(|| self.history.commit_index().map(|commit_index| commit_index.answer_to(&request.request_id)));
+        if let Some(revision) = first.transpose()?.flatten() {
+            return view.repeat(revision, request, action_hash);
+        }
+        let top = || self.history.commit_index()?.top(&request.author, &request.action);
+        let event = match &request.action {
+            Action::Edit(ops) => Event::Edit(ops.clone()),
+            Action::Undo => Event::Undo(top()?),
+            Action::Redo => Event::Redo(top()?),
+            Action::Revert(commit) => Event::Revert(view.commit(*commit)?.revision),
+            Action::Restore(revision) => Event::Restore(view.check(*revision)?),
+        };
+        if let Event::Edit(ops) = &event {
+            view.refuse_if_stale(request, || ops.iter().flat_map(Op::touches).collect())?;
+        }
+        let outcome = view.apply(&self.head.city, &event, progress)?;
+        view.refuse_if_stale(request, || overwritten(&event, &self.head.city, &outcome))?;
+        self.record(request, &event, action_hash, outcome, now())
+    }
+
+    /// Adds the first commit of a fork.
+    pub fn begin_fork(&mut self, request: &Request, parent: &str, time: SystemTime) -> Result<Receipt> {
+        let event = Event::Fork(parent.to_owned());
+        let outcome = self.view().apply(&self.head.city, &event, &|_, _, _| {})?;
+        self.record(request, &event, 0, outcome, time)
+    }
+
+    /// Makes the commits durable, and then visible.
+    pub fn store(self, checkpoints: &mut CheckpointScheduler) -> Result<Stored> {
+        let (archive, last) = (&self.history.archive, self.head.city.revision());
+        if self.entries.is_empty() {
+            // A request may have been refused only because this server is behind.
+            let is_behind = self.has_refusals && archive.log.is_shared() && self.history.shared_revision()? > last;
+            return Ok(if is_behind { Stored::Overtaken } else { Stored::Done });
+        }
+        let first = last.0 + 1 - self.entries.len() as u64;
+        archive.log.raise_format(self.format)?;
+        let added = match archive.parent.as_ref().filter(|(_, shared)| shared.0 + 1 == first) {
+            Some((parent, _)) => archive.log.fork(&parent.log_name, &archive.log_name, first, &self.entries),
+            None => archive.log.append(&archive.log_name, first, &self.entries),
+        };
+        match added {
+            Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
+            outcome => outcome?,
+        }
+        let turn = self.history.advancing.lock();
+        // On a shared log, a reader may have taken them in already.
+        if self.history.revision() < last {
+            self.history.publish(self.head);
+        }
+        drop(turn);
+        checkpoints.note(archive, last, self.entries.len(), self.replacing_bytes);
+        Ok(Stored::Done)
+    }
+
+    fn view(&self) -> View<'_> {
+        View { history: self.history, head: &self.head }
+    }
+
+    fn record(
+        &mut self,
+        request: &Request,
+        event: &Event,
+        action_hash: u64,
+        outcome: Outcome,
+        now: SystemTime,
+    ) -> Result<Receipt> {
+        let Outcome { city, changes, repairs } = outcome;
+        let difference = Arc::new(Difference::over(&self.head.city, &city, changes.iter().map(|change| change.key)));
+        let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
+        let commit = Arc::new(Commit {
+            revision: city.revision(),
+            author: request.author.clone(),
+            time: self.head.time.max(UNIX_EPOCH + whole_ms),
+            request_id: request.request_id.clone(),
+            message: request.message.clone(),
+            summary: event.summary(),
+            digest: city.digest(),
+            year: city.year(),
+            bounds: difference.bounds(),
+            repairs,
+            tallies: Kind::ALL.map(|kind| difference.tally(kind)),
+            effect: event.effect(self.history.archive.parent.as_ref().map_or("", |(parent, _)| &parent.log_name)),
+            action_hash,
+            generator: GENERATOR_VERSION,
+        });
+        if !request.is_dry_run {
+            let entry = Archive::encode(&commit, event, &changes)?;
+            let replacing = changes.iter().filter(|change| change.before.is_some()).count();
+            self.replacing_bytes +=
+                entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
+            self.entries.push(entry);
+            self.format = self.format.max(stored::required_format(event, &changes));
+            self.head.advance(Recent {
+                commit: commit.clone(),
+                changes: Arc::new(changes),
+                difference: difference.clone(),
+            });
+        }
+        Ok(Receipt { commit, difference, is_repeat: false })
+    }
+}
+
+impl View<'_> {
+    /// A fault in one derivation fails that request, and leaves the city as it was.
+    pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
+        let fork = self.history.archive.owner(city.revision().next()).fork_name();
+        let context = Context { fork, default_style: Arc::default(), past: &self, progress };
+        catch_unwind(AssertUnwindSafe(|| city.apply(event, &context))).unwrap_or_else(|panic| {
+            let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            Err(Error::Internal(format!(
+                "Platbook failed on this edit, and changed nothing: {}",
+                reason.unwrap_or("no reason given")
+            )))
+        })
+    }
+
+    fn repeat(self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {
+        let commit = self.commit(revision)?;
+        if (commit.action_hash, &commit.author) != (action_hash, &request.author) {
+            return Err(Error::Exists(format!(
+                "the request ID {:?} was used for something else, by {} in revision {revision}. Use a new one",
+                request.request_id, commit.author
+            )));
+        }
+        Ok(Receipt { commit, difference: self.difference(revision)?, is_repeat: true })
+    }
+
+    fn refuse_if_stale(self, request: &Request, touches: impl FnOnce() -> Vec<ConflictKey>) -> Result<()> {
+        let Some(base) = request.base.filter(|&base| base != self.head.city.revision()) else { return Ok(()) };
+        // Other people are named first, so that a client can tell when only its own commits are in the way.
+        let (touches, base) = (touches(), self.check(base)?);
+        let mut conflicts = self.conflicts(&touches, base, Some(&request.author))?;
+        if conflicts.is_empty() {
+            conflicts = self.conflicts(&touches, base, None)?;
+        }
+        if conflicts.is_empty() { Ok(()) } else { Err(Error::Conflict(conflicts)) }
+    }
+}
+
+/// What an event changed without naming it. Blocks and parcels follow the roads, and so count only
+/// where someone's work on them is lost, or for a restore, which overwrites everything.
+fn overwritten(event: &Event, before: &City, outcome: &Outcome) -> Vec<ConflictKey> {
+    let is_restore = matches!(event, Event::Restore(_));
+    let mut touches = Vec::new();
+    for change in &outcome.changes {
+        let id = change.key.id;
+        match change.key.table {
+            Table::Nodes if change.before.is_some() => touches.push(ConflictKey::Shape(Kind::Node, id)),
+            Table::Roads if change.before.is_some() || is_restore => touches.push(ConflictKey::Shape(Kind::Road, id)),
+            Table::Settings | Table::Assets | Table::Reserves if is_restore => touches.push(ConflictKey::Settings),
+            Table::Blocks if is_restore => touches.push(ConflictKey::Contents(id)),
+            Table::Blocks => {
+                let [Some(old), new] = change.sides(Record::block) else { continue };
+                let is_lost = |parcel: &&Parcel| parcel.is_customised() && outcome.city.entity(parcel.id).is_none();
+                let changed = Block::differing([Some(old), new.map(Arc::as_ref)]).filter_map(|[was, _]| was);
+                touches.extend(changed.filter(is_lost).map(|parcel| ConflictKey::Shape(Kind::Parcel, parcel.id)));
+                let loses_style = old.has_own_style && new.is_none_or(|new| !new.has_own_style);
+                touches.extend(loses_style.then_some(ConflictKey::Shape(Kind::Block, id)));
+            }
+            Table::Attributes if is_restore || outcome.city.entity(id).is_none() => {
+                let kind = outcome.city.entity(id).or(before.entity(id)).map_or(Kind::Parcel, |entity| entity.kind());
+                let sides = change.sides(Record::attributes).into_iter().flatten();
+                touches.extend(
+                    sides.flat_map(|side| side.iter()).map(|(key, _)| ConflictKey::Attribute(kind, id, key.to_owned())),
+                );
+            }
+            _ => {}
+        }
+    }
+    touches
+}

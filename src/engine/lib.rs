@@ -1,0 +1,88 @@
+//! The library of Platbook, a city database that derives blocks, parcels and buildings from roads and remembers every
+//! edit. It has no server, command line or editor, so that a game or a pipeline can embed it.
+//!
+//! ```
+//! use platbook_engine::{Action, Course, Database, NewRoad, Op, Point, Request};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! let database = Database::open(&folder)?;
+//! let corners = [(0., 0.), (160., 0.), (160., 70.), (0., 70.), (0., 0.)];
+//! let points = corners.into_iter().filter_map(|(x, y)| Point::from_metres(x, y)).collect();
+//! let road = Op::AddRoad { road: NewRoad::along(Course::through(points)), snap: 2.0 };
+//! database.submit("town", &Request::new("ada", Action::Edit(vec![road])))?;
+//!
+//! let town = database.city("town")?.head();
+//! assert!(town.stats().lots > 10);
+//! # Ok::<(), platbook_engine::Error>(())
+//! ```
+//!
+//! # Features
+//!
+//! Both are off by default.
+//!
+//! - `nats` adds `Database::open_shared`, which keeps the log in NATS JetStream.
+//! - `grpc` converts an [`Error`] into a `tonic::Status`.
+
+#![warn(missing_docs)]
+
+mod analysis;
+mod blocks;
+mod buildings;
+mod city;
+mod error;
+mod fingerprint;
+mod formats;
+mod geometry;
+mod growth;
+#[cfg(feature = "grpc")]
+mod grpc_status;
+mod history;
+mod id;
+mod inference;
+mod parcels;
+mod parks;
+mod random;
+mod roads;
+
+pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
+pub use buildings::{BuildingType, Roof};
+pub use city::{
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion,
+    NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
+    RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
+};
+pub use error::{Conflict, Error, Result};
+pub use formats::{
+    Clip, Content, Crs, ExportFormat, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile,
+};
+/// For the benchmarks. It may change in any release.
+#[doc(hidden)]
+pub use geometry::Skeleton;
+pub use geometry::{Bounds, Point, Polygon};
+pub use growth::{Growth, Step, Timeline};
+pub use history::{
+    Access, Action, Commit, Database, Deletion, History, LogFilter, Moment, Receipt, Request, Token, Verification,
+};
+pub use id::{Id, Kind, Revision};
+pub use inference::{
+    Accuracy, Assessment, Calibration, Census, Estimator, Evidence, InferOptions, Inference, Subdivision,
+};
+pub use parcels::{Cover, Density, Method, Patio, Preset, Priority, Reserve, Role, Style, StyleChange};
+pub use parks::{Park, ParkRules};
+#[cfg(feature = "nats")]
+pub use platbook_storage::NatsOptions;
+pub use roads::{Course, Level, Profile, Road};
+
+/// What the `platbook` crate needs beyond the public API. It may change in any release, as may every other item that
+/// is hidden from the documentation.
+#[doc(hidden)]
+pub mod internal {
+    pub use platbook_storage::SledLog;
+
+    pub use crate::city::Progress;
+    pub use crate::error::suggestion;
+    pub use crate::formats::read::text;
+    pub use crate::formats::{Projection, export, map, tiles};
+    pub use crate::history::in_own_pool;
+    pub use crate::require;
+}
