@@ -1,4 +1,4 @@
-"""Draws a block, gives a lot an owner, and reads the past. Takes a server's address."""
+"""Draws a block, sets the owner of a lot, and reads an earlier revision. Pass the server's address as the argument."""
 
 import sys
 

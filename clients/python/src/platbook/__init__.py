@@ -1,4 +1,7 @@
-"""A client for Platbook, the city database that derives parcels from roads and remembers every edit."""
+"""A client for Platbook, a versioned city database that derives blocks, parcels and buildings from roads.
+
+Start with `connect`, which returns a `Client`. Then use `Client.city` to read and edit a city.
+"""
 
 from ._city import City
 from ._client import Client, connect

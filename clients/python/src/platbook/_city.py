@@ -1,4 +1,4 @@
-"""Changing a city, and following its changes."""
+"""The `City` class, which edits a city and watches it for changes."""
 
 from __future__ import annotations
 
@@ -26,16 +26,17 @@ if TYPE_CHECKING:
 Content = Literal["roads", "water", "railway", "park", "parcels", "attributes"]
 Files = list[tuple[str, bytes]]
 
-# A watch that lasted this long was sound.
-STEADY_SECONDS = 5
-PIECE_BYTES = 1 << 20
+# A watch that stayed connected for this long was healthy, so its failure starts a new round of retries.
+HEALTHY_WATCH_SECONDS = 5
+CHUNK_BYTES = 1 << 20
 SIDECARS = {".shp": (".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".png": (".pgw", ".prj"), ".tif": (".tfw", ".prj")}
 
 
 class City(State):
-    """A city at its latest revision. It need not exist before its first edit or import.
+    """A city at its latest revision, with methods that change it. Use `Client.city` to get one.
 
-    Each commit has a request ID, so a retry after a broken connection applies it only once.
+    The city does not have to exist yet: its first edit or import creates it. Edits, imports, undo, redo, revert and
+    restore carry a request ID, so each is applied only once even if it is retried after a broken connection.
     """
 
     def __init__(self, rpc: Rpc, name: str, author: str) -> None:
@@ -43,40 +44,52 @@ class City(State):
         self.author = author
 
     def at(self, moment: Moment) -> State:
-        """The city as it was at a revision, a tag, a time or a `Year`."""
+        """Returns a read-only view of the city at a revision number, a tag, a `datetime` or a `Year`."""
         return State(self._rpc, self.name, moment)
 
     def edit(
         self, message: str = "", *, base: int | None = None, request_id: str | None = None, dry_run: bool = False
     ) -> Edit:
-        """For a `with` block. With a `base` revision, it is refused if what it touches has changed since."""
-        terms = {"message": message, "base": base, "request_id": request_id, "dry_run": dry_run}
-        return Edit(lambda ops: self._commit("Edit", {"ops": ops}, **terms))
+        """Starts an edit. Use it in a `with` block, which commits its operations together when the block ends.
+
+        `message` is the commit message. If `base` is a revision number, the edit raises `ConflictError` if a later
+        commit changed anything that it affects. `request_id` is an idempotency key, and is random by default. With
+        `dry_run`, the server checks and computes the edit, but commits nothing.
+        """
+        options = {"message": message, "base": base, "request_id": request_id, "dry_run": dry_run}
+        return Edit(lambda ops: self._commit("Edit", {"ops": ops}, **options))
 
     def undo(self) -> Commit:
-        """Takes back the author's last commit."""
+        """Reverses the author's most recent commit that has not been undone yet, as a new commit."""
         return self._commit("Undo", {})
 
     def redo(self) -> Commit:
+        """Reverses the author's most recent undo, unless the author has made an edit since."""
         return self._commit("Redo", {})
 
     def revert(self, commit: Moment) -> Commit:
-        """Takes back any one commit."""
+        """Reverses any single commit, identified by the revision that it created. Later changes are preserved."""
         return self._commit("Revert", {"commit": values.at(commit)})
 
     def restore(self, moment: Moment) -> Commit:
-        """Makes the city as it was, as a new commit."""
+        """Returns the city to its state at an earlier revision, as a new commit."""
         return self._commit("Restore", {"to": values.at(moment)})
 
     def fork(self, name: str, at: Moment | None = None) -> City:
-        """Makes a city that shares this one's history. A lost answer may show as `AlreadyExistsError`."""
+        """Creates a city called `name` that shares this city's history up to `at`, by default the latest revision.
+
+        If the server's response is lost, the automatic retry can raise `AlreadyExistsError` even though the fork was
+        created.
+        """
         self._rpc.call("Fork", {"city": self.name, "at": values.at(at), "name": name, "author": self.author})
         return City(self._rpc, name, self.author)
 
     def tag(self, name: str, at: Moment | None = None) -> None:
+        """Gives a name to the revision `at`, by default the latest."""
         self._rpc.call("SetTag", {"city": self.name, "name": name, "at": values.at(at)})
 
     def tags(self) -> dict[str, int]:
+        """Returns a dictionary that maps the name of each tag to its revision number."""
         return {tag["name"]: tag["revision"] for tag in self._rpc.call("ListTags", {"city": self.name})["tags"]}
 
     def import_file(
@@ -90,28 +103,36 @@ class City(State):
         clip: tuple[Position, Position] | None = None,
         **fields: Any,
     ) -> Json:
-        """Imports a file as one commit, and returns the summary. Further keywords are fields of `ImportHeader`."""
+        """Imports a file as one commit, and returns the `ImportSummary` message as a dictionary.
+
+        `content` says what the file contains. Sidecar files, such as a Shapefile's .dbf and .prj, are uploaded
+        automatically. `crs`, `layer`, `encoding` and `clip` are the fields of the `Source` message, and any other
+        keyword arguments are fields of `ImportHeader`.
+        """
         source = {"crs": crs, "layer": layer, "encoding": encoding, "clip": values.box(clip)}
-        return self._import(_read(Path(path)), source, content, fields)
+        return self._import(_read_with_sidecars(Path(path)), source, content, fields)
 
     def import_geodataframe(self, frame: geopandas.GeoDataFrame, content: Content = "roads", **fields: Any) -> Json:
-        """As `import_file`, for a table such as OSMnx's edges. Columns, and a named index, become attributes.
+        """Imports a GeoDataFrame, such as the edges of an OSMnx graph, in the same way as `import_file`.
 
-        Without a coordinate system, it is taken for local metres. As attributes, it needs parcel IDs, and is
-        read as a CSV file is: under a new key, text such as "12" becomes a number, and a list becomes text.
+        The columns become attributes, and so does the index if it has a name. If the frame has no coordinate reference
+        system, its coordinates are taken to be the city's local coordinates, in metres.
+
+        With `content="attributes"`, the frame must contain parcel IDs, and is interpreted like a CSV file: for a key
+        that is new, text such as "12" becomes a number, and a list becomes text.
         """
         named = any(frame.index.names) and not set(frame.index.names) & set(frame.columns)
         table = frame.reset_index(drop=not named)
         if content == "attributes":
             columns = [name for name in table.columns if table[name].dtype.name != "geometry"]
-            cells = table[columns].apply(lambda column: column.map(_cell) if column.dtype == object else column)
+            cells = table[columns].apply(lambda column: column.map(_csv_cell) if column.dtype == object else column)
             return self._import([("the table", cells.to_csv(index=False).encode())], {}, content, fields)
-        placed = table if table.crs is None else table.to_crs(4326)
-        collection = placed.to_geo_dict(na="drop", drop_id=True) | {"attribution": frame.attrs.get("attribution")}
+        reprojected = table if table.crs is None else table.to_crs(4326)
+        collection = reprojected.to_geo_dict(na="drop", drop_id=True) | {"attribution": frame.attrs.get("attribution")}
         if "osmid" in table.columns:
             collection["attribution"] = "© OpenStreetMap contributors, ODbL 1.0"
-        # Lists from OSMnx may hold NaN, which is not JSON.
-        text = json.dumps(json.loads(json.dumps(collection, default=_plain), parse_constant=lambda _: None))
+        # Lists from OSMnx can contain NaN, which is not valid JSON.
+        text = json.dumps(json.loads(json.dumps(collection, default=_to_serializable), parse_constant=lambda _: None))
         source = {"crs": "local" if table.crs is None else "EPSG:4326"}
         return self._import([("the GeoDataFrame", text.encode())], source, content, fields)
 
@@ -122,11 +143,16 @@ class City(State):
         terrain: str | os.PathLike[str] | None = None,
         seed: int | None = None,
     ) -> list[Commit]:
-        """Grows the city along a timeline file. If that names a terrain file, give it too."""
-        ground = [{"name": name, "data": data} for name, data in (_read(Path(terrain)) if terrain else [])]
+        """Simulates the city's growth from a TOML timeline file, and returns the commits that were made.
+
+        If the timeline names a terrain file, pass that file as `terrain`. `seed` overrides the timeline's random seed.
+        """
+        terrain_files = [
+            {"name": name, "data": data} for name, data in (_read_with_sidecars(Path(terrain)) if terrain else [])
+        ]
         file = {"name": str(timeline), "data": Path(timeline).read_bytes()}
         steps = self._rpc.all(
-            "Grow", {"city": self.name, "author": self.author, "timeline": file, "terrain": ground, "seed": seed}
+            "Grow", {"city": self.name, "author": self.author, "timeline": file, "terrain": terrain_files, "seed": seed}
         )
         for warning in (warning for step in steps for warning in step["warnings"]):
             warnings.warn(warning, stacklevel=2)
@@ -135,16 +161,21 @@ class City(State):
     def watch(
         self, after: Moment | None = None, *, box: tuple[Position, Position] | None = None, crs: str = "local"
     ) -> Iterator[Change]:
-        """Each commit after a moment, or from now on. It resumes after a broken connection, with no gap or repeat."""
+        """Yields a `Change` for each commit after the revision `after`, by default the latest, and waits for more.
+
+        `box` restricts the changes to an area, and `crs` is `"local"` or `"EPSG:N"`. After a broken connection, the
+        iterator resumes without gaps or duplicates.
+        """
         start = (self if after is None else self.at(after)).stats()
         request = {"city": self.name, "box": values.box(box), "crs": crs, "incarnation": start["incarnation"]}
         return self._follow(start["revision"], request)
 
     def delete(self) -> Json:
-        """Deletes the city with its history and tags, for good, and needs the admin role.
+        """Permanently deletes the city with its history and tags. This requires the admin role.
 
-        The answer lists the `"forks"` that keep some of its history, and the `"tokens"` that lost their role in it.
-        It is not retried, because a second try could delete a new city of the same name.
+        In the returned dictionary, `"forks"` lists the forks that still share part of the city's history, and
+        `"tokens"` lists the tokens that lost their role in it. The call is not retried, because a second attempt could
+        delete a new city with the same name.
         """
         deletion = list(self._rpc.stream("Delete", iter([{"city": self.name}])))[-1]
         if deletion["warning"]:
@@ -152,7 +183,7 @@ class City(State):
         return deletion
 
     def _follow(self, seen: int, request: Json) -> Iterator[Change]:
-        was_sound = time.monotonic()
+        last_healthy = time.monotonic()
         while True:
             started = time.monotonic()
             entities: list[Json] = []
@@ -164,53 +195,53 @@ class City(State):
                     if part["complete"]:
                         seen = part["commit"]["revision"]
                         yield Change(commit=Commit._of(part["commit"]), entities=entities, removed=removed)
-                        entities, removed, was_sound = [], [], time.monotonic()
+                        entities, removed, last_healthy = [], [], time.monotonic()
             except UnavailableError:
                 now = time.monotonic()
-                if now - started > STEADY_SECONDS:
-                    was_sound = now
-                elif now - was_sound > STEADY_SECONDS + self._rpc.patience:
+                if now - started > HEALTHY_WATCH_SECONDS:
+                    last_healthy = now
+                elif now - last_healthy > HEALTHY_WATCH_SECONDS + self._rpc.patience:
                     raise
                 time.sleep(0.1)
-                # Waits for the server, and raises if it stays away.
+                # This call waits for the server to come back, and raises if it does not.
                 self.stats()
 
-    def _terms(self, request_id: str | None = None, **terms: Any) -> Json:
-        return {"author": self.author, "request_id": request_id or str(uuid.uuid4()), **terms}
+    def _commit_options(self, request_id: str | None = None, **options: Any) -> Json:
+        return {"author": self.author, "request_id": request_id or str(uuid.uuid4()), **options}
 
-    def _commit(self, call: str, request: Json, **terms: Any) -> Commit:
+    def _commit(self, call: str, request: Json, **options: Any) -> Commit:
         return Commit._of(
-            self._rpc.call(call, request | {"city": self.name, "options": self._terms(**terms)})["commit"]
+            self._rpc.call(call, request | {"city": self.name, "options": self._commit_options(**options)})["commit"]
         )
 
     def _import(self, files: Files, source: Json, content: Content, fields: Json) -> Json:
         source = source | {"files": [{"name": name, "size": len(data)} for name, data in files]}
-        options = self._terms(**fields.get("options", {}))
+        options = self._commit_options(**fields.get("options", {}))
         header = fields | {"city": self.name, "source": source, "content": content, "options": options}
 
         def upload() -> Iterator[Json]:
             yield {"header": header}
             for _, data in files:
-                yield from ({"data": data[start : start + PIECE_BYTES]} for start in range(0, len(data), PIECE_BYTES))
+                yield from ({"data": data[start : start + CHUNK_BYTES]} for start in range(0, len(data), CHUNK_BYTES))
 
-        return dict(self._rpc.persistently(lambda: list(self._rpc.stream("Import", upload())))[-1]["summary"])
+        return dict(self._rpc.with_retries(lambda: list(self._rpc.stream("Import", upload())))[-1]["summary"])
 
 
-def _read(path: Path) -> Files:
-    """A file, and those beside it that belong to it."""
+def _read_with_sidecars(path: Path) -> Files:
+    """Reads a file and any sidecar files next to it, such as a Shapefile's .dbf and .prj."""
     if has_pending_changes(path):
-        raise InvalidError(f"{path} has changes that are not saved yet. Close it in the program that has it open")
-    spellings = [
-        (path.with_suffix(ending), path.with_suffix(ending.upper())) for ending in SIDECARS.get(path.suffix.lower(), ())
+        raise InvalidError(f"{path} has unsaved changes. Close it in the program that has it open")
+    candidates = [
+        (path.with_suffix(suffix), path.with_suffix(suffix.upper())) for suffix in SIDECARS.get(path.suffix.lower(), ())
     ]
-    others = [lower if lower.is_file() else upper for lower, upper in spellings if lower.is_file() or upper.is_file()]
+    others = [lower if lower.is_file() else upper for lower, upper in candidates if lower.is_file() or upper.is_file()]
     return [(str(each), each.read_bytes()) for each in [path, *others]]
 
 
-def _cell(value: Any) -> Any:
+def _csv_cell(value: Any) -> Any:
     is_nested = isinstance(value, list | tuple | dict) or getattr(value, "ndim", 0) > 0
-    return json.dumps(value, default=_plain) if is_nested else value
+    return json.dumps(value, default=_to_serializable) if is_nested else value
 
 
-def _plain(value: Any) -> Any:
+def _to_serializable(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,4 +1,4 @@
-"""Operations that are committed together."""
+"""The `Edit` class, which collects operations into one commit."""
 
 from collections.abc import Callable, Iterable, Mapping
 from types import TracebackType
@@ -12,15 +12,17 @@ Cover = Literal["water", "railway", "park"]
 
 
 class Edit:
-    """Gathers operations, and commits them all when its `with` block ends without an exception.
+    """Collects operations, and commits them atomically when its `with` block ends without an exception.
 
-    Lengths are in metres. Further keywords are the fields of the operations in `ops.proto`.
+    Use `City.edit` to create one. Lengths are in metres. A position is either an `(x, y)` pair in the city's local
+    coordinates or a `LonLat`. An entity can be given as a `Feature` or as its ID. The operations and their fields are
+    documented in `ops.proto`.
     """
 
     def __init__(self, submit: Callable[[list[Json]], Commit]) -> None:
         self._submit = submit
         self._ops: list[Json] = []
-        #: Set once the block has ended, unless it was empty.
+        #: The resulting commit. It is `None` until the `with` block ends, and stays so if there were no operations.
         self.commit: Commit | None = None
 
     def __enter__(self) -> "Edit":
@@ -31,22 +33,29 @@ class Edit:
             self.commit = self._submit(self._ops)
 
     def op(self, name: str, /, **fields: Any) -> None:
-        """Adds any operation, such as `op("set_year", year=1900)`. A feature may stand for its ID."""
+        """Adds any operation from `ops.proto` by name, such as `op("set_year", year=1900)`.
+
+        A `Feature` can be passed wherever an ID is expected.
+        """
         if self.commit:
-            raise InvalidError("this edit has been committed. Begin another")
-        self._ops.append({name: {key: _plain(value) for key, value in fields.items()}})
+            raise InvalidError("this edit has already been committed. Start a new one with City.edit()")
+        self._ops.append({name: {key: _features_to_ids(value) for key, value in fields.items()}})
 
     def add_road(self, points: Iterable[Position], width: float | None = None, **fields: Any) -> None:
+        """Adds a road through `points`, 8 m wide by default. Other keyword arguments are fields of `AddRoad`."""
         controls = [point(each) for each in fields.pop("controls", [])]
         self.op("add_road", points=[point(each) for each in points], width=width, controls=controls, **fields)
 
     def remove_road(self, road: Ref) -> None:
+        """Removes a road, and any node that has no roads as a result."""
         self.op("remove_road", road=road)
 
     def set_road_width(self, road: Ref, width: float) -> None:
+        """Sets the width of a road, including pavements, from 0.5 to 200 m."""
         self.op("set_road_width", road=road, width=width)
 
     def move_node(self, node: Ref, to: Position, snap: float = 0) -> None:
+        """Moves a node to `to`, snapping it to another node or a road within `snap` metres."""
         self.op("move_node", node=node, to=point(to), snap=snap)
 
     def transform(
@@ -59,7 +68,11 @@ class Edit:
         about: Position | None = None,
         copy: bool = False,
     ) -> None:
-        """Moves nodes with the roads between them, or a copy of those."""
+        """Scales, rotates and then translates a set of nodes, with the roads between them.
+
+        Rotation is anticlockwise. `about` is the centre of scaling and rotation, and defaults to the centre of the
+        nodes' bounding box. With `copy`, the originals stay in place and a copy is transformed.
+        """
         motion = {
             "scale": scale,
             "rotate_degrees": rotate_degrees,
@@ -69,49 +82,63 @@ class Edit:
         self.op("copy" if copy else "transform", nodes=list(nodes), **motion)
 
     def set_attributes(self, owner: Ref, values: Mapping[str, Any] | None = None, /, **more: Any) -> None:
-        """`None` removes a key. A bare ID is taken for a parcel's."""
-        self.op("set_attributes", attributes={**(values or {}), **more}, **_named(owner))
+        """Sets attributes on a parcel, block or road, from a mapping, keyword arguments or both.
+
+        A value of `None` removes its key. An ID is assumed to be a parcel's, so pass a `Feature` for a block or road.
+        """
+        self.op("set_attributes", attributes={**(values or {}), **more}, **_target_field(owner))
 
     def set_style(self, blocks: Ref | Iterable[Ref] | None = None, **style: Any) -> None:
-        """Changes fields of the blocks' style, or with `None` of the city's. An empty list changes nothing."""
+        """Changes the style of some blocks or, if `blocks` is `None`, of the whole city.
+
+        The keyword arguments are fields of the `Style` message. An empty list of blocks changes nothing.
+        """
         if blocks is None:
             self.op("set_style", style=style)
         elif chosen := [blocks] if isinstance(blocks, str | Feature) else list(blocks):
             self.op("set_style", blocks=chosen, style=style)
 
     def pin(self, parcel: Ref) -> None:
+        """Pins a parcel, so that later edits must preserve its shape."""
         self.op("pin_parcel", parcel=parcel)
 
     def unpin(self, parcel: Ref) -> None:
+        """Unpins a parcel, so that edits can reshape it again."""
         self.op("unpin_parcel", parcel=parcel)
 
     def split(self, parcel: Ref, start: Position, end: Position) -> None:
+        """Splits a parcel along the straight line through `start` and `end`. The larger part keeps the ID."""
         self.op("split_parcel", parcel=parcel, to=point(end), **{"from": point(start)})
 
     def merge(self, *parcels: Ref) -> None:
-        """The first keeps its ID."""
+        """Merges adjacent parcels of the same block. The merged parcel keeps the ID of the first."""
         self.op("merge_parcels", parcels=list(parcels))
 
     def set_park(self, land: Ref, rules: str = "landscape") -> None:
-        """Makes a parcel or a block a park. A bare ID is taken for a parcel's."""
-        self.op("set_park", rules=rules, **_named(land))
+        """Turns a parcel or a block into a park, laid out by the stored rule file or preset named `rules`.
+
+        An ID is assumed to be a parcel's, so pass a `Feature` for a block.
+        """
+        self.op("set_park", rules=rules, **_target_field(land))
 
     def clear_park(self, land: Ref) -> None:
-        self.op("clear_park", **_named(land))
+        """Reverses `set_park`: a parcel is built on again, and a block returns to its previous style."""
+        self.op("clear_park", **_target_field(land))
 
     def set_park_rules(self, name: str, text: str) -> None:
+        """Stores a park rule file in the city, and regenerates the parks that use it."""
         self.op("set_park_rules", name=name, text=text)
 
     def add_reserve(self, cover: Cover, ring: Iterable[Position]) -> None:
-        """Keeps lots off an area."""
+        """Marks the polygon `ring` as water, railway or park, which excludes it from building lots."""
         self.op("add_reserve", cover=cover, area=[point(each) for each in ring])
 
 
-def _plain(value: Any) -> Any:
+def _features_to_ids(value: Any) -> Any:
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_features_to_ids(item) for item in value]
     return id_of(value) if isinstance(value, Feature) else value
 
 
-def _named(entity: Ref) -> Json:
+def _target_field(entity: Ref) -> Json:
     return {entity.kind if isinstance(entity, Feature) else "parcel": entity}

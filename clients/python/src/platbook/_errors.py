@@ -1,26 +1,26 @@
-"""Why a call failed."""
+"""The exceptions that the client raises."""
 
 from dataclasses import dataclass
 
 
 class PlatbookError(Exception):
-    """The message names what is at fault and, where there is one, the remedy."""
+    """The base class of all Platbook errors. The message describes the problem and, if possible, how to fix it."""
 
 
 class InvalidError(PlatbookError, ValueError):
-    """The request is wrong whatever the city holds."""
+    """The request is invalid, regardless of the city's state."""
 
 
 class NotFoundError(PlatbookError, LookupError):
-    """There is no such city, entity, tag or revision."""
+    """The city, entity, tag or revision does not exist."""
 
 
 class AlreadyExistsError(PlatbookError):
-    """A name or request ID is taken."""
+    """The name or request ID is already in use."""
 
 
 class RefusedError(PlatbookError):
-    """The request does not suit the city as it stands."""
+    """The request cannot be applied in the current state of the city or the output file."""
 
 
 class UnauthenticatedError(PlatbookError):
@@ -28,24 +28,31 @@ class UnauthenticatedError(PlatbookError):
 
 
 class ForbiddenError(PlatbookError, PermissionError):
-    """The token lacks the role."""
+    """The token does not have the required role."""
 
 
 class TooLargeError(PlatbookError):
-    """The request is past a limit."""
+    """The request exceeds a limit."""
 
 
 class DamagedError(PlatbookError):
-    """Stored data is damaged."""
+    """Stored data is corrupt."""
 
 
 class UnavailableError(PlatbookError, ConnectionError):
-    """The server could not be reached in time. A commit may have been made: repeat it with its `request_id`."""
+    """The server could not be reached in time.
+
+    The commit may have been made anyway. To retry safely, repeat the request with the same `request_id`.
+    """
 
 
 @dataclass(frozen=True)
 class Conflict:
-    """Something that a later commit changed. `kind` and `id` are empty for the city's own settings."""
+    """A change made by a later commit that conflicts with a request.
+
+    `kind` and `id` identify the entity, and are empty if a setting of the whole city changed. `attribute` is the key if
+    only an attribute conflicts. `revision` and `author` identify the commit.
+    """
 
     kind: str
     id: str
@@ -55,7 +62,7 @@ class Conflict:
 
 
 class ConflictError(PlatbookError):
-    """Later commits changed what the request touches."""
+    """The request conflicts with later commits. The `conflicts` attribute lists their changes."""
 
     def __init__(self, message: str, conflicts: tuple[Conflict, ...] = ()) -> None:
         super().__init__(message)

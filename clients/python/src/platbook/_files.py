@@ -1,4 +1,4 @@
-"""Files that a call streams."""
+"""Downloads the files that the server streams."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ from ._rpc import Rpc
 
 
 def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
-    """The file appears whole or not at all."""
+    """Downloads a file to `path` atomically, so that a failure never leaves a partial file."""
     path = path.resolve()
     # SQLite would apply the old file's pending changes to the new one.
     if has_pending_changes(path):
@@ -34,12 +34,13 @@ def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
 
 
 def has_pending_changes(path: Path) -> bool:
-    journals = (Path(f"{path}-{ending}") for ending in ("wal", "journal"))
+    """Returns whether an SQLite file, such as a GeoPackage, has a non-empty journal or write-ahead log."""
+    journals = (Path(f"{path}-{suffix}") for suffix in ("wal", "journal"))
     return any(journal.is_file() and journal.stat().st_size > 0 for journal in journals)
 
 
 def download(rpc: Rpc, call: str, request: Json, file: IO[bytes]) -> tuple[int, list[str]]:
-    """Returns the revision that the file shows, and the server's warnings."""
+    """Writes a download to `file`, and returns the revision that it represents and the server's warnings."""
 
     def attempt() -> tuple[int, list[str]]:
         file.seek(0)
@@ -52,4 +53,4 @@ def download(rpc: Rpc, call: str, request: Json, file: IO[bytes]) -> tuple[int, 
                 notes.append(chunk["warning"])
         return revision, notes
 
-    return rpc.persistently(attempt)
+    return rpc.with_retries(attempt)

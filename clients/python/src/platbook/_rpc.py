@@ -1,4 +1,4 @@
-"""Calls to the service, repeated while the connection fails."""
+"""The gRPC transport, which retries calls and fails over between servers."""
 
 import itertools
 import threading
@@ -32,7 +32,7 @@ OPTIONS = [
     ("grpc.max_receive_message_length", 256 << 20),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
-    # Without pings, a watch would wait for ever on a machine that has lost its power.
+    # Without keepalive pings, a watch would wait forever for a server that has lost power.
     ("grpc.keepalive_time_ms", 30_000),
     ("grpc.keepalive_timeout_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
@@ -41,63 +41,69 @@ COMMITTING = {"Edit", "Import", "Fit", "ImportLayer", "Infer", "Grow", "Undo", "
 
 
 class Rpc:
+    """Makes calls to one of several equivalent servers, with dictionaries as requests and responses."""
+
     def __init__(self, addresses: Sequence[str], patience: float, token: str | None, ca: bytes | None) -> None:
         self.address, self.patience = ", ".join(addresses), patience
         self.channels = [_channel(address, ca) for address in addresses]
         self._metadata = (("authorization", f"Bearer {token.strip()}"),) if token else ()
-        # Counts on through the channels as they fail.
-        self._turn = 0
-        # The latest revision of each city that this client has made or watched.
+        # Selects the current channel, modulo the number of channels. It is incremented when that channel fails.
+        self._channel_index = 0
+        # The latest revision of each city that this client has committed or watched, for read-your-writes consistency.
         self._seen: dict[str, int] = {}
         self._lock = threading.Lock()
 
     def call(self, name: str, request: Json) -> Json:
-        """The only or last answer of a call that is safe to repeat."""
+        """Makes a call that is safe to retry, and returns its last response."""
         return self.all(name, request)[-1]
 
     def all(self, name: str, request: Json) -> list[Json]:
-        return self.persistently(lambda: list(self.stream(name, iter([request]))))
+        """Makes a call that is safe to retry, and returns all its responses."""
+        return self.with_retries(lambda: list(self.stream(name, iter([request]))))
 
     def stream(self, name: str, requests: Iterator[Json]) -> Iterator[Json]:
-        """One try. Closing the iterator cancels the call."""
+        """Makes a call once, without retries, and yields its responses. Closing the iterator cancels the call."""
         method = SERVICE.methods_by_name[name]
-        asked, answered = message_type(method.input_type.full_name), message_type(method.output_type.full_name)
-        turn, first = self._turn, next(requests)
-        # Every kind of call looks like a stream on the wire.
-        send: Any = self.channels[turn % len(self.channels)].stream_stream(
-            f"/{SERVICE.full_name}/{name}", response_deserializer=answered.FromString
+        request_type, response_type = (
+            message_type(method.input_type.full_name),
+            message_type(method.output_type.full_name),
+        )
+        index, first = self._channel_index, next(requests)
+        # On the wire, unary and streaming calls are the same, so every call is made as a bidirectional stream.
+        send: Any = self.channels[index % len(self.channels)].stream_stream(
+            f"/{SERVICE.full_name}/{name}", response_deserializer=response_type.FromString
         )
         subject = first.get("header", first)
         seen = self._seen.get(subject.get("city", ""))
         metadata = (*self._metadata, *([("platbook-at-least", str(seen))] if seen else []))
-        # The first is made here, so that a mistake in it is raised in the caller's thread.
-        encoded = fill(asked(), first).SerializeToString()
-        rest = (fill(asked(), request).SerializeToString() for request in requests)
-        answers = send(itertools.chain([encoded], rest), metadata=metadata)
+        # The first request is encoded here, so that any error in it is raised in the caller's thread.
+        encoded = fill(request_type(), first).SerializeToString()
+        rest = (fill(request_type(), request).SerializeToString() for request in requests)
+        responses = send(itertools.chain([encoded], rest), metadata=metadata)
         try:
-            for answer in map(to_json, answers):
-                self._note(name, subject, answer.get("summary", answer))
-                yield answer
+            for response in map(to_json, responses):
+                self._record_revision(name, subject, response.get("summary", response))
+                yield response
         except grpc.RpcError as error:
             failure = self._translate(error)
             with self._lock:
-                self._turn = max(self._turn, turn + isinstance(failure, errors.UnavailableError))
+                self._channel_index = max(self._channel_index, index + isinstance(failure, errors.UnavailableError))
             raise failure from None
         finally:
-            answers.cancel()
+            responses.cancel()
 
-    def _note(self, call: str, request: Json, answer: Json) -> None:
+    def _record_revision(self, call: str, request: Json, response: Json) -> None:
         if call == "Delete":
             with self._lock:
                 self._seen.pop(request["city"], None)
         elif call == "Watch" or (call in COMMITTING and not (request.get("options") or {}).get("dry_run")):
             city = request["name" if call == "Fork" else "city"]
-            revision = answer.get("commit", answer).get("revision", 0)
+            revision = response.get("commit", response).get("revision", 0)
             with self._lock:
                 self._seen[city] = max(revision, self._seen.get(city, 0))
 
-    def persistently(self, attempt: Callable[[], T]) -> T:
-        """Waits longer after each failure, until the server has been away for `patience` seconds."""
+    def with_retries(self, attempt: Callable[[], T]) -> T:
+        """Retries `attempt` with exponential backoff until the server has been unavailable for `patience` seconds."""
         deadline, wait = None, 0.05
         while True:
             try:
@@ -126,7 +132,10 @@ def _channel(address: str, ca: bytes | None) -> grpc.Channel:
 
 
 def _conflicts(trailers: dict[str, bytes]) -> tuple[errors.Conflict, ...]:
-    """They lie in field 2 of an Any, in field 3 of a google.rpc.Status."""
+    """Decodes the conflicts in an error's trailers.
+
+    Each `Conflicts` message is the value (field 2) of an `Any` in the details (field 3) of a `google.rpc.Status`.
+    """
     details = [
         value for detail in _field(trailers.get("grpc-status-details-bin", b""), 3) for value in _field(detail, 2)
     ]

@@ -1,4 +1,4 @@
-"""Reading a city."""
+"""The `State` class, which reads a city."""
 
 import json
 import os
@@ -25,11 +25,11 @@ FORMATS = {
     ".glb": "glb",
     ".obj": "obj",
 }
-PICTURES = {".png": "png", ".svg": "svg", ".gif": "gif"}
+IMAGE_FORMATS = {".png": "png", ".svg": "svg", ".gif": "gif"}
 
 
 class State:
-    """A city at one moment, or at its latest revision."""
+    """A read-only view of a city, either at a past revision or at the latest one. See `City.at`."""
 
     def __init__(self, rpc: Rpc, name: str, moment: Moment | None = None) -> None:
         self._rpc, self.name, self._moment = rpc, name, moment
@@ -39,10 +39,11 @@ class State:
 
     @property
     def revision(self) -> int:
+        """The number of the revision that this view reads. Each access makes a call to the server."""
         return int(self.stats()["revision"])
 
     def stats(self) -> Json:
-        """Counts, the digest, the style and the other fields of the `Stats` message."""
+        """Returns the `Stats` message as a dictionary: entity counts, the digest, the style and other settings."""
         return self._rpc.call("GetStats", self._request())
 
     def features(
@@ -54,9 +55,14 @@ class State:
         where: Mapping[str, Any] | None = None,
         crs: str | None = None,
     ) -> Features:
-        """What meets all the conditions. `where` holds attributes, and `None` there stands for any value.
+        """Returns the entities that meet all the given conditions.
 
-        Geometry is in WGS 84 unless `crs` is `"local"` or `"EPSG:N"`, or the city lies on a plain plane.
+        `kinds` are names such as `"parcel"`, and default to all kinds. `point` selects the entities that cover a
+        position. `box` selects those that intersect a box, given by its south-west and north-east corners. `where` maps
+        attribute keys to required values, and a value of `None` matches any value.
+
+        `crs` is the coordinate reference system of the returned geometry: `"local"` or `"EPSG:N"`. It defaults to WGS
+        84, or to local coordinates if the city is not georeferenced.
         """
         crs = crs or ("EPSG:4326" if "origin" in self.stats() else "local")
         wanted = [id_of(each) for each in (() if ids is None else ids)]
@@ -65,43 +71,54 @@ class State:
         selection = _selection(kinds, box) | {"ids": wanted, "point": values.point(point)}
         request = self._request(selection=selection | {"attributes": dict(where or {})}, crs=crs)
         buffer = BytesIO()
-        # With a system named, the only warning is that nothing was found.
+        # The warnings can be ignored: with an explicit CRS, the only possible one is that nothing was found.
         revision, _ = download(self._rpc, "Export", request, buffer)
         collection = json.loads(buffer.getvalue())
         found = [Feature(each["properties"], each["geometry"]) for each in collection["features"]]
         return Features(found, revision, crs, collection.get("attribution"))
 
     def nodes(self, **conditions: Any) -> Features:
+        """Returns the junctions and dead ends that meet the conditions. See `features` for the arguments."""
         return self.features("node", **conditions)
 
     def roads(self, **conditions: Any) -> Features:
+        """Returns the roads that meet the conditions. See `features` for the arguments."""
         return self.features("road", **conditions)
 
     def blocks(self, **conditions: Any) -> Features:
+        """Returns the blocks that meet the conditions. See `features` for the arguments."""
         return self.features("block", **conditions)
 
     def parcels(self, **conditions: Any) -> Features:
+        """Returns the parcels that meet the conditions. See `features` for the arguments."""
         return self.features("parcel", **conditions)
 
     def buildings(self, **conditions: Any) -> Features:
+        """Returns the buildings that meet the conditions. See `features` for the arguments."""
         return self.features("building", **conditions)
 
     def get(self, entity: Ref, crs: str | None = None) -> Feature:
+        """Returns one entity by its ID. Raises `NotFoundError` if it does not exist at this revision."""
         found = self.features(ids=[entity], crs=crs)
         if not found:
             raise NotFoundError(f"{self.name} has no entity {id_of(entity)} at revision {found.revision}")
         return found[0]
 
     def lineage(self, parcel: Ref) -> Json:
-        """When a parcel was born and retired, and its parents and children."""
+        """Returns a parcel's `Lineage` as a dictionary: when it was created and retired, its parents and children."""
         return self._rpc.call("GetLineage", self._request(parcel=id_of(parcel)))
 
     def log(self, *, author: str | None = None, entity: Ref | None = None, limit: int | None = None) -> list[Commit]:
-        """Newest first."""
+        """Returns the commits up to this revision, newest first.
+
+        `author` selects one author's commits, `entity` selects the commits that changed an entity or its attributes,
+        and `limit` is the maximum number to return.
+        """
         request = self._request(author=author, entity=entity and id_of(entity), limit=limit)
         return [Commit._of(commit) for commit in self._rpc.all("Log", request)]
 
     def park_rules(self) -> dict[str, str]:
+        """Returns the text of each park rule file by name, for both the city's own files and the presets."""
         return {rules["name"]: rules["text"] for rules in self._rpc.all("ListParkRules", self._request())}
 
     def export(
@@ -111,22 +128,30 @@ class State:
         box: tuple[Position, Position] | None = None,
         crs: str | None = None,
     ) -> None:
-        """Writes a .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json file, whole or not at all."""
+        """Exports the city to a file, in the format that the file's extension indicates.
+
+        The extension can be .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json. `kinds` and `box` select entities as
+        in `features`, and `crs` is `"local"` or `"EPSG:N"`. The file is written atomically.
+        """
         self._save("Export", self._request(selection=_selection(kinds, box), crs=crs), Path(path), FORMATS)
 
     def render(
         self, path: str | os.PathLike[str], *, box: tuple[Position, Position] | None = None, size: int | None = None
     ) -> None:
-        """Draws a .png or .svg map, or a .gif of the city's growth."""
-        self._save("Render", self._request(view={"box": values.box(box), "size": size}), Path(path), PICTURES)
+        """Draws a map as a .png or .svg file, or an animation of the city's growth as a .gif file.
+
+        `box` is the area to draw, by default the whole city. `size` is the length of the longer side in pixels, by
+        default 2000 for a map and 900 for an animation.
+        """
+        self._save("Render", self._request(view={"box": values.box(box), "size": size}), Path(path), IMAGE_FORMATS)
 
     def _request(self, **fields: Any) -> Json:
         return {"city": self.name, "at": values.at(self._moment), **fields}
 
     def _save(self, call: str, request: Json, path: Path, formats: dict[str, str]) -> None:
-        known = [name for ending, name in formats.items() if path.name.lower().endswith(ending)]
+        known = [name for suffix, name in formats.items() if path.name.lower().endswith(suffix)]
         if not known:
-            raise InvalidError(f"name a file that ends in {', '.join(formats)}")
+            raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
         save(self._rpc, call, request | {"format": known[0]}, path)
 
 

@@ -1,4 +1,4 @@
-"""What calls take and give."""
+"""The types of the arguments and results of the client's methods."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class LonLat(NamedTuple):
-    """A position in WGS 84 degrees. A plain pair is metres in the city's frame."""
+    """A position in WGS 84 degrees. An ordinary `(x, y)` pair is in the city's local coordinates, in metres."""
 
     lon: float
     lat: float
@@ -22,13 +22,13 @@ class LonLat(NamedTuple):
 
 @dataclass(frozen=True)
 class Year:
-    """The last revision at which a city had not passed a year of its growth."""
+    """Selects the last revision at which a city's simulated year was not later than `year`."""
 
     year: int
 
 
 Position = LonLat | Sequence[float]
-#: A revision's number, a tag, a time, or a year.
+#: Selects a revision by number, by tag, by commit time or by simulated year.
 Moment = int | str | datetime | Year
 
 
@@ -52,7 +52,11 @@ def at(moment: Moment | None) -> Json | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Commit:
-    """One step of a city's history."""
+    """One entry in a city's history.
+
+    `revision` is the revision that the commit created, and `summary` is a generated description of its operations.
+    `digest` is a hash of the city's entire contents after the commit.
+    """
 
     revision: int
     author: str
@@ -71,33 +75,38 @@ class Commit:
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """A commit, and what it changed."""
+    """A commit with the entities that it changed, as yielded by `City.watch`."""
 
     commit: Commit
-    #: New and changed entities, with the fields of the `Entity` message.
+    #: The added and changed entities, as dictionaries with the fields of the `Entity` message.
     entities: list[Json]
-    #: The IDs of those that are gone.
+    #: The IDs of the removed entities.
     removed: list[str]
 
 
 @dataclass(frozen=True)
 class Feature:
-    """A node, road, block, parcel, building, object or park region. `feature["area"]` reads a property."""
+    """An entity as a GeoJSON feature: a node, road, block, parcel, building, object or park region.
+
+    Index it to read a property, as in `feature["area"]`. It implements `__geo_interface__`.
+    """
 
     properties: Json
     geometry: Json
 
     @property
     def id(self) -> str:
+        """The entity's UUID."""
         return str(self.properties["id"])
 
     @property
     def kind(self) -> str:
+        """The kind of entity, such as `"parcel"` or `"road"`."""
         return str(self.properties["kind"])
 
     @property
     def attributes(self) -> Json:
-        """The custom values of a parcel, block or road."""
+        """A copy of the user-defined attributes. Only parcels, blocks and roads have them."""
         return dict(self.properties.get("attributes", {}))
 
     def __getitem__(self, name: str) -> Any:
@@ -116,7 +125,11 @@ def id_of(entity: Ref) -> str:
 
 
 class Features(list[Feature]):
-    """What a query found, in order of kind and ID."""
+    """The result of a query: a list of features, ordered by kind and ID.
+
+    `revision` is the revision that was read, and `crs` is the coordinate reference system of the geometry. `credit` is
+    the attribution notice that must accompany the data, if there is one.
+    """
 
     def __init__(self, features: list[Feature], revision: int, crs: str, credit: str | None) -> None:
         super().__init__(features)
@@ -127,7 +140,11 @@ class Features(list[Feature]):
         return {"type": "FeatureCollection", "features": [feature.__geo_interface__ for feature in self]}
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
-        """Indexed by ID, with a column for each attribute. One with a property's name is `attributes.NAME`."""
+        """Converts the features to a GeoDataFrame indexed by ID, with a column for each property and attribute.
+
+        If an attribute has the same name as a built-in property, its column is called `attributes.NAME`. This method
+        requires GeoPandas.
+        """
         import geopandas
 
         taken = {"geometry", *(name for feature in self for name in feature.properties)}
