@@ -1,4 +1,4 @@
-//! Draws a block and gives a lot an owner. Takes a server's address.
+//! Draws a block and sets the owner of a lot. Pass the server's address as the argument.
 
 use platbook_client::v1::{At, Kind, Selection};
 use platbook_client::{Client, Result, ops};

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Draws a block and counts its lots with a generic gRPC client, which finds the calls by reflection.
-# Takes a server's URL. grpcurl works likewise.
+# Draws a block and counts its lots with a generic gRPC client, which discovers the service through reflection. Pass the
+# server's URL as the argument. This script uses `buf curl`, but grpcurl works in the same way.
 set -euo pipefail
 call() { buf curl --protocol grpc --http2-prior-knowledge --data "$3" "$1/platbook.v1.Platbook/$2"; }
 

@@ -1,6 +1,6 @@
-//! Protobuf, with a limit on the items in a request.
+//! A protobuf codec that limits the number of items in a request.
 //!
-//! An empty item takes two bytes on the wire and hundreds in memory, so a limit on bytes is not enough.
+//! An empty item takes two bytes on the wire but hundreds in memory, so limiting the size in bytes is not enough.
 
 use std::marker::PhantomData;
 
@@ -13,11 +13,11 @@ use tonic::codec::{DecodeBuf, Decoder};
 use tonic_prost::ProstEncoder;
 
 const MOST_OPS: usize = 250_000;
-/// Messages and strings at any depth.
+/// The maximum number of length-delimited fields, such as messages and strings, at any nesting depth.
 const MOST_ITEMS: usize = 5_000_000;
-/// A shorter request cannot be past either.
+/// A request of at most this size cannot exceed either limit, so its items are not counted.
 const HARMLESS_BYTES: usize = 2 * MOST_OPS;
-/// The decoder refuses what lies deeper.
+/// The maximum nesting depth to count. The decoder itself rejects anything deeper.
 const DEEPEST: usize = 100;
 
 pub(crate) struct Codec<T, U>(PhantomData<fn(T) -> U>);
@@ -51,7 +51,7 @@ impl<T, U: Name + Default> Decoder for Codec<T, U> {
         let (bytes, is_request) = (buffer.copy_to_bytes(buffer.remaining()), U::NAME.ends_with("Request"));
         if is_request && bytes.len() > HARMLESS_BYTES {
             let mut census = Census::default();
-            // Whatever stops the count stops the decoder too.
+            // If malformed input stops the count early, the decoder below rejects that input too.
             crate::json::POOL.get_message_by_name(&U::full_name()).and_then(|kind| census.count(&bytes, &kind, 0));
             census.check()?;
         }
@@ -89,7 +89,7 @@ impl Census {
         let limits = [(self.ops, MOST_OPS, "operations"), (self.items, MOST_ITEMS, "points, values and other items")];
         match limits.into_iter().find(|(count, most, _)| count > most) {
             Some((_, most, what)) => {
-                Err(Status::resource_exhausted(format!("a request holds at most {most} {what}. Send it in parts")))
+                Err(Status::resource_exhausted(format!("a request is limited to {most} {what}. Send it in parts")))
             }
             None => Ok(()),
         }

@@ -1,4 +1,4 @@
-//! Messages and attributes as JSON.
+//! Converts protobuf messages and entity attributes to and from JSON.
 
 use std::sync::LazyLock;
 
@@ -8,7 +8,7 @@ use prost_types::value::Kind as ValueKind;
 use prost_types::{ListValue, Struct};
 use serde_json::{Map, Value};
 
-/// JSON that does not fit its message, or a number that JSON cannot hold.
+/// A conversion error: the JSON does not match its message type, or a number cannot be represented in JSON.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
@@ -24,7 +24,9 @@ fn descriptor<M: Name>() -> Result<MessageDescriptor, Error> {
         .ok_or_else(|| Error(format!("{} is not one of Platbook's messages", M::full_name())))
 }
 
-/// Reads the protobuf JSON form, and also short names for enum values: `bridge` for `LEVEL_BRIDGE`.
+/// Parses a message from the standard protobuf JSON format.
+///
+/// Enum values can also be given by their short names, such as `bridge` for `LEVEL_BRIDGE`.
 pub fn read<M: Name + Default>(mut json: Value) -> Result<M, Error> {
     let descriptor = descriptor::<M>()?;
     prepare(&mut json, &descriptor, "")?;
@@ -32,7 +34,8 @@ pub fn read<M: Name + Default>(mut json: Value) -> Result<M, Error> {
     message.transcode_to().map_err(|error| Error(error.to_string()))
 }
 
-/// Writes the protobuf JSON form, but with 64-bit integers as numbers and with default values.
+/// Converts a message to the protobuf JSON format, except that 64-bit integers are written as numbers and fields with
+/// default values are included.
 pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
     let mut dynamic = DynamicMessage::new(descriptor::<M>()?);
     dynamic.transcode_from(message).map_err(|error| Error(error.to_string()))?;
@@ -44,12 +47,12 @@ pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
     Ok(json)
 }
 
-/// Spells out enum values, and finds faults while the path to them is still known.
+/// Expands short enum names, and validates the JSON. Errors are detected here rather than during deserialisation so
+/// that they can include the path to the invalid value.
 fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<(), Error> {
     if message.package_name() == "google.protobuf" || json.is_null() {
-        let too_long = |number| {
-            Error(format!("{path} holds {number}, which has more digits than a number keeps. Put it in quotes"))
-        };
+        let too_long =
+            |number| Error(format!("{path} contains {number}, which is too large to store exactly. Put it in quotes"));
         return inexact_integer(json).map_or(Ok(()), |number| Err(too_long(number)));
     }
     let place = if path.is_empty() { "the top level" } else { path };
@@ -104,7 +107,7 @@ fn full_name(values: &EnumDescriptor, given: &str, path: &str) -> Result<String,
     })
 }
 
-/// Protobuf holds 3 as 3.0, which is not how anyone wrote it.
+/// Rewrites whole numbers as integers. Protobuf stores 3 as the double 3.0, but users expect to see 3.
 fn shorten_numbers(json: &mut Value) {
     match json {
         Value::Number(number) if number.is_f64() => *json = number.as_f64().map_or(Value::Null, number_to_json),
@@ -118,7 +121,7 @@ fn number_to_json(number: f64) -> Value {
     if number.fract() == 0.0 && number.abs() <= LARGEST_EXACT_INTEGER { (number as i64).into() } else { number.into() }
 }
 
-/// Attributes as a protobuf `Struct`.
+/// Converts attributes to a protobuf `Struct`.
 pub fn to_struct<'a>(fields: impl IntoIterator<Item = (&'a str, &'a Value)>) -> Struct {
     Struct { fields: fields.into_iter().map(|(key, value)| (key.to_owned(), to_value(value))).collect() }
 }
@@ -137,7 +140,7 @@ fn to_value(json: &Value) -> prost_types::Value {
     prost_types::Value { kind: Some(kind) }
 }
 
-/// A protobuf `Struct` as JSON, unless it holds a number that is not finite.
+/// Converts a protobuf `Struct` to a JSON object. Fails if it contains NaN or an infinite number.
 pub fn from_struct(fields: &Struct) -> Result<Map<String, Value>, Error> {
     let field = |(key, value): (&String, &prost_types::Value)| Ok((key.clone(), from_value(key, value)?));
     fields.fields.iter().map(field).collect()
@@ -149,7 +152,7 @@ fn from_value(key: &str, value: &prost_types::Value) -> Result<Value, Error> {
         Some(ValueKind::BoolValue(value)) => Value::Bool(*value),
         Some(ValueKind::NumberValue(number)) if number.is_finite() => number_to_json(*number),
         Some(ValueKind::NumberValue(number)) => {
-            return Err(Error(format!("attribute {key:?} is {number}. Give a finite number")));
+            return Err(Error(format!("attribute {key:?} is {number}. Use a finite number")));
         }
         Some(ValueKind::StringValue(text)) => Value::String(text.clone()),
         Some(ValueKind::ListValue(list)) => {

@@ -1,17 +1,17 @@
-//! The types of Platbook's gRPC interface. The `.proto` files are its reference.
+//! The generated types of Platbook's gRPC API. The comments in the `.proto` files are the API reference.
 //!
-//! Later releases add fields and calls. So end a message's literal with `..Default::default()` and its pattern
-//! with `..`, and leave the server traits to Platbook.
+//! Later releases will add fields and calls. To stay compatible, end each message literal with `..Default::default()`
+//! and each message pattern with `..`, and do not implement the server traits yourself.
 
 pub mod json;
 
-/// The package `platbook.v1`.
+/// The messages and services of the protobuf package `platbook.v1`.
 #[allow(clippy::large_enum_variant, reason = "the types are generated")]
 pub mod v1 {
     tonic::include_proto!("platbook.v1");
 }
 
-/// The compiled `.proto` files, for reflection.
+/// The `.proto` files compiled to an encoded `FileDescriptorSet`, for gRPC reflection.
 pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("descriptors");
 
 mod codec;
@@ -21,5 +21,5 @@ mod upload;
 #[doc(hidden)]
 pub use upload::Upload;
 
-/// The key of the metadata that has a call wait until its server has at least a revision of the city.
+/// The gRPC metadata key that makes a call wait until the server has at least the given revision of the city.
 pub const AT_LEAST: &str = "platbook-at-least";

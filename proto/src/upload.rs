@@ -1,25 +1,25 @@
-//! What the calls that take a file have in common.
+//! The common interface of the calls that stream a file to the server.
 
 use crate::v1::{self, Source};
 
-/// A message of an upload: first a header, then data.
+/// A message in an upload stream. The first message contains a header, and the others contain file data.
 pub trait Upload: prost::Message + Default + 'static {
-    /// Holds the source, and the call's own fields.
+    /// The header type, which contains a [`Source`] and the options specific to the call.
     type Header: Send;
 
-    /// The first message.
+    /// Creates the first message of the stream.
     fn from_header(header: Self::Header) -> Self;
 
-    /// A later message.
+    /// Creates a message that contains a chunk of file data.
     fn from_data(data: Vec<u8>) -> Self;
 
-    /// `None` unless this is a first message.
+    /// Returns the header, or `None` if this is not a header message.
     fn into_header(self) -> Option<Self::Header>;
 
-    /// `None` unless this is a later message.
+    /// Returns the file data, or `None` if this is not a data message.
     fn into_data(self) -> Option<Vec<u8>>;
 
-    /// Where a header describes its files.
+    /// Returns the header's field that describes the uploaded files.
     fn source(header: &mut Self::Header) -> &mut Option<Source>;
 }
 

@@ -1,4 +1,4 @@
-//! Tokens and backups.
+//! The calls that manage access tokens and backups.
 
 use tokio_stream::{Stream, StreamExt};
 use tonic::Streaming;
@@ -7,28 +7,31 @@ use crate::retry::{is_passing, retried};
 use crate::{Client, Result, v1};
 
 impl Client {
-    /// The answer holds the secret, which cannot be had again.
+    /// Creates an access token with the given roles. Save the secret in the response, because it cannot be retrieved
+    /// later. The call is not retried.
     pub async fn create_token(&self, owner: &str, grants: Vec<v1::Grant>) -> Result<v1::Token> {
         let request = v1::CreateTokenRequest { owner: owner.into(), grants };
         retried!(self, retries: 0, { self.rpc().create_token(request.clone()).await?.into_inner() })
     }
 
-    /// The tokens that this caller could have made.
+    /// Lists the tokens that the caller would have permission to create.
     pub async fn tokens(&self) -> Result<Vec<v1::Token>> {
         retried!(self, { self.rpc().list_tokens(v1::ListTokensRequest {}).await?.into_inner().tokens })
     }
 
-    /// Revokes the token with an ID.
+    /// Revokes the token with the given ID, and returns it.
     pub async fn revoke_token(&self, id: &str) -> Result<v1::Token> {
         retried!(self, { self.rpc().revoke_token(v1::RevokeTokenRequest { id: id.into() }).await?.into_inner() })
     }
 
-    /// Streams the whole database as one file.
+    /// Streams a backup of the whole database as one file.
     pub async fn backup(&self) -> Result<Streaming<v1::FileChunk>> {
         retried!(self, { self.rpc().backup(v1::BackupRequest {}).await?.into_inner() })
     }
 
-    /// Fills a database that has no cities from such a file, given in pieces of a few MiB at most.
+    /// Restores a backup into a database that has no cities, and returns the restored cities.
+    ///
+    /// `pieces` yields the backup file in chunks, each of at most a few MiB.
     pub async fn restore_backup(
         &self,
         pieces: impl Stream<Item = Vec<u8>> + Send + 'static,

@@ -8,9 +8,12 @@ use tonic::{Status, Streaming};
 use crate::retry::retried;
 use crate::{Client, Files, Result, Transport, Watcher, ops, upload};
 
-/// A handle on one city, with the terms on which it commits.
+/// A handle to one city, with the [`CommitOptions`] to use for its commits. Get one from [`Client::city`].
 ///
-/// Each commit gets a request ID unless one is set, and is retried if the connection breaks.
+/// If the options have no request ID, a random one is generated for each commit. A commit can therefore be retried
+/// after a broken connection without being applied twice.
+///
+/// Methods that take a request message set its `city` field, so you can leave that field empty.
 #[derive(Clone)]
 pub struct City {
     client: Client,
@@ -18,7 +21,8 @@ pub struct City {
     options: CommitOptions,
 }
 
-/// Makes a call, and makes it again while the connection fails. Reading a stream to its end can be a part of each try.
+/// Makes a call, and retries it if the connection fails. The second form also reads the response stream as part of each
+/// attempt, so that a failure in mid-stream is retried too.
 macro_rules! call {
     ($city:ident.$method:ident($request:expr)) => {
         call!($city.$method($request), |response| response)
@@ -37,63 +41,64 @@ impl City {
         Self { client, name, options: CommitOptions::default() }
     }
 
-    /// A handle that commits on these terms.
+    /// Returns a handle that commits with the given options.
     pub fn with(&self, options: CommitOptions) -> Self {
         Self { options, ..self.clone() }
     }
 
-    /// A handle that commits as this author.
+    /// Returns a handle that commits as the given author.
     pub fn by(&self, author: impl Into<String>) -> Self {
         self.with(CommitOptions { author: author.into(), ..self.options.clone() })
     }
 
-    /// A handle whose commits are refused if they touch what has changed since this revision.
+    /// Returns a handle whose commits fail with a conflict if they affect anything that changed after `revision`.
     pub fn based_on(&self, revision: u64) -> Self {
         self.with(CommitOptions { base: Some(revision), ..self.options.clone() })
     }
 
-    /// A handle that returns the changes that it would make, and commits nothing.
+    /// Returns a handle that computes and returns the changes of each edit, but commits nothing.
     pub fn dry_run(&self) -> Self {
         self.with(CommitOptions { dry_run: true, ..self.options.clone() })
     }
 
-    /// Has all later calls of this client see at least a revision, on any server. Its own commits need no such call,
-    /// but for those of `grow`.
+    /// Ensures that this client's later calls see at least `revision` of the city, whichever server handles them.
+    ///
+    /// The client does this automatically for its own commits, except for those made by [`grow`](Self::grow).
     pub fn read_at_least(&self, revision: u64) {
         self.client.saw(&self.name, revision);
     }
 
-    /// Applies operations, all or none.
+    /// Applies operations atomically, as one commit. The first edit creates the city.
     pub async fn edit(&self, ops: impl IntoIterator<Item = v1::Op>) -> Result<CommitResponse> {
         call!(self.edit(v1::EditRequest { city: self.name(), ops: ops.into_iter().collect(), options: self.terms() }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Takes back the author's last commit.
+    /// Reverses the author's most recent commit that has not been undone yet, as a new commit.
     pub async fn undo(&self) -> Result<CommitResponse> {
         call!(self.undo(v1::UndoRequest { city: self.name(), options: self.terms() }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Takes back the author's last undo.
+    /// Reverses the author's most recent undo, unless the author has made an edit since.
     pub async fn redo(&self) -> Result<CommitResponse> {
         call!(self.redo(v1::RedoRequest { city: self.name(), options: self.terms() }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Takes back any one commit.
+    /// Reverses any single commit, identified by the revision that it created. Later changes are preserved.
     pub async fn revert(&self, commit: At) -> Result<CommitResponse> {
         call!(self.revert(v1::RevertRequest { city: self.name(), commit: Some(commit), options: self.terms() }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Makes the city as it was.
+    /// Returns the city to its state at an earlier revision, as a new commit.
     pub async fn restore(&self, to: At) -> Result<CommitResponse> {
         call!(self.restore(v1::RestoreRequest { city: self.name(), to: Some(to), options: self.terms() }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Makes a city that shares this one's history up to a revision.
+    /// Creates a city called `name` that shares this city's history up to the revision `at`. The call is not retried.
     pub async fn fork(&self, at: At, name: &str) -> Result<CommitResponse> {
         let request =
             v1::ForkRequest { city: self.name(), at: Some(at), name: name.into(), author: self.options.author.clone() };
@@ -102,7 +107,9 @@ impl City {
         Ok(response)
     }
 
-    /// Gives blocks the styles that match a file of observed parcels. The header's city, files and options are filled in.
+    /// Gives each block the style that best matches a file of observed parcels.
+    ///
+    /// This method sets the header's city, file list and commit options.
     pub async fn fit(&self, header: v1::FitHeader, files: Files) -> Result<v1::FitResponse> {
         let header = v1::FitHeader { city: self.name(), options: self.terms(), ..header };
         let files = Arc::new(files);
@@ -111,7 +118,9 @@ impl City {
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Adds what a file holds. The header's city, files and options are filled in.
+    /// Imports roads, reserves, parcels or attributes from a file, as one commit.
+    ///
+    /// This method sets the header's city, file list and commit options.
     pub async fn import(
         &self,
         header: v1::ImportHeader,
@@ -134,19 +143,22 @@ impl City {
         summary.inspect(|summary| self.made(summary.revision))
     }
 
-    /// The city's park rules and the presets, in order of name.
+    /// Lists the park rule files stored in the city and the built-in presets, ordered by name.
     pub async fn park_rules(&self, at: At) -> Result<Vec<v1::ParkRules>> {
         let request = v1::ListParkRulesRequest { city: self.name(), at: Some(at) };
         call!(self.list_park_rules(request), |rules| all(rules).await?)
     }
 
-    /// Gives a layer the values of a raster. The request's city and options are filled in.
+    /// Imports a raster into one of the city's layers. This method sets the request's city and commit options.
     pub async fn import_layer(&self, request: v1::ImportLayerRequest) -> Result<v1::ImportLayerResponse> {
         call!(self.import_layer(v1::ImportLayerRequest { city: self.name(), options: self.terms(), ..request }))
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Makes the buildings match real ones, and adds any report to `page`. The request's city and options are filled in.
+    /// Infers block styles whose generated buildings match real ones, as one commit.
+    ///
+    /// If the request asks for a report, its HTML is appended to `page`. This method sets the request's city and commit
+    /// options.
     pub async fn infer(
         &self,
         request: v1::InferRequest,
@@ -168,13 +180,13 @@ impl City {
         summary.inspect(|summary| self.made(summary.revision))
     }
 
-    /// Measures of urban form. The request's city is filled in.
+    /// Computes measures of urban form, such as coverage and floor area ratio.
     pub async fn morphology(&self, request: v1::MorphologyRequest) -> Result<v1::MorphologyResponse> {
         let request = v1::MorphologyRequest { city: self.name(), ..request };
         call!(self.get_morphology(request), |parts| joined(parts, |whole, part| whole.cells.extend(part.cells)).await?)
     }
 
-    /// Streams those as GeoJSON or a map. The request's city is filled in.
+    /// Streams the result of [`morphology`](Self::morphology) as a GeoJSON file or a map.
     pub async fn export_morphology(
         &self,
         mut request: v1::ExportMorphologyRequest,
@@ -183,33 +195,34 @@ impl City {
         call!(self.export_morphology(request))
     }
 
-    /// Grows the city, and streams a response for each commit. Dropping the stream stops the growth.
-    /// The request's city and author are filled in.
+    /// Simulates the city's growth from a timeline, and streams a response for each commit.
+    ///
+    /// Dropping the stream stops the growth. This method sets the request's city and author.
     pub async fn grow(&self, request: v1::GrowRequest) -> Result<Streaming<v1::GrowResponse>> {
         call!(self.grow(v1::GrowRequest { city: self.name(), author: self.options.author.clone(), ..request }))
     }
 
-    /// Streams the changes from each year to the next. The request's city is filled in.
+    /// Streams the changes from each year of the city's growth to the next.
     pub async fn replay(&self, request: v1::ReplayRequest) -> Result<Streaming<v1::ReplayResponse>> {
         call!(self.replay(v1::ReplayRequest { city: self.name(), ..request }))
     }
 
-    /// The periods so far, and the timeline that the city last grew by.
+    /// Returns the timeline that the city was last grown with, and the periods that have begun.
     pub async fn timeline(&self, at: At) -> Result<v1::Timeline> {
         call!(self.get_timeline(v1::GetTimelineRequest { city: self.name(), at: Some(at) }))
     }
 
-    /// Counts, digest and settings.
+    /// Returns the city's entity counts, digest and settings.
     pub async fn stats(&self, at: At) -> Result<v1::Stats> {
         call!(self.get_stats(v1::GetStatsRequest { city: self.name(), at: Some(at) }))
     }
 
-    /// Streams entities. The request's city is filled in.
+    /// Streams the entities that match the request's selection, ordered by kind and ID.
     pub async fn query(&self, request: v1::QueryRequest) -> Result<Streaming<v1::QueryResponse>> {
         call!(self.query(v1::QueryRequest { city: self.name(), ..request }))
     }
 
-    /// The revision that was read, and its selected entities in local metres.
+    /// Returns the revision that was read and the selected entities, in the city's local coordinates.
     pub async fn entities(&self, at: At, selection: v1::Selection) -> Result<(u64, Vec<v1::Entity>)> {
         let request =
             v1::QueryRequest { city: self.name(), at: Some(at), selection: Some(selection), ..Default::default() };
@@ -217,22 +230,22 @@ impl City {
             .map(|whole| (whole.revision, whole.entities))
     }
 
-    /// Streams a file for GIS or 3D tools. The request's city is filled in.
+    /// Exports the city as a GIS or 3D file, and streams the file.
     pub async fn export(&self, request: v1::ExportRequest) -> Result<Streaming<v1::FileChunk>> {
         call!(self.export(v1::ExportRequest { city: self.name(), ..request }))
     }
 
-    /// Streams a map or an animation. The request's city is filled in.
+    /// Draws a map or an animation, and streams the image file.
     pub async fn render(&self, request: v1::RenderRequest) -> Result<Streaming<v1::FileChunk>> {
         call!(self.render(v1::RenderRequest { city: self.name(), ..request }))
     }
 
-    /// The commits that a request selects, newest first. Its city is filled in.
+    /// Returns the commits that match the request, newest first.
     pub async fn log(&self, request: v1::LogRequest) -> Result<Vec<v1::Commit>> {
         call!(self.log(v1::LogRequest { city: self.name(), ..request }), |commits| all(commits).await?)
     }
 
-    /// Follows the commits after `request.after`. The request's city is filled in.
+    /// Returns a [`Watcher`] that yields each commit after the revision `request.after`, by default the latest.
     pub async fn watch(&self, request: v1::WatchRequest) -> Result<Watcher> {
         let stats = self.stats(request.after.clone().unwrap_or_default()).await?;
         let (after, incarnation) =
@@ -240,24 +253,25 @@ impl City {
         Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after, incarnation, ..request }))
     }
 
-    /// The parcels that differ between two states. The request's city is filled in.
+    /// Returns the parcels that differ between two revisions.
     pub async fn diff(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
         let request = v1::DiffRequest { city: self.name(), ..request };
         call!(self.diff(request), |parts| joined(parts, |whole, part| whole.parcels.extend(part.parcels)).await?)
     }
 
-    /// Streams a difference as GeoJSON or a map. The request's city is filled in.
+    /// Streams the result of [`diff`](Self::diff) as a GeoJSON file or a map.
     pub async fn export_diff(&self, mut request: v1::ExportDiffRequest) -> Result<Streaming<v1::FileChunk>> {
         request.diff.get_or_insert_default().city = self.name();
         call!(self.export_diff(request))
     }
 
-    /// The life of a live or retired parcel.
+    /// Returns the history of a current or retired parcel: when it was created and retired, and its parents and
+    /// children.
     pub async fn lineage(&self, at: At, parcel: &str) -> Result<v1::Lineage> {
         call!(self.get_lineage(v1::GetLineageRequest { city: self.name(), at: Some(at), parcel: parcel.into() }))
     }
 
-    /// Replays the whole history, and fails unless it gives what is stored.
+    /// Checks the city's integrity by replaying its whole history. Fails if the result differs from the stored data.
     pub async fn verify(&self, mut on_progress: impl FnMut(v1::Progress)) -> Result<v1::Verified> {
         call!(self.verify(v1::VerifyRequest { city: self.name() }), |mut responses| loop {
             match responses.message().await?.ok_or_else(cut_short)?.part {
@@ -268,7 +282,7 @@ impl City {
         })
     }
 
-    /// Reads the whole log, and derives again what is damaged.
+    /// Repairs the city by reading its whole log and recomputing any damaged outcomes from their events.
     pub async fn rebuild(&self, mut on_progress: impl FnMut(v1::Progress)) -> Result<v1::Rebuilt> {
         let mut responses = call!(self.rebuild(v1::RebuildRequest { city: self.name() }))?;
         loop {
@@ -280,27 +294,27 @@ impl City {
         }
     }
 
-    /// Deletes the city with its history and tags, for good. Its forks stay whole.
+    /// Permanently deletes the city with its history and tags. Its forks are unaffected.
     ///
-    /// It is not retried, because a second try could delete a new city of the same name.
+    /// The call is not retried, because a second attempt could delete a new city with the same name.
     pub async fn delete(&self) -> Result<v1::Deletion> {
         let request = v1::DeleteRequest { city: self.name() };
         retried!(self.client, retries: 0, { self.rpc().delete(request.clone()).await?.into_inner() })
             .inspect(|_| self.client.forget(&self.name))
     }
 
-    /// Gives a revision a name.
+    /// Tags the revision `at` with a name.
     pub async fn set_tag(&self, name: &str, at: At) -> Result<v1::Tag> {
         call!(self.set_tag(v1::SetTagRequest { city: self.name(), name: name.into(), at: Some(at) }))
     }
 
-    /// Removes a tag.
+    /// Deletes a tag, and returns it. The call is not retried.
     pub async fn delete_tag(&self, name: &str) -> Result<v1::Tag> {
         let request = v1::DeleteTagRequest { city: self.name(), name: name.into() };
         retried!(self.client, retries: 0, { self.rpc().delete_tag(request.clone()).await?.into_inner() })
     }
 
-    /// The tags, in order of name.
+    /// Lists the city's tags, ordered by name.
     pub async fn tags(&self) -> Result<Vec<v1::Tag>> {
         Ok(call!(self.list_tags(v1::ListTagsRequest { city: self.name() }))?.tags)
     }
@@ -332,7 +346,7 @@ async fn all<T>(responses: Streaming<T>) -> Result<Vec<T>, Status> {
     responses.collect().await
 }
 
-/// The first response, with the others added to it.
+/// Collects a stream into one message, by merging each later response into the first with `add`.
 async fn joined<T>(mut parts: Streaming<T>, add: fn(&mut T, T)) -> Result<T, Status> {
     let mut whole = parts.message().await?.ok_or_else(cut_short)?;
     while let Some(part) = parts.message().await? {
@@ -342,5 +356,5 @@ async fn joined<T>(mut parts: Streaming<T>, add: fn(&mut T, T)) -> Result<T, Sta
 }
 
 pub(crate) fn cut_short() -> Status {
-    Status::unavailable("the server ended its answer early")
+    Status::unavailable("the server's response ended unexpectedly")
 }

@@ -14,7 +14,9 @@ use crate::{City, Error, Result, retry, v1};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// A connection to a server, or to one of several that share a log. Clones share it, and it reconnects by itself.
+/// A connection to a server, or to one of several servers that share a log.
+///
+/// Clones share the same connection, and it reconnects automatically.
 #[derive(Clone)]
 pub struct Client {
     shared: Arc<Shared>,
@@ -24,19 +26,19 @@ pub struct Client {
 
 struct Shared {
     channels: Vec<Channel>,
-    /// Counts on through the channels as they fail.
+    /// Selects the current channel, modulo the number of channels. It is incremented when that channel fails.
     turn: AtomicUsize,
-    /// The latest revision of each city that this client has made or watched.
+    /// The latest revision of each city that this client has committed or watched, for read-your-writes consistency.
     seen: Mutex<BTreeMap<String, u64>>,
 }
 
-/// How to prove who is calling, and whom to trust.
+/// Authentication and TLS options for [`Client::connect_with`].
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct ConnectOptions {
-    /// The secret of a token.
+    /// The secret of an access token, which is sent with each call.
     pub token: Option<String>,
-    /// For `https`, certificates in PEM to trust in place of the system's.
+    /// For an `https` address, the PEM certificates to trust instead of the system's root certificates.
     pub ca: Option<Vec<u8>>,
 }
 
@@ -63,12 +65,15 @@ impl Interceptor for Headers {
 }
 
 impl Client {
-    /// Connects to `host:port` or a URL. Given several with commas between them, it fails over from each to the next.
+    /// Connects to a server at `host:port` or a URL.
+    ///
+    /// If several servers share a log, separate their addresses with commas. The client then fails over from one to the
+    /// next.
     pub async fn connect(address: &str) -> Result<Self> {
         Self::connect_with(address, &ConnectOptions::default()).await
     }
 
-    /// The same with a token, or with other certificates to trust.
+    /// Connects like [`connect`](Self::connect), with an access token or custom root certificates.
     pub async fn connect_with(address: &str, options: &ConnectOptions) -> Result<Self> {
         let bearer = |token: &String| format!("Bearer {}", token.trim()).parse::<MetadataValue<Ascii>>();
         let mut authorization = options
@@ -76,7 +81,7 @@ impl Client {
             .as_ref()
             .map(bearer)
             .transpose()
-            .map_err(|_| Status::unauthenticated("the token has characters that no token has"))?;
+            .map_err(|_| Status::unauthenticated("the token contains invalid characters"))?;
         authorization.iter_mut().for_each(|value| value.set_sensitive(true));
         let failure = |source| Error::Connect { address: address.to_owned(), source };
         let endpoints: Vec<Endpoint> =
@@ -91,7 +96,7 @@ impl Client {
         Ok(Self { headers: Headers { authorization, at_least: None }, ..Self::among(channels, turn) })
     }
 
-    /// Uses a channel that is already set up.
+    /// Creates a client that uses an existing channel.
     pub fn over(channel: Channel) -> Self {
         Self::among(vec![channel], 0)
     }
@@ -101,23 +106,23 @@ impl Client {
         Self { shared, headers: Headers::default(), retries: retry::USUAL_RETRIES }
     }
 
-    /// A client that reports a broken connection at once. Usually it tries again for about 12 s.
+    /// Returns a client that reports a broken connection immediately. By default, a call is retried for about 12 s.
     pub fn without_retries(self) -> Self {
         Self { retries: 0, ..self }
     }
 
-    /// The generated client, for calls exactly as the `.proto` files give them.
+    /// Returns the generated gRPC client, for making calls exactly as the `.proto` files define them.
     pub fn rpc(&self) -> PlatbookClient<Transport> {
-        // One block of a huge face can pass the usual 4 MiB.
+        // A single very large block can exceed the default message limit of 4 MiB.
         PlatbookClient::new(self.transport()).max_decoding_message_size(256 << 20)
     }
 
-    /// The cities in the database, in order of name.
+    /// Lists the cities that the caller can read, ordered by name.
     pub async fn cities(&self) -> Result<Vec<v1::CitySummary>> {
         retry::retried!(self, { self.rpc().list_cities(v1::ListCitiesRequest {}).await?.into_inner().cities })
     }
 
-    /// A handle on a city, which need not exist yet.
+    /// Returns a handle to a city. The city does not have to exist yet.
     pub fn city(&self, name: impl Into<String>) -> City {
         City::new(self.clone(), name.into())
     }
@@ -129,7 +134,8 @@ impl Client {
         )
     }
 
-    /// For a call that must see all that this client knows of a city.
+    /// Returns a gRPC client whose calls wait until the server has the latest revision of `city` that this client has
+    /// seen.
     pub(crate) fn rpc_for(&self, city: &str) -> PlatbookClient<Transport> {
         let at_least = self.shared.seen.lock().unwrap_or_else(PoisonError::into_inner).get(city).copied();
         Self { headers: Headers { at_least, ..self.headers.clone() }, ..self.clone() }.rpc()
@@ -148,7 +154,7 @@ impl Client {
         self.shared.turn.load(Ordering::Relaxed)
     }
 
-    /// Calls that fail together move on by one server, not by one each.
+    /// Switches to the next server. If several calls fail on the same server at once, the client advances only once.
     pub(crate) fn fail_over(&self, failed_turn: usize) {
         self.shared.turn.fetch_max(failed_turn + 1, Ordering::Relaxed);
     }

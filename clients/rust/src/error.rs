@@ -4,27 +4,27 @@ use tonic::{Code, Status};
 /// The result of a call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call failed.
+/// The reason that a call failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// No connection could be made.
+    /// The client could not connect to a server.
     #[error(
-        "no Platbook server answers at {address} ({}). Check the address, and that `platbook serve` is running",
+        "cannot reach a Platbook server at {address} ({}). Check the address, and that `platbook serve` is running",
         root(source)
     )]
     Connect {
-        /// As it was given.
+        /// The address, as it was passed to the client.
         address: String,
-        /// The cause.
+        /// The underlying transport error.
         source: tonic::transport::Error,
     },
-    /// The server refused the call, or the connection broke.
+    /// The server returned an error, or the connection broke.
     #[error("{}", .0.message())]
     Status(#[from] Status),
 }
 
-/// The last cause says the most, such as that a certificate is not trusted.
+/// Returns the message of the root cause, which is the most specific: for example, that a certificate is not trusted.
 fn root(error: &tonic::transport::Error) -> String {
     std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source())
         .last()
@@ -33,7 +33,7 @@ fn root(error: &tonic::transport::Error) -> String {
 }
 
 impl Error {
-    /// The gRPC code.
+    /// Returns the gRPC status code. A failure to connect is reported as `Unavailable`.
     pub fn code(&self) -> Code {
         match self {
             Self::Connect { .. } => Code::Unavailable,
@@ -41,7 +41,7 @@ impl Error {
         }
     }
 
-    /// What later commits changed, if that is why the call was refused.
+    /// Returns the conflicting changes if the call failed because of later commits, and otherwise an empty list.
     pub fn conflicts(&self) -> Vec<Conflict> {
         match self {
             Self::Status(status) => Conflicts::of(status).unwrap_or_default().conflicts,

@@ -1,46 +1,46 @@
-//! Shorthands for common messages. Positions are metres in the city's frame.
+//! Helper functions that build common messages. Positions are in the city's local coordinates, in metres.
 
 use platbook_proto::v1::op::Op as Kind;
 use platbook_proto::v1::{self, At, Op, Point, at, set_attributes::Owner};
 use serde_json::Value;
 
-/// Names a revision by number.
+/// Selects a revision by number.
 pub fn revision(number: u64) -> At {
     At { at: Some(at::At::Revision(number)) }
 }
 
-/// Names a revision by its tag.
+/// Selects a revision by its tag.
 pub fn tag(name: &str) -> At {
     At { at: Some(at::At::Tag(name.to_owned())) }
 }
 
-/// Names the last revision at which a city had not passed a year.
+/// Selects the last revision at which the city's simulated year was not later than `year`.
 pub fn year(year: i32) -> At {
     At { at: Some(at::At::Year(year)) }
 }
 
-/// A position in metres.
+/// Builds a position from its local coordinates, in metres east and north of the city's origin.
 pub fn point((x, y): (f64, f64)) -> Point {
     Point { x: Some(x), y: Some(y), ..Point::default() }
 }
 
-/// Adds a street through some points.
+/// Builds an operation that adds a surface road through `points`. The width is in metres.
 pub fn add_road(points: impl IntoIterator<Item = (f64, f64)>, width: f64) -> Op {
     let points = points.into_iter().map(point).collect();
     Op { op: Some(Kind::AddRoad(v1::AddRoad { points, width: Some(width), ..v1::AddRoad::default() })) }
 }
 
-/// Removes a road.
+/// Builds an operation that removes the road with the given ID.
 pub fn remove_road(road: &str) -> Op {
     Op { op: Some(Kind::RemoveRoad(v1::RemoveRoad { road: road.to_owned() })) }
 }
 
-/// Moves a node.
+/// Builds an operation that moves the node with the given ID, without snapping.
 pub fn move_node(node: &str, to: (f64, f64)) -> Op {
     Op { op: Some(Kind::MoveNode(v1::MoveNode { node: node.to_owned(), to: Some(point(to)), snap: 0.0 })) }
 }
 
-/// Sets attributes on a parcel. Null removes a key.
+/// Builds an operation that sets attributes on the parcel with the given ID. A null value removes its key.
 pub fn set_attributes<'k>(parcel: &str, values: impl IntoIterator<Item = (&'k str, Value)>) -> Op {
     let values: Vec<(&str, Value)> = values.into_iter().collect();
     let attributes = Some(crate::json::to_struct(values.iter().map(|(key, value)| (*key, value))));

@@ -5,7 +5,7 @@ use tonic::{Code, Status};
 
 pub const USUAL_RETRIES: u32 = 9;
 
-/// Waits twice as long after each failure that another try might get past.
+/// Exponential backoff: the delay doubles after each transient failure.
 pub struct Backoff {
     retries: u32,
     failures: u32,
@@ -14,14 +14,15 @@ pub struct Backoff {
 
 impl Backoff {
     const FIRST_WAIT: Duration = Duration::from_millis(25);
-    /// For a call whose tries are long, such as an import.
+    /// The maximum time to keep retrying after the first failure. It limits calls with slow attempts, such as imports.
     const LONGEST: Duration = Duration::from_secs(60);
 
     pub fn new(retries: u32) -> Self {
         Self { retries, failures: 0, first_failure: None }
     }
 
-    /// Gives the status back if it is final.
+    /// Handles a failed attempt. Calls `fail_over` if the failure is transient, and then sleeps until the next attempt
+    /// is due. Returns the status as an error if the call should not be retried.
     pub async fn wait(&mut self, status: Status, fail_over: impl FnOnce()) -> Result<(), Status> {
         let is_late = self.first_failure.get_or_insert_with(Instant::now).elapsed() > Self::LONGEST;
         is_passing(&status).then(fail_over);
@@ -34,16 +35,17 @@ impl Backoff {
     }
 }
 
-/// Whether another try, or another server, might get past it.
+/// Returns whether a failure is transient, so that a retry or a different server might succeed.
 pub fn is_passing(status: &Status) -> bool {
-    // A status with a source was made on this side, from a broken connection.
+    // A status that has a source error was created by the client, because the connection broke.
     status.code() == Code::Unavailable || status.source().is_some()
 }
 
-/// Runs a block that makes a call and gives its answer, again and on the next server while the connection fails.
-/// A call that is not safe to repeat has 0 retries, and only moves the client on.
+/// Runs a block that makes a call and evaluates to its response. If the connection fails, the block is retried on the
+/// next server. A call that is not safe to repeat uses `retries: 0`, so that a failure only switches the client to the
+/// next server.
 ///
-/// With an async closure in its place, the future could not be sent between threads.
+/// This is a macro because the future of an equivalent async closure would not be `Send`.
 macro_rules! retried {
     ($client:expr, retries: $retries:expr, $attempt:block) => {{
         let mut backoff = $crate::retry::Backoff::new($retries);

@@ -1,4 +1,4 @@
-//! The calls that work on files alone.
+//! The calls of the `Tools` service, which process files without reading or changing a city.
 
 use std::sync::Arc;
 
@@ -8,7 +8,8 @@ use crate::city::cut_short;
 use crate::retry::retried;
 use crate::{Client, Files, Result, upload};
 
-/// Makes a call that answers with a file and then a summary.
+/// Makes a call whose response stream is a file followed by a summary. Appends the file to `$out`, and evaluates to the
+/// summary.
 macro_rules! tool {
     ($client:ident.$name:ident($request:expr) => $responses:ident, $out:ident) => {{
         let start = $out.len();
@@ -27,7 +28,7 @@ macro_rules! tool {
 }
 
 impl Client {
-    /// Cuts polygons into parcels, and adds the file of them to `out`.
+    /// Subdivides the polygons in a file into parcels, and appends the output file to `out`.
     pub async fn subdivide(
         &self,
         header: v1::SubdivideHeader,
@@ -39,14 +40,14 @@ impl Client {
         tool!(self.subdivide(messages()) => subdivide_response, out)
     }
 
-    /// Compares observed parcels with generated ones, and adds the report to `out` if one is asked for.
+    /// Compares observed parcels with generated ones. If the header asks for a report, its HTML is appended to `out`.
     pub async fn compare(&self, header: v1::CompareHeader, files: Files, out: &mut Vec<u8>) -> Result<v1::Comparison> {
         let files = Arc::new(files);
         let messages = || upload::messages::<v1::CompareRequest>(header.clone(), files.clone());
         tool!(self.compare(messages()) => compare_response, out)
     }
 
-    /// Lays out parks by a rule file, and adds the file of them to `out`.
+    /// Lays out parks from a rule file, and appends the output file to `out`.
     pub async fn lay_out_parks(&self, request: v1::LayOutParksRequest, out: &mut Vec<u8>) -> Result<v1::ParksSummary> {
         tool!(self.lay_out_parks(request.clone()) => lay_out_parks_response, out)
     }

@@ -5,10 +5,11 @@ use tokio_stream::Stream;
 
 const CHUNK_BYTES: usize = 1 << 20;
 
-/// Names and contents: the main file, and then any that belong to it.
+/// The files to upload, as pairs of name and contents. The main file comes first, followed by any sidecar files, such
+/// as a Shapefile's `.dbf` and `.prj`.
 pub type Files = Vec<(String, Vec<u8>)>;
 
-/// The messages of an upload, with the files' names and sizes filled into the header.
+/// Builds the request stream of an upload: the header, with the files' names and sizes added, and then their data.
 pub fn messages<U: Upload>(mut header: U::Header, files: Arc<Files>) -> impl Stream<Item = U> + Send {
     let info = |(name, bytes): &(String, Vec<u8>)| v1::FileInfo { name: name.clone(), size: bytes.len() as u64 };
     U::source(&mut header).get_or_insert_default().files = files.iter().map(info).collect();

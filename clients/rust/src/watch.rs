@@ -6,25 +6,27 @@ use tonic::{Status, Streaming};
 use crate::retry::Backoff;
 use crate::{Client, Result, ops};
 
-/// A connection that lasted this long was sound, so its failure starts a new round of retries.
+/// A connection that lasted this long was healthy, so its failure starts a new round of retries.
 const STEADY: Duration = Duration::from_secs(15);
 
-/// Follows a city's commits. After a broken connection it resumes with no gap or repeat.
+/// Yields a city's commits in order. After a broken connection, it resumes without gaps or duplicates.
 pub struct Watcher {
     client: Client,
     request: WatchRequest,
     stream: Option<Streaming<WatchResponse>>,
-    /// The chunks of the next commit so far.
+    /// The changes received so far for a commit that is split across several responses.
     partial: Changes,
 }
 
 impl Watcher {
-    /// `request.after` must be a revision, so that resuming starts from the same place.
+    /// `request.after` must be a revision number, so that it still refers to the same commit when the watch resumes.
     pub(crate) fn new(client: Client, request: WatchRequest) -> Self {
         Self { client, request, stream: None, partial: Changes::default() }
     }
 
-    /// Waits for the next commit, and returns it whole. Cancelling the wait loses nothing.
+    /// Waits for the next commit, and returns it with all its changes.
+    ///
+    /// This method is cancellation safe: dropping the future does not lose a commit.
     pub async fn next(&mut self) -> Result<(Commit, Changes)> {
         let mut backoff = Backoff::new(self.client.retries);
         loop {

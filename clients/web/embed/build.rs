@@ -1,4 +1,4 @@
-//! Builds the editor in a copy under `OUT_DIR`, so that the sources stay as they are.
+//! Builds the editor with npm. The build runs on a copy under `OUT_DIR`, so that it does not modify the source tree.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -18,8 +18,8 @@ fn main() -> Outcome {
     }
     let folder = build(&source, &protos, &out.join("editor")).unwrap_or_else(|error| {
         println!("cargo::rerun-if-env-changed=PATH");
-        println!("cargo::warning=the map editor is left out, because {error}");
-        println!("cargo::warning=with Node.js 20 or later and npm, run `cargo clean -p platbook-web` and build again");
+        println!("cargo::warning=building without the map editor, because {error}");
+        println!("cargo::warning=install Node.js 20 or later and npm, run `cargo clean -p platbook-web`, and rebuild");
         source.join("embed/missing")
     });
 
@@ -31,7 +31,7 @@ fn main() -> Outcome {
     Ok(fs::write(out.join("files.rs"), files + "]")?)
 }
 
-/// Returns the folder of built files.
+/// Builds the editor in the directory `work`, and returns the directory that contains the output.
 fn build(source: &Path, protos: &Path, work: &Path) -> Outcome<PathBuf> {
     fs::create_dir_all(work)?;
     for input in INPUTS {
@@ -57,7 +57,7 @@ fn npm(folder: &Path, arguments: &[&str]) -> Outcome {
     Err(format!("`npm {}` failed: {reason}", arguments[0]).into())
 }
 
-/// Replaces a file or a folder.
+/// Copies a file or a directory recursively, replacing anything already at the destination.
 fn copy(from: &Path, to: &Path) -> io::Result<()> {
     if !from.is_dir() {
         return fs::write(to, fs::read(from)?);

@@ -1,9 +1,10 @@
-//! The files of Platbook's map editor. Without npm at build time, one page says how to get them.
+//! The embedded files of Platbook's map editor. If npm was unavailable at build time, they are replaced by a single
+//! page that explains how to build the editor.
 
-/// Names and contents.
+/// The name and contents of each embedded file.
 const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 
-/// A file's media type and contents.
+/// Returns the media type and contents of an embedded file, or `None` if there is no file with that name.
 pub fn file(name: &str) -> Option<(&'static str, &'static [u8])> {
     let kind = match name.rsplit('.').next()? {
         "html" => "text/html; charset=utf-8",
