@@ -1,4 +1,5 @@
-// Generates code from the .proto files, and bundles the editor into dist. Takes their folder.
+// Generates TypeScript from the .proto files, and bundles the editor into dist. The optional argument is the directory
+// that contains the .proto files.
 import { execFileSync } from "node:child_process";
 import { cpSync, rmSync } from "node:fs";
 import { build } from "esbuild";

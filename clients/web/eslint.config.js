@@ -15,7 +15,7 @@ export default defineConfig(
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
       "no-restricted-syntax": [
         "error",
-        { selector: "[name=/innerHTML|setHTML/i]", message: "Users' text must stay text." },
+        { selector: "[name=/innerHTML|setHTML/i]", message: "Never render user-supplied text as HTML." },
       ],
     },
   },

@@ -1,4 +1,4 @@
-// The service, and what its failures mean.
+// The gRPC-Web client, with helpers that retry calls and explain their errors.
 import { Code, ConnectError, type Interceptor, createClient } from "@connectrpc/connect";
 import { createGrpcWebTransport } from "@connectrpc/connect-web";
 import { effect, signal } from "@preact/signals";
@@ -8,7 +8,7 @@ import { Platbook } from "#proto/service";
 
 const TOKEN_KEY = "platbook.token";
 
-/** The secret that the user signed in with, or empty. It lasts as long as the tab. */
+/** The token secret that the user signed in with, or an empty string. It is kept until the tab is closed. */
 export const token = signal(sessionStorage.getItem(TOKEN_KEY) ?? "");
 effect(() => sessionStorage.setItem(TOKEN_KEY, token.value));
 
@@ -28,7 +28,7 @@ export const api = createClient(
 
 export const isOffline = signal(false);
 
-const LONGEST_WAIT_MS = 3000;
+const MAX_BACKOFF_MS = 3000;
 
 export function pause(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
@@ -38,14 +38,14 @@ export function hasCode(error: unknown, code: Code): boolean {
   return error instanceof ConnectError && error.code === code;
 }
 
-/** The service never sends Unknown, so that code stands for a broken connection. */
+/** Returns whether a retry might succeed. The server never sends Unknown, so that code means a broken connection. */
 export function isTransient(error: unknown): boolean {
   return hasCode(error, Code.Unavailable) || hasCode(error, Code.Unknown);
 }
 
-/** Calls until the server answers. A call that commits must carry a request ID. */
-export async function persistently<T>(call: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-  for (let wait = 200; ; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+/** Retries a call with exponential backoff until the server responds. A call that commits must have a request ID. */
+export async function withRetries<T>(call: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  for (let wait = 200; ; wait = Math.min(2 * wait, MAX_BACKOFF_MS)) {
     signal?.throwIfAborted();
     try {
       const answer = await call();
@@ -65,7 +65,7 @@ export async function collect<T>(stream: AsyncIterable<T>): Promise<T[]> {
   return items;
 }
 
-/** Not `crypto.randomUUID`, which plain HTTP lacks beyond localhost. */
+/** Generates a random ID. `crypto.randomUUID` is not used because plain HTTP only provides it on localhost. */
 export function newRequestId(): string {
   return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
 }
@@ -88,15 +88,15 @@ export function conflictsOf(error: unknown): Conflict[] {
   return error instanceof ConnectError ? error.findDetails(ConflictsSchema).flatMap((detail) => detail.conflicts) : [];
 }
 
-/** A failure as a sentence. */
-export function explain(error: unknown): string {
+/** Converts an error to a message for the user. */
+export function errorMessage(error: unknown): string {
   if (!(error instanceof ConnectError)) return error instanceof Error ? error.message : String(error);
   const conflicts = [...new Set(conflictsOf(error).map(describe))];
   if (conflicts.length > 0) {
-    return `That was not done, because it would undo other work: ${conflicts.slice(0, 3).join("; ")}. The map shows the city as it is now.`;
+    return `Your edit was not applied, because it conflicts with other changes: ${conflicts.slice(0, 3).join("; ")}. The map shows the latest revision.`;
   }
   if (hasCode(error, Code.Unknown)) return "The server cannot be reached.";
-  if (hasCode(error, Code.Unauthenticated)) return "Your token is not valid now. Reload the page to sign in again.";
+  if (hasCode(error, Code.Unauthenticated)) return "Your token is no longer valid. Reload the page to sign in again.";
   const text = error.rawMessage.replace(/^operation \d+( \(\w+\))?: /, "");
   return text.charAt(0).toUpperCase() + text.slice(1);
 }

@@ -1,52 +1,52 @@
-// Edits on their way to the server: previews, and a queue of commits.
+// Sends edits to the server, as dry-run previews and through a queue of commits.
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { effect, signal } from "@preact/signals";
 import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
-import { api, conflictsOf, explain, newRequestId, persistently } from "./api";
-import { ask, count, dismissErrors, run, tell } from "./notices";
+import { api, conflictsOf, errorMessage, newRequestId, withRetries } from "./api";
+import { ask, count, dismissErrors, run, notify } from "./notices";
 import { author, city, isLive, latest } from "./state";
 
 export type Op = NonNullable<MessageInitShape<typeof OpSchema>["op"]>;
 type Options = MessageInitShape<typeof CommitOptionsSchema>;
 
-/** What the gesture under way would change, or why it would be refused. */
+/** The changes that the current gesture would make, or the reason that the server would reject it. */
 export const preview = signal<{ changes?: Changes; refusal?: string }>({});
-/** The commits that have not been acknowledged yet. */
+/** The number of commits that the server has not acknowledged yet. */
 export const unsaved = signal(0);
-/** Counts the edits that were declined or refused, so that controls can go back to the truth. */
-export const dropped = signal(0);
+/** Incremented when an edit is cancelled or rejected, so that controls can reset to their stored values. */
+export const discardedEdits = signal(0);
 
-let wanted: Op[] | undefined;
+let pendingPreview: Op[] | undefined;
 let isPreviewing = false;
-/** Answers to previews of an earlier gesture are dropped. */
+/** Identifies the current gesture, so that late preview responses for an earlier one are ignored. */
 let gesture = 0;
 let queue: Promise<unknown> = Promise.resolve();
-/** The revisions that this window made. */
-const own = new Set<number>();
+/** The revisions that were committed from this window. */
+const ownRevisions = new Set<number>();
 effect(() => {
-  if (city.value) own.clear();
+  if (city.value) ownRevisions.clear();
 });
 
-/** Shows what operations would do. Of those asked for while the server is busy, only the last is tried. */
+/** Previews operations on the map. While a preview is in flight, only the most recent request is kept for later. */
 export function showPreview(ops: Op[]): void {
-  wanted = ops;
+  pendingPreview = ops;
   if (!isPreviewing) run(sendPreviews());
 }
 
 export function clearPreview(): void {
-  [wanted, gesture] = [undefined, gesture + 1];
+  [pendingPreview, gesture] = [undefined, gesture + 1];
   preview.value = {};
 }
 
 async function sendPreviews(): Promise<void> {
   isPreviewing = true;
-  while (wanted !== undefined) {
-    const [ops, asked] = [wanted, gesture];
-    wanted = undefined;
+  while (pendingPreview !== undefined) {
+    const [ops, asked] = [pendingPreview, gesture];
+    pendingPreview = undefined;
     const shown = await edit(city.value, ops, { dryRun: true }).then(
       ({ changes, truncated }) => (truncated ? {} : { changes }),
-      (error: unknown) => ({ refusal: explain(error) }),
+      (error: unknown) => ({ refusal: errorMessage(error) }),
     );
     if (asked === gesture) preview.value = shown;
   }
@@ -57,16 +57,19 @@ function edit(name: string, ops: Op[], options: Options): Promise<CommitResponse
   return api.edit({ city: name, ops: ops.map((op) => ({ op })), options });
 }
 
-/** Commits operations made while `seen` was on show. Asks first if they would retire someone's work. */
+/**
+ * Commits operations that the user made while viewing the revision `seen`. Asks for confirmation first if they would
+ * retire customised parcels.
+ */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
   const send = async (options: Options): Promise<CommitResponse> => {
     try {
       return await edit(name, ops, { ...options, base: BigInt(seen) });
     } catch (error) {
-      // A person's own edits are no conflict.
+      // If the only conflicts are with this window's own commits, retry with a later base revision.
       const revisions = conflictsOf(error).map((conflict) => Number(conflict.revision));
-      if (Math.max(...revisions) <= seen || !revisions.every((revision) => own.has(revision))) throw error;
+      if (Math.max(...revisions) <= seen || !revisions.every((revision) => ownRevisions.has(revision))) throw error;
       seen = Math.max(...revisions);
       return send(options);
     }
@@ -74,9 +77,9 @@ export function commit(ops: Op[], seen = latest.value): void {
   enqueue((options) => confirmed((dryRun) => send({ ...options, dryRun })));
 }
 
-export function step(direction: "undo" | "redo"): void {
+export function undoOrRedo(direction: "undo" | "redo"): void {
   const name = city.value;
-  enqueue((options) => persistently(() => api[direction]({ city: name, options })));
+  enqueue((options) => withRetries(() => api[direction]({ city: name, options })));
 }
 
 export function restore(revision: bigint): void {
@@ -85,26 +88,29 @@ export function restore(revision: bigint): void {
 }
 
 async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Promise<CommitResponse | undefined> {
-  return (await isAccepted(await persistently(() => send(true)))) ? persistently(() => send(false)) : undefined;
+  return (await isAccepted(await withRetries(() => send(true)))) ? withRetries(() => send(false)) : undefined;
 }
 
-/** Asks, if a dry run shows that someone's work would be retired. */
-export async function isAccepted(trial: CommitResponse | undefined): Promise<boolean> {
-  const retired = trial?.customised.filter((change) => change.retired).length ?? 0;
-  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin, a park or a handmade shape. The attributes stay in the parcel's lineage, and undo brings it back.`;
+/** Returns whether to go ahead with an edit. Asks the user if its dry run retired any customised parcels. */
+export async function isAccepted(dryRunResult: CommitResponse | undefined): Promise<boolean> {
+  const retired = dryRunResult?.customised.filter((change) => change.retired).length ?? 0;
+  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin, a park or a manually edited shape. A retired parcel is removed from the map, but its attributes are kept in its lineage, and Undo restores it.`;
   return retired === 0 || (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) !== undefined;
 }
 
-function drop(): void {
+function discardEdit(): void {
   clearPreview();
-  dropped.value += 1;
+  discardedEdits.value += 1;
 }
 
-/** One at a time, so that edits made while offline arrive in order. The request ID makes each apply once. */
+/**
+ * Sends commits one at a time, so that edits made offline arrive in order. Each has a request ID, so it is applied only
+ * once even if it is retried.
+ */
 function enqueue(send: (options: Options) => Promise<CommitResponse | undefined>): void {
   if (!isLive.value) {
     clearPreview();
-    tell("The past cannot be edited. Go back to the latest revision, or fork the city from here.", true);
+    notify("Earlier revisions are read-only. Return to the latest revision, or fork the city from this one.", true);
     return;
   }
   const [options, asked] = [{ author: author.value, requestId: newRequestId() }, gesture];
@@ -113,13 +119,14 @@ function enqueue(send: (options: Options) => Promise<CommitResponse | undefined>
   const sent = queue.then(async () => {
     try {
       const response = await send(options);
-      if (response) own.add(Number(response.revision));
-      if (response?.fallbacks) tell(`${count(response.fallbacks, "block")} could not be cut in the chosen style.`);
-      // The preview stays until the tiles have had time to take its place.
+      if (response) ownRevisions.add(Number(response.revision));
+      if (response?.fallbacks)
+        notify(`${count(response.fallbacks, "block")} could not be subdivided in the chosen style.`);
+      // Keep the preview visible until the updated tiles have had time to load.
       if (response) setTimeout(() => asked === gesture && clearPreview(), 400);
-      else drop();
+      else discardEdit();
     } catch (error) {
-      drop();
+      discardEdit();
       throw error;
     } finally {
       unsaved.value -= 1;

@@ -1,23 +1,23 @@
-// Files in and out, and whole cities.
+// Imports and downloads files, and creates, forks and deletes cities.
 import { signal } from "@preact/signals";
 import type { InferSummary } from "#proto/buildings";
 import type { Layer } from "#proto/city";
 import { Format, type Progress } from "#proto/files";
 import { Content, type ImportSummary } from "#proto/service";
-import { view, wantedView } from "./address";
+import { view, requestedView } from "./url";
 import { api, collect, newRequestId } from "./api";
 import { isAccepted } from "./editing";
-import { ask, count, task, tell } from "./notices";
-import { closeDeleted, listCities, open, opening } from "./session";
+import { ask, count, task, notify } from "./notices";
+import { closeDeleted, listCities, open, loadId } from "./session";
 import { at, author, cities, city, head, revision } from "./state";
 
-/** A request holds 64 MiB in all. */
-const MOST_BYTES = 63 << 20;
+/** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
+const MAX_UPLOAD_BYTES = 63 << 20;
 const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|tfw|wld)$/i;
 
-export async function contents(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
-  if (files.reduce((sum, file) => sum + file.size, 0) > MOST_BYTES) {
-    throw new Error("That is over 63 MiB, too much for the browser. Use the platbook command for it.");
+export async function readFiles(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
+  if (files.reduce((sum, file) => sum + file.size, 0) > MAX_UPLOAD_BYTES) {
+    throw new Error("The editor can upload at most 63 MiB. Use the platbook command line for larger files.");
   }
   const ordered = files.toSorted((a, b) => Number(SIDECAR.test(a.name)) - Number(SIDECAR.test(b.name)));
   return Promise.all(
@@ -25,7 +25,7 @@ export async function contents(files: File[]): Promise<{ name: string; data: Uin
   );
 }
 
-/** Asks until the name is a plain one that no city has. */
+/** Prompts for a city name until the user enters one that is valid and unused, or cancels. */
 export async function askNewName(
   title: string,
   text: string,
@@ -38,7 +38,7 @@ export async function askNewName(
   for (;;) {
     const name = (await ask({ title, text, action, input: { label: "City name", value } }))?.trim();
     if (name === undefined) return undefined;
-    // Someone else may have taken it meanwhile.
+    // Another user may have taken the name while the dialog was open.
     await listCities();
     if (cities.value.includes(name)) text = `There is already a city named ${name}. Choose another name.`;
     else if (/^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u.test(name)) return name;
@@ -50,7 +50,7 @@ export async function askNewName(
 export async function createCity(): Promise<void> {
   const name = await askNewName(
     "New city",
-    "It starts as an empty plane, and is saved with its first road.",
+    "The city starts empty and is not georeferenced. It is saved when you add its first road.",
     "Create",
     "town",
   );
@@ -59,12 +59,12 @@ export async function createCity(): Promise<void> {
 
 export async function forkCity(): Promise<void> {
   const request = { city: city.value, at: at.value, author: author.value };
-  const text = `The fork shares the history of ${city.value} up to revision ${revision.value}, and then goes its own way.`;
+  const text = `The fork shares the history of ${city.value} up to revision ${revision.value}, and is independent after that.`;
   const name = await askNewName("Fork", text, "Fork", `${city.value}-fork`);
   if (!name) return;
   await api.fork({ ...request, name });
   open(name);
-  wantedView.value = view.value;
+  requestedView.value = view.value;
 }
 
 export async function deleteCity(): Promise<void> {
@@ -73,29 +73,29 @@ export async function deleteCity(): Promise<void> {
   const input = { label: "Type the city's name to confirm", value: "" };
   const typed = await ask({ title: "Delete city", text, action: "Delete", input });
   if (typed === undefined) return;
-  if (typed.trim() !== name) return tell(`That is not the name of ${name}, so it was not deleted.`, true);
+  if (typed.trim() !== name) return notify(`The name you typed does not match ${name}, so it was not deleted.`, true);
   const { warning } = await api.delete({ city: name });
   await closeDeleted(name);
-  if (warning) tell(`Note: ${warning}.`);
+  if (warning) notify(`Note: ${warning}.`);
 }
 
 const CONTENTS: [Content, string][] = [
   [Content.ROADS, "Roads"],
-  [Content.WATER, "Water, which lots keep off"],
-  [Content.RAILWAY, "Railways, which lots keep off"],
+  [Content.WATER, "Water (excluded from lots)"],
+  [Content.RAILWAY, "Railways (excluded from lots)"],
   [Content.PARK, "Parks"],
-  [Content.PARCELS, "An existing cadastre"],
-  [Content.ATTRIBUTES, "A table of attributes by parcel ID"],
+  [Content.PARCELS, "Parcels (an existing cadastre)"],
+  [Content.ATTRIBUTES, "Attributes (a table by parcel ID)"],
 ];
 
 export async function importFiles(chosen: File[]): Promise<void> {
-  const files = await contents(chosen);
+  const files = await readFiles(chosen);
   const main = files[0]?.name;
   if (main === undefined) return;
-  const isEmpty = opening.value > 0 && !head.value?.roads;
-  const text = `It goes into this city. Name one that exists, such as ${city.value || "one in the list"}, to add to that.`;
+  const isEmpty = loadId.value > 0 && !head.value?.roads;
+  const text = `Enter a new name to create a city, or the name of an existing city${city.value && `, such as ${city.value},`} to add to it.`;
   const kinds = CONTENTS.map(([content, label]): [string, string] => [String(content), label]);
-  const choice = { label: "The file holds", options: kinds, value: signal(String(Content.ROADS)) };
+  const choice = { label: "File contents", options: kinds, value: signal(String(Content.ROADS)) };
   const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const name = isEmpty
     ? city.value
@@ -112,10 +112,10 @@ export async function importFiles(chosen: File[]): Promise<void> {
   if (cities.value.includes(name) && !(await isAccepted((await send(true))?.result))) return;
   const { roads, parcels } = (await send(false))?.result?.commit ?? {};
   const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
-  tell(
+  notify(
     roads?.added
-      ? `${main} gave ${count(roads.added, "road")} and ${count(added, "parcel")}.`
-      : `${main} made or changed ${count(added + changed, "parcel")}.`,
+      ? `Importing ${main} added ${count(roads.added, "road")} and ${count(added, "parcel")}.`
+      : `Importing ${main} added or changed ${count(added + changed, "parcel")}.`,
   );
   open(name);
 }
@@ -123,7 +123,7 @@ export async function importFiles(chosen: File[]): Promise<void> {
 type Part<Summary> =
   { case: "progress"; value: Progress } | { case: "summary"; value: Summary } | { case: "chunk" | undefined };
 
-/** Shows a call's progress until it ends. */
+/** Shows the progress of a streaming call until it ends, and returns its summary. */
 async function summaryOf<Summary>(
   text: string,
   responses: AsyncIterable<{ part: Part<Summary> }>,
@@ -147,11 +147,11 @@ async function summaryOf<Summary>(
 
 export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
   const options = { author: author.value, requestId: newRequestId() };
-  const request = { city: city.value, layer, options, files: await contents(chosen) };
+  const request = { city: city.value, layer, options, files: await readFiles(chosen) };
   task.value = { text: "Importing the layer" };
   try {
     const { least, most } = await api.importLayer(request);
-    tell(`The layer runs from ${least.toFixed(1)} to ${most.toFixed(1)}.`);
+    notify(`Imported the layer. Its values range from ${least.toFixed(1)} to ${most.toFixed(1)}.`);
   } finally {
     task.value = undefined;
   }
@@ -159,32 +159,32 @@ export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
 
 export async function infer(chosen: File[]): Promise<void> {
   const options = { author: author.value, requestId: newRequestId() };
-  const request = { city: city.value, files: await contents(chosen) };
+  const request = { city: city.value, files: await readFiles(chosen) };
   const send = (dryRun: boolean): Promise<InferSummary | undefined> =>
     summaryOf<InferSummary>("Matching buildings", api.infer({ ...request, options: { ...options, dryRun } }));
   if (!(await isAccepted((await send(true))?.result))) return;
   const { generated, real } = (await send(false)) ?? {};
-  const against = real ? `, against ${count(Math.round(real.count), "real one")}` : "";
-  tell(`That gave ${count(generated?.count ?? 0, "building")}${against}.`);
+  const against = real ? `, compared with ${count(Math.round(real.count), "real building")}` : "";
+  notify(`Generated ${count(generated?.count ?? 0, "building")}${against}.`);
 }
 
 export const DOWNLOADS = [
-  { ending: "geojson", label: "Everything, as GeoJSON", format: Format.GEOJSON },
-  { ending: "gpkg", label: "Everything, as a GeoPackage", format: Format.GEOPACKAGE },
-  { ending: "fgb", label: "Everything, as FlatGeobuf", format: Format.FLATGEOBUF },
-  { ending: "csv", label: "Everything, as CSV", format: Format.CSV },
-  { ending: "glb", label: "A 3D model, as glTF", format: Format.GLB },
-  { ending: "obj", label: "A 3D model, as OBJ", format: Format.OBJ },
-  { ending: "city.json", label: "A 3D model, as CityJSON", format: Format.CITYJSON },
-  { ending: "png", label: "A map, as PNG", format: Format.PNG },
-  { ending: "svg", label: "A map, as SVG", format: Format.SVG },
-  { ending: "gif", label: "Its history, as a GIF", format: Format.GIF },
+  { extension: "geojson", label: "All features (GeoJSON)", format: Format.GEOJSON },
+  { extension: "gpkg", label: "All features (GeoPackage)", format: Format.GEOPACKAGE },
+  { extension: "fgb", label: "All features (FlatGeobuf)", format: Format.FLATGEOBUF },
+  { extension: "csv", label: "All features (CSV)", format: Format.CSV },
+  { extension: "glb", label: "3D model (glTF)", format: Format.GLB },
+  { extension: "obj", label: "3D model (OBJ)", format: Format.OBJ },
+  { extension: "city.json", label: "3D model (CityJSON)", format: Format.CITYJSON },
+  { extension: "png", label: "Map (PNG)", format: Format.PNG },
+  { extension: "svg", label: "Map (SVG)", format: Format.SVG },
+  { extension: "gif", label: "Animated history (GIF)", format: Format.GIF },
 ];
 
-export async function download({ ending, format }: (typeof DOWNLOADS)[number]): Promise<void> {
-  const [request, name] = [{ city: city.value, at: at.value }, `${city.value}-${revision.value}.${ending}`];
+export async function download({ extension, format }: (typeof DOWNLOADS)[number]): Promise<void> {
+  const [request, name] = [{ city: city.value, at: at.value }, `${city.value}-${revision.value}.${extension}`];
   const controller = new AbortController();
-  task.value = { text: `Writing ${name}`, cancel: () => controller.abort() };
+  task.value = { text: `Exporting ${name}`, cancel: () => controller.abort() };
   try {
     const chunks = await collect(
       api[[Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export"](
@@ -192,7 +192,7 @@ export async function download({ ending, format }: (typeof DOWNLOADS)[number]): 
         controller,
       ),
     );
-    chunks.filter((chunk) => chunk.warning).forEach((chunk) => tell(`Note: ${chunk.warning}.`));
+    chunks.filter((chunk) => chunk.warning).forEach((chunk) => notify(`Note: ${chunk.warning}.`));
     save(
       name,
       chunks.map((chunk) => new Uint8Array(chunk.data)),

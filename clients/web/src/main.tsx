@@ -1,10 +1,10 @@
 import "maplibre-gl/dist/maplibre-gl.css";
 import "./ui/editor.css";
 import { render } from "preact";
-import { keepAddress, readAddress } from "./address";
+import { syncUrl, readUrl } from "./url";
 import { run } from "./notices";
 import { listCities, open } from "./session";
-import { signIn } from "./signing";
+import { signIn } from "./auth";
 import { cities } from "./state";
 import { App } from "./ui/App";
 import { Dialog, Messages } from "./ui/Messages";
@@ -18,8 +18,8 @@ async function start(): Promise<void> {
     document.body,
   );
   await signIn();
-  const namesCity = readAddress();
-  keepAddress();
+  const namesCity = readUrl();
+  syncUrl();
   render(<App />, document.body);
   await listCities();
   if (!namesCity) open(cities.value[0] ?? "");

@@ -1,6 +1,6 @@
-// What the editor tells and asks the user.
+// The state of notifications, progress indicators and dialogs.
 import { type Signal, signal } from "@preact/signals";
-import { explain, isCancellation } from "./api";
+import { errorMessage, isCancellation } from "./api";
 
 export interface Notice {
   text: string;
@@ -11,19 +11,19 @@ export interface Question {
   title: string;
   text: string;
   action: string;
-  /** If set, the answer is a line of text that starts as this. */
+  /** If set, the dialog has a text field with this initial value, and its text is the answer. */
   input?: { label: string; value: string; isSecret?: boolean };
-  /** If set, a menu is shown too. */
+  /** If set, the dialog also has a drop-down list. */
   choice?: { label: string; options: [string, string][]; value: Signal<string> };
   answer: (text: string | undefined) => void;
 }
 
 export const notices = signal<Notice[]>([]);
 export const question = signal<Question | undefined>(undefined);
-/** Long work that is under way. */
+/** The long-running task in progress, if any. `share` is the fraction completed. */
 export const task = signal<{ text: string; share?: number; cancel?: () => void } | undefined>(undefined);
 
-const MOST_NOTICES = 4;
+const MAX_NOTICES = 4;
 
 export function dismiss(notice: Notice): void {
   notices.value = notices.peek().filter((other) => other !== notice);
@@ -33,20 +33,20 @@ export function dismissErrors(): void {
   notices.value = notices.peek().filter((notice) => !notice.isError);
 }
 
-export function tell(text: string, isError = false): void {
+export function notify(text: string, isError = false): void {
   const notice = { text, isError };
-  notices.value = [...notices.peek().filter((other) => other.text !== text), notice].slice(-MOST_NOTICES);
+  notices.value = [...notices.peek().filter((other) => other.text !== text), notice].slice(-MAX_NOTICES);
   setTimeout(() => dismiss(notice), isError ? 15_000 : 5_000);
 }
 
-/** Lets work run on, and shows its failure. */
+/** Lets a promise run in the background, and shows a notification if it fails. */
 export function run(work: Promise<unknown>): void {
   work.catch((error: unknown) => {
-    if (!isCancellation(error)) tell(explain(error), true);
+    if (!isCancellation(error)) notify(errorMessage(error), true);
   });
 }
 
-/** Resolves to `undefined` if the user declines. */
+/** Shows a dialog. Resolves to the text entered, or to `undefined` if the user cancels. */
 export function ask(asked: Omit<Question, "answer">): Promise<string | undefined> {
   question.peek()?.answer(undefined);
   return new Promise((resolve) => {

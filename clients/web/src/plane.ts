@@ -1,19 +1,19 @@
-// Positions in a city's frame, in metres.
+// 2D geometry in a city's local coordinates, in metres.
 import type { Box, Line } from "#proto/geometry";
 
 export type Xy = [number, number];
-/** West, south, east and north. */
+/** A bounding box, as west, south, east and north. */
 export type Extent = [number, number, number, number];
 
 export const plus = (a: Xy, b: Xy): Xy => [a[0] + b[0], a[1] + b[1]];
 export const minus = (a: Xy, b: Xy): Xy => [a[0] - b[0], a[1] - b[1]];
 export const times = (a: Xy, factor: number): Xy => [a[0] * factor, a[1] * factor];
-export const middle = (a: Xy, b: Xy): Xy => times(plus(a, b), 0.5);
+export const midpoint = (a: Xy, b: Xy): Xy => times(plus(a, b), 0.5);
 export const distance = (a: Xy, b: Xy): number => Math.hypot(...minus(a, b));
 export const bearing = (from: Xy, to: Xy): number => (Math.atan2(to[1] - from[1], to[0] - from[0]) * 180) / Math.PI;
-export const wire = ([x, y]: Xy): { x: number; y: number } => ({ x, y });
+export const toPoint = ([x, y]: Xy): { x: number; y: number } => ({ x, y });
 
-export function turned([x, y]: Xy, degrees: number): Xy {
+export function rotated([x, y]: Xy, degrees: number): Xy {
   const [sin, cos] = [Math.sin((degrees * Math.PI) / 180), Math.cos((degrees * Math.PI) / 180)];
   return [x * cos - y * sin, x * sin + y * cos];
 }
@@ -64,7 +64,7 @@ export function corners([west, south, east, north]: Extent): [Xy, Xy, Xy, Xy] {
   ];
 }
 
-export function holds([west, south, east, north]: Extent, [x, y]: Xy): boolean {
+export function extentContains([west, south, east, north]: Extent, [x, y]: Xy): boolean {
   return x >= west && x <= east && y >= south && y <= north;
 }
 
@@ -76,5 +76,5 @@ export function toBox([west, south, east, north]: Extent): {
   min: { x: number; y: number };
   max: { x: number; y: number };
 } {
-  return { min: wire([west, south]), max: wire([east, north]) };
+  return { min: toPoint([west, south]), max: toPoint([east, north]) };
 }

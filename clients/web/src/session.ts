@@ -1,12 +1,12 @@
-// Keeps the state in step with the open city.
+// Loads the open city, and keeps the editor's state synchronised with the server.
 import { Code } from "@connectrpc/connect";
 import { batch, computed, effect, signal } from "@preact/signals";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entity, Kind } from "#proto/city";
 import type { Commit } from "#proto/history";
 import type { SelectionSchema } from "#proto/service";
-import { api, collect, hasCode, isOffline, isTransient, pause, persistently } from "./api";
-import { run, tell } from "./notices";
+import { api, collect, hasCode, isOffline, isTransient, pause, withRetries } from "./api";
+import { run, notify } from "./notices";
 import { type Extent, type Xy, extentOf, fromBox, points, toBox } from "./plane";
 import {
   area,
@@ -20,7 +20,7 @@ import {
   commits,
   head,
   latest,
-  past,
+  pastRevision,
   periods,
   revision,
   selected,
@@ -30,49 +30,49 @@ import {
 const COMMITS_PER_PAGE = 100;
 const NEW_CITY_POLL_MS = 700;
 
-/** The commits that have just arrived, and where they changed the map. They follow on from `after`. */
-export const news = signal<{ after: number; commits: Commit[]; regions: Extent[] } | undefined>(undefined);
-/** Counts the times that the open city has been loaded afresh. Zero while it loads. */
-export const opening = signal(0);
-/** The year of the revision on show. */
+/** The most recently received commits, and the regions of the map that they changed. They follow revision `after`. */
+export const newCommits = signal<{ after: number; commits: Commit[]; regions: Extent[] } | undefined>(undefined);
+/** A number that increases each time a city finishes loading. It is zero while a city is loading. */
+export const loadId = signal(0);
+/** The simulated year of the displayed revision. */
 export const shownYear = signal<number | undefined>(undefined);
-/** The runs of `whenever` that have not ended. */
-export const reading = signal(0);
+/** The number of `asyncEffect` runs that are still in progress. */
+export const pendingReads = signal(0);
 
 let session = new AbortController();
-let openings = 0;
-/** Counts the moves in time, so that a slow answer cannot overrule a later one. */
-let [travels, lastTravel] = [0, 0];
+let loadCount = 0;
+/** Sequence numbers for changes of the displayed revision, so that a slow response cannot override a later one. */
+let [navigationCount, lastNavigation] = [0, 0];
 
 export async function listCities(): Promise<void> {
-  cities.value = (await persistently(() => api.listCities({}))).cities.map((entry) => entry.name);
+  cities.value = (await withRetries(() => api.listCities({}))).cities.map((entry) => entry.name);
 }
 
 export function open(name: string, shown?: number): void {
   session.abort();
   session = new AbortController();
   batch(() => {
-    [city.value, head.value, past.value, baseline.value] = [name, undefined, undefined, undefined];
+    [city.value, head.value, pastRevision.value, baseline.value] = [name, undefined, undefined, undefined];
     [periods.value, commits.value, selected.value, area.value] = [[], [], [], new Map<string, Xy>()];
-    [tool.value, news.value, opening.value, chosenColouring.value] = ["select", undefined, 0, ""];
+    [tool.value, newCommits.value, loadId.value, chosenColouring.value] = ["select", undefined, 0, ""];
   });
   if (name) run(follow(name, shown, session.signal));
 }
 
-export function travel(to: number | undefined): void {
-  lastTravel = ++travels;
+export function goToRevision(to: number | undefined): void {
+  lastNavigation = ++navigationCount;
   show(to);
 }
 
 function show(to: number | undefined): void {
-  past.value = to === undefined || to >= latest.value ? undefined : Math.max(0, to);
+  pastRevision.value = to === undefined || to >= latest.value ? undefined : Math.max(0, to);
 }
 
-export async function travelToYear(year: number): Promise<void> {
-  const asked = ++travels;
+export async function goToYear(year: number): Promise<void> {
+  const asked = ++navigationCount;
   const stats = await api.getStats({ city: city.value, at: { at: { case: "year", value: year } } }, session);
-  if (asked < lastTravel) return;
-  lastTravel = asked;
+  if (asked < lastNavigation) return;
+  lastNavigation = asked;
   show(Number(stats.revision));
 }
 
@@ -82,7 +82,7 @@ export async function find(
 ): Promise<Entity[]> {
   if (revision.peek() === 0) return [];
   const request = { city: city.peek(), at: at.peek(), selection, surveys: selection.box === undefined };
-  const responses = await persistently(() => collect(api.query(request, { signal })), signal);
+  const responses = await withRetries(() => collect(api.query(request, { signal })), signal);
   return responses.flatMap((response) => response.entities);
 }
 
@@ -95,15 +95,15 @@ export async function loadOlderCommits(): Promise<void> {
 }
 
 async function follow(name: string, shown: number | undefined, signal: AbortSignal): Promise<void> {
-  let stats = await existing(name, signal);
+  let stats = await statsIfExists(name, signal);
   const isNew = stats === undefined;
-  if (isNew) opening.value = ++openings;
+  if (isNew) loadId.value = ++loadCount;
   while (stats === undefined) {
     await pause(NEW_CITY_POLL_MS);
-    stats = await existing(name, signal);
+    stats = await statsIfExists(name, signal);
   }
   const request = { city: name, at: atRevision(Number(stats.revision)) };
-  const [timeline, log] = await persistently(
+  const [timeline, log] = await withRetries(
     () =>
       Promise.all([
         api.getTimeline(request, { signal }),
@@ -113,8 +113,8 @@ async function follow(name: string, shown: number | undefined, signal: AbortSign
   );
   batch(() => {
     [head.value, periods.value, commits.value] = [stats, timeline.periods, log];
-    travel(shown);
-    if (!isNew) opening.value = ++openings;
+    goToRevision(shown);
+    if (!isNew) loadId.value = ++loadCount;
   });
   run(listCities());
   try {
@@ -125,28 +125,31 @@ async function follow(name: string, shown: number | undefined, signal: AbortSign
   }
 }
 
-/** Leaves a city that has been deleted, so that the next edit cannot create it again by accident. */
+/** Closes a city that has been deleted, so that the next edit cannot recreate it by accident. */
 export async function closeDeleted(name: string): Promise<void> {
   if (city.value === name) {
     open("");
-    // Otherwise a reload would open it as a new city.
+    // Clear the URL, because a reload would otherwise open the name as a new city.
     history.replaceState(null, "", location.pathname);
     document.title = "Platbook";
   }
-  tell(`The city ${name} has been deleted.`);
+  notify(`The city ${name} has been deleted.`);
   await listCities();
 }
 
-async function existing(name: string, signal: AbortSignal): Promise<typeof head.value> {
+async function statsIfExists(name: string, signal: AbortSignal): Promise<typeof head.value> {
   try {
-    return await persistently(() => api.getStats({ city: name }, { signal }), signal);
+    return await withRetries(() => api.getStats({ city: name }, { signal }), signal);
   } catch (error) {
     if (hasCode(error, Code.NotFound)) return undefined;
     throw error;
   }
 }
 
-/** After a break, resumes from the last commit that it saw. Commits that come in a rush are shown together. */
+/**
+ * Watches the city for commits. After a broken connection, it resumes from the last commit received. Commits that
+ * arrive in quick succession are applied as one batch.
+ */
 async function watch(name: string, incarnation: bigint, seen: number, signal: AbortSignal): Promise<void> {
   let waiting: { commit: Commit; regions: Extent[] }[] = [];
   let isPublishing = false;
@@ -157,13 +160,17 @@ async function watch(name: string, incarnation: bigint, seen: number, signal: Ab
         const arrived = waiting;
         waiting = [];
         const request = { city: name, at: atRevision(Number(arrived.at(-1)?.commit.revision)) };
-        const [stats, timeline] = await persistently(
+        const [stats, timeline] = await withRetries(
           () => Promise.all([api.getStats(request, { signal }), api.getTimeline(request, { signal })]),
           signal,
         );
         batch(() => {
           const added = arrived.map((entry) => entry.commit);
-          news.value = { after: latest.value, commits: added, regions: arrived.flatMap((entry) => entry.regions) };
+          newCommits.value = {
+            after: latest.value,
+            commits: added,
+            regions: arrived.flatMap((entry) => entry.regions),
+          };
           [head.value, commits.value] = [stats, [...added.toReversed(), ...commits.value]];
           const names = (list: typeof periods.value): string => list.map((period) => period.name).join("\n");
           if (names(timeline.periods) !== names(periods.value)) periods.value = timeline.periods;
@@ -175,7 +182,7 @@ async function watch(name: string, incarnation: bigint, seen: number, signal: Ab
   };
 
   for (;;) {
-    const hidden = await inView(signal);
+    const hidden = await whileVisible(signal);
     try {
       for await (const { commit, regions } of api.watch(
         { city: name, incarnation, after: atRevision(seen), regionsOnly: true },
@@ -192,15 +199,15 @@ async function watch(name: string, incarnation: bigint, seen: number, signal: Ab
     }
     isOffline.value = true;
     await pause(NEW_CITY_POLL_MS);
-    await existing(name, signal);
+    await statsIfExists(name, signal);
   }
 }
 
 /**
- * Waits until the tab is on show, and tells when it is hidden or `signal` aborts.
- * Over plain HTTP, all tabs share six connections.
+ * Waits until the tab is visible, and returns a signal that aborts when the tab is hidden or `signal` aborts. Hidden
+ * tabs must release their connection, because over plain HTTP all tabs share a limit of six.
  */
-async function inView(signal: AbortSignal): Promise<AbortSignal> {
+async function whileVisible(signal: AbortSignal): Promise<AbortSignal> {
   const onChange = (listener: () => void): void =>
     document.addEventListener("visibilitychange", listener, { once: true, signal });
   while (document.hidden) await new Promise<void>(onChange);
@@ -211,18 +218,21 @@ async function inView(signal: AbortSignal): Promise<AbortSignal> {
   return hidden.signal;
 }
 
-/** Runs work whenever the signals that it reads before its first wait change, and cancels the run before. */
-export function whenever(work: (signal: AbortSignal) => Promise<void>): () => void {
+/** Runs `work` again whenever a signal that it reads before its first `await` changes, and aborts the previous run. */
+export function asyncEffect(work: (signal: AbortSignal) => Promise<void>): () => void {
   return effect(() => {
     const controller = new AbortController();
-    reading.value = reading.peek() + 1;
-    run(work(controller.signal).finally(() => (reading.value -= 1)));
+    pendingReads.value = pendingReads.peek() + 1;
+    run(work(controller.signal).finally(() => (pendingReads.value -= 1)));
     return () => controller.abort();
   });
 }
 
-/** A lot of the same block where a parcel was, so that the block's style stays at hand while it is tuned. */
-async function standIn({ kind }: Entity, signal: AbortSignal): Promise<Entity[]> {
+/**
+ * Finds another parcel of the same block near a retired one. Selecting it keeps the block's style panel open while the
+ * user adjusts the style.
+ */
+async function replacementParcel({ kind }: Entity, signal: AbortSignal): Promise<Entity[]> {
   if (kind.case !== "parcel") return [];
   const near = await find({ kinds: [Kind.PARCEL], box: toBox(extentOf(points(kind.value.polygon?.rings[0]))) }, signal);
   return near
@@ -230,9 +240,9 @@ async function standIn({ kind }: Entity, signal: AbortSignal): Promise<Entity[]>
     .slice(0, 1);
 }
 
-// The selection is read again for each revision, and loses what is gone.
+// Reload the selection for each revision, and deselect any entities that no longer exist.
 const selectedIds = computed(() => selected.value.map((entity) => entity.id).join());
-whenever(async (signal) => {
+asyncEffect(async (signal) => {
   const ids = selectedIds.value.split(",");
   if (revision.value === 0 || !selectedIds.value) return;
   const found = await find({ ids }, signal);
@@ -240,7 +250,7 @@ whenever(async (signal) => {
   const [isGone, focus] = [found.length === 0 && !second && isLive.peek(), document.activeElement];
   const kept =
     isGone && only && focus?.closest("aside .style")
-      ? await standIn(only, signal)
+      ? await replacementParcel(only, signal)
       : ids.flatMap((id) => found.filter((entity) => entity.id === id));
   if (signal.aborted) return;
   if (
@@ -251,12 +261,12 @@ whenever(async (signal) => {
     focus.type === "text" &&
     focus.value
   ) {
-    tell(`What you were typing in is gone from the city. You had typed “${focus.value}”.`, true);
+    notify(`The item that you were editing no longer exists. You had typed “${focus.value}”.`, true);
   }
   selected.value = kept;
 });
 
-whenever(async (signal) => {
+asyncEffect(async (signal) => {
   const shown = revision.value;
   const known = commits.peek().find((commit) => Number(commit.revision) === shown);
   const commit =

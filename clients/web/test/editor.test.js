@@ -27,16 +27,16 @@ test("one window drags a junction, the other sees it, and the parcel keeps its a
   await ben.button("Add").click();
   await Promise.all([ada.shows(2), ben.shows(2)]);
   const spot = [158, 100];
-  const [before, adaBefore] = [await ben.picture(spot), await ada.picture(spot)];
+  const [before, adaBefore] = [await ben.screenshot(spot), await ada.screenshot(spot)];
 
   await ada.drag(JUNCTION, [164, 76], async () => {
-    await eventually(async () => assert.notEqual(await ada.picture(spot), adaBefore, "the lots follow the drag"));
+    await eventually(async () => assert.notEqual(await ada.screenshot(spot), adaBefore, "the lots follow the drag"));
     assert.equal(server.run("stats town").revision, 2);
   });
   await ben.sees(`Ada ${MARKUP}: Move node`);
   await ben.shows(3);
   assert.deepEqual(position(server.run(`query town --id ${node}`).entities[0]), [164, 76]);
-  await eventually(async () => assert.notEqual(await ben.picture(spot), before));
+  await eventually(async () => assert.notEqual(await ben.screenshot(spot), before));
   await ben.sees(parcel);
   assert.equal(await ben.page.getByLabel("owner", { exact: true }).inputValue(), MARKUP);
   assert.equal(server.run(`query town --id ${parcel}`).entities[0].attributes.owner, MARKUP);
@@ -44,13 +44,13 @@ test("one window drags a junction, the other sees it, and the parcel keeps its a
   await ada.page.keyboard.press("Control+z");
   await ben.shows(4);
   assert.equal(server.run("stats town").digest, server.run("stats town --at 2").digest);
-  await eventually(async () => assert.equal(await ben.picture(spot), before));
+  await eventually(async () => assert.equal(await ben.screenshot(spot), before));
   await ada.page.keyboard.press("Control+Shift+z");
   await ben.shows(5);
 
   await ben.page.getByRole("slider", { name: "Revision" }).fill("2");
   await ben.sees("This is revision 2");
-  await eventually(async () => assert.equal(await ben.picture(spot), before));
+  await eventually(async () => assert.equal(await ben.screenshot(spot), before));
   await eventually(() => assert.match(ben.page.url(), /#city=town&at=2&view=17\.00/));
   await ben.page.reload();
   await ben.sees("This is revision 2");
@@ -68,7 +68,7 @@ test("a commit fetches only the tiles that it changed", async (t) => {
   await page.locator(".legend li", { hasText: "city" }).waitFor();
 });
 
-test("a lot can be picked while the tiles are still on their way", async (t) => {
+test("a lot can be picked while the tiles are still loading", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");
   await ada.page.route("**/*.mvt", () => {});
@@ -92,7 +92,7 @@ test("a link to a city in 3D tilts the map all the way, and a fork keeps the vie
   await eventually(() => assert.equal(new URL(ada.page.url()).hash, `#city=town-fork&${view}`));
 });
 
-test("a conflict is told in words, and a lost parcel is asked about", async (t) => {
+test("a conflict is explained, and retiring a customised parcel needs confirmation", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");
   const node = server.at("node", JUNCTION).id;
@@ -112,7 +112,7 @@ test("a conflict is told in words, and a lost parcel is asked about", async (t) 
   await server.reaches(4);
 });
 
-test("typing is refused over someone else's change, and a list goes back when its edit is declined", async (t) => {
+test("typed text conflicts with a concurrent change, and a drop-down resets when its edit is cancelled", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");
   const road = server.at("road", [40, 70]).id;
@@ -132,7 +132,7 @@ test("typing is refused over someone else's change, and a list goes back when it
   await ada.page.getByLabel("Colour by").selectOption("attributes.use");
   await ada.page.locator(".legend li", { hasText: "constructor" }).waitFor();
   await ada.click(LOT);
-  await ada.sees("Born in");
+  await ada.sees("Created in");
   const method = ada.page.getByLabel("Method", { exact: true });
   const before = await method.inputValue();
   await method.selectOption({ label: "Park" });
@@ -141,7 +141,7 @@ test("typing is refused over someone else's change, and a list goes back when it
   assert.equal(await ada.page.getByText("could not be drawn").count(), 0);
 });
 
-test("a hidden tab catches up, and a late tile does not bring back the past", async (t) => {
+test("a hidden tab catches up, and a late tile does not show an old revision", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");
   const hide = (value) =>
@@ -155,7 +155,7 @@ test("a hidden tab catches up, and a late tile does not bring back the past", as
   await hide(false);
   await ada.shows(2);
 
-  const [present, held] = [await ada.picture([158, 100]), []];
+  const [present, held] = [await ada.screenshot([158, 100]), []];
   await ada.page.route("**/tiles/1/**", (route) => held.push(route));
   const slider = ada.page.getByRole("slider", { name: "Revision" });
   await slider.fill("1");
@@ -165,7 +165,7 @@ test("a hidden tab catches up, and a late tile does not bring back the past", as
   await Promise.all(held.map((route) => route.continue()));
   await again;
   await ada.shows(2);
-  await eventually(async () => assert.equal(await ada.picture([158, 100]), present));
+  await eventually(async () => assert.equal(await ada.screenshot([158, 100]), present));
 });
 
 test("a dropped connection loses no edit and repeats none", async (t) => {
@@ -227,24 +227,24 @@ test("roads are drawn, bent, widened and copied, and parcels split, merged and r
 
   const { parcel } = server.at("parcel", [220, 20]);
   const [ring, lots] = [parcel.polygon.rings[0].coordinates, server.run("stats town").parcels];
-  const middle = ring.filter((_, index) => index % 2 === 0).reduce((sum, x) => sum + x) / (ring.length / 2);
+  const centreX = ring.filter((_, index) => index % 2 === 0).reduce((sum, x) => sum + x) / (ring.length / 2);
   await ada.click([220, 20]);
   await ada.button("Split").click();
-  await ada.click([middle, -10]);
-  await ada.click([middle, 50]);
+  await ada.click([centreX, -10]);
+  await ada.click([centreX, 50]);
   await commits("splitParcel");
   assert.equal(server.run("stats town").parcels, lots + 1);
-  await ada.click([middle - 3, 20]);
-  await ada.sees(server.at("parcel", [middle - 3, 20]).id);
+  await ada.click([centreX - 3, 20]);
+  await ada.sees(server.at("parcel", [centreX - 3, 20]).id);
   await ada.page.keyboard.down("Shift");
-  await ada.click([middle + 3, 20]);
+  await ada.click([centreX + 3, 20]);
   await ada.page.keyboard.up("Shift");
   await ada.button("Merge").click();
   await ada.button("Retire").click();
   await commits("mergeParcels");
   await ada.button("Pin").click();
   await commits("pinParcel");
-  await ada.page.getByRole("slider", { name: "Most floors" }).fill("9");
+  await ada.page.getByRole("slider", { name: "Maximum floors" }).fill("9");
   await commits("setStyle");
   assert.equal(server.at("block", [220, 20]).block.style.maxFloors, 9);
 
@@ -303,7 +303,7 @@ test("a city is imported by dropping a file, forked, grown and downloaded", asyn
   await ada.button("Download").first().click();
   const [download] = await Promise.all([
     ada.page.waitForEvent("download"),
-    ada.button("Everything, as GeoJSON").click(),
+    ada.button("All features (GeoJSON)").click(),
   ]);
   const roads = JSON.parse(readFileSync(await download.path())).features.filter(
     (feature) => feature.properties.kind === "road",
@@ -317,15 +317,15 @@ test("the brush raises buildings, and a slider's drag can be cancelled", async (
   const meanHeight = () => server.run("morphology town").cells[0].meanHeight;
   const before = meanHeight();
   await ada.button("Paint buildings").click();
-  await ada.page.getByRole("slider", { name: "Metres high" }).fill("60");
+  await ada.page.getByRole("slider", { name: "Building height (m)" }).fill("60");
   await ada.drag([60, 35], [240, 35]);
   await ada.shows(2);
   assert.ok(meanHeight() > before + 5);
 
   await ada.button("Select").first().click();
   await ada.click(LOT);
-  await ada.sees("Born in");
-  const slider = ada.page.getByRole("slider", { name: "Least width" });
+  await ada.sees("Created in");
+  const slider = ada.page.getByRole("slider", { name: "Minimum width" });
   const width = await slider.inputValue();
   await slider.hover();
   await ada.page.mouse.down();
@@ -336,7 +336,7 @@ test("the brush raises buildings, and a slider's drag can be cancelled", async (
   await slider.fill("45");
   await ada.shows(3);
   assert.equal(server.run("stats town").revision, 3);
-  await eventually(async () => assert.equal(await slider.inputValue(), "45", "the block's style stays on show"));
+  await eventually(async () => assert.equal(await slider.inputValue(), "45", "the block's style stays visible"));
 });
 
 test("park rules are previewed as they are typed, and saved with the park", async (t) => {
@@ -349,12 +349,12 @@ test("park rules are previewed as they are typed, and saved with the park", asyn
   const file = ada.page.getByLabel("Rule file");
   await eventually(async () => assert.match(await file.inputValue(), /A wood with narrow trails/));
   await ada.shows(2);
-  const before = await ada.picture([60, 35]);
+  const before = await ada.screenshot([60, 35]);
 
   await file.fill("Park --> select { set(type, water) Lake }");
   await ada.sees("Line 1, column 29");
   await file.fill('Park --> select { set(type, "water") Lake }');
-  await eventually(async () => assert.notEqual(await ada.picture([60, 35]), before));
+  await eventually(async () => assert.notEqual(await ada.screenshot([60, 35]), before));
   assert.equal(server.run("stats town").revision, 2);
   await ada.button("Save").click();
   await server.reaches(3);
@@ -364,7 +364,7 @@ test("park rules are previewed as they are typed, and saved with the park", asyn
   await eventually(async () => assert.match(await file.inputValue(), /A wood with narrow trails/));
 });
 
-test("with tokens on, the editor signs in, draws its tiles, and commits as the token's owner", async (t) => {
+test("with tokens required, the editor signs in, draws its tiles, and commits as the token's owner", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Mallory");
   const { secret } = server.run("token create Ada town=editor");
@@ -386,7 +386,7 @@ test("with tokens on, the editor signs in, draws its tiles, and commits as the t
   assert.equal(server.run(`log town --token ${secret}`)[0].author, "Ada");
 });
 
-test("a city is deleted once its name is typed, and the other window leaves it", async (t) => {
+test("a city is deleted once its name is typed, and the other window closes it", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const [ada, ben] = [await Window.open(t, browser, server, "Ada"), await Window.open(t, browser, server, "Ben")];
   for (const [typed, message] of [

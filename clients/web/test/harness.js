@@ -1,4 +1,5 @@
-// The real binary, and windows on it. PLATBOOK and CHROMIUM name other programs to run.
+// Test helpers that run the real server binary and open browser windows on it. The environment variables PLATBOOK and
+// CHROMIUM override the paths of the two programs.
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -12,16 +13,16 @@ const BINARY = process.env.PLATBOOK ?? resolve(import.meta.dirname, "../../../ta
 const METRES_PER_DEGREE = 111_319.4908;
 const ZOOM = 17;
 const METRES_PER_PIXEL = (360 * METRES_PER_DEGREE) / (512 * 2 ** ZOOM);
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 
 export function launch() {
   const executablePath = process.env.CHROMIUM ?? "/usr/bin/chromium";
   return chromium.launch({ executablePath, args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"] });
 }
 
-/** Waits until the check stops throwing. */
+/** Retries `check` until it stops throwing, or until the timeout. */
 export async function eventually(check) {
-  for (const deadline = Date.now() + PATIENCE_MS; ; await new Promise((done) => setTimeout(done, 100))) {
+  for (const deadline = Date.now() + TIMEOUT_MS; ; await new Promise((done) => setTimeout(done, 100))) {
     try {
       return await check();
     } catch (error) {
@@ -44,7 +45,7 @@ export class Server {
     return server;
   }
 
-  /** On the same port as before, if it has had one. */
+  /** Starts the server. After a restart, it listens on the same port as before. */
   async serve() {
     const flags = ["--db", this.folder, "--json", "serve", "--listen", new URL(this.url).host, "--verbosity", "warn"];
     this.process = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "inherit"] });
@@ -76,7 +77,7 @@ export class Server {
     return eventually(() => assert.equal(this.run("stats town").revision, revision));
   }
 
-  /** Two by two blocks of 150 by 70 m. */
+  /** Draws a grid of two by two blocks, each 150 by 70 m. */
   drawGrid() {
     const road = (...points) => ({ addRoad: { points: points.map(([x, y]) => ({ x, y })) } });
     this.edit(
@@ -88,37 +89,37 @@ export class Server {
   }
 }
 
-/** A window that looks at a plain plane. It fails its test on any script error or outside request. */
+/** A browser window on a city that is not georeferenced. Any script error or external request fails its test. */
 export class Window {
-  middle = [150, 70];
+  centre = [150, 70];
 
   static async open(test, browser, server, author, city = "town") {
     const window = new Window();
     const context = await browser.newContext({ viewport: { width: 1100, height: 640 } });
-    const faults = [];
+    const errors = [];
     test.after(async () => {
       await context.close();
-      assert.deepEqual(faults, []);
+      assert.deepEqual(errors, []);
     });
     await context.addInitScript((name) => localStorage.setItem("platbook.author", name), author);
     const page = (window.page = await context.newPage());
-    page.setDefaultTimeout(PATIENCE_MS);
-    page.on("pageerror", (error) => faults.push(error.message));
+    page.setDefaultTimeout(TIMEOUT_MS);
+    page.on("pageerror", (error) => errors.push(error.message));
     page.on(
       "request",
       (request) =>
         request
           .url()
           .replace(/^blob:/, "")
-          .startsWith(server.url) || faults.push(request.url()),
+          .startsWith(server.url) || errors.push(request.url()),
     );
-    const [lon, lat] = window.middle.map((metres) => metres / METRES_PER_DEGREE);
+    const [lon, lat] = window.centre.map((metres) => metres / METRES_PER_DEGREE);
     await page.goto(city ? `${server.url}/#city=${city}&view=${ZOOM}/${lat}/${lon}` : server.url);
     if (city) await window.shows(server.run(`stats ${city}`).revision);
     return window;
   }
 
-  /** Waits until the revision is drawn and can be picked from. */
+  /** Waits until the revision is drawn and its entities can be picked. */
   shows(revision) {
     return this.page.locator(`.map[data-revision="${revision}"][aria-busy="false"]`).waitFor();
   }
@@ -126,8 +127,8 @@ export class Window {
   async pixel([x, y]) {
     const box = await this.page.locator("canvas").boundingBox();
     return [
-      box.x + box.width / 2 + (x - this.middle[0]) / METRES_PER_PIXEL,
-      box.y + box.height / 2 - (y - this.middle[1]) / METRES_PER_PIXEL,
+      box.x + box.width / 2 + (x - this.centre[0]) / METRES_PER_PIXEL,
+      box.y + box.height / 2 - (y - this.centre[1]) / METRES_PER_PIXEL,
     ];
   }
 
@@ -135,7 +136,7 @@ export class Window {
     await this.page.mouse.click(...(await this.pixel(position)));
   }
 
-  /** Runs `meanwhile` before letting go. */
+  /** Drags the mouse between two positions, and runs `meanwhile` before releasing the button. */
   async drag(from, to, meanwhile) {
     await this.page.mouse.move(...(await this.pixel(from)));
     await this.page.mouse.down();
@@ -144,8 +145,8 @@ export class Window {
     await this.page.mouse.up();
   }
 
-  /** A picture of the map around a position. */
-  async picture(position) {
+  /** Returns a screenshot of the map around a position, encoded as base64. */
+  async screenshot(position) {
     const [x, y] = await this.pixel(position);
     return (
       await this.page.screenshot({ clip: { x: Math.round(x) - 12, y: Math.round(y) - 12, width: 24, height: 24 } })

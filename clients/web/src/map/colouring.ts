@@ -9,9 +9,9 @@ export type Paint = string | ExpressionSpecification;
 export interface Scheme {
   parcel: Paint;
   building: Paint;
-  /** In 3D, where a building cannot be translucent to show its lot. */
+  /** The building colour in 3D, where a building cannot be translucent to reveal its lot. */
   solid?: Paint;
-  /** Stands in for lots where the map is too small to show them. */
+  /** The block colour, which replaces the parcel colours when the map is zoomed out too far to show parcels. */
   block: Paint;
   legend: { label: string; colour: string }[];
 }
@@ -20,8 +20,8 @@ export const ATTRIBUTE = "attributes.";
 const PAPER = "#f7f5f0";
 const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#ddc6e4"];
 const LAWN = "#bbd596";
-/** As in `platbook render`. */
-const GROUNDS = {
+/** The colours of park regions by type. They match those of `platbook render`. */
+const REGION_COLOURS = {
   path: "#f3ead3",
   border: "#a9a08e",
   bushes: "#55824a",
@@ -32,7 +32,7 @@ const GROUNDS = {
   water: "#8fc0e0",
   wood: "#9fc283",
 };
-const THINGS = {
+const OBJECT_COLOURS = {
   tree: "#7fa562",
   grass: "#7fa562",
   bush: "#4c7a45",
@@ -43,16 +43,16 @@ const THINGS = {
 export const REGION_COLOUR = [
   "match",
   ["get", "type"],
-  ...Object.entries(GROUNDS).flat(),
+  ...Object.entries(REGION_COLOURS).flat(),
   LAWN,
 ] as unknown as ExpressionSpecification;
 export const OBJECT_COLOUR = [
   "case",
-  ...Object.entries(THINGS).flatMap(([word, colour]) => [["in", word, ["downcase", ["get", "type"]]], colour]),
+  ...Object.entries(OBJECT_COLOURS).flatMap(([word, colour]) => [["in", word, ["downcase", ["get", "type"]]], colour]),
   "#80583a",
 ] as ExpressionSpecification;
 const [PLAIN_LOT, PLAIN_BUILDING, OTHER] = ["#ebe7de", "#cfc8bc", "#8d8d8d"];
-/** The first six are those of `platbook render`. */
+/** The palette for categorical values. The first six colours match those of `platbook render`. */
 const CATEGORIES = [
   "#a8402c",
   "#d9962b",
@@ -69,7 +69,7 @@ const RAMP = ["#fdf3c9", "#d5e8b0", "#95cfb6", "#58aec1", "#3a7fb5", "#38498f"];
 const HEIGHT_STEPS = [5, 10, 18, 30, 60];
 const AREA_STEPS = [200, 400, 800, 1600, 5000];
 
-/** What the tiles on show hold: the keys of attributes, and the values of the field that is coloured by. */
+/** The attribute keys, and the values of the colouring field, that have been found in the loaded tiles. */
 export const attributeKeys = signal<string[]>([]);
 const found = signal<{ field: string; values: (string | number | boolean)[] }>({ field: "", values: [] });
 
@@ -77,8 +77,8 @@ export function forgetValues(): void {
   [attributeKeys.value, found.value] = [[], { field: "", values: [] }];
 }
 
-/** Values are only ever added, so that colours stay put as the map moves. */
-export function surveyTiles(map: MapLibre): void {
+/** Collects keys and values from the loaded tiles. None are removed, so colours stay stable as the map moves. */
+export function scanTiles(map: MapLibre): void {
   const field = colouring.value;
   const [keys, values] = [new Set(attributeKeys.value), new Set(found.value.field === field ? found.value.values : [])];
   const known = values.size;
@@ -99,8 +99,8 @@ function tint(colour: string, share: number): string {
 }
 
 function match(field: string, entries: Scheme["legend"], otherwise: Paint, share = 0): Paint {
-  // Of periods with one name, the first gives the colour.
-  // MapLibre takes a bare label such as `constructor` for one that it has seen.
+  // If several periods have the same name, the first determines the colour. Labels are prefixed with "=" because
+  // MapLibre mistakes a bare label such as `constructor` for a duplicate.
   const cases = [
     ...new Map(entries.toReversed().map(({ label, colour }) => [`=${label}`, tint(colour, share)])),
   ].flat();
@@ -130,7 +130,7 @@ function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parce
   };
 }
 
-/** For reserves and open parcels. */
+/** The fill colour of reserves and open parcels. */
 export const OPEN_COLOUR: ExpressionSpecification = [
   "match",
   ["to-string", ["get", "cover"]],

@@ -1,4 +1,4 @@
-// Entities and sketches as GeoJSON for the map.
+// Converts entities and tool guides to GeoJSON features for the map.
 import type { Feature, GeoJsonProperties, Geometry } from "geojson";
 import type { GeoJSONSource, Map as MapLibre } from "maplibre-gl";
 import { Cover, type Entity, Level, Role } from "#proto/city";
@@ -37,7 +37,7 @@ export function layerOf(kind: Entity["kind"]["case"]): string {
   return kind === "parkRegion" ? "park_region" : (kind ?? "");
 }
 
-/** With the properties that the tiles would give it. */
+/** Converts an entity to features with the same properties that it has in the vector tiles. */
 export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[] {
   const custom = Object.fromEntries(Object.entries(attributes).map(([key, value]) => [ATTRIBUTE + key, value]));
   const common = { kind: layerOf(kind.case), period, ...custom };

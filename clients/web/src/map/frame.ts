@@ -1,10 +1,10 @@
-// Between a city's frame and the map's longitudes and latitudes.
+// Converts between a city's local coordinates and the map's longitude and latitude.
 import { computed } from "@preact/signals";
 import proj4 from "proj4";
 import { type Extent, type Xy, corners, extentOf } from "../plane";
 import { head } from "../state";
 
-/** As in the tiles, a plain plane is taken as Web Mercator. */
+/** The city's projection. A city that is not georeferenced is treated as Web Mercator, as it is in the tiles. */
 export const definition = computed(() => {
   const origin = head.value?.origin;
   return origin ? `+proj=etmerc +lon_0=${origin.lon} +lat_0=${origin.lat} +datum=WGS84 +units=m` : "EPSG:3857";
@@ -13,7 +13,7 @@ const projection = computed(() => proj4(definition.value));
 
 export const latitude = computed(() => head.value?.origin?.lat ?? 0);
 
-export function toFrame({ lng, lat }: { lng: number; lat: number }): Xy {
+export function toLocal({ lng, lat }: { lng: number; lat: number }): Xy {
   return projection.value.forward<Xy>([lng, lat]);
 }
 

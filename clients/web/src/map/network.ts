@@ -1,18 +1,18 @@
-// The roads and nodes in view, with exact positions, for picking and snapping.
+// Loads the exact geometry of the visible roads and nodes, for picking and snapping.
 import { signal } from "@preact/signals";
 import type { Map as MapLibre } from "maplibre-gl";
 import { type Entity, Kind } from "#proto/city";
-import { view } from "../address";
+import { view } from "../url";
 import { type Extent, type Xy, distance, extentOf, nearestOn, points, segments, toBox } from "../plane";
-import { find, whenever } from "../session";
+import { find, asyncEffect } from "../session";
 import { city, isLive, revision } from "../state";
 import { dot, show } from "./features";
-import { toFrame } from "./frame";
+import { toLocal } from "./frame";
 
-/** Further out, nodes lie so close that a pan would take hold of one. */
-export const LEAST_EDITING_ZOOM = 15.3;
-/** A tilted map sees to the horizon. */
-const FURTHEST_M = 3000;
+/** Below this zoom level, nodes are so close together that an attempt to pan would drag one. */
+export const MIN_EDITING_ZOOM = 15.3;
+/** Limits the distance to load from the map's centre, because a tilted map extends to the horizon. */
+const MAX_LOAD_DISTANCE_M = 3000;
 
 export interface Hit {
   entity: Entity;
@@ -25,7 +25,7 @@ const roads = signal<{ entity: Entity; width: number; segments: [Xy, Xy][] }[]>(
 export function visibleExtent(map: MapLibre, furthest = Infinity): Extent {
   const bounds = map.getBounds();
   const seen = [bounds.getSouthWest(), bounds.getSouthEast(), bounds.getNorthEast(), bounds.getNorthWest()];
-  const [[west, south, east, north], [x, y]] = [extentOf(seen.map(toFrame)), toFrame(map.getCenter())];
+  const [[west, south, east, north], [x, y]] = [extentOf(seen.map(toLocal)), toLocal(map.getCenter())];
   return [
     Math.max(west, x - furthest),
     Math.max(south, y - furthest),
@@ -34,12 +34,12 @@ export function visibleExtent(map: MapLibre, furthest = Infinity): Extent {
   ];
 }
 
-export function keepNetwork(map: MapLibre): void {
-  whenever(async (signal) => {
-    const isWanted = city.value !== "" && revision.value > 0 && (view.value?.zoom ?? 0) >= LEAST_EDITING_ZOOM;
+export function syncNetwork(map: MapLibre): void {
+  asyncEffect(async (signal) => {
+    const isWanted = city.value !== "" && revision.value > 0 && (view.value?.zoom ?? 0) >= MIN_EDITING_ZOOM;
     const showsNodes = isLive.value;
     const found = isWanted
-      ? await find({ kinds: [Kind.NODE, Kind.ROAD], box: toBox(visibleExtent(map, FURTHEST_M)) }, signal)
+      ? await find({ kinds: [Kind.NODE, Kind.ROAD], box: toBox(visibleExtent(map, MAX_LOAD_DISTANCE_M)) }, signal)
       : [];
     const hits = found.flatMap((entity): Hit[] =>
       entity.kind.case === "node" ? [{ entity, position: [entity.kind.value.x, entity.kind.value.y] }] : [],
@@ -65,7 +65,7 @@ export function nodeNear(position: Xy, reach: number, except?: string): Hit | un
   );
 }
 
-/** Leaves out the roads that end at the node `except`. */
+/** Finds the nearest point on a road within `reach` metres, ignoring roads that end at the node `except`. */
 export function roadNear(position: Xy, reach: number, except?: string): Hit | undefined {
   const hits = roads.peek().flatMap(({ entity, width, segments }) => {
     if (entity.kind.case !== "road" || [entity.kind.value.from, entity.kind.value.to].includes(except ?? "")) return [];

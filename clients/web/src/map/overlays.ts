@@ -1,30 +1,30 @@
-// What is drawn over the tiles: previews, changes, the selection, and who edited where.
+// Draws the overlays above the tiles: previews, changes, the selection, and the names of other editors.
 import { effect } from "@preact/signals";
 import type { Feature, FeatureCollection, Polygon } from "geojson";
 import { type Map as MapLibre, Marker } from "maplibre-gl";
 import type { Entity } from "#proto/city";
 import { Format } from "#proto/files";
-import { view } from "../address";
+import { view } from "../url";
 import { api } from "../api";
 import { preview } from "../editing";
-import { tell } from "../notices";
-import { type Xy, fromBox, halfway, middle, points, toBox } from "../plane";
-import { news, whenever } from "../session";
+import { notify } from "../notices";
+import { type Xy, fromBox, halfway, midpoint, points, toBox } from "../plane";
+import { newCommits, asyncEffect } from "../session";
 import { area, at, atRevision, author, baseline, city, isLive, revision, selected, showsChanges } from "../state";
-import { gripsOf } from "../tools/area";
+import { handlesOf } from "../tools/area";
 import { dot, featuresOf, layerOf, show, surface } from "./features";
 import { toMap } from "./frame";
 import { visibleExtent } from "./network";
 import { TILE_LAYERS } from "./style";
 import { SOURCE } from "./tiles";
 
-const MOST_CHANGE_BYTES = 8_000_000;
+const MAX_CHANGE_BYTES = 8_000_000;
 const NAME_TAG_MS = 4000;
 
-export function keepOverlays(map: MapLibre): void {
+export function syncOverlays(map: MapLibre): void {
   effect(() => showPreview(map));
   effect(() => show(map, "selection", selectionFeatures()));
-  whenever(async (signal) => {
+  asyncEffect(async (signal) => {
     const isWanted = showsChanges.value && revision.value > 0 && view.value !== undefined;
     show(map, "changes", isWanted ? await changeFeatures(map, signal) : []);
   });
@@ -33,8 +33,8 @@ export function keepOverlays(map: MapLibre): void {
 
 function showPreview(map: MapLibre): () => void {
   const { entities = [], removed = [] } = preview.value.changes ?? {};
-  // A changed block is not drawn again, since it would cover those of its parcels that stay.
-  // Nor is a park, for the sake of its regions.
+  // Changed blocks are not redrawn, because they would hide their unchanged parcels. Park parcels are skipped too,
+  // because they would hide their regions.
   const isDrawn = ({ kind }: Entity): boolean => kind.case !== "block" && !(kind.case === "parcel" && kind.value.park);
   show(map, "preview", entities.filter(isDrawn).flatMap(featuresOf));
   const replaced = [
@@ -49,11 +49,11 @@ function showPreview(map: MapLibre): () => void {
 
 function selectionFeatures(): Feature[] {
   const features = selected.value.flatMap((entity) => {
-    const grip = entity.kind.case === "road" && isLive.value ? [dot(halfway(points(entity.kind.value.line)))] : [];
-    return [...featuresOf(entity), ...grip];
+    const handle = entity.kind.case === "road" && isLive.value ? [dot(halfway(points(entity.kind.value.line)))] : [];
+    return [...featuresOf(entity), ...handle];
   });
   if (area.value.size === 0) return features;
-  const { outline, turn, scale } = gripsOf(area.value);
+  const { outline, turn, scale } = handlesOf(area.value);
   return [surface([outline]), ...[...area.value.values()].map((node) => dot(node, { size: 3 })), dot(turn), dot(scale)];
 }
 
@@ -64,8 +64,8 @@ async function changeFeatures(map: MapLibre, signal: AbortSignal): Promise<Featu
   let text = "";
   for await (const { data } of api.exportDiff({ diff, format: Format.GEOJSON, crs: "local" }, { signal })) {
     text += decoder.decode(data, { stream: true });
-    if (text.length > MOST_CHANGE_BYTES) {
-      tell("Too many parcels changed to show them all. Zoom in.");
+    if (text.length > MAX_CHANGE_BYTES) {
+      notify("Too many parcels changed to show them all. Zoom in.");
       return [];
     }
   }
@@ -76,13 +76,13 @@ async function changeFeatures(map: MapLibre, signal: AbortSignal): Promise<Featu
 }
 
 function tagAuthors(map: MapLibre): void {
-  const others = news.value?.commits.filter((commit) => commit.author !== author.peek()) ?? [];
+  const others = newCommits.value?.commits.filter((commit) => commit.author !== author.peek()) ?? [];
   for (const [name, { bounds }] of new Map(others.map((commit) => [commit.author, commit]))) {
     if (!bounds) continue;
     const [west, south, east, north] = fromBox(bounds);
     const element = Object.assign(document.createElement("div"), { className: "name-tag", textContent: name });
     const marker = new Marker({ element, anchor: "bottom" })
-      .setLngLat(toMap(middle([west, south], [east, north])))
+      .setLngLat(toMap(midpoint([west, south], [east, north])))
       .addTo(map);
     setTimeout(() => marker.remove(), NAME_TAG_MS);
   }

@@ -1,4 +1,4 @@
-// The map's sources and layers. A preview is drawn by the same layers as the tiles, over them.
+// Defines the map's sources and layers. Previews are drawn above the tiles, with the same layer definitions.
 import type {
   ExpressionSpecification,
   FillLayerSpecification,
@@ -16,15 +16,15 @@ export const TILE_LAYERS = ["block", "parcel", "park_region", "road", "building"
 export const CHANGE_COLOURS = { born: "#2f9e58", reshaped: "#e8a317", reattributed: "#3d86d1", retired: "#d6403a" };
 export const ACCENT = "#1769d6";
 
-export interface Look {
+export interface StyleOptions {
   scheme: Scheme;
   is3d: boolean;
   hasTerrain: boolean;
 }
 
-type Origin = Pick<FillLayerSpecification, "id" | "source" | "source-layer" | "filter">;
+type LayerSource = Pick<FillLayerSpecification, "id" | "source" | "source-layer" | "filter">;
 
-/** Hides what a preview replaces. */
+/** Evaluates to `value`, or to 0 for a feature that a preview replaces, which hides that feature. */
 const unlessReplaced = (value: number | ExpressionSpecification): ExpressionSpecification => [
   "case",
   ["boolean", ["feature-state", "replaced"], false],
@@ -32,17 +32,17 @@ const unlessReplaced = (value: number | ExpressionSpecification): ExpressionSpec
   value,
 ];
 
-/** A size on the ground in pixels, with `extra` more, and never under `least`. */
-function ground(metres: number | ExpressionSpecification, least: number, extra = 0): ExpressionSpecification {
+/** Converts a size in metres to pixels at each zoom level, adding `extra` pixels. The result is at min `min`. */
+function metresToPixels(metres: number | ExpressionSpecification, min: number, extra = 0): ExpressionSpecification {
   const stops = [8, 11, 13, 14, 15, 16, 17, 22].flatMap((zoom) => [
     zoom,
-    ["max", least, ["+", zoom > 13 ? extra : extra / 2, ["/", metres, metresPerPixel(zoom)]]],
+    ["max", min, ["+", zoom > 13 ? extra : extra / 2, ["/", metres, metresPerPixel(zoom)]]],
   ]);
   return ["interpolate", ["exponential", 2], ["zoom"], ...stops] as ExpressionSpecification;
 }
 
-function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[] {
-  const from = (kind: string, id: string, filter: ExpressionSpecification | true = true): Origin =>
+function cityLayers(source: string, { scheme, is3d }: StyleOptions): LayerSpecification[] {
+  const from = (kind: string, id: string, filter: ExpressionSpecification | true = true): LayerSource =>
     source === SOURCE
       ? { id: `${source}-${id}`, source, "source-layer": kind, filter }
       : {
@@ -62,7 +62,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
       {
         ...from("road", `${level}-casing`, filter),
         ...common,
-        paint: { "line-color": "#9d9587", "line-width": ground(width, 0.5, 1.4), "line-opacity": shown },
+        paint: { "line-color": "#9d9587", "line-width": metresToPixels(width, 0.5, 1.4), "line-opacity": shown },
       },
       {
         ...from("road", level, filter),
@@ -70,7 +70,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
         minzoom: 11.5,
         paint: {
           "line-color": ["case", ["get", "frontage"], "#ffffff", "#e9e2d2"],
-          "line-width": ground(width, 0.3),
+          "line-width": metresToPixels(width, 0.3),
           "line-opacity": shown,
         },
       },
@@ -138,7 +138,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
       minzoom: 12,
       paint: {
         "line-color": "#8f897e",
-        "line-width": ground(1.5, 0.7),
+        "line-width": metresToPixels(1.5, 0.7),
         "line-dasharray": [3, 3],
         "line-opacity": shown,
       },
@@ -150,7 +150,7 @@ function cityLayers(source: string, { scheme, is3d }: Look): LayerSpecification[
       minzoom: 14.5,
       paint: {
         "circle-color": OBJECT_COLOUR,
-        "circle-radius": ground(["get", "radius"], 0),
+        "circle-radius": metresToPixels(["get", "radius"], 0),
         "circle-pitch-alignment": "map",
         "circle-opacity": unlessReplaced(0.9),
       },
@@ -245,9 +245,9 @@ const STREET_NAMES: LayerSpecification = {
   paint: { "text-color": "#57503f", "text-halo-color": "#ffffff", "text-halo-width": 1.4 },
 };
 
-export function styleOf(look: Look): StyleSpecification {
+export function styleOf(options: StyleOptions): StyleSpecification {
   const empty = { type: "geojson", data: { type: "FeatureCollection", features: [] } } as const;
-  const terrain: LayerSpecification[] = look.hasTerrain
+  const terrain: LayerSpecification[] = options.hasTerrain
     ? [{ id: "terrain", type: "raster", source: TERRAIN_SOURCE }]
     : [];
   return {
@@ -262,8 +262,8 @@ export function styleOf(look: Look): StyleSpecification {
       { id: "paper", type: "background", paint: { "background-color": "#f4f2ea" } },
       ...terrain,
       { id: "reserves", type: "fill", source: SOURCE, "source-layer": "reserve", paint: { "fill-color": OPEN_COLOUR } },
-      ...cityLayers(SOURCE, look),
-      ...cityLayers("preview", look),
+      ...cityLayers(SOURCE, options),
+      ...cityLayers("preview", options),
       STREET_NAMES,
       ...OVERLAY_LAYERS,
     ],

@@ -1,19 +1,19 @@
-// Fetches tiles for the revision on show, and fetches again only those that a commit changed.
+// Fetches the tiles of the displayed revision. After a commit, only the tiles that it changed are fetched again.
 import { effect, untracked } from "@preact/signals";
 import { type Map as MapLibre, MercatorCoordinate, addProtocol } from "maplibre-gl";
 import { credentials } from "../api";
 import { isOffline } from "../api";
 import type { Extent } from "../plane";
-import { news } from "../session";
+import { newCommits } from "../session";
 import { city, head, revision } from "../state";
 import { extentOnMap } from "./frame";
 
 export const SOURCE = "city";
 export const TERRAIN_SOURCE = "terrain";
-/** Tiles hold what lies this share of their side beyond their edge. */
+/** The margin that each tile includes beyond its edges, as a fraction of its width. */
 const BUFFER = 1 / 64;
-/** Tiles that were fetched longer ago have left the view. */
-const MOST_REMEMBERED = 1000;
+/** The number of recently fetched tiles to track. Older ones are assumed to be out of view. */
+const MAX_TRACKED_TILES = 1000;
 
 interface Tile {
   z: number;
@@ -32,7 +32,7 @@ addProtocol("platbook", async ({ url }, { signal }) => {
     stale.delete(path);
     fetched.delete(path);
     fetched.set(path, { z, x, y });
-    if (fetched.size > MOST_REMEMBERED) fetched.delete(fetched.keys().next().value ?? "");
+    if (fetched.size > MAX_TRACKED_TILES) fetched.delete(fetched.keys().next().value ?? "");
     if (!head.peek()) return { data: new ArrayBuffer(0) };
   }
   const address = (): string =>
@@ -42,7 +42,8 @@ addProtocol("platbook", async ({ url }, { signal }) => {
     const response = await fetch(asked, { signal, headers: credentials() });
     if (!response.ok) throw new Error(await response.text());
     const data = await response.arrayBuffer();
-    // The map keeps whichever answer comes last.
+    // The map keeps the last response to arrive, so refetch the tile if the city or revision changed during the
+    // request.
     if (isVector && asked !== address()) stale.set(path, { z, x, y });
     return { data };
   } catch (error) {
@@ -67,7 +68,7 @@ function onMercator(region: Extent): Extent {
   return [first.x, first.y, last.x, last.y];
 }
 
-export function keepTilesFresh(map: MapLibre): void {
+export function syncTiles(map: MapLibre): void {
   const refresh = (): void => {
     if (stale.size > 0 && !isOffline.peek()) map.refreshTiles(SOURCE, [...stale.values()]);
   };
@@ -75,7 +76,7 @@ export function keepTilesFresh(map: MapLibre): void {
   effect(() => {
     const now = { city: city.value, revision: revision.value };
     untracked(() => {
-      const { after, commits, regions } = news.value ?? {};
+      const { after, commits, regions } = newCommits.value ?? {};
       const isNext =
         now.city === shown.city && after === shown.revision && Number(commits?.at(-1)?.revision) === now.revision;
       const changed = isNext ? regions?.map(onMercator) : undefined;

@@ -1,31 +1,31 @@
-// The map itself.
+// Creates the MapLibre map, and keeps its camera and layers synchronised with the editor's state.
 import { computed, effect, signal, untracked } from "@preact/signals";
 import { Map as MapLibre, NavigationControl, ScaleControl, setWorkerUrl } from "maplibre-gl";
-import { view, wantedView } from "../address";
+import { view, requestedView } from "../url";
 import { isOffline } from "../api";
-import { tell } from "../notices";
+import { notify } from "../notices";
 import { type Extent, fromBox } from "../plane";
-import { opening, reading } from "../session";
+import { loadId, pendingReads } from "../session";
 import { colouring, head, is3d, revision } from "../state";
 import { attachTools } from "../tools/pointer";
-import { forgetValues, scheme, surveyTiles } from "./colouring";
+import { forgetValues, scheme, scanTiles } from "./colouring";
 import { definition, extentOnMap } from "./frame";
-import { keepNetwork } from "./network";
-import { keepOverlays } from "./overlays";
+import { syncNetwork } from "./network";
+import { syncOverlays } from "./overlays";
 import { styleOf } from "./style";
-import { SOURCE, TERRAIN_SOURCE, keepTilesFresh } from "./tiles";
+import { SOURCE, TERRAIN_SOURCE, syncTiles } from "./tiles";
 
 const TILTED_PITCH = 55;
 const EMPTY_CITY: Extent = [-300, -200, 300, 200];
 
 const isDrawn = signal(false);
-/** Whether all that should be on the map has been read and drawn, and can be picked. */
-export const isSettled = computed(() => isDrawn.value && reading.value === 0);
+/** Whether everything on the map has been loaded and drawn, and is ready to be picked. */
+export const isSettled = computed(() => isDrawn.value && pendingReads.value === 0);
 const hasTerrain = computed(() => head.value?.terrain !== undefined);
 
 let map: MapLibre | undefined;
 
-export function frameArea(extent: Extent, animate = true): void {
+export function zoomToExtent(extent: Extent, animate = true): void {
   const padding = { top: 50, right: 50, bottom: 100, left: 80 };
   map?.fitBounds(extentOnMap(extent), {
     padding: map.getCanvas().clientWidth > 500 ? padding : 10,
@@ -35,15 +35,15 @@ export function frameArea(extent: Extent, animate = true): void {
   });
 }
 
-export function frameCity(animate = true): void {
+export function zoomToCity(animate = true): void {
   const bounds = head.peek()?.bounds;
-  frameArea(bounds ? fromBox(bounds) : EMPTY_CITY, animate);
+  zoomToExtent(bounds ? fromBox(bounds) : EMPTY_CITY, animate);
 }
 
 export function createMap(container: HTMLElement): void {
   setWorkerUrl("worker.js");
   const style = styleOf({ scheme: scheme.value, is3d: is3d.value, hasTerrain: false });
-  // Without a cache, no tile can come back into view as it was before a commit.
+  // The tile cache is disabled, so that a tile from before a commit cannot reappear when it comes back into view.
   const created = new MapLibre({
     container,
     style,
@@ -59,15 +59,16 @@ export function createMap(container: HTMLElement): void {
     .addControl(new ScaleControl(), "bottom-right");
   created.on("error", ({ error }) => {
     if (!isOffline.value && !/fetch|network|load failed/i.test(error.message))
-      tell(`The map could not be drawn: ${error.message}`, true);
+      notify(`The map could not be drawn: ${error.message}`, true);
   });
-  // Not `load`, which waits for tiles of the whole world, while clicks would be lost.
+  // The `load` event is not used because it waits for the initial tiles of the whole world, and clicks would be lost in
+  // the meantime.
   created.once("style.load", () => {
-    keepCamera(created);
-    keepLayers(created);
-    keepTilesFresh(created);
-    keepNetwork(created);
-    keepOverlays(created);
+    syncCamera(created);
+    syncLayers(created);
+    syncTiles(created);
+    syncNetwork(created);
+    syncOverlays(created);
     attachTools(created);
     trackDrawing(created);
   });
@@ -75,10 +76,10 @@ export function createMap(container: HTMLElement): void {
 
 function trackDrawing(map: MapLibre): void {
   map.on("dataloading", () => (isDrawn.value = false));
-  // An earlier listener may just have changed the colours.
+  // Check `loaded()`, because an earlier listener may have just changed the colours.
   map.on("idle", () => (isDrawn.value = map.loaded()));
-  // Tiles that are fetched again raise no event until they arrive.
-  for (const shown of [opening, revision]) {
+  // Refetched tiles raise no event until they arrive, so mark the map as not drawn here.
+  for (const shown of [loadId, revision]) {
     shown.subscribe(() => {
       isDrawn.value = false;
       map.triggerRepaint();
@@ -86,7 +87,7 @@ function trackDrawing(map: MapLibre): void {
   }
 }
 
-function keepCamera(map: MapLibre): void {
+function syncCamera(map: MapLibre): void {
   map.on("moveend", () => {
     view.value = {
       center: map.getCenter().toArray(),
@@ -97,18 +98,18 @@ function keepCamera(map: MapLibre): void {
   });
   let framed = "";
   effect(() => {
-    if (!opening.value) return;
-    const [wanted, place] = [wantedView.value, `${opening.value} ${definition.value}`];
+    if (!loadId.value) return;
+    const [wanted, place] = [requestedView.value, `${loadId.value} ${definition.value}`];
     untracked(() => {
-      // A jump cuts short any tilting that is under way.
+      // A jump cancels any tilt animation in progress, so it must set the pitch too.
       const pitch = is3d.value ? TILTED_PITCH : 0;
       if (wanted) {
         map.jumpTo({ ...wanted, pitch: wanted.pitch || pitch });
       } else if (place !== framed) {
         map.jumpTo({ pitch });
-        frameCity(false);
+        zoomToCity(false);
       }
-      [framed, wantedView.value] = [place, undefined];
+      [framed, requestedView.value] = [place, undefined];
     });
   });
   effect(() => {
@@ -116,25 +117,25 @@ function keepCamera(map: MapLibre): void {
   });
 }
 
-function keepLayers(map: MapLibre): void {
+function syncLayers(map: MapLibre): void {
   effect(() => {
     const { layers } = styleOf({ scheme: scheme.value, is3d: is3d.value, hasTerrain: hasTerrain.value });
-    // The sources stay as they are, with their tiles and data.
+    // Replace only the layers, so that the sources keep their tiles and data.
     map.setStyle({ ...map.getStyle(), layers });
   });
   effect(() => {
-    if (!opening.value) return;
+    if (!loadId.value) return;
     forgetValues();
     if (hasTerrain.value) map.refreshTiles(TERRAIN_SOURCE);
   });
 
-  let isSurveyed = false;
-  map.on("sourcedata", (event) => (isSurveyed &&= event.sourceId !== SOURCE));
+  let isScanned = false;
+  map.on("sourcedata", (event) => (isScanned &&= event.sourceId !== SOURCE));
   map.on("idle", () => {
-    if (!isSurveyed) surveyTiles(map);
-    isSurveyed = true;
+    if (!isScanned) scanTiles(map);
+    isScanned = true;
   });
   effect(() => {
-    if (colouring.value) untracked(() => surveyTiles(map));
+    if (colouring.value) untracked(() => scanTiles(map));
   });
 }

@@ -1,47 +1,47 @@
-// Hands the mouse, touch and the keyboard to the current tool.
+// Dispatches mouse, touch and keyboard events to the current tool.
 import { effect, untracked } from "@preact/signals";
 import type { LngLat, Map as MapLibre, MapMouseEvent, MapTouchEvent } from "maplibre-gl";
-import { clearPreview, step, unsaved } from "../editing";
+import { clearPreview, undoOrRedo, unsaved } from "../editing";
 import { show } from "../map/features";
-import { metresPerPixel, toFrame } from "../map/frame";
+import { metresPerPixel, toLocal } from "../map/frame";
 import { question, run } from "../notices";
 import { type Tool, area, city, isLive, selected, tool } from "../state";
 import { removeArea, selectArea } from "./area";
-import { course, draw, dropLastPoint, finishRoad } from "./draw";
+import { roadPoints, draw, dropLastPoint, finishRoad } from "./draw";
 import { paint } from "./paint";
 import { removeSelected, select } from "./select";
 import { split } from "./split";
-import { type Behaviour, type Drag, type Pointer, sketch } from "./tool";
+import { type ToolHandlers, type Drag, type Pointer, sketch } from "./tool";
 
-const BEHAVIOURS: Record<Tool, Behaviour> = { select, draw, area: selectArea, split, paint };
+const TOOL_HANDLERS: Record<Tool, ToolHandlers> = { select, draw, area: selectArea, split, paint };
 const TOOL_KEYS: Record<string, Tool | undefined> = { v: "select", r: "draw", a: "area", b: "paint" };
 const REACH_PIXELS = 10;
-/** A press that moves less is a click. */
+/** A press that moves fewer pixels than this is treated as a click. */
 const DRAG_PIXELS = 3;
 
 let held: { drag: Drag; hasMoved: boolean; from: MapMouseEvent["point"]; last: Pointer } | undefined;
 
-const behaviour = (): Behaviour => BEHAVIOURS[tool.peek()];
+const currentTool = (): ToolHandlers => TOOL_HANDLERS[tool.peek()];
 
 function pointerAt(map: MapLibre, place: LngLat, keys?: { shiftKey: boolean; altKey: boolean }): Pointer {
   const reach = REACH_PIXELS * metresPerPixel(map.getZoom());
-  return { position: toFrame(place), reach, shift: keys?.shiftKey ?? false, alt: keys?.altKey ?? false };
+  return { position: toLocal(place), reach, shift: keys?.shiftKey ?? false, alt: keys?.altKey ?? false };
 }
 
 export function attachTools(map: MapLibre): void {
   const of = (event: MapMouseEvent | MapTouchEvent): Pointer => pointerAt(map, event.lngLat, event.originalEvent);
   const press = (event: MapMouseEvent | MapTouchEvent): void => {
-    const drag = behaviour().press?.(of(event));
+    const drag = currentTool().press?.(of(event));
     if (!drag) return;
     event.preventDefault();
     held = { drag, hasMoved: false, from: event.point, last: of(event) };
   };
   const move = (event: MapMouseEvent | MapTouchEvent): void => {
     if (!held) {
-      map.getCanvas().style.cursor = behaviour().hover(of(event));
+      map.getCanvas().style.cursor = currentTool().hover(of(event));
     } else if (held.hasMoved || event.point.dist(held.from) >= DRAG_PIXELS) {
       if (!held.hasMoved) clearPreview();
-      // The cards over the map would otherwise take the mouse from it.
+      // This class stops the panels above the map from capturing the mouse during a drag.
       document.body.classList.add("dragging");
       [held.hasMoved, held.last] = [true, of(event)];
       held.drag.move(held.last);
@@ -61,20 +61,24 @@ export function attachTools(map: MapLibre): void {
   map.on("touchmove", move);
   addEventListener("mouseup", release);
   addEventListener("touchend", release);
-  map.on("click", (event) => behaviour().click(of(event)));
+  map.on("click", (event) => currentTool().click(of(event)));
   map.on("dblclick", (event) => tool.value !== "select" && event.preventDefault());
   map.on(
     "move",
-    ({ originalEvent }) => originalEvent instanceof KeyboardEvent && behaviour().hover(pointerAt(map, map.getCenter())),
+    ({ originalEvent }) =>
+      originalEvent instanceof KeyboardEvent && currentTool().hover(pointerAt(map, map.getCenter())),
   );
 
   map
     .getCanvas()
-    .setAttribute("aria-label", "Map. The arrow keys pan, plus and minus zoom, and space clicks in the middle.");
+    .setAttribute(
+      "aria-label",
+      "Map. Use the arrow keys to pan, plus and minus to zoom, and Space to click at the centre.",
+    );
   map.getCanvas().addEventListener("keydown", (event) => {
     if (event.key !== " ") return;
     event.preventDefault();
-    behaviour().click(pointerAt(map, map.getCenter(), event));
+    currentTool().click(pointerAt(map, map.getCenter(), event));
   });
   addEventListener("keydown", onKey);
 
@@ -83,14 +87,14 @@ export function attachTools(map: MapLibre): void {
     if (!isLive.value) tool.value = "select";
   });
   effect(() => {
-    const used = BEHAVIOURS[tool.value];
+    const used = TOOL_HANDLERS[tool.value];
     if (city.value && ["draw", "area", "paint"].includes(tool.value)) selected.value = [];
     return () => untracked(() => abandon(used));
   });
 }
 
-/** Returns whether there was anything to abandon. */
-function abandon(used: Behaviour): boolean {
+/** Cancels the tool's unfinished work, and returns whether there was any. */
+function abandon(used: ToolHandlers): boolean {
   const hadWork = held?.hasMoved || used.cancel?.() === true;
   [held, sketch.value] = [undefined, []];
   if (unsaved.value === 0) clearPreview();
@@ -100,7 +104,8 @@ function abandon(used: Behaviour): boolean {
 function onKey(event: KeyboardEvent): void {
   const { target, key } = event;
   const isShortcut = event.ctrlKey || event.metaKey;
-  // A list has no undo of its own, and nor has a field whose text is committed.
+  // Form controls handle their own keys, except that undo shortcuts go to the city from a drop-down list or from a
+  // field whose text is already committed, since those have nothing of their own to undo.
   const fields = "textarea, input:not([type=range], [type=checkbox])";
   const keepsKey = isShortcut ? `:is(${fields}):not([data-settled=true])` : `select, ${fields}`;
   if ((target instanceof Element && target.matches(keepsKey)) || question.value) return;
@@ -111,21 +116,21 @@ function onKey(event: KeyboardEvent): void {
 }
 
 function shortcut(key: string, shift: boolean): (() => void) | undefined {
-  if (key === "z" && !shift && course.value.length > 0) return dropLastPoint;
-  if (key === "z" || key === "y") return () => step(shift || key === "y" ? "redo" : "undo");
+  if (key === "z" && !shift && roadPoints.value.length > 0) return dropLastPoint;
+  if (key === "z" || key === "y") return () => undoOrRedo(shift || key === "y" ? "redo" : "undo");
   return undefined;
 }
 
 function plainKey({ key, altKey, target }: KeyboardEvent): (() => void) | undefined {
   const chosen = altKey || !isLive.value ? undefined : TOOL_KEYS[key.toLowerCase()];
   if (chosen) return () => (tool.value = chosen);
-  if (key === "Enter" && course.value.length > 0 && !(target instanceof HTMLButtonElement)) return finishRoad;
+  if (key === "Enter" && roadPoints.value.length > 0 && !(target instanceof HTMLButtonElement)) return finishRoad;
   if (key === "Delete" || key === "Backspace") {
-    return course.value.length > 0 ? dropLastPoint : area.value.size > 0 ? () => run(removeArea()) : removeSelected;
+    return roadPoints.value.length > 0 ? dropLastPoint : area.value.size > 0 ? () => run(removeArea()) : removeSelected;
   }
   if (key !== "Escape") return undefined;
   return () => {
-    if (abandon(behaviour())) return;
+    if (abandon(currentTool())) return;
     if (tool.value === "select") selected.value = [];
     tool.value = "select";
   };

@@ -1,15 +1,15 @@
-// Picks things, drags nodes and bends roads.
+// The select tool, which picks entities, drags nodes and bends roads.
 import { type Entity, Kind } from "#proto/city";
 import { type Op, commit, showPreview } from "../editing";
 import { dot } from "../map/features";
 import { nodeNear, roadNear, roadsAt, snap } from "../map/network";
 import { run } from "../notices";
-import { type Xy, distance, halfway, middle, minus, points, times, wire } from "../plane";
+import { type Xy, distance, halfway, midpoint, minus, points, times, toPoint } from "../plane";
 import { find } from "../session";
 import { isLive, latest, panel, selected } from "../state";
-import { type Behaviour, type Drag, type Pointer, sketch } from "./tool";
+import { type ToolHandlers, type Drag, type Pointer, sketch } from "./tool";
 
-/** Enough to absorb rounding, since the editor has snapped already. */
+/** The snapping tolerance sent to the server. The editor has already snapped, so it only has to cover rounding. */
 export const SERVER_SNAP_M = 0.05;
 
 function dragOf(opFor: (pointer: Pointer) => Op): Drag {
@@ -21,21 +21,21 @@ function dragNode(node: string): Drag {
   return dragOf(({ position, reach, alt }) => {
     const target = alt ? undefined : snap(position, reach, node)?.position;
     sketch.value = [dot(target ?? position, { size: target ? 9 : 5 })];
-    return { case: "moveNode", value: { node, to: wire(target ?? position), snap: SERVER_SNAP_M } };
+    return { case: "moveNode", value: { node, to: toPoint(target ?? position), snap: SERVER_SNAP_M } };
   });
 }
 
 function dragBend(road: string, course: Xy[]): Drag {
-  const chord = middle(course[0] ?? [0, 0], course.at(-1) ?? [0, 0]);
+  const chord = midpoint(course[0] ?? [0, 0], course.at(-1) ?? [0, 0]);
   return dragOf(({ position, reach }) => {
     sketch.value = [dot(position)];
-    // A quadratic curve passes half way between its chord and its control point.
-    const controls = distance(position, chord) < reach / 2 ? [] : [wire(minus(times(position, 2), chord))];
+    // The midpoint of a quadratic Bezier curve is halfway between the midpoint of its chord and its control point.
+    const controls = distance(position, chord) < reach / 2 ? [] : [toPoint(minus(times(position, 2), chord))];
     return { case: "reshapeRoad", value: { road, controls } };
   });
 }
 
-function gripUnder({ position, reach }: Pointer): (() => Drag) | undefined {
+function handleUnder({ position, reach }: Pointer): (() => Drag) | undefined {
   if (!isLive.value) return undefined;
   const [first] = selected.value;
   if (first?.kind.case === "road" && first.kind.value.from !== first.kind.value.to) {
@@ -46,12 +46,12 @@ function gripUnder({ position, reach }: Pointer): (() => Drag) | undefined {
   return node && (() => dragNode(node.entity.id));
 }
 
-/** Each pick waits for the last, since a Shift-click adds to it. */
+/** Picks run in sequence, because a Shift-click adds to the result of the previous pick. */
 let picking: Promise<void> = Promise.resolve();
 
 async function pick({ position, reach, shift }: Pointer): Promise<void> {
   const near = shift ? undefined : (nodeNear(position, reach) ?? roadNear(position, reach / 3));
-  const found = near?.entity ?? (await find({ kinds: [Kind.ROAD, Kind.PARCEL], point: wire(position) })).at(-1);
+  const found = near?.entity ?? (await find({ kinds: [Kind.ROAD, Kind.PARCEL], point: toPoint(position) })).at(-1);
   const parcels = selected.value.filter((entity) => entity.kind.case === "parcel");
   if (shift && found?.kind.case === "parcel") {
     const others = parcels.filter((parcel) => parcel.id !== found.id);
@@ -66,16 +66,16 @@ export function removeRoads(roads: Entity[]): void {
   if (roads.length > 0) commit(roads.map(({ id }) => ({ case: "removeRoad", value: { road: id } })));
 }
 
-/** A selected road, or the roads at a selected node. */
+/** Removes the selected road, or all the roads at the selected node. */
 export function removeSelected(): void {
   removeRoads(selected.value.flatMap((entity) => (entity.kind.case === "road" ? [entity] : roadsAt(entity.id))));
 }
 
-export const select: Behaviour = {
-  press: (pointer) => gripUnder(pointer)?.(),
+export const select: ToolHandlers = {
+  press: (pointer) => handleUnder(pointer)?.(),
   click: (pointer) => {
     const next = (): Promise<void> => pick(pointer);
     run((picking = picking.then(next, next)));
   },
-  hover: (pointer) => (gripUnder(pointer) ? "move" : roadNear(pointer.position, pointer.reach / 3) ? "pointer" : ""),
+  hover: (pointer) => (handleUnder(pointer) ? "move" : roadNear(pointer.position, pointer.reach / 3) ? "pointer" : ""),
 };

@@ -1,17 +1,17 @@
-// Cuts the selected parcel along the line through two clicks.
+// The split tool, which splits the selected parcel along the line through two clicked points.
 import { type Op, commit, showPreview } from "../editing";
 import { dot, line } from "../map/features";
-import { type Xy, wire } from "../plane";
+import { type Xy, toPoint } from "../plane";
 import { selected, tool } from "../state";
-import { type Behaviour, sketch } from "./tool";
+import { type ToolHandlers, sketch } from "./tool";
 
 let start: Xy | undefined;
 
 function cut(from: Xy, to: Xy): Op {
-  return { case: "splitParcel", value: { parcel: selected.value[0]?.id, from: wire(from), to: wire(to) } };
+  return { case: "splitParcel", value: { parcel: selected.value[0]?.id, from: toPoint(from), to: toPoint(to) } };
 }
 
-export const split: Behaviour = {
+export const split: ToolHandlers = {
   click({ position }) {
     if (start === undefined) {
       [start, sketch.value] = [position, [dot(position)]];

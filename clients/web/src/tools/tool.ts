@@ -2,10 +2,10 @@ import { signal } from "@preact/signals";
 import type { Feature } from "geojson";
 import type { Xy } from "../plane";
 
-/** The mouse, a finger, or the middle of the map for the keyboard. */
+/** The position of the mouse or a touch or, for keyboard input, the centre of the map. */
 export interface Pointer {
   position: Xy;
-  /** How near counts as touching, in metres. */
+  /** The hit-test tolerance, in metres. */
   reach: number;
   shift: boolean;
   alt: boolean;
@@ -16,15 +16,15 @@ export interface Drag {
   end(pointer: Pointer): void;
 }
 
-export interface Behaviour {
-  /** Returns a drag if the press took hold of something. Otherwise the map pans. */
+export interface ToolHandlers {
+  /** Returns a drag handler if the press hit something draggable. Otherwise, the map pans. */
   press?(pointer: Pointer): Drag | undefined;
   click(pointer: Pointer): void;
   /** Returns the cursor to show. */
   hover(pointer: Pointer): string;
-  /** Drops any half-made work, and returns whether there was some. */
+  /** Discards any unfinished work, and returns whether there was any. */
   cancel?(): boolean;
 }
 
-/** The guides of the gesture under way. */
+/** The guide lines and points that are drawn for the current gesture. */
 export const sketch = signal<Feature[]>([]);

@@ -3,7 +3,7 @@ import type { JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { createCity, importFiles } from "../files";
 import { createMap, isSettled } from "../map/view";
-import { run, tell } from "../notices";
+import { run, notify } from "../notices";
 import { type Panel, city, panel, revision } from "../state";
 import { CommitList } from "./CommitList";
 import { FileButton } from "./controls";
@@ -29,7 +29,7 @@ function MapView(): JSX.Element {
     try {
       if (container.current) createMap(container.current);
     } catch (error) {
-      tell(`The map needs WebGL, which this browser could not start. ${String(error).slice(0, 200)}`, true);
+      notify(`The map needs WebGL, which this browser could not start. ${String(error).slice(0, 200)}`, true);
     }
   }, []);
   return <div class="map" ref={container} aria-busy={!isSettled.value} data-revision={revision.value} />;
@@ -60,13 +60,13 @@ function Controls(): JSX.Element {
     <div class="card welcome">
       <h2>Start a city</h2>
       <p>
-        Drop a file of roads here: OSM, GeoJSON, a GeoPackage, FlatGeobuf, CSV with WKT, or a Shapefile with its other
-        parts.
+        Drop a road network file here: OSM, GeoJSON, a GeoPackage, FlatGeobuf, CSV with WKT, or a Shapefile with its
+        sidecar files.
       </p>
       <div class="row">
         <FileButton label="Choose a file…" onChoose={(files) => run(importFiles(files))} />
-        <button onClick={() => run(createCity())}>Draw one</button>
-        <button onClick={() => (panel.value = "grow")}>Grow one</button>
+        <button onClick={() => run(createCity())}>Draw a city</button>
+        <button onClick={() => (panel.value = "grow")}>Grow a city</button>
       </div>
     </div>
   );

@@ -3,11 +3,11 @@ import type { JSX } from "preact";
 import { useRef } from "preact/hooks";
 import type { Entity } from "#proto/city";
 import { commit } from "../editing";
-import { tell } from "../notices";
+import { notify } from "../notices";
 import { isLive, latest } from "../state";
 import { IconButton, Input, Section } from "./controls";
 
-/** JSON if it reads back exactly as typed, so that `007` and `1.50` stay text. */
+/** Parses text as a JSON value if it converts back to the same text, so that `007` and `1.50` stay strings. */
 function parse(text: string): JsonValue {
   try {
     const value = JSON.parse(text) as JsonValue;
@@ -22,7 +22,8 @@ function display(value: JsonValue): string {
 }
 
 export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" | "road" }): JSX.Element {
-  // What was on show when typing began, so that a change made meanwhile is not overwritten unseen.
+  // The revision displayed when typing began. It is the commit's base, so a concurrent change causes a conflict instead
+  // of being silently overwritten.
   const seen = useRef<number | undefined>(undefined);
   const set = (key: string, value: JsonValue): void => {
     commit(
@@ -35,7 +36,7 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
     event.preventDefault();
     const [key = "", value = ""] = [...event.currentTarget.querySelectorAll("input")].map((input) => input.value);
     if (Object.hasOwn(entity.attributes ?? {}, key.trim()))
-      return tell(`“${key.trim()}” is already set. Change it above.`, true);
+      return notify(`“${key.trim()}” is already set. Change it above.`, true);
     set(key.trim(), parse(value));
     event.currentTarget.reset();
     event.currentTarget.querySelector("input")?.focus();

@@ -1,4 +1,4 @@
-// The brush, the layers that shape buildings, and measures of their form.
+// The panels for the brush, for the raster layers that influence buildings, and for measures of urban form.
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
@@ -19,7 +19,7 @@ const PAINTS: [string, string][] = [
 ];
 
 export function BrushPanel(): JSX.Element {
-  const { layer, radius, height, people, rubsOut } = brush.value;
+  const { layer, radius, height, people, isErasing } = brush.value;
   const set = (change: Partial<typeof brush.value>): void => void (brush.value = { ...brush.value, ...change });
   return (
     <>
@@ -32,20 +32,25 @@ export function BrushPanel(): JSX.Element {
         />
         <Slider label="Radius" unit=" m" range={[5, 500, 5]} value={radius} onChange={(radius) => set({ radius })} />
         {layer === Layer.HEIGHT && (
-          <Slider label="Metres high" range={[3, 150, 3]} value={height} onChange={(height) => set({ height })} />
+          <Slider
+            label="Building height (m)"
+            range={[3, 150, 3]}
+            value={height}
+            onChange={(height) => set({ height })}
+          />
         )}
         {layer === Layer.POPULATION && (
           <>
             <Slider
-              label="People on a hectare"
+              label="People per hectare"
               range={[0, 300, 10]}
               value={people}
               onChange={(people) => set({ people })}
             />
-            <p class="note">From 60, buildings share walls.</p>
+            <p class="note">At 60 or more, buildings share walls.</p>
           </>
         )}
-        <Check label="Rub out earlier strokes" checked={rubsOut} onChange={(rubsOut) => set({ rubsOut })} />
+        <Check label="Erase earlier strokes" checked={isErasing} onChange={(isErasing) => set({ isErasing })} />
       </Section>
       <Layers />
     </>
@@ -72,14 +77,14 @@ function Layers(): JSX.Element {
             )}
           </div>
         ))}
-        <p class="note">Give real footprints or a mask, and the lots and buildings are made to match them.</p>
+        <p class="note">Choose a file of real footprints, or a raster mask, to generate matching lots and buildings.</p>
         <FileButton label="Match real buildings…" onChoose={(files) => run(infer(files))} />
       </fieldset>
     </Section>
   );
 }
 
-/** Measured on request, since the sky view of a large city takes a while. */
+/** Measures only on request, because computing the sky-view factor of a large city is slow. */
 export function UrbanForm(): JSX.Element {
   const measured = useSignal<Morphology | undefined>(undefined);
   useEffect(() => void (measured.value = undefined), [city.value, revision.value]);
@@ -96,8 +101,8 @@ export function UrbanForm(): JSX.Element {
             "Mean height": metres(form.meanHeight),
             Coverage: form.coverage.toFixed(2),
             "Floor area ratio": form.floorAreaRatio.toFixed(2),
-            "Surface to plan": form.surfaceToPlan.toFixed(2),
-            "Sky view": form.skyView?.toFixed(2),
+            "Surface-to-plan ratio": form.surfaceToPlan.toFixed(2),
+            "Sky-view factor": form.skyView?.toFixed(2),
           }}
         />
       ) : (

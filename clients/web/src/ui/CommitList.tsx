@@ -2,14 +2,14 @@ import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { JSX } from "preact";
 import type { Commit } from "#proto/history";
 import { restore } from "../editing";
-import { frameArea } from "../map/view";
+import { zoomToExtent } from "../map/view";
 import { run } from "../notices";
 import { fromBox } from "../plane";
-import { loadOlderCommits, travel } from "../session";
+import { loadOlderCommits, goToRevision } from "../session";
 import { baseline, commits, isLive, revision, showsChanges } from "../state";
 import { words } from "./controls";
 
-/** Such as `Move node` for `moveNode`. */
+/** Formats a commit's summary for display. For example, `moveNode` becomes `Move node`. */
 export function summary(commit: Commit): string {
   return words(commit.summary.replace(/[A-Z]/g, (letter) => ` ${letter}`));
 }
@@ -27,15 +27,15 @@ function Actions({ commit }: { commit: Commit }): JSX.Element {
   const { bounds } = commit;
   const compare = (): void => {
     [baseline.value, showsChanges.value] = [Number(commit.revision), true];
-    travel(undefined);
+    goToRevision(undefined);
   };
   const bringBack = (): void => {
-    travel(undefined);
+    goToRevision(undefined);
     restore(commit.revision);
   };
   return (
     <div class="row">
-      {bounds && <button onClick={() => frameArea(fromBox(bounds))}>Zoom to</button>}
+      {bounds && <button onClick={() => zoomToExtent(fromBox(bounds))}>Zoom to</button>}
       {!isLive.value && <button onClick={compare}>Changes since</button>}
       {!isLive.value && <button onClick={bringBack}>Restore</button>}
     </div>
@@ -54,7 +54,7 @@ export function CommitList(): JSX.Element {
             timestampDate(commit.time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
           const show = (): void => {
             baseline.value = undefined;
-            travel(number);
+            goToRevision(number);
           };
           return (
             <li key={number}>

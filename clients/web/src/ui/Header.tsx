@@ -2,10 +2,10 @@ import type { JSX } from "preact";
 import { isOffline, token } from "../api";
 import { unsaved } from "../editing";
 import { DOWNLOADS, createCity, deleteCity, download, forkCity, importFiles } from "../files";
-import { count, run, tell } from "../notices";
+import { count, run, notify } from "../notices";
 import { listCities, open } from "../session";
-import { isSignedIn, signOut } from "../signing";
-import { author, cities, city, head, past } from "../state";
+import { isSignedIn, signOut } from "../auth";
+import { author, cities, city, head, pastRevision } from "../state";
 import { Field, FileButton, Input } from "./controls";
 
 function Status(): JSX.Element {
@@ -20,7 +20,7 @@ function Status(): JSX.Element {
 
 function Downloads(): JSX.Element {
   const tiles = new URL(`cities/${encodeURIComponent(city.value)}/tiles.json`, location.href);
-  if (past.value !== undefined) tiles.searchParams.set("at", String(past.value));
+  if (pastRevision.value !== undefined) tiles.searchParams.set("at", String(pastRevision.value));
   if (isSignedIn.value) tiles.searchParams.set("token", token.value);
   return (
     <>
@@ -34,7 +34,7 @@ function Downloads(): JSX.Element {
           </button>
         ))}
         <a href={tiles.href} target="_blank">
-          TileJSON, for QGIS{isSignedIn.value && " (holds your token)"}
+          TileJSON for QGIS{isSignedIn.value && " (includes your token)"}
         </a>
       </div>
     </>
@@ -45,7 +45,7 @@ export function Header(): JSX.Element {
   const names = [...new Set([...cities.value, city.value])].filter(Boolean);
   const rename = (name: string): void => {
     if (name.trim()) author.value = name.trim();
-    else tell(`A name is needed, so you are still ${author.value}.`);
+    else notify(`Your name cannot be empty, so it is still ${author.value}.`);
   };
   return (
     <header>

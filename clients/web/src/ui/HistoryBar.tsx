@@ -4,22 +4,22 @@ import { useEffect } from "preact/hooks";
 import { pause } from "../api";
 import { isSettled } from "../map/view";
 import { run } from "../notices";
-import { shownYear, travel, travelToYear } from "../session";
+import { shownYear, goToRevision, goToYear } from "../session";
 import { city, head, isLive, latest, periods, revision, showsChanges } from "../state";
 import { Check, IconButton } from "./controls";
 
 const FRAME_MS = 160;
-/** A longer history is played in larger steps. */
-const MOST_FRAMES = 80;
+/** A history with more revisions than this is played several revisions per frame. */
+const MAX_FRAMES = 80;
 
 async function play(signal: AbortSignal): Promise<void> {
-  if (isLive.value) travel(1);
-  const stride = Math.ceil(latest.value / MOST_FRAMES);
+  if (isLive.value) goToRevision(1);
+  const stride = Math.ceil(latest.value / MAX_FRAMES);
   while (!isLive.value) {
     do await pause(FRAME_MS);
     while (!isSettled.value && !signal.aborted);
     if (signal.aborted) return;
-    travel(revision.value + stride);
+    goToRevision(revision.value + stride);
   }
 }
 
@@ -32,7 +32,8 @@ export function HistoryBar(): JSX.Element {
     return () => controller.abort();
   }, [isPlaying.value]);
   useEffect(() => void (isPlaying.value = false), [city.value]);
-  // Several years may share a revision, so the thumb keeps its own place until something else moves it.
+  // Several years can map to one revision, so the slider keeps its own position until something else changes the
+  // revision.
   useEffect(() => {
     if (isPlaying.value || document.activeElement?.id !== "history") year.value = undefined;
   }, [revision.value]);
@@ -42,8 +43,8 @@ export function HistoryBar(): JSX.Element {
   const isByYear = hasYears && wantsYears.value;
   const slide = (value: number): void => {
     [isPlaying.value, year.value] = [false, isByYear ? value : undefined];
-    if (isByYear) run(travelToYear(value));
-    else travel(value);
+    if (isByYear) run(goToYear(value));
+    else goToRevision(value);
   };
   const range = isByYear
     ? { min: first, max: last, value: year.value ?? shownYear.value ?? first }
@@ -65,7 +66,7 @@ export function HistoryBar(): JSX.Element {
       />
       {hasYears ? (
         <select
-          aria-label="Slide by"
+          aria-label="Slider unit"
           value={isByYear ? "Year" : "Revision"}
           onChange={({ currentTarget }) => (wantsYears.value = currentTarget.value === "Year")}
         >

@@ -1,4 +1,4 @@
-// Shows and changes what is selected, or else the city.
+// The panel that shows and edits the selection or, if nothing is selected, the city.
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
@@ -7,8 +7,8 @@ import { type Op, clearPreview, commit, showPreview } from "../editing";
 import { count, run } from "../notices";
 import { lengthOf, points } from "../plane";
 import { area, city, drawing, head, isLive, selected, tool } from "../state";
-import { type Motion, STILL, motionOp, removeArea } from "../tools/area";
-import { course, finishRoad } from "../tools/draw";
+import { type Motion, NO_MOTION, motionOp, removeArea } from "../tools/area";
+import { roadPoints, finishRoad } from "../tools/draw";
 import { removeSelected } from "../tools/select";
 import { Attributes } from "./Attributes";
 import { BrushPanel, UrbanForm } from "./BuildingsPanel";
@@ -39,7 +39,7 @@ export function Inspector(): JSX.Element {
 function CityPanel(): JSX.Element {
   const stats = head.value;
   if (!stats)
-    return <p class="note">{city.value ? "Draw a road or import a file, and its lots appear." : "No city is open."}</p>;
+    return <p class="note">{city.value ? "Draw a road or import a file to generate lots." : "No city is open."}</p>;
   const number = (value: bigint): string => value.toLocaleString("en");
   const rows = {
     Roads: number(stats.roads),
@@ -48,19 +48,23 @@ function CityPanel(): JSX.Element {
     Buildings: number(stats.buildings),
     Parks: stats.parks > 0 ? number(stats.parks) : undefined,
     Year: stats.year === undefined ? undefined : `${stats.year}, ${stats.period}`,
-    "Fork of": stats.parent && `${stats.parent}${stats.parentDeleted ? " (deleted)" : ""}, at revision ${stats.parentRevision}`,
+    "Fork of":
+      stats.parent && `${stats.parent}${stats.parentDeleted ? " (deleted)" : ""}, at revision ${stats.parentRevision}`,
   };
   return (
     <>
-      <Section title={isLive.value ? city.value : `${city.value}, as it is now`}>
+      <Section title={isLive.value ? city.value : `${city.value} (latest revision)`}>
         <Facts rows={rows} />
-        <p class="note">Click a parcel, road or junction to see and change it. Drag a junction, and the lots follow.</p>
+        <p class="note">
+          Click a parcel, road or junction to inspect and edit it. Drag a junction to move it, and the lots adjust to
+          fit.
+        </p>
       </Section>
       <UrbanForm />
       {stats.style && (
         <details>
-          <summary>The city's style</summary>
-          <p class="note">It applies to blocks that have no style of their own or from their period.</p>
+          <summary>City style</summary>
+          <p class="note">This style applies to blocks that do not have their own style or one from their period.</p>
           <StyleEditor style={stats.style} blocks={[]} />
         </details>
       )}
@@ -88,8 +92,8 @@ function DrawingPanel(): JSX.Element {
         options={levels}
         onChange={(level) => (drawing.value = { ...drawing.value, level: Number(level) })}
       />
-      <Facts rows={{ Length: metres(lengthOf(course.value)) }} />
-      <button class="primary" disabled={course.value.length < 2} onClick={finishRoad}>
+      <Facts rows={{ Length: metres(lengthOf(roadPoints.value)) }} />
+      <button class="primary" disabled={roadPoints.value.length < 2} onClick={finishRoad}>
         Finish the road
       </button>
     </Section>
@@ -128,12 +132,12 @@ function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Elemen
           </Field>
           {road.level === Level.SURFACE && (
             <Check
-              label="Lots may face it"
+              label="Lots can face this road"
               checked={road.frontage}
               onChange={(frontage) => commit([{ case: "changeRoad", value: { road: id, frontage } }])}
             />
           )}
-          <p class="note">Drag the dot in its middle to bend it.</p>
+          <p class="note">Drag the handle at the road's midpoint to bend it.</p>
           <div class="row">
             <button
               disabled={line.length < 3 || road.from === road.to}
@@ -161,14 +165,14 @@ function NodePanel({ id, node: { x, y } }: { id: string; node: Node }): JSX.Elem
           <NumberField label="East (m)" value={x} onChange={(x, seen) => move({ x }, seen)} />
           <NumberField label="North (m)" value={y} onChange={(y, seen) => move({ y }, seen)} />
         </div>
-        <button onClick={removeSelected}>Delete its roads</button>
+        <button onClick={removeSelected}>Delete connected roads</button>
       </fieldset>
     </Section>
   );
 }
 
 function AreaPanel(): JSX.Element {
-  const motion = useSignal(STILL);
+  const motion = useSignal(NO_MOTION);
   useEffect(() => clearPreview, []);
   const { shift, degrees, scale } = motion.value;
   const set = (change: Partial<Motion>): void => {
@@ -178,7 +182,7 @@ function AreaPanel(): JSX.Element {
   const apply = (isCopy: boolean): void => {
     clearPreview();
     commit([motionOp(motion.value, isCopy)]);
-    motion.value = STILL;
+    motion.value = NO_MOTION;
   };
   return (
     <Section title={count(area.value.size, "junction")}>
@@ -189,7 +193,7 @@ function AreaPanel(): JSX.Element {
           value={shift[1]}
           onChange={(north = 0) => set({ shift: [shift[0], north] })}
         />
-        <NumberField label="Turn left (°)" value={degrees} onChange={(degrees = 0) => set({ degrees })} />
+        <NumberField label="Rotate anticlockwise (°)" value={degrees} onChange={(degrees = 0) => set({ degrees })} />
         <NumberField label="Scale" value={scale} onChange={(scale = 1) => set({ scale })} />
       </div>
       <div class="row">

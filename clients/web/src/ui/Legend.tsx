@@ -4,6 +4,13 @@ import { CHANGE_COLOURS } from "../map/style";
 import { baseline, chosenColouring, colouring, head, periods, revision, showsChanges } from "../state";
 import { Choice } from "./controls";
 
+const CHANGE_LEGEND = [
+  { label: "created", colour: CHANGE_COLOURS.born },
+  { label: "reshaped", colour: CHANGE_COLOURS.reshaped },
+  { label: "attributes changed", colour: CHANGE_COLOURS.reattributed },
+  { label: "retired", colour: CHANGE_COLOURS.retired },
+];
+
 function Swatches({ entries }: { entries: { label: string; colour: string }[] }): JSX.Element {
   return (
     <ul>
@@ -42,7 +49,7 @@ export function Legend(): JSX.Element {
       {showsChanges.value && revision.value > 0 && (
         <>
           <b>Since revision {baseline.value ?? revision.value - 1}</b>
-          <Swatches entries={Object.entries(CHANGE_COLOURS).map(([label, colour]) => ({ label, colour }))} />
+          <Swatches entries={CHANGE_LEGEND} />
         </>
       )}
       {head.value?.credits.map((credit) => (

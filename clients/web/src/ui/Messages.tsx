@@ -1,20 +1,20 @@
-// Notices, progress and questions.
+// The components that show notifications, progress and dialogs.
 import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
-import { dismiss, notices, question, task, tell } from "../notices";
-import { news } from "../session";
+import { dismiss, notices, question, task, notify } from "../notices";
+import { newCommits } from "../session";
 import { author } from "../state";
 import { summary } from "./CommitList";
 import { Choice, Field, IconButton } from "./controls";
 
 export function Messages(): JSX.Element {
   useEffect(() => {
-    // Growth comes in dozens of commits, and shows well enough on the map.
-    const last = news.value?.commits.findLast(
+    // Growth commits are not announced, because there are dozens of them and their effect is visible on the map.
+    const last = newCommits.value?.commits.findLast(
       (commit) => commit.author !== author.value && !commit.summary.startsWith("grow"),
     );
-    if (last) tell(`${last.author}: ${summary(last)}`);
-  }, [news.value]);
+    if (last) notify(`${last.author}: ${summary(last)}`);
+  }, [newCommits.value]);
   return (
     <div class="notices" aria-live="polite">
       {notices.value.map((notice) => (

@@ -5,18 +5,18 @@ import { type Entity, Method, type Parcel, Role } from "#proto/city";
 import type { Lineage } from "#proto/service";
 import { api } from "../api";
 import { commit } from "../editing";
-import { frameArea } from "../map/view";
+import { zoomToExtent } from "../map/view";
 import { count, run } from "../notices";
 import { parkOp, ruleOptions } from "../parks";
 import { extentOf, points } from "../plane";
-import { find, travel, whenever } from "../session";
+import { find, goToRevision, asyncEffect } from "../session";
 import { at, city, isLive, revision, selected, tool } from "../state";
 import { Attributes } from "./Attributes";
 import { Choice, Facts, Section, metres, words } from "./controls";
 import { StyleEditor } from "./StyleEditor";
 
-/** More would bury the panel. */
-const MOST_RELATIVES = 12;
+/** The maximum number of parents or children to list, so that they do not fill the panel. */
+const MAX_RELATIVES = 12;
 
 export function built({ year, period }: Entity): string | undefined {
   return year === undefined ? undefined : [year, period].filter((part) => part !== "").join(", ");
@@ -31,7 +31,7 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
     Area: metres(parcel.area, "m²"),
     Frontage: metres(parcel.frontage),
     Street: parcel.survey?.streetName,
-    "Laid out": built(entity),
+    Created: built(entity),
     ID: entity.id,
   };
   return (
@@ -39,13 +39,16 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
       <Section title={words(Role[parcel.role]) + ([Role.LOT, Role.PARK].includes(parcel.role) ? "" : " parcel")}>
         <Facts rows={rows} />
         <fieldset class="row" disabled={!isLive.value}>
-          <button title="A pinned parcel keeps its shape through edits" onClick={() => pin([entity], !parcel.pinned)}>
+          <button
+            title="Edits cannot change the shape of a pinned parcel"
+            onClick={() => pin([entity], !parcel.pinned)}
+          >
             {parcel.pinned ? "Unpin" : "Pin"}
           </button>
           <button aria-pressed={tool.value === "split"} disabled={parcel.pinned} onClick={() => (tool.value = "split")}>
             Split
           </button>
-          <span class="note">Shift-click others to merge.</span>
+          <span class="note">Shift-click other parcels to merge.</span>
         </fieldset>
         <fieldset disabled={!isLive.value}>
           <Choice
@@ -57,7 +60,7 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
         </fieldset>
       </Section>
       <Attributes entity={entity} owner="parcel" />
-      <Life id={entity.id} />
+      <LineageSection id={entity.id} />
       <BlockStyle id={parcel.block} />
     </>
   );
@@ -69,7 +72,7 @@ export function ParcelsPanel(): JSX.Element {
   return (
     <Section title={count(parcels.length, "parcel")}>
       <Facts rows={{ Area: metres(total, "m²") }} />
-      <p class="note">In a merge, the first one selected keeps its ID.</p>
+      <p class="note">The merged parcel keeps the ID of the first parcel that you selected.</p>
       <fieldset class="row" disabled={!isLive.value}>
         <button
           class="primary"
@@ -84,13 +87,13 @@ export function ParcelsPanel(): JSX.Element {
   );
 }
 
-/** Selects a parcel, at the last revision that had it. */
+/** Selects a parcel, and switches to the last revision in which it existed. */
 async function visit(parcel: string): Promise<void> {
   const { retired } = await api.getLineage({ city: city.value, parcel });
-  travel(retired === undefined ? undefined : Number(retired) - 1);
+  goToRevision(retired === undefined ? undefined : Number(retired) - 1);
   selected.value = await find({ ids: [parcel] });
   const kind = selected.value[0]?.kind;
-  if (kind?.case === "parcel") frameArea(extentOf(points(kind.value.polygon?.rings[0])));
+  if (kind?.case === "parcel") zoomToExtent(extentOf(points(kind.value.polygon?.rings[0])));
 }
 
 function Relatives({ label, ids }: { label: string; ids: string[] }): JSX.Element | null {
@@ -98,22 +101,22 @@ function Relatives({ label, ids }: { label: string; ids: string[] }): JSX.Elemen
   return (
     <p class="relatives">
       {label}
-      {ids.slice(0, MOST_RELATIVES).map((id) => (
+      {ids.slice(0, MAX_RELATIVES).map((id) => (
         <button class="link" title={id} onClick={() => run(visit(id))}>
           {id.slice(0, 8)}
         </button>
       ))}
-      {ids.length > MOST_RELATIVES && `and ${ids.length - MOST_RELATIVES} more`}
+      {ids.length > MAX_RELATIVES && `and ${ids.length - MAX_RELATIVES} more`}
     </p>
   );
 }
 
-function Life({ id }: { id: string }): JSX.Element | null {
+function LineageSection({ id }: { id: string }): JSX.Element | null {
   const lineage = useSignal<Lineage | undefined>(undefined);
   useEffect(
     () =>
-      // As of the latest revision, so that a parcel in the past leads on to its heirs.
-      whenever(async (signal) => {
+      // Read the lineage at the latest revision, so that a parcel in an earlier revision still links to its children.
+      asyncEffect(async (signal) => {
         if (revision.value > 0) lineage.value = await api.getLineage({ city: city.peek(), parcel: id }, { signal });
       }),
     [id],
@@ -121,7 +124,7 @@ function Life({ id }: { id: string }): JSX.Element | null {
   if (!lineage.value) return null;
   const { born, retirements, revivals, parents, children } = lineage.value;
   const events = [
-    { what: "Born", when: born },
+    { what: "Created", when: born },
     ...retirements.map((when) => ({ what: "Retired", when })),
     ...revivals.map((when) => ({ what: "Revived", when })),
   ];
@@ -132,13 +135,13 @@ function Life({ id }: { id: string }): JSX.Element | null {
         .map(({ what, when }) => (
           <p class="relatives">
             {what} in
-            <button class="link" onClick={() => travel(Number(when))}>
+            <button class="link" onClick={() => goToRevision(Number(when))}>
               revision {String(when)}
             </button>
           </p>
         ))}
-      <Relatives label="Its land came from" ids={parents} />
-      <Relatives label="Its land went to" ids={children} />
+      <Relatives label="Parent parcels" ids={parents} />
+      <Relatives label="Child parcels" ids={children} />
     </Section>
   );
 }
@@ -147,7 +150,7 @@ function BlockStyle({ id }: { id: string }): JSX.Element | null {
   const block = useSignal<Entity | undefined>(undefined);
   useEffect(
     () =>
-      whenever(async (signal) => {
+      asyncEffect(async (signal) => {
         if (at.value) [block.value] = await find({ ids: [id] }, signal);
       }),
     [id],
@@ -156,9 +159,9 @@ function BlockStyle({ id }: { id: string }): JSX.Element | null {
   if (kind?.case !== "block" || !kind.value.style) return null;
   const { style, method } = kind.value;
   return (
-    <Section title="Style of its block">
+    <Section title="Block style">
       {method === Method.ROADSIDE && style.method !== Method.ROADSIDE && (
-        <p class="note">No loop of roads encloses this block, so it is cut as a roadside one.</p>
+        <p class="note">This block is not enclosed by roads, so it is subdivided with the roadside method.</p>
       )}
       <StyleEditor style={style} blocks={[id]} />
     </Section>

@@ -4,14 +4,14 @@ import { PresetSchema } from "#proto/city";
 import { isTable, tables, withField } from "../timeline";
 import { Check, Choice, Field, IconButton, Input, NumberField, Slider, words } from "./controls";
 
-/** Each field's key, label and default. */
+/** The numeric fields of a period, each with its TOML key, its label and a placeholder that shows its default. */
 const NUMBERS = [
   ["years", "Years", ""],
-  ["roads", "Roads", "one a year"],
-  ["min_length", "Shortest road (m)", "60"],
-  ["max_length", "Longest road (m)", "90"],
+  ["roads", "Roads", "1 per year"],
+  ["min_length", "Min. road length (m)", "60"],
+  ["max_length", "Max. road length (m)", "90"],
   ["width", "Road width (m)", "8"],
-  ["join_distance", "Join ends within (m)", "longest"],
+  ["join_distance", "Join ends within (m)", "max. length"],
   ["angle", "Branch angle (°)", "90"],
   ["jitter", "Jitter (°)", "15"],
   ["grid", "Grid bearing (°)", "no grid"],
@@ -23,10 +23,10 @@ const SHARES = [
   ["parks", "Parks", 0],
 ] as const;
 const STYLE_NUMBERS = [
-  ["min_width", "Narrowest lot (m)"],
-  ["max_width", "Widest lot (m)"],
+  ["min_width", "Min. lot width (m)"],
+  ["max_width", "Max. lot width (m)"],
   ["front_setback", "Front setback (m)"],
-  ["trees", "Trees on a hectare"],
+  ["trees", "Trees per hectare"],
 ] as const;
 
 interface Props {
@@ -41,7 +41,7 @@ export const textIn = (value: TomlValue | undefined): string => (typeof value ==
 function BuildingRow({ table, onChange, onRemove }: Props & { onRemove: () => void }): JSX.Element {
   const span = (key: string, placeholder: string): JSX.Element => (
     <Input
-      aria-label={`${words(key)} of ${textIn(table.name)}, least to most`}
+      aria-label={`${words(key)} of ${textIn(table.name)}, minimum to maximum`}
       placeholder={placeholder}
       value={[table[key] ?? []].flat().map(numberIn).join("–")}
       onChange={(text) =>
@@ -84,16 +84,16 @@ export function PeriodEditor({ table, onChange }: Props): JSX.Element {
         ))}
         <Check label="Curves" checked={table.curves === true} onChange={(checked) => set("curves", checked)} />
       </div>
-      {SHARES.map(([key, label, usual]) => (
+      {SHARES.map(([key, label, defaultValue]) => (
         <Slider
           label={label}
           range={key === "parks" ? [0, 0.5, 0.01] : [0, 1, 0.05]}
-          value={numberIn(table[key]) ?? usual}
+          value={numberIn(table[key]) ?? defaultValue}
           onChange={(value) => set(key, value)}
         />
       ))}
       <Choice
-        label="Lots"
+        label="Lot style"
         value={textIn(style.preset)}
         options={[["", "Default style"], ...presets]}
         onChange={(preset) => set("style", preset || undefined)}

@@ -1,4 +1,4 @@
-// Edits a park's rule file, and shows on the map what it would do.
+// The panel that edits a park rule file, with a live preview on the map.
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import { type Op, clearPreview, commit, preview, showPreview } from "../editing";
@@ -6,19 +6,19 @@ import { draft, parkOp, ruleFiles, ruleOptions, storedRules } from "../parks";
 import { isLive, latest, selected } from "../state";
 import { Choice, Field, Input, Section } from "./controls";
 
-const USUAL_RULES = "landscape";
-/** Typing that pauses this long is tried out. */
+const DEFAULT_RULES = "landscape";
+/** The preview is updated once typing has paused for this long. */
 const TYPING_PAUSE_MS = 250;
 
 export function RulesPanel(): JSX.Element {
   const parcels = selected.value.flatMap(({ id, kind }) =>
     kind.case === "parcel" ? [{ id, rules: kind.value.park?.rules }] : [],
   );
-  const name = draft.value?.name ?? parcels[0]?.rules ?? USUAL_RULES;
+  const name = draft.value?.name ?? parcels[0]?.rules ?? DEFAULT_RULES;
   const [text, seen] = [draft.value?.text ?? storedRules(name) ?? "", draft.value?.seen ?? latest.value];
   const isChanged = text !== storedRules(name);
-  const planted = parcels.filter(({ rules }) => rules !== name).map(({ id }) => parkOp(id, name));
-  const ops: Op[] = isChanged ? [{ case: "setParkRules", value: { name, text } }, ...planted] : planted;
+  const parkOps = parcels.filter(({ rules }) => rules !== name).map(({ id }) => parkOp(id, name));
+  const ops: Op[] = isChanged ? [{ case: "setParkRules", value: { name, text } }, ...parkOps] : parkOps;
 
   useEffect(() => {
     const isWanted = ops.length > 0 && isLive.value && ruleFiles.value.length > 0;
@@ -27,11 +27,11 @@ export function RulesPanel(): JSX.Element {
   }, [JSON.stringify(ops), latest.value, isLive.value]);
   useEffect(() => clearPreview, []);
 
-  if (ruleFiles.value.length === 0) return <p class="note">Parks need a city. Draw a road or import a file first.</p>;
+  if (ruleFiles.value.length === 0) return <p class="note">To create a park, first draw a road or import a file.</p>;
   const { refusal } = preview.value;
   const save = (): void => {
     commit(ops, seen);
-    // Whoever has been told of a conflict may then overwrite it.
+    // Advance the base revision, so that after seeing a conflict the user can save again to overwrite the other change.
     if (draft.value?.text !== undefined) draft.value = { name, text, seen: latest.value };
   };
   return (
@@ -62,12 +62,12 @@ export function RulesPanel(): JSX.Element {
       )}
       <p class="note">
         {parcels.length > 0
-          ? "The map previews the selected parcels, and every park that follows these rules."
-          : "Click a parcel to try the rules on it."}
+          ? "The map previews the selected parcels, and every park that uses these rules."
+          : "Click a parcel to preview the rules on it."}
       </p>
       <fieldset class="row" disabled={!isLive.value}>
         <button class="primary" disabled={ops.length === 0 || refusal !== undefined} onClick={save}>
-          {planted.length === 0 ? "Save" : isChanged ? "Save and make a park" : "Make a park"}
+          {parkOps.length === 0 ? "Save" : isChanged ? "Save and make a park" : "Make a park"}
         </button>
         <button disabled={draft.value === undefined} onClick={() => (draft.value = undefined)}>
           Discard changes

@@ -28,26 +28,26 @@ interface Control {
 }
 
 const CONTROLS: Control[] = [
-  { field: "minArea", label: "Least area", range: [20, 2000, 10], unit: " m²" },
-  { field: "maxArea", label: "Greatest area", range: [50, 5000, 10], unit: " m²" },
-  { field: "minWidth", label: "Least width", range: [3, 50, 0.5], unit: " m" },
-  { field: "maxWidth", label: "Greatest width", range: [4, 100, 0.5], unit: " m" },
+  { field: "minArea", label: "Minimum area", range: [20, 2000, 10], unit: " m²" },
+  { field: "maxArea", label: "Maximum area", range: [50, 5000, 10], unit: " m²" },
+  { field: "minWidth", label: "Minimum width", range: [3, 50, 0.5], unit: " m" },
+  { field: "maxWidth", label: "Maximum width", range: [4, 100, 0.5], unit: " m" },
   { field: "irregularity", label: "Irregularity", range: [0, 1, 0.05] },
   { field: "lotDepth", label: "Lot depth", range: [10, 120, 1], unit: " m" },
-  { field: "offsetDepth", label: "Depth around the patio", range: [6, 60, 1], unit: " m", only: Method.OFFSET },
+  { field: "offsetDepth", label: "Lot depth around the patio", range: [6, 60, 1], unit: " m", only: Method.OFFSET },
   { field: "streetAccess", label: "Street access", range: [0, 1, 0.05], only: Method.OBB },
   { field: "frontSetback", label: "Front setback", range: [0, 20, 0.5], unit: " m" },
   { field: "sideSetback", label: "Side setback", range: [0, 10, 0.5], unit: " m" },
   { field: "rearSetback", label: "Rear setback", range: [0, 20, 0.5], unit: " m" },
-  { field: "minFloors", label: "Fewest floors", range: [1, 30, 1] },
-  { field: "maxFloors", label: "Most floors", range: [1, 30, 1] },
+  { field: "minFloors", label: "Minimum floors", range: [1, 30, 1] },
+  { field: "maxFloors", label: "Maximum floors", range: [1, 30, 1] },
   { field: "floorHeight", label: "Floor height", range: [2, 8, 0.1], unit: " m" },
-  { field: "trees", label: "Trees on a hectare", range: [0, 200, 5] },
+  { field: "trees", label: "Trees per hectare", range: [0, 200, 5] },
 ];
 const ZONED_CONTROL: Control = { field: "setbackScale", label: "Setback scale", range: [0, 3, 0.05] };
 const CITY_CONTROL: Control = {
   field: "roadsideDepth",
-  label: "Roadside depth, or 0 for none",
+  label: "Roadside lot depth (0 for none)",
   range: [0, 100, 10],
   unit: " m",
 };
@@ -56,25 +56,25 @@ const BOUNDS = [
   ["minWidth", "maxWidth"],
   ["minFloors", "maxFloors"],
 ] as const;
-/** A larger city takes too long to cut again for each step of a slider. */
-const MOST_PREVIEWED_PARCELS = 3000;
+/** A city with more parcels than this takes too long to subdivide again at each step of a slider. */
+const MAX_PREVIEWED_PARCELS = 3000;
 
-/** One bound pushes the other along, rather than pass it. */
+/** Returns the change for a new value. If a minimum would pass its maximum, or the reverse, both are changed. */
 function changeOf(style: Style, field: NumberKey, value: number): Change {
   const change: Change = { [field]: value };
-  for (const [least, most] of BOUNDS) {
-    if (field === least && value > (style[most] ?? 0)) change[most] = value;
-    if (field === most && value < (style[least] ?? 0)) change[least] = value;
+  for (const [min, max] of BOUNDS) {
+    if (field === min && value > (style[max] ?? 0)) change[max] = value;
+    if (field === max && value < (style[min] ?? 0)) change[min] = value;
   }
   return change;
 }
 
-/** With no blocks, it sets the style of the city. */
+/** Edits the style of the given blocks or, if `blocks` is empty, of the whole city. */
 export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] }): JSX.Element {
   const restyle = (change: Change): Op[] => [{ case: "setStyle", value: { blocks, style: change } }];
   const options = (schema: DescEnum): [string, string][] =>
     schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
-  const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MOST_PREVIEWED_PARCELS;
+  const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MAX_PREVIEWED_PARCELS;
   const controls = [
     ...CONTROLS.filter(({ only }) => (only ?? style.method) === style.method && style.method !== Method.PARK),
     ...(style.density === Density.UNZONED ? [] : [ZONED_CONTROL]),

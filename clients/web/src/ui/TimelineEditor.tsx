@@ -50,7 +50,7 @@ function Periods({ file }: { file: TomlTable }): JSX.Element {
                 <b>{name}</b>
                 <small>
                   {start === undefined ? `${years} years` : `${start} to ${start + years - 1}`}
-                  {isGrown && ", past"}
+                  {isGrown && ", already grown"}
                 </small>
               </button>
               <IconButton
@@ -85,10 +85,10 @@ function Periods({ file }: { file: TomlTable }): JSX.Element {
   );
 }
 
-async function growAnew(): Promise<void> {
+async function growNewCity(): Promise<void> {
   const name = await askNewName(
     "Grow a new city",
-    "It grows through the whole timeline, from its first year.",
+    "The new city is grown through the whole timeline, starting from the first year.",
     "Grow",
     "town",
   );
@@ -113,13 +113,13 @@ export function TimelineEditor(): JSX.Element {
             <div class="pair">
               <NumberField
                 label="First year"
-                placeholder="next"
+                placeholder="next year"
                 value={numberIn(file.start)}
                 onChange={(year) => setField("start", year)}
               />
               <NumberField
                 label="Seed"
-                placeholder="the city's"
+                placeholder="city's seed"
                 value={numberIn(file.seed)}
                 onChange={(seed) => setField("seed", seed)}
               />
@@ -127,7 +127,7 @@ export function TimelineEditor(): JSX.Element {
             <Periods file={file} />
           </>
         ) : (
-          <p class="note">The text below is not TOML. Growing tells you where it goes wrong.</p>
+          <p class="note">The text below is not valid TOML. Grow a city to see where the error is.</p>
         )}
       </Section>
       <section>
@@ -140,11 +140,13 @@ export function TimelineEditor(): JSX.Element {
           <button class="primary" disabled={cannotGrow || !city.value} onClick={() => run(grow(city.value))}>
             Grow this city
           </button>
-          <button disabled={cannotGrow} onClick={() => run(growAnew())}>
+          <button disabled={cannotGrow} onClick={() => run(growNewCity())}>
             Grow a new city…
           </button>
         </div>
-        <p class="note">A city grows on from its own year. Changes to periods that are past show only in a new city.</p>
+        <p class="note">
+          Growth continues from the city's current year. Changes to earlier periods only affect a new city.
+        </p>
       </section>
       <details>
         <summary>Text and terrain</summary>
@@ -158,7 +160,7 @@ export function TimelineEditor(): JSX.Element {
         <div class="row">
           <button onClick={() => save("timeline.toml", [text.value])}>Download</button>
           {terrainFiles.value[0] ? (
-            <button onClick={() => (terrainFiles.value = [])}>Drop {terrainFiles.value[0].name}</button>
+            <button onClick={() => (terrainFiles.value = [])}>Remove {terrainFiles.value[0].name}</button>
           ) : (
             <FileButton label="Terrain file…" onChoose={(files) => (terrainFiles.value = files)} />
           )}

@@ -1,11 +1,11 @@
 import type { JSX } from "preact";
-import { view } from "../address";
-import { preview, step } from "../editing";
-import { LEAST_EDITING_ZOOM } from "../map/network";
-import { frameCity } from "../map/view";
-import { travel } from "../session";
+import { view } from "../url";
+import { preview, undoOrRedo } from "../editing";
+import { MIN_EDITING_ZOOM } from "../map/network";
+import { zoomToCity } from "../map/view";
+import { goToRevision } from "../session";
 import { type Tool, area, city, head, is3d, isLive, revision, tool } from "../state";
-import { course } from "../tools/draw";
+import { roadPoints } from "../tools/draw";
 import { IconButton } from "./controls";
 
 const TOOLS = [
@@ -30,10 +30,10 @@ export function Toolbar(): JSX.Element {
         />
       ))}
       <hr />
-      <IconButton icon="undo" label="Undo" keys="Ctrl-Z" disabled={isLocked} onClick={() => step("undo")} />
-      <IconButton icon="redo" label="Redo" keys="Shift-Ctrl-Z" disabled={isLocked} onClick={() => step("redo")} />
+      <IconButton icon="undo" label="Undo" keys="Ctrl-Z" disabled={isLocked} onClick={() => undoOrRedo("undo")} />
+      <IconButton icon="redo" label="Redo" keys="Shift-Ctrl-Z" disabled={isLocked} onClick={() => undoOrRedo("redo")} />
       <hr />
-      <IconButton icon="fit" label="Show the whole city" onClick={() => frameCity()} />
+      <IconButton icon="fit" label="Show the whole city" onClick={() => zoomToCity()} />
       <button class="icon" title="Buildings in 3D" aria-pressed={is3d.value} onClick={() => (is3d.value = !is3d.value)}>
         3D
       </button>
@@ -42,19 +42,20 @@ export function Toolbar(): JSX.Element {
 }
 
 function advice(current: Tool): string {
-  const isFar = (view.value?.zoom ?? 0) < LEAST_EDITING_ZOOM;
+  const isFar = (view.value?.zoom ?? 0) < MIN_EDITING_ZOOM;
   switch (current) {
     case "draw":
-      if (course.value.length > 0) return "Click to go on. Enter or a double click finishes, and Escape cancels.";
-      return "Click to start a road. Shift keeps to 15° steps, and Alt turns snapping off.";
+      if (roadPoints.value.length > 0)
+        return "Click to add a point. Press Enter or double-click to finish, or Escape to cancel.";
+      return "Click to start a road. Hold Shift for 15° steps, or Alt to disable snapping.";
     case "area":
       return area.value.size > 0
-        ? "Drag the box to move it, or a handle to turn or scale it. Hold Alt to copy."
-        : "Drag a box around some junctions.";
+        ? "Drag the box to move it, or a handle to rotate or scale it. Hold Alt to copy."
+        : "Drag a box around junctions to select them.";
     case "paint":
-      return "Click or drag over lots, and they are built on again.";
+      return "Click or drag over lots to regenerate their buildings.";
     case "split":
-      return "Click on each side of the parcel to cut it along that line.";
+      return "Click on each side of the parcel to split it along that line.";
     case "select":
       if (!head.value)
         return `There is no city named ${city.value} yet. Press R to draw its first road, or drop a file here.`;
@@ -68,7 +69,7 @@ export function Hint(): JSX.Element {
     return (
       <p class="hint past">
         This is revision {revision.value}, which cannot be edited.
-        <button onClick={() => travel(undefined)}>Back to the latest</button>
+        <button onClick={() => goToRevision(undefined)}>Go to the latest revision</button>
       </p>
     );
   }

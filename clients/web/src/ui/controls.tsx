@@ -2,7 +2,7 @@
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
-import { clearPreview, dropped } from "../editing";
+import { clearPreview, discardedEdits } from "../editing";
 import { latest } from "../state";
 
 const ICONS = {
@@ -65,7 +65,7 @@ export function Field({ label, children }: { label: string; children: ComponentC
   );
 }
 
-/** Rows without a value are left out. */
+/** Shows a list of labelled values. Rows without a value are omitted. */
 export function Facts({ rows }: { rows: Record<string, string | undefined> }): JSX.Element {
   return (
     <dl>
@@ -79,17 +79,17 @@ export function Facts({ rows }: { rows: Record<string, string | undefined> }): J
 interface Draft<T> {
   draft: { value: T };
   isHeld: { value: boolean };
-  /** The revision on show when the change began. */
+  /** The revision that was displayed when the user began the change. */
   seen: { current: number };
   hold: (value: T) => void;
 }
 
-/** Holds what is being typed or dragged, so that someone else's commit does not wipe it. */
+/** Keeps the value that is being typed or dragged, so that another user's commit does not overwrite it. */
 function useDraft<T>(value: T): Draft<T> {
   const [draft, isHeld, seen] = [useSignal(value), useSignal(false), useRef(0)];
   useEffect(() => {
     if (!isHeld.value) draft.value = value;
-  }, [value, dropped.value]);
+  }, [value, discardedEdits.value]);
   const hold = (changed: T): void => {
     if (!isHeld.value) seen.current = latest.peek();
     [draft.value, isHeld.value] = [changed, true];
@@ -97,13 +97,13 @@ function useDraft<T>(value: T): Draft<T> {
   return { draft, isHeld, seen, hold };
 }
 
-/** Presses of the arrow keys that come closer than this make one change. */
+/** Arrow key presses less than this far apart are combined into one change. */
 const KEY_PAUSE_MS = 400;
 
 interface SliderProps {
   label: string;
   value: number;
-  range: [least: number, most: number, step: number];
+  range: [min: number, max: number, step: number];
   unit?: string;
   onInput?: (value: number) => void;
   onChange: (value: number, seen: number) => void;
@@ -112,7 +112,7 @@ interface SliderProps {
 export function Slider({
   label,
   value,
-  range: [least, most, step],
+  range: [min, max, step],
   unit = "",
   onInput,
   onChange,
@@ -138,8 +138,8 @@ export function Slider({
       <span class="reading" aria-hidden="true">{`${Number(draft.value.toFixed(2))}${unit}`}</span>
       <input
         type="range"
-        min={Math.min(least, value)}
-        max={Math.max(most, value)}
+        min={Math.min(min, value)}
+        max={Math.max(max, value)}
         step={step}
         value={draft.value}
         onInput={({ currentTarget }) => {
@@ -163,7 +163,7 @@ export function Slider({
 
 type InputProps = Pick<JSX.InputHTMLAttributes, "type" | "step" | "placeholder" | "aria-label" | "maxLength">;
 
-/** Reports its text when the user leaves it or presses Enter. */
+/** A text field that calls `onChange` when it loses focus or the user presses Enter. */
 export function Input({
   value,
   onChange,
@@ -206,9 +206,9 @@ export function NumberField({ label, value, placeholder, onChange }: NumberProps
   );
 }
 
-/** Draws a control again when an edit is dropped, so that it goes back to its real value. */
-function useTruth(): number {
-  return dropped.value;
+/** Re-renders a control when an edit is cancelled or rejected, so that it returns to its stored value. */
+function useResetOnDiscard(): number {
+  return discardedEdits.value;
 }
 
 interface ChoiceProps {
@@ -219,7 +219,7 @@ interface ChoiceProps {
 }
 
 export function Choice({ label, value, options, onChange }: ChoiceProps): JSX.Element {
-  useTruth();
+  useResetOnDiscard();
   return (
     <Field label={label}>
       <select aria-label={label} value={value} onChange={({ currentTarget }) => onChange(currentTarget.value)}>
@@ -242,7 +242,7 @@ export function Check({
   checked: boolean;
   onChange: (checked: boolean) => void;
 }): JSX.Element {
-  useTruth();
+  useResetOnDiscard();
   return (
     <label class="check">
       <input type="checkbox" checked={checked} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
@@ -264,7 +264,7 @@ export function FileButton({ label, onChoose }: { label: string; onChoose: (file
   );
 }
 
-/** Such as `Old town` for `OLD_TOWN`. */
+/** Formats an enum name for display. For example, `OLD_TOWN` becomes `Old town`. */
 export function words(name: string): string {
   return name === "OBB" ? name : name.charAt(0).toUpperCase() + name.slice(1).toLowerCase().replaceAll("_", " ");
 }

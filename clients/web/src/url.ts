@@ -1,7 +1,7 @@
-// The URL holds the city, the revision and the view, so that a link shows what its sender saw.
+// Stores the city, the revision and the map view in the URL, so that a shared link opens the same view.
 import { effect, signal } from "@preact/signals";
-import { open, opening, travel } from "./session";
-import { chosenColouring, city, is3d, past } from "./state";
+import { open, loadId, goToRevision } from "./session";
+import { chosenColouring, city, is3d, pastRevision } from "./state";
 
 export interface View {
   center: [number, number];
@@ -11,14 +11,14 @@ export interface View {
 }
 
 export const view = signal<View | undefined>(undefined);
-/** The view that the URL asked for, until the map has taken it. */
-export const wantedView = signal<View | undefined>(undefined);
+/** The view requested by the URL. It is cleared once the map has applied it. */
+export const requestedView = signal<View | undefined>(undefined);
 
-/** Returns whether the URL names a city. */
-export function readAddress(): boolean {
+/** Applies the URL to the editor's state, and returns whether the URL names a city. */
+export function readUrl(): boolean {
   const fields = new URLSearchParams(location.hash.slice(1));
   const [zoom, lat, lon, bearing = 0, pitch = 0] = fields.get("view")?.split("/").map(Number) ?? [];
-  const isSound =
+  const isValid =
     zoom !== undefined &&
     lat !== undefined &&
     lon !== undefined &&
@@ -29,20 +29,20 @@ export function readAddress(): boolean {
     /^\d+$/.test(fields.get("at") ?? "") ? Number(fields.get("at")) : undefined,
   ];
   if (name !== city.value) open(name, shown);
-  else travel(shown);
+  else goToRevision(shown);
   [chosenColouring.value, is3d.value] = [fields.get("colour") ?? "", fields.has("3d")];
-  // Last, because the map takes its tilt from `is3d`.
-  wantedView.value = isSound ? { center: [lon, lat], zoom, bearing, pitch } : undefined;
+  // This must be set last, because the map reads its tilt from `is3d` when it applies the view.
+  requestedView.value = isValid ? { center: [lon, lat], zoom, bearing, pitch } : undefined;
   return name !== "";
 }
 
-export function keepAddress(): void {
-  addEventListener("hashchange", readAddress);
+export function syncUrl(): void {
+  addEventListener("hashchange", readUrl);
   effect(() => {
-    if (!opening.value) return;
+    if (!loadId.value) return;
     const fields = [`city=${encodeURIComponent(city.value)}`];
-    if (past.value !== undefined) fields.push(`at=${past.value}`);
-    const shown = wantedView.value ?? view.value;
+    if (pastRevision.value !== undefined) fields.push(`at=${pastRevision.value}`);
+    const shown = requestedView.value ?? view.value;
     if (shown) {
       const { zoom, center, bearing, pitch } = shown;
       const angles = bearing || pitch ? [bearing.toFixed(0), pitch.toFixed(0)] : [];
@@ -51,7 +51,7 @@ export function keepAddress(): void {
     if (chosenColouring.value) fields.push(`colour=${encodeURIComponent(chosenColouring.value)}`);
     if (is3d.value) fields.push("3d");
     document.title = `${city.value} · Platbook`;
-    // Browsers refuse rapid changes, as when a slider is dragged.
+    // Debounce the update, because browsers reject rapid history changes, such as those from dragging a slider.
     const timer = setTimeout(() => history.replaceState(null, "", `#${fields.join("&")}`), 150);
     return () => clearTimeout(timer);
   });

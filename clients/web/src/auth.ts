@@ -1,17 +1,17 @@
-// Signing in, where the server asks for a token.
+// Handles signing in to a server that requires an access token.
 import { Code } from "@connectrpc/connect";
 import { signal } from "@preact/signals";
-import { api, hasCode, persistently, token } from "./api";
+import { api, hasCode, withRetries, token } from "./api";
 import { ask } from "./notices";
 import { author } from "./state";
 
 export const isSignedIn = signal(false);
 
-/** Asks until the server takes the token. The token's owner is then the author. */
+/** Prompts for a token until the server accepts one. The token's owner then becomes the author. */
 export async function signIn(): Promise<void> {
-  for (let text = "This server asks for a token. An admin can make you one."; ;) {
+  for (let text = "This server requires an access token. An administrator can create one for you."; ;) {
     try {
-      const caller = await persistently(() => api.getCaller({}));
+      const caller = await withRetries(() => api.getCaller({}));
       isSignedIn.value = caller.token !== undefined;
       if (caller.token) author.value = caller.token.owner;
       return;
@@ -25,7 +25,7 @@ export async function signIn(): Promise<void> {
       action: "Sign in",
       input: { label: "Token", value: "", isSecret: true },
     });
-    // A header cannot hold other characters, and no token has them.
+    // Replace characters that could be invalid in an HTTP header. No real token contains them.
     token.value = (answer ?? "").trim().replace(/[^\w-]/g, "?");
   }
 }
