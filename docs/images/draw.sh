@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Draws the pictures of styles, timelines and parks in this folder again. Takes the path of the platbook command.
+# Regenerates the pictures of styles, timelines and parks in this folder.
+# Usage: docs/images/draw.sh PATH_TO_PLATBOOK_BINARY
 set -euo pipefail
 platbook=$(realpath "$1")
 cd "$(dirname "$0")"
@@ -49,7 +50,8 @@ done
 for name in formal landscape square woodland; do
   "$platbook" park "$name" "park-$name.png" --square 130 --seed 1 --size 400
 done
-# Each example in the grammar's reference is followed by its picture.
+# Extract the examples from park-grammar.md. Each `park` code block that is followed by an image link to
+# images/rule-NAME.png is saved as rule-NAME.park, and then rendered to that image.
 awk -v folder="$db" '/^```park/ { text = ""; next } /^```/ { done = text; next } { text = text $0 "\n" }
   /^!\[\]\(images\/rule-/ { gsub(/.*\/|\.png\)/, ""); printf "%s", done > (folder "/" $0 ".park") }' ../park-grammar.md
 for rules in "$db"/*.park; do
