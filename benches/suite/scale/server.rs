@@ -9,7 +9,7 @@ use platbook_client::{City, Client};
 use crate::Outcome;
 
 fn platbook(folder: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_platbook"));
+    let mut command = Command::new(env!("CARGO_BIN_EXE_benchmarked-platbook"));
     command.arg("--db").arg(folder).arg("--json");
     command
 }
