@@ -12,7 +12,7 @@ fn token(shell: &Shell, rest: &str) -> String {
     shell.json(&format!("token create {rest}"))["secret"].as_str().unwrap().to_owned()
 }
 
-async fn client(server: &Served, secret: &str) -> Client {
+async fn client(server: &RunningServer, secret: &str) -> Client {
     let mut options = ConnectOptions::default();
     options.token = Some(secret.to_owned()).filter(|secret| !secret.is_empty());
     Client::connect_with(&server.url, &options).await.unwrap()
@@ -150,7 +150,7 @@ async fn growth_stops_when_its_token_is_revoked() {
 }
 
 #[tokio::test]
-async fn an_upload_that_outlasts_its_token_commits_nothing() {
+async fn an_upload_whose_token_is_revoked_commits_nothing() {
     let shell = Shell::new();
     let [root, ada] = ["root *=admin", "ada town=editor"].map(|rest| token(&shell, rest));
     let server = shell.serve();
@@ -168,7 +168,7 @@ async fn an_upload_that_outlasts_its_token_commits_nothing() {
         .unwrap();
     let import = async { uploader.rpc().import(ReceiverStream::new(upload)).await?.into_inner().message().await };
     let revoke = async {
-        // On the same connection, so the upload has been let in by then.
+        // This uses the same connection, so the upload has already been authorised when it arrives.
         uploader.cities().await.unwrap();
         admin.revoke_token(&ada[9..21]).await.unwrap();
         pieces.send(v1::ImportRequest::from_data(file.into_bytes())).await.ok();

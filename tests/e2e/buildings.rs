@@ -36,7 +36,7 @@ fn raster(value: impl Fn(f64) -> f64) -> String {
 }
 
 #[test]
-fn a_stroke_builds_again_only_under_the_brush_and_can_be_rubbed_out_or_undone() {
+fn a_stroke_rebuilds_only_under_the_brush_and_can_be_erased_or_undone() {
     let shell = Shell::new();
     grid(&shell, "town");
     let (parcels, before) = (of_kind(&shell, "town", "parcel"), of_kind(&shell, "town", "building"));

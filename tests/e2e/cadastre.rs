@@ -18,7 +18,7 @@ fn surveyed(reach: f64) -> Op {
 }
 
 #[test]
-fn surveyed_parcels_are_pinned_and_run_on_to_the_street() {
+fn surveyed_parcels_are_pinned_and_extended_to_the_street() {
     let town = Town::grid(2, 1);
     let (before, opposite) = (town.city(), town.find(Kind::Parcel, 130., 60.));
     town.edit(surveyed(8.0));

@@ -109,7 +109,7 @@ fn the_demo_serves_a_city_that_can_be_drawn() {
 }
 
 #[test]
-fn exit_statuses_tell_refusal_from_wrong_usage() {
+fn exit_statuses_distinguish_refusals_from_usage_errors() {
     let shell = with_grid();
     for usage in ["stats", "export town out.docx", "export town out.geojson --layer lots", "import town x --crs EPSG:1"]
     {
@@ -130,7 +130,7 @@ fn exit_statuses_tell_refusal_from_wrong_usage() {
 }
 
 #[test]
-fn flags_that_cannot_both_hold_are_wrong_usage_wherever_they_stand() {
+fn conflicting_flags_are_a_usage_error_in_any_position() {
     let shell = with_grid();
     assert!(shell.failure(2, "--db platbook-data stats town --server 127.0.0.1:1", "").contains("--server"));
     assert!(shell.failure(2, "query town --where no=1 --where no=2", "").contains("twice"));
@@ -139,6 +139,7 @@ fn flags_that_cannot_both_hold_are_wrong_usage_wherever_they_stand() {
     assert!(std::fs::read_to_string(shell.path("out.txt")).unwrap().contains("POLYGON"));
 }
 
+#[cfg(unix)]
 #[test]
 fn a_file_that_is_replaced_keeps_its_permissions_and_an_open_one_is_spared() {
     use std::os::unix::fs::PermissionsExt;

@@ -1,3 +1,5 @@
+//! Helpers that the end-to-end tests share.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -39,14 +41,14 @@ pub fn grid_lines(columns: u32, rows: u32) -> Vec<[(f64, f64); 2]> {
     north.chain((0..=rows).map(|i| 70.0 * f64::from(i)).map(|y| [(0.0, y), (width, y)])).collect()
 }
 
-/// A city in its own database, through the library.
+/// A city in a temporary database, which is accessed through the library.
 pub struct Town {
     pub database: Database,
     pub folder: TempDir,
 }
 
 impl Town {
-    /// With parcels only where roads enclose land.
+    /// Creates a city without roadside lots, so that it has parcels only where roads enclose land.
     pub fn of(ops: Vec<Op>) -> Self {
         Self::with_roadside([vec![restyle(StyleTarget::City, |style| style.roadside_depth = Some(0.0))], ops].concat())
     }
@@ -124,7 +126,7 @@ impl Town {
     }
 }
 
-/// The real command, in a folder of its own.
+/// Runs the real `platbook` command in a temporary folder.
 pub struct Shell(pub TempDir);
 
 impl Shell {
@@ -158,13 +160,17 @@ impl Shell {
     }
 
     fn command(&self, line: &str) -> Command {
-        self.command_under("exec", line)
+        self.configured(Command::new(env!("CARGO_BIN_EXE_platbook")), line)
     }
 
-    /// `prefix` is shell code that the command follows, such as `ulimit -f 9; exec`.
+    /// Runs the command through `sh`, after the shell code `prefix`, such as `ulimit -f 9; exec`.
     pub fn command_under(&self, prefix: &str, line: &str) -> Command {
         let mut command = Command::new("sh");
         command.args(["-c", &format!("{prefix} \"$0\" \"$@\""), env!("CARGO_BIN_EXE_platbook")]);
+        self.configured(command, line)
+    }
+
+    fn configured(&self, mut command: Command, line: &str) -> Command {
         command
             .args(line.split_whitespace())
             .current_dir(&self.0)
@@ -174,7 +180,7 @@ impl Shell {
         command
     }
 
-    /// Makes `ca.pem`, and `cert.pem` with `key.pem` for 127.0.0.1. False, with a notice, without openssl.
+    /// Makes `ca.pem`, and `cert.pem` with `key.pem` for 127.0.0.1. Returns false if openssl is missing.
     pub fn make_certificates(&self) -> bool {
         let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
         let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
@@ -216,35 +222,43 @@ impl Shell {
         message
     }
 
-    pub fn start(&self, line: &str) -> Served {
-        self.start_under("exec", line)
+    pub fn start(&self, line: &str) -> RunningServer {
+        RunningServer::spawn(self.command(&format!("{line} --json")))
     }
 
-    pub fn start_under(&self, prefix: &str, line: &str) -> Served {
-        let mut child = self.command_under(prefix, &format!("{line} --json")).spawn().unwrap();
-        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Served { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+    /// Starts a server under a limit or a tracer. On other systems than Linux, it is started without them.
+    pub fn start_under(&self, prefix: &str, line: &str) -> RunningServer {
+        if !cfg!(target_os = "linux") {
+            return self.start(line);
+        }
+        RunningServer::spawn(self.command_under(prefix, &format!("{line} --json")))
     }
 
-    pub fn serve(&self) -> Served {
+    pub fn serve(&self) -> RunningServer {
         self.start("serve --listen 127.0.0.1:0")
     }
 
     /// Kills a server, and starts another on the same port.
-    pub fn crash(&self, server: Served) -> Served {
+    pub fn crash(&self, server: RunningServer) -> RunningServer {
         let line = format!("serve --listen {}", server.url.trim_start_matches("http://"));
         drop(server);
         self.start(&line)
     }
 }
 
-/// Is killed when dropped.
-pub struct Served {
+/// A `platbook serve` process, which is killed when this is dropped.
+pub struct RunningServer {
     pub url: String,
     child: Child,
 }
 
-impl Served {
+impl RunningServer {
+    fn spawn(mut command: Command) -> Self {
+        let mut child = command.spawn().unwrap();
+        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+    }
+
     /// The status line and headers, and the body. Each header ends with a line break.
     pub fn get(&self, path: &str, headers: &str) -> (String, Vec<u8>) {
         let host = self.url.trim_start_matches("http://");
@@ -277,14 +291,18 @@ impl Served {
         city
     }
 
-    /// Asks it to stop, and returns whether it did so cleanly.
+    /// Sends SIGTERM, and returns whether the server then exited cleanly. Without signals, the server is killed.
     pub async fn stop(mut self) -> bool {
+        if !cfg!(unix) {
+            skip("SIGTERM, to check that the server shuts down cleanly");
+            return true;
+        }
         assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
         tokio::task::spawn_blocking(move || self.child.wait().unwrap().success()).await.unwrap()
     }
 }
 
-impl Drop for Served {
+impl Drop for RunningServer {
     fn drop(&mut self) {
         self.child.kill().unwrap();
         self.child.wait().unwrap();
@@ -319,7 +337,7 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
     path
 }
 
-/// False, with a notice, if a program is not there.
+/// Returns whether a program is installed, and prints a notice if it is not.
 pub fn is_installed(program: &str) -> bool {
     let is_there = Command::new(program).arg("--help").output().is_ok();
     if !is_there {
@@ -328,17 +346,17 @@ pub fn is_installed(program: &str) -> bool {
     is_there
 }
 
-/// Written past the test harness, which would hide it.
+/// Reports a skipped test. It writes to stderr directly, because the test harness captures `eprintln!`.
 pub fn skip(need: &str) {
     std::io::stderr().write_all(format!("skipped: a test needs {need}\n").as_bytes()).unwrap();
 }
 
-/// A number that follows from two others.
+/// Returns a pseudo-random number that depends only on its arguments.
 pub fn draw(seed: u64, number: usize) -> usize {
     xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), seed) as usize
 }
 
-/// `PLATBOOK_SEEDS=0..5000` runs others.
+/// Returns the seeds to test: `usual`, unless a variable such as `PLATBOOK_SEEDS=0..5000` overrides it.
 pub fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
     let chosen = std::env::var("PLATBOOK_SEEDS").ok();
     let range = chosen.as_deref().and_then(|range| range.split_once(".."));

@@ -251,7 +251,8 @@ async fn an_upload_that_began_before_a_deletion_does_not_create_the_city_again()
     let server = shell.serve();
     let (city, client) = (server.grid(1, 1).await, Client::connect(&server.url).await.unwrap());
     // Too large for the connection's buffers, so the server has read the header by the time that it is all sent.
-    let file = format!("{:>20000000}", r#"{"type": "LineString", "coordinates": [[0, 500], [400, 500]]}"#).into_bytes();
+    let file =
+        (" ".repeat(20_000_000) + r#"{"type": "LineString", "coordinates": [[0, 500], [400, 500]]}"#).into_bytes();
     let files = vec![v1::FileInfo { name: String::new(), size: file.len() as u64 }];
     let source = Some(v1::Source { files, crs: "local".into(), ..Default::default() });
     let header = v1::ImportHeader { city: "town".into(), source, ..Default::default() };

@@ -16,7 +16,7 @@ fn large_import(east: f64) -> String {
     json!({"type": "FeatureCollection", "features": Vec::from_iter(grid_lines(7, 7).into_iter().map(line))}).to_string()
 }
 
-/// Works until the server goes, and returns the commits that it acknowledged.
+/// Sends edits until the server dies, and returns the commits that it acknowledged.
 async fn work(url: String, job: usize, round: u64, lot: String) -> Vec<(String, v1::Commit)> {
     let (Ok(client), mut made) = (Client::connect(&url).await, Vec::new()) else { return Vec::new() };
     let name = match job {
@@ -111,7 +111,7 @@ fn with_one_road() -> Shell {
     shell
 }
 
-/// Edits until a write fails, and checks that the service stops writing, says so, and goes on reading the head.
+/// Edits until a write fails, and checks that the service stops writing, says so, and still serves the latest revision.
 /// Returns the last revision, and the number of roads that a read of the first one found.
 async fn halts(shell: &Shell, prefix: &str, cause: &str) -> (u64, Result<usize, platbook_client::Error>) {
     let server = shell.start_under(prefix, "serve --listen 127.0.0.1:0");
@@ -135,7 +135,7 @@ async fn halts(shell: &Shell, prefix: &str, cause: &str) -> (u64, Result<usize, 
     (last, city.entities(ops::revision(1), kinds(v1::Kind::Road)).await.map(|found| found.1.len()))
 }
 
-/// The same, and a restart mends it. Returns whether the past could be read meanwhile.
+/// Does the same as `halts`, and checks that a restart recovers. Returns whether the past could be read meanwhile.
 async fn halts_and_recovers(prefix: &str, cause: &str) -> bool {
     let shell = with_one_road();
     let (last, past) = halts(&shell, prefix, cause).await;
@@ -177,6 +177,9 @@ async fn a_full_disk_stops_writes_but_not_reads() {
 
 #[tokio::test]
 async fn a_write_that_fails_without_warning_loses_nothing() {
+    if !cfg!(target_os = "linux") {
+        return skip("Linux, to limit the size of a file");
+    }
     // A write that passes the limit is cut short, and the next one fails.
     halts_and_recovers("trap '' XFSZ; ulimit -f 1500; exec", "too large").await;
     if is_installed("strace") {
@@ -239,7 +242,7 @@ fn every_file_and_folder_that_a_commit_needs_is_synced_before_the_reply() {
 }
 
 #[test]
-fn damage_is_named_and_never_served_and_rebuild_mends_it() {
+fn damage_is_reported_and_never_served_and_rebuild_repairs_it() {
     let shell = Shell::new();
     shell.write("roads.geojson", large_import(0.));
     shell.json("import town roads.geojson --crs local");
@@ -259,7 +262,7 @@ fn damage_is_named_and_never_served_and_rebuild_mends_it() {
     }
     assert_eq!(shell.json("rebuild town")["mended"], json!([1]));
     assert_eq!(shell.json("verify town")["digest"], digest);
-    // In the checksum of the header, which nothing can stand in for.
+    // In the checksum of the header, which cannot be rebuilt.
     flip(|_| 20);
     assert!(shell.failure(1, "rebuild town", "").contains("revision 1 of town"));
 }

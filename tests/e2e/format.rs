@@ -1,4 +1,4 @@
-//! Guards what must not change unnoticed: the generator's output and the stored bytes.
+//! Detects unintended changes to the generator's output and the stored bytes.
 
 use platbook::*;
 use platbook_storage::{Log, SledLog};

@@ -1,4 +1,4 @@
-//! Seeded mutations of sound files and edits. Each must be read or refused, with no panic and no hang.
+//! Seeded mutations of valid files and edits. Each must be read or refused, with no panic and no hang.
 
 use platbook::*;
 use platbook_client::{json, v1};
@@ -122,7 +122,7 @@ fn shapefiles_are_read_or_refused() {
         survives(name, bytes, &|bytes| {
             let mut source = sound.clone();
             source.files[file].1 = bytes;
-            // Finding a system by its parameters is slow, so it is done only where it is what is tried.
+            // Finding a system by its parameters is slow, so the .prj file is included only when it is the file being mutated.
             source.crs = (!name.ends_with("prj")).then_some(Crs::Epsg(32632));
             read_roads(&source)
         });

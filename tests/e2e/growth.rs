@@ -62,7 +62,7 @@ fn the_market_town_is_a_town_at_the_end_of_every_period() {
         for kind in ["road", "parcel", "building"] {
             assert!(of_kind(&then, kind).all(|entity| (1200..=year).contains(&entity["year"].as_i64().unwrap())));
         }
-        // New roads pull some buildings down, but a lot that keeps its shape keeps them all.
+        // New roads demolish some buildings, but a lot that keeps its shape keeps them all.
         let (old, new) = (lots(&then), lots(&now));
         let lasting = old.iter().filter_map(|(id, old)| Some((old, new.get(id)?)));
         assert!(lasting.clone().count() * 100 > old.len() * 90);
@@ -116,7 +116,7 @@ fn grown_commits_can_be_undone_forked_and_restored() {
 }
 
 #[test]
-fn growth_is_taken_up_with_its_seed_and_settlements_and_a_fork_has_the_same_roads() {
+fn growth_resumes_with_its_seed_and_settlements_and_a_fork_has_the_same_roads() {
     let shell = Shell::new();
     let periods = "[[period]]\nname = 'a'\nyears = 100\nstep = 20\nroads = 120\nloops = 1\nparks = 0.2\nlinks = false\n\
         [[period]]\nname = 'b'\nyears = 100\nstep = 50\nroads = 40\nlinks = true";
@@ -150,7 +150,7 @@ fn a_link_goes_around_pinned_parcels() {
 }
 
 #[test]
-fn a_state_that_comes_back_has_its_years_again() {
+fn a_restored_state_keeps_its_years() {
     let shell = Shell::with_timeline("village.toml");
     let grown = shell.json("grow town village.toml")["revision"].clone();
     let past = || {
@@ -217,7 +217,7 @@ async fn a_cancelled_growth_stops_and_can_be_continued() {
 }
 
 #[test]
-fn growth_goes_on_from_a_drawn_city_and_spares_its_lots() {
+fn growth_continues_from_a_drawn_city_and_keeps_its_lots() {
     let town = Town::with_roadside(grid_lines(2, 3).iter().map(|line| road(line)).collect());
     let (inner, pinned) = (town.find(Kind::Parcel, 70., 80.), town.find(Kind::Parcel, 150., -10.));
     town.edit(Op::PinParcel { parcel: pinned, is_pinned: true });
@@ -302,7 +302,7 @@ fn an_animation_has_a_frame_for_each_step() {
 }
 
 #[test]
-fn a_faulty_timeline_is_told_with_its_line_and_a_remedy() {
+fn a_timeline_error_gives_its_line_and_a_remedy() {
     let period = "[[period]]\nname = 'a'\nyears = 10\n";
     let cases = [
         ("".to_owned(), "has no period. Add [[period]]"),

@@ -117,7 +117,7 @@ fn a_road_across_a_block_disturbs_only_the_parcels_in_its_way() {
 }
 
 #[test]
-fn a_retired_parcel_keeps_its_story_and_passes_on_its_attributes() {
+fn a_retired_parcel_keeps_its_lineage_and_passes_on_its_attributes() {
     let town = Town::grid(1, 1);
     let ops = town.ids(Kind::Parcel).into_iter().map(|id| set(id, &id.to_string(), true));
     town.submit("ada", Action::Edit(ops.collect())).unwrap();
@@ -163,7 +163,7 @@ fn a_pinned_parcel_keeps_its_shape() {
 }
 
 #[test]
-fn splits_and_merges_by_hand_last_through_edits() {
+fn manual_splits_and_merges_survive_edits() {
     let town = Town::grid(1, 1);
     let id = town.find(Kind::Parcel, 75., 10.);
     let area = town.parcel(id).polygon().area_m2();

@@ -1,3 +1,5 @@
+//! Importing roads from OSM and GeoJSON files.
+
 use platbook::*;
 use serde_json::json;
 
@@ -29,7 +31,7 @@ fn read_in(file: &str, crs: Crs) -> Result<Import> {
 }
 
 #[test]
-fn osm_is_filtered_and_mended() {
+fn osm_is_filtered_and_repaired() {
     let import = read(OSM, |_| {}).unwrap();
     assert_eq!((import.lines, import.incomplete_ways), (4, 1));
     assert_eq!(import.skipped, [("driveway".into(), 1), ("footway".into(), 1)].into());

@@ -160,7 +160,7 @@ fn a_scribble_is_refused() {
 }
 
 #[test]
-fn land_parts_at_a_hairline_neck_and_keeps_its_style() {
+fn land_separates_at_a_hairline_neck_and_keeps_its_style() {
     let mut blocks = Vec::new();
     for gap_mm in (-10..150).step_by(8) {
         let dead_end = road(&[(100., 50.), (8. + f64::from(gap_mm) / 1000., 47.)]);

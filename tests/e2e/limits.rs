@@ -1,4 +1,4 @@
-//! Past each limit the refusal names it, in a server whose memory and processor time are capped.
+//! A request over a limit gets an error that names the limit. The server runs with capped memory and CPU time.
 
 use std::io::Write;
 
@@ -18,7 +18,7 @@ fn assert_names<T>(outcome: platbook_client::Result<T>, words: &str) {
 }
 
 #[tokio::test]
-async fn large_requests_are_refused_by_name() {
+async fn large_requests_are_refused_with_the_name_of_the_limit() {
     let shell = Shell::new();
     let server = shell.start_under(CAPPED, "serve --listen 127.0.0.1:0");
     let (city, client) = (server.grid(1, 1).await, Client::connect(&server.url).await.unwrap());

@@ -1,4 +1,4 @@
-//! What keeps large blocks and long histories quick must not change any answer.
+//! The optimisations for large blocks and long histories must not change any result.
 
 use platbook::*;
 use platbook_client::{ops, v1};
@@ -41,7 +41,7 @@ fn an_edit_of_a_large_block_changes_and_stores_only_its_neighbourhood() {
 }
 
 #[test]
-fn a_checkpoint_gives_the_same_city_and_the_log_stands_in_for_a_bad_one() {
+fn a_checkpoint_gives_the_same_city_and_a_damaged_one_falls_back_to_the_log() {
     let town = large_block();
     let lots = town.parcels();
     std::thread::scope(|scope| {

@@ -8,7 +8,7 @@ use crate::park_layouts::*;
 
 fn on(rules: &str, land: &Polygon) -> City {
     let city = lay_out(rules, land, 3).unwrap();
-    assert_sound(&city, rules);
+    assert_valid(&city, rules);
     city
 }
 
@@ -288,9 +288,9 @@ fn runaway_rules_are_refused() {
     assert!(error(&format!("a = {}1", "(".repeat(50_000))).contains("at most 100 terms"));
 }
 
-struct Dice(rand_pcg::Pcg64Mcg);
+struct RandomChoices(rand_pcg::Pcg64Mcg);
 
-impl Dice {
+impl RandomChoices {
     fn below(&mut self, count: usize) -> usize {
         (self.0.next_u64() >> 11) as usize % count
     }
@@ -351,10 +351,10 @@ impl Dice {
 }
 
 #[test]
-fn random_rules_on_random_land_give_a_sound_park_or_an_error() {
+fn random_rules_on_random_land_give_a_valid_park_or_an_error() {
     let mut parks = 0;
     for seed in seeds(0..200) {
-        let mut dice = Dice(rand_pcg::Pcg64Mcg::new(xxhash_rust::xxh3::xxh3_128(&seed.to_le_bytes())));
+        let mut dice = RandomChoices(rand_pcg::Pcg64Mcg::new(xxhash_rust::xxh3::xxh3_128(&seed.to_le_bytes())));
         let rules: String = (0..5).map(|number| dice.rule(number)).collect();
         let mut corner = || at(dice.below(20) as f64 * 7.0, dice.below(2000) as f64 / 20.0);
         let rings = [Vec::from_iter((0..6).map(|_| corner())), Vec::from_iter((0..3).map(|_| corner()))];
@@ -363,7 +363,7 @@ fn random_rules_on_random_land_give_a_sound_park_or_an_error() {
         };
         match lay_out(&rules, &land, seed) {
             Ok(city) => {
-                assert_sound(&city, &format!("seed {seed}\n{rules}"));
+                assert_valid(&city, &format!("seed {seed}\n{rules}"));
                 parks += 1;
             }
             Err(error) => assert!(matches!(error, Error::TooLarge(_)), "seed {seed}: {error}"),
@@ -373,9 +373,9 @@ fn random_rules_on_random_land_give_a_sound_park_or_an_error() {
 }
 
 #[test]
-fn a_mangled_file_is_read_or_refused_with_its_place() {
+fn a_mutated_file_is_read_or_refused_with_its_position() {
     for seed in seeds(0..600) {
-        let mut dice = Dice(rand_pcg::Pcg64Mcg::new(xxhash_rust::xxh3::xxh3_128(&seed.to_le_bytes())));
+        let mut dice = RandomChoices(rand_pcg::Pcg64Mcg::new(xxhash_rust::xxh3::xxh3_128(&seed.to_le_bytes())));
         let mut letters: Vec<char> = ParkRules::presets()[dice.below(4)].1.chars().collect();
         for _ in 0..=dice.below(3) {
             let (start, length) = (dice.below(letters.len() - 8), dice.below(8));
@@ -385,14 +385,14 @@ fn a_mangled_file_is_read_or_refused_with_its_place() {
             letters.splice(start..start + length, insertion.chars());
         }
         match lay_out(&String::from_iter(letters), &Polygon::square(50.).unwrap(), seed) {
-            Ok(city) => assert_sound(&city, &format!("seed {seed}")),
+            Ok(city) => assert_valid(&city, &format!("seed {seed}")),
             Err(error) => assert!(error.to_string().starts_with("line "), "seed {seed}: {error}"),
         }
     }
 }
 
 #[test]
-fn a_junction_has_one_chance_of_its_figure() {
+fn a_junction_draws_its_random_shape_once() {
     let rules = "path_width = 2\nPark --> grid(21, 21) { Lawn } { Way } { 30%: i(\"circle\", 4) Round }";
     let round = areas(&on(rules, &Polygon::square(400.0).unwrap()), "Round");
     assert!((90..150).contains(&round.len()) && round[0] > 40.0, "{round:?}");

@@ -46,7 +46,7 @@ pub fn distance_to_outline(polygon: &Polygon, point: Point) -> f64 {
 }
 
 /// Regions partition each park, paths lead to entrances, and objects stand in their regions.
-pub fn assert_sound(city: &City, what: &str) {
+pub fn assert_valid(city: &City, what: &str) {
     let mut parks: BTreeMap<Id, Vec<ParkRegion>> = BTreeMap::new();
     regions(city).into_iter().for_each(|region| parks.entry(region.parcel()).or_default().push(region));
     assert_eq!(parks.len() as u64, city.stats().parks, "{what}");
@@ -104,7 +104,7 @@ fn every_preset_suits_hard_blocks() {
     for (name, text) in ParkRules::presets() {
         let city = City::from_parks(&outlines.polygons, None, &ParkRules::parse(text).unwrap(), 1).unwrap();
         assert_eq!((city.stats().parks, city.stats().fallbacks), (outlines.polygons.len() as u64, 0), "{name}");
-        assert_sound(&city, name);
+        assert_valid(&city, name);
     }
 }
 
@@ -125,7 +125,7 @@ fn every_preset_suits_a_thousand_real_blocks() {
             });
             let city = Town::with_roadside([vec![style], import.ops].concat()).city();
             assert_eq!(city.stats().fallbacks, 0, "{name}");
-            assert_sound(&city, name);
+            assert_valid(&city, name);
             parks += city.stats().parks;
         }
         assert!(parks >= 1_000, "{parks}");
@@ -148,7 +148,7 @@ fn the_thesis_files_run_as_they_are() {
         }
         for side in [500.0, 2000.0] {
             let city = lay_out(&text, &Polygon::square(side).unwrap(), 0).unwrap();
-            assert_sound(&city, name);
+            assert_valid(&city, name);
             let count = |kind: &str| objects(&city).iter().filter(|object| object.kind() == kind).count();
             let labelled = |label: &str| regions(&city).iter().filter(|region| region.label() == label).count();
             match name {

@@ -31,7 +31,7 @@ fn a_lot_becomes_a_park_that_is_entered_from_its_street() {
     assert_eq!((parcel.role(), stats.parks, stats.buildings + 1), (Role::Park, 1, before.stats().buildings));
     let entrances = parcel.park().unwrap().entrances();
     assert!(!entrances.is_empty() && entrances.iter().all(|gate| gate.metres().1 == 4.0), "{entrances:?}");
-    assert_sound(&town.city(), "lot");
+    assert_valid(&town.city(), "lot");
     town.edit(Op::SetPark { parcel: lot, rules: None });
     assert_eq!(town.city().digest(), before.digest());
 }
@@ -50,7 +50,7 @@ fn a_park_follows_its_block_and_its_trees_stay_put() {
     town.edit(town.move_node((0., 0.), (-60., -50.)));
     town.edit(town.transform(|motion| motion.rotate_degrees = 70.));
     assert_eq!((town.parcel(id).role(), town.city().stats().parks), (Role::Park, 1));
-    assert_sound(&town.city(), "moved");
+    assert_valid(&town.city(), "moved");
     let town = town.reopened();
     (0..4).for_each(|_| drop(town.submit("ada", Action::Undo).unwrap()));
     assert_eq!(town.city().digest(), lots.digest());
@@ -58,14 +58,14 @@ fn a_park_follows_its_block_and_its_trees_stay_put() {
 }
 
 #[test]
-fn both_parts_of_a_park_that_is_cut_are_parks() {
+fn both_parts_of_a_split_park_are_parks() {
     let town = Town::grid(1, 1);
     let all = Vec::from_iter(town.ids(Kind::Parcel));
     town.submit("ada", Action::Edit(vec![Op::MergeParcels(all.clone()), park(all[0], "formal")])).unwrap();
     town.edit(road(&[(50., 0.), (50., 70.)]));
     town.edit(Op::SplitParcel { parcel: all[0], line: [at(100., 0.), at(100., 70.)] });
     assert_eq!((town.city().stats().parks, town.city().stats().parcels), (3, 3));
-    assert_sound(&town.city(), "cut");
+    assert_valid(&town.city(), "cut");
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn runaway_rules_commit_nothing() {
 }
 
 #[test]
-fn a_park_outlasts_the_undo_of_an_earlier_edit_and_is_undone_after_a_later_one() {
+fn a_park_survives_the_undo_of_an_earlier_edit_and_is_undone_after_a_later_one() {
     let town = Town::grid(2, 1);
     let lot = town.find(Kind::Parcel, 140., 60.);
     town.edit_as("ben", town.move_node((150., 70.), (152., 72.)));
@@ -190,7 +190,7 @@ fn a_block_that_is_no_longer_a_park_has_its_style_and_lots_back() {
 }
 
 #[test]
-fn slips_in_a_rule_file_are_pointed_out() {
+fn likely_mistakes_in_a_rule_file_are_reported() {
     let (shell, line) = (Shell::new(), "park - out.geojson --square 80");
     let output = shell.run(line, &CROSS.replace("{ Lawn }", "{ Lwan }"));
     assert!(String::from_utf8(output.stderr).unwrap().contains("line 2: no shape gets the label Lawn"));
@@ -204,7 +204,7 @@ fn slips_in_a_rule_file_are_pointed_out() {
 }
 
 #[test]
-fn parks_outlast_a_split_a_new_style_and_growth() {
+fn parks_survive_a_split_a_new_style_and_growth() {
     let town = Town::grid(2, 2);
     town.edit(Op::SplitParcel { parcel: whole_block(&town, "formal"), line: [at(60., 0.), at(60., 70.)] });
     let lot = town.find(Kind::Parcel, 220., 10.);

@@ -167,7 +167,7 @@ fn revert_restore_and_fork_cross_the_boundary() {
 }
 
 #[test]
-fn growth_goes_on_in_a_period_of_release_1() {
+fn growth_continues_in_a_period_of_release_1() {
     let shell = Shell::new();
     copy_folder(Path::new(FIXTURE), &shell.path("platbook-data"));
     let before = shell.json("stats town");

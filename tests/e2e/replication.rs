@@ -13,7 +13,7 @@ use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus,
 use crate::common::*;
 use crate::nats::{Cluster, eventually};
 
-fn serve(shell: &Shell, cluster: &Cluster, folder: &str) -> Served {
+fn serve(shell: &Shell, cluster: &Cluster, folder: &str) -> RunningServer {
     shell.start(&format!(
         "serve --listen 127.0.0.1:0 --db {folder} --log {} --log-replicas {}",
         cluster.url(),
@@ -146,7 +146,7 @@ async fn a_server_that_disagrees_stops_serving_that_city_and_says_so() {
         other.edit([ops::add_road([(0., y), (90., y)], 8.)]).await.unwrap();
     }
     let mut watcher = town.watch(v1::WatchRequest::default()).await.unwrap();
-    // A commit that is sound, but gives another digest here than where it was made.
+    // A commit that is well formed, but gives another digest here than where it was made.
     let log = NatsLog::open(&shell.path("b"), &NatsOptions::new(cluster.url())).unwrap();
     log.append("town", 2, &[log.entry("other", 2).unwrap()]).unwrap();
     for error in [watcher.next().await.unwrap_err(), town.stats(v1::At::default()).await.unwrap_err()] {

@@ -14,7 +14,7 @@ fn to_geo(polygon: &Polygon) -> geo::Polygon {
 }
 
 /// The most that one lot has of any reserve, in square metres.
-fn worst_trespass(town: &Town) -> f64 {
+fn max_overlap_m2(town: &Town) -> f64 {
     let reserves: Vec<_> = town.city().reserves().map(|reserve| to_geo(&reserve.polygon)).collect();
     let lots = town.parcels().into_iter().filter(|parcel| parcel.role() == Role::Lot).map(|lot| to_geo(lot.polygon()));
     let near = |a: &geo::Polygon, b: &geo::Polygon| {
@@ -48,7 +48,7 @@ fn lots_keep_off_a_lake_through_edits_and_undo() {
         (Role::Open, Some(Cover::Water), far)
     );
     town.edit(town.move_node((150., 70.), (160., 80.)));
-    assert!(worst_trespass(&town) < 0.1 && town.find(Kind::Parcel, 130., 35.) == water);
+    assert!(max_overlap_m2(&town) < 0.1 && town.find(Kind::Parcel, 130., 35.) == water);
     town.edit(Op::ClearReserves(Cover::Water));
     assert!(
         town.parcels().iter().all(|parcel| parcel.cover().is_none())
@@ -113,7 +113,7 @@ fn no_lot_lies_on_water_in_helsinki() {
     let Some(file) = real_data("roads/helsinki-centre.osm.pbf") else { return };
     let import = Import::read(&Source::open(&file).unwrap(), &City::default(), &ImportOptions::default()).unwrap();
     let town = Town::with_roadside(import.ops);
-    assert!(worst_trespass(&town) < 0.5);
+    assert!(max_overlap_m2(&town) < 0.5);
     // The bay is known only from the coastline.
     let is_bay = |reserve: &Reserve| reserve.cover == Cover::Water && reserve.polygon.area_m2() > 50_000.0;
     assert!(town.city().reserves().any(is_bay));
@@ -150,7 +150,7 @@ fn growth_keeps_off_reserves() {
 }
 
 #[test]
-fn a_lake_stays_one_through_splits_merges_and_pins() {
+fn a_lake_stays_water_through_splits_merges_and_pins() {
     let town = Town::grid(1, 1);
     town.edit(Op::AddReserves(vec![Reserve::new(
         Cover::Water,
@@ -182,7 +182,7 @@ fn a_cadastre_leaves_water_as_it_is() {
 }
 
 #[test]
-fn roadside_land_parts_where_reserves_all_but_meet() {
+fn roadside_land_separates_where_reserves_almost_meet() {
     let bays = [[(80., 0.), (120., 0.), (100., 20.)], [(100., 20.006), (120., 40.), (80., 40.)]];
     let water = Op::AddReserves(bays.iter().map(|bay| Reserve::new(Cover::Water, outline(bay))).collect());
     let stats = Town::with_roadside(vec![road(&[(0., 0.), (200., 0.)]), water]).city().stats();

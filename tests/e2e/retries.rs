@@ -20,7 +20,7 @@ async fn a_request_id_applies_once_across_a_crash() {
 }
 
 #[test]
-fn a_retry_is_known_though_the_first_try_has_changed_what_it_means() {
+fn a_retry_is_recognised_even_if_the_first_attempt_changed_its_meaning() {
     let shell = Shell::with_timeline("village.toml");
     shell.json("grow grown village.toml");
     shell.write("a.geojson", json!({"type": "LineString", "coordinates": [[8, 50], [8.003, 50.001]]}).to_string());

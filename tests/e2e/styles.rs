@@ -59,7 +59,7 @@ fn the_wider_or_the_longer_street_gets_the_corner() {
 }
 
 #[test]
-fn corner_lots_are_made_up_to_the_greatest_angle() {
+fn corner_lots_are_made_up_to_the_maximum_angle() {
     let squares = |corner_angle| {
         let parcels = cut(rectangle(180., 70.), |style| (style.corner_width, style.corner_angle) = (16., corner_angle));
         parcels.iter().filter(|parcel| (parcel.polygon().area_m2() - 256.).abs() < 0.1).count()
@@ -84,7 +84,7 @@ fn lots_fan_around_a_bulb() {
 }
 
 #[test]
-fn offset_lots_surround_a_patio_that_is_open_or_cut() {
+fn offset_lots_surround_a_patio_that_is_open_or_subdivided() {
     for &patio in Patio::ALL {
         let parcels = cut(rectangle(160., 110.), |style| {
             (style.method, style.offset_depth, style.patio) = (Method::Offset, 20., patio)
@@ -158,7 +158,7 @@ fn compare_and_fit_recover_a_terrace() {
 }
 
 #[test]
-fn hard_outlines_are_cut_in_every_style_without_a_database() {
+fn hard_outlines_are_subdivided_in_every_style_without_a_database() {
     let Some(file) = real_data("hard-blocks.geojson") else { return };
     let shell = Shell::new();
     for method in Method::ALL.iter().filter(|&&method| method != Method::Park) {

@@ -192,7 +192,7 @@ fn an_empty_export_says_why() {
 }
 
 #[test]
-fn a_flag_is_one_after_a_round_trip_in_any_format() {
+fn a_boolean_survives_a_round_trip_in_any_format() {
     let shell = with_roads();
     let road = shell.features("town --layer road --point 80,0")[0]["properties"]["id"].clone();
     shell.edit("town", json!([{"setAttributes": {"road": road, "attributes": {"lit": true}}}]));
@@ -206,7 +206,7 @@ fn a_flag_is_one_after_a_round_trip_in_any_format() {
 }
 
 #[test]
-fn a_comma_that_may_part_thousands_is_not_taken_for_a_decimal_one() {
+fn a_possible_thousands_separator_is_not_read_as_a_decimal_comma() {
     let shell = with_roads();
     let lot = shell.features("town --layer parcel --point 20,10")[0]["properties"]["id"].take();
     shell.write("values.tsv", format!("id\tprice\trate\n{}\t250,000\t1.5\n", lot.as_str().unwrap()));

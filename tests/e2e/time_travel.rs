@@ -1,3 +1,5 @@
+//! Reading past revisions, filtering the log, and revert, restore and fork.
+
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, UNIX_EPOCH};
 
