@@ -6,6 +6,7 @@
 mod affine;
 mod bounds;
 mod chain_tree;
+mod geo_conversions;
 mod grid_index;
 mod locator;
 pub(crate) mod noding;
