@@ -1,4 +1,5 @@
-//! Decides which new parcel is which old one.
+//! Matches the parcels of a new layout with those of the old one, by relative position or by overlap, so that they can
+//! keep their IDs.
 
 use pathfinding::matrix::Matrix;
 use pathfinding::prelude::kuhn_munkres_min;
@@ -7,19 +8,23 @@ use rayon::prelude::*;
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{BoundsTree, Locator, Point, Polygon, Vector};
 
-/// The assignment takes cubic time, so larger blocks match by overlap.
+/// Matching by position takes cubic time, so blocks with more parcels than this are matched by overlap.
 pub(crate) const MAX_MATCHED_BY_POSITION: usize = 400;
+/// The maximum number of junctions that positions are measured from.
 const MAX_ANCHORS: usize = 16;
-/// Parcels are the same if they share this much of the smaller one...
+/// Two parcels can be the same only if they share this fraction of the smaller one.
 const SAME_PARCEL_SHARE: f64 = 0.4;
-/// ...and this much of the larger, so that a lot does not become the core that swallowed it.
+/// They must also share this fraction of the larger one, so that a core does not take the ID of a lot that it absorbed.
 const SAME_PARCEL_SHARE_OF_LARGER: f64 = 0.15;
-/// A polygon with more vertices is too slow to clip against each of its neighbours.
+/// A polygon with more vertices is too slow to clip against each of its neighbours. A smaller polygon then counts as
+/// either entirely inside it or entirely outside.
 const MAX_CLIPPED_VERTICES: usize = 150;
 
-/// Pairs old and new one to one, so that each moves least relative to the block's junctions.
+/// Pairs old and new parcels one to one, minimising their movement relative to the block's junctions. Returns pairs of
+/// indices `(old, new)`. `anchors` has each junction's position before and after the edit.
 ///
-/// The distance is that of section 5.2. `anchors` holds each junction's position before and after.
+/// The distance is from section 5.2 of Vanegas et al., "Procedural Generation of Parcels in Urban Modeling". The
+/// assignment uses the Hungarian (Kuhn–Munkres) algorithm.
 pub(crate) fn by_position(old: &[&Polygon], new: &[&Polygon], anchors: &[(Point, Point)]) -> Vec<(usize, usize)> {
     if old.is_empty() || new.is_empty() {
         return Vec::new();
@@ -33,14 +38,15 @@ pub(crate) fn by_position(old: &[&Polygon], new: &[&Polygon], anchors: &[(Point,
     let (rows, columns) = if is_swapped { (&new, &old) } else { (&old, &new) };
     let costs = Matrix::from_fn(rows.len(), columns.len(), |(row, column)| {
         let distance: f64 = rows[row].iter().zip(&columns[column]).map(|(a, b)| (a - b).abs()).sum();
-        // Squared, so that several short steps beat one parcel's jump across the block.
+        // The distance is squared, so that several short moves cost less than one parcel's jump across the block.
         (distance * distance * 1e12) as i64
     });
-    let pairs = kuhn_munkres_min(&costs).1.into_iter().enumerate();
+    let (_, assigned_columns) = kuhn_munkres_min(&costs);
+    let pairs = assigned_columns.into_iter().enumerate();
     pairs.map(|(row, column)| if is_swapped { (column, row) } else { (row, column) }).collect()
 }
 
-/// The distance to each anchor, as a share of the distances to all of them.
+/// Returns the distance to each anchor, as a fraction of the sum of the distances to all of them.
 fn coordinates(centre: Vector, anchors: &[Point]) -> Vec<f64> {
     let distances: Vec<f64> = anchors.iter().map(|anchor| (anchor.vector() - centre).length()).collect();
     let total = distances.iter().sum::<f64>().max(1.0);
@@ -62,13 +68,13 @@ impl Overlap {
             && self.share_of_old.min(self.share_of_new) >= SAME_PARCEL_SHARE_OF_LARGER
     }
 
-    /// Intersection over union.
-    pub fn likeness(&self) -> f64 {
+    /// The shared area divided by the combined area, which is 1 for identical parcels.
+    pub fn intersection_over_union(&self) -> f64 {
         1.0 / (1.0 / self.share_of_old + 1.0 / self.share_of_new - 1.0)
     }
 }
 
-/// The overlaps among the pairs that `is_wanted`, most alike first.
+/// Returns the overlaps of the pairs that `is_wanted` accepts, with the most similar pair first.
 pub(crate) fn overlaps(
     old: &[&Polygon],
     new: &[&Polygon],
@@ -79,27 +85,28 @@ pub(crate) fn overlaps(
         let is_intricate = polygon.points().nth(MAX_CLIPPED_VERTICES).is_some();
         (polygon.area(), is_intricate.then(|| Locator::new(polygon.edges())))
     };
-    let (old_facts, new_facts): (Vec<_>, Vec<_>) =
+    let (old_prepared, new_prepared): (Vec<_>, Vec<_>) =
         (old.iter().map(prepare).collect(), new.iter().map(prepare).collect());
     let overlap = |i: usize, j: usize| {
-        let ((old_area, old_locator), (new_area, new_locator)) = (&old_facts[i], &new_facts[j]);
-        let all_if = |locator: &Locator, small: &Polygon| {
+        let ((old_area, old_locator), (new_area, new_locator)) = (&old_prepared[i], &new_prepared[j]);
+        let area_if_inside = |locator: &Locator, small: &Polygon| {
             if locator.surrounds(small.interior_point()) { small.area() } else { 0.0 }
         };
         let area = match (old_locator, new_locator) {
-            (Some(large), None) if old_area > new_area => all_if(large, new[j]),
-            (None, Some(large)) if new_area > old_area => all_if(large, old[i]),
+            (Some(large), None) if old_area > new_area => area_if_inside(large, new[j]),
+            (None, Some(large)) if new_area > old_area => area_if_inside(large, old[i]),
             _ => shared_area(old[i], new[j]),
         };
         (area > 0.0).then(|| Overlap { old: i, new: j, share_of_old: area / old_area, share_of_new: area / new_area })
     };
     let (is_wanted, overlap) = (&is_wanted, &overlap);
-    let of_new = |j: usize| {
+    let overlaps_of_new = |j: usize| {
         let near = tree.intersecting(new[j].bounds()).into_iter();
         near.filter(move |&i| is_wanted(i, j)).filter_map(move |i| overlap(i, j))
     };
-    let mut found: Vec<Overlap> = (0..new.len()).into_par_iter().with_min_len(256).flat_map_iter(of_new).collect();
-    found.sort_by(|a, b| b.likeness().total_cmp(&a.likeness()));
+    let mut found: Vec<Overlap> =
+        (0..new.len()).into_par_iter().with_min_len(256).flat_map_iter(overlaps_of_new).collect();
+    found.sort_by(|a, b| b.intersection_over_union().total_cmp(&a.intersection_over_union()));
     found
 }
 
@@ -108,15 +115,15 @@ mod tests {
     use super::*;
     use crate::geometry::Bounds;
 
-    fn strip(from: i32, to: i32) -> Polygon {
+    fn rectangle(from: i32, to: i32) -> Polygon {
         Polygon::from_ring(Bounds::around([Point::new(from, 0), Point::new(to, 40)]).ring().to_vec())
     }
 
     #[test]
     fn two_parcels_never_claim_one_id() {
         // Both new parcels are nearest to the middle one of the old.
-        let old = [strip(0, 10), strip(10, 90), strip(90, 100)];
-        let new = [strip(0, 60), strip(60, 80)];
+        let old = [rectangle(0, 10), rectangle(10, 90), rectangle(90, 100)];
+        let new = [rectangle(0, 60), rectangle(60, 80)];
         let anchors = [(0, 0), (100, 0), (100, 40), (0, 40)].map(|(x, y)| (Point::new(x, y), Point::new(x, y)));
         let pairs = by_position(&old.each_ref(), &new.each_ref(), &anchors);
         assert_eq!(pairs.len(), 2);
@@ -126,7 +133,7 @@ mod tests {
     #[test]
     fn position_is_relative_to_the_junctions() {
         let moved = |p: Point| Point::new(5_000 - 3 * p.y, 3 * p.x);
-        let old = [strip(0, 30), strip(30, 60), strip(60, 100)];
+        let old = [rectangle(0, 30), rectangle(30, 60), rectangle(60, 100)];
         let new = [2, 0, 1].map(|i| old[i].map(moved));
         let anchors = [(0, 0), (100, 0), (100, 40), (0, 40)].map(|(x, y)| (Point::new(x, y), moved(Point::new(x, y))));
         assert_eq!(by_position(&old.each_ref(), &new.each_ref(), &anchors), [(0, 1), (1, 2), (2, 0)]);

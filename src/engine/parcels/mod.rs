@@ -1,24 +1,29 @@
-//! From a block's land to its parcels, after Vanegas, Kelly, Weber, Halatsch, Aliaga and Müller,
-//! "Procedural Generation of Parcels in Urban Modeling".
+//! Subdivides the land of a block into parcels. The skeleton, OBB and offset methods follow Vanegas, Kelly, Weber,
+//! Halatsch, Aliaga and Müller, "Procedural Generation of Parcels in Urban Modeling".
+//!
+//! [`layout`] subdivides new land, [`refit`] adapts existing parcels to an edited outline, and [`manual`] applies a
+//! user's splits and merges. All three work through [`layout_builder`]. [`matching`] then decides which new parcels
+//! keep old IDs. Lengths are in millimetres, except in a [`Style`] and where a name gives another unit.
 
-mod assembly;
-mod carry;
-mod core;
-mod draft;
+mod block_core;
+mod large_parcels;
+mod layout;
+mod layout_builder;
 pub(crate) mod manual;
 pub(crate) mod matching;
-mod measure;
 mod obb;
 mod preset;
+mod refit;
+mod remnants;
 mod reserves;
-mod scraps;
+mod shape_metrics;
 mod strips;
 mod style;
 
-pub(crate) use carry::{FormerParcel, carry_over};
-pub use draft::Role;
-pub(crate) use draft::{Layout, Piece, check_parcel_count, estimated_parcels, subdivide, subdivide_around};
+pub use layout::Role;
+pub(crate) use layout::{Layout, Piece, check_parcel_count, estimated_parcels, subdivide, subdivide_around};
 pub use preset::Preset;
+pub(crate) use refit::{FormerParcel, carry_over};
 pub(crate) use reserves::ReservedLand;
 pub use reserves::{Cover, Reserve};
 pub(crate) use style::{DEFAULT_PARK_RULES, FORMAT_1_STYLE_FIELDS, check_park_rules_name};

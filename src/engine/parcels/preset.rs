@@ -1,6 +1,8 @@
+//! The built-in, named styles.
+
 use super::{Method, Priority, Style};
 
-/// A whole style by name.
+/// A built-in [`Style`] for a common kind of neighbourhood.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Preset {
@@ -8,9 +10,9 @@ pub enum Preset {
     Suburb,
     /// Narrow, even lots whose houses share walls.
     Terrace,
-    /// Apartments on the street, around a courtyard.
+    /// Apartment buildings that line the street and enclose a courtyard.
     PerimeterBlock,
-    /// Small, uneven lots, built on to their edges.
+    /// Small, irregular lots, with buildings that extend to their edges.
     OldTown,
     /// Large, deep lots with low sheds.
     Industrial,
@@ -20,7 +22,7 @@ impl Preset {
     /// Every preset.
     pub const ALL: &[Self] = &[Self::Suburb, Self::Terrace, Self::PerimeterBlock, Self::OldTown, Self::Industrial];
 
-    /// The word for it in files and on the command line.
+    /// Returns the preset's name, as used in files and on the command line.
     pub fn name(self) -> &'static str {
         match self {
             Self::Suburb => "suburb",
@@ -31,7 +33,7 @@ impl Preset {
         }
     }
 
-    /// The style that it names.
+    /// Returns the preset's style.
     pub fn style(self) -> Style {
         let (method, (min_area, max_area), (min_width, max_width), irregularity, lot_depth) = match self {
             Self::Suburb => (Method::Skeleton, (450.0, 1_600.0), (16.0, 34.0), 0.2, 42.0),

@@ -1,24 +1,24 @@
-//! Land that lots keep off.
+//! Reserves, which are areas of water, railway or park in which no lots are generated.
 
-use super::draft::{Draft, Fate, Usage, closed_lines};
+use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::offset::{Join, grown};
 use crate::geometry::overlay::{difference, intersection, shared_area};
 use crate::geometry::partition::{CLEARANCE_MM, Partition};
 use crate::geometry::{Finder, MM2_PER_M2, Plot, Point, Polygon};
 
-/// A narrower strip beside a reserve is of no use for lots.
-const NARROWEST_USEFUL_MM: f64 = 7_000.0;
+/// A narrower strip of land beside a reserve cannot be used for lots.
+const MIN_USEFUL_WIDTH_MM: f64 = 7_000.0;
 
-/// What takes up land that is not for lots. Where two overlap, the earlier one has it.
+/// The type of a [`Reserve`]. Where two reserves overlap, the type that is listed first takes precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Cover {
-    /// Its parcels are open.
+    /// A body of water. Its parcels are open.
     Water,
-    /// Likewise.
+    /// Railway land. Its parcels are open.
     Railway,
-    /// Its parcels are parks, by the rules of their block's style.
+    /// A park. Its parcels are laid out by the park rules of their block's style.
     Park,
 }
 
@@ -28,7 +28,7 @@ impl Cover {
     /// Every cover.
     pub const ALL: &[Self] = &[Self::Water, Self::Railway, Self::Park];
 
-    /// The word for it in files and on the command line.
+    /// Returns the cover's name, as used in files and on the command line.
     pub fn name(self) -> &'static str {
         match self {
             Self::Water => "water",
@@ -38,28 +38,38 @@ impl Cover {
     }
 }
 
-/// An area that lots keep off, wherever the roads go.
+/// An area in which no lots are generated, whatever roads are added later.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Reserve {
-    /// What is there.
+    /// The type of the reserve.
     pub cover: Cover,
-    /// It may reach across roads and blocks.
+    /// The area that is reserved. It may extend across roads and blocks.
     pub polygon: Polygon,
 }
 
 hash_fields!(Reserve: cover, polygon);
 
 impl Reserve {
-    /// An area of water, railway or park.
+    /// Creates a reserve of water, railway or park.
     pub fn new(cover: Cover, polygon: Polygon) -> Self {
         Self { cover, polygon }
     }
 }
 
-/// What some reserves take of one piece of land, in order of precedence. A verge has no cover.
+/// The areas of one block that reserves exclude from subdivision.
 #[derive(Clone, Default)]
-pub(crate) struct ReservedLand(Vec<(Option<Cover>, Polygon)>);
+pub(crate) struct ReservedLand {
+    /// Where areas overlap, the earlier one takes precedence.
+    areas: Vec<ReservedArea>,
+}
+
+#[derive(Clone)]
+struct ReservedArea {
+    /// `None` for a verge, which is a strip beside a reserve that is too narrow for lots.
+    cover: Option<Cover>,
+    polygon: Polygon,
+}
 
 impl ReservedLand {
     pub fn new(land: &Plot, reserves: &[Reserve]) -> Self {
@@ -68,74 +78,86 @@ impl ReservedLand {
         }
         let taken: Vec<Vec<Point>> = reserves.iter().flat_map(|reserve| reserve.polygon.rings.clone()).collect();
         let free = difference(&land.polygon().rings, &taken);
+        // Shrinking the free land and growing it again (a morphological opening) removes its narrow strips.
         let useful = grown(
-            &grown(&free, -NARROWEST_USEFUL_MM / 2.0, Join::Mitre),
-            NARROWEST_USEFUL_MM / 2.0 + 50.0,
+            &grown(&free, -MIN_USEFUL_WIDTH_MM / 2.0, Join::Mitre),
+            MIN_USEFUL_WIDTH_MM / 2.0 + 50.0,
             Join::Mitre,
         );
         let verge = |strip: Polygon| {
             let reach = grown(std::slice::from_ref(&strip), 100.0, Join::Mitre);
             let beside =
                 reserves.iter().find(|reserve| reach.iter().any(|reach| shared_area(reach, &reserve.polygon) > 0.0))?;
-            // A park that stops short of the street runs on to it.
-            Some(((beside.cover == Cover::Park).then_some(Cover::Park), strip))
+            // A park that stops short of the street is extended to reach it.
+            Some(ReservedArea { cover: (beside.cover == Cover::Park).then_some(Cover::Park), polygon: strip })
         };
         let verges = difference(&rings_of(&free), &rings_of(&useful)).into_iter().filter_map(verge);
-        Self(reserves.iter().map(|reserve| (Some(reserve.cover), reserve.polygon.clone())).chain(verges).collect())
+        let area = |reserve: &Reserve| ReservedArea { cover: Some(reserve.cover), polygon: reserve.polygon.clone() };
+        Self { areas: reserves.iter().map(area).chain(verges).collect() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.areas.is_empty()
     }
 
-    /// The largest piece of a parcel that has one cover, or none. An overlap of under 1 m² does not cut it.
+    /// Divides a parcel by cover, and returns the largest piece with its cover, if any. If the other pieces add up to
+    /// less than 1 m², the whole parcel is returned.
     pub fn largest_part(&self, parcel: &Polygon) -> (Option<Cover>, Polygon) {
         let (mut parts, mut rest) = (Vec::new(), vec![parcel.clone()]);
         for &cover in Cover::ALL {
-            let own = self.0.iter().filter(|area| area.0 == Some(cover) && area.1.bounds().intersects(parcel.bounds()));
-            let taken: Vec<Vec<Point>> = own.flat_map(|area| area.1.rings.clone()).collect();
+            let own = self
+                .areas
+                .iter()
+                .filter(|area| area.cover == Some(cover) && area.polygon.bounds().intersects(parcel.bounds()));
+            let taken: Vec<Vec<Point>> = own.flat_map(|area| area.polygon.rings.clone()).collect();
             if !taken.is_empty() {
                 parts.extend(intersection(&rings_of(&rest), &taken).into_iter().map(|part| (Some(cover), part)));
                 rest = difference(&rings_of(&rest), &taken);
             }
         }
         parts.extend(rest.into_iter().map(|part| (None, part)));
-        match parts.into_iter().max_by_key(|part| part.1.doubled_area()) {
-            Some(part) if parcel.area() - part.1.area() >= MM2_PER_M2 => part,
-            whole => (whole.and_then(|whole| whole.0), parcel.clone()),
+        match parts.into_iter().max_by_key(|(_, part)| part.doubled_area()) {
+            Some((cover, part)) if parcel.area() - part.area() >= MM2_PER_M2 => (cover, part),
+            whole => (whole.and_then(|(cover, _)| cover), parcel.clone()),
         }
     }
 
-    /// Less some parcels that must stay whole.
-    pub(super) fn sparing(&self, parcels: &[Polygon]) -> Self {
+    /// Returns the reserved land minus some parcels, which must stay whole.
+    pub(super) fn excluding(&self, parcels: &[Polygon]) -> Self {
         if parcels.is_empty() {
             return self.clone();
         }
-        let spared = rings_of(parcels);
-        let rest = |(cover, area): &(Option<Cover>, Polygon)| {
-            Vec::from_iter(difference(&area.rings, &spared).into_iter().map(|part| (*cover, part)))
+        let excluded = rings_of(parcels);
+        let rest = |area: &ReservedArea| {
+            Vec::from_iter(
+                difference(&area.polygon.rings, &excluded)
+                    .into_iter()
+                    .map(|polygon| ReservedArea { cover: area.cover, polygon }),
+            )
         };
-        Self(self.0.iter().flat_map(rest).collect())
+        Self { areas: self.areas.iter().flat_map(rest).collect() }
     }
 
     pub(super) fn lines(&self) -> impl Iterator<Item = Vec<Point>> + '_ {
-        self.0.iter().flat_map(|area| closed_lines(&area.1))
+        self.areas.iter().flat_map(|area| closed_lines(&area.polygon))
     }
 
-    /// A draft of a partition that has been cut along `lines`. The faces that are not set aside are free.
-    pub(super) fn draft(&self, partition: Partition) -> Draft {
-        let mut draft = Draft::new(partition, Fate::FREE);
+    /// Starts a layout from a partition that has been split along `lines`. The faces outside the reserved land are
+    /// free.
+    pub(super) fn layout_builder(&self, partition: Partition) -> LayoutBuilder {
+        let mut builder = LayoutBuilder::new(partition, FaceState::FREE);
         if self.is_empty() {
-            return draft;
+            return builder;
         }
-        let finder = Finder::new(self.0.iter().map(|area| &area.1));
-        for face in draft.faces_with(Usage::Free) {
-            if let Some(index) = finder.around(draft.partition.plot(face).polygon().deep_point(CLEARANCE_MM)) {
-                draft.set_fate(face, Fate::new(self.0[index].0.map_or(Usage::Open, Usage::Reserved)));
+        let finder = Finder::new(self.areas.iter().map(|area| &area.polygon));
+        for face in builder.faces_with(FaceUse::Free) {
+            if let Some(index) = finder.around(builder.partition.plot(face).polygon().deep_point(CLEARANCE_MM)) {
+                builder
+                    .set_state(face, FaceState::new(self.areas[index].cover.map_or(FaceUse::Open, FaceUse::Reserved)));
             }
         }
-        Cover::ALL.iter().for_each(|&cover| draft.join_neighbours(Usage::Reserved(cover)));
-        draft
+        Cover::ALL.iter().for_each(|&cover| builder.merge_adjacent(FaceUse::Reserved(cover)));
+        builder
     }
 }
 

@@ -1,3 +1,5 @@
+//! Styles, which are the settings that control subdivision and buildings, with their validation and stored form.
+
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -5,7 +7,7 @@ use crate::error::{Result, require};
 use crate::fingerprint::{Hashable, hash_discriminant, hash_extensions};
 use crate::geometry::{MM_PER_M, MM2_PER_M2};
 
-/// Declares an enum that a style can hold. It is stored by position, so new variants go last.
+/// Declares an enum for a style field. A value is stored as its position, so new variants must go last.
 macro_rules! style_enum {
     ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$doc])*
@@ -19,7 +21,7 @@ macro_rules! style_enum {
             /// Every value.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
-            /// The word for it in files and on the command line.
+            /// Returns the value's name, as used in files and on the command line.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $word,)*
@@ -28,7 +30,7 @@ macro_rules! style_enum {
         }
 
         impl Numeric for $name {
-            fn words() -> Vec<&'static str> {
+            fn variant_names() -> Vec<&'static str> {
                 vec![$($word,)*]
             }
 
@@ -46,63 +48,64 @@ macro_rules! style_enum {
 }
 
 style_enum! {
-    /// How a block is cut up.
+    /// The algorithm that subdivides a block into parcels.
     Method {
-        /// Halved again and again across its oriented bounding box.
+        /// Splits the block recursively across its oriented bounding box.
         Obb = "obb",
-        /// Rows of lots back to back, parted along the straight skeleton.
+        /// Makes back-to-back rows of lots, which are separated along the block's straight skeleton.
         Skeleton = "skeleton",
-        /// One row of lots around a patio.
+        /// Makes one ring of lots around a patio.
         Offset = "offset",
-        /// Lots between rays cast from each street in turn. Land outside every loop is always cut so.
+        /// Makes lots between rays that are cast from each street in turn. Land that is not enclosed by roads always
+        /// uses this method, unless it is a park.
         Roadside = "roadside",
-        /// Not at all: the block is one park.
+        /// Does not subdivide the block, which becomes one park.
         Park = "park",
     }
 }
 
 style_enum! {
-    /// What becomes of the land inside the lots of an offset block.
+    /// What to do with the patio, which is the courtyard inside the ring of lots of an offset block.
     Patio {
-        /// It is left open.
+        /// The patio is left open.
         Open = "open",
-        /// It is cut by oriented bounding boxes.
+        /// The patio is subdivided with the OBB method.
         Obb = "obb",
-        /// It is cut along its skeleton.
+        /// The patio is subdivided with the skeleton method.
         Skeleton = "skeleton",
-        /// It gets a second row, around a smaller open patio.
+        /// The patio gets a second ring of lots, around a smaller open patio.
         Offset = "offset",
-        /// It is a park.
+        /// The patio becomes a park.
         Park = "park",
     }
 }
 
 style_enum! {
-    /// Which of two streets gets the lots at their corner.
+    /// Which of two streets the lots at their corner are assigned to.
     Priority {
-        /// The wider, and of equals the longer.
+        /// The wider street, or the longer one if they are equally wide.
         StreetWidth = "street_width",
-        /// The longer.
+        /// The longer street.
         StreetLength = "street_length",
     }
 }
 
 style_enum! {
-    /// How closely buildings stand, where no layer says.
+    /// How closely buildings are spaced, unless a raster layer determines it.
     Density {
-        /// They follow the style's own setbacks, unless a layer gives them a type.
+        /// Buildings use the style's own setbacks, unless a raster layer gives them a type.
         Unzoned = "unzoned",
-        /// They stand free.
+        /// Buildings are detached.
         Sparse = "sparse",
-        /// They share walls.
+        /// Adjacent buildings share walls.
         Dense = "dense",
     }
 }
 
-/// A field of a style, as it is stored.
+/// Converts a style field to and from the number that is stored for it.
 trait Numeric: Sized {
-    /// The names of the numbers from 0 up, if the field is a choice.
-    fn words() -> Vec<&'static str> {
+    /// If the field is an enum, returns the names of its values in stored order.
+    fn variant_names() -> Vec<&'static str> {
         Vec::new()
     }
 
@@ -132,7 +135,8 @@ impl Numeric for u32 {
 }
 
 /// How many numbered fields a style had in format 1. These are always stored and hashed. Later fields are stored and
-/// hashed only when they differ from their baseline, so that a style which does not use them keeps its bytes and digest.
+/// hashed only when they differ from their baseline, so that a style which does not use them keeps its bytes and
+/// digest.
 pub(crate) const FORMAT_1_STYLE_FIELDS: u8 = 24;
 
 /// Declares `Style` and `StyleChange` from one list of fields and their baseline values.
@@ -141,12 +145,13 @@ pub(crate) const FORMAT_1_STYLE_FIELDS: u8 = 24;
 /// never changes. That of a new field must give the behaviour from before the field existed.
 macro_rules! style_fields {
     ($($(#[$doc:meta])* $field:ident: $type:ty = $baseline:expr,)*) => {
-        /// The rules for a block's parcels and buildings. Lengths are in metres.
+        /// The settings that control a block's parcels and buildings. Lengths are in metres, and areas in square
+        /// metres.
         #[derive(Clone, Debug, PartialEq)]
         #[non_exhaustive]
         pub struct Style {
             $($(#[$doc])* pub $field: $type,)*
-            /// The name of the rules for a block or patio that is a park.
+            /// The name of the park rules for a block or patio that is a park.
             pub park: Arc<str>,
         }
 
@@ -164,17 +169,17 @@ macro_rules! style_fields {
             }
         }
 
-        /// New values for some of a style's fields.
+        /// New values for some of a style's fields. A field that is `None` keeps its value.
         #[derive(Clone, Debug, Default, PartialEq)]
         #[non_exhaustive]
         pub struct StyleChange {
             $($(#[$doc])* pub $field: Option<$type>,)*
-            /// The name of the rules for a block or patio that is a park.
+            /// The name of the park rules for a block or patio that is a park.
             pub park: Option<Arc<str>>,
         }
 
         impl StyleChange {
-            /// The style with these values in place of its own, if the result makes sense.
+            /// Returns a copy of the style with these values applied, or an error if the result is not a valid style.
             pub fn applied_to(&self, style: &Style) -> Result<Style> {
                 let park = self.park.as_ref().unwrap_or(&style.park).clone();
                 let changed = Style { $($field: self.$field.unwrap_or(style.$field),)* park };
@@ -190,9 +195,9 @@ macro_rules! style_fields {
         }
 
         impl StyleChange {
-            /// Each field's name and, if it is a choice, the names of its values.
+            /// Returns each field's name and, if it is an enum, the names of its values.
             pub(crate) fn field_names() -> Vec<(&'static str, Vec<&'static str>)> {
-                vec![$((stringify!($field), <$type>::words()),)*]
+                vec![$((stringify!($field), <$type>::variant_names()),)*]
             }
 
             /// The fields that are set, each with its position in the list.
@@ -201,11 +206,13 @@ macro_rules! style_fields {
                 (0..).zip(values).filter_map(|(position, value)| Some((position, value?))).collect()
             }
 
+            /// The inverse of `numbered_fields`. Returns `None` if a position or an enum value is unknown, or the
+            /// positions are out of order.
             pub(crate) fn from_numbered_fields(fields: &[(u8, f64)]) -> Option<Self> {
                 let (mut fields, mut positions) = (fields.iter().peekable(), 0..);
                 let mut next = || {
                     let position = positions.next();
-                    fields.next_if(|field| Some(field.0) == position).map(|field| field.1)
+                    fields.next_if(|&&(stored, _)| Some(stored) == position).map(|&(_, value)| value)
                 };
                 let change = Self {
                     $($field: match next() {
@@ -230,53 +237,54 @@ macro_rules! style_fields {
 }
 
 style_fields! {
-    /// How blocks are cut up.
+    /// The algorithm that subdivides blocks.
     method: Method = Method::Skeleton,
-    /// No cut makes a parcel smaller than this.
+    /// The minimum parcel area. No split produces a smaller parcel.
     min_area: f64 = 200.0,
-    /// Larger parcels are cut again where the other bounds allow.
+    /// The maximum parcel area. A larger parcel is split if the other limits allow it.
     max_area: f64 = 800.0,
-    /// No cut makes a parcel narrower than this.
+    /// The minimum parcel width. No split produces a narrower parcel.
     min_width: f64 = 9.0,
-    /// Parcels wider than this along their street are cut again where the other bounds allow.
+    /// The maximum parcel width along the street. A wider parcel is split if the other limits allow it.
     max_width: f64 = 26.0,
-    /// From 0, cuts in the middle, to 1, cuts almost anywhere.
+    /// How uneven the splits are, from 0 (at the centre) to 1 (almost anywhere).
     irregularity: f64 = 0.2,
-    /// For OBB, the chance, from 0 to 1, that a cut is turned rather than leave a parcel without a street.
+    /// For OBB, the probability, from 0 to 1, that a split line is rotated to avoid leaving a parcel landlocked.
     street_access: f64 = 1.0,
-    /// How far lots reach into a block that is too deep to fill.
+    /// How far lots extend into a block that is too deep for them to fill.
     lot_depth: f64 = 35.0,
-    /// The least distance from a building to a street.
+    /// The minimum distance from a building to a street.
     front_setback: f64 = 3.0,
-    /// The least distance from a building to the lots beside it.
+    /// The minimum distance from a building to the sides of its lot.
     side_setback: f64 = 1.5,
-    /// The least distance from a building to the back of its lot.
+    /// The minimum distance from a building to the rear of its lot.
     rear_setback: f64 = 4.0,
-    /// The fewest floors that a building has.
+    /// The minimum number of floors in a building.
     min_floors: u32 = 1,
-    /// The most floors that a building has.
+    /// The maximum number of floors in a building.
     max_floors: u32 = 3,
-    /// How deep the lots of an offset block are.
+    /// The depth of the lots in an offset block.
     offset_depth: f64 = 22.0,
-    /// What becomes of the land inside them.
+    /// What to do with the patio of an offset block.
     patio: Patio = Patio::Open,
-    /// Which street gets the lots at a corner.
+    /// Which street the lots at a corner are assigned to.
     corner_priority: Priority = Priority::StreetWidth,
-    /// The width of corner lots along both their streets. With 0, they are like any other.
+    /// The width of corner lots along both their streets. 0 disables corner lots.
     corner_width: f64 = 0.0,
-    /// The greatest angle, in degrees, at which two streets get a corner lot.
+    /// The maximum angle between two streets, in degrees, that gets a corner lot.
     corner_angle: f64 = 120.0,
-    /// The share of the lots' land, from 0 to 1, that is joined into large parcels.
+    /// The fraction of the lots' land, from 0 to 1, that is merged into large parcels.
     large_share: f64 = 0.0,
-    /// The usual area of those, which the bounds do not apply to.
+    /// The typical area of those large parcels. The area and width limits do not apply to them.
     large_area: f64 = 3_000.0,
-    /// How deep the lots beside roads that enclose nothing are. With 0, there are none.
+    /// The depth of roadside blocks, which lie beside roads that enclose no land. 0 disables them.
     roadside_depth: f64 = 30.0,
-    /// The number of trees on a hectare of garden.
+    /// The number of trees per hectare of garden.
     trees: f64 = 0.0,
-    /// Gives buildings one of the six types, which have setbacks of their own.
+    /// If sparse or dense, each building gets one of six types (low, mid or high rise, and sparse or dense), which have
+    /// their own setbacks.
     density: Density = Density::Unzoned,
-    /// Multiplies the setbacks of those types.
+    /// A factor for the setbacks of the six building types. See `density`.
     setback_scale: f64 = 1.0,
     /// The height of one floor of a building.
     floor_height: f64 = 3.0,
@@ -300,13 +308,10 @@ impl Style {
             ("width", self.min_width, self.max_width, 3.0..=1e4),
             ("floors", self.min_floors.into(), self.max_floors.into(), 1.0..=200.0),
         ];
-        for (name, least, most, range) in bounds {
-            check_range(&format!("min_{name}"), least, range.clone())?;
-            check_range(&format!("max_{name}"), most, range)?;
-            require!(
-                least <= most,
-                "min_{name} is {least}, which is more than max_{name}, {most}. Swap or change them"
-            );
+        for (name, min, max, range) in bounds {
+            check_range(&format!("min_{name}"), min, range.clone())?;
+            check_range(&format!("max_{name}"), max, range)?;
+            require!(min <= max, "min_{name} is {min}, which is more than max_{name}, {max}. Swap or change them");
         }
         check_park_rules_name(&self.park)?;
         check_range("irregularity", self.irregularity, 0.0..=1.0)?;
@@ -329,16 +334,16 @@ impl Style {
         check_range("rear_setback", self.rear_setback, 0.0..=500.0)
     }
 
-    /// Whether the two cut the same land in the same way.
+    /// Whether two styles subdivide the same land in the same way, even if their buildings, trees or park rules differ.
     pub(crate) fn cuts_like(&self, other: &Self) -> bool {
         let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
         let Self { roadside_depth, trees, density, setback_scale, floor_height, .. } = *other;
-        let built_alike = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
+        let same_buildings = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
         let park = other.park.clone();
-        *other == Self { roadside_depth, trees, density, setback_scale, floor_height, park, ..built_alike }
+        *other == Self { roadside_depth, trees, density, setback_scale, floor_height, park, ..same_buildings }
     }
 
-    /// The style as it applies outside every loop.
+    /// Returns the style that applies to roadside blocks.
     pub(crate) fn for_roadside(&self) -> Self {
         let method = if self.method == Method::Park { Method::Park } else { Method::Roadside };
         Self { method, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
@@ -348,11 +353,12 @@ impl Style {
         (self.floor_height * MM_PER_M).round() as u32
     }
 
-    pub(crate) fn limits(&self) -> Limits {
+    /// Converts the subdivision settings to millimetres.
+    pub(crate) fn limits(&self) -> LotLimits {
         let (depth, slack) =
             if self.method == Method::Offset { (self.offset_depth, 0.1) } else { (self.lot_depth, 0.4) };
         let depth = depth * MM_PER_M;
-        Limits {
+        LotLimits {
             min_area: self.min_area * MM2_PER_M2,
             max_area: self.max_area * MM2_PER_M2,
             min_width: self.min_width * MM_PER_M,
@@ -363,16 +369,17 @@ impl Style {
         }
     }
 
+    /// Whether subdivision may create landlocked parcels.
     pub(super) fn allows_interior_parcels(&self) -> bool {
         self.method == Method::Obb && self.street_access < 1.0
     }
 }
 
 pub(crate) fn check_park_rules_name(name: &str) -> Result<()> {
-    let is_plain = |letter: char| letter.is_alphanumeric() || "._-".contains(letter);
+    let is_allowed = |character: char| character.is_alphanumeric() || "._-".contains(character);
     require!(
-        (1..=64).contains(&name.len()) && name.chars().all(is_plain),
-        "park rules need a name of 1 to 64 letters, digits, dots, hyphens and underscores"
+        (1..=64).contains(&name.len()) && name.chars().all(is_allowed),
+        "the name of a park rule file must have 1 to 64 letters, digits, dots, hyphens and underscores"
     );
     Ok(())
 }
@@ -382,31 +389,33 @@ fn check_range(name: &str, value: f64, range: RangeInclusive<f64>) -> Result<()>
     Ok(())
 }
 
-/// A style's bounds in millimetres.
+/// A style's limits on the size of lots, in millimetres and square millimetres.
 #[derive(Clone, Copy)]
-pub(crate) struct Limits {
+pub(crate) struct LotLimits {
     pub min_area: f64,
     pub max_area: f64,
     pub min_width: f64,
     pub max_width: f64,
+    /// The depth of the lots in front of a core or a patio.
     pub depth: f64,
-    /// Lots go this far rather than leave a thin strip of core behind them.
+    /// The maximum depth of a lot. Lots extend this far to avoid leaving a thin strip of core behind them.
     pub reach: f64,
-    /// Lot lines ignore bends in the street smaller than this.
+    /// The tolerance for simplifying the outline. Lot lines ignore smaller bends in the street.
     pub straightening: f64,
 }
 
-impl Limits {
-    /// How far a line must pass a straightened outline to be sure of crossing the real one.
+impl LotLimits {
+    /// How far a line must extend past the simplified outline to be sure of crossing the real one.
     pub fn overshoot(&self) -> f64 {
         1.5 * self.straightening + 100.0
     }
 
-    /// The middle width, unless lots of this depth would then be too small or too large.
+    /// Returns the target width for lots of a given depth. It is the midpoint of the width range, adjusted if the lots
+    /// would otherwise be too small or too large.
     pub fn width_for(&self, depth: f64) -> f64 {
         let margin = 0.12 * (self.max_area - self.min_area);
-        let middle = (self.min_width + self.max_width) / 2.0;
-        middle
+        let midpoint = (self.min_width + self.max_width) / 2.0;
+        midpoint
             .clamp((self.min_area + margin) / depth, (self.max_area - margin) / depth)
             .clamp(self.min_width, self.max_width)
     }

@@ -1,4 +1,4 @@
-use super::measure::Measure;
+use super::shape_metrics::ShapeMetrics;
 use super::*;
 use crate::geometry::{Plot, Point, Polygon};
 
@@ -29,14 +29,14 @@ fn assert_exact_partition(layout: &Layout) {
 }
 
 #[test]
-fn lots_keep_to_the_bounds() {
+fn lots_stay_within_the_limits() {
     for seed in 0..20 {
         let layout = subdivide(&rectangle(170, 64), &obb(), seed);
         assert_exact_partition(&layout);
         for piece in &layout.pieces {
-            let measure = Measure::of(&piece.plot);
-            assert!((200e6..=800e6).contains(&measure.area), "{measure:?}");
-            assert!(measure.frame.width >= 9e3 && measure.front_width <= 26e3, "{measure:?}");
+            let metrics = ShapeMetrics::of(&piece.plot);
+            assert!((200e6..=800e6).contains(&metrics.area), "{metrics:?}");
+            assert!(metrics.obb.width >= 9e3 && metrics.front_width <= 26e3, "{metrics:?}");
         }
     }
 }
@@ -66,7 +66,7 @@ fn street_access_decides_whether_parcels_are_landlocked() {
 }
 
 #[test]
-fn a_small_hole_beside_a_large_one_does_not_stop_the_cutting() {
+fn a_small_hole_beside_a_large_one_does_not_prevent_subdivision() {
     let hole =
         |x: i32, y: i32, side: i32| land(&[(x, y), (x + side, y), (x + side, y + side), (x, y + side)]).polygon();
     for (x, y) in [(12, 12), (180, 12), (12, 180), (180, 180)] {
@@ -79,7 +79,7 @@ fn a_small_hole_beside_a_large_one_does_not_stop_the_cutting() {
 }
 
 #[test]
-fn a_cut_snaps_to_a_vertex_of_the_contour() {
+fn a_split_line_snaps_to_a_vertex_of_the_outline() {
     let kinked = land(&[(0, 0), (21, -1), (40, 0), (40, 25), (0, 25)]);
     let layout = subdivide(&kinked, &Style { irregularity: 0.0, ..obb() }, 0);
     assert_eq!(layout.pieces.len(), 2);
@@ -87,7 +87,7 @@ fn a_cut_snaps_to_a_vertex_of_the_contour() {
 }
 
 #[test]
-fn a_tiny_hole_does_not_stop_the_cutting() {
+fn a_tiny_hole_does_not_prevent_subdivision() {
     let mut holed = rectangle(120, 70).polygon();
     holed.rings.push([(0, 0), (3, 19), (21, 16), (18, -3)].map(|(x, y)| Point::new(50_000 + x, 30_000 + y)).into());
     for &method in Method::ALL.iter().filter(|&&method| method != Method::Park) {
@@ -98,7 +98,7 @@ fn a_tiny_hole_does_not_stop_the_cutting() {
 }
 
 #[test]
-fn irregular_skeleton_lots_keep_to_the_widths() {
+fn irregular_skeleton_lots_stay_within_the_width_limits() {
     for (seed, (min_width, max_width)) in (0..30).zip([(9.0, 26.0), (30.0, 40.0)].into_iter().cycle()) {
         let style = Style { irregularity: 1.0, min_width, max_width, max_area: 2000.0, ..Style::default() };
         for piece in subdivide(&rectangle(200, 80), &style, seed).pieces {
@@ -123,14 +123,14 @@ fn medians_and_roundabout_islands_are_open() {
         .map(|i| libm::sincos(f64::from(i) * std::f64::consts::FRAC_PI_8))
         .map(|(y, x)| ((x * 22.0) as i32, (y * 22.0) as i32))
         .collect();
-    for waste in [rectangle(200, 5), land(&circle)] {
-        let layout = subdivide(&waste, &obb(), 0);
+    for unbuildable in [rectangle(200, 5), land(&circle)] {
+        let layout = subdivide(&unbuildable, &obb(), 0);
         assert_eq!((layout.pieces.len(), layout.pieces[0].role), (1, Role::Open));
     }
 }
 
 #[test]
-fn carried_lots_follow_a_moved_corner_and_others_stay_put() {
+fn refitting_reshapes_only_the_lots_at_a_moved_corner() {
     let before = subdivide(&rectangle(160, 60), &obb(), 5);
     let former = |piece: &Piece| FormerParcel {
         is_established: false,
@@ -158,7 +158,7 @@ fn carried_lots_follow_a_moved_corner_and_others_stay_put() {
 }
 
 #[test]
-fn bounds_the_wrong_way_round_are_refused() {
+fn invalid_style_values_are_rejected() {
     let change = StyleChange { min_area: Some(900.0), ..StyleChange::default() };
     assert!(
         change.applied_to(&obb()).unwrap_err().to_string().contains("min_area is 900, which is more than max_area")
@@ -168,6 +168,7 @@ fn bounds_the_wrong_way_round_are_refused() {
 }
 
 /// The service numbers each variant by its place in `ALL`, from 1.
+#[cfg(feature = "grpc")]
 #[test]
 fn enums_have_the_same_names_on_the_wire() {
     macro_rules! check {

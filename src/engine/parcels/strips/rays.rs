@@ -1,52 +1,57 @@
-//! Lots between rays cast square from each street, after section III-D of Williams and Headleand,
-//! "A Time-line Approach for the Generation of Simulated Settlements".
+//! The roadside method, which forms lots between rays that are perpendicular to each street. It follows section III-D
+//! of Williams and Headleand, "A Time-line Approach for the Generation of Simulated Settlements".
 //!
-//! Streets take their turns by rank. A ray ends at the lot depth or at the first thing in its way.
+//! Streets are processed in order of rank. A ray ends at the lot depth or at the first obstacle.
 
 use super::streets::{Streets, Strip};
 use super::widths::lot_widths;
 use crate::geometry::{Bounds, GridIndex, Plot, Point, Polygon, Segment, Vector};
-use crate::parcels::style::{Limits, Style};
+use crate::parcels::style::{LotLimits, Style};
 use crate::random::RandomStream;
 
-/// A shorter ray finds no room for a lot.
+/// A shorter ray leaves no room for a lot.
 const MIN_RAY_MM: f64 = 6_000.0;
-/// Land between two streets gets a row on each if both would be this deep.
+/// The land between two streets gets a row on each street if both rows would be at least this deep.
 const MIN_ROW_MM: f64 = 16_000.0;
-/// A ray is square to this much of the street each side of it, so that rays fan out around a bend.
-const AIM_MM: f64 = 5_000.0;
-/// A street is probed for free land this often in a lot's least width.
+/// The street's direction is averaged over this distance on each side of a ray, so that rays fan out around a bend.
+const TANGENT_WINDOW_MM: f64 = 5_000.0;
+/// How many times a street is probed for free land in each minimum lot width.
 const PROBES_PER_LOT: f64 = 3.0;
-/// Rays start this far inside the land, clear of the edge that they leave.
+/// Rays ignore walls within this distance, so that they do not hit the edge that they start from.
 const START_MM: f64 = 200.0;
+/// A street is on the opposite side if the sine of the angle at which a ray meets it exceeds this (about 58°).
+const FACING_SINE: f64 = 0.85;
 
 pub(in crate::parcels) fn lot_lines(land: &Plot, cores: &[Polygon], style: &Style, seed: u64) -> Vec<Vec<Point>> {
     let limits = style.limits();
     let streets = Streets::along(land, limits.straightening, style);
-    let (walls, taken, lines) = Default::default();
-    let mut caster = Caster { streets: &streets, style, limits, walls, taken, entries: 0, lines };
+    let (walls, occupied, lines) = Default::default();
+    let mut caster = RayCaster { streets: &streets, style, limits, walls, occupied, last_id: 0, lines };
     for edge in &streets.edges {
-        caster.add_wall(edge.segment, if streets.strips[edge.strip].fronts_street { Stop::Street } else { Stop::Rim });
+        caster.add_wall(
+            edge.segment,
+            if streets.strips[edge.strip].fronts_street { Obstacle::Street } else { Obstacle::Boundary },
+        );
     }
-    cores.iter().flat_map(Polygon::edges).for_each(|edge| caster.add_wall(edge, Stop::Line));
+    cores.iter().flat_map(Polygon::edges).for_each(|edge| caster.add_wall(edge, Obstacle::Line));
 
     let mut strips: Vec<&Strip> = streets.strips.iter().filter(|strip| strip.fronts_street).collect();
     strips.sort_by_key(|strip| std::cmp::Reverse(strip.rank));
     let mut random = RandomStream::new(seed);
     for strip in strips {
-        for row in caster.free_rows(strip) {
-            caster.cut_row(strip, &row, &mut random);
+        for row in caster.free_stretches(strip) {
+            caster.subdivide_row(strip, &row, &mut random);
         }
     }
     caster.lines
 }
 
-/// What a ray ends at.
+/// The kind of wall that a ray ends at. `Nothing` means that the ray ends in open land.
 #[derive(Clone, Copy, PartialEq)]
-enum Stop {
+enum Obstacle {
     Street,
     /// An edge of the land without frontage.
-    Rim,
+    Boundary,
     /// A core's edge or a lot line.
     Line,
     Nothing,
@@ -57,7 +62,7 @@ struct Ray {
     foot: Vector,
     direction: Vector,
     length: f64,
-    stop: Stop,
+    stop: Obstacle,
 }
 
 impl Ray {
@@ -66,34 +71,44 @@ impl Ray {
     }
 
     fn ends_at_outline(self) -> bool {
-        matches!(self.stop, Stop::Street | Stop::Rim)
+        matches!(self.stop, Obstacle::Street | Obstacle::Boundary)
     }
 }
 
+/// Where a ray meets a wall.
+#[derive(Clone, Copy)]
+struct Hit {
+    distance: f64,
+    /// The vector along the wall.
+    wall: Vector,
+    stop: Obstacle,
+}
+
 /// A stretch of a street with free land behind it.
-struct Row {
+struct FreeStretch {
     from: f64,
     to: f64,
-    /// Those of its probes.
+    /// The depth of the free land at each probe.
     depths: Vec<f64>,
 }
 
-struct Caster<'a> {
+struct RayCaster<'a> {
     streets: &'a Streets,
     style: &'a Style,
-    limits: Limits,
-    walls: GridIndex<usize, (Segment, Stop)>,
-    /// The lots so far.
-    taken: GridIndex<usize, Polygon>,
-    entries: usize,
+    limits: LotLimits,
+    walls: GridIndex<usize, (Segment, Obstacle)>,
+    /// The land that earlier rows have taken.
+    occupied: GridIndex<usize, Polygon>,
+    /// The last key that was used in either index.
+    last_id: usize,
     lines: Vec<Vec<Point>>,
 }
 
-impl Caster<'_> {
-    fn free_rows(&self, strip: &Strip) -> Vec<Row> {
+impl RayCaster<'_> {
+    fn free_stretches(&self, strip: &Strip) -> Vec<FreeStretch> {
         let count = (PROBES_PER_LOT * strip.length / self.limits.min_width).ceil();
         let step = strip.length / count;
-        let (mut rows, mut is_in_row): (Vec<Row>, bool) = (Vec::new(), false);
+        let (mut rows, mut is_in_row): (Vec<FreeStretch>, bool) = (Vec::new(), false);
         for from in (0..count as u32).map(|probe| f64::from(probe) * step) {
             let ray = self.ray_from(strip, from + step / 2.0);
             match (ray, rows.last_mut().filter(|_| is_in_row)) {
@@ -101,7 +116,7 @@ impl Caster<'_> {
                     row.to = from + step;
                     row.depths.push(ray.length);
                 }
-                (Some(ray), None) => rows.push(Row { from, to: from + step, depths: vec![ray.length] }),
+                (Some(ray), None) => rows.push(FreeStretch { from, to: from + step, depths: vec![ray.length] }),
                 (None, _) => {}
             }
             is_in_row = ray.is_some();
@@ -109,7 +124,7 @@ impl Caster<'_> {
         rows
     }
 
-    fn cut_row(&mut self, strip: &Strip, row: &Row, random: &mut RandomStream) {
+    fn subdivide_row(&mut self, strip: &Strip, row: &FreeStretch, random: &mut RandomStream) {
         let mut depths = row.depths.clone();
         depths.sort_by(f64::total_cmp);
         let (length, depth) = (row.to - row.from, depths[depths.len() / 2]);
@@ -124,75 +139,85 @@ impl Caster<'_> {
             }
             station += width;
         }
-        // A row of one lot has no line across it, but still has a back.
+        // A row with only one lot has no side line, but still needs a rear line.
         rays.extend(self.ray_from(strip, row.from + length / 2.0).filter(|_| rays.is_empty()));
         let (Some(&first), Some(&last)) = (rays.first(), rays.last()) else { return };
         rays.extend(is_ring.then_some(first));
         for pair in rays.windows(2) {
-            self.take([pair[0].foot, pair[1].foot, pair[1].tip(), pair[0].tip()]);
-            if pair.iter().any(|ray| ray.stop == Stop::Nothing) {
+            self.occupy([pair[0].foot, pair[1].foot, pair[1].tip(), pair[0].tip()]);
+            if pair.iter().any(|ray| ray.stop == Obstacle::Nothing) {
                 self.draw(pair[0].tip(), pair[1]);
             }
         }
         if !is_ring {
-            self.close_end(first, first.direction.left(), self.streets.at(strip, row.from).1);
-            self.close_end(last, -last.direction.left(), self.streets.at(strip, row.to).1);
+            self.close_end(first, first.direction.left(), self.position(strip, row.from));
+            self.close_end(last, -last.direction.left(), self.position(strip, row.to));
         }
     }
 
-    /// Gives the lot beyond a row's outermost ray a back, parallel to its street.
+    /// Adds a rear line, parallel to the street, for the lot beyond the outermost ray of a row.
     fn close_end(&mut self, ray: Ray, outwards: Vector, end: Vector) {
         let width = (end - ray.foot).length();
         let hit = self.first_wall(ray.tip(), outwards, width + ray.length).filter(|_| !ray.ends_at_outline());
-        if let Some((length, _, stop)) = hit {
+        if let Some(Hit { distance: length, stop, .. }) = hit {
             self.draw(ray.tip(), Ray { foot: ray.tip(), direction: outwards, length, stop });
         }
-        let beyond = outwards * (hit.map_or(width, |hit| hit.0.max(width)) + self.limits.overshoot());
-        self.take([ray.foot, ray.foot + beyond, ray.tip() + beyond, ray.tip()]);
+        let beyond = outwards * (hit.map_or(width, |hit| hit.distance.max(width)) + self.limits.overshoot());
+        self.occupy([ray.foot, ray.foot + beyond, ray.tip() + beyond, ray.tip()]);
     }
 
-    /// `None` where the land is taken or too thin.
+    fn position(&self, strip: &Strip, station: f64) -> Vector {
+        let (_, position) = self.streets.at(strip, station);
+        position
+    }
+
+    /// Casts a ray from a station of a street. Returns `None` if the land there is occupied or too shallow.
     fn ray_from(&self, strip: &Strip, station: f64) -> Option<Ray> {
-        let at = |station: f64| self.streets.at(strip, station.clamp(0.0, strip.length)).1;
-        let (foot, direction) = (at(station), (at(station + AIM_MM) - at(station - AIM_MM)).unit().left());
+        let at = |station: f64| self.position(strip, station.clamp(0.0, strip.length));
+        let (foot, direction) =
+            (at(station), (at(station + TANGENT_WINDOW_MM) - at(station - TANGENT_WINDOW_MM)).unit().left());
         let inside = (foot + direction * (MIN_RAY_MM / 2.0)).point();
-        if self.taken.intersecting(Bounds::around([inside])).iter().any(|lot| lot.contains(inside)) {
+        if self.occupied.intersecting(Bounds::around([inside])).iter().any(|lot| lot.contains(inside)) {
             return None;
         }
         let (length, stop) = match self.first_wall(foot, direction, 2.0 * self.limits.reach) {
-            Some((gap, wall, Stop::Street)) if gap >= 2.0 * MIN_ROW_MM && direction.cross(wall.unit()).abs() > 0.85 => {
-                (gap / 2.0, Stop::Nothing)
+            Some(Hit { distance: gap, wall, stop: Obstacle::Street })
+                if gap >= 2.0 * MIN_ROW_MM && direction.cross(wall.unit()).abs() > FACING_SINE =>
+            {
+                (gap / 2.0, Obstacle::Nothing)
             }
-            Some((gap, _, stop)) if gap <= self.limits.reach => (gap, stop),
-            _ => (self.limits.depth, Stop::Nothing),
+            Some(Hit { distance: gap, stop, .. }) if gap <= self.limits.reach => (gap, stop),
+            _ => (self.limits.depth, Obstacle::Nothing),
         };
         (length >= MIN_RAY_MM.min(self.limits.depth)).then_some(Ray { foot, direction, length, stop })
     }
 
-    /// The distance to it, its direction, and what it is.
-    fn first_wall(&self, from: Vector, direction: Vector, furthest: f64) -> Option<(f64, Vector, Stop)> {
-        let near = self.walls.intersecting(Bounds::around([from.point(), (from + direction * furthest).point()]));
-        let hits =
-            near.iter().filter_map(|(wall, stop)| Some((wall.distance_along(from, direction)?, wall.vector(), *stop)));
-        hits.filter(|hit| (START_MM..=furthest).contains(&hit.0)).min_by(|a, b| a.0.total_cmp(&b.0))
+    fn first_wall(&self, from: Vector, direction: Vector, max_distance: f64) -> Option<Hit> {
+        let near = self.walls.intersecting(Bounds::around([from.point(), (from + direction * max_distance).point()]));
+        let hits = near.iter().filter_map(|(wall, stop)| {
+            Some(Hit { distance: wall.distance_along(from, direction)?, wall: wall.vector(), stop: *stop })
+        });
+        hits.filter(|hit| (START_MM..=max_distance).contains(&hit.distance))
+            .min_by(|a, b| a.distance.total_cmp(&b.distance))
     }
 
-    /// A line to a ray's tip. It passes the straightened outline far enough to cross the real one.
+    /// Adds a lot line to the tip of a ray. A line that ends at the simplified outline is extended to cross the real
+    /// one.
     fn draw(&mut self, from: Vector, to: Ray) {
         let overshoot = if to.ends_at_outline() { self.limits.overshoot() } else { 0.0 };
         let line = Segment::new(from.point(), (to.tip() + (to.tip() - from).unit() * overshoot).point());
         self.lines.push(vec![line.a, line.b]);
-        self.add_wall(line, Stop::Line);
+        self.add_wall(line, Obstacle::Line);
     }
 
-    fn add_wall(&mut self, wall: Segment, stop: Stop) {
-        self.entries += 1;
-        self.walls.insert(self.entries, wall.bounds(), (wall, stop));
+    fn add_wall(&mut self, wall: Segment, stop: Obstacle) {
+        self.last_id += 1;
+        self.walls.insert(self.last_id, wall.bounds(), (wall, stop));
     }
 
-    fn take(&mut self, corners: [Vector; 4]) {
+    fn occupy(&mut self, corners: [Vector; 4]) {
         let lot = Polygon::from_ring(corners.map(Vector::point).to_vec());
-        self.entries += 1;
-        self.taken.insert(self.entries, lot.bounds(), lot);
+        self.last_id += 1;
+        self.occupied.insert(self.last_id, lot.bounds(), lot);
     }
 }

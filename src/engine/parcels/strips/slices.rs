@@ -1,38 +1,41 @@
-//! Cuts each row of lots from its street.
+//! Divides each row into lots with *slices*, which are the side lines that run from the street to the rear of the row.
 
-use super::rears::{Rears, Use};
+use super::arc_roles::{ArcRole, ArcRoles};
 use super::rows::{AT_STREET_MM, Row, rows};
-use super::streets::{Edge, Streets, Strip};
+use super::streets::{StreetEdge, Streets, Strip};
 use super::widths::lot_widths;
 use crate::geometry::skeleton::Skeleton;
 use crate::geometry::{ChainTree, MM_PER_M, Point, Polygon, Segment, Vector};
-use crate::parcels::style::{Limits, Style};
+use crate::parcels::style::{LotLimits, Style};
 use crate::random::RandomStream;
 
-/// Slices radiate from this much of the street each side of a bend that the land goes around.
+/// On the outside of a bend, slices fan out from this length of street on each side of the vertex.
 const FAN_REACH_MM: f64 = 5_000.0;
-/// The least frontage that a lot in a fan is planned with.
+/// The minimum frontage that is planned for a lot in a fan.
 const FAN_FRONTAGE_MM: f64 = 4_500.0;
 /// A row's depth is measured about once in this many lots.
 const PROBE_LOTS: f64 = 2.0;
+/// On the inside of a bend, a row is planned with at least this fraction of its street's length.
+const MIN_LENGTH_RATIO: f64 = 0.4;
 
-pub(super) fn cut(
+/// Returns the rear, end and side lines of all the rows.
+pub(super) fn lot_lines(
     streets: &Streets,
     skeleton: &Skeleton,
-    rears: &Rears,
+    arc_roles: &ArcRoles,
     cores: &[Polygon],
     style: &Style,
     seed: u64,
 ) -> Vec<Vec<Point>> {
     let limits = style.limits();
-    let (rows, lines) = rows(streets, skeleton, rears, cores, limits);
+    let (rows, lines) = rows(streets, skeleton, arc_roles, cores, limits);
     let walls: Vec<Segment> =
         lines.iter().copied().chain(cores.iter().flat_map(Polygon::edges)).chain(streets.outline.edges()).collect();
     let tree = ChainTree::new(walls.iter().map(|wall| wall.bounds()));
     let mut slicer = Slicer {
         streets,
         skeleton,
-        rears,
+        arc_roles,
         style,
         limits,
         walls,
@@ -46,24 +49,32 @@ pub(super) fn cut(
     slicer.lines
 }
 
-/// A stretch of a row over which lots come at a steady rate.
-struct Span {
+/// A part of a row, between two stations, in which the lots are evenly spaced.
+struct RowSection {
     from: f64,
     to: f64,
+    /// The number of lots that fit, which need not be a whole number.
     lots: f64,
-    /// The width that those lots have half way back.
+    /// The width of those lots, measured at half their depth.
     width: f64,
     /// In a fan, the directions of the slices at its two ends.
     fan: Option<[Vector; 2]>,
 }
 
+/// Where a ray meets its first wall.
+struct Hit {
+    distance: f64,
+    /// How far a line must continue to be sure of crossing the wall.
+    overshoot: f64,
+}
+
 struct Slicer<'a> {
     streets: &'a Streets,
     skeleton: &'a Skeleton,
-    rears: &'a Rears,
+    arc_roles: &'a ArcRoles,
     style: &'a Style,
-    limits: Limits,
-    /// What a slice ends at. The outline comes last.
+    limits: LotLimits,
+    /// The segments that a slice can end at. The edges of the outline come last.
     walls: Vec<Segment>,
     tree: ChainTree,
     lines: Vec<Vec<Point>>,
@@ -73,31 +84,31 @@ impl Slicer<'_> {
     fn slice_row(&mut self, mut row: Row, random: &mut RandomStream) {
         let strip = &self.streets.strips[row.strip];
         self.cut_corner_lots(&mut row);
-        let spans = self.spans(strip, row);
-        let total: f64 = spans.iter().map(|span| span.lots).sum();
+        let sections = self.sections(strip, row);
+        let total: f64 = sections.iter().map(|section| section.lots).sum();
         if total <= 0.0 {
             return;
         }
-        let width = spans.iter().map(|span| span.lots * span.width).sum::<f64>() / total;
+        let width = sections.iter().map(|section| section.lots * section.width).sum::<f64>() / total;
         let widths = lot_widths(total * width, total, self.style, random);
 
         if strip.is_loop && row.from == 0.0 {
             self.slice(strip, 0.0, None);
         }
-        let (mut spans, mut passed, mut target) = (spans.iter().peekable(), 0.0, 0.0);
+        let (mut sections, mut passed, mut target) = (sections.iter().peekable(), 0.0, 0.0);
         for lot in widths.iter().skip(1) {
             target += lot / width;
-            while let Some(span) = spans.next_if(|span| passed + span.lots < target) {
-                passed += span.lots;
+            while let Some(section) = sections.next_if(|section| passed + section.lots < target) {
+                passed += section.lots;
             }
-            let Some(span) = spans.peek() else { break };
-            let share = (target - passed) / span.lots;
-            let direction = span.fan.map(|[first, last]| (first * (1.0 - share) + last * share).unit());
-            self.slice(strip, span.from + share * (span.to - span.from), direction);
+            let Some(section) = sections.peek() else { break };
+            let share = (target - passed) / section.lots;
+            let direction = section.fan.map(|[first, last]| (first * (1.0 - share) + last * share).unit());
+            self.slice(strip, section.from + share * (section.to - section.from), direction);
         }
     }
 
-    /// Where the row ends at a sharp enough corner, sets a lot of the corner width aside there.
+    /// Creates a corner lot at each end of the row that is at a sharp enough corner, and shortens the row accordingly.
     fn cut_corner_lots(&mut self, row: &mut Row) {
         let (streets, width) = (self.streets, self.style.corner_width * MM_PER_M);
         let strip = &streets.strips[row.strip];
@@ -107,7 +118,7 @@ impl Slicer<'_> {
                 continue;
             }
             let (first, last) = (&streets.edges[strip.edges[0]], &streets.edges[strip.edges[strip.edges.len() - 1]]);
-            let meets = |edge: &&Edge| {
+            let meets = |edge: &&StreetEdge| {
                 if is_start { edge.segment.b == first.segment.a } else { edge.segment.a == last.segment.b }
             };
             let Some(beside) = streets.edges.iter().find(meets) else { continue };
@@ -128,29 +139,18 @@ impl Slicer<'_> {
         }
     }
 
-    fn spans(&self, strip: &Strip, row: Row) -> Vec<Span> {
+    /// Divides a row into sections: a fan at each bend that the land wraps around, and straight parts between them.
+    fn sections(&self, strip: &Strip, row: Row) -> Vec<RowSection> {
         let edge_at = |position: usize| strip.edges.get(position).map(|&edge| &self.streets.edges[edge]);
-        // How far the fan at the start of an edge reaches each way.
+        // This is how far the fan at the start of an edge extends in each direction.
         let fan_reach = |position: usize| match (position.checked_sub(1).and_then(edge_at), edge_at(position)) {
             (Some(before), Some(edge)) if edge.turn < 0.0 => {
                 FAN_REACH_MM.min(before.length / 2.0).min(edge.length / 2.0)
             }
             _ => 0.0,
         };
-        let mut spans = Vec::new();
-        let mut add = |from: f64, to: f64, bend: f64, fan: Option<[Vector; 2]>| {
-            let (start, end) = (from.max(row.from), to.min(row.to));
-            if end - start > 1.0 {
-                let (edge, foot) = self.streets.at(strip, (start + end) / 2.0);
-                let direction =
-                    fan.map_or(self.streets.edges[edge].direction.left(), |[first, last]| (first + last).unit());
-                let depth = self.cast(foot, direction).0.max(self.limits.min_width);
-                let width = self.limits.width_for(depth);
-                let length = (end - start) * (1.0 - bend * depth / 2.0 / (to - from)).max(0.4);
-                let most = if fan.is_some() { (end - start) / FAN_FRONTAGE_MM } else { f64::MAX };
-                spans.push(Span { from: start, to: end, lots: (length / width).min(most), width, fan });
-            }
-        };
+        let mut sections = Vec::new();
+        let mut add = |from, to, bend, fan| sections.extend(self.section(strip, row, [from, to], bend, fan));
         for (position, &index) in strip.edges.iter().enumerate() {
             let (edge, reach) = (&self.streets.edges[index], fan_reach(position));
             if let Some(before) = position.checked_sub(1).and_then(edge_at).filter(|_| reach > 0.0) {
@@ -164,34 +164,59 @@ impl Slicer<'_> {
             let turns = [(position > 0).then_some(edge), edge_at(position + 1)]
                 .map(|edge| edge.map_or(0.0, |edge| edge.turn.max(0.0)));
             let (from, to) = (edge.station + reach, edge.station + edge.length - fan_reach(position + 1));
-            // In parts, since the depth may change along a straight street.
+            // The depth may change along a straight street, so a long edge gets several sections.
             let parts = ((to - from) / (PROBE_LOTS * self.limits.width_for(self.limits.depth))).ceil().max(1.0);
             let at = |part: u32| from + (to - from) * f64::from(part) / parts;
             (0..parts as u32).for_each(|part| add(at(part), at(part + 1), (turns[0] + turns[1]) / 2.0 / parts, None));
         }
-        spans
+        sections
     }
 
-    /// Cuts from the street to the back of the row, and returns the last stretch of the cut.
+    /// Plans the lots between two stations, clipped to the row. The street turns by `bend` radians between them.
+    fn section(
+        &self,
+        strip: &Strip,
+        row: Row,
+        [from, to]: [f64; 2],
+        bend: f64,
+        fan: Option<[Vector; 2]>,
+    ) -> Option<RowSection> {
+        let (start, end) = (from.max(row.from), to.min(row.to));
+        (end - start > 1.0).then(|| {
+            let (edge, foot) = self.streets.at(strip, (start + end) / 2.0);
+            let direction =
+                fan.map_or(self.streets.edges[edge].direction.left(), |[first, last]| (first + last).unit());
+            let depth = self.cast(foot, direction).distance.max(self.limits.min_width);
+            let width = self.limits.width_for(depth);
+            // At half its depth, a row is shorter than its street on the inside of a bend, and longer on the outside.
+            let length = (end - start) * (1.0 - bend * depth / 2.0 / (to - from)).max(MIN_LENGTH_RATIO);
+            let max_lots = if fan.is_some() { (end - start) / FAN_FRONTAGE_MM } else { f64::MAX };
+            RowSection { from: start, to: end, lots: (length / width).min(max_lots), width, fan }
+        })
+    }
+
+    /// Adds a slice from the street to the rear of the row, and returns its last segment. The slice follows any guide
+    /// arcs that it meets.
     fn slice(&mut self, strip: &Strip, station: f64, fan: Option<Vector>) -> Segment {
         let (edge, foot) = self.streets.at(strip, station);
         let inwards = fan.unwrap_or(self.streets.edges[edge].direction.left());
-        let (depth, overshoot) = self.cast(foot, inwards);
+        let Hit { distance: depth, overshoot } = self.cast(foot, inwards);
         let mut line = vec![foot - inwards * self.limits.overshoot(), foot + inwards * (depth + overshoot)];
         if let Some((offset, mut node)) =
-            self.guide_above(edge, foot).filter(|guide| fan.is_none() && guide.0 < depth - AT_STREET_MM)
+            self.guide_above(edge, foot).filter(|&(offset, _)| fan.is_none() && offset < depth - AT_STREET_MM)
         {
             line[1] = foot + inwards * offset;
             loop {
-                let (junction, position) = (self.rears.junctions[node], self.skeleton.nodes[node].position);
+                let (role, position) = (self.arc_roles.nodes[node], self.skeleton.nodes[node].position);
                 line.push(position);
-                match junction.guide {
-                    _ if junction.is_on_rear => break,
+                match role.guide {
+                    _ if role.is_on_rear => break,
                     Some(next) => node = next,
                     None => {
-                        let (depth, overshoot) = self.cast(position, inwards);
-                        // A guide that ends at the top of the roof has met the others there.
-                        line.extend(junction.is_on_diagonal.then(|| position + inwards * (depth + overshoot)));
+                        let Hit { distance: depth, overshoot } = self.cast(position, inwards);
+                        // A guide that ends at a peak of the skeleton has met the other guides there, and is not
+                        // extended.
+                        line.extend(role.is_on_diagonal.then(|| position + inwards * (depth + overshoot)));
                         break;
                     }
                 }
@@ -203,25 +228,28 @@ impl Slicer<'_> {
         last
     }
 
-    /// If a perpendicular from an edge leaves its face by a guide: at what offset, and that guide's upper node.
+    /// If the perpendicular from a point on an edge leaves the edge's face through a guide arc, returns the offset at
+    /// which it does so, and the upper node of that arc.
     fn guide_above(&self, edge: usize, foot: Vector) -> Option<(f64, usize)> {
         let along = |node: usize| self.streets.edges[edge].direction.dot(self.skeleton.nodes[node].position - foot);
-        let mut arcs = self.skeleton.arcs_of(edge).iter().zip(&self.rears.uses[edge]);
-        let (arc, usage) = arcs.find(|(arc, _)| along(arc.from) <= 0.0 && along(arc.to) > 0.0)?;
+        let mut arcs = self.skeleton.arcs_of(edge).iter().zip(&self.arc_roles.by_edge[edge]);
+        let (arc, role) = arcs.find(|(arc, _)| along(arc.from) <= 0.0 && along(arc.to) > 0.0)?;
         let [from, to] = [arc.from, arc.to].map(|node| self.skeleton.nodes[node].offset);
         let share = along(arc.from) / (along(arc.from) - along(arc.to));
-        (*usage == Use::Guide).then(|| (from + (to - from) * share, arc.from.max(arc.to)))
+        (*role == ArcRole::Guide).then(|| (from + (to - from) * share, arc.from.max(arc.to)))
     }
 
-    /// How far it is to the first wall, and how far past it a cut must go to be sure of reaching it.
-    fn cast(&self, from: Vector, direction: Vector) -> (f64, f64) {
-        let furthest = 2.0 * self.limits.reach + self.limits.max_area.sqrt();
+    /// Casts a ray to the first wall.
+    fn cast(&self, from: Vector, direction: Vector) -> Hit {
+        let max_distance = 2.0 * self.limits.reach + self.limits.max_area.sqrt();
         let first_of_outline = self.walls.len() - self.streets.edges.len();
-        let mut first = (furthest, 0.0);
-        self.tree.visit(Segment::new(from.point(), (from + direction * furthest).point()).bounds(), |wall| {
+        let mut first = Hit { distance: max_distance, overshoot: 0.0 };
+        self.tree.visit(Segment::new(from.point(), (from + direction * max_distance).point()).bounds(), |wall| {
             let hit = self.walls[wall].distance_along(from, direction);
-            if let Some(distance) = hit.filter(|&distance| distance > AT_STREET_MM / 10.0 && distance < first.0) {
-                first = (distance, if wall >= first_of_outline { self.limits.overshoot() } else { 0.0 });
+            if let Some(distance) = hit.filter(|&distance| distance > AT_STREET_MM / 10.0 && distance < first.distance)
+            {
+                let overshoot = if wall >= first_of_outline { self.limits.overshoot() } else { 0.0 };
+                first = Hit { distance, overshoot };
             }
         });
         first

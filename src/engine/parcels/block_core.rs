@@ -1,4 +1,4 @@
-//! The land that lies too far from any street for lots.
+//! Finds the core of a block, which is the land that is too far from any street for lots to reach.
 
 use super::style::{Method, Style};
 use crate::geometry::offset::{Join, OffsetVertex, grown, raw_offset};
@@ -6,10 +6,13 @@ use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, smoothed};
 use crate::geometry::{Corner, MM2_PER_M2, Plot, Polygon};
 
-/// A block this large keeps an open core even if its style allows parcels without a street.
+/// A block of at least this area keeps an open core, even if its style allows parcels without street access.
 pub(super) const ALWAYS_CORED_M2: f64 = 100_000.0;
 
-/// The cores may reach past the edges of the land that have no frontage.
+/// Returns the cores of a block. They may extend past edges of the land that have no frontage.
+///
+/// The street edges are inset by the maximum reach of a lot, and the result is grown back to the usual lot depth. This
+/// removes cores that would be thin strips.
 pub(super) fn cores(land: &Plot, style: &Style) -> Vec<Polygon> {
     let limits = style.limits();
     let (reach, slack) = (limits.reach, limits.reach - limits.depth);
@@ -25,8 +28,8 @@ pub(super) fn cores(land: &Plot, style: &Style) -> Vec<Polygon> {
     };
     let deep = positive_region(&land.rings.iter().map(inset).collect::<Vec<_>>());
 
-    // A patio is wanted however small. A core is only worth having if it saves a lot.
-    let least_area = if style.method == Method::Offset { slack * slack } else { limits.max_area };
-    let parts = deep.into_iter().filter(|part| part.area() > least_area);
+    // Even a small patio is kept, but a core is kept only if it is larger than a lot.
+    let min_area = if style.method == Method::Offset { slack * slack } else { limits.max_area };
+    let parts = deep.into_iter().filter(|part| part.area() > min_area);
     grown(&parts.flat_map(|part| smoothed(part, limits.straightening / 4.0)).collect::<Vec<_>>(), slack, Join::Mitre)
 }
