@@ -1,6 +1,10 @@
-//! What stands on a lot.
+//! Generates the buildings and trees on a lot.
+//!
+//! There are three generators. [`footprint`] fits a single rectangular building, [`packing`] places a row of a growth
+//! period's building types, and [`zoning`] makes a building of one of six standard types. [`build`] chooses between
+//! them.
 
-mod catalogue;
+mod building_type;
 mod footprint;
 mod packing;
 mod roof;
@@ -10,7 +14,7 @@ mod zoning;
 
 use std::sync::Arc;
 
-pub use catalogue::BuildingType;
+pub use building_type::BuildingType;
 pub use roof::Roof;
 pub(crate) use trees::{Tree, plant};
 pub(crate) use zoning::{BuildingClass, LayerReading};
@@ -23,15 +27,15 @@ use crate::random::RandomStream;
 
 /// The floor height of buildings that store none. It is part of the file format.
 pub(crate) const BASELINE_FLOOR_HEIGHT_MM: u32 = 3_000;
-/// Taller buildings are apartments.
+/// A building with more floors is labelled as apartments.
 const MAX_HOUSE_FLOORS: u32 = 3;
 
-/// What a building is called.
+/// The type of a building, as it is reported in queries and exports.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum BuildingLabel {
     House,
     Apartments,
-    /// One of its period's types.
+    /// One of the building types of a growth period.
     Named(Arc<str>),
     Zoned(BuildingClass),
 }
@@ -42,7 +46,7 @@ impl BuildingLabel {
             Self::House => "house",
             Self::Apartments => "apartments",
             Self::Named(name) => name,
-            Self::Zoned(zone) => zone.name(),
+            Self::Zoned(class) => class.name(),
         }
     }
 }
@@ -53,7 +57,7 @@ impl Hashable for BuildingLabel {
     }
 }
 
-/// A building as it was drawn, before its parcel's attributes override anything.
+/// A building as it was generated, before any attributes of its parcel override its values.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct BuildingDesign {
     pub footprint: Polygon,
@@ -61,7 +65,7 @@ pub(crate) struct BuildingDesign {
     pub height_mm: u32,
     pub label: BuildingLabel,
     pub roof: Roof,
-    /// The level of its ground floor.
+    /// The elevation of the ground floor.
     pub base_mm: i32,
     /// Converts between floors and height when an attribute overrides one of them.
     pub floor_height_mm: u32,
@@ -81,7 +85,7 @@ impl Hashable for BuildingDesign {
 struct Storeys {
     floors: u32,
     floor_height_mm: u32,
-    /// From the ground to the top of the roof.
+    /// The height from the ground to the top of the roof.
     height_mm: u32,
 }
 
@@ -111,14 +115,14 @@ impl BuildingDesign {
         self.floor_height_mm != BASELINE_FLOOR_HEIGHT_MM
     }
 
-    /// Whether it lies in a lot, but for rounding.
+    /// Whether the footprint lies inside a lot, allowing for rounding.
     pub fn fits(&self, lot: &Polygon) -> bool {
         shared_area(&self.footprint, lot) > 0.9995 * self.footprint.area()
     }
 }
 
-/// What the layers call for, or else a row of the given types, or else one building that suits the
-/// lot. Empty if there is no room.
+/// Generates the buildings on a lot. The raster layers and the style's density take precedence. Otherwise the lot gets
+/// a row of the given `types` or, if there are none, a single building. The result is empty if nothing fits.
 pub(crate) fn build(
     lot: &Plot,
     style: &Style,
@@ -136,9 +140,10 @@ pub(crate) fn build(
     }
 }
 
+/// Designs a single rectangular building, with the style's setbacks and floors.
 fn design(lot: &Plot, style: &Style, seed: u64) -> Option<BuildingDesign> {
     let mut random = RandomStream::new(seed);
-    // Drawn first, so that a lot's height does not change with its shape.
+    // The height is drawn first, so that it does not depend on the shape of the lot.
     let storeys = Storeys::draw([style.min_floors, style.max_floors], style, &mut random);
     let label = if storeys.floors > MAX_HOUSE_FLOORS { BuildingLabel::Apartments } else { BuildingLabel::House };
     Some(BuildingDesign::new(footprint::fit(lot, style, &mut random)?, storeys, label, &mut random))
@@ -198,7 +203,7 @@ mod tests {
     }
 
     #[test]
-    fn a_building_that_stands_alone_is_centred_among_its_trees() {
+    fn a_lone_building_is_centred_and_trees_keep_clear_of_it() {
         let (lot, villa) = (lot(40_000), BuildingType { is_alone: true, ..BuildingType::named("villa") });
         let row = build(&lot, &Style::default(), &[villa], LayerReading::default(), 3);
         let bounds = row[0].footprint.bounds();
@@ -211,22 +216,31 @@ mod tests {
 
     #[test]
     fn each_of_the_six_types_has_its_own_setbacks() {
-        let shape = |floors, is_dense| {
+        let corner = |building: &BuildingDesign| building.footprint.bounds().min;
+        let building = |floors, is_dense| {
             let reading = LayerReading { floors: Some(floors), is_dense: Some(is_dense), is_vacant: false };
-            let design = build(&lot(30_000), &Style::default(), &[], reading, 1).remove(0);
-            (design.label.name().to_owned(), design.footprint.bounds().min, design.roof)
+            build(&lot(30_000), &Style::default(), &[], reading, 1).remove(0)
         };
-        let [low, mid, high] = [3, 4, 10].map(|floors| shape(floors, false));
-        assert_eq!([&low.0, &mid.0, &high.0], ["low_rise_sparse", "mid_rise_sparse", "high_rise_sparse"]);
-        assert!(2_000 < low.1.x && low.1.x < mid.1.x && mid.1.x < high.1.x && low.1.y > 3_000);
-        assert!(low.2 != Roof::Flat && high.2 == Roof::Flat);
-        for (name, corner, _) in [3, 9, 30].map(|floors| shape(floors, true)) {
+        let [low, mid, high] = [3, 4, 10].map(|floors| building(floors, false));
+        assert_eq!(
+            [&low, &mid, &high].map(|building| building.label.name()),
+            ["low_rise_sparse", "mid_rise_sparse", "high_rise_sparse"]
+        );
+        assert!(
+            2_000 < corner(&low).x
+                && corner(&low).x < corner(&mid).x
+                && corner(&mid).x < corner(&high).x
+                && corner(&low).y > 3_000
+        );
+        assert!(low.roof != Roof::Flat && high.roof == Roof::Flat);
+        for dense in [3, 9, 30].map(|floors| building(floors, true)) {
+            let (name, corner) = (dense.label.name(), corner(&dense));
             assert!(name.ends_with("dense") && corner.x <= 10, "{name} stands at {corner}");
         }
     }
 
     #[test]
-    fn a_tower_on_a_small_lot_is_no_needle() {
+    fn a_tower_on_a_small_lot_is_not_too_slender() {
         let reading = LayerReading { floors: Some(15), is_dense: Some(false), is_vacant: false };
         for seed in 0..20 {
             let size = build(&lot(16_000), &Style::default(), &[], reading, seed)[0].footprint.bounds().size();

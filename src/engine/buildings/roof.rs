@@ -1,21 +1,27 @@
+//! Chooses the shape of a building's roof.
+
 use crate::fingerprint::hash_discriminant;
 use crate::geometry::{OrientedBox, Polygon, Segment};
 use crate::random::RandomStream;
 
-/// Taller, wider or less regular buildings have flat roofs.
+/// A building with more floors has a flat roof.
 const MAX_PITCHED_FLOORS: u32 = 5;
-const WIDEST_SPAN_MM: f64 = 20_000.0;
+/// The maximum width of a footprint with a pitched roof.
+const MAX_SPAN_MM: f64 = 20_000.0;
+/// A footprint with a pitched roof must fill this fraction of its bounding box.
 const MIN_FILL: f64 = 0.9;
+/// The probability that a pitched roof on a detached building is hipped.
+const HIPPED_PROBABILITY: f64 = 0.35;
 
 /// The shape of a roof. A ridge runs along the longer side of the smallest rectangle around the footprint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Roof {
-    /// Level.
+    /// A level roof.
     Flat,
-    /// Two slopes, with upright ends.
+    /// Two slopes that meet at a ridge, with a vertical wall at each end.
     Gabled,
-    /// Four slopes.
+    /// Four slopes, one on each side.
     Hipped,
 }
 
@@ -28,19 +34,19 @@ impl Roof {
         shares_walls: bool,
         random: &mut RandomStream,
     ) -> Self {
-        let is_hipped = random.chance(0.35) && !shares_walls;
-        let is_plain = || {
+        let is_hipped = random.chance(HIPPED_PROBABILITY) && !shares_walls;
+        let suits_pitched_roof = || {
             Some(OrientedBox::smallest(footprint))
-                .is_some_and(|frame| frame.width <= WIDEST_SPAN_MM && footprint.area() >= MIN_FILL * frame.area())
+                .is_some_and(|obb| obb.width <= MAX_SPAN_MM && footprint.area() >= MIN_FILL * obb.area())
         };
-        match floors <= MAX_PITCHED_FLOORS && is_plain() {
+        match floors <= MAX_PITCHED_FLOORS && suits_pitched_roof() {
             false => Self::Flat,
             true if is_hipped => Self::Hipped,
             true => Self::Gabled,
         }
     }
 
-    /// The word for it in files.
+    /// Returns the roof's name, as used in files.
     pub fn name(self) -> &'static str {
         match self {
             Self::Flat => "flat",
@@ -49,10 +55,10 @@ impl Roof {
         }
     }
 
-    /// `None` if it is flat.
+    /// Returns the ridge line, or `None` for a flat roof.
     pub(crate) fn ridge(self, footprint: &Polygon) -> Option<Segment> {
-        let frame = (self != Self::Flat).then(|| OrientedBox::smallest(footprint))?;
-        let half = frame.axis * ((frame.length - if self == Self::Hipped { frame.width } else { 0.0 }) / 2.0);
-        Some(Segment::new((frame.centre - half).point(), (frame.centre + half).point()))
+        let obb = (self != Self::Flat).then(|| OrientedBox::smallest(footprint))?;
+        let half = obb.axis * ((obb.length - if self == Self::Hipped { obb.width } else { 0.0 }) / 2.0);
+        Some(Segment::new((obb.centre - half).point(), (obb.centre + half).point()))
     }
 }

@@ -1,30 +1,40 @@
-//! A lot as a building sees it.
+//! Finds the space inside a lot's setbacks, in coordinates that are aligned with its street.
 
 use smallvec::SmallVec;
 
 use crate::geometry::{MM_PER_M, Plot, Polygon, Segment, Vector};
 use crate::parcels::Style;
 
-/// Room for rounding, so that a wall with no setback is still inside its lot.
+/// Allows for rounding, so that a wall with no setback is still inside its lot.
 const MARGIN_MM: f64 = 2.0;
+/// An edge counts as parallel to the front if the cosine of their angle exceeds this, which is within about 45°.
+pub(super) const PARALLEL_COSINE: f64 = 0.7;
 /// How many of a lot's street edges a building may try to face.
 const FRONTS_TRIED: usize = 3;
-/// How much further back than its setback a building may go to find room.
-pub(super) const RETREATS_MM: [f64; 6] = [0.0, 1_500.0, 4_000.0, 8_000.0, 14_000.0, 22_000.0];
+/// The distances behind the front setback at which a building is tried, in order, until it fits.
+pub(super) const EXTRA_SETBACKS_MM: [f64; 6] = [0.0, 1_500.0, 4_000.0, 8_000.0, 14_000.0, 22_000.0];
 
-/// A lot seen from its street: x runs along the front, and y into the lot.
-pub(super) struct Site {
+/// A lot as seen from its street: x runs along the front edge, and y points into the lot.
+pub(super) struct BuildingSite {
     origin: Vector,
     along: Vector,
-    /// The least y of a wall.
+    /// The minimum y of a wall.
     pub building_line: f64,
-    /// Each edge's ends and setback.
-    edges: SmallVec<[(Vector, Vector, f64); 8]>,
+    edges: SmallVec<[LotEdge; 8]>,
 }
 
-impl Site {
-    /// The lot from each edge that is worth facing, best first.
-    pub fn views<'l>(lot: &'l Plot, style: &'l Style) -> impl Iterator<Item = Self> + 'l {
+/// An edge of the lot in the site's coordinates, and the distance that walls must keep from it.
+#[derive(Clone, Copy)]
+struct LotEdge {
+    a: Vector,
+    b: Vector,
+    setback: f64,
+}
+
+impl BuildingSite {
+    /// Returns a site for each edge that a building could face: the longest street edges first, and then the longest
+    /// edge of any kind.
+    pub fn for_each_front<'l>(lot: &'l Plot, style: &'l Style) -> impl Iterator<Item = Self> + 'l {
         let mut fronts: SmallVec<[Segment; 8]> = lot.street_edges().collect();
         fronts.sort_by(|a, b| b.length().total_cmp(&a.length()));
         fronts.truncate(FRONTS_TRIED);
@@ -37,13 +47,13 @@ impl Site {
         let local = |offset: Vector| Vector::new(offset.dot(along), along.cross(offset));
         let setback = |metres: f64| metres * MM_PER_M + MARGIN_MM;
         let edges = lot.edges().map(|(edge, is_street)| {
-            let is_rear = edge.vector().dot(along) < -0.7 * edge.length();
+            let is_rear = edge.vector().dot(along) < -PARALLEL_COSINE * edge.length();
             let metres = match (is_street, is_rear) {
                 (true, _) => style.front_setback,
                 (false, true) => style.rear_setback,
                 (false, false) => style.side_setback,
             };
-            (local(edge.a - front.a), local(edge.b - front.a), setback(metres))
+            LotEdge { a: local(edge.a - front.a), b: local(edge.b - front.a), setback: setback(metres) }
         });
         Self {
             origin: front.a.vector(),
@@ -60,10 +70,10 @@ impl Site {
         )
     }
 
-    /// The widest stretch of the lot between two depths that keeps every setback.
-    pub fn widest_room(&self, near: f64, far: f64) -> Option<(f64, f64)> {
+    /// Returns the widest range of x in which a rectangle from depth `near` to depth `far` respects every setback.
+    pub fn widest_gap(&self, near: f64, far: f64) -> Option<(f64, f64)> {
         let mut blocked: SmallVec<[(f64, f64); 8]> = SmallVec::new();
-        for &(a, b, setback) in &self.edges {
+        for &LotEdge { a, b, setback } in &self.edges {
             let (low, high) = (near - setback, far + setback);
             if a.y.max(b.y) >= low && a.y.min(b.y) <= high {
                 let x_at = |end: Vector| match end.y.clamp(low, high) {
@@ -73,11 +83,12 @@ impl Site {
                 blocked.push((x_at(a).min(x_at(b)) - setback, x_at(a).max(x_at(b)) + setback));
             }
         }
-        blocked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut reached, mut widest) = (blocked.first()?.1, None);
+        blocked.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let (_, mut reached) = *blocked.first()?;
+        let mut widest = None;
         for (from, to) in blocked {
-            let least = widest.map_or(MARGIN_MM, |(left, right)| right - left);
-            if from - reached >= least && self.contains(Vector::new((reached + from) / 2.0, near)) {
+            let width_to_beat = widest.map_or(MARGIN_MM, |(left, right)| right - left);
+            if from - reached >= width_to_beat && self.contains(Vector::new((reached + from) / 2.0, near)) {
                 widest = Some((reached, from));
             }
             reached = reached.max(to);
@@ -86,7 +97,7 @@ impl Site {
     }
 
     fn contains(&self, at: Vector) -> bool {
-        let crossed = self.edges.iter().filter(|(a, b, _)| {
+        let crossed = self.edges.iter().filter(|LotEdge { a, b, .. }| {
             (a.y <= at.y) != (b.y <= at.y) && a.x + (b.x - a.x) * (at.y - a.y) / (b.y - a.y) < at.x
         });
         crossed.count() % 2 == 1

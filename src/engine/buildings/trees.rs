@@ -1,19 +1,20 @@
-//! Plants the land that buildings leave free.
+//! Plants trees at random on the land that buildings leave free.
 
 use super::BuildingDesign;
 use crate::fingerprint::hash_fields;
 use crate::geometry::{MM2_PER_M2, Point, Polygon, Vector};
 use crate::random::RandomStream;
 
-const CROWN_RADII_MM: (f64, f64) = (1_500.0, 3_500.0);
-/// Larger land is a field or a forest, and gets no single trees.
-const LARGEST_GARDEN_M2: f64 = 10_000.0;
+const MIN_CROWN_RADIUS_MM: f64 = 1_500.0;
+const MAX_CROWN_RADIUS_MM: f64 = 3_500.0;
+/// Larger land is a field or a forest, and gets no individual trees.
+const MAX_GARDEN_M2: f64 = 10_000.0;
 const TRIES_PER_TREE: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tree {
     pub position: Point,
-    /// Of its crown.
+    /// The radius of the crown.
     pub radius_mm: u32,
 }
 
@@ -37,10 +38,11 @@ impl Tree {
     }
 }
 
+/// Places trees by rejection sampling. There may be fewer than `per_hectare` if the garden is crowded.
 pub(crate) fn plant(land: &Polygon, buildings: &[BuildingDesign], per_hectare: f64, seed: u64) -> Vec<Tree> {
     let garden_m2 =
         (land.area() - buildings.iter().map(|building| building.footprint.area()).sum::<f64>()) / MM2_PER_M2;
-    if per_hectare == 0.0 || garden_m2 > LARGEST_GARDEN_M2 {
+    if per_hectare == 0.0 || garden_m2 > MAX_GARDEN_M2 {
         return Vec::new();
     }
     let (mut random, bounds) = (RandomStream::new(seed), land.bounds());
@@ -48,7 +50,7 @@ pub(crate) fn plant(land: &Polygon, buildings: &[BuildingDesign], per_hectare: f
     let mut trees: Vec<Tree> = Vec::new();
     for _ in 0..count * TRIES_PER_TREE {
         let offset = Vector::new(random.between(0.0, bounds.size().x), random.between(0.0, bounds.size().y));
-        let radius_mm = random.between(CROWN_RADII_MM.0, CROWN_RADII_MM.1) as u32 / 100 * 100;
+        let radius_mm = random.between(MIN_CROWN_RADIUS_MM, MAX_CROWN_RADIUS_MM) as u32 / 100 * 100;
         let tree = Tree { position: (bounds.min.vector() + offset).point(), radius_mm };
         let is_apart =
             |other: &Tree| other.position.distance(tree.position) >= 0.8 * f64::from(other.radius_mm + radius_mm);
