@@ -1,31 +1,34 @@
-//! Stops a rule file that asks for too much, by counting rather than by the clock.
+//! Limits the work of laying out one park. Work is counted in operations instead of time, so that the same rules
+//! succeed or fail on every machine.
 
 use std::cell::Cell;
 
 use crate::error::{Error, Result};
 
-/// About a second's worth.
+/// This much work takes about a second.
 const MAX_WORK: f64 = 5e7;
 
-/// One step of arithmetic, or one edge looked at.
+/// The cost of one arithmetic operation, or of examining one edge.
 pub(super) const STEP: f64 = 1.0;
-/// One vertex cut into a shape, or one rule applied.
+/// The cost of adding one vertex to a shape, or of applying one rule.
 pub(super) const VERTEX: f64 = 60.0;
-/// One point sampled and kept.
+/// The cost of sampling and storing one point.
 pub(super) const SAMPLE: f64 = 200.0;
 
 #[derive(Default)]
-pub(super) struct Budget(Cell<f64>);
+pub(super) struct Budget {
+    spent: Cell<f64>,
+}
 
 impl Budget {
-    /// To be called before the work is done.
+    /// Records work that is about to be done, and fails if the total exceeds the limit.
     pub fn spend(&self, work: f64) -> Result<()> {
-        self.0.set(self.0.get() + work);
-        if self.0.get() <= MAX_WORK {
+        self.spent.set(self.spent.get() + work);
+        if self.spent.get() <= MAX_WORK {
             return Ok(());
         }
         Err(Error::TooLarge(
-            "the park needs too many shapes or objects. Lower the counts, widen the spacing, or end the recursion"
+            "the park needs too many shapes or objects. Reduce the counts, increase the spacing, or limit the recursion"
                 .into(),
         ))
     }

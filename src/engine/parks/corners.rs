@@ -1,14 +1,29 @@
-//! Finds the corners that a person would see in a ring: the thesis's angle thresholding.
+//! Finds the visually significant corners of a ring, by the angle thresholding of the thesis.
 
 use crate::geometry::{Point, Vector, ring_edges};
 
-/// A ring that turns less has no corner there.
-pub(super) const SHARP_DEGREES: f64 = 40.0;
-/// Turns are measured over this share of the ring each way, so that a rounded corner counts as one.
+/// The minimum turn of a sharp corner.
+const SHARP_DEGREES: f64 = 40.0;
+/// A turn is measured over this fraction of the ring's length in each direction, so that a rounded corner counts as
+/// one.
 const WINDOW: f64 = 0.02;
 
-/// Vertices, each with the degrees by which the ring turns there, sharpest first.
-pub(super) fn corners(ring: &[Point]) -> Vec<(usize, f64)> {
+/// A vertex of a ring, and how sharply the ring turns there.
+#[derive(Clone, Copy)]
+pub(super) struct RingCorner {
+    pub vertex: usize,
+    /// The size of the turn, whether it is to the left or to the right.
+    pub degrees: f64,
+}
+
+impl RingCorner {
+    pub fn is_sharp(&self) -> bool {
+        self.degrees >= SHARP_DEGREES
+    }
+}
+
+/// Returns the candidate corners, sharpest first. A vertex is omitted if a sharper one is within the window.
+pub(super) fn corners(ring: &[Point]) -> Vec<RingCorner> {
     let edges: Vec<_> = ring_edges(ring).collect();
     let starts: Vec<f64> =
         edges.iter().scan(0.0, |sum, edge| Some(std::mem::replace(sum, *sum + edge.length()))).collect();
@@ -22,16 +37,17 @@ pub(super) fn corners(ring: &[Point]) -> Vec<(usize, f64)> {
     let turn = |vertex: usize| {
         let here = ring[vertex].vector();
         let (before, after) = (here - at(starts[vertex] - window), at(starts[vertex] + window) - here);
-        (vertex, libm::atan2(before.cross(after), before.dot(after)).abs().to_degrees())
+        RingCorner { vertex, degrees: libm::atan2(before.cross(after), before.dot(after)).abs().to_degrees() }
     };
-    let mut turns: Vec<(usize, f64)> = (0..ring.len()).map(turn).collect();
-    turns.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut found: Vec<(usize, f64)> = Vec::new();
-    for (vertex, degrees) in turns {
-        let is_apart =
-            |other: &(usize, f64)| (window..length - window).contains(&(starts[vertex] - starts[other.0]).abs());
+    let mut turns: Vec<RingCorner> = (0..ring.len()).map(turn).collect();
+    turns.sort_by(|a, b| b.degrees.total_cmp(&a.degrees));
+    let mut found: Vec<RingCorner> = Vec::new();
+    for corner in turns {
+        let is_apart = |other: &RingCorner| {
+            (window..length - window).contains(&(starts[corner.vertex] - starts[other.vertex]).abs())
+        };
         if found.iter().all(is_apart) {
-            found.push((vertex, degrees));
+            found.push(corner);
         }
     }
     found

@@ -1,9 +1,9 @@
-//! The axes that a park is drawn in.
+//! The coordinate axes that a park and its shapes are laid out in.
 
 use crate::fingerprint::hash_fields;
 use crate::geometry::{Plot, Point, Vector};
 
-/// Mirrored where `y` lies to the right of `x`.
+/// An origin and two perpendicular unit axes. The frame is mirrored if `y` points to the right of `x`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Frame {
     pub origin: Vector,
@@ -32,7 +32,7 @@ impl Frame {
         Self { x: if flips_x { -self.x } else { self.x }, y: if flips_y { -self.y } else { self.y }, ..self }
     }
 
-    /// The least and the greatest local coordinates.
+    /// Returns the minimum and maximum local coordinates of some points.
     pub fn extent(&self, points: impl Iterator<Item = Point>) -> [Vector; 2] {
         let far = Vector::new(f64::MAX, f64::MAX);
         points.map(|point| self.local(point.vector())).fold([far, -far], |[low, high], at| {
@@ -41,37 +41,36 @@ impl Frame {
     }
 }
 
-/// A park's frame, as it is stored.
+/// The stored form of a park's frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Anchor {
     pub origin: Point,
-    /// The direction of x, a kilometre long.
+    /// The direction of the x axis, as a vector that is 1 km long.
     pub axis: Point,
 }
 
 hash_fields!(Anchor: origin, axis);
 
 impl Anchor {
-    /// In the middle, square to the sides, with the street to the south. `earlier` is kept while it
-    /// is nearly that, so that a small edit leaves trees where they stand.
+    /// Chooses a frame at the plot's centroid, aligned with its sides, with the street to the south. If `earlier` is
+    /// almost the same, it is kept, so that a small edit does not move the park's trees.
     pub fn of(plot: &Plot, earlier: Option<Self>) -> Self {
-        /// No usual shape is as near to this as to another direction.
-        const TIE_BREAK: Vector = Vector::new(0.05, 0.008);
-        const MIN_LIKENESS: f64 = 0.999;
-        let (perimeter, mut squareness, mut wish) = (plot.perimeter(), Vector::new(1e-3, 0.0), TIE_BREAK);
-        for (edge, fronts_street) in plot.edges() {
-            let (sin, cos) = libm::sincos(4.0 * libm::atan2(edge.vector().y, edge.vector().x));
-            squareness = squareness + Vector::new(cos, sin) * (edge.length() / perimeter);
-            wish = if fronts_street { wish + edge.vector() * (1.0 / perimeter) } else { wish };
-        }
+        /// The earlier anchor is kept if the cosine between its axis and the new one exceeds this (about 2.6°).
+        const MIN_AXIS_COSINE: f64 = 0.999;
+        /// Its origin must also be within this fraction of the perimeter from the new one.
+        const MAX_ORIGIN_SHIFT: f64 = 0.02;
+        /// How strongly the earlier axis is preferred. The street's weight is its fraction of the perimeter.
+        const EARLIER_AXIS_WEIGHT: f64 = 0.15;
+
         let earlier_axis = earlier.map_or(Vector::default(), |earlier| earlier.frame().x);
-        let wish = wish + earlier_axis * 0.15;
-        let square = Vector::new(1.0, 0.0).turned(libm::atan2(squareness.y, squareness.x).to_degrees() / 4.0);
-        let axes = [square, square.left(), -square, -square.left()].into_iter();
-        let axis = axes.max_by(|a, b| a.dot(wish).total_cmp(&b.dot(wish))).unwrap_or(square);
+        let preferred = street_direction(plot) + earlier_axis * EARLIER_AXIS_WEIGHT;
+        let aligned = dominant_direction(plot);
+        let axes = [aligned, aligned.left(), -aligned, -aligned.left()].into_iter();
+        let axis = axes.max_by(|a, b| a.dot(preferred).total_cmp(&b.dot(preferred))).unwrap_or(aligned);
         let origin = plot.polygon().centroid().point();
         let is_near = |earlier: &Self| {
-            earlier_axis.dot(axis) > MIN_LIKENESS && earlier.origin.distance(origin) < 0.02 * perimeter
+            earlier_axis.dot(axis) > MIN_AXIS_COSINE
+                && earlier.origin.distance(origin) < MAX_ORIGIN_SHIFT * plot.perimeter()
         };
         earlier.filter(is_near).unwrap_or(Self { origin, axis: (axis * 1e6).point() })
     }
@@ -80,4 +79,23 @@ impl Anchor {
         let x = self.axis.vector().unit();
         Frame { origin: self.origin.vector(), x, y: x.left() }
     }
+}
+
+/// Returns the direction that the plot's edges are most nearly parallel or perpendicular to. This is the circular mean
+/// of their angles, weighted by length. The angles are multiplied by four, so that perpendicular edges agree.
+fn dominant_direction(plot: &Plot) -> Vector {
+    let (perimeter, mut sum) = (plot.perimeter(), Vector::new(1e-3, 0.0));
+    for (edge, _) in plot.edges() {
+        let (sin, cos) = libm::sincos(4.0 * libm::atan2(edge.vector().y, edge.vector().x));
+        sum = sum + Vector::new(cos, sin) * (edge.length() / perimeter);
+    }
+    Vector::new(1.0, 0.0).turned(libm::atan2(sum.y, sum.x).to_degrees() / 4.0)
+}
+
+/// Returns the sum of the plot's street edges, divided by its perimeter. The land lies to the left of this vector.
+fn street_direction(plot: &Plot) -> Vector {
+    /// Decides when the street edges cancel out. No common shape has two axes that are equally close to this direction.
+    const TIE_BREAK: Vector = Vector::new(0.05, 0.008);
+    let perimeter = plot.perimeter();
+    plot.street_edges().fold(TIE_BREAK, |sum, edge| sum + edge.vector() * (1.0 / perimeter))
 }

@@ -1,33 +1,38 @@
-//! Parks from a shape grammar, after Vasiljevs, "Procedural Modelling of Park Layouts".
+//! Lays out parks with a shape grammar, following Vasiljevs, "Procedural Modelling of Park Layouts". Section numbers in
+//! these modules refer to that thesis.
+//!
+//! [`grammar`] parses a rule file. [`derivation`] starts with the whole park as one shape, and applies the [`rules`]
+//! until every shape is finished. [`assembly`] then fits the finished shapes into regions that cover the parcel
+//! exactly.
 
 mod assembly;
 mod budget;
-mod carving;
 mod corners;
 mod derivation;
-mod figures;
+mod evaluation;
 mod frame;
 mod grammar;
-mod land;
+mod primitives;
 mod rules;
 mod sampling;
-mod scope;
 mod selection;
+mod shape_geometry;
+mod splitting;
 
 use std::sync::Arc;
 
+pub(crate) use evaluation::Value as Tag;
 pub(crate) use frame::Anchor;
-pub(crate) use scope::Value as Tag;
 
 use self::budget::Budget;
 use self::grammar::Grammar;
-use self::land::Land;
+use self::shape_geometry::ShapeGeometry;
 use crate::error::{Error, Result};
 use crate::fingerprint::{Fingerprint, Hashable, hash_fields};
 use crate::geometry::{Plot, Point, Polygon};
 use crate::parcels::DEFAULT_PARK_RULES;
 
-/// The type of what people walk on, and of the land between.
+/// The built-in region types: paths, and the land between them.
 const PATH: &str = "path";
 const QUARTER: &str = "quarter";
 const MAX_BYTES: usize = 256 << 10;
@@ -39,7 +44,7 @@ const PRESETS: [(&str, &str); 4] = [
     ("woodland", include_str!("presets/woodland.park")),
 ];
 
-/// A rule file that has been read.
+/// A parsed rule file, which describes how to lay out a park.
 ///
 /// ```
 /// use platbook_engine::{City, Kind, ParkRules, Polygon};
@@ -51,24 +56,24 @@ const PRESETS: [(&str, &str); 4] = [
 /// ```
 #[derive(Clone, Debug)]
 pub struct ParkRules {
-    /// With LF line endings, so that a checkout with CRLF gives the same digests.
+    /// The source text. Line endings are normalised to LF, so that a checkout with CRLF gives the same digests.
     text: Arc<str>,
     grammar: Arc<Grammar>,
 }
 
 impl ParkRules {
-    /// The preset that a park follows unless it is told another.
+    /// The name of the preset that a park uses by default.
     pub const DEFAULT: &str = DEFAULT_PARK_RULES;
 
-    /// An error shows its line and column, and what was expected there.
+    /// Parses a rule file. A syntax error reports its line and column, and what was expected there.
     pub fn parse(text: &str) -> Result<Self> {
         Self::parse_with(text, &[])
     }
 
-    /// As `parse`, with other expressions for some global attributes.
+    /// Like [`parse`](Self::parse), but overrides some global attributes. Each pair is a name and an expression.
     pub fn parse_with(text: &str, attributes: &[(String, String)]) -> Result<Self> {
         if text.len() > MAX_BYTES {
-            return Err(Error::TooLarge(format!("a rule file holds at most {MAX_BYTES} bytes. Shorten it")));
+            return Err(Error::TooLarge(format!("a rule file can have at most {MAX_BYTES} bytes. Shorten it")));
         }
         Ok(Self { text: text.replace("\r\n", "\n").into(), grammar: Arc::new(grammar::parse(text, attributes)?) })
     }
@@ -76,28 +81,29 @@ impl ParkRules {
     #[doc(hidden)]
     pub fn warnings(&self) -> Vec<String> {
         let warning = |(label, line)| format!("line {line}: no shape gets the label {label}, so its rule never runs");
-        self.grammar.unreached().into_iter().map(warning).collect()
+        self.grammar.unreachable_rules().into_iter().map(warning).collect()
     }
 
-    /// The names and texts of the rule files that every city has.
+    /// Returns the name and text of each built-in rule file. These are available in every city.
     pub fn presets() -> &'static [(&'static str, &'static str)] {
         &PRESETS
     }
 
     /// Whether a park was laid out by these rules on this plot.
     pub(crate) fn is_basis_of(&self, park: &Park, plot: &Plot) -> bool {
-        // Generator 1 hashed the line endings as they came.
+        // Generator version 1 hashed the text without normalising its line endings.
         park.basis == basis(&self.text, plot) || park.basis == basis(&self.text.replace('\n', "\r\n"), plot)
     }
 
-    /// Lays `earlier` out anew on a plot.
+    /// Lays out a park on a plot. The result keeps the rule name of `earlier`, and its axes if they still suit the
+    /// plot.
     pub(crate) fn lay_out(&self, plot: &Plot, seed: u64, earlier: &Park) -> Result<Park> {
         let basis = basis(&self.text, plot);
         let anchor = Anchor::of(plot, (!earlier.regions.is_empty()).then_some(earlier.anchor));
-        // A patio is entered from the lots around it.
+        // A park without frontage, such as a patio, is entered from the lots on all its sides.
         let plot = if plot.frontage() > 0.0 { plot } else { &Plot::uniform(&plot.polygon(), 1) };
         let budget = Budget::default();
-        let derivation = derivation::derive(&self.grammar, Land::axiom(plot, anchor.frame()), seed, &budget)?;
+        let derivation = derivation::derive(&self.grammar, ShapeGeometry::root(plot, anchor.frame()), seed, &budget)?;
         let park = assembly::assemble(plot, derivation, &budget)?.unwrap_or_else(|| {
             let surface = Surface { kind: QUARTER.into(), ..Surface::default() };
             Park { regions: vec![Region { polygon: plot.polygon(), surface }], fell_back: true, ..Park::default() }
@@ -106,74 +112,78 @@ impl ParkRules {
     }
 }
 
-/// Changes whenever a park's rules or land do.
+/// A fingerprint of the inputs to a park's layout. It changes whenever the rules or the land do.
 fn basis(rules: &str, plot: &Plot) -> u128 {
     Fingerprint::new("park").with(rules).with(plot).finish()
 }
 
-/// The park on a parcel. Its regions and objects are entities of their own.
+/// The park on a parcel. Its regions and objects are separate entities.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Park {
     pub(crate) rules: Arc<str>,
-    /// Whether it was set on the parcel, rather than called for by the block's style.
+    /// Whether a user made this parcel a park, as opposed to the block's style.
     pub(crate) is_chosen: bool,
-    /// What it was laid out from, or 0 if it is still to be.
+    /// The fingerprint of the rules and land that it was laid out from, or 0 if it has not been laid out yet.
     pub(crate) basis: u128,
     pub(crate) anchor: Anchor,
     pub(crate) regions: Vec<Region>,
     pub(crate) fixtures: Vec<ParkObject>,
     pub(crate) entrances: Vec<Point>,
-    /// Whether some land defeated its rule, and was left whole.
+    /// Whether a rule failed on the geometry of a shape, which was then left undivided.
     pub(crate) fell_back: bool,
 }
 
 impl Park {
-    /// One that is still to be laid out.
+    /// Creates a park that has not been laid out yet.
     pub(crate) fn planned(rules: Arc<str>, is_chosen: bool) -> Self {
         Self { rules, is_chosen, ..Self::default() }
     }
 
-    /// The name of its rule file.
+    /// Returns the name of the park's rule file.
     pub fn rules(&self) -> &str {
         &self.rules
     }
 
-    /// The number of its regions.
+    /// Returns the number of regions in the park.
     pub fn region_count(&self) -> usize {
         self.regions.len()
     }
 
-    /// Where its paths meet the street, or its outline if it has no street.
+    /// Returns the points where the park's paths meet the street, or meet its outline if it has no street frontage.
     pub fn entrances(&self) -> &[Point] {
         &self.entrances
     }
 }
 
+/// One area of a park, such as a path or a lawn.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Region {
     pub polygon: Polygon,
     pub surface: Surface,
 }
 
-/// What the rules say of a region.
+/// The properties that the rules gave a region.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Surface {
+    /// The value of the attribute `type`, such as `path`.
     pub kind: Arc<str>,
+    /// The last label that the shape had, or an empty string if it had none.
     pub label: Arc<str>,
     pub elevation_mm: i32,
     /// The other attributes that were set on it, in order of name.
     pub tags: Vec<(Arc<str>, Tag)>,
 }
 
-/// An object in a park.
+/// An object that stands at a point in a park, such as a tree or a bench.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ParkObject {
     pub position: Point,
     pub kind: Arc<str>,
     pub radius_mm: u32,
     pub height_mm: u32,
-    /// Anticlockwise from east.
+    /// The direction that it faces, anticlockwise from east.
     pub heading_degrees: u32,
+    /// The index of the region that contains it.
     pub region: u32,
 }
 
@@ -192,20 +202,4 @@ impl Hashable for Tag {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn line_endings_change_neither_a_park_nor_its_hash() {
-        let plot = Plot::uniform(&Polygon::square(80.0).unwrap(), 8_000);
-        for (name, text) in PRESETS {
-            let unix = text.replace("\r\n", "\n");
-            let windows = unix.replace('\n', "\r\n");
-            let [rules, twin] = [&unix, &windows].map(|text| ParkRules::parse(text).unwrap());
-            let park = rules.lay_out(&plot, 1, &Park::default()).unwrap();
-            assert_eq!(park, twin.lay_out(&plot, 1, &Park::default()).unwrap(), "{name}");
-            assert!(rules.is_basis_of(&Park { basis: basis(&windows, &plot), ..park.clone() }, &plot));
-            assert!(!rules.is_basis_of(&Park { basis: basis("other rules", &plot), ..park }, &plot));
-        }
-    }
-}
+mod tests;

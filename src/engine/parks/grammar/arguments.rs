@@ -1,11 +1,11 @@
-//! Reads the name of a rule and what stands in its brackets.
+//! Parses the name of a rule and its arguments.
 
 use super::parser::Parser;
 use super::tokens::Token;
-use super::{Action, Expression, Locations, Range, Sites, Spots};
+use super::{Action, BoundaryLocations, BoundaryRange, Expression, Locations, SpacingArgument};
 use crate::error::Result;
 
-/// Each rule, and the ways to call it.
+/// The name of each rule, and the usage that an error message shows for it.
 const USAGES: [(&str, &str); 8] = [
     ("grid", "grid(columns, rows), and then S(symmetry) if wanted"),
     ("cells", "cells(count) or cells(Rradius), and then M(smoothing) and S(symmetry) if wanted"),
@@ -27,45 +27,45 @@ enum Argument {
     Radius(Expression),
     Smoothing(Expression),
     Symmetry(Expression),
-    /// Locations, or with two items perhaps a range.
+    /// A list in square brackets. It gives locations or, if it has two items, possibly a range.
     List(Vec<Expression>),
-    Ranges(Vec<Range>),
+    Ranges(Vec<BoundaryRange>),
     Locations(Locations),
 }
 
 impl Argument {
-    fn sites(&self) -> Option<Sites> {
+    fn sites(&self) -> Option<SpacingArgument> {
         match self {
-            Self::Value(count) => Some(Sites::Count(count.clone())),
-            Self::Radius(radius) => Some(Sites::Radius(radius.clone())),
+            Self::Value(count) => Some(SpacingArgument::Count(count.clone())),
+            Self::Radius(radius) => Some(SpacingArgument::Radius(radius.clone())),
             _ => None,
         }
     }
 
-    fn ranges(&self) -> Option<Vec<Range>> {
+    fn ranges(&self) -> Option<Vec<BoundaryRange>> {
         match self {
-            Self::List(ends) => Some(vec![Range::Logical(ends.clone().try_into().ok()?)]),
+            Self::List(ends) => Some(vec![BoundaryRange::Logical(ends.clone().try_into().ok()?)]),
             Self::Ranges(ranges) => Some(ranges.clone()),
             _ => None,
         }
     }
 
-    /// As locations along a selection, or along the whole boundary.
-    fn along(&self, selection: Option<&Self>) -> Option<Spots> {
+    /// Interprets the argument as locations along a selection, or along the whole boundary if there is no selection.
+    fn along(&self, selection: Option<&Self>) -> Option<BoundaryLocations> {
         let locations = match self {
             Self::List(shares) => Locations::Listed(shares.clone()),
             Self::Locations(locations) => locations.clone(),
             _ => return None,
         };
-        Some(Spots { ranges: selection.map_or(Some(vec![Range::All]), Self::ranges)?, locations })
+        Some(BoundaryLocations { ranges: selection.map_or(Some(vec![BoundaryRange::All]), Self::ranges)?, locations })
     }
 }
 
 impl Parser<'_> {
     pub fn action(&mut self) -> Result<Action> {
         let at = self.tokens.position();
-        let Some((name, usage)) = USAGES.into_iter().find(|usage| self.tokens.take(usage.0)) else {
-            return Err(self.tokens.expected(format!("one of the rules {}", USAGES.map(|usage| usage.0).join(", "))));
+        let Some((name, usage)) = USAGES.into_iter().find(|(name, _)| self.tokens.take(name)) else {
+            return Err(self.tokens.expected(format!("one of the rules {}", USAGES.map(|(name, _)| name).join(", "))));
         };
         let mut arguments = Vec::new();
         if self.tokens.take("(") && !self.tokens.take(")") {
@@ -87,14 +87,14 @@ impl Parser<'_> {
             return Ok(Argument::Centre);
         }
         type Wrap = fn(Expression) -> Argument;
-        let marks: [(&str, Wrap); 4] = [
+        let prefixes: [(&str, Wrap); 4] = [
             ("R", Argument::Radius),
             ("M", Argument::Smoothing),
             ("S", Argument::Symmetry),
             ("every", |spacing| Argument::Locations(Locations::Every(spacing))),
         ];
-        for (mark, wrap) in marks {
-            if let Some(value) = self.marked(mark)? {
+        for (prefix, wrap) in prefixes {
+            if let Some(value) = self.prefixed_value(prefix)? {
                 return Ok(wrap(value));
             }
         }
@@ -108,19 +108,21 @@ impl Parser<'_> {
         if !self.tokens.take(":") {
             return Ok(Argument::Value(start));
         }
-        let sites = match self.marked("n")? {
-            Some(count) => Sites::Count(count),
-            None => Sites::Radius(self.marked("d")?.map_or_else(|| self.expression(), Ok)?),
+        let sites = match self.prefixed_value("n")? {
+            Some(count) => SpacingArgument::Count(count),
+            None => SpacingArgument::Radius(self.prefixed_value("d")?.map_or_else(|| self.expression(), Ok)?),
         };
         let end = self.tokens.take(":").then(|| self.expression()).transpose()?;
         Ok(Argument::Locations(Locations::Repeated { start, sites, end }))
     }
 
-    /// A value after a letter, as in `R30`, `R%5` or `R(2 * gap)`.
-    fn marked(&mut self, mark: &str) -> Result<Option<Expression>> {
+    /// Parses a value that has a prefix, as in `R30`, `R%5` or `R(2 * gap)`.
+    fn prefixed_value(&mut self, prefix: &str) -> Result<Option<Expression>> {
         let Token::Word(word) = self.tokens.peek() else { return Ok(None) };
-        match word.strip_prefix(mark) {
-            Some("") if matches!(self.tokens.ahead(1), Token::Sign("(" | "%") | Token::Number(_) | Token::Word(_)) => {
+        match word.strip_prefix(prefix) {
+            Some("")
+                if matches!(self.tokens.ahead(1), Token::Symbol("(" | "%") | Token::Number(_) | Token::Word(_)) =>
+            {
                 self.tokens.skip();
                 self.expression().map(Some)
             }
@@ -131,18 +133,18 @@ impl Parser<'_> {
         }
     }
 
-    fn opens_list(&mut self, mark: &str) -> bool {
-        self.tokens.ahead(1) == Token::Sign("[") && self.tokens.take(mark) && self.tokens.take("[")
+    fn opens_list(&mut self, prefix: &str) -> bool {
+        self.tokens.ahead(1) == Token::Symbol("[") && self.tokens.take(prefix) && self.tokens.take("[")
     }
 
-    /// One list, or any number of ranges side by side.
+    /// Parses one list, or any number of consecutive ranges.
     fn selection(&mut self) -> Result<Option<Argument>> {
         let named = [
-            ("all", Range::All),
-            ("inner", Range::Inner),
-            ("boundary", Range::Boundary),
-            ("street", Range::Street),
-            ("back", Range::Back),
+            ("all", BoundaryRange::All),
+            ("inner", BoundaryRange::Inner),
+            ("boundary", BoundaryRange::Boundary),
+            ("street", BoundaryRange::Street),
+            ("back", BoundaryRange::Back),
         ];
         let mut found: Option<Argument> = None;
         loop {
@@ -151,7 +153,7 @@ impl Parser<'_> {
                 |parser: &Self| parser.tokens.error_at(at, "expected a range of two values, such as [0, 1]");
             let next = if self.opens_list("ea") {
                 let angles = self.separated("]", Self::expression)?;
-                Argument::Ranges(vec![Range::Facing(angles.try_into().map_err(|_| not_a_pair(self))?)])
+                Argument::Ranges(vec![BoundaryRange::Facing(angles.try_into().map_err(|_| not_a_pair(self))?)])
             } else if self.tokens.take("[") {
                 Argument::List(self.separated("]", Self::expression)?)
             } else if let Some((_, range)) = named.iter().find(|(name, _)| self.tokens.take(name)) {
@@ -173,6 +175,7 @@ impl Parser<'_> {
     }
 }
 
+/// Matches the arguments against the forms that a rule accepts. Returns `None` if no form matches.
 fn action(name: &str, arguments: &[Argument]) -> Option<Action> {
     use Argument::{Centre, Smoothing, Symmetry, Value};
     let (symmetry, arguments) = match arguments {
@@ -181,7 +184,7 @@ fn action(name: &str, arguments: &[Argument]) -> Option<Action> {
         }
         _ => (None, arguments),
     };
-    let spread = |arguments: &[Argument]| match arguments {
+    let spacing_and_offset = |arguments: &[Argument]| match arguments {
         [sites] => Some((sites.sites()?, None)),
         [sites, Value(offset)] => Some((sites.sites()?, Some(offset.clone()))),
         _ => None,
@@ -200,7 +203,7 @@ fn action(name: &str, arguments: &[Argument]) -> Option<Action> {
                 [selection, locations] => Some(locations.along(Some(selection))?),
                 _ => return None,
             };
-            let (sites, offset) = spread(others)?;
+            let (sites, offset) = spacing_and_offset(others)?;
             Action::Rays { entrances, sites, offset, symmetry }
         }
         ("peel", [selection, Value(depth)]) => Action::Peel { ranges: selection.ranges()?, depth: depth.clone() },
@@ -208,13 +211,13 @@ fn action(name: &str, arguments: &[Argument]) -> Option<Action> {
         ("insert", [selection, locations]) => Action::Insert(locations.along(Some(selection))?),
         ("place", [Centre]) => Action::PlaceCentre,
         ("place", [selection, Value(offset), locations]) => {
-            Action::Place { spots: locations.along(Some(selection))?, offset: offset.clone() }
+            Action::Place { along: locations.along(Some(selection))?, offset: offset.clone() }
         }
         ("scatter", [Centre]) => Action::ScatterCentre,
         ("scatter", [selection, Value(offset), locations]) => {
-            Action::ScatterAlong { spots: locations.along(Some(selection))?, offset: offset.clone() }
+            Action::ScatterAlong { along: locations.along(Some(selection))?, offset: offset.clone() }
         }
-        ("scatter", _) => spread(arguments).map(|(sites, offset)| Action::Scatter { sites, offset })?,
+        ("scatter", _) => spacing_and_offset(arguments).map(|(sites, offset)| Action::Scatter { sites, offset })?,
         ("select", []) => Action::Select,
         _ => return None,
     })

@@ -1,14 +1,14 @@
-//! Reads arithmetic and conditions.
+//! Parses arithmetic expressions and conditions, by precedence climbing.
 
 use super::parser::Parser;
 use super::tokens::Token;
 use super::{Expression, Function, IndexTest};
 use crate::error::Result;
 
-/// Keeps an expression shallow enough to read, work out and drop by recursion.
+/// Keeps an expression shallow enough to be parsed, evaluated and dropped recursively.
 const MAX_TERMS: usize = 100;
 
-/// From the loosest to the tightest.
+/// The binary operators, from the lowest precedence to the highest.
 const OPERATORS: [&[(&str, Function)]; 5] = [
     &[("or", Function::Or), ("||", Function::Or)],
     &[("and", Function::And), ("&&", Function::And)],
@@ -23,12 +23,13 @@ const OPERATORS: [&[(&str, Function)]; 5] = [
     &[("+", Function::Add), ("-", Function::Subtract)],
     &[("*", Function::Multiply), ("/", Function::Divide)],
 ];
+/// The precedence level of the comparison operators.
 const COMPARISONS: usize = 2;
 
-/// Each with the sign that follows each of its arguments.
+/// The name of each function, and the symbol that must follow each of its arguments.
 const FUNCTIONS: [(&str, Function, &[&str]); 11] = [
-    ("ru", Function::Uniform, &["..", ")"]),
-    ("ri", Function::Whole, &["..", ")"]),
+    ("ru", Function::RandomReal, &["..", ")"]),
+    ("ri", Function::RandomInteger, &["..", ")"]),
     ("if", Function::If, &[",", ",", ")"]),
     ("min", Function::Min, &[",", ")"]),
     ("max", Function::Max, &[",", ")"]),
@@ -46,13 +47,13 @@ impl Parser<'_> {
         self.operation(0)
     }
 
-    /// An expression whose operators bind at least as tightly as those of a level.
+    /// Parses an expression whose operators have at least the given precedence level.
     fn operation(&mut self, level: usize) -> Result<Expression> {
         let mut left = self.term()?;
         loop {
             let mut operators =
                 (level..OPERATORS.len()).flat_map(|level| OPERATORS[level].iter().map(move |o| (level, o)));
-            let Some((level, &(_, function))) = operators.find(|(_, (sign, _))| self.tokens.take(sign)) else {
+            let Some((level, &(_, function))) = operators.find(|(_, (symbol, _))| self.tokens.take(symbol)) else {
                 return Ok(left);
             };
             left = Expression::Apply(function, vec![left, self.operation(level + 1)?]);
@@ -65,40 +66,42 @@ impl Parser<'_> {
             return Err(self.tokens.expected(format!("at most {MAX_TERMS} terms in one expression")));
         }
         let (token, at) = (self.tokens.peek(), self.tokens.position());
-        if matches!(token, Token::End) || matches!(token, Token::Sign(sign) if !["%", "-", "!", "("].contains(&sign)) {
+        if matches!(token, Token::End)
+            || matches!(token, Token::Symbol(symbol) if !["%", "-", "!", "("].contains(&symbol))
+        {
             return Err(self.tokens.expected("a number, an attribute or text in quotes"));
         }
         self.tokens.skip();
         Ok(match token {
             Token::Number(number) => Expression::Number(number),
             Token::Text(text) => Expression::Text(text.into()),
-            Token::Sign("%") => Expression::Relative(Box::new(self.term()?)),
-            Token::Sign("-") => Expression::Apply(Function::Subtract, vec![Expression::Number(0.0), self.term()?]),
-            Token::Sign("!") => Expression::Apply(Function::Not, vec![self.term()?]),
+            Token::Symbol("%") => Expression::Relative(Box::new(self.term()?)),
+            Token::Symbol("-") => Expression::Apply(Function::Subtract, vec![Expression::Number(0.0), self.term()?]),
+            Token::Symbol("!") => Expression::Apply(Function::Not, vec![self.term()?]),
             Token::Word("not") => Expression::Apply(Function::Not, vec![self.operation(COMPARISONS)?]),
             Token::Word("idx") if self.tokens.take("(") => {
                 Expression::Index(Box::new([self.index_test(",")?, self.index_test(")")?]))
             }
             Token::Word(name) if self.tokens.take("(") => {
-                let Some(&(_, function, signs)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
-                    let names = FUNCTIONS.map(|function| function.0).join(", ");
+                let Some(&(_, function, symbols)) = FUNCTIONS.iter().find(|&&(known, ..)| known == name) else {
+                    let names = FUNCTIONS.map(|(name, ..)| name).join(", ");
                     return Err(self
                         .tokens
                         .error_at(at, format!("expected one of the functions {names}, but found `{name}`")));
                 };
-                Expression::Apply(function, signs.iter().map(|sign| self.closed_by(sign)).collect::<Result<_>>()?)
+                Expression::Apply(function, symbols.iter().map(|symbol| self.closed_by(symbol)).collect::<Result<_>>()?)
             }
             Token::Word(name) => {
                 self.references.push((name, at));
                 Expression::Attribute(name.into())
             }
-            Token::Sign(_) | Token::End => self.closed_by(")")?,
+            Token::Symbol(_) | Token::End => self.closed_by(")")?,
         })
     }
 
-    fn closed_by(&mut self, sign: &str) -> Result<Expression> {
+    fn closed_by(&mut self, symbol: &str) -> Result<Expression> {
         let inner = self.operation(0)?;
-        self.tokens.expect(sign)?;
+        self.tokens.expect(symbol)?;
         Ok(inner)
     }
 

@@ -1,4 +1,4 @@
-//! A rule file, as it is read. `docs/park-grammar.md` is the reference.
+//! The syntax tree of a rule file, and its parser. `docs/park-grammar.md` describes the language.
 
 mod arguments;
 mod expressions;
@@ -16,20 +16,22 @@ pub(super) type Name = Arc<str>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Grammar {
-    /// Worked out anew wherever they are used.
+    /// The global attributes. Each is evaluated again wherever it is used.
     pub globals: BTreeMap<Name, Expression>,
+    /// The rule for each label.
     pub rules: BTreeMap<Name, Rule>,
+    /// The label that the whole park starts with.
     pub start: Name,
 }
 
 impl Grammar {
-    /// The labels and lines of the rules that no shape can reach, as after a slip in a label.
-    pub fn unreached(&self) -> Vec<(&str, usize)> {
-        let onward = |label: &&Name| {
+    /// Returns the label and line of each rule that no shape can reach, which usually indicates a misspelt label.
+    pub fn unreachable_rules(&self) -> Vec<(&str, usize)> {
+        let successors = |label: &&Name| {
             let choices = self.rules.get(*label).into_iter().flat_map(|rule| rule.selectors.iter().flatten());
             choices.filter_map(|choice| choice.label.as_ref())
         };
-        let reached: BTreeSet<&Name> = bfs_reach(&self.start, onward).collect();
+        let reached: BTreeSet<&Name> = bfs_reach(&self.start, successors).collect();
         let others = self.rules.iter().filter(|(label, _)| !reached.contains(label));
         others.map(|(label, rule)| (&**label, rule.line)).collect()
     }
@@ -39,101 +41,130 @@ impl Grammar {
 pub(super) struct Rule {
     pub line: usize,
     pub action: Action,
-    /// One for each kind of shape that the action makes.
+    /// One selector for each kind of piece that the action produces.
     pub selectors: Vec<Selector>,
 }
 
+/// What a rule does to a shape, with the arguments that it was given.
 #[derive(Clone, Debug)]
 pub(super) enum Action {
-    Grid { counts: [Expression; 2], symmetry: Option<Expression> },
-    Cells { sites: Sites, smoothing: Option<Expression>, symmetry: Option<Expression> },
-    Rays { entrances: Option<Spots>, sites: Sites, offset: Option<Expression>, symmetry: Option<Expression> },
-    Peel { ranges: Vec<Range>, depth: Expression },
-    Insert(Spots),
-    Place { spots: Spots, offset: Expression },
+    Grid {
+        counts: [Expression; 2],
+        symmetry: Option<Expression>,
+    },
+    Cells {
+        sites: SpacingArgument,
+        smoothing: Option<Expression>,
+        symmetry: Option<Expression>,
+    },
+    Rays {
+        entrances: Option<BoundaryLocations>,
+        sites: SpacingArgument,
+        offset: Option<Expression>,
+        symmetry: Option<Expression>,
+    },
+    Peel {
+        ranges: Vec<BoundaryRange>,
+        depth: Expression,
+    },
+    Insert(BoundaryLocations),
+    Place {
+        along: BoundaryLocations,
+        offset: Expression,
+    },
     PlaceCentre,
-    Scatter { sites: Sites, offset: Option<Expression> },
-    ScatterAlong { spots: Spots, offset: Expression },
+    Scatter {
+        sites: SpacingArgument,
+        offset: Option<Expression>,
+    },
+    ScatterAlong {
+        along: BoundaryLocations,
+        offset: Expression,
+    },
     ScatterCentre,
     Select,
 }
 
-/// Points spread over a shape.
+/// How densely points are distributed: by a minimum distance between them, or by their number.
 #[derive(Clone, Debug)]
-pub(super) enum Sites {
+pub(super) enum SpacingArgument {
     Radius(Expression),
     Count(Expression),
 }
 
 /// A part of a shape's boundary.
 #[derive(Clone, Debug)]
-pub(super) enum Range {
+pub(super) enum BoundaryRange {
+    /// From one position along the numbered logical edges to another.
     Logical([Expression; 2]),
-    /// The edges that face between two angles.
+    /// The edges that face in a direction between two angles.
     Facing([Expression; 2]),
     All,
     Inner,
-    /// What lies on the park's own outline.
+    /// The part that lies on the outline of the park.
     Boundary,
     Street,
-    /// The rest of that outline.
+    /// The part that lies on the outline of the park, but not on a street.
     Back,
 }
 
-/// Points along a shape's boundary.
+/// Points along a selected part of a shape's boundary.
 #[derive(Clone, Debug)]
-pub(super) struct Spots {
-    pub ranges: Vec<Range>,
+pub(super) struct BoundaryLocations {
+    pub ranges: Vec<BoundaryRange>,
     pub locations: Locations,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Locations {
-    /// Shares of the whole length.
+    /// Points at these fractions of the selection's length.
     Listed(Vec<Expression>),
+    /// Points at these vertices of the selection. A fractional number lies between two vertices.
     Vertices(Vec<Expression>),
-    /// The margins, and any distance, are shares of the whole length.
-    Repeated {
-        start: Expression,
-        sites: Sites,
-        end: Option<Expression>,
-    },
-    /// About this many metres apart.
+    /// Evenly spaced points. The margins, and the spacing if one is given, are fractions of the selection's length.
+    Repeated { start: Expression, sites: SpacingArgument, end: Option<Expression> },
+    /// Points that are about this many metres apart.
     Every(Expression),
 }
 
+/// A list of alternatives. The first one whose condition matches a piece is applied to it.
 pub(super) type Selector = Vec<Choice>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Choice {
     pub condition: Condition,
-    pub figure: Option<Figure>,
+    pub inserted: Option<InsertedShape>,
+    /// The name and value of each `set` operator.
     pub settings: Vec<(Name, Expression)>,
     pub label: Option<Name>,
-    /// The type of what a scatter places.
+    /// The type of the objects that a scatter rule places.
     pub object: Option<Name>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Condition {
     Always,
+    /// Matches at random, with this probability in percent.
     Percent(Expression),
-    Holds(Expression),
+    /// Matches if the expression is not 0.
+    Expression(Expression),
 }
 
 /// A shape for the `i` operator to insert.
 #[derive(Clone, Debug)]
-pub(super) struct Figure {
-    pub form: Form,
+pub(super) struct InsertedShape {
+    pub primitive: Primitive,
     pub sizes: Vec<Expression>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Form {
+pub(super) enum Primitive {
     Circle,
     Square,
     Rhombus,
+    /// A shrunken copy of the parent shape.
     Shrunk,
+    /// A shrunken copy of the parent shape, with rounded corners.
     Smoothed,
 }
 
@@ -144,14 +175,14 @@ pub(super) enum Expression {
     Attribute(Name),
     /// A percentage of the shape's size.
     Relative(Box<Self>),
-    /// Whether a grid's quarter is in such a column and row.
+    /// `idx(column, row)`, which tests the position of a quarter in its grid.
     Index(Box<[IndexTest; 2]>),
     Apply(Function, Vec<Self>),
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct IndexTest {
-    /// `None` for any odd one.
+    /// The index to match, or `None` to match any odd index.
     pub wanted: Option<Expression>,
     pub is_negated: bool,
 }
@@ -180,12 +211,13 @@ pub(super) enum Function {
     Floor,
     Round,
     Mod,
-    Uniform,
-    Whole,
+    RandomReal,
+    RandomInteger,
 }
 
-/// What can be read from any shape, unless the file gives the name another meaning.
-pub(super) const FACTS: [&str; 12] = [
+/// The properties that an expression can read from any shape. An attribute with the same name hides a property, except
+/// for `type`.
+pub(super) const PROPERTIES: [&str; 12] = [
     "type",
     "area",
     "perimeter",
@@ -200,7 +232,7 @@ pub(super) const FACTS: [&str; 12] = [
     "outline",
 ];
 
-/// The attributes that rules read, with the values that they have unless the file says otherwise.
+/// The attributes that have a built-in meaning, with their default values.
 const DEFAULTS: &str = r#"
     path_width = %4
     junction_radius = path_width
@@ -213,3 +245,6 @@ const DEFAULTS: &str = r#"
     turn = 0
     elevation = if(type == "bushes", 1.2, if(type == "border", 0.15, 0))
 "#;
+
+#[cfg(test)]
+mod tests;

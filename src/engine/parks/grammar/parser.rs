@@ -1,47 +1,59 @@
-//! Reads attributes, rules and selectors.
+//! A recursive-descent parser for attributes, rules and selectors.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::tokens::{Position, Token, Tokens};
-use super::{Action, Choice, Condition, DEFAULTS, Expression, FACTS, Figure, Form, Grammar, Name, Rule, Selector};
+use super::{
+    Action, Choice, Condition, DEFAULTS, Expression, Grammar, InsertedShape, Name, PROPERTIES, Primitive, Rule,
+    Selector,
+};
 use crate::error::{Error, Result, suggestion};
 
-const FORMS: [(&str, Form); 5] = [
-    ("builtin:circle", Form::Circle),
-    ("builtin:square", Form::Square),
-    ("builtin:rhombus", Form::Rhombus),
-    ("iregion:shrink", Form::Shrunk),
-    ("iregion:smoothen", Form::Smoothed),
+const PRIMITIVE_NAMES: [(&str, Primitive); 5] = [
+    ("builtin:circle", Primitive::Circle),
+    ("builtin:square", Primitive::Square),
+    ("builtin:rhombus", Primitive::Rhombus),
+    ("iregion:shrink", Primitive::Shrunk),
+    ("iregion:smoothen", Primitive::Smoothed),
 ];
 
 pub(super) struct Parser<'t> {
     pub tokens: Tokens<'t>,
-    /// The attributes that expressions name, to be checked once all are known.
+    /// The attributes that expressions refer to. They are checked after the whole file has been parsed.
     pub references: Vec<(&'t str, Position)>,
-    /// The parts that the present expression has so far.
+    /// The number of terms in the current expression so far.
     pub terms: usize,
+    /// The attributes that `set` operators assign.
     set_names: BTreeSet<&'t str>,
 }
 
-/// What a selector must or may hold besides labels.
+/// The attributes and rules that one file defines.
+struct Definitions {
+    globals: BTreeMap<Name, Expression>,
+    rules: BTreeMap<Name, Rule>,
+}
+
+/// What the choices of a selector must contain: only labels, shapes to insert, or types of object.
 #[derive(Clone, Copy, PartialEq)]
-enum Duty {
+enum SelectorKind {
     Labels,
-    Figures,
+    Shapes,
     Objects,
 }
 
-/// `overrides` are names and expressions, which replace the file's own.
+/// Parses a rule file. `overrides` are pairs of a name and an expression, which replace global attributes.
 pub(in crate::parks) fn parse(text: &str, overrides: &[(String, String)]) -> Result<Grammar> {
-    let mut globals = Parser::new(DEFAULTS)?.file()?.0;
+    let mut globals = Parser::new(DEFAULTS)?.file()?.globals;
     let mut parser = Parser::new(text)?;
-    let (own, rules) = parser.file()?;
-    globals.extend(own);
+    let Definitions { globals: own_globals, rules } = parser.file()?;
+    globals.extend(own_globals);
     let first = rules.iter().min_by_key(|(label, rule)| (&***label != "Park", rule.line));
-    let start = first.ok_or_else(|| parser.tokens.expected("a rule, such as `Park --> select { Lawn }`"))?.0.clone();
+    let Some(start) = first.map(|(label, _)| label.clone()) else {
+        return Err(parser.tokens.expected("a rule, such as `Park --> select { Lawn }`"));
+    };
 
     let known: BTreeSet<&str> =
-        globals.keys().map(|name| &**name).chain(FACTS).chain(parser.set_names.clone()).collect();
+        globals.keys().map(|name| &**name).chain(PROPERTIES).chain(parser.set_names.clone()).collect();
     parser.check_references(&known)?;
     let mut replacements = Vec::new();
     for (name, value) in overrides {
@@ -53,7 +65,11 @@ pub(in crate::parks) fn parse(text: &str, overrides: &[(String, String)]) -> Res
             let mut parser = Parser::new(value)?;
             let expression = parser.expression()?;
             parser.check_references(&known)?;
-            if parser.tokens.peek() == Token::End { Ok(expression) } else { Err(parser.tokens.expected("no more")) }
+            if parser.tokens.peek() == Token::End {
+                Ok(expression)
+            } else {
+                Err(parser.tokens.expected("the end of the expression"))
+            }
         };
         replacements.push((name.as_str().into(), read().map_err(|error| error.at(format!("the value of {name}")))?));
     }
@@ -66,7 +82,7 @@ impl<'t> Parser<'t> {
         Ok(Self { tokens: Tokens::new(text)?, references: Vec::new(), terms: 0, set_names: BTreeSet::new() })
     }
 
-    fn file(&mut self) -> Result<(BTreeMap<Name, Expression>, BTreeMap<Name, Rule>)> {
+    fn file(&mut self) -> Result<Definitions> {
         let (mut globals, mut rules, mut lines) = (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
         while self.tokens.peek() != Token::End {
             let at = self.tokens.position();
@@ -86,7 +102,7 @@ impl<'t> Parser<'t> {
                 return Err(self.tokens.error_at(at, message));
             }
         }
-        Ok((globals, rules))
+        Ok(Definitions { globals, rules })
     }
 
     fn check_references(&self, known: &BTreeSet<&str>) -> Result<()> {
@@ -98,25 +114,25 @@ impl<'t> Parser<'t> {
     }
 
     fn rule(&mut self, line: usize) -> Result<Rule> {
-        use Duty::{Figures, Labels, Objects};
+        use SelectorKind::{Labels, Objects, Shapes};
         let action = self.action()?;
-        let wanted: &[(&str, Duty)] = match action {
+        let wanted: &[(&str, SelectorKind)] = match action {
             Action::Grid { .. } | Action::Cells { .. } | Action::Rays { .. } => {
                 &[("quarters", Labels), ("path sections", Labels), ("junctions", Labels)]
             }
             Action::Peel { .. } => &[("strip", Labels), ("rest", Labels)],
-            Action::Insert(_) => &[("new shapes", Figures), ("rest", Labels)],
-            Action::Place { .. } => &[("strip", Labels), ("new shapes", Figures), ("rest", Labels)],
-            Action::PlaceCentre => &[("surroundings", Labels), ("new shape", Figures)],
+            Action::Insert(_) => &[("new shapes", Shapes), ("rest", Labels)],
+            Action::Place { .. } => &[("strip", Labels), ("new shapes", Shapes), ("rest", Labels)],
+            Action::PlaceCentre => &[("surroundings", Labels), ("new shape", Shapes)],
             Action::Scatter { .. } | Action::ScatterAlong { .. } | Action::ScatterCentre => &[("objects", Objects)],
             Action::Select => &[("shape", Labels)],
         };
         let mut selectors = Vec::new();
-        for &(what, duty) in wanted {
+        for &(what, kind) in wanted {
             if !self.tokens.take("{") {
                 return Err(self.tokens.expected(format!("`{{` and a selector for the {what}")));
             }
-            selectors.push(self.selector(duty)?);
+            selectors.push(self.selector(kind)?);
         }
         if matches!(action, Action::PlaceCentre) && self.tokens.take("{") {
             selectors.push(self.selector(Labels)?);
@@ -124,37 +140,37 @@ impl<'t> Parser<'t> {
         Ok(Rule { line, action, selectors })
     }
 
-    fn selector(&mut self, duty: Duty) -> Result<Selector> {
-        let mut choices = vec![self.choice(duty)?];
+    fn selector(&mut self, kind: SelectorKind) -> Result<Selector> {
+        let mut choices = vec![self.choice(kind)?];
         while self.tokens.take("|") {
-            choices.push(self.choice(duty)?);
+            choices.push(self.choice(kind)?);
         }
-        if duty == Duty::Objects && choices.iter().all(|choice| choice.object.is_none()) {
+        if kind == SelectorKind::Objects && choices.iter().all(|choice| choice.object.is_none()) {
             return Err(self.tokens.expected("something to scatter: its type in quotes, such as \"tree\""));
         }
         if self.tokens.take("}") { Ok(choices) } else { Err(self.tokens.expected("`|` or `}`")) }
     }
 
-    fn choice(&mut self, duty: Duty) -> Result<Choice> {
+    fn choice(&mut self, kind: SelectorKind) -> Result<Choice> {
         let condition = if self.has_condition() { self.condition()? } else { Condition::Always };
-        let mut choice = Choice { condition, figure: None, settings: Vec::new(), label: None, object: None };
-        while self.tokens.ahead(1) == Token::Sign("(") {
+        let mut choice = Choice { condition, inserted: None, settings: Vec::new(), label: None, object: None };
+        while self.tokens.ahead(1) == Token::Symbol("(") {
             if self.tokens.take("i") {
-                choice.figure = Some(self.figure()?);
+                choice.inserted = Some(self.inserted()?);
             } else if self.tokens.take("set") {
                 choice.settings.push(self.setting()?);
             } else {
                 return Err(self.tokens.expected("the operator `i` or `set`"));
             }
         }
-        if duty == Duty::Figures && choice.figure.is_none() {
+        if kind == SelectorKind::Shapes && choice.inserted.is_none() {
             return Err(self.tokens.expected("the shape to insert, such as `i(\"circle\", 5)`"));
         }
         if let Token::Word(label) = self.tokens.peek() {
             self.tokens.skip();
             choice.label = Some(label.into());
         }
-        if duty == Duty::Objects && (choice.label.is_none() || self.tokens.take(":")) {
+        if kind == SelectorKind::Objects && (choice.label.is_none() || self.tokens.take(":")) {
             match self.tokens.peek() {
                 Token::Text(object) if !object.is_empty() => choice.object = Some(object.into()),
                 _ => return Err(self.tokens.expected("the type of object in quotes, such as \"tree\"")),
@@ -164,16 +180,15 @@ impl<'t> Parser<'t> {
         Ok(choice)
     }
 
-    /// Whether the next colon ends a condition, rather than joins a label to an object.
+    /// Whether the next choice starts with a condition. A colon can also separate a label from a type of object.
     fn has_condition(&self) -> bool {
         match [0, 1, 2].map(|steps| self.tokens.ahead(steps)) {
-            [Token::Word("else" | "border"), Token::Sign(":"), _] => true,
-            [Token::Word("i" | "set"), Token::Sign("("), _] | [Token::Word(_), Token::Sign(":"), Token::Text(_)] => {
-                false
-            }
+            [Token::Word("else" | "border"), Token::Symbol(":"), _] => true,
+            [Token::Word("i" | "set"), Token::Symbol("("), _]
+            | [Token::Word(_), Token::Symbol(":"), Token::Text(_)] => false,
             _ => {
-                let is_last = |token: &Token| matches!(token, Token::Sign(":" | "|" | "}" | "{") | Token::End);
-                (0..).map(|steps| self.tokens.ahead(steps)).find(is_last) == Some(Token::Sign(":"))
+                let is_last = |token: &Token| matches!(token, Token::Symbol(":" | "|" | "}" | "{") | Token::End);
+                (0..).map(|steps| self.tokens.ahead(steps)).find(is_last) == Some(Token::Symbol(":"))
             }
         }
     }
@@ -183,16 +198,20 @@ impl<'t> Parser<'t> {
             Condition::Always
         } else {
             let expression = self.expression()?;
-            if self.tokens.take("%") { Condition::Percent(expression) } else { Condition::Holds(expression) }
+            if self.tokens.take("%") { Condition::Percent(expression) } else { Condition::Expression(expression) }
         };
         self.tokens.expect(":")?;
         Ok(condition)
     }
 
-    fn figure(&mut self) -> Result<Figure> {
+    fn inserted(&mut self) -> Result<InsertedShape> {
         self.tokens.expect("(")?;
-        let is_named = |(name, _): &&(&str, Form)| matches!(self.tokens.peek(), Token::Text(text) if *name == text || name.split(':').nth(1) == Some(text));
-        let Some(&(_, form)) = FORMS.iter().find(is_named) else {
+        // The prefix of a name, such as `builtin:`, is optional.
+        let is_named = |(name, _): &&(&str, Primitive)| match self.tokens.peek() {
+            Token::Text(text) => *name == text || name.split(':').nth(1) == Some(text),
+            _ => false,
+        };
+        let Some(&(_, primitive)) = PRIMITIVE_NAMES.iter().find(is_named) else {
             return Err(self.tokens.expected(r#""circle", "square", "rhombus", "shrink" or "smoothen""#));
         };
         self.tokens.skip();
@@ -201,7 +220,7 @@ impl<'t> Parser<'t> {
             sizes.push(self.expression()?);
         }
         self.tokens.expect(")")?;
-        Ok(Figure { form, sizes })
+        Ok(InsertedShape { primitive, sizes })
     }
 
     fn setting(&mut self) -> Result<(Name, Expression)> {

@@ -1,35 +1,96 @@
-//! Straight paths in columns and rows: the thesis's section 4.3.
+//! The `grid` rule, which divides a shape into columns and rows with straight paths between them (section 4.3).
 
-use super::{Drawing, Pieces, QUARTERS, Role, SECTIONS, UNCOVERED, fitting};
+use super::{PieceSpec, Pieces, QUARTERS, SECTIONS, StencilSet, UNCOVERED, quad_fitting};
 use crate::error::Result;
 use crate::geometry::Vector;
 use crate::geometry::partition::CLEARANCE_MM;
 use crate::parks::budget::VERTEX;
-use crate::parks::figures::{polygon, strip};
+use crate::parks::evaluation::Scope;
 use crate::parks::frame::Frame;
 use crate::parks::grammar::{Expression, Selector};
-use crate::parks::scope::Scope;
+use crate::parks::primitives::{polygon, strip};
 use crate::random::mixed;
 
-/// The quad's own coordinates run from 0 to 1 along each of two axes.
+/// A grid inside a quadrilateral. Grid coordinates run from 0 to 1 along each axis, and are interpolated bilinearly.
 struct Grid {
     quad: [Vector; 4],
-    /// On each axis, where the paths lie. The first and the last lie just outside, and are not drawn.
-    stops: [Vec<f64>; 2],
-    /// Half a path's width on each axis.
-    verges: [f64; 2],
+    /// The grid coordinates of the paths on each axis. The first and last are just outside, and are not drawn.
+    path_positions: [Vec<f64>; 2],
+    /// Half the width of a path on each axis, in grid coordinates.
+    half_widths: [f64; 2],
     mirrors: Option<[bool; 2]>,
+    /// The mean length of the quadrilateral along each axis, in millimetres.
+    lengths: [f64; 2],
+    path_width: f64,
 }
 
 impl Grid {
+    /// Creates a grid with the `wanted` numbers of columns and rows, or fewer if a quarter would be narrower than a
+    /// path.
+    fn new(quad: [Vector; 4], wanted: [usize; 2], path_width: f64, mirrors: Option<[bool; 2]>) -> Self {
+        let lengths = [[1, 0, 2, 3], [3, 0, 2, 1]]
+            .map(|[a, b, c, d]| ((quad[a] - quad[b]).length() + (quad[c] - quad[d]).length()) / 2.0);
+        let half_widths = lengths.map(|length| path_width / 2.0 / length.max(1.0));
+        let path_positions = [0, 1].map(|axis| {
+            let max_count = ((lengths[axis] + path_width) / (2.0 * path_width.max(CLEARANCE_MM))) as usize;
+            let count = wanted[axis].min(max_count).max(1);
+            Vec::from_iter(
+                (0..=count)
+                    .map(|path| (1.0 + 2.0 * half_widths[axis]) * path as f64 / count as f64 - half_widths[axis]),
+            )
+        });
+        Self { quad, path_positions, half_widths, mirrors, lengths, path_width }
+    }
+
+    /// Adds a junction wherever two paths cross.
+    fn add_junctions<'g>(&self, stencils: &mut StencilSet<'g>, scope: &Scope, selector: &'g Selector) -> Result<()> {
+        let (columns, rows) = (self.count(0), self.count(1));
+        // An inserted shape must stop short of the next junction. If there is only one junction, it may be larger.
+        let share_of_cell = if columns.max(rows) > 2 { 0.48 } else { 0.95 };
+        let max_radius = share_of_cell * (self.lengths[0] / columns as f64).min(self.lengths[1] / rows as f64);
+        for (column, row) in (1..columns).flat_map(|column| (1..rows).map(move |row| (column, row))) {
+            let frame = self.frame_at([self.path_positions[0][column], self.path_positions[1][row]]);
+            let (north, east) = (self.heading(0, column), self.heading(1, row));
+            let half_side = self.path_width / 2.0 / east.cross(north).abs().max(0.3);
+            let (north, east) = (north * half_side, east * half_side);
+            let parallelogram = |_| {
+                polygon([-east - north, east - north, east + north, north - east].map(|corner| frame.origin + corner))
+            };
+            stencils.add_junction(
+                scope,
+                selector,
+                (frame, self.key([2 * column, 2 * row])),
+                parallelogram,
+                max_radius,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Adds the sections of path between the junctions. The outermost ones are lengthened by `extension`, because the
+    /// shape may extend beyond the quadrilateral.
+    fn add_sections(&self, stencils: &mut StencilSet, extension: f64) {
+        for (axis, other) in [(0, 1), (1, 0)] {
+            let steps = self.count(other);
+            for (path, step) in (1..self.count(axis)).flat_map(|path| (0..steps).map(move |step| (path, step))) {
+                let [from, to] = [(step, 0, -extension), (step + 1, steps, extension)].map(|(stop, last, beyond)| {
+                    let point = self.on_path(axis, path, self.path_positions[other][stop]);
+                    if stop == last { point + self.heading(axis, path) * beyond } else { point }
+                });
+                let halves = if axis == 0 { [2 * path, 2 * step + 1] } else { [2 * step + 1, 2 * path] };
+                stencils.add(PieceSpec::new(SECTIONS, self.key(halves)), [strip(from, to, self.path_width)]);
+            }
+        }
+    }
+
     fn at(&self, [u, v]: [f64; 2]) -> Vector {
         let [a, b, c, d] = self.quad;
         (a + (b - a) * u) * (1.0 - v) + (d + (c - d) * u) * v
     }
 
-    /// A point on a path that crosses an axis.
+    /// Returns a point on one of the paths that cross an axis.
     fn on_path(&self, axis: usize, path: usize, along: f64) -> Vector {
-        let across = self.stops[axis][path];
+        let across = self.path_positions[axis][path];
         self.at(if axis == 0 { [across, along] } else { [along, across] })
     }
 
@@ -38,10 +99,10 @@ impl Grid {
     }
 
     fn count(&self, axis: usize) -> usize {
-        self.stops[axis].len() - 1
+        self.path_positions[axis].len() - 1
     }
 
-    /// For a place counted in half cells, a key that mirror images share.
+    /// Returns the random key for a position that is counted in half cells. Mirror images share a key.
     fn key(&self, halves: [usize; 2]) -> u64 {
         let [column, row] = [0, 1].map(|axis| match self.mirrors {
             Some(mirrors) if mirrors[axis] => halves[axis].min(2 * self.count(axis) - halves[axis]),
@@ -50,6 +111,7 @@ impl Grid {
         mixed(column as u64, row as u64)
     }
 
+    /// Returns the column and row that contain a point.
     fn cell_of(&self, point: Vector) -> [usize; 2] {
         [0, 1].map(|axis| {
             let is_past = |&path: &usize| {
@@ -60,10 +122,13 @@ impl Grid {
         })
     }
 
-    /// A quarter before anything is cut from it, and its frame.
+    /// Returns the corners of a quarter before it is clipped, and its frame.
     fn quarter(&self, cell: [usize; 2]) -> ([Vector; 4], Frame) {
         let [[west, east], [south, north]] = [0, 1].map(|axis| {
-            [self.stops[axis][cell[axis]] + self.verges[axis], self.stops[axis][cell[axis] + 1] - self.verges[axis]]
+            [
+                self.path_positions[axis][cell[axis]] + self.half_widths[axis],
+                self.path_positions[axis][cell[axis] + 1] - self.half_widths[axis],
+            ]
         });
         let hint = [[west, south], [east, south], [east, north], [west, north]].map(|corner| self.at(corner));
         let flips = [0, 1].map(|axis| match self.mirrors {
@@ -84,51 +149,21 @@ pub(super) fn grid<'g>(
     scope: &Scope,
     counts: &[Expression; 2],
     mirrors: Option<[bool; 2]>,
-    junctions: &'g Selector,
+    junction_selector: &'g Selector,
 ) -> Result<Pieces<'g>> {
     let wanted = [scope.count(&counts[0])?.max(1), scope.count(&counts[1])?.max(1)];
     scope.budget.spend(wanted[0] as f64 * wanted[1] as f64 * 20.0 * VERTEX)?;
-    let (quad, width, span) = (fitting::quad(scope)?, scope.setting_length("path_width")?, scope.land().span());
-    let lengths = [[1, 0, 2, 3], [3, 0, 2, 1]]
-        .map(|[a, b, c, d]| ((quad[a] - quad[b]).length() + (quad[c] - quad[d]).length()) / 2.0);
-    let verges = lengths.map(|length| width / 2.0 / length.max(1.0));
-    let stops = [0, 1].map(|axis| {
-        // A quarter is never narrower than a path.
-        let count = wanted[axis].min(((lengths[axis] + width) / (2.0 * width.max(CLEARANCE_MM))) as usize).max(1);
-        Vec::from_iter((0..=count).map(|path| (1.0 + 2.0 * verges[axis]) * path as f64 / count as f64 - verges[axis]))
-    });
-    let grid = Grid { quad, stops, verges, mirrors };
-
-    let mut drawing = Drawing::over(Role::new(QUARTERS, 0));
-    // Junctions stop short of each other. A single one may reach further.
-    let reach = if grid.count(0).max(grid.count(1)) > 2 { 0.48 } else { 0.95 };
-    let most = reach * (lengths[0] / grid.count(0) as f64).min(lengths[1] / grid.count(1) as f64);
-    for (column, row) in (1..grid.count(0)).flat_map(|column| (1..grid.count(1)).map(move |row| (column, row))) {
-        let frame = grid.frame_at([grid.stops[0][column], grid.stops[1][row]]);
-        let (north, east) = (grid.heading(0, column), grid.heading(1, row));
-        let [north, east] = [north, east].map(|way| way * (width / 2.0 / east.cross(north).abs().max(0.3)));
-        let crossing =
-            |_| polygon([-east - north, east - north, east + north, north - east].map(|corner| frame.origin + corner));
-        drawing.add_junction(scope, junctions, (frame, grid.key([2 * column, 2 * row])), crossing, most)?;
-    }
-    for (axis, other) in [(0, 1), (1, 0)] {
-        for (path, step) in (1..grid.count(axis)).flat_map(|path| (0..grid.count(other)).map(move |step| (path, step)))
-        {
-            // The ends run on, since the land may reach beyond the quad.
-            let [from, to] = [(step, 0, -span), (step + 1, grid.count(other), span)].map(|(stop, last, beyond)| {
-                let point = grid.on_path(axis, path, grid.stops[other][stop]);
-                if stop == last { point + grid.heading(axis, path) * beyond } else { point }
-            });
-            let halves = if axis == 0 { [2 * path, 2 * step + 1] } else { [2 * step + 1, 2 * path] };
-            drawing.add(Role::new(SECTIONS, grid.key(halves)), [strip(from, to, width)]);
-        }
-    }
-    drawing.carve_paths(scope, |part, role| {
+    let (quad, width) = (quad_fitting::quad(scope)?, scope.setting_length("path_width")?);
+    let grid = Grid::new(quad, wanted, width, mirrors);
+    let mut stencils = StencilSet::over(PieceSpec::new(QUARTERS, 0));
+    grid.add_junctions(&mut stencils, scope, junction_selector)?;
+    grid.add_sections(&mut stencils, scope.land().diagonal());
+    stencils.split_into_paths_and_quarters(scope, |part, spec| {
         if part.group == UNCOVERED {
             let cell = grid.cell_of(part.land.polygon.deep_point(CLEARANCE_MM).vector());
             let (hint, frame) = grid.quarter(cell);
             (part.land.hint, part.land.frame) = (Some(hint), frame);
-            (role.cell, role.key) = (Some(cell), grid.key(cell.map(|index| 2 * index + 1)));
+            (spec.cell, spec.key) = (Some(cell), grid.key(cell.map(|index| 2 * index + 1)));
         }
     })
 }

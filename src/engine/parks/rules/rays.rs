@@ -1,119 +1,131 @@
-//! Straight paths between round junctions and the entrances: the thesis's section 4.5.
+//! The `rays` rule, which connects round junctions to each other and to the entrances with straight paths (section
+//! 4.5).
 
 use rustc_hash::FxHashSet;
 
-use super::{Drawing, Pieces, QUARTERS, Role, SECTIONS, UNCOVERED, delaunay_edges};
+use super::{PieceSpec, Pieces, QUARTERS, SECTIONS, StencilSet, UNCOVERED, delaunay_edges};
 use crate::error::Result;
 use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Segment, Vector};
 use crate::parks::budget::{SAMPLE, STEP, VERTEX};
-use crate::parks::corners::{SHARP_DEGREES, corners};
-use crate::parks::figures::{ellipse, strip};
-use crate::parks::grammar::{Expression, Locations, Selector, Spots};
-use crate::parks::land::{Limit, centre, is_in_sight};
-use crate::parks::sampling::{Sample, Spacing, Spread};
-use crate::parks::scope::Scope;
-use crate::parks::selection::{Span, Spot};
+use crate::parks::corners::corners;
+use crate::parks::evaluation::Scope;
+use crate::parks::grammar::{BoundaryLocations, Expression, Locations, Selector};
+use crate::parks::primitives::{ellipse, strip};
+use crate::parks::sampling::{Sample, SampleOptions, Spacing};
+use crate::parks::selection::{BoundaryPoint, EdgeSpan};
+use crate::parks::shape_geometry::{EdgeLocation, centre, contains_segment};
 use crate::random::{RandomStream, mixed};
 
-/// Where the junctions go. There is at least one.
-pub(super) fn hubs(scope: &Scope, spacing: Spacing, offset: Option<f64>, mirrors: [bool; 2]) -> Result<Vec<Sample>> {
+/// Chooses the positions of the junctions. There is always at least one.
+pub(super) fn junction_centres(
+    scope: &Scope,
+    spacing: Spacing,
+    offset: Option<f64>,
+    mirrors: [bool; 2],
+) -> Result<Vec<Sample>> {
     let land = scope.land();
     let margin = offset.unwrap_or_else(|| spacing.margin(land, 0.5));
-    let mut hubs = scope.sample(&Spread { spacing, margin, mirrors })?;
-    scope.budget.spend_on(hubs.len(), 40.0 * VERTEX + 4.0 * STEP * land.sides.len() as f64)?;
-    hubs.retain(|hub| land.polygon.contains(hub.at.point()));
-    if hubs.is_empty() {
-        hubs.push(Sample { at: centre(&land.polygon).vector(), key: 0, flips: [false; 2] });
+    let mut junctions = scope.sample(&SampleOptions { spacing, margin, mirrors })?;
+    scope.budget.spend_on(junctions.len(), 40.0 * VERTEX + 4.0 * STEP * land.edge_tags.len() as f64)?;
+    junctions.retain(|junction| land.polygon.contains(junction.at.point()));
+    if junctions.is_empty() {
+        junctions.push(Sample::unmirrored(centre(&land.polygon).vector(), 0));
     }
-    Ok(hubs)
+    Ok(junctions)
 }
 
 pub(super) fn rays<'g>(
     scope: &Scope,
-    hubs: Vec<Sample>,
-    entrances: Option<&Spots>,
-    junctions: &'g Selector,
+    junctions: Vec<Sample>,
+    entrances: Option<&BoundaryLocations>,
+    junction_selector: &'g Selector,
 ) -> Result<Pieces<'g>> {
     let (land, width, radius) =
         (scope.land(), scope.setting_length("path_width")?, scope.setting_length("junction_radius")?);
-    let mut drawing = Drawing::over(Role::new(QUARTERS, 0));
-    for hub in &hubs {
-        let frame = land.frame.at(hub.at);
+    let mut stencils = StencilSet::over(PieceSpec::new(QUARTERS, 0));
+    for junction in &junctions {
+        let frame = land.frame.at(junction.at);
         // Under an inserted shape, the disc only fills the gaps between the sections' ends.
         let disc = |is_custom: bool| {
             ellipse(&frame, Vector::new(1.0, 1.0) * if is_custom { 0.0 } else { radius }.max(0.55 * width))
         };
-        drawing.add_junction(scope, junctions, (frame, hub.key), disc, land.span())?;
+        stencils.add_junction(scope, junction_selector, (frame, junction.key), disc, land.diagonal())?;
     }
-    for (pair, key) in network(scope, &hubs)? {
-        drawing.add(Role::new(SECTIONS, key), [strip(hubs[pair[0]].at, hubs[pair[1]].at, width)]);
+    for (pair, key) in junction_graph(scope, &junctions)? {
+        stencils.add(PieceSpec::new(SECTIONS, key), [strip(junctions[pair[0]].at, junctions[pair[1]].at, width)]);
     }
 
-    let entrances = entrances.map_or_else(|| street_entrances(scope), |spots| scope.spots(spots))?;
-    scope.budget.spend_on(entrances.len(), 8.0 * STEP * (land.sides.len() + hubs.len()) as f64)?;
+    let entrances = entrances.map_or_else(|| street_entrances(scope), |along| scope.boundary_points(along))?;
+    scope.budget.spend_on(entrances.len(), 8.0 * STEP * (land.edge_tags.len() + junctions.len()) as f64)?;
     for (entrance, key) in entrances.iter().zip(0..) {
-        let distance = |hub: &Vector| (*hub - entrance.at).length() as i64;
-        let mut near: Vec<Vector> = hubs.iter().map(|hub| hub.at).collect();
+        let distance = |junction: &Vector| (*junction - entrance.at).length() as i64;
+        let mut near: Vec<Vector> = junctions.iter().map(|junction| junction.at).collect();
         near.sort_by_key(distance);
-        let is_seen = |hub: &Vector| {
-            let start = entrance.at + (*hub - entrance.at).unit() * CLEARANCE_MM;
-            is_in_sight(&land.polygon, Segment::new(start.point(), hub.point()))
+        let is_visible = |junction: &Vector| {
+            let start = entrance.at + (*junction - entrance.at).unit() * CLEARANCE_MM;
+            contains_segment(&land.polygon, Segment::new(start.point(), junction.point()))
         };
         let path = near
             .into_iter()
             .take(8)
-            .find(is_seen)
-            .map(|hub| strip(entrance.at + (entrance.at - hub).unit() * width, hub, width));
-        drawing.add(Role::new(SECTIONS, key), path);
+            .find(is_visible)
+            .map(|junction| strip(entrance.at + (entrance.at - junction).unit() * width, junction, width));
+        stencils.add(PieceSpec::new(SECTIONS, key), path);
     }
-    drawing.carve_paths(scope, |part, role| {
+    stencils.split_into_paths_and_quarters(scope, |part, spec| {
         if part.group == UNCOVERED {
-            role.key = drawing.key_between(part);
+            spec.key = stencils.key_between(part);
         }
     })
 }
 
-/// The least spanning tree of the Delaunay edges that stay on the land, and a share of the others.
-fn network(scope: &Scope, hubs: &[Sample]) -> Result<Vec<([usize; 2], u64)>> {
-    let way = |[a, b]: [usize; 2]| Segment::new(hubs[a].at.point(), hubs[b].at.point());
-    let mut edges = delaunay_edges(hubs.iter().map(|hub| hub.at));
-    edges.retain(|&pair| is_in_sight(&scope.land().polygon, way(pair)));
-    let weighted: Vec<(usize, usize, u64)> = edges.iter().map(|&[a, b]| (a, b, way([a, b]).length() as u64)).collect();
-    let tree = pathfinding::undirected::kruskal::kruskal_indices(hubs.len(), &weighted);
+/// Chooses the pairs of junctions to connect, each with a random key. Of the Delaunay edges that stay inside the shape,
+/// it keeps the minimum spanning tree and a random fraction of the rest.
+fn junction_graph(scope: &Scope, junctions: &[Sample]) -> Result<Vec<([usize; 2], u64)>> {
+    let segment = |[a, b]: [usize; 2]| Segment::new(junctions[a].at.point(), junctions[b].at.point());
+    let mut edges = delaunay_edges(junctions.iter().map(|junction| junction.at));
+    edges.retain(|&pair| contains_segment(&scope.land().polygon, segment(pair)));
+    let weighted: Vec<(usize, usize, u64)> =
+        edges.iter().map(|&[a, b]| (a, b, segment([a, b]).length() as u64)).collect();
+    let tree = pathfinding::undirected::kruskal::kruskal_indices(junctions.len(), &weighted);
     let tree: FxHashSet<[usize; 2]> = tree.map(|(a, b, _)| [a, b]).collect();
     let share = scope.setting_number("rays_inner_graph_thinout")?;
-    let keyed =
-        edges.into_iter().map(|pair| (pair, mixed(hubs[pair[0]].key, 0).wrapping_add(mixed(hubs[pair[1]].key, 0))));
+    let keyed = edges
+        .into_iter()
+        .map(|pair| (pair, mixed(junctions[pair[0]].key, 0).wrapping_add(mixed(junctions[pair[1]].key, 0))));
     Ok(keyed
         .filter(|(pair, key)| tree.contains(pair) || RandomStream::new(mixed(scope.shape.seed, *key)).chance(share))
         .collect())
 }
 
-/// The corners where two streets meet, and points between. Land with no street is entered all round.
-fn street_entrances(scope: &Scope) -> Result<Vec<Spot>> {
+/// Returns the default entrances: the corners where two streets meet, and evenly spaced points along the streets. A
+/// shape without frontage has entrances on all sides.
+fn street_entrances(scope: &Scope) -> Result<Vec<BoundaryPoint>> {
     let land = scope.land();
-    let has_street = land.sides.iter().any(|side| side.limit == Limit::Street);
-    let is_open = |edge: usize| !has_street || land.sides[edge].limit == Limit::Street;
+    let has_street = land.edge_tags.iter().any(|tag| tag.location == EdgeLocation::Street);
+    let can_enter = |edge: usize| !has_street || land.edge_tags[edge].location == EdgeLocation::Street;
     let (ring, spacing) = (&land.polygon.rings[0], scope.setting_length("entrance_spacing")?);
     let mut sharp = corners(ring);
-    sharp.retain(|&(vertex, degrees)| {
-        degrees >= SHARP_DEGREES && is_open(vertex) && is_open((vertex + ring.len() - 1) % ring.len())
+    sharp.retain(|corner| {
+        corner.is_sharp() && can_enter(corner.vertex) && can_enter((corner.vertex + ring.len() - 1) % ring.len())
     });
-    sharp.sort_by_key(|corner| land.frame.local(ring[corner.0].vector()).dot(Vector::new(1.0, 0.3)) as i64);
-    let mut entrances: Vec<Spot> =
-        sharp.iter().map(|corner| Spot { at: ring[corner.0].vector(), inwards: Vector::default() }).collect();
+    sharp.sort_by_key(|corner| land.frame.local(ring[corner.vertex].vector()).dot(Vector::new(1.0, 0.3)) as i64);
+    let mut entrances: Vec<BoundaryPoint> = sharp
+        .iter()
+        .map(|corner| BoundaryPoint { at: ring[corner.vertex].vector(), inwards: Vector::default() })
+        .collect();
 
-    let spans = land.spans_where(|span| is_open(span.number));
-    let frontage: f64 = spans.iter().map(Span::length).sum();
+    let spans = land.spans_where(|span| can_enter(span.number));
+    let frontage: f64 = spans.iter().map(EdgeSpan::length).sum();
     if entrances.is_empty() {
         return scope.spaced_along(&spans, spacing.min(frontage));
     }
-    for side in spans.chunk_by(|a, b| a.side.index == b.side.index) {
-        let gaps = (side.iter().map(Span::length).sum::<f64>() / spacing.max(CLEARANCE_MM)).round();
+    for logical_edge in spans.chunk_by(|a, b| a.tag.index == b.tag.index) {
+        let gaps = (logical_edge.iter().map(EdgeSpan::length).sum::<f64>() / spacing.max(CLEARANCE_MM)).round();
         scope.budget.spend(gaps * SAMPLE)?;
         let shares = (1..gaps as usize).map(|gap| Expression::Number(gap as f64 / gaps));
-        entrances.extend(scope.locate(side, &Locations::Listed(shares.collect()), 0.0)?);
+        entrances.extend(scope.locate(logical_edge, &Locations::Listed(shares.collect()), 0.0)?);
     }
     Ok(entrances)
 }

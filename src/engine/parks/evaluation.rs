@@ -1,4 +1,4 @@
-//! Works out expressions and selectors for one shape.
+//! Evaluates expressions and selectors for one shape.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use super::budget::{Budget, STEP};
 use super::grammar::{Choice, Condition, Expression, Function, Grammar, IndexTest, Name, Selector};
-use super::land::{Land, Limit};
+use super::shape_geometry::{EdgeLocation, ShapeGeometry};
 use crate::error::{Error, Result, require};
 use crate::geometry::{MM_PER_M, MM2_PER_M2, OrientedBox};
 use crate::random::{RandomStream, mixed};
 
-/// Of expressions within expressions, through the attributes that they name.
-const DEEPEST: usize = 200;
+/// The maximum nesting of expressions, including those of the attributes that they refer to.
+const MAX_DEPTH: usize = 200;
 
+/// The value of an expression or an attribute.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Value {
     Number(f64),
@@ -22,20 +23,22 @@ pub(crate) enum Value {
 
 pub(super) type Attributes = Arc<BTreeMap<Name, Value>>;
 
-/// Land on its way through the rules.
+/// A piece of the park during the derivation.
 #[derive(Clone)]
 pub(super) struct Shape {
-    pub land: Land,
+    pub land: ShapeGeometry,
+    /// The value of the attribute `type`.
     pub kind: Name,
-    /// What `set` has given it or its ancestors.
+    /// The attributes that `set` has assigned to the shape or its ancestors.
     pub attributes: Attributes,
-    /// Its column and row in the last grid.
+    /// The shape's column and row in the most recent grid.
     pub cell: Option<[usize; 2]>,
-    /// How many rules led to it.
+    /// The number of rules that were applied to produce the shape.
     pub depth: usize,
     pub seed: u64,
 }
 
+/// The context in which expressions are evaluated: one shape, and one of its random streams.
 pub(super) struct Scope<'d> {
     pub grammar: &'d Grammar,
     pub budget: &'d Budget,
@@ -49,11 +52,12 @@ impl<'d> Scope<'d> {
         Self { grammar, budget, shape, random: RefCell::new(RandomStream::new(mixed(shape.seed, key))) }
     }
 
+    /// Returns a scope for the same shape with an independent random stream, such as for one of many objects.
     pub fn branch(&self, key: u64) -> Self {
         Self::new(self.grammar, self.budget, self.shape, mixed(key, u64::MAX))
     }
 
-    pub fn land(&self) -> &'d Land {
+    pub fn land(&self) -> &'d ShapeGeometry {
         &self.shape.land
     }
 
@@ -61,16 +65,17 @@ impl<'d> Scope<'d> {
         self.random.borrow_mut().between(low, high)
     }
 
-    /// The first choice that matches. Percentages share one throw, and so add up.
+    /// Returns the first choice that matches. All percentages are tested against one random number, so they are
+    /// cumulative.
     pub fn choose<'s>(&self, selector: &'s Selector) -> Result<Option<&'s Choice>> {
-        let mut throw = self.between(0.0, 100.0);
+        let mut roll = self.between(0.0, 100.0);
         for choice in selector {
             let matches = match &choice.condition {
                 Condition::Always => true,
-                Condition::Holds(condition) => self.number(condition)? != 0.0,
+                Condition::Expression(condition) => self.number(condition)? != 0.0,
                 Condition::Percent(chance) => {
-                    throw -= self.number(chance)?;
-                    throw < 0.0
+                    roll -= self.number(chance)?;
+                    roll < 0.0
                 }
             };
             if matches {
@@ -80,7 +85,8 @@ impl<'d> Scope<'d> {
         Ok(None)
     }
 
-    /// What `set` assigns. A bare percentage is of the attribute's own number, if it has one.
+    /// Returns the value that `set` assigns. A bare percentage is relative to the attribute's current value, if that is
+    /// a number.
     pub fn new_value(&self, name: &str, expression: &Expression) -> Result<Value> {
         if let Expression::Relative(percent) = expression
             && let Some(Value::Number(old)) = self.look_up(name, 0)?
@@ -94,22 +100,23 @@ impl<'d> Scope<'d> {
         self.evaluate(expression, 0)?.number()
     }
 
-    /// Metres that must not be negative, in millimetres.
+    /// Evaluates a length in metres, which must not be negative, and converts it to millimetres.
     pub fn length(&self, expression: &Expression) -> Result<f64> {
         millimetres(self.number(expression)?)
     }
 
     pub fn count(&self, expression: &Expression) -> Result<usize> {
         let count = self.number(expression)?;
-        require!(count >= 0.0, "a count is {count}. Make it 0 or more");
+        require!(count >= 0.0, "a count is {count}. Use a value of 0 or more");
         Ok(count.round() as usize)
     }
 
-    /// An attribute that every file has, since it has a default.
+    /// Evaluates a built-in attribute, which always has at least its default value.
     pub fn setting(&self, name: &str) -> Result<Value> {
         self.attribute(name, 0)
     }
 
+    /// Evaluates an attribute, or returns `None` if it is not defined.
     pub fn optional(&self, name: &str) -> Result<Option<Value>> {
         self.look_up(name, 0)
     }
@@ -124,7 +131,9 @@ impl<'d> Scope<'d> {
 
     fn attribute(&self, name: &str, depth: usize) -> Result<Value> {
         self.look_up(name, depth)?.ok_or_else(|| {
-            Error::Invalid(format!("{name} is not set yet for this shape. Give it a value at the top of the file"))
+            Error::Invalid(format!(
+                "{name} is not set yet for this shape. Give it a default value at the top of the file"
+            ))
         })
     }
 
@@ -136,19 +145,22 @@ impl<'d> Scope<'d> {
             return Ok(Some(value.clone()));
         }
         match self.grammar.globals.get(name) {
-            Some(_) if depth > DEEPEST => {
-                Err(Error::Invalid(format!("{name} is defined through itself. Give it a value")))
+            Some(_) if depth > MAX_DEPTH => {
+                Err(Error::Invalid(format!("{name} is defined in terms of itself. Remove the circular reference")))
             }
             Some(expression) => self.evaluate(expression, depth).map(Some),
-            None => Ok(self.fact(name)?.map(Value::Number)),
+            None => Ok(self.property(name)?.map(Value::Number)),
         }
     }
 
-    fn fact(&self, name: &str) -> Result<Option<f64>> {
+    /// Returns a built-in property of the shape, such as its area.
+    fn property(&self, name: &str) -> Result<Option<f64>> {
         let land = self.land();
-        self.budget.spend_on(land.sides.len(), if matches!(name, "length" | "width") { 30.0 * STEP } else { STEP })?;
-        let length_on = |limit: Limit| {
-            land.edges().filter(|(_, side)| side.limit >= limit).map(|(edge, _)| edge.length()).sum::<f64>() / MM_PER_M
+        self.budget
+            .spend_on(land.edge_tags.len(), if matches!(name, "length" | "width") { 30.0 * STEP } else { STEP })?;
+        let length_on = |location: EdgeLocation| {
+            land.edges().filter(|(_, tag)| tag.location >= location).map(|(edge, _)| edge.length()).sum::<f64>()
+                / MM_PER_M
         };
         let extent = || {
             let [low, high] = land.frame.extent(land.polygon.points());
@@ -162,8 +174,8 @@ impl<'d> Scope<'d> {
             "width" => OrientedBox::smallest(&land.polygon).width / MM_PER_M,
             "size_x" => extent().x,
             "size_y" => extent().y,
-            "frontage" => length_on(Limit::Street),
-            "outline" => length_on(Limit::Boundary),
+            "frontage" => length_on(EdgeLocation::Street),
+            "outline" => length_on(EdgeLocation::Boundary),
             "depth" => self.shape.depth as f64,
             "border" => land.is_border.into(),
             _ => return Ok(None),
@@ -177,17 +189,20 @@ impl<'d> Scope<'d> {
             Expression::Text(text) => Ok(Value::Text(text.clone())),
             Expression::Attribute(name) => self.attribute(name, depth + 1),
             Expression::Relative(percent) => {
-                finite(self.evaluate(percent, depth + 1)?.number()? / 100.0 * self.fact("size")?.unwrap_or(0.0))
+                finite(self.evaluate(percent, depth + 1)?.number()? / 100.0 * self.property("size")?.unwrap_or(0.0))
             }
             Expression::Index(tests) => {
                 let Some([column, row]) = self.shape.cell else { return finite(0.0) };
-                finite((self.passes(&tests[0], column, depth)? && self.passes(&tests[1], row, depth)?).into())
+                finite(
+                    (self.index_matches(&tests[0], column, depth)? && self.index_matches(&tests[1], row, depth)?)
+                        .into(),
+                )
             }
             Expression::Apply(function, arguments) => self.apply(*function, arguments, depth + 1),
         }
     }
 
-    fn passes(&self, test: &IndexTest, index: usize, depth: usize) -> Result<bool> {
+    fn index_matches(&self, test: &IndexTest, index: usize, depth: usize) -> Result<bool> {
         let matches = match &test.wanted {
             Some(wanted) => self.evaluate(wanted, depth + 1)?.number()? == index as f64,
             None => index % 2 == 1,
@@ -232,8 +247,9 @@ impl<'d> Scope<'d> {
             Function::Floor => a.floor(),
             Function::Round => a.round(),
             Function::Mod => a.rem_euclid(b),
-            Function::Uniform => self.between(a, b),
-            Function::Whole => self.between(a.min(b).round(), a.max(b).round() + 1.0).floor(),
+            Function::RandomReal => self.between(a, b),
+            Function::RandomInteger => self.between(a.min(b).round(), a.max(b).round() + 1.0).floor(),
+            // This is `Not`. The other functions are handled by `apply`.
             _ => (a == 0.0).into(),
         }
     }
@@ -243,18 +259,21 @@ impl Value {
     pub(super) fn number(&self) -> Result<f64> {
         match self {
             Self::Number(number) => Ok(*number),
-            Self::Text(text) => Err(Error::Invalid(format!("\"{text}\" is text, where a number is needed"))),
+            Self::Text(text) => Err(Error::Invalid(format!("\"{text}\" is text, but a number is needed here"))),
         }
     }
 }
 
 fn finite(number: f64) -> Result<Value> {
-    require!(number.is_finite(), "a calculation has no result, as when dividing by 0. Guard it with `if` or `max`");
+    require!(
+        number.is_finite(),
+        "a calculation has no result, for example because it divides by 0. Guard it with `if` or `max`"
+    );
     // Adding 0 turns -0 into 0.
     Ok(Value::Number(number + 0.0))
 }
 
 pub(super) fn millimetres(metres: f64) -> Result<f64> {
-    require!((0.0..=1e6).contains(&metres), "a length is {metres} m. Use 0 to 1000000");
+    require!((0.0..=1e6).contains(&metres), "a length is {metres} m. Use a value from 0 to 1000000");
     Ok(metres * MM_PER_M)
 }
