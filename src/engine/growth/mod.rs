@@ -1,16 +1,17 @@
-//! Grows settlements along a timeline, after Williams and Headleand, "A Time-line Approach for the
-//! Generation of Simulated Settlements".
+//! Grows settlements along a timeline, following Williams and Headleand, "A Time-line Approach for the Generation of
+//! Simulated Settlements".
 //!
-//! Growth only proposes operations. Each step depends on nothing but the timeline, the seed and the
-//! city as it stands, so growth that is stopped and taken up again gives the same city.
+//! Growth does not change a city itself. It proposes operations, which the caller submits as ordinary edits. Each step
+//! depends only on the timeline, the seed and the current state of the city, so growth that is interrupted and resumed
+//! produces the same city.
 
-mod greens;
-mod ground;
+mod constraints;
+mod country_roads;
 mod hills;
-mod links;
 mod network;
-mod reserves;
-mod seeding;
+mod park_sites;
+mod protected_areas;
+mod settlements;
 mod streets;
 mod terrain;
 mod timeline;
@@ -19,11 +20,11 @@ use std::sync::Arc;
 
 pub use timeline::Timeline;
 
-use self::ground::Ground;
-use self::network::Network;
-use self::reserves::Reserves;
-use self::streets::Surveyor;
-use self::timeline::{Era, Place};
+use self::constraints::RoadConstraints;
+use self::network::WorkingNetwork;
+use self::protected_areas::ProtectedAreas;
+use self::streets::{RoadChanges, StreetBuilder};
+use self::timeline::{DatedPeriod, PeriodPlan, Place};
 use crate::city::{City, Op, Origin, Period, Terrain};
 use crate::error::{Error, Result, require};
 use crate::fingerprint::Fingerprint;
@@ -32,7 +33,10 @@ use crate::geometry::{MM_PER_M, Point};
 use crate::random::RandomStream;
 use crate::roads::Road;
 
-/// A timeline applied to one city.
+/// Grows one city according to a [`Timeline`].
+///
+/// Call [`next_step`](Self::next_step) with the current state of the city, submit the operations that it returns, and
+/// repeat until it returns `None`.
 ///
 /// ```
 /// use platbook_engine::{Action, City, Database, Growth, Request, Timeline};
@@ -52,39 +56,44 @@ use crate::roads::Road;
 pub struct Growth {
     timeline: Timeline,
     seed: u64,
+    /// The first year of the timeline.
     start: i32,
     origin: Option<Origin>,
     terrain: Option<Terrain>,
-    settlements: Vec<Point>,
+    /// The positions where the settlements start.
+    sites: Vec<Point>,
 }
 
-/// One commit's worth of growth.
+/// The growth of a city over a number of years, which becomes one commit.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Step {
-    /// To be submitted as one edit.
+    /// The operations, which must be submitted together as one edit.
     pub ops: Vec<Op>,
-    /// The city's year after it.
+    /// The city's year after this step.
     pub year: i32,
-    /// The name of the period.
+    /// The name of the period that this step belongs to.
     pub period: String,
-    /// The roads that it adds.
+    /// The number of roads that this step adds.
     pub roads: u64,
-    /// The roads that the timeline asked for, but that found no room.
+    /// The number of roads that the timeline asked for, but for which there was no room.
     pub unbuilt: u64,
-    /// What the user should know.
+    /// Problems to report to the user, such as settlements that could not be linked.
     pub warnings: Vec<String>,
 }
 
 impl Growth {
-    /// `terrain` stands in for the file that the timeline names. Without a seed, the one that
-    /// the city last grew by is used, or else the timeline's, or else the city's own.
+    /// Prepares to grow `city`: loads or generates the terrain, and chooses the sites of the settlements.
+    ///
+    /// `terrain` supplies the terrain file, and overrides any that the timeline names. If `seed` is `None`, growth uses
+    /// the seed that the city was last grown with, unless the timeline's seed has changed since then. Failing that, it
+    /// uses the timeline's seed, and then the city's.
     pub fn new(timeline: Timeline, terrain: Option<&Source>, seed: Option<u64>, city: &City) -> Result<Self> {
         let has_same_seed = |text: &str| Timeline::parse(text.as_bytes()).is_ok_and(|last| last.seed == timeline.seed);
-        let remembered = city.growth_seed().filter(|_| city.timeline().is_some_and(has_same_seed));
-        let seed = seed.or(remembered).or(timeline.seed).unwrap_or(city.seed());
-        let begun = city.periods().iter().find(|period| period.name == timeline.eras[0].period.name);
-        let start = timeline.start.or(begun.map(|period| period.start)).unwrap_or(city.year().unwrap_or(0) + 1);
+        let stored_seed = city.growth_seed().filter(|_| city.timeline().is_some_and(has_same_seed));
+        let seed = seed.or(stored_seed).or(timeline.seed).unwrap_or(city.seed());
+        let first_period = city.periods().iter().find(|period| period.name == timeline.periods[0].period.name);
+        let start = timeline.start.or(first_period.map(|period| period.start)).unwrap_or(city.year().unwrap_or(0) + 1);
         let (terrain, mut origin) = timeline.terrain.build(terrain, seed, city)?;
 
         if let Some(terrain) =
@@ -93,160 +102,172 @@ impl Growth {
             let is_on_terrain = |road: &Road| road.course.points.iter().any(|&point| terrain.height_m(point).is_some());
             require!(
                 city.roads().any(is_on_terrain),
-                "none of the city's roads lies on the terrain. Give terrain that covers it"
+                "none of the city's roads lies on the terrain. Use terrain that covers the city"
             );
         }
 
-        let known = city.park_rules();
-        for era in &timeline.eras {
-            let mut wanted = era.park_rules.iter().map(String::as_str).chain([&*era.period.style.park]);
-            wanted.find(|name| !known.contains_key(name)).map_or(Ok(()), |name| Err(city.unknown_rules(name)))?;
+        let known_rules = city.park_rules();
+        for plan in &timeline.periods {
+            let mut names = plan.park_rules.iter().map(String::as_str).chain([&*plan.period.style.park]);
+            if let Some(name) = names.find(|name| !known_rules.contains_key(name)) {
+                return Err(city.unknown_rules(name));
+            }
         }
 
-        let mut settlements = Vec::new();
+        let mut given_sites = Vec::new();
         for &place in &timeline.settlements.places {
-            settlements.push(match place {
+            given_sites.push(match place {
                 Place::Local(point) => point,
-                Place::Earth(place) => {
+                Place::Geographic(place) => {
                     origin = origin.or(city.origin()).or((city.stats().roads == 0).then_some(place));
                     Projection::new(Crs::WGS84, origin)?.to_frame(place.degrees().into())?
                 }
             });
         }
-        let mut growth = Self { timeline, seed, start, origin, terrain, settlements };
-        // Parks that have grown since would move the settlements of a growth that is taken up again.
-        let reserves = Reserves::without_parks(city);
-        let ground = growth.ground(&growth.timeline.eras[0], &reserves);
-        if let Some(place) = growth.settlements.iter().find(|place| !ground.bears(place.vector())) {
-            return Err(Error::Refused(format!(
-                "the settlement at {place} is on steep ground, on a reserve, by water or off the terrain. Move it, or raise max_slope"
-            )));
-        }
-        let wanted = growth
-            .timeline
-            .settlements
-            .count
-            .unwrap_or(usize::from(growth.settlements.is_empty() && city.stats().roads == 0));
-        require!(
-            wanted + growth.settlements.len() > 0 || city.stats().roads > 0,
-            "the city is empty, and count is 0. Ask for a settlement"
-        );
-        growth.settlements =
-            seeding::settlements(&ground, &growth.timeline.settlements, &growth.settlements, wanted, seed);
-        require!(
-            !growth.settlements.is_empty() || city.stats().roads > 0,
-            "there is nowhere to start: no ground is level and dry enough. Raise max_slope under [settlements], lower water_level, or give places"
-        );
+        let mut growth = Self { timeline, seed, start, origin, terrain, sites: Vec::new() };
+        growth.sites = growth.choose_sites(city, &given_sites)?;
         Ok(growth)
     }
 
-    /// The first and the last year of the timeline.
+    /// Returns the first and the last year of the timeline.
     pub fn years(&self) -> [i32; 2] {
-        [self.start, self.start + self.timeline.eras.iter().map(|era| era.years).sum::<i32>() - 1]
+        [self.start, self.start + self.timeline.periods.iter().map(|plan| plan.years).sum::<i32>() - 1]
     }
 
-    /// The next years of growth, or `None` once the city has reached the timeline's end.
+    /// Returns the next step of growth, or `None` if the city has reached the end of the timeline.
     pub fn next_step(&self, city: &City) -> Option<Step> {
         self.cautious_step(city, 0)
     }
 
-    /// A road can shift roadside land far along a street, so a step may be refused for a pinned parcel
-    /// that it does not touch. Each level of caution keeps twice as far from those.
+    /// Like [`next_step`](Self::next_step), but keeps new roads further from pinned parcels.
+    ///
+    /// A new road can shift roadside lots far along a street, so a step can be rejected because of a pinned parcel that
+    /// none of its roads touches. In that case, retry with a higher `caution`. Each level doubles the distance that is
+    /// kept, and level 0 is the same as `next_step`.
     pub fn cautious_step(&self, city: &City, caution: u32) -> Option<Step> {
-        let first = city.year().map_or(self.start, |year| self.start.max(year + 1));
-        // Blocks are known only once they are built, so parks follow a step behind.
-        let last = self.era_of(first - 1).filter(|_| first > self.start);
-        let parks = last.map_or_else(Vec::new, |(era, start)| greens::park_ops(city, era, start, self.seed));
-        let Some((era, start)) = self.era_of(first) else {
-            let period = last.filter(|_| !parks.is_empty())?.0.period.name.clone();
-            return Some(Step { ops: parks, year: first - 1, period, roads: 0, unbuilt: 0, warnings: Vec::new() });
+        let first_year = city.year().map_or(self.start, |year| self.start.max(year + 1));
+        // Blocks exist only after their roads are committed, so each step makes the parks for the previous one.
+        let previous = self.period_of(first_year - 1).filter(|_| first_year > self.start);
+        let parks = previous.map_or_else(Vec::new, |previous| park_sites::park_ops(city, previous, self.seed));
+        let Some(current @ DatedPeriod { plan, start }) = self.period_of(first_year) else {
+            let period = previous.filter(|_| !parks.is_empty())?.plan.period.name.clone();
+            return Some(Step { ops: parks, year: first_year - 1, period, roads: 0, unbuilt: 0, warnings: Vec::new() });
         };
-        let done = first - start;
-        let reached = ((done / era.step + 1) * era.step).min(era.years);
-        let year = start + reached - 1;
-        let quota = |years: i32| (i64::from(era.roads) * i64::from(years) / i64::from(era.years)) as usize;
+        let elapsed_before = first_year - start;
+        let elapsed_after = ((elapsed_before / plan.step + 1) * plan.step).min(plan.years);
+        let year = start + elapsed_after - 1;
+        let roads_after = |years: i32| (i64::from(plan.roads) * i64::from(years) / i64::from(plan.years)) as usize;
 
-        let mut ops = [self.preparations(city), parks].concat();
-        let period = Period { start: first, ..era.period.clone() };
-        let is_begun = city.periods().last().is_some_and(|last| Period { start: first, ..last.clone() } == period);
-        ops.extend((!is_begun).then_some(Op::BeginPeriod(period)));
+        let mut ops = [self.setup_ops(city), parks].concat();
+        let period = Period { start: first_year, ..plan.period.clone() };
+        let has_period_begun =
+            city.periods().last().is_some_and(|last| Period { start: first_year, ..last.clone() } == period);
+        ops.extend((!has_period_begun).then_some(Op::BeginPeriod(period)));
 
-        let may_extend = |year: Option<i32>| match year {
-            Some(year) if year >= first => era.may_extend(Some(&era.period.name)),
-            _ => era.may_extend(year.and_then(|year| city.period_of(year)).map(|period| period.name.as_str())),
-        };
-        let purpose = Fingerprint::new("growth").with(&self.seed);
-        let reserves = Reserves::of(city);
-        let mut surveyor = Surveyor::new(
-            Network::of(city, caution),
-            self.ground(era, &reserves),
-            era,
-            [start, year],
+        let protected_areas = ProtectedAreas::reserves_and_parks(city);
+        let mut builder = StreetBuilder::new(
+            WorkingNetwork::of(city, caution),
+            self.constraints(plan, &protected_areas),
+            current,
+            year,
             self.seed,
-            RandomStream::new(purpose.with(&first).seed()),
+            RandomStream::new(Fingerprint::new("growth").with(&self.seed).with(&first_year).seed()),
         );
-        let is_new = first == self.start || city.timeline() != Some(&self.timeline.text);
-        let mut warnings = if is_new { Vec::from_iter(self.misgiving(city)) } else { Vec::new() };
-        if is_new || city.stats().roads == 0 {
-            let hindered = self.settlements.iter().filter(|&&place| !surveyor.found(place));
-            warnings.extend(hindered.map(|place| format!("the settlement at {place} has no room for its first road")));
-            let wanted = self.timeline.settlements.count.unwrap_or(0);
-            if self.settlements.len() < wanted {
-                warnings.push(format!(
-                    "only {} of {wanted} settlements found level ground far enough apart",
-                    self.settlements.len()
-                ));
-            }
+        let is_new_timeline = first_year == self.start || city.timeline() != Some(&self.timeline.text);
+        let mut warnings = if is_new_timeline { Vec::from_iter(self.flooding_warning(city)) } else { Vec::new() };
+        if is_new_timeline || city.stats().roads == 0 {
+            warnings.extend(self.start_settlements(&mut builder));
         }
-        if era.links && (is_new || !is_begun) {
-            let unlinked = links::link(&mut surveyor, &self.settlements, self.timeline.terrain.link_slope);
+        if plan.links && (is_new_timeline || !has_period_begun) {
+            let unlinked = country_roads::link_settlements(&mut builder, &self.sites, self.timeline.terrain.link_slope);
             warnings.extend((unlinked > 0).then(|| {
                 format!(
-                    "steep ground, water, a reserve or a pinned parcel keeps {unlinked} of the settlements unlinked. Raise link_slope"
+                    "{unlinked} of the settlements could not be linked because of steep ground, water, a reserve or a \
+                     pinned parcel. Try a higher link_slope"
                 )
             }));
         }
-        let unbuilt = surveyor.extend(quota(reached) - quota(done), may_extend) as u64;
-        let (removed, roads) = surveyor.finish();
-        let step = Step {
-            ops: Vec::new(),
-            year,
-            period: era.period.name.clone(),
-            roads: roads.len() as u64,
-            unbuilt,
-            warnings,
+        let may_extend = |year: Option<i32>| match year {
+            Some(year) if year >= first_year => plan.may_extend(Some(&plan.period.name)),
+            _ => plan.may_extend(year.and_then(|year| city.period_of(year)).map(|period| period.name.as_str())),
         };
+        let unbuilt = builder.add_streets(roads_after(elapsed_after) - roads_after(elapsed_before), may_extend) as u64;
+
+        let RoadChanges { removed, added } = builder.finish();
+        let roads = added.len() as u64;
         ops.extend(removed.into_iter().map(Op::RemoveRoad));
-        ops.extend([Op::SetYear(year), Op::ImportRoads { roads, snap: 0.0 }]);
-        Some(Step { ops, ..step })
+        ops.extend([Op::SetYear(year), Op::ImportRoads { roads: added, snap: 0.0 }]);
+        Some(Step { ops, year, period: plan.period.name.clone(), roads, unbuilt, warnings })
     }
 
-    fn misgiving(&self, city: &City) -> Option<String> {
-        let is_wet = |road: &&Road| {
+    /// Validates the sites that the timeline lists, and adds more until there are as many as it asks for.
+    fn choose_sites(&self, city: &City, given: &[Point]) -> Result<Vec<Point>> {
+        // Parks are ignored. Otherwise, the parks that growth creates would change the sites when it is resumed.
+        let protected_areas = ProtectedAreas::reserves_only(city);
+        let constraints = self.constraints(&self.timeline.periods[0], &protected_areas);
+        if let Some(site) = given.iter().find(|site| !constraints.allows_point(site.vector())) {
+            return Err(Error::Refused(format!(
+                "the settlement at {site} is on steep ground, on a reserve, too close to water or outside the terrain. \
+                 Move it, or raise max_slope"
+            )));
+        }
+        let (plan, has_roads) = (&self.timeline.settlements, city.stats().roads > 0);
+        let count = plan.count.unwrap_or(usize::from(given.is_empty() && !has_roads));
+        require!(
+            count + given.len() > 0 || has_roads,
+            "the city has no roads to grow from, and count is 0. Set count to 1 or more under [settlements]"
+        );
+        let sites = settlements::choose_sites(&constraints, plan, given, count, self.seed);
+        require!(
+            !sites.is_empty() || has_roads,
+            "no ground is level and dry enough for a settlement. Raise max_slope under [settlements], lower \
+             water_level, or list the sites in places"
+        );
+        Ok(sites)
+    }
+
+    /// Builds the first road of each settlement, and returns warnings about the settlements that cannot be started.
+    fn start_settlements(&self, builder: &mut StreetBuilder) -> Vec<String> {
+        let blocked = self.sites.iter().filter(|&&site| !builder.start_settlement(site));
+        let mut warnings: Vec<String> =
+            blocked.map(|site| format!("the settlement at {site} has no room for its first road")).collect();
+        let (found, wanted) = (self.sites.len(), self.timeline.settlements.count.unwrap_or(0));
+        if found < wanted {
+            warnings.push(format!(
+                "only {found} of {wanted} settlements could be placed on level ground and far enough apart"
+            ));
+        }
+        warnings
+    }
+
+    fn flooding_warning(&self, city: &City) -> Option<String> {
+        let is_flooded = |road: &&Road| {
             road.profile.frontage
                 && self.terrain.as_ref().is_some_and(|terrain| terrain.is_water(road.course.points[0]))
         };
-        let flooded = city.roads().filter(is_wet).count();
+        let flooded = city.roads().filter(is_flooded).count();
         (flooded > 0).then(|| format!("{flooded} of the city's streets lie below water_level"))
     }
 
-    /// The period that a year is in, and its first year.
-    fn era_of(&self, year: i32) -> Option<(&Era, i32)> {
-        let starts = self
-            .timeline
-            .eras
-            .iter()
-            .scan(self.start, |start, era| Some((era, std::mem::replace(start, *start + era.years))));
-        starts.into_iter().find(|&(era, start)| year < start + era.years)
+    /// Returns the period that contains a year, or `None` if the year is after the end of the timeline.
+    fn period_of(&self, year: i32) -> Option<DatedPeriod<'_>> {
+        let mut start = self.start;
+        for plan in &self.timeline.periods {
+            if year < start + plan.years {
+                return Some(DatedPeriod { plan, start });
+            }
+            start += plan.years;
+        }
+        None
     }
 
-    /// Stores what the growth depends on, unless the city has it.
-    fn preparations(&self, city: &City) -> Vec<Op> {
+    /// Returns the operations that store the seed, origin, terrain and timeline, where the city does not have them yet.
+    fn setup_ops(&self, city: &City) -> Vec<Op> {
         let text: &Arc<str> = &self.timeline.text;
-        let usual_seed = self.timeline.seed.unwrap_or(if city.stats().roads == 0 { self.seed } else { city.seed() });
-        let own_seed = (self.seed != usual_seed).then_some(self.seed);
+        let default_seed = self.timeline.seed.unwrap_or(if city.stats().roads == 0 { self.seed } else { city.seed() });
+        let seed_override = (self.seed != default_seed).then_some(self.seed);
         let ops = [
-            (city.growth_seed() != own_seed).then_some(Op::SetGrowthSeed(own_seed)),
+            (city.growth_seed() != seed_override).then_some(Op::SetGrowthSeed(seed_override)),
             (city.stats().roads == 0 && city.seed() != self.seed).then_some(Op::SetSeed(self.seed)),
             self.origin.filter(|_| city.origin().is_none()).map(Op::SetOrigin),
             self.terrain.as_ref().filter(|&terrain| city.terrain() != Some(terrain)).cloned().map(Op::SetTerrain),
@@ -255,11 +276,16 @@ impl Growth {
         ops.into_iter().flatten().collect()
     }
 
-    fn ground<'g>(&'g self, era: &Era, reserves: &'g Reserves<'g>) -> Ground<'g> {
-        // Lots must stay dry too.
-        let style = &era.period.style;
-        let shore_mm = (era.width / 2.0 + 1.4 * style.lot_depth.max(style.roadside_depth)) * MM_PER_M;
-        let (half_width, max_slope) = (era.width / 2.0 * MM_PER_M, self.timeline.terrain.max_slope);
-        Ground { terrain: self.terrain.as_ref(), reserves, half_width, max_slope, shore_mm }
+    /// Returns the constraints on the streets of a period.
+    fn constraints<'g>(&'g self, plan: &PeriodPlan, protected_areas: &'g ProtectedAreas<'g>) -> RoadConstraints<'g> {
+        let style = &plan.period.style;
+        RoadConstraints {
+            terrain: self.terrain.as_ref(),
+            protected_areas,
+            half_width_mm: plan.width / 2.0 * MM_PER_M,
+            max_slope: self.timeline.terrain.max_slope,
+            // The lots along a street must be on dry land too.
+            water_clearance_mm: (plan.width / 2.0 + 1.4 * style.lot_depth.max(style.roadside_depth)) * MM_PER_M,
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The `[terrain]` table of a timeline.
+//! Reads the `[terrain]` table of a timeline, and loads or generates the terrain that it describes.
 
 use std::sync::Arc;
 
@@ -10,27 +10,38 @@ use crate::formats::read::toml::Field;
 use crate::formats::{Crs, Source};
 use crate::geometry::{Raster, Vector};
 
-const USUAL_MAX_SLOPE: f64 = 0.15;
+const DEFAULT_MAX_SLOPE: f64 = 0.15;
 const HEIGHTS_M: std::ops::RangeInclusive<f64> = -12_000.0..=30_000.0;
 
+/// The `[terrain]` table of a timeline.
 #[derive(Clone, Debug, Default)]
 pub(super) struct TerrainPlan {
     pub file: Option<String>,
     crs: Option<Crs>,
-    /// For a picture.
+    /// The size of a pixel in metres, for an image that has no world file.
     cell_size: Option<f64>,
+    /// The heights that black and white represent in an image.
     heights: Option<[f64; 2]>,
-    /// The height of generated hills, and the side of the square that they cover.
-    hills: Option<(f64, f64)>,
+    hills: Option<Hills>,
     water_level: Option<f64>,
+    /// The maximum slope of the ground under a street.
     pub max_slope: f64,
+    /// The maximum slope of the ground under a country road.
     pub link_slope: f64,
+}
+
+/// The dimensions of generated terrain.
+#[derive(Clone, Copy, Debug)]
+struct Hills {
+    height_m: f64,
+    /// The side of the square that the hills cover.
+    size_m: f64,
 }
 
 impl TerrainPlan {
     pub fn read(field: Option<Field>) -> Result<Self> {
         let Some(field) = field else {
-            return Ok(Self { max_slope: USUAL_MAX_SLOPE, link_slope: 2.0 * USUAL_MAX_SLOPE, ..Self::default() });
+            return Ok(Self { max_slope: DEFAULT_MAX_SLOPE, link_slope: 2.0 * DEFAULT_MAX_SLOPE, ..Self::default() });
         };
         let table = field.table(&[
             "file",
@@ -44,46 +55,53 @@ impl TerrainPlan {
             "link_slope",
         ])?;
         if let (Some(_), Some(hills)) = (table.get("file"), table.get("hills")) {
-            return Err(hills.error("terrain comes from a file or is generated as hills. Leave one out"));
+            return Err(hills.error("terrain cannot have both file and hills. Remove one of them"));
         }
-        let max_slope = table.number_or("max_slope", 0.001..=10.0, USUAL_MAX_SLOPE)?;
-        let size = table.number_or("size", 500.0..=100_000.0, 6_000.0)?;
+        let max_slope = table.number_or("max_slope", 0.001..=10.0, DEFAULT_MAX_SLOPE)?;
+        let size_m = table.number_or("size", 500.0..=100_000.0, 6_000.0)?;
         Ok(Self {
             file: table.optional("file", Field::text)?.map(str::to_owned),
             crs: table.optional("crs", |crs| crs.text()?.parse().map_err(|error| crs.error(error)))?,
             cell_size: table.optional("cell_size", |size| size.number(0.1..=10_000.0))?,
             heights: table.optional("heights", |heights| heights.bounds(|height| height.number(HEIGHTS_M)))?,
-            hills: table.optional("hills", |hills| hills.number(0.0..=5_000.0))?.map(|height| (height, size)),
+            hills: table
+                .optional("hills", |hills| hills.number(0.0..=5_000.0))?
+                .map(|height_m| Hills { height_m, size_m }),
             water_level: table.optional("water_level", |level| level.number(HEIGHTS_M))?,
             max_slope,
             link_slope: table.number_or("link_slope", 0.001..=20.0, 2.0 * max_slope)?,
         })
     }
 
-    /// From the file if one is given, and otherwise the ground that the city has, or new hills.
+    /// Returns the terrain to grow on, and the origin that the file implies for the city, if any.
+    ///
+    /// In order of preference, the heights come from `file`, from the city's existing terrain or from generated hills.
     pub fn build(&self, file: Option<&Source>, seed: u64, city: &City) -> Result<(Option<Terrain>, Option<Origin>)> {
-        let known = city.terrain();
-        let (heights, origin) = match (file, known, self.hills, &self.file) {
+        let existing = city.terrain();
+        let (heights, origin) = match (file, existing, self.hills, &self.file) {
             (Some(file), ..) => self
                 .load(file, city)
                 .map(|(raster, origin)| (Arc::new(raster), origin))
                 .map_err(|error| error.at(file.name()))?,
-            (None, Some(known), ..) => (known.heights.clone(), None),
-            (None, None, Some((height, size)), _) => (Arc::new(hills::generate(height, size, seed)), None),
+            (None, Some(existing), ..) => (existing.heights.clone(), None),
+            (None, None, Some(Hills { height_m, size_m }), _) => {
+                (Arc::new(hills::generate(height_m, size_m, seed)), None)
+            }
             (None, None, None, Some(name)) => {
                 return Err(Error::Invalid(format!(
-                    "the timeline names the terrain file {name}, which was not sent with it"
+                    "the timeline names the terrain file {name}, but its contents were not provided. Supply the file \
+                     along with the timeline"
                 )));
             }
             (None, None, None, None) => {
                 require!(
                     self.water_level.is_none(),
-                    "water_level needs terrain. Give a file or hills, or leave it out"
+                    "water_level requires terrain. Set file or hills under [terrain], or remove water_level"
                 );
                 return Ok((None, None));
             }
         };
-        let water_level = self.water_level.or(known.and_then(|known| known.water_level));
+        let water_level = self.water_level.or(existing.and_then(|existing| existing.water_level));
         Ok((Some(Terrain { heights, water_level }), origin))
     }
 
@@ -92,19 +110,21 @@ impl TerrainPlan {
             true => Grid::read(&Source { crs: self.crs, ..file.clone() })?,
             false => Grid::read(file)?,
         };
-        let lacking =
-            |what: &str| Error::Invalid(format!("a picture has no scale of its own. Under [terrain], add {what}"));
+        let missing = |what: &str| {
+            Error::Invalid(format!("the scale of the terrain image is unknown. Under [terrain], add {what}"))
+        };
         let placing = match grid.placing {
             Some(placing) => placing,
             None => {
-                let cell = self.cell_size.ok_or_else(|| lacking("the metres in a pixel, such as cell_size = 10"))?;
+                let cell =
+                    self.cell_size.ok_or_else(|| missing("the size of a pixel in metres, such as cell_size = 10"))?;
                 grid.crs = None;
                 Placing::upright(Vector::default(), cell)
             }
         };
         if grid.is_picture {
             let [black, white] =
-                self.heights.ok_or_else(|| lacking("the heights of black and white, such as heights = [0, 800]"))?;
+                self.heights.ok_or_else(|| missing("the heights of black and white, such as heights = [0, 800]"))?;
             grid.values.iter_mut().for_each(|value| *value = (black + (white - black) * f64::from(*value)) as f32);
         }
         grid.fill_voids();

@@ -1,4 +1,4 @@
-//! The timeline file. `docs/growth.md` is its reference.
+//! Parses and validates timeline files. `docs/growth.md` is the reference for the format.
 
 use std::sync::Arc;
 
@@ -11,104 +11,136 @@ use crate::formats::read::{text, toml};
 use crate::geometry::{MM_PER_M, Point};
 use crate::parcels::{Preset, Style, StyleChange};
 
-/// In `extends`, the roads that belong to no period.
+/// The name in `extends` that stands for the roads that belong to no period.
 const EXISTING: &str = "existing";
 /// Without a `step`, a period is grown in about this many commits.
-const USUAL_STEPS: u32 = 16;
+const DEFAULT_STEPS: u32 = 16;
 const MAX_ROADS: i32 = 1_000_000;
 const MAX_PERIODS: usize = 100;
-/// For periods whose style does not say.
-const USUAL_TREES: f64 = 40.0;
+/// The value of the style field `trees` in a period that does not set it.
+const DEFAULT_TREES: f64 = 40.0;
 
-/// Periods of growth, and the ground that they happen on.
+/// A description of how a city grows: its historical periods, its terrain and its settlements.
+///
+/// A timeline is written in TOML, and is applied to a city by [`Growth`](super::Growth).
 #[derive(Clone, Debug)]
 pub struct Timeline {
+    /// The source text, which the city stores so that growth can be resumed.
     pub(super) text: Arc<str>,
     pub(super) start: Option<i32>,
     pub(super) seed: Option<u64>,
     pub(super) terrain: TerrainPlan,
-    pub(super) settlements: Settlements,
-    /// At least one.
-    pub(super) eras: Vec<Era>,
+    pub(super) settlements: SettlementPlan,
+    /// The periods in chronological order. There is at least one.
+    pub(super) periods: Vec<PeriodPlan>,
 }
 
-/// A period, and how its roads grow. Lengths are in metres, and angles in degrees.
+/// One `[[period]]` table: a period and the parameters of its roads. Lengths are in metres and angles in degrees.
 #[derive(Clone, Debug)]
-pub(super) struct Era {
-    /// Its start is not known yet.
+pub(super) struct PeriodPlan {
+    /// Its `start` is a placeholder, because the first year can depend on the city.
     pub period: Period,
     pub years: i32,
-    /// The years in one commit.
+    /// The number of years in each commit.
     pub step: i32,
+    /// The number of roads to build over the whole period.
     pub roads: i32,
-    /// The paper's θ offset, θ randmax, R mindist, R maxdist and R cdist.
+    /// The angle at which a new road branches off (θ offset in the paper).
     pub angle: f64,
+    /// The maximum random deviation from that angle (θ randmax).
     pub jitter: f64,
+    /// The minimum length of a road (R mindist).
     pub min_length: f64,
+    /// The maximum length of a road (R maxdist).
     pub max_length: f64,
+    /// Dead ends within this distance of each other are joined (R cdist).
     pub join_distance: f64,
     pub width: f64,
+    /// The periods whose junctions new roads can start from, or `None` for all of them.
     extends: Option<Vec<String>>,
+    /// How strongly older junctions are preferred, from 0 to 1.
     pub compactness: f64,
+    /// The probability that a road from a dead end continues straight ahead.
     pub straight: f64,
+    /// The fraction of junctions whose new roads are connected to whatever blocks them.
     pub loops: f64,
+    /// The fraction of side streets that remain culs-de-sac.
     pub dead_ends: f64,
+    /// Whether four roads can meet at a junction.
     pub crossroads: bool,
+    /// Whether the jitter bends a road into a curve.
     pub curves: bool,
+    /// The bearing of a planned grid, measured anticlockwise from east.
     pub grid: Option<f64>,
+    /// Whether the period starts by linking the settlements with country roads.
     pub links: bool,
-    /// The share of its land that becomes parks.
+    /// The fraction of the period's land that becomes parks.
     pub parks: f64,
-    /// At least one name.
+    /// The names of the rule files for those parks. There is at least one.
     pub park_rules: Vec<String>,
 }
 
+/// A period of the timeline, with the year in which it starts in a particular city.
+#[derive(Clone, Copy)]
+pub(super) struct DatedPeriod<'t> {
+    pub plan: &'t PeriodPlan,
+    pub start: i32,
+}
+
+/// The `[settlements]` table of a timeline.
 #[derive(Clone, Debug)]
-pub(super) struct Settlements {
+pub(super) struct SettlementPlan {
+    /// The total number of settlements, including those in `places`.
     pub count: Option<usize>,
     pub places: Vec<Place>,
+    /// The minimum distance from an automatically chosen site to any other.
     pub spacing_mm: f64,
+    /// The maximum slope of an automatically chosen site.
     pub max_slope: f64,
 }
 
+/// The position of a settlement, as written in the timeline.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Place {
     Local(Point),
-    Earth(Origin),
+    Geographic(Origin),
 }
 
 impl Timeline {
-    /// Reads TOML. An error shows its line and a remedy.
+    /// Parses a timeline from TOML. An error about a field shows its line and suggests a fix.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let text = text::decode(bytes)?;
         toml::read(&text, |file| {
             let file = file.table(&["start", "seed", "terrain", "settlements", "period"])?;
-            let periods = file.get("period").map(Field::items).unwrap_or_default();
-            require!(!periods.is_empty(), "the timeline has no period. Add [[period]], with a name and years below it");
-            require!(periods.len() <= MAX_PERIODS, "the timeline has over {MAX_PERIODS} periods. Join some");
-            let mut eras: Vec<Era> = Vec::new();
-            for period in periods {
-                eras.push(Era::read(period, &eras)?);
+            let tables = file.get("period").map(Field::items).unwrap_or_default();
+            require!(!tables.is_empty(), "the timeline has no period. Add [[period]], with a name and years below it");
+            require!(
+                tables.len() <= MAX_PERIODS,
+                "the timeline has more than {MAX_PERIODS} periods. Merge or remove some of them"
+            );
+            let mut periods: Vec<PeriodPlan> = Vec::new();
+            for table in tables {
+                periods.push(PeriodPlan::read(table, &periods)?);
             }
             let terrain = TerrainPlan::read(file.get("terrain"))?;
             Ok(Self {
                 text: text.as_ref().into(),
                 start: file.optional("start", |start| start.whole(*YEARS.start()..=YEARS.end() / 2))?,
                 seed: file.optional("seed", |seed| seed.whole(0..=i32::MAX))?.map(|seed| seed as u64),
-                settlements: Settlements::read(file.get("settlements"), terrain.max_slope)?,
+                settlements: SettlementPlan::read(file.get("settlements"), terrain.max_slope)?,
                 terrain,
-                eras,
+                periods,
             })
         })
     }
 
-    /// The terrain file that it names, relative to its own folder.
+    /// Returns the path of the terrain file that the timeline names, relative to the timeline's own folder.
     pub fn terrain_file(&self) -> Option<&str> {
         self.terrain.file.as_deref()
     }
 }
 
-impl Era {
+impl PeriodPlan {
     const FIELDS: &[&str] = &[
         "name",
         "years",
@@ -139,9 +171,9 @@ impl Era {
         let table = field.table(Self::FIELDS)?;
         let name_field = table.needed("name", "\"medieval\"")?;
         let name = name_field.text()?;
-        let mut names: Vec<&str> = earlier.iter().map(|era| era.period.name.as_str()).chain([EXISTING]).collect();
+        let mut names: Vec<&str> = earlier.iter().map(|plan| plan.period.name.as_str()).chain([EXISTING]).collect();
         if names.contains(&name) {
-            return Err(name_field.error(format!("the name {name} is taken. Give each period its own")));
+            return Err(name_field.error(format!("the name {name} is taken. Give each period a unique name")));
         }
         names.push(name);
         let buildings =
@@ -152,9 +184,9 @@ impl Era {
         let years = table.needed("years", "100")?.whole(1..=5_000)?;
         let width = table.number_or("width", 2.0..=60.0, 8.0)?;
         let given = |key| table.optional(key, |length| length.number(15.0..=2_000.0));
-        let (least, most) = (given("min_length")?, given("max_length")?);
-        let min_length = least.unwrap_or(most.map_or(60.0, |most| most.min(60.0)));
-        let max_length = most.unwrap_or(1.5 * min_length);
+        let (given_min, given_max) = (given("min_length")?, given("max_length")?);
+        let min_length = given_min.unwrap_or(given_max.map_or(60.0, |max| max.min(60.0)));
+        let max_length = given_max.unwrap_or(1.5 * min_length);
         if min_length > max_length {
             let message =
                 format!("min_length is {min_length}, which is more than max_length, {max_length}. Swap or change them");
@@ -169,7 +201,7 @@ impl Era {
             years,
             step: table
                 .optional("step", |step| step.whole(1..=5_000))?
-                .unwrap_or((years as u32).div_ceil(USUAL_STEPS) as i32),
+                .unwrap_or((years as u32).div_ceil(DEFAULT_STEPS) as i32),
             roads: table.optional("roads", |roads| roads.whole(0..=MAX_ROADS))?.unwrap_or(years),
             angle: table.number_or("angle", -180.0..=180.0, 90.0)?,
             jitter: table.number_or("jitter", 0.0..=180.0, 15.0)?,
@@ -192,29 +224,30 @@ impl Era {
         })
     }
 
-    /// Whether it may build from the junctions of a period, or from those of none.
+    /// Whether this period's roads can start from the junctions of `period`. `None` stands for roads with no period.
     pub fn may_extend(&self, period: Option<&str>) -> bool {
         self.extends.as_ref().is_none_or(|names| names.iter().any(|name| name == period.unwrap_or(EXISTING)))
     }
 }
 
+/// Reads a period's style, which is either the name of a preset or a table of style fields.
 fn style(field: Option<Field>) -> Result<Style> {
     let preset = |name: Field| {
         Ok(Preset::ALL[name.choice(&Vec::from_iter(Preset::ALL.iter().map(|preset| preset.name())))?].style())
     };
-    let with_trees = |style: Style| Style { trees: USUAL_TREES, ..style };
+    let with_trees = |style: Style| Style { trees: DEFAULT_TREES, ..style };
     let Some(field) = field else { return Ok(with_trees(Style::default())) };
     if field.text().is_ok() {
         return preset(field).map(with_trees);
     }
     let fields = StyleChange::field_names();
-    let table = field.table(&fields.iter().map(|field| field.0).chain(["preset", "park"]).collect::<Vec<_>>())?;
+    let table = field.table(&fields.iter().map(|&(name, _)| name).chain(["preset", "park"]).collect::<Vec<_>>())?;
     let mut numbers = Vec::new();
-    for (position, (name, words)) in (0..).zip(&fields) {
-        let read = |value: Field| match words.is_empty() {
+    for (position, (name, choices)) in (0..).zip(&fields) {
+        let read = |value: Field| match choices.is_empty() {
             true if name.ends_with("floors") => value.whole(1..=200).map(f64::from),
             true => value.number(0.0..=1e8),
-            false => value.choice(words).map(|index| index as f64),
+            false => value.choice(choices).map(|index| index as f64),
         };
         numbers.extend(table.optional(name, read)?.map(|number| (position, number)));
     }
@@ -223,35 +256,38 @@ fn style(field: Option<Field>) -> Result<Style> {
     StyleChange { park, ..StyleChange::from_numbered_fields(&numbers).unwrap_or_default() }.applied_to(&base).map_err(
         |error| {
             let message = error.to_string();
-            let named =
-                message.split(' ').filter_map(|word| fields.iter().find(|field| field.0 == word.trim_end_matches(',')));
-            named.filter_map(|named| table.get(named.0)).next().unwrap_or(field).error(&message)
+            // Report the line of the first field that the message mentions and that the table sets.
+            let mut mentioned = message
+                .split(' ')
+                .filter_map(|word| fields.iter().find(|(name, _)| *name == word.trim_end_matches(',')));
+            mentioned.find_map(|(name, _)| table.get(name)).unwrap_or(field).error(&message)
         },
     )
 }
 
+/// Reads a building type, which is either a name or a table.
 fn building_type(field: Field) -> Result<BuildingType> {
     if let Ok(name) = field.text() {
         return Ok(BuildingType::named(name));
     }
     let table = field.table(&["name", "width", "depth", "floors", "weight", "alone"])?;
-    let usual = BuildingType::named(table.needed("name", "\"cottage\"")?.text()?);
+    let defaults = BuildingType::named(table.needed("name", "\"cottage\"")?.text()?);
     let size = |key| table.optional(key, |size| size.bounds(|metres| metres.number(2.0..=500.0)));
     let floors =
         table.optional("floors", |floors| floors.bounds(|count| count.whole(1..=200).map(|count| count as u32)))?;
     let kind = BuildingType {
-        width: size("width")?.unwrap_or(usual.width),
-        depth: size("depth")?.unwrap_or(usual.depth),
-        floors: floors.unwrap_or(usual.floors),
-        weight: table.number_or("weight", 1e-6..=1e6, usual.weight)?,
-        is_alone: table.flag_or("alone", usual.is_alone)?,
-        ..usual
+        width: size("width")?.unwrap_or(defaults.width),
+        depth: size("depth")?.unwrap_or(defaults.depth),
+        floors: floors.unwrap_or(defaults.floors),
+        weight: table.number_or("weight", 1e-6..=1e6, defaults.weight)?,
+        is_alone: table.flag_or("alone", defaults.is_alone)?,
+        ..defaults
     };
     kind.check().map_err(|error| table.error(error))?;
     Ok(kind)
 }
 
-impl Settlements {
+impl SettlementPlan {
     fn read(field: Option<Field>, road_slope: f64) -> Result<Self> {
         let mut settlements =
             Self { count: None, places: Vec::new(), spacing_mm: 1_500.0 * MM_PER_M, max_slope: 0.7 * road_slope };
@@ -270,10 +306,10 @@ impl Settlements {
 
 impl Place {
     fn read(table: &Table) -> Result<Self> {
-        let number = |key, most: f64| table.optional(key, |value| value.number(-most..=most));
+        let number = |key, limit: f64| table.optional(key, |value| value.number(-limit..=limit));
         let place = match (number("x", 4e5)?, number("y", 4e5)?, number("lon", 180.0)?, number("lat", 90.0)?) {
             (Some(x), Some(y), None, None) => Point::from_metres(x, y).map(Self::Local),
-            (None, None, Some(lon), Some(lat)) => Origin::new(lon, lat).ok().map(Self::Earth),
+            (None, None, Some(lon), Some(lat)) => Origin::new(lon, lat).ok().map(Self::Geographic),
             _ => None,
         };
         place.ok_or_else(|| table.error("a place needs either x and y, in metres, or lon and lat, in degrees"))
