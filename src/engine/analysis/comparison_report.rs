@@ -1,4 +1,4 @@
-//! A comparison as one HTML page that needs nothing else.
+//! Renders a comparison as a self-contained HTML page.
 
 use super::{Comparison, Metric, Sample};
 use crate::error::Result;
@@ -7,23 +7,24 @@ use crate::geometry::Polygon;
 
 const BINS: usize = 30;
 const MAP_PIXELS: u32 = 1400;
-pub(crate) const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;margin:2rem auto;max-width:1500px;padding:0 1rem;color:#222}\
+/// The style sheet of this report and of the inference report.
+pub(crate) const REPORT_CSS: &str = "body{font:15px/1.5 system-ui,sans-serif;margin:2rem auto;max-width:1500px;padding:0 1rem;color:#222}\
     section{display:grid;grid-template-columns:1fr 1fr;gap:1.5rem}figure{margin:0}svg{width:100%;height:auto}\
     figcaption{font-weight:600}td,th{padding:.2rem 1rem;text-align:right}.observed{color:#c8442f}.generated{color:#2a6fb5}";
 
 impl Comparison {
-    /// Side-by-side maps, and a histogram of each measure.
+    /// Returns a self-contained HTML report, with maps of both sets of parcels and a histogram of each metric.
     pub fn to_html(&self) -> Result<String> {
         let (observed, generated) = (&self.observed, &self.generated);
         let mut page = format!(
-            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>Observed and generated parcels</title><style>{STYLE}</style>\n\
-             <h1>Observed and generated parcels</h1>\n<p>{} blocks hold <span class=\"observed\">{} observed</span> and \
+            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>Observed and generated parcels</title><style>{REPORT_CSS}</style>\n\
+             <h1>Observed and generated parcels</h1>\n<p>{} blocks contain <span class=\"observed\">{} observed</span> and \
              <span class=\"generated\">{} generated</span> parcels. On the maps, larger parcels are darker.</p>\n<section>\n",
             self.blocks,
             observed.len(),
             generated.len()
         );
-        let median = Metric::Area.sorted(observed)[observed.len() / 2];
+        let median = Metric::Area.sorted_values(observed)[observed.len() / 2];
         for (title, samples) in [("Observed", observed), ("Generated", generated)] {
             let shaded: Vec<(&Polygon, f64)> =
                 samples.iter().map(|sample| (&sample.polygon, (sample.area / median).log10() / 2.0 + 0.1)).collect();
@@ -43,26 +44,30 @@ impl Comparison {
     }
 }
 
-/// Counts up to the observed 95th percentile, with larger values in the last bin.
-fn histogram(metric: Metric, sides: [&Vec<Sample>; 2]) -> String {
-    let values = sides.map(|samples| metric.sorted(samples));
-    let top = values[0].get(values[0].len() * 95 / 100).copied().unwrap_or(1.0).ceil();
-    let step = 10f64.powf(top.log10().floor());
-    let (bins, top) =
-        if metric == Metric::Neighbours { (top as usize + 1, top + 1.0) } else { (BINS, (top / step).ceil() * step) };
+/// Draws overlaid histograms of the observed and the generated values as SVG. The axis ends at a round number above
+/// the observed 95th percentile, and larger values are counted in the last bin.
+fn histogram(metric: Metric, series: [&Vec<Sample>; 2]) -> String {
+    let values = series.map(|samples| metric.sorted_values(samples));
+    let axis_max = values[0].get(values[0].len() * 95 / 100).copied().unwrap_or(1.0).ceil();
+    let step = 10f64.powf(axis_max.log10().floor());
+    let (bins, axis_max) = if metric == Metric::Neighbours {
+        (axis_max as usize + 1, axis_max + 1.0)
+    } else {
+        (BINS, (axis_max / step).ceil() * step)
+    };
     let counts = values.map(|values| {
         let mut counts = vec![0u32; bins];
-        values.iter().for_each(|value| counts[((value / top * bins as f64) as usize).min(bins - 1)] += 1);
+        values.iter().for_each(|value| counts[((value / axis_max * bins as f64) as usize).min(bins - 1)] += 1);
         counts
     });
-    let (tallest, width) = (f64::from(counts.iter().flatten().copied().max().unwrap_or(1)), 600.0 / bins as f64);
+    let (max_count, width) = (f64::from(counts.iter().flatten().copied().max().unwrap_or(1)), 600.0 / bins as f64);
     let mut svg = format!(
         "<svg viewBox=\"-20 0 650 225\" role=\"img\" aria-label=\"Histogram of {}\" font-size=\"11\">",
         metric.label()
     );
     for (class, counts) in ["observed", "generated"].into_iter().zip(counts) {
         for (bin, count) in counts.into_iter().enumerate() {
-            let (x, height) = (bin as f64 * width, f64::from(count) / tallest * 195.0);
+            let (x, height) = (bin as f64 * width, f64::from(count) / max_count * 195.0);
             svg += &format!(
                 "<rect class=\"{class}\" fill=\"currentColor\" opacity=\".5\" x=\"{x:.1}\" y=\"{:.1}\" width=\"{:.1}\" height=\"{height:.1}\"><title>{count} {class}</title></rect>",
                 200.0 - height,
@@ -71,7 +76,7 @@ fn histogram(metric: Metric, sides: [&Vec<Sample>; 2]) -> String {
         }
     }
     for bin in (0..=bins).step_by(bins.div_ceil(10)) {
-        let value = (top * bin as f64 / bins as f64 * 10.0).round() / 10.0;
+        let value = (axis_max * bin as f64 / bins as f64 * 10.0).round() / 10.0;
         svg += &format!("<text x=\"{:.1}\" y=\"216\" text-anchor=\"middle\">{value}</text>", bin as f64 * width);
     }
     svg + "</svg>"

@@ -1,74 +1,94 @@
 //! Chooses a block's style from the statistics of its observed parcels.
 //!
-//! The paper sets the bounds from the mean and deviation, and leaves the method to the user. Here
-//! those are only a start: each method is tried, and the fields are searched for the style whose
-//! parcels have the nearest count and percentiles.
+//! Vanegas et al. set a style's limits from the mean and standard deviation, and leave the choice of method to the
+//! user. Here, estimates of that kind are only a starting point. Each method is tried, and stochastic hill climbing
+//! then searches for the style whose parcels best match the observed count and percentiles.
 
 use rayon::prelude::*;
 
-use super::cadastre::assign;
+use super::cadastre::group_by_block;
 use super::{Metric, Sample};
 use crate::city::{Block, City, Entity, Op, Query, StyleTarget};
 use crate::error::{Error, Result};
 use crate::formats::Outlines;
 use crate::geometry::{Plot, Polygon};
-use crate::id::Kind;
+use crate::id::{Id, Kind};
 use crate::parcels::{Method, Style, StyleChange, subdivide};
 use crate::random::RandomStream;
 
 const PERCENTILES: [f64; 5] = [0.1, 0.3, 0.5, 0.7, 0.9];
-/// How much a miss in area, width and aspect counts, and one in the number of parcels.
-const WEIGHTS: [f64; 3] = [2.0, 1.3, 0.8];
+/// The weights of the errors in area, width and aspect ratio.
+const METRIC_WEIGHTS: [f64; 3] = [2.0, 1.3, 0.8];
+/// The weight of the error in the number of parcels.
 const COUNT_WEIGHT: f64 = 1.0;
-/// A parcel this many times the median is outsized.
-const OUTSIZED: f64 = 2.5;
-/// Steps of the search for each of the best starts, and then for the best of those.
-const STEPS: [usize; 2] = [12, 40];
-const STARTS_SEARCHED: usize = 3;
+/// A parcel counts as large if its area is more than this multiple of the median.
+const LARGE_AREA_RATIO: f64 = 2.5;
+/// The search first refines several of the initial styles briefly, and then refines the best of them further.
+const SEARCH_STAGES: [SearchStage; 2] = [SearchStage { styles: 3, steps: 12 }, SearchStage { styles: 1, steps: 40 }];
 
-/// All that fitting knows of a block's parcels.
-pub(super) struct Statistics {
-    count: usize,
-    /// The logarithms of the percentiles of area, width and aspect.
-    percentiles: [[f64; 5]; 3],
-    /// The share of the land in outsized parcels, and their mean area.
-    large: (f64, f64),
+struct SearchStage {
+    /// The number of styles that are kept, starting with the best.
+    styles: usize,
+    /// The number of hill-climbing steps for each of them.
+    steps: usize,
 }
 
-impl Statistics {
-    /// There must be at least one sample.
+/// A style, and how much the parcels that it generated differ from the observed ones.
+struct Candidate {
+    style: Style,
+    cost: f64,
+}
+
+/// A summary of a block's parcels. Fitting uses no other information about them.
+pub(super) struct ParcelStatistics {
+    count: usize,
+    /// The logarithms of the percentiles of area, width and aspect ratio.
+    log_percentiles: [[f64; 5]; 3],
+    /// The fraction of the land that is in large parcels.
+    large_share: f64,
+    /// The mean area of the large parcels.
+    large_area: f64,
+}
+
+impl ParcelStatistics {
+    /// Panics if `samples` is empty.
     pub fn of(samples: &[Sample]) -> Self {
-        let percentiles = [Metric::Area, Metric::Width, Metric::Aspect].map(|metric| {
-            let values = metric.sorted(samples);
-            PERCENTILES.map(|share| libm::log(values[(share * values.len() as f64) as usize].max(1e-3)))
+        let log_percentiles = [Metric::Area, Metric::Width, Metric::Aspect].map(|metric| {
+            let values = metric.sorted_values(samples);
+            PERCENTILES.map(|fraction| libm::log(values[(fraction * values.len() as f64) as usize].max(1e-3)))
         });
-        let areas = Metric::Area.sorted(samples);
-        let large = &areas[areas.partition_point(|&area| area <= OUTSIZED * areas[areas.len() / 2])..];
-        let land: f64 = large.iter().sum();
+        let areas = Metric::Area.sorted_values(samples);
+        let large = &areas[areas.partition_point(|&area| area <= LARGE_AREA_RATIO * areas[areas.len() / 2])..];
+        let large_total: f64 = large.iter().sum();
         Self {
             count: samples.len(),
-            percentiles,
-            large: (land / areas.iter().sum::<f64>(), land / large.len().max(1) as f64),
+            log_percentiles,
+            large_share: large_total / areas.iter().sum::<f64>(),
+            large_area: large_total / large.len().max(1) as f64,
         }
     }
 
+    /// Returns a weighted sum of the differences between the logarithms of the percentiles and of the counts.
     fn distance(&self, other: &Self) -> f64 {
-        let misses = self.percentiles.iter().zip(&other.percentiles).zip(WEIGHTS).map(|((mine, theirs), weight)| {
-            weight * mine.iter().zip(theirs).map(|(a, b)| libm::log1p(3.0 * (a - b).abs()) / 3.0).sum::<f64>()
-                / PERCENTILES.len() as f64
-        });
-        misses.sum::<f64>() + COUNT_WEIGHT * libm::log(self.count as f64 / other.count as f64).abs()
+        let errors = self.log_percentiles.iter().zip(&other.log_percentiles).zip(METRIC_WEIGHTS).map(
+            |((mine, theirs), weight)| {
+                weight * mine.iter().zip(theirs).map(|(a, b)| libm::log1p(3.0 * (a - b).abs()) / 3.0).sum::<f64>()
+                    / PERCENTILES.len() as f64
+            },
+        );
+        errors.sum::<f64>() + COUNT_WEIGHT * libm::log(self.count as f64 / other.count as f64).abs()
     }
 
-    fn starts(&self) -> [Style; 8] {
-        let [area, width, aspect] = self.percentiles.map(|values| values.map(libm::exp));
-        let (depth, usual_most) = (width[2] * aspect[2], area[4].min(OUTSIZED * area[2]));
-        let rows = Style {
+    /// Returns the styles that the search starts from, which cover the skeleton, offset and OBB methods.
+    fn initial_styles(&self) -> [Style; 8] {
+        let [area, width, aspect] = self.log_percentiles.map(|values| values.map(libm::exp));
+        let (depth, typical_max_area) = (width[2] * aspect[2], area[4].min(LARGE_AREA_RATIO * area[2]));
+        let skeleton = Style {
             method: Method::Skeleton,
             min_area: 0.6 * area[0],
-            max_area: 2.0 * usual_most,
-            large_share: self.large.0,
-            large_area: self.large.1,
+            max_area: 2.0 * typical_max_area,
+            large_share: self.large_share,
+            large_area: self.large_area,
             min_width: 0.6 * width[2].min(1.3 * width[0]),
             max_width: 2.0 * width[2] - 0.6 * width[2].min(1.3 * width[0]),
             irregularity: libm::log(width[4] / width[0]) / 1.5,
@@ -76,62 +96,70 @@ impl Statistics {
             offset_depth: depth,
             ..Style::default()
         };
-        let boxes = Style {
+        let obb = Style {
             method: Method::Obb,
-            max_area: 1.1 * usual_most,
+            max_area: 1.1 * typical_max_area,
             max_width: 3.0 * width[4],
             irregularity: 0.7,
-            ..rows.clone()
+            ..skeleton.clone()
         };
-        // Where zoning sets a least area, most lots have just that, whatever their depth.
+        // Where zoning sets a minimum lot area, most lots have almost exactly that area, whatever their depth.
         let zoned = Style {
             min_area: 0.65 * area[2],
             max_area: 1.05 * area[2],
             max_width: 3.0 * width[2],
             irregularity: 0.0,
-            ..rows.clone()
+            ..skeleton.clone()
         };
         [
             Style { lot_depth: 1.1 * depth, large_share: 0.0, ..zoned.clone() },
             zoned,
-            Style { lot_depth: depth, large_share: 0.0, ..rows.clone() },
-            Style { method: Method::Offset, large_share: self.large.0 / 2.0, ..rows.clone() },
-            Style { lot_depth: 1.2 * depth, ..boxes.clone() },
-            Style { street_access: 0.5, ..boxes.clone() },
-            rows,
-            boxes,
+            Style { lot_depth: depth, large_share: 0.0, ..skeleton.clone() },
+            Style { method: Method::Offset, large_share: self.large_share / 2.0, ..skeleton.clone() },
+            Style { lot_depth: 1.2 * depth, ..obb.clone() },
+            Style { street_access: 0.5, ..obb.clone() },
+            skeleton,
+            obb,
         ]
     }
 }
 
-pub(super) fn samples_of(land: &Plot, style: &Style, seed: u64) -> Vec<Sample> {
+/// Subdivides a block and measures the resulting parcels.
+pub(super) fn generate_samples(land: &Plot, style: &Style, seed: u64) -> Vec<Sample> {
     subdivide(land, style, seed).pieces.iter().map(|piece| Sample::of(piece.plot.polygon())).collect()
 }
 
-/// Each trial has a seed of its own, so that the search finds a style and not a lucky layout.
-pub(super) fn best_style(land: &Plot, observed: &Statistics) -> Style {
+/// Searches for the style that best reproduces the observed statistics in a block.
+///
+/// Each trial uses a different seed, so that the search finds a good style rather than one lucky layout.
+pub(super) fn best_style(land: &Plot, observed: &ParcelStatistics) -> Style {
     let mut random = RandomStream::new(observed.count as u64);
-    let trial = |style: Style, random: &mut RandomStream| {
-        let style = within_limits(style, land.area() / 1e6 / (20 * observed.count) as f64);
-        (Statistics::of(&samples_of(land, &style, random.seed())).distance(observed), style)
+    let evaluate = |style: Style, random: &mut RandomStream| {
+        let style = clamped(style, land.area() / 1e6 / (20 * observed.count) as f64);
+        Candidate {
+            cost: ParcelStatistics::of(&generate_samples(land, &style, random.seed())).distance(observed),
+            style,
+        }
     };
-    let mut best: Vec<(f64, Style)> = observed.starts().into_iter().map(|style| trial(style, &mut random)).collect();
-    for (steps, searched) in STEPS.into_iter().zip([STARTS_SEARCHED, 1]) {
-        best.sort_by(|a, b| a.0.total_cmp(&b.0));
-        best.truncate(searched);
-        for best in &mut best {
+    let mut candidates: Vec<Candidate> =
+        observed.initial_styles().into_iter().map(|style| evaluate(style, &mut random)).collect();
+    for SearchStage { styles, steps } in SEARCH_STAGES {
+        candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        candidates.truncate(styles);
+        for candidate in &mut candidates {
             for _ in 0..steps {
-                let other = trial(varied(&best.1, &mut random), &mut random);
-                if other.0 < best.0 {
-                    *best = other;
+                let variant = evaluate(perturbed(&candidate.style, &mut random), &mut random);
+                if variant.cost < candidate.cost {
+                    *candidate = variant;
                 }
             }
         }
     }
-    best.swap_remove(0).1
+    candidates.swap_remove(0).style
 }
 
-fn varied(style: &Style, random: &mut RandomStream) -> Style {
+/// Returns a copy of a style with random changes to some of its fields.
+fn perturbed(style: &Style, random: &mut RandomStream) -> Style {
     let (mut style, step) = (style.clone(), if random.chance(0.5) { 0.35 } else { 0.08 });
     let Style { min_area, max_area, min_width, max_width, lot_depth, offset_depth, large_share, .. } = &mut style;
     for field in [min_area, max_area, min_width, max_width, lot_depth, offset_depth, large_share] {
@@ -141,13 +169,14 @@ fn varied(style: &Style, random: &mut RandomStream) -> Style {
     style
 }
 
-/// Rounds the fields, and keeps them valid. `least_max_area` bounds the work of one trial.
-fn within_limits(style: Style, least_max_area: f64) -> Style {
-    let round = |value: f64, least: f64, most: f64| (value.clamp(least, most) * 100.0).round() / 100.0;
+/// Clamps the fields to valid ranges and rounds them to two decimal places. `max_area_floor` is a lower bound on
+/// `max_area`, which limits the number of parcels in one trial.
+fn clamped(style: Style, max_area_floor: f64) -> Style {
+    let round = |value: f64, min: f64, max: f64| (value.clamp(min, max) * 100.0).round() / 100.0;
     let (min_area, min_width) = (round(style.min_area, 10.0, 1e7), round(style.min_width, 3.0, 1e3));
     Style {
         min_area,
-        max_area: round(style.max_area.max(least_max_area), min_area, 1e8),
+        max_area: round(style.max_area.max(max_area_floor), min_area, 1e8),
         min_width,
         max_width: round(style.max_width, min_width, 1e4),
         irregularity: round(style.irregularity, 0.0, 1.0),
@@ -159,18 +188,26 @@ fn within_limits(style: Style, least_max_area: f64) -> Style {
     }
 }
 
-/// Styles that make a city's blocks resemble the parcels observed in them.
+/// Block styles that make a city's generated parcels resemble those of a real cadastre.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Fit {
-    /// One for each block that had enough parcels. Buildings' fields are left as they are.
+    /// One operation for each block that had enough parcels. They do not change setbacks, floor counts or floor height.
     pub ops: Vec<Op>,
-    /// The observed parcels in those blocks.
+    /// The number of observed parcels in those blocks.
     pub observed: u64,
 }
 
+/// A block of the city, and the observed parcels in it.
+struct ObservedBlock {
+    id: Id,
+    land: Plot,
+    samples: Vec<Sample>,
+}
+
 impl Fit {
-    /// Fits the blocks that hold at least `min_parcels` of the parcels, which are in the city's frame.
+    /// Fits a style to each block that contains at least `min_parcels` of the given parcels, which must be in the
+    /// city's local coordinates. Returns an error if there is no such block.
     pub fn new(city: &City, parcels: &Outlines, min_parcels: usize) -> Result<Self> {
         let found = city.query(&Query { kinds: vec![Kind::Block], ..Query::default() });
         let blocks: Vec<&Block> = found
@@ -179,16 +216,20 @@ impl Fit {
             .collect();
         let lands = city.lands_of(&blocks);
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
-        let samples = assign(&parcels.polygons.iter().map(|parcel| &parcel.0).collect::<Vec<_>>(), &outlines);
-        let known: Vec<((&Block, Plot), Vec<Sample>)> =
-            blocks.into_iter().zip(lands).zip(samples).filter(|known| known.1.len() >= min_parcels.max(1)).collect();
-        if known.is_empty() {
+        let samples =
+            group_by_block(&parcels.polygons.iter().map(|(polygon, _)| polygon).collect::<Vec<_>>(), &outlines);
+        let observed_blocks: Vec<ObservedBlock> = (blocks.iter().zip(lands).zip(samples))
+            .map(|((block, land), samples)| ObservedBlock { id: block.id(), land, samples })
+            .filter(|block| block.samples.len() >= min_parcels.max(1))
+            .collect();
+        if observed_blocks.is_empty() {
             return Err(Error::Refused(format!(
-                "no block of the city holds {min_parcels} of the parcels. Check that they are of the same place"
+                "no block of the city contains at least {min_parcels} of the parcels. Check that the file covers the \
+                 same area as the city"
             )));
         }
-        let op = |((block, land), samples): &((&Block, Plot), Vec<Sample>)| {
-            let style = StyleChange::from(&best_style(land, &Statistics::of(samples)));
+        let op = |ObservedBlock { id, land, samples }: &ObservedBlock| {
+            let style = StyleChange::from(&best_style(land, &ParcelStatistics::of(samples)));
             let change = StyleChange {
                 front_setback: None,
                 side_setback: None,
@@ -198,11 +239,11 @@ impl Fit {
                 floor_height: None,
                 ..style
             };
-            Op::SetStyle { target: StyleTarget::Blocks(vec![block.id()]), change: Some(change) }
+            Op::SetStyle { target: StyleTarget::Blocks(vec![*id]), change: Some(change) }
         };
         Ok(Self {
-            ops: known.par_iter().map(op).collect(),
-            observed: known.iter().map(|known| known.1.len() as u64).sum(),
+            ops: observed_blocks.par_iter().map(op).collect(),
+            observed: observed_blocks.iter().map(|block| block.samples.len() as u64).sum(),
         })
     }
 }

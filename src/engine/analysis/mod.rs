@@ -1,4 +1,7 @@
-//! Measures parcels and buildings, and fits styles to real parcels: section 6 of Vanegas et al.
+//! Measures parcels and buildings, and fits styles to real parcels.
+//!
+//! [`Comparison`] and [`Fit`] follow section 6 of Vanegas et al., "Procedural Generation of Parcels in Urban Modeling".
+//! [`Morphology`] computes measures of urban form from a city's buildings.
 
 mod cadastre;
 mod comparison;
@@ -7,7 +10,7 @@ mod fitting;
 mod morphology;
 mod morphology_export;
 mod sample;
-mod sky;
+mod sky_view;
 
 pub use comparison::Comparison;
 pub(crate) use comparison::kolmogorov_smirnov;

@@ -1,11 +1,11 @@
-//! The measures of urban form that climate models and planners use.
+//! Computes the measures of urban form that planners and climate models use, such as coverage and floor area ratio.
 
 use std::collections::BTreeMap;
 
+use geo::{Area, Centroid};
 use rayon::prelude::*;
 
-use super::sky;
-use super::sky::HORIZON_MM;
+use super::sky_view::{HORIZON_MM, sky_view_factor};
 use crate::city::{Building, City, Entity, Query};
 use crate::error::{Error, Result, require};
 use crate::geometry::overlay::within;
@@ -14,70 +14,78 @@ use crate::id::Kind;
 use crate::roads::Level;
 
 const MAX_CELLS: f64 = 1e6;
-/// The sky is measured this often along roads, or less often if that would be over `MAX_SKY_POINTS`.
+/// The distance between sky-view samples along roads. It is increased if there would be over `MAX_SKY_SAMPLES`.
 const SKY_STEP_MM: f64 = 10_000.0;
-const MAX_SKY_POINTS: f64 = 40_000.0;
-/// A wall is hidden where a neighbour stands this close.
+const MAX_SKY_SAMPLES: f64 = 40_000.0;
+/// A wall counts as shared where there is another building at this distance in front of it.
 const SHARED_WALL_MM: f64 = 300.0;
+/// Walls are tested for neighbours in sections of at most this length.
 const WALL_STEP_MM: f64 = 4_000.0;
 
-/// The form of the buildings in an area. One that lies partly in it counts by the share of its footprint.
+/// Measures of the urban form of an area.
+///
+/// A building that is partly inside the area contributes in proportion to the part of its footprint that is inside.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Morphology {
     /// The box that was measured.
     pub bounds: Bounds,
-    /// The ground that the ratios are to: the box, or for a whole city its blocks and roads.
+    /// The denominator of the ratios. It is the area of the box or, for a whole city, that of its blocks and roads.
     pub plan_area_m2: f64,
-    /// How many have their middle in it.
+    /// The number of buildings whose centroid is inside the box.
     pub buildings: u64,
-    /// The mean height, weighted by footprint.
+    /// The mean building height, weighted by footprint area.
     pub mean_height_m: f64,
-    /// Roofs, seen from above, and the walls that are not shared, over the plan area.
+    /// The area of the roofs as seen from above plus that of the walls that are not shared, divided by the plan area.
     pub surface_to_plan: f64,
-    /// Footprints over the plan area.
+    /// The total footprint area, divided by the plan area.
     pub coverage: f64,
-    /// Floor area over the plan area.
+    /// The total area of all floors, divided by the plan area.
     pub floor_area_ratio: f64,
-    /// The mean along the centre lines of surface roads, from 0 to 1. `None` without roads.
+    /// The mean sky-view factor along the centre lines of surface roads, from 0 (no sky is visible) to 1 (nothing
+    /// obstructs it). It is `None` if there are no such roads.
     pub sky_view: Option<f64>,
 }
 
-/// In metres.
+/// The running totals for one cell.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+struct CellTotals {
     buildings: u64,
-    footprints: f64,
-    volume: f64,
-    walls: f64,
-    floors: f64,
-    sky: f64,
-    sky_points: u64,
+    footprint_m2: f64,
+    volume_m3: f64,
+    wall_m2: f64,
+    floor_m2: f64,
+    sky_view_sum: f64,
+    sky_samples: u64,
 }
 
 impl Morphology {
-    /// Of a box, or of the whole city.
+    /// Measures a box, or the whole city if `area` is `None`.
     pub fn of(city: &City, area: Option<Bounds>) -> Self {
         let bounds = area.unwrap_or_else(|| city.bounds());
-        let land = || {
+        let city_area_mm2 = || {
             let roads = city
                 .roads()
                 .filter(|road| road.takes_land())
                 .map(|road| road.course.length() * f64::from(road.profile.width_mm));
             roads.chain(city.blocks().map(|block| block.outline.area())).sum()
         };
-        let sums = measure(city, bounds, |_| vec![((), bounds)]).remove(&()).unwrap_or_default();
-        sums.over(bounds, area.map_or_else(land, |area| area.size().x * area.size().y))
+        let totals = measure(city, bounds, |_| vec![((), bounds)]).remove(&()).unwrap_or_default();
+        totals.into_morphology(bounds, area.map_or_else(city_area_mm2, |area| area.size().x * area.size().y))
     }
 
-    /// Of each square of a grid that has buildings or roads, row by row from the south. The grid is
-    /// anchored on the city's origin, so that its cells are the same at any revision.
+    /// Measures each cell of a square grid that covers `area`, or the whole city if `area` is `None`.
+    ///
+    /// The cells are returned row by row from the south, omitting those with no buildings or roads. The grid is aligned
+    /// with the city's origin, so that its cells are the same at every revision.
     pub fn on_grid(city: &City, area: Option<Bounds>, cell_m: f64) -> Result<Vec<Self>> {
-        require!((5.0..=100_000.0).contains(&cell_m), "cells of {cell_m} m are out of range. Use 5 to 100000 m");
+        require!((5.0..=100_000.0).contains(&cell_m), "a cell size of {cell_m} m is out of range. Use 5 to 100000 m");
         let (bounds, side) = (area.unwrap_or_else(|| city.bounds()), (cell_m * MM_PER_M) as i32);
         let Some((min, max)) = bounds.corners() else { return Ok(Vec::new()) };
         if bounds.size().x * bounds.size().y > MAX_CELLS * f64::from(side).powi(2) {
-            return Err(Error::TooLarge(format!("that is over {MAX_CELLS} cells. Use larger ones, or a smaller area")));
+            return Err(Error::TooLarge(format!(
+                "the grid would have more than {MAX_CELLS} cells. Use larger cells or a smaller area"
+            )));
         }
         let cell_of = |at: Point| (at.y.div_euclid(side), at.x.div_euclid(side));
         let square = |(row, column): (i32, i32)| {
@@ -90,33 +98,44 @@ impl Morphology {
             cells.map(|cell| (cell, square(cell))).collect()
         };
         let cells = measure(city, square(cell_of(min)).union(square(cell_of(last))), cells_under).into_iter();
-        Ok(cells.map(|(cell, sums)| sums.over(square(cell), f64::from(side).powi(2))).collect())
+        Ok(cells.map(|(cell, totals)| totals.into_morphology(square(cell), f64::from(side).powi(2))).collect())
     }
 }
 
-impl Sums {
-    fn over(self, bounds: Bounds, plan_mm2: f64) -> Morphology {
-        let (plan, ratio) =
-            (plan_mm2 / MM2_PER_M2, |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 });
+impl CellTotals {
+    fn into_morphology(self, bounds: Bounds, plan_area_mm2: f64) -> Morphology {
+        let plan_area_m2 = plan_area_mm2 / MM2_PER_M2;
+        let ratio = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
         Morphology {
             bounds,
-            plan_area_m2: plan,
+            plan_area_m2,
             buildings: self.buildings,
-            mean_height_m: ratio(self.volume, self.footprints),
-            surface_to_plan: ratio(self.footprints + self.walls, plan),
-            coverage: ratio(self.footprints, plan),
-            floor_area_ratio: ratio(self.floors, plan),
-            sky_view: (self.sky_points > 0).then(|| self.sky / self.sky_points as f64),
+            mean_height_m: ratio(self.volume_m3, self.footprint_m2),
+            surface_to_plan: ratio(self.footprint_m2 + self.wall_m2, plan_area_m2),
+            coverage: ratio(self.footprint_m2, plan_area_m2),
+            floor_area_ratio: ratio(self.floor_m2, plan_area_m2),
+            sky_view: (self.sky_samples > 0).then(|| self.sky_view_sum / self.sky_samples as f64),
         }
     }
 }
 
-/// `cells_under` gives the cells that a box reaches into, each with its own box.
+/// The part of one building that is in one cell.
+struct BuildingPart<'b, C> {
+    building: &'b Building<'b>,
+    cell: C,
+    footprint_m2: f64,
+    /// The building's exposed wall area, in proportion to this part of its footprint.
+    wall_m2: f64,
+    has_centroid: bool,
+}
+
+/// Computes the totals for each cell in `area`. `cells_under` returns the key and the bounds of each cell that a box
+/// overlaps.
 fn measure<C: Ord + Send>(
     city: &City,
     area: Bounds,
     cells_under: impl Fn(Bounds) -> Vec<(C, Bounds)> + Sync,
-) -> BTreeMap<C, Sums> {
+) -> BTreeMap<C, CellTotals> {
     let found =
         city.query(&Query { kinds: vec![Kind::Building], area: Some(area.grown(HORIZON_MM)), ..Query::default() });
     let buildings: Vec<Building> = found
@@ -124,70 +143,86 @@ fn measure<C: Ord + Send>(
         .filter_map(|entity| if let Entity::Building(building) = entity { Some(building) } else { None })
         .collect();
     let tree = BoundsTree::new(buildings.iter().map(|building| building.footprint().bounds()));
-    let near = |area: Bounds| tree.intersecting(area).into_iter().map(|index| &buildings[index]);
-    let mut cells: BTreeMap<C, Sums> = BTreeMap::new();
+    let buildings_near = |area: Bounds| tree.intersecting(area).into_iter().map(|index| &buildings[index]);
+    let mut cells: BTreeMap<C, CellTotals> = BTreeMap::new();
 
     let parts = buildings.par_iter().filter_map(|building| {
-        let footprint = building.footprint();
-        let under = cells_under(footprint.bounds().intersection(area)?).into_iter();
-        let parts = under.filter(|cell| area.encloses(cell.1)).map(|(cell, square)| {
-            let part: f64 = within(footprint, square).iter().map(Polygon::area_m2).sum();
-            (cell, part, holds(square, footprint.centroid().point()))
-        });
-        let neighbours: Vec<&Building> = near(footprint.bounds().grown(SHARED_WALL_MM as i32)).collect();
-        Some((building, open_walls(building, &neighbours), parts.collect::<Vec<_>>()))
+        let bounds = building.footprint().bounds();
+        let mut overlapped = cells_under(bounds.intersection(area)?);
+        overlapped.retain(|&(_, cell_bounds)| area.encloses(cell_bounds));
+        let neighbours: Vec<&Building> = buildings_near(bounds.grown(SHARED_WALL_MM as i32)).collect();
+        split_by_cell(building, exposed_wall_m2(building, &neighbours), overlapped)
     });
-    for (building, walls, parts) in parts.collect::<Vec<_>>() {
-        for (cell, part, has_middle) in parts.into_iter().filter(|&(_, part, has_middle)| part > 0.0 || has_middle) {
-            let sums = cells.entry(cell).or_default();
-            sums.buildings += u64::from(has_middle);
-            sums.footprints += part;
-            sums.volume += part * building.height_m();
-            sums.floors += part * f64::from(building.floors());
-            sums.walls += walls * part / building.footprint().area_m2();
-        }
+    // The parts are summed sequentially, so that the result does not depend on the number of threads.
+    for part in parts.collect::<Vec<_>>().into_iter().flatten() {
+        let totals = cells.entry(part.cell).or_default();
+        totals.buildings += u64::from(part.has_centroid);
+        totals.footprint_m2 += part.footprint_m2;
+        totals.volume_m3 += part.footprint_m2 * part.building.height_m();
+        totals.floor_m2 += part.footprint_m2 * f64::from(part.building.floors());
+        totals.wall_m2 += part.wall_m2;
     }
 
-    let points: Vec<Point> = sky_points(city, area).into_iter().filter(|&at| holds(area, at)).collect();
+    let points: Vec<Point> = sky_sample_points(city, area).into_iter().filter(|&at| cell_contains(area, at)).collect();
     let factor = |&at: &Point| {
-        let ground = city.terrain().and_then(|terrain| terrain.height_m(at)).unwrap_or(0.0);
-        sky::view_factor(at, ground, near(Bounds::around([at]).grown(HORIZON_MM)))
+        let ground_m = city.terrain().and_then(|terrain| terrain.height_m(at)).unwrap_or(0.0);
+        sky_view_factor(at, ground_m, buildings_near(Bounds::around([at]).grown(HORIZON_MM)))
     };
     for (&at, factor) in points.iter().zip(points.par_iter().map(factor).collect::<Vec<_>>()) {
         for (cell, _) in cells_under(Bounds::around([at])) {
-            let sums = cells.entry(cell).or_default();
-            (sums.sky, sums.sky_points) = (sums.sky + factor, sums.sky_points + 1);
+            let totals = cells.entry(cell).or_default();
+            totals.sky_view_sum += factor;
+            totals.sky_samples += 1;
         }
     }
     cells
 }
 
-/// A point between two cells is in just one.
-fn holds(cell: Bounds, at: Point) -> bool {
+/// Divides a building among cells, omitting those that it adds nothing to. Returns `None` for an empty footprint.
+fn split_by_cell<'b, C>(
+    building: &'b Building<'b>,
+    wall_m2: f64,
+    cells: Vec<(C, Bounds)>,
+) -> Option<Vec<BuildingPart<'b, C>>> {
+    let footprint = geo::Polygon::from(building.footprint());
+    let (centroid_m, whole_m2) = (footprint.centroid()?, footprint.unsigned_area());
+    let centroid = (Vector::new(centroid_m.x(), centroid_m.y()) * MM_PER_M).point();
+    let parts = cells.into_iter().map(|(cell, bounds)| {
+        // Clipping uses integer coordinates, so a footprint that only touches a cell leaves no sliver in it.
+        let footprint_m2: f64 = within(building.footprint(), bounds).iter().map(Polygon::area_m2).sum();
+        let has_centroid = cell_contains(bounds, centroid);
+        BuildingPart { building, cell, footprint_m2, wall_m2: wall_m2 * footprint_m2 / whole_m2, has_centroid }
+    });
+    Some(parts.filter(|part| part.footprint_m2 > 0.0 || part.has_centroid).collect())
+}
+
+/// Excludes a cell's north and east edges, so that a point on the boundary between two cells is in only one of them.
+fn cell_contains(cell: Bounds, at: Point) -> bool {
     cell.contains(at) && at.x < cell.max.x && at.y < cell.max.y
 }
 
-/// The area of a building's walls, less what its neighbours hide.
-fn open_walls(building: &Building, neighbours: &[&Building]) -> f64 {
+/// Returns the area of a building's walls, excluding the parts that adjacent buildings cover.
+fn exposed_wall_m2(building: &Building, neighbours: &[&Building]) -> f64 {
     let top = |building: &Building| building.base_m() + building.height_m();
     let mut area = 0.0;
     for wall in building.footprint().edges() {
         let (parts, outwards) = ((wall.length() / WALL_STEP_MM).ceil(), -wall.vector().unit().left() * SHARED_WALL_MM);
         for part in 0..parts as u32 {
             let outside: Vector = wall.at((f64::from(part) + 0.5) / parts) + outwards;
-            let beside = neighbours.iter().find(|other| other.footprint().contains(outside.point()));
-            let height = beside.map_or(f64::MAX, |other| top(building) - top(other)).clamp(0.0, building.height_m());
+            let adjacent = neighbours.iter().find(|other| other.footprint().contains(outside.point()));
+            let height = adjacent.map_or(f64::MAX, |other| top(building) - top(other)).clamp(0.0, building.height_m());
             area += height * wall.length() / MM_PER_M / parts;
         }
     }
     area
 }
 
-fn sky_points(city: &City, area: Bounds) -> Vec<Point> {
+/// Returns evenly spaced points along the centre lines of the surface roads that reach an area.
+fn sky_sample_points(city: &City, area: Bounds) -> Vec<Point> {
     let streets = city.roads_near(area).filter(|road| road.profile.level == Level::Surface);
     let segments: Vec<_> =
         streets.flat_map(|road| road.segments()).filter(|segment| segment.touches_bounds(area)).collect();
-    let step = SKY_STEP_MM.max(segments.iter().map(|segment| segment.length()).sum::<f64>() / MAX_SKY_POINTS);
+    let step = SKY_STEP_MM.max(segments.iter().map(|segment| segment.length()).sum::<f64>() / MAX_SKY_SAMPLES);
     let (mut points, mut next) = (Vec::new(), step / 2.0);
     for segment in segments {
         while next < segment.length() {

@@ -1,4 +1,4 @@
-//! Measures of urban form as GeoJSON or a map.
+//! Exports measures of urban form as GeoJSON or as a map.
 
 use serde_json::{Value, json};
 
@@ -12,10 +12,11 @@ use crate::formats::map::{View, draw_values};
 use crate::geometry::Polygon;
 
 impl Morphology {
-    /// The names of the measures, as files have them.
+    /// The names of the measures, which are also their property names in exported files.
     #[doc(hidden)]
     pub const MEASURES: [&str; 5] = ["coverage", "mean_height", "floor_area_ratio", "surface_to_plan", "sky_view"];
 
+    /// Returns the values in the order of `MEASURES`.
     fn values(&self) -> [Option<f64>; 5] {
         let Self { coverage, mean_height_m, floor_area_ratio, surface_to_plan, sky_view, .. } = *self;
         [Some(coverage), Some(mean_height_m), Some(floor_area_ratio), Some(surface_to_plan), sky_view]
@@ -25,6 +26,7 @@ impl Morphology {
         self.bounds.corners().map(|_| Polygon::from_ring(self.bounds.ring().into()))
     }
 
+    /// Writes each cell as a GeoJSON polygon, with its measures as properties.
     #[doc(hidden)]
     pub fn write_geojson(city: &City, cells: &[Self], projection: &Projection, sink: Sink) -> Result<()> {
         let feature = |cell: &Self| {
@@ -35,7 +37,7 @@ impl Morphology {
         write_polygons(city, &cells.iter().filter_map(feature).collect::<Vec<_>>(), projection, sink)
     }
 
-    /// `measure` counts through `MEASURES`.
+    /// Draws a map of the cells, coloured by one measure. `measure` is an index into `MEASURES`.
     #[doc(hidden)]
     pub fn draw(city: &City, cells: &[Self], measure: usize, view: View) -> Result<Vec<u8>> {
         let areas: Vec<(Polygon, f64)> =

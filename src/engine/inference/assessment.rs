@@ -1,44 +1,49 @@
-//! How near an inferred city came, measured on what was really committed.
+//! Measures the accuracy of an inference, using the buildings that were actually committed.
 
-use super::{Census, Finding, Inference, MIN_CELL_BUILDINGS, cells};
+use super::{BlockEvidence, Census, Inference, MIN_CELL_BUILDINGS, quadtree_cells};
 use crate::analysis::kolmogorov_smirnov;
 use crate::city::{City, Entity};
 
-/// The paper's tiles are the cells of this level.
+/// The quadtree level whose cells are the 4 by 4 tiles that Zhang et al. evaluate.
 const TILE_LEVEL: u32 = 2;
 
-/// An inferred city beside the real one. An error is the paper's average building error, from 0,
-/// and is `None` where the real buildings are not known well enough.
+/// A comparison of an inferred city's buildings with the real ones.
+///
+/// Each error is an average building error, as defined by [`Census::error_against`], where 0 is a perfect match. It is
+/// `None` if too little is known about the real buildings.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Assessment {
-    /// The real buildings in and beside the blocks, or the numbers that were given.
+    /// The real buildings in and near the blocks, or the totals that were given in the options.
     pub real: Option<Census>,
-    /// The real buildings that lie over 25 m from every block, and so are not counted.
+    /// The number of real buildings that are not counted, because they are more than 25 m from every block.
     pub outside: u64,
-    /// What the city now holds.
+    /// The buildings that the inferred blocks now contain.
     pub generated: Census,
-    /// What the networks alone would have given.
+    /// The buildings that the networks' estimates would have produced without calibration.
     pub uncalibrated: Census,
-    /// The mask's connected components.
+    /// A baseline that counts each connected component of the mask as one building.
     pub components: Census,
-    /// The mean error of the tiles, in a grid of 4 by 4, that have 20 real buildings.
+    /// The mean error over the tiles of a 4 by 4 grid, counting only tiles with at least 20 real buildings.
     pub tile_error: Option<f64>,
-    /// The error of the blocks that were left out of the calibration.
+    /// The error in the blocks that were held out from calibration.
     pub holdout_error: Option<f64>,
-    /// Each footprint's area, in order: real, then generated. The first is empty without footprints.
+    /// The areas of the real footprints and of the generated ones, each in ascending order. The first list is empty if
+    /// the evidence has no footprints.
     pub areas: [Vec<f64>; 2],
-    /// Likewise, the number of buildings in each block that has some on either side.
+    /// The real and the generated numbers of buildings per block, each in ascending order. Blocks that have neither
+    /// real nor generated buildings are omitted.
     pub counts: [Vec<f64>; 2],
 }
 
 impl Assessment {
-    /// The error of one of the censuses.
+    /// Returns the error of a census, such as `generated`, relative to `real`.
     pub fn error_of(&self, census: Census) -> Option<f64> {
         self.real.map(|real| census.error_against(real))
     }
 
-    /// The Kolmogorov-Smirnov distances of `areas` and of `counts`.
+    /// Returns the Kolmogorov-Smirnov distances between the real and the generated `areas`, and between the `counts`.
+    /// Returns `None` if there are no real footprints or no generated ones.
     pub fn distances(&self) -> Option<[f64; 2]> {
         let is_known = self.areas.iter().all(|areas| !areas.is_empty());
         is_known.then(|| [&self.areas, &self.counts].map(|[real, generated]| kolmogorov_smirnov(real, generated)))
@@ -46,10 +51,10 @@ impl Assessment {
 }
 
 impl Inference {
-    /// `city` is the state after the operations.
+    /// Compares the generated buildings with the real ones. `city` must be the state after `ops` have been applied.
     pub fn assess(&self, city: &City) -> Assessment {
-        let footprints = |finding: &Finding| -> Vec<f64> {
-            let Some(Entity::Block(block)) = city.entity(finding.id) else { return Vec::new() };
+        let footprints = |evidence: &BlockEvidence| -> Vec<f64> {
+            let Some(Entity::Block(block)) = city.entity(evidence.id) else { return Vec::new() };
             block
                 .parcels()
                 .iter()
@@ -57,34 +62,38 @@ impl Inference {
                 .map(|building| building.footprint.area_m2())
                 .collect()
         };
-        let (findings, generated): (_, Vec<Vec<f64>>) =
-            (&self.findings, self.findings.iter().map(footprints).collect());
-        let made = |members: &[usize]| Census::of(members.iter().flat_map(|&index| &generated[index]).copied());
-        let error = |members: &[usize], least: f64| {
-            let real: Census = members.iter().map(|&index| findings[index].real()).sum();
-            (real.count >= least).then(|| made(members).error_against(real))
+        let (blocks, generated): (_, Vec<Vec<f64>>) = (&self.blocks, self.blocks.iter().map(footprints).collect());
+        let generated_census =
+            |indices: &[usize]| Census::of(indices.iter().flat_map(|&index| &generated[index]).copied());
+        let error = |indices: &[usize], min_buildings: f64| {
+            let real: Census = indices.iter().map(|&index| blocks[index].real_census()).sum();
+            (real.count >= min_buildings).then(|| generated_census(indices).error_against(real))
         };
-        let tiles: Vec<f64> =
-            cells(findings, TILE_LEVEL).iter().filter_map(|members| error(members, MIN_CELL_BUILDINGS)).collect();
-        let held_out: Vec<usize> = (0..findings.len()).filter(|&index| findings[index].is_held_out).collect();
+        let tiles: Vec<f64> = quadtree_cells(blocks, TILE_LEVEL)
+            .iter()
+            .filter_map(|indices| error(indices, MIN_CELL_BUILDINGS))
+            .collect();
+        let held_out: Vec<usize> = (0..blocks.len()).filter(|&index| blocks[index].is_held_out).collect();
 
         let sorted = |mut values: Vec<f64>| {
             values.sort_by(f64::total_cmp);
             values
         };
-        let counts =
-            findings.iter().zip(&generated).map(|(finding, made)| (finding.footprints.len() as f64, made.len() as f64));
-        let counts: (Vec<f64>, Vec<f64>) = counts.filter(|(real, made)| real + made > 0.0).unzip();
+        let counts = blocks
+            .iter()
+            .zip(&generated)
+            .map(|(evidence, generated)| (evidence.footprints.len() as f64, generated.len() as f64));
+        let counts: (Vec<f64>, Vec<f64>) = counts.filter(|(real, generated)| real + generated > 0.0).unzip();
         Assessment {
             real: self.target,
             outside: self.outside,
             generated: Census::of(generated.iter().flatten().copied()),
-            uncalibrated: findings.iter().map(|finding| finding.uncalibrated).sum(),
-            components: findings.iter().map(Finding::seen).sum(),
+            uncalibrated: blocks.iter().map(|evidence| evidence.uncalibrated).sum(),
+            components: blocks.iter().map(BlockEvidence::mask_census).sum(),
             tile_error: (!tiles.is_empty()).then(|| tiles.iter().sum::<f64>() / tiles.len() as f64),
             holdout_error: error(&held_out, 1.0),
             areas: [
-                findings.iter().flat_map(|finding| &finding.footprints).map(|patch| patch.area_m2).collect(),
+                blocks.iter().flat_map(|evidence| &evidence.footprints).map(|patch| patch.area_m2).collect(),
                 generated.concat(),
             ]
             .map(sorted),

@@ -1,4 +1,5 @@
-//! Tunes the bins' bounds and the setbacks until the buildings add up: section 6 of the paper.
+//! Adjusts the bounds of the bins and the scale of the setbacks until the generated buildings match the real ones in
+//! number and in mean footprint area, following section 6 of Zhang et al.
 
 use std::iter::Sum;
 use std::sync::Arc;
@@ -7,29 +8,33 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::estimator::{BOUNDS_M2, Subdivision, area_of};
-use super::powell;
+use super::estimator::{BIN_BOUNDS_M2, Subdivision, bin_position_to_area};
+use super::powell::{self, Evaluation};
 use crate::buildings;
 use crate::buildings::LayerReading;
 use crate::city::{Block, City, Layers};
 use crate::geometry::Plot;
 use crate::parcels::{Density, ReservedLand, Role, Style, subdivide_around};
 
-/// Parcel areas go in steps of this logarithm, so that a block is cut only once for each.
-const AREA_STEP: f64 = 0.07;
-const AREAS_M2: (f64, f64) = (30.0, 30_000.0);
-/// The bounds and the setbacks change by at most these logarithms.
-const FURTHEST: [f64; 3] = [3.5, 3.5, 3.0];
-/// Lower errors are lost in the chance of each lot's setbacks.
-const CLOSE_ENOUGH: f64 = 0.002;
+/// The logarithm of a parcel area is quantised to steps of this size, so that subdivisions can be cached.
+const LOG_AREA_STEP: f64 = 0.07;
+const MIN_AREA_M2: f64 = 30.0;
+const MAX_AREA_M2: f64 = 30_000.0;
+/// The maximum absolute value of each of the [`LogFactors`].
+const MAX_LOG_FACTORS: [f64; 3] = [3.5, 3.5, 3.0];
+/// The search stops at this error, because smaller errors are masked by the random variation in each lot's setbacks.
+const TARGET_ERROR: f64 = 0.002;
 
-/// A number of buildings, and their footprints together.
+/// The variables of the search: the logarithms of the factors that scale the two inner bounds and the setbacks.
+type LogFactors = [f64; 3];
+
+/// A number of buildings and their total footprint area.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Census {
-    /// It may be an estimate.
+    /// The number of buildings. It can be fractional if it is an estimate.
     pub count: f64,
-    /// In square metres.
+    /// The total footprint area, in square metres.
     pub area: f64,
 }
 
@@ -38,12 +43,13 @@ impl Census {
         areas.map(|area| Self { count: 1.0, area }).sum()
     }
 
-    /// The mean footprint, or 0 without buildings.
+    /// Returns the mean footprint area in square metres, or 0 if there are no buildings.
     pub fn mean_area(self) -> f64 {
         if self.count > 0.0 { self.area / self.count } else { 0.0 }
     }
 
-    /// The paper's average building error: the mean of the relative errors in count and in mean footprint.
+    /// Returns the *average building error* of Zhang et al.: the mean of the relative error in the number of buildings
+    /// and the relative error in their mean footprint area.
     pub fn error_against(self, real: Self) -> f64 {
         ((self.count / real.count - 1.0).abs() + (self.mean_area() / real.mean_area() - 1.0).abs()) / 2.0
     }
@@ -55,143 +61,182 @@ impl Sum for Census {
     }
 }
 
-/// The paper's calibration parameters.
+/// The parameters that calibration adjusts to make the generated buildings match the real ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Calibration {
-    /// The type that did better.
+    /// The type of subdivision that gave the better match.
     pub subdivision: Subdivision,
-    /// The two inner bounds of the bins, in square metres: α.
+    /// The boundaries between the three bins of parcel area, in square metres (α in Zhang et al.).
     pub bounds: [f64; 2],
-    /// β.
+    /// The factor by which all setbacks are multiplied (β in Zhang et al.).
     pub setback_scale: f64,
 }
 
 impl Calibration {
-    pub(super) const NONE: Self =
-        Self { subdivision: Subdivision::StreetAccess, bounds: [BOUNDS_M2[1], BOUNDS_M2[2]], setback_scale: 1.0 };
+    pub(super) const UNCALIBRATED: Self = Self {
+        subdivision: Subdivision::StreetAccess,
+        bounds: [BIN_BOUNDS_M2[1], BIN_BOUNDS_M2[2]],
+        setback_scale: 1.0,
+    };
 
-    fn at(subdivision: Subdivision, logarithms: [f64; 3]) -> Self {
+    fn from_log_factors(subdivision: Subdivision, log_factors: LogFactors) -> Self {
         let [low, high, setback_scale] =
-            [0, 1, 2].map(|axis| libm::exp(logarithms[axis].clamp(-FURTHEST[axis], FURTHEST[axis])));
-        Self { subdivision, bounds: [BOUNDS_M2[1] * low, BOUNDS_M2[2] * high], setback_scale }
+            [0, 1, 2].map(|axis| libm::exp(log_factors[axis].clamp(-MAX_LOG_FACTORS[axis], MAX_LOG_FACTORS[axis])));
+        Self { subdivision, bounds: [BIN_BOUNDS_M2[1] * low, BIN_BOUNDS_M2[2] * high], setback_scale }
     }
 
-    fn logarithms(self) -> [f64; 3] {
-        [self.bounds[0] / BOUNDS_M2[1], self.bounds[1] / BOUNDS_M2[2], self.setback_scale].map(libm::log)
+    fn log_factors(self) -> LogFactors {
+        [self.bounds[0] / BIN_BOUNDS_M2[1], self.bounds[1] / BIN_BOUNDS_M2[2], self.setback_scale].map(libm::log)
     }
 }
 
-type Lots = Arc<Vec<(Plot, LayerReading)>>;
+/// A lot that is not vacant, and the values that the layers have there.
+struct OccupiedLot {
+    plot: Plot,
+    reading: LayerReading,
+}
 
-/// A block with buildings in the mask, which can be built on trial.
-pub(super) struct Trial<'c> {
+/// The inputs to a block's subdivision that vary during calibration.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct LayoutKey {
+    subdivision: Subdivision,
+    /// The quantised logarithm of the mean parcel area.
+    area_step: i32,
+}
+
+/// A block that has buildings in the mask, and can be generated with different parameters without committing anything.
+pub(super) struct TrialBlock<'c> {
     pub block: &'c Block,
     land: Plot,
     reserved_land: ReservedLand,
     seed: u64,
-    grade: f64,
+    /// The network's estimate of the mean parcel area.
+    bin_position: f64,
     density: Density,
-    /// What the mask shows, in square metres.
+    /// The area of the block that the mask marks as built.
     pub built_m2: f64,
-    /// The lots that are not vacant, for each type and step of area tried.
-    lots: Mutex<FxHashMap<(Subdivision, i32), Lots>>,
+    /// The result of each subdivision that has been tried.
+    lot_cache: Mutex<FxHashMap<LayoutKey, Arc<[OccupiedLot]>>>,
 }
 
-impl<'c> Trial<'c> {
-    pub fn new(block: &'c Block, land: Plot, city: &City, grade: f64, density: Density, built_m2: f64) -> Self {
+impl<'c> TrialBlock<'c> {
+    pub fn new(block: &'c Block, land: Plot, city: &City, bin_position: f64, density: Density, built_m2: f64) -> Self {
         Self {
             block,
             reserved_land: city.reserved_land(block, &land),
             land,
             seed: Block::layout_seed(city.seed(), block.bounds()),
-            grade,
+            bin_position,
             density,
             built_m2,
-            lots: Mutex::default(),
+            lot_cache: Mutex::default(),
         }
     }
 
+    /// Returns the style that the block would get with the given parameters.
     pub fn style(&self, calibration: Calibration) -> Style {
-        self.step_and_style(calibration).1
+        let area = libm::exp((f64::from(self.area_step(calibration)) + self.step_offset()) * LOG_AREA_STEP);
+        Style {
+            setback_scale: calibration.setback_scale,
+            roadside_depth: self.block.style.roadside_depth,
+            ..calibration.subdivision.style(area, self.density)
+        }
     }
 
-    /// What the block would hold. The lots are those that a commit makes, and only the draw of their setbacks differs.
+    /// Counts the buildings that the block would get with the given parameters. The lots are the same as those that a
+    /// commit would create, but the random choice of their setbacks differs.
     pub fn census(&self, calibration: Calibration, layers: &Layers) -> Census {
-        let (step, style) = self.step_and_style(calibration);
-        let cut = || {
-            let cutting = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
-            let layout = subdivide_around(&self.land, &self.reserved_land, &cutting, self.seed);
-            let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
-            let read = lots.map(|lot| (layers.read(&lot.plot.polygon(), &style, style.floor_height), lot.plot));
-            Arc::new(read.filter(|lot| !lot.0.is_vacant).map(|(reading, plot)| (plot, reading)).collect())
-        };
-        let known = self.lots.lock().get(&(calibration.subdivision, step)).cloned();
-        let lots = known.unwrap_or_else(cut);
-        self.lots.lock().insert((calibration.subdivision, step), lots.clone());
+        let style = self.style(calibration);
+        let key = LayoutKey { subdivision: calibration.subdivision, area_step: self.area_step(calibration) };
+        let cached = self.lot_cache.lock().get(&key).cloned();
+        let lots = cached.unwrap_or_else(|| self.subdivide(&style, layers));
+        self.lot_cache.lock().insert(key, lots.clone());
         let built = (self.seed..)
             .zip(lots.iter())
-            .flat_map(|(seed, (plot, reading))| buildings::build(plot, &style, &[], *reading, seed));
+            .flat_map(|(seed, lot)| buildings::build(&lot.plot, &style, &[], lot.reading, seed));
         Census::of(built.map(|building| building.footprint.area_m2()))
     }
 
-    fn step_and_style(&self, Calibration { subdivision, bounds, setback_scale }: Calibration) -> (i32, Style) {
-        // The paper's outer bounds stay put. These follow, since a solid row of houses can be mistaken for one hall.
-        let [least, most] = [bounds[0] * BOUNDS_M2[0] / BOUNDS_M2[1], bounds[1] * BOUNDS_M2[3] / BOUNDS_M2[2]];
-        let area = area_of(self.grade, [least, bounds[0], bounds[1], most]).clamp(AREAS_M2.0, AREAS_M2.1);
-        // Each block's steps lie elsewhere, so that together they change smoothly.
-        let offset = (self.seed >> 11) as f64 / (1u64 << 53) as f64;
-        let step = (libm::log(area) / AREA_STEP - offset).round();
-        let style = subdivision.style(libm::exp((step + offset) * AREA_STEP), self.density);
-        (step as i32, Style { setback_scale, roadside_depth: self.block.style.roadside_depth, ..style })
+    fn subdivide(&self, style: &Style, layers: &Layers) -> Arc<[OccupiedLot]> {
+        let layout_style = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
+        let layout = subdivide_around(&self.land, &self.reserved_land, &layout_style, self.seed);
+        let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
+        lots.filter_map(|lot| {
+            let reading = layers.read(&lot.plot.polygon(), style, style.floor_height);
+            (!reading.is_vacant).then_some(OccupiedLot { plot: lot.plot, reading })
+        })
+        .collect()
+    }
+
+    /// Returns the quantised logarithm of the block's mean parcel area.
+    fn area_step(&self, Calibration { bounds: [low, high], .. }: Calibration) -> i32 {
+        // The paper keeps the outer bounds fixed. Here they scale with the inner ones, because the network can mistake
+        // a terrace of houses for one large building.
+        let [min, max] = [low * BIN_BOUNDS_M2[0] / BIN_BOUNDS_M2[1], high * BIN_BOUNDS_M2[3] / BIN_BOUNDS_M2[2]];
+        let area = bin_position_to_area(self.bin_position, [min, low, high, max]).clamp(MIN_AREA_M2, MAX_AREA_M2);
+        (libm::log(area) / LOG_AREA_STEP - self.step_offset()).round() as i32
+    }
+
+    /// Returns a pseudo-random number from 0 to 1 that shifts this block's quantisation steps. The blocks then change
+    /// at different parameter values, so that their totals vary smoothly.
+    fn step_offset(&self) -> f64 {
+        (self.seed >> 11) as f64 / (1u64 << 53) as f64
     }
 }
 
-/// The parameters whose buildings come nearest a target. `report` is told of each trial.
+/// Searches for the parameters whose buildings best match `target`. `on_evaluation` is called for each set of
+/// parameters that is tried.
 pub(super) fn calibrate(
-    trials: &[&Trial],
+    trials: &[&TrialBlock],
     target: Census,
     start: Calibration,
     layers: &Layers,
-    report: &dyn Fn(),
+    on_evaluation: &dyn Fn(),
 ) -> Calibration {
-    /// Where both types meet the target, the one that puts its buildings in the right blocks is better.
-    const MISPLACEMENT: f64 = 0.02;
-    let build = |calibration: Calibration| {
-        report();
+    /// The weight of the error in each block's built area. If both types of subdivision match the totals, this selects
+    /// the one that puts its buildings in the right blocks.
+    const MISPLACEMENT_WEIGHT: f64 = 0.02;
+    let block_censuses = |calibration: Calibration| {
+        on_evaluation();
         trials.par_iter().with_max_len(8).map(|trial| trial.census(calibration, layers)).collect::<Vec<Census>>()
     };
-    let best_of = |subdivision: Subdivision| {
-        let total = |at: [f64; 3]| build(Calibration::at(subdivision, at)).into_iter().sum::<Census>();
-        let (best, error) = powell::minimise(first_guess(start.logarithms(), target, total), CLOSE_ENOUGH, &mut |at| {
-            total(at).error_against(target)
-        });
-        let calibration = Calibration::at(subdivision, best);
+    let best_for = |subdivision: Subdivision| {
+        let total =
+            |at: LogFactors| block_censuses(Calibration::from_log_factors(subdivision, at)).into_iter().sum::<Census>();
+        let guess = initial_guess(start.log_factors(), target, total);
+        let best = powell::minimise(guess, TARGET_ERROR, &mut |at| total(at).error_against(target));
+        let calibration = Calibration::from_log_factors(subdivision, best.at);
+        let censuses = block_censuses(calibration);
         let misplaced: f64 =
-            build(calibration).iter().zip(trials).map(|(census, trial)| (census.area - trial.built_m2).abs()).sum();
-        (error + MISPLACEMENT * misplaced / target.area, calibration)
+            censuses.iter().zip(trials).map(|(census, trial)| (census.area - trial.built_m2).abs()).sum();
+        Evaluation { at: calibration, cost: best.cost + MISPLACEMENT_WEIGHT * misplaced / target.area }
     };
-    let [first, second] = [Subdivision::StreetAccess, Subdivision::Interior].map(best_of);
-    if second.0 < first.0 { second.1 } else { first.1 }
+    let [street_access, interior] = [Subdivision::StreetAccess, Subdivision::Interior].map(best_for);
+    if interior.cost < street_access.cost { interior.at } else { street_access.at }
 }
 
-/// The error has a kink along each of its two terms, where a search by lines stalls. So it starts
-/// from near their crossing: larger parcels for fewer buildings, deeper setbacks for smaller ones.
-fn first_guess(mut at: [f64; 3], target: Census, total: impl Fn([f64; 3]) -> Census) -> [f64; 3] {
-    const ROUNDS: usize = 12;
-    let mut best = (at, f64::MAX);
-    for _ in 0..ROUNDS {
+/// Finds a starting point for Powell's method.
+///
+/// The error is a sum of two absolute values, so it has a crease wherever either of them is zero, and line searches
+/// stall there. This fixed-point iteration gets close to where the creases cross. It enlarges the parcels if there are
+/// too many buildings, and increases the setbacks if there is too much built area.
+fn initial_guess(mut at: LogFactors, target: Census, total: impl Fn(LogFactors) -> Census) -> LogFactors {
+    const MAX_ITERATIONS: usize = 12;
+    let mut best = Evaluation { at, cost: f64::MAX };
+    for _ in 0..MAX_ITERATIONS {
         let census = total(at);
-        if census.error_against(target) < best.1 {
-            best = (at, census.error_against(target));
+        let cost = census.error_against(target);
+        if cost < best.cost {
+            best = Evaluation { at, cost };
         }
-        if best.1 <= CLOSE_ENOUGH || census.count == 0.0 {
+        if best.cost <= TARGET_ERROR || census.count == 0.0 {
             break;
         }
-        let [surplus, excess] =
+        let [excess_count, excess_area] =
             [census.count / target.count, census.area / target.area].map(|ratio| libm::log(ratio).clamp(-0.8, 0.8));
-        let steps = [surplus, surplus, 1.5 * excess];
-        at = [0, 1, 2].map(|axis| (at[axis] + steps[axis]).clamp(-FURTHEST[axis], FURTHEST[axis]));
+        let steps = [excess_count, excess_count, 1.5 * excess_area];
+        at = [0, 1, 2].map(|axis| (at[axis] + steps[axis]).clamp(-MAX_LOG_FACTORS[axis], MAX_LOG_FACTORS[axis]));
     }
-    best.0
+    best.at
 }

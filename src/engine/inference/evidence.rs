@@ -1,4 +1,4 @@
-//! What is known of a city's real buildings.
+//! Reads a city's real buildings, from footprints or from a raster mask, and assigns them to blocks.
 
 use rayon::prelude::*;
 
@@ -9,56 +9,59 @@ use crate::formats::read::raster::Grid;
 use crate::formats::{Outlines, Source};
 use crate::geometry::{Bounds, Finder, MM2_PER_M2, Polygon, Vector};
 
-/// A larger polygon is no building.
-const LARGEST_FOOTPRINT_M2: f64 = 1e6;
-/// A picture is read a square metre at a time.
-const LARGEST_PICTURE_M2: f64 = 4e8;
-/// A building whose middle lies on a road, or behind roadside lots, belongs to a block this near.
-const SEARCH_RINGS_MM: [f64; 4] = [0.0, 5_000.0, 12_000.0, 25_000.0];
+/// A larger polygon is assumed not to be a building.
+const MAX_FOOTPRINT_M2: f64 = 1e6;
+/// The area of a raster mask is limited because it is sampled once per square metre.
+const MAX_RASTER_M2: f64 = 4e8;
+/// The radii at which to look for a building's block. A building can be outside every block if its centre is on a road
+/// or behind roadside lots.
+const SEARCH_RADII_MM: [f64; 4] = [0.0, 5_000.0, 12_000.0, 25_000.0];
 
-/// A building mask, and the footprints that it was drawn from if there are any.
+/// The input to inference: a mask of a city's real buildings, and their individual footprints if those are known.
 pub struct Evidence {
     pub(crate) mask: Mask,
     pub(crate) footprints: Option<Vec<Patch>>,
-    /// Where it says whether there are buildings.
+    /// The area that the evidence covers. Nothing is known about the buildings outside it.
     pub(crate) extent: Bounds,
     pub(super) credit: Option<String>,
 }
 
 impl Evidence {
-    /// Reads footprints from OSM or a vector file, or a mask from a GeoTIFF or a PNG with a world
-    /// file. In those, the upper half of the range of values marks buildings.
+    /// Reads building footprints from an OSM file or another vector file, or a mask from a GeoTIFF or a PNG with a
+    /// world file. In a mask, values above half of the maximum mark buildings.
     pub fn read(source: &Source, city: &City) -> Result<Self> {
         require!(city.stats().blocks > 0, "the city has no blocks to build on. Import its roads first");
         if Grid::is_grid(source) {
-            return Self::of_picture(source, city).map_err(|error| error.at(source.name()));
+            return Self::from_raster(source, city).map_err(|error| error.at(source.name()));
         }
         let outlines = Outlines::read(source, city)?;
-        // Nothing is known of the land that was not read.
-        let read = source.clip.map(|clip| {
-            let around_all = || Bounds::around(outlines.polygons.iter().flat_map(|entry| entry.0.points()));
+        // If the source is clipped, the land outside the clip is unknown rather than empty.
+        let clip_bounds = source.clip.map(|clip| {
+            let around_all = || Bounds::around(outlines.polygons.iter().flat_map(|(polygon, _)| polygon.points()));
             clip.bounds(outlines.crs, outlines.origin).unwrap_or_else(around_all)
         });
-        let extent = read.map_or(Some(city.bounds()), |read| read.intersection(city.bounds()));
-        let extent =
-            extent.ok_or_else(|| Error::Invalid("the box lies outside the city. Give one that overlaps it".into()))?;
+        let extent = clip_bounds.map_or(Some(city.bounds()), |bounds| bounds.intersection(city.bounds()));
+        let extent = extent.ok_or_else(|| {
+            Error::Invalid("the bounding box is outside the city. Use one that overlaps the city".into())
+        })?;
         let is_building =
-            |polygon: &&Polygon| polygon.area_m2() < LARGEST_FOOTPRINT_M2 && extent.intersects(polygon.bounds());
-        let footprints: Vec<&Polygon> = outlines.polygons.iter().map(|entry| &entry.0).filter(is_building).collect();
+            |polygon: &&Polygon| polygon.area_m2() < MAX_FOOTPRINT_M2 && extent.intersects(polygon.bounds());
+        let footprints: Vec<&Polygon> =
+            outlines.polygons.iter().map(|(polygon, _)| polygon).filter(is_building).collect();
         let patches = footprints.iter().copied().map(Patch::of).collect();
         Ok(Self { mask: Mask::of_footprints(footprints), footprints: Some(patches), extent, credit: outlines.credit })
     }
 
-    fn of_picture(source: &Source, city: &City) -> Result<Self> {
+    fn from_raster(source: &Source, city: &City) -> Result<Self> {
         let mut grid = Grid::read(source)?;
         grid.values.iter_mut().for_each(|value| *value = value.max(0.0));
         let (placing, threshold) = (grid.located()?, f64::from(grid.values.iter().copied().fold(0.0, f32::max)) / 2.0);
         let placed = grid.placed(city, placing)?;
         let extent = placed.bounds(Some(city.bounds()))?;
-        if extent.size().x * extent.size().y > LARGEST_PICTURE_M2 * MM2_PER_M2 {
+        if extent.size().x * extent.size().y > MAX_RASTER_M2 * MM2_PER_M2 {
             return Err(Error::TooLarge(format!(
-                "the mask covers over {} km² of the city. Infer it in parts",
-                LARGEST_PICTURE_M2 / 1e6
+                "the mask covers more than {} km² of the city. Split it, and run inference on one part at a time",
+                MAX_RASTER_M2 / 1e6
             )));
         }
         let mask = Mask::sampled(extent, |at| placed.at(at).is_some_and(|value| value > threshold));
@@ -66,19 +69,21 @@ impl Evidence {
     }
 }
 
-/// The patches in or beside each block.
-pub(super) fn by_block(patches: &[Patch], blocks: &[&Block]) -> Vec<Vec<Patch>> {
+/// Returns the patches that are in or near each block. Patches that are far from every block are omitted.
+pub(super) fn group_by_block(patches: &[Patch], blocks: &[&Block]) -> Vec<Vec<Patch>> {
     let outlines: Vec<Polygon> = blocks.iter().map(|block| block.polygon()).collect();
     let finder = Finder::new(&outlines);
-    let home = |patch: &Patch| {
-        let around = SEARCH_RINGS_MM
+    let block_of = |patch: &Patch| {
+        let mut offsets = SEARCH_RADII_MM
             .into_iter()
             .flat_map(|radius| (0..8).map(move |eighth| Vector::new(radius, 0.0).turned(45.0 * f64::from(eighth))));
-        around.into_iter().find_map(|offset| finder.around((patch.middle.vector() + offset).point()))
+        offsets.find_map(|offset| finder.around((patch.centre.vector() + offset).point()))
     };
     let mut groups = vec![Vec::new(); blocks.len()];
-    for (patch, home) in patches.iter().zip(patches.par_iter().map(home).collect::<Vec<_>>()) {
-        home.into_iter().for_each(|block| groups[block].push(*patch));
+    for (patch, block) in patches.iter().zip(patches.par_iter().map(block_of).collect::<Vec<_>>()) {
+        if let Some(block) = block {
+            groups[block].push(*patch);
+        }
     }
     groups
 }

@@ -1,10 +1,13 @@
-//! Makes a city's buildings statistically like its real ones, after Zhang, Shehata, Benes and Aliaga,
-//! "Automatic Deep Inference of Procedural Cities from Global-Scale Spatial Data".
+//! Makes a city's generated buildings statistically similar to its real ones, following Zhang, Shehata, Benes and
+//! Aliaga, "Automatic Deep Inference of Procedural Cities from Global-Scale Spatial Data".
 //!
-//! The result is an ordinary edit of styles and a layer, so replay never runs a network.
+//! A neural network estimates each block's mean parcel area from a mask of the real buildings. Calibration then adjusts
+//! the estimates until the generated buildings match the real ones in number and in mean footprint area.
+//!
+//! The result is an ordinary edit that sets block styles and a layer, so replaying the history never runs the network.
 
 mod assessment;
-mod built;
+mod built_layer;
 mod calibration;
 mod estimator;
 mod evidence;
@@ -25,8 +28,8 @@ pub use evidence::Evidence;
 use rayon::prelude::*;
 pub use training::Accuracy;
 
-use self::calibration::{Trial, calibrate};
-use self::evidence::by_block;
+use self::calibration::{TrialBlock, calibrate};
+use self::evidence::group_by_block;
 use self::mask::{Mask, Patch};
 use self::window::Window;
 use crate::city::{Block, City, Layer, LayerValues, Op, Progress, StyleTarget};
@@ -37,98 +40,107 @@ use crate::id::Id;
 use crate::parcels::{Density, Method, StyleChange};
 use crate::random::RandomStream;
 
-/// Where this share of the land is built on, buildings share walls.
+/// A block with at least this building coverage is treated as dense, so that its buildings share walls.
 const DENSE_COVERAGE: f64 = 0.42;
-/// A cell with fewer buildings says too little to be calibrated or judged alone.
+/// A quadtree cell with fewer buildings has too little data to be calibrated or assessed on its own.
 const MIN_CELL_BUILDINGS: f64 = 20.0;
-const DEEPEST_LEVEL: u32 = 5;
+const MAX_LEVEL: u32 = 5;
 
-/// What to calibrate against, and how to put the method to the test.
+/// The targets of calibration, and options for evaluating the method on incomplete or noisy data.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct InferOptions {
-    /// The real number of buildings. By default that of the footprints, or the mask's area over the mean footprint.
+    /// The real number of buildings. If only `mean_footprint` is given, it is the mask's built area divided by that.
+    /// If neither is given, it is the number of footprints.
     pub count: Option<u64>,
-    /// The real mean footprint, in square metres. By default that of the footprints.
+    /// The real mean footprint area, in square metres. If only `count` is given, it is the mask's built area divided by
+    /// that. If neither is given, it is the mean area of the footprints.
     pub mean_footprint: Option<f64>,
-    /// Use only this share of the footprints, from 0 to 1, as if the rest were not known.
+    /// Calibrates against only this fraction of the footprints, from 0 to 1, as if the rest were unknown.
     pub sample: Option<f64>,
-    /// Also calibrate each cell of this level of a quadtree: 2 gives 4 by 4.
+    /// Also calibrates each cell at this level of a quadtree, from 0 to 5. For example, level 2 is a 4 by 4 grid.
     pub level: u32,
-    /// Adds the paper's noise to the mask, from 0 to 1.
+    /// The level of noise to add to the mask, from 0 to 1. It is the probability that a pixel at the edge of a building
+    /// is mislabelled.
     pub noise: f64,
-    /// Leaves this share of the blocks, from 0 to 1, out of the calibration.
+    /// The fraction of the blocks to hold out from calibration, from 0 to 0.9.
     pub holdout: f64,
-    /// The source of the sample, the noise and the blocks that are left out.
+    /// The random seed for the sample, the noise and the choice of held-out blocks.
     pub seed: u64,
 }
 
 impl InferOptions {
     fn check(&self, evidence: &Evidence) -> Result<()> {
         let Self { count, mean_footprint, sample, level, noise, holdout, .. } = *self;
-        require!(count != Some(0), "the count is 0. Give the real number of buildings");
+        require!(count != Some(0), "the building count is 0. Set it to the real number of buildings");
         require!(
             mean_footprint.is_none_or(|area| (5.0..=1e5).contains(&area)),
             "the mean footprint is out of range. Use 5 to 100000 m²"
         );
         require!(
-            sample.is_none_or(|share| share > 0.0 && share <= 1.0),
-            "the sample is out of range. Use a share such as 0.05"
+            sample.is_none_or(|fraction| fraction > 0.0 && fraction <= 1.0),
+            "the sample is out of range. Use a fraction above 0 and up to 1, such as 0.05"
         );
-        require!((0.0..=1.0).contains(&noise), "the noise is {noise}. Use a share from 0 to 1");
-        require!((0.0..=0.9).contains(&holdout), "the holdout is {holdout}. Use a share from 0 to 0.9");
-        require!(level <= DEEPEST_LEVEL, "level {level} is too deep. Use 0 to {DEEPEST_LEVEL}");
-        let is_detailed = evidence.footprints.is_some() && count.is_none() && mean_footprint.is_none();
+        require!((0.0..=1.0).contains(&noise), "the noise is {noise}. Use a fraction from 0 to 1");
+        require!((0.0..=0.9).contains(&holdout), "the holdout is {holdout}. Use a fraction from 0 to 0.9");
+        require!(level <= MAX_LEVEL, "level {level} is out of range. Use 0 to {MAX_LEVEL}");
+        let uses_footprints = evidence.footprints.is_some() && count.is_none() && mean_footprint.is_none();
         require!(
-            is_detailed || (sample.is_none() && level == 0 && holdout == 0.0),
-            "a sample, a level and a holdout need footprints, and no count or mean. Leave them out, or give a file of footprints"
+            uses_footprints || (sample.is_none() && level == 0 && holdout == 0.0),
+            "the sample, level and holdout options require a file of footprints, and cannot be combined with a building \
+             count or a mean footprint"
         );
         Ok(())
     }
 }
 
-/// The styles and the layer that make a city like its evidence.
+/// The block styles and the `built` layer that make a city's buildings resemble the real ones in some [`Evidence`].
 pub struct Inference {
-    /// To be submitted as one edit.
+    /// The operations, which must be submitted together as one edit.
     pub ops: Vec<Op>,
-    /// For the whole city. `None` if nothing was given to calibrate against.
+    /// The calibration for the whole city, or `None` if there was nothing to calibrate against.
     pub calibration: Option<Calibration>,
-    /// As the networks saw it.
+    /// The mask that the networks were given, including any added noise.
     pub(crate) mask: Mask,
-    findings: Vec<Finding>,
-    /// The real buildings that lie far from every block, and so are not counted.
+    blocks: Vec<BlockEvidence>,
+    /// The number of real buildings that are not counted, because they are far from every block.
     outside: u64,
-    /// What the user gave, or else the footprints.
+    /// The real totals, from the options or else from the footprints.
     target: Option<Census>,
 }
 
-/// What is known of one block.
-struct Finding {
+/// The real buildings of one block, and the initial estimate for it.
+struct BlockEvidence {
     id: Id,
-    /// The middle of what is built in it.
-    middle: Point,
+    /// The mean position of `components`, or a point inside the block if there are none.
+    centre: Point,
     footprints: Vec<Patch>,
-    patches: Vec<Patch>,
+    /// The connected components of the mask.
+    components: Vec<Patch>,
+    /// The buildings that the block would get without calibration.
     uncalibrated: Census,
     is_held_out: bool,
 }
 
-impl Finding {
-    fn real(&self) -> Census {
+impl BlockEvidence {
+    fn real_census(&self) -> Census {
         Census::of(self.footprints.iter().map(|footprint| footprint.area_m2))
     }
 
-    fn seen(&self) -> Census {
-        Census::of(self.patches.iter().map(|patch| patch.area_m2))
+    fn mask_census(&self) -> Census {
+        Census::of(self.components.iter().map(|component| component.area_m2))
     }
 }
 
 impl Inference {
-    /// Estimates each block's parcel area from the mask, and calibrates.
+    /// Estimates each block's mean parcel area from the mask, and calibrates the estimates.
+    ///
+    /// Blocks that are parks, or are outside the area that the evidence covers, are left unchanged.
     pub fn new(city: &City, evidence: &Evidence, estimator: &Estimator, options: &InferOptions) -> Result<Self> {
         Self::with_progress(city, evidence, estimator, options, &|_, _, _| {})
     }
 
+    /// Like [`new`](Self::new), but reports its progress.
     #[doc(hidden)]
     pub fn with_progress(
         city: &City,
@@ -141,145 +153,164 @@ impl Inference {
         let stream = |purpose: &str| RandomStream::new(Fingerprint::new(purpose).with(&options.seed).seed());
         let mask = evidence.mask.with_noise(options.noise, &mut stream("noise"));
         let layers = city.layers();
-        let built = LayerValues::new(built::coverage(&mask, evidence.extent, layers.raster(Layer::Built)));
+        let built = LayerValues::new(built_layer::coverage(&mask, evidence.extent, layers.raster(Layer::Built)));
         let layers = layers.with(Layer::Built, built.clone());
-        let is_open_to_it =
-            |block: &&Block| evidence.extent.contains(block.middle) && block.style.method != Method::Park;
-        let blocks: Vec<&Block> = city.blocks().filter(is_open_to_it).collect();
-        let trials = estimate(city, &blocks, &mask, estimator, progress);
+        let is_eligible = |block: &&Block| evidence.extent.contains(block.middle) && block.style.method != Method::Park;
+        let blocks: Vec<&Block> = city.blocks().filter(is_eligible).collect();
+        let trials = estimate_blocks(city, &blocks, &mask, estimator, progress);
         require!(
             trials.iter().any(Option::is_some),
-            "no building lies in the city's blocks. Check the file's coordinate system"
+            "none of the buildings is inside a block of the city. Check the file's coordinate system"
         );
 
-        progress("building on trial", 0, 0);
+        progress("generating trial buildings", 0, 0);
         let uncalibrated: Vec<Census> = trials
             .par_iter()
-            .map(|trial| trial.as_ref().map(|trial| trial.census(Calibration::NONE, &layers)).unwrap_or_default())
+            .map(|trial| {
+                trial.as_ref().map(|trial| trial.census(Calibration::UNCALIBRATED, &layers)).unwrap_or_default()
+            })
             .collect();
         let all_footprints = evidence.footprints.as_deref().unwrap_or_default();
-        let groups = by_block(all_footprints, &blocks).into_iter().zip(by_block(&mask.patches(), &blocks));
-        let mut holding = stream("holdout");
-        let finding = |((block, uncalibrated), (footprints, patches)): ((&&Block, Census), (_, Vec<Patch>))| {
-            let sum = patches.iter().fold(Vector::default(), |sum, patch| sum + patch.middle.vector());
-            let middle = if patches.is_empty() { block.middle } else { (sum * (1.0 / patches.len() as f64)).point() };
-            Finding {
-                id: block.id,
-                middle,
+        let footprints = group_by_block(all_footprints, &blocks);
+        let components = group_by_block(&mask.connected_components(), &blocks);
+        let mut holdout_random = stream("holdout");
+        let mut per_block = Vec::with_capacity(blocks.len());
+        for (index, (footprints, components)) in footprints.into_iter().zip(components).enumerate() {
+            per_block.push(BlockEvidence {
+                id: blocks[index].id,
+                centre: mean_position(&components).unwrap_or(blocks[index].middle),
                 footprints,
-                patches,
-                uncalibrated,
-                is_held_out: holding.chance(options.holdout),
-            }
-        };
-        let findings: Vec<Finding> = blocks.iter().zip(uncalibrated).zip(groups).map(finding).collect();
-
-        let (sample, done) = (sample(&findings, options.sample, &mut stream("sample")), AtomicU64::new(0));
-        let tune = |members: &[usize], start: Calibration, least: f64| {
-            let members: Vec<usize> = members.iter().copied().filter(|&index| !findings[index].is_held_out).collect();
-            let target =
-                target(&members, &findings, sample.as_deref(), options).filter(|target| target.count >= least)?;
-            let trials: Vec<&Trial> = members.iter().filter_map(|&index| trials[index].as_ref()).collect();
-            Some(calibrate(&trials, target, start, &layers, &|| {
-                progress("calibrating", done.fetch_add(1, Ordering::Relaxed), 0)
-            }))
-        };
-        let everything: Vec<usize> = (0..blocks.len()).collect();
-        let calibration = tune(&everything, Calibration::NONE, 1.0);
-        let mut chosen = vec![calibration.unwrap_or(Calibration::NONE); blocks.len()];
-        for members in cells(&findings, options.level).into_iter().filter(|_| options.level > 0) {
-            let own = tune(&members, chosen[members[0]], MIN_CELL_BUILDINGS);
-            own.into_iter().for_each(|own| members.iter().for_each(|&index| chosen[index] = own));
+                components,
+                uncalibrated: uncalibrated[index],
+                is_held_out: holdout_random.chance(options.holdout),
+            });
         }
 
-        let restyle =
-            |ids: Vec<Id>, change: StyleChange| Op::SetStyle { target: StyleTarget::Blocks(ids), change: Some(change) };
+        let sample = sample_footprints(&per_block, options.sample, &mut stream("sample"));
+        let evaluations = AtomicU64::new(0);
+        let calibrate_blocks = |indices: &[usize], start: Calibration, min_buildings: f64| {
+            let indices: Vec<usize> = indices.iter().copied().filter(|&index| !per_block[index].is_held_out).collect();
+            let target = target_census(&indices, &per_block, sample.as_deref(), options)
+                .filter(|target| target.count >= min_buildings)?;
+            let trials: Vec<&TrialBlock> = indices.iter().filter_map(|&index| trials[index].as_ref()).collect();
+            Some(calibrate(&trials, target, start, &layers, &|| {
+                progress("calibrating", evaluations.fetch_add(1, Ordering::Relaxed), 0)
+            }))
+        };
+        let all_indices: Vec<usize> = (0..blocks.len()).collect();
+        let calibration = calibrate_blocks(&all_indices, Calibration::UNCALIBRATED, 1.0);
+        let mut block_calibrations = vec![calibration.unwrap_or(Calibration::UNCALIBRATED); blocks.len()];
+        for cell in quadtree_cells(&per_block, options.level).into_iter().filter(|_| options.level > 0) {
+            if let Some(local) = calibrate_blocks(&cell, block_calibrations[cell[0]], MIN_CELL_BUILDINGS) {
+                cell.iter().for_each(|&index| block_calibrations[index] = local);
+            }
+        }
+
         let mut ops = vec![Op::SetLayer { layer: Layer::Built, values: Some(built) }];
-        ops.extend(trials.iter().zip(chosen).filter_map(|(trial, own)| {
-            trial.as_ref().map(|trial| restyle(vec![trial.block.id], (&trial.style(own)).into()))
-        }));
-        // These keep their lots, which the layer leaves vacant.
-        let empty: Vec<Id> =
-            blocks.iter().zip(&trials).filter(|entry| entry.1.is_none()).map(|entry| entry.0.id).collect();
-        ops.extend(
-            (!empty.is_empty())
-                .then(|| restyle(empty, StyleChange { density: Some(Density::Sparse), ..StyleChange::default() })),
-        );
+        ops.extend(style_ops(&blocks, &trials, &block_calibrations));
         ops.extend(evidence.credit.clone().map(Op::AddCredit));
-        let outside =
-            (all_footprints.len() - findings.iter().map(|finding| finding.footprints.len()).sum::<usize>()) as u64;
-        let target = target(&everything, &findings, None, options);
-        Ok(Self { ops, calibration, mask, findings, outside, target })
+        let inside: usize = per_block.iter().map(|block| block.footprints.len()).sum();
+        let outside = (all_footprints.len() - inside) as u64;
+        let target = target_census(&all_indices, &per_block, None, options);
+        Ok(Self { ops, calibration, mask, blocks: per_block, outside, target })
     }
 }
 
-/// A trial for each block that has buildings in the mask.
-fn estimate<'c>(
+fn mean_position(patches: &[Patch]) -> Option<Point> {
+    let sum = patches.iter().fold(Vector::default(), |sum, patch| sum + patch.centre.vector());
+    (!patches.is_empty()).then(|| (sum * (1.0 / patches.len() as f64)).point())
+}
+
+/// Returns the operations that give each block its inferred style. The three slices have one entry per block.
+fn style_ops(blocks: &[&Block], trials: &[Option<TrialBlock>], calibrations: &[Calibration]) -> Vec<Op> {
+    let set_style =
+        |ids: Vec<Id>, change: StyleChange| Op::SetStyle { target: StyleTarget::Blocks(ids), change: Some(change) };
+    let (mut ops, mut empty_blocks) = (Vec::new(), Vec::new());
+    for ((block, trial), &calibration) in blocks.iter().zip(trials).zip(calibrations) {
+        match trial {
+            Some(trial) => ops.push(set_style(vec![block.id], (&trial.style(calibration)).into())),
+            None => empty_blocks.push(block.id),
+        }
+    }
+    // Blocks with no real buildings keep their lots. Setting a density lets the `built` layer leave those lots vacant.
+    if !empty_blocks.is_empty() {
+        ops.push(set_style(empty_blocks, StyleChange { density: Some(Density::Sparse), ..StyleChange::default() }));
+    }
+    ops
+}
+
+/// Estimates the parcel area and the density of each block. The result is `None` for a block with no buildings.
+fn estimate_blocks<'c>(
     city: &City,
     blocks: &[&'c Block],
     mask: &Mask,
     estimator: &Estimator,
     progress: Progress,
-) -> Vec<Option<Trial<'c>>> {
+) -> Vec<Option<TrialBlock<'c>>> {
     let done = AtomicU64::new(0);
     let trial = |(&block, land): (&&'c Block, _)| {
         progress("estimating parcel areas", done.fetch_add(1, Ordering::Relaxed), blocks.len() as u64);
-        let windows = Window::over(&block.polygon(), mask);
-        let built: f64 = windows.iter().map(Window::built_area).sum();
-        let is_dense =
-            windows.iter().map(|window| window.coverage() * window.built_area()).sum::<f64>() >= DENSE_COVERAGE * built;
+        let windows = Window::covering(&block.polygon(), mask);
+        let built: f64 = windows.iter().map(Window::built_area_mm2).sum();
+        let is_dense = windows.iter().map(|window| window.coverage() * window.built_area_mm2()).sum::<f64>()
+            >= DENSE_COVERAGE * built;
         let density = if is_dense { Density::Dense } else { Density::Sparse };
-        Some(Trial::new(block, land, city, estimator.grade(&windows)?, density, built / MM2_PER_M2))
+        Some(TrialBlock::new(block, land, city, estimator.estimate(&windows)?, density, built / MM2_PER_M2))
     };
     blocks.par_iter().zip(city.lands_of(blocks)).with_max_len(4).map(trial).collect()
 }
 
-/// For each block, those of its footprints that are in a random sample of them all.
-fn sample(findings: &[Finding], share: Option<f64>, random: &mut RandomStream) -> Option<Vec<Census>> {
-    let mut left = findings.iter().map(|finding| finding.footprints.len()).sum::<usize>();
-    let mut wanted = (share? * left as f64).ceil() as usize;
+/// Draws a simple random sample of all the footprints, and returns a census of the sampled ones in each block.
+fn sample_footprints(
+    blocks: &[BlockEvidence],
+    fraction: Option<f64>,
+    random: &mut RandomStream,
+) -> Option<Vec<Census>> {
+    let mut remaining = blocks.iter().map(|block| block.footprints.len()).sum::<usize>();
+    let mut wanted = (fraction? * remaining as f64).ceil() as usize;
     let mut is_drawn = |_: &&Patch| {
-        let is_drawn = random.below(left) < wanted;
-        (left, wanted) = (left - 1, wanted - usize::from(is_drawn));
+        let is_drawn = random.below(remaining) < wanted;
+        (remaining, wanted) = (remaining - 1, wanted - usize::from(is_drawn));
         is_drawn
     };
     Some(
-        findings
+        blocks
             .iter()
-            .map(|finding| Census::of(finding.footprints.iter().filter(&mut is_drawn).map(|patch| patch.area_m2)))
+            .map(|block| Census::of(block.footprints.iter().filter(&mut is_drawn).map(|patch| patch.area_m2)))
             .collect(),
     )
 }
 
-/// What some blocks should hold. What is not known follows from the mask's area.
-fn target(
-    members: &[usize],
-    findings: &[Finding],
+/// Returns the totals that the blocks at `indices` should match. If only the count or only the mean footprint is known,
+/// the other is derived from the mask's built area.
+fn target_census(
+    indices: &[usize],
+    blocks: &[BlockEvidence],
     sample: Option<&[Census]>,
     options: &InferOptions,
 ) -> Option<Census> {
-    let sum = |each: &dyn Fn(usize) -> Census| members.iter().map(|&index| each(index)).sum::<Census>();
-    let (real, seen) = (sum(&|index| findings[index].real()), sum(&|index| findings[index].seen()));
-    let sampled = sample.map(|sample| sum(&|index| sample[index]).mean_area());
-    let census = match (options.count.map(|count| count as f64), options.mean_footprint.or(sampled)) {
+    let sum = |census_of: &dyn Fn(usize) -> Census| indices.iter().map(|&index| census_of(index)).sum::<Census>();
+    let mask_area = sum(&|index| blocks[index].mask_census()).area;
+    let sampled_mean = sample.map(|sample| sum(&|index| sample[index]).mean_area());
+    let census = match (options.count.map(|count| count as f64), options.mean_footprint.or(sampled_mean)) {
         (Some(count), Some(mean)) => Census { count, area: count * mean },
-        (Some(count), None) => Census { count, area: seen.area },
-        (None, Some(mean)) => Census { count: seen.area / mean, area: seen.area },
-        (None, None) => real,
+        (Some(count), None) => Census { count, area: mask_area },
+        (None, Some(mean)) => Census { count: mask_area / mean, area: mask_area },
+        (None, None) => sum(&|index| blocks[index].real_census()),
     };
     (census.area > 0.0 && census.count.is_finite()).then_some(census)
 }
 
-/// The blocks in each cell of a quadtree's level, over what is built.
-fn cells(findings: &[Finding], level: u32) -> Vec<Vec<usize>> {
-    let bounds =
-        Bounds::around(findings.iter().filter(|finding| !finding.patches.is_empty()).map(|finding| finding.middle));
+/// Divides the built-up area into the cells of one quadtree level, and returns the indices of the blocks in each
+/// non-empty cell.
+fn quadtree_cells(blocks: &[BlockEvidence], level: u32) -> Vec<Vec<usize>> {
+    let bounds = Bounds::around(blocks.iter().filter(|block| !block.components.is_empty()).map(|block| block.centre));
     let side = f64::from(1 << level);
     let mut cells: BTreeMap<[u32; 2], Vec<usize>> = BTreeMap::new();
-    for (index, finding) in findings.iter().enumerate() {
-        let (offset, size) = (finding.middle - bounds.min, bounds.size());
+    for (index, block) in blocks.iter().enumerate() {
+        let (offset, size) = (block.centre - bounds.min, bounds.size());
         let cell = [offset.x / size.x.max(1.0), offset.y / size.y.max(1.0)]
-            .map(|share| (share * side).clamp(0.0, side - 1.0) as u32);
+            .map(|fraction| (fraction * side).clamp(0.0, side - 1.0) as u32);
         cells.entry(cell).or_default().push(index);
     }
     cells.into_values().collect()

@@ -1,70 +1,79 @@
-//! Powell's method of conjugate directions, which needs no gradient.
+//! Minimises a function with Powell's conjugate direction method, which does not need derivatives.
 
-const ROUNDS: usize = 4;
-const FIRST_STEP: f64 = 0.12;
-const MAX_STRIDES: usize = 6;
-const NARROWINGS: usize = 5;
-const GOLDEN: f64 = 0.381_966;
+const MAX_ITERATIONS: usize = 4;
+const INITIAL_STEP: f64 = 0.12;
+const MAX_BRACKETING_STEPS: usize = 6;
+const GOLDEN_SECTION_STEPS: usize = 5;
+/// 2 − φ, where φ is the golden ratio.
+const GOLDEN_SECTION: f64 = 0.381_966;
 
-/// Stops early once the cost is down to `enough`. Returns the best point and its cost.
+/// A point and the value of the cost function there.
+#[derive(Clone, Copy)]
+pub(super) struct Evaluation<T> {
+    pub at: T,
+    pub cost: f64,
+}
+
+/// Returns the best point that was found. The search stops early if the cost falls to `target_cost`.
 pub(super) fn minimise<const N: usize>(
     start: [f64; N],
-    enough: f64,
+    target_cost: f64,
     cost: &mut impl FnMut([f64; N]) -> f64,
-) -> ([f64; N], f64) {
+) -> Evaluation<[f64; N]> {
     let mut directions: [[f64; N]; N] =
-        std::array::from_fn(|own| std::array::from_fn(|axis| if axis == own { FIRST_STEP } else { 0.0 }));
-    let mut best = (start, cost(start));
-    for _ in 0..ROUNDS {
-        let (before, mut steepest) = (best, (0, 0.0));
+        std::array::from_fn(|index| std::array::from_fn(|axis| if axis == index { INITIAL_STEP } else { 0.0 }));
+    let mut best = Evaluation { at: start, cost: cost(start) };
+    for _ in 0..MAX_ITERATIONS {
+        let before = best;
+        let (mut best_direction, mut max_decrease) = (0, 0.0);
         for (index, &direction) in directions.iter().enumerate() {
-            if best.1 <= enough {
+            if best.cost <= target_cost {
                 return best;
             }
-            let was = best.1;
-            best = along(best, direction, cost);
-            if was - best.1 > steepest.1 {
-                steepest = (index, was - best.1);
+            let previous_cost = best.cost;
+            best = line_search(best, direction, cost);
+            if previous_cost - best.cost > max_decrease {
+                (best_direction, max_decrease) = (index, previous_cost - best.cost);
             }
         }
-        if best.1 >= before.1 {
+        if best.cost >= before.cost {
             break;
         }
-        // The round's whole move takes the place of the direction that gave most of it.
-        directions[steepest.0] = std::array::from_fn(|axis| best.0[axis] - before.0[axis]);
-        best = along(best, directions[steepest.0], cost);
+        // The net displacement of this iteration replaces the direction that reduced the cost the most.
+        directions[best_direction] = std::array::from_fn(|axis| best.at[axis] - before.at[axis]);
+        best = line_search(best, directions[best_direction], cost);
     }
     best
 }
 
-/// Strides until the cost rises on both sides, then narrows by golden sections.
-fn along<const N: usize>(
-    (from, first): ([f64; N], f64),
+/// Brackets a minimum along a line with increasing steps, and then narrows the bracket by golden-section search.
+fn line_search<const N: usize>(
+    start: Evaluation<[f64; N]>,
     direction: [f64; N],
     cost: &mut impl FnMut([f64; N]) -> f64,
-) -> ([f64; N], f64) {
-    let point = |distance: f64| std::array::from_fn(|axis| from[axis] + distance * direction[axis]);
-    let mut probe = |distance: f64| (distance, cost(point(distance)));
-    let (mut behind, mut best, mut ahead) = (probe(-1.0), (0.0, first), probe(1.0));
-    if behind.1 < ahead.1 {
+) -> Evaluation<[f64; N]> {
+    let point = |distance: f64| std::array::from_fn(|axis| start.at[axis] + distance * direction[axis]);
+    let mut probe = |distance: f64| Evaluation { at: distance, cost: cost(point(distance)) };
+    let (mut behind, mut best, mut ahead) = (probe(-1.0), Evaluation { at: 0.0, cost: start.cost }, probe(1.0));
+    if behind.cost < ahead.cost {
         (behind, ahead) = (ahead, behind);
     }
-    for _ in 0..MAX_STRIDES {
-        if ahead.1 >= best.1 {
+    for _ in 0..MAX_BRACKETING_STEPS {
+        if ahead.cost >= best.cost {
             break;
         }
-        (behind, best, ahead) = (best, ahead, probe(ahead.0 + 1.6 * (ahead.0 - best.0)));
+        (behind, best, ahead) = (best, ahead, probe(ahead.at + 1.6 * (ahead.at - best.at)));
     }
-    for _ in 0..NARROWINGS {
-        if (behind.0 - best.0).abs() > (ahead.0 - best.0).abs() {
+    for _ in 0..GOLDEN_SECTION_STEPS {
+        if (behind.at - best.at).abs() > (ahead.at - best.at).abs() {
             (behind, ahead) = (ahead, behind);
         }
-        match probe(best.0 + GOLDEN * (ahead.0 - best.0)) {
-            better if better.1 < best.1 => (behind, best) = (best, better),
+        match probe(best.at + GOLDEN_SECTION * (ahead.at - best.at)) {
+            better if better.cost < best.cost => (behind, best) = (best, better),
             worse => ahead = worse,
         }
     }
-    (point(best.0), best.1)
+    Evaluation { at: point(best.at), cost: best.cost }
 }
 
 #[cfg(test)]
@@ -72,8 +81,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_follows_a_valley_that_lies_across_the_axes() {
-        let ([x, y], _) = minimise([0.0; 2], 0.0, &mut |[x, y]| 20.0 * (x - y).powi(2) + (x + y - 2.0).powi(2));
+    fn finds_the_minimum_of_a_narrow_diagonal_valley() {
+        let [x, y] = minimise([0.0; 2], 0.0, &mut |[x, y]| 20.0 * (x - y).powi(2) + (x + y - 2.0).powi(2)).at;
         assert!((x - 1.0).abs() < 0.05 && (y - 1.0).abs() < 0.05, "{x}, {y}");
     }
 }

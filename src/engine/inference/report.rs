@@ -1,11 +1,11 @@
-//! An inference as one HTML page that needs nothing else.
+//! Renders the results of an inference as a self-contained HTML page.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 use super::mask::Mask;
 use super::{Assessment, Census, Inference};
-use crate::analysis::comparison_report::STYLE;
+use crate::analysis::comparison_report::REPORT_CSS;
 use crate::city::City;
 use crate::error::Result;
 use crate::formats::map::draw_mask;
@@ -15,13 +15,14 @@ const MAP_PIXELS: u32 = 1600;
 const CURVE_POINTS: u32 = 200;
 
 impl Inference {
-    /// The figures, maps of the mask and of what was built, and cumulative distributions.
+    /// Returns a self-contained HTML report, with a table of errors, maps of the mask and of the generated buildings,
+    /// and cumulative distributions. `city` must be the state after `ops` have been applied.
     pub fn to_html(&self, city: &City) -> Result<String> {
         let assessment = self.assess(city);
         let mut page = format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>Real and inferred buildings</title>\
-             <style>{STYLE}img{{width:100%}}</style>\n<h1>Real and inferred buildings</h1>\n{}<section>\n",
-            self.figures(&assessment)
+             <style>{REPORT_CSS}img{{width:100%}}</style>\n<h1>Real and inferred buildings</h1>\n{}<section>\n",
+            self.summary_html(&assessment)
         );
         let footprints = || {
             city.blocks()
@@ -31,24 +32,24 @@ impl Inference {
         };
         let area = footprints().map(|footprint| footprint.bounds()).fold(Bounds::EMPTY, Bounds::union);
         for (title, mask) in [("The mask", &self.mask), ("Generated", &Mask::of_footprints(footprints()))] {
-            let picture =
-                BASE64_STANDARD.encode(draw_mask(area, MAP_PIXELS, &|point: Point| mask.holds(point.vector()))?);
+            let image =
+                BASE64_STANDARD.encode(draw_mask(area, MAP_PIXELS, &|point: Point| mask.is_built_at(point.vector()))?);
             page += &format!(
-                "<figure><figcaption>{title}</figcaption><img alt=\"{title}\" src=\"data:image/png;base64,{picture}\"></figure>\n"
+                "<figure><figcaption>{title}</figcaption><img alt=\"{title}\" src=\"data:image/png;base64,{image}\"></figure>\n"
             );
         }
         let curves = [("Footprint in m²", &assessment.areas), ("Buildings in a block", &assessment.counts)];
-        for ((title, sides), distance) in curves.into_iter().zip(assessment.distances().into_iter().flatten()) {
+        for ((title, series), distance) in curves.into_iter().zip(assessment.distances().into_iter().flatten()) {
             page += &format!(
                 "<figure><figcaption>{title}, <span class=\"observed\">real</span> and <span class=\"generated\">generated</span>: \
                  Kolmogorov-Smirnov distance {distance:.3}</figcaption>{}</figure>\n",
-                cumulative(title, sides)
+                cumulative_chart(title, series)
             );
         }
         Ok(format!("{page}</section><p>{}</p></html>\n", quick_xml::escape::escape(city.credits().join("; "))))
     }
 
-    fn figures(&self, assessment: &Assessment) -> String {
+    fn summary_html(&self, assessment: &Assessment) -> String {
         let percent = |error: Option<f64>| error.map(|error| format!("{:.1}%", 100.0 * error)).unwrap_or_default();
         let row = |(name, census): (&str, Option<Census>)| {
             let census = census?;
@@ -62,13 +63,13 @@ impl Inference {
             ("Generated", Some(assessment.generated)),
         ];
         let notes = [
-            self.calibration.map(|found| {
-                let ([low, high], kind) = (found.bounds, found.subdivision.name().replace('_', " "));
-                format!("The {kind} type did better, with bins parted at {low:.0} and {high:.0} m² and setbacks scaled by {:.2}.", found.setback_scale)
+            self.calibration.map(|calibration| {
+                let ([low, high], kind) = (calibration.bounds, calibration.subdivision.name().replace('_', " "));
+                format!("The {kind} subdivision matched better, with bin boundaries at {low:.0} and {high:.0} m² and setbacks scaled by {:.2}.", calibration.setback_scale)
             }),
             assessment.tile_error.map(|error| format!("On 4 by 4 tiles, the mean error is {}.", percent(Some(error)))),
-            assessment.holdout_error.map(|error| format!("On the blocks left out, it is {}.", percent(Some(error)))),
-            (assessment.outside > 0).then(|| format!("{} real buildings lie far from every block, and are not counted.", assessment.outside)),
+            assessment.holdout_error.map(|error| format!("On the held-out blocks, the error is {}.", percent(Some(error)))),
+            (assessment.outside > 0).then(|| format!("{} real buildings are far from every block, and are not counted.", assessment.outside)),
         ];
         format!(
             "<table><tr><td><th>Buildings<th>Mean footprint<th>Average building error\n{}</table>\n<p>{}</p>\n",
@@ -78,11 +79,12 @@ impl Inference {
     }
 }
 
-/// Up to a round number past the real 97th percentile. Both sides are in order.
-fn cumulative(title: &str, sides: &[Vec<f64>; 2]) -> String {
-    let top = sides[0].get(sides[0].len() * 97 / 100).copied().unwrap_or(0.0).max(5.0);
-    let step = 10f64.powf(top.log10().floor()) / 2.0;
-    let top = (top / step).ceil() * step;
+/// Draws the cumulative distributions of the real and the generated values as SVG. Both must be in ascending order.
+/// The axis ends at a round number above the real 97th percentile.
+fn cumulative_chart(title: &str, series: &[Vec<f64>; 2]) -> String {
+    let axis_max = series[0].get(series[0].len() * 97 / 100).copied().unwrap_or(0.0).max(5.0);
+    let step = 10f64.powf(axis_max.log10().floor()) / 2.0;
+    let axis_max = (axis_max / step).ceil() * step;
     let mut svg = format!("<svg viewBox=\"-40 -10 670 235\" role=\"img\" aria-label=\"{title}\" font-size=\"11\">");
     for tick in (0..=5).map(f64::from) {
         let (x, y) = (120.0 * tick, 200.0 - 40.0 * tick);
@@ -90,14 +92,14 @@ fn cumulative(title: &str, sides: &[Vec<f64>; 2]) -> String {
             "<path d=\"M0 {y}H600\" stroke=\"#ddd\"/><text x=\"-6\" y=\"{}\" text-anchor=\"end\">{}%</text><text x=\"{x}\" y=\"216\" text-anchor=\"middle\">{}</text>",
             y + 4.0,
             20.0 * tick,
-            top * tick / 5.0
+            axis_max * tick / 5.0
         );
     }
-    for (class, values) in ["observed", "generated"].into_iter().zip(sides) {
+    for (class, values) in ["observed", "generated"].into_iter().zip(series) {
         let point = |step: u32| {
-            let share = f64::from(step) / f64::from(CURVE_POINTS);
-            let below = values.partition_point(|&value| value <= share * top) as f64 / values.len() as f64;
-            format!("{:.0},{:.1} ", 600.0 * share, 200.0 * (1.0 - below))
+            let fraction = f64::from(step) / f64::from(CURVE_POINTS);
+            let below = values.partition_point(|&value| value <= fraction * axis_max) as f64 / values.len() as f64;
+            format!("{:.0},{:.1} ", 600.0 * fraction, 200.0 * (1.0 - below))
         };
         let points: String = (0..=CURVE_POINTS).map(point).collect();
         svg += &format!(
