@@ -1,4 +1,4 @@
-//! Generated parcels beside three real cadastres.
+//! Measures how closely generated parcels resemble those of three real cadastres.
 
 use std::path::Path;
 use std::time::Instant;

@@ -1,4 +1,4 @@
-//! Growth with storage on, at two sizes.
+//! Measures the time to grow and store a town, at two sizes.
 
 use std::time::Instant;
 
@@ -14,12 +14,13 @@ pub fn run() -> Outcome {
     Ok(())
 }
 
-/// The market town's periods, with their roads scaled to a total.
+/// Grows the market town with its periods scaled to a total of `roads` roads, and returns the time in seconds.
 fn grow(roads: u64) -> Outcome<f64> {
-    let quota = |line: &str| line.strip_prefix("roads = ")?.parse::<u64>().ok();
-    let total: u64 = MARKET_TOWN.lines().filter_map(quota).sum();
-    let scale =
-        |line: &str| quota(line).map_or(line.to_owned(), |own| format!("roads = {}", (own * roads).div_ceil(total)));
+    let road_count = |line: &str| line.strip_prefix("roads = ")?.parse::<u64>().ok();
+    let total: u64 = MARKET_TOWN.lines().filter_map(road_count).sum();
+    let scale = |line: &str| {
+        road_count(line).map_or(line.to_owned(), |count| format!("roads = {}", (count * roads).div_ceil(total)))
+    };
     let timeline = MARKET_TOWN.lines().map(scale).collect::<Vec<_>>().join("\n");
 
     let (folder, started, mut city) = (tempfile::tempdir()?, Instant::now(), City::default());

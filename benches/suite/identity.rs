@@ -1,9 +1,9 @@
-//! How well parcels keep their IDs and shapes through edits of real cities.
+//! Measures how well parcels keep their IDs and shapes through edits of real cities.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use geo::{Area, BooleanOps};
+use geo::{Area, BooleanOps, Coord};
 use platbook::*;
 use rand::Rng;
 
@@ -12,11 +12,13 @@ use crate::Outcome;
 const CITIES: [&str; 3] = ["portland-grid", "baltimore-nw-suburbs", "las-palmas-city"];
 const MOVES: usize = 500;
 const FIGURE_7_TRIALS: usize = 100;
-/// An edit of more roads is one of the whole city.
+/// An edit that changes this many roads is treated as affecting the whole city.
 const MANY_ROADS: usize = 1_000;
-/// Larger blocks flatter the figures, since most of their parcels lie far from the edit.
-const ORDINARY_PARCELS: usize = 60;
+/// The maximum number of parcels in a small block. Larger blocks inflate the results, because most of their parcels are
+/// far from the edit.
+const SMALL_BLOCK_PARCELS: usize = 60;
 const MOVE_M: f64 = 2.0;
+/// A parcel keeps its shape if the intersection over union of its old and new polygons is at least this.
 const SAME_SHAPE_IOU: f64 = 0.7;
 
 pub fn run(data: &Path) -> Outcome {
@@ -42,45 +44,46 @@ struct Bench<'d> {
     random: rand_pcg::Pcg64Mcg,
 }
 
-/// Of the parcels in the blocks that edits touched.
+/// Counts of what happened to the parcels in the blocks that a series of edits affected.
 #[derive(Default)]
 struct Score {
     parcels: usize,
-    /// The most IDs that could last, since an edit may leave room for fewer parcels.
-    room: usize,
+    /// The maximum number of IDs that could be kept, given that an edit can leave fewer parcels than there were before.
+    keepable: usize,
     kept_id: usize,
     kept_shape: usize,
-    /// Parcels and buildings that changed in other blocks.
+    /// The number of parcels and buildings that changed in other blocks.
     elsewhere: usize,
-    /// Those of them in roadside blocks, whose land gives way to the lots of a road nearby.
-    by_roadside: usize,
+    /// How many of those are in roadside blocks, which can lose land to the lots of a nearby road.
+    elsewhere_roadside: usize,
 }
 
 impl Score {
-    /// A block is touched if a changed road's box comes up to its own.
-    fn add(&mut self, difference: &Difference, largest_block: usize) {
+    /// Adds the result of one edit. A block is affected if its bounding box meets that of a changed road.
+    fn add(&mut self, difference: &Difference, max_block_parcels: usize) {
         let (before, after) = (difference.before(), difference.after());
-        let (mut touched, mut reach) = (BTreeSet::new(), Vec::new());
+        let (mut affected, mut road_bounds) = (BTreeSet::new(), Vec::new());
         let (mut old_count, mut new_count) = (0, 0);
         for (old, new) in difference.entities() {
-            reach.extend(
+            road_bounds.extend(
                 old.into_iter().chain(new).filter(|entity| entity.kind() == Kind::Road).map(|road| road.bounds()),
             );
             let is_beside_road = |block: &Block| {
                 let near =
                     |&area: &Bounds| select(before, Kind::Block, Some(area)).iter().any(|near| near.id() == block.id());
-                !(1..MANY_ROADS).contains(&reach.len()) || reach.iter().any(near)
+                !(1..MANY_ROADS).contains(&road_bounds.len()) || road_bounds.iter().any(near)
             };
             if let Some(Entity::Block(block)) = old
                 && is_beside_road(block)
             {
                 old_count += block.parcels().len();
-                touched.extend(block.parcels().iter().map(Parcel::id));
-                for parcel in block.parcels().iter().filter(|_| block.parcels().len() <= largest_block) {
+                affected.extend(block.parcels().iter().map(Parcel::id));
+                for parcel in block.parcels().iter().filter(|_| block.parcels().len() <= max_block_parcels) {
                     self.parcels += 1;
                     if let Some(Entity::Parcel(now, _)) = after.entity(parcel.id()) {
                         self.kept_id += 1;
-                        self.kept_shape += usize::from(iou(parcel.polygon(), now.polygon()) >= SAME_SHAPE_IOU);
+                        self.kept_shape +=
+                            usize::from(intersection_over_union(parcel.polygon(), now.polygon()) >= SAME_SHAPE_IOU);
                     }
                 }
             }
@@ -91,55 +94,60 @@ impl Score {
                 _ => None,
             };
             if let Some(Entity::Parcel(_, block)) =
-                parcel.filter(|id| !touched.contains(id)).and_then(|id| before.entity(id))
+                parcel.filter(|id| !affected.contains(id)).and_then(|id| before.entity(id))
             {
                 let is_roadside =
                     matches!(before.entity(block), Some(Entity::Block(block)) if block.method() == Method::Roadside);
                 self.elsewhere += 1;
-                self.by_roadside += usize::from(is_roadside);
+                self.elsewhere_roadside += usize::from(is_roadside);
             }
         }
-        self.room += old_count.min(new_count);
+        self.keepable += old_count.min(new_count);
     }
 }
 
 impl Bench<'_> {
     fn move_junctions(&mut self) -> Outcome {
-        let (mut score, mut ordinary) = (Score::default(), Score::default());
+        let (mut score, mut small_blocks) = (Score::default(), Score::default());
         let city = self.database.city(self.name)?.head();
         let mut ends: Vec<Id> = roads(&city, None).iter().flat_map(|road| [road.from, road.to]).collect();
         ends.sort();
-        let junctions: Vec<Id> = ends.chunk_by(Id::eq).filter(|roads| roads.len() >= 3).map(|roads| roads[0]).collect();
+        let junctions: Vec<Id> = ends.chunk_by(Id::eq).filter(|ends| ends.len() >= 3).map(|ends| ends[0]).collect();
         for _ in 0..MOVES {
             let city = self.database.city(self.name)?.head();
-            let Some(Entity::Node(node, from)) = city.entity(*self.any(&junctions)) else { continue };
-            let edit = Action::Edit(vec![Op::MoveNode { node, to: shifted(from, self.step(MOVE_M)), snap: 0.0 }]);
+            let Some(Entity::Node(node, from)) = city.entity(*self.choose(&junctions)) else { continue };
+            let edit =
+                Action::Edit(vec![Op::MoveNode { node, to: shifted(from, self.random_offset(MOVE_M)), snap: 0.0 }]);
             let difference = self.database.submit(self.name, &Request::new("bench", edit))?.difference;
             score.add(&difference, usize::MAX);
-            ordinary.add(&difference, ORDINARY_PARCELS);
+            small_blocks.add(&difference, SMALL_BLOCK_PARCELS);
         }
-        let Score { parcels, kept_id, kept_shape, elsewhere, by_roadside, .. } = score;
+        let Score { parcels, kept_id, kept_shape, elsewhere, elsewhere_roadside, .. } = score;
         let (id, shape) = (percent(kept_id, parcels), percent(kept_shape, parcels));
         println!(
-            "{}: {MOVES} moves touched {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere, {by_roadside} in roadside blocks",
+            "{}: {MOVES} moves affected {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere, {elsewhere_roadside} in roadside blocks",
             self.name
         );
-        println!("  in blocks of up to {ORDINARY_PARCELS} parcels: {}", percent(ordinary.kept_shape, ordinary.parcels));
+        println!(
+            "  in blocks of up to {SMALL_BLOCK_PARCELS} parcels: {}",
+            percent(small_blocks.kept_shape, small_blocks.parcels)
+        );
         Ok(())
     }
 
-    /// Each edit of the paper's figure, tried on ordinary blocks.
+    /// Applies each edit in figure 7 of Vanegas et al., "Procedural Generation of Parcels in Urban Modeling", to random
+    /// small blocks.
     fn figure_7(&mut self) -> Outcome {
         let city = self.database.city(self.name)?.head();
-        let is_ordinary = |entity| {
+        let small_block = |entity| {
             if let Entity::Block(block) = entity {
-                (6..=ORDINARY_PARCELS).contains(&block.parcels().len()).then_some(block)
+                (6..=SMALL_BLOCK_PARCELS).contains(&block.parcels().len()).then_some(block)
             } else {
                 None
             }
         };
-        let blocks: Vec<&Block> = select(&city, Kind::Block, None).into_iter().filter_map(is_ordinary).collect();
-        let everything: Vec<Id> = select(&city, Kind::Node, None).iter().map(Entity::id).collect();
+        let blocks: Vec<&Block> = select(&city, Kind::Block, None).into_iter().filter_map(small_block).collect();
+        let all_nodes: Vec<Id> = select(&city, Kind::Node, None).iter().map(Entity::id).collect();
         for edit in [
             "a: enclose a block",
             "b: move an edge 10 m",
@@ -150,23 +158,28 @@ impl Bench<'_> {
         ] {
             let mut score = Score::default();
             for _ in 0..if edit.starts_with('f') { 1 } else { FIGURE_7_TRIALS } {
-                let block = *self.any(&blocks);
+                let block = *self.choose(&blocks);
                 let around = roads(
                     &city,
                     Some(Bounds::around(
-                        block.polygon().rings()[0].iter().flat_map(|&p| [shifted(p, (-8., -8.)), shifted(p, (8., 8.))]),
+                        block.polygon().rings()[0]
+                            .iter()
+                            .flat_map(|&p| [-8.0, 8.0].map(|d| shifted(p, Coord { x: d, y: d }))),
                     )),
                 );
-                let (road, other, step) = (*self.any(&around), *self.any(&around), self.step(10.0));
+                let (road, other, offset) = (*self.choose(&around), *self.choose(&around), self.random_offset(10.0));
                 let mut motion = Motion::default();
                 let ops = match &edit[..1] {
                     "a" => enclose(road, other),
                     "b" => {
-                        motion.translate = shifted(Point::default(), step);
+                        motion.translate = shifted(Point::default(), offset);
                         vec![Op::Transform { nodes: vec![road.from, road.to], motion }]
                     }
                     "c" => [road, other]
-                        .map(|road| Op::ReshapeRoad { road: road.id, shape: Reshape::Arc(shifted(middle(road), step)) })
+                        .map(|road| Op::ReshapeRoad {
+                            road: road.id,
+                            shape: Reshape::Arc(shifted(midpoint(road), offset)),
+                        })
                         .into(),
                     "d" => {
                         let mut change = RoadChange::default();
@@ -180,38 +193,39 @@ impl Bench<'_> {
                     }
                     _ => {
                         motion.scale = 1.2;
-                        vec![Op::Transform { nodes: everything.clone(), motion }]
+                        vec![Op::Transform { nodes: all_nodes.clone(), motion }]
                     }
                 };
                 let mut request = Request::new("bench", Action::Edit(ops));
                 request.is_dry_run = true;
                 match self.database.submit(self.name, &request) {
                     Ok(receipt) => score.add(&receipt.difference, usize::MAX),
-                    // The choice gave a road of no length.
+                    // The random choice produced a road of zero length.
                     Err(Error::Invalid(_) | Error::NotFound(_)) => {}
                     Err(error) => return Err(error.into()),
                 }
             }
             println!(
-                "  {edit}: {} kept their ID, {} of those with room to",
+                "  {edit}: {} kept their ID, {} of those that could have",
                 percent(score.kept_id, score.parcels),
-                percent(score.kept_id, score.room)
+                percent(score.kept_id, score.keepable)
             );
         }
         Ok(())
     }
 
-    fn any<'t, T>(&mut self, items: &'t [T]) -> &'t T {
+    fn choose<'t, T>(&mut self, items: &'t [T]) -> &'t T {
         &items[self.random.next_u64() as usize % items.len()]
     }
 
-    fn step(&mut self, metres: f64) -> (f64, f64) {
+    /// Returns an offset of the given length in a random direction.
+    fn random_offset(&mut self, metres: f64) -> Coord {
         let (sin, cos) = f64::from(self.random.next_u32()).sin_cos();
-        (metres * cos, metres * sin)
+        Coord { x: cos, y: sin } * metres
     }
 }
 
-/// A road from one junction to another, which closes a loop.
+/// Adds a road from the start of one road to the end of another, which encloses a new block.
 fn enclose(road: &Road, other: &Road) -> Vec<Op> {
     let course = Course::through(vec![road.course.points()[0], other.course.points()[other.course.points().len() - 1]]);
     vec![Op::AddRoad { road: NewRoad::along(course), snap: 0.0 }]
@@ -230,24 +244,23 @@ fn roads(city: &City, area: Option<Bounds>) -> Vec<&Road> {
         .collect()
 }
 
-fn middle(road: &Road) -> Point {
+/// Returns a road's middle vertex, or the midpoint of its middle segment.
+fn midpoint(road: &Road) -> Point {
     let points = road.course.points();
-    let [(ax, ay), (bx, by)] = [points[(points.len() - 1) / 2].metres(), points[points.len() / 2].metres()];
-    shifted(Point::default(), ((ax + bx) / 2.0, (ay + by) / 2.0))
+    let [a, b] = [points[(points.len() - 1) / 2], points[points.len() / 2]].map(Coord::from);
+    Point::try_from((a + b) / 2.0).unwrap_or_default()
 }
 
-fn shifted(point: Point, (dx, dy): (f64, f64)) -> Point {
-    Point::from_metres(point.metres().0 + dx, point.metres().1 + dy).unwrap_or(point)
+fn shifted(point: Point, offset: Coord) -> Point {
+    Point::try_from(Coord::from(point) + offset).unwrap_or(point)
 }
 
-fn iou(a: &Polygon, b: &Polygon) -> f64 {
-    let to_geo = |polygon: &Polygon| {
-        let mut rings: Vec<geo::LineString> =
-            polygon.rings().iter().map(|ring| ring.iter().map(|point| point.metres()).collect()).collect();
-        geo::Polygon::new(rings.remove(0), rings)
-    };
-    let shared = if a == b { a.area_m2() } else { to_geo(a).intersection(&to_geo(b)).unsigned_area() };
-    shared / (a.area_m2() + b.area_m2() - shared)
+fn intersection_over_union(a: &Polygon, b: &Polygon) -> f64 {
+    if a == b {
+        return 1.0;
+    }
+    let intersection = geo::Polygon::from(a).intersection(&geo::Polygon::from(b)).unsigned_area();
+    intersection / (a.area_m2() + b.area_m2() - intersection)
 }
 
 fn percent(part: usize, whole: usize) -> String {

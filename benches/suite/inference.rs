@@ -1,4 +1,4 @@
-//! How near inferred buildings come to those that OpenStreetMap has for four cities.
+//! Measures how closely inferred buildings match those in OpenStreetMap, for four cities.
 
 use std::path::Path;
 use std::time::Instant;
@@ -24,10 +24,10 @@ pub fn run(data: &Path) -> Outcome {
         let (networks, components) = (percent(Some(accuracy.networks)), percent(Some(accuracy.components)));
         println!("Generated blocks, noise {noise}: networks {networks}, components {components}");
     }
-    CITIES.iter().try_for_each(|name| trials(&data.join("roads").join(name), &estimator))
+    CITIES.iter().try_for_each(|name| run_city(&data.join("roads").join(name), &estimator))
 }
 
-fn trials(file: &Path, estimator: &Estimator) -> Outcome {
+fn run_city(file: &Path, estimator: &Estimator) -> Outcome {
     let (source, folder) = (Source::open(file)?, tempfile::tempdir()?);
     let database = Database::open(&folder)?;
     let submit = |action: Action| database.submit("city", &Request::new("bench", action));
@@ -35,21 +35,21 @@ fn trials(file: &Path, estimator: &Estimator) -> Outcome {
     let city = submit(Action::Edit(import.ops))?.difference.after().clone();
     let evidence = Evidence::read(&source, &city)?;
 
-    println!("\n{}\n| Trial | Real | Components | Before | After | Tiles | Left out | KS | Time |", file.display());
+    println!("\n{}\n| Trial | Real | Components | Before | After | Tiles | Held out | KS | Time |", file.display());
     let trial = |name: &str, change: &dyn Fn(&mut InferOptions)| -> Outcome {
         let (mut options, started) = (InferOptions::default(), Instant::now());
         change(&mut options);
         let inference = Inference::new(&city, &evidence, estimator, &options)?;
-        let found: Assessment = inference.assess(submit(Action::Edit(inference.ops.clone()))?.difference.after());
-        let errors =
-            [found.components, found.uncalibrated, found.generated].map(|census| percent(found.error_of(census)));
+        let assessment: Assessment = inference.assess(submit(Action::Edit(inference.ops.clone()))?.difference.after());
+        let errors = [assessment.components, assessment.uncalibrated, assessment.generated]
+            .map(|census| percent(assessment.error_of(census)));
         println!(
             "| {name} | {} | {} | {} | {} | {:.2?} | {:.1?} |",
-            found.real.unwrap_or_default().count,
+            assessment.real.unwrap_or_default().count,
             errors.join(" | "),
-            percent(found.tile_error),
-            percent(found.holdout_error),
-            found.distances().unwrap_or_default(),
+            percent(assessment.tile_error),
+            percent(assessment.holdout_error),
+            assessment.distances().unwrap_or_default(),
             started.elapsed()
         );
         submit(Action::Undo)?;
@@ -58,6 +58,6 @@ fn trials(file: &Path, estimator: &Estimator) -> Outcome {
     trial("whole city", &|_| {})?;
     trial("each tile", &|options| options.level = 2)?;
     trial("5% sample", &|options| options.sample = Some(0.05))?;
-    trial("half left out", &|options| options.holdout = 0.5)?;
+    trial("half held out", &|options| options.holdout = 0.5)?;
     [0.1, 0.2, 0.4].into_iter().try_for_each(|noise| trial(&format!("noise {noise}"), &|options| options.noise = noise))
 }

@@ -1,4 +1,6 @@
-//! Benchmarks: `PLATBOOK_DATA=FOLDER cargo bench -p platbook-benches [-- NAME...]`.
+//! The benchmarks whose results are in `docs/performance.md`.
+//!
+//! Run them with `PLATBOOK_DATA=FOLDER cargo bench -p platbook-benches [-- NAME...]`.
 
 mod cadastre;
 mod growth;
@@ -17,8 +19,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 enum Benchmark {
+    /// Takes the path of the folder of real data.
     OnRealData(fn(&Path) -> Outcome),
-    Alone(fn() -> Outcome),
+    SelfContained(fn() -> Outcome),
 }
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
@@ -28,8 +31,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("tiles", Benchmark::OnRealData(tiles::run)),
     ("inference", Benchmark::OnRealData(inference::run)),
     ("parks", Benchmark::OnRealData(parks::run)),
-    ("replication", Benchmark::Alone(replication::run)),
-    ("growth", Benchmark::Alone(growth::run)),
+    ("replication", Benchmark::SelfContained(replication::run)),
+    ("growth", Benchmark::SelfContained(growth::run)),
 ];
 
 fn main() -> Outcome {
@@ -40,10 +43,10 @@ fn main() -> Outcome {
     {
         println!("\n## {name}\n");
         match (benchmark, &data) {
-            (Benchmark::Alone(run), _) => run()?,
+            (Benchmark::SelfContained(run), _) => run()?,
             (Benchmark::OnRealData(run), Some(data)) => run(data)?,
             (Benchmark::OnRealData(_), None) => {
-                println!("skipped: it needs PLATBOOK_DATA to name the folder of real data")
+                println!("skipped: set PLATBOOK_DATA to the folder of real data")
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The cases of table 8.1 in Vasiljevs, "Procedural Modelling of Park Layouts".
+//! Times the park layouts of table 8.1 in Vasiljevs, "Procedural Modelling of Park Layouts".
 
 use std::path::Path;
 use std::time::Instant;
@@ -9,7 +9,7 @@ use crate::Outcome;
 
 const SEEDS: u64 = 101;
 const GRASS: &str = r#"scatter(R30) { TreeQuarter : "3dast_grass00" }"#;
-/// A name, a file, and the thesis's milliseconds on squares of 500 and 2000.
+/// Each case's name, its rule file, and the thesis's times in milliseconds for squares with sides of 500 and 2000 m.
 const CASES: [(&str, &str, [f64; 2]); 5] = [
     ("Grid 1", "grid-1", [12.98, 72.29]),
     ("Grid 1, no grass", "grid-1", [10.73, 10.52]),
@@ -19,18 +19,20 @@ const CASES: [(&str, &str, [f64; 2]); 5] = [
 ];
 
 pub fn run(data: &Path) -> Outcome {
-    println!("| Rules | Parsing | 500 | Share of the thesis's time | 2000 | Share |\n|---|---|---|---|---|---|");
-    for (name, file, theirs) in CASES {
+    println!(
+        "| Rules | Parsing | 500 m | Relative to the thesis | 2000 m | Relative to the thesis |\n|---|---|---|---|---|---|"
+    );
+    for (name, file, thesis_ms) in CASES {
         let mut text = std::fs::read_to_string(data.join(format!("parks/{file}.park")))?;
         if name.ends_with("no grass") {
             text = text.replace(GRASS, "select { TreeQuarter }");
         }
         let (rules, parsing) = (ParkRules::parse(&text)?, median_ms(|_| ParkRules::parse(&text))?);
         print!("| {name} | {parsing:.2} ms |");
-        for (side, theirs) in [500.0, 2000.0].into_iter().zip(theirs) {
+        for (side, thesis_ms) in [500.0, 2000.0].into_iter().zip(thesis_ms) {
             let land = [(Polygon::square(side)?, Default::default())];
-            let ours = median_ms(|seed| City::from_parks(&land, None, &rules, seed))?;
-            print!(" {ours:.2} ms | {:.0}% |", 100.0 * ours / theirs);
+            let measured_ms = median_ms(|seed| City::from_parks(&land, None, &rules, seed))?;
+            print!(" {measured_ms:.2} ms | {:.0}% |", 100.0 * measured_ms / thesis_ms);
         }
         println!();
     }

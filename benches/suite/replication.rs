@@ -1,4 +1,4 @@
-//! Commits through three nats-server processes on loopback, and the time that it takes to get over a lost leader.
+//! Measures commit latency and failover time with a shared log on three local nats-server processes.
 
 #[path = "../../storage/tests/nats/mod.rs"]
 mod nats;
@@ -9,10 +9,10 @@ use platbook_client::{Client, ops, v1};
 
 use self::nats::Cluster;
 use crate::Outcome;
-use crate::scale::{Server, milliseconds, quantile};
+use crate::scale::{Server, elapsed_ms, quantile};
 
 const COMMITS: usize = 1_000;
-const FAILURES: usize = 5;
+const FAILOVERS: usize = 5;
 
 pub fn run() -> Outcome {
     let Some(mut cluster) = Cluster::start(3, &[]) else { return Ok(()) };
@@ -27,27 +27,27 @@ pub fn run() -> Outcome {
         let commit = async |count: usize| -> Outcome<f64> {
             let started = Instant::now();
             city.edit([ops::set_attributes(&lot, [("count", count.into())])]).await?;
-            Ok(milliseconds(started))
+            Ok(elapsed_ms(started))
         };
-        let (mut times, mut pauses) = (Vec::new(), Vec::new());
+        let (mut times, mut failover_times) = (Vec::new(), Vec::new());
         for count in 0..COMMITS {
             times.push(commit(count).await?);
         }
         println!("A commit: p50 {:.1} ms, p99 {:.1} ms", quantile(&times, 0.5), quantile(&times, 0.99));
-        for count in 0..FAILURES {
+        for count in 0..FAILOVERS {
             let leader = cluster.leader();
             cluster.kill(leader);
-            pauses.push(commit(count).await? / 1e3);
+            failover_times.push(commit(count).await? / 1e3);
             cluster.revive(leader);
-            // Until it has its place in the cluster again.
+            // Wait for the node to rejoin the cluster.
             tokio::time::sleep(std::time::Duration::from_secs(5)).await;
         }
-        println!("From killing the stream's leader to the next commit: {pauses:.1?} s");
+        println!("From killing the stream's leader to the next commit: {failover_times:.1?} s");
         let city = Client::connect(&format!("{},{}", first.url, second.url)).await?.city("town");
         drop(first);
         let started = Instant::now();
         city.undo().await?;
-        println!("From killing a Platbook server to the next commit: {:.0} ms", milliseconds(started));
+        println!("From killing a Platbook server to the next commit: {:.0} ms", elapsed_ms(started));
         Ok(())
     })
 }

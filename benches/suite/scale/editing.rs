@@ -1,4 +1,4 @@
-//! Edits over gRPC, from the call to the durable reply.
+//! Measures edits over gRPC, from sending the request to receiving the reply that the commit is durable.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -10,7 +10,7 @@ use rand::Rng;
 use tokio::task::JoinSet;
 
 use super::server::Server;
-use super::{CITY, milliseconds, quantile, row};
+use super::{CITY, elapsed_ms, print_row, quantile};
 use crate::Outcome;
 
 const JUNCTIONS: usize = 3_000;
@@ -21,17 +21,17 @@ const MOVE_M: f64 = 2.0;
 pub struct Junction {
     id: String,
     pub at: (f64, f64),
-    /// Of the largest block beside it.
+    /// The number of vertices of the largest adjacent block.
     pub vertices: usize,
 }
 
-/// Junctions and parcels of a city. Their IDs are hashes, so the first ones are a random sample.
-pub struct Sample {
+/// The junctions and parcels that the benchmark edits. IDs are hashes, so the first ones by ID are a random sample.
+pub struct EditTargets {
     pub junctions: Vec<Junction>,
     parcels: Vec<String>,
 }
 
-impl Sample {
+impl EditTargets {
     pub fn of(city: &platbook::City) -> Self {
         let select = |kind: Kind, area: Option<Bounds>| {
             let mut query = Query::default();
@@ -43,7 +43,8 @@ impl Sample {
             let Entity::Road(road) = entity else { continue };
             let points = road.course.points();
             for (node, end) in [(road.from, points[0]), (road.to, points[points.len() - 1])] {
-                degrees.entry(node).or_insert((0, end)).0 += 1;
+                let (degree, _) = degrees.entry(node).or_insert((0, end));
+                *degree += 1;
             }
         }
         let junction = |(id, (_, point)): (Id, (usize, Point))| {
@@ -59,7 +60,8 @@ impl Sample {
                 vertices: select(Kind::Block, Some(near)).iter().map(vertices).max().unwrap_or(0),
             }
         };
-        let junctions = degrees.into_iter().filter(|entry| entry.1.0 >= 3).take(JUNCTIONS).map(junction).collect();
+        let junctions =
+            degrees.into_iter().filter(|&(_, (degree, _))| degree >= 3).take(JUNCTIONS).map(junction).collect();
         Self {
             junctions,
             parcels: select(Kind::Parcel, None).iter().take(200_000).map(|parcel| parcel.id().to_string()).collect(),
@@ -67,41 +69,52 @@ impl Sample {
     }
 }
 
-/// From 0 to 1.
-pub fn share(random: &mut impl Rng) -> f64 {
+/// Returns a uniform random number from 0 to 1, excluding 1.
+pub fn random_fraction(random: &mut impl Rng) -> f64 {
     f64::from(random.next_u32()) / (f64::from(u32::MAX) + 1.0)
 }
 
-/// Puts a junction 2 m from where it began, and returns the time that took.
-pub async fn nudge(city: &City, junction: &Junction, random: &mut impl Rng) -> Outcome<f64> {
-    let ((sin, cos), (x, y)) = ((share(random) * std::f64::consts::TAU).sin_cos(), junction.at);
+/// Moves a junction to a random point 2 m from its original position, and returns the latency in milliseconds.
+pub async fn move_junction(city: &City, junction: &Junction, random: &mut impl Rng) -> Outcome<f64> {
+    let ((sin, cos), (x, y)) = ((random_fraction(random) * std::f64::consts::TAU).sin_cos(), junction.at);
     let started = Instant::now();
     city.edit([ops::move_node(&junction.id, (x + MOVE_M * cos, y + MOVE_M * sin))]).await?;
-    Ok(milliseconds(started))
+    Ok(elapsed_ms(started))
 }
 
-pub async fn nudge_all(city: &City, junctions: &[Junction], random: &mut impl Rng) -> Outcome<Vec<f64>> {
+pub async fn move_junctions(city: &City, junctions: &[Junction], random: &mut impl Rng) -> Outcome<Vec<f64>> {
     let mut times = Vec::new();
     for junction in junctions {
-        times.push(nudge(city, junction, random).await?);
+        times.push(move_junction(city, junction, random).await?);
     }
     Ok(times)
 }
 
-/// Clients each set an attribute on their share of some parcels, one commit at a time. Returns the commits and seconds.
-pub async fn set_attributes(server: &Server, sample: &Sample, range: std::ops::Range<usize>) -> Outcome<(f64, f64)> {
-    let (parcels, mut clients, mut tasks) = (&sample.parcels[range], Vec::new(), JoinSet::new());
-    for share in parcels.chunks(parcels.len().div_ceil(CLIENTS)) {
-        clients.push((server.city(CITY).await?, share.to_vec()));
+/// A number of commits, and the time that they took.
+#[derive(Default)]
+pub struct Throughput {
+    pub commits: u32,
+    pub seconds: f64,
+}
+
+/// Divides a range of the parcels among concurrent clients, which set an attribute on one parcel per commit.
+pub async fn set_attributes(
+    server: &Server,
+    targets: &EditTargets,
+    range: std::ops::Range<usize>,
+) -> Outcome<Throughput> {
+    let (parcels, mut clients, mut tasks) = (&targets.parcels[range], Vec::new(), JoinSet::new());
+    for chunk in parcels.chunks(parcels.len().div_ceil(CLIENTS)) {
+        clients.push((server.city(CITY).await?, chunk.to_vec()));
     }
     let started = Instant::now();
-    for (city, share) in clients {
+    for (city, chunk) in clients {
         tasks.spawn(async move {
             let mut commits = 0;
-            for parcel in share {
+            for parcel in chunk {
                 match city.edit([ops::set_attributes(&parcel, [("owner", "city".into())])]).await {
                     Ok(_) => commits += 1,
-                    // A move has retired it.
+                    // An earlier junction move retired this parcel.
                     Err(error) if error.code() == tonic::Code::NotFound => {}
                     Err(error) => return Err(error),
                 }
@@ -110,11 +123,12 @@ pub async fn set_attributes(server: &Server, sample: &Sample, range: std::ops::R
         });
     }
     let commits: u32 = tasks.join_all().await.into_iter().sum::<Result<_, _>>()?;
-    Ok((commits.into(), started.elapsed().as_secs_f64()))
+    Ok(Throughput { commits, seconds: started.elapsed().as_secs_f64() })
 }
 
-/// From the time in the commit, which is taken before it is synced.
-pub async fn watchers(server: &Server, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
+/// Measures the delay until the last watcher receives a commit. It starts at the commit's timestamp, which is taken
+/// before the commit is synced to disk.
+pub async fn measure_watchers(server: &Server, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
     let (city, (sender, mut arrivals), mut tasks) =
         (server.city(CITY).await?, tokio::sync::mpsc::unbounded_channel(), JoinSet::new());
     let after = Some(ops::revision(city.stats(v1::At::default()).await?.revision));
@@ -129,43 +143,46 @@ pub async fn watchers(server: &Server, junctions: &[Junction], random: &mut impl
     }
     let mut delays = Vec::new();
     for junction in junctions {
-        nudge(&city, junction, random).await?;
+        move_junction(&city, junction, random).await?;
         let (mut committed, mut last) = (SystemTime::now(), UNIX_EPOCH);
         for _ in 0..WATCHERS {
             let (time, arrived): (Option<prost_types::Timestamp>, SystemTime) =
-                arrivals.recv().await.ok_or("the watchers have gone")??;
+                arrivals.recv().await.ok_or("the watchers disconnected")??;
             (committed, last) = (time.ok_or("a commit has no time")?.try_into()?, last.max(arrived));
         }
         delays.push(last.duration_since(committed)?.as_secs_f64() * 1e3);
     }
-    // The watchers connect during the first.
+    // The first delay is excluded, because it includes the time for the watchers to connect.
     let measured = format!("p50 {:.0} ms, p99 {:.0} ms", quantile(&delays[1..], 0.5), quantile(&delays[1..], 0.99));
-    row("Junction move to the last of 200 watchers", "p99 50 ms", &measured, "");
+    print_row("Junction move to the last of 200 watchers", "p99 50 ms", &measured, "");
     Ok(())
 }
 
-/// The same moves in two grids, one with ten times the blocks.
-pub async fn sizes(server: &Server, random: &mut impl Rng) -> Outcome {
+/// Compares the same junction moves in two grid cities, one of which has ten times as many blocks.
+pub async fn measure_city_sizes(server: &Server, random: &mut impl Rng) -> Outcome {
     const MOVED: u32 = 20;
     let mut grids = Vec::new();
     for (name, side) in [("small", 55), ("large", 174)] {
-        let (city, far) = (server.city(name).await?, f64::from(side));
-        let lines = (0..=side)
-            .map(f64::from)
-            .flat_map(|i| [[(150.0 * i, 0.0), (150.0 * i, 70.0 * far)], [(0.0, 70.0 * i), (150.0 * far, 70.0 * i)]]);
+        let (city, blocks_per_side) = (server.city(name).await?, f64::from(side));
+        let lines = (0..=side).map(f64::from).flat_map(|i| {
+            [
+                [(150.0 * i, 0.0), (150.0 * i, 70.0 * blocks_per_side)],
+                [(0.0, 70.0 * i), (150.0 * blocks_per_side, 70.0 * i)],
+            ]
+        });
         city.edit(lines.map(|line| ops::add_road(line, 8.0))).await?;
         grids.push((city, Vec::new()));
     }
     for at in (0..MOVED * MOVED).map(|i| (300.0 * f64::from(1 + i % MOVED), 140.0 * f64::from(1 + i / MOVED))) {
         for (city, times) in &mut grids {
-            let there =
+            let selection =
                 v1::Selection { kinds: vec![v1::Kind::Node.into()], point: Some(ops::point(at)), ..Default::default() };
-            let id = city.entities(v1::At::default(), there).await?.1.pop().ok_or("the grid lacks a node")?.id;
-            times.push(nudge(city, &Junction { id, at, vertices: 0 }, random).await?);
+            let id = city.entities(v1::At::default(), selection).await?.1.pop().ok_or("the grid lacks a node")?.id;
+            times.push(move_junction(city, &Junction { id, at, vertices: 0 }, random).await?);
         }
     }
     let [small, large] = [0, 1].map(|grid| quantile(&grids[grid].1, 0.5));
-    row(
+    print_row(
         "The same move in a grid ten times as large",
         "1.3 times as long",
         &format!("{small:.2} and {large:.2} ms, {:.2} times", large / small),
@@ -174,8 +191,13 @@ pub async fn sizes(server: &Server, random: &mut impl Rng) -> Outcome {
     Ok(())
 }
 
-/// Edits of one city, and reads of another, while that one imports Porto.
-pub async fn beside_an_import(server: &Server, file: &Path, junctions: &[Junction], random: &mut impl Rng) -> Outcome {
+/// While Porto is imported into one city, measures reads of that city and edits of another.
+pub async fn measure_during_import(
+    server: &Server,
+    file: &Path,
+    junctions: &[Junction],
+    random: &mut impl Rng,
+) -> Outcome {
     let (edited, busy, read) = (server.city(CITY).await?, server.city("busy").await?, server.city("busy").await?);
     busy.edit([
         ops::add_road([(40_000.0, 0.0), (40_100.0, 0.0)], 8.0),
@@ -186,10 +208,10 @@ pub async fn beside_an_import(server: &Server, file: &Path, junctions: &[Junctio
     let import = tokio::spawn(async move { busy.import(v1::ImportHeader::default(), files, |_| {}).await });
     let (mut edits, mut reads) = (Vec::new(), Vec::new());
     for junction in junctions.iter().cycle().take_while(|_| !import.is_finished()) {
-        edits.push(nudge(&edited, junction, random).await?);
+        edits.push(move_junction(&edited, junction, random).await?);
         let started = Instant::now();
         read.stats(ops::revision(1)).await?;
-        reads.push(milliseconds(started));
+        reads.push(elapsed_ms(started));
     }
     import.await??;
     let measured = format!(
@@ -198,6 +220,6 @@ pub async fn beside_an_import(server: &Server, file: &Path, junctions: &[Junctio
         quantile(&edits, 0.99),
         quantile(&reads, 0.99)
     );
-    row("During an import", "No stall", &measured, "");
+    print_row("During an import", "No stall", &measured, "");
     Ok(())
 }

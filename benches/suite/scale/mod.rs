@@ -1,12 +1,13 @@
-//! Metropolitan Porto against the targets for speed and size, with the real command and server on loopback.
+//! Measures speed, memory and disk use on metropolitan Porto, using the real command and a server on loopback.
 //!
-//! `PLATBOOK_BENCH=import,cutting,skeleton,serving` chooses among the parts.
+//! To run only some parts, list them in `PLATBOOK_BENCH`. The full list is `import,cutting,skeleton,serving`.
 
-mod cutting;
 mod editing;
 mod history;
+mod memory;
 mod server;
 mod skeleton;
+mod subdivision;
 
 use std::fs::File;
 use std::path::Path;
@@ -16,23 +17,24 @@ use std::time::Instant;
 use platbook::Database;
 
 pub use self::server::Server;
-use self::server::{command, folder_bytes};
+use self::server::{folder_bytes, run_command};
 use crate::Outcome;
 
 const CITY: &str = "porto";
 
-fn row(what: &str, target: &str, measured: &str, peer: &str) {
+/// Prints one row of the Markdown table of results. `peer` is the result of another tool, if there is one.
+fn print_row(what: &str, target: &str, measured: &str, peer: &str) {
     println!("| {what} | {target} | {measured} | {peer} |");
 }
 
-/// The value below which a share of them lie.
-pub fn quantile(values: &[f64], share: f64) -> f64 {
+/// Returns a quantile by the nearest-rank method, or NaN if there are no values.
+pub fn quantile(values: &[f64], fraction: f64) -> f64 {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
-    sorted.get(((sorted.len() as f64 * share).ceil() as usize).saturating_sub(1)).copied().unwrap_or(f64::NAN)
+    sorted.get(((sorted.len() as f64 * fraction).ceil() as usize).saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
-pub fn milliseconds(started: Instant) -> f64 {
+pub fn elapsed_ms(started: Instant) -> f64 {
     started.elapsed().as_secs_f64() * 1e3
 }
 
@@ -45,10 +47,11 @@ pub fn run(data: &Path) -> Outcome {
 
     let started = Instant::now();
     let summary: serde_json::Value =
-        serde_json::from_slice(&command(&folder, &["import", CITY, &file.to_string_lossy()])?)?;
+        serde_json::from_slice(&run_command(&folder, &["import", CITY, &file.to_string_lossy()])?)?;
     let seconds = started.elapsed().as_secs_f64();
-    let parcels = summary["result"]["commit"]["parcels"]["added"].as_f64().ok_or("the import gave no count")?;
-    let peak = nix::sys::resource::getrusage(nix::sys::resource::UsageWho::RUSAGE_CHILDREN)?.max_rss() as f64 * 1024.0;
+    let parcels =
+        summary["result"]["commit"]["parcels"]["added"].as_f64().ok_or("the import did not report a parcel count")?;
+    let peak_bytes = memory::peak_of_children();
     let (started, mut shapely) = (Instant::now(), Command::new("python3"));
     shapely.arg(data.join("../tools/shapely_blocks.py")).arg(&file).stdout(File::create(&outlines)?);
     let peer = match is_chosen("import") && shapely.output().is_ok_and(|output| output.status.success()) {
@@ -59,24 +62,29 @@ pub fn run(data: &Path) -> Outcome {
         ),
         false => "Shapely: skipped, since it needs `pip install shapely pyproj osmium`".into(),
     };
-    row("Whole import", "4 times as fast as Shapely's blocks", &format!("{parcels} parcels in {seconds:.1} s"), &peer);
-    row("Peak memory of the import", "1 KB a parcel", &format!("{:.0} B", peak / parcels), "");
-    row("Disk for the import", "200 B a parcel", &format!("{:.0} B", folder_bytes(&folder)? / parcels), "");
+    print_row(
+        "Whole import",
+        "4 times as fast as Shapely's blocks",
+        &format!("{parcels} parcels in {seconds:.1} s"),
+        &peer,
+    );
+    print_row("Peak memory of the import", "1 KB per parcel", &memory::per_parcel(peak_bytes, parcels), "");
+    print_row("Disk for the import", "200 B per parcel", &format!("{:.0} B", folder_bytes(&folder)? / parcels), "");
 
     let city = Database::open(&folder)?.city(CITY)?.head();
     if is_chosen("cutting") {
-        cutting::run(&city)?;
+        subdivision::run(&city)?;
     }
     if is_chosen("skeleton") {
         skeleton::run(data, &outlines)?;
     }
     if is_chosen("serving") {
-        let sample = editing::Sample::of(&city);
+        let targets = editing::EditTargets::of(&city);
         drop(city);
         tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?
-            .block_on(history::run(&folder, &file, sample, parcels))?;
+            .block_on(history::run(&folder, &file, targets, parcels))?;
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The real command.
+//! Runs the `platbook` command, and its server, as child processes.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use platbook_client::{City, Client};
 
+use super::memory;
 use crate::Outcome;
 
 fn platbook(folder: &Path) -> Command {
@@ -14,8 +15,8 @@ fn platbook(folder: &Path) -> Command {
     command
 }
 
-/// What it prints.
-pub fn command(folder: &Path, arguments: &[&str]) -> Outcome<Vec<u8>> {
+/// Runs a command on the database in `folder`, and returns its standard output.
+pub fn run_command(folder: &Path, arguments: &[&str]) -> Outcome<Vec<u8>> {
     let output = platbook(folder).args(arguments).output()?;
     if output.status.success() { Ok(output.stdout) } else { Err(String::from_utf8_lossy(&output.stderr).into()) }
 }
@@ -27,7 +28,7 @@ pub fn folder_bytes(folder: &Path) -> Outcome<f64> {
     std::fs::read_dir(folder)?.map(|entry| size(entry?)).sum()
 }
 
-/// Is killed when dropped.
+/// A running server, which is killed when this value is dropped.
 pub struct Server {
     pub url: String,
     child: Child,
@@ -51,25 +52,30 @@ impl Server {
             .ok_or("the server did not start")??;
         let url = serde_json::from_str::<serde_json::Value>(&greeting)?["url"]
             .as_str()
-            .ok_or("the server gave no URL")?
+            .ok_or("the server did not print its URL")?
             .to_owned();
         Ok(Self { url, child })
     }
 
-    /// On a connection of its own.
+    /// Opens a new connection, and returns a client for one city.
     pub async fn city(&self, name: &str) -> Outcome<City> {
         Ok(Client::connect(&self.url).await?.city(name))
     }
 
-    /// `None` except on Linux.
     pub fn resident_bytes(&self) -> Option<f64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).ok()?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
-        Some(line.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0)
+        memory::resident(self.child.id())
     }
 
+    /// Stops the server and waits for it to exit.
+    ///
+    /// On Unix, SIGTERM lets it shut down cleanly. Other platforms have no such signal, so it is killed.
     pub fn stop(mut self) -> Outcome {
-        Command::new("kill").arg(self.child.id().to_string()).status()?;
+        if cfg!(unix) {
+            Command::new("kill").arg(self.child.id().to_string()).status()?;
+        } else {
+            eprintln!("note: the server is killed on this platform, so the next opening time can include recovery");
+            self.child.kill()?;
+        }
         Ok(self.child.wait().map(drop)?)
     }
 }
