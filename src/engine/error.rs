@@ -1,57 +1,59 @@
-//! Why a request was refused or failed.
+//! The error type of the engine, and helpers for writing error messages.
 
 use std::fmt;
 
 use crate::id::{Id, Kind, Revision};
 
-/// The result of anything that Platbook can refuse.
+/// The result of an operation that can fail with an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Each message names the thing at fault and, where there is one, the remedy.
+/// The reason that a request was rejected or failed.
+///
+/// The message says what is wrong and, where possible, how to correct it.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The request is wrong whatever the city holds.
+    /// The request is invalid, regardless of the state of the city.
     #[error("{0}")]
     Invalid(String),
     /// A city, entity or tag does not exist.
     #[error("{0}")]
     NotFound(String),
-    /// A name or request ID is taken.
+    /// A name or request ID is already in use.
     #[error("{0}")]
     Exists(String),
-    /// A revision lies in the future.
+    /// The requested revision is later than the city's latest revision.
     #[error("{0}")]
     OutOfRange(String),
-    /// The request does not suit the city as it stands.
+    /// The request is well formed, but cannot be applied to the city in its current state.
     #[error("{0}")]
     Refused(String),
     /// The token is missing, unknown or revoked.
     #[error("{0}")]
     Unauthenticated(String),
-    /// The caller may not do that.
+    /// The caller does not have permission for the request.
     #[error("{0}")]
     Forbidden(String),
-    /// The request is past a stated limit.
+    /// The request exceeds a documented limit.
     #[error("{0}")]
     TooLarge(String),
-    /// Later commits changed what the request touches.
-    #[error("{}", describe(.0))]
+    /// Commits after the request's base revision changed something that the request touches.
+    #[error("{}", conflict_message(.0))]
     Conflict(Vec<Conflict>),
-    /// Stored data fails its checksum, or does not replay.
+    /// Stored data is corrupt: it fails its checksum, or cannot be replayed.
     #[error("{0}")]
     Damaged(String),
-    /// The database cannot be read or written now.
+    /// The database cannot be read or written at the moment.
     #[error("{0}")]
     Unavailable(String),
-    /// A fault in Platbook itself.
+    /// The request failed because of a bug in Platbook.
     #[error("{0}")]
     Internal(String),
 }
 
 impl Error {
     pub(crate) fn unknown(kind: Kind, id: Id) -> Self {
-        Self::NotFound(format!("the city has no {kind} {id}. `query` and `export` list the current IDs"))
+        Self::NotFound(format!("the city has no {kind} {id}. Query or export the city to list its current IDs"))
     }
 
     #[doc(hidden)]
@@ -61,24 +63,25 @@ impl Error {
 
     #[doc(hidden)]
     pub fn unanswered() -> Self {
-        Self::Internal("Platbook failed on this edit or one beside it. Send it again with the same request ID".into())
+        Self::Internal("an internal error occurred in this edit or in one that was processed with it. Send the edit again with the same request ID".into())
     }
 
-    /// Says where in a request or file the fault lies.
+    /// Prefixes the message with the location of the problem in a request or file. Only the variants that
+    /// `map_message` lists are changed.
     #[doc(hidden)]
     pub fn at(self, place: impl fmt::Display) -> Self {
-        self.reworded(|text| format!("{place}: {text}"))
+        self.map_message(|text| format!("{place}: {text}"))
     }
 
-    /// Adds to the remedy.
+    /// Appends a clause to the message, such as an alternative remedy.
     pub(crate) fn and(self, more: &str) -> Self {
-        self.reworded(|text| format!("{text}, {more}"))
+        self.map_message(|text| format!("{text}, {more}"))
     }
 
-    fn reworded(mut self, reword: impl FnOnce(&str) -> String) -> Self {
+    fn map_message(mut self, rewrite: impl FnOnce(&str) -> String) -> Self {
         use Error::*;
         if let Invalid(text) | NotFound(text) | Refused(text) | TooLarge(text) | Damaged(text) = &mut self {
-            *text = reword(text);
+            *text = rewrite(text);
         }
         self
     }
@@ -97,27 +100,27 @@ macro_rules! require {
 }
 pub(crate) use require;
 
-/// Suggests the likeliest of the choices, or else lists them.
+/// Returns a hint for a mistyped name: the most similar choice, or a list of all the choices if none is similar.
 pub fn suggestion(given: &str, choices: &[&str]) -> String {
     let given: String = given.to_lowercase().chars().take(64).collect();
-    let likeness = choices.iter().map(|choice| (strsim::normalized_damerau_levenshtein(&given, choice), choice));
-    match likeness.filter(|entry| entry.0 >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)) {
+    let similarities = choices.iter().map(|choice| (strsim::normalized_damerau_levenshtein(&given, choice), choice));
+    match similarities.filter(|&(score, _)| score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)) {
         Some((_, choice)) => format!("Did you mean {choice}?"),
         None => format!("Use one of {}", choices.join(", ")),
     }
 }
 
-/// One thing that a later commit changed.
+/// A change that conflicts with a request, because it was committed after the request's base revision.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Conflict {
-    /// The entity, or `None` for the city's own settings.
+    /// The entity that changed, or `None` if the city's settings changed.
     pub entity: Option<(Kind, Id)>,
-    /// The attribute, where only that clashes.
+    /// The name of the attribute, if the conflict is limited to one attribute.
     pub attribute: Option<String>,
-    /// The commit that changed it.
+    /// The revision that made the change.
     pub revision: Revision,
-    /// That commit's author.
+    /// The author of that revision.
     pub author: String,
 }
 
@@ -135,13 +138,16 @@ impl fmt::Display for Conflict {
     }
 }
 
-fn describe(conflicts: &[Conflict]) -> String {
-    const NAMED: usize = 3;
-    let mut parts: Vec<String> = conflicts.iter().take(NAMED).map(Conflict::to_string).collect();
-    if conflicts.len() > NAMED {
-        parts.push(format!("and {} more", conflicts.len() - NAMED));
+fn conflict_message(conflicts: &[Conflict]) -> String {
+    const MAX_LISTED: usize = 3;
+    let mut parts: Vec<String> = conflicts.iter().take(MAX_LISTED).map(Conflict::to_string).collect();
+    if conflicts.len() > MAX_LISTED {
+        parts.push(format!("and {} more", conflicts.len() - MAX_LISTED));
     }
-    format!("conflict: {}. Edit the city as it is now, or `revert` that revision first", parts.join("; "))
+    format!(
+        "conflict: {}. Base the edit on the latest revision, or revert the conflicting revision first",
+        parts.join("; ")
+    )
 }
 
 impl From<fmt::Error> for Error {

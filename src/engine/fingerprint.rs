@@ -1,9 +1,11 @@
-//! 128-bit hashes that are the same on every machine and in every release, unlike `std::hash`.
+//! Stable 128-bit hashes (XXH3). Unlike `std::hash`, they are the same on every machine and in every release, so they
+//! can be stored and used to derive IDs and random seeds.
 
+/// Collects the bytes of a sequence of values, and hashes them.
 pub(crate) struct Fingerprint(Vec<u8>);
 
 impl Fingerprint {
-    /// `purpose` keeps hashes of the same values apart.
+    /// Starts a hash. `purpose` is a domain separator: the same values give different hashes for different purposes.
     pub fn new(purpose: &str) -> Self {
         Self(Vec::with_capacity(256)).with(purpose)
     }
@@ -17,12 +19,13 @@ impl Fingerprint {
         xxhash_rust::xxh3::xxh3_128(&self.0)
     }
 
+    /// Returns the low 64 bits of the hash, for use as a random seed.
     pub fn seed(self) -> u64 {
         self.finish() as u64
     }
 }
 
-/// A value that can go into a fingerprint.
+/// A value with a stable byte encoding, which can be added to a [`Fingerprint`].
 pub(crate) trait Hashable {
     fn hash_into(&self, bytes: &mut Vec<u8>);
 }
@@ -38,7 +41,7 @@ macro_rules! hash_numbers {
 }
 hash_numbers!(u8, i8, i32, u32, u64, u128, f32, f64);
 
-/// Implements `Hashable` by feeding the listed fields in order.
+/// Implements `Hashable` by hashing the listed fields in order.
 macro_rules! hash_fields {
     ($type:ty: $($field:ident),*) => {
         impl $crate::fingerprint::Hashable for $type {
@@ -50,8 +53,8 @@ macro_rules! hash_fields {
 }
 pub(crate) use hash_fields;
 
-/// Feeds the fields that a type has gained since it was released, each with its number. Pass only those that are in
-/// use, so that a value which has none keeps the hash that it had.
+/// Hashes the fields that were added to a type after its first release, each with its field number. Pass only the
+/// fields that are set, so that a value that uses none of them keeps its original hash.
 pub(crate) fn hash_extensions<T: Hashable>(fields: impl IntoIterator<Item = (u8, T)>, bytes: &mut Vec<u8>) {
     fields.into_iter().for_each(|field| field.hash_into(bytes));
 }

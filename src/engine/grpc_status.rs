@@ -1,19 +1,19 @@
-//! The one place where errors get their gRPC codes.
+//! Maps each engine error to a gRPC status.
 //!
-//! Rust allows this conversion only in the crate that defines `Error`, which is why it is not with the service.
+//! Rust's orphan rule allows this conversion only in the crate that defines `Error`, so it cannot be in the service.
 
 use platbook_proto::v1;
 use tonic::{Code, Status};
 
 use crate::error::{Conflict, Error};
 
-/// Messages and details travel in HTTP/2 trailers, which clients cap at about 8 KiB.
+/// Messages and details are sent in HTTP/2 trailers, which clients limit to about 8 KiB.
 const MAX_CONFLICTS: usize = 20;
 const MAX_MESSAGE_BYTES: usize = 1000;
 
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
-        let message = shortened(error.to_string());
+        let message = truncate_middle(error.to_string());
         let code = match error {
             Error::Invalid(_) => Code::InvalidArgument,
             Error::NotFound(_) => Code::NotFound,
@@ -50,8 +50,9 @@ fn conflict(Conflict { entity, attribute, revision, author }: Conflict) -> v1::C
     v1::Conflict { kind, id, attribute: attribute.unwrap_or_default(), revision: revision.0, author }
 }
 
-/// Cuts the middle, where quoted input is, and keeps the place and the remedy.
-fn shortened(message: String) -> String {
+/// Truncates a long message in the middle, where any quoted input is. The location at the start and the remedy at the
+/// end are kept.
+fn truncate_middle(message: String) -> String {
     if message.len() <= MAX_MESSAGE_BYTES {
         return message;
     }

@@ -1,18 +1,23 @@
-//! Names for entities and for states of a city.
+//! Identifiers for entities and for revisions of a city.
 
 use std::fmt;
 use std::str::FromStr;
 
 use uuid::Uuid;
 
+use crate::error::{Error, Result};
 use crate::fingerprint::{Fingerprint, Hashable};
 
-/// The last bits of an ID follow from its first, but for the kind and number of a parcel's part.
+/// The number of low bits of an ID that are computed from its high 64 bits. The ID of a part of a parcel (a building,
+/// object or park region) is the parcel's ID with the part's kind and number XORed into these bits.
 const TAIL_BITS: u32 = 24;
+/// How many of the tail bits hold the part's number. The rest hold its kind.
 const NUMBER_BITS: u32 = 20;
 
-/// The UUID of an entity. It is derived from the city's seed and the
-/// commit that made the entity, so the same edits give the same IDs in any database.
+/// The UUID of an entity.
+///
+/// It is derived from the city's seed and the commit that created the entity, so the same edits give the same IDs in
+/// any database.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id([u64; 2]);
 
@@ -28,18 +33,19 @@ impl Id {
         self.uuid().into_bytes()
     }
 
-    /// The ID of something on this parcel. It differs only in its last bits, so that it needs no index.
+    /// Returns the ID of a part of this parcel. Only the tail bits differ from the parcel's ID, so the parcel can be
+    /// found from the part without an index.
     pub(crate) fn part(self, kind: Kind, number: usize) -> Self {
         Self([self.0[0], self.0[1] ^ ((kind as u64) << NUMBER_BITS | number as u64)])
     }
 
-    /// The parcel that this is a part of. Any other ID is its own owner.
+    /// Returns the ID of the parcel that this part belongs to. Any other ID is returned unchanged.
     pub(crate) fn owner(self) -> Self {
         let tail = self.0[0].wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - TAIL_BITS);
         Self([self.0[0], self.0[1] >> TAIL_BITS << TAIL_BITS | tail])
     }
 
-    /// The kind and number that `part` was given.
+    /// Recovers the kind and number that were passed to [`Self::part`].
     pub(crate) fn place_on_owner(self) -> Option<(Kind, usize)> {
         let tail = (self.0[1] ^ self.owner().0[1]) as usize;
         Some((*Kind::ALL.get(tail >> NUMBER_BITS)?, tail % (1 << NUMBER_BITS)))
@@ -76,41 +82,39 @@ impl fmt::Debug for Id {
 }
 
 impl FromStr for Id {
-    type Err = crate::error::Error;
+    type Err = Error;
 
-    fn from_str(text: &str) -> crate::error::Result<Self> {
-        let uuid = Uuid::try_parse(text.trim()).map_err(|_| {
-            crate::error::Error::Invalid(format!(
-                "{text:?} is not an ID. IDs are UUIDs, as `export` and `query` print them"
-            ))
-        })?;
+    fn from_str(text: &str) -> Result<Self> {
+        let uuid = Uuid::try_parse(text.trim())
+            .map_err(|_| Error::Invalid(format!("{text:?} is not an ID. Use a UUID from a query or an export")))?;
         Ok(Self::from_bytes(uuid.into_bytes()))
     }
 }
 
-/// Hands out the IDs of one commit.
+/// Generates the deterministic sequence of IDs for one commit.
 pub(crate) struct IdSource {
-    stem: u128,
+    base_hash: u128,
     issued: u64,
 }
 
 impl IdSource {
-    pub fn new(stem: Fingerprint) -> Self {
-        Self { stem: stem.finish(), issued: 0 }
+    pub fn new(base_hash: Fingerprint) -> Self {
+        Self { base_hash: base_hash.finish(), issued: 0 }
     }
 
     pub fn next(&mut self) -> Id {
         self.issued += 1;
-        Fingerprint::new("id").with(&self.stem).with(&self.issued).into()
+        Fingerprint::new("id").with(&self.base_hash).with(&self.issued).into()
     }
 
-    /// A separate series, for work that runs in parallel. It is another one after each `next`.
+    /// Returns an independent sequence, for work that runs in parallel. It depends on `name` and on how many IDs this
+    /// source has issued.
     pub fn branch(&self, name: u128) -> Self {
-        Self::new(Fingerprint::new("branch").with(&self.stem).with(&self.issued).with(&name))
+        Self::new(Fingerprint::new("branch").with(&self.base_hash).with(&self.issued).with(&name))
     }
 }
 
-/// The number of commits that a city has had. Revision 0 is the empty city.
+/// The number of a state of a city. Revision 0 is the empty city, and each commit adds 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Revision(pub u64);
 
@@ -131,23 +135,23 @@ impl fmt::Display for Revision {
     }
 }
 
-/// What an entity is.
+/// The type of an entity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Kind {
     /// A junction or a dead end.
     Node,
-    /// A line between two nodes.
+    /// A stretch of centre line between two nodes, with a width.
     Road,
-    /// Land enclosed by roads, or a run of lots beside one.
+    /// An area of land that is enclosed by roads, or a strip of lots beside a road.
     Block,
-    /// A part of a block.
+    /// One piece of a subdivided block.
     Parcel,
-    /// What stands on a lot.
+    /// A building on a parcel.
     Building,
-    /// A small thing on a parcel, such as a tree.
+    /// A small item that stands at a point on a parcel, such as a tree.
     Object,
-    /// A part of a park.
+    /// One area of a park, such as a path.
     ParkRegion,
 }
 

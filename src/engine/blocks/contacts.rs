@@ -1,36 +1,37 @@
-//! Where a road meets others on the map. Bridges cross without nodes, so this is geometric.
+//! Finds the places where a road touches or crosses others in plan view. Bridges cross other roads without nodes, so
+//! these contacts are computed from the geometry, not from the graph.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use crate::geometry::{Point, Segment, turn};
+use crate::geometry::{Fraction, Point, Segment, turn};
 use crate::roads::{Road, RoadGraph};
 
-/// An exact position on a road. A vertex is always the start of its segment, and the road's end is
-/// the start of one past the last.
+/// An exact position on a road, as a segment index and a fraction along that segment. A vertex is always represented as
+/// the start of a segment, so the end of the road has the index one past the last segment.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Position {
     pub segment: usize,
-    fraction: (i64, i64),
+    fraction: Fraction,
 }
 
 impl Position {
     pub fn vertex(index: usize) -> Self {
-        Self { segment: index, fraction: (0, 1) }
+        Self { segment: index, fraction: Fraction::new(0, 1) }
     }
 
-    /// The fraction is from 0 to 1, with a positive denominator.
-    pub fn on(segment: usize, fraction: (i64, i64)) -> Self {
-        if fraction.0 == fraction.1 { Self::vertex(segment + 1) } else { Self { segment, fraction } }
+    /// Creates a position from a fraction between 0 and 1.
+    pub fn on(segment: usize, fraction: Fraction) -> Self {
+        if fraction.numerator == fraction.denominator { Self::vertex(segment + 1) } else { Self { segment, fraction } }
     }
 
     fn of(point: Point, index: usize, segment: Segment) -> Self {
         let ((dx, dy), (px, py)) = (segment.a.step_to(segment.b), segment.a.step_to(point));
-        Self::on(index, if dx == 0 { (py.abs(), dy.abs()) } else { (px.abs(), dx.abs()) })
+        Self::on(index, if dx == 0 { Fraction::new(py.abs(), dy.abs()) } else { Fraction::new(px.abs(), dx.abs()) })
     }
 
     pub fn is_vertex(self) -> bool {
-        self.fraction.0 == 0
+        self.fraction.numerator == 0
     }
 
     pub fn point(self, road: &Road) -> Point {
@@ -44,7 +45,7 @@ impl Position {
 
 impl Ord for Position {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.segment.cmp(&other.segment).then_with(|| compare_fractions(self.fraction, other.fraction))
+        self.segment.cmp(&other.segment).then_with(|| self.fraction.compare(other.fraction))
     }
 }
 
@@ -62,11 +63,8 @@ impl PartialEq for Position {
 
 impl Eq for Position {}
 
-pub(super) fn compare_fractions(a: (i64, i64), b: (i64, i64)) -> Ordering {
-    (i128::from(a.0) * i128::from(b.1)).cmp(&(i128::from(b.0) * i128::from(a.1)))
-}
-
-/// A place on one road where another touches it.
+/// A place where another road touches this one. `here` is the position on this road, and `there` is the position on
+/// `road`.
 pub(super) struct Contact<'g> {
     pub here: Position,
     pub road: &'g Road,
@@ -74,9 +72,9 @@ pub(super) struct Contact<'g> {
 }
 
 pub(super) struct Contacts<'g> {
-    /// In order along the road. They include the road itself at both its ends.
+    /// The contacts in order along the road. They include a contact with the road itself at each end.
     pub all: Vec<Contact<'g>>,
-    /// Roads so much wider that their surface reaches past this one's.
+    /// The nearby roads that are so much wider that their surfaces extend beyond this road's surface.
     pub overhanging: Vec<&'g Road>,
 }
 
@@ -104,8 +102,8 @@ impl<'g> Contacts<'g> {
         &self.all[first..first + count]
     }
 
-    /// The first contact after a position, or the last before it.
-    pub fn next_stop(&self, from: Position, is_forward: bool) -> Option<Position> {
+    /// Returns the position of the first contact after `from`, or of the last one before it if `is_forward` is false.
+    pub fn next_contact(&self, from: Position, is_forward: bool) -> Option<Position> {
         let index = if is_forward {
             self.all.partition_point(|contact| contact.here <= from)
         } else {
@@ -118,7 +116,7 @@ impl<'g> Contacts<'g> {
         let ends =
             |road: &Road| [0, road.course.points.len() - 1].map(|i| (Position::vertex(i), road.course.points[i]));
         for (here, point) in ends(road) {
-            let shared = ends(other).into_iter().filter(|end| end.1 == point);
+            let shared = ends(other).into_iter().filter(|&(_, end)| end == point);
             self.all.extend(shared.map(|(there, _)| Contact { here, road: other, there }));
         }
     }
@@ -143,7 +141,8 @@ impl<'g> Contacts<'g> {
     }
 }
 
-/// Numbered pairs of segments, where the second's surface may reach the first.
+/// Returns the pairs of segments, with their indices, in which the surface of the segment of `other` may reach the
+/// segment of `road`.
 fn close_segments<'r>(road: &'r Road, other: &'r Road) -> impl Iterator<Item = (usize, Segment, usize, Segment)> + 'r {
     let bounds = other.bounds();
     let mine = road.segments().enumerate().filter(move |(_, s)| s.bounds().intersects(bounds));

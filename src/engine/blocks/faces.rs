@@ -1,4 +1,4 @@
-//! Finds the faces that an edit touches.
+//! Finds the faces of the road network that an edit touches.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,14 +7,15 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::ChangedRegion;
-use super::tracing::{Loop, Tracer};
+use super::face_tracing::{Loop, Tracer};
 use crate::geometry::{Bounds, Locator, Point};
 use crate::id::Id;
 use crate::roads::{Road, RoadGraph};
 
-/// An enclosed face of the map of surface roads and bridges.
+/// A bounded face of the planar map that the centre lines of surface roads and bridges form.
 pub(crate) struct Face<'g> {
-    /// The enclosing loop, then the outside of each group of roads that lies loose within it.
+    /// The outer boundary, followed by the outside of each island. An island is a connected group of roads that lies
+    /// inside the face without touching its outer boundary.
     pub(super) loops: Vec<Arc<Loop<'g>>>,
 }
 
@@ -23,20 +24,20 @@ impl Face<'_> {
         self.loops[0].bounds
     }
 
-    /// Whether each point lies in the face.
+    /// Returns a function that tests whether a point is inside the face.
     pub fn locator(&self) -> impl Fn(Point) -> bool + use<> {
         let locators: Vec<Locator> = self.loops.iter().map(|walk| Locator::new(walk.edges())).collect();
         move |point| locators[0].surrounds(point) && !locators[1..].iter().any(|island| island.surrounds(point))
     }
 
-    /// That of the newest road around it.
+    /// Returns the year of the newest road on the face's boundary.
     pub fn year(&self) -> Option<i32> {
-        self.loops.iter().flat_map(|walk| &walk.steps).filter_map(|step| step.1.profile.year).max()
+        self.loops.iter().flat_map(|walk| &walk.steps).filter_map(|step| step.road.profile.year).max()
     }
 
-    /// The roads on the face's boundary, in order of ID.
+    /// Returns the roads on the face's boundary, sorted by ID.
     pub fn roads(&self) -> Vec<&Road> {
-        let mut roads: Vec<&Road> = self.loops.iter().flat_map(|walk| &walk.steps).map(|step| step.1).collect();
+        let mut roads: Vec<&Road> = self.loops.iter().flat_map(|walk| &walk.steps).map(|step| step.road).collect();
         roads.dedup_by_key(|road| road.id);
         roads.sort_by_key(|road| road.id);
         roads.dedup_by_key(|road| road.id);
@@ -44,11 +45,16 @@ impl Face<'_> {
     }
 }
 
-/// Every face that touches the zone, and some beside it. Whether a face is chosen depends only on
-/// its own boundary, so one that an edit leaves alone is chosen both before and after, or neither.
+/// Returns every face that touches the changed region, and possibly some adjacent ones. `roads` are the roads in that
+/// region.
 ///
-/// `roads` are the ones in the zone.
-pub(super) fn faces_touching<'g>(tracer: &mut Tracer<'g>, roads: &[&'g Road], zone: &ChangedRegion) -> Vec<Face<'g>> {
+/// Whether a face is selected depends only on its own boundary, so a face that an edit does not change is selected
+/// either both before and after the edit, or not at all.
+pub(super) fn faces_touching<'g>(
+    tracer: &mut Tracer<'g>,
+    roads: &[&'g Road],
+    changed_region: &ChangedRegion,
+) -> Vec<Face<'g>> {
     let graph = tracer.graph;
     if graph.roads().is_empty() {
         return Vec::new();
@@ -62,14 +68,15 @@ pub(super) fn faces_touching<'g>(tracer: &mut Tracer<'g>, roads: &[&'g Road], zo
         }
     }
     let ends: FxHashSet<Point> = roads.iter().flat_map(|road| road.course.ends()).collect();
-    points.extend(zone.points.iter().filter(|point| !ends.contains(point)));
+    points.extend(changed_region.points.iter().filter(|point| !ends.contains(point)));
     points.sort_unstable();
     points.dedup();
     enclosing.extend(points.into_iter().filter_map(|point| tracer.loop_around(point)));
 
     let enclosing: Vec<usize> = enclosing.into_iter().collect();
-    let loose: Vec<Vec<&Road>> = enclosing.par_iter().map(|&found| loose_roads(graph, &tracer.loops[found])).collect();
-    let islands: Vec<Vec<usize>> = loose.iter().map(|roads| tracer.loops_along(roads)).collect();
+    let inner_roads: Vec<Vec<&Road>> =
+        enclosing.par_iter().map(|&found| island_roads(graph, &tracer.loops[found])).collect();
+    let islands: Vec<Vec<usize>> = inner_roads.iter().map(|roads| tracer.loops_along(roads)).collect();
     let loops = &tracer.loops;
     let face = |(outer, islands): (usize, Vec<usize>)| {
         let is_island = |&i: &usize| !loops[i].encloses && loops[outer].bounds.encloses(loops[i].bounds.grown(1));
@@ -79,9 +86,9 @@ pub(super) fn faces_touching<'g>(tracer: &mut Tracer<'g>, roads: &[&'g Road], zo
     enclosing.into_iter().zip(islands).map(face).collect()
 }
 
-/// The roads inside an enclosing loop that are not joined to it.
-fn loose_roads<'g>(graph: &'g RoadGraph, walk: &Loop) -> Vec<&'g Road> {
-    let own: FxHashSet<Id> = walk.steps.iter().map(|step| step.1.id).collect();
+/// Returns the roads that are inside an enclosing loop but are not part of it.
+fn island_roads<'g>(graph: &'g RoadGraph, walk: &Loop) -> Vec<&'g Road> {
+    let own: FxHashSet<Id> = walk.steps.iter().map(|step| step.road.id).collect();
     let near = graph.roads_near(walk.bounds).into_iter().map(Arc::as_ref);
     let mut roads: Vec<&Road> = near
         .filter(|road| walk.bounds.contains(road.course.points[0]) && road.takes_land() && !own.contains(&road.id))

@@ -1,30 +1,34 @@
-//! Marks the stretches of an outline that lie along a street.
+//! Labels the parts of an outline that have frontage, which are those that lie along a street that lots may face.
 
 use super::Face;
 use super::land::ARC_EXCESS_MM;
 use crate::geometry::{ChainTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
 use crate::roads::Road;
 
-/// An edge this close to a street's surface is its kerb.
+/// An edge within this distance of a street's surface counts as its kerb.
 pub(super) const KERB_MM: f64 = ARC_EXCESS_MM + 80.0;
-/// A shorter stretch of an edge only brushes a street at a corner.
-const MIN_STREET_MM: f64 = 1_500.0;
-/// A shorter gap in the frontage is a notch where two streets meet.
+/// A shorter stretch only touches a street at a corner, and is not frontage unless it is at least half of its edge.
+const MIN_STRETCH_MM: f64 = 1_500.0;
+/// A shorter gap in the frontage is only a notch where two streets meet, and is ignored.
 const MIN_GAP_MM: f64 = 500.0;
 
-/// The centre lines and widths of the streets around some land.
+/// A spatial index of the centre lines and widths of the streets around some land.
 pub(super) struct Kerbs {
     streets: Vec<(Segment, u32)>,
     tree: ChainTree,
 }
 
-/// From and to, in millimetres along an edge, and the width of the street there.
-type Stretch = (f64, f64, u32);
+/// The part of an edge that lies beside a street. `from` and `to` are millimetres from the start of the edge.
+struct Stretch {
+    from: f64,
+    to: f64,
+    street_width_mm: u32,
+}
 
 impl Kerbs {
     pub fn of(face: &Face) -> Self {
         Self::along(face.loops.iter().flat_map(|walk| {
-            let steps = ring_pairs(&walk.steps).map(|(from, to)| (Segment::new(from.0, to.0), from.1));
+            let steps = ring_pairs(&walk.steps).map(|(from, to)| (Segment::new(from.point, to.point), from.road));
             steps.chain(walk.overhanging.iter().flat_map(|&road| road.segments().map(move |s| (s, road))))
         }))
     }
@@ -36,6 +40,7 @@ impl Kerbs {
         Self { streets, tree }
     }
 
+    /// Labels each edge of a polygon with the width of the street along it, splitting edges where necessary.
     pub fn label(&self, polygon: &Polygon) -> Plot {
         let label = |ring: &Vec<Point>| {
             let mut corners = Vec::with_capacity(ring.len());
@@ -45,22 +50,22 @@ impl Kerbs {
         Plot { rings: polygon.rings.iter().map(label).collect() }
     }
 
-    /// Adds the edge's start, and a corner wherever frontage starts or stops along it.
+    /// Adds a corner at the start of the edge, and wherever frontage starts or stops along it.
     fn add_corners(&self, edge: Segment, corners: &mut Vec<Corner>) {
         let length = edge.length();
         let mut add = |along: f64, street_width_mm: u32| {
             corners.push(Corner { point: edge.at(along / length).point(), street_width_mm });
         };
         let mut reached = 0.0;
-        for (from, to, width) in self.stretches(edge) {
-            if to - from < MIN_STREET_MM.min(length / 2.0) {
+        for Stretch { from, to, street_width_mm } in self.stretches(edge) {
+            if to - from < MIN_STRETCH_MM.min(length / 2.0) {
                 continue;
             }
             if from - reached >= MIN_GAP_MM {
                 add(reached, 0);
                 reached = from;
             }
-            add(reached, width);
+            add(reached, street_width_mm);
             reached = to;
         }
         if reached == 0.0 || length - reached >= MIN_GAP_MM {
@@ -68,26 +73,31 @@ impl Kerbs {
         }
     }
 
-    /// The separate stretches of an edge beside streets, each with the width that it has most of.
+    /// Returns the disjoint stretches of an edge that lie beside streets. Each has the width of the street that covers
+    /// the longest part of it.
     fn stretches(&self, edge: Segment) -> Vec<Stretch> {
         let near = self.tree.intersecting(edge.bounds()).into_iter().map(|index| self.streets[index]);
         let mut parts: Vec<Stretch> = near
-            .filter_map(|(line, width)| within(edge, line, reach(width)).map(|(from, to)| (from, to, width)))
+            .filter_map(|(line, width)| {
+                span_within(edge, line, reach(width)).map(|(from, to)| Stretch { from, to, street_width_mm: width })
+            })
             .collect();
-        parts.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
+        parts.sort_by(|a, b| {
+            a.from.total_cmp(&b.from).then(a.to.total_cmp(&b.to)).then(a.street_width_mm.cmp(&b.street_width_mm))
+        });
         let mut stretches: Vec<Stretch> = Vec::new();
         let mut longest = 0.0;
-        for (from, to, width) in parts {
+        for Stretch { from, to, street_width_mm } in parts {
             match stretches.last_mut() {
-                Some(last) if from < last.1 + MIN_GAP_MM => {
-                    last.1 = last.1.max(to);
+                Some(last) if from < last.to + MIN_GAP_MM => {
+                    last.to = last.to.max(to);
                     if to - from > longest {
-                        (longest, last.2) = (to - from, width);
+                        (longest, last.street_width_mm) = (to - from, street_width_mm);
                     }
                 }
                 _ => {
                     longest = to - from;
-                    stretches.push((from, to, width));
+                    stretches.push(Stretch { from, to, street_width_mm });
                 }
             }
         }
@@ -99,13 +109,13 @@ fn reach(width_mm: u32) -> f64 {
     f64::from(width_mm) / 2.0 + KERB_MM
 }
 
-/// The part of `edge` within `radius` of `line`, as distances from the edge's start.
-fn within(edge: Segment, line: Segment, radius: f64) -> Option<(f64, f64)> {
+/// Returns the part of `edge` that is within `radius` of `line`, as a range of distances from the start of the edge.
+fn span_within(edge: Segment, line: Segment, radius: f64) -> Option<(f64, f64)> {
     let direction = edge.vector().unit();
     let in_disc = |centre: Point| {
-        let (along, aside) = (direction.dot(centre - edge.a), direction.cross(centre - edge.a));
-        let half_chord = (radius * radius - aside * aside).sqrt();
-        (aside.abs() < radius).then_some((along - half_chord, along + half_chord))
+        let (along, offset) = (direction.dot(centre - edge.a), direction.cross(centre - edge.a));
+        let half_chord = (radius * radius - offset * offset).sqrt();
+        (offset.abs() < radius).then_some((along - half_chord, along + half_chord))
     };
     let in_slab = |axis: Vector, low: f64, high: f64| {
         let (start, rate) = (axis.dot(edge.a - line.a), axis.dot(direction));

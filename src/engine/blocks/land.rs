@@ -1,35 +1,37 @@
-//! A face less the road surfaces.
+//! Computes the land in a face, by subtracting the road surfaces from it.
 
 use super::Face;
 use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::{drop_flat_vertices, parted_at_necks, smoothed};
+use crate::geometry::simplify::{drop_flat_vertices, smoothed, split_at_necks};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
 
-/// How far a kerb may stand back from a true arc. Smaller values only add vertices.
+/// The maximum distance between a rounded kerb and the true arc. A smaller value would only add vertices.
 pub(super) const ARC_EXCESS_MM: f64 = 120.0;
-/// Splitting a road moves it by up to 10 mm, which should not put a corner in the block opposite.
-const FLAT_MM: f64 = 25.0;
-/// Smaller scraps between roads count as road.
+/// The simplification tolerance. Splitting a road moves it by up to 10 mm, which should not add a vertex to the block
+/// on the other side.
+const SIMPLIFY_MM: f64 = 25.0;
+/// A smaller sliver of land between roads is treated as road surface.
 const MIN_AREA_M2: f64 = 10.0;
-/// An overhanging road is drawn this much narrower, so that it stays hidden behind its own kerb.
-const HIDDEN_MM: f64 = 40.0;
+/// The half-width of an overhanging road is reduced by this much, so that it does not interfere with the kerb that the
+/// same road forms as part of the face's boundary.
+const OVERHANG_INSET_MM: f64 = 40.0;
 
-/// The pieces of land in a face, in order of position.
+/// Returns the pieces of land in a face, labelled with their frontage and sorted by position.
 pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
     let mut rings = Vec::new();
     for walk in &face.loops {
         let mut steps: Vec<OffsetVertex> =
-            walk.steps.iter().map(|(at, road)| (*at, road.profile.half_width())).collect();
-        steps = drop_flat_vertices(&steps, FLAT_MM);
+            walk.steps.iter().map(|step| (step.point, step.road.profile.half_width())).collect();
+        steps = drop_flat_vertices(&steps, SIMPLIFY_MM);
         rings.push(raw_offset(&steps, Join::Round { excess_mm: ARC_EXCESS_MM }));
         rings.extend(walk.overhanging.iter().map(|road| overhang(road)));
     }
     let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
-    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, FLAT_MM));
-    let pieces: Vec<Polygon> = pieces.flat_map(parted_at_necks).filter(is_large).collect();
+    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, SIMPLIFY_MM));
+    let pieces: Vec<Polygon> = pieces.flat_map(split_at_necks).filter(is_large).collect();
     if pieces.is_empty() {
         return Vec::new();
     }
@@ -39,13 +41,13 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
     plots
 }
 
-/// A clockwise ring around a line.
+/// Buffers a line by `half_width`. The result is a clockwise raw offset curve, which may intersect itself.
 pub(crate) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Point> {
     let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
     raw_offset(&there_and_back.map(|&point| (point, half_width)).collect::<Vec<OffsetVertex>>(), join)
 }
 
-/// With square ends, so that it does not bulge past a T-junction.
+/// Returns the surface of an overhanging road. Its ends are square, so that it does not bulge past a T-junction.
 fn overhang(road: &Road) -> Vec<Point> {
-    surface(&road.course.points, road.profile.half_width() - HIDDEN_MM, Join::Butt { excess_mm: ARC_EXCESS_MM })
+    surface(&road.course.points, road.profile.half_width() - OVERHANG_INSET_MM, Join::Butt { excess_mm: ARC_EXCESS_MM })
 }

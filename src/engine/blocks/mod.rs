@@ -1,20 +1,20 @@
-//! From roads to the land between and beside them.
+//! Derives the land of blocks from the road graph: the faces that roads enclose, and the roadside strips outside them.
 //!
-//! A piece of land depends only on the roads around it, never on what else is derived at the same
-//! time. That is why deriving a few pieces again gives what deriving the whole city would.
+//! Each piece of land depends only on the roads around it, and never on what else is derived at the same time. Deriving
+//! a few pieces again after an edit therefore gives the same result as deriving the whole city.
 
+mod affected;
+mod changed_region;
 mod contacts;
+mod face_tracing;
 mod faces;
 mod frontage;
 mod land;
-mod outskirts;
 mod roadside;
 mod runs;
-mod tracing;
-mod zone;
 
+pub(crate) use affected::{AffectedLand, RoadsideDepths, affected_land};
+pub(crate) use changed_region::ChangedRegion;
 pub(crate) use faces::Face;
 pub(crate) use land::{land_of, surface};
-pub(crate) use outskirts::{AffectedLand, RoadsideDepths, affected_land};
 pub(crate) use runs::Run;
-pub(crate) use zone::ChangedRegion;

@@ -1,6 +1,9 @@
+//! Affine transformations, and least-squares fitting of them to pairs of points.
+
 use super::{Point, Vector};
 
-/// A linear map about `from`, which lands on `to`.
+/// An affine transformation: a linear map about the point `from`, followed by the translation that takes `from` to
+/// `to`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Affine {
     from: Vector,
@@ -17,28 +20,30 @@ impl Affine {
         y_axis: Vector::new(0.0, 1.0),
     };
 
-    /// Scales and turns anticlockwise about a point, then shifts.
+    /// Scales and rotates anticlockwise about a point, then translates by `shift`.
     pub fn similarity(about: Vector, scale: f64, degrees: f64, shift: Vector) -> Self {
         let (sin, cos) = libm::sincos((degrees % 360.0).to_radians());
         let x_axis = Vector::new(cos, sin) * scale;
         Self { from: about, to: about + shift, x_axis, y_axis: x_axis.left() }
     }
 
-    /// The least-squares similarity that takes the first point of each pair to the second.
+    /// Fits the similarity that best maps the first point of each pair to the second. Returns `None` unless there are
+    /// at least two distinct first points.
     pub fn fit_similarity(pairs: &[(Point, Point)]) -> Option<Self> {
-        let (from, to, centred) = centre(pairs)?;
-        let spread: f64 = centred.iter().map(|(a, _)| a.dot(*a)).sum();
-        let sum = centred.iter().map(|(a, b)| Vector::new(a.dot(*b), a.cross(*b)));
+        let CentredPairs { from, to, offsets } = CentredPairs::new(pairs)?;
+        let spread: f64 = offsets.iter().map(|(a, _)| a.dot(*a)).sum();
+        let sum = offsets.iter().map(|(a, b)| Vector::new(a.dot(*b), a.cross(*b)));
         let x_axis = sum.fold(Vector::default(), |sum, term| sum + term) * (1.0 / spread);
         (spread > 0.0).then_some(Self { from, to, x_axis, y_axis: x_axis.left() })
     }
 
-    /// The least-squares affine map, unless the points lie on a line or it would mirror them.
+    /// Fits a general affine transformation in the same way. Returns `None` if the first points are nearly collinear,
+    /// or if the result would be a reflection.
     pub fn fit(pairs: &[(Point, Point)]) -> Option<Self> {
-        let (from, to, centred) = centre(pairs)?;
+        let CentredPairs { from, to, offsets } = CentredPairs::new(pairs)?;
         let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
         let (mut by_x, mut by_y) = (Vector::default(), Vector::default());
-        for (a, b) in centred {
+        for (a, b) in offsets {
             (xx, xy, yy) = (xx + a.x * a.x, xy + a.x * a.y, yy + a.y * a.y);
             (by_x, by_y) = (by_x + b * a.x, by_y + b * a.y);
         }
@@ -54,29 +59,37 @@ impl Affine {
         self.to + self.x_axis * offset.x + self.y_axis * offset.y
     }
 
-    /// The factor by which areas grow.
+    /// The factor by which areas are scaled.
     pub fn area_scale(&self) -> f64 {
         self.x_axis.cross(self.y_axis)
     }
 
-    /// Whether a similarity only shifts and turns.
+    /// Whether this transformation, which must be a similarity, only translates and rotates.
     pub fn is_rigid(&self) -> bool {
         (self.area_scale() - 1.0).abs() < 1e-3
     }
 
-    /// The furthest that a pair's first point lands from its second.
+    /// Returns the maximum residual: the distance from a pair's transformed first point to its second point.
     pub fn misfit(&self, pairs: &[(Point, Point)]) -> f64 {
         pairs.iter().map(|&(a, b)| (self.apply(a) - b.vector()).length()).fold(0.0, f64::max)
     }
 }
 
-type Centred = (Vector, Vector, Vec<(Vector, Vector)>);
+/// Pairs of source and target points, relative to their means.
+struct CentredPairs {
+    /// The mean of the source points.
+    from: Vector,
+    /// The mean of the target points.
+    to: Vector,
+    offsets: Vec<(Vector, Vector)>,
+}
 
-/// Both means, and the pairs relative to them.
-fn centre(pairs: &[(Point, Point)]) -> Option<Centred> {
-    let sums = pairs.iter().map(|(a, b)| (a.vector(), b.vector()));
-    let (from, to) = sums.reduce(|sum, pair| (sum.0 + pair.0, sum.1 + pair.1))?;
-    let share = 1.0 / pairs.len() as f64;
-    let (from, to) = (from * share, to * share);
-    Some((from, to, pairs.iter().map(|(a, b)| (a.vector() - from, b.vector() - to)).collect()))
+impl CentredPairs {
+    fn new(pairs: &[(Point, Point)]) -> Option<Self> {
+        let sums = pairs.iter().map(|(a, b)| (a.vector(), b.vector()));
+        let (from, to) = sums.reduce(|sum, pair| (sum.0 + pair.0, sum.1 + pair.1))?;
+        let weight = 1.0 / pairs.len() as f64;
+        let (from, to) = (from * weight, to * weight);
+        Some(Self { from, to, offsets: pairs.iter().map(|(a, b)| (a.vector() - from, b.vector() - to)).collect() })
+    }
 }

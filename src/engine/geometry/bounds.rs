@@ -1,9 +1,13 @@
+//! Axis-aligned bounding boxes, and a static R-tree of them.
+
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
 use super::{Point, Vector};
 
-/// An upright box that includes its edges.
+/// An axis-aligned bounding box in local coordinates. Points on its edges count as inside it.
+///
+/// It converts to and from [`geo::Rect`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Bounds {
     pub(crate) min: Point,
@@ -14,12 +18,12 @@ impl Bounds {
     #[doc(hidden)]
     pub const EMPTY: Self = Self { min: Point::new(i32::MAX, i32::MAX), max: Point::new(i32::MIN, i32::MIN) };
 
-    /// The smallest box that holds the points.
+    /// Returns the smallest box that contains the points. The box is empty if there are none.
     pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
         points.into_iter().fold(Self::EMPTY, |bounds, p| bounds.union(Self { min: p, max: p }))
     }
 
-    /// The south-west and north-east corners, or `None` for a box around nothing.
+    /// Returns the south-west and north-east corners, or `None` if the box is empty.
     pub fn corners(self) -> Option<(Point, Point)> {
         (!self.is_empty()).then_some((self.min, self.max))
     }
@@ -48,7 +52,7 @@ impl Bounds {
 
     #[doc(hidden)]
     pub fn intersects(self, other: Self) -> bool {
-        // Without branches, which would be guessed wrong half the time.
+        // `&` avoids branches, which would be mispredicted half the time.
         (self.min.x <= other.max.x)
             & (other.min.x <= self.max.x)
             & (self.min.y <= other.max.y)
@@ -74,17 +78,18 @@ impl Bounds {
         self.max - self.min
     }
 
+    /// Returns the corners in anticlockwise order, starting from the south-west.
     pub(crate) fn ring(self) -> [Point; 4] {
         let Self { min, max } = self;
         [min, Point::new(max.x, min.y), max, Point::new(min.x, max.y)]
     }
 }
 
-/// Finds boxes by their position in the list that it was built from.
+/// A spatial index over a fixed list of boxes. Queries return indices into that list.
 pub(crate) enum BoundsTree {
-    /// So few are quicker to scan than to index.
-    Few(Vec<Bounds>),
-    Many(RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>),
+    /// A short list is faster to scan than to index.
+    Linear(Vec<Bounds>),
+    Indexed(RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>),
 }
 
 impl BoundsTree {
@@ -93,17 +98,18 @@ impl BoundsTree {
     pub fn new(boxes: impl IntoIterator<Item = Bounds>) -> Self {
         let boxes: Vec<Bounds> = boxes.into_iter().collect();
         if boxes.len() <= Self::MAX_SCANNED {
-            return Self::Few(boxes);
+            return Self::Linear(boxes);
         }
         let entry = |(index, bounds)| GeomWithData::new(Rectangle::from_aabb(envelope(bounds)), index);
-        Self::Many(RTree::bulk_load(boxes.into_iter().enumerate().map(entry).collect()))
+        Self::Indexed(RTree::bulk_load(boxes.into_iter().enumerate().map(entry).collect()))
     }
 
-    /// In ascending order, because the tree's own order differs between machines.
+    /// Returns the indices of the boxes that intersect `bounds`. They are sorted, because the R-tree's own order
+    /// differs between machines.
     pub fn intersecting(&self, bounds: Bounds) -> Vec<usize> {
         match self {
-            Self::Few(boxes) => (0..boxes.len()).filter(|&index| boxes[index].intersects(bounds)).collect(),
-            Self::Many(tree) => {
+            Self::Linear(boxes) => (0..boxes.len()).filter(|&index| boxes[index].intersects(bounds)).collect(),
+            Self::Indexed(tree) => {
                 let mut found: Vec<usize> =
                     tree.locate_in_envelope_intersecting(envelope(bounds)).map(|entry| entry.data).collect();
                 found.sort_unstable();

@@ -1,26 +1,28 @@
+//! A bounding volume hierarchy for boxes that are already in spatial order.
+
 use super::Bounds;
 
-const FAN: usize = 8;
+const FAN_OUT: usize = 8;
 
-/// Finds boxes in a list where each mostly lies beside the one before, as the edges of a ring do.
-/// It groups them as they come, and so is far quicker to build than a `BoundsTree`.
+/// A spatial index for a list in which most boxes are close to the previous one, such as the edges of a ring. It groups
+/// consecutive boxes without sorting them, so it is much faster to build than a `BoundsTree`.
 pub(crate) struct ChainTree {
-    /// The boxes, then those around each group of them, and so on.
+    /// Level 0 holds the boxes. Each higher level holds the bounds of groups of `FAN_OUT` boxes from the level below.
     levels: Vec<Vec<Bounds>>,
 }
 
 impl ChainTree {
     pub fn new(boxes: impl IntoIterator<Item = Bounds>) -> Self {
         let mut levels = vec![Vec::from_iter(boxes)];
-        while let Some(level) = levels.last().filter(|level| level.len() > 2 * FAN) {
+        while let Some(level) = levels.last().filter(|level| level.len() > 2 * FAN_OUT) {
             levels.push(
-                level.chunks(FAN).map(|group| group.iter().copied().fold(Bounds::EMPTY, Bounds::union)).collect(),
+                level.chunks(FAN_OUT).map(|group| group.iter().copied().fold(Bounds::EMPTY, Bounds::union)).collect(),
             );
         }
         Self { levels }
     }
 
-    /// Calls back with the position of each box that meets an area, in ascending order.
+    /// Calls `found` with the index of each box that intersects `area`, in ascending order.
     pub fn visit(&self, area: Bounds, mut found: impl FnMut(usize)) {
         self.descend(self.levels.len() - 1, 0..usize::MAX, area, &mut found);
     }
@@ -36,7 +38,7 @@ impl ChainTree {
         for position in (group.start..group.end.min(boxes.len())).filter(|&position| boxes[position].intersects(area)) {
             match level {
                 0 => found(position),
-                _ => self.descend(level - 1, FAN * position..FAN * (position + 1), area, found),
+                _ => self.descend(level - 1, FAN_OUT * position..FAN_OUT * (position + 1), area, found),
             }
         }
     }

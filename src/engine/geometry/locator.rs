@@ -1,26 +1,29 @@
-//! Answers many point-in-polygon questions.
+//! Indexes for repeated point-in-polygon queries.
 
 use std::sync::OnceLock;
 
 use super::{Bounds, BoundsTree, Point, Polygon, Segment};
 
-/// Finds which of some polygons a point is in.
+/// Finds which of several polygons contains a point.
 pub(crate) struct Finder<'p> {
-    /// Each with a locator, if it is too intricate to test edge by edge.
+    /// Each polygon, with an index of its edges if it has too many to test one by one.
     polygons: Vec<(&'p Polygon, Option<Locator>)>,
     tree: BoundsTree,
 }
 
 impl<'p> Finder<'p> {
-    const INTRICATE: usize = 64;
+    const MAX_UNINDEXED_VERTICES: usize = 64;
 
     pub fn new(polygons: impl IntoIterator<Item = &'p Polygon>) -> Self {
-        let locator = |polygon: &Polygon| polygon.points().nth(Self::INTRICATE).map(|_| Locator::new(polygon.edges()));
+        let locator = |polygon: &Polygon| {
+            polygon.points().nth(Self::MAX_UNINDEXED_VERTICES).map(|_| Locator::new(polygon.edges()))
+        };
         let polygons: Vec<_> = polygons.into_iter().map(|polygon| (polygon, locator(polygon))).collect();
         Self { tree: BoundsTree::new(polygons.iter().map(|(polygon, _)| polygon.bounds())), polygons }
     }
 
-    /// The point should be well inside, since one on a boundary may be in neither polygon.
+    /// Returns the index of the first polygon that contains the point. A point on a boundary may match no polygon, so
+    /// use points that are well inside.
     pub fn around(&self, point: Point) -> Option<usize> {
         self.tree.intersecting(Bounds::around([point])).into_iter().find(|&index| match &self.polygons[index] {
             (_, Some(locator)) => locator.surrounds(point),
@@ -29,24 +32,26 @@ impl<'p> Finder<'p> {
     }
 }
 
-/// Tells whether points are inside some rings, by keeping the edges in bands.
+/// Tests whether points are inside a set of rings, by the non-zero winding rule. The edges are bucketed into horizontal
+/// bands, so that a query examines only one band.
 pub(crate) struct Locator {
     rows: Bands,
-    /// With x and y swapped. Made only if a long side lies along a row and crowds it.
+    /// The same index with x and y swapped. It is built only if a query meets a crowded band, as happens when a long
+    /// side with many edges is nearly horizontal.
     columns: OnceLock<Bands>,
 }
 
 impl Locator {
-    const CROWDED: usize = 1_000;
+    const CROWDED_BAND_EDGES: usize = 1_000;
 
     pub fn new(edges: impl Iterator<Item = Segment>) -> Self {
         Self { rows: Bands::new(edges.collect()), columns: OnceLock::new() }
     }
 
-    /// Whether the point is inside, and not on the boundary.
+    /// Whether the point is strictly inside. A point on the boundary is not.
     pub fn surrounds(&self, point: Point) -> bool {
         let (mut edges, mut at) = (self.rows.at(point), point);
-        if edges.len() > Self::CROWDED {
+        if edges.len() > Self::CROWDED_BAND_EDGES {
             let swapped = |point: Point| Point::new(point.y, point.x);
             let all = || self.rows.all.iter().map(|edge| Segment::new(swapped(edge.a), swapped(edge.b))).collect();
             let column = self.columns.get_or_init(|| Bands::new(all())).at(swapped(point));
@@ -65,6 +70,7 @@ impl Locator {
     }
 }
 
+/// Edges bucketed into horizontal bands of equal height. An edge is in every band that it overlaps.
 struct Bands {
     all: Vec<Segment>,
     bounds: Bounds,
@@ -74,7 +80,7 @@ struct Bands {
 
 impl Bands {
     const EDGES_PER_BAND: usize = 8;
-    /// Bounds the memory that a polygon of many tall edges takes.
+    /// Limits the memory used for a polygon with many tall edges.
     const MAX_BANDS: usize = 512;
 
     fn new(all: Vec<Segment>) -> Self {
@@ -104,7 +110,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_long_side_of_many_edges_is_located_like_any_other() {
+    fn a_crowded_band_is_queried_by_column_with_the_same_result() {
         let teeth = (0..3_000).map(|i| Point::new(i * 100, i % 2 * 40));
         let saw = Polygon::from_ring(teeth.chain([Point::new(300_000, 90_000), Point::new(0, 90_000)]).collect());
         let locator = Locator::new(saw.edges());

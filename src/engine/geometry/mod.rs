@@ -1,7 +1,9 @@
-//! Plane geometry on integer millimetres.
+//! Planar geometry on a grid of integer millimetres.
 //!
-//! Predicates are exact. Floating point only proposes positions, and uses nothing but the
-//! operations that IEEE 754 fixes and the `libm` crate, so every machine gets the same result.
+//! Predicates are exact. Floating point is used only to construct positions, and is limited to the `libm` crate and the
+//! operations whose results IEEE 754 specifies, so every machine gets the same result.
+//!
+//! Lengths are in millimetres and areas in square millimetres, unless a name says otherwise.
 
 mod affine;
 mod bounds;
@@ -37,5 +39,5 @@ pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, turn};
 pub use polygon::Polygon;
 pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
 pub(crate) use raster::Raster;
-pub(crate) use segment::{Segment, line_length, line_segments};
+pub(crate) use segment::{Fraction, Segment, line_length, line_segments};
 pub use skeleton::Skeleton;

@@ -1,7 +1,7 @@
-//! Makes lines meet only at shared vertices.
+//! Noding: adds vertices to a set of lines so that they meet only at shared vertices.
 //!
-//! Rounding a crossing bends both lines, which can make new crossings, so the search repeats on
-//! whatever moved until nothing does.
+//! This is a form of iterated snap rounding. Rounding a crossing to the grid bends both lines, which can create new
+//! crossings, so the search is repeated on the segments that changed until none does.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -10,45 +10,57 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Bounds, Point, Segment, line_segments, turn};
 
-/// A line this close to a vertex is bent to pass through it.
+/// A line that passes within this distance of a vertex is bent to pass through it.
 pub(crate) const TOUCH_MM: i32 = 10;
-/// Vertices this close become one. At twice `TOUCH_MM`, bending always shortens segments, and so ends.
+/// Vertices within this distance of each other are merged. Because it is twice `TOUCH_MM`, bending always produces
+/// shorter segments, so the iteration terminates.
 pub(crate) const MERGE_MM: i32 = 2 * TOUCH_MM;
-/// Real data settles in three or four passes.
+/// Real data converges in three or four passes.
 const MAX_PASSES: usize = 40;
-/// Work allowed in a pass, where a pair of close segments costs 1. Real data needs 4 a segment.
+/// The work budget of one pass, per segment. Comparing a pair of nearby segments costs 1, and real data needs 4 per
+/// segment.
 const WORK_PER_SEGMENT: usize = 100;
-const WORK_AT_LEAST: usize = 30_000_000;
+/// The part of the budget that does not depend on the number of segments.
+const BASE_WORK: usize = 30_000_000;
 const WORK_PER_BEND: usize = 15;
-/// The number of lanes is the square root of the segments over this.
+/// The sweep uses about `sqrt(segments / SEGMENTS_PER_LANE)` lanes.
 const SEGMENTS_PER_LANE: usize = 250;
-/// Fewer segments are not worth handing to another thread.
+/// The minimum number of segments that is worth sending to another thread.
 const SEGMENTS_PER_TASK: usize = 20_000;
 
 pub(crate) struct Line {
     pub points: Vec<Point>,
-    /// Lines on different tiers pass over each other.
+    /// Lines on different tiers cross without meeting, as a bridge crosses a street.
     pub tier: i32,
-    /// Already noded against the other settled lines. Its vertices stay where they are.
-    pub is_settled: bool,
+    /// Whether the line is already noded against the other lines that have this flag. Its vertices are not moved.
+    pub is_noded: bool,
 }
 
-/// So many lines cross near this point that they could not be resolved.
+/// Noding exceeded its work budget or its pass limit, because too many lines cross near a point.
 #[derive(Debug)]
-pub(crate) struct Tangle(pub Point);
+pub(crate) struct NodingError {
+    pub near: Point,
+}
 
-/// A vertex to put into the segment with this number.
-type Bend = (usize, Point);
+/// A vertex to insert into a segment.
+#[derive(Clone, Copy)]
+struct Bend {
+    /// The index of the piece.
+    piece: usize,
+    point: Point,
+}
 
-/// Adds and merges vertices in place. A line that shrinks to one point holds it twice, and still
-/// puts a vertex into any line that it lies on.
-pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), Tangle> {
+/// Nodes the lines in place, by adding and merging vertices.
+///
+/// A line that collapses to a single point is left with that point twice. It still adds a vertex to any line that it
+/// lies on.
+pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), NodingError> {
     let mut noder = Noder::with_capacity(lines.iter().map(|line| line.points.len()).sum());
-    let settled = lines.iter().filter(|line| line.is_settled);
-    settled.flat_map(|line| &line.points).for_each(|&point| noder.vertices.insert(point));
+    let noded = lines.iter().filter(|line| line.is_noded);
+    noded.flat_map(|line| &line.points).for_each(|&point| noder.vertices.insert(point));
     for (line, number) in lines.iter().zip(0..) {
         let piece = |segment| Piece { segment, line: number, tier: line.tier, is_checked: true };
-        match line.is_settled {
+        match line.is_noded {
             true => noder.pieces.extend(line_segments(&line.points).map(piece)),
             false => noder.add(number, line.tier, &line.points),
         }
@@ -61,13 +73,14 @@ pub(crate) fn node_lines(lines: &mut [Line]) -> Result<(), Tangle> {
     Ok(())
 }
 
+/// One segment of a line that is being noded.
 #[derive(Clone, Copy)]
 pub(super) struct Piece {
     pub segment: Segment,
-    /// The number that its line was given.
+    /// The number that was passed to [`Noder::add`] for its line.
     pub line: u32,
     tier: i32,
-    /// Known not to touch any other that is checked.
+    /// Whether the piece is known to be correctly noded against every other checked piece.
     is_checked: bool,
 }
 
@@ -81,7 +94,7 @@ impl Noder {
         Self { vertices: Vertices::with_capacity(points), pieces: Vec::with_capacity(points) }
     }
 
-    /// Where vertices merge, those of earlier lines stay put.
+    /// Adds a line. When vertices merge, the one that was added first keeps its position.
     pub fn add(&mut self, line: u32, tier: i32, points: &[Point]) {
         let Some(mut last) = points.first().map(|&point| self.vertices.snap(point)) else { return };
         let (piece, known) =
@@ -97,23 +110,26 @@ impl Noder {
         }
     }
 
-    /// The lines in order, each in pieces that meet others only at their ends.
-    pub fn finish(self) -> Result<Vec<Piece>, Tangle> {
-        let (Self { mut vertices, mut pieces }, mut trouble) = (self, Point::default());
+    /// Returns the segments of all the lines, in order, split so that they meet only at their endpoints.
+    pub fn finish(self) -> Result<Vec<Piece>, NodingError> {
+        let (Self { mut vertices, mut pieces }, mut last_bend) = (self, Point::default());
         for _ in 0..MAX_PASSES {
             let mut bends = find_bends(&pieces)?;
-            bends.iter_mut().for_each(|(_, point)| *point = vertices.snap(*point));
-            bends.retain(|&(i, point)| point != pieces[i].segment.a && point != pieces[i].segment.b);
-            let Some(&(_, point)) = bends.first() else { return Ok(pieces) };
-            (trouble, pieces) = (point, bent(&pieces, &bends));
+            bends.iter_mut().for_each(|bend| bend.point = vertices.snap(bend.point));
+            bends.retain(|&Bend { piece, point }| point != pieces[piece].segment.a && point != pieces[piece].segment.b);
+            let Some(&Bend { point, .. }) = bends.first() else { return Ok(pieces) };
+            (last_bend, pieces) = (point, apply_bends(&pieces, &bends));
         }
-        Err(Tangle(trouble))
+        Err(NodingError { near: last_bend })
     }
 }
 
-/// Sweeps along the longer side of the map, and compares the segments whose boxes meet. A large map
-/// is swept in lanes, or a long road across the sweep would have all its segments compared.
-fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
+/// Finds the vertices to insert, by sweeping along the longer side of the extent and comparing segments whose boxes
+/// intersect.
+///
+/// A large input is swept in parallel lanes. Otherwise, all the segments of a long road that is perpendicular to the
+/// sweep would be compared with each other.
+fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, NodingError> {
     let size = Bounds::around(pieces.iter().map(|piece| piece.segment.a)).size();
     let swept = |point: Point| if size.x >= size.y { point } else { Point::new(point.y, point.x) };
     let lanes = (pieces.len() / SEGMENTS_PER_LANE).isqrt();
@@ -121,7 +137,7 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
     let lane = |y: i32| (u64::from(y.abs_diff(i32::MIN)) >> lane_bits) as u32;
     let box_of =
         |Piece { segment, .. }: &Piece| Segment::new(swept(segment.a), swept(segment.b)).bounds().grown(TOUCH_MM / 2);
-    // By lane, position and number, as one integer, since that sorts several times as fast.
+    // The lane, sweep position and index are packed into one integer, which sorts several times faster than a tuple.
     let mut order: Vec<u128> = Vec::with_capacity(pieces.len() + pieces.len() / 4);
     for (bounds, number) in pieces.iter().map(box_of).zip(0..) {
         let place = u128::from(bounds.min.rank() >> 32) << 32 | number;
@@ -131,7 +147,7 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
     let boxes: Vec<(u32, Bounds, u32)> =
         order.iter().map(|&key| ((key >> 64) as u32, box_of(&pieces[key as u32 as usize]), key as u32)).collect();
 
-    let allowed = WORK_AT_LEAST + WORK_PER_SEGMENT * pieces.len();
+    let budget = BASE_WORK + WORK_PER_SEGMENT * pieces.len();
     let work = AtomicUsize::new(0);
     let sweep_from = |start: usize| {
         let mut bends = Vec::new();
@@ -141,7 +157,7 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
                 .iter()
                 .take_while(|(lane, other, _)| *lane == here && other.min.x <= bounds.max.x);
             for &(_, other, j) in ahead {
-                // A pair that shares several lanes is compared in the first.
+                // A pair that shares several lanes is compared only in the first of them.
                 if (other.min.y <= bounds.max.y) & (bounds.min.y <= other.max.y)
                     && lane(bounds.min.y.max(other.min.y)) == here
                 {
@@ -153,8 +169,8 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
                 }
             }
             let cost = pairs + WORK_PER_BEND * (bends.len() - known);
-            if cost > WORK_PER_SEGMENT && work.fetch_add(cost, Ordering::Relaxed) + cost > allowed {
-                return Err(Tangle(first.segment.a));
+            if cost > WORK_PER_SEGMENT && work.fetch_add(cost, Ordering::Relaxed) + cost > budget {
+                return Err(NodingError { near: first.segment.a });
             }
         }
         Ok(bends)
@@ -162,34 +178,36 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, Tangle> {
     if boxes.len() <= SEGMENTS_PER_TASK {
         return sweep_from(0);
     }
-    let parts: Result<Vec<Vec<Bend>>, Tangle> =
+    let parts: Result<Vec<Vec<Bend>>, NodingError> =
         (0..boxes.len()).into_par_iter().step_by(SEGMENTS_PER_TASK).map(sweep_from).collect();
     Ok(parts?.concat())
 }
 
-fn add_bends(bends: &mut Vec<Bend>, first: (usize, Segment), second: (usize, Segment)) {
+/// Bends each segment through any endpoint of the other that is within `TOUCH_MM`. If there is none and the segments
+/// cross, bends both through the crossing.
+fn add_bends(bends: &mut Vec<Bend>, (i, first): (usize, Segment), (j, second): (usize, Segment)) {
     let before = bends.len();
-    for ((number, segment), (_, other)) in [(first, second), (second, first)] {
-        // Undirected, so that a segment and its reverse always get the same bends.
+    for (piece, segment, other) in [(i, first, second), (j, second, first)] {
+        // The direction is normalised so that a segment and its reverse always get the same bends.
         let segment = segment.undirected();
         for end in [other.a, other.b] {
-            // Most points are ruled out by their distance from the whole line, with no division or root.
-            let (aside, along) = (turn(segment.a, segment.b, end) as f64, segment.vector());
-            let may_touch = aside * aside <= f64::from((TOUCH_MM + 1).pow(2)) * along.dot(along);
+            // The distance from the infinite line rules out most points, without a division or a square root.
+            let (offset, along) = (turn(segment.a, segment.b, end) as f64, segment.vector());
+            let may_touch = offset * offset <= f64::from((TOUCH_MM + 1).pow(2)) * along.dot(along);
             if may_touch & (end != segment.a) & (end != segment.b) && segment.distance_to(end) <= TOUCH_MM.into() {
-                bends.push((number, end));
+                bends.push(Bend { piece, point: end });
             }
         }
     }
-    if bends.len() == before && first.1.crosses(second.1) {
-        let crossing = first.1.at_exact(first.1.crossing_fraction(second.1));
-        bends.extend([(first.0, crossing), (second.0, crossing)]);
+    if bends.len() == before && first.crosses(second) {
+        let crossing = first.at_exact(first.crossing_fraction(second));
+        bends.extend([i, j].map(|piece| Bend { piece, point: crossing }));
     }
 }
 
-/// Only the pieces that were bent are left to be checked.
-fn bent(pieces: &[Piece], bends: &[Bend]) -> Vec<Piece> {
-    let mut order: Vec<u64> = bends.iter().zip(0..).map(|(bend, number)| (bend.0 as u64) << 32 | number).collect();
+/// Splits the pieces at their bends. Only the pieces that were split need to be checked in the next pass.
+fn apply_bends(pieces: &[Piece], bends: &[Bend]) -> Vec<Piece> {
+    let mut order: Vec<u64> = bends.iter().zip(0..).map(|(bend, number)| (bend.piece as u64) << 32 | number).collect();
     order.sort_unstable();
     let (mut result, mut points) = (Vec::with_capacity(pieces.len() + bends.len()), Vec::new());
     let mut groups = order.chunk_by(|a, b| a >> 32 == b >> 32).peekable();
@@ -200,7 +218,7 @@ fn bent(pieces: &[Piece], bends: &[Bend]) -> Vec<Piece> {
         };
         let Segment { a: start, b: end } = piece.segment;
         points.clear();
-        points.extend(group.iter().map(|&key| bends[key as u32 as usize].1));
+        points.extend(group.iter().map(|&key| bends[key as u32 as usize].point));
         points.sort_unstable_by_key(|&point| {
             let ((dx, dy), (px, py)) = (start.step_to(end), start.step_to(point));
             (dx * px + dy * py, point)
@@ -218,12 +236,16 @@ fn bent(pieces: &[Piece], bends: &[Bend]) -> Vec<Piece> {
     result
 }
 
-/// The vertices in use, by square-metre cell.
+/// A spatial hash of the vertices in use, with cells about 1 m wide.
 struct Vertices {
-    /// The last vertex of each cell.
+    /// The index of the latest vertex in each cell, which is the head of a linked list.
     cells: FxHashMap<(i32, i32), u32>,
-    /// Each vertex, and the one before it in its cell.
-    all: Vec<(Point, Option<u32>)>,
+    all: Vec<Vertex>,
+}
+
+struct Vertex {
+    point: Point,
+    previous_in_cell: Option<u32>,
 }
 
 impl Vertices {
@@ -234,21 +256,22 @@ impl Vertices {
     }
 
     fn insert(&mut self, point: Point) {
-        let before = self.cells.insert((point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS), self.all.len() as u32);
-        self.all.push((point, before));
+        let previous_in_cell =
+            self.cells.insert((point.x >> Self::CELL_BITS, point.y >> Self::CELL_BITS), self.all.len() as u32);
+        self.all.push(Vertex { point, previous_in_cell });
     }
 
-    /// The nearest vertex within `MERGE_MM`, or else `point`, which becomes a vertex.
+    /// Returns the nearest vertex within `MERGE_MM`. If there is none, adds `point` as a vertex and returns it.
     fn snap(&mut self, point: Point) -> Point {
-        let span = |middle: i32| (middle - MERGE_MM) >> Self::CELL_BITS..((middle + MERGE_MM) >> Self::CELL_BITS) + 1;
+        let span = |centre: i32| (centre - MERGE_MM) >> Self::CELL_BITS..((centre + MERGE_MM) >> Self::CELL_BITS) + 1;
         let mut nearest = (i64::from(MERGE_MM * MERGE_MM) + 1, None);
         for column in span(point.x) {
             for row in span(point.y) {
-                for index in
-                    std::iter::successors(self.cells.get(&(column, row)).copied(), |&index| self.all[index as usize].1)
-                {
-                    let (dx, dy) = point.step_to(self.all[index as usize].0);
-                    nearest = nearest.min((dx * dx + dy * dy, Some(self.all[index as usize].0)));
+                for index in std::iter::successors(self.cells.get(&(column, row)).copied(), |&index| {
+                    self.all[index as usize].previous_in_cell
+                }) {
+                    let (dx, dy) = point.step_to(self.all[index as usize].point);
+                    nearest = nearest.min((dx * dx + dy * dy, Some(self.all[index as usize].point)));
                 }
             }
         }
@@ -271,7 +294,7 @@ mod tests {
             let size = [300.0, 3_000.0, 300_000.0][seed as usize % 3];
             let mut point = || Point::new(random.between(0.0, size) as i32, random.between(0.0, 300.0) as i32);
             let mut lines: Vec<Line> =
-                (0..8).map(|_| Line { points: vec![point(), point(), point()], tier: 0, is_settled: false }).collect();
+                (0..8).map(|_| Line { points: vec![point(), point(), point()], tier: 0, is_noded: false }).collect();
             node_lines(&mut lines).unwrap();
             let segments: Vec<Segment> = lines.iter().flat_map(|line| line_segments(&line.points)).collect();
             for s in &segments {
@@ -287,7 +310,7 @@ mod tests {
     fn a_map_that_is_swept_in_lanes_gets_every_crossing_once() {
         let line = |at: i32, is_across: bool| {
             let point = |step: i32| if is_across { Point::new(step * 7_000, at) } else { Point::new(at, step * 7_000) };
-            Line { points: (-30..=30).map(point).collect(), tier: 0, is_settled: false }
+            Line { points: (-30..=30).map(point).collect(), tier: 0, is_noded: false }
         };
         let mut lines: Vec<Line> =
             (-20..20).flat_map(|i| [true, false].map(|way| line(i * 7_000 + 3_000, way))).collect();
@@ -300,7 +323,7 @@ mod tests {
         let line = |a: (i32, i32), b: (i32, i32), tier| Line {
             points: vec![Point::new(a.0, a.1), Point::new(b.0, b.1)],
             tier,
-            is_settled: false,
+            is_noded: false,
         };
         let mut lines = [line((0, 500), (1000, 500), 0), line((300, 0), (300, 900), 1), line((600, 0), (600, 900), 0)];
         node_lines(&mut lines).unwrap();

@@ -1,21 +1,23 @@
-//! Offsetting by winding numbers, after Chen and McMains, "Polygon Offsetting by Computing Winding
-//! Numbers". A raw offset crosses itself freely, and `overlay::positive_region` keeps what counts.
+//! Polygon offsetting (buffering), after Chen and McMains, "Polygon Offsetting by Computing Winding Numbers".
+//!
+//! Moving each edge sideways gives a raw offset curve, which may intersect itself. The result is the region in which
+//! that curve has a positive winding number, which `overlay::positive_region` extracts.
 
 use super::overlay::positive_region;
 use super::{Point, Polygon, Vector, ring_pairs};
 
-/// How an offset goes around a corner that points into it.
+/// The join style: how the offset curve fills the gap that opens at a corner when the two edges move apart.
 #[derive(Clone, Copy)]
 pub(crate) enum Join {
-    /// Tangents to the arc, whose corners stand at most this far outside it.
+    /// Approximates a circular arc by tangents, whose vertices are at most `excess_mm` outside the arc.
     Round { excess_mm: f64 },
-    /// As `Round`, but a line's ends are cut off square.
+    /// The same as `Round`, except that the ends of a line are cut off square, with no cap.
     Butt { excess_mm: f64 },
-    /// One sharp corner, or two where the turn is much more than a right angle.
+    /// Uses one sharp corner, or two if the turn is much more than a right angle.
     Mitre,
 }
 
-/// A ring's vertex, and the distance by which the edge that starts there moves to its left.
+/// A vertex of a ring, and the distance by which the edge that starts there moves to its left.
 pub(crate) type OffsetVertex = (Point, f64);
 
 #[derive(Clone, Copy)]
@@ -26,7 +28,7 @@ struct Side {
     distance: f64,
 }
 
-/// The ring less a strip to the left of each edge.
+/// Returns the raw offset curve of a ring, with each edge moved to its left. An anticlockwise ring therefore shrinks.
 pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
     let sides: Vec<Side> = ring_pairs(ring)
         .filter(|(from, to)| from.0 != to.0)
@@ -43,7 +45,7 @@ pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
     curve
 }
 
-/// The polygons with every edge moved outwards, or inwards for a negative distance.
+/// Buffers polygons: moves every edge outwards, or inwards if the distance is negative.
 pub(crate) fn grown(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<Polygon> {
     let offset = |ring: &Vec<Point>| {
         let mut vertices: Vec<OffsetVertex> = ring.iter().map(|&point| (point, distance_mm.abs())).collect();
@@ -59,15 +61,16 @@ pub(crate) fn grown(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<P
 fn add_corner(curve: &mut Vec<Point>, before: Side, after: Side, join: Join) {
     let mut add = |offset: Vector| curve.push((after.start + offset).point());
     let (sin, cos) = (before.normal.cross(after.normal), before.normal.dot(after.normal));
-    let is_even = before.distance == after.distance;
+    let is_same_distance = before.distance == after.distance;
     let doubles_back = cos < 0.0 && sin.abs() < 1e-12;
 
     if sin > 0.0 && !doubles_back {
         let setback = after.distance * sin / (1.0 + cos);
-        if is_even && 2.0 * setback <= before.length.min(after.length) {
+        if is_same_distance && 2.0 * setback <= before.length.min(after.length) {
             add(mitre(before.normal, after.normal) * after.distance);
         } else {
-            // Going back through the vertex keeps the winding right whatever the strips overlap.
+            // Routing the curve through the original vertex keeps the winding numbers correct, however the strips
+            // beside the edges overlap.
             add(before.normal * before.distance);
             add(Vector::default());
             add(after.normal * after.distance);
@@ -81,29 +84,30 @@ fn add_corner(curve: &mut Vec<Point>, before: Side, after: Side, join: Join) {
         add(before.normal * before.distance);
         add(before.normal * radius);
     }
-    let longest_mitre = match join {
+    let mitre_limit = match join {
         Join::Round { excess_mm } | Join::Butt { excess_mm } => 1.0 + excess_mm / radius,
         Join::Mitre => 1.7,
     };
-    go_around(before.normal, after.normal, longest_mitre, &mut |corner| add(corner * radius));
+    add_join(before.normal, after.normal, mitre_limit, &mut |corner| add(corner * radius));
     if after.distance > radius {
         add(after.normal * radius);
         add(after.normal * after.distance);
     }
 }
 
-/// Halves a clockwise turn between unit normals until each part's mitre is short enough.
-fn go_around(from: Vector, to: Vector, longest_mitre: f64, add: &mut impl FnMut(Vector)) {
+/// Adds the vertices of a join, by bisecting the clockwise turn between two unit normals until the mitre of each part
+/// is short enough.
+fn add_join(from: Vector, to: Vector, mitre_limit: f64, add: &mut impl FnMut(Vector)) {
     let cos = from.dot(to);
-    if cos > -0.5 && 2.0 / (1.0 + cos) <= longest_mitre * longest_mitre {
+    if cos > -0.5 && 2.0 / (1.0 + cos) <= mitre_limit * mitre_limit {
         return add(mitre(from, to));
     }
-    let middle = (to - from).left().unit();
-    go_around(from, middle, longest_mitre, add);
-    go_around(middle, to, longest_mitre, add);
+    let bisector = (to - from).left().unit();
+    add_join(from, bisector, mitre_limit, add);
+    add_join(bisector, to, mitre_limit, add);
 }
 
-/// The offset that keeps a distance of 1 from two edges with these unit normals.
+/// Returns the mitre vector of a corner: the offset that is at distance 1 from both edges, given their unit normals.
 pub(crate) fn mitre(from: Vector, to: Vector) -> Vector {
     (from + to) * (1.0 / (1.0 + from.dot(to)))
 }

@@ -1,6 +1,8 @@
+//! Convex hulls and minimum-area oriented bounding boxes (OBBs).
+
 use super::{Point, Polygon, Vector, ring_edges, turn};
 
-/// A rectangle around a shape, at any angle.
+/// A bounding rectangle that may be rotated to any angle.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct OrientedBox {
     pub centre: Vector,
@@ -11,7 +13,7 @@ pub(crate) struct OrientedBox {
 }
 
 impl OrientedBox {
-    /// The smallest box with a side along the unit vector `direction`.
+    /// Returns the smallest box around the points that has a side parallel to the unit vector `direction`.
     pub fn along(direction: Vector, points: impl Iterator<Item = Point>) -> Self {
         let across = direction.left();
         let (mut low, mut high) = (Vector::new(f64::MAX, f64::MAX), Vector::new(f64::MIN, f64::MIN));
@@ -20,8 +22,8 @@ impl OrientedBox {
             low = Vector::new(if u < low.x { u } else { low.x }, if v < low.y { v } else { low.y });
             high = Vector::new(if u > high.x { u } else { high.x }, if v > high.y { v } else { high.y });
         }
-        let (size, middle) = (high - low, (high + low) * 0.5);
-        let centre = direction * middle.x + across * middle.y;
+        let (size, midpoint) = (high - low, (high + low) * 0.5);
+        let centre = direction * midpoint.x + across * midpoint.y;
         if size.x >= size.y {
             Self { centre, axis: direction, length: size.x, width: size.y }
         } else {
@@ -29,10 +31,11 @@ impl OrientedBox {
         }
     }
 
-    /// The box of least area, which has a side along the convex hull.
+    /// Returns the minimum-area box around a polygon. One side of that box always lies along an edge of the convex
+    /// hull, so each of those edges is tried.
     pub fn smallest(polygon: &Polygon) -> Self {
         let ring = polygon.rings.first().map_or(&[][..], Vec::as_slice);
-        // Most buildings are their own hull.
+        // Most building footprints are convex quadrilaterals, for which no hull needs to be computed.
         let is_convex = ring.len() == 4 && (0..4).all(|i| turn(ring[i], ring[(i + 1) % 4], ring[(i + 2) % 4]) > 0);
         let hull = if is_convex { ring } else { &convex_hull(ring.to_vec()) };
         let boxes = ring_edges(hull).map(|edge| Self::along(edge.vector().unit(), hull.iter().copied()));
@@ -44,7 +47,7 @@ impl OrientedBox {
     }
 }
 
-/// By Andrew's monotone chain.
+/// Returns the convex hull in anticlockwise order, without collinear vertices, using Andrew's monotone chain algorithm.
 pub(crate) fn convex_hull(mut points: Vec<Point>) -> Vec<Point> {
     points.sort_unstable();
     let mut hull: Vec<Point> = Vec::with_capacity(points.len() + 1);

@@ -1,4 +1,4 @@
-//! Boolean operations, through i_overlay's integer interface.
+//! Boolean operations on polygons, using the integer interface of the `i_overlay` crate.
 
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{IntOverlayOptions, Overlay, ShapeType};
@@ -8,29 +8,35 @@ use i_overlay::i_float::int::point::IntPoint;
 
 use super::{Bounds, Point, Polygon};
 
-/// The valid polygons that cover the places around which the rings wind anticlockwise on balance.
+/// Returns the region in which the rings have a positive winding number, as valid polygons. For anticlockwise rings,
+/// this is their union.
 pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, &[], OverlayRule::Subject, FillRule::Positive)
 }
 
-/// The positive region of the first rings, less that of the others.
+/// Returns the positive region of `rings` minus the positive region of `others`.
 pub(crate) fn difference(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, others, OverlayRule::Difference, FillRule::Positive)
 }
 
-/// What the positive regions of two sets of rings have in common.
+/// Returns the intersection of the positive regions of two sets of rings.
 pub(crate) fn intersection(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, others, OverlayRule::Intersect, FillRule::Positive)
 }
 
 impl Polygon {
-    /// The valid polygons inside the first ring and outside the others, whichever way each runs.
+    /// Builds valid polygons from rings that may be invalid. The result covers the area that is inside the first ring
+    /// and outside the others.
+    ///
+    /// The rings may have either orientation and may intersect themselves, so the result can be any number of polygons,
+    /// including none.
     pub fn enclosed_by(rings: &[Vec<Point>]) -> Vec<Self> {
         let (outer, holes) = rings.split_at(rings.len().min(1));
         overlay(outer, holes, OverlayRule::Difference, FillRule::NonZero)
     }
 }
 
+/// Returns the area of the intersection of two polygons.
 pub(crate) fn shared_area(a: &Polygon, b: &Polygon) -> f64 {
     if !a.bounds().intersects(b.bounds()) {
         return 0.0;
@@ -51,19 +57,21 @@ fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill:
     shapes.map(|rings| Polygon { rings: rings.into_iter().map(ring).collect() }).collect()
 }
 
-/// The part of a polygon in a box. Most of a long outline is dropped before the overlay sees it.
+/// Clips a polygon to a box. Most vertices that are far outside the box are dropped first, which makes the overlay of a
+/// long outline faster.
 pub(crate) fn within(polygon: &Polygon, area: Bounds) -> Vec<Polygon> {
     if area.encloses(polygon.bounds()) {
         return vec![polygon.clone()];
     }
-    let beyond = area.grown(1_000);
-    let held = |ring: &Vec<Point>| {
+    let padded = area.grown(1_000);
+    let pruned = |ring: &Vec<Point>| {
         let sides = |point: &Point| {
-            [point.x < beyond.min.x, point.x > beyond.max.x, point.y < beyond.min.y, point.y > beyond.max.y]
+            [point.x < padded.min.x, point.x > padded.max.x, point.y < padded.min.y, point.y > padded.max.y]
         };
-        // A run of points in one of the eight zones around the box is as good as its two ends.
+        // Consecutive points in the same one of the eight regions around the box can be replaced by the first and last
+        // of them.
         let runs = ring.chunk_by(|a, b| sides(a) == sides(b) && sides(a).contains(&true));
         runs.flat_map(|run| [run[0], run[run.len() - 1]]).collect()
     };
-    intersection(&polygon.rings.iter().map(held).collect::<Vec<_>>(), &[area.ring().to_vec()])
+    intersection(&polygon.rings.iter().map(pruned).collect::<Vec<_>>(), &[area.ring().to_vec()])
 }

@@ -1,11 +1,13 @@
+//! Polygons whose edges are labelled with street frontage.
+
 use super::{Point, Polygon, Segment, doubled_area, ring_pairs};
 use crate::fingerprint::hash_fields;
 
-/// A vertex of a plot, and what lies along the edge that starts there.
+/// A vertex of a plot, with the label of the edge that starts there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Corner {
     pub point: Point,
-    /// Zero where the edge has no frontage.
+    /// The width of the street along the edge, or zero if the edge has no frontage.
     pub street_width_mm: u32,
 }
 
@@ -15,7 +17,8 @@ impl Corner {
     }
 }
 
-/// A polygon that knows which of its edges lie along a street.
+/// A polygon that records which of its edges lie along a street. Its rings are ordered and oriented like those of a
+/// [`Polygon`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Plot {
     pub rings: Vec<Vec<Corner>>,
@@ -25,7 +28,7 @@ hash_fields!(Corner: point, street_width_mm);
 hash_fields!(Plot: rings);
 
 impl Plot {
-    /// A plot with the same street, or none, along every edge.
+    /// Labels every edge of a polygon with the same street width, which may be zero.
     pub fn uniform(polygon: &Polygon, street_width_mm: u32) -> Self {
         let corners = |ring: &Vec<Point>| ring.iter().map(|&point| Corner { point, street_width_mm }).collect();
         Self { rings: polygon.rings.iter().map(corners).collect() }
@@ -41,7 +44,7 @@ impl Plot {
         doubled.sum::<i64>() as f64 / 2.0
     }
 
-    /// Each edge, and whether it fronts a street.
+    /// Returns each edge, and whether it has frontage.
     pub fn edges(&self) -> impl Iterator<Item = (Segment, bool)> + Clone + '_ {
         let pairs = self.rings.iter().flat_map(|ring| ring_pairs(ring));
         pairs.map(|(from, to)| (Segment::new(from.point, to.point), from.fronts_street()))
@@ -59,11 +62,12 @@ impl Plot {
         self.edges().map(|(edge, _)| edge.length()).sum()
     }
 
-    /// Starts each ring at its least point and sorts the holes, so that equal shapes are equal.
+    /// Returns the canonical form, in which each ring starts at its minimum point and the holes are sorted, so that
+    /// plots of the same shape compare equal.
     pub fn normalised(mut self) -> Self {
         for ring in &mut self.rings {
-            let least = (0..ring.len()).min_by_key(|&i| ring[i].point).unwrap_or(0);
-            ring.rotate_left(least);
+            let start = (0..ring.len()).min_by_key(|&i| ring[i].point).unwrap_or(0);
+            ring.rotate_left(start);
         }
         if let Some(holes) = self.rings.get_mut(1..) {
             holes.sort_by_key(|ring| ring.first().map(|corner| corner.point));

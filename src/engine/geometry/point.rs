@@ -1,3 +1,5 @@
+//! Integer points, floating-point vectors and the exact orientation test.
+
 use std::fmt;
 use std::ops::{Add, Mul, Neg, Sub};
 
@@ -6,10 +8,13 @@ use crate::fingerprint::hash_fields;
 pub(crate) const MM_PER_M: f64 = 1e3;
 pub(crate) const MM2_PER_M2: f64 = 1e6;
 
-/// Keeps cross products inside `i64`, and offset outlines inside i_overlay's range of ±2^30.
+/// This limit keeps cross products within `i64`, and offset outlines within i_overlay's range of ±2^30.
 pub(crate) const MAX_COORDINATE_MM: i32 = 500_000_000;
 
-/// A position in a city's frame, in whole millimetres, at most 500 km from the origin on each axis.
+/// A position in a city's local coordinates.
+///
+/// It is stored in whole millimetres, and is at most 500 km from the origin on each axis. It converts to and from
+/// [`geo::Coord`] and [`geo::Point`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Point {
     pub(crate) x: i32,
@@ -23,12 +28,13 @@ impl Point {
         Self { x, y }
     }
 
-    /// The nearest point, or `None` if a coordinate is not finite or out of range.
+    /// Creates a point from metres east (`x`) and north (`y`) of the origin, rounded to the nearest millimetre. Returns
+    /// `None` if a coordinate is not finite or is more than 500 km from the origin.
     pub fn from_metres(x: f64, y: f64) -> Option<Self> {
         Vector::new(x * MM_PER_M, y * MM_PER_M).checked_point()
     }
 
-    /// East and north of the origin.
+    /// Returns the distances east and north of the origin, in metres.
     pub fn metres(self) -> (f64, f64) {
         (f64::from(self.x) / MM_PER_M, f64::from(self.y) / MM_PER_M)
     }
@@ -41,13 +47,13 @@ impl Point {
         (self - other).length()
     }
 
-    /// Sorts as the point does, in one comparison.
+    /// Returns an integer that sorts in the same order as the point, but needs only one comparison.
     pub(crate) fn rank(self) -> u64 {
         let offset = |value: i32| u64::from(value.abs_diff(i32::MIN));
         offset(self.x) << 32 | offset(self.y)
     }
 
-    /// The exact step from `self` to `other`.
+    /// Returns the exact displacement `(dx, dy)` from `self` to `other`.
     pub(crate) fn step_to(self, other: Self) -> (i64, i64) {
         (i64::from(other.x) - i64::from(self.x), i64::from(other.y) - i64::from(self.y))
     }
@@ -68,7 +74,8 @@ impl Sub for Point {
     }
 }
 
-/// Twice the signed area of a triangle: positive when `c` is left of the line from `a` to `b`.
+/// The orientation test. Returns twice the signed area of a triangle, which is positive if `c` is to the left of the
+/// line from `a` to `b`, and zero if the points are collinear.
 pub(crate) fn turn(a: Point, b: Point, c: Point) -> i64 {
     let ((ux, uy), (vx, vy)) = (a.step_to(b), a.step_to(c));
     ux * vy - uy * vx
@@ -98,27 +105,28 @@ impl Vector {
         self.dot(self).sqrt()
     }
 
-    /// Zero stays zero.
+    /// Returns the vector scaled to length 1. The zero vector is returned unchanged.
     pub fn unit(self) -> Self {
         let length = self.length();
         if length > 0.0 { self * (1.0 / length) } else { self }
     }
 
-    /// Turned a quarter anticlockwise.
+    /// Returns the vector rotated 90° anticlockwise.
     pub fn left(self) -> Self {
         Self::new(-self.y, self.x)
     }
 
-    /// Turned anticlockwise.
+    /// Returns the vector rotated anticlockwise.
     pub fn turned(self, degrees: f64) -> Self {
         let (sin, cos) = libm::sincos(degrees.to_radians());
         self * cos + self.left() * sin
     }
 
-    /// The nearest point. Constructions may overshoot the range of input, but not i_overlay's.
+    /// Rounds to the nearest point. Coordinates are clamped to 5% beyond the input range, because a construction such
+    /// as an offset may exceed that range but must stay within i_overlay's.
     pub fn point(self) -> Point {
         const LIMIT: f64 = MAX_COORDINATE_MM as f64 * 1.05;
-        // Not with `floor`, which is a call into the C library on most builds.
+        // This avoids `floor`, which is a call into the C library on most targets.
         let round = |value: f64| {
             let raised = value.clamp(-LIMIT, LIMIT) + 0.5;
             raised as i32 - i32::from(f64::from(raised as i32) > raised)
@@ -126,6 +134,7 @@ impl Vector {
         Point::new(round(self.x), round(self.y))
     }
 
+    /// Rounds to the nearest point, or returns `None` if a coordinate is not finite or is out of range.
     pub fn checked_point(self) -> Option<Point> {
         let in_range = |value: f64| value.abs() <= f64::from(MAX_COORDINATE_MM);
         (in_range(self.x) && in_range(self.y)).then(|| self.point())

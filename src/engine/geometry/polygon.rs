@@ -1,7 +1,13 @@
+//! Polygons with holes, and their area, centroid and point-in-polygon test.
+
 use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, turn};
+use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
 
-/// An anticlockwise outer ring and clockwise holes. A ring does not repeat its first point.
+/// A polygon with holes, in a city's local coordinates.
+///
+/// The outer ring is anticlockwise and the holes are clockwise. Rings are implicitly closed: the first point is not
+/// repeated at the end. A polygon converts to and from [`geo::Polygon`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Polygon {
     pub(crate) rings: Vec<Vec<Point>>,
@@ -14,8 +20,11 @@ impl Polygon {
         Self { rings: vec![ring] }
     }
 
-    /// Takes rings as they are, whichever way each runs, and does not check that they are simple.
-    /// `None` if there are none or one has no area. `enclosed_by` mends rings instead.
+    /// Creates a polygon from an outer ring followed by its holes. Returns `None` if there are no rings, or if a ring
+    /// has no area.
+    ///
+    /// Rings are reversed where necessary, and closing points and consecutive duplicates are removed. They are not
+    /// checked for self-intersection. To repair rings that may be invalid, use [`Polygon::enclosed_by`].
     pub fn from_rings(mut rings: Vec<Vec<Point>>) -> Option<Self> {
         for (index, ring) in rings.iter_mut().enumerate() {
             ring.dedup();
@@ -29,31 +38,32 @@ impl Polygon {
         (!rings.is_empty()).then_some(Self { rings })
     }
 
-    /// With its south-west corner at the origin. The side is in metres.
-    pub fn square(side: f64) -> crate::error::Result<Self> {
+    /// Creates a square with its south-west corner at the origin. Returns an error unless `side` is from 1 to 500,000
+    /// metres.
+    pub fn square(side: f64) -> Result<Self> {
         let corner = Point::from_metres(side, side).filter(|_| side >= 1.0);
-        let corner = corner.ok_or_else(|| {
-            crate::error::Error::Invalid(format!("a side of {side} m is out of range. Use 1 to 500000 m"))
-        })?;
+        let corner =
+            corner.ok_or_else(|| Error::Invalid(format!("a side of {side} m is out of range. Use 1 to 500000 m")))?;
         Ok(Self::from_ring(Bounds::around([Point::default(), corner]).ring().to_vec()))
     }
 
-    /// The outer ring, then the holes.
+    /// Returns the outer ring, followed by the holes.
     pub fn rings(&self) -> &[Vec<Point>] {
         &self.rings
     }
 
-    /// The area without the holes.
+    /// Returns the area in square metres, excluding the holes.
     pub fn area_m2(&self) -> f64 {
         self.area() / MM2_PER_M2
     }
 
-    /// The box around the outer ring.
+    /// Returns the bounding box of the outer ring.
     pub fn bounds(&self) -> Bounds {
         Bounds::around(self.rings.iter().take(1).flatten().copied())
     }
 
-    /// Whether the point is inside. A point on a shared edge is in exactly one of two neighbours.
+    /// Whether the point is inside the polygon. A point on an edge that two polygons share is inside exactly one of
+    /// them.
     pub fn contains(&self, point: Point) -> bool {
         self.edges().map(|edge| edge.winding(point)).sum::<i32>() != 0
     }
@@ -87,13 +97,14 @@ impl Polygon {
         centroid(self.edges())
     }
 
-    /// How far inside a point is, or less than 0 outside.
+    /// Returns the signed distance from a point to the boundary: positive inside the polygon and negative outside.
     pub(crate) fn clearance(&self, point: Point) -> f64 {
         let distance = self.edges().map(|edge| edge.distance_to(point)).fold(f64::MAX, f64::min);
         if self.contains(point) { distance } else { -distance }
     }
 
-    /// The centroid if it is `enough` inside, and otherwise the deepest of a few other points.
+    /// Returns a point that is far from the boundary. This is the centroid if its clearance is at least `enough`, and
+    /// otherwise the best of a few candidates.
     pub(crate) fn deep_point(&self, enough: f64) -> Point {
         const TRIED_EDGES: usize = 8;
         let centroid = self.centroid().point();
@@ -111,7 +122,7 @@ impl Polygon {
         let candidates =
             edges.iter().take(TRIED_EDGES).filter_map(halfway_across).chain([self.interior_point(), centroid]);
         let depths = candidates.map(|point| (self.clearance(point), point));
-        depths.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centroid, |deepest| deepest.1)
+        depths.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centroid, |(_, point)| point)
     }
 
     pub(crate) fn interior_point(&self) -> Point {
@@ -128,20 +139,21 @@ fn centroid(edges: impl Iterator<Item = Segment> + Clone) -> Vector {
     if weight == 0.0 { origin.vector() } else { origin.vector() + moment * (1.0 / (3.0 * weight)) }
 }
 
-/// The middle of the widest stretch of a polygon level with its centroid.
+/// Returns a point on the surface: the midpoint of the longest interior span of the horizontal line through the
+/// centroid.
 pub(super) fn interior_point(edges: impl Iterator<Item = Segment> + Clone) -> Point {
     let centroid = centroid(edges.clone()).point();
-    let level = centroid.y;
+    let scan_y = centroid.y;
     let mut crossings: smallvec::SmallVec<[f64; 8]> = edges
-        .filter(|edge| (edge.a.y <= level) != (edge.b.y <= level))
-        .map(|edge| edge.at(f64::from(level - edge.a.y) / edge.vector().y).x)
+        .filter(|edge| (edge.a.y <= scan_y) != (edge.b.y <= scan_y))
+        .map(|edge| edge.at(f64::from(scan_y - edge.a.y) / edge.vector().y).x)
         .collect();
     crossings.sort_unstable_by(f64::total_cmp);
     let widest = crossings.chunks_exact(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-    widest.map_or(centroid, |span| Vector::new((span[0] + span[1]) / 2.0, level.into()).point())
+    widest.map_or(centroid, |span| Vector::new((span[0] + span[1]) / 2.0, scan_y.into()).point())
 }
 
-/// Each item with the next, and the last with the first.
+/// Pairs each item with the next, and the last item with the first.
 pub(crate) fn ring_pairs<T: Copy>(ring: &[T]) -> impl Iterator<Item = (T, T)> + Clone + '_ {
     (0..ring.len()).map(|i| (ring[i], ring[if i + 1 == ring.len() { 0 } else { i + 1 }]))
 }
@@ -150,12 +162,12 @@ pub(crate) fn ring_edges(ring: &[Point]) -> impl Iterator<Item = Segment> + Clon
     ring_pairs(ring).map(|(a, b)| Segment::new(a, b))
 }
 
-/// Twice the signed area of a ring: positive when it runs anticlockwise.
+/// Returns twice the signed area of a ring, by the shoelace formula. It is positive if the ring is anticlockwise.
 pub(crate) fn doubled_area(mut ring: impl Iterator<Item = Point>) -> i64 {
     let Some(origin) = ring.next() else { return 0 };
-    // A partial sum may overflow in a spiral. The total cannot.
-    let sum = ring.fold((0i64, origin), |(sum, last), p| (sum.wrapping_add(turn(origin, last, p)), p));
-    sum.0
+    // A partial sum may overflow for a spiral, but the total cannot, so wrapping gives the exact result.
+    let (sum, _) = ring.fold((0i64, origin), |(sum, last), p| (sum.wrapping_add(turn(origin, last, p)), p));
+    sum
 }
 
 #[cfg(test)]

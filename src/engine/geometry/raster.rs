@@ -1,14 +1,16 @@
+//! Regular grids of values, with nearest-neighbour and bilinear sampling.
+
 use super::{Bounds, Point, Vector};
 
-/// Values on a square lattice in a city's frame. NaN marks a void.
+/// Values at the points of a square grid in local coordinates. NaN means no data.
 #[derive(Clone, Debug)]
 pub(crate) struct Raster {
-    /// Where the south-western value lies.
+    /// The position of the south-western value.
     pub corner: Point,
     pub cell_mm: u32,
-    /// At least two, as are the rows.
+    /// The number of columns. A raster has at least two columns and two rows.
     pub columns: usize,
-    /// Row by row, from the south.
+    /// The values in row-major order, starting with the southernmost row.
     pub values: Vec<f32>,
 }
 
@@ -20,7 +22,7 @@ impl PartialEq for Raster {
 }
 
 impl Raster {
-    /// Covers an area with a value for each position.
+    /// Creates a raster that covers an area, by calling `value` at each grid point.
     pub fn sampled(area: Bounds, cell_mm: u32, value: impl Fn(Vector) -> f32) -> Self {
         let cell = f64::from(cell_mm);
         let [columns, rows] =
@@ -39,13 +41,13 @@ impl Raster {
         Bounds::around([self.corner, (self.corner.vector() + cells * self.cell_mm.into()).point()])
     }
 
-    /// `None` outside the raster or beside a void.
+    /// Interpolates bilinearly. Returns `None` outside the raster, or if one of the four surrounding values is missing.
     pub fn at(&self, position: Vector) -> Option<f64> {
         let cells = (position - self.corner.vector()) * (1.0 / f64::from(self.cell_mm));
         Self::interpolate(&self.values, self.columns, cells.x, cells.y)
     }
 
-    /// NaN outside the raster.
+    /// Returns the value at the nearest grid point, or NaN outside the raster.
     pub fn nearest(&self, position: Vector) -> f32 {
         let cells = (position - self.corner.vector()) * (1.0 / f64::from(self.cell_mm));
         let (column, row) = (cells.x.round(), cells.y.round());
@@ -53,18 +55,18 @@ impl Raster {
         if is_inside { self.values[row as usize * self.columns + column as usize] } else { f32::NAN }
     }
 
-    /// Bilinear interpolation at a fractional column and row of any grid.
+    /// Interpolates bilinearly at a fractional column and row of any row-major grid.
     pub fn interpolate(values: &[f32], columns: usize, x: f64, y: f64) -> Option<f64> {
         let rows = values.len() / columns;
         if !(0.0..=(columns - 1) as f64).contains(&x) || !(0.0..=(rows - 1) as f64).contains(&y) {
             return None;
         }
         let (column, row) = ((x as usize).min(columns - 2), (y as usize).min(rows - 2));
-        let blend = |low: f64, high: f64, share: f64| low + (high - low) * share;
+        let lerp = |low: f64, high: f64, fraction: f64| low + (high - low) * fraction;
         let across = |row: usize| {
             let first = row * columns + column;
-            blend(values[first].into(), values[first + 1].into(), x - column as f64)
+            lerp(values[first].into(), values[first + 1].into(), x - column as f64)
         };
-        Some(blend(across(row), across(row + 1), y - row as f64)).filter(|value| !value.is_nan())
+        Some(lerp(across(row), across(row + 1), y - row as f64)).filter(|value| !value.is_nan())
     }
 }

@@ -1,9 +1,32 @@
+//! Line segments, with exact intersection predicates and floating-point distances.
+
+use std::cmp::Ordering;
+
 use super::{Bounds, Point, Vector, turn};
 
+/// A directed line segment from `a` to `b`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Segment {
     pub a: Point,
     pub b: Point,
+}
+
+/// An exact rational number whose denominator is positive. It is not reduced to lowest terms.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fraction {
+    pub numerator: i64,
+    pub denominator: i64,
+}
+
+impl Fraction {
+    pub fn new(numerator: i64, denominator: i64) -> Self {
+        Self { numerator, denominator }
+    }
+
+    pub fn compare(self, other: Self) -> Ordering {
+        let cross_multiply = |a: Self, b: Self| i128::from(a.numerator) * i128::from(b.denominator);
+        cross_multiply(self, other).cmp(&cross_multiply(other, self))
+    }
 }
 
 impl Segment {
@@ -11,7 +34,7 @@ impl Segment {
         Self { a, b }
     }
 
-    /// The same value for both directions.
+    /// Sorts the endpoints, so that a segment and its reverse give the same value.
     pub fn undirected(self) -> Self {
         Self::new(self.a.min(self.b), self.a.max(self.b))
     }
@@ -36,7 +59,7 @@ impl Segment {
         self.a.vector() + self.vector() * fraction
     }
 
-    /// How far along the segment its nearest position to `target` lies, from 0 to 1.
+    /// Returns the position on the segment that is nearest to `target`, as a fraction from 0 at `a` to 1 at `b`.
     pub fn nearest_fraction(self, target: Vector) -> f64 {
         let along = self.vector();
         let squared = along.dot(along);
@@ -58,17 +81,21 @@ impl Segment {
         from_self.min(other.distance_to(self.a)).min(other.distance_to(self.b))
     }
 
-    /// The signed distance along a ray to where its line meets the segment.
+    /// Intersects the segment with the line through `from`. Returns the signed distance to the intersection in
+    /// multiples of `direction`, or `None` if the line misses the segment or is parallel to it.
     pub fn distance_along(self, from: Vector, direction: Vector) -> Option<f64> {
-        let (offset, slant) = (self.a.vector() - from, direction.cross(self.vector()));
-        (0.0..=1.0).contains(&(offset.cross(direction) / slant)).then(|| offset.cross(self.vector()) / slant)
+        let (offset, determinant) = (self.a.vector() - from, direction.cross(self.vector()));
+        (0.0..=1.0)
+            .contains(&(offset.cross(direction) / determinant))
+            .then(|| offset.cross(self.vector()) / determinant)
     }
 
     pub fn contains(self, point: Point) -> bool {
         turn(self.a, self.b, point) == 0 && self.bounds().contains(point)
     }
 
-    /// Whether each segment has its ends strictly on both sides of the other.
+    /// Whether the segments intersect properly, at a single point in the interior of both. Touching and collinear
+    /// overlap do not count.
     pub fn crosses(self, other: Self) -> bool {
         self.separates(other) && other.separates(self)
     }
@@ -78,23 +105,24 @@ impl Segment {
         self.bounds().intersects(bounds) && sides != [1; 4] && sides != [-1; 4]
     }
 
-    /// The exact share of `self` before it meets the line of `other`, which must not be parallel,
-    /// as a numerator and a positive denominator.
-    pub fn crossing_fraction(self, other: Self) -> (i64, i64) {
+    /// Returns the exact fraction of the way along `self` at which it meets the line through `other`. The segments must
+    /// not be parallel.
+    pub fn crossing_fraction(self, other: Self) -> Fraction {
         let (start, end) = (turn(other.a, other.b, self.a), turn(other.a, other.b, self.b));
         let sign = (start - end).signum();
-        (start * sign, (start - end) * sign)
+        Fraction::new(start * sign, (start - end) * sign)
     }
 
-    /// Rounded exactly, so that two segments agree on the point where they cross.
-    pub fn at_exact(self, (numerator, denominator): (i64, i64)) -> Point {
+    /// Returns the point at a fraction of the way along the segment. The rounding is exact, so two segments agree on
+    /// the point where they cross.
+    pub fn at_exact(self, Fraction { numerator, denominator }: Fraction) -> Point {
         let (dx, dy) = self.a.step_to(self.b);
         let (numerator, denominator) = (i128::from(numerator), i128::from(denominator));
-        let share = |step: i64| (2 * i128::from(step) * numerator + denominator).div_euclid(2 * denominator) as i32;
-        Point::new(self.a.x + share(dx), self.a.y + share(dy))
+        let scaled = |step: i64| (2 * i128::from(step) * numerator + denominator).div_euclid(2 * denominator) as i32;
+        Point::new(self.a.x + scaled(dx), self.a.y + scaled(dy))
     }
 
-    /// This edge's part in a ring's winding number around `point`.
+    /// Returns this edge's contribution to the winding number of a ring around `point`.
     pub fn winding(self, point: Point) -> i32 {
         match (self.a.y <= point.y, self.b.y <= point.y) {
             (true, false) if turn(self.a, self.b, point) > 0 => 1,
@@ -103,6 +131,7 @@ impl Segment {
         }
     }
 
+    /// Whether the endpoints of `other` are strictly on opposite sides of the line through `self`.
     fn separates(self, other: Self) -> bool {
         turn(self.a, self.b, other.a).signum() * turn(self.a, self.b, other.b).signum() < 0
     }

@@ -1,31 +1,36 @@
+//! The editing operations on the road graph.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::laying::Stroke;
+use super::insertion::PendingRoad;
 use super::{Course, Profile, Road, RoadGraph, RoadRepairs};
 use crate::error::{Error, Result, require};
 use crate::geometry::{Affine, Point};
 use crate::id::{Id, IdSource};
 
-/// Where a new road came from, so that it can be given the right attributes.
+/// The source of a new road, from which it inherits its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RoadSource {
-    /// A piece or a copy of this road.
+    /// The new road is a piece or a copy of this existing road.
     Road(Id),
-    /// The drawn line with this number.
+    /// The new road is part of the input line with this index.
     Line(usize),
 }
 
-/// What an editor has done.
+/// A record of the changes that a [`RoadEditor`] has made.
 #[derive(Default)]
 pub(crate) struct RoadEdits {
+    /// The nodes that were added, moved or removed.
     pub nodes: BTreeSet<Id>,
+    /// The roads that were added, changed or removed.
     pub roads: BTreeSet<Id>,
+    /// The source of each road that was given a new ID.
     pub origins: Vec<(Id, RoadSource)>,
     pub mending: RoadRepairs,
 }
 
-/// Changes a graph and leaves it planar. After an error the graph must be thrown away.
+/// Edits a graph and keeps it planar. After an error, the graph may be partly edited and must be discarded.
 pub(crate) struct RoadEditor<'a> {
     pub(super) graph: &'a mut RoadGraph,
     pub(super) ids: &'a mut IdSource,
@@ -37,28 +42,29 @@ impl<'a> RoadEditor<'a> {
         Self { graph, ids, edits: RoadEdits::default() }
     }
 
-    /// Adds a road whose ends snap to what is within `snap_mm`.
+    /// Adds a road. Each end snaps to a node or road within `snap_mm`.
     pub fn add(&mut self, course: &Course, profile: &Profile, snap_mm: f64) -> Result<()> {
         course.check()?;
         let profile = profile.clone().checked()?;
         let snapped = self.snap_ends(course, &profile, snap_mm);
         snapped.check().map_err(|error| error.at("after snapping"))?;
-        self.lay(vec![Stroke::new(snapped, profile, RoadSource::Line(0))])
+        self.insert_roads(vec![PendingRoad::new(snapped, profile, RoadSource::Line(0))])
     }
 
-    /// Adds many lines as they are, then extends dead ends that stop within `snap_mm` of a road.
+    /// Adds many lines without snapping their ends, then extends any dead end that is within `snap_mm` of another road.
     pub fn import(&mut self, lines: Vec<(&Course, Profile)>, snap_mm: f64) -> Result<()> {
-        let mut strokes = Vec::new();
+        let mut pending_roads = Vec::new();
         for (number, (course, profile)) in lines.into_iter().enumerate() {
             course.check()?;
-            strokes.push(Stroke::new(course.clone(), profile.checked()?, RoadSource::Line(number)));
+            pending_roads.push(PendingRoad::new(course.clone(), profile.checked()?, RoadSource::Line(number)));
         }
-        // Of lines that overlap, the first is kept.
-        strokes.sort_by_key(|stroke| std::cmp::Reverse(stroke.profile.width_mm));
-        self.lay(strokes)?;
+        // Where lines overlap, the first one is kept, so the widest are put first.
+        pending_roads.sort_by_key(|pending| std::cmp::Reverse(pending.profile.width_mm));
+        self.insert_roads(pending_roads)?;
         self.close_near_misses(snap_mm)
     }
 
+    /// Removes a road, and any node that is left without roads.
     pub fn remove(&mut self, id: Id) -> Result<()> {
         let road = self.graph.road(id)?.clone();
         self.set_road(id, None);
@@ -66,6 +72,7 @@ impl<'a> RoadEditor<'a> {
         Ok(())
     }
 
+    /// Moves a node, snapping it to another node or road within `snap_mm`.
     pub fn move_node(&mut self, node: Id, to: Point, snap_mm: f64) -> Result<()> {
         self.graph.node(node)?;
         let own = self.graph.roads_at(node);
@@ -74,7 +81,8 @@ impl<'a> RoadEditor<'a> {
         self.move_nodes(&BTreeMap::from([(node, target.unwrap_or(to))]), None)
     }
 
-    /// Roads with both ends selected move whole. Others stretch.
+    /// Transforms the selected nodes. A road with both ends selected is transformed as a whole, and a road with one end
+    /// selected is stretched.
     pub fn transform(&mut self, nodes: &[Id], motion: &Affine) -> Result<()> {
         let mut targets = BTreeMap::new();
         for &node in nodes {
@@ -83,30 +91,33 @@ impl<'a> RoadEditor<'a> {
         self.move_nodes(&targets, Some(motion))
     }
 
-    /// Copies the roads that have both ends selected.
+    /// Adds a transformed copy of each road that has both ends selected.
     pub fn copy(&mut self, nodes: &[Id], motion: &Affine) -> Result<()> {
         let selected: BTreeSet<Id> = nodes.iter().copied().collect();
-        let mut strokes = Vec::new();
+        let mut pending_roads = Vec::new();
         for road in self.roads_at_any(selected.iter().copied())? {
             if selected.contains(&road.from) && selected.contains(&road.to) {
                 let course = road.course.moved(|point| motion.apply(point)).ok_or_else(moved_too_far)?;
-                strokes.push(Stroke::new(course, road.profile.clone(), RoadSource::Road(road.id)));
+                pending_roads.push(PendingRoad::new(course, road.profile.clone(), RoadSource::Road(road.id)));
             }
         }
-        require!(!strokes.is_empty(), "the selection holds no whole road. Select both ends of each road to copy");
-        self.lay(strokes)
+        require!(
+            !pending_roads.is_empty(),
+            "the selection contains no complete road. Select both ends of each road to copy"
+        );
+        self.insert_roads(pending_roads)
     }
 
     /// Gives a road a new course between its nodes, a new profile, or both.
     pub fn redraw(&mut self, id: Id, course: Course, profile: Profile) -> Result<()> {
         course.check()?;
         let road = self.graph.road(id)?.clone();
-        let stroke = Stroke { course, profile: profile.checked()?, ..self.lift(&road) };
-        self.lay(vec![stroke])
+        let pending = PendingRoad { course, profile: profile.checked()?, ..self.detach(&road) };
+        self.insert_roads(vec![pending])
     }
 
     fn move_nodes(&mut self, targets: &BTreeMap<Id, Point>, motion: Option<&Affine>) -> Result<()> {
-        let mut strokes = Vec::new();
+        let mut pending_roads = Vec::new();
         for road in self.roads_at_any(targets.keys().copied())? {
             let moved = [road.from, road.to].map(|node| targets.get(&node).copied());
             let course = match (moved, motion) {
@@ -115,9 +126,9 @@ impl<'a> RoadEditor<'a> {
                 }
                 _ => road.course.with_ends([0, 1].map(|end| moved[end].unwrap_or(road.course.ends()[end]))),
             };
-            strokes.push(Stroke { course, ..self.lift(&road) });
+            pending_roads.push(PendingRoad { course, ..self.detach(&road) });
         }
-        self.lay(strokes)
+        self.insert_roads(pending_roads)
     }
 
     fn roads_at_any(&self, nodes: impl Iterator<Item = Id>) -> Result<Vec<Arc<Road>>> {
@@ -129,10 +140,10 @@ impl<'a> RoadEditor<'a> {
         Ok(roads.into_values().collect())
     }
 
-    /// Takes a road off the graph, to be laid again under the same ID.
-    pub(super) fn lift(&mut self, road: &Road) -> Stroke {
+    /// Removes a road from the graph, so that it can be inserted again with the same ID.
+    pub(super) fn detach(&mut self, road: &Road) -> PendingRoad {
         self.set_road(road.id, None);
-        Stroke::of(road)
+        PendingRoad::of(road)
     }
 
     pub(super) fn drop_unused_nodes(&mut self, nodes: impl IntoIterator<Item = Id>) {
@@ -155,5 +166,7 @@ impl<'a> RoadEditor<'a> {
 }
 
 fn moved_too_far() -> Error {
-    Error::Invalid("the selection would land more than 500 km from the city's origin. Move or scale it less".into())
+    Error::Invalid(
+        "the selection would be more than 500 km from the city's origin. Use a smaller translation or scale".into(),
+    )
 }

@@ -1,3 +1,5 @@
+//! Storage and lookup of nodes and roads.
+
 use std::sync::Arc;
 
 use imbl::OrdMap;
@@ -5,9 +7,9 @@ use imbl::OrdMap;
 use super::Road;
 use crate::error::{Error, Result};
 use crate::geometry::{Bounds, GridIndex, Point};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 
-/// Nodes and roads, by ID and by place. Cloned in constant time.
+/// The nodes and roads of a city, indexed by ID, with a spatial index of the roads. It can be cloned in constant time.
 #[derive(Clone, Default)]
 pub(crate) struct RoadGraph {
     nodes: OrdMap<Id, Point>,
@@ -25,19 +27,19 @@ impl RoadGraph {
     }
 
     pub fn node(&self, id: Id) -> Result<Point> {
-        self.nodes.get(&id).copied().ok_or_else(|| Error::unknown(crate::id::Kind::Node, id))
+        self.nodes.get(&id).copied().ok_or_else(|| Error::unknown(Kind::Node, id))
     }
 
     pub fn road(&self, id: Id) -> Result<&Arc<Road>> {
-        self.roads.get(&id).ok_or_else(|| Error::unknown(crate::id::Kind::Road, id))
+        self.roads.get(&id).ok_or_else(|| Error::unknown(Kind::Road, id))
     }
 
-    /// The roads whose surfaces' boxes intersect the area.
+    /// Returns the roads whose bounding boxes, including their width, intersect the area.
     pub fn roads_near(&self, area: Bounds) -> Vec<&Arc<Road>> {
         self.road_index.intersecting(area)
     }
 
-    /// The roads that start or end at a node.
+    /// Returns the roads that start or end at a node.
     pub fn roads_at(&self, node: Id) -> Vec<&Arc<Road>> {
         let mut roads = self.roads_near(Bounds::around(self.nodes.get(&node).copied()));
         roads.retain(|road| road.from == node || road.to == node);
@@ -51,6 +53,7 @@ impl RoadGraph {
         };
     }
 
+    /// Inserts, replaces or removes a road, without noding it. Use `RoadEditor` to keep the graph planar.
     pub fn set_road(&mut self, id: Id, road: Option<Arc<Road>>) {
         let old = match &road {
             Some(road) => self.roads.insert(id, road.clone()),

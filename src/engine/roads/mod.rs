@@ -1,12 +1,15 @@
-//! The road graph, and the edits that keep it planar.
+//! The road graph, and the editing operations that keep it planar.
+//!
+//! The graph is planar within each tier, which is the surface or one layer of bridges or tunnels. Roads on the same
+//! tier meet only at nodes.
 
 mod editor;
 mod graph;
-mod laying;
+mod insertion;
 mod road;
 mod snapping;
 
 pub(crate) use editor::{RoadEditor, RoadSource};
 pub(crate) use graph::RoadGraph;
-pub(crate) use laying::RoadRepairs;
+pub(crate) use insertion::RoadRepairs;
 pub use road::{Course, Level, Profile, Road};

@@ -1,26 +1,28 @@
+//! Roads, their centre lines and their properties.
+
 use crate::error::{Result, require};
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::{Bounds, MM_PER_M, Point, Segment, Vector, line_length, line_segments};
 use crate::id::Id;
 
-/// From a footpath to the widest boulevards.
+/// The allowed widths, from a footpath to the widest boulevards.
 pub(crate) const WIDTHS_M: std::ops::RangeInclusive<f64> = 0.5..=200.0;
-/// Shorter roads would vanish when their ends are merged.
+/// A shorter road could vanish when noding merges its ends.
 const MIN_LENGTH_MM: f64 = 50.0;
-/// How far a curve's chords may stray from it.
+/// The maximum distance between a curve and the chords that approximate it.
 const CURVE_TOLERANCE_MM: f64 = 100.0;
 const MAX_CURVE_CHORDS: f64 = 256.0;
 
-/// Where a road runs relative to the ground.
+/// Whether a road is on the ground, above it or below it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Level {
-    /// On the ground.
+    /// The road is on the ground.
     #[default]
     Surface,
-    /// Takes its strip of land, but meets surface roads only at its ends.
+    /// The road occupies its strip of land, but joins surface roads only at its ends.
     Bridge,
-    /// Bounds nothing.
+    /// The road occupies no land and does not bound any block.
     Tunnel,
 }
 
@@ -34,28 +36,29 @@ impl Level {
     }
 }
 
-/// All that describes a road but its course.
+/// The properties of a road, apart from its geometry.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Profile {
-    /// From kerb to kerb, pavements included.
+    /// The width from kerb to kerb in millimetres, including the pavements.
     pub width_mm: u32,
-    /// Surface, bridge or tunnel.
+    /// Whether the road is on the surface, on a bridge or in a tunnel.
     pub level: Level,
-    /// Bridges, and likewise tunnels, meet only on the same layer. Zero on the surface.
+    /// The stacking order of a bridge or tunnel. Two that cross are joined only if they have the same level and layer.
+    /// It is always zero on the surface.
     pub layer: i8,
-    /// Whether lots may face the road. Never true off the surface.
+    /// Whether lots may face the road. It is always false for bridges and tunnels.
     pub frontage: bool,
-    /// The street's name, or empty.
+    /// The name of the street, or an empty string.
     pub name: String,
-    /// A class such as `residential`, or empty.
+    /// The type of road, such as `residential`, or an empty string.
     pub class: String,
-    /// When it was built. A new road without one takes the city's year.
+    /// The year in which the road was built. If it is `None`, a new road gets the city's current year.
     pub year: Option<i32>,
 }
 
 impl Default for Profile {
-    /// A residential street, 8 m wide.
+    /// Returns the profile of an unnamed surface street that is 8 m wide and has frontage.
     fn default() -> Self {
         let (name, class) = Default::default();
         Self { width_mm: 8_000, level: Level::Surface, layer: 0, frontage: true, name, class, year: None }
@@ -65,8 +68,8 @@ impl Default for Profile {
 impl Profile {
     #[doc(hidden)]
     pub fn width_from_metres(width: f64) -> Result<u32> {
-        let (least, most) = WIDTHS_M.into_inner();
-        require!(WIDTHS_M.contains(&width), "a road width of {width} m is out of range. Use {least} to {most} m");
+        let (min, max) = WIDTHS_M.into_inner();
+        require!(WIDTHS_M.contains(&width), "a road width of {width} m is out of range. Use {min} to {max} m");
         Ok((width * MM_PER_M).round() as u32)
     }
 
@@ -79,12 +82,13 @@ impl Profile {
         f64::from(self.width_mm) / 2.0
     }
 
-    /// Roads on one tier meet where they cross. The surface is tier 0.
+    /// Combines the level and the layer into one number. Roads on the same tier are joined where they cross. The
+    /// surface is tier 0.
     pub(crate) fn tier(&self) -> i32 {
         self.level as i32 * 1000 + i32::from(self.layer)
     }
 
-    /// Checks the width, and clears what the level rules out.
+    /// Validates the width, and resets the fields that do not apply to the road's level.
     pub(crate) fn checked(mut self) -> Result<Self> {
         Self::width_from_metres(self.width_m())?;
         match self.level {
@@ -95,7 +99,7 @@ impl Profile {
     }
 }
 
-/// A road's centre line.
+/// The centre line of a road: a polyline, or a cubic Bézier curve that is approximated by a polyline.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Course {
     pub(crate) points: Vec<Point>,
@@ -103,20 +107,21 @@ pub struct Course {
 }
 
 impl Course {
-    /// Straight stretches between points.
+    /// Creates a polyline through the points.
     pub fn through(points: Vec<Point>) -> Self {
         Self { points, controls: None }
     }
 
-    /// A quadratic Bezier curve, which is kept as the cubic one of the same shape.
+    /// Creates a quadratic Bézier curve. It is stored as the equivalent cubic curve.
     pub fn arc(start: Point, control: Point, end: Point) -> Self {
         Self::bezier(start, [start, end].map(|end| Segment::new(end, control).at(2.0 / 3.0).point()), end)
     }
 
-    /// A cubic Bezier curve.
+    /// Creates a cubic Bézier curve. It is approximated by chords that stay within 0.1 m of it, up to a limit of 256
+    /// chords.
     pub fn bezier(start: Point, controls: [Point; 2], end: Point) -> Self {
         let [p0, p1, p2, p3] = [start, controls[0], controls[1], end].map(Point::vector);
-        // Wang's bound on the number of equal steps that keeps to the tolerance.
+        // Wang's formula gives the number of equal parameter steps that keeps the error within the tolerance.
         let bend = (p0 - p1 * 2.0 + p2).length().max((p1 - p2 * 2.0 + p3).length());
         let chords = (0.75 * bend / CURVE_TOLERANCE_MM).sqrt().ceil().clamp(1.0, MAX_CURVE_CHORDS);
         let at = |t: f64| {
@@ -128,12 +133,12 @@ impl Course {
         Self { points, controls: Some(controls) }
     }
 
-    /// The line's vertices. A curve is given as chords.
+    /// Returns the vertices of the line. For a curve, these are the ends of the chords that approximate it.
     pub fn points(&self) -> &[Point] {
         &self.points
     }
 
-    /// The two inner control points, if this is a curve.
+    /// Returns the two inner control points of a curve, or `None` for a polyline.
     pub fn controls(&self) -> Option<[Point; 2]> {
         self.controls
     }
@@ -148,7 +153,7 @@ impl Course {
 
     pub(crate) fn check(&self) -> Result<()> {
         let count = self.points.len();
-        require!(count > 0, "a road has no points. Give it at least two");
+        require!(count > 0, "the road has no points. Give it at least two");
         require!(
             self.length() >= MIN_LENGTH_MM,
             "the road at {} has zero length. Give it two points at least {} m apart",
@@ -158,7 +163,8 @@ impl Course {
         Ok(())
     }
 
-    /// Moves the ends. A polyline's inner vertices stay, and a curve's handles follow their ends.
+    /// Moves the endpoints. A polyline's inner vertices stay in place, and each control point of a curve moves with its
+    /// endpoint.
     pub(crate) fn with_ends(&self, ends: [Point; 2]) -> Self {
         let old = self.ends();
         if let Some(controls) = self.controls {
@@ -169,7 +175,7 @@ impl Course {
         Self::through([&ends[..1], inner, &ends[1..]].concat())
     }
 
-    /// `None` if a point lands out of range.
+    /// Transforms the whole course. Returns `None` if a point would be out of range.
     pub(crate) fn moved(&self, to: impl Fn(Point) -> Vector) -> Option<Self> {
         let place = |point: Point| to(point).checked_point();
         let [start, end] = self.ends();
@@ -180,11 +186,13 @@ impl Course {
     }
 }
 
-/// A line from one node to another, which meets other roads of its level only at those nodes.
+/// An edge of the road graph: a centre line from one node to another, with a profile.
+///
+/// It meets other roads of the same level and layer only at those two nodes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Road {
-    /// Stays with the longest piece when the road is split.
+    /// The road's ID. When a road is split, the longest piece keeps it.
     pub id: Id,
     /// The node at the start of the course.
     pub from: Id,
@@ -192,7 +200,7 @@ pub struct Road {
     pub to: Id,
     /// The centre line.
     pub course: Course,
-    /// Width, level and name.
+    /// The width, level, name and other properties.
     pub profile: Profile,
 }
 
@@ -205,12 +213,13 @@ impl Road {
         Segment::new(self.course.points[index], self.course.points[index + 1])
     }
 
-    /// How far from its centre line the road can affect land.
+    /// The maximum distance from the centre line at which the road can affect land.
     pub(crate) fn reach_mm(&self) -> i32 {
         const JOINS_MM: i32 = 500;
         self.profile.width_mm as i32 / 2 + JOINS_MM
     }
 
+    /// The bounding box of the road's surface, with a margin for joins.
     pub(crate) fn bounds(&self) -> Bounds {
         Bounds::around(self.course.points.iter().copied()).grown(self.reach_mm())
     }

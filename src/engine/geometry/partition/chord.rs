@@ -1,14 +1,15 @@
-//! Straight cuts across one face.
+//! Splits one face of a partition along a chord, which is a straight cut between two points on its boundary.
 
 use super::{EdgeId, FaceId, Partition};
 use crate::geometry::{Corner, Point, Segment, Vector, turn};
 
-/// A cut ends on a vertex this close, and passes no closer to any other.
-const CLEARANCE_MM: f64 = 100.0;
-/// Rounding a cut's end bends the edge by less than this.
+/// The end of a chord snaps to a vertex within this distance. Elsewhere, a chord must keep half this distance from
+/// vertices.
+const VERTEX_SNAP_MM: f64 = 100.0;
+/// An upper bound on how far an edge bends when the end of a chord is rounded to the grid.
 const BEND_MM: f64 = 2.0;
 
-/// A face's boundary laid out flat, so that cuts can be tried without changing the partition.
+/// A copy of a face's boundary in a flat array, on which chords can be evaluated without changing the partition.
 #[derive(Clone, Default)]
 pub(crate) struct Rim {
     sides: Vec<Side>,
@@ -18,7 +19,7 @@ pub(crate) struct Rim {
 struct Side {
     start: Corner,
     end: Point,
-    /// Where the side before this one starts.
+    /// The start of the previous side.
     before: Point,
     edge: EdgeId,
     ring: u32,
@@ -30,7 +31,19 @@ impl Side {
     }
 }
 
-/// A cut that is known to stay inside its face.
+/// A place where a line crosses the boundary of a face.
+#[derive(Clone, Copy)]
+struct Crossing {
+    /// Whether the line enters the face here, rather than leaving it.
+    is_entry: bool,
+    /// The signed distance along the line from its pivot.
+    distance: f64,
+    side: usize,
+    /// The position along that side, from 0 to 1.
+    fraction: f64,
+}
+
+/// A straight cut that has been checked to stay inside its face.
 #[derive(Clone, Copy)]
 pub(crate) struct Chord {
     pub ends: [ChordEnd; 2],
@@ -39,7 +52,7 @@ pub(crate) struct Chord {
 #[derive(Clone, Copy)]
 pub(crate) struct ChordEnd {
     pub point: Point,
-    /// The edge that the cut meets. The point is on it, or is its start.
+    /// The edge that the chord meets. `point` is on this edge, or is its start.
     pub edge: Segment,
     pub fronts_street: bool,
     side: usize,
@@ -52,44 +65,50 @@ impl Chord {
 }
 
 impl Rim {
-    /// Each edge, and whether it fronts a street.
+    /// Returns each edge, and whether it has frontage.
     pub fn edges(&self) -> impl Iterator<Item = (Segment, bool)> + Clone + '_ {
         self.sides.iter().map(|side| (side.segment(), side.start.fronts_street()))
     }
 
-    /// The cut along a line that lies nearest to `pivot`, if there is a clean one.
+    /// Finds the chord along the line through `pivot` that is nearest to `pivot`. Returns `None` if the line misses the
+    /// face, or if that chord is not valid.
     pub fn chord(&self, pivot: Vector, direction: Vector) -> Option<Chord> {
         let crossings = self.sides.iter().enumerate().filter_map(|(index, side)| {
             let (a, b) = (side.start.point.vector() - pivot, side.end.vector() - pivot);
             let (from, to) = (direction.cross(a), direction.cross(b));
             ((from > 0.0) != (to > 0.0)).then(|| {
                 let fraction = from / (from - to);
-                (from > 0.0, direction.dot(a + (b - a) * fraction), index, fraction)
+                Crossing {
+                    is_entry: from > 0.0,
+                    distance: direction.dot(a + (b - a) * fraction),
+                    side: index,
+                    fraction,
+                }
             })
         });
         let mut nearest = None;
-        let mut least_gap = f64::MAX;
+        let mut min_gap = f64::MAX;
         let crossings: smallvec::SmallVec<[_; 8]> = crossings.collect();
-        for &(_, enter, first, first_fraction) in crossings.iter().filter(|c| c.0) {
-            let exits = crossings.iter().filter(|c| !c.0 && c.1 > enter + BEND_MM);
-            let Some(&(_, leave, second, second_fraction)) = exits.min_by(|a, b| a.1.total_cmp(&b.1)) else {
+        for &entry in crossings.iter().filter(|c| c.is_entry) {
+            let exits = crossings.iter().filter(|c| !c.is_entry && c.distance > entry.distance + BEND_MM);
+            let Some(&exit) = exits.min_by(|a, b| a.distance.total_cmp(&b.distance)) else {
                 continue;
             };
-            let gap = enter.max(-leave);
-            if gap < least_gap {
-                (least_gap, nearest) = (gap, Some([(first, first_fraction), (second, second_fraction)]));
+            let gap = entry.distance.max(-exit.distance);
+            if gap < min_gap {
+                (min_gap, nearest) = (gap, Some([entry, exit]));
             }
         }
-        let chord = Chord { ends: nearest?.map(|(side, fraction)| self.chord_end(side, fraction)) };
-        self.is_clean(&chord).then_some(chord)
+        let chord = Chord { ends: nearest?.map(|Crossing { side, fraction, .. }| self.chord_end(side, fraction)) };
+        self.is_valid(&chord).then_some(chord)
     }
 
-    /// Whether the cut joins two rings, rather than dividing the face.
+    /// Whether the chord connects two different rings, in which case it does not divide the face.
     pub fn joins_rings(&self, chord: &Chord) -> bool {
         self.sides[chord.ends[0].side].ring != self.sides[chord.ends[1].side].ring
     }
 
-    /// The edges of each ring.
+    /// Returns the edges of each ring.
     pub fn rings(&self) -> Vec<Vec<Segment>> {
         self.sides.chunk_by(|a, b| a.ring == b.ring).map(|ring| ring.iter().map(Side::segment).collect()).collect()
     }
@@ -98,7 +117,7 @@ impl Rim {
         self.sides.last().is_some_and(|side| side.ring > 0)
     }
 
-    /// Writes the two rings that a cut would leave of a face with one ring.
+    /// Writes the two rings into which a chord would divide a face. The face must have only one ring.
     pub fn halves(&self, chord: &Chord, halves: &mut [Vec<Corner>; 2]) {
         let [first, second] = chord.ends;
         for (half, (from, to)) in halves.iter_mut().zip([(first, second), (second, first)]) {
@@ -119,7 +138,7 @@ impl Rim {
     fn chord_end(&self, mut index: usize, fraction: f64) -> ChordEnd {
         let segment = self.sides[index].segment();
         let length = segment.length();
-        let point = if fraction.min(1.0 - fraction) * length > CLEARANCE_MM {
+        let point = if fraction.min(1.0 - fraction) * length > VERTEX_SNAP_MM {
             rounded_inward(segment, segment.at(fraction))
         } else if fraction < 0.5 {
             segment.a
@@ -135,13 +154,14 @@ impl Rim {
         ChordEnd { point, edge: side.segment(), fronts_street: side.start.fronts_street(), side: index }
     }
 
-    fn is_clean(&self, chord: &Chord) -> bool {
+    /// Whether the chord stays inside the face and clear of its vertices.
+    fn is_valid(&self, chord: &Chord) -> bool {
         let cut = chord.segment();
         let [first, second] = chord.ends;
         if first.side == second.side || !self.leads_inward(first, cut.b) || !self.leads_inward(second, cut.a) {
             return false;
         }
-        let near_cut = cut.bounds().grown(CLEARANCE_MM as i32);
+        let near_cut = cut.bounds().grown(VERTEX_SNAP_MM as i32);
         let near_any = near_cut.union(first.edge.bounds()).union(second.edge.bounds());
         let is_bent_across = |end: &ChordEnd, vertex: Point| {
             let edge = end.edge;
@@ -156,12 +176,12 @@ impl Rim {
             if !near_any.intersects(segment.bounds()) {
                 return true;
             }
-            // Close to an end, as around a tiny hole, it is enough not to touch.
+            // Near an end of the chord, such as around a tiny hole, a vertex only has to be off the chord.
             let grazes = near_cut.contains(vertex)
                 && match vertex.distance(cut.a).min(vertex.distance(cut.b)) {
                     0.0 => false,
-                    ..CLEARANCE_MM => cut.contains(vertex),
-                    _ => cut.distance_to(vertex) < CLEARANCE_MM / 2.0,
+                    ..VERTEX_SNAP_MM => cut.contains(vertex),
+                    _ => cut.distance_to(vertex) < VERTEX_SNAP_MM / 2.0,
                 };
             let is_met = chord.ends.iter().any(|end| end.edge.undirected() == segment.undirected());
             !grazes && (is_met || !cut.crosses(segment)) && !chord.ends.iter().any(|end| is_bent_across(end, vertex))
@@ -177,7 +197,8 @@ impl Rim {
     }
 }
 
-/// Rounds towards the face, so that only the face being cut can be pinched by the bend.
+/// Rounds a position on an edge towards the inside of the face, so that the bend can narrow only the face that is being
+/// cut.
 fn rounded_inward(edge: Segment, position: Vector) -> Point {
     let nearest = position.point();
     if turn(edge.a, edge.b, nearest) >= 0 {
@@ -192,6 +213,7 @@ fn rounded_inward(edge: Segment, position: Vector) -> Point {
 }
 
 impl Partition {
+    /// Copies the boundary of a face into `rim`, reusing its allocation.
     pub fn read_rim(&self, face: FaceId, rim: &mut Rim) {
         rim.sides.clear();
         for (ring, &first) in (0..).zip(&self.faces[face as usize]) {
@@ -205,7 +227,8 @@ impl Partition {
         }
     }
 
-    /// Cuts a face with one ring. It keeps the first of `Rim::halves`, and the second is returned.
+    /// Divides a face that has one ring. `face` becomes the first of [`Rim::halves`], and the ID of the second is
+    /// returned.
     pub fn divide(&mut self, face: FaceId, rim: &Rim, chord: &Chord) -> FaceId {
         let cut = self.insert_chord(face, rim, chord);
         let other = self.faces.len() as FaceId;
@@ -219,7 +242,7 @@ impl Partition {
         other
     }
 
-    /// Makes two rings of a face one, by a cut that has the face on both sides.
+    /// Connects two rings of a face with a chord, which then has that face on both sides.
     pub fn join_rings(&mut self, face: FaceId, rim: &Rim, chord: &Chord) {
         self.insert_chord(face, rim, chord);
         self.faces[face as usize].remove(rim.sides[chord.ends[1].side].ring as usize);
@@ -236,7 +259,7 @@ impl Partition {
         cut
     }
 
-    /// The part of an edge that starts at `point`, which splits the edge unless it starts there.
+    /// Splits an edge at `point`, unless it already starts there, and returns the half-edge that starts at `point`.
     fn edge_from(&mut self, edge: EdgeId, point: Point) -> EdgeId {
         let (forward, backward) = (*self.edge(edge), *self.edge(edge ^ 1));
         if forward.start.point == point {

@@ -1,7 +1,7 @@
-//! A plot cut into faces that share their vertices.
+//! A planar subdivision of a plot, stored as a half-edge structure (a doubly connected edge list).
 //!
-//! Faces are rings of half-edges, so a vertex that a cut adds appears in the neighbour too. The
-//! faces therefore cover the plot exactly, however positions are rounded.
+//! Adjacent faces share their edges, so a vertex that a cut adds to one face also appears in its neighbour. The faces
+//! therefore cover the plot exactly, however positions are rounded.
 
 mod build;
 mod chord;
@@ -17,10 +17,10 @@ use super::polygon::interior_point;
 use super::{Corner, Plot, Point, Segment, doubled_area};
 
 pub(crate) type FaceId = u32;
-/// A half-edge. Its twin is the number with the last bit flipped.
+/// The index of a half-edge. Its twin, which runs in the opposite direction, has the index `edge ^ 1`.
 type EdgeId = u32;
 
-/// More than cutting ever moves an edge.
+/// An upper bound on how far snapping moves an edge when a plot is cut.
 pub(crate) const CLEARANCE_MM: f64 = 40.0;
 
 const OUTSIDE: FaceId = FaceId::MAX;
@@ -34,12 +34,13 @@ struct HalfEdge {
     face: FaceId,
 }
 
+/// A plot that is divided into faces, without gaps or overlaps.
 #[derive(Clone)]
 pub(crate) struct Partition {
     edges: Vec<HalfEdge>,
-    /// One half-edge from each ring of each face. A face that was merged away has none.
+    /// For each face, one half-edge from each of its rings. The list is empty if the face was merged into another.
     faces: Vec<SmallVec<[EdgeId; 4]>>,
-    /// One outside half-edge from each ring of the plot.
+    /// One exterior half-edge from each ring of the plot.
     outside: Vec<EdgeId>,
 }
 
@@ -52,7 +53,7 @@ impl Partition {
         !self.faces[face as usize].is_empty()
     }
 
-    /// The face as a valid polygon: where its boundary touches itself, it has a hole.
+    /// Returns a face as a valid polygon. A boundary that touches itself is split into an outer ring and a hole.
     pub fn plot(&self, face: FaceId) -> Plot {
         let rings = self.faces[face as usize].iter();
         valid_plot(rings.map(|&first| {
@@ -62,7 +63,7 @@ impl Partition {
         }))
     }
 
-    /// The whole plot, with the vertices that cuts have added.
+    /// Returns the outline of the whole plot, including the vertices that cuts have added.
     pub fn outline(&self) -> Plot {
         valid_plot(self.outside.iter().map(|&first| {
             let mut ring: Vec<Corner> = self.ring(first).map(|edge| self.edge(edge ^ 1).start).collect();
@@ -71,7 +72,7 @@ impl Partition {
         }))
     }
 
-    /// The edges around some faces taken together, and whether each fronts a street.
+    /// Returns the boundary edges of the union of some faces, and whether each has frontage.
     pub fn edges_around(&self, faces: &[FaceId]) -> SmallVec<[(Segment, bool); 16]> {
         let mut around = SmallVec::new();
         for &first in faces.iter().flat_map(|&face| &self.faces[face as usize]) {
@@ -82,12 +83,12 @@ impl Partition {
         around
     }
 
-    /// A point well inside a face.
+    /// Returns a point in the interior of a face.
     pub fn inside(&self, face: FaceId) -> Point {
         interior_point(self.edges_around(&[face]).iter().map(|edge| edge.0))
     }
 
-    /// The faces beside this one with the length of boundary that they share, longest first.
+    /// Returns the adjacent faces, each with the length of the shared boundary, longest first.
     pub fn neighbours(&self, face: FaceId) -> Vec<(FaceId, f64)> {
         let sides = self.boundary(face).map(|edge| (self.edge(edge ^ 1).face, self.segment(edge).length()));
         let mut sides: Vec<(FaceId, f64)> = sides.filter(|side| side.0 != face && side.0 != OUTSIDE).collect();
@@ -98,7 +99,8 @@ impl Partition {
         shared
     }
 
-    /// `first`, then the wanted faces that can be reached from it across edges of wanted faces.
+    /// Returns `first`, followed by the wanted faces that are connected to it through other wanted faces, in
+    /// breadth-first order.
     pub fn connected(&self, first: FaceId, is_wanted: impl Fn(FaceId) -> bool) -> Vec<FaceId> {
         let (mut group, mut seen) = (vec![first], FxHashSet::from_iter([first, OUTSIDE]));
         let mut next = 0;
@@ -110,16 +112,16 @@ impl Partition {
         group
     }
 
-    /// Makes the others part of `checkpoints`. Together they must be connected along edges.
-    pub fn merge(&mut self, checkpoints: FaceId, others: &[FaceId]) {
-        let mut edges: Vec<EdgeId> = self.boundary(checkpoints).collect();
+    /// Merges `others` into `target`. The union of the faces must be connected along edges.
+    pub fn merge(&mut self, target: FaceId, others: &[FaceId]) {
+        let mut edges: Vec<EdgeId> = self.boundary(target).collect();
         for &other in others {
             edges.extend(self.boundary(other));
             self.faces[other as usize].clear();
         }
-        edges.iter().for_each(|&edge| self.edges[edge as usize].face = checkpoints);
+        edges.iter().for_each(|&edge| self.edges[edge as usize].face = target);
         let (inner, remaining): (Vec<EdgeId>, Vec<EdgeId>) =
-            edges.into_iter().partition(|&edge| self.edge(edge ^ 1).face == checkpoints);
+            edges.into_iter().partition(|&edge| self.edge(edge ^ 1).face == target);
         for edge in inner.into_iter().filter(|edge| edge & 1 == 0) {
             self.link(self.edge(edge).previous, self.edge(edge ^ 1).next);
             self.link(self.edge(edge ^ 1).previous, self.edge(edge).next);
@@ -132,7 +134,7 @@ impl Partition {
                 rings.push(edge);
             }
         }
-        self.faces[checkpoints as usize] = rings;
+        self.faces[target as usize] = rings;
     }
 
     fn edge(&self, edge: EdgeId) -> &HalfEdge {
@@ -175,7 +177,7 @@ fn repeats_a_point(ring: &[Corner]) -> bool {
     !ring.iter().all(|corner| seen.insert(corner.point.rank()))
 }
 
-/// Splits rings where they touch themselves, and drops the loops that enclose nothing.
+/// Builds a valid plot by splitting rings where they touch themselves, and dropping the degenerate loops.
 fn valid_plot(rings: impl Iterator<Item = Vec<Corner>>) -> Plot {
     let mut loops = Vec::with_capacity(1);
     for ring in rings {

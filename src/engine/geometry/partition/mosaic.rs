@@ -1,31 +1,31 @@
-//! Shares a plot out among polygons that may overlap, leave gaps or reach beyond it.
+//! Partitions a plot according to polygons that may overlap, leave gaps or extend beyond it.
 
 use rustc_hash::FxHashSet;
 
 use super::{CLEARANCE_MM, FaceId, Partition};
 use crate::geometry::{Bounds, Finder, Plot, Point, Polygon, Segment, ring_edges};
 
-/// A thinner part is left over from rounding, and goes to a neighbour.
+/// A face that is thinner than this is a rounding artefact, and is merged into a neighbour.
 const SLIVER_MM: f64 = 25.0;
 
-/// Claims what it covers for a group, unless an earlier stencil has.
+/// A polygon that assigns the area under it to a group. Where stencils overlap, the first one takes precedence.
 pub(crate) struct Stencil {
     pub polygon: Polygon,
     pub group: usize,
 }
 
-/// A plot in faces, each of which is a connected piece of a group.
+/// A partition in which each face is a connected component of one group.
 pub(crate) struct Mosaic {
     pub partition: Partition,
-    /// By face.
+    /// The group of each face, indexed by face ID.
     pub groups: Vec<usize>,
 }
 
 impl Mosaic {
-    /// What no stencil covers goes to the group `rest`, or without one to a neighbour. `None` if the
-    /// lines cannot be resolved.
+    /// Partitions a plot by stencils. Uncovered land is assigned to the group `rest`, or merged into a neighbour if
+    /// `rest` is `None`. Returns `None` if the outlines cannot be noded.
     pub fn new(plot: &Plot, stencils: &[Stencil], rest: Option<usize>) -> Option<Self> {
-        let mut partition = Partition::cut_apart(plot, distinct_lines(plot, stencils))?;
+        let mut partition = Partition::cut_allowing_breaks(plot, distinct_lines(plot, stencils))?;
         let finder = Finder::new(stencils.iter().map(|stencil| &stencil.polygon));
         let group_of = |face: FaceId| {
             let stencil = finder.around(partition.plot(face).polygon().deep_point(CLEARANCE_MM));
@@ -37,7 +37,8 @@ impl Mosaic {
         for face in partition.faces().collect::<Vec<_>>() {
             let plot = partition.plot(face);
             if groups[face as usize].is_none() || 2.0 * plot.area() < SLIVER_MM * plot.perimeter() {
-                let neighbour = partition.neighbours(face).into_iter().find(|other| groups[other.0 as usize].is_some());
+                let neighbour =
+                    partition.neighbours(face).into_iter().find(|&(other, _)| groups[other as usize].is_some());
                 if let Some((other, _)) = neighbour {
                     partition.merge(other, &[face]);
                     (groups[face as usize], has_changed) = (groups[other as usize], true);
@@ -47,11 +48,12 @@ impl Mosaic {
         if has_changed {
             join_groups(&mut partition, &groups);
         }
-        // Only a crumb that has come apart from the plot can still lack a group.
+        // Only a fragment that snapping has detached from the plot can still have no group.
         Some(Self { partition, groups: groups.into_iter().map(Option::unwrap_or_default).collect() })
     }
 }
 
+/// Merges adjacent faces that are in the same group.
 fn join_groups(partition: &mut Partition, groups: &[Option<usize>]) {
     for first in 0..groups.len() as FaceId {
         if partition.has_face(first) {
@@ -63,7 +65,7 @@ fn join_groups(partition: &mut Partition, groups: &[Option<usize>]) {
     }
 }
 
-/// The stencils' outlines, with each segment once.
+/// Returns the outlines of the stencils as lines, without duplicate segments.
 fn distinct_lines(plot: &Plot, stencils: &[Stencil]) -> Vec<Vec<Point>> {
     let mut seen: FxHashSet<Segment> = plot.edges().map(|(edge, _)| edge.undirected()).collect();
     let area = Bounds::around(plot.edges().map(|(edge, _)| edge.a)).grown(CLEARANCE_MM as i32);

@@ -37,7 +37,7 @@ fn merging_all_faces_gives_the_outline() {
 }
 
 #[test]
-fn a_hole_is_opened_by_one_cut_and_passed_by_the_next() {
+fn the_first_chord_joins_a_hole_to_the_outer_ring_and_the_second_divides_the_face() {
     let mut partition = Partition::whole(&courtyard());
     let mut rim = Rim::default();
     for (x, joins) in [(10_000.0, true), (80_000.0, false)] {

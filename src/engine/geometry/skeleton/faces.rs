@@ -1,26 +1,29 @@
-//! Joins the wavefront's trails into one face for each edge, and checks them.
+//! Assembles the paths of the wavefront's vertices into one face for each edge, and validates the faces.
 //!
-//! If every face is closed, lies on its edge's plane and is monotone along that edge, then the
-//! faces partition the polygon and form a roof. No error in the events can pass that unseen.
+//! Treat the offset as a height. If every face is closed, lies on the sloping plane of its edge and is monotone along
+//! that edge, then the faces partition the polygon and form a roof. These checks therefore detect any error in the
+//! processing of events.
 
-use super::wavefront::Wake;
+use super::wavefront::{Edge, Front, Propagation};
 use super::{Arc, Skeleton};
 
-/// Half of what rounding to the grid does anyway.
+/// This is half of the error that rounding to the millimetre grid introduces anyway.
 const TOLERANCE_MM: f64 = 0.25;
 
-pub fn assemble(Wake { nodes, edges, trails, fronts }: Wake) -> Option<Skeleton> {
-    let mut loose: Vec<(usize, Arc)> = Vec::with_capacity(2 * trails.len() + fronts.len());
-    for trail in trails {
-        let [before, after] = trail.edges;
-        loose.push((after, Arc { from: trail.from, to: trail.to, beyond: Some(before) }));
-        loose.push((before, Arc { from: trail.to, to: trail.from, beyond: Some(after) }));
+/// Builds the skeleton, or returns `None` if a face is invalid.
+pub fn assemble(Propagation { nodes, edges, paths, fronts }: Propagation) -> Option<Skeleton> {
+    let mut unordered: Vec<(usize, Arc)> = Vec::with_capacity(2 * paths.len() + fronts.len());
+    for path in paths {
+        let [before, after] = path.edges;
+        unordered.push((after, Arc { from: path.from, to: path.to, beyond: Some(before) }));
+        unordered.push((before, Arc { from: path.to, to: path.from, beyond: Some(after) }));
     }
-    loose.extend(fronts.into_iter().map(|(edge, [from, to])| (edge, Arc { from, to, beyond: None })));
-    loose.sort_unstable_by_key(|(edge, arc)| (*edge, arc.from));
+    unordered
+        .extend(fronts.into_iter().map(|Front { edge, nodes: [from, to] }| (edge, Arc { from, to, beyond: None })));
+    unordered.sort_unstable_by_key(|(edge, arc)| (*edge, arc.from));
 
-    let (mut arcs, mut first_arcs) = (Vec::with_capacity(loose.len()), vec![0]);
-    for (group, &([start, end], direction)) in loose.chunk_by(|a, b| a.0 == b.0).zip(&edges) {
+    let (mut arcs, mut first_arcs) = (Vec::with_capacity(unordered.len()), vec![0]);
+    for (group, &Edge { nodes: [start, end], direction }) in unordered.chunk_by(|a, b| a.0 == b.0).zip(&edges) {
         let (mut node, mut furthest) = (start, 0.0f64);
         for _ in group {
             let arc = group[group.binary_search_by_key(&node, |(_, arc)| arc.from).ok()?].1;
@@ -43,29 +46,30 @@ pub fn assemble(Wake { nodes, edges, trails, fronts }: Wake) -> Option<Skeleton>
     (first_arcs.len() == edges.len() + 1).then_some(Skeleton { nodes, arcs, first_arcs })
 }
 
-/// Whether a chain from 0 goes back, then forwards as far as `furthest`, then back again.
+/// Whether a sequence of distances along an edge, starting from 0, decreases, then increases to `furthest`, then
+/// decreases again. Any of the three phases may be empty.
 fn is_monotone(along: impl Iterator<Item = f64>, furthest: f64) -> bool {
-    enum Leg {
+    enum Phase {
         Back,
         Forwards,
-        Home,
+        Returning,
     }
-    let (mut leg, mut extreme) = (Leg::Back, 0.0f64);
+    let (mut phase, mut extreme) = (Phase::Back, 0.0f64);
     for value in along {
-        leg = match leg {
-            Leg::Back if value <= extreme + TOLERANCE_MM => {
+        phase = match phase {
+            Phase::Back if value <= extreme + TOLERANCE_MM => {
                 extreme = extreme.min(value);
-                Leg::Back
+                Phase::Back
             }
-            Leg::Back | Leg::Forwards if value >= extreme - TOLERANCE_MM => {
+            Phase::Back | Phase::Forwards if value >= extreme - TOLERANCE_MM => {
                 extreme = extreme.max(value);
-                Leg::Forwards
+                Phase::Forwards
             }
             _ if value <= extreme + TOLERANCE_MM
-                && (matches!(leg, Leg::Home) || extreme >= furthest - TOLERANCE_MM) =>
+                && (matches!(phase, Phase::Returning) || extreme >= furthest - TOLERANCE_MM) =>
             {
                 extreme = extreme.min(value);
-                Leg::Home
+                Phase::Returning
             }
             _ => return false,
         };

@@ -1,9 +1,9 @@
-//! The straight skeleton of a polygon with holes, after Aichholzer, Aurenhammer, Alberts and
-//! Gärtner, "A Novel Type of Skeleton for Polygons".
+//! The straight skeleton of a polygon with holes, after Aichholzer, Aurenhammer, Alberts and Gärtner, "A Novel Type of
+//! Skeleton for Polygons".
 //!
-//! Parallel sides, collinear vertices and simultaneous events are what break skeletons. Here the
-//! vertices are first shaken by a micrometre, which leaves only ordinary events. The result is then
-//! checked, and a failure is tried again with another shake.
+//! Degenerate input (parallel sides, collinear vertices and simultaneous events) is the usual cause of failure in
+//! skeleton algorithms. To avoid it, the vertices are first perturbed by 1 µm. The result is validated, and a failed
+//! attempt is repeated with a different perturbation.
 
 mod faces;
 mod wavefront;
@@ -15,35 +15,36 @@ use super::{ChainTree, MM_PER_M, Point, Polygon, Segment, Vector, ring_edges};
 use crate::error::{Error, Result, require};
 use crate::random::RandomStream;
 
-/// How far each try shakes the vertices. Larger shakes separate events more, and cost accuracy.
-const SHAKES_MM: [f64; 6] = [1e-3, 1e-3, 1e-2, 1e-2, 0.1, 0.3];
-/// With more, six tries that must fail take far longer than a search for crossings.
+/// The size of the perturbation in each attempt. A larger one separates events better, but is less accurate.
+const PERTURBATIONS_MM: [f64; 6] = [1e-3, 1e-3, 1e-2, 1e-2, 0.1, 0.3];
+/// A polygon with more vertices is first checked for self-intersection, which is much faster than six failed attempts.
 const MAX_UNCHECKED_VERTICES: usize = 300;
 
-/// The paths that a polygon's corners take as its edges move inwards at one speed.
+/// The straight skeleton of a polygon: the paths that its vertices trace as all its edges move inwards at the same
+/// speed.
 #[derive(Clone, Debug)]
 pub struct Skeleton {
-    /// The polygon's own vertices come first, ring by ring.
+    /// The nodes, starting with the polygon's own vertices in ring order.
     pub(crate) nodes: Vec<Node>,
     /// For each edge of the polygon, the arcs around its face from the edge's start to its end.
     arcs: Vec<Arc>,
-    /// Where each edge's arcs begin.
+    /// For each edge, the index in `arcs` of its first arc. A final entry marks the end.
     first_arcs: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node {
     pub position: Vector,
-    /// How far the edges had moved when they met here.
+    /// The distance that the edges had moved when they met at this node.
     pub offset: f64,
 }
 
-/// A stretch of a face's boundary.
+/// A segment of the boundary of a face, between two nodes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Arc {
     pub from: usize,
     pub to: usize,
-    /// The edge whose face is on the other side, or `None` where the edges stopped moving.
+    /// The edge whose face is on the other side, or `None` if the arc lies where the wavefront stopped.
     pub beyond: Option<usize>,
 }
 
@@ -54,47 +55,53 @@ fn crosses_itself(polygon: &Polygon) -> bool {
 }
 
 impl Skeleton {
-    /// The whole skeleton.
+    /// Computes the complete skeleton. Returns an error if no valid skeleton is found, for example because the rings
+    /// cross.
     pub fn of(polygon: &Polygon) -> Result<Self> {
         Self::up_to(polygon, f64::INFINITY)
     }
 
-    /// The skeleton as far as the edges get by moving this many metres.
+    /// Computes a partial skeleton, in which the edges stop after moving `offset_m` metres. The offset must be
+    /// positive.
     pub fn up_to(polygon: &Polygon, offset_m: f64) -> Result<Self> {
-        require!(offset_m > 0.0, "an offset of {offset_m} m is out of range. Give a positive one");
-        let attempt = |(seed, shake): (u64, f64)| {
+        require!(offset_m > 0.0, "an offset of {offset_m} m is out of range. Use a positive offset");
+        let attempt = |(seed, perturbation): (u64, f64)| {
             let mut random = RandomStream::new(seed);
-            // Near the origin, where doubles are finest.
+            // Coordinates are made relative to the polygon, because floating point is most precise near zero.
             let origin = polygon.bounds().min;
-            let mut shaken = |ring: &[Point], index: usize| {
+            let mut perturbed = |ring: &[Point], index: usize| {
                 let [before, here, after] = [ring.len() - 1, 0, 1].map(|step| ring[(index + step) % ring.len()]);
-                // Leaning outwards parts rings that touch, where shaking alone might cross them.
+                // The outward bias separates rings that touch, which a purely random perturbation might make cross.
                 let outwards = -((here - before).unit() + (after - here).unit()).left().unit();
                 (here - origin)
-                    + outwards * shake
-                    + Vector::new(random.between(-0.4, 0.4), random.between(-0.4, 0.4)) * shake
+                    + outwards * perturbation
+                    + Vector::new(random.between(-0.4, 0.4), random.between(-0.4, 0.4)) * perturbation
             };
-            let rings: Vec<Vec<Vector>> =
-                polygon.rings.iter().map(|ring| (0..ring.len()).map(|index| shaken(ring, index)).collect()).collect();
+            let rings: Vec<Vec<Vector>> = polygon
+                .rings
+                .iter()
+                .map(|ring| (0..ring.len()).map(|index| perturbed(ring, index)).collect())
+                .collect();
             let mut skeleton = faces::assemble(wavefront::propagate(&rings, offset_m * MM_PER_M)?)?;
             skeleton.nodes.iter_mut().for_each(|node| node.position = node.position + origin.vector());
             Some(skeleton)
         };
-        let is_hopeless = polygon.points().count() > MAX_UNCHECKED_VERTICES && crosses_itself(polygon);
-        (0..).zip(SHAKES_MM).filter(|_| !is_hopeless).find_map(attempt).ok_or_else(|| {
+        let is_known_invalid = polygon.points().count() > MAX_UNCHECKED_VERTICES && crosses_itself(polygon);
+        (0..).zip(PERTURBATIONS_MM).filter(|_| !is_known_invalid).find_map(attempt).ok_or_else(|| {
             Error::Invalid(format!(
-                "the polygon at {} has no sound skeleton. Check that its rings do not cross",
+                "the polygon at {} has no valid straight skeleton. Check that its rings do not cross",
                 polygon.bounds().min
             ))
         })
     }
 
-    /// How far the edges moved before the last of them vanished or stopped.
+    /// Returns the distance in metres that the edges had moved when the last one vanished or stopped.
     pub fn greatest_offset_m(&self) -> f64 {
         self.nodes.iter().map(|node| node.offset).fold(0.0, f64::max) / MM_PER_M
     }
 
-    /// The land that each edge swept, ring by ring. Rounding may flatten a very thin face.
+    /// Returns the area that each edge swept, in the order of the polygon's edges. Rounding may reduce a very thin face
+    /// to zero area.
     pub fn faces(&self) -> Vec<Polygon> {
         let face = |edge: usize| {
             let arcs = self.arcs_of(edge);
@@ -106,7 +113,8 @@ impl Skeleton {
         (0..self.edge_count()).map(face).collect()
     }
 
-    /// What is left of the polygon where the edges stopped. Nothing, for a whole skeleton.
+    /// Returns the part of the polygon that the edges had not swept when they stopped. It is empty for a complete
+    /// skeleton.
     pub fn remainder(&self) -> Vec<Polygon> {
         let mut fronts: BTreeMap<usize, usize> =
             self.arcs.iter().filter(|arc| arc.beyond.is_none()).map(|arc| (arc.from, arc.to)).collect();

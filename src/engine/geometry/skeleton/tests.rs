@@ -8,7 +8,7 @@ fn polygon(rings: &[&[(i32, i32)]]) -> Polygon {
     }
 }
 
-fn sound(polygon: &Polygon) -> Skeleton {
+fn checked_skeleton(polygon: &Polygon) -> Skeleton {
     let skeleton = Skeleton::of(polygon).unwrap();
     let faces = skeleton.faces();
     assert_eq!(faces.len(), polygon.edges().count());
@@ -22,7 +22,7 @@ fn face_areas(skeleton: &Skeleton) -> Vec<i64> {
 
 #[test]
 fn parallel_sides_and_collinear_vertices() {
-    let skeleton = sound(&polygon(&[&[(0, 0), (50, 0), (100, 0), (100, 40), (0, 40)]]));
+    let skeleton = checked_skeleton(&polygon(&[&[(0, 0), (50, 0), (100, 0), (100, 40), (0, 40)]]));
     assert_eq!(face_areas(&skeleton), [800, 800, 400, 1600, 400]);
     assert!((skeleton.greatest_offset_m() - 20.0).abs() < 1e-5);
 }
@@ -30,9 +30,12 @@ fn parallel_sides_and_collinear_vertices() {
 #[test]
 fn simultaneous_events_in_a_cross_and_a_frame() {
     let cross = [(1, 0), (2, 0), (2, 1), (3, 1), (3, 2), (2, 2), (2, 3), (1, 3), (1, 2), (0, 2), (0, 1), (1, 1)];
-    assert_eq!(face_areas(&sound(&polygon(&[&cross.map(|(x, y)| (20 * x, 20 * y))]))), [100, 200, 200].repeat(4));
+    assert_eq!(
+        face_areas(&checked_skeleton(&polygon(&[&cross.map(|(x, y)| (20 * x, 20 * y))]))),
+        [100, 200, 200].repeat(4)
+    );
     let frame = polygon(&[&[(0, 0), (60, 0), (60, 60), (0, 60)], &[(20, 20), (20, 40), (40, 40), (40, 20)]]);
-    assert_eq!(face_areas(&sound(&frame)), [500, 500, 500, 500, 300, 300, 300, 300]);
+    assert_eq!(face_areas(&checked_skeleton(&frame)), [500, 500, 500, 500, 300, 300, 300, 300]);
 }
 
 #[test]
@@ -58,18 +61,20 @@ fn a_partial_offset_can_leave_several_pieces() {
 
 #[test]
 fn regular_polygons_and_stars_meet_at_their_centres() {
-    for (sides, dent) in [3, 4, 6, 12, 64, 500].into_iter().flat_map(|sides| [(sides, 1.0), (2 * sides, 0.6)]) {
+    for (sides, inner_radius_ratio) in
+        [3, 4, 6, 12, 64, 500].into_iter().flat_map(|sides| [(sides, 1.0), (2 * sides, 0.6)])
+    {
         let corner = |i: i32| {
             let (sin, cos) = libm::sincos(TAU * f64::from(i) / f64::from(sides));
-            (Vector::new(cos, sin) * if i % 2 == 0 { 9e4 } else { 9e4 * dent }).point()
+            (Vector::new(cos, sin) * if i % 2 == 0 { 9e4 } else { 9e4 * inner_radius_ratio }).point()
         };
         let shape = Polygon::from_ring((0..sides).map(corner).collect());
-        assert!(sound(&shape).greatest_offset_m() <= 90.0 * dent);
+        assert!(checked_skeleton(&shape).greatest_offset_m() <= 90.0 * inner_radius_ratio);
     }
 }
 
 #[test]
-fn random_shapes_on_a_lattice_are_sound() {
+fn random_shapes_on_a_lattice_have_valid_skeletons() {
     for seed in 0..300 {
         let mut random = RandomStream::new(seed);
         let is_diagonal = random.chance(0.5);
@@ -80,7 +85,7 @@ fn random_shapes_on_a_lattice_are_sound() {
             corners[usize::from(is_diagonal && random.chance(0.5))..].to_vec()
         };
         for shape in positive_region(&(0..30).map(|_| cell()).collect::<Vec<_>>()) {
-            sound(&shape);
+            checked_skeleton(&shape);
         }
     }
 }

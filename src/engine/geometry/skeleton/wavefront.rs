@@ -1,7 +1,8 @@
-//! Moves the edges inwards, from one event to the next.
+//! Wavefront propagation: moves the polygon's edges inwards at unit speed, and processes events in order of time.
 //!
-//! An edge either shrinks to nothing, or is split by a reflex vertex. Every event replaces the
-//! vertices that it affects, so a queued event is still due exactly if its vertices are alive.
+//! In an edge event, an edge shrinks to zero length. In a split event, a reflex vertex hits an edge and splits it.
+//! Every event replaces the vertices that it affects, so a queued event is still valid if and only if its vertices are
+//! alive.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -9,25 +10,40 @@ use std::collections::BinaryHeap;
 use super::Node;
 use crate::geometry::{Bounds, Point, Vector};
 
-/// A split this far past the end of an edge still counts, so that rounding cannot let a vertex through.
-const OVERHANG_MM: f64 = 1e-9;
+/// A split this far beyond the end of an edge still counts, so that rounding errors cannot let a vertex pass through
+/// the wavefront.
+const SPLIT_TOLERANCE_MM: f64 = 1e-9;
 
-/// The path of one vertex of the wavefront.
-pub struct Trail {
+/// The path of one vertex of the wavefront, from one node to another.
+pub struct VertexPath {
     pub from: usize,
     pub to: usize,
     /// The edges before and after the vertex.
     pub edges: [usize; 2],
 }
 
-/// What the wavefront leaves behind.
-pub struct Wake {
+/// The result of propagating the wavefront, from which the faces are assembled.
+pub struct Propagation {
     pub nodes: Vec<Node>,
-    /// Each edge's nodes and unit direction.
-    pub edges: Vec<([usize; 2], Vector)>,
-    pub trails: Vec<Trail>,
-    /// Where edges stopped: the edge, and the nodes at the start and end of what was left of it.
-    pub fronts: Vec<(usize, [usize; 2])>,
+    pub edges: Vec<Edge>,
+    pub paths: Vec<VertexPath>,
+    pub fronts: Vec<Front>,
+}
+
+/// An edge of the original polygon.
+#[derive(Clone, Copy)]
+pub struct Edge {
+    /// The nodes at its start and end.
+    pub nodes: [usize; 2],
+    /// A unit vector.
+    pub direction: Vector,
+}
+
+/// A part of an edge that remained when the wavefront stopped at the offset limit.
+pub struct Front {
+    pub edge: usize,
+    /// The nodes at its start and end.
+    pub nodes: [usize; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -53,6 +69,7 @@ struct Event {
     time: f64,
     /// The ends of the edge that shrinks or is split.
     ends: [usize; 2],
+    /// The reflex vertex of a split event, or `None` for an edge event.
     splitter: Option<usize>,
 }
 
@@ -77,31 +94,32 @@ impl PartialEq for Event {
 impl Eq for Event {}
 
 struct Wavefront {
-    wake: Wake,
+    result: Propagation,
     vertices: Vec<Vertex>,
-    /// The live vertices, with some dead ones that have yet to be swept out.
+    /// The live vertices, and some dead ones that have not been removed yet.
     alive: Vec<usize>,
-    /// Likewise, each with the box that it stays in.
+    /// The reflex vertices, each with the bounding box of its path. Dead ones are removed lazily here too.
     reflex: Vec<(Bounds, usize)>,
     events: BinaryHeap<Event>,
     now: f64,
     limit: f64,
 }
 
-/// `None` if the wavefront does not close, as when the rings cross.
-pub fn propagate(rings: &[Vec<Vector>], limit: f64) -> Option<Wake> {
+/// Moves the edges inwards until they vanish or reach the offset `limit`. Returns `None` if the wavefront does not
+/// collapse properly, for example because the rings cross.
+pub fn propagate(rings: &[Vec<Vector>], limit: f64) -> Option<Propagation> {
     let count: usize = rings.iter().map(Vec::len).sum();
     if rings.is_empty() || rings.iter().any(|ring| ring.len() < 3) {
         return None;
     }
-    let wake = Wake {
+    let result = Propagation {
         nodes: Vec::with_capacity(2 * count),
         edges: Vec::new(),
-        trails: Vec::with_capacity(2 * count),
+        paths: Vec::with_capacity(2 * count),
         fronts: Vec::new(),
     };
     let (vertices, events) = (Vec::with_capacity(2 * count), BinaryHeap::with_capacity(2 * count));
-    let mut front = Wavefront { wake, vertices, alive: Vec::new(), reflex: Vec::new(), events, now: 0.0, limit };
+    let mut front = Wavefront { result, vertices, alive: Vec::new(), reflex: Vec::new(), events, now: 0.0, limit };
     rings.iter().for_each(|ring| front.add_ring(ring));
     for start in 0..count {
         front.schedule_edge(start);
@@ -111,10 +129,10 @@ pub fn propagate(rings: &[Vec<Vector>], limit: f64) -> Option<Wake> {
     let mut events_left = 4 * count;
     while let Some(event) = front.events.pop() {
         let [start, end] = event.ends;
-        let is_due = front.vertices[start].is_alive
+        let is_current = front.vertices[start].is_alive
             && front.vertices[start].next == end
             && event.splitter.is_none_or(|splitter| front.vertices[splitter].is_alive);
-        if is_due {
+        if is_current {
             events_left = events_left.checked_sub(1)?;
             front.now = event.time;
             match event.splitter {
@@ -128,11 +146,13 @@ pub fn propagate(rings: &[Vec<Vector>], limit: f64) -> Option<Wake> {
 
 impl Wavefront {
     fn add_ring(&mut self, ring: &[Vector]) {
-        let (first, count) = (self.wake.nodes.len(), ring.len());
+        let (first, count) = (self.result.nodes.len(), ring.len());
         for (index, &position) in ring.iter().enumerate() {
             let next = (index + 1) % count;
-            self.wake.nodes.push(Node { position, offset: 0.0 });
-            self.wake.edges.push(([first + index, first + next], (ring[next] - position).unit()));
+            self.result.nodes.push(Node { position, offset: 0.0 });
+            self.result
+                .edges
+                .push(Edge { nodes: [first + index, first + next], direction: (ring[next] - position).unit() });
         }
         for index in 0..count {
             let [previous, next] = [count - 1, 1].map(|step| first + (index + step) % count);
@@ -141,12 +161,12 @@ impl Wavefront {
     }
 
     fn add_vertex(&mut self, node: usize, edges: [usize; 2], previous: usize, next: usize) -> usize {
-        let [before, after] = edges.map(|edge| self.wake.edges[edge].1);
+        let [before, after] = edges.map(|edge| self.result.edges[edge].direction);
         let (sin, cos) = (before.cross(after), before.dot(after));
-        // Two forms of one velocity. Each is accurate where the other divides by nearly nothing.
+        // The two formulas are equivalent. Each is accurate where the other would divide by almost zero.
         let velocity =
             if cos > 0.0 { (before + after).left() * (1.0 / (1.0 + cos)) } else { (after - before) * (1.0 / sin) };
-        let (origin, is_reflex) = (self.wake.nodes[node].position, sin < 0.0);
+        let (origin, is_reflex) = (self.result.nodes[node].position, sin < 0.0);
         let vertex = self.vertices.len();
         self.vertices.push(Vertex {
             node,
@@ -164,7 +184,7 @@ impl Wavefront {
         vertex
     }
 
-    /// Adds a vertex between two others, at a node made by an event.
+    /// Inserts a vertex between two others, at a node that an event has created.
     fn insert(&mut self, node: usize, previous: usize, next: usize) -> usize {
         let vertex =
             self.add_vertex(node, [self.vertices[previous].edges[1], self.vertices[next].edges[0]], previous, next);
@@ -173,19 +193,20 @@ impl Wavefront {
         vertex
     }
 
-    /// A node where these vertices meet. The slowest gives the most accurate position.
+    /// Ends the paths of these vertices at a new node, and returns it. The position is taken from the slowest vertex,
+    /// which is the most accurate.
     fn meet(&mut self, vertices: &[usize]) -> usize {
         let speed = |vertex: &&Vertex| vertex.velocity.dot(vertex.velocity);
         let slowest =
             vertices.iter().map(|&vertex| &self.vertices[vertex]).min_by(|a, b| speed(a).total_cmp(&speed(b)));
-        let node = self.wake.nodes.len();
-        self.wake
+        let node = self.result.nodes.len();
+        self.result
             .nodes
             .push(Node { position: slowest.map(|vertex| vertex.at(self.now)).unwrap_or_default(), offset: self.now });
         for &vertex in vertices {
             let Vertex { node: from, edges, .. } = self.vertices[vertex];
             self.vertices[vertex].is_alive = false;
-            self.wake.trails.push(Trail { from, to: node, edges });
+            self.result.paths.push(VertexPath { from, to: node, edges });
         }
         node
     }
@@ -213,8 +234,8 @@ impl Wavefront {
     }
 
     fn schedule_around(&mut self, vertex: usize) {
-        const SWEEP_INTERVAL: usize = 16;
-        if vertex.is_multiple_of(SWEEP_INTERVAL) {
+        const CLEANUP_INTERVAL: usize = 16;
+        if vertex.is_multiple_of(CLEANUP_INTERVAL) {
             let vertices = &self.vertices;
             self.reflex.retain(|&(_, other)| vertices[other].is_alive);
         }
@@ -230,11 +251,12 @@ impl Wavefront {
         }
     }
 
-    /// Queues the collapse of the edge after a vertex, and each split that would come before it.
+    /// Queues the edge event of the edge that starts at a vertex, and any split events on that edge that would happen
+    /// earlier.
     fn schedule_edge(&mut self, start: usize) {
         let end = self.vertices[start].next;
         let (a, b) = (&self.vertices[start], &self.vertices[end]);
-        let direction = self.wake.edges[a.edges[1]].1;
+        let direction = self.result.edges[a.edges[1]].direction;
         let (length, growth) = (direction.dot(b.at(self.now) - a.at(self.now)), direction.dot(b.velocity - a.velocity));
         let collapse = if growth < 0.0 { self.now + (length / -growth).max(0.0) } else { f64::INFINITY };
         if collapse < self.limit {
@@ -250,11 +272,11 @@ impl Wavefront {
         self.events = events;
     }
 
-    /// The box that two vertices stay in from now until a time, in units of 4 mm.
+    /// Returns the bounding box of the paths of two vertices from now until `latest`, in units of 4 mm.
     fn swept(&self, vertices: [usize; 2], latest: f64) -> Bounds {
         const FAR: f64 = 1e9;
         let path = |vertex: usize| [self.now, latest.min(FAR)].map(|time| self.vertices[vertex].at(time));
-        // A cast stops at the ends of the range, which leaves the box around the path as far as anything else goes.
+        // The cast saturates, so the box still covers the path throughout the range in which other boxes can lie.
         let corner = |at: Vector| Point::new((at.x / 2.0) as i32 / 2, (at.y / 2.0) as i32 / 2);
         Bounds::around(vertices.map(path).into_iter().flatten().map(corner)).grown(1)
     }
@@ -262,26 +284,27 @@ impl Wavefront {
     #[inline]
     fn split_event(&self, splitter: usize, start: usize, end: usize, latest: f64) -> Option<Event> {
         let (vertex, a, b) = (&self.vertices[splitter], &self.vertices[start], &self.vertices[end]);
-        let ([anchor, _], direction) = self.wake.edges[a.edges[1]];
+        let Edge { nodes: [anchor, _], direction } = self.result.edges[a.edges[1]];
         let approach = 1.0 - direction.cross(vertex.velocity);
-        let gap = direction.cross(vertex.origin - self.wake.nodes[anchor].position) - vertex.birth;
-        if approach <= 0.0 || gap < -OVERHANG_MM || gap >= (latest - vertex.birth) * approach {
+        let gap = direction.cross(vertex.origin - self.result.nodes[anchor].position) - vertex.birth;
+        if approach <= 0.0 || gap < -SPLIT_TOLERANCE_MM || gap >= (latest - vertex.birth) * approach {
             return None;
         }
         let time = vertex.birth + gap / approach;
         let along = direction.dot(vertex.origin) + direction.dot(vertex.velocity) * (gap / approach);
-        let is_on_edge =
-            direction.dot(a.at(time)) <= along + OVERHANG_MM && along <= direction.dot(b.at(time)) + OVERHANG_MM;
-        // Reaching an edge next to its own is the collapse of the one between.
+        let is_on_edge = direction.dot(a.at(time)) <= along + SPLIT_TOLERANCE_MM
+            && along <= direction.dot(b.at(time)) + SPLIT_TOLERANCE_MM;
+        // If the vertex reaches an edge that is adjacent to one of its own, that is an edge event of the edge in
+        // between.
         let is_neighbour = vertex.edges.contains(&a.edges[1]) || vertex.previous == end || vertex.next == start;
-        (is_on_edge && !is_neighbour && time >= self.now - OVERHANG_MM).then_some(Event {
+        (is_on_edge && !is_neighbour && time >= self.now - SPLIT_TOLERANCE_MM).then_some(Event {
             time: time.max(self.now),
             ends: [start, end],
             splitter: Some(splitter),
         })
     }
 
-    fn stop(mut self) -> Option<Wake> {
+    fn stop(mut self) -> Option<Propagation> {
         let alive: Vec<usize> = self.alive.iter().copied().filter(|&vertex| self.vertices[vertex].is_alive).collect();
         if !alive.is_empty() && self.limit.is_infinite() {
             return None;
@@ -291,8 +314,10 @@ impl Wavefront {
             self.vertices[vertex].node = self.meet(&[vertex]);
         }
         for vertex in alive.into_iter().map(|vertex| &self.vertices[vertex]) {
-            self.wake.fronts.push((vertex.edges[1], [vertex.node, self.vertices[vertex.next].node]));
+            self.result
+                .fronts
+                .push(Front { edge: vertex.edges[1], nodes: [vertex.node, self.vertices[vertex.next].node] });
         }
-        Some(self.wake)
+        Some(self.result)
     }
 }

@@ -1,39 +1,45 @@
+//! Records where an edit has changed the map, so that only the land there is derived again.
+
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::runs::WIDEST_MITRE;
+use super::runs::MAX_MITRE_RATIO;
 use crate::geometry::{Bounds, ChainTree, Point, Segment};
 use crate::id::Id;
 use crate::roads::{Road, RoadGraph};
 
-const HALF_OF_WIDEST_ROAD_MM: f64 = 100_000.0;
+const MAX_HALF_WIDTH_MM: f64 = 100_000.0;
 
-/// The part of the map that an edit may have changed.
+/// The part of the map in which an edit may have changed the land.
 #[derive(Default)]
 pub(crate) struct ChangedRegion {
-    /// Groups of boxes that lie close together.
+    /// The boxes around the changed segments, in one group for each version of a changed road.
     pub(super) areas: Vec<Vec<Bounds>>,
+    /// Points whose surrounding faces must be derived again.
     pub(super) points: Vec<Point>,
-    /// The furthest that a changed road reaches from its centre line.
+    /// The maximum reach of a changed road from its centre line.
     pub(super) widest_mm: i32,
-    /// Runs to derive again, by their ends.
+    /// The endpoints of the runs that must be derived again.
     pub(super) runs: Vec<[Point; 2]>,
-    /// Where runs may have changed, though no road has.
+    /// Areas in which runs may have changed although no road has.
     pub(super) regions: Vec<Bounds>,
-    /// Where the land that runs may take has changed.
+    /// Areas in which the land that is available to runs has changed.
     pub(super) claims: Vec<Bounds>,
 }
 
 impl ChangedRegion {
-    /// Covers the stretches of a road that differ between two versions of it.
+    /// Adds the segments that differ between two versions of a road. If a property that affects land has changed, all
+    /// the segments are added.
     pub fn add_road(&mut self, before: Option<&Road>, after: Option<&Road>) {
-        let bearing = |Road { profile, .. }: &Road| (profile.width_mm, profile.tier(), profile.frontage, profile.year);
-        let is_alike = before.map(bearing) == after.map(bearing);
+        let land_properties =
+            |Road { profile, .. }: &Road| (profile.width_mm, profile.tier(), profile.frontage, profile.year);
+        let has_same_properties = before.map(land_properties) == after.map(land_properties);
         for (road, other) in [(before, after), (after, before)] {
             let Some(road) = road.filter(|road| road.takes_land()) else { continue };
-            let same: FxHashSet<Segment> = other.filter(|_| is_alike).into_iter().flat_map(Road::segments).collect();
+            let same: FxHashSet<Segment> =
+                other.filter(|_| has_same_properties).into_iter().flat_map(Road::segments).collect();
             let changed: Vec<Segment> = road.segments().filter(|segment| !same.contains(segment)).collect();
             self.points.extend(changed.first().map(|segment| segment.a));
             self.areas.push(changed.iter().map(|segment| segment.bounds().grown(road.reach_mm())).collect());
@@ -41,24 +47,24 @@ impl ChangedRegion {
         }
     }
 
-    /// Covers the face around a point.
+    /// Adds the face that contains a point.
     pub fn add_point(&mut self, point: Point) {
         self.points.push(point);
     }
 
-    /// Covers the roadside land of the run with these ends.
+    /// Adds the roadside land of the run with these endpoints.
     pub fn add_run(&mut self, ends: [Point; 2]) {
         self.runs.push(ends);
     }
 
-    /// Covers the runs in a region whose depth has changed.
+    /// Adds the runs in an area where the roadside depth has changed.
     pub fn add_region(&mut self, region: Bounds) {
         self.regions.push(region);
     }
 
-    /// Covers the runs whose lots, of at most this depth, reach into a box.
+    /// Adds the runs whose lots may extend into the box of a reserve, given the maximum roadside depth.
     pub fn add_reserve(&mut self, area: Bounds, depth_mm: f64) {
-        let reach = area.grown((WIDEST_MITRE * (depth_mm + HALF_OF_WIDEST_ROAD_MM)) as i32);
+        let reach = area.grown((MAX_MITRE_RATIO * (depth_mm + MAX_HALF_WIDTH_MM)) as i32);
         self.regions.push(reach);
         self.claims.push(area);
     }
@@ -67,7 +73,7 @@ impl ChangedRegion {
         self.points.is_empty() && self.runs.is_empty() && self.regions.is_empty()
     }
 
-    /// The roads that pass through the changed roads' surfaces, in order of ID.
+    /// Returns the surface roads and bridges that are near the changed segments, sorted by ID.
     pub(super) fn roads_in<'g>(&self, graph: &'g RoadGraph) -> Vec<&'g Road> {
         let in_area = |boxes: &Vec<Bounds>| {
             let mut roads = graph.roads_near(boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
