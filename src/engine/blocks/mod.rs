@@ -18,3 +18,6 @@ pub(crate) use changed_region::ChangedRegion;
 pub(crate) use faces::Face;
 pub(crate) use land::{land_of, surface};
 pub(crate) use runs::Run;
+
+#[cfg(test)]
+mod tests;

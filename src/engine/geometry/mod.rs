@@ -41,3 +41,6 @@ pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
 pub(crate) use raster::Raster;
 pub(crate) use segment::{Fraction, Segment, line_length, line_segments};
 pub use skeleton::Skeleton;
+
+#[cfg(test)]
+mod tests;

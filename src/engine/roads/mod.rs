@@ -13,3 +13,6 @@ pub(crate) use editor::{RoadEditor, RoadSource};
 pub(crate) use graph::RoadGraph;
 pub(crate) use insertion::RoadRepairs;
 pub use road::{Course, Level, Profile, Road};
+
+#[cfg(test)]
+mod tests;
