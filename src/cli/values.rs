@@ -6,6 +6,7 @@ use std::time::SystemTime;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use platbook_client::{ops, v1};
+use platbook_engine::internal::export::{FORMATS, FormatSpec};
 use serde_json::Value;
 
 type Parsed<T> = Result<T, String>;
@@ -97,17 +98,15 @@ pub struct OutputFile {
     pub format: v1::Format,
 }
 
-const DATA_FORMATS: [(&str, v1::Format); 9] = [
-    ("geojson", v1::Format::Geojson),
-    ("gpkg", v1::Format::Geopackage),
-    ("fgb", v1::Format::Flatgeobuf),
-    ("csv", v1::Format::Csv),
-    ("glb", v1::Format::Glb),
-    ("obj", v1::Format::Obj),
-    ("cityjson", v1::Format::Cityjson),
-    ("city.json", v1::Format::Cityjson),
-    ("json", v1::Format::Geojson),
-];
+/// Returns every file extension in the engine's table of export formats, with its format.
+fn data_formats() -> Vec<(&'static str, v1::Format)> {
+    let extensions = |spec: &FormatSpec| {
+        let format = v1::Format::from_str_name(&spec.proto_name()).expect("files.proto lists every export format");
+        spec.extensions.iter().map(move |&extension| (extension, format))
+    };
+    FORMATS.iter().flat_map(extensions).collect()
+}
+
 const MAP_FORMATS: [(&str, v1::Format); 3] =
     [("png", v1::Format::Png), ("svg", v1::Format::Svg), ("gif", v1::Format::Gif)];
 
@@ -115,7 +114,9 @@ const MAP_FORMATS: [(&str, v1::Format); 3] =
 fn file(text: &str, formats: &[&[(&str, v1::Format)]]) -> Parsed<OutputFile> {
     let (path, formats) = (PathBuf::from(text), formats.concat());
     let name = if path.extension().is_some() { text.to_lowercase() } else { ".geojson".into() };
-    let Some(&(_, format)) = formats.iter().find(|(ending, _)| name.ends_with(&format!(".{ending}"))) else {
+    // The longest match wins, so that `.city.json` is not taken for `.json`.
+    let matches = formats.iter().filter(|(ending, _)| name.ends_with(&format!(".{ending}")));
+    let Some(&(_, format)) = matches.max_by_key(|(ending, _)| ending.len()) else {
         return Err(format!(
             "name a file that ends in .{}",
             Vec::from_iter(formats.iter().map(|format| format.0)).join(", .")
@@ -125,15 +126,17 @@ fn file(text: &str, formats: &[&[(&str, v1::Format)]]) -> Parsed<OutputFile> {
 }
 
 pub fn any_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&DATA_FORMATS, &MAP_FORMATS[..2]])
+    file(text, &[&data_formats(), &MAP_FORMATS[..2]])
 }
 
 pub fn geojson_or_map_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&DATA_FORMATS[..1], &DATA_FORMATS[8..], &MAP_FORMATS[..2]])
+    let mut geojson = data_formats();
+    geojson.retain(|&(_, format)| format == v1::Format::Geojson);
+    file(text, &[&geojson, &MAP_FORMATS[..2]])
 }
 
 pub fn data_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&DATA_FORMATS]).map_err(|message| message + ". `render` draws maps")
+    file(text, &[&data_formats()]).map_err(|message| message + ". `render` draws maps")
 }
 
 pub fn picture_file(text: &str) -> Parsed<OutputFile> {
@@ -141,7 +144,7 @@ pub fn picture_file(text: &str) -> Parsed<OutputFile> {
 }
 
 pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
-    let names = PossibleValuesParser::new(DATA_FORMATS[..7].iter().map(|format| format.0));
+    let names = PossibleValuesParser::new(FORMATS.iter().map(|spec| spec.extensions[0]));
     names.try_map(|name| data_file(&format!("out.{name}")).map(|file| file.format))
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, UNIX_EPOCH};
 
+use platbook_engine::internal::export::FORMATS;
 use platbook_engine::internal::map::{Format, View};
 use platbook_engine::internal::{Projection, require};
 use platbook_engine::{
@@ -178,14 +179,10 @@ pub(super) fn view(format: i32, area: Option<Bounds>, size: u32) -> Result<View>
 }
 
 pub(super) fn export_format(format: i32) -> Result<ExportFormat> {
-    Ok(match known(format, "format")? {
-        v1::Format::Geojson | v1::Format::Unspecified => ExportFormat::GeoJson,
-        v1::Format::Geopackage => ExportFormat::GeoPackage,
-        v1::Format::Flatgeobuf => ExportFormat::FlatGeobuf,
-        v1::Format::Csv => ExportFormat::Csv,
-        v1::Format::Glb => ExportFormat::Glb,
-        v1::Format::Obj => ExportFormat::Obj,
-        v1::Format::Cityjson => ExportFormat::CityJson,
-        _ => return Err(Error::Invalid("that format is a picture. Render draws those".into())),
-    })
+    let format = match known(format, "format")? {
+        v1::Format::Unspecified => v1::Format::Geojson,
+        format => format,
+    };
+    let spec = FORMATS.iter().find(|spec| spec.proto_name() == format.as_str_name());
+    spec.map(|spec| spec.format).ok_or_else(|| Error::Invalid("that format is a picture. Render draws those".into()))
 }

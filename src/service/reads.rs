@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::{Projection, export, map};
 use platbook_engine::{
-    Access, Bounds, City, Crs, Database, Difference, Error, ExportFormat, Id, Kind, Layer, LogFilter, ParcelChange,
-    Query, Result, Revision, Verification,
+    Access, Bounds, City, Crs, Database, Difference, Error, Id, Kind, Layer, LogFilter, ParcelChange, Query, Result,
+    Revision, Verification,
 };
 use platbook_proto::v1::{self, verify_response};
 
@@ -105,11 +105,10 @@ pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &O
     let city = city_at(database, &request.city, request.at)?;
     let file = File { send: &|chunk| outlet.send(chunk), revision: city.revision() };
     let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
-    let projection = match format {
-        ExportFormat::Glb | ExportFormat::Obj | ExportFormat::CityJson => {
-            Projection::new(input::crs(&request.crs)?.unwrap_or(format.usual_crs(&city)), city.origin())?
-        }
-        _ => file_projection(&file, &request.crs, &city)?,
+    let projection = if format.is_3d() {
+        Projection::new(input::crs(&request.crs)?.unwrap_or(format.usual_crs(&city)), city.origin())?
+    } else {
+        file_projection(&file, &request.crs, &city)?
     };
     match export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))? {
         0 if city.stats().roads == 0 => file.warn(&format!("the city is empty at revision {}", city.revision())),

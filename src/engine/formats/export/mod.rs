@@ -8,6 +8,7 @@ pub mod geojson;
 mod geopackage;
 mod gltf;
 mod obj;
+mod registry;
 mod scene;
 mod shape;
 mod spool;
@@ -19,54 +20,25 @@ use rayon::prelude::*;
 
 pub(super) use fields::is_built_in;
 
+use self::registry::Writer;
+pub use self::registry::{ExportFormat, FORMATS, FormatSpec};
 use self::scene::Scene;
-use super::{Crs, Projection};
+use super::coordinates::crs::{Crs, Projection};
 use crate::city::{City, Query};
 use crate::error::{Error, Result};
 
-/// Takes a piece of the file, and how many features are done out of how many.
+/// Receives a file while it is being written. The arguments are the next bytes of the file, the number of features
+/// written so far and the total number of features. The bytes are empty in a call that only reports progress.
 pub type Sink<'a> = &'a mut dyn FnMut(Vec<u8>, u64, u64) -> Result<()>;
 
-/// Features are prepared in parallel, this many at a time.
+/// The number of features that are prepared in parallel before they are written.
 const BATCH: usize = 4096;
 
-/// A kind of file that a city can be written as.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ExportFormat {
-    /// One collection, ordered by kind and ID.
-    GeoJson,
-    /// A layer for each kind, with spatial indexes.
-    GeoPackage,
-    /// One layer, with a spatial index.
-    FlatGeobuf,
-    /// One table, with a column of WKT.
-    Csv,
-    /// Binary glTF 2.0.
-    Glb,
-    /// Wavefront OBJ.
-    Obj,
-    /// CityJSON 2.0.
-    CityJson,
-}
-
-impl ExportFormat {
-    /// The system that a placed city is written in unless another is asked for.
-    #[doc(hidden)]
-    pub fn usual_crs(self, city: &City) -> Crs {
-        match (self, city.origin().map(|origin| origin.degrees())) {
-            (Self::Glb | Self::Obj, _) | (_, None) => Crs::Local,
-            (Self::CityJson, Some((lon, lat))) => {
-                Crs::Epsg(if lat < 0.0 { 32_701 } else { 32_601 } + ((lon + 180.0) / 6.0).min(59.0) as u32)
-            }
-            _ => Crs::WGS84,
-        }
-    }
-}
-
 impl City {
-    /// Writes what a query selects. Without a system, GIS formats are in WGS 84, CityJSON in the city's UTM zone,
-    /// and the other 3D formats in local metres, as is all of a city on a plain plane.
+    /// Writes the entities that a query selects to `out`.
+    ///
+    /// If `crs` is `None`, the GIS formats are written in WGS 84, CityJSON in the city's UTM zone, and the other 3D
+    /// formats in local coordinates. A city that is not georeferenced is always written in local coordinates.
     pub fn export(&self, query: &Query, format: ExportFormat, crs: Option<Crs>, mut out: impl Write) -> Result<()> {
         let projection = Projection::new(crs.unwrap_or(format.usual_crs(self)), self.origin())?;
         write(self, query, format, &projection, &mut |data, _, _| out.write_all(&data).map_err(unwritable))?;
@@ -74,23 +46,18 @@ impl City {
     }
 }
 
-/// Returns how many entities it wrote.
+/// Writes the entities that a query selects to a sink, and returns their number.
 pub fn write(city: &City, query: &Query, format: ExportFormat, projection: &Projection, sink: Sink) -> Result<usize> {
     let entities = city.query(query);
-    let scene = || Scene::new(city, &entities, query, projection);
-    match format {
-        ExportFormat::GeoJson => geojson::write_city(city, &entities, projection, sink),
-        ExportFormat::GeoPackage => geopackage::write(city, &entities, projection, sink),
-        ExportFormat::FlatGeobuf => flatgeobuf::write(city, &entities, projection, sink),
-        ExportFormat::Csv => csv::write(city, &entities, projection, sink),
-        ExportFormat::Glb => gltf::write(&scene()?, sink),
-        ExportFormat::Obj => obj::write(&scene()?, sink),
-        ExportFormat::CityJson => cityjson::write(&scene()?, sink),
-    }?;
+    match format.spec().writer {
+        Writer::Features(write) => write(city, &entities, projection, sink)?,
+        Writer::Scene(write) => write(&Scene::new(city, &entities, query, projection)?, sink)?,
+    }
     Ok(entities.len())
 }
 
-/// Prepares items in parallel, and hands each batch on in order with the number done so far.
+/// Applies `prepare` to the items in parallel, and passes the results to `take` in order, one batch at a time, with the
+/// number of items done so far.
 fn in_batches<T: Sync, U: Send>(
     items: &[T],
     prepare: &(dyn Fn(&T) -> Result<U> + Sync),
