@@ -4,7 +4,7 @@
 //! over 100 m off. So they are matched to a code, whose full definition is then used.
 
 use crate::error::{Error, Result};
-use crate::formats::Crs;
+use crate::formats::coordinates::crs::Crs;
 
 pub(crate) fn identify(wkt: &str) -> Result<Crs> {
     if let Some(code) = own_code(wkt) {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::Sink;
 use super::scene::{Body, Face, Model, Prototype, Scene, Vertices};
 use crate::error::Result;
-use crate::formats::Crs;
+use crate::formats::coordinates::crs::Crs;
 use crate::id::Kind;
 
 pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {

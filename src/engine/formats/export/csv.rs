@@ -4,13 +4,13 @@ use std::borrow::Cow;
 
 use geozero::ToWkt;
 
-use super::fields::Cell;
-use super::table::Table;
+use super::table::{Row, Table};
 use super::{Sink, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
-use crate::formats::Projection;
+use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::vector::csv::FORMULA_STARTS;
+use crate::formats::schema::Cell;
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
     let (table, total) = (Table::new(city, entities)?, entities.len() as u64);
@@ -19,7 +19,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     let header = table
         .columns
         .iter()
-        .map(|column| column.0.as_str())
+        .map(|column| column.name.as_str())
         .chain(credit.as_ref().map(|_| "attribution"))
         .chain(["WKT"]);
     let mut writer = ::csv::Writer::from_writer(Vec::new());
@@ -27,7 +27,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     sink(writer.into_inner().map_err(unwritable)?, 0, total)?;
     table.rows(projection, &mut |rows, done| {
         let mut writer = ::csv::Writer::from_writer(Vec::new());
-        for (shape, cells) in &rows {
+        for Row { shape, cells } in &rows {
             for cell in cells {
                 let text = match cell {
                     Cell::Absent => "".into(),

@@ -1,26 +1,26 @@
 //! Writes FlatGeobuf.
 
-use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType};
+use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType as FgbGeometryType};
 use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
 
-use super::fields::{Cell, Type};
 use super::spool::Spool;
-use super::table::Table;
+use super::table::{Column, Row, Table};
 use super::{Sink, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::schema::{Cell, GeometryType, KindSchema, Type};
 use crate::id::Kind;
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
     let (table, total, credit) = (Table::new(city, entities)?, entities.len() as u64, city.credits().join("; "));
     let only =
         entities.first().map(Entity::kind).filter(|&first| entities.last().is_some_and(|last| last.kind() == first));
-    let geometry = match only {
-        None => GeometryType::Unknown,
-        Some(Kind::Node | Kind::Object) => GeometryType::Point,
-        Some(Kind::Road) => GeometryType::LineString,
-        Some(_) => GeometryType::Polygon,
+    let geometry = match only.map(|kind| KindSchema::of(kind).geometry) {
+        None => FgbGeometryType::Unknown,
+        Some(GeometryType::Point) => FgbGeometryType::Point,
+        Some(GeometryType::Line) => FgbGeometryType::LineString,
+        Some(GeometryType::Polygon) => FgbGeometryType::Polygon,
     };
     let options = FgbWriterOptions {
         write_index: total > 0,
@@ -36,17 +36,17 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     };
     let mut writer =
         FgbWriter::create_with_options(only.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
-    for (name, kind) in &table.columns {
-        let kind = match kind {
+    for Column { name, value_type } in &table.columns {
+        let column_type = match value_type {
             Type::Flag => ColumnType::Bool,
             Type::Whole => ColumnType::Long,
             Type::Real => ColumnType::Double,
             Type::Text => ColumnType::String,
         };
-        writer.add_column(name, kind, |_, column| column.nullable = true);
+        writer.add_column(name, column_type, |_, column| column.nullable = true);
     }
     table.rows(projection, &mut |rows, done| {
-        for (shape, cells) in &rows {
+        for Row { shape, cells } in &rows {
             shape.process_geom(&mut writer).map_err(unwritable)?;
             for (index, cell) in cells.iter().enumerate() {
                 let value = match cell {
@@ -56,7 +56,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
                     Cell::Text(text) => ColumnValue::String(text),
                     _ => continue,
                 };
-                writer.property(index, &table.columns[index].0, &value).map_err(unwritable)?;
+                writer.property(index, &table.columns[index].name, &value).map_err(unwritable)?;
             }
             writer.feature_end(0).map_err(unwritable)?;
         }

@@ -2,15 +2,15 @@
 
 use std::fmt;
 
+use geo::{Coord, LineString};
 use serde_json::Value;
 
-use super::fields::properties;
 use super::shape::Shape;
 use super::{Sink, in_batches};
 use crate::city::{City, Difference, Entity, ParcelChange};
 use crate::error::{Error, Result};
-use crate::formats::read::vector::feature::Position;
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::schema::properties;
 use crate::geometry::Polygon;
 
 pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
@@ -72,13 +72,12 @@ fn write_collection<T: Sync>(
 }
 
 fn feature(properties: impl fmt::Display, shape: &Shape) -> String {
-    let position = |f: &mut fmt::Formatter, [x, y]: &Position| write!(f, "[{x},{y}]");
+    let position = |f: &mut fmt::Formatter, Coord { x, y }: &Coord| write!(f, "[{x},{y}]");
+    let positions = |f: &mut fmt::Formatter, LineString(coords): &LineString| list(f, coords, position);
     let geometry = fmt::from_fn(|f| match shape {
         Shape::Point(at) => f.write_str(r#""Point","coordinates":"#).and_then(|()| position(f, at)),
-        Shape::Line(line) => f.write_str(r#""LineString","coordinates":"#).and_then(|()| list(f, line, position)),
-        Shape::Polygon(rings) => {
-            f.write_str(r#""Polygon","coordinates":"#).and_then(|()| list(f, rings, |f, ring| list(f, ring, position)))
-        }
+        Shape::Line(line) => f.write_str(r#""LineString","coordinates":"#).and_then(|()| positions(f, line)),
+        Shape::Polygon(rings) => f.write_str(r#""Polygon","coordinates":"#).and_then(|()| list(f, rings, positions)),
     });
     format!(r#"{{"type":"Feature","properties":{properties},"geometry":{{"type":{geometry}}}}}"#)
 }

@@ -1,17 +1,17 @@
 //! Writes a GeoPackage, with a layer for each kind.
 
+use geo::{BoundingRect, LineString};
 use geozero::{CoordDimensions, ToWkb};
 use rusqlite::types::Value;
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::fields::{Cell, Type};
 use super::spool::send_file;
-use super::table::Table;
+use super::table::{Column, Row, Table};
 use super::{Sink, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
-use crate::formats::read::vector::feature::extent;
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::schema::{Cell, GeometryType, KindSchema, Type};
 use crate::id::Kind;
 
 const SCHEMA: &str = "
@@ -67,19 +67,19 @@ fn write_layer(
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<()> {
     let (table, kind) = (Table::new(city, entities)?, entities.first().map_or(Kind::Parcel, Entity::kind));
-    let geometry = match kind {
-        Kind::Node | Kind::Object => "POINT",
-        Kind::Road => "LINESTRING",
-        _ => "POLYGON",
+    let geometry = match KindSchema::of(kind).geometry {
+        GeometryType::Point => "POINT",
+        GeometryType::Line => "LINESTRING",
+        GeometryType::Polygon => "POLYGON",
     };
-    let column = |(name, kind): &(String, Type)| {
-        let kind = match kind {
+    let column = |Column { name, value_type }: &Column| {
+        let sql_type = match value_type {
             Type::Flag => "BOOLEAN",
             Type::Whole => "INTEGER",
             Type::Real => "REAL",
             Type::Text => "TEXT",
         };
-        format!(", \"{}\" {kind}", name.replace('"', "\"\""))
+        format!(", \"{}\" {sql_type}", name.replace('"', "\"\""))
     };
     let columns: String = table.columns.iter().map(column).collect();
     let create = format!(
@@ -92,10 +92,11 @@ fn write_layer(
     let mut index =
         database.prepare(&format!("INSERT INTO rtree_{kind}_geom VALUES (?, ?, ?, ?, ?)")).map_err(unwritable)?;
     table.rows(projection, &mut |rows, done| {
-        corners.extend(extent(rows.iter().flat_map(|row| row.0.outline()).copied()));
-        for (shape, cells) in &rows {
-            let [low, high] = extent(shape.outline().iter().copied());
-            let blob = shape.to_gpkg_wkb(CoordDimensions::xy(), Some(system), vec![low[0], high[0], low[1], high[1]]);
+        for Row { shape, cells } in &rows {
+            let bounds = shape.bounding_rect().ok_or_else(|| unwritable("an entity has no geometry"))?;
+            let (min, max) = (bounds.min(), bounds.max());
+            corners.extend([min, max]);
+            let blob = shape.to_gpkg_wkb(CoordDimensions::xy(), Some(system), vec![min.x, max.x, min.y, max.y]);
             let values = cells.iter().map(|cell| match cell {
                 Cell::Flag(flag) => Value::Integer((*flag).into()),
                 Cell::Whole(number) => Value::Integer(*number),
@@ -105,13 +106,17 @@ fn write_layer(
             });
             let blob = Value::Blob(blob.map_err(unwritable)?);
             let fid = insert.insert(params_from_iter([blob].into_iter().chain(values))).map_err(unwritable)?;
-            index.execute(params![fid, low[0], high[0], low[1], high[1]]).map_err(unwritable)?;
+            index.execute(params![fid, min.x, max.x, min.y, max.y]).map_err(unwritable)?;
         }
+        // Only the corners of the combined box are carried over to the next batch.
+        let extent = LineString(std::mem::take(&mut corners)).bounding_rect();
+        corners.extend(extent.into_iter().flat_map(|extent| [extent.min(), extent.max()]));
         progress(done)
     })?;
     database.execute_batch(&index_upkeep(kind)).map_err(unwritable)?;
-    let [[west, south], [east, north]] =
-        extent(corners.into_iter()).map(|corner| corner.map(|value| (!entities.is_empty()).then_some(value)));
+    let extent = LineString(corners).bounding_rect();
+    let sides = extent.map(|extent| [extent.min().x, extent.min().y, extent.max().x, extent.max().y]);
+    let [west, south, east, north] = sides.map_or([None; 4], |sides| sides.map(Some));
     let contents =
         "INSERT INTO gpkg_contents (table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id)
         VALUES (?1, 'features', ?1, ?2, ?3, ?4, ?5, ?6, ?7)";

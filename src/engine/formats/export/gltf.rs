@@ -9,7 +9,7 @@ use super::Sink;
 use super::scene::{Body, Face, Model, Prototype, Scene, Vertex, Vertices};
 use super::spool::Spool;
 use crate::error::{Error, Result};
-use crate::formats::map::palette;
+use crate::formats::palette;
 
 const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;

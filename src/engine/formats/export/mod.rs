@@ -2,7 +2,6 @@
 
 mod cityjson;
 mod csv;
-mod fields;
 mod flatgeobuf;
 pub mod geojson;
 mod geopackage;
@@ -17,8 +16,6 @@ mod table;
 use std::io::Write;
 
 use rayon::prelude::*;
-
-pub(super) use fields::is_built_in;
 
 use self::registry::Writer;
 pub use self::registry::{ExportFormat, FORMATS, FormatSpec};

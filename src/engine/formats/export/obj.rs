@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::Sink;
 use super::scene::{Body, Face, Model, Scene, Vertex, Vertices};
 use crate::error::Result;
-use crate::formats::map::palette;
+use crate::formats::palette;
 use crate::geometry::Vector;
 use crate::id::{Id, Kind};
 

@@ -7,7 +7,8 @@ use serde_json::Value;
 use super::{Import, ImportOptions};
 use crate::city::{City, Entity, Op, Query};
 use crate::error::{Error, Result, require};
-use crate::formats::Source;
+use crate::formats::read::source::Source;
+use crate::formats::read::vector;
 use crate::formats::read::vector::csv::Table;
 use crate::formats::read::vector::feature::Feature;
 use crate::id::{Id, Kind};
@@ -17,7 +18,7 @@ const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
     require!(options.columns.len() <= 1, "a table is joined by one column. Map just that one");
     require!(
-        source.may_be_table(),
+        vector::may_be_csv(source),
         "attributes are joined from CSV only. Save the table as that, or import shapes with --as parcels"
     );
     let mapping = options.columns.first_key_value();

@@ -7,11 +7,12 @@ mod roads;
 
 use std::collections::BTreeMap;
 
-use super::read::source::Shapes;
-use super::read::vector::feature::FeatureSet;
-use super::{Outlines, Source};
 use crate::city::{City, NewParcel, Op, Origin};
 use crate::error::{Result, require};
+use crate::formats::read::outlines::Outlines;
+use crate::formats::read::source::Source;
+use crate::formats::read::vector;
+use crate::formats::read::vector::feature::{FeatureSet, Shapes};
 use crate::parcels::{Cover, Reserve};
 
 /// What a file is taken for.
@@ -95,7 +96,7 @@ impl Import {
     }
 
     fn of_reserves(source: &Source, city: &City, cover: Cover) -> Result<Self> {
-        let mut layer = source.read(Shapes::Any)?;
+        let mut layer = vector::read(source, Shapes::Any)?;
         let is_osm = !layer.reserves.is_empty() || !layer.coastlines.is_empty();
         let (projection, origin) = layer.place(city)?;
         if is_osm {

@@ -9,9 +9,10 @@ use super::road_tags::{CLASS_PROPERTIES, PROFILE_PROPERTIES, RoadChoice, profile
 use super::{Import, ImportOptions, reserves};
 use crate::city::{City, NewRoad, Op};
 use crate::error::{Error, Result, require, suggestion};
-use crate::formats::read::source::Shapes;
-use crate::formats::read::vector::feature::Feature;
-use crate::formats::{Projection, Source};
+use crate::formats::coordinates::crs::Projection;
+use crate::formats::read::source::Source;
+use crate::formats::read::vector;
+use crate::formats::read::vector::feature::{Feature, Shapes};
 use crate::geometry::Point;
 use crate::roads::Course;
 
@@ -19,7 +20,7 @@ use crate::roads::Course;
 const FIELDS: [&str; 5] = ["width", "width_ft", "class", "level", "name"];
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
-    let (choice, mut layer) = (RoadChoice::new(&options.roads)?, source.read(Shapes::Lines)?);
+    let (choice, mut layer) = (RoadChoice::new(&options.roads)?, vector::read(source, Shapes::Lines)?);
     options.columns.iter().try_for_each(|(field, column)| map_column(&mut layer.features, field, column))?;
     let mut skipped: BTreeMap<String, u64> = BTreeMap::new();
     layer.features.retain(|feature| {

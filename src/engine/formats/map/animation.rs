@@ -7,11 +7,11 @@ use gif::{DisposalMethod, Encoder, Frame, Repeat};
 use super::canvas::Viewport;
 use super::framed;
 use super::painter::Painter;
-use super::palette::PAPER;
 use super::png::Png;
 use crate::city::City;
 use crate::error::{Error, Result, require};
 use crate::formats::export::Sink;
+use crate::formats::palette::PAPER;
 use crate::geometry::Bounds;
 use crate::id::Revision;
 

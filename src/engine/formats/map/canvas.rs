@@ -1,23 +1,6 @@
 use crate::error::{Result, require};
+use crate::formats::palette::Colour;
 use crate::geometry::{Bounds, Point, Polygon, Vector};
-
-/// As 0xRRGGBB.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Colour(pub u32);
-
-impl Colour {
-    pub fn channels(self) -> [u8; 3] {
-        let [_, red, green, blue] = self.0.to_be_bytes();
-        [red, green, blue]
-    }
-
-    pub fn towards(self, other: Self, share: f64) -> Self {
-        let (from, to, share) = (self.channels(), other.channels(), share.clamp(0.0, 1.0));
-        let [red, green, blue] =
-            [0, 1, 2].map(|i| (f64::from(from[i]) * (1.0 - share) + f64::from(to[i]) * share) as u8);
-        Self(u32::from_be_bytes([0, red, green, blue]))
-    }
-}
 
 /// The height of a row of the legend, and its distance from the picture's corner, in pixels.
 pub(super) const CAPTION_ROW: u32 = 24;

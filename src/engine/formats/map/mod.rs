@@ -3,16 +3,15 @@
 mod animation;
 mod canvas;
 mod painter;
-pub(super) mod palette;
 mod png;
 mod svg;
 
 pub use self::animation::{Frames, animate};
 use self::canvas::{Canvas, Viewport};
 use self::painter::Painter;
-use self::palette::{BORN, KERB, LOT, PAPER, REATTRIBUTED, RESHAPED, RETIRED, TALL_BUILDING};
 use crate::city::{City, Difference, Entity, ParcelChange};
 use crate::error::Result;
+use crate::formats::palette::{self, BORN, KERB, LOT, PAPER, REATTRIBUTED, RESHAPED, RETIRED, TALL_BUILDING};
 use crate::geometry::{Bounds, Point, Polygon, Vector};
 
 #[derive(Clone, Copy)]

@@ -1,9 +1,8 @@
 //! Puts a city on a canvas, layer by layer.
 
-use super::canvas::{Canvas, Colour, Viewport};
-use super::palette;
-use super::palette::{HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
+use super::canvas::{Canvas, Viewport};
 use crate::city::{City, Entity, Object, Query, Terrain};
+use crate::formats::palette::{self, Colour, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
 use crate::geometry::overlay::within;
 use crate::geometry::{Polygon, Vector};
 use crate::id::Kind;

@@ -4,9 +4,9 @@ use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Rect, Stroke, StrokeDash, Transform,
 };
 
-use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Colour, Viewport};
-use super::palette::{INK, PAPER};
+use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Viewport};
 use crate::error::{Error, Result};
+use crate::formats::palette::{Colour, INK, PAPER};
 use crate::geometry::{Point, Polygon};
 
 #[derive(Clone)]

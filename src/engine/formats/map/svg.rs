@@ -1,10 +1,10 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
-use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Colour, Viewport};
-use super::palette::{INK, PAPER};
+use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Viewport};
 use super::png::Png;
 use crate::error::Result;
+use crate::formats::palette::{Colour, INK, PAPER};
 use crate::geometry::{Point, Polygon};
 
 pub(super) struct Svg {

@@ -1,6 +1,5 @@
 //! Readers, which turn the bytes of a file into features, rasters or tables.
 
-pub(crate) mod archive;
 pub(crate) mod clip;
 pub(crate) mod outlines;
 pub(crate) mod raster;

@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::source::Shapes;
-use super::vector::feature::{Feature, Position};
+use super::vector;
+use super::vector::feature::{Feature, Shapes};
 use crate::city::{City, Origin};
 use crate::error::{Result, require};
-use crate::formats::{Crs, Projection, Source};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::coordinates::position::Position;
+use crate::formats::read::source::Source;
 use crate::geometry::{Point, Polygon};
 use crate::id::Kind;
 
@@ -45,7 +47,7 @@ impl Outlines {
 
     fn read_with(source: &Source, city: &City, prepare: fn(&mut Vec<Feature>)) -> Result<Self> {
         let read = || {
-            let mut layer = source.read(Shapes::Polygons)?;
+            let mut layer = vector::read(source, Shapes::Polygons)?;
             prepare(&mut layer.features);
             require!(
                 layer.features.iter().any(|feature| !feature.polygons.is_empty()),

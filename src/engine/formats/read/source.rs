@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::vector::feature::FeatureSet;
-use super::vector::{csv, flatgeobuf, geojson, geopackage, osm, shapefile};
-use super::{archive, text};
+use super::clip::Clip;
+use super::text;
 use crate::error::{Error, Result, require};
-use crate::formats::{Clip, Crs};
+use crate::formats::coordinates::crs::Crs;
 
 /// The files that go with a Shapefile or a grid.
 const SIDECARS: [(&str, &[&str]); 4] =
@@ -27,39 +26,6 @@ pub struct Source {
     pub encoding: Option<String>,
     /// Reads only what lies in this box.
     pub clip: Option<Clip>,
-}
-
-/// What a reader is after.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shapes {
-    Lines,
-    Polygons,
-    Any,
-}
-
-enum Format {
-    Pbf,
-    GeoPackage,
-    FlatGeobuf,
-    Shapefile,
-    Archive,
-    Text,
-}
-
-impl Format {
-    /// By the contents, since names are so often wrong.
-    fn of(bytes: &[u8]) -> Self {
-        match bytes {
-            _ if osm::is_pbf(bytes) => Self::Pbf,
-            _ if bytes.starts_with(b"SQLite format 3") => Self::GeoPackage,
-            [b'f', b'g', b'b', 2 | 3, ..] => Self::FlatGeobuf,
-            [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
-            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
-                Self::Archive
-            }
-            _ => Self::Text,
-        }
-    }
 }
 
 impl Source {
@@ -111,44 +77,5 @@ impl Source {
     pub(crate) fn sidecar(&self, ending: &str) -> Option<&[u8]> {
         let has_ending = |name: &str| Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
         self.files.iter().skip(1).find(|file| has_ending(&file.0)).map(|file| file.1.as_slice())
-    }
-
-    pub(crate) fn read(&self, shapes: Shapes) -> Result<FeatureSet> {
-        let mut layer = archive::unpacked(self, shapes)?.as_ref().unwrap_or(self).parse(shapes)?;
-        layer.crs = self.crs.or(layer.crs);
-        self.clip.map_or(Ok(()), |clip| clip.apply(&mut layer))?;
-        Ok(layer)
-    }
-
-    pub(crate) fn may_be_table(&self) -> bool {
-        matches!(Format::of(self.bytes()), Format::Text) && !self.bytes().starts_with(b"{")
-    }
-
-    fn parse(&self, shapes: Shapes) -> Result<FeatureSet> {
-        let unknown = |what: &str| {
-            Error::Invalid(format!(
-                "the file is {what}. Give OSM, GeoJSON, a Shapefile, a GeoPackage, FlatGeobuf, or CSV with a column of WKT"
-            ))
-        };
-        match Format::of(self.bytes()) {
-            Format::Pbf => osm::read_pbf(self.bytes(), shapes),
-            Format::GeoPackage => geopackage::read(self.bytes(), self, shapes),
-            Format::FlatGeobuf => flatgeobuf::read(self),
-            Format::Shapefile => shapefile::read(self.bytes(), self),
-            Format::Archive => Err(Error::Invalid(
-                "the file is compressed twice, or by other means than zip and gzip. Unpack it first".into(),
-            )),
-            Format::Text => {
-                let text = self.text()?;
-                match text.trim_start().chars().next() {
-                    Some('<') => osm::read_xml(&text, shapes),
-                    Some('{' | '[' | '\x1e') => geojson::read(&text),
-                    Some(_) => csv::read(&text)?.ok_or_else(|| {
-                        unknown("in an unknown format, or a table without shapes, which joins with --as attributes")
-                    }),
-                    None => Err(unknown("empty")),
-                }
-            }
-        }
     }
 }

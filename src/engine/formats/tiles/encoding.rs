@@ -6,6 +6,7 @@ use prost::Message;
 use rustc_hash::FxHashMap;
 
 use super::EXTENT;
+use crate::formats::schema::GeometryType;
 use crate::geometry::Point;
 
 const MOVE_TO: u32 = 1;
@@ -39,7 +40,7 @@ struct WireFeature {
     #[prost(uint32, repeated, tag = "2")]
     tags: Vec<u32>,
     #[prost(uint32, tag = "3")]
-    shape: u32,
+    geometry_type: u32,
     #[prost(uint32, repeated, tag = "4")]
     geometry: Vec<u32>,
 }
@@ -56,11 +57,13 @@ struct WireValue {
     flag: Option<bool>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Shape {
-    Point = 1,
-    Line = 2,
-    Polygon = 3,
+/// Returns the value of the format's `GeomType` enum.
+fn wire_type(geometry_type: GeometryType) -> u32 {
+    match geometry_type {
+        GeometryType::Point => 1,
+        GeometryType::Line => 2,
+        GeometryType::Polygon => 3,
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -94,7 +97,7 @@ pub(super) type Properties<'c> = Vec<(Cow<'c, str>, Value<'c>)>;
 /// Shapes with the same properties become one feature.
 pub(super) struct Layer<'c> {
     wire: WireLayer,
-    shape: Shape,
+    geometry_type: GeometryType,
     keys: FxHashMap<Cow<'c, str>, u32>,
     values: FxHashMap<Value<'c>, u32>,
     /// By its tags, each feature's number and where its pen is.
@@ -102,11 +105,11 @@ pub(super) struct Layer<'c> {
 }
 
 impl<'c> Layer<'c> {
-    pub fn new(name: &str, shape: Shape) -> Self {
+    pub fn new(name: &str, geometry_type: GeometryType) -> Self {
         let (keys, values, features) = Default::default();
         Self {
             wire: WireLayer { name: name.into(), extent: EXTENT, version: 2, ..Default::default() },
-            shape,
+            geometry_type,
             keys,
             values,
             features,
@@ -120,7 +123,11 @@ impl<'c> Layer<'c> {
         }
         let tags: Vec<u32> = properties().into_iter().flat_map(|(key, value)| self.tag(key, value)).collect();
         let (number, pen) = self.features.entry(tags).or_insert_with_key(|tags| {
-            self.wire.features.push(WireFeature { tags: tags.clone(), shape: self.shape as u32, geometry: Vec::new() });
+            self.wire.features.push(WireFeature {
+                tags: tags.clone(),
+                geometry_type: wire_type(self.geometry_type),
+                geometry: Vec::new(),
+            });
             (self.wire.features.len() - 1, Point::default())
         });
         let geometry = &mut self.wire.features[*number].geometry;
@@ -128,7 +135,7 @@ impl<'c> Layer<'c> {
             for (index, &point) in path.iter().enumerate() {
                 match (index, geometry.first_mut()) {
                     // All of a feature's points share one command.
-                    (_, Some(command)) if self.shape == Shape::Point => *command += 1 << 3,
+                    (_, Some(command)) if self.geometry_type == GeometryType::Point => *command += 1 << 3,
                     (0, _) => geometry.push(1 << 3 | MOVE_TO),
                     (1, _) => geometry.push((path.len() as u32 - 1) << 3 | LINE_TO),
                     _ => {}
@@ -136,7 +143,7 @@ impl<'c> Layer<'c> {
                 geometry.extend([point.x - pen.x, point.y - pen.y].map(|step| (step << 1 ^ step >> 31) as u32));
                 *pen = point;
             }
-            geometry.extend((self.shape == Shape::Polygon).then_some(1 << 3 | CLOSE_PATH));
+            geometry.extend((self.geometry_type == GeometryType::Polygon).then_some(1 << 3 | CLOSE_PATH));
         }
     }
 

@@ -1,52 +1,30 @@
 //! What a tile holds at each level of detail.
 
 use rayon::prelude::*;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use super::EXTENT;
-use super::encoding::{Layer, Properties, Shape, Value};
+use super::encoding::{Layer, Properties, Value};
 use super::placing::Placing;
 use super::shapes::Cutter;
 use crate::city::{Block, City, Entity};
+use crate::formats::schema::{self, Geometry, GeometryType, KindSchema, Type};
 use crate::geometry::MM_PER_M;
 use crate::id::Kind;
 use crate::parcels::Role;
 use crate::roads::Road;
 
-const TEXT: &str = "String";
-const NUMBER: &str = "Number";
-/// Each layer's own fields. An attribute is a field too, named `attributes.KEY`.
-pub(super) const FIELDS: [(&str, &[(&str, &str)]); 7] = [
-    ("reserve", &[("cover", TEXT)]),
-    ("block", &[("id", TEXT), ("style", TEXT), ("year", NUMBER), ("period", TEXT)]),
-    (
-        "parcel",
-        &[
-            ("id", TEXT),
-            ("role", TEXT),
-            ("cover", TEXT),
-            ("area", NUMBER),
-            ("pinned", "Boolean"),
-            ("year", NUMBER),
-            ("period", TEXT),
-        ],
-    ),
-    ("park_region", &[("id", TEXT), ("type", TEXT), ("elevation", NUMBER), ("year", NUMBER), ("period", TEXT)]),
-    (
-        "road",
-        &[
-            ("id", TEXT),
-            ("width", NUMBER),
-            ("level", TEXT),
-            ("frontage", "Boolean"),
-            ("name", TEXT),
-            ("class", TEXT),
-            ("year", NUMBER),
-            ("period", TEXT),
-        ],
-    ),
-    ("building", &[("id", TEXT), ("type", TEXT), ("height", NUMBER), ("year", NUMBER), ("period", TEXT)]),
-    ("object", &[("id", TEXT), ("type", TEXT), ("radius", NUMBER), ("year", NUMBER), ("period", TEXT)]),
+/// The first layer of a tile. Reserves are not entities, so it is not listed in `ENTITY_LAYERS`.
+const RESERVE_LAYER: &str = "reserve";
+/// The layers of entities, in the order in which they are written, each with the properties that are specific to it.
+/// Every layer also has `id`, `year` and `period`, and a property named `attributes.KEY` for each attribute.
+const ENTITY_LAYERS: &[(Kind, &[&str])] = &[
+    (Kind::Block, &["style"]),
+    (Kind::Parcel, &["role", "cover", "area", "pinned"]),
+    (Kind::ParkRegion, &["type", "elevation"]),
+    (Kind::Road, &["width", "level", "frontage", "name", "class"]),
+    (Kind::Building, &["type", "height"]),
+    (Kind::Object, &["type", "radius"]),
 ];
 /// A city with fewer parcels fits any tile whole, and so shows them from further away.
 const SMALL_CITY_PARCELS: u64 = 12_000;
@@ -95,13 +73,32 @@ impl Detail {
 pub(super) fn encode(city: &City, placing: &Placing, detail: Detail) -> Vec<u8> {
     let step = if let Detail::Blocks(step) = detail { step } else { 1 };
     let writer = Writer { city, cutter: Cutter { placing, step }, detail, blocks: city.blocks_near(placing.area) };
-    let kinds = [Kind::Block, Kind::Parcel, Kind::ParkRegion, Kind::Road, Kind::Building, Kind::Object];
-    let mut reserves = Layer::new("reserve", Shape::Polygon);
+    let mut reserves = Layer::new(RESERVE_LAYER, GeometryType::Polygon);
     for reserve in city.reserves_near(placing.area).into_iter().rev() {
         reserves.add(&writer.cutter.rings(&reserve.polygon), || vec![("cover".into(), reserve.cover.name().into())]);
     }
-    [reserves.into_tile(), kinds.par_iter().map(|&kind| writer.layer(kind).into_tile()).collect::<Vec<_>>().concat()]
-        .concat()
+    let entities: Vec<Vec<u8>> = ENTITY_LAYERS.par_iter().map(|&(kind, _)| writer.layer(kind).into_tile()).collect();
+    [reserves.into_tile(), entities.concat()].concat()
+}
+
+/// Describes the layers and their properties, for the `vector_layers` member of TileJSON.
+pub(super) fn describe() -> Json {
+    let layer = |&(kind, own): &(Kind, &[&'static str])| {
+        let field = |&name: &&'static str| {
+            let (_, value_type) =
+                schema::fields(kind).find(|&(known, _)| known == name).expect("the schema has every tile property");
+            let type_name = match value_type {
+                Type::Flag => "Boolean",
+                Type::Whole | Type::Real => "Number",
+                Type::Text => "String",
+            };
+            (name, type_name)
+        };
+        let fields: Json = ["id"].iter().chain(own).chain(&["year", "period"]).map(field).collect();
+        json!({ "id": kind.name(), "fields": fields })
+    };
+    let reserves = json!({ "id": RESERVE_LAYER, "fields": { "cover": "String" } });
+    [reserves].into_iter().chain(ENTITY_LAYERS.iter().map(layer)).collect()
 }
 
 struct Writer<'c> {
@@ -113,21 +110,12 @@ struct Writer<'c> {
 
 impl<'c> Writer<'c> {
     fn layer(&self, kind: Kind) -> Layer<'c> {
-        let shape = match kind {
-            Kind::Road => Shape::Line,
-            Kind::Object => Shape::Point,
-            _ => Shape::Polygon,
-        };
-        let mut layer = Layer::new(kind.name(), shape);
+        let mut layer = Layer::new(kind.name(), KindSchema::of(kind).geometry);
         let mut add = |entity: Entity<'c>| {
-            let paths = match entity {
-                Entity::Road(road) => self.cutter.lines(road.course.points()),
-                Entity::Block(block) => self.cutter.rings(&block.polygon()),
-                Entity::Parcel(parcel, _) => self.cutter.rings(parcel.polygon()),
-                Entity::Building(building) => self.cutter.rings(building.footprint()),
-                Entity::ParkRegion(region) => self.cutter.rings(region.polygon()),
-                Entity::Object(object) => Vec::from_iter(self.cutter.point(object.position()).map(|point| vec![point])),
-                Entity::Node(..) => Vec::new(),
+            let paths = match Geometry::of(&entity) {
+                Geometry::Point(point) => Vec::from_iter(self.cutter.point(point).map(|point| vec![point])),
+                Geometry::Line(points) => self.cutter.lines(points),
+                Geometry::Polygon(polygon) => self.cutter.rings(&polygon),
             };
             layer.add(&paths, || self.properties(entity));
         };
@@ -218,5 +206,18 @@ fn attribute(value: &Json) -> Value<'_> {
         other => other
             .as_f64()
             .map_or_else(|| other.to_string().chars().take(MAX_TEXT).collect::<String>().into(), Value::from),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn layer_descriptions_take_their_types_from_the_schema() {
+        let layers = describe();
+        let road = layers.as_array().unwrap().iter().find(|layer| layer["id"] == "road").unwrap();
+        let types = ["id", "width", "frontage", "year"].map(|name| road["fields"][name].as_str().unwrap());
+        assert_eq!(types, ["String", "Number", "Boolean", "Number"]);
     }
 }

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use self::layers::Detail;
 use self::placing::{Globe, Placing};
-use super::map::palette;
 use crate::city::City;
 use crate::error::{Error, Result, require};
+use crate::formats::palette;
 
 /// Units along a tile's side.
 const EXTENT: i32 = 4096;
@@ -79,7 +79,6 @@ pub fn terrain(city: &City, tile: Tile) -> Result<Vec<u8>> {
 
 /// TileJSON 3.0 for tiles at a URL template.
 pub fn describe(city: &City, name: &str, template: &str) -> Result<Value> {
-    let layer = |(id, fields): &(&str, &[(&str, &str)])| json!({ "id": id, "fields": fields.iter().copied().collect::<Value>() });
     let mut description = json!({
         "tilejson": "3.0.0",
         "name": name,
@@ -88,7 +87,7 @@ pub fn describe(city: &City, name: &str, template: &str) -> Result<Value> {
         "maxzoom": DEEPEST_USEFUL_ZOOM,
         // Maps show this as HTML.
         "attribution": quick_xml::escape::escape(city.credits().join("; ")),
-        "vector_layers": layers::FIELDS.iter().map(layer).collect::<Value>(),
+        "vector_layers": layers::describe(),
     });
     if let Some([west, south, east, north]) = Globe::of(city)?.degrees_around(city.bounds()) {
         description["bounds"] = json!([west, south, east, north]);

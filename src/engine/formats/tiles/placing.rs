@@ -2,10 +2,12 @@
 
 use std::f64::consts::{PI, TAU};
 
+use geo::{BoundingRect, MultiPoint};
+
 use super::{EXTENT, Tile};
 use crate::city::City;
 use crate::error::Result;
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::geometry::{Bounds, MAX_COORDINATE_MM, MM_PER_M, Point, Vector};
 
 const EQUATOR_MM: f64 = TAU * 6_378_137.0 * MM_PER_M;
@@ -29,8 +31,8 @@ impl Globe {
     pub fn degrees_around(&self, bounds: Bounds) -> Option<[f64; 4]> {
         let corners: Vec<[f64; 2]> =
             bounds.corners().and(bounds.ring().iter().map(|&corner| self.place(corner).map(degrees)).collect())?;
-        let extreme = |axis: usize, pick: fn(f64, f64) -> f64| corners.iter().map(|corner| corner[axis]).reduce(pick);
-        Some([extreme(0, f64::min)?, extreme(1, f64::min)?, extreme(0, f64::max)?, extreme(1, f64::max)?])
+        let extent = MultiPoint::from(corners).bounding_rect()?;
+        Some([extent.min().x, extent.min().y, extent.max().x, extent.max().y])
     }
 
     /// Past the antimeridian, x goes on beyond 0 or 1.

@@ -9,12 +9,12 @@ pub(super) use solids::Prototype;
 
 use self::ground::Ground;
 use self::mesh::{raised, triangles};
-use super::fields::properties;
 use super::in_batches;
 use crate::blocks::surface;
 use crate::city::{City, Entity, Query};
 use crate::error::{Result, require};
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::schema::properties;
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::{positive_region, within};
 use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};

@@ -7,7 +7,7 @@ use tiff::tags::Tag;
 
 use super::{Grid, MAX_CELLS, Placing, check_size, known};
 use crate::error::{Error, Result};
-use crate::formats::Crs;
+use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
 use crate::geometry::Vector;
 

@@ -3,7 +3,7 @@
 use super::Grid;
 use crate::city::{City, Layer, LayerValues, Op};
 use crate::error::{Error, Result};
-use crate::formats::Source;
+use crate::formats::read::source::Source;
 use crate::geometry::{MM2_PER_M2, Point};
 
 /// A layer reaches this far past the roads, so that the city can grow.

@@ -9,8 +9,9 @@ pub use self::layer_file::{LayerImport, LayerOptions};
 use super::text;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
+use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::prj;
-use crate::formats::{Crs, Projection, Source};
+use crate::formats::read::source::Source;
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Vector};
 
 const WORLD_FILES: [&str; 3] = ["pgw", "tfw", "wld"];

@@ -8,12 +8,19 @@ use serde_json::Value;
 
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
-use crate::formats::export::is_built_in;
-use crate::formats::{Crs, Projection};
+use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::schema::is_built_in;
 use crate::id::Kind;
 use crate::parcels::Cover;
 
-pub(crate) type Position = [f64; 2];
+/// What a reader is after.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Shapes {
+    Lines,
+    Polygons,
+    Any,
+}
 
 #[derive(Default)]
 pub(crate) struct Feature {
@@ -100,7 +107,7 @@ impl FeatureSet {
         let is_assumed = self.crs.is_none();
         let crs = self.crs.unwrap_or(Crs::WGS84);
         let is_in_degrees = crs.is_in_degrees()?;
-        let [low, high] = self.extent(is_in_degrees);
+        let Extent { min: low, max: high } = self.extent(is_in_degrees);
         let span = (high[0] - low[0]).max(high[1] - low[1]);
         let fits_degrees = low[0] >= -360.0 && high[0] <= 360.0 && low[1] >= -90.0 && high[1] <= 90.0;
         // No city is two metres across, and none ten degrees.
@@ -127,13 +134,13 @@ impl FeatureSet {
         Ok((Projection::new(crs, origin)?, origin))
     }
 
-    fn extent(&self, is_in_degrees: bool) -> [Position; 2] {
+    fn extent(&self, is_in_degrees: bool) -> Extent {
         let around = |shift: fn(f64) -> f64| {
-            extent(self.features.iter().flat_map(Feature::positions).map(|[x, y]| [shift(x), y]))
+            Extent::around(self.features.iter().flat_map(Feature::positions).map(|[x, y]| [shift(x), y]))
         };
         let extent = around(|x| x);
         let is_across_antimeridian =
-            is_in_degrees && (-180.0..-170.0).contains(&extent[0][0]) && (170.0..=180.0).contains(&extent[1][0]);
+            is_in_degrees && (-180.0..-170.0).contains(&extent.min[0]) && (170.0..=180.0).contains(&extent.max[0]);
         if is_across_antimeridian { around(|lon| if lon < 0.0 { lon + 360.0 } else { lon }) } else { extent }
     }
 }
@@ -209,12 +216,5 @@ pub(crate) fn guarded<T, E: std::fmt::Display>(ending: &str, read: impl FnOnce()
     let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|error| error.to_string())));
     outcome.unwrap_or_else(|_| Err("its counts make no sense".into())).map_err(|reason| {
         Error::Invalid(format!("the .{ending} file is damaged or was cut off ({reason}). Copy or export it again"))
-    })
-}
-
-/// The least and the greatest coordinates.
-pub(crate) fn extent(positions: impl Iterator<Item = Position>) -> [Position; 2] {
-    positions.fold([[f64::MAX; 2], [f64::MIN; 2]], |[low, high], [x, y]| {
-        [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]
     })
 }

@@ -7,8 +7,9 @@ use serde_json::json;
 
 use super::feature::{Collector, Feature, FeatureSet, guarded};
 use crate::error::Result;
+use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
-use crate::formats::{Crs, Source};
+use crate::formats::read::source::Source;
 
 pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
     let (mut layer, system) = guarded("fgb", || -> Result<_, Box<dyn std::error::Error>> {

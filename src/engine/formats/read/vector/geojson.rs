@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
-use super::feature::{Feature, FeatureSet, Position};
+use super::feature::{Feature, FeatureSet};
 use crate::error::{Error, Result};
+use crate::formats::coordinates::position::Position;
 use crate::formats::read::text::json_error;
 
 pub(crate) fn read(text: &str) -> Result<FeatureSet> {

@@ -6,11 +6,11 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Row};
 use serde_json::{Value, json};
 
-use super::feature::{Collector, Feature, FeatureSet};
+use super::feature::{Collector, Feature, FeatureSet, Shapes};
 use crate::error::{Error, Result, require};
+use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
-use crate::formats::read::source::Shapes;
-use crate::formats::{Crs, Source};
+use crate::formats::read::source::Source;
 
 struct Table {
     name: String,

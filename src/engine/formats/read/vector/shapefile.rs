@@ -6,10 +6,11 @@ use shapefile::record::traits::HasXY;
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
 use super::dbf;
-use super::feature::{Feature, FeatureSet, Position, guarded};
+use super::feature::{Feature, FeatureSet, guarded};
 use crate::error::{Result, require};
-use crate::formats::Source;
+use crate::formats::coordinates::position::Position;
 use crate::formats::coordinates::prj;
+use crate::formats::read::source::Source;
 use crate::formats::read::text;
 use crate::geometry::ring_pairs;
 

@@ -3,7 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Relation, Tags, Way};
-use crate::formats::read::vector::feature::{Feature, Position};
+use crate::formats::coordinates::position::Position;
+use crate::formats::read::vector::feature::Feature;
 use crate::parcels::Cover;
 
 fn has(tags: &Tags, key: &str, values: &[&str]) -> bool {

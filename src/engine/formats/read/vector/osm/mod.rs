@@ -13,9 +13,9 @@ pub(crate) use pbf::{is_pbf, read_pbf};
 pub(crate) use xml::read_xml;
 
 use self::areas::Areas;
-use super::feature::{Feature, FeatureSet, Position};
-use crate::formats::Crs;
-use crate::formats::read::source::Shapes;
+use super::feature::{Feature, FeatureSet, Shapes};
+use crate::formats::coordinates::crs::Crs;
+use crate::formats::coordinates::position::Position;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
 /// The tags that say what a road is, and what anything else is.

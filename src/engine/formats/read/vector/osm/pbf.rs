@@ -5,8 +5,7 @@ use rayon::prelude::*;
 
 use super::{Extract, Relation, Way, add_tag};
 use crate::error::{Error, Result};
-use crate::formats::read::source::Shapes;
-use crate::formats::read::vector::feature::FeatureSet;
+use crate::formats::read::vector::feature::{FeatureSet, Shapes};
 
 pub fn is_pbf(bytes: &[u8]) -> bool {
     bytes.get(6..15) == Some(b"OSMHeader")

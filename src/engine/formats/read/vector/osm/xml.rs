@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Extract, Relation, Way, add_tag};
 use crate::error::{Error, Result};
-use crate::formats::read::source::Shapes;
-use crate::formats::read::vector::feature::{FeatureSet, Position};
+use crate::formats::coordinates::position::Position;
+use crate::formats::read::vector::feature::{FeatureSet, Shapes};
 
 pub fn read_xml(text: &str, shapes: Shapes) -> Result<FeatureSet> {
     let mut reader = Reader::from_str(text);

@@ -6,9 +6,9 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 
-use super::source::Shapes;
+use super::feature::Shapes;
 use crate::error::{Error, Result};
-use crate::formats::Source;
+use crate::formats::read::source::Source;
 
 /// As much as may be sent without compression.
 const MAX_BYTES: u64 = 1 << 30;

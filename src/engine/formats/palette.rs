@@ -1,7 +1,24 @@
-use super::canvas::Colour;
 use crate::city::{City, Entity, Terrain};
 use crate::geometry::{Point, Vector};
 use crate::parcels::{Cover, Role};
+
+/// As 0xRRGGBB.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Colour(pub u32);
+
+impl Colour {
+    pub fn channels(self) -> [u8; 3] {
+        let [_, red, green, blue] = self.0.to_be_bytes();
+        [red, green, blue]
+    }
+
+    pub fn towards(self, other: Self, share: f64) -> Self {
+        let (from, to, share) = (self.channels(), other.channels(), share.clamp(0.0, 1.0));
+        let [red, green, blue] =
+            [0, 1, 2].map(|i| (f64::from(from[i]) * (1.0 - share) + f64::from(to[i]) * share) as u8);
+        Self(u32::from_be_bytes([0, red, green, blue]))
+    }
+}
 
 pub const PAPER: Colour = Colour(0xf7f5f0);
 pub const LOT: Colour = Colour(0xefe3c8);

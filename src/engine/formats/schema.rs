@@ -1,11 +1,43 @@
-//! The properties of each kind of entity, which all formats share.
+//! How each kind of entity appears in files: its geometry and its properties.
+//!
+//! To add a kind, add an arm to [`KindSchema::of`], [`Geometry::of`] and [`cells`]. All the GIS formats then write it.
+//! To display it, also extend `tiles::layers`, `map::painter` and `export::scene`.
 
 use std::borrow::Cow;
 
 use serde_json::Value;
 
 use crate::city::{City, Entity, Survey};
+use crate::geometry::{Point, Polygon};
 use crate::id::{Id, Kind};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum GeometryType {
+    Point,
+    Line,
+    Polygon,
+}
+
+/// The geometry of an entity, in local coordinates.
+pub(super) enum Geometry<'e> {
+    Point(Point),
+    Line(&'e [Point]),
+    Polygon(Cow<'e, Polygon>),
+}
+
+impl<'e> Geometry<'e> {
+    pub fn of(entity: &'e Entity) -> Self {
+        match entity {
+            Entity::Node(_, point) => Self::Point(*point),
+            Entity::Road(road) => Self::Line(road.course.points()),
+            Entity::Block(block) => Self::Polygon(Cow::Owned(block.polygon())),
+            Entity::Parcel(parcel, _) => Self::Polygon(Cow::Borrowed(parcel.polygon())),
+            Entity::Building(building) => Self::Polygon(Cow::Borrowed(building.footprint())),
+            Entity::Object(object) => Self::Point(object.position()),
+            Entity::ParkRegion(region) => Self::Polygon(Cow::Borrowed(region.polygon())),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Type {
@@ -30,54 +62,99 @@ pub(super) enum Cell<'c> {
 
 pub(super) type Field = (&'static str, Type);
 
-const EVERY_KIND: [Field; 2] = [("kind", Type::Text), ("id", Type::Text)];
-const DATED: [Field; 2] = [("year", Type::Whole), ("period", Type::Text)];
+/// The properties that every kind has before its own, and those that it has after them.
+const LEADING_FIELDS: [Field; 2] = [("kind", Type::Text), ("id", Type::Text)];
+const TRAILING_FIELDS: [Field; 2] = [("year", Type::Whole), ("period", Type::Text)];
 
-fn own_fields(kind: Kind) -> &'static [Field] {
-    use Type::{Flag, Real, Text, Whole};
-    match kind {
-        Kind::Node => &[],
-        Kind::Road => &[
-            ("from", Text),
-            ("to", Text),
-            ("width", Real),
-            ("level", Text),
-            ("layer", Whole),
-            ("frontage", Flag),
-            ("name", Text),
-            ("class", Text),
-        ],
-        Kind::Block => &[("style", Text)],
-        Kind::Parcel => &[
-            ("block", Text),
-            ("role", Text),
-            ("cover", Text),
-            ("park", Text),
-            ("area", Real),
-            ("frontage", Real),
-            ("pinned", Flag),
-            ("width", Real),
-            ("street", Text),
-            ("street_name", Text),
-            ("neighbours", Text),
-        ],
-        Kind::Building => {
-            &[("parcel", Text), ("height", Real), ("floors", Whole), ("type", Text), ("roof", Text), ("base", Real)]
+/// The facts about a kind of entity that a writer needs before it has seen any entity.
+pub(super) struct KindSchema {
+    pub geometry: GeometryType,
+    /// Whether users can attach attributes to entities of this kind.
+    has_attributes: bool,
+    /// The properties that are specific to this kind.
+    own_fields: &'static [Field],
+}
+
+impl KindSchema {
+    pub fn of(kind: Kind) -> Self {
+        use Type::{Flag, Real, Text, Whole};
+        match kind {
+            Kind::Node => Self { geometry: GeometryType::Point, has_attributes: false, own_fields: &[] },
+            Kind::Road => Self {
+                geometry: GeometryType::Line,
+                has_attributes: true,
+                own_fields: &[
+                    ("from", Text),
+                    ("to", Text),
+                    ("width", Real),
+                    ("level", Text),
+                    ("layer", Whole),
+                    ("frontage", Flag),
+                    ("name", Text),
+                    ("class", Text),
+                ],
+            },
+            Kind::Block => {
+                Self { geometry: GeometryType::Polygon, has_attributes: true, own_fields: &[("style", Text)] }
+            }
+            Kind::Parcel => Self {
+                geometry: GeometryType::Polygon,
+                has_attributes: true,
+                own_fields: &[
+                    ("block", Text),
+                    ("role", Text),
+                    ("cover", Text),
+                    ("park", Text),
+                    ("area", Real),
+                    ("frontage", Real),
+                    ("pinned", Flag),
+                    ("width", Real),
+                    ("street", Text),
+                    ("street_name", Text),
+                    ("neighbours", Text),
+                ],
+            },
+            Kind::Building => Self {
+                geometry: GeometryType::Polygon,
+                has_attributes: false,
+                own_fields: &[
+                    ("parcel", Text),
+                    ("height", Real),
+                    ("floors", Whole),
+                    ("type", Text),
+                    ("roof", Text),
+                    ("base", Real),
+                ],
+            },
+            Kind::Object => Self {
+                geometry: GeometryType::Point,
+                has_attributes: false,
+                own_fields: &[
+                    ("parcel", Text),
+                    ("radius", Real),
+                    ("type", Text),
+                    ("height", Real),
+                    ("heading", Real),
+                    ("region", Text),
+                ],
+            },
+            Kind::ParkRegion => Self {
+                geometry: GeometryType::Polygon,
+                has_attributes: false,
+                own_fields: &[("parcel", Text), ("type", Text), ("label", Text), ("elevation", Real), ("tags", Text)],
+            },
         }
-        Kind::Object => {
-            &[("parcel", Text), ("radius", Real), ("type", Text), ("height", Real), ("heading", Real), ("region", Text)]
-        }
-        Kind::ParkRegion => &[("parcel", Text), ("type", Text), ("label", Text), ("elevation", Real), ("tags", Text)],
     }
 }
 
+/// Returns all the built-in properties of a kind, in the order in which they are written.
 pub(super) fn fields(kind: Kind) -> impl Iterator<Item = Field> {
-    EVERY_KIND.into_iter().chain(own_fields(kind).iter().copied()).chain(DATED)
+    LEADING_FIELDS.into_iter().chain(KindSchema::of(kind).own_fields.iter().copied()).chain(TRAILING_FIELDS)
 }
 
 /// Whether a column is ours in a table of these kinds.
-pub(in crate::formats) fn is_built_in(name: &str, kinds: &[Kind]) -> bool {
-    let ours = kinds.iter().copied().flat_map(fields).map(|field| field.0);
+pub(super) fn is_built_in(name: &str, kinds: &[Kind]) -> bool {
+    let ours = kinds.iter().copied().flat_map(fields).map(|(name, _)| name);
     ours.chain(["fid", "geom", "wkt", "attribution"]).any(|ours| ours.eq_ignore_ascii_case(name))
 }
 
@@ -138,6 +215,7 @@ pub(super) fn cells<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Sur
     }
     let period = |year: i32| city.period_of(year).map_or(Json(Value::Null), |period| text(&period.name));
     cells.extend(entity.year().map_or([Absent, Absent], |year| [Whole(year.into()), period(year)]));
+    debug_assert_eq!(cells.len(), fields(entity.kind()).count(), "a {} has one value per property", entity.kind());
     cells
 }
 
@@ -155,7 +233,7 @@ impl<'c> Cell<'c> {
     }
 
     /// The narrowest column that holds it.
-    pub fn kind(&self) -> Type {
+    pub fn value_type(&self) -> Type {
         match self {
             Self::Flag(_) => Type::Flag,
             Self::Whole(_) => Type::Whole,
@@ -165,8 +243,8 @@ impl<'c> Cell<'c> {
     }
 
     /// As a column of a type holds it, which leaves no ID or JSON.
-    pub fn converted(self, kind: Type) -> Self {
-        match (self, kind) {
+    pub fn converted(self, column_type: Type) -> Self {
+        match (self, column_type) {
             (Self::Absent | Self::Json(Value::Null), _) => Self::Absent,
             (Self::Whole(number), Type::Real) => Self::Real(number as f64),
             (Self::Flag(flag), Type::Real) => Self::Real(flag.into()),
@@ -199,9 +277,10 @@ impl std::fmt::Display for Cell<'_> {
 
 /// An entity's properties as a JSON object, with `extra` at its end.
 pub(super) fn properties(city: &City, entity: &Entity, survey: Option<&Survey>, extra: &str) -> String {
-    let named = fields(entity.kind()).zip(cells(city, entity, survey)).filter(|entry| !matches!(entry.1, Cell::Absent));
+    let named =
+        fields(entity.kind()).zip(cells(city, entity, survey)).filter(|(_, cell)| !matches!(cell, Cell::Absent));
     let mut members: Vec<String> = named.map(|((name, _), cell)| format!("\"{name}\":{cell}")).collect();
-    if matches!(entity.kind(), Kind::Road | Kind::Block | Kind::Parcel) {
+    if KindSchema::of(entity.kind()).has_attributes {
         let attributes = city.attributes(entity.id()).iter().map(|(key, value)| (key, value.clone()));
         members.push(format!("\"attributes\":{}", Value::from_iter(attributes)));
     }

@@ -1,0 +1,28 @@
+//! Positions as they appear in files, before they are projected to a city's local coordinates.
+
+/// An easting and a northing, or a longitude and a latitude, in the coordinate system of a file.
+pub(crate) type Position = [f64; 2];
+
+/// The bounding box of a set of positions.
+///
+/// Unlike a [`geo::Rect`], it can be empty, and it ignores the NaN coordinates that a damaged file may contain.
+#[derive(Clone, Copy)]
+pub(crate) struct Extent {
+    pub min: Position,
+    pub max: Position,
+}
+
+impl Extent {
+    pub fn around(positions: impl IntoIterator<Item = Position>) -> Self {
+        let empty = Self { min: [f64::MAX; 2], max: [f64::MIN; 2] };
+        positions.into_iter().fold(empty, |Self { min, max }, [x, y]| Self {
+            min: [min[0].min(x), min[1].min(y)],
+            max: [max[0].max(x), max[1].max(y)],
+        })
+    }
+
+    /// Returns whether the boxes overlap or touch.
+    pub fn intersects(self, other: Self) -> bool {
+        (0..2).all(|axis| self.min[axis] <= other.max[axis] && other.min[axis] <= self.max[axis])
+    }
+}
