@@ -1,8 +1,10 @@
+//! The colours of maps, terrain tiles and 3D models.
+
 use crate::city::{City, Entity, Terrain};
 use crate::geometry::{Point, Vector};
 use crate::parcels::{Cover, Role};
 
-/// As 0xRRGGBB.
+/// An RGB colour, stored as `0xRRGGBB`.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Colour(pub u32);
 
@@ -12,10 +14,11 @@ impl Colour {
         [red, green, blue]
     }
 
-    pub fn towards(self, other: Self, share: f64) -> Self {
-        let (from, to, share) = (self.channels(), other.channels(), share.clamp(0.0, 1.0));
+    /// Interpolates linearly from this colour, at a `fraction` of 0 or less, to `other`, at 1 or more.
+    pub fn mix(self, other: Self, fraction: f64) -> Self {
+        let (from, to, fraction) = (self.channels(), other.channels(), fraction.clamp(0.0, 1.0));
         let [red, green, blue] =
-            [0, 1, 2].map(|i| (f64::from(from[i]) * (1.0 - share) + f64::from(to[i]) * share) as u8);
+            [0, 1, 2].map(|i| (f64::from(from[i]) * (1.0 - fraction) + f64::from(to[i]) * fraction) as u8);
         Self(u32::from_be_bytes([0, red, green, blue]))
     }
 }
@@ -31,6 +34,7 @@ pub const HIGHWAY: Colour = Colour(0xdcd8d2);
 pub const TUNNEL: Colour = Colour(0xa9a49b);
 pub const LOW_BUILDING: Colour = Colour(0xd19a7b);
 pub const TALL_BUILDING: Colour = Colour(0x7e3f35);
+/// The height at which a building has the colour `TALL_BUILDING`.
 pub const TALL_M: f64 = 30.0;
 pub const CUSTOMISED: Colour = Colour(0xddc6e4);
 pub const BORN: Colour = Colour(0x5fb878);
@@ -45,7 +49,8 @@ pub const LOWLAND: Colour = Colour(0xf1f2e4);
 pub const HIGHLAND: Colour = Colour(0xb9c3a0);
 pub const SHADOW: Colour = Colour(0x4d5648);
 pub const INK: Colour = Colour(0x3a352d);
-/// In turn. Neighbours differ in lightness as well as hue, for readers who see fewer colours.
+/// The colours of successive periods, which repeat if there are more periods. Adjacent colours differ in lightness as
+/// well as hue, so that colour-blind readers can distinguish them.
 const PERIODS: [Colour; 6] =
     [Colour(0xa8402c), Colour(0xd9962b), Colour(0x3f7399), Colour(0x9a6fb0), Colour(0x2f7f6f), Colour(0xd0708c)];
 
@@ -53,21 +58,19 @@ pub fn of_period(number: usize) -> Colour {
     PERIODS[number % PERIODS.len()]
 }
 
-/// The fill of a parcel, a region or a building.
+/// Returns the fill colour of a parcel, park region or building.
 pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
     let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
     match (entity, periods.checked_sub(1).map(of_period)) {
-        (Entity::Building(building), None) => LOW_BUILDING.towards(TALL_BUILDING, building.height_m() / TALL_M),
-        (Entity::Building(building), Some(period)) => period.towards(INK, 0.5 * building.height_m() / TALL_M - 0.1),
-        (Entity::ParkRegion(region), _) => {
-            of_region(region.kind()).towards(INK, (region.elevation_m() / 100.0).min(0.25))
-        }
+        (Entity::Building(building), None) => LOW_BUILDING.mix(TALL_BUILDING, building.height_m() / TALL_M),
+        (Entity::Building(building), Some(period)) => period.mix(INK, 0.5 * building.height_m() / TALL_M - 0.1),
+        (Entity::ParkRegion(region), _) => of_region(region.kind()).mix(INK, (region.elevation_m() / 100.0).min(0.25)),
         (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
             Role::Open => parcel.cover().map_or(OPEN, of_cover),
             Role::Park => LAWN,
-            Role::Lot => period.map_or(LOT, |period| period.towards(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
+            Role::Lot => period.map_or(LOT, |period| period.mix(PAPER, if shows_buildings { 0.78 } else { 0.3 })),
             Role::Interior => INTERIOR,
         },
         _ => PAPER,
@@ -82,7 +85,7 @@ pub fn of_cover(cover: Cover) -> Colour {
     }
 }
 
-/// The ground of a park, by its type.
+/// Returns the colour of a park region of the given type.
 fn of_region(kind: &str) -> Colour {
     match kind {
         "path" => Colour(0xf3ead3),
@@ -98,7 +101,7 @@ fn of_region(kind: &str) -> Colour {
     }
 }
 
-/// Of a part of a 3D model.
+/// Returns the colour of a material in a 3D model.
 pub fn of_material(name: &str) -> Colour {
     match name {
         "terrain" => Colour(0xc9d2a8),
@@ -113,7 +116,7 @@ pub fn of_material(name: &str) -> Colour {
     }
 }
 
-/// By a word in its type.
+/// Returns the colour of an object, which is chosen by a keyword in its type.
 pub fn of_object(kind: &str) -> Colour {
     let colours = [
         ("tree", TREE),
@@ -123,10 +126,14 @@ pub fn of_object(kind: &str) -> Colour {
         ("fountain", Colour(0x4f8fbf)),
         ("lamp", Colour(0xe0a81e)),
     ];
-    colours.into_iter().find(|(word, _)| kind.to_lowercase().contains(word)).map_or(Colour(0x80583a), |entry| entry.1)
+    colours
+        .into_iter()
+        .find(|(word, _)| kind.to_lowercase().contains(word))
+        .map_or(Colour(0x80583a), |(_, colour)| colour)
 }
 
-/// Hills lit from the north-west, and water. `None` where the terrain is not known.
+/// Returns a function that gives the colour of water, or of hillshading lit from the north-west, at a point. The
+/// function returns `None` where there is no terrain data.
 pub fn of_terrain(terrain: &Terrain) -> impl Fn(Point) -> Option<Colour> + Sync {
     const SAMPLES: usize = 2_000;
     const MIN_RELIEF_M: f32 = 400.0;
@@ -141,13 +148,13 @@ pub fn of_terrain(terrain: &Terrain) -> impl Fn(Point) -> Option<Colour> + Sync 
         let (height, gradient) = terrain.height_m(point).zip(terrain.gradient(point.vector()))?;
         let shade = gradient.dot(Vector::new(-0.7, 0.7)) / (1.0 + gradient.dot(gradient)).sqrt();
         let ground =
-            LOWLAND.towards(HIGHLAND, (height - f64::from(lowest)) / f64::from((highest - lowest).max(MIN_RELIEF_M)));
-        Some(ground.towards(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).towards(STREET, -0.5 * shade))
+            LOWLAND.mix(HIGHLAND, (height - f64::from(lowest)) / f64::from((highest - lowest).max(MIN_RELIEF_M)));
+        Some(ground.mix(SHADOW, 0.6 * shade + 0.2 * gradient.length().min(1.0)).mix(STREET, -0.5 * shade))
     }
 }
 
-/// From pale yellow for 0 to dark blue for 1.
-pub fn of_share(share: f64) -> Colour {
+/// Returns a colour on a ramp from pale yellow at 0 to dark blue at 1.
+pub fn of_fraction(fraction: f64) -> Colour {
     const RAMP: [Colour; 3] = [Colour(0xfdf3c9), Colour(0x6dbbb8), Colour(0x38498f)];
-    RAMP[0].towards(RAMP[1], 2.0 * share).towards(RAMP[2], 2.0 * share - 1.0)
+    RAMP[0].mix(RAMP[1], 2.0 * fraction).mix(RAMP[2], 2.0 * fraction - 1.0)
 }

@@ -1,6 +1,6 @@
 //! How each kind of entity appears in files: its geometry and its properties.
 //!
-//! To add a kind, add an arm to [`KindSchema::of`], [`Geometry::of`] and [`cells`]. All the GIS formats then write it.
+//! To add a kind, add an arm to [`KindSchema::of`], [`Geometry::of`] and [`values`]. All the GIS formats then write it.
 //! To display it, also extend `tiles::layers`, `map::painter` and `export::scene`.
 
 use std::borrow::Cow;
@@ -39,32 +39,35 @@ impl<'e> Geometry<'e> {
     }
 }
 
+/// The type of a property, which is the type of its column in a format that has a fixed schema.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Type {
-    Flag,
-    Whole,
+pub(super) enum PropertyType {
+    Boolean,
+    Integer,
     Real,
     Text,
 }
 
+/// The value of a built-in property or of an attribute.
 #[derive(Clone, Debug)]
-pub(super) enum Cell<'c> {
-    /// A GeoJSON feature leaves the property out.
+pub(super) enum PropertyValue<'c> {
+    /// The entity has no such value. GeoJSON omits the property.
     Absent,
-    Flag(bool),
-    Whole(i64),
+    Boolean(bool),
+    Integer(i64),
     Real(f64),
     Text(Cow<'c, str>),
     Id(Id),
-    /// Null, a list or an object.
+    /// A JSON null, array or object.
     Json(Value),
 }
 
-pub(super) type Field = (&'static str, Type);
+/// The name and type of a built-in property.
+pub(super) type Property = (&'static str, PropertyType);
 
 /// The properties that every kind has before its own, and those that it has after them.
-const LEADING_FIELDS: [Field; 2] = [("kind", Type::Text), ("id", Type::Text)];
-const TRAILING_FIELDS: [Field; 2] = [("year", Type::Whole), ("period", Type::Text)];
+const LEADING_PROPERTIES: [Property; 2] = [("kind", PropertyType::Text), ("id", PropertyType::Text)];
+const TRAILING_PROPERTIES: [Property; 2] = [("year", PropertyType::Integer), ("period", PropertyType::Text)];
 
 /// The facts about a kind of entity that a writer needs before it has seen any entity.
 pub(super) struct KindSchema {
@@ -72,42 +75,42 @@ pub(super) struct KindSchema {
     /// Whether users can attach attributes to entities of this kind.
     has_attributes: bool,
     /// The properties that are specific to this kind.
-    own_fields: &'static [Field],
+    own_properties: &'static [Property],
 }
 
 impl KindSchema {
     pub fn of(kind: Kind) -> Self {
-        use Type::{Flag, Real, Text, Whole};
+        use PropertyType::{Boolean, Integer, Real, Text};
         match kind {
-            Kind::Node => Self { geometry: GeometryType::Point, has_attributes: false, own_fields: &[] },
+            Kind::Node => Self { geometry: GeometryType::Point, has_attributes: false, own_properties: &[] },
             Kind::Road => Self {
                 geometry: GeometryType::Line,
                 has_attributes: true,
-                own_fields: &[
+                own_properties: &[
                     ("from", Text),
                     ("to", Text),
                     ("width", Real),
                     ("level", Text),
-                    ("layer", Whole),
-                    ("frontage", Flag),
+                    ("layer", Integer),
+                    ("frontage", Boolean),
                     ("name", Text),
                     ("class", Text),
                 ],
             },
             Kind::Block => {
-                Self { geometry: GeometryType::Polygon, has_attributes: true, own_fields: &[("style", Text)] }
+                Self { geometry: GeometryType::Polygon, has_attributes: true, own_properties: &[("style", Text)] }
             }
             Kind::Parcel => Self {
                 geometry: GeometryType::Polygon,
                 has_attributes: true,
-                own_fields: &[
+                own_properties: &[
                     ("block", Text),
                     ("role", Text),
                     ("cover", Text),
                     ("park", Text),
                     ("area", Real),
                     ("frontage", Real),
-                    ("pinned", Flag),
+                    ("pinned", Boolean),
                     ("width", Real),
                     ("street", Text),
                     ("street_name", Text),
@@ -117,10 +120,10 @@ impl KindSchema {
             Kind::Building => Self {
                 geometry: GeometryType::Polygon,
                 has_attributes: false,
-                own_fields: &[
+                own_properties: &[
                     ("parcel", Text),
                     ("height", Real),
-                    ("floors", Whole),
+                    ("floors", Integer),
                     ("type", Text),
                     ("roof", Text),
                     ("base", Real),
@@ -129,7 +132,7 @@ impl KindSchema {
             Kind::Object => Self {
                 geometry: GeometryType::Point,
                 has_attributes: false,
-                own_fields: &[
+                own_properties: &[
                     ("parcel", Text),
                     ("radius", Real),
                     ("type", Text),
@@ -141,129 +144,134 @@ impl KindSchema {
             Kind::ParkRegion => Self {
                 geometry: GeometryType::Polygon,
                 has_attributes: false,
-                own_fields: &[("parcel", Text), ("type", Text), ("label", Text), ("elevation", Real), ("tags", Text)],
+                own_properties: &[
+                    ("parcel", Text),
+                    ("type", Text),
+                    ("label", Text),
+                    ("elevation", Real),
+                    ("tags", Text),
+                ],
             },
         }
     }
 }
 
 /// Returns all the built-in properties of a kind, in the order in which they are written.
-pub(super) fn fields(kind: Kind) -> impl Iterator<Item = Field> {
-    LEADING_FIELDS.into_iter().chain(KindSchema::of(kind).own_fields.iter().copied()).chain(TRAILING_FIELDS)
+pub(super) fn properties(kind: Kind) -> impl Iterator<Item = Property> {
+    LEADING_PROPERTIES.into_iter().chain(KindSchema::of(kind).own_properties.iter().copied()).chain(TRAILING_PROPERTIES)
 }
 
-/// Whether a column is ours in a table of these kinds.
+/// Returns whether a column name is reserved in an export of these kinds, and so cannot be that of an attribute.
 pub(super) fn is_built_in(name: &str, kinds: &[Kind]) -> bool {
-    let ours = kinds.iter().copied().flat_map(fields).map(|(name, _)| name);
-    ours.chain(["fid", "geom", "wkt", "attribution"]).any(|ours| ours.eq_ignore_ascii_case(name))
+    let built_in = kinds.iter().copied().flat_map(properties).map(|(name, _)| name);
+    built_in.chain(["fid", "geom", "wkt", "attribution"]).any(|known| known.eq_ignore_ascii_case(name))
 }
 
-/// In the order of `fields`. Without a survey, a parcel lacks what that gives.
-pub(super) fn cells<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Survey<'c>>) -> Vec<Cell<'c>> {
-    use Cell::{Absent, Flag, Json, Real, Whole};
-    let text = |text: &'c str| Cell::Text(text.into());
+/// Returns the values of an entity's built-in properties, in the order of [`properties`].
+///
+/// If `survey` is `None`, a parcel's width, street and neighbours are absent.
+pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Survey<'c>>) -> Vec<PropertyValue<'c>> {
+    use PropertyValue::{Absent, Boolean, Id, Integer, Json, Real};
+    let text = |text: &'c str| PropertyValue::Text(text.into());
     let rounded = |value: f64| Real((value * 100.0).round() / 100.0);
-    let mut cells = Vec::with_capacity(16);
-    cells.extend([text(entity.kind().name()), Cell::Id(entity.id())]);
+    let mut values = Vec::with_capacity(16);
+    values.extend([text(entity.kind().name()), Id(entity.id())]);
     match *entity {
         Entity::Node(..) => {}
         Entity::Road(road) => {
             let profile = &road.profile;
-            cells.extend([Cell::Id(road.from), Cell::Id(road.to), Real(profile.width_m()), text(profile.level.name())]);
-            cells.extend([
-                Whole(profile.layer.into()),
-                Flag(profile.frontage),
+            values.extend([Id(road.from), Id(road.to), Real(profile.width_m()), text(profile.level.name())]);
+            values.extend([
+                Integer(profile.layer.into()),
+                Boolean(profile.frontage),
                 text(&profile.name),
                 text(&profile.class),
             ]);
         }
-        Entity::Block(block) => cells.push(text(block.method().name())),
+        Entity::Block(block) => values.push(text(block.method().name())),
         Entity::Parcel(parcel, block) => {
             let names = [parcel.cover().map(|cover| cover.name()), parcel.park().map(|park| park.rules())];
-            cells.extend(
-                [Cell::Id(block), text(parcel.role().name())]
-                    .into_iter()
-                    .chain(names.map(|name| name.map_or(Absent, text))),
+            values.extend(
+                [Id(block), text(parcel.role().name())].into_iter().chain(names.map(|name| name.map_or(Absent, text))),
             );
-            cells.extend([rounded(parcel.polygon().area_m2()), rounded(parcel.frontage_m()), Flag(parcel.is_pinned())]);
-            cells.extend(survey.map_or([Absent, Absent, Absent, Absent], |Survey { width_m, street, neighbours }| {
+            values.extend([
+                rounded(parcel.polygon().area_m2()),
+                rounded(parcel.frontage_m()),
+                Boolean(parcel.is_pinned()),
+            ]);
+            values.extend(survey.map_or([Absent, Absent, Absent, Absent], |Survey { width_m, street, neighbours }| {
                 [
                     rounded(*width_m),
-                    street.map_or(Json(Value::Null), |road| Cell::Id(road.id)),
+                    street.map_or(Json(Value::Null), |road| Id(road.id)),
                     street.map_or(Json(Value::Null), |road| text(&road.profile.name)),
-                    Json(neighbours.iter().map(Id::to_string).collect()),
+                    Json(neighbours.iter().map(ToString::to_string).collect()),
                 ]
             }));
         }
         Entity::Building(building) => {
-            cells.extend([Cell::Id(building.parcel()), Real(building.height_m()), Whole(building.floors().into())]);
-            cells.extend([text(building.kind()), text(building.roof().name()), Real(building.base_m())]);
+            values.extend([Id(building.parcel()), Real(building.height_m()), Integer(building.floors().into())]);
+            values.extend([text(building.kind()), text(building.roof().name()), Real(building.base_m())]);
         }
         Entity::Object(object) => {
-            cells.extend([
-                Cell::Id(object.parcel()),
-                Real(object.radius_m()),
-                text(object.kind()),
-                Real(object.height_m()),
-            ]);
-            cells.extend([Real(object.heading_degrees()), object.region().map_or(Absent, Cell::Id)]);
+            values.extend([Id(object.parcel()), Real(object.radius_m()), text(object.kind()), Real(object.height_m())]);
+            values.extend([Real(object.heading_degrees()), object.region().map_or(Absent, Id)]);
         }
         Entity::ParkRegion(region) => {
-            cells.extend([Cell::Id(region.parcel()), text(region.kind()), text(region.label())]);
-            cells.extend([Real(region.elevation_m()), Json(region.tags().into())]);
+            values.extend([Id(region.parcel()), text(region.kind()), text(region.label())]);
+            values.extend([Real(region.elevation_m()), Json(region.tags().into())]);
         }
     }
     let period = |year: i32| city.period_of(year).map_or(Json(Value::Null), |period| text(&period.name));
-    cells.extend(entity.year().map_or([Absent, Absent], |year| [Whole(year.into()), period(year)]));
-    debug_assert_eq!(cells.len(), fields(entity.kind()).count(), "a {} has one value per property", entity.kind());
-    cells
+    values.extend(entity.year().map_or([Absent, Absent], |year| [Integer(year.into()), period(year)]));
+    debug_assert_eq!(values.len(), properties(entity.kind()).count(), "a {} has one value per property", entity.kind());
+    values
 }
 
-impl<'c> Cell<'c> {
+impl<'c> PropertyValue<'c> {
     pub fn of(value: &'c Value) -> Self {
         match value {
-            Value::Bool(flag) => Self::Flag(*flag),
+            Value::Bool(flag) => Self::Boolean(*flag),
             Value::String(text) => Self::Text(text.into()),
             other => other
                 .as_i64()
-                .map(Self::Whole)
+                .map(Self::Integer)
                 .or(other.as_f64().map(Self::Real))
                 .unwrap_or_else(|| Self::Json(other.clone())),
         }
     }
 
-    /// The narrowest column that holds it.
-    pub fn value_type(&self) -> Type {
+    /// Returns the narrowest column type that can store this value.
+    pub fn value_type(&self) -> PropertyType {
         match self {
-            Self::Flag(_) => Type::Flag,
-            Self::Whole(_) => Type::Whole,
-            Self::Real(_) => Type::Real,
-            _ => Type::Text,
+            Self::Boolean(_) => PropertyType::Boolean,
+            Self::Integer(_) => PropertyType::Integer,
+            Self::Real(_) => PropertyType::Real,
+            _ => PropertyType::Text,
         }
     }
 
-    /// As a column of a type holds it, which leaves no ID or JSON.
-    pub fn converted(self, column_type: Type) -> Self {
+    /// Converts the value for storage in a column of the given type. IDs and JSON become text.
+    pub fn converted_to(self, column_type: PropertyType) -> Self {
         match (self, column_type) {
             (Self::Absent | Self::Json(Value::Null), _) => Self::Absent,
-            (Self::Whole(number), Type::Real) => Self::Real(number as f64),
-            (Self::Flag(flag), Type::Real) => Self::Real(flag.into()),
+            (Self::Integer(number), PropertyType::Real) => Self::Real(number as f64),
+            (Self::Boolean(flag), PropertyType::Real) => Self::Real(flag.into()),
             (Self::Id(id), _) => Self::Text(id.to_string().into()),
-            (cell @ (Self::Flag(_) | Self::Whole(_) | Self::Real(_) | Self::Json(_)), Type::Text) => {
-                Self::Text(cell.to_string().into())
+            (value @ (Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Json(_)), PropertyType::Text) => {
+                Self::Text(value.to_string().into())
             }
-            (cell, _) => cell,
+            (value, _) => value,
         }
     }
 }
 
-/// As JSON.
-impl std::fmt::Display for Cell<'_> {
+/// Formats the value as JSON.
+impl std::fmt::Display for PropertyValue<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Absent => f.write_str("null"),
-            Self::Flag(flag) => flag.fmt(f),
-            Self::Whole(number) => number.fmt(f),
+            Self::Boolean(flag) => flag.fmt(f),
+            Self::Integer(number) => number.fmt(f),
             Self::Real(number) => number.fmt(f),
             Self::Text(text) if text.bytes().all(|byte| byte >= b' ' && byte != b'"' && byte != b'\\') => {
                 write!(f, "\"{text}\"")
@@ -275,11 +283,14 @@ impl std::fmt::Display for Cell<'_> {
     }
 }
 
-/// An entity's properties as a JSON object, with `extra` at its end.
-pub(super) fn properties(city: &City, entity: &Entity, survey: Option<&Survey>, extra: &str) -> String {
-    let named =
-        fields(entity.kind()).zip(cells(city, entity, survey)).filter(|(_, cell)| !matches!(cell, Cell::Absent));
-    let mut members: Vec<String> = named.map(|((name, _), cell)| format!("\"{name}\":{cell}")).collect();
+/// Formats an entity's properties and attributes as a JSON object.
+///
+/// `extra` is inserted before the closing brace, so it must be empty or start with a comma.
+pub(super) fn properties_json(city: &City, entity: &Entity, survey: Option<&Survey>, extra: &str) -> String {
+    let named = properties(entity.kind())
+        .zip(values(city, entity, survey))
+        .filter(|(_, value)| !matches!(value, PropertyValue::Absent));
+    let mut members: Vec<String> = named.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
     if KindSchema::of(entity.kind()).has_attributes {
         let attributes = city.attributes(entity.id()).iter().map(|(key, value)| (key, value.clone()));
         members.push(format!("\"attributes\":{}", Value::from_iter(attributes)));

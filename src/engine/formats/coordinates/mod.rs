@@ -1,4 +1,4 @@
-//! Coordinate reference systems: recognising them in files, and projecting to and from a city's frame.
+//! Coordinate reference systems (CRS): identifying them in files, and projecting to and from local coordinates.
 
 pub(super) mod crs;
 pub(super) mod position;

@@ -1,11 +1,11 @@
-//! Writes CityJSON 2.0. Buildings are solids with their surfaces named, and objects are instances of templates.
+//! Writes CityJSON 2.0. Buildings are solids with semantic surfaces, and objects are instances of geometry templates.
 
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
 use super::Sink;
-use super::scene::{Body, Face, Model, Prototype, Scene, Vertices};
+use super::scene::{Face, Model, ModelGeometry, Prototype, Scene, VertexIndex};
 use crate::error::Result;
 use crate::formats::coordinates::crs::Crs;
 use crate::id::Kind;
@@ -22,7 +22,7 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     let head = format!(
         r#"{{"type":"CityJSON","version":"2.0","metadata":{metadata},"transform":{transform},"CityObjects":{{"#
     );
-    let (total, mut vertices, mut separator) = (scene.total(), Vertices::default(), "\n");
+    let (total, mut vertices, mut separator) = (scene.total(), VertexIndex::default(), "\n");
     sink(head.into_bytes(), 0, total)?;
     scene.models(&mut |models, done| {
         let mut text = String::new();
@@ -30,8 +30,10 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
             let (name, properties) = (&model.name, &model.properties);
             let Some(geometry) = geometry(model, &mut vertices) else { continue };
             text += std::mem::replace(&mut separator, ",\n");
-            text +=
-                &format!(r#""{name}":{{"type":"{}","attributes":{properties},"geometry":[{geometry}]}}"#, class(model));
+            text += &format!(
+                r#""{name}":{{"type":"{}","attributes":{properties},"geometry":[{geometry}]}}"#,
+                city_object_type(model)
+            );
         }
         sink(text.into_bytes(), done, total)
     })?;
@@ -49,50 +51,50 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     sink(b"]}\n".into(), total, total)
 }
 
-fn class(model: &Model) -> &'static str {
+fn city_object_type(model: &Model) -> &'static str {
     match (&model.body, model.kind) {
-        (Body::Copy { prototype: Prototype::Tree | Prototype::Bush, .. }, _) => "SolitaryVegetationObject",
-        (Body::Copy { .. }, _) => "CityFurniture",
+        (ModelGeometry::Instance { prototype: Prototype::Tree | Prototype::Bush, .. }, _) => "SolitaryVegetationObject",
+        (ModelGeometry::Instance { .. }, _) => "CityFurniture",
         (_, Some(Kind::Building)) => "Building",
         (_, Some(Kind::Road)) => "Road",
-        (Body::Parts(parts), _) if parts[0].0 == "water" => "WaterBody",
-        (Body::Parts(parts), None) if parts[0].0 == "terrain" => "TINRelief",
+        (ModelGeometry::Parts(parts), _) if parts[0].material == "water" => "WaterBody",
+        (ModelGeometry::Parts(parts), None) if parts[0].material == "terrain" => "TINRelief",
         _ => "LandUse",
     }
 }
 
-/// The faces that rounding has left whole, as rings of numbers.
-fn boundaries(faces: &[Face], vertices: &mut Vertices) -> Vec<Vec<Vec<u32>>> {
-    let is_proper =
+/// Converts faces to rings of vertex indices, omitting the rings that rounding has collapsed.
+fn boundaries(faces: &[Face], vertices: &mut VertexIndex) -> Vec<Vec<Vec<u32>>> {
+    let has_three_vertices =
         |ring: &Vec<[f64; 3]>| ring.iter().map(|vertex| vertex.map(f64::to_bits)).collect::<BTreeSet<_>>().len() >= 3;
     let mut ring = |ring: &Vec<[f64; 3]>| {
-        let mut numbers: Vec<u32> = ring.iter().map(|&vertex| vertices.number(vertex)).collect();
-        numbers.dedup();
-        numbers.truncate(numbers.len() - usize::from(numbers.first() == numbers.last()));
-        numbers
+        let mut indices: Vec<u32> = ring.iter().map(|&vertex| vertices.index_of(vertex)).collect();
+        indices.dedup();
+        indices.truncate(indices.len() - usize::from(indices.first() == indices.last()));
+        indices
     };
     faces
         .iter()
-        .filter(|face| is_proper(&face[0]))
-        .map(|face| face.iter().filter(|hole| is_proper(hole)).map(&mut ring).collect())
+        .filter(|face| has_three_vertices(&face[0]))
+        .map(|face| face.iter().filter(|hole| has_three_vertices(hole)).map(&mut ring).collect())
         .collect()
 }
 
-fn geometry(model: &Model, vertices: &mut Vertices) -> Option<Value> {
+fn geometry(model: &Model, vertices: &mut VertexIndex) -> Option<Value> {
     let parts = match &model.body {
-        Body::Parts(parts) => parts,
-        &Body::Copy { prototype, at, radius, height, heading_degrees } => {
+        ModelGeometry::Parts(parts) => parts,
+        &ModelGeometry::Instance { prototype, at, radius, height, heading_degrees } => {
             let (sin, cos) = libm::sincos(heading_degrees.to_radians());
             let [sin, cos] = [sin, cos].map(|value| (value * radius * 1e4).round() / 1e4);
             let matrix = [cos, -sin, 0.0, 0.0, sin, cos, 0.0, 0.0, 0.0, 0.0, height, 0.0, 0.0, 0.0, 0.0, 1.0];
             return Some(
-                json!({"type": "GeometryInstance", "template": prototype as usize, "boundaries": [vertices.number(at)], "transformationMatrix": matrix}),
+                json!({"type": "GeometryInstance", "template": prototype as usize, "boundaries": [vertices.index_of(at)], "transformationMatrix": matrix}),
             );
         }
     };
-    let surfaces: Vec<_> = parts.iter().map(|part| boundaries(&part.1, vertices)).collect();
+    let surfaces: Vec<_> = parts.iter().map(|part| boundaries(&part.faces, vertices)).collect();
     let all = Some(surfaces.concat()).filter(|all| !all.is_empty())?;
-    Some(match class(model) {
+    Some(match city_object_type(model) {
         "Building" => {
             let values: Vec<usize> =
                 surfaces.iter().enumerate().flat_map(|(part, faces)| vec![part; faces.len()]).collect();
@@ -105,9 +107,9 @@ fn geometry(model: &Model, vertices: &mut Vertices) -> Option<Value> {
 }
 
 fn templates() -> Value {
-    let mut vertices = Vertices::default();
+    let mut vertices = VertexIndex::default();
     let templates = Prototype::ALL.map(|prototype| {
-        let faces: Vec<Face> = prototype.parts().into_iter().flat_map(|part| part.1).collect();
+        let faces: Vec<Face> = prototype.parts().into_iter().flat_map(|part| part.faces).collect();
         json!({"type": "MultiSurface", "lod": "2", "boundaries": boundaries(&faces, &mut vertices)})
     });
     json!({"templates": templates, "vertices-templates": vertices.list})

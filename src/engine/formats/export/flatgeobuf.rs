@@ -1,22 +1,22 @@
-//! Writes FlatGeobuf.
+//! Writes FlatGeobuf, with all the entities in one spatially indexed layer.
 
 use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType as FgbGeometryType};
 use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
 
 use super::spool::Spool;
-use super::table::{Column, Row, Table};
+use super::table::{Column, FeatureTable, Row};
 use super::{Sink, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
-use crate::formats::schema::{Cell, GeometryType, KindSchema, Type};
+use crate::formats::schema::{GeometryType, KindSchema, PropertyType, PropertyValue};
 use crate::id::Kind;
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
-    let (table, total, credit) = (Table::new(city, entities)?, entities.len() as u64, city.credits().join("; "));
-    let only =
+    let (table, total, credit) = (FeatureTable::new(city, entities)?, entities.len() as u64, city.credits().join("; "));
+    let only_kind =
         entities.first().map(Entity::kind).filter(|&first| entities.last().is_some_and(|last| last.kind() == first));
-    let geometry = match only.map(|kind| KindSchema::of(kind).geometry) {
+    let geometry = match only_kind.map(|kind| KindSchema::of(kind).geometry) {
         None => FgbGeometryType::Unknown,
         Some(GeometryType::Point) => FgbGeometryType::Point,
         Some(GeometryType::Line) => FgbGeometryType::LineString,
@@ -35,25 +35,25 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
         ..FgbWriterOptions::default()
     };
     let mut writer =
-        FgbWriter::create_with_options(only.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
+        FgbWriter::create_with_options(only_kind.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
     for Column { name, value_type } in &table.columns {
         let column_type = match value_type {
-            Type::Flag => ColumnType::Bool,
-            Type::Whole => ColumnType::Long,
-            Type::Real => ColumnType::Double,
-            Type::Text => ColumnType::String,
+            PropertyType::Boolean => ColumnType::Bool,
+            PropertyType::Integer => ColumnType::Long,
+            PropertyType::Real => ColumnType::Double,
+            PropertyType::Text => ColumnType::String,
         };
         writer.add_column(name, column_type, |_, column| column.nullable = true);
     }
     table.rows(projection, &mut |rows, done| {
-        for Row { shape, cells } in &rows {
+        for Row { shape, values } in &rows {
             shape.process_geom(&mut writer).map_err(unwritable)?;
-            for (index, cell) in cells.iter().enumerate() {
-                let value = match cell {
-                    Cell::Flag(flag) => ColumnValue::Bool(*flag),
-                    Cell::Whole(number) => ColumnValue::Long(*number),
-                    Cell::Real(number) => ColumnValue::Double(*number),
-                    Cell::Text(text) => ColumnValue::String(text),
+            for (index, value) in values.iter().enumerate() {
+                let value = match value {
+                    PropertyValue::Boolean(flag) => ColumnValue::Bool(*flag),
+                    PropertyValue::Integer(number) => ColumnValue::Long(*number),
+                    PropertyValue::Real(number) => ColumnValue::Double(*number),
+                    PropertyValue::Text(text) => ColumnValue::String(text),
                     _ => continue,
                 };
                 writer.property(index, &table.columns[index].name, &value).map_err(unwritable)?;

@@ -1,4 +1,4 @@
-//! Writes GeoJSON, one feature a line.
+//! Writes a GeoJSON feature collection, with one feature per line.
 
 use std::fmt;
 
@@ -10,17 +10,18 @@ use super::{Sink, in_batches};
 use crate::city::{City, Difference, Entity, ParcelChange};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::{Crs, Projection};
-use crate::formats::schema::properties;
+use crate::formats::schema::properties_json;
 use crate::geometry::Polygon;
 
 pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
     let surveys = city.survey_all(entities);
     write_collection(city.credits(), entities, projection, sink, &|entity| {
-        Ok(feature(properties(city, entity, surveys.get(&entity.id()), ""), &Shape::of(entity, projection)?))
+        Ok(feature(properties_json(city, entity, surveys.get(&entity.id()), ""), &Shape::of(entity, projection)?))
     })
 }
 
-/// Writes each parcel as it is, or as it last was, with a `change` property.
+/// Writes the parcels that differ between two revisions, each with `change` and `reattributed` properties. A retired
+/// parcel is written as it was in the earlier revision.
 pub fn write_changes(
     difference: &Difference,
     changes: &[ParcelChange],
@@ -31,11 +32,11 @@ pub fn write_changes(
         let city = if change.is_retired { difference.before() } else { difference.after() };
         let entity = city.entity(change.id).ok_or_else(|| Error::unknown(crate::id::Kind::Parcel, change.id))?;
         let extra = format!(r#","change":"{}","reattributed":{}"#, change.name(), change.is_reattributed);
-        Ok(feature(properties(city, &entity, None, &extra), &Shape::of(&entity, projection)?))
+        Ok(feature(properties_json(city, &entity, None, &extra), &Shape::of(&entity, projection)?))
     })
 }
 
-/// Writes polygons, each with its properties.
+/// Writes arbitrary polygons, each with a JSON object of properties.
 pub(crate) fn write_polygons(
     city: &City,
     polygons: &[(Polygon, Value)],
@@ -73,16 +74,22 @@ fn write_collection<T: Sync>(
 
 fn feature(properties: impl fmt::Display, shape: &Shape) -> String {
     let position = |f: &mut fmt::Formatter, Coord { x, y }: &Coord| write!(f, "[{x},{y}]");
-    let positions = |f: &mut fmt::Formatter, LineString(coords): &LineString| list(f, coords, position);
+    let positions = |f: &mut fmt::Formatter, LineString(coords): &LineString| write_array(f, coords, position);
     let geometry = fmt::from_fn(|f| match shape {
         Shape::Point(at) => f.write_str(r#""Point","coordinates":"#).and_then(|()| position(f, at)),
         Shape::Line(line) => f.write_str(r#""LineString","coordinates":"#).and_then(|()| positions(f, line)),
-        Shape::Polygon(rings) => f.write_str(r#""Polygon","coordinates":"#).and_then(|()| list(f, rings, positions)),
+        Shape::Polygon(rings) => {
+            f.write_str(r#""Polygon","coordinates":"#).and_then(|()| write_array(f, rings, positions))
+        }
     });
     format!(r#"{{"type":"Feature","properties":{properties},"geometry":{{"type":{geometry}}}}}"#)
 }
 
-fn list<T>(f: &mut fmt::Formatter, items: &[T], write: impl Fn(&mut fmt::Formatter, &T) -> fmt::Result) -> fmt::Result {
+fn write_array<T>(
+    f: &mut fmt::Formatter,
+    items: &[T],
+    write: impl Fn(&mut fmt::Formatter, &T) -> fmt::Result,
+) -> fmt::Result {
     f.write_str("[")?;
     for (index, item) in items.iter().enumerate() {
         f.write_str(if index > 0 { "," } else { "" })?;

@@ -1,12 +1,14 @@
-//! Writes binary glTF 2.0: a node for each entity, named by its ID, with its properties as extras.
-//! Objects of one shape share a mesh, which engines instance.
+//! Writes binary glTF 2.0 (GLB).
+//!
+//! Each entity is a node that is named by its ID and has its properties in `extras`. Objects of the same prototype
+//! share a mesh, so that game engines can instance them.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
 use super::Sink;
-use super::scene::{Body, Face, Model, Prototype, Scene, Vertex, Vertices};
+use super::scene::{Model, ModelGeometry, Part, Prototype, Scene, Vertex, VertexIndex};
 use super::spool::Spool;
 use crate::error::{Error, Result};
 use crate::formats::palette;
@@ -16,18 +18,18 @@ const UNSIGNED_INT: u32 = 5125;
 const VERTEX_BUFFER: u32 = 34962;
 const INDEX_BUFFER: u32 = 34963;
 
-/// The items of a JSON array.
-struct List {
+/// The items of a JSON array, buffered in a temporary file.
+struct JsonArray {
     spool: Spool,
     count: u32,
 }
 
-impl List {
+impl JsonArray {
     fn new() -> Result<Self> {
         Ok(Self { spool: Spool::new()?, count: 0 })
     }
 
-    /// Returns the item's index.
+    /// Appends an item and returns its index.
     fn add(&mut self, item: &str) -> Result<u32> {
         self.spool.add(if self.count > 0 { b"," } else { b"" })?;
         self.spool.add(item.as_bytes())?;
@@ -36,10 +38,10 @@ impl List {
     }
 }
 
-struct Writer {
-    nodes: List,
-    meshes: List,
-    accessors: List,
+struct GltfWriter {
+    nodes: JsonArray,
+    meshes: JsonArray,
+    accessors: JsonArray,
     positions: Spool,
     indices: Spool,
     materials: BTreeMap<String, usize>,
@@ -48,33 +50,40 @@ struct Writer {
 
 pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     let (materials, prototypes) = Default::default();
-    let (nodes, meshes, accessors) = (List::new()?, List::new()?, List::new()?);
-    let mut writer =
-        Writer { nodes, meshes, accessors, positions: Spool::new()?, indices: Spool::new()?, materials, prototypes };
+    let (nodes, meshes, accessors) = (JsonArray::new()?, JsonArray::new()?, JsonArray::new()?);
+    let mut writer = GltfWriter {
+        nodes,
+        meshes,
+        accessors,
+        positions: Spool::new()?,
+        indices: Spool::new()?,
+        materials,
+        prototypes,
+    };
     scene.models(&mut |models, done| {
-        models.iter().try_for_each(|model| writer.node(model))?;
+        models.iter().try_for_each(|model| writer.add_node(model))?;
         sink(Vec::new(), done, scene.total())
     })?;
     writer.finish(scene, sink)
 }
 
-/// glTF has y up, and north along -z.
+/// Converts to glTF's axes, in which y points up and north is along -z.
 fn y_up([east, north, up]: Vertex) -> Vertex {
     [east, up, 0.0 - north]
 }
 
-impl Writer {
-    fn node(&mut self, model: &Model) -> Result<()> {
+impl GltfWriter {
+    fn add_node(&mut self, model: &Model) -> Result<()> {
         let (mesh, at, pose) = match &model.body {
-            Body::Parts(parts) => {
-                // Its own first vertex is a handier pivot than the middle of the city.
+            ModelGeometry::Parts(parts) => {
+                // The model's first vertex is a more convenient pivot than the centre of the city.
                 let pivot =
-                    parts.iter().flat_map(|part| &part.1).flatten().flatten().next().copied().unwrap_or_default();
-                (self.mesh(parts.iter().map(|part| (part.0.as_str(), &part.1[..])), pivot)?, pivot, String::new())
+                    parts.iter().flat_map(|part| &part.faces).flatten().flatten().next().copied().unwrap_or_default();
+                (self.add_mesh(parts, pivot)?, pivot, String::new())
             }
-            &Body::Copy { prototype, at, radius, height, heading_degrees } => {
+            &ModelGeometry::Instance { prototype, at, radius, height, heading_degrees } => {
                 if !self.prototypes.contains_key(&prototype) {
-                    let mesh = self.mesh(prototype.parts().iter().map(|part| (part.0, &part.1[..])), [0.0; 3])?;
+                    let mesh = self.add_mesh(&prototype.parts(), [0.0; 3])?;
                     self.prototypes.insert(prototype, mesh);
                 }
                 let (sin, cos) = libm::sincos(heading_degrees.to_radians() / 2.0);
@@ -92,12 +101,14 @@ impl Writer {
             .map(drop)
     }
 
-    /// `None` if there is no triangle. There are no normals, so readers shade each face flat.
-    fn mesh<'p>(&mut self, parts: impl Iterator<Item = (&'p str, &'p [Face])>, pivot: Vertex) -> Result<Option<u32>> {
-        let mut vertices = Vertices::default();
+    /// Adds a mesh and returns its index, or `None` if the parts have no triangles. Normals are omitted, so readers use
+    /// flat shading.
+    fn add_mesh(&mut self, parts: &[Part], pivot: Vertex) -> Result<Option<u32>> {
+        let mut vertices = VertexIndex::default();
         let parts: Vec<_> = parts
-            .map(|(material, faces)| (material, vertices.triangulate(faces)))
-            .filter(|part| !part.1.is_empty())
+            .iter()
+            .map(|Part { material, faces }| (material, vertices.triangulate(faces)))
+            .filter(|(_, triangles)| !triangles.is_empty())
             .collect();
         if parts.is_empty() {
             return Ok(None);
@@ -127,7 +138,7 @@ impl Writer {
         self.meshes.add(&format!(r#"{{"primitives":[{}]}}"#, primitives.join(","))).map(Some)
     }
 
-    /// All of the JSON but the long lists.
+    /// Returns the JSON document without the three large arrays: `nodes`, `meshes` and `accessors`.
     fn head(&self, scene: &Scene) -> Value {
         let mut head = json!({"asset": {"version": "2.0", "generator": "Platbook", "extras": scene.description()}, "scene": 0, "scenes": [{}]});
         if !scene.city.credits().is_empty() {
@@ -157,17 +168,19 @@ impl Writer {
         let lists = [("nodes", self.nodes), ("meshes", self.meshes), ("accessors", self.accessors)];
         let lists: Vec<(String, Spool)> = lists
             .into_iter()
-            .filter(|list| list.1.count > 0)
+            .filter(|(_, list)| list.count > 0)
             .map(|(name, list)| (format!(r#""{name}":["#), list.spool))
             .collect();
-        // The lists go first in the object, each followed by `],`.
+        // The arrays are written first in the JSON object, each followed by `],`.
         let length = head.len() as u64
             + lists.iter().map(|(opening, spool)| opening.len() as u64 + spool.length + 2).sum::<u64>();
         let (text, binary) = (length.next_multiple_of(4), self.positions.length + self.indices.length);
-        let whole = u32::try_from(20 + text + if binary > 0 { 8 + binary } else { 0 })
-            .map_err(|_| Error::TooLarge("a glTF file holds at most 4 GiB. Export a box, or fewer kinds".into()))?;
+        let file_length = u32::try_from(20 + text + if binary > 0 { 8 + binary } else { 0 }).map_err(|_| {
+            Error::TooLarge("a glTF file is limited to 4 GiB. Export a smaller area, or fewer kinds of entity".into())
+        })?;
         sink(
-            [b"glTF", &2u32.to_le_bytes()[..], &whole.to_le_bytes(), &(text as u32).to_le_bytes(), b"JSON{"].concat(),
+            [b"glTF", &2u32.to_le_bytes()[..], &file_length.to_le_bytes(), &(text as u32).to_le_bytes(), b"JSON{"]
+                .concat(),
             total,
             total,
         )?;

@@ -1,4 +1,4 @@
-//! Writes a city for other tools.
+//! Exports a city to GIS and 3D file formats. [`FORMATS`] lists the formats and their writers.
 
 mod cityjson;
 mod csv;

@@ -1,4 +1,4 @@
-//! A temporary file, for what cannot be sent until the rest is known.
+//! Buffers output in a temporary file, for formats in which the start of the file depends on the rest.
 
 use std::fs::File;
 use std::io::{BufWriter, Read, Seek, Write};
@@ -6,8 +6,10 @@ use std::io::{BufWriter, Read, Seek, Write};
 use super::{Sink, unwritable};
 use crate::error::Result;
 
+/// A temporary file that is written once and then sent to a [`Sink`].
 pub(super) struct Spool {
     pub file: BufWriter<File>,
+    /// The number of bytes that have been written with [`Spool::add`].
     pub length: u64,
 }
 
@@ -26,15 +28,15 @@ impl Spool {
     }
 }
 
-/// `total` is the number of features, all of which are done.
+/// Sends a whole file to the sink in chunks, reporting that all `total` features are done.
 pub(super) fn send_file(mut file: File, total: u64, sink: Sink) -> Result<()> {
-    const PIECE_BYTES: u64 = 1 << 20;
+    const CHUNK_BYTES: u64 = 1 << 20;
     file.rewind().map_err(unwritable)?;
     loop {
-        let mut piece = Vec::new();
-        if (&mut file).take(PIECE_BYTES).read_to_end(&mut piece).map_err(unwritable)? == 0 {
+        let mut chunk = Vec::new();
+        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut chunk).map_err(unwritable)? == 0 {
             return Ok(());
         }
-        sink(piece, total, total)?;
+        sink(chunk, total, total)?;
     }
 }

@@ -9,41 +9,45 @@ use crate::city::{City, Entity, Op, Query};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
-use crate::formats::read::vector::csv::Table;
+use crate::formats::read::vector::csv::{CsvRow, CsvTable};
 use crate::formats::read::vector::feature::Feature;
 use crate::id::{Id, Kind};
 
 const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
-    require!(options.columns.len() <= 1, "a table is joined by one column. Map just that one");
+    require!(
+        options.columns.len() <= 1,
+        "a table can be joined by only one column. Specify a single mapping (the `columns` option)"
+    );
     require!(
         vector::may_be_csv(source),
-        "attributes are joined from CSV only. Save the table as that, or import shapes with --as parcels"
+        "attributes can be joined from CSV only. Save the table as CSV, or import its polygons as parcels (the `content` option)"
     );
     let mapping = options.columns.first_key_value();
     let names = mapping.map_or(ID_COLUMNS.to_vec(), |(_, column)| vec![column]);
     let is_named =
         |cell: &str, name: &str| cell.to_lowercase().replace(' ', "_") == name.to_lowercase().replace(' ', "_");
-    let table = Table::read(&source.text()?, |header, _| {
+    let table = CsvTable::read(&source.text()?, |header, _| {
         names.iter().find_map(|name| header.iter().position(|cell| is_named(cell, name)))
     })?;
     let table = table.ok_or_else(|| {
         Error::Invalid(format!(
-            "it has no column {:?}. Name the one with the parcels' IDs with --column id=NAME",
+            "it has no column {:?}. Map `id` to the column that contains the parcel IDs (the `columns` option)",
             names[0]
         ))
     })?;
-    let by_attribute = mapping.map(|mapping| mapping.0).filter(|field| *field != "id").map(|key| parcels_by(city, key));
+    let by_attribute =
+        mapping.map(|(field, _)| field).filter(|field| *field != "id").map(|key| parcels_by_attribute(city, key));
 
     let (mut import, mut lines) = (Import::default(), BTreeMap::new());
-    for (line, row) in &table.rows {
+    for CsvRow { line, record: row } in &table.rows {
         let key = row.get(table.key).unwrap_or_default();
         let mut record = Feature { properties: table.texts(row), ..Feature::default() };
-        // Lets a row of one of our exports be known for that.
+        // Restore the ID column, so that a row from a Platbook export can be recognised as such.
         let is_id = by_attribute.is_none() && !record.properties.contains_key("id");
         record.properties.extend(is_id.then(|| ("id".to_owned(), key.into())));
-        if record.own_kind().is_some_and(|kind| kind != Kind::Parcel) {
+        if record.exported_kind().is_some_and(|kind| kind != Kind::Parcel) {
             import.skip("not a parcel");
             continue;
         }
@@ -54,7 +58,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         if parcels.is_empty() {
             require!(
                 options.skips_unknown,
-                "line {line}: the city has no parcel {key:?}. Pass over such rows with --skip-unknown"
+                "line {line}: the city has no parcel {key:?}. To skip such rows, set the `skip_unknown` option"
             );
             import.skip("no such parcel");
         }
@@ -66,18 +70,18 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
                 )));
             }
             let typed = |(key, cell): (&String, &Value)| {
-                Some((key.clone(), table.replacing(city.attributes(id).get(key), cell.as_str()?)))
+                Some((key.clone(), table.parse_like(city.attributes(id).get(key), cell.as_str()?)))
             };
             let values: BTreeMap<String, Value> = cells.iter().filter_map(typed).collect();
             import.ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }));
         }
     }
-    require!(!import.ops.is_empty(), "no row gives a parcel a value. Check the column of IDs");
+    require!(!import.ops.is_empty(), "no row has a value to set on a parcel. Check the ID column");
     Ok(Import { parcels: import.ops.len() as u64, ..import })
 }
 
-/// The parcels that have an attribute, by its value as a table would write it.
-fn parcels_by(city: &City, key: &str) -> BTreeMap<String, Vec<Id>> {
+/// Indexes the parcels that have the given attribute by its value, formatted as it would be in a table.
+fn parcels_by_attribute(city: &City, key: &str) -> BTreeMap<String, Vec<Id>> {
     let query =
         Query { kinds: vec![Kind::Parcel], attributes: [(key.to_owned(), Value::Null)].into(), ..Query::default() };
     let mut parcels: BTreeMap<String, Vec<Id>> = BTreeMap::new();

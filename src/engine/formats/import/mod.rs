@@ -1,4 +1,4 @@
-//! Turns a file into operations.
+//! Converts a vector file or a table into the operations of an edit.
 
 mod join;
 mod reserves;
@@ -12,42 +12,44 @@ use crate::error::{Result, require};
 use crate::formats::read::outlines::Outlines;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
-use crate::formats::read::vector::feature::{FeatureSet, Shapes};
+use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 use crate::parcels::{Cover, Reserve};
 
-/// What a file is taken for.
+/// How to interpret the contents of an imported file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Content {
-    /// Its lines are roads. An OpenStreetMap file also gives its water, railways and parks.
+    /// The lines are roads. The water, railways and parks of an OpenStreetMap file are imported too.
     #[default]
     Roads,
-    /// Its polygons, and a strip along its lines, are land that lots keep off.
+    /// The polygons are reserves, in which no lots are generated. Lines are buffered into strips.
     Reserves(Cover),
-    /// Its polygons are an existing cadastre.
+    /// The polygons are the parcels of an existing cadastre.
     Parcels,
-    /// It is a table of attributes, with a row for each parcel.
+    /// The file is a CSV table of attributes, with one row per parcel.
     Attributes,
 }
 
-/// How to read a file.
+/// The options for an import.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ImportOptions {
-    /// What the file holds.
+    /// What the file contains.
     pub content: Content,
-    /// `streets`, `all`, or OpenStreetMap highway classes. Streets if empty.
+    /// Which roads to import: `streets`, `all`, or OpenStreetMap highway classes. An empty list means `streets`.
     pub roads: Vec<String>,
-    /// Dead ends this close to a road, in metres, are extended to it.
+    /// The snapping tolerance in metres. A dead end within this distance of a road is extended to meet it.
     pub snap: f64,
-    /// For roads, the columns that give `width`, `class`, `level` or `name`. For attributes, the column that gives
-    /// the parcel's `id`, or else an attribute that parcels are known by.
+    /// Maps a field to the name of the column that provides it.
+    ///
+    /// For roads, the fields are `width`, `width_ft`, `class`, `level` and `name`. For a table of attributes, the field
+    /// is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel.
     pub columns: BTreeMap<String, String>,
-    /// Whether to leave out an OpenStreetMap file's water, railways and parks.
+    /// Whether to skip the water, railways and parks in an OpenStreetMap file.
     pub roads_only: bool,
-    /// Parcels that stop this short of a street, in metres, run on to it.
+    /// An imported parcel that ends within this many metres of a street is extended to meet it.
     pub reach: f64,
-    /// Whether to pass over rows that name no parcel, rather than refuse the file.
+    /// Whether to skip the rows of a table that match no parcel. Otherwise, such a row makes the import fail.
     pub skips_unknown: bool,
 }
 
@@ -58,62 +60,63 @@ impl Default for ImportOptions {
     }
 }
 
-/// A file, ready to be submitted as an edit.
+/// The result of reading a file: the operations to submit, and a summary of what was found.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Import {
-    /// The edit.
+    /// The operations, which should be submitted as one edit.
     pub ops: Vec<Op>,
-    /// The lines taken as roads.
+    /// The number of lines that were imported as roads.
     pub lines: u64,
-    /// The areas of water, railway and park.
+    /// The number of water, railway and park areas.
     pub reserves: u64,
-    /// The polygons taken as parcels, or the parcels that a table gave attributes.
+    /// The number of polygons that were imported as parcels, or of parcels that received attributes from a table.
     pub parcels: u64,
-    /// The features left out, by reason.
+    /// The number of features that were skipped, keyed by the reason.
     pub skipped: BTreeMap<String, u64>,
-    /// Ways that name nodes which the file lacks.
+    /// The number of OSM ways that refer to nodes that are missing from the file.
     pub incomplete_ways: u64,
-    /// Widths that could not be used, so that the class gave the width.
+    /// The number of widths that were malformed or out of range. Those roads got a default width instead.
     pub bad_widths: u64,
 }
 
 impl Import {
-    /// Reads a file into the frame of a city, which may be empty.
+    /// Reads a file and converts it to operations in the local coordinates of `city`, which may be empty. The city is
+    /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
         let takes_columns = matches!(options.content, Content::Roads | Content::Attributes);
         require!(
             takes_columns || options.columns.is_empty(),
-            "only roads and attributes have columns to map. Leave them out"
+            "columns can be mapped only for roads and attributes. Omit the `columns` option"
         );
         let read = match options.content {
             Content::Roads => roads::read(source, city, options),
-            Content::Reserves(cover) => Self::of_reserves(source, city, cover),
-            Content::Parcels => return Self::of_parcels(source, city, options.reach),
+            Content::Reserves(cover) => Self::read_reserves(source, city, cover),
+            Content::Parcels => return Self::read_parcels(source, city, options.reach),
             Content::Attributes => join::read(source, city, options),
         };
         read.map_err(|error| error.at(source.name()))
     }
 
-    fn of_reserves(source: &Source, city: &City, cover: Cover) -> Result<Self> {
-        let mut layer = vector::read(source, Shapes::Any)?;
-        let is_osm = !layer.reserves.is_empty() || !layer.coastlines.is_empty();
-        let (projection, origin) = layer.place(city)?;
+    fn read_reserves(source: &Source, city: &City, cover: Cover) -> Result<Self> {
+        let mut dataset = vector::read(source, GeometryFilter::Any)?;
+        let is_osm = !dataset.reserves.is_empty() || !dataset.coastlines.is_empty();
+        let (projection, origin) = dataset.georeference(city)?;
         if is_osm {
-            layer.reserves.retain(|reserve| reserve.0 == cover);
-            layer.coastlines.retain(|_| cover == Cover::Water);
+            dataset.reserves.retain(|&(found, _)| found == cover);
+            dataset.coastlines.retain(|_| cover == Cover::Water);
         } else {
-            let features = layer.features.drain(..).filter(|feature| feature.property("highway").is_none());
-            layer.reserves = features.map(|feature| (cover, feature)).collect();
+            let features = dataset.features.drain(..).filter(|feature| feature.property("highway").is_none());
+            dataset.reserves = features.map(|feature| (cover, feature)).collect();
         }
-        let mut import = Self::placed(origin, &layer);
-        let found = reserves::read(&layer, &projection, &[], &mut import)?;
-        require!(!found.is_empty(), "the file has no {} with an area. Give polygons or lines", cover.name());
+        let mut import = Self::with_metadata(origin, &dataset);
+        let found = reserves::read(&dataset, &projection, &[], &mut import)?;
+        require!(!found.is_empty(), "the file has no {} with an area. It must contain polygons or lines", cover.name());
         import.add_reserves(found);
         Ok(import)
     }
 
-    fn of_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
+    fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
         let outlines = Outlines::read_parcels(source, city)?;
         let parcels: Vec<NewParcel> =
             outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
@@ -123,8 +126,9 @@ impl Import {
         Ok(import)
     }
 
-    fn placed(origin: Option<Origin>, layer: &FeatureSet) -> Self {
-        let ops = origin.map(Op::SetOrigin).into_iter().chain(layer.credit.clone().map(Op::AddCredit));
+    /// Starts an import with the operations that set the city's origin and record the file's credit.
+    fn with_metadata(origin: Option<Origin>, dataset: &FeatureSet) -> Self {
+        let ops = origin.map(Op::SetOrigin).into_iter().chain(dataset.credit.clone().map(Op::AddCredit));
         Self { ops: ops.collect(), ..Self::default() }
     }
 

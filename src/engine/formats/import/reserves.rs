@@ -1,9 +1,9 @@
-//! Makes areas of a file's water, railways and parks.
+//! Converts a file's water, railways, parks and coastlines into reserves.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Import;
-use super::road_tags::metres;
+use super::road_tags::parse_metres;
 use crate::blocks::surface;
 use crate::city::NewRoad;
 use crate::error::Result;
@@ -18,41 +18,45 @@ use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, Plot, Point, Polygo
 use crate::parcels::{Cover, Reserve};
 use crate::roads::Level;
 
-/// Of a track with its banks, or of a river that states none.
-const USUAL_WIDTH_M: f64 = 9.0;
-/// The sea reaches this far beyond the data, and so beyond any lot.
+/// The width of a line that does not specify one, such as a railway track with its embankments, or a river.
+const DEFAULT_WIDTH_M: f64 = 9.0;
+/// The distance by which the sea extends beyond the data, so that it also extends beyond every lot.
 const SEA_MARGIN_MM: i32 = 300_000;
-/// Sea with a larger share of the streets in it has leaked through a gap in the coastline.
-const MAX_DROWNED: f64 = 0.05;
+/// The maximum fraction of street vertices that may be in the sea. More than this means that the sea has leaked through
+/// a gap in the coastline.
+const MAX_FLOODED_FRACTION: f64 = 0.05;
 
-/// `roads` are the file's own, which show where the land is.
+/// Builds the reserves, merging those of the same type that overlap. `roads` are the roads from the same file, which
+/// are used to check the coastline.
 pub(super) fn read(
-    layer: &FeatureSet,
+    dataset: &FeatureSet,
     projection: &Projection,
     roads: &[NewRoad],
     import: &mut Import,
 ) -> Result<Vec<Reserve>> {
-    let placed = |line: &Vec<Position>| {
+    let project = |line: &Vec<Position>| {
         let mut points = line.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()?;
         points.dedup();
         Ok(points)
     };
     let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
-    for (cover, feature) in &layer.reserves {
-        let named = |error: crate::error::Error| error.at(&feature.name);
+    for (cover, feature) in &dataset.reserves {
+        let with_name = |error: crate::error::Error| error.at(&feature.name);
         let rings = &mut rings[*cover as usize];
-        rings.extend(polygons_of(feature, projection).map_err(named)?.into_iter().flat_map(|polygon| polygon.rings));
-        let width = feature.text("width").as_deref().and_then(metres).filter(|width| (1.0..=2_000.0).contains(width));
+        rings
+            .extend(polygons_of(feature, projection).map_err(with_name)?.into_iter().flat_map(|polygon| polygon.rings));
+        let width =
+            feature.text("width").as_deref().and_then(parse_metres).filter(|width| (1.0..=2_000.0).contains(width));
         for line in &feature.lines {
-            let points: Vec<Point> = placed(line).map_err(named)?;
-            let half = width.unwrap_or(USUAL_WIDTH_M) * MM_PER_M / 2.0;
+            let points: Vec<Point> = project(line).map_err(with_name)?;
+            let half = width.unwrap_or(DEFAULT_WIDTH_M) * MM_PER_M / 2.0;
             rings.extend(
                 (points.len() > 1)
                     .then(|| surface(&points, half, Join::Round { excess_mm: 500.0 }).into_iter().rev().collect()),
             );
         }
     }
-    let coastlines: Vec<Vec<Point>> = layer.coastlines.iter().map(placed).collect::<Result<_>>()?;
+    let coastlines: Vec<Vec<Point>> = dataset.coastlines.iter().map(project).collect::<Result<_>>()?;
     match sea(&coastlines, roads) {
         Some(sea) => rings[Cover::Water as usize].extend(sea.into_iter().flat_map(|polygon| polygon.rings)),
         None => import.skip("coastline with gaps"),
@@ -63,8 +67,10 @@ pub(super) fn read(
     Ok(Cover::ALL.iter().flat_map(merged).collect())
 }
 
-/// An extract cuts the coast off near its edge, so loose ends run on to a box, and each face that the
-/// coast has on its right is sea. `None` if that gives no sense.
+/// Builds the polygons of the sea from coastlines, or returns `None` if the result is implausible.
+///
+/// An extract truncates the coastline near its edge, so each loose end is extended to a surrounding box. The lines
+/// divide the box into faces, and the faces to the right of the coastline are sea.
 fn sea(coastlines: &[Vec<Point>], roads: &[NewRoad]) -> Option<Vec<Polygon>> {
     let mut lines: Vec<Vec<Point>> = coastlines.iter().filter(|line| line.len() > 1).cloned().collect();
     if lines.is_empty() {
@@ -89,16 +95,16 @@ fn sea(coastlines: &[Vec<Point>], roads: &[NewRoad]) -> Option<Vec<Polygon>> {
     }
     let partition = Partition::cut_along(&Plot::uniform(&Polygon::from_ring(area.ring().into()), 0), lines)?;
     let tree = BoundsTree::new(coast.iter().map(|edge| edge.bounds()));
-    // A face lies to the left of its own edges.
-    let wetness = |edge: Segment| {
-        let middle = edge.at(0.5).point();
-        let mut near = tree.intersecting(Bounds::around([middle]).grown(30)).into_iter().map(|index| coast[index]);
-        near.find(|shore| shore.distance_to(middle) <= 30.0)
+    // A face is to the left of its own edges, so an edge that runs against the coastline is evidence of sea.
+    let sea_score = |edge: Segment| {
+        let midpoint = edge.at(0.5).point();
+        let mut near = tree.intersecting(Bounds::around([midpoint]).grown(30)).into_iter().map(|index| coast[index]);
+        near.find(|shore| shore.distance_to(midpoint) <= 30.0)
             .map_or(0.0, |shore| -shore.vector().unit().dot(edge.vector()))
     };
     let faces = partition.faces().map(|face| partition.plot(face).polygon());
-    let sea: Vec<Polygon> = faces.filter(|face| face.edges().map(wetness).sum::<f64>() > 0.0).collect();
+    let sea: Vec<Polygon> = faces.filter(|face| face.edges().map(sea_score).sum::<f64>() > 0.0).collect();
     let at_sea = Locator::new(sea.iter().flat_map(Polygon::edges));
-    let drowned = streets.iter().filter(|&&point| at_sea.surrounds(point)).count();
-    (drowned as f64 <= MAX_DROWNED * streets.len() as f64).then_some(sea)
+    let flooded = streets.iter().filter(|&&point| at_sea.surrounds(point)).count();
+    (flooded as f64 <= MAX_FLOODED_FRACTION * streets.len() as f64).then_some(sea)
 }

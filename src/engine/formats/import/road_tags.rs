@@ -1,69 +1,78 @@
-//! What a line's properties say about the road, by OpenStreetMap's conventions and our own.
+//! Derives a road's profile from the properties of a line, following OpenStreetMap's tags and Platbook's own exports.
 
 use crate::error::{Result, require};
 use crate::formats::read::vector::feature::Feature;
 use crate::roads::{Level, Profile};
 
-/// The properties that go into a profile, and so do not become attributes.
+/// The properties that are stored in a road's profile, and therefore do not become attributes.
 pub(super) const PROFILE_PROPERTIES: [&str; 8] =
     ["highway", "class", "name", "width", "bridge", "tunnel", "layer", "frontage"];
 
 pub(super) const CLASS_PROPERTIES: [&str; 3] = ["highway", "fclass", "class"];
 
-/// Each class's width in metres with pavements, and whether it is a street.
-const CLASSES: [(&str, f64, bool); 20] = [
-    ("motorway", 12.0, true),
-    ("trunk", 12.0, true),
-    ("primary", 14.0, true),
-    ("secondary", 12.0, true),
-    ("tertiary", 10.0, true),
-    ("residential", 8.0, true),
-    ("unclassified", 8.0, true),
-    ("road", 8.0, true),
-    ("living_street", 6.0, true),
-    ("pedestrian", 6.0, true),
-    ("busway", 7.0, true),
-    ("service", 5.0, false),
-    ("driveway", 3.0, false),
-    ("parking_aisle", 5.0, false),
-    ("track", 3.0, false),
-    ("cycleway", 2.5, false),
-    ("footway", 2.0, false),
-    ("path", 2.0, false),
-    ("bridleway", 2.0, false),
-    ("steps", 2.0, false),
+/// An OpenStreetMap highway class.
+struct RoadClass {
+    name: &'static str,
+    /// The default width, including pavements.
+    width_m: f64,
+    /// Whether the default selection, `streets`, includes this class.
+    is_street: bool,
+}
+
+const CLASSES: [RoadClass; 20] = [
+    RoadClass { name: "motorway", width_m: 12.0, is_street: true },
+    RoadClass { name: "trunk", width_m: 12.0, is_street: true },
+    RoadClass { name: "primary", width_m: 14.0, is_street: true },
+    RoadClass { name: "secondary", width_m: 12.0, is_street: true },
+    RoadClass { name: "tertiary", width_m: 10.0, is_street: true },
+    RoadClass { name: "residential", width_m: 8.0, is_street: true },
+    RoadClass { name: "unclassified", width_m: 8.0, is_street: true },
+    RoadClass { name: "road", width_m: 8.0, is_street: true },
+    RoadClass { name: "living_street", width_m: 6.0, is_street: true },
+    RoadClass { name: "pedestrian", width_m: 6.0, is_street: true },
+    RoadClass { name: "busway", width_m: 7.0, is_street: true },
+    RoadClass { name: "service", width_m: 5.0, is_street: false },
+    RoadClass { name: "driveway", width_m: 3.0, is_street: false },
+    RoadClass { name: "parking_aisle", width_m: 5.0, is_street: false },
+    RoadClass { name: "track", width_m: 3.0, is_street: false },
+    RoadClass { name: "cycleway", width_m: 2.5, is_street: false },
+    RoadClass { name: "footway", width_m: 2.0, is_street: false },
+    RoadClass { name: "path", width_m: 2.0, is_street: false },
+    RoadClass { name: "bridleway", width_m: 2.0, is_street: false },
+    RoadClass { name: "steps", width_m: 2.0, is_street: false },
 ];
 const LINK_WIDTH_M: f64 = 7.0;
 const LANE_WIDTH_M: f64 = 3.0;
 const PAVEMENTS_M: f64 = 2.0;
 
-/// Which classes of road to take.
-pub(super) struct RoadChoice(Vec<String>);
+/// Selects the classes of road to import.
+pub(super) struct RoadFilter(Vec<String>);
 
-impl RoadChoice {
+impl RoadFilter {
     pub fn new(words: &[String]) -> Result<Self> {
         let words: Vec<String> = words.iter().map(|word| word.trim().to_lowercase()).collect();
         for word in &words {
-            let known = ["streets", "all"].into_iter().chain(CLASSES.map(|class| class.0)).collect::<Vec<_>>();
+            let known = ["streets", "all"].into_iter().chain(CLASSES.map(|class| class.name)).collect::<Vec<_>>();
             require!(
                 known.contains(&word.trim_end_matches("_link")),
-                "{word:?} is not a kind of road. Use some of {}",
+                "{word:?} is not a road class. Use one or more of {}",
                 known.join(", ")
             );
         }
         Ok(Self(if words.is_empty() { vec!["streets".into()] } else { words }))
     }
 
-    /// Why a feature is left out, if it is. A line of no stated class is a street.
+    /// Returns the reason to skip a feature, or `None` to import it. A line that has no class is always imported.
     pub fn reason_to_skip(&self, feature: &Feature) -> Option<String> {
         let class = class(feature)?;
         if is_set(feature, "area") {
             return Some("area".into());
         }
         let base = class.trim_end_matches("_link");
-        let known = CLASSES.iter().find(|known| known.0 == base);
-        let is_named_lane = class == "service" && feature.property("name").is_some();
-        let is_street = known.map_or(feature.property("highway").is_none(), |known| known.2) || is_named_lane;
+        let known = CLASSES.iter().find(|known| known.name == base);
+        let is_named_service_road = class == "service" && feature.property("name").is_some();
+        let is_street =
+            known.map_or(feature.property("highway").is_none(), |known| known.is_street) || is_named_service_road;
         let is_chosen = |word: &String| match word.as_str() {
             "streets" => is_street,
             "all" => is_street || known.is_some(),
@@ -73,23 +82,28 @@ impl RoadChoice {
     }
 }
 
-/// Also says whether a stated width had to be ignored.
-pub(super) fn profile(feature: &Feature) -> Result<(Profile, bool)> {
+pub(super) struct ParsedProfile {
+    pub profile: Profile,
+    /// Whether the feature specifies a width that had to be ignored, because it is malformed or out of range.
+    pub has_bad_width: bool,
+}
+
+pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
     let class = class(feature).unwrap_or_default();
-    let stated = feature.text("width").or_else(|| feature.text("est_width"));
-    let width = stated.as_deref().and_then(metres).and_then(|width| Profile::width_from_metres(width).ok());
+    let specified = feature.text("width").or_else(|| feature.text("est_width"));
+    let width = specified.as_deref().and_then(parse_metres).and_then(|width| Profile::width_from_metres(width).ok());
     let lanes =
         feature.text("lanes").and_then(|lanes| lanes.parse().ok()).filter(|lanes: &f64| (1.0..=12.0).contains(lanes));
-    let usual = match CLASSES.iter().find(|known| known.0 == class) {
-        Some(known) => known.1,
+    let class_width = match CLASSES.iter().find(|known| known.name == class) {
+        Some(known) => known.width_m,
         None if class.ends_with("_link") => LINK_WIDTH_M,
         None => Profile::default().width_m(),
     };
-    let fallback = Profile::width_from_metres(lanes.map_or(usual, |lanes| lanes * LANE_WIDTH_M + PAVEMENTS_M))?;
+    let fallback = Profile::width_from_metres(lanes.map_or(class_width, |lanes| lanes * LANE_WIDTH_M + PAVEMENTS_M))?;
 
     // A passage through a building is at ground level.
     let is_tunnel = is_set(feature, "tunnel") && feature.text("tunnel").is_none_or(|kind| kind != "building_passage");
-    let level = match stated_level(feature) {
+    let level = match specified_level(feature) {
         Some(level) => level,
         None if is_tunnel => Level::Tunnel,
         None if is_set(feature, "bridge") => Level::Bridge,
@@ -105,21 +119,22 @@ pub(super) fn profile(feature: &Feature) -> Result<(Profile, bool)> {
         class,
         year: None,
     };
-    Ok((profile.checked()?, stated.is_some() && width.is_none()))
+    Ok(ParsedProfile { profile: profile.checked()?, has_bad_width: specified.is_some() && width.is_none() })
 }
 
-pub(super) fn stated_level(feature: &Feature) -> Option<Level> {
-    let stated = feature.text("level")?.to_lowercase();
-    [Level::Surface, Level::Bridge, Level::Tunnel].into_iter().find(|level| level.name() == stated)
+pub(super) fn specified_level(feature: &Feature) -> Option<Level> {
+    let specified = feature.text("level")?.to_lowercase();
+    [Level::Surface, Level::Bridge, Level::Tunnel].into_iter().find(|level| level.name() == specified)
 }
 
-/// OSM puts an ordinary bridge on layer 1 and an ordinary tunnel on -1, and both are our layer 0.
+/// Returns the road's layer. OSM puts an ordinary bridge on layer 1 and an ordinary tunnel on layer -1, and both of
+/// those are layer 0 in Platbook.
 fn layer(feature: &Feature, level: Level) -> i8 {
-    let stated = feature.text("layer").and_then(|layer| layer.parse::<i8>().ok()).unwrap_or(0);
+    let specified = feature.text("layer").and_then(|layer| layer.parse::<i8>().ok()).unwrap_or(0);
     match level {
-        _ if stated_level(feature).is_some() => stated,
-        Level::Tunnel => stated.min(-1) + 1,
-        _ => stated.max(1) - 1,
+        _ if specified_level(feature).is_some() => specified,
+        Level::Tunnel => specified.min(-1) + 1,
+        _ => specified.max(1) - 1,
     }
 }
 
@@ -128,7 +143,7 @@ fn class(feature: &Feature) -> Option<String> {
     Some(match feature.text("service").as_deref() {
         Some("parking_aisle") if class == "service" => "parking_aisle".into(),
         Some("driveway" | "drive-through") if class == "service" => "driveway".into(),
-        // As Geofabrik writes them.
+        // Geofabrik's extracts include the grade in the class of a track.
         _ if class.starts_with("track_grade") => "track".into(),
         _ => class,
     })
@@ -140,11 +155,11 @@ fn is_set(feature: &Feature, name: &str) -> bool {
     })
 }
 
-/// Reads `7.5`, `7,5 m`, `24 ft` and `24'6"`.
-pub(super) fn metres(text: &str) -> Option<f64> {
+/// Parses a length such as `7.5`, `7,5 m`, `24 ft` or `24'6"`, and returns it in metres.
+pub(super) fn parse_metres(text: &str) -> Option<f64> {
     const FOOT_M: f64 = 0.3048;
     let text = text.to_lowercase().replace(',', ".");
-    // With an exponent, as spreadsheets write numbers.
+    // Try a plain number first, because spreadsheets can write one with an exponent.
     if let Some(number) = text.parse().ok().filter(|number: &f64| number.is_finite()) {
         return Some(number);
     }
@@ -165,9 +180,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn widths_are_read_as_people_write_them() {
+    fn parses_widths_in_various_notations() {
         let read = ["7.5", "7,5 m", "25 ft", "12'6\"", "1,225E+01", "NaN", "wide", "3;4"]
-            .map(|text| metres(text).map(|m| (m * 100.0).round()));
+            .map(|text| parse_metres(text).map(|m| (m * 100.0).round()));
         assert_eq!(read, [Some(750.0), Some(750.0), Some(762.0), Some(381.0), Some(1225.0), None, None, None]);
     }
 }

@@ -1,11 +1,11 @@
-//! A city's growth as a GIF.
+//! Renders a city's growth as an animated GIF.
 
 use std::borrow::Cow;
 
 use gif::{DisposalMethod, Encoder, Frame, Repeat};
 
 use super::canvas::Viewport;
-use super::framed;
+use super::default_area;
 use super::painter::Painter;
 use super::png::Png;
 use crate::city::City;
@@ -15,37 +15,41 @@ use crate::formats::palette::PAPER;
 use crate::geometry::Bounds;
 use crate::id::Revision;
 
-const USUAL_SIZE: u32 = 900;
-const LARGEST_SIZE: u32 = 4_096;
-/// A longer history is thinned evenly.
+const DEFAULT_SIZE: u32 = 900;
+const MAX_SIZE: u32 = 4_096;
+/// The maximum number of frames. A longer history is sampled at regular intervals.
 const MAX_FRAMES: usize = 120;
-/// In hundredths of a second: the whole animation, the bounds on one frame, and the pause at the end.
-const RUNNING_TIME: usize = 900;
-const FRAME_TIME: (usize, usize) = (7, 70);
-const PAUSE: u16 = 300;
-/// A pixel that is as in the frame before.
+/// The target duration of the whole animation. GIF measures time in centiseconds.
+const DURATION_CS: usize = 900;
+const MIN_FRAME_CS: usize = 7;
+const MAX_FRAME_CS: usize = 70;
+const LAST_FRAME_CS: u16 = 300;
+/// The transparent colour index, which marks a pixel that is the same as in the previous frame.
 const UNCHANGED: u8 = u8::MAX;
 
-/// The states to show, in order.
+/// The revisions to show, in order, and a function that loads each one.
 pub struct Frames<'a> {
     pub revisions: &'a [Revision],
     pub city_at: &'a dyn Fn(Revision) -> Result<City>,
 }
 
-/// Every frame shows the same area, which by default is all of the last. A size of 0 is the usual one.
+/// Writes the animation to a sink.
+///
+/// Every frame shows the same area, which by default covers all of `last`. A `size` of 0 selects the default size.
 pub fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u32, sink: Sink) -> Result<()> {
-    require!(size <= LARGEST_SIZE, "an animation of {size} pixels is too large. Use at most {LARGEST_SIZE}");
-    let viewport = Viewport::new(area.unwrap_or_else(|| framed(last)), if size == 0 { USUAL_SIZE } else { size })?;
-    let mut ground = Png::new(viewport, PAPER)?;
-    last.terrain().into_iter().for_each(|terrain| Painter { canvas: &mut ground, viewport }.draw_terrain(terrain));
+    require!(size <= MAX_SIZE, "an animation of {size} pixels is too large. Use at most {MAX_SIZE}");
+    let viewport =
+        Viewport::new(area.unwrap_or_else(|| default_area(last)), if size == 0 { DEFAULT_SIZE } else { size })?;
+    let mut background = Png::new(viewport, PAPER)?;
+    last.terrain().into_iter().for_each(|terrain| Painter { canvas: &mut background, viewport }.draw_terrain(terrain));
     let draw = |city: &City| {
-        let mut picture = ground.clone();
-        Painter { canvas: &mut picture, viewport }.draw_city(city);
-        picture
+        let mut image = background.clone();
+        Painter { canvas: &mut image, viewport }.draw_city(city);
+        image
     };
 
     let failure = |error: gif::EncodingError| Error::Internal(format!("the animation cannot be encoded: {error}"));
-    let (width, height, mut colours) = (viewport.width as u16, viewport.height as u16, Colours::of(&draw(last)));
+    let (width, height, mut colours) = (viewport.width as u16, viewport.height as u16, ColourTable::of(&draw(last)));
     let mut encoder = Encoder::new(Vec::new(), width, height, colours.table.as_flattened()).map_err(failure)?;
     encoder.set_repeat(Repeat::Infinite).map_err(failure)?;
     for credit in last.credits() {
@@ -55,7 +59,7 @@ pub fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u32, sin
     let mut shown = vec![UNCHANGED; usize::from(width) * usize::from(height)];
     for number in 1..=count {
         let position = ((number - 1) * (frames.revisions.len() - 1)).checked_div(count - 1).unwrap_or(0);
-        let picture = draw(&(frames.city_at)(frames.revisions[position])?);
+        let image = draw(&(frames.city_at)(frames.revisions[position])?);
         let change = |(pixel, old): ([u8; 3], &mut u8)| {
             let new = colours.nearest(pixel);
             if std::mem::replace(old, new) == new { UNCHANGED } else { new }
@@ -64,13 +68,13 @@ pub fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u32, sin
             width,
             height,
             delay: if number == count {
-                PAUSE
+                LAST_FRAME_CS
             } else {
-                (RUNNING_TIME / count).clamp(FRAME_TIME.0, FRAME_TIME.1) as u16
+                (DURATION_CS / count).clamp(MIN_FRAME_CS, MAX_FRAME_CS) as u16
             },
             dispose: DisposalMethod::Keep,
             transparent: Some(UNCHANGED),
-            buffer: Cow::Owned(picture.pixels().zip(&mut shown).map(change).collect()),
+            buffer: Cow::Owned(image.pixels().zip(&mut shown).map(change).collect()),
             ..Frame::default()
         };
         encoder.write_frame(&frame).map_err(failure)?;
@@ -79,29 +83,35 @@ pub fn animate(last: &City, frames: Frames, area: Option<Bounds>, size: u32, sin
     sink(encoder.into_inner().map_err(failure)?, count as u64, count as u64)
 }
 
-/// One table for all frames, so that what stays the same keeps its colour.
-struct Colours {
+/// The GIF's colour table. All frames share it, so that unchanged pixels keep their colour.
+struct ColourTable {
     table: Vec<[u8; 3]>,
-    /// By bin, once it has been asked for.
+    /// A cache of the nearest table entry for each bin.
     nearest: Vec<Option<u8>>,
 }
 
-impl Colours {
-    /// Colours that agree in this many bits of each channel share a bin.
+impl ColourTable {
+    /// Colours belong to the same bin if they agree in this many high bits of each channel.
     const BITS: usize = 6;
 
-    /// Takes each time the colour that is worst served, counting its pixels.
-    fn of(picture: &Png) -> Self {
-        let mut bins = vec![([0; 3], 0.0f64); 1 << (3 * Self::BITS)];
-        picture.pixels().for_each(|pixel| bins[Self::bin(pixel)] = (pixel, bins[Self::bin(pixel)].1 + 1.0));
-        let used = bins.iter().filter(|bin| bin.1 > 0.0);
-        let mut wanted: Vec<([u8; 3], f64, f64)> = used.map(|&(colour, count)| (colour, count.sqrt(), 1e6)).collect();
+    /// Builds the table greedily, by repeatedly adding the colour that it represents worst. Colours that cover more
+    /// pixels have more weight.
+    fn of(image: &Png) -> Self {
+        let mut bins = vec![Candidate { colour: [0; 3], pixels: 0.0, error: 1e6 }; 1 << (3 * Self::BITS)];
+        for pixel in image.pixels() {
+            let bin = &mut bins[Self::bin(pixel)];
+            bin.colour = pixel;
+            bin.pixels += 1.0;
+        }
+        let mut candidates: Vec<Candidate> = bins.iter().copied().filter(|bin| bin.pixels > 0.0).collect();
         let mut table = Vec::new();
         while table.len() <= usize::from(UNCHANGED) {
-            let worst =
-                wanted.iter().max_by(|a, b| (a.1 * a.2).total_cmp(&(b.1 * b.2))).map_or([0; 3], |worst| worst.0);
-            wanted.iter_mut().for_each(|entry| entry.2 = entry.2.min(distance(entry.0, worst).into()));
-            table.push(worst);
+            let worst = candidates.iter().max_by(|a, b| a.priority().total_cmp(&b.priority()));
+            let chosen = worst.map_or([0; 3], |worst| worst.colour);
+            for candidate in &mut candidates {
+                candidate.error = candidate.error.min(squared_distance(candidate.colour, chosen).into());
+            }
+            table.push(chosen);
         }
         Self { table, nearest: vec![None; bins.len()] }
     }
@@ -112,11 +122,27 @@ impl Colours {
 
     fn nearest(&mut self, pixel: [u8; 3]) -> u8 {
         let search =
-            || (0..UNCHANGED).min_by_key(|&index| distance(self.table[usize::from(index)], pixel)).unwrap_or(0);
+            || (0..UNCHANGED).min_by_key(|&index| squared_distance(self.table[usize::from(index)], pixel)).unwrap_or(0);
         *self.nearest[Self::bin(pixel)].get_or_insert_with(search)
     }
 }
 
-fn distance(a: [u8; 3], b: [u8; 3]) -> u32 {
+/// A colour of the image that could be added to the table.
+#[derive(Clone, Copy)]
+struct Candidate {
+    colour: [u8; 3],
+    /// The number of pixels in this colour's bin.
+    pixels: f64,
+    /// The squared distance to the nearest colour that is already in the table.
+    error: f64,
+}
+
+impl Candidate {
+    fn priority(&self) -> f64 {
+        self.pixels.sqrt() * self.error
+    }
+}
+
+fn squared_distance(a: [u8; 3], b: [u8; 3]) -> u32 {
     (0..3).map(|channel| u32::from(a[channel].abs_diff(b[channel])).pow(2)).sum()
 }

@@ -1,20 +1,23 @@
+//! The drawing interface that the PNG and SVG back ends implement.
+
 use crate::error::{Result, require};
 use crate::formats::palette::Colour;
 use crate::geometry::{Bounds, Point, Polygon, Vector};
 
-/// The height of a row of the legend, and its distance from the picture's corner, in pixels.
-pub(super) const CAPTION_ROW: u32 = 24;
-pub(super) const CAPTION_MARGIN: u32 = 10;
+/// The height of a row of the legend, in pixels.
+pub(super) const LEGEND_ROW_HEIGHT: u32 = 24;
+/// The distance from the legend to the corner of the image, in pixels.
+pub(super) const LEGEND_MARGIN: u32 = 10;
 
-/// Something to draw on. Widths are in pixels.
+/// A drawing surface. Positions are in local coordinates, and widths and radii are in pixels.
 pub(super) trait Canvas {
-    /// Colours the whole picture by position.
-    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync));
+    /// Fills the whole image, with a colour that depends on the position.
+    fn fill_background(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync));
 
-    fn dot(&mut self, centre: Point, radius: f64, colour: Colour);
+    fn fill_circle(&mut self, centre: Point, radius: f64, colour: Colour);
 
-    /// A row of the legend, in the top left corner.
-    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str);
+    /// Draws one row of the legend, which is in the top left corner.
+    fn legend_row(&mut self, row: u32, swatch: Option<Colour>, text: &str);
 
     fn fill(&mut self, polygon: &Polygon, colour: Colour);
 
@@ -22,10 +25,11 @@ pub(super) trait Canvas {
 
     fn stroke(&mut self, line: &[Point], colour: Colour, width: f64, is_dashed: bool);
 
+    /// Encodes the image, including the credits for its data.
     fn finish(self: Box<Self>, credits: &[String]) -> Result<Vec<u8>>;
 }
 
-/// Where the map's area falls on the picture.
+/// The mapping from an area in local coordinates to the pixels of an image.
 #[derive(Clone, Copy)]
 pub(super) struct Viewport {
     pub area: Bounds,
@@ -37,7 +41,7 @@ pub(super) struct Viewport {
 impl Viewport {
     pub fn new(area: Bounds, size: u32) -> Result<Self> {
         const MIN_SIDE_MM: i32 = 1_000;
-        require!((16..=16_384).contains(&size), "a picture of {size} pixels is out of range. Use 16 to 16384");
+        require!((16..=16_384).contains(&size), "an image size of {size} pixels is out of range. Use 16 to 16384");
         let area = if area.is_empty() { Bounds::around([Point::default()]) } else { area };
         let area = if area.size().x.min(area.size().y) < MIN_SIDE_MM.into() { area.grown(MIN_SIDE_MM) } else { area };
         let pixels_per_mm = f64::from(size) / area.size().x.max(area.size().y);
@@ -49,13 +53,13 @@ impl Viewport {
         length_mm * self.pixels_per_mm
     }
 
-    /// What lies in the middle of a pixel.
-    pub fn under(&self, column: usize, row: usize) -> Point {
+    /// Returns the local coordinates of the centre of a pixel.
+    pub fn pixel_centre(&self, column: usize, row: usize) -> Point {
         let [east, south] = [column, row].map(|pixel| (pixel as f64 + 0.5) / self.pixels_per_mm);
         Vector::new(f64::from(self.area.min.x) + east, f64::from(self.area.max.y) - south).point()
     }
 
-    pub fn place(&self, point: Point) -> (f32, f32) {
+    pub fn project(&self, point: Point) -> (f32, f32) {
         (self.pixels((point - self.area.min).x) as f32, self.pixels((self.area.max - point).y) as f32)
     }
 }

@@ -1,4 +1,4 @@
-//! Draws cities as cadastral maps.
+//! Renders cities as cadastral maps, in PNG or SVG.
 
 mod animation;
 mod canvas;
@@ -14,25 +14,26 @@ use crate::error::Result;
 use crate::formats::palette::{self, BORN, KERB, LOT, PAPER, REATTRIBUTED, RESHAPED, RETIRED, TALL_BUILDING};
 use crate::geometry::{Bounds, Point, Polygon, Vector};
 
+/// The image format of a map.
 #[derive(Clone, Copy)]
 pub enum Format {
     Png,
     Svg,
 }
 
-/// What to show, and how large.
+/// The format, area and size of a map.
 #[derive(Clone, Copy)]
 pub struct View {
     pub format: Format,
-    /// Everything if not given.
+    /// The area to show. If it is `None`, the map covers everything that is drawn.
     pub area: Option<Bounds>,
-    /// The longer side, in pixels.
+    /// The length of the image's longer side, in pixels.
     pub size: u32,
 }
 
 impl View {
-    fn draw(self, everything: Bounds, credits: &[String], paint: impl FnOnce(&mut Painter)) -> Result<Vec<u8>> {
-        let viewport = Viewport::new(self.area.unwrap_or(everything), self.size)?;
+    fn draw(self, default_extent: Bounds, credits: &[String], paint: impl FnOnce(&mut Painter)) -> Result<Vec<u8>> {
+        let viewport = Viewport::new(self.area.unwrap_or(default_extent), self.size)?;
         let mut canvas: Box<dyn Canvas> = match self.format {
             Format::Png => Box::new(png::Png::new(viewport, PAPER)?),
             Format::Svg => Box::new(svg::Svg::new(viewport, PAPER)),
@@ -42,20 +43,23 @@ impl View {
     }
 }
 
+/// Renders a city and its terrain, and returns the image file.
 pub fn draw_city(city: &City, view: View) -> Result<Vec<u8>> {
-    view.draw(framed(city), city.credits(), |painter| {
+    view.draw(default_area(city), city.credits(), |painter| {
         city.terrain().into_iter().for_each(|terrain| painter.draw_terrain(terrain));
         painter.draw_city(city);
     })
 }
 
-/// A city with a history gets a margin, to show its terrain and to make room for the legend.
-fn framed(city: &City) -> Bounds {
+/// Returns the area that a map of the city shows by default. A city that has a year gets a margin, to show its terrain
+/// and to make room for the legend.
+fn default_area(city: &City) -> Bounds {
     let bounds = city.bounds();
     if city.year().is_some() { bounds.grown((0.04 * bounds.size().x.max(bounds.size().y)) as i32) } else { bounds }
 }
 
-/// Born parcels are green, reshaped ones amber and re-attributed ones blue. Retired ones have a red outline.
+/// Renders the differences between two revisions. New parcels are green, reshaped ones are amber and reattributed ones
+/// are blue. Retired parcels have a red outline.
 pub fn draw_changes(difference: &Difference, changes: &[ParcelChange], view: View) -> Result<Vec<u8>> {
     const SURROUNDINGS_MM: i32 = 60_000;
     let (before, after) = (difference.before(), difference.after());
@@ -65,7 +69,7 @@ pub fn draw_changes(difference: &Difference, changes: &[ParcelChange], view: Vie
         Ok(index) if changes[index].is_born => BORN,
         Ok(index) if changes[index].is_reshaped => RESHAPED,
         Ok(_) => REATTRIBUTED,
-        Err(_) => LOT.towards(PAPER, 0.6),
+        Err(_) => LOT.mix(PAPER, 0.6),
     };
     view.draw(
         extent.map_or_else(|| after.bounds(), |extent| extent.grown(SURROUNDINGS_MM)),
@@ -81,44 +85,44 @@ pub fn draw_changes(difference: &Difference, changes: &[ParcelChange], view: Vie
     )
 }
 
-/// Areas coloured by their values, under the city's roads, with a legend.
+/// Renders a choropleth map: areas coloured by their values, with the city's roads on top and a legend.
 pub(crate) fn draw_values(city: &City, title: &str, areas: &[(Polygon, f64)], view: View) -> Result<Vec<u8>> {
     const STEPS: u32 = 4;
-    let [least, most] = [f64::min, f64::max].map(|pick| areas.iter().map(|area| area.1).reduce(pick).unwrap_or(0.0));
-    let extent = areas.iter().map(|area| area.0.bounds()).fold(Bounds::EMPTY, Bounds::union);
+    let [min, max] = [f64::min, f64::max].map(|pick| areas.iter().map(|&(_, value)| value).reduce(pick).unwrap_or(0.0));
+    let extent = areas.iter().map(|(polygon, _)| polygon.bounds()).fold(Bounds::EMPTY, Bounds::union);
     view.draw(extent, city.credits(), |painter| {
         for (polygon, value) in areas {
-            painter.canvas.fill(polygon, palette::of_share((value - least) / (most - least).max(f64::MIN_POSITIVE)));
+            painter.canvas.fill(polygon, palette::of_fraction((value - min) / (max - min).max(f64::MIN_POSITIVE)));
         }
         let width = painter.viewport.pixels(3_000.0).clamp(0.25, 2.0);
         city.roads_near(painter.viewport.area)
             .for_each(|road| painter.canvas.stroke(road.course.points(), KERB, width, false));
-        painter.canvas.caption(0, None, title);
+        painter.canvas.legend_row(0, None, title);
         for step in 0..=STEPS {
-            let share = f64::from(step) / f64::from(STEPS);
-            let label = format!("{:<width$.2}", least + share * (most - least), width = title.len());
-            painter.canvas.caption(step + 1, Some(palette::of_share(share)), &label);
+            let fraction = f64::from(step) / f64::from(STEPS);
+            let label = format!("{:<width$.2}", min + fraction * (max - min), width = title.len());
+            painter.canvas.legend_row(step + 1, Some(palette::of_fraction(fraction)), &label);
         }
     })
 }
 
-/// A PNG that is dark where something holds.
-pub(crate) fn draw_mask(area: Bounds, size: u32, holds: &(dyn Fn(Point) -> bool + Sync)) -> Result<Vec<u8>> {
+/// Renders a PNG that is dark wherever `is_set` returns true. Each pixel is sampled at four points.
+pub(crate) fn draw_mask(area: Bounds, size: u32, is_set: &(dyn Fn(Point) -> bool + Sync)) -> Result<Vec<u8>> {
     View { format: Format::Png, area: Some(area), size }.draw(area, &[], |painter| {
         let quarter = 0.25 / painter.viewport.pixels(1.0);
-        painter.canvas.backdrop(&|point| {
+        painter.canvas.fill_background(&|point| {
             let around = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)]
                 .map(|(x, y)| (point.vector() + Vector::new(x, y) * quarter).point());
-            PAPER.towards(TALL_BUILDING, around.into_iter().filter(|&at| holds(at)).count() as f64 / 4.0)
+            PAPER.mix(TALL_BUILDING, around.into_iter().filter(|&at| is_set(at)).count() as f64 / 4.0)
         });
     })
 }
 
-/// An SVG element in which each polygon is as dark as its share, from 0 to 1.
+/// Renders an SVG element in which each polygon is shaded by its value, from light at 0 to dark at 1.
 pub(crate) fn draw_shaded(polygons: &[(&Polygon, f64)], size: u32) -> Result<String> {
-    let extent = polygons.iter().map(|shape| shape.0.bounds()).fold(Bounds::EMPTY, Bounds::union);
+    let extent = polygons.iter().map(|(polygon, _)| polygon.bounds()).fold(Bounds::EMPTY, Bounds::union);
     let file = View { format: Format::Svg, area: None, size }.draw(extent, &[], |painter| {
-        polygons.iter().for_each(|(polygon, share)| painter.canvas.fill(polygon, LOT.towards(TALL_BUILDING, *share)));
+        polygons.iter().for_each(|(polygon, fraction)| painter.canvas.fill(polygon, LOT.mix(TALL_BUILDING, *fraction)));
         polygons.iter().for_each(|(polygon, _)| painter.outline(polygon, KERB, 2_000.0, 0.7));
     })?;
     Ok(String::from_utf8_lossy(&file).into_owned())

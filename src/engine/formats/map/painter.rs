@@ -1,4 +1,4 @@
-//! Puts a city on a canvas, layer by layer.
+//! Draws the entities of a city on a canvas, from back to front.
 
 use super::canvas::{Canvas, Viewport};
 use crate::city::{City, Entity, Object, Query, Terrain};
@@ -8,6 +8,7 @@ use crate::geometry::{Polygon, Vector};
 use crate::id::Kind;
 use crate::roads::{Level, Road};
 
+/// The size of a small house. Its size in pixels determines how much detail is drawn.
 const SMALL_HOUSE_MM: f64 = 8_000.0;
 
 pub(super) struct Painter<'c> {
@@ -18,7 +19,7 @@ pub(super) struct Painter<'c> {
 impl Painter<'_> {
     pub fn draw_terrain(&mut self, terrain: &Terrain) {
         let relief = palette::of_terrain(terrain);
-        self.canvas.backdrop(&|point| relief(point).unwrap_or(PAPER));
+        self.canvas.fill_background(&|point| relief(point).unwrap_or(PAPER));
     }
 
     pub fn draw_city(&mut self, city: &City) {
@@ -28,7 +29,7 @@ impl Painter<'_> {
             }
         }
         let entities = self.visible(city);
-        // Where buildings are too small to draw, their lots stand in for them.
+        // If buildings are too small to draw, their lots are coloured more strongly instead.
         let shows_buildings = self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0;
         self.draw_land(&entities, |entity| palette::of_entity(city, entity, shows_buildings));
         for entity in &entities {
@@ -36,13 +37,13 @@ impl Painter<'_> {
                 Entity::Building(building) => {
                     let colour = palette::of_entity(city, entity, true);
                     self.canvas.fill(building.footprint(), colour);
-                    // Tells apart buildings that share a wall.
+                    // The outline separates buildings that share a wall.
                     if self.viewport.pixels(1_000.0) >= 1.0 {
-                        self.outline(building.footprint(), colour.towards(INK, 0.5), 200.0, 0.8);
+                        self.outline(building.footprint(), colour.mix(INK, 0.5), 200.0, 0.8);
                         if let Some(ridge) = building.roof().ridge(building.footprint()) {
                             self.canvas.stroke(
                                 &[ridge.a, ridge.b],
-                                colour.towards(PAPER, 0.35),
+                                colour.mix(PAPER, 0.35),
                                 self.viewport.pixels(300.0).min(1.2),
                                 false,
                             );
@@ -63,19 +64,19 @@ impl Painter<'_> {
             let ends = [-along, along].map(|step| (object.position().vector() + step).point());
             return self.canvas.stroke(&ends, colour, 0.55 * radius, false);
         }
-        // A rim parts crowns that overlap.
+        // A darker rim separates tree crowns that overlap.
         let rim = if radius >= 3.0 { 0.8 } else { 0.0 };
         if rim > 0.0 {
-            self.canvas.dot(object.position(), radius, colour.towards(INK, 0.35));
+            self.canvas.fill_circle(object.position(), radius, colour.mix(INK, 0.35));
         }
-        self.canvas.dot(
+        self.canvas.fill_circle(
             object.position(),
             (radius - rim).max(if object.region().is_some() { 1.2 } else { 0.0 }),
             colour,
         );
     }
 
-    /// The year, and a colour for each period.
+    /// Draws the year, and the colour of each period.
     fn draw_legend(&mut self, city: &City) {
         const MIN_SIDE: u32 = 300;
         const MAX_PERIODS: usize = 8;
@@ -86,13 +87,13 @@ impl Painter<'_> {
         let rows = periods
             .map(|(number, period)| (Some(palette::of_period(number)), format!("{} {}", period.start, period.name)));
         let rows: Vec<_> = [(None, format!("Year {year}"))].into_iter().chain(rows).collect();
-        let width = rows.iter().map(|row| row.1.chars().count()).max().unwrap_or(0);
+        let width = rows.iter().map(|(_, text)| text.chars().count()).max().unwrap_or(0);
         for (row, (swatch, text)) in (0..).zip(rows) {
-            self.canvas.caption(row, swatch, &format!("{text:width$}"));
+            self.canvas.legend_row(row, swatch, &format!("{text:width$}"));
         }
     }
 
-    /// Leaves out buildings and trees where they would be smaller than a pixel.
+    /// Returns the entities in the viewport, omitting the kinds that would be too small to see.
     pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
         const WIDEST_ROAD_MM: i32 = 100_000;
         let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
@@ -100,11 +101,12 @@ impl Painter<'_> {
             [Kind::Building, Kind::ParkRegion].into_iter().filter(|_| self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0),
         );
         kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 2.5).then_some(Kind::Object));
-        // Parks on their own may be in any unit, and are shown whole.
+        // A park without roads may be in any unit of length, so it is always drawn in full.
         kinds.extend([Kind::ParkRegion, Kind::Object].into_iter().filter(|_| city.stats().roads == 0));
         city.query(&Query { kinds, area: Some(self.viewport.area.grown(WIDEST_ROAD_MM)), ..Query::default() })
     }
 
+    /// Draws the roads, parcels, park regions and block outlines.
     pub fn draw_land(&mut self, entities: &[Entity], colour: impl Fn(&Entity) -> Colour) {
         let on = |level: Level| {
             entities.iter().filter_map(move |entity| match entity {
@@ -123,7 +125,7 @@ impl Painter<'_> {
         for entity in entities {
             if let Entity::ParkRegion(region) = entity {
                 self.canvas.fill(region.polygon(), colour(entity));
-                // Hides the seam between two regions of one colour.
+                // The outline hides the seam between two regions of the same colour.
                 self.canvas.outline(region.polygon(), colour(entity), 0.6);
             }
         }
@@ -142,9 +144,9 @@ impl Painter<'_> {
     fn road(&mut self, road: &Road, is_casing: bool) {
         let width = self.viewport.pixels(road.profile.width_mm.into());
         let (colour, width) = match is_casing {
-            // A road without lots needs a stronger line to be seen at all.
+            // A road without lots beside it needs a wider casing to be visible.
             true => (
-                KERB.towards(PAPER, 0.4),
+                KERB.mix(PAPER, 0.4),
                 width + self.viewport.pixels(700.0).clamp(if road.profile.frontage { 0.5 } else { 1.2 }, 2.0),
             ),
             false => (if road.profile.frontage { STREET } else { HIGHWAY }, width),
@@ -152,9 +154,9 @@ impl Painter<'_> {
         self.canvas.stroke(road.course.points(), colour, width, false);
     }
 
-    /// Lines have a width on the ground, so that they fade as the map shrinks.
-    pub fn outline(&mut self, polygon: &Polygon, colour: Colour, width_mm: f64, most_pixels: f64) {
-        let width = self.viewport.pixels(width_mm).min(most_pixels);
+    /// Draws an outline whose width is measured on the ground, so that it fades as the scale decreases.
+    pub fn outline(&mut self, polygon: &Polygon, colour: Colour, width_mm: f64, max_pixels: f64) {
+        let width = self.viewport.pixels(width_mm).min(max_pixels);
         if width >= 0.03 {
             self.canvas.outline(polygon, colour, width);
         }

@@ -1,10 +1,12 @@
+//! A canvas that rasterises with `tiny_skia` and encodes the result as PNG.
+
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 use rayon::prelude::*;
 use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Rect, Stroke, StrokeDash, Transform,
 };
 
-use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Viewport};
+use super::canvas::{Canvas, LEGEND_MARGIN, LEGEND_ROW_HEIGHT, Viewport};
 use crate::error::{Error, Result};
 use crate::formats::palette::{Colour, INK, PAPER};
 use crate::geometry::{Point, Polygon};
@@ -18,12 +20,12 @@ pub(super) struct Png {
 impl Png {
     pub fn new(viewport: Viewport, background: Colour) -> Result<Self> {
         let mut pixmap = Pixmap::new(viewport.width, viewport.height)
-            .ok_or_else(|| Error::TooLarge("the picture is too large".into()))?;
+            .ok_or_else(|| Error::TooLarge("the image is too large".into()))?;
         pixmap.fill(color(background));
         Ok(Self { pixmap, viewport })
     }
 
-    /// Red, green and blue, row by row.
+    /// Returns the RGB values of the pixels, row by row.
     pub fn pixels(&self) -> impl Iterator<Item = [u8; 3]> {
         self.pixmap.data().chunks_exact(4).map(|pixel| [pixel[0], pixel[1], pixel[2]])
     }
@@ -39,14 +41,14 @@ impl Png {
         }
     }
 
-    /// `None` if there is nothing to draw.
+    /// Builds a path in pixel coordinates, or returns `None` if there is nothing to draw.
     fn path<'l>(&self, lines: impl Iterator<Item = &'l [Point]>, is_closed: bool) -> Option<Path> {
         let mut path = PathBuilder::new();
         for line in lines {
-            let mut places = line.iter().map(|&point| self.viewport.place(point));
-            let (x, y) = places.next()?;
+            let mut positions = line.iter().map(|&point| self.viewport.project(point));
+            let (x, y) = positions.next()?;
             path.move_to(x, y);
-            places.for_each(|(x, y)| path.line_to(x, y));
+            positions.for_each(|(x, y)| path.line_to(x, y));
             if is_closed {
                 path.close();
             }
@@ -69,40 +71,42 @@ impl Png {
 }
 
 impl Canvas for Png {
-    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
+    fn fill_background(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
         let viewport = self.viewport;
         self.pixmap.data_mut().par_chunks_exact_mut(4 * viewport.width as usize).enumerate().for_each(
             |(row, pixels)| {
                 for (column, pixel) in pixels.chunks_exact_mut(4).enumerate() {
-                    pixel[..3].copy_from_slice(&colour(viewport.under(column, row)).channels());
+                    pixel[..3].copy_from_slice(&colour(viewport.pixel_centre(column, row)).channels());
                 }
             },
         );
     }
 
-    fn dot(&mut self, centre: Point, radius: f64, colour: Colour) {
-        let (x, y) = self.viewport.place(centre);
+    fn fill_circle(&mut self, centre: Point, radius: f64, colour: Colour) {
+        let (x, y) = self.viewport.project(centre);
         if let Some(path) = PathBuilder::from_circle(x, y, radius as f32) {
             self.pixmap.fill_path(&path, &paint(colour), FillRule::Winding, Transform::identity(), None);
         }
     }
 
-    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
-        let (top, pitch) =
-            (CAPTION_MARGIN + row * CAPTION_ROW, get_raster_width(FontWeight::Regular, RasterHeight::Size20) as u32);
-        let left = CAPTION_MARGIN + if swatch.is_some() { CAPTION_ROW + 2 } else { 6 };
+    fn legend_row(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
+        let (top, pitch) = (
+            LEGEND_MARGIN + row * LEGEND_ROW_HEIGHT,
+            get_raster_width(FontWeight::Regular, RasterHeight::Size20) as u32,
+        );
+        let left = LEGEND_MARGIN + if swatch.is_some() { LEGEND_ROW_HEIGHT + 2 } else { 6 };
         self.rectangle(
-            [CAPTION_MARGIN, top, CAPTION_ROW + pitch + pitch * text.chars().count() as u32, CAPTION_ROW],
+            [LEGEND_MARGIN, top, LEGEND_ROW_HEIGHT + pitch + pitch * text.chars().count() as u32, LEGEND_ROW_HEIGHT],
             PAPER,
         );
-        swatch.into_iter().for_each(|colour| self.rectangle([CAPTION_MARGIN + 6, top + 5, 14, 14], colour));
+        swatch.into_iter().for_each(|colour| self.rectangle([LEGEND_MARGIN + 6, top + 5, 14, 14], colour));
         let glyph = |letter: char| get_raster(letter, FontWeight::Regular, RasterHeight::Size20);
         for (left, glyph) in
             (left..).step_by(pitch as usize).zip(text.chars().filter_map(|letter| glyph(letter).or(glyph('?'))))
         {
             for (y, line) in (top + 3..).zip(glyph.raster()) {
-                for (x, &ink) in (left..).zip(*line).filter(|pixel| *pixel.1 > 0) {
-                    self.rectangle([x, y, 1, 1], PAPER.towards(INK, f64::from(ink) / 255.0));
+                for (x, &ink) in (left..).zip(*line).filter(|&(_, &ink)| ink > 0) {
+                    self.rectangle([x, y, 1, 1], PAPER.mix(INK, f64::from(ink) / 255.0));
                 }
             }
         }
@@ -136,7 +140,7 @@ impl Canvas for Png {
                 writer.write_image_data(&opaque)?;
                 writer.finish()
             });
-        written.map_err(|error| Error::Internal(format!("the picture cannot be encoded: {error}")))?;
+        written.map_err(|error| Error::Internal(format!("the image cannot be encoded: {error}")))?;
         Ok(file)
     }
 }

@@ -1,7 +1,9 @@
+//! A canvas that writes SVG. A background such as the terrain is embedded as a PNG image.
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
-use super::canvas::{CAPTION_MARGIN, CAPTION_ROW, Canvas, Viewport};
+use super::canvas::{Canvas, LEGEND_MARGIN, LEGEND_ROW_HEIGHT, Viewport};
 use super::png::Png;
 use crate::error::Result;
 use crate::formats::palette::{Colour, INK, PAPER};
@@ -10,7 +12,7 @@ use crate::geometry::{Point, Polygon};
 pub(super) struct Svg {
     text: String,
     viewport: Viewport,
-    /// What went wrong in drawing, to be told at the end.
+    /// An error that occurred while drawing, which `finish` returns.
     failure: Result<()>,
 }
 
@@ -26,42 +28,41 @@ impl Svg {
         Self { text, viewport, failure: Ok(()) }
     }
 
-    fn path<'l>(&mut self, lines: impl Iterator<Item = &'l [Point]>, ending: &str, look: &str) {
+    fn path<'l>(&mut self, lines: impl Iterator<Item = &'l [Point]>, ending: &str, attributes: &str) {
         let data = |line: &[Point]| {
-            let places: Vec<String> =
-                line.iter().map(|&point| self.viewport.place(point)).map(|(x, y)| format!("{x:.2} {y:.2}")).collect();
-            format!("M{}{ending}", places.join(" "))
+            let positions: Vec<String> =
+                line.iter().map(|&point| self.viewport.project(point)).map(|(x, y)| format!("{x:.2} {y:.2}")).collect();
+            format!("M{}{ending}", positions.join(" "))
         };
         let data: String = lines.map(data).collect();
-        self.text += &format!("<path d=\"{data}\" {look}/>\n");
+        self.text += &format!("<path d=\"{data}\" {attributes}/>\n");
     }
 }
 
 impl Canvas for Svg {
-    fn backdrop(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
+    fn fill_background(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
         const PIXELS: u32 = 1_000;
         let Viewport { area, width, height, .. } = self.viewport;
-        let file =
-            Viewport::new(area, PIXELS).and_then(|viewport| Png::new(viewport, PAPER)).and_then(|mut picture| {
-                picture.backdrop(colour);
-                Box::new(picture).finish(&[])
-            });
+        let file = Viewport::new(area, PIXELS).and_then(|viewport| Png::new(viewport, PAPER)).and_then(|mut image| {
+            image.fill_background(colour);
+            Box::new(image).finish(&[])
+        });
         self.failure = file.map(|file| {
             let data = BASE64_STANDARD.encode(file);
             self.text += &format!("<image width=\"{width}\" height=\"{height}\" preserveAspectRatio=\"none\" href=\"data:image/png;base64,{data}\"/>\n");
         });
     }
 
-    fn dot(&mut self, centre: Point, radius: f64, colour: Colour) {
-        let (x, y) = self.viewport.place(centre);
+    fn fill_circle(&mut self, centre: Point, radius: f64, colour: Colour) {
+        let (x, y) = self.viewport.project(centre);
         self.text += &format!("<circle cx=\"{x:.2}\" cy=\"{y:.2}\" r=\"{radius:.2}\" fill=\"#{:06x}\"/>\n", colour.0);
     }
 
-    fn caption(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
-        let (y, text) = (CAPTION_MARGIN + (row + 1) * CAPTION_ROW - 6, quick_xml::escape::escape(text));
+    fn legend_row(&mut self, row: u32, swatch: Option<Colour>, text: &str) {
+        let (y, text) = (LEGEND_MARGIN + (row + 1) * LEGEND_ROW_HEIGHT - 6, quick_xml::escape::escape(text));
         let swatch = swatch.map(|colour| format!("<tspan fill=\"#{:06x}\">■</tspan> ", colour.0)).unwrap_or_default();
         self.text += &format!(
-            "<text x=\"{CAPTION_MARGIN}\" y=\"{y}\" font-family=\"sans-serif\" font-size=\"16\" fill=\"#{:06x}\">{swatch}{text}</text>\n",
+            "<text x=\"{LEGEND_MARGIN}\" y=\"{y}\" font-family=\"sans-serif\" font-size=\"16\" fill=\"#{:06x}\">{swatch}{text}</text>\n",
             INK.0
         );
     }
@@ -71,13 +72,13 @@ impl Canvas for Svg {
     }
 
     fn outline(&mut self, polygon: &Polygon, colour: Colour, width: f64) {
-        self.path(polygon.rings().iter().map(Vec::as_slice), "Z", &pen(colour, width));
+        self.path(polygon.rings().iter().map(Vec::as_slice), "Z", &stroke_attributes(colour, width));
     }
 
     fn stroke(&mut self, line: &[Point], colour: Colour, width: f64, is_dashed: bool) {
         let dashes =
             if is_dashed { format!(" stroke-dasharray=\"{:.2}\"", 3.0 * width.max(1.0)) } else { String::new() };
-        self.path([line].into_iter(), "", &(pen(colour, width) + &dashes));
+        self.path([line].into_iter(), "", &(stroke_attributes(colour, width) + &dashes));
     }
 
     fn finish(mut self: Box<Self>, credits: &[String]) -> Result<Vec<u8>> {
@@ -93,6 +94,6 @@ impl Canvas for Svg {
     }
 }
 
-fn pen(colour: Colour, width: f64) -> String {
+fn stroke_attributes(colour: Colour, width: f64) -> String {
     format!("stroke=\"#{:06x}\" stroke-width=\"{width:.2}\"", colour.0)
 }

@@ -1,21 +1,24 @@
-//! Cuts a file's features down to a box.
+//! The option that limits an import to a bounding box.
 
 use crate::city::Origin;
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::geometry::Bounds;
 
-/// A box to read from a file. Roads are cut at its edge, and polygons that reach into it are kept whole.
+/// A bounding box that limits which features are read from a file.
+///
+/// Lines are clipped at its edge. A polygon is kept whole if its own bounding box intersects this one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Clip {
-    /// West, south, east and north in the file's own coordinates.
+    /// The west, south, east and north limits, in the file's own coordinate system.
     Own([f64; 4]),
-    /// The same in WGS 84 degrees.
+    /// The west, south, east and north limits, in WGS 84 degrees.
     Degrees([f64; 4]),
 }
 
 impl Clip {
-    /// Its box in a city's frame, for a file in the given system. `None` if a corner lies beyond the frame.
+    /// Converts the box to local coordinates, for a file in the given coordinate system. Returns `None` if a corner
+    /// cannot be converted.
     pub(crate) fn bounds(self, crs: Crs, origin: Option<Origin>) -> Option<Bounds> {
         let (crs, [west, south, east, north]) = match self {
             Self::Own(sides) => (crs, sides),

@@ -1,4 +1,4 @@
-//! Readers, which turn the bytes of a file into features, rasters or tables.
+//! Parsers that turn the bytes of a file into features, rasters or tables.
 
 pub(crate) mod clip;
 pub(crate) mod outlines;

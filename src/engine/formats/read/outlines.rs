@@ -1,4 +1,4 @@
-//! Reads a file of polygons into a frame.
+//! Reads the polygons of a vector file, and converts them to a city's local coordinates.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::vector;
-use super::vector::feature::{Feature, Shapes};
+use super::vector::feature::{Feature, GeometryFilter};
 use crate::city::{City, Origin};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -15,51 +15,57 @@ use crate::formats::read::source::Source;
 use crate::geometry::{Point, Polygon};
 use crate::id::Kind;
 
-/// The polygons of a file, in metres.
+/// The polygons of a file, in local coordinates.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Outlines {
-    /// Each part of a multi-polygon is one, with its feature's properties.
+    /// Each polygon, with the properties of its feature. The parts of a multipolygon are separate entries.
     pub polygons: Vec<(Polygon, BTreeMap<String, Value>)>,
-    /// The system that the file is in.
+    /// The coordinate system of the file.
     pub crs: Crs,
-    /// The centre of the frame, or `None` for local metres.
+    /// The origin of the local coordinates, or `None` if they are not georeferenced.
     pub origin: Option<Origin>,
-    /// The features that had no area.
+    /// The number of features that were skipped because they have no area.
     pub skipped: u64,
-    /// The notice that the file's source asks for.
+    /// The attribution notice that the file's data source requires.
     pub credit: Option<String>,
 }
 
 impl Outlines {
-    /// Reads a file's polygons, or the buildings of an OSM file, into the frame of a city, which may be empty.
+    /// Reads the polygons of a file, or the buildings of an OSM file, in the local coordinates of `city`. The city may
+    /// be empty.
     pub fn read(source: &Source, city: &City) -> Result<Self> {
         Self::read_with(source, city, |_| {})
     }
 
-    /// Of one of our exports, takes only the parcels and their attributes.
+    /// Reads polygons as parcels. If the file is a Platbook export, only its parcels and their attributes are read.
     pub(crate) fn read_parcels(source: &Source, city: &City) -> Result<Self> {
         Self::read_with(source, city, |features| {
-            features.retain(|feature| feature.own_kind().is_none_or(|kind| kind == Kind::Parcel));
+            features.retain(|feature| feature.exported_kind().is_none_or(|kind| kind == Kind::Parcel));
             features.iter_mut().for_each(|feature| feature.properties = feature.attributes(|_| true));
         })
     }
 
     fn read_with(source: &Source, city: &City, prepare: fn(&mut Vec<Feature>)) -> Result<Self> {
         let read = || {
-            let mut layer = vector::read(source, Shapes::Polygons)?;
-            prepare(&mut layer.features);
+            let mut dataset = vector::read(source, GeometryFilter::Polygons)?;
+            prepare(&mut dataset.features);
             require!(
-                layer.features.iter().any(|feature| !feature.polygons.is_empty()),
-                "the file has no polygons. `import` reads lines"
+                dataset.features.iter().any(|feature| !feature.polygons.is_empty()),
+                "the file has no polygons. If it contains lines, import it as roads"
             );
-            let (projection, origin) = layer.place(city)?;
+            let (projection, origin) = dataset.georeference(city)?;
             let of_feature =
                 |feature: &Feature| polygons_of(feature, &projection).map_err(|error| error.at(&feature.name));
-            let mut outlines =
-                Self { polygons: Vec::new(), crs: projection.crs(), origin, skipped: 0, credit: layer.credit.clone() };
+            let mut outlines = Self {
+                polygons: Vec::new(),
+                crs: projection.crs(),
+                origin,
+                skipped: 0,
+                credit: dataset.credit.clone(),
+            };
             for (feature, polygons) in
-                layer.features.iter().zip(layer.features.par_iter().map(of_feature).collect::<Vec<_>>())
+                dataset.features.iter().zip(dataset.features.par_iter().map(of_feature).collect::<Vec<_>>())
             {
                 let polygons = polygons?;
                 outlines.skipped += u64::from(polygons.is_empty());
@@ -75,6 +81,7 @@ impl Outlines {
     }
 }
 
+/// Projects the polygons of a feature to local coordinates.
 pub(crate) fn polygons_of(feature: &Feature, projection: &Projection) -> Result<Vec<Polygon>> {
     let ring = |ring: &Vec<Position>| {
         ring.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()

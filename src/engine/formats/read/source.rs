@@ -1,4 +1,4 @@
-//! A file as bytes, and the choice of reader for vector data.
+//! An input file in memory, with its sidecar files and the options for reading it.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -8,33 +8,36 @@ use super::text;
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 
-/// The files that go with a Shapefile or a grid.
+/// For each extension of a main file, the extensions of the sidecar files that can accompany it.
 const SIDECARS: [(&str, &[&str]); 4] =
     [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"]), ("png", &["pgw", "wld", "prj"]), ("tif", &["tfw", "prj"])];
 
-/// A file of lines, polygons or heights, with any files that belong to it.
+/// A vector, raster or CSV file to read, together with its sidecar files and the options for reading it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Source {
-    /// Names and contents. The main file comes first, and the others are told by their endings.
+    /// The name and contents of each file. The main file comes first. The others are sidecar files, such as a
+    /// Shapefile's `.dbf` and `.prj`, and are identified by their extensions.
     pub files: Vec<(String, Vec<u8>)>,
-    /// Overrides what the file says. Without either, WGS 84 is assumed.
+    /// The coordinate system, which overrides the one that the file declares. If neither is set, WGS 84 is assumed.
     pub crs: Option<Crs>,
-    /// The layer to read, if the file has several that would do.
+    /// The name of the layer to read, if the file contains several suitable layers.
     pub layer: Option<String>,
-    /// Of text that is not UTF-8 and does not say so, such as `windows-1252`. It overrides a `.cpg` file.
+    /// The character encoding, such as `windows-1252`, of text that is not UTF-8 and does not declare its encoding. It
+    /// overrides a `.cpg` file.
     pub encoding: Option<String>,
-    /// Reads only what lies in this box.
+    /// If set, only the features in this box are read.
     pub clip: Option<Clip>,
 }
 
 impl Source {
-    /// One file. Its format is told from its contents, and its name is only for messages.
+    /// Creates a source from the contents of one file. The format is detected from the contents, and the name is used
+    /// only in messages.
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Self {
         Self { files: vec![(name.into(), contents.into())], ..Self::default() }
     }
 
-    /// Reads a file, and the ones beside it that belong to it.
+    /// Reads a file from disk, along with any sidecar files that are next to it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let read = |path: &Path| -> Result<(String, Vec<u8>)> {
             let contents = std::fs::read(path)
@@ -44,38 +47,43 @@ impl Source {
         let journal = format!("{}-wal", path.as_ref().display());
         require!(
             !std::fs::metadata(&journal).is_ok_and(|journal| journal.len() > 0),
-            "{journal} holds changes that are not in the GeoPackage yet. Close it in the program that has it open"
+            "{journal} contains changes that have not been saved to the GeoPackage yet. Close the GeoPackage in the program that has it open"
         );
         let mut files = vec![read(path.as_ref())?];
-        let is_named = |ending: &str| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
-        for ending in
-            SIDECARS.into_iter().filter(|(main, _)| is_named(main)).flat_map(|(_, endings)| endings.iter().copied())
+        let has_extension =
+            |extension: &str| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+        for extension in SIDECARS
+            .into_iter()
+            .filter(|(main, _)| has_extension(main))
+            .flat_map(|(_, extensions)| extensions.iter().copied())
         {
-            let spellings =
-                [ending.to_owned(), ending.to_uppercase()].map(|ending| path.as_ref().with_extension(ending));
+            let spellings = [extension.to_owned(), extension.to_uppercase()]
+                .map(|extension| path.as_ref().with_extension(extension));
             files.extend(spellings.iter().find(|path| path.is_file()).map(|path| read(path)).transpose()?);
         }
         Ok(Self { files, ..Self::default() })
     }
 
     pub(crate) fn name(&self) -> &str {
-        self.files.first().map(|file| file.0.as_str()).filter(|name| !name.is_empty()).unwrap_or("the file")
+        self.files.first().map(|(name, _)| name.as_str()).filter(|name| !name.is_empty()).unwrap_or("the file")
     }
 
+    /// Returns the contents of the main file.
     pub(crate) fn bytes(&self) -> &[u8] {
-        self.files.first().map(|file| file.1.as_slice()).unwrap_or_default()
+        self.files.first().map(|(_, contents)| contents.as_slice()).unwrap_or_default()
     }
 
     pub(crate) fn text(&self) -> Result<Cow<'_, str>> {
         match &self.encoding {
             Some(name) => text::decode_as(self.bytes(), text::encoding(name)?),
             None => text::decode(self.bytes())
-                .map_err(|error| error.and("or name its encoding with --encoding, such as windows-1252")),
+                .map_err(|error| error.and("or specify its encoding (the `encoding` option), such as windows-1252")),
         }
     }
 
-    pub(crate) fn sidecar(&self, ending: &str) -> Option<&[u8]> {
-        let has_ending = |name: &str| Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
-        self.files.iter().skip(1).find(|file| has_ending(&file.0)).map(|file| file.1.as_slice())
+    pub(crate) fn sidecar(&self, extension: &str) -> Option<&[u8]> {
+        let has_extension =
+            |name: &str| Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+        self.files.iter().skip(1).find(|(name, _)| has_extension(name)).map(|(_, contents)| contents.as_slice())
     }
 }

@@ -1,4 +1,4 @@
-//! Reads the fields of TOML tables, with errors that show the line and a remedy.
+//! Reads and validates the fields of a TOML file. Errors quote the offending line and suggest a correction.
 
 use std::fmt::Display;
 use std::ops::{Range, RangeInclusive};
@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Result, suggestion};
 
-/// A value, and where it stands in its file.
+/// A TOML value, with its key and its location in the file.
 #[derive(Clone, Copy)]
 pub(crate) struct Field<'t> {
     text: &'t str,
@@ -16,22 +16,22 @@ pub(crate) struct Field<'t> {
     value: &'t Spanned<DeValue<'t>>,
 }
 
-/// A table whose keys are all known.
+/// A TOML table that has been checked for unknown keys.
 pub(crate) struct Table<'t> {
     field: Field<'t>,
     entries: &'t DeTable<'t>,
 }
 
-/// Parses a file, and gives its top level to `read`.
+/// Parses a file, and passes its top-level table to `read`.
 pub(crate) fn read<T>(text: &str, read: impl FnOnce(Field) -> Result<T>) -> Result<T> {
     let table = DeTable::parse(text).map_err(|error| {
         let expected = error.message().trim().replace('\n', ", ");
-        fault(text, error.span().unwrap_or(0..0), format!("this is not TOML: {expected}"))
+        error_at(text, error.span().unwrap_or(0..0), format!("this is not TOML: {expected}"))
     })?;
     read(Field { text, key: "the file", value: &Spanned::new(0..0, DeValue::Table(table.into_inner())) })
 }
 
-fn fault(text: &str, span: Range<usize>, message: impl Display) -> Error {
+fn error_at(text: &str, span: Range<usize>, message: impl Display) -> Error {
     const MAX_QUOTED: usize = 100;
     let before = &text[..text.floor_char_boundary(span.start)];
     let line = text[before.rfind('\n').map_or(0, |end| end + 1)..].lines().next().unwrap_or_default();
@@ -41,14 +41,14 @@ fn fault(text: &str, span: Range<usize>, message: impl Display) -> Error {
 
 impl<'t> Field<'t> {
     pub fn error(self, message: impl Display) -> Error {
-        fault(self.text, self.value.span(), message)
+        error_at(self.text, self.value.span(), message)
     }
 
     pub fn text(self) -> Result<&'t str> {
-        self.value.get_ref().as_str().ok_or_else(|| self.mistyped("text in quotes"))
+        self.value.get_ref().as_str().ok_or_else(|| self.type_error("text in quotes"))
     }
 
-    /// The position of the text among some choices.
+    /// Returns the index of this string value in `choices`.
     pub fn choice(self, choices: &[&str]) -> Result<usize> {
         let given = self.text()?;
         let found = choices.iter().position(|choice| *choice == given);
@@ -56,7 +56,7 @@ impl<'t> Field<'t> {
     }
 
     pub fn flag(self) -> Result<bool> {
-        self.value.get_ref().as_bool().ok_or_else(|| self.mistyped("true or false"))
+        self.value.get_ref().as_bool().ok_or_else(|| self.type_error("true or false"))
     }
 
     pub fn number(self, range: RangeInclusive<f64>) -> Result<f64> {
@@ -67,19 +67,20 @@ impl<'t> Field<'t> {
             DeValue::Float(float) => float.as_str().parse().ok(),
             _ => None,
         };
-        let number = number.ok_or_else(|| self.mistyped("a number, without quotes or a unit"))?;
+        let number = number.ok_or_else(|| self.type_error("a number, without quotes or a unit"))?;
         if range.contains(&number) {
             return Ok(number);
         }
         Err(self.error(format!("{} is {number}. Use a value from {} to {}", self.key, range.start(), range.end())))
     }
 
+    /// Returns the value as an integer in the given range.
     pub fn whole(self, range: RangeInclusive<i32>) -> Result<i32> {
         let number = self.number(f64::from(*range.start())..=f64::from(*range.end()))?;
-        if number.fract() == 0.0 { Ok(number as i32) } else { Err(self.mistyped("a whole number")) }
+        if number.fract() == 0.0 { Ok(number as i32) } else { Err(self.type_error("a whole number")) }
     }
 
-    /// The items of a list. Anything else counts as a list of one.
+    /// Returns the items of an array. Any other value is treated as an array of one item.
     pub fn items(self) -> Vec<Self> {
         match self.value.get_ref().as_array() {
             Some(items) => items.iter().map(|value| Self { value, ..self }).collect(),
@@ -87,27 +88,28 @@ impl<'t> Field<'t> {
         }
     }
 
-    /// The least and the most, or one value for both.
+    /// Reads a `[minimum, maximum]` pair, or a single value that is used for both.
     pub fn bounds<T: PartialOrd + Copy>(self, read: impl Fn(Self) -> Result<T>) -> Result<[T; 2]> {
         match self.items().into_iter().map(read).collect::<Result<Vec<T>>>()?[..] {
             [both] => Ok([both; 2]),
-            [least, most] if least <= most => Ok([least, most]),
-            _ => Err(self.mistyped("one number, or the least and then the most, such as [2, 3]")),
+            [min, max] if min <= max => Ok([min, max]),
+            _ => Err(self.type_error("one number, or a minimum and a maximum such as [2, 3]")),
         }
     }
 
+    /// Returns the value as a table, which may contain only the given keys.
     pub fn table(self, keys: &[&str]) -> Result<Table<'t>> {
-        let entries = self.value.get_ref().as_table().ok_or_else(|| self.mistyped("a table"))?;
+        let entries = self.value.get_ref().as_table().ok_or_else(|| self.type_error("a table"))?;
         match entries.keys().filter(|key| !keys.contains(&key.get_ref().as_ref())).min_by_key(|key| key.span().start) {
             Some(key) => {
                 let message = format!("{} has no field {key}. {}", self.key, suggestion(key.get_ref(), keys));
-                Err(fault(self.text, key.span(), message))
+                Err(error_at(self.text, key.span(), message))
             }
             None => Ok(Table { field: self, entries }),
         }
     }
 
-    fn mistyped(self, wanted: &str) -> Error {
+    fn type_error(self, wanted: &str) -> Error {
         self.error(format!("{} must be {wanted}", self.key))
     }
 }
@@ -117,10 +119,11 @@ impl<'t> Table<'t> {
         self.entries.get(key).map(|value| Field { key, value, ..self.field })
     }
 
-    /// `example` is a value to suggest.
+    /// Returns a required field. If it is missing, the error suggests `example` as its value.
     pub fn needed(&self, key: &'t str, example: &str) -> Result<Field<'t>> {
-        self.get(key)
-            .ok_or_else(|| self.error(format!("{} lacks {key}. Add a line such as {key} = {example}", self.field.key)))
+        self.get(key).ok_or_else(|| {
+            self.error(format!("{} is missing {key}. Add a line such as {key} = {example}", self.field.key))
+        })
     }
 
     pub fn optional<T>(&self, key: &'t str, read: impl FnOnce(Field<'t>) -> Result<T>) -> Result<Option<T>> {

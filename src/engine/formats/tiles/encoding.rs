@@ -1,4 +1,4 @@
-//! Version 2.1 of the Mapbox vector tile format.
+//! Encodes version 2.1 of the Mapbox vector tile format.
 
 use std::borrow::Cow;
 
@@ -52,7 +52,7 @@ struct WireValue {
     #[prost(double, optional, tag = "3")]
     number: Option<f64>,
     #[prost(sint64, optional, tag = "6")]
-    whole: Option<i64>,
+    integer: Option<i64>,
     #[prost(bool, optional, tag = "7")]
     flag: Option<bool>,
 }
@@ -66,45 +66,46 @@ fn wire_type(geometry_type: GeometryType) -> u32 {
     }
 }
 
+/// The value of a feature's property, which the format calls a tag.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Value<'c> {
+pub(super) enum TagValue<'c> {
     Text(Cow<'c, str>),
-    /// The bits of an `f64`.
+    /// The bits of an `f64`, which unlike the number itself can be hashed.
     Number(u64),
-    Flag(bool),
+    Boolean(bool),
 }
 
-impl<'c> From<&'c str> for Value<'c> {
+impl<'c> From<&'c str> for TagValue<'c> {
     fn from(text: &'c str) -> Self {
         Self::Text(text.into())
     }
 }
 
-impl From<String> for Value<'_> {
+impl From<String> for TagValue<'_> {
     fn from(text: String) -> Self {
         Self::Text(text.into())
     }
 }
 
-impl From<f64> for Value<'_> {
+impl From<f64> for TagValue<'_> {
     fn from(number: f64) -> Self {
         Self::Number(number.to_bits())
     }
 }
 
-pub(super) type Properties<'c> = Vec<(Cow<'c, str>, Value<'c>)>;
+pub(super) type Tags<'c> = Vec<(Cow<'c, str>, TagValue<'c>)>;
 
-/// Shapes with the same properties become one feature.
-pub(super) struct Layer<'c> {
+/// Builds one layer of a tile. Geometries that have the same properties are merged into one feature.
+pub(super) struct LayerBuilder<'c> {
     wire: WireLayer,
     geometry_type: GeometryType,
     keys: FxHashMap<Cow<'c, str>, u32>,
-    values: FxHashMap<Value<'c>, u32>,
-    /// By its tags, each feature's number and where its pen is.
+    values: FxHashMap<TagValue<'c>, u32>,
+    /// Maps the tags of each feature to its index and to the last position that was written to it.
     features: FxHashMap<Vec<u32>, (usize, Point)>,
 }
 
-impl<'c> Layer<'c> {
+impl<'c> LayerBuilder<'c> {
     pub fn new(name: &str, geometry_type: GeometryType) -> Self {
         let (keys, values, features) = Default::default();
         Self {
@@ -116,13 +117,13 @@ impl<'c> Layer<'c> {
         }
     }
 
-    /// `paths` are a polygon's rings, some lines, or one point.
-    pub fn add(&mut self, paths: &[Vec<Point>], properties: impl FnOnce() -> Properties<'c>) {
+    /// Adds a geometry. `paths` contains the rings of a polygon, the parts of a line, or a single point.
+    pub fn add(&mut self, paths: &[Vec<Point>], properties: impl FnOnce() -> Tags<'c>) {
         if paths.is_empty() {
             return;
         }
         let tags: Vec<u32> = properties().into_iter().flat_map(|(key, value)| self.tag(key, value)).collect();
-        let (number, pen) = self.features.entry(tags).or_insert_with_key(|tags| {
+        let (number, cursor) = self.features.entry(tags).or_insert_with_key(|tags| {
             self.wire.features.push(WireFeature {
                 tags: tags.clone(),
                 geometry_type: wire_type(self.geometry_type),
@@ -134,20 +135,20 @@ impl<'c> Layer<'c> {
         for path in paths {
             for (index, &point) in path.iter().enumerate() {
                 match (index, geometry.first_mut()) {
-                    // All of a feature's points share one command.
+                    // All the points of a feature share one MoveTo command.
                     (_, Some(command)) if self.geometry_type == GeometryType::Point => *command += 1 << 3,
                     (0, _) => geometry.push(1 << 3 | MOVE_TO),
                     (1, _) => geometry.push((path.len() as u32 - 1) << 3 | LINE_TO),
                     _ => {}
                 }
-                geometry.extend([point.x - pen.x, point.y - pen.y].map(|step| (step << 1 ^ step >> 31) as u32));
-                *pen = point;
+                geometry.extend([point.x - cursor.x, point.y - cursor.y].map(|step| (step << 1 ^ step >> 31) as u32));
+                *cursor = point;
             }
             geometry.extend((self.geometry_type == GeometryType::Polygon).then_some(1 << 3 | CLOSE_PATH));
         }
     }
 
-    fn tag(&mut self, key: Cow<'c, str>, value: Value<'c>) -> [u32; 2] {
+    fn tag(&mut self, key: Cow<'c, str>, value: TagValue<'c>) -> [u32; 2] {
         let key = *self.keys.entry(key).or_insert_with_key(|key| {
             self.wire.keys.push(key.to_string());
             self.wire.keys.len() as u32 - 1
@@ -155,12 +156,12 @@ impl<'c> Layer<'c> {
         let value = *self.values.entry(value).or_insert_with_key(|value| {
             let mut wire = WireValue::default();
             match *value {
-                Value::Text(ref text) => wire.text = Some(text.to_string()),
-                Value::Number(bits) => match f64::from_bits(bits) {
-                    number if (number as i64) as f64 == number => wire.whole = Some(number as i64),
+                TagValue::Text(ref text) => wire.text = Some(text.to_string()),
+                TagValue::Number(bits) => match f64::from_bits(bits) {
+                    number if (number as i64) as f64 == number => wire.integer = Some(number as i64),
                     number => wire.number = Some(number),
                 },
-                Value::Flag(flag) => wire.flag = Some(flag),
+                TagValue::Boolean(flag) => wire.flag = Some(flag),
             }
             self.wire.values.push(wire);
             self.wire.values.len() as u32 - 1
@@ -168,7 +169,7 @@ impl<'c> Layer<'c> {
         [key, value]
     }
 
-    /// Tiles of one layer can be put end to end to make a tile of them all.
+    /// Encodes a tile that contains only this layer. Concatenating such tiles gives a valid tile with all their layers.
     pub fn into_tile(self) -> Vec<u8> {
         WireTile { layers: Vec::from_iter((!self.wire.features.is_empty()).then_some(self.wire)) }.encode_to_vec()
     }

@@ -1,14 +1,14 @@
-//! What a tile holds at each level of detail.
+//! Selects the features and properties that a vector tile contains at each level of detail.
 
 use rayon::prelude::*;
 use serde_json::{Value as Json, json};
 
 use super::EXTENT;
-use super::encoding::{Layer, Properties, Value};
-use super::placing::Placing;
-use super::shapes::Cutter;
+use super::clipping::Clipper;
+use super::encoding::{LayerBuilder, TagValue, Tags};
+use super::transform::TileTransform;
 use crate::city::{Block, City, Entity};
-use crate::formats::schema::{self, Geometry, GeometryType, KindSchema, Type};
+use crate::formats::schema::{self, Geometry, GeometryType, KindSchema, PropertyType};
 use crate::geometry::MM_PER_M;
 use crate::id::Kind;
 use crate::parcels::Role;
@@ -26,40 +26,43 @@ const ENTITY_LAYERS: &[(Kind, &[&str])] = &[
     (Kind::Building, &["type", "height"]),
     (Kind::Object, &["type", "radius"]),
 ];
-/// A city with fewer parcels fits any tile whole, and so shows them from further away.
+/// A city with fewer parcels than this fits in a single tile, so its lots are shown at lower zoom levels.
 const SMALL_CITY_PARCELS: u64 = 12_000;
-/// Longer attribute values are cut short.
-const MAX_TEXT: usize = 80;
-/// A map draws a tile 512 pixels wide.
+/// The length to which text values are truncated.
+const MAX_TEXT_LENGTH: usize = 80;
+/// Map clients draw a tile 512 pixels wide.
 const UNITS_PER_PIXEL: i32 = EXTENT / 512;
 
+/// A level of detail. The variants are ordered from the most detailed to the least.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Detail {
-    /// Each entity is a feature with its ID.
+    /// Every entity is a separate feature that has its ID.
     Objects,
-    /// Likewise, but for trees.
+    /// As for `Objects`, except that objects such as trees are merged and have no IDs.
     Entities,
-    /// Entities that look alike are one feature.
+    /// Entities that have the same rounded properties are merged into one feature.
     Lots,
-    /// Blocks, open land and roads, rounded to this many units.
+    /// Only reserves, blocks, open land, parks and roads are included, with positions rounded to this many tile units.
     Blocks(i32),
 }
 
 impl Detail {
-    /// The same for all tiles of a zoom, so that they match.
-    pub fn for_tile(city: &City, placing: &Placing) -> Self {
+    /// Chooses the level of detail from the tile's size on the ground. It is the same for all tiles at one zoom level,
+    /// so that adjacent tiles match.
+    pub fn for_tile(city: &City, transform: &TileTransform) -> Self {
         let is_small = city.stats().parcels < SMALL_CITY_PARCELS;
-        match placing.unit_mm * f64::from(EXTENT) / MM_PER_M {
+        match transform.unit_mm * f64::from(EXTENT) / MM_PER_M {
             ..350.0 => Self::Objects,
             ..1_250.0 => Self::Entities,
             ..2_500.0 => Self::Lots,
             ..12_000.0 if is_small => Self::Lots,
-            // The crowded tiles would have to drop their side streets, and leave a seam beside the others.
+            // With a finer step, only the dense tiles would drop their side streets, which would leave visible seams.
             20_000.0.. if !is_small => Self::Blocks(UNITS_PER_PIXEL),
             _ => Self::Blocks(UNITS_PER_PIXEL / 2),
         }
     }
 
+    /// Returns the next lower level of detail, or `None` if there is none.
     pub fn coarser(self) -> Option<Self> {
         match self {
             Self::Objects => Some(Self::Entities),
@@ -70,12 +73,13 @@ impl Detail {
     }
 }
 
-pub(super) fn encode(city: &City, placing: &Placing, detail: Detail) -> Vec<u8> {
+pub(super) fn encode(city: &City, transform: &TileTransform, detail: Detail) -> Vec<u8> {
     let step = if let Detail::Blocks(step) = detail { step } else { 1 };
-    let writer = Writer { city, cutter: Cutter { placing, step }, detail, blocks: city.blocks_near(placing.area) };
-    let mut reserves = Layer::new(RESERVE_LAYER, GeometryType::Polygon);
-    for reserve in city.reserves_near(placing.area).into_iter().rev() {
-        reserves.add(&writer.cutter.rings(&reserve.polygon), || vec![("cover".into(), reserve.cover.name().into())]);
+    let writer =
+        TileWriter { city, clipper: Clipper { transform, step }, detail, blocks: city.blocks_near(transform.area) };
+    let mut reserves = LayerBuilder::new(RESERVE_LAYER, GeometryType::Polygon);
+    for reserve in city.reserves_near(transform.area).into_iter().rev() {
+        reserves.add(&writer.clipper.rings(&reserve.polygon), || vec![("cover".into(), reserve.cover.name().into())]);
     }
     let entities: Vec<Vec<u8>> = ENTITY_LAYERS.par_iter().map(|&(kind, _)| writer.layer(kind).into_tile()).collect();
     [reserves.into_tile(), entities.concat()].concat()
@@ -86,11 +90,11 @@ pub(super) fn describe() -> Json {
     let layer = |&(kind, own): &(Kind, &[&'static str])| {
         let field = |&name: &&'static str| {
             let (_, value_type) =
-                schema::fields(kind).find(|&(known, _)| known == name).expect("the schema has every tile property");
+                schema::properties(kind).find(|&(known, _)| known == name).expect("the schema has every tile property");
             let type_name = match value_type {
-                Type::Flag => "Boolean",
-                Type::Whole | Type::Real => "Number",
-                Type::Text => "String",
+                PropertyType::Boolean => "Boolean",
+                PropertyType::Integer | PropertyType::Real => "Number",
+                PropertyType::Text => "String",
             };
             (name, type_name)
         };
@@ -101,25 +105,25 @@ pub(super) fn describe() -> Json {
     [reserves].into_iter().chain(ENTITY_LAYERS.iter().map(layer)).collect()
 }
 
-struct Writer<'c> {
+struct TileWriter<'c> {
     city: &'c City,
-    cutter: Cutter<'c>,
+    clipper: Clipper<'c>,
     detail: Detail,
     blocks: Vec<&'c Block>,
 }
 
-impl<'c> Writer<'c> {
-    fn layer(&self, kind: Kind) -> Layer<'c> {
-        let mut layer = Layer::new(kind.name(), KindSchema::of(kind).geometry);
+impl<'c> TileWriter<'c> {
+    fn layer(&self, kind: Kind) -> LayerBuilder<'c> {
+        let mut layer = LayerBuilder::new(kind.name(), KindSchema::of(kind).geometry);
         let mut add = |entity: Entity<'c>| {
             let paths = match Geometry::of(&entity) {
-                Geometry::Point(point) => Vec::from_iter(self.cutter.point(point).map(|point| vec![point])),
-                Geometry::Line(points) => self.cutter.lines(points),
-                Geometry::Polygon(polygon) => self.cutter.rings(&polygon),
+                Geometry::Point(point) => Vec::from_iter(self.clipper.point(point).map(|point| vec![point])),
+                Geometry::Line(points) => self.clipper.lines(points),
+                Geometry::Polygon(polygon) => self.clipper.rings(&polygon),
             };
             layer.add(&paths, || self.properties(entity));
         };
-        let (area, shows_lots) = (self.cutter.placing.area, self.detail <= Detail::Lots);
+        let (area, shows_lots) = (self.clipper.transform.area, self.detail <= Detail::Lots);
         let parcels = self.blocks.iter().flat_map(|block| block.parcels().iter().map(|parcel| (parcel, block.id())));
         let parcels = parcels.filter(|(parcel, _)| {
             (shows_lots || matches!(parcel.role(), Role::Open | Role::Park))
@@ -135,50 +139,52 @@ impl<'c> Writer<'c> {
         layer
     }
 
-    /// In a crowded tile, side streets are left to the gaps between blocks.
+    /// Returns whether a road is included. At low detail, side streets are omitted, and show as the gaps between
+    /// blocks.
     fn shows(&self, road: &Road) -> bool {
         const WIDEST_SIDE_STREET_MM: u32 = 9_000;
         self.detail <= Detail::Blocks(UNITS_PER_PIXEL / 2) || road.profile.width_mm > WIDEST_SIDE_STREET_MM
     }
 
-    fn properties(&self, entity: Entity<'c>) -> Properties<'c> {
-        let is_single =
+    fn properties(&self, entity: Entity<'c>) -> Tags<'c> {
+        let is_individual =
             self.detail == Detail::Objects || (self.detail == Detail::Entities && entity.kind() != Kind::Object);
-        let mut properties: Properties = Vec::with_capacity(8);
-        let mut set = |key: &'static str, value: Value<'c>| properties.push((key.into(), value));
-        if is_single {
+        let mut properties: Tags = Vec::with_capacity(8);
+        let mut set = |key: &'static str, value: TagValue<'c>| properties.push((key.into(), value));
+        if is_individual {
             set("id", entity.id().to_string().into());
         }
         match entity {
             Entity::Road(Road { profile, .. }) => {
                 set("width", profile.width_m().into());
                 set("level", profile.level.name().into());
-                set("frontage", Value::Flag(profile.frontage));
-                let texts =
-                    [("class", &profile.class), ("name", &profile.name)].into_iter().take(1 + usize::from(is_single));
-                texts.filter(|text| !text.1.is_empty()).for_each(|(key, text)| set(key, shortened(text)));
+                set("frontage", TagValue::Boolean(profile.frontage));
+                let texts = [("class", &profile.class), ("name", &profile.name)]
+                    .into_iter()
+                    .take(1 + usize::from(is_individual));
+                texts.filter(|(_, text)| !text.is_empty()).for_each(|(key, text)| set(key, truncated(text)));
             }
             Entity::Block(block) => set("style", block.method().name().into()),
             Entity::Parcel(parcel, _) => {
                 let area = parcel.polygon().area_m2().max(1.0);
-                let unit = if is_single { 1.0 } else { 10f64.powf(area.log10().floor()) };
+                let unit = if is_individual { 1.0 } else { 10f64.powf(area.log10().floor()) };
                 set("role", parcel.role().name().into());
                 set("area", ((area / unit).round() * unit).into());
                 parcel.cover().into_iter().for_each(|cover| set("cover", cover.name().into()));
                 if parcel.is_pinned() {
-                    set("pinned", Value::Flag(true));
+                    set("pinned", TagValue::Boolean(true));
                 }
             }
             Entity::Building(building) => {
-                set("type", shortened(building.kind()));
-                set("height", if is_single { building.height_m() } else { building.height_m().round() }.into());
+                set("type", truncated(building.kind()));
+                set("height", if is_individual { building.height_m() } else { building.height_m().round() }.into());
             }
             Entity::Object(object) => {
-                set("type", shortened(object.kind()));
+                set("type", truncated(object.kind()));
                 set("radius", object.radius_m().into());
             }
             Entity::ParkRegion(region) => {
-                set("type", shortened(region.kind()));
+                set("type", truncated(region.kind()));
                 set("elevation", region.elevation_m().into());
             }
             Entity::Node(..) => {}
@@ -187,7 +193,7 @@ impl<'c> Writer<'c> {
             set("year", f64::from(year).into());
             self.city.period_of(year).into_iter().for_each(|period| set("period", period.name.as_str().into()));
         }
-        if is_single || (self.detail == Detail::Lots && entity.kind() == Kind::Parcel) {
+        if is_individual || (self.detail == Detail::Lots && entity.kind() == Kind::Parcel) {
             let attributes = self.city.attributes(entity.id()).iter();
             properties.extend(attributes.map(|(key, value)| (format!("attributes.{key}").into(), attribute(value))));
         }
@@ -195,17 +201,17 @@ impl<'c> Writer<'c> {
     }
 }
 
-fn shortened(text: &str) -> Value<'_> {
-    text[..text.floor_char_boundary(MAX_TEXT)].into()
+fn truncated(text: &str) -> TagValue<'_> {
+    text[..text.floor_char_boundary(MAX_TEXT_LENGTH)].into()
 }
 
-fn attribute(value: &Json) -> Value<'_> {
+fn attribute(value: &Json) -> TagValue<'_> {
     match value {
-        Json::String(text) => shortened(text),
-        Json::Bool(flag) => Value::Flag(*flag),
+        Json::String(text) => truncated(text),
+        Json::Bool(flag) => TagValue::Boolean(*flag),
         other => other
             .as_f64()
-            .map_or_else(|| other.to_string().chars().take(MAX_TEXT).collect::<String>().into(), Value::from),
+            .map_or_else(|| other.to_string().chars().take(MAX_TEXT_LENGTH).collect::<String>().into(), TagValue::from),
     }
 }
 

@@ -1,27 +1,28 @@
-//! A city as Mapbox vector tiles, in Web Mercator.
+//! Renders a city as Mapbox vector tiles and terrain tiles, in the Web Mercator projection.
 
+mod clipping;
 mod encoding;
 mod layers;
-mod placing;
-mod shapes;
+mod transform;
 
 use serde_json::{Value, json};
 
 use self::layers::Detail;
-use self::placing::{Globe, Placing};
+use self::transform::{MercatorProjection, TileTransform};
 use crate::city::City;
 use crate::error::{Error, Result, require};
 use crate::formats::palette;
 
-/// Units along a tile's side.
+/// The number of tile units along each side of a tile.
 const EXTENT: i32 = 4096;
-/// A unit is about 7 cm there, so maps enlarge these tiles rather than ask for deeper ones.
-const DEEPEST_USEFUL_ZOOM: u8 = 17;
-const DEEPEST_ZOOM: u8 = 22;
-/// A tile that would be larger is made again with less detail.
+/// The maximum zoom level that TileJSON advertises. A tile unit is about 7 cm at this level, so maps can enlarge these
+/// tiles instead of requesting more detailed ones.
+const MAX_USEFUL_ZOOM: u8 = 17;
+const MAX_ZOOM: u8 = 22;
+/// The maximum size of a tile. A larger tile is encoded again with less detail.
 const MAX_BYTES: usize = 480_000;
 
-/// A square of the Web Mercator map.
+/// The address of a square tile in the Web Mercator tiling scheme, also known as XYZ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tile {
     z: u8,
@@ -30,21 +31,25 @@ pub struct Tile {
 }
 
 impl Tile {
-    /// Columns count from the west and rows from the north.
+    /// Creates a tile address. Column `x` is counted from the west, and row `y` from the north.
+    ///
+    /// Returns an error if `zoom` is greater than 22, or if there is no such tile at that zoom level.
     pub fn new(zoom: u8, x: u32, y: u32) -> Result<Self> {
-        require!(zoom <= DEEPEST_ZOOM, "zoom {zoom} is out of range. Use 0 to {DEEPEST_ZOOM}");
+        require!(zoom <= MAX_ZOOM, "zoom {zoom} is out of range. Use 0 to {MAX_ZOOM}");
         require!(x.max(y) >> zoom == 0, "zoom {zoom} has no tile {x}/{y}. Use numbers below {}", 1u32 << zoom);
         Ok(Self { z: zoom, x, y })
     }
 }
 
 impl City {
-    /// A Mapbox vector tile of under 500 kB. A plain plane lies at longitude and latitude 0.
+    /// Encodes the part of the city that a tile covers as a Mapbox vector tile of less than 500 kB.
+    ///
+    /// A city that is not georeferenced is placed with its origin at longitude 0 and latitude 0.
     pub fn vector_tile(&self, tile: Tile) -> Result<Vec<u8>> {
-        let Some(placing) = Placing::of(tile, &Globe::of(self)?) else { return Ok(Vec::new()) };
-        let mut detail = Detail::for_tile(self, &placing);
+        let Some(transform) = TileTransform::of(tile, &MercatorProjection::of(self)?) else { return Ok(Vec::new()) };
+        let mut detail = Detail::for_tile(self, &transform);
         loop {
-            let bytes = layers::encode(self, &placing, detail);
+            let bytes = layers::encode(self, &transform, detail);
             if bytes.len() <= MAX_BYTES {
                 return Ok(bytes);
             }
@@ -54,16 +59,17 @@ impl City {
     }
 }
 
-/// The shaded ground as a PNG, clear where there is none.
+/// Renders the hillshaded terrain as a PNG tile, which is transparent where there is no terrain data.
 pub fn terrain(city: &City, tile: Tile) -> Result<Vec<u8>> {
     const PIXELS: u32 = 256;
     let mut pixels = vec![[0; 4]; (PIXELS * PIXELS) as usize];
-    if let Some((terrain, placing)) = city.terrain().zip(Placing::of(tile, &Globe::of(city)?)) {
+    if let Some((terrain, transform)) = city.terrain().zip(TileTransform::of(tile, &MercatorProjection::of(city)?)) {
         let colour = palette::of_terrain(terrain);
         for (index, pixel) in (0..).zip(&mut pixels) {
             let [x, y] = [index % PIXELS, index / PIXELS]
                 .map(|at| (f64::from(at) + 0.5) * f64::from(EXTENT) / f64::from(PIXELS));
-            if let Some([red, green, blue]) = placing.under(x, y).and_then(&colour).map(|colour| colour.channels()) {
+            if let Some([red, green, blue]) = transform.to_local(x, y).and_then(&colour).map(|colour| colour.channels())
+            {
                 *pixel = [red, green, blue, u8::MAX];
             }
         }
@@ -73,23 +79,23 @@ pub fn terrain(city: &City, tile: Tile) -> Result<Vec<u8>> {
     encoder.set_color(png::ColorType::Rgba);
     encoder.set_compression(png::Compression::Fast);
     let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(pixels.as_flattened()));
-    written.map_err(|error| Error::Internal(format!("the picture cannot be encoded: {error}")))?;
+    written.map_err(|error| Error::Internal(format!("the image cannot be encoded: {error}")))?;
     Ok(file)
 }
 
-/// TileJSON 3.0 for tiles at a URL template.
+/// Returns the TileJSON 3.0 description of a city's vector tiles, which are served at the given URL template.
 pub fn describe(city: &City, name: &str, template: &str) -> Result<Value> {
     let mut description = json!({
         "tilejson": "3.0.0",
         "name": name,
         "tiles": [template],
         "minzoom": 0,
-        "maxzoom": DEEPEST_USEFUL_ZOOM,
-        // Maps show this as HTML.
+        "maxzoom": MAX_USEFUL_ZOOM,
+        // Map clients display the attribution as HTML.
         "attribution": quick_xml::escape::escape(city.credits().join("; ")),
         "vector_layers": layers::describe(),
     });
-    if let Some([west, south, east, north]) = Globe::of(city)?.degrees_around(city.bounds()) {
+    if let Some([west, south, east, north]) = MercatorProjection::of(city)?.degrees_around(city.bounds()) {
         description["bounds"] = json!([west, south, east, north]);
         description["center"] = json!([(west + east) / 2.0, (south + north) / 2.0, 14]);
     }

@@ -1,19 +1,31 @@
-//! Flat faces in space, and their triangles.
+//! Planar faces in 3D, and their triangulation.
 
 use earcut::Earcut;
 
 use crate::geometry::{Vector, ring_pairs};
 
-/// East, north and up.
+/// The east, north and up coordinates of a point.
 pub type Vertex = [f64; 3];
-/// An outer ring, anticlockwise when seen from outside, and then its holes.
+/// A planar polygon: an outer ring, which is anticlockwise when seen from outside the solid, followed by its holes.
 pub type Face = Vec<Vec<Vertex>>;
 
-pub fn raised(at: Vector, height: f64) -> Vertex {
+/// The faces of a model that share a material.
+pub struct Part {
+    pub material: String,
+    pub faces: Vec<Face>,
+}
+
+impl Part {
+    pub fn new(material: &str, faces: Vec<Face>) -> Self {
+        Self { material: material.to_owned(), faces }
+    }
+}
+
+pub fn at_height(at: Vector, height: f64) -> Vertex {
     [at.x, at.y, height]
 }
 
-/// They face the same way as the face.
+/// Triangulates a face by ear clipping. The triangles have the same orientation as the face.
 pub fn triangles(face: &Face) -> Vec<[Vertex; 3]> {
     let vertices = face.concat();
     let Some(&first) = vertices.first() else { return Vec::new() };
@@ -39,8 +51,10 @@ pub fn triangles(face: &Face) -> Vec<[Vertex; 3]> {
     indices.as_chunks().0.iter().map(oriented).collect()
 }
 
-/// The part of a nearly convex ring where a linear function is not negative.
-pub fn clipped(ring: &[Vector], depth: impl Fn(Vector) -> f64) -> Vec<Vector> {
+/// Returns the part of a ring in which the linear function `depth` is not negative.
+///
+/// This is one step of Sutherland–Hodgman clipping, so the ring should be convex or nearly so.
+pub fn clip_to_half_plane(ring: &[Vector], depth: impl Fn(Vector) -> f64) -> Vec<Vector> {
     let mut kept = Vec::with_capacity(ring.len() + 1);
     for (from, to) in ring_pairs(ring) {
         let (start, end) = (depth(from), depth(to));

@@ -1,20 +1,20 @@
-//! A city in three dimensions, which the 3D formats share.
+//! Builds the 3D model of a city that all the 3D formats write.
 
-mod ground;
 mod mesh;
 mod solids;
+mod terrain;
 
-pub(super) use mesh::{Face, Vertex};
+pub(super) use mesh::{Face, Part, Vertex};
 pub(super) use solids::Prototype;
 
-use self::ground::Ground;
-use self::mesh::{raised, triangles};
+use self::mesh::{at_height, triangles};
+use self::terrain::TerrainMesh;
 use super::in_batches;
 use crate::blocks::surface;
 use crate::city::{City, Entity, Query};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
-use crate::formats::schema::properties;
+use crate::formats::schema::properties_json;
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::{positive_region, within};
 use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};
@@ -22,44 +22,43 @@ use crate::id::Kind;
 use crate::parcels::{Cover, Role};
 use crate::roads::{Level, Road};
 
-/// How far things lie above the terrain, in millimetres, so that they do not flicker.
+/// The heights of surfaces above the terrain, in millimetres. They differ so as to prevent z-fighting.
 const PARKLAND_LIFT: f64 = 15.0;
 const RAILWAY_LIFT: f64 = 30.0;
 const WATER_LIFT: f64 = 45.0;
 const ROAD_LIFT: f64 = 60.0;
 const LAND_LIFT: f64 = 150.0;
+/// The distance by which the terrain extends beyond the entities.
 const MARGIN_MM: i32 = 20_000;
 
-/// One thing in a scene. Its coordinates are metres from the scene's origin.
+/// One item in a scene. Its coordinates are in metres from the scene's origin.
 pub(super) struct Model {
     /// An entity's ID, or `terrain`, `water`, `railway` or `parkland`.
     pub name: String,
     pub kind: Option<Kind>,
-    /// As a JSON object.
+    /// The model's properties, formatted as a JSON object.
     pub properties: String,
-    pub body: Body,
+    pub body: ModelGeometry,
 }
 
-pub(super) enum Body {
-    /// Faces by material. A building's are its floor, walls and roof.
-    Parts(Vec<(String, Vec<Face>)>),
-    Copy {
-        prototype: Prototype,
-        at: Vertex,
-        radius: f64,
-        height: f64,
-        heading_degrees: f64,
-    },
+pub(super) enum ModelGeometry {
+    /// Faces grouped by material. For a building, the parts are its floor, walls and roof, in that order.
+    Parts(Vec<Part>),
+    /// A scaled and rotated copy of a prototype.
+    Instance { prototype: Prototype, at: Vertex, radius: f64, height: f64, heading_degrees: f64 },
 }
 
+/// The entities that an export selects, together with the terrain that they stand on.
 pub(super) struct Scene<'c> {
     pub city: &'c City,
     entities: &'c [Entity<'c>],
     projection: &'c Projection,
-    ground: Ground,
-    /// Where the terrain and the reserves are shown.
+    terrain: TerrainMesh,
+    /// The area in which the terrain and reserves are included. It is `None` if the query selects by kind, ID or
+    /// attribute, or selects nothing.
     surroundings: Option<Bounds>,
-    /// In the file's system. It lies in the middle, so that coordinates suit 32-bit floats.
+    /// The scene's origin, in the file's coordinate system. It is at the centre of the scene, so that coordinates are
+    /// small enough for 32-bit floats.
     pub origin: [f64; 2],
 }
 
@@ -67,24 +66,24 @@ impl<'c> Scene<'c> {
     pub fn new(city: &'c City, entities: &'c [Entity<'c>], query: &Query, projection: &'c Projection) -> Result<Self> {
         let area = entities.iter().map(Entity::bounds).fold(Bounds::EMPTY, Bounds::union).grown(MARGIN_MM);
         let focus = query.area.and_then(|wanted| wanted.intersection(area)).unwrap_or(area);
-        let middle = if focus.is_empty() { Vector::default() } else { focus.min.vector() + focus.size() * 0.5 };
+        let centre = if focus.is_empty() { Vector::default() } else { focus.min.vector() + focus.size() * 0.5 };
         let ([x, y], [east, north]) = (
-            projection.out_of_frame(middle.point())?,
-            projection.out_of_frame((middle + Vector::new(1e5, 0.0)).point())?,
+            projection.out_of_frame(centre.point())?,
+            projection.out_of_frame((centre + Vector::new(1e5, 0.0)).point())?,
         );
         require!(
             (95.0..105.0).contains(&(east - x).hypot(north - y)),
-            "{} is not in true metres here, as a 3D file must be. Use a system such as UTM, or leave it out",
+            "{} is not in true metres at the city's location, which a 3D file requires. Use a system such as UTM, or omit the `crs` option",
             projection.crs()
         );
-        let is_whole =
+        let is_unfiltered =
             query.kinds.is_empty() && query.ids.is_empty() && query.attributes.is_empty() && !area.is_empty();
         Ok(Self {
             city,
             entities,
             projection,
-            ground: Ground::new(city, area),
-            surroundings: is_whole.then_some(area),
+            terrain: TerrainMesh::new(city, area),
+            surroundings: is_unfiltered.then_some(area),
             origin: [x.round(), y.round()],
         })
     }
@@ -97,21 +96,21 @@ impl<'c> Scene<'c> {
         self.entities.len() as u64
     }
 
-    /// Says where the scene lies and whose data it holds.
+    /// Returns metadata that gives the scene's coordinate system, location and revision.
     pub fn description(&self) -> serde_json::Value {
         let centre = self.city.origin().map(|origin| origin.degrees()).map(|(lon, lat)| [lon, lat]);
         serde_json::json!({"crs": self.crs().to_string(), "origin": self.origin, "frame_centre": centre, "revision": self.city.revision().0})
     }
 
-    /// Hands the models on in batches, with the number of entities done so far.
-    pub fn models(&self, take: &mut dyn FnMut(Vec<Model>, u64) -> Result<()>) -> Result<()> {
+    /// Passes the models to `consume` in batches, with the number of entities done so far.
+    pub fn models(&self, consume: &mut dyn FnMut(Vec<Model>, u64) -> Result<()>) -> Result<()> {
         if let Some(area) = self.surroundings {
-            let (dry, wet) = self.ground.faces();
+            let (dry, wet) = self.terrain.faces();
             let reserves = self.city.reserves_near(area);
             let reserved = |cover: Cover, lift: f64| {
                 let own = reserves.iter().filter(|reserve| reserve.cover == cover);
                 let parts = own.flat_map(|reserve| within(&reserve.polygon, area));
-                parts.flat_map(|part| self.ground.drape(&part, lift)).collect::<Vec<Face>>()
+                parts.flat_map(|part| self.terrain.drape(&part, lift)).collect::<Vec<Face>>()
             };
             let layers = [
                 ("terrain", dry),
@@ -119,9 +118,9 @@ impl<'c> Scene<'c> {
                 ("railway", reserved(Cover::Railway, RAILWAY_LIFT)),
                 ("parkland", reserved(Cover::Park, PARKLAND_LIFT)),
             ];
-            for (name, faces) in layers.into_iter().filter(|part| !part.1.is_empty()) {
-                let body = self.placed(vec![(name, faces)])?;
-                take(
+            for (name, faces) in layers.into_iter().filter(|(_, faces)| !faces.is_empty()) {
+                let body = self.project_parts(vec![Part::new(name, faces)])?;
+                consume(
                     vec![Model { name: name.into(), kind: None, properties: format!(r#"{{"kind":"{name}"}}"#), body }],
                     0,
                 )?;
@@ -131,48 +130,53 @@ impl<'c> Scene<'c> {
             let model = |body| Model {
                 name: entity.id().to_string(),
                 kind: Some(entity.kind()),
-                properties: properties(self.city, entity, None, ""),
+                properties: properties_json(self.city, entity, None, ""),
                 body,
             };
             Ok(self.body(entity)?.map(model))
         };
-        in_batches(self.entities, &model, &mut |models, done| take(models.into_iter().flatten().collect(), done))
+        in_batches(self.entities, &model, &mut |models, done| consume(models.into_iter().flatten().collect(), done))
     }
 
-    fn body(&self, entity: &Entity) -> Result<Option<Body>> {
+    /// Builds the geometry of an entity, or returns `None` if it has nothing to show in 3D.
+    fn body(&self, entity: &Entity) -> Result<Option<ModelGeometry>> {
         let mut parts = match entity {
-            Entity::Road(road) if road.profile.level != Level::Tunnel => vec![("road", self.road(road))],
-            // A park's regions stand in for it.
+            Entity::Road(road) if road.profile.level != Level::Tunnel => vec![Part::new("road", self.road(road))],
+            // A park is represented by its regions instead.
             Entity::Parcel(parcel, _) if parcel.role() != Role::Park => {
-                vec![(
+                vec![Part::new(
                     parcel.cover().map_or(parcel.role().name(), Cover::name),
-                    self.ground.drape(parcel.polygon(), LAND_LIFT),
+                    self.terrain.drape(parcel.polygon(), LAND_LIFT),
                 )]
             }
             Entity::ParkRegion(region) => {
                 let lift = LAND_LIFT + region.elevation_m().max(0.0) * MM_PER_M;
-                let sides = if lift > LAND_LIFT { self.ground.skirt(region.polygon(), lift) } else { Vec::new() };
-                vec![(region.kind(), [self.ground.drape(region.polygon(), lift), sides].concat())]
+                let sides = if lift > LAND_LIFT { self.terrain.skirt(region.polygon(), lift) } else { Vec::new() };
+                vec![Part::new(region.kind(), [self.terrain.drape(region.polygon(), lift), sides].concat())]
             }
             Entity::Building(building) => {
                 let base = building.base_m() * MM_PER_M;
                 let lowest = building
                     .footprint()
                     .points()
-                    .map(|corner| self.ground.height(corner.vector()))
+                    .map(|corner| self.terrain.height(corner.vector()))
                     .fold(base, f64::min);
-                let solid = solids::house(
+                let solid = solids::building_solid(
                     building.footprint(),
                     building.roof(),
                     [lowest, base + building.height_m() * MM_PER_M],
                 );
-                ["floor", "wall", "roof"].into_iter().zip(solid).collect()
+                ["floor", "wall", "roof"]
+                    .into_iter()
+                    .zip(solid)
+                    .map(|(material, faces)| Part::new(material, faces))
+                    .collect()
             }
             Entity::Object(object) => {
                 let at = object.position().vector();
-                return Ok(Some(Body::Copy {
+                return Ok(Some(ModelGeometry::Instance {
                     prototype: Prototype::of(object.kind()),
-                    at: self.place(raised(at, self.ground.height(at) + LAND_LIFT))?,
+                    at: self.project(at_height(at, self.terrain.height(at) + LAND_LIFT))?,
                     radius: object.radius_m().max(0.01),
                     height: object.height_m().max(0.01),
                     heading_degrees: object.heading_degrees(),
@@ -180,20 +184,20 @@ impl<'c> Scene<'c> {
             }
             _ => Vec::new(),
         };
-        parts.retain(|part| !part.1.is_empty());
-        (!parts.is_empty()).then(|| self.placed(parts)).transpose()
+        parts.retain(|part| !part.faces.is_empty());
+        (!parts.is_empty()).then(|| self.project_parts(parts)).transpose()
     }
 
-    /// A bridge runs straight from the ground at one end to that at the other.
+    /// Builds a road's surface. The deck of a bridge slopes evenly between the terrain heights at its two ends.
     fn road(&self, road: &Road) -> Vec<Face> {
         let ring = surface(road.course.points(), road.profile.half_width(), Join::Round { excess_mm: 120.0 });
         let polygons = positive_region(&[ring.into_iter().rev().collect()]);
         if road.profile.level == Level::Surface {
-            return polygons.iter().flat_map(|polygon| self.ground.drape(polygon, ROAD_LIFT)).collect();
+            return polygons.iter().flat_map(|polygon| self.terrain.drape(polygon, ROAD_LIFT)).collect();
         }
         let [start, end] = road.course.ends();
         let (chord, [low, high]) =
-            (Segment::new(start, end).vector(), [start, end].map(|end| self.ground.height(end.vector())));
+            (Segment::new(start, end).vector(), [start, end].map(|end| self.terrain.height(end.vector())));
         let height = |at: Vector| {
             low + (high - low) * (at - start.vector()).dot(chord) / chord.dot(chord).max(1.0) + 2.0 * LAND_LIFT
         };
@@ -201,45 +205,46 @@ impl<'c> Scene<'c> {
             polygon
                 .rings()
                 .iter()
-                .map(|ring| ring.iter().map(|point| raised(point.vector(), height(point.vector()))).collect())
+                .map(|ring| ring.iter().map(|point| at_height(point.vector(), height(point.vector()))).collect())
                 .collect()
         };
         polygons.iter().map(deck).collect()
     }
 
-    fn placed(&self, mut parts: Vec<(&str, Vec<Face>)>) -> Result<Body> {
-        for vertex in parts.iter_mut().flat_map(|part| &mut part.1).flatten().flatten() {
-            *vertex = self.place(*vertex)?;
+    fn project_parts(&self, mut parts: Vec<Part>) -> Result<ModelGeometry> {
+        for vertex in parts.iter_mut().flat_map(|part| &mut part.faces).flatten().flatten() {
+            *vertex = self.project(*vertex)?;
         }
-        Ok(Body::Parts(parts.into_iter().map(|(material, faces)| (material.to_owned(), faces)).collect()))
+        Ok(ModelGeometry::Parts(parts))
     }
 
-    /// To the nearest millimetre.
-    fn place(&self, [x, y, z]: Vertex) -> Result<Vertex> {
+    /// Converts a vertex to metres from the scene's origin in the file's coordinate system, rounded to millimetres.
+    fn project(&self, [x, y, z]: Vertex) -> Result<Vertex> {
         let [east, north] = self.projection.out_of_frame(Vector::new(x, y).point())?;
         Ok([east - self.origin[0], north - self.origin[1], z / MM_PER_M]
             .map(|metres| (metres * MM_PER_M).round() / MM_PER_M + 0.0))
     }
 }
 
-/// Numbers the vertices of some faces, each once.
+/// A list of distinct vertices, to which faces refer by index.
 #[derive(Default)]
-pub(super) struct Vertices {
+pub(super) struct VertexIndex {
     pub list: Vec<Vertex>,
-    numbers: rustc_hash::FxHashMap<[u64; 3], u32>,
+    indices: rustc_hash::FxHashMap<[u64; 3], u32>,
 }
 
-impl Vertices {
-    pub fn number(&mut self, vertex: Vertex) -> u32 {
-        *self.numbers.entry(vertex.map(f64::to_bits)).or_insert_with(|| {
+impl VertexIndex {
+    /// Returns the index of a vertex, adding it to the list if it is new.
+    pub fn index_of(&mut self, vertex: Vertex) -> u32 {
+        *self.indices.entry(vertex.map(f64::to_bits)).or_insert_with(|| {
             self.list.push(vertex);
             self.list.len() as u32 - 1
         })
     }
 
-    /// The faces as triangles, without those that rounding has collapsed.
+    /// Triangulates faces into triples of vertex indices, omitting the triangles that rounding has collapsed.
     pub fn triangulate(&mut self, faces: &[Face]) -> Vec<[u32; 3]> {
-        let proper = faces.iter().flat_map(triangles).filter(|[a, b, c]| a != b && b != c && a != c);
-        proper.map(|triangle| triangle.map(|vertex| self.number(vertex))).collect()
+        let valid = faces.iter().flat_map(triangles).filter(|[a, b, c]| a != b && b != c && a != c);
+        valid.map(|triangle| triangle.map(|vertex| self.index_of(vertex))).collect()
     }
 }

@@ -1,42 +1,44 @@
-//! Buildings with their roofs, and the shapes that objects are copies of.
+//! Builds 3D solids: buildings with their roofs, and the prototypes of objects such as trees.
 
 use std::f64::consts::TAU;
 
-use super::mesh::{Face, clipped, raised};
+use super::mesh::{Face, Part, at_height, clip_to_half_plane};
 use crate::buildings::Roof;
 use crate::geometry::{OrientedBox, Polygon, Segment, Vector, ring_pairs};
 
-/// The rise of a roof over its span, and the most of a building's height that it takes.
+/// The ratio of a roof's rise to its span.
 const PITCH: f64 = 0.35;
-const MAX_ROOF: f64 = 0.4;
+/// The maximum fraction of a building's height that its roof takes up.
+const MAX_ROOF_FRACTION: f64 = 0.4;
 
-/// The floor, the walls and the roof of a closed solid. Heights are in millimetres.
-pub fn house(footprint: &Polygon, roof: Roof, [base, top]: [f64; 2]) -> [Vec<Face>; 3] {
+/// Returns the floor, wall and roof faces of a building, which form a closed solid. Heights are in millimetres.
+pub fn building_solid(footprint: &Polygon, roof: Roof, [base, top]: [f64; 2]) -> [Vec<Face>; 3] {
     let rings: Vec<Vec<Vector>> =
         footprint.rings().iter().map(|ring| ring.iter().map(|point| point.vector()).collect()).collect();
-    let frame = OrientedBox::smallest(footprint);
-    let rise = (PITCH * frame.width).min(MAX_ROOF * (top - base));
-    // Each slope falls one way, from the top at some distance out.
-    let (across, hip) = (frame.axis.left(), (frame.length - frame.width) / 2.0);
-    let slopes = [(across, 0.0), (-across, 0.0), (frame.axis, hip), (-frame.axis, hip)];
+    let bounding_box = OrientedBox::smallest(footprint);
+    let rise = (PITCH * bounding_box.width).min(MAX_ROOF_FRACTION * (top - base));
+    // Each slope is a downhill direction, and the distance from the centre at which it starts to fall.
+    let (across, hip) = (bounding_box.axis.left(), (bounding_box.length - bounding_box.width) / 2.0);
+    let slopes = [(across, 0.0), (-across, 0.0), (bounding_box.axis, hip), (-bounding_box.axis, hip)];
     let slopes = &slopes[..match roof {
         Roof::Gabled if rings.len() == 1 => 2,
         Roof::Hipped if rings.len() == 1 => 4,
         _ => 0,
     }];
-    let fall = |(way, start): (Vector, f64), at: Vector| (at - frame.centre).dot(way) - start;
-    let height =
-        |at: Vector| top - slopes.iter().map(|&slope| fall(slope, at)).fold(0.0, f64::max) * rise / (frame.width / 2.0);
+    let fall = |(direction, start): (Vector, f64), at: Vector| (at - bounding_box.centre).dot(direction) - start;
+    let height = |at: Vector| {
+        top - slopes.iter().map(|&slope| fall(slope, at)).fold(0.0, f64::max) * rise / (bounding_box.width / 2.0)
+    };
 
-    let mut known = rings[0].clone();
+    let mut snap_targets = rings[0].clone();
     let facet = |&own: &(Vector, f64)| {
         let others = slopes.iter().filter(|&&other| other != own);
-        let mut ring =
-            others.fold(rings[0].clone(), |ring, &other| clipped(&ring, |at| fall(own, at) - fall(other, at)));
-        // Where a hip meets a corner or another hip but for rounding, it meets it exactly.
+        let mut ring = others
+            .fold(rings[0].clone(), |ring, &other| clip_to_half_plane(&ring, |at| fall(own, at) - fall(other, at)));
+        // Snap to a corner or an earlier hip vertex that differs only by rounding, so that they meet exactly.
         for at in &mut ring {
-            *at = known.iter().copied().find(|&other| (other - *at).length() < 20.0).unwrap_or(*at);
-            known.push(*at);
+            *at = snap_targets.iter().copied().find(|&other| (other - *at).length() < 20.0).unwrap_or(*at);
+            snap_targets.push(*at);
         }
         ring.dedup_by(|a, b| (*a - *b).length() < 1.0);
         ring.truncate(ring.len() - usize::from(ring.len() > 1 && (ring[0] - ring[ring.len() - 1]).length() < 1.0));
@@ -55,20 +57,20 @@ pub fn house(footprint: &Polygon, roof: Roof, [base, top]: [f64; 2]) -> [Vec<Fac
         eaves.sort_by(|p, q| edge.nearest_fraction(*q).total_cmp(&edge.nearest_fraction(*p)));
         eaves.dedup_by(|p, q| (*p - *q).length() < 1.0);
         vec![
-            [raised(a, base), raised(b, base)]
+            [at_height(a, base), at_height(b, base)]
                 .into_iter()
-                .chain(eaves.into_iter().map(|at| raised(at, height(at))))
+                .chain(eaves.into_iter().map(|at| at_height(at, height(at))))
                 .collect(),
         ]
     };
-    let floor = rings.iter().map(|ring| ring.iter().rev().map(|&at| raised(at, base)).collect()).collect();
-    let cover = |facet: &Vec<Vec<Vector>>| {
-        facet.iter().map(|ring| ring.iter().map(|&at| raised(at, height(at))).collect()).collect()
+    let floor = rings.iter().map(|ring| ring.iter().rev().map(|&at| at_height(at, base)).collect()).collect();
+    let roof_face = |facet: &Vec<Vec<Vector>>| {
+        facet.iter().map(|ring| ring.iter().map(|&at| at_height(at, height(at))).collect()).collect()
     };
-    [vec![floor], footprint.edges().map(wall).collect(), facets.iter().map(cover).collect()]
+    [vec![floor], footprint.edges().map(wall).collect(), facets.iter().map(roof_face).collect()]
 }
 
-/// A shape of radius 1 and height 1, which faces east.
+/// A template model of which objects are instances. It has a radius and height of 1, and faces east.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Prototype {
     Tree,
@@ -80,7 +82,7 @@ pub enum Prototype {
 impl Prototype {
     pub const ALL: [Self; 4] = [Self::Tree, Self::Bush, Self::Bench, Self::Post];
 
-    /// By a word in an object's type.
+    /// Chooses the prototype by a keyword in an object's type.
     pub fn of(kind: &str) -> Self {
         let words = [
             ("tree", Self::Tree),
@@ -89,25 +91,34 @@ impl Prototype {
             ("grass", Self::Bush),
             ("bench", Self::Bench),
         ];
-        words.into_iter().find(|(word, _)| kind.to_lowercase().contains(word)).map_or(Self::Post, |found| found.1)
+        words
+            .into_iter()
+            .find(|(word, _)| kind.to_lowercase().contains(word))
+            .map_or(Self::Post, |(_, prototype)| prototype)
     }
 
-    /// Its parts, each with its material.
-    pub fn parts(self) -> Vec<(&'static str, Vec<Face>)> {
+    /// Returns the prototype's faces, grouped by material.
+    pub fn parts(self) -> Vec<Part> {
         match self {
             Self::Tree => vec![
-                ("trunk", turned(4, [1.0; 2], &[(0.09, 0.0), (0.07, 0.35)])),
-                ("tree", turned(7, [1.0; 2], &[(0.4, 0.25), (1.0, 0.48), (0.85, 0.78), (0.25, 1.0)])),
+                Part::new("trunk", solid_of_revolution(4, [1.0; 2], &[(0.09, 0.0), (0.07, 0.35)])),
+                Part::new(
+                    "tree",
+                    solid_of_revolution(7, [1.0; 2], &[(0.4, 0.25), (1.0, 0.48), (0.85, 0.78), (0.25, 1.0)]),
+                ),
             ],
-            Self::Bush => vec![("bush", turned(6, [1.0; 2], &[(0.7, 0.0), (1.0, 0.5), (0.4, 1.0)]))],
-            Self::Bench => vec![("furniture", turned(4, [0.4, 1.4], &[(1.0, 0.0), (1.0, 0.6)]))],
-            Self::Post => vec![("furniture", turned(6, [1.0; 2], &[(1.0, 0.0), (0.6, 1.0)]))],
+            Self::Bush => {
+                vec![Part::new("bush", solid_of_revolution(6, [1.0; 2], &[(0.7, 0.0), (1.0, 0.5), (0.4, 1.0)]))]
+            }
+            Self::Bench => vec![Part::new("furniture", solid_of_revolution(4, [0.4, 1.4], &[(1.0, 0.0), (1.0, 0.6)]))],
+            Self::Post => vec![Part::new("furniture", solid_of_revolution(6, [1.0; 2], &[(1.0, 0.0), (0.6, 1.0)]))],
         }
     }
 }
 
-/// A closed solid through rings, each a radius and a height, stretched east and north.
-fn turned(sides: usize, [east, north]: [f64; 2], profile: &[(f64, f64)]) -> Vec<Face> {
+/// Builds a closed solid from a profile of `(radius, height)` pairs, each of which becomes a regular polygon. The solid
+/// is scaled by `east` and `north` along those axes.
+fn solid_of_revolution(sides: usize, [east, north]: [f64; 2], profile: &[(f64, f64)]) -> Vec<Face> {
     let ring = |&(radius, height): &(f64, f64)| {
         let corner = |side: usize| libm::sincos(TAU * (side as f64 + 0.5) / sides as f64);
         Vec::from_iter((0..sides).map(corner).map(|(sin, cos)| [radius * cos * east, radius * sin * north, height]))

@@ -1,14 +1,16 @@
-//! ESRI's ASCII grid.
+//! Reads the ESRI ASCII grid format.
 
 use std::collections::BTreeMap;
 
-use super::{Grid, Placing, check_size, known};
+use super::{Grid, Placing, check_size, value_or_nan};
 use crate::error::{Error, Result, require};
 use crate::formats::read::text;
 use crate::geometry::Vector;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Grid> {
-    let unknown = || Error::Invalid("the file is in an unknown format. Give a GeoTIFF, an ASCII grid or a PNG".into());
+    let unknown = || {
+        Error::Invalid("the file is in an unknown format. The supported formats are GeoTIFF, ASCII grid and PNG".into())
+    };
     let text = text::decode(bytes).map_err(|_| unknown())?;
     let lines = text.split('\n').enumerate();
     let mut words =
@@ -20,26 +22,30 @@ pub(super) fn read(bytes: &[u8]) -> Result<Grid> {
             .map_err(|_| Error::Invalid(format!("line {line}: {quoted:?} is not a number")))
     };
     let mut header: BTreeMap<String, f64> = BTreeMap::new();
-    while let Some((_, key)) = words.next_if(|&word| word.1.starts_with(char::is_alphabetic) && number(word).is_err()) {
+    while let Some((_, key)) =
+        words.next_if(|&(line, word)| word.starts_with(char::is_alphabetic) && number((line, word)).is_err())
+    {
         let value = words.next().ok_or_else(unknown).and_then(number);
         header.insert(key.to_lowercase(), value.map_err(|error| if header.is_empty() { unknown() } else { error })?);
     }
     let field = |key: &str| header.get(key).copied();
-    let needed = |key: &str| field(key).ok_or_else(|| Error::Invalid(format!("the grid's header lacks {key}. Add it")));
-    let (columns, rows) = (field("ncols").ok_or_else(unknown)? as usize, needed("nrows")? as usize);
+    let required =
+        |key: &str| field(key).ok_or_else(|| Error::Invalid(format!("the grid's header is missing {key}. Add it")));
+    let (columns, rows) = (field("ncols").ok_or_else(unknown)? as usize, required("nrows")? as usize);
     check_size(columns, rows)?;
-    let side = |key: &str| field(key).map_or_else(|| needed("cellsize"), Ok);
+    let side = |key: &str| field(key).map_or_else(|| required("cellsize"), Ok);
     let (width, height) = (side("dx")?, side("dy")?);
-    let middle = |axis: char, cell: f64| match field(&format!("{axis}llcenter")) {
-        Some(middle) => Ok(middle),
-        None => needed(&format!("{axis}llcorner")).map(|corner| corner + cell / 2.0),
+    let centre = |axis: char, cell: f64| match field(&format!("{axis}llcenter")) {
+        Some(centre) => Ok(centre),
+        None => required(&format!("{axis}llcorner")).map(|corner| corner + cell / 2.0),
     };
-    let first = Vector::new(middle('x', width)?, middle('y', height)? + (rows - 1) as f64 * height);
+    let first = Vector::new(centre('x', width)?, centre('y', height)? + (rows - 1) as f64 * height);
 
-    let values: Vec<f32> = words.map(|word| Ok(known(number(word)?, field("nodata_value")))).collect::<Result<_>>()?;
+    let values: Vec<f32> =
+        words.map(|word| Ok(value_or_nan(number(word)?, field("nodata_value")))).collect::<Result<_>>()?;
     require!(
         values.len() == columns * rows,
-        "the grid has {} values, and its header promises {columns} by {rows}. If it was cut off, copy it again",
+        "the grid has {} values, but its header specifies {columns} by {rows}. If it was cut off, copy it again",
         values.len()
     );
     let placing = Placing { first, steps: [Vector::new(width, 0.0), Vector::new(0.0, -height)] };

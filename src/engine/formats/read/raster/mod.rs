@@ -1,11 +1,11 @@
-//! Reads grids of values, and brings them into a city's frame.
+//! Reads raster files, and resamples them to a city's local coordinates.
 
 mod ascii;
 mod geotiff;
-mod layer_file;
+mod layer_import;
 mod png;
 
-pub use self::layer_file::{LayerImport, LayerOptions};
+pub use self::layer_import::{LayerImport, LayerOptions};
 use super::text;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
@@ -15,36 +15,36 @@ use crate::formats::read::source::Source;
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Vector};
 
 const WORLD_FILES: [&str; 3] = ["pgw", "tfw", "wld"];
-/// A larger file is refused, since it is held in memory.
+/// The maximum number of cells in a file. There is a limit because the whole grid is held in memory.
 const MAX_CELLS: usize = 1 << 27;
-/// A finer grid is made coarser as it is brought into the frame, so that it takes at most 16 MB.
-const MAX_CELLS_KEPT: f64 = 2048.0 * 2048.0;
-/// A void is filled this many cells in from its edge. What is further in stays unknown.
-const FILLED_CELLS: usize = 12;
+/// The maximum number of cells after resampling, which limits a raster to 16 MB. A finer grid is downsampled.
+const MAX_RESAMPLED_CELLS: f64 = 2048.0 * 2048.0;
+/// The distance, in cells, to which a void is filled from its edge. Cells that are further in remain unknown.
+const VOID_FILL_CELLS: usize = 12;
 
-/// Values as a file has them.
+/// The values of a raster file, before resampling.
 pub(crate) struct Grid {
     pub columns: usize,
-    /// Row by row, from the top. NaN marks a void.
+    /// The values, row by row from the top. NaN marks a void, which is a cell that has no data.
     pub values: Vec<f32>,
-    /// `None` if the file does not say.
+    /// The grid's geotransform, or `None` if the file does not have one.
     pub placing: Option<Placing>,
     pub crs: Option<Crs>,
-    /// Whether the values are brightness, from 0 to 1.
+    /// Whether the values are the brightness of an image, from 0 to 1.
     pub is_picture: bool,
 }
 
-/// Where a grid lies in its coordinate system.
+/// A geotransform: the affine mapping from a grid's columns and rows to positions in its coordinate system.
 #[derive(Clone, Copy)]
 pub(crate) struct Placing {
-    /// The middle of the first cell.
+    /// The centre of the first cell.
     pub first: Vector,
-    /// The step to the next column, and to the next row.
+    /// The offsets to the next column and to the next row.
     pub steps: [Vector; 2],
 }
 
 impl Placing {
-    /// Square cells, with rows that run south.
+    /// Returns the geotransform of a north-up grid with square cells.
     pub fn upright(first: Vector, cell: f64) -> Self {
         Self { first, steps: [Vector::new(cell, 0.0), Vector::new(0.0, -cell)] }
     }
@@ -54,7 +54,7 @@ impl Placing {
             text.split_whitespace().map(|word| word.replace(',', ".").parse().ok()).collect();
         match numbers.unwrap_or_default()[..] {
             [a, d, b, e, x, y] => Ok(Self { first: Vector::new(x, y), steps: [Vector::new(a, d), Vector::new(b, e)] }),
-            _ => Err(Error::Invalid("its world file does not hold six numbers. Save it again".into())),
+            _ => Err(Error::Invalid("its world file does not contain six numbers. Save it again".into())),
         }
     }
 
@@ -63,6 +63,7 @@ impl Placing {
         [at.x, at.y]
     }
 
+    /// Returns the fractional column and row of a position.
     fn cell(self, [x, y]: [f64; 2]) -> (f64, f64) {
         let (offset, [across, down]) = (Vector::new(x, y) - self.first, self.steps);
         (offset.cross(down) / across.cross(down), across.cross(offset) / across.cross(down))
@@ -73,23 +74,23 @@ fn check_size(columns: usize, rows: usize) -> Result<()> {
     require!(columns >= 2 && rows >= 2, "the grid has {columns} by {rows} cells. It needs at least 2 by 2");
     if columns.saturating_mul(rows) > MAX_CELLS {
         return Err(Error::TooLarge(format!(
-            "the grid has {columns} by {rows} cells, and the most is {MAX_CELLS}. Clip it first"
+            "the grid has {columns} by {rows} cells, but the maximum is {MAX_CELLS}. Clip it first"
         )));
     }
     Ok(())
 }
 
 impl Grid {
-    /// Whether a file is one that `read` takes.
+    /// Returns whether a file appears to be in one of the formats that [`Grid::read`] accepts.
     pub fn is_grid(source: &Source) -> bool {
-        let bytes = source.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
+        let bytes = source.bytes();
         let start = String::from_utf8_lossy(&bytes[..bytes.len().min(16)]).to_lowercase();
-        ["ii*\0", "ii+\0", "mm\0*", "mm\0+", "png\r", "ncols"].iter().any(|mark| start.contains(mark))
+        ["ii*\0", "ii+\0", "mm\0*", "mm\0+", "png\r", "ncols"].iter().any(|signature| start.contains(signature))
     }
 
-    /// Tells the format from the contents.
+    /// Reads a raster file. The format is detected from the file's contents.
     pub fn read(source: &Source) -> Result<Self> {
-        let bytes = source.files.first().map(|file| file.1.as_slice()).unwrap_or_default();
+        let bytes = source.bytes();
         let mut grid = match bytes {
             [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => geotiff::read(bytes, source.crs.is_some())?,
             [0x89, b'P', b'N', b'G', ..] => png::read(bytes)?,
@@ -104,22 +105,25 @@ impl Grid {
             (known, _) => known,
         };
         if let Some(world) =
-            WORLD_FILES.iter().find_map(|ending| source.sidecar(ending)).filter(|_| grid.placing.is_none())
+            WORLD_FILES.iter().find_map(|extension| source.sidecar(extension)).filter(|_| grid.placing.is_none())
         {
             grid.placing = Some(Placing::from_world_file(&text::decode(world)?)?);
         }
         Ok(grid)
     }
 
-    /// Where it lies, for a use that cannot guess.
+    /// Returns the geotransform, for callers that need to know the grid's true location.
+    ///
+    /// It is an error if there is none, or if the coordinate system is unknown and the cells are too large to be in
+    /// degrees.
     pub fn located(&self) -> Result<Placing> {
         let placing = self.placing.ok_or_else(|| {
-            Error::Invalid("it does not say where it lies. Put a world file, such as a .pgw, beside it".into())
+            Error::Invalid("it is not georeferenced. Provide a world file, such as a .pgw file, with it".into())
         })?;
         let is_in_degrees = placing.steps[0].length() < 0.01;
         require!(
             self.crs.is_some() || is_in_degrees,
-            "it does not name its coordinate system. Give --crs EPSG:N, or --crs local"
+            "it does not declare a coordinate system. Specify one (the `crs` option) as EPSG:N or local"
         );
         Ok(placing)
     }
@@ -128,18 +132,19 @@ impl Grid {
         self.values.len() / self.columns
     }
 
-    /// Gives each void the mean of its neighbours, working inwards.
+    /// Fills each void cell with the mean of its neighbours, working inwards from the edges of the voids.
     pub fn fill_voids(&mut self) {
         let (columns, rows) = (self.columns as isize, self.rows() as isize);
         let mut voids: Vec<usize> = (0..self.values.len()).filter(|&index| self.values[index].is_nan()).collect();
-        for _ in 0..FILLED_CELLS {
+        for _ in 0..VOID_FILL_CELLS {
             let mean = |&index: &usize| {
                 let (column, row) = (index as isize % columns, index as isize / columns);
-                let beside = [(column - 1, row), (column + 1, row), (column, row - 1), (column, row + 1)].into_iter();
-                let inside = beside.filter(|(x, y)| (0..columns).contains(x) && (0..rows).contains(y));
-                let known =
+                let neighbours =
+                    [(column - 1, row), (column + 1, row), (column, row - 1), (column, row + 1)].into_iter();
+                let inside = neighbours.filter(|(x, y)| (0..columns).contains(x) && (0..rows).contains(y));
+                let valid =
                     inside.map(|(x, y)| self.values[(y * columns + x) as usize]).filter(|value| !value.is_nan());
-                let (sum, count) = known.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+                let (sum, count) = valid.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
                 (count > 0.0).then(|| (index, sum / count))
             };
             let filled: Vec<(usize, f32)> = voids.iter().filter_map(mean).collect();
@@ -148,68 +153,73 @@ impl Grid {
         }
     }
 
-    /// Settles where the grid lies. An empty city is centred on the grid, and a grid without a
-    /// coordinate system on the city's origin.
-    pub fn placed(self, city: &City, mut placing: Placing) -> Result<Placed> {
+    /// Relates the grid to a city's local coordinates.
+    ///
+    /// An empty city without an origin is centred on the grid. A grid without a coordinate system is assumed to be in
+    /// WGS 84 if it appears to be in degrees, and is otherwise centred on the city's origin.
+    pub fn placed(self, city: &City, mut placing: Placing) -> Result<GeoreferencedGrid> {
         let last = [self.columns, self.rows()].map(|count| (count - 1) as f64);
-        let middle = placing.position(last[0] / 2.0, last[1] / 2.0);
+        let centre = placing.position(last[0] / 2.0, last[1] / 2.0);
         let area = placing.steps[0].cross(placing.steps[1]).abs();
         require!(area > 0.0 && area.is_finite(), "the grid's cells have no size. Check how the file was saved");
-        let looks_like_degrees = area < 1e-4 && middle[0].abs() <= 180.0 && middle[1].abs() <= 90.0;
+        let looks_like_degrees = area < 1e-4 && centre[0].abs() <= 180.0 && centre[1].abs() <= 90.0;
         let crs = self.crs.or(looks_like_degrees.then_some(Crs::WGS84)).unwrap_or_else(|| {
-            placing.first = placing.first - Vector::new(middle[0], middle[1]);
+            placing.first = placing.first - Vector::new(centre[0], centre[1]);
             Crs::Local
         });
-        let own = crs.locate(middle)?.map(|[lon, lat]| Origin::new(lon, lat)).transpose()?;
+        let own = crs.to_wgs84(centre)?.map(|[lon, lat]| Origin::new(lon, lat)).transpose()?;
         let origin = own.and(city.origin().or(own.filter(|_| city.stats().roads == 0)));
-        Ok(Placed { projection: Projection::new(crs, origin)?, grid: self, placing, last, origin })
+        Ok(GeoreferencedGrid { projection: Projection::new(crs, origin)?, grid: self, placing, last, origin })
     }
 }
 
-/// A grid, as seen from a city's frame.
-pub(crate) struct Placed {
+/// A grid that can be sampled at positions in a city's local coordinates.
+pub(crate) struct GeoreferencedGrid {
     grid: Grid,
     placing: Placing,
     projection: Projection,
-    /// The last column and row.
+    /// The indices of the last column and the last row.
     last: [f64; 2],
-    /// The origin that it relies on.
+    /// The origin that the city must have for the grid to be in the right place.
     pub origin: Option<Origin>,
 }
 
-impl Placed {
-    /// What the grid covers of an area, or all of it. The frame may be too small for that.
+impl GeoreferencedGrid {
+    /// Returns the grid's bounding box, intersected with `within` if that is given.
+    ///
+    /// If the grid extends beyond the range of local coordinates, `within` is required, and is returned unchanged.
     pub fn bounds(&self, within: Option<Bounds>) -> Result<Bounds> {
-        let rim =
+        let samples =
             [0.0, 0.5, 1.0].into_iter().flat_map(|x| [0.0, 0.5, 1.0].map(|y| (x * self.last[0], y * self.last[1])));
-        let corners: Option<Vec<Point>> = rim.map(|(column, row)| self.point(column, row)).collect();
+        let corners: Option<Vec<Point>> = samples.map(|(column, row)| self.point(column, row)).collect();
         let bounds = match (corners.map(Bounds::around), within) {
             (Some(own), Some(within)) => own.intersection(within),
             (own, within) => own.or(within),
         };
-        bounds.ok_or_else(elsewhere)
+        bounds.ok_or_else(coverage_error)
     }
 
-    /// The side of a square as large as the cells around a point.
+    /// Returns the size of the cells near a point, as the side of a square with the same area.
     pub fn cell_mm(&self, near: Point) -> Result<f64> {
         const STEP_MM: f64 = 100_000.0;
         let cell = |offset: Vector| {
             self.cell(near.vector() + offset * STEP_MM)
                 .map(|(column, row)| Vector::new(column, row))
-                .ok_or_else(elsewhere)
+                .ok_or_else(coverage_error)
         };
         let (here, east, north) =
             (cell(Vector::default())?, cell(Vector::new(1.0, 0.0))?, cell(Vector::new(0.0, 1.0))?);
         Ok(STEP_MM / (east - here).cross(north - here).abs().sqrt())
     }
 
+    /// Returns the interpolated value at a position, or `None` if there is no data there.
     pub fn at(&self, position: Vector) -> Option<f64> {
         let (column, row) = self.cell(position)?;
-        // A value holds to the edge of its cell.
+        // The values of the outermost cells extend to the outer edges of those cells.
         let within =
             |value: f64, last: f64| if (-0.5..=last + 0.5).contains(&value) { value.clamp(0.0, last) } else { value };
         let (column, row) = (within(column, self.last[0]), within(row, self.last[1]));
-        // So does one beside a void.
+        // Interpolation fails next to a void, so the value of the nearest cell is used there.
         let nearest = || {
             let is_inside = (0.0..=self.last[0]).contains(&column) && (0.0..=self.last[1]).contains(&row);
             let index = is_inside.then(|| row.round() as usize * self.grid.columns + column.round() as usize)?;
@@ -218,19 +228,19 @@ impl Placed {
         Raster::interpolate(&self.grid.values, self.grid.columns, column, row).or_else(nearest)
     }
 
-    /// Resamples the part that `bounds` gives.
+    /// Resamples the area that [`Self::bounds`] returns to a raster in local coordinates.
     pub fn raster(&self, within: Option<Bounds>) -> Result<Raster> {
         let bounds = self.bounds(within)?;
-        let (size, middle) = (bounds.size(), (bounds.min.vector() + bounds.size() * 0.5).point());
+        let (size, centre) = (bounds.size(), (bounds.min.vector() + bounds.size() * 0.5).point());
         let coarsest = (size.x.min(size.y) / 2.0).max(MM_PER_M);
         let cell_mm = self
-            .cell_mm(middle)?
+            .cell_mm(centre)?
             .min(coarsest)
-            .max((size.x * size.y / MAX_CELLS_KEPT).sqrt())
+            .max((size.x * size.y / MAX_RESAMPLED_CELLS).sqrt())
             .round()
             .max(MM_PER_M / 10.0);
         let raster = Raster::sampled(bounds, cell_mm as u32, |at| self.at(at).map_or(f32::NAN, |value| value as f32));
-        if raster.values.iter().all(|value| value.is_nan()) { Err(elsewhere()) } else { Ok(raster) }
+        if raster.values.iter().all(|value| value.is_nan()) { Err(coverage_error()) } else { Ok(raster) }
     }
 
     fn point(&self, column: f64, row: f64) -> Option<Point> {
@@ -242,14 +252,15 @@ impl Placed {
     }
 }
 
-fn elsewhere() -> Error {
+fn coverage_error() -> Error {
     Error::Invalid(
-        "it does not cover the city, or is over 1,000 km wide. Check its coordinate system, or clip it".into(),
+        "it does not cover the city, or is more than 1,000 km wide. Check its coordinate system, or clip it".into(),
     )
 }
 
-/// NaN for the file's mark of a void, and for the extreme values that stand for one in any file.
-fn known(value: f64, void: Option<f64>) -> f32 {
-    let is_void = void.is_some_and(|void| value as f32 == void as f32) || value == -32_768.0 || value == -9_999.0;
+/// Converts a cell's value. The file's no-data value becomes NaN, as do the extreme values that commonly mean no data.
+fn value_or_nan(value: f64, no_data: Option<f64>) -> f32 {
+    let is_void =
+        no_data.is_some_and(|no_data| value as f32 == no_data as f32) || value == -32_768.0 || value == -9_999.0;
     if is_void || value.is_nan() || value.abs() > 1e30 { f32::NAN } else { value as f32 }
 }

@@ -1,4 +1,4 @@
-//! A height map as a picture. Values run from 0 for black to 1 for white.
+//! Reads a PNG image as a grid whose values range from 0 for black to 1 for white. Transparent pixels have no data.
 
 use std::io::Cursor;
 

@@ -1,4 +1,4 @@
-//! The features of a vector file, whatever its format, and how to place them in a city.
+//! The format-independent representation of a vector file's features.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,28 +14,30 @@ use crate::formats::schema::is_built_in;
 use crate::id::Kind;
 use crate::parcels::Cover;
 
-/// What a reader is after.
+/// The type of geometry that the caller wants. It selects a layer in a file that has several, and selects roads or
+/// buildings in an OSM file.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shapes {
+pub(crate) enum GeometryFilter {
     Lines,
     Polygons,
     Any,
 }
 
+/// The lines, polygons and properties of one feature, in the file's coordinate system. Points are not kept.
 #[derive(Default)]
 pub(crate) struct Feature {
-    /// How a user would find it in the file, such as `way 12`.
+    /// A label that identifies the feature in error messages, such as `way 12`.
     pub name: String,
     pub lines: Vec<Vec<Position>>,
-    /// Each is an outer ring and its holes.
+    /// The polygons, each of which is an outer ring followed by its holes.
     pub polygons: Vec<Vec<Vec<Position>>>,
     pub properties: BTreeMap<String, Value>,
-    /// The file lacks some of its points.
+    /// Whether the feature refers to nodes that are missing from the file.
     pub is_incomplete: bool,
 }
 
 impl Feature {
-    /// A property that is not null or blank, by its name in any case.
+    /// Looks up a property by name, ignoring case. Null and blank values count as missing.
     pub fn property(&self, name: &str) -> Option<&Value> {
         let any_case =
             || self.properties.iter().find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|(_, value)| value);
@@ -43,31 +45,34 @@ impl Feature {
         self.properties.get(name).or_else(any_case).filter(is_given)
     }
 
-    /// A property as trimmed text. Of a list, as OSMnx makes for merged ways, the first item counts.
+    /// Returns a property as trimmed text. If it is a list, as OSMnx produces for merged ways, the first item is used.
     pub fn text(&self, name: &str) -> Option<String> {
         let value = self.property(name).map(|value| value.get(0).unwrap_or(value))?;
         Some(value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned()))
     }
 
-    /// What it is, if it comes from one of our exports.
-    pub fn own_kind(&self) -> Option<Kind> {
+    /// Returns the kind of entity if the feature comes from a Platbook export.
+    pub fn exported_kind(&self) -> Option<Kind> {
         let kind = self.properties.get("kind")?.as_str()?;
         self.properties.get("id")?.as_str()?.parse::<crate::id::Id>().ok()?;
         Kind::ALL.into_iter().find(|known| known.name() == kind)
     }
 
-    /// Its properties that have a value and are wanted. From one of our exports, just its attributes.
+    /// Returns the properties that should become attributes: those that are not null and that `is_wanted` accepts.
+    ///
+    /// For a feature from a Platbook export, it returns the attributes that the entity had, and ignores `is_wanted`.
     pub fn attributes(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<String, Value> {
-        let Some(kind) = self.own_kind() else {
+        let Some(kind) = self.exported_kind() else {
             return self
-                .given()
+                .non_null_properties()
                 .filter(|(key, _)| is_wanted(key))
                 .map(|(key, value)| (key.into(), value.clone()))
                 .collect();
         };
         let (mut attributes, is_diff) = (BTreeMap::new(), self.properties.contains_key("reattributed"));
-        let is_ours = |key: &str| is_built_in(key, &[kind]) || (is_diff && matches!(key, "change" | "reattributed"));
-        for (key, value) in self.given().filter(|(key, _)| !is_ours(key)) {
+        let is_reserved =
+            |key: &str| is_built_in(key, &[kind]) || (is_diff && matches!(key, "change" | "reattributed"));
+        for (key, value) in self.non_null_properties().filter(|(key, _)| !is_reserved(key)) {
             match value {
                 Value::Object(nested) if key == "attributes" => attributes.extend(nested.clone()),
                 _ => _ = attributes.insert(key.strip_prefix("attributes.").unwrap_or(key).to_owned(), value.clone()),
@@ -76,7 +81,7 @@ impl Feature {
         attributes
     }
 
-    fn given(&self) -> impl Iterator<Item = (&str, &Value)> {
+    fn non_null_properties(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.properties
             .iter()
             .map(|(key, value)| (key.as_str(), value))
@@ -88,46 +93,50 @@ impl Feature {
     }
 }
 
+/// Everything that was read from a vector file.
 #[derive(Default)]
 pub(crate) struct FeatureSet {
     pub features: Vec<Feature>,
-    /// What the user or else the file says.
+    /// The coordinate system that the user specified, or otherwise the one that the file declares.
     pub crs: Option<Crs>,
-    /// The notice that the file's source asks for.
+    /// The attribution notice that the file's data source requires.
     pub credit: Option<String>,
-    /// From OpenStreetMap: areas, and the centre lines of rivers and tracks.
+    /// The water, railway and park areas of an OSM file, and the centre lines of its rivers and tracks.
     pub reserves: Vec<(Cover, Feature)>,
-    /// Likewise. The sea lies to the right of each.
+    /// The coastlines of an OSM file. The sea is on the right of each line.
     pub coastlines: Vec<Vec<Position>>,
 }
 
 impl FeatureSet {
-    /// Settles the layer's coordinate system, and the origin if the city is empty and has none.
-    pub fn place(&self, city: &City) -> Result<(Projection, Option<Origin>)> {
+    /// Checks that the coordinates are plausible, and returns the projection to the city's local coordinates along with
+    /// the city's origin.
+    ///
+    /// If the city is empty and has no origin, the origin is set at the centre of the features.
+    pub fn georeference(&self, city: &City) -> Result<(Projection, Option<Origin>)> {
         let is_assumed = self.crs.is_none();
         let crs = self.crs.unwrap_or(Crs::WGS84);
         let is_in_degrees = crs.is_in_degrees()?;
-        let Extent { min: low, max: high } = self.extent(is_in_degrees);
-        let span = (high[0] - low[0]).max(high[1] - low[1]);
-        let fits_degrees = low[0] >= -360.0 && high[0] <= 360.0 && low[1] >= -90.0 && high[1] <= 90.0;
-        // No city is two metres across, and none ten degrees.
+        let Extent { min, max } = self.extent(is_in_degrees);
+        let span = (max[0] - min[0]).max(max[1] - min[1]);
+        let fits_degrees = min[0] >= -360.0 && max[0] <= 360.0 && min[1] >= -90.0 && max[1] <= 90.0;
+        // A city is assumed to be at least two metres across, and at most ten degrees.
         require!(
             is_in_degrees || !fits_degrees || span >= 2.0,
-            "the coordinates span only {span:.4} and look like degrees, but were said to be in {crs}. Use --crs EPSG:4326"
+            "the coordinates span only {span:.4} and look like degrees, but their coordinate system is given as {crs}. Specify EPSG:4326 (the `crs` option)"
         );
         if is_in_degrees && (!fits_degrees || (is_assumed && span > 10.0)) {
-            let ([west, south], [east, north]) = (low, high);
+            let ([west, south], [east, north]) = (min, max);
             return Err(Error::Invalid(format!(
-                "the coordinates run from ({west}, {south}) to ({east}, {north}), which is not a city in degrees. Name their system with --crs EPSG:N, or use --crs local for plain metres"
+                "the coordinates range from ({west}, {south}) to ({east}, {north}), which cannot be the longitudes and latitudes of a city. Specify the coordinate system (the `crs` option) as EPSG:N, or as local for metres that are not georeferenced"
             )));
         }
 
         let mut origin = city.origin();
         if origin.is_none()
             && city.stats().roads == 0
-            && let Some([lon, lat]) = crs.locate([0, 1].map(|axis| (low[axis] + high[axis]) / 2.0))?
+            && let Some([lon, lat]) = crs.to_wgs84([0, 1].map(|axis| (min[axis] + max[axis]) / 2.0))?
         {
-            // Rounded, so that the platform's maths cannot change the frame.
+            // Round the origin, so that differences between platforms' maths libraries cannot change it.
             let round = |degrees: f64| (degrees * 1e3).round() / 1e3;
             origin = Some(Origin::new(round((lon + 540.0) % 360.0 - 180.0), round(lat))?);
         }
@@ -145,76 +154,79 @@ impl FeatureSet {
     }
 }
 
-/// Gathers the lines and polygons of any geometry that geozero reads.
+/// Collects the lines and polygons of any geometry that `geozero` can read.
 #[derive(Default)]
-pub(crate) struct Collector {
+pub(crate) struct GeometryCollector {
     pub feature: Feature,
     line: Vec<Position>,
     rings: Option<Vec<Vec<Position>>>,
-    /// The lines of a compound curve are the pieces of one.
+    /// Whether a compound curve is being read. Its pieces are joined into a single line.
     is_compound: bool,
 }
 
-type Step = geozero::error::Result<()>;
+type ProcessResult = geozero::error::Result<()>;
 
-impl GeomProcessor for Collector {
-    fn xy(&mut self, x: f64, y: f64, _: usize) -> Step {
+impl GeomProcessor for GeometryCollector {
+    fn xy(&mut self, x: f64, y: f64, _: usize) -> ProcessResult {
         self.line.push([x, y]);
         Ok(())
     }
 
-    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> ProcessResult {
         if !self.is_compound {
             self.line.clear();
         }
         Ok(())
     }
 
-    fn linestring_end(&mut self, _: bool, _: usize) -> Step {
+    fn linestring_end(&mut self, _: bool, _: usize) -> ProcessResult {
         if !self.is_compound {
             self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
         }
         Ok(())
     }
 
-    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> Step {
+    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> ProcessResult {
         (self.line, self.is_compound) = (Vec::new(), true);
         Ok(())
     }
 
-    fn compoundcurve_end(&mut self, index: usize) -> Step {
+    fn compoundcurve_end(&mut self, index: usize) -> ProcessResult {
         self.line.dedup();
         self.is_compound = false;
         self.linestring_end(true, index)
     }
 
-    fn curvepolygon_begin(&mut self, size: usize, index: usize) -> Step {
+    fn curvepolygon_begin(&mut self, size: usize, index: usize) -> ProcessResult {
         self.polygon_begin(true, size, index)
     }
 
-    fn curvepolygon_end(&mut self, index: usize) -> Step {
+    fn curvepolygon_end(&mut self, index: usize) -> ProcessResult {
         self.polygon_end(true, index)
     }
 
-    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step {
+    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> ProcessResult {
         self.rings = Some(Vec::new());
         Ok(())
     }
 
-    fn polygon_end(&mut self, _: bool, _: usize) -> Step {
+    fn polygon_end(&mut self, _: bool, _: usize) -> ProcessResult {
         self.feature.polygons.extend(self.rings.take());
         Ok(())
     }
 
-    fn circularstring_begin(&mut self, _: usize, _: usize) -> Step {
-        Err(geozero::error::GeozeroError::Geometry("it has circular arcs, which must be made linear".into()))
+    fn circularstring_begin(&mut self, _: usize, _: usize) -> ProcessResult {
+        Err(geozero::error::GeozeroError::Geometry(
+            "it has circular arcs, which must be converted to line segments".into(),
+        ))
     }
 }
 
-/// The libraries trust the counts in a file.
-pub(crate) fn guarded<T, E: std::fmt::Display>(ending: &str, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
+/// Runs a third-party parser, and reports an error or a panic as a damaged file. The parsers trust the counts in a
+/// file, so a damaged one can make them panic.
+pub(crate) fn run_parser<T, E: std::fmt::Display>(extension: &str, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
     let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|error| error.to_string())));
-    outcome.unwrap_or_else(|_| Err("its counts make no sense".into())).map_err(|reason| {
-        Error::Invalid(format!("the .{ending} file is damaged or was cut off ({reason}). Copy or export it again"))
+    outcome.unwrap_or_else(|_| Err("it contains invalid counts".into())).map_err(|reason| {
+        Error::Invalid(format!("the .{extension} file is damaged or was cut off ({reason}). Copy or export it again"))
     })
 }

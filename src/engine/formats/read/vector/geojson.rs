@@ -1,4 +1,4 @@
-//! Reads GeoJSON: a collection, one feature, a bare geometry, or a sequence of those.
+//! Reads GeoJSON: a feature collection, a single feature, a bare geometry, or a sequence of these.
 
 use serde_json::Value;
 
@@ -8,24 +8,24 @@ use crate::formats::coordinates::position::Position;
 use crate::formats::read::text::json_error;
 
 pub(crate) fn read(text: &str) -> Result<FeatureSet> {
-    let mut layer = FeatureSet::default();
-    // RFC 8142 puts a record separator before each text of a sequence.
+    let mut dataset = FeatureSet::default();
+    // RFC 8142 puts a record separator before each JSON text in a sequence.
     for record in text.split('\x1e') {
         for document in serde_json::Deserializer::from_str(record).into_iter::<Value>() {
-            add_document(&mut layer, document.map_err(|error| json_error(&error))?)?;
+            add_document(&mut dataset, document.map_err(|error| json_error(&error))?)?;
         }
     }
-    Ok(layer)
+    Ok(dataset)
 }
 
-fn add_document(layer: &mut FeatureSet, mut document: Value) -> Result<()> {
+fn add_document(dataset: &mut FeatureSet, mut document: Value) -> Result<()> {
     let declared = &document["crs"]["properties"];
     match (declared["name"].as_str(), declared["code"].as_u64()) {
-        (Some(name), _) => layer.crs = Some(name.parse().map_err(|error: Error| error.at("the file's crs"))?),
-        (_, Some(code)) => layer.crs = Some(code.to_string().parse()?),
+        (Some(name), _) => dataset.crs = Some(name.parse().map_err(|error: Error| error.at("the file's crs"))?),
+        (_, Some(code)) => dataset.crs = Some(code.to_string().parse()?),
         _ => {}
     }
-    layer.credit = document["attribution"].as_str().map(str::to_owned).or(layer.credit.take());
+    dataset.credit = document["attribution"].as_str().map(str::to_owned).or(dataset.credit.take());
     let features = match document.get_mut("features").map(Value::take) {
         Some(Value::Array(features)) => features,
         _ => match document {
@@ -34,8 +34,8 @@ fn add_document(layer: &mut FeatureSet, mut document: Value) -> Result<()> {
         },
     };
     for json in features {
-        let name = format!("feature {}", layer.features.len() + 1);
-        layer.features.push(feature(name.clone(), json).map_err(|error| error.at(name))?);
+        let name = format!("feature {}", dataset.features.len() + 1);
+        dataset.features.push(feature(name.clone(), json).map_err(|error| error.at(name))?);
     }
     Ok(())
 }

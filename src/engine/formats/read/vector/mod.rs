@@ -11,7 +11,7 @@ mod geopackage;
 mod osm;
 mod shapefile;
 
-use self::feature::{FeatureSet, Shapes};
+use self::feature::{FeatureSet, GeometryFilter};
 use super::source::Source;
 use crate::error::{Error, Result};
 
@@ -25,7 +25,7 @@ enum VectorFormat {
 }
 
 impl VectorFormat {
-    /// By the contents, since names are so often wrong.
+    /// Detects the format from the file's contents, because file names are often wrong.
     fn detect(bytes: &[u8]) -> Self {
         match bytes {
             _ if osm::is_pbf(bytes) => Self::Pbf,
@@ -41,13 +41,13 @@ impl VectorFormat {
 }
 
 /// Reads the features of a file, decompressing it if necessary, and applies the source's `crs` and `clip` options.
-pub(crate) fn read(source: &Source, shapes: Shapes) -> Result<FeatureSet> {
-    let mut layer = parse(archive::unpacked(source, shapes)?.as_ref().unwrap_or(source), shapes)?;
-    layer.crs = source.crs.or(layer.crs);
+pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
+    let mut dataset = parse(archive::unpack(source, filter)?.as_ref().unwrap_or(source), filter)?;
+    dataset.crs = source.crs.or(dataset.crs);
     if let Some(clip) = source.clip {
-        clipping::clip_features(&mut layer, clip)?;
+        clipping::clip_features(&mut dataset, clip)?;
     }
-    Ok(layer)
+    Ok(dataset)
 }
 
 /// Returns whether a file could be CSV, because it is neither in a known binary format nor a JSON object.
@@ -55,13 +55,13 @@ pub(crate) fn may_be_csv(source: &Source) -> bool {
     matches!(VectorFormat::detect(source.bytes()), VectorFormat::Text) && !source.bytes().starts_with(b"{")
 }
 
-fn parse(source: &Source, shapes: Shapes) -> Result<FeatureSet> {
+fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     const SUPPORTED: &str =
         "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, and CSV with a WKT column";
     let bytes = source.bytes();
     match VectorFormat::detect(bytes) {
-        VectorFormat::Pbf => osm::read_pbf(bytes, shapes),
-        VectorFormat::GeoPackage => geopackage::read(bytes, source, shapes),
+        VectorFormat::Pbf => osm::read_pbf(bytes, filter),
+        VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
         VectorFormat::FlatGeobuf => flatgeobuf::read(source),
         VectorFormat::Shapefile => shapefile::read(bytes, source),
         VectorFormat::Archive => Err(Error::Invalid(
@@ -70,7 +70,7 @@ fn parse(source: &Source, shapes: Shapes) -> Result<FeatureSet> {
         VectorFormat::Text => {
             let text = source.text()?;
             match text.trim_start().chars().next() {
-                Some('<') => osm::read_xml(&text, shapes),
+                Some('<') => osm::read_xml(&text, filter),
                 Some('{' | '[' | '\x1e') => geojson::read(&text),
                 Some(_) => csv::read(&text)?.ok_or_else(|| {
                     Error::Invalid(format!(

@@ -6,7 +6,7 @@ use shapefile::record::traits::HasXY;
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
 use super::dbf;
-use super::feature::{Feature, FeatureSet, guarded};
+use super::feature::{Feature, FeatureSet, run_parser};
 use crate::error::{Result, require};
 use crate::formats::coordinates::position::Position;
 use crate::formats::coordinates::prj;
@@ -15,7 +15,7 @@ use crate::formats::read::text;
 use crate::geometry::ring_pairs;
 
 pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
-    let shapes = guarded("shp", || ShapeReader::new(Cursor::new(bytes))?.read())?;
+    let shapes = run_parser("shp", || ShapeReader::new(Cursor::new(bytes))?.read())?;
     let mut features: Vec<Feature> = (1..).zip(shapes).map(|(number, shape)| feature(number, &shape)).collect();
     if let Some(table) = source.sidecar("dbf") {
         let records = dbf::records(table, source.encoding.as_deref().map(str::as_bytes).or(source.sidecar("cpg")))?;
@@ -45,7 +45,7 @@ fn feature(number: usize, shape: &Shape) -> Feature {
         parts.iter().map(|part| line(part)).collect()
     }
     fn polygons<P: HasXY>(rings: &[PolygonRing<P>]) -> Vec<Vec<Vec<Position>>> {
-        nested(rings.iter().map(|ring| line(ring.points())).collect())
+        group_rings(rings.iter().map(|ring| line(ring.points())).collect())
     }
     let mut feature = Feature { name: format!("shape {number}"), ..Feature::default() };
     match shape {
@@ -60,12 +60,12 @@ fn feature(number: usize, shape: &Shape) -> Feature {
     feature
 }
 
-/// Groups rings by what lies inside what, since their order means nothing and their winding is often wrong.
-fn nested(mut rings: Vec<Vec<Position>>) -> Vec<Vec<Vec<Position>>> {
+/// Groups rings into polygons by containment, because their order is arbitrary and their winding is often wrong.
+fn group_rings(mut rings: Vec<Vec<Position>>) -> Vec<Vec<Vec<Position>>> {
     let area = |ring: &[Position]| {
         ring_pairs(ring).map(|(a, b)| (a[0] - b[0]) * (a[1] + b[1] - 2.0 * ring[0][1])).sum::<f64>().abs()
     };
-    let has = |ring: &[Position], [x, y]: Position| {
+    let contains = |ring: &[Position], [x, y]: Position| {
         let crosses = |(a, b): &(Position, Position)| {
             (a[1] > y) != (b[1] > y) && x < a[0] + (b[0] - a[0]) * (y - a[1]) / (b[1] - a[1])
         };
@@ -74,9 +74,9 @@ fn nested(mut rings: Vec<Vec<Position>>) -> Vec<Vec<Vec<Position>>> {
     rings.sort_by_cached_key(|ring| std::cmp::Reverse(area(ring).to_bits()));
     let mut polygons: Vec<Vec<Vec<Position>>> = Vec::new();
     for ring in rings {
-        // A few vertices vote, because rings may touch.
+        // Rings may touch, so containment is decided by a majority of five sample vertices.
         let is_in = |outer: &[Position]| {
-            (0..5).filter(|i| ring.get(i * ring.len() / 5).is_some_and(|&at| has(outer, at))).count() >= 3
+            (0..5).filter(|i| ring.get(i * ring.len() / 5).is_some_and(|&at| contains(outer, at))).count() >= 3
         };
         match polygons.iter_mut().find(|rings| is_in(&rings[0]) && !rings[1..].iter().any(|hole| is_in(hole))) {
             Some(rings) => rings.push(ring),
@@ -98,12 +98,12 @@ mod tests {
         let square = |from: f64, to: f64| vec![[from, from], [to, from], [to, to], [from, to], [from, from]];
         let (shell, hole, island, apart) =
             (square(0.0, 90.0), square(20.0, 70.0), square(40.0, 50.0), square(95.0, 99.0));
-        let grouped = nested(vec![hole.clone(), apart.clone(), island.clone(), shell.clone()]);
+        let grouped = group_rings(vec![hole.clone(), apart.clone(), island.clone(), shell.clone()]);
         assert_eq!(grouped, [vec![shell, hole], vec![island], vec![apart]]);
     }
 
     #[test]
-    fn a_deleted_row_takes_its_shape_along() {
+    fn the_shape_of_a_deleted_row_is_skipped() {
         let (mut shapes, mut table) = (Cursor::new(Vec::new()), Cursor::new(Vec::new()));
         let lines = [1.0, 2.0].map(|y| Polyline::new(vec![Point::new(0.0, y), Point::new(9.0, y)]));
         ShapeWriter::new(&mut shapes).write_shapes(&lines).unwrap();

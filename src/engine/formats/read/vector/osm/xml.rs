@@ -1,25 +1,27 @@
+//! Reads OSM XML, including the variants with inline geometry that the Overpass API produces.
+
 use std::str::FromStr;
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Extract, Relation, Way, add_tag};
+use super::{Extract, Member, Relation, Way, add_tag};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::Position;
-use crate::formats::read::vector::feature::{FeatureSet, Shapes};
+use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 
-pub fn read_xml(text: &str, shapes: Shapes) -> Result<FeatureSet> {
+pub fn read_xml(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();
     loop {
         let outcome = match reader.read_event() {
-            Ok(Event::Eof) if parser.is_closed => return Ok(parser.extract.into_layer(shapes)),
-            Ok(Event::Eof) => Err("the file stops before </osm>, so it was cut off. Download or copy it again".into()),
+            Ok(Event::Eof) if parser.is_root_ended => return Ok(parser.extract.into_feature_set(filter)),
+            Ok(Event::Eof) => Err("the file ends before </osm>, so it was cut off. Download or copy it again".into()),
             Ok(Event::Start(element)) => parser.start(&element),
             Ok(Event::End(element)) => {
-                parser.end(element.local_name().as_ref(), shapes);
+                parser.end(element.local_name().as_ref(), filter);
                 Ok(())
             }
             Ok(_) => Ok(()),
@@ -34,22 +36,22 @@ pub fn read_xml(text: &str, shapes: Shapes) -> Result<FeatureSet> {
     }
 }
 
-/// Stands for a node that Overpass has left out.
-const CUT_OFF: i64 = i64::MAX;
+/// The placeholder ID of a node that Overpass has omitted.
+const MISSING_NODE: i64 = i64::MAX;
 
 #[derive(Default)]
 struct Parser {
     extract: Extract,
     way: Option<Way>,
     relation: Option<Relation>,
-    /// The shape that Overpass has put inside a relation's member, which names no nodes.
-    member: Vec<i64>,
-    /// The IDs that such nodes are given, by the bits of their positions.
-    unnamed: FxHashMap<[u64; 2], i64>,
-    /// The ways so far.
-    listed: FxHashSet<i64>,
-    is_open: bool,
-    is_closed: bool,
+    /// The nodes of the current relation member, if Overpass has written its geometry inline. Such nodes have no IDs.
+    member_nodes: Vec<i64>,
+    /// The IDs that have been assigned to inline nodes, keyed by the bits of their positions.
+    synthetic_ids: FxHashMap<[u64; 2], i64>,
+    /// The IDs of the ways that have been read so far.
+    way_ids: FxHashSet<i64>,
+    is_root_started: bool,
+    is_root_ended: bool,
 }
 
 impl Parser {
@@ -57,8 +59,8 @@ impl Parser {
         let name = element.local_name();
         let attributes = || Attributes::of(element);
         match (name.as_ref(), &mut self.way) {
-            (b"osm", _) => (self.is_open, self.is_closed) = (true, false),
-            (other, _) if !self.is_open => {
+            (b"osm", _) => (self.is_root_started, self.is_root_ended) = (true, false),
+            (other, _) if !self.is_root_started => {
                 return Err(format!("the file starts with <{}>, so it is not OSM XML", String::from_utf8_lossy(other)));
             }
             (b"node", _) => {
@@ -75,18 +77,18 @@ impl Parser {
                 let node = attributes()?;
                 let id = node.number("ref")?;
                 way.nodes.push(id);
-                // Overpass can put positions here instead of listing nodes.
+                // Overpass can write positions here instead of in separate node elements.
                 self.extract.nodes.extend(node.position()?.map(|position| (id, position)));
             }
             (b"nd", None) if self.relation.is_some() => {
                 let Some(position) = attributes()?.position()? else {
-                    self.member.push(CUT_OFF);
+                    self.member_nodes.push(MISSING_NODE);
                     return Ok(());
                 };
-                let next = i64::MIN + self.unnamed.len() as i64;
-                let id = *self.unnamed.entry(position.map(f64::to_bits)).or_insert(next);
+                let next = i64::MIN + self.synthetic_ids.len() as i64;
+                let id = *self.synthetic_ids.entry(position.map(f64::to_bits)).or_insert(next);
                 self.extract.nodes.push((id, position));
-                self.member.push(id);
+                self.member_nodes.push(id);
             }
             (b"tag", Some(way)) => {
                 let tag = attributes()?;
@@ -97,7 +99,7 @@ impl Parser {
                 let (part, Some(Relation { ways, tags })) = (attributes()?, &mut self.relation) else { return Ok(()) };
                 add_tag(tags, part.get("k").unwrap_or_default(), part.get("v").unwrap_or_default());
                 if part.get("type") == Some("way") {
-                    ways.push((part.number("ref")?, part.get("role") == Some("inner")));
+                    ways.push(Member { way_id: part.number("ref")?, is_inner: part.get("role") == Some("inner") });
                 }
             }
             _ => {}
@@ -105,24 +107,25 @@ impl Parser {
         Ok(())
     }
 
-    fn end(&mut self, name: &[u8], shapes: Shapes) {
+    fn end(&mut self, name: &[u8], filter: GeometryFilter) {
         match name {
             b"way" => {
-                let way = self.way.take().filter(|way| way.is_wanted(shapes));
-                self.listed.extend(way.as_ref().map(|way| way.id));
+                let way = self.way.take().filter(|way| way.is_wanted(filter));
+                self.way_ids.extend(way.as_ref().map(|way| way.id));
                 self.extract.ways.extend(way);
             }
-            b"member" if !self.member.is_empty() => {
-                let (id, nodes) = (i64::MIN + self.extract.ways.len() as i64, std::mem::take(&mut self.member));
+            b"member" if !self.member_nodes.is_empty() => {
+                let (id, nodes) = (i64::MIN + self.extract.ways.len() as i64, std::mem::take(&mut self.member_nodes));
                 let Some(member) = self.relation.as_mut().and_then(|relation| relation.ways.last_mut()) else { return };
-                // A whole ring that is also listed alone must stay known as this relation's.
-                if nodes.first() != nodes.last() || !self.listed.contains(&member.0) {
-                    member.0 = id;
+                // A closed ring that is also a separate way keeps its ID, so that it is recognised as part of this
+                // relation.
+                if nodes.first() != nodes.last() || !self.way_ids.contains(&member.way_id) {
+                    member.way_id = id;
                     self.extract.ways.push(Way { id, nodes, ..Way::default() });
                 }
             }
             b"relation" => self.extract.relations.extend(self.relation.take()),
-            b"osm" => self.is_closed = true,
+            b"osm" => self.is_root_ended = true,
             _ => {}
         }
     }

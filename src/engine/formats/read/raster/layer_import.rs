@@ -1,4 +1,4 @@
-//! A raster file as the operations that make it a layer.
+//! Converts a raster file into the operations that set one of a city's raster layers.
 
 use super::Grid;
 use crate::city::{City, Layer, LayerValues, Op};
@@ -6,39 +6,42 @@ use crate::error::{Error, Result};
 use crate::formats::read::source::Source;
 use crate::geometry::{MM2_PER_M2, Point};
 
-/// A layer reaches this far past the roads, so that the city can grow.
+/// The distance by which a layer extends beyond the city, so that the city has room to grow.
 const MARGIN_MM: i32 = 2_000_000;
 const MM2_PER_HECTARE: f64 = 10_000.0 * MM2_PER_M2;
 
-/// How to read a layer's values.
+/// The options for interpreting the values of a raster file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LayerOptions {
-    /// Multiplies them, as from feet to metres. For a PNG, it is the value of white.
+    /// A factor by which the values are multiplied, for example to convert feet to metres. For a PNG, it is the value
+    /// of white.
     pub scale: Option<f64>,
-    /// Population is in people on a square kilometre, rather than in a cell.
+    /// Whether population values are people per square kilometre, instead of people per cell.
     pub is_per_km2: bool,
 }
 
-/// A raster brought into a city's frame.
+/// A raster that has been resampled to a city's local coordinates, and is ready to be submitted.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct LayerImport {
-    /// To be submitted as one edit.
+    /// The operations, which should be submitted as one edit.
     pub ops: Vec<Op>,
-    /// The least and the greatest value, in the layer's unit.
+    /// The minimum and maximum values, in the layer's unit.
     pub range: [f64; 2],
 }
 
 impl LayerImport {
-    /// Reads a GeoTIFF, an ASCII grid, or a PNG with a world file. Only the part around the city is kept.
+    /// Reads a GeoTIFF, an ASCII grid, or a PNG with a world file. Only the part within 2 km of the city's bounding box
+    /// is kept, unless the city is empty.
     pub fn read(source: &Source, layer: Layer, city: &City, options: &LayerOptions) -> Result<Self> {
         let read = || {
             let mut grid = Grid::read(source)?;
             let placing = grid.located()?;
             match layer {
                 Layer::Terrain | Layer::Elevation => grid.fill_voids(),
-                // Nobody lives in the sea, and that should not blot out the coast.
+                // Missing values become 0. Otherwise, the sea, which has no data, would erase the values along the
+                // coast.
                 Layer::Population | Layer::Built => grid.values.iter_mut().for_each(|value| *value = value.max(0.0)),
                 Layer::Height => {}
             }

@@ -1,10 +1,10 @@
-//! Shapes cut to a tile, and rounded to its units.
+//! Clips geometries to a tile, and rounds them to tile units.
 
 use super::EXTENT;
-use super::placing::{BUFFER, Placing};
+use super::transform::{BUFFER, TileTransform};
 use crate::geometry::{Point, Polygon, Vector, doubled_area, ring_pairs, turn};
 
-/// Each gives the distance inside one side of the buffered tile.
+/// For each side of the tile and its buffer, the signed distance from that side, which is positive inside.
 const SIDES: [fn(Vector) -> f64; 4] = [
     |at| at.x + BUFFER as f64,
     |at| at.y + BUFFER as f64,
@@ -12,29 +12,30 @@ const SIDES: [fn(Vector) -> f64; 4] = [
     |at| (EXTENT + BUFFER) as f64 - at.y,
 ];
 
-/// The points that it returns are in a tile's units, with y running south.
-pub(super) struct Cutter<'p> {
-    pub placing: &'p Placing,
-    /// Positions are rounded to multiples of this, so neighbours stay joined as they lose vertices.
+/// Converts geometries in local coordinates to clipped geometries in tile units, in which y increases southwards.
+pub(super) struct Clipper<'p> {
+    pub transform: &'p TileTransform,
+    /// Positions are rounded to multiples of this step. That simplifies polygons without opening gaps between
+    /// neighbours.
     pub step: i32,
 }
 
-impl Cutter<'_> {
+impl Clipper<'_> {
     pub fn point(&self, point: Point) -> Option<Point> {
-        Some(self.placing.place(point)).filter(|&at| is_inside(at)).map(|at| self.rounded(at))
+        Some(self.transform.to_tile(point)).filter(|&at| is_inside(at)).map(|at| self.rounded(at))
     }
 
-    /// The stretches of a line that lie in the tile.
+    /// Returns the parts of a line that are inside the tile.
     pub fn lines(&self, points: &[Point]) -> Vec<Vec<Point>> {
-        let placed: Vec<Vector> = points.iter().map(|&point| self.placing.place(point)).collect();
+        let projected: Vec<Vector> = points.iter().map(|&point| self.transform.to_tile(point)).collect();
         let mut lines: Vec<Vec<Point>> = Vec::new();
-        for ends in placed
+        for ends in projected
             .windows(2)
-            .filter_map(|pair| SIDES.iter().try_fold([pair[0], pair[1]], |ends, side| clipped(ends, *side)))
+            .filter_map(|pair| SIDES.iter().try_fold([pair[0], pair[1]], |ends, side| clip_segment(ends, *side)))
         {
             let [start, end] = ends.map(|at| self.rounded(at));
             match lines.last_mut().filter(|line| line.last() == Some(&start)) {
-                Some(line) => extend(line, end),
+                Some(line) => push_vertex(line, end),
                 None => lines.push(if start == end { vec![start] } else { vec![start, end] }),
             }
         }
@@ -42,19 +43,23 @@ impl Cutter<'_> {
         lines
     }
 
-    /// By Sutherland and Hodgman's clipping. The outer ring has a positive area, as the format asks.
+    /// Clips a polygon with the Sutherland–Hodgman algorithm. The outer ring of the result has a positive area, as the
+    /// vector tile specification requires.
     pub fn rings(&self, polygon: &Polygon) -> Vec<Vec<Point>> {
         let mut rings = Vec::new();
         for (index, ring) in polygon.rings.iter().enumerate() {
-            let mut placed: Vec<Vector> = ring.iter().rev().map(|&point| self.placing.place(point)).collect();
-            if !placed.iter().all(|&at| is_inside(at)) {
+            let mut projected: Vec<Vector> = ring.iter().rev().map(|&point| self.transform.to_tile(point)).collect();
+            if !projected.iter().all(|&at| is_inside(at)) {
                 for side in SIDES {
-                    placed = ring_pairs(&placed).filter_map(|(from, to)| clipped([from, to], side)).flatten().collect();
-                    placed.dedup();
+                    projected = ring_pairs(&projected)
+                        .filter_map(|(from, to)| clip_segment([from, to], side))
+                        .flatten()
+                        .collect();
+                    projected.dedup();
                 }
             }
-            let mut ring = Vec::with_capacity(placed.len());
-            placed.into_iter().for_each(|at| extend(&mut ring, self.rounded(at)));
+            let mut ring = Vec::with_capacity(projected.len());
+            projected.into_iter().for_each(|at| push_vertex(&mut ring, self.rounded(at)));
             ring.truncate(ring.len() - usize::from(ring.len() > 1 && ring.first() == ring.last()));
             match doubled_area(ring.iter().copied()) {
                 area if area != 0 && (area > 0) == (index == 0) => rings.push(ring),
@@ -75,7 +80,7 @@ fn is_inside(at: Vector) -> bool {
     SIDES.iter().all(|side| side(at) >= 0.0)
 }
 
-fn clipped([from, to]: [Vector; 2], side: fn(Vector) -> f64) -> Option<[Vector; 2]> {
+fn clip_segment([from, to]: [Vector; 2], side: fn(Vector) -> f64) -> Option<[Vector; 2]> {
     let crossing = || from + (to - from) * (side(from) / (side(from) - side(to)));
     match (side(from) >= 0.0, side(to) >= 0.0) {
         (true, true) => Some([from, to]),
@@ -85,8 +90,8 @@ fn clipped([from, to]: [Vector; 2], side: fn(Vector) -> f64) -> Option<[Vector; 
     }
 }
 
-/// Adds a vertex, unless it repeats the last. One that it makes needless goes.
-fn extend(line: &mut Vec<Point>, next: Point) {
+/// Appends a vertex, unless it repeats the last one. If the line continues straight on, it replaces the last one.
+fn push_vertex(line: &mut Vec<Point>, next: Point) {
     match line[..] {
         [.., last] if last == next => {}
         [.., before, ref mut last] if turn(before, *last, next) == 0 && (*last - before).dot(next - *last) > 0.0 => {
