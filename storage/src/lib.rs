@@ -1,22 +1,20 @@
-//! Platbook's durable log. It knows bytes and revisions, not geometry.
+//! Platbook's durable log. It stores bytes by revision, and knows nothing about cities or geometry.
 //!
-//! A database holds named logs. Each entry of a log has a revision and a list of parts, and each
-//! part is checksummed and can be read alone.
+//! A database contains named logs. Each entry of a log has a revision and a list of parts, and each part has a checksum
+//! and can be read on its own. A database also contains labels, which are small named values outside the logs. The
+//! [`Log`] trait is implemented by [`SledLog`], for a local folder, and by `NatsLog`, which several processes can
+//! share. `docs/storage.md` describes the formats and guarantees.
 //!
-//! This crate is a part of `platbook`, and its API may change in any release. Use `platbook::Database`.
+//! This crate is internal to `platbook`, and its API may change in any release. Use `platbook::Database` instead.
 
 #![warn(missing_docs)]
 
 pub mod backup;
-mod bulk;
-mod flusher;
-mod frame;
-mod holder;
+mod entry_layout;
 #[cfg(feature = "nats")]
 mod nats;
 mod record;
 mod sled_log;
-mod store;
 mod witness;
 
 pub use bytes::Bytes;
@@ -26,13 +24,14 @@ pub use sled_log::SledLog;
 
 /// The latest format of databases and backups. A release reads its own format and all earlier ones.
 pub const FORMAT_VERSION: u32 = 2;
-/// A database has this format until it is given something that needs a later one.
+/// The format of a new database. It is raised only when something is stored that needs a later one.
 pub const FIRST_FORMAT: u32 = 1;
 /// The format that introduced deleted logs.
 const DELETION_FORMAT: u32 = 2;
 /// The prefix of tombstones: the labels that mark logs as deleted. They are never removed.
 const TOMBSTONES: &str = "deleted/";
-/// The label that marks a folder as the cache of a shared log. It names the stream, and says how far it has been read.
+/// The label that marks a folder as the cache of a shared log. It identifies the stream, and records how far the stream
+/// has been read.
 const CURSOR: &str = "~cursor";
 
 fn tombstone(name: &str) -> String {
@@ -42,129 +41,143 @@ fn tombstone(name: &str) -> String {
 /// The parts of an entry. There is at least one.
 pub type Entry = Vec<Bytes>;
 
-/// Storage for logs, and for a few small values beside them.
+/// The revisions that a log contains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    /// The revision of the first entry.
+    pub first: u64,
+    /// The revision of the last entry.
+    pub last: u64,
+}
+
+/// Storage for named logs and for labels.
 pub trait Log: Send + Sync {
-    /// The oldest format that covers everything stored so far.
+    /// Returns the oldest format that can represent everything stored so far.
     fn format(&self) -> u32;
 
     /// Durably raises the format, unless it is already that high. Call it before storing anything that needs the
     /// format, so that older releases refuse the database instead of misreading it.
     fn raise_format(&self, format: u32) -> Result<()>;
 
-    /// The logs that have entries, in order of name. A deleted log is listed until all its entries are discarded.
+    /// Returns the sorted names of the logs that have entries. A deleted log is listed until all of its entries have
+    /// been discarded.
     fn names(&self) -> Result<Vec<String>>;
 
-    /// The first and last revision of a log, or `None` if it has no entries.
-    fn span(&self, name: &str) -> Result<Option<(u64, u64)>>;
+    /// Returns the first and last revision of a log, or `None` if it has no entries.
+    fn span(&self, name: &str) -> Result<Option<Span>>;
 
-    /// Adds entries from a revision on, and returns once they are durable. A log may start
-    /// at any revision, and each later entry must have the next.
+    /// Appends entries, numbered from revision `first`, and returns once they are durable. A log may start at any
+    /// revision, but its revisions must then be consecutive.
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
 
     /// Starts a new log that depends on the entries of its `parent`. It fails if the parent has been deleted.
     fn fork(&self, parent: &str, name: &str, first: u64, entries: &[Entry]) -> Result<()>;
 
-    /// Durably closes a log to appends and forks, for good. Its entries stay until they are discarded.
+    /// Durably and permanently closes a log to appends and forks. Its entries remain until they are discarded.
     fn delete(&self, name: &str) -> Result<()> {
         self.raise_format(DELETION_FORMAT)?;
         self.set_label(&tombstone(name), Some(&[]))
     }
 
-    /// Whether a log has been deleted.
+    /// Returns whether a log has been deleted.
     fn is_deleted(&self, name: &str) -> bool {
         self.label(&tombstone(name)).is_some()
     }
 
-    /// Removes from this process's copy of a deleted log the entries after revision `keep`, the checkpoint, and the
-    /// labels that start with `label_prefix`. If it is interrupted, the same call finishes the work.
+    /// Frees the space of a deleted log in this process's copy. It removes the entries after revision `keep`, the
+    /// checkpoint, and the labels that start with `label_prefix`. If it is interrupted, call it again to finish.
     fn discard(&self, name: &str, keep: u64, label_prefix: &str) -> Result<()>;
 
-    /// Writes an entry again in this process's copy, to mend it.
+    /// Overwrites an entry in this process's copy, in order to repair it.
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()>;
 
-    /// One part of an entry.
+    /// Reads one part of an entry, and verifies its checksum.
     fn part(&self, name: &str, revision: u64, part: usize) -> Result<Bytes>;
 
-    /// All the parts of an entry.
+    /// Reads all the parts of an entry, and verifies their checksums.
     fn entry(&self, name: &str, revision: u64) -> Result<Entry>;
 
-    /// Keeps something that was worked out from a log, in place of the last. It may be lost at any time.
+    /// Replaces a log's checkpoint, which is data that was computed from the log. A checkpoint is not durable, and may
+    /// be lost at any time.
     fn set_checkpoint(&self, name: &str, parts: &[Bytes]) -> Result<()>;
 
-    /// The last checkpoint of a log, if there is one.
+    /// Reads a log's checkpoint, if it has one.
     fn checkpoint(&self, name: &str) -> Result<Option<Entry>>;
 
-    /// Sets or removes a value of at most two kilobytes, as durably as `append`.
+    /// Sets a label, or removes it if `value` is `None`, as durably as `append`. A value may be at most 2 kB long.
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()>;
 
-    /// Sets a label unless it has a value, and returns the one that it then has. One process makes one claim to a key at a time.
+    /// Sets a label unless it already has a value, and returns the value that it has afterwards. Within one process,
+    /// the caller must not make two claims to the same key at once.
     fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
         self.label(key).map_or_else(|| self.set_label(key, Some(value)).map(|()| value.to_vec()), Ok)
     }
 
-    /// The value of a label.
+    /// Returns the value of a label.
     fn label(&self, key: &str) -> Option<Vec<u8>>;
 
-    /// The labels whose keys start with a prefix, in order of key.
+    /// Returns the keys and values of the labels whose keys start with `prefix`, sorted by key.
     fn labels(&self, prefix: &str) -> Vec<(String, Vec<u8>)>;
 
-    /// Returns once all that has been read is durable. An entry can be read before its append returns.
+    /// Waits until everything that has been read is durable. This is needed because an entry can be read before its
+    /// append returns.
     fn sync(&self) -> Result<()> {
         Ok(())
     }
 
-    /// How it has fared since it was opened.
+    /// Returns the health of the storage, and counts of its work since it was opened.
     fn status(&self) -> Status;
 
-    /// Whether other processes append to it too. Reads then see this one's copy, which may lag.
+    /// Returns whether other processes can append too. If so, reads use this process's copy, which may lag behind.
     fn is_shared(&self) -> bool {
         false
     }
 
-    /// Brings this process's copy up to all that was acknowledged before the call.
+    /// Updates this process's copy with everything that was acknowledged before the call.
     fn refresh(&self) -> Result<()> {
         Ok(())
     }
 }
 
-/// How a log has fared since it was opened.
+/// The health of a [`Log`], and counts of its work since it was opened.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Status {
-    /// Why it takes no writes, if it takes none.
+    /// The reason why writes are not accepted, or `None` if they are.
     pub failure: Option<String>,
-    /// Its copy of some log is not what the shared one has.
+    /// Whether this process's copy of any log differs from the shared log.
     pub has_diverged: bool,
-    /// The entries that were added.
+    /// The number of entries that have been appended.
     pub entries: u64,
-    /// The times that writes were synced.
+    /// The number of times that writes have been synced to disk.
     pub syncs: u64,
 }
 
 /// The result of a storage operation.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why storage failed.
+/// An error from a storage operation.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// Another process has the database open.
     #[error("{holder} is using the database in {folder}. {}", match url {
-        Some(url) => format!("Work through it with --server {url}"),
-        None => "Wait for it to end, or run `platbook serve` and have both use --server".into(),
+        Some(url) => format!("Connect to that server instead (on the command line, use --server {url})"),
+        None => "Wait for it to finish, or start a server (`platbook serve`) and connect both to it".into(),
     })]
     Locked {
-        /// As it was given.
+        /// The database's folder, as the caller named it.
         folder: String,
-        /// Such as `process 4711`.
+        /// A description of the other process, such as `process 4711`.
         holder: String,
-        /// Where it serves the database, if it does.
+        /// The URL at which that process serves the database, if it is a server.
         url: Option<String>,
     },
 
     /// The database or backup was written by a later release.
     #[error(
-        "the data was made by a newer version (format {found}, and this one reads up to {known}). Upgrade Platbook"
+        "the data was written by a newer version (it has format {found}, and this version reads formats up to \
+         {known}). Upgrade Platbook"
     )]
     NewerFormat {
         /// The database's format.
@@ -172,42 +185,42 @@ pub enum Error {
         /// The latest format that this release reads.
         known: u32,
     },
-    /// The revision is not the log's next.
-    #[error("revision {revision} does not follow the last one of {name}")]
+    /// An append did not start at the log's next revision.
+    #[error("revision {revision} does not follow the last revision of {name}")]
     OutOfOrder {
-        /// The log.
+        /// The name of the log.
         name: String,
-        /// The revision that was offered.
+        /// The revision that was rejected.
         revision: u64,
     },
     /// The log of this name has been deleted.
     #[error("{0} has been deleted")]
     Deleted(String),
-    /// What was asked does not suit the database or the backup. The message gives the remedy.
+    /// The operation is not possible with this database or backup. The message gives the remedy.
     #[error("{0}")]
     Refused(String),
 
-    /// sled has lost the end of a log, as it does after damage to its file.
+    /// Changes that were acknowledged are missing. sled drops the end of its data after damage to its file.
     #[error(
-        "{change} was acknowledged, but is damaged or gone. Restore the database from a backup, \
-         or delete {witness} to go on without it and what came after"
+        "{change} was acknowledged, but is damaged or missing. Restore the database from a backup, \
+         or delete {witness} to continue without that change and all later ones"
     )]
     Lost {
-        /// The first that is missing, such as `revision 9 of town`.
+        /// The first missing change, such as `revision 9 of town`.
         change: String,
-        /// The file that tells of it.
+        /// The path of the witness file that revealed the loss.
         witness: String,
     },
 
     /// Stored bytes are missing or fail their checksum.
     #[error("{0} is damaged")]
     Damaged(String),
-    /// The shared log does not answer. An append that fails so may yet have been made.
-    #[error("the shared log is not available ({0}). Try again, with the same request ID")]
+    /// The shared log did not respond. An append that fails with this error may still have been stored.
+    #[error("the shared log is not available ({0}). Try again with the same request ID")]
     Unreachable(String),
 
-    /// A write has failed, so what is on disk is unknown and no more are made.
-    #[error("the database takes no more writes, because one failed: {0}. Put that right and restart")]
+    /// An earlier write failed, so the state on disk is unknown and no more writes are accepted.
+    #[error("the database accepts no more writes, because a write failed: {0}. Fix the cause, and restart Platbook")]
     Halted(String),
     /// The operating system or sled reported a failure.
     #[error("the database cannot be accessed: {0}")]
@@ -219,11 +232,11 @@ impl From<sled::Error> for Error {
         match error {
             sled::Error::Corruption { .. } => Self::Damaged("sled's own data".into()),
             other => {
-                // sled copies an error of the system by printing its fields.
+                // sled copies an I/O error by formatting its fields as text, so the original message is extracted here.
                 let text = other.to_string();
                 let message = text.split_once("message: ").and_then(|(_, rest)| rest.split('"').nth(1));
                 Self::Io(
-                    message.map_or_else(|| other.into(), |words| std::io::Error::other(words.trim_end_matches('\\'))),
+                    message.map_or_else(|| other.into(), |text| std::io::Error::other(text.trim_end_matches('\\'))),
                 )
             }
         }

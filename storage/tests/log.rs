@@ -1,4 +1,4 @@
-//! One suite for both kinds of log, and then what only one of them has to do.
+//! A test suite that both implementations of `Log` must pass, followed by tests that are specific to each.
 
 mod nats;
 
@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use async_nats::jetstream::stream::{Config, DiscardPolicy};
-use platbook_storage::{Entry, Error, FORMAT_VERSION, Log, NatsLog, NatsOptions, SledLog, backup};
+use platbook_storage::{Entry, Error, FORMAT_VERSION, Log, NatsLog, NatsOptions, SledLog, Span, backup};
 
 use self::nats::{Cluster, eventually};
 
@@ -15,16 +15,24 @@ fn parts(sizes: &[usize]) -> Entry {
     sizes.iter().map(|&size| (0..size).map(|i| (i * 31 + size) as u8).collect()).collect()
 }
 
-type Contents = (Vec<(String, u64, Entry)>, Vec<(String, Vec<u8>)>);
+fn span(first: u64, last: u64) -> Option<Span> {
+    Some(Span { first, last })
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Contents {
+    entries: Vec<(String, u64, Entry)>,
+    labels: Vec<(String, Vec<u8>)>,
+}
 
 fn contents(log: &dyn Log) -> Result<Contents, Error> {
     let mut entries = Vec::new();
     for name in log.names()? {
-        for revision in log.span(&name)?.into_iter().flat_map(|(first, last)| first..=last) {
+        for revision in log.span(&name)?.into_iter().flat_map(|span| span.first..=span.last) {
             entries.push((name.clone(), revision, log.entry(&name, revision)?));
         }
     }
-    Ok((entries, log.labels("")))
+    Ok(Contents { entries, labels: log.labels("") })
 }
 
 fn backup_of(log: &dyn Log) -> Vec<u8> {
@@ -33,7 +41,7 @@ fn backup_of(log: &dyn Log) -> Vec<u8> {
     bytes
 }
 
-/// `open` gives the same log each time, and it starts empty.
+/// `open` must open the same database each time, and that database must start empty.
 fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     let entries = [parts(&[10, 0, 3]), parts(&[2024, 2048, 50_000]), parts(&[5, 3_000_000, 0, 7])];
     let (folder, log) = (tempfile::tempdir().unwrap(), open());
@@ -56,7 +64,7 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
 
     let log = open();
     assert_eq!(log.names().unwrap(), ["a", "ab"]);
-    assert_eq!(["a", "ab", "b"].map(|name| log.span(name).unwrap()), [Some((1, 3)), Some((7, 7)), None]);
+    assert_eq!(["a", "ab", "b"].map(|name| log.span(name).unwrap()), [span(1, 3), span(7, 7), None]);
     assert_eq!(log.labels(""), [("tag/a/two".to_owned(), b"2".to_vec())]);
     assert_eq!(["a", "ab"].map(|name| log.checkpoint(name).unwrap()), [Some(entries[1].clone()), None]);
     for (revision, entry) in (1..).zip(&entries) {
@@ -73,7 +81,7 @@ fn suite(open: &dyn Fn() -> Box<dyn Log>) {
     assert!(matches!(log.discard("gone", 0, "tag/gone/"), Err(Error::Refused(_))));
     log.delete("gone").unwrap();
     log.discard("gone", 2, "tag/gone/").unwrap();
-    assert_eq!((log.span("gone").unwrap(), log.entry("gone", 2).unwrap()), (Some((1, 2)), entries[1].clone()));
+    assert_eq!((log.span("gone").unwrap(), log.entry("gone", 2).unwrap()), (span(1, 2), entries[1].clone()));
     assert_eq!((log.checkpoint("gone").unwrap(), log.label("tag/gone/one")), (None, None));
     assert_backup_is_a_copy(&*log, 2);
     log.discard("gone", 0, "tag/gone/").unwrap();
@@ -107,7 +115,7 @@ fn nats_passes_the_suite_and_settles_races() {
     let open = |cache: usize| NatsLog::open(folders[cache].path(), &options).unwrap();
     suite(&|| Box::new(open(0)));
 
-    // Each round, both try for the same revision.
+    // In each round, both logs try to append the same revision.
     let logs = [open(0), open(1)];
     for revision in 1..=20 {
         let size = if revision % 5 == 0 { 900_000 } else { 10 };
@@ -138,7 +146,7 @@ fn nats_passes_the_suite_and_settles_races() {
 
     let leader = cluster.leader();
     cluster.kill(leader);
-    eventually("an append gets through", || {
+    eventually("an append succeeds", || {
         matches!(logs[0].append("race", 21, &[parts(&[1])]), Ok(()) | Err(Error::OutOfOrder { .. })).then_some(())
     });
     cluster.revive(leader);
@@ -150,7 +158,7 @@ fn nats_passes_the_suite_and_settles_races() {
     assert!(matches!(cache.set_label("a", None), Err(Error::Refused(_))));
 }
 
-/// Adds a message to another stream, with no check of what came before.
+/// Copies a message to another cluster's stream, without an expected sequence.
 fn copy_message(from: &Cluster, sequence: u64, to: &Cluster) {
     let context =
         async |cluster: &Cluster| async_nats::jetstream::new(async_nats::connect(cluster.url()).await.unwrap());
@@ -165,7 +173,7 @@ fn copy_message(from: &Cluster, sequence: u64, to: &Cluster) {
 fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
     let (Some(cluster), Some(elsewhere)) = (Cluster::start(1, &[]), Cluster::start(1, &[])) else { return };
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
-    let open = |cluster: &Cluster, cache: usize| open_alone(cluster, folders[cache].path()).unwrap();
+    let open = |cluster: &Cluster, cache: usize| open_unreplicated(cluster, folders[cache].path()).unwrap();
     let (log, rival) = (open(&cluster, 0), open(&elsewhere, 1));
     let append = |log: &NatsLog, entries: [(&str, u64, usize); 3]| {
         for (name, revision, size) in entries {
@@ -173,12 +181,12 @@ fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
         }
     };
     append(&log, [("town", 1, 1), ("town", 2, 2), ("village", 1, 3)]);
-    // Another second revision, and a fork that has lost the race for its name.
+    // The rival has a different second revision, and a fork that has lost the race for its name.
     append(&rival, [("town", 1, 1), ("town", 2, 4), ("village", 2, 5)]);
     copy_message(&elsewhere, 2, &cluster);
     log.append("town", 3, &[parts(&[6])]).unwrap();
 
-    // A restart reads on from the last change to a label.
+    // A restart resumes reading from the last change to a label.
     log.set_label("a", Some(b"1")).unwrap();
     let before = contents(&log).unwrap();
     drop(log);
@@ -188,7 +196,7 @@ fn losers_that_nats_lets_through_are_passed_over_also_after_a_restart() {
     }
 }
 
-fn open_alone(cluster: &Cluster, cache: &Path) -> Result<NatsLog, Error> {
+fn open_unreplicated(cluster: &Cluster, cache: &Path) -> Result<NatsLog, Error> {
     let mut options = NatsOptions::new(cluster.url());
     options.replicas = 1;
     NatsLog::open(cache, &options)
@@ -198,8 +206,10 @@ fn open_alone(cluster: &Cluster, cache: &Path) -> Result<NatsLog, Error> {
 fn messages_that_come_after_a_deletion_or_a_newer_format_are_skipped() {
     let (Some(cluster), Some(elsewhere)) = (Cluster::start(1, &[]), Cluster::start(1, &[])) else { return };
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
-    let (log, rival) =
-        (open_alone(&cluster, folders[0].path()).unwrap(), open_alone(&elsewhere, folders[1].path()).unwrap());
+    let (log, rival) = (
+        open_unreplicated(&cluster, folders[0].path()).unwrap(),
+        open_unreplicated(&elsewhere, folders[1].path()).unwrap(),
+    );
     log.append("town", 1, &[parts(&[1])]).unwrap();
     log.delete("town").unwrap();
     log.discard("town", 0, "tag/town/").unwrap();
@@ -215,7 +225,7 @@ fn messages_that_come_after_a_deletion_or_a_newer_format_are_skipped() {
 
     // The skipped messages leave their names free.
     ["plan", "village"].into_iter().for_each(|name| log.append(name, 1, &[parts(&[5])]).unwrap());
-    let fresh = open_alone(&cluster, folders[2].path()).unwrap();
+    let fresh = open_unreplicated(&cluster, folders[2].path()).unwrap();
     fresh.discard("town", 0, "tag/town/").unwrap();
     assert_eq!(contents(&fresh).unwrap(), contents(&log).unwrap());
     assert!(!log.status().has_diverged && !fresh.status().has_diverged);
@@ -237,7 +247,7 @@ fn a_stream_that_drops_messages_is_refused() {
     let Some(cluster) = Cluster::start(1, &[]) else { return };
     let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let (running, open) =
-        (open_alone(&cluster, folders[0].path()).unwrap(), || open_alone(&cluster, folders[1].path()));
+        (open_unreplicated(&cluster, folders[0].path()).unwrap(), || open_unreplicated(&cluster, folders[1].path()));
     (1..=4).for_each(|revision| running.append("town", revision, &[parts(&[1])]).unwrap());
     let assert_refused = |words: &str| {
         let error = open().err().unwrap().to_string();
@@ -250,7 +260,7 @@ fn a_stream_that_drops_messages_is_refused() {
     reconfigure(&cluster, "PLATBOOK", |config| (config.max_bytes, config.max_messages_per_subject) = (1 << 20, 9));
     assert_refused("max_bytes and max_msgs_per_subject");
     reconfigure(&cluster, "PLATBOOK", |config| (config.max_bytes, config.discard) = (1 << 20, DiscardPolicy::New));
-    assert_eq!(open().unwrap().span("town").unwrap(), Some((1, 4)));
+    assert_eq!(open().unwrap().span("town").unwrap(), span(1, 4));
 
     reconfigure(&cluster, "PLATBOOK", |config| config.max_messages = 3);
     reconfigure(&cluster, "PLATBOOK", |_| {});
@@ -272,6 +282,18 @@ fn passwords_log_in_raw_or_percent_encoded() {
     }
 }
 
+fn copy_folder(from: &Path, to: &Path) {
+    std::fs::create_dir(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &target);
+        } else {
+            std::fs::copy(entry.path(), target).unwrap();
+        }
+    }
+}
+
 #[test]
 fn a_stream_that_has_lost_its_end_is_noticed() {
     let Some(mut cluster) = Cluster::start(1, &[]) else { return };
@@ -280,17 +302,17 @@ fn a_stream_that_has_lost_its_end_is_noticed() {
     let open = |cache: usize| NatsLog::open(folders[cache].path(), &options);
     let (log, saved) = (open(0).unwrap(), folders[2].path().join("store"));
     log.append("town", 1, &[parts(&[1])]).unwrap();
-    assert!(std::process::Command::new("cp").arg("-R").arg(cluster.store(0)).arg(&saved).status().unwrap().success());
+    copy_folder(&cluster.store(0), &saved);
     log.append("town", 2, &[parts(&[2])]).unwrap();
     cluster.kill(0);
-    eventually("NATS is missed", || log.status().failure);
+    eventually("the loss of NATS is noticed", || log.status().failure);
     std::fs::remove_dir_all(cluster.store(0)).unwrap();
     std::fs::rename(saved, cluster.store(0)).unwrap();
     cluster.revive(0);
 
     let is_noticed = |error: Option<Error>| error.is_some_and(|error| error.to_string().contains("lost message 2"));
     eventually("the loss is noticed", || is_noticed(log.set_label("a", None).err()).then_some(()));
-    // Also once its sequence has gone to another message.
+    // The loss is still detected after the sequence has been reused for another message.
     open(1).unwrap().append("town", 2, &[parts(&[3])]).unwrap();
     assert!(is_noticed(log.append("town", 3, &[parts(&[4])]).err()));
     drop(log);
@@ -298,6 +320,7 @@ fn a_stream_that_has_lost_its_end_is_noticed() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "reads sled's file while it is locked, which Windows forbids")]
 fn the_loss_of_a_change_to_a_label_is_noticed() {
     let folder = tempfile::tempdir().unwrap();
     let log = SledLog::open(folder.path()).unwrap();
@@ -327,8 +350,9 @@ fn random(seed: u64, draw: usize) -> usize {
     xxhash_rust::xxh3::xxh3_64_with_seed(&draw.to_le_bytes(), seed) as usize
 }
 
-/// A power cut keeps any of the sectors that were written since the last sync.
+/// Simulates power cuts, each of which keeps a random subset of the sectors that were written since the last sync.
 #[test]
+#[cfg_attr(windows, ignore = "reads sled's file while it is locked, which Windows forbids")]
 fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
     const SECTOR: usize = 512;
     let folder = tempfile::tempdir().unwrap();
@@ -338,7 +362,7 @@ fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
         let batch = Vec::from_iter(
             (0..1 + seed % 3).map(|entry| parts(&[9, [300, 9_000, 60_000, 90_000][random(seed, entry as usize) % 4]])),
         );
-        log.append("town", old.0.len() as u64 + 1, &batch).unwrap();
+        log.append("town", old.entries.len() as u64 + 1, &batch).unwrap();
         let mut torn = files(folder.path());
         for (path, bytes) in &mut torn {
             let earlier = before.iter().find(|file| file.0 == *path).map_or(&[][..], |file| &file.1);
@@ -362,7 +386,7 @@ fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
         let found = contents(&reopened).unwrap();
         assert!(found == old || found == contents(&log).unwrap(), "seed {seed}");
         kept[usize::from(found != old)] += 1;
-        reopened.append("town", found.0.len() as u64 + 1, &batch).unwrap();
+        reopened.append("town", found.entries.len() as u64 + 1, &batch).unwrap();
     }
     assert!(kept[0] > 5 && kept[1] > 5, "{kept:?}");
 }
@@ -370,6 +394,7 @@ fn torn_and_unsynced_writes_lose_nothing_acknowledged_and_show_no_half_entry() {
 /// In one large write, sled frees the segments of pages that it rewrites. If it reused them before the sync, a power
 /// cut could keep the write that overwrites such a page, and lose the one that replaces it.
 #[test]
+#[cfg_attr(windows, ignore = "reads sled's file while it is locked, which Windows forbids")]
 fn a_power_cut_in_a_write_of_many_segments_loses_nothing_acknowledged() {
     // When sled frees a segment depends on the timing of its threads.
     (0..8).for_each(|_| cut_power_in_large_writes());
@@ -380,19 +405,24 @@ fn cut_power_in_large_writes() {
     let log = SledLog::open(folder.path()).unwrap();
     for round in 0..6 {
         let (before, old) = (files(folder.path()), contents(&log).unwrap());
-        log.append("town", old.0.len() as u64 + 1, &vec![parts(&[30_000 + round]); 100]).unwrap();
-        // The writes in place reach the disk, and those that make the file longer do not.
+        log.append("town", old.entries.len() as u64 + 1, &vec![parts(&[30_000 + round]); 100]).unwrap();
+        // The writes that overwrite existing bytes reach the disk, and those that extend the file do not.
         let mut torn = before;
         let file = &mut torn.iter_mut().find(|file| file.0 == Path::new("db")).unwrap().1;
         let after = std::fs::read(folder.path().join("db")).unwrap();
         file.iter_mut().zip(after).for_each(|(byte, written)| *byte = written);
         let crashed = folder_of(&torn);
         let found = SledLog::open(crashed.path()).and_then(|log| contents(&log));
-        assert!(found.as_ref().is_ok_and(|found| found.0.starts_with(&old.0)), "round {round}: {:?}", found.err());
+        assert!(
+            found.as_ref().is_ok_and(|found| found.entries.starts_with(&old.entries)),
+            "round {round}: {:?}",
+            found.err()
+        );
     }
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "reads sled's file while it is locked, which Windows forbids")]
 fn a_flipped_bit_is_reported_or_harmless() {
     let folder = tempfile::tempdir().unwrap();
     let log = SledLog::open(folder.path()).unwrap();
@@ -400,10 +430,10 @@ fn a_flipped_bit_is_reported_or_harmless() {
         log.append("town", revision, &[parts(&[20, if revision == 9 { 70_000 } else { 700 + revision as usize }])])
             .unwrap()
     });
-    let (sound, mut named) = (contents(&log).unwrap(), 0);
+    let (original, mut reported) = (contents(&log).unwrap(), 0);
     let unread = files(folder.path());
     drop(log);
-    // Reopening makes a snapshot, after which sled finds damage in another way.
+    // Reopening makes sled write a snapshot, after which it detects damage in a different way.
     drop(SledLog::open(folder.path()).unwrap());
     for (seed, mut files) in (0..60).zip([unread, files(folder.path())].into_iter().cycle()) {
         let ending = if seed % 10 == 0 { "-9" } else { "db" };
@@ -412,14 +442,14 @@ fn a_flipped_bit_is_reported_or_harmless() {
         bytes[random(seed, 0) % used] ^= 4;
         let damaged = folder_of(&files);
         match SledLog::open(damaged.path()).and_then(|log| contents(&log)) {
-            Ok(found) => assert!(found == sound, "seed {seed}"),
+            Ok(found) => assert!(found == original, "seed {seed}"),
             Err(error @ (Error::Damaged(_) | Error::Lost { .. })) => {
-                named += usize::from(error.to_string().contains("of town"))
+                reported += usize::from(error.to_string().contains("of town"))
             }
             Err(other) => panic!("seed {seed}: {other}"),
         }
     }
-    assert!(named > 20, "{named}");
+    assert!(reported > 20, "{reported}");
 }
 
 #[test]
@@ -428,16 +458,16 @@ fn a_damaged_backup_restores_nothing() {
     let [log, empty] = folders.each_ref().map(|folder| SledLog::open(folder.path()).unwrap());
     log.append("town", 1, &[parts(&[10, 20]), parts(&[30])]).unwrap();
     log.set_label("tag/town/first", Some(b"1")).unwrap();
-    let sound = backup_of(&log);
-    for at in 0..sound.len() {
-        let mut flipped = sound.clone();
+    let original = backup_of(&log);
+    for at in 0..original.len() {
+        let mut flipped = original.clone();
         flipped[at] ^= 0x81;
-        for bytes in [&flipped[..], &sound[..at]] {
+        for bytes in [&flipped[..], &original[..at]] {
             assert!(backup::restore(&empty, Cursor::new(bytes)).is_err(), "byte {at}");
         }
     }
     assert_eq!(contents(&empty).unwrap(), Contents::default());
-    let newer = [&sound[..16], &[FORMAT_VERSION as u8 + 1], &sound[17..]].concat();
+    let newer = [&original[..16], &[FORMAT_VERSION as u8 + 1], &original[17..]].concat();
     assert!(matches!(backup::restore(&empty, Cursor::new(newer)), Err(Error::NewerFormat { .. })));
 }
 
@@ -445,7 +475,7 @@ fn a_damaged_backup_restores_nothing() {
 fn a_newer_format_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     drop(SledLog::open(folder.path()).unwrap());
-    let db = eventually("sled lets go", || sled::open(folder.path()).ok());
+    let db = eventually("sled releases its lock", || sled::open(folder.path()).ok());
     db.insert("format", &(FORMAT_VERSION + 1).to_be_bytes()).unwrap();
     db.flush().unwrap();
     drop(db);

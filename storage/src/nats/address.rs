@@ -1,4 +1,4 @@
-//! The servers and the login in a list of NATS URLs.
+//! Parses a comma-separated list of NATS URLs into server addresses and a login.
 
 use async_nats::ServerAddr;
 use percent_encoding::percent_decode_str;
@@ -12,14 +12,15 @@ pub enum Login {
     Password { user: String, password: String },
 }
 
-/// Returns the servers, and the logins to try in turn. No error repeats a URL, which may hold a password.
+/// Returns the servers, and the logins to try in order. Errors never quote a URL, because it may contain a password.
 ///
-/// The login comes from the first URL. It is percent-decoded, and then tried as written, since `%41` can mean either.
+/// The login comes from the first URL. It is tried percent-decoded and then as written, because text such as `%41` can
+/// be meant either way.
 pub fn parse(urls: &str) -> Result<(Vec<ServerAddr>, Vec<Login>)> {
     let (servers, userinfo): (Vec<String>, Vec<Option<&str>>) = urls.split(',').map(split_userinfo).unzip();
     let servers = servers.iter().map(|server| server.parse()).collect::<std::io::Result<_>>().map_err(|_| {
         Error::Refused(
-            "the log's URL cannot be read. Write it as nats://HOST:PORT, separate several with commas, \
+            "the shared log's URL is not valid. Write it as nats://HOST:PORT, separate several URLs with commas, \
              and write a comma in a password as %2C"
                 .into(),
         )

@@ -1,7 +1,8 @@
-//! One message of the log: some records, or the sequences of the chunks that hold them.
+//! One message of the shared log. It contains either records, or the sequences of the chunks that contain them.
 //!
-//! It is six little-endian `u64`s, then one for each chunk, and then the records if there are no chunks. The six
-//! are the format, the two halves of a random ID, the sequence that was expected (0 for the start of a log), the records' XXH3, and the number of chunks.
+//! A message starts with six little-endian `u64`s: the format, the two halves of a random ID, the expected sequence,
+//! the XXH3 checksum of the records, and the number of chunks. The sequence of each chunk follows as another `u64`. If
+//! there are no chunks, the records follow instead.
 
 use bytes::{Buf, BufMut, Bytes};
 use xxhash_rust::xxh3::xxh3_64;
@@ -13,8 +14,9 @@ use crate::{Error, FORMAT_VERSION, Result};
 pub struct Envelope {
     /// The format of the log as its sender knew it, or the one that the message raises it to.
     pub format: u32,
-    pub id: (u64, u64),
-    /// The last sequence that its sender knew on its subject. 0 begins a log.
+    /// A random ID, by which the sender recognises its own message.
+    pub id: [u64; 2],
+    /// The last sequence that the sender knew on the subject, or 0 if the message starts a log.
     pub expected: u64,
     checksum: u64,
     pub chunks: Vec<u64>,
@@ -22,27 +24,28 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    /// Large records are put into the stream of chunks first. They count only once the envelope is in the log.
+    /// Encodes records. If they are too large for one message, they are first published as chunks, which have no effect
+    /// until the envelope is in the log.
     pub fn seal(format: u32, records: &[Record], expected: u64, remote: &Remote) -> Result<Self> {
         let mut body = Vec::new();
         records.iter().try_for_each(|record| record.write(&mut body))?;
-        let (checksum, mut inline, mut chunks, most) =
-            (xxh3_64(&body), Bytes::from(body), Vec::new(), remote.most_bytes());
-        if inline.len() > most {
+        let (checksum, mut inline, mut chunks, max_bytes) =
+            (xxh3_64(&body), Bytes::from(body), Vec::new(), remote.max_message_bytes());
+        if inline.len() > max_bytes {
             while !inline.is_empty() {
-                chunks.push(remote.put_chunk(inline.split_to(most.min(inline.len())))?);
+                chunks.push(remote.put_chunk(inline.split_to(max_bytes.min(inline.len())))?);
             }
         }
-        Ok(Self { format, id: uuid::Uuid::new_v4().as_u64_pair(), expected, checksum, chunks, inline })
+        Ok(Self { format, id: uuid::Uuid::new_v4().as_u64_pair().into(), expected, checksum, chunks, inline })
     }
 
-    pub fn name(&self) -> String {
-        format!("{:016x}{:016x}", self.id.0, self.id.1)
+    pub fn hex_id(&self) -> String {
+        format!("{:016x}{:016x}", self.id[0], self.id[1])
     }
 
     pub fn encode(&self) -> Bytes {
         let (fields, mut bytes) = (
-            [self.format.into(), self.id.0, self.id.1, self.expected, self.checksum, self.chunks.len() as u64],
+            [self.format.into(), self.id[0], self.id[1], self.expected, self.checksum, self.chunks.len() as u64],
             Vec::new(),
         );
         fields.iter().chain(&self.chunks).for_each(|&field| bytes.put_u64_le(field));
@@ -56,11 +59,12 @@ impl Envelope {
         if found > FORMAT_VERSION {
             return Err(Error::NewerFormat { found, known: FORMAT_VERSION });
         }
-        let (id, expected, checksum, count) = ((field()?, field()?), field()?, field()?, field()?);
+        let (id, expected, checksum, count) = ([field()?, field()?], field()?, field()?, field()?);
         let chunks = (0..count).map(|_| field()).collect::<Result<_>>()?;
         Ok(Self { format: found, id, expected, checksum, chunks, inline: bytes })
     }
 
+    /// Fetches any chunks, verifies the checksum, and decodes the records.
     pub fn open(&self, sequence: u64, remote: &Remote) -> Result<Vec<Record>> {
         let mut body = self.inline.to_vec();
         self.chunks.iter().try_for_each(|&chunk| remote.chunk(chunk).map(|chunk| body.extend_from_slice(&chunk)))?;

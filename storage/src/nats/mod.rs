@@ -1,7 +1,8 @@
-//! A log that processes share through NATS JetStream, which does the replication and the consensus.
+//! A log that several processes share through NATS JetStream, which provides the replication and the consensus.
 //!
-//! One stream orders all entries and labels. An append names the last message that it knows for its log, and
-//! JetStream refuses it if there is a later one. Every process copies the stream into a local log, and reads only that.
+//! One stream orders all entries and labels, with one subject for each log. Appends use optimistic concurrency control:
+//! each states the last sequence number that it knows on its subject, and JetStream rejects it if there is a later one.
+//! Every process copies the stream into a local [`SledLog`], and reads only from that copy.
 
 mod address;
 mod envelope;
@@ -18,77 +19,82 @@ use bytes::Bytes;
 
 use self::envelope::Envelope;
 use self::follower::Follower;
-use self::remote::{LABELS, Remote, STARTING, subject_of};
+use self::remote::{LABELS, Remote, STARTUP_TIMEOUT, subject_of};
 use crate::record::Record;
-use crate::{DELETION_FORMAT, Entry, Error, FIRST_FORMAT, Log, Result, SledLog, Status};
+use crate::{DELETION_FORMAT, Entry, Error, FIRST_FORMAT, Log, Result, SledLog, Span, Status};
 
 const POLLING_INTERVAL: Duration = Duration::from_millis(250);
 const RETENTION_CHECK_INTERVAL: Duration = Duration::from_secs(2);
-const MAX_TRIES: usize = 16;
+const MAX_ATTEMPTS: usize = 16;
 
-/// Where a shared log is, and how to get in.
+/// The address of a shared log in NATS JetStream, and the credentials for connecting to it.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct NatsOptions {
-    /// `nats://` or `tls://`, with commas between several. The first may hold `USER:PASSWORD@` or `TOKEN@`, raw or
-    /// percent-encoded.
+    /// One or more `nats://` or `tls://` URLs, separated by commas. The first may contain `USER:PASSWORD@` or `TOKEN@`,
+    /// written literally or percent-encoded.
     pub url: String,
-    /// A `.creds` file.
+    /// The path of a NATS `.creds` file to authenticate with.
     pub credentials: Option<PathBuf>,
-    /// Certificates in PEM to trust, in place of the system's.
+    /// A PEM file of certificate authorities to trust instead of the system's.
     pub ca: Option<PathBuf>,
-    /// A certificate and its key in PEM, for a NATS server that asks for one.
+    /// The PEM files of a client certificate and its private key, for a NATS server that requires one.
     pub identity: Option<(PathBuf, PathBuf)>,
-    /// The copies that JetStream keeps, if the streams are not there yet.
+    /// The number of copies that JetStream keeps. It is used only when the streams are first created.
     pub replicas: usize,
 }
 
 impl NatsOptions {
-    /// With three replicas, and nothing but the URL to get in.
+    /// Returns options with three replicas, and no credentials other than those in the URL.
     pub fn new(url: impl Into<String>) -> Self {
         Self { url: url.into(), credentials: None, ca: None, identity: None, replicas: 3 }
     }
 }
 
-/// Where a message must come on its subject. The number is the sequence of the subject's last message, or 0.
+/// The position that a message must have on its subject. The number is the sequence of the subject's last message, or 0
+/// if it has none.
 #[derive(Clone, Copy)]
 enum Position {
     Anywhere,
-    /// It starts a log. The subject may already have messages that every server has skipped.
+    /// The message starts a log. The subject may already have messages that every server has skipped.
     First(u64),
     After(u64),
 }
 
 /// Storage that any number of processes can share.
-pub struct NatsLog(Arc<Follower>);
+pub struct NatsLog {
+    follower: Arc<Follower>,
+}
 
 impl NatsLog {
-    /// Makes the streams if need be, and brings the cache in a folder up to date.
+    /// Connects to NATS, creates the streams if necessary, and brings the cache in `folder` up to date.
     pub fn open(folder: &Path, options: &NatsOptions) -> Result<Self> {
-        let (sender, news) = mpsc::sync_channel(64);
-        let follower = Arc::new(Follower::new(folder, SledLog::open_any(folder)?, Remote::connect(options, sender)?)?);
-        // Either stream may be electing a leader. A log that has lost its end is not worth that wait.
-        let (mut tries, mut deadline, mut reached) = (1..5, Instant::now() + STARTING, 0);
+        let (sender, notifications) = mpsc::sync_channel(64);
+        let follower =
+            Arc::new(Follower::new(folder, SledLog::open_writable(folder)?, Remote::connect(options, sender)?)?);
+        // Failures are retried, because either stream may be electing a leader. A stream that has lost its newest
+        // messages gets only a few retries, instead of the full timeout.
+        let (mut tries, mut deadline, mut reached) = (1..5, Instant::now() + STARTUP_TIMEOUT, 0);
         while let Err(error) = follower.follow(u64::MAX) {
-            let sequence = follower.place().sequence;
+            let sequence = follower.state().sequence;
             if std::mem::replace(&mut reached, sequence) < sequence {
-                deadline = Instant::now() + STARTING;
+                deadline = Instant::now() + STARTUP_TIMEOUT;
             }
-            let may_pass = matches!(error, Error::Unreachable(_)) && !follower.health().has_lost_end;
-            if tries.next().is_none() && (!may_pass || Instant::now() > deadline) {
+            let is_transient = matches!(error, Error::Unreachable(_)) && !follower.health().is_anchor_missing;
+            if tries.next().is_none() && (!is_transient || Instant::now() > deadline) {
                 return Err(error);
             }
             std::thread::sleep(POLLING_INTERVAL);
         }
         let weak = Arc::downgrade(&follower);
-        std::thread::Builder::new().name("follower".into()).spawn(move || keep_following(&weak, &news))?;
-        Ok(Self(follower))
+        std::thread::Builder::new().name("follower".into()).spawn(move || keep_following(&weak, &notifications))?;
+        Ok(Self { follower })
     }
 
-    /// Has a function called with a log's name whenever it has grown or been deleted. It must not block.
-    /// Only the first one that is given counts.
+    /// Registers a function that is called with a log's name whenever that log grows or is deleted. The function must
+    /// not block. Only the first one that is registered is used.
     pub fn on_change(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
-        self.0.listener.get_or_init(|| Box::new(listener));
+        self.follower.listener.get_or_init(|| Box::new(listener));
     }
 
     /// Publishes changes to labels, and raises the log's format to at least `min_format`.
@@ -98,7 +104,7 @@ impl NatsLog {
             if self.publish(LABELS, Position::Anywhere, format, records.to_vec())? {
                 return Ok(());
             }
-            // Otherwise the message was skipped because another server raised the format first.
+            // Retry only if the message was skipped because another server raised the format first.
             if self.format() <= format {
                 return Err(Error::Unreachable("the change did not reach this server".into()));
             }
@@ -107,43 +113,48 @@ impl NatsLog {
 
     /// Appends entries. With a `parent`, they must be the first of their log.
     fn publish_entries(&self, parent: Option<&str>, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
-        if let Some(failure) = self.0.local.status().failure {
+        if let Some(failure) = self.follower.local.status().failure {
             return Err(Error::Halted(failure));
         }
         let subject = subject_of(name);
-        if !self.0.place().lasts.contains_key(&subject) {
-            let last = self.0.remote.last_sequence(&subject)?;
-            self.0.follow(last)?;
-            let mut place = self.0.place();
-            if place.sequence < last {
-                return Err(Error::Unreachable("it has lost its leader".into()));
+        if !self.follower.state().last_sequences.contains_key(&subject) {
+            let last = self.follower.remote.last_sequence(&subject)?;
+            self.follower.follow(last)?;
+            let mut state = self.follower.state();
+            if state.sequence < last {
+                return Err(Error::Unreachable("the stream has lost its leader".into()));
             }
-            place.lasts.entry(subject.clone()).or_insert(last);
+            state.last_sequences.entry(subject.clone()).or_insert(last);
         }
-        // The message that JetStream refuses it for may be a loser's, which leaves the revision free.
-        for _ in 0..MAX_TRIES {
-            // Both at one place in the stream.
+        // A rejected append is retried. The message that preceded it may itself have lost a race and been skipped, in
+        // which case the revision is still free.
+        for _ in 0..MAX_ATTEMPTS {
+            // Both are read under the lock, so that they describe the same point in the stream.
             let (position, format) = {
-                let place = self.0.place();
-                let last = place.lasts.get(&subject).copied().unwrap_or(0);
+                let state = self.follower.state();
+                let last = state.last_sequences.get(&subject).copied().unwrap_or(0);
                 let begins_log = self.span(name)?.is_none();
-                self.0.local.check_append(parent, name, first)?;
+                self.follower.local.check_append(parent, name, first)?;
                 (if begins_log { Position::First(last) } else { Position::After(last) }, self.format())
             };
-            // In an earlier format no log has been deleted, and other servers may not know this record.
+            // In an earlier format, no log can have been deleted, and other servers may not recognise this record.
             let parent = parent.filter(|_| format >= DELETION_FORMAT).map(|parent| Record::Parent(parent.to_owned()));
-            let records =
-                (first..).zip(entries).map(|(revision, parts)| Record::Entry(name.to_owned(), revision, parts.clone()));
+            let records = (first..).zip(entries).map(|(revision, parts)| Record::Entry {
+                name: name.to_owned(),
+                revision,
+                parts: parts.clone(),
+            });
             if self.publish(&subject, position, format, parent.into_iter().chain(records).collect())? {
                 return Ok(());
             }
         }
-        Err(Error::Unreachable("it refuses an append that follows its last".into()))
+        Err(Error::Unreachable("the stream keeps rejecting a valid append".into()))
     }
 
-    /// Whether the records got into the log, and so into the local copy.
+    /// Publishes records as one message. Returns whether they were applied to the local copy, as opposed to being
+    /// rejected by JetStream or skipped.
     fn publish(&self, subject: &str, position: Position, format: u32, records: Vec<Record>) -> Result<bool> {
-        let follower = &*self.0;
+        let follower = &*self.follower;
         if let Some(reason) = follower.health().truncation.clone() {
             return Err(Error::Refused(reason));
         }
@@ -154,23 +165,23 @@ impl NatsLog {
             Position::After(last) => (Some(last), last),
         };
         let envelope = Envelope::seal(format, &records, follows, &follower.remote)?;
-        follower.place().own.insert(envelope.id, false);
+        follower.state().in_flight.insert(envelope.id, false);
         let published = follower.remote.publish(subject, expected, envelope.encode());
         let followed = match published {
             Ok(Some(sequence)) => follower
                 .follow(sequence - 1)
                 .and_then(|()| follower.apply(sequence, subject.to_owned(), &envelope, Some(records))),
-            // A timeout may have stored it all the same.
+            // Even after a timeout, the message may have been stored.
             _ => follower.follow(u64::MAX),
         };
         let (is_applied, reached) = {
-            let mut place = follower.place();
-            (place.own.remove(&envelope.id) == Some(true), place.sequence)
+            let mut state = follower.state();
+            (state.in_flight.remove(&envelope.id) == Some(true), state.sequence)
         };
         match published {
             _ if is_applied => Ok(true),
             Ok(Some(sequence)) if reached < sequence => {
-                followed.and(Err(Error::Unreachable("it has lost its leader".into())))
+                followed.and(Err(Error::Unreachable("the stream has lost its leader".into())))
             }
             Ok(_) => {
                 follower
@@ -183,16 +194,17 @@ impl NatsLog {
     }
 }
 
-fn keep_following(follower: &Weak<Follower>, news: &Receiver<u64>) {
+/// Applies new messages when another process announces them, or else at each poll, until the log is dropped.
+fn keep_following(follower: &Weak<Follower>, notifications: &Receiver<u64>) {
     let mut last_check = Instant::now();
     loop {
-        let until = match news.recv_timeout(POLLING_INTERVAL) {
-            Ok(sequence) => news.try_iter().fold(sequence, u64::max),
+        let until = match notifications.recv_timeout(POLLING_INTERVAL) {
+            Ok(sequence) => notifications.try_iter().fold(sequence, u64::max),
             Err(RecvTimeoutError::Timeout) => u64::MAX,
             Err(RecvTimeoutError::Disconnected) => return,
         };
         let Some(follower) = follower.upgrade() else { return };
-        // A failure is in the log and the status, and the next poll tries again.
+        // A failure has already been logged and recorded in the status, and the next poll tries again.
         if follower.follow(until).is_ok() && last_check.elapsed() > RETENTION_CHECK_INTERVAL {
             last_check = Instant::now();
             if let Err(error) = follower.check_retention() {
@@ -204,7 +216,7 @@ fn keep_following(follower: &Weak<Follower>, news: &Receiver<u64>) {
 
 impl Log for NatsLog {
     fn format(&self) -> u32 {
-        self.0.local.format()
+        self.follower.local.format()
     }
 
     fn raise_format(&self, format: u32) -> Result<()> {
@@ -212,14 +224,14 @@ impl Log for NatsLog {
     }
 
     fn names(&self) -> Result<Vec<String>> {
-        self.0.local.names()
+        self.follower.local.names()
     }
 
-    fn span(&self, name: &str) -> Result<Option<(u64, u64)>> {
-        if self.0.health().diverged.contains(name) {
+    fn span(&self, name: &str) -> Result<Option<Span>> {
+        if self.follower.health().diverged.contains(name) {
             return Err(Error::Damaged(format!("this server's copy of {name}")));
         }
-        self.0.local.span(name)
+        self.follower.local.span(name)
     }
 
     fn append(&self, name: &str, first: u64, entries: &[Entry]) -> Result<()> {
@@ -231,27 +243,27 @@ impl Log for NatsLog {
     }
 
     fn discard(&self, name: &str, keep: u64, label_prefix: &str) -> Result<()> {
-        self.0.local.discard(name, keep, label_prefix)
+        self.follower.local.discard(name, keep, label_prefix)
     }
 
     fn replace(&self, name: &str, revision: u64, parts: &[Bytes]) -> Result<()> {
-        self.0.local.replace(name, revision, parts)
+        self.follower.local.replace(name, revision, parts)
     }
 
     fn part(&self, name: &str, revision: u64, part: usize) -> Result<Bytes> {
-        self.0.local.part(name, revision, part)
+        self.follower.local.part(name, revision, part)
     }
 
     fn entry(&self, name: &str, revision: u64) -> Result<Entry> {
-        self.0.local.entry(name, revision)
+        self.follower.local.entry(name, revision)
     }
 
     fn set_checkpoint(&self, name: &str, parts: &[Bytes]) -> Result<()> {
-        self.0.local.set_checkpoint(name, parts)
+        self.follower.local.set_checkpoint(name, parts)
     }
 
     fn checkpoint(&self, name: &str) -> Result<Option<Entry>> {
-        self.0.local.checkpoint(name)
+        self.follower.local.checkpoint(name)
     }
 
     fn set_label(&self, key: &str, value: Option<&[u8]>) -> Result<()> {
@@ -260,19 +272,20 @@ impl Log for NatsLog {
 
     fn claim_label(&self, key: &str, value: &[u8]) -> Result<Vec<u8>> {
         self.publish_labels(FIRST_FORMAT, &[Record::Claim(key.to_owned(), value.to_vec())])?;
-        self.label(key).ok_or_else(|| Error::Unreachable("another server has removed it at once".into()))
+        self.label(key)
+            .ok_or_else(|| Error::Unreachable("another server removed the label as soon as it was set".into()))
     }
 
     fn label(&self, key: &str) -> Option<Vec<u8>> {
-        self.0.local.label(key)
+        self.follower.local.label(key)
     }
 
     fn labels(&self, prefix: &str) -> Vec<(String, Vec<u8>)> {
-        self.0.local.labels(prefix)
+        self.follower.local.labels(prefix)
     }
 
     fn status(&self) -> Status {
-        let (local, health) = (self.0.local.status(), self.0.health());
+        let (local, health) = (self.follower.local.status(), self.follower.health());
         let failure = local.failure.or_else(|| health.truncation.clone()).or_else(|| health.failure.clone());
         Status { failure, has_diverged: !health.diverged.is_empty(), ..local }
     }
@@ -282,6 +295,6 @@ impl Log for NatsLog {
     }
 
     fn refresh(&self) -> Result<()> {
-        self.0.follow(u64::MAX)
+        self.follower.follow(u64::MAX)
     }
 }

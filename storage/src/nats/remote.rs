@@ -1,4 +1,5 @@
-//! The two streams in JetStream, behind calls that block.
+//! A blocking client for the two JetStream streams: `PLATBOOK`, which is the log, and `PLATBOOK_CHUNKS`, which holds
+//! the pieces of large messages.
 
 use std::ops::Range;
 use std::sync::mpsc::{self, SyncSender};
@@ -18,20 +19,27 @@ use crate::{Error, Result};
 
 pub const LABELS: &str = "platbook.log.labels";
 const CHUNKS: &str = "platbook.chunks";
-/// Outside the streams. It only saves waiting for the next poll.
-const NEWS: &str = "platbook.news";
-/// A quorum answers in milliseconds, and the sooner a lost leader is given up on the better.
-const PATIENCE: Duration = Duration::from_secs(2);
-/// A cluster that has only just started takes some seconds to elect its leaders.
-pub const STARTING: Duration = Duration::from_secs(20);
+/// The subject on which a process announces a new message. It is not part of either stream, and only saves other
+/// processes from waiting for their next poll.
+const NOTIFICATIONS: &str = "platbook.news";
+/// It is short because a quorum responds in milliseconds, and a lost leader should be detected quickly.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
+/// A cluster that has just started takes several seconds to elect its leaders.
+pub const STARTUP_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// Hashed, because a name may hold dots.
+/// Returns a log's subject. The name is hashed because it may contain dots, which separate the tokens of a subject.
 pub fn subject_of(name: &str) -> String {
     format!("platbook.log.{:032x}", xxhash_rust::xxh3::xxh3_128(name.as_bytes()))
 }
 
+pub struct Message {
+    pub subject: String,
+    pub payload: Bytes,
+}
+
 pub struct Remote {
-    /// Its own, so that callers need none and may be in any.
+    /// A private runtime, so that callers do not need one, and can also call from inside another. It is `None` only
+    /// while being dropped.
     runtime: Option<Runtime>,
     client: async_nats::Client,
     context: jetstream::Context,
@@ -40,10 +48,11 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// `news` is sent the sequence of each message that another process has added, as far as it has room.
-    pub fn connect(options: &NatsOptions, news: SyncSender<u64>) -> Result<Self> {
+    /// Connects, and creates the streams if necessary. The sequence of each message that another process adds is sent
+    /// to `notifications`, unless that channel is full.
+    pub fn connect(options: &NatsOptions, notifications: SyncSender<u64>) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        match wait(&runtime, open(options.clone(), news)) {
+        match wait(&runtime, open(options.clone(), notifications)) {
             Ok((client, context, [log, chunks])) => Ok(Self { runtime: Some(runtime), client, context, log, chunks }),
             Err(error) => {
                 runtime.shutdown_background();
@@ -52,7 +61,8 @@ impl Remote {
         }
     }
 
-    /// Tells this stream from any other, and from one that was deleted and made again.
+    /// Returns a random ID that distinguishes this stream from any other, including one that was deleted and recreated
+    /// under the same name.
     pub fn identity(&self) -> u128 {
         self.log
             .cached_info()
@@ -63,24 +73,28 @@ impl Remote {
             .unwrap_or(0)
     }
 
-    /// Leaves room for the base64 in which a message is read back.
-    pub fn most_bytes(&self) -> usize {
+    /// Returns the maximum size of a message's records. It leaves room for the base64 encoding in which a message is
+    /// read back.
+    pub fn max_message_bytes(&self) -> usize {
         (self.client.server_info().max_payload / 2).clamp(1 << 10, 512 << 10)
     }
 
-    /// Adds a message if its subject's last one has the sequence expected. `None` if that has another.
+    /// Publishes a message, and returns its sequence. Returns `None` if `expected` is given and is not the sequence of
+    /// the subject's last message.
     pub fn publish(&self, subject: &str, expected: Option<u64>, payload: Bytes) -> Result<Option<u64>> {
         let (client, context, subject) = (self.client.clone(), self.context.clone(), subject.to_owned());
         let message = expected
             .into_iter()
             .fold(PublishMessage::build().payload(payload), PublishMessage::expected_last_subject_sequence);
         self.wait(async move {
-            let is_news = subject != CHUNKS;
+            let should_notify = subject != CHUNKS;
             match async { context.send_publish(subject, message).await?.await }.await {
                 Ok(ack) => {
-                    // Without the news, the others find it when they next poll.
-                    if is_news && let Err(error) = client.publish(NEWS, ack.sequence.to_string().into()).await {
-                        tracing::debug!(%error, "other servers were not told of a commit");
+                    // If the notification is lost, the other processes find the message at their next poll.
+                    if should_notify
+                        && let Err(error) = client.publish(NOTIFICATIONS, ack.sequence.to_string().into()).await
+                    {
+                        tracing::debug!(%error, "other servers were not notified of a commit");
                     }
                     Ok(Some(ack.sequence))
                 }
@@ -90,13 +104,13 @@ impl Remote {
         })
     }
 
-    /// The subjects and payloads, as far as the stream goes.
-    pub fn fetch(&self, sequences: Range<u64>) -> Result<Vec<(String, Bytes)>> {
+    /// Fetches a range of messages from the log, stopping at the first one that does not exist.
+    pub fn fetch(&self, sequences: Range<u64>) -> Result<Vec<Message>> {
         let log = self.log.clone();
         self.wait(async move {
-            let asked: Vec<_> = sequences.map(|sequence| tokio::spawn(message(log.clone(), sequence))).collect();
+            let requests: Vec<_> = sequences.map(|sequence| tokio::spawn(message(log.clone(), sequence))).collect();
             let mut found = Vec::new();
-            for task in asked {
+            for task in requests {
                 let Some(message) = task.await.map_err(unreachable)?? else { break };
                 found.push(message);
             }
@@ -110,7 +124,7 @@ impl Remote {
         self.wait(async move { Ok(retention::truncation(&log.get_info().await.map_err(unreachable)?)) })
     }
 
-    /// 0 if the subject has no message.
+    /// Returns the sequence of a subject's last message, or 0 if it has none.
     pub fn last_sequence(&self, subject: &str) -> Result<u64> {
         let (log, subject) = (self.log.clone(), subject.to_owned());
         self.wait(async move {
@@ -122,24 +136,24 @@ impl Remote {
     }
 
     pub fn put_chunk(&self, chunk: Bytes) -> Result<u64> {
-        self.publish(CHUNKS, None, chunk)?.ok_or_else(|| unreachable("a chunk was refused"))
+        self.publish(CHUNKS, None, chunk)?.ok_or_else(|| unreachable("a chunk was rejected"))
     }
 
     pub fn chunk(&self, sequence: u64) -> Result<Bytes> {
-        // A new leader may not have applied it yet.
+        // A missing chunk is a temporary error, because a new leader may not have applied it yet.
         Ok(self
             .wait(message(self.chunks.clone(), sequence))?
-            .ok_or_else(|| unreachable(format!("chunk {sequence} is not there")))?
-            .1)
+            .ok_or_else(|| unreachable(format!("chunk {sequence} was not found")))?
+            .payload)
     }
 
-    /// Does not wait.
+    /// Deletes chunks in the background.
     pub fn discard_chunks(&self, sequences: Vec<u64>) {
         let chunks = self.chunks.clone();
         let discard = async move {
             for sequence in sequences {
                 if let Err(error) = chunks.delete_message(sequence).await {
-                    return tracing::warn!(%error, sequence, "chunks that no commit names are left in NATS");
+                    return tracing::warn!(%error, sequence, "unused chunks could not be deleted from NATS");
                 }
             }
         };
@@ -147,14 +161,14 @@ impl Remote {
     }
 
     fn wait<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
-        // The client queues what it cannot send, and that queue can fill.
-        let bounded = async { tokio::time::timeout(3 * PATIENCE, work).await.map_err(unreachable)? };
-        wait(self.runtime.as_ref().ok_or_else(|| unreachable("it is closed"))?, bounded)
+        // The timeout is needed because the client queues what it cannot send, and blocks when that queue is full.
+        let bounded = async { tokio::time::timeout(3 * REQUEST_TIMEOUT, work).await.map_err(unreachable)? };
+        wait(self.runtime.as_ref().ok_or_else(|| unreachable("the connection is closed"))?, bounded)
     }
 }
 
 impl Drop for Remote {
-    /// Waiting for it is not allowed inside another runtime.
+    /// Shuts the runtime down in the background, because tokio forbids waiting for it inside another runtime.
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
     }
@@ -166,28 +180,31 @@ fn wait<T: Send + 'static>(runtime: &Runtime, work: impl Future<Output = Result<
     outcome.recv().map_err(unreachable)?
 }
 
-async fn message(stream: stream::Stream, sequence: u64) -> Result<Option<(String, Bytes)>> {
+async fn message(stream: stream::Stream, sequence: u64) -> Result<Option<Message>> {
     match stream.get_raw_message(sequence).await {
         Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => Ok(None),
-        found => found.map(|message| Some((message.subject.to_string(), message.payload))).map_err(unreachable),
+        found => found
+            .map(|message| Some(Message { subject: message.subject.to_string(), payload: message.payload }))
+            .map_err(unreachable),
     }
 }
 
 async fn open(
     options: NatsOptions,
-    news: SyncSender<u64>,
+    notifications: SyncSender<u64>,
 ) -> Result<(async_nats::Client, jetstream::Context, [stream::Stream; 2])> {
     let client = connect(&options).await?;
-    let mut notices = client.subscribe(NEWS).await.map_err(unreachable)?;
+    let mut subscription = client.subscribe(NOTIFICATIONS).await.map_err(unreachable)?;
     tokio::spawn(async move {
-        while let Some(notice) = notices.next().await {
-            // If it is full, the follower is about to look anyway.
-            news.try_send(str::from_utf8(&notice.payload).ok().and_then(|text| text.parse().ok()).unwrap_or(u64::MAX))
+        while let Some(notice) = subscription.next().await {
+            // If the channel is full, the follower is about to read the stream anyway.
+            notifications
+                .try_send(str::from_utf8(&notice.payload).ok().and_then(|text| text.parse().ok()).unwrap_or(u64::MAX))
                 .ok();
         }
     });
     let mut context = jetstream::new(client.clone());
-    context.set_timeout(PATIENCE);
+    context.set_timeout(REQUEST_TIMEOUT);
     let config = |name: &str, subject: &str, deny_delete: bool| stream::Config {
         name: name.into(),
         description: Some(format!("Platbook database {}", uuid::Uuid::new_v4().as_u128())),
@@ -215,13 +232,14 @@ async fn open(
                     None => Ok((client, context, streams)),
                 };
             }
-            Err::<_, jetstream::context::CreateStreamError>(error) if started.elapsed() > STARTING => {
+            Err::<_, jetstream::context::CreateStreamError>(error) if started.elapsed() > STARTUP_TIMEOUT => {
                 return Err(Error::Refused(format!(
-                    "NATS gives no stream of {} replicas ({error}). Check that JetStream is on and has a quorum",
+                    "NATS could not open or create a stream with {} replicas ({error}). Check that JetStream is \
+                     enabled and has a quorum",
                     options.replicas
                 )));
             }
-            Err(_) => tokio::time::sleep(PATIENCE / 8).await,
+            Err(_) => tokio::time::sleep(REQUEST_TIMEOUT / 8).await,
         }
     }
 }
@@ -240,11 +258,11 @@ async fn connect(options: &NatsOptions) -> Result<async_nats::Client> {
             }
         }
     }
-    Err(Error::Refused(format!("no NATS server takes the connection ({reason}). Check the URL and the credentials")))
+    Err(Error::Refused(format!("no NATS server accepted the connection ({reason}). Check the URL and the credentials")))
 }
 
 async fn connect_options(options: &NatsOptions, login: Login) -> Result<ConnectOptions> {
-    let mut connection = ConnectOptions::new().name("platbook").no_echo().ping_interval(PATIENCE);
+    let mut connection = ConnectOptions::new().name("platbook").no_echo().ping_interval(REQUEST_TIMEOUT);
     connection = match login {
         Login::Password { user, password } => connection.user_and_password(user, password),
         Login::Token(token) => connection.token(token),

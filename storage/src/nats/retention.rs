@@ -4,7 +4,7 @@ use async_nats::jetstream::stream::{Config, DiscardPolicy, Info, RetentionPolicy
 
 /// Names the settings under which a stream would drop messages, if it has any.
 pub fn lossy_settings(config: &Config) -> Option<String> {
-    // With the other policy, a full stream refuses new messages, which loses nothing.
+    // With the other discard policy, a full stream rejects new messages, which loses nothing.
     let drops_oldest = config.discard == DiscardPolicy::Old;
     let settings = [
         ("max_age", !config.max_age.is_zero()),
@@ -19,14 +19,16 @@ pub fn lossy_settings(config: &Config) -> Option<String> {
     let lossy = Vec::from_iter(settings.into_iter().filter_map(|(name, is_lossy)| is_lossy.then_some(name)));
     (!lossy.is_empty()).then(|| {
         format!(
-            "the NATS stream {} would drop messages, because it has {} set. Restore the default, so that it keeps them all",
+            "the NATS stream {} would drop messages, because it has {} set. Restore the default \
+             settings, so that it keeps every message",
             config.name,
             lossy.join(" and ")
         )
     })
 }
 
-/// Describes the loss if a stream that never has messages removed is missing some.
+/// Describes the loss if a stream is missing messages. It applies only to a stream from which Platbook never deletes
+/// any.
 pub fn truncation(Info { config, state, .. }: &Info) -> Option<String> {
     let missing = state.last_sequence.saturating_sub(state.messages);
     (missing > 0).then(|| {

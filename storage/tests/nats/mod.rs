@@ -1,4 +1,4 @@
-//! Real nats-server processes on loopback.
+//! Runs a cluster of real `nats-server` processes on the loopback interface.
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 pub struct Cluster {
     folder: tempfile::TempDir,
-    /// For clients, routes and monitoring.
+    /// Each node's ports for clients, routes and monitoring.
     ports: Vec<[u16; 3]>,
     nodes: Vec<Option<Child>>,
     flags: Vec<String>,
 }
 
-/// Polls for up to two minutes.
+/// Polls until `check` returns a value. Panics after two minutes.
 pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
     let started = Instant::now();
     loop {
@@ -26,10 +26,10 @@ pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
 }
 
 impl Cluster {
-    /// `None`, with a notice, if nats-server is not installed.
+    /// Starts a cluster. Prints a notice and returns `None` if `nats-server` is not installed.
     pub fn start(size: usize, flags: &[&str]) -> Option<Self> {
         if program().arg("--version").output().is_err() {
-            // Written directly, because the harness hides what a passing test prints.
+            // This is written directly to stderr, because the test harness hides what a passing test prints.
             std::io::stderr().write_all(b"skipped: a test of the shared log needs nats-server\n").unwrap();
             return None;
         }
@@ -51,6 +51,7 @@ impl Cluster {
         self.folder.path().join(node.to_string())
     }
 
+    /// Starts a node that is not running, with the ports and data that it had before.
     pub fn revive(&mut self, node: usize) {
         let ([clients, routes, monitor], mut command) = (self.ports[node], program());
         command.args(format!("-js -a 127.0.0.1 -p {clients} -m {monitor} -n n{node}").split(' ')).args(&self.flags);
@@ -70,7 +71,7 @@ impl Cluster {
         }
     }
 
-    /// The live node that says that it leads the stream of commits.
+    /// Waits until a running node reports that it leads the stream of commits, and returns that node.
     pub fn leader(&self) -> usize {
         let leads = |&node: &usize| {
             let mut page = String::new();
@@ -94,7 +95,7 @@ impl Drop for Cluster {
     }
 }
 
-/// Debian puts it where only root's path looks.
+/// Debian installs the server in `/usr/sbin`, which is only on root's `PATH`.
 fn program() -> Command {
     Command::new(
         ["/usr/sbin/nats-server"].into_iter().find(|path| std::path::Path::new(path).exists()).unwrap_or("nats-server"),

@@ -1,6 +1,7 @@
-//! The folder beside sled that holds large entries, checkpoints and witnesses.
+//! The `bulk` folder, which holds large entries, checkpoints and witness files outside sled.
 //!
-//! A file is named after the hash of its log's name, because names may differ only in case or be illegal in paths.
+//! Each file's name starts with the hash of its log's name, because log names may differ only in case, or be illegal in
+//! paths.
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -9,16 +10,16 @@ use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
-use crate::frame;
+use crate::entry_layout;
 
 const BUFFER_BYTES: usize = 1 << 20;
 const CHECKPOINT: &str = "checkpoint";
 
-pub struct Bulk {
+pub struct BulkFolder {
     pub folder: PathBuf,
 }
 
-impl Bulk {
+impl BulkFolder {
     pub fn path(&self, name: &str, suffix: impl Display) -> PathBuf {
         self.folder.join(format!("{}{suffix}", prefix(name)))
     }
@@ -27,7 +28,7 @@ impl Bulk {
         self.path(name, CHECKPOINT)
     }
 
-    /// Durably writes an entry's file. A file that a crash left without its entry is overwritten by the next try.
+    /// Durably writes an entry's file. If a crash leaves a file that no key refers to, the next append overwrites it.
     pub fn write_entry(&self, name: &str, revision: u64, parts: &[Bytes]) -> io::Result<()> {
         let draft = self.path(name, format_args!("{revision}-draft"));
         write_file(&draft, revision, parts)?.sync_all()?;
@@ -35,11 +36,12 @@ impl Bulk {
         sync_folder(&self.folder)
     }
 
-    /// A checkpoint is not synced, because the log can always replace it.
+    /// Writes a checkpoint without syncing it, because it can always be recomputed from the log.
     pub fn write_checkpoint(&self, name: &str, parts: &[Bytes]) -> io::Result<()> {
         let draft = self.path(name, "draft");
         let written = write_file(&draft, 0, parts).and_then(|_| fs::rename(&draft, self.checkpoint_path(name)));
-        // On a full disk, commits need the room more. If this fails too, the next try overwrites it.
+        // The draft is removed because, on a full disk, commits need the space more. If that fails too, the next
+        // attempt overwrites it.
         written.inspect_err(|_| _ = fs::remove_file(&draft))
     }
 
@@ -64,7 +66,7 @@ fn prefix(name: &str) -> String {
 
 fn write_file(path: &Path, revision: u64, parts: &[Bytes]) -> io::Result<File> {
     let mut out = BufWriter::with_capacity(BUFFER_BYTES, File::create(path)?);
-    frame::write(revision, parts, &mut out)?;
+    entry_layout::write(revision, parts, &mut out)?;
     out.flush()?;
     Ok(out.into_inner()?)
 }
@@ -73,7 +75,8 @@ fn remove_if_present(path: &Path) -> io::Result<()> {
     fs::remove_file(path).or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
+/// Makes the creation, renaming and removal of a folder's files durable.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    // Windows cannot open a folder, and journals its entries anyway.
+    // Windows cannot open a folder as a file, and journals changes to folders anyway.
     if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }

@@ -1,7 +1,7 @@
 //! Flushes sled without hanging on a full disk.
 //!
-//! If a write fails as sled moves on to its next segment, it does not wake the flush that waits for it. Any later
-//! flush does, so one is started whenever the first may have been waiting a while.
+//! If a write fails while sled is moving to its next segment, sled does not wake the flush that is waiting for that
+//! write. Any later flush does wake it, so a background thread starts another whenever it finds a flush in progress.
 
 use std::io;
 use std::pin::pin;
@@ -17,7 +17,7 @@ const INTERVAL: Duration = Duration::from_secs(1);
 pub struct Flusher {
     db: sled::Db,
     is_flushing: Arc<AtomicBool>,
-    /// The thread ends when the sender is dropped.
+    /// The background thread, which ends when the sender is dropped.
     waker: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
@@ -28,7 +28,8 @@ impl Flusher {
         let thread = std::thread::Builder::new().name("flush waker".into()).spawn(move || {
             while stopped.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 if is_waiting.load(Ordering::Relaxed) {
-                    // One poll starts it. Its outcome is that of the flush that it wakes.
+                    // A single poll starts the flush. Its result is ignored, because the flush that it wakes reports
+                    // the same one.
                     _ = pin!(watched.flush_async()).poll(&mut Context::from_waker(Waker::noop()));
                 }
             }
@@ -45,11 +46,11 @@ impl Flusher {
 }
 
 impl Drop for Flusher {
-    /// The thread holds the database open.
+    /// Waits for the thread, because it holds the database open.
     fn drop(&mut self) {
         if let Some((running, thread)) = self.waker.take() {
             drop(running);
-            // A panic there has been printed.
+            // If the thread panicked, its message has already been printed.
             thread.join().ok();
         }
     }

@@ -1,36 +1,39 @@
-//! One open sled database, and how it is replaced by a smaller copy.
+//! Opens a sled database, and compacts it by replacing its file with a smaller copy.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 use std::sync::Mutex;
 
-use crate::bulk::sync_folder;
-use crate::flusher::Flusher;
-use crate::{Error, Result, holder};
+use super::bulk_folder::sync_folder;
+use super::flusher::Flusher;
+use super::folder_lock;
+use crate::{Error, Result};
 
 const CACHE_BYTES: u64 = 32 * 1024 * 1024;
-/// Two of sled's segments.
-const SPARE_BYTES: u64 = 1 << 20;
-/// sled writes a value again as its page fills and splits.
+/// The disk space that is kept free, which is two of sled's segments.
+const RESERVE_BYTES: u64 = 1 << 20;
+/// The allowance for write amplification: sled rewrites a value as its page fills and splits.
 const MAX_AMPLIFICATION: u64 = 8;
-/// The subfolder in which a copy is made.
+/// The subfolder in which the compacted copy is written.
 const COPY_FOLDER: &str = "compacting";
 /// While copying, the free space is checked after this many keys.
 const KEYS_PER_CHECK: usize = 256;
 
-pub struct Store {
+pub struct SledDb {
     pub db: sled::Db,
-    /// sled's main file.
+    /// sled's main file, opened separately so that it can be synced.
     pub file: File,
-    /// The kernel tells only one caller of a failed sync, so none may succeed before that one has recorded it.
+    /// Locked during each flush and sync. The kernel reports a failed sync to only one caller, so no other sync may
+    /// succeed before that caller has recorded the failure.
     pub flusher: Mutex<Flusher>,
 }
 
-impl Store {
+impl SledDb {
     pub fn open(folder: &Path) -> Result<Self> {
         let main_file = || File::options().write(true).open(folder.join("db"));
-        // sled reuses segments on the strength of what a killed process wrote, so that must be durable first.
+        // sled decides which segments to reuse from what the last process wrote. That process may have been killed
+        // before it synced, so its writes are made durable first.
         if folder.join("db").exists() {
             main_file()?.sync_data()?;
         }
@@ -39,18 +42,19 @@ impl Store {
         Ok(Self { file: main_file()?, flusher: Mutex::new(Flusher::new(&db)?), db })
     }
 
-    /// Durably writes a copy that has only some of the keys. Nothing may be written to the original meanwhile.
+    /// Durably writes a copy that has only the keys that `is_kept` accepts. Nothing may be written to the original in
+    /// the meantime.
     pub fn write_copy(&self, folder: &Path, is_kept: impl Fn(&[u8]) -> bool) -> Result<()> {
         let copy_folder = folder.join(COPY_FOLDER);
         let write = || {
             let (copy, mut bytes) = (open_sled(&copy_folder)?, 0);
             for (count, pair) in
-                self.db.iter().filter(|pair| pair.as_ref().map_or(true, |pair| is_kept(&pair.0))).enumerate()
+                self.db.iter().filter(|pair| pair.as_ref().map_or(true, |(key, _)| is_kept(key))).enumerate()
             {
                 let (key, value) = pair?;
                 bytes += value.len() as u64;
                 if count % KEYS_PER_CHECK == 0 {
-                    check_room(folder, std::mem::take(&mut bytes))?;
+                    check_free_space(folder, std::mem::take(&mut bytes))?;
                 }
                 copy.insert(key, value)?;
             }
@@ -60,13 +64,14 @@ impl Store {
             }
             Ok(File::options().write(true).open(copy_folder.join("db"))?.sync_all()?)
         };
-        // If this fails too, the next start removes it.
+        // If the clean-up fails too, the copy is removed at the next start.
         write().inspect_err(|_| _ = remove_copy(folder))
     }
 
-    /// Puts the copy in place of the original, and opens it. A crash at any point leaves one of the two.
+    /// Replaces the original with the copy, and opens it. A crash at any point leaves one of the two intact.
     pub fn switch_to_copy(folder: &Path) -> Result<Self> {
-        // A snapshot only saves sled from reading its whole file, but one of the original would corrupt the copy.
+        // sled's snapshots only save it from reading its whole file, and a snapshot of the original would corrupt the
+        // copy.
         for file in fs::read_dir(folder)? {
             let file = file?;
             if file.file_name().to_string_lossy().starts_with("snap.") {
@@ -80,13 +85,14 @@ impl Store {
     }
 }
 
-/// Fails unless sled has room for this many bytes of values, and some to spare.
+/// Fails unless the disk has room for this many bytes of values, plus a reserve.
 ///
-/// sled writes as it reads, so once a write of its own has failed, some reads may too. A full disk is kept from it.
-pub fn check_room(folder: &Path, bytes: u64) -> io::Result<()> {
-    // Some file systems give no figures, and then the write itself must tell.
+/// sled must never find the disk full. It also writes when it reads, so after one of its writes has failed, reads may
+/// fail too.
+pub fn check_free_space(folder: &Path, bytes: u64) -> io::Result<()> {
+    // Some file systems do not report their free space. On those, only the write itself can reveal a full disk.
     let Some(disk) = fs4::statvfs(folder).ok().filter(|disk| disk.total_space() > 0) else { return Ok(()) };
-    if disk.available_space() < SPARE_BYTES + MAX_AMPLIFICATION * bytes {
+    if disk.available_space() < RESERVE_BYTES + MAX_AMPLIFICATION * bytes {
         let reason = format!("the disk is full, with {} kB free", disk.available_space() / 1000);
         return Err(io::Error::new(io::ErrorKind::StorageFull, reason));
     }
@@ -99,9 +105,9 @@ fn remove_copy(folder: &Path) -> io::Result<()> {
 }
 
 fn open_sled(folder: &Path) -> Result<sled::Db> {
-    holder::wait_for_lock(folder, || {
+    folder_lock::wait_for_lock(folder, || {
         let open = || sled::Config::new().path(folder).cache_capacity(CACHE_BYTES).flush_every_ms(None).open();
-        // It asserts what damage can make untrue.
+        // sled has assertions that a damaged file can violate.
         match std::panic::catch_unwind(open).map_err(|_| Error::Damaged("sled's own data".into()))? {
             // sled has no error kind for this.
             Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => Ok(None),

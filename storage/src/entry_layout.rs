@@ -1,6 +1,6 @@
-//! The bytes of one entry: a table with a row for each part, then the parts.
+//! The byte layout of one entry: a table with a row for each part, followed by the parts.
 //!
-//! A row is the part's offset, length and checksum, each a little-endian `u64`.
+//! A row consists of the part's offset, length and XXH3 checksum, each as a little-endian `u64`.
 
 use std::io::{self, Write};
 
@@ -11,6 +11,7 @@ use crate::Entry;
 
 const ROW_BYTES: u64 = 24;
 
+/// Returns the encoded size of an entry in bytes.
 pub fn size(parts: &[Bytes]) -> u64 {
     parts.iter().map(|part| ROW_BYTES + part.len() as u64).sum()
 }
@@ -26,19 +27,19 @@ pub fn write(revision: u64, parts: &[Bytes], out: &mut impl Write) -> io::Result
     parts.iter().try_for_each(|part| out.write_all(part))
 }
 
-/// Reads one part through `read(offset, length)`. `None` if anything is missing or wrong.
+/// Reads one part by calling `read(offset, length)`. Returns `None` if the part is missing or fails its checksum.
 pub fn part<E>(
     revision: u64,
     index: usize,
     mut read: impl FnMut(u64, u64) -> Result<Option<Bytes>, E>,
 ) -> Result<Option<Bytes>, E> {
     let Some(row) = read(ROW_BYTES.saturating_mul(index as u64), ROW_BYTES)? else { return Ok(None) };
-    let &[offset, length, sum] = row.as_chunks::<8>().0 else { return Ok(None) };
+    let &[offset, length, expected] = row.as_chunks::<8>().0 else { return Ok(None) };
     let part = read(u64::from_le_bytes(offset), u64::from_le_bytes(length))?;
-    Ok(part.filter(|part| checksum(revision, index, part) == u64::from_le_bytes(sum)))
+    Ok(part.filter(|part| checksum(revision, index, part) == u64::from_le_bytes(expected)))
 }
 
-/// All the parts. `None` if anything is missing or wrong.
+/// Splits an encoded entry into its parts. Returns `None` if any part is missing or damaged.
 pub fn parts(revision: u64, bytes: &Bytes) -> Option<Entry> {
     let count = u64::from_le_bytes(*bytes.first_chunk()?) / ROW_BYTES;
     let part = |index: u64| part(revision, index as usize, |offset, length| Ok::<_, ()>(slice(bytes, offset, length)));
@@ -53,7 +54,7 @@ pub fn slice(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
     Some(bytes.slice(offset as usize..end as usize))
 }
 
-/// Seeded with the part's place, so that sound bytes in the wrong place fail too.
+/// The seed depends on the revision and the part's index, so that valid bytes in the wrong place are rejected too.
 fn checksum(revision: u64, index: usize, part: &[u8]) -> u64 {
     xxh3_64_with_seed(part, revision.rotate_left(24) ^ index as u64)
 }
