@@ -1,13 +1,13 @@
-//! Finds what lay in a box at a past revision, without making the whole city as it was.
+//! Finds what was in a bounding box at a past revision, without reconstructing the whole city.
 //!
-//! It knows when each road, block and set of attributes changed, and where its earlier versions lay.
-//! It is read from the log, and only as far back as reads have gone.
+//! The index records when each road, block and set of attributes changed, and where its earlier versions were. It is
+//! built from the log on demand, and only as far back as reads have gone.
 
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::archive::Archive;
+use super::commit_store::CommitStore;
 use super::stored::Row;
 use crate::city::{City, Key, Table};
 use crate::error::Result;
@@ -16,40 +16,52 @@ use crate::id::Revision;
 
 #[derive(Default)]
 pub(super) struct ChangeIndex {
-    /// It covers the commits after the first, up to the second.
+    /// The index covers the commits after the first of these revisions, up to and including the second.
     span: Option<(Revision, Revision)>,
-    lives: FxHashMap<Key, Life>,
-    places: GridIndex<Key, Key>,
-    /// Settings and assets, which hold everywhere.
-    unplaced: Vec<Key>,
+    records: FxHashMap<Key, RecordHistory>,
+    spatial_index: GridIndex<Key, Key>,
+    /// Settings and assets, which have no location because they apply everywhere.
+    global_keys: Vec<Key>,
 }
 
-struct Life {
-    /// In order, each with the commit that wrote the version before.
-    changes: VecDeque<(Revision, Option<Revision>)>,
-    /// Around the versions that were replaced.
-    reach: Bounds,
+struct RecordHistory {
+    /// The record's changes, oldest first.
+    changes: VecDeque<RecordChange>,
+    /// The bounding box of all the versions that were replaced.
+    former_bounds: Bounds,
 }
 
-/// A record that differed, and the commit that had written it, if it was there.
-pub(super) type Earlier = (Key, Option<Revision>);
+struct RecordChange {
+    written: Revision,
+    /// The commit that wrote the previous version, if there was one.
+    previous: Option<Revision>,
+}
+
+/// The state at a past revision of a record that has changed since.
+pub(super) struct PastVersion {
+    pub key: Key,
+    /// The commit that had written the record, or `None` if it did not exist then.
+    pub written: Option<Revision>,
+}
 
 impl ChangeIndex {
-    /// Takes in the commits after one revision, up to another.
-    pub fn cover(&mut self, archive: &Archive, after: Revision, last: Revision) -> Result<()> {
+    /// Extends the index to cover the commits after `after`, up to and including `last`.
+    pub fn cover(&mut self, store: &CommitStore, after: Revision, last: Revision) -> Result<()> {
         let (mut first, mut latest) = self.span.unwrap_or((last, last));
         while first > after || latest < last {
             let revision = if first > after { first } else { latest.next() };
-            archive.rows(revision)?.iter().for_each(|row| self.note(row));
+            store.rows(revision)?.iter().for_each(|row| self.add_row(row));
             (first, latest) = (first.min(revision.previous()), latest.max(revision));
             self.span = Some((first, latest));
         }
         Ok(())
     }
 
-    /// Of the settings, and the roads and blocks that reach into a box now or did so then.
-    pub fn shapes(&self, head: &City, revision: Revision, area: Bounds) -> Vec<Earlier> {
-        let mut keys: Vec<Key> = self.places.intersecting(area).into_iter().chain(&self.unplaced).copied().collect();
+    /// Returns the versions at `revision` of the settings, and of the roads and blocks that intersect `area` now or did
+    /// then. Records that have not changed since are omitted.
+    pub fn shapes(&self, head: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
+        let mut keys: Vec<Key> =
+            self.spatial_index.intersecting(area).into_iter().chain(&self.global_keys).copied().collect();
         keys.extend(head.roads_near(area).map(|road| Table::Roads.key(road.id)));
         keys.extend(head.blocks_near(area).iter().map(|block| Table::Blocks.key(block.id)));
         keys.sort_unstable();
@@ -57,11 +69,12 @@ impl ChangeIndex {
         keys.into_iter().filter_map(|key| self.earlier(key, revision)).collect()
     }
 
-    /// Of the attributes of what reaches into a box.
-    pub fn attributes(&self, city: &City, revision: Revision, area: Bounds) -> Vec<Earlier> {
+    /// Returns the versions at `revision` of the attributes of the entities that intersect `area`. Records that have
+    /// not changed since are omitted.
+    pub fn attributes(&self, city: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
         let blocks = city.blocks_near(area);
         let owners = city.roads_near(area).map(|road| road.id).chain(blocks.iter().map(|block| block.id));
-        let mut found: Vec<Earlier> =
+        let mut found: Vec<PastVersion> =
             owners.filter_map(|id| self.earlier(Table::Attributes.key(id), revision)).collect();
         for parcel in blocks.iter().flat_map(|block| &block.parcels) {
             let earlier = self.earlier(Table::Attributes.key(parcel.id), revision);
@@ -70,26 +83,30 @@ impl ChangeIndex {
         found
     }
 
-    fn earlier(&self, key: Key, revision: Revision) -> Option<Earlier> {
-        let changes = &self.lives.get(&key)?.changes;
-        Some((key, changes.get(changes.partition_point(|change| change.0 <= revision))?.1))
+    fn earlier(&self, key: Key, revision: Revision) -> Option<PastVersion> {
+        let changes = &self.records.get(&key)?.changes;
+        let next_change = changes.get(changes.partition_point(|change| change.written <= revision))?;
+        Some(PastVersion { key, written: next_change.previous })
     }
 
-    fn note(&mut self, row: &Row) {
-        let is_unplaced = matches!(row.key.table, Table::Settings | Table::Assets);
-        if !is_unplaced && !matches!(row.key.table, Table::Roads | Table::Blocks | Table::Attributes) {
+    fn add_row(&mut self, row: &Row) {
+        let is_global = matches!(row.key.table, Table::Settings | Table::Assets);
+        if !is_global && !matches!(row.key.table, Table::Roads | Table::Blocks | Table::Attributes) {
             return;
         }
-        let life =
-            self.lives.entry(row.key).or_insert(Life { changes: VecDeque::with_capacity(1), reach: Bounds::EMPTY });
-        self.unplaced.extend((is_unplaced && life.changes.is_empty()).then_some(row.key));
-        life.changes.insert(life.changes.partition_point(|change| change.0 < row.written), (row.written, row.previous));
-        if let Some(bounds) = row.former_bounds.filter(|&bounds| !life.reach.encloses(bounds)) {
-            if !life.reach.is_empty() {
-                self.places.remove(row.key, life.reach);
+        let record = self
+            .records
+            .entry(row.key)
+            .or_insert(RecordHistory { changes: VecDeque::with_capacity(1), former_bounds: Bounds::EMPTY });
+        self.global_keys.extend((is_global && record.changes.is_empty()).then_some(row.key));
+        let position = record.changes.partition_point(|change| change.written < row.written);
+        record.changes.insert(position, RecordChange { written: row.written, previous: row.previous });
+        if let Some(bounds) = row.former_bounds.filter(|&bounds| !record.former_bounds.encloses(bounds)) {
+            if !record.former_bounds.is_empty() {
+                self.spatial_index.remove(row.key, record.former_bounds);
             }
-            life.reach = life.reach.union(bounds);
-            self.places.insert(row.key, life.reach, row.key);
+            record.former_bounds = record.former_bounds.union(bounds);
+            self.spatial_index.insert(row.key, record.former_bounds, row.key);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What goes into a commit, and what is known of it afterwards.
+//! The public types for requests, commits and their results.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,45 +9,48 @@ use crate::error::{Result, require};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind, Revision};
 
-/// Something to do to a city.
+/// A change that a [`Request`] asks for.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Action {
-    /// Apply operations, all or none.
+    /// Applies a list of operations atomically.
     Edit(Vec<Op>),
-    /// Take back the author's last commit that is not yet undone.
+    /// Reverses the author's most recent commit that has not been undone.
     Undo,
-    /// Take back the author's last undo.
+    /// Reverses the author's most recent undo.
     Redo,
-    /// Take back any one commit.
+    /// Reverses any one commit, while keeping later work.
     Revert(Revision),
-    /// Make the city as it was at a revision.
+    /// Returns the whole city to its state at a revision, as a new commit.
     Restore(Revision),
 }
 
-/// An action, and who asks for it.
+/// An action to apply to a city, with its author and options.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
-    /// What to do.
+    /// The change to make.
     pub action: Action,
-    /// Undo and redo are per author.
+    /// The name that is recorded with the commit. Undo and redo apply only to this author's commits.
     pub author: String,
-    /// A note for the log.
+    /// An optional description, which is recorded with the commit.
     pub message: String,
-    /// If not empty, the request applies once, however often it is sent.
+    /// An idempotency key. Unless it is empty, the request is applied only once, however many times it is sent.
     pub request_id: String,
-    /// The revision that the author last saw. Later changes to what the request touches refuse it.
+    /// The revision that the author last saw. The request is rejected as a conflict if anything that it touches has
+    /// changed since.
     pub base: Option<Revision>,
-    /// Work out the changes, but commit nothing.
+    /// If true, the changes are computed and returned, but nothing is committed.
     pub is_dry_run: bool,
-    /// Of the call that the action was worked out from, if that is what a retry repeats.
+    /// The hash of the call from which the action was computed, such as an import. If it is set, retries are recognised
+    /// by it instead of by the hash of the action.
     #[doc(hidden)]
     pub call_hash: Option<u64>,
 }
 
 impl Request {
-    /// A request that applies to the city as it is by then.
+    /// Creates a request with no base, message or request ID. It applies to whichever revision is the latest when it
+    /// runs.
     pub fn new(author: impl Into<String>, action: Action) -> Self {
         let (message, request_id) = Default::default();
         Self { action, author: author.into(), message, request_id, base: None, is_dry_run: false, call_hash: None }
@@ -56,48 +59,48 @@ impl Request {
     pub(super) fn check(&self) -> Result<()> {
         let fields =
             [("author", &self.author, 200), ("request ID", &self.request_id, 200), ("message", &self.message, 4000)];
-        for (name, text, most) in fields {
-            require!(text.len() <= most, "the {name} is over {most} bytes long. Shorten it");
+        for (name, text, max_bytes) in fields {
+            require!(text.len() <= max_bytes, "the {name} is longer than {max_bytes} bytes. Shorten it");
         }
         require!(!self.author.trim().is_empty(), "the author is empty. Give a name");
-        require!(!self.author.contains(char::is_control), "the author has control characters. Give a plain name");
+        require!(!self.author.contains(char::is_control), "the author contains control characters. Remove them");
         Ok(())
     }
 }
 
-/// An entry of a city's log.
+/// The permanent record of one change to a city.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Commit {
-    /// The revision that it made.
+    /// The revision that the commit created.
     pub revision: Revision,
-    /// Who asked for it.
+    /// The author of the request.
     pub author: String,
-    /// Never earlier than the commit before.
+    /// When the commit was made. It is never earlier than the time of the previous commit.
     pub time: SystemTime,
-    /// The request's ID, or empty.
+    /// The request's ID, or an empty string if it had none.
     pub request_id: String,
-    /// The author's note, or empty.
+    /// The author's message, or an empty string if there was none.
     pub message: String,
-    /// What was done, such as `moveNode, 2 × setAttributes`.
+    /// A generated description, such as `moveNode, 2 × setAttributes`.
     pub summary: String,
-    /// The digest of the city after it.
+    /// The city's digest after the commit.
     pub digest: Digest,
-    /// The city's year after it.
+    /// The city's simulated year after the commit, if it has one.
     pub year: Option<i32>,
-    /// The box around what it changed.
+    /// The bounding box of everything that the commit changed.
     pub bounds: Bounds,
-    /// What had to be put right.
+    /// The counts of problems that were repaired automatically.
     pub repairs: Repairs,
     pub(crate) tallies: [Tally; Kind::ALL.len()],
     pub(crate) effect: Effect,
-    /// Tells a retry from another request that has the same ID.
+    /// Distinguishes a retry from a different request that has the same ID.
     pub(crate) action_hash: u64,
     pub(crate) generator: u32,
 }
 
 impl Commit {
-    /// How many entities of a kind it added, changed and removed.
+    /// Returns how many entities of a kind the commit added, changed and removed.
     pub fn tally(&self, kind: Kind) -> Tally {
         self.tallies[kind as usize]
     }
@@ -109,9 +112,9 @@ pub(crate) enum Effect {
     Edit,
     Undo,
     Redo,
-    /// As an edit, and the commit that it names no longer needs undoing.
+    /// Counts as an edit, and also removes the reverted commit from every undo stack.
     Revert(Revision),
-    /// Names the log of the city that the fork was made from.
+    /// Clears all the stacks. It holds the name of the parent's log.
     Fork(String),
 }
 
@@ -126,6 +129,7 @@ impl Event {
         }
     }
 
+    /// Describes the event in a few words. The text is stored in the commit's header.
     pub(super) fn summary(&self) -> String {
         let ops = match self {
             Self::Edit(ops) => ops,
@@ -161,32 +165,32 @@ impl Event {
     }
 }
 
-/// The answer to a request.
+/// The result of a successful request.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Receipt {
-    /// The commit, or for a dry run the one that would have been made.
+    /// The commit that was made or, for a dry run, the one that would have been made.
     pub commit: Arc<Commit>,
-    /// The city before and after.
+    /// The changes, with the city before and after them.
     pub difference: Arc<Difference>,
-    /// The request had been applied before, and this is the first answer again.
+    /// Whether a request with this ID had already been applied. If so, this is the original result.
     pub is_repeat: bool,
 }
 
-/// A way to name a revision.
+/// A point in a city's history, which resolves to a revision.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Moment {
-    /// The latest.
+    /// The latest revision.
     #[default]
     Head,
-    /// By number.
+    /// The revision with this number.
     Revision(Revision),
-    /// By a name that it was given.
+    /// The revision that has this tag.
     Tag(String),
-    /// The last one made at or before this time.
+    /// The last revision that was committed at or before this time.
     Time(SystemTime),
-    /// The last one at which the city had not passed this year.
+    /// The last revision whose simulated year is no later than this one.
     Year(i32),
 }
 
@@ -194,10 +198,10 @@ pub enum Moment {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LogFilter {
-    /// Made by this author.
+    /// Selects commits by this author.
     pub author: Option<String>,
-    /// Changing something in this box.
+    /// Selects commits that changed something in this bounding box.
     pub area: Option<Bounds>,
-    /// Changing this entity or its attributes.
+    /// Selects commits that changed this entity or its attributes.
     pub entity: Option<Id>,
 }

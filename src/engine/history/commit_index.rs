@@ -1,4 +1,5 @@
-//! What must be known of all the commits so far. It is read from the log when it is first needed.
+//! An index of all of a city's commits: their request IDs, their years, and each author's undo and redo stacks. It is
+//! built from the commits' headers when it is first needed.
 
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_128;
@@ -11,26 +12,40 @@ use crate::id::Revision;
 
 #[derive(Default)]
 pub(super) struct CommitIndex {
-    /// The last commit that has been noted.
+    /// The last commit that has been indexed.
     pub revision: Revision,
-    /// By the hash of the request's ID.
+    /// The commit that each request made, by the hash of the request's ID.
     requests: FxHashMap<u128, Revision>,
-    stacks: FxHashMap<String, Stacks>,
-    /// For each commit, its year and the last revision of an earlier year that led to it.
-    years: Vec<(Option<i32>, Revision)>,
-    /// That revision for each state that has a year, so that a state that comes back has its past again.
-    pasts: FxHashMap<Digest, Revision>,
+    stacks: FxHashMap<String, UndoStacks>,
+    /// One element for each commit, starting at revision 1.
+    years: Vec<YearLink>,
+    /// The `earlier` link of each state that has a year, by its digest. A state that returns, for example after an
+    /// undo, gets its original link back.
+    earlier_by_digest: FxHashMap<Digest, Revision>,
 }
 
-/// The commits that an author's undo and redo would take back, last on top.
+struct YearLink {
+    /// The city's year after the commit.
+    year: Option<i32>,
+    /// The last revision of an earlier year that led to this commit, or 0 if there is none.
+    earlier: Revision,
+}
+
+/// A revision, and the city's year at that revision.
+pub(super) struct Milestone {
+    pub revision: Revision,
+    pub year: Option<i32>,
+}
+
+/// The commits that an author's undo and redo would reverse. The last element is the next one.
 #[derive(Default)]
-struct Stacks {
+struct UndoStacks {
     undo: Vec<Revision>,
     redo: Vec<Revision>,
 }
 
 impl CommitIndex {
-    pub fn note(&mut self, commit: &Commit) {
+    pub fn add(&mut self, commit: &Commit) {
         let stacks = self.stacks.entry(commit.author.clone()).or_default();
         match commit.effect {
             Effect::Edit | Effect::Revert(_) => {
@@ -53,38 +68,39 @@ impl CommitIndex {
         if !commit.request_id.is_empty() {
             self.requests.insert(xxh3_128(commit.request_id.as_bytes()), commit.revision);
         }
-        let earlier = self.years_up_to(self.revision).find(|&(_, year)| year < commit.year);
-        let mut earlier = earlier.map_or(Revision(0), |(revision, _)| revision);
+        let earlier = self.years_up_to(self.revision).find(|step| step.year < commit.year);
+        let mut earlier = earlier.map_or(Revision(0), |step| step.revision);
         if commit.year.is_some() {
-            earlier = *self.pasts.entry(commit.digest).or_insert(earlier);
+            earlier = *self.earlier_by_digest.entry(commit.digest).or_insert(earlier);
         }
-        self.years.push((commit.year, earlier));
+        self.years.push(YearLink { year: commit.year, earlier });
         self.revision = commit.revision;
     }
 
-    /// A revision, and the last one of each earlier year that led to it, latest first.
-    pub fn years_up_to(&self, last: Revision) -> impl Iterator<Item = (Revision, Option<i32>)> + '_ {
+    /// Iterates over a revision and then the last revision of each earlier year that led to it, newest first.
+    pub fn years_up_to(&self, last: Revision) -> impl Iterator<Item = Milestone> + '_ {
         let mut next = last;
         std::iter::from_fn(move || {
-            let &(year, earlier) = self.years.get(next.0.checked_sub(1)? as usize)?;
-            Some((std::mem::replace(&mut next, earlier), year))
+            let &YearLink { year, earlier } = self.years.get(next.0.checked_sub(1)? as usize)?;
+            Some(Milestone { revision: std::mem::replace(&mut next, earlier), year })
         })
     }
 
-    /// The commit that a request with this ID made.
-    pub fn answer_to(&self, request_id: &str) -> Option<Revision> {
+    /// Returns the commit that the request with this ID made, if there is one.
+    pub fn revision_of_request(&self, request_id: &str) -> Option<Revision> {
         self.requests.get(&xxh3_128(request_id.as_bytes())).copied()
     }
 
-    /// The commit that an undo or redo would take back.
-    pub fn top(&self, author: &str, action: &Action) -> Result<Revision> {
+    /// Returns the commit that an author's undo or redo would reverse.
+    pub fn undo_target(&self, author: &str, action: &Action) -> Result<Revision> {
         let is_undo = *action == Action::Undo;
         let top =
             self.stacks.get(author).and_then(|stacks| if is_undo { stacks.undo.last() } else { stacks.redo.last() });
         top.copied().ok_or_else(|| {
             let verb = if is_undo { "undo" } else { "redo" };
             Error::Refused(format!(
-                "{author} has nothing to {verb}. Each author has their own, and `revert` takes back any commit"
+                "{author} has nothing to {verb}. Undo and redo apply only to an author's own commits. \
+                 To reverse any other commit, revert it"
             ))
         })
     }

@@ -1,14 +1,14 @@
-//! Deleting cities.
+//! Deletes cities, and reclaims their disk space.
 //!
-//! One durable write marks a city's log as deleted, so a crash leaves the city either whole or gone. Each process then
-//! reclaims the space in its own copy, and does so again whenever it opens the database. It keeps the commits that
-//! forks share.
+//! A single durable write marks a city's log as deleted, so a crash leaves the city either intact or deleted. Each
+//! process then reclaims the space in its own copy, and tries again whenever it opens the database. Commits that forks
+//! share are kept.
 
 use std::collections::BTreeMap;
 
 use platbook_storage::backup;
 
-use super::archive::Archive;
+use super::commit_store::{CommitStore, Parent};
 use super::{Database, log_name};
 use crate::error::Result;
 use crate::id::Revision;
@@ -21,7 +21,7 @@ pub struct Deletion {
     pub forks: Vec<String>,
     /// The IDs of the tokens that lost their role in it. A token that had no other role counts as revoked.
     pub tokens: Vec<String>,
-    /// Why its disk space has not been freed yet, if it has not.
+    /// The reason why its disk space has not been freed yet, or `None` if it has been.
     pub warning: Option<String>,
 }
 
@@ -33,11 +33,11 @@ struct Retained {
 }
 
 impl Database {
-    /// Deletes a city with its history and tags, for good. Its forks stay whole, and its name becomes free.
-    /// A city that is damaged can be deleted too.
+    /// Permanently deletes a city, with its history and tags. Its forks remain intact, and its name can be used again.
+    /// A damaged city can be deleted too.
     pub fn delete(&self, name: &str) -> Result<Deletion> {
         self.log.refresh()?;
-        backup::check_whole(&*self.log)?;
+        backup::check_restore_finished(&*self.log)?;
         let log_name = self.log_name(name)?;
         if !self.log.names()?.contains(&log_name) {
             return Err(self.unknown_city(name));
@@ -59,14 +59,14 @@ impl Database {
     /// Frees the space of deleted cities. A failure is logged, and the next deletion or start tries again.
     pub(super) fn reclaim_or_warn(&self) {
         // Until a restore has finished, the forks that need a deleted log may still be missing.
-        if backup::check_whole(&*self.log).is_ok()
+        if backup::check_restore_finished(&*self.log).is_ok()
             && let Err(error) = self.reclaim()
         {
             tracing::warn!(%error, "the disk space of deleted cities could not be freed");
         }
     }
 
-    /// Runs work that reads logs which may be deleted meanwhile, and frees their space only afterwards.
+    /// Runs `work`, and keeps the entries of any logs that are deleted in the meantime until it has finished.
     pub(super) fn deferring_reclamation<T>(&self, work: impl FnOnce() -> T) -> T {
         *self.shared.deferrals.lock() += 1;
         let outcome = work();
@@ -75,7 +75,8 @@ impl Database {
         outcome
     }
 
-    /// Returns what has to stay of each deleted log, and whether the rest was discarded rather than deferred.
+    /// Discards the entries of deleted logs that no live city needs. Returns what is retained of each log, and false if
+    /// the discarding had to be deferred.
     fn reclaim(&self) -> Result<(BTreeMap<String, Retained>, bool)> {
         let deferrals = self.shared.deferrals.lock();
         let deleted = self.log.names()?.into_iter().filter(|name| self.log.is_deleted(name));
@@ -83,7 +84,8 @@ impl Database {
         if retained.is_empty() {
             return Ok((retained, true));
         }
-        // Listed again, because a fork may have been made between the first list and its parent's deletion.
+        // The logs are listed again, because a fork may have been created between the first listing and its parent's
+        // deletion.
         for name in self.log.names()? {
             if !retained.contains_key(&name) {
                 self.retain_ancestry(&name, &mut retained)?;
@@ -98,19 +100,22 @@ impl Database {
         Ok((retained, true))
     }
 
-    /// Notes the commits of deleted logs that a city reads.
+    /// Marks the commits of deleted ancestors that a live city still reads as retained.
     fn retain_ancestry(&self, log_name: &str, retained: &mut BTreeMap<String, Retained>) -> Result<()> {
-        let Some((city, mut needed)) = Archive::open(&self.log, log_name)? else { return Ok(()) };
-        let mut archive = &city;
-        while let Some((parent, shared)) = archive.parent.as_ref().filter(|(_, shared)| shared.0 > 0) {
-            needed = needed.min(*shared);
-            // A fork's first commit names its own parent, and so is read even by a city that shares only earlier ones.
-            let first = parent.parent.as_ref().map_or(Revision(1), |(_, shared)| shared.next());
+        let Some((city, mut needed)) = CommitStore::open(&self.log, log_name)? else { return Ok(()) };
+        let mut store = &city;
+        while let Some(Parent { store: parent, last_shared }) =
+            store.parent.as_ref().filter(|parent| parent.last_shared.0 > 0)
+        {
+            needed = needed.min(*last_shared);
+            // A fork's first commit names that fork's parent, so it is needed even by a descendant that shares only
+            // earlier commits.
+            let first = parent.parent.as_ref().map_or(Revision(1), |grandparent| grandparent.last_shared.next());
             if let Some(kept) = retained.get_mut(&parent.log_name) {
                 kept.last = kept.last.max(needed).max(first);
                 kept.forks.push(city.name().to_owned());
             }
-            archive = parent;
+            store = parent;
         }
         Ok(())
     }

@@ -1,11 +1,12 @@
-//! What needs the inside of a history to set up.
+//! Tests that need access to the internals of a history.
 
 use std::fs::File;
 
-use super::Access;
-use super::archive::Archive;
+use platbook_storage::Span;
+
+use super::commit_store::CommitStore;
 use super::stored::required_format;
-use super::{Action, Database, Request};
+use super::{Access, Action, Database, Request};
 use crate::city::{City, Event, NewRoad, Op};
 use crate::error::Error;
 use crate::geometry::Point;
@@ -27,18 +28,18 @@ fn release_1(folder: &tempfile::TempDir) -> Database {
 fn the_commits_of_release_1_are_encoded_to_the_same_bytes_today() {
     let folder = tempfile::tempdir().unwrap();
     let database = release_1(&folder);
-    let archive = database.city("town").unwrap().archive.clone();
+    let store = database.city("town").unwrap().store.clone();
     for revision in (1..=17).map(Revision) {
-        let (commit, event) = (archive.commit(revision).unwrap(), archive.event(revision).unwrap());
-        let changes = archive.changes(revision, &City::default()).unwrap();
-        let entry = Archive::encode(&commit, &event, &changes).unwrap();
+        let (commit, event) = (store.commit(revision).unwrap(), store.event(revision).unwrap());
+        let changes = store.changes(revision, &City::default()).unwrap();
+        let entry = CommitStore::encode(&commit, &event, &changes).unwrap();
         assert!(entry == database.log.entry("town", revision.0).unwrap(), "revision {revision}");
         assert_eq!(required_format(&event, &changes), 1);
     }
 }
 
 #[test]
-fn a_damaged_outcome_of_generator_1_is_rebuilt_only_if_it_comes_out_the_same() {
+fn a_damaged_outcome_of_generator_1_is_rebuilt_only_if_the_result_is_the_same() {
     let folder = tempfile::tempdir().unwrap();
     let database = release_1(&folder);
     let damage = |revision: u64| {
@@ -53,7 +54,7 @@ fn a_damaged_outcome_of_generator_1_is_rebuilt_only_if_it_comes_out_the_same() {
 }
 
 #[test]
-fn a_request_does_not_go_on_in_a_new_city_of_the_same_name() {
+fn a_request_does_not_continue_in_a_new_city_of_the_same_name() {
     let folder = tempfile::tempdir().unwrap();
     let (database, request) = (Database::open(&folder).unwrap(), Request::new("ada", far_street()));
     for incarnation in 0..12 {
@@ -74,13 +75,13 @@ fn a_timeline_that_names_a_newer_field_needs_the_newer_format() {
 }
 
 #[test]
-fn a_deletion_that_was_cut_short_is_finished_on_opening_and_waits_for_a_backup() {
+fn an_interrupted_deletion_is_finished_on_opening_and_waits_for_a_backup() {
     let folder = tempfile::tempdir().unwrap();
     let database = release_1(&folder);
     database.log.delete("town").unwrap();
     drop(database);
     let database = Database::open(&folder).unwrap();
-    assert_eq!(database.log.span("town").unwrap(), Some((1, 3)));
+    assert_eq!(database.log.span("town").unwrap(), Some(Span { first: 1, last: 3 }));
 
     database.deferring_reclamation(|| {
         assert!(database.delete("plan").unwrap().warning.unwrap().contains("backup"));

@@ -1,7 +1,7 @@
-//! Proves that the events alone give the city that is stored.
+//! Checks that replaying a city's events reproduces its stored outcomes.
 
 use super::History;
-use super::view::check_digest;
+use super::history_view::check_digest;
 use crate::city::{City, Digest, GENERATOR_VERSION, Progress};
 use crate::error::{Error, Result};
 use crate::id::Revision;
@@ -14,20 +14,22 @@ pub struct Verification {
     pub revision: Revision,
     /// The city's digest at that revision.
     pub digest: Digest,
-    /// The commits whose events were replayed, and gave the stored outcomes.
+    /// The number of commits whose events were replayed, and reproduced the stored outcomes.
     pub replayed: u64,
-    /// The commits of another generator version. Their stored outcomes were only checked against their digests.
+    /// The number of commits from another generator version. Their stored outcomes were only checked against their
+    /// digests.
     pub taken_as_stored: u64,
 }
 
 impl History {
-    /// Replays every event from the empty city, and checks each outcome and digest against what was
-    /// stored. Commits of another generator version are taken as stored. Returns the last state.
+    /// Replays every event, starting from the empty city, and compares each outcome and digest with the stored one.
+    /// Commits from another generator version are only checked against their digests. Returns the last revision and its
+    /// digest.
     pub fn verify(&self) -> Result<(Revision, Digest)> {
         self.verification().map(|verified| (verified.revision, verified.digest))
     }
 
-    /// As `verify`, but also says how many commits were replayed.
+    /// Like [`verify`](Self::verify), but also reports how many commits were replayed.
     pub fn verification(&self) -> Result<Verification> {
         self.verify_with(&|_, _, _| {})
     }
@@ -38,14 +40,14 @@ impl History {
         let last = self.revision();
         for revision in (1..=last.0).map(Revision) {
             progress("replaying", revision.0 - 1, last.0);
-            let (commit, stored) = (self.archive.commit(revision)?, self.archive.changes(revision, &city)?);
+            let (commit, stored) = (self.store.commit(revision)?, self.store.changes(revision, &city)?);
             let fault = |what: String| Error::Damaged(format!("revision {revision} of {} {what}", self.name()));
             city = if commit.generator == GENERATOR_VERSION {
-                let outcome = self.read(|view| view.apply(&city, &self.archive.event(revision)?, &|_, _, _| {}));
-                self.archive.check_not_deleted()?;
-                let outcome = outcome.map_err(|error| fault(format!("does not replay: {error}")))?;
+                let outcome = self.read(|view| view.apply(&city, &self.store.event(revision)?, &|_, _, _| {}));
+                self.store.check_not_deleted()?;
+                let outcome = outcome.map_err(|error| fault(format!("cannot be replayed: {error}")))?;
                 if outcome.changes != stored {
-                    return Err(fault("replays to another outcome than was stored".into()));
+                    return Err(fault("has a different outcome when it is replayed".into()));
                 }
                 replayed += 1;
                 outcome.city

@@ -1,4 +1,4 @@
-//! A block with its parcels. Its rings start from its middle.
+//! The stored form of a block and its parcels. Coordinates are stored relative to the block's interior point.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::parcels::{pack, unpack};
 use super::park::StoredPark;
-use super::values::{Steps, Stored, StoredStyle, Xy, load};
+use super::values::{DeltaPoints, Stored, StoredStyle, Xy, load};
 use crate::city::Block;
 use crate::error::Result;
 use crate::geometry::{Corner, Plot, Point};
@@ -15,7 +15,7 @@ use crate::id::Id;
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredBlock {
     /// Each ring's points, and the street width along each edge.
-    outline: Vec<(Steps, Vec<u32>)>,
+    outline: Vec<(DeltaPoints, Vec<u32>)>,
     land: [u8; 16],
     reserves: u64,
     middle: Xy,
@@ -27,14 +27,14 @@ pub(super) struct StoredBlock {
     fell_back: bool,
     #[serde(with = "serde_bytes")]
     parcels: Vec<u8>,
-    /// Those of the parcels that have one, in order.
+    /// The parks of the parcels that have one, in the order of the parcels.
     parks: Vec<StoredPark>,
 }
 
 pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
     let origin = block.middle;
     let ring = |ring: &Vec<Corner>| {
-        (Steps::from(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
+        (DeltaPoints::encode(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
     };
     Ok(StoredBlock {
         outline: block.outline.rings.iter().map(ring).collect(),
@@ -54,8 +54,8 @@ pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
 
 pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
     let origin: Point = load(form.middle)?;
-    let ring = |(steps, widths): (Steps, Vec<u32>)| {
-        let corners = steps.points(origin).into_iter().zip(widths);
+    let ring = |(steps, widths): (DeltaPoints, Vec<u32>)| {
+        let corners = steps.decode(origin).into_iter().zip(widths);
         corners.map(|(point, street_width_mm)| Corner { point, street_width_mm }).collect()
     };
     Ok(Block {

@@ -1,9 +1,12 @@
+//! The stored form of events and their operations.
+
 use serde::{Deserialize, Serialize};
 
-use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
+use super::period::StoredPeriod;
+use super::raster::{StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    Steps, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, StoredValues, Uuid, Xy, load, load_rings,
-    store_rings,
+    DeltaPoints, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, StoredValues, Uuid, Xy, load,
+    load_rings, store_rings,
 };
 use super::{decode, encode};
 use crate::city::{Event, Motion, NewParcel, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
@@ -44,6 +47,8 @@ pub fn decode_event(bytes: &[u8]) -> Result<Event> {
     })
 }
 
+/// Hashes an action, so that a retry can be distinguished from a different request with the same ID. The hash is
+/// stored.
 pub fn action_hash(action: &Action) -> Result<u64> {
     let bytes = encode(&match action {
         Action::Edit(ops) => StoredEvent::Edit(ops.store()),
@@ -70,7 +75,7 @@ impl Stored for NewRoad {
 }
 
 impl Stored for NewParcel {
-    type Form = (Vec<Steps>, StoredValues);
+    type Form = (Vec<DeltaPoints>, StoredValues);
 
     fn store(&self) -> Self::Form {
         (store_rings(&self.polygon, Point::default()), self.attributes.store())
@@ -134,7 +139,7 @@ pub(super) enum StoredOp {
     SetParkRules(String, Option<String>),
     AddReserves(Vec<StoredReserve>),
     ClearReserves(u8),
-    ImportParcels { parcels: Vec<(Vec<Steps>, StoredValues)>, reach: f64 },
+    ImportParcels { parcels: Vec<(Vec<DeltaPoints>, StoredValues)>, reach: f64 },
     ClearBlockPark(Uuid),
     SetGrowthSeed(Option<u64>),
 }

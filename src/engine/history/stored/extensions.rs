@@ -40,7 +40,7 @@ impl Extensions {
         }
         match bincode::serde::decode_from_slice(bytes, ENCODING).map_err(unreadable)? {
             (extensions, length) if length == bytes.len() => Ok(extensions),
-            _ => Err(unreadable("a value is followed by stray bytes")),
+            _ => Err(unreadable("a value is followed by unexpected bytes")),
         }
     }
 
@@ -48,15 +48,15 @@ impl Extensions {
         self.0.remove(&tag).map(|bytes| decode(&bytes)).transpose()
     }
 
-    /// Refuses a field that was not taken, because writing the value back would lose it.
+    /// Fails if any field has not been taken, because writing the value back would lose that field.
     pub fn finish(self) -> Result<()> {
         self.0.keys().next().map_or(Ok(()), |tag| Err(from_newer_version(format!("field {tag} of a stored value"))))
     }
 }
 
-/// The error for something that passed its checksum, but that this version does not know.
+/// Returns the error for data that passed its checksum, but that this version does not recognise.
 pub(super) fn from_newer_version(what: impl std::fmt::Display) -> Error {
-    Error::Refused(format!("the data was made by a newer version ({what} is unknown). Upgrade Platbook"))
+    Error::Refused(format!("the data was written by a newer version ({what} is unknown). Upgrade Platbook"))
 }
 
 #[cfg(test)]
@@ -78,7 +78,7 @@ mod tests {
             assert_eq!((value, extensions.take::<f64>(3).unwrap()), ((7, "lot".into()), field));
             extensions.finish().unwrap();
         }
-        // A reader that does not know the field.
+        // A reader that does not know the field rejects the value.
         assert!(matches!(decode::<(u32, String)>(&new), Err(Error::Refused(text)) if text.contains("newer version")));
     }
 }

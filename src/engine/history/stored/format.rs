@@ -9,7 +9,7 @@ use platbook_storage::FIRST_FORMAT;
 use crate::city::{Block, Change, Event, Op, Record};
 use crate::parcels::{FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
-/// The format that introduced further style fields, and extensions.
+/// The format that introduced extensions and additional style fields.
 const EXTENSION_FORMAT: u32 = 2;
 
 pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
@@ -17,12 +17,12 @@ pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
         Event::Edit(ops) => ops.as_slice(),
         Event::Undo(_) | Event::Redo(_) | Event::Revert(_) | Event::Restore(_) | Event::Fork(_) => &[],
     };
-    highest(ops.iter().map(of_op).chain(changes.iter().map(of_change)))
+    max_format(ops.iter().map(of_op).chain(changes.iter().map(of_change)))
 }
 
 fn of_op(op: &Op) -> u32 {
     match op {
-        Op::SetStyle { change, .. } => highest(change.iter().map(of_style_change)),
+        Op::SetStyle { change, .. } => max_format(change.iter().map(of_style_change)),
         Op::BeginPeriod(period) => of_style(&period.style),
         Op::SetTimeline(text) => of_timeline(text),
         Op::AddRoad { .. }
@@ -59,7 +59,7 @@ fn of_change(change: &Change) -> u32 {
         Some(Record::Settings(settings)) => {
             let districts = settings.districts.iter().map(|district| &district.1);
             let periods = settings.periods.iter().map(|period| &period.style);
-            highest(districts.chain(periods).chain([&settings.style]).map(|style| of_style(style)))
+            max_format(districts.chain(periods).chain([&settings.style]).map(|style| of_style(style)))
         }
         Some(Record::Block(block)) => {
             // Parcels that have not changed were covered by the commit that wrote them.
@@ -85,10 +85,11 @@ fn of_style(style: &Style) -> u32 {
 }
 
 fn of_style_change(change: &StyleChange) -> u32 {
-    extended_if(change.numbered_fields().iter().any(|field| field.0 >= FORMAT_1_STYLE_FIELDS))
+    extended_if(change.numbered_fields().iter().any(|&(number, _)| number >= FORMAT_1_STYLE_FIELDS))
 }
 
-/// Stored text is parsed again when growth continues. A mere mention of a newer field counts, which errs on the safe side.
+/// A stored timeline is parsed again when growth continues, so it needs the format of any style field that it sets. To
+/// be safe, any occurrence of a newer field's name counts.
 fn of_timeline(text: &str) -> u32 {
     let fields = StyleChange::field_names();
     extended_if(fields[FORMAT_1_STYLE_FIELDS.into()..].iter().any(|(name, _)| text.contains(name)))
@@ -98,6 +99,6 @@ fn extended_if(is_extended: bool) -> u32 {
     if is_extended { EXTENSION_FORMAT } else { FIRST_FORMAT }
 }
 
-fn highest(formats: impl Iterator<Item = u32>) -> u32 {
+fn max_format(formats: impl Iterator<Item = u32>) -> u32 {
     formats.fold(FIRST_FORMAT, u32::max)
 }

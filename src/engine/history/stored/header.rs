@@ -1,3 +1,5 @@
+//! The stored form of a commit's header.
+
 use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
@@ -28,19 +30,20 @@ struct HeaderV1 {
     digest: [u8; 16],
     year: Option<i32>,
     bounds: [Xy; 2],
-    /// Near misses, duplicates and fallbacks.
+    /// The counts of near misses, duplicates and fallbacks.
     repairs: [u64; 3],
-    /// Added, changed and removed, for each kind of entity.
+    /// The counts of added, changed and removed entities, for each kind of entity.
     tallies: Vec<[u64; 3]>,
-    /// The first key in each part of the outcome but the first.
+    /// The first key of each part of the outcome, except the first part.
     #[serde(with = "serde_bytes")]
     first_keys: Vec<u8>,
 }
 
-/// Tells which part of an outcome has a key. An import has thousands, so they are decoded only as needed.
-pub struct Directory(Vec<u8>);
+/// Finds the part of an outcome that contains a key. An import has thousands of parts, so their first keys are decoded
+/// only as the binary search reaches them.
+pub struct PartIndex(Vec<u8>);
 
-impl Directory {
+impl PartIndex {
     pub fn part_of(&self, key: Key) -> usize {
         let is_reached =
             |&[table, id @ ..]: &[u8; size_of::<StoredKey>()]| Key::load((table, id)).is_ok_and(|first| first <= key);
@@ -83,7 +86,7 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
     }))
 }
 
-pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Directory)> {
+pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, PartIndex)> {
     let Header::V1(header) = decode(bytes)?;
     let [near_misses, duplicates, fallbacks] = header.repairs;
     let tally =
@@ -110,5 +113,5 @@ pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, Direct
         action_hash: header.action_hash,
         generator: header.generator,
     };
-    Ok((commit, Directory(header.first_keys)))
+    Ok((commit, PartIndex(header.first_keys)))
 }

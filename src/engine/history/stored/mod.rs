@@ -1,7 +1,29 @@
-//! The stored form of commits, kept apart from the types in memory so that those can change.
+//! The on-disk form of commits and tokens. These types are separate from the in-memory ones, so that those can change.
 //!
-//! Everything here is the file format. Fields and variants are never reordered or removed, and new
-//! variants go last. A type gains a field through `extensions`, and `format` says which format each addition needs.
+//! Everything here is part of the file format. bincode stores no names: it identifies a field by its position, and a
+//! variant by its index. Never reorder, remove or retype a field or variant, and never add a field to an existing
+//! struct, tuple or variant.
+//!
+//! # Adding a field
+//!
+//! - Append a style field to `style_fields!`, with a baseline that gives the old behaviour. The macro stores and hashes
+//!   it only when it differs from that baseline.
+//! - A new field of a header, event, record, patch or list of rows is an *extension*. Choose a tag that the type has
+//!   never used, and insert the field into `Extensions` only when it is in use. Write it with `append_to`, and read it
+//!   with `decode_extended`, `take` and `finish`. For a field of a parcel, follow `FLOOR_HEIGHTS` in `parcels.rs`. If
+//!   the field affects the digest, hash it with `hash_extensions`, again only when it is in use.
+//!
+//! # Adding a kind of record, an operation or an enum value
+//!
+//! Append a variant to `StoredRecord` or `StoredOp`, or a name to the type's `stored_as_position!` list. A new table is
+//! appended to the list for `Table`. A new layout for existing records gets the next encoding number in `row.rs`.
+//!
+//! # In both cases
+//!
+//! Make `format.rs` require a new format for the commits that use the addition, and only for those. If the current
+//! `FORMAT_VERSION` has been released, increase it. Older releases then refuse such a database instead of misreading
+//! it. The test `the_commits_of_release_1_are_encoded_to_the_same_bytes_today` must pass unchanged. See "Format
+//! versions" in `docs/storage.md`.
 
 mod block;
 mod event;
@@ -11,9 +33,10 @@ mod header;
 mod parcels;
 mod park;
 mod patch;
+mod period;
+mod raster;
 mod record;
 mod row;
-mod setting;
 mod token;
 mod values;
 
@@ -29,7 +52,7 @@ pub(super) use token::{decode_token, encode_token};
 use self::extensions::Extensions;
 use crate::error::{Error, Result};
 
-/// Stops a damaged length from exhausting memory.
+/// The decoder's size limit, which stops a damaged length from exhausting memory.
 const MAX_BYTES: usize = 1 << 31;
 const ENCODING: Configuration<LittleEndian, Varint, Limit<MAX_BYTES>> = config::standard().with_limit();
 
@@ -44,6 +67,7 @@ pub(super) fn decode<'b, T: Deserialize<'b>>(bytes: &'b [u8]) -> Result<T> {
     extensions.finish().map(|()| value)
 }
 
+/// Decodes a value and the extensions that follow it.
 fn decode_extended<'b, T: Deserialize<'b>>(bytes: &'b [u8]) -> Result<(T, Extensions)> {
     let (value, length) = bincode::serde::borrow_decode_from_slice(bytes, ENCODING).map_err(unreadable)?;
     Ok((value, Extensions::read(&bytes[length..])?))

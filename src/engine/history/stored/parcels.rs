@@ -1,8 +1,10 @@
-//! A block's parcels as packed bytes. They are most of a database, and serde took three times as long over them.
+//! A packed encoding of a block's parcels. Parcels make up most of a database, and serde took three times as long to
+//! process them.
 //!
-//! Numbers are LEB128, with signed ones zigzagged. A point is its step from the one before. A parcel's first starts from
-//! the block's middle, and what stands on it from the parcel's first. `pack` gives the order of the fields.
-//! A parcel with the flag `EXTENDED` ends with the length of its extensions, and then those.
+//! Numbers are LEB128 varints, and signed numbers are zigzag-encoded first. Each point is stored as its offset from the
+//! previous one. A parcel's first point is relative to the block's interior point, and its buildings and trees are
+//! relative to that first point. `pack` defines the order of the fields. A parcel that has the flag `EXTENDED` ends
+//! with the length of its extensions, followed by the extensions.
 
 use std::sync::Arc;
 
@@ -16,7 +18,7 @@ use crate::geometry::{Point, Polygon};
 use crate::id::{Id, Revision};
 use crate::parks::Park;
 
-const USUAL_BYTES: usize = 112;
+const TYPICAL_PARCEL_BYTES: usize = 112;
 
 const PINNED: u64 = 1;
 const HANDMADE: u64 = 2;
@@ -34,7 +36,7 @@ const NAMED: u64 = 2;
 const ZONED: u64 = 3;
 
 pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Result<Vec<u8>> {
-    let mut out = Packer(Vec::with_capacity(USUAL_BYTES * parcels.len()));
+    let mut out = Packer { bytes: Vec::with_capacity(TYPICAL_PARCEL_BYTES * parcels.len()) };
     out.number(parcels.len() as u64);
     for parcel in parcels {
         let corner = parcel.polygon.points().next().unwrap_or(origin);
@@ -46,8 +48,8 @@ pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Result<Vec<u8>> {
             (PARK, parcel.park.is_some()),
             (EXTENDED, !extensions.is_empty()),
         ];
-        out.0.extend(parcel.id.store());
-        out.number(flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum::<u64>());
+        out.bytes.extend(parcel.id.store());
+        out.number(flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum::<u64>());
         out.polygon(&parcel.polygon, origin);
         out.number(parcel.role.store());
         out.optional(parcel.cover.store());
@@ -67,10 +69,10 @@ pub(super) fn pack(parcels: &[Parcel], origin: Point) -> Result<Vec<u8>> {
             let mut bytes = Vec::new();
             extensions.append_to(&mut bytes)?;
             out.number(bytes.len() as u64);
-            out.0.extend(bytes);
+            out.bytes.extend(bytes);
         }
     }
-    Ok(out.0)
+    Ok(out.bytes)
 }
 
 fn extensions_of(parcel: &ParcelData) -> Result<Extensions> {
@@ -124,7 +126,7 @@ pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Resu
     if input.is_valid && input.bytes.is_empty() {
         Ok(parcels)
     } else {
-        Err(unreadable("a block's parcels do not fit their bytes"))
+        Err(unreadable("a block's packed parcels have the wrong length"))
     }
 }
 
@@ -136,19 +138,21 @@ fn unzigzag(number: u64) -> i32 {
     (number >> 1) as i32 ^ -((number & 1) as i32)
 }
 
-struct Packer(Vec<u8>);
+struct Packer {
+    bytes: Vec<u8>,
+}
 
 impl Packer {
     fn number(&mut self, number: impl Into<u64>) {
         let mut number = number.into();
         while number >= 0x80 {
-            self.0.push(number as u8 | 0x80);
+            self.bytes.push(number as u8 | 0x80);
             number >>= 7;
         }
-        self.0.push(number as u8);
+        self.bytes.push(number as u8);
     }
 
-    /// 0 for none, and otherwise one more than the value.
+    /// Writes 0 for `None`, and otherwise the value plus one.
     fn optional(&mut self, value: Option<impl Into<u64>>) {
         self.number(value.map_or(0, |value| value.into() + 1));
     }
@@ -175,7 +179,7 @@ impl Packer {
             BuildingLabel::Apartments => self.number(APARTMENTS),
             BuildingLabel::Named(name) => {
                 [NAMED, name.len() as u64].into_iter().for_each(|number| self.number(number));
-                self.0.extend(name.as_bytes());
+                self.bytes.extend(name.as_bytes());
             }
             BuildingLabel::Zoned(zone) => {
                 [ZONED, zone.store().into()].into_iter().for_each(|number| self.number(number))
@@ -186,7 +190,7 @@ impl Packer {
     }
 }
 
-/// Past the end it gives zeros, and notes that it is no longer sound.
+/// Reads packed values. Past the end of its input, it returns zeros and clears `is_valid`.
 struct Unpacker<'b> {
     bytes: &'b [u8],
     is_valid: bool,
@@ -217,7 +221,7 @@ impl<'b> Unpacker<'b> {
     }
 
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        // Each item takes a byte at least.
+        // Each item takes at least one byte, which limits what a damaged count can allocate.
         let count = (self.number() as usize).min(self.bytes.len());
         let mut items = Vec::with_capacity(count);
         for _ in 0..count {

@@ -1,4 +1,4 @@
-//! A park. Its points start from its anchor, and each name is stored once.
+//! The stored form of a park. Coordinates are relative to the park's anchor, and strings are stored once, in a table.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::unreadable;
-use super::values::{Steps, Stored, Xy, load, load_rings, store_rings};
+use super::values::{DeltaPoints, Stored, Xy, load, load_rings, store_rings};
 use crate::error::Result;
 use crate::parks::{Anchor, Park, ParkObject, Region, Surface, Tag};
 
@@ -19,16 +19,16 @@ pub(super) struct StoredPark {
     anchor: [Xy; 2],
     names: Vec<String>,
     regions: Vec<StoredRegion>,
-    positions: Steps,
+    positions: DeltaPoints,
     /// The type, radius, height, heading and region of the object at each position.
     objects: Vec<[u32; 5]>,
-    entrances: Steps,
+    entrances: DeltaPoints,
     fell_back: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 struct StoredRegion {
-    rings: Vec<Steps>,
+    rings: Vec<DeltaPoints>,
     kind: u32,
     label: u32,
     elevation_mm: i32,
@@ -42,12 +42,12 @@ enum StoredTag {
 }
 
 #[derive(Default)]
-struct Names {
+struct StringTable {
     list: Vec<String>,
     numbers: BTreeMap<Arc<str>, u32>,
 }
 
-impl Names {
+impl StringTable {
     fn number(&mut self, name: &Arc<str>) -> u32 {
         *self.numbers.entry(name.clone()).or_insert_with(|| {
             self.list.push(name.to_string());
@@ -67,7 +67,7 @@ impl Stored for Arc<Park> {
     type Form = Box<StoredPark>;
 
     fn store(&self) -> Box<StoredPark> {
-        let (Anchor { origin, axis }, mut names) = (self.anchor, Names::default());
+        let (Anchor { origin, axis }, mut names) = (self.anchor, StringTable::default());
         let region = |Region { polygon, surface }: &Region| StoredRegion {
             rings: store_rings(polygon, origin),
             kind: names.number(&surface.kind),
@@ -85,9 +85,9 @@ impl Stored for Arc<Park> {
             basis: self.basis.to_be_bytes(),
             anchor: [origin, axis].store(),
             regions,
-            positions: Steps::from(origin, self.fixtures.iter().map(|fixture| fixture.position)),
+            positions: DeltaPoints::encode(origin, self.fixtures.iter().map(|fixture| fixture.position)),
             objects: self.fixtures.iter().map(object).collect(),
-            entrances: Steps::from(origin, self.entrances.iter().copied()),
+            entrances: DeltaPoints::encode(origin, self.entrances.iter().copied()),
             fell_back: self.fell_back,
             names: names.list,
         })
@@ -96,7 +96,9 @@ impl Stored for Arc<Park> {
     fn load(form: Box<StoredPark>) -> Result<Self> {
         let [origin, axis] = load(form.anchor)?;
         let names: Vec<Arc<str>> = form.names.into_iter().map(Arc::from).collect();
-        let name = |number: u32| names.get(number as usize).cloned().ok_or_else(|| unreadable("a park lacks a name"));
+        let name = |number: u32| {
+            names.get(number as usize).cloned().ok_or_else(|| unreadable("a park refers to a name that is not stored"))
+        };
         let tag = |(key, tag): (u32, StoredTag)| match tag {
             StoredTag::Number(number) => Ok((name(key)?, Tag::Number(number))),
             StoredTag::Text(text) => Ok((name(key)?, Tag::Text(name(text)?))),
@@ -117,12 +119,12 @@ impl Stored for Arc<Park> {
             regions: form.regions.into_iter().map(region).collect::<Result<_>>()?,
             fixtures: form
                 .positions
-                .points(origin)
+                .decode(origin)
                 .into_iter()
                 .zip(form.objects)
                 .map(fixture)
                 .collect::<Result<_>>()?,
-            entrances: form.entrances.points(origin),
+            entrances: form.entrances.decode(origin),
             fell_back: form.fell_back,
         }))
     }

@@ -1,11 +1,15 @@
+//! The stored form of each kind of record.
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::block::{StoredBlock, load_block, store_block};
-use super::setting::{StoredPeriod, StoredRaster, StoredStroke, StoredTerrain};
+use super::period::StoredPeriod;
+use super::raster::{StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    Steps, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings, store_rings,
+    DeltaPoints, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings,
+    store_rings,
 };
 use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings};
 use crate::error::Result;
@@ -19,7 +23,7 @@ pub(super) enum StoredRecord {
         seed: u64,
         origin: Option<(f64, f64)>,
         style: StoredStyle,
-        districts: Vec<(Vec<Steps>, StoredStyle)>,
+        districts: Vec<(Vec<DeltaPoints>, StoredStyle)>,
         credits: Vec<String>,
         year: Option<i32>,
         periods: Vec<StoredPeriod>,
@@ -32,7 +36,7 @@ pub(super) enum StoredRecord {
         profile: StoredProfile,
     },
     Block(StoredBlock),
-    /// Each key, its value as JSON, and the parcel that it was inherited from.
+    /// Each attribute's key, its value as JSON, and the parcel that it was inherited from.
     Attributes(Vec<(String, String, Option<Uuid>)>),
     Lineage {
         born: u64,
@@ -53,8 +57,9 @@ pub(super) enum StoredRecord {
     Terrain(StoredTerrain),
     Text(String),
     Layer(StoredRaster),
+    /// The stroke's position in the painting order, and the stroke.
     Stroke(u64, StoredStroke),
-    /// A name and a text.
+    /// The name and text of a rule file.
     ParkRules(String, String),
     Reserve(StoredReserve),
 }

@@ -1,3 +1,5 @@
+//! The rows of an outcome. Each holds the new version of one record, either whole or as a patch.
+
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -12,23 +14,24 @@ use crate::error::Result;
 use crate::geometry::Bounds;
 use crate::id::Revision;
 
-/// Reading one record costs a part of about this size.
+/// The approximate size of one part of an outcome. Reading a single record requires reading its whole part.
 const PART_BYTES: usize = 32 * 1024;
 
 /// How a row's bytes are encoded. A new layout of records or patches gets the next number.
 const WHOLE: u8 = 0;
 const BLOCK_PATCH: u8 = 1;
 
-/// One change of an outcome. The record stays encoded until it is asked for.
+/// One changed record in an outcome. The record stays encoded until it is needed.
 #[derive(Clone)]
 pub struct Row {
     pub key: Key,
+    /// The commit that wrote this version.
     pub written: Revision,
-    /// The commit that wrote the version before, if there was one.
+    /// The commit that wrote the previous version, if there was one.
     pub previous: Option<Revision>,
-    /// Where that version lay, if it was a road or a block.
+    /// The bounding box of the previous version, if it was a road or a block.
     pub former_bounds: Option<Bounds>,
-    /// Whether the bytes say only how the record differs from that version.
+    /// Whether the bytes are a patch against the previous version, instead of a whole record.
     pub is_patch: bool,
     /// Empty if the record was removed.
     bytes: Bytes,
@@ -63,7 +66,7 @@ impl Row {
         self.bytes.is_empty()
     }
 
-    /// A patch needs the record `before` it. `None` if the change removed the record.
+    /// Decodes the record. A patch needs the previous version as `before`. Returns `None` if the row is a removal.
     pub fn version(&self, before: Option<Record>) -> Result<Option<Version>> {
         let record = match before {
             _ if self.is_removal() => return Ok(None),
@@ -73,7 +76,7 @@ impl Row {
             }
             _ => {
                 return Err(unreadable(format!(
-                    "block {} is changed in revision {}, but is not there",
+                    "block {} is patched in revision {}, but has no previous version",
                     self.key.id, self.written
                 )));
             }
@@ -82,11 +85,11 @@ impl Row {
     }
 }
 
-/// A key, how many revisions before the part's it was written, the revision of the version before or 0, that
-/// version's box, its encoding, and the record.
+/// The fields of a stored row, in order: the key, the part's revision minus the row's, the revision of the previous
+/// version or 0, that version's bounding box, the encoding number, and the encoded record.
 type StoredRow<'r> = (StoredKey, u64, u64, Option<[Xy; 2]>, u8, &'r serde_bytes::Bytes);
 
-/// Divides rows among parts.
+/// Divides rows into parts of about `PART_BYTES` each.
 pub fn group_rows(rows: &[Row]) -> Vec<&[Row]> {
     let mut bytes = 0;
     let is_last = |row: &Row| {

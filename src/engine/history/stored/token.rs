@@ -1,3 +1,5 @@
+//! The stored form of an access token.
+
 use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};

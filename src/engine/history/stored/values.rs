@@ -1,4 +1,4 @@
-//! Values that several stored types share.
+//! The `Stored` trait, and the stored forms of the values that several other types contain.
 
 use std::collections::BTreeMap;
 
@@ -157,12 +157,12 @@ impl Stored for Bounds {
     }
 }
 
-/// Points as steps from the one before, which are short and so take few bytes.
+/// Delta-encoded points. Each is stored as its offset from the previous one, which is small and so takes few bytes.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Steps(Vec<Xy>);
+pub(super) struct DeltaPoints(Vec<Xy>);
 
-impl Steps {
-    pub fn from(mut last: Point, points: impl IntoIterator<Item = Point>) -> Self {
+impl DeltaPoints {
+    pub fn encode(mut last: Point, points: impl IntoIterator<Item = Point>) -> Self {
         let step = |point: Point| {
             let from = std::mem::replace(&mut last, point);
             (point.x.wrapping_sub(from.x), point.y.wrapping_sub(from.y))
@@ -170,7 +170,7 @@ impl Steps {
         Self(points.into_iter().map(step).collect())
     }
 
-    pub fn points(self, mut last: Point) -> Vec<Point> {
+    pub fn decode(self, mut last: Point) -> Vec<Point> {
         let point = |(dx, dy): Xy| {
             last = Point::new(last.x.wrapping_add(dx), last.y.wrapping_add(dy));
             last
@@ -179,16 +179,16 @@ impl Steps {
     }
 }
 
-pub(super) fn store_rings(polygon: &Polygon, origin: Point) -> Vec<Steps> {
-    polygon.rings.iter().map(|ring| Steps::from(origin, ring.iter().copied())).collect()
+pub(super) fn store_rings(polygon: &Polygon, origin: Point) -> Vec<DeltaPoints> {
+    polygon.rings.iter().map(|ring| DeltaPoints::encode(origin, ring.iter().copied())).collect()
 }
 
-pub(super) fn load_rings(rings: Vec<Steps>, origin: Point) -> Polygon {
-    Polygon { rings: rings.into_iter().map(|ring| ring.points(origin)).collect() }
+pub(super) fn load_rings(rings: Vec<DeltaPoints>, origin: Point) -> Polygon {
+    Polygon { rings: rings.into_iter().map(|ring| ring.decode(origin)).collect() }
 }
 
 /// The cover and the rings.
-pub(super) type StoredReserve = (u8, Vec<Steps>);
+pub(super) type StoredReserve = (u8, Vec<DeltaPoints>);
 
 impl Stored for Reserve {
     type Form = StoredReserve;
@@ -204,7 +204,7 @@ impl Stored for Reserve {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredCourse {
-    points: Steps,
+    points: DeltaPoints,
     controls: Option<[Xy; 2]>,
 }
 
@@ -213,13 +213,13 @@ impl Stored for Course {
 
     fn store(&self) -> StoredCourse {
         StoredCourse {
-            points: Steps::from(Point::default(), self.points.iter().copied()),
+            points: DeltaPoints::encode(Point::default(), self.points.iter().copied()),
             controls: self.controls.store(),
         }
     }
 
     fn load(form: StoredCourse) -> Result<Self> {
-        Ok(Self { points: form.points.points(Point::default()), controls: Stored::load(form.controls)? })
+        Ok(Self { points: form.points.decode(Point::default()), controls: Stored::load(form.controls)? })
     }
 }
 

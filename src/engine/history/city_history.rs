@@ -1,4 +1,4 @@
-//! Reading a city's past.
+//! One city's history, and the methods that read its revisions, commits and tags.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, OnceLock};
@@ -6,96 +6,102 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use tokio::sync::watch;
 
-use super::archive::Archive;
-use super::change_index::{ChangeIndex, Earlier};
+use super::change_index::{ChangeIndex, PastVersion};
 use super::checkpoint::CheckpointScheduler;
 use super::commit_index::CommitIndex;
-use super::queue::Queue;
-use super::view::{Head, View};
+use super::commit_store::{CommitStore, VersionRef};
+use super::group_commit::RequestQueue;
+use super::head::Head;
+use super::history_view::HistoryView;
 use super::{Commit, LogFilter, Moment, log_name};
 use crate::city::{Change, City, ConflictKey, Difference, Event, Past};
 use crate::error::{Error, Result, require};
 use crate::geometry::Bounds;
 use crate::id::{Kind, Revision};
 
-/// A city with all its revisions.
+/// A city with all of its revisions, commits and tags. Get one from [`Database::city`](super::Database::city).
 pub struct History {
-    pub(super) archive: Arc<Archive>,
+    pub(super) store: Arc<CommitStore>,
     head: RwLock<Arc<Head>>,
-    pub(super) queue: Mutex<Queue>,
-    /// Whoever holds this may make commits.
+    pub(super) queue: Mutex<RequestQueue>,
+    /// The write lock, which must be held to make commits.
     pub(super) writer: Mutex<CheckpointScheduler>,
-    /// Whoever holds this may move the head on. A reader can so take in another server's commits during a long edit.
-    pub(super) advancing: Mutex<()>,
+    /// Must be held to advance the head. It is separate from `writer`, so that a reader can apply another server's
+    /// commits during a long edit.
+    pub(super) head_lock: Mutex<()>,
     commit_index: Mutex<CommitIndex>,
     change_index: Mutex<ChangeIndex>,
-    pub(super) visited: Mutex<VecDeque<City>>,
+    /// Past states that were read recently, newest first.
+    pub(super) cached_states: Mutex<VecDeque<City>>,
+    /// Set if the city disagrees with the shared log. It is then no longer served.
     pub(super) fault: OnceLock<Error>,
     published: watch::Sender<Revision>,
 }
 
 impl History {
-    pub(super) fn new(archive: Archive, head: Head, checkpoints: CheckpointScheduler) -> Self {
-        let (queue, advancing, commit_index, change_index, visited, fault) = Default::default();
+    pub(super) fn new(store: CommitStore, head: Head, checkpoints: CheckpointScheduler) -> Self {
+        let (queue, head_lock, commit_index, change_index, cached_states, fault) = Default::default();
         let published = watch::Sender::new(head.city.revision());
-        let (archive, head, writer) = (Arc::new(archive), RwLock::new(Arc::new(head)), Mutex::new(checkpoints));
-        Self { archive, head, queue, writer, advancing, commit_index, change_index, visited, fault, published }
+        let (store, head, writer) = (Arc::new(store), RwLock::new(Arc::new(head)), Mutex::new(checkpoints));
+        Self { store, head, queue, writer, head_lock, commit_index, change_index, cached_states, fault, published }
     }
 
-    /// The city's name in its database.
+    /// Returns the city's name in its database.
     pub fn name(&self) -> &str {
-        self.archive.name()
+        self.store.name()
     }
 
-    /// The city that this is a fork of, and the last revision that they share.
+    /// If this city is a fork, returns its parent's name and the last revision that they share.
     pub fn parent(&self) -> Option<(&str, Revision)> {
-        self.archive.parent.as_ref().map(|(parent, last)| (parent.name(), *last))
+        self.store.parent.as_ref().map(|parent| (parent.store.name(), parent.last_shared))
     }
 
-    /// Whether the city that this is a fork of has been deleted. Another may have its name by now.
+    /// Returns whether this city is a fork whose parent has been deleted. Another city may have taken the parent's name
+    /// since.
     pub fn is_parent_deleted(&self) -> bool {
-        self.archive.parent.as_ref().is_some_and(|(parent, _)| parent.check_not_deleted().is_err())
+        self.store.parent.as_ref().is_some_and(|parent| parent.store.check_not_deleted().is_err())
     }
 
-    /// How many cities of the same name were deleted before this one was made.
+    /// Returns the number of cities of the same name that were deleted before this one was created.
     pub fn incarnation(&self) -> u64 {
-        log_name::incarnation(&self.archive.log_name)
+        log_name::incarnation(&self.store.log_name)
     }
 
-    /// The latest state.
+    /// Returns the city at its latest revision.
     pub fn head(&self) -> City {
         self.head.read().city.clone()
     }
 
-    /// The latest revision.
+    /// Returns the number of the latest revision.
     pub fn revision(&self) -> Revision {
         self.head.read().city.revision()
     }
 
-    /// The city as it was at a moment.
+    /// Returns the city as it was at a moment.
     pub fn at(&self, moment: &Moment) -> Result<City> {
         self.city_at(self.resolve(moment)?)
     }
 
-    /// The revision that a moment names.
+    /// Returns the revision that a moment refers to.
     pub fn resolve(&self, moment: &Moment) -> Result<Revision> {
         match moment {
             Moment::Head => Ok(self.revision()),
             Moment::Revision(revision) => self.reach(*revision).and_then(|()| self.read(|view| view.check(*revision))),
             Moment::Tag(tag) => {
-                // Another server may only just have set it.
+                // Another server may have just created the tag.
                 if !self.tags()?.contains_key(tag) {
-                    self.archive.log.refresh()?;
+                    self.store.log.refresh()?;
                 }
                 self.resolve(&Moment::Revision(self.tags()?.remove(tag).ok_or_else(|| self.unknown_tag(tag))?))
             }
-            Moment::Year(_) if self.head().year().is_none() => {
-                Err(Error::Refused(format!("{} has no years. `grow` gives it some", self.name())))
-            }
+            Moment::Year(_) if self.head().year().is_none() => Err(Error::Refused(format!(
+                "{} has no years. Grow it from a timeline first, or select a revision instead",
+                self.name()
+            ))),
             Moment::Year(year) => {
                 let commit_index = self.commit_index()?;
-                let found = commit_index.years_up_to(commit_index.revision).find(|step| step.1 <= Some(*year));
-                Ok(found.map_or(Revision(0), |step| step.0))
+                let found = commit_index.years_up_to(commit_index.revision).find(|step| step.year <= Some(*year));
+                Ok(found.map_or(Revision(0), |step| step.revision))
             }
             Moment::Time(time) => {
                 let (mut early, mut late) = (0, self.revision().0 + 1);
@@ -108,8 +114,8 @@ impl History {
         }
     }
 
-    /// The revisions at which the city stood in each of its years after one revision, up to another.
-    /// Years that were undone and lived again count once. Without years, every revision is listed.
+    /// Returns the last revision of each of the city's years, after `after` and up to `last`, in order. A year that was
+    /// undone and then grown again is listed once. If the city has no years, every revision is listed.
     pub fn milestones(&self, after: Revision, last: Revision) -> Result<Vec<Revision>> {
         if last <= after || self.commit(last)?.year.is_none() {
             return Ok((after.0 + 1..=last.0).map(Revision).collect());
@@ -117,29 +123,29 @@ impl History {
         let mut found: Vec<Revision> = self
             .commit_index()?
             .years_up_to(last)
-            .map(|step| step.0)
+            .map(|step| step.revision)
             .take_while(|&revision| revision > after)
             .collect();
         found.reverse();
         Ok(found)
     }
 
-    /// The commit that made a revision.
+    /// Returns the commit that created a revision.
     pub fn commit(&self, revision: Revision) -> Result<Arc<Commit>> {
         self.read(|view| view.commit(revision))
     }
 
-    /// What the commit that made a revision was asked to do.
+    /// Returns the event of the commit that created a revision, which records what was requested.
     pub fn event(&self, revision: Revision) -> Result<Event> {
-        self.archive.event(self.commit(revision)?.revision)
+        self.store.event(self.commit(revision)?.revision)
     }
 
-    /// What the commit that made a revision changed.
+    /// Returns the changes made by the commit that created a revision.
     pub fn difference(&self, revision: Revision) -> Result<Arc<Difference>> {
         self.read(|view| view.difference(revision))
     }
 
-    /// The commits that a filter selects, newest first, from a revision back.
+    /// Iterates over the commits that match a filter, backwards from revision `from`.
     pub fn log<'h>(&'h self, from: Revision, filter: &'h LogFilter) -> impl Iterator<Item = Result<Arc<Commit>>> + 'h {
         let selected = |revision: u64| {
             let commit = self.commit(Revision(revision))?;
@@ -148,25 +154,26 @@ impl History {
         (1..=from.min(self.revision()).0).rev().filter_map(move |revision| selected(revision).transpose())
     }
 
-    /// The revisions that have been given names.
+    /// Returns the city's tags, each with the revision that it names.
     pub fn tags(&self) -> Result<BTreeMap<String, Revision>> {
         let prefix = self.tag_key("");
-        let tag = |(key, value): (String, Vec<u8>)| Ok((key[prefix.len()..].to_owned(), tagged(&key, value)?));
-        self.archive.log.labels(&prefix).into_iter().map(tag).collect()
+        let tag = |(key, value): (String, Vec<u8>)| Ok((key[prefix.len()..].to_owned(), decode_tag(&key, value)?));
+        self.store.log.labels(&prefix).into_iter().map(tag).collect()
     }
 
-    /// Gives a revision a name that no other has.
+    /// Gives a name to the revision at a moment, and returns that revision. It fails if the tag already names a
+    /// different revision.
     pub fn tag(&self, tag: &str, moment: &Moment) -> Result<Revision> {
         super::database::check_name("tag", tag)?;
         require!(
             tag.starts_with(char::is_alphabetic),
-            "the tag {tag:?} could be read as a revision or a date. Start it with a letter"
+            "the tag {tag:?} could be mistaken for a revision number or a date. Start it with a letter"
         );
         let revision = self.resolve(moment)?;
-        let _turn = self.writer.lock();
-        self.archive.check_not_deleted()?;
+        let _guard = self.writer.lock();
+        self.store.check_not_deleted()?;
         let key = self.tag_key(tag);
-        let other = tagged(&key, self.archive.log.claim_label(&key, &revision.0.to_be_bytes())?)?;
+        let other = decode_tag(&key, self.store.log.claim_label(&key, &revision.0.to_be_bytes())?)?;
         if other != revision {
             return Err(Error::Exists(format!("the tag {tag} already names revision {other}. Delete it first")));
         }
@@ -176,11 +183,11 @@ impl History {
     /// Removes a tag, and returns the revision that it named.
     pub fn untag(&self, tag: &str) -> Result<Revision> {
         let revision = self.resolve(&Moment::Tag(tag.to_owned()))?;
-        self.archive.log.set_label(&self.tag_key(tag), None)?;
+        self.store.log.set_label(&self.tag_key(tag), None)?;
         Ok(revision)
     }
 
-    /// Is told each time that the latest revision grows.
+    /// Returns a receiver that is notified whenever the head advances, or the city becomes unavailable.
     #[doc(hidden)]
     pub fn subscribe(&self) -> watch::Receiver<Revision> {
         self.published.subscribe()
@@ -191,54 +198,58 @@ impl History {
         self.read(|view| view.city_at(revision))
     }
 
-    /// A commit and its changes, if that needs no reading.
+    /// Returns a commit and its changes, if they are still in memory.
     #[doc(hidden)]
     pub fn recent(&self, revision: Revision) -> Option<(Arc<Commit>, Arc<Difference>)> {
         self.head.read().recent(revision).map(|recent| (recent.commit.clone(), recent.difference.clone()))
     }
 
-    /// A city in which all that reaches into a box is as it was at a revision. Nothing else of it may be read.
+    /// Returns a partial city, in which everything that intersects `area` is as it was at `revision`. The rest may be
+    /// from another revision, and must not be read.
     #[doc(hidden)]
     pub fn excerpt(&self, revision: Revision, area: Bounds) -> Result<City> {
         let (nearest, head) = self.read(|view| (view.nearest(revision), view.head.city.clone()));
         if nearest.revision() == revision {
             return Ok(nearest);
         }
-        let put_back = |city: &City, earlier: Vec<Earlier>| -> Result<City> {
-            let wanted = earlier.iter().filter_map(|&(key, written)| Some((key, written?)));
-            let mut versions = self.archive.versions(wanted.collect(), &head)?;
-            let records = earlier.iter().map(|&(key, _)| (key, versions.remove(&key).map(|version| version.record)));
+        let revert_records = |city: &City, earlier: Vec<PastVersion>| -> Result<City> {
+            let wanted =
+                earlier.iter().filter_map(|&PastVersion { key, written }| Some(VersionRef { key, written: written? }));
+            let mut versions = self.store.versions(wanted.collect(), &head)?;
+            let records = earlier
+                .iter()
+                .map(|&PastVersion { key, .. }| (key, versions.remove(&key).map(|version| version.record)));
             Ok(city.excerpt(revision, records))
         };
-        self.change_index.lock().cover(&self.archive, revision, head.revision())?;
+        self.change_index.lock().cover(&self.store, revision, head.revision())?;
         let shapes = self.change_index.lock().shapes(&head, revision, area);
-        let city = put_back(&head, shapes)?;
+        let city = revert_records(&head, shapes)?;
         let attributes = self.change_index.lock().attributes(&city, revision, area);
-        put_back(&city, attributes)
+        revert_records(&city, attributes)
     }
 
     pub(super) fn snapshot(&self) -> Arc<Head> {
         self.head.read().clone()
     }
 
-    pub(super) fn read<T>(&self, read: impl FnOnce(View) -> T) -> T {
-        read(View { history: self, head: &self.snapshot() })
+    pub(super) fn read<T>(&self, read: impl FnOnce(HistoryView) -> T) -> T {
+        read(HistoryView { history: self, head: &self.snapshot() })
     }
 
-    /// Of all the commits that are durable.
+    /// Returns the commit index, after updating it with all durable commits.
     pub(super) fn commit_index(&self) -> Result<MutexGuard<'_, CommitIndex>> {
         let mut commit_index = self.commit_index.lock();
         self.read(|view| {
             let mut unread = (commit_index.revision.0 + 1..=view.head.city.revision().0).map(Revision);
-            unread.try_for_each(|revision| view.commit(revision).map(|commit| commit_index.note(&commit)))
+            unread.try_for_each(|revision| view.commit(revision).map(|commit| commit_index.add(&commit)))
         })?;
         Ok(commit_index)
     }
 
-    /// Makes commits that are durable visible.
+    /// Makes a new head visible to readers. Its commits must already be durable.
     pub(super) fn publish(&self, head: Head) {
         let revision = head.city.revision();
-        // Freed outside the lock.
+        // The old head is freed after the lock has been released.
         let _old = std::mem::replace(&mut *self.head.write(), Arc::new(head));
         self.published.send_replace(revision);
     }
@@ -267,18 +278,18 @@ impl History {
     }
 
     fn tag_key(&self, tag: &str) -> String {
-        log_name::tag_prefix(&self.archive.log_name) + tag
+        log_name::tag_prefix(&self.store.log_name) + tag
     }
 
     fn unknown_tag(&self, tag: &str) -> Error {
         Error::NotFound(format!(
-            "{} has no tag {tag:?}. Give a revision number, a time, or a tag that `tag` lists",
+            "{} has no tag {tag:?}. Give a revision number, a time, or an existing tag",
             self.name()
         ))
     }
 }
 
-fn tagged(key: &str, value: Vec<u8>) -> Result<Revision> {
+fn decode_tag(key: &str, value: Vec<u8>) -> Result<Revision> {
     let bytes = value.try_into().map_err(|_| Error::Damaged(format!("the label {key} is damaged")))?;
     Ok(Revision(u64::from_be_bytes(bytes)))
 }

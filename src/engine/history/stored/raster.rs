@@ -1,4 +1,4 @@
-//! Periods, terrain and layers, which both events and records hold.
+//! The stored form of terrain, raster layers and paint strokes, which appear in both events and records.
 
 use std::sync::Arc;
 
@@ -6,49 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::unreadable;
-use super::values::{Stored, StoredStyle, Xy, load};
-use crate::buildings::BuildingType;
-use crate::city::{LayerValues, Period, Stroke, Terrain};
+use super::values::{Stored, Xy, load};
+use crate::city::{LayerValues, Stroke, Terrain};
 use crate::error::Result;
 use crate::geometry::Raster;
-
-/// A name, the first year, the style and the building types.
-pub(super) type StoredPeriod = (String, i32, StoredStyle, Vec<StoredBuildingType>);
-
-impl Stored for Period {
-    type Form = StoredPeriod;
-
-    fn store(&self) -> StoredPeriod {
-        (self.name.clone(), self.start, self.style.store(), self.buildings.store())
-    }
-
-    fn load((name, start, style, buildings): StoredPeriod) -> Result<Self> {
-        Ok(Self { name, start, style: Arc::new(load(style)?), buildings: load(buildings)? })
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct StoredBuildingType {
-    name: String,
-    width: [f64; 2],
-    depth: [f64; 2],
-    floors: [u32; 2],
-    weight: f64,
-    is_alone: bool,
-}
-
-impl Stored for BuildingType {
-    type Form = StoredBuildingType;
-
-    fn store(&self) -> StoredBuildingType {
-        let Self { width, depth, floors, weight, is_alone, .. } = *self;
-        StoredBuildingType { name: self.name.to_string(), width, depth, floors, weight, is_alone }
-    }
-
-    fn load(StoredBuildingType { name, width, depth, floors, weight, is_alone }: StoredBuildingType) -> Result<Self> {
-        Ok(Self { name: name.into(), width, depth, floors, weight, is_alone })
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredRaster {

@@ -1,4 +1,4 @@
-//! Making commits.
+//! Applies requests to a city, checks them for conflicts, and stores the resulting commits as one batch.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -6,9 +6,10 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use platbook_storage::{Entry, FIRST_FORMAT};
 
-use super::archive::Archive;
 use super::checkpoint::CheckpointScheduler;
-use super::view::{Head, Recent, View};
+use super::commit_store::CommitStore;
+use super::head::{Head, RecentCommit};
+use super::history_view::HistoryView;
 use super::{Action, Commit, History, Receipt, Request, stored};
 use crate::city::{
     Block, City, ConflictKey, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record,
@@ -19,106 +20,111 @@ use crate::id::{Kind, Revision};
 
 pub(super) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
-pub(super) enum Stored {
-    Done,
-    /// Another server has committed since the batch began, and nothing was stored.
-    Overtaken,
+pub(super) enum BatchOutcome {
+    Committed,
+    /// Another server has committed since the batch began, so nothing was stored.
+    LostRace,
 }
 
-/// Commits that are to become durable together. Nobody else sees them until then.
+/// Commits that will become durable together. Until then, they are visible only to the batch.
 pub(super) struct Batch<'h> {
     history: &'h History,
     head: Head,
     entries: Vec<Entry>,
     /// The oldest format that can hold them.
     format: u32,
+    /// An estimate of the size of the rows that replace earlier records, for scheduling checkpoints.
     replacing_bytes: usize,
-    has_refusals: bool,
+    has_rejections: bool,
 }
 
 impl<'h> Batch<'h> {
     pub fn new(history: &'h History) -> Self {
-        let (entries, replacing_bytes, has_refusals) = Default::default();
+        let (entries, replacing_bytes, has_rejections) = Default::default();
         Self {
             history,
             head: Head::clone(&history.snapshot()),
             entries,
             format: FIRST_FORMAT,
             replacing_bytes,
-            has_refusals,
+            has_rejections,
         }
     }
 
-    /// An undo or redo must come first, since the stacks know only what is durable.
+    /// Applies a request, and adds its commit to the batch. An undo or redo must be the first request of its batch,
+    /// because the undo stacks include only durable commits.
     pub fn add(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
-        self.carry_out(request, now, progress).inspect_err(|_| self.has_refusals = true)
+        self.apply_request(request, now, progress).inspect_err(|_| self.has_rejections = true)
     }
 
-    fn carry_out(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
+    fn apply_request(&mut self, request: &Request, now: &Clock, progress: Progress) -> Result<Receipt> {
         let view = self.view();
         let action_hash = request.call_hash.map_or_else(|| stored::action_hash(&request.action), Ok)?;
         let may_repeat = !request.request_id.is_empty() && !request.is_dry_run;
-        let first = may_repeat
-            .then(|| self.history.commit_index().map(|commit_index| commit_index.answer_to(&request.request_id)));
+        let first = may_repeat.then(|| {
+            self.history.commit_index().map(|commit_index| commit_index.revision_of_request(&request.request_id))
+        });
         if let Some(revision) = first.transpose()?.flatten() {
-            return view.repeat(revision, request, action_hash);
+            return view.repeat_receipt(revision, request, action_hash);
         }
-        let top = || self.history.commit_index()?.top(&request.author, &request.action);
+        let target = || self.history.commit_index()?.undo_target(&request.author, &request.action);
         let event = match &request.action {
             Action::Edit(ops) => Event::Edit(ops.clone()),
-            Action::Undo => Event::Undo(top()?),
-            Action::Redo => Event::Redo(top()?),
+            Action::Undo => Event::Undo(target()?),
+            Action::Redo => Event::Redo(target()?),
             Action::Revert(commit) => Event::Revert(view.commit(*commit)?.revision),
             Action::Restore(revision) => Event::Restore(view.check(*revision)?),
         };
         if let Event::Edit(ops) = &event {
-            view.refuse_if_stale(request, || ops.iter().flat_map(Op::touches).collect())?;
+            view.check_conflicts(request, || ops.iter().flat_map(Op::touches).collect())?;
         }
         let outcome = view.apply(&self.head.city, &event, progress)?;
-        view.refuse_if_stale(request, || overwritten(&event, &self.head.city, &outcome))?;
-        self.record(request, &event, action_hash, outcome, now())
+        view.check_conflicts(request, || indirect_conflict_keys(&event, &self.head.city, &outcome))?;
+        self.add_commit(request, &event, action_hash, outcome, now())
     }
 
     /// Adds the first commit of a fork.
     pub fn begin_fork(&mut self, request: &Request, parent: &str, time: SystemTime) -> Result<Receipt> {
         let event = Event::Fork(parent.to_owned());
         let outcome = self.view().apply(&self.head.city, &event, &|_, _, _| {})?;
-        self.record(request, &event, 0, outcome, time)
+        self.add_commit(request, &event, 0, outcome, time)
     }
 
     /// Makes the commits durable, and then visible.
-    pub fn store(self, checkpoints: &mut CheckpointScheduler) -> Result<Stored> {
-        let (archive, last) = (&self.history.archive, self.head.city.revision());
+    pub fn persist(self, checkpoints: &mut CheckpointScheduler) -> Result<BatchOutcome> {
+        let (store, last) = (&self.history.store, self.head.city.revision());
         if self.entries.is_empty() {
-            // A request may have been refused only because this server is behind.
-            let is_behind = self.has_refusals && archive.log.is_shared() && self.history.shared_revision()? > last;
-            return Ok(if is_behind { Stored::Overtaken } else { Stored::Done });
+            // A request may have been rejected only because this server is behind the shared log.
+            let is_behind = self.has_rejections && store.log.is_shared() && self.history.shared_revision()? > last;
+            return Ok(if is_behind { BatchOutcome::LostRace } else { BatchOutcome::Committed });
         }
         let first = last.0 + 1 - self.entries.len() as u64;
-        archive.log.raise_format(self.format)?;
-        let added = match archive.parent.as_ref().filter(|(_, shared)| shared.0 + 1 == first) {
-            Some((parent, _)) => archive.log.fork(&parent.log_name, &archive.log_name, first, &self.entries),
-            None => archive.log.append(&archive.log_name, first, &self.entries),
+        store.log.raise_format(self.format)?;
+        let added = match store.parent.as_ref().filter(|parent| parent.last_shared.0 + 1 == first) {
+            Some(parent) => store.log.fork(&parent.store.log_name, &store.log_name, first, &self.entries),
+            None => store.log.append(&store.log_name, first, &self.entries),
         };
         match added {
-            Err(platbook_storage::Error::OutOfOrder { .. }) if archive.log.is_shared() => return Ok(Stored::Overtaken),
+            Err(platbook_storage::Error::OutOfOrder { .. }) if store.log.is_shared() => {
+                return Ok(BatchOutcome::LostRace);
+            }
             outcome => outcome?,
         }
-        let turn = self.history.advancing.lock();
-        // On a shared log, a reader may have taken them in already.
+        let guard = self.history.head_lock.lock();
+        // On a shared log, a reader may already have applied these commits.
         if self.history.revision() < last {
             self.history.publish(self.head);
         }
-        drop(turn);
-        checkpoints.note(archive, last, self.entries.len(), self.replacing_bytes);
-        Ok(Stored::Done)
+        drop(guard);
+        checkpoints.record_commits(store, last, self.entries.len(), self.replacing_bytes);
+        Ok(BatchOutcome::Committed)
     }
 
-    fn view(&self) -> View<'_> {
-        View { history: self.history, head: &self.head }
+    fn view(&self) -> HistoryView<'_> {
+        HistoryView { history: self.history, head: &self.head }
     }
 
-    fn record(
+    fn add_commit(
         &mut self,
         request: &Request,
         event: &Event,
@@ -141,18 +147,18 @@ impl<'h> Batch<'h> {
             bounds: difference.bounds(),
             repairs,
             tallies: Kind::ALL.map(|kind| difference.tally(kind)),
-            effect: event.effect(self.history.archive.parent.as_ref().map_or("", |(parent, _)| &parent.log_name)),
+            effect: event.effect(self.history.store.parent.as_ref().map_or("", |parent| &parent.store.log_name)),
             action_hash,
             generator: GENERATOR_VERSION,
         });
         if !request.is_dry_run {
-            let entry = Archive::encode(&commit, event, &changes)?;
+            let entry = CommitStore::encode(&commit, event, &changes)?;
             let replacing = changes.iter().filter(|change| change.before.is_some()).count();
             self.replacing_bytes +=
                 entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
             self.entries.push(entry);
             self.format = self.format.max(stored::required_format(event, &changes));
-            self.head.advance(Recent {
+            self.head.advance(RecentCommit {
                 commit: commit.clone(),
                 changes: Arc::new(changes),
                 difference: difference.clone(),
@@ -162,34 +168,37 @@ impl<'h> Batch<'h> {
     }
 }
 
-impl View<'_> {
-    /// A fault in one derivation fails that request, and leaves the city as it was.
+impl HistoryView<'_> {
+    /// Applies an event to a city. A panic during derivation fails only this request, and leaves the city unchanged.
     pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
-        let fork = self.history.archive.owner(city.revision().next()).fork_name();
+        let fork = self.history.store.owner(city.revision().next()).fork_name();
         let context = Context { fork, default_style: Arc::default(), past: &self, progress };
         catch_unwind(AssertUnwindSafe(|| city.apply(event, &context))).unwrap_or_else(|panic| {
             let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             Err(Error::Internal(format!(
-                "Platbook failed on this edit, and changed nothing: {}",
+                "an internal error stopped this edit, and nothing was changed: {}",
                 reason.unwrap_or("no reason given")
             )))
         })
     }
 
-    fn repeat(self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {
+    /// Returns the original receipt for a retry. It fails if the request ID was used for a different request.
+    fn repeat_receipt(self, revision: Revision, request: &Request, action_hash: u64) -> Result<Receipt> {
         let commit = self.commit(revision)?;
         if (commit.action_hash, &commit.author) != (action_hash, &request.author) {
             return Err(Error::Exists(format!(
-                "the request ID {:?} was used for something else, by {} in revision {revision}. Use a new one",
+                "the request ID {:?} was used for something else, by {} in revision {revision}. Use a new request ID",
                 request.request_id, commit.author
             )));
         }
         Ok(Receipt { commit, difference: self.difference(revision)?, is_repeat: true })
     }
 
-    fn refuse_if_stale(self, request: &Request, touches: impl FnOnce() -> Vec<ConflictKey>) -> Result<()> {
+    /// Fails with a conflict if any of the keys has changed since the request's base revision.
+    fn check_conflicts(self, request: &Request, touches: impl FnOnce() -> Vec<ConflictKey>) -> Result<()> {
         let Some(base) = request.base.filter(|&base| base != self.head.city.revision()) else { return Ok(()) };
-        // Other people are named first, so that a client can tell when only its own commits are in the way.
+        // Other authors' commits are reported first, so that a client can tell when the only conflicts are with its own
+        // commits.
         let (touches, base) = (touches(), self.check(base)?);
         let mut conflicts = self.conflicts(&touches, base, Some(&request.author))?;
         if conflicts.is_empty() {
@@ -199,9 +208,9 @@ impl View<'_> {
     }
 }
 
-/// What an event changed without naming it. Blocks and parcels follow the roads, and so count only
-/// where someone's work on them is lost, or for a restore, which overwrites everything.
-fn overwritten(event: &Event, before: &City, outcome: &Outcome) -> Vec<ConflictKey> {
+/// Returns the conflict keys of what an event changed indirectly. Blocks and parcels are derived from the roads, so
+/// they count only if someone's customisation is lost, or if the event is a restore, which overwrites everything.
+fn indirect_conflict_keys(event: &Event, before: &City, outcome: &Outcome) -> Vec<ConflictKey> {
     let is_restore = matches!(event, Event::Restore(_));
     let mut touches = Vec::new();
     for change in &outcome.changes {

@@ -1,64 +1,32 @@
-//! A history as far as one head, which may have commits that are not durable yet.
+//! Reads a history as of one particular head. A batch uses this to see its own commits before they are durable.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
 
+use super::commit_store::VersionRef;
+use super::head::Head;
 use super::{Commit, History};
 use crate::city::{Change, City, ConflictKey, Difference, Key, Past, Record};
 use crate::error::{Conflict, Error, Result};
 use crate::id::Revision;
 
-/// The latest commits stay in memory, for watchers, conflict checks and undo.
-pub(super) const RECENT_COMMITS: usize = 256;
-/// Older states stay for a while after they are read, since the next read is often close by.
-const VISITED_STATES: usize = 8;
-
-#[derive(Clone)]
-pub(super) struct Head {
-    pub city: City,
-    /// That of the last commit.
-    pub time: SystemTime,
-    recent: imbl::Vector<Arc<Recent>>,
-}
-
-pub(super) struct Recent {
-    pub commit: Arc<Commit>,
-    pub changes: Arc<Vec<Change>>,
-    pub difference: Arc<Difference>,
-}
-
-impl Head {
-    pub fn new(city: City, last: Option<&Commit>) -> Self {
-        Self { city, time: last.map_or(UNIX_EPOCH, |commit| commit.time), recent: imbl::Vector::new() }
-    }
-
-    pub fn advance(&mut self, recent: Recent) {
-        (self.city, self.time) = (recent.difference.after().clone(), recent.commit.time);
-        self.recent.push_back(Arc::new(recent));
-        if self.recent.len() > RECENT_COMMITS {
-            self.recent.pop_front();
-        }
-    }
-
-    pub fn recent(&self, revision: Revision) -> Option<&Recent> {
-        let age = self.city.revision().0.checked_sub(revision.0)?;
-        self.recent.get(self.recent.len().checked_sub(age as usize + 1)?).map(Arc::as_ref)
-    }
-}
+/// This many past states stay in memory after they are read, because the next read is often at a nearby revision.
+const CACHED_STATES: usize = 8;
 
 #[derive(Clone, Copy)]
-pub(super) struct View<'h> {
+pub(super) struct HistoryView<'h> {
     pub history: &'h History,
     pub head: &'h Head,
 }
 
-impl View<'_> {
-    /// Refuses a revision that lies in the future.
+impl HistoryView<'_> {
+    /// Fails if the revision does not exist yet.
     pub fn check(self, revision: Revision) -> Result<Revision> {
         let (name, latest) = (self.history.name(), self.head.city.revision());
         if revision > latest {
-            return Err(Error::OutOfRange(format!("{name} has no revision {revision}. Its latest is {latest}")));
+            return Err(Error::OutOfRange(format!(
+                "{name} has no revision {revision}. Its latest revision is {latest}"
+            )));
         }
         Ok(revision)
     }
@@ -69,7 +37,7 @@ impl View<'_> {
             None if revision == Revision(0) => {
                 Err(Error::OutOfRange("revision 0 is the empty city, and has no commit. Commits start at 1".into()))
             }
-            None => self.history.archive.commit(revision).map(Arc::new),
+            None => self.history.store.commit(revision).map(Arc::new),
         }
     }
 
@@ -81,27 +49,28 @@ impl View<'_> {
         Ok(Arc::new(Difference::between(&self.city_at(revision.previous())?, &self.city_at(revision)?)))
     }
 
-    /// The state in memory that is the fewest commits away.
+    /// Returns the state in memory that is the fewest commits away from a revision.
     pub fn nearest(self, revision: Revision) -> City {
         if let Some(recent) = self.head.recent(revision.next()) {
             return recent.difference.before().clone();
         }
-        let (empty, visited) = (City::default(), self.history.visited.lock());
-        // Otherwise the empty city is no start, since an import outweighs thousands of edits.
+        let (empty, cached_states) = (City::default(), self.history.cached_states.lock());
+        // For any other revision, the empty city is a poor starting point, because one import costs more to apply than
+        // thousands of edits.
         let first = (revision == Revision(0)).then_some(&empty);
-        let oldest = self.head.recent.front().map_or(&self.head.city, |recent| recent.difference.before());
-        let states = [&self.head.city, oldest].into_iter().chain(visited.iter()).chain(first);
+        let oldest = self.head.oldest_state();
+        let states = [&self.head.city, oldest].into_iter().chain(cached_states.iter()).chain(first);
         states.min_by_key(|city| city.revision().0.abs_diff(revision.0)).unwrap_or(oldest).clone()
     }
 
-    /// The latest change after a revision to each of these things, by anyone but `except`.
+    /// For each key, finds the latest commit after `since` that changed it. Commits by the author `except` are ignored.
     pub fn conflicts(self, touches: &[ConflictKey], since: Revision, except: Option<&str>) -> Result<Vec<Conflict>> {
         let city = &self.head.city;
-        let mut open: BTreeSet<&ConflictKey> =
+        let mut unresolved: BTreeSet<&ConflictKey> =
             touches.iter().filter(|touch| !touch.is_untouched(city, since)).collect();
         let mut conflicts = Vec::new();
         for revision in (since.0 + 1..=city.revision().0).rev().map(Revision) {
-            if open.is_empty() {
+            if unresolved.is_empty() {
                 break;
             }
             let commit = self.commit(revision)?;
@@ -109,7 +78,7 @@ impl View<'_> {
                 continue;
             }
             let changes = self.changes(revision)?;
-            conflicts.extend(open.extract_if(.., |touch| touch.is_hit_by(&changes)).map(|touch| {
+            conflicts.extend(unresolved.extract_if(.., |touch| touch.is_hit_by(&changes)).map(|touch| {
                 let attribute = if let ConflictKey::Attribute(_, _, key) = touch { Some(key.clone()) } else { None };
                 Conflict { entity: touch.entity(), attribute, revision, author: commit.author.clone() }
             }));
@@ -118,11 +87,11 @@ impl View<'_> {
     }
 }
 
-impl Past for View<'_> {
+impl Past for HistoryView<'_> {
     fn record(&self, key: Key, written: Revision) -> Result<Record> {
         let recent = self.head.recent(written).and_then(|recent| recent.difference.after().record(key));
         let stored = || {
-            let version = self.history.archive.versions(vec![(key, written)], &self.head.city)?.remove(&key);
+            let version = self.history.store.versions(vec![VersionRef { key, written }], &self.head.city)?.remove(&key);
             Ok(version.ok_or_else(|| Error::Internal(format!("the record {} was not loaded", key.id)))?.record)
         };
         recent.map_or_else(stored, Ok)
@@ -131,7 +100,7 @@ impl Past for View<'_> {
     fn changes(&self, revision: Revision) -> Result<Arc<Vec<Change>>> {
         match self.head.recent(revision) {
             Some(recent) => Ok(recent.changes.clone()),
-            None => self.history.archive.changes(revision, &self.head.city).map(Arc::new),
+            None => self.history.store.changes(revision, &self.head.city).map(Arc::new),
         }
     }
 
@@ -140,22 +109,22 @@ impl Past for View<'_> {
         if nearest.revision() == revision {
             return Ok(nearest);
         }
-        let city = self.history.archive.travel(&nearest, revision)?;
+        let city = self.history.store.reconstruct(&nearest, revision)?;
         check_digest(self.history.name(), &city, &*self.commit(revision)?)?;
-        let mut visited = self.history.visited.lock();
-        visited.push_front(city.clone());
-        visited.truncate(VISITED_STATES);
+        let mut cached_states = self.history.cached_states.lock();
+        cached_states.push_front(city.clone());
+        cached_states.truncate(CACHED_STATES);
         Ok(city)
     }
 
     fn blame(&self, touches: &[ConflictKey], since: Revision) -> Error {
-        // The author's own later commits may only be undos, so other people are named first.
+        // Other authors' commits are reported first, because the author's own later commits may only be undos.
         let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));
         match by_others
             .and_then(|found| if found.is_empty() { self.conflicts(touches, since, None) } else { Ok(found) })
         {
             Ok(conflicts) if conflicts.is_empty() => Error::Refused(format!(
-                "later commits build on revision {since}. Take those back first, or use `restore`"
+                "later commits depend on revision {since}. Revert them first, or restore an earlier revision"
             )),
             Ok(conflicts) => Error::Conflict(conflicts),
             Err(error) => error,
