@@ -1,8 +1,8 @@
 //! Platbook is a city database that derives blocks, parcels and buildings from roads, and
 //! remembers every edit.
 //!
-//! This crate has the gRPC [`Server`] and the `platbook` command, and re-exports the whole of `platbook-engine`. A
-//! program that only embeds the database can depend on that crate instead, and builds faster.
+//! This crate contains the gRPC [`Server`] and the `platbook` command, and re-exports the whole of `platbook-engine`. A
+//! program that only embeds the database can depend on that crate instead, which builds faster.
 //!
 //! ```
 //! use platbook::{Action, Course, Database, NewRoad, Op, Point, Request};
@@ -22,6 +22,8 @@
 #![warn(missing_docs)]
 
 mod cli;
+#[cfg(test)]
+mod import_cycles;
 mod service;
 mod timelines;
 

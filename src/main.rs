@@ -1,6 +1,6 @@
 //! The `platbook` command.
 
-/// Deriving a city makes millions of small allocations, on several threads.
+/// mimalloc is used because deriving a city makes millions of small allocations on several threads.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -1,8 +1,16 @@
-//! The example timelines that are compiled in, for the demo and the editor.
+//! The example timelines that are compiled into the program, for the demo and the map editor.
 
-/// The timelines that come with Platbook, by file name. The first is the demo's.
-pub(crate) const EXAMPLES: [(&str, &str); 3] = [
-    ("market-town.toml", include_str!("../examples/timelines/market-town.toml")),
-    ("village.toml", include_str!("../examples/timelines/village.toml")),
-    ("valley.toml", include_str!("../examples/timelines/valley.toml")),
+pub(crate) struct Example {
+    pub file_name: &'static str,
+    pub text: &'static str,
+}
+
+/// The timeline that `platbook demo` grows.
+pub(crate) const MARKET_TOWN: Example =
+    Example { file_name: "market-town.toml", text: include_str!("../examples/timelines/market-town.toml") };
+
+pub(crate) const EXAMPLES: [Example; 3] = [
+    MARKET_TOWN,
+    Example { file_name: "village.toml", text: include_str!("../examples/timelines/village.toml") },
+    Example { file_name: "valley.toml", text: include_str!("../examples/timelines/valley.toml") },
 ];

@@ -1,25 +1,27 @@
-//! The files that commands read and write.
+//! Reads and writes the files that are named on the command line. The path `-` means standard input or output.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use platbook_client::{Files, v1};
-use platbook_engine::Source;
+use serde_json::json;
 use tonic::Streaming;
 
 use super::console::Console;
-use super::{Outcome, args, serve};
+use super::error::CliResult;
+use super::signals;
 
 pub fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// Returns the name of a file, as messages show it.
 pub fn name(path: &Path) -> String {
     if is_standard_stream(path) { "stdin".into() } else { path.display().to_string() }
 }
 
-pub fn open(path: &Path) -> Outcome<Box<dyn Read + Send>> {
+pub fn open(path: &Path) -> CliResult<Box<dyn Read + Send>> {
     Ok(if is_standard_stream(path) {
         Box::new(io::stdin())
     } else {
@@ -27,7 +29,7 @@ pub fn open(path: &Path) -> Outcome<Box<dyn Read + Send>> {
     })
 }
 
-pub fn read(path: &Path) -> Outcome<Vec<u8>> {
+pub fn read(path: &Path) -> CliResult<Vec<u8>> {
     let mut bytes = Vec::new();
     open(path)?.read_to_end(&mut bytes).map_err(|error| unreadable(path, error))?;
     Ok(bytes)
@@ -37,128 +39,175 @@ pub fn unreadable(path: &Path, error: io::Error) -> String {
     format!("{} cannot be read: {error}", name(path))
 }
 
-impl args::Source {
-    pub fn read(&self) -> Outcome<(Option<v1::Source>, Files)> {
-        let source = if is_standard_stream(&self.file) {
-            Source::new(name(&self.file), read(&self.file)?)
-        } else {
-            Source::open(&self.file)?
-        };
-        let (crs, layer) =
-            (self.crs.map(|crs| crs.to_string()).unwrap_or_default(), self.layer.clone().unwrap_or_default());
-        let (encoding, clip) = (self.encoding.clone().unwrap_or_default(), self.bbox.or(self.bbox_lonlat));
-        Ok((Some(v1::Source { files: Vec::new(), crs, layer, encoding, clip }), source.files))
-    }
-}
-
-/// Files for a request that holds them all.
-pub fn inline(files: Files) -> Outcome<Vec<v1::File>> {
+/// Prepares files to be sent inside one request, rather than as a streamed upload. They must fit in one message.
+pub fn inline(files: Files) -> CliResult<Vec<v1::File>> {
     const MAX_BYTES: usize = 63 << 20;
-    if files.iter().map(|file| file.1.len()).sum::<usize>() > MAX_BYTES {
-        return Err(format!("{} is over {} MiB. Clip it to the city first", files[0].0, MAX_BYTES >> 20).into());
+    if files.iter().map(|(_, data)| data.len()).sum::<usize>() > MAX_BYTES {
+        let (name, _) = &files[0];
+        return Err(format!("{name} is over {} MiB. Clip it to the city first", MAX_BYTES >> 20).into());
     }
     Ok(files.into_iter().map(|(name, data)| v1::File { name, data }).collect())
 }
 
-/// A file that appears whole or not at all.
-pub enum Output {
-    Staged(tempfile::NamedTempFile, PathBuf),
-    /// Stdout, a pipe or a device, which cannot be replaced.
+/// Writes an output file. A regular file is replaced atomically, so a failed command never leaves a partial one.
+pub struct OutputWriter {
+    /// The path as the user gave it, for error messages.
+    path: PathBuf,
+    sink: Sink,
+}
+
+enum Sink {
+    /// A temporary file, which is renamed to `destination` once it is complete.
+    Staged { file: tempfile::NamedTempFile, destination: PathBuf },
+    /// Standard output, a pipe or a device, which cannot be replaced.
     Direct(Box<dyn Write + Send>),
 }
 
-impl Output {
-    pub fn create(path: &Path) -> Outcome<Self> {
+impl Sink {
+    fn open(path: &Path) -> CliResult<Self> {
         if is_standard_stream(path) {
             return Ok(Self::Direct(Box::new(io::stdout())));
         }
         if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Ok(Self::Direct(Box::new(File::create(path).map_err(|error| unwritable(path, error))?)));
         }
-        // Through a link, it is the file at the other end that is replaced.
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        // SQLite would apply the old file's pending changes to the new one.
-        let is_pending = |ending: &str| {
-            let mut journal = target.clone().into_os_string();
-            journal.push(ending);
+        // If the path is a symbolic link, replace the file that it points to.
+        let destination = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        // If a GeoPackage has a journal, SQLite would apply the old file's pending changes to the new file.
+        let has_journal = |suffix: &str| {
+            let mut journal = destination.clone().into_os_string();
+            journal.push(suffix);
             Path::new(&journal).metadata().is_ok_and(|found| found.len() > 0)
         };
-        if ["-wal", "-journal"].into_iter().any(is_pending) {
+        if ["-wal", "-journal"].into_iter().any(has_journal) {
             return Err(format!(
                 "{} is open in another program. Close it there, or choose another name",
                 path.display()
             )
             .into());
         }
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // Made as any other file is, since a temporary one is private by default.
+        let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // `File::create_new` gives the usual permissions, whereas a temporary file is private by default.
         let staged = tempfile::Builder::new().prefix(".platbook-").make_in(folder, |path| File::create_new(path));
         let staged = staged.map_err(|error| unwritable(path, error))?;
-        if let Ok(old) = target.metadata() {
+        if let Ok(old) = destination.metadata() {
             staged.as_file().set_permissions(old.permissions()).map_err(|error| unwritable(path, error))?;
         }
-        Ok(Self::Staged(staged, target))
+        Ok(Self::Staged { file: staged, destination })
+    }
+}
+
+impl OutputWriter {
+    /// Opens the output. Call this before slow work, so that a bad path is reported early.
+    pub fn create(path: &Path) -> CliResult<Self> {
+        Ok(Self { path: path.to_owned(), sink: Sink::open(path)? })
     }
 
-    pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Outcome {
-        let written = match self {
-            Self::Staged(file, _) => file.write_all(bytes),
-            Self::Direct(stream) => stream.write_all(bytes),
+    /// Writes the whole file at once.
+    pub fn write_complete(mut self, bytes: &[u8]) -> CliResult {
+        self.write(bytes)?;
+        self.finish()
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> CliResult {
+        let written = match &mut self.sink {
+            Sink::Staged { file, .. } => file.write_all(bytes),
+            Sink::Direct(stream) => stream.write_all(bytes),
         };
         written.map_err(|error| {
-            if error.kind() == io::ErrorKind::BrokenPipe { error.into() } else { unwritable(path, error).into() }
+            if error.kind() == io::ErrorKind::BrokenPipe { error.into() } else { unwritable(&self.path, error).into() }
         })
     }
 
-    pub fn finish(self, path: &Path) -> Outcome {
-        let finished = match self {
-            // Synced first, or a power cut could leave an empty file in place of the last backup.
-            Self::Staged(file, target) => {
-                file.as_file().sync_all().and_then(|()| file.persist(target).map(drop).map_err(|failure| failure.error))
-            }
-            Self::Direct(mut stream) => stream.flush(),
+    fn finish(self) -> CliResult {
+        let finished = match self.sink {
+            // Without the sync, a power cut could leave an empty file in place of the last backup.
+            Sink::Staged { file, destination } => file
+                .as_file()
+                .sync_all()
+                .and_then(|()| file.persist(destination).map(drop).map_err(|failure| failure.error)),
+            Sink::Direct(mut stream) => stream.flush(),
         };
-        Ok(finished.map_err(|error| unwritable(path, error))?)
+        Ok(finished.map_err(|error| unwritable(&self.path, error))?)
     }
 }
 
 fn unwritable(path: &Path, error: io::Error) -> String {
-    // The error's own text would name the temporary file.
+    // The error's own message is not used, because it would name the temporary file.
     match error.kind() {
         io::ErrorKind::NotFound => format!("{} cannot be written, because its folder does not exist", path.display()),
         kind => format!("{} cannot be written: {kind}", path.display()),
     }
 }
 
-/// Returns the revision that the file shows, and its length.
-pub async fn download(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> Outcome<(u64, u64)> {
-    let output = Output::create(path)?;
-    if matches!(output, Output::Direct(_)) {
-        return fill(output, chunks, path, console).await;
+/// A file that was received from the service.
+#[derive(Default)]
+pub struct Download {
+    /// The revision that the file was made from.
+    pub revision: u64,
+    pub bytes: u64,
+}
+
+/// Downloads a file, and prints where it was written.
+pub async fn save(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> CliResult {
+    let Download { revision, bytes } = download(chunks, path, console).await?;
+    match (is_standard_stream(path), console.is_json) {
+        (true, _) => Ok(()),
+        (_, true) => console.print(json!({ "revision": revision, "file": name(path), "bytes": bytes })),
+        _ => console.print(format!("Wrote revision {revision} to {}", path.display())),
     }
-    // Dying of the signal would leave the staged file behind.
-    let interrupted = serve::interruption()?;
+}
+
+/// Writes a stream of chunks to a file, and shows the warnings and progress that come with them.
+pub async fn download(chunks: Streaming<v1::FileChunk>, path: &Path, console: &Console) -> CliResult<Download> {
+    let output = OutputWriter::create(path)?;
+    if matches!(output.sink, Sink::Direct(_)) {
+        return write_chunks(output, chunks, console).await;
+    }
+    // If a signal killed the process, the temporary file would be left behind.
+    let interrupted = signals::interruption()?;
     tokio::select! {
-        filled = fill(output, chunks, path, console) => filled,
+        download = write_chunks(output, chunks, console) => download,
         () = interrupted => Err(format!("stopped before {} was written", path.display()).into()),
     }
 }
 
-async fn fill(
-    mut output: Output,
+async fn write_chunks(
+    mut output: OutputWriter,
     mut chunks: Streaming<v1::FileChunk>,
-    path: &Path,
     console: &Console,
-) -> Outcome<(u64, u64)> {
-    let (mut revision, mut bytes) = (0, 0);
+) -> CliResult<Download> {
+    let mut download = Download::default();
     while let Some(chunk) = console.waiting("reading", chunks.message()).await.map_err(platbook_client::Error::from)? {
         if !chunk.warning.is_empty() {
             console.warn(&chunk.warning);
         }
         chunk.progress.into_iter().for_each(|progress| console.progress(progress));
-        output.write(path, &chunk.data)?;
-        (revision, bytes) = (chunk.revision, bytes + chunk.data.len() as u64);
+        output.write(&chunk.data)?;
+        download.revision = chunk.revision;
+        download.bytes += chunk.data.len() as u64;
     }
-    output.finish(path)?;
-    Ok((revision, bytes))
+    output.finish()?;
+    Ok(download)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_is_replaced_only_when_the_new_one_is_complete() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.csv");
+        std::fs::write(&path, "old").unwrap();
+
+        let mut abandoned = OutputWriter::create(&path).unwrap();
+        abandoned.write(b"partial").unwrap();
+        drop(abandoned);
+        assert_eq!(read(&path).unwrap(), b"old");
+        assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
+
+        OutputWriter::create(&path).unwrap().write_complete(b"new").unwrap();
+        assert_eq!(read(&path).unwrap(), b"new");
+    }
 }

@@ -1,4 +1,4 @@
-//! The database or server that a command works on.
+//! The global options, which select the database folder or server that a command works on.
 
 use std::path::PathBuf;
 
@@ -6,22 +6,26 @@ use clap::Args;
 use platbook_client::{Client, ConnectOptions};
 use platbook_engine::{Database, NatsOptions};
 
-use super::{Outcome, files};
+use super::error::CliResult;
+use super::files;
 use crate::service;
+
+/// The heading of the NATS options in the help.
+pub const SHARED_LOG_HEADING: &str = "Shared log options (accepted by every command)";
 
 #[derive(Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Target {
-    /// The database's folder [env: PLATBOOK_DB] [default: ./platbook-data]
+    /// The database folder [env: PLATBOOK_DB] [default: ./platbook-data]
     #[arg(long, global = true, value_name = "DIR")]
     db: Option<PathBuf>,
-    /// Work through a running `platbook serve` instead. Commas part several that share a log [env: PLATBOOK_SERVER]
+    /// Use a running server instead. Separate several URLs with commas [env: PLATBOOK_SERVER]
     #[arg(long, global = true, value_name = "URL")]
     pub server: Option<String>,
-    /// The secret of a token for that server
+    /// The secret of an access token for the server
     #[arg(long, global = true, value_name = "SECRET", env = "PLATBOOK_TOKEN", hide_env_values = true)]
     token: Option<String>,
-    /// Certificates in PEM to trust for that server, in place of the system's
+    /// The CA certificates (PEM) to trust for the server, instead of the system's
     #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_CA")]
     ca: Option<PathBuf>,
     #[command(flatten)]
@@ -29,46 +33,25 @@ pub struct Target {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Shared log")]
+#[command(next_help_heading = SHARED_LOG_HEADING)]
 struct SharedLog {
-    /// Keep the log in NATS JetStream, and the folder as its cache: nats://HOST:PORT[,...]
+    /// Store the log in NATS JetStream, and use the folder as a cache: nats://HOST:PORT[,...]
     #[arg(long, global = true, value_name = "URL", env = "PLATBOOK_LOG", hide_env_values = true)]
     log: Option<String>,
-    /// A NATS .creds file
-    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_CREDENTIALS", hide_short_help = true)]
+    /// A .creds file to authenticate with NATS
+    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_CREDENTIALS")]
     log_credentials: Option<PathBuf>,
-    /// Certificates in PEM to trust for NATS
-    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_CA", hide_short_help = true)]
+    /// The CA certificates to trust for NATS, in PEM format
+    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_CA")]
     log_ca: Option<PathBuf>,
-    /// A certificate in PEM to show NATS
-    #[arg(
-        long,
-        global = true,
-        value_name = "FILE",
-        env = "PLATBOOK_LOG_CERT",
-        requires = "log_key",
-        hide_short_help = true
-    )]
+    /// A client certificate to present to NATS, in PEM format
+    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_CERT", requires = "log_key")]
     log_cert: Option<PathBuf>,
-    /// Its private key
-    #[arg(
-        long,
-        global = true,
-        value_name = "FILE",
-        env = "PLATBOOK_LOG_KEY",
-        requires = "log_cert",
-        hide_short_help = true
-    )]
+    /// The private key for --log-cert, in PEM format
+    #[arg(long, global = true, value_name = "FILE", env = "PLATBOOK_LOG_KEY", requires = "log_cert")]
     log_key: Option<PathBuf>,
-    /// The copies that JetStream keeps of a new log
-    #[arg(
-        long,
-        global = true,
-        value_name = "N",
-        default_value_t = 3,
-        env = "PLATBOOK_LOG_REPLICAS",
-        hide_short_help = true
-    )]
+    /// The number of replicas that JetStream keeps of a new log
+    #[arg(long, global = true, value_name = "N", default_value_t = 3, env = "PLATBOOK_LOG_REPLICAS")]
     log_replicas: usize,
 }
 
@@ -82,20 +65,21 @@ impl SharedLog {
 }
 
 impl Target {
-    /// clap would miss this when the command stands between the two.
-    pub fn check(&self) -> Result<(), String> {
+    /// Rejects `--db` together with `--server`. clap misses that conflict if the command name comes between them.
+    pub fn check_usage(&self) -> Result<(), String> {
         match self.db.is_some() && self.server.is_some() {
             true => Err("--db cannot be used with --server. Give one of them".into()),
             false => Ok(()),
         }
     }
 
-    /// Either flag outranks both variables, which clap cannot express. A server is no use to one that `serves`.
-    pub fn with_environment(mut self, serves: bool) -> Self {
+    /// Applies `PLATBOOK_DB` and `PLATBOOK_SERVER` if neither option was given. Either option overrides both variables,
+    /// which clap cannot express. `serve` ignores `PLATBOOK_SERVER`, because it always opens a folder.
+    pub fn with_environment(mut self, is_serving: bool) -> Self {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
         if self.db.is_none() && self.server.is_none() {
             (self.db, self.server) =
-                (variable("PLATBOOK_DB").map(PathBuf::from), variable("PLATBOOK_SERVER").filter(|_| !serves));
+                (variable("PLATBOOK_DB").map(PathBuf::from), variable("PLATBOOK_SERVER").filter(|_| !is_serving));
         }
         self
     }
@@ -104,11 +88,12 @@ impl Target {
         self.db.clone().unwrap_or("platbook-data".into())
     }
 
-    pub fn open(&self, may_create: bool) -> Outcome<Database> {
+    /// Opens the database folder. Unless `may_create` is set or the log is shared, the database must already exist.
+    pub fn open(&self, may_create: bool) -> CliResult<Database> {
         let (folder, shared) = (self.folder(), self.shared.options());
         if !may_create && shared.is_none() && !folder.join("db").is_file() {
             return Err(format!(
-                "there is no database in {}. Name one with --db or --server, or make one with `import`",
+                "there is no database in {}. Select one with --db or --server, or create one with `platbook import`",
                 folder.display()
             )
             .into());
@@ -121,14 +106,15 @@ impl Target {
         )?)
     }
 
-    /// A client for work that needs no database.
-    pub async fn tools(&self) -> Outcome<Client> {
+    /// Returns a client for commands that need no database.
+    pub async fn connect_to_tools(&self) -> CliResult<Client> {
         if self.server.is_some() { self.connect(false).await } else { Ok(Client::over(service::embed(None).await?)) }
     }
 
-    pub async fn connect(&self, may_create: bool) -> Outcome<Client> {
+    /// Connects to the server if one was given, and otherwise to an embedded service for the database folder.
+    pub async fn connect(&self, may_create: bool) -> CliResult<Client> {
         let Some(address) = &self.server else {
-            // Nothing is gained by retrying where there is no network.
+            // Retries are of no use without a network.
             return Ok(Client::over(service::embed(Some(self.open(may_create)?)).await?).without_retries());
         };
         let mut options = ConnectOptions::default();

@@ -1,4 +1,4 @@
-//! Reads the values of flags.
+//! Parsers for the values of command-line arguments.
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
@@ -15,23 +15,23 @@ pub fn address(text: &str) -> Parsed<SocketAddr> {
     text.to_socket_addrs()
         .ok()
         .and_then(|mut found| found.next())
-        .ok_or_else(|| "give a host and port, such as 127.0.0.1:7528".into())
+        .ok_or_else(|| "expected a host and port, such as 127.0.0.1:7528".into())
 }
 
-/// A time without an offset is in UTC.
+/// Parses a reference to a revision: a number, `year:N`, a tag or a time. A time without an offset is in UTC.
 pub fn at(text: &str) -> Parsed<v1::At> {
     if let Ok(revision) = text.parse() {
         return Ok(ops::revision(revision));
     }
     if let Some(year) = text.strip_prefix("year:") {
-        return year.parse().map(ops::year).map_err(|_| "give a whole year, such as year:1450".into());
+        return year.parse().map(ops::year).map_err(|_| "expected a whole year, such as year:1450".into());
     }
     if text.starts_with(char::is_alphabetic) {
         return Ok(ops::tag(text));
     }
     let in_utc = |_| jiff::tz::Offset::UTC.to_timestamp(text.parse()?);
     let time = text.parse::<jiff::Timestamp>().or_else(in_utc);
-    let time = time.map_err(|_| "give a revision number, a tag, or a time such as 2026-05-01T12:00Z")?;
+    let time = time.map_err(|_| "expected a revision number, a tag, or a time such as 2026-05-01T12:00Z")?;
     Ok(v1::At { at: Some(v1::at::At::Time(SystemTime::from(time).into())) })
 }
 
@@ -40,16 +40,17 @@ pub fn kind() -> impl TypedValueParser<Value = v1::Kind> {
     names.map(|name| v1::Kind::from_str_name(&format!("KIND_{}", name.to_uppercase())).unwrap_or_default())
 }
 
-/// A value is JSON if it can be, and otherwise text.
+/// Parses `FIELD=VALUE`. The value is read as JSON if it is valid JSON, and otherwise as a string.
 pub fn assignment(text: &str) -> Parsed<(String, Value)> {
     pair(text).map(|(key, value)| (key.replace('-', "_"), json_or_text(&value)))
 }
 
 pub fn pair(text: &str) -> Parsed<(String, String)> {
-    let (key, value) = text.split_once('=').ok_or("give a name and a value, joined by =")?;
+    let (key, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     Ok((key.trim().to_owned(), value.to_owned()))
 }
 
+/// Parses `KEY` or `KEY=VALUE`. Without a value, the result is null, which matches any value.
 pub fn condition(text: &str) -> Parsed<(String, Value)> {
     Ok(text
         .split_once('=')
@@ -64,7 +65,7 @@ fn numbers<const N: usize>(text: &str) -> Parsed<[f64; N]> {
     let numbers: Option<Vec<f64>> = text.split(',').map(|number| number.trim().parse().ok()).collect();
     numbers
         .and_then(|numbers| numbers.try_into().ok())
-        .ok_or_else(|| format!("give {N} numbers with commas between them"))
+        .ok_or_else(|| format!("expected {N} numbers, separated by commas"))
 }
 
 fn degrees(lon: f64, lat: f64) -> v1::Point {
@@ -91,7 +92,7 @@ pub fn degree_box(text: &str) -> Parsed<v1::Box> {
         .map(|[west, south, east, north]| v1::Box { min: Some(degrees(west, south)), max: Some(degrees(east, north)) })
 }
 
-/// A file to write, in the format that its name calls for.
+/// A file to write, with the format that its extension selects.
 #[derive(Clone)]
 pub struct OutputFile {
     pub path: PathBuf,
@@ -107,40 +108,40 @@ fn data_formats() -> Vec<(&'static str, v1::Format)> {
     FORMATS.iter().flat_map(extensions).collect()
 }
 
-const MAP_FORMATS: [(&str, v1::Format); 3] =
-    [("png", v1::Format::Png), ("svg", v1::Format::Svg), ("gif", v1::Format::Gif)];
+const MAP_FORMATS: &[(&str, v1::Format)] = &[("png", v1::Format::Png), ("svg", v1::Format::Svg)];
+const ANIMATION_FORMATS: &[(&str, v1::Format)] = &[("gif", v1::Format::Gif)];
 
-/// A name without an ending, such as `-`, gets GeoJSON.
+/// Selects one of the formats by file extension. A name without an extension, such as `-`, selects GeoJSON.
 fn file(text: &str, formats: &[&[(&str, v1::Format)]]) -> Parsed<OutputFile> {
     let (path, formats) = (PathBuf::from(text), formats.concat());
     let name = if path.extension().is_some() { text.to_lowercase() } else { ".geojson".into() };
     // The longest match wins, so that `.city.json` is not taken for `.json`.
-    let matches = formats.iter().filter(|(ending, _)| name.ends_with(&format!(".{ending}")));
-    let Some(&(_, format)) = matches.max_by_key(|(ending, _)| ending.len()) else {
+    let matches = formats.iter().filter(|(extension, _)| name.ends_with(&format!(".{extension}")));
+    let Some(&(_, format)) = matches.max_by_key(|(extension, _)| extension.len()) else {
         return Err(format!(
-            "name a file that ends in .{}",
-            Vec::from_iter(formats.iter().map(|format| format.0)).join(", .")
+            "the file name must end in .{}",
+            Vec::from_iter(formats.iter().map(|&(extension, _)| extension)).join(", .")
         ));
     };
     Ok(OutputFile { path, format })
 }
 
 pub fn any_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&data_formats(), &MAP_FORMATS[..2]])
+    file(text, &[&data_formats(), MAP_FORMATS])
 }
 
 pub fn geojson_or_map_file(text: &str) -> Parsed<OutputFile> {
     let mut geojson = data_formats();
     geojson.retain(|&(_, format)| format == v1::Format::Geojson);
-    file(text, &[&geojson, &MAP_FORMATS[..2]])
+    file(text, &[&geojson, MAP_FORMATS])
 }
 
 pub fn data_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&data_formats()]).map_err(|message| message + ". `render` draws maps")
+    file(text, &[&data_formats()]).map_err(|message| message + ". To draw a map, use `platbook render`")
 }
 
-pub fn picture_file(text: &str) -> Parsed<OutputFile> {
-    file(text, &[&MAP_FORMATS])
+pub fn image_file(text: &str) -> Parsed<OutputFile> {
+    file(text, &[MAP_FORMATS, ANIMATION_FORMATS])
 }
 
 pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
@@ -151,4 +152,52 @@ pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
 pub fn content() -> impl TypedValueParser<Value = v1::Content> {
     let names = PossibleValuesParser::new(["roads", "water", "railway", "park", "parcels", "attributes"]);
     names.map(|name| v1::Content::from_str_name(&format!("CONTENT_{}", name.to_uppercase())).unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use serde_json::json;
+
+    use super::*;
+
+    /// Parses each of a parser's possible values, and checks that the results are distinct and not unspecified.
+    fn assert_distinct<Parser: TypedValueParser<Value: Into<i32>>>(parser: Parser) {
+        let names: Vec<String> = parser.possible_values().unwrap().map(|value| value.get_name().to_owned()).collect();
+        let parse = |name: &String| parser.parse_ref(&clap::Command::new("test"), None, name.as_ref()).unwrap().into();
+        let numbers: BTreeSet<i32> = names.iter().map(parse).collect();
+        assert!(numbers.len() == names.len() && !numbers.contains(&0), "{names:?} map to {numbers:?}");
+    }
+
+    #[test]
+    fn every_kind_content_and_format_name_maps_to_a_distinct_wire_value() {
+        assert_distinct(kind());
+        assert_distinct(content());
+        assert_distinct(data_format());
+    }
+
+    #[test]
+    fn a_revision_can_be_a_number_year_tag_or_time() {
+        assert_eq!(at("12"), Ok(ops::revision(12)));
+        assert_eq!(at("year:-50"), Ok(ops::year(-50)));
+        assert_eq!(at("before-bypass"), Ok(ops::tag("before-bypass")));
+        assert_eq!(at("2026-05-01T12:00").unwrap(), at("2026-05-01T14:00+02:00").unwrap());
+        assert!(at("year:late").is_err() && at("1.5").is_err());
+    }
+
+    #[test]
+    fn a_value_is_json_if_possible_and_otherwise_a_string() {
+        assert_eq!(assignment("max-area=500"), Ok(("max_area".into(), json!(500))));
+        assert_eq!(condition("owner=a=b"), Ok(("owner".into(), json!("a=b"))));
+        assert_eq!(condition("owner"), Ok(("owner".into(), Value::Null)));
+    }
+
+    #[test]
+    fn the_extension_selects_the_format() {
+        let formats = ["-", "a.json", "a.city.json", "A.GPKG", "a.svg"].map(|name| any_file(name).unwrap().format);
+        use v1::Format::*;
+        assert_eq!(formats, [Geojson, Geojson, Cityjson, Geopackage, Svg]);
+        assert!(any_file("a.gif").is_err() && data_file("a.png").is_err() && image_file("a.gif").is_ok());
+    }
 }

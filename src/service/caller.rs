@@ -1,23 +1,24 @@
-//! Who is calling, and the role that each request needs.
+//! Identifies the caller, and defines the role that each request requires.
 
 use platbook_engine::{Access, Database, Error, Result, Source, Token};
 use platbook_proto::v1;
 use tonic::Extensions;
 
 #[derive(Clone)]
-pub(super) enum Caller {
-    /// Has the database's folder, and so may do anything.
+pub enum Caller {
+    /// A command that opened the database's folder itself, and so may do anything.
     Embedded,
-    /// On this machine, while the database has no token.
+    /// A client on this machine, while the database has no tokens.
     Local,
-    /// On a server that was told to ask for no tokens.
+    /// Any client of a server that was configured not to require tokens.
     Anyone,
+    /// A client that presented this token.
     Bearer(Token),
 }
 
 impl Caller {
     pub fn of(extensions: &Extensions) -> Result<&Self> {
-        extensions.get().ok_or_else(|| Error::Internal("the request has passed no guard".into()))
+        extensions.get().ok_or_else(|| Error::Internal("the request was not authenticated".into()))
     }
 
     pub fn token(&self) -> Option<&Token> {
@@ -34,66 +35,75 @@ impl Caller {
         }
         let place = if city == Token::EVERY_CITY { "every city".into() } else { format!("the city {city:?}") };
         Err(Error::Forbidden(format!(
-            "that needs the role {} in {place}. Ask an admin for a token with it",
+            "this request needs the role {} in {place}. Ask an admin for a token that has it",
             access.name()
         )))
     }
 
-    /// Refuses a request that is not allowed, and makes the token's owner its author.
+    /// Checks that the caller has the roles that a request requires. If the caller has a token, its owner becomes the
+    /// request's author.
     pub fn admit(&self, request: &mut impl Scoped) -> Result<()> {
-        request.needs().into_iter().flatten().try_for_each(|(city, access)| self.require(city, access))?;
+        request.required_roles().into_iter().flatten().try_for_each(|(city, access)| self.require(city, access))?;
         if let Some((token, author)) = self.token().zip(request.author()) {
             author.clone_from(&token.owner);
         }
         Ok(())
     }
 
-    /// The caller with the roles that its token has now. One may have ended since the request began.
+    /// Returns the caller with its token's current roles. It may have lost a role since the request began.
     pub fn refreshed(&self, database: &Database) -> Result<Self> {
-        self.confirm(database)?;
+        self.check_allowed(database)?;
         self.token().map_or_else(|| Ok(self.clone()), |token| database.token(&token.id).map(Self::Bearer))
     }
 
-    /// Whether a long call may go on.
-    pub fn confirm(&self, database: &Database) -> Result<()> {
-        let has_lapsed = match self {
+    /// Fails if the caller has lost access during a long call, because its token was revoked or the server now requires
+    /// one.
+    pub fn check_allowed(&self, database: &Database) -> Result<()> {
+        let has_lost_access = match self {
             Self::Local => database.has_tokens(),
             Self::Bearer(token) => database.token(&token.id)?.is_revoked,
             Self::Embedded | Self::Anyone => false,
         };
-        if has_lapsed {
-            Err(Error::Unauthenticated("the call needs a valid token now. Ask an admin for one".into()))
+        if has_lost_access {
+            Err(Error::Unauthenticated("this call now requires a valid token. Ask an admin for one".into()))
         } else {
             Ok(())
         }
     }
 }
 
-pub(super) trait Scoped {
-    /// The city that it is about and the role there, and then any other.
-    fn needs(&self) -> [Option<(&str, Access)>; 2];
+/// A request that declares which cities it accesses.
+pub trait Scoped {
+    /// Returns the role required in the request's main city, followed by the role required in any second city.
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2];
 
+    /// Returns the author field, if the request creates a commit.
     fn author(&mut self) -> Option<&mut String> {
         None
     }
 
-    /// A handle on the database that stays with the cities which now have the request's names.
+    /// Returns a database handle that is bound to the cities which have the request's names now. If one is deleted and
+    /// its name is reused, the request cannot reach the new city.
     fn pin(&self, database: &Database) -> Database {
-        self.needs().into_iter().flatten().fold(database.clone(), |database, (city, _)| database.pinned_to(city))
+        self.required_roles()
+            .into_iter()
+            .flatten()
+            .fold(database.clone(), |database, (city, _)| database.pinned_to(city))
     }
 }
 
+/// Implements [`Scoped`] for the common shapes of request.
 macro_rules! scoped {
     ($access:ident: $($request:ident),*) => {$(
         impl Scoped for v1::$request {
-            fn needs(&self) -> [Option<(&str, Access)>; 2] {
+            fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
                 [Some((&self.city, Access::$access)), None]
             }
         }
     )*};
     ($access:ident with options: $($request:ident),*) => {$(
         impl Scoped for v1::$request {
-            fn needs(&self) -> [Option<(&str, Access)>; 2] {
+            fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
                 [Some((&self.city, Access::$access)), None]
             }
 
@@ -104,9 +114,9 @@ macro_rules! scoped {
     )*};
     ($request:ident as its $field:ident) => {
         impl Scoped for v1::$request {
-            fn needs(&self) -> [Option<(&str, Access)>; 2] {
-                // Without one, it names the empty city, which is then refused.
-                self.$field.as_ref().map_or([Some(("", Access::Admin)), None], Scoped::needs)
+            fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
+                // If the field is missing, the city name is empty, so the request is rejected.
+                self.$field.as_ref().map_or([Some(("", Access::Admin)), None], Scoped::required_roles)
             }
 
             fn author(&mut self) -> Option<&mut String> {
@@ -116,7 +126,7 @@ macro_rules! scoped {
     };
     (no city: $($request:ident),*) => {$(
         impl Scoped for v1::$request {
-            fn needs(&self) -> [Option<(&str, Access)>; 2] {
+            fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
                 [None; 2]
             }
         }
@@ -137,19 +147,19 @@ scoped!(ExportMorphologyRequest as its morphology);
 scoped!(no city: SubdivideHeader, CompareHeader);
 
 impl Scoped for v1::BackupRequest {
-    fn needs(&self) -> [Option<(&str, Access)>; 2] {
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
         [None, Some((Token::EVERY_CITY, Access::Admin))]
     }
 }
 
 impl Scoped for v1::DiffRequest {
-    fn needs(&self) -> [Option<(&str, Access)>; 2] {
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
         [Some((&self.city, Access::Reader)), (!self.to_city.is_empty()).then_some((&self.to_city, Access::Reader))]
     }
 }
 
 impl Scoped for v1::GrowRequest {
-    fn needs(&self) -> [Option<(&str, Access)>; 2] {
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
         [Some((&self.city, Access::Editor)), None]
     }
 
@@ -159,7 +169,7 @@ impl Scoped for v1::GrowRequest {
 }
 
 impl Scoped for v1::ForkRequest {
-    fn needs(&self) -> [Option<(&str, Access)>; 2] {
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
         [Some((&self.city, Access::Reader)), Some((&self.name, Access::Editor))]
     }
 
@@ -169,11 +179,36 @@ impl Scoped for v1::ForkRequest {
 }
 
 impl<Header: Scoped> Scoped for (Header, Source) {
-    fn needs(&self) -> [Option<(&str, Access)>; 2] {
-        self.0.needs()
+    fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
+        self.0.required_roles()
     }
 
     fn author(&mut self) -> Option<&mut String> {
         self.0.author()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_needs_its_role_in_every_city_and_takes_its_author_from_the_token() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = Database::open(&folder).unwrap();
+        let roles = [("town".to_owned(), Access::Reader), ("plan".to_owned(), Access::Editor)];
+        let (token, _) = database.create_token("ada", roles.into()).unwrap();
+        let caller = Caller::Bearer(token.clone());
+        let fork = |city: &str, name: &str| {
+            let mut request = v1::ForkRequest { city: city.into(), name: name.into(), author: "ben".into(), at: None };
+            caller.admit(&mut request).map(|()| request.author)
+        };
+        assert_eq!(fork("town", "plan").unwrap(), "ada");
+        assert!(matches!(fork("plan", "town"), Err(Error::Forbidden(_))));
+        assert!(matches!(fork("other", "plan"), Err(Error::Forbidden(_))));
+
+        assert!(caller.check_allowed(&database).is_ok());
+        database.revoke_token(&token.id).unwrap();
+        assert!(matches!(caller.check_allowed(&database), Err(Error::Unauthenticated(_))));
     }
 }

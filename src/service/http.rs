@@ -1,4 +1,4 @@
-//! What is served over plain HTTP: the editor, tiles, example timelines, health and metrics.
+//! The plain HTTP routes: the map editor, tiles, example timelines, health and metrics.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -14,18 +14,19 @@ use platbook_engine::internal::tiles;
 use platbook_engine::internal::tiles::Tile;
 use platbook_engine::{Access, City, Database, Error, Moment, Result, Revision, Token};
 use serde::Deserialize;
-use tonic::{Code, Status};
+use tonic::Status;
 
 use super::caller::Caller;
 use super::guard::Guard;
+use super::status::{HttpError, http_error};
 use super::streaming::blocking;
 use crate::timelines::EXAMPLES;
 
-/// The page may load nothing from anywhere else, and no other page may frame it.
+/// The editor may not load anything from another site, and no other page may embed it in a frame.
 const CONTENT_POLICY: &str =
     "default-src 'self'; img-src 'self' data: blob:; worker-src 'self' blob:; frame-ancestors 'none'";
 
-pub(super) fn routes(guard: Arc<Guard>) -> Router {
+pub fn routes(guard: Arc<Guard>) -> Router {
     Router::new()
         .route("/cities/{city}/tiles.json", get(tile_json))
         .route("/cities/{city}/tiles/{at}/{z}/{x}/{file}", get(tile))
@@ -36,35 +37,36 @@ pub(super) fn routes(guard: Arc<Guard>) -> Router {
         .with_state(guard)
 }
 
-async fn health(State(guard): State<Arc<Guard>>) -> Result<&'static str, Refusal> {
-    guard.database.trouble().map_or(Ok("ok\n"), |trouble| Err(refusal(Error::Unavailable(trouble).into())))
+async fn health(State(guard): State<Arc<Guard>>) -> Result<&'static str, HttpError> {
+    guard.database.trouble().map_or(Ok("ok\n"), |problem| Err(http_error(Error::Unavailable(problem).into())))
 }
 
-async fn metrics(State(guard): State<Arc<Guard>>, Extension(caller): Extension<Caller>) -> Result<Response, Refusal> {
+async fn metrics(State(guard): State<Arc<Guard>>, Extension(caller): Extension<Caller>) -> Result<Response, HttpError> {
     let text = caller
         .require(Token::EVERY_CITY, Access::Reader)
         .and_then(|()| guard.metrics.text(&guard.database))
-        .map_err(|error| refusal(error.into()))?;
+        .map_err(|error| http_error(error.into()))?;
     Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())
 }
 
+/// Serves the editor's files. As the fallback route, it also receives gRPC calls to unknown services.
 async fn editor(uri: Uri, headers: HeaderMap) -> Response {
-    if headers.get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
+    if headers.get(header::CONTENT_TYPE).is_some_and(|value| value.as_bytes().starts_with(b"application/grpc")) {
         return Status::unimplemented("there is no such call. The server may be older than the client").into_http();
     }
     match platbook_web::file(if uri.path() == "/" { "index.html" } else { uri.path().trim_start_matches('/') }) {
-        Some((kind, contents)) => {
+        Some((content_type, contents)) => {
             let version = xxhash_rust::xxh3::xxh3_64(contents).to_string();
-            let response = fresh(&headers, kind, version, move || Ok(contents.to_vec())).await;
-            ([(header::CONTENT_SECURITY_POLICY, CONTENT_POLICY)], response.map_err(refusal)).into_response()
+            let response = cacheable(&headers, content_type, version, move || Ok(contents.to_vec())).await;
+            ([(header::CONTENT_SECURITY_POLICY, CONTENT_POLICY)], response.map_err(http_error)).into_response()
         }
-        None => refusal(Error::NotFound("there is no such page. The editor is at /".into()).into()).into_response(),
+        None => http_error(Error::NotFound("there is no such page. The editor is at /".into()).into()).into_response(),
     }
 }
 
-async fn example(Path(file): Path<String>) -> Result<&'static str, Refusal> {
-    let found = EXAMPLES.iter().find(|example| example.0 == file).map(|example| example.1);
-    found.ok_or_else(|| refusal(Error::NotFound("there is no such example".into()).into()))
+async fn example(Path(file): Path<String>) -> Result<&'static str, HttpError> {
+    let found = EXAMPLES.iter().find(|example| example.file_name == file).map(|example| example.text);
+    found.ok_or_else(|| http_error(Error::NotFound("there is no such example".into()).into()))
 }
 
 #[derive(Deserialize)]
@@ -73,6 +75,7 @@ struct TileJsonQuery {
     token: Option<String>,
 }
 
+/// Serves the TileJSON document that describes a city's tiles.
 async fn tile_json(
     State(guard): State<Arc<Guard>>,
     Extension(caller): Extension<Caller>,
@@ -80,18 +83,19 @@ async fn tile_json(
     Query(TileJsonQuery { at, token }): Query<TileJsonQuery>,
     uri: Uri,
     headers: HeaderMap,
-) -> Result<Response, Refusal> {
-    let given = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
-    let host = given("host").or(uri.authority().map(|authority| authority.as_str())).unwrap_or("localhost");
+) -> Result<Response, HttpError> {
+    let header_value = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
+    let host = header_value("host").or(uri.authority().map(|authority| authority.as_str())).unwrap_or("localhost");
     let at = at.unwrap_or_else(|| LATEST.into());
     let folder = uri.path().trim_end_matches(".json");
-    let scheme = given("x-forwarded-proto").unwrap_or(if guard.options.tls.is_some() { "https" } else { "http" });
+    let scheme =
+        header_value("x-forwarded-proto").unwrap_or(if guard.options.tls.is_some() { "https" } else { "http" });
     let query = token.map(|token| format!("?token={token}")).unwrap_or_default();
     let template = format!("{scheme}://{host}{folder}/{at}/{{z}}/{{x}}/{{y}}.mvt{query}");
     let description =
         blocking(move || tiles::describe(&city_at(&guard.database, &caller, &name, &at)?, &name, &template))
             .await
-            .map_err(refusal)?;
+            .map_err(http_error)?;
     Ok(([(header::CONTENT_TYPE, "application/json")], description.to_string()).into_response())
 }
 
@@ -100,23 +104,24 @@ async fn tile(
     Extension(caller): Extension<Caller>,
     Path((name, at, z, x, file)): Path<(String, String, u8, u32, String)>,
     headers: HeaderMap,
-) -> Result<Response, Refusal> {
+) -> Result<Response, HttpError> {
     type Draw = fn(&City, Tile) -> Result<Vec<u8>>;
-    let unknown = || refusal(Error::NotFound("a tile is named Z/X/Y.mvt, or Z/X/Y.png for the terrain".into()).into());
-    let (y, kind, draw): (_, _, Draw) = match file.split_once('.') {
+    let unknown =
+        || http_error(Error::NotFound("a tile is named Z/X/Y.mvt, or Z/X/Y.png for the terrain".into()).into());
+    let (y, content_type, draw): (_, _, Draw) = match file.split_once('.') {
         Some((y, "mvt" | "pbf")) => (y, "application/vnd.mapbox-vector-tile", City::vector_tile),
         Some((y, "png")) => (y, "image/png", tiles::terrain),
         _ => return Err(unknown()),
     };
-    let tile = Tile::new(z, x, y.parse().map_err(|_| unknown())?).map_err(|error| refusal(error.into()))?;
-    let city = blocking(move || city_at(&guard.database, &caller, &name, &at)).await.map_err(refusal)?;
+    let tile = Tile::new(z, x, y.parse().map_err(|_| unknown())?).map_err(|error| http_error(error.into()))?;
+    let city = blocking(move || city_at(&guard.database, &caller, &name, &at)).await.map_err(http_error)?;
     let version = format!("{}-{}", city.digest(), env!("CARGO_PKG_VERSION"));
-    fresh(&headers, kind, version, move || draw(&city, tile)).await.map_err(refusal)
+    cacheable(&headers, content_type, version, move || draw(&city, tile)).await.map_err(http_error)
 }
 
 const LATEST: &str = "latest";
 
-/// `at` is `latest`, a revision, `year:N` or a tag.
+/// Returns a city if the caller may read it. `at` is `latest`, a revision number, `year:N` or a tag.
 fn city_at(database: &Database, caller: &Caller, name: &str, at: &str) -> Result<City> {
     caller.require(name, Access::Reader)?;
     let moment = match (at.parse(), at.strip_prefix("year:").map(str::parse)) {
@@ -128,10 +133,11 @@ fn city_at(database: &Database, caller: &Caller, name: &str, at: &str) -> Result
     database.city(name)?.at(&moment)
 }
 
-/// Makes and compresses the contents only if the client does not have this version already.
-async fn fresh(
+/// Responds with `version` as the ETag. The contents are generated and compressed only if the client does not have that
+/// version already.
+async fn cacheable(
     request: &HeaderMap,
-    kind: &'static str,
+    content_type: &'static str,
     version: String,
     contents: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
 ) -> Result<Response, Status> {
@@ -140,7 +146,7 @@ async fn fresh(
         request.get(name).and_then(|value| value.to_str().ok()).is_some_and(|value| value.contains(word))
     };
     let headers = [
-        (header::CONTENT_TYPE, kind),
+        (header::CONTENT_TYPE, content_type),
         (header::ETAG, &tag),
         (header::CACHE_CONTROL, "private, no-cache"),
         (header::VARY, "accept-encoding"),
@@ -149,7 +155,7 @@ async fn fresh(
     if mentions(header::IF_NONE_MATCH, &tag) {
         return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
     }
-    if kind == "image/png" || !mentions(header::ACCEPT_ENCODING, "gzip") {
+    if content_type == "image/png" || !mentions(header::ACCEPT_ENCODING, "gzip") {
         return Ok((headers, blocking(contents).await?).into_response());
     }
     let compressed = blocking(|| {
@@ -158,19 +164,4 @@ async fn fresh(
         written.map_err(|error| Error::Internal(format!("the response cannot be compressed: {error}")))
     });
     Ok((headers, [(header::CONTENT_ENCODING, "gzip")], compressed.await?).into_response())
-}
-
-type Refusal = (StatusCode, String);
-
-pub(super) fn refusal(status: Status) -> Refusal {
-    let code = match status.code() {
-        Code::NotFound | Code::OutOfRange => StatusCode::NOT_FOUND,
-        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
-        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Code::PermissionDenied => StatusCode::FORBIDDEN,
-        Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
-        Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-        _ => StatusCode::INTERNAL_SERVER_ERROR,
-    };
-    (code, format!("{}\n", status.message()))
 }

@@ -1,4 +1,4 @@
-//! Figures for Prometheus.
+//! Prometheus metrics.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -11,11 +11,11 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use prost::Message;
 
-use super::quota::Quota;
+use super::limits::Quota;
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
-pub(super) struct Metrics {
+pub struct Metrics {
     /// The names of the gRPC methods.
     calls: BTreeSet<String>,
     requests: Family<Labels<2>, Counter>,
@@ -38,7 +38,8 @@ impl Metrics {
         Ok(Self { calls: calls.collect(), requests: Family::default(), seconds, watchers })
     }
 
-    pub fn call_named(&self, path: &str) -> &str {
+    /// Returns the name of the gRPC method that a path refers to, or `other` if it is unknown.
+    pub fn method_label(&self, path: &str) -> &str {
         path.rsplit('/').next().and_then(|name| self.calls.get(name)).map_or("other", String::as_str)
     }
 
@@ -47,11 +48,15 @@ impl Metrics {
         self.seconds.get_or_create(&[("call", call.to_owned())]).observe(seconds);
     }
 
-    /// In the OpenMetrics text format.
+    /// Encodes the metrics in the OpenMetrics text format.
     pub fn text(&self, database: &Database) -> Result<String> {
         let (status, mut registry, mut text) = (database.status(), Registry::with_prefix("platbook"), String::new());
-        registry.register("requests", "Requests, by how their answers began", self.requests.clone());
-        registry.register("request_seconds", "The time until an answer began", self.seconds.clone());
+        registry.register(
+            "requests",
+            "Requests, by call and by the initial status of the response",
+            self.requests.clone(),
+        );
+        registry.register("request_seconds", "The time until the response began", self.seconds.clone());
         for (name, help, value) in
             [("commits", "Commits stored", status.entries), ("syncs", "Syncs to disk", status.syncs)]
         {
@@ -61,7 +66,11 @@ impl Metrics {
         }
         let gauges = [
             ("watchers", "Open watches", self.watchers.used()),
-            ("healthy", "1 unless /health reports trouble", database.trouble().is_none().into()),
+            (
+                "healthy",
+                "1 if the server is healthy, and 0 if /health reports a problem",
+                database.trouble().is_none().into(),
+            ),
         ];
         for (name, help, value) in gauges {
             let gauge: Gauge = Gauge::default();

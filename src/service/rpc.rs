@@ -1,52 +1,47 @@
-//! Sends each call to its handler.
+//! Routes each call of the `Platbook` gRPC service to its handler.
 
 use std::sync::Arc;
 
 use platbook_engine::internal::in_own_pool;
-use platbook_engine::{Action, Database, Error, Result, Revision};
+use platbook_engine::{Action, Database, Result, Revision};
 use platbook_proto::v1;
 use platbook_proto::v1::platbook_server::{Platbook, PlatbookServer};
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Request, Response, Streaming};
 
+use super::admission::Admitted;
 use super::caller::{Caller, Scoped};
-use super::input::moment;
-use super::quota::Quota;
-use super::streaming::{Outlet, Stream, blocking, stream};
-use super::terms::Terms;
-use super::upload::receive;
-use super::{MAX_REQUEST_BYTES, admin, buildings, growth, reads, upload, watch, writes};
+use super::convert::commit_params::CommitParams;
+use super::convert::input::moment;
+use super::handlers::{admin, buildings, growth, reads, watch, writes};
+use super::limits::{MAX_REQUEST_BYTES, Quota};
+use super::streaming::{Reply, Responder, Stream, blocking, stream};
+use super::upload::{self, receive};
 
-pub(super) struct Service {
-    pub database: Database,
-    /// Turns true at shutdown.
-    pub stopping: tokio::sync::watch::Receiver<bool>,
+pub struct Service {
+    database: Database,
+    /// Becomes true when the server shuts down.
+    stopping: tokio::sync::watch::Receiver<bool>,
     pub watchers: Arc<Quota>,
 }
 
-pub(super) type Reply<T> = Result<Response<T>, Status>;
-
 impl Service {
     pub fn new(database: Database, stopping: tokio::sync::watch::Receiver<bool>, max_watchers: u32) -> Self {
-        Self { database, stopping, watchers: Quota::new(max_watchers.into(), "watchers (--max-watchers). Close some") }
+        Self {
+            database,
+            stopping,
+            watchers: Quota::new(max_watchers.into(), "watchers. Close some, or raise the server's limit"),
+        }
     }
 
     pub fn into_server(self) -> PlatbookServer<Self> {
         PlatbookServer::new(self).max_decoding_message_size(MAX_REQUEST_BYTES)
     }
 
-    /// Refuses a request that its caller may not make.
-    pub fn admit<R: Scoped>(&self, request: Request<R>) -> Result<Admitted<R>> {
-        let (metadata, extensions, mut request) = request.into_parts();
-        // Pinned first, so that the role which is checked is one in the very city that the request will reach.
-        let database = request.pin(extensions.get().unwrap_or(&self.database));
-        Caller::of(&extensions)?.refreshed(&database)?.admit(&mut request)?;
-        let at_least =
-            metadata.get(platbook_proto::AT_LEAST).map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
-        let at_least = at_least
-            .ok_or_else(|| Error::Invalid(format!("{} must be the number of a revision", platbook_proto::AT_LEAST)))?;
-        Ok(Admitted { database, request, at_least: Revision(at_least), extensions })
+    fn admit<R: Scoped>(&self, request: Request<R>) -> Result<Admitted<R>> {
+        Admitted::new(&self.database, request)
     }
 
+    /// Admits a request, and runs a handler that returns one response.
     async fn unary<R, T>(&self, request: Request<R>, handler: fn(&Database, R) -> Result<T>) -> Reply<T>
     where
         R: Scoped + Send + 'static,
@@ -56,56 +51,37 @@ impl Service {
         blocking(move || admitted.handle(handler)).await.map(Response::new)
     }
 
+    /// Admits a request, and runs a handler that streams its responses.
     async fn streamed<R, T>(
         &self,
         request: Request<R>,
-        handler: fn(&Database, R, &Outlet<T>) -> Result<()>,
+        handler: fn(&Database, R, &Responder<T>) -> Result<()>,
     ) -> Reply<Stream<T>>
     where
         R: Scoped + Send + 'static,
         T: Send + 'static,
     {
         let mut admitted = self.admit(request)?;
-        // Before the answer begins, while a client can still turn to another server.
+        // Wait before the response begins, while the client can still fail over to another server.
         if admitted.at_least > Revision(0) && self.database.is_shared() {
-            admitted = blocking(move || admitted.reach().map(|()| admitted)).await?;
+            admitted = blocking(move || admitted.wait_for_revision().map(|()| admitted)).await?;
         }
         let (database, caller) = (self.database.clone(), Caller::of(&admitted.extensions)?.clone());
-        let confirm = move || caller.confirm(&database);
-        Ok(stream(confirm, move |outlet| admitted.handle(|database, request| handler(database, request, outlet))))
+        let check_caller = move || caller.check_allowed(&database);
+        Ok(stream(check_caller, move |responder| {
+            admitted.handle(|database, request| handler(database, request, responder))
+        }))
     }
 
-    /// For a call that is about no one city, and so looks at the caller's roles itself.
-    async fn personal<R, T>(&self, request: Request<R>, handler: fn(&Database, &Caller, R) -> Result<T>) -> Reply<T>
+    /// Runs a handler for a request that is not about a particular city. The handler must check the caller's roles
+    /// itself.
+    async fn unscoped<R, T>(&self, request: Request<R>, handler: fn(&Database, &Caller, R) -> Result<T>) -> Reply<T>
     where
         R: Send + 'static,
         T: Send + 'static,
     {
         let (database, caller) = (self.database.clone(), Caller::of(request.extensions())?.clone());
         blocking(move || handler(&database, &caller, request.into_inner())).await.map(Response::new)
-    }
-}
-
-pub(super) struct Admitted<R> {
-    pub database: Database,
-    pub request: R,
-    /// The revision of its city that the caller knows of.
-    pub at_least: Revision,
-    /// They hold the caller, and any share of a quota.
-    pub extensions: tonic::Extensions,
-}
-
-impl<R: Scoped> Admitted<R> {
-    /// It may block.
-    pub fn handle<T>(self, handler: impl FnOnce(&Database, R) -> Result<T>) -> Result<T> {
-        self.reach()?;
-        // An upload may have outlasted its token.
-        Caller::of(&self.extensions)?.confirm(&self.database)?;
-        handler(&self.database, self.request)
-    }
-
-    fn reach(&self) -> Result<()> {
-        self.request.needs()[0].map_or(Ok(()), |(city, _)| self.database.reach(city, self.at_least))
     }
 }
 
@@ -131,7 +107,7 @@ impl Platbook for Service {
     type VerifyStream = Stream<v1::VerifyResponse>;
 
     async fn edit(&self, request: Request<v1::EditRequest>) -> Reply<v1::CommitResponse> {
-        writes::edit_promptly(self.admit(request)?).await.map(Response::new)
+        writes::edit_async(self.admit(request)?).await.map(Response::new)
     }
 
     async fn import(&self, request: Request<Streaming<v1::ImportRequest>>) -> Reply<Self::ImportStream> {
@@ -139,10 +115,10 @@ impl Platbook for Service {
     }
 
     async fn import_file(&self, request: Request<v1::ImportFileRequest>) -> Reply<Self::ImportFileStream> {
-        self.streamed(request, |database, v1::ImportFileRequest { header, files }, outlet| {
+        self.streamed(request, |database, v1::ImportFileRequest { header, files }, responder| {
             let mut header = header.unwrap_or_default();
-            let source = upload::whole(header.source.take(), files)?;
-            writes::import(database, (header, source), outlet)
+            let source = upload::inline_source(header.source.take(), files)?;
+            writes::import(database, (header, source), responder)
         })
         .await
     }
@@ -191,30 +167,34 @@ impl Platbook for Service {
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::UndoRequest { city, options }| {
-            writes::step(database, &city, &Terms::new(options, "undo", &()), |_| Ok(Action::Undo))
+            writes::commit_from_history(database, &city, &CommitParams::new(options, "undo", &()), |_| Ok(Action::Undo))
         })
         .await
     }
 
     async fn redo(&self, request: Request<v1::RedoRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::RedoRequest { city, options }| {
-            writes::step(database, &city, &Terms::new(options, "redo", &()), |_| Ok(Action::Redo))
+            writes::commit_from_history(database, &city, &CommitParams::new(options, "redo", &()), |_| Ok(Action::Redo))
         })
         .await
     }
 
     async fn revert(&self, request: Request<v1::RevertRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::RevertRequest { city, commit, options }| {
-            let terms = Terms::new(options, "revert", &commit.clone().unwrap_or_default());
-            writes::step(database, &city, &terms, |history| history.resolve(&moment(commit)).map(Action::Revert))
+            let params = CommitParams::new(options, "revert", &commit.clone().unwrap_or_default());
+            writes::commit_from_history(database, &city, &params, |history| {
+                history.resolve(&moment(commit)).map(Action::Revert)
+            })
         })
         .await
     }
 
     async fn restore(&self, request: Request<v1::RestoreRequest>) -> Reply<v1::CommitResponse> {
         self.unary(request, |database, v1::RestoreRequest { city, to, options }| {
-            let terms = Terms::new(options, "restore", &to.clone().unwrap_or_default());
-            writes::step(database, &city, &terms, |history| history.resolve(&moment(to)).map(Action::Restore))
+            let params = CommitParams::new(options, "restore", &to.clone().unwrap_or_default());
+            writes::commit_from_history(database, &city, &params, |history| {
+                history.resolve(&moment(to)).map(Action::Restore)
+            })
         })
         .await
     }
@@ -231,7 +211,7 @@ impl Platbook for Service {
     }
 
     async fn list_cities(&self, request: Request<v1::ListCitiesRequest>) -> Reply<v1::ListCitiesResponse> {
-        self.personal(request, |database, caller, _| reads::list_cities(database, caller)).await
+        self.unscoped(request, |database, caller, _| reads::list_cities(database, caller)).await
     }
 
     async fn get_stats(&self, request: Request<v1::GetStatsRequest>) -> Reply<v1::Stats> {
@@ -255,7 +235,7 @@ impl Platbook for Service {
     }
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
-        watch::watch(self, request).await
+        watch::watch(self.admit(request)?, &self.watchers, self.stopping.clone()).await
     }
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
@@ -299,15 +279,15 @@ impl Platbook for Service {
     }
 
     async fn create_token(&self, request: Request<v1::CreateTokenRequest>) -> Reply<v1::Token> {
-        self.personal(request, admin::create_token).await
+        self.unscoped(request, admin::create_token).await
     }
 
     async fn list_tokens(&self, request: Request<v1::ListTokensRequest>) -> Reply<v1::ListTokensResponse> {
-        self.personal(request, |database, caller, _| admin::list_tokens(database, caller)).await
+        self.unscoped(request, |database, caller, _| admin::list_tokens(database, caller)).await
     }
 
     async fn revoke_token(&self, request: Request<v1::RevokeTokenRequest>) -> Reply<v1::Token> {
-        self.personal(request, admin::revoke_token).await
+        self.unscoped(request, admin::revoke_token).await
     }
 
     async fn get_caller(&self, request: Request<v1::GetCallerRequest>) -> Reply<v1::Caller> {
@@ -315,7 +295,7 @@ impl Platbook for Service {
     }
 
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
-        self.streamed(request, |database, _, outlet| admin::backup(database, outlet)).await
+        self.streamed(request, |database, _, responder| admin::backup(database, responder)).await
     }
 
     async fn restore_backup(

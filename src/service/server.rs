@@ -1,4 +1,4 @@
-//! The server on a network.
+//! The network server, which combines the gRPC services and the HTTP routes on one port.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,42 +16,23 @@ use tonic_web::GrpcWebLayer;
 use tower::util::MapResponseLayer;
 
 use super::guard::{Guard, guard};
+use super::handlers::tools::Tools;
+use super::limits::RateLimiter;
 use super::metrics::Metrics;
-use super::quota::Rates;
+use super::options::ServeOptions;
 use super::rpc::Service;
 use super::status::oversized_as_exhausted;
-use super::tools::Tools;
 use super::{http, tls};
 
-/// How long calls in flight get to finish at shutdown.
+/// How long the calls in progress are given to finish at shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
 const HEALTH_INTERVAL: Duration = Duration::from_millis(200);
-/// A client that has gone without a word is found out after this long, and its watches end.
+/// The interval between HTTP/2 pings. They detect a client that vanished without closing its connection, so that its
+/// watches end.
 const KEEPALIVE: Duration = Duration::from_secs(60);
 
-/// How to serve a database.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct ServeOptions {
-    /// Asks for no tokens, even if the database has some or the address is not loopback.
-    pub no_tokens: bool,
-    /// The names that the server is reached by, beside `localhost` and its addresses.
-    pub hosts: Vec<String>,
-    /// A certificate chain and its private key, each in PEM.
-    pub tls: Option<(Vec<u8>, Vec<u8>)>,
-    /// Watches at once.
-    pub max_watchers: u32,
-    /// Requests a second from one token, or without one from one address.
-    pub max_rate: u32,
-}
-
-impl Default for ServeOptions {
-    fn default() -> Self {
-        Self { no_tokens: false, hosts: Vec::new(), tls: None, max_watchers: 5_000, max_rate: 50_000 }
-    }
-}
-
-/// Serves gRPC with health checks and reflection, gRPC-Web, tiles, metrics and the editor, all on one port.
+/// A server for one database. On a single port, it serves gRPC with health checks and reflection, gRPC-Web, map tiles,
+/// metrics and the map editor.
 pub struct Server {
     database: Database,
     listener: TcpListener,
@@ -61,12 +42,19 @@ pub struct Server {
 }
 
 impl Server {
-    /// Beyond loopback, the database must have tokens unless the options say that it is open.
+    /// Creates a server that will accept connections from `listener` once [`run`](Self::run) is called.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Refused`] if the server would be open to the network by accident: the address is not a loopback
+    /// address, the database has no tokens, and [`ServeOptions::no_tokens`] is not set. Returns [`Error::Invalid`] if
+    /// the TLS certificate or key cannot be used.
     pub fn new(database: Database, listener: TcpListener, options: ServeOptions) -> Result<Self> {
         let address = listener.local_addr().map_err(failure)?;
         if !address.ip().is_loopback() && !options.no_tokens && !database.has_tokens() {
             return Err(Error::Refused(format!(
-                "anyone who can reach {address} could edit every city. Make a token with `platbook token create`, or pass --no-tokens"
+                "anyone who can reach {address} could edit every city. \
+                 Create a token first, or explicitly allow access without tokens"
             )));
         }
         let acceptor = options.tls.as_ref().map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
@@ -74,12 +62,12 @@ impl Server {
         Ok(Self { database, listener, options, acceptor, url })
     }
 
-    /// Where it listens.
+    /// Returns the URL that the server listens on, such as `http://127.0.0.1:7528`.
     pub fn url(&self) -> &str {
         &self.url
     }
 
-    /// Serves until `shutdown` completes.
+    /// Serves requests until `shutdown` completes. Calls in progress then have up to 10 seconds to finish.
     pub async fn run(self, shutdown: impl Future<Output = ()>) -> Result<()> {
         let Self { database, listener, options, acceptor, url } = self;
         let (stop, mut stopping) = tokio::sync::watch::channel(false);
@@ -91,17 +79,19 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let service = Service::new(database.clone(), stopping.clone(), options.max_watchers);
-        let (metrics, rates) = (Metrics::new(service.watchers.clone())?, Rates::new(options.max_rate));
-        let gate = Arc::new(Guard { database: database.clone(), options, metrics, rates });
+        let (metrics, rate_limiter) = (Metrics::new(service.watchers.clone())?, RateLimiter::new(options.max_rate));
+        let guard_state = Arc::new(Guard { database: database.clone(), options, metrics, rate_limiter });
         let calls = Routes::new(service.into_server())
             .add_service(Tools.into_server())
             .add_service(health_service)
             .add_service(reflection().build_v1().map_err(failure)?)
             .add_service(reflection().build_v1alpha().map_err(failure)?);
-        // Inside the layer for gRPC-Web, so that a refusal comes in that form too.
+        // These layers go inside the gRPC-Web layer, so that their errors are translated to gRPC-Web too.
         let calls = calls.into_axum_router().layer(MapResponseLayer::new(oversized_as_exhausted));
-        let calls = calls.layer(from_fn_with_state(gate.clone(), guard)).layer(GrpcWebLayer::new());
-        let routes = calls.reset_fallback().merge(http::routes(gate.clone()).layer(from_fn_with_state(gate, guard)));
+        let calls = calls.layer(from_fn_with_state(guard_state.clone(), guard)).layer(GrpcWebLayer::new());
+        let routes = calls
+            .reset_fallback()
+            .merge(http::routes(guard_state.clone()).layer(from_fn_with_state(guard_state, guard)));
 
         let router = tonic::transport::Server::builder()
             .accept_http1(true)
@@ -118,10 +108,12 @@ impl Server {
             }
         };
         let deadline = async {
-            let (mut shutdown, mut was_well) = (std::pin::pin!(shutdown), true);
+            let (mut shutdown, mut was_healthy) = (std::pin::pin!(shutdown), true);
             while tokio::time::timeout(HEALTH_INTERVAL, &mut shutdown).await.is_err() {
-                if std::mem::replace(&mut was_well, database.trouble().is_none()) != was_well {
-                    report_health(&health, was_well).await;
+                let is_healthy = database.trouble().is_none();
+                if is_healthy != was_healthy {
+                    report_health(&health, is_healthy).await;
+                    was_healthy = is_healthy;
                 }
             }
             tracing::info!("stopping");
@@ -142,9 +134,10 @@ fn failure(error: impl std::fmt::Display) -> Error {
     Error::Unavailable(format!("the server cannot run: {error}"))
 }
 
-/// Probes ask about the service by its name, or about the whole server by none.
-async fn report_health(health: &HealthReporter, is_well: bool) {
-    let status = if is_well { ServingStatus::Serving } else { ServingStatus::NotServing };
+/// Sets the status under both names that a probe may ask about: the service's name, and the empty name, which stands
+/// for the whole server.
+async fn report_health(health: &HealthReporter, is_healthy: bool) {
+    let status = if is_healthy { ServingStatus::Serving } else { ServingStatus::NotServing };
     for name in [<PlatbookServer<Service> as tonic::server::NamedService>::NAME, ""] {
         health.set_service_status(name, status).await;
     }

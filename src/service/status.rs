@@ -1,13 +1,14 @@
-//! Corrects the gRPC codes that tonic chooses by itself.
+//! Adjusts the status codes of error responses.
 
-use axum::http::Response;
+use axum::http::{Response, StatusCode};
 use tonic::{Code, Status};
 
-use super::MAX_REQUEST_BYTES;
+use super::limits::MAX_REQUEST_BYTES;
 
-/// tonic refuses a message over the size limit with OUT_OF_RANGE, before any handler runs. In this API that code means
-/// a revision in the future, and all limits give RESOURCE_EXHAUSTED.
-pub(super) fn oversized_as_exhausted<Body: Default>(response: Response<Body>) -> Response<Body> {
+/// Changes the status of an oversized message to `RESOURCE_EXHAUSTED`, which this API uses for its limits. tonic
+/// rejects such a message with `OUT_OF_RANGE` before any handler runs, but here that code means that a revision does
+/// not exist yet.
+pub fn oversized_as_exhausted<Body: Default>(response: Response<Body>) -> Response<Body> {
     let is_oversized = |status: Status| {
         status.code() == Code::OutOfRange && status.message().starts_with("Error, decoded message length too large")
     };
@@ -15,5 +16,22 @@ pub(super) fn oversized_as_exhausted<Body: Default>(response: Response<Body>) ->
         return response;
     }
     let limit = format!("{} MiB ({MAX_REQUEST_BYTES} bytes)", MAX_REQUEST_BYTES >> 20);
-    Status::resource_exhausted(format!("a request holds at most {limit}. Send it in parts")).into_http()
+    Status::resource_exhausted(format!("a request is limited to {limit}. Send it in parts")).into_http()
+}
+
+/// The status and body of an error response on a plain HTTP route.
+pub type HttpError = (StatusCode, String);
+
+/// Converts a gRPC status to the closest HTTP error.
+pub fn http_error(status: Status) -> HttpError {
+    let code = match status.code() {
+        Code::NotFound | Code::OutOfRange => StatusCode::NOT_FOUND,
+        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
+        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Code::PermissionDenied => StatusCode::FORBIDDEN,
+        Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
+        Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    (code, format!("{}\n", status.message()))
 }

@@ -1,4 +1,5 @@
-//! Takes connections over TLS. gRPC's own acceptor offers only HTTP/2, which many tile clients lack.
+//! Accepts TLS connections. tonic's own acceptor is not used, because it offers only HTTP/2, which many tile clients do
+//! not support.
 
 use std::io;
 use std::sync::Arc;
@@ -15,9 +16,9 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::TcpIncoming;
 
-const LONGEST_HANDSHAKE: Duration = Duration::from_secs(10);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(super) fn acceptor(certificates: &[u8], key: &[u8]) -> Result<TlsAcceptor> {
+pub fn acceptor(certificates: &[u8], key: &[u8]) -> Result<TlsAcceptor> {
     let unusable = |what: &str, error: &dyn std::fmt::Display| {
         Error::Invalid(format!("the TLS {what} cannot be used ({error}). Give a matching pair of PEM files"))
     };
@@ -25,7 +26,7 @@ pub(super) fn acceptor(certificates: &[u8], key: &[u8]) -> Result<TlsAcceptor> {
         .collect::<Result<_, _>>()
         .map_err(|error| unusable("certificate", &error))?;
     let key = PrivateKeyDer::from_pem_slice(key).map_err(|error| unusable("key", &error))?;
-    #[allow(deprecated, reason = "its successor needs CMake to build")]
+    #[allow(deprecated, reason = "the replacement needs CMake to build")]
     let builder = ServerConfig::builder_with_provider(Arc::new(crypto::ring::default_provider()))
         .with_safe_default_protocol_versions();
     let config = builder.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
@@ -34,8 +35,9 @@ pub(super) fn acceptor(certificates: &[u8], key: &[u8]) -> Result<TlsAcceptor> {
     Ok(Arc::new(config).into())
 }
 
-/// Each handshake has its own task, so that a slow client holds up no other.
-pub(super) fn connections(
+/// Yields the connections whose handshakes succeed. Each handshake runs in its own task, so that a slow client does not
+/// delay the others.
+pub fn connections(
     acceptor: TlsAcceptor,
     mut incoming: TcpIncoming,
 ) -> ReceiverStream<io::Result<TlsStream<TcpStream>>> {
@@ -44,11 +46,11 @@ pub(super) fn connections(
         while let Some(connection) = tokio::select! { next = incoming.next() => next, () = sender.closed() => None } {
             let (acceptor, sender) = (acceptor.clone(), sender.clone());
             tokio::spawn(async move {
-                let shaken = async { tokio::time::timeout(LONGEST_HANDSHAKE, acceptor.accept(connection?)).await? };
-                match shaken.await {
+                let handshake = async { tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.accept(connection?)).await? };
+                match handshake.await {
                     // This fails only once the server has stopped.
                     Ok(stream) => _ = sender.send(Ok(stream)).await,
-                    Err(error) => tracing::debug!(%error, "a connection was not secured"),
+                    Err(error) => tracing::debug!(%error, "a TLS handshake failed"),
                 }
             });
         }

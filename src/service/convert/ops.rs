@@ -1,38 +1,55 @@
-//! Reads operations.
+//! Converts edit operations from protobuf to the engine's types.
 
 use platbook_engine::internal::require;
 use platbook_engine::{
-    Course, Cover, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Polygon, Profile,
-    Reserve, Reshape, Result, RoadChange, Stroke, StyleChange, StyleTarget,
+    Course, Error, Kind, Level, Method, Motion, NewRoad, Op, Origin, ParkRules, Point, Polygon, Profile, Reserve,
+    Reshape, Result, RoadChange, Stroke, StyleChange, StyleTarget,
 };
 use platbook_proto::v1::op::Op as Wire;
 use platbook_proto::v1::{self, clear_park, remove_attributes, set_attributes, set_park};
 use serde_json::Value;
 
+use super::enums::{self, WireEnum};
 use super::fields::with_fields;
-use super::input::{Frame, ids, known, values};
-use super::{buildings, growth, style};
+use super::input::{PositionReader, ids, values};
+use super::style;
 
-/// Starts with the origin if any position was in degrees, so that the event stands on its own.
-pub(super) fn ops(wire: &[v1::Op], frame: &mut Frame) -> Result<Vec<Op>> {
-    let read =
-        |(index, wire): (usize, &v1::Op)| op(wire, frame).map_err(|error| error.at(format!("operation {}", index + 1)));
+/// Reads the operations of an edit. If any position was in degrees, a `SetOrigin` is inserted first, so that the stored
+/// event is self-contained.
+pub fn ops(wire: &[v1::Op], positions: &mut PositionReader) -> Result<Vec<Op>> {
+    let read = |(index, wire): (usize, &v1::Op)| {
+        op(wire, positions).map_err(|error| error.at(format!("operation {}", index + 1)))
+    };
     let ops: Vec<Op> = wire.iter().enumerate().map(read).collect::<Result<_>>()?;
-    Ok(frame.used_origin().map(Op::SetOrigin).into_iter().chain(ops).collect())
+    Ok(positions.used_origin().map(Op::SetOrigin).into_iter().chain(ops).collect())
 }
 
-fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
-    let unknown = || Error::Invalid("it is empty, or newer than this server".into());
+/// Reads the kind and ID from an `owner` field. protobuf generates a separate type for it in each message.
+macro_rules! attribute_owner {
+    ($message:ident, $owner:expr) => {
+        match $owner {
+            Some($message::Owner::Parcel(id)) => (Kind::Parcel, id),
+            Some($message::Owner::Block(id)) => (Kind::Block, id),
+            Some($message::Owner::Road(id)) => (Kind::Road, id),
+            _ => return Err(no_owner()),
+        }
+    };
+}
+
+fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
+    let unknown = || Error::Invalid("it is empty, or this server is too old to support it".into());
     Ok(match wire.op.as_ref().ok_or_else(unknown)? {
-        Wire::AddRoad(add) => Op::AddRoad { road: new_road(add, frame)?, snap: add.snap.unwrap_or(Op::DEFAULT_SNAP) },
+        Wire::AddRoad(add) => {
+            Op::AddRoad { road: new_road(add, positions)?, snap: add.snap.unwrap_or(Op::DEFAULT_SNAP) }
+        }
         Wire::RemoveRoad(remove) => Op::RemoveRoad(remove.road.parse()?),
         Wire::MoveNode(v1::MoveNode { node, to, snap }) => {
-            Op::MoveNode { node: node.parse()?, to: frame.required(to, "to")?, snap: *snap }
+            Op::MoveNode { node: node.parse()?, to: positions.required(to, "to")?, snap: *snap }
         }
         Wire::ReshapeRoad(v1::ReshapeRoad { road, via, controls }) => {
-            require!(via.is_empty() || controls.is_empty(), "a road has either via points or controls. Leave one out");
-            let shape = match frame.points(controls)?[..] {
-                [] => Reshape::Via(frame.points(via)?),
+            require!(via.is_empty() || controls.is_empty(), "a road can have via points or controls, but not both");
+            let shape = match positions.points(controls)?[..] {
+                [] => Reshape::Via(positions.points(via)?),
                 [control] => Reshape::Arc(control),
                 [first, second] => Reshape::Curve([first, second]),
                 _ => return Err(too_many_controls()),
@@ -47,26 +64,16 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
             change: with_fields!(RoadChange::default(), { frontage: *frontage, name: name.clone() }),
         },
         Wire::Transform(transform) => {
-            Op::Transform { nodes: ids(&transform.nodes)?, motion: motion(transform, frame)? }
+            Op::Transform { nodes: ids(&transform.nodes)?, motion: motion(transform, positions)? }
         }
-        Wire::Copy(copy) => Op::Copy { nodes: ids(&copy.nodes)?, motion: motion(copy, frame)? },
-        Wire::SetStyle(set) => set_style(set, frame)?,
+        Wire::Copy(copy) => Op::Copy { nodes: ids(&copy.nodes)?, motion: motion(copy, positions)? },
+        Wire::SetStyle(set) => set_style(set, positions)?,
         Wire::SetAttributes(v1::SetAttributes { owner, attributes }) => {
-            let (kind, id) = match owner.as_ref().ok_or_else(no_owner)? {
-                set_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
-                set_attributes::Owner::Block(id) => (Kind::Block, id),
-                set_attributes::Owner::Road(id) => (Kind::Road, id),
-                _ => return Err(no_owner()),
-            };
+            let (kind, id) = attribute_owner!(set_attributes, owner);
             Op::SetAttributes { kind, id: id.parse()?, values: values(attributes)? }
         }
         Wire::RemoveAttributes(v1::RemoveAttributes { owner, keys }) => {
-            let (kind, id) = match owner.as_ref().ok_or_else(no_owner)? {
-                remove_attributes::Owner::Parcel(id) => (Kind::Parcel, id),
-                remove_attributes::Owner::Block(id) => (Kind::Block, id),
-                remove_attributes::Owner::Road(id) => (Kind::Road, id),
-                _ => return Err(no_owner()),
-            };
+            let (kind, id) = attribute_owner!(remove_attributes, owner);
             Op::SetAttributes {
                 kind,
                 id: id.parse()?,
@@ -77,47 +84,47 @@ fn op(wire: &v1::Op, frame: &mut Frame) -> Result<Op> {
         Wire::UnpinParcel(pin) => Op::PinParcel { parcel: pin.parcel.parse()?, is_pinned: false },
         Wire::SplitParcel(v1::SplitParcel { parcel, from, to }) => Op::SplitParcel {
             parcel: parcel.parse()?,
-            line: [frame.required(from, "from")?, frame.required(to, "to")?],
+            line: [positions.required(from, "from")?, positions.required(to, "to")?],
         },
         Wire::MergeParcels(merge) => Op::MergeParcels(ids(&merge.parcels)?),
         Wire::SetSeed(set) => Op::SetSeed(set.seed),
         Wire::PaintLayer(v1::PaintLayer { layer, points, radius, value }) => {
-            Op::PaintLayer(Stroke::new(buildings::layer(*layer)?, frame.points(points)?, *radius, *value))
+            Op::PaintLayer(Stroke::new(enums::layer(*layer)?, positions.points(points)?, *radius, *value))
         }
-        Wire::ClearLayer(clear) => Op::SetLayer { layer: buildings::layer(clear.layer)?, values: None },
+        Wire::ClearLayer(clear) => Op::SetLayer { layer: enums::layer(clear.layer)?, values: None },
         Wire::SetPark(park) => set_park(park)?,
         Wire::ClearPark(park) => match &park.target {
             Some(clear_park::Target::Parcel(id)) => Op::SetPark { parcel: id.parse()?, rules: None },
             Some(clear_park::Target::Block(id)) => Op::ClearBlockPark(id.parse()?),
-            _ => return Err(no_land()),
+            _ => return Err(no_park_target()),
         },
         Wire::SetParkRules(v1::SetParkRules { name, text }) => {
             Op::SetParkRules { name: name.clone(), text: Some(text.clone()) }
         }
         Wire::RemoveParkRules(remove) => Op::SetParkRules { name: remove.name.clone(), text: None },
         Wire::AddReserve(add) => {
-            let (cover, parts) = (cover(add.cover)?, Polygon::enclosed_by(&[frame.points(&add.area)?]));
+            let (cover, parts) = (enums::cover(add.cover)?, Polygon::enclosed_by(&[positions.points(&add.area)?]));
             require!(!parts.is_empty(), "the area encloses nothing. List at least three corners");
             Op::AddReserves(parts.into_iter().map(|polygon| Reserve::new(cover, polygon)).collect())
         }
-        Wire::ClearReserves(clear) => Op::ClearReserves(cover(clear.cover)?),
+        Wire::ClearReserves(clear) => Op::ClearReserves(enums::cover(clear.cover)?),
         Wire::SetYear(set) => Op::SetYear(set.year),
-        Wire::BeginPeriod(period) => Op::BeginPeriod(growth::read_period(period)?),
+        Wire::BeginPeriod(period) => Op::BeginPeriod(style::read_period(period)?),
         Wire::SetOrigin(point) => {
             let (lon, lat) =
                 point.lon.zip(point.lat).ok_or_else(|| Error::Invalid("an origin needs lon and lat".into()))?;
             let origin = Origin::new(lon, lat)?;
-            frame.suggest_origin(origin);
+            positions.suggest_origin(origin);
             Op::SetOrigin(origin)
         }
         _ => return Err(unknown()),
     })
 }
 
-fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
-    let points = frame.points(&add.points)?;
+fn new_road(add: &v1::AddRoad, positions: &mut PositionReader) -> Result<NewRoad> {
+    let points = positions.points(&add.points)?;
     require!(points.len() >= 2, "a road needs at least two points, and this has {}", points.len());
-    let course = match (&points[..], &frame.points(&add.controls)?[..]) {
+    let course = match (&points[..], &positions.points(&add.controls)?[..]) {
         (_, []) => Course::through(points),
         (&[start, end], &[control]) => Course::arc(start, control, end),
         (&[start, end], &[first, second]) => Course::bezier(start, [first, second], end),
@@ -125,11 +132,7 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
     };
     let profile = with_fields!(Profile::default(), {
         width_mm: add.width.map_or(Ok(Profile::default().width_mm), Profile::width_from_metres)?,
-        level: match known(add.level, "level")? {
-            v1::Level::Bridge => Level::Bridge,
-            v1::Level::Tunnel => Level::Tunnel,
-            _ => Level::Surface,
-        },
+        level: Level::from_wire(add.level, "level")?.unwrap_or(Level::Surface),
         layer: add
             .layer
             .try_into()
@@ -141,23 +144,23 @@ fn new_road(add: &v1::AddRoad, frame: &mut Frame) -> Result<NewRoad> {
     Ok(with_fields!(NewRoad::along(course), { profile, attributes: values(&add.attributes)? }))
 }
 
-fn motion(transform: &v1::Transform, frame: &mut Frame) -> Result<Motion> {
+fn motion(transform: &v1::Transform, positions: &mut PositionReader) -> Result<Motion> {
     let v1::Offset { x, y } = transform.translate.unwrap_or_default();
     Ok(with_fields!(Motion::default(), {
         scale: transform.scale.unwrap_or(1.0),
         rotate_degrees: transform.rotate_degrees,
         translate: Point::from_metres(x, y)
-            .ok_or_else(|| Error::Invalid(format!("a shift of ({x}, {y}) is out of range. Use at most 500 km")))?,
-        about: transform.about.map(|about| frame.point(&about)).transpose()?,
+            .ok_or_else(|| Error::Invalid(format!("a translation of ({x}, {y}) is out of range. Use at most 500 km")))?,
+        about: transform.about.map(|about| positions.point(&about)).transpose()?,
     }))
 }
 
-fn set_style(set: &v1::SetStyle, frame: &mut Frame) -> Result<Op> {
-    require!(set.blocks.is_empty() || set.area.is_empty(), "a style is set on blocks or on an area. Leave one out");
+fn set_style(set: &v1::SetStyle, positions: &mut PositionReader) -> Result<Op> {
+    require!(set.blocks.is_empty() || set.area.is_empty(), "a style can be set on blocks or on an area, but not both");
     require!(set.clear != set.style.is_some(), "give either a style or \"clear\": true");
     let target = match (set.blocks.is_empty(), set.area.is_empty()) {
         (false, _) => StyleTarget::Blocks(ids(&set.blocks)?),
-        (_, false) => StyleTarget::Area(frame.points(&set.area)?),
+        (_, false) => StyleTarget::Area(positions.points(&set.area)?),
         _ => StyleTarget::City,
     };
     Ok(Op::SetStyle { target, change: set.style.as_ref().map(style::read).transpose()? })
@@ -172,23 +175,18 @@ fn set_park(park: &v1::SetPark) -> Result<Op> {
                 Some(with_fields!(StyleChange::default(), { method: Some(Method::Park), park: rules.map(Into::into) }));
             Ok(Op::SetStyle { target: StyleTarget::Blocks(vec![id.parse()?]), change })
         }
-        _ => Err(no_land()),
+        _ => Err(no_park_target()),
     }
 }
 
-fn no_land() -> Error {
-    Error::Invalid("it names no parcel or block".into())
-}
-
-fn cover(number: i32) -> Result<Cover> {
-    let cover = style::variant(Cover::ALL, Some(number), "cover")?;
-    cover.ok_or_else(|| Error::Invalid("it names no cover. Give water, railway or park".into()))
+fn no_park_target() -> Error {
+    Error::Invalid("no parcel or block was specified".into())
 }
 
 fn no_owner() -> Error {
-    Error::Invalid("it names no parcel, block or road".into())
+    Error::Invalid("no parcel, block or road was specified".into())
 }
 
 fn too_many_controls() -> Error {
-    Error::Invalid("a curve has two ends and one or two controls. Add a longer one as several roads".into())
+    Error::Invalid("a curve needs two end points and one or two controls. Add a longer curve as several roads".into())
 }

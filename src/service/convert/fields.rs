@@ -1,6 +1,6 @@
-//! Builds the engine's structs, which other crates cannot write as literals because they may gain fields.
+//! A macro for building the engine's structs. They are `#[non_exhaustive]`, so this crate cannot use struct literals.
 
-/// `with_fields!(base, { a: 1, b })` is `Type { a: 1, b, ..base }`.
+/// `with_fields!(base, { a: 1, b })` is equivalent to `Type { a: 1, b, ..base }`.
 macro_rules! with_fields {
     (@value $field:ident) => { $field };
     (@value $field:ident $value:expr) => { $value };
@@ -10,4 +10,4 @@ macro_rules! with_fields {
         built
     }};
 }
-pub(super) use with_fields;
+pub(crate) use with_fields;

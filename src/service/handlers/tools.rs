@@ -1,4 +1,4 @@
-//! The calls that work on files alone.
+//! The `Tools` gRPC service, whose RPCs work on uploaded files and need no database.
 
 use platbook_engine::internal::{Projection, export, map};
 use platbook_engine::{
@@ -7,16 +7,16 @@ use platbook_engine::{
 use platbook_proto::v1::{self, compare_response, lay_out_parks_response, subdivide_response, tools_server};
 use tonic::{Request, Streaming};
 
-use super::rpc::Reply;
-use super::streaming::{File, Outlet, Stream, stream};
-use super::upload::receive;
-use super::{input, style, upload};
+use crate::service::convert::{enums, input, style};
+use crate::service::limits::MAX_REQUEST_BYTES;
+use crate::service::streaming::{FileSender, Reply, Responder, Stream, stream};
+use crate::service::upload::{self, receive};
 
-pub(super) struct Tools;
+pub struct Tools;
 
 impl Tools {
     pub fn into_server(self) -> tools_server::ToolsServer<Self> {
-        tools_server::ToolsServer::new(self).max_decoding_message_size(super::MAX_REQUEST_BYTES)
+        tools_server::ToolsServer::new(self).max_decoding_message_size(MAX_REQUEST_BYTES)
     }
 }
 
@@ -27,27 +27,28 @@ impl tools_server::Tools for Tools {
     type CompareStream = Stream<v1::CompareResponse>;
 
     async fn subdivide(&self, request: Request<Streaming<v1::SubdivideRequest>>) -> Reply<Self::SubdivideStream> {
-        let (_, share, (header, source)) = receive(None, request).await?.into_parts();
-        Ok(stream(|| Ok(()), move |outlet| subdivide(header, &source, outlet).map(|()| drop(share))))
+        // The extensions hold the permit for the upload, so they are kept until the work is done.
+        let (_, extensions, (header, source)) = receive(None, request).await?.into_parts();
+        Ok(stream(|| Ok(()), move |responder| subdivide(header, &source, responder).map(|()| drop(extensions))))
     }
 
     async fn lay_out_parks(&self, request: Request<v1::LayOutParksRequest>) -> Reply<Self::LayOutParksStream> {
-        Ok(stream(|| Ok(()), move |outlet| lay_out_parks(request.into_inner(), outlet)))
+        Ok(stream(|| Ok(()), move |responder| lay_out_parks(request.into_inner(), responder)))
     }
 
     async fn compare(&self, request: Request<Streaming<v1::CompareRequest>>) -> Reply<Self::CompareStream> {
-        let (_, share, (header, source)) = receive(None, request).await?.into_parts();
-        Ok(stream(|| Ok(()), move |outlet| compare(header, &source, outlet).map(|()| drop(share))))
+        let (_, extensions, (header, source)) = receive(None, request).await?.into_parts();
+        Ok(stream(|| Ok(()), move |responder| compare(header, &source, responder).map(|()| drop(extensions))))
     }
 }
 
-fn subdivide(header: v1::SubdivideHeader, source: &Source, outlet: &Outlet<v1::SubdivideResponse>) -> Result<()> {
-    let send = |part| outlet.send(v1::SubdivideResponse { part: Some(part) });
-    let file = File { send: &|chunk| send(subdivide_response::Part::Chunk(chunk)), revision: Revision(0) };
+fn subdivide(header: v1::SubdivideHeader, source: &Source, responder: &Responder<v1::SubdivideResponse>) -> Result<()> {
+    let send = |part| responder.send(v1::SubdivideResponse { part: Some(part) });
+    let file = FileSender { send: &|chunk| send(subdivide_response::Part::Chunk(chunk)), revision: Revision(0) };
     let style = style::read(&header.style.unwrap_or_default())?.applied_to(&Style::default())?;
     let outlines = Outlines::read(source, &City::default())?;
     let city = City::from_outlines(&outlines.polygons, outlines.origin, &style, header.seed)?;
-    write(&city, outlines.crs, header.format, header.size, &file)?;
+    send_city(&city, outlines.crs, header.format, header.size, &file)?;
     let Stats { blocks, parcels, lots, fallbacks, .. } = city.stats();
     send(subdivide_response::Part::Summary(v1::SubdivideSummary {
         blocks,
@@ -58,45 +59,42 @@ fn subdivide(header: v1::SubdivideHeader, source: &Source, outlet: &Outlet<v1::S
     }))
 }
 
-fn lay_out_parks(request: v1::LayOutParksRequest, outlet: &Outlet<v1::LayOutParksResponse>) -> Result<()> {
-    let send = |part| outlet.send(v1::LayOutParksResponse { part: Some(part) });
-    let file = File { send: &|chunk| send(lay_out_parks_response::Part::Chunk(chunk)), revision: Revision(0) };
+fn lay_out_parks(request: v1::LayOutParksRequest, responder: &Responder<v1::LayOutParksResponse>) -> Result<()> {
+    let send = |part| responder.send(v1::LayOutParksResponse { part: Some(part) });
+    let file = FileSender { send: &|chunk| send(lay_out_parks_response::Part::Chunk(chunk)), revision: Revision(0) };
     let rules = ParkRules::parse_with(&request.rules, &Vec::from_iter(request.attributes))?;
     let (polygons, origin, crs) = if request.files.is_empty() {
         (vec![(Polygon::square(request.square)?, Default::default())], None, Crs::Local)
     } else {
-        let outlines = Outlines::read(&upload::whole(request.source, request.files)?, &City::default())?;
+        let outlines = Outlines::read(&upload::inline_source(request.source, request.files)?, &City::default())?;
         (outlines.polygons, outlines.origin, outlines.crs)
     };
     let city = City::from_parks(&polygons, origin, &rules, request.seed)?;
-    write(&city, crs, request.format, request.size, &file)?;
+    send_city(&city, crs, request.format, request.size, &file)?;
     let Stats { parks, objects, fallbacks, .. } = city.stats();
-    let each = city.blocks().flat_map(|block| block.parcels()).filter_map(Parcel::park);
-    let (regions, entrances) =
-        each.fold((0, 0), |sums, park| (sums.0 + park.region_count() as u64, sums.1 + park.entrances().len() as u64));
+    let laid_out = || city.blocks().flat_map(|block| block.parcels()).filter_map(Parcel::park);
+    let regions = laid_out().map(|park| park.region_count() as u64).sum();
+    let entrances = laid_out().map(|park| park.entrances().len() as u64).sum();
     send(lay_out_parks_response::Part::Summary(v1::ParksSummary { parks, regions, objects, entrances, fallbacks }))
 }
 
-/// As a map, or as data.
-fn write(city: &City, crs: Crs, format: i32, size: u32, file: &File) -> Result<()> {
-    if let v1::Format::Png | v1::Format::Svg = input::known(format, "format")? {
-        return file.write(&map::draw_city(city, input::view(format, None, size)?)?, 1, 1);
+/// Sends a city as a map or as an export, depending on the format.
+fn send_city(city: &City, crs: Crs, format: i32, size: u32, file: &FileSender) -> Result<()> {
+    if let v1::Format::Png | v1::Format::Svg = enums::known_enum(format, "format")? {
+        return file.write_complete(&map::draw_city(city, input::view(format, None, size)?)?);
     }
     let projection = Projection::new(crs, city.origin())?;
     let sink = &mut |data: Vec<u8>, done: u64, total: u64| file.write(&data, done, total);
     export::write(city, &Query::default(), input::export_format(format)?, &projection, sink).map(drop)
 }
 
-fn compare(header: v1::CompareHeader, source: &Source, outlet: &Outlet<v1::CompareResponse>) -> Result<()> {
-    let send = |part| outlet.send(v1::CompareResponse { part: Some(part) });
+fn compare(header: v1::CompareHeader, source: &Source, responder: &Responder<v1::CompareResponse>) -> Result<()> {
+    let send = |part| responder.send(v1::CompareResponse { part: Some(part) });
     let min_parcels = input::min_parcels(header.min_parcels);
     let comparison = Comparison::new(&Outlines::read(source, &City::default())?, min_parcels, header.seed)?;
     if header.report {
-        File { send: &|chunk| send(compare_response::Part::Chunk(chunk)), revision: Revision(0) }.write(
-            comparison.to_html()?.as_bytes(),
-            1,
-            1,
-        )?;
+        FileSender { send: &|chunk| send(compare_response::Part::Chunk(chunk)), revision: Revision(0) }
+            .write_complete(comparison.to_html()?.as_bytes())?;
     }
     let [area, width, aspect, neighbours] = Metric::ALL.map(|metric| comparison.distance(metric));
     send(compare_response::Part::Summary(v1::Comparison {

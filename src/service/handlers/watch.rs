@@ -1,26 +1,29 @@
-//! Streams commits to a watcher.
+//! The `Watch` RPC, which streams commits as they are made.
 //!
-//! Each watcher reads the history at its own pace. Nothing is queued for it, so it cannot miss a
-//! commit, hold up a writer, or grow memory.
+//! Each watcher reads the history at its own pace, and no commits are queued for it. A slow watcher therefore cannot
+//! miss a commit, delay a writer or use more and more memory.
 
 use std::sync::Arc;
 
 use platbook_engine::{Bounds, Database, Error, History, Result, Revision};
 use platbook_proto::v1;
 use tokio::sync::mpsc::Sender;
-use tonic::{Request, Response, Status};
+use tonic::Status;
 
-use super::caller::Caller;
-use super::input::Frame;
-use super::rpc::Service;
-use super::streaming::{CHUNK_BYTES, Stream, blocking};
-use super::{input, output, streaming};
+use crate::service::admission::Admitted;
+use crate::service::caller::Caller;
+use crate::service::convert::input::PositionReader;
+use crate::service::convert::{input, output};
+use crate::service::limits::Quota;
+use crate::service::streaming::{self, CHUNK_BYTES, Reply, Stream, blocking};
 
-pub(super) async fn watch(
-    service: &Service,
-    request: Request<v1::WatchRequest>,
-) -> Result<Response<Stream<v1::WatchResponse>>, Status> {
-    let (admitted, share) = (service.admit(request)?, service.watchers.take(1)?);
+/// Starts a watch, which runs until it fails, the client disconnects or `stopping` becomes true.
+pub async fn watch(
+    admitted: Admitted<v1::WatchRequest>,
+    watchers: &Arc<Quota>,
+    mut stopping: tokio::sync::watch::Receiver<bool>,
+) -> Reply<Stream<v1::WatchResponse>> {
+    let permit = watchers.take(1)?;
     let caller = Caller::of(&admitted.extensions)?.clone();
     let (sender, response) = streaming::channel();
     let start = move |database: &Database, request: v1::WatchRequest| {
@@ -30,7 +33,8 @@ pub(super) async fn watch(
         }
         let head = history.head();
         input::projection(&request.crs, head.origin())?;
-        let (area, seen) = (Frame::of(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);
+        let (area, seen) =
+            (PositionReader::for_reading(&head).area(request.r#box)?, history.resolve(&input::moment(request.after))?);
         Ok(Watcher {
             history,
             area,
@@ -43,15 +47,14 @@ pub(super) async fn watch(
     };
     let watcher = blocking(move || admitted.handle(start)).await?;
 
-    let mut stopping = service.stopping.clone();
     tokio::spawn(async move {
-        let _share = share;
+        let _permit = permit;
         let status = tokio::select! {
             Err(status) = watcher.follow(&sender) => status,
             () = sender.closed() => return,
             _ = stopping.wait_for(|&is_stopping| is_stopping) => Status::unavailable("the server is shutting down"),
         };
-        // This fails only if the watcher has gone.
+        // This fails only if the client has disconnected.
         sender.send(Err(status)).await.ok();
     });
     Ok(response)
@@ -62,6 +65,7 @@ struct Watcher {
     area: Option<Bounds>,
     crs: String,
     wants_regions: bool,
+    /// The revision that is being sent, or was sent last.
     seen: Revision,
     caller: Caller,
     database: Database,
@@ -79,7 +83,7 @@ impl Watcher {
                 .await
                 .map_err(|_| Status::unavailable("the city was closed"))?;
             self.history.check_available()?;
-            self.caller.confirm(&self.database)?;
+            self.caller.check_allowed(&self.database)?;
             self.seen = self.seen.next();
             self.send_commit(sender).await?;
         }
@@ -109,20 +113,24 @@ impl Watcher {
             None => blocking(move || history.difference(revision)).await?,
         };
         let origin = difference.after().origin().or(self.history.head().origin());
-        let mut pairs = output::visible(&difference, self.area).peekable();
+        let mut entity_changes = output::changes_in_area(&difference, self.area).peekable();
         loop {
-            let changes =
-                output::changes(difference.after(), &mut pairs, &input::projection(&self.crs, origin)?, CHUNK_BYTES)?;
-            response.complete = pairs.peek().is_none();
+            let changes = output::changes(
+                difference.after(),
+                &mut entity_changes,
+                &input::projection(&self.crs, origin)?,
+                CHUNK_BYTES,
+            )?;
+            response.complete = entity_changes.peek().is_none();
             send(sender, v1::WatchResponse { changes: Some(changes), ..response.clone() }).await?;
             if response.complete {
                 return Ok(());
             }
-            self.caller.confirm(&self.database)?;
+            self.caller.check_allowed(&self.database)?;
         }
     }
 }
 
 async fn send(sender: &Sender<Result<v1::WatchResponse, Status>>, response: v1::WatchResponse) -> Result<(), Status> {
-    sender.send(Ok(response)).await.map_err(|_| Status::cancelled("the watcher has gone"))
+    sender.send(Ok(response)).await.map_err(|_| Status::cancelled("the client has disconnected"))
 }

@@ -1,28 +1,53 @@
-//! The commands that grow a city and replay its growth.
+//! The commands that grow a city and replay its growth: `grow`, `replay` and `timeline`.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use clap::Args;
 use platbook_client::{Client, v1};
-use platbook_engine::{Source, Timeline};
+use platbook_engine::{Crs, Source, Timeline};
 use serde_json::json;
 
-use super::args::Target;
-use super::console::{Console, count};
-use super::{Outcome, args, files, serve};
+use crate::cli::args::{AreaArgs, AuthorArgs, CityAt};
+use crate::cli::console::Console;
+use crate::cli::error::CliResult;
+use crate::cli::files;
+use crate::cli::signals;
+use crate::cli::target::Target;
+use crate::cli::text::count;
 
-pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outcome {
+#[derive(Args)]
+pub struct GrowArgs {
+    /// The name of the city
+    city: String,
+    /// A TOML file (see docs/growth.md), or - for standard input [default: the city's last timeline]
+    timeline: Option<PathBuf>,
+    /// The random seed [default: the timeline's seed, or else the city's]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Stop before the first commit that would go past this year
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    until: Option<i32>,
+    /// A GeoTIFF, ASCII grid or PNG to use instead of the timeline's terrain
+    #[arg(long, value_name = "FILE")]
+    terrain: Option<PathBuf>,
+    #[command(flatten)]
+    author: AuthorArgs,
+}
+
+pub async fn grow(target: &Target, args: GrowArgs, console: &Console) -> CliResult {
     let (mut timeline, mut terrain) = (None, args.terrain);
     if let Some(path) = &args.timeline {
         let (name, data) = (files::name(path), files::read(path)?);
         let parsed = Timeline::parse(&data).map_err(|error| error.at(&name))?;
-        let beside = |file: &str| -> PathBuf { path.parent().unwrap_or(Path::new("")).join(file.replace('\\', "/")) };
-        terrain = terrain.or(parsed.terrain_file().map(beside));
+        let next_to_timeline =
+            |file: &str| -> PathBuf { path.parent().unwrap_or(Path::new("")).join(file.replace('\\', "/")) };
+        terrain = terrain.or(parsed.terrain_file().map(next_to_timeline));
         timeline = Some(v1::File { name, data });
     }
     let terrain = files::inline(terrain.map(Source::open).transpose()?.unwrap_or_default().files)?;
     let city = target.connect(timeline.is_some()).await?.city(&args.city).by(args.author.name());
-    let mut interrupted = std::pin::pin!(serve::interruption()?);
+    let mut interrupted = std::pin::pin!(signals::interruption()?);
     let mut steps = city
         .grow(v1::GrowRequest { timeline, terrain, seed: args.seed, until: args.until, ..Default::default() })
         .await?;
@@ -32,7 +57,8 @@ pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outco
         let step = tokio::select! {
             step = steps.message() => step.map_err(platbook_client::Error::from)?,
             () = &mut interrupted => {
-                return Err(format!("stopped after {}. Run the same command again to carry on", count(commits, "commit")).into());
+                let done = count(commits, "commit");
+                return Err(format!("stopped after {done}. Run the same command again to continue").into());
             }
         };
         let Some(step) = step else { break };
@@ -44,9 +70,10 @@ pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outco
         (commits, fallbacks) = (commits + 1, fallbacks + step.fallbacks);
     }
     console.warn_of_fallbacks(fallbacks);
-    for (period, &roads) in unbuilt.iter().filter(|entry| *entry.1 > 0) {
+    for (period, &roads) in unbuilt.iter().filter(|&(_, &roads)| roads > 0) {
         console.warn(format!(
-            "{period} found no room for {}. Check its extends and lengths, and max_slope",
+            "there was no room for {} in the period {period}. Check its extends, min_length and max_length, \
+             and the terrain's max_slope",
             count(roads, "road")
         ));
     }
@@ -54,29 +81,49 @@ pub async fn grow(target: &Target, args: args::Grow, console: &Console) -> Outco
     let v1::Stats { revision, digest, year, roads, blocks, parcels, lots, buildings, .. } =
         city.stats(v1::At::default()).await?;
     if commits == 0 {
-        console.warn("nothing grew, because the city is past those years. Add a period, or set a later start");
+        console.warn(
+            "nothing grew, because the city is already past the timeline's years. Add a period, or set a later start",
+        );
     }
     if console.is_json {
         return console.print(json!({
-            "revision": revision, "digest": digest, "year": year, "commits": commits, "unbuilt": unbuilt.values().sum::<u64>(),
+            "revision": revision, "digest": digest, "year": year, "commits": commits,
+            "unbuilt": unbuilt.values().sum::<u64>(),
             "roads": roads, "blocks": blocks, "parcels": parcels, "lots": lots, "buildings": buildings,
         }));
     }
-    let holdings =
+    let totals =
         [(roads, "road"), (lots, "lot"), (buildings, "building")].map(|(number, noun)| count(number, noun)).join(", ");
     console.print(format!(
-        "Revision {revision}: after {}, {} is in the year {} with {holdings}",
+        "Revision {revision}: after {}, {} is in the year {} with {totals}",
         count(commits, "commit"),
         args.city,
         year.unwrap_or_default()
     ))
 }
 
-pub async fn replay(client: &Client, args: args::Replay, console: &Console) -> Outcome {
+#[derive(Args)]
+pub struct ReplayArgs {
+    /// The name of the city
+    city: String,
+    /// Start from the city as it was in this year [default: the empty city]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    from: Option<i32>,
+    /// End with this year [default: the latest]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    to: Option<i32>,
+    #[command(flatten)]
+    area: AreaArgs,
+    /// The coordinate system of the positions in the output
+    #[arg(long, value_name = "EPSG:N|local", default_value = "local")]
+    crs: Crs,
+}
+
+pub async fn replay(client: &Client, args: ReplayArgs, console: &Console) -> CliResult {
     let request = v1::ReplayRequest {
         from_year: args.from,
         to_year: args.to,
-        r#box: args.area.chosen(),
+        r#box: args.area.bbox(),
         crs: args.crs.to_string(),
         ..Default::default()
     };
@@ -99,10 +146,10 @@ pub async fn replay(client: &Client, args: args::Replay, console: &Console) -> O
     })
 }
 
-pub async fn timeline(client: &Client, args: args::State, console: &Console) -> Outcome {
+pub async fn timeline(client: &Client, args: CityAt, console: &Console) -> CliResult {
     let timeline = client.city(&args.city).timeline(args.at()).await?;
     if timeline.text.is_empty() && !console.is_json {
-        return Err(format!("{} has not grown by a timeline. `grow` takes one", args.city).into());
+        return Err(format!("{} was not grown from a timeline. Use `platbook grow` to grow it", args.city).into());
     }
     console.show(&timeline, |timeline| timeline.text.trim_end().to_owned())
 }

@@ -1,4 +1,4 @@
-//! The calls that read.
+//! The RPCs that read a city or its history.
 
 use platbook_engine::internal::{Projection, export, map};
 use platbook_engine::{
@@ -7,17 +7,18 @@ use platbook_engine::{
 };
 use platbook_proto::v1::{self, verify_response};
 
-use super::caller::Caller;
-use super::fields::with_fields;
-use super::input::{Frame, view};
-use super::streaming::{File, Outlet};
-use super::{input, output, style};
+use crate::service::caller::Caller;
+use crate::service::convert::enums::WireEnum;
+use crate::service::convert::fields::with_fields;
+use crate::service::convert::input::{PositionReader, view};
+use crate::service::convert::{input, output, style};
+use crate::service::streaming::{FileSender, Responder};
 
 fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
 }
 
-pub(super) fn list_cities(database: &Database, caller: &Caller) -> Result<v1::ListCitiesResponse> {
+pub fn list_cities(database: &Database, caller: &Caller) -> Result<v1::ListCitiesResponse> {
     let summary = |name: String| match database.last_commit(&name) {
         Ok(commit) => Ok(v1::CitySummary {
             name,
@@ -35,7 +36,7 @@ pub(super) fn list_cities(database: &Database, caller: &Caller) -> Result<v1::Li
     Ok(v1::ListCitiesResponse { cities: readable.map(summary).filter(is_listed).collect::<Result<_>>()? })
 }
 
-pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::Stats> {
+pub fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::Stats> {
     let history = database.city(&request.city)?;
     let city = history.at(&input::moment(request.at))?;
     let (stats, (parent, parent_revision)) = (city.stats(), history.parent().unwrap_or_default());
@@ -50,11 +51,7 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
         lots: stats.lots,
         buildings: stats.buildings,
         terrain: city.terrain().and_then(|terrain| output::bounds(terrain.bounds())),
-        layers: Layer::ALL
-            .iter()
-            .filter(|&&layer| city.has_layer(layer))
-            .map(|&layer| style::number(Layer::ALL, layer))
-            .collect(),
+        layers: Layer::ALL.iter().filter(|&&layer| city.has_layer(layer)).map(|&layer| layer.to_wire()).collect(),
         parks: stats.parks,
         objects: stats.objects,
         year: city.year(),
@@ -72,38 +69,39 @@ pub(super) fn stats(database: &Database, request: v1::GetStatsRequest) -> Result
     })
 }
 
-pub(super) fn query(database: &Database, request: v1::QueryRequest, outlet: &Outlet<v1::QueryResponse>) -> Result<()> {
-    let (city, query) = selected(database, &request)?;
+pub fn query(database: &Database, request: v1::QueryRequest, responder: &Responder<v1::QueryResponse>) -> Result<()> {
+    let (city, query) = prepare_query(database, &request)?;
     let projection = input::projection(&request.crs, city.origin())?;
     let found = city.query(&query);
     let surveys = city.survey_all(if request.surveys { &found } else { &[] });
     let entities = found.iter().map(|entity| output::entity(&city, entity, surveys.get(&entity.id()), &projection));
-    outlet.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
+    responder.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
 }
 
-/// A query, and a city that answers it. For a place in the past, that is only an excerpt.
-fn selected(database: &Database, request: &v1::QueryRequest) -> Result<(City, Query)> {
+/// Reads a query, and returns it with the city to run it on. For a spatial query at a past revision, that is only an
+/// excerpt around the queried area.
+fn prepare_query(database: &Database, request: &v1::QueryRequest) -> Result<(City, Query)> {
     let history = database.city(&request.city)?;
     let (revision, selection) = (history.resolve(&input::moment(request.at.clone()))?, request.selection.clone());
-    let is_local = selection
+    let is_spatial = selection
         .as_ref()
         .is_some_and(|wanted| wanted.ids.is_empty() && (wanted.r#box.is_some() || wanted.point.is_some()));
-    // Its frame is needed to read the place.
-    let city = if is_local { history.excerpt(revision, Bounds::EMPTY)? } else { history.city_at(revision)? };
+    // An empty excerpt is enough to provide the origin, which is needed to convert the query's positions.
+    let city = if is_spatial { history.excerpt(revision, Bounds::EMPTY)? } else { history.city_at(revision)? };
     let query = input::query(selection, &city)?;
-    let Some(place) = query.place().filter(|_| is_local) else { return Ok((city, query)) };
+    let Some(place) = query.place().filter(|_| is_spatial) else { return Ok((city, query)) };
     let city = history.excerpt(revision, place)?;
     if !request.surveys {
         return Ok((city, query));
     }
-    // A parcel's street may lie outside the place.
+    // A survey needs each parcel's street, which may lie outside the queried area.
     let parcels = city.query(&query).into_iter().filter(|entity| entity.kind() == Kind::Parcel);
     Ok((history.excerpt(revision, parcels.map(|parcel| parcel.bounds()).fold(place, Bounds::union))?, query))
 }
 
-pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
+pub fn export(database: &Database, request: v1::ExportRequest, responder: &Responder<v1::FileChunk>) -> Result<()> {
     let city = city_at(database, &request.city, request.at)?;
-    let file = File { send: &|chunk| outlet.send(chunk), revision: city.revision() };
+    let file = FileSender { send: &|chunk| responder.send(chunk), revision: city.revision() };
     let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
     let projection = if format.is_3d() {
         Projection::new(input::crs(&request.crs)?.unwrap_or(format.usual_crs(&city)), city.origin())?
@@ -117,19 +115,21 @@ pub(super) fn export(database: &Database, request: v1::ExportRequest, outlet: &O
     }
 }
 
-pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &Outlet<v1::FileChunk>) -> Result<()> {
+pub fn render(database: &Database, request: v1::RenderRequest, responder: &Responder<v1::FileChunk>) -> Result<()> {
     let history = database.city(&request.city)?;
     let city = history.at(&input::moment(request.at))?;
     let v1::View { r#box, size } = request.view.unwrap_or_default();
-    let (area, file) =
-        (Frame::of(&city).area(r#box)?, File { send: &|chunk| outlet.send(chunk), revision: city.revision() });
+    let (area, file) = (
+        PositionReader::for_reading(&city).area(r#box)?,
+        FileSender { send: &|chunk| responder.send(chunk), revision: city.revision() },
+    );
     if request.format != i32::from(v1::Format::Gif) {
-        outlet.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
-        return file.write(&map::draw_city(&city, view(request.format, area, size)?)?, 1, 1);
+        responder.report("drawing", 0, 0, |progress| v1::FileChunk { progress: Some(progress), ..Default::default() });
+        return file.write_complete(&map::draw_city(&city, view(request.format, area, size)?)?);
     }
     let first = request.from.map(|from| history.resolve(&input::moment(Some(from)))).transpose()?.unwrap_or_default();
     if first > city.revision() {
-        return Err(Error::Invalid("an animation runs forwards, and its start is after its end. Swap them".into()));
+        return Err(Error::Invalid("an animation runs forwards, but its start is after its end. Swap them".into()));
     }
     let later = history.milestones(first, city.revision())?;
     let revisions: Vec<Revision> =
@@ -138,73 +138,85 @@ pub(super) fn render(database: &Database, request: v1::RenderRequest, outlet: &O
     map::animate(&city, frames, area, size, &mut |data, done, total| file.write(&data, done, total))
 }
 
-pub(super) fn log(database: &Database, request: v1::LogRequest, outlet: &Outlet<v1::Commit>) -> Result<()> {
+pub fn log(database: &Database, request: v1::LogRequest, responder: &Responder<v1::Commit>) -> Result<()> {
     let history = database.city(&request.city)?;
     let filter = with_fields!(LogFilter::default(), {
         author: Some(request.author).filter(|author| !author.is_empty()),
-        area: Frame::of(&history.head()).area(request.r#box)?,
+        area: PositionReader::for_reading(&history.head()).area(request.r#box)?,
         entity: (!request.entity.is_empty()).then(|| request.entity.parse()).transpose()?,
     });
     let limit = if request.limit == 0 { usize::MAX } else { request.limit as usize };
     let mut commits = history.log(history.resolve(&input::moment(request.at))?, &filter).take(limit);
-    commits.try_for_each(|commit| outlet.send(output::commit(&*commit?)))
+    commits.try_for_each(|commit| responder.send(output::commit(&*commit?)))
 }
 
-pub(super) fn diff(database: &Database, request: v1::DiffRequest, outlet: &Outlet<v1::DiffResponse>) -> Result<()> {
-    let (difference, changes, _) = compare(database, request)?;
+pub fn diff(database: &Database, request: v1::DiffRequest, responder: &Responder<v1::DiffResponse>) -> Result<()> {
+    let ParcelDiff { difference, changes, .. } = diff_parcels(database, request)?;
     let (from_revision, to_revision) = (difference.before().revision().0, difference.after().revision().0);
     let parcels = changes.into_iter().map(|change| Ok(output::parcel_change(change)));
-    outlet.send_in_chunks(parcels, |parcels| v1::DiffResponse { from_revision, to_revision, parcels })
+    responder.send_in_chunks(parcels, |parcels| v1::DiffResponse { from_revision, to_revision, parcels })
 }
 
-pub(super) fn export_diff(
+pub fn export_diff(
     database: &Database,
     request: v1::ExportDiffRequest,
-    outlet: &Outlet<v1::FileChunk>,
+    responder: &Responder<v1::FileChunk>,
 ) -> Result<()> {
-    let (difference, changes, area) = compare(database, request.diff.unwrap_or_default())?;
-    let file = File { send: &|chunk| outlet.send(chunk), revision: difference.after().revision() };
+    let ParcelDiff { difference, changes, area } = diff_parcels(database, request.diff.unwrap_or_default())?;
+    let file = FileSender { send: &|chunk| responder.send(chunk), revision: difference.after().revision() };
     if request.format != i32::from(v1::Format::Geojson) {
-        return file.write(&map::draw_changes(&difference, &changes, view(request.format, area, request.size)?)?, 1, 1);
+        return file.write_complete(&map::draw_changes(
+            &difference,
+            &changes,
+            view(request.format, area, request.size)?,
+        )?);
     }
-    let projection = file_projection(&file, &request.crs, placed(&difference))?;
+    let projection = file_projection(&file, &request.crs, georeferenced_side(&difference))?;
     export::geojson::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
         file.write(&data, done, total)
     })
 }
 
-fn compare(database: &Database, request: v1::DiffRequest) -> Result<(Difference, Vec<ParcelChange>, Option<Bounds>)> {
+/// The result of comparing two states.
+struct ParcelDiff {
+    difference: Difference,
+    /// The parcels that differ within `area`.
+    changes: Vec<ParcelChange>,
+    area: Option<Bounds>,
+}
+
+fn diff_parcels(database: &Database, request: v1::DiffRequest) -> Result<ParcelDiff> {
     let other = if request.to_city.is_empty() { &request.city } else { &request.to_city };
     let (before, after) = (city_at(database, &request.city, request.from)?, city_at(database, other, request.to)?);
     if before.origin().zip(after.origin()).is_some_and(|(a, b)| a != b) {
         return Err(Error::Refused(
-            "the two states lie in different frames. Compare revisions or forks of one city".into(),
+            "the two states have different origins. Compare revisions or forks of one city".into(),
         ));
     }
     let difference = Difference::between(&before, &after);
-    let area = Frame::of(placed(&difference)).area(request.r#box)?;
+    let area = PositionReader::for_reading(georeferenced_side(&difference)).area(request.r#box)?;
     let is_in_area = |change: &ParcelChange| {
         area.is_none_or(|area| {
             [&before, &after].iter().filter_map(|city| city.entity(change.id)).any(|entity| entity.touches(area))
         })
     };
     let changes = difference.parcels().filter(is_in_area).collect();
-    Ok((difference, changes, area))
+    Ok(ParcelDiff { difference, changes, area })
 }
 
-/// The side that knows where on Earth it is. The empty city does not.
-fn placed(difference: &Difference) -> &City {
+/// Returns the state that has an origin, if either does. The empty city has none.
+fn georeferenced_side(difference: &Difference) -> &City {
     if difference.after().origin().is_some() { difference.after() } else { difference.before() }
 }
 
-pub(super) fn park_rules(
+pub fn park_rules(
     database: &Database,
     request: v1::ListParkRulesRequest,
-    outlet: &Outlet<v1::ParkRules>,
+    responder: &Responder<v1::ParkRules>,
 ) -> Result<()> {
     let city = city_at(database, &request.city, request.at)?;
     city.park_rules().into_iter().try_for_each(|(name, text)| {
-        outlet.send(v1::ParkRules {
+        responder.send(v1::ParkRules {
             name: name.to_owned(),
             text: text.to_owned(),
             preset: !city.has_own_park_rules(name),
@@ -212,7 +224,7 @@ pub(super) fn park_rules(
     })
 }
 
-pub(super) fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1::Lineage> {
+pub fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1::Lineage> {
     let (city, parcel): (City, Id) = (city_at(database, &request.city, request.at)?, request.parcel.parse()?);
     let (lineage, attributes) = city.lineage(parcel)?;
     let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
@@ -229,17 +241,18 @@ pub(super) fn lineage(database: &Database, request: v1::GetLineageRequest) -> Re
     })
 }
 
-pub(super) fn verify(
+pub fn verify(
     database: &Database,
     request: v1::VerifyRequest,
-    outlet: &Outlet<v1::VerifyResponse>,
+    responder: &Responder<v1::VerifyResponse>,
 ) -> Result<()> {
     let response = |part| v1::VerifyResponse { part: Some(part) };
-    let progress =
-        |stage: &str, done, total| outlet.report(stage, done, total, |p| response(verify_response::Part::Progress(p)));
+    let progress = |stage: &str, done, total| {
+        responder.report(stage, done, total, |p| response(verify_response::Part::Progress(p)))
+    };
     let Verification { revision, digest, replayed, taken_as_stored, .. } =
         database.city(&request.city)?.verify_with(&progress)?;
-    outlet.send(response(verify_response::Part::Verified(v1::Verified {
+    responder.send(response(verify_response::Part::Verified(v1::Verified {
         revision: revision.0,
         digest: digest.to_string(),
         replayed,
@@ -247,14 +260,15 @@ pub(super) fn verify(
     })))
 }
 
-/// Files are in WGS 84 by default, if the city has a place on Earth.
-pub(super) fn file_projection(file: &File, crs: &str, city: &City) -> Result<Projection> {
+/// Returns the projection for a GIS file. The default is WGS 84, or local coordinates with a warning if the city is not
+/// georeferenced.
+pub fn file_projection(file: &FileSender, crs: &str, city: &City) -> Result<Projection> {
     match (input::crs(crs)?, city.origin()) {
         (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
         _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),
         (Some(crs), None) => Projection::new(crs, None),
         (None, None) => {
-            file.warn("the city lies on a plain plane, so the file is in local metres, not WGS 84")?;
+            file.warn("the city is not georeferenced, so the file is in local metres, not WGS 84")?;
             Projection::new(Crs::Local, None)
         }
     }

@@ -1,37 +1,25 @@
-//! Writes the values that responses share.
+//! Converts the values that many responses share from the engine's types to protobuf.
 
 use platbook_engine::internal::Projection;
 use platbook_engine::{
-    Attributes, Bounds, City, Commit, Cover, Difference, Entity, Error, Kind, Level, Method, ParcelChange, Point,
-    Polygon, Result, Role, Roof, Survey, Tally,
+    Attributes, Bounds, City, Commit, Difference, Entity, Error, Kind, ParcelChange, Point, Polygon, Result, Survey,
+    Tally,
 };
 use platbook_proto::{json, v1};
 
+use super::enums::WireEnum;
 use super::style;
 
-pub(super) fn kind(kind: Kind) -> v1::Kind {
-    match kind {
-        Kind::Node => v1::Kind::Node,
-        Kind::Road => v1::Kind::Road,
-        Kind::Block => v1::Kind::Block,
-        Kind::Parcel => v1::Kind::Parcel,
-        Kind::Building => v1::Kind::Building,
-        Kind::Object => v1::Kind::Object,
-        Kind::ParkRegion => v1::Kind::ParkRegion,
-        _ => v1::Kind::Unspecified,
-    }
-}
-
-pub(super) fn bounds(bounds: Bounds) -> Option<v1::Box> {
+pub fn bounds(bounds: Bounds) -> Option<v1::Box> {
     let corner = |point: Point| Some(platbook_client::ops::point(point.metres()));
     bounds.corners().map(|(min, max)| v1::Box { min: corner(min), max: corner(max) })
 }
 
-pub(super) fn attributes(attributes: &Attributes) -> Option<prost_types::Struct> {
+pub fn attributes(attributes: &Attributes) -> Option<prost_types::Struct> {
     (!attributes.is_empty()).then(|| json::to_struct(attributes.iter()))
 }
 
-pub(super) fn commit(commit: &Commit) -> v1::Commit {
+pub fn commit(commit: &Commit) -> v1::Commit {
     let tally = |kind: Kind| {
         let Tally { added, changed, removed } = commit.tally(kind);
         Some(v1::Tally { added, changed, removed })
@@ -56,7 +44,7 @@ pub(super) fn commit(commit: &Commit) -> v1::Commit {
     }
 }
 
-pub(super) fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
+pub fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
     let ParcelChange { id, is_born, is_retired, is_reshaped, is_reattributed, .. } = change;
     v1::ParcelChange {
         parcel: id.to_string(),
@@ -67,12 +55,7 @@ pub(super) fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
     }
 }
 
-pub(super) fn entity(
-    city: &City,
-    entity: &Entity,
-    survey: Option<&Survey>,
-    projection: &Projection,
-) -> Result<v1::Entity> {
+pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection: &Projection) -> Result<v1::Entity> {
     use v1::entity::Kind as Wire;
 
     let line = |points: &[Point]| {
@@ -90,12 +73,7 @@ pub(super) fn entity(
             line: Some(line(road.course.points())?),
             controls: road.course.controls().map(|controls| line(&controls)).transpose()?,
             width: road.profile.width_m(),
-            level: i32::from(match road.profile.level {
-                Level::Surface => v1::Level::Surface,
-                Level::Bridge => v1::Level::Bridge,
-                Level::Tunnel => v1::Level::Tunnel,
-                _ => v1::Level::Unspecified,
-            }),
+            level: road.profile.level.to_wire(),
             layer: road.profile.layer.into(),
             frontage: road.profile.frontage,
             name: road.profile.name.clone(),
@@ -104,22 +82,16 @@ pub(super) fn entity(
         Entity::Block(block) => Wire::Block(v1::Block {
             polygon: polygon(&block.polygon())?,
             style: Some(style::write(block.style()).into()),
-            method: style::number(Method::ALL, block.method()),
+            method: block.method().to_wire(),
         }),
         Entity::Parcel(parcel, block) => Wire::Parcel(v1::Parcel {
             polygon: polygon(parcel.polygon())?,
             block: block.to_string(),
-            role: i32::from(match parcel.role() {
-                Role::Lot => v1::Role::Lot,
-                Role::Interior => v1::Role::Interior,
-                Role::Open => v1::Role::Open,
-                Role::Park => v1::Role::Park,
-                _ => v1::Role::Unspecified,
-            }),
+            role: parcel.role().to_wire(),
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
             pinned: parcel.is_pinned(),
-            cover: parcel.cover().map_or(0, |cover| style::number(Cover::ALL, cover)),
+            cover: parcel.cover().map_or(0, WireEnum::to_wire),
             park: parcel
                 .park()
                 .map(|park| {
@@ -140,7 +112,7 @@ pub(super) fn entity(
             height: building.height_m(),
             floors: building.floors(),
             r#type: building.kind().to_owned(),
-            roof: style::number(&[Roof::Flat, Roof::Gabled, Roof::Hipped], building.roof()),
+            roof: building.roof().to_wire(),
             base: building.base_m(),
         }),
         Entity::Object(object) => {
@@ -177,31 +149,37 @@ pub(super) fn entity(
     })
 }
 
-pub(super) fn period_name(city: &City, year: Option<i32>) -> String {
+/// Returns the name of the period that contains a year, or an empty string if there is none.
+pub fn period_name(city: &City, year: Option<i32>) -> String {
     year.and_then(|year| city.period_of(year)).map(|period| period.name.clone()).unwrap_or_default()
 }
 
-/// An entity before and after.
-pub(super) type Pair<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
+/// An entity's state before and after a change, as `Difference::entities` yields it. `None` means that it does not
+/// exist.
+pub type EntityChange<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
 
-/// To a reader of a box, what is outside it does not exist.
-pub(super) fn visible(difference: &Difference, area: Option<Bounds>) -> Box<dyn Iterator<Item = Pair<'_>> + Send + '_> {
-    let is_seen = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
-    let pairs = difference.entities().map(move |(old, new)| (old.filter(is_seen), new.filter(is_seen)));
-    Box::new(pairs.filter(|(old, new)| old.is_some() || new.is_some()))
+/// Lists the changes within an area. An entity that enters the area appears to be added, and one that leaves it appears
+/// to be removed.
+pub fn changes_in_area(
+    difference: &Difference,
+    area: Option<Bounds>,
+) -> Box<dyn Iterator<Item = EntityChange<'_>> + Send + '_> {
+    let is_in_area = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
+    let entity_changes = difference.entities().map(move |(old, new)| (old.filter(is_in_area), new.filter(is_in_area)));
+    Box::new(entity_changes.filter(|(old, new)| old.is_some() || new.is_some()))
 }
 
-/// Takes pairs until about `most_bytes` of changes have been written.
-pub(super) fn changes<'d>(
+/// Consumes changes until their encoded size reaches about `max_bytes`. The rest stay in the iterator.
+pub fn changes<'d>(
     after: &City,
-    pairs: &mut impl Iterator<Item = Pair<'d>>,
+    entity_changes: &mut impl Iterator<Item = EntityChange<'d>>,
     projection: &Projection,
-    most_bytes: usize,
+    max_bytes: usize,
 ) -> Result<v1::Changes> {
     const ID_BYTES: usize = 38;
     let (mut changes, mut bytes) = (v1::Changes::default(), 0);
-    while bytes < most_bytes {
-        match pairs.next() {
+    while bytes < max_bytes {
+        match entity_changes.next() {
             None => break,
             Some((_, Some(new))) => {
                 let entity = entity(after, &new, None, projection)?;

@@ -1,0 +1,231 @@
+//! The commands that browse, name and fork a city's history: `log`, `diff`, `lineage`, `watch`, `fork` and `tag`.
+
+use clap::Args;
+use platbook_client::{Client, ops, v1};
+use platbook_engine::Crs;
+use serde_json::json;
+
+use crate::cli::args::{AreaArgs, AuthorArgs, CityAt, ImageArgs, crs_name};
+use crate::cli::console::Console;
+use crate::cli::error::CliResult;
+use crate::cli::files;
+use crate::cli::text::{attributes, change_counts, table, time};
+use crate::cli::values::{self, OutputFile};
+
+#[derive(Args)]
+pub struct LogArgs {
+    #[command(flatten)]
+    state: CityAt,
+    /// Show only the commits by this author
+    #[arg(long, value_name = "NAME")]
+    author: Option<String>,
+    /// Show only the commits that changed this entity or its attributes
+    #[arg(long, value_name = "ID")]
+    entity: Option<String>,
+    #[command(flatten)]
+    area: AreaArgs,
+    /// Show at most this many commits
+    #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    limit: Option<u64>,
+}
+
+pub async fn log(client: &Client, args: LogArgs, console: &Console) -> CliResult {
+    let request = v1::LogRequest {
+        at: Some(args.state.at()),
+        author: args.author.unwrap_or_default(),
+        r#box: args.area.bbox(),
+        entity: args.entity.unwrap_or_default(),
+        limit: args.limit.unwrap_or_default(),
+        ..Default::default()
+    };
+    console.list(&client.city(&args.state.city).log(request).await?, commit_line)
+}
+
+fn commit_line(commit: &v1::Commit) -> String {
+    let v1::Commit { revision, author, summary, message, .. } = commit;
+    let note = if message.is_empty() { String::new() } else { format!("  {message:?}") };
+    format!("{revision:>6}  {}  {author:<12} {summary} ({}){note}", time(commit.time), change_counts(commit))
+}
+
+#[derive(Args)]
+pub struct DiffArgs {
+    /// The name of the city
+    city: String,
+    /// The old revision: a number, a tag or a time [default: the one before the latest, or the latest if --with is
+    /// given]
+    #[arg(value_parser = values::at)]
+    from: Option<v1::At>,
+    /// The new revision: a number, a tag or a time [default: the latest]
+    #[arg(value_parser = values::at)]
+    to: Option<v1::At>,
+    /// Read the new revision from another city, such as a fork
+    #[arg(long, value_name = "CITY")]
+    with: Option<String>,
+    /// Also write the differences to a .geojson, .png or .svg file
+    #[arg(short, long, value_name = "FILE", value_parser = values::geojson_or_map_file)]
+    out: Option<OutputFile>,
+    /// The coordinate system of GeoJSON output [default: WGS 84]
+    #[arg(long, value_name = "EPSG:N|local")]
+    crs: Option<Crs>,
+    #[command(flatten)]
+    image: ImageArgs,
+}
+
+pub async fn diff(client: &Client, args: DiffArgs, console: &Console) -> CliResult {
+    let city = client.city(args.city);
+    let from = match (args.from, &args.with) {
+        (None, None) => Some(ops::revision(city.stats(v1::At::default()).await?.revision - 1)),
+        (from, _) => from,
+    };
+    let request = v1::DiffRequest {
+        from,
+        to: args.to,
+        to_city: args.with.unwrap_or_default(),
+        r#box: args.image.area.bbox(),
+        ..Default::default()
+    };
+    let diff = console.waiting("comparing", city.diff(request.clone())).await?;
+    if let Some(out) = args.out {
+        // Export the revisions that were just compared, even if there have been new commits since.
+        let request = v1::DiffRequest {
+            from: Some(ops::revision(diff.from_revision)),
+            to: Some(ops::revision(diff.to_revision)),
+            ..request
+        };
+        let export = v1::ExportDiffRequest {
+            diff: Some(request),
+            format: out.format.into(),
+            crs: crs_name(args.crs),
+            size: args.image.size.unwrap_or_default(),
+        };
+        files::download(city.export_diff(export).await?, &out.path, console).await?;
+        if files::is_standard_stream(&out.path) {
+            return Ok(());
+        }
+    }
+
+    let ids_where = |test: fn(&&v1::ParcelChange) -> bool| {
+        diff.parcels.iter().filter(test).map(|change| change.parcel.as_str()).collect::<Vec<_>>()
+    };
+    let groups = [
+        ("born", ids_where(|change| change.born)),
+        ("retired", ids_where(|change| change.retired)),
+        ("reshaped", ids_where(|change| change.reshaped)),
+        ("reattributed", ids_where(|change| change.reattributed)),
+    ];
+    if console.is_json {
+        let revisions = [("from", json!(diff.from_revision)), ("to", json!(diff.to_revision))];
+        return console.print(
+            revisions.into_iter().chain(groups.map(|(name, ids)| (name, json!(ids)))).collect::<serde_json::Value>(),
+        );
+    }
+    for (name, ids) in &groups {
+        ids.iter().try_for_each(|id| console.print(format!("{name:<13}{id}")))?;
+    }
+    let totals = groups.map(|(name, ids)| format!("{} {name}", ids.len())).join(", ");
+    console.print(format!("Parcels from revision {} to {}: {totals}", diff.from_revision, diff.to_revision))
+}
+
+#[derive(Args)]
+pub struct LineageArgs {
+    #[command(flatten)]
+    state: CityAt,
+    /// The ID of a current or retired parcel
+    parcel: String,
+}
+
+pub async fn lineage(client: &Client, args: LineageArgs, console: &Console) -> CliResult {
+    let lineage = client.city(&args.state.city).lineage(args.state.at(), &args.parcel).await?;
+    let mut events: Vec<(u64, &str)> = vec![(lineage.born, "born")];
+    events.extend(lineage.retirements.iter().map(|&revision| (revision, "retired")));
+    events.extend(lineage.revivals.iter().map(|&revision| (revision, "revived")));
+    events.sort_unstable();
+    let mut rows: Vec<(&str, String)> =
+        events.into_iter().map(|(revision, event)| (event, format!("in revision {revision}"))).collect();
+    rows.extend(
+        lineage
+            .parents
+            .iter()
+            .map(|id| ("parent", id.clone()))
+            .chain(lineage.children.iter().map(|id| ("child", id.clone()))),
+    );
+    rows.extend(Some(("attributes", attributes(&lineage.attributes)?)).filter(|(_, text)| !text.is_empty()));
+    console.show(&lineage, |_| table(&rows))
+}
+
+#[derive(Args)]
+pub struct WatchArgs {
+    /// The name of the city
+    city: String,
+    /// Start with the commit after this revision [default: the latest]
+    #[arg(long, value_name = "REV", value_parser = values::at)]
+    after: Option<v1::At>,
+    /// Exit after this many commits
+    #[arg(short = 'n', long, value_name = "N")]
+    limit: Option<u64>,
+    #[command(flatten)]
+    area: AreaArgs,
+    /// The coordinate system of the positions in the output
+    #[arg(long, value_name = "EPSG:N|local", default_value = "local")]
+    crs: Crs,
+}
+
+pub async fn watch(client: &Client, args: WatchArgs, console: &Console) -> CliResult {
+    let request = v1::WatchRequest {
+        after: args.after,
+        r#box: args.area.bbox(),
+        crs: args.crs.to_string(),
+        ..Default::default()
+    };
+    let mut watcher = client.city(args.city).watch(request).await?;
+    for _ in 0..args.limit.unwrap_or(u64::MAX) {
+        let (commit, changes) = watcher.next().await?;
+        let line = commit_line(&commit);
+        console.show(
+            &v1::WatchResponse { commit: Some(commit), changes: Some(changes), complete: true, regions: Vec::new() },
+            |_| line,
+        )?;
+    }
+    Ok(())
+}
+
+#[derive(Args)]
+pub struct ForkArgs {
+    #[command(flatten)]
+    state: CityAt,
+    /// The name of the new city
+    name: String,
+    #[command(flatten)]
+    author: AuthorArgs,
+}
+
+pub async fn fork(client: &Client, args: ForkArgs, console: &Console) -> CliResult {
+    let city = client.city(&args.state.city).by(args.author.name());
+    let response = city.fork(args.state.at(), &args.name).await?;
+    console.show(&response, |response| {
+        format!("{} is a fork of {} at revision {}", args.name, args.state.city, response.revision - 1)
+    })
+}
+
+#[derive(Args)]
+pub struct TagArgs {
+    #[command(flatten)]
+    state: CityAt,
+    /// The tag to set. If it is omitted, all tags are listed
+    name: Option<String>,
+    /// Delete the tag instead of setting it
+    #[arg(long, requires = "name", conflicts_with_all = ["at", "year"])]
+    delete: bool,
+}
+
+pub async fn tag(client: &Client, args: TagArgs, console: &Console) -> CliResult {
+    let city = client.city(&args.state.city);
+    match args.name {
+        None => console.list(&city.tags().await?, |tag| format!("{:>8}  {}", tag.revision, tag.name)),
+        Some(name) if args.delete => console
+            .show(&city.delete_tag(&name).await?, |tag| format!("{name} no longer names revision {}", tag.revision)),
+        Some(name) => console.show(&city.set_tag(&name, args.state.at()).await?, |tag| {
+            format!("{name} names revision {}", tag.revision)
+        }),
+    }
+}

@@ -1,0 +1,102 @@
+//! The `import` command.
+
+use clap::Args;
+use platbook_client::v1;
+
+use crate::cli::args::{CommitTarget, SourceArgs, StyleArgs};
+use crate::cli::commit_report::{heading, warn_of_side_effects};
+use crate::cli::console::Console;
+use crate::cli::error::CliResult;
+use crate::cli::target::Target;
+use crate::cli::text::{added_counts, change_counts, count};
+use crate::cli::values;
+
+#[derive(Args)]
+pub struct ImportArgs {
+    #[command(flatten)]
+    commit: CommitTarget,
+    #[command(flatten)]
+    source: SourceArgs,
+    /// What the file contains
+    #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
+    content: v1::Content,
+    /// Read a road's width, width_ft, class, level or name from a column. With --as attributes, name the column to join
+    /// on, such as id=PARCEL or apn=APN. Can be repeated
+    #[arg(long = "column", value_name = "FIELD=COLUMN", value_parser = values::pair)]
+    columns: Vec<(String, String)>,
+    /// Do not import the water, railways and parks in an OSM file
+    #[arg(long)]
+    roads_only: bool,
+    /// Extend parcels that end within this distance of a street to meet it. 0 disables this [default: 8]
+    #[arg(long, value_name = "METRES")]
+    reach: Option<f64>,
+    /// Skip rows of attributes that match no parcel, instead of failing
+    #[arg(long)]
+    skip_unknown: bool,
+    /// The random seed of a new city, which determines IDs and random choices
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The roads to import: streets, all, or a list of OSM classes such as streets,service,track
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', default_value = "streets")]
+    roads: Vec<String>,
+    /// Extend dead ends that are within this distance of a road to meet it [default: 2]
+    #[arg(long, value_name = "METRES")]
+    snap: Option<f64>,
+    #[command(flatten)]
+    style: StyleArgs,
+}
+
+pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> CliResult {
+    let (source, contents) = args.source.read()?;
+    let header = v1::ImportHeader {
+        source,
+        roads: args.roads,
+        snap: args.snap,
+        style: args.style.to_wire()?,
+        seed: args.seed,
+        content: args.content.into(),
+        columns: args.columns.into_iter().collect(),
+        roads_only: args.roads_only,
+        reach: args.reach,
+        skip_unknown: args.skip_unknown,
+        ..Default::default()
+    };
+    // Parcels and attributes can only be added to an existing city.
+    let may_create = !matches!(args.content, v1::Content::Parcels | v1::Content::Attributes);
+    let city = args.commit.city_handle(&target.connect(may_create).await?);
+    let summary = city.import(header, contents, |progress| console.progress(progress)).await?;
+    let result = summary.result.clone().unwrap_or_default();
+    warn_of_side_effects(&result, console);
+    console.show(&summary, |summary| {
+        let commit = result.commit.clone().unwrap_or_default();
+        let done = match args.content {
+            v1::Content::Roads => format!("{} gave {}", count(summary.lines, "line"), added_counts(&commit)),
+            v1::Content::Parcels => format!("pinned {} ({})", count(summary.parcels, "parcel"), change_counts(&commit)),
+            v1::Content::Attributes => format!("gave attributes to {}", count(summary.parcels, "parcel")),
+            _ => change_counts(&commit),
+        };
+        format!("{}: {done}{}", heading(&result, &args.commit.params), details(summary))
+    })
+}
+
+/// Describes what an import repaired and skipped. Each line starts with a line break.
+fn details(summary: &v1::ImportSummary) -> String {
+    let repairs = [
+        (summary.reserves, "area", "of water, railway or park kept free of lots"),
+        (summary.near_misses, "dead end", "extended to a road close by"),
+        (summary.duplicates, "line", "overlapped another, completely or partly"),
+        (summary.incomplete_ways, "way", "had missing nodes, so only the known sections were imported"),
+        (summary.bad_widths, "width", "could not be used, so the default for the road class was applied"),
+    ];
+    let repairs = repairs.into_iter().filter(|&(number, ..)| number > 0);
+    let mut text: String = repairs.map(|(number, noun, what)| format!("\n  {} {what}", count(number, noun))).collect();
+
+    let mut skipped: Vec<(&String, &u64)> = summary.skipped.iter().collect();
+    skipped.sort_by_key(|&(_, number)| std::cmp::Reverse(number));
+    let skipped: Vec<String> = skipped.iter().map(|(reason, number)| format!("{number} {reason}")).collect();
+    if !skipped.is_empty() {
+        let hint = if summary.lines > 0 { " (see --roads)" } else { "" };
+        text += &format!("\n  left out{hint}: {}", skipped.join(", "));
+    }
+    text
+}

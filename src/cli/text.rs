@@ -1,0 +1,96 @@
+//! Formats values for plain-text output.
+
+use platbook_client::{json, v1};
+use serde_json::json;
+
+use super::error::CliResult;
+
+/// Formats a number with its noun, such as `1 road` or `12,345 roads`.
+pub fn count(number: u64, noun: &str) -> String {
+    let digits = number.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    format!("{} {noun}{}", groups.join(","), if number == 1 { "" } else { "s" })
+}
+
+pub fn time(time: Option<prost_types::Timestamp>) -> String {
+    let time = jiff::Timestamp::from_second(time.unwrap_or_default().seconds).unwrap_or_default();
+    time.strftime("%Y-%m-%d %H:%M:%SZ").to_string()
+}
+
+/// Summarises what a commit changed, such as `roads +2 ~1, parcels +5 -3`.
+pub fn change_counts(commit: &v1::Commit) -> String {
+    let describe = |(name, tally): (&str, Option<v1::Tally>)| {
+        let v1::Tally { added, changed, removed } = tally?;
+        let parts = [('+', added), ('~', changed), ('-', removed)].into_iter().filter(|&(_, number)| number > 0);
+        let parts: String = parts.map(|(sign, number)| format!(" {sign}{number}")).collect();
+        (!parts.is_empty()).then(|| format!("{name}s{parts}"))
+    };
+    let kinds = land_tallies(commit).into_iter().chain([("park region", commit.park_regions)]);
+    let parts: Vec<String> = kinds.filter_map(describe).collect();
+    if parts.is_empty() { "nothing on the map changed".into() } else { parts.join(", ") }
+}
+
+/// Summarises what a commit added, such as `2 roads, 1 block, 5 parcels, 4 buildings`.
+pub fn added_counts(commit: &v1::Commit) -> String {
+    let kinds = land_tallies(commit).into_iter().chain([("building", commit.buildings)]);
+    kinds.map(|(name, tally)| count(tally.unwrap_or_default().added, name)).collect::<Vec<_>>().join(", ")
+}
+
+/// The kinds of entity that every summary of a commit starts with.
+fn land_tallies(commit: &v1::Commit) -> [(&'static str, Option<v1::Tally>); 3] {
+    [("road", commit.roads), ("block", commit.blocks), ("parcel", commit.parcels)]
+}
+
+/// Converts the name of a protobuf enum value to a word, such as `ROLE_LOT` to `lot`.
+pub fn enum_word(name: &str) -> String {
+    name.split_once('_').map(|(_, word)| word.to_lowercase()).unwrap_or_default()
+}
+
+pub fn city_line(city: &v1::CitySummary) -> String {
+    match city.damage.is_empty() {
+        true => format!("{:<24} revision {:<8} {}  {}", city.name, city.revision, time(city.time), city.digest),
+        false => format!("{:<24} {}", city.name, city.damage),
+    }
+}
+
+/// Formats names and values as two columns.
+pub fn table(rows: &[(&str, String)]) -> String {
+    rows.iter().map(|(name, value)| format!("{name:<11}{value}")).collect::<Vec<_>>().join("\n")
+}
+
+/// Formats attributes as a JSON object, or as an empty string if they are absent.
+pub fn attributes(attributes: &Option<prost_types::Struct>) -> CliResult<String> {
+    Ok(attributes
+        .as_ref()
+        .map(json::from_struct)
+        .transpose()?
+        .map(|fields| json!(fields).to_string())
+        .unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_have_thousands_separators_and_plurals() {
+        let counts = [0, 1, 999, 1_234_567].map(|number| count(number, "road"));
+        assert_eq!(counts, ["0 roads", "1 road", "999 roads", "1,234,567 roads"]);
+    }
+
+    #[test]
+    fn a_commit_is_summarised_by_kind() {
+        let tally = |added, changed, removed| Some(v1::Tally { added, changed, removed });
+        let commit = v1::Commit {
+            roads: tally(2, 1, 0),
+            blocks: tally(0, 0, 0),
+            parcels: tally(5, 0, 3),
+            buildings: tally(1, 0, 0),
+            park_regions: tally(0, 4, 0),
+            ..Default::default()
+        };
+        assert_eq!(change_counts(&commit), "roads +2 ~1, parcels +5 -3, park regions ~4");
+        assert_eq!(added_counts(&commit), "2 roads, 0 blocks, 5 parcels, 1 building");
+        assert_eq!(change_counts(&v1::Commit::default()), "nothing on the map changed");
+    }
+}

@@ -1,0 +1,9 @@
+//! Conversions between protobuf messages and the engine's types. The protobuf side is also called the wire.
+
+pub mod commit_params;
+pub mod enums;
+pub mod fields;
+pub mod input;
+pub mod ops;
+pub mod output;
+pub mod style;

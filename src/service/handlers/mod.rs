@@ -1,0 +1,9 @@
+//! The implementations of the RPCs, grouped by subject.
+
+pub mod admin;
+pub mod buildings;
+pub mod growth;
+pub mod reads;
+pub mod tools;
+pub mod watch;
+pub mod writes;
