@@ -1,7 +1,16 @@
-//! The state machine: a city and an event give the next city and its changes.
+//! The city as a state machine: applying an [`Event`] to a [`City`] gives the next city and a list of changed records.
 //!
-//! Nothing here reads a clock or a file. What an event needs from earlier revisions comes through
-//! the `Past` trait.
+//! Nothing here reads a clock or a file, so a history can be replayed. Whatever an event needs from earlier revisions
+//! comes through the [`Past`] trait.
+//!
+//! | Module | Contents |
+//! |---|---|
+//! | [`state`], [`tables`], [`record`] | The city, and the keyed records that it consists of |
+//! | [`transaction`], [`editing`] | Operations, conflicts, lineage and reverts |
+//! | [`mod@derive`] | The pipeline from roads and styles to blocks, parcels and buildings |
+//! | [`entities`] | Blocks, parcels, their parts and attributes. It also explains how to add a kind of entity |
+//! | [`environment`] | Settings, periods, terrain, layers, reserves and park rules |
+//! | [`reading`] | Queries, differences and surveys |
 
 mod derive;
 mod editing;
@@ -13,6 +22,7 @@ mod record;
 #[cfg(test)]
 mod simulator;
 mod state;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -20,24 +30,25 @@ mod transaction;
 
 pub(crate) use editing::conflict_key::ConflictKey;
 pub use editing::lineage::Lineage;
-pub(crate) use editing::lineage::PastLayout;
 pub use editing::op::{Motion, NewParcel, NewRoad, Op, Reshape, RoadChange, StyleTarget};
+pub(crate) use editing::past_layout::PastLayout;
 pub(crate) use entities::attributes::Attribute;
 pub use entities::attributes::Attributes;
 pub use entities::block::Block;
+pub use entities::entity::Entity;
 pub use entities::parcel::Parcel;
 pub(crate) use entities::parcel::ParcelData;
 pub use entities::parts::{Building, Object, ParkRegion};
 pub(crate) use environment::asset::Asset;
 pub use environment::asset::Terrain;
-pub(crate) use environment::layers::Layers;
+pub(crate) use environment::layer_sampling::Layers;
 pub use environment::layers::{Layer, LayerValues, Stroke};
 pub use environment::period::Period;
 pub(crate) use environment::period::YEARS;
 pub use environment::settings::Origin;
 pub(crate) use environment::settings::Settings;
 pub use reading::difference::{Difference, ParcelChange, Tally};
-pub use reading::query::{Entity, Query};
+pub use reading::query::Query;
 pub use reading::survey::Survey;
 pub(crate) use record::{Change, Key, Record, Table, Version};
 pub use state::{City, Stats};
@@ -45,6 +56,6 @@ pub use totals::Digest;
 pub(crate) use transaction::{Context, Outcome, Past};
 pub use transaction::{Event, Progress, Repairs};
 
-/// Names the algorithms that derive blocks, parcels and buildings. It must grow whenever any event
-/// would have another outcome: replay then takes older commits' outcomes as they were stored.
+/// The version of the algorithms that derive blocks, parcels and buildings. Increase it whenever any event would have
+/// a different outcome. Replay then uses the stored outcomes of older commits, instead of computing them again.
 pub(crate) const GENERATOR_VERSION: u32 = 2;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, Point};
-use crate::id::{Id, Revision};
+use crate::id::{Id, Kind, Revision};
 use crate::parcels::Reserve;
 use crate::roads::Road;
 
+/// A group of records of one type. The order matters: changes are sorted by it, and the live tables come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Table {
     Settings,
@@ -16,8 +17,9 @@ pub(crate) enum Table {
     Reserves,
     Nodes,
     Roads,
+    /// A block's record includes its parcels, and everything on them.
     Blocks,
-    /// Of live parcels, blocks and roads.
+    /// The attributes of live parcels, blocks and roads.
     Attributes,
     /// The attributes that retired parcels and blocks had.
     Shelved,
@@ -26,7 +28,21 @@ pub(crate) enum Table {
 }
 
 impl Table {
-    /// Whether the table is part of the city as it stands, rather than its memory.
+    /// The kinds of entity that have a table of their own. Parcels and their parts are stored inside blocks.
+    pub const ENTITY_TABLES: [(Kind, Self); 3] =
+        [(Kind::Road, Self::Roads), (Kind::Node, Self::Nodes), (Kind::Block, Self::Blocks)];
+
+    /// Returns the table whose records are entities of a kind, if there is one.
+    pub fn of_kind(kind: Kind) -> Option<Self> {
+        Self::ENTITY_TABLES.into_iter().find_map(|(other, table)| (other == kind).then_some(table))
+    }
+
+    /// Returns the kind of entity that this table's records are, if they are entities.
+    pub fn kind(self) -> Option<Kind> {
+        Self::ENTITY_TABLES.into_iter().find_map(|(kind, table)| (table == self).then_some(kind))
+    }
+
+    /// Whether the table describes the city's current state, as opposed to its past.
     pub fn is_live(self) -> bool {
         self <= Self::Attributes
     }
@@ -46,48 +62,45 @@ impl Key {
     pub const SETTINGS: Self = Self { table: Table::Settings, id: Id::NIL };
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Record {
-    Settings(Arc<Settings>),
-    Asset(Asset),
-    Reserve(Arc<Reserve>),
-    Node(Point),
-    Road(Arc<Road>),
-    Block(Arc<Block>),
-    Attributes(Arc<Attributes>),
-    Lineage(Arc<Lineage>),
-    PastLayout(Arc<PastLayout>),
-}
+/// Defines the enum, and for each variant a method that returns its value if the record is of that variant.
+macro_rules! define_record {
+    ($(#[$meta:meta])* $visibility:vis enum Record { $($variant:ident($type:ty) => $accessor:ident,)* }) => {
+        $(#[$meta])*
+        $visibility enum Record {
+            $($variant($type),)*
+        }
 
-macro_rules! record_accessors {
-    ($($name:ident: $variant:ident => $type:ty,)*) => {
         impl Record {
-            $(pub fn $name(&self) -> Option<&$type> {
+            $(pub fn $accessor(&self) -> Option<&$type> {
                 if let Self::$variant(value) = self { Some(value) } else { None }
             })*
         }
     };
 }
 
-record_accessors! {
-    settings: Settings => Arc<Settings>,
-    asset: Asset => Asset,
-    reserve: Reserve => Arc<Reserve>,
-    node: Node => Point,
-    road: Road => Arc<Road>,
-    block: Block => Arc<Block>,
-    attributes: Attributes => Arc<Attributes>,
-    lineage: Lineage => Arc<Lineage>,
-    past_layout: PastLayout => Arc<PastLayout>,
+define_record! {
+    /// The value that is stored under a [`Key`].
+    #[derive(Clone, Debug, PartialEq)]
+    pub(crate) enum Record {
+        Settings(Arc<Settings>) => settings,
+        Asset(Asset) => asset,
+        Reserve(Arc<Reserve>) => reserve,
+        Node(Point) => node,
+        Road(Arc<Road>) => road,
+        Block(Arc<Block>) => block,
+        Attributes(Arc<Attributes>) => attributes,
+        Lineage(Arc<Lineage>) => lineage,
+        PastLayout(Arc<PastLayout>) => past_layout,
+    }
 }
 
 impl Record {
-    /// Of a road or a block.
+    /// Returns the bounding box of a road or a block, and `None` for other records.
     pub fn bounds(&self) -> Option<Bounds> {
         self.road().map(|road| road.bounds()).or_else(|| Some(self.block()?.bounds()))
     }
 
-    /// This record's term in the city's digest, which is the sum over the live tables and the parcels.
+    /// Returns this record's term in the city's digest, which is a sum over the live records and the parcels.
     pub fn digest(&self, key: Key) -> u128 {
         match self {
             _ if !key.table.is_live() => return 0,
@@ -111,6 +124,7 @@ pub(crate) struct Version {
     pub record: Record,
 }
 
+/// One record before and after a commit. `None` means that the record does not exist on that side.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Change {
     pub key: Key,
@@ -119,6 +133,11 @@ pub(crate) struct Change {
 }
 
 impl Change {
+    /// Finds the change to a record among the changes of a commit, which are in order of key.
+    pub fn find(changes: &[Self], key: Key) -> Option<&Self> {
+        changes.binary_search_by_key(&key, |change| change.key).ok().map(|index| &changes[index])
+    }
+
     pub fn old(&self) -> Option<&Record> {
         self.before.as_ref().map(|version| &version.record)
     }
@@ -127,8 +146,8 @@ impl Change {
         self.after.as_ref().map(|version| &version.record)
     }
 
-    /// Both sides, as one kind of record.
-    pub fn sides<'c, T>(&'c self, kind: impl Fn(&'c Record) -> Option<&'c T>) -> [Option<&'c T>; 2] {
-        [self.old().and_then(&kind), self.new_record().and_then(&kind)]
+    /// Returns the values before and after, using an accessor such as [`Record::block`].
+    pub fn sides<'c, T>(&'c self, accessor: impl Fn(&'c Record) -> Option<&'c T>) -> [Option<&'c T>; 2] {
+        [self.old().and_then(&accessor), self.new_record().and_then(&accessor)]
     }
 }

@@ -13,19 +13,19 @@ struct NoPast;
 
 impl Past for NoPast {
     fn record(&self, _: Key, _: Revision) -> Result<Record> {
-        unreachable!("these edits do not look back")
+        unreachable!("these edits do not read the history")
     }
 
     fn changes(&self, _: Revision) -> Result<Arc<Vec<Change>>> {
-        unreachable!("these edits do not look back")
+        unreachable!("these edits do not read the history")
     }
 
     fn city_at(&self, _: Revision) -> Result<City> {
-        unreachable!("these edits do not look back")
+        unreachable!("these edits do not read the history")
     }
 
     fn blame(&self, _: &[ConflictKey], _: Revision) -> Error {
-        unreachable!("these edits do not look back")
+        unreachable!("these edits do not read the history")
     }
 }
 

@@ -1,17 +1,18 @@
-//! What is kept up as records change: the digest, the counts, and which commit wrote each record.
+//! Values that are updated incrementally as records change: the digest, the counts, and the commit that last wrote
+//! each record.
 
 use std::fmt;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::state::Lookup;
+use super::state::UnorderedMap;
 use super::{Block, Change, Key, Parcel, Record};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Kind, Revision};
 use crate::parcels::Role;
 
-/// A hash of all that a city holds at a revision, but not of how it came about.
+/// A hash of everything that a city contains at one revision. It does not depend on the history that led there.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Digest(pub(crate) u128);
 
@@ -24,10 +25,12 @@ impl fmt::Display for Digest {
 #[derive(Clone, Default)]
 pub(super) struct CityTotals {
     pub revision: Revision,
-    pub totals: Counts,
-    pub written: Lookup<Key, Revision>,
+    pub counts: Counts,
+    /// The commit that last wrote each record.
+    pub written: UnorderedMap<Key, Revision>,
 }
 
+/// Sums over a city's records, or the difference between two such sums.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Counts {
     pub digest: Digest,
@@ -40,15 +43,16 @@ pub(super) struct Counts {
 }
 
 impl CityTotals {
-    pub fn enter(&mut self, revision: Revision, changes: &[Change]) {
+    /// Updates the totals with the changes that lead to `revision`.
+    pub fn apply(&mut self, revision: Revision, changes: &[Change]) {
         const CHANGES_PER_TASK: usize = 256;
-        let Self { totals, written, .. } = self;
-        let mut total = || {
-            let shifts =
-                changes.par_iter().with_min_len(CHANGES_PER_TASK / 4).with_max_len(CHANGES_PER_TASK).map(Counts::shift);
-            *totals = totals.plus(1, shifts.reduce(Counts::default, |a, b| a.plus(1, b)));
+        let Self { counts, written, .. } = self;
+        let mut update_counts = || {
+            let deltas =
+                changes.par_iter().with_min_len(CHANGES_PER_TASK / 4).with_max_len(CHANGES_PER_TASK).map(Counts::delta);
+            *counts = counts.plus(1, deltas.reduce(Counts::default, |a, b| a.plus(1, b)));
         };
-        let mut note = || {
+        let mut update_written = || {
             for change in changes {
                 match &change.after {
                     Some(version) => written.insert(change.key, version.written),
@@ -56,13 +60,18 @@ impl CityTotals {
                 };
             }
         };
-        _ = if changes.len() > CHANGES_PER_TASK { rayon::join(note, total) } else { (note(), total()) };
+        _ = if changes.len() > CHANGES_PER_TASK {
+            rayon::join(update_written, update_counts)
+        } else {
+            (update_written(), update_counts())
+        };
         self.revision = revision;
     }
 }
 
 impl Counts {
-    fn shift(change: &Change) -> Self {
+    /// Returns the amounts by which a change alters the counts.
+    fn delta(change: &Change) -> Self {
         let of_record = |record: Option<&Record>| Self {
             digest: Digest(record.map_or(0, |record| record.digest(change.key))),
             fallbacks: record.and_then(Record::block).is_some_and(|block| block.fell_back).into(),
@@ -84,6 +93,7 @@ impl Counts {
         })
     }
 
+    /// Adds `other` if `sign` is 1, and subtracts it if `sign` is -1.
     fn plus(self, sign: i64, other: Self) -> Self {
         Self {
             digest: Digest(self.digest.0.wrapping_add(other.digest.0.wrapping_mul(sign as u128))),

@@ -1,64 +1,67 @@
-//! One event applied to a copy of a city.
+//! Applies one event to a working copy of a city, and collects the records that it changes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::derive::Pending;
+use super::derive::PendingChanges;
+use super::editing::lineage::ParentLink;
 use super::{Attributes, Change, City, ConflictKey, Key, Op, Record, Table, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Id, IdSource, Revision};
 use crate::parcels::Style;
 
-/// What a commit did.
+/// The action that a commit performed.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
-    /// Applied operations, all or none.
+    /// A list of operations, applied atomically.
     Edit(Vec<Op>),
-    /// Took back its author's last commit, which is this one.
+    /// An undo of the author's last commit, which has the given revision.
     Undo(Revision),
-    /// Took back its author's last undo, which is this commit.
+    /// A redo, which reverses the author's last undo. That undo has the given revision.
     Redo(Revision),
-    /// Took back this commit.
+    /// A revert of the commit with the given revision.
     Revert(Revision),
-    /// Made the city as it was at this revision.
+    /// A return of the whole city to its state at the given revision.
     Restore(Revision),
-    /// Began a fork of this city.
+    /// The first commit of a fork of the named city.
     Fork(String),
 }
 
-/// What had to be put right in an edit's roads.
+/// Counts of the problems that were repaired or worked around while an edit was applied.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Repairs {
-    /// Dead ends that were extended to a road.
+    /// The number of dead ends that were extended to reach a nearby road.
     pub near_misses: u64,
-    /// Roads that ran on top of another, wholly or in part.
+    /// The number of roads that ran on top of another road, wholly or in part.
     pub duplicates: u64,
-    /// Faces that could not be cut in their style.
+    /// The number of blocks and parks that could not be laid out as requested.
     pub fallbacks: u64,
 }
 
-/// The commits before the one being applied.
+/// Access to the commits before the one that is being applied.
 pub(crate) trait Past: Sync {
+    /// Loads a record as the commit `written` left it.
     fn record(&self, key: Key, written: Revision) -> Result<Record>;
 
     fn changes(&self, revision: Revision) -> Result<Arc<Vec<Change>>>;
 
     fn city_at(&self, revision: Revision) -> Result<City>;
 
-    /// The error that names who changed these things after a revision.
-    fn blame(&self, touches: &[ConflictKey], since: Revision) -> Error;
+    /// Returns the conflict error that says who changed these things after a revision.
+    fn blame(&self, keys: &[ConflictKey], since: Revision) -> Error;
 }
 
-/// Is told the stage of long work, and how much of it is done out of how much.
+/// A callback for long operations. It receives the name of the stage, the amount done, and the total amount.
 pub type Progress<'a> = &'a (dyn Fn(&str, u64, u64) + Sync);
 
+/// The inputs to an event, other than the city.
 pub(crate) struct Context<'a> {
-    /// The name of the fork that the commit is made in, or empty.
+    /// The name of the fork that the commit is made in. It is empty if the city is not a fork.
     pub fork: &'a str,
     /// The style that a new city starts with, and that a reset returns to.
     pub default_style: Arc<Style>,
@@ -66,9 +69,10 @@ pub(crate) struct Context<'a> {
     pub progress: Progress<'a>,
 }
 
+/// The result of applying an event.
 pub(crate) struct Outcome {
     pub city: City,
-    /// In order of key.
+    /// The changed records, in order of key.
     pub changes: Vec<Change>,
     pub repairs: Repairs,
 }
@@ -86,17 +90,20 @@ impl City {
     }
 }
 
+/// An event in progress. If it fails, it is dropped, and nothing has changed.
 pub(super) struct Transaction<'a> {
+    /// The city before the event.
     pub base: &'a City,
+    /// The working copy. Its totals are not updated until the event ends.
     pub city: City,
     pub context: &'a Context<'a>,
     pub ids: IdSource,
-    /// Changes to roads and styles that blocks have yet to follow.
-    pub pending: Pending,
+    /// The changes to roads and styles that the blocks do not reflect yet.
+    pub pending: PendingChanges,
     pub repairs: Repairs,
-    /// Parents and their children, among the parcels of this commit.
-    pub descents: BTreeSet<(Id, Id)>,
-    /// Every record that may differ from the base.
+    /// The parents and children to add to the lineages when the commit ends.
+    pub parent_links: BTreeSet<ParentLink>,
+    /// The key of every record that may differ from the base. It may contain duplicates.
     pub touched: Vec<Key>,
 }
 
@@ -107,27 +114,30 @@ impl<'a> Transaction<'a> {
             city: base.clone(),
             context,
             ids: id_source(base, base.seed(), context),
-            pending: Pending::since(base),
+            pending: PendingChanges::since(base),
             repairs: Repairs::default(),
-            descents: BTreeSet::new(),
+            parent_links: BTreeSet::new(),
             touched: Vec::new(),
         }
     }
 
+    /// Returns the revision that this event will create.
     pub fn revision(&self) -> Revision {
         self.base.revision().next()
     }
 
-    /// Makes new IDs follow a new seed.
+    /// Restarts the series of new IDs after the city's seed has changed.
     pub fn reseed(&mut self) {
         self.ids = id_source(self.base, self.city.seed(), self.context);
     }
 
+    /// Writes a record, or removes it if `record` is `None`.
     pub fn put(&mut self, key: Key, record: Option<Record>) {
         self.touched.push(key);
         self.city.store(key, record.as_ref());
     }
 
+    /// Replaces an entity's attributes. Empty attributes are not stored.
     pub fn put_attributes(&mut self, id: Id, attributes: Attributes) {
         if !attributes.is_empty() || self.city.attributes.contains_key(&id) {
             self.put(
@@ -137,7 +147,12 @@ impl<'a> Transaction<'a> {
         }
     }
 
-    /// The records that differ from the base so far.
+    /// Returns the IDs of the blocks that may differ from the base.
+    pub fn touched_blocks(&self) -> BTreeSet<Id> {
+        self.touched.iter().filter(|key| key.table == Table::Blocks).map(|key| key.id).collect()
+    }
+
+    /// Returns the records that differ from the base so far, in order of key.
     pub fn changes(&mut self) -> Vec<Change> {
         self.touched.sort_unstable();
         self.touched.dedup();
@@ -150,10 +165,11 @@ impl<'a> Transaction<'a> {
     }
 
     fn finish(mut self) -> Outcome {
-        let memories: BTreeMap<Key, Record> = self.memories();
-        memories.into_iter().for_each(|(key, record)| self.put(key, Some(record)));
+        for (key, record) in self.past_layout_records().into_iter().chain(self.lineage_records()) {
+            self.put(key, Some(record));
+        }
         let changes = self.changes();
-        self.city.accounts.enter(self.base.revision().next(), &changes);
+        self.city.totals.apply(self.base.revision().next(), &changes);
         Outcome { city: self.city, changes, repairs: self.repairs }
     }
 }

@@ -1,4 +1,4 @@
-//! The old blocks that an edit touched, and how the edit moved them.
+//! Finds the ancestors, which are the old blocks that an edit affects, and works out how the edit moved them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,33 +12,44 @@ use crate::geometry::{Affine, Bounds, BoundsTree, Point};
 use crate::id::Id;
 use crate::roads::{Road, RoadGraph};
 
-/// Junctions that miss a common motion by less have only been rounded or snapped.
-const COMMON_MOTION_MM: f64 = 30.0;
+/// Junctions count as moving together if each is this close to a common motion. The rest is rounding or snapping.
+const COMMON_MOTION_TOLERANCE_MM: f64 = 30.0;
 
-/// A face or a run as it was before the edit.
+/// A face of the road network, or a roadside run, as it was before the edit.
 pub(super) struct OldFace {
     /// The roads around it that still exist.
     roads: Vec<Id>,
-    /// Where each of its junctions was, and where it is now.
+    /// The position of each of its junctions before and after the edit.
     pub anchors: Vec<(Point, Point)>,
-    /// Set if all the junctions were moved, turned or scaled together.
-    pub motion: Option<Affine>,
+    /// The transformation, if all the junctions were moved, rotated or scaled together.
+    motion: Option<Affine>,
 }
 
+/// An old block that the edit may replace.
 pub(super) struct Ancestor {
-    pub block: Arc<Block>,
+    block: Arc<Block>,
+    /// An index into [`Ancestry::faces`].
     pub face: usize,
 }
 
+/// The old faces and blocks in the changed region. The rest of the pipeline refers to them by index.
 pub(super) struct Ancestry {
     pub faces: Vec<OldFace>,
+    /// They are in order of face.
     pub ancestors: Vec<Ancestor>,
-    /// The ancestors, where the edit has taken them.
+    /// A spatial index of the ancestors, each moved with its face.
     tree: BoundsTree,
 }
 
+/// The faces that are bounded by one set of roads.
+#[derive(Default)]
+struct FacesWithSameRoads {
+    old: Vec<usize>,
+    new_count: usize,
+}
+
 impl Ancestry {
-    /// `city` has the new roads and still the old blocks.
+    /// `city` must have the new roads and still the old blocks.
     pub fn find(city: &City, before: &AffectedLand) -> Self {
         let of_face = |face: &Face| {
             let contains = face.locator();
@@ -51,7 +62,7 @@ impl Ancestry {
         for run in before.runs() {
             let mut found = city.block_index.intersecting(run.bounds());
             found.retain(|block| block.run == Some(run.ends()) && seen.insert(block.id));
-            // Without its roads, so that no face takes the run for its predecessor.
+            // The roads are left out, so that a run cannot be the predecessor of a face.
             faces.push(OldFace { roads: Vec::new(), ..OldFace::new(run.roads(), &city.graph) });
             blocks.push(found);
         }
@@ -67,36 +78,53 @@ impl Ancestry {
         Self { tree: BoundsTree::new(ancestors.iter().map(moved)), faces, ancestors }
     }
 
-    /// For each new face, the old one that had the same roads around it, if just one did.
+    /// Returns the predecessor of each new face: the old face with the same roads around it, ignoring roads that were
+    /// added or removed. There is none if several old faces, or several new ones, have those roads.
     pub fn predecessors(&self, faces: &[Face], old_graph: &RoadGraph) -> Vec<Option<usize>> {
         if self.faces.is_empty() {
             return vec![None; faces.len()];
         }
-        let lasting = |face: &Face| {
+        let existing_roads = |face: &Face| {
             face.roads().iter().map(|road| road.id).filter(|id| old_graph.roads().contains_key(id)).collect()
         };
-        let signatures: Vec<Vec<Id>> = faces.iter().map(lasting).collect();
-        let mut holders: BTreeMap<&[Id], (Vec<usize>, usize)> = BTreeMap::new();
-        self.faces.iter().enumerate().for_each(|(old, face)| holders.entry(&face.roads).or_default().0.push(old));
-        signatures.iter().for_each(|roads| holders.entry(roads).or_default().1 += 1);
-        let only = |roads: &Vec<Id>| match &holders[roads.as_slice()] {
-            (old, 1) if old.len() == 1 && !roads.is_empty() => Some(old[0]),
-            _ => None,
+        let road_sets: Vec<Vec<Id>> = faces.iter().map(existing_roads).collect();
+        let mut by_roads: BTreeMap<&[Id], FacesWithSameRoads> = BTreeMap::new();
+        for (index, face) in self.faces.iter().enumerate() {
+            by_roads.entry(&face.roads).or_default().old.push(index);
+        }
+        for roads in &road_sets {
+            by_roads.entry(roads).or_default().new_count += 1;
+        }
+        let predecessor = |roads: &Vec<Id>| {
+            let FacesWithSameRoads { old, new_count } = &by_roads[roads.as_slice()];
+            (old.len() == 1 && *new_count == 1 && !roads.is_empty()).then(|| old[0])
         };
-        signatures.iter().map(only).collect()
+        road_sets.iter().map(predecessor).collect()
     }
 
+    /// Returns the ancestors whose moved bounding boxes intersect `bounds`.
     pub fn near(&self, bounds: Bounds) -> Vec<usize> {
         self.tree.intersecting(bounds)
     }
 
-    pub fn of_face(&self, face: usize) -> Vec<usize> {
+    /// Returns the ancestors in an old face.
+    pub fn in_face(&self, face: usize) -> Vec<usize> {
         let first = self.ancestors.partition_point(|ancestor| ancestor.face < face);
         (first..self.ancestors.len()).take_while(|&index| self.ancestors[index].face == face).collect()
     }
 
+    pub fn block(&self, ancestor: usize) -> &Arc<Block> {
+        &self.ancestors[ancestor].block
+    }
+
+    /// Returns the common motion of an ancestor's junctions, or the identity if they have none.
     pub fn motion(&self, ancestor: usize) -> Affine {
         self.faces[self.ancestors[ancestor].face].motion.unwrap_or(Affine::IDENTITY)
+    }
+
+    /// Whether an ancestor was moved as a whole. Moving only some of its junctions does not count.
+    pub fn has_moved(&self, ancestor: usize) -> bool {
+        self.motion(ancestor) != Affine::IDENTITY
     }
 }
 
@@ -107,19 +135,19 @@ impl OldFace {
         let mut anchors: Vec<(Point, Point)> =
             junctions.into_iter().filter_map(|(id, was)| Some((was, *graph.nodes().get(&id)?))).collect();
         if anchors.len() < 3 {
-            // Too few junctions to fix a position, so points along the roads stand in.
+            // There are too few junctions to determine a position, so points along the roads are used too.
             for road in roads {
-                let is_whole = |now: &&Arc<Road>| {
+                let has_same_structure = |now: &&Arc<Road>| {
                     (now.from, now.to, now.course.points.len()) == (road.from, road.to, road.course.points.len())
                 };
-                let Some(now) = graph.roads().get(&road.id).filter(is_whole) else { continue };
+                let Some(now) = graph.roads().get(&road.id).filter(has_same_structure) else { continue };
                 let third = |points: &[Point], n: usize| points[n * (points.len() - 1) / 3];
                 anchors.extend([1, 2].map(|n| (third(&road.course.points, n), third(&now.course.points, n))));
             }
         }
-        let has_moved = Affine::IDENTITY.misfit(&anchors) > 3.0 * COMMON_MOTION_MM;
-        let motion =
-            Affine::fit_similarity(&anchors).filter(|motion| has_moved && motion.misfit(&anchors) <= COMMON_MOTION_MM);
+        let has_moved = Affine::IDENTITY.misfit(&anchors) > 3.0 * COMMON_MOTION_TOLERANCE_MM;
+        let motion = Affine::fit_similarity(&anchors)
+            .filter(|motion| has_moved && motion.misfit(&anchors) <= COMMON_MOTION_TOLERANCE_MM);
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
         Self { roads, anchors, motion }
     }

@@ -1,21 +1,53 @@
-//! Brings blocks, parcels and buildings up to date with the roads and styles.
+//! Derives blocks, parcels and buildings from the roads and styles, incrementally.
 //!
-//! `ancestry` finds the old blocks that an edit touched, `planning` lays out each new piece of land
-//! in parallel, and `identity` decides which new parcel is which old one.
+//! Operations change roads, styles and reserves at once, and note what they changed in [`PendingChanges`].
+//! [`Transaction::derive`] then brings the blocks up to date. It runs at the end of an edit, and before any operation
+//! that needs current parcels.
+//!
+//! # The pipeline
+//!
+//! 1. **Find the changed region** ([`pending`]). `crate::blocks` turns it into the faces of the road network, and the
+//!    roadside runs, that are affected before and after the edit.
+//! 2. **Find the ancestors** ([`ancestry`]). These are the old blocks in the affected faces and runs. If all the
+//!    junctions of a face moved together, its blocks are treated as having moved with them.
+//! 3. **Find the sites** ([`site`]). A site is a piece of land that will become one block. It has a style, and a list
+//!    of the ancestors that covered it.
+//! 4. **Plan a layout for each site** ([`planner`]), in parallel. The planner reuses the current layout or a past one
+//!    if it can, otherwise carries the old lot lines over, and otherwise subdivides from scratch. The resulting
+//!    [`Plan`] proposes an old parcel for each shape that was made from one.
+//! 5. **Match new parcels to old ones** ([`identity`]), across all plans, since an ID can be used only once. The plans'
+//!    proposals come first, then matches by position, then matches by overlap. An edit that would reshape a pinned
+//!    parcel is rejected here.
+//! 6. **Build the blocks** ([`block_assembly`]), in parallel. Unmatched parcels get new IDs, and [`parcel_builder`]
+//!    keeps or generates each parcel's buildings and trees.
+//! 7. **Replace the old blocks** ([`identity`] again). Old parcels that were not matched are retired. Parents and
+//!    children are recorded, and children inherit attributes.
+//! 8. **Apply layer changes.** Buildings are regenerated where a layer or the terrain has changed under them.
+//!
+//! A site with no past, as in a first import, goes straight from step 4 to step 6. Parks are only marked here, and
+//! [`Transaction::lay_out_parks`] lays them out once at the end of the commit.
+//!
+//! `docs/identity.md` describes steps 4 to 7 for users. Any change to their results needs a new
+//! [`GENERATOR_VERSION`](super::GENERATOR_VERSION).
+//!
+//! # Parcels from other sources
+//!
+//! [`manual_edits`], [`cadastre_import`] and [`from_outlines`] make parcels without this pipeline. They assign IDs
+//! themselves, and use the same [`parcel_builder`].
 
 mod ancestry;
-mod builder;
-mod by_hand;
-mod cadastre;
+mod block_assembly;
+mod cadastre_import;
+mod from_outlines;
 mod identity;
-mod mending;
-mod planning;
-mod returning;
-mod revival;
-mod standalone;
+mod manual_edits;
+mod parcel_builder;
+mod pending;
+mod plan;
+mod planner;
+mod site;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -25,159 +57,98 @@ use rayon::iter::Either;
 use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
-use self::planning::{Ground, Plan, Planner, Site};
-pub(super) use self::returning::Undone;
+pub(super) use self::pending::PendingChanges;
+use self::plan::Plan;
+use self::planner::Planner;
+pub(super) use self::planner::RevertedParcels;
+use self::site::{Site, SiteFinder};
 use super::transaction::Transaction;
-use super::{Asset, Block, City, Settings};
-use crate::blocks::{ChangedRegion, RoadsideDepths, affected_land, land_of};
+use super::{Asset, Block};
+use crate::blocks::{ChangedRegion, affected_land};
 use crate::error::Result;
 use crate::id::Id;
-use crate::parcels::{Reserve, Style, check_parcel_count, estimated_parcels};
-use crate::roads::RoadGraph;
+use crate::parcels::{check_parcel_count, estimated_parcels};
 
-/// Few, because one face may take as long as thousands of others.
+/// Parallel tasks are kept small, because one face may take as long as thousands of others.
 const SITES_PER_TASK: usize = 8;
 
-/// What has changed since blocks were last derived.
-pub(super) struct Pending {
-    graph: RoadGraph,
-    settings: Arc<Settings>,
-    assets: OrdMap<Id, Asset>,
-    reserves: OrdMap<Id, Arc<Reserve>>,
-    pub roads: BTreeSet<Id>,
-    /// Styles given to single blocks, or taken from them.
-    pub own_styles: BTreeMap<Id, Option<Arc<Style>>>,
-    /// Blocks to put back exactly as they were, wherever their land comes back.
-    pub restored: Vec<Arc<Block>>,
-    /// Set if some of the blocks that an undone commit left have changed since.
-    pub undone: Option<Undone>,
-    /// Blocks to derive again though no road beside them has changed.
-    pub blocks: BTreeSet<Id>,
-    /// Set by an undo, to the blocks that its commit changed. It brings its own attributes, and may take back a pin.
-    pub undoing: Option<BTreeSet<Id>>,
-}
-
-impl Pending {
-    pub fn since(city: &City) -> Self {
-        let (roads, own_styles, restored, undone, blocks, undoing) = Default::default();
-        Self {
-            graph: city.graph.clone(),
-            settings: city.settings.clone(),
-            assets: city.assets.clone(),
-            reserves: city.reserves.clone(),
-            roads,
-            own_styles,
-            restored,
-            undone,
-            blocks,
-            undoing,
-        }
-    }
-
-    /// Whether blocks' outlines or styles are out of date, other than by styles given to single blocks.
-    pub fn is_widespread(&self, city: &City) -> bool {
-        !self.roads.is_empty() || self.settings != city.settings || !self.reserves.ptr_eq(&city.reserves)
-    }
-
-    fn zone(&self, city: &City) -> ChangedRegion {
-        let mut zone = ChangedRegion::default();
-        for id in &self.roads {
-            zone.add_road(self.graph.roads().get(id).map(Arc::as_ref), city.graph.roads().get(id).map(Arc::as_ref));
-        }
-        let named = self.own_styles.keys().chain(&self.blocks).filter_map(|id| city.blocks.get(id));
-        let named =
-            named.chain(city.reserves_that_differ(&self.reserves).flat_map(|area| city.block_index.intersecting(area)));
-        let (old, new) = (&*self.settings, &*city.settings);
-        let is_restyled = (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods);
-        let is_stale =
-            |block: &&Arc<Block>| !block.has_own_style && *new.style_at(block.middle, block.year) != block.style;
-        for block in named.chain(is_restyled.then(|| city.blocks.values().filter(is_stale)).into_iter().flatten()) {
-            match block.run {
-                Some(ends) => zone.add_run(ends),
-                None => zone.add_point(block.middle),
-            }
-        }
-        city.reserves_that_differ(&self.reserves)
-            .for_each(|area| zone.add_reserve(area, old.deepest().max(new.deepest())));
-        let depths_vary =
-            old.roadside_depths().chain(new.roadside_depths()).any(|depth| depth != new.style.roadside_depth);
-        if is_restyled && depths_vary {
-            zone.add_region(city.bounds());
-        }
-        zone
-    }
+/// The result of planning every site.
+#[derive(Default)]
+struct PlannedSites {
+    /// The plans whose parcels must be matched to old ones.
+    plans: Vec<Plan>,
+    /// The finished blocks of the sites that have no past.
+    fresh_blocks: Vec<Block>,
 }
 
 impl Transaction<'_> {
+    /// Brings blocks, parcels and buildings up to date with the pending changes.
     pub fn derive(&mut self) -> Result<()> {
-        let zone = self.pending.zone(&self.city);
-        let pending = std::mem::replace(&mut self.pending, Pending::since(&self.city));
-        if !zone.is_empty() {
-            self.derive_land(&zone, &pending)?;
+        let region = self.pending.changed_region(&self.city);
+        let pending = std::mem::replace(&mut self.pending, PendingChanges::since(&self.city));
+        if !region.is_empty() {
+            self.derive_region(&region, &pending)?;
         }
-        self.follow_layers(&pending.assets);
+        self.apply_layer_changes(&pending.old_assets);
         Ok(())
     }
 
-    /// Builds again on the lots under the layers that have changed.
-    fn follow_layers(&mut self, before: &OrdMap<Id, Asset>) {
-        let reaches = before.diff(&self.city.assets).map(|change| match change {
-            DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.reach(),
-            DiffItem::Update { old, new } => old.1.reach().union(new.1.reach()),
+    /// Runs steps 1 to 7 of the pipeline.
+    fn derive_region(&mut self, region: &ChangedRegion, pending: &PendingChanges) -> Result<()> {
+        (self.context.progress)("finding blocks", 0, 0);
+        let (graph, settings) = (self.city.graph.clone(), self.city.settings.clone());
+        let [before, after] =
+            affected_land(region, [(&pending.old_graph, &*pending.old_settings), (&graph, &*settings)]);
+        let ancestry = Ancestry::find(&self.city, &before);
+
+        let found = SiteFinder { city: &self.city, pending, ancestry: &ancestry }.find(&after);
+        self.repairs.fallbacks += found.failures;
+        check_parcel_count(found.sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
+
+        // One edit may subdivide the same land twice, and must not get the same IDs both times.
+        self.ids.next();
+        let planned = self.plan_sites(found.sites, &ancestry, pending)?;
+        self.replace_ancestors(&ancestry, planned, pending.is_revert())
+    }
+
+    fn plan_sites(&self, sites: Vec<Site>, ancestry: &Ancestry, pending: &PendingChanges) -> Result<PlannedSites> {
+        let planner = Planner::new(&self.city, pending, ancestry, self.context.past, &sites);
+        let (builder, progress) = (self.parcel_builder(), self.context.progress);
+        let (done, total) = (AtomicU64::new(0), sites.len() as u64);
+        let plan_site = |site: Site| {
+            progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
+            let plan = planner.plan(site, &self.ids)?;
+            // Fresh blocks are built at once, so that the layouts of an import are not all in memory together.
+            Ok(if plan.is_fresh() { Either::Right(plan.into_fresh_block(&builder)) } else { Either::Left(plan) })
+        };
+        let results: Vec<Either<Plan, Block>> =
+            sites.into_par_iter().with_max_len(SITES_PER_TASK).map(plan_site).collect::<Result<_>>()?;
+
+        let mut planned = PlannedSites::default();
+        for result in results {
+            match result {
+                Either::Left(plan) => planned.plans.push(plan),
+                Either::Right(block) => planned.fresh_blocks.push(block),
+            }
+        }
+        Ok(planned)
+    }
+
+    /// Updates the buildings under every layer, stroke or terrain that differs from `old_assets`.
+    fn apply_layer_changes(&mut self, old_assets: &OrdMap<Id, Asset>) {
+        let changed_areas = old_assets.diff(&self.city.assets).map(|change| match change {
+            DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.affected_area(),
+            DiffItem::Update { old: (_, old), new: (_, new) } => old.affected_area().union(new.affected_area()),
         });
-        let under = reaches.flat_map(|reach| self.city.block_index.intersecting(reach));
-        let blocks: BTreeMap<Id, &Arc<Block>> = under.map(|block| (block.id, block)).collect();
+        let affected = changed_areas.flat_map(|area| self.city.block_index.intersecting(area));
+        let blocks: BTreeMap<Id, &Arc<Block>> = affected.map(|block| (block.id, block)).collect();
         if blocks.is_empty() {
             return;
         }
-        let builder = self.builder();
-        let refresh = |(_, &block): (_, &&Arc<Block>)| Some((block.clone(), Arc::new(builder.refreshed(block)?)));
-        let (old, new): (Vec<_>, Vec<_>) = blocks.par_iter().filter_map(refresh).unzip();
+        let builder = self.parcel_builder();
+        let update =
+            |(_, &block): (_, &&Arc<Block>)| Some((block.clone(), Arc::new(builder.updated_for_layers(block)?)));
+        let (old, new): (Vec<_>, Vec<_>) = blocks.par_iter().filter_map(update).unzip();
         self.replace_blocks(&old, new);
-    }
-
-    fn derive_land(&mut self, zone: &ChangedRegion, pending: &Pending) -> Result<()> {
-        let (graph, settings, progress) = (self.city.graph.clone(), self.city.settings.clone(), self.context.progress);
-        progress("finding blocks", 0, 0);
-        let [before, after] = affected_land(zone, [(&pending.graph, &*pending.settings), (&graph, &*settings)]);
-        let ancestry = Ancestry::find(&self.city, &before);
-
-        let enclosed = after.faces.par_iter().zip(ancestry.predecessors(&after.faces, &pending.graph)).map(
-            |(face, predecessor)| {
-                (
-                    catch_unwind(AssertUnwindSafe(|| land_of(face))).ok(),
-                    Ground { predecessor, run: None, year: face.year() },
-                )
-            },
-        );
-        let mut lands: Vec<_> = enclosed.with_max_len(SITES_PER_TASK).collect();
-        let runs = after.runs().map(|run| Ground { predecessor: None, run: Some(run.ends()), year: run.year() });
-        lands.extend(after.roadside_lands(&|area| self.city.reserved_in(area)).into_iter().zip(runs));
-        self.repairs.fallbacks += lands.iter().filter(|lands| lands.0.is_none()).count() as u64;
-        let planner = Planner::new(&self.city, pending, &ancestry, self.context.past);
-        let sites: Vec<_> = lands
-            .into_par_iter()
-            .with_max_len(SITES_PER_TASK)
-            .flat_map_iter(|(lands, ground)| planner.survey(lands.unwrap_or_default(), ground))
-            .collect();
-        check_parcel_count(sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
-
-        // A batch may cut the same land twice, and must not get the same IDs for it.
-        self.ids.next();
-        let (done, total) = (AtomicU64::new(0), sites.len() as u64);
-        let (mut heirs, builder) = (vec![0; ancestry.ancestors.len()], self.builder());
-        sites.iter().flat_map(|site| &site.family).for_each(|kin| heirs[kin.0] += 1);
-        let plan = |site: Site| {
-            progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
-            let is_sole_heir = site.family.first().is_some_and(|kin| heirs[kin.0] == 1);
-            let plan = planner.plan(site, is_sole_heir, &self.ids)?;
-            // Built on at once, so that the layouts of an import are not all in memory together.
-            Ok(if plan.is_fresh() { Either::Right(builder.fresh_block(plan)) } else { Either::Left(plan) })
-        };
-        let planned: Vec<Either<Plan, Block>> =
-            sites.into_par_iter().with_max_len(SITES_PER_TASK).map(plan).collect::<Result<_>>()?;
-        let (mut plans, mut fresh) = (Vec::new(), Vec::new());
-        planned.into_iter().for_each(|planned| planned.either(|plan| plans.push(plan), |block| fresh.push(block)));
-        self.settle(&ancestry, plans, fresh, pending.undoing.is_none())
     }
 }

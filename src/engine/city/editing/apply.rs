@@ -1,4 +1,4 @@
-//! Carries out operations.
+//! Applies the operations of an edit to a transaction.
 
 use std::sync::Arc;
 
@@ -14,49 +14,54 @@ use crate::id::{Id, Kind};
 use crate::parcels::{Style, StyleChange};
 use crate::roads::{Course, Profile, RoadEditor, RoadSource};
 
-/// A table of attributes makes one for each parcel.
+/// The limit is high because importing a table of attributes makes one operation for each parcel.
 const MAX_OPS: usize = 1_000_000;
 
 impl Transaction<'_> {
     pub fn edit(&mut self, ops: &[Op]) -> Result<()> {
         require!(!ops.is_empty(), "the edit has no operations. List at least one under \"ops\"");
         if ops.len() > MAX_OPS {
-            return Err(Error::TooLarge(format!("an edit holds at most {MAX_OPS} operations. Send it in parts")));
+            return Err(Error::TooLarge(format!(
+                "an edit can have at most {MAX_OPS} operations. Split it into several edits"
+            )));
         }
-        // An empty city takes today's default style as its own, so that later defaults cannot restyle it.
+        // An empty city stores the current default style, so that a later change to the default cannot restyle it.
         if self.city.digest() == Digest::default() {
             let style = self.context.default_style.clone();
             self.change_settings(|settings| settings.style = style);
         }
         // The operations of an import were not written by the user, so their numbers would not help.
         let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportParcels { .. }));
-        // Placing the city is implied by a request's coordinates, so it is not counted.
+        // `SetOrigin` is implied by a request's coordinates, and not written by the user, so it is not counted.
         let mut number = 0;
         for op in ops {
             number += usize::from(!matches!(op, Op::SetOrigin(_)));
-            let named = |error: Error| {
+            let with_position = |error: Error| {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };
-            self.perform(op).map_err(named)?;
+            self.apply_op(op).map_err(with_position)?;
         }
         self.derive()?;
         self.lay_out_parks()
     }
 
-    fn perform(&mut self, op: &Op) -> Result<()> {
+    fn apply_op(&mut self, op: &Op) -> Result<()> {
         let now = self.city.year();
-        let dated = |road: &NewRoad| {
+        let dated_profile = |road: &NewRoad| {
             let year = road.profile.year.or(now);
-            require!(year <= now, "the road's year is later than the city's. Move the city on with setYear first");
+            require!(
+                year <= now,
+                "the road's year is later than the city's. Advance the city's year first, with the setYear operation"
+            );
             Ok(Profile { year, ..road.profile.clone() })
         };
         match op {
             Op::AddRoad { road, snap } => self.edit_roads(std::slice::from_ref(road), |editor| {
-                editor.add(&road.course, &dated(road)?, snap_mm(*snap)?)
+                editor.add(&road.course, &dated_profile(road)?, snap_mm(*snap)?)
             }),
             Op::ImportRoads { roads, snap } => {
                 (self.context.progress)("joining roads", 0, roads.len() as u64);
-                let lines = roads.iter().map(|road| Ok((&road.course, dated(road)?))).collect::<Result<_>>()?;
+                let lines = roads.iter().map(|road| Ok((&road.course, dated_profile(road)?))).collect::<Result<_>>()?;
                 self.edit_roads(roads, |editor| editor.import(lines, snap_mm(*snap)?))
             }
             Op::RemoveRoad(road) => self.edit_roads(&[], |editor| editor.remove(*road)),
@@ -81,7 +86,7 @@ impl Transaction<'_> {
                 self.put_attributes(*id, attributes);
                 Ok(())
             }
-            Op::PinParcel { parcel, is_pinned } => self.pin(*parcel, *is_pinned),
+            Op::PinParcel { parcel, is_pinned } => self.pin_parcel(*parcel, *is_pinned),
             Op::SplitParcel { parcel, line } => self.split_parcel(*parcel, *line),
             Op::MergeParcels(parcels) => self.merge_parcels(parcels),
             Op::SetSeed(seed) => self.set_seed(*seed),
@@ -90,7 +95,7 @@ impl Transaction<'_> {
                     self.city.origin().filter(|known| known != origin).map(|known| known.degrees())
                 {
                     return Err(Error::Refused(format!(
-                        "the city is already centred on longitude {lon}, latitude {lat}"
+                        "the city is already centred on longitude {lon}, latitude {lat}. Its origin cannot change"
                     )));
                 }
                 self.change_settings(|settings| settings.origin = Some(*origin));
@@ -133,7 +138,8 @@ impl Transaction<'_> {
         }
     }
 
-    /// Runs a change to the graph, and gives new roads the attributes of what they came from.
+    /// Changes the road graph. Each new road gets the attributes of the road it was split or copied from, or of its
+    /// entry in `lines`.
     fn edit_roads(&mut self, lines: &[NewRoad], change: impl FnOnce(&mut RoadEditor) -> Result<()>) -> Result<()> {
         let mut editor = RoadEditor::new(&mut self.city.graph, &mut self.ids);
         change(&mut editor)?;
@@ -187,13 +193,13 @@ impl Transaction<'_> {
         motion.affine(Bounds::around(positions?))
     }
 
+    /// Checks that an entity exists and can have attributes.
     fn check_owner(&mut self, kind: Kind, id: Id) -> Result<()> {
         self.derive()?;
-        match kind {
-            Kind::Parcel => self.city.parcel(id).map(drop),
-            Kind::Block => self.city.block(id).map(drop),
-            Kind::Road => self.city.graph.road(id).map(drop),
-            _ => Err(Error::Invalid(format!("a {kind} has no attributes. Set them on a parcel, block or road"))),
+        require!(Attributes::OWNERS.contains(&kind), "a {kind} has no attributes. Set them on a parcel, block or road");
+        match Table::of_kind(kind) {
+            Some(table) => self.city.entity_in_table(table, id).map(drop).ok_or_else(|| Error::unknown(kind, id)),
+            None => self.city.parcel(id).map(drop),
         }
     }
 
@@ -203,7 +209,9 @@ impl Transaction<'_> {
         }
         if !self.city.graph.roads().is_empty() {
             let current = self.city.seed();
-            return Err(Error::Refused(format!("the city already has roads under seed {current}. Leave the seed out")));
+            return Err(Error::Refused(format!(
+                "the city already has roads, so its seed of {current} cannot be changed. Omit the seed"
+            )));
         }
         self.change_settings(|settings| settings.seed = seed);
         self.reseed();
@@ -217,48 +225,65 @@ impl Transaction<'_> {
     }
 
     fn set_style(&mut self, target: &StyleTarget, change: Option<&StyleChange>) -> Result<()> {
-        let changed = |style: &Style| change.map(|change| change.applied_to(style).map(Arc::new)).transpose();
-        let settings = self.city.settings.clone();
         match target {
             StyleTarget::City => {
-                let style = changed(&settings.style)?.unwrap_or_else(|| self.context.default_style.clone());
+                let style =
+                    changed_style(self.city.style(), change)?.unwrap_or_else(|| self.context.default_style.clone());
                 self.change_settings(|settings| settings.style = style);
+                Ok(())
             }
-            StyleTarget::Area(ring) => {
-                self.derive()?;
-                let area = simple_polygon(ring)?;
-                let same = settings.districts.iter().find(|district| district.0 == area);
-                let style = changed(same.map_or(&settings.style, |district| &district.1))?;
-                let inside = |block: &&Arc<Block>| block.has_own_style && area.contains(block.middle);
-                let overruled = self.city.block_index.intersecting(area.bounds()).into_iter().filter(inside);
-                self.pending.own_styles.extend(overruled.map(|block| (block.id, None)));
-                self.change_settings(|settings| {
-                    let is_covered = |other: &Polygon| shared_area(other, &area) >= 0.999 * other.area();
-                    settings.districts.retain(|district| !is_covered(&district.0));
-                    let shadows = |district: &(Polygon, _)| shared_area(&district.0, &area) > 0.0;
-                    let style =
-                        style.or_else(|| settings.districts.iter().any(shadows).then(|| settings.style.clone()));
-                    settings.districts.extend(style.map(|style| (area.clone(), style)));
-                });
-            }
-            StyleTarget::Blocks(blocks) => {
-                require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
-                // Styles for many blocks wait for each other, so that they are cut in parallel.
-                if self.pending.is_widespread(&self.city)
-                    || blocks.iter().any(|id| self.pending.own_styles.contains_key(id))
-                {
-                    self.derive()?;
-                }
-                for &id in blocks {
-                    let style = changed(&self.city.block(id)?.style)?;
-                    self.pending.own_styles.insert(id, style);
-                }
-            }
+            StyleTarget::Area(ring) => self.set_district_style(ring, change),
+            StyleTarget::Blocks(blocks) => self.set_block_styles(blocks, change),
+        }
+    }
+
+    fn set_district_style(&mut self, ring: &[Point], change: Option<&StyleChange>) -> Result<()> {
+        /// An existing district is removed if the new one covers this share of it.
+        const COVERED_SHARE: f64 = 0.999;
+        self.derive()?;
+        let area = simple_polygon(ring)?;
+        let settings = &self.city.settings;
+        let existing = settings.districts.iter().find(|(district, _)| *district == area);
+        let style = changed_style(existing.map_or(&settings.style, |(_, style)| style), change)?;
+
+        // Blocks in the district lose their own styles.
+        let is_overridden = |block: &&Arc<Block>| block.has_own_style && area.contains(block.middle);
+        let overridden = self.city.block_index.intersecting(area.bounds()).into_iter().filter(is_overridden);
+        self.pending.own_styles.extend(overridden.map(|block| (block.id, None)));
+
+        self.change_settings(|settings| {
+            let is_covered = |district: &Polygon| shared_area(district, &area) >= COVERED_SHARE * district.area();
+            settings.districts.retain(|(district, _)| !is_covered(district));
+            // Clearing part of another district takes a new district that has the city's style.
+            let overlaps_another = || settings.districts.iter().any(|(district, _)| shared_area(district, &area) > 0.0);
+            let style = style.or_else(|| overlaps_another().then(|| settings.style.clone()));
+            settings.districts.extend(style.map(|style| (area.clone(), style)));
+        });
+        Ok(())
+    }
+
+    fn set_block_styles(&mut self, blocks: &[Id], change: Option<&StyleChange>) -> Result<()> {
+        require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
+        // Deriving is put off unless these blocks may be out of date, so that many can be subdivided in parallel.
+        if self.pending.may_affect_any_block(&self.city)
+            || blocks.iter().any(|id| self.pending.own_styles.contains_key(id))
+        {
+            self.derive()?;
+        }
+        for &id in blocks {
+            let style = changed_style(&self.city.block(id)?.style, change)?;
+            self.pending.own_styles.insert(id, style);
         }
         Ok(())
     }
 }
 
+/// Applies a change to a style. Returns `None` if there is no change, which means that the style is to be cleared.
+fn changed_style(style: &Style, change: Option<&StyleChange>) -> Result<Option<Arc<Style>>> {
+    change.map(|change| change.applied_to(style).map(Arc::new)).transpose()
+}
+
+/// Converts a ring of either orientation to a polygon, unless it is empty or crosses itself.
 fn simple_polygon(ring: &[Point]) -> Result<Polygon> {
     let mut ring = ring.to_vec();
     if doubled_area(ring.iter().copied()) < 0 {
@@ -267,6 +292,6 @@ fn simple_polygon(ring: &[Point]) -> Result<Polygon> {
     let area = doubled_area(ring.iter().copied());
     match positive_region(&[ring]).as_slice() {
         [polygon] if polygon.doubled_area() == area => Ok(polygon.clone()),
-        _ => Err(Error::Invalid("the area encloses nothing or crosses itself. List its corners in order".into())),
+        _ => Err(Error::Invalid("the area is empty or its boundary crosses itself. List its corners in order".into())),
     }
 }

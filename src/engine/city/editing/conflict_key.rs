@@ -1,21 +1,27 @@
+//! Conflict detection for optimistic concurrency. An edit with a base revision is rejected if a later commit changed
+//! something that the edit relies on.
+
 use std::sync::Arc;
 
-use crate::city::environment::parks::rules_key;
+use crate::city::environment::park_rules::rules_key;
 use crate::city::{Attributes, Block, Change, City, Key, Record, Table};
 use crate::id::{Id, Kind, Revision};
 
 /// Something that an edit relies on, or that a commit changed.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum ConflictKey {
+    /// The styles of the city and its districts.
     Settings,
     Year,
-    /// All of an entity but its attributes. For a block, its outline and style.
+    /// Everything about an entity except its attributes. For a block, this is its land and style.
     Shape(Kind, Id),
-    /// That an entity is live.
+    /// The fact that an entity exists.
     Existence(Kind, Id),
+    /// One attribute key of an entity.
     Attribute(Kind, Id, String),
     /// A block and all its parcels.
     Contents(Id),
+    /// The rule file with this name.
     ParkRules(String),
 }
 
@@ -28,34 +34,30 @@ impl ConflictKey {
         }
     }
 
-    /// Whether the city shows at a glance that nothing has touched this since a revision.
+    /// A quick check that needs no history: whether the record that holds this was last written at or before `since`.
+    /// If it returns false, the later commits must be checked with `is_hit_by`.
     pub fn is_untouched(&self, city: &City, since: Revision) -> bool {
         let is_old = |key: Key| city.written(key).is_some_and(|written| written <= since);
-        let holder = |kind: Kind, id: Id| match kind {
-            Kind::Node => Table::Nodes.key(id),
-            Kind::Road => Table::Roads.key(id),
-            _ => Table::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
+        let record_holding = |kind: Kind, id: Id| match Table::of_kind(kind) {
+            Some(table) => table.key(id),
+            None => Table::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
         };
         match self {
             Self::Settings | Self::Year => is_old(Key::SETTINGS),
             Self::ParkRules(name) => is_old(rules_key(name)),
-            Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(holder(*kind, *id)),
+            Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(record_holding(*kind, *id)),
             Self::Contents(id) => is_old(Table::Blocks.key(*id)),
             Self::Attribute(_, id, _) => is_old(Table::Attributes.key(*id)),
         }
     }
 
-    /// Whether a commit with these changes, in order of key, altered what this relies on.
+    /// Whether a commit altered what this key refers to. The commit's changes must be in order of key.
     pub fn is_hit_by(&self, changes: &[Change]) -> bool {
-        let find = |key: Key| changes.binary_search_by_key(&key, |change| change.key).ok().map(|index| &changes[index]);
+        let find = |key: Key| Change::find(changes, key);
         let parcel =
             |id: Id, side: usize| changes.iter().find_map(|change| change.sides(Record::block)[side]?.parcel(id));
-        let record = |kind: Kind, id: Id| match kind {
-            Kind::Node => find(Table::Nodes.key(id)),
-            Kind::Road => find(Table::Roads.key(id)),
-            _ => find(Table::Blocks.key(id)),
-        };
-        let bearing =
+        let record = |kind: Kind, id: Id| find(Table::of_kind(kind).unwrap_or(Table::Blocks).key(id));
+        let land_and_style =
             |block: Option<&Arc<Block>>| block.map(|block| (block.land, block.style.clone(), block.has_own_style));
         match self {
             Self::Settings => find(Key::SETTINGS).is_some_and(|change| {
@@ -76,7 +78,7 @@ impl ConflictKey {
             },
             Self::Shape(Kind::Block, id) => record(Kind::Block, *id).is_some_and(|change| {
                 let [old, new] = change.sides(Record::block);
-                bearing(old) != bearing(new)
+                land_and_style(old) != land_and_style(new)
             }),
             Self::ParkRules(name) => find(rules_key(name)).is_some(),
             Self::Contents(id) => record(Kind::Block, *id).is_some(),

@@ -1,7 +1,10 @@
-//! Operations, and how they are applied, checked for conflicts, remembered and reverted.
+//! Operations, and how they are applied, checked for conflicts, recorded in lineages and reverted.
 
 pub(super) mod apply;
 pub(super) mod conflict_key;
 pub(super) mod lineage;
 pub(super) mod op;
-pub(super) mod revert;
+pub(super) mod past_layout;
+mod replace_blocks;
+mod restore;
+mod revert;

@@ -1,4 +1,4 @@
-//! What an edit can ask for.
+//! The operations that an edit consists of.
 
 use std::collections::BTreeMap;
 
@@ -13,13 +13,13 @@ use crate::roads::{Course, Profile};
 
 /// One step of an edit. Distances are in metres.
 ///
-/// A variant keeps its fields in later releases. What is new comes as a new variant.
+/// The fields of a variant will not change in later releases. New features are added as new variants.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's text covers its fields")]
 #[allow(clippy::large_enum_variant, reason = "an edit has few operations, and a boxed style is clumsy to write")]
 pub enum Op {
-    /// Adds a road, splitting what it crosses. Its ends snap to nodes and roads within `snap`.
+    /// Adds a road, and splits the roads that it crosses. Its ends snap to nodes and roads within `snap`.
     AddRoad { road: NewRoad, snap: f64 },
     /// Adds many roads, and extends dead ends that stop within `snap` of a road.
     ImportRoads { roads: Vec<NewRoad>, snap: f64 },
@@ -27,64 +27,65 @@ pub enum Op {
     RemoveRoad(Id),
     /// Moves a node, snapping within `snap`. Roads that it drags across others get junctions.
     MoveNode { node: Id, to: Point, snap: f64 },
-    /// Gives a road a new course between its nodes.
+    /// Gives a road a new centre line between its two nodes.
     ReshapeRoad { road: Id, shape: Reshape },
     /// Changes a road's width, frontage or name.
     ChangeRoad { road: Id, change: RoadChange },
-    /// Moves nodes. Roads between two of them move whole, and others stretch.
+    /// Moves, rotates or scales nodes. A road between two of them moves with them, and other attached roads stretch.
     Transform { nodes: Vec<Id>, motion: Motion },
-    /// Copies the roads between nodes.
+    /// Copies the roads between the nodes, and transforms the copy.
     Copy { nodes: Vec<Id>, motion: Motion },
-    /// Changes some fields of a style. With no change, the target goes back to the style around it.
+    /// Changes some fields of the target's style. If `change` is `None`, the target goes back to the style that would
+    /// otherwise apply to it.
     SetStyle { target: StyleTarget, change: Option<StyleChange> },
-    /// Sets attributes on a parcel, block or road. Null removes a key.
+    /// Sets attributes on a parcel, block or road. A null value removes its key.
     SetAttributes { kind: Kind, id: Id, values: BTreeMap<String, Value> },
-    /// Pins a parcel's shape, or releases it.
+    /// Pins or unpins a parcel. An edit that would take land from a pinned parcel is rejected.
     PinParcel { parcel: Id, is_pinned: bool },
-    /// Cuts a parcel along the line through two points. The larger part keeps its ID.
+    /// Splits a parcel along the line through two points. The larger part keeps the ID.
     SplitParcel { parcel: Id, line: [Point; 2] },
-    /// Joins parcels of one block into the first.
+    /// Merges parcels of one block. The result has the ID of the first.
     MergeParcels(Vec<Id>),
-    /// Sets the seed, while the city has no roads.
+    /// Sets the seed for IDs and random choices. It cannot be changed once the city has roads.
     SetSeed(u64),
-    /// Places the city on Earth, if it is not placed yet.
+    /// Georeferences the city. An origin cannot be changed once it is set.
     SetOrigin(Origin),
-    /// Adds a notice that travels with the city's data.
+    /// Adds an attribution notice that accompanies the city's data.
     AddCredit(String),
-    /// Moves the city on to a year, which new roads then date from.
+    /// Advances the city to a year. Roads that are added afterwards have that year.
     SetYear(i32),
-    /// Moves the city on to the first year of a period.
+    /// Starts a period, and advances the city to its first year.
     BeginPeriod(Period),
-    /// Keeps the ground that the city stands on.
+    /// Stores the city's terrain.
     SetTerrain(Terrain),
-    /// Keeps the text of the timeline that the city grows by.
+    /// Stores the text of the timeline that the city is grown from.
     SetTimeline(String),
-    /// Keeps the seed that it grows by, where that is neither the timeline's nor the city's.
+    /// Stores the seed for growth, for when it is neither the timeline's seed nor the city's.
     SetGrowthSeed(Option<u64>),
-    /// Gives a layer its values, under what has been painted on it. With none, both are removed.
+    /// Sets a layer's raster, which lies under any painted strokes. `None` removes both the raster and the strokes.
     SetLayer { layer: Layer, values: Option<LayerValues> },
-    /// Paints on a layer.
+    /// Paints a brush stroke on a layer.
     PaintLayer(Stroke),
-    /// Makes a parcel a park by the rules of this name, or with none, what it was before.
+    /// Makes a parcel a park, laid out by the named rules. `None` returns the parcel to its previous role.
     SetPark { parcel: Id, rules: Option<String> },
-    /// Gives a block that its own style makes a park the style that it had before.
+    /// Returns a block to its previous style, if its own style makes it a park.
     ClearBlockPark(Id),
-    /// Stores a rule file, and lays out again the parks that follow it. With no text, removes it.
+    /// Stores a rule file, and regenerates the parks that use it. If `text` is `None`, removes the rule file.
     SetParkRules { name: String, text: Option<String> },
-    /// Adds areas that lots keep off.
+    /// Adds reserves, which are areas of water, railway or park in which no lots are generated.
     AddReserves(Vec<Reserve>),
-    /// Removes all the reserves with a cover.
+    /// Removes all the reserves that have this cover.
     ClearReserves(Cover),
-    /// Puts pinned parcels in place of the ones that are there. Each is clipped to the block that has
-    /// most of it, and runs on to a street that is within `reach`.
+    /// Imports a cadastre as pinned parcels, which replace the existing parcels there. Each is clipped to the block
+    /// that contains most of it, and is extended to a street that is within `reach`.
     ImportParcels { parcels: Vec<NewParcel>, reach: f64 },
 }
 
 impl Op {
-    /// How far ends snap unless a request says otherwise.
+    /// The snapping distance, in metres, for a request that does not give one.
     pub const DEFAULT_SNAP: f64 = 2.0;
 
-    /// The name in edit files and logs.
+    /// Returns the operation's name in edit files and logs.
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::AddRoad { .. } => "addRoad",
@@ -132,7 +133,7 @@ impl Op {
         }
     }
 
-    /// What the operation names, and so relies on being as its author saw it.
+    /// Returns what the operation refers to. It conflicts if any of these has changed since its author saw them.
     pub(crate) fn touches(&self) -> Vec<ConflictKey> {
         let shapes = |kind: Kind, ids: &[Id]| ids.iter().map(|&id| ConflictKey::Shape(kind, id)).collect();
         match self {
@@ -178,14 +179,14 @@ impl Op {
 pub struct NewRoad {
     /// The centre line.
     pub course: Course,
-    /// Width, level and name.
+    /// The road's width, level, name and other properties.
     pub profile: Profile,
-    /// Given to each piece that the road is cut into.
+    /// The attributes for each of the roads that it is split into at junctions.
     pub attributes: BTreeMap<String, Value>,
 }
 
 impl NewRoad {
-    /// A residential street along a course.
+    /// Creates a residential street with this centre line and no attributes.
     pub fn along(course: Course) -> Self {
         Self { course, profile: Profile::default(), attributes: BTreeMap::new() }
     }
@@ -195,24 +196,24 @@ impl NewRoad {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct NewParcel {
-    /// As it was surveyed.
+    /// The boundary as it was surveyed. It is clipped and extended on import.
     pub polygon: Polygon,
-    /// Its custom values.
+    /// The attributes to give the parcel.
     pub attributes: BTreeMap<String, Value>,
 }
 
 impl NewParcel {
-    /// One without attributes.
+    /// Creates a parcel without attributes.
     pub fn new(polygon: Polygon) -> Self {
         Self { polygon, attributes: BTreeMap::new() }
     }
 }
 
-/// A road's course between its two nodes.
+/// A new centre line for a road, between its two nodes.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Reshape {
-    /// Straight from each point to the next. With none, the road is straight.
+    /// A polyline through these intermediate points. If there are none, the road is straight.
     Via(Vec<Point>),
     /// A quadratic Bezier curve with this control point.
     Arc(Point),
@@ -220,11 +221,11 @@ pub enum Reshape {
     Curve([Point; 2]),
 }
 
-/// New values for some of a road's properties.
+/// New values for some of a road's properties. A field that is `None` is left unchanged.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct RoadChange {
-    /// In metres.
+    /// The width, in metres.
     pub width: Option<f64>,
     /// Whether lots may face the road.
     pub frontage: Option<bool>,
@@ -232,17 +233,17 @@ pub struct RoadChange {
     pub name: Option<String>,
 }
 
-/// Scaling and rotation about a point, followed by a shift.
+/// A scaling and a rotation about a point, followed by a translation.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Motion {
-    /// 1 keeps the size.
+    /// The scale factor. A factor of 1 keeps the size.
     pub scale: f64,
-    /// Anticlockwise.
+    /// The angle of rotation, in degrees anticlockwise.
     pub rotate_degrees: f64,
-    /// The shift, as the point that the origin would move to.
+    /// The translation, given as the point that it would move the origin to.
     pub translate: Point,
-    /// The middle of the selection's box if not given.
+    /// The centre of the scaling and rotation. The default is the centre of the selection's bounding box.
     pub about: Option<Point>,
 }
 
@@ -258,20 +259,20 @@ impl Motion {
         require!(!selection.is_empty(), "the selection is empty. List at least one node");
         require!((1e-3..=1e3).contains(&scale), "a scale of {scale} is out of range. Use 0.001 to 1000");
         require!(rotate_degrees.is_finite(), "the rotation is {rotate_degrees}. Give a number of degrees");
-        let middle: Vector = selection.min.vector() + selection.size() * 0.5;
-        Ok(Affine::similarity(about.map_or(middle, Point::vector), scale, rotate_degrees, translate.vector()))
+        let centre: Vector = selection.min.vector() + selection.size() * 0.5;
+        Ok(Affine::similarity(about.map_or(centre, Point::vector), scale, rotate_degrees, translate.vector()))
     }
 }
 
-/// What a style is set on.
+/// The blocks that [`Op::SetStyle`] applies to.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum StyleTarget {
     /// Every block that has no other style.
     City,
-    /// The blocks whose middles lie in this ring, now or later.
+    /// A district: every current or future block whose interior point lies inside this ring.
     Area(Vec<Point>),
-    /// These blocks, and the ones that they become.
+    /// These blocks, and the blocks that later edits make from them.
     Blocks(Vec<Id>),
 }
 

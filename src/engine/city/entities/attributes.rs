@@ -1,47 +1,51 @@
+//! Custom keys and JSON values on parcels, blocks and roads.
+
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
 use crate::error::{Error, Result, require};
 use crate::fingerprint::Hashable;
-use crate::id::Id;
+use crate::id::{Id, Kind};
 
 const MAX_KEY_BYTES: usize = 256;
-/// For all the attributes of one entity, as JSON.
+/// The limit on all the attributes of one entity, measured as JSON.
 const MAX_BYTES: usize = 64 * 1024;
-/// Well under the depth at which protobuf decoders give up.
+/// This is well under the nesting limit of protobuf decoders.
 const MAX_DEPTH: usize = 16;
 
-/// The custom values on a parcel, block or road.
+/// The custom keys and JSON values that are attached to a parcel, block or road, such as `owner`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Attributes(pub(crate) BTreeMap<String, Attribute>);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Attribute {
     pub value: Value,
-    /// The parcel that a user gave this value to, if it was another.
+    /// If the value was inherited, the parcel on which it was originally set.
     pub inherited_from: Option<Id>,
 }
 
 impl Attributes {
     pub(crate) const NONE: &'static Self = &Self(BTreeMap::new());
+    /// The kinds of entity that can have attributes.
+    pub(crate) const OWNERS: [Kind; 3] = [Kind::Parcel, Kind::Block, Kind::Road];
 
-    /// The value of one key.
+    /// Returns the value of a key, if it is set.
     pub fn get(&self, key: &str) -> Option<&Value> {
         self.0.get(key).map(|attribute| &attribute.value)
     }
 
-    /// Keys and values, in order of key.
+    /// Iterates over the keys and values, in order of key.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.0.iter().map(|(key, attribute)| (key.as_str(), &attribute.value))
     }
 
-    /// Whether there are none.
+    /// Whether no key is set.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// Sets values, where null removes a key.
+    /// Sets values. A null value removes its key.
     pub(crate) fn update(&mut self, values: &BTreeMap<String, Value>) -> Result<()> {
         for (key, value) in values {
             require!(!key.is_empty(), "an attribute has an empty key. Give it a name");
@@ -55,13 +59,13 @@ impl Attributes {
         let bytes = self.bytes();
         if bytes > MAX_BYTES {
             return Err(Error::TooLarge(format!(
-                "the attributes would take {bytes} bytes, and one entity holds {MAX_BYTES}. Store a link instead"
+                "the attributes would take {bytes} bytes, but the limit per entity is {MAX_BYTES}. Store a link instead"
             )));
         }
         Ok(())
     }
 
-    /// Takes the keys that are not set here from another parcel, as far as there is room.
+    /// Copies a parent's values for the keys that are not set here, as far as the size limit allows.
     pub(crate) fn inherit(&mut self, parent: Id, from: &Self) {
         let mut room = MAX_BYTES.saturating_sub(self.bytes());
         for (key, Attribute { value, inherited_from }) in &from.0 {
@@ -84,11 +88,12 @@ impl Attributes {
         changed.chain(other.iter().filter(|(key, _)| self.get(key).is_none())).map(|(key, _)| key)
     }
 
+    /// Whether a key has the wanted value. Null matches any value.
     pub(crate) fn matches(&self, key: &str, wanted: &Value) -> bool {
-        // Tables often hold numbers as text.
-        let is_spelled_so =
+        // Imported tables often store numbers as text.
+        let is_number_as_text =
             |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
-        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_spelled_so(value))
+        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_number_as_text(value))
     }
 }
 
@@ -113,7 +118,7 @@ fn depth(value: &Value) -> usize {
     }
 }
 
-/// One spelling for each value: 3.0 is 3, and keys are sorted.
+/// Normalises a value, so that equal values have the same JSON: 3.0 becomes 3, and keys are sorted.
 fn canonical(value: &Value) -> Value {
     const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
     match value {

@@ -1,3 +1,5 @@
+//! Blocks, which own their parcels.
+
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -8,55 +10,58 @@ use crate::geometry::{Bounds, Corner, Plot, Point, Polygon, ring_pairs};
 use crate::id::Id;
 use crate::parcels::{Method, Style};
 
-/// Land enclosed by roads or beside one, and the parcels that partition it.
+/// An area of land that is enclosed by roads, or a strip of land beside a road, with the parcels that partition it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Block {
     pub(crate) id: Id,
     pub(crate) outline: Plot,
     /// A fingerprint of the outline as the roads left it, before parcels added their vertices.
     pub(crate) land: u128,
-    /// A hash of the reserves on it, or 0 for none.
+    /// A hash of the IDs of the reserves on it, or 0 if there are none.
     pub(crate) reserves: u64,
-    /// A point inside that outline, which decides the district that the block is in.
+    /// A point inside the land, which determines the district that the block is in.
     pub(crate) middle: Point,
-    /// The ends of its run, if it lies outside every loop.
+    /// For a roadside block, the ends of the run of street that it lies beside.
     pub(crate) run: Option<[Point; 2]>,
     pub(crate) year: Option<i32>,
     pub(crate) style: Arc<Style>,
+    /// Whether the style was set on this block, and does not come from its district, period or city.
     pub(crate) has_own_style: bool,
     pub(crate) method: Method,
+    /// Whether the style's method failed.
     pub(crate) fell_back: bool,
-    /// In order of ID.
+    /// They are sorted by ID.
     pub(crate) parcels: Vec<Parcel>,
 }
 
 impl Block {
-    /// Stays with the largest part when the block is split or merged.
+    /// Returns the block's ID. When blocks are split or merged, the largest part keeps its ID.
     pub fn id(&self) -> Id {
         self.id
     }
 
-    /// Exactly the union of the parcels.
+    /// Returns the block's outline, which is exactly the union of its parcels.
     pub fn polygon(&self) -> Polygon {
         self.outline.polygon()
     }
 
-    /// The style that applies to the block.
+    /// Returns the style that applies to the block.
     pub fn style(&self) -> &Style {
         &self.style
     }
 
-    /// That of its newest road.
+    /// Returns the year of the block's newest road.
     pub fn year(&self) -> Option<i32> {
         self.year
     }
 
-    /// The method that cut the block. It differs from its style's outside every loop, or if that failed.
+    /// Returns the method that subdivided the block. It can differ from the style's method for a roadside block, or
+    /// if that method failed.
     pub fn method(&self) -> Method {
         self.method
     }
 
-    /// In order of ID.
+    /// Returns the block's parcels, in order of ID.
     pub fn parcels(&self) -> &[Parcel] {
         &self.parcels
     }
@@ -69,36 +74,36 @@ impl Block {
         Bounds::around(self.outline.rings.iter().take(1).flatten().map(|corner| corner.point))
     }
 
-    /// A parcel's polygon, with the streets of the outline along it.
+    /// Returns a function that converts a parcel to a plot, in which each edge on the outline has its street's width.
     pub(crate) fn plots(&self) -> impl Fn(&Parcel) -> Plot + use<> {
         let corners = self.outline.rings.iter().flat_map(|ring| ring_pairs(ring));
         let widths: FxHashMap<(Point, Point), u32> =
             corners.map(|(from, to)| ((from.point, to.point), from.street_width_mm)).collect();
         move |parcel| {
-            let corner = |edge: (Point, Point)| Corner {
-                point: edge.0,
-                street_width_mm: widths.get(&edge).copied().unwrap_or(0),
+            let corner = |(from, to): (Point, Point)| Corner {
+                point: from,
+                street_width_mm: widths.get(&(from, to)).copied().unwrap_or(0),
             };
             Plot { rings: parcel.polygon.rings.iter().map(|ring| ring_pairs(ring).map(corner).collect()).collect() }
         }
     }
 
-    /// The seed for subdividing a piece of land. It depends only on roughly where the land is, so that a slightly
-    /// different outline, such as one from a new survey of the same streets, gets nearly the same lots.
+    /// Returns the seed for subdividing a piece of land. It depends only on roughly where the land is, so that a
+    /// slightly different outline, such as one from a new survey of the same streets, gets nearly the same lots.
     pub(crate) fn layout_seed(city_seed: u64, land: Bounds) -> u64 {
-        // Not a round number of metres, so that the blocks of a regular grid do not lie on the edges of cells.
+        // This is not a round number of metres, so that the blocks of a regular grid do not lie on the edges of cells.
         const CELL_MM: i64 = 16_384;
         let cell = |min: i32, max: i32| (i64::from(min) + i64::from(max) + CELL_MM).div_euclid(2 * CELL_MM) as i32;
         let cell = (cell(land.min.x, land.max.x), cell(land.min.y, land.max.y));
         Fingerprint::new("layout").with(&city_seed).with(&cell).seed()
     }
 
-    /// The IDs of the parcels, and of the block itself.
+    /// Returns the IDs of the parcels, and of the block itself.
     pub(crate) fn member_ids(&self) -> impl Iterator<Item = Id> + '_ {
         self.parcels.iter().map(|parcel| parcel.id).chain([self.id])
     }
 
-    /// The parcels that are not the same in two versions of a block, as they are in each, in order of ID.
+    /// Returns `[old, new]` for each parcel that differs between two versions of a block, in order of ID.
     pub(crate) fn differing(sides: [Option<&Self>; 2]) -> impl Iterator<Item = [Option<&Parcel>; 2]> {
         let mut sides = sides.map(|side| side.map_or(&[][..], |block| &block.parcels));
         let pairs = std::iter::from_fn(move || {
@@ -110,6 +115,10 @@ impl Block {
             )
         });
         pairs.filter(|[old, new]| old != new)
+    }
+
+    pub(crate) fn has_pinned_parcels(&self) -> bool {
+        self.parcels.iter().any(|parcel| parcel.is_pinned)
     }
 
     pub(crate) fn position_of(&self, parcel: Id) -> Option<usize> {

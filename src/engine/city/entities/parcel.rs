@@ -1,5 +1,9 @@
+//! Parcels, whose data is copied on write.
+
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 
 use crate::buildings::{BuildingDesign, LayerReading, Tree};
 use crate::fingerprint::hash_fields;
@@ -8,11 +12,11 @@ use crate::id::{Id, Revision};
 use crate::parcels::{Cover, Role};
 use crate::parks::Park;
 
-/// A part of a block.
+/// One piece of a block. A block's parcels cover it exactly, without gaps or overlaps.
 #[derive(Clone, Debug)]
 pub struct Parcel {
     pub(crate) id: Id,
-    /// Shared by the versions of a block, so that an edit copies only the parcels that it changes.
+    /// The versions of a block share this, so that an edit copies only the parcels that it changes.
     data: Arc<ParcelData>,
 }
 
@@ -20,15 +24,16 @@ pub struct Parcel {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ParcelData {
     pub(crate) polygon: Polygon,
-    /// Never `Park`: this is what the parcel would be without one.
+    /// This is never `Park`. For a park, it is the role that the parcel would otherwise have.
     pub(crate) role: Role,
     pub(crate) cover: Option<Cover>,
     pub(crate) frontage_mm: u32,
     pub(crate) is_pinned: bool,
+    /// Whether its shape comes from a manual split or merge.
     pub(crate) is_handmade: bool,
     pub(crate) born: Revision,
     pub(crate) year: Option<i32>,
-    /// What the layers said when it was built on.
+    /// The values of the layers when its buildings were generated.
     pub(crate) reading: LayerReading,
     pub(crate) buildings: Vec<BuildingDesign>,
     pub(crate) trees: Vec<Tree>,
@@ -65,53 +70,66 @@ impl Parcel {
         self
     }
 
-    /// Lasts through edits.
+    /// Returns a stable ID: the parcel keeps it when edits reshape its block.
     pub fn id(&self) -> Id {
         self.id
     }
 
-    /// Shares its vertices with the parcels beside it.
+    /// Returns the parcel's boundary. Adjacent parcels share their vertices.
     pub fn polygon(&self) -> &Polygon {
         &self.polygon
     }
 
-    /// What the parcel is for.
+    /// Returns what the parcel is for, such as a building lot or a park.
     pub fn role(&self) -> Role {
         if self.park.is_some() { Role::Park } else { self.role }
     }
 
-    /// That of the reserve that it is part of.
+    /// Returns the type of the reserve that the parcel is part of, if any.
     pub fn cover(&self) -> Option<Cover> {
         self.cover
     }
 
-    /// `None` unless it is a park.
+    /// Returns the park's layout, if the parcel is a park.
     pub fn park(&self) -> Option<&Park> {
         self.park.as_deref()
     }
 
-    /// The length of its boundary that lies along streets.
+    /// Returns the length of its boundary along streets, in metres.
     pub fn frontage_m(&self) -> f64 {
         f64::from(self.frontage_mm) / MM_PER_M
     }
 
-    /// The year of its block when it was first laid out.
+    /// Returns the year that its block had when the parcel was created.
     pub fn year(&self) -> Option<i32> {
         self.year
     }
 
-    /// Whether edits must leave its shape alone.
+    /// Whether the parcel is pinned. An edit that would take land from a pinned parcel is rejected.
     pub fn is_pinned(&self) -> bool {
         self.is_pinned
     }
 
+    /// Whether a user has pinned it, shaped it or made it a park. Attributes are stored elsewhere, and do not count.
     pub(crate) fn is_customised(&self) -> bool {
         self.is_pinned || self.is_handmade || self.chosen_park().is_some()
     }
 
-    /// The rules of a park that was set on the parcel itself.
+    /// Returns the name of the park rules, if the parcel was individually made a park.
     pub(crate) fn chosen_park(&self) -> Option<&Arc<str>> {
         self.park().filter(|park| park.is_chosen).map(|park| &park.rules)
+    }
+
+    /// Whether two parcels have the same role and shape, ignoring vertices that neighbours add to a straight side.
+    pub(in crate::city) fn has_shape_of(&self, other: &Self) -> bool {
+        const TOLERANCE_MM: f64 = 10.0;
+        let lies_along = |a: &Self, b: &Self| {
+            let known: FxHashSet<_> = b.polygon.points().collect();
+            let mut added = a.polygon.points().filter(|point| !known.contains(point));
+            added.all(|point| b.polygon.edges().any(|edge| edge.distance_to(point) <= TOLERANCE_MM))
+        };
+        self.role == other.role
+            && (self.polygon == other.polygon || (lies_along(self, other) && lies_along(other, self)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! What stands on a parcel. A part's ID follows from its parcel's.
+//! The parts of a parcel: buildings, objects and park regions. A part's ID is computed from its parcel's ID.
 
 use serde_json::{Map, Value};
 
@@ -8,7 +8,7 @@ use crate::geometry::{MM_PER_M, Point, Polygon};
 use crate::id::{Id, Kind};
 use crate::parks::{ParkObject, Region, Tag};
 
-/// A building, with its lot's `height`, `floors` and `building_type` attributes applied.
+/// A building on a lot. The lot's `height`, `floors` and `building_type` attributes override the generated values.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Building<'c> {
     id: Id,
@@ -18,52 +18,53 @@ pub struct Building<'c> {
 }
 
 impl<'c> Building<'c> {
-    /// Follows from its parcel's ID.
+    /// Returns the building's ID, which is computed from its parcel's ID.
     pub fn id(&self) -> Id {
         self.id
     }
 
-    /// The lot that it stands on.
+    /// Returns the ID of the lot that it stands on.
     pub fn parcel(&self) -> Id {
         self.id.owner()
     }
 
-    /// That of its lot.
+    /// Returns the year of its lot.
     pub fn year(&self) -> Option<i32> {
         self.year
     }
 
-    /// Inside the lot.
+    /// Returns its outline on the ground, which lies inside the lot.
     pub fn footprint(&self) -> &'c Polygon {
         &self.design.footprint
     }
 
-    /// From the ground to the top of the roof.
+    /// Returns the height from the ground to the top of the roof, in metres.
     pub fn height_m(&self) -> f64 {
-        let from_floors = self.positive("floors").map(|floors| floors * self.floor_height_m());
-        self.positive("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
+        let from_floors = self.numeric_attribute("floors").map(|floors| floors * self.floor_height_m());
+        self.numeric_attribute("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
     }
 
-    /// The level of its ground floor, or 0 where the city has no terrain.
+    /// Returns the elevation of its ground floor in metres, or 0 where the city has no terrain.
     pub fn base_m(&self) -> f64 {
         f64::from(self.design.base_mm) / MM_PER_M
     }
 
-    /// Flat, gabled or hipped.
+    /// Returns the shape of its roof: flat, gabled or hipped.
     pub fn roof(&self) -> Roof {
         self.design.roof
     }
 
-    /// At least one.
+    /// Returns the number of floors, which is at least one.
     pub fn floors(&self) -> u32 {
-        // Keeps an exact multiple of the floor height from rounding down.
+        // This prevents an exact multiple of the floor height from being rounded down.
         const ROUNDING: f64 = 1e-9;
-        let from_height =
-            self.positive("height").map(|height| height * MM_PER_M / f64::from(self.design.floor_height_mm) + ROUNDING);
-        self.positive("floors").or(from_height).map_or(self.design.floors, |floors| (floors as u32).max(1))
+        let from_height = self
+            .numeric_attribute("height")
+            .map(|height| height * MM_PER_M / f64::from(self.design.floor_height_mm) + ROUNDING);
+        self.numeric_attribute("floors").or(from_height).map_or(self.design.floors, |floors| (floors as u32).max(1))
     }
 
-    /// A type such as `house`.
+    /// Returns the type of building, such as `house`.
     pub fn kind(&self) -> &'c str {
         self.attributes.get("building_type").and_then(|value| value.as_str()).unwrap_or(self.design.label.name())
     }
@@ -72,88 +73,89 @@ impl<'c> Building<'c> {
         f64::from(self.design.floor_height_mm) / MM_PER_M
     }
 
-    fn positive(&self, key: &str) -> Option<f64> {
-        const TALLER_THAN_ANY: f64 = 10_000.0;
+    /// Reads an attribute that is a number, or a number as text. Implausible values are ignored.
+    fn numeric_attribute(&self, key: &str) -> Option<f64> {
+        const UPPER_LIMIT: f64 = 10_000.0;
         let value = self.attributes.get(key)?;
         let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok())?;
-        (number > 0.0 && number < TALLER_THAN_ANY).then_some(number)
+        (number > 0.0 && number < UPPER_LIMIT).then_some(number)
     }
 }
 
-/// A small thing on a parcel.
+/// A small item that stands at a point on a parcel, such as a tree.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Object<'c> {
     id: Id,
     year: Option<i32>,
-    thing: Thing<'c>,
+    data: ObjectData<'c>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Thing<'c> {
-    InGarden(&'c Tree),
+enum ObjectData<'c> {
+    GardenTree(&'c Tree),
     InPark(&'c ParkObject),
 }
 
 impl<'c> Object<'c> {
-    /// Follows from its parcel's ID.
+    /// Returns the object's ID, which is computed from its parcel's ID.
     pub fn id(&self) -> Id {
         self.id
     }
 
-    /// The parcel that it stands on.
+    /// Returns the ID of the parcel that it stands on.
     pub fn parcel(&self) -> Id {
         self.id.owner()
     }
 
-    /// That of its parcel.
+    /// Returns the year of its parcel.
     pub fn year(&self) -> Option<i32> {
         self.year
     }
 
-    /// The region that it stands in, if it is in a park.
+    /// Returns the ID of the park region that it stands in, if it is in a park.
     pub fn region(&self) -> Option<Id> {
-        let Thing::InPark(fixture) = self.thing else { return None };
-        Some(self.parcel().part(Kind::ParkRegion, fixture.region as usize))
+        let ObjectData::InPark(object) = self.data else { return None };
+        Some(self.parcel().part(Kind::ParkRegion, object.region as usize))
     }
 
-    /// Inside the parcel.
+    /// Returns its position, which is inside the parcel.
     pub fn position(&self) -> Point {
-        match self.thing {
-            Thing::InGarden(tree) => tree.position,
-            Thing::InPark(fixture) => fixture.position,
+        match self.data {
+            ObjectData::GardenTree(tree) => tree.position,
+            ObjectData::InPark(object) => object.position,
         }
     }
 
-    /// Half its width.
+    /// Returns half its width, in metres.
     pub fn radius_m(&self) -> f64 {
-        match self.thing {
-            Thing::InGarden(Tree { radius_mm, .. }) | Thing::InPark(ParkObject { radius_mm, .. }) => {
+        match self.data {
+            ObjectData::GardenTree(Tree { radius_mm, .. }) | ObjectData::InPark(ParkObject { radius_mm, .. }) => {
                 f64::from(*radius_mm) / MM_PER_M
             }
         }
     }
 
-    /// From the ground to its top.
+    /// Returns its height above the ground, in metres.
     pub fn height_m(&self) -> f64 {
-        let height_mm = match self.thing {
-            Thing::InGarden(tree) => tree.height_mm(),
-            Thing::InPark(fixture) => fixture.height_mm,
+        let height_mm = match self.data {
+            ObjectData::GardenTree(tree) => tree.height_mm(),
+            ObjectData::InPark(object) => object.height_mm,
         };
         f64::from(height_mm) / MM_PER_M
     }
 
-    /// The way that it faces, anticlockwise from east.
+    /// Returns the direction that it faces, in degrees anticlockwise from east.
     pub fn heading_degrees(&self) -> f64 {
-        if let Thing::InPark(fixture) = self.thing { fixture.heading_degrees.into() } else { 0.0 }
+        if let ObjectData::InPark(object) = self.data { object.heading_degrees.into() } else { 0.0 }
     }
 
-    /// A type such as `tree`.
+    /// Returns the type of object, such as `tree`.
     pub fn kind(&self) -> &'c str {
-        if let Thing::InPark(fixture) = self.thing { &fixture.kind } else { "tree" }
+        if let ObjectData::InPark(object) = self.data { &object.kind } else { "tree" }
     }
 }
 
-/// A part of a park, such as a path or a lawn.
+/// One area of a park, such as a path or a lawn. A park's regions cover its parcel exactly.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ParkRegion<'c> {
     id: Id,
@@ -162,42 +164,42 @@ pub struct ParkRegion<'c> {
 }
 
 impl<'c> ParkRegion<'c> {
-    /// Follows from its parcel's ID.
+    /// Returns the region's ID, which is computed from its parcel's ID.
     pub fn id(&self) -> Id {
         self.id
     }
 
-    /// The park that it is in.
+    /// Returns the ID of the park's parcel.
     pub fn parcel(&self) -> Id {
         self.id.owner()
     }
 
-    /// That of its parcel.
+    /// Returns the year of its parcel.
     pub fn year(&self) -> Option<i32> {
         self.year
     }
 
-    /// Shares its vertices with the regions beside it.
+    /// Returns the region's boundary. Adjacent regions share their vertices.
     pub fn polygon(&self) -> &'c Polygon {
         &self.region.polygon
     }
 
-    /// A type such as `path`.
+    /// Returns the type of surface, such as `path`.
     pub fn kind(&self) -> &'c str {
         &self.region.surface.kind
     }
 
-    /// The last label that the rules gave it, or empty.
+    /// Returns the last label that the rule file gave it, or an empty string.
     pub fn label(&self) -> &'c str {
         &self.region.surface.label
     }
 
-    /// How far it stands above the ground, or below.
+    /// Returns its height above the ground, in metres. It is negative for a sunken region.
     pub fn elevation_m(&self) -> f64 {
         f64::from(self.region.surface.elevation_mm) / MM_PER_M
     }
 
-    /// What else the rules have set on it.
+    /// Returns the other values that the rule file set on it.
     pub fn tags(&self) -> Map<String, Value> {
         let value = |tag: &Tag| match tag {
             Tag::Number(number) => Value::from(*number),
@@ -232,11 +234,11 @@ impl Parcel {
                 Some(Entity::Building(Building { id, year, design: self.buildings.get(number)?, attributes }))
             }
             Kind::Object => {
-                let thing = match self.park() {
-                    Some(park) => Thing::InPark(park.fixtures.get(number)?),
-                    None => Thing::InGarden(self.trees.get(number)?),
+                let data = match self.park() {
+                    Some(park) => ObjectData::InPark(park.fixtures.get(number)?),
+                    None => ObjectData::GardenTree(self.trees.get(number)?),
                 };
-                Some(Entity::Object(Object { id, year, thing }))
+                Some(Entity::Object(Object { id, year, data }))
             }
             Kind::ParkRegion => {
                 Some(Entity::ParkRegion(ParkRegion { id, year, region: self.park()?.regions.get(number)? }))

@@ -1,4 +1,4 @@
-//! The files that a city keeps, so that nothing depends on a path.
+//! Assets: the rasters and texts that are stored in a city, so that it depends on no external file.
 
 use std::sync::Arc;
 
@@ -19,9 +19,9 @@ pub(crate) enum Asset {
     Terrain(Terrain),
     Text(Arc<str>),
     Layer(LayerValues),
-    /// With its place in the order of painting.
+    /// A stroke, with its position in the order of painting.
     Stroke(u64, Arc<Stroke>),
-    /// A name and a text.
+    /// The name and the text of a rule file.
     ParkRules(Arc<str>, Arc<str>),
 }
 
@@ -37,10 +37,10 @@ impl Hashable for Asset {
     }
 }
 
-/// The ground under a city, in its frame. Clones share it.
+/// The elevation of the ground under a city, in its local coordinates. Clones share the same data.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Terrain {
-    /// In metres.
+    /// The elevations, in metres.
     pub(crate) heights: Arc<Raster>,
     pub(crate) water_level: Option<f64>,
 }
@@ -55,65 +55,66 @@ impl Hashable for Raster {
 }
 
 impl Terrain {
-    /// The area that it covers.
+    /// Returns the area that the terrain covers.
     pub fn bounds(&self) -> Bounds {
         self.heights.bounds()
     }
 
-    /// `None` where the terrain is not known.
+    /// Returns the elevation at a point in metres, or `None` where it is not known.
     pub fn height_m(&self, point: Point) -> Option<f64> {
         self.heights.at(point.vector())
     }
 
-    /// Whether the ground there is no higher than the water level.
+    /// Whether the ground at a point is at or below the water level.
     pub fn is_water(&self, point: Point) -> bool {
         self.water_level.is_some_and(|level| self.height_m(point).is_some_and(|height| height <= level))
     }
 
-    /// The rise for each unit of distance, east and north.
+    /// Returns the slope towards the east and the north, as rise over distance.
     pub(crate) fn gradient(&self, at: Vector) -> Option<Vector> {
         let step = f64::from(self.heights.cell_mm) / 2.0;
-        let rise =
-            |way: Vector| Some((self.heights.at(at + way)? - self.heights.at(at - way)?) * MM_PER_M / (2.0 * step));
+        let rise = |offset: Vector| {
+            Some((self.heights.at(at + offset)? - self.heights.at(at - offset)?) * MM_PER_M / (2.0 * step))
+        };
         Some(Vector::new(rise(Vector::new(step, 0.0))?, rise(Vector::new(0.0, step))?))
     }
 }
 
-pub(in crate::city) fn id_of(name: &str) -> Id {
+pub(in crate::city) fn asset_id(name: &str) -> Id {
     Fingerprint::new("asset").with(name).into()
 }
 
 impl City {
-    /// `None` on flat ground.
+    /// Returns the city's terrain, or `None` if it has none and is flat.
     pub fn terrain(&self) -> Option<&Terrain> {
-        if let Asset::Terrain(terrain) = self.assets.get(&id_of(TERRAIN))? { Some(terrain) } else { None }
+        if let Asset::Terrain(terrain) = self.assets.get(&asset_id(TERRAIN))? { Some(terrain) } else { None }
     }
 
-    /// The text of the timeline that the city last grew by.
+    /// Returns the text of the timeline that the city was last grown from.
     pub fn timeline(&self) -> Option<&str> {
-        if let Asset::Text(text) = self.assets.get(&id_of(TIMELINE))? { Some(text) } else { None }
+        if let Asset::Text(text) = self.assets.get(&asset_id(TIMELINE))? { Some(text) } else { None }
     }
 
     pub(crate) fn growth_seed(&self) -> Option<u64> {
-        if let Asset::Text(text) = self.assets.get(&id_of(GROWTH_SEED))? { text.parse().ok() } else { None }
+        if let Asset::Text(text) = self.assets.get(&asset_id(GROWTH_SEED))? { text.parse().ok() } else { None }
     }
 }
 
 impl Transaction<'_> {
     pub fn set_growth_seed(&mut self, seed: Option<u64>) {
         let record = seed.map(|seed| Record::Asset(Asset::Text(seed.to_string().into())));
-        self.put(Table::Assets.key(id_of(GROWTH_SEED)), record);
+        self.put(Table::Assets.key(asset_id(GROWTH_SEED)), record);
     }
 
     pub fn set_terrain(&mut self, terrain: &Terrain) {
-        self.put(Table::Assets.key(id_of(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
+        self.put(Table::Assets.key(asset_id(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
     }
 
     pub fn set_timeline(&mut self, text: &str) -> Result<()> {
         if text.len() > MAX_TEXT_BYTES {
-            return Err(Error::TooLarge(format!("a timeline holds at most {MAX_TEXT_BYTES} bytes. Shorten it")));
+            return Err(Error::TooLarge(format!("a timeline can be at most {MAX_TEXT_BYTES} bytes long. Shorten it")));
         }
-        self.put(Table::Assets.key(id_of(TIMELINE)), Some(Record::Asset(Asset::Text(text.into()))));
+        self.put(Table::Assets.key(asset_id(TIMELINE)), Some(Record::Asset(Asset::Text(text.into()))));
         Ok(())
     }
 }

@@ -1,8 +1,10 @@
-//! What a city holds besides roads and blocks: settings, periods, terrain, layers, reserves and park rules.
+//! What a city contains besides roads and blocks: settings, periods, terrain, layers, reserves and park rules.
 
 pub(super) mod asset;
+pub(super) mod layer_sampling;
 pub(super) mod layers;
-pub(super) mod parks;
+pub(super) mod park_layout;
+pub(super) mod park_rules;
 pub(super) mod period;
 pub(super) mod reserves;
 pub(super) mod settings;

@@ -1,4 +1,4 @@
-//! A city's calendar. What is built takes the city's year, and follows the period that the year is in.
+//! Years and periods. Whatever is built takes the city's current year, and the style of that year's period.
 
 use std::sync::Arc;
 
@@ -9,37 +9,37 @@ use crate::error::{Error, Result, require};
 use crate::fingerprint::hash_fields;
 use crate::parcels::{Style, StyleChange};
 
-/// Far enough each way for any history, real or made up.
+/// This range is wide enough for any real or fictional history.
 pub(crate) const YEARS: std::ops::RangeInclusive<i32> = -1_000_000..=1_000_000;
 const MAX_PERIODS: usize = 1_000;
 const MAX_BUILDING_TYPES: usize = 100;
 
-/// A span of years with its own way of building. It lasts until the next one starts.
+/// A named span of years with its own style and building types. It lasts until the next period starts.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Period {
-    /// Such as `medieval`.
+    /// The period's name, such as `medieval`.
     pub name: String,
     /// Its first year.
     pub start: i32,
-    /// Of the blocks whose newest road dates from it.
+    /// The style of the blocks whose newest road dates from this period.
     pub style: Arc<Style>,
-    /// With none, each lot gets one building that suits it.
+    /// The types of building on its lots. If the list is empty, each lot gets one building that suits it.
     pub buildings: Vec<BuildingType>,
 }
 
 hash_fields!(Period: name, start, style, buildings);
 
 impl Period {
-    /// A period without building types.
+    /// Creates a period without building types.
     pub fn new(name: impl Into<String>, start: i32, style: Style) -> Self {
         Self { name: name.into(), start, style: Arc::new(style), buildings: Vec::new() }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         let name = &self.name;
-        let is_plain = !name.trim().is_empty() && name.len() <= 64 && !name.contains(char::is_control);
-        require!(is_plain, "a period needs a name of 1 to 64 bytes, on one line");
+        let is_valid_name = !name.trim().is_empty() && name.len() <= 64 && !name.contains(char::is_control);
+        require!(is_valid_name, "a period needs a name of 1 to 64 bytes, on one line");
         require!(
             self.buildings.len() <= MAX_BUILDING_TYPES,
             "{name} has over {MAX_BUILDING_TYPES} building types. List fewer"
@@ -56,17 +56,17 @@ impl Settings {
 }
 
 impl City {
-    /// `None` until a year is set or a timeline is grown.
+    /// Returns the city's current year. It is `None` until a year is set or the city is grown from a timeline.
     pub fn year(&self) -> Option<i32> {
         self.settings.year
     }
 
-    /// The periods so far, in order.
+    /// Returns the periods that have started, in chronological order.
     pub fn periods(&self) -> &[Period] {
         &self.settings.periods
     }
 
-    /// The period that a year lies in.
+    /// Returns the period that contains a year, if any.
     pub fn period_of(&self, year: i32) -> Option<&Period> {
         self.settings.period_of(Some(year))
     }
@@ -77,7 +77,7 @@ impl Transaction<'_> {
         require!(YEARS.contains(&year), "the year {year} is out of range. Use {} to {}", YEARS.start(), YEARS.end());
         if let Some(now) = self.city.year().filter(|&now| now > year) {
             return Err(Error::Refused(format!(
-                "the city is in the year {now}, and cannot go back to {year}. Use `fork` or `restore` for that"
+                "the city is in the year {now}, and cannot go back to {year}. Fork or restore an earlier revision"
             )));
         }
         self.change_settings(|settings| settings.year = Some(year));
@@ -87,10 +87,13 @@ impl Transaction<'_> {
     pub fn begin_period(&mut self, period: &Period) -> Result<()> {
         period.check()?;
         if let Some(now) = self.city.year().filter(|&now| now >= period.start) {
-            return Err(Error::Refused(format!("the city is in the year {now}. Start {} after that", period.name)));
+            return Err(Error::Refused(format!(
+                "the city is in the year {now}. The period {} must start in a later year",
+                period.name
+            )));
         }
         if self.city.periods().len() >= MAX_PERIODS {
-            return Err(Error::TooLarge(format!("a city has at most {MAX_PERIODS} periods")));
+            return Err(Error::TooLarge(format!("a city can have at most {MAX_PERIODS} periods")));
         }
         self.set_year(period.start)?;
         self.change_settings(|settings| settings.periods.push(period.clone()));

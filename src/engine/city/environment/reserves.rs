@@ -1,4 +1,4 @@
-//! The water, railways and parks that a city's lots keep off.
+//! Reserves: the areas of water, railway and park in which no lots are generated.
 
 use std::sync::Arc;
 
@@ -13,33 +13,33 @@ use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
 use crate::id::Id;
 use crate::parcels::{Cover, Reserve, ReservedLand};
 
-/// Reserves are cut down to this much more than the land.
+/// Reserves are clipped to the bounding box of the land, plus this margin.
 const MARGIN_MM: i32 = 1_000;
 
 /// The reserves on a piece of land.
 #[derive(Default)]
-pub(in crate::city) struct Reserved {
-    /// Cut down to the land's surroundings, in order of precedence.
+pub(in crate::city) struct ClippedReserves {
+    /// The reserves, clipped to the land's surroundings, in order of precedence.
     pub parts: Vec<Reserve>,
-    /// A hash of which they are, or 0 for none.
-    pub key: u64,
+    /// A hash of their IDs, or 0 if there are none.
+    pub fingerprint: u64,
 }
 
 impl City {
-    /// In no particular order.
+    /// Returns the city's reserves, in no particular order.
     pub fn reserves(&self) -> impl Iterator<Item = &Reserve> {
         self.reserves.values().map(Arc::as_ref)
     }
 
-    /// Those whose boxes reach into an area, in order of precedence.
+    /// Returns the reserves whose bounding boxes intersect an area, in order of precedence.
     pub(crate) fn reserves_near(&self, area: Bounds) -> Vec<&Reserve> {
         let mut near: Vec<&Reserve> =
-            self.reserve_index.intersecting(area).into_iter().map(|entry| &*entry.1).collect();
+            self.reserve_index.intersecting(area).into_iter().map(|(_, reserve)| &**reserve).collect();
         near.sort_by_key(|reserve| reserve.cover);
         near
     }
 
-    /// The boxes of the reserves that are in just one of the two sets.
+    /// Returns the bounding boxes of the reserves that are in this city or in `others`, but not in both.
     pub(in crate::city) fn reserves_that_differ<'c>(
         &'c self,
         others: &'c OrdMap<Id, Arc<Reserve>>,
@@ -50,7 +50,7 @@ impl City {
             .map(|(Add(_, reserve) | Remove(_, reserve) | Update { new: (_, reserve), .. })| reserve.polygon.bounds())
     }
 
-    /// The parts of the reserves that lie in and around a box.
+    /// Returns the parts of the reserves that lie in and around a box.
     pub(in crate::city) fn reserved_in(&self, area: Bounds) -> Vec<Polygon> {
         self.reserves_near(area)
             .into_iter()
@@ -58,24 +58,25 @@ impl City {
             .collect()
     }
 
-    /// What is set aside in a block.
+    /// Returns the parts of a block's land that are reserved.
     pub(crate) fn reserved_land(&self, block: &Block, land: &Plot) -> ReservedLand {
         if block.reserves == 0 {
             ReservedLand::default()
         } else {
-            ReservedLand::new(land, &self.reserved(&land.polygon()).parts)
+            ReservedLand::new(land, &self.reserves_on(&land.polygon()).parts)
         }
     }
 
-    pub(in crate::city) fn reserved(&self, land: &Polygon) -> Reserved {
-        let (area, mut reserved) = (land.bounds().grown(MARGIN_MM), Reserved::default());
+    /// Returns the reserves that overlap a piece of land by at least 0.1 m².
+    pub(in crate::city) fn reserves_on(&self, land: &Polygon) -> ClippedReserves {
+        let (area, mut reserved) = (land.bounds().grown(MARGIN_MM), ClippedReserves::default());
         for (id, reserve) in self.reserve_index.intersecting(area) {
             let mut parts = within(&reserve.polygon, area);
             parts.retain(|part| {
                 within(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum::<f64>() >= 0.1 * MM2_PER_M2
             });
             if !parts.is_empty() {
-                reserved.key = Fingerprint::new("reserved").with(&reserved.key).with(id).seed();
+                reserved.fingerprint = Fingerprint::new("reserved").with(&reserved.fingerprint).with(id).seed();
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));
             }
         }
@@ -85,7 +86,7 @@ impl City {
 }
 
 impl Transaction<'_> {
-    /// An ID follows from the shape, so importing a file twice adds nothing.
+    /// A reserve's ID is computed from its cover and shape, so importing a file twice adds nothing.
     pub fn add_reserves(&mut self, reserves: &[Reserve]) {
         for Reserve { cover, polygon } in reserves {
             for part in positive_region(polygon.rings()) {
@@ -97,7 +98,7 @@ impl Transaction<'_> {
     }
 
     pub fn clear_reserves(&mut self, cover: Cover) {
-        let ids = self.city.reserves.iter().filter(|entry| entry.1.cover == cover).map(|entry| *entry.0);
+        let ids = self.city.reserves.iter().filter(|(_, reserve)| reserve.cover == cover).map(|(id, _)| *id);
         ids.collect::<Vec<Id>>().into_iter().for_each(|id| self.put(Table::Reserves.key(id), None));
     }
 }

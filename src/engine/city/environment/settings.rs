@@ -1,3 +1,5 @@
+//! The settings that apply to a whole city, and the choice of style for a piece of land.
+
 use std::sync::Arc;
 
 use crate::blocks::RoadsideDepths;
@@ -8,7 +10,7 @@ use crate::geometry::{MM_PER_M, Point, Polygon, Segment};
 use crate::parcels::Style;
 use crate::roads::Road;
 
-/// Where on Earth a city's frame is centred, in WGS 84 degrees.
+/// The longitude and latitude of the point 0,0 of a city's local coordinates, in WGS 84 degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Origin {
     pub(crate) lon: f64,
@@ -16,7 +18,7 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// Refuses what is not a place on Earth.
+    /// Creates an origin. It fails unless the longitude is within ±180° and the latitude is within ±90°.
     pub fn new(lon: f64, lat: f64) -> Result<Self> {
         require!(
             lon.abs() <= 180.0 && lat.abs() <= 90.0,
@@ -25,25 +27,25 @@ impl Origin {
         Ok(Self { lon, lat })
     }
 
-    /// Longitude and latitude.
+    /// Returns the longitude and the latitude, in that order.
     pub fn degrees(self) -> (f64, f64) {
         (self.lon, self.lat)
     }
 }
 
-/// What holds for a whole city.
+/// The settings that apply to a whole city. They are stored as one record.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
     pub seed: u64,
-    /// `None` for a plain plane.
+    /// It is `None` if the city is not georeferenced.
     pub origin: Option<Origin>,
     pub style: Arc<Style>,
-    /// Areas with their own style. The last that holds a block's middle applies.
+    /// Areas with their own style. The last one that contains a block's interior point applies to that block.
     pub districts: Vec<(Polygon, Arc<Style>)>,
-    /// Notices that the city's sources ask for.
+    /// The attribution notices that the city's data sources require.
     pub credits: Vec<String>,
     pub year: Option<i32>,
-    /// In order of their start.
+    /// They are in chronological order.
     pub periods: Vec<Period>,
 }
 
@@ -56,20 +58,20 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The style of land at a point whose newest road is from a year.
+    /// Returns the style for land at `point` whose newest road dates from `year`. A district takes precedence.
     pub fn style_at(&self, point: Point, year: Option<i32>) -> &Arc<Style> {
         let district = self.districts.iter().rev().find(|(area, _)| area.contains(point));
-        district.map_or_else(|| self.usual_style(year), |(_, style)| style)
+        district.map_or_else(|| self.default_style_in(year), |(_, style)| style)
     }
 
-    /// That of a year's period, or else the city's.
-    pub fn usual_style(&self, year: Option<i32>) -> &Arc<Style> {
+    /// Returns the style that applies outside districts: that of the year's period, or else the city's.
+    pub fn default_style_in(&self, year: Option<i32>) -> &Arc<Style> {
         self.period_of(year).map_or(&self.style, |period| &period.style)
     }
 
     pub fn roadside_depths(&self) -> impl Iterator<Item = f64> + '_ {
         let styles =
-            self.districts.iter().map(|district| &district.1).chain(self.periods.iter().map(|period| &period.style));
+            self.districts.iter().map(|(_, style)| style).chain(self.periods.iter().map(|period| &period.style));
         styles.chain([&self.style]).map(|style| style.roadside_depth)
     }
 }

@@ -1,24 +1,23 @@
-//! What differs between two states, entity by entity.
+//! Compares two states of a city, entity by entity.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
 
 use crate::city::{Attributes, Block, City, Entity, Key, Parcel, Table};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind};
 
-/// What happened to a parcel.
+/// How one parcel differs between two states of a city.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ParcelChange {
-    /// The parcel.
+    /// The parcel's ID.
     pub id: Id,
-    /// It is new, or has come back.
+    /// The parcel is new, or has returned after being retired.
     pub is_born: bool,
-    /// It is gone.
+    /// The parcel no longer exists.
     pub is_retired: bool,
     /// Its polygon or role is different.
     pub is_reshaped: bool,
@@ -27,7 +26,7 @@ pub struct ParcelChange {
 }
 
 impl ParcelChange {
-    /// The weightiest thing that happened.
+    /// Returns the name of the most significant change.
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self { is_born: true, .. } => "born",
@@ -47,21 +46,38 @@ pub struct Tally {
     pub removed: u64,
 }
 
-/// Two states of a city, and the entities that are not the same in both.
+/// Two states of a city, and the entities that differ between them.
 #[derive(Clone)]
 pub struct Difference {
     before: City,
     after: City,
-    /// In order.
+    /// They are sorted by kind and then ID.
     entities: Vec<Entry>,
 }
 
-type Entry = (Kind, Id, Presence);
-/// With the ID of its block.
-type Placed<'c> = (Id, &'c Parcel);
+/// An entity that differs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Entry {
+    kind: Kind,
+    id: Id,
+    presence: Presence,
+}
 
-/// Fewer entities are not worth handing to another thread.
-const MANY: usize = 4096;
+/// A parcel that differs between two versions of one block.
+struct ParcelDiff<'c> {
+    id: Option<Id>,
+    /// The parcel before and after.
+    sides: [Option<ParcelInBlock<'c>>; 2],
+}
+
+#[derive(Clone, Copy)]
+struct ParcelInBlock<'c> {
+    block: Id,
+    parcel: &'c Parcel,
+}
+
+/// Fewer entities than this are not worth handing to another thread.
+const MIN_PARALLEL_ENTITIES: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Presence {
@@ -70,81 +86,82 @@ enum Presence {
     Removed,
 }
 
+impl Entry {
+    fn new(kind: Kind, id: Id, existed_before: bool, exists_after: bool) -> Self {
+        let presence = match (existed_before, exists_after) {
+            (false, _) => Presence::Added,
+            (_, false) => Presence::Removed,
+            _ => Presence::Changed,
+        };
+        Self { kind, id, presence }
+    }
+}
+
 impl Difference {
-    /// Compares any two states, of one city or of two. Parts that they share are skipped.
+    /// Compares any two states, of the same city or of different ones. Data that they share in memory is skipped.
     pub fn between(before: &City, after: &City) -> Self {
         Self::over(before, after, before.keys_that_differ(after))
     }
 
-    /// For when the records that differ are known.
+    /// Compares only the records with these keys, which must include all that differ.
     pub(crate) fn over(before: &City, after: &City, keys: impl IntoIterator<Item = Key>) -> Self {
         let keys = Vec::from_iter(keys);
-        let (blocks, mut entities) = (keys.iter().filter(|key| key.table == Table::Blocks), Vec::new());
-        let sides = |id: Id| [before, after].map(|city| city.blocks.get(&id).map(Arc::as_ref));
-        let of_block = |key: &Key| {
-            let id = key.id;
-            Block::differing(sides(id))
-                .map(move |pair| (pair[0].or(pair[1]).map(Parcel::id), pair.map(|side| Some((id, side?)))))
-        };
-        // A parcel that has moved to another block comes twice.
-        let mut parcels: Vec<_> =
-            Vec::from_iter(blocks).into_par_iter().with_min_len(64).flat_map_iter(of_block).collect();
-        parcels.par_sort_unstable_by_key(|entry| entry.0);
-        let of_parcel = |mut found: Vec<Entry>, sides: &[(Option<Id>, [Option<Placed>; 2])]| {
-            compare_parcels([0, 1].map(|side| sides.iter().find_map(|entry| entry.1[side])), &mut found);
-            found
-        };
-        let parts: Vec<Vec<Entry>> = match parcels.len() {
-            ..MANY => vec![parcels.chunk_by(|a, b| a.0 == b.0).fold(Vec::new(), of_parcel)],
-            _ => parcels.par_chunk_by(|a, b| a.0 == b.0).fold(Vec::new, of_parcel).collect(),
-        };
-        let records: Vec<Entry> =
-            keys.par_iter().with_min_len(MANY).flat_map_iter(|&key| compare_records(before, after, key)).collect();
-        // Each kind is then nearly in order already.
+        let in_blocks = compare_block_contents(before, after, &keys);
+        let records: Vec<Entry> = keys
+            .par_iter()
+            .with_min_len(MIN_PARALLEL_ENTITIES)
+            .flat_map_iter(|&key| compare_records(before, after, key))
+            .collect();
+        // Sorting one kind at a time is faster, because each kind is nearly in order already.
+        let mut entities = Vec::new();
         for kind in Kind::ALL {
             let start = entities.len();
-            entities.extend(parts.iter().flatten().chain(&records).filter(|entry| entry.0 == kind));
+            entities.extend(in_blocks.iter().flatten().chain(&records).filter(|entry| entry.kind == kind));
             entities[start..].sort();
         }
         entities.dedup();
         Self { before: before.clone(), after: after.clone(), entities }
     }
 
-    /// The state compared from.
+    /// Returns the first of the two states.
     pub fn before(&self) -> &City {
         &self.before
     }
 
-    /// The state compared to.
+    /// Returns the second of the two states.
     pub fn after(&self) -> &City {
         &self.after
     }
 
-    /// Each entity that differs, as it was and as it is, in order of kind and ID.
+    /// Returns each entity that differs, before and after, in order of kind and ID. A side is `None` if the entity
+    /// does not exist in that state.
     pub fn entities(&self) -> impl Iterator<Item = (Option<Entity<'_>>, Option<Entity<'_>>)> {
-        self.entities.iter().map(|&(_, id, _)| (self.before.entity(id), self.after.entity(id)))
+        self.entities.iter().map(|&Entry { id, .. }| (self.before.entity(id), self.after.entity(id)))
     }
 
-    /// How many entities of a kind differ.
+    /// Counts the entities of a kind that were added, changed and removed.
     pub fn tally(&self, kind: Kind) -> Tally {
-        let count = |wanted: Presence| self.of_kind(kind).iter().filter(|entry| entry.2 == wanted).count() as u64;
+        let count =
+            |wanted: Presence| self.of_kind(kind).iter().filter(|entry| entry.presence == wanted).count() as u64;
         Tally { added: count(Presence::Added), changed: count(Presence::Changed), removed: count(Presence::Removed) }
     }
 
-    /// The parcels that were born, retired, reshaped or given other attributes, in order of ID.
+    /// Returns the parcels that were born, retired, reshaped or given different attributes, in order of ID.
     pub fn parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
-        let changes = self.of_kind(Kind::Parcel).iter().map(|entry| self.parcel_change(entry.1));
+        let changes = self.of_kind(Kind::Parcel).iter().map(|entry| self.parcel_change(entry.id));
         changes.filter(|c| c.is_born || c.is_retired || c.is_reshaped || c.is_reattributed)
     }
 
-    /// The parcels with attributes, a pin, a park or a handmade shape that were retired or reshaped.
+    /// Returns the customised parcels that were retired or reshaped. A parcel is customised if it has attributes, is
+    /// pinned, was split or merged by hand, or was individually made a park.
     pub fn customised_parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
-        let was_customised = |&&(_, id, presence): &&Entry| {
+        let was_customised = |&&Entry { id, presence, .. }: &&Entry| {
             presence != Presence::Added
                 && (!self.before.attributes(id).is_empty()
                     || self.before.find_parcel(id).is_some_and(|(_, old)| old.is_customised()))
         };
-        let changes = self.of_kind(Kind::Parcel).iter().filter(was_customised).map(|entry| self.parcel_change(entry.1));
+        let changes =
+            self.of_kind(Kind::Parcel).iter().filter(was_customised).map(|entry| self.parcel_change(entry.id));
         changes.filter(|change| change.is_retired || change.is_reshaped)
     }
 
@@ -161,29 +178,27 @@ impl Difference {
         }
     }
 
-    /// The box around all that differs.
+    /// Returns the bounding box of all the entities that differ.
     pub fn bounds(&self) -> Bounds {
-        // A parcel lies in its block, which has changed too unless only attributes have.
-        let is_covered = |&&(kind, _, presence): &&Entry| kind >= Kind::Parcel && presence != Presence::Changed;
-        let around = |city: &City, (kind, id, _): Entry| match kind {
-            Kind::Node => city.graph.nodes().get(&id).map(|&point| Bounds::around([point])),
-            Kind::Road => city.record(Table::Roads.key(id))?.bounds(),
-            Kind::Block => city.record(Table::Blocks.key(id))?.bounds(),
-            _ => city.entity(id).map(|entity| entity.bounds()),
+        // A parcel that is added or removed lies in a block that has changed too, and so do its parts.
+        let is_covered = |entry: &&Entry| Table::of_kind(entry.kind).is_none() && entry.presence != Presence::Changed;
+        let around = |city: &City, Entry { kind, id, .. }: Entry| {
+            let entity = Table::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
+            entity.map(|entity| entity.bounds())
         };
-        let entries = self.entities.par_iter().with_min_len(MANY).filter(|entry| !is_covered(entry));
+        let entries = self.entities.par_iter().with_min_len(MIN_PARALLEL_ENTITIES).filter(|entry| !is_covered(entry));
         let boxes = entries.flat_map_iter(|&entry| {
             [&self.before, &self.after].into_iter().filter_map(move |city| around(city, entry))
         });
         boxes.reduce(|| Bounds::EMPTY, Bounds::union)
     }
 
-    /// At most `most` boxes that cover all that looks different, more closely than one can.
+    /// Returns at most `limit` boxes that cover everything that looks different, more tightly than one box can.
     #[doc(hidden)]
-    pub fn regions(&self, most: usize) -> Vec<Bounds> {
+    pub fn regions(&self, limit: usize) -> Vec<Bounds> {
         const FINEST_CELL_BITS: u32 = 16;
         // A block's outline changes only where its parcels do.
-        let shows = |(old, new): &(Option<Entity>, Option<Entity>)| match (old, new) {
+        let is_visible = |(old, new): &(Option<Entity>, Option<Entity>)| match (old, new) {
             (Some(Entity::Block(old)), Some(Entity::Block(new))) => {
                 (old.year, old.method, self.before.attributes(old.id))
                     != (new.year, new.method, self.after.attributes(new.id))
@@ -192,11 +207,12 @@ impl Difference {
         };
         let mut regions: Vec<Bounds> = self
             .entities()
-            .filter(shows)
+            .filter(is_visible)
             .flat_map(|(old, new)| old.into_iter().chain(new))
             .map(|entity| entity.bounds())
             .chain(self.before.reserves_that_differ(&self.after.reserves))
             .collect();
+        // Boxes whose corners lie in the same grid cell are merged, with ever larger cells until few enough remain.
         for bits in FINEST_CELL_BITS..i32::BITS {
             let mut cells: BTreeMap<(i32, i32), Bounds> = BTreeMap::new();
             for bounds in regions {
@@ -204,7 +220,7 @@ impl Difference {
                 *region = region.union(bounds);
             }
             regions = cells.into_values().collect();
-            if regions.len() <= most {
+            if regions.len() <= limit {
                 break;
             }
         }
@@ -212,101 +228,82 @@ impl Difference {
     }
 
     fn of_kind(&self, kind: Kind) -> &[Entry] {
-        let start = self.entities.partition_point(|entry| entry.0 < kind);
-        &self.entities[start..start + self.entities[start..].partition_point(|entry| entry.0 == kind)]
+        let start = self.entities.partition_point(|entry| entry.kind < kind);
+        &self.entities[start..start + self.entities[start..].partition_point(|entry| entry.kind == kind)]
     }
 }
 
-/// Leaves out the parcels of a block.
+/// Compares one record. For a block, this does not include its parcels.
 fn compare_records(before: &City, after: &City, Key { table, id }: Key) -> Vec<Entry> {
-    let kind = match table {
-        Table::Nodes => Kind::Node,
-        Table::Roads => Kind::Road,
-        Table::Blocks => Kind::Block,
-        Table::Attributes => return compare_attributes(before, after, id),
-        _ => return Vec::new(),
-    };
+    if table == Table::Attributes {
+        return compare_attributes(before, after, id);
+    }
+    let Some(kind) = table.kind() else { return Vec::new() };
     let [old, new] = [before, after].map(|city| city.record(table.key(id)));
-    Vec::from_iter((old != new).then(|| (kind, id, presence(old.is_some(), new.is_some()))))
+    Vec::from_iter((old != new).then(|| Entry::new(kind, id, old.is_some(), new.is_some())))
 }
 
-/// The owner, and its buildings if they look different.
+/// Lists the owner of attributes that differ, and those of its buildings that the attributes alter.
 fn compare_attributes(before: &City, after: &City, id: Id) -> Vec<Entry> {
     if before.attributes(id).keys_that_differ(after.attributes(id)).next().is_none() {
         return Vec::new();
     }
-    let look = |city: &'_ City, id: Id| match city.entity(id) {
+    let appearance = |city: &'_ City, id: Id| match city.entity(id) {
         Some(Entity::Building(building)) => Some((building.height_m(), building.floors(), building.kind().to_owned())),
         _ => None,
     };
-    let buildings = after.find_parcel(id).into_iter().flat_map(|found| after.parts_of(found.1, Kind::Building));
-    let changed = buildings.map(|building| building.id()).filter(|&id| look(before, id) != look(after, id));
+    let buildings = after.find_parcel(id).into_iter().flat_map(|(_, parcel)| after.parts_of(parcel, Kind::Building));
+    let changed = buildings.map(|building| building.id()).filter(|&id| appearance(before, id) != appearance(after, id));
     let entry = |id: Id| {
         let (old, new) = (before.entity(id), after.entity(id));
-        Some((old.or(new)?.kind(), id, presence(old.is_some(), new.is_some())))
+        Some(Entry::new(old.or(new)?.kind(), id, old.is_some(), new.is_some()))
     };
     changed.chain([id]).filter_map(entry).collect()
 }
 
-fn compare_parcels([old, new]: [Option<Placed>; 2], found: &mut Vec<Entry>) {
-    let Some(id) = old.or(new).map(|(_, parcel)| parcel.id) else { return };
-    if old.map(|(block, parcel)| (block, outward(parcel))) != new.map(|(block, parcel)| (block, outward(parcel))) {
-        found.push((Kind::Parcel, id, presence(old.is_some(), new.is_some())));
+/// Lists the parcels and parts that differ in the blocks among `keys`. The entries come in batches, in order of parcel.
+fn compare_block_contents(before: &City, after: &City, keys: &[Key]) -> Vec<Vec<Entry>> {
+    let blocks: Vec<Id> = keys.iter().filter(|key| key.table == Table::Blocks).map(|key| key.id).collect();
+    let diffs_in = |block: Id| {
+        let versions = [before, after].map(|city| city.blocks.get(&block).map(Arc::as_ref));
+        Block::differing(versions).map(move |[old, new]| ParcelDiff {
+            id: old.or(new).map(Parcel::id),
+            sides: [old, new].map(|side| side.map(|parcel| ParcelInBlock { block, parcel })),
+        })
+    };
+    let mut diffs: Vec<ParcelDiff> = blocks.into_par_iter().with_min_len(64).flat_map_iter(diffs_in).collect();
+    diffs.par_sort_unstable_by_key(|diff| diff.id);
+
+    // A parcel that has moved to another block is listed twice, with one side each time.
+    let compare = |mut found: Vec<Entry>, same_parcel: &[ParcelDiff]| {
+        compare_parcels([0, 1].map(|side| same_parcel.iter().find_map(|diff| diff.sides[side])), &mut found);
+        found
+    };
+    match diffs.len() {
+        ..MIN_PARALLEL_ENTITIES => vec![diffs.chunk_by(|a, b| a.id == b.id).fold(Vec::new(), compare)],
+        _ => diffs.par_chunk_by(|a, b| a.id == b.id).fold(Vec::new, compare).collect(),
     }
-    let sides = [old, new].map(|side| side.map(|(_, parcel)| parcel));
+}
+
+fn compare_parcels([old, new]: [Option<ParcelInBlock>; 2], found: &mut Vec<Entry>) {
+    let Some(id) = old.or(new).map(|side| side.parcel.id) else { return };
+    let [old_view, new_view] = [old, new].map(|side| side.map(|side| (side.block, visible_properties(side.parcel))));
+    if old_view != new_view {
+        found.push(Entry::new(Kind::Parcel, id, old.is_some(), new.is_some()));
+    }
+    let sides = [old, new].map(|side| side.map(|side| side.parcel));
     for kind in Parcel::PARTS {
         for number in 0..sides.iter().flatten().map(|parcel| parcel.count_of(kind)).max().unwrap_or(0) {
             let [old, new] = sides.map(|side| side?.part(kind, number, Attributes::NONE));
             if old != new {
-                found.push((kind, id.part(kind, number), presence(old.is_some(), new.is_some())));
+                found.push(Entry::new(kind, id.part(kind, number), old.is_some(), new.is_some()));
             }
         }
     }
 }
 
-fn presence(was: bool, is: bool) -> Presence {
-    match (was, is) {
-        (false, _) => Presence::Added,
-        (_, false) => Presence::Removed,
-        _ => Presence::Changed,
-    }
-}
-
-/// What readers see of a parcel.
-fn outward(parcel: &Parcel) -> impl PartialEq + '_ {
+/// Returns the properties of a parcel that readers can see, apart from its parts.
+fn visible_properties(parcel: &Parcel) -> impl PartialEq + '_ {
     let park = parcel.park().map(|park| (park.rules(), park.entrances()));
     (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year, parcel.cover, park)
-}
-
-impl Parcel {
-    /// A vertex that a neighbour's corner adds to a straight side does not change the shape.
-    pub(in crate::city) fn has_shape_of(&self, other: &Self) -> bool {
-        const BEND_MM: f64 = 10.0;
-        let lies_along = |a: &Self, b: &Self| {
-            let known: FxHashSet<_> = b.polygon.points().collect();
-            let mut added = a.polygon.points().filter(|point| !known.contains(point));
-            added.all(|point| b.polygon.edges().any(|edge| edge.distance_to(point) <= BEND_MM))
-        };
-        self.role == other.role
-            && (self.polygon == other.polygon || (lies_along(self, other) && lies_along(other, self)))
-    }
-}
-
-impl City {
-    /// The live records that are not the same in both.
-    pub(in crate::city) fn keys_that_differ(&self, other: &Self) -> BTreeSet<Key> {
-        fn differing<V: PartialEq + Clone>(table: Table, a: &imbl::OrdMap<Id, V>, b: &imbl::OrdMap<Id, V>) -> Vec<Key> {
-            use imbl::ordmap::DiffItem::{Add, Remove, Update};
-            a.diff(b).map(|(Add(id, _) | Remove(id, _) | Update { new: (id, _), .. })| table.key(*id)).collect()
-        }
-        let mut keys = BTreeSet::new();
-        keys.extend((self.settings != other.settings).then_some(Key::SETTINGS));
-        keys.extend(differing(Table::Assets, &self.assets, &other.assets));
-        keys.extend(differing(Table::Reserves, &self.reserves, &other.reserves));
-        keys.extend(differing(Table::Nodes, self.graph.nodes(), other.graph.nodes()));
-        keys.extend(differing(Table::Roads, self.graph.roads(), other.graph.roads()));
-        keys.extend(differing(Table::Blocks, &self.blocks, &other.blocks));
-        keys.extend(differing(Table::Attributes, &self.attributes, &other.attributes));
-        keys
-    }
 }

@@ -1,4 +1,4 @@
-//! Questions about a city: queries, differences between two states, and measurements of parcels.
+//! Read-only views of a city: queries, differences between two states, and measurements of parcels.
 
 pub(super) mod difference;
 pub(super) mod query;

@@ -1,4 +1,4 @@
-//! What can be said of a parcel only from what lies around it.
+//! Computes the facts about a parcel that are not stored: its width, its street and its neighbours.
 
 use std::collections::BTreeSet;
 
@@ -11,14 +11,14 @@ use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::id::Id;
 use crate::roads::{Road, RoadGraph};
 
-/// Parcels that share less only touch at a corner.
+/// Parcels that share less boundary than this are considered to touch only at a corner.
 const MIN_SHARED_MM: f64 = 1_000.0;
 
-/// A parcel's width, street and neighbours.
+/// A parcel's width, street and neighbours, as computed by [`City::survey`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Survey<'c> {
-    /// The shorter side of the smallest rectangle around it.
+    /// The length of the shorter side of its smallest oriented bounding box, in metres.
     pub width_m: f64,
     /// The road along the longest edge of its frontage.
     pub street: Option<&'c Road>,
@@ -26,24 +26,33 @@ pub struct Survey<'c> {
     pub neighbours: Vec<Id>,
 }
 
+/// An edge of a parcel, and what lies on its other side.
+struct SharedEdge {
+    edge: Segment,
+    /// It is `None` for a street.
+    neighbour: Option<Id>,
+}
+
 impl City {
-    /// Surveys a block's parcels, in their order.
+    /// Surveys each parcel of a block. The results are in the order of [`Block::parcels`].
     pub fn survey(&self, block: &Block) -> Vec<Survey<'_>> {
         let mut owners: FxHashMap<Segment, Option<Id>> =
             block.outline.street_edges().map(|edge| (edge.reversed(), None)).collect();
         owners
             .extend(block.parcels.iter().flat_map(|parcel| parcel.polygon.edges().map(|edge| (edge, Some(parcel.id)))));
         let survey = |polygon: &Polygon| {
-            let mut beside: Vec<(Option<Id>, Segment)> =
-                polygon.edges().filter_map(|edge| Some((*owners.get(&edge.reversed())?, edge))).collect();
-            beside.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.length().total_cmp(&a.1.length())));
-            let is_long = |edges: &&[(Option<Id>, Segment)]| {
-                edges.iter().map(|edge| edge.1.length()).sum::<f64>() >= MIN_SHARED_MM
-            };
+            let shared = |edge: Segment| Some(SharedEdge { edge, neighbour: *owners.get(&edge.reversed())? });
+            let mut edges: Vec<SharedEdge> = polygon.edges().filter_map(shared).collect();
+            // Street edges come first, and the longest edge is first in each group.
+            edges.sort_by(|a, b| a.neighbour.cmp(&b.neighbour).then(b.edge.length().total_cmp(&a.edge.length())));
+            let longest_on_street = edges.first().filter(|shared| shared.neighbour.is_none());
+            let is_long =
+                |group: &&[SharedEdge]| group.iter().map(|shared| shared.edge.length()).sum::<f64>() >= MIN_SHARED_MM;
+            let by_neighbour = edges.chunk_by(|a, b| a.neighbour == b.neighbour);
             Survey {
                 width_m: OrientedBox::smallest(polygon).width / MM_PER_M,
-                street: beside.first().filter(|edge| edge.0.is_none()).and_then(|edge| self.road_along(edge.1)),
-                neighbours: beside.chunk_by(|a, b| a.0 == b.0).filter(is_long).filter_map(|edges| edges[0].0).collect(),
+                street: longest_on_street.and_then(|shared| self.road_along(shared.edge)),
+                neighbours: by_neighbour.filter(is_long).filter_map(|group| group[0].neighbour).collect(),
             }
         };
         block.parcels.iter().map(|parcel| survey(&parcel.polygon)).collect()
@@ -58,25 +67,27 @@ impl City {
         blocks.flat_map_iter(|block| block.parcels.iter().map(|parcel| parcel.id).zip(self.survey(block))).collect()
     }
 
-    /// Each block's land as the roads leave it, which unlike its outline does not depend on its parcels.
+    /// Computes each block's land from the roads. Unlike its outline, this has no vertices added by its parcels.
     pub(crate) fn lands_of(&self, blocks: &[&Block]) -> Vec<Plot> {
-        let mut zone = ChangedRegion::default();
-        blocks.iter().for_each(|block| zone.add_point(block.middle));
-        let nothing = RoadGraph::default();
-        let [_, reach] = affected_land(&zone, [(&nothing, &*self.settings), (&self.graph, &*self.settings)]);
-        let lands = reach.faces.into_par_iter().flat_map_iter(|face| land_of(&face));
+        let mut region = ChangedRegion::default();
+        blocks.iter().for_each(|block| region.add_point(block.middle));
+        let no_roads = RoadGraph::default();
+        let [_, affected] = affected_land(&region, [(&no_roads, &*self.settings), (&self.graph, &*self.settings)]);
+        let lands = affected.faces.into_par_iter().flat_map_iter(|face| land_of(&face));
         let mut lands: FxHashMap<u128, Plot> = lands.map(|land| (Block::fingerprint_of(&land), land)).collect();
-        // A roadside block matches none, nor may one from an earlier generator.
+        // A roadside block matches no face, and a block from an earlier generator version may not match one either.
         blocks.iter().map(|block| lands.remove(&block.land).unwrap_or_else(|| block.outline.clone())).collect()
     }
 
+    /// Returns the street whose surface is nearest to the midpoint of a kerb.
     fn road_along(&self, kerb: Segment) -> Option<&Road> {
-        let middle = kerb.at(0.5).point();
+        let midpoint = kerb.at(0.5).point();
         let gap = |road: &Road| {
-            road.segments().map(|segment| segment.distance_to(middle)).fold(f64::MAX, f64::min)
+            road.segments().map(|segment| segment.distance_to(midpoint)).fold(f64::MAX, f64::min)
                 - road.profile.half_width()
         };
-        let streets = self.graph.roads_near(Bounds::around([middle])).into_iter().filter(|road| road.profile.frontage);
-        streets.map(|road| (gap(road), road.as_ref())).min_by(|a, b| a.0.total_cmp(&b.0)).map(|nearest| nearest.1)
+        let streets =
+            self.graph.roads_near(Bounds::around([midpoint])).into_iter().filter(|road| road.profile.frontage);
+        streets.map(|road| (gap(road), road.as_ref())).min_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, road)| road)
     }
 }

@@ -1,25 +1,25 @@
-//! Random edits. Half the positions lie on a lattice, where roads overlap and meet exactly.
+//! Generates random edits. Half of the positions lie on a lattice, so that roads often overlap or meet exactly.
 
 use std::collections::BTreeMap;
 
 use crate::random::RandomStream;
 use crate::*;
 
-const PITCH_M: f64 = 90.0;
+const GRID_SPACING_M: f64 = 90.0;
 
-pub struct Editor {
+pub struct RandomEditor {
     random: RandomStream,
     seed: u64,
 }
 
-impl Editor {
+impl RandomEditor {
     pub fn new(seed: u64) -> Self {
         Self { random: RandomStream::new(seed), seed }
     }
 
     pub fn grid(&mut self) -> Vec<Op> {
         let lines = (0..4).flat_map(|i| {
-            let (at, end) = (f64::from(i) * PITCH_M, 3.0 * PITCH_M);
+            let (at, end) = (f64::from(i) * GRID_SPACING_M, 3.0 * GRID_SPACING_M);
             [[(at, 0.0), (at, end)], [(0.0, at), (end, at)]]
         });
         let road = |ends: [(f64, f64); 2]| Op::AddRoad {
@@ -196,8 +196,8 @@ impl Editor {
     }
 
     fn point(&mut self) -> Point {
-        let step = if self.random.chance(0.5) { PITCH_M / 2.0 } else { 0.001 };
-        let mut coordinate = || (self.random.between(-PITCH_M, 4.5 * PITCH_M) / step).round() * step;
+        let step = if self.random.chance(0.5) { GRID_SPACING_M / 2.0 } else { 0.001 };
+        let mut coordinate = || (self.random.between(-GRID_SPACING_M, 4.5 * GRID_SPACING_M) / step).round() * step;
         Point::from_metres(coordinate(), coordinate()).unwrap()
     }
 

@@ -1,4 +1,4 @@
-//! What holds of every city.
+//! The invariants that every city must satisfy.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -11,7 +11,7 @@ use crate::geometry::{Polygon, Segment};
 use crate::parcels::Role;
 use crate::roads::RoadGraph;
 
-type Verdict = Result<(), String>;
+type CheckResult = Result<(), String>;
 
 macro_rules! expect {
     ($condition:expr, $($message:tt)*) => {
@@ -22,23 +22,24 @@ macro_rules! expect {
     };
 }
 
-pub fn check(before: &City, city: &City) -> Verdict {
+/// Checks `city`, skipping some checks on blocks that are the same in `before`. Pass one city twice to check them all.
+pub fn check(before: &City, city: &City) -> CheckResult {
     graph_is_planar(city)?;
-    blocks_are_as_from_scratch(city)?;
+    blocks_match_a_full_derivation(city)?;
     for block in
         city.blocks.values().filter(|block| std::ptr::eq(before, city) || before.blocks.get(&block.id) != Some(block))
     {
-        parcels_partition(block).map_err(|fault| format!("block {}: {fault}", block.id))?;
+        parcels_partition_block(block).map_err(|violation| format!("block {}: {violation}", block.id))?;
         for other in city.block_index.intersecting(block.bounds()).into_iter().filter(|other| other.id != block.id) {
             let overlap = shared_area(&block.polygon(), &other.polygon());
             expect!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
         }
     }
     ids_are_unique(city)?;
-    nothing_is_forgotten(before, city)
+    lineages_and_attributes_are_kept(before, city)
 }
 
-fn graph_is_planar(city: &City) -> Verdict {
+fn graph_is_planar(city: &City) -> CheckResult {
     let mut used = BTreeSet::new();
     for road in city.graph.roads().values() {
         let nodes = [road.from, road.to].map(|node| city.graph.nodes().get(&node).copied());
@@ -55,13 +56,13 @@ fn graph_is_planar(city: &City) -> Verdict {
     Ok(())
 }
 
-fn blocks_are_as_from_scratch(city: &City) -> Verdict {
+fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let mut everywhere = ChangedRegion::default();
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
-    let nothing = RoadGraph::default();
-    let [_, reach] = affected_land(&everywhere, [(&nothing, &*city.settings), (&city.graph, &*city.settings)]);
-    let roadside = reach.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Option::unwrap);
-    let lands = reach.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
+    let no_roads = RoadGraph::default();
+    let [_, affected] = affected_land(&everywhere, [(&no_roads, &*city.settings), (&city.graph, &*city.settings)]);
+    let roadside = affected.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Option::unwrap);
+    let lands = affected.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
     let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();
@@ -77,7 +78,7 @@ fn blocks_are_as_from_scratch(city: &City) -> Verdict {
     Ok(())
 }
 
-fn parcels_partition(block: &Block) -> Verdict {
+fn parcels_partition_block(block: &Block) -> CheckResult {
     let mut edges: HashSet<Segment> = block.polygon().edges().map(Segment::reversed).collect();
     expect!(to_geo(&block.polygon()).is_valid(), "its outline is invalid: {:?}", block.outline);
     expect!(!block.fell_back, "it fell back");
@@ -105,7 +106,7 @@ fn parcels_partition(block: &Block) -> Verdict {
     Ok(())
 }
 
-fn ids_are_unique(city: &City) -> Verdict {
+fn ids_are_unique(city: &City) -> CheckResult {
     let (entities, stats) = (city.query(&Query::default()), city.stats());
     let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
     let regions = entities.iter().filter(|entity| matches!(entity, Entity::ParkRegion(_))).count() as u64;
@@ -119,7 +120,7 @@ fn ids_are_unique(city: &City) -> Verdict {
     Ok(())
 }
 
-fn nothing_is_forgotten(before: &City, city: &City) -> Verdict {
+fn lineages_and_attributes_are_kept(before: &City, city: &City) -> CheckResult {
     for parcel in [before, city].into_iter().flat_map(|city| city.blocks.values()).flat_map(|block| &block.parcels) {
         let (lineage, attributes) = city.lineage(parcel.id).map_err(|error| error.to_string())?;
         let is_live = city.entity(parcel.id).is_some();

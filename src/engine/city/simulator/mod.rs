@@ -7,27 +7,27 @@ mod invariants;
 
 use std::ops::Range;
 
-use self::edits::Editor;
+use self::edits::RandomEditor;
 use crate::error::Error;
 use crate::history::{Action, Database, History, Moment, Request};
 use crate::id::Revision;
 
 const STEPS: usize = 50;
 
-fn seeds(usual: Range<u64>) -> Range<u64> {
+fn seeds(default: Range<u64>) -> Range<u64> {
     let chosen = std::env::var("PLATBOOK_SEEDS").ok();
     let range = chosen.as_deref().and_then(|range| range.split_once(".."));
-    range.map_or(usual, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
+    range.map_or(default, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
 }
 
-/// Whether the request was accepted.
+/// Submits a request and checks the result. Returns whether the request was accepted.
 fn step(database: &Database, request: &Request, seed: u64) -> bool {
     let before = database.city("sim").map(|history| history.head()).unwrap_or_default();
     match database.submit("sim", request) {
         Ok(receipt) => {
             let after = receipt.difference.after();
-            if let Err(fault) = invariants::check(&before, after) {
-                panic!("seed {seed}, revision {}: {fault}\nafter {:?}", after.revision(), request.action);
+            if let Err(violation) = invariants::check(&before, after) {
+                panic!("seed {seed}, revision {}: {violation}\nafter {:?}", after.revision(), request.action);
             }
             true
         }
@@ -39,9 +39,9 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
     }
 }
 
-fn start(seed: u64) -> (tempfile::TempDir, Database, Editor) {
+fn start(seed: u64) -> (tempfile::TempDir, Database, RandomEditor) {
     let folder = tempfile::tempdir().unwrap();
-    let (database, mut editor) = (Database::open(&folder).unwrap(), Editor::new(seed));
+    let (database, mut editor) = (Database::open(&folder).unwrap(), RandomEditor::new(seed));
     assert!(step(&database, &Request::new("founder", Action::Edit(editor.grid())), seed));
     (folder, database, editor)
 }
@@ -53,7 +53,7 @@ fn verify_on(threads: usize, history: &History, seed: u64) {
 }
 
 #[test]
-fn random_edits_keep_the_city_sound_and_replay() {
+fn random_edits_keep_the_invariants_and_replay() {
     for seed in seeds(0..12) {
         let (folder, database, mut editor) = start(seed);
         let accepted = (0..STEPS).filter(|_| {
@@ -75,7 +75,7 @@ fn random_edits_keep_the_city_sound_and_replay() {
 }
 
 #[test]
-fn undos_and_redos_retrace_every_digest() {
+fn undos_and_redos_restore_every_digest() {
     for seed in seeds(42..54) {
         let (_folder, database, mut editor) = start(seed);
         let head = || database.city("sim").unwrap().head();
@@ -90,8 +90,13 @@ fn undos_and_redos_retrace_every_digest() {
             let request = Request::new("ada", action);
             assert!(step(&database, &request, seed), "seed {seed}: {:?}", database.submit("sim", &request).err());
             let records = |key| (key, head().record(key), state.record(key));
-            let stray = head().keys_that_differ(state).into_iter().map(records).next();
-            assert_eq!(head().digest(), state.digest(), "seed {seed}, revision {}: {stray:?}", head().revision());
+            let first_difference = head().keys_that_differ(state).into_iter().map(records).next();
+            assert_eq!(
+                head().digest(),
+                state.digest(),
+                "seed {seed}, revision {}: {first_difference:?}",
+                head().revision()
+            );
         }
     }
 }

@@ -1,0 +1,256 @@
+//! Imports the parcels of an existing cadastre into the city's blocks.
+//!
+//! Each parcel is assigned to the block that contains most of it. Within a block, the parcels are clipped, extended to
+//! nearby streets, and given the slivers between them. They are then pinned, and the block is laid out around them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::parcel_builder::BuildParams;
+use super::plan::is_valid_layout;
+use crate::city::transaction::Transaction;
+use crate::city::{Attributes, Block, City, NewParcel, Parcel};
+use crate::error::{Result, require};
+use crate::geometry::overlay::{positive_region, shared_area, within};
+use crate::geometry::partition::{FaceId, Mosaic, Stencil};
+use crate::geometry::{Bounds, BoundsTree, Finder, MM_PER_M, MM2_PER_M2, Polygon, Segment};
+use crate::id::Id;
+use crate::parcels::{FormerParcel, Layout, ReservedLand, Role, carry_over};
+
+/// A parcel is skipped unless this share of its land lies in one block.
+const MIN_SHARE_IN_BLOCK: f64 = 0.2;
+/// A gap in the cadastre is a sliver if it is smaller than this.
+const MAX_SLIVER_M2: f64 = 60.0;
+/// A gap is also a sliver if it is narrower than this on average.
+const MAX_SLIVER_WIDTH_MM: f64 = 3_000.0;
+/// A sliver can join a parcel that has this share of its boundary with neighbours. A long strip that passes many
+/// parcels therefore joins none of them.
+const MIN_SHARE_OF_SLIVER_BOUNDARY: f64 = 0.25;
+
+/// A parcel of the cadastre that has been assigned to a block.
+struct ImportedParcel {
+    /// Its position in the cadastre.
+    index: usize,
+    block: Id,
+    /// Its polygon, repaired if it was invalid.
+    polygon: Polygon,
+}
+
+/// Where a parcel of a block's new layout comes from.
+#[derive(Clone, Copy)]
+enum ParcelSource {
+    /// The parcel at this position in the block.
+    Existing(usize),
+    /// The parcel at this position in the cadastre.
+    Imported(usize),
+}
+
+struct FittedLayout {
+    layout: Layout,
+    /// Each piece's `heir_of` is an index into this list.
+    sources: Vec<ParcelSource>,
+}
+
+impl Transaction<'_> {
+    /// Parcels are extended to streets that are within `reach` metres.
+    pub fn import_parcels(&mut self, cadastre: &[NewParcel], reach: f64) -> Result<()> {
+        require!((0.0..=50.0).contains(&reach), "a reach of {reach} m is out of range. Use 0 to 50 m");
+        self.derive()?;
+        (self.context.progress)("fitting parcels", 0, 0);
+        let city = self.city.clone();
+
+        let assign = |(index, parcel): (usize, &NewParcel)| assign_to_block(&city, index, &parcel.polygon);
+        let mut by_block: BTreeMap<Id, Vec<ImportedParcel>> = BTreeMap::new();
+        for parcel in cadastre.par_iter().enumerate().filter_map(assign).collect::<Vec<_>>() {
+            by_block.entry(parcel.block).or_default().push(parcel);
+        }
+        require!(
+            !by_block.is_empty(),
+            "none of the parcels lies in a block. Import the roads first, and check the coordinate system"
+        );
+
+        let fit = |(id, imported): (&Id, &Vec<ImportedParcel>)| {
+            let block = &city.blocks[id];
+            (block, fit_to_block(&city, block, imported, reach * MM_PER_M))
+        };
+        for (block, fitted) in by_block.par_iter().map(fit).collect::<Vec<_>>() {
+            match fitted {
+                Some(fitted) => self.apply_fitted_layout(block, fitted, cadastre)?,
+                None => self.repairs.fallbacks += 1,
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces a block's parcels, and gives the imported ones a pin and their attributes.
+    fn apply_fitted_layout(&mut self, old: &Arc<Block>, fitted: FittedLayout, cadastre: &[NewParcel]) -> Result<()> {
+        let FittedLayout { layout, sources } = fitted;
+        let (builder, mut parcels, mut imported) = (self.parcel_builder(), Vec::new(), Vec::new());
+        for piece in &layout.pieces {
+            let source = piece.heir_of.map(|former| sources[former]);
+            let previous = match source {
+                Some(ParcelSource::Existing(position)) => Some(&old.parcels[position]),
+                _ => None,
+            };
+            let id = previous.map_or_else(|| self.ids.next(), Parcel::id);
+            let mut parcel = builder.build(id, piece, piece.plot.polygon(), previous, BuildParams::within(old));
+            if let Some(ParcelSource::Imported(index)) = source {
+                parcel.is_pinned = true;
+                imported.push((id, index));
+            }
+            parcels.push(parcel);
+        }
+        parcels.sort_by_key(|parcel| parcel.id);
+        let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
+        self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
+        for (id, index) in imported {
+            let mut attributes = Attributes::default();
+            attributes
+                .update(&cadastre[index].attributes)
+                .map_err(|error| error.at(format!("parcel {}", index + 1)))?;
+            self.put_attributes(id, attributes);
+        }
+        Ok(())
+    }
+}
+
+/// Repairs a polygon and finds the block that contains most of it. Returns `None` if no block contains enough.
+fn assign_to_block(city: &City, index: usize, polygon: &Polygon) -> Option<ImportedParcel> {
+    let polygon = positive_region(polygon.rings()).into_iter().max_by_key(Polygon::doubled_area)?;
+    let share_in = |block: &Block| {
+        let near = within(&block.polygon(), polygon.bounds());
+        (near.iter().map(|part| shared_area(part, &polygon)).sum::<f64>() / polygon.area(), block.id)
+    };
+    let shares = city.blocks_near(polygon.bounds()).into_iter().map(share_in);
+    let (share, block) = shares.max_by(|(a, _), (b, _)| a.total_cmp(b))?;
+    (share >= MIN_SHARE_IN_BLOCK).then_some(ImportedParcel { index, block, polygon })
+}
+
+/// Lays a block out around its imported parcels. Existing parcels are kept if they are pinned, or if no imported
+/// parcel overlaps them. Returns `None` if the boundaries cannot be fitted.
+fn fit_to_block(city: &City, block: &Block, imported: &[ImportedParcel], reach_mm: f64) -> Option<FittedLayout> {
+    let mut shapes: Vec<&Polygon> =
+        block.parcels.iter().filter(|parcel| parcel.is_pinned).map(Parcel::polygon).collect();
+    let pinned_count = shapes.len();
+    shapes.extend(imported.iter().map(|parcel| &parcel.polygon));
+    let allocated = allocate_land(block, &shapes, pinned_count, reach_mm)?;
+
+    let reserved_land = ReservedLand::new(&block.outline, &city.reserves_on(&block.polygon()).parts);
+    let (mut formers, mut sources) = (Vec::new(), Vec::new());
+    for (parcel, land) in imported.iter().zip(&allocated[pinned_count..]) {
+        if let Some(land) = land.as_ref().filter(|land| land.area() >= MIN_SHARE_IN_BLOCK * parcel.polygon.area()) {
+            formers.push(imported_former(land, &reserved_land));
+            sources.push(ParcelSource::Imported(parcel.index));
+        }
+    }
+    let imported_tree = BoundsTree::new(formers.iter().map(|former| former.polygon.bounds()));
+    for (position, parcel) in block.parcels.iter().enumerate() {
+        let mut near = imported_tree.intersecting(parcel.polygon.bounds()).into_iter();
+        if parcel.is_pinned || near.all(|index| shared_area(&formers[index].polygon, &parcel.polygon) < MM2_PER_M2) {
+            formers.push(existing_former(parcel));
+            sources.push(ParcelSource::Existing(position));
+        }
+    }
+
+    let style = if block.run.is_some() { block.style.for_roadside() } else { (*block.style).clone() };
+    let seed = Block::layout_seed(city.seed(), block.bounds());
+    let layout = carry_over(&block.outline, &reserved_land, &style, seed, &formers).filter(is_valid_layout)?;
+    Some(FittedLayout { layout, sources })
+}
+
+/// Describes an imported parcel for `carry_over`. If it crosses the edge of a reserve, only its largest part is used.
+fn imported_former(land: &Polygon, reserved_land: &ReservedLand) -> FormerParcel {
+    let (cover, polygon) = reserved_land.largest_part(land);
+    FormerParcel {
+        role: if cover.is_some() { Role::Open } else { Role::Lot },
+        cover,
+        frontage: 0.0,
+        area: polygon.area(),
+        is_pinned: true,
+        is_handmade: false,
+        is_park: false,
+        is_established: true,
+        polygon,
+    }
+}
+
+fn existing_former(parcel: &Parcel) -> FormerParcel {
+    FormerParcel {
+        polygon: parcel.polygon.clone(),
+        role: parcel.role,
+        cover: parcel.cover,
+        frontage: parcel.frontage_mm.into(),
+        area: parcel.polygon.area(),
+        is_pinned: parcel.is_pinned,
+        is_handmade: parcel.is_handmade,
+        is_park: parcel.chosen_park().is_some(),
+        is_established: true,
+    }
+}
+
+/// Divides a block's land among the shapes, and returns each shape's largest piece. Where shapes overlap, the earlier
+/// one has precedence. The first `fixed_count` shapes are not extended and take no slivers.
+fn allocate_land(
+    block: &Block,
+    shapes: &[&Polygon],
+    fixed_count: usize,
+    reach_mm: f64,
+) -> Option<Vec<Option<Polygon>>> {
+    // Each shape is one group of the mosaic, and a last group has the land that no shape covers.
+    let gap_group = shapes.len();
+    let mut stencils: Vec<Stencil> =
+        shapes.iter().zip(0..).map(|(&shape, group)| Stencil { polygon: shape.clone(), group }).collect();
+    stencils.extend(extensions_to_streets(block, shapes, fixed_count, reach_mm));
+    let Mosaic { mut partition, groups } = Mosaic::new(&block.outline, &stencils, Some(gap_group))?;
+    let group_of = |face: FaceId| groups[face as usize];
+
+    let mut faces: Vec<(f64, FaceId)> = partition.faces().map(|face| (partition.plot(face).area(), face)).collect();
+    faces.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    let mut main_faces: Vec<Option<FaceId>> = vec![None; gap_group + 1];
+    for &(_, face) in faces.iter().filter(|&&(_, face)| group_of(face) != gap_group) {
+        main_faces[group_of(face)].get_or_insert(face);
+    }
+    let is_main = |face: FaceId| main_faces[group_of(face)] == Some(face);
+
+    for (area, face) in faces {
+        let is_sliver =
+            || area < MAX_SLIVER_M2 * MM2_PER_M2 || 2.0 * area < MAX_SLIVER_WIDTH_MM * partition.plot(face).perimeter();
+        if reach_mm > 0.0 && !is_main(face) && is_sliver() {
+            let neighbours = partition.neighbours(face);
+            let boundary: f64 = neighbours.iter().map(|(_, length)| length).sum();
+            let can_absorb = |&(neighbour, length): &(FaceId, f64)| {
+                length >= MIN_SHARE_OF_SLIVER_BOUNDARY * boundary
+                    && group_of(neighbour) >= fixed_count
+                    && is_main(neighbour)
+            };
+            if let Some((neighbour, _)) = neighbours.into_iter().find(can_absorb) {
+                partition.merge(neighbour, &[face]);
+            }
+        }
+    }
+    Some(main_faces[..gap_group].iter().map(|face| face.map(|face| partition.plot(face).polygon())).collect())
+}
+
+/// Returns a strip for each edge that faces a street within `reach_mm`, across land that no shape covers. The strip
+/// overshoots the kerb, and belongs to the group of the edge's shape.
+fn extensions_to_streets(block: &Block, shapes: &[&Polygon], fixed_count: usize, reach_mm: f64) -> Vec<Stencil> {
+    let covered = Finder::new(shapes.iter().copied());
+    let kerbs: Vec<Segment> = block.outline.street_edges().collect();
+    let tree = BoundsTree::new(kerbs.iter().map(|kerb| kerb.bounds()));
+    let extension = |edge: Segment| {
+        let (midpoint, outwards) = (edge.at(0.5), -edge.vector().unit().left());
+        let near = tree.intersecting(Bounds::around([midpoint.point()]).grown(reach_mm as i32)).into_iter();
+        let hits = near.filter_map(|index| kerbs[index].distance_along(midpoint, outwards));
+        let distance = hits.filter(|distance| (0.0..=reach_mm).contains(distance)).reduce(f64::min)?;
+        let [a, b] = [edge.a, edge.b].map(|end| (end.vector() + outwards * (2.0 * distance).max(500.0)).point());
+        let is_free = covered.around((midpoint + outwards * (distance / 2.0)).point()).is_none();
+        is_free.then(|| Polygon::from_ring(vec![edge.b, edge.a, a, b]))
+    };
+    let mut stencils = Vec::new();
+    for (group, shape) in shapes.iter().enumerate().skip(fixed_count) {
+        stencils.extend(shape.edges().filter_map(extension).map(|polygon| Stencil { polygon, group }));
+    }
+    stencils
+}

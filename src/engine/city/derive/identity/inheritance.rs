@@ -1,0 +1,101 @@
+//! Records which parcels took land from which, and passes attributes and parks from parents to children.
+
+use rustc_hash::FxHashSet;
+
+use super::matching::OldParcel;
+use crate::city::City;
+use crate::city::editing::lineage::ParentLink;
+use crate::city::transaction::Transaction;
+use crate::id::Id;
+use crate::parcels::Role;
+use crate::parcels::matching::Overlap;
+
+/// A new parcel is the child of an old one that covered this share of it.
+const MIN_SHARE_OF_CHILD: f64 = 0.25;
+/// A parcel is the child of an old one if it took this share of that parcel's land.
+const MIN_SHARE_OF_PARENT: f64 = 0.5;
+/// A new parcel becomes a park if this share of it lay in a park that survives.
+const MIN_SHARE_IN_PARK: f64 = 0.75;
+
+/// Land that has passed from a parent parcel to a child.
+pub(super) struct LandTransfer {
+    link: ParentLink,
+    /// The share of the child's land that came from the parent.
+    share_of_child: f64,
+    /// Whether the child is a new parcel and the parent still exists.
+    is_split: bool,
+}
+
+/// Selects the overlaps that make one parcel the parent of another. They are ordered by decreasing share of the child,
+/// so that the largest parent's attributes take precedence.
+///
+/// `new_ids` has the final ID of each new parcel, and `claimed` has the existing IDs that are still in use.
+pub(super) fn find_transfers(
+    overlaps: &[Overlap],
+    old: &[OldParcel],
+    new_ids: &[Id],
+    claimed: &FxHashSet<Id>,
+) -> Vec<LandTransfer> {
+    let transfer = |overlap: &Overlap| {
+        let (parent, child) = (old[overlap.old].parcel.id, new_ids[overlap.new]);
+        let (parent_survives, child_is_new) = (claimed.contains(&parent), !claimed.contains(&child));
+        let absorbs_parent = overlap.share_of_old >= MIN_SHARE_OF_PARENT;
+        let is_child = match child_is_new {
+            true => absorbs_parent || overlap.share_of_new >= MIN_SHARE_OF_CHILD,
+            false => absorbs_parent && !parent_survives,
+        };
+        is_child.then_some(LandTransfer {
+            link: ParentLink { parent, child },
+            share_of_child: overlap.share_of_new,
+            is_split: child_is_new && parent_survives,
+        })
+    };
+    let mut transfers: Vec<LandTransfer> = overlaps.iter().filter_map(transfer).collect();
+    transfers.sort_by(|a, b| b.share_of_child.total_cmp(&a.share_of_child));
+    transfers
+}
+
+impl Transaction<'_> {
+    /// `before` is the city as it was before the parents' blocks were replaced.
+    pub(super) fn apply_transfers(&mut self, before: &City, transfers: Vec<LandTransfer>) {
+        for LandTransfer { link, share_of_child, is_split } in transfers {
+            self.record_parent(before, link);
+            if is_split && share_of_child >= MIN_SHARE_IN_PARK {
+                self.inherit_park(before, link);
+            }
+        }
+    }
+
+    /// Records a parent for the lineage, and gives the child the parent's attributes for the keys that it lacks.
+    pub(in crate::city::derive) fn record_parent(&mut self, before: &City, link: ParentLink) {
+        self.parent_links.insert(link);
+        let ParentLink { parent, child } = link;
+        let is_open = |city: &City, id: Id| city.find_parcel(id).is_some_and(|(_, parcel)| parcel.role == Role::Open);
+        let inherited = before.attributes(parent);
+        // Open land inherits nothing from lots: one lot's attributes do not describe the whole core that absorbed it.
+        if !inherited.is_empty() && (is_open(before, parent) || !is_open(&self.city, child)) {
+            let mut attributes = self.city.attributes(child).clone();
+            attributes.inherit(parent, inherited);
+            self.put_attributes(child, attributes);
+        }
+    }
+
+    /// Makes the child a park, if the parent was individually made one.
+    pub(in crate::city::derive) fn inherit_park(&mut self, before: &City, link: ParentLink) {
+        if let Some(rules) = before.find_parcel(link.parent).and_then(|(_, parent)| parent.chosen_park()) {
+            self.set_chosen_park(link.child, Some(rules.clone()));
+        }
+    }
+
+    /// Removes from `parcels` the values that they inherited from parcels that have now returned.
+    pub(super) fn remove_attributes_inherited_from(&mut self, revived: &FxHashSet<Id>, parcels: &[Id]) {
+        if revived.is_empty() {
+            return;
+        }
+        for &id in parcels.iter().filter(|id| !revived.contains(id)) {
+            let mut attributes = self.city.attributes(id).clone();
+            attributes.0.retain(|_, attribute| attribute.inherited_from.is_none_or(|from| !revived.contains(&from)));
+            self.put_attributes(id, attributes);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Replaces the old blocks with the planned ones, so that parcels keep their IDs and attributes where they can.
+//!
+//! [`matching`] decides which new parcel continues which old one, [`pins`] protects pinned parcels, and
+//! [`inheritance`] records parents and children and passes attributes between them.
+
+mod inheritance;
+mod matching;
+mod pins;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use self::inheritance::find_transfers;
+use self::matching::{Matches, match_identities};
+use self::pins::enforce_pins;
+use super::PlannedSites;
+use super::ancestry::Ancestry;
+use super::block_assembly::AssembledBlock;
+use super::parcel_builder::ParcelBuilder;
+use super::plan::{Plan, PlannedLayout, PlannedParcel};
+use crate::city::Block;
+use crate::city::transaction::Transaction;
+use crate::error::Result;
+use crate::id::Id;
+
+impl Transaction<'_> {
+    /// Runs steps 5 to 7 of the pipeline.
+    ///
+    /// A revert may remove a pin, and restores attributes itself, so it skips the two steps that deal with those.
+    pub(super) fn replace_ancestors(
+        &mut self,
+        ancestry: &Ancestry,
+        planned: PlannedSites,
+        is_revert: bool,
+    ) -> Result<()> {
+        let PlannedSites { mut plans, fresh_blocks } = planned;
+        let replaced = drop_unchanged_plans(ancestry, &mut plans);
+
+        let Matches { old, mut new, block_ids, overlaps, claimed, revived } =
+            match_identities(&self.city, ancestry, &replaced, &plans);
+        if !is_revert {
+            enforce_pins(&old, &mut new)?;
+        }
+
+        let assembled = assemble_blocks(&self.parcel_builder(), plans, new, block_ids);
+        // These are in the order of `new`. They are needed only if there are old parcels to inherit from.
+        let new_ids: Vec<Id> = match old.is_empty() {
+            true => Vec::new(),
+            false => assembled.iter().flat_map(|assembled| &assembled.parcel_ids).copied().collect(),
+        };
+        let new_blocks: Vec<Arc<Block>> =
+            assembled.into_iter().map(|assembled| assembled.block).chain(fresh_blocks).map(Arc::new).collect();
+        self.repairs.fallbacks += new_blocks.iter().filter(|block| block.fell_back).count() as u64;
+
+        let before = self.city.clone();
+        let old_blocks: Vec<Arc<Block>> = replaced.iter().map(|&ancestor| ancestry.block(ancestor).clone()).collect();
+        self.replace_blocks(&old_blocks, new_blocks);
+
+        self.apply_transfers(&before, find_transfers(&overlaps, &old, &new_ids, &claimed));
+        if !is_revert {
+            self.remove_attributes_inherited_from(&revived, &new_ids);
+        }
+        Ok(())
+    }
+}
+
+/// Removes the plans that leave a block exactly as it is, and returns the other ancestors, which are to be replaced.
+fn drop_unchanged_plans(ancestry: &Ancestry, plans: &mut Vec<Plan>) -> Vec<usize> {
+    let mut is_replaced = vec![true; ancestry.ancestors.len()];
+    plans.retain(|plan| match unchanged_ancestor(ancestry, plan) {
+        Some(ancestor) => {
+            is_replaced[ancestor] = false;
+            false
+        }
+        None => true,
+    });
+    (0..is_replaced.len()).filter(|&ancestor| is_replaced[ancestor]).collect()
+}
+
+/// Returns the ancestor that a plan would reproduce exactly, if there is one.
+fn unchanged_ancestor(ancestry: &Ancestry, Plan { site, layout, .. }: &Plan) -> Option<usize> {
+    let PlannedLayout::Reused(block) = layout else { return None };
+    let is_up_to_date = block.land == site.fingerprint
+        && block.has_own_style == site.has_own_style
+        && block.run == site.context.run
+        && block.year == site.context.year;
+    let mut ancestors = site.ancestors.iter().map(|part| part.ancestor);
+    ancestors.find(|&ancestor| is_up_to_date && Arc::ptr_eq(ancestry.block(ancestor), block))
+}
+
+/// Builds one block from each plan, in parallel.
+fn assemble_blocks(
+    builder: &ParcelBuilder,
+    plans: Vec<Plan>,
+    parcels: Vec<PlannedParcel>,
+    block_ids: Vec<Option<Id>>,
+) -> Vec<AssembledBlock> {
+    let mut parcels_by_plan: Vec<Vec<PlannedParcel>> = plans.iter().map(|_| Vec::new()).collect();
+    for parcel in parcels {
+        parcels_by_plan[parcel.plan].push(parcel);
+    }
+    let inputs = plans.into_par_iter().zip(parcels_by_plan).zip(block_ids);
+    inputs.map(|((plan, parcels), id)| plan.into_block(builder, parcels, id)).collect()
+}

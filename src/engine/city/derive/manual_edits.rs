@@ -1,0 +1,158 @@
+//! Edits to individual parcels: pinning, splitting, merging, and making them parks.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::parcel_builder::BuildParams;
+use crate::city::editing::lineage::ParentLink;
+use crate::city::transaction::Transaction;
+use crate::city::{Block, Parcel};
+use crate::error::{Error, Result, require};
+use crate::geometry::{Point, Polygon};
+use crate::id::Id;
+use crate::parcels::manual::Editing;
+use crate::parcels::{Layout, Piece, Role};
+use crate::parks::Park;
+
+impl Transaction<'_> {
+    pub fn pin_parcel(&mut self, id: Id, is_pinned: bool) -> Result<()> {
+        self.derive()?;
+        self.city.parcel(id)?;
+        self.set_pin(id, is_pinned);
+        Ok(())
+    }
+
+    /// Sets a pin without deriving first. It does nothing if the parcel does not exist.
+    pub fn set_pin(&mut self, id: Id, is_pinned: bool) {
+        let Some(old) = self.city.find_parcel(id).map(|(block, _)| block.clone()) else { return };
+        let mut block = Block::clone(&old);
+        block.parcels.iter_mut().filter(|parcel| parcel.id == id).for_each(|parcel| parcel.is_pinned = is_pinned);
+        self.replace_blocks(&[old], vec![Arc::new(block)]);
+    }
+
+    /// Makes a parcel a park with the named rules. `None` removes the park, and buildings are generated again.
+    pub fn set_chosen_park(&mut self, id: Id, rules: Option<Arc<str>>) {
+        let Some((old, previous)) =
+            self.city.find_parcel(id).filter(|(_, previous)| previous.chosen_park() != rules.as_ref())
+        else {
+            return;
+        };
+        let chosen =
+            previous.clone().with(|parcel| parcel.park = rules.map(|rules| Arc::new(Park::planned(rules, true))));
+        let piece = Piece { plot: old.plots()(previous), role: previous.role, cover: previous.cover, heir_of: None };
+        let params = BuildParams { is_same_style: false, ..BuildParams::within(old) };
+        let parcel = self.parcel_builder().build(id, &piece, previous.polygon.clone(), Some(&chosen), params);
+        let (old, mut block) = (old.clone(), Block::clone(old));
+        if let Some(position) = block.position_of(id) {
+            block.parcels[position] = parcel.with(|parcel| parcel.frontage_mm = previous.frontage_mm);
+        }
+        self.replace_blocks(&[old], vec![Arc::new(block)]);
+    }
+
+    pub fn split_parcel(&mut self, id: Id, line: [Point; 2]) -> Result<()> {
+        let (block, positions) = self.locate_unpinned(&[id])?;
+        let parcel = &block.parcels[positions[0]];
+        let stays_open = parcel.role == Role::Open && (parcel.cover.is_some() || parcel.park.is_some());
+        let layout = layout_editor(&block)?.split(positions[0], line, stays_open, block.method)?;
+        let before = self.city.clone();
+        for child in self.apply_manual_layout(&block, layout, positions[0]) {
+            let link = ParentLink { parent: id, child };
+            self.record_parent(&before, link);
+            self.inherit_park(&before, link);
+        }
+        Ok(())
+    }
+
+    pub fn merge_parcels(&mut self, ids: &[Id]) -> Result<()> {
+        let is_distinct = ids.iter().collect::<BTreeSet<_>>().len() == ids.len();
+        require!(ids.len() >= 2 && is_distinct, "a merge needs two or more different parcels");
+        let (block, positions) = self.locate_unpinned(ids)?;
+        if positions.iter().any(|&position| block.parcels[position].cover != block.parcels[positions[0]].cover) {
+            return Err(Error::Refused(
+                "the parcels do not all lie on the same type of reserve. Merge only parcels with the same cover".into(),
+            ));
+        }
+        let layout = layout_editor(&block)?.merge(&positions, block.method)?;
+        let before = self.city.clone();
+        self.apply_manual_layout(&block, layout, positions[0]);
+        for &absorbed in &ids[1..] {
+            self.record_parent(&before, ParentLink { parent: absorbed, child: ids[0] });
+        }
+        Ok(())
+    }
+
+    /// Replaces parcels of one block with others that cover the same land, to revert a split or a merge. Returns
+    /// `None`, and changes nothing, if they do not fit.
+    pub fn exchange_parcels(&mut self, current: &[&Parcel], replacements: &[&Parcel]) -> Option<()> {
+        let old = self.city.find_parcel(current.first()?.id)?.0.clone();
+        let is_leaving = |id: Id| current.iter().any(|parcel| parcel.id == id);
+        let is_free = |parcel: &&Parcel| is_leaving(parcel.id) || self.city.entity(parcel.id).is_none();
+        if !replacements.iter().all(is_free) || current.iter().any(|parcel| old.parcel(parcel.id).is_none()) {
+            return None;
+        }
+        let staying = old.parcels.iter().filter(|parcel| !is_leaving(parcel.id));
+        let mut block =
+            Block { parcels: staying.chain(replacements.iter().copied()).cloned().collect(), ..Block::clone(&old) };
+        block.parcels.sort_by_key(|parcel| parcel.id);
+        // The parcels are fitted together again, because their neighbours may have gained vertices in the meantime.
+        let layout = layout_editor(&block).ok()?.finish(block.method);
+        if layout.pieces.len() != block.parcels.len() {
+            return None;
+        }
+        for piece in layout.pieces {
+            block.parcels[piece.heir_of?].polygon = piece.plot.polygon();
+        }
+        self.replace_blocks(&[old], vec![Arc::new(Block { outline: layout.outline, ..block })]);
+        Some(())
+    }
+
+    /// Returns the parcels' block and their positions in it. They must all be unpinned and in the same block.
+    fn locate_unpinned(&mut self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
+        self.derive()?;
+        let block = self.city.parcel(ids[0])?.0.clone();
+        let position = |&id: &Id| {
+            if self.city.parcel(id)?.1.is_pinned {
+                return Err(Error::Refused(format!("parcel {id} is pinned. Unpin it first")));
+            }
+            block.position_of(id).ok_or_else(|| {
+                Error::Invalid(format!(
+                    "parcels {} and {id} are in different blocks. Remove the road between them first",
+                    ids[0]
+                ))
+            })
+        };
+        let positions = ids.iter().map(position).collect::<Result<_>>()?;
+        Ok((block, positions))
+    }
+
+    /// Gives a block the layout from a split or merge of the parcel at position `edited`. Returns the new parcels' IDs.
+    fn apply_manual_layout(&mut self, old: &Arc<Block>, layout: Layout, edited: usize) -> Vec<Id> {
+        let (builder, params) = (self.parcel_builder(), BuildParams::within(old));
+        let mut born = Vec::new();
+        let parcel = |piece: &Piece| {
+            let previous = piece.heir_of.map(|position| &old.parcels[position]);
+            let id = previous.map_or_else(|| self.ids.next(), |previous| previous.id);
+            born.extend(previous.is_none().then_some(id));
+            let piece =
+                &Piece { plot: piece.plot.clone(), cover: previous.unwrap_or(&old.parcels[edited]).cover, ..*piece };
+            let parcel = builder.build(id, piece, piece.plot.polygon(), previous, params);
+            match previous {
+                // A neighbour may gain a vertex, which is no reason to regenerate its buildings.
+                Some(previous) if piece.heir_of != Some(edited) => {
+                    previous.clone().with(|same| same.polygon = piece.plot.polygon())
+                }
+                _ => parcel.with(|parcel| parcel.is_handmade = true),
+            }
+        };
+        let mut parcels: Vec<Parcel> = layout.pieces.iter().map(parcel).collect();
+        parcels.sort_by_key(|parcel| parcel.id);
+        let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
+        self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
+        born
+    }
+}
+
+fn layout_editor(block: &Block) -> Result<Editing> {
+    let parcels: Vec<(&Polygon, Role)> = block.parcels.iter().map(|parcel| (&parcel.polygon, parcel.role)).collect();
+    Editing::new(&block.outline, &parcels)
+}

@@ -1,0 +1,227 @@
+//! Finds the sites of the new blocks, with each site's style and the old blocks that covered it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::ancestry::Ancestry;
+use super::{PendingChanges, SITES_PER_TASK};
+use crate::blocks::{AffectedLand, Face, land_of};
+use crate::city::environment::reserves::ClippedReserves;
+use crate::city::{Block, City, Parcel, Settings};
+use crate::geometry::overlay::shared_area;
+use crate::geometry::{Affine, Plot, Point, Polygon};
+use crate::parcels::{FormerParcel, ReservedLand, Style};
+
+/// When blocks merge, a block's own style survives if it applied to this share of the land that they bring.
+const MIN_OWN_STYLE_SHARE: f64 = 0.75;
+/// Roadside blocks touch each other, and rounding can make them overlap by this much.
+const ROADSIDE_OVERLAP_TOLERANCE_MM2: f64 = 1e6;
+
+/// A piece of land that will become one block.
+pub(super) struct Site {
+    pub land: Plot,
+    /// The hash of `land`. It equals [`Block::land`] for any block that has had exactly this land.
+    pub fingerprint: u128,
+    pub reserves: ClippedReserves,
+    pub interior_point: Point,
+    pub style: Arc<Style>,
+    pub has_own_style: bool,
+    pub context: SiteContext,
+    /// The old blocks that covered some of the land, largest share first.
+    pub ancestors: Vec<AncestorShare>,
+}
+
+/// What all the sites in one face, or beside one run, have in common.
+#[derive(Clone, Copy)]
+pub(super) struct SiteContext {
+    /// The old face that had the same roads, as an index into [`Ancestry::faces`]. It is `None` for a run, and where
+    /// faces were split, merged or newly made.
+    pub predecessor: Option<usize>,
+    /// The ends of the run, for a roadside site.
+    pub run: Option<[Point; 2]>,
+    /// The year of the newest road.
+    pub year: Option<i32>,
+}
+
+/// The part of a site that one old block covered.
+#[derive(Clone, Copy)]
+pub(super) struct AncestorShare {
+    /// An index into [`Ancestry::ancestors`].
+    pub ancestor: usize,
+    /// The area in common, in mm².
+    pub share: f64,
+}
+
+impl Site {
+    /// Returns the style to subdivide with, which is adapted if the site is a roadside strip.
+    pub fn subdivision_style(&self) -> Style {
+        if self.context.run.is_some() { self.style.for_roadside() } else { Style::clone(&self.style) }
+    }
+
+    pub fn reserved_land(&self) -> ReservedLand {
+        ReservedLand::new(&self.land, &self.reserves.parts)
+    }
+
+    /// Whether the site continues an old block's style. It does if `is_equivalent` accepts the two styles, or if each
+    /// is just the default for its year, so that only time has passed.
+    pub fn continues_style_of(
+        &self,
+        block: &Block,
+        settings: &Settings,
+        is_equivalent: fn(&Style, &Style) -> bool,
+    ) -> bool {
+        is_equivalent(&block.style, &self.style)
+            || (block.style == *settings.default_style_in(block.year)
+                && self.style == *settings.default_style_in(self.context.year))
+    }
+
+    /// Whether an old block's lots are roadside or historic ones, which stay when a town grows around them.
+    pub fn has_established_lots(&self, block: &Block) -> bool {
+        block.run.is_some() || self.context.year.is_some()
+    }
+
+    /// Describes a parcel of an old block for `carry_over`. `polygon` is its shape after `motion`.
+    pub fn former_parcel(&self, block: &Block, parcel: &Parcel, polygon: Polygon, motion: Affine) -> FormerParcel {
+        FormerParcel {
+            polygon,
+            role: parcel.role,
+            cover: parcel.cover,
+            frontage: f64::from(parcel.frontage_mm) * motion.area_scale().sqrt(),
+            area: parcel.polygon.area(),
+            is_pinned: parcel.is_pinned,
+            is_handmade: parcel.is_handmade,
+            is_park: parcel.chosen_park().is_some(),
+            is_established: self.has_established_lots(block),
+        }
+    }
+}
+
+pub(super) struct FoundSites {
+    pub sites: Vec<Site>,
+    /// The number of faces and runs whose land could not be computed. They get no blocks.
+    pub failures: u64,
+}
+
+pub(super) struct SiteFinder<'a> {
+    pub city: &'a City,
+    pub pending: &'a PendingChanges,
+    pub ancestry: &'a Ancestry,
+}
+
+/// The land of one face or run, which may be in several pieces.
+struct LandGroup {
+    /// It is `None` if the land could not be computed.
+    pieces: Option<Vec<Plot>>,
+    context: SiteContext,
+}
+
+impl SiteFinder<'_> {
+    /// Finds the sites in the faces and runs that are affected after the edit.
+    pub fn find(&self, affected: &AffectedLand) -> FoundSites {
+        let groups = self.land_groups(affected);
+        let failures = groups.iter().filter(|group| group.pieces.is_none()).count() as u64;
+        let sites = groups.into_par_iter().with_max_len(SITES_PER_TASK).flat_map_iter(|group| self.sites_in(group));
+        FoundSites { sites: sites.collect(), failures }
+    }
+
+    fn land_groups(&self, affected: &AffectedLand) -> Vec<LandGroup> {
+        let predecessors = self.ancestry.predecessors(&affected.faces, &self.pending.old_graph);
+        let enclosed = |(face, predecessor): (&Face, Option<usize>)| LandGroup {
+            pieces: catch_unwind(AssertUnwindSafe(|| land_of(face))).ok(),
+            context: SiteContext { predecessor, run: None, year: face.year() },
+        };
+        let mut groups: Vec<LandGroup> =
+            affected.faces.par_iter().zip(predecessors).map(enclosed).with_max_len(SITES_PER_TASK).collect();
+
+        let roadside = affected.roadside_lands(&|area| self.city.reserved_in(area));
+        groups.extend(roadside.into_iter().zip(affected.runs()).map(|(pieces, run)| LandGroup {
+            pieces,
+            context: SiteContext { predecessor: None, run: Some(run.ends()), year: run.year() },
+        }));
+        groups
+    }
+
+    fn sites_in(&self, LandGroup { pieces, context }: LandGroup) -> Vec<Site> {
+        let pieces = pieces.unwrap_or_default();
+        let group_fingerprints: Vec<u128> = pieces.iter().map(Block::fingerprint_of).collect();
+        let site = |(land, &fingerprint): (Plot, &u128)| {
+            let polygon = land.polygon();
+            let ancestors = self.ancestors_of(&land, &polygon, fingerprint, &group_fingerprints, context);
+            let own_style = self.inherited_own_style(&ancestors);
+            let interior_point = polygon.interior_point();
+            let style = own_style.unwrap_or_else(|| self.city.settings.style_at(interior_point, context.year)).clone();
+            // Roadside land already excludes the reserves.
+            let reserves =
+                if context.run.is_some() { ClippedReserves::default() } else { self.city.reserves_on(&polygon) };
+            let has_own_style = own_style.is_some();
+            Site { land, fingerprint, reserves, interior_point, style, has_own_style, context, ancestors }
+        };
+        pieces.into_iter().zip(&group_fingerprints).map(site).collect()
+    }
+
+    /// Returns the old blocks that covered a piece of land, largest share first. `group_fingerprints` identifies all
+    /// the pieces in the same face or run, including this one.
+    fn ancestors_of(
+        &self,
+        land: &Plot,
+        polygon: &Polygon,
+        fingerprint: u128,
+        group_fingerprints: &[u128],
+        context: SiteContext,
+    ) -> Vec<AncestorShare> {
+        let ancestry = self.ancestry;
+        let mut candidates = match context.predecessor {
+            Some(face) => ancestry.in_face(face),
+            None => ancestry.near(polygon.bounds()),
+        };
+        let sole_ancestor = |ancestor: usize| vec![AncestorShare { ancestor, share: land.area() }];
+        let still_has_land = |ancestor: usize, fingerprints: &[u128]| {
+            fingerprints.contains(&ancestry.block(ancestor).land) && !ancestry.has_moved(ancestor)
+        };
+
+        if let Some(&unchanged) = candidates.iter().find(|&&ancestor| still_has_land(ancestor, &[fingerprint])) {
+            return sole_ancestor(unchanged);
+        }
+
+        // Blocks that remain as other pieces of the group are accounted for. If that leaves one block of the same
+        // face, it is the ancestor however little it overlaps.
+        let old_count = candidates.len();
+        candidates.retain(|&ancestor| !still_has_land(ancestor, group_fingerprints));
+        if let [remaining] = candidates[..]
+            && context.predecessor.is_some()
+            && (old_count == 1 || old_count == group_fingerprints.len())
+        {
+            return sole_ancestor(remaining);
+        }
+
+        let overlap = |ancestor: usize| {
+            let (block, motion) = (ancestry.block(ancestor), ancestry.motion(ancestor));
+            let share = shared_area(&block.polygon().map(|point| motion.apply(point).point()), polygon);
+            let is_roadside = block.run.is_some() || context.run.is_some();
+            let tolerance = if is_roadside { ROADSIDE_OVERLAP_TOLERANCE_MM2 } else { 0.0 };
+            (share > tolerance).then_some(AncestorShare { ancestor, share })
+        };
+        let mut shares: Vec<AncestorShare> = candidates.into_iter().filter_map(overlap).collect();
+        shares.sort_by(|a, b| b.share.total_cmp(&a.share));
+        shares
+    }
+
+    /// Returns the largest ancestor's own style, if enough of the ancestors' land had that style.
+    fn inherited_own_style(&self, ancestors: &[AncestorShare]) -> Option<&Arc<Style>> {
+        let style = self.own_style(ancestors.first()?.ancestor)?;
+        let total: f64 = ancestors.iter().map(|part| part.share).sum();
+        let in_style = ancestors.iter().filter(|part| self.own_style(part.ancestor) == Some(style));
+        (in_style.map(|part| part.share).sum::<f64>() >= MIN_OWN_STYLE_SHARE * total).then_some(style)
+    }
+
+    /// Returns the style that is set on an old block itself, taking pending changes into account.
+    fn own_style(&self, ancestor: usize) -> Option<&Arc<Style>> {
+        let block = self.ancestry.block(ancestor);
+        match self.pending.own_styles.get(&block.id) {
+            Some(pending) => pending.as_ref(),
+            None => block.has_own_style.then_some(&block.style),
+        }
+    }
+}

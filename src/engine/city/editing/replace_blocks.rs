@@ -1,0 +1,64 @@
+//! Writes blocks to a transaction, and moves attributes in and out of storage as their owners are retired and revived.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::city::transaction::Transaction;
+use crate::city::{Block, Key, Record, Table};
+use crate::id::Id;
+
+#[derive(Clone, Copy, Default)]
+struct BlockVersions<'b> {
+    old: Option<&'b Block>,
+    new: Option<&'b Block>,
+}
+
+impl Transaction<'_> {
+    /// Replaces old blocks with new ones. A parcel or block that is retired keeps its attributes for when it returns.
+    pub fn replace_blocks(&mut self, old: &[Arc<Block>], new: Vec<Arc<Block>>) {
+        let mut versions: BTreeMap<Id, BlockVersions> = BTreeMap::new();
+        old.iter().for_each(|block| versions.entry(block.id).or_default().old = Some(block));
+        new.iter().for_each(|block| versions.entry(block.id).or_default().new = Some(block));
+
+        if !self.city.retired_attributes.is_empty() {
+            for id in versions.values().flat_map(|block| possibly_missing(block.new, block.old)) {
+                self.revive_attributes(id);
+            }
+        }
+
+        let stored: BTreeMap<Id, Record> = new.iter().map(|block| (block.id, Record::Block(block.clone()))).collect();
+        let records: Vec<(Key, Option<&Record>)> =
+            versions.keys().map(|id| (Table::Blocks.key(*id), stored.get(id))).collect();
+        self.touched.extend(records.iter().map(|(key, _)| key));
+        self.city.store_all(&records);
+
+        for id in versions.values().flat_map(|block| possibly_missing(block.old, block.new)) {
+            if self.city.attributes.contains_key(&id) && self.city.entity(id).is_none() {
+                self.retire_attributes(id);
+            }
+        }
+    }
+
+    fn retire_attributes(&mut self, id: Id) {
+        if let Some(attributes) = self.city.attributes.get(&id).cloned() {
+            self.put(Table::Attributes.key(id), None);
+            self.put(Table::Shelved.key(id), Some(Record::Attributes(attributes)));
+        }
+    }
+
+    fn revive_attributes(&mut self, id: Id) {
+        if let Some(attributes) = self.city.retired_attributes.get(&id).cloned() {
+            self.put(Table::Shelved.key(id), None);
+            self.put(Table::Attributes.key(id), Some(Record::Attributes(attributes)));
+        }
+    }
+}
+
+/// Returns the IDs of the parcels that `block` has and `other` lacks, followed by the ID of `block` itself.
+fn possibly_missing<'b>(block: Option<&'b Block>, other: Option<&'b Block>) -> impl Iterator<Item = Id> + 'b {
+    let parcels = Block::differing([block, other]).filter_map(|pair| match pair {
+        [Some(parcel), None] => Some(parcel.id),
+        _ => None,
+    });
+    parcels.chain(block.map(Block::id))
+}

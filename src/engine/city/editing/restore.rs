@@ -1,0 +1,29 @@
+//! Returns a whole city to an earlier revision.
+
+use std::sync::Arc;
+
+use crate::city::transaction::Transaction;
+use crate::city::{Block, City, Key, Table};
+use crate::error::Result;
+use crate::id::Revision;
+
+impl Transaction<'_> {
+    /// Copies every live record that differs from that revision. Nothing is derived, and lineages are kept.
+    pub fn restore(&mut self, revision: Revision) -> Result<()> {
+        let target = self.context.past.city_at(revision)?;
+        let keys = self.base.keys_that_differ(&target);
+        let blocks_of = |city: &City| -> Vec<Arc<Block>> {
+            keys.iter()
+                .filter(|key| key.table == Table::Blocks)
+                .filter_map(|key| city.blocks.get(&key.id).cloned())
+                .collect()
+        };
+        self.replace_blocks(&blocks_of(self.base), blocks_of(&target));
+        // Replacing blocks brings back the attributes that parcels were retired with, which may not be the target's.
+        let revived: Vec<Key> = self.touched.iter().copied().filter(|key| key.table == Table::Attributes).collect();
+        for key in keys.iter().copied().filter(|key| key.table != Table::Blocks).chain(revived) {
+            self.put(key, target.record(key));
+        }
+        Ok(())
+    }
+}

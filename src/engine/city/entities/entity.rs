@@ -1,0 +1,129 @@
+//! A uniform view of every kind of entity, and lookup by ID.
+
+use crate::city::{Block, Building, City, Object, Parcel, ParkRegion, Table};
+use crate::geometry::{Bounds, Point, Polygon};
+use crate::id::{Id, Kind};
+use crate::roads::Road;
+
+/// Anything in a city that has an ID. It borrows from the [`City`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Entity<'c> {
+    /// A junction or a dead end, with its ID and position.
+    Node(Id, Point),
+    /// A road.
+    Road(&'c Road),
+    /// A block.
+    Block(&'c Block),
+    /// A parcel, with the ID of its block.
+    Parcel(&'c Parcel, Id),
+    /// A building.
+    Building(Building<'c>),
+    /// A tree or another small item on a parcel.
+    Object(Object<'c>),
+    /// One area of a park, such as a path.
+    ParkRegion(ParkRegion<'c>),
+}
+
+/// The properties that every kind of entity has.
+struct Summary<'c> {
+    kind: Kind,
+    id: Id,
+    year: Option<i32>,
+    shape: Shape<'c>,
+}
+
+/// The geometry that spatial queries test.
+enum Shape<'c> {
+    Point(Point),
+    CentreLine(&'c Road),
+    Polygon(&'c Polygon),
+    /// A block's polygon has to be copied out of its outline, so that is done only when it is needed.
+    Outline(&'c Block),
+}
+
+impl<'c> Entity<'c> {
+    /// This is the only match on the kind of entity. The other methods are written in terms of it.
+    #[inline]
+    fn summary(&self) -> Summary<'c> {
+        let (kind, id, year, shape) = match *self {
+            Self::Node(id, point) => (Kind::Node, id, None, Shape::Point(point)),
+            Self::Road(road) => (Kind::Road, road.id, road.profile.year, Shape::CentreLine(road)),
+            Self::Block(block) => (Kind::Block, block.id, block.year, Shape::Outline(block)),
+            Self::Parcel(parcel, _) => (Kind::Parcel, parcel.id, parcel.year, Shape::Polygon(parcel.polygon())),
+            Self::Building(part) => (Kind::Building, part.id(), part.year(), Shape::Polygon(part.footprint())),
+            Self::Object(part) => (Kind::Object, part.id(), part.year(), Shape::Point(part.position())),
+            Self::ParkRegion(part) => (Kind::ParkRegion, part.id(), part.year(), Shape::Polygon(part.polygon())),
+        };
+        Summary { kind, id, year, shape }
+    }
+
+    /// Returns the entity's ID, which is unique within its city.
+    pub fn id(&self) -> Id {
+        self.summary().id
+    }
+
+    /// Returns the kind of entity.
+    pub fn kind(&self) -> Kind {
+        self.summary().kind
+    }
+
+    /// Returns the year in which it was built, if the city had a year then. Nodes have no year.
+    pub fn year(&self) -> Option<i32> {
+        self.summary().year
+    }
+
+    /// Returns its bounding box.
+    pub fn bounds(&self) -> Bounds {
+        match self.summary().shape {
+            Shape::Point(point) => Bounds::around([point]),
+            Shape::CentreLine(road) => road.bounds(),
+            Shape::Polygon(polygon) => polygon.bounds(),
+            Shape::Outline(block) => block.bounds(),
+        }
+    }
+
+    /// Whether its shape, or a road's centre line, intersects the area.
+    #[doc(hidden)]
+    pub fn touches(&self, area: Bounds) -> bool {
+        let bounds = self.bounds();
+        let shape_intersects = || match self.summary().shape {
+            Shape::Point(_) => true,
+            Shape::CentreLine(road) => road.segments().any(|segment| segment.touches_bounds(area)),
+            Shape::Polygon(polygon) => polygon.touches_bounds(area),
+            Shape::Outline(block) => block.polygon().touches_bounds(area),
+        };
+        area.intersects(bounds) && (area.encloses(bounds) || shape_intersects())
+    }
+
+    /// Whether its shape, or a road's surface, contains the point.
+    pub(in crate::city) fn covers(&self, point: Point) -> bool {
+        match self.summary().shape {
+            Shape::Point(position) => position == point,
+            Shape::CentreLine(road) => road.segments().any(|s| s.distance_to(point) <= road.profile.half_width()),
+            Shape::Polygon(polygon) => polygon.contains(point),
+            Shape::Outline(block) => block.polygon().contains(point),
+        }
+    }
+}
+
+impl City {
+    /// Returns the entity with this ID, or `None` if the ID is unknown or retired.
+    pub fn entity(&self, id: Id) -> Option<Entity<'_>> {
+        if let Some((block, parcel)) = self.find_parcel(id) {
+            return Some(Entity::Parcel(parcel, block.id));
+        }
+        let in_table = Table::ENTITY_TABLES.into_iter().find_map(|(_, table)| self.entity_in_table(table, id));
+        in_table.or_else(|| self.part(id))
+    }
+
+    /// Looks an entity up in one of [`Table::ENTITY_TABLES`].
+    pub(in crate::city) fn entity_in_table(&self, table: Table, id: Id) -> Option<Entity<'_>> {
+        match table {
+            Table::Nodes => self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point)),
+            Table::Roads => self.graph.roads().get(&id).map(|road| Entity::Road(road)),
+            Table::Blocks => self.blocks.get(&id).map(|block| Entity::Block(block)),
+            _ => None,
+        }
+    }
+}
