@@ -34,6 +34,6 @@ impl RandomStream {
 }
 
 /// Derives a new seed by hashing `key` with `seed`.
-pub(crate) fn mixed(seed: u64, key: u64) -> u64 {
+pub(crate) fn derive_seed(seed: u64, key: u64) -> u64 {
     xxhash_rust::xxh3::xxh3_64_with_seed(&key.to_le_bytes(), seed)
 }

@@ -40,6 +40,7 @@ impl<R: Scoped> Admitted<R> {
 
     /// Blocks until this server has caught up with `at_least`.
     pub fn wait_for_revision(&self) -> Result<()> {
-        self.request.required_roles()[0].map_or(Ok(()), |(city, _)| self.database.reach(city, self.at_least))
+        self.request.required_roles()[0]
+            .map_or(Ok(()), |(city, _)| self.database.wait_for_revision(city, self.at_least))
     }
 }

@@ -126,7 +126,7 @@ impl Server {
             outcome = serving => outcome.map_err(failure)?,
             () = deadline => {}
         }
-        tokio::task::spawn_blocking(move || database.settle()).await.map_err(failure)
+        tokio::task::spawn_blocking(move || database.write_due_checkpoints()).await.map_err(failure)
     }
 }
 

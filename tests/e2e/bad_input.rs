@@ -22,7 +22,7 @@ async fn bad_operations_are_named_and_fail_their_whole_batch() {
         (json!({"addRoad": {"points": [origin]}}), InvalidArgument, "two points"),
         (json!({"addRoad": {"points": [origin, {"x": 5}]}}), InvalidArgument, "x and y"),
         (json!({"addRoad": {"points": [origin, {"x": 9, "y": 9}], "width": -1}}), InvalidArgument, "width of -1"),
-        (json!({"addRoad": {"points": [origin, {"lon": 9, "lat": 9}]}}), FailedPrecondition, "plain plane"),
+        (json!({"addRoad": {"points": [origin, {"lon": 9, "lat": 9}]}}), FailedPrecondition, "not georeferenced"),
         (json!({"removeRoad": {"road": unknown}}), NotFound, unknown),
         (json!({"removeRoad": {"road": "main street"}}), InvalidArgument, "not an ID"),
         (json!({"moveNode": {"node": node}}), InvalidArgument, "\"to\" is missing"),

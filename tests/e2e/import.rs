@@ -82,7 +82,7 @@ fn degrees_and_metres_are_never_confused() {
         assert!(read_in(&degrees, crs).unwrap_err().to_string().contains("look like degrees"));
     }
     for metres in [&utm, &small] {
-        assert!(read(metres, |_| {}).unwrap_err().to_string().contains("--crs"));
+        assert!(read(metres, |_| {}).unwrap_err().to_string().contains("`crs` option"));
     }
     let town = Town::of(read_in(&utm, Crs::Epsg(32632)).unwrap().ops);
     assert_eq!(town.city().origin().unwrap().degrees(), (9.001, 49.653));

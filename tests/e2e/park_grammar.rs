@@ -261,7 +261,7 @@ fn an_error_gives_the_line_the_column_and_what_was_expected() {
         ("Park --> select { A }\n\nPark --> select { B }", "the label Park is defined twice, on line 1 and line 3"),
         ("// nothing", "expected a rule"),
         ("\nPark --> peel(all, 1 / 0) { A } { B }", "line 2, in Park: a calculation has no result"),
-        ("a = b\nb = a + 1\nPark --> peel(all, a) { A } { B }", "is defined through itself"),
+        ("a = b\nb = a + 1\nPark --> peel(all, a) { A } { B }", "is defined in terms of itself"),
     ];
     for (rules, expected) in cases {
         assert!(error(rules).contains(expected), "{}", error(rules));

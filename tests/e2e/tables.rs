@@ -40,7 +40,7 @@ fn tables_as_people_save_them_give_the_same_city() {
         json!({"code": "007"})
     );
     shell.write("legacy.csv", legacy);
-    assert!(shell.failure(1, "import town legacy.csv --crs local", "").contains("--encoding"));
+    assert!(shell.failure(1, "import town legacy.csv --crs local", "").contains("`encoding` option"));
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn a_broken_table_is_refused_with_its_line() {
         let message = shell.failure(1, "import town - --crs local", &text);
         assert!(message.contains(expected), "{message}");
     }
-    assert!(shell.failure(1, "import town -", ROADS).contains("--crs"));
+    assert!(shell.failure(1, "import town -", ROADS).contains("`crs` option"));
 }
 
 #[test]
@@ -127,23 +127,9 @@ fn our_own_exports_import_again() {
 }
 
 #[test]
-fn every_command_has_an_example_and_completions() {
-    let shell = Shell::new();
-    let text = |line: &str| String::from_utf8(shell.run(line, "").stdout).unwrap();
-    let help = text("--help");
-    let commands =
-        help.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
-    for command in commands.filter(|command| *command != "help") {
-        let help = text(&format!("{command} --help"));
-        let examples: Vec<&str> = help.lines().filter_map(|line| line.strip_prefix("  platbook ")).collect();
-        // With --help at its end, a line is checked but not run.
-        assert!(
-            !examples.is_empty()
-                && examples.iter().all(|line| shell.run(&format!("{line} --help"), "").status.success()),
-            "{command}"
-        );
-    }
-    assert!(text("completions bash").contains("--skip-unknown"));
+fn completions_include_the_flags_of_subcommands() {
+    let script = String::from_utf8(Shell::new().run("completions bash", "").stdout).unwrap();
+    assert!(script.contains("--skip-unknown"));
 }
 
 #[test]

@@ -86,7 +86,7 @@ fn terrain_that_cannot_be_used_says_why() {
     let grid = "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 500\n";
     let cases = [
         ("hello".to_owned(), "unknown format"),
-        (format!("{grid}1 2 3"), "has 3 values, and its header promises 2 by 2"),
+        (format!("{grid}1 2 3"), "has 3 values, but its header specifies 2 by 2"),
         (format!("{grid}1 2\n3 x4"), "line 7"),
         (format!("{grid}-9999 -9999 -9999 -9999"), "every cell is a void"),
         (format!("{grid}0 0 900 900"), "no ground is level and dry enough"),

@@ -195,7 +195,7 @@ def test_a_shapefile_keeps_its_letters_and_may_lack_a_date(client, tmp_path):
     [road] = client.city("town").roads()
     assert (road["name"], road.attributes) == ("Müllerstraße", {"paved": "1990-05-01"})
     path.with_suffix(".cpg").write_text("UTF-8")
-    with pytest.raises(platbook.InvalidError, match="--encoding"):
+    with pytest.raises(platbook.InvalidError, match="`encoding` option"):
         client.city("other").import_file(path)
 
 

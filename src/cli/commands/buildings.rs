@@ -58,16 +58,16 @@ pub struct InferArgs {
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
     /// First import this raster of the height of the bare ground
-    #[arg(long, value_name = "FILE", help_heading = "Layers", conflicts_with = "dry_run")]
+    #[arg(long, value_name = "FILE", help_heading = "LayerSampler", conflicts_with = "dry_run")]
     terrain: Option<PathBuf>,
     /// First import this raster of the height of the surface, including buildings
-    #[arg(long, value_name = "FILE", help_heading = "Layers", conflicts_with = "dry_run")]
+    #[arg(long, value_name = "FILE", help_heading = "LayerSampler", conflicts_with = "dry_run")]
     elevation: Option<PathBuf>,
     /// First import this raster of the height of buildings above the ground
-    #[arg(long, value_name = "FILE", help_heading = "Layers", conflicts_with = "dry_run")]
+    #[arg(long, value_name = "FILE", help_heading = "LayerSampler", conflicts_with = "dry_run")]
     height: Option<PathBuf>,
     /// First import this raster of the number of people in each cell
-    #[arg(long, value_name = "FILE", help_heading = "Layers", conflicts_with = "dry_run")]
+    #[arg(long, value_name = "FILE", help_heading = "LayerSampler", conflicts_with = "dry_run")]
     population: Option<PathBuf>,
     /// Use only this fraction of the footprints, such as 0.05
     #[arg(long, value_name = "SHARE", help_heading = "Evaluation")]

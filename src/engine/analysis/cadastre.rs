@@ -4,10 +4,10 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::Sample;
-use crate::geometry::offset::{Join, grown};
+use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::smoothed;
-use crate::geometry::{Finder, MM2_PER_M2, Point, Polygon, doubled_area};
+use crate::geometry::simplify::simplified;
+use crate::geometry::{MM2_PER_M2, Point, Polygon, PolygonIndex, doubled_area};
 
 /// A narrower gap between parcels is treated as a surveying error rather than an alley.
 const MIN_GAP_MM: f64 = 500.0;
@@ -19,21 +19,22 @@ const SMOOTHING_MM: f64 = 100.0;
 /// Merges adjacent parcels, closes narrow gaps and small holes, and returns the outlines of the resulting blocks.
 pub(super) fn dissolve(parcels: &[&Polygon]) -> Vec<Polygon> {
     let rings: Vec<Vec<Point>> = parcels.iter().flat_map(|parcel| parcel.rings.iter().cloned()).collect();
-    let closed = grown(&grown(&positive_region(&rings), MIN_GAP_MM / 2.0, Join::Mitre), -MIN_GAP_MM / 2.0, Join::Mitre);
+    let closed =
+        buffer(&buffer(&positive_region(&rings), MIN_GAP_MM / 2.0, Join::Mitre), -MIN_GAP_MM / 2.0, Join::Mitre);
     let is_kept = |ring: &Vec<Point>| {
         !(-2.0 * MIN_HOLE_M2 * MM2_PER_M2..0.0).contains(&(doubled_area(ring.iter().copied()) as f64))
     };
     let filled: Vec<Vec<Point>> = closed.into_iter().flat_map(|outline| outline.rings).filter(is_kept).collect();
-    positive_region(&filled).into_iter().flat_map(|outline| smoothed(outline, SMOOTHING_MM)).collect()
+    positive_region(&filled).into_iter().flat_map(|outline| simplified(outline, SMOOTHING_MM)).collect()
 }
 
 /// Returns the parcels in each outline. Stacked duplicates, such as the flats in one house, are counted once.
 pub(super) fn group_by_block(parcels: &[&Polygon], outlines: &[Polygon]) -> Vec<Vec<Sample>> {
-    let finder = Finder::new(outlines);
+    let finder = PolygonIndex::new(outlines);
     let mut seen = FxHashSet::default();
     let distinct: Vec<&Polygon> =
         parcels.iter().copied().filter(|parcel| seen.insert((parcel.bounds(), parcel.doubled_area()))).collect();
-    let locate = |parcel: &Polygon| Some((finder.around(parcel.interior_point())?, Sample::of(parcel.clone())));
+    let locate = |parcel: &Polygon| Some((finder.containing(parcel.interior_point())?, Sample::of(parcel.clone())));
     let mut blocks = vec![Vec::new(); outlines.len()];
     distinct
         .into_par_iter()

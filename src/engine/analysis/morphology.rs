@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::sky_view::{HORIZON_MM, sky_view_factor};
 use crate::city::{Building, City, Entity, Query};
 use crate::error::{Error, Result, require};
-use crate::geometry::overlay::within;
+use crate::geometry::overlay::clip_to_bounds;
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Polygon, Vector};
 use crate::id::Kind;
 use crate::roads::Level;
@@ -189,7 +189,7 @@ fn split_by_cell<'b, C>(
     let centroid = (Vector::new(centroid_m.x(), centroid_m.y()) * MM_PER_M).point();
     let parts = cells.into_iter().map(|(cell, bounds)| {
         // Clipping uses integer coordinates, so a footprint that only touches a cell leaves no sliver in it.
-        let footprint_m2: f64 = within(building.footprint(), bounds).iter().map(Polygon::area_m2).sum();
+        let footprint_m2: f64 = clip_to_bounds(building.footprint(), bounds).iter().map(Polygon::area_m2).sum();
         let has_centroid = cell_contains(bounds, centroid);
         BuildingPart { building, cell, footprint_m2, wall_m2: wall_m2 * footprint_m2 / whole_m2, has_centroid }
     });

@@ -118,7 +118,7 @@ mod tests {
         let mut random = RandomStream::new(1);
         for _ in 0..100 {
             // A star-shaped polygon, which is simple and usually concave.
-            let vertex = |index: u32| Vector::new(random.between(15e3, 30e3), 0.0).turned(30.0 * f64::from(index));
+            let vertex = |index: u32| Vector::new(random.between(15e3, 30e3), 0.0).rotated(30.0 * f64::from(index));
             let sample = Sample::of(Polygon::from_ring((0..12).map(vertex).map(Vector::point).collect()));
             let polygon = geo::Polygon::from(&sample.polygon);
             let rectangle = polygon.minimum_rotated_rect().unwrap();

@@ -16,7 +16,7 @@ pub(super) const HORIZON_MM: i32 = 250_000;
 pub(super) fn sky_view_factor<'c>(at: Point, ground_m: f64, buildings: impl Iterator<Item = &'c Building<'c>>) -> f64 {
     let step = TAU / DIRECTIONS as f64;
     let rays: [Vector; DIRECTIONS] =
-        std::array::from_fn(|ray| Vector::new(1.0, 0.0).turned((ray as f64 * step).to_degrees()));
+        std::array::from_fn(|ray| Vector::new(1.0, 0.0).rotated((ray as f64 * step).to_degrees()));
     let mut skyline_slopes = [0.0f64; DIRECTIONS];
     for building in buildings {
         let rise = (building.base_m() + building.height_m() - ground_m) * MM_PER_M;

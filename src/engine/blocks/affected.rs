@@ -19,10 +19,10 @@ use crate::roads::{Road, RoadGraph};
 /// Supplies the depth of roadside lots, in millimetres.
 pub(crate) trait RoadsideDepths: Sync {
     /// Returns the depth of the lots beside a road, or zero if it has none.
-    fn beside(&self, road: &Road) -> f64;
+    fn depth_beside(&self, road: &Road) -> f64;
 
     /// Returns the maximum depth anywhere in the city.
-    fn deepest(&self) -> f64;
+    fn max_depth(&self) -> f64;
 }
 
 /// The land that an edit affects, in the state either before or after the edit.
@@ -65,7 +65,7 @@ pub(crate) fn affected_land<'g>(
     )
     .into();
     let [(_, depths_before), (_, depths_after)] = [before, after];
-    let deepest = depths_before.deepest().max(depths_after.deepest());
+    let deepest = depths_before.max_depth().max(depths_after.max_depth());
     if deepest == 0.0 {
         return states;
     }

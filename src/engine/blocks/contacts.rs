@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use crate::geometry::{Fraction, Point, Segment, turn};
+use crate::geometry::{Fraction, Point, Segment, orientation};
 use crate::roads::{Road, RoadGraph};
 
 /// An exact position on a road, as a segment index and a fraction along that segment. A vertex is always represented as
@@ -129,7 +129,7 @@ impl<'g> Contacts<'g> {
                 continue;
             }
             for point in [s.a, s.b, t.a, t.b] {
-                if turn(s.a, s.b, point) == 0 && t.contains(point) && s.bounds().contains(point) {
+                if orientation(s.a, s.b, point) == 0 && t.contains(point) && s.bounds().contains(point) {
                     self.all.push(Contact {
                         here: Position::of(point, i, s),
                         road: other,

@@ -4,7 +4,7 @@ use super::Face;
 use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::{drop_flat_vertices, smoothed, split_at_necks};
+use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
 
@@ -30,7 +30,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
         rings.extend(walk.overhanging.iter().map(|road| overhang(road)));
     }
     let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
-    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| smoothed(piece, SIMPLIFY_MM));
+    let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| simplified(piece, SIMPLIFY_MM));
     let pieces: Vec<Polygon> = pieces.flat_map(split_at_necks).filter(is_large).collect();
     if pieces.is_empty() {
         return Vec::new();

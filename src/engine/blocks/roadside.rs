@@ -6,9 +6,9 @@
 use super::frontage::{KERB_MM, Kerbs};
 use super::land::{ARC_EXCESS_MM, surface};
 use super::runs::Run;
-use crate::geometry::offset::{Join, grown};
+use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::{difference, intersection};
-use crate::geometry::simplify::{smoothed, split_at_necks};
+use crate::geometry::simplify::{simplified, split_at_necks};
 use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
 use crate::roads::{Road, RoadGraph};
 
@@ -41,9 +41,9 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
     let remaining = difference(&rings(claim), &taken);
     // A morphological opening removes the thin parts. The dilation is slightly larger than the erosion, so that the
     // intersection keeps the original edges.
-    let thick = grown(&grown(&remaining, -MIN_DEPTH_MM / 2.0, Join::Mitre), MIN_DEPTH_MM / 2.0 + 100.0, Join::Mitre);
+    let thick = buffer(&buffer(&remaining, -MIN_DEPTH_MM / 2.0, Join::Mitre), MIN_DEPTH_MM / 2.0 + 100.0, Join::Mitre);
     let pieces =
-        intersection(&rings(&remaining), &rings(&thick)).into_iter().flat_map(|piece| smoothed(piece, SIMPLIFY_MM));
+        intersection(&rings(&remaining), &rings(&thick)).into_iter().flat_map(|piece| simplified(piece, SIMPLIFY_MM));
 
     let stretches = stretches_near(run, graph);
     let kerbs = Kerbs::along(stretches.iter().flat_map(|&(road, line)| line_segments(line).map(move |s| (s, road))));

@@ -53,7 +53,7 @@ impl<'g> Run<'g> {
         let mut keys = Vec::with_capacity(count);
         for stretch in steps.chunk_by(|a, b| std::ptr::eq(a.road, b.road)) {
             let road = stretch[0].road;
-            let depth = if road.profile.frontage { depths.beside(road) } else { 0.0 };
+            let depth = if road.profile.frontage { depths.depth_beside(road) } else { 0.0 };
             keys.extend(repeat_n(
                 StreetKey { depth, width_mm: road.profile.width_mm, year: road.profile.year },
                 stretch.len(),

@@ -22,11 +22,11 @@ const WEST_ARM: &[(i32, i32)] = &[(0, 0), (0, 100)];
 struct UniformDepth(f64);
 
 impl RoadsideDepths for UniformDepth {
-    fn beside(&self, _: &Road) -> f64 {
+    fn depth_beside(&self, _: &Road) -> f64 {
         self.0
     }
 
-    fn deepest(&self) -> f64 {
+    fn max_depth(&self) -> f64 {
         self.0
     }
 }

@@ -31,7 +31,7 @@ fn pack_row(
     types: &[BuildingType],
     random: &mut RandomStream,
 ) -> Vec<BuildingDesign> {
-    let mut row = Row {
+    let mut row = BuildingRow {
         site,
         near,
         gap: 2.0 * style.side_setback * MM_PER_M + JOINT_MM,
@@ -59,7 +59,7 @@ fn pack_row(
 }
 
 /// A row of buildings that is being filled. Distances are in the site's coordinates.
-struct Row<'a> {
+struct BuildingRow<'a> {
     site: &'a BuildingSite,
     near: f64,
     /// The distance between adjacent buildings.
@@ -78,7 +78,7 @@ struct Slot {
     depth: f64,
 }
 
-impl Row<'_> {
+impl BuildingRow<'_> {
     fn is_terrace(&self) -> bool {
         self.gap == JOINT_MM
     }

@@ -6,7 +6,7 @@ use super::{BuildingDesign, BuildingLabel, Storeys};
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::smoothed;
+use crate::geometry::simplify::simplified;
 use crate::geometry::{Corner, MM_PER_M, MM2_PER_M2, Plot, Polygon, Segment, Vector, ring_pairs};
 use crate::parcels::{Density, Style};
 use crate::random::RandomStream;
@@ -146,8 +146,10 @@ impl Setbacks {
                 raw_offset(&vertices.collect::<Vec<OffsetVertex>>(), Join::Mitre)
             };
             let pieces = positive_region(&lot.rings.iter().map(inset).collect::<Vec<_>>());
-            let largest =
-                pieces.into_iter().flat_map(|piece| smoothed(piece, MARGIN_MM / 2.0)).max_by_key(Polygon::doubled_area);
+            let largest = pieces
+                .into_iter()
+                .flat_map(|piece| simplified(piece, MARGIN_MM / 2.0))
+                .max_by_key(Polygon::doubled_area);
             largest.filter(|footprint| footprint.area() >= MIN_AREA_M2 * MM2_PER_M2)
         })
     }

@@ -41,7 +41,7 @@ impl ParcelBlockIndex {
 
     /// Updates the index, given the old and new versions of a block.
     pub fn update(&mut self, block: Id, sides: [Option<&Block>; 2]) {
-        for pair in Block::differing(sides) {
+        for pair in Block::changed_parcels(sides) {
             match pair {
                 [None, Some(parcel)] => _ = self.recent.insert(parcel.id, block),
                 // The parcel may already have been stored with the block that it moved to.

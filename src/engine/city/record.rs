@@ -11,7 +11,7 @@ use crate::roads::Road;
 
 /// A group of records of one type. The order matters: changes are sorted by it, and the live tables come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Table {
+pub(crate) enum RecordTable {
     Settings,
     Assets,
     Reserves,
@@ -22,12 +22,12 @@ pub(crate) enum Table {
     /// The attributes of live parcels, blocks and roads.
     Attributes,
     /// The attributes that retired parcels and blocks had.
-    Shelved,
+    RetiredAttributes,
     Lineages,
     PastLayouts,
 }
 
-impl Table {
+impl RecordTable {
     /// The kinds of entity that have a table of their own. Parcels and their parts are stored inside blocks.
     pub const ENTITY_TABLES: [(Kind, Self); 3] =
         [(Kind::Road, Self::Roads), (Kind::Node, Self::Nodes), (Kind::Block, Self::Blocks)];
@@ -54,12 +54,12 @@ impl Table {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Key {
-    pub table: Table,
+    pub table: RecordTable,
     pub id: Id,
 }
 
 impl Key {
-    pub const SETTINGS: Self = Self { table: Table::Settings, id: Id::NIL };
+    pub const SETTINGS: Self = Self { table: RecordTable::Settings, id: Id::NIL };
 }
 
 /// Defines the enum, and for each variant a method that returns its value if the record is of that variant.
@@ -138,7 +138,7 @@ impl Change {
         changes.binary_search_by_key(&key, |change| change.key).ok().map(|index| &changes[index])
     }
 
-    pub fn old(&self) -> Option<&Record> {
+    pub fn old_record(&self) -> Option<&Record> {
         self.before.as_ref().map(|version| &version.record)
     }
 
@@ -148,6 +148,6 @@ impl Change {
 
     /// Returns the values before and after, using an accessor such as [`Record::block`].
     pub fn sides<'c, T>(&'c self, accessor: impl Fn(&'c Record) -> Option<&'c T>) -> [Option<&'c T>; 2] {
-        [self.old().and_then(&accessor), self.new_record().and_then(&accessor)]
+        [self.old_record().and_then(&accessor), self.new_record().and_then(&accessor)]
     }
 }

@@ -5,23 +5,25 @@ use std::sync::Arc;
 
 use super::parcel_block_index::ParcelBlockIndex;
 use super::state::UnorderedMap;
-use super::{Block, Change, City, Key, Record, Settings, Table, Version};
+use super::{Block, Change, City, Key, Record, RecordTable, Settings, Version};
 use crate::geometry::Bounds;
 use crate::id::{Id, Revision};
 
 impl City {
     pub(crate) fn record(&self, Key { table, id }: Key) -> Option<Record> {
         match table {
-            Table::Settings => (*self.settings != Settings::default()).then(|| Record::Settings(self.settings.clone())),
-            Table::Assets => self.assets.get(&id).cloned().map(Record::Asset),
-            Table::Reserves => self.reserves.get(&id).cloned().map(Record::Reserve),
-            Table::Nodes => self.graph.nodes().get(&id).copied().map(Record::Node),
-            Table::Roads => self.graph.roads().get(&id).cloned().map(Record::Road),
-            Table::Blocks => self.blocks.get(&id).cloned().map(Record::Block),
-            Table::Attributes => self.attributes.get(&id).cloned().map(Record::Attributes),
-            Table::Shelved => self.retired_attributes.get(&id).cloned().map(Record::Attributes),
-            Table::Lineages => self.lineages.get(&id).cloned().map(Record::Lineage),
-            Table::PastLayouts => self.past_layouts.get(&id).cloned().map(Record::PastLayout),
+            RecordTable::Settings => {
+                (*self.settings != Settings::default()).then(|| Record::Settings(self.settings.clone()))
+            }
+            RecordTable::Assets => self.assets.get(&id).cloned().map(Record::Asset),
+            RecordTable::Reserves => self.reserves.get(&id).cloned().map(Record::Reserve),
+            RecordTable::Nodes => self.graph.nodes().get(&id).copied().map(Record::Node),
+            RecordTable::Roads => self.graph.roads().get(&id).cloned().map(Record::Road),
+            RecordTable::Blocks => self.blocks.get(&id).cloned().map(Record::Block),
+            RecordTable::Attributes => self.attributes.get(&id).cloned().map(Record::Attributes),
+            RecordTable::RetiredAttributes => self.retired_attributes.get(&id).cloned().map(Record::Attributes),
+            RecordTable::Lineages => self.lineages.get(&id).cloned().map(Record::Lineage),
+            RecordTable::PastLayouts => self.past_layouts.get(&id).cloned().map(Record::PastLayout),
         }
     }
 
@@ -67,7 +69,7 @@ impl City {
         let is_bulk = added_parcels > MIN_BULK_PARCELS.max(self.totals.counts.parcels / 2);
         for &(key, record) in records {
             match key.table {
-                Table::Blocks if is_bulk => _ = self.store_block(key.id, record.and_then(Record::block)),
+                RecordTable::Blocks if is_bulk => _ = self.store_block(key.id, record.and_then(Record::block)),
                 _ => self.store(key, record),
             }
         }
@@ -85,12 +87,12 @@ impl City {
             }
         }
         match table {
-            Table::Settings => self.settings = record.and_then(Record::settings).cloned().unwrap_or_default(),
-            Table::Assets => match record.and_then(Record::asset) {
+            RecordTable::Settings => self.settings = record.and_then(Record::settings).cloned().unwrap_or_default(),
+            RecordTable::Assets => match record.and_then(Record::asset) {
                 Some(asset) => _ = self.assets.insert(id, asset.clone()),
                 None => _ = self.assets.remove(&id),
             },
-            Table::Reserves => {
+            RecordTable::Reserves => {
                 if let Some(old) = self.reserves.remove(&id) {
                     self.reserve_index.remove(id, old.polygon.bounds());
                 }
@@ -99,20 +101,22 @@ impl City {
                     self.reserves.insert(id, reserve.clone());
                 }
             }
-            Table::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
-            Table::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
-            Table::Blocks => {
+            RecordTable::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
+            RecordTable::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
+            RecordTable::Blocks => {
                 let block = record.and_then(Record::block);
                 let old = self.store_block(id, block);
                 self.parcel_blocks.update(id, [old.as_deref(), block.map(Arc::as_ref)]);
             }
-            Table::Attributes => match record.and_then(Record::attributes) {
+            RecordTable::Attributes => match record.and_then(Record::attributes) {
                 Some(attributes) => _ = self.attributes.insert(id, attributes.clone()),
                 None => _ = self.attributes.remove(&id),
             },
-            Table::Shelved => _ = set(&mut self.retired_attributes, id, record.and_then(Record::attributes)),
-            Table::Lineages => _ = set(&mut self.lineages, id, record.and_then(Record::lineage)),
-            Table::PastLayouts => {
+            RecordTable::RetiredAttributes => {
+                _ = set(&mut self.retired_attributes, id, record.and_then(Record::attributes))
+            }
+            RecordTable::Lineages => _ = set(&mut self.lineages, id, record.and_then(Record::lineage)),
+            RecordTable::PastLayouts => {
                 let layout = record.and_then(Record::past_layout);
                 if let Some(old) = set(&mut self.past_layouts, id, layout) {
                     self.past_layout_index.remove(id, Bounds::around([old.bounds.min]));
@@ -141,18 +145,22 @@ impl City {
 
     /// Returns the keys of the live records that differ between two cities.
     pub(in crate::city) fn keys_that_differ(&self, other: &Self) -> BTreeSet<Key> {
-        fn differing<V: PartialEq + Clone>(table: Table, a: &imbl::OrdMap<Id, V>, b: &imbl::OrdMap<Id, V>) -> Vec<Key> {
+        fn differing<V: PartialEq + Clone>(
+            table: RecordTable,
+            a: &imbl::OrdMap<Id, V>,
+            b: &imbl::OrdMap<Id, V>,
+        ) -> Vec<Key> {
             use imbl::ordmap::DiffItem::{Add, Remove, Update};
             a.diff(b).map(|(Add(id, _) | Remove(id, _) | Update { new: (id, _), .. })| table.key(*id)).collect()
         }
         let mut keys = BTreeSet::new();
         keys.extend((self.settings != other.settings).then_some(Key::SETTINGS));
-        keys.extend(differing(Table::Assets, &self.assets, &other.assets));
-        keys.extend(differing(Table::Reserves, &self.reserves, &other.reserves));
-        keys.extend(differing(Table::Nodes, self.graph.nodes(), other.graph.nodes()));
-        keys.extend(differing(Table::Roads, self.graph.roads(), other.graph.roads()));
-        keys.extend(differing(Table::Blocks, &self.blocks, &other.blocks));
-        keys.extend(differing(Table::Attributes, &self.attributes, &other.attributes));
+        keys.extend(differing(RecordTable::Assets, &self.assets, &other.assets));
+        keys.extend(differing(RecordTable::Reserves, &self.reserves, &other.reserves));
+        keys.extend(differing(RecordTable::Nodes, self.graph.nodes(), other.graph.nodes()));
+        keys.extend(differing(RecordTable::Roads, self.graph.roads(), other.graph.roads()));
+        keys.extend(differing(RecordTable::Blocks, &self.blocks, &other.blocks));
+        keys.extend(differing(RecordTable::Attributes, &self.attributes, &other.attributes));
         keys
     }
 }

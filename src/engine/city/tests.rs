@@ -24,7 +24,7 @@ impl Past for NoPast {
         unreachable!("these edits do not read the history")
     }
 
-    fn blame(&self, _: &[ConflictKey], _: Revision) -> Error {
+    fn conflict_error(&self, _: &[ConflictKey], _: Revision) -> Error {
         unreachable!("these edits do not read the history")
     }
 }

@@ -86,9 +86,9 @@ impl Counts {
             objects: parcel.count_of(Kind::Object) as i64,
             fallbacks: parcel.park().is_some_and(|park| park.fell_back).into(),
         };
-        let parcels = Block::differing(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
+        let parcels = Block::changed_parcels(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
         let pairs = parcels.map(|pair| pair.map(|side| side.map(of_parcel).unwrap_or_default()));
-        pairs.fold(of_record(change.new_record()).plus(-1, of_record(change.old())), |sum, [old, new]| {
+        pairs.fold(of_record(change.new_record()).plus(-1, of_record(change.old_record())), |sum, [old, new]| {
             sum.plus(1, new).plus(-1, old)
         })
     }

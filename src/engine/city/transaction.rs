@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::derive::PendingChanges;
 use super::editing::lineage::ParentLink;
-use super::{Attributes, Change, City, ConflictKey, Key, Op, Record, Table, Version};
+use super::{Attributes, Change, City, ConflictKey, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Id, IdSource, Revision};
@@ -53,7 +53,7 @@ pub(crate) trait Past: Sync {
     fn city_at(&self, revision: Revision) -> Result<City>;
 
     /// Returns the conflict error that says who changed these things after a revision.
-    fn blame(&self, keys: &[ConflictKey], since: Revision) -> Error;
+    fn conflict_error(&self, keys: &[ConflictKey], since: Revision) -> Error;
 }
 
 /// A callback for long operations. It receives the name of the stage, the amount done, and the total amount.
@@ -141,7 +141,7 @@ impl<'a> Transaction<'a> {
     pub fn put_attributes(&mut self, id: Id, attributes: Attributes) {
         if !attributes.is_empty() || self.city.attributes.contains_key(&id) {
             self.put(
-                Table::Attributes.key(id),
+                RecordTable::Attributes.key(id),
                 (!attributes.is_empty()).then(|| Record::Attributes(Arc::new(attributes))),
             );
         }
@@ -149,7 +149,7 @@ impl<'a> Transaction<'a> {
 
     /// Returns the IDs of the blocks that may differ from the base.
     pub fn touched_blocks(&self) -> BTreeSet<Id> {
-        self.touched.iter().filter(|key| key.table == Table::Blocks).map(|key| key.id).collect()
+        self.touched.iter().filter(|key| key.table == RecordTable::Blocks).map(|key| key.id).collect()
     }
 
     /// Returns the records that differ from the base so far, in order of key.
@@ -159,7 +159,8 @@ impl<'a> Transaction<'a> {
         let (written, base, city) = (self.revision(), self.base, &self.city);
         let change = |&key: &Key| {
             let after = city.record(key).map(|record| Version { written, record });
-            Some(Change { key, before: base.version(key), after }).filter(|change| change.old() != change.new_record())
+            Some(Change { key, before: base.version(key), after })
+                .filter(|change| change.old_record() != change.new_record())
         };
         self.touched.par_iter().with_min_len(1024).filter_map(change).collect()
     }

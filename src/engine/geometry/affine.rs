@@ -70,7 +70,7 @@ impl Affine {
     }
 
     /// Returns the maximum residual: the distance from a pair's transformed first point to its second point.
-    pub fn misfit(&self, pairs: &[(Point, Point)]) -> f64 {
+    pub fn max_residual(&self, pairs: &[(Point, Point)]) -> f64 {
         pairs.iter().map(|&(a, b)| (self.apply(a) - b.vector()).length()).fold(0.0, f64::max)
     }
 }

@@ -5,13 +5,13 @@ use std::sync::OnceLock;
 use super::{Bounds, BoundsTree, Point, Polygon, Segment};
 
 /// Finds which of several polygons contains a point.
-pub(crate) struct Finder<'p> {
+pub(crate) struct PolygonIndex<'p> {
     /// Each polygon, with an index of its edges if it has too many to test one by one.
     polygons: Vec<(&'p Polygon, Option<Locator>)>,
     tree: BoundsTree,
 }
 
-impl<'p> Finder<'p> {
+impl<'p> PolygonIndex<'p> {
     const MAX_UNINDEXED_VERTICES: usize = 64;
 
     pub fn new(polygons: impl IntoIterator<Item = &'p Polygon>) -> Self {
@@ -24,7 +24,7 @@ impl<'p> Finder<'p> {
 
     /// Returns the index of the first polygon that contains the point. A point on a boundary may match no polygon, so
     /// use points that are well inside.
-    pub fn around(&self, point: Point) -> Option<usize> {
+    pub fn containing(&self, point: Point) -> Option<usize> {
         self.tree.intersecting(Bounds::around([point])).into_iter().find(|&index| match &self.polygons[index] {
             (_, Some(locator)) => locator.surrounds(point),
             (polygon, None) => polygon.contains(point),

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Bounds, Point, Segment, line_segments, turn};
+use super::{Bounds, Point, Segment, line_segments, orientation};
 
 /// A line that passes within this distance of a vertex is bent to pass through it.
 pub(crate) const TOUCH_MM: i32 = 10;
@@ -192,7 +192,7 @@ fn add_bends(bends: &mut Vec<Bend>, (i, first): (usize, Segment), (j, second): (
         let segment = segment.undirected();
         for end in [other.a, other.b] {
             // The distance from the infinite line rules out most points, without a division or a square root.
-            let (offset, along) = (turn(segment.a, segment.b, end) as f64, segment.vector());
+            let (offset, along) = (orientation(segment.a, segment.b, end) as f64, segment.vector());
             let may_touch = offset * offset <= f64::from((TOUCH_MM + 1).pow(2)) * along.dot(along);
             if may_touch & (end != segment.a) & (end != segment.b) && segment.distance_to(end) <= TOUCH_MM.into() {
                 bends.push(Bend { piece, point: end });

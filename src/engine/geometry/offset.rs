@@ -21,7 +21,7 @@ pub(crate) enum Join {
 pub(crate) type OffsetVertex = (Point, f64);
 
 #[derive(Clone, Copy)]
-struct Side {
+struct OffsetEdge {
     start: Vector,
     normal: Vector,
     length: f64,
@@ -30,11 +30,11 @@ struct Side {
 
 /// Returns the raw offset curve of a ring, with each edge moved to its left. An anticlockwise ring therefore shrinks.
 pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
-    let sides: Vec<Side> = ring_pairs(ring)
+    let sides: Vec<OffsetEdge> = ring_pairs(ring)
         .filter(|(from, to)| from.0 != to.0)
         .map(|((from, distance), (to, _))| {
             let along = to - from;
-            Side { start: from.vector(), normal: along.unit().left(), length: along.length(), distance }
+            OffsetEdge { start: from.vector(), normal: along.unit().left(), length: along.length(), distance }
         })
         .collect();
     let mut curve = Vec::with_capacity(sides.len() * 2);
@@ -46,7 +46,7 @@ pub(crate) fn raw_offset(ring: &[OffsetVertex], join: Join) -> Vec<Point> {
 }
 
 /// Buffers polygons: moves every edge outwards, or inwards if the distance is negative.
-pub(crate) fn grown(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<Polygon> {
+pub(crate) fn buffer(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<Polygon> {
     let offset = |ring: &Vec<Point>| {
         let mut vertices: Vec<OffsetVertex> = ring.iter().map(|&point| (point, distance_mm.abs())).collect();
         if distance_mm < 0.0 {
@@ -58,7 +58,7 @@ pub(crate) fn grown(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<P
     positive_region(&polygons.iter().flat_map(|polygon| &polygon.rings).map(offset).collect::<Vec<_>>())
 }
 
-fn add_corner(curve: &mut Vec<Point>, before: Side, after: Side, join: Join) {
+fn add_corner(curve: &mut Vec<Point>, before: OffsetEdge, after: OffsetEdge, join: Join) {
     let mut add = |offset: Vector| curve.push((after.start + offset).point());
     let (sin, cos) = (before.normal.cross(after.normal), before.normal.dot(after.normal));
     let is_same_distance = before.distance == after.distance;

@@ -1,6 +1,6 @@
 //! Convex hulls and minimum-area oriented bounding boxes (OBBs).
 
-use super::{Point, Polygon, Vector, ring_edges, turn};
+use super::{Point, Polygon, Vector, orientation, ring_edges};
 
 /// A bounding rectangle that may be rotated to any angle.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,7 +36,8 @@ impl OrientedBox {
     pub fn smallest(polygon: &Polygon) -> Self {
         let ring = polygon.rings.first().map_or(&[][..], Vec::as_slice);
         // Most building footprints are convex quadrilaterals, for which no hull needs to be computed.
-        let is_convex = ring.len() == 4 && (0..4).all(|i| turn(ring[i], ring[(i + 1) % 4], ring[(i + 2) % 4]) > 0);
+        let is_convex =
+            ring.len() == 4 && (0..4).all(|i| orientation(ring[i], ring[(i + 1) % 4], ring[(i + 2) % 4]) > 0);
         let hull = if is_convex { ring } else { &convex_hull(ring.to_vec()) };
         let boxes = ring_edges(hull).map(|edge| Self::along(edge.vector().unit(), hull.iter().copied()));
         boxes.min_by(|a, b| a.area().total_cmp(&b.area())).unwrap_or_default()
@@ -54,7 +55,7 @@ pub(crate) fn convex_hull(mut points: Vec<Point>) -> Vec<Point> {
     for _ in 0..2 {
         let start = hull.len();
         for &point in &points {
-            while hull.len() >= start + 2 && turn(hull[hull.len() - 2], hull[hull.len() - 1], point) <= 0 {
+            while hull.len() >= start + 2 && orientation(hull[hull.len() - 2], hull[hull.len() - 1], point) <= 0 {
                 hull.pop();
             }
             hull.push(point);

@@ -112,7 +112,7 @@ impl OutlineDiff {
     }
 
     /// Returns the indices of the polygons that are within `reach` of a changed edge, or that contain a new ring.
-    pub fn reached(&self, polygons: &[&Polygon], reach: f64) -> Vec<usize> {
+    pub fn polygons_near(&self, polygons: &[&Polygon], reach: f64) -> Vec<usize> {
         let changed = self.added.iter().map(|side| side.edge).chain(self.dropped.iter().copied());
         let changed: Vec<(Bounds, Segment)> =
             changed.map(|edge| (edge.bounds().grown(reach as i32 + 1), edge)).collect();
@@ -133,7 +133,7 @@ impl OutlineDiff {
 
     /// Merges the `reached` polygons and applies the change to them. Returns `None` if the resulting boundary touches
     /// itself, or if the change removes an edge of a polygon that is not in `reached`.
-    pub fn part(&self, polygons: &[&Polygon], reached: &[usize]) -> Option<AffectedPart> {
+    pub fn affected_part(&self, polygons: &[&Polygon], reached: &[usize]) -> Option<AffectedPart> {
         let mut seams: FxHashSet<Segment> = FxHashSet::default();
         for edge in reached.iter().flat_map(|&position| polygons[position].edges()) {
             if !seams.remove(&edge.reversed()) {

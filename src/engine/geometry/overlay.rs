@@ -59,7 +59,7 @@ fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill:
 
 /// Clips a polygon to a box. Most vertices that are far outside the box are dropped first, which makes the overlay of a
 /// long outline faster.
-pub(crate) fn within(polygon: &Polygon, area: Bounds) -> Vec<Polygon> {
+pub(crate) fn clip_to_bounds(polygon: &Polygon, area: Bounds) -> Vec<Polygon> {
     if area.encloses(polygon.bounds()) {
         return vec![polygon.clone()];
     }

@@ -76,7 +76,7 @@ impl Sub for Point {
 
 /// The orientation test. Returns twice the signed area of a triangle, which is positive if `c` is to the left of the
 /// line from `a` to `b`, and zero if the points are collinear.
-pub(crate) fn turn(a: Point, b: Point, c: Point) -> i64 {
+pub(crate) fn orientation(a: Point, b: Point, c: Point) -> i64 {
     let ((ux, uy), (vx, vy)) = (a.step_to(b), a.step_to(c));
     ux * vy - uy * vx
 }
@@ -117,7 +117,7 @@ impl Vector {
     }
 
     /// Returns the vector rotated anticlockwise.
-    pub fn turned(self, degrees: f64) -> Self {
+    pub fn rotated(self, degrees: f64) -> Self {
         let (sin, cos) = libm::sincos(degrees.to_radians());
         self * cos + self.left() * sin
     }
@@ -180,8 +180,8 @@ mod tests {
     #[test]
     fn turn_is_exact_across_the_whole_range() {
         let m = MAX_COORDINATE_MM;
-        assert_eq!(turn(Point::new(-m, -m), Point::new(m, m), Point::new(m - 1, m - 1)), 0);
-        assert!(turn(Point::new(-m, -m), Point::new(m, m - 1), Point::new(m - 1, m - 2)) < 0);
+        assert_eq!(orientation(Point::new(-m, -m), Point::new(m, m), Point::new(m - 1, m - 1)), 0);
+        assert!(orientation(Point::new(-m, -m), Point::new(m, m - 1), Point::new(m - 1, m - 2)) < 0);
     }
 
     #[test]

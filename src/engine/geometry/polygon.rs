@@ -1,6 +1,6 @@
 //! Polygons with holes, and their area, centroid and point-in-polygon test.
 
-use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, turn};
+use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, orientation};
 use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
 
@@ -166,7 +166,7 @@ pub(crate) fn ring_edges(ring: &[Point]) -> impl Iterator<Item = Segment> + Clon
 pub(crate) fn doubled_area(mut ring: impl Iterator<Item = Point>) -> i64 {
     let Some(origin) = ring.next() else { return 0 };
     // A partial sum may overflow for a spiral, but the total cannot, so wrapping gives the exact result.
-    let (sum, _) = ring.fold((0i64, origin), |(sum, last), p| (sum.wrapping_add(turn(origin, last, p)), p));
+    let (sum, _) = ring.fold((0i64, origin), |(sum, last), p| (sum.wrapping_add(orientation(origin, last, p)), p));
     sum
 }
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Bounds, Point, Vector, turn};
+use super::{Bounds, Point, Vector, orientation};
 
 /// A directed line segment from `a` to `b`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -91,7 +91,7 @@ impl Segment {
     }
 
     pub fn contains(self, point: Point) -> bool {
-        turn(self.a, self.b, point) == 0 && self.bounds().contains(point)
+        orientation(self.a, self.b, point) == 0 && self.bounds().contains(point)
     }
 
     /// Whether the segments intersect properly, at a single point in the interior of both. Touching and collinear
@@ -101,14 +101,14 @@ impl Segment {
     }
 
     pub fn touches_bounds(self, bounds: Bounds) -> bool {
-        let sides = bounds.ring().map(|corner| turn(self.a, self.b, corner).signum());
+        let sides = bounds.ring().map(|corner| orientation(self.a, self.b, corner).signum());
         self.bounds().intersects(bounds) && sides != [1; 4] && sides != [-1; 4]
     }
 
     /// Returns the exact fraction of the way along `self` at which it meets the line through `other`. The segments must
     /// not be parallel.
     pub fn crossing_fraction(self, other: Self) -> Fraction {
-        let (start, end) = (turn(other.a, other.b, self.a), turn(other.a, other.b, self.b));
+        let (start, end) = (orientation(other.a, other.b, self.a), orientation(other.a, other.b, self.b));
         let sign = (start - end).signum();
         Fraction::new(start * sign, (start - end) * sign)
     }
@@ -125,15 +125,15 @@ impl Segment {
     /// Returns this edge's contribution to the winding number of a ring around `point`.
     pub fn winding(self, point: Point) -> i32 {
         match (self.a.y <= point.y, self.b.y <= point.y) {
-            (true, false) if turn(self.a, self.b, point) > 0 => 1,
-            (false, true) if turn(self.a, self.b, point) < 0 => -1,
+            (true, false) if orientation(self.a, self.b, point) > 0 => 1,
+            (false, true) if orientation(self.a, self.b, point) < 0 => -1,
             _ => 0,
         }
     }
 
     /// Whether the endpoints of `other` are strictly on opposite sides of the line through `self`.
     fn separates(self, other: Self) -> bool {
-        turn(self.a, self.b, other.a).signum() * turn(self.a, self.b, other.b).signum() < 0
+        orientation(self.a, self.b, other.a).signum() * orientation(self.a, self.b, other.b).signum() < 0
     }
 }
 

@@ -8,7 +8,7 @@ use super::{Point, Polygon, Segment};
 
 /// Removes spikes and nearly collinear vertices. The polygon may split into several where it is thinner than the
 /// tolerance.
-pub(crate) fn smoothed(polygon: Polygon, tolerance_mm: f64) -> Vec<Polygon> {
+pub(crate) fn simplified(polygon: Polygon, tolerance_mm: f64) -> Vec<Polygon> {
     let smooth = |ring: &Vec<Point>| {
         let vertices: Vec<(Point, ())> =
             remove_spikes(ring, tolerance_mm).into_iter().map(|point| (point, ())).collect();

@@ -38,7 +38,7 @@ impl GradientNoise {
 
     fn new(random: &mut RandomStream) -> Self {
         let gradients = (0..Self::PERIOD * Self::PERIOD)
-            .map(|_| Vector::new(1.0, 0.0).turned(random.between(0.0, 360.0)))
+            .map(|_| Vector::new(1.0, 0.0).rotated(random.between(0.0, 360.0)))
             .collect();
         Self { gradients, shift: Vector::new(random.between(0.0, 1.0), random.between(0.0, 1.0)) }
     }

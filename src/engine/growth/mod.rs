@@ -120,7 +120,7 @@ impl Growth {
                 Place::Local(point) => point,
                 Place::Geographic(place) => {
                     origin = origin.or(city.origin()).or((city.stats().roads == 0).then_some(place));
-                    Projection::new(Crs::WGS84, origin)?.to_frame(place.degrees().into())?
+                    Projection::new(Crs::WGS84, origin)?.to_local(place.degrees().into())?
                 }
             });
         }

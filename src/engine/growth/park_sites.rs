@@ -48,18 +48,20 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
     loop {
         candidates.retain(|block| block.outline.area() * if block.run.is_some() { 1.5 } else { 0.6 } <= missing_area);
         let rank = |block: &Block| {
-            let distance = parks.iter().map(|park| park.distance(block.middle)).fold(MAX_RANKED_DISTANCE_MM, f64::min);
+            let distance =
+                parks.iter().map(|park| park.distance(block.interior_point)).fold(MAX_RANKED_DISTANCE_MM, f64::min);
             // Ties are broken by position, because IDs differ in a fork.
-            (distance as i64, block.year, block.middle)
+            (distance as i64, block.year, block.interior_point)
         };
         let Some(best) = (0..candidates.len()).max_by_key(|&index| rank(candidates[index])) else { return ops };
         let block = candidates.swap_remove(best);
         let mut parcels: Vec<&Parcel> = block.parcels.iter().collect();
         parcels.sort_by_key(|parcel| parcel.role);
-        let choice = Fingerprint::new("green").with(&seed).with(&block.middle).seed() % plan.park_rules.len() as u64;
+        let choice =
+            Fingerprint::new("green").with(&seed).with(&block.interior_point).seed() % plan.park_rules.len() as u64;
         ops.extend((parcels.len() > 1).then(|| Op::MergeParcels(parcels.iter().map(|parcel| parcel.id).collect())));
         ops.push(Op::SetPark { parcel: parcels[0].id, rules: Some(plan.park_rules[choice as usize].clone()) });
         missing_area -= block.outline.area();
-        parks.push(block.middle);
+        parks.push(block.interior_point);
     }
 }

@@ -1,10 +1,10 @@
 //! A spatial index of the areas that new roads must avoid: the city's reserves and parks.
 
 use crate::city::City;
-use crate::geometry::{ChainTree, Finder, Point, Polygon, Segment};
+use crate::geometry::{ChainTree, Point, Polygon, PolygonIndex, Segment};
 
 pub(super) struct ProtectedAreas<'c> {
-    areas: Finder<'c>,
+    areas: PolygonIndex<'c>,
     edges: Vec<Segment>,
     edge_tree: ChainTree,
 }
@@ -24,11 +24,15 @@ impl<'c> ProtectedAreas<'c> {
         // The tree groups consecutive edges, so sorting by position keeps its bounding boxes small.
         polygons.sort_by_cached_key(|polygon| polygon.bounds());
         let edges: Vec<Segment> = polygons.iter().flat_map(|polygon| polygon.edges()).collect();
-        Self { areas: Finder::new(polygons), edge_tree: ChainTree::new(edges.iter().map(|edge| edge.bounds())), edges }
+        Self {
+            areas: PolygonIndex::new(polygons),
+            edge_tree: ChainTree::new(edges.iter().map(|edge| edge.bounds())),
+            edges,
+        }
     }
 
     pub fn contains(&self, point: Point) -> bool {
-        self.areas.around(point).is_some()
+        self.areas.containing(point).is_some()
     }
 
     /// Whether the surface of a road would reach the boundary of a protected area.

@@ -78,7 +78,7 @@ pub(super) fn choose_sites(
 /// Whether a position is on neither a summit nor a ridge.
 fn is_low_lying(constraints: &RoadConstraints, at: Vector) -> bool {
     let Some(heights) = constraints.terrain.map(|terrain| &terrain.heights) else { return true };
-    let offsets = (0..8).map(|eighth| Vector::new(SUMMIT_RADIUS_MM, 0.0).turned(45.0 * f64::from(eighth)));
+    let offsets = (0..8).map(|eighth| Vector::new(SUMMIT_RADIUS_MM, 0.0).rotated(45.0 * f64::from(eighth)));
     let surroundings: Vec<f64> = offsets.filter_map(|offset| heights.at(at + offset)).collect();
     heights
         .at(at)

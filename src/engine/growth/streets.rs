@@ -100,7 +100,7 @@ impl<'a> StreetBuilder<'a> {
             return true;
         }
         for _ in 0..8 * MAX_FAILURES {
-            let heading = Vector::new(1.0, 0.0).turned(self.random.between(0.0, 360.0));
+            let heading = Vector::new(1.0, 0.0).rotated(self.random.between(0.0, 360.0));
             let line = self.propose_line(site, heading, false);
             if self.is_clear(&line) {
                 self.build(line);
@@ -220,7 +220,7 @@ impl<'a> StreetBuilder<'a> {
         let through = through_direction(&self.network.junctions[junction], self.random.chance(0.5));
         let goes_straight = is_dead_end && self.random.chance(self.plan.straight);
         let side = if self.random.chance(0.5) { 1.0 } else { -1.0 };
-        let heading = if goes_straight { through } else { through.turned(side * self.plan.angle) };
+        let heading = if goes_straight { through } else { through.rotated(side * self.plan.angle) };
         let line = self.propose_line(start, heading, goes_straight);
         let end = line[line.len() - 1];
         if !self.is_fork_wide_enough(start, line[1]) {
@@ -249,7 +249,7 @@ impl<'a> StreetBuilder<'a> {
             return vec![start, self.next_grid_point(start, heading, bearing)];
         }
         let length = self.random.between(self.min_length_mm(), self.max_length_mm());
-        let end = start.vector() + heading.turned(self.random.between(-self.plan.jitter, self.plan.jitter)) * length;
+        let end = start.vector() + heading.rotated(self.random.between(-self.plan.jitter, self.plan.jitter)) * length;
         if !self.plan.curves {
             return vec![start, end.point()];
         }
@@ -261,7 +261,7 @@ impl<'a> StreetBuilder<'a> {
 
     /// Snaps `start` to the planned grid, and moves one block along the grid axis that is closest to `heading`.
     fn next_grid_point(&self, start: Point, heading: Vector, bearing: f64) -> Point {
-        let axes = [Vector::new(1.0, 0.0).turned(bearing), Vector::new(0.0, 1.0).turned(bearing)];
+        let axes = [Vector::new(1.0, 0.0).rotated(bearing), Vector::new(0.0, 1.0).rotated(bearing)];
         let spacings = [self.max_length_mm(), self.min_length_mm()];
         let closest_axis = usize::from(heading.dot(axes[1]).abs() > heading.dot(axes[0]).abs());
         let component = |axis: usize| {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::hills;
 use crate::city::{City, Origin, Terrain};
 use crate::error::{Error, Result, require};
-use crate::formats::read::raster::{Grid, Placing};
-use crate::formats::read::toml::Field;
+use crate::formats::read::raster::{GeoTransform, Grid};
+use crate::formats::read::toml::TomlField;
 use crate::formats::{Crs, Source};
 use crate::geometry::{Raster, Vector};
 
@@ -39,7 +39,7 @@ struct Hills {
 }
 
 impl TerrainPlan {
-    pub fn read(field: Option<Field>) -> Result<Self> {
+    pub fn read(field: Option<TomlField>) -> Result<Self> {
         let Some(field) = field else {
             return Ok(Self { max_slope: DEFAULT_MAX_SLOPE, link_slope: 2.0 * DEFAULT_MAX_SLOPE, ..Self::default() });
         };
@@ -60,10 +60,10 @@ impl TerrainPlan {
         let max_slope = table.number_or("max_slope", 0.001..=10.0, DEFAULT_MAX_SLOPE)?;
         let size_m = table.number_or("size", 500.0..=100_000.0, 6_000.0)?;
         Ok(Self {
-            file: table.optional("file", Field::text)?.map(str::to_owned),
+            file: table.optional("file", TomlField::text)?.map(str::to_owned),
             crs: table.optional("crs", |crs| crs.text()?.parse().map_err(|error| crs.error(error)))?,
             cell_size: table.optional("cell_size", |size| size.number(0.1..=10_000.0))?,
-            heights: table.optional("heights", |heights| heights.bounds(|height| height.number(HEIGHTS_M)))?,
+            heights: table.optional("heights", |heights| heights.range(|height| height.number(HEIGHTS_M)))?,
             hills: table
                 .optional("hills", |hills| hills.number(0.0..=5_000.0))?
                 .map(|height_m| Hills { height_m, size_m }),
@@ -113,22 +113,22 @@ impl TerrainPlan {
         let missing = |what: &str| {
             Error::Invalid(format!("the scale of the terrain image is unknown. Under [terrain], add {what}"))
         };
-        let placing = match grid.placing {
-            Some(placing) => placing,
+        let transform = match grid.transform {
+            Some(transform) => transform,
             None => {
                 let cell =
                     self.cell_size.ok_or_else(|| missing("the size of a pixel in metres, such as cell_size = 10"))?;
                 grid.crs = None;
-                Placing::upright(Vector::default(), cell)
+                GeoTransform::north_up(Vector::default(), cell)
             }
         };
-        if grid.is_picture {
+        if grid.is_image {
             let [black, white] =
                 self.heights.ok_or_else(|| missing("the heights of black and white, such as heights = [0, 800]"))?;
             grid.values.iter_mut().for_each(|value| *value = (black + (white - black) * f64::from(*value)) as f32);
         }
         grid.fill_voids();
-        let placed = grid.placed(city, placing)?;
-        Ok((placed.raster(None)?, placed.origin))
+        let placed = grid.georeference(city, transform)?;
+        Ok((placed.resample(None)?, placed.origin))
     }
 }

@@ -6,7 +6,7 @@ use super::terrain::TerrainPlan;
 use crate::buildings::BuildingType;
 use crate::city::{Origin, Period, YEARS};
 use crate::error::{Result, require};
-use crate::formats::read::toml::{Field, Table};
+use crate::formats::read::toml::{TomlField, TomlTable};
 use crate::formats::read::{text, toml};
 use crate::geometry::{MM_PER_M, Point};
 use crate::parcels::{Preset, Style, StyleChange};
@@ -112,7 +112,7 @@ impl Timeline {
         let text = text::decode(bytes)?;
         toml::read(&text, |file| {
             let file = file.table(&["start", "seed", "terrain", "settlements", "period"])?;
-            let tables = file.get("period").map(Field::items).unwrap_or_default();
+            let tables = file.get("period").map(TomlField::items).unwrap_or_default();
             require!(!tables.is_empty(), "the timeline has no period. Add [[period]], with a name and years below it");
             require!(
                 tables.len() <= MAX_PERIODS,
@@ -125,8 +125,8 @@ impl Timeline {
             let terrain = TerrainPlan::read(file.get("terrain"))?;
             Ok(Self {
                 text: text.as_ref().into(),
-                start: file.optional("start", |start| start.whole(*YEARS.start()..=YEARS.end() / 2))?,
-                seed: file.optional("seed", |seed| seed.whole(0..=i32::MAX))?.map(|seed| seed as u64),
+                start: file.optional("start", |start| start.integer(*YEARS.start()..=YEARS.end() / 2))?,
+                seed: file.optional("seed", |seed| seed.integer(0..=i32::MAX))?.map(|seed| seed as u64),
                 settlements: SettlementPlan::read(file.get("settlements"), terrain.max_slope)?,
                 terrain,
                 periods,
@@ -167,9 +167,9 @@ impl PeriodPlan {
         "building",
     ];
 
-    fn read(field: Field, earlier: &[Self]) -> Result<Self> {
+    fn read(field: TomlField, earlier: &[Self]) -> Result<Self> {
         let table = field.table(Self::FIELDS)?;
-        let name_field = table.needed("name", "\"medieval\"")?;
+        let name_field = table.required("name", "\"medieval\"")?;
         let name = name_field.text()?;
         let mut names: Vec<&str> = earlier.iter().map(|plan| plan.period.name.as_str()).chain([EXISTING]).collect();
         if names.contains(&name) {
@@ -177,11 +177,11 @@ impl PeriodPlan {
         }
         names.push(name);
         let buildings =
-            table.get("building").into_iter().flat_map(Field::items).map(building_type).collect::<Result<_>>()?;
+            table.get("building").into_iter().flat_map(TomlField::items).map(building_type).collect::<Result<_>>()?;
         let period = Period { buildings, ..Period::new(name, 0, style(table.get("style"))?) };
         period.check().map_err(|error| name_field.error(error))?;
 
-        let years = table.needed("years", "100")?.whole(1..=5_000)?;
+        let years = table.required("years", "100")?.integer(1..=5_000)?;
         let width = table.number_or("width", 2.0..=60.0, 8.0)?;
         let given = |key| table.optional(key, |length| length.number(15.0..=2_000.0));
         let (given_min, given_max) = (given("min_length")?, given("max_length")?);
@@ -193,16 +193,16 @@ impl PeriodPlan {
             return Err(table.get("min_length").unwrap_or(field).error(message));
         }
         let named =
-            table.get("park_rules").into_iter().flat_map(Field::items).map(|name| name.text().map(str::to_owned));
+            table.get("park_rules").into_iter().flat_map(TomlField::items).map(|name| name.text().map(str::to_owned));
         let mut park_rules: Vec<String> = named.collect::<Result<_>>()?;
         park_rules.extend(park_rules.is_empty().then(|| period.style.park.to_string()));
-        let extended = |item: Field| item.choice(&names).map(|index| names[index].to_owned());
+        let extended = |item: TomlField| item.choice(&names).map(|index| names[index].to_owned());
         Ok(Self {
             years,
             step: table
-                .optional("step", |step| step.whole(1..=5_000))?
+                .optional("step", |step| step.integer(1..=5_000))?
                 .unwrap_or((years as u32).div_ceil(DEFAULT_STEPS) as i32),
-            roads: table.optional("roads", |roads| roads.whole(0..=MAX_ROADS))?.unwrap_or(years),
+            roads: table.optional("roads", |roads| roads.integer(0..=MAX_ROADS))?.unwrap_or(years),
             angle: table.number_or("angle", -180.0..=180.0, 90.0)?,
             jitter: table.number_or("jitter", 0.0..=180.0, 15.0)?,
             min_length,
@@ -231,8 +231,8 @@ impl PeriodPlan {
 }
 
 /// Reads a period's style, which is either the name of a preset or a table of style fields.
-fn style(field: Option<Field>) -> Result<Style> {
-    let preset = |name: Field| {
+fn style(field: Option<TomlField>) -> Result<Style> {
+    let preset = |name: TomlField| {
         Ok(Preset::ALL[name.choice(&Vec::from_iter(Preset::ALL.iter().map(|preset| preset.name())))?].style())
     };
     let with_trees = |style: Style| Style { trees: DEFAULT_TREES, ..style };
@@ -244,15 +244,15 @@ fn style(field: Option<Field>) -> Result<Style> {
     let table = field.table(&fields.iter().map(|&(name, _)| name).chain(["preset", "park"]).collect::<Vec<_>>())?;
     let mut numbers = Vec::new();
     for (position, (name, choices)) in (0..).zip(&fields) {
-        let read = |value: Field| match choices.is_empty() {
-            true if name.ends_with("floors") => value.whole(1..=200).map(f64::from),
+        let read = |value: TomlField| match choices.is_empty() {
+            true if name.ends_with("floors") => value.integer(1..=200).map(f64::from),
             true => value.number(0.0..=1e8),
             false => value.choice(choices).map(|index| index as f64),
         };
         numbers.extend(table.optional(name, read)?.map(|number| (position, number)));
     }
     let base = with_trees(table.optional("preset", preset)?.unwrap_or_default());
-    let park = table.optional("park", Field::text)?.map(Into::into);
+    let park = table.optional("park", TomlField::text)?.map(Into::into);
     StyleChange { park, ..StyleChange::from_numbered_fields(&numbers).unwrap_or_default() }.applied_to(&base).map_err(
         |error| {
             let message = error.to_string();
@@ -266,15 +266,15 @@ fn style(field: Option<Field>) -> Result<Style> {
 }
 
 /// Reads a building type, which is either a name or a table.
-fn building_type(field: Field) -> Result<BuildingType> {
+fn building_type(field: TomlField) -> Result<BuildingType> {
     if let Ok(name) = field.text() {
         return Ok(BuildingType::named(name));
     }
     let table = field.table(&["name", "width", "depth", "floors", "weight", "alone"])?;
-    let defaults = BuildingType::named(table.needed("name", "\"cottage\"")?.text()?);
-    let size = |key| table.optional(key, |size| size.bounds(|metres| metres.number(2.0..=500.0)));
+    let defaults = BuildingType::named(table.required("name", "\"cottage\"")?.text()?);
+    let size = |key| table.optional(key, |size| size.range(|metres| metres.number(2.0..=500.0)));
     let floors =
-        table.optional("floors", |floors| floors.bounds(|count| count.whole(1..=200).map(|count| count as u32)))?;
+        table.optional("floors", |floors| floors.range(|count| count.integer(1..=200).map(|count| count as u32)))?;
     let kind = BuildingType {
         width: size("width")?.unwrap_or(defaults.width),
         depth: size("depth")?.unwrap_or(defaults.depth),
@@ -288,16 +288,16 @@ fn building_type(field: Field) -> Result<BuildingType> {
 }
 
 impl SettlementPlan {
-    fn read(field: Option<Field>, road_slope: f64) -> Result<Self> {
+    fn read(field: Option<TomlField>, road_slope: f64) -> Result<Self> {
         let mut settlements =
             Self { count: None, places: Vec::new(), spacing_mm: 1_500.0 * MM_PER_M, max_slope: 0.7 * road_slope };
         let Some(field) = field else { return Ok(settlements) };
         let table = field.table(&["count", "places", "spacing", "max_slope"])?;
-        settlements.count = table.optional("count", |count| count.whole(0..=200))?.map(|count| count as usize);
+        settlements.count = table.optional("count", |count| count.integer(0..=200))?.map(|count| count as usize);
         settlements.spacing_mm =
             table.number_or("spacing", 100.0..=100_000.0, settlements.spacing_mm / MM_PER_M)? * MM_PER_M;
         settlements.max_slope = table.number_or("max_slope", 0.0..=10.0, settlements.max_slope)?;
-        for place in table.get("places").into_iter().flat_map(Field::items) {
+        for place in table.get("places").into_iter().flat_map(TomlField::items) {
             settlements.places.push(Place::read(&place.table(&["x", "y", "lon", "lat"])?)?);
         }
         Ok(settlements)
@@ -305,7 +305,7 @@ impl SettlementPlan {
 }
 
 impl Place {
-    fn read(table: &Table) -> Result<Self> {
+    fn read(table: &TomlTable) -> Result<Self> {
         let number = |key, limit: f64| table.optional(key, |value| value.number(-limit..=limit));
         let place = match (number("x", 4e5)?, number("y", 4e5)?, number("lon", 180.0)?, number("lat", 90.0)?) {
             (Some(x), Some(y), None, None) => Point::from_metres(x, y).map(Self::Local),

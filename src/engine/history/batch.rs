@@ -13,7 +13,7 @@ use super::history_view::HistoryView;
 use super::{Action, Commit, History, Receipt, Request, stored};
 use crate::city::{
     Block, City, ConflictKey, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record,
-    Table,
+    RecordTable,
 };
 use crate::error::{Error, Result};
 use crate::id::{Kind, Revision};
@@ -76,7 +76,7 @@ impl<'h> Batch<'h> {
             Action::Restore(revision) => Event::Restore(view.check(*revision)?),
         };
         if let Event::Edit(ops) = &event {
-            view.check_conflicts(request, || ops.iter().flat_map(Op::touches).collect())?;
+            view.check_conflicts(request, || ops.iter().flat_map(Op::conflict_keys).collect())?;
         }
         let outcome = view.apply(&self.head.city, &event, progress)?;
         view.check_conflicts(request, || indirect_conflict_keys(&event, &self.head.city, &outcome))?;
@@ -216,19 +216,23 @@ fn indirect_conflict_keys(event: &Event, before: &City, outcome: &Outcome) -> Ve
     for change in &outcome.changes {
         let id = change.key.id;
         match change.key.table {
-            Table::Nodes if change.before.is_some() => touches.push(ConflictKey::Shape(Kind::Node, id)),
-            Table::Roads if change.before.is_some() || is_restore => touches.push(ConflictKey::Shape(Kind::Road, id)),
-            Table::Settings | Table::Assets | Table::Reserves if is_restore => touches.push(ConflictKey::Settings),
-            Table::Blocks if is_restore => touches.push(ConflictKey::Contents(id)),
-            Table::Blocks => {
+            RecordTable::Nodes if change.before.is_some() => touches.push(ConflictKey::Shape(Kind::Node, id)),
+            RecordTable::Roads if change.before.is_some() || is_restore => {
+                touches.push(ConflictKey::Shape(Kind::Road, id))
+            }
+            RecordTable::Settings | RecordTable::Assets | RecordTable::Reserves if is_restore => {
+                touches.push(ConflictKey::Settings)
+            }
+            RecordTable::Blocks if is_restore => touches.push(ConflictKey::Contents(id)),
+            RecordTable::Blocks => {
                 let [Some(old), new] = change.sides(Record::block) else { continue };
                 let is_lost = |parcel: &&Parcel| parcel.is_customised() && outcome.city.entity(parcel.id).is_none();
-                let changed = Block::differing([Some(old), new.map(Arc::as_ref)]).filter_map(|[was, _]| was);
+                let changed = Block::changed_parcels([Some(old), new.map(Arc::as_ref)]).filter_map(|[was, _]| was);
                 touches.extend(changed.filter(is_lost).map(|parcel| ConflictKey::Shape(Kind::Parcel, parcel.id)));
                 let loses_style = old.has_own_style && new.is_none_or(|new| !new.has_own_style);
                 touches.extend(loses_style.then_some(ConflictKey::Shape(Kind::Block, id)));
             }
-            Table::Attributes if is_restore || outcome.city.entity(id).is_none() => {
+            RecordTable::Attributes if is_restore || outcome.city.entity(id).is_none() => {
                 let kind = outcome.city.entity(id).or(before.entity(id)).map_or(Kind::Parcel, |entity| entity.kind());
                 let sides = change.sides(Record::attributes).into_iter().flatten();
                 touches.extend(

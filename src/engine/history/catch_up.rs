@@ -20,7 +20,7 @@ impl History {
     }
 
     /// If this server does not have `revision` yet, applies every commit that any server acknowledged before the call.
-    pub(super) fn reach(&self, revision: Revision) -> Result<()> {
+    pub(super) fn wait_for_revision(&self, revision: Revision) -> Result<()> {
         if self.store.log.is_shared() && self.revision() < revision && self.shared_revision()? > self.revision() {
             self.catch_up(self.writer.try_lock().as_deref_mut())?;
         }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::commit_store::CommitStore;
 use super::stored::Row;
-use crate::city::{City, Key, Table};
+use crate::city::{City, Key, RecordTable};
 use crate::error::Result;
 use crate::geometry::{Bounds, GridIndex};
 use crate::id::Revision;
@@ -62,8 +62,8 @@ impl ChangeIndex {
     pub fn shapes(&self, head: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
         let mut keys: Vec<Key> =
             self.spatial_index.intersecting(area).into_iter().chain(&self.global_keys).copied().collect();
-        keys.extend(head.roads_near(area).map(|road| Table::Roads.key(road.id)));
-        keys.extend(head.blocks_near(area).iter().map(|block| Table::Blocks.key(block.id)));
+        keys.extend(head.roads_near(area).map(|road| RecordTable::Roads.key(road.id)));
+        keys.extend(head.blocks_near(area).iter().map(|block| RecordTable::Blocks.key(block.id)));
         keys.sort_unstable();
         keys.dedup();
         keys.into_iter().filter_map(|key| self.earlier(key, revision)).collect()
@@ -75,9 +75,9 @@ impl ChangeIndex {
         let blocks = city.blocks_near(area);
         let owners = city.roads_near(area).map(|road| road.id).chain(blocks.iter().map(|block| block.id));
         let mut found: Vec<PastVersion> =
-            owners.filter_map(|id| self.earlier(Table::Attributes.key(id), revision)).collect();
+            owners.filter_map(|id| self.earlier(RecordTable::Attributes.key(id), revision)).collect();
         for parcel in blocks.iter().flat_map(|block| &block.parcels) {
-            let earlier = self.earlier(Table::Attributes.key(parcel.id), revision);
+            let earlier = self.earlier(RecordTable::Attributes.key(parcel.id), revision);
             found.extend(earlier.filter(|_| parcel.polygon.bounds().intersects(area)));
         }
         found
@@ -90,8 +90,8 @@ impl ChangeIndex {
     }
 
     fn add_row(&mut self, row: &Row) {
-        let is_global = matches!(row.key.table, Table::Settings | Table::Assets);
-        if !is_global && !matches!(row.key.table, Table::Roads | Table::Blocks | Table::Attributes) {
+        let is_global = matches!(row.key.table, RecordTable::Settings | RecordTable::Assets);
+        if !is_global && !matches!(row.key.table, RecordTable::Roads | RecordTable::Blocks | RecordTable::Attributes) {
             return;
         }
         let record = self

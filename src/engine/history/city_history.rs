@@ -86,7 +86,9 @@ impl History {
     pub fn resolve(&self, moment: &Moment) -> Result<Revision> {
         match moment {
             Moment::Head => Ok(self.revision()),
-            Moment::Revision(revision) => self.reach(*revision).and_then(|()| self.read(|view| view.check(*revision))),
+            Moment::Revision(revision) => {
+                self.wait_for_revision(*revision).and_then(|()| self.read(|view| view.check(*revision)))
+            }
             Moment::Tag(tag) => {
                 // Another server may have just created the tag.
                 if !self.tags()?.contains_key(tag) {
@@ -207,7 +209,7 @@ impl History {
     /// Returns a partial city, in which everything that intersects `area` is as it was at `revision`. The rest may be
     /// from another revision, and must not be read.
     #[doc(hidden)]
-    pub fn excerpt(&self, revision: Revision, area: Bounds) -> Result<City> {
+    pub fn partial_city_at(&self, revision: Revision, area: Bounds) -> Result<City> {
         let (nearest, head) = self.read(|view| (view.nearest(revision), view.head.city.clone()));
         if nearest.revision() == revision {
             return Ok(nearest);

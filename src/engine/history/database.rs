@@ -124,7 +124,7 @@ impl Database {
 
     /// Applies a request to a city, and returns once the commit is durable. The first edit of a city creates it.
     pub fn submit(&self, name: &str, request: &Request) -> Result<Receipt> {
-        let Some(history) = self.loaded(name).filter(|_| request.may_share_batch()) else {
+        let Some(history) = self.loaded_city(name).filter(|_| request.may_share_batch()) else {
             return self.submit_with(name, request, &|_, _, _| {});
         };
         let (sender, answer) = std::sync::mpsc::sync_channel(1);
@@ -232,12 +232,12 @@ impl Database {
 
     /// Waits until this server has a revision that another server may have committed.
     #[doc(hidden)]
-    pub fn reach(&self, name: &str, revision: Revision) -> Result<()> {
+    pub fn wait_for_revision(&self, name: &str, revision: Revision) -> Result<()> {
         if !self.log.is_shared() || revision == Revision(0) {
             return Ok(());
         }
         let reached = self.city(name).and_then(|history| {
-            history.reach(revision)?;
+            history.wait_for_revision(revision)?;
             history.read(|view| view.check(revision)).map(drop)
         });
         match reached {
@@ -281,7 +281,7 @@ impl Database {
 
     /// Writes any checkpoints that are due, so that the database opens quickly next time.
     #[doc(hidden)]
-    pub fn settle(&self) {
+    pub fn write_due_checkpoints(&self) {
         for history in self.histories() {
             history
                 .writer
@@ -293,7 +293,7 @@ impl Database {
 
     /// Returns a city's history if it is already loaded and available. It never waits for a load.
     #[doc(hidden)]
-    pub fn loaded(&self, name: &str) -> Option<Arc<History>> {
+    pub fn loaded_city(&self, name: &str) -> Option<Arc<History>> {
         self.shared.history(&self.log_name(name).ok()?).filter(|history| history.check_available().is_ok())
     }
 
@@ -304,7 +304,7 @@ impl Database {
             let _load_lock = slot.load_lock.lock();
             self.load(log_name, slot)
         };
-        self.loaded(name).map_or_else(|| self.with_slot(name, load), |history| Ok(Some(history)))
+        self.loaded_city(name).map_or_else(|| self.with_slot(name, load), |history| Ok(Some(history)))
     }
 
     fn histories(&self) -> Vec<Arc<History>> {

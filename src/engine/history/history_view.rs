@@ -117,7 +117,7 @@ impl Past for HistoryView<'_> {
         Ok(city)
     }
 
-    fn blame(&self, touches: &[ConflictKey], since: Revision) -> Error {
+    fn conflict_error(&self, touches: &[ConflictKey], since: Revision) -> Error {
         // Other authors' commits are reported first, because the author's own later commits may only be undos.
         let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));
         match by_others

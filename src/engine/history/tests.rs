@@ -96,7 +96,7 @@ fn a_panic_while_deriving_fails_only_that_request() {
     let (database, request) = (Database::open(&folder).unwrap(), Request::new("ada", far_street()));
     database.submit("town", &request).unwrap();
     database.submit("town", &Request::new("ada", Action::Undo)).unwrap();
-    let outcome = database.submit_with("town", &request, &|stage, _, _| assert_ne!(stage, "cutting parcels"));
+    let outcome = database.submit_with("town", &request, &|stage, _, _| assert_ne!(stage, "subdividing blocks"));
     assert!(matches!(outcome, Err(Error::Internal(_))));
     assert_eq!(database.submit("town", &request).unwrap().commit.revision, Revision(3));
 }

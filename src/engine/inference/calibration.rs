@@ -12,9 +12,9 @@ use super::estimator::{BIN_BOUNDS_M2, Subdivision, bin_position_to_area};
 use super::powell::{self, Evaluation};
 use crate::buildings;
 use crate::buildings::LayerReading;
-use crate::city::{Block, City, Layers};
+use crate::city::{Block, City, LayerSampler};
 use crate::geometry::Plot;
-use crate::parcels::{Density, ReservedLand, Role, Style, subdivide_around};
+use crate::parcels::{Density, ReservedLand, Role, Style, subdivide_with_reserves};
 
 /// The logarithm of a parcel area is quantised to steps of this size, so that subdivisions can be cached.
 const LOG_AREA_STEP: f64 = 0.07;
@@ -146,7 +146,7 @@ impl<'c> TrialBlock<'c> {
 
     /// Counts the buildings that the block would get with the given parameters. The lots are the same as those that a
     /// commit would create, but the random choice of their setbacks differs.
-    pub fn census(&self, calibration: Calibration, layers: &Layers) -> Census {
+    pub fn census(&self, calibration: Calibration, layers: &LayerSampler) -> Census {
         let style = self.style(calibration);
         let key = LayoutKey { subdivision: calibration.subdivision, area_step: self.area_step(calibration) };
         let cached = self.lot_cache.lock().get(&key).cloned();
@@ -158,9 +158,9 @@ impl<'c> TrialBlock<'c> {
         Census::of(built.map(|building| building.footprint.area_m2()))
     }
 
-    fn subdivide(&self, style: &Style, layers: &Layers) -> Arc<[OccupiedLot]> {
+    fn subdivide(&self, style: &Style, layers: &LayerSampler) -> Arc<[OccupiedLot]> {
         let layout_style = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
-        let layout = subdivide_around(&self.land, &self.reserved_land, &layout_style, self.seed);
+        let layout = subdivide_with_reserves(&self.land, &self.reserved_land, &layout_style, self.seed);
         let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
         lots.filter_map(|lot| {
             let reading = layers.read(&lot.plot.polygon(), style, style.floor_height);
@@ -191,7 +191,7 @@ pub(super) fn calibrate(
     trials: &[&TrialBlock],
     target: Census,
     start: Calibration,
-    layers: &Layers,
+    layers: &LayerSampler,
     on_evaluation: &dyn Fn(),
 ) -> Calibration {
     /// The weight of the error in each block's built area. If both types of subdivision match the totals, this selects

@@ -7,7 +7,7 @@ use crate::city::{Block, City};
 use crate::error::{Error, Result, require};
 use crate::formats::read::raster::Grid;
 use crate::formats::{Outlines, Source};
-use crate::geometry::{Bounds, Finder, MM2_PER_M2, Polygon, Vector};
+use crate::geometry::{Bounds, MM2_PER_M2, Polygon, PolygonIndex, Vector};
 
 /// A larger polygon is assumed not to be a building.
 const MAX_FOOTPRINT_M2: f64 = 1e6;
@@ -55,8 +55,9 @@ impl Evidence {
     fn from_raster(source: &Source, city: &City) -> Result<Self> {
         let mut grid = Grid::read(source)?;
         grid.values.iter_mut().for_each(|value| *value = value.max(0.0));
-        let (placing, threshold) = (grid.located()?, f64::from(grid.values.iter().copied().fold(0.0, f32::max)) / 2.0);
-        let placed = grid.placed(city, placing)?;
+        let (placing, threshold) =
+            (grid.require_transform()?, f64::from(grid.values.iter().copied().fold(0.0, f32::max)) / 2.0);
+        let placed = grid.georeference(city, placing)?;
         let extent = placed.bounds(Some(city.bounds()))?;
         if extent.size().x * extent.size().y > MAX_RASTER_M2 * MM2_PER_M2 {
             return Err(Error::TooLarge(format!(
@@ -72,12 +73,12 @@ impl Evidence {
 /// Returns the patches that are in or near each block. Patches that are far from every block are omitted.
 pub(super) fn group_by_block(patches: &[Patch], blocks: &[&Block]) -> Vec<Vec<Patch>> {
     let outlines: Vec<Polygon> = blocks.iter().map(|block| block.polygon()).collect();
-    let finder = Finder::new(&outlines);
+    let finder = PolygonIndex::new(&outlines);
     let block_of = |patch: &Patch| {
         let mut offsets = SEARCH_RADII_MM
             .into_iter()
-            .flat_map(|radius| (0..8).map(move |eighth| Vector::new(radius, 0.0).turned(45.0 * f64::from(eighth))));
-        offsets.find_map(|offset| finder.around((patch.centre.vector() + offset).point()))
+            .flat_map(|radius| (0..8).map(move |eighth| Vector::new(radius, 0.0).rotated(45.0 * f64::from(eighth))));
+        offsets.find_map(|offset| finder.containing((patch.centre.vector() + offset).point()))
     };
     let mut groups = vec![Vec::new(); blocks.len()];
     for (patch, block) in patches.iter().zip(patches.par_iter().map(block_of).collect::<Vec<_>>()) {

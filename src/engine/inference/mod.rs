@@ -155,7 +155,8 @@ impl Inference {
         let layers = city.layers();
         let built = LayerValues::new(built_layer::coverage(&mask, evidence.extent, layers.raster(Layer::Built)));
         let layers = layers.with(Layer::Built, built.clone());
-        let is_eligible = |block: &&Block| evidence.extent.contains(block.middle) && block.style.method != Method::Park;
+        let is_eligible =
+            |block: &&Block| evidence.extent.contains(block.interior_point) && block.style.method != Method::Park;
         let blocks: Vec<&Block> = city.blocks().filter(is_eligible).collect();
         let trials = estimate_blocks(city, &blocks, &mask, estimator, progress);
         require!(
@@ -178,7 +179,7 @@ impl Inference {
         for (index, (footprints, components)) in footprints.into_iter().zip(components).enumerate() {
             per_block.push(BlockEvidence {
                 id: blocks[index].id,
-                centre: mean_position(&components).unwrap_or(blocks[index].middle),
+                centre: mean_position(&components).unwrap_or(blocks[index].interior_point),
                 footprints,
                 components,
                 uncalibrated: uncalibrated[index],

@@ -138,7 +138,7 @@ fn try_generate_example(noise: f64, random: &mut RandomStream) -> Option<Example
     let block = Polygon::from_ring(
         corners
             .map(|(x, y)| {
-                Vector::new(x + random.between(-skew, skew), y + random.between(-skew, skew)).turned(rotation).point()
+                Vector::new(x + random.between(-skew, skew), y + random.between(-skew, skew)).rotated(rotation).point()
             })
             .into(),
     );

@@ -1,9 +1,9 @@
 //! Finds the core of a block, which is the land that is too far from any street for lots to reach.
 
 use super::style::{Method, Style};
-use crate::geometry::offset::{Join, OffsetVertex, grown, raw_offset};
+use crate::geometry::offset::{Join, OffsetVertex, buffer, raw_offset};
 use crate::geometry::overlay::positive_region;
-use crate::geometry::simplify::{drop_flat_vertices, smoothed};
+use crate::geometry::simplify::{drop_flat_vertices, simplified};
 use crate::geometry::{Corner, MM2_PER_M2, Plot, Polygon};
 
 /// A block of at least this area keeps an open core, even if its style allows parcels without street access.
@@ -31,5 +31,5 @@ pub(super) fn cores(land: &Plot, style: &Style) -> Vec<Polygon> {
     // Even a small patio is kept, but a core is kept only if it is larger than a lot.
     let min_area = if style.method == Method::Offset { slack * slack } else { limits.max_area };
     let parts = deep.into_iter().filter(|part| part.area() > min_area);
-    grown(&parts.flat_map(|part| smoothed(part, limits.straightening / 4.0)).collect::<Vec<_>>(), slack, Join::Mitre)
+    buffer(&parts.flat_map(|part| simplified(part, limits.straightening / 4.0)).collect::<Vec<_>>(), slack, Join::Mitre)
 }

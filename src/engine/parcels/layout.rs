@@ -51,15 +51,15 @@ impl Role {
 hash_discriminant!(Role);
 
 /// A parcel before it has an ID.
-pub(crate) struct Piece {
+pub(crate) struct ParcelShape {
     pub plot: Plot,
     pub role: Role,
     pub cover: Option<Cover>,
     /// The index of the former parcel that this one continues, if there is one.
-    pub heir_of: Option<usize>,
+    pub former_index: Option<usize>,
 }
 
-impl Piece {
+impl ParcelShape {
     /// Whether the piece is a park under this style, because it is in a park reserve, a park block or a park patio.
     pub fn is_park_in(&self, style: &Style) -> bool {
         let is_patio = || self.plot.frontage() == 0.0 && self.plot.area() <= ALWAYS_CORED_M2 * MM2_PER_M2;
@@ -74,7 +74,7 @@ impl Piece {
 pub(crate) struct Layout {
     /// The block's outline, including the vertices that the pieces add along its edges.
     pub outline: Plot,
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<ParcelShape>,
     /// The method that was used, which may differ from the style's after a fallback.
     pub method: Method,
     /// Whether the style's method failed, so that the land was subdivided in a simpler way or left whole.
@@ -84,7 +84,7 @@ pub(crate) struct Layout {
 impl Layout {
     /// Returns a layout in which all the land is one open parcel.
     pub fn undivided(land: &Plot, method: Method, fell_back: bool) -> Self {
-        let pieces = vec![Piece { plot: land.clone(), role: Role::Open, cover: None, heir_of: None }];
+        let pieces = vec![ParcelShape { plot: land.clone(), role: Role::Open, cover: None, former_index: None }];
         Self { outline: land.clone(), pieces, method, fell_back }
     }
 }
@@ -110,7 +110,12 @@ impl Style {
 
 /// Like `subdivide`, but keeps lots off the reserved land. Returns `None` if the land cannot be split along the
 /// outlines of the reserves.
-pub(crate) fn subdivide_around(land: &Plot, reserved_land: &ReservedLand, style: &Style, seed: u64) -> Option<Layout> {
+pub(crate) fn subdivide_with_reserves(
+    land: &Plot,
+    reserved_land: &ReservedLand,
+    style: &Style,
+    seed: u64,
+) -> Option<Layout> {
     if reserved_land.is_empty() {
         return Some(subdivide(land, style, seed));
     }

@@ -4,14 +4,14 @@
 use std::collections::BTreeMap;
 
 use super::block_core::{ALWAYS_CORED_M2, cores};
-use super::layout::{Layout, Piece, Role, subdivide};
+use super::layout::{Layout, ParcelShape, Role, subdivide};
 use super::obb::{ObbSplitter, PendingFace};
 use super::reserves::Cover;
 use super::shape_metrics::{MIN_FRONTAGE_MM, ShapeMetrics};
 use super::strips;
 use super::style::{Method, Patio, Style};
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Finder, Locator, MM2_PER_M2, Plot, Point, Polygon, Segment};
+use crate::geometry::{Locator, MM2_PER_M2, Plot, Point, Polygon, PolygonIndex, Segment};
 use crate::random::RandomStream;
 
 /// How many seeds are tried before a method falls back. A lot line that ends beside a very thin spike can make the
@@ -23,7 +23,7 @@ const MAX_ATTEMPTS: u64 = 2;
 pub(super) struct FaceState {
     pub usage: FaceUse,
     /// The index of the former parcel that the face continues, if there is one.
-    pub heir_of: Option<usize>,
+    pub former_index: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +45,7 @@ impl FaceState {
     pub const FREE: Self = Self::new(FaceUse::Free);
 
     pub const fn new(usage: FaceUse) -> Self {
-        Self { usage, heir_of: None }
+        Self { usage, former_index: None }
     }
 }
 
@@ -115,7 +115,7 @@ impl LayoutBuilder {
                 FaceUse::Pinned { cover, .. } => cover,
                 _ => None,
             };
-            Piece { plot, role, cover, heir_of: state.heir_of }
+            ParcelShape { plot, role, cover, former_index: state.former_index }
         };
         let pieces = self.partition.faces().map(piece).collect();
         Layout { outline: self.partition.outline(), pieces, method, fell_back: false }
@@ -144,7 +144,7 @@ impl LayoutBuilder {
             }
             let mut group = self.partition.connected(first, |face| self.usage(face) == usage);
             if group.len() > 1 {
-                group.sort_by_key(|&face| self.states[face as usize].heir_of.is_none());
+                group.sort_by_key(|&face| self.states[face as usize].former_index.is_none());
                 self.partition.merge(group[0], &group[1..]);
             }
         }
@@ -203,8 +203,10 @@ impl LayoutBuilder {
             Patio::Offset => Method::Offset,
         };
         let inner = Style { method, patio: Patio::Open, street_access: 0.0, ..style.clone() };
-        let patios =
-            self.faces_with(FaceUse::Open).into_iter().filter(|&face| self.states[face as usize].heir_of.is_none());
+        let patios = self
+            .faces_with(FaceUse::Open)
+            .into_iter()
+            .filter(|&face| self.states[face as usize].former_index.is_none());
         let layouts =
             patios.map(|face| subdivide(&Plot::uniform(&self.partition.plot(face).polygon(), 1), &inner, seed));
         let parcels: Vec<Polygon> = layouts
@@ -236,10 +238,10 @@ impl LayoutBuilder {
             lines.splice(..0, old.iter().flat_map(|(_, polygon)| closed_lines(polygon)));
         }
         let partition = Partition::cut_along(land, lines)?;
-        let finder = Finder::new(old.iter().map(|(_, polygon)| polygon));
+        let finder = PolygonIndex::new(old.iter().map(|(_, polygon)| polygon));
         let state_of = |face: FaceId| {
             let inside = partition.inside(face);
-            let old_face = if old.len() == 1 { Some(0) } else { finder.around(inside) };
+            let old_face = if old.len() == 1 { Some(0) } else { finder.containing(inside) };
             state(old_face.map_or(FaceState::FREE, |index| old[index].0), inside)
         };
         self.states = partition.faces().map(state_of).collect();

@@ -4,33 +4,33 @@ use super::layout::{Layout, Role};
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
 use super::style::Method;
 use crate::error::{Error, Result, require};
-use crate::geometry::partition::{FaceId, Partition, Rim};
-use crate::geometry::{Finder, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::partition::{FaceBoundary, FaceId, Partition};
+use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
 
 /// A split that leaves a smaller piece is assumed to be a mistake.
 const MIN_PIECE_M2: f64 = 1.0;
 
 /// A block's layout while it is being edited by hand. Initially, each face continues the parcel that it was built from.
-pub(crate) struct Editing {
+pub(crate) struct LayoutEditor {
     builder: LayoutBuilder,
     /// The face of each parcel, in the order that the parcels were given.
     faces: Vec<FaceId>,
 }
 
-impl Editing {
+impl LayoutEditor {
     pub fn new(outline: &Plot, parcels: &[(&Polygon, Role)]) -> Result<Self> {
         let failure =
             || Error::Internal("the block's parcels do not fit together. Set its style to subdivide it again".into());
         let lines = parcels.iter().flat_map(|(polygon, _)| closed_lines(polygon)).collect();
         let partition = Partition::cut_along(outline, lines).ok_or_else(failure)?;
         let shapes: Vec<Polygon> = partition.faces().map(|face| partition.plot(face).polygon()).collect();
-        let finder = Finder::new(&shapes);
+        let finder = PolygonIndex::new(&shapes);
         let mut builder = LayoutBuilder::new(partition, FaceState::new(FaceUse::Open));
         let mut faces = Vec::new();
         for (index, (polygon, role)) in parcels.iter().enumerate() {
-            let face = finder.around(polygon.interior_point()).ok_or_else(failure)? as FaceId;
+            let face = finder.containing(polygon.interior_point()).ok_or_else(failure)? as FaceId;
             let usage = if *role == Role::Open { FaceUse::Open } else { FaceUse::Finished };
-            builder.set_state(face, FaceState { usage, heir_of: Some(index) });
+            builder.set_state(face, FaceState { usage, former_index: Some(index) });
             faces.push(face);
         }
         Ok(Self { builder, faces })
@@ -45,8 +45,8 @@ impl Editing {
     pub fn split(mut self, parcel: usize, [from, to]: [Point; 2], stays_open: bool, method: Method) -> Result<Layout> {
         require!(from != to, "the two points of the cut are the same. Give two points on a line across the parcel");
         let (face, partition) = (self.faces[parcel], &mut self.builder.partition);
-        let mut rim = Rim::default();
-        partition.read_rim(face, &mut rim);
+        let mut rim = FaceBoundary::default();
+        partition.read_boundary(face, &mut rim);
         require!(!rim.has_holes(), "the parcel has a hole, so one cut cannot split it. Add a road across it instead");
         let chord = rim.chord((from.vector() + to.vector()) * 0.5, (to - from).unit()).ok_or_else(|| {
             Error::Invalid(format!(

@@ -21,9 +21,11 @@ mod strips;
 mod style;
 
 pub use layout::Role;
-pub(crate) use layout::{Layout, Piece, check_parcel_count, estimated_parcels, subdivide, subdivide_around};
+pub(crate) use layout::{
+    Layout, ParcelShape, check_parcel_count, estimated_parcels, subdivide, subdivide_with_reserves,
+};
 pub use preset::Preset;
-pub(crate) use refit::{FormerParcel, carry_over};
+pub(crate) use refit::{FormerParcel, refit_layout};
 pub(crate) use reserves::ReservedLand;
 pub use reserves::{Cover, Reserve};
 pub(crate) use style::{DEFAULT_PARK_RULES, FORMAT_1_STYLE_FIELDS, check_park_rules_name};

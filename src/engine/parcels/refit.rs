@@ -13,7 +13,7 @@ use super::shape_metrics::ShapeMetrics;
 use super::style::Style;
 use crate::geometry::noding::{MERGE_MM, TOUCH_MM};
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Bounds, BoundsTree, Finder, Locator, Plot, Point, Polygon, Segment, Vector};
+use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon, PolygonIndex, Segment, Vector};
 
 /// The maximum distance by which a lot line is extended to reach a street that has moved away.
 const MAX_EXTENSION_MM: f64 = 25_000.0;
@@ -55,7 +55,7 @@ pub(crate) struct FormerParcel {
 
 /// Returns a layout that keeps as many of the former parcels as possible, or `None` if their lines cannot be fitted to
 /// the land.
-pub(crate) fn carry_over(
+pub(crate) fn refit_layout(
     land: &Plot,
     reserved_land: &ReservedLand,
     style: &Style,
@@ -87,7 +87,7 @@ pub(crate) fn carry_over(
             FaceUse::Free => usage_of(former, &metrics, style),
             other => other,
         };
-        builder.set_state(face, FaceState { usage, heir_of: (usage != FaceUse::Free).then_some(index) });
+        builder.set_state(face, FaceState { usage, former_index: (usage != FaceUse::Free).then_some(index) });
         if usage == FaceUse::Free && former.role == Role::Open {
             reopened_cores.push(plots[&face].polygon().interior_point());
         }
@@ -143,7 +143,7 @@ fn successor_faces(
     plots: &FxHashMap<FaceId, Plot>,
     formers: &[FormerParcel],
 ) -> Vec<(usize, FaceId)> {
-    let finder = Finder::new(formers.iter().map(|former| &former.polygon));
+    let finder = PolygonIndex::new(formers.iter().map(|former| &former.polygon));
     let mut largest: Vec<Option<(f64, FaceId)>> = vec![None; formers.len()];
     let is_compatible = |former: &FormerParcel, face: FaceId| match builder.usage(face) {
         FaceUse::Reserved(cover) => former.cover == Some(cover),
@@ -151,7 +151,7 @@ fn successor_faces(
         _ => former.cover.is_none() || former.is_pinned,
     };
     for (face, plot) in builder.partition.faces().map(|face| (face, &plots[&face])) {
-        if let Some(index) = finder.around(plot.polygon().interior_point())
+        if let Some(index) = finder.containing(plot.polygon().interior_point())
             && is_compatible(&formers[index], face)
             && largest[index].is_none_or(|(area, _)| plot.area() > area)
         {
@@ -236,7 +236,7 @@ struct OutlineIndex<'f> {
     edges: Vec<OutlineEdge>,
     tree: BoundsTree,
     land: Locator,
-    formers: Finder<'f>,
+    formers: PolygonIndex<'f>,
 }
 
 impl<'f> OutlineIndex<'f> {
@@ -249,7 +249,7 @@ impl<'f> OutlineIndex<'f> {
             edges,
             tree,
             land: Locator::new(new),
-            formers: Finder::new(formers.iter().map(|former| &former.polygon)),
+            formers: PolygonIndex::new(formers.iter().map(|former| &former.polygon)),
         }
     }
 
@@ -280,7 +280,7 @@ impl<'f> OutlineIndex<'f> {
     fn extend_to_outline(&self, from: Point, direction: Vector) -> Option<Point> {
         // Where roadside blocks touch, another parcel blocks the line immediately.
         let ahead = (from.vector() + direction * f64::from(10 * TOUCH_MM)).point();
-        if !self.is_well_inside(from) || self.formers.around(ahead).is_some() {
+        if !self.is_well_inside(from) || self.formers.containing(ahead).is_some() {
             return None;
         }
         let start = from.vector() + direction * f64::from(TOUCH_MM / 2);

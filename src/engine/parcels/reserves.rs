@@ -2,10 +2,10 @@
 
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
 use crate::fingerprint::{hash_discriminant, hash_fields};
-use crate::geometry::offset::{Join, grown};
+use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::{difference, intersection, shared_area};
 use crate::geometry::partition::{CLEARANCE_MM, Partition};
-use crate::geometry::{Finder, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
 
 /// A narrower strip of land beside a reserve cannot be used for lots.
 const MIN_USEFUL_WIDTH_MM: f64 = 7_000.0;
@@ -79,13 +79,13 @@ impl ReservedLand {
         let taken: Vec<Vec<Point>> = reserves.iter().flat_map(|reserve| reserve.polygon.rings.clone()).collect();
         let free = difference(&land.polygon().rings, &taken);
         // Shrinking the free land and growing it again (a morphological opening) removes its narrow strips.
-        let useful = grown(
-            &grown(&free, -MIN_USEFUL_WIDTH_MM / 2.0, Join::Mitre),
+        let useful = buffer(
+            &buffer(&free, -MIN_USEFUL_WIDTH_MM / 2.0, Join::Mitre),
             MIN_USEFUL_WIDTH_MM / 2.0 + 50.0,
             Join::Mitre,
         );
         let verge = |strip: Polygon| {
-            let reach = grown(std::slice::from_ref(&strip), 100.0, Join::Mitre);
+            let reach = buffer(std::slice::from_ref(&strip), 100.0, Join::Mitre);
             let beside =
                 reserves.iter().find(|reserve| reach.iter().any(|reach| shared_area(reach, &reserve.polygon) > 0.0))?;
             // A park that stops short of the street is extended to reach it.
@@ -149,9 +149,9 @@ impl ReservedLand {
         if self.is_empty() {
             return builder;
         }
-        let finder = Finder::new(self.areas.iter().map(|area| &area.polygon));
+        let finder = PolygonIndex::new(self.areas.iter().map(|area| &area.polygon));
         for face in builder.faces_with(FaceUse::Free) {
-            if let Some(index) = finder.around(builder.partition.plot(face).polygon().deep_point(CLEARANCE_MM)) {
+            if let Some(index) = finder.containing(builder.partition.plot(face).polygon().deep_point(CLEARANCE_MM)) {
                 builder
                     .set_state(face, FaceState::new(self.areas[index].cover.map_or(FaceUse::Open, FaceUse::Reserved)));
             }

@@ -335,7 +335,7 @@ impl Style {
     }
 
     /// Whether two styles subdivide the same land in the same way, even if their buildings, trees or park rules differ.
-    pub(crate) fn cuts_like(&self, other: &Self) -> bool {
+    pub(crate) fn subdivides_like(&self, other: &Self) -> bool {
         let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
         let Self { roadside_depth, trees, density, setback_scale, floor_height, .. } = *other;
         let same_buildings = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };

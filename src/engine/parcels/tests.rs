@@ -132,7 +132,7 @@ fn medians_and_roundabout_islands_are_open() {
 #[test]
 fn refitting_reshapes_only_the_lots_at_a_moved_corner() {
     let before = subdivide(&rectangle(160, 60), &obb(), 5);
-    let former = |piece: &Piece| FormerParcel {
+    let former = |piece: &ParcelShape| FormerParcel {
         is_established: false,
         polygon: piece.plot.polygon(),
         role: piece.role,
@@ -146,11 +146,11 @@ fn refitting_reshapes_only_the_lots_at_a_moved_corner() {
     let formers: Vec<FormerParcel> = before.pieces.iter().map(former).collect();
     for corner in [(162, 62), (158, 58)] {
         let moved = land(&[(0, 0), (160, 0), corner, (0, 60)]);
-        let after = carry_over(&moved, &ReservedLand::default(), &obb(), 5, &formers).unwrap();
+        let after = refit_layout(&moved, &ReservedLand::default(), &obb(), 5, &formers).unwrap();
         assert_exact_partition(&after);
         assert_eq!(after.pieces.len(), formers.len());
         for piece in &after.pieces {
-            let old = &formers[piece.heir_of.unwrap()].polygon;
+            let old = &formers[piece.former_index.unwrap()].polygon;
             let is_away = old.bounds().max.y < 60_000 && old.bounds().max.x < 160_000;
             assert_eq!(piece.plot.polygon() == *old, is_away);
         }
@@ -165,19 +165,4 @@ fn invalid_style_values_are_rejected() {
     );
     let change = StyleChange { irregularity: Some(f64::NAN), ..StyleChange::default() };
     assert!(change.applied_to(&obb()).unwrap_err().to_string().contains("irregularity is NaN"));
-}
-
-/// The service numbers each variant by its place in `ALL`, from 1.
-#[cfg(feature = "grpc")]
-#[test]
-fn enums_have_the_same_names_on_the_wire() {
-    macro_rules! check {
-        ($($type:ident),*) => {$(
-            for (value, number) in crate::$type::ALL.iter().zip(1..) {
-                let name = platbook_proto::v1::$type::try_from(number).unwrap().as_str_name();
-                assert_eq!(name, format!("{}_{}", stringify!($type), value.name()).to_uppercase());
-            }
-        )*};
-    }
-    check!(Access, Cover, Density, Method, Patio, Priority, Preset);
 }

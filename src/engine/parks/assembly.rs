@@ -6,10 +6,10 @@ use super::budget::{Budget, STEP, VERTEX};
 use super::derivation::Derivation;
 use super::primitives::strip;
 use super::shape_geometry::contains_segment;
-use super::{PATH, Park, ParkObject, QUARTER, Region, Surface};
+use super::{PATH, Park, ParkObject, QUARTER, Region, RegionProperties};
 use crate::error::Result;
 use crate::geometry::partition::{CLEARANCE_MM, FaceId, Mosaic, Stencil};
-use crate::geometry::{Bounds, BoundsTree, Finder, Plot, Point, Polygon, Segment, Vector, ring_pairs};
+use crate::geometry::{Bounds, BoundsTree, Plot, Point, Polygon, PolygonIndex, Segment, Vector, ring_pairs};
 
 /// How many times links are added. Each round can connect paths to those that the previous round connected.
 const LINKING_ROUNDS: usize = 3;
@@ -18,7 +18,7 @@ const MIN_OPENING_MM: f64 = 300.0;
 
 /// Builds the regions, objects and entrances of a park. Returns `None` if the shapes cannot be fitted together.
 pub(super) fn assemble(plot: &Plot, derivation: Derivation, budget: &Budget) -> Result<Option<Park>> {
-    let (polygons, surfaces): (Vec<Polygon>, Vec<Surface>) = derivation.leaves.into_iter().unzip();
+    let (polygons, surfaces): (Vec<Polygon>, Vec<RegionProperties>) = derivation.leaves.into_iter().unzip();
     let stencils: Vec<Stencil> =
         snapped_to_outline(plot, &polygons).zip(0..).map(|(polygon, group)| Stencil { polygon, group }).collect();
     let Some(mosaic) = Mosaic::new(plot, &stencils, None) else { return Ok(None) };
@@ -37,7 +37,7 @@ struct Assembler<'a> {
     /// The links between paths, followed by the finished shapes. An earlier stencil covers a later one.
     stencils: Vec<Stencil>,
     /// Indexed by stencil group.
-    surfaces: Vec<Surface>,
+    surfaces: Vec<RegionProperties>,
     /// The groups from this one onwards are links.
     first_link: usize,
     mosaic: Mosaic,
@@ -100,13 +100,13 @@ impl Assembler<'_> {
             is_link.push(group >= self.first_link);
             park.regions.push(Region { polygon: piece.polygon(), surface });
         }
-        let finder = Finder::new(park.regions.iter().map(|region| &region.polygon));
+        let finder = PolygonIndex::new(park.regions.iter().map(|region| &region.polygon));
         let assign_region = |object: ParkObject| {
-            let region = finder.around(object.position).filter(|&region| !is_link[region])?;
+            let region = finder.containing(object.position).filter(|&region| !is_link[region])?;
             Some(ParkObject { region: region as u32, ..object })
         };
-        let fixtures = objects.into_iter().filter_map(assign_region).collect();
-        Park { fixtures, ..park }
+        let objects = objects.into_iter().filter_map(assign_region).collect();
+        Park { objects, ..park }
     }
 }
 
@@ -126,7 +126,7 @@ fn snapped_to_outline(plot: &Plot, polygons: &[Polygon]) -> impl Iterator<Item =
 }
 
 /// Finds the connected networks of paths. Returns those that touch the street, and then those that do not.
-fn networks(mosaic: &Mosaic, surfaces: &[Surface], min_opening: f64) -> (Vec<PathNetwork>, Vec<PathNetwork>) {
+fn networks(mosaic: &Mosaic, surfaces: &[RegionProperties], min_opening: f64) -> (Vec<PathNetwork>, Vec<PathNetwork>) {
     let is_path = |face: FaceId| &*surfaces[mosaic.groups[face as usize]].kind == PATH;
     let (mut seen, mut networks) = (FxHashSet::default(), Vec::new());
     for first in mosaic.partition.faces().filter(|&face| is_path(face)) {

@@ -7,10 +7,10 @@ use super::evaluation::{Scope, Shape, Value};
 use super::grammar::{Action, Choice, Grammar, Name, Rule};
 use super::rules::PieceSpec;
 use super::shape_geometry::ShapeGeometry;
-use super::{ParkObject, QUARTER, Surface, rules};
+use super::{ParkObject, QUARTER, RegionProperties, rules};
 use crate::error::{Error, Result};
 use crate::geometry::{MM_PER_M, Polygon};
-use crate::random::mixed;
+use crate::random::derive_seed;
 
 /// The maximum number of nested rules.
 const MAX_DEPTH: usize = 500;
@@ -23,7 +23,7 @@ const ATTRIBUTE_STREAM: u64 = 3;
 #[derive(Default)]
 pub(super) struct Derivation {
     /// The finished shapes.
-    pub leaves: Vec<(Polygon, Surface)>,
+    pub leaves: Vec<(Polygon, RegionProperties)>,
     pub objects: Vec<ParkObject>,
     /// Whether a rule failed on the geometry of a shape, which was then left undivided.
     pub fell_back: bool,
@@ -88,7 +88,7 @@ impl Deriver<'_> {
                 attributes: parent.attributes.clone(),
                 cell: if kind.is_some() { cell } else { parent.cell },
                 depth: parent.depth + 1,
-                seed: mixed(mixed(parent.seed, selector as u64), key),
+                seed: derive_seed(derive_seed(parent.seed, selector as u64), key),
             };
             let selector = &rule.selectors[selector];
             // A scatter without labels finishes the shape, and evaluates its selector for each object instead.
@@ -135,7 +135,7 @@ impl Deriver<'_> {
         self.budget.spend_on(shape.land.edge_tags.len() + shape.attributes.len(), VERTEX)?;
         let elevation = self.scope(&shape, ATTRIBUTE_STREAM).setting_number("elevation")?;
         let tags = shape.attributes.iter().filter(|(name, _)| &***name != "elevation");
-        let surface = Surface {
+        let surface = RegionProperties {
             kind: shape.kind,
             label: label.unwrap_or_default(),
             elevation_mm: (elevation * MM_PER_M).round() as i32,

@@ -9,7 +9,7 @@ use super::grammar::{Choice, Condition, Expression, Function, Grammar, IndexTest
 use super::shape_geometry::{EdgeLocation, ShapeGeometry};
 use crate::error::{Error, Result, require};
 use crate::geometry::{MM_PER_M, MM2_PER_M2, OrientedBox};
-use crate::random::{RandomStream, mixed};
+use crate::random::{RandomStream, derive_seed};
 
 /// The maximum nesting of expressions, including those of the attributes that they refer to.
 const MAX_DEPTH: usize = 200;
@@ -49,12 +49,12 @@ pub(super) struct Scope<'d> {
 impl<'d> Scope<'d> {
     /// Scopes with different keys draw different random numbers.
     pub fn new(grammar: &'d Grammar, budget: &'d Budget, shape: &'d Shape, key: u64) -> Self {
-        Self { grammar, budget, shape, random: RefCell::new(RandomStream::new(mixed(shape.seed, key))) }
+        Self { grammar, budget, shape, random: RefCell::new(RandomStream::new(derive_seed(shape.seed, key))) }
     }
 
     /// Returns a scope for the same shape with an independent random stream, such as for one of many objects.
     pub fn branch(&self, key: u64) -> Self {
-        Self::new(self.grammar, self.budget, self.shape, mixed(key, u64::MAX))
+        Self::new(self.grammar, self.budget, self.shape, derive_seed(key, u64::MAX))
     }
 
     pub fn land(&self) -> &'d ShapeGeometry {

@@ -43,15 +43,15 @@ impl Frame {
 
 /// The stored form of a park's frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Anchor {
+pub(crate) struct StoredFrame {
     pub origin: Point,
     /// The direction of the x axis, as a vector that is 1 km long.
     pub axis: Point,
 }
 
-hash_fields!(Anchor: origin, axis);
+hash_fields!(StoredFrame: origin, axis);
 
-impl Anchor {
+impl StoredFrame {
     /// Chooses a frame at the plot's centroid, aligned with its sides, with the street to the south. If `earlier` is
     /// almost the same, it is kept, so that a small edit does not move the park's trees.
     pub fn of(plot: &Plot, earlier: Option<Self>) -> Self {
@@ -89,7 +89,7 @@ fn dominant_direction(plot: &Plot) -> Vector {
         let (sin, cos) = libm::sincos(4.0 * libm::atan2(edge.vector().y, edge.vector().x));
         sum = sum + Vector::new(cos, sin) * (edge.length() / perimeter);
     }
-    Vector::new(1.0, 0.0).turned(libm::atan2(sum.y, sum.x).to_degrees() / 4.0)
+    Vector::new(1.0, 0.0).rotated(libm::atan2(sum.y, sum.x).to_degrees() / 4.0)
 }
 
 /// Returns the sum of the plot's street edges, divided by its perimeter. The land lies to the left of this vector.

@@ -21,8 +21,8 @@ mod splitting;
 
 use std::sync::Arc;
 
-pub(crate) use evaluation::Value as Tag;
-pub(crate) use frame::Anchor;
+pub(crate) use evaluation::Value as AttributeValue;
+pub(crate) use frame::StoredFrame;
 
 use self::budget::Budget;
 use self::grammar::Grammar;
@@ -90,30 +90,37 @@ impl ParkRules {
     }
 
     /// Whether a park was laid out by these rules on this plot.
-    pub(crate) fn is_basis_of(&self, park: &Park, plot: &Plot) -> bool {
+    pub(crate) fn matches_inputs_of(&self, park: &Park, plot: &Plot) -> bool {
         // Generator version 1 hashed the text without normalising its line endings.
-        park.basis == basis(&self.text, plot) || park.basis == basis(&self.text.replace('\n', "\r\n"), plot)
+        park.input_fingerprint == input_fingerprint(&self.text, plot)
+            || park.input_fingerprint == input_fingerprint(&self.text.replace('\n', "\r\n"), plot)
     }
 
     /// Lays out a park on a plot. The result keeps the rule name of `earlier`, and its axes if they still suit the
     /// plot.
     pub(crate) fn lay_out(&self, plot: &Plot, seed: u64, earlier: &Park) -> Result<Park> {
-        let basis = basis(&self.text, plot);
-        let anchor = Anchor::of(plot, (!earlier.regions.is_empty()).then_some(earlier.anchor));
+        let input_fingerprint = input_fingerprint(&self.text, plot);
+        let anchor = StoredFrame::of(plot, (!earlier.regions.is_empty()).then_some(earlier.anchor));
         // A park without frontage, such as a patio, is entered from the lots on all its sides.
         let plot = if plot.frontage() > 0.0 { plot } else { &Plot::uniform(&plot.polygon(), 1) };
         let budget = Budget::default();
         let derivation = derivation::derive(&self.grammar, ShapeGeometry::root(plot, anchor.frame()), seed, &budget)?;
         let park = assembly::assemble(plot, derivation, &budget)?.unwrap_or_else(|| {
-            let surface = Surface { kind: QUARTER.into(), ..Surface::default() };
+            let surface = RegionProperties { kind: QUARTER.into(), ..RegionProperties::default() };
             Park { regions: vec![Region { polygon: plot.polygon(), surface }], fell_back: true, ..Park::default() }
         });
-        Ok(Park { rules: earlier.rules.clone(), is_chosen: earlier.is_chosen, basis, anchor, ..park })
+        Ok(Park {
+            rules: earlier.rules.clone(),
+            is_set_by_user: earlier.is_set_by_user,
+            input_fingerprint,
+            anchor,
+            ..park
+        })
     }
 }
 
 /// A fingerprint of the inputs to a park's layout. It changes whenever the rules or the land do.
-fn basis(rules: &str, plot: &Plot) -> u128 {
+fn input_fingerprint(rules: &str, plot: &Plot) -> u128 {
     Fingerprint::new("park").with(rules).with(plot).finish()
 }
 
@@ -122,12 +129,12 @@ fn basis(rules: &str, plot: &Plot) -> u128 {
 pub struct Park {
     pub(crate) rules: Arc<str>,
     /// Whether a user made this parcel a park, as opposed to the block's style.
-    pub(crate) is_chosen: bool,
+    pub(crate) is_set_by_user: bool,
     /// The fingerprint of the rules and land that it was laid out from, or 0 if it has not been laid out yet.
-    pub(crate) basis: u128,
-    pub(crate) anchor: Anchor,
+    pub(crate) input_fingerprint: u128,
+    pub(crate) anchor: StoredFrame,
     pub(crate) regions: Vec<Region>,
-    pub(crate) fixtures: Vec<ParkObject>,
+    pub(crate) objects: Vec<ParkObject>,
     pub(crate) entrances: Vec<Point>,
     /// Whether a rule failed on the geometry of a shape, which was then left undivided.
     pub(crate) fell_back: bool,
@@ -135,8 +142,8 @@ pub struct Park {
 
 impl Park {
     /// Creates a park that has not been laid out yet.
-    pub(crate) fn planned(rules: Arc<str>, is_chosen: bool) -> Self {
-        Self { rules, is_chosen, ..Self::default() }
+    pub(crate) fn planned(rules: Arc<str>, is_set_by_user: bool) -> Self {
+        Self { rules, is_set_by_user, ..Self::default() }
     }
 
     /// Returns the name of the park's rule file.
@@ -159,19 +166,19 @@ impl Park {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Region {
     pub polygon: Polygon,
-    pub surface: Surface,
+    pub surface: RegionProperties,
 }
 
 /// The properties that the rules gave a region.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Surface {
+pub(crate) struct RegionProperties {
     /// The value of the attribute `type`, such as `path`.
     pub kind: Arc<str>,
     /// The last label that the shape had, or an empty string if it had none.
     pub label: Arc<str>,
     pub elevation_mm: i32,
     /// The other attributes that were set on it, in order of name.
-    pub tags: Vec<(Arc<str>, Tag)>,
+    pub tags: Vec<(Arc<str>, AttributeValue)>,
 }
 
 /// An object that stands at a point in a park, such as a tree or a bench.
@@ -187,12 +194,12 @@ pub(crate) struct ParkObject {
     pub region: u32,
 }
 
-hash_fields!(Park: rules, is_chosen, basis, anchor, regions, fixtures, entrances, fell_back);
+hash_fields!(Park: rules, is_set_by_user, input_fingerprint, anchor, regions, objects, entrances, fell_back);
 hash_fields!(Region: polygon, surface);
-hash_fields!(Surface: kind, label, elevation_mm, tags);
+hash_fields!(RegionProperties: kind, label, elevation_mm, tags);
 hash_fields!(ParkObject: position, kind, radius_mm, height_mm, heading_degrees, region);
 
-impl Hashable for Tag {
+impl Hashable for AttributeValue {
     fn hash_into(&self, bytes: &mut Vec<u8>) {
         match self {
             Self::Number(number) => (0u8, *number).hash_into(bytes),

@@ -5,7 +5,7 @@ use super::evaluation::Scope;
 use super::frame::Frame;
 use super::grammar::{InsertedShape, Primitive};
 use crate::error::Result;
-use crate::geometry::simplify::smoothed;
+use crate::geometry::simplify::simplified;
 use crate::geometry::{MM_PER_M, Point, Polygon, Vector};
 
 pub(super) fn polygon(corners: impl IntoIterator<Item = Vector>) -> Polygon {
@@ -21,7 +21,7 @@ pub(super) fn strip(from: Vector, to: Vector, width: f64) -> Polygon {
 pub(super) fn ellipse(frame: &Frame, radii: Vector) -> Polygon {
     let count = 4 * ((radii.x.max(radii.y) / MM_PER_M).sqrt() * 2.5).clamp(3.0, 8.0) as usize;
     // The vertices are offset by half a step, so that none lies on an axis.
-    let corner = |number: usize| Vector::new(1.0, 0.0).turned(360.0 * (number as f64 + 0.5) / count as f64);
+    let corner = |number: usize| Vector::new(1.0, 0.0).rotated(360.0 * (number as f64 + 0.5) / count as f64);
     polygon((0..count).map(corner).map(|unit| frame.world(Vector::new(unit.x * radii.x, unit.y * radii.y))))
 }
 
@@ -76,7 +76,7 @@ impl Scope<'_> {
         let round =
             |ring: &Vec<Point>| rounded(&Vec::from_iter(ring.iter().map(|point| point.vector())), weight, f64::MAX);
         self.budget.spend_on(self.land().edge_tags.len(), VERTEX)?;
-        let simplified = polygons.into_iter().flat_map(|polygon| smoothed(polygon, tolerance));
+        let simplified = polygons.into_iter().flat_map(|polygon| simplified(polygon, tolerance));
         Ok(simplified.map(|polygon| Polygon { rings: polygon.rings.iter().map(round).collect() }).collect())
     }
 }

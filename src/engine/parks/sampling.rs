@@ -12,7 +12,7 @@ use crate::error::{Result, require};
 use crate::geometry::overlay::intersection;
 use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Locator, Polygon, Segment, Vector};
-use crate::random::mixed;
+use crate::random::derive_seed;
 
 #[derive(Clone, Copy)]
 pub(super) struct Sample {
@@ -161,8 +161,8 @@ fn by_radius(area: &[Polygon], frame: &Frame, radius: f64, seed: u64, budget: &B
             if cells[cell] != empty {
                 continue;
             }
-            let key = mixed(corner.x as i64 as u64, corner.y as i64 as u64);
-            let dart = (corner + unit_pair(mixed(seed.wrapping_add(round), key))) * side;
+            let key = derive_seed(corner.x as i64 as u64, corner.y as i64 as u64);
+            let dart = (corner + unit_pair(derive_seed(seed.wrapping_add(round), key))) * side;
             let is_clear = |step: isize| {
                 let gap = cells[cell.wrapping_add_signed(step)] - dart;
                 gap.dot(gap) >= radius * radius
@@ -188,7 +188,7 @@ fn by_count(area: &[Polygon], frame: &Frame, count: usize, seed: u64, budget: &B
     let edge_count = area.iter().flat_map(Polygon::edges).count();
     budget.spend((count as f64 + SLABS as f64) * edge_count as f64 * STEP / 4.0 + count as f64 * 2.0 * SAMPLE)?;
     let slabs = Slabs::new(area, frame);
-    let shift = unit_pair(mixed(seed, 0)).x;
+    let shift = unit_pair(derive_seed(seed, 0)).x;
     let lattice_point = |number: usize| {
         let area_to_the_west = slabs.total() * (number as f64 + 0.5) / count as f64;
         let local = slabs.point_at(area_to_the_west, (number as f64 * GOLDEN + shift).fract());
@@ -279,7 +279,7 @@ fn relax(points: &mut [Vector], area: &[Polygon], frame: &Frame, seed: u64, budg
         *point = tries.into_iter().find(|moved| inside.surrounds(moved.point())).unwrap_or(*point);
     };
     for (point, number) in points.iter_mut().zip(1..) {
-        let jitter = (unit_pair(mixed(seed, number)) - Vector::new(0.5, 0.5)) * (JITTER * spacing);
+        let jitter = (unit_pair(derive_seed(seed, number)) - Vector::new(0.5, 0.5)) * (JITTER * spacing);
         nudge(point, frame.x * jitter.x + frame.y * jitter.y);
     }
     for _ in 0..ROUNDS {

@@ -6,7 +6,7 @@ use super::budget::{Budget, STEP, VERTEX};
 use super::corners::{RingCorner, corners};
 use super::frame::Frame;
 use crate::error::Result;
-use crate::geometry::offset::{Join, grown};
+use crate::geometry::offset::{Join, buffer};
 use crate::geometry::{Plot, Point, Polygon, Segment, Vector};
 
 /// Where an edge lies in relation to the whole park. The order matters: a street edge is also on the outline.
@@ -86,7 +86,7 @@ impl ShapeGeometry {
             return Ok(Vec::new());
         }
         self.spend_on_offset(distance, budget)?;
-        Ok(grown(std::slice::from_ref(&self.polygon), -distance.max(1.0), Join::Mitre))
+        Ok(buffer(std::slice::from_ref(&self.polygon), -distance.max(1.0), Join::Mitre))
     }
 
     /// Charges the budget for offsetting the shape. The cost can be quadratic, because edges that move further than

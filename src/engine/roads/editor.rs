@@ -27,7 +27,7 @@ pub(crate) struct RoadEdits {
     pub roads: BTreeSet<Id>,
     /// The source of each road that was given a new ID.
     pub origins: Vec<(Id, RoadSource)>,
-    pub mending: RoadRepairs,
+    pub repairs: RoadRepairs,
 }
 
 /// Edits a graph and keeps it planar. After an error, the graph may be partly edited and must be discarded.

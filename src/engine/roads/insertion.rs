@@ -53,7 +53,7 @@ impl PendingRoad {
 impl RoadEditor<'_> {
     pub(super) fn insert_roads(&mut self, pending_roads: Vec<PendingRoad>) -> Result<()> {
         let (existing, lines) = node_with_nearby_roads(self.graph, &pending_roads)?;
-        let pieces = split_at_junctions(&lines, &mut self.edits.mending);
+        let pieces = split_at_junctions(&lines, &mut self.edits.repairs);
         check_density(&pieces)?;
 
         // Nodes that do not move are registered first, so that a node that is moved onto another is the one that is

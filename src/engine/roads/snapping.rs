@@ -69,7 +69,7 @@ impl RoadEditor<'_> {
 
         let mut pending_roads = Vec::new();
         for (road, [before, after]) in misses {
-            self.edits.mending.near_misses += before.iter().chain(&after).count() as u64;
+            self.edits.repairs.near_misses += before.iter().chain(&after).count() as u64;
             let points = before.into_iter().chain(road.course.points.iter().copied()).chain(after).collect();
             pending_roads.push(PendingRoad { course: Course::through(points), ..self.detach(&road) });
         }

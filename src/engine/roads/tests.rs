@@ -52,7 +52,7 @@ impl Network {
     fn import(&mut self, courses: &[Course]) -> Result<RoadRepairs> {
         let mut editor = self.editor();
         editor.import(courses.iter().map(|course| (course, Profile::default())).collect(), SNAP_MM)?;
-        Ok(editor.edits.mending)
+        Ok(editor.edits.repairs)
     }
 
     /// Returns the numbers of nodes and roads.
@@ -151,7 +151,7 @@ fn an_import_keeps_the_wider_of_two_duplicates() {
     let wide = Profile { width_mm: 20_000, ..Profile::default() };
     let mut editor = network.editor();
     editor.import(vec![(&forwards, Profile::default()), (&backwards, wide.clone())], SNAP_MM).unwrap();
-    assert_eq!(editor.edits.mending, RoadRepairs { near_misses: 0, duplicates: 1 });
+    assert_eq!(editor.edits.repairs, RoadRepairs { near_misses: 0, duplicates: 1 });
     assert_eq!((network.counts(), network.road(&[(90, 0), (0, 0)]).profile), ((2, 1), wide));
 }
 

@@ -111,7 +111,7 @@ impl PositionReader {
     pub fn point(&mut self, point: &v1::Point) -> Result<Point> {
         match *point {
             v1::Point { x: Some(x), y: Some(y), lon: None, lat: None } => {
-                Projection::new(Crs::Local, None)?.to_frame([x, y])
+                Projection::new(Crs::Local, None)?.to_local([x, y])
             }
             v1::Point { x: None, y: None, lon: Some(lon), lat: Some(lat) } => {
                 let place = Origin::new(lon, lat)?;
@@ -120,7 +120,7 @@ impl PositionReader {
                     Some(projection) => projection,
                     empty => empty.insert(Projection::new(Crs::WGS84, self.origin)?),
                 }
-                .to_frame([lon, lat])
+                .to_local([lon, lat])
             }
             _ => Err(Error::Invalid("a point needs either x and y, in metres, or lon and lat, in degrees".into())),
         }

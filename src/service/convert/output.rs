@@ -59,14 +59,14 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
     use v1::entity::Kind as Wire;
 
     let line = |points: &[Point]| {
-        let positions: Result<Vec<[f64; 2]>> = points.iter().map(|&point| projection.out_of_frame(point)).collect();
+        let positions: Result<Vec<[f64; 2]>> = points.iter().map(|&point| projection.from_local(point)).collect();
         Ok(v1::Line { coordinates: positions?.into_flattened() })
     };
     let polygon = |polygon: &Polygon| -> Result<Option<v1::Polygon>> {
         Ok(Some(v1::Polygon { rings: polygon.rings().iter().map(|ring| line(ring)).collect::<Result<_>>()? }))
     };
     let kind = match entity {
-        Entity::Node(_, point) => projection.out_of_frame(*point).map(|[x, y]| Wire::Node(v1::Node { x, y }))?,
+        Entity::Node(_, point) => projection.from_local(*point).map(|[x, y]| Wire::Node(v1::Node { x, y }))?,
         Entity::Road(road) => Wire::Road(v1::Road {
             from: road.from.to_string(),
             to: road.to.to_string(),
@@ -116,7 +116,7 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
             base: building.base_m(),
         }),
         Entity::Object(object) => {
-            let ([x, y], parcel) = (projection.out_of_frame(object.position())?, object.parcel().to_string());
+            let ([x, y], parcel) = (projection.from_local(object.position())?, object.parcel().to_string());
             Wire::Object(v1::Object {
                 x,
                 y,

@@ -87,16 +87,17 @@ fn prepare_query(database: &Database, request: &v1::QueryRequest) -> Result<(Cit
         .as_ref()
         .is_some_and(|wanted| wanted.ids.is_empty() && (wanted.r#box.is_some() || wanted.point.is_some()));
     // An empty excerpt is enough to provide the origin, which is needed to convert the query's positions.
-    let city = if is_spatial { history.excerpt(revision, Bounds::EMPTY)? } else { history.city_at(revision)? };
+    let city =
+        if is_spatial { history.partial_city_at(revision, Bounds::EMPTY)? } else { history.city_at(revision)? };
     let query = input::query(selection, &city)?;
     let Some(place) = query.place().filter(|_| is_spatial) else { return Ok((city, query)) };
-    let city = history.excerpt(revision, place)?;
+    let city = history.partial_city_at(revision, place)?;
     if !request.surveys {
         return Ok((city, query));
     }
     // A survey needs each parcel's street, which may lie outside the queried area.
     let parcels = city.query(&query).into_iter().filter(|entity| entity.kind() == Kind::Parcel);
-    Ok((history.excerpt(revision, parcels.map(|parcel| parcel.bounds()).fold(place, Bounds::union))?, query))
+    Ok((history.partial_city_at(revision, parcels.map(|parcel| parcel.bounds()).fold(place, Bounds::union))?, query))
 }
 
 pub fn export(database: &Database, request: v1::ExportRequest, responder: &Responder<v1::FileChunk>) -> Result<()> {
@@ -104,7 +105,7 @@ pub fn export(database: &Database, request: v1::ExportRequest, responder: &Respo
     let file = FileSender { send: &|chunk| responder.send(chunk), revision: city.revision() };
     let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
     let projection = if format.is_3d() {
-        Projection::new(input::crs(&request.crs)?.unwrap_or(format.usual_crs(&city)), city.origin())?
+        Projection::new(input::crs(&request.crs)?.unwrap_or(format.default_crs(&city)), city.origin())?
     } else {
         file_projection(&file, &request.crs, &city)?
     };

@@ -30,7 +30,7 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
     let is_short = request.encoded_len() <= SHORT_BYTES
         && request.options.as_ref().is_none_or(|options| !options.dry_run && !options.return_changes);
     let Some(history) =
-        database.loaded(&request.city).filter(|history| is_short && history.revision() >= admitted.at_least)
+        database.loaded_city(&request.city).filter(|history| is_short && history.revision() >= admitted.at_least)
     else {
         return blocking(move || admitted.handle(edit)).await;
     };

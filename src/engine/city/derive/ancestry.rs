@@ -54,7 +54,7 @@ impl Ancestry {
         let of_face = |face: &Face| {
             let contains = face.locator();
             let mut blocks = city.block_index.intersecting(face.bounds());
-            blocks.retain(|block| block.run.is_none() && contains(block.middle));
+            blocks.retain(|block| block.run.is_none() && contains(block.interior_point));
             (OldFace::new(&face.roads(), &city.graph), blocks)
         };
         let (mut faces, mut blocks): (Vec<OldFace>, Vec<_>) = before.faces.par_iter().map(of_face).unzip();
@@ -145,9 +145,9 @@ impl OldFace {
                 anchors.extend([1, 2].map(|n| (third(&road.course.points, n), third(&now.course.points, n))));
             }
         }
-        let has_moved = Affine::IDENTITY.misfit(&anchors) > 3.0 * COMMON_MOTION_TOLERANCE_MM;
+        let has_moved = Affine::IDENTITY.max_residual(&anchors) > 3.0 * COMMON_MOTION_TOLERANCE_MM;
         let motion = Affine::fit_similarity(&anchors)
-            .filter(|motion| has_moved && motion.misfit(&anchors) <= COMMON_MOTION_TOLERANCE_MM);
+            .filter(|motion| has_moved && motion.max_residual(&anchors) <= COMMON_MOTION_TOLERANCE_MM);
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
         Self { roads, anchors, motion }
     }

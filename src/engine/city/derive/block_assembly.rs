@@ -5,7 +5,7 @@ use super::plan::{NewLayout, Plan, PlannedLayout, PlannedParcel};
 use super::site::Site;
 use crate::city::{Block, Parcel, ParcelData};
 use crate::id::{Id, IdSource, Revision};
-use crate::parcels::{Piece, Style};
+use crate::parcels::{ParcelShape, Style};
 
 pub(super) struct AssembledBlock {
     pub block: Block,
@@ -37,7 +37,7 @@ impl Plan {
             outline,
             land: site.fingerprint,
             reserves: site.reserves.fingerprint,
-            middle: site.interior_point,
+            interior_point: site.interior_point,
             run: site.context.run,
             year: site.context.year,
             style: site.style,
@@ -83,7 +83,7 @@ fn build_parcels(
         && new.former_parcels.iter().all(|former| site.continues_style_of(&former.block, &builder.settings, Style::eq));
     let params =
         BuildParams { style: &site.style, year: site.context.year, is_same_style, is_in_place: new.is_in_place };
-    let build = |(PlannedParcel { polygon, previous, .. }, piece): (PlannedParcel, &Piece)| {
+    let build = |(PlannedParcel { polygon, previous, .. }, piece): (PlannedParcel, &ParcelShape)| {
         let id = previous.as_ref().map_or_else(|| ids.next(), Parcel::id);
         builder.build(id, piece, polygon, previous.as_ref(), params)
     };

@@ -13,11 +13,11 @@ use super::plan::is_valid_layout;
 use crate::city::transaction::Transaction;
 use crate::city::{Attributes, Block, City, NewParcel, Parcel};
 use crate::error::{Result, require};
-use crate::geometry::overlay::{positive_region, shared_area, within};
+use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
-use crate::geometry::{Bounds, BoundsTree, Finder, MM_PER_M, MM2_PER_M2, Polygon, Segment};
+use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Polygon, PolygonIndex, Segment};
 use crate::id::Id;
-use crate::parcels::{FormerParcel, Layout, ReservedLand, Role, carry_over};
+use crate::parcels::{FormerParcel, Layout, ReservedLand, Role, refit_layout};
 
 /// A parcel is skipped unless this share of its land lies in one block.
 const MIN_SHARE_IN_BLOCK: f64 = 0.2;
@@ -49,7 +49,7 @@ enum ParcelSource {
 
 struct FittedLayout {
     layout: Layout,
-    /// Each piece's `heir_of` is an index into this list.
+    /// Each piece's `former_index` is an index into this list.
     sources: Vec<ParcelSource>,
 }
 
@@ -89,7 +89,7 @@ impl Transaction<'_> {
         let FittedLayout { layout, sources } = fitted;
         let (builder, mut parcels, mut imported) = (self.parcel_builder(), Vec::new(), Vec::new());
         for piece in &layout.pieces {
-            let source = piece.heir_of.map(|former| sources[former]);
+            let source = piece.former_index.map(|former| sources[former]);
             let previous = match source {
                 Some(ParcelSource::Existing(position)) => Some(&old.parcels[position]),
                 _ => None,
@@ -120,7 +120,7 @@ impl Transaction<'_> {
 fn assign_to_block(city: &City, index: usize, polygon: &Polygon) -> Option<ImportedParcel> {
     let polygon = positive_region(polygon.rings()).into_iter().max_by_key(Polygon::doubled_area)?;
     let share_in = |block: &Block| {
-        let near = within(&block.polygon(), polygon.bounds());
+        let near = clip_to_bounds(&block.polygon(), polygon.bounds());
         (near.iter().map(|part| shared_area(part, &polygon)).sum::<f64>() / polygon.area(), block.id)
     };
     let shares = city.blocks_near(polygon.bounds()).into_iter().map(share_in);
@@ -156,7 +156,7 @@ fn fit_to_block(city: &City, block: &Block, imported: &[ImportedParcel], reach_m
 
     let style = if block.run.is_some() { block.style.for_roadside() } else { (*block.style).clone() };
     let seed = Block::layout_seed(city.seed(), block.bounds());
-    let layout = carry_over(&block.outline, &reserved_land, &style, seed, &formers).filter(is_valid_layout)?;
+    let layout = refit_layout(&block.outline, &reserved_land, &style, seed, &formers).filter(is_valid_layout)?;
     Some(FittedLayout { layout, sources })
 }
 
@@ -236,7 +236,7 @@ fn allocate_land(
 /// Returns a strip for each edge that faces a street within `reach_mm`, across land that no shape covers. The strip
 /// overshoots the kerb, and belongs to the group of the edge's shape.
 fn extensions_to_streets(block: &Block, shapes: &[&Polygon], fixed_count: usize, reach_mm: f64) -> Vec<Stencil> {
-    let covered = Finder::new(shapes.iter().copied());
+    let covered = PolygonIndex::new(shapes.iter().copied());
     let kerbs: Vec<Segment> = block.outline.street_edges().collect();
     let tree = BoundsTree::new(kerbs.iter().map(|kerb| kerb.bounds()));
     let extension = |edge: Segment| {
@@ -245,7 +245,7 @@ fn extensions_to_streets(block: &Block, shapes: &[&Polygon], fixed_count: usize,
         let hits = near.filter_map(|index| kerbs[index].distance_along(midpoint, outwards));
         let distance = hits.filter(|distance| (0.0..=reach_mm).contains(distance)).reduce(f64::min)?;
         let [a, b] = [edge.a, edge.b].map(|end| (end.vector() + outwards * (2.0 * distance).max(500.0)).point());
-        let is_free = covered.around((midpoint + outwards * (distance / 2.0)).point()).is_none();
+        let is_free = covered.containing((midpoint + outwards * (distance / 2.0)).point()).is_none();
         is_free.then(|| Polygon::from_ring(vec![edge.b, edge.a, a, b]))
     };
     let mut stencils = Vec::new();

@@ -9,12 +9,14 @@ use serde_json::Value;
 use super::parcel_builder::{BuildParams, ParcelBuilder};
 use super::plan::is_valid_layout;
 use crate::city::environment::park_layout::ParkBuilder;
-use crate::city::{Attributes, Block, City, Key, Origin, Record, Settings, Table, Version};
+use crate::city::{Attributes, Block, City, Key, Origin, Record, RecordTable, Settings, Version};
 use crate::error::Result;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Plot, Polygon};
 use crate::id::{IdSource, Revision};
-use crate::parcels::{Layout, Method, Piece, Style, StyleChange, check_parcel_count, estimated_parcels, subdivide};
+use crate::parcels::{
+    Layout, Method, ParcelShape, Style, StyleChange, check_parcel_count, estimated_parcels, subdivide,
+};
 use crate::parks::ParkRules;
 use crate::roads::Profile;
 
@@ -76,9 +78,9 @@ impl City {
             let mut attributes = Attributes::default();
             attributes.update(values)?;
             if !attributes.is_empty() {
-                records.push((Table::Attributes.key(block.id), Record::Attributes(Arc::new(attributes))));
+                records.push((RecordTable::Attributes.key(block.id), Record::Attributes(Arc::new(attributes))));
             }
-            records.push((Table::Blocks.key(block.id), Record::Block(Arc::new(block))));
+            records.push((RecordTable::Blocks.key(block.id), Record::Block(Arc::new(block))));
         }
         let versions = records.into_iter().map(|(key, record)| (key, Some(Version { written: Revision(0), record })));
         Ok(Self::default().with_versions(Revision(0), versions))
@@ -92,7 +94,7 @@ fn subdivided_block(land: &Plot, style: &Arc<Style>, builder: &ParcelBuilder, mu
     let Layout { outline, pieces, method, fell_back } =
         if is_valid_layout(&layout) { layout } else { Layout::undivided(land, style.method, true) };
     let params = BuildParams { style, year: None, is_same_style: false, is_in_place: false };
-    let build = |piece: &Piece| builder.build(ids.next(), piece, piece.plot.polygon(), None, params);
+    let build = |piece: &ParcelShape| builder.build(ids.next(), piece, piece.plot.polygon(), None, params);
     let mut parcels: Vec<_> = pieces.iter().map(build).collect();
     parcels.sort_by_key(|parcel| parcel.id);
     Block {
@@ -100,7 +102,7 @@ fn subdivided_block(land: &Plot, style: &Arc<Style>, builder: &ParcelBuilder, mu
         outline,
         land: Block::fingerprint_of(land),
         reserves: 0,
-        middle: land.polygon().interior_point(),
+        interior_point: land.polygon().interior_point(),
         run: None,
         year: None,
         style: style.clone(),

@@ -10,8 +10,8 @@ use crate::city::{Block, Parcel};
 use crate::error::{Error, Result, require};
 use crate::geometry::{Point, Polygon};
 use crate::id::Id;
-use crate::parcels::manual::Editing;
-use crate::parcels::{Layout, Piece, Role};
+use crate::parcels::manual::LayoutEditor;
+use crate::parcels::{Layout, ParcelShape, Role};
 use crate::parks::Park;
 
 impl Transaction<'_> {
@@ -39,7 +39,8 @@ impl Transaction<'_> {
         };
         let chosen =
             previous.clone().with(|parcel| parcel.park = rules.map(|rules| Arc::new(Park::planned(rules, true))));
-        let piece = Piece { plot: old.plots()(previous), role: previous.role, cover: previous.cover, heir_of: None };
+        let piece =
+            ParcelShape { plot: old.plots()(previous), role: previous.role, cover: previous.cover, former_index: None };
         let params = BuildParams { is_same_style: false, ..BuildParams::within(old) };
         let parcel = self.parcel_builder().build(id, &piece, previous.polygon.clone(), Some(&chosen), params);
         let (old, mut block) = (old.clone(), Block::clone(old));
@@ -100,7 +101,7 @@ impl Transaction<'_> {
             return None;
         }
         for piece in layout.pieces {
-            block.parcels[piece.heir_of?].polygon = piece.plot.polygon();
+            block.parcels[piece.former_index?].polygon = piece.plot.polygon();
         }
         self.replace_blocks(&[old], vec![Arc::new(Block { outline: layout.outline, ..block })]);
         Some(())
@@ -129,16 +130,19 @@ impl Transaction<'_> {
     fn apply_manual_layout(&mut self, old: &Arc<Block>, layout: Layout, edited: usize) -> Vec<Id> {
         let (builder, params) = (self.parcel_builder(), BuildParams::within(old));
         let mut born = Vec::new();
-        let parcel = |piece: &Piece| {
-            let previous = piece.heir_of.map(|position| &old.parcels[position]);
+        let parcel = |piece: &ParcelShape| {
+            let previous = piece.former_index.map(|position| &old.parcels[position]);
             let id = previous.map_or_else(|| self.ids.next(), |previous| previous.id);
             born.extend(previous.is_none().then_some(id));
-            let piece =
-                &Piece { plot: piece.plot.clone(), cover: previous.unwrap_or(&old.parcels[edited]).cover, ..*piece };
+            let piece = &ParcelShape {
+                plot: piece.plot.clone(),
+                cover: previous.unwrap_or(&old.parcels[edited]).cover,
+                ..*piece
+            };
             let parcel = builder.build(id, piece, piece.plot.polygon(), previous, params);
             match previous {
                 // A neighbour may gain a vertex, which is no reason to regenerate its buildings.
-                Some(previous) if piece.heir_of != Some(edited) => {
+                Some(previous) if piece.former_index != Some(edited) => {
                     previous.clone().with(|same| same.polygon = piece.plot.polygon())
                 }
                 _ => parcel.with(|parcel| parcel.is_handmade = true),
@@ -152,7 +156,7 @@ impl Transaction<'_> {
     }
 }
 
-fn layout_editor(block: &Block) -> Result<Editing> {
+fn layout_editor(block: &Block) -> Result<LayoutEditor> {
     let parcels: Vec<(&Polygon, Role)> = block.parcels.iter().map(|parcel| (&parcel.polygon, parcel.role)).collect();
-    Editing::new(&block.outline, &parcels)
+    LayoutEditor::new(&block.outline, &parcels)
 }

@@ -116,7 +116,7 @@ impl Transaction<'_> {
         let (builder, progress) = (self.parcel_builder(), self.context.progress);
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
         let plan_site = |site: Site| {
-            progress("cutting parcels", done.fetch_add(1, Ordering::Relaxed), total);
+            progress("subdividing blocks", done.fetch_add(1, Ordering::Relaxed), total);
             let plan = planner.plan(site, &self.ids)?;
             // Fresh blocks are built at once, so that the layouts of an import are not all in memory together.
             Ok(if plan.is_fresh() { Either::Right(plan.into_fresh_block(&builder)) } else { Either::Left(plan) })

@@ -6,17 +6,17 @@ use std::sync::Arc;
 use crate::buildings;
 use crate::buildings::{BuildingType, LayerReading};
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Layers, Parcel, ParcelData, Settings};
+use crate::city::{Block, LayerSampler, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Polygon;
 use crate::id::{Id, Revision};
-use crate::parcels::{Piece, Role, Style};
+use crate::parcels::{ParcelShape, Role, Style};
 use crate::parks::Park;
 
 /// The city-wide inputs to building parcels.
 pub(super) struct ParcelBuilder {
     pub settings: Arc<Settings>,
-    pub layers: Layers,
+    pub layers: LayerSampler,
     /// The revision in which new parcels are born.
     pub revision: Revision,
 }
@@ -50,7 +50,7 @@ impl ParcelBuilder {
     pub fn build(
         &self,
         id: Id,
-        piece: &Piece,
+        piece: &ParcelShape,
         polygon: Polygon,
         previous: Option<&Parcel>,
         params: BuildParams,
@@ -68,7 +68,8 @@ impl ParcelBuilder {
         let first_stale = block.parcels.iter().position(|parcel| !is_up_to_date(parcel))?;
         let (mut updated, plot_of) = (block.clone(), block.plots());
         for parcel in &mut updated.parcels[first_stale..] {
-            let piece = Piece { plot: plot_of(parcel), role: parcel.role, cover: parcel.cover, heir_of: None };
+            let piece =
+                ParcelShape { plot: plot_of(parcel), role: parcel.role, cover: parcel.cover, former_index: None };
             let data = self.parcel_data(parcel.id, &piece, parcel.polygon.clone(), Some(parcel), params);
             *parcel = self.finish(parcel.id, ParcelData { frontage_mm: parcel.frontage_mm, ..data }, Some(parcel));
         }
@@ -89,7 +90,7 @@ impl ParcelBuilder {
     fn parcel_data(
         &self,
         id: Id,
-        piece: &Piece,
+        piece: &ParcelShape,
         polygon: Polygon,
         previous: Option<&Parcel>,
         params: BuildParams,
@@ -126,7 +127,7 @@ impl ParcelBuilder {
     }
 
     /// Generates a parcel's buildings and trees, from seeds that depend on its ID.
-    fn generate_contents(&self, parcel: &mut ParcelData, id: Id, piece: &Piece, params: BuildParams) {
+    fn generate_contents(&self, parcel: &mut ParcelData, id: Id, piece: &ParcelShape, params: BuildParams) {
         let seed = |purpose: &str| Fingerprint::new(purpose).with(&self.settings.seed).with(&id).seed();
         let (style, types) = (self.building_style(parcel.year, params), self.building_types(parcel.year, params));
         if parcel.role == Role::Lot {
@@ -184,10 +185,10 @@ fn keep_contents(parcel: &mut ParcelData, previous: &Parcel, params: BuildParams
 }
 
 /// Returns the park that a parcel keeps, or the one that its style requires. A new park is laid out later.
-fn park_on(piece: &Piece, previous: Option<&Parcel>, style: &Style) -> Option<Arc<Park>> {
+fn park_on(piece: &ParcelShape, previous: Option<&Parcel>, style: &Style) -> Option<Arc<Park>> {
     let is_required = piece.is_park_in(style);
     let existing = previous.and_then(|previous| previous.park.clone());
     existing
-        .filter(|park| park.is_chosen || (is_required && park.rules == style.park))
+        .filter(|park| park.is_set_by_user || (is_required && park.rules == style.park))
         .or_else(|| is_required.then(|| Arc::new(Park::planned(style.park.clone(), false))))
 }

@@ -74,18 +74,19 @@ impl PendingChanges {
 
         let listed = self.own_styles.keys().chain(&self.stale_blocks).filter_map(|id| city.blocks.get(id));
         let near_reserves = changed_reserves().flat_map(|area| city.block_index.intersecting(area));
-        let has_stale_style =
-            |block: &&Arc<Block>| !block.has_own_style && *new.style_at(block.middle, block.year) != block.style;
+        let has_stale_style = |block: &&Arc<Block>| {
+            !block.has_own_style && *new.style_at(block.interior_point, block.year) != block.style
+        };
         let restyled = styles_changed.then(|| city.blocks.values().filter(has_stale_style)).into_iter().flatten();
         for block in listed.chain(near_reserves).chain(restyled) {
             match block.run {
                 Some(ends) => region.add_run(ends),
-                None => region.add_point(block.middle),
+                None => region.add_point(block.interior_point),
             }
         }
 
         for area in changed_reserves() {
-            region.add_reserve(area, old.deepest().max(new.deepest()));
+            region.add_reserve(area, old.max_depth().max(new.max_depth()));
         }
 
         // A new roadside depth can create blocks where there were none, so the existing blocks do not locate it.

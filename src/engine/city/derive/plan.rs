@@ -6,7 +6,7 @@ use super::site::Site;
 use crate::city::{Block, Parcel};
 use crate::geometry::{Plot, Polygon};
 use crate::id::IdSource;
-use crate::parcels::{Layout, Piece, Role};
+use crate::parcels::{Layout, ParcelShape, Role};
 
 /// A site, and the layout that was chosen for it.
 pub(super) struct Plan {
@@ -25,7 +25,7 @@ pub(super) enum PlannedLayout {
 /// Newly computed parcel shapes, and the old parcels that they were made from.
 pub(super) struct NewLayout {
     pub layout: Layout,
-    /// The old parcels that were given to `carry_over`. Each piece's `heir_of` is an index into this list.
+    /// The old parcels that were given to `carry_over`. Each piece's `former_index` is an index into this list.
     pub former_parcels: Vec<ParcelRef>,
     /// The past block that the layout brings back, if any. The new block takes its ID.
     pub revived_block: Option<Arc<Block>>,
@@ -80,11 +80,11 @@ impl Plan {
                 block.parcels.iter().map(planned).collect()
             }
             PlannedLayout::New(new) => {
-                let planned = |piece: &Piece| PlannedParcel {
+                let planned = |piece: &ParcelShape| PlannedParcel {
                     plan,
                     polygon: piece.plot.polygon(),
                     is_open: piece.role == Role::Open,
-                    previous: piece.heir_of.map(|former| new.former_parcels[former].parcel().clone()),
+                    previous: piece.former_index.map(|former| new.former_parcels[former].parcel().clone()),
                 };
                 new.layout.pieces.iter().map(planned).collect()
             }
@@ -105,7 +105,7 @@ impl NewLayout {
 
     /// Returns the number of pieces that continue an old parcel.
     pub fn kept_count(&self) -> usize {
-        self.layout.pieces.iter().filter(|piece| piece.heir_of.is_some()).count()
+        self.layout.pieces.iter().filter(|piece| piece.former_index.is_some()).count()
     }
 }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::op::snap_mm;
 use crate::city::transaction::Transaction;
 use crate::city::{
-    Attributes, Block, Digest, Key, Motion, NewRoad, Op, Record, Reshape, RoadChange, Settings, StyleTarget, Table,
+    Attributes, Block, Digest, Key, Motion, NewRoad, Op, Record, RecordTable, Reshape, RoadChange, Settings,
+    StyleTarget,
 };
 use crate::error::{Error, Result, require};
 use crate::geometry::overlay::{positive_region, shared_area};
@@ -144,8 +145,8 @@ impl Transaction<'_> {
         let mut editor = RoadEditor::new(&mut self.city.graph, &mut self.ids);
         change(&mut editor)?;
         let edits = editor.edits;
-        self.repairs.near_misses += edits.mending.near_misses;
-        self.repairs.duplicates += edits.mending.duplicates;
+        self.repairs.near_misses += edits.repairs.near_misses;
+        self.repairs.duplicates += edits.repairs.duplicates;
         for &(road, origin) in &edits.origins {
             let mut attributes = Attributes::default();
             match origin {
@@ -159,8 +160,8 @@ impl Transaction<'_> {
                 self.put_attributes(road, Attributes::default());
             }
         }
-        self.touched.extend(edits.nodes.iter().map(|&id| Table::Nodes.key(id)));
-        self.touched.extend(edits.roads.iter().map(|&id| Table::Roads.key(id)));
+        self.touched.extend(edits.nodes.iter().map(|&id| RecordTable::Nodes.key(id)));
+        self.touched.extend(edits.roads.iter().map(|&id| RecordTable::Roads.key(id)));
         self.pending.roads.extend(edits.roads);
         Ok(())
     }
@@ -197,7 +198,7 @@ impl Transaction<'_> {
     fn check_owner(&mut self, kind: Kind, id: Id) -> Result<()> {
         self.derive()?;
         require!(Attributes::OWNERS.contains(&kind), "a {kind} has no attributes. Set them on a parcel, block or road");
-        match Table::of_kind(kind) {
+        match RecordTable::of_kind(kind) {
             Some(table) => self.city.entity_in_table(table, id).map(drop).ok_or_else(|| Error::unknown(kind, id)),
             None => self.city.parcel(id).map(drop),
         }
@@ -247,7 +248,7 @@ impl Transaction<'_> {
         let style = changed_style(existing.map_or(&settings.style, |(_, style)| style), change)?;
 
         // Blocks in the district lose their own styles.
-        let is_overridden = |block: &&Arc<Block>| block.has_own_style && area.contains(block.middle);
+        let is_overridden = |block: &&Arc<Block>| block.has_own_style && area.contains(block.interior_point);
         let overridden = self.city.block_index.intersecting(area.bounds()).into_iter().filter(is_overridden);
         self.pending.own_styles.extend(overridden.map(|block| (block.id, None)));
 

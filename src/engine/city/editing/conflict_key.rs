@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::city::environment::park_rules::rules_key;
-use crate::city::{Attributes, Block, Change, City, Key, Record, Table};
+use crate::city::{Attributes, Block, Change, City, Key, Record, RecordTable};
 use crate::id::{Id, Kind, Revision};
 
 /// Something that an edit relies on, or that a commit changed.
@@ -38,16 +38,16 @@ impl ConflictKey {
     /// If it returns false, the later commits must be checked with `is_hit_by`.
     pub fn is_untouched(&self, city: &City, since: Revision) -> bool {
         let is_old = |key: Key| city.written(key).is_some_and(|written| written <= since);
-        let record_holding = |kind: Kind, id: Id| match Table::of_kind(kind) {
+        let record_holding = |kind: Kind, id: Id| match RecordTable::of_kind(kind) {
             Some(table) => table.key(id),
-            None => Table::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
+            None => RecordTable::Blocks.key(city.find_parcel(id).map_or(id, |(block, _)| block.id)),
         };
         match self {
             Self::Settings | Self::Year => is_old(Key::SETTINGS),
             Self::ParkRules(name) => is_old(rules_key(name)),
             Self::Shape(kind, id) | Self::Existence(kind, id) => is_old(record_holding(*kind, *id)),
-            Self::Contents(id) => is_old(Table::Blocks.key(*id)),
-            Self::Attribute(_, id, _) => is_old(Table::Attributes.key(*id)),
+            Self::Contents(id) => is_old(RecordTable::Blocks.key(*id)),
+            Self::Attribute(_, id, _) => is_old(RecordTable::Attributes.key(*id)),
         }
     }
 
@@ -56,7 +56,7 @@ impl ConflictKey {
         let find = |key: Key| Change::find(changes, key);
         let parcel =
             |id: Id, side: usize| changes.iter().find_map(|change| change.sides(Record::block)[side]?.parcel(id));
-        let record = |kind: Kind, id: Id| find(Table::of_kind(kind).unwrap_or(Table::Blocks).key(id));
+        let record = |kind: Kind, id: Id| find(RecordTable::of_kind(kind).unwrap_or(RecordTable::Blocks).key(id));
         let land_and_style =
             |block: Option<&Arc<Block>>| block.map(|block| (block.land, block.style.clone(), block.has_own_style));
         match self {
@@ -83,7 +83,7 @@ impl ConflictKey {
             Self::ParkRules(name) => find(rules_key(name)).is_some(),
             Self::Contents(id) => record(Kind::Block, *id).is_some(),
             Self::Shape(kind, id) => record(*kind, *id).is_some(),
-            Self::Attribute(_, id, key) => find(Table::Attributes.key(*id)).is_some_and(|change| {
+            Self::Attribute(_, id, key) => find(RecordTable::Attributes.key(*id)).is_some_and(|change| {
                 let [old, new] =
                     change.sides(Record::attributes).map(|side| side.map_or(Attributes::NONE, Arc::as_ref));
                 old.get(key) != new.get(key)

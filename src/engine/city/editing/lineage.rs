@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Attributes, Block, City, Key, Record, Table};
+use crate::city::{Attributes, Block, City, Key, Record, RecordTable};
 use crate::error::{Error, Result};
 use crate::id::{Id, Kind, Revision};
 
@@ -64,7 +64,7 @@ impl Transaction<'_> {
 
         let was_retired = |id: Id| base.lineages.get(&id).is_some_and(|lineage| lineage.retired().is_some());
         for block in self.touched_blocks() {
-            for pair in Block::differing([base, city].map(|city| city.blocks.get(&block).map(Arc::as_ref))) {
+            for pair in Block::changed_parcels([base, city].map(|city| city.blocks.get(&block).map(Arc::as_ref))) {
                 match pair {
                     [Some(old), None] if city.find_parcel(old.id).is_none() => {
                         update(old.id, &|lineage| lineage.retirements.push(revision))
@@ -87,7 +87,7 @@ impl Transaction<'_> {
         }
         lineages
             .into_iter()
-            .map(|(id, lineage)| (Table::Lineages.key(id), Record::Lineage(Arc::new(lineage))))
+            .map(|(id, lineage)| (RecordTable::Lineages.key(id), Record::Lineage(Arc::new(lineage))))
             .collect()
     }
 }

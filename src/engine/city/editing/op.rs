@@ -134,7 +134,7 @@ impl Op {
     }
 
     /// Returns what the operation refers to. It conflicts if any of these has changed since its author saw them.
-    pub(crate) fn touches(&self) -> Vec<ConflictKey> {
+    pub(crate) fn conflict_keys(&self) -> Vec<ConflictKey> {
         let shapes = |kind: Kind, ids: &[Id]| ids.iter().map(|&id| ConflictKey::Shape(kind, id)).collect();
         match self {
             Self::RemoveRoad(road) | Self::ReshapeRoad { road, .. } | Self::ChangeRoad { road, .. } => {

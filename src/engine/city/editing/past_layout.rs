@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Key, Record, Table};
+use crate::city::{Block, Key, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::Bounds;
 use crate::id::{Id, Revision};
@@ -32,7 +32,7 @@ impl Transaction<'_> {
     /// Returns a past layout for each block that this commit removed, or whose land or style it changed.
     pub fn past_layout_records(&self) -> Vec<(Key, Record)> {
         let record = |id: Id| {
-            let (old, written) = (self.base.blocks.get(&id)?, self.base.written(Table::Blocks.key(id))?);
+            let (old, written) = (self.base.blocks.get(&id)?, self.base.written(RecordTable::Blocks.key(id))?);
             let is_superseded =
                 self.city.blocks.get(&id).is_none_or(|new| new.land != old.land || new.style != old.style);
             is_superseded.then(|| past_layout_record(old, written))
@@ -53,5 +53,5 @@ fn past_layout_record(block: &Block, written: Revision) -> (Key, Record) {
         block: block.id,
         written,
     };
-    (Table::PastLayouts.key(id), Record::PastLayout(Arc::new(layout)))
+    (RecordTable::PastLayouts.key(id), Record::PastLayout(Arc::new(layout)))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Key, Record, Table};
+use crate::city::{Block, Key, Record, RecordTable};
 use crate::id::Id;
 
 #[derive(Clone, Copy, Default)]
@@ -28,7 +28,7 @@ impl Transaction<'_> {
 
         let stored: BTreeMap<Id, Record> = new.iter().map(|block| (block.id, Record::Block(block.clone()))).collect();
         let records: Vec<(Key, Option<&Record>)> =
-            versions.keys().map(|id| (Table::Blocks.key(*id), stored.get(id))).collect();
+            versions.keys().map(|id| (RecordTable::Blocks.key(*id), stored.get(id))).collect();
         self.touched.extend(records.iter().map(|(key, _)| key));
         self.city.store_all(&records);
 
@@ -41,22 +41,22 @@ impl Transaction<'_> {
 
     fn retire_attributes(&mut self, id: Id) {
         if let Some(attributes) = self.city.attributes.get(&id).cloned() {
-            self.put(Table::Attributes.key(id), None);
-            self.put(Table::Shelved.key(id), Some(Record::Attributes(attributes)));
+            self.put(RecordTable::Attributes.key(id), None);
+            self.put(RecordTable::RetiredAttributes.key(id), Some(Record::Attributes(attributes)));
         }
     }
 
     fn revive_attributes(&mut self, id: Id) {
         if let Some(attributes) = self.city.retired_attributes.get(&id).cloned() {
-            self.put(Table::Shelved.key(id), None);
-            self.put(Table::Attributes.key(id), Some(Record::Attributes(attributes)));
+            self.put(RecordTable::RetiredAttributes.key(id), None);
+            self.put(RecordTable::Attributes.key(id), Some(Record::Attributes(attributes)));
         }
     }
 }
 
 /// Returns the IDs of the parcels that `block` has and `other` lacks, followed by the ID of `block` itself.
 fn possibly_missing<'b>(block: Option<&'b Block>, other: Option<&'b Block>) -> impl Iterator<Item = Id> + 'b {
-    let parcels = Block::differing([block, other]).filter_map(|pair| match pair {
+    let parcels = Block::changed_parcels([block, other]).filter_map(|pair| match pair {
         [Some(parcel), None] => Some(parcel.id),
         _ => None,
     });

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, City, Key, Table};
+use crate::city::{Block, City, Key, RecordTable};
 use crate::error::Result;
 use crate::id::Revision;
 
@@ -14,14 +14,15 @@ impl Transaction<'_> {
         let keys = self.base.keys_that_differ(&target);
         let blocks_of = |city: &City| -> Vec<Arc<Block>> {
             keys.iter()
-                .filter(|key| key.table == Table::Blocks)
+                .filter(|key| key.table == RecordTable::Blocks)
                 .filter_map(|key| city.blocks.get(&key.id).cloned())
                 .collect()
         };
         self.replace_blocks(&blocks_of(self.base), blocks_of(&target));
         // Replacing blocks brings back the attributes that parcels were retired with, which may not be the target's.
-        let revived: Vec<Key> = self.touched.iter().copied().filter(|key| key.table == Table::Attributes).collect();
-        for key in keys.iter().copied().filter(|key| key.table != Table::Blocks).chain(revived) {
+        let revived: Vec<Key> =
+            self.touched.iter().copied().filter(|key| key.table == RecordTable::Attributes).collect();
+        for key in keys.iter().copied().filter(|key| key.table != RecordTable::Blocks).chain(revived) {
             self.put(key, target.record(key));
         }
         Ok(())

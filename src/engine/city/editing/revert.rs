@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use crate::city::derive::RevertedParcels;
 use crate::city::transaction::Transaction;
-use crate::city::{Attribute, Attributes, Block, Change, City, ConflictKey, Key, Parcel, Record, Settings, Table};
+use crate::city::{
+    Attribute, Attributes, Block, Change, City, ConflictKey, Key, Parcel, Record, RecordTable, Settings,
+};
 use crate::error::Result;
 use crate::geometry::overlay::shared_area;
 use crate::id::{Id, Kind, Revision};
@@ -17,10 +19,10 @@ impl Transaction<'_> {
     /// Reverses a commit and keeps later work, or fails with a conflict if that is not possible.
     pub fn revert(&mut self, commit: Revision) -> Result<()> {
         let changes = self.context.past.changes(commit)?;
-        let in_table = |table: Table| changes.iter().filter(move |change| change.key.table == table);
+        let in_table = |table: RecordTable| changes.iter().filter(move |change| change.key.table == table);
         let mut conflicts = Vec::new();
 
-        for change in in_table(Table::Nodes).chain(in_table(Table::Roads)) {
+        for change in in_table(RecordTable::Nodes).chain(in_table(RecordTable::Roads)) {
             if !is_still_current(self.base, change) {
                 conflicts.extend(change.key.table.kind().map(|kind| ConflictKey::Shape(kind, change.key.id)));
             }
@@ -28,14 +30,14 @@ impl Transaction<'_> {
         self.fail_on_conflicts(&conflicts, commit)?;
 
         self.revert_roads(&changes, &mut conflicts);
-        in_table(Table::Settings).for_each(|change| self.revert_settings(change, &mut conflicts));
-        for change in in_table(Table::Assets).chain(in_table(Table::Reserves)) {
+        in_table(RecordTable::Settings).for_each(|change| self.revert_settings(change, &mut conflicts));
+        for change in in_table(RecordTable::Assets).chain(in_table(RecordTable::Reserves)) {
             if !is_still_current(self.base, change) {
                 conflicts.push(ConflictKey::Settings);
             }
-            self.put(change.key, change.old().cloned());
+            self.put(change.key, change.old_record().cloned());
         }
-        self.revert_blocks(in_table(Table::Blocks).collect(), &mut conflicts);
+        self.revert_blocks(in_table(RecordTable::Blocks).collect(), &mut conflicts);
         self.fail_on_conflicts(&conflicts, commit)?;
 
         self.derive()?;
@@ -43,13 +45,13 @@ impl Transaction<'_> {
 
         // Whatever the commit retired must return with the attributes that it had before the commit. They are cleared
         // here, and then set from the commit's changes.
-        for block in in_table(Table::Blocks).filter_map(|change| change.old()?.block()) {
+        for block in in_table(RecordTable::Blocks).filter_map(|change| change.old_record()?.block()) {
             for id in block.member_ids().filter(|&id| self.base.entity(id).is_none()) {
                 self.put_attributes(id, Attributes::default());
             }
         }
-        in_table(Table::Attributes).for_each(|change| self.revert_attributes(change, &mut conflicts));
-        in_table(Table::Attributes).try_for_each(|change| self.revert_inherited_copies(change, commit))?;
+        in_table(RecordTable::Attributes).for_each(|change| self.revert_attributes(change, &mut conflicts));
+        in_table(RecordTable::Attributes).try_for_each(|change| self.revert_inherited_copies(change, commit))?;
 
         self.find_lost_later_work(commit, &changes, &mut conflicts)?;
         self.find_lost_earlier_work(&changes, &mut conflicts);
@@ -57,21 +59,23 @@ impl Transaction<'_> {
     }
 
     fn fail_on_conflicts(&self, conflicts: &[ConflictKey], commit: Revision) -> Result<()> {
-        if conflicts.is_empty() { Ok(()) } else { Err(self.context.past.blame(conflicts, commit)) }
+        if conflicts.is_empty() { Ok(()) } else { Err(self.context.past.conflict_error(conflicts, commit)) }
     }
 
     /// Puts the nodes and roads back, and reports later roads that are in the way or depend on them.
     fn revert_roads(&mut self, changes: &[Change], conflicts: &mut Vec<ConflictKey>) {
-        let is_reverted = |table: Table, id: Id| Change::find(changes, table.key(id)).is_some();
-        let graph_changes = || changes.iter().filter(|change| matches!(change.key.table, Table::Nodes | Table::Roads));
-        graph_changes().for_each(|change| self.put(change.key, change.old().cloned()));
+        let is_reverted = |table: RecordTable, id: Id| Change::find(changes, table.key(id)).is_some();
+        let graph_changes =
+            || changes.iter().filter(|change| matches!(change.key.table, RecordTable::Nodes | RecordTable::Roads));
+        graph_changes().for_each(|change| self.put(change.key, change.old_record().cloned()));
 
         let mut loose_ends = BTreeSet::new();
         for change in graph_changes() {
             let id = change.key.id;
-            if change.key.table == Table::Nodes {
+            if change.key.table == RecordTable::Nodes {
                 // Roads that were attached to the node later need it to stay where it is.
-                let later = self.base.graph.roads_at(id).into_iter().filter(|road| !is_reverted(Table::Roads, road.id));
+                let later =
+                    self.base.graph.roads_at(id).into_iter().filter(|road| !is_reverted(RecordTable::Roads, road.id));
                 conflicts.extend(later.map(|road| ConflictKey::Shape(Kind::Road, road.id)));
                 continue;
             }
@@ -84,17 +88,17 @@ impl Transaction<'_> {
                     Some(&position) if position != end => conflicts.push(ConflictKey::Shape(Kind::Node, node)),
                     Some(_) => {}
                     // The node was removed with the last of its other roads.
-                    None => self.put(Table::Nodes.key(node), Some(Record::Node(end))),
+                    None => self.put(RecordTable::Nodes.key(node), Some(Record::Node(end))),
                 }
             }
-            let is_later = |id: Id| !is_reverted(Table::Roads, id);
+            let is_later = |id: Id| !is_reverted(RecordTable::Roads, id);
             conflicts.extend(
                 self.city.graph.obstacle_to(road, is_later).map(|other| ConflictKey::Shape(Kind::Road, other.id)),
             );
         }
         for node in loose_ends {
             if self.city.graph.roads_at(node).is_empty() {
-                self.put(Table::Nodes.key(node), None);
+                self.put(RecordTable::Nodes.key(node), None);
             }
         }
     }
@@ -261,8 +265,8 @@ impl Transaction<'_> {
     /// Reports parcels that were customised before the commit, and cannot return because later work leaves no room.
     fn find_lost_earlier_work(&self, changes: &[Change], conflicts: &mut Vec<ConflictKey>) {
         let blocks = || changes.iter().map(|change| change.sides(Record::block));
-        let had_attributes = |id: Id| match Change::find(changes, Table::Attributes.key(id)) {
-            Some(change) => change.old().is_some(),
+        let had_attributes = |id: Id| match Change::find(changes, RecordTable::Attributes.key(id)) {
+            Some(change) => change.old_record().is_some(),
             None => !self.base.attributes(id).is_empty(),
         };
         let was_retired_later = |id: Id| {
@@ -296,15 +300,16 @@ impl Transaction<'_> {
         for change in self.changes() {
             let id = change.key.id;
             match change.key.table {
-                Table::Roads if change.after.is_none() => {
+                RecordTable::Roads if change.after.is_none() => {
                     self.put_attributes(id, Attributes::default());
-                    removed_owners.extend(is_later(Table::Attributes.key(id)).then_some((Kind::Road, id)));
+                    removed_owners.extend(is_later(RecordTable::Attributes.key(id)).then_some((Kind::Road, id)));
                 }
-                Table::Attributes if is_later(change.key) && self.city.entity(id).is_none() => {
+                RecordTable::Attributes if is_later(change.key) && self.city.entity(id).is_none() => {
                     removed_owners.extend(base.entity(id).map(|entity| (entity.kind(), id)));
                 }
-                Table::Blocks if is_later(change.key) && !is_as_commit_left_it(change.key) => {
-                    let parcels = change.old().and_then(Record::block).into_iter().flat_map(|block| &block.parcels);
+                RecordTable::Blocks if is_later(change.key) && !is_as_commit_left_it(change.key) => {
+                    let parcels =
+                        change.old_record().and_then(Record::block).into_iter().flat_map(|block| &block.parcels);
                     let is_lost = |parcel: &&Parcel| {
                         let now = self.city.find_parcel(parcel.id).map(|(_, parcel)| parcel);
                         parcel.is_customised()

@@ -20,7 +20,7 @@ pub struct Block {
     /// A hash of the IDs of the reserves on it, or 0 if there are none.
     pub(crate) reserves: u64,
     /// A point inside the land, which determines the district that the block is in.
-    pub(crate) middle: Point,
+    pub(crate) interior_point: Point,
     /// For a roadside block, the ends of the run of street that it lies beside.
     pub(crate) run: Option<[Point; 2]>,
     pub(crate) year: Option<i32>,
@@ -104,7 +104,7 @@ impl Block {
     }
 
     /// Returns `[old, new]` for each parcel that differs between two versions of a block, in order of ID.
-    pub(crate) fn differing(sides: [Option<&Self>; 2]) -> impl Iterator<Item = [Option<&Parcel>; 2]> {
+    pub(crate) fn changed_parcels(sides: [Option<&Self>; 2]) -> impl Iterator<Item = [Option<&Parcel>; 2]> {
         let mut sides = sides.map(|side| side.map_or(&[][..], |block| &block.parcels));
         let pairs = std::iter::from_fn(move || {
             let id = sides.iter().filter_map(|side| side.first()).map(|parcel| parcel.id).min()?;

@@ -1,6 +1,6 @@
 //! A uniform view of every kind of entity, and lookup by ID.
 
-use crate::city::{Block, Building, City, Object, Parcel, ParkRegion, Table};
+use crate::city::{Block, Building, City, Object, Parcel, ParkRegion, RecordTable};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::id::{Id, Kind};
 use crate::roads::Road;
@@ -113,16 +113,16 @@ impl City {
         if let Some((block, parcel)) = self.find_parcel(id) {
             return Some(Entity::Parcel(parcel, block.id));
         }
-        let in_table = Table::ENTITY_TABLES.into_iter().find_map(|(_, table)| self.entity_in_table(table, id));
+        let in_table = RecordTable::ENTITY_TABLES.into_iter().find_map(|(_, table)| self.entity_in_table(table, id));
         in_table.or_else(|| self.part(id))
     }
 
-    /// Looks an entity up in one of [`Table::ENTITY_TABLES`].
-    pub(in crate::city) fn entity_in_table(&self, table: Table, id: Id) -> Option<Entity<'_>> {
+    /// Looks an entity up in one of [`RecordTable::ENTITY_TABLES`].
+    pub(in crate::city) fn entity_in_table(&self, table: RecordTable, id: Id) -> Option<Entity<'_>> {
         match table {
-            Table::Nodes => self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point)),
-            Table::Roads => self.graph.roads().get(&id).map(|road| Entity::Road(road)),
-            Table::Blocks => self.blocks.get(&id).map(|block| Entity::Block(block)),
+            RecordTable::Nodes => self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point)),
+            RecordTable::Roads => self.graph.roads().get(&id).map(|road| Entity::Road(road)),
+            RecordTable::Blocks => self.blocks.get(&id).map(|block| Entity::Block(block)),
             _ => None,
         }
     }

@@ -7,7 +7,7 @@
 //!
 //! - **On a parcel**, like a building: extend `Parcel::PARTS`, `Parcel::count_of` and `Parcel::part` in [`parts`].
 //!   Queries and differences then include it.
-//! - **In a table of its own**, like a road: add it to `Table`, `Table::ENTITY_TABLES` and `Record`, and give `City`
+//! - **In a table of its own**, like a road: add it to `RecordTable`, `RecordTable::ENTITY_TABLES` and `Record`, and give `City`
 //!   a map for it. The compiler then reports the matches to extend. It cannot report `City::keys_that_differ`,
 //!   `City::entity_in_table`, `City::entities_near` or `Transaction::revert`, so extend those too.
 //!

@@ -117,7 +117,7 @@ impl Parcel {
 
     /// Returns the name of the park rules, if the parcel was individually made a park.
     pub(crate) fn chosen_park(&self) -> Option<&Arc<str>> {
-        self.park().filter(|park| park.is_chosen).map(|park| &park.rules)
+        self.park().filter(|park| park.is_set_by_user).map(|park| &park.rules)
     }
 
     /// Whether two parcels have the same role and shape, ignoring vertices that neighbours add to a straight side.

@@ -6,7 +6,7 @@ use crate::buildings::{BuildingDesign, Roof, Tree};
 use crate::city::{Attributes, City, Entity, Parcel};
 use crate::geometry::{MM_PER_M, Point, Polygon};
 use crate::id::{Id, Kind};
-use crate::parks::{ParkObject, Region, Tag};
+use crate::parks::{AttributeValue, ParkObject, Region};
 
 /// A building on a lot. The lot's `height`, `floors` and `building_type` attributes override the generated values.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -201,9 +201,9 @@ impl<'c> ParkRegion<'c> {
 
     /// Returns the other values that the rule file set on it.
     pub fn tags(&self) -> Map<String, Value> {
-        let value = |tag: &Tag| match tag {
-            Tag::Number(number) => Value::from(*number),
-            Tag::Text(text) => Value::from(&**text),
+        let value = |tag: &AttributeValue| match tag {
+            AttributeValue::Number(number) => Value::from(*number),
+            AttributeValue::Text(text) => Value::from(&**text),
         };
         self.region.surface.tags.iter().map(|(name, tag)| (name.to_string(), value(tag))).collect()
     }
@@ -216,7 +216,7 @@ impl Parcel {
     pub(in crate::city) fn count_of(&self, kind: Kind) -> usize {
         match kind {
             Kind::Building => self.buildings.len(),
-            Kind::Object => self.park().map_or(self.trees.len(), |park| park.fixtures.len()),
+            Kind::Object => self.park().map_or(self.trees.len(), |park| park.objects.len()),
             Kind::ParkRegion => self.park().map_or(0, |park| park.regions.len()),
             _ => 0,
         }
@@ -235,7 +235,7 @@ impl Parcel {
             }
             Kind::Object => {
                 let data = match self.park() {
-                    Some(park) => ObjectData::InPark(park.fixtures.get(number)?),
+                    Some(park) => ObjectData::InPark(park.objects.get(number)?),
                     None => ObjectData::GardenTree(self.trees.get(number)?),
                 };
                 Some(Entity::Object(Object { id, year, data }))

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{City, LayerValues, Record, Stroke, Table};
+use crate::city::{City, LayerValues, Record, RecordTable, Stroke};
 use crate::error::{Error, Result};
 use crate::fingerprint::{Fingerprint, Hashable, hash_fields};
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Vector};
@@ -103,18 +103,18 @@ impl City {
 impl Transaction<'_> {
     pub fn set_growth_seed(&mut self, seed: Option<u64>) {
         let record = seed.map(|seed| Record::Asset(Asset::Text(seed.to_string().into())));
-        self.put(Table::Assets.key(asset_id(GROWTH_SEED)), record);
+        self.put(RecordTable::Assets.key(asset_id(GROWTH_SEED)), record);
     }
 
     pub fn set_terrain(&mut self, terrain: &Terrain) {
-        self.put(Table::Assets.key(asset_id(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
+        self.put(RecordTable::Assets.key(asset_id(TERRAIN)), Some(Record::Asset(Asset::Terrain(terrain.clone()))));
     }
 
     pub fn set_timeline(&mut self, text: &str) -> Result<()> {
         if text.len() > MAX_TEXT_BYTES {
             return Err(Error::TooLarge(format!("a timeline can be at most {MAX_TEXT_BYTES} bytes long. Shorten it")));
         }
-        self.put(Table::Assets.key(asset_id(TIMELINE)), Some(Record::Asset(Asset::Text(text.into()))));
+        self.put(RecordTable::Assets.key(asset_id(TIMELINE)), Some(Record::Asset(Asset::Text(text.into()))));
         Ok(())
     }
 }

@@ -15,7 +15,7 @@ const MIN_BUILT_SHARE: f64 = 0.06;
 const MAX_FLOORS: f64 = 200.0;
 
 /// A city's layers, indexed for sampling.
-pub(crate) struct Layers {
+pub(crate) struct LayerSampler {
     terrain: Option<Terrain>,
     /// The rasters, indexed by `Layer`. The terrain's entry is not used.
     values: Vec<Option<LayerValues>>,
@@ -24,7 +24,7 @@ pub(crate) struct Layers {
     tree: BoundsTree,
 }
 
-impl Layers {
+impl LayerSampler {
     pub fn with(mut self, layer: Layer, values: LayerValues) -> Self {
         self.values[layer as usize] = Some(values);
         self
@@ -92,7 +92,7 @@ impl Layers {
 }
 
 impl City {
-    pub(crate) fn layers(&self) -> Layers {
+    pub(crate) fn layers(&self) -> LayerSampler {
         let values = |layer: &Layer| match self.assets.get(&asset_id(layer.name()))? {
             Asset::Layer(values) => Some(values.clone()),
             _ => None,
@@ -101,6 +101,11 @@ impl City {
         strokes.sort_by_key(|entry| (entry.order, entry.id));
         let strokes: Vec<Arc<Stroke>> = strokes.into_iter().map(|entry| entry.stroke.clone()).collect();
         let tree = BoundsTree::new(strokes.iter().map(|stroke| stroke.bounds()));
-        Layers { terrain: self.terrain().cloned(), values: Layer::ALL.iter().map(values).collect(), strokes, tree }
+        LayerSampler {
+            terrain: self.terrain().cloned(),
+            values: Layer::ALL.iter().map(values).collect(),
+            strokes,
+            tree,
+        }
     }
 }

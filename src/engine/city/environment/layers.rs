@@ -1,10 +1,10 @@
-//! Layers: the rasters and brush strokes that control the buildings on each lot.
+//! LayerSampler: the rasters and brush strokes that control the buildings on each lot.
 
 use std::sync::Arc;
 
 use super::asset::asset_id;
 use crate::city::transaction::Transaction;
-use crate::city::{Asset, City, Record, Table, Terrain};
+use crate::city::{Asset, City, Record, RecordTable, Terrain};
 use crate::error::{Error, Result, require};
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Segment, line_segments};
@@ -170,16 +170,16 @@ impl Transaction<'_> {
         });
         let strokes = self.city.strokes().filter(|entry| values.is_none() && entry.stroke.layer == layer);
         for id in strokes.map(|entry| entry.id).collect::<Vec<_>>() {
-            self.put(Table::Assets.key(id), None);
+            self.put(RecordTable::Assets.key(id), None);
         }
-        self.put(Table::Assets.key(asset_id(layer.name())), asset.map(Record::Asset));
+        self.put(RecordTable::Assets.key(asset_id(layer.name())), asset.map(Record::Asset));
     }
 
     /// Each stroke is a separate record, so that authors can undo their strokes in any order.
     pub fn paint(&mut self, stroke: &Stroke) -> Result<()> {
         stroke.check()?;
         let (id, order) = (self.ids.next(), self.city.strokes().map(|entry| entry.order + 1).max().unwrap_or(0));
-        self.put(Table::Assets.key(id), Some(Record::Asset(Asset::Stroke(order, Arc::new(stroke.clone())))));
+        self.put(RecordTable::Assets.key(id), Some(Record::Asset(Asset::Stroke(order, Arc::new(stroke.clone())))));
         Ok(())
     }
 }

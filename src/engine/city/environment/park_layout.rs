@@ -35,12 +35,12 @@ impl ParkBuilder {
                 continue;
             };
             let plot = plot_of(parcel);
-            if rules.is_basis_of(park, &plot) {
+            if rules.matches_inputs_of(park, &plot) {
                 continue;
             }
             let seed = Fingerprint::new("park").with(&self.seed).with(&parcel.id).seed();
             let park = rules.lay_out(&plot, seed, park)?;
-            let parts = park.regions.len() + park.fixtures.len();
+            let parts = park.regions.len() + park.objects.len();
             if self.parts.fetch_add(parts, Ordering::Relaxed) + parts > MAX_PARTS_PER_EDIT {
                 return Err(Error::TooLarge(format!(
                     "the parks would have over {MAX_PARTS_PER_EDIT} regions and objects. Make fewer parks in one edit"
@@ -88,7 +88,7 @@ impl Transaction<'_> {
         let update = |block: &&Arc<Block>| {
             let updated = park_builder
                 .with_updated_parks(block)
-                .map_err(|error| error.at(format!("the park at {}", block.middle)));
+                .map_err(|error| error.at(format!("the park at {}", block.interior_point)));
             updated.transpose().map(|updated| Ok(((*block).clone(), Arc::new(updated?))))
         };
         let (old, new): (Vec<Arc<Block>>, Vec<Arc<Block>>) =

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::asset::asset_id;
 use crate::city::transaction::Transaction;
-use crate::city::{Asset, Block, City, Key, Record, Table};
+use crate::city::{Asset, Block, City, Key, Record, RecordTable};
 use crate::error::{Error, Result, suggestion};
 use crate::geometry::{Plot, Polygon};
 use crate::id::Id;
@@ -19,7 +19,7 @@ const TRIAL_SIDE_M: f64 = 60.0;
 const PAST_LAYOUT_SEARCH_MM: i32 = 500_000;
 
 pub(in crate::city) fn rules_key(name: &str) -> Key {
-    Table::Assets.key(asset_id(&format!("park {name}")))
+    RecordTable::Assets.key(asset_id(&format!("park {name}")))
 }
 
 impl City {
@@ -49,7 +49,7 @@ impl Transaction<'_> {
         let parcel = self.city.parcel(id)?.1;
         match rules {
             Some(name) if !self.city.park_rules().contains_key(name) => return Err(self.city.unknown_rules(name)),
-            None if parcel.park().is_some_and(|park| !park.is_chosen) => {
+            None if parcel.park().is_some_and(|park| !park.is_set_by_user) => {
                 let cause = match parcel.cover == Some(Cover::Park) {
                     true => "because it lies on a reserve. Remove the park reserves with the clearReserves operation",
                     false => "because of its block's style. Change that style instead",
@@ -88,7 +88,7 @@ impl Transaction<'_> {
         layouts.retain(|layout| layout.block == block.id);
         layouts.sort_by_key(|layout| Reverse(layout.written));
         for layout in layouts {
-            let record = self.context.past.record(Table::Blocks.key(block.id), layout.written)?;
+            let record = self.context.past.record(RecordTable::Blocks.key(block.id), layout.written)?;
             if let Some(before) = record.block().filter(is_not_park) {
                 return Ok(Some(before.clone()));
             }

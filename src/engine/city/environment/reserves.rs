@@ -6,9 +6,9 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, City, Record, Table};
+use crate::city::{Block, City, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::overlay::{positive_region, shared_area, within};
+use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
 use crate::id::Id;
 use crate::parcels::{Cover, Reserve, ReservedLand};
@@ -54,7 +54,7 @@ impl City {
     pub(in crate::city) fn reserved_in(&self, area: Bounds) -> Vec<Polygon> {
         self.reserves_near(area)
             .into_iter()
-            .flat_map(|reserve| within(&reserve.polygon, area.grown(MARGIN_MM)))
+            .flat_map(|reserve| clip_to_bounds(&reserve.polygon, area.grown(MARGIN_MM)))
             .collect()
     }
 
@@ -71,9 +71,10 @@ impl City {
     pub(in crate::city) fn reserves_on(&self, land: &Polygon) -> ClippedReserves {
         let (area, mut reserved) = (land.bounds().grown(MARGIN_MM), ClippedReserves::default());
         for (id, reserve) in self.reserve_index.intersecting(area) {
-            let mut parts = within(&reserve.polygon, area);
+            let mut parts = clip_to_bounds(&reserve.polygon, area);
             parts.retain(|part| {
-                within(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum::<f64>() >= 0.1 * MM2_PER_M2
+                clip_to_bounds(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum::<f64>()
+                    >= 0.1 * MM2_PER_M2
             });
             if !parts.is_empty() {
                 reserved.fingerprint = Fingerprint::new("reserved").with(&reserved.fingerprint).with(id).seed();
@@ -92,13 +93,13 @@ impl Transaction<'_> {
             for part in positive_region(polygon.rings()) {
                 let reserve = Reserve::new(*cover, part);
                 let id: Id = Fingerprint::new("reserve").with(&reserve).into();
-                self.put(Table::Reserves.key(id), Some(Record::Reserve(Arc::new(reserve))));
+                self.put(RecordTable::Reserves.key(id), Some(Record::Reserve(Arc::new(reserve))));
             }
         }
     }
 
     pub fn clear_reserves(&mut self, cover: Cover) {
         let ids = self.city.reserves.iter().filter(|(_, reserve)| reserve.cover == cover).map(|(id, _)| *id);
-        ids.collect::<Vec<Id>>().into_iter().for_each(|id| self.put(Table::Reserves.key(id), None));
+        ids.collect::<Vec<Id>>().into_iter().for_each(|id| self.put(RecordTable::Reserves.key(id), None));
     }
 }

@@ -77,12 +77,12 @@ impl Settings {
 }
 
 impl RoadsideDepths for Settings {
-    fn beside(&self, road: &Road) -> f64 {
+    fn depth_beside(&self, road: &Road) -> f64 {
         let [start, end] = road.course.ends();
         self.style_at(Segment::new(start, end).at(0.5).point(), road.profile.year).roadside_depth * MM_PER_M
     }
 
-    fn deepest(&self) -> f64 {
+    fn max_depth(&self) -> f64 {
         self.roadside_depths().fold(0.0, f64::max) * MM_PER_M
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::city::{Attributes, Block, City, Entity, Key, Parcel, Table};
+use crate::city::{Attributes, Block, City, Entity, Key, Parcel, RecordTable};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind};
 
@@ -181,9 +181,11 @@ impl Difference {
     /// Returns the bounding box of all the entities that differ.
     pub fn bounds(&self) -> Bounds {
         // A parcel that is added or removed lies in a block that has changed too, and so do its parts.
-        let is_covered = |entry: &&Entry| Table::of_kind(entry.kind).is_none() && entry.presence != Presence::Changed;
+        let is_covered =
+            |entry: &&Entry| RecordTable::of_kind(entry.kind).is_none() && entry.presence != Presence::Changed;
         let around = |city: &City, Entry { kind, id, .. }: Entry| {
-            let entity = Table::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
+            let entity =
+                RecordTable::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
             entity.map(|entity| entity.bounds())
         };
         let entries = self.entities.par_iter().with_min_len(MIN_PARALLEL_ENTITIES).filter(|entry| !is_covered(entry));
@@ -235,7 +237,7 @@ impl Difference {
 
 /// Compares one record. For a block, this does not include its parcels.
 fn compare_records(before: &City, after: &City, Key { table, id }: Key) -> Vec<Entry> {
-    if table == Table::Attributes {
+    if table == RecordTable::Attributes {
         return compare_attributes(before, after, id);
     }
     let Some(kind) = table.kind() else { return Vec::new() };
@@ -263,10 +265,10 @@ fn compare_attributes(before: &City, after: &City, id: Id) -> Vec<Entry> {
 
 /// Lists the parcels and parts that differ in the blocks among `keys`. The entries come in batches, in order of parcel.
 fn compare_block_contents(before: &City, after: &City, keys: &[Key]) -> Vec<Vec<Entry>> {
-    let blocks: Vec<Id> = keys.iter().filter(|key| key.table == Table::Blocks).map(|key| key.id).collect();
+    let blocks: Vec<Id> = keys.iter().filter(|key| key.table == RecordTable::Blocks).map(|key| key.id).collect();
     let diffs_in = |block: Id| {
         let versions = [before, after].map(|city| city.blocks.get(&block).map(Arc::as_ref));
-        Block::differing(versions).map(move |[old, new]| ParcelDiff {
+        Block::changed_parcels(versions).map(move |[old, new]| ParcelDiff {
             id: old.or(new).map(Parcel::id),
             sides: [old, new].map(|side| side.map(|parcel| ParcelInBlock { block, parcel })),
         })

@@ -70,7 +70,7 @@ impl City {
     /// Computes each block's land from the roads. Unlike its outline, this has no vertices added by its parcels.
     pub(crate) fn lands_of(&self, blocks: &[&Block]) -> Vec<Plot> {
         let mut region = ChangedRegion::default();
-        blocks.iter().for_each(|block| region.add_point(block.middle));
+        blocks.iter().for_each(|block| region.add_point(block.interior_point));
         let no_roads = RoadGraph::default();
         let [_, affected] = affected_land(&region, [(&no_roads, &*self.settings), (&self.graph, &*self.settings)]);
         let lands = affected.faces.into_par_iter().flat_map_iter(|face| land_of(&face));

@@ -70,7 +70,7 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     expect!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
     for block in city.blocks.values().filter(|block| !block.has_own_style) {
         expect!(
-            block.style == *city.settings.style_at(block.middle, block.year),
+            block.style == *city.settings.style_at(block.interior_point, block.year),
             "block {} has a stale style",
             block.id
         );

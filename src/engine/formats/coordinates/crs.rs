@@ -130,7 +130,7 @@ impl Projection {
     }
 
     /// Converts a position in the external system to local coordinates.
-    pub fn to_frame(&self, position: [f64; 2]) -> Result<Point> {
+    pub fn to_local(&self, position: [f64; 2]) -> Result<Point> {
         let [x, y] = position;
         if !(x.is_finite() && y.is_finite()) {
             return Err(Error::Invalid(format!("the position ({x}, {y}) is not finite. Give two numbers")));
@@ -150,7 +150,7 @@ impl Projection {
     }
 
     /// Converts a point in local coordinates to the external system.
-    pub fn out_of_frame(&self, point: Point) -> Result<[f64; 2]> {
+    pub fn from_local(&self, point: Point) -> Result<[f64; 2]> {
         let metres = point.metres().into();
         let Some((system, frame)) = &self.systems else { return Ok(metres) };
         let position = convert(frame, system, metres);
@@ -186,16 +186,16 @@ mod tests {
     fn local_coordinates_are_in_true_metres() {
         let projection = Projection::new(Crs::WGS84, Origin::new(25.0, 60.0).ok()).unwrap();
         // A hundredth of a degree on the WGS 84 ellipsoid, at 60° north.
-        assert_eq!(projection.to_frame([25.01, 60.0]).unwrap().metres().0, 558.0);
-        assert_eq!(projection.to_frame([25.0, 60.01]).unwrap().metres(), (0.0, 1114.124));
-        let [lon, lat] = projection.out_of_frame(Point::new(0, 1_114_124)).unwrap();
+        assert_eq!(projection.to_local([25.01, 60.0]).unwrap().metres().0, 558.0);
+        assert_eq!(projection.to_local([25.0, 60.01]).unwrap().metres(), (0.0, 1114.124));
+        let [lon, lat] = projection.from_local(Point::new(0, 1_114_124)).unwrap();
         assert!((lon - 25.0).abs() < 1e-8 && (lat - 60.01).abs() < 1e-8);
     }
 
     #[test]
     fn a_city_can_cross_the_antimeridian() {
         let projection = Projection::new(Crs::WGS84, Origin::new(179.999, -16.8).ok()).unwrap();
-        assert!((213.0..214.0).contains(&projection.to_frame([-179.999, -16.8]).unwrap().metres().0));
+        assert!((213.0..214.0).contains(&projection.to_local([-179.999, -16.8]).unwrap().metres().0));
     }
 
     #[test]

@@ -37,7 +37,7 @@ impl City {
     /// If `crs` is `None`, the GIS formats are written in WGS 84, CityJSON in the city's UTM zone, and the other 3D
     /// formats in local coordinates. A city that is not georeferenced is always written in local coordinates.
     pub fn export(&self, query: &Query, format: ExportFormat, crs: Option<Crs>, mut out: impl Write) -> Result<()> {
-        let projection = Projection::new(crs.unwrap_or(format.usual_crs(self)), self.origin())?;
+        let projection = Projection::new(crs.unwrap_or(format.default_crs(self)), self.origin())?;
         write(self, query, format, &projection, &mut |data, _, _| out.write_all(&data).map_err(unwritable))?;
         out.flush().map_err(unwritable)
     }

@@ -62,7 +62,7 @@ fn parts(body: ModelGeometry) -> Vec<Part> {
         ModelGeometry::Parts(parts) => parts,
         ModelGeometry::Instance { prototype, at, radius, height, heading_degrees } => {
             let transform = |[x, y, z]: Vertex| {
-                let step = Vector::new(x, y).turned(heading_degrees) * radius;
+                let step = Vector::new(x, y).rotated(heading_degrees) * radius;
                 [at[0] + step.x, at[1] + step.y, at[2] + z * height].map(|metres| (metres * 1e3).round() / 1e3)
             };
             let mut parts = prototype.parts();

@@ -130,7 +130,7 @@ impl ExportFormat {
 
     /// Returns the coordinate system in which a city is written if the caller does not specify one.
     #[doc(hidden)]
-    pub fn usual_crs(self, city: &City) -> Crs {
+    pub fn default_crs(self, city: &City) -> Crs {
         let Some((lon, lat)) = city.origin().map(|origin| origin.degrees()) else { return Crs::Local };
         match self.spec().default_crs {
             DefaultCrs::Wgs84 => Crs::WGS84,

@@ -48,7 +48,7 @@ impl Shape {
 /// Projects a point and rounds it to about 0.1 mm, which is precise enough for an import to recover the same point.
 fn project(point: Point, projection: &Projection) -> Result<Coord> {
     let scale = if projection.is_in_degrees() { 1e9 } else { 1e4 };
-    Ok(projection.out_of_frame(point)?.map(|value| (value * scale).round() / scale).into())
+    Ok(projection.from_local(point)?.map(|value| (value * scale).round() / scale).into())
 }
 
 fn project_line(points: &[Point], projection: &Projection) -> Result<LineString> {

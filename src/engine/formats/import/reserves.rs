@@ -35,7 +35,7 @@ pub(super) fn read(
     import: &mut Import,
 ) -> Result<Vec<Reserve>> {
     let project = |line: &Vec<Position>| {
-        let mut points = line.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()?;
+        let mut points = line.iter().map(|&position| projection.to_local(position)).collect::<Result<Vec<Point>>>()?;
         points.dedup();
         Ok(points)
     };

@@ -113,7 +113,7 @@ fn roads_of(feature: &Feature, projection: &Projection) -> Result<(Vec<NewRoad>,
     let attributes = feature.attributes(|key| !is_used(key));
     let road = |line: &Vec<[f64; 2]>| {
         let mut points: Vec<Point> =
-            line.iter().map(|&position| projection.to_frame(position)).collect::<Result<_>>()?;
+            line.iter().map(|&position| projection.to_local(position)).collect::<Result<_>>()?;
         points.dedup();
         Ok(NewRoad { course: Course::through(points), profile: profile.clone(), attributes: attributes.clone() })
     };

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, Viewport};
 use crate::city::{City, Entity, Object, Query, Terrain};
 use crate::formats::palette::{self, Colour, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
-use crate::geometry::overlay::within;
+use crate::geometry::overlay::clip_to_bounds;
 use crate::geometry::{Polygon, Vector};
 use crate::id::Kind;
 use crate::roads::{Level, Road};
@@ -24,7 +24,7 @@ impl Painter<'_> {
 
     pub fn draw_city(&mut self, city: &City) {
         for reserve in city.reserves_near(self.viewport.area).into_iter().rev() {
-            for part in within(&reserve.polygon, self.viewport.area.grown(10_000)) {
+            for part in clip_to_bounds(&reserve.polygon, self.viewport.area.grown(10_000)) {
                 self.canvas.fill(&part, palette::of_cover(reserve.cover));
             }
         }
@@ -60,7 +60,7 @@ impl Painter<'_> {
     fn draw_object(&mut self, object: &Object) {
         let (colour, radius) = (palette::of_object(object.kind()), self.viewport.pixels(object.radius_m() * 1e3));
         if object.kind() == "bench" && radius >= 2.0 {
-            let along = Vector::new(0.0, object.radius_m() * 700.0).turned(object.heading_degrees());
+            let along = Vector::new(0.0, object.radius_m() * 700.0).rotated(object.heading_degrees());
             let ends = [-along, along].map(|step| (object.position().vector() + step).point());
             return self.canvas.stroke(&ends, colour, 0.55 * radius, false);
         }

@@ -26,7 +26,7 @@ impl Clip {
         };
         let projection = Projection::new(crs, origin).ok()?;
         let corners =
-            [[west, south], [east, south], [east, north], [west, north]].map(|at| projection.to_frame(at).ok());
+            [[west, south], [east, south], [east, north], [west, north]].map(|at| projection.to_local(at).ok());
         Some(Bounds::around(corners.into_iter().collect::<Option<Vec<_>>>()?))
     }
 }

@@ -84,7 +84,7 @@ impl Outlines {
 /// Projects the polygons of a feature to local coordinates.
 pub(crate) fn polygons_of(feature: &Feature, projection: &Projection) -> Result<Vec<Polygon>> {
     let ring = |ring: &Vec<Position>| {
-        ring.iter().map(|&position| projection.to_frame(position)).collect::<Result<Vec<Point>>>()
+        ring.iter().map(|&position| projection.to_local(position)).collect::<Result<Vec<Point>>>()
     };
     let mut polygons = Vec::new();
     for rings in &feature.polygons {

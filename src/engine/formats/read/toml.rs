@@ -10,25 +10,25 @@ use crate::error::{Error, Result, suggestion};
 
 /// A TOML value, with its key and its location in the file.
 #[derive(Clone, Copy)]
-pub(crate) struct Field<'t> {
+pub(crate) struct TomlField<'t> {
     text: &'t str,
     key: &'t str,
     value: &'t Spanned<DeValue<'t>>,
 }
 
 /// A TOML table that has been checked for unknown keys.
-pub(crate) struct Table<'t> {
-    field: Field<'t>,
+pub(crate) struct TomlTable<'t> {
+    field: TomlField<'t>,
     entries: &'t DeTable<'t>,
 }
 
 /// Parses a file, and passes its top-level table to `read`.
-pub(crate) fn read<T>(text: &str, read: impl FnOnce(Field) -> Result<T>) -> Result<T> {
+pub(crate) fn read<T>(text: &str, read: impl FnOnce(TomlField) -> Result<T>) -> Result<T> {
     let table = DeTable::parse(text).map_err(|error| {
         let expected = error.message().trim().replace('\n', ", ");
         error_at(text, error.span().unwrap_or(0..0), format!("this is not TOML: {expected}"))
     })?;
-    read(Field { text, key: "the file", value: &Spanned::new(0..0, DeValue::Table(table.into_inner())) })
+    read(TomlField { text, key: "the file", value: &Spanned::new(0..0, DeValue::Table(table.into_inner())) })
 }
 
 fn error_at(text: &str, span: Range<usize>, message: impl Display) -> Error {
@@ -39,7 +39,7 @@ fn error_at(text: &str, span: Range<usize>, message: impl Display) -> Error {
     Error::Invalid(format!("line {number}: {message}\n    {quoted}"))
 }
 
-impl<'t> Field<'t> {
+impl<'t> TomlField<'t> {
     pub fn error(self, message: impl Display) -> Error {
         error_at(self.text, self.value.span(), message)
     }
@@ -75,7 +75,7 @@ impl<'t> Field<'t> {
     }
 
     /// Returns the value as an integer in the given range.
-    pub fn whole(self, range: RangeInclusive<i32>) -> Result<i32> {
+    pub fn integer(self, range: RangeInclusive<i32>) -> Result<i32> {
         let number = self.number(f64::from(*range.start())..=f64::from(*range.end()))?;
         if number.fract() == 0.0 { Ok(number as i32) } else { Err(self.type_error("a whole number")) }
     }
@@ -89,7 +89,7 @@ impl<'t> Field<'t> {
     }
 
     /// Reads a `[minimum, maximum]` pair, or a single value that is used for both.
-    pub fn bounds<T: PartialOrd + Copy>(self, read: impl Fn(Self) -> Result<T>) -> Result<[T; 2]> {
+    pub fn range<T: PartialOrd + Copy>(self, read: impl Fn(Self) -> Result<T>) -> Result<[T; 2]> {
         match self.items().into_iter().map(read).collect::<Result<Vec<T>>>()?[..] {
             [both] => Ok([both; 2]),
             [min, max] if min <= max => Ok([min, max]),
@@ -98,14 +98,14 @@ impl<'t> Field<'t> {
     }
 
     /// Returns the value as a table, which may contain only the given keys.
-    pub fn table(self, keys: &[&str]) -> Result<Table<'t>> {
+    pub fn table(self, keys: &[&str]) -> Result<TomlTable<'t>> {
         let entries = self.value.get_ref().as_table().ok_or_else(|| self.type_error("a table"))?;
         match entries.keys().filter(|key| !keys.contains(&key.get_ref().as_ref())).min_by_key(|key| key.span().start) {
             Some(key) => {
                 let message = format!("{} has no field {key}. {}", self.key, suggestion(key.get_ref(), keys));
                 Err(error_at(self.text, key.span(), message))
             }
-            None => Ok(Table { field: self, entries }),
+            None => Ok(TomlTable { field: self, entries }),
         }
     }
 
@@ -114,19 +114,19 @@ impl<'t> Field<'t> {
     }
 }
 
-impl<'t> Table<'t> {
-    pub fn get(&self, key: &'t str) -> Option<Field<'t>> {
-        self.entries.get(key).map(|value| Field { key, value, ..self.field })
+impl<'t> TomlTable<'t> {
+    pub fn get(&self, key: &'t str) -> Option<TomlField<'t>> {
+        self.entries.get(key).map(|value| TomlField { key, value, ..self.field })
     }
 
     /// Returns a required field. If it is missing, the error suggests `example` as its value.
-    pub fn needed(&self, key: &'t str, example: &str) -> Result<Field<'t>> {
+    pub fn required(&self, key: &'t str, example: &str) -> Result<TomlField<'t>> {
         self.get(key).ok_or_else(|| {
             self.error(format!("{} is missing {key}. Add a line such as {key} = {example}", self.field.key))
         })
     }
 
-    pub fn optional<T>(&self, key: &'t str, read: impl FnOnce(Field<'t>) -> Result<T>) -> Result<Option<T>> {
+    pub fn optional<T>(&self, key: &'t str, read: impl FnOnce(TomlField<'t>) -> Result<T>) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
     }
 
@@ -135,7 +135,7 @@ impl<'t> Table<'t> {
     }
 
     pub fn flag_or(&self, key: &'t str, default: bool) -> Result<bool> {
-        self.get(key).map_or(Ok(default), Field::flag)
+        self.get(key).map_or(Ok(default), TomlField::flag)
     }
 
     pub fn error(&self, message: impl Display) -> Error {

@@ -2,7 +2,7 @@
 
 use super::EXTENT;
 use super::transform::{BUFFER, TileTransform};
-use crate::geometry::{Point, Polygon, Vector, doubled_area, ring_pairs, turn};
+use crate::geometry::{Point, Polygon, Vector, doubled_area, orientation, ring_pairs};
 
 /// For each side of the tile and its buffer, the signed distance from that side, which is positive inside.
 const SIDES: [fn(Vector) -> f64; 4] = [
@@ -94,7 +94,9 @@ fn clip_segment([from, to]: [Vector; 2], side: fn(Vector) -> f64) -> Option<[Vec
 fn push_vertex(line: &mut Vec<Point>, next: Point) {
     match line[..] {
         [.., last] if last == next => {}
-        [.., before, ref mut last] if turn(before, *last, next) == 0 && (*last - before).dot(next - *last) > 0.0 => {
+        [.., before, ref mut last]
+            if orientation(before, *last, next) == 0 && (*last - before).dot(next - *last) > 0.0 =>
+        {
             *last = next
         }
         _ => line.push(next),

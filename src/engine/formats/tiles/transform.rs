@@ -42,13 +42,13 @@ impl MercatorProjection {
         let Some(projection) = &self.projection else {
             return Some(self.centre + Vector::new(point.x.into(), -f64::from(point.y)) * (1.0 / EQUATOR_MM));
         };
-        let at = mercator(projection.out_of_frame(point).ok()?);
+        let at = mercator(projection.from_local(point).ok()?);
         Some(Vector::new(at.x - (at.x - self.centre.x).round(), at.y))
     }
 
     fn unproject(&self, at: Vector) -> Option<Point> {
         match &self.projection {
-            Some(projection) => projection.to_frame(degrees(at)).ok(),
+            Some(projection) => projection.to_local(degrees(at)).ok(),
             None => Some((Vector::new(at.x - self.centre.x, self.centre.y - at.y) * EQUATOR_MM).point()),
         }
     }

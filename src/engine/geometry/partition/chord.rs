@@ -1,7 +1,7 @@
 //! Splits one face of a partition along a chord, which is a straight cut between two points on its boundary.
 
 use super::{EdgeId, FaceId, Partition};
-use crate::geometry::{Corner, Point, Segment, Vector, turn};
+use crate::geometry::{Corner, Point, Segment, Vector, orientation};
 
 /// The end of a chord snaps to a vertex within this distance. Elsewhere, a chord must keep half this distance from
 /// vertices.
@@ -11,7 +11,7 @@ const BEND_MM: f64 = 2.0;
 
 /// A copy of a face's boundary in a flat array, on which chords can be evaluated without changing the partition.
 #[derive(Clone, Default)]
-pub(crate) struct Rim {
+pub(crate) struct FaceBoundary {
     sides: Vec<Side>,
 }
 
@@ -64,7 +64,7 @@ impl Chord {
     }
 }
 
-impl Rim {
+impl FaceBoundary {
     /// Returns each edge, and whether it has frontage.
     pub fn edges(&self) -> impl Iterator<Item = (Segment, bool)> + Clone + '_ {
         self.sides.iter().map(|side| (side.segment(), side.start.fronts_street()))
@@ -166,7 +166,7 @@ impl Rim {
         let is_bent_across = |end: &ChordEnd, vertex: Point| {
             let edge = end.edge;
             end.point != edge.a
-                && turn(edge.a, edge.b, vertex) >= 0
+                && orientation(edge.a, edge.b, vertex) >= 0
                 && edge.bounds().contains(vertex)
                 && (vertex != edge.a && vertex != edge.b)
                 && edge.distance_to(vertex) < BEND_MM
@@ -191,9 +191,13 @@ impl Rim {
     fn leads_inward(&self, end: ChordEnd, towards: Point) -> bool {
         let side = &self.sides[end.side];
         let before = if end.point == side.start.point { side.before } else { side.start.point };
-        let left_of_next = turn(end.point, side.end, towards) > 0;
-        let left_of_last = turn(before, end.point, towards) > 0;
-        if turn(before, end.point, side.end) > 0 { left_of_next && left_of_last } else { left_of_next || left_of_last }
+        let left_of_next = orientation(end.point, side.end, towards) > 0;
+        let left_of_last = orientation(before, end.point, towards) > 0;
+        if orientation(before, end.point, side.end) > 0 {
+            left_of_next && left_of_last
+        } else {
+            left_of_next || left_of_last
+        }
     }
 }
 
@@ -201,7 +205,7 @@ impl Rim {
 /// cut.
 fn rounded_inward(edge: Segment, position: Vector) -> Point {
     let nearest = position.point();
-    if turn(edge.a, edge.b, nearest) >= 0 {
+    if orientation(edge.a, edge.b, nearest) >= 0 {
         return nearest;
     }
     let (dx, dy) = edge.a.step_to(edge.b);
@@ -214,7 +218,7 @@ fn rounded_inward(edge: Segment, position: Vector) -> Point {
 
 impl Partition {
     /// Copies the boundary of a face into `rim`, reusing its allocation.
-    pub fn read_rim(&self, face: FaceId, rim: &mut Rim) {
+    pub fn read_boundary(&self, face: FaceId, rim: &mut FaceBoundary) {
         rim.sides.clear();
         for (ring, &first) in (0..).zip(&self.faces[face as usize]) {
             rim.sides.extend(self.ring(first).map(|edge| Side {
@@ -227,9 +231,9 @@ impl Partition {
         }
     }
 
-    /// Divides a face that has one ring. `face` becomes the first of [`Rim::halves`], and the ID of the second is
+    /// Divides a face that has one ring. `face` becomes the first of [`FaceBoundary::halves`], and the ID of the second is
     /// returned.
-    pub fn divide(&mut self, face: FaceId, rim: &Rim, chord: &Chord) -> FaceId {
+    pub fn divide(&mut self, face: FaceId, rim: &FaceBoundary, chord: &Chord) -> FaceId {
         let cut = self.insert_chord(face, rim, chord);
         let other = self.faces.len() as FaceId;
         self.faces[face as usize][0] = cut ^ 1;
@@ -243,12 +247,12 @@ impl Partition {
     }
 
     /// Connects two rings of a face with a chord, which then has that face on both sides.
-    pub fn join_rings(&mut self, face: FaceId, rim: &Rim, chord: &Chord) {
+    pub fn join_rings(&mut self, face: FaceId, rim: &FaceBoundary, chord: &Chord) {
         self.insert_chord(face, rim, chord);
         self.faces[face as usize].remove(rim.sides[chord.ends[1].side].ring as usize);
     }
 
-    fn insert_chord(&mut self, face: FaceId, rim: &Rim, chord: &Chord) -> EdgeId {
+    fn insert_chord(&mut self, face: FaceId, rim: &FaceBoundary, chord: &Chord) -> EdgeId {
         let [first, second] = chord.ends.map(|end| self.edge_from(rim.sides[end.side].edge, end.point));
         let start = Corner { point: chord.ends[0].point, street_width_mm: 0 };
         let cut = self.add_edge(start, chord.ends[1].point, [face; 2]);

@@ -10,7 +10,7 @@ mod mosaic;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-pub(crate) use chord::{Chord, ChordEnd, Rim};
+pub(crate) use chord::{Chord, ChordEnd, FaceBoundary};
 pub(crate) use mosaic::{Mosaic, Stencil};
 
 use super::polygon::interior_point;

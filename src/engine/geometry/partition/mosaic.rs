@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{CLEARANCE_MM, FaceId, Partition};
-use crate::geometry::{Bounds, Finder, Plot, Point, Polygon, Segment, ring_edges};
+use crate::geometry::{Bounds, Plot, Point, Polygon, PolygonIndex, Segment, ring_edges};
 
 /// A face that is thinner than this is a rounding artefact, and is merged into a neighbour.
 const SLIVER_MM: f64 = 25.0;
@@ -26,9 +26,9 @@ impl Mosaic {
     /// `rest` is `None`. Returns `None` if the outlines cannot be noded.
     pub fn new(plot: &Plot, stencils: &[Stencil], rest: Option<usize>) -> Option<Self> {
         let mut partition = Partition::cut_allowing_breaks(plot, distinct_lines(plot, stencils))?;
-        let finder = Finder::new(stencils.iter().map(|stencil| &stencil.polygon));
+        let finder = PolygonIndex::new(stencils.iter().map(|stencil| &stencil.polygon));
         let group_of = |face: FaceId| {
-            let stencil = finder.around(partition.plot(face).polygon().deep_point(CLEARANCE_MM));
+            let stencil = finder.containing(partition.plot(face).polygon().deep_point(CLEARANCE_MM));
             stencil.map(|index| stencils[index].group).or(rest)
         };
         let mut groups: Vec<Option<usize>> = partition.faces().map(group_of).collect();

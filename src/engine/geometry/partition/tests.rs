@@ -39,9 +39,9 @@ fn merging_all_faces_gives_the_outline() {
 #[test]
 fn the_first_chord_joins_a_hole_to_the_outer_ring_and_the_second_divides_the_face() {
     let mut partition = Partition::whole(&courtyard());
-    let mut rim = Rim::default();
+    let mut rim = FaceBoundary::default();
     for (x, joins) in [(10_000.0, true), (80_000.0, false)] {
-        partition.read_rim(0, &mut rim);
+        partition.read_boundary(0, &mut rim);
         let chord = rim.chord(Vector::new(x, 40_000.0), Vector::new(1.0, 0.0)).unwrap();
         assert_eq!(rim.joins_rings(&chord), joins);
         if joins {

@@ -3,7 +3,7 @@
 use geo::{Contains, Intersects};
 
 use super::{for_seeds, geo_point, geo_polygon, geo_rect, random_point, random_ring};
-use crate::geometry::{Bounds, BoundsTree, ChainTree, Finder, GridIndex, Locator, Point, Polygon};
+use crate::geometry::{Bounds, BoundsTree, ChainTree, GridIndex, Locator, Point, Polygon, PolygonIndex};
 use crate::random::RandomStream;
 
 /// Returns a box with a size between a millimetre and 65 km. The corners are often on grid cell boundaries.
@@ -55,18 +55,18 @@ fn grid_results_do_not_depend_on_insertion_order_or_on_changes_to_a_clone() {
 #[test]
 fn locators_match_geo() {
     for_seeds(10, |random| {
-        // The polygons overlap, and some have enough vertices for `Finder` to index their edges.
+        // The polygons overlap, and some have enough vertices for `PolygonIndex` to index their edges.
         let polygons = [8, 30, 100, 200].map(|vertices| {
             let centre = random_point(random, 50_000.0);
             Polygon::from_ring(random_ring(random, centre, 50_000.0, vertices))
         });
-        let (expected, finder) = (polygons.each_ref().map(geo_polygon), Finder::new(&polygons));
+        let (expected, finder) = (polygons.each_ref().map(geo_polygon), PolygonIndex::new(&polygons));
         let locators = polygons.each_ref().map(|polygon| Locator::new(polygon.edges()));
         for _ in 0..100 {
             let point = random_point(random, 90_000.0);
             let is_inside = expected.each_ref().map(|polygon| polygon.contains(&geo_point(point)));
             assert_eq!(locators.each_ref().map(|locator| locator.surrounds(point)), is_inside);
-            assert_eq!(finder.around(point), is_inside.iter().position(|&inside| inside));
+            assert_eq!(finder.containing(point), is_inside.iter().position(|&inside| inside));
         }
         for (polygon, locator) in polygons.iter().zip(&locators) {
             assert!(polygon.points().all(|vertex| !locator.surrounds(vertex)));

@@ -7,7 +7,7 @@ use geo::{Area, Contains, Distance, Euclidean, Validation};
 use super::{
     assert_close, for_seeds, geo_line_string, geo_point, geo_polygon, random_point, random_polygon, signed_distance,
 };
-use crate::geometry::partition::{CLEARANCE_MM, FaceId, Mosaic, Partition, Rim, Stencil};
+use crate::geometry::partition::{CLEARANCE_MM, FaceBoundary, FaceId, Mosaic, Partition, Stencil};
 use crate::geometry::{Bounds, OutlineDiff, Plot, Point, Polygon, Segment, Vector};
 
 const STREET_WIDTH_MM: u32 = 8_000;
@@ -52,11 +52,11 @@ fn cutting_along_lines_tiles_the_plot_and_keeps_its_frontage() {
 fn repeated_chords_tile_the_plot_and_give_the_predicted_halves() {
     for_seeds(30, |random| {
         let mut partition = Partition::whole(&Plot::uniform(&random_polygon(random), STREET_WIDTH_MM));
-        let (mut rim, mut halves) = (Rim::default(), [Vec::new(), Vec::new()]);
+        let (mut rim, mut halves) = (FaceBoundary::default(), [Vec::new(), Vec::new()]);
         for _ in 0..15 {
             let face = random.below(partition.faces().count()) as FaceId;
-            partition.read_rim(face, &mut rim);
-            let direction = Vector::new(1.0, 0.0).turned(random.between(0.0, 360.0));
+            partition.read_boundary(face, &mut rim);
+            let direction = Vector::new(1.0, 0.0).rotated(random.between(0.0, 360.0));
             let Some(chord) = rim.chord(partition.inside(face).vector(), direction) else { continue };
             if rim.joins_rings(&chord) {
                 partition.join_rings(face, &rim, &chord);
@@ -115,7 +115,7 @@ fn an_outline_diff_ignores_the_vertices_of_the_subdivision() {
     let (plot, partition) = grid();
     let cells = face_polygons(&partition);
     let diff = OutlineDiff::between(&partition.outline(), &plot).unwrap();
-    assert!(diff.reached(&Vec::from_iter(&cells), 50_000.0).is_empty());
+    assert!(diff.polygons_near(&Vec::from_iter(&cells), 50_000.0).is_empty());
 }
 
 #[test]
@@ -133,13 +133,13 @@ fn an_outline_diff_replaces_only_the_nearby_polygons_and_keeps_the_tiling() {
         let diff = OutlineDiff::between(&partition.outline(), &Plot::uniform(&changed, STREET_WIDTH_MM)).unwrap();
 
         let reach = random.between(500.0, 12_000.0);
-        let reached = diff.reached(&polygons, reach);
+        let reached = diff.polygons_near(&polygons, reach);
         let changed_edges = geo_line_string(&[bend[0], bend[1], bend[2], bend[0]]);
         let is_near = |&index: &usize| Euclidean.distance(&changed_edges, &geo_polygon(&cells[index])) <= reach;
         assert_eq!(reached, Vec::from_iter((0..cells.len()).filter(is_near)));
 
         // A new cut across the affected land adds a vertex to a neighbour at each end.
-        let part = diff.part(&polygons, &reached).unwrap();
+        let part = diff.affected_part(&polygons, &reached).unwrap();
         assert_eq!(part.lands.len(), 1);
         let cut = [0, 100_000].map(|x| Point::new(x, random.between(5_000.0, 9_000.0) as i32));
         let subdivided = Partition::cut_along(&part.lands[0], vec![cut.to_vec()]).unwrap();

@@ -6,9 +6,9 @@ use super::{
     assert_close, for_seeds, geo_line_string, geo_point, geo_polygon, geo_rect, random_point, random_polygon,
     random_ring, signed_distance,
 };
-use crate::geometry::offset::{Join, grown};
-use crate::geometry::overlay::{difference, intersection, positive_region, shared_area, within};
-use crate::geometry::simplify::{drop_flat_vertices, smoothed, split_at_necks};
+use crate::geometry::offset::{Join, buffer};
+use crate::geometry::overlay::{clip_to_bounds, difference, intersection, positive_region, shared_area};
+use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
 use crate::geometry::{Bounds, OrientedBox, Point, Polygon, convex_hull, ring_edges};
 
 /// Points this close to a boundary are not compared, because the results are rounded to the grid.
@@ -85,7 +85,10 @@ fn clipping_to_a_box_equals_a_full_intersection() {
         let polygon = Polygon::from_ring(random_ring(random, Point::default(), 50_000.0, 80));
         let area = Bounds::around([random_point(random, 50_000.0), random_point(random, 50_000.0)]);
         let expected = intersection(&polygon.rings, &[area.ring().to_vec()]);
-        assert_eq!(valid(&within(&polygon, area)).unsigned_area(), expected.iter().map(Polygon::area).sum::<f64>());
+        assert_eq!(
+            valid(&clip_to_bounds(&polygon, area)).unsigned_area(),
+            expected.iter().map(Polygon::area).sum::<f64>()
+        );
     });
 }
 
@@ -95,7 +98,7 @@ fn a_round_offset_contains_the_points_within_its_distance() {
     for_seeds(30, |random| {
         let polygon = random_polygon(random);
         let (original, distance) = (geo_polygon(&polygon), random.between(-15_000.0, 15_000.0));
-        let result = valid(&grown(&[polygon], distance, Join::Round { excess_mm: EXCESS_MM }));
+        let result = valid(&buffer(&[polygon], distance, Join::Round { excess_mm: EXCESS_MM }));
         for _ in 0..80 {
             let point = random_point(random, 60_000.0);
             let depth = signed_distance(&original, point) + distance;
@@ -113,9 +116,9 @@ fn offsets_of_convex_polygons_have_the_expected_area() {
         let hull = [Polygon::from_ring(convex_hull(random_polygon(random).points().collect()))];
         let (radius, perimeter) = (random.between(1_000.0, 20_000.0), hull[0].edges().map(|e| e.length()).sum::<f64>());
         let exact = hull[0].area() + perimeter * radius + std::f64::consts::PI * radius * radius;
-        let round = valid(&grown(&hull, radius, Join::Round { excess_mm: 1.0 })).unsigned_area();
+        let round = valid(&buffer(&hull, radius, Join::Round { excess_mm: 1.0 })).unsigned_area();
         assert_close(round, exact, 2.0 * perimeter);
-        assert!(valid(&grown(&hull, radius, Join::Mitre)).unsigned_area() > round);
+        assert!(valid(&buffer(&hull, radius, Join::Mitre)).unsigned_area() > round);
     });
 }
 
@@ -183,7 +186,7 @@ fn smoothing_removes_spikes_and_restores_the_area() {
                 (base + along * 5.0).point(),
             ]);
         }
-        let result = smoothed(Polygon::from_ring(spiked), 25.0);
+        let result = simplified(Polygon::from_ring(spiked), 25.0);
         assert_eq!(result.len(), 1);
         assert!(result[0].points().all(|point| original.rings[0].contains(&point)));
         assert_close(valid(&result).unsigned_area() / original.area(), 1.0, 1e-3);

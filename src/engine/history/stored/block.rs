@@ -32,7 +32,7 @@ pub(super) struct StoredBlock {
 }
 
 pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
-    let origin = block.middle;
+    let origin = block.interior_point;
     let ring = |ring: &Vec<Corner>| {
         (DeltaPoints::encode(origin, ring.iter().map(|c| c.point)), ring.iter().map(|c| c.street_width_mm).collect())
     };
@@ -40,7 +40,7 @@ pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
         outline: block.outline.rings.iter().map(ring).collect(),
         land: block.land.to_be_bytes(),
         reserves: block.reserves,
-        middle: block.middle.store(),
+        middle: block.interior_point.store(),
         run: block.run.store(),
         year: block.year,
         style: block.style.store(),
@@ -63,7 +63,7 @@ pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
         outline: Plot { rings: form.outline.into_iter().map(ring).collect() },
         land: u128::from_be_bytes(form.land),
         reserves: form.reserves,
-        middle: origin,
+        interior_point: origin,
         run: load(form.run)?,
         year: form.year,
         style: Arc::new(load(form.style)?),

@@ -63,7 +63,7 @@ fn of_change(change: &Change) -> u32 {
         }
         Some(Record::Block(block)) => {
             // Parcels that have not changed were covered by the commit that wrote them.
-            let changed = Block::differing(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
+            let changed = Block::changed_parcels(change.sides(Record::block).map(|side| side.map(Arc::as_ref)));
             let mut buildings = changed.filter_map(|[_, new]| new).flat_map(|parcel| &parcel.buildings);
             of_style(&block.style).max(extended_if(buildings.any(|building| building.has_own_floor_height())))
         }

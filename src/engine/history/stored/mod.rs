@@ -16,7 +16,7 @@
 //! # Adding a kind of record, an operation or an enum value
 //!
 //! Append a variant to `StoredRecord` or `StoredOp`, or a name to the type's `stored_as_position!` list. A new table is
-//! appended to the list for `Table`. A new layout for existing records gets the next encoding number in `row.rs`.
+//! appended to the list for `RecordTable`. A new layout for existing records gets the next encoding number in `row.rs`.
 //!
 //! # In both cases
 //!

@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 use super::unreadable;
 use super::values::{DeltaPoints, Stored, Xy, load, load_rings, store_rings};
 use crate::error::Result;
-use crate::parks::{Anchor, Park, ParkObject, Region, Surface, Tag};
+use crate::parks::{AttributeValue, Park, ParkObject, Region, RegionProperties, StoredFrame};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredPark {
     rules: String,
-    is_chosen: bool,
-    basis: [u8; 16],
+    is_set_by_user: bool,
+    input_fingerprint: [u8; 16],
     /// The origin and the axis.
     anchor: [Xy; 2],
     names: Vec<String>,
@@ -55,10 +55,10 @@ impl StringTable {
         })
     }
 
-    fn tag(&mut self, (name, tag): &(Arc<str>, Tag)) -> (u32, StoredTag) {
+    fn tag(&mut self, (name, tag): &(Arc<str>, AttributeValue)) -> (u32, StoredTag) {
         match tag {
-            Tag::Number(number) => (self.number(name), StoredTag::Number(*number)),
-            Tag::Text(text) => (self.number(name), StoredTag::Text(self.number(text))),
+            AttributeValue::Number(number) => (self.number(name), StoredTag::Number(*number)),
+            AttributeValue::Text(text) => (self.number(name), StoredTag::Text(self.number(text))),
         }
     }
 }
@@ -67,7 +67,7 @@ impl Stored for Arc<Park> {
     type Form = Box<StoredPark>;
 
     fn store(&self) -> Box<StoredPark> {
-        let (Anchor { origin, axis }, mut names) = (self.anchor, StringTable::default());
+        let (StoredFrame { origin, axis }, mut names) = (self.anchor, StringTable::default());
         let region = |Region { polygon, surface }: &Region| StoredRegion {
             rings: store_rings(polygon, origin),
             kind: names.number(&surface.kind),
@@ -81,12 +81,12 @@ impl Stored for Arc<Park> {
         };
         Box::new(StoredPark {
             rules: self.rules.to_string(),
-            is_chosen: self.is_chosen,
-            basis: self.basis.to_be_bytes(),
+            is_set_by_user: self.is_set_by_user,
+            input_fingerprint: self.input_fingerprint.to_be_bytes(),
             anchor: [origin, axis].store(),
             regions,
-            positions: DeltaPoints::encode(origin, self.fixtures.iter().map(|fixture| fixture.position)),
-            objects: self.fixtures.iter().map(object).collect(),
+            positions: DeltaPoints::encode(origin, self.objects.iter().map(|fixture| fixture.position)),
+            objects: self.objects.iter().map(object).collect(),
             entrances: DeltaPoints::encode(origin, self.entrances.iter().copied()),
             fell_back: self.fell_back,
             names: names.list,
@@ -100,12 +100,12 @@ impl Stored for Arc<Park> {
             names.get(number as usize).cloned().ok_or_else(|| unreadable("a park refers to a name that is not stored"))
         };
         let tag = |(key, tag): (u32, StoredTag)| match tag {
-            StoredTag::Number(number) => Ok((name(key)?, Tag::Number(number))),
-            StoredTag::Text(text) => Ok((name(key)?, Tag::Text(name(text)?))),
+            StoredTag::Number(number) => Ok((name(key)?, AttributeValue::Number(number))),
+            StoredTag::Text(text) => Ok((name(key)?, AttributeValue::Text(name(text)?))),
         };
         let region = |StoredRegion { rings, kind, label, elevation_mm, tags }| {
             let tags = tags.into_iter().map(tag).collect::<Result<_>>()?;
-            let surface = Surface { kind: name(kind)?, label: name(label)?, elevation_mm, tags };
+            let surface = RegionProperties { kind: name(kind)?, label: name(label)?, elevation_mm, tags };
             Ok(Region { polygon: load_rings(rings, origin), surface })
         };
         let fixture = |(position, [kind, radius_mm, height_mm, heading_degrees, region]): (_, [u32; 5])| {
@@ -113,17 +113,11 @@ impl Stored for Arc<Park> {
         };
         Ok(Self::new(Park {
             rules: form.rules.into(),
-            is_chosen: form.is_chosen,
-            basis: u128::from_be_bytes(form.basis),
-            anchor: Anchor { origin, axis },
+            is_set_by_user: form.is_set_by_user,
+            input_fingerprint: u128::from_be_bytes(form.input_fingerprint),
+            anchor: StoredFrame { origin, axis },
             regions: form.regions.into_iter().map(region).collect::<Result<_>>()?,
-            fixtures: form
-                .positions
-                .decode(origin)
-                .into_iter()
-                .zip(form.objects)
-                .map(fixture)
-                .collect::<Result<_>>()?,
+            objects: form.positions.decode(origin).into_iter().zip(form.objects).map(fixture).collect::<Result<_>>()?,
             entrances: form.entrances.decode(origin),
             fell_back: form.fell_back,
         }))

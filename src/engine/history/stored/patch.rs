@@ -29,7 +29,7 @@ pub(super) struct StoredPatch {
 /// accumulated patches reach the size of the block.
 pub(super) fn store_patch(old: &Block, new: &Block, revision: Revision) -> Result<Option<StoredPatch>> {
     let (mut parcels, mut removed) = (Vec::new(), Vec::new());
-    for [was, is] in Block::differing([Some(old), Some(new)]) {
+    for [was, is] in Block::changed_parcels([Some(old), Some(new)]) {
         match is {
             Some(parcel) => parcels.push(parcel.clone()),
             None => removed.extend(was.map(|parcel| parcel.id.store())),

@@ -52,7 +52,7 @@ impl Row {
             key: change.key,
             written,
             previous: change.before.as_ref().map(|version| version.written),
-            former_bounds: change.old().and_then(Record::bounds),
+            former_bounds: change.old_record().and_then(Record::bounds),
             is_patch: patch.is_some(),
             bytes: bytes.into(),
         })

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::extensions::from_newer_version;
 use super::unreadable;
 use crate::buildings::{BuildingClass, Roof};
-use crate::city::{Key, Layer, Table};
+use crate::city::{Key, Layer, RecordTable};
 use crate::error::Result;
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::history::Access;
@@ -79,7 +79,7 @@ macro_rules! stored_as_position {
     };
 }
 
-stored_as_position!(Table: Settings, Nodes, Roads, Blocks, Attributes, Shelved, Lineages, PastLayouts, Assets, Reserves);
+stored_as_position!(RecordTable: Settings, Nodes, Roads, Blocks, Attributes, RetiredAttributes, Lineages, PastLayouts, Assets, Reserves);
 stored_as_position!(Access: Reader, Editor, Admin);
 stored_as_position!(Cover: Water, Railway, Park);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
@@ -114,7 +114,7 @@ impl Stored for Key {
     }
 
     fn load((table, id): StoredKey) -> Result<Self> {
-        Ok(Table::load(table)?.key(Id::load(id)?))
+        Ok(RecordTable::load(table)?.key(Id::load(id)?))
     }
 }
 

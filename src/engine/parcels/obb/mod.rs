@@ -10,7 +10,7 @@ mod cost;
 use self::cost::SplitCandidate;
 use super::shape_metrics::{MIN_FRONTAGE_MM, ShapeMetrics};
 use super::style::{LotLimits, Style};
-use crate::geometry::partition::{Chord, FaceId, Partition, Rim};
+use crate::geometry::partition::{Chord, FaceBoundary, FaceId, Partition};
 use crate::geometry::{Corner, Segment, Vector, doubled_area};
 use crate::random::RandomStream;
 
@@ -88,7 +88,7 @@ pub(super) struct ObbSplitter {
     irregularity: f64,
     street_access: f64,
     /// The boundary of the face that is being split.
-    rim: Rim,
+    rim: FaceBoundary,
     halves: [Vec<Corner>; 2],
     pending: Vec<PendingFace>,
 }
@@ -118,7 +118,7 @@ impl ObbSplitter {
             let shift = self.irregularity * MAX_SHIFT * random.between(-1.0, 1.0);
             let needs_access = metrics.has_access() && random.chance(self.street_access);
 
-            partition.read_rim(face, &mut self.rim);
+            partition.read_boundary(face, &mut self.rim);
             match self.best_split(&metrics, shift, needs_access) {
                 Some(Split { chord, parts, .. }) => {
                     let other = partition.divide(face, &self.rim, &chord);
@@ -141,7 +141,7 @@ impl ObbSplitter {
     /// Connects each hole to another ring with a short line, until the face's boundary is a single ring.
     fn bridge_holes(&mut self, partition: &mut Partition, face: FaceId) -> Option<()> {
         loop {
-            partition.read_rim(face, &mut self.rim);
+            partition.read_boundary(face, &mut self.rim);
             if !self.rim.has_holes() {
                 return Some(());
             }

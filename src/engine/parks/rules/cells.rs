@@ -7,7 +7,7 @@ use crate::parks::budget::VERTEX;
 use crate::parks::evaluation::Scope;
 use crate::parks::primitives::{polygon, rounded};
 use crate::parks::sampling::{SampleOptions, Spacing};
-use crate::random::mixed;
+use crate::random::derive_seed;
 
 /// A Voronoi cell, as a convex ring. Each corner is paired with the index of the site on the other side of the edge
 /// that starts there.
@@ -53,7 +53,7 @@ pub(super) fn cells<'g>(scope: &Scope, spacing: Spacing, smoothing: f64, mirrors
             };
             let junction_gap =
                 (to - from).unit() * (width + 0.3 * smoothing.clamp(0.0, 1.0) * reach).min(0.35 * (to - from).length());
-            let key = mixed(samples[site].key, 0).wrapping_add(mixed(samples[other].key, 0));
+            let key = derive_seed(samples[site].key, 0).wrapping_add(derive_seed(samples[other].key, 0));
             stencils.add(
                 PieceSpec::new(SECTIONS, key),
                 [polygon([sites[site], from + junction_gap, sites[other], to - junction_gap])],

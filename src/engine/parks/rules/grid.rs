@@ -9,7 +9,7 @@ use crate::parks::evaluation::Scope;
 use crate::parks::frame::Frame;
 use crate::parks::grammar::{Expression, Selector};
 use crate::parks::primitives::{polygon, strip};
-use crate::random::mixed;
+use crate::random::derive_seed;
 
 /// A grid inside a quadrilateral. Grid coordinates run from 0 to 1 along each axis, and are interpolated bilinearly.
 struct Grid {
@@ -108,7 +108,7 @@ impl Grid {
             Some(mirrors) if mirrors[axis] => halves[axis].min(2 * self.count(axis) - halves[axis]),
             _ => halves[axis],
         });
-        mixed(column as u64, row as u64)
+        derive_seed(column as u64, row as u64)
     }
 
     /// Returns the column and row that contain a point.

@@ -21,7 +21,7 @@ use super::{PATH, QUARTER};
 use crate::error::{Result, require};
 use crate::geometry::partition::Stencil;
 use crate::geometry::{Polygon, Segment, Vector};
-use crate::random::mixed;
+use crate::random::derive_seed;
 
 /// The indices of the selectors of `grid`, `cells` and `rays`.
 const QUARTERS: usize = 0;
@@ -175,7 +175,7 @@ impl<'g> StencilSet<'g> {
 
     /// Derives a random key for uncovered land from the groups around it.
     fn key_between(&self, part: &Part) -> u64 {
-        part.neighbour_groups.iter().map(|&group| mixed(self.specs[group].key, 0)).min().unwrap_or(0)
+        part.neighbour_groups.iter().map(|&group| derive_seed(self.specs[group].key, 0)).min().unwrap_or(0)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::parks::primitives::{ellipse, strip};
 use crate::parks::sampling::{Sample, SampleOptions, Spacing};
 use crate::parks::selection::{BoundaryPoint, EdgeSpan};
 use crate::parks::shape_geometry::{EdgeLocation, centre, contains_segment};
-use crate::random::{RandomStream, mixed};
+use crate::random::{RandomStream, derive_seed};
 
 /// Chooses the positions of the junctions. There is always at least one.
 pub(super) fn junction_centres(
@@ -91,11 +91,13 @@ fn junction_graph(scope: &Scope, junctions: &[Sample]) -> Result<Vec<([usize; 2]
     let tree = pathfinding::undirected::kruskal::kruskal_indices(junctions.len(), &weighted);
     let tree: FxHashSet<[usize; 2]> = tree.map(|(a, b, _)| [a, b]).collect();
     let share = scope.setting_number("rays_inner_graph_thinout")?;
-    let keyed = edges
-        .into_iter()
-        .map(|pair| (pair, mixed(junctions[pair[0]].key, 0).wrapping_add(mixed(junctions[pair[1]].key, 0))));
+    let keyed = edges.into_iter().map(|pair| {
+        (pair, derive_seed(junctions[pair[0]].key, 0).wrapping_add(derive_seed(junctions[pair[1]].key, 0)))
+    });
     Ok(keyed
-        .filter(|(pair, key)| tree.contains(pair) || RandomStream::new(mixed(scope.shape.seed, *key)).chance(share))
+        .filter(|(pair, key)| {
+            tree.contains(pair) || RandomStream::new(derive_seed(scope.shape.seed, *key)).chance(share)
+        })
         .collect())
 }
 

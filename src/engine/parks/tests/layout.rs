@@ -1,7 +1,7 @@
 use super::{l_shape, lay_out, plot, rectangle, whole_metres};
 use crate::geometry::{Plot, Point, Polygon};
-use crate::parks::frame::Anchor;
-use crate::parks::{PATH, PRESETS, Park, ParkRules, basis};
+use crate::parks::frame::StoredFrame;
+use crate::parks::{PATH, PRESETS, Park, ParkRules, input_fingerprint};
 
 fn area_of_type_m2(park: &Park, kind: &str) -> f64 {
     let regions = park.regions.iter().filter(|region| &*region.surface.kind == kind);
@@ -45,8 +45,16 @@ fn line_endings_change_neither_a_park_nor_its_hash() {
         let [rules, windows_rules] = [&unix, &windows].map(|text| ParkRules::parse(text).unwrap());
         let park = rules.lay_out(&plot, 1, &Park::default()).unwrap();
         assert_eq!(park, windows_rules.lay_out(&plot, 1, &Park::default()).unwrap(), "{name}");
-        assert!(rules.is_basis_of(&Park { basis: basis(&windows, &plot), ..park.clone() }, &plot));
-        assert!(!rules.is_basis_of(&Park { basis: basis("other rules", &plot), ..park }, &plot));
+        assert!(
+            rules.matches_inputs_of(
+                &Park { input_fingerprint: input_fingerprint(&windows, &plot), ..park.clone() },
+                &plot
+            )
+        );
+        assert!(
+            !rules
+                .matches_inputs_of(&Park { input_fingerprint: input_fingerprint("other rules", &plot), ..park }, &plot)
+        );
     }
 }
 
@@ -68,9 +76,9 @@ fn a_path_too_small_to_link_becomes_a_quarter_unless_linking_is_off() {
 
 #[test]
 fn an_anchor_survives_a_small_edit_but_not_a_large_one() {
-    let anchor = Anchor::of(&rectangle(), None);
-    assert_eq!(anchor, Anchor { origin: Point::new(40_000, 20_000), axis: Point::new(1_000_000, 0) });
-    let widened = |width| Anchor::of(&plot(&[(0, 0), (width, 0), (width, 40), (0, 40)]), Some(anchor));
+    let anchor = StoredFrame::of(&rectangle(), None);
+    assert_eq!(anchor, StoredFrame { origin: Point::new(40_000, 20_000), axis: Point::new(1_000_000, 0) });
+    let widened = |width| StoredFrame::of(&plot(&[(0, 0), (width, 0), (width, 40), (0, 40)]), Some(anchor));
     assert_eq!(widened(82), anchor);
     assert_eq!(widened(120).origin, Point::new(60_000, 20_000));
 }

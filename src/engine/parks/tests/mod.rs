@@ -8,7 +8,7 @@ mod selection;
 
 use super::budget::Budget;
 use super::evaluation::{Scope, Shape};
-use super::frame::Anchor;
+use super::frame::StoredFrame;
 use super::grammar::{Grammar, parse};
 use super::shape_geometry::ShapeGeometry;
 use super::{Park, ParkRules, QUARTER};
@@ -49,7 +49,7 @@ struct Fixture {
 
 impl Fixture {
     fn new(rules: &str, plot: &Plot) -> Self {
-        let land = ShapeGeometry::root(plot, Anchor::of(plot, None).frame());
+        let land = ShapeGeometry::root(plot, StoredFrame::of(plot, None).frame());
         let shape = Shape { land, kind: QUARTER.into(), attributes: Default::default(), cell: None, depth: 0, seed: 1 };
         Self { grammar: parse(rules, &[]).unwrap(), budget: Budget::default(), shape }
     }

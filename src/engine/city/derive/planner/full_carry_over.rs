@@ -11,7 +11,7 @@ use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
 use crate::city::derive::site::Site;
 use crate::city::{Block, Parcel};
 use crate::geometry::Affine;
-use crate::parcels::{FormerParcel, Layout, Method, Style, carry_over};
+use crate::parcels::{FormerParcel, Layout, Method, Style, refit_layout};
 
 /// A block that still has the same roads is carried over if this share of its parcels survives.
 const MIN_KEPT_SHARE_OF_OLD: f64 = 0.6;
@@ -71,7 +71,7 @@ impl<'a> CarryOver<'a> {
         };
         let ancestors: Vec<MovedBlock> = site.ancestors.iter().map(|part| moved(part.ancestor)).collect();
         let is_compatible =
-            |old: &MovedBlock| site.continues_style_of(old.block, &planner.city.settings, Style::cuts_like);
+            |old: &MovedBlock| site.continues_style_of(old.block, &planner.city.settings, Style::subdivides_like);
         Self {
             site,
             seed,
@@ -92,7 +92,7 @@ impl<'a> CarryOver<'a> {
             && self.site.reserves.parts.is_empty();
         is_whole_park.then(|| {
             let mut layout = Layout::undivided(&self.site.land, Method::Park, false);
-            layout.pieces[0].heir_of = Some(0);
+            layout.pieces[0].former_index = Some(0);
             NewLayout::carried_over(layout, vec![ParcelRef::new(park, 0)], self.is_in_place)
         })
     }
@@ -152,7 +152,7 @@ impl<'a> CarryOver<'a> {
 /// Returns the affine map that best follows a face's junctions, if the face is small and they moved far enough.
 fn stretch_of(face: &OldFace) -> Option<Affine> {
     let is_worth_trying =
-        face.anchors.len() <= MAX_STRETCHED_ANCHORS && Affine::IDENTITY.misfit(&face.anchors) > MIN_STRETCH_MM;
+        face.anchors.len() <= MAX_STRETCHED_ANCHORS && Affine::IDENTITY.max_residual(&face.anchors) > MIN_STRETCH_MM;
     Affine::fit(&face.anchors).filter(|_| is_worth_trying)
 }
 
@@ -184,6 +184,6 @@ pub(super) fn carry_blocks(
             }
         }
     }
-    let layout = carry_over(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)?;
+    let layout = refit_layout(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)?;
     is_valid_layout(&layout).then(|| NewLayout::carried_over(layout, former_parcels, is_in_place))
 }

@@ -27,7 +27,7 @@ use super::site::Site;
 use crate::city::{Block, City, Past};
 use crate::error::Result;
 use crate::id::IdSource;
-use crate::parcels::{Layout, subdivide_around};
+use crate::parcels::{Layout, subdivide_with_reserves};
 
 pub(super) struct Planner<'a> {
     /// The city with its new roads and its old blocks.
@@ -87,6 +87,6 @@ impl<'a> Planner<'a> {
 }
 
 fn subdivide_from_scratch(site: &Site, seed: u64) -> Option<NewLayout> {
-    let layout = subdivide_around(&site.land, &site.reserved_land(), &site.subdivision_style(), seed)?;
+    let layout = subdivide_with_reserves(&site.land, &site.reserved_land(), &site.subdivision_style(), seed)?;
     is_valid_layout(&layout).then(|| NewLayout::from_scratch(layout))
 }

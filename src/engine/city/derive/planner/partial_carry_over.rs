@@ -7,7 +7,7 @@ use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
 use crate::city::derive::site::{AncestorShare, Site};
 use crate::city::{Block, City, Parcel};
 use crate::geometry::{Affine, OutlineDiff, Plot, Polygon};
-use crate::parcels::{FormerParcel, Layout, Method, Piece, ReservedLand, Role, Style, carry_over};
+use crate::parcels::{FormerParcel, Layout, Method, ParcelShape, ReservedLand, Role, Style, refit_layout};
 
 /// A block with fewer parcels is quick to carry over in full, and may give a better result when stretched.
 pub(super) const MIN_PARCELS_IN_LARGE_BLOCK: usize = 40;
@@ -54,18 +54,18 @@ impl Planner<'_> {
 impl PartialCarryOver<'_> {
     /// Lays out the parcels within `reach_mm` of the change, unless they are more than half of the block's parcels.
     fn within(&self, reach_mm: f64) -> Option<NewLayout> {
-        let affected = self.diff.reached(&self.polygons, reach_mm);
+        let affected = self.diff.polygons_near(&self.polygons, reach_mm);
         if 2 * affected.len() > self.polygons.len() {
             return None;
         }
-        let part = self.diff.part(&self.polygons, &affected)?;
+        let part = self.diff.affected_part(&self.polygons, &affected)?;
         let layouts = self.carry_onto(&part.lands, &affected)?;
         let (outline, reshaped_neighbours) =
             self.diff.rejoin(&part, layouts.iter().map(|layout| &layout.outline), &self.polygons)?;
         if layouts.iter().any(|layout| layout.fell_back) {
             return None;
         }
-        let pieces: Vec<Piece> = layouts.into_iter().flat_map(|layout| layout.pieces).collect();
+        let pieces: Vec<ParcelShape> = layouts.into_iter().flat_map(|layout| layout.pieces).collect();
         if reach_mm <= SHORT_REACH_MM && needs_longer_reach(&pieces, affected.len()) {
             return None;
         }
@@ -86,7 +86,7 @@ impl PartialCarryOver<'_> {
         let carry = |land: &Plot| {
             let reserves =
                 if self.block.reserves == 0 { Vec::new() } else { self.city.reserves_on(&land.polygon()).parts };
-            carry_over(land, &ReservedLand::new(land, &reserves), &self.style, self.seed, &shapes)
+            refit_layout(land, &ReservedLand::new(land, &reserves), &self.style, self.seed, &shapes)
                 .filter(is_valid_layout)
         };
         lands.iter().map(carry).collect()
@@ -106,7 +106,8 @@ impl PartialCarryOver<'_> {
 
 /// Whether the layout loses more than one parcel, or has a new piece that is not a lot. Land without frontage belongs
 /// with the block's core, which a short reach leaves out.
-fn needs_longer_reach(pieces: &[Piece], old_count: usize) -> bool {
-    let kept = pieces.iter().filter(|piece| piece.heir_of.is_some()).count();
-    old_count.saturating_sub(kept) > 1 || pieces.iter().any(|piece| piece.heir_of.is_none() && piece.role != Role::Lot)
+fn needs_longer_reach(pieces: &[ParcelShape], old_count: usize) -> bool {
+    let kept = pieces.iter().filter(|piece| piece.former_index.is_some()).count();
+    old_count.saturating_sub(kept) > 1
+        || pieces.iter().any(|piece| piece.former_index.is_none() && piece.role != Role::Lot)
 }

@@ -13,7 +13,7 @@ use super::partial_carry_over::MIN_PARCELS_IN_LARGE_BLOCK;
 use crate::city::derive::plan::{NewLayout, PlannedLayout};
 use crate::city::derive::site::Site;
 use crate::city::editing::past_layout::style_fingerprint;
-use crate::city::{Block, Parcel, PastLayout, Table};
+use crate::city::{Block, Parcel, PastLayout, RecordTable};
 use crate::error::{Error, Result};
 use crate::geometry::{Affine, Bounds, ChainTree, Plot, Point};
 
@@ -52,7 +52,8 @@ impl Planner<'_> {
     fn block_to_restore(&self, site: &Site) -> Option<&Arc<Block>> {
         let block = *self.blocks_to_restore.get(&site.fingerprint)?;
         let still_applies = block.reserves == site.reserves.fingerprint
-            && (block.has_own_style || block.style == *self.city.settings.style_at(block.middle, site.context.year));
+            && (block.has_own_style
+                || block.style == *self.city.settings.style_at(block.interior_point, site.context.year));
         still_applies.then_some(block)
     }
 
@@ -122,7 +123,7 @@ impl Planner<'_> {
     }
 
     fn load_past_block(&self, past: &PastLayout) -> Result<Arc<Block>> {
-        let record = self.past.record(Table::Blocks.key(past.block), past.written)?;
+        let record = self.past.record(RecordTable::Blocks.key(past.block), past.written)?;
         let damaged = || Error::Damaged(format!("the stored record of block {} is not a block", past.block));
         record.block().cloned().ok_or_else(damaged)
     }

@@ -14,7 +14,7 @@ use crate::city::{Block, Change, Parcel, Record};
 use crate::geometry::overlay::difference;
 use crate::geometry::{Affine, Bounds, BoundsTree, MM2_PER_M2, Polygon};
 use crate::id::Id;
-use crate::parcels::{FormerParcel, Role, Style, carry_over};
+use crate::parcels::{FormerParcel, Role, Style, refit_layout};
 
 /// A parcel is dropped if parcels of higher priority leave it less than this share of its land.
 const MIN_REMAINING_SHARE: f64 = 0.5;
@@ -48,7 +48,7 @@ impl RevertedParcels {
         for change in changes {
             let [old_block, new_block] = change.sides(Record::block);
             let mut changed = Vec::new();
-            for [old, new] in Block::differing([old_block, new_block].map(|block| block.map(Arc::as_ref))) {
+            for [old, new] in Block::changed_parcels([old_block, new_block].map(|block| block.map(Arc::as_ref))) {
                 changed.extend(old.zip(old_block).and_then(|(old, block)| block.position_of(old.id)));
                 after.extend(new.map(|new| (new.id, new.clone())));
             }
@@ -77,7 +77,7 @@ impl Planner<'_> {
             site.former_parcel(&old.block, old.parcel(), polygon, Affine::IDENTITY)
         };
         let shapes: Vec<FormerParcel> = parcels.iter().zip(polygons).map(shape).collect();
-        let layout = carry_over(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)
+        let layout = refit_layout(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)
             .filter(is_valid_layout)?;
         let revived_block = Some(self.block_to_continue(site, earlier_block));
         Some(NewLayout { revived_block, ..NewLayout::carried_over(layout, parcels, true) })
@@ -132,7 +132,7 @@ impl Planner<'_> {
     }
 
     fn has_compatible_style(&self, block: &Block, site: &Site) -> bool {
-        site.continues_style_of(block, &self.city.settings, Style::cuts_like)
+        site.continues_style_of(block, &self.city.settings, Style::subdivides_like)
     }
 
     fn is_live(&self, parcel: &Parcel) -> bool {

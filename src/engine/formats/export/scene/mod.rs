@@ -16,7 +16,7 @@ use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::schema::properties_json;
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::{positive_region, within};
+use crate::geometry::overlay::{clip_to_bounds, positive_region};
 use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};
 use crate::id::Kind;
 use crate::parcels::{Cover, Role};
@@ -67,10 +67,8 @@ impl<'c> Scene<'c> {
         let area = entities.iter().map(Entity::bounds).fold(Bounds::EMPTY, Bounds::union).grown(MARGIN_MM);
         let focus = query.area.and_then(|wanted| wanted.intersection(area)).unwrap_or(area);
         let centre = if focus.is_empty() { Vector::default() } else { focus.min.vector() + focus.size() * 0.5 };
-        let ([x, y], [east, north]) = (
-            projection.out_of_frame(centre.point())?,
-            projection.out_of_frame((centre + Vector::new(1e5, 0.0)).point())?,
-        );
+        let ([x, y], [east, north]) =
+            (projection.from_local(centre.point())?, projection.from_local((centre + Vector::new(1e5, 0.0)).point())?);
         require!(
             (95.0..105.0).contains(&(east - x).hypot(north - y)),
             "{} is not in true metres at the city's location, which a 3D file requires. Use a system such as UTM, or omit the `crs` option",
@@ -109,7 +107,7 @@ impl<'c> Scene<'c> {
             let reserves = self.city.reserves_near(area);
             let reserved = |cover: Cover, lift: f64| {
                 let own = reserves.iter().filter(|reserve| reserve.cover == cover);
-                let parts = own.flat_map(|reserve| within(&reserve.polygon, area));
+                let parts = own.flat_map(|reserve| clip_to_bounds(&reserve.polygon, area));
                 parts.flat_map(|part| self.terrain.drape(&part, lift)).collect::<Vec<Face>>()
             };
             let layers = [
@@ -220,7 +218,7 @@ impl<'c> Scene<'c> {
 
     /// Converts a vertex to metres from the scene's origin in the file's coordinate system, rounded to millimetres.
     fn project(&self, [x, y, z]: Vertex) -> Result<Vertex> {
-        let [east, north] = self.projection.out_of_frame(Vector::new(x, y).point())?;
+        let [east, north] = self.projection.from_local(Vector::new(x, y).point())?;
         Ok([east - self.origin[0], north - self.origin[1], z / MM_PER_M]
             .map(|metres| (metres * MM_PER_M).round() / MM_PER_M + 0.0))
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Grid, Placing, check_size, value_or_nan};
+use super::{GeoTransform, Grid, check_size, value_or_nan};
 use crate::error::{Error, Result, require};
 use crate::formats::read::text;
 use crate::geometry::Vector;
@@ -48,6 +48,6 @@ pub(super) fn read(bytes: &[u8]) -> Result<Grid> {
         "the grid has {} values, but its header specifies {columns} by {rows}. If it was cut off, copy it again",
         values.len()
     );
-    let placing = Placing { first, steps: [Vector::new(width, 0.0), Vector::new(0.0, -height)] };
-    Ok(Grid { columns, values, placing: Some(placing), crs: None, is_picture: false })
+    let transform = GeoTransform { first, steps: [Vector::new(width, 0.0), Vector::new(0.0, -height)] };
+    Ok(Grid { columns, values, transform: Some(transform), crs: None, is_image: false })
 }

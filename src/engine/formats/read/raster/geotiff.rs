@@ -5,7 +5,7 @@ use std::io::Cursor;
 use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
-use super::{Grid, MAX_CELLS, Placing, check_size, value_or_nan};
+use super::{GeoTransform, Grid, MAX_CELLS, check_size, value_or_nan};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
@@ -44,7 +44,7 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
         _ if is_crs_given || key(MODEL_TYPE_KEY).is_none() => None,
         _ => Some(described_crs(&mut file)?),
     };
-    let placing = placing(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
+    let transform = read_transform(&mut file, if key(RASTER_TYPE_KEY) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 })?;
 
     let no_data = tag_text(&mut file, Tag::GdalNodata)?.trim_matches(['\0', ' ']).parse().ok();
     let metadata = tag_text(&mut file, GDAL_METADATA)?;
@@ -67,7 +67,7 @@ pub(super) fn read(bytes: &[u8], is_crs_given: bool) -> Result<Grid> {
     }
     let mut values = first_band!(U8, U16, U32, U64, I8, I16, I32, I64, F32)?;
     values.iter_mut().for_each(|value| *value = value_or_nan((f64::from(*value) * scale + offset) * unit, None));
-    Ok(Grid { columns, values, placing, crs, is_picture: false })
+    Ok(Grid { columns, values, transform, crs, is_image: false })
 }
 
 /// Returns the text of a tag, or an empty string if the file does not have it.
@@ -102,7 +102,7 @@ fn band<T: Copy>(samples: &[T], cells: usize, value: impl Fn(T) -> f32) -> Resul
 
 /// Reads the grid's geotransform. `cell_offset` is the position of a value within its cell: 0 for the corner, or 0.5
 /// for the centre.
-fn placing(file: &mut TiffDecoder, cell_offset: f64) -> Result<Option<Placing>> {
+fn read_transform(file: &mut TiffDecoder, cell_offset: f64) -> Result<Option<GeoTransform>> {
     let mut numbers = |tag: Tag| {
         let found = file.find_tag(tag).and_then(|found| found.map(|value| value.into_f64_vec()).transpose());
         found.map(Option::unwrap_or_default).map_err(damaged)
@@ -118,7 +118,7 @@ fn placing(file: &mut TiffDecoder, cell_offset: f64) -> Result<Option<Placing>> 
             }
             _ => return Ok(None),
         };
-    Ok(Some(Placing {
+    Ok(Some(GeoTransform {
         first: anchor + steps[0] * (cell_offset - anchor_column) + steps[1] * (cell_offset - anchor_row),
         steps,
     }))

@@ -37,7 +37,7 @@ impl LayerImport {
     pub fn read(source: &Source, layer: Layer, city: &City, options: &LayerOptions) -> Result<Self> {
         let read = || {
             let mut grid = Grid::read(source)?;
-            let placing = grid.located()?;
+            let transform = grid.require_transform()?;
             match layer {
                 Layer::Terrain | Layer::Elevation => grid.fill_voids(),
                 // Missing values become 0. Otherwise, the sea, which has no data, would erase the values along the
@@ -45,8 +45,9 @@ impl LayerImport {
                 Layer::Population | Layer::Built => grid.values.iter_mut().for_each(|value| *value = value.max(0.0)),
                 Layer::Height => {}
             }
-            let placed = grid.placed(city, placing)?;
-            let mut raster = placed.raster(Some(city.bounds().grown(MARGIN_MM)).filter(|bounds| !bounds.is_empty()))?;
+            let placed = grid.georeference(city, transform)?;
+            let mut raster =
+                placed.resample(Some(city.bounds().grown(MARGIN_MM)).filter(|bounds| !bounds.is_empty()))?;
             let unit = match layer {
                 Layer::Population if options.is_per_km2 => 0.01,
                 Layer::Population => MM2_PER_HECTARE / placed.cell_mm(Point::default())?.powi(2),

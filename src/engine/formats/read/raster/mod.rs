@@ -28,24 +28,24 @@ pub(crate) struct Grid {
     /// The values, row by row from the top. NaN marks a void, which is a cell that has no data.
     pub values: Vec<f32>,
     /// The grid's geotransform, or `None` if the file does not have one.
-    pub placing: Option<Placing>,
+    pub transform: Option<GeoTransform>,
     pub crs: Option<Crs>,
     /// Whether the values are the brightness of an image, from 0 to 1.
-    pub is_picture: bool,
+    pub is_image: bool,
 }
 
 /// A geotransform: the affine mapping from a grid's columns and rows to positions in its coordinate system.
 #[derive(Clone, Copy)]
-pub(crate) struct Placing {
+pub(crate) struct GeoTransform {
     /// The centre of the first cell.
     pub first: Vector,
     /// The offsets to the next column and to the next row.
     pub steps: [Vector; 2],
 }
 
-impl Placing {
+impl GeoTransform {
     /// Returns the geotransform of a north-up grid with square cells.
-    pub fn upright(first: Vector, cell: f64) -> Self {
+    pub fn north_up(first: Vector, cell: f64) -> Self {
         Self { first, steps: [Vector::new(cell, 0.0), Vector::new(0.0, -cell)] }
     }
 
@@ -105,9 +105,9 @@ impl Grid {
             (known, _) => known,
         };
         if let Some(world) =
-            WORLD_FILES.iter().find_map(|extension| source.sidecar(extension)).filter(|_| grid.placing.is_none())
+            WORLD_FILES.iter().find_map(|extension| source.sidecar(extension)).filter(|_| grid.transform.is_none())
         {
-            grid.placing = Some(Placing::from_world_file(&text::decode(world)?)?);
+            grid.transform = Some(GeoTransform::from_world_file(&text::decode(world)?)?);
         }
         Ok(grid)
     }
@@ -116,16 +116,16 @@ impl Grid {
     ///
     /// It is an error if there is none, or if the coordinate system is unknown and the cells are too large to be in
     /// degrees.
-    pub fn located(&self) -> Result<Placing> {
-        let placing = self.placing.ok_or_else(|| {
+    pub fn require_transform(&self) -> Result<GeoTransform> {
+        let transform = self.transform.ok_or_else(|| {
             Error::Invalid("it is not georeferenced. Provide a world file, such as a .pgw file, with it".into())
         })?;
-        let is_in_degrees = placing.steps[0].length() < 0.01;
+        let is_in_degrees = transform.steps[0].length() < 0.01;
         require!(
             self.crs.is_some() || is_in_degrees,
             "it does not declare a coordinate system. Specify one (the `crs` option) as EPSG:N or local"
         );
-        Ok(placing)
+        Ok(transform)
     }
 
     pub fn rows(&self) -> usize {
@@ -157,26 +157,26 @@ impl Grid {
     ///
     /// An empty city without an origin is centred on the grid. A grid without a coordinate system is assumed to be in
     /// WGS 84 if it appears to be in degrees, and is otherwise centred on the city's origin.
-    pub fn placed(self, city: &City, mut placing: Placing) -> Result<GeoreferencedGrid> {
+    pub fn georeference(self, city: &City, mut transform: GeoTransform) -> Result<GeoreferencedGrid> {
         let last = [self.columns, self.rows()].map(|count| (count - 1) as f64);
-        let centre = placing.position(last[0] / 2.0, last[1] / 2.0);
-        let area = placing.steps[0].cross(placing.steps[1]).abs();
+        let centre = transform.position(last[0] / 2.0, last[1] / 2.0);
+        let area = transform.steps[0].cross(transform.steps[1]).abs();
         require!(area > 0.0 && area.is_finite(), "the grid's cells have no size. Check how the file was saved");
         let looks_like_degrees = area < 1e-4 && centre[0].abs() <= 180.0 && centre[1].abs() <= 90.0;
         let crs = self.crs.or(looks_like_degrees.then_some(Crs::WGS84)).unwrap_or_else(|| {
-            placing.first = placing.first - Vector::new(centre[0], centre[1]);
+            transform.first = transform.first - Vector::new(centre[0], centre[1]);
             Crs::Local
         });
         let own = crs.to_wgs84(centre)?.map(|[lon, lat]| Origin::new(lon, lat)).transpose()?;
         let origin = own.and(city.origin().or(own.filter(|_| city.stats().roads == 0)));
-        Ok(GeoreferencedGrid { projection: Projection::new(crs, origin)?, grid: self, placing, last, origin })
+        Ok(GeoreferencedGrid { projection: Projection::new(crs, origin)?, grid: self, transform, last, origin })
     }
 }
 
 /// A grid that can be sampled at positions in a city's local coordinates.
 pub(crate) struct GeoreferencedGrid {
     grid: Grid,
-    placing: Placing,
+    transform: GeoTransform,
     projection: Projection,
     /// The indices of the last column and the last row.
     last: [f64; 2],
@@ -229,7 +229,7 @@ impl GeoreferencedGrid {
     }
 
     /// Resamples the area that [`Self::bounds`] returns to a raster in local coordinates.
-    pub fn raster(&self, within: Option<Bounds>) -> Result<Raster> {
+    pub fn resample(&self, within: Option<Bounds>) -> Result<Raster> {
         let bounds = self.bounds(within)?;
         let (size, centre) = (bounds.size(), (bounds.min.vector() + bounds.size() * 0.5).point());
         let coarsest = (size.x.min(size.y) / 2.0).max(MM_PER_M);
@@ -244,11 +244,11 @@ impl GeoreferencedGrid {
     }
 
     fn point(&self, column: f64, row: f64) -> Option<Point> {
-        self.projection.to_frame(self.placing.position(column, row)).ok()
+        self.projection.to_local(self.transform.position(column, row)).ok()
     }
 
     fn cell(&self, position: Vector) -> Option<(f64, f64)> {
-        Some(self.placing.cell(self.projection.out_of_frame(position.point()).ok()?))
+        Some(self.transform.cell(self.projection.from_local(position.point()).ok()?))
     }
 }
 

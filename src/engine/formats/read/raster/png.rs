@@ -24,5 +24,5 @@ pub(super) fn read(bytes: &[u8]) -> Result<Grid> {
         false => f32::from(u16::from_be_bytes([pixel[0], pixel[sample_bytes - 1]])) / f32::from(u16::MAX),
     };
     let values = data.chunks_exact(sample_bytes * frame.color_type.samples()).map(value).collect();
-    Ok(Grid { columns, values, placing: None, crs: None, is_picture: true })
+    Ok(Grid { columns, values, transform: None, crs: None, is_image: true })
 }

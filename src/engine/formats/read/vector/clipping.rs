@@ -22,7 +22,7 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
         );
         let origin = Some(Origin::new((west + east) / 2.0, (south + north) / 2.0)?);
         let (from, to) = (Projection::new(Crs::WGS84, origin)?, Projection::new(crs, origin)?);
-        corners = corners.into_iter().map(|corner| to.out_of_frame(from.to_frame(corner)?)).collect::<Result<_>>()?;
+        corners = corners.into_iter().map(|corner| to.from_local(from.to_local(corner)?)).collect::<Result<_>>()?;
     }
     let area = Extent::around(corners);
     let Extent { min, max } = Extent::around(dataset.features.iter().flat_map(Feature::positions));
