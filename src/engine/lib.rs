@@ -39,10 +39,12 @@ mod grpc_status;
 mod history;
 mod id;
 mod inference;
+mod parallel;
 mod parcels;
 mod parks;
 mod random;
 mod roads;
+mod sorting;
 
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};

@@ -1,6 +1,5 @@
 //! Groups the parcels of a real cadastre into blocks.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::Sample;
@@ -8,6 +7,7 @@ use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::simplified;
 use crate::geometry::{MM2_PER_M2, Point, Polygon, PolygonIndex, doubled_area};
+use crate::parallel;
 
 /// A narrower gap between parcels is treated as a surveying error rather than an alley.
 const MIN_GAP_MM: f64 = 500.0;
@@ -36,11 +36,8 @@ pub(super) fn group_by_block(parcels: &[&Polygon], outlines: &[Polygon]) -> Vec<
         parcels.iter().copied().filter(|parcel| seen.insert((parcel.bounds(), parcel.doubled_area()))).collect();
     let locate = |parcel: &Polygon| Some((finder.containing(parcel.interior_point())?, Sample::of(parcel.clone())));
     let mut blocks = vec![Vec::new(); outlines.len()];
-    distinct
-        .into_par_iter()
-        .filter_map(locate)
-        .collect::<Vec<_>>()
-        .into_iter()
-        .for_each(|(block, sample)| blocks[block].push(sample));
+    for (block, sample) in parallel::flat_map(distinct, 1, locate) {
+        blocks[block].push(sample);
+    }
     blocks
 }

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
-
 use super::cadastre::{dissolve, group_by_block};
 use super::fitting::{ParcelStatistics, best_style, generate_samples};
 use super::{Metric, Sample};
@@ -11,6 +9,7 @@ use crate::error::{Result, require};
 use crate::fingerprint::Fingerprint;
 use crate::formats::Outlines;
 use crate::geometry::{Plot, Polygon};
+use crate::parallel;
 use crate::parcels::Method;
 use crate::roads::Profile;
 
@@ -59,8 +58,7 @@ impl Comparison {
         };
         let mut comparison =
             Self { blocks: blocks.len() as u64, methods: BTreeMap::new(), observed: Vec::new(), generated: Vec::new() };
-        for (method, observed, generated) in blocks.into_par_iter().with_max_len(1).map(regenerate).collect::<Vec<_>>()
-        {
+        for (method, observed, generated) in parallel::map(blocks, 1, regenerate) {
             *comparison.methods.entry(method).or_default() += 1;
             comparison.observed.extend(observed);
             comparison.generated.extend(generated);

@@ -4,8 +4,6 @@
 //! user. Here, estimates of that kind are only a starting point. Each method is tried, and stochastic hill climbing
 //! then searches for the style whose parcels best match the observed count and percentiles.
 
-use rayon::prelude::*;
-
 use super::cadastre::group_by_block;
 use super::{Metric, Sample};
 use crate::city::{Block, City, Entity, Op, Query, StyleTarget};
@@ -13,8 +11,10 @@ use crate::error::{Error, Result};
 use crate::formats::Outlines;
 use crate::geometry::{Plot, Polygon};
 use crate::id::{Id, Kind};
+use crate::parallel;
 use crate::parcels::{Method, Style, StyleChange, subdivide};
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 const PERCENTILES: [f64; 5] = [0.1, 0.3, 0.5, 0.7, 0.9];
 /// The weights of the errors in area, width and aspect ratio.
@@ -144,7 +144,7 @@ pub(super) fn best_style(land: &Plot, observed: &ParcelStatistics) -> Style {
     let mut candidates: Vec<Candidate> =
         observed.initial_styles().into_iter().map(|style| evaluate(style, &mut random)).collect();
     for SearchStage { styles, steps } in SEARCH_STAGES {
-        candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        candidates.stable_sort_by(|a, b| a.cost.total_cmp(&b.cost));
         candidates.truncate(styles);
         for candidate in &mut candidates {
             for _ in 0..steps {
@@ -242,7 +242,7 @@ impl Fit {
             Op::SetStyle { target: StyleTarget::Blocks(vec![*id]), change: Some(change) }
         };
         Ok(Self {
-            ops: observed_blocks.par_iter().map(op).collect(),
+            ops: parallel::map(&observed_blocks, 1, op),
             observed: observed_blocks.iter().map(|block| block.samples.len() as u64).sum(),
         })
     }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use geo::{Area, Centroid};
-use rayon::prelude::*;
 
 use super::sky_view::{HORIZON_MM, sky_view_factor};
 use crate::city::{Building, City, Entity, Query};
@@ -11,6 +10,7 @@ use crate::error::{Error, Result, require};
 use crate::geometry::overlay::clip_to_bounds;
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Polygon, Vector};
 use crate::id::Kind;
+use crate::parallel;
 use crate::roads::Level;
 
 const MAX_CELLS: f64 = 1e6;
@@ -146,7 +146,7 @@ fn measure<C: Ord + Send>(
     let buildings_near = |area: Bounds| tree.intersecting(area).into_iter().map(|index| &buildings[index]);
     let mut cells: BTreeMap<C, CellTotals> = BTreeMap::new();
 
-    let parts = buildings.par_iter().filter_map(|building| {
+    let parts = parallel::flat_map(&buildings, 1, |building| {
         let bounds = building.footprint().bounds();
         let mut overlapped = cells_under(bounds.intersection(area)?);
         overlapped.retain(|&(_, cell_bounds)| area.encloses(cell_bounds));
@@ -154,7 +154,7 @@ fn measure<C: Ord + Send>(
         split_by_cell(building, exposed_wall_m2(building, &neighbours), overlapped)
     });
     // The parts are summed sequentially, so that the result does not depend on the number of threads.
-    for part in parts.collect::<Vec<_>>().into_iter().flatten() {
+    for part in parts.into_iter().flatten() {
         let totals = cells.entry(part.cell).or_default();
         totals.buildings += u64::from(part.has_centroid);
         totals.footprint_m2 += part.footprint_m2;
@@ -168,7 +168,7 @@ fn measure<C: Ord + Send>(
         let ground_m = city.terrain().and_then(|terrain| terrain.height_m(at)).unwrap_or(0.0);
         sky_view_factor(at, ground_m, buildings_near(Bounds::around([at]).grown(HORIZON_MM)))
     };
-    for (&at, factor) in points.iter().zip(points.par_iter().map(factor).collect::<Vec<_>>()) {
+    for (&at, factor) in points.iter().zip(parallel::map(&points, 1, factor)) {
         for (cell, _) in cells_under(Bounds::around([at])) {
             let totals = cells.entry(cell).or_default();
             totals.sky_view_sum += factor;

@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::face_tracing::{Loop, Tracer};
@@ -14,7 +13,9 @@ use super::runs::MAX_MITRE_RATIO;
 use super::{ChangedRegion, Face, Run, roadside};
 use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// Supplies the depth of roadside lots, in millimetres.
 pub(crate) trait RoadsideDepths: Sync {
@@ -76,7 +77,7 @@ pub(crate) fn affected_land<'g>(
         islands.filter_map(|island| island.westernmost()).chain(changed_region.runs.iter().map(|ends| ends[0]));
     let places: Vec<Bounds> =
         seed_points.map(|point| Bounds::around([point])).chain(changed_region.regions.iter().copied()).collect();
-    states.par_iter_mut().for_each(|state| {
+    parallel::map(&mut states, 1, |state| {
         state.find_runs(&state.touched.clone());
         state.find_runs_near(&places, 0);
     });
@@ -114,7 +115,7 @@ pub(crate) fn affected_land<'g>(
     for state in &mut states {
         state.find_runs_near(&ends.iter().map(|ends| Bounds::around([ends[0]])).collect::<Vec<_>>(), 0);
         state.selected = (0..state.runs.len()).filter(|&run| ends.contains(&state.runs[run].ends())).collect();
-        state.selected.sort_by_key(|&run| (state.runs[run].ends(), state.runs[run].fingerprint));
+        state.selected.stable_sort_by_key(|&run| (state.runs[run].ends(), state.runs[run].fingerprint));
     }
     let wanted: Vec<Bounds> = states[1].runs().flat_map(|run| &run.boxes).copied().collect();
     states[1].find_runs_near(&wanted, margin);
@@ -150,7 +151,7 @@ impl<'g> AffectedLand<'g> {
             taken.extend(&reserved);
             roadside::land_of(run, claim(own), &taken, graph)
         };
-        self.selected.par_iter().map(|&run| catch_unwind(AssertUnwindSafe(|| land(run))).ok()).collect()
+        parallel::map(&self.selected, 1, |&run| catch_unwind(AssertUnwindSafe(|| land(run))).ok())
     }
 
     fn of_faces((graph, depths): (&'g RoadGraph, &'g dyn RoadsideDepths), changed_region: &ChangedRegion) -> Self {

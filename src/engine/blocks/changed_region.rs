@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::runs::MAX_MITRE_RATIO;
 use crate::geometry::{Bounds, ChainTree, Point, Segment};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
 
 const MAX_HALF_WIDTH_MM: f64 = 100_000.0;
@@ -82,7 +82,7 @@ impl ChangedRegion {
             roads.retain(|road| road.takes_land() && road.segments().any(is_touched));
             roads.into_iter().map(|road| (road.id, road.as_ref()))
         };
-        let roads: BTreeMap<Id, &Road> = self.areas.par_iter().with_min_len(64).flat_map_iter(in_area).collect();
+        let roads: BTreeMap<Id, &Road> = parallel::flat_map(&self.areas, 64, in_area).into_iter().collect();
         roads.into_values().collect()
     }
 }

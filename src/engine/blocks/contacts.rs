@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::geometry::{Fraction, Point, Segment, orientation};
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// An exact position on a road, as a segment index and a fraction along that segment. A vertex is always represented as
 /// the start of a segment, so the end of the road has the index one past the last segment.
@@ -92,7 +93,7 @@ impl<'g> Contacts<'g> {
                 found.overhanging.push(other);
             }
         }
-        found.all.sort_by_key(|contact| contact.here);
+        found.all.stable_sort_by_key(|contact| contact.here);
         found
     }
 

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::contacts::{Contacts, Position};
 use crate::geometry::{Bounds, Fraction, MAX_COORDINATE_MM, Point, Segment, ring_pairs};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// The minimum number of roads that is worth sending to another thread.
 const ROADS_PER_TASK: usize = 64;
@@ -91,9 +92,9 @@ impl<'g> Tracer<'g> {
 
     /// Returns the indices of the loops on both sides of the roads, in ascending order.
     pub fn loops_along(&mut self, roads: &[&'g Road]) -> Vec<usize> {
-        let unknown =
-            roads.par_iter().with_min_len(ROADS_PER_TASK).filter(|road| !self.contacts.contains_key(&road.id));
-        let found: Vec<_> = unknown.map(|road| (road.id, Arc::new(Contacts::find(self.graph, road)))).collect();
+        let unknown = roads.iter().filter(|road| !self.contacts.contains_key(&road.id));
+        let found =
+            parallel::map(unknown, ROADS_PER_TASK, |road| (road.id, Arc::new(Contacts::find(self.graph, road))));
         self.walked.reserve(2 * found.len());
         self.contacts.extend(found);
 
@@ -207,7 +208,7 @@ impl<'g> Tracer<'g> {
             let (dx, dy) = *directions.last()?;
             departure = next_departure(&contacts, road, to, (-dx, -dy), false);
         }
-        overhanging.sort_by_key(|road: &&Road| road.id);
+        overhanging.stable_sort_by_key(|road: &&Road| road.id);
         overhanging.dedup_by_key(|road| road.id);
         let bounds = Bounds::around(steps.iter().map(|step| step.point));
         self.loops.push(Arc::new(Loop { steps, encloses: turning_number(&directions) > 0, bounds, overhanging }));

@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::ChangedRegion;
 use super::face_tracing::{Loop, Tracer};
 use crate::geometry::{Bounds, Locator, Point};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// A bounded face of the planar map that the centre lines of surface roads and bridges form.
 pub(crate) struct Face<'g> {
@@ -39,7 +40,7 @@ impl Face<'_> {
     pub fn roads(&self) -> Vec<&Road> {
         let mut roads: Vec<&Road> = self.loops.iter().flat_map(|walk| &walk.steps).map(|step| step.road).collect();
         roads.dedup_by_key(|road| road.id);
-        roads.sort_by_key(|road| road.id);
+        roads.stable_sort_by_key(|road| road.id);
         roads.dedup_by_key(|road| road.id);
         roads
     }
@@ -74,8 +75,7 @@ pub(super) fn faces_touching<'g>(
     enclosing.extend(points.into_iter().filter_map(|point| tracer.loop_around(point)));
 
     let enclosing: Vec<usize> = enclosing.into_iter().collect();
-    let inner_roads: Vec<Vec<&Road>> =
-        enclosing.par_iter().map(|&found| island_roads(graph, &tracer.loops[found])).collect();
+    let inner_roads: Vec<Vec<&Road>> = parallel::map(&enclosing, 1, |&found| island_roads(graph, &tracer.loops[found]));
     let islands: Vec<Vec<usize>> = inner_roads.iter().map(|roads| tracer.loops_along(roads)).collect();
     let loops = &tracer.loops;
     let face = |(outer, islands): (usize, Vec<usize>)| {

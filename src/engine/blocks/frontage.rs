@@ -4,6 +4,7 @@ use super::Face;
 use super::land::ARC_EXCESS_MM;
 use crate::geometry::{ChainTree, Corner, Plot, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
 use crate::roads::Road;
+use crate::sorting::StableSort;
 
 /// An edge within this distance of a street's surface counts as its kerb.
 pub(super) const KERB_MM: f64 = ARC_EXCESS_MM + 80.0;
@@ -82,7 +83,7 @@ impl Kerbs {
                 span_within(edge, line, reach(width)).map(|(from, to)| Stretch { from, to, street_width_mm: width })
             })
             .collect();
-        parts.sort_by(|a, b| {
+        parts.stable_sort_by(|a, b| {
             a.from.total_cmp(&b.from).then(a.to.total_cmp(&b.to)).then(a.street_width_mm.cmp(&b.street_width_mm))
         });
         let mut stretches: Vec<Stretch> = Vec::new();

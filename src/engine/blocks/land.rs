@@ -7,6 +7,7 @@ use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
 use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
 use crate::roads::Road;
+use crate::sorting::StableSort;
 
 /// The maximum distance between a rounded kerb and the true arc. A smaller value would only add vertices.
 pub(super) const ARC_EXCESS_MM: f64 = 120.0;
@@ -37,7 +38,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
     }
     let kerbs = Kerbs::of(face);
     let mut plots: Vec<Plot> = pieces.iter().map(|piece| kerbs.label(piece).normalised()).collect();
-    plots.sort_by_key(|plot| plot.rings[0][0].point);
+    plots.stable_sort_by_key(|plot| plot.rings[0][0].point);
     plots
 }
 

@@ -11,6 +11,7 @@ use crate::geometry::overlay::{difference, intersection};
 use crate::geometry::simplify::{simplified, split_at_necks};
 use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// Land that is thinner than this is omitted.
 const MIN_DEPTH_MM: f64 = 8_000.0;
@@ -51,7 +52,7 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
     let is_useful = |piece: &Polygon| piece.area() >= MIN_AREA_M2 * MM2_PER_M2 && fronts(piece);
     let lands = pieces.flat_map(split_at_necks).filter(is_useful);
     let mut plots: Vec<Plot> = lands.map(|land| kerbs.label(&land).normalised()).collect();
-    plots.sort_by_key(|plot| plot.rings[0][0].point);
+    plots.stable_sort_by_key(|plot| plot.rings[0][0].point);
     plots
 }
 

@@ -8,6 +8,7 @@ use crate::fingerprint::Fingerprint;
 use crate::geometry::offset::mitre;
 use crate::geometry::{Bounds, Point, Vector, line_segments, ring_pairs};
 use crate::roads::Road;
+use crate::sorting::StableSort;
 
 /// The cosine of the sharpest bend that a run continues around, which is about 50°.
 const MIN_BEND_COSINE: f64 = 0.64;
@@ -84,7 +85,7 @@ impl<'g> Run<'g> {
 
     fn new((points, rear_offsets): (Vec<Point>, Vec<Vector>), mut roads: Vec<&'g Road>) -> Self {
         roads.dedup_by(|a, b| std::ptr::eq(*a, *b));
-        roads.sort_by_key(|road| road.id);
+        roads.stable_sort_by_key(|road| road.id);
         roads.dedup_by_key(|road| road.id);
         let mut run = Self { points, rear_offsets, roads, fingerprint: 0, boxes: Vec::new() };
         let (ring, last) = (run.strip(), run.points.len() - 1);

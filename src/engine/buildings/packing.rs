@@ -6,6 +6,7 @@ use super::{BuildingDesign, BuildingLabel, BuildingType, Roof, Storeys};
 use crate::geometry::{MM_PER_M, Plot};
 use crate::parcels::Style;
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 const MAX_BUILDINGS: usize = 64;
 /// The gap between adjoining walls, which prevents rounding from making them overlap.
@@ -107,6 +108,6 @@ impl BuildingRow<'_> {
 fn shuffled<'t>(types: &'t [BuildingType], random: &mut RandomStream) -> Vec<&'t BuildingType> {
     let mut keyed: Vec<_> =
         types.iter().map(|kind| (-libm::log(1.0 - random.between(0.0, 1.0)) / kind.weight, kind)).collect();
-    keyed.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    keyed.stable_sort_by(|(a, _), (b, _)| a.total_cmp(b));
     keyed.into_iter().map(|(_, kind)| kind).collect()
 }

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use crate::geometry::{MM_PER_M, Plot, Polygon, Segment, Vector};
 use crate::parcels::Style;
+use crate::sorting::StableSort;
 
 /// Allows for rounding, so that a wall with no setback is still inside its lot.
 const MARGIN_MM: f64 = 2.0;
@@ -36,7 +37,7 @@ impl BuildingSite {
     /// edge of any kind.
     pub fn for_each_front<'l>(lot: &'l Plot, style: &'l Style) -> impl Iterator<Item = Self> + 'l {
         let mut fronts: SmallVec<[Segment; 8]> = lot.street_edges().collect();
-        fronts.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        fronts.stable_sort_by(|a, b| b.length().total_cmp(&a.length()));
         fronts.truncate(FRONTS_TRIED);
         let longest = || lot.edges().map(|(edge, _)| edge).max_by(|a, b| a.length().total_cmp(&b.length()));
         fronts.into_iter().chain(std::iter::once_with(longest).flatten()).map(|front| Self::facing(front, lot, style))
@@ -83,7 +84,7 @@ impl BuildingSite {
                 blocked.push((x_at(a).min(x_at(b)) - setback, x_at(a).max(x_at(b)) + setback));
             }
         }
-        blocked.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        blocked.stable_sort_by(|(a, _), (b, _)| a.total_cmp(b));
         let (_, mut reached) = *blocked.first()?;
         let mut widest = None;
         for (from, to) in blocked {

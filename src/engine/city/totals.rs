@@ -4,12 +4,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::state::UnorderedMap;
 use super::{Block, Change, Key, Parcel, Record};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Kind, Revision};
+use crate::parallel;
 use crate::parcels::Role;
 
 /// A hash of everything that a city contains at one revision. It does not depend on the history that led there.
@@ -48,9 +47,10 @@ impl CityTotals {
         const CHANGES_PER_TASK: usize = 256;
         let Self { counts, written, .. } = self;
         let mut update_counts = || {
-            let deltas =
-                changes.par_iter().with_min_len(CHANGES_PER_TASK / 4).with_max_len(CHANGES_PER_TASK).map(Counts::delta);
-            *counts = counts.plus(1, deltas.reduce(Counts::default, |a, b| a.plus(1, b)));
+            let deltas = parallel::map(changes.chunks(CHANGES_PER_TASK), 1, |changes| {
+                changes.iter().map(Counts::delta).fold(Counts::default(), |a, b| a.plus(1, b))
+            });
+            *counts = deltas.into_iter().fold(*counts, |a, b| a.plus(1, b));
         };
         let mut update_written = || {
             for change in changes {

@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::derive::PendingChanges;
 use super::editing::lineage::ParentLink;
 use super::{Attributes, Change, City, ConflictKey, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Id, IdSource, Revision};
+use crate::parallel;
 use crate::parcels::Style;
 
 /// The action that a commit performed.
@@ -162,7 +161,7 @@ impl<'a> Transaction<'a> {
             Some(Change { key, before: base.version(key), after })
                 .filter(|change| change.old_record() != change.new_record())
         };
-        self.touched.par_iter().with_min_len(1024).filter_map(change).collect()
+        parallel::flat_map(&self.touched, 1024, change)
     }
 
     fn finish(mut self) -> Outcome {

@@ -5,10 +5,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Bounds, Point, Segment, line_segments, orientation};
+use crate::parallel;
 
 /// A line that passes within this distance of a vertex is bent to pass through it.
 pub(crate) const TOUCH_MM: i32 = 10;
@@ -178,9 +178,7 @@ fn find_bends(pieces: &[Piece]) -> Result<Vec<Bend>, NodingError> {
     if boxes.len() <= SEGMENTS_PER_TASK {
         return sweep_from(0);
     }
-    let parts: Result<Vec<Vec<Bend>>, NodingError> =
-        (0..boxes.len()).into_par_iter().step_by(SEGMENTS_PER_TASK).map(sweep_from).collect();
-    Ok(parts?.concat())
+    Ok(parallel::try_map((0..boxes.len()).step_by(SEGMENTS_PER_TASK), 1, sweep_from)?.concat())
 }
 
 /// Bends each segment through any endpoint of the other that is within `TOUCH_MM`. If there is none and the segments

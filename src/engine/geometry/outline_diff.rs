@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::partition::CLEARANCE_MM;
 use super::{Bounds, Corner, Plot, Point, Polygon, Segment, doubled_area, line_segments, ring_edges, ring_pairs};
+use crate::sorting::StableSort;
 
 /// A change to more edges than this is not local, and finding the polygons near it would be slow.
 const MAX_CHANGED_EDGES: usize = 400;
@@ -170,7 +171,7 @@ impl OutlineDiff {
             }
         }
         let mut shells: Vec<(usize, Polygon)> = lands.iter().map(Plot::polygon).enumerate().collect();
-        shells.sort_by_key(|(_, shell)| shell.doubled_area());
+        shells.stable_sort_by_key(|(_, shell)| shell.doubled_area());
         for hole in holes {
             let &(land, _) = shells.iter().find(|(_, shell)| shell.contains(hole[0].point))?;
             lands[land].rings.push(hole);

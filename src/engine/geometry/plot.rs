@@ -2,6 +2,7 @@
 
 use super::{Point, Polygon, Segment, doubled_area, ring_pairs};
 use crate::fingerprint::hash_fields;
+use crate::sorting::StableSort;
 
 /// A vertex of a plot, with the label of the edge that starts there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,7 +71,7 @@ impl Plot {
             ring.rotate_left(start);
         }
         if let Some(holes) = self.rings.get_mut(1..) {
-            holes.sort_by_key(|ring| ring.first().map(|corner| corner.point));
+            holes.stable_sort_by_key(|ring| ring.first().map(|corner| corner.point));
         }
         self
     }

@@ -3,6 +3,7 @@
 use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, orientation};
 use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
+use crate::sorting::StableSort;
 
 /// A polygon with holes, in a city's local coordinates.
 ///
@@ -112,7 +113,7 @@ impl Polygon {
             return centroid;
         }
         let mut edges: Vec<Segment> = self.edges().collect();
-        edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        edges.stable_sort_by(|a, b| b.length().total_cmp(&a.length()));
         let halfway_across = |edge: &Segment| {
             let (from, inwards) = (edge.at(0.5), edge.vector().unit().left());
             let hits =

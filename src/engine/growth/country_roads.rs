@@ -10,6 +10,7 @@ use super::constraints::RoadConstraints;
 use super::network::WorkingNetwork;
 use super::streets::StreetBuilder;
 use crate::geometry::{Point, Segment, Vector, line_length, line_segments};
+use crate::sorting::StableSort;
 
 /// The maximum number of steps of the search grid between the two ends of a route.
 const MAX_GRID_STEPS: f64 = 150.0;
@@ -32,7 +33,7 @@ pub(super) fn link_settlements(builder: &mut StreetBuilder, sites: &[Point], max
         sites.iter().filter_map(centre_of).map(|index| builder.network.junctions[index].at).collect();
     let mut pairs: Vec<(Point, Point)> =
         (0..centres.len()).flat_map(|i| (0..i).map(move |j| (j, i))).map(|(i, j)| (centres[i], centres[j])).collect();
-    pairs.sort_by(|(a, b), (c, d)| a.distance(*b).total_cmp(&c.distance(*d)));
+    pairs.stable_sort_by(|(a, b), (c, d)| a.distance(*b).total_cmp(&c.distance(*d)));
     let (mut groups, mut failures) = (centres.len(), 0);
     for (from, to) in pairs {
         let component = connected_component(&builder.network, from);

@@ -6,6 +6,7 @@ use crate::city::City;
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, Point, Segment, Vector, line_segments};
 use crate::id::Id;
 use crate::roads::{Level, Road};
+use crate::sorting::StableSort;
 
 /// The road class of the links between settlements. They provide no frontage until a town rebuilds them as streets.
 pub(super) const COUNTRY_CLASS: &str = "country";
@@ -66,7 +67,7 @@ impl WorkingNetwork {
         let mut network = Self::default();
         let mut roads: Vec<&Road> = city.roads().filter(|road| road.takes_land()).collect();
         // IDs differ in a fork, so sorting by position lets a fork grow the same roads as its parent.
-        roads.sort_by(|a, b| a.course.points.cmp(&b.course.points));
+        roads.stable_sort_by(|a, b| a.course.points.cmp(&b.course.points));
         for Road { id, course, profile, .. } in roads {
             match profile.class == COUNTRY_CLASS && !profile.frontage && profile.level == Level::Surface {
                 true => network.add_country_road(Some(*id), course.points.clone(), profile.half_width()),

@@ -7,6 +7,7 @@ use crate::city::{Block, City, Op, Parcel};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{MM2_PER_M2, Point};
 use crate::parcels::Role;
+use crate::sorting::StableSort;
 
 /// Only a block with an area in this range can become a park.
 const PARK_AREAS_M2: Range<f64> = 1_000.0..40_000.0;
@@ -56,7 +57,7 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
         let Some(best) = (0..candidates.len()).max_by_key(|&index| rank(candidates[index])) else { return ops };
         let block = candidates.swap_remove(best);
         let mut parcels: Vec<&Parcel> = block.parcels.iter().collect();
-        parcels.sort_by_key(|parcel| parcel.role);
+        parcels.stable_sort_by_key(|parcel| parcel.role);
         let choice =
             Fingerprint::new("green").with(&seed).with(&block.interior_point).seed() % plan.park_rules.len() as u64;
         ops.extend((parcels.len() > 1).then(|| Op::MergeParcels(parcels.iter().map(|parcel| parcel.id).collect())));

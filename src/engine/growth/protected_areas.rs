@@ -2,6 +2,7 @@
 
 use crate::city::City;
 use crate::geometry::{ChainTree, Point, Polygon, PolygonIndex, Segment};
+use crate::sorting::StableSort;
 
 pub(super) struct ProtectedAreas<'c> {
     areas: PolygonIndex<'c>,
@@ -22,7 +23,7 @@ impl<'c> ProtectedAreas<'c> {
     fn reserves_and(city: &'c City, mut polygons: Vec<&'c Polygon>) -> Self {
         polygons.extend(city.reserves().map(|reserve| &reserve.polygon));
         // The tree groups consecutive edges, so sorting by position keeps its bounding boxes small.
-        polygons.sort_by_cached_key(|polygon| polygon.bounds());
+        polygons.stable_sort_by_cached_key(|polygon| polygon.bounds());
         let edges: Vec<Segment> = polygons.iter().flat_map(|polygon| polygon.edges()).collect();
         Self {
             areas: PolygonIndex::new(polygons),

@@ -11,6 +11,7 @@ use super::timeline::SettlementPlan;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, BoundsTree, Point, Vector};
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 const SAMPLES: usize = 30_000;
 /// Two samples are neighbours if the distance between them is at most this multiple of the mean spacing of samples.
@@ -61,7 +62,7 @@ pub(super) fn choose_sites(
         let height = constraints.terrain.and_then(|terrain| terrain.height_m(cluster[0])).unwrap_or(0.0);
         libm::log2(cluster.len() as f64) - height / HALVING_HEIGHT_M
     };
-    clusters.sort_by(|a, b| score(b).total_cmp(&score(a)));
+    clusters.stable_sort_by(|a, b| score(b).total_cmp(&score(a)));
     for cluster in clusters {
         // The mean position of a winding valley can be on a hill, so the nearest sample to it is used instead.
         let mean =

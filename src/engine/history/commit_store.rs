@@ -9,7 +9,6 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use platbook_storage::{Bytes, Entry, Log, Span};
-use rayon::prelude::*;
 
 use super::commit::Effect;
 use super::record_cache::RecordCache;
@@ -19,6 +18,7 @@ use super::{Commit, log_name, stored};
 use crate::city::{Change, City, Event, Key, Version};
 use crate::error::{Error, Result};
 use crate::id::Revision;
+use crate::parallel;
 
 const HEADER_PART: usize = 0;
 const EVENT_PART: usize = 1;
@@ -109,13 +109,13 @@ impl CommitStore {
 
     pub fn encode(commit: &Commit, event: &Event, changes: &[Change]) -> Result<Entry> {
         let row = |change: &Change| Row::of(change, commit.revision);
-        let rows: Vec<Row> = changes.par_iter().with_min_len(64).with_max_len(256).map(row).collect::<Result<_>>()?;
+        let rows: Vec<Row> = parallel::try_map(changes, 64, row)?;
         let groups = stored::group_rows(&rows);
         let first_keys: Vec<Key> = groups.iter().skip(1).map(|group| group[0].key).collect();
         let mut parts: Entry =
             vec![stored::encode_header(commit, &first_keys)?.into(), stored::encode_event(event)?.into()];
         let encode = |group: &[Row]| stored::encode_rows(group, commit.revision);
-        parts.extend(groups.into_par_iter().with_min_len(16).map(encode).collect::<Result<Entry>>()?);
+        parts.extend(parallel::try_map(groups, 16, encode)?);
         Ok(parts)
     }
 
@@ -150,7 +150,7 @@ impl CommitStore {
             let before = before.get(&row.key).cloned();
             Ok(Change { key: row.key, after: row.version(before.clone().map(|version| version.record))?, before })
         };
-        rows.par_iter().with_min_len(64).map(change).collect()
+        parallel::try_map(rows.iter(), 64, change)
     }
 
     /// Reconstructs the city at revision `to` from the city at another revision, by applying or reversing the outcomes
@@ -190,7 +190,7 @@ impl CommitStore {
                 chains.entry(row.key).or_default().rows.push(row);
             }
         }
-        let version = |(key, PatchChain { base, rows }): (Key, PatchChain)| {
+        let version = |(key, PatchChain { base, rows }): (Key, PatchChain)| -> Result<_> {
             let version =
                 rows.iter().rev().try_fold(base, |before, row| row.version(before.map(|version| version.record)))?;
             let version =
@@ -200,13 +200,13 @@ impl CommitStore {
             }
             Ok((key, version))
         };
-        Vec::from_iter(chains).into_par_iter().with_min_len(16).map(version).collect()
+        Ok(BTreeMap::from_iter(parallel::try_map(chains, 16, version)?))
     }
 
     /// Reads the rows of some versions. Each part of an entry is read only once.
     fn find_rows(&self, mut wanted: Vec<VersionRef>) -> Result<Vec<Row>> {
         wanted.sort_unstable_by_key(|version| (version.written, version.key));
-        let in_commit = |wanted: &[VersionRef]| {
+        let in_commit = |wanted: &[VersionRef]| -> Result<Vec<Row>> {
             let (written, mut found) = (wanted[0].written, Vec::new());
             let (_, parts) = self.read(written, HEADER_PART, |bytes| stored::decode_header(written, bytes))?;
             for wanted in wanted.chunk_by(|a, b| parts.part_of(a.key) == parts.part_of(b.key)) {
@@ -221,7 +221,7 @@ impl CommitStore {
             Ok(found)
         };
         let commits: Vec<&[VersionRef]> = wanted.chunk_by(|a, b| a.written == b.written).collect();
-        let found: Vec<Vec<Row>> = commits.into_par_iter().with_min_len(16).map(in_commit).collect::<Result<_>>()?;
+        let found = parallel::try_map(commits, 16, in_commit)?;
         Ok(found.into_iter().flatten().collect())
     }
 

@@ -6,6 +6,7 @@ use super::stored::Row;
 use crate::city::{City, Version};
 use crate::error::Result;
 use crate::id::Revision;
+use crate::parallel;
 
 /// Accumulates the rows of many commits, and drops those that later rows have superseded.
 #[derive(Default)]
@@ -42,13 +43,12 @@ impl RowMerger {
     }
 
     pub fn applied_to(&mut self, city: &City, revision: Revision) -> Result<City> {
-        let version = |rows: &[Row]| {
+        let version = |rows: &[Row]| -> Result<_> {
             let key = rows[0].key;
             let apply = |before: Option<Version>, row: &Row| row.version(before.map(|version| version.record));
             Ok((key, rows.iter().try_fold(rows[0].is_patch.then(|| city.version(key)).flatten(), apply)?))
         };
         let chains: Vec<&[Row]> = self.compact().chunk_by(|a, b| a.key == b.key).collect();
-        let versions: Result<Vec<_>> = chains.into_par_iter().with_min_len(64).with_max_len(256).map(version).collect();
-        Ok(city.with_versions(revision, versions?))
+        Ok(city.with_versions(revision, parallel::try_map(chains, 64, version)?))
     }
 }

@@ -5,7 +5,6 @@ use std::iter::Sum;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::estimator::{BIN_BOUNDS_M2, Subdivision, bin_position_to_area};
@@ -14,6 +13,7 @@ use crate::buildings;
 use crate::buildings::LayerReading;
 use crate::city::{Block, City, LayerSampler};
 use crate::geometry::Plot;
+use crate::parallel;
 use crate::parcels::{Density, ReservedLand, Role, Style, subdivide_with_reserves};
 
 /// The logarithm of a parcel area is quantised to steps of this size, so that subdivisions can be cached.
@@ -199,7 +199,7 @@ pub(super) fn calibrate(
     const MISPLACEMENT_WEIGHT: f64 = 0.02;
     let block_censuses = |calibration: Calibration| {
         on_evaluation();
-        trials.par_iter().with_max_len(8).map(|trial| trial.census(calibration, layers)).collect::<Vec<Census>>()
+        parallel::map(trials.iter(), 1, |trial| trial.census(calibration, layers))
     };
     let best_for = |subdivision: Subdivision| {
         let total =

@@ -1,13 +1,12 @@
 //! Reads a city's real buildings, from footprints or from a raster mask, and assigns them to blocks.
 
-use rayon::prelude::*;
-
 use super::mask::{Mask, Patch};
 use crate::city::{Block, City};
 use crate::error::{Error, Result, require};
 use crate::formats::read::raster::Grid;
 use crate::formats::{Outlines, Source};
 use crate::geometry::{Bounds, MM2_PER_M2, Polygon, PolygonIndex, Vector};
+use crate::parallel;
 
 /// A larger polygon is assumed not to be a building.
 const MAX_FOOTPRINT_M2: f64 = 1e6;
@@ -81,7 +80,7 @@ pub(super) fn group_by_block(patches: &[Patch], blocks: &[&Block]) -> Vec<Vec<Pa
         offsets.find_map(|offset| finder.containing((patch.centre.vector() + offset).point()))
     };
     let mut groups = vec![Vec::new(); blocks.len()];
-    for (patch, block) in patches.iter().zip(patches.par_iter().map(block_of).collect::<Vec<_>>()) {
+    for (patch, block) in patches.iter().zip(parallel::map(patches.iter(), 64, block_of)) {
         if let Some(block) = block {
             groups[block].push(*patch);
         }

@@ -1,9 +1,9 @@
 //! The building mask: a binary image, with 1 m pixels, of the land that is covered by buildings.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::geometry::{Bounds, MM_PER_M, Point, Polygon, Raster, Vector};
+use crate::parallel;
 use crate::random::RandomStream;
 
 /// The number of pixels along each side of a tile. Each row of a tile is stored as the bits of one `u64`.
@@ -82,7 +82,7 @@ impl Mask {
             };
             Some(((tile_x, tile_y), std::array::from_fn(row))).filter(|(_, rows)| rows.iter().any(|&row| row != 0))
         };
-        Self { tiles: tiles.collect::<Vec<_>>().into_par_iter().filter_map(fill).collect() }
+        Self { tiles: parallel::flat_map(tiles, 1, fill).into_iter().collect() }
     }
 
     pub fn is_built_at(&self, at: Vector) -> bool {

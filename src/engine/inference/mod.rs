@@ -25,7 +25,6 @@ pub use assessment::Assessment;
 pub use calibration::{Calibration, Census};
 pub use estimator::{Estimator, Subdivision};
 pub use evidence::Evidence;
-use rayon::prelude::*;
 pub use training::Accuracy;
 
 use self::calibration::{TrialBlock, calibrate};
@@ -37,6 +36,7 @@ use crate::error::{Result, require};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, MM2_PER_M2, Point, Vector};
 use crate::id::Id;
+use crate::parallel;
 use crate::parcels::{Density, Method, StyleChange};
 use crate::random::RandomStream;
 
@@ -165,12 +165,9 @@ impl Inference {
         );
 
         progress("generating trial buildings", 0, 0);
-        let uncalibrated: Vec<Census> = trials
-            .par_iter()
-            .map(|trial| {
-                trial.as_ref().map(|trial| trial.census(Calibration::UNCALIBRATED, &layers)).unwrap_or_default()
-            })
-            .collect();
+        let uncalibrated: Vec<Census> = parallel::map(&trials, 1, |trial| {
+            trial.as_ref().map(|trial| trial.census(Calibration::UNCALIBRATED, &layers)).unwrap_or_default()
+        });
         let all_footprints = evidence.footprints.as_deref().unwrap_or_default();
         let footprints = group_by_block(all_footprints, &blocks);
         let components = group_by_block(&mask.connected_components(), &blocks);
@@ -258,7 +255,7 @@ fn estimate_blocks<'c>(
         let density = if is_dense { Density::Dense } else { Density::Sparse };
         Some(TrialBlock::new(block, land, city, estimator.estimate(&windows)?, density, built / MM2_PER_M2))
     };
-    blocks.par_iter().zip(city.lands_of(blocks)).with_max_len(4).map(trial).collect()
+    parallel::map(blocks.iter().zip(city.lands_of(blocks)), 1, trial)
 }
 
 /// Draws a simple random sample of all the footprints, and returns a census of the sampled ones in each block.

@@ -1,7 +1,5 @@
 //! Trains the networks on blocks that Platbook generates, following sections 4.2 and 4.3 of Zhang et al.
 
-use rayon::prelude::*;
-
 use super::estimator::{BIN_BOUNDS_M2, Estimator, Subdivision, area_to_bin_position, bin_position_to_area};
 use super::mask::Mask;
 use super::network::{Activations, BINS, Outputs, initial_weights};
@@ -10,6 +8,7 @@ use crate::buildings;
 use crate::buildings::LayerReading;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{MM_PER_M, MM2_PER_M2, Plot, Polygon, Vector};
+use crate::parallel;
 use crate::parcels::{Density, Method, Role, Style, subdivide};
 use crate::random::RandomStream;
 
@@ -68,7 +67,7 @@ impl Estimator {
                 }
                 gradient
             };
-            let gradients: Vec<Vec<f32>> = drawn.par_chunks(TASK_SIZE).map(task).collect();
+            let gradients: Vec<Vec<f32>> = parallel::map(drawn.chunks(TASK_SIZE), 1, task);
             // This is the Adam optimiser of Kingma and Ba, with a learning rate that decays linearly to zero.
             let bias_correction =
                 (1.0 - libm::powf(0.999, batch as f32)).sqrt() / (1.0 - libm::powf(0.9, batch as f32));
@@ -90,7 +89,7 @@ impl Estimator {
         let examples = generate_examples(blocks, Fingerprint::new("testing").seed(), Some(noise));
         let error = |estimate: &(dyn Fn(&Example) -> f64 + Sync)| {
             let errors: Vec<f64> =
-                examples.par_iter().map(|example| (estimate(example) / example.area_m2 - 1.0).abs()).collect();
+                parallel::map(&examples, 1, |example| (estimate(example) / example.area_m2 - 1.0).abs());
             errors.iter().sum::<f64>() / errors.len().max(1) as f64
         };
         Accuracy {
@@ -124,7 +123,7 @@ fn generate_examples(count: usize, seed: u64, noise: Option<f64>) -> Vec<Example
         let noise = noise.unwrap_or(random.between(-0.3, 0.4).max(0.0));
         std::iter::repeat_with(|| try_generate_example(noise, &mut random)).flatten().next()
     };
-    (0..count).into_par_iter().filter_map(example).collect()
+    parallel::flat_map(0..count, 1, example)
 }
 
 /// Generates a random block. Returns `None` if it has no buildings, or if its mean lot area is outside the bins.

@@ -7,6 +7,7 @@ use super::style::Style;
 use crate::geometry::MM2_PER_M2;
 use crate::geometry::partition::FaceId;
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 /// Limits the work in a block that has very many lots.
 const MAX_LARGE_PARCELS: f64 = 200.0;
@@ -54,7 +55,7 @@ fn nearest_lots(lots: &mut [Lot], first: &Lot, mut area: f64) -> Vec<FaceId> {
         let offset = lot.metrics.obb.centre - obb.centre;
         offset.dot(obb.axis).abs().max(offset.cross(obb.axis).abs())
     };
-    lots.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    lots.stable_sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let fits = |lot: &&Lot| {
         area -= lot.metrics.area;
         area > -lot.metrics.area / 2.0

@@ -13,6 +13,7 @@ use super::style::{Method, Patio, Style};
 use crate::geometry::partition::{FaceId, Partition};
 use crate::geometry::{Locator, MM2_PER_M2, Plot, Point, Polygon, PolygonIndex, Segment};
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 /// How many seeds are tried before a method falls back. A lot line that ends beside a very thin spike can make the
 /// spike collapse when vertices are snapped. Another seed puts the line elsewhere.
@@ -144,7 +145,7 @@ impl LayoutBuilder {
             }
             let mut group = self.partition.connected(first, |face| self.usage(face) == usage);
             if group.len() > 1 {
-                group.sort_by_key(|&face| self.states[face as usize].former_index.is_none());
+                group.stable_sort_by_key(|&face| self.states[face as usize].former_index.is_none());
                 self.partition.merge(group[0], &group[1..]);
             }
         }

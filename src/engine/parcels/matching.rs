@@ -3,10 +3,11 @@
 
 use pathfinding::matrix::Matrix;
 use pathfinding::prelude::kuhn_munkres_min;
-use rayon::prelude::*;
 
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{BoundsTree, Locator, Point, Polygon, Vector};
+use crate::parallel;
+use crate::sorting::StableSort;
 
 /// Matching by position takes cubic time, so blocks with more parcels than this are matched by overlap.
 pub(crate) const MAX_MATCHED_BY_POSITION: usize = 400;
@@ -104,9 +105,8 @@ pub(crate) fn overlaps(
         let near = tree.intersecting(new[j].bounds()).into_iter();
         near.filter(move |&i| is_wanted(i, j)).filter_map(move |i| overlap(i, j))
     };
-    let mut found: Vec<Overlap> =
-        (0..new.len()).into_par_iter().with_min_len(256).flat_map_iter(overlaps_of_new).collect();
-    found.sort_by(|a, b| b.intersection_over_union().total_cmp(&a.intersection_over_union()));
+    let mut found: Vec<Overlap> = parallel::flat_map(0..new.len(), 256, overlaps_of_new);
+    found.stable_sort_by(|a, b| b.intersection_over_union().total_cmp(&a.intersection_over_union()));
     found
 }
 

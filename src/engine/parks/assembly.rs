@@ -10,6 +10,7 @@ use super::{PATH, Park, ParkObject, QUARTER, Region, RegionProperties};
 use crate::error::Result;
 use crate::geometry::partition::{CLEARANCE_MM, FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, BoundsTree, Plot, Point, Polygon, PolygonIndex, Segment, Vector, ring_pairs};
+use crate::sorting::StableSort;
 
 /// How many times links are added. Each round can connect paths to those that the previous round connected.
 const LINKING_ROUNDS: usize = 3;
@@ -86,7 +87,7 @@ impl Assembler<'_> {
     fn into_park(self, disconnected: &FxHashSet<FaceId>, objects: Vec<ParkObject>) -> Park {
         let Mosaic { partition, groups } = self.mosaic;
         let mut faces: Vec<FaceId> = partition.faces().collect();
-        faces.sort_by_key(|&face| groups[face as usize]);
+        faces.stable_sort_by_key(|&face| groups[face as usize]);
         let mut park = Park::default();
         let mut is_link = Vec::new();
         for face in faces {

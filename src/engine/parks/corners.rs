@@ -1,6 +1,7 @@
 //! Finds the visually significant corners of a ring, by the angle thresholding of the thesis.
 
 use crate::geometry::{Point, Vector, ring_edges};
+use crate::sorting::StableSort;
 
 /// The minimum turn of a sharp corner.
 const SHARP_DEGREES: f64 = 40.0;
@@ -40,7 +41,7 @@ pub(super) fn corners(ring: &[Point]) -> Vec<RingCorner> {
         RingCorner { vertex, degrees: libm::atan2(before.cross(after), before.dot(after)).abs().to_degrees() }
     };
     let mut turns: Vec<RingCorner> = (0..ring.len()).map(turn).collect();
-    turns.sort_by(|a, b| b.degrees.total_cmp(&a.degrees));
+    turns.stable_sort_by(|a, b| b.degrees.total_cmp(&a.degrees));
     let mut found: Vec<RingCorner> = Vec::new();
     for corner in turns {
         let is_apart = |other: &RingCorner| {

@@ -9,6 +9,7 @@ use super::shape_geometry::{EdgeLocation, EdgeTag, ShapeGeometry, south_west_ind
 use crate::error::Result;
 use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::{Segment, Vector, ring_edges};
+use crate::sorting::StableSort;
 
 /// An offset curve has about this many stations at most, in addition to those at the ends of its edges.
 const MAX_STATIONS: f64 = 400.0;
@@ -91,7 +92,7 @@ impl ShapeGeometry {
 
     fn logical_range(&self, [mut low, mut high]: [f64; 2]) -> Vec<EdgeSpan> {
         let mut all = self.traversal().concat();
-        all.sort_by_key(|span| span.tag.index);
+        all.stable_sort_by_key(|span| span.tag.index);
         // A shape that does not touch its parent's outline has only edge 1, which can also be selected as edge 0.
         if all[0].tag.index == 1 && high <= 1.0 {
             (low, high) = (low + 1.0, high + 1.0);

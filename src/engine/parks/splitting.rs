@@ -8,6 +8,7 @@ use super::shape_geometry::{EdgeLocation, EdgeTag, ShapeGeometry};
 use crate::error::Result;
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
 use crate::geometry::{BoundsTree, Corner, Plot, Point};
+use crate::sorting::StableSort;
 
 /// One connected piece of the land that a group of stencils claims.
 pub(super) struct Part {
@@ -53,7 +54,7 @@ impl ShapeGeometry {
             Part { land, group: groups[face as usize], neighbour_groups, origins }
         };
         let mut parts: Vec<Part> = partition.faces().map(part).filter(|part| part.land.polygon.area() > 0.0).collect();
-        parts.sort_by_cached_key(|part| {
+        parts.stable_sort_by_cached_key(|part| {
             let at = self.frame.local(part.land.polygon.centroid());
             (part.group, (at.x + 0.3 * at.y) as i64)
         });

@@ -8,6 +8,7 @@ use super::{Course, Profile, Road, RoadGraph, RoadRepairs};
 use crate::error::{Error, Result, require};
 use crate::geometry::{Affine, Point};
 use crate::id::{Id, IdSource};
+use crate::sorting::StableSort;
 
 /// The source of a new road, from which it inherits its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +60,7 @@ impl<'a> RoadEditor<'a> {
             pending_roads.push(PendingRoad::new(course.clone(), profile.checked()?, RoadSource::Line(number)));
         }
         // Where lines overlap, the first one is kept, so the widest are put first.
-        pending_roads.sort_by_key(|pending| std::cmp::Reverse(pending.profile.width_mm));
+        pending_roads.stable_sort_by_key(|pending| std::cmp::Reverse(pending.profile.width_mm));
         self.insert_roads(pending_roads)?;
         self.close_near_misses(snap_mm)
     }

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::geometry::noding::{Line, MERGE_MM, NodingError, node_lines};
 use crate::geometry::{Bounds, Point, Segment, line_length, line_segments};
 use crate::id::Id;
+use crate::sorting::StableSort;
 
 /// Counts of the defects in the input that were repaired.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,7 +68,7 @@ impl RoadEditor<'_> {
             let ends = [line.points[0], line.points[line.points.len() - 1]];
             former_nodes.extend(pending.former_ids.into_iter().flat_map(|ids| ends.into_iter().zip(ids.nodes)));
         }
-        former_nodes.sort_by_key(|&(point, id)| self.graph.nodes().get(&id) != Some(&point));
+        former_nodes.stable_sort_by_key(|&(point, id)| self.graph.nodes().get(&id) != Some(&point));
         let mut placed: FxHashSet<Id> = nodes.values().copied().collect();
         for &(point, id) in &former_nodes {
             if !nodes.contains_key(&point) && placed.insert(id) {

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::insertion::PendingRoad;
 use super::{Course, Profile, Road, RoadEditor};
 use crate::error::Result;
 use crate::geometry::{Bounds, Point};
 use crate::id::Id;
+use crate::parallel;
 
 impl RoadEditor<'_> {
     /// Snaps both ends of a course. If a long course ends within `snap_mm` of its own start, it is closed into a loop.
@@ -58,14 +57,11 @@ impl RoadEditor<'_> {
             let is_joinable = |other: &Road| other.id != road.id && [0, tier].contains(&other.profile.tier());
             is_dead_end.then(|| self.snap_target(end, tier, snap_mm, is_joinable)).flatten()
         };
-        let misses: Vec<(Arc<Road>, [Option<Point>; 2])> = roads
-            .into_par_iter()
-            .filter_map(|road| {
-                let [start, end] = road.course.ends();
-                let targets = [extension(road, road.from, start), extension(road, road.to, end)];
-                (targets != [None, None]).then(|| (road.clone(), targets))
-            })
-            .collect();
+        let misses: Vec<(Arc<Road>, [Option<Point>; 2])> = parallel::flat_map(roads, 16, |road| {
+            let [start, end] = road.course.ends();
+            let targets = [extension(road, road.from, start), extension(road, road.to, end)];
+            (targets != [None, None]).then(|| (road.clone(), targets))
+        });
 
         let mut pending_roads = Vec::new();
         for (road, [before, after]) in misses {

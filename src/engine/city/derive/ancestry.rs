@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use crate::blocks::{AffectedLand, Face};
 use crate::city::{Block, City};
 use crate::geometry::{Affine, Bounds, BoundsTree, Point};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
 
 /// Junctions count as moving together if each is this close to a common motion. The rest is rounding or snapping.
@@ -57,7 +57,8 @@ impl Ancestry {
             blocks.retain(|block| block.run.is_none() && contains(block.interior_point));
             (OldFace::new(&face.roads(), &city.graph), blocks)
         };
-        let (mut faces, mut blocks): (Vec<OldFace>, Vec<_>) = before.faces.par_iter().map(of_face).unzip();
+        let (mut faces, mut blocks): (Vec<OldFace>, Vec<_>) =
+            parallel::map(&before.faces, 1, of_face).into_iter().unzip();
         let mut seen = FxHashSet::default();
         for run in before.runs() {
             let mut found = city.block_index.intersecting(run.bounds());

@@ -6,6 +6,7 @@ use super::site::Site;
 use crate::city::{Block, Parcel, ParcelData};
 use crate::id::{Id, IdSource, Revision};
 use crate::parcels::{ParcelShape, Style};
+use crate::sorting::StableSort;
 
 pub(super) struct AssembledBlock {
     pub block: Block,
@@ -30,7 +31,7 @@ impl Plan {
                 (layout.outline, layout.method, layout.fell_back)
             }
         };
-        parcels.sort_by_key(|parcel| parcel.id);
+        parcels.stable_sort_by_key(|parcel| parcel.id);
 
         let block = Block {
             id: id.unwrap_or_else(|| ids.next()),

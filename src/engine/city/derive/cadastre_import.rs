@@ -6,8 +6,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::parcel_builder::BuildParams;
 use super::plan::is_valid_layout;
 use crate::city::transaction::Transaction;
@@ -17,7 +15,9 @@ use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Polygon, PolygonIndex, Segment};
 use crate::id::Id;
+use crate::parallel;
 use crate::parcels::{FormerParcel, Layout, ReservedLand, Role, refit_layout};
+use crate::sorting::StableSort;
 
 /// A parcel is skipped unless this share of its land lies in one block.
 const MIN_SHARE_IN_BLOCK: f64 = 0.2;
@@ -63,7 +63,7 @@ impl Transaction<'_> {
 
         let assign = |(index, parcel): (usize, &NewParcel)| assign_to_block(&city, index, &parcel.polygon);
         let mut by_block: BTreeMap<Id, Vec<ImportedParcel>> = BTreeMap::new();
-        for parcel in cadastre.par_iter().enumerate().filter_map(assign).collect::<Vec<_>>() {
+        for parcel in parallel::flat_map(cadastre.iter().enumerate(), 1, assign) {
             by_block.entry(parcel.block).or_default().push(parcel);
         }
         require!(
@@ -75,7 +75,7 @@ impl Transaction<'_> {
             let block = &city.blocks[id];
             (block, fit_to_block(&city, block, imported, reach * MM_PER_M))
         };
-        for (block, fitted) in by_block.par_iter().map(fit).collect::<Vec<_>>() {
+        for (block, fitted) in parallel::map(&by_block, 1, fit) {
             match fitted {
                 Some(fitted) => self.apply_fitted_layout(block, fitted, cadastre)?,
                 None => self.repairs.fallbacks += 1,
@@ -102,7 +102,7 @@ impl Transaction<'_> {
             }
             parcels.push(parcel);
         }
-        parcels.sort_by_key(|parcel| parcel.id);
+        parcels.stable_sort_by_key(|parcel| parcel.id);
         let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
         self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
         for (id, index) in imported {
@@ -207,7 +207,7 @@ fn allocate_land(
     let group_of = |face: FaceId| groups[face as usize];
 
     let mut faces: Vec<(f64, FaceId)> = partition.faces().map(|face| (partition.plot(face).area(), face)).collect();
-    faces.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    faces.stable_sort_by(|(a, _), (b, _)| b.total_cmp(a));
     let mut main_faces: Vec<Option<FaceId>> = vec![None; gap_group + 1];
     for &(_, face) in faces.iter().filter(|&&(_, face)| group_of(face) != gap_group) {
         main_faces[group_of(face)].get_or_insert(face);

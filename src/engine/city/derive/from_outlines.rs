@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde_json::Value;
 
 use super::parcel_builder::{BuildParams, ParcelBuilder};
@@ -14,11 +13,13 @@ use crate::error::Result;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Plot, Polygon};
 use crate::id::{IdSource, Revision};
+use crate::parallel;
 use crate::parcels::{
     Layout, Method, ParcelShape, Style, StyleChange, check_parcel_count, estimated_parcels, subdivide,
 };
 use crate::parks::ParkRules;
 use crate::roads::Profile;
+use crate::sorting::StableSort;
 
 impl City {
     /// Subdivides each outline as one block, and returns a city without roads that can be queried or exported.
@@ -65,13 +66,13 @@ impl City {
         let builder =
             ParcelBuilder { settings: settings.clone(), layers: Self::default().layers(), revision: Revision(0) };
         let ids = IdSource::new(Fingerprint::new("outlines").with(&seed));
-        let build_block = |(index, land): (usize, &Plot)| {
+        let build_block = |(index, land): (usize, &Plot)| -> Result<Block> {
             let block = subdivided_block(land, &style, &builder, ids.branch(index as u128));
             let has_parks = block.parcels.iter().any(|parcel| parcel.park.is_some());
             let with_parks = if has_parks { park_builder.with_updated_parks(&block)? } else { None };
             Ok(with_parks.unwrap_or(block))
         };
-        let blocks: Vec<Block> = lands.par_iter().enumerate().map(build_block).collect::<Result<_>>()?;
+        let blocks: Vec<Block> = parallel::try_map(lands.iter().enumerate(), 1, build_block)?;
 
         let mut records = vec![(Key::SETTINGS, Record::Settings(settings))];
         for (block, (_, values)) in blocks.into_iter().zip(outlines) {
@@ -96,7 +97,7 @@ fn subdivided_block(land: &Plot, style: &Arc<Style>, builder: &ParcelBuilder, mu
     let params = BuildParams { style, year: None, is_same_style: false, is_in_place: false };
     let build = |piece: &ParcelShape| builder.build(ids.next(), piece, piece.plot.polygon(), None, params);
     let mut parcels: Vec<_> = pieces.iter().map(build).collect();
-    parcels.sort_by_key(|parcel| parcel.id);
+    parcels.stable_sort_by_key(|parcel| parcel.id);
     Block {
         id,
         outline,

@@ -13,6 +13,7 @@ use crate::id::Id;
 use crate::parcels::manual::LayoutEditor;
 use crate::parcels::{Layout, ParcelShape, Role};
 use crate::parks::Park;
+use crate::sorting::StableSort;
 
 impl Transaction<'_> {
     pub fn pin_parcel(&mut self, id: Id, is_pinned: bool) -> Result<()> {
@@ -94,7 +95,7 @@ impl Transaction<'_> {
         let staying = old.parcels.iter().filter(|parcel| !is_leaving(parcel.id));
         let mut block =
             Block { parcels: staying.chain(replacements.iter().copied()).cloned().collect(), ..Block::clone(&old) };
-        block.parcels.sort_by_key(|parcel| parcel.id);
+        block.parcels.stable_sort_by_key(|parcel| parcel.id);
         // The parcels are fitted together again, because their neighbours may have gained vertices in the meantime.
         let layout = layout_editor(&block).ok()?.finish(block.method);
         if layout.pieces.len() != block.parcels.len() {
@@ -149,7 +150,7 @@ impl Transaction<'_> {
             }
         };
         let mut parcels: Vec<Parcel> = layout.pieces.iter().map(parcel).collect();
-        parcels.sort_by_key(|parcel| parcel.id);
+        parcels.stable_sort_by_key(|parcel| parcel.id);
         let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
         self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
         born

@@ -54,7 +54,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 use rayon::iter::Either;
-use rayon::prelude::*;
 
 use self::ancestry::Ancestry;
 pub(super) use self::pending::PendingChanges;
@@ -67,10 +66,8 @@ use super::{Asset, Block};
 use crate::blocks::{ChangedRegion, affected_land};
 use crate::error::Result;
 use crate::id::Id;
+use crate::parallel;
 use crate::parcels::{check_parcel_count, estimated_parcels};
-
-/// Parallel tasks are kept small, because one face may take as long as thousands of others.
-const SITES_PER_TASK: usize = 8;
 
 /// The result of planning every site.
 #[derive(Default)]
@@ -115,14 +112,13 @@ impl Transaction<'_> {
         let planner = Planner::new(&self.city, pending, ancestry, self.context.past, &sites);
         let (builder, progress) = (self.parcel_builder(), self.context.progress);
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
-        let plan_site = |site: Site| {
+        let plan_site = |site: Site| -> Result<Either<Plan, Block>> {
             progress("subdividing blocks", done.fetch_add(1, Ordering::Relaxed), total);
             let plan = planner.plan(site, &self.ids)?;
             // Fresh blocks are built at once, so that the layouts of an import are not all in memory together.
             Ok(if plan.is_fresh() { Either::Right(plan.into_fresh_block(&builder)) } else { Either::Left(plan) })
         };
-        let results: Vec<Either<Plan, Block>> =
-            sites.into_par_iter().with_max_len(SITES_PER_TASK).map(plan_site).collect::<Result<_>>()?;
+        let results = parallel::try_map(sites, 1, plan_site)?;
 
         let mut planned = PlannedSites::default();
         for result in results {
@@ -148,7 +144,7 @@ impl Transaction<'_> {
         let builder = self.parcel_builder();
         let update =
             |(_, &block): (_, &&Arc<Block>)| Some((block.clone(), Arc::new(builder.updated_for_layers(block)?)));
-        let (old, new): (Vec<_>, Vec<_>) = blocks.par_iter().filter_map(update).unzip();
+        let (old, new): (Vec<_>, Vec<_>) = parallel::flat_map(&blocks, 1, update).into_iter().unzip();
         self.replace_blocks(&old, new);
     }
 }

@@ -3,16 +3,16 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
+use super::PendingChanges;
 use super::ancestry::Ancestry;
-use super::{PendingChanges, SITES_PER_TASK};
 use crate::blocks::{AffectedLand, Face, land_of};
 use crate::city::environment::reserves::ClippedReserves;
 use crate::city::{Block, City, Parcel, Settings};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point, Polygon};
+use crate::parallel;
 use crate::parcels::{FormerParcel, ReservedLand, Style};
+use crate::sorting::StableSort;
 
 /// When blocks merge, a block's own style survives if it applied to this share of the land that they bring.
 const MIN_OWN_STYLE_SHARE: f64 = 0.75;
@@ -122,8 +122,7 @@ impl SiteFinder<'_> {
     pub fn find(&self, affected: &AffectedLand) -> FoundSites {
         let groups = self.land_groups(affected);
         let failures = groups.iter().filter(|group| group.pieces.is_none()).count() as u64;
-        let sites = groups.into_par_iter().with_max_len(SITES_PER_TASK).flat_map_iter(|group| self.sites_in(group));
-        FoundSites { sites: sites.collect(), failures }
+        FoundSites { sites: parallel::flat_map(groups, 1, |group| self.sites_in(group)), failures }
     }
 
     fn land_groups(&self, affected: &AffectedLand) -> Vec<LandGroup> {
@@ -132,8 +131,7 @@ impl SiteFinder<'_> {
             pieces: catch_unwind(AssertUnwindSafe(|| land_of(face))).ok(),
             context: SiteContext { predecessor, run: None, year: face.year() },
         };
-        let mut groups: Vec<LandGroup> =
-            affected.faces.par_iter().zip(predecessors).map(enclosed).with_max_len(SITES_PER_TASK).collect();
+        let mut groups: Vec<LandGroup> = parallel::map(affected.faces.iter().zip(predecessors), 1, enclosed);
 
         let roadside = affected.roadside_lands(&|area| self.city.reserved_in(area));
         groups.extend(roadside.into_iter().zip(affected.runs()).map(|(pieces, run)| LandGroup {
@@ -204,7 +202,7 @@ impl SiteFinder<'_> {
             (share > tolerance).then_some(AncestorShare { ancestor, share })
         };
         let mut shares: Vec<AncestorShare> = candidates.into_iter().filter_map(overlap).collect();
-        shares.sort_by(|a, b| b.share.total_cmp(&a.share));
+        shares.stable_sort_by(|a, b| b.share.total_cmp(&a.share));
         shares
     }
 

@@ -7,6 +7,7 @@ use crate::buildings::LayerReading;
 use crate::city::{Asset, City, Layer, LayerValues, Stroke, Terrain};
 use crate::geometry::{Bounds, BoundsTree, Point, Polygon, Raster, Vector};
 use crate::parcels::{Density, Style};
+use crate::sorting::StableSort;
 
 /// At this many people per hectare or more, buildings share walls.
 const DENSE_PEOPLE_PER_HECTARE: f64 = 60.0;
@@ -98,7 +99,7 @@ impl City {
             _ => None,
         };
         let mut strokes: Vec<_> = self.strokes().collect();
-        strokes.sort_by_key(|entry| (entry.order, entry.id));
+        strokes.stable_sort_by_key(|entry| (entry.order, entry.id));
         let strokes: Vec<Arc<Stroke>> = strokes.into_iter().map(|entry| entry.stroke.clone()).collect();
         let tree = BoundsTree::new(strokes.iter().map(|stroke| stroke.bounds()));
         LayerSampler {

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
 use crate::city::transaction::Transaction;
 use crate::city::{Block, Parcel};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
+use crate::parallel;
 use crate::parks::{Park, ParkRules};
 
 /// The number of regions and objects that one edit may lay out. This many take about a gigabyte.
@@ -86,13 +85,13 @@ impl Transaction<'_> {
         }
         let park_builder = ParkBuilder::new(rules, self.city.seed());
         let update = |block: &&Arc<Block>| {
-            let updated = park_builder
+            park_builder
                 .with_updated_parks(block)
-                .map_err(|error| error.at(format!("the park at {}", block.interior_point)));
-            updated.transpose().map(|updated| Ok(((*block).clone(), Arc::new(updated?))))
+                .map(|updated| Some(((*block).clone(), Arc::new(updated?))))
+                .map_err(|error| error.at(format!("the park at {}", block.interior_point)))
         };
         let (old, new): (Vec<Arc<Block>>, Vec<Arc<Block>>) =
-            blocks.par_iter().filter_map(update).collect::<Result<_>>()?;
+            parallel::try_map(&blocks, 1, update)?.into_iter().flatten().unzip();
         let parks = new.iter().flat_map(|block| &block.parcels).filter_map(Parcel::park);
         self.repairs.fallbacks += parks.filter(|park| park.fell_back).count() as u64;
         self.replace_blocks(&old, new);

@@ -12,6 +12,7 @@ use crate::geometry::{Plot, Polygon};
 use crate::id::Id;
 use crate::parcels::{Cover, Method, check_park_rules_name};
 use crate::parks::{Park, ParkRules};
+use crate::sorting::StableSort;
 
 /// A rule file is tested on a square with sides of this length before it is stored.
 const TRIAL_SIDE_M: f64 = 60.0;
@@ -86,7 +87,7 @@ impl Transaction<'_> {
         }
         let mut layouts = self.city.past_layout_index.intersecting(block.bounds().grown(PAST_LAYOUT_SEARCH_MM));
         layouts.retain(|layout| layout.block == block.id);
-        layouts.sort_by_key(|layout| Reverse(layout.written));
+        layouts.stable_sort_by_key(|layout| Reverse(layout.written));
         for layout in layouts {
             let record = self.context.past.record(RecordTable::Blocks.key(block.id), layout.written)?;
             if let Some(before) = record.block().filter(is_not_park) {

@@ -12,6 +12,7 @@ use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
 use crate::id::Id;
 use crate::parcels::{Cover, Reserve, ReservedLand};
+use crate::sorting::StableSort;
 
 /// Reserves are clipped to the bounding box of the land, plus this margin.
 const MARGIN_MM: i32 = 1_000;
@@ -35,7 +36,7 @@ impl City {
     pub(crate) fn reserves_near(&self, area: Bounds) -> Vec<&Reserve> {
         let mut near: Vec<&Reserve> =
             self.reserve_index.intersecting(area).into_iter().map(|(_, reserve)| &**reserve).collect();
-        near.sort_by_key(|reserve| reserve.cover);
+        near.stable_sort_by_key(|reserve| reserve.cover);
         near
     }
 
@@ -81,7 +82,7 @@ impl City {
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));
             }
         }
-        reserved.parts.sort_by_key(|part| part.cover);
+        reserved.parts.stable_sort_by_key(|part| part.cover);
         reserved
     }
 }

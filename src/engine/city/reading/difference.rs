@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use crate::city::{Attributes, Block, City, Entity, Key, Parcel, RecordTable};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind};
+use crate::parallel;
 
 /// How one parcel differs between two states of a city.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,11 +108,8 @@ impl Difference {
     pub(crate) fn over(before: &City, after: &City, keys: impl IntoIterator<Item = Key>) -> Self {
         let keys = Vec::from_iter(keys);
         let in_blocks = compare_block_contents(before, after, &keys);
-        let records: Vec<Entry> = keys
-            .par_iter()
-            .with_min_len(MIN_PARALLEL_ENTITIES)
-            .flat_map_iter(|&key| compare_records(before, after, key))
-            .collect();
+        let records: Vec<Entry> =
+            parallel::flat_map(&keys, MIN_PARALLEL_ENTITIES, |&key| compare_records(before, after, key));
         // Sorting one kind at a time is faster, because each kind is nearly in order already.
         let mut entities = Vec::new();
         for kind in Kind::ALL {
@@ -188,11 +186,12 @@ impl Difference {
                 RecordTable::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
             entity.map(|entity| entity.bounds())
         };
-        let entries = self.entities.par_iter().with_min_len(MIN_PARALLEL_ENTITIES).filter(|entry| !is_covered(entry));
-        let boxes = entries.flat_map_iter(|&entry| {
-            [&self.before, &self.after].into_iter().filter_map(move |city| around(city, entry))
+        let boxes = parallel::map(self.entities.chunks(MIN_PARALLEL_ENTITIES), 1, |entries| {
+            let entries = entries.iter().filter(|entry| !is_covered(entry));
+            let boxes = entries.flat_map(|&entry| [around(&self.before, entry), around(&self.after, entry)]);
+            boxes.flatten().fold(Bounds::EMPTY, Bounds::union)
         });
-        boxes.reduce(|| Bounds::EMPTY, Bounds::union)
+        boxes.into_iter().fold(Bounds::EMPTY, Bounds::union)
     }
 
     /// Returns at most `limit` boxes that cover everything that looks different, more tightly than one box can.
@@ -273,7 +272,7 @@ fn compare_block_contents(before: &City, after: &City, keys: &[Key]) -> Vec<Vec<
             sides: [old, new].map(|side| side.map(|parcel| ParcelInBlock { block, parcel })),
         })
     };
-    let mut diffs: Vec<ParcelDiff> = blocks.into_par_iter().with_min_len(64).flat_map_iter(diffs_in).collect();
+    let mut diffs: Vec<ParcelDiff> = parallel::flat_map(blocks, 64, diffs_in);
     diffs.par_sort_unstable_by_key(|diff| diff.id);
 
     // A parcel that has moved to another block is listed twice, with one side each time.

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::blocks::{ChangedRegion, affected_land, land_of};
 use crate::city::{Block, City, Entity};
 use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::id::Id;
+use crate::parallel;
 use crate::roads::{Road, RoadGraph};
+use crate::sorting::StableSort;
 
 /// Parcels that share less boundary than this are considered to touch only at a corner.
 const MIN_SHARED_MM: f64 = 1_000.0;
@@ -44,7 +45,8 @@ impl City {
             let shared = |edge: Segment| Some(SharedEdge { edge, neighbour: *owners.get(&edge.reversed())? });
             let mut edges: Vec<SharedEdge> = polygon.edges().filter_map(shared).collect();
             // Street edges come first, and the longest edge is first in each group.
-            edges.sort_by(|a, b| a.neighbour.cmp(&b.neighbour).then(b.edge.length().total_cmp(&a.edge.length())));
+            edges
+                .stable_sort_by(|a, b| a.neighbour.cmp(&b.neighbour).then(b.edge.length().total_cmp(&a.edge.length())));
             let longest_on_street = edges.first().filter(|shared| shared.neighbour.is_none());
             let is_long =
                 |group: &&[SharedEdge]| group.iter().map(|shared| shared.edge.length()).sum::<f64>() >= MIN_SHARED_MM;
@@ -63,8 +65,10 @@ impl City {
     pub fn survey_all(&self, entities: &[Entity]) -> FxHashMap<Id, Survey<'_>> {
         let block = |entity: &Entity| if let Entity::Parcel(_, block) = entity { Some(*block) } else { None };
         let blocks: BTreeSet<Id> = entities.iter().filter_map(block).collect();
-        let blocks = blocks.into_par_iter().filter_map(|id| self.blocks.get(&id));
-        blocks.flat_map_iter(|block| block.parcels.iter().map(|parcel| parcel.id).zip(self.survey(block))).collect()
+        let blocks = blocks.iter().filter_map(|id| self.blocks.get(id));
+        let surveys =
+            parallel::flat_map(blocks, 1, |block| block.parcels.iter().map(|parcel| parcel.id).zip(self.survey(block)));
+        surveys.into_iter().collect()
     }
 
     /// Computes each block's land from the roads. Unlike its outline, this has no vertices added by its parcels.
@@ -73,8 +77,10 @@ impl City {
         blocks.iter().for_each(|block| region.add_point(block.interior_point));
         let no_roads = RoadGraph::default();
         let [_, affected] = affected_land(&region, [(&no_roads, &*self.settings), (&self.graph, &*self.settings)]);
-        let lands = affected.faces.into_par_iter().flat_map_iter(|face| land_of(&face));
-        let mut lands: FxHashMap<u128, Plot> = lands.map(|land| (Block::fingerprint_of(&land), land)).collect();
+        let lands = parallel::flat_map(affected.faces, 1, |face| {
+            land_of(&face).into_iter().map(|land| (Block::fingerprint_of(&land), land))
+        });
+        let mut lands: FxHashMap<u128, Plot> = lands.into_iter().collect();
         // A roadside block matches no face, and a block from an earlier generator version may not match one either.
         blocks.iter().map(|block| lands.remove(&block.land).unwrap_or_else(|| block.outline.clone())).collect()
     }

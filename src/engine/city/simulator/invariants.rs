@@ -136,6 +136,7 @@ fn lineages_and_attributes_are_kept(before: &City, city: &City) -> CheckResult {
     Ok(())
 }
 
+/// Converts in millimetres, which keeps geo's predicates exact.
 fn to_geo(polygon: &Polygon) -> geo::Polygon {
     let mut rings = polygon.rings().iter().map(|ring| ring.iter().map(|p| (f64::from(p.x), f64::from(p.y))).collect());
     geo::Polygon::new(rings.next().unwrap(), rings.collect())

@@ -15,14 +15,13 @@ mod table;
 
 use std::io::Write;
 
-use rayon::prelude::*;
-
 use self::registry::Writer;
 pub use self::registry::{ExportFormat, FORMATS, FormatSpec};
 use self::scene::Scene;
 use super::coordinates::crs::{Crs, Projection};
 use crate::city::{City, Query};
 use crate::error::{Error, Result};
+use crate::parallel;
 
 /// Receives a file while it is being written. The arguments are the next bytes of the file, the number of features
 /// written so far and the total number of features. The bytes are empty in a call that only reports progress.
@@ -63,7 +62,7 @@ fn in_batches<T: Sync, U: Send>(
     let mut done = 0;
     items.chunks(BATCH).try_for_each(|batch| {
         done += batch.len() as u64;
-        take(batch.par_iter().with_min_len(64).map(prepare).collect::<Result<_>>()?, done)
+        take(parallel::try_map(batch, 64, prepare)?, done)
     })
 }
 

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rayon::prelude::*;
 use serde_json::Value;
 
 use super::road_tags::{
@@ -16,6 +15,7 @@ use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{Feature, GeometryFilter};
 use crate::geometry::Point;
+use crate::parallel;
 use crate::roads::Course;
 
 /// The fields of a road to which a column can be mapped.
@@ -41,7 +41,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     let (projection, origin) = dataset.georeference(city)?;
     let (mut import, mut roads) = (Import { skipped, ..Import::with_metadata(origin, &dataset) }, Vec::new());
     let read = |feature: &Feature| roads_of(feature, &projection).map_err(|error| error.at(&feature.name));
-    for feature in dataset.features.par_iter().map(read).collect::<Vec<_>>() {
+    for feature in parallel::map(&dataset.features, 16, read) {
         let (lines, has_bad_width) = feature?;
         import.bad_widths += u64::from(has_bad_width);
         for road in lines {

@@ -1,7 +1,6 @@
 //! A canvas that rasterises with `tiny_skia` and encodes the result as PNG.
 
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
-use rayon::prelude::*;
 use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Rect, Stroke, StrokeDash, Transform,
 };
@@ -10,6 +9,7 @@ use super::canvas::{Canvas, LEGEND_MARGIN, LEGEND_ROW_HEIGHT, Viewport};
 use crate::error::{Error, Result};
 use crate::formats::palette::{Colour, INK, PAPER};
 use crate::geometry::{Point, Polygon};
+use crate::parallel;
 
 #[derive(Clone)]
 pub(super) struct Png {
@@ -73,13 +73,12 @@ impl Png {
 impl Canvas for Png {
     fn fill_background(&mut self, colour: &(dyn Fn(Point) -> Colour + Sync)) {
         let viewport = self.viewport;
-        self.pixmap.data_mut().par_chunks_exact_mut(4 * viewport.width as usize).enumerate().for_each(
-            |(row, pixels)| {
-                for (column, pixel) in pixels.chunks_exact_mut(4).enumerate() {
-                    pixel[..3].copy_from_slice(&colour(viewport.pixel_centre(column, row)).channels());
-                }
-            },
-        );
+        let rows = self.pixmap.data_mut().chunks_exact_mut(4 * viewport.width as usize);
+        parallel::map(rows.enumerate(), 1, |(row, pixels)| {
+            for (column, pixel) in pixels.chunks_exact_mut(4).enumerate() {
+                pixel[..3].copy_from_slice(&colour(viewport.pixel_centre(column, row)).channels());
+            }
+        });
     }
 
     fn fill_circle(&mut self, centre: Point, radius: f64, colour: Colour) {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use serde_json::Value;
 
 use super::vector;
@@ -14,6 +13,7 @@ use crate::formats::coordinates::position::Position;
 use crate::formats::read::source::Source;
 use crate::geometry::{Point, Polygon};
 use crate::id::Kind;
+use crate::parallel;
 
 /// The polygons of a file, in local coordinates.
 #[derive(Clone, Debug)]
@@ -64,9 +64,7 @@ impl Outlines {
                 skipped: 0,
                 credit: dataset.credit.clone(),
             };
-            for (feature, polygons) in
-                dataset.features.iter().zip(dataset.features.par_iter().map(of_feature).collect::<Vec<_>>())
-            {
+            for (feature, polygons) in dataset.features.iter().zip(parallel::map(&dataset.features, 16, of_feature)) {
                 let polygons = polygons?;
                 outlines.skipped += u64::from(polygons.is_empty());
                 outlines.polygons.extend(polygons.into_iter().map(|polygon| (polygon, feature.properties.clone())));

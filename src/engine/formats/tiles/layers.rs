@@ -1,6 +1,5 @@
 //! Selects the features and properties that a vector tile contains at each level of detail.
 
-use rayon::prelude::*;
 use serde_json::{Value as Json, json};
 
 use super::EXTENT;
@@ -11,6 +10,7 @@ use crate::city::{Block, City, Entity};
 use crate::formats::schema::{self, Geometry, GeometryType, KindSchema, PropertyType};
 use crate::geometry::MM_PER_M;
 use crate::id::Kind;
+use crate::parallel;
 use crate::parcels::Role;
 use crate::roads::Road;
 
@@ -81,7 +81,7 @@ pub(super) fn encode(city: &City, transform: &TileTransform, detail: Detail) -> 
     for reserve in city.reserves_near(transform.area).into_iter().rev() {
         reserves.add(&writer.clipper.rings(&reserve.polygon), || vec![("cover".into(), reserve.cover.name().into())]);
     }
-    let entities: Vec<Vec<u8>> = ENTITY_LAYERS.par_iter().map(|&(kind, _)| writer.layer(kind).into_tile()).collect();
+    let entities: Vec<Vec<u8>> = parallel::map(ENTITY_LAYERS.iter(), 1, |&(kind, _)| writer.layer(kind).into_tile());
     [reserves.into_tile(), entities.concat()].concat()
 }
 

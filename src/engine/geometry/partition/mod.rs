@@ -15,6 +15,7 @@ pub(crate) use mosaic::{Mosaic, Stencil};
 
 use super::polygon::interior_point;
 use super::{Corner, Plot, Point, Segment, doubled_area};
+use crate::sorting::StableSort;
 
 pub(crate) type FaceId = u32;
 /// The index of a half-edge. Its twin, which runs in the opposite direction, has the index `edge ^ 1`.
@@ -92,10 +93,10 @@ impl Partition {
     pub fn neighbours(&self, face: FaceId) -> Vec<(FaceId, f64)> {
         let sides = self.boundary(face).map(|edge| (self.edge(edge ^ 1).face, self.segment(edge).length()));
         let mut sides: Vec<(FaceId, f64)> = sides.filter(|side| side.0 != face && side.0 != OUTSIDE).collect();
-        sides.sort_by_key(|side| side.0);
+        sides.stable_sort_by_key(|side| side.0);
         let total = |sides: &[(FaceId, f64)]| (sides[0].0, sides.iter().map(|side| side.1).sum());
         let mut shared: Vec<(FaceId, f64)> = sides.chunk_by(|a, b| a.0 == b.0).map(total).collect();
-        shared.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        shared.stable_sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         shared
     }
 
@@ -200,7 +201,7 @@ fn valid_plot(rings: impl Iterator<Item = Vec<Corner>>) -> Plot {
     }
     if loops.len() > 1 {
         loops.retain(|ring| ring.len() >= 3);
-        loops.sort_by_cached_key(|ring| -doubled_area(ring.iter().map(|corner| corner.point)));
+        loops.stable_sort_by_cached_key(|ring| -doubled_area(ring.iter().map(|corner| corner.point)));
     }
     Plot { rings: loops }.normalised()
 }

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Corner, Plot};
 use crate::id::{Id, Revision};
+use crate::sorting::StableSort;
 
 /// Reading a version applies at most this many patches, on average.
 const MAX_MEAN_CHAIN_LENGTH: usize = 48;
@@ -63,6 +64,6 @@ pub(super) fn load_patched(old: Block, patch: StoredPatch) -> Result<Block> {
     let mut parcels = old.parcels;
     parcels.retain(|parcel| removed.binary_search(&parcel.id).is_err() && block.position_of(parcel.id).is_none());
     parcels.append(&mut block.parcels);
-    parcels.sort_by_key(|parcel| parcel.id);
+    parcels.stable_sort_by_key(|parcel| parcel.id);
     Ok(Block { parcels, ..block })
 }

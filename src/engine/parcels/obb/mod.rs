@@ -13,6 +13,7 @@ use super::style::{LotLimits, Style};
 use crate::geometry::partition::{Chord, FaceBoundary, FaceId, Partition};
 use crate::geometry::{Corner, Segment, Vector, doubled_area};
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 /// At an irregularity of 1, a line is shifted from the centre of the box by up to this fraction of the box's side.
 const MAX_SHIFT: f64 = 0.4;
@@ -147,7 +148,7 @@ impl ObbSplitter {
             }
             // Start from the shortest ring, because the lines from a long ring may all miss a small hole.
             let mut rings = self.rim.rings();
-            rings.sort_by_cached_key(|ring| ring.iter().map(|edge| edge.length()).sum::<f64>() as u64);
+            rings.stable_sort_by_cached_key(|ring| ring.iter().map(|edge| edge.length()).sum::<f64>() as u64);
             partition.join_rings(face, &self.rim, &rings.into_iter().find_map(|ring| self.bridge_from(ring))?);
         }
     }
@@ -155,7 +156,7 @@ impl ObbSplitter {
     /// Finds a short chord from a ring to another ring. The ring's longest edges are tried first, a few at a time.
     fn bridge_from(&self, mut ring: Vec<Segment>) -> Option<Chord> {
         const TRIED_AT_ONCE: usize = 6;
-        ring.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        ring.stable_sort_by(|a, b| b.length().total_cmp(&a.length()));
         ring.chunks(TRIED_AT_ONCE).find_map(|edges| {
             let lines = edges.iter().map(|&edge| Line::perpendicular_to(edge, 0.5));
             lines
@@ -277,7 +278,7 @@ impl ObbSplitter {
             .filter(|(before, after)| before.vector().unit().cross(after.vector().unit()) < CONCAVE_SINE)
             .filter(|corner| shorter_edge(corner) > self.limits.min_width / 3.0)
             .collect();
-        corners.sort_by(|a, b| shorter_edge(b).total_cmp(&shorter_edge(a)));
+        corners.stable_sort_by(|a, b| shorter_edge(b).total_cmp(&shorter_edge(a)));
         let tried = corners.into_iter().take(CONCAVE_CORNERS_TRIED);
         tried
             .flat_map(|(before, after)| [Line::extending(before, 20.0), Line::extending(after.reversed(), -20.0)])

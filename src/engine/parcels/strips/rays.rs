@@ -8,6 +8,7 @@ use super::widths::lot_widths;
 use crate::geometry::{Bounds, GridIndex, Plot, Point, Polygon, Segment, Vector};
 use crate::parcels::style::{LotLimits, Style};
 use crate::random::RandomStream;
+use crate::sorting::StableSort;
 
 /// A shorter ray leaves no room for a lot.
 const MIN_RAY_MM: f64 = 6_000.0;
@@ -36,7 +37,7 @@ pub(in crate::parcels) fn lot_lines(land: &Plot, cores: &[Polygon], style: &Styl
     cores.iter().flat_map(Polygon::edges).for_each(|edge| caster.add_wall(edge, Obstacle::Line));
 
     let mut strips: Vec<&Strip> = streets.strips.iter().filter(|strip| strip.fronts_street).collect();
-    strips.sort_by_key(|strip| std::cmp::Reverse(strip.rank));
+    strips.stable_sort_by_key(|strip| std::cmp::Reverse(strip.rank));
     let mut random = RandomStream::new(seed);
     for strip in strips {
         for row in caster.free_stretches(strip) {

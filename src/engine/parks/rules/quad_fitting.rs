@@ -6,6 +6,7 @@ use crate::parks::corners::{RingCorner, corners};
 use crate::parks::evaluation::{Scope, Value};
 use crate::parks::frame::Frame;
 use crate::parks::shape_geometry::ShapeGeometry;
+use crate::sorting::StableSort;
 
 const FITS: [&str; 6] = ["auto", "aabb", "aabb_corners", "obb", "obb_corners", "angles"];
 
@@ -73,7 +74,7 @@ fn oriented_box(land: &ShapeGeometry) -> [Vector; 4] {
     const SLANT_WEIGHT: f64 = 0.2;
     let hull = convex_hull(land.polygon.rings[0].clone());
     let mut sides: Vec<_> = ring_edges(&hull).collect();
-    sides.sort_by(|a, b| b.length().total_cmp(&a.length()));
+    sides.stable_sort_by(|a, b| b.length().total_cmp(&a.length()));
     let frames = sides.iter().take(MAX_TRIED).map(|side| side.vector().unit());
     let costs = frames.map(|x| Frame { origin: land.frame.origin, x, y: x.left() }).map(|frame| {
         let [low, high] = frame.extent(hull.iter().copied());

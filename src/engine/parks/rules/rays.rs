@@ -16,6 +16,7 @@ use crate::parks::sampling::{Sample, SampleOptions, Spacing};
 use crate::parks::selection::{BoundaryPoint, EdgeSpan};
 use crate::parks::shape_geometry::{EdgeLocation, centre, contains_segment};
 use crate::random::{RandomStream, derive_seed};
+use crate::sorting::StableSort;
 
 /// Chooses the positions of the junctions. There is always at least one.
 pub(super) fn junction_centres(
@@ -61,7 +62,7 @@ pub(super) fn rays<'g>(
     for (entrance, key) in entrances.iter().zip(0..) {
         let distance = |junction: &Vector| (*junction - entrance.at).length() as i64;
         let mut near: Vec<Vector> = junctions.iter().map(|junction| junction.at).collect();
-        near.sort_by_key(distance);
+        near.stable_sort_by_key(distance);
         let is_visible = |junction: &Vector| {
             let start = entrance.at + (*junction - entrance.at).unit() * CLEARANCE_MM;
             contains_segment(&land.polygon, Segment::new(start.point(), junction.point()))
@@ -112,7 +113,7 @@ fn street_entrances(scope: &Scope) -> Result<Vec<BoundaryPoint>> {
     sharp.retain(|corner| {
         corner.is_sharp() && can_enter(corner.vertex) && can_enter((corner.vertex + ring.len() - 1) % ring.len())
     });
-    sharp.sort_by_key(|corner| land.frame.local(ring[corner.vertex].vector()).dot(Vector::new(1.0, 0.3)) as i64);
+    sharp.stable_sort_by_key(|corner| land.frame.local(ring[corner.vertex].vector()).dot(Vector::new(1.0, 0.3)) as i64);
     let mut entrances: Vec<BoundaryPoint> = sharp
         .iter()
         .map(|corner| BoundaryPoint { at: ring[corner.vertex].vector(), inwards: Vector::default() })

@@ -9,6 +9,7 @@ use crate::city::transaction::Transaction;
 use crate::id::Id;
 use crate::parcels::Role;
 use crate::parcels::matching::Overlap;
+use crate::sorting::StableSort;
 
 /// A new parcel is the child of an old one that covered this share of it.
 const MIN_SHARE_OF_CHILD: f64 = 0.25;
@@ -51,7 +52,7 @@ pub(super) fn find_transfers(
         })
     };
     let mut transfers: Vec<LandTransfer> = overlaps.iter().filter_map(transfer).collect();
-    transfers.sort_by(|a, b| b.share_of_child.total_cmp(&a.share_of_child));
+    transfers.stable_sort_by(|a, b| b.share_of_child.total_cmp(&a.share_of_child));
     transfers
 }
 

@@ -14,7 +14,6 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::city::derive::ancestry::Ancestry;
@@ -23,8 +22,10 @@ use crate::city::derive::site::AncestorShare;
 use crate::city::{City, Parcel};
 use crate::geometry::{Affine, Polygon};
 use crate::id::Id;
+use crate::parallel;
 use crate::parcels::Role;
 use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps};
+use crate::sorting::StableSort;
 
 /// A parcel of a block that is being replaced.
 pub(super) struct OldParcel<'a> {
@@ -59,7 +60,7 @@ pub(super) fn match_identities<'a>(
 ) -> Matches<'a> {
     let old = old_parcels(ancestry, replaced, plans);
     let mut new: Vec<PlannedParcel> =
-        plans.par_iter().enumerate().with_min_len(8).flat_map_iter(|(index, plan)| plan.parcels(index)).collect();
+        parallel::flat_map(plans.iter().enumerate(), 8, |(index, plan)| plan.parcels(index));
     let old_block_ids = replaced.iter().map(|&ancestor| ancestry.block(ancestor).id);
     let released = old.iter().map(|old| old.parcel.id).chain(old_block_ids).collect();
     let mut claims = IdClaims { city, released, claimed: FxHashSet::default() };
@@ -132,7 +133,7 @@ fn match_blocks(ancestry: &Ancestry, plans: &[Plan], claims: &mut IdClaims) -> V
     for (index, plan) in plans.iter().enumerate() {
         candidates.extend(plan.site.ancestors.iter().map(|part| (index, part)));
     }
-    candidates.sort_by(|(_, a), (_, b)| b.share.total_cmp(&a.share));
+    candidates.stable_sort_by(|(_, a), (_, b)| b.share.total_cmp(&a.share));
     for (plan, part) in candidates {
         let id = ancestry.block(part.ancestor).id;
         if ids[plan].is_none() && claims.claim(id) {
@@ -163,7 +164,7 @@ impl ParcelMatcher<'_, '_> {
     /// want one ID, a restored layout has priority, and then the larger parcel.
     fn match_by_layout(&mut self) {
         let mut proposed: Vec<usize> = (0..self.new.len()).filter(|&new| self.new[new].previous.is_some()).collect();
-        proposed.sort_by_cached_key(|&new| {
+        proposed.stable_sort_by_cached_key(|&new| {
             let parcel = &self.new[new];
             Reverse((self.plans[parcel.plan].restored_block().is_some(), parcel.polygon.doubled_area()))
         });
@@ -180,8 +181,7 @@ impl ParcelMatcher<'_, '_> {
             let pairs = by_position(&before, &after, &self.ancestry.faces[face].anchors);
             pairs.into_iter().map(move |(old, new)| (candidates.old[old], candidates.new[new]))
         };
-        let pairs: Vec<(usize, usize)> =
-            self.position_candidates().into_par_iter().flat_map_iter(pairs_in_face).collect();
+        let pairs: Vec<(usize, usize)> = parallel::flat_map(self.position_candidates(), 1, pairs_in_face);
         for (old, new) in pairs {
             self.try_match(old, new);
         }

@@ -9,8 +9,6 @@ mod pins;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use self::inheritance::find_transfers;
 use self::matching::{Matches, match_identities};
 use self::pins::enforce_pins;
@@ -23,6 +21,7 @@ use crate::city::Block;
 use crate::city::transaction::Transaction;
 use crate::error::Result;
 use crate::id::Id;
+use crate::parallel;
 
 impl Transaction<'_> {
     /// Runs steps 5 to 7 of the pipeline.
@@ -100,6 +99,6 @@ fn assemble_blocks(
     for parcel in parcels {
         parcels_by_plan[parcel.plan].push(parcel);
     }
-    let inputs = plans.into_par_iter().zip(parcels_by_plan).zip(block_ids);
-    inputs.map(|((plan, parcels), id)| plan.into_block(builder, parcels, id)).collect()
+    let inputs = plans.into_iter().zip(parcels_by_plan).zip(block_ids);
+    parallel::map(inputs, 1, |((plan, parcels), id)| plan.into_block(builder, parcels, id))
 }

@@ -16,6 +16,7 @@ use crate::city::editing::past_layout::style_fingerprint;
 use crate::city::{Block, Parcel, PastLayout, RecordTable};
 use crate::error::{Error, Result};
 use crate::geometry::{Affine, Bounds, ChainTree, Plot, Point};
+use crate::sorting::StableSort;
 
 /// A past outline matches if it is this close. Scaling down and up again rounds its vertices.
 const PAST_OUTLINE_TOLERANCE_MM: i32 = 60;
@@ -118,7 +119,7 @@ impl Planner<'_> {
         let near_corner = Bounds::around([bounds.min]).grown(PAST_OUTLINE_TOLERANCE_MM);
         let mut candidates = self.city.past_layout_index.intersecting(near_corner);
         candidates.retain(|past| has_similar_land(past) && has_suitable_id(past) && has_suitable_style(past));
-        candidates.sort_by_key(|past| Reverse(past.written));
+        candidates.stable_sort_by_key(|past| Reverse(past.written));
         candidates
     }
 

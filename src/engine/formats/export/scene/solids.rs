@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::mesh::{Face, Part, at_height, clip_to_half_plane};
 use crate::buildings::Roof;
 use crate::geometry::{OrientedBox, Polygon, Segment, Vector, ring_pairs};
+use crate::sorting::StableSort;
 
 /// The ratio of a roof's rise to its span.
 const PITCH: f64 = 0.35;
@@ -54,7 +55,7 @@ pub fn building_solid(footprint: &Polygon, roof: Roof, [base, top]: [f64; 2]) ->
             .flatten()
             .filter(|at| !slopes.is_empty() && (edge.at(edge.nearest_fraction(**at)) - **at).length() < 0.5);
         let mut eaves: Vec<Vector> = along.copied().chain([a, b]).collect();
-        eaves.sort_by(|p, q| edge.nearest_fraction(*q).total_cmp(&edge.nearest_fraction(*p)));
+        eaves.stable_sort_by(|p, q| edge.nearest_fraction(*q).total_cmp(&edge.nearest_fraction(*p)));
         eaves.dedup_by(|p, q| (*p - *q).length() < 1.0);
         vec![
             [at_height(a, base), at_height(b, base)]

@@ -13,6 +13,7 @@ use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 use crate::formats::read::text;
 use crate::geometry::ring_pairs;
+use crate::sorting::StableSort;
 
 pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
     let shapes = run_parser("shp", || ShapeReader::new(Cursor::new(bytes))?.read())?;
@@ -71,7 +72,7 @@ fn group_rings(mut rings: Vec<Vec<Position>>) -> Vec<Vec<Vec<Position>>> {
         };
         ring_pairs(ring).filter(crosses).count() % 2 == 1
     };
-    rings.sort_by_cached_key(|ring| std::cmp::Reverse(area(ring).to_bits()));
+    rings.stable_sort_by_cached_key(|ring| std::cmp::Reverse(area(ring).to_bits()));
     let mut polygons: Vec<Vec<Vec<Position>>> = Vec::new();
     for ring in rings {
         // Rings may touch, so containment is decided by a majority of five sample vertices.

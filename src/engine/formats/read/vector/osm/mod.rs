@@ -16,6 +16,7 @@ use self::areas::Areas;
 use super::feature::{Feature, FeatureSet, GeometryFilter};
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::position::Position;
+use crate::sorting::StableSort;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
 /// The tags that describe a road.
@@ -86,7 +87,7 @@ impl Way {
 impl Extract {
     fn into_feature_set(mut self, filter: GeometryFilter) -> FeatureSet {
         let positions: FxHashMap<i64, Position> = self.nodes.into_iter().collect();
-        self.ways.sort_by_key(|way| way.id);
+        self.ways.stable_sort_by_key(|way| way.id);
         let areas = Areas { ways: &self.ways, relations: &self.relations, positions: &positions };
         let mut dataset = FeatureSet { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..FeatureSet::default() };
         if filter == GeometryFilter::Polygons {

@@ -3,11 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use osmpbf::{Blob, BlobDecode, BlobReader, Element, RelMemberType};
-use rayon::prelude::*;
 
 use super::{Extract, Member, Relation, Way, add_tag};
 use crate::error::{Error, Result};
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
+use crate::parallel;
 
 pub fn is_pbf(bytes: &[u8]) -> bool {
     bytes.get(6..15) == Some(b"OSMHeader")
@@ -21,7 +21,7 @@ pub fn read_pbf(bytes: &[u8], filter: GeometryFilter) -> Result<FeatureSet> {
             .unwrap_or_else(|_| Err(damaged("a block is invalid")))
     };
     let mut extract = Extract::default();
-    for part in blobs.par_iter().map(read).collect::<Result<Vec<_>>>()? {
+    for part in parallel::try_map(&blobs, 1, read)? {
         extract.nodes.extend(part.nodes);
         extract.ways.extend(part.ways);
         extract.relations.extend(part.relations);
