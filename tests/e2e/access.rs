@@ -62,14 +62,14 @@ fn each_command_needs_its_role() {
         (4, "stats secret"),
         (4, "backup all.backup"),
     ]);
-    for (least, line) in cases {
+    for (min_role, line) in cases {
         let with = |secret: &str| format!("--server {} --token {secret} {line}", server.url);
         assert!(
             shell.failure(1, &format!("--server {} {line}", server.url), "").contains("asks for a token"),
             "{line}"
         );
-        assert!(shell.failure(1, &with(&secrets[least - 1]), "").contains("needs the role"), "{line}");
-        shell.json(&with(&secrets[least]));
+        assert!(shell.failure(1, &with(&secrets[min_role - 1]), "").contains("needs the role"), "{line}");
+        shell.json(&with(&secrets[min_role]));
     }
     let run =
         |role: usize, line: &str| shell.json(&format!("--server {} --token {} {line}", server.url, secrets[role]));

@@ -203,7 +203,7 @@ fn every_file_and_folder_that_a_commit_needs_is_synced_before_the_reply() {
         json!({"ops": [{"addRoad": {"points": [{"x": 0, "y": 0}, {"x": -90, "y": 0}]}}]}).to_string(),
     );
     let root = shell.0.path().canonicalize().unwrap();
-    for (line, least) in [("import town roads.geojson --crs local", 4), ("edit town edit.json", 1)] {
+    for (line, min_files) in [("import town roads.geojson --crs local", 4), ("edit town edit.json", 1)] {
         // With -z it shows the calls that succeeded, each on one line.
         let trace = "exec strace -f -qq -y -z -o trace -e trace=openat,mkdir,mkdirat,rename,renameat,renameat2,write,pwrite64,fsync,fdatasync";
         assert!(
@@ -237,7 +237,7 @@ fn every_file_and_folder_that_a_commit_needs_is_synced_before_the_reply() {
                 unsynced.insert(changed);
             }
         }
-        assert!(unsynced.is_empty() && written.len() >= least, "{line}: {unsynced:?} of {written:?}");
+        assert!(unsynced.is_empty() && written.len() >= min_files, "{line}: {unsynced:?} of {written:?}");
     }
 }
 

@@ -25,8 +25,8 @@ const NUMBERS: [&str; 16] = [
     "1e999",
 ];
 
-fn mutated(sound: &[u8], seed: u64) -> Vec<u8> {
-    let mut bytes = sound.to_vec();
+fn mutated(valid: &[u8], seed: u64) -> Vec<u8> {
+    let mut bytes = valid.to_vec();
     for step in 0..1 + seed as usize % 3 {
         let pick = |number: usize, count: usize| draw(seed, 9 * step + number) % count.max(1);
         // Half the time near the start, where the headers are.
@@ -50,10 +50,10 @@ fn mutated(sound: &[u8], seed: u64) -> Vec<u8> {
 }
 
 /// Tries every seed before it fails, so that one run shows all that is wrong.
-fn survives(name: &str, sound: &[u8], read: &dyn Fn(Vec<u8>) -> Result<()>) {
-    read(sound.to_vec()).unwrap_or_else(|error| panic!("{name}: {error}"));
+fn survives(name: &str, valid: &[u8], read: &dyn Fn(Vec<u8>) -> Result<()>) {
+    read(valid.to_vec()).unwrap_or_else(|error| panic!("{name}: {error}"));
     let fails = |&seed: &u64| {
-        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(mutated(sound, seed))));
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(mutated(valid, seed))));
         matches!(outcome, Err(_) | Ok(Err(Error::Internal(_))))
     };
     let failures = Vec::from_iter(seeds(0..150).filter(fails));
@@ -80,10 +80,10 @@ fn read_roads(source: &Source) -> Result<()> {
 }
 
 fn read_export(format: ExportFormat) {
-    let (mut query, mut sound) = (Query::default(), Vec::new());
+    let (mut query, mut valid) = (Query::default(), Vec::new());
     query.kinds = vec![Kind::Road];
-    placed_town().city().export(&query, format, None, &mut sound).unwrap();
-    survives(&format!("{format:?}"), &sound, &|bytes| read_roads(&Source::new("file", bytes)));
+    placed_town().city().export(&query, format, None, &mut valid).unwrap();
+    survives(&format!("{format:?}"), &valid, &|bytes| read_roads(&Source::new("file", bytes)));
 }
 
 #[test]
@@ -117,10 +117,10 @@ fn shapefiles_are_read_or_refused() {
     writer.write_shape_and_record(&line, &record).unwrap();
     drop(writer);
     shell.write("a.prj", PRJ);
-    let sound = Source::open(shell.path("a.shp")).unwrap();
-    for (file, (name, bytes)) in sound.files.iter().enumerate() {
+    let valid = Source::open(shell.path("a.shp")).unwrap();
+    for (file, (name, bytes)) in valid.files.iter().enumerate() {
         survives(name, bytes, &|bytes| {
-            let mut source = sound.clone();
+            let mut source = valid.clone();
             source.files[file].1 = bytes;
             // Finding a system by its parameters is slow, so the .prj file is included only when it is the file being mutated.
             source.crs = (!name.ends_with("prj")).then_some(Crs::Epsg(32632));

@@ -18,7 +18,7 @@ pub(super) struct StoredBlock {
     outline: Vec<(DeltaPoints, Vec<u32>)>,
     land: [u8; 16],
     reserves: u64,
-    middle: Xy,
+    interior_point: Xy,
     run: Option<[Xy; 2]>,
     year: Option<i32>,
     style: StoredStyle,
@@ -40,7 +40,7 @@ pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
         outline: block.outline.rings.iter().map(ring).collect(),
         land: block.land.to_be_bytes(),
         reserves: block.reserves,
-        middle: block.interior_point.store(),
+        interior_point: block.interior_point.store(),
         run: block.run.store(),
         year: block.year,
         style: block.style.store(),
@@ -53,7 +53,7 @@ pub(super) fn store_block(block: &Block) -> Result<StoredBlock> {
 }
 
 pub(super) fn load_block(id: Id, form: StoredBlock) -> Result<Block> {
-    let origin: Point = load(form.middle)?;
+    let origin: Point = load(form.interior_point)?;
     let ring = |(steps, widths): (DeltaPoints, Vec<u32>)| {
         let corners = steps.decode(origin).into_iter().zip(widths);
         corners.map(|(point, street_width_mm)| Corner { point, street_width_mm }).collect()
