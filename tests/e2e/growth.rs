@@ -306,7 +306,7 @@ fn a_timeline_error_gives_its_line_and_a_remedy() {
     let period = "[[period]]\nname = 'a'\nyears = 10\n";
     let cases = [
         ("".to_owned(), "has no period. Add [[period]]"),
-        ("[[period]]\nname = 'a'".into(), "line 1: period lacks years. Add a line such as years = 100"),
+        ("[[period]]\nname = 'a'".into(), "line 1: period is missing years. Add a line such as years = 100"),
         (format!("{period}jiter = 5"), "line 4: period has no field jiter. Did you mean jitter?\n    jiter = 5"),
         (format!("{period}width = '8 m'"), "line 4: width must be a number"),
         (format!("{period}width = 7,5"), "line 4: this is not TOML"),
@@ -320,7 +320,7 @@ fn a_timeline_error_gives_its_line_and_a_remedy() {
         (format!("{period}[period.style]\ntrees = 5\nmin_area = 9000"), "line 6: min_area is 9000"),
         (
             format!("{period}building = [{{name = 'x', width = [9, 3]}}]"),
-            "line 4: width must be one number, or the least",
+            "line 4: width must be one number, or a minimum and a maximum",
         ),
         (format!("{period}{period}"), "line 5: the name a is taken"),
         (format!("[settlements]\nplaces = [{{x = 1}}]\n{period}"), "line 2: a place needs either x and y"),

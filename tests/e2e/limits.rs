@@ -51,7 +51,7 @@ async fn large_requests_are_refused_with_the_name_of_the_limit() {
         import(r#"{"type":"GeometryCollection","geometries":["#.repeat(100_000).into()).await,
         "recursion limit",
     );
-    assert_names(import(format!("wkt\n{}", "GEOMETRYCOLLECTION(".repeat(100_000)).into()).await, "16 deep");
+    assert_names(import(format!("wkt\n{}", "GEOMETRYCOLLECTION(".repeat(100_000)).into()).await, "16 levels deep");
     let source =
         Some(v1::Source { files: vec![v1::FileInfo { name: String::new(), size: 2 << 30 }], ..Default::default() });
     let header =

@@ -45,6 +45,18 @@ pub fn distance_to_outline(polygon: &Polygon, point: Point) -> f64 {
     edges(polygon).map(to).fold(f64::MAX, f64::min)
 }
 
+/// Returns whether a point is at most 21 mm from a polygon's outline. It skips distant edges, which is far faster than
+/// `distance_to_outline` in an unoptimised test.
+fn is_on_outline(edges: &[geo::Line], point: Point) -> bool {
+    const TOLERANCE_M: f64 = 0.021;
+    let (x, y) = point.metres();
+    edges.iter().any(|edge| {
+        let is_distant = (edge.start.x < x - TOLERANCE_M && edge.end.x < x - TOLERANCE_M)
+            || (edge.start.x > x + TOLERANCE_M && edge.end.x > x + TOLERANCE_M);
+        !is_distant && geo::Distance::distance(&geo::Euclidean, &geo::Point::new(x, y), edge) <= TOLERANCE_M
+    })
+}
+
 /// Regions partition each park, paths lead to entrances, and objects stand in their regions.
 pub fn assert_valid(city: &City, what: &str) {
     let mut parks: BTreeMap<Id, Vec<ParkRegion>> = BTreeMap::new();
@@ -53,6 +65,7 @@ pub fn assert_valid(city: &City, what: &str) {
     for (id, regions) in parks {
         let Some(Entity::Parcel(parcel, _)) = city.entity(id) else { unreachable!() };
         let (land, what) = (parcel.polygon(), format!("{what}, at {:?}", parcel.polygon().rings()[0][0]));
+        let outline = Vec::from_iter(edges(land).map(|(a, b)| geo::Line::new(a.metres(), b.metres())));
         let mut owners = BTreeMap::new();
         for (index, region) in regions.iter().enumerate() {
             let mut rings = region.polygon().rings().iter().map(|ring| {
@@ -64,10 +77,7 @@ pub fn assert_valid(city: &City, what: &str) {
         }
         // Vertices on the outline are rounded, and every other edge has a region on both sides.
         for &(a, b) in owners.keys().filter(|&&(a, b)| !owners.contains_key(&(b, a))) {
-            assert!(
-                distance_to_outline(land, a) <= 0.021 && distance_to_outline(land, b) <= 0.021,
-                "{what}: a gap at {a}"
-            );
+            assert!(is_on_outline(&outline, a) && is_on_outline(&outline, b), "{what}: a gap at {a}");
         }
         let (area, perimeter): (f64, f64) = (
             regions.iter().map(|region| region.polygon().area_m2()).sum(),
@@ -86,7 +96,7 @@ pub fn assert_valid(city: &City, what: &str) {
             pending.extend(beside.filter(|other| paths.contains(other) && reached.insert(*other)));
         }
         assert_eq!(reached, paths, "{what}: a path has no way in");
-        assert!(entrances.iter().all(|&gate| distance_to_outline(land, gate) <= 0.021), "{what}");
+        assert!(entrances.iter().all(|&gate| is_on_outline(&outline, gate)), "{what}");
     }
     for object in objects(city) {
         let Some(region) = object.region() else { continue };
@@ -108,28 +118,30 @@ fn every_preset_suits_hard_blocks() {
     }
 }
 
-#[test]
-fn every_preset_suits_a_thousand_real_blocks() {
-    let (Some(suburb), Some(hills)) =
-        (real_data("roads/baltimore-nw-suburbs.osm.pbf"), real_data("roads/monaco-tunnels.osm"))
-    else {
-        return;
-    };
-    for (name, _) in ParkRules::presets() {
-        let mut parks = 0;
-        for file in [&suburb, &hills] {
-            let import =
-                Import::read(&Source::open(file).unwrap(), &City::default(), &ImportOptions::default()).unwrap();
-            let style = restyle(StyleTarget::City, |style| {
-                (style.method, style.park) = (Some(Method::Park), Some((*name).into()))
-            });
-            let city = Town::with_roadside([vec![style], import.ops].concat()).city();
-            assert_eq!(city.stats().fallbacks, 0, "{name}");
-            assert_valid(&city, name);
-            parks += city.stats().parks;
-        }
-        assert!(parks >= 1_000, "{parks}");
+/// Makes every block of a real city a park, with each preset in turn.
+fn check_presets_on(name: &str, min_parks: u64) {
+    let Some(file) = real_data(name) else { return };
+    let import = Import::read(&Source::open(file).unwrap(), &City::default(), &ImportOptions::default()).unwrap();
+    for (preset, _) in ParkRules::presets() {
+        let style = restyle(StyleTarget::City, |style| {
+            (style.method, style.park) = (Some(Method::Park), Some((*preset).into()))
+        });
+        let city = Town::with_roadside([vec![style], import.ops.clone()].concat()).city();
+        assert_eq!(city.stats().fallbacks, 0, "{preset}");
+        assert!(city.stats().parks >= min_parks, "{preset}: {}", city.stats().parks);
+        assert_valid(&city, preset);
     }
+}
+
+#[test]
+fn every_preset_suits_the_blocks_of_monaco() {
+    check_presets_on("roads/monaco-tunnels.osm", 100);
+}
+
+#[test]
+#[ignore = "it takes minutes, so .ci/release runs it"]
+fn every_preset_suits_the_blocks_of_a_large_suburb() {
+    check_presets_on("roads/baltimore-nw-suburbs.osm.pbf", 900);
 }
 
 #[test]

@@ -117,7 +117,7 @@ fn cities_tags_tokens_and_backups_are_shared_over_tls_with_a_password() {
     let street = |y: i32| json!([{"addRoad": {"points": [{"x": 0, "y": y}, {"x": 90, "y": y}]}}]);
     shell.edit("town", street(0));
     shell.json("backup alone.backup");
-    assert!(shell.failure(1, &format!("cities {}", log("sesame")), "").contains("a database of its own"));
+    assert!(shell.failure(1, &format!("cities {}", log("sesame")), "").contains("a standalone database"));
     let [a, b] =
         ["a", "b"].map(|folder| shell.start(&format!("serve --listen 127.0.0.1:0 --db {folder} {}", log("sesame"))));
     shell.json(&format!("restore-backup alone.backup --server {}", a.url));
