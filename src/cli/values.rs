@@ -102,7 +102,8 @@ pub struct OutputFile {
 /// Returns every file extension in the engine's table of export formats, with its format.
 fn data_formats() -> Vec<(&'static str, v1::Format)> {
     let extensions = |spec: &FormatSpec| {
-        let format = v1::Format::from_str_name(&spec.proto_name()).expect("files.proto lists every export format");
+        let name = spec.proto_name();
+        let format = v1::Format::from_str_name(&name).unwrap_or_else(|| panic!("add {name} to Format in files.proto"));
         spec.extensions.iter().map(move |&extension| (extension, format))
     };
     FORMATS.iter().flat_map(extensions).collect()

@@ -64,10 +64,10 @@ pub async fn verify(client: &Client, city: &str, console: &Console) -> CliResult
         // `replayed` is computed here, because a server of release 1 sends neither count.
         let replayed = count(verified.revision - verified.taken_as_stored, "commit");
         let stored = match verified.taken_as_stored {
-            0 => "none".to_owned(),
-            number => format!("{number} from another generator version"),
+            0 => String::new(),
+            number => format!(", and took {number} from another generator version as stored"),
         };
-        format!("Replayed {replayed}, and accepted {stored} without replaying. The digest matches: {}", verified.digest)
+        format!("Replayed {replayed}{stored}. The digest matches: {}", verified.digest)
     })
 }
 

@@ -142,7 +142,7 @@ pub(crate) const FORMAT_1_STYLE_FIELDS: u8 = 24;
 /// Declares `Style` and `StyleChange` from one list of fields and their baseline values.
 ///
 /// Fields are stored by their position in the list, so new ones go last. A baseline is part of the file format and
-/// never changes. That of a new field must give the behaviour from before the field existed.
+/// never changes. A new field's baseline must give the behaviour from before the field existed.
 macro_rules! style_fields {
     ($($(#[$doc:meta])* $field:ident: $type:ty = $baseline:expr,)*) => {
         /// The settings that control a block's parcels and buildings. Lengths are in metres, and areas in square
@@ -336,11 +336,21 @@ impl Style {
 
     /// Whether two styles subdivide the same land in the same way, even if their buildings, trees or park rules differ.
     pub(crate) fn subdivides_like(&self, other: &Self) -> bool {
-        let Self { front_setback, side_setback, rear_setback, min_floors, max_floors, .. } = *other;
-        let Self { roadside_depth, trees, density, setback_scale, floor_height, .. } = *other;
-        let same_buildings = Self { front_setback, side_setback, rear_setback, min_floors, max_floors, ..self.clone() };
-        let park = other.park.clone();
-        *other == Self { roadside_depth, trees, density, setback_scale, floor_height, park, ..same_buildings }
+        let ignoring_the_rest = Self {
+            front_setback: other.front_setback,
+            side_setback: other.side_setback,
+            rear_setback: other.rear_setback,
+            min_floors: other.min_floors,
+            max_floors: other.max_floors,
+            roadside_depth: other.roadside_depth,
+            trees: other.trees,
+            density: other.density,
+            setback_scale: other.setback_scale,
+            floor_height: other.floor_height,
+            park: other.park.clone(),
+            ..self.clone()
+        };
+        *other == ignoring_the_rest
     }
 
     /// Returns the style that applies to roadside blocks.

@@ -14,6 +14,8 @@ use super::fields::with_fields;
 use super::input::{PositionReader, ids, values};
 use super::style;
 
+const UNKNOWN_OP: &str = "it is empty, or this server is too old to support it";
+
 /// Reads the operations of an edit. If any position was in degrees, a `SetOrigin` is inserted first, so that the stored
 /// event is self-contained.
 pub fn ops(wire: &[v1::Op], positions: &mut PositionReader) -> Result<Vec<Op>> {
@@ -37,7 +39,7 @@ macro_rules! attribute_owner {
 }
 
 fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
-    let unknown = || Error::Invalid("it is empty, or this server is too old to support it".into());
+    let unknown = || Error::Invalid(UNKNOWN_OP.into());
     Ok(match wire.op.as_ref().ok_or_else(unknown)? {
         Wire::AddRoad(add) => {
             Op::AddRoad { road: new_road(add, positions)?, snap: add.snap.unwrap_or(Op::DEFAULT_SNAP) }
@@ -189,4 +191,31 @@ fn no_owner() -> Error {
 
 fn too_many_controls() -> Error {
     Error::Invalid("a curve needs two end points and one or two controls. Add a longer curve as several roads".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+    use prost::encoding::{WireType, encode_key};
+
+    use super::*;
+
+    #[test]
+    fn every_wire_operation_has_a_conversion() {
+        let with_empty_field = |number: u32| {
+            let mut bytes = Vec::new();
+            encode_key(number, WireType::LengthDelimited, &mut bytes);
+            bytes.push(0);
+            v1::Op::decode(&bytes[..]).unwrap()
+        };
+        let operations = Vec::from_iter((1..200).map(with_empty_field).filter(|wire| wire.op.is_some()));
+        assert!(operations.len() >= 25);
+        for wire in operations {
+            // Most of these empty operations are invalid, but none may be unknown.
+            let error = op(&wire, &mut PositionReader::for_editing(&platbook_engine::City::default()))
+                .err()
+                .map(|error| error.to_string());
+            assert_ne!(error.as_deref(), Some(UNKNOWN_OP), "{wire:?}");
+        }
+    }
 }

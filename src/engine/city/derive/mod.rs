@@ -27,7 +27,7 @@
 //! A site with no past, as in a first import, goes straight from step 4 to step 6. Parks are only marked here, and
 //! [`Transaction::lay_out_parks`] lays them out once at the end of the commit.
 //!
-//! `docs/identity.md` describes steps 4 to 7 for users. Any change to their results needs a new
+//! `docs/identity.md` describes steps 4 to 7 for users. After a release, any change to their results needs a new
 //! [`GENERATOR_VERSION`](super::GENERATOR_VERSION).
 //!
 //! # Parcels from other sources

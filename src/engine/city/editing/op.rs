@@ -85,7 +85,7 @@ impl Op {
     /// The snapping distance, in metres, for a request that does not give one.
     pub const DEFAULT_SNAP: f64 = 2.0;
 
-    /// Returns the operation's name in edit files and logs.
+    /// Returns the operation's name in commit summaries.
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::AddRoad { .. } => "addRoad",

@@ -86,7 +86,7 @@ pub const FORMATS: &[FormatSpec] = &[
 pub struct FormatSpec {
     /// The format that this row describes.
     pub format: ExportFormat,
-    /// The format's name. Its value in the gRPC `Format` enum must be `FORMAT_` followed by this name in upper case.
+    /// The format's name. Its value in the gRPC `Format` enum must be [`Self::proto_name`].
     pub name: &'static str,
     /// The file extensions, without the leading dot. The first is also the format's name on the command line.
     pub extensions: &'static [&'static str],
@@ -113,7 +113,7 @@ pub(super) enum Writer {
 impl FormatSpec {
     /// Returns the name of the format's value in the gRPC `Format` enum, such as `FORMAT_GEOJSON`.
     pub fn proto_name(&self) -> String {
-        format!("FORMAT_{}", self.name.to_uppercase())
+        format!("FORMAT_{}", self.name.to_uppercase().replace(' ', "_"))
     }
 }
 
