@@ -163,6 +163,8 @@ async fn watches_and_growth_end_on_every_server_of_a_shared_log() {
         ["a", "away"].iter().all(|db| large_commits(&shell.path(db)) == 1).then_some(())
     });
     drop(away);
+    // A server writes the commit's file before it serves that revision.
+    on_a.read_at_least(2);
     let watch = async |city: &platbook_client::City| city.watch(v1::WatchRequest::default()).await.unwrap();
     let (mut watchers, mut resumed) = ([watch(&on_a).await, watch(&on_b).await], watch(&on_b).await);
     for watcher in &mut watchers {
