@@ -39,6 +39,7 @@ mod grpc_status;
 mod history;
 mod id;
 mod inference;
+mod panics;
 mod parallel;
 mod parcels;
 mod parks;
@@ -49,8 +50,8 @@ mod sorting;
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Layer, LayerValues, Lineage, Motion,
-    NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
+    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Fallback, Layer, LayerValues, Lineage,
+    Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
     RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
 };
 pub use error::{Conflict, Error, Result};

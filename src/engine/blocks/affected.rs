@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -13,6 +12,7 @@ use super::runs::MAX_MITRE_RATIO;
 use super::{ChangedRegion, Face, Run, roadside};
 use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon};
 use crate::id::Id;
+use crate::panics::catch_panic;
 use crate::parallel;
 use crate::roads::{Road, RoadGraph};
 use crate::sorting::StableSort;
@@ -131,9 +131,9 @@ impl<'g> AffectedLand<'g> {
         self.selected.iter().map(|&run| &self.runs[run])
     }
 
-    /// Returns the land of each run in [`Self::runs`], or `None` for a run whose computation panicked. `reserved`
-    /// returns the reserves in a box, which are subtracted from the land.
-    pub fn roadside_lands(&self, reserved: &(dyn Fn(Bounds) -> Vec<Polygon> + Sync)) -> Vec<Option<Vec<Plot>>> {
+    /// Returns the land of each run in [`Self::runs`], or the message if its computation panicked.
+    /// `reserved` returns the reserves in a box, which are subtracted from the land.
+    pub fn roadside_lands(&self, reserved: &(dyn Fn(Bounds) -> Vec<Polygon> + Sync)) -> Vec<Result<Vec<Plot>, String>> {
         let (graph, index) = (self.tracer.graph, self.index());
         let outer_loops = BoundsTree::new(self.outer_loops.iter().map(|outer| outer.walk.bounds));
         let is_outside = |point: Point| {
@@ -151,7 +151,7 @@ impl<'g> AffectedLand<'g> {
             taken.extend(&reserved);
             roadside::land_of(run, claim(own), &taken, graph)
         };
-        parallel::map(&self.selected, 1, |&run| catch_unwind(AssertUnwindSafe(|| land(run))).ok())
+        parallel::map(&self.selected, 1, |&run| catch_panic(|| land(run)))
     }
 
     fn of_faces((graph, depths): (&'g RoadGraph, &'g dyn RoadsideDepths), changed_region: &ChangedRegion) -> Self {

@@ -25,6 +25,11 @@ impl Face<'_> {
         self.loops[0].bounds
     }
 
+    /// Returns a point on the face's outer boundary.
+    pub fn corner(&self) -> Point {
+        self.loops[0].steps[0].point
+    }
+
     /// Returns a function that tests whether a point is inside the face.
     pub fn locator(&self) -> impl Fn(Point) -> bool + use<> {
         let locators: Vec<Locator> = self.loops.iter().map(|walk| Locator::new(walk.edges())).collect();

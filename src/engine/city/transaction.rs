@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::derive::PendingChanges;
 use super::editing::lineage::ParentLink;
-use super::{Attributes, Change, City, ConflictKey, Key, Op, Record, RecordTable, Version};
+use super::{Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Id, IdSource, Revision};
@@ -74,6 +74,7 @@ pub(crate) struct Outcome {
     /// The changed records, in order of key.
     pub changes: Vec<Change>,
     pub repairs: Repairs,
+    pub fallbacks: Vec<Fallback>,
 }
 
 impl City {
@@ -100,6 +101,7 @@ pub(super) struct Transaction<'a> {
     /// The changes to roads and styles that the blocks do not reflect yet.
     pub pending: PendingChanges,
     pub repairs: Repairs,
+    pub fallbacks: Vec<Fallback>,
     /// The parents and children to add to the lineages when the commit ends.
     pub parent_links: BTreeSet<ParentLink>,
     /// The key of every record that may differ from the base. It may contain duplicates.
@@ -115,6 +117,7 @@ impl<'a> Transaction<'a> {
             ids: id_source(base, base.seed(), context),
             pending: PendingChanges::since(base),
             repairs: Repairs::default(),
+            fallbacks: Vec::new(),
             parent_links: BTreeSet::new(),
             touched: Vec::new(),
         }
@@ -170,7 +173,7 @@ impl<'a> Transaction<'a> {
         }
         let changes = self.changes();
         self.city.totals.apply(self.base.revision().next(), &changes);
-        Outcome { city: self.city, changes, repairs: self.repairs }
+        Outcome { city: self.city, changes, repairs: self.repairs, fallbacks: self.fallbacks }
     }
 }
 

@@ -1,6 +1,5 @@
 //! Applies requests to a city, checks them for conflicts, and stores the resulting commits as one batch.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -17,6 +16,7 @@ use crate::city::{
 };
 use crate::error::{Error, Result};
 use crate::id::{Kind, Revision};
+use crate::panics::catch_panic;
 
 pub(super) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
@@ -132,7 +132,7 @@ impl<'h> Batch<'h> {
         outcome: Outcome,
         now: SystemTime,
     ) -> Result<Receipt> {
-        let Outcome { city, changes, repairs } = outcome;
+        let Outcome { city, changes, repairs, .. } = outcome;
         let difference = Arc::new(Difference::over(&self.head.city, &city, changes.iter().map(|change| change.key)));
         let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
         let commit = Arc::new(Commit {
@@ -173,12 +173,8 @@ impl HistoryView<'_> {
     pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
         let fork = self.history.store.owner(city.revision().next()).fork_name();
         let context = Context { fork, default_style: Arc::default(), past: &self, progress };
-        catch_unwind(AssertUnwindSafe(|| city.apply(event, &context))).unwrap_or_else(|panic| {
-            let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(Error::Internal(format!(
-                "an internal error stopped this edit, and nothing was changed: {}",
-                reason.unwrap_or("no reason given")
-            )))
+        catch_panic(|| city.apply(event, &context)).unwrap_or_else(|reason| {
+            Err(Error::Internal(format!("an internal error stopped this edit, and nothing was changed: {reason}")))
         })
     }
 

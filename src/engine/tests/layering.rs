@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 /// A module may use only those of its own group and of earlier groups.
 const LAYERS: &[&[&str]] = &[
-    &["fingerprint", "parallel", "random", "sorting"],
+    &["fingerprint", "panics", "parallel", "random", "sorting"],
     &["id", "error"],
     &["geometry"],
     &["roads"],

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::parcel_builder::BuildParams;
 use super::plan::is_valid_layout;
 use crate::city::transaction::Transaction;
-use crate::city::{Attributes, Block, City, NewParcel, Parcel};
+use crate::city::{Attributes, Block, City, Fallback, NewParcel, Parcel};
 use crate::error::{Result, require};
 use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
@@ -78,7 +78,10 @@ impl Transaction<'_> {
         for (block, fitted) in parallel::map(&by_block, 1, fit) {
             match fitted {
                 Some(fitted) => self.apply_fitted_layout(block, fitted, cadastre)?,
-                None => self.repairs.fallbacks += 1,
+                None => self.record_fallbacks([Fallback::new(
+                    block.interior_point,
+                    "the imported parcels could not be fitted to the block, so it keeps its own",
+                )]),
             }
         }
         Ok(())

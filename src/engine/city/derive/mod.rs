@@ -62,7 +62,7 @@ use self::planner::Planner;
 pub(super) use self::planner::RevertedParcels;
 use self::site::{Site, SiteFinder};
 use super::transaction::Transaction;
-use super::{Asset, Block};
+use super::{Asset, Block, Fallback};
 use crate::blocks::{ChangedRegion, affected_land};
 use crate::error::Result;
 use crate::id::Id;
@@ -99,35 +99,44 @@ impl Transaction<'_> {
         let ancestry = Ancestry::find(&self.city, &before);
 
         let found = SiteFinder { city: &self.city, pending, ancestry: &ancestry }.find(&after);
-        self.repairs.fallbacks += found.failures;
+        self.record_fallbacks(found.fallbacks);
         check_parcel_count(found.sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 
         // One edit may subdivide the same land twice, and must not get the same IDs both times.
         self.ids.next();
-        let planned = self.plan_sites(found.sites, &ancestry, pending)?;
+        let (planned, fallbacks) = self.plan_sites(found.sites, &ancestry, pending)?;
+        self.record_fallbacks(fallbacks);
         self.replace_ancestors(&ancestry, planned, pending.is_revert())
     }
 
-    fn plan_sites(&self, sites: Vec<Site>, ancestry: &Ancestry, pending: &PendingChanges) -> Result<PlannedSites> {
+    fn plan_sites(
+        &self,
+        sites: Vec<Site>,
+        ancestry: &Ancestry,
+        pending: &PendingChanges,
+    ) -> Result<(PlannedSites, Vec<Fallback>)> {
         let planner = Planner::new(&self.city, pending, ancestry, self.context.past, &sites);
         let (builder, progress) = (self.parcel_builder(), self.context.progress);
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
-        let plan_site = |site: Site| -> Result<Either<Plan, Block>> {
+        let plan_site = |site: Site| -> Result<(Either<Plan, Block>, Option<Fallback>)> {
             progress("subdividing blocks", done.fetch_add(1, Ordering::Relaxed), total);
-            let plan = planner.plan(site, &self.ids)?;
+            let (plan, fallback) = planner.plan(site, &self.ids)?;
             // Fresh blocks are built at once, so that the layouts of an import are not all in memory together.
-            Ok(if plan.is_fresh() { Either::Right(plan.into_fresh_block(&builder)) } else { Either::Left(plan) })
+            let result =
+                if plan.is_fresh() { Either::Right(plan.into_fresh_block(&builder)) } else { Either::Left(plan) };
+            Ok((result, fallback))
         };
         let results = parallel::try_map(sites, 1, plan_site)?;
 
-        let mut planned = PlannedSites::default();
-        for result in results {
+        let (mut planned, mut fallbacks) = (PlannedSites::default(), Vec::new());
+        for (result, fallback) in results {
+            fallbacks.extend(fallback);
             match result {
                 Either::Left(plan) => planned.plans.push(plan),
                 Either::Right(block) => planned.fresh_blocks.push(block),
             }
         }
-        Ok(planned)
+        Ok((planned, fallbacks))
     }
 
     /// Updates the buildings under every layer, stroke or terrain that differs from `old_assets`.

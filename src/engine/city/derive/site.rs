@@ -1,15 +1,15 @@
 //! Finds the sites of the new blocks, with each site's style and the old blocks that covered it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::PendingChanges;
 use super::ancestry::Ancestry;
 use crate::blocks::{AffectedLand, Face, land_of};
 use crate::city::environment::reserves::ClippedReserves;
-use crate::city::{Block, City, Parcel, Settings};
+use crate::city::{Block, City, Fallback, Parcel, Settings};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point, Polygon};
+use crate::panics::catch_panic;
 use crate::parallel;
 use crate::parcels::{FormerParcel, ReservedLand, Style};
 use crate::sorting::StableSort;
@@ -100,8 +100,8 @@ impl Site {
 
 pub(super) struct FoundSites {
     pub sites: Vec<Site>,
-    /// The number of faces and runs whose land could not be computed. They get no blocks.
-    pub failures: u64,
+    /// The faces and runs whose land could not be computed. They get no blocks.
+    pub fallbacks: Vec<Fallback>,
 }
 
 pub(super) struct SiteFinder<'a> {
@@ -112,8 +112,7 @@ pub(super) struct SiteFinder<'a> {
 
 /// The land of one face or run, which may be in several pieces.
 struct LandGroup {
-    /// It is `None` if the land could not be computed.
-    pieces: Option<Vec<Plot>>,
+    pieces: Result<Vec<Plot>, Fallback>,
     context: SiteContext,
 }
 
@@ -121,22 +120,28 @@ impl SiteFinder<'_> {
     /// Finds the sites in the faces and runs that are affected after the edit.
     pub fn find(&self, affected: &AffectedLand) -> FoundSites {
         let groups = self.land_groups(affected);
-        let failures = groups.iter().filter(|group| group.pieces.is_none()).count() as u64;
-        FoundSites { sites: parallel::flat_map(groups, 1, |group| self.sites_in(group)), failures }
+        let fallbacks = groups.iter().filter_map(|group| group.pieces.as_ref().err().cloned()).collect();
+        FoundSites { sites: parallel::flat_map(groups, 1, |group| self.sites_in(group)), fallbacks }
     }
 
     fn land_groups(&self, affected: &AffectedLand) -> Vec<LandGroup> {
         let predecessors = self.ancestry.predecessors(&affected.faces, &self.pending.old_graph);
         let enclosed = |(face, predecessor): (&Face, Option<usize>)| LandGroup {
-            pieces: catch_unwind(AssertUnwindSafe(|| land_of(face))).ok(),
+            pieces: catch_panic(|| land_of(face)).map_err(|message| {
+                Fallback::after_panic(face.corner(), "the land between these roads has no block", &message)
+            }),
             context: SiteContext { predecessor, run: None, year: face.year() },
         };
         let mut groups: Vec<LandGroup> = parallel::map(affected.faces.iter().zip(predecessors), 1, enclosed);
 
         let roadside = affected.roadside_lands(&|area| self.city.reserved_in(area));
-        groups.extend(roadside.into_iter().zip(affected.runs()).map(|(pieces, run)| LandGroup {
-            pieces,
-            context: SiteContext { predecessor: None, run: Some(run.ends()), year: run.year() },
+        groups.extend(roadside.into_iter().zip(affected.runs()).map(|(pieces, run)| {
+            LandGroup {
+                pieces: pieces.map_err(|message| {
+                    Fallback::after_panic(run.ends()[0], "this road has no roadside lots", &message)
+                }),
+                context: SiteContext { predecessor: None, run: Some(run.ends()), year: run.year() },
+            }
         }));
         groups
     }

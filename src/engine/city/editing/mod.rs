@@ -8,3 +8,5 @@ pub(super) mod past_layout;
 mod replace_blocks;
 mod restore;
 mod revert;
+mod road_edits;
+mod styles;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Parcel};
+use crate::city::{Block, Fallback, Parcel};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::parallel;
@@ -92,8 +92,14 @@ impl Transaction<'_> {
         };
         let (old, new): (Vec<Arc<Block>>, Vec<Arc<Block>>) =
             parallel::try_map(&blocks, 1, update)?.into_iter().flatten().unzip();
-        let parks = new.iter().flat_map(|block| &block.parcels).filter_map(Parcel::park);
-        self.repairs.fallbacks += parks.filter(|park| park.fell_back).count() as u64;
+        let is_new = |parcel: &Parcel| self.city.find_parcel(parcel.id).is_none_or(|(_, old)| old.park != parcel.park);
+        let fallback = |parcel: &Parcel| {
+            let park = parcel.park().filter(|park| park.fell_back && is_new(parcel))?;
+            let cause = format!("the park rules {} could not be applied in full, so the park is plainer", park.rules);
+            Some(Fallback::new(parcel.polygon.interior_point(), cause))
+        };
+        let fallbacks: Vec<Fallback> = new.iter().flat_map(|block| &block.parcels).filter_map(fallback).collect();
+        self.record_fallbacks(fallbacks);
         self.replace_blocks(&old, new);
         Ok(())
     }

@@ -50,7 +50,6 @@ impl Transaction<'_> {
         };
         let new_blocks: Vec<Arc<Block>> =
             assembled.into_iter().map(|assembled| assembled.block).chain(fresh_blocks).map(Arc::new).collect();
-        self.repairs.fallbacks += new_blocks.iter().filter(|block| block.fell_back).count() as u64;
 
         let before = self.city.clone();
         let old_blocks: Vec<Arc<Block>> = replaced.iter().map(|&ancestor| ancestry.block(ancestor).clone()).collect();

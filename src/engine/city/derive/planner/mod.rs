@@ -14,7 +14,6 @@ mod partial_carry_over;
 mod reuse;
 mod reverted_parcels;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -24,9 +23,10 @@ use super::PendingChanges;
 use super::ancestry::Ancestry;
 use super::plan::{NewLayout, Plan, PlannedLayout, is_valid_layout};
 use super::site::Site;
-use crate::city::{Block, City, Past};
+use crate::city::{Block, City, Fallback, Past};
 use crate::error::Result;
 use crate::id::IdSource;
+use crate::panics::catch_panic;
 use crate::parcels::{Layout, subdivide_with_reserves};
 
 pub(super) struct Planner<'a> {
@@ -57,27 +57,36 @@ impl<'a> Planner<'a> {
         Self { city, pending, ancestry, past, blocks_to_restore, sites_per_ancestor }
     }
 
-    pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<Plan> {
+    /// Returns the site's plan, and the fallback if its land could not be subdivided as the style asks.
+    pub fn plan(&self, mut site: Site, ids: &IdSource) -> Result<(Plan, Option<Fallback>)> {
         let ids = ids.branch(site.fingerprint);
-        let layout = match self.reuse_layout(&mut site)? {
-            Some(layout) => layout,
-            None => PlannedLayout::New(self.new_layout(&site)),
+        if let Some(layout) = self.reuse_layout(&mut site)? {
+            return Ok((Plan { site, layout, ids }, None));
+        }
+        const UNDIVIDED: &str = "the block was left undivided";
+        let (place, method) = (site.interior_point, site.subdivision_style().method);
+        let undivided = || NewLayout::from_scratch(Layout::undivided(&site.land, method, true));
+        let (layout, fallback) = match catch_panic(|| self.new_layout(&site)) {
+            Ok(Some(new)) if new.layout.fell_back => {
+                let cause = format!("the {} method failed, so the block was subdivided more simply", method.name());
+                (new, Some(Fallback::new(place, cause)))
+            }
+            Ok(Some(new)) => (new, None),
+            Ok(None) => {
+                (undivided(), Some(Fallback::new(place, format!("{UNDIVIDED}, because no method gave valid parcels"))))
+            }
+            Err(message) => (undivided(), Some(Fallback::after_panic(place, UNDIVIDED, &message))),
         };
-        Ok(Plan { site, layout, ids })
+        Ok((Plan { site, layout: PlannedLayout::New(layout), ids }, fallback))
     }
 
-    /// Tries strategies 2 to 5. If they all fail, or one of them panics, the land is left undivided.
-    fn new_layout(&self, site: &Site) -> NewLayout {
+    /// Tries strategies 2 to 5.
+    fn new_layout(&self, site: &Site) -> Option<NewLayout> {
         let seed = Block::layout_seed(self.city.seed(), site.land.polygon().bounds());
-        let attempt = || {
-            self.refit_reverted_parcels(site, seed)
-                .or_else(|| self.carry_over_partially(site, seed))
-                .or_else(|| self.carry_over_fully(site, seed))
-                .or_else(|| subdivide_from_scratch(site, seed))
-        };
-        let undivided =
-            || NewLayout::from_scratch(Layout::undivided(&site.land, site.subdivision_style().method, true));
-        catch_unwind(AssertUnwindSafe(attempt)).ok().flatten().unwrap_or_else(undivided)
+        self.refit_reverted_parcels(site, seed)
+            .or_else(|| self.carry_over_partially(site, seed))
+            .or_else(|| self.carry_over_fully(site, seed))
+            .or_else(|| subdivide_from_scratch(site, seed))
     }
 
     /// Returns the old blocks that covered the site, largest share first.
