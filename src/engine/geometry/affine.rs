@@ -37,23 +37,6 @@ impl Affine {
         (spread > 0.0).then_some(Self { from, to, x_axis, y_axis: x_axis.left() })
     }
 
-    /// Fits a general affine transformation in the same way. Returns `None` if the first points are nearly collinear,
-    /// or if the result would be a reflection.
-    pub fn fit(pairs: &[(Point, Point)]) -> Option<Self> {
-        let CentredPairs { from, to, offsets } = CentredPairs::new(pairs)?;
-        let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
-        let (mut by_x, mut by_y) = (Vector::default(), Vector::default());
-        for (a, b) in offsets {
-            (xx, xy, yy) = (xx + a.x * a.x, xy + a.x * a.y, yy + a.y * a.y);
-            (by_x, by_y) = (by_x + b * a.x, by_y + b * a.y);
-        }
-        let determinant = xx * yy - xy * xy;
-        let x_axis = (by_x * yy - by_y * xy) * (1.0 / determinant);
-        let y_axis = (by_y * xx - by_x * xy) * (1.0 / determinant);
-        let is_valid = determinant > 1e-3 * (xx + yy) * (xx + yy) && x_axis.cross(y_axis) > 0.0;
-        is_valid.then_some(Self { from, to, x_axis, y_axis })
-    }
-
     pub fn apply(&self, point: Point) -> Vector {
         let offset = point.vector() - self.from;
         self.to + self.x_axis * offset.x + self.y_axis * offset.y
@@ -67,6 +50,11 @@ impl Affine {
     /// Whether this transformation, which must be a similarity, only translates and rotates.
     pub fn is_rigid(&self) -> bool {
         (self.area_scale() - 1.0).abs() < 1e-3
+    }
+
+    /// Returns the translation and rotation of a similarity.
+    pub fn without_scale(&self) -> Self {
+        Self { x_axis: self.x_axis.unit(), y_axis: self.y_axis.unit(), ..*self }
     }
 
     /// Returns the maximum residual: the distance from a pair's transformed first point to its second point.

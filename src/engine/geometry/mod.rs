@@ -24,6 +24,7 @@ mod raster;
 mod segment;
 pub(crate) mod simplify;
 pub(crate) mod skeleton;
+mod snapping;
 
 pub(crate) use affine::Affine;
 pub use bounds::Bounds;

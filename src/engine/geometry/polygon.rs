@@ -1,5 +1,7 @@
 //! Polygons with holes, and their area, centroid and point-in-polygon test.
 
+use rustc_hash::FxHashSet;
+
 use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, orientation};
 use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
@@ -92,6 +94,16 @@ impl Polygon {
 
     pub(crate) fn touches_bounds(&self, bounds: Bounds) -> bool {
         self.edges().any(|edge| edge.touches_bounds(bounds)) || self.contains(bounds.min)
+    }
+
+    /// Whether every vertex of each polygon is within the tolerance of the other's boundary.
+    pub(crate) fn coincides_with(&self, other: &Self, tolerance_mm: f64) -> bool {
+        let lies_along = |a: &Self, b: &Self| {
+            let known: FxHashSet<Point> = b.points().collect();
+            let mut added = a.points().filter(|point| !known.contains(point));
+            added.all(|point| b.edges().any(|edge| edge.distance_to(point) <= tolerance_mm))
+        };
+        self == other || (lies_along(self, other) && lies_along(other, self))
     }
 
     pub(crate) fn centroid(&self) -> Vector {

@@ -57,18 +57,38 @@ pub(super) struct LayoutBuilder {
     pub states: Vec<FaceState>,
     /// Whether landlocked land is left open when merging it would spoil the shape of a lot.
     pub preserves_lots: bool,
+    /// For each former parcel, the area above which it is subdivided again.
+    pub max_areas: Vec<f64>,
+}
+
+/// How the free faces were subdivided.
+pub(super) struct Subdivision {
+    pub method: Method,
+    pub fell_back: bool,
 }
 
 impl LayoutBuilder {
     pub fn new(partition: Partition, state: FaceState) -> Self {
-        Self { states: partition.faces().map(|_| state).collect(), partition, preserves_lots: false }
+        Self {
+            states: partition.faces().map(|_| state).collect(),
+            partition,
+            preserves_lots: false,
+            max_areas: Vec::new(),
+        }
     }
 
     /// Subdivides all the free faces with the style's method, and returns the layout.
     pub fn finish(mut self, land: &Plot, style: &Style, seed: u64) -> Layout {
+        let Subdivision { method, fell_back } = self.subdivide(land, style, seed);
+        Layout { fell_back, ..self.into_layout(method) }
+    }
+
+    /// Subdivides all the free faces with the style's method.
+    pub fn subdivide(&mut self, land: &Plot, style: &Style, seed: u64) -> Subdivision {
         if style.method == Method::Park {
             self.open_free_faces();
-            return self.into_layout(Method::Park);
+            self.dissolve_scraps(style);
+            return Subdivision { method: Method::Park, fell_back: false };
         }
         let mut random = RandomStream::new(seed);
         let mut style = style.clone();
@@ -81,6 +101,7 @@ impl LayoutBuilder {
             self.apply_method(land, &style, 0);
         }
         let metrics_by_face = self.merge_remnants(&style);
+        self.free_overgrown_lots();
         // For methods other than OBB, this only splits the lots that are too large.
         let mut splitter =
             ObbSplitter::new(&style, if style.method == Method::Obb { style.street_access } else { 1.0 });
@@ -94,7 +115,27 @@ impl LayoutBuilder {
         lots.iter().for_each(|&lot| self.set_state(lot, FaceState::new(FaceUse::Finished)));
         self.assemble_large_parcels(&lots, &style, &mut random);
         fell_back |= self.divide_patios(land, &style, random.seed()).is_none();
-        Layout { fell_back, ..self.into_layout(style.method) }
+        self.dissolve_scraps(&style);
+        Subdivision { method: style.method, fell_back }
+    }
+
+    /// Makes the free land inside some cores open. Returns `None` if this fails.
+    pub fn open_cores(&mut self, land: &Plot, cores: &[Polygon]) -> Option<()> {
+        if cores.is_empty() {
+            return Some(());
+        }
+        let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
+        self.add_lines_and_cores(land, cores.iter().flat_map(closed_lines).collect(), &in_core)
+    }
+
+    /// Frees the former lots that have grown too large. They are not merged, so each is split within its own boundary.
+    fn free_overgrown_lots(&mut self) {
+        for face in self.faces_with(FaceUse::Finished) {
+            let max_area = self.states[face as usize].former_index.map(|former| self.max_areas[former]);
+            if max_area.is_some_and(|max_area| self.partition.plot(face).area() > max_area) {
+                self.set_state(face, FaceState::FREE);
+            }
+        }
     }
 
     pub fn open_free_faces(&mut self) {
@@ -183,6 +224,11 @@ impl LayoutBuilder {
                 large_gaps.iter().map(|plot| lines_within(plot, lines.clone(), &in_core)).collect();
             lines = needed?.concat();
         }
+        self.add_lines_and_cores(land, lines, &in_core)
+    }
+
+    /// Adds lines to the partition, and makes the free faces inside a core open.
+    fn add_lines_and_cores(&mut self, land: &Plot, lines: Vec<Vec<Point>>, in_core: &Locator) -> Option<()> {
         self.add_lines(land, lines, |state, inside| {
             if state.usage == FaceUse::Free && in_core.surrounds(inside) {
                 FaceState::new(FaceUse::Open)

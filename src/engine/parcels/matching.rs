@@ -13,20 +13,30 @@ use crate::sorting::StableSort;
 pub(crate) const MAX_MATCHED_BY_POSITION: usize = 400;
 /// The maximum number of junctions that positions are measured from.
 const MAX_ANCHORS: usize = 16;
-/// Two parcels can be the same only if they share this fraction of the smaller one.
+/// A parcel keeps its ID only if its old and new shapes share this fraction of the smaller one.
+const MIN_SHARE_TO_KEEP_ID: f64 = 0.25;
+/// When nothing but their overlap connects two parcels, they must share this fraction of the smaller one.
 const SAME_PARCEL_SHARE: f64 = 0.4;
 /// They must also share this fraction of the larger one, so that a core does not take the ID of a lot that it absorbed.
 const SAME_PARCEL_SHARE_OF_LARGER: f64 = 0.15;
-/// A polygon with more vertices is too slow to clip against each of its neighbours. A smaller polygon then counts as
-/// either entirely inside it or entirely outside.
+/// A polygon with more vertices is too slow to clip against each of its neighbours. A polygon that is too small to
+/// be the same parcel then counts as either entirely inside it or entirely outside.
 const MAX_CLIPPED_VERTICES: usize = 150;
 
 /// Pairs old and new parcels one to one, minimising their movement relative to the block's junctions. Returns pairs of
-/// indices `(old, new)`. `anchors` has each junction's position before and after the edit.
+/// indices `(old, new)`, each of which `may_pair` accepts. `anchors` has each junction's position before and after the
+/// edit.
 ///
 /// The distance is from section 5.2 of Vanegas et al., "Procedural Generation of Parcels in Urban Modeling". The
 /// assignment uses the Hungarian (Kuhn–Munkres) algorithm.
-pub(crate) fn by_position(old: &[&Polygon], new: &[&Polygon], anchors: &[(Point, Point)]) -> Vec<(usize, usize)> {
+pub(crate) fn by_position(
+    old: &[&Polygon],
+    new: &[&Polygon],
+    anchors: &[(Point, Point)],
+    may_pair: impl Fn(usize, usize) -> bool,
+) -> Vec<(usize, usize)> {
+    /// It exceeds the total cost of any real pairs, so as many parcels as possible are paired.
+    const FORBIDDEN: i64 = 4_000_000_000_000 * MAX_MATCHED_BY_POSITION as i64;
     if old.is_empty() || new.is_empty() {
         return Vec::new();
     }
@@ -37,14 +47,23 @@ pub(crate) fn by_position(old: &[&Polygon], new: &[&Polygon], anchors: &[(Point,
 
     let is_swapped = old.len() > new.len();
     let (rows, columns) = if is_swapped { (&new, &old) } else { (&old, &new) };
+    let pair = |(row, column)| if is_swapped { (column, row) } else { (row, column) };
+    let is_allowed = |&(old, new): &(usize, usize)| may_pair(old, new);
     let costs = Matrix::from_fn(rows.len(), columns.len(), |(row, column)| {
+        if !is_allowed(&pair((row, column))) {
+            return FORBIDDEN;
+        }
         let distance: f64 = rows[row].iter().zip(&columns[column]).map(|(a, b)| (a - b).abs()).sum();
         // The distance is squared, so that several short moves cost less than one parcel's jump across the block.
         (distance * distance * 1e12) as i64
     });
     let (_, assigned_columns) = kuhn_munkres_min(&costs);
-    let pairs = assigned_columns.into_iter().enumerate();
-    pairs.map(|(row, column)| if is_swapped { (column, row) } else { (row, column) }).collect()
+    assigned_columns.into_iter().enumerate().map(pair).filter(is_allowed).collect()
+}
+
+/// Whether two shapes have enough land in common for one parcel to keep its ID from the first to the second.
+pub(crate) fn shares_enough_land(old: &Polygon, new: &Polygon) -> bool {
+    old == new || shared_area(old, new) >= MIN_SHARE_TO_KEEP_ID * old.area().min(new.area())
 }
 
 /// Returns the distance to each anchor, as a fraction of the sum of the distances to all of them.
@@ -61,9 +80,16 @@ pub(crate) struct Overlap {
     pub new: usize,
     pub share_of_old: f64,
     pub share_of_new: f64,
+    /// Whether the shares were measured, rather than estimated.
+    is_exact: bool,
 }
 
 impl Overlap {
+    /// The same test as [`shares_enough_land`].
+    pub fn is_enough_to_keep_id(&self) -> bool {
+        self.is_exact && self.share_of_old.max(self.share_of_new) >= MIN_SHARE_TO_KEEP_ID
+    }
+
     pub fn could_be_same_parcel(&self) -> bool {
         self.share_of_old.max(self.share_of_new) >= SAME_PARCEL_SHARE
             && self.share_of_old.min(self.share_of_new) >= SAME_PARCEL_SHARE_OF_LARGER
@@ -93,12 +119,23 @@ pub(crate) fn overlaps(
         let area_if_inside = |locator: &Locator, small: &Polygon| {
             if locator.surrounds(small.interior_point()) { small.area() } else { 0.0 }
         };
-        let area = match (old_locator, new_locator) {
-            (Some(large), None) if old_area > new_area => area_if_inside(large, new[j]),
-            (None, Some(large)) if new_area > old_area => area_if_inside(large, old[i]),
-            _ => shared_area(old[i], new[j]),
+        let estimate = match (old_locator, new_locator) {
+            (Some(large), None) if SAME_PARCEL_SHARE_OF_LARGER * old_area > *new_area => {
+                Some(area_if_inside(large, new[j]))
+            }
+            (None, Some(large)) if SAME_PARCEL_SHARE_OF_LARGER * new_area > *old_area => {
+                Some(area_if_inside(large, old[i]))
+            }
+            _ => None,
         };
-        (area > 0.0).then(|| Overlap { old: i, new: j, share_of_old: area / old_area, share_of_new: area / new_area })
+        let (area, is_exact) = (estimate.unwrap_or_else(|| shared_area(old[i], new[j])), estimate.is_none());
+        (area > 0.0).then(|| Overlap {
+            old: i,
+            new: j,
+            share_of_old: area / old_area,
+            share_of_new: area / new_area,
+            is_exact,
+        })
     };
     let (is_wanted, overlap) = (&is_wanted, &overlap);
     let overlaps_of_new = |j: usize| {
@@ -125,9 +162,18 @@ mod tests {
         let old = [rectangle(0, 10), rectangle(10, 90), rectangle(90, 100)];
         let new = [rectangle(0, 60), rectangle(60, 80)];
         let anchors = [(0, 0), (100, 0), (100, 40), (0, 40)].map(|(x, y)| (Point::new(x, y), Point::new(x, y)));
-        let pairs = by_position(&old.each_ref(), &new.each_ref(), &anchors);
+        let pairs = by_position(&old.each_ref(), &new.each_ref(), &anchors, |_, _| true);
         assert_eq!(pairs.len(), 2);
         assert!(pairs[0].0 < pairs[1].0);
+    }
+
+    #[test]
+    fn a_parcel_is_left_unpaired_rather_than_paired_with_other_land() {
+        let (old, new) = ([rectangle(0, 20), rectangle(20, 40)], [rectangle(0, 40), rectangle(40, 100)]);
+        let anchors = [(0, 0), (100, 0), (100, 40), (0, 40)].map(|(x, y)| (Point::new(x, y), Point::new(x, y)));
+        let pairs =
+            by_position(&old.each_ref(), &new.each_ref(), &anchors, |i, j| shares_enough_land(&old[i], &new[j]));
+        assert!(matches!(pairs[..], [(_, 0)]), "{pairs:?}");
     }
 
     #[test]
@@ -136,6 +182,6 @@ mod tests {
         let old = [rectangle(0, 30), rectangle(30, 60), rectangle(60, 100)];
         let new = [2, 0, 1].map(|i| old[i].map(moved));
         let anchors = [(0, 0), (100, 0), (100, 40), (0, 40)].map(|(x, y)| (Point::new(x, y), moved(Point::new(x, y))));
-        assert_eq!(by_position(&old.each_ref(), &new.each_ref(), &anchors), [(0, 1), (1, 2), (2, 0)]);
+        assert_eq!(by_position(&old.each_ref(), &new.each_ref(), &anchors, |_, _| true), [(0, 1), (1, 2), (2, 0)]);
     }
 }

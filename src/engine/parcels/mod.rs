@@ -17,6 +17,7 @@ mod refit;
 mod remnants;
 mod reserves;
 mod shape_metrics;
+mod slivers;
 mod strips;
 mod style;
 
@@ -28,6 +29,7 @@ pub use preset::Preset;
 pub(crate) use refit::{FormerParcel, refit_layout};
 pub(crate) use reserves::ReservedLand;
 pub use reserves::{Cover, Reserve};
+pub(crate) use slivers::is_sliver;
 pub(crate) use style::{DEFAULT_PARK_RULES, FORMAT_1_STYLE_FIELDS, check_park_rules_name};
 pub use style::{Density, Method, Patio, Priority, Style, StyleChange};
 

@@ -32,6 +32,8 @@ const NEIGHBOURS_TRIED: usize = 3;
 const SHARED_BOUNDARY_WEIGHT: f64 = 0.25;
 /// The score falls by this weight for each multiple of the maximum area that the union has, from 1 to 3.
 const OVERSIZE_WEIGHT: f64 = 0.1;
+/// The score falls by this much for an existing lot, so that an edit changes as few of those as it can.
+const FORMER_LOT_PENALTY: f64 = 0.15;
 
 /// What is wrong with a remnant.
 struct Defects {
@@ -66,8 +68,8 @@ struct LotMerge {
 }
 
 impl LayoutBuilder {
-    /// Merges each free remnant into a neighbour, or leaves it open. Returns the metrics of the free faces, indexed by
-    /// face.
+    /// Merges each free remnant into a neighbour, or leaves it open. Returns the metrics of those free faces that
+    /// need not be measured again, indexed by face.
     pub fn merge_remnants(&mut self, style: &Style) -> Vec<Option<ShapeMetrics>> {
         let mut metrics_by_face = vec![None; self.states.len()];
         let limits = style.limits();
@@ -78,11 +80,19 @@ impl LayoutBuilder {
                 continue;
             }
             let metrics = ShapeMetrics::of_faces(&self.partition, &[face]);
-            metrics_by_face[face as usize] = Some(metrics);
+            if let Some(known) = metrics_by_face.get_mut(face as usize) {
+                *known = Some(metrics);
+            }
             let Some(defects) = Defects::of(&metrics, style, &limits) else { continue };
             if let Some(target) = self.merge_target(face, &defects, style) {
-                self.partition.merge(target, &[face]);
-                pending.push(target);
+                if self.usage(target) == FaceUse::Finished {
+                    self.dissolve(face, style);
+                    // A free neighbour may have taken a piece.
+                    metrics_by_face.clear();
+                } else {
+                    self.partition.merge(target, &[face]);
+                    pending.push(target);
+                }
             } else if defects.is_unusable && (defects.is_landlocked || !defects.has_room_for_house) {
                 self.set_state(face, FaceState::new(FaceUse::Open));
             }
@@ -101,7 +111,7 @@ impl LayoutBuilder {
         };
 
         if defects.is_landlocked {
-            let spares_finished_lot = self.preserves_lots && open.is_some() && self.usage(lot) == FaceUse::Finished;
+            let spares_finished_lot = open.is_some() && self.usage(lot) == FaceUse::Finished;
             let can_be_open = open.is_some() || self.preserves_lots || style.method == Method::Roadside;
             let spoils_lot = union.fill() < GOOD_UNION_FILL || union.area > max_area;
             return if spares_finished_lot || (can_be_open && spoils_lot) { open } else { Some(lot) };
@@ -110,6 +120,11 @@ impl LayoutBuilder {
             && union.fill() >= TRIANGLE_FILL
             && union.area <= MAX_TRIANGLE_UNION_AREA_RATIO * max_area;
         (defects.is_unusable || absorbs_triangle).then_some(lot)
+    }
+
+    /// Returns the lot among `neighbours` that forms the best shape with a face.
+    pub fn best_lot(&self, face: FaceId, neighbours: &[(FaceId, f64)], style: &Style) -> Option<FaceId> {
+        self.best_lot_merge(face, neighbours, style.limits().max_area).map(|merge| merge.lot)
     }
 
     /// Finds the neighbouring lot that forms the best shape with a face. `neighbours` has the length of each shared
@@ -121,7 +136,9 @@ impl LayoutBuilder {
         let merges = lots.take(NEIGHBOURS_TRIED).map(|&(lot, shared)| {
             let union = ShapeMetrics::of_faces(&self.partition, &[face, lot]);
             let oversize = (union.area / max_area).clamp(1.0, 3.0);
-            let score = union.fill() + SHARED_BOUNDARY_WEIGHT * shared / longest - OVERSIZE_WEIGHT * oversize;
+            let score = union.fill() + SHARED_BOUNDARY_WEIGHT * shared / longest
+                - OVERSIZE_WEIGHT * oversize
+                - if self.states[lot as usize].former_index.is_some() { FORMER_LOT_PENALTY } else { 0.0 };
             LotMerge { lot, union, score }
         });
         merges.max_by(|a, b| a.score.total_cmp(&b.score))

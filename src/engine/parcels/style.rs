@@ -353,6 +353,18 @@ impl Style {
         *other == ignoring_the_rest
     }
 
+    /// Whether two styles differ so little that the lots of one can stay under the other, if they are within its limits.
+    pub(crate) fn is_close_to(&self, other: &Self) -> bool {
+        const MAX_RATIO: f64 = 1.5;
+        const MAX_IRREGULARITY_CHANGE: f64 = 0.101;
+        let Self { min_area, max_area, min_width, max_width, lot_depth, irregularity, .. } = *other;
+        let sizes = |style: &Self| [style.min_area, style.max_area, style.min_width, style.max_width, style.lot_depth];
+        sizes(self).into_iter().zip(sizes(other)).all(|(a, b)| a.max(b) <= MAX_RATIO * a.min(b))
+            && (self.irregularity - irregularity).abs() <= MAX_IRREGULARITY_CHANGE
+            && Self { min_area, max_area, min_width, max_width, lot_depth, irregularity, ..self.clone() }
+                .subdivides_like(other)
+    }
+
     /// Returns the style that applies to roadside blocks.
     pub(crate) fn for_roadside(&self) -> Self {
         let method = if self.method == Method::Park { Method::Park } else { Method::Roadside };

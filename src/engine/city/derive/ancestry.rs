@@ -50,12 +50,13 @@ struct FacesWithSameRoads {
 
 impl Ancestry {
     /// `city` must have the new roads and still the old blocks.
-    pub fn find(city: &City, before: &AffectedLand) -> Self {
+    pub fn find(city: &City, old_graph: &RoadGraph, before: &AffectedLand) -> Self {
+        let graphs = [old_graph, &city.graph];
         let of_face = |face: &Face| {
             let contains = face.locator();
             let mut blocks = city.block_index.intersecting(face.bounds());
             blocks.retain(|block| block.run.is_none() && contains(block.interior_point));
-            (OldFace::new(&face.roads(), &city.graph), blocks)
+            (OldFace::new(&face.roads(), graphs), blocks)
         };
         let (mut faces, mut blocks): (Vec<OldFace>, Vec<_>) =
             parallel::map(&before.faces, 1, of_face).into_iter().unzip();
@@ -64,7 +65,7 @@ impl Ancestry {
             let mut found = city.block_index.intersecting(run.bounds());
             found.retain(|block| block.run == Some(run.ends()) && seen.insert(block.id));
             // The roads are left out, so that a run cannot be the predecessor of a face.
-            faces.push(OldFace { roads: Vec::new(), ..OldFace::new(run.roads(), &city.graph) });
+            faces.push(OldFace { roads: Vec::new(), ..OldFace::new(run.roads(), graphs) });
             blocks.push(found);
         }
         let ancestors: Vec<Ancestor> = blocks
@@ -123,6 +124,16 @@ impl Ancestry {
         self.faces[self.ancestors[ancestor].face].motion.unwrap_or(Affine::IDENTITY)
     }
 
+    /// Returns the motion that carries an ancestor's parcels along. Pinned parcels are moved and rotated, but never
+    /// scaled.
+    pub fn parcel_motion(&self, ancestor: usize) -> Affine {
+        match self.motion(ancestor) {
+            motion if !self.block(ancestor).has_pinned_parcels() => motion,
+            motion if motion.is_rigid() => motion.without_scale(),
+            _ => Affine::IDENTITY,
+        }
+    }
+
     /// Whether an ancestor was moved as a whole. Moving only some of its junctions does not count.
     pub fn has_moved(&self, ancestor: usize) -> bool {
         self.motion(ancestor) != Affine::IDENTITY
@@ -130,11 +141,11 @@ impl Ancestry {
 }
 
 impl OldFace {
-    fn new(roads: &[&Road], graph: &RoadGraph) -> Self {
+    fn new(roads: &[&Road], [old_graph, graph]: [&RoadGraph; 2]) -> Self {
         let ends = roads.iter().flat_map(|road| [road.from, road.to].into_iter().zip(road.course.ends()));
         let junctions: BTreeMap<Id, Point> = ends.collect();
         let mut anchors: Vec<(Point, Point)> =
-            junctions.into_iter().filter_map(|(id, was)| Some((was, *graph.nodes().get(&id)?))).collect();
+            junctions.iter().filter_map(|(&id, &was)| Some((was, *graph.nodes().get(&id)?))).collect();
         if anchors.len() < 3 {
             // There are too few junctions to determine a position, so points along the roads are used too.
             for road in roads {
@@ -147,8 +158,19 @@ impl OldFace {
             }
         }
         let has_moved = Affine::IDENTITY.max_residual(&anchors) > 3.0 * COMMON_MOTION_TOLERANCE_MM;
+        let fits = |motion: &Affine, pairs: &[(Point, Point)]| motion.max_residual(pairs) <= COMMON_MOTION_TOLERANCE_MM;
+        // Any move of two points is a similarity, so a third must confirm a change of scale. Otherwise, dragging one end
+        // of a straight road would slide every lot along it.
+        let is_confirmed = |motion: &Affine| {
+            let adjacent = junctions.keys().flat_map(|&id| old_graph.roads_at(id));
+            let ends = adjacent.flat_map(|road| [road.from, road.to].into_iter().zip(road.course.ends()));
+            let mut others = ends.filter(|(id, _)| !junctions.contains_key(id));
+            motion.is_rigid()
+                || anchors.iter().map(|(was, _)| was).collect::<FxHashSet<_>>().len() > 2
+                || others.any(|(id, was)| graph.nodes().get(&id).is_some_and(|&now| fits(motion, &[(was, now)])))
+        };
         let motion = Affine::fit_similarity(&anchors)
-            .filter(|motion| has_moved && motion.max_residual(&anchors) <= COMMON_MOTION_TOLERANCE_MM);
+            .filter(|motion| has_moved && fits(motion, &anchors) && is_confirmed(motion));
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
         Self { roads, anchors, motion }
     }

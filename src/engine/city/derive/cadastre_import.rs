@@ -163,7 +163,7 @@ fn fit_to_block(city: &City, block: &Block, imported: &[ImportedParcel], reach_m
     Some(FittedLayout { layout, sources })
 }
 
-/// Describes an imported parcel for `carry_over`. If it crosses the edge of a reserve, only its largest part is used.
+/// Describes an imported parcel for `refit_layout`. If it crosses the edge of a reserve, only its largest part is used.
 fn imported_former(land: &Polygon, reserved_land: &ReservedLand) -> FormerParcel {
     let (cover, polygon) = reserved_land.largest_part(land);
     FormerParcel {
@@ -175,6 +175,7 @@ fn imported_former(land: &Polygon, reserved_land: &ReservedLand) -> FormerParcel
         is_handmade: false,
         is_park: false,
         is_established: true,
+        restyled_from: None,
         polygon,
     }
 }
@@ -190,6 +191,7 @@ fn existing_former(parcel: &Parcel) -> FormerParcel {
         is_handmade: parcel.is_handmade,
         is_park: parcel.chosen_park().is_some(),
         is_established: true,
+        restyled_from: None,
     }
 }
 

@@ -96,7 +96,7 @@ impl Transaction<'_> {
         let (graph, settings) = (self.city.graph.clone(), self.city.settings.clone());
         let [before, after] =
             affected_land(region, [(&pending.old_graph, &*pending.old_settings), (&graph, &*settings)]);
-        let ancestry = Ancestry::find(&self.city, &before);
+        let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before);
 
         let found = SiteFinder { city: &self.city, pending, ancestry: &ancestry }.find(&after);
         self.record_fallbacks(found.fallbacks);

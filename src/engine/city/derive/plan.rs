@@ -25,7 +25,7 @@ pub(super) enum PlannedLayout {
 /// Newly computed parcel shapes, and the old parcels that they were made from.
 pub(super) struct NewLayout {
     pub layout: Layout,
-    /// The old parcels that were given to `carry_over`. Each piece's `former_index` is an index into this list.
+    /// The old parcels that were given to `refit_layout`. Each piece's `former_index` is an index into this list.
     pub former_parcels: Vec<ParcelRef>,
     /// The past block that the layout brings back, if any. The new block takes its ID.
     pub revived_block: Option<Arc<Block>>,

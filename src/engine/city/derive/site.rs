@@ -82,7 +82,7 @@ impl Site {
         block.run.is_some() || self.context.year.is_some()
     }
 
-    /// Describes a parcel of an old block for `carry_over`. `polygon` is its shape after `motion`.
+    /// Describes a parcel of an old block for `refit_layout`. `polygon` is its shape after `motion`.
     pub fn former_parcel(&self, block: &Block, parcel: &Parcel, polygon: Polygon, motion: Affine) -> FormerParcel {
         FormerParcel {
             polygon,
@@ -94,6 +94,7 @@ impl Site {
             is_handmade: parcel.is_handmade,
             is_park: parcel.chosen_park().is_some(),
             is_established: self.has_established_lots(block),
+            restyled_from: None,
         }
     }
 }

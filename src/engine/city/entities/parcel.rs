@@ -3,8 +3,6 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use crate::buildings::{BuildingDesign, LayerReading, Tree};
 use crate::fingerprint::hash_fields;
 use crate::geometry::{MM_PER_M, Polygon};
@@ -123,13 +121,7 @@ impl Parcel {
     /// Whether two parcels have the same role and shape, ignoring vertices that neighbours add to a straight side.
     pub(in crate::city) fn has_shape_of(&self, other: &Self) -> bool {
         const TOLERANCE_MM: f64 = 10.0;
-        let lies_along = |a: &Self, b: &Self| {
-            let known: FxHashSet<_> = b.polygon.points().collect();
-            let mut added = a.polygon.points().filter(|point| !known.contains(point));
-            added.all(|point| b.polygon.edges().any(|edge| edge.distance_to(point) <= TOLERANCE_MM))
-        };
-        self.role == other.role
-            && (self.polygon == other.polygon || (lies_along(self, other) && lies_along(other, self)))
+        self.role == other.role && self.polygon.coincides_with(&other.polygon, TOLERANCE_MM)
     }
 }
 

@@ -6,6 +6,7 @@
 mod build;
 mod chord;
 mod mosaic;
+mod vertices;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;

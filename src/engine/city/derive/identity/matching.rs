@@ -8,6 +8,9 @@
 //!    Modeling".
 //! 3. **By overlap.** Parcels that have enough land in common are paired, most similar first.
 //!
+//! In every pass, an ID stays with its land: the two shapes must share a quarter of the smaller one, after the old shape
+//! has been carried along with its block. Only a revert is exempt, since it returns parcels to where they were.
+//!
 //! Every match goes through [`IdClaims::claim`], which ensures that no ID is used twice. The geometric measures are in
 //! `crate::parcels::matching`.
 
@@ -20,11 +23,11 @@ use crate::city::derive::ancestry::Ancestry;
 use crate::city::derive::plan::{NewLayout, Plan, PlannedLayout, PlannedParcel};
 use crate::city::derive::site::AncestorShare;
 use crate::city::{City, Parcel};
-use crate::geometry::{Affine, Polygon};
+use crate::geometry::Polygon;
 use crate::id::Id;
 use crate::parallel;
 use crate::parcels::Role;
-use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps};
+use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps, shares_enough_land};
 use crate::sorting::StableSort;
 
 /// A parcel of a block that is being replaced.
@@ -57,6 +60,7 @@ pub(super) fn match_identities<'a>(
     ancestry: &'a Ancestry,
     replaced: &[usize],
     plans: &[Plan],
+    is_revert: bool,
 ) -> Matches<'a> {
     let old = old_parcels(ancestry, replaced, plans);
     let mut new: Vec<PlannedParcel> =
@@ -67,9 +71,13 @@ pub(super) fn match_identities<'a>(
 
     let block_ids = match_blocks(ancestry, plans, &mut claims);
     let mut matcher = ParcelMatcher { ancestry, plans, old: &old, new: &mut new, claims: &mut claims };
+    if !is_revert {
+        matcher.reject_proposals_on_other_land();
+    }
     matcher.match_by_layout();
-    matcher.match_by_position();
-    let mut overlaps = matcher.match_by_overlap();
+    let mut overlaps = matcher.overlaps_of_unmatched();
+    matcher.match_by_position(&overlaps);
+    matcher.match_by_overlap(&overlaps);
 
     // A parcel that returns in its earlier layout has taken no land from the parcels that existed in between.
     let is_restored = |new: &PlannedParcel| plans[new.plan].restored_block().is_some() && new.previous.is_some();
@@ -111,9 +119,7 @@ fn old_parcels<'a>(ancestry: &'a Ancestry, replaced: &[usize], plans: &[Plan]) -
 
     let mut old = Vec::new();
     for &ancestor in replaced {
-        let (block, motion) = (ancestry.block(ancestor), ancestry.motion(ancestor));
-        // Pinned parcels may be moved and rotated, but not scaled.
-        let motion = if motion.is_rigid() || !block.has_pinned_parcels() { motion } else { Affine::IDENTITY };
+        let (block, motion) = (ancestry.block(ancestor), ancestry.parcel_motion(ancestor));
         for position in partly_replaced.remove(&ancestor).unwrap_or_else(|| (0..block.parcels.len()).collect()) {
             let parcel = &block.parcels[position];
             let moved_polygon = parcel.polygon.map(|point| motion.apply(point).point());
@@ -160,6 +166,14 @@ struct FaceCandidates {
 }
 
 impl ParcelMatcher<'_, '_> {
+    /// Clears the proposals that would move an existing ID to other land, as a past layout may.
+    fn reject_proposals_on_other_land(&mut self) {
+        let current: FxHashMap<Id, &Polygon> = self.old.iter().map(|old| (old.parcel.id, &old.moved_polygon)).collect();
+        parallel::map(&mut *self.new, 256, |PlannedParcel { polygon, previous, .. }| {
+            previous.take_if(|previous| current.get(&previous.id).is_some_and(|old| !shares_enough_land(old, polygon)));
+        });
+    }
+
     /// Confirms the matches that the layouts propose, and clears those whose ID is not available. If several parcels
     /// want one ID, a restored layout has priority, and then the larger parcel.
     fn match_by_layout(&mut self) {
@@ -173,12 +187,18 @@ impl ParcelMatcher<'_, '_> {
         }
     }
 
-    /// Pairs the candidates within each face by their position relative to its junctions.
-    fn match_by_position(&mut self) {
+    /// Pairs the candidates within each face that share enough land, by their position relative to its junctions.
+    fn match_by_position(&mut self, overlaps: &[Overlap]) {
+        let allowed: FxHashSet<(usize, usize)> = overlaps
+            .iter()
+            .filter(|overlap| overlap.is_enough_to_keep_id())
+            .map(|overlap| (overlap.old, overlap.new))
+            .collect();
         let pairs_in_face = |(face, candidates): (usize, FaceCandidates)| {
             let before: Vec<&Polygon> = candidates.old.iter().map(|&old| &self.old[old].parcel.polygon).collect();
             let after: Vec<&Polygon> = candidates.new.iter().map(|&new| &self.new[new].polygon).collect();
-            let pairs = by_position(&before, &after, &self.ancestry.faces[face].anchors);
+            let may_pair = |old: usize, new: usize| allowed.contains(&(candidates.old[old], candidates.new[new]));
+            let pairs = by_position(&before, &after, &self.ancestry.faces[face].anchors, may_pair);
             pairs.into_iter().map(move |(old, new)| (candidates.old[old], candidates.new[new]))
         };
         let pairs: Vec<(usize, usize)> = parallel::flat_map(self.position_candidates(), 1, pairs_in_face);
@@ -213,8 +233,8 @@ impl ParcelMatcher<'_, '_> {
         by_face
     }
 
-    /// Pairs parcels that overlap enough. Returns every overlap in which either parcel was unmatched before this pass.
-    fn match_by_overlap(&mut self) -> Vec<Overlap> {
+    /// Returns every overlap in which either parcel is still unmatched, most similar first.
+    fn overlaps_of_unmatched(&self) -> Vec<Overlap> {
         let is_old_unmatched: Vec<bool> = self.old.iter().map(|old| !self.claims.is_claimed(old.parcel.id)).collect();
         let is_new_unmatched: Vec<bool> = self.new.iter().map(|new| new.previous.is_none()).collect();
         if self.old.is_empty() || !(is_old_unmatched.contains(&true) || is_new_unmatched.contains(&true)) {
@@ -222,11 +242,13 @@ impl ParcelMatcher<'_, '_> {
         }
         let before: Vec<&Polygon> = self.old.iter().map(|old| &old.moved_polygon).collect();
         let after: Vec<&Polygon> = self.new.iter().map(|new| &new.polygon).collect();
-        let found = overlaps(&before, &after, |old, new| is_old_unmatched[old] || is_new_unmatched[new]);
-        for overlap in found.iter().filter(|overlap| overlap.could_be_same_parcel()) {
+        overlaps(&before, &after, |old, new| is_old_unmatched[old] || is_new_unmatched[new])
+    }
+
+    fn match_by_overlap(&mut self, overlaps: &[Overlap]) {
+        for overlap in overlaps.iter().filter(|overlap| overlap.could_be_same_parcel()) {
             self.try_match(overlap.old, overlap.new);
         }
-        found
     }
 
     /// Matches two parcels if both are still unmatched. The new shape was generated, so it is not handmade.

@@ -37,7 +37,7 @@ impl Transaction<'_> {
         let replaced = drop_unchanged_plans(ancestry, &mut plans);
 
         let Matches { old, mut new, block_ids, overlaps, claimed, revived } =
-            match_identities(&self.city, ancestry, &replaced, &plans);
+            match_identities(&self.city, ancestry, &replaced, &plans, is_revert);
         if !is_revert {
             enforce_pins(&old, &mut new)?;
         }

@@ -5,11 +5,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::matching::OldParcel;
 use crate::city::derive::plan::PlannedParcel;
 use crate::error::{Error, Result};
-use crate::geometry::Polygon;
 use crate::id::Id;
 
-/// Rounding may move the boundary of a pinned parcel by this much.
-const ROUNDING_TOLERANCE_MM: i32 = 40;
+/// Rounding may move the boundary of a pinned parcel by this much. Small edits cannot exploit it, because an outline
+/// that intrudes by even more is bent around the parcel. See `refit_layout`.
+const ROUNDING_TOLERANCE_MM: f64 = 25.0;
 
 /// Rejects an edit that would reshape or retire a pinned parcel. It also gives each surviving parcel its current pin,
 /// since a past layout has the pins that were set at the time.
@@ -23,7 +23,7 @@ pub(super) fn enforce_pins(old: &[OldParcel], new: &mut [PlannedParcel]) -> Resu
         if previous.is_pinned != current.parcel.is_pinned {
             previous.is_pinned = current.parcel.is_pinned;
         }
-        if current.parcel.is_pinned && is_same_shape(&current.moved_polygon, polygon) {
+        if current.parcel.is_pinned && polygon.coincides_with(&current.moved_polygon, ROUNDING_TOLERANCE_MM) {
             intact.insert(previous.id);
         }
     }
@@ -34,12 +34,4 @@ pub(super) fn enforce_pins(old: &[OldParcel], new: &mut [PlannedParcel]) -> Resu
         ))),
         None => Ok(()),
     }
-}
-
-/// Whether the new polygon stays in the old one's bounding box and has the same area, apart from rounding.
-fn is_same_shape(old: &Polygon, new: &Polygon) -> bool {
-    let perimeter: f64 = new.edges().map(|edge| edge.length()).sum();
-    let area_tolerance = f64::from(ROUNDING_TOLERANCE_MM) / 4.0 * perimeter;
-    old.bounds().grown(ROUNDING_TOLERANCE_MM).encloses(new.bounds())
-        && (old.area() - new.area()).abs() <= area_tolerance
 }

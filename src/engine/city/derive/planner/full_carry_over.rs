@@ -1,33 +1,27 @@
 //! Fits the lot lines of a site's ancestors to its new outline.
 //!
-//! `crate::parcels::carry_over` does the geometry. This module decides which parcels to give it, and whether the
+//! `crate::parcels::refit_layout` does the geometry. This module decides which parcels to give it, and whether the
 //! result keeps enough of them to be better than a new subdivision.
 
 use std::sync::Arc;
 
 use super::Planner;
-use crate::city::derive::ancestry::OldFace;
 use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
 use crate::city::derive::site::Site;
 use crate::city::{Block, Parcel};
 use crate::geometry::Affine;
 use crate::parcels::{FormerParcel, Layout, Method, Style, refit_layout};
 
-/// A block that still has the same roads is carried over if this share of its parcels survives.
-const MIN_KEPT_SHARE_OF_OLD: f64 = 0.6;
-/// If no ancestor was moved as a whole, a layout is also accepted if this share of its pieces are surviving parcels.
-/// That includes a stretched layout.
-const MIN_KEPT_SHARE_OF_NEW: f64 = 0.5;
-/// If no junction moves further than this, the lot lines are not stretched to follow.
-const MIN_STRETCH_MM: f64 = 3_000.0;
-/// Stretching a block with more junctions would move lots that are far from the edit.
-const MAX_STRETCHED_ANCHORS: usize = 16;
+/// A block that was scaled is carried over only if this share of its parcels survives.
+const MIN_KEPT_SHARE_IF_MOVED: f64 = 0.6;
 
 /// An old block, and the transformation to apply to its parcels.
 #[derive(Clone, Copy)]
 pub(super) struct MovedBlock<'a> {
     pub block: &'a Arc<Block>,
     pub motion: Affine,
+    /// Whether the site's style subdivides land differently from the block's.
+    pub is_restyled: bool,
 }
 
 /// Which parcels to carry over.
@@ -43,9 +37,8 @@ struct CarryOver<'a> {
     site: &'a Site,
     seed: u64,
     ancestors: Vec<MovedBlock<'a>>,
-    /// The ancestors whose style subdivides land in the same way as the site's.
+    /// The ancestors whose style is close enough to the site's for their lots to stay.
     compatible: Vec<MovedBlock<'a>>,
-    predecessor: Option<&'a OldFace>,
     has_pins: bool,
     /// Whether none of the ancestors is moved.
     is_in_place: bool,
@@ -63,20 +56,20 @@ impl<'a> CarryOver<'a> {
     fn new(planner: &Planner<'a>, site: &'a Site, seed: u64) -> Self {
         let ancestry = planner.ancestry;
         let has_pins = planner.ancestor_blocks(site).any(|block| block.has_pinned_parcels());
+        let continues = |block: &Block, test: fn(&Style, &Style) -> bool| {
+            site.continues_style_of(block, &planner.city.settings, test)
+        };
         let moved = |ancestor: usize| {
-            // Pinned parcels may be moved and rotated, but not scaled.
-            let motion = ancestry.motion(ancestor);
-            let motion = if has_pins && !motion.is_rigid() { Affine::IDENTITY } else { motion };
-            MovedBlock { block: ancestry.block(ancestor), motion }
+            let block = ancestry.block(ancestor);
+            let is_restyled = !continues(block, Style::subdivides_like);
+            MovedBlock { block, motion: ancestry.parcel_motion(ancestor), is_restyled }
         };
         let ancestors: Vec<MovedBlock> = site.ancestors.iter().map(|part| moved(part.ancestor)).collect();
-        let is_compatible =
-            |old: &MovedBlock| site.continues_style_of(old.block, &planner.city.settings, Style::subdivides_like);
+        let is_compatible = |old: &MovedBlock| continues(old.block, Style::is_close_to);
         Self {
             site,
             seed,
             compatible: ancestors.iter().copied().filter(is_compatible).collect(),
-            predecessor: site.context.predecessor.map(|face| &ancestry.faces[face]),
             has_pins,
             is_in_place: ancestors.iter().all(|old| old.motion == Affine::IDENTITY),
             ancestors,
@@ -97,15 +90,14 @@ impl<'a> CarryOver<'a> {
         })
     }
 
-    /// Carries over all the parcels of the compatible ancestors: as they are, or stretched if that keeps more.
+    /// Carries over all the parcels of the compatible ancestors.
     fn keep_lot_lines(&self) -> Option<NewLayout> {
         let could_lose_pins = self.has_pins && self.compatible.len() < self.ancestors.len();
         if could_lose_pins || !self.compatible.iter().any(|old| self.has_lines_to_keep(old.block)) {
             return None;
         }
-        let unstretched = carry_blocks(self.site, self.seed, &self.compatible, Selection::All, self.is_in_place);
-        let stretched = self.stretch_to_keep_more(unstretched.as_ref().map_or(0, NewLayout::kept_count));
-        stretched.or(unstretched).filter(|layout| self.keeps_enough(layout))
+        carry_blocks(self.site, self.seed, &self.compatible, Selection::All, self.is_in_place)
+            .filter(|layout| self.keeps_enough(layout))
     }
 
     /// Keeps only the parcels that have a fixed shape, and subdivides the land around them again.
@@ -124,36 +116,16 @@ impl<'a> CarryOver<'a> {
             || self.site.has_established_lots(block)
     }
 
-    /// Stretches the old parcels to follow the junctions. Returns the layout if more than `kept` parcels survive.
-    fn stretch_to_keep_more(&self, kept: usize) -> Option<NewLayout> {
-        let motion = stretch_of(self.predecessor?)?;
-        if kept >= self.old_parcel_count() || !self.is_in_place || self.has_pins {
-            return None;
-        }
-        let stretched: Vec<MovedBlock> = self.compatible.iter().map(|&old| MovedBlock { motion, ..old }).collect();
-        carry_blocks(self.site, self.seed, &stretched, Selection::All, false).filter(|new| new.kept_count() > kept)
-    }
-
+    /// Any parcel that survives in place is a gain. A block that was moved as a whole may be better subdivided afresh,
+    /// unless it was split or merged, or has pinned or established lots.
     fn keeps_enough(&self, new: &NewLayout) -> bool {
-        // Where blocks are split or merged, or have pinned or established lots, any parcel that survives is a gain.
-        let any_is_enough = self.predecessor.is_none()
+        let any_is_enough = self.is_in_place
+            || self.site.context.predecessor.is_none()
             || self.has_pins
             || self.compatible.iter().any(|old| self.site.has_established_lots(old.block));
-        let required = if any_is_enough { 1.0 } else { MIN_KEPT_SHARE_OF_OLD * self.old_parcel_count() as f64 };
-        let kept = new.kept_count() as f64;
-        kept >= required || (self.is_in_place && kept >= MIN_KEPT_SHARE_OF_NEW * new.layout.pieces.len() as f64)
+        let old_count: usize = self.compatible.iter().map(|old| old.block.parcels.len()).sum();
+        new.kept_count() as f64 >= if any_is_enough { 1.0 } else { MIN_KEPT_SHARE_IF_MOVED * old_count as f64 }
     }
-
-    fn old_parcel_count(&self) -> usize {
-        self.compatible.iter().map(|old| old.block.parcels.len()).sum()
-    }
-}
-
-/// Returns the affine map that best follows a face's junctions, if the face is small and they moved far enough.
-fn stretch_of(face: &OldFace) -> Option<Affine> {
-    let is_worth_trying =
-        face.anchors.len() <= MAX_STRETCHED_ANCHORS && Affine::IDENTITY.max_residual(&face.anchors) > MIN_STRETCH_MM;
-    Affine::fit(&face.anchors).filter(|_| is_worth_trying)
 }
 
 /// Whether a parcel keeps its shape even when the rest of its block is subdivided again.
@@ -161,7 +133,9 @@ fn has_fixed_shape(parcel: &Parcel) -> bool {
     parcel.is_pinned || parcel.chosen_park().is_some()
 }
 
-/// Fits the selected parcels of some blocks to a site. Returns `None` if that gives no valid layout.
+/// Fits the selected parcels of some blocks to a site. The block with the largest share must be first.
+///
+/// Returns `None` if that gives no valid layout.
 pub(super) fn carry_blocks(
     site: &Site,
     seed: u64,
@@ -169,17 +143,21 @@ pub(super) fn carry_blocks(
     selection: Selection,
     is_in_place: bool,
 ) -> Option<NewLayout> {
-    let (site_bounds, is_fixed_only) = (site.land.polygon().bounds(), selection == Selection::FixedOnly);
+    let land = site.land.polygon();
+    let (site_bounds, is_fixed_only) = (land.bounds(), selection == Selection::FixedOnly);
     let (mut shapes, mut former_parcels) = (Vec::new(), Vec::new());
-    for &MovedBlock { block, motion } in blocks {
+    for (rank, &MovedBlock { block, motion, is_restyled }) in blocks.iter().enumerate() {
         for (position, parcel) in block.parcels.iter().enumerate() {
             if is_fixed_only && !has_fixed_shape(parcel) {
                 continue;
             }
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());
-            if polygon.bounds().intersects(site_bounds) {
+            // Where the boundary between two blocks shifts, the edge of a neighbour's parcel would only be in the way.
+            let belongs_here = || rank == 0 || has_fixed_shape(parcel) || land.contains(polygon.interior_point());
+            if polygon.bounds().intersects(site_bounds) && belongs_here() {
                 let shape = site.former_parcel(block, parcel, polygon, motion);
-                shapes.push(FormerParcel { is_pinned: shape.is_pinned || is_fixed_only, ..shape });
+                let restyled_from = is_restyled.then(|| block.style.clone());
+                shapes.push(FormerParcel { is_pinned: shape.is_pinned || is_fixed_only, restyled_from, ..shape });
                 former_parcels.push(ParcelRef::new(block, position));
             }
         }

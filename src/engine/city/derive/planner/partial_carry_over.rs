@@ -7,9 +7,9 @@ use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
 use crate::city::derive::site::{AncestorShare, Site};
 use crate::city::{Block, City, Parcel};
 use crate::geometry::{Affine, OutlineDiff, Plot, Polygon};
-use crate::parcels::{FormerParcel, Layout, Method, ParcelShape, ReservedLand, Role, Style, refit_layout};
+use crate::parcels::{FormerParcel, Layout, Method, ParcelShape, ReservedLand, Role, Style, is_sliver, refit_layout};
 
-/// A block with fewer parcels is quick to carry over in full, and may give a better result when stretched.
+/// A block with fewer parcels is quick to carry over in full.
 pub(super) const MIN_PARCELS_IN_LARGE_BLOCK: usize = 40;
 /// The first attempt lays out the parcels within this distance of a kerb that has moved.
 const SHORT_REACH_MM: f64 = 500.0;
@@ -66,7 +66,9 @@ impl PartialCarryOver<'_> {
             return None;
         }
         let pieces: Vec<ParcelShape> = layouts.into_iter().flat_map(|layout| layout.pieces).collect();
-        if reach_mm <= SHORT_REACH_MM && needs_longer_reach(&pieces, affected.len()) {
+        // A sliver may have no neighbour to join among the affected parcels.
+        let has_new_sliver = pieces.iter().any(|piece| piece.former_index.is_none() && is_sliver(&piece.plot));
+        if has_new_sliver || reach_mm <= SHORT_REACH_MM && needs_longer_reach(&pieces, affected.len()) {
             return None;
         }
 

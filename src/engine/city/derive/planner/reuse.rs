@@ -24,6 +24,8 @@ const PAST_OUTLINE_TOLERANCE_MM: i32 = 60;
 const UNCHANGED_TOLERANCE_MM: i32 = 30;
 /// The tolerance is smaller for a roadside block, which may touch another block and must not overlap it.
 const UNCHANGED_ROADSIDE_TOLERANCE_MM: i32 = 3;
+/// Rounding changes the area of a pinned parcel by less than this fraction.
+const SAME_AREA_RATIO: f64 = 1e-3;
 
 /// A block from the city's history that fits a site.
 struct PastMatch {
@@ -43,10 +45,16 @@ impl Planner<'_> {
             return Ok(Some(PlannedLayout::Reused(block.clone())));
         }
         let Some(PastMatch { block, is_exact }) = self.find_past_block(site)? else { return Ok(None) };
+        let current_style = (site.style.clone(), site.has_own_style);
         if block.style != site.style {
             copy_style(&block, site);
         }
-        Ok(if is_exact { Some(PlannedLayout::Reused(block)) } else { refit(block, site).map(PlannedLayout::New) })
+        let layout =
+            if is_exact { Some(PlannedLayout::Reused(block)) } else { refit(block, site).map(PlannedLayout::New) };
+        if layout.is_none() {
+            (site.style, site.has_own_style) = current_style;
+        }
+        Ok(layout)
     }
 
     /// Returns the block that a revert puts back on this land, if its reserves and style still apply.
@@ -135,7 +143,11 @@ impl Planner<'_> {
         let is_preserved = |current: &Parcel| match past.parcel(current.id) {
             Some(old) if old.chosen_park() != current.chosen_park() => false,
             _ if !current.is_customised() => true,
-            Some(old) => old.is_handmade == current.is_handmade && (old.is_pinned || !current.is_pinned),
+            Some(old) => {
+                // The areas are compared, because the parcel may have been moved with its block.
+                let has_same_area = || (old.polygon.area() / current.polygon.area() - 1.0).abs() < SAME_AREA_RATIO;
+                old.is_handmade == current.is_handmade && (!current.is_pinned || old.is_pinned && has_same_area())
+            }
             // If the ancestor was split, the parcel may lie on another site.
             None => site.context.predecessor.is_none() && !polygon.contains(current.polygon.interior_point()),
         };
@@ -150,7 +162,7 @@ fn copy_style(block: &Block, site: &mut Site) {
 
 /// Fits a past block's parcels to land whose outline is slightly different.
 fn refit(block: Arc<Block>, site: &Site) -> Option<NewLayout> {
-    let unmoved = MovedBlock { block: &block, motion: Affine::IDENTITY };
+    let unmoved = MovedBlock { block: &block, motion: Affine::IDENTITY, is_restyled: false };
     let layout = carry_blocks(site, 0, &[unmoved], Selection::All, true)?;
     Some(NewLayout { revived_block: Some(block), ..layout })
 }

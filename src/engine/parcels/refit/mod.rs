@@ -1,0 +1,196 @@
+//! Fits a block's existing parcels to its edited outline, in the way that a real cadastre survives the widening of a
+//! street.
+//!
+//! The old lot lines stay in place, and are shortened or extended to meet the new outline ([`lines`]). Only land whose
+//! parcel is no longer usable ([`survival`]) is subdivided again. The parcels that have changed are then tidied, so
+//! that faults do not accumulate over many edits.
+
+mod lines;
+mod survival;
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::lines::fitted_lines;
+use super::block_core::cores;
+use super::layout::{Layout, Role, is_unbuildable};
+use super::layout_builder::{FaceState, FaceUse, LayoutBuilder};
+use super::reserves::{Cover, ReservedLand};
+use super::style::Style;
+use crate::geometry::overlay::intersection;
+use crate::geometry::partition::{FaceId, Partition};
+use crate::geometry::{Bounds, Plot, Point, Polygon, PolygonIndex};
+
+/// An outline that passes this close to a pinned parcel is bent to follow it. Rounding can move a kerb that far, and
+/// trimming the parcel instead would let many small edits wear it away.
+const PIN_SNAP_MM: i32 = 40;
+/// A parcel is checked for limbs within this distance of its new vertices.
+const LIMB_SEARCH_MM: i32 = 30_000;
+
+/// A parcel of the previous layout, moved to the position that the edit gives it.
+pub(crate) struct FormerParcel {
+    pub polygon: Polygon,
+    pub role: Role,
+    pub cover: Option<Cover>,
+    pub frontage: f64,
+    /// The area before the parcel was moved.
+    pub area: f64,
+    pub is_pinned: bool,
+    /// Whether a user split or merged it, which exempts it from the style's limits.
+    pub is_handmade: bool,
+    /// Whether a user made it a park, which is usable in any shape.
+    pub is_park: bool,
+    /// Whether it is a roadside or historic lot, which is kept when the town grows around it.
+    pub is_established: bool,
+    /// The style that it was subdivided with, if a user has just adjusted that style.
+    pub restyled_from: Option<Arc<Style>>,
+}
+
+/// Returns a layout that keeps as many of the former parcels as possible, or `None` if their lines cannot be fitted to
+/// the land.
+pub(crate) fn refit_layout(
+    land: &Plot,
+    reserved_land: &ReservedLand,
+    style: &Style,
+    seed: u64,
+    formers: &[FormerParcel],
+) -> Option<Layout> {
+    let pinned = Vec::from_iter(formers.iter().filter(|former| former.is_pinned).map(|former| former.polygon.clone()));
+    if is_unbuildable(land) && pinned.is_empty() {
+        return None;
+    }
+    let unpinned_reserves = reserved_land.excluding(&pinned);
+    let cut = |land: &Plot| {
+        let lines = fitted_lines(land, formers).into_iter().chain(unpinned_reserves.lines());
+        Partition::cut_along(land, lines.collect())
+    };
+    let snapped = (!pinned.is_empty()).then(|| land.snapped_to(&pinned, PIN_SNAP_MM));
+    let (land, partition) = snapped.iter().chain([land]).find_map(|land| Some((land, cut(land)?)))?;
+
+    let mut builder = LayoutBuilder {
+        preserves_lots: formers.iter().any(|former| former.is_established) || !unpinned_reserves.is_empty(),
+        max_areas: formers.iter().map(|former| former.max_area(style)).collect(),
+        ..unpinned_reserves.layout_builder(partition)
+    };
+    let reopened_cores = assign_faces(&mut builder, formers, reserved_land, style);
+    builder.merge_adjacent(FaceUse::Free);
+    if !style.allows_interior_parcels() && !builder.preserves_lots {
+        free_lots_around_landlocked_land(&mut builder, style, &reopened_cores);
+    }
+    builder.open_cores(land, &remaining_cores(&builder, style, &reopened_cores))?;
+    let subdivision = builder.subdivide(land, style, seed);
+    tidy_changed_parcels(&mut builder, formers, style);
+    Some(Layout { fell_back: subdivision.fell_back, ..builder.into_layout(subdivision.method) })
+}
+
+/// Gives each former parcel that survives its face. Returns a point in each open parcel that does not survive.
+fn assign_faces(
+    builder: &mut LayoutBuilder,
+    formers: &[FormerParcel],
+    reserved_land: &ReservedLand,
+    style: &Style,
+) -> Vec<Point> {
+    let plots: FxHashMap<FaceId, Plot> =
+        builder.partition.faces().map(|face| (face, builder.partition.plot(face))).collect();
+    let mut reopened_cores = Vec::new();
+    for (index, face) in successor_faces(builder, &plots, formers) {
+        let former = &formers[index];
+        let usage = match builder.usage(face) {
+            FaceUse::Free if former.is_pinned => {
+                let cover = former.cover.filter(|&cover| reserved_land.largest_part(&former.polygon).0 == Some(cover));
+                FaceUse::Pinned { is_open: former.role == Role::Open, cover }
+            }
+            FaceUse::Free => former.usage_as(&plots[&face], style),
+            other => other,
+        };
+        builder.set_state(face, FaceState { usage, former_index: (usage != FaceUse::Free).then_some(index) });
+        if usage == FaceUse::Free && former.role == Role::Open {
+            reopened_cores.push(plots[&face].polygon().interior_point());
+        }
+    }
+    reopened_cores
+}
+
+/// Returns the parts of the reopened cores that their new frontage does not reach. Deriving those from the whole block
+/// again would also move the rear lines of distant lots.
+fn remaining_cores(builder: &LayoutBuilder, style: &Style, reopened: &[Point]) -> Vec<Polygon> {
+    let free = builder.faces_with(FaceUse::Free).into_iter().filter(|_| !reopened.is_empty());
+    let was_core = |plot: &Plot| reopened.iter().any(|&inside| plot.polygon().contains(inside));
+    let within = |plot: Plot| {
+        let rings = Vec::from_iter(cores(&plot, style).into_iter().flat_map(|core| core.rings));
+        intersection(&rings, &plot.polygon().rings)
+    };
+    free.map(|face| builder.partition.plot(face)).filter(was_core).flat_map(within).collect()
+}
+
+/// Removes thin limbs and needless vertices from the parcels that are new or have gained vertices.
+fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
+    let is_flexible = |state: FaceState| matches!(state.usage, FaceUse::Finished | FaceUse::Open);
+    let new_vertices = |builder: &LayoutBuilder, face: FaceId| {
+        let state = Some(builder.states[face as usize]).filter(|&state| is_flexible(state))?;
+        let former = state.former_index.map(|index| &formers[index].polygon);
+        let known: FxHashSet<Point> = former.into_iter().flat_map(Polygon::points).collect();
+        let vertices = builder.partition.edges_around(&[face]).into_iter().map(|(edge, _)| edge.a);
+        Some(Bounds::around(vertices.filter(|vertex| !known.contains(vertex)))).filter(|area| *area != Bounds::EMPTY)
+    };
+    let changed: Vec<(FaceId, Bounds)> =
+        builder.partition.faces().filter_map(|face| Some((face, new_vertices(builder, face)?))).collect();
+    for &(face, area) in &changed {
+        if builder.states[face as usize].former_index.is_none_or(|index| !formers[index].is_handmade) {
+            builder.trim_limbs(face, area.grown(LIMB_SEARCH_MM), style);
+        }
+    }
+    let LayoutBuilder { partition, states, .. } = builder;
+    for (face, _) in changed {
+        partition.remove_flat_vertices(face, |neighbour| is_flexible(states[neighbour as usize]));
+    }
+}
+
+/// Pairs the index of each former parcel with the largest face that lies inside it and has the same cover.
+fn successor_faces(
+    builder: &LayoutBuilder,
+    plots: &FxHashMap<FaceId, Plot>,
+    formers: &[FormerParcel],
+) -> Vec<(usize, FaceId)> {
+    let finder = PolygonIndex::new(formers.iter().map(|former| &former.polygon));
+    let mut largest: Vec<Option<(f64, FaceId)>> = vec![None; formers.len()];
+    let is_compatible = |former: &FormerParcel, face: FaceId| match builder.usage(face) {
+        FaceUse::Reserved(cover) => former.cover == Some(cover),
+        FaceUse::Open => (former.role, former.cover) == (Role::Open, None),
+        _ => former.cover.is_none() || former.is_pinned,
+    };
+    for (face, plot) in builder.partition.faces().map(|face| (face, &plots[&face])) {
+        if let Some(index) = finder.containing(plot.polygon().interior_point())
+            && is_compatible(&formers[index], face)
+            && largest[index].is_none_or(|(area, _)| plot.area() > area)
+        {
+            largest[index] = Some((plot.area(), face));
+        }
+    }
+    largest.into_iter().enumerate().filter_map(|(index, found)| Some((index, found?.1))).collect()
+}
+
+/// Frees the lots around free land that has too little frontage to be subdivided, as happens when a road is removed.
+/// Land that is a core or borders one needs no more frontage, because the core absorbs what the lots cannot reach.
+fn free_lots_around_landlocked_land(builder: &mut LayoutBuilder, style: &Style, cores: &[Point]) {
+    let limits = style.limits();
+    let mut has_freed = false;
+    for face in builder.faces_with(FaceUse::Free) {
+        let plot = builder.partition.plot(face);
+        let neighbours = builder.partition.neighbours(face);
+        let lacks_frontage = plot.area() > limits.max_area + 2.0 * limits.depth * plot.frontage();
+        let is_core = cores.iter().any(|&inside| plot.polygon().contains(inside));
+        if lacks_frontage && !is_core && !neighbours.iter().any(|&(other, _)| builder.usage(other) == FaceUse::Open) {
+            for (other, _) in neighbours {
+                if builder.usage(other) == FaceUse::Finished {
+                    builder.set_state(other, FaceState::FREE);
+                    has_freed = true;
+                }
+            }
+        }
+    }
+    if has_freed {
+        builder.merge_adjacent(FaceUse::Free);
+    }
+}
