@@ -110,11 +110,24 @@ impl<'a> RoadEditor<'a> {
     }
 
     /// Gives a road a new course between its nodes, a new profile, or both.
+    ///
+    /// The minimum length of a new road does not apply, because crossings and moves leave shorter roads in the graph.
     pub fn redraw(&mut self, id: Id, course: Course, profile: Profile) -> Result<()> {
-        course.check()?;
-        let road = self.graph.road(id)?.clone();
-        let pending = PendingRoad { course, profile: profile.checked()?, ..self.detach(&road) };
-        self.insert_roads(vec![pending])
+        let (road, profile) = (self.graph.road(id)?.clone(), profile.checked()?);
+        if course == road.course && profile.tier() == road.profile.tier() {
+            // Noding the same course again could snap it to a road that was added or restored later.
+            self.set_road(id, Some(Arc::new(Road { profile, ..Road::clone(&road) })));
+            return Ok(());
+        }
+        let duplicates = self.edits.repairs.duplicates;
+        let pending = PendingRoad { course, profile, ..self.detach(&road) };
+        self.insert_roads(vec![pending])?;
+        require!(
+            self.graph.roads().contains_key(&id) || self.edits.repairs.duplicates > duplicates,
+            "the road at {} would have zero length. Give it a point further from its ends, or remove it",
+            road.course.points[0]
+        );
+        Ok(())
     }
 
     fn move_nodes(&mut self, targets: &BTreeMap<Id, Point>, motion: Option<&Affine>) -> Result<()> {
@@ -129,6 +142,8 @@ impl<'a> RoadEditor<'a> {
             };
             pending_roads.push(PendingRoad { course, ..self.detach(&road) });
         }
+        // Where roads now overlap, the first is kept. A longer road has other pieces to keep its ID, so it goes later.
+        pending_roads.stable_sort_by_cached_key(|pending| pending.course.length() as u64);
         self.insert_roads(pending_roads)
     }
 

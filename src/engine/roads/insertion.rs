@@ -77,9 +77,12 @@ impl RoadEditor<'_> {
             }
         }
 
+        let mut loose_ends: Vec<Id> = former_nodes.into_iter().map(|(_, id)| id).collect();
         let mut pieces = pieces.into_iter();
         for (road, pieces) in existing.iter().zip(pieces.by_ref()) {
             if pieces.as_slice() != std::slice::from_ref(&road.course.points) {
+                // Noding can bend the end of an existing road onto another road, and that stretch is then dropped.
+                loose_ends.extend([road.from, road.to]);
                 let pending = self.detach(road);
                 self.add_pieces(pending, pieces, &mut nodes);
             }
@@ -87,7 +90,7 @@ impl RoadEditor<'_> {
         for (pending, pieces) in pending_roads.into_iter().zip(pieces) {
             self.add_pieces(pending, pieces, &mut nodes);
         }
-        self.drop_unused_nodes(former_nodes.into_iter().map(|(_, id)| id));
+        self.drop_unused_nodes(loose_ends);
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use crate::id::Id;
 
 /// The allowed widths, from a footpath to the widest boulevards.
 pub(crate) const WIDTHS_M: std::ops::RangeInclusive<f64> = 0.5..=200.0;
-/// A shorter road could vanish when noding merges its ends.
+/// The minimum length of a new line. A shorter one could vanish when noding merges its ends.
 const MIN_LENGTH_MM: f64 = 50.0;
 /// The maximum distance between a curve and the chords that approximate it.
 const CURVE_TOLERANCE_MM: f64 = 100.0;

@@ -254,6 +254,17 @@ fn a_road_disappears_when_its_two_nodes_are_merged() {
 }
 
 #[test]
+fn a_road_keeps_its_id_when_a_move_lays_a_longer_road_over_it() {
+    let (short, long) = ([(0, 9), (10, 0)], [(0, 9), (50, 0)]);
+    for lines in [[&short[..], &long], [&long, &short]] {
+        let mut network = Network::of(&lines);
+        let (node, ids) = (network.node(0, 9), [&short, &long].map(|points| network.road(points).id));
+        network.editor().move_node(node, at(0, 0), SNAP_MM).unwrap();
+        assert_eq!([[(0, 0), (10, 0)], [(10, 0), (50, 0)]].map(|points| network.road(&points).id), ids);
+    }
+}
+
+#[test]
 fn a_transform_moves_selected_roads_whole_and_stretches_the_others() {
     let (selected, attached) = ([(0, 0), (20, 10), (40, 0)], [(40, 0), (90, 0), (90, 90)]);
     let mut network = Network::of(&[&selected, &attached]);
@@ -382,6 +393,86 @@ fn random_edits_keep_the_graph_planar() {
             }
             .unwrap();
             network.assert_planar();
+        }
+    }
+}
+
+#[test]
+fn a_loop_cannot_be_redrawn_to_nothing() {
+    let ring = [(0, 0), (50, 0), (50, 50), (0, 0)];
+    for via in [vec![], vec![at(0.015, 0), at(-0.015, 0)]] {
+        let mut network = Network::of(&[&ring]);
+        let (id, course) = (network.road(&ring).id, Course::through([vec![at(0, 0)], via, vec![at(0, 0)]].concat()));
+        assert_invalid(network.editor().redraw(id, course, Profile::default()), "zero length");
+    }
+}
+
+/// Builds a network within 30 cm of the origin, in which many roads and loops are only a few centimetres long.
+fn awkward_network(seed: u64) -> Network {
+    let (mut network, mut random) = (Network::of(&[]), RandomStream::new(seed));
+    for _ in 0..8 {
+        let [a, b, c, d] = [(); 4].map(|()| Point::new(random.below(300) as i32, random.below(300) as i32));
+        let profile = if random.chance(0.3) { on_level(Level::Bridge, 1) } else { Profile::default() };
+        let nodes = Vec::from_iter(network.graph.nodes().keys().copied());
+        let mut editor = network.editor();
+        match (random.below(7), nodes.get(random.below(nodes.len()))) {
+            (0, Some(&node)) => editor.move_node(node, a, 0.0),
+            (1, Some(_)) => editor.transform(&nodes, &Affine::similarity(a.vector(), 0.6, 0.0, Vector::default())),
+            _ if a.distance(b) < 50.0 => continue,
+            (2, _) => editor.add(&Course::through(vec![a, b, c, a]), &profile, 0.0),
+            (3, _) => editor.add(&Course::bezier(a, [c, d], b), &profile, 0.0),
+            (4, _) => editor.import(vec![(&Course::through(vec![a, b, c]), profile)], 40.0),
+            _ => editor.add(&Course::through(vec![a, b]), &profile, 0.0),
+        }
+        .unwrap();
+    }
+    network
+}
+
+#[test]
+fn changing_the_profile_of_any_road_changes_no_geometry_and_no_id() {
+    let mut short_roads = 0;
+    for seed in 0..100 {
+        println!("seed {seed}");
+        let mut network = awkward_network(seed);
+        let (nodes, mut roads) = (network.graph.nodes().clone(), network.graph.roads().clone());
+        for road in roads.clone().values() {
+            let profile = Profile { width_mm: 10_000, name: "Mews".into(), frontage: false, ..road.profile.clone() };
+            let mut editor = network.editor();
+            editor.redraw(road.id, road.course.clone(), profile.clone()).unwrap();
+            assert_eq!((Vec::from_iter(editor.edits.roads), editor.edits.origins), (vec![road.id], vec![]));
+            roads.insert(road.id, Road { profile, ..Road::clone(road) }.into());
+            short_roads += usize::from(road.course.check().is_err());
+        }
+        assert_eq!((network.graph.nodes(), network.graph.roads()), (&nodes, &roads));
+    }
+    assert!(short_roads > 200, "{short_roads}");
+}
+
+#[test]
+fn any_road_can_be_reshaped_moved_copied_and_removed() {
+    for seed in 0..25 {
+        let graph = awkward_network(seed).graph;
+        for road in graph.roads().values() {
+            println!("seed {seed}: {road:?}");
+            let edited = |edit: &dyn Fn(&mut RoadEditor) -> Result<()>| {
+                let mut network = Network { graph: graph.clone(), ids: IdSource::new(Fingerprint::new("later")) };
+                edit(&mut network.editor()).unwrap();
+                network.assert_planar();
+                network.graph
+            };
+            let (nodes, [start, end], away) = ([road.from, road.to], road.course.ends(), translation(90.0, 0.0));
+
+            let detour = Course::through(vec![start, at(-20, 30), at(20, 30), end]);
+            let reshaped = edited(&|editor| editor.redraw(road.id, detour.clone(), road.profile.clone()));
+            assert!(reshaped.road(road.id).unwrap().course.length() > 40_000.0);
+            if start != end {
+                edited(&|editor| editor.redraw(road.id, Course::through(vec![start, end]), road.profile.clone()));
+            }
+            assert_eq!(edited(&|editor| editor.move_node(road.to, at(9, 9), 0.0)).node(road.to).unwrap(), at(9, 9));
+            assert!(edited(&|editor| editor.transform(&nodes, &away)).node(road.from).unwrap().x > 80_000);
+            assert!(edited(&|editor| editor.copy(&nodes, &away)).roads().len() > graph.roads().len());
+            assert!(edited(&|editor| editor.remove(road.id)).road(road.id).is_err());
         }
     }
 }
