@@ -1,6 +1,7 @@
 //! Tests through the library, the service and the command, in one binary so that it links once.
 
 mod access;
+mod awkward_edits;
 mod bad_input;
 mod buildings;
 mod cadastre;

@@ -3,9 +3,6 @@
 use super::{EdgeId, FaceId, Partition};
 use crate::geometry::{Corner, Point, Segment, Vector, orientation};
 
-/// The end of a chord snaps to a vertex within this distance. Elsewhere, a chord must keep half this distance from
-/// vertices.
-const VERTEX_SNAP_MM: f64 = 100.0;
 /// An upper bound on how far an edge bends when the end of a chord is rounded to the grid.
 const BEND_MM: f64 = 2.0;
 
@@ -59,6 +56,10 @@ pub(crate) struct ChordEnd {
 }
 
 impl Chord {
+    /// The end of a chord snaps to a vertex within this distance. Elsewhere, a chord must keep half this distance from
+    /// vertices.
+    pub const VERTEX_SNAP_MM: f64 = 100.0;
+
     pub fn segment(&self) -> Segment {
         Segment::new(self.ends[0].point, self.ends[1].point)
     }
@@ -138,7 +139,7 @@ impl FaceBoundary {
     fn chord_end(&self, mut index: usize, fraction: f64) -> ChordEnd {
         let segment = self.sides[index].segment();
         let length = segment.length();
-        let point = if fraction.min(1.0 - fraction) * length > VERTEX_SNAP_MM {
+        let point = if fraction.min(1.0 - fraction) * length > Chord::VERTEX_SNAP_MM {
             rounded_inward(segment, segment.at(fraction))
         } else if fraction < 0.5 {
             segment.a
@@ -161,7 +162,7 @@ impl FaceBoundary {
         if first.side == second.side || !self.leads_inward(first, cut.b) || !self.leads_inward(second, cut.a) {
             return false;
         }
-        let near_cut = cut.bounds().grown(VERTEX_SNAP_MM as i32);
+        let near_cut = cut.bounds().grown(Chord::VERTEX_SNAP_MM as i32);
         let near_any = near_cut.union(first.edge.bounds()).union(second.edge.bounds());
         let is_bent_across = |end: &ChordEnd, vertex: Point| {
             let edge = end.edge;
@@ -180,8 +181,8 @@ impl FaceBoundary {
             let grazes = near_cut.contains(vertex)
                 && match vertex.distance(cut.a).min(vertex.distance(cut.b)) {
                     0.0 => false,
-                    ..VERTEX_SNAP_MM => cut.contains(vertex),
-                    _ => cut.distance_to(vertex) < VERTEX_SNAP_MM / 2.0,
+                    ..Chord::VERTEX_SNAP_MM => cut.contains(vertex),
+                    _ => cut.distance_to(vertex) < Chord::VERTEX_SNAP_MM / 2.0,
                 };
             let is_met = chord.ends.iter().any(|end| end.edge.undirected() == segment.undirected());
             !grazes && (is_met || !cut.crosses(segment)) && !chord.ends.iter().any(|end| is_bent_across(end, vertex))
