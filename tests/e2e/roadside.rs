@@ -122,3 +122,13 @@ fn the_mountain_roads_of_andorra_get_lots() {
     assert!(town.ids(Kind::Block).into_iter().map(lots).sum::<usize>() > 10_000);
     assert_eq!(city.stats().fallbacks, 0);
 }
+
+#[test]
+fn two_centimetres_of_width_make_next_to_no_difference() {
+    let south = [(0., 0.), (300., -80.), (600., -90.), (900., -200.)];
+    let north = [(912., -192.), (600., -78.), (300., -68.), (-10., 0.)];
+    let [narrow, wide] = [7_990, 8_010].map(|width_mm| {
+        land_m2(&Town::with_roadside(vec![road_with(&south, |profile| profile.width_mm = width_mm), road(&north)]))
+    });
+    assert!(narrow > 50_000.0 && (narrow - wide).abs() < 500.0, "{narrow} and {wide} m²");
+}

@@ -145,6 +145,9 @@ impl<'g> AffectedLand<'g> {
         let claim = |run: usize| claims[run].get_or_init(|| roadside::claim_of(&self.runs[run], graph, is_outside));
         let land = |own: usize| {
             let run = &self.runs[own];
+            if claim(own).is_empty() {
+                return Vec::new();
+            }
             let rivals = index.touching(&run.boxes).into_iter().filter(|&other| self.runs[other].outranks(run));
             let reserved = reserved(run.bounds());
             let mut taken: Vec<&Polygon> = rivals.flat_map(claim).collect();

@@ -10,8 +10,10 @@ mod face_tracing;
 mod faces;
 mod frontage;
 mod land;
+mod rays;
 mod roadside;
 mod runs;
+mod stretches;
 
 pub(crate) use affected::{AffectedLand, RoadsideDepths, affected_land};
 pub(crate) use changed_region::ChangedRegion;

@@ -4,13 +4,14 @@
 //! have priority over it.
 
 use super::frontage::{KERB_MM, Kerbs};
-use super::land::{ARC_EXCESS_MM, surface};
+use super::rays::Rays;
 use super::runs::Run;
+use super::stretches::{RoadStretch, stretches_near, strip_without};
 use crate::geometry::offset::{Join, buffer};
-use crate::geometry::overlay::{difference, intersection};
+use crate::geometry::overlay::{difference, intersection, rings_of};
 use crate::geometry::simplify::{simplified, split_at_necks};
 use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
-use crate::roads::{Road, RoadGraph};
+use crate::roads::RoadGraph;
 use crate::sorting::StableSort;
 
 /// Land that is thinner than this is omitted.
@@ -23,32 +24,36 @@ const SIMPLIFY_MM: f64 = 2.0;
 /// Returns a run's claim: its strip, cut off at the first road in each direction. `is_outside` tests whether a point is
 /// outside every enclosed face.
 pub(super) fn claim_of(run: &Run, graph: &RoadGraph, is_outside: impl Fn(Point) -> bool) -> Vec<Polygon> {
-    let mut surfaces = Vec::new();
-    for (road, stretch) in stretches_near(run, graph) {
-        let mut ring = surface(stretch, road.profile.half_width(), Join::Round { excess_mm: ARC_EXCESS_MM });
-        ring.reverse();
-        surfaces.push(ring);
+    let stretches = stretches_near(run, graph);
+    let rays = Rays::cast(run, &stretches);
+    if rays.is_kerb_buried() {
+        return Vec::new();
     }
-    let mut pieces = difference(&[run.strip()], &surfaces);
-    let fronts = frontage_test(run);
-    pieces.retain(|piece| fronts(piece) && is_outside(piece.interior_point()));
+    let fronts = frontage_test(run, &stretches);
+    let mut pieces = strip_without(run, &stretches, &fronts);
+    // Land behind another road must not be claimed, or that road's own run would lose its frontage.
+    let hidden = rays.hidden_land(&pieces);
+    if !hidden.is_empty() {
+        pieces = difference(&rings_of(&pieces), &rings_of(&hidden));
+        pieces.retain(&fronts);
+    }
+    pieces.retain(|piece| is_outside(piece.interior_point()));
     pieces
 }
 
 /// Subtracts `rivals` from a claim, and returns the usable pieces, labelled with their frontage and sorted by position.
 pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: &RoadGraph) -> Vec<Plot> {
-    let rings = |polygons: &[Polygon]| polygons.iter().flat_map(|polygon| polygon.rings.clone()).collect::<Vec<_>>();
-    let taken: Vec<Vec<Point>> = rivals.iter().flat_map(|rival| rival.rings.clone()).collect();
-    let remaining = difference(&rings(claim), &taken);
+    let remaining = difference(&rings_of(claim), &rings_of(rivals.iter().copied()));
     // A morphological opening removes the thin parts. The dilation is slightly larger than the erosion, so that the
     // intersection keeps the original edges.
     let thick = buffer(&buffer(&remaining, -MIN_DEPTH_MM / 2.0, Join::Mitre), MIN_DEPTH_MM / 2.0 + 100.0, Join::Mitre);
-    let pieces =
-        intersection(&rings(&remaining), &rings(&thick)).into_iter().flat_map(|piece| simplified(piece, SIMPLIFY_MM));
+    let pieces = intersection(&rings_of(&remaining), &rings_of(&thick))
+        .into_iter()
+        .flat_map(|piece| simplified(piece, SIMPLIFY_MM));
 
     let stretches = stretches_near(run, graph);
-    let kerbs = Kerbs::along(stretches.iter().flat_map(|&(road, line)| line_segments(line).map(move |s| (s, road))));
-    let fronts = frontage_test(run);
+    let kerbs = Kerbs::along(stretches.iter().flat_map(RoadStretch::segments));
+    let fronts = frontage_test(run, &stretches);
     let is_useful = |piece: &Polygon| piece.area() >= MIN_AREA_M2 * MM2_PER_M2 && fronts(piece);
     let lands = pieces.flat_map(split_at_necks).filter(is_useful);
     let mut plots: Vec<Plot> = lands.map(|land| kerbs.label(&land).normalised()).collect();
@@ -56,30 +61,28 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
     plots
 }
 
-/// Returns the stretches of road whose surfaces may overlap a run's strip.
-fn stretches_near<'g>(run: &Run, graph: &'g RoadGraph) -> Vec<(&'g Road, &'g [Point])> {
-    let boxes = ChainTree::new(run.boxes.iter().copied());
-    let mut stretches = Vec::new();
-    for road in graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land()) {
-        let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
-        let (near, mut first): (Vec<bool>, usize) = (road.segments().map(is_near).collect(), 0);
-        for group in near.chunk_by(bool::eq) {
-            stretches.extend(group[0].then(|| (road.as_ref(), &road.course.points[first..=first + group.len()])));
-            first += group.len();
-        }
-    }
-    stretches
-}
-
-/// Returns a function that tests whether a piece of land has enough frontage on the run's own street.
-fn frontage_test(run: &Run) -> impl Fn(&Polygon) -> bool {
-    let reach = f64::from(run.width_mm()) / 2.0 + KERB_MM;
+/// Returns a function that tests whether a piece of land has enough frontage on the run's own street. Where a wider
+/// street overhangs it from behind, the kerb of that street counts instead.
+fn frontage_test(run: &Run, stretches: &[RoadStretch]) -> impl Fn(&Polygon) -> bool + use<> {
+    let reach_of = |width_mm: u32| f64::from(width_mm) / 2.0 + KERB_MM;
+    let own_reach = reach_of(run.width_mm());
+    let is_wider =
+        |stretch: &&RoadStretch| stretch.road.profile.frontage && stretch.road.profile.width_mm > run.width_mm();
+    let wider = stretches.iter().filter(is_wider).flat_map(RoadStretch::segments);
+    let wider: Vec<(Segment, f64)> = wider.map(|(line, road)| (line, reach_of(road.profile.width_mm))).collect();
+    let wider_tree = ChainTree::new(wider.iter().map(|&(line, reach)| line.bounds().grown(reach as i32 + 1)));
     let street: Vec<Segment> = line_segments(&run.points).collect();
-    let tree = ChainTree::new(street.iter().map(|segment| segment.bounds().grown(reach as i32 + 1)));
+    let street_tree = ChainTree::new(street.iter().map(|line| line.bounds()));
     move |piece| {
         let is_kerb = |edge: &Segment| {
             let (midpoint, direction) = (edge.at(0.5).point(), edge.vector().unit());
-            let mut near = tree.intersecting(Bounds::around([midpoint])).into_iter().map(|index| street[index]);
+            let here = Bounds::around([midpoint]);
+            let overhanging = wider_tree.intersecting(here).into_iter().map(|index| wider[index]);
+            let reach = overhanging
+                .filter(|&(line, reach)| line.distance_to(midpoint) <= reach)
+                .fold(own_reach, |widest, (_, reach)| widest.max(reach));
+            let mut near =
+                street_tree.intersecting(here.grown(reach as i32 + 1)).into_iter().map(|index| street[index]);
             near.any(|line| line.distance_to(midpoint) <= reach && line.vector().unit().dot(direction) > 0.9)
         };
         piece.edges().filter(is_kerb).map(Segment::length).sum::<f64>() >= MIN_FRONTAGE_MM

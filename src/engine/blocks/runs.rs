@@ -6,7 +6,7 @@ use super::affected::RoadsideDepths;
 use super::face_tracing::Loop;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::offset::mitre;
-use crate::geometry::{Bounds, Point, Vector, line_segments, ring_pairs};
+use crate::geometry::{Bounds, Point, Segment, Vector, line_segments, ring_pairs};
 use crate::roads::Road;
 use crate::sorting::StableSort;
 
@@ -130,6 +130,25 @@ impl<'g> Run<'g> {
             .rev()
             .map(|(point, &rear_offset)| (point.vector() + rear_offset).point());
         self.points.iter().copied().chain(back).collect()
+    }
+
+    /// Returns the point on the centre line that is halfway through its list of vertices.
+    pub(super) fn centre(&self) -> Point {
+        let count = self.points.len();
+        Segment::new(self.points[(count - 1) / 2], self.points[count / 2]).at(0.5).point()
+    }
+
+    /// Returns lines across the strip, at every vertex and at most `spacing_mm` apart. Each is a point on the centre
+    /// line, and the offset from there to the rear boundary.
+    pub(super) fn cross_sections(&self, spacing_mm: f64) -> impl Iterator<Item = (Vector, Vector)> {
+        let along_segment = move |(segment, offsets): (Segment, &[Vector])| {
+            let (first, change) = (offsets[0], offsets[1] - offsets[0]);
+            let count = (segment.length().max((segment.vector() + change).length()) / spacing_mm).ceil();
+            (0..count as u32).map(move |i| f64::from(i) / count).map(move |t| (segment.at(t), first + change * t))
+        };
+        let last = self.points.len() - 1;
+        let sections = line_segments(&self.points).zip(self.rear_offsets.windows(2)).flat_map(along_segment);
+        sections.chain([(self.points[last].vector(), self.rear_offsets[last])])
     }
 
     /// Whether this run gets the land that both runs claim. The older run has priority, and then the wider one.

@@ -371,3 +371,66 @@ fn reserves_are_subtracted_from_roadside_land() {
     let blocks = Vec::from_iter(lands.into_iter().flat_map(Result::unwrap));
     assert_eq!(areas(&blocks), [30.0 * 30.0, 50.0 * 30.0, 100.0 * 30.0]);
 }
+
+fn roadside_m2(graph: &RoadGraph) -> f64 {
+    areas(&roadside_blocks(graph)).iter().sum()
+}
+
+fn with_width_mm(width_mm: u32) -> Profile {
+    Profile { width_mm, ..street() }
+}
+
+#[test]
+fn a_strip_does_not_reach_around_the_end_of_a_road_to_take_its_far_side() {
+    // The wider road has priority, and its strip passes the end of the other once it is a few metres longer.
+    for overshoot in 0..20 {
+        let graph = network(&[(&[(0, 0), (1000, 0)], with_width(10)), (&[(0, 14), (1000 - overshoot, 14)], street())]);
+        let far_side = area_at(&roadside_blocks(&graph), 500, 20);
+        assert!((29_000.0..=30_000.0).contains(&far_side), "{far_side} m² with an overshoot of {overshoot} m");
+    }
+}
+
+#[test]
+fn a_strip_wraps_around_a_short_dead_end() {
+    let graph = network(&[(SOUTH_SIDE, with_width(10)), (&[(40, 20), (60, 20)], without_frontage())]);
+    let blocks = roadside_blocks(&graph);
+    assert_eq!(area_at(&blocks, 50, 30), area_at(&blocks, 50, 10));
+}
+
+#[test]
+fn a_street_keeps_its_strip_when_a_wider_one_covers_its_kerb_from_behind() {
+    for width in [10, 12, 13, 20] {
+        let lay_by: &[_] = &[(0, 0), (10, 3), (490, 3), (500, 0)];
+        let graph = network(&[(&[(0, 0), (500, 0)], with_width(width)), (lay_by, with_width(6))]);
+        let depth = area_at(&roadside_blocks(&graph), 250, 20) / 500.0;
+        let expected = 36.0 - f64::from(width.max(12)) / 2.0;
+        assert!((depth - expected).abs() < 1.0, "{depth} m deep beside a road of {width} m");
+    }
+}
+
+#[test]
+fn two_centimetres_of_width_make_little_difference_to_roads_that_run_together() {
+    for seed in 0..40 {
+        let mut random = RandomStream::new(seed);
+        let mut line =
+            |y: i32| Vec::from_iter((0..5).map(|i| (250 * i + random.below(30) as i32, y + random.below(16) as i32)));
+        let [a, b, c] = [0, 12, 30].map(&mut line);
+        let [narrow, wide] = [7_990, 8_010]
+            .map(|width| roadside_m2(&network(&[(&a, street()), (&b, with_width_mm(width)), (&c, street())])));
+        assert!(narrow > 55_000.0 && (narrow - wide).abs() < 0.03 * narrow, "seed {seed}: {narrow} and {wide} m²");
+    }
+}
+
+#[test]
+fn crowded_roads_leave_strips_only_outside_their_surfaces() {
+    let bundle = (0..20).flat_map(|i| [[(-60, i), (80, i)], [(i, -60), (i, 80)]]);
+    let fan = (0..30).map(|i| [(0, 0), (200 + 9 * (i % 3), 2 * i)]);
+    for (graph, count) in [(streets(&Vec::from_iter(bundle)), 8), (streets(&Vec::from_iter(fan)), 4)] {
+        let blocks = Vec::from_iter(roadside_blocks(&graph).iter().map(Plot::polygon));
+        assert_eq!(blocks.len(), count);
+        for edge in blocks.iter().flat_map(Polygon::edges) {
+            let mut lines = graph.roads().values().flat_map(|road| road.segments());
+            assert!(lines.all(|line| line.distance_to_segment(edge) > 3_990.0), "{edge:?} is on a road");
+        }
+    }
+}

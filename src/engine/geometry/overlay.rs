@@ -24,6 +24,11 @@ pub(crate) fn intersection(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<P
     overlay(rings, others, OverlayRule::Intersect, FillRule::Positive)
 }
 
+/// Returns the rings of some polygons, as an operand for the functions above.
+pub(crate) fn rings_of<'p>(polygons: impl IntoIterator<Item = &'p Polygon>) -> Vec<Vec<Point>> {
+    polygons.into_iter().flat_map(|polygon| polygon.rings.clone()).collect()
+}
+
 impl Polygon {
     /// Builds valid polygons from rings that may be invalid. The result covers the area that is inside the first ring
     /// and outside the others.
