@@ -51,6 +51,12 @@ impl Face<'_> {
     }
 }
 
+/// Returns the bounding box of the face that contains a point, or `None` if no roads enclose the point.
+pub(crate) fn face_bounds(graph: &RoadGraph, point: Point) -> Option<Bounds> {
+    let mut tracer = Tracer::new(graph);
+    tracer.loop_around(point).map(|found| tracer.loops[found].bounds)
+}
+
 /// Returns every face that touches the changed region, and possibly some adjacent ones. `roads` are the roads in that
 /// region.
 ///

@@ -17,7 +17,7 @@ mod stretches;
 
 pub(crate) use affected::{AffectedLand, RoadsideDepths, affected_land};
 pub(crate) use changed_region::ChangedRegion;
-pub(crate) use faces::Face;
+pub(crate) use faces::{Face, face_bounds};
 pub(crate) use land::{land_of, surface};
 pub(crate) use runs::Run;
 

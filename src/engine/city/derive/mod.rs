@@ -36,23 +36,22 @@
 //! themselves, and use the same [`parcel_builder`].
 
 mod ancestry;
+mod area_set;
 mod block_assembly;
 mod cadastre_import;
 mod from_outlines;
 mod identity;
+mod layer_changes;
 mod manual_edits;
+mod on_demand;
 mod parcel_builder;
 mod pending;
 mod plan;
 mod planner;
 mod site;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use imbl::OrdMap;
-use imbl::ordmap::DiffItem;
 use rayon::iter::Either;
 
 use self::ancestry::Ancestry;
@@ -62,10 +61,9 @@ use self::planner::Planner;
 pub(super) use self::planner::RevertedParcels;
 use self::site::{Site, SiteFinder};
 use super::transaction::Transaction;
-use super::{Asset, Block, Fallback};
+use super::{Block, Fallback};
 use crate::blocks::{ChangedRegion, affected_land};
 use crate::error::Result;
-use crate::id::Id;
 use crate::parallel;
 use crate::parcels::{check_parcel_count, estimated_parcels};
 
@@ -137,23 +135,5 @@ impl Transaction<'_> {
             }
         }
         Ok((planned, fallbacks))
-    }
-
-    /// Updates the buildings under every layer, stroke or terrain that differs from `old_assets`.
-    fn apply_layer_changes(&mut self, old_assets: &OrdMap<Id, Asset>) {
-        let changed_areas = old_assets.diff(&self.city.assets).map(|change| match change {
-            DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.affected_area(),
-            DiffItem::Update { old: (_, old), new: (_, new) } => old.affected_area().union(new.affected_area()),
-        });
-        let affected = changed_areas.flat_map(|area| self.city.block_index.intersecting(area));
-        let blocks: BTreeMap<Id, &Arc<Block>> = affected.map(|block| (block.id, block)).collect();
-        if blocks.is_empty() {
-            return;
-        }
-        let builder = self.parcel_builder();
-        let update =
-            |(_, &block): (_, &&Arc<Block>)| Some((block.clone(), Arc::new(builder.updated_for_layers(block)?)));
-        let (old, new): (Vec<_>, Vec<_>) = parallel::flat_map(&blocks, 1, update).into_iter().unzip();
-        self.replace_blocks(&old, new);
     }
 }

@@ -6,8 +6,11 @@ use std::sync::Arc;
 use imbl::OrdMap;
 
 use super::RevertedParcels;
+use super::area_set::AreaSet;
+use super::on_demand::ChangeSurvey;
 use crate::blocks::{ChangedRegion, RoadsideDepths};
 use crate::city::{Asset, Block, City, Settings};
+use crate::geometry::Bounds;
 use crate::id::Id;
 use crate::parcels::{Reserve, Style};
 use crate::roads::RoadGraph;
@@ -17,7 +20,7 @@ pub(in crate::city) struct PendingChanges {
     pub(super) old_graph: RoadGraph,
     pub(super) old_settings: Arc<Settings>,
     pub(super) old_assets: OrdMap<Id, Asset>,
-    old_reserves: OrdMap<Id, Arc<Reserve>>,
+    pub(super) old_reserves: OrdMap<Id, Arc<Reserve>>,
     /// The roads that were added, changed or removed.
     pub roads: BTreeSet<Id>,
     /// The styles that were set on individual blocks. `None` removes a block's own style.
@@ -31,6 +34,8 @@ pub(in crate::city) struct PendingChanges {
     pub reverted_parcels: Option<RevertedParcels>,
     /// In a revert, the blocks that the reverted commit changed. It is `None` in an ordinary edit.
     pub reverted_blocks: Option<BTreeSet<Id>>,
+    /// Where the changes lie. It is made when an operation first needs to know.
+    pub(super) survey: Option<ChangeSurvey>,
 }
 
 impl PendingChanges {
@@ -47,12 +52,35 @@ impl PendingChanges {
             blocks_to_restore: Vec::new(),
             reverted_parcels: None,
             reverted_blocks: None,
+            survey: None,
         }
     }
 
-    /// Whether any block's outline or style may be out of date, apart from the blocks in `own_styles`.
-    pub fn may_affect_any_block(&self, city: &City) -> bool {
-        !self.roads.is_empty() || self.old_settings != city.settings || !self.old_reserves.ptr_eq(&city.reserves)
+    /// Whether the next derivation may move a block that has its own style into an area, or out of it.
+    pub fn may_move_own_styles(&self, city: &City, area: Bounds) -> bool {
+        if !self.roads.is_empty() {
+            return true;
+        }
+        // Without a change of roads, only roadside blocks change shape, and they stay in the strip beside their run.
+        let has_own_style = |block: &&Arc<Block>| match self.own_styles.get(&block.id) {
+            Some(style) => style.is_some(),
+            None => block.has_own_style,
+        };
+        let depth = self.old_settings.max_depth().max(city.settings.max_depth());
+        let near = city.block_index.intersecting(area.grown(2 * depth as i32));
+        near.into_iter().filter(has_own_style).any(|block| block.run.is_some() && self.may_resize_strips(city))
+    }
+
+    /// Whether a change to the reserves or the styles may have changed the land of roadside blocks.
+    pub(super) fn may_resize_strips(&self, city: &City) -> bool {
+        !self.old_reserves.ptr_eq(&city.reserves) || self.may_change_depths(city)
+    }
+
+    fn may_change_depths(&self, city: &City) -> bool {
+        let (old, new) = (&*self.old_settings, &*city.settings);
+        let mut depths = old.roadside_depths().chain(new.roadside_depths());
+        depths.any(|depth| depth != new.style.roadside_depth)
+            && (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods)
     }
 
     /// Whether the changes come from an undo, a redo or a revert.
@@ -63,8 +91,12 @@ impl PendingChanges {
     /// Returns the region in which blocks must be derived again.
     pub(super) fn changed_region(&self, city: &City) -> ChangedRegion {
         let (old, new) = (&*self.old_settings, &*city.settings);
-        let styles_changed = (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods);
-        let changed_reserves = || city.reserves_that_differ(&self.old_reserves);
+        let restyled_areas = match (&old.style, &old.periods) == (&new.style, &new.periods) {
+            true => old.districts.areas_that_differ(&new.districts),
+            false => vec![city.bounds()],
+        };
+        let restyled_areas = AreaSet::new(restyled_areas);
+        let changed_reserves = Vec::from_iter(city.reserves_that_differ(&self.old_reserves));
 
         let mut region = ChangedRegion::default();
         for id in &self.roads {
@@ -73,11 +105,8 @@ impl PendingChanges {
         }
 
         let listed = self.own_styles.keys().chain(&self.stale_blocks).filter_map(|id| city.blocks.get(id));
-        let near_reserves = changed_reserves().flat_map(|area| city.block_index.intersecting(area));
-        let has_stale_style = |block: &&Arc<Block>| {
-            !block.has_own_style && *new.style_at(block.interior_point, block.year) != block.style
-        };
-        let restyled = styles_changed.then(|| city.blocks.values().filter(has_stale_style)).into_iter().flatten();
+        let near_reserves = AreaSet::new(changed_reserves.iter().copied()).blocks_in(city);
+        let restyled = restyled_areas.blocks_in(city).into_iter().filter(|block| has_stale_style(city, block));
         for block in listed.chain(near_reserves).chain(restyled) {
             match block.run {
                 Some(ends) => region.add_run(ends),
@@ -85,16 +114,22 @@ impl PendingChanges {
             }
         }
 
-        for area in changed_reserves() {
+        for area in changed_reserves {
             region.add_reserve(area, old.max_depth().max(new.max_depth()));
         }
 
         // A new roadside depth can create blocks where there were none, so the existing blocks do not locate it.
-        let depths_vary =
-            old.roadside_depths().chain(new.roadside_depths()).any(|depth| depth != new.style.roadside_depth);
-        if styles_changed && depths_vary {
-            region.add_region(city.bounds());
+        if self.may_change_depths(city) {
+            for road in restyled_areas.roads_in(city) {
+                if old.depth_beside(road) != new.depth_beside(road) {
+                    region.add_region(road.bounds());
+                }
+            }
         }
         region
     }
+}
+
+pub(super) fn has_stale_style(city: &City, block: &Block) -> bool {
+    !block.has_own_style && *city.settings.style_at(block.interior_point, block.year) != block.style
 }

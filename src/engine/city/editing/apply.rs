@@ -135,8 +135,8 @@ impl Transaction<'_> {
 
     /// Checks that an entity exists and can have attributes.
     fn check_owner(&mut self, kind: Kind, id: Id) -> Result<()> {
-        self.derive()?;
         require!(Attributes::OWNERS.contains(&kind), "a {kind} has no attributes. Set them on a parcel, block or road");
+        self.derive_for(kind, &[id])?;
         match RecordTable::of_kind(kind) {
             Some(table) => self.city.entity_in_table(table, id).map(drop).ok_or_else(|| Error::unknown(kind, id)),
             None => self.city.parcel(id).map(drop),

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use crate::city::StyleTarget;
 use crate::city::transaction::Transaction;
-use crate::city::{Block, StyleTarget};
 use crate::error::{Error, Result, require};
-use crate::geometry::overlay::{positive_region, shared_area};
+use crate::geometry::overlay::positive_region;
 use crate::geometry::{Point, Polygon, doubled_area};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 use crate::parcels::{Style, StyleChange};
 
 impl Transaction<'_> {
@@ -25,38 +25,35 @@ impl Transaction<'_> {
     }
 
     fn set_district_style(&mut self, ring: &[Point], change: Option<&StyleChange>) -> Result<()> {
-        /// An existing district is removed if the new one covers this share of it.
-        const COVERED_SHARE: f64 = 0.999;
-        self.derive()?;
         let area = simple_polygon(ring)?;
+        // Deriving is put off if it can be, so that land under many districts is subdivided only once.
+        if self.pending.may_move_own_styles(&self.city, area.bounds()) {
+            self.derive()?;
+        }
         let settings = &self.city.settings;
-        let existing = settings.districts.iter().find(|(district, _)| *district == area);
-        let style = changed_style(existing.map_or(&settings.style, |(_, style)| style), change)?;
+        let style = changed_style(settings.districts.style_of(&area).unwrap_or(&settings.style), change)?;
 
         // Blocks in the district lose their own styles.
-        let is_overridden = |block: &&Arc<Block>| block.has_own_style && area.contains(block.interior_point);
-        let overridden = self.city.block_index.intersecting(area.bounds()).into_iter().filter(is_overridden);
-        self.pending.own_styles.extend(overridden.map(|block| (block.id, None)));
+        for block in self.city.block_index.intersecting(area.bounds()) {
+            let has_own_style = block.has_own_style || self.pending.own_styles.contains_key(&block.id);
+            if has_own_style && area.contains(block.interior_point) {
+                self.pending.own_styles.insert(block.id, None);
+            }
+        }
 
         self.change_settings(|settings| {
-            let is_covered = |district: &Polygon| shared_area(district, &area) >= COVERED_SHARE * district.area();
-            settings.districts.retain(|(district, _)| !is_covered(district));
+            settings.districts.remove_covered_by(&area);
             // Clearing part of another district takes a new district that has the city's style.
-            let overlaps_another = || settings.districts.iter().any(|(district, _)| shared_area(district, &area) > 0.0);
-            let style = style.or_else(|| overlaps_another().then(|| settings.style.clone()));
-            settings.districts.extend(style.map(|style| (area.clone(), style)));
+            if let Some(style) = style.or_else(|| settings.districts.overlaps(&area).then(|| settings.style.clone())) {
+                settings.districts.push(area, style);
+            }
         });
         Ok(())
     }
 
     fn set_block_styles(&mut self, blocks: &[Id], change: Option<&StyleChange>) -> Result<()> {
         require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
-        // Deriving is put off unless these blocks may be out of date, so that many can be subdivided in parallel.
-        if self.pending.may_affect_any_block(&self.city)
-            || blocks.iter().any(|id| self.pending.own_styles.contains_key(id))
-        {
-            self.derive()?;
-        }
+        self.derive_for(Kind::Block, blocks)?;
         for &id in blocks {
             let style = changed_style(&self.city.block(id)?.style, change)?;
             self.pending.own_styles.insert(id, style);

@@ -9,7 +9,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Asset, Block, City, Key, Record, RecordTable};
 use crate::error::{Error, Result, suggestion};
 use crate::geometry::{Plot, Polygon};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 use crate::parcels::{Cover, Method, check_park_rules_name};
 use crate::parks::{Park, ParkRules};
 use crate::sorting::StableSort;
@@ -46,7 +46,7 @@ impl City {
 
 impl Transaction<'_> {
     pub fn set_park(&mut self, id: Id, rules: Option<&str>) -> Result<()> {
-        self.derive()?;
+        self.derive_for(Kind::Parcel, &[id])?;
         let parcel = self.city.parcel(id)?.1;
         match rules {
             Some(name) if !self.city.park_rules().contains_key(name) => return Err(self.city.unknown_rules(name)),
@@ -63,7 +63,7 @@ impl Transaction<'_> {
     }
 
     pub fn clear_block_park(&mut self, id: Id) -> Result<()> {
-        self.derive()?;
+        self.derive_for(Kind::Block, &[id])?;
         let block = self.city.block(id)?.clone();
         if block.style.method != Method::Park {
             return Ok(());

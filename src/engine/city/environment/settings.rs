@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::districts::Districts;
 use crate::blocks::RoadsideDepths;
 use crate::city::Period;
 use crate::error::{Result, require};
 use crate::fingerprint::hash_fields;
-use crate::geometry::{MM_PER_M, Point, Polygon, Segment};
+use crate::geometry::{MM_PER_M, Point, Segment};
 use crate::parcels::Style;
 use crate::roads::Road;
 
@@ -41,7 +42,7 @@ pub(crate) struct Settings {
     pub origin: Option<Origin>,
     pub style: Arc<Style>,
     /// Areas with their own style. The last one that contains a block's interior point applies to that block.
-    pub districts: Vec<(Polygon, Arc<Style>)>,
+    pub districts: Districts,
     /// The attribution notices that the city's data sources require.
     pub credits: Vec<String>,
     pub year: Option<i32>,
@@ -60,8 +61,7 @@ impl Default for Settings {
 impl Settings {
     /// Returns the style for land at `point` whose newest road dates from `year`. A district takes precedence.
     pub fn style_at(&self, point: Point, year: Option<i32>) -> &Arc<Style> {
-        let district = self.districts.iter().rev().find(|(area, _)| area.contains(point));
-        district.map_or_else(|| self.default_style_in(year), |(_, style)| style)
+        self.districts.style_at(point).unwrap_or_else(|| self.default_style_in(year))
     }
 
     /// Returns the style that applies outside districts: that of the year's period, or else the city's.
@@ -70,9 +70,8 @@ impl Settings {
     }
 
     pub fn roadside_depths(&self) -> impl Iterator<Item = f64> + '_ {
-        let styles =
-            self.districts.iter().map(|(_, style)| style).chain(self.periods.iter().map(|period| &period.style));
-        styles.chain([&self.style]).map(|style| style.roadside_depth)
+        let styles = self.periods.iter().map(|period| &period.style).chain([&self.style]);
+        styles.map(|style| style.roadside_depth).chain(self.districts.roadside_depths())
     }
 }
 
