@@ -1,7 +1,8 @@
 //! Measures speed, memory and disk use on metropolitan Porto, using the real command and a server on loopback.
 //!
-//! To run only some parts, list them in `PLATBOOK_BENCH`. The full list is `import,cutting,skeleton,serving`.
+//! To run only some parts, list them in `PLATBOOK_BENCH`. The full list is `import,cutting,skeleton,batches,serving`.
 
+mod batches;
 mod editing;
 mod history;
 mod memory;
@@ -77,6 +78,9 @@ pub fn run(data: &Path) -> Outcome {
     }
     if is_chosen("skeleton") {
         skeleton::run(data, &outlines)?;
+    }
+    if is_chosen("batches") {
+        batches::run()?;
     }
     if is_chosen("serving") {
         let targets = editing::EditTargets::of(&city);
