@@ -80,9 +80,9 @@ impl Districts {
     pub fn remove_covered_by(&mut self, area: &Polygon) {
         let (bounds, size) = (area.bounds(), area.area());
         let is_covered = |district: &Polygon| {
-            // The overlay is slow, so two upper bounds on its result are tested first.
+            // The overlay is slow, so two necessary conditions are tested first.
             let needed = COVERED_SHARE * district.area();
-            size >= needed && max_area_within(district, bounds) >= needed && shared_area(district, area) >= needed
+            size >= needed && may_have_area_within(district, bounds, needed) && shared_area(district, area) >= needed
         };
         let covered = self.index.intersecting(bounds).into_iter().filter(|(_, district)| is_covered(&district.0));
         for (order, district) in Vec::from_iter(covered.cloned()) {
@@ -96,9 +96,8 @@ impl Districts {
     }
 }
 
-/// Returns an upper bound on the area of a polygon that lies in a box: the minimum area that remains when it is clipped
-/// by one of the box's sides.
-fn max_area_within(polygon: &Polygon, Bounds { min, max }: Bounds) -> f64 {
+/// Whether a polygon keeps the `needed` area when it is clipped by any one side of a box.
+fn may_have_area_within(polygon: &Polygon, Bounds { min, max }: Bounds, needed: f64) -> bool {
     // By Green's theorem, the area where `u` is positive is the integral of `max(u, 0) dv` around the boundary.
     let area_where_positive = |coordinates: &dyn Fn(Vector) -> (f64, f64)| -> f64 {
         let integral = |edge: Segment| {
@@ -113,11 +112,12 @@ fn max_area_within(polygon: &Polygon, Bounds { min, max }: Bounds) -> f64 {
         };
         polygon.edges().map(integral).sum::<f64>().abs()
     };
-    let (min, max) = (min.vector(), max.vector());
-    area_where_positive(&|p| (p.x - min.x, p.y))
-        .min(area_where_positive(&|p| (max.x - p.x, p.y)))
-        .min(area_where_positive(&|p| (p.y - min.y, p.x)))
-        .min(area_where_positive(&|p| (max.y - p.y, p.x)))
+    let own = polygon.bounds();
+    let (low, high) = (min.vector(), max.vector());
+    (own.min.x >= min.x || area_where_positive(&|p| (p.x - low.x, p.y)) >= needed)
+        && (own.max.x <= max.x || area_where_positive(&|p| (high.x - p.x, p.y)) >= needed)
+        && (own.min.y >= min.y || area_where_positive(&|p| (p.y - low.y, p.x)) >= needed)
+        && (own.max.y <= max.y || area_where_positive(&|p| (high.y - p.y, p.x)) >= needed)
 }
 
 impl FromIterator<District> for Districts {
