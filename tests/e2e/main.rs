@@ -3,6 +3,7 @@
 mod access;
 mod awkward_edits;
 mod bad_input;
+mod batches;
 mod buildings;
 mod cadastre;
 mod cli;

@@ -10,12 +10,14 @@ mod face_tracing;
 mod faces;
 mod frontage;
 mod land;
+mod rays;
 mod roadside;
 mod runs;
+mod stretches;
 
 pub(crate) use affected::{AffectedLand, RoadsideDepths, affected_land};
 pub(crate) use changed_region::ChangedRegion;
-pub(crate) use faces::Face;
+pub(crate) use faces::{Face, face_bounds};
 pub(crate) use land::{land_of, surface};
 pub(crate) use runs::Run;
 
