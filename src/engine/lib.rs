@@ -50,9 +50,9 @@ mod sorting;
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, Event, Fallback, Layer, LayerValues, Lineage,
-    Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs, Reshape,
-    RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
+    Attributes, Block, Building, City, Difference, Digest, Entity, EntityChange, Event, Fallback, Layer, LayerValues,
+    Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs,
+    Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
 };
 pub use error::{Conflict, Error, Result};
 pub use formats::{

@@ -28,7 +28,11 @@ impl Fallback {
 
 impl Transaction<'_> {
     pub(super) fn record_fallbacks(&mut self, fallbacks: impl IntoIterator<Item = Fallback>) {
-        self.fallbacks.extend(fallbacks);
+        for fallback in fallbacks {
+            // A bug must fail the test that meets it, and not pass as a simpler layout.
+            assert!(!(cfg!(test) && fallback.is_internal_error), "at {}, {}", fallback.place, fallback.cause);
+            self.fallbacks.push(fallback);
+        }
         self.repairs.fallbacks = self.fallbacks.len() as u64;
     }
 }

@@ -50,6 +50,7 @@ pub use environment::settings::Origin;
 pub(crate) use environment::settings::Settings;
 pub use fallback::Fallback;
 pub use reading::difference::{Difference, ParcelChange, Tally};
+pub use reading::entity_change::EntityChange;
 pub use reading::query::Query;
 pub use reading::survey::Survey;
 pub(crate) use record::{Change, Key, Record, RecordTable, Version};

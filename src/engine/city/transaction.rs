@@ -102,8 +102,8 @@ pub(super) struct Transaction<'a> {
     pub pending: PendingChanges,
     pub repairs: Repairs,
     pub fallbacks: Vec<Fallback>,
-    /// The parents and children to add to the lineages when the commit ends.
-    pub parent_links: BTreeSet<ParentLink>,
+    /// The parents and children to add to the lineages when the commit ends, in the order in which they arose.
+    pub parent_links: Vec<ParentLink>,
     /// The key of every record that may differ from the base. It may contain duplicates.
     pub touched: Vec<Key>,
 }
@@ -118,7 +118,7 @@ impl<'a> Transaction<'a> {
             pending: PendingChanges::since(base),
             repairs: Repairs::default(),
             fallbacks: Vec::new(),
-            parent_links: BTreeSet::new(),
+            parent_links: Vec::new(),
             touched: Vec::new(),
         }
     }

@@ -9,10 +9,10 @@ use super::checkpoint::CheckpointScheduler;
 use super::commit_store::CommitStore;
 use super::head::{Head, RecentCommit};
 use super::history_view::HistoryView;
-use super::{Action, Commit, History, Receipt, Request, stored};
+use super::{Action, Commit, History, Receipt, Request, fallbacks, stored};
 use crate::city::{
-    Block, City, ConflictKey, Context, Difference, Event, GENERATOR_VERSION, Op, Outcome, Parcel, Progress, Record,
-    RecordTable,
+    Block, City, ConflictKey, Context, Difference, Event, Fallback, GENERATOR_VERSION, Op, Outcome, Parcel, Progress,
+    Record, RecordTable,
 };
 use crate::error::{Error, Result};
 use crate::id::{Kind, Revision};
@@ -36,11 +36,13 @@ pub(super) struct Batch<'h> {
     /// An estimate of the size of the rows that replace earlier records, for scheduling checkpoints.
     replacing_bytes: usize,
     has_rejections: bool,
+    /// They are logged once their commits are durable.
+    fallbacks: Vec<(Revision, Fallback)>,
 }
 
 impl<'h> Batch<'h> {
     pub fn new(history: &'h History) -> Self {
-        let (entries, replacing_bytes, has_rejections) = Default::default();
+        let (entries, replacing_bytes, has_rejections, fallbacks) = Default::default();
         Self {
             history,
             head: Head::clone(&history.snapshot()),
@@ -48,6 +50,7 @@ impl<'h> Batch<'h> {
             format: FIRST_FORMAT,
             replacing_bytes,
             has_rejections,
+            fallbacks,
         }
     }
 
@@ -117,6 +120,9 @@ impl<'h> Batch<'h> {
         }
         drop(guard);
         checkpoints.record_commits(store, last, self.entries.len(), self.replacing_bytes);
+        for (revision, fallback) in &self.fallbacks {
+            fallbacks::log(self.history.name(), Some(*revision), fallback);
+        }
         Ok(BatchOutcome::Committed)
     }
 
@@ -132,7 +138,7 @@ impl<'h> Batch<'h> {
         outcome: Outcome,
         now: SystemTime,
     ) -> Result<Receipt> {
-        let Outcome { city, changes, repairs, .. } = outcome;
+        let Outcome { city, changes, repairs, fallbacks } = outcome;
         let difference = Arc::new(Difference::over(&self.head.city, &city, changes.iter().map(|change| change.key)));
         let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
         let commit = Arc::new(Commit {
@@ -146,18 +152,25 @@ impl<'h> Batch<'h> {
             year: city.year(),
             bounds: difference.bounds(),
             repairs,
+            fallbacks: fallbacks::to_store(&fallbacks),
             tallies: Kind::ALL.map(|kind| difference.tally(kind)),
             effect: event.effect(self.history.store.parent.as_ref().map_or("", |parent| &parent.store.log_name)),
             action_hash,
             generator: GENERATOR_VERSION,
         });
-        if !request.is_dry_run {
+        if request.is_dry_run {
+            // Previews are too frequent to log every fallback, but a bug is worth knowing about.
+            for fallback in fallbacks.iter().filter(|fallback| fallback.is_internal_error) {
+                fallbacks::log(self.history.name(), None, fallback);
+            }
+        } else {
+            self.fallbacks.extend(fallbacks.into_iter().map(|fallback| (commit.revision, fallback)));
             let entry = CommitStore::encode(&commit, event, &changes)?;
             let replacing = changes.iter().filter(|change| change.before.is_some()).count();
             self.replacing_bytes +=
                 entry.iter().map(|part| part.len()).sum::<usize>() * replacing / changes.len().max(1);
             self.entries.push(entry);
-            self.format = self.format.max(stored::required_format(event, &changes));
+            self.format = self.format.max(stored::required_format(event, &changes)).max(stored::header_format(&commit));
             self.head.advance(RecentCommit {
                 commit: commit.clone(),
                 changes: Arc::new(changes),
@@ -169,7 +182,8 @@ impl<'h> Batch<'h> {
 }
 
 impl HistoryView<'_> {
-    /// Applies an event to a city. A panic during derivation fails only this request, and leaves the city unchanged.
+    /// Applies an event to a city. A panic that did not become a fallback fails only this request, and leaves the city
+    /// unchanged.
     pub fn apply(self, city: &City, event: &Event, progress: Progress) -> Result<Outcome> {
         let fork = self.history.store.owner(city.revision().next()).fork_name();
         let context = Context { fork, default_style: Arc::default(), past: &self, progress };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::city::{Difference, Digest, Event, Op, Repairs, Tally};
+use crate::city::{Difference, Digest, Event, Fallback, Op, Repairs, Tally};
 use crate::error::{Result, require};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind, Revision};
@@ -92,6 +92,8 @@ pub struct Commit {
     pub bounds: Bounds,
     /// The counts of problems that were repaired automatically.
     pub repairs: Repairs,
+    /// The places where land could not be laid out as requested. Only the first 100 are kept, and `repairs` counts all.
+    pub fallbacks: Vec<Fallback>,
     pub(crate) tallies: [Tally; Kind::ALL.len()],
     pub(crate) effect: Effect,
     /// Distinguishes a retry from a different request that has the same ID.

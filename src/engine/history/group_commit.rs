@@ -4,7 +4,6 @@
 //! own, because they report progress or need the commits before them to be durable.
 
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,6 +13,7 @@ use super::thread_pools::{in_own_pool, spawn_in_own_pool};
 use super::{Action, History, Receipt, Request};
 use crate::city::Progress;
 use crate::error::{Error, Result};
+use crate::panics::catch_panic;
 
 /// A batch accepts no more requests after this long, so that the first one is answered promptly.
 const MAX_BATCH_DURATION: Duration = Duration::from_millis(5);
@@ -80,9 +80,10 @@ impl History {
             let history = self.clone();
             spawn_in_own_pool(move || {
                 while history.has_work() {
-                    // A panic has already been printed. It drops the batch's callbacks, which their callers see as an
-                    // error.
-                    catch_unwind(AssertUnwindSafe(|| history.process_batch())).ok();
+                    // A panic drops the batch's callbacks, which their callers see as an error.
+                    if let Err(reason) = catch_panic(|| history.process_batch()) {
+                        tracing::error!(city = history.name(), reason, "an internal error stopped a batch of edits");
+                    }
                 }
             });
         }

@@ -18,6 +18,7 @@ mod commit_index;
 mod commit_store;
 mod database;
 mod deletion;
+mod fallbacks;
 mod group_commit;
 mod head;
 mod history_view;

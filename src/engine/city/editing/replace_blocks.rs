@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Key, Record, RecordTable};
+use crate::city::{Attributes, Block, Key, Record, RecordTable};
 use crate::id::Id;
 
 #[derive(Clone, Copy, Default)]
@@ -36,6 +36,18 @@ impl Transaction<'_> {
             if self.city.attributes.contains_key(&id) && self.city.entity(id).is_none() {
                 self.retire_attributes(id);
             }
+        }
+    }
+
+    /// Retires or revives the attributes of a road whose record has been written or removed.
+    pub(super) fn settle_road_attributes(&mut self, road: Id) {
+        if self.city.graph.roads().contains_key(&road) {
+            self.revive_attributes(road);
+        } else if self.base.graph.roads().contains_key(&road) {
+            self.retire_attributes(road);
+        } else {
+            // A road that was created and removed within one commit has no lineage to keep them in.
+            self.put_attributes(road, Attributes::default());
         }
     }
 

@@ -19,10 +19,15 @@ impl Transaction<'_> {
                 .collect()
         };
         self.replace_blocks(&blocks_of(self.base), blocks_of(&target));
-        // Replacing blocks brings back the attributes that parcels were retired with, which may not be the target's.
+        for &key in keys.iter().filter(|key| key.table == RecordTable::Roads) {
+            self.put(key, target.record(key));
+            self.settle_road_attributes(key.id);
+        }
+        // Entities return with the attributes that they were retired with, which may not be the target's.
         let revived: Vec<Key> =
             self.touched.iter().copied().filter(|key| key.table == RecordTable::Attributes).collect();
-        for key in keys.iter().copied().filter(|key| key.table != RecordTable::Blocks).chain(revived) {
+        let others = keys.iter().copied().filter(|key| !matches!(key.table, RecordTable::Blocks | RecordTable::Roads));
+        for key in others.chain(revived) {
             self.put(key, target.record(key));
         }
         Ok(())

@@ -45,8 +45,10 @@ impl Transaction<'_> {
 
         // Whatever the commit retired must return with the attributes that it had before the commit. They are cleared
         // here, and then set from the commit's changes.
-        for block in in_table(RecordTable::Blocks).filter_map(|change| change.old_record()?.block()) {
-            for id in block.member_ids().filter(|&id| self.base.entity(id).is_none()) {
+        let blocks = in_table(RecordTable::Blocks).filter_map(|change| change.old_record()?.block());
+        let roads = in_table(RecordTable::Roads).map(|change| change.key.id);
+        for id in blocks.flat_map(|block| block.member_ids()).chain(roads) {
+            if self.base.entity(id).is_none() {
                 self.put_attributes(id, Attributes::default());
             }
         }
@@ -80,6 +82,7 @@ impl Transaction<'_> {
                 continue;
             }
             self.pending.roads.insert(id);
+            self.settle_road_attributes(id);
             let [old, new] = change.sides(Record::road);
             loose_ends.extend(new.into_iter().flat_map(|road| [road.from, road.to]));
             let Some(road) = old else { continue };
@@ -233,7 +236,7 @@ impl Transaction<'_> {
         self.put_attributes(id, attributes);
     }
 
-    /// Reverses the commit's values in the parcel's descendants, if they inherited those values after the commit.
+    /// Reverses the commit's values in the entity's descendants, if they inherited those values after the commit.
     fn revert_inherited_copies(&mut self, change: &Change, commit: Revision) -> Result<()> {
         let source = change.key.id;
         let [old, new] = change.sides(Record::attributes).map(|side| side.map_or(Attributes::NONE, Arc::as_ref));
@@ -285,8 +288,7 @@ impl Transaction<'_> {
         }
     }
 
-    /// Reports entities that were customised after the commit, and that the revert removes. It also removes the
-    /// attributes of the roads that are gone.
+    /// Reports entities that were customised after the commit, and that the revert removes.
     fn find_lost_later_work(
         &mut self,
         commit: Revision,
@@ -300,10 +302,6 @@ impl Transaction<'_> {
         for change in self.changes() {
             let id = change.key.id;
             match change.key.table {
-                RecordTable::Roads if change.after.is_none() => {
-                    self.put_attributes(id, Attributes::default());
-                    removed_owners.extend(is_later(RecordTable::Attributes.key(id)).then_some((Kind::Road, id)));
-                }
                 RecordTable::Attributes if is_later(change.key) && self.city.entity(id).is_none() => {
                     removed_owners.extend(base.entity(id).map(|entity| (entity.kind(), id)));
                 }

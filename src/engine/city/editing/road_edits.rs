@@ -1,5 +1,6 @@
 //! Applies the operations that change roads.
 
+use super::lineage::ParentLink;
 use crate::city::transaction::Transaction;
 use crate::city::{Attributes, Motion, NewRoad, RecordTable, Reshape, RoadChange};
 use crate::error::Result;
@@ -9,7 +10,7 @@ use crate::roads::{Course, Profile, RoadEditor, RoadSource};
 
 impl Transaction<'_> {
     /// Changes the road graph. Each new road gets the attributes of the road it was split or copied from, or of its
-    /// entry in `lines`.
+    /// entry in `lines`. A road that is gone keeps its attributes for when it returns.
     pub(super) fn edit_roads(
         &mut self,
         lines: &[NewRoad],
@@ -21,18 +22,20 @@ impl Transaction<'_> {
         self.repairs.near_misses += edits.repairs.near_misses;
         self.repairs.duplicates += edits.repairs.duplicates;
         for &(road, origin) in &edits.origins {
-            let mut attributes = Attributes::default();
             match origin {
-                RoadSource::Road(parent) => attributes.clone_from(self.city.attributes(parent)),
-                RoadSource::Line(number) => attributes.update(&lines[number].attributes)?,
+                RoadSource::Road(parent) if edits.roads.contains(&parent) => {
+                    self.inherit(ParentLink { parent, child: road }, &self.city.attributes(parent).clone());
+                }
+                // The source is as it was, so the new road is a copy and has taken nothing from it.
+                RoadSource::Road(original) => self.put_attributes(road, self.city.attributes(original).to_own()),
+                RoadSource::Line(number) => {
+                    let mut attributes = Attributes::default();
+                    attributes.update(&lines[number].attributes)?;
+                    self.put_attributes(road, attributes);
+                }
             }
-            self.put_attributes(road, attributes);
         }
-        for &road in &edits.roads {
-            if !self.city.graph.roads().contains_key(&road) {
-                self.put_attributes(road, Attributes::default());
-            }
-        }
+        edits.roads.iter().for_each(|&road| self.settle_road_attributes(road));
         self.touched.extend(edits.nodes.iter().map(|&id| RecordTable::Nodes.key(id)));
         self.touched.extend(edits.roads.iter().map(|&id| RecordTable::Roads.key(id)));
         self.pending.roads.extend(edits.roads);

@@ -21,7 +21,7 @@ pub struct Attributes(pub(crate) BTreeMap<String, Attribute>);
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Attribute {
     pub value: Value,
-    /// If the value was inherited, the parcel on which it was originally set.
+    /// If the value was inherited, the entity on which it was originally set.
     pub inherited_from: Option<Id>,
 }
 
@@ -77,6 +77,12 @@ impl Attributes {
                 );
             }
         }
+    }
+
+    /// Returns the same values, none of which counts as inherited.
+    pub(crate) fn to_own(&self) -> Self {
+        let own = |(key, value): (&str, &Value)| (key.into(), Attribute { value: value.clone(), inherited_from: None });
+        Self(self.iter().map(own).collect())
     }
 
     fn bytes(&self) -> usize {

@@ -39,6 +39,8 @@ impl ParcelChange {
 }
 
 /// How many entities of a kind were added, changed and removed.
+///
+/// A parcel counts as changed if it was reshaped or reattributed, as in [`Difference::parcels`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each field counts what it is named for")]
 pub struct Tally {
@@ -85,6 +87,9 @@ enum Presence {
     Added,
     Changed,
     Removed,
+    /// A parcel with the same shape, role and attributes, of which a copy would still be out of date. For example, it
+    /// has been pinned, is in another block, or has gained a vertex on a straight side.
+    Adjusted,
 }
 
 impl Entry {
@@ -111,13 +116,14 @@ impl Difference {
         let records: Vec<Entry> =
             parallel::flat_map(&keys, MIN_PARALLEL_ENTITIES, |&key| compare_records(before, after, key));
         // Sorting one kind at a time is faster, because each kind is nearly in order already.
-        let mut entities = Vec::new();
+        let mut entities: Vec<Entry> = Vec::new();
         for kind in Kind::ALL {
             let start = entities.len();
             entities.extend(in_blocks.iter().flatten().chain(&records).filter(|entry| entry.kind == kind));
             entities[start..].sort();
         }
-        entities.dedup();
+        // A parcel that is both reattributed and adjusted keeps the first entry, and so counts as changed.
+        entities.dedup_by_key(|entry| entry.id);
         Self { before: before.clone(), after: after.clone(), entities }
     }
 
@@ -133,6 +139,8 @@ impl Difference {
 
     /// Returns each entity that differs, before and after, in order of kind and ID. A side is `None` if the entity
     /// does not exist in that state.
+    ///
+    /// Applying these keeps a copy exact, so they include parcels that differ too little to count as changed.
     pub fn entities(&self) -> impl Iterator<Item = (Option<Entity<'_>>, Option<Entity<'_>>)> {
         self.entities.iter().map(|&Entry { id, .. }| (self.before.entity(id), self.after.entity(id)))
     }
@@ -146,20 +154,14 @@ impl Difference {
 
     /// Returns the parcels that were born, retired, reshaped or given different attributes, in order of ID.
     pub fn parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
-        let changes = self.of_kind(Kind::Parcel).iter().map(|entry| self.parcel_change(entry.id));
-        changes.filter(|c| c.is_born || c.is_retired || c.is_reshaped || c.is_reattributed)
+        self.counted(Kind::Parcel).map(|id| self.parcel_change(id))
     }
 
     /// Returns the customised parcels that were retired or reshaped. A parcel is customised if it has attributes, is
     /// pinned, was split or merged by hand, or was individually made a park.
     pub fn customised_parcels(&self) -> impl Iterator<Item = ParcelChange> + '_ {
-        let was_customised = |&&Entry { id, presence, .. }: &&Entry| {
-            presence != Presence::Added
-                && (!self.before.attributes(id).is_empty()
-                    || self.before.find_parcel(id).is_some_and(|(_, old)| old.is_customised()))
-        };
-        let changes =
-            self.of_kind(Kind::Parcel).iter().filter(was_customised).map(|entry| self.parcel_change(entry.id));
+        let customised = self.changed_or_removed(Kind::Parcel).filter(|&id| self.was_customised(id));
+        let changes = customised.map(|id| self.parcel_change(id));
         changes.filter(|change| change.is_retired || change.is_reshaped)
     }
 
@@ -170,17 +172,17 @@ impl Difference {
             id,
             is_born: old.is_none(),
             is_retired: new.is_none(),
-            is_reshaped: both.is_some_and(|(old, new)| !old.has_shape_of(new) || old.role() != new.role()),
-            is_reattributed: both.is_some()
-                && self.before.attributes(id).keys_that_differ(self.after.attributes(id)).next().is_some(),
+            is_reshaped: both.is_some_and(|(old, new)| is_reshaped(old, new)),
+            is_reattributed: both.is_some() && self.is_reattributed(id),
         }
     }
 
     /// Returns the bounding box of all the entities that differ.
     pub fn bounds(&self) -> Bounds {
         // A parcel that is added or removed lies in a block that has changed too, and so do its parts.
-        let is_covered =
-            |entry: &&Entry| RecordTable::of_kind(entry.kind).is_none() && entry.presence != Presence::Changed;
+        let is_covered = |entry: &&Entry| {
+            RecordTable::of_kind(entry.kind).is_none() && matches!(entry.presence, Presence::Added | Presence::Removed)
+        };
         let around = |city: &City, Entry { kind, id, .. }: Entry| {
             let entity =
                 RecordTable::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
@@ -226,6 +228,25 @@ impl Difference {
             }
         }
         regions
+    }
+
+    /// Returns the IDs of the entities of a kind that [`tally`](Self::tally) counts.
+    pub(super) fn counted(&self, kind: Kind) -> impl Iterator<Item = Id> + '_ {
+        self.of_kind(kind).iter().filter(|entry| entry.presence != Presence::Adjusted).map(|entry| entry.id)
+    }
+
+    /// Returns the IDs of the entities of a kind that were changed or removed.
+    pub(super) fn changed_or_removed(&self, kind: Kind) -> impl Iterator<Item = Id> + '_ {
+        let entries = self.of_kind(kind).iter();
+        entries.filter(|entry| matches!(entry.presence, Presence::Changed | Presence::Removed)).map(|entry| entry.id)
+    }
+
+    pub(super) fn includes(&self, kind: Kind, id: Id) -> bool {
+        self.of_kind(kind).binary_search_by_key(&id, |entry| entry.id).is_ok()
+    }
+
+    pub(super) fn is_reattributed(&self, id: Id) -> bool {
+        self.before.attributes(id).keys_that_differ(self.after.attributes(id)).next().is_some()
     }
 
     fn of_kind(&self, kind: Kind) -> &[Entry] {
@@ -290,7 +311,12 @@ fn compare_parcels([old, new]: [Option<ParcelInBlock>; 2], found: &mut Vec<Entry
     let Some(id) = old.or(new).map(|side| side.parcel.id) else { return };
     let [old_view, new_view] = [old, new].map(|side| side.map(|side| (side.block, visible_properties(side.parcel))));
     if old_view != new_view {
-        found.push(Entry::new(Kind::Parcel, id, old.is_some(), new.is_some()));
+        found.push(match old.zip(new) {
+            Some((old, new)) if !is_reshaped(old.parcel, new.parcel) => {
+                Entry { kind: Kind::Parcel, id, presence: Presence::Adjusted }
+            }
+            _ => Entry::new(Kind::Parcel, id, old.is_some(), new.is_some()),
+        });
     }
     let sides = [old, new].map(|side| side.map(|side| side.parcel));
     for kind in Parcel::PARTS {
@@ -301,6 +327,10 @@ fn compare_parcels([old, new]: [Option<ParcelInBlock>; 2], found: &mut Vec<Entry
             }
         }
     }
+}
+
+pub(super) fn is_reshaped(old: &Parcel, new: &Parcel) -> bool {
+    !old.has_shape_of(new) || old.role() != new.role()
 }
 
 /// Returns the properties of a parcel that readers can see, apart from its parts.

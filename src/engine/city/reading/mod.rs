@@ -1,5 +1,6 @@
 //! Read-only views of a city: queries, differences between two states, and measurements of parcels.
 
 pub(super) mod difference;
+pub(super) mod entity_change;
 pub(super) mod query;
 pub(super) mod survey;

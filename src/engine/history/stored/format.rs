@@ -7,6 +7,7 @@ use std::sync::Arc;
 use platbook_storage::FIRST_FORMAT;
 
 use crate::city::{Block, Change, Event, Op, Record};
+use crate::history::Commit;
 use crate::parcels::{FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
 /// The format that introduced extensions and additional style fields.
@@ -18,6 +19,10 @@ pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
         Event::Undo(_) | Event::Redo(_) | Event::Revert(_) | Event::Restore(_) | Event::Fork(_) => &[],
     };
     max_format(ops.iter().map(of_op).chain(changes.iter().map(of_change)))
+}
+
+pub fn header_format(commit: &Commit) -> u32 {
+    extended_if(!commit.fallbacks.is_empty())
 }
 
 fn of_op(op: &Op) -> u32 {

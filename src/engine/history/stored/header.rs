@@ -4,13 +4,20 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use super::extensions::Extensions;
 use super::values::{Stored, StoredKey, Xy};
-use super::{decode, encode};
-use crate::city::{Digest, Key, Repairs, Tally};
+use super::{decode_extended, encode};
+use crate::city::{Digest, Fallback, Key, Repairs, Tally};
 use crate::error::Result;
 use crate::history::Commit;
 use crate::history::commit::Effect;
 use crate::id::Revision;
+
+/// The tag of the extension that lists a commit's fallbacks.
+const FALLBACKS: u32 = 1;
+
+/// A fallback's place, its cause, and whether it is an internal error.
+type StoredFallback = (Xy, String, bool);
 
 #[derive(Serialize, Deserialize)]
 enum Header {
@@ -62,7 +69,7 @@ enum StoredEffect {
 
 pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
     let Repairs { near_misses, duplicates, fallbacks } = commit.repairs;
-    encode(&Header::V1(HeaderV1 {
+    let mut bytes = encode(&Header::V1(HeaderV1 {
         generator: commit.generator,
         author: commit.author.clone(),
         unix_ms: commit.time.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
@@ -83,11 +90,22 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
         repairs: [near_misses, duplicates, fallbacks],
         tallies: commit.tallies.iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
         first_keys: first_keys.iter().map(Key::store).flat_map(|(table, id)| [table].into_iter().chain(id)).collect(),
-    }))
+    }))?;
+    let mut extensions = Extensions::default();
+    if !commit.fallbacks.is_empty() {
+        let store = |fallback: &Fallback| (fallback.place.store(), fallback.cause.clone(), fallback.is_internal_error);
+        extensions.insert::<Vec<StoredFallback>>(FALLBACKS, &commit.fallbacks.iter().map(store).collect())?;
+    }
+    extensions.append_to(&mut bytes)?;
+    Ok(bytes)
 }
 
 pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, PartIndex)> {
-    let Header::V1(header) = decode(bytes)?;
+    let (Header::V1(header), mut extensions) = decode_extended(bytes)?;
+    let stored_fallbacks: Vec<StoredFallback> = extensions.take(FALLBACKS)?.unwrap_or_default();
+    extensions.finish()?;
+    let load_fallback =
+        |(place, cause, is_internal_error)| Ok(Fallback { place: Stored::load(place)?, cause, is_internal_error });
     let [near_misses, duplicates, fallbacks] = header.repairs;
     let tally =
         |kind: usize| header.tallies.get(kind).map(|&[added, changed, removed]| Tally { added, changed, removed });
@@ -103,6 +121,7 @@ pub fn decode_header(revision: Revision, bytes: &[u8]) -> Result<(Commit, PartIn
         year: header.year,
         bounds: Stored::load(header.bounds)?,
         repairs: Repairs { near_misses, duplicates, fallbacks },
+        fallbacks: stored_fallbacks.into_iter().map(load_fallback).collect::<Result<_>>()?,
         effect: match header.effect {
             StoredEffect::Edit => Effect::Edit,
             StoredEffect::Undo => Effect::Undo,

@@ -44,7 +44,7 @@ use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
 use serde::{Deserialize, Serialize};
 
 pub(super) use event::{action_hash, decode_event, encode_event};
-pub(super) use format::required_format;
+pub(super) use format::{header_format, required_format};
 pub(super) use header::{decode_header, encode_header};
 pub(super) use row::{Row, decode_rows, encode_rows, group_rows};
 pub(super) use token::{decode_token, encode_token};

@@ -3,20 +3,38 @@
 use rustc_hash::FxHashSet;
 
 use super::matching::OldParcel;
-use crate::city::City;
 use crate::city::editing::lineage::ParentLink;
 use crate::city::transaction::Transaction;
+use crate::city::{Attributes, City};
 use crate::id::Id;
 use crate::parcels::Role;
 use crate::parcels::matching::Overlap;
 use crate::sorting::StableSort;
 
-/// A new parcel is the child of an old one that covered this share of it.
+/// A new parcel or block is the child of an old one that covered this share of it.
 const MIN_SHARE_OF_CHILD: f64 = 0.25;
-/// A parcel is the child of an old one if it took this share of that parcel's land.
+/// A parcel or block is the child of an old one if it took this share of that one's land.
 const MIN_SHARE_OF_PARENT: f64 = 0.5;
 /// A new parcel becomes a park if this share of it lay in a park that survives.
 const MIN_SHARE_IN_PARK: f64 = 0.75;
+
+/// The land that an old and a new parcel or block have in common, as a share of each.
+#[derive(Clone, Copy)]
+pub(super) struct Shares {
+    pub of_parent: f64,
+    pub of_child: f64,
+}
+
+impl Shares {
+    /// Whether so much land has passed that the old entity is a parent of the new one.
+    pub fn make_parent(self, parent_survives: bool, child_is_new: bool) -> bool {
+        let absorbs_parent = self.of_parent >= MIN_SHARE_OF_PARENT;
+        match child_is_new {
+            true => absorbs_parent || self.of_child >= MIN_SHARE_OF_CHILD,
+            false => absorbs_parent && !parent_survives,
+        }
+    }
+}
 
 /// Land that has passed from a parent parcel to a child.
 pub(super) struct LandTransfer {
@@ -40,12 +58,8 @@ pub(super) fn find_transfers(
     let transfer = |overlap: &Overlap| {
         let (parent, child) = (old[overlap.old].parcel.id, new_ids[overlap.new]);
         let (parent_survives, child_is_new) = (claimed.contains(&parent), !claimed.contains(&child));
-        let absorbs_parent = overlap.share_of_old >= MIN_SHARE_OF_PARENT;
-        let is_child = match child_is_new {
-            true => absorbs_parent || overlap.share_of_new >= MIN_SHARE_OF_CHILD,
-            false => absorbs_parent && !parent_survives,
-        };
-        is_child.then_some(LandTransfer {
+        let shares = Shares { of_parent: overlap.share_of_old, of_child: overlap.share_of_new };
+        shares.make_parent(parent_survives, child_is_new).then_some(LandTransfer {
             link: ParentLink { parent, child },
             share_of_child: overlap.share_of_new,
             is_split: child_is_new && parent_survives,
@@ -69,16 +83,10 @@ impl Transaction<'_> {
 
     /// Records a parent for the lineage, and gives the child the parent's attributes for the keys that it lacks.
     pub(in crate::city::derive) fn record_parent(&mut self, before: &City, link: ParentLink) {
-        self.parent_links.insert(link);
-        let ParentLink { parent, child } = link;
         let is_open = |city: &City, id: Id| city.find_parcel(id).is_some_and(|(_, parcel)| parcel.role == Role::Open);
-        let inherited = before.attributes(parent);
         // Open land inherits nothing from lots: one lot's attributes do not describe the whole core that absorbed it.
-        if !inherited.is_empty() && (is_open(before, parent) || !is_open(&self.city, child)) {
-            let mut attributes = self.city.attributes(child).clone();
-            attributes.inherit(parent, inherited);
-            self.put_attributes(child, attributes);
-        }
+        let inherits = is_open(before, link.parent) || !is_open(&self.city, link.child);
+        self.inherit(link, if inherits { before.attributes(link.parent) } else { Attributes::NONE });
     }
 
     /// Makes the child a park, if the parent was individually made one.

@@ -1,14 +1,17 @@
 //! Replaces the old blocks with the planned ones, so that parcels keep their IDs and attributes where they can.
 //!
 //! [`matching`] decides which new parcel continues which old one, [`pins`] protects pinned parcels, and
-//! [`inheritance`] records parents and children and passes attributes between them.
+//! [`inheritance`] records parents and children and passes attributes between them. [`block_inheritance`] does the
+//! same for blocks.
 
+mod block_inheritance;
 mod inheritance;
 mod matching;
 mod pins;
 
 use std::sync::Arc;
 
+use self::block_inheritance::block_sources;
 use self::inheritance::find_transfers;
 use self::matching::{Matches, match_identities};
 use self::pins::enforce_pins;
@@ -42,7 +45,9 @@ impl Transaction<'_> {
             enforce_pins(&old, &mut new)?;
         }
 
+        let sources = block_sources(ancestry, &plans, is_revert);
         let assembled = assemble_blocks(&self.parcel_builder(), plans, new, block_ids);
+        let new_block_ids: Vec<Id> = assembled.iter().map(|assembled| assembled.block.id).collect();
         // These are in the order of `new`. They are needed only if there are old parcels to inherit from.
         let new_ids: Vec<Id> = match old.is_empty() {
             true => Vec::new(),
@@ -59,7 +64,7 @@ impl Transaction<'_> {
         if !is_revert {
             self.remove_attributes_inherited_from(&revived, &new_ids);
         }
-        Ok(())
+        self.inherit_between_blocks(&before, &new_block_ids, &sources, &revived)
     }
 }
 

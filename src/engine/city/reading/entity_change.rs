@@ -1,0 +1,151 @@
+//! Describes what became of each parcel, block and road between two states of a city, and of its attributes.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::difference::is_reshaped;
+use crate::city::{Attribute, Attributes, Difference, Entity};
+use crate::geometry::{MM_PER_M, Point, Segment};
+use crate::id::{Id, Kind};
+
+/// How one parcel, block or road differs between two states of a city.
+///
+/// If none of the flags is set, another property has changed, such as a road's width or a block's style or parcels.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EntityChange {
+    /// Whether it is a parcel, a block or a road.
+    pub kind: Kind,
+    /// The entity's ID.
+    pub id: Id,
+    /// The entity is new, or has returned after being retired.
+    pub is_born: bool,
+    /// The entity no longer exists.
+    pub is_retired: bool,
+    /// A parcel's polygon or role, a block's outline or a road's centre line is different.
+    pub is_reshaped: bool,
+    /// Its attributes are different.
+    pub is_reattributed: bool,
+    /// Its area in m², or a road's length in metres, in the first state. It is `None` if the entity was born.
+    pub old_size: Option<f64>,
+    /// The same measure in the second state. It is `None` if the entity was retired.
+    pub new_size: Option<f64>,
+    /// If it was retired, the children that took its land.
+    pub heirs: Vec<Id>,
+    /// The keys whose values its land no longer has. For a retired entity, these are the values that no heir inherited.
+    /// For another, they are the inherited values that a returning entity took back.
+    pub dropped_keys: Vec<String>,
+}
+
+impl Difference {
+    /// Returns the parcels, blocks and roads that [`tally`](Self::tally) counts, in that order and then in order of ID.
+    pub fn entity_changes(&self) -> impl Iterator<Item = EntityChange> + '_ {
+        let of_kind = move |kind: Kind| self.counted(kind).map(move |id| self.entity_change(kind, id));
+        Attributes::OWNERS.into_iter().flat_map(of_kind)
+    }
+
+    /// Returns the customised parcels, blocks and roads that were retired or reshaped, or gave attributes back.
+    ///
+    /// A block or road is customised if it has attributes. For parcels, see
+    /// [`customised_parcels`](Self::customised_parcels).
+    pub fn customised_entities(&self) -> impl Iterator<Item = EntityChange> + '_ {
+        let of_kind = move |kind: Kind| {
+            let customised = self.changed_or_removed(kind).filter(|&id| self.was_customised(id));
+            customised.map(move |id| self.entity_change(kind, id))
+        };
+        let changes = Attributes::OWNERS.into_iter().flat_map(of_kind);
+        changes.filter(|change| change.is_retired || change.is_reshaped || !change.dropped_keys.is_empty())
+    }
+
+    pub(super) fn was_customised(&self, id: Id) -> bool {
+        // One edit may both set an entity's first attributes and retire it.
+        !self.before().attributes(id).is_empty()
+            || self.after().retired_attributes.contains_key(&id)
+            || self.before().find_parcel(id).is_some_and(|(_, old)| old.is_customised())
+    }
+
+    fn entity_change(&self, kind: Kind, id: Id) -> EntityChange {
+        let [old, new] = [self.before(), self.after()].map(|city| city.entity(id));
+        let (heirs, dropped_keys) = match (old, new) {
+            (Some(_), None) => self.succession(kind, id),
+            _ => (Vec::new(), self.keys_taken_back(id)),
+        };
+        EntityChange {
+            kind,
+            id,
+            is_born: old.is_none(),
+            is_retired: new.is_none(),
+            is_reshaped: old.zip(new).is_some_and(|(old, new)| differ_in_shape(old, new)),
+            is_reattributed: old.is_some() && new.is_some() && self.is_reattributed(id),
+            old_size: old.and_then(size),
+            new_size: new.and_then(size),
+            heirs,
+            dropped_keys,
+        }
+    }
+
+    /// Returns the heirs of a retired entity, and the keys whose values were not passed on.
+    fn succession(&self, kind: Kind, id: Id) -> (Vec<Id>, Vec<String>) {
+        let (before, after) = (self.before(), self.after());
+        let [old, new] = [before, after].map(|city| city.lineages.get(&id).cloned().unwrap_or_default());
+        // A lineage also lists relatives from earlier edits. Those that are unchanged have taken no land now.
+        let took_part = |relative: Id, known: &[Id]| {
+            after.entity(relative).is_some()
+                && (known.binary_search(&relative).is_err() || self.includes(kind, relative))
+        };
+        let heirs: Vec<Id> = new.children.iter().copied().filter(|&child| took_part(child, &old.children)).collect();
+        // When a split is undone, the land returns to a parent.
+        let parents = new.parents.iter().copied().filter(|&parent| took_part(parent, &old.parents));
+        let holders: Vec<&Attributes> = heirs.iter().copied().chain(parents).map(|id| after.attributes(id)).collect();
+
+        let last = after.retired_attributes.get(&id).map_or_else(|| before.attributes(id), Arc::as_ref);
+        let dropped = last.iter().filter(|&(key, value)| holders.iter().all(|held| held.get(key) != Some(value)));
+        (heirs, dropped.map(|(key, _)| key.to_owned()).collect())
+    }
+
+    /// Returns the inherited keys that an entity has lost, unless it is otherwise unchanged and their source has not
+    /// returned. In that case, someone removed them on purpose.
+    fn keys_taken_back(&self, id: Id) -> Vec<String> {
+        let (before, after) = (self.before(), self.after());
+        let has_returned = |source: Id| before.entity(source).is_none() && after.entity(source).is_some();
+        let has_new_shape = || before.entity(id).zip(after.entity(id)).is_some_and(|(a, b)| differ_in_shape(a, b));
+        let is_taken_back = |&(key, attribute): &(&String, &Attribute)| {
+            after.attributes(id).get(key).is_none()
+                && attribute.inherited_from.is_some_and(|source| has_returned(source) || has_new_shape())
+        };
+        before.attributes(id).0.iter().filter(is_taken_back).map(|(key, _)| key.clone()).collect()
+    }
+}
+
+fn size(entity: Entity) -> Option<f64> {
+    match entity {
+        Entity::Parcel(parcel, _) => Some(parcel.polygon().area_m2()),
+        Entity::Block(block) => Some(block.polygon().area_m2()),
+        Entity::Road(road) => Some(road.course.length() / MM_PER_M),
+        _ => None,
+    }
+}
+
+fn differ_in_shape(old: Entity, new: Entity) -> bool {
+    match (old, new) {
+        (Entity::Parcel(old, _), Entity::Parcel(new, _)) => is_reshaped(old, new),
+        (Entity::Block(old), Entity::Block(new)) => {
+            old.land != new.land && !coincide([old, new].map(|block| block.polygon().edges().collect()))
+        }
+        (Entity::Road(old), Entity::Road(new)) => !coincide([old, new].map(|road| road.segments().collect())),
+        _ => false,
+    }
+}
+
+/// Whether two lines are the same, ignoring vertices that were added to a straight stretch.
+fn coincide([a, b]: [Vec<Segment>; 2]) -> bool {
+    /// Noding moves a line by up to this much to meet a vertex.
+    const TOLERANCE_MM: f64 = 10.0;
+    let vertices = |line: &[Segment]| -> FxHashSet<Point> { line.iter().flat_map(|edge| [edge.a, edge.b]).collect() };
+    let lies_along = |line: &[Segment], other: &[Segment]| {
+        let is_on_other = |&point: &Point| other.iter().any(|edge| edge.distance_to(point) <= TOLERANCE_MM);
+        vertices(line).difference(&vertices(other)).all(is_on_other)
+    };
+    lies_along(&a, &b) && lies_along(&b, &a)
+}
