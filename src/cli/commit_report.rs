@@ -5,13 +5,17 @@ use platbook_client::v1;
 use super::args::CommitParams;
 use super::console::Console;
 use super::error::CliResult;
-use super::text::{change_counts, count};
+use super::text::{change_counts, change_details, count, enum_word, fallback_line};
 
-/// A warning lists at most this many parcel IDs, so that it does not hide the result.
-const MAX_PARCELS_NAMED: usize = 10;
+/// A warning lists at most this many entities or fallbacks, so that it does not hide the result.
+const MAX_LINES: usize = 10;
 
 pub fn report(response: v1::CommitResponse, params: &CommitParams, console: &Console) -> CliResult {
     warn_of_side_effects(&response, console);
+    if response.duplicates > 0 {
+        let roads = count(response.duplicates, "road");
+        console.warn(format!("{roads} ran on top of another, and only one road is kept on each stretch"));
+    }
     let commit = response.commit.clone().unwrap_or_default();
     console.show(&response, |response| {
         format!("{}: {} ({})", heading(response, params), commit.summary, change_counts(&commit))
@@ -27,20 +31,71 @@ pub fn heading(response: &v1::CommitResponse, params: &CommitParams) -> String {
     }
 }
 
-/// Warns about fallbacks, and about customised parcels that were reshaped or retired.
+/// Warns about fallbacks, and about customised parcels, blocks and roads that were reshaped or retired.
 pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
-    console.warn_of_fallbacks(response.fallbacks);
-    let reshaped = response.customised.iter().filter(|change| change.reshaped).count() as u64;
-    if reshaped > 0 {
-        console.warn(format!("this changes the shape or frontage of {}", count(reshaped, "customised parcel")));
+    let fallbacks = response.commit.as_ref().map_or(&[][..], |commit| &commit.fallbacks);
+    warn_of_fallbacks(fallbacks, response.fallbacks, console);
+
+    let changes = entity_changes(&response.customised_entities, &response.customised);
+    for kind in [v1::Kind::Parcel, v1::Kind::Block, v1::Kind::Road] {
+        let noun = format!("customised {}", enum_word(kind.as_str_name()));
+        let warn = |verb: &str, hint: &str, is_listed: fn(&v1::EntityChange) -> bool| {
+            let mut listed: Vec<_> =
+                changes.iter().filter(|change| change.kind() == kind && is_listed(change)).collect();
+            listed.sort_by(|a, b| severity(b).total_cmp(&severity(a)));
+            if !listed.is_empty() {
+                let total = listed.len() as u64;
+                let lines = listed.iter().map(|change| format!("{}  {}", change.id, change_details(change)));
+                console.warn(format!("this {verb} {}{hint}:{}", count(total, &noun), indented(lines, total)));
+            }
+        };
+        warn("changes the shape of", "", |change| change.reshaped);
+        warn("takes inherited attributes back from", "", |change| !change.reshaped && !change.retired);
+        warn("retires", " (see `lineage`)", |change| change.retired);
     }
-    let retired: Vec<&str> =
-        response.customised.iter().filter(|change| change.retired).map(|change| change.parcel.as_str()).collect();
-    if !retired.is_empty() {
-        let named = retired[..retired.len().min(MAX_PARCELS_NAMED)].join(", ");
-        console.warn(format!(
-            "this retires {} (see `lineage`): {named}",
-            count(retired.len() as u64, "customised parcel")
-        ));
+    if response.customised_omitted > 0 {
+        let omitted = response.customised_omitted;
+        console.warn(format!("this also affects {omitted} more customised parcels, blocks or roads (see `diff`)"));
     }
+}
+
+/// Warns about `total` fallbacks, of which those that are `listed` have a known place and cause.
+pub fn warn_of_fallbacks(listed: &[v1::Fallback], total: u64, console: &Console) {
+    if total > 0 {
+        let mut listed = Vec::from_iter(listed);
+        listed.sort_by_key(|fallback| !fallback.internal_error);
+        let lines = indented(listed.into_iter().map(fallback_line), total);
+        console.warn(format!("some land could not be laid out as requested ({}){lines}", count(total, "fallback")));
+    }
+}
+
+/// Returns the changes in a response. A server of release 1 sends only those of parcels, without their sizes.
+pub fn entity_changes(changes: &[v1::EntityChange], parcels: &[v1::ParcelChange]) -> Vec<v1::EntityChange> {
+    let convert = |&v1::ParcelChange { ref parcel, born, retired, reshaped, reattributed }| v1::EntityChange {
+        kind: v1::Kind::Parcel.into(),
+        id: parcel.clone(),
+        born,
+        retired,
+        reshaped,
+        reattributed,
+        ..Default::default()
+    };
+    if changes.is_empty() { parcels.iter().map(convert).collect() } else { changes.to_vec() }
+}
+
+/// Ranks a change by its number of dropped keys, and then by the relative change in its size.
+fn severity(change: &v1::EntityChange) -> f64 {
+    let [old, new] = [change.old_area.or(change.old_length), change.new_area.or(change.new_length)];
+    let share = old.zip(new).map_or(0.0, |(old, new)| (new - old).abs() / old.max(new));
+    change.dropped_keys.len() as f64 + share
+}
+
+/// Puts each of the first items on a line of its own, and says how many of the `total` are left out.
+pub fn indented(items: impl Iterator<Item = String>, total: u64) -> String {
+    let mut lines: Vec<String> = items.take(MAX_LINES).collect();
+    let omitted = total.saturating_sub(lines.len() as u64);
+    if omitted > 0 && !lines.is_empty() {
+        lines.push(format!("and {omitted} more"));
+    }
+    lines.iter().flat_map(|line| ["\n        ", line]).collect()
 }

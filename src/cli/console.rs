@@ -10,7 +10,6 @@ use platbook_client::{json, v1};
 use tonic::Code;
 
 use super::error::CliResult;
-use super::text::count;
 
 /// No progress is shown for work that finishes sooner than this.
 const QUIET_START: Duration = Duration::from_millis(400);
@@ -55,15 +54,6 @@ impl Console {
     pub fn warn(&self, text: impl Display) {
         self.clear_progress();
         write_stderr(format_args!("warning: {text}\n"));
-    }
-
-    pub fn warn_of_fallbacks(&self, blocks: u64) {
-        if blocks > 0 {
-            self.warn(format!(
-                "the chosen subdivision method failed on {}, so a fallback was used",
-                count(blocks, "block")
-            ));
-        }
     }
 
     /// Prints an error, and returns the exit code for it.

@@ -41,6 +41,32 @@ fn land_tallies(commit: &v1::Commit) -> [(&'static str, Option<v1::Tally>); 3] {
     [("road", commit.roads), ("block", commit.blocks), ("parcel", commit.parcels)]
 }
 
+/// Describes the size of a changed entity and what became of its attributes, such as `512.0 → 498.5 m²`.
+pub fn change_details(change: &v1::EntityChange) -> String {
+    let (sizes, unit) = match change.kind() {
+        v1::Kind::Road => ([change.old_length, change.new_length], "m"),
+        _ => ([change.old_area, change.new_area], "m²"),
+    };
+    let size = match sizes {
+        [Some(old), Some(new)] if change.reshaped => Some(format!("{old:.1} → {new:.1} {unit}")),
+        [old, new] => new.or(old).map(|size| format!("{size:.1} {unit}")),
+    };
+    let heirs = match change.heirs.as_slice() {
+        [] => None,
+        [heir] => Some(format!("replaced by {heir}")),
+        _ => Some("replaced by several".into()),
+    };
+    let keys = &change.dropped_keys;
+    let dropped = (!keys.is_empty()).then(|| format!("dropped attributes: {}", json!(keys)));
+    [size, heirs, dropped].into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+/// Describes a fallback, with its position in the form that `--point` accepts.
+pub fn fallback_line(fallback: &v1::Fallback) -> String {
+    let place = fallback.x.zip(fallback.y).map(|(x, y)| format!(" at {x},{y}")).unwrap_or_default();
+    format!("fallback{place}: {}", fallback.cause)
+}
+
 /// Converts the name of a protobuf enum value to a word, such as `ROLE_LOT` to `lot`.
 pub fn enum_word(name: &str) -> String {
     name.split_once('_').map(|(_, word)| word.to_lowercase()).unwrap_or_default()

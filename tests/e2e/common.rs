@@ -4,11 +4,35 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
 
 use platbook::*;
 use platbook_client::{Client, ops, v1};
 use serde_json::{Value, json};
 use tempfile::TempDir;
+use tracing_subscriber::layer::{Context, SubscriberExt};
+
+/// These words are in the cause of every fallback that follows a panic.
+const PANIC_FALLBACK: &str = "because of an internal error";
+
+/// Fails the request, and so the test, in which the library logs a fallback that follows a panic.
+struct FailOnPanicFallback;
+
+impl<S: tracing::Subscriber> tracing_subscriber::Layer<S> for FailOnPanicFallback {
+    fn on_event(&self, event: &tracing::Event, _: Context<S>) {
+        event.record(&mut |_: &tracing::field::Field, value: &dyn std::fmt::Debug| {
+            assert!(!format!("{value:?}").contains(PANIC_FALLBACK), "{value:?}");
+        });
+    }
+}
+
+/// Creates a temporary folder. From then on, a panic that the library turns into a fallback fails its test.
+fn test_folder() -> TempDir {
+    // This fails if another test has done it already.
+    tracing::subscriber::set_global_default(tracing_subscriber::registry().with(FailOnPanicFallback)).ok();
+    tempfile::tempdir().unwrap()
+}
 
 pub fn at(x: f64, y: f64) -> Point {
     Point::from_metres(x, y).unwrap()
@@ -54,7 +78,7 @@ impl Town {
     }
 
     pub fn with_roadside(ops: Vec<Op>) -> Self {
-        let folder = tempfile::tempdir().unwrap();
+        let folder = test_folder();
         let town = Self { database: Database::open(&folder).unwrap(), folder };
         town.submit("founder", Action::Edit(ops)).unwrap();
         town
@@ -70,7 +94,10 @@ impl Town {
     }
 
     pub fn submit(&self, author: &str, action: Action) -> Result<Receipt> {
-        self.database.submit("town", &Request::new(author, action))
+        let receipt = self.database.submit("town", &Request::new(author, action))?;
+        let fallbacks = &receipt.commit.fallbacks;
+        assert!(fallbacks.iter().all(|fallback| !fallback.is_internal_error), "{fallbacks:?}");
+        Ok(receipt)
     }
 
     pub fn edit_as(&self, author: &str, op: Op) -> Receipt {
@@ -131,7 +158,7 @@ pub struct Shell(pub TempDir);
 
 impl Shell {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(test_folder())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -197,7 +224,10 @@ impl Shell {
     pub fn run(&self, line: &str, input: &str) -> Output {
         let mut child = self.command(line).stderr(Stdio::piped()).spawn().unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-        child.wait_with_output().unwrap()
+        let output = child.wait_with_output().unwrap();
+        let warnings = String::from_utf8_lossy(&output.stderr);
+        assert!(!warnings.contains(PANIC_FALLBACK), "{line}: {warnings}");
+        output
     }
 
     pub fn json_with(&self, line: &str, input: &str) -> Value {
@@ -250,13 +280,28 @@ impl Shell {
 pub struct RunningServer {
     pub url: String,
     child: Child,
+    /// The lines of its log that report a fallback after a panic.
+    panics: Receiver<String>,
 }
 
 impl RunningServer {
     fn spawn(mut command: Command) -> Self {
-        let mut child = command.spawn().unwrap();
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let (log, (sender, panics)) = (BufReader::new(child.stderr.take().unwrap()), mpsc::channel());
+        std::thread::spawn(move || {
+            for line in log.lines().map_while(Result::ok) {
+                eprintln!("{line}");
+                if line.contains(PANIC_FALLBACK) {
+                    sender.send(line).ok();
+                }
+            }
+        });
         let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(), child }
+        Self {
+            url: serde_json::from_str::<Value>(&greeting).unwrap()["url"].as_str().unwrap().to_owned(),
+            child,
+            panics,
+        }
     }
 
     /// The status line and headers, and the body. Each header ends with a line break.
@@ -306,6 +351,10 @@ impl Drop for RunningServer {
     fn drop(&mut self) {
         self.child.kill().unwrap();
         self.child.wait().unwrap();
+        // The log ends at once, unless a tracer still holds it open.
+        if let Ok(line) = self.panics.recv_timeout(Duration::from_secs(1)) {
+            assert!(std::thread::panicking(), "{line}");
+        }
     }
 }
 

@@ -9,6 +9,7 @@ mod common;
 mod deletion;
 mod durability;
 mod editors;
+mod fallbacks;
 mod format;
 mod fuzz;
 mod growth;
@@ -17,6 +18,7 @@ mod import;
 mod inference;
 mod land;
 mod limits;
+mod lineage;
 mod long_history;
 #[path = "../../storage/tests/nats/mod.rs"]
 mod nats;

@@ -253,22 +253,26 @@ impl City {
         Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after, incarnation, ..request }))
     }
 
-    /// Returns the parcels that differ between two revisions.
+    /// Returns the parcels, blocks and roads that differ between two revisions.
     pub async fn diff(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
         let request = v1::DiffRequest { city: self.name(), ..request };
-        call!(self.diff(request), |parts| joined(parts, |whole, part| whole.parcels.extend(part.parcels)).await?)
+        let append = |whole: &mut v1::DiffResponse, part: v1::DiffResponse| {
+            whole.parcels.extend(part.parcels);
+            whole.changes.extend(part.changes);
+        };
+        call!(self.diff(request), |parts| joined(parts, append).await?)
     }
 
-    /// Streams the result of [`diff`](Self::diff) as a GeoJSON file or a map.
+    /// Streams the parcels that [`diff`](Self::diff) lists as a GeoJSON file or a map.
     pub async fn export_diff(&self, mut request: v1::ExportDiffRequest) -> Result<Streaming<v1::FileChunk>> {
         request.diff.get_or_insert_default().city = self.name();
         call!(self.export_diff(request))
     }
 
-    /// Returns the history of a current or retired parcel: when it was created and retired, and its parents and
-    /// children.
-    pub async fn lineage(&self, at: At, parcel: &str) -> Result<v1::Lineage> {
-        call!(self.get_lineage(v1::GetLineageRequest { city: self.name(), at: Some(at), parcel: parcel.into() }))
+    /// Returns the history of a current or retired parcel, block or road: when it was created and retired, and its
+    /// parents and children.
+    pub async fn lineage(&self, at: At, id: &str) -> Result<v1::Lineage> {
+        call!(self.get_lineage(v1::GetLineageRequest { city: self.name(), at: Some(at), parcel: id.into() }))
     }
 
     /// Checks the city's integrity by replaying its whole history. Fails if the result differs from the stored data.

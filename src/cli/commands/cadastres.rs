@@ -6,7 +6,7 @@ use clap::Args;
 use platbook_client::{Client, v1};
 
 use crate::cli::args::{CommitTarget, SourceArgs, StyleArgs};
-use crate::cli::commit_report::{heading, warn_of_side_effects};
+use crate::cli::commit_report::{heading, warn_of_fallbacks, warn_of_side_effects};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
 use crate::cli::files::{self, OutputWriter};
@@ -42,7 +42,7 @@ pub async fn subdivide(client: &Client, args: SubdivideArgs, console: &Console) 
     let (output, mut file) = (OutputWriter::create(&args.out.path)?, Vec::new());
     let summary = console.waiting("subdividing", client.subdivide(header, contents, &mut file)).await?;
     output.write_complete(&file)?;
-    console.warn_of_fallbacks(summary.fallbacks);
+    warn_of_fallbacks(&[], summary.fallbacks, console);
     if summary.skipped > 0 {
         console.warn(format!("skipped {} with no area", count(summary.skipped, "feature")));
     }

@@ -9,6 +9,7 @@ use platbook_engine::{Crs, Source, Timeline};
 use serde_json::json;
 
 use crate::cli::args::{AreaArgs, AuthorArgs, CityAt};
+use crate::cli::commit_report::warn_of_fallbacks;
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
 use crate::cli::files;
@@ -53,6 +54,7 @@ pub async fn grow(target: &Target, args: GrowArgs, console: &Console) -> CliResu
         .await?;
 
     let (mut commits, mut fallbacks, mut unbuilt) = (0, 0, BTreeMap::new());
+    let mut listed_fallbacks = Vec::new();
     loop {
         let step = tokio::select! {
             step = steps.message() => step.map_err(platbook_client::Error::from)?,
@@ -62,14 +64,16 @@ pub async fn grow(target: &Target, args: GrowArgs, console: &Console) -> CliResu
             }
         };
         let Some(step) = step else { break };
-        let year = step.commit.and_then(|commit| commit.year).unwrap_or(step.first_year);
+        let commit = step.commit.unwrap_or_default();
+        let year = commit.year.unwrap_or(step.first_year);
+        listed_fallbacks.extend(commit.fallbacks);
         let [done, total] = [year, step.last_year].map(|end| u64::from(end.abs_diff(step.first_year)) + 1);
         console.progress(v1::Progress { stage: format!("growing {}", step.period), done, total });
         step.warnings.iter().for_each(|warning| console.warn(warning));
         *unbuilt.entry(step.period).or_insert(0) += step.unbuilt;
         (commits, fallbacks) = (commits + 1, fallbacks + step.fallbacks);
     }
-    console.warn_of_fallbacks(fallbacks);
+    warn_of_fallbacks(&listed_fallbacks, fallbacks, console);
     for (period, &roads) in unbuilt.iter().filter(|&(_, &roads)| roads > 0) {
         console.warn(format!(
             "there was no room for {} in the period {period}. Check its extends, min_length and max_length, \

@@ -1,15 +1,16 @@
 //! The commands that browse, name and fork a city's history: `log`, `diff`, `lineage`, `watch`, `fork` and `tag`.
 
 use clap::Args;
-use platbook_client::{Client, ops, v1};
+use platbook_client::{Client, json, ops, v1};
 use platbook_engine::Crs;
 use serde_json::json;
 
 use crate::cli::args::{AreaArgs, AuthorArgs, CityAt, ImageArgs, crs_name};
+use crate::cli::commit_report::{entity_changes, indented};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
 use crate::cli::files;
-use crate::cli::text::{attributes, change_counts, table, time};
+use crate::cli::text::{attributes, change_counts, change_details, enum_word, fallback_line, table, time};
 use crate::cli::values::{self, OutputFile};
 
 #[derive(Args)]
@@ -44,7 +45,9 @@ pub async fn log(client: &Client, args: LogArgs, console: &Console) -> CliResult
 fn commit_line(commit: &v1::Commit) -> String {
     let v1::Commit { revision, author, summary, message, .. } = commit;
     let note = if message.is_empty() { String::new() } else { format!("  {message:?}") };
-    format!("{revision:>6}  {}  {author:<12} {summary} ({}){note}", time(commit.time), change_counts(commit))
+    let fallbacks = indented(commit.fallbacks.iter().map(fallback_line), commit.fallback_count);
+    let counts = change_counts(commit);
+    format!("{revision:>6}  {}  {author:<12} {summary} ({counts}){note}{fallbacks}", time(commit.time))
 }
 
 #[derive(Args)]
@@ -61,7 +64,7 @@ pub struct DiffArgs {
     /// Read the new revision from another city, such as a fork
     #[arg(long, value_name = "CITY")]
     with: Option<String>,
-    /// Also write the differences to a .geojson, .png or .svg file
+    /// Also write the parcels that differ to a .geojson, .png or .svg file
     #[arg(short, long, value_name = "FILE", value_parser = values::geojson_or_map_file)]
     out: Option<OutputFile>,
     /// The coordinate system of GeoJSON output [default: WGS 84]
@@ -104,25 +107,54 @@ pub async fn diff(client: &Client, args: DiffArgs, console: &Console) -> CliResu
         }
     }
 
-    let ids_where = |test: fn(&&v1::ParcelChange) -> bool| {
-        diff.parcels.iter().filter(test).map(|change| change.parcel.as_str()).collect::<Vec<_>>()
-    };
-    let groups = [
-        ("born", ids_where(|change| change.born)),
-        ("retired", ids_where(|change| change.retired)),
-        ("reshaped", ids_where(|change| change.reshaped)),
-        ("reattributed", ids_where(|change| change.reattributed)),
-    ];
+    print_diff(&diff, console)
+}
+
+/// The name of a way in which an entity can differ, and the test for it.
+type ChangeType = (&'static str, fn(&v1::EntityChange) -> bool);
+
+const CHANGE_TYPES: [ChangeType; 4] = [
+    ("born", |change| change.born),
+    ("retired", |change| change.retired),
+    ("reshaped", |change| change.reshaped),
+    ("reattributed", |change| change.reattributed),
+];
+
+fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
+    let changes = entity_changes(&diff.changes, &diff.parcels);
+    let of_kind = |kind: v1::Kind| changes.iter().filter(move |change| change.kind() == kind);
+    let [roads, blocks, parcels] = [v1::Kind::Road, v1::Kind::Block, v1::Kind::Parcel].map(|kind| {
+        let added = of_kind(kind).filter(|change| change.born).count() as u64;
+        let removed = of_kind(kind).filter(|change| change.retired).count() as u64;
+        v1::Tally { added, removed, changed: of_kind(kind).count() as u64 - added - removed }
+    });
+    let groups = CHANGE_TYPES
+        .map(|(name, test)| (name, of_kind(v1::Kind::Parcel).filter(|change| test(change)).collect::<Vec<_>>()));
+
     if console.is_json {
-        let revisions = [("from", json!(diff.from_revision)), ("to", json!(diff.to_revision))];
-        return console.print(
-            revisions.into_iter().chain(groups.map(|(name, ids)| (name, json!(ids)))).collect::<serde_json::Value>(),
-        );
+        let mut result = json!({
+            "from": diff.from_revision, "to": diff.to_revision,
+            "roads": json::write(&roads)?, "blocks": json::write(&blocks)?, "parcels": json::write(&parcels)?,
+            "changes": changes.iter().map(json::write).collect::<Result<Vec<_>, _>>()?,
+        });
+        for (name, group) in &groups {
+            result[name] = group.iter().map(|change| change.id.as_str()).collect();
+        }
+        return console.print(result);
     }
-    for (name, ids) in &groups {
-        ids.iter().try_for_each(|id| console.print(format!("{name:<13}{id}")))?;
+    for change in of_kind(v1::Kind::Road).chain(of_kind(v1::Kind::Block)) {
+        let name = CHANGE_TYPES.iter().find(|(_, test)| test(change)).map_or("changed", |(name, _)| name);
+        let label = format!("{} {name}", enum_word(change.kind().as_str_name()));
+        console.print(format!("{label:<19}{}  {}", change.id, change_details(change)))?;
     }
-    let totals = groups.map(|(name, ids)| format!("{} {name}", ids.len())).join(", ");
+    for (name, group) in &groups {
+        group
+            .iter()
+            .try_for_each(|change| console.print(format!("{name:<19}{}  {}", change.id, change_details(change))))?;
+    }
+    let counts = v1::Commit { roads: Some(roads), blocks: Some(blocks), parcels: Some(parcels), ..Default::default() };
+    console.print(format!("In total: {}", change_counts(&counts)))?;
+    let totals = groups.map(|(name, group)| format!("{} {name}", group.len())).join(", ");
     console.print(format!("Parcels from revision {} to {}: {totals}", diff.from_revision, diff.to_revision))
 }
 
@@ -130,12 +162,12 @@ pub async fn diff(client: &Client, args: DiffArgs, console: &Console) -> CliResu
 pub struct LineageArgs {
     #[command(flatten)]
     state: CityAt,
-    /// The ID of a current or retired parcel
-    parcel: String,
+    /// The ID of a current or retired parcel, block or road
+    id: String,
 }
 
 pub async fn lineage(client: &Client, args: LineageArgs, console: &Console) -> CliResult {
-    let lineage = client.city(&args.state.city).lineage(args.state.at(), &args.parcel).await?;
+    let lineage = client.city(&args.state.city).lineage(args.state.at(), &args.id).await?;
     let mut events: Vec<(u64, &str)> = vec![(lineage.born, "born")];
     events.extend(lineage.retirements.iter().map(|&revision| (revision, "retired")));
     events.extend(lineage.revivals.iter().map(|&revision| (revision, "revived")));

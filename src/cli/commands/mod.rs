@@ -84,9 +84,9 @@ enum Command {
     Render(export::RenderArgs),
     /// List commits, newest first
     Log(history::LogArgs),
-    /// Show the parcels that differ between two revisions
+    /// Show the parcels, blocks and roads that differ between two revisions
     Diff(history::DiffArgs),
-    /// Show when a parcel was created and retired, and its parents and children
+    /// Show the history, parents and children of a parcel, block or road
     Lineage(history::LineageArgs),
     /// Print commits as they are made, one per line
     Watch(history::WatchArgs),

@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::Projection;
 use platbook_engine::{
-    Attributes, Bounds, City, Commit, Difference, Entity, Error, Kind, ParcelChange, Point, Polygon, Result, Survey,
-    Tally,
+    Attributes, Bounds, City, Commit, Difference, Entity, EntityChange, Error, Fallback, Id, Kind, ParcelChange, Point,
+    Polygon, Result, Survey, Tally,
 };
 use platbook_proto::{json, v1};
 
@@ -19,7 +19,22 @@ pub fn attributes(attributes: &Attributes) -> Option<prost_types::Struct> {
     (!attributes.is_empty()).then(|| json::to_struct(attributes.iter()))
 }
 
+/// Converts a commit, with its fallbacks in local coordinates.
 pub fn commit(commit: &Commit) -> v1::Commit {
+    commit_with(commit, |place| Some(place.metres().into()))
+}
+
+/// Converts a commit, with its fallbacks in the coordinates of a projection.
+pub fn projected_commit(commit: &Commit, projection: &Projection) -> v1::Commit {
+    // A place that cannot be projected is left out, because a call must not fail after its commit has been made.
+    commit_with(commit, |place| projection.from_local(place).ok())
+}
+
+fn commit_with(commit: &Commit, position: impl Fn(Point) -> Option<[f64; 2]>) -> v1::Commit {
+    let fallback = |fallback: &Fallback| {
+        let (x, y) = position(fallback.place).map(|[x, y]| (x, y)).unzip();
+        v1::Fallback { x, y, cause: fallback.cause.clone(), internal_error: fallback.is_internal_error }
+    };
     let tally = |kind: Kind| {
         let Tally { added, changed, removed } = commit.tally(kind);
         Some(v1::Tally { added, changed, removed })
@@ -41,6 +56,8 @@ pub fn commit(commit: &Commit) -> v1::Commit {
         objects: tally(Kind::Object),
         park_regions: tally(Kind::ParkRegion),
         year: commit.year,
+        fallbacks: commit.fallbacks.iter().map(fallback).collect(),
+        fallback_count: commit.repairs.fallbacks,
     }
 }
 
@@ -52,6 +69,28 @@ pub fn parcel_change(change: ParcelChange) -> v1::ParcelChange {
         retired: is_retired,
         reshaped: is_reshaped,
         reattributed: is_reattributed,
+    }
+}
+
+pub fn entity_change(change: EntityChange) -> v1::EntityChange {
+    /// A large parcel can have thousands of heirs, and one change must fit in a message.
+    const MAX_HEIRS: usize = 100;
+    let (sizes, unset) = ([change.old_size, change.new_size], [None; 2]);
+    let ([old_length, new_length], [old_area, new_area]) =
+        if change.kind == Kind::Road { (sizes, unset) } else { (unset, sizes) };
+    v1::EntityChange {
+        kind: change.kind.to_wire(),
+        id: change.id.to_string(),
+        born: change.is_born,
+        retired: change.is_retired,
+        reshaped: change.is_reshaped,
+        reattributed: change.is_reattributed,
+        old_area,
+        new_area,
+        old_length,
+        new_length,
+        heirs: change.heirs.iter().take(MAX_HEIRS).map(Id::to_string).collect(),
+        dropped_keys: change.dropped_keys,
     }
 }
 
@@ -156,14 +195,14 @@ pub fn period_name(city: &City, year: Option<i32>) -> String {
 
 /// An entity's state before and after a change, as `Difference::entities` yields it. `None` means that it does not
 /// exist.
-pub type EntityChange<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
+pub type EntityVersions<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
 
 /// Lists the changes within an area. An entity that enters the area appears to be added, and one that leaves it appears
 /// to be removed.
 pub fn changes_in_area(
     difference: &Difference,
     area: Option<Bounds>,
-) -> Box<dyn Iterator<Item = EntityChange<'_>> + Send + '_> {
+) -> Box<dyn Iterator<Item = EntityVersions<'_>> + Send + '_> {
     let is_in_area = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
     let entity_changes = difference.entities().map(move |(old, new)| (old.filter(is_in_area), new.filter(is_in_area)));
     Box::new(entity_changes.filter(|(old, new)| old.is_some() || new.is_some()))
@@ -172,7 +211,7 @@ pub fn changes_in_area(
 /// Consumes changes until their encoded size reaches about `max_bytes`. The rest stay in the iterator.
 pub fn changes<'d>(
     after: &City,
-    entity_changes: &mut impl Iterator<Item = EntityChange<'d>>,
+    entity_changes: &mut impl Iterator<Item = EntityVersions<'d>>,
     projection: &Projection,
     max_bytes: usize,
 ) -> Result<v1::Changes> {

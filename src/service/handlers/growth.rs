@@ -1,7 +1,9 @@
 //! The RPCs that grow a city from a timeline, and replay its growth.
 
+use std::collections::BTreeMap;
+
 use platbook_engine::{
-    Action, Database, Difference, Error, Growth, Moment, Receipt, Request, Result, Revision, Timeline,
+    Action, Database, Difference, Error, Growth, Kind, Moment, Receipt, Request, Result, Revision, Timeline,
 };
 use platbook_proto::v1;
 
@@ -74,27 +76,31 @@ pub fn grow(database: &Database, request: v1::GrowRequest, responder: &Responder
             last_year,
             roads: step.roads,
             unbuilt: step.unbuilt,
-            warnings: step.warnings.into_iter().chain(retirement_warning(&difference, step.year)).collect(),
+            warnings: step.warnings.into_iter().chain(retirement_warnings(&difference, step.year)).collect(),
             fallbacks: commit.repairs.fallbacks,
         })?;
     }
     Ok(())
 }
 
-/// Returns a warning if a step retired parcels that have attributes.
-fn retirement_warning(difference: &Difference, year: i32) -> Option<String> {
+/// Returns a warning for each kind of entity of which a step retired some that have attributes.
+fn retirement_warnings(difference: &Difference, year: i32) -> Vec<String> {
     const MAX_NAMED: usize = 5;
-    let retired = difference.customised_parcels().filter(|change| change.is_retired).map(|change| change.id);
-    let ids: Vec<String> =
-        retired.filter(|&id| !difference.before().attributes(id).is_empty()).map(|id| id.to_string()).collect();
-    let named = ids[..ids.len().min(MAX_NAMED)].join(", ");
-    (!ids.is_empty()).then(|| {
+    let mut retired: BTreeMap<Kind, Vec<String>> = BTreeMap::new();
+    for change in difference.customised_entities() {
+        if change.is_retired && !difference.before().attributes(change.id).is_empty() {
+            retired.entry(change.kind).or_default().push(change.id.to_string());
+        }
+    }
+    let warning = |(kind, ids): (Kind, Vec<String>)| {
+        let named = ids[..ids.len().min(MAX_NAMED)].join(", ");
         format!(
-            "growth to {year} retires {} of the parcels with attributes: {named}. \
+            "growth to {year} retires {} of the {kind}s with attributes: {named}. \
              Their lineage shows what replaced them",
             ids.len()
         )
-    })
+    };
+    retired.into_iter().map(warning).collect()
 }
 
 pub fn replay(

@@ -152,10 +152,20 @@ pub fn log(database: &Database, request: v1::LogRequest, responder: &Responder<v
 }
 
 pub fn diff(database: &Database, request: v1::DiffRequest, responder: &Responder<v1::DiffResponse>) -> Result<()> {
-    let ParcelDiff { difference, changes, .. } = diff_parcels(database, request)?;
+    let (difference, area) = compare(database, request)?;
     let (from_revision, to_revision) = (difference.before().revision().0, difference.after().revision().0);
-    let parcels = changes.into_iter().map(|change| Ok(output::parcel_change(change)));
-    responder.send_in_chunks(parcels, |parcels| v1::DiffResponse { from_revision, to_revision, parcels })
+    let changes = difference.entity_changes().filter(|change| is_in_area(&difference, change.id, area));
+    responder.send_in_chunks(changes.map(|change| Ok(output::entity_change(change))), |changes| {
+        let parcels = changes.iter().filter(|change| change.kind() == v1::Kind::Parcel);
+        let parcel = |&v1::EntityChange { ref id, born, retired, reshaped, reattributed, .. }| v1::ParcelChange {
+            parcel: id.clone(),
+            born,
+            retired,
+            reshaped,
+            reattributed,
+        };
+        v1::DiffResponse { from_revision, to_revision, parcels: parcels.map(parcel).collect(), changes }
+    })
 }
 
 pub fn export_diff(
@@ -163,7 +173,9 @@ pub fn export_diff(
     request: v1::ExportDiffRequest,
     responder: &Responder<v1::FileChunk>,
 ) -> Result<()> {
-    let ParcelDiff { difference, changes, area } = diff_parcels(database, request.diff.unwrap_or_default())?;
+    let (difference, area) = compare(database, request.diff.unwrap_or_default())?;
+    let changes: Vec<ParcelChange> =
+        difference.parcels().filter(|change| is_in_area(&difference, change.id, area)).collect();
     let file = FileSender { send: &|chunk| responder.send(chunk), revision: difference.after().revision() };
     if request.format != i32::from(v1::Format::Geojson) {
         return file.write_complete(&map::draw_changes(
@@ -178,15 +190,8 @@ pub fn export_diff(
     })
 }
 
-/// The result of comparing two states.
-struct ParcelDiff {
-    difference: Difference,
-    /// The parcels that differ within `area`.
-    changes: Vec<ParcelChange>,
-    area: Option<Bounds>,
-}
-
-fn diff_parcels(database: &Database, request: v1::DiffRequest) -> Result<ParcelDiff> {
+/// Compares the two states that a request names. It also returns the area that the request is limited to.
+fn compare(database: &Database, request: v1::DiffRequest) -> Result<(Difference, Option<Bounds>)> {
     let other = if request.to_city.is_empty() { &request.city } else { &request.to_city };
     let (before, after) = (city_at(database, &request.city, request.from)?, city_at(database, other, request.to)?);
     if before.origin().zip(after.origin()).is_some_and(|(a, b)| a != b) {
@@ -196,13 +201,13 @@ fn diff_parcels(database: &Database, request: v1::DiffRequest) -> Result<ParcelD
     }
     let difference = Difference::between(&before, &after);
     let area = PositionReader::for_reading(georeferenced_side(&difference)).area(request.r#box)?;
-    let is_in_area = |change: &ParcelChange| {
-        area.is_none_or(|area| {
-            [&before, &after].iter().filter_map(|city| city.entity(change.id)).any(|entity| entity.touches(area))
-        })
-    };
-    let changes = difference.parcels().filter(is_in_area).collect();
-    Ok(ParcelDiff { difference, changes, area })
+    Ok((difference, area))
+}
+
+/// Whether an entity intersects the area in either state.
+fn is_in_area(difference: &Difference, id: Id, area: Option<Bounds>) -> bool {
+    let mut versions = [difference.before(), difference.after()].into_iter().filter_map(|city| city.entity(id));
+    area.is_none_or(|area| versions.any(|entity| entity.touches(area)))
 }
 
 /// Returns the state that has an origin, if either does. The empty city has none.
@@ -226,12 +231,12 @@ pub fn park_rules(
 }
 
 pub fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1::Lineage> {
-    let (city, parcel): (City, Id) = (city_at(database, &request.city, request.at)?, request.parcel.parse()?);
-    let (lineage, attributes) = city.lineage(parcel)?;
+    let (city, id): (City, Id) = (city_at(database, &request.city, request.at)?, request.parcel.parse()?);
+    let (lineage, attributes) = city.lineage(id)?;
     let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
     let names = |ids: &[Id]| ids.iter().map(Id::to_string).collect();
     Ok(v1::Lineage {
-        parcel: parcel.to_string(),
+        parcel: id.to_string(),
         born: lineage.born.0,
         retired: lineage.retired().map(|revision| revision.0),
         retirements: numbers(&lineage.retirements),

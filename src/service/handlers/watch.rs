@@ -95,8 +95,11 @@ impl Watcher {
             Some((commit, difference)) => (commit, Some(difference)),
             None => (history.commit(revision)?, None),
         };
-        let mut response =
-            v1::WatchResponse { commit: Some(output::commit(&commit)), complete: true, ..Default::default() };
+        let listed = match commit.fallbacks.is_empty() {
+            true => output::commit(&commit),
+            false => output::projected_commit(&commit, &input::projection(&self.crs, history.head().origin())?),
+        };
+        let mut response = v1::WatchResponse { commit: Some(listed), complete: true, ..Default::default() };
         if self.area.is_some_and(|area| !area.intersects(commit.bounds)) {
             return send(sender, response).await;
         }

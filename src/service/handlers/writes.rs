@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::{Progress, Projection};
 use platbook_engine::{
-    Action, City, Content, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin, Outlines,
-    Receipt, Result, Source, StyleTarget, Tally,
+    Action, City, Content, Database, Difference, Entity, EntityChange, Error, Fit, History, Import, ImportOptions,
+    Kind, Op, Origin, Outlines, Receipt, Result, Source, StyleTarget, Tally,
 };
 use platbook_proto::v1::{self, import_response};
 use prost::Message;
@@ -13,13 +13,14 @@ use crate::service::admission::Admitted;
 use crate::service::convert::commit_params::CommitParams;
 use crate::service::convert::fields::with_fields;
 use crate::service::convert::input::PositionReader;
-use crate::service::convert::output::EntityChange;
+use crate::service::convert::output::EntityVersions;
 use crate::service::convert::{enums, input, ops, output, style};
 use crate::service::streaming::{Responder, blocking};
 
-/// Together, these two limits keep a response under the 4 MiB that gRPC clients accept by default.
+/// Together, these limits keep a response under the 4 MiB that gRPC clients accept by default.
 const MAX_CHANGE_BYTES: usize = 2 << 20;
 const MAX_CUSTOMISED: usize = 20_000;
+const MAX_CUSTOMISED_ENTITY_BYTES: usize = 768 << 10;
 
 /// Handles an edit. One with a small request and response waits in its city's queue without a blocking thread, because
 /// waking a thread would take longer than the edit itself. Any other edit is passed to [`edit`].
@@ -37,17 +38,15 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
     let params = CommitParams::new(admitted.request.options.take(), "edit", &admitted.request);
     let mut positions = PositionReader::for_editing(&history.head());
     let action = Action::Edit(ops::ops(&admitted.request.ops, &mut positions)?);
-    input::projection(&params.options.crs, positions.origin())?;
+    let (crs, origin) = (params.options.crs.clone(), positions.origin());
+    input::projection(&crs, origin)?;
     let (sender, receiver) = tokio::sync::oneshot::channel();
     // This fails only if the client has disconnected.
     database.enqueue(&history, params.request(action), Box::new(move |outcome| _ = sender.send(outcome)));
     let receipt = receiver.await.map_err(|_| Error::unanswered())??;
     let Tally { added, changed, removed } = receipt.commit.tally(Kind::Parcel);
-    if added + changed + removed <= FEW_PARCELS {
-        Ok(reply(&receipt, None))
-    } else {
-        blocking(move || Ok(reply(&receipt, None))).await
-    }
+    let respond = move || Ok(reply(&receipt, &input::projection(&crs, origin)?, false));
+    if added + changed + removed <= FEW_PARCELS { Ok(respond()?) } else { blocking(respond).await }
 }
 
 fn edit(database: &Database, mut request: v1::EditRequest) -> Result<v1::CommitResponse> {
@@ -121,7 +120,7 @@ pub fn import(
     let (result, receipt) = commit(database, &header.city, Action::Edit(ops), &params, origin, Some(&progress))?;
     if options.content == Content::Parcels {
         let is_placed =
-            |change: &EntityChange| matches!(change, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
+            |change: &EntityVersions| matches!(change, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
         let placed = receipt.difference.entities().filter(is_placed).count() as u64;
         let lost = std::mem::replace(&mut import.parcels, placed).saturating_sub(placed);
         import.skipped.extend((lost > 0).then(|| ("outside the blocks or under another parcel".into(), lost)));
@@ -161,26 +160,44 @@ pub fn commit(
     let request = params.request(action);
     let receipt = progress
         .map_or_else(|| database.submit(city, &request), |progress| database.submit_with(city, &request, progress))?;
-    Ok((reply(&receipt, (options.dry_run || options.return_changes).then_some(&projection)), receipt))
+    Ok((reply(&receipt, &projection, options.dry_run || options.return_changes), receipt))
 }
 
-/// Builds the response to a commit. It includes the changed entities only if a projection is given.
-fn reply(receipt: &Receipt, projection: Option<&Projection>) -> v1::CommitResponse {
+/// Builds the response to a commit.
+fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v1::CommitResponse {
     let difference = &receipt.difference;
     let mut customised = difference.customised_parcels().map(output::parcel_change);
+    let (customised_entities, customised_omitted) = customised_entities(difference);
     let mut response = v1::CommitResponse {
         revision: receipt.commit.revision.0,
-        commit: Some(output::commit(&receipt.commit)),
+        commit: Some(output::projected_commit(&receipt.commit, projection)),
         repeated: receipt.is_repeat,
         customised: customised.by_ref().take(MAX_CUSTOMISED).collect(),
-        truncated: customised.next().is_some(),
+        truncated: customised.next().is_some() || customised_omitted > 0,
         changes: None,
         fallbacks: receipt.commit.repairs.fallbacks,
+        customised_entities,
+        customised_omitted,
+        duplicates: receipt.commit.repairs.duplicates,
     };
-    if let Some(projection) = projection {
+    if returns_changes {
         let mut entity_changes = difference.entities();
         response.changes = output::changes(difference.after(), &mut entity_changes, projection, MAX_CHANGE_BYTES).ok();
         response.truncated |= response.changes.is_none() || entity_changes.next().is_some();
     }
     response
+}
+
+/// Lists as many customised entities as fit in a response, the most affected first. It also returns how many do not fit.
+fn customised_entities(difference: &Difference) -> (Vec<v1::EntityChange>, u64) {
+    let mut changes: Vec<EntityChange> = difference.customised_entities().collect();
+    changes.sort_by_key(|change| (change.dropped_keys.is_empty(), !change.is_retired));
+    let (total, mut bytes) = (changes.len(), 0);
+    let fits = |change: &v1::EntityChange| {
+        bytes += change.encoded_len();
+        bytes <= MAX_CUSTOMISED_ENTITY_BYTES
+    };
+    let listed: Vec<v1::EntityChange> = changes.into_iter().map(output::entity_change).take_while(fits).collect();
+    let omitted = (total - listed.len()) as u64;
+    (listed, omitted)
 }
