@@ -3,6 +3,8 @@
 import json
 import os
 import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import platbook
@@ -20,12 +22,19 @@ class Server:
     def start(self):
         """On the same port as before, if it has had one."""
         command = [BINARY, "--db", self.folder, "--json", "serve", "--listen", self.url.split("//")[1], *self.flags]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE)
+        self.log = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=self.log)
         self.url = json.loads(self.process.stdout.readline())["url"]
 
     def kill(self):
         self.process.kill()
         self.process.communicate()
+        if not self.log.closed:
+            with self.log:
+                self.log.seek(0)
+                log = self.log.read().decode(errors="replace")
+            sys.stderr.write(log)
+            assert "because of an internal error" not in log, "a panic became a fallback"
 
 
 @pytest.fixture

@@ -4,7 +4,8 @@ import { effect, signal } from "@preact/signals";
 import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
 import { api, conflictsOf, errorMessage, newRequestId, withRetries } from "./api";
-import { ask, count, dismissErrors, run, notify } from "./notices";
+import { ask, dismissErrors, run, notify } from "./notices";
+import { notifyOfSideEffects, retirementWarning } from "./sideEffects";
 import { author, city, isLive, latest } from "./state";
 
 export type Op = NonNullable<MessageInitShape<typeof OpSchema>["op"]>;
@@ -59,7 +60,7 @@ function edit(name: string, ops: Op[], options: Options): Promise<CommitResponse
 
 /**
  * Commits operations that the user made while viewing the revision `seen`. Asks for confirmation first if they would
- * retire customised parcels.
+ * retire customised parcels, blocks or roads.
  */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
@@ -91,11 +92,10 @@ async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Pr
   return (await isAccepted(await withRetries(() => send(true)))) ? withRetries(() => send(false)) : undefined;
 }
 
-/** Returns whether to go ahead with an edit. Asks the user if its dry run retired any customised parcels. */
+/** Returns whether to go ahead with an edit. Asks the user if its dry run retired anything customised. */
 export async function isAccepted(dryRunResult: CommitResponse | undefined): Promise<boolean> {
-  const retired = dryRunResult?.customised.filter((change) => change.retired).length ?? 0;
-  const text = `This edit retires ${count(retired, "parcel")} with attributes, a pin, a park or a manually edited shape. A retired parcel is removed from the map, but its attributes are kept in its lineage, and Undo restores it.`;
-  return retired === 0 || (await ask({ title: "Retire customised parcels?", text, action: "Retire" })) !== undefined;
+  const text = dryRunResult && retirementWarning(dryRunResult);
+  return !text || (await ask({ title: "Retire customised work?", text, action: "Retire" })) !== undefined;
 }
 
 function discardEdit(): void {
@@ -120,8 +120,7 @@ function enqueue(send: (options: Options) => Promise<CommitResponse | undefined>
     try {
       const response = await send(options);
       if (response) ownRevisions.add(Number(response.revision));
-      if (response?.fallbacks)
-        notify(`${count(response.fallbacks, "block")} could not be subdivided in the chosen style.`);
+      if (response) notifyOfSideEffects(response);
       // Keep the preview visible until the updated tiles have had time to load.
       if (response) setTimeout(() => asked === gesture && clearPreview(), 400);
       else discardEdit();

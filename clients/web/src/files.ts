@@ -9,6 +9,7 @@ import { api, collect, newRequestId } from "./api";
 import { isAccepted } from "./editing";
 import { ask, count, task, notify } from "./notices";
 import { closeDeleted, listCities, open, loadId } from "./session";
+import { notifyOfSideEffects } from "./sideEffects";
 import { at, author, cities, city, head, revision } from "./state";
 
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
@@ -110,13 +111,15 @@ export async function importFiles(chosen: File[]): Promise<void> {
   };
   await listCities();
   if (cities.value.includes(name) && !(await isAccepted((await send(true))?.result))) return;
-  const { roads, parcels } = (await send(false))?.result?.commit ?? {};
+  const result = (await send(false))?.result;
+  const { roads, parcels } = result?.commit ?? {};
   const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
   notify(
     roads?.added
       ? `Importing ${main} added ${count(roads.added, "road")} and ${count(added, "parcel")}.`
       : `Importing ${main} added or changed ${count(added + changed, "parcel")}.`,
   );
+  if (result) notifyOfSideEffects(result);
   open(name);
 }
 

@@ -7,6 +7,7 @@ import { readFiles } from "./files";
 import { zoomToCity } from "./map/view";
 import { count, task, notify } from "./notices";
 import { open, loadId, goToRevision, asyncEffect } from "./session";
+import { notifyOfFallbacks } from "./sideEffects";
 import { author, city, head, latest } from "./state";
 
 export const EXAMPLES = ["market-town", "village", "valley"];
@@ -90,6 +91,7 @@ export async function grow(name: string): Promise<void> {
         cancel,
       };
       step.warnings.forEach((warning) => notify(`Note: ${warning}.`));
+      notifyOfFallbacks(commit);
       unbuilt += Number(step.unbuilt);
     }
     if (commits === 0)

@@ -112,6 +112,28 @@ test("a conflict is explained, and retiring a customised parcel needs confirmati
   await server.reaches(4);
 });
 
+test("a merge of blocks names the value that loses, and a fallback is shown with its cause", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const zone = (x) => ({ setAttributes: { block: server.at("block", [x, 35]).id, attributes: { zone: x } } });
+  const text = readFileSync(new URL("../../../tests/e2e/crowded.park", import.meta.url), "utf8");
+  server.edit("Ben", zone(75), zone(225), { setParkRules: { name: "crowded", text } });
+  const ada = await Window.open(t, browser, server, "Ada");
+  await ada.click([75, 10]);
+  await ada.page.getByLabel("Park", { exact: true }).selectOption("crowded");
+  await ada.sees("the park rules crowded could not be applied");
+  await ada.shows(3);
+
+  await ada.click([150, 35]);
+  await ada.button("Delete").click();
+  await ada.sees("Values of “zone” will not be passed on");
+  await ada.button("Retire").click();
+  await ada.sees(/went from [\d,]+ m² to [\d,]+ m²/);
+  await ada.shows(4);
+  await ada.click(LOT);
+  await ada.button("Select its block").click();
+  await ada.sees("Parent blocks");
+});
+
 test("typed text conflicts with a concurrent change, and a drop-down resets when its edit is cancelled", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   const ada = await Window.open(t, browser, server, "Ada");

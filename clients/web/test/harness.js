@@ -34,12 +34,14 @@ export async function eventually(check) {
 export class Server {
   folder = mkdtempSync(join(tmpdir(), "platbook-"));
   url = "http://127.0.0.1:0";
+  log = "";
 
   static async start(test) {
     const server = new Server();
     test.after(async () => {
       await server.kill();
       rmSync(server.folder, { recursive: true });
+      assert.doesNotMatch(server.log, /because of an internal error/, "a panic became a fallback");
     });
     await server.serve();
     return server;
@@ -48,8 +50,12 @@ export class Server {
   /** Starts the server. After a restart, it listens on the same port as before. */
   async serve() {
     const flags = ["--db", this.folder, "--json", "serve", "--listen", new URL(this.url).host, "--verbosity", "warn"];
-    this.process = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "inherit"] });
-    this.exited = once(this.process, "exit");
+    this.process = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "pipe"] });
+    this.process.stderr.setEncoding("utf8").on("data", (text) => {
+      this.log += text;
+      process.stderr.write(text);
+    });
+    this.exited = once(this.process, "close");
     const [greeting] = await once(createInterface(this.process.stdout), "line");
     this.url = JSON.parse(greeting).url;
   }

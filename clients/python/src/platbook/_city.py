@@ -17,6 +17,7 @@ from ._errors import InvalidError, UnavailableError
 from ._files import has_pending_changes
 from ._messages import Json
 from ._rpc import Rpc
+from ._side_effects import commit_warnings, fallback_warnings
 from ._state import State
 from ._values import Change, Commit, Moment, Position
 
@@ -154,8 +155,9 @@ class City(State):
         steps = self._rpc.all(
             "Grow", {"city": self.name, "author": self.author, "timeline": file, "terrain": terrain_files, "seed": seed}
         )
-        for warning in (warning for step in steps for warning in step["warnings"]):
-            warnings.warn(warning, stacklevel=2)
+        for step in steps:
+            for warning in (*step["warnings"], *fallback_warnings(step["commit"])):
+                warnings.warn(warning, stacklevel=2)
         return [Commit._of(step["commit"]) for step in steps if "commit" in step]
 
     def watch(
@@ -210,9 +212,11 @@ class City(State):
         return {"author": self.author, "request_id": request_id or str(uuid.uuid4()), **options}
 
     def _commit(self, call: str, request: Json, **options: Any) -> Commit:
-        return Commit._of(
-            self._rpc.call(call, request | {"city": self.name, "options": self._commit_options(**options)})["commit"]
-        )
+        response = self._rpc.call(call, request | {"city": self.name, "options": self._commit_options(**options)})
+        for warning in commit_warnings(response):
+            warnings.warn(warning, stacklevel=3)
+        report = {"customised": response["customised_entities"], "customised_omitted": response["customised_omitted"]}
+        return Commit._of(response["commit"] | report)
 
     def _import(self, files: Files, source: Json, content: Content, fields: Json) -> Json:
         source = source | {"files": [{"name": name, "size": len(data)} for name, data in files]}
@@ -224,7 +228,10 @@ class City(State):
             for _, data in files:
                 yield from ({"data": data[start : start + CHUNK_BYTES]} for start in range(0, len(data), CHUNK_BYTES))
 
-        return dict(self._rpc.with_retries(lambda: list(self._rpc.stream("Import", upload())))[-1]["summary"])
+        summary = dict(self._rpc.with_retries(lambda: list(self._rpc.stream("Import", upload())))[-1]["summary"])
+        for warning in commit_warnings(summary["result"]):
+            warnings.warn(warning, stacklevel=3)
+        return summary
 
 
 def _read_with_sidecars(path: Path) -> Files:

@@ -105,8 +105,19 @@ class State:
         return found[0]
 
     def lineage(self, parcel: Ref) -> Json:
-        """Returns a parcel's `Lineage` as a dictionary: when it was created and retired, its parents and children."""
+        """Returns the `Lineage` of a current or retired parcel, block or road, as a dictionary.
+
+        It says when the entity was created and retired, and lists its parents, children and last attributes.
+        """
         return self._rpc.call("GetLineage", self._request(parcel=id_of(parcel)))
+
+    def diff(self, since: Moment) -> list[Json]:
+        """Returns the parcels, blocks and roads that differ between the revision `since` and this one.
+
+        Each is a dictionary with the fields of the `EntityChange` message, such as `old_area` and `new_area`.
+        """
+        request = {"city": self.name, "from": values.at(since), "to": values.at(self._moment)}
+        return [change for part in self._rpc.all("Diff", request) for change in part["changes"]]
 
     def log(self, *, author: str | None = None, entity: Ref | None = None, limit: int | None = None) -> list[Commit]:
         """Returns the commits up to this revision, newest first.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,6 +56,13 @@ class Commit:
 
     `revision` is the revision that the commit created, and `summary` is a generated description of its operations.
     `digest` is a hash of the city's entire contents after the commit.
+
+    `fallbacks` lists up to 100 of the `fallback_count` places where land could not be laid out as requested, as
+    dictionaries with the fields of the `Fallback` message.
+
+    `customised` lists the customised parcels, blocks and roads that the commit retired or reshaped, as dictionaries
+    with the fields of the `EntityChange` message. It is filled only by the call that made the commit, and
+    `customised_omitted` counts those that did not fit in the response.
     """
 
     revision: int
@@ -65,11 +72,15 @@ class Commit:
     summary: str
     digest: str
     request_id: str
+    fallbacks: list[Json] = field(default_factory=list, compare=False)
+    fallback_count: int = 0
+    customised: list[Json] = field(default_factory=list, compare=False)
+    customised_omitted: int = field(default=0, compare=False)
 
     @classmethod
     def _of(cls, fields: Json) -> Commit:
         time = datetime.fromisoformat(fields["time"].replace("Z", "+00:00"))
-        own: Json = {name: fields[name] for name in cls.__dataclass_fields__} | {"time": time}
+        own: Json = {name: fields[name] for name in cls.__dataclass_fields__ if name in fields} | {"time": time}
         return cls(**own)
 
 

@@ -21,7 +21,7 @@ function display(value: JsonValue): string {
   return typeof value === "string" && parse(value) === value ? value : JSON.stringify(value);
 }
 
-export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" | "road" }): JSX.Element {
+export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" | "block" | "road" }): JSX.Element {
   // The revision displayed when typing began. It is the commit's base, so a concurrent change causes a conflict instead
   // of being silently overwritten.
   const seen = useRef<number | undefined>(undefined);

@@ -3,8 +3,8 @@ import type { JSX } from "preact";
 import type { Commit } from "#proto/history";
 import { restore } from "../editing";
 import { zoomToExtent } from "../map/view";
-import { run } from "../notices";
-import { fromBox } from "../plane";
+import { count, run } from "../notices";
+import { extentOf, fromBox } from "../plane";
 import { loadOlderCommits, goToRevision } from "../session";
 import { baseline, commits, isLive, revision, showsChanges } from "../state";
 import { words } from "./controls";
@@ -42,6 +42,26 @@ function Actions({ commit }: { commit: Commit }): JSX.Element {
   );
 }
 
+/** The margin around a fallback's position when zooming to it, in metres. */
+const SURROUNDINGS = 80;
+
+function Fallbacks({ commit }: { commit: Commit }): JSX.Element {
+  const zoomTo = (x: number, y: number): void =>
+    zoomToExtent(extentOf([-SURROUNDINGS, SURROUNDINGS].map((margin) => [x + margin, y + margin])));
+  return (
+    <>
+      {commit.fallbacks.map(({ x = 0, y = 0, cause }) => (
+        <p class="note">
+          <button class="link" onClick={() => zoomTo(x, y)}>
+            At {x.toFixed(0)}, {y.toFixed(0)}
+          </button>
+          , {cause}.
+        </p>
+      ))}
+    </>
+  );
+}
+
 export function CommitList(): JSX.Element {
   if (commits.value.length === 0) return <p class="note">Nothing has been committed yet.</p>;
   return (
@@ -63,8 +83,10 @@ export function CommitList(): JSX.Element {
                 <span class="number">{number}</span>
                 <small>{[commit.author, time, commit.message].filter(Boolean).join(" · ")}</small>
                 <small>{parcelTally(commit)}</small>
+                {commit.fallbackCount > 0 && <small>{count(commit.fallbackCount, "fallback")}</small>}
               </button>
               {number === revision.value && <Actions commit={commit} />}
+              {number === revision.value && <Fallbacks commit={commit} />}
             </li>
           );
         })}

@@ -13,7 +13,8 @@ import { removeSelected } from "../tools/select";
 import { Attributes } from "./Attributes";
 import { BrushPanel, UrbanForm } from "./BuildingsPanel";
 import { Check, Choice, Facts, Field, Input, NumberField, Section, Slider, metres, words } from "./controls";
-import { ParcelPanel, ParcelsPanel, built } from "./ParcelPanel";
+import { LineageSection } from "./Lineage";
+import { BlockPanel, ParcelPanel, ParcelsPanel, built } from "./ParcelPanel";
 import { StyleEditor } from "./StyleEditor";
 
 const WIDTHS: [number, number, number] = [2, 40, 0.5];
@@ -27,6 +28,8 @@ export function Inspector(): JSX.Element {
   switch (first?.kind.case) {
     case "parcel":
       return <ParcelPanel key={first.id} entity={first} parcel={first.kind.value} />;
+    case "block":
+      return <BlockPanel key={first.id} entity={first} />;
     case "road":
       return <RoadPanel key={first.id} entity={first} road={first.kind.value} />;
     case "node":
@@ -150,6 +153,7 @@ function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Elemen
         </fieldset>
       </Section>
       <Attributes entity={entity} owner="road" />
+      <LineageSection id={id} noun="road" />
     </>
   );
 }

@@ -2,21 +2,15 @@ import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import { type Entity, Method, type Parcel, Role } from "#proto/city";
-import type { Lineage } from "#proto/service";
-import { api } from "../api";
 import { commit } from "../editing";
-import { zoomToExtent } from "../map/view";
 import { count, run } from "../notices";
 import { parkOp, ruleOptions } from "../parks";
-import { extentOf, points } from "../plane";
-import { find, goToRevision, asyncEffect } from "../session";
-import { at, city, isLive, revision, selected, tool } from "../state";
+import { find, asyncEffect } from "../session";
+import { at, isLive, selected, tool } from "../state";
 import { Attributes } from "./Attributes";
 import { Choice, Facts, Section, metres, words } from "./controls";
+import { LineageSection } from "./Lineage";
 import { StyleEditor } from "./StyleEditor";
-
-/** The maximum number of parents or children to list, so that they do not fill the panel. */
-const MAX_RELATIVES = 12;
 
 export function built({ year, period }: Entity): string | undefined {
   return year === undefined ? undefined : [year, period].filter((part) => part !== "").join(", ");
@@ -58,9 +52,12 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
             onChange={(rules) => commit([parkOp(entity.id, rules)])}
           />
         </fieldset>
+        <button class="link" onClick={() => run(select(parcel.block))}>
+          Select its block
+        </button>
       </Section>
       <Attributes entity={entity} owner="parcel" />
-      <LineageSection id={entity.id} />
+      <LineageSection id={entity.id} noun="parcel" />
       <BlockStyle id={parcel.block} />
     </>
   );
@@ -87,62 +84,20 @@ export function ParcelsPanel(): JSX.Element {
   );
 }
 
-/** Selects a parcel, and switches to the last revision in which it existed. */
-async function visit(parcel: string): Promise<void> {
-  const { retired } = await api.getLineage({ city: city.value, parcel });
-  goToRevision(retired === undefined ? undefined : Number(retired) - 1);
-  selected.value = await find({ ids: [parcel] });
-  const kind = selected.value[0]?.kind;
-  if (kind?.case === "parcel") zoomToExtent(extentOf(points(kind.value.polygon?.rings[0])));
+async function select(id: string): Promise<void> {
+  selected.value = await find({ ids: [id] });
 }
 
-function Relatives({ label, ids }: { label: string; ids: string[] }): JSX.Element | null {
-  if (ids.length === 0) return null;
+export function BlockPanel({ entity }: { entity: Entity }): JSX.Element {
   return (
-    <p class="relatives">
-      {label}
-      {ids.slice(0, MAX_RELATIVES).map((id) => (
-        <button class="link" title={id} onClick={() => run(visit(id))}>
-          {id.slice(0, 8)}
-        </button>
-      ))}
-      {ids.length > MAX_RELATIVES && `and ${ids.length - MAX_RELATIVES} more`}
-    </p>
-  );
-}
-
-function LineageSection({ id }: { id: string }): JSX.Element | null {
-  const lineage = useSignal<Lineage | undefined>(undefined);
-  useEffect(
-    () =>
-      // Read the lineage at the latest revision, so that a parcel in an earlier revision still links to its children.
-      asyncEffect(async (signal) => {
-        if (revision.value > 0) lineage.value = await api.getLineage({ city: city.peek(), parcel: id }, { signal });
-      }),
-    [id],
-  );
-  if (!lineage.value) return null;
-  const { born, retirements, revivals, parents, children } = lineage.value;
-  const events = [
-    { what: "Created", when: born },
-    ...retirements.map((when) => ({ what: "Retired", when })),
-    ...revivals.map((when) => ({ what: "Revived", when })),
-  ];
-  return (
-    <Section title="Lineage">
-      {events
-        .sort((a, b) => Number(a.when - b.when))
-        .map(({ what, when }) => (
-          <p class="relatives">
-            {what} in
-            <button class="link" onClick={() => goToRevision(Number(when))}>
-              revision {String(when)}
-            </button>
-          </p>
-        ))}
-      <Relatives label="Parent parcels" ids={parents} />
-      <Relatives label="Child parcels" ids={children} />
-    </Section>
+    <>
+      <Section title="Block">
+        <Facts rows={{ Created: built(entity), ID: entity.id }} />
+      </Section>
+      <Attributes entity={entity} owner="block" />
+      <LineageSection id={entity.id} noun="block" />
+      <BlockStyle id={entity.id} />
+    </>
   );
 }
 

@@ -1,0 +1,28 @@
+"""Describes the side effects of a commit that the caller did not ask for."""
+
+from collections.abc import Iterator
+
+from ._messages import Json
+
+# A warning names at most this many fallbacks or entities.
+MAX_NAMED = 5
+
+
+def fallback_warnings(commit: Json) -> Iterator[str]:
+    """Yields a warning if a `Commit` message has fallbacks."""
+    if commit["fallback_count"]:
+        named = [f"at ({each.get('x')}, {each.get('y')}), {each['cause']}" for each in commit["fallbacks"]]
+        yield f"some land could not be laid out as requested: {_listed(named, commit['fallback_count'])}"
+
+
+def commit_warnings(response: Json) -> Iterator[str]:
+    """Yields warnings about the fallbacks and dropped attributes in a `CommitResponse` message."""
+    yield from fallback_warnings(response["commit"])
+    dropped = [change for change in response["customised_entities"] if change["dropped_keys"]]
+    if dropped:
+        named = [f"{change['dropped_keys']} of {change['kind']} {change['id']}" for change in dropped]
+        yield f"some attributes are no longer on their land (see `lineage`): {_listed(named, len(named))}"
+
+
+def _listed(items: list[str], total: int) -> str:
+    return "; ".join(items[:MAX_NAMED]) + (f"; and {total - MAX_NAMED} more" if total > MAX_NAMED else "")

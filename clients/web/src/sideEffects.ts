@@ -1,0 +1,70 @@
+// Describes what a commit does to customised entities, and where it uses fallbacks.
+import { Kind } from "#proto/city";
+import type { Commit, CommitResponse, EntityChange } from "#proto/history";
+import { count, notify } from "./notices";
+
+/** A message names at most this many attribute keys. */
+const MAX_KEYS = 5;
+
+const noun = (kind: Kind): string => Kind[kind].toLowerCase();
+
+/** Counts changes by kind, such as `2 parcels and 1 block`. */
+function countByKind(changes: EntityChange[]): string {
+  const counts = [Kind.PARCEL, Kind.BLOCK, Kind.ROAD].flatMap((kind) => {
+    const number = changes.filter((change) => change.kind === kind).length;
+    return number > 0 ? [count(number, noun(kind))] : [];
+  });
+  return new Intl.ListFormat("en-GB").format(counts);
+}
+
+function droppedKeys(changes: EntityChange[]): string | undefined {
+  const keys = [...new Set(changes.flatMap((change) => change.droppedKeys))];
+  const named = keys.slice(0, MAX_KEYS).map((key) => `“${key}”`);
+  if (keys.length > MAX_KEYS) named.push(`${keys.length - MAX_KEYS} more`);
+  return keys.length > 0 ? new Intl.ListFormat("en-GB").format(named) : undefined;
+}
+
+/** Returns the question to ask before an edit that retires customised entities, or `undefined` if it retires none. */
+export function retirementWarning({ customisedEntities, customisedOmitted }: CommitResponse): string | undefined {
+  const retired = customisedEntities.filter((change) => change.retired);
+  if (retired.length === 0) return undefined;
+  const mayBeMore = customisedOmitted > 0 && retired.length === customisedEntities.length;
+  const dropped = droppedKeys(retired);
+  return [
+    `This edit retires ${mayBeMore ? "at least " : ""}${countByKind(retired)} with attributes, a pin, a park or a manually edited shape.`,
+    dropped && `Values of ${dropped} will not be passed on.`,
+    "Whatever is retired is removed from the map, but its attributes are kept in its lineage, and Undo restores it.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+/** Describes the largest relative change in size among the entities that were reshaped. */
+function reshapingNotice(changes: EntityChange[]): string | undefined {
+  const reshaped = changes.filter((change) => change.reshaped);
+  const sizes = reshaped.map(({ kind, oldArea, newArea, oldLength, newLength }) => {
+    const [before, after] = [oldArea ?? oldLength ?? 0, newArea ?? newLength ?? 0];
+    return { kind, before, after, share: Math.abs(after - before) / Math.max(before, after) };
+  });
+  const [largest] = sizes.sort((a, b) => b.share - a.share);
+  if (!largest) return undefined;
+  const size = (value: number): string =>
+    `${value.toLocaleString("en", { maximumFractionDigits: 1 })} ${largest.kind === Kind.ROAD ? "m" : "m²"}`;
+  const subject = reshaped.length === 1 ? "It" : `The most affected ${noun(largest.kind)}`;
+  return `This edit reshaped ${countByKind(reshaped)} that someone has customised. ${subject} went from ${size(largest.before)} to ${size(largest.after)}.`;
+}
+
+export function notifyOfFallbacks(commit: Commit | undefined): void {
+  const [first] = commit?.fallbacks ?? [];
+  if (!commit || !first) return;
+  const others = commit.fallbackCount > 1 ? ` The history lists ${count(commit.fallbackCount, "fallback")}.` : "";
+  notify(`At ${first.x?.toFixed(0)}, ${first.y?.toFixed(0)}, ${first.cause}.${others}`, first.internalError);
+}
+
+/** Tells the user what a commit did besides what was asked for. */
+export function notifyOfSideEffects({ commit, customisedEntities }: CommitResponse): void {
+  const [reshaping, dropped] = [reshapingNotice(customisedEntities), droppedKeys(customisedEntities)];
+  if (reshaping) notify(reshaping);
+  if (dropped) notify(`Values of ${dropped} are no longer on their land. The lineage still has them.`);
+  notifyOfFallbacks(commit);
+}
