@@ -139,6 +139,15 @@ fn a_parcel_value_that_loses_or_does_not_fit_is_reported() {
 }
 
 #[test]
+fn the_values_of_a_lot_that_becomes_open_land_are_reported() {
+    let town = Town::grid(1, 1);
+    let lot = town.find(Kind::Parcel, 75., 10.);
+    town.edit(set(lot, "owner", "Lee"));
+    let change = reported(&town.edit(restyle(StyleTarget::City, |style| style.method = Some(Method::Park))), lot);
+    assert_eq!((change.heirs, change.dropped_keys), (vec![town.find(Kind::Parcel, 75., 10.)], vec!["owner".into()]));
+}
+
+#[test]
 fn the_log_and_diff_agree_and_show_sizes() {
     let shell = Shell::new();
     let line = |points: &[(i32, i32)]| json!({"addRoad": {"points": Vec::from_iter(points.iter().map(|(x, y)| json!({"x": x, "y": y})))}});

@@ -7,7 +7,7 @@ use platbook_storage::Span;
 use super::commit_store::CommitStore;
 use super::stored::required_format;
 use super::{Access, Action, Database, Request};
-use crate::city::{City, Event, NewRoad, Op};
+use crate::city::{City, Event, NewRoad, Op, RecordTable};
 use crate::error::Error;
 use crate::geometry::Point;
 use crate::id::Revision;
@@ -88,6 +88,22 @@ fn an_interrupted_deletion_is_finished_on_opening_and_waits_for_a_backup() {
         assert_eq!(database.log.names().unwrap(), ["plan", "town"]);
     });
     assert!(database.log.names().unwrap().is_empty() && database.log.labels("tag/").is_empty());
+}
+
+#[test]
+fn an_import_stores_no_lineages_even_where_it_splits_its_own_roads() {
+    let line = |ends: [(i32, i32); 2]| NewRoad::along(Course::through(ends.map(|(x, y)| Point::new(x, y)).into()));
+    // The second line stops 1 m short of the first, and splits it when it is extended.
+    let roads = vec![line([(0, 0), (90_000, 0)]), line([(40_000, 1_000), (40_000, 70_000)])];
+    let folder = tempfile::tempdir().unwrap();
+    let database = Database::open(&folder).unwrap();
+    let import = Request::new("ada", Action::Edit(vec![Op::ImportRoads { roads, snap: 2.0 }]));
+    assert_eq!(database.submit("town", &import).unwrap().commit.repairs.near_misses, 1);
+    let history = database.city("town").unwrap();
+    let changes = history.store.changes(Revision(1), &City::default()).unwrap();
+    assert!(changes.iter().all(|change| change.key.table != RecordTable::Lineages));
+    let city = history.head();
+    assert!(city.roads().all(|road| city.lineage(road.id).unwrap().0.born == Revision(1)));
 }
 
 #[test]
