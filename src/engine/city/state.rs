@@ -5,9 +5,10 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use rustc_hash::FxBuildHasher;
 
+use super::environment::asset_table::AssetTable;
 use super::parcel_block_index::ParcelBlockIndex;
 use super::totals::CityTotals;
-use super::{Asset, Attributes, Block, Digest, Lineage, Origin, Parcel, PastLayout, Settings};
+use super::{Attributes, Block, Digest, Lineage, Origin, Parcel, PastLayout, Settings};
 use crate::error::{Error, Result};
 use crate::geometry::{Bounds, GridIndex};
 use crate::id::{Id, Kind, Revision};
@@ -24,7 +25,7 @@ pub(super) type UnorderedMap<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, i
 pub struct City {
     pub(super) totals: CityTotals,
     pub(super) settings: Arc<Settings>,
-    pub(super) assets: OrdMap<Id, Asset>,
+    pub(super) assets: AssetTable,
     pub(super) reserves: OrdMap<Id, Arc<Reserve>>,
     pub(super) reserve_index: GridIndex<Id, (Id, Arc<Reserve>)>,
     pub(super) graph: RoadGraph,

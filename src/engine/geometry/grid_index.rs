@@ -51,10 +51,26 @@ impl<K: Ord + Copy, V: Clone> GridIndex<K, V> {
     pub fn remove(&mut self, key: K, bounds: Bounds) {
         let (level, cell) = level_and_cell(bounds);
         let Some(entries) = self.levels[level].get_mut(&cell).map(Arc::make_mut) else { return };
-        entries.retain(|entry| entry.key != key);
+        if let Ok(position) = entries.binary_search_by_key(&key, |entry| entry.key) {
+            entries.remove(position);
+        }
         if entries.is_empty() {
             self.levels[level].remove(&cell);
         }
+    }
+
+    /// Returns the entry with the highest key, among those whose boxes contain a point and that `accepts` accepts.
+    pub fn last_at(&self, point: Point, accepts: impl Fn(&V) -> bool) -> Option<&V> {
+        let mut last: Option<&Entry<K, V>> = None;
+        for (level, cells) in self.levels.iter().enumerate().filter(|(_, cells)| !cells.is_empty()) {
+            let (column, row) = cell(point, level);
+            let near = [(column, row), (column - 1, row), (column, row - 1), (column - 1, row - 1)];
+            for entries in near.iter().filter_map(|cell| cells.get(cell)) {
+                let mut later = entries.iter().rev().take_while(|entry| last.is_none_or(|last| entry.key > last.key));
+                last = later.find(|entry| entry.bounds.contains(point) && accepts(&entry.value)).or(last);
+            }
+        }
+        last.map(|entry| &entry.value)
     }
 
     /// Returns the entries whose boxes intersect `area`. Their order depends only on the contents of the index, not on

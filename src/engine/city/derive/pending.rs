@@ -44,7 +44,7 @@ impl PendingChanges {
         Self {
             old_graph: city.graph.clone(),
             old_settings: city.settings.clone(),
-            old_assets: city.assets.clone(),
+            old_assets: OrdMap::clone(&city.assets),
             old_reserves: city.reserves.clone(),
             roads: BTreeSet::new(),
             own_styles: BTreeMap::new(),

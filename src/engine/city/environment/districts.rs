@@ -34,12 +34,7 @@ impl Districts {
 
     /// Returns the style of the last district that contains a point.
     pub fn style_at(&self, point: Point) -> Option<&Arc<Style>> {
-        let mut last: Option<&(u64, Arc<District>)> = None;
-        for entry @ (order, district) in self.index.intersecting(Bounds::around([point])).into_iter().rev() {
-            if last.is_none_or(|(latest, _)| order > latest) && district.0.contains(point) {
-                last = Some(entry);
-            }
-        }
+        let last = self.index.last_at(point, |(_, district)| district.0.contains(point));
         last.map(|(_, district)| &district.1)
     }
 

@@ -1,13 +1,11 @@
 //! Samples a city's layers and terrain, to decide the height, density and base of the buildings on a lot.
 
-use std::sync::Arc;
-
 use super::asset::asset_id;
+use super::asset_table::AssetTable;
 use crate::buildings::LayerReading;
-use crate::city::{Asset, City, Layer, LayerValues, Stroke, Terrain};
-use crate::geometry::{Bounds, BoundsTree, Point, Polygon, Raster, Vector};
+use crate::city::{Asset, City, Layer, LayerValues, Terrain};
+use crate::geometry::{Point, Polygon, Raster, Vector};
 use crate::parcels::{Density, Style};
-use crate::sorting::StableSort;
 
 /// At this many people per hectare or more, buildings share walls.
 const DENSE_PEOPLE_PER_HECTARE: f64 = 60.0;
@@ -20,9 +18,8 @@ pub(crate) struct LayerSampler {
     terrain: Option<Terrain>,
     /// The rasters, indexed by `Layer`. The terrain's entry is not used.
     values: Vec<Option<LayerValues>>,
-    /// The strokes of all layers, in the order in which they were painted.
-    strokes: Vec<Arc<Stroke>>,
-    tree: BoundsTree,
+    /// It supplies the strokes.
+    assets: AssetTable,
 }
 
 impl LayerSampler {
@@ -37,7 +34,7 @@ impl LayerSampler {
 
     /// Samples the layers at a lot. Painted values take precedence over imported ones.
     pub fn read(&self, lot: &Polygon, style: &Style, floor_height: f64) -> LayerReading {
-        if self.strokes.is_empty() && self.values.iter().all(Option::is_none) {
+        if self.assets.next_stroke_order() == 0 && self.values.iter().all(Option::is_none) {
             return LayerReading::default();
         }
         let centre = lot.interior_point();
@@ -87,8 +84,7 @@ impl LayerSampler {
     }
 
     fn painted(&self, layer: Layer, at: Point) -> Option<f64> {
-        let mut near = self.tree.intersecting(Bounds::around([at])).into_iter().rev().map(|index| &self.strokes[index]);
-        near.find(|stroke| stroke.layer == layer && stroke.covers(at))?.value
+        self.assets.painted_value(layer, at)
     }
 }
 
@@ -98,15 +94,10 @@ impl City {
             Asset::Layer(values) => Some(values.clone()),
             _ => None,
         };
-        let mut strokes: Vec<_> = self.strokes().collect();
-        strokes.stable_sort_by_key(|entry| (entry.order, entry.id));
-        let strokes: Vec<Arc<Stroke>> = strokes.into_iter().map(|entry| entry.stroke.clone()).collect();
-        let tree = BoundsTree::new(strokes.iter().map(|stroke| stroke.bounds()));
         LayerSampler {
             terrain: self.terrain().cloned(),
             values: Layer::ALL.iter().map(values).collect(),
-            strokes,
-            tree,
+            assets: self.assets.clone(),
         }
     }
 }

@@ -7,8 +7,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Asset, City, Record, RecordTable, Terrain};
 use crate::error::{Error, Result, require};
 use crate::fingerprint::{hash_discriminant, hash_fields};
-use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Segment, line_segments};
-use crate::id::Id;
+use crate::geometry::{Bounds, MM_PER_M, Point, Raster};
 
 const MAX_HEIGHT_M: f64 = 600.0;
 const MAX_STROKE_POINTS: usize = 10_000;
@@ -85,12 +84,11 @@ impl Stroke {
     }
 
     pub(super) fn bounds(&self) -> Bounds {
-        Bounds::around(self.points.iter().copied()).grown((self.radius * MM_PER_M) as i32 + 1)
+        Bounds::around(self.points.iter().copied()).grown(self.reach_mm())
     }
 
-    pub(super) fn covers(&self, point: Point) -> bool {
-        let dab = self.points.first().map(|&first| Segment::new(first, first));
-        line_segments(&self.points).chain(dab).any(|segment| segment.distance_to(point) <= self.radius * MM_PER_M)
+    pub(super) fn reach_mm(&self) -> i32 {
+        (self.radius * MM_PER_M) as i32 + 1
     }
 
     fn check(&self) -> Result<()> {
@@ -122,13 +120,6 @@ impl Stroke {
     }
 }
 
-pub(super) struct StoredStroke<'c> {
-    pub id: Id,
-    /// Its position in the order of painting.
-    pub order: u64,
-    pub stroke: &'c Arc<Stroke>,
-}
-
 impl Asset {
     /// Returns the area in which this asset can affect buildings.
     pub(in crate::city) fn affected_area(&self) -> Bounds {
@@ -144,17 +135,7 @@ impl Asset {
 impl City {
     /// Whether a layer has been imported or painted.
     pub fn has_layer(&self, layer: Layer) -> bool {
-        self.assets.contains_key(&asset_id(layer.name())) || self.strokes().any(|entry| entry.stroke.layer == layer)
-    }
-
-    pub(super) fn strokes(&self) -> impl Iterator<Item = StoredStroke<'_>> {
-        self.assets.iter().filter_map(|(&id, asset)| {
-            if let Asset::Stroke(order, stroke) = asset {
-                Some(StoredStroke { id, order: *order, stroke })
-            } else {
-                None
-            }
-        })
+        self.assets.contains_key(&asset_id(layer.name())) || self.assets.strokes_on(layer).next().is_some()
     }
 }
 
@@ -168,8 +149,7 @@ impl Transaction<'_> {
             }
             _ => Asset::Layer(values.clone()),
         });
-        let strokes = self.city.strokes().filter(|entry| values.is_none() && entry.stroke.layer == layer);
-        for id in strokes.map(|entry| entry.id).collect::<Vec<_>>() {
+        for id in Vec::from_iter(self.city.assets.strokes_on(layer).take_while(|_| values.is_none())) {
             self.put(RecordTable::Assets.key(id), None);
         }
         self.put(RecordTable::Assets.key(asset_id(layer.name())), asset.map(Record::Asset));
@@ -178,7 +158,7 @@ impl Transaction<'_> {
     /// Each stroke is a separate record, so that authors can undo their strokes in any order.
     pub fn paint(&mut self, stroke: &Stroke) -> Result<()> {
         stroke.check()?;
-        let (id, order) = (self.ids.next(), self.city.strokes().map(|entry| entry.order + 1).max().unwrap_or(0));
+        let (id, order) = (self.ids.next(), self.city.assets.next_stroke_order());
         self.put(RecordTable::Assets.key(id), Some(Record::Asset(Asset::Stroke(order, Arc::new(stroke.clone())))));
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! What a city contains besides roads and blocks: settings, districts, periods, terrain, layers, reserves and park rules.
 
 pub(super) mod asset;
+pub(super) mod asset_table;
 pub(super) mod districts;
 pub(super) mod layer_sampling;
 pub(super) mod layers;

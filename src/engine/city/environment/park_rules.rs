@@ -26,7 +26,7 @@ pub(in crate::city) fn rules_key(name: &str) -> Key {
 impl City {
     /// Returns the text of each park rule file by name, including the presets that the city has not replaced.
     pub fn park_rules(&self) -> BTreeMap<&str, &str> {
-        let own = self.assets.values().filter_map(|asset| match asset {
+        let own = self.assets.park_rules().filter_map(|asset| match asset {
             Asset::ParkRules(name, text) => Some((&**name, &**text)),
             _ => None,
         });
