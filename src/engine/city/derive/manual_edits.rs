@@ -9,7 +9,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Block, Parcel};
 use crate::error::{Error, Result, require};
 use crate::geometry::{Point, Polygon};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 use crate::parcels::manual::LayoutEditor;
 use crate::parcels::{Layout, ParcelShape, Role};
 use crate::parks::Park;
@@ -17,7 +17,7 @@ use crate::sorting::StableSort;
 
 impl Transaction<'_> {
     pub fn pin_parcel(&mut self, id: Id, is_pinned: bool) -> Result<()> {
-        self.derive()?;
+        self.derive_for(Kind::Parcel, &[id])?;
         self.city.parcel(id)?;
         self.set_pin(id, is_pinned);
         Ok(())
@@ -110,7 +110,7 @@ impl Transaction<'_> {
 
     /// Returns the parcels' block and their positions in it. They must all be unpinned and in the same block.
     fn locate_unpinned(&mut self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
-        self.derive()?;
+        self.derive_for(Kind::Parcel, ids)?;
         let block = self.city.parcel(ids[0])?.0.clone();
         let position = |&id: &Id| {
             if self.city.parcel(id)?.1.is_pinned {
