@@ -126,6 +126,23 @@ fn a_removed_or_collapsed_road_keeps_its_attributes_in_its_lineage() {
 }
 
 #[test]
+fn a_road_inherits_from_a_road_that_it_absorbs_and_from_a_line_that_is_laid_over_it() {
+    let town = Town::of(vec![road(&[(0., 0.), (90., 0.)]), road(&[(0., 0.), (90., 40.)])]);
+    let [kept, absorbed] = [0., 20.].map(|y| town.find(Kind::Road, 45., y));
+    town.edit(set_on(Kind::Road, kept, json!({"surface": "tar"})));
+    let before = town.edit(set_on(Kind::Road, absorbed, json!({"surface": "setts", "lit": true})));
+    let change = reported(&town.edit(town.move_node((90., 40.), (90., 0.))), absorbed);
+    assert_eq!((change.heirs, change.dropped_keys), (vec![kept], vec!["surface".into()]));
+    assert_eq!(attributes(&town, kept), json!({"surface": "tar", "lit": true}));
+    assert_eq!(town.submit("ada", Action::Undo).unwrap().commit.digest, before.commit.digest);
+
+    let mut line = NewRoad::along(Course::through(vec![at(0., 0.), at(90., 0.)]));
+    line.attributes = serde_json::from_value(json!({"surface": "mud", "bus": 7})).unwrap();
+    assert_eq!(town.edit(Op::AddRoad { road: line, snap: 0. }).commit.repairs.duplicates, 1);
+    assert_eq!(attributes(&town, kept), json!({"surface": "tar", "bus": 7}));
+}
+
+#[test]
 fn a_parcel_value_that_loses_or_does_not_fit_is_reported() {
     let town = Town::grid(1, 1);
     let lot = town.find(Kind::Parcel, 75., 10.);

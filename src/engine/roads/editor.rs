@@ -11,7 +11,7 @@ use crate::id::{Id, IdSource};
 use crate::sorting::StableSort;
 
 /// The source of a new road, from which it inherits its attributes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum RoadSource {
     /// The new road is a piece or a copy of this existing road.
     Road(Id),
@@ -28,7 +28,17 @@ pub(crate) struct RoadEdits {
     pub roads: BTreeSet<Id>,
     /// The source of each road that was given a new ID.
     pub origins: Vec<(Id, RoadSource)>,
+    /// The segments that were dropped because they ran on top of another road.
+    pub overlaps: Vec<RoadOverlap>,
     pub repairs: RoadRepairs,
+}
+
+/// A segment of a road or line that another road already had.
+pub(crate) struct RoadOverlap {
+    pub source: RoadSource,
+    /// The road that keeps the segment.
+    pub holder: Id,
+    pub length_mm: f64,
 }
 
 /// Edits a graph and keeps it planar. After an error, the graph may be partly edited and must be discarded.

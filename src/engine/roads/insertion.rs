@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::editor::RoadOverlap;
 use super::{Course, Profile, Road, RoadEditor, RoadGraph, RoadSource};
 use crate::error::{Error, Result};
 use crate::geometry::noding::{Line, MERGE_MM, NodingError, node_lines};
@@ -54,7 +55,10 @@ impl PendingRoad {
 impl RoadEditor<'_> {
     pub(super) fn insert_roads(&mut self, pending_roads: Vec<PendingRoad>) -> Result<()> {
         let (existing, lines) = node_with_nearby_roads(self.graph, &pending_roads)?;
-        let pieces = split_at_junctions(&lines, &mut self.edits.repairs);
+        let mut dropped = Vec::new();
+        let pieces = split_at_junctions(&lines, &mut self.edits.repairs, &mut dropped);
+        let sources = existing.iter().map(|road| RoadSource::Road(road.id));
+        let sources: Vec<RoadSource> = sources.chain(pending_roads.iter().map(|pending| pending.origin)).collect();
         check_density(&pieces)?;
 
         // Nodes that do not move are registered first, so that a node that is moved onto another is the one that is
@@ -91,7 +95,23 @@ impl RoadEditor<'_> {
             self.add_pieces(pending, pieces, &mut nodes);
         }
         self.drop_unused_nodes(loose_ends);
+        self.record_overlaps(dropped.into_iter().map(|(line, segment)| (sources[line], lines[line].tier, segment)));
         Ok(())
+    }
+
+    /// Finds the road that keeps each dropped segment, which is given with its source and tier.
+    fn record_overlaps(&mut self, dropped: impl Iterator<Item = (RoadSource, i32, Segment)>) {
+        let (mut holders, mut indexed) = (FxHashMap::default(), FxHashSet::default());
+        for (source, tier, segment) in dropped {
+            let key = (tier, segment.undirected());
+            if !holders.contains_key(&key) {
+                for road in self.graph.roads_near(segment.bounds()).into_iter().filter(|road| indexed.insert(road.id)) {
+                    holders.extend(road.segments().map(|own| ((road.profile.tier(), own.undirected()), road.id)));
+                }
+            }
+            let overlap = |&holder: &Id| RoadOverlap { source, holder, length_mm: segment.length() };
+            self.edits.overlaps.extend(holders.get(&key).map(overlap));
+        }
     }
 
     /// Adds a road for each piece of a line, and creates any missing nodes. The longest piece keeps the former ID.
@@ -190,8 +210,13 @@ fn collect_nearby_roads(graph: &RoadGraph, points: &[Point], near: &mut BTreeMap
     }
 }
 
-/// Splits each line at its junctions, and drops the segments that duplicate those of an earlier line.
-fn split_at_junctions(lines: &[Line], repairs: &mut RoadRepairs) -> Vec<Vec<Vec<Point>>> {
+/// Splits each line at its junctions, and drops the segments that duplicate those of an earlier line. It adds those to
+/// `dropped`, each with the index of its line.
+fn split_at_junctions(
+    lines: &[Line],
+    repairs: &mut RoadRepairs,
+    dropped: &mut Vec<(usize, Segment)>,
+) -> Vec<Vec<Vec<Point>>> {
     let mut owners: FxHashMap<(i32, Segment), (usize, usize)> = FxHashMap::default();
     let mut degrees: FxHashMap<(i32, Point), u32> = FxHashMap::default();
     let mut new_endpoints: FxHashSet<Point> = FxHashSet::default();
@@ -215,6 +240,7 @@ fn split_at_junctions(lines: &[Line], repairs: &mut RoadRepairs) -> Vec<Vec<Vec<
         for (index, segment) in line_segments(&line.points).enumerate().filter(|(_, s)| s.a != s.b) {
             if owners[&(line.tier, segment.undirected())] != (number, index) {
                 (continues, overlaps) = (false, true);
+                dropped.push((number, segment));
                 continue;
             }
             match pieces.last_mut() {

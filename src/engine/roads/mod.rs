@@ -9,7 +9,7 @@ mod insertion;
 mod road;
 mod snapping;
 
-pub(crate) use editor::{RoadEditor, RoadSource};
+pub(crate) use editor::{RoadEditor, RoadEdits, RoadSource};
 pub(crate) use graph::RoadGraph;
 pub(crate) use insertion::RoadRepairs;
 pub use road::{Course, Level, Profile, Road};

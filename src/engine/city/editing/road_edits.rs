@@ -1,12 +1,15 @@
 //! Applies the operations that change roads.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::lineage::ParentLink;
 use crate::city::transaction::Transaction;
 use crate::city::{Attributes, Motion, NewRoad, RecordTable, Reshape, RoadChange};
 use crate::error::Result;
 use crate::geometry::{Affine, Bounds, Point};
 use crate::id::Id;
-use crate::roads::{Course, Profile, RoadEditor, RoadSource};
+use crate::roads::{Course, Profile, RoadEditor, RoadEdits, RoadSource};
+use crate::sorting::StableSort;
 
 impl Transaction<'_> {
     /// Changes the road graph. Each new road gets the attributes of the road it was split or copied from, or of its
@@ -35,10 +38,41 @@ impl Transaction<'_> {
                 }
             }
         }
+        self.inherit_from_overlaps(lines, &edits)?;
         edits.roads.iter().for_each(|&road| self.settle_road_attributes(road));
         self.touched.extend(edits.nodes.iter().map(|&id| RecordTable::Nodes.key(id)));
         self.touched.extend(edits.roads.iter().map(|&id| RecordTable::Roads.key(id)));
         self.pending.roads.extend(edits.roads);
+        Ok(())
+    }
+
+    /// Gives a road the keys that it lacks from the roads that it absorbed and the lines that were laid over it, longest
+    /// overlap first.
+    fn inherit_from_overlaps(&mut self, lines: &[NewRoad], edits: &RoadEdits) -> Result<()> {
+        let mut lengths: BTreeMap<(Id, RoadSource), f64> = BTreeMap::new();
+        for overlap in &edits.overlaps {
+            *lengths.entry((overlap.holder, overlap.source)).or_default() += overlap.length_mm;
+        }
+        let mut overlaps = Vec::from_iter(lengths);
+        overlaps.stable_sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        // Where the lines of one import overlap, only the first is kept. The others are usually its reverse direction.
+        let from_lines = edits.origins.iter().filter(|(_, origin)| matches!(origin, RoadSource::Line(_)));
+        let new_roads: BTreeSet<Id> = from_lines.map(|&(road, _)| road).collect();
+        for ((child, source), _) in overlaps {
+            match source {
+                RoadSource::Road(parent) if !self.city.graph.roads().contains_key(&parent) => {
+                    self.inherit(ParentLink { parent, child }, &self.city.attributes(parent).clone());
+                }
+                RoadSource::Line(number) if !new_roads.contains(&child) => {
+                    let (mut attributes, mut values) =
+                        (self.city.attributes(child).clone(), lines[number].attributes.clone());
+                    values.retain(|key, _| attributes.get(key).is_none());
+                    attributes.update(&values)?;
+                    self.put_attributes(child, attributes);
+                }
+                _ => {}
+            }
+        }
         Ok(())
     }
 
