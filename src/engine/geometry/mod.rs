@@ -40,7 +40,7 @@ pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, orientat
 pub use polygon::Polygon;
 pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
 pub(crate) use raster::Raster;
-pub(crate) use segment::{Fraction, Segment, line_length, line_segments};
+pub(crate) use segment::{Fraction, Segment, line_length, line_segments, lines_coincide};
 pub use skeleton::Skeleton;
 
 #[cfg(test)]

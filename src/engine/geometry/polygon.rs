@@ -1,8 +1,6 @@
 //! Polygons with holes, and their area, centroid and point-in-polygon test.
 
-use rustc_hash::FxHashSet;
-
-use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, orientation};
+use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, lines_coincide, orientation};
 use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
 use crate::sorting::StableSort;
@@ -98,12 +96,7 @@ impl Polygon {
 
     /// Whether every vertex of each polygon is within the tolerance of the other's boundary.
     pub(crate) fn coincides_with(&self, other: &Self, tolerance_mm: f64) -> bool {
-        let lies_along = |a: &Self, b: &Self| {
-            let known: FxHashSet<Point> = b.points().collect();
-            let mut added = a.points().filter(|point| !known.contains(point));
-            added.all(|point| b.edges().any(|edge| edge.distance_to(point) <= tolerance_mm))
-        };
-        self == other || (lies_along(self, other) && lies_along(other, self))
+        self == other || lines_coincide([self, other].map(Self::edges), tolerance_mm)
     }
 
     pub(crate) fn centroid(&self) -> Vector {

@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use rustc_hash::FxHashSet;
+
 use super::{Bounds, Point, Vector, orientation};
 
 /// A directed line segment from `a` to `b`.
@@ -143,4 +145,15 @@ pub(crate) fn line_segments(points: &[Point]) -> impl Iterator<Item = Segment> +
 
 pub(crate) fn line_length(points: &[Point]) -> f64 {
     line_segments(points).map(Segment::length).sum()
+}
+
+/// Whether every vertex of each line is within the tolerance of the other line.
+pub(crate) fn lines_coincide([a, b]: [impl Iterator<Item = Segment>; 2], tolerance_mm: f64) -> bool {
+    let [a, b]: [Vec<Segment>; 2] = [a.collect(), b.collect()];
+    let vertices = |line: &[Segment]| -> FxHashSet<Point> { line.iter().flat_map(|edge| [edge.a, edge.b]).collect() };
+    let lie_on = |points: &FxHashSet<Point>, line: &[Segment], known: &FxHashSet<Point>| {
+        points.difference(known).all(|&point| line.iter().any(|edge| edge.distance_to(point) <= tolerance_mm))
+    };
+    let (of_a, of_b) = (vertices(&a), vertices(&b));
+    lie_on(&of_a, &b, &of_b) && lie_on(&of_b, &a, &of_a)
 }

@@ -134,6 +134,7 @@ fn refitting_reshapes_only_the_lots_at_a_moved_corner() {
     let before = subdivide(&rectangle(160, 60), &obb(), 5);
     let former = |piece: &ParcelShape| FormerParcel {
         is_established: false,
+        restyled_from: None,
         polygon: piece.plot.polygon(),
         role: piece.role,
         frontage: piece.plot.frontage(),

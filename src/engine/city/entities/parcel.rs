@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::buildings::{BuildingDesign, LayerReading, Tree};
 use crate::fingerprint::hash_fields;
+use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::{MM_PER_M, Polygon};
 use crate::id::{Id, Revision};
 use crate::parcels::{Cover, Role};
@@ -120,8 +121,7 @@ impl Parcel {
 
     /// Whether two parcels have the same role and shape, ignoring vertices that neighbours add to a straight side.
     pub(in crate::city) fn has_shape_of(&self, other: &Self) -> bool {
-        const TOLERANCE_MM: f64 = 10.0;
-        self.role == other.role && self.polygon.coincides_with(&other.polygon, TOLERANCE_MM)
+        self.role == other.role && self.polygon.coincides_with(&other.polygon, TOUCH_MM.into())
     }
 }
 

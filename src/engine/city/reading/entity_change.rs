@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use super::difference::is_reshaped;
 use crate::city::{Attribute, Attributes, Difference, Entity};
-use crate::geometry::{MM_PER_M, Point, Segment};
+use crate::geometry::noding::TOUCH_MM;
+use crate::geometry::{MM_PER_M, lines_coincide};
 use crate::id::{Id, Kind};
 
 /// How one parcel, block or road differs between two states of a city.
@@ -131,21 +130,11 @@ fn differ_in_shape(old: Entity, new: Entity) -> bool {
     match (old, new) {
         (Entity::Parcel(old, _), Entity::Parcel(new, _)) => is_reshaped(old, new),
         (Entity::Block(old), Entity::Block(new)) => {
-            old.land != new.land && !coincide([old, new].map(|block| block.polygon().edges().collect()))
+            old.land != new.land && !old.polygon().coincides_with(&new.polygon(), TOUCH_MM.into())
         }
-        (Entity::Road(old), Entity::Road(new)) => !coincide([old, new].map(|road| road.segments().collect())),
+        (Entity::Road(old), Entity::Road(new)) => {
+            !lines_coincide([old, new].map(|road| road.segments()), TOUCH_MM.into())
+        }
         _ => false,
     }
-}
-
-/// Whether two lines are the same, ignoring vertices that were added to a straight stretch.
-fn coincide([a, b]: [Vec<Segment>; 2]) -> bool {
-    /// Noding moves a line by up to this much to meet a vertex.
-    const TOLERANCE_MM: f64 = 10.0;
-    let vertices = |line: &[Segment]| -> FxHashSet<Point> { line.iter().flat_map(|edge| [edge.a, edge.b]).collect() };
-    let lies_along = |line: &[Segment], other: &[Segment]| {
-        let is_on_other = |&point: &Point| other.iter().any(|edge| edge.distance_to(point) <= TOLERANCE_MM);
-        vertices(line).difference(&vertices(other)).all(is_on_other)
-    };
-    lies_along(&a, &b) && lies_along(&b, &a)
 }

@@ -10,11 +10,19 @@ const GRID_SPACING_M: f64 = 90.0;
 pub struct RandomEditor {
     random: RandomStream,
     seed: u64,
+    /// The south-western corner of the grid, around which the edits are made.
+    origin: Point,
 }
 
 impl RandomEditor {
     pub fn new(seed: u64) -> Self {
-        Self { random: RandomStream::new(seed), seed }
+        Self { random: RandomStream::new(seed), seed, origin: Point::default() }
+    }
+
+    /// Makes the edits around another place.
+    pub fn centred_on(self, centre: Point) -> Self {
+        let offset = (1_500.0 * GRID_SPACING_M) as i32;
+        Self { origin: Point::new(centre.x - offset, centre.y - offset), ..self }
     }
 
     pub fn grid(&mut self) -> Vec<Op> {
@@ -198,7 +206,8 @@ impl RandomEditor {
     fn point(&mut self) -> Point {
         let step = if self.random.chance(0.5) { GRID_SPACING_M / 2.0 } else { 0.001 };
         let mut coordinate = || (self.random.between(-GRID_SPACING_M, 4.5 * GRID_SPACING_M) / step).round() * step;
-        Point::from_metres(coordinate(), coordinate()).unwrap()
+        let (x, y) = self.origin.metres();
+        Point::from_metres(x + coordinate(), y + coordinate()).unwrap()
     }
 
     fn near(&mut self, point: Point, reach_m: f64) -> Point {

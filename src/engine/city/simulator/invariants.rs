@@ -11,9 +11,9 @@ use crate::geometry::{Polygon, Segment};
 use crate::parcels::Role;
 use crate::roads::RoadGraph;
 
-type CheckResult = Result<(), String>;
+pub type CheckResult = Result<(), String>;
 
-macro_rules! expect {
+macro_rules! ensure {
     ($condition:expr, $($message:tt)*) => {
         let holds: bool = $condition;
         if !holds {
@@ -21,6 +21,7 @@ macro_rules! expect {
         }
     };
 }
+pub(super) use ensure;
 
 /// Checks `city`, skipping some checks on blocks that are the same in `before`. Pass one city twice to check them all.
 pub fn check(before: &City, city: &City) -> CheckResult {
@@ -32,7 +33,7 @@ pub fn check(before: &City, city: &City) -> CheckResult {
         parcels_partition_block(block).map_err(|violation| format!("block {}: {violation}", block.id))?;
         for other in city.block_index.intersecting(block.bounds()).into_iter().filter(|other| other.id != block.id) {
             let overlap = shared_area(&block.polygon(), &other.polygon());
-            expect!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
+            ensure!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
         }
     }
     ids_are_unique(city)?;
@@ -43,16 +44,16 @@ fn graph_is_planar(city: &City) -> CheckResult {
     let mut used = BTreeSet::new();
     for road in city.graph.roads().values() {
         let nodes = [road.from, road.to].map(|node| city.graph.nodes().get(&node).copied());
-        expect!(nodes == road.course.ends().map(Some), "road {} does not end at its nodes", road.id);
+        ensure!(nodes == road.course.ends().map(Some), "road {} does not end at its nodes", road.id);
         let obstacle = city.graph.obstacle_to(road, |other| other != road.id);
-        expect!(obstacle.is_none(), "{road:?} touches {obstacle:?}");
-        expect!(
+        ensure!(obstacle.is_none(), "{road:?} touches {obstacle:?}");
+        ensure!(
             road.segments().all(|s| s.a != s.b && !road.segments().any(|t| s.crosses(t))),
             "{road:?} crosses itself"
         );
         used.extend([road.from, road.to]);
     }
-    expect!(used.iter().eq(city.graph.nodes().keys()), "a node has no road");
+    ensure!(used.iter().eq(city.graph.nodes().keys()), "a node has no road");
     Ok(())
 }
 
@@ -67,9 +68,9 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();
     found.sort();
-    expect!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
+    ensure!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
     for block in city.blocks.values().filter(|block| !block.has_own_style) {
-        expect!(
+        ensure!(
             block.style == *city.settings.style_at(block.interior_point, block.year),
             "block {} has a stale style",
             block.id
@@ -80,17 +81,17 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
 
 fn parcels_partition_block(block: &Block) -> CheckResult {
     let mut edges: HashSet<Segment> = block.polygon().edges().map(Segment::reversed).collect();
-    expect!(to_geo(&block.polygon()).is_valid(), "its outline is invalid: {:?}", block.outline);
-    expect!(!block.fell_back, "it fell back");
+    ensure!(to_geo(&block.polygon()).is_valid(), "its outline is invalid: {:?}", block.outline);
+    ensure!(!block.fell_back, "it fell back");
     for parcel in &block.parcels {
         let shape = to_geo(&parcel.polygon);
-        expect!(shape.is_valid() && parcel.polygon.area() > 0.0, "{parcel:?} is invalid");
-        expect!(parcel.polygon.edges().all(|edge| edges.insert(edge)), "{parcel:?} repeats an edge");
-        expect!(parcel.role != Role::Lot || parcel.frontage_mm >= 3_000, "{parcel:?} lacks frontage");
+        ensure!(shape.is_valid() && parcel.polygon.area() > 0.0, "{parcel:?} is invalid");
+        ensure!(parcel.polygon.edges().all(|edge| edges.insert(edge)), "{parcel:?} repeats an edge");
+        ensure!(parcel.role != Role::Lot || parcel.frontage_mm >= 3_000, "{parcel:?} lacks frontage");
         if let Some(park) = parcel.park() {
             let area: f64 = park.regions.iter().map(|region| region.polygon.area()).sum();
             let slack: f64 = parcel.polygon.edges().map(|edge| 2.0 * edge.length()).sum();
-            expect!(
+            ensure!(
                 (area - parcel.polygon.area()).abs() <= slack && parcel.buildings.is_empty(),
                 "the park of {} is stale",
                 parcel.id
@@ -99,10 +100,10 @@ fn parcels_partition_block(block: &Block) -> CheckResult {
         for building in &parcel.buildings {
             let is_inside = shape.contains(&to_geo(&building.footprint))
                 || shared_area(&building.footprint, &parcel.polygon) > 0.999 * building.footprint.area();
-            expect!(is_inside && parcel.role == Role::Lot, "the building leaves {parcel:?}");
+            ensure!(is_inside && parcel.role == Role::Lot, "the building leaves {parcel:?}");
         }
     }
-    expect!(edges.iter().all(|edge| edges.contains(&edge.reversed())), "an edge has nothing on its other side");
+    ensure!(edges.iter().all(|edge| edges.contains(&edge.reversed())), "an edge has nothing on its other side");
     Ok(())
 }
 
@@ -111,12 +112,12 @@ fn ids_are_unique(city: &City) -> CheckResult {
     let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
     let regions = entities.iter().filter(|entity| matches!(entity, Entity::ParkRegion(_))).count() as u64;
     let count = entities.iter().map(Entity::id).collect::<HashSet<_>>().len() as u64;
-    expect!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
-    expect!(
+    ensure!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
+    ensure!(
         count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects + regions,
         "an ID is used twice"
     );
-    expect!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");
+    ensure!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");
     Ok(())
 }
 
@@ -124,10 +125,10 @@ fn lineages_and_attributes_are_kept(before: &City, city: &City) -> CheckResult {
     for parcel in [before, city].into_iter().flat_map(|city| city.blocks.values()).flat_map(|block| &block.parcels) {
         let (lineage, attributes) = city.lineage(parcel.id).map_err(|error| error.to_string())?;
         let is_live = city.entity(parcel.id).is_some();
-        expect!(lineage.retired() == (!is_live).then_some(city.revision()), "parcel {} has {lineage:?}", parcel.id);
-        expect!(lineage.born == parcel.born, "parcel {} was born twice", parcel.id);
+        ensure!(lineage.retired() == (!is_live).then_some(city.revision()), "parcel {} has {lineage:?}", parcel.id);
+        ensure!(lineage.born == parcel.born, "parcel {} was born twice", parcel.id);
         let had = before.attributes(parcel.id);
-        expect!(
+        ensure!(
             is_live || had.iter().all(|(key, _)| attributes.get(key).is_some()),
             "parcel {} lost attributes",
             parcel.id
@@ -137,7 +138,7 @@ fn lineages_and_attributes_are_kept(before: &City, city: &City) -> CheckResult {
 }
 
 /// Converts in millimetres, which keeps geo's predicates exact.
-fn to_geo(polygon: &Polygon) -> geo::Polygon {
+pub fn to_geo(polygon: &Polygon) -> geo::Polygon {
     let mut rings = polygon.rings().iter().map(|ring| ring.iter().map(|p| (f64::from(p.x), f64::from(p.y))).collect());
     geo::Polygon::new(rings.next().unwrap(), rings.collect())
 }

@@ -2,12 +2,16 @@
 //!
 //! `PLATBOOK_SEEDS=0..500` runs other seeds. A failure prints its seed and the event.
 
+mod edit_rules;
 mod edits;
 mod invariants;
+mod real_towns;
 
 use std::ops::Range;
 
 use self::edits::RandomEditor;
+use self::real_towns::RealTowns;
+use crate::city::Op;
 use crate::error::Error;
 use crate::history::{Action, Database, History, Moment, Request};
 use crate::id::Revision;
@@ -26,10 +30,16 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
     match database.submit("sim", request) {
         Ok(receipt) => {
             let after = receipt.difference.after();
-            if let Err(violation) = invariants::check(&before, after) {
+            if let Err(violation) =
+                invariants::check(&before, after).and_then(|()| edit_rules::check(&request.action, &receipt))
+            {
                 panic!("seed {seed}, revision {}: {violation}\nafter {:?}", after.revision(), request.action);
             }
             true
+        }
+        Err(Error::Invalid(reason)) if matches!(&request.action, Action::Edit(ops) if matches!(ops[..], [Op::ChangeRoad { .. }])) =>
+        {
+            panic!("seed {seed}: a stored road cannot be edited: {reason}")
         }
         Err(Error::Invalid(_) | Error::Refused(_) | Error::Conflict(_) | Error::NotFound(_)) => {
             assert_eq!(database.city("sim").unwrap().head().digest(), before.digest(), "seed {seed}");
@@ -71,6 +81,20 @@ fn random_edits_keep_the_invariants_and_replay() {
             assert_eq!(past.digest(), history.commit(revision).unwrap().digest, "seed {seed}");
             invariants::check(&past, &past).unwrap();
         }
+    }
+}
+
+#[test]
+fn random_edits_of_real_towns_keep_the_invariants() {
+    let Some(towns) = RealTowns::read() else { return };
+    for seed in seeds(0..4) {
+        let (folder, (centre, import)) = (tempfile::tempdir().unwrap(), towns.district(seed));
+        let (database, mut editor) = (Database::open(&folder).unwrap(), RandomEditor::new(seed).centred_on(centre));
+        assert!(step(&database, &Request::new("founder", Action::Edit(import)), seed));
+        let head = || database.city("sim").unwrap().head();
+        let accepted = (0..STEPS / 2).filter(|_| step(&database, &editor.any_request(&head()), seed));
+        assert!(accepted.count() > STEPS / 10, "seed {seed}");
+        verify_on(2, &database.city("sim").unwrap(), seed);
     }
 }
 

@@ -17,6 +17,8 @@ use super::block_core::cores;
 use super::layout::{Layout, Role, is_unbuildable};
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use super::reserves::{Cover, ReservedLand};
+use super::shape_metrics::MIN_FRONTAGE_MM;
+use super::slivers::is_scrap;
 use super::style::Style;
 use crate::geometry::overlay::intersection;
 use crate::geometry::partition::{FaceId, Partition};
@@ -78,6 +80,9 @@ pub(crate) fn refit_layout(
     if !style.allows_interior_parcels() && !builder.preserves_lots {
         free_lots_around_landlocked_land(&mut builder, style, &reopened_cores);
     }
+    if !style.allows_interior_parcels() {
+        pool_landlocked_lots(&mut builder, formers, style);
+    }
     builder.open_cores(land, &remaining_cores(&builder, style, &reopened_cores))?;
     let subdivision = builder.subdivide(land, style, seed);
     tidy_changed_parcels(&mut builder, formers, style);
@@ -110,6 +115,23 @@ fn assign_faces(
         }
     }
     reopened_cores
+}
+
+/// Frees a neighbour of each single lot that has lost its street, so that the two are subdivided again together.
+/// Otherwise the lot would become a hole of open land in its row.
+fn pool_landlocked_lots(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
+    for face in builder.faces_with(FaceUse::Free) {
+        let (plot, mut neighbours) = (builder.partition.plot(face), builder.partition.neighbours(face));
+        let is_hole = plot.frontage() < MIN_FRONTAGE_MM
+            && plot.area() <= 2.0 * style.limits().max_area
+            && !is_scrap(&plot, style)
+            && neighbours.iter().all(|&(other, _)| builder.usage(other) != FaceUse::Open);
+        let is_plain = |index: usize| !formers[index].is_handmade && !formers[index].is_park;
+        neighbours.retain(|&(other, _)| builder.states[other as usize].former_index.is_some_and(is_plain));
+        if let Some(lot) = is_hole.then(|| builder.best_lot(face, &neighbours, style)).flatten() {
+            builder.partition.merge(face, &[lot]);
+        }
+    }
 }
 
 /// Returns the parts of the reopened cores that their new frontage does not reach. Deriving those from the whole block

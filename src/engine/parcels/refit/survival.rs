@@ -65,8 +65,14 @@ impl FormerParcel {
 
     fn stays_open(&self, face: &Plot, now: &ShapeMetrics, style: &Style) -> bool {
         // Any gain counts once there is room for a lot, or a street could approach in many small steps unnoticed.
-        let has_gained_street = style.method != Method::Park
-            && now.frontage > (2.0 * style.limits().min_width).max(self.frontage + ROUNDING_FRONTAGE_MM);
+        let limits = style.limits();
+        let has_room = if now.area <= OVERSIZE_RATIO * limits.max_area {
+            now.has_access()
+        } else {
+            now.frontage > 2.0 * limits.min_width
+        };
+        let has_gained_street =
+            style.method != Method::Park && has_room && now.frontage > self.frontage + ROUNDING_FRONTAGE_MM;
         let has_changed = (now.area - self.area).abs() > ROUNDING_RATIO * self.area;
         let is_worn_away = has_changed && !self.is_handmade && is_scrap(face, style);
         !has_gained_street && !is_worn_away && now.area <= MAX_OPEN_AREA_RATIO * self.area

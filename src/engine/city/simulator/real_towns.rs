@@ -1,0 +1,55 @@
+//! Cuts districts out of real cities, for the simulator to start from.
+
+use std::io::Write;
+use std::path::Path;
+
+use crate::random::RandomStream;
+use crate::*;
+
+const FILES: [&str; 4] =
+    ["baltimore-nw-suburbs.osm.pbf", "bayreuth-villages.osm.pbf", "helsinki-centre.osm.pbf", "monaco-tunnels.osm"];
+/// A district has the roads that lie within this distance of its centre, along each axis.
+const REACH_MM: i32 = 350_000;
+const MIN_ROADS: usize = 15;
+
+/// The operations that import each city.
+pub struct RealTowns(Vec<Vec<Op>>);
+
+impl RealTowns {
+    /// Reads the cities from the folder that `PLATBOOK_DATA` names. Prints a notice if it is not set.
+    pub fn read() -> Option<Self> {
+        let Some(folder) = std::env::var_os("PLATBOOK_DATA") else {
+            // This bypasses the test harness, which captures the output of `eprintln!`.
+            writeln!(std::io::stderr(), "skipped: a test needs PLATBOOK_DATA to name the folder of real data").unwrap();
+            return None;
+        };
+        let read = |file: &str| {
+            let source = Source::open(Path::new(&folder).join("roads").join(file)).unwrap();
+            Import::read(&source, &City::default(), &ImportOptions::default()).unwrap().ops
+        };
+        Some(Self(FILES.map(read).into()))
+    }
+
+    /// Returns the centre of a random district, and the operations that import its roads and reserves.
+    pub fn district(&self, seed: u64) -> (Point, Vec<Op>) {
+        let (ops, mut random) = (&self.0[seed as usize % FILES.len()], RandomStream::new(seed));
+        let roads = |op: &'_ Op| if let Op::ImportRoads { roads, .. } = op { roads.clone() } else { Vec::new() };
+        let roads: Vec<NewRoad> = ops.iter().flat_map(roads).collect();
+        let bounds_of = |road: &NewRoad| Bounds::around(road.course.points().iter().copied());
+        loop {
+            let centre = roads[random.below(roads.len())].course.points()[0];
+            let area = Bounds::around([centre]).grown(REACH_MM);
+            let inside = Vec::from_iter(roads.iter().filter(|road| area.encloses(bounds_of(road))).cloned());
+            if inside.len() < MIN_ROADS {
+                continue;
+            }
+            let reserves =
+                ops.iter().flat_map(|op| if let Op::AddReserves(reserves) = op { &reserves[..] } else { &[] });
+            let reserves = reserves.filter(|reserve| area.intersects(reserve.polygon.bounds())).cloned().collect();
+            return (
+                centre,
+                vec![Op::AddReserves(reserves), Op::ImportRoads { roads: inside, snap: Op::DEFAULT_SNAP }],
+            );
+        }
+    }
+}
