@@ -39,6 +39,8 @@ pub(super) enum FaceUse {
     Pinned {
         is_open: bool,
         cover: Option<Cover>,
+        /// It is set for a park that is kept without being pinned.
+        takes_scraps: bool,
     },
 }
 
@@ -204,12 +206,16 @@ impl LayoutBuilder {
             return Some(());
         }
         let cores = cores(land, style);
-        let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
-        match style.method {
-            Method::Obb | Method::Park => {}
-            Method::Skeleton | Method::Offset => lines.extend(strips::lot_lines(land, &cores, style, seed)?),
-            Method::Roadside => lines.extend(strips::rays::lot_lines(land, &cores, style, seed)),
+        // Between existing parcels, each gap is laid out from its own frontage. The rows of the whole block would run
+        // into it from other streets, and leave landlocked remnants behind the lots there.
+        let has_formers = self.states.iter().any(|state| state.former_index.is_some());
+        if has_formers {
+            let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
+            let lines_in = |gap: &Plot| lines_within(gap, method_lines(gap, &cores, style, seed)?, &in_core);
+            let lines: Option<Vec<_>> = large_gaps.iter().map(lines_in).collect();
+            return self.add_lines_and_cores(land, lines?.concat(), &in_core);
         }
+        let mut lines = method_lines(land, &cores, style, seed)?;
         if lines.is_empty() {
             return Some(());
         }
@@ -295,6 +301,18 @@ impl LayoutBuilder {
         self.partition = partition;
         Some(())
     }
+}
+
+/// Returns the outlines of the cores and the method's lot lines, or `None` if the method fails.
+fn method_lines(land: &Plot, cores: &[Polygon], style: &Style, seed: u64) -> Option<Vec<Vec<Point>>> {
+    let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
+    match style.method {
+        _ if land.frontage() < MIN_FRONTAGE_MM => {}
+        Method::Obb | Method::Park => {}
+        Method::Skeleton | Method::Offset => lines.extend(strips::lot_lines(land, cores, style, seed)?),
+        Method::Roadside => lines.extend(strips::rays::lot_lines(land, cores, style, seed)),
+    }
+    Some(lines)
 }
 
 /// Returns the segments of the lines that separate the lots in a plot from each other and from the core. Other segments

@@ -33,7 +33,7 @@ const SHARED_BOUNDARY_WEIGHT: f64 = 0.25;
 /// The score falls by this weight for each multiple of the maximum area that the union has, from 1 to 3.
 const OVERSIZE_WEIGHT: f64 = 0.1;
 /// The score falls by this much for an existing lot, so that an edit changes as few of those as it can.
-const FORMER_LOT_PENALTY: f64 = 0.15;
+const FORMER_LOT_PENALTY: f64 = 0.35;
 
 /// What is wrong with a remnant.
 struct Defects {

@@ -15,7 +15,7 @@ const SLIVER_WIDTH_MM: f64 = 500.0;
 /// Leftover land is too small to be an open parcel below this area or width, unless the style has smaller lots.
 const MIN_OPEN_AREA_MM2: f64 = 200.0 * MM2_PER_M2;
 const MIN_OPEN_WIDTH_MM: f64 = 7_000.0;
-/// A face is cut only where it is narrower than this. Cutting wider land from all sides would give jagged lots.
+/// A longer cut would run along a thin face, rather than across it.
 const MAX_CUT_MM: f64 = 12_000.0;
 /// Part of a parcel is a limb if it is narrower than this, and than half of the style's minimum width.
 const MAX_LIMB_WIDTH_MM: f64 = 4_500.0;
@@ -44,12 +44,12 @@ fn ribbon_width(land: &Plot) -> f64 {
 }
 
 impl LayoutBuilder {
-    /// Shares out the new open faces that are scraps, and the slivers that reserves leave.
+    /// Shares out the new open faces that are scraps, and any open or reserved face that is a sliver.
     pub fn dissolve_scraps(&mut self, style: &Style) {
         for face in Vec::from_iter(self.partition.faces()) {
             let FaceState { usage, former_index } = self.states[face as usize];
             let is_new_open = usage == FaceUse::Open && former_index.is_none();
-            if !self.partition.has_face(face) || !(is_new_open || matches!(usage, FaceUse::Reserved(_))) {
+            if !self.partition.has_face(face) || !matches!(usage, FaceUse::Open | FaceUse::Reserved(_)) {
                 continue;
             }
             let plot = self.partition.plot(face);
@@ -96,9 +96,10 @@ impl LayoutBuilder {
     }
 
     /// A sliver beside a reserve joins that reserve, rather than becoming a long limb of a lot.
-    fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
+    pub fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
         let neighbours = self.partition.neighbours(face);
-        match neighbours.into_iter().find(|&(other, _)| !matches!(self.usage(other), FaceUse::Pinned { .. })) {
+        let is_pinned = |face: FaceId| matches!(self.usage(face), FaceUse::Pinned { takes_scraps: false, .. });
+        match neighbours.into_iter().find(|&(other, _)| !is_pinned(other)) {
             Some((longest, _)) if !self.can_absorb(longest) => self.partition.merge(longest, &[face]),
             _ => self.dissolve(face, style),
         }
@@ -114,25 +115,30 @@ impl LayoutBuilder {
     }
 
     fn can_absorb(&self, face: FaceId) -> bool {
-        matches!(self.usage(face), FaceUse::Free | FaceUse::Finished | FaceUse::Open)
+        matches!(
+            self.usage(face),
+            FaceUse::Free | FaceUse::Finished | FaceUse::Open | FaceUse::Pinned { takes_scraps: true, .. }
+        )
     }
 
     /// Chooses the neighbour that takes a piece. Open land is preferred, so that fewer lots change.
     fn absorber(&self, piece: FaceId, pieces: &[FaceId], style: &Style) -> Option<FaceId> {
         let mut neighbours = self.partition.neighbours(piece);
         neighbours.retain(|&(other, _)| self.can_absorb(other) && !pieces.contains(&other));
-        let &(_, longest) = neighbours.first()?;
+        let &(closest, longest) = neighbours.first()?;
         neighbours.retain(|&(_, length)| 2.0 * length >= longest);
         let open = neighbours.iter().map(|&(other, _)| other).find(|&other| self.usage(other) == FaceUse::Open);
         let lot = || self.best_lot(piece, &neighbours, style);
-        if self.partition.plot(piece).frontage() > 0.0 { lot().or(open) } else { open.or_else(lot) }
+        let preferred = if self.partition.plot(piece).frontage() > 0.0 { lot().or(open) } else { open.or_else(lot) };
+        preferred.or(Some(closest))
     }
 
-    /// Extends the lot lines that end at a face across its narrow parts, and returns the pieces.
+    /// Extends the lot lines that end at a thin face across it, and returns the pieces.
     fn cut_at_lot_lines(&mut self, face: FaceId) -> Vec<FaceId> {
         let (mut pieces, mut rim) = (vec![face], FaceBoundary::default());
         self.partition.read_boundary(face, &mut rim);
-        if rim.has_holes() {
+        // Cutting wider land from all sides would give its neighbours jagged boundaries.
+        if rim.has_holes() || ribbon_width(&self.partition.plot(face)) > MIN_OPEN_WIDTH_MM {
             return pieces;
         }
         for line in self.partition.edges_ending_at(face) {

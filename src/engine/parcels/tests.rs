@@ -135,6 +135,7 @@ fn refitting_reshapes_only_the_lots_at_a_moved_corner() {
     let former = |piece: &ParcelShape| FormerParcel {
         is_established: false,
         restyled_from: None,
+        keeps_shape: false,
         polygon: piece.plot.polygon(),
         role: piece.role,
         frontage: piece.plot.frontage(),

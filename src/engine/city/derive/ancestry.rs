@@ -1,6 +1,6 @@
 //! Finds the ancestors, which are the old blocks that an edit affects, and works out how the edit moved them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -14,6 +14,8 @@ use crate::roads::{Road, RoadGraph};
 
 /// Junctions count as moving together if each is this close to a common motion. The rest is rounding or snapping.
 const COMMON_MOTION_TOLERANCE_MM: f64 = 30.0;
+/// Lots turn with their street if its end swings further sideways than this. Otherwise their lines stay in place.
+const MIN_SWING_MM: f64 = 6_000.0;
 
 /// A face of the road network, or a roadside run, as it was before the edit.
 pub(super) struct OldFace {
@@ -23,6 +25,8 @@ pub(super) struct OldFace {
     pub anchors: Vec<(Point, Point)>,
     /// The transformation, if all the junctions were moved, rotated or scaled together.
     motion: Option<Affine>,
+    /// Whether the motion is only the [`swing`] of a street about one of its ends.
+    is_swing: bool,
 }
 
 /// An old block that the edit may replace.
@@ -124,12 +128,14 @@ impl Ancestry {
         self.faces[self.ancestors[ancestor].face].motion.unwrap_or(Affine::IDENTITY)
     }
 
-    /// Returns the motion that carries an ancestor's parcels along. Pinned parcels are moved and rotated, but never
-    /// scaled.
+    /// Returns the motion that carries an ancestor's parcels along. Pinned parcels follow only a block that is
+    /// moved or rotated without being deformed.
     pub fn parcel_motion(&self, ancestor: usize) -> Affine {
         match self.motion(ancestor) {
             motion if !self.block(ancestor).has_pinned_parcels() => motion,
-            motion if motion.is_rigid() => motion.without_scale(),
+            motion if motion.is_rigid() && !self.faces[self.ancestors[ancestor].face].is_swing => {
+                motion.without_scale()
+            }
             _ => Affine::IDENTITY,
         }
     }
@@ -171,7 +177,18 @@ impl OldFace {
         };
         let motion = Affine::fit_similarity(&anchors)
             .filter(|motion| has_moved && fits(motion, &anchors) && is_confirmed(motion));
+        let swing = motion.is_none().then(|| swing(&anchors)).flatten();
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
-        Self { roads, anchors, motion }
+        Self { roads, anchors, motion: motion.or(swing), is_swing: swing.is_some() }
     }
+}
+
+/// Returns the rotation that follows a straight street, if one of its ends stays in place and the other is dragged far
+/// enough sideways.
+fn swing(anchors: &[(Point, Point)]) -> Option<Affine> {
+    let distinct = Vec::from_iter(BTreeSet::from_iter(anchors.iter().copied()));
+    let [a, b] = distinct[..] else { return None };
+    let ((pivot, _), (was, now)) = [(a, b), (b, a)].into_iter().find(|((was, now), _)| was == now)?;
+    let turned = (pivot.vector() + (now - pivot).unit() * was.distance(pivot)).point();
+    Affine::fit_similarity(&[(pivot, pivot), (was, turned)]).filter(|_| turned.distance(was) > MIN_SWING_MM)
 }

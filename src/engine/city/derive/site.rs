@@ -91,6 +91,7 @@ impl Site {
             frontage: f64::from(parcel.frontage_mm) * motion.area_scale().sqrt(),
             area: parcel.polygon.area(),
             is_pinned: parcel.is_pinned,
+            keeps_shape: parcel.is_pinned,
             is_handmade: parcel.is_handmade,
             is_park: parcel.chosen_park().is_some(),
             is_established: self.has_established_lots(block),

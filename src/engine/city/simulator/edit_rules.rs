@@ -7,7 +7,7 @@ use std::sync::Arc;
 use geo::{Area, BooleanOps};
 
 use super::invariants::{CheckResult, ensure, to_geo};
-use crate::geometry::{Affine, BoundsTree, MM2_PER_M2, Segment};
+use crate::geometry::{Affine, BoundsTree, MM2_PER_M2, Segment, Vector};
 use crate::*;
 
 pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
@@ -26,7 +26,7 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
         op,
         Op::AddRoad { .. } | Op::RemoveRoad(_) | Op::MoveNode { .. } | Op::ReshapeRoad { .. } | Op::ChangeRoad { .. }
     );
-    if changes_roads && motions.len() == 1 { distant_lots_are_unchanged(before, after) } else { Ok(()) }
+    if changes_roads { distant_lots_are_unchanged(before, after, &motions) } else { Ok(()) }
 }
 
 fn counts_agree_with_a_diff(receipt: &Receipt) -> CheckResult {
@@ -72,7 +72,7 @@ fn no_slivers_are_made(before: &City, after: &City) -> CheckResult {
     Ok(())
 }
 
-/// Returns the identity, the motion of a transformation, and that of each road that was moved without being deformed.
+/// Returns the identity, the motion of a transformation, and that of each street that was moved or turned as a whole.
 fn possible_motions(op: &Op, before: &City, after: &City) -> Vec<Affine> {
     let moved = |id: &Id| Some((*before.graph.nodes().get(id)?, *after.graph.nodes().get(id)?));
     let mut motions = vec![Affine::IDENTITY];
@@ -85,8 +85,15 @@ fn possible_motions(op: &Op, before: &City, after: &City) -> Vec<Affine> {
     let pairs = ends.filter_map(|ends| Some([node_at(ends[0])?, node_at(ends[1])?]));
     for nodes in pairs.chain(before.graph.roads().values().map(|road| [road.from, road.to])) {
         let anchors = Vec::from_iter(nodes.iter().filter_map(moved));
-        let has_moved = anchors.iter().any(|(old, new)| old != new);
-        motions.extend(Affine::fit_similarity(&anchors).filter(|motion| has_moved && motion.is_rigid()));
+        match anchors[..] {
+            [(a, new_a), (b, new_b)] if (a == new_a) != (b == new_b) => {
+                let (pivot, old, new) = if a == new_a { (a, b - a, new_b - a) } else { (b, a - b, new_a - b) };
+                let degrees = old.cross(new).atan2(old.dot(new)).to_degrees();
+                motions.push(Affine::similarity(pivot.vector(), 1.0, degrees, Vector::default()));
+            }
+            [(a, new_a), _] if a != new_a => motions.extend(Affine::fit_similarity(&anchors).filter(Affine::is_rigid)),
+            _ => {}
+        }
     }
     motions
 }
@@ -114,9 +121,9 @@ fn pinned_parcels_keep_their_area(before: &City, after: &City) -> CheckResult {
 }
 
 /// A lot is distant if several lots would fit between it and every edge of a block that the edit has changed.
-fn distant_lots_are_unchanged(before: &City, after: &City) -> CheckResult {
+fn distant_lots_are_unchanged(before: &City, after: &City, motions: &[Affine]) -> CheckResult {
     let changed_edges = [edges_missing_from(before, after), edges_missing_from(after, before)].concat();
-    for block in changed_blocks(before, after) {
+    for block in changed_blocks(before, after).filter(|block| block.run.is_none() || motions.len() == 1) {
         let limits = block.style.limits();
         let reach = 2.0 * limits.reach.max(limits.max_area / limits.min_width / 2.0);
         for lot in block.parcels.iter().filter(|parcel| parcel.role == Role::Lot) {

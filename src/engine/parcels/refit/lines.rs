@@ -19,8 +19,8 @@ pub(super) fn fitted_lines(land: &Plot, formers: &[FormerParcel]) -> Vec<Vec<Poi
     let outlines = OutlineIndex::new(land, &outer, formers);
     let LineEnds { extensions, kept_outer } = LineEnds::close(&inner, &outer, &outlines);
 
-    let pinned = formers.iter().filter(|former| former.is_pinned);
-    let mut lines: Vec<Vec<Point>> = pinned.flat_map(|former| closed_lines(&former.polygon)).collect();
+    let fixed = formers.iter().filter(|former| former.keeps_shape);
+    let mut lines: Vec<Vec<Point>> = fixed.flat_map(|former| closed_lines(&former.polygon)).collect();
     let drawn: Vec<Segment> = inner.into_iter().filter(|edge| edge.a < edge.b).chain(kept_outer).collect();
     let mut uses: FxHashMap<Point, usize> = extensions.keys().map(|edge| (edge.b, 0)).collect();
     for point in drawn.iter().flat_map(|edge| [edge.a, edge.b]).chain(lines.iter().flatten().copied()) {

@@ -5,6 +5,7 @@
 //! parcel is no longer usable ([`survival`]) is subdivided again. The parcels that have changed are then tidied, so
 //! that faults do not accumulate over many edits.
 
+mod access;
 mod lines;
 mod survival;
 
@@ -18,7 +19,7 @@ use super::layout::{Layout, Role, is_unbuildable};
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use super::reserves::{Cover, ReservedLand};
 use super::shape_metrics::MIN_FRONTAGE_MM;
-use super::slivers::is_scrap;
+use super::slivers::{is_scrap, is_sliver};
 use super::style::Style;
 use crate::geometry::overlay::intersection;
 use crate::geometry::partition::{FaceId, Partition};
@@ -39,6 +40,8 @@ pub(crate) struct FormerParcel {
     /// The area before the parcel was moved.
     pub area: f64,
     pub is_pinned: bool,
+    /// Whether its boundary is kept as it is, instead of being extended to the outline. A pin implies this.
+    pub keeps_shape: bool,
     /// Whether a user split or merged it, which exempts it from the style's limits.
     pub is_handmade: bool,
     /// Whether a user made it a park, which is usable in any shape.
@@ -58,30 +61,30 @@ pub(crate) fn refit_layout(
     seed: u64,
     formers: &[FormerParcel],
 ) -> Option<Layout> {
-    let pinned = Vec::from_iter(formers.iter().filter(|former| former.is_pinned).map(|former| former.polygon.clone()));
-    if is_unbuildable(land) && pinned.is_empty() {
+    let polygons = |is_wanted: fn(&&FormerParcel) -> bool| {
+        Vec::from_iter(formers.iter().filter(is_wanted).map(|former| former.polygon.clone()))
+    };
+    let (pinned, fixed) = (polygons(|former| former.is_pinned), polygons(|former| former.keeps_shape));
+    if is_unbuildable(land) && fixed.is_empty() {
         return None;
     }
-    let unpinned_reserves = reserved_land.excluding(&pinned);
+    let free_reserves = reserved_land.excluding(&fixed);
     let cut = |land: &Plot| {
-        let lines = fitted_lines(land, formers).into_iter().chain(unpinned_reserves.lines());
+        let lines = fitted_lines(land, formers).into_iter().chain(free_reserves.lines());
         Partition::cut_along(land, lines.collect())
     };
     let snapped = (!pinned.is_empty()).then(|| land.snapped_to(&pinned, PIN_SNAP_MM));
     let (land, partition) = snapped.iter().chain([land]).find_map(|land| Some((land, cut(land)?)))?;
 
     let mut builder = LayoutBuilder {
-        preserves_lots: formers.iter().any(|former| former.is_established) || !unpinned_reserves.is_empty(),
+        preserves_lots: formers.iter().any(|former| former.is_established) || !free_reserves.is_empty(),
         max_areas: formers.iter().map(|former| former.max_area(style)).collect(),
-        ..unpinned_reserves.layout_builder(partition)
+        ..free_reserves.layout_builder(partition)
     };
     let reopened_cores = assign_faces(&mut builder, formers, reserved_land, style);
     builder.merge_adjacent(FaceUse::Free);
-    if !style.allows_interior_parcels() && !builder.preserves_lots {
-        free_lots_around_landlocked_land(&mut builder, style, &reopened_cores);
-    }
     if !style.allows_interior_parcels() {
-        pool_landlocked_lots(&mut builder, formers, style);
+        builder.free_lots_for_access(style, &reopened_cores, |state| is_generated_lot(state, formers));
     }
     builder.open_cores(land, &remaining_cores(&builder, style, &reopened_cores))?;
     let subdivision = builder.subdivide(land, style, seed);
@@ -98,40 +101,43 @@ fn assign_faces(
 ) -> Vec<Point> {
     let plots: FxHashMap<FaceId, Plot> =
         builder.partition.faces().map(|face| (face, builder.partition.plot(face))).collect();
-    let mut reopened_cores = Vec::new();
+    let (mut reopened_cores, mut cut_off) = (Vec::new(), Vec::new());
     for (index, face) in successor_faces(builder, &plots, formers) {
         let former = &formers[index];
         let usage = match builder.usage(face) {
-            FaceUse::Free if former.is_pinned => {
+            FaceUse::Free if former.is_pinned || (former.keeps_shape && former.survives_as(&plots[&face], style)) => {
                 let cover = former.cover.filter(|&cover| reserved_land.largest_part(&former.polygon).0 == Some(cover));
-                FaceUse::Pinned { is_open: former.role == Role::Open, cover }
+                FaceUse::Pinned { is_open: former.role == Role::Open, cover, takes_scraps: !former.is_pinned }
             }
-            FaceUse::Free => former.usage_as(&plots[&face], style),
+            FaceUse::Free if former.survives_as(&plots[&face], style) => {
+                if former.role == Role::Open {
+                    FaceUse::Open
+                } else {
+                    FaceUse::Finished
+                }
+            }
             other => other,
         };
         builder.set_state(face, FaceState { usage, former_index: (usage != FaceUse::Free).then_some(index) });
         if usage == FaceUse::Free && former.role == Role::Open {
             reopened_cores.push(plots[&face].polygon().interior_point());
         }
+        if usage == FaceUse::Free && former.role == Role::Lot && plots[&face].frontage() < MIN_FRONTAGE_MM {
+            cut_off.push((index, face));
+        }
+    }
+    for (index, face) in cut_off.into_iter().filter(|&(_, face)| !is_scrap(&plots[&face], style)) {
+        builder.borrow_frontage(face, |state| is_generated_lot(state, formers));
+        if formers[index].survives_as(&builder.partition.plot(face), style) {
+            builder.set_state(face, FaceState { usage: FaceUse::Finished, former_index: Some(index) });
+        }
     }
     reopened_cores
 }
 
-/// Frees a neighbour of each single lot that has lost its street, so that the two are subdivided again together.
-/// Otherwise the lot would become a hole of open land in its row.
-fn pool_landlocked_lots(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
-    for face in builder.faces_with(FaceUse::Free) {
-        let (plot, mut neighbours) = (builder.partition.plot(face), builder.partition.neighbours(face));
-        let is_hole = plot.frontage() < MIN_FRONTAGE_MM
-            && plot.area() <= 2.0 * style.limits().max_area
-            && !is_scrap(&plot, style)
-            && neighbours.iter().all(|&(other, _)| builder.usage(other) != FaceUse::Open);
-        let is_plain = |index: usize| !formers[index].is_handmade && !formers[index].is_park;
-        neighbours.retain(|&(other, _)| builder.states[other as usize].former_index.is_some_and(is_plain));
-        if let Some(lot) = is_hole.then(|| builder.best_lot(face, &neighbours, style)).flatten() {
-            builder.partition.merge(face, &[lot]);
-        }
-    }
+/// Whether a face continues a lot that no user has shaped or made a park.
+fn is_generated_lot(state: FaceState, formers: &[FormerParcel]) -> bool {
+    state.former_index.is_some_and(|index| !formers[index].is_handmade && !formers[index].is_park)
 }
 
 /// Returns the parts of the reopened cores that their new frontage does not reach. Deriving those from the whole block
@@ -146,7 +152,7 @@ fn remaining_cores(builder: &LayoutBuilder, style: &Style, reopened: &[Point]) -
     free.map(|face| builder.partition.plot(face)).filter(was_core).flat_map(within).collect()
 }
 
-/// Removes thin limbs and needless vertices from the parcels that are new or have gained vertices.
+/// Removes slivers, thin limbs and needless vertices among the parcels that are new or have gained vertices.
 fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
     let is_flexible = |state: FaceState| matches!(state.usage, FaceUse::Finished | FaceUse::Open);
     let new_vertices = |builder: &LayoutBuilder, face: FaceId| {
@@ -160,7 +166,10 @@ fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[FormerParcel], s
         builder.partition.faces().filter_map(|face| Some((face, new_vertices(builder, face)?))).collect();
     for &(face, area) in &changed {
         if builder.states[face as usize].former_index.is_none_or(|index| !formers[index].is_handmade) {
-            builder.trim_limbs(face, area.grown(LIMB_SEARCH_MM), style);
+            match is_sliver(&builder.partition.plot(face)) {
+                true => builder.dissolve_sliver(face, style),
+                false => builder.trim_limbs(face, area.grown(LIMB_SEARCH_MM), style),
+            }
         }
     }
     let LayoutBuilder { partition, states, .. } = builder;
@@ -180,7 +189,7 @@ fn successor_faces(
     let is_compatible = |former: &FormerParcel, face: FaceId| match builder.usage(face) {
         FaceUse::Reserved(cover) => former.cover == Some(cover),
         FaceUse::Open => (former.role, former.cover) == (Role::Open, None),
-        _ => former.cover.is_none() || former.is_pinned,
+        _ => former.cover.is_none() || former.keeps_shape,
     };
     for (face, plot) in builder.partition.faces().map(|face| (face, &plots[&face])) {
         if let Some(index) = finder.containing(plot.polygon().interior_point())
@@ -191,28 +200,4 @@ fn successor_faces(
         }
     }
     largest.into_iter().enumerate().filter_map(|(index, found)| Some((index, found?.1))).collect()
-}
-
-/// Frees the lots around free land that has too little frontage to be subdivided, as happens when a road is removed.
-/// Land that is a core or borders one needs no more frontage, because the core absorbs what the lots cannot reach.
-fn free_lots_around_landlocked_land(builder: &mut LayoutBuilder, style: &Style, cores: &[Point]) {
-    let limits = style.limits();
-    let mut has_freed = false;
-    for face in builder.faces_with(FaceUse::Free) {
-        let plot = builder.partition.plot(face);
-        let neighbours = builder.partition.neighbours(face);
-        let lacks_frontage = plot.area() > limits.max_area + 2.0 * limits.depth * plot.frontage();
-        let is_core = cores.iter().any(|&inside| plot.polygon().contains(inside));
-        if lacks_frontage && !is_core && !neighbours.iter().any(|&(other, _)| builder.usage(other) == FaceUse::Open) {
-            for (other, _) in neighbours {
-                if builder.usage(other) == FaceUse::Finished {
-                    builder.set_state(other, FaceState::FREE);
-                    has_freed = true;
-                }
-            }
-        }
-    }
-    if has_freed {
-        builder.merge_adjacent(FaceUse::Free);
-    }
 }

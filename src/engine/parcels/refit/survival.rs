@@ -3,7 +3,6 @@
 use super::FormerParcel;
 use crate::geometry::{MM2_PER_M2, Plot};
 use crate::parcels::layout::Role;
-use crate::parcels::layout_builder::FaceUse;
 use crate::parcels::shape_metrics::ShapeMetrics;
 use crate::parcels::slivers::{is_scrap, is_sliver};
 use crate::parcels::style::{Method, Style};
@@ -34,22 +33,17 @@ const ROUNDING_RATIO: f64 = 1e-3;
 const ROUNDING_FRONTAGE_MM: f64 = 100.0;
 
 impl FormerParcel {
-    /// Decides whether a face continues as this parcel. If it cannot, it is `Free` to be subdivided again.
-    pub(super) fn usage_as(&self, face: &Plot, style: &Style) -> FaceUse {
+    /// Whether a face can continue as this parcel.
+    pub(super) fn survives_as(&self, face: &Plot, style: &Style) -> bool {
         let now = ShapeMetrics::of(face);
         let has_shrunk = now.area < (1.0 - ROUNDING_RATIO) * self.area;
-        let survives = match self.role {
+        match self.role {
             _ if has_shrunk && is_sliver(face) => false,
             _ if self.is_park && now.area > MIN_PARK_AREA_RATIO * self.area => true,
             Role::Open => self.stays_open(face, &now, style),
             _ if has_shrunk && (now.area < MIN_LOT_AREA_MM2 || now.mean_width() < MIN_LOT_WIDTH_MM) => false,
             _ if self.is_handmade => self.is_recognisable(&now) || self.is_still_usable(&now, style),
             _ => self.is_still_usable(&now, style) && !self.breaks_new_limits(&now, style),
-        };
-        match self.role {
-            _ if !survives => FaceUse::Free,
-            Role::Open => FaceUse::Open,
-            _ => FaceUse::Finished,
         }
     }
 

@@ -157,7 +157,7 @@ pub(super) fn carry_blocks(
             if polygon.bounds().intersects(site_bounds) && belongs_here() {
                 let shape = site.former_parcel(block, parcel, polygon, motion);
                 let restyled_from = is_restyled.then(|| block.style.clone());
-                shapes.push(FormerParcel { is_pinned: shape.is_pinned || is_fixed_only, restyled_from, ..shape });
+                shapes.push(FormerParcel { keeps_shape: shape.is_pinned || is_fixed_only, restyled_from, ..shape });
                 former_parcels.push(ParcelRef::new(block, position));
             }
         }
