@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use geo::{Area, BooleanOps, Coord};
+use geo::{AffineOps, AffineTransform, Area, BooleanOps, Coord};
 use platbook::*;
 use rand::Rng;
 
@@ -20,6 +20,8 @@ const SMALL_BLOCK_PARCELS: usize = 60;
 const MOVE_M: f64 = 2.0;
 /// A parcel keeps its shape if the intersection over union of its old and new polygons is at least this.
 const SAME_SHAPE_IOU: f64 = 0.7;
+/// An ID has left its land if its old and new polygons share less than this fraction of the smaller one.
+const MIN_SHARE_OF_LAND: f64 = 0.25;
 
 pub fn run(data: &Path) -> Outcome {
     let folder = tempfile::tempdir()?;
@@ -34,6 +36,7 @@ pub fn run(data: &Path) -> Outcome {
         let mut bench = Bench { database: &database, name, random: rand_pcg::Pcg64Mcg::new(1) };
         bench.move_junctions()?;
         bench.figure_7()?;
+        bench.lower_max_area()?;
     }
     Ok(())
 }
@@ -52,6 +55,7 @@ struct Score {
     keepable: usize,
     kept_id: usize,
     kept_shape: usize,
+    left_land: usize,
     /// The number of parcels and buildings that changed in other blocks.
     elsewhere: usize,
     /// How many of those are in roadside blocks, which can lose land to the lots of a nearby road.
@@ -60,8 +64,9 @@ struct Score {
 
 impl Score {
     /// Adds the result of one edit. A block is affected if its bounding box meets that of a changed road.
-    fn add(&mut self, difference: &Difference, max_block_parcels: usize) {
+    fn add(&mut self, difference: &Difference, motion: &AffineTransform, max_block_parcels: usize) {
         let (before, after) = (difference.before(), difference.after());
+        self.left_land += count_left_land(difference, motion);
         let (mut affected, mut road_bounds) = (BTreeSet::new(), Vec::new());
         let (mut old_count, mut new_count) = (0, 0);
         for (old, new) in difference.entities() {
@@ -119,13 +124,13 @@ impl Bench<'_> {
             let edit =
                 Action::Edit(vec![Op::MoveNode { node, to: shifted(from, self.random_offset(MOVE_M)), snap: 0.0 }]);
             let difference = self.database.submit(self.name, &Request::new("bench", edit))?.difference;
-            score.add(&difference, usize::MAX);
-            small_blocks.add(&difference, SMALL_BLOCK_PARCELS);
+            score.add(&difference, &AffineTransform::identity(), usize::MAX);
+            small_blocks.add(&difference, &AffineTransform::identity(), SMALL_BLOCK_PARCELS);
         }
-        let Score { parcels, kept_id, kept_shape, elsewhere, elsewhere_roadside, .. } = score;
+        let Score { parcels, kept_id, kept_shape, left_land, elsewhere, elsewhere_roadside, .. } = score;
         let (id, shape) = (percent(kept_id, parcels), percent(kept_shape, parcels));
         println!(
-            "{}: {MOVES} moves affected {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {elsewhere} changed elsewhere, {elsewhere_roadside} in roadside blocks",
+            "{}: {MOVES} moves affected {parcels} parcels. {id} kept their ID, {shape} with IoU of 0.7. {left_land} left their land. {elsewhere} changed elsewhere, {elsewhere_roadside} in roadside blocks",
             self.name
         );
         println!(
@@ -168,11 +173,12 @@ impl Bench<'_> {
                     )),
                 );
                 let (road, other, offset) = (*self.choose(&around), *self.choose(&around), self.random_offset(10.0));
-                let mut motion = Motion::default();
+                let (mut motion, mut transform) = (Motion::default(), AffineTransform::identity());
                 let ops = match &edit[..1] {
                     "a" => enclose(road, other),
                     "b" => {
                         motion.translate = shifted(Point::default(), offset);
+                        transform = AffineTransform::translate(offset.x, offset.y);
                         vec![Op::Transform { nodes: vec![road.from, road.to], motion }]
                     }
                     "c" => [road, other]
@@ -192,25 +198,47 @@ impl Bench<'_> {
                         vec![Op::SetStyle { target: StyleTarget::Blocks(vec![block.id()]), change: Some(change) }]
                     }
                     _ => {
-                        motion.scale = 1.2;
+                        (motion.scale, motion.about) = (1.2, Some(Point::default()));
+                        transform = AffineTransform::scale(1.2, 1.2, Coord::zero());
                         vec![Op::Transform { nodes: all_nodes.clone(), motion }]
                     }
                 };
                 let mut request = Request::new("bench", Action::Edit(ops));
                 request.is_dry_run = true;
                 match self.database.submit(self.name, &request) {
-                    Ok(receipt) => score.add(&receipt.difference, usize::MAX),
+                    Ok(receipt) => score.add(&receipt.difference, &transform, usize::MAX),
                     // The random choice produced a road of zero length.
                     Err(Error::Invalid(_) | Error::NotFound(_)) => {}
                     Err(error) => return Err(error.into()),
                 }
             }
             println!(
-                "  {edit}: {} kept their ID, {} of those that could have",
+                "  {edit}: {} kept their ID, {} of those that could have. {} left their land",
                 percent(score.kept_id, score.parcels),
-                percent(score.kept_id, score.keepable)
+                percent(score.kept_id, score.keepable),
+                score.left_land
             );
         }
+        Ok(())
+    }
+
+    /// Lowers the maximum area of the whole city's lots a little.
+    fn lower_max_area(&self) -> Outcome {
+        const MAX_AREA_M2: f64 = 700.0;
+        let mut change = StyleChange::default();
+        change.max_area = Some(MAX_AREA_M2);
+        let restyle = Action::Edit(vec![Op::SetStyle { target: StyleTarget::City, change: Some(change) }]);
+        let difference = self.database.submit(self.name, &Request::new("bench", restyle))?.difference;
+        let changed: BTreeSet<Id> = difference.parcels().map(|change| change.id).collect();
+        let parcels = || difference.before().blocks().flat_map(Block::parcels);
+        let kept = parcels().filter(|parcel| difference.after().entity(parcel.id()).is_some()).count();
+        let valid = || parcels().filter(|lot| lot.role() == Role::Lot && lot.polygon().area_m2() <= MAX_AREA_M2);
+        println!(
+            "  max_area {MAX_AREA_M2}: {} kept their ID, and {} left their land. {} of the lots within the limit are unchanged",
+            percent(kept, parcels().count()),
+            count_left_land(&difference, &AffineTransform::identity()),
+            percent(valid().filter(|lot| !changed.contains(&lot.id())).count(), valid().count())
+        );
         Ok(())
     }
 
@@ -223,6 +251,18 @@ impl Bench<'_> {
         let (sin, cos) = f64::from(self.random.next_u32()).sin_cos();
         Coord { x: cos, y: sin } * metres
     }
+}
+
+/// Counts the parcels whose ID is now on other land, whether or not the old polygon follows the edit's `motion`.
+fn count_left_land(difference: &Difference, motion: &AffineTransform) -> usize {
+    let has_left = |pair: &(Option<Entity>, Option<Entity>)| {
+        let (Some(Entity::Parcel(old, _)), Some(Entity::Parcel(new, _))) = pair else { return false };
+        let [old, new] = [old, new].map(|parcel| geo::Polygon::from(parcel.polygon()));
+        [old.affine_transform(motion), old].iter().all(|old| {
+            old.intersection(&new).unsigned_area() < MIN_SHARE_OF_LAND * old.unsigned_area().min(new.unsigned_area())
+        })
+    };
+    difference.entities().filter(has_left).count()
 }
 
 /// Adds a road from the start of one road to the end of another, which encloses a new block.

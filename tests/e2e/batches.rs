@@ -118,3 +118,21 @@ fn an_area_gives_roadside_lots_to_a_road_that_had_none_until_it_is_undone() {
     town.submit("ada", Action::Undo).unwrap();
     assert_eq!(town.city().stats().blocks, 0);
 }
+
+#[test]
+fn an_edit_that_keeps_subdividing_one_large_block_is_refused() {
+    let town = Town::of(vec![
+        road(&[(0., 0.), (1800., 0.), (1800., 1500.), (0., 1500.), (0., 0.)]),
+        road(&[(900., 0.), (900., 50.)]),
+    ]);
+    let far = town.find(Kind::Parcel, 900., 1490.);
+    let steps = |count: u32| {
+        let step = |number: u32| {
+            [town.move_node((900., 50.), (900., 50. + f64::from(number) / 50.)), set(far, "step", number)]
+        };
+        Action::Edit((1..=count).flat_map(step).collect())
+    };
+    let refusal = town.submit("ada", steps(120)).err().unwrap();
+    assert!(matches!(&refusal, Error::TooLarge(text) if text.contains("more than 100 times")), "{refusal}");
+    town.submit("ada", steps(20)).unwrap();
+}

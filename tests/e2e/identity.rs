@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use geo::{Area, BooleanOps};
 use platbook::*;
 use serde_json::Value;
 
@@ -215,4 +216,87 @@ fn a_spur_into_a_ring_road_leaves_the_far_side_alone() {
     let tally = town.edit(road(&[(300., 0.), (300., 200.)])).commit.tally(Kind::Parcel);
     assert!(tally.added > 10 && tally.changed + tally.removed < 12, "{tally:?}");
     far.iter().for_each(|parcel| assert_eq!(&town.parcel(parcel.id()), parcel));
+}
+
+/// Returns the share of the smaller parcel that two parcels have in common.
+fn common_share(a: &Parcel, b: &Parcel) -> f64 {
+    let [a, b] = [a, b].map(|parcel| geo::Polygon::from(parcel.polygon()));
+    a.intersection(&b).unsigned_area() / a.unsigned_area().min(b.unsigned_area())
+}
+
+#[test]
+fn no_change_of_style_moves_an_id_to_other_land() {
+    type Change = fn(&mut StyleChange);
+    let changes: [Change; 4] = [
+        |style| style.max_area = Some(330.),
+        |style| (style.min_area, style.max_area, style.max_width) = (Some(900.), Some(3000.), Some(90.)),
+        |style| style.irregularity = Some(1.),
+        |style| style.method = Some(Method::Offset),
+    ];
+    for change in changes {
+        let town = Town::of(vec![road(&[(0., 0.), (420., 30.), (380., 110.), (150., 80.), (0., 200.), (0., 0.)])]);
+        let before = town.parcels();
+        town.edit(restyle(StyleTarget::City, change));
+        let kept = Vec::from_iter(before.iter().filter(|old| town.city().entity(old.id()).is_some()));
+        assert!(kept.len() > 10);
+        assert!(kept.iter().all(|old| common_share(old, &town.parcel(old.id())) >= 0.25));
+    }
+}
+
+#[test]
+fn a_small_change_of_style_replaces_only_the_lots_that_break_it() {
+    let town = Town::grid(3, 3);
+    let before = town.parcels();
+    let difference = town.edit(restyle(StyleTarget::City, |style| style.max_area = Some(580.))).difference;
+    let changed = Vec::from_iter(difference.parcels().map(|change| change.id));
+    let (valid, large): (Vec<_>, Vec<_>) = before.iter().partition(|lot| lot.polygon().area_m2() <= 580.);
+    assert!(valid.len() > 20 && large.len() > 5);
+    assert!(valid.iter().all(|lot| !changed.contains(&lot.id())));
+    assert!(town.parcels().iter().all(|lot| lot.polygon().area_m2() <= 580.));
+}
+
+#[test]
+fn a_small_change_of_depth_moves_the_rear_lines_around_a_core() {
+    let town = Town::of(vec![road(&[(0., 0.), (260., 0.), (260., 220.), (0., 220.), (0., 0.)])]);
+    town.edit(restyle(StyleTarget::City, |style| style.lot_depth = Some(30.)));
+    let core = town.parcel(town.find(Kind::Parcel, 130., 110.));
+    assert!((core.polygon().area_m2() - 192. * 152.).abs() < 10.);
+}
+
+#[test]
+fn a_pinned_parcel_follows_the_smallest_move_of_its_block() {
+    let town = Town::grid(1, 1);
+    let id = town.find(Kind::Parcel, 75., 10.);
+    town.edit(Op::PinParcel { parcel: id, is_pinned: true });
+    let south = || town.parcel(id).polygon().bounds().corners().unwrap().0.metres().1;
+    for step in [0.015, 0.015, 0.015, 0.015, 0.05, 0.08] {
+        let before = south();
+        town.edit(town.transform(|motion| motion.translate = at(0., step)));
+        assert!((south() - before - step).abs() < 0.002, "{step}");
+    }
+}
+
+#[test]
+fn dragging_a_dead_end_changes_only_the_lots_near_it() {
+    for to in [(90., 36.), (114., 60.), (90., 84.), (73., 43.)] {
+        let town = Town::of(vec![
+            road(&[(0., 0.), (300., 0.), (300., 130.), (0., 130.), (0., 0.)]),
+            road(&[(90., 0.), (90., 60.)]),
+        ]);
+        let difference = town.edit(town.move_node((90., 60.), to)).difference;
+        let mut old = difference.parcels().filter_map(|change| difference.before().entity(change.id)).peekable();
+        assert!(old.peek().is_some());
+        for parcel in old {
+            let near = Bounds::around([at(30., 0.), at(150., 130.)]);
+            assert!(parcel.bounds().intersects(near), "{to:?} changed the lot in {:?}", parcel.bounds());
+        }
+    }
+}
+
+#[test]
+fn lengthening_a_road_does_not_slide_its_lots() {
+    let town = Town::with_roadside(vec![road(&[(0., 0.), (400., 0.)])]);
+    let difference = town.edit(town.move_node((400., 0.), (424., 0.))).difference;
+    let changed = difference.parcels().filter_map(|change| difference.before().entity(change.id));
+    assert_eq!(changed.count(), 2);
 }

@@ -39,3 +39,4 @@ mod tables;
 mod terrain;
 mod tiles;
 mod time_travel;
+mod wear;

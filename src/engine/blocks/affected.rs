@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::face_tracing::{Loop, Tracer};
 use super::faces::faces_touching;
 use super::runs::MAX_MITRE_RATIO;
+use super::stretches::stretches_near;
 use super::{ChangedRegion, Face, Run, roadside};
 use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon};
 use crate::id::Id;
@@ -45,12 +46,23 @@ pub(crate) struct AffectedLand<'g> {
 /// The outside of a connected group of roads that no other loop encloses.
 struct OuterLoop<'g> {
     walk: Arc<Loop<'g>>,
+    /// The index of its first run.
+    first_run: usize,
     locator: OnceLock<Locator>,
+    /// The roads whose surfaces form its kerb.
+    kerb_roads: OnceLock<FxHashSet<Id>>,
 }
 
 impl OuterLoop<'_> {
     fn surrounds(&self, point: Point) -> bool {
         self.locator.get_or_init(|| Locator::new(self.walk.edges())).surrounds(point)
+    }
+
+    /// Whether a road lies inside the loop, and its surface does not reach the land outside.
+    fn hides(&self, road: &Road) -> bool {
+        let roads = || self.walk.steps.iter().map(|step| step.road).chain(self.walk.overhanging.iter().copied());
+        let kerb_roads = self.kerb_roads.get_or_init(|| roads().map(|road| road.id).collect());
+        !kerb_roads.contains(&road.id) && self.surrounds(road.segment(0).at(0.5).point())
     }
 }
 
@@ -142,7 +154,13 @@ impl<'g> AffectedLand<'g> {
             !near.any(|outer| outer.surrounds(point))
         };
         let claims: Vec<OnceLock<Vec<Polygon>>> = self.runs.iter().map(|_| OnceLock::new()).collect();
-        let claim = |run: usize| claims[run].get_or_init(|| roadside::claim_of(&self.runs[run], graph, is_outside));
+        // An edit to a hidden road does not derive the run again, so that road must not even affect its rounding.
+        let stretches = |run: usize| {
+            let outer = &self.outer_loops[self.outer_loops.partition_point(|outer| outer.first_run <= run) - 1];
+            stretches_near(&self.runs[run], graph, |road| !outer.hides(road))
+        };
+        let claim =
+            |run: usize| claims[run].get_or_init(|| roadside::claim_of(&self.runs[run], &stretches(run), is_outside));
         let land = |own: usize| {
             let run = &self.runs[own];
             if claim(own).is_empty() {
@@ -152,7 +170,7 @@ impl<'g> AffectedLand<'g> {
             let reserved = reserved(run.bounds());
             let mut taken: Vec<&Polygon> = rivals.flat_map(claim).collect();
             taken.extend(&reserved);
-            roadside::land_of(run, claim(own), &taken, graph)
+            roadside::land_of(run, claim(own), &taken, &stretches(own))
         };
         parallel::map(&self.selected, 1, |&run| catch_panic(|| land(run)))
     }
@@ -172,8 +190,9 @@ impl<'g> AffectedLand<'g> {
                 && self.seen.insert(found)
                 && walk.westernmost().is_some_and(|point| self.tracer.loop_around(point).is_none())
             {
+                let (first_run, (locator, kerb_roads)) = (self.runs.len(), Default::default());
                 self.runs.extend(Run::along(&walk, self.depths));
-                self.outer_loops.push(OuterLoop { walk, locator: OnceLock::new() });
+                self.outer_loops.push(OuterLoop { walk, first_run, locator, kerb_roads });
             }
         }
     }

@@ -5,7 +5,7 @@ use super::frontage::Kerbs;
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
-use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, Segment};
 use crate::roads::Road;
 use crate::sorting::StableSort;
 
@@ -16,6 +16,8 @@ pub(super) const ARC_EXCESS_MM: f64 = 120.0;
 const SIMPLIFY_MM: f64 = 25.0;
 /// A smaller sliver of land between roads is treated as road surface.
 const MIN_AREA_M2: f64 = 10.0;
+/// So is a ribbon with a smaller mean width.
+const MIN_WIDTH_MM: f64 = 500.0;
 /// The half-width of an overhanging road is reduced by this much, so that it does not interfere with the kerb that the
 /// same road forms as part of the face's boundary.
 const OVERHANG_INSET_MM: f64 = 40.0;
@@ -30,7 +32,10 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
         rings.push(raw_offset(&steps, Join::Round { excess_mm: ARC_EXCESS_MM }));
         rings.extend(walk.overhanging.iter().map(|road| overhang(road)));
     }
-    let is_large = |polygon: &Polygon| polygon.area() >= MIN_AREA_M2 * MM2_PER_M2;
+    let is_large = |polygon: &Polygon| {
+        let perimeter: f64 = polygon.edges().map(Segment::length).sum();
+        polygon.area() >= (MIN_AREA_M2 * MM2_PER_M2).max(MIN_WIDTH_MM * perimeter / 2.0)
+    };
     let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| simplified(piece, SIMPLIFY_MM));
     let pieces: Vec<Polygon> = pieces.flat_map(split_at_necks).filter(is_large).collect();
     if pieces.is_empty() {

@@ -6,12 +6,11 @@
 use super::frontage::{KERB_MM, Kerbs};
 use super::rays::Rays;
 use super::runs::Run;
-use super::stretches::{RoadStretch, stretches_near, strip_without};
+use super::stretches::{RoadStretch, strip_without};
 use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::{difference, intersection, rings_of};
 use crate::geometry::simplify::{simplified, split_at_necks};
 use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, line_segments};
-use crate::roads::RoadGraph;
 use crate::sorting::StableSort;
 
 /// Land that is thinner than this is omitted.
@@ -23,14 +22,13 @@ const SIMPLIFY_MM: f64 = 2.0;
 
 /// Returns a run's claim: its strip, cut off at the first road in each direction. `is_outside` tests whether a point is
 /// outside every enclosed face.
-pub(super) fn claim_of(run: &Run, graph: &RoadGraph, is_outside: impl Fn(Point) -> bool) -> Vec<Polygon> {
-    let stretches = stretches_near(run, graph);
-    let rays = Rays::cast(run, &stretches);
+pub(super) fn claim_of(run: &Run, stretches: &[RoadStretch], is_outside: impl Fn(Point) -> bool) -> Vec<Polygon> {
+    let rays = Rays::cast(run, stretches);
     if rays.is_kerb_buried() {
         return Vec::new();
     }
-    let fronts = frontage_test(run, &stretches);
-    let mut pieces = strip_without(run, &stretches, &fronts);
+    let fronts = frontage_test(run, stretches);
+    let mut pieces = strip_without(run, stretches, &fronts);
     // Land behind another road must not be claimed, or that road's own run would lose its frontage.
     let hidden = rays.hidden_land(&pieces);
     if !hidden.is_empty() {
@@ -42,7 +40,7 @@ pub(super) fn claim_of(run: &Run, graph: &RoadGraph, is_outside: impl Fn(Point) 
 }
 
 /// Subtracts `rivals` from a claim, and returns the usable pieces, labelled with their frontage and sorted by position.
-pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: &RoadGraph) -> Vec<Plot> {
+pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], stretches: &[RoadStretch]) -> Vec<Plot> {
     let remaining = difference(&rings_of(claim), &rings_of(rivals.iter().copied()));
     // A morphological opening removes the thin parts. The dilation is slightly larger than the erosion, so that the
     // intersection keeps the original edges.
@@ -51,9 +49,8 @@ pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], graph: 
         .into_iter()
         .flat_map(|piece| simplified(piece, SIMPLIFY_MM));
 
-    let stretches = stretches_near(run, graph);
     let kerbs = Kerbs::along(stretches.iter().flat_map(RoadStretch::segments));
-    let fronts = frontage_test(run, &stretches);
+    let fronts = frontage_test(run, stretches);
     let is_useful = |piece: &Polygon| piece.area() >= MIN_AREA_M2 * MM2_PER_M2 && fronts(piece);
     let lands = pieces.flat_map(split_at_necks).filter(is_useful);
     let mut plots: Vec<Plot> = lands.map(|land| kerbs.label(&land).normalised()).collect();

@@ -35,11 +35,15 @@ impl<'g> RoadStretch<'g> {
     }
 }
 
-/// Returns the stretches of road whose surfaces may overlap a run's strip.
-pub(super) fn stretches_near<'g>(run: &Run, graph: &'g RoadGraph) -> Vec<RoadStretch<'g>> {
+/// Returns the stretches of the wanted roads whose surfaces may overlap a run's strip.
+pub(super) fn stretches_near<'g>(
+    run: &Run,
+    graph: &'g RoadGraph,
+    is_wanted: impl Fn(&Road) -> bool,
+) -> Vec<RoadStretch<'g>> {
     let boxes = ChainTree::new(run.boxes.iter().copied());
     let mut stretches = Vec::new();
-    for road in graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land()) {
+    for road in graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land() && is_wanted(road)) {
         let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
         let (near, mut first): (Vec<bool>, usize) = (road.segments().map(is_near).collect(), 0);
         for group in near.chunk_by(bool::eq) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::derive::PendingChanges;
+use super::derive::{DerivationCounts, PendingChanges};
 use super::editing::lineage::ParentLink;
 use super::{Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
@@ -100,6 +100,7 @@ pub(super) struct Transaction<'a> {
     pub ids: IdSource,
     /// The changes to roads and styles that the blocks do not reflect yet.
     pub pending: PendingChanges,
+    pub derivations: DerivationCounts,
     pub repairs: Repairs,
     pub fallbacks: Vec<Fallback>,
     /// The parents and children to add to the lineages when the commit ends, in the order in which they arose.
@@ -116,6 +117,7 @@ impl<'a> Transaction<'a> {
             context,
             ids: id_source(base, base.seed(), context),
             pending: PendingChanges::since(base),
+            derivations: DerivationCounts::default(),
             repairs: Repairs::default(),
             fallbacks: Vec::new(),
             parent_links: Vec::new(),

@@ -9,6 +9,11 @@ use crate::geometry::{Corner, MM2_PER_M2, Plot, Polygon};
 /// A block of at least this area keeps an open core, even if its style allows parcels without street access.
 pub(super) const ALWAYS_CORED_M2: f64 = 100_000.0;
 
+/// Whether the land is so deep that the style leaves it a core.
+pub(crate) fn has_core(land: &Plot, style: &Style) -> bool {
+    !cores(land, style).is_empty()
+}
+
 /// Returns the cores of a block. They may extend past edges of the land that have no frontage.
 ///
 /// The street edges are inset by the maximum reach of a lot, and the result is grown back to the usual lot depth. This

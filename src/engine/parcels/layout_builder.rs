@@ -122,12 +122,12 @@ impl LayoutBuilder {
     }
 
     /// Makes the free land inside some cores open. Returns `None` if this fails.
-    pub fn open_cores(&mut self, land: &Plot, cores: &[Polygon]) -> Option<()> {
+    pub fn open_cores(&mut self, cores: &[Polygon]) -> Option<()> {
         if cores.is_empty() {
             return Some(());
         }
         let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
-        self.add_lines_and_cores(land, cores.iter().flat_map(closed_lines).collect(), &in_core)
+        self.add_lines_and_cores(cores.iter().flat_map(closed_lines).collect(), &in_core)
     }
 
     /// Frees the former lots that have grown too large. They are not merged, so each is split within its own boundary.
@@ -213,7 +213,7 @@ impl LayoutBuilder {
             let in_core = Locator::new(cores.iter().flat_map(Polygon::edges));
             let lines_in = |gap: &Plot| lines_within(gap, method_lines(gap, &cores, style, seed)?, &in_core);
             let lines: Option<Vec<_>> = large_gaps.iter().map(lines_in).collect();
-            return self.add_lines_and_cores(land, lines?.concat(), &in_core);
+            return self.add_lines_and_cores(lines?.concat(), &in_core);
         }
         let mut lines = method_lines(land, &cores, style, seed)?;
         if lines.is_empty() {
@@ -230,12 +230,12 @@ impl LayoutBuilder {
                 large_gaps.iter().map(|plot| lines_within(plot, lines.clone(), &in_core)).collect();
             lines = needed?.concat();
         }
-        self.add_lines_and_cores(land, lines, &in_core)
+        self.add_lines_and_cores(lines, &in_core)
     }
 
     /// Adds lines to the partition, and makes the free faces inside a core open.
-    fn add_lines_and_cores(&mut self, land: &Plot, lines: Vec<Vec<Point>>, in_core: &Locator) -> Option<()> {
-        self.add_lines(land, lines, |state, inside| {
+    fn add_lines_and_cores(&mut self, lines: Vec<Vec<Point>>, in_core: &Locator) -> Option<()> {
+        self.add_lines(lines, |state, inside| {
             if state.usage == FaceUse::Free && in_core.surrounds(inside) {
                 FaceState::new(FaceUse::Open)
             } else {
@@ -268,19 +268,14 @@ impl LayoutBuilder {
             .map(|piece| piece.plot.polygon())
             .collect();
         let in_parcel = Locator::new(parcels.iter().flat_map(Polygon::edges));
-        self.add_lines(land, parcels.iter().flat_map(closed_lines).collect(), |state, inside| {
+        self.add_lines(parcels.iter().flat_map(closed_lines).collect(), |state, inside| {
             if in_parcel.surrounds(inside) { FaceState::new(FaceUse::Finished) } else { state }
         })
     }
 
     /// Adds lines to the partition. The state of each new face is computed by `state`, from the state of the face that
     /// it came from and a point inside it.
-    fn add_lines(
-        &mut self,
-        land: &Plot,
-        mut lines: Vec<Vec<Point>>,
-        state: impl Fn(FaceState, Point) -> FaceState,
-    ) -> Option<()> {
+    fn add_lines(&mut self, mut lines: Vec<Vec<Point>>, state: impl Fn(FaceState, Point) -> FaceState) -> Option<()> {
         let old: Vec<(FaceState, Polygon)> = self
             .partition
             .faces()
@@ -290,7 +285,8 @@ impl LayoutBuilder {
             // The existing lines go first, so that snapping keeps their vertices in place.
             lines.splice(..0, old.iter().flat_map(|(_, polygon)| closed_lines(polygon)));
         }
-        let partition = Partition::cut_along(land, lines)?;
+        // Earlier cuts have bent the outline. Starting from the original one would leave slivers between the two.
+        let partition = Partition::cut_along(&self.partition.outline(), lines)?;
         let finder = PolygonIndex::new(old.iter().map(|(_, polygon)| polygon));
         let state_of = |face: FaceId| {
             let inside = partition.inside(face);

@@ -21,6 +21,7 @@ mod slivers;
 mod strips;
 mod style;
 
+pub(crate) use block_core::has_core;
 pub use layout::Role;
 pub(crate) use layout::{
     Layout, ParcelShape, check_parcel_count, estimated_parcels, subdivide, subdivide_with_reserves,

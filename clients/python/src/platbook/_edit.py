@@ -107,7 +107,7 @@ class Edit:
         self.op("unpin_parcel", parcel=parcel)
 
     def split(self, parcel: Ref, start: Position, end: Position) -> None:
-        """Splits a parcel along the straight line through `start` and `end`. The larger part keeps the ID."""
+        """Splits a parcel along the straight line through `start` and `end`. The largest part keeps the ID."""
         self.op("split_parcel", parcel=parcel, to=point(end), **{"from": point(start)})
 
     def merge(self, *parcels: Ref) -> None:

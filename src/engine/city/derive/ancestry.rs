@@ -14,8 +14,11 @@ use crate::roads::{Road, RoadGraph};
 
 /// Junctions count as moving together if each is this close to a common motion. The rest is rounding or snapping.
 const COMMON_MOTION_TOLERANCE_MM: f64 = 30.0;
-/// Lots turn with their street if its end swings further sideways than this. Otherwise their lines stay in place.
-const MIN_SWING_MM: f64 = 6_000.0;
+/// Rounding to the grid moves a junction by less than this.
+const ROUNDING_MM: f64 = 1.5;
+/// Lots turn with their street if its end swings further sideways than this, because it would leave most of them behind.
+/// Otherwise their lines stay in place.
+const MIN_SWING_MM: f64 = 40_000.0;
 
 /// A face of the road network, or a roadside run, as it was before the edit.
 pub(super) struct OldFace {
@@ -163,20 +166,23 @@ impl OldFace {
                 anchors.extend([1, 2].map(|n| (third(&road.course.points, n), third(&now.course.points, n))));
             }
         }
-        let has_moved = Affine::IDENTITY.max_residual(&anchors) > 3.0 * COMMON_MOTION_TOLERANCE_MM;
         let fits = |motion: &Affine, pairs: &[(Point, Point)]| motion.max_residual(pairs) <= COMMON_MOTION_TOLERANCE_MM;
+        // A small motion counts only if it explains the junctions' positions much better than standing still does.
+        let has_moved = |motion: &Affine| {
+            Affine::IDENTITY.max_residual(&anchors) > 3.0 * motion.max_residual(&anchors).max(ROUNDING_MM)
+        };
         // Any move of two points is a similarity, so a third must confirm a change of scale. Otherwise, dragging one end
         // of a straight road would slide every lot along it.
         let is_confirmed = |motion: &Affine| {
             let adjacent = junctions.keys().flat_map(|&id| old_graph.roads_at(id));
             let ends = adjacent.flat_map(|road| [road.from, road.to].into_iter().zip(road.course.ends()));
             let mut others = ends.filter(|(id, _)| !junctions.contains_key(id));
-            motion.is_rigid()
+            motion.without_scale().max_residual(&anchors) <= ROUNDING_MM
                 || anchors.iter().map(|(was, _)| was).collect::<FxHashSet<_>>().len() > 2
                 || others.any(|(id, was)| graph.nodes().get(&id).is_some_and(|&now| fits(motion, &[(was, now)])))
         };
         let motion = Affine::fit_similarity(&anchors)
-            .filter(|motion| has_moved && fits(motion, &anchors) && is_confirmed(motion));
+            .filter(|motion| has_moved(motion) && fits(motion, &anchors) && is_confirmed(motion));
         let swing = motion.is_none().then(|| swing(&anchors)).flatten();
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
         Self { roads, anchors, motion: motion.or(swing), is_swing: swing.is_some() }

@@ -2,23 +2,30 @@
 
 use std::sync::Arc;
 
-use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
+use super::PendingChanges;
 use super::area_set::AreaSet;
 use crate::city::transaction::Transaction;
-use crate::city::{Asset, Block};
-use crate::id::Id;
+use crate::city::{Block, Settings};
 use crate::parallel;
 
 impl Transaction<'_> {
-    /// Updates the buildings under every layer, stroke or terrain that differs from `old_assets`.
-    pub(super) fn apply_layer_changes(&mut self, old_assets: &OrdMap<Id, Asset>) {
-        let changed_areas = old_assets.diff(&self.city.assets).map(|change| match change {
+    /// Updates the buildings under every layer, stroke or terrain that has changed.
+    pub(super) fn apply_layer_changes(&mut self, pending: &PendingChanges) {
+        let changed_areas = pending.old_assets.diff(&self.city.assets).map(|change| match change {
             DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.affected_area(),
             DiffItem::Update { old: (_, old), new: (_, new) } => old.affected_area().union(new.affected_area()),
         });
-        let blocks = AreaSet::new(changed_areas).blocks_in(&self.city);
+        // A height layer is read in floors of the lot's own period, whose style may differ from that of its block.
+        let floor_heights = |settings: &Settings| {
+            let styles = settings.periods.iter().map(|period| period.style.floor_height);
+            Vec::from_iter(styles.chain([settings.style.floor_height]))
+        };
+        let (old, new) = (floor_heights(&pending.old_settings), floor_heights(&self.city.settings));
+        let has_new_floor_height = old.len() > 1 && old.len() == new.len() && old != new;
+        let everywhere = has_new_floor_height.then(|| self.city.bounds());
+        let blocks = AreaSet::new(changed_areas.chain(everywhere)).blocks_in(&self.city);
         if blocks.is_empty() {
             return;
         }

@@ -48,6 +48,7 @@ mod parcel_builder;
 mod pending;
 mod plan;
 mod planner;
+mod repetition;
 mod site;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -59,6 +60,7 @@ pub(super) use self::pending::PendingChanges;
 use self::plan::Plan;
 use self::planner::Planner;
 pub(super) use self::planner::RevertedParcels;
+pub(super) use self::repetition::DerivationCounts;
 use self::site::{Site, SiteFinder};
 use super::transaction::Transaction;
 use super::{Block, Fallback};
@@ -84,7 +86,7 @@ impl Transaction<'_> {
         if !region.is_empty() {
             self.derive_region(&region, &pending)?;
         }
-        self.apply_layer_changes(&pending.old_assets);
+        self.apply_layer_changes(&pending);
         Ok(())
     }
 
@@ -95,6 +97,7 @@ impl Transaction<'_> {
         let [before, after] =
             affected_land(region, [(&pending.old_graph, &*pending.old_settings), (&graph, &*settings)]);
         let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before);
+        (0..ancestry.ancestors.len()).try_for_each(|ancestor| self.derivations.add(ancestry.block(ancestor)))?;
 
         let found = SiteFinder { city: &self.city, pending, ancestry: &ancestry }.find(&after);
         self.record_fallbacks(found.fallbacks);

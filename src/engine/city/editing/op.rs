@@ -42,7 +42,7 @@ pub enum Op {
     SetAttributes { kind: Kind, id: Id, values: BTreeMap<String, Value> },
     /// Pins or unpins a parcel. An edit that would take land from a pinned parcel is rejected.
     PinParcel { parcel: Id, is_pinned: bool },
-    /// Splits a parcel along the line through two points. The larger part keeps the ID.
+    /// Splits a parcel along the line through two points. The largest part keeps the ID.
     SplitParcel { parcel: Id, line: [Point; 2] },
     /// Merges parcels of one block. The result has the ID of the first.
     MergeParcels(Vec<Id>),

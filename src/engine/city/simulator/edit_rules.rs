@@ -50,15 +50,20 @@ fn lost_attributes_are_reported(difference: &Difference) -> CheckResult {
     Ok(())
 }
 
-/// A whole block may be as thin as the roads leave it, and the land around a pinned parcel as thin as that leaves it.
+/// The land around a pinned parcel may be as thin as that parcel leaves it.
 fn no_slivers_are_made(before: &City, after: &City) -> CheckResult {
-    for block in changed_blocks(after, before).filter(|block| block.parcels.len() > 1 && !block.has_pinned_parcels()) {
+    for block in changed_blocks(after, before).filter(|block| !block.has_pinned_parcels()) {
         for parcel in block.parcels.iter().filter(|parcel| !parcel.is_handmade) {
             let area = parcel.polygon.area_m2();
             let width = 2e3 * area / parcel.polygon.edges().map(Segment::length).sum::<f64>();
-            // The strips along reserves may be narrow.
-            let min_width =
-                if parcel.role == Role::Open && block.reserves != 0 || parcel.park.is_some() { 0.45 } else { 1.0 };
+            // A median, a park or a strip along a reserve may be narrow.
+            let min_width = if parcel.role == Role::Open && (block.reserves != 0 || block.parcels.len() == 1)
+                || parcel.park.is_some()
+            {
+                0.45
+            } else {
+                1.0
+            };
             let is_old = || {
                 let old = before.find_parcel(parcel.id).map(|(_, old)| old.polygon.area_m2());
                 old.map_or(parcel.born <= before.revision(), |old| area >= 0.998 * old)

@@ -7,7 +7,7 @@ use geo::{Contains, Validation};
 use crate::blocks::{ChangedRegion, affected_land, land_of};
 use crate::city::{Block, City, Entity, Query};
 use crate::geometry::overlay::shared_area;
-use crate::geometry::{Polygon, Segment};
+use crate::geometry::{Plot, Polygon, Segment};
 use crate::parcels::Role;
 use crate::roads::RoadGraph;
 
@@ -68,7 +68,15 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();
     found.sort();
-    ensure!(expected == found, "{} blocks, but {} from scratch, or other ones", found.len(), expected.len());
+    let stale =
+        city.blocks.values().filter(|block| !expected.contains(&block.land)).map(|block| (block.run, block.polygon()));
+    let missing = lands.iter().filter(|land| !found.contains(&Block::fingerprint_of(land))).map(Plot::polygon);
+    ensure!(
+        expected == found,
+        "stale blocks {:?}, and missing ones {:?}",
+        Vec::from_iter(stale),
+        Vec::from_iter(missing)
+    );
     for block in city.blocks.values().filter(|block| !block.has_own_style) {
         ensure!(
             block.style == *city.settings.style_at(block.interior_point, block.year),

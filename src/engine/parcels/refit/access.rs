@@ -9,6 +9,8 @@ use crate::parcels::style::Style;
 
 /// The frontage that the lot is given, and that its neighbour must keep. It leaves a margin for the next edit.
 const RESTORED_FRONTAGE_MM: f64 = 1.5 * MIN_FRONTAGE_MM;
+/// The end of a cut may snap to a vertex, and so lose this much frontage.
+const ROUNDING_MM: f64 = 200.0;
 /// A lot that is further than this from the new frontage has really lost its street.
 const MAX_REACH_MM: f64 = 10_000.0;
 /// The neighbour gives up no more than this share of its area.
@@ -22,19 +24,44 @@ impl LayoutBuilder {
     ///
     /// The lot lines around a dead end converge on a few metres of kerb, so the smallest move of the road would
     /// otherwise leave some of those lots landlocked.
-    pub(super) fn borrow_frontage(&mut self, face: FaceId, may_give: impl Fn(FaceState) -> bool) {
-        let (plot, mut rim) = (self.partition.plot(face), FaceBoundary::default());
-        for (neighbour, _) in self.partition.neighbours(face) {
-            if self.usage(neighbour) != FaceUse::Finished || !may_give(self.states[neighbour as usize]) {
-                continue;
-            }
-            self.partition.read_boundary(neighbour, &mut rim);
-            if let Some(chord) = wedge_for(&plot, &rim) {
-                let wedge = self.partition.divide(neighbour, &rim, &chord);
-                self.set_state(wedge, FaceState::FREE);
-                return self.partition.merge(face, &[wedge]);
+    pub(super) fn borrow_frontage(&mut self, face: FaceId, may_give: &dyn Fn(FaceState) -> bool) {
+        if self.take_wedge(face, RESTORED_FRONTAGE_MM, may_give) {
+            return;
+        }
+        // The neighbours may have none to spare, until they borrow some themselves.
+        for neighbour in self.lenders(face, may_give) {
+            let is_near = |(edge, is_street): &(Segment, bool)| {
+                *is_street && self.partition.plot(face).polygon().clearance(edge.a) >= -MAX_REACH_MM
+            };
+            if self.partition.edges_around(&[neighbour]).iter().any(is_near)
+                && self.take_wedge(neighbour, 2.0 * RESTORED_FRONTAGE_MM + ROUNDING_MM, may_give)
+                && self.take_wedge(face, RESTORED_FRONTAGE_MM, may_give)
+            {
+                return;
             }
         }
+    }
+
+    /// Brings a face's frontage up to `frontage_mm`, and returns whether that was possible.
+    fn take_wedge(&mut self, face: FaceId, frontage_mm: f64, may_give: &dyn Fn(FaceState) -> bool) -> bool {
+        let (plot, mut rim) = (self.partition.plot(face), FaceBoundary::default());
+        let wanted = frontage_mm - plot.frontage();
+        for neighbour in self.lenders(face, may_give).into_iter().filter(|_| wanted > 0.0) {
+            self.partition.read_boundary(neighbour, &mut rim);
+            if let Some(chord) = wedge_for(&plot.polygon(), wanted, &rim) {
+                let wedge = self.partition.divide(neighbour, &rim, &chord);
+                self.set_state(wedge, FaceState::FREE);
+                self.partition.merge(face, &[wedge]);
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Returns the lots beside a face that may be changed for its sake.
+    fn lenders(&self, face: FaceId, may_give: &dyn Fn(FaceState) -> bool) -> Vec<FaceId> {
+        let neighbours = self.partition.neighbours(face).into_iter().map(|(neighbour, _)| neighbour);
+        neighbours.filter(|&lot| self.usage(lot) == FaceUse::Finished && may_give(self.states[lot as usize])).collect()
     }
 
     /// Frees lots beside the free land that has too little frontage to be subdivided, as happens when a road is
@@ -44,19 +71,17 @@ impl LayoutBuilder {
         &mut self,
         style: &Style,
         cores: &[Point],
-        may_free: impl Fn(FaceState) -> bool,
+        may_free: &dyn Fn(FaceState) -> bool,
     ) {
         let limits = style.limits();
         for face in self.faces_with(FaceUse::Free) {
             let plot = self.partition.plot(face);
-            let (polygon, mut lots) =
-                (plot.polygon(), Vec::from_iter(self.partition.neighbours(face).into_iter().map(|(other, _)| other)));
-            if cores.iter().any(|&inside| polygon.contains(inside))
-                || lots.iter().any(|&other| self.usage(other) == FaceUse::Open)
-            {
+            let (polygon, lots) = (plot.polygon(), self.lenders(face, may_free));
+            let borders_open_land =
+                self.partition.neighbours(face).iter().any(|&(other, _)| self.usage(other) == FaceUse::Open);
+            if borders_open_land || cores.iter().any(|&inside| polygon.contains(inside)) {
                 continue;
             }
-            lots.retain(|&other| self.usage(other) == FaceUse::Finished && may_free(self.states[other as usize]));
             let is_pocket = plot.area() <= MAX_POCKET_LOTS * limits.max_area;
             if is_pocket && plot.frontage() < MIN_FRONTAGE_MM && !is_scrap(&plot, style) {
                 let distance_to_street = |lot: FaceId| {
@@ -78,14 +103,13 @@ impl LayoutBuilder {
 }
 
 /// Finds the chord that cuts the wedge off a neighbour, as the second of its halves.
-fn wedge_for(lot: &Plot, neighbour: &FaceBoundary) -> Option<Chord> {
-    let (polygon, edges) = (lot.polygon(), Vec::from_iter(neighbour.edges()));
-    let is_shared = |edge: Segment| polygon.edges().any(|side| side == edge.reversed());
-    let wanted = RESTORED_FRONTAGE_MM - lot.frontage();
+fn wedge_for(lot: &Polygon, frontage_mm: f64, neighbour: &FaceBoundary) -> Option<Chord> {
+    let edges = Vec::from_iter(neighbour.edges());
+    let is_shared = |edge: Segment| lot.edges().any(|side| side == edge.reversed());
     let backwards = Vec::from_iter(edges.iter().rev().map(|&(edge, is_street)| (edge.reversed(), is_street)));
     let [forwards, backwards] = [(&edges, false), (&backwards, true)].map(|(edges, is_backwards)| {
         let is_lot_line = |edge: Segment| is_shared(if is_backwards { edge.reversed() } else { edge });
-        let (rear, front) = new_lot_line(edges, is_lot_line, wanted, &polygon)?;
+        let (rear, front) = new_lot_line(edges, is_lot_line, frontage_mm, lot)?;
         let Chord { ends: [first, second] } =
             neighbour.chord(Segment::new(rear, front).at(0.5), (front - rear).unit())?;
         (first.point == rear).then_some(Chord { ends: if is_backwards { [first, second] } else { [second, first] } })

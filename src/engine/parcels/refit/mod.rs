@@ -84,9 +84,10 @@ pub(crate) fn refit_layout(
     let reopened_cores = assign_faces(&mut builder, formers, reserved_land, style);
     builder.merge_adjacent(FaceUse::Free);
     if !style.allows_interior_parcels() {
-        builder.free_lots_for_access(style, &reopened_cores, |state| is_generated_lot(state, formers));
+        builder.free_lots_for_access(style, &reopened_cores, &|state| is_generated_lot(state, formers));
     }
-    builder.open_cores(land, &remaining_cores(&builder, style, &reopened_cores))?;
+    free_restyled_lots(&mut builder, formers, style);
+    builder.open_cores(&remaining_cores(&builder, style, &reopened_cores))?;
     let subdivision = builder.subdivide(land, style, seed);
     tidy_changed_parcels(&mut builder, formers, style);
     Some(Layout { fell_back: subdivision.fell_back, ..builder.into_layout(subdivision.method) })
@@ -127,7 +128,7 @@ fn assign_faces(
         }
     }
     for (index, face) in cut_off.into_iter().filter(|&(_, face)| !is_scrap(&plots[&face], style)) {
-        builder.borrow_frontage(face, |state| is_generated_lot(state, formers));
+        builder.borrow_frontage(face, &|state| is_generated_lot(state, formers));
         if formers[index].survives_as(&builder.partition.plot(face), style) {
             builder.set_state(face, FaceState { usage: FaceUse::Finished, former_index: Some(index) });
         }
@@ -138,6 +139,34 @@ fn assign_faces(
 /// Whether a face continues a lot that no user has shaped or made a park.
 fn is_generated_lot(state: FaceState, formers: &[FormerParcel]) -> bool {
     state.former_index.is_some_and(|index| !formers[index].is_handmade && !formers[index].is_park)
+}
+
+/// Frees the lots that break the limits of an adjusted style. Those that stand side by side on a street are subdivided
+/// together. Lots that are back to back stay apart, so that their rear line is kept.
+fn free_restyled_lots(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
+    let is_outside_limits = |&face: &FaceId| {
+        let state = builder.states[face as usize];
+        let breaks = |index: usize| formers[index].breaks_new_limits(|| builder.partition.plot(face), style);
+        is_generated_lot(state, formers) && state.former_index.is_some_and(breaks)
+    };
+    let freed = Vec::from_iter(builder.faces_with(FaceUse::Finished).into_iter().filter(is_outside_limits));
+    freed.iter().for_each(|&face| builder.set_state(face, FaceState::FREE));
+
+    let partition = &mut builder.partition;
+    let kerb_points = |partition: &Partition, face: FaceId| -> FxHashSet<Point> {
+        partition.plot(face).street_edges().flat_map(|edge| [edge.a, edge.b]).collect()
+    };
+    for &face in &freed {
+        while partition.has_face(face) {
+            let kerb = kerb_points(partition, face);
+            let mut neighbours = partition.neighbours(face).into_iter().map(|(other, _)| other);
+            let is_next_door = |other: &FaceId| {
+                freed.binary_search(other).is_ok() && !kerb.is_disjoint(&kerb_points(partition, *other))
+            };
+            let Some(other) = neighbours.find(is_next_door) else { break };
+            partition.merge(face, &[other]);
+        }
+    }
 }
 
 /// Returns the parts of the reopened cores that their new frontage does not reach. Deriving those from the whole block

@@ -42,8 +42,7 @@ impl FormerParcel {
             _ if self.is_park && now.area > MIN_PARK_AREA_RATIO * self.area => true,
             Role::Open => self.stays_open(face, &now, style),
             _ if has_shrunk && (now.area < MIN_LOT_AREA_MM2 || now.mean_width() < MIN_LOT_WIDTH_MM) => false,
-            _ if self.is_handmade => self.is_recognisable(&now) || self.is_still_usable(&now, style),
-            _ => self.is_still_usable(&now, style) && !self.breaks_new_limits(&now, style),
+            _ => self.is_still_usable(&now, style) || (self.is_handmade && self.is_recognisable(&now)),
         }
     }
 
@@ -92,8 +91,9 @@ impl FormerParcel {
     }
 
     /// Whether the lot is outside a limit that the change of style has tightened.
-    fn breaks_new_limits(&self, now: &ShapeMetrics, style: &Style) -> bool {
+    pub(super) fn breaks_new_limits(&self, face: impl FnOnce() -> Plot, style: &Style) -> bool {
         let Some(old_style) = &self.restyled_from else { return false };
+        let now = ShapeMetrics::of(&face());
         let (old, new) = (old_style.limits(), style.limits());
         let is_large_parcel = style.large_share > 0.0 && now.area > old.max_area;
         let exceeds = |value: f64, old_max: f64, max: f64| !is_large_parcel && max < old_max && value > max;

@@ -10,7 +10,7 @@ use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
 use crate::city::derive::site::Site;
 use crate::city::{Block, Parcel};
 use crate::geometry::Affine;
-use crate::parcels::{FormerParcel, Layout, Method, Style, refit_layout};
+use crate::parcels::{FormerParcel, Layout, Method, Style, has_core, refit_layout};
 
 /// A block that was scaled is carried over only if this share of its parcels survives.
 const MIN_KEPT_SHARE_IF_MOVED: f64 = 0.6;
@@ -56,16 +56,20 @@ impl<'a> CarryOver<'a> {
     fn new(planner: &Planner<'a>, site: &'a Site, seed: u64) -> Self {
         let ancestry = planner.ancestry;
         let has_pins = planner.ancestor_blocks(site).any(|block| block.has_pinned_parcels());
-        let continues = |block: &Block, test: fn(&Style, &Style) -> bool| {
-            site.continues_style_of(block, &planner.city.settings, test)
-        };
         let moved = |ancestor: usize| {
             let block = ancestry.block(ancestor);
-            let is_restyled = !continues(block, Style::subdivides_like);
+            let is_restyled = !site.continues_style_of(block, &planner.city.settings, Style::subdivides_like);
             MovedBlock { block, motion: ancestry.parcel_motion(ancestor), is_restyled }
         };
         let ancestors: Vec<MovedBlock> = site.ancestors.iter().map(|part| moved(part.ancestor)).collect();
-        let is_compatible = |old: &MovedBlock| continues(old.block, Style::is_close_to);
+        let is_compatible = |old: &MovedBlock| {
+            // The lot depth sets the rear line of every lot that backs onto a core.
+            let moves_rear_lines = || {
+                old.block.style.lot_depth != site.style.lot_depth
+                    && [&old.block.style, &site.style].iter().any(|style| has_core(&site.land, style))
+            };
+            !old.is_restyled || (old.block.style.is_close_to(&site.style) && !moves_rear_lines())
+        };
         Self {
             site,
             seed,

@@ -11,7 +11,7 @@ use super::Planner;
 use super::full_carry_over::{MovedBlock, Selection, carry_blocks};
 use super::partial_carry_over::MIN_PARCELS_IN_LARGE_BLOCK;
 use crate::city::derive::plan::{NewLayout, PlannedLayout};
-use crate::city::derive::site::Site;
+use crate::city::derive::site::{AncestorShare, Site};
 use crate::city::editing::past_layout::style_fingerprint;
 use crate::city::{Block, Parcel, PastLayout, RecordTable};
 use crate::error::{Error, Result};
@@ -24,8 +24,8 @@ const PAST_OUTLINE_TOLERANCE_MM: i32 = 60;
 const UNCHANGED_TOLERANCE_MM: i32 = 30;
 /// The tolerance is smaller for a roadside block, which may touch another block and must not overlap it.
 const UNCHANGED_ROADSIDE_TOLERANCE_MM: i32 = 3;
-/// Rounding changes the area of a pinned parcel by less than this fraction.
-const SAME_AREA_RATIO: f64 = 1e-3;
+/// A past layout must have each pinned parcel this close to where it belongs now.
+const PINNED_TOLERANCE_MM: f64 = 5.0;
 
 /// A block from the city's history that fits a site.
 struct PastMatch {
@@ -140,18 +140,23 @@ impl Planner<'_> {
     /// Whether a past block has all the pinned and handmade parcels that are on the site now, and the same parks.
     fn preserves_customisations(&self, site: &Site, past: &Block) -> bool {
         let polygon = site.land.polygon();
-        let is_preserved = |current: &Parcel| match past.parcel(current.id) {
+        let is_preserved = |current: &Parcel, motion: Affine| match past.parcel(current.id) {
             Some(old) if old.chosen_park() != current.chosen_park() => false,
             _ if !current.is_customised() => true,
             Some(old) => {
-                // The areas are compared, because the parcel may have been moved with its block.
-                let has_same_area = || (old.polygon.area() / current.polygon.area() - 1.0).abs() < SAME_AREA_RATIO;
-                old.is_handmade == current.is_handmade && (!current.is_pinned || old.is_pinned && has_same_area())
+                let is_in_place = || {
+                    let moved = current.polygon.map(|point| motion.apply(point).point());
+                    old.polygon.coincides_with(&moved, PINNED_TOLERANCE_MM)
+                };
+                old.is_handmade == current.is_handmade && (!current.is_pinned || old.is_pinned && is_in_place())
             }
             // If the ancestor was split, the parcel may lie on another site.
             None => site.context.predecessor.is_none() && !polygon.contains(current.polygon.interior_point()),
         };
-        self.ancestor_blocks(site).flat_map(|block| &block.parcels).all(is_preserved)
+        site.ancestors.iter().all(|&AncestorShare { ancestor, .. }| {
+            let motion = self.ancestry.parcel_motion(ancestor);
+            self.ancestry.block(ancestor).parcels.iter().all(|parcel| is_preserved(parcel, motion))
+        })
     }
 }
 
