@@ -119,7 +119,7 @@ pub struct TrainArgs {
         value_parser = clap::value_parser!(u32).range(1..=1_000_000)
     )]
     blocks: u32,
-    /// The number of passes over the training data
+    /// The number of training epochs
     #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u32).range(1..=1_000))]
     epochs: u32,
     /// The random seed

@@ -2,11 +2,11 @@
 
 use super::Face;
 use super::frontage::Kerbs;
+use super::stretches::{RoadStretch, stretches_touching};
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
-use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, Segment};
-use crate::roads::Road;
+use crate::geometry::{ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment};
 use crate::sorting::StableSort;
 
 /// The maximum distance between a rounded kerb and the true arc. A smaller value would only add vertices.
@@ -30,7 +30,12 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
             walk.steps.iter().map(|step| (step.point, step.road.profile.half_width())).collect();
         steps = drop_flat_vertices(&steps, SIMPLIFY_MM);
         rings.push(raw_offset(&steps, Join::Round { excess_mm: ARC_EXCESS_MM }));
-        rings.extend(walk.overhanging.iter().map(|road| overhang(road)));
+        if !walk.overhanging.is_empty() {
+            // An edit to a distant part of such a road does not derive this face again, so that part must not even
+            // affect its rounding.
+            let edges = ChainTree::new(walk.edges().map(Segment::bounds));
+            rings.extend(walk.overhanging.iter().flat_map(|road| stretches_touching(road, &edges)).map(overhang));
+        }
     }
     let is_large = |polygon: &Polygon| {
         let perimeter: f64 = polygon.edges().map(Segment::length).sum();
@@ -54,6 +59,6 @@ pub(crate) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Poin
 }
 
 /// Returns the surface of an overhanging road. Its ends are square, so that it does not bulge past a T-junction.
-fn overhang(road: &Road) -> Vec<Point> {
-    surface(&road.course.points, road.profile.half_width() - OVERHANG_INSET_MM, Join::Butt { excess_mm: ARC_EXCESS_MM })
+fn overhang(RoadStretch { road, points, .. }: RoadStretch) -> Vec<Point> {
+    surface(points, road.profile.half_width() - OVERHANG_INSET_MM, Join::Butt { excess_mm: ARC_EXCESS_MM })
 }

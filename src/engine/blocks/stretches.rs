@@ -42,18 +42,22 @@ pub(super) fn stretches_near<'g>(
     is_wanted: impl Fn(&Road) -> bool,
 ) -> Vec<RoadStretch<'g>> {
     let boxes = ChainTree::new(run.boxes.iter().copied());
+    let roads = graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land() && is_wanted(road));
+    roads.flat_map(|road| stretches_touching(road, &boxes)).collect()
+}
+
+/// Returns the stretches of a road whose surfaces may overlap any of some boxes.
+pub(super) fn stretches_touching<'g>(road: &'g Road, boxes: &ChainTree) -> Vec<RoadStretch<'g>> {
+    let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
+    let (near, mut first): (Vec<bool>, usize) = (road.segments().map(is_near).collect(), 0);
     let mut stretches = Vec::new();
-    for road in graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land() && is_wanted(road)) {
-        let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
-        let (near, mut first): (Vec<bool>, usize) = (road.segments().map(is_near).collect(), 0);
-        for group in near.chunk_by(bool::eq) {
-            if group[0] {
-                let points = &road.course.points[first..=first + group.len()];
-                let bounds = Bounds::around(points.iter().copied()).grown(road.reach_mm());
-                stretches.push(RoadStretch { road, points, bounds });
-            }
-            first += group.len();
+    for group in near.chunk_by(bool::eq) {
+        if group[0] {
+            let points = &road.course.points[first..=first + group.len()];
+            let bounds = Bounds::around(points.iter().copied()).grown(road.reach_mm());
+            stretches.push(RoadStretch { road, points, bounds });
         }
+        first += group.len();
     }
     stretches
 }

@@ -15,8 +15,12 @@ const SLIVER_WIDTH_MM: f64 = 500.0;
 /// Leftover land is too small to be an open parcel below this area or width, unless the style has smaller lots.
 const MIN_OPEN_AREA_MM2: f64 = 200.0 * MM2_PER_M2;
 const MIN_OPEN_WIDTH_MM: f64 = 7_000.0;
+/// Wider land is still a ribbon up to this width, if its perimeter is this multiple of the width. That makes it about
+/// four times as long as it is wide.
+const MAX_RIBBON_WIDTH_MM: f64 = 11_000.0;
+const MIN_RIBBON_PERIMETER_RATIO: f64 = 12.0;
 /// A longer cut would run along a thin face, rather than across it.
-const MAX_CUT_MM: f64 = 12_000.0;
+const MAX_CUT_MM: f64 = 16_000.0;
 /// Part of a parcel is a limb if it is narrower than this, and than half of the style's minimum width.
 const MAX_LIMB_WIDTH_MM: f64 = 4_500.0;
 /// A limb's perimeter is at least this multiple of its width at the base, which makes it twice as long as it is wide.
@@ -36,6 +40,13 @@ pub(super) fn is_scrap(land: &Plot, style: &Style) -> bool {
     // The thresholds stay below the size of any core or patio that the style can produce.
     let min_area = if style.method == Method::Offset { 0.0 } else { MIN_OPEN_AREA_MM2.min(limits.min_area) };
     is_sliver(land) || land.area() < min_area || ribbon_width(land) < MIN_OPEN_WIDTH_MM.min(limits.reach - limits.depth)
+}
+
+/// Whether land is thin, or is long and no wider than a narrow lot.
+pub(super) fn is_ribbon(land: &Plot) -> bool {
+    let width = ribbon_width(land);
+    width <= MIN_OPEN_WIDTH_MM
+        || (width <= MAX_RIBBON_WIDTH_MM && land.perimeter() >= MIN_RIBBON_PERIMETER_RATIO * width)
 }
 
 /// Returns the mean width of long land, however it bends.
@@ -106,7 +117,7 @@ impl LayoutBuilder {
     }
 
     /// Whether a face lies mainly beside a reserve or a pinned parcel, so that no lot can take it in a useful shape.
-    fn is_verge(&self, face: FaceId) -> bool {
+    pub fn is_verge(&self, face: FaceId) -> bool {
         let neighbours = self.partition.neighbours(face);
         let length = |wanted: bool| -> f64 {
             neighbours.iter().filter(|&&(other, _)| self.can_absorb(other) == wanted).map(|&(_, length)| length).sum()
@@ -138,7 +149,7 @@ impl LayoutBuilder {
         let (mut pieces, mut rim) = (vec![face], FaceBoundary::default());
         self.partition.read_boundary(face, &mut rim);
         // Cutting wider land from all sides would give its neighbours jagged boundaries.
-        if rim.has_holes() || ribbon_width(&self.partition.plot(face)) > MIN_OPEN_WIDTH_MM {
+        if rim.has_holes() || !is_ribbon(&self.partition.plot(face)) {
             return pieces;
         }
         for line in self.partition.edges_ending_at(face) {

@@ -99,7 +99,7 @@ impl Transaction<'_> {
         let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before);
         (0..ancestry.ancestors.len()).try_for_each(|ancestor| self.derivations.add(ancestry.block(ancestor)))?;
 
-        let found = SiteFinder { city: &self.city, pending, ancestry: &ancestry }.find(&after);
+        let found = SiteFinder::new(&self.city, pending, &ancestry).find(&after);
         self.record_fallbacks(found.fallbacks);
         check_parcel_count(found.sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
 

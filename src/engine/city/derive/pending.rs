@@ -88,6 +88,12 @@ impl PendingChanges {
         self.reverted_blocks.is_some()
     }
 
+    /// Whether this is a revert of a commit that did not change a block. Such a block stays in place if its land does,
+    /// even if moving the junctions back seems to move it.
+    pub(super) fn is_outside_revert(&self, block: &Block) -> bool {
+        self.reverted_blocks.as_ref().is_some_and(|ids| !ids.contains(&block.id))
+    }
+
     /// Returns the region in which blocks must be derived again.
     pub(super) fn changed_region(&self, city: &City) -> ChangedRegion {
         let (old, new) = (&*self.old_settings, &*city.settings);

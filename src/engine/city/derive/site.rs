@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::PendingChanges;
 use super::ancestry::Ancestry;
 use crate::blocks::{AffectedLand, Face, land_of};
@@ -107,9 +109,11 @@ pub(super) struct FoundSites {
 }
 
 pub(super) struct SiteFinder<'a> {
-    pub city: &'a City,
-    pub pending: &'a PendingChanges,
-    pub ancestry: &'a Ancestry,
+    city: &'a City,
+    pending: &'a PendingChanges,
+    ancestry: &'a Ancestry,
+    /// In a revert, the ancestors that the reverted commit did not change, by the fingerprint of their land.
+    outside_revert: FxHashMap<u128, usize>,
 }
 
 /// The land of one face or run, which may be in several pieces.
@@ -118,7 +122,18 @@ struct LandGroup {
     context: SiteContext,
 }
 
-impl SiteFinder<'_> {
+impl<'a> SiteFinder<'a> {
+    pub fn new(city: &'a City, pending: &'a PendingChanges, ancestry: &'a Ancestry) -> Self {
+        let blocks = (0..ancestry.ancestors.len()).map(|ancestor| (ancestry.block(ancestor), ancestor));
+        let outside = blocks.filter(|(block, _)| pending.is_outside_revert(block));
+        Self {
+            city,
+            pending,
+            ancestry,
+            outside_revert: outside.map(|(block, ancestor)| (block.land, ancestor)).collect(),
+        }
+    }
+
     /// Finds the sites in the faces and runs that are affected after the edit.
     pub fn find(&self, affected: &AffectedLand) -> FoundSites {
         let groups = self.land_groups(affected);
@@ -186,7 +201,8 @@ impl SiteFinder<'_> {
             fingerprints.contains(&ancestry.block(ancestor).land) && !ancestry.has_moved(ancestor)
         };
 
-        if let Some(&unchanged) = candidates.iter().find(|&&ancestor| still_has_land(ancestor, &[fingerprint])) {
+        let unchanged = || candidates.iter().find(|&&ancestor| still_has_land(ancestor, &[fingerprint]));
+        if let Some(&unchanged) = self.outside_revert.get(&fingerprint).or_else(unchanged) {
             return sole_ancestor(unchanged);
         }
 

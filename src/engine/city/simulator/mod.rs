@@ -1,6 +1,6 @@
 //! Runs seeded random edits by two authors, and checks the whole city after each.
 //!
-//! `PLATBOOK_SEEDS=0..500` runs other seeds. A failure prints its seed and the event.
+//! `PLATBOOK_SEEDS=0..500` runs other seeds. A failure prints its seed and the actions that led to it.
 
 mod edit_rules;
 mod edits;
@@ -30,6 +30,7 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
     match database.submit("sim", request) {
         Ok(receipt) => {
             let after = receipt.difference.after();
+            println!("seed {seed}, revision {}: {:?}", after.revision(), request.action);
             if let Err(violation) =
                 invariants::check(&before, after).and_then(|()| edit_rules::check(&request.action, &receipt))
             {

@@ -4,7 +4,7 @@ use crate::geometry::partition::{Chord, FaceBoundary, FaceId};
 use crate::geometry::{Plot, Point, Polygon, Segment};
 use crate::parcels::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use crate::parcels::shape_metrics::MIN_FRONTAGE_MM;
-use crate::parcels::slivers::is_scrap;
+use crate::parcels::slivers::{is_ribbon, is_scrap};
 use crate::parcels::style::Style;
 
 /// The frontage that the lot is given, and that its neighbour must keep. It leaves a margin for the next edit.
@@ -83,7 +83,10 @@ impl LayoutBuilder {
                 continue;
             }
             let is_pocket = plot.area() <= MAX_POCKET_LOTS * limits.max_area;
-            if is_pocket && plot.frontage() < MIN_FRONTAGE_MM && !is_scrap(&plot, style) {
+            let is_landlocked_pocket = is_pocket && plot.frontage() < MIN_FRONTAGE_MM && !is_scrap(&plot, style);
+            if is_landlocked_pocket && is_ribbon(&plot) {
+                self.dissolve(face, style);
+            } else if is_landlocked_pocket {
                 let distance_to_street = |lot: FaceId| {
                     let streets = self.partition.edges_around(&[lot]).into_iter().filter(|&(_, is_street)| is_street);
                     streets.map(|(edge, _)| -polygon.clearance(edge.at(0.5).point())).fold(f64::MAX, f64::min)

@@ -2,34 +2,34 @@
 //! street.
 //!
 //! The old lot lines stay in place, and are shortened or extended to meet the new outline ([`lines`]). Only land whose
-//! parcel is no longer usable ([`survival`]) is subdivided again. The parcels that have changed are then tidied, so
+//! parcel is no longer usable ([`survival`]) is subdivided again. The parcels that have changed are then tidied ([`tidying`]), so
 //! that faults do not accumulate over many edits.
 
 mod access;
 mod lines;
 mod survival;
+mod tidying;
 
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::lines::fitted_lines;
+use self::tidying::tidy_changed_parcels;
 use super::block_core::cores;
 use super::layout::{Layout, Role, is_unbuildable};
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use super::reserves::{Cover, ReservedLand};
 use super::shape_metrics::MIN_FRONTAGE_MM;
-use super::slivers::{is_scrap, is_sliver};
+use super::slivers::is_scrap;
 use super::style::Style;
 use crate::geometry::overlay::intersection;
 use crate::geometry::partition::{FaceId, Partition};
-use crate::geometry::{Bounds, Plot, Point, Polygon, PolygonIndex};
+use crate::geometry::{Plot, Point, Polygon, PolygonIndex};
 
 /// An outline that passes this close to a pinned parcel is bent to follow it. Rounding can move a kerb that far, and
 /// trimming the parcel instead would let many small edits wear it away.
 const PIN_SNAP_MM: i32 = 40;
-/// A parcel is checked for limbs within this distance of its new vertices.
-const LIMB_SEARCH_MM: i32 = 30_000;
 
 /// A parcel of the previous layout, moved to the position that the edit gives it.
 pub(crate) struct FormerParcel {
@@ -179,32 +179,6 @@ fn remaining_cores(builder: &LayoutBuilder, style: &Style, reopened: &[Point]) -
         intersection(&rings, &plot.polygon().rings)
     };
     free.map(|face| builder.partition.plot(face)).filter(was_core).flat_map(within).collect()
-}
-
-/// Removes slivers, thin limbs and needless vertices among the parcels that are new or have gained vertices.
-fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
-    let is_flexible = |state: FaceState| matches!(state.usage, FaceUse::Finished | FaceUse::Open);
-    let new_vertices = |builder: &LayoutBuilder, face: FaceId| {
-        let state = Some(builder.states[face as usize]).filter(|&state| is_flexible(state))?;
-        let former = state.former_index.map(|index| &formers[index].polygon);
-        let known: FxHashSet<Point> = former.into_iter().flat_map(Polygon::points).collect();
-        let vertices = builder.partition.edges_around(&[face]).into_iter().map(|(edge, _)| edge.a);
-        Some(Bounds::around(vertices.filter(|vertex| !known.contains(vertex)))).filter(|area| *area != Bounds::EMPTY)
-    };
-    let changed: Vec<(FaceId, Bounds)> =
-        builder.partition.faces().filter_map(|face| Some((face, new_vertices(builder, face)?))).collect();
-    for &(face, area) in &changed {
-        if builder.states[face as usize].former_index.is_none_or(|index| !formers[index].is_handmade) {
-            match is_sliver(&builder.partition.plot(face)) {
-                true => builder.dissolve_sliver(face, style),
-                false => builder.trim_limbs(face, area.grown(LIMB_SEARCH_MM), style),
-            }
-        }
-    }
-    let LayoutBuilder { partition, states, .. } = builder;
-    for (face, _) in changed {
-        partition.remove_flat_vertices(face, |neighbour| is_flexible(states[neighbour as usize]));
-    }
 }
 
 /// Pairs the index of each former parcel with the largest face that lies inside it and has the same cover.

@@ -70,12 +70,10 @@ impl Planner<'_> {
     fn unchanged_block(&self, site: &Site) -> Option<&Arc<Block>> {
         let ancestor = site.ancestors.first()?.ancestor;
         let block = self.ancestry.block(ancestor);
-        // When a revert moves junctions back, they may seem to move a block that the reverted commit did not change.
-        let is_outside_revert = self.pending.reverted_blocks.as_ref().is_some_and(|ids| !ids.contains(&block.id));
         let tolerance = if block.run.is_some() { UNCHANGED_ROADSIDE_TOLERANCE_MM } else { UNCHANGED_TOLERANCE_MM };
         let is_unchanged = block.style == site.style
             && block.reserves == site.reserves.fingerprint
-            && (is_outside_revert || !self.ancestry.has_moved(ancestor))
+            && (self.pending.is_outside_revert(block) || !self.ancestry.has_moved(ancestor))
             && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, tolerance));
         is_unchanged.then_some(block)
     }
