@@ -22,7 +22,8 @@ fn style_at(town: &Town, x: f64, y: f64) -> Style {
     block.style().clone()
 }
 
-/// Checks that setting an attribute after `op` fails for exactly the parcels that `op` retires, and that there are some.
+/// Checks that setting an attribute after `op` fails for exactly the parcels that `op` retires, and that there are
+/// some.
 #[track_caller]
 fn assert_retired_parcels_are_refused(town: impl Fn() -> Town, op: impl Fn(&Town) -> Op) {
     let (alone, batched) = (town(), town());

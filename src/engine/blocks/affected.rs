@@ -50,19 +50,23 @@ struct OuterLoop<'g> {
     first_run: usize,
     locator: OnceLock<Locator>,
     /// The roads whose surfaces form its kerb.
-    kerb_roads: OnceLock<FxHashSet<Id>>,
+    kerb_roads: OnceLock<FxHashMap<Id, &'g Road>>,
 }
 
-impl OuterLoop<'_> {
+impl<'g> OuterLoop<'g> {
     fn surrounds(&self, point: Point) -> bool {
         self.locator.get_or_init(|| Locator::new(self.walk.edges())).surrounds(point)
     }
 
     /// Whether a road lies inside the loop, and its surface does not reach the land outside.
     fn hides(&self, road: &Road) -> bool {
-        let roads = || self.walk.steps.iter().map(|step| step.road).chain(self.walk.overhanging.iter().copied());
-        let kerb_roads = self.kerb_roads.get_or_init(|| roads().map(|road| road.id).collect());
-        !kerb_roads.contains(&road.id) && self.surrounds(road.segment(0).at(0.5).point())
+        !self.kerb_roads().contains_key(&road.id) && self.surrounds(road.segment(0).at(0.5).point())
+    }
+
+    fn kerb_roads(&self) -> &FxHashMap<Id, &'g Road> {
+        let roads = self.walk.steps.chunk_by(|a, b| std::ptr::eq(a.road, b.road)).map(|steps| steps[0].road);
+        self.kerb_roads
+            .get_or_init(|| roads.chain(self.walk.overhanging.iter().copied()).map(|road| (road.id, road)).collect())
     }
 }
 
@@ -107,8 +111,10 @@ pub(crate) fn affected_land<'g>(
 
     // A run's claim changes if the run or a road across it changes. Its land also changes if a neighbouring claim does.
     let mut changed_claims: Vec<Bounds> = Vec::new();
+    let [old_state, new_state] = &states;
+    let exposed_or_hidden = [old_state.kerbs_missing_from(new_state), new_state.kerbs_missing_from(old_state)].concat();
     for state in states.iter().filter(|state| !state.runs.is_empty()) {
-        let mut runs = state.index().touching(changed_region.areas.iter().flatten());
+        let mut runs = state.index().touching(changed_region.areas.iter().flatten().chain(&exposed_or_hidden));
         let is_changed = |run: &Run| old.contains(&run.fingerprint) != new.contains(&run.fingerprint);
         runs.extend((0..state.runs.len()).filter(|&run| is_changed(&state.runs[run])));
         changed_claims.extend(runs.into_iter().flat_map(|run| &state.runs[run].boxes));
@@ -210,6 +216,16 @@ impl<'g> AffectedLand<'g> {
         let roads: BTreeMap<Id, &Road> =
             near.filter(|road| road.takes_land()).map(|road| (road.id, road.as_ref())).collect();
         self.find_runs(&roads.into_values().collect::<Vec<_>>());
+    }
+
+    /// Returns the boxes around the unchanged roads that form an outer kerb here, but not in the other state. Opening
+    /// or closing a face exposes or hides its roads, however far they are from the edit.
+    fn kerbs_missing_from(&self, other: &Self) -> Vec<Bounds> {
+        let others: FxHashSet<&Id> = other.outer_loops.iter().flat_map(|outer| outer.kerb_roads().keys()).collect();
+        let roads = self.outer_loops.iter().flat_map(|outer| outer.kerb_roads().values());
+        let missing =
+            roads.filter(|road| !others.contains(&road.id) && other.tracer.graph.roads().contains_key(&road.id));
+        missing.flat_map(|road| road.segments().map(|segment| segment.bounds().grown(road.reach_mm()))).collect()
     }
 
     fn touched_outer_roads(&self) -> Vec<Bounds> {

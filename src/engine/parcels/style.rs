@@ -353,7 +353,8 @@ impl Style {
         *other == ignoring_the_rest
     }
 
-    /// Whether two styles differ so little that the lots of one can stay under the other, if they are within its limits.
+    /// Whether two styles differ so little that the lots of one can stay under the other, if they are within its
+    /// limits.
     pub(crate) fn is_close_to(&self, other: &Self) -> bool {
         const MAX_RATIO: f64 = 1.5;
         const MAX_IRREGULARITY_CHANGE: f64 = 0.101;

@@ -188,7 +188,8 @@ fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v
     response
 }
 
-/// Lists as many customised entities as fit in a response, the most affected first. It also returns how many do not fit.
+/// Lists as many customised entities as fit in a response, the most affected first. It also returns how many do not
+/// fit.
 fn customised_entities(difference: &Difference) -> (Vec<v1::EntityChange>, u64) {
     let mut changes: Vec<EntityChange> = difference.customised_entities().collect();
     changes.sort_by_key(|change| (change.dropped_keys.is_empty(), !change.is_retired));

@@ -16,8 +16,8 @@ use crate::roads::{Road, RoadGraph};
 const COMMON_MOTION_TOLERANCE_MM: f64 = 30.0;
 /// Rounding to the grid moves a junction by less than this.
 const ROUNDING_MM: f64 = 1.5;
-/// Lots turn with their street if its end swings further sideways than this, because it would leave most of them behind.
-/// Otherwise their lines stay in place.
+/// Lots turn with their street if its end swings further sideways than this, because it would leave most of them
+/// behind. Otherwise their lines stay in place.
 const MIN_SWING_MM: f64 = 40_000.0;
 
 /// A face of the road network, or a roadside run, as it was before the edit.
@@ -171,15 +171,14 @@ impl OldFace {
         let has_moved = |motion: &Affine| {
             Affine::IDENTITY.max_residual(&anchors) > 3.0 * motion.max_residual(&anchors).max(ROUNDING_MM)
         };
-        // Any move of two points is a similarity, so a third must confirm a change of scale. Otherwise, dragging one end
-        // of a straight road would slide every lot along it.
+        // Any move of two points is a similarity, so a third must confirm a change of scale. Otherwise, dragging one
+        // end of a straight road would slide every lot along it.
         let is_confirmed = |motion: &Affine| {
             let adjacent = junctions.keys().flat_map(|&id| old_graph.roads_at(id));
             let ends = adjacent.flat_map(|road| [road.from, road.to].into_iter().zip(road.course.ends()));
-            let mut others = ends.filter(|(id, _)| !junctions.contains_key(id));
-            motion.without_scale().max_residual(&anchors) <= ROUNDING_MM
-                || anchors.iter().map(|(was, _)| was).collect::<FxHashSet<_>>().len() > 2
-                || others.any(|(id, was)| graph.nodes().get(&id).is_some_and(|&now| fits(motion, &[(was, now)])))
+            let moved = ends.filter_map(|(id, was)| Some((was, *graph.nodes().get(&id)?)));
+            let witnesses = anchors.iter().copied().chain(moved.filter(|&pair| fits(motion, &[pair])));
+            motion.without_scale().max_residual(&anchors) <= ROUNDING_MM || has_three_apart(witnesses)
         };
         let motion = Affine::fit_similarity(&anchors)
             .filter(|motion| has_moved(motion) && fits(motion, &anchors) && is_confirmed(motion));
@@ -187,6 +186,19 @@ impl OldFace {
         let roads = roads.iter().map(|road| road.id).filter(|id| graph.roads().contains_key(id)).collect();
         Self { roads, anchors, motion: motion.or(swing), is_swing: swing.is_some() }
     }
+}
+
+/// Whether three of some moved points are well apart, before or after the move. Two that nearly coincide move alike
+/// under any transformation, and so confirm nothing.
+fn has_three_apart(mut moved: impl Iterator<Item = (Point, Point)>) -> bool {
+    const MIN_DISTANCE_MM: f64 = 5_000.0;
+    let mut apart: Vec<(Point, Point)> = Vec::new();
+    moved.any(|(was, now)| {
+        if apart.iter().all(|other| was.distance(other.0).max(now.distance(other.1)) >= MIN_DISTANCE_MM) {
+            apart.push((was, now));
+        }
+        apart.len() == 3
+    })
 }
 
 /// Returns the rotation that follows a straight street, if one of its ends stays in place and the other is dragged far

@@ -46,8 +46,8 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    /// Gives a road the keys that it lacks from the roads that it absorbed and the lines that were laid over it, longest
-    /// overlap first.
+    /// Gives a road the keys that it lacks from the roads that it absorbed and the lines that were laid over it,
+    /// longest overlap first.
     fn inherit_from_overlaps(&mut self, lines: &[NewRoad], edits: &RoadEdits) -> Result<()> {
         let mut lengths: BTreeMap<(Id, RoadSource), f64> = BTreeMap::new();
         for overlap in &edits.overlaps {

@@ -1,4 +1,5 @@
-//! What a city contains besides roads and blocks: settings, districts, periods, terrain, layers, reserves and park rules.
+//! What a city contains besides roads and blocks: settings, districts, periods, terrain, layers, reserves and park
+//! rules.
 
 pub(super) mod asset;
 pub(super) mod asset_table;

@@ -232,8 +232,8 @@ impl Partition {
         }
     }
 
-    /// Divides a face that has one ring. `face` becomes the first of [`FaceBoundary::halves`], and the ID of the second is
-    /// returned.
+    /// Divides a face that has one ring. `face` becomes the first of [`FaceBoundary::halves`], and the ID of the second
+    /// is returned.
     pub fn divide(&mut self, face: FaceId, rim: &FaceBoundary, chord: &Chord) -> FaceId {
         let cut = self.insert_chord(face, rim, chord);
         let other = self.faces.len() as FaceId;

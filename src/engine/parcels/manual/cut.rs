@@ -13,8 +13,9 @@ struct Contact {
     point: Point,
 }
 
-/// Returns a path along the line through `pivot`, from one point of the parcel's outer ring to the next. It has a vertex
-/// wherever it meets a hole. If the line crosses the parcel several times, the crossing nearest to `pivot` is chosen.
+/// Returns a path along the line through `pivot`, from one point of the parcel's outer ring to the next. It has a
+/// vertex wherever it meets a hole. If the line crosses the parcel several times, the crossing nearest to `pivot` is
+/// chosen.
 ///
 /// Returns `None` if the line misses the parcel, or only touches it.
 pub(super) fn cut_path(parcel: &Polygon, pivot: Vector, direction: Vector) -> Option<Vec<Point>> {

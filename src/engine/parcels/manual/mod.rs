@@ -34,7 +34,8 @@ impl LayoutEditor {
         })
     }
 
-    /// Partitions the outline into the parcels. Each parcel gains the vertices that its neighbours have along its edges.
+    /// Partitions the outline into the parcels. Each parcel gains the vertices that its neighbours have along its
+    /// edges.
     fn fit_together(outline: &Plot, parcels: &[(Polygon, FaceState)]) -> Option<Self> {
         let lines = parcels.iter().flat_map(|(polygon, _)| closed_lines(polygon)).collect();
         let partition = Partition::cut_along(outline, lines)?;

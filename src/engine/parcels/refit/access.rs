@@ -19,8 +19,8 @@ const MAX_WEDGE_SHARE: f64 = 0.25;
 const MAX_POCKET_LOTS: f64 = 5.0;
 
 impl LayoutBuilder {
-    /// Turns one side line of a face about its rear end, so that the face takes a wedge of land and some frontage from a
-    /// neighbouring lot. It does nothing if no lot that `may_give` accepts can spare them.
+    /// Turns one side line of a face about its rear end, so that the face takes a wedge of land and some frontage from
+    /// a neighbouring lot. It does nothing if no lot that `may_give` accepts can spare them.
     ///
     /// The lot lines around a dead end converge on a few metres of kerb, so the smallest move of the road would
     /// otherwise leave some of those lots landlocked.
@@ -65,8 +65,8 @@ impl LayoutBuilder {
     }
 
     /// Frees lots beside the free land that has too little frontage to be subdivided, as happens when a road is
-    /// removed. Land that contains one of the points in `cores`, or borders open land, needs no frontage, because it can
-    /// be open itself.
+    /// removed. Land that contains one of the points in `cores`, or borders open land, needs no frontage, because it
+    /// can be open itself.
     pub(super) fn free_lots_for_access(
         &mut self,
         style: &Style,

@@ -2,8 +2,9 @@
 //! street.
 //!
 //! The old lot lines stay in place, and are shortened or extended to meet the new outline ([`lines`]). Only land whose
-//! parcel is no longer usable ([`survival`]) is subdivided again. The parcels that have changed are then tidied ([`tidying`]), so
-//! that faults do not accumulate over many edits.
+//! parcel is no longer usable ([`survival`]) is subdivided again. Land that has lost its street is given
+//! [`access`] again. The parcels that have changed are then tidied ([`tidying`]), so that faults do not accumulate over
+//! many edits.
 
 mod access;
 mod lines;

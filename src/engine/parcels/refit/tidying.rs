@@ -19,7 +19,8 @@ const MIN_FILL_GAIN: f64 = 0.03;
 /// It must leave each lot this fraction of its area and of its mean width.
 const MIN_REMAINING_SHARE: f64 = 0.7;
 
-/// Removes slivers, thin limbs, jagged lines and needless vertices among the parcels that are new or have gained vertices.
+/// Removes slivers, thin limbs, jagged lines and needless vertices among the parcels that are new or have gained
+/// vertices.
 pub(super) fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[FormerParcel], style: &Style) {
     let is_flexible = |state: FaceState| matches!(state.usage, FaceUse::Finished | FaceUse::Open);
     let new_vertices = |builder: &LayoutBuilder, face: FaceId| {

@@ -8,8 +8,8 @@
 //!    Modeling".
 //! 3. **By overlap.** Parcels that have enough land in common are paired, most similar first.
 //!
-//! In every pass, an ID stays with its land: the two shapes must share a quarter of the smaller one, after the old shape
-//! has been carried along with its block. Only a revert is exempt, since it returns parcels to where they were.
+//! In every pass, an ID stays with its land: the two shapes must share a quarter of the smaller one, after the old
+//! shape has been carried along with its block. Only a revert is exempt, since it returns parcels to where they were.
 //!
 //! Every match goes through [`IdClaims::claim`], which ensures that no ID is used twice. The geometric measures are in
 //! `crate::parcels::matching`.
