@@ -29,7 +29,7 @@ fn sample() -> Town {
 fn the_generator_gives_the_pinned_city() {
     let digest = sample().history().commit(Revision(7)).unwrap().digest.to_string();
     assert_eq!(
-        digest, "06821b956d14e92b7007d08cd4154ca4",
+        digest, "f41d380523c129fe5040b273d9fc0915",
         "the output changed: raise GENERATOR_VERSION if this one was released, then pin the new digest"
     );
 }
@@ -43,7 +43,7 @@ fn commits_are_stored_as_the_pinned_bytes() {
     let bytes: Vec<u8> = parts.flat_map(|(revision, part)| log.part("town", revision, part).unwrap()).collect();
     assert_eq!(
         format!("{:x}", xxhash_rust::xxh3::xxh3_64(&bytes)),
-        "ae7aa704ab3377ac",
+        "1c72620dc4f946dd",
         "the format or the generator changed"
     );
 }

@@ -11,7 +11,7 @@ use super::faces::faces_touching;
 use super::runs::MAX_MITRE_RATIO;
 use super::stretches::stretches_near;
 use super::{ChangedRegion, Face, Run, roadside};
-use crate::geometry::{Bounds, BoundsTree, Locator, Plot, Point, Polygon};
+use crate::geometry::{Bounds, BoundsTree, ChainTree, Locator, Plot, Point, Polygon, Segment};
 use crate::id::Id;
 use crate::panics::catch_panic;
 use crate::parallel;
@@ -49,8 +49,8 @@ struct OuterLoop<'g> {
     /// The index of its first run.
     first_run: usize,
     locator: OnceLock<Locator>,
-    /// The roads whose surfaces form its kerb.
-    kerb_roads: OnceLock<FxHashMap<Id, &'g Road>>,
+    /// A spatial index of its edges.
+    edges: OnceLock<ChainTree>,
 }
 
 impl<'g> OuterLoop<'g> {
@@ -58,15 +58,15 @@ impl<'g> OuterLoop<'g> {
         self.locator.get_or_init(|| Locator::new(self.walk.edges())).surrounds(point)
     }
 
-    /// Whether a road lies inside the loop, and its surface does not reach the land outside.
-    fn hides(&self, road: &Road) -> bool {
-        !self.kerb_roads().contains_key(&road.id) && self.surrounds(road.segment(0).at(0.5).point())
+    /// Whether a segment of a road lies inside the loop, and its surface stays clear of the loop's own roads.
+    fn hides(&self, road: &Road, segment: Segment) -> bool {
+        let edges = self.edges.get_or_init(|| ChainTree::new(self.walk.edges().map(Segment::bounds)));
+        edges.intersecting(segment.bounds().grown(road.reach_mm())).is_empty() && self.surrounds(segment.a)
     }
 
-    fn kerb_roads(&self) -> &FxHashMap<Id, &'g Road> {
-        let roads = self.walk.steps.chunk_by(|a, b| std::ptr::eq(a.road, b.road)).map(|steps| steps[0].road);
-        self.kerb_roads
-            .get_or_init(|| roads.chain(self.walk.overhanging.iter().copied()).map(|road| (road.id, road)).collect())
+    /// Returns the roads along the loop. A road is listed again each time that the loop returns to it.
+    fn roads(&self) -> impl Iterator<Item = &'g Road> {
+        self.walk.steps.chunk_by(|a, b| std::ptr::eq(a.road, b.road)).map(|steps| steps[0].road)
     }
 }
 
@@ -112,7 +112,8 @@ pub(crate) fn affected_land<'g>(
     // A run's claim changes if the run or a road across it changes. Its land also changes if a neighbouring claim does.
     let mut changed_claims: Vec<Bounds> = Vec::new();
     let [old_state, new_state] = &states;
-    let exposed_or_hidden = [old_state.kerbs_missing_from(new_state), new_state.kerbs_missing_from(old_state)].concat();
+    let exposed_or_hidden =
+        [old_state.outer_roads_missing_from(new_state), new_state.outer_roads_missing_from(old_state)].concat();
     for state in states.iter().filter(|state| !state.runs.is_empty()) {
         let mut runs = state.index().touching(changed_region.areas.iter().flatten().chain(&exposed_or_hidden));
         let is_changed = |run: &Run| old.contains(&run.fingerprint) != new.contains(&run.fingerprint);
@@ -163,7 +164,7 @@ impl<'g> AffectedLand<'g> {
         // An edit to a hidden road does not derive the run again, so that road must not even affect its rounding.
         let stretches = |run: usize| {
             let outer = &self.outer_loops[self.outer_loops.partition_point(|outer| outer.first_run <= run) - 1];
-            stretches_near(&self.runs[run], graph, |road| !outer.hides(road))
+            stretches_near(&self.runs[run], graph, |road, segment| !outer.hides(road, segment))
         };
         let claim =
             |run: usize| claims[run].get_or_init(|| roadside::claim_of(&self.runs[run], &stretches(run), is_outside));
@@ -196,9 +197,9 @@ impl<'g> AffectedLand<'g> {
                 && self.seen.insert(found)
                 && walk.westernmost().is_some_and(|point| self.tracer.loop_around(point).is_none())
             {
-                let (first_run, (locator, kerb_roads)) = (self.runs.len(), Default::default());
+                let (first_run, (locator, edges)) = (self.runs.len(), Default::default());
                 self.runs.extend(Run::along(&walk, self.depths));
-                self.outer_loops.push(OuterLoop { walk, first_run, locator, kerb_roads });
+                self.outer_loops.push(OuterLoop { walk, first_run, locator, edges });
             }
         }
     }
@@ -218,18 +219,18 @@ impl<'g> AffectedLand<'g> {
         self.find_runs(&roads.into_values().collect::<Vec<_>>());
     }
 
-    /// Returns the boxes around the unchanged roads that form an outer kerb here, but not in the other state. Opening
+    /// Returns the boxes around the unchanged roads that are on an outer loop here, but not in the other state. Opening
     /// or closing a face exposes or hides its roads, however far they are from the edit.
-    fn kerbs_missing_from(&self, other: &Self) -> Vec<Bounds> {
-        let others: FxHashSet<&Id> = other.outer_loops.iter().flat_map(|outer| outer.kerb_roads().keys()).collect();
-        let roads = self.outer_loops.iter().flat_map(|outer| outer.kerb_roads().values());
+    fn outer_roads_missing_from(&self, other: &Self) -> Vec<Bounds> {
+        let others: FxHashSet<&Id> = other.outer_loops.iter().flat_map(OuterLoop::roads).map(|road| &road.id).collect();
+        let roads = self.outer_loops.iter().flat_map(OuterLoop::roads);
         let missing =
             roads.filter(|road| !others.contains(&road.id) && other.tracer.graph.roads().contains_key(&road.id));
         missing.flat_map(|road| road.segments().map(|segment| segment.bounds().grown(road.reach_mm()))).collect()
     }
 
     fn touched_outer_roads(&self) -> Vec<Bounds> {
-        let roads = self.outer_loops.iter().flat_map(|outer| &outer.walk.steps).map(|step| step.road);
+        let roads = self.outer_loops.iter().flat_map(OuterLoop::roads);
         let touched: BTreeMap<Id, &Road> = roads
             .filter(|road| self.touched.binary_search_by_key(&road.id, |road| road.id).is_ok())
             .map(|road| (road.id, road))

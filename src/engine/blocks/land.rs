@@ -34,7 +34,9 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
             // An edit to a distant part of such a road does not derive this face again, so that part must not even
             // affect its rounding.
             let edges = ChainTree::new(walk.edges().map(Segment::bounds));
-            rings.extend(walk.overhanging.iter().flat_map(|road| stretches_touching(road, &edges)).map(overhang));
+            rings.extend(
+                walk.overhanging.iter().flat_map(|road| stretches_touching(road, &edges, |_| true)).map(overhang),
+            );
         }
     }
     let is_large = |polygon: &Polygon| {

@@ -35,20 +35,26 @@ impl<'g> RoadStretch<'g> {
     }
 }
 
-/// Returns the stretches of the wanted roads whose surfaces may overlap a run's strip.
+/// Returns the stretches of wanted segments whose surfaces may overlap a run's strip.
 pub(super) fn stretches_near<'g>(
     run: &Run,
     graph: &'g RoadGraph,
-    is_wanted: impl Fn(&Road) -> bool,
+    is_wanted: impl Fn(&Road, Segment) -> bool,
 ) -> Vec<RoadStretch<'g>> {
     let boxes = ChainTree::new(run.boxes.iter().copied());
-    let roads = graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land() && is_wanted(road));
-    roads.flat_map(|road| stretches_touching(road, &boxes)).collect()
+    let roads = graph.roads_near(run.bounds()).into_iter().filter(|road| road.takes_land());
+    roads.flat_map(|road| stretches_touching(road, &boxes, |segment| is_wanted(road, segment))).collect()
 }
 
-/// Returns the stretches of a road whose surfaces may overlap any of some boxes.
-pub(super) fn stretches_touching<'g>(road: &'g Road, boxes: &ChainTree) -> Vec<RoadStretch<'g>> {
-    let is_near = |segment: Segment| !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty();
+/// Returns the stretches of a road's wanted segments whose surfaces may overlap any of some boxes.
+pub(super) fn stretches_touching<'g>(
+    road: &'g Road,
+    boxes: &ChainTree,
+    is_wanted: impl Fn(Segment) -> bool,
+) -> Vec<RoadStretch<'g>> {
+    let is_near = |segment: Segment| {
+        !boxes.intersecting(segment.bounds().grown(road.reach_mm())).is_empty() && is_wanted(segment)
+    };
     let (near, mut first): (Vec<bool>, usize) = (road.segments().map(is_near).collect(), 0);
     let mut stretches = Vec::new();
     for group in near.chunk_by(bool::eq) {
