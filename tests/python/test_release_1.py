@@ -116,3 +116,13 @@ def test_a_server_of_release_1_stops_at_a_newer_message_in_a_shared_log(start, t
     # What the old server reported as failed has not happened.
     cities = run(BINARY, f"cities --db fresh {log}")
     assert [(city["name"], city["revision"]) for city in cities] == [("town", 4), ("village", 1)]
+
+
+def test_undoing_a_commit_of_release_1_restores_its_roadside_lots():
+    def road(*points):
+        return {"addRoad": {"points": [{"x": x, "y": y} for x, y in points]}}
+
+    run(OLD, "edit rim -", road((0, 0), (300, 0), (300, 150), (0, 140), (0, 0)), road((90, 0), (100, 143)))
+    before = run(OLD, "log rim")[0]["digest"]
+    run(OLD, "edit rim -", road((40, 0), (30, -120)), road((200, 0), (260, -100)))
+    assert run(BINARY, "undo rim")["commit"]["digest"] == before
