@@ -33,7 +33,14 @@ pub fn check(before: &City, city: &City) -> CheckResult {
         parcels_partition_block(block).map_err(|violation| format!("block {}: {violation}", block.id))?;
         for other in city.block_index.intersecting(block.bounds()).into_iter().filter(|other| other.id != block.id) {
             let overlap = shared_area(&block.polygon(), &other.polygon());
-            ensure!(overlap <= 2.0 * block.outline.perimeter(), "{:?} overlaps {:?}", block.outline, other.outline);
+            // An outline may bend around a pinned parcel by a few centimetres.
+            let depth_mm = if block.has_pinned_parcels() || other.has_pinned_parcels() { 20.0 } else { 2.0 };
+            ensure!(
+                overlap <= depth_mm * block.outline.perimeter(),
+                "{:?} overlaps {:?}",
+                block.outline,
+                other.outline
+            );
         }
     }
     ids_are_unique(city)?;
