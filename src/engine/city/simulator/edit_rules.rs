@@ -131,8 +131,17 @@ fn distant_lots_are_unchanged(before: &City, after: &City, motions: &[Affine]) -
     for block in changed_blocks(before, after).filter(|block| block.run.is_none() || motions.len() == 1) {
         let limits = block.style.limits();
         let reach = 2.0 * limits.reach.max(limits.max_area / limits.min_width / 2.0);
-        for lot in block.parcels.iter().filter(|parcel| parcel.role == Role::Lot) {
-            let is_near = |edge: &Segment| lot.polygon.edges().any(|side| side.distance_to_segment(*edge) <= reach);
+        let is_near = |lot: &Parcel| {
+            changed_edges.iter().any(|&edge| lot.polygon.edges().any(|side| side.distance_to_segment(edge) <= reach))
+        };
+        let lots = || block.parcels.iter().filter(|parcel| parcel.role == Role::Lot);
+        for lot in lots() {
+            // A long lot that the edit retires may be shared among its neighbours, even at its far end.
+            let adjoins_retired_lot = || {
+                let adjoins =
+                    |other: &&Parcel| other.polygon.points().any(|point| lot.polygon.points().any(|own| own == point));
+                lots().filter(adjoins).any(|other| after.find_parcel(other.id).is_none() && is_near(other))
+            };
             let is_unchanged =
                 after.find_parcel(lot.id).is_some_and(|(_, now)| now.polygon.coincides_with(&lot.polygon, 50.0));
             // Land that joins another block takes on its style, and an earlier layout returns as a whole.
@@ -143,7 +152,7 @@ fn distant_lots_are_unchanged(before: &City, after: &City, motions: &[Affine]) -
                 now.iter().all(|now| now.style != block.style || now.parcels.len() == 1 || has_returned(now, before))
             };
             ensure!(
-                is_unchanged || changed_edges.iter().any(is_near) || is_laid_out_anew(),
+                is_unchanged || is_near(lot) || adjoins_retired_lot() || is_laid_out_anew(),
                 "the distant {lot:?} changed"
             );
         }
