@@ -197,6 +197,7 @@ fn base_of_largest_limb(rim: &FaceBoundary, area: Bounds, style: &Style) -> Opti
         rim.halves(&chord, &mut halves);
         let [body, limb] = halves.map(|ring| Plot { rings: vec![ring] });
         let is_limb = limb.area() < body.area()
+            && !is_sliver(&body)
             && ribbon_width(&limb) < max_width
             && limb.perimeter() >= MIN_LIMB_PERIMETER_RATIO * chord.segment().length()
             && (limb.frontage() == 0.0 || body.frontage() >= MIN_FRONTAGE_MM);
