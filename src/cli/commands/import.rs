@@ -1,5 +1,7 @@
 //! The `import` command.
 
+use std::collections::BTreeMap;
+
 use clap::Args;
 use platbook_client::v1;
 
@@ -67,6 +69,7 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
     let summary = city.import(header, contents, |progress| console.progress(progress)).await?;
     let result = summary.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
+    summary.warnings.iter().for_each(|warning| console.warn(warning));
     console.show(&summary, |summary| {
         let commit = result.commit.clone().unwrap_or_default();
         let done = match args.content {
@@ -86,17 +89,23 @@ fn details(summary: &v1::ImportSummary) -> String {
         (summary.near_misses, "dead end", "extended to a road close by"),
         (summary.duplicates, "line", "overlapped another, completely or partly"),
         (summary.incomplete_ways, "way", "had missing nodes, so only the known sections were imported"),
-        (summary.bad_widths, "width", "could not be used, so the default for the road class was applied"),
     ];
     let repairs = repairs.into_iter().filter(|&(number, ..)| number > 0);
     let mut text: String = repairs.map(|(number, noun, what)| format!("\n  {} {what}", count(number, noun))).collect();
 
-    let mut skipped: Vec<(&String, &u64)> = summary.skipped.iter().collect();
-    skipped.sort_by_key(|&(_, number)| std::cmp::Reverse(number));
-    let skipped: Vec<String> = skipped.iter().map(|(reason, number)| format!("{number} {reason}")).collect();
-    if !skipped.is_empty() {
+    if !summary.changed.is_empty() {
+        text += &format!("\n  changed: {}", by_reason(&summary.changed));
+    }
+    if !summary.skipped.is_empty() {
         let hint = if summary.lines > 0 { " (see --roads)" } else { "" };
-        text += &format!("\n  left out{hint}: {}", skipped.join(", "));
+        text += &format!("\n  left out{hint}: {}", by_reason(&summary.skipped));
     }
     text
+}
+
+/// Lists the counts of features, the most common reason first.
+fn by_reason(counts: &BTreeMap<String, u64>) -> String {
+    let mut counts: Vec<(&String, &u64)> = counts.iter().collect();
+    counts.sort_by_key(|&(_, number)| std::cmp::Reverse(number));
+    Vec::from_iter(counts.iter().map(|(reason, number)| format!("{number} {reason}"))).join(", ")
 }

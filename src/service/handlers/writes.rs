@@ -136,6 +136,8 @@ pub fn import(
         bad_widths: import.bad_widths,
         reserves: import.reserves,
         parcels: import.parcels,
+        changed: import.changed,
+        warnings: import.warnings,
     })))
 }
 

@@ -2,6 +2,7 @@
 
 mod join;
 mod reserves;
+mod road_columns;
 mod road_tags;
 mod roads;
 
@@ -78,6 +79,10 @@ pub struct Import {
     pub incomplete_ways: u64,
     /// The number of widths that were malformed or out of range. Those roads got a default width instead.
     pub bad_widths: u64,
+    /// The number of features that were imported with a change, keyed by the reason.
+    pub changed: BTreeMap<String, u64>,
+    /// Warnings about the file as a whole, such as a column that had to be renamed.
+    pub warnings: Vec<String>,
 }
 
 impl Import {
@@ -113,15 +118,17 @@ impl Import {
         let found = reserves::read(&dataset, &projection, &[], &mut import)?;
         require!(!found.is_empty(), "the file has no {} with an area. It must contain polygons or lines", cover.name());
         import.add_reserves(found);
+        import.account_for(dataset);
         Ok(import)
     }
 
     fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
-        let outlines = Outlines::read_parcels(source, city)?;
+        let (outlines, dataset) = Outlines::read_parcels(source, city)?;
         let parcels: Vec<NewParcel> =
             outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
         let mut import = Self { parcels: parcels.len() as u64, ..Self::default() };
         (0..outlines.skipped).for_each(|_| import.skip("not a polygon"));
+        import.account_for(dataset);
         import.ops.extend(outlines.credit.map(Op::AddCredit).into_iter().chain([Op::ImportParcels { parcels, reach }]));
         Ok(import)
     }
@@ -130,6 +137,16 @@ impl Import {
     fn with_metadata(origin: Option<Origin>, dataset: &FeatureSet) -> Self {
         let ops = origin.map(Op::SetOrigin).into_iter().chain(dataset.credit.clone().map(Op::AddCredit));
         Self { ops: ops.collect(), ..Self::default() }
+    }
+
+    /// Takes over a file's warnings, and counts the features that were skipped or changed.
+    fn account_for(&mut self, dataset: FeatureSet) {
+        dataset.skipped.into_iter().for_each(|(remark, _)| self.skip(remark.reason));
+        let reserves = dataset.reserves.into_iter().map(|(_, feature)| feature);
+        for remark in dataset.features.into_iter().chain(reserves).flat_map(|feature| feature.changes) {
+            *self.changed.entry(remark.reason).or_default() += 1;
+        }
+        self.warnings.extend(dataset.warnings);
     }
 
     fn skip(&mut self, reason: impl Into<String>) {

@@ -1,12 +1,15 @@
 //! Derives a road's profile from the properties of a line, following OpenStreetMap's tags and Platbook's own exports.
 
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
 use crate::error::{Result, require};
-use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::feature::{Feature, Remark};
 use crate::roads::{Level, Profile};
 
 /// The properties that are stored in a road's profile, and therefore do not become attributes.
-pub(super) const PROFILE_PROPERTIES: [&str; 8] =
-    ["highway", "class", "name", "width", "bridge", "tunnel", "layer", "frontage"];
+const PROFILE_PROPERTIES: [&str; 8] = ["highway", "class", "name", "width", "bridge", "tunnel", "layer", "frontage"];
 
 pub(super) const CLASS_PROPERTIES: [&str; 3] = ["highway", "fclass", "class"];
 
@@ -86,6 +89,8 @@ pub(super) struct ParsedProfile {
     pub profile: Profile,
     /// Whether the feature specifies a width that had to be ignored, because it is malformed or out of range.
     pub has_bad_width: bool,
+    /// The values that could not be used as they are.
+    pub changes: Vec<Remark>,
 }
 
 pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
@@ -119,10 +124,25 @@ pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
         class,
         year: None,
     };
-    Ok(ParsedProfile { profile: profile.checked()?, has_bad_width: specified.is_some() && width.is_none() })
+    let bad_width =
+        specified.filter(|_| width.is_none()).map(|text| Remark::new("unusable width replaced by the default", text));
+    Ok(ParsedProfile {
+        profile: profile.checked()?,
+        has_bad_width: bad_width.is_some(),
+        changes: Vec::from_iter(bad_width),
+    })
 }
 
-pub(super) fn specified_level(feature: &Feature) -> Option<Level> {
+/// Returns the properties that become a road's attributes.
+pub(super) fn attributes(feature: &Feature) -> BTreeMap<String, Value> {
+    let is_used = |key: &str| {
+        PROFILE_PROPERTIES.iter().any(|used| used.eq_ignore_ascii_case(key.trim()))
+            || (key.eq_ignore_ascii_case("level") && specified_level(feature).is_some())
+    };
+    feature.attributes(|key| !is_used(key))
+}
+
+fn specified_level(feature: &Feature) -> Option<Level> {
     let specified = feature.text("level")?.to_lowercase();
     [Level::Surface, Level::Bridge, Level::Tunnel].into_iter().find(|level| level.name() == specified)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::vector;
-use super::vector::feature::{Feature, GeometryFilter};
+use super::vector::feature::{Feature, FeatureSet, GeometryFilter};
 use crate::city::{City, Origin};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -35,18 +35,18 @@ impl Outlines {
     /// Reads the polygons of a file, or the buildings of an OSM file, in the local coordinates of `city`. The city may
     /// be empty.
     pub fn read(source: &Source, city: &City) -> Result<Self> {
-        Self::read_with(source, city, |_| {})
+        Self::read_with(source, city, |_| {}).map(|(outlines, _)| outlines)
     }
 
     /// Reads polygons as parcels. If the file is a Platbook export, only its parcels and their attributes are read.
-    pub(crate) fn read_parcels(source: &Source, city: &City) -> Result<Self> {
+    pub(crate) fn read_parcels(source: &Source, city: &City) -> Result<(Self, FeatureSet)> {
         Self::read_with(source, city, |features| {
             features.retain(|feature| feature.exported_kind().is_none_or(|kind| kind == Kind::Parcel));
             features.iter_mut().for_each(|feature| feature.properties = feature.attributes(|_| true));
         })
     }
 
-    fn read_with(source: &Source, city: &City, prepare: fn(&mut Vec<Feature>)) -> Result<Self> {
+    fn read_with(source: &Source, city: &City, prepare: fn(&mut Vec<Feature>)) -> Result<(Self, FeatureSet)> {
         let read = || {
             let mut dataset = vector::read(source, GeometryFilter::Polygons)?;
             prepare(&mut dataset.features);
@@ -73,7 +73,7 @@ impl Outlines {
                 !outlines.polygons.is_empty(),
                 "none of the file's polygons has an area. Check its coordinate system"
             );
-            Ok(outlines)
+            Ok((outlines, dataset))
         };
         read().map_err(|error: crate::error::Error| error.at(source.name()))
     }

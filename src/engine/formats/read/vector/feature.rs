@@ -23,17 +23,36 @@ pub(crate) enum GeometryFilter {
     Any,
 }
 
-/// The lines, polygons and properties of one feature, in the file's coordinate system. Points are not kept.
-#[derive(Default)]
+/// The geometry and properties of one feature, in the file's coordinate system.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Feature {
     /// A label that identifies the feature in error messages, such as `way 12`.
     pub name: String,
+    /// Points are never imported. They only locate the feature in the import's report.
+    pub points: Vec<Position>,
     pub lines: Vec<Vec<Position>>,
     /// The polygons, each of which is an outer ring followed by its holes.
     pub polygons: Vec<Vec<Vec<Position>>>,
     pub properties: BTreeMap<String, Value>,
     /// Whether the feature refers to nodes that are missing from the file.
     pub is_incomplete: bool,
+    /// The ways in which the imported feature differs from what the file says.
+    pub changes: Vec<Remark>,
+}
+
+/// Says why a feature was changed or skipped.
+#[derive(Clone, Debug)]
+pub(crate) struct Remark {
+    /// A short phrase that is the same for all such features, because they are counted by it.
+    pub reason: String,
+    /// What is particular to this feature, such as the value that was ignored. It may be empty.
+    pub detail: String,
+}
+
+impl Remark {
+    pub fn new(reason: impl Into<String>, detail: impl Into<String>) -> Self {
+        Self { reason: reason.into(), detail: detail.into() }
+    }
 }
 
 impl Feature {
@@ -105,9 +124,23 @@ pub(crate) struct FeatureSet {
     pub reserves: Vec<(Cover, Feature)>,
     /// The coastlines of an OSM file. The sea is on the right of each line.
     pub coastlines: Vec<Vec<Position>>,
+    /// The features that will not be imported, each with the reason.
+    pub skipped: Vec<(Remark, Feature)>,
+    /// Sentences for the user about the file as a whole, such as a column that was renamed.
+    pub warnings: Vec<String>,
 }
 
 impl FeatureSet {
+    /// Moves the features for which `reason` returns a value to [`Self::skipped`].
+    pub fn skip_where(&mut self, mut reason: impl FnMut(&Feature) -> Option<Remark>) {
+        for feature in std::mem::take(&mut self.features) {
+            match reason(&feature) {
+                Some(remark) => self.skipped.push((remark, feature)),
+                None => self.features.push(feature),
+            }
+        }
+    }
+
     /// Checks that the coordinates are plausible, and returns the projection to the city's local coordinates along with
     /// the city's origin.
     ///
