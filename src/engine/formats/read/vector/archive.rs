@@ -13,7 +13,8 @@ use crate::formats::read::source::Source;
 /// The maximum size after decompression, which is the same as the limit for an uncompressed upload.
 const MAX_BYTES: u64 = 1 << 30;
 /// The extensions of the files that can be the main file of a zip archive, in order of preference.
-const DATA_EXTENSIONS: [&str; 9] = ["shp", "gpkg", "fgb", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
+const DATA_EXTENSIONS: [&str; 11] =
+    ["shp", "gpkg", "fgb", "parquet", "geoparquet", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
 
 #[derive(PartialEq)]
 struct ZipEntry {
@@ -95,7 +96,9 @@ fn unzip(source: &Source, filter: GeometryFilter) -> Result<Vec<(String, Vec<u8>
     }
     let [main] = candidates[..] else {
         return Err(Error::Invalid(match layers.is_empty() {
-            true => "the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoJSON, OSM or CSV file".into(),
+            true => {
+                "the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoParquet, GeoJSON, OSM or CSV file".into()
+            }
             false => format!(
                 "the archive has several layers. Choose one of these (the `layer` option): {}",
                 layers.join(", ")

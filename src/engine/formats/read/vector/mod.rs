@@ -9,6 +9,7 @@ mod flatgeobuf;
 mod geojson;
 mod geopackage;
 mod osm;
+mod parquet;
 mod shapefile;
 
 use self::feature::{FeatureSet, GeometryFilter};
@@ -19,6 +20,7 @@ enum VectorFormat {
     Pbf,
     GeoPackage,
     FlatGeobuf,
+    Parquet,
     Shapefile,
     Archive,
     Text,
@@ -31,6 +33,7 @@ impl VectorFormat {
             _ if osm::is_pbf(bytes) => Self::Pbf,
             _ if bytes.starts_with(b"SQLite format 3") => Self::GeoPackage,
             [b'f', b'g', b'b', 2 | 3, ..] => Self::FlatGeobuf,
+            _ if parquet::is_parquet(bytes) => Self::Parquet,
             [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
             [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
                 Self::Archive
@@ -56,13 +59,13 @@ pub(crate) fn may_be_csv(source: &Source) -> bool {
 }
 
 fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
-    const SUPPORTED: &str =
-        "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, and CSV with a WKT column";
+    const SUPPORTED: &str = "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, GeoParquet, and CSV with a WKT column";
     let bytes = source.bytes();
     match VectorFormat::detect(bytes) {
         VectorFormat::Pbf => osm::read_pbf(bytes, filter),
         VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
         VectorFormat::FlatGeobuf => flatgeobuf::read(source),
+        VectorFormat::Parquet => parquet::read(source),
         VectorFormat::Shapefile => shapefile::read(bytes, source),
         VectorFormat::Archive => Err(Error::Invalid(
             "the file is compressed twice, or in a format other than zip or gzip. Unpack it first".into(),
