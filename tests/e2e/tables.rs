@@ -188,7 +188,6 @@ fn a_boolean_survives_a_round_trip_in_any_format() {
         let copy = shell.features(&format!("{ending} --layer road --point 80,0"));
         assert_eq!(copy[0]["properties"]["attributes"]["lit"], true, "{ending}");
     }
-    assert!(shell.failure(1, "import town roads.gpkg --as attributes", "").contains("from CSV only"));
 }
 
 #[test]

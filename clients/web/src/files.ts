@@ -14,13 +14,16 @@ import { at, author, cities, city, head, revision } from "./state";
 
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
-const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|tfw|wld)$/i;
+const SIDECAR = /\.(prj|cpg|shx|csvt|pgw|tfw|wld)$/i;
+
+/** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
+const rank = (file: File) => (SIDECAR.test(file.name) ? 2 : Number(/\.dbf$/i.test(file.name)));
 
 export async function readFiles(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
   if (files.reduce((sum, file) => sum + file.size, 0) > MAX_UPLOAD_BYTES) {
     throw new Error("The editor can upload at most 63 MiB. Use the platbook command line for larger files.");
   }
-  const ordered = files.toSorted((a, b) => Number(SIDECAR.test(a.name)) - Number(SIDECAR.test(b.name)));
+  const ordered = files.toSorted((a, b) => rank(a) - rank(b));
   return Promise.all(
     ordered.map(async (file) => ({ name: file.name, data: new Uint8Array(await file.arrayBuffer()) })),
   );

@@ -30,7 +30,14 @@ Files = list[tuple[str, bytes]]
 # A watch that stayed connected for this long was healthy, so its failure starts a new round of retries.
 HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
-SIDECARS = {".shp": (".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".png": (".pgw", ".prj"), ".tif": (".tfw", ".prj")}
+SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".dbf": (".cpg",),
+    ".csv": (".csvt",),
+    ".asc": (".prj",),
+    ".png": (".pgw", ".prj"),
+    ".tif": (".tfw", ".prj"),
+}
 
 
 class City(State):

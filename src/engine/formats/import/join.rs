@@ -1,16 +1,18 @@
 //! Joins a table of attributes to parcels.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem::discriminant;
 
 use serde_json::Value;
 
+use super::join_keys::{KeyIndex, RowKey, spelling};
 use super::{Import, ImportOptions};
-use crate::city::{City, Entity, Op, Query};
+use crate::city::{City, Entity, Op};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
-use crate::formats::read::vector;
-use crate::formats::read::vector::csv::{CsvRow, CsvTable};
-use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::feature::{Feature, Remark, rename_keys};
+use crate::formats::read::vector::numbers::parse_exact;
+use crate::formats::read::vector::table::{self, AttributeTable, Typing};
 use crate::id::{Id, Kind};
 
 const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
@@ -20,77 +22,157 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         options.columns.len() <= 1,
         "a table can be joined by only one column. Specify a single mapping (the `columns` option)"
     );
-    require!(
-        vector::may_be_csv(source),
-        "attributes can be joined from CSV only. Save the table as CSV, or import its polygons as parcels (the `content` option)"
-    );
     let mapping = options.columns.first_key_value();
-    let names = mapping.map_or(ID_COLUMNS.to_vec(), |(_, column)| vec![column]);
-    let is_named =
-        |cell: &str, name: &str| cell.to_lowercase().replace(' ', "_") == name.to_lowercase().replace(' ', "_");
-    let table = CsvTable::read(&source.text()?, |header, _| {
-        names.iter().find_map(|name| header.iter().position(|cell| is_named(cell, name)))
-    })?;
-    let table = table.ok_or_else(|| {
-        Error::Invalid(format!(
-            "it has no column {:?}. Map `id` to the column that contains the parcel IDs (the `columns` option)",
-            names[0]
-        ))
-    })?;
-    let by_attribute =
-        mapping.map(|(field, _)| field).filter(|field| *field != "id").map(|key| parcels_by_attribute(city, key));
+    let mut table = table::read(source, &mapping.map_or(ID_COLUMNS.to_vec(), |(_, column)| vec![column]))?;
+    let join = Join::new(city, &table, mapping.map_or("id", |(field, _)| field));
+    let keys: Vec<RowKey> = (0..table.rows.features.len()).map(|row| join.key(&table, row)).collect();
+    // A parcel that one row names exactly is not available to a row that only has the same number.
+    let distinct_keys: BTreeMap<&str, &RowKey> = keys.iter().map(|key| (key.text.as_str(), key)).collect();
+    let named: BTreeSet<Id> = distinct_keys.values().flat_map(|key| join.exact_matches(key)).collect();
 
-    let (mut import, mut lines) = (Import::default(), BTreeMap::new());
-    for CsvRow { line, record: row } in &table.rows {
-        let key = row.get(table.key).unwrap_or_default();
-        let mut record = Feature { properties: table.texts(row), ..Feature::default() };
-        // Restore the ID column, so that a row from a Platbook export can be recognised as such.
-        let is_id = by_attribute.is_none() && !record.properties.contains_key("id");
-        record.properties.extend(is_id.then(|| ("id".to_owned(), key.into())));
+    let (mut ops, mut rows_by_parcel) = (Vec::new(), BTreeMap::new());
+    for (number, (mut row, key)) in std::mem::take(&mut table.rows.features).into_iter().zip(&keys).enumerate() {
+        let record = join.record(row.properties.clone(), key);
         if record.exported_kind().is_some_and(|kind| kind != Kind::Parcel) {
-            import.skip("not a parcel");
+            table.rows.skipped.push((Remark::new("not a parcel", ""), row));
             continue;
         }
-        let parcels: Vec<Id> = match &by_attribute {
-            Some(known) => known.get(key).cloned().unwrap_or_default(),
-            None => Vec::from_iter(key.parse().ok().filter(|&id| matches!(city.entity(id), Some(Entity::Parcel(..))))),
-        };
+        let mut parcels = join.exact_matches(key);
+        if parcels.is_empty() {
+            parcels.extend(join.index.equivalent(key).iter().filter(|id| !named.contains(id)));
+            if !parcels.is_empty() {
+                row.note_change("key matched as a number", &key.text);
+            }
+        }
         if parcels.is_empty() {
             require!(
                 options.skips_unknown,
-                "line {line}: the city has no parcel {key:?}. To skip such rows, set the `skip_unknown` option"
+                "{}: the city has no parcel {:?}. To skip such rows, set the `skip_unknown` option",
+                row.name,
+                key.text
             );
-            import.skip("no such parcel");
+            table.rows.skipped.push((Remark::new("no such parcel", &key.text), row));
+            continue;
         }
-        let cells = record.attributes(|name| !(is_id && name == "id"));
-        for id in parcels {
-            if let Some(first) = lines.insert(id, line) {
-                return Err(Error::Invalid(format!(
-                    "lines {first} and {line} are both for parcel {key:?}. Remove one"
-                )));
+        let values = join.attributes(&record, key);
+        let texts = match &table.typing {
+            Typing::Inferred(texts) => {
+                let cells = texts[number].iter().map(|(name, text)| (name.clone(), text.as_str().into()));
+                join.attributes(&join.record(cells.collect(), key), key)
             }
-            let typed = |(key, cell): (&String, &Value)| {
-                Some((key.clone(), table.parse_like(city.attributes(id).get(key), cell.as_str()?)))
-            };
-            let values: BTreeMap<String, Value> = cells.iter().filter_map(typed).collect();
-            import.ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }));
+            Typing::Columns if record.exported_kind().is_some() => values.clone(),
+            Typing::Columns | Typing::Json => BTreeMap::new(),
+        };
+        for id in parcels {
+            if let Some(first) = rows_by_parcel.insert(id, row.name.clone()) {
+                let (second, key) = (&row.name, &key.text);
+                return Err(Error::Invalid(format!("{first} and {second} are both for parcel {key:?}. Remove one")));
+            }
+            let mut values = values.clone();
+            for (name, value) in &mut values {
+                if let (Some(old), Some(text)) = (city.attributes(id).get(name), texts.get(name)) {
+                    keep_type(old, &spelling(text), record.exported_kind().is_some(), value);
+                }
+            }
+            ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }));
         }
+        table.rows.features.push(row);
     }
-    require!(!import.ops.is_empty(), "no row has a value to set on a parcel. Check the ID column");
-    Ok(Import { parcels: import.ops.len() as u64, ..import })
+    require!(!ops.is_empty(), "no row has a value to set on a parcel. Check the ID column");
+    let mut import = Import { parcels: ops.len() as u64, ops, ..Import::default() };
+    import.account_for(table.rows);
+    Ok(import)
 }
 
-/// Indexes the parcels that have the given attribute by its value, formatted as it would be in a table.
-fn parcels_by_attribute(city: &City, key: &str) -> BTreeMap<String, Vec<Id>> {
-    let query =
-        Query { kinds: vec![Kind::Parcel], attributes: [(key.to_owned(), Value::Null)].into(), ..Query::default() };
-    let mut parcels: BTreeMap<String, Vec<Id>> = BTreeMap::new();
-    for id in city.query(&query).iter().map(Entity::id) {
-        let value = city.attributes(id).get(key).unwrap_or(&Value::Null);
-        parcels
-            .entry(value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned()))
-            .or_default()
-            .push(id);
+/// How the rows of a table refer to parcels, and its columns to attributes.
+struct Join<'c> {
+    city: &'c City,
+    key_column: String,
+    /// Whether the keys may be parcel IDs. They can also be values of an attribute that is named `id`.
+    is_by_id: bool,
+    index: KeyIndex,
+    /// The columns of an export whose names had to differ from those of their attributes.
+    new_names: BTreeMap<String, String>,
+}
+
+impl<'c> Join<'c> {
+    fn new(city: &'c City, table: &AttributeTable, field: &str) -> Self {
+        // A table may number its rows in `id`, and have the parcels in `parcel`.
+        let has_ids = |column: &&String| {
+            let is_id = |row: &Feature| row.properties.get(*column)?.as_str()?.trim().parse::<Id>().ok();
+            table.rows.features.iter().any(|row| is_id(row).is_some())
+        };
+        let key_column = table.key_columns.iter().find(has_ids).unwrap_or(&table.key_columns[0]).clone();
+        let mut new_names = table.rows.exported_column_names();
+        if !new_names.is_empty() {
+            let ids = table.rows.features.iter().filter_map(|row| row.text("id")?.parse::<Id>().ok());
+            for (name, _) in ids.flat_map(|id| city.attributes(id).iter()) {
+                // The underscore is the attribute's own.
+                new_names.remove(name);
+            }
+        }
+        Self { city, key_column, is_by_id: field == "id", index: KeyIndex::new(city, field), new_names }
     }
-    parcels
+
+    fn key(&self, table: &AttributeTable, row: usize) -> RowKey {
+        let value = table.rows.features[row].properties.get(&self.key_column).unwrap_or(&Value::Null);
+        let written = match &table.typing {
+            Typing::Inferred(texts) => texts[row].get(&self.key_column).map(String::as_str),
+            Typing::Columns | Typing::Json => None,
+        };
+        RowKey::new(value, written)
+    }
+
+    fn exact_matches(&self, key: &RowKey) -> Vec<Id> {
+        let is_parcel = |id: &Id| self.is_by_id && matches!(self.city.entity(*id), Some(Entity::Parcel(..)));
+        key.text.parse().ok().filter(is_parcel).map_or_else(|| self.index.exact(key).to_vec(), |id| vec![id])
+    }
+
+    /// Returns a row's cells under the names that a Platbook export is recognised by.
+    fn record(&self, mut properties: BTreeMap<String, Value>, key: &RowKey) -> Feature {
+        rename_keys(&mut properties, &self.new_names);
+        if self.is_by_id {
+            properties.entry("id".into()).or_insert_with(|| key.text.as_str().into());
+        }
+        Feature { properties, ..Feature::default() }
+    }
+
+    /// Returns the values that a record sets, which do not include its key.
+    fn attributes(&self, record: &Feature, key: &RowKey) -> BTreeMap<String, Value> {
+        let has_key_as_id = self.is_by_id && record.properties.get("id").is_some_and(|id| spelling(id) == key.text);
+        let mut values = record.attributes(|name| !(has_key_as_id && name == "id"));
+        // In an export, an attribute that is named `id` has a column of another name.
+        if self.key_column != "id" || record.exported_kind().is_none() {
+            values.remove(&self.key_column);
+        }
+        values
+    }
+}
+
+/// Gives `new` the type of the value that it replaces, where the file could not express that type. `text` is the cell.
+fn keep_type(old: &Value, text: &str, is_export: bool, new: &mut Value) {
+    match old {
+        Value::String(old) => {
+            // A spreadsheet saves 1.10 as 1.1, and true as TRUE. That does not count as a change.
+            let (trimmed, is_flag) = (old.trim(), text.to_lowercase().parse::<bool>().is_ok());
+            let is_decimal = trimmed.contains('.') && parse_exact(trimmed).is_some();
+            let is_shortened =
+                is_decimal && trimmed.trim_end_matches('0').trim_end_matches('.') == text.replace(',', ".");
+            let is_same = trimmed == text || is_shortened || (is_flag && trimmed.eq_ignore_ascii_case(text));
+            *new = if is_same { old.as_str() } else { text }.into();
+        }
+        // GDAL writes booleans as 0 and 1.
+        Value::Bool(_) if matches!(text.to_lowercase().as_str(), "0" | "1" | "false" | "true") => {
+            *new = Value::Bool(text == "1" || text.eq_ignore_ascii_case("true"));
+        }
+        // In any other table, a column that was found to be text holds codes.
+        Value::Number(_) if !new.is_string() || !(is_export || spelling(old) == text) => {}
+        _ => {
+            let is_exact = !old.is_number() || parse_exact(text).is_some();
+            let has_old_type = |value: &Value| is_exact && discriminant(value) == discriminant(old);
+            if let Some(value) = serde_json::from_str(text).ok().filter(has_old_type) {
+                *new = value;
+            }
+        }
+    }
 }

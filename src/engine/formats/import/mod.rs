@@ -1,6 +1,7 @@
 //! Converts a vector file or a table into the operations of an edit.
 
 mod join;
+mod join_keys;
 mod reserves;
 mod road_columns;
 mod road_tags;
@@ -27,7 +28,7 @@ pub enum Content {
     Reserves(Cover),
     /// The polygons are the parcels of an existing cadastre.
     Parcels,
-    /// The file is a CSV table of attributes, with one row per parcel.
+    /// The file is a table of attributes, with one row per parcel.
     Attributes,
 }
 

@@ -5,12 +5,19 @@ use std::path::Path;
 
 use super::clip::Clip;
 use super::text;
+use super::vector::unsupported::FILE_GEODATABASE;
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 
 /// For each extension of a main file, the extensions of the sidecar files that can accompany it.
-const SIDECARS: [(&str, &[&str]); 4] =
-    [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"]), ("png", &["pgw", "wld", "prj"]), ("tif", &["tfw", "prj"])];
+const SIDECARS: &[(&str, &[&str])] = &[
+    ("shp", &["shx", "dbf", "prj", "cpg"]),
+    ("dbf", &["cpg"]),
+    ("csv", &["csvt"]),
+    ("asc", &["prj"]),
+    ("png", &["pgw", "wld", "prj"]),
+    ("tif", &["tfw", "prj"]),
+];
 
 /// A vector, raster or CSV file to read, together with its sidecar files and the options for reading it.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +51,11 @@ impl Source {
                 .map_err(|error| Error::Invalid(format!("{} cannot be read: {error}", path.display())))?;
             Ok((path.display().to_string(), contents))
         };
+        // Every File Geodatabase has this table, which lists the others.
+        if path.as_ref().join("a00000001.gdbtable").is_file() {
+            let name = path.as_ref().display().to_string();
+            return Err(FILE_GEODATABASE.error(&name).at(&name));
+        }
         let journal = format!("{}-wal", path.as_ref().display());
         require!(
             !std::fs::metadata(&journal).is_ok_and(|journal| journal.len() > 0),
@@ -53,7 +65,7 @@ impl Source {
         let has_extension =
             |extension: &str| path.as_ref().extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
         for extension in SIDECARS
-            .into_iter()
+            .iter()
             .filter(|(main, _)| has_extension(main))
             .flat_map(|(_, extensions)| extensions.iter().copied())
         {
@@ -76,6 +88,7 @@ impl Source {
     pub(crate) fn text(&self) -> Result<Cow<'_, str>> {
         match &self.encoding {
             Some(name) => text::decode_as(self.bytes(), text::encoding(name)?),
+            None if text::is_binary(self.bytes()) => text::decode(self.bytes()),
             None => text::decode(self.bytes())
                 .map_err(|error| error.and("or specify its encoding (the `encoding` option), such as windows-1252")),
         }

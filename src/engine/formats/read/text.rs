@@ -3,42 +3,90 @@
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
+use oem_cp::code_table_type::TableType;
 
 use crate::error::{Error, Result};
+
+/// A character encoding.
+#[derive(Clone, Copy)]
+pub(crate) enum Charset {
+    /// One of the encodings that web browsers support.
+    Web(&'static Encoding),
+    /// An MS-DOS code page.
+    Dos(&'static TableType),
+}
+
+impl Charset {
+    pub const UTF_8: Self = Self::Web(UTF_8);
+
+    pub fn of_code_page(number: u16) -> Option<Self> {
+        let web = codepage::to_encoding_no_replacement(number).map(|encoding| Self::Web(encoding.output_encoding()));
+        web.or_else(|| DECODING_TABLE_CP_MAP.get(&number).map(Self::Dos))
+    }
+
+    /// Returns `None` if the bytes are not valid in this encoding.
+    pub fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Web(encoding) => encoding.decode_without_bom_handling_and_without_replacement(bytes),
+            Self::Dos(table) => table.decode_string_checked(bytes).map(Cow::Owned),
+        }
+    }
+}
 
 /// Decodes text, detecting the encoding from a byte-order mark, the zero bytes of UTF-16 or an XML declaration. If
 /// there is none of these, the text must be UTF-8.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    decode_as(bytes, UTF_8)
+    decode_as(bytes, Charset::UTF_8)
 }
 
 /// Decodes text as [`decode`] does, but uses `fallback` if no encoding is detected.
-pub(crate) fn decode_as<'b>(bytes: &'b [u8], fallback: &'static Encoding) -> Result<Cow<'b, str>> {
-    let (encoding, start) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (declared_encoding(bytes).unwrap_or(fallback), 0),
-    });
-    encoding.decode_without_bom_handling_and_without_replacement(&bytes[start..]).ok_or_else(|| {
-        let valid = &bytes[..Encoding::utf8_valid_up_to(bytes)];
-        let place = if encoding == UTF_8 {
-            format!("line {}", valid.split(|&byte| byte == b'\n').count())
-        } else {
-            "the file".into()
+pub(crate) fn decode_as(bytes: &[u8], fallback: Charset) -> Result<Cow<'_, str>> {
+    let (charset, start) = detect(bytes).map_or((fallback, 0), |(encoding, start)| (Charset::Web(encoding), start));
+    charset.decode(&bytes[start..]).ok_or_else(|| {
+        let problem = match charset {
+            _ if is_binary(bytes) => return Error::Invalid("the file is binary, and not in a supported format".into()),
+            Charset::Web(encoding) if encoding == UTF_8 => {
+                let valid = &bytes[..Encoding::utf8_valid_up_to(bytes)];
+                format!("line {} is not valid UTF-8 text", valid.split(|&byte| byte == b'\n').count())
+            }
+            Charset::Web(encoding) => format!("the file is not valid {} text", encoding.name()),
+            Charset::Dos(_) => "the file is not valid text in that code page".into(),
         };
-        Error::Invalid(format!("{place} is not valid {} text. Save the file as UTF-8", encoding.name()))
+        Error::Invalid(format!("{problem}. Save the file as UTF-8"))
     })
 }
 
-/// Looks up an encoding by a name such as `UTF-8`, `1252`, `ANSI 1252` or `88591`.
-pub(crate) fn encoding(name: &str) -> Result<&'static Encoding> {
+/// Returns the encoding that a file shows itself to have, and the length of its byte-order mark.
+fn detect(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
+    Encoding::for_bom(bytes).or_else(|| match bytes {
+        [0, 1..=255, ..] => Some((UTF_16BE, 0)),
+        [1..=255, 0, ..] => Some((UTF_16LE, 0)),
+        _ => declared_encoding(bytes).map(|encoding| (encoding, 0)),
+    })
+}
+
+/// Decodes the start of a file, replacing any invalid bytes.
+pub(crate) fn preview(bytes: &[u8]) -> Cow<'_, str> {
+    const PREVIEW_BYTES: usize = 4096;
+    let (encoding, start) = detect(bytes).unwrap_or((UTF_8, 0));
+    encoding.decode_without_bom_handling(&bytes[start..bytes.len().min(PREVIEW_BYTES)]).0
+}
+
+/// Returns whether a file starts with control characters that text does not have, in any encoding.
+pub(crate) fn is_binary(bytes: &[u8]) -> bool {
+    preview(bytes).contains(|letter| matches!(letter, '\0'..='\x08' | '\x0e'..='\x19'))
+}
+
+/// Looks up an encoding by a name such as `UTF-8`, `1252`, `ANSI 1252`, `OEM 850` or `88591`.
+pub(crate) fn encoding(name: &str) -> Result<Charset> {
     let name = name.trim().to_lowercase();
     let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
     let iso = number.strip_prefix("8859").map(|part| format!("iso-8859-{}", part.trim_start_matches(['-', '_'])));
-    let unicode = (number == "65001").then(|| "utf-8".to_owned());
-    let mut labels =
-        [name.clone(), format!("windows-{number}"), format!("cp{number}")].into_iter().chain(iso).chain(unicode);
-    labels.find_map(|label| Encoding::for_label(label.as_bytes())).map(Encoding::output_encoding).ok_or_else(|| {
+    let mut labels = [name.clone(), name.replace([' ', '_'], "-")].into_iter().chain(iso);
+    let labelled = labels.find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+    let labelled = labelled.map(|encoding| Charset::Web(encoding.output_encoding()));
+    labelled.or_else(|| Charset::of_code_page(number.parse().ok()?)).ok_or_else(|| {
         Error::Invalid(format!(
             "the encoding {name:?} is unknown. Specify a different one (the `encoding` option), or save the file as UTF-8"
         ))
@@ -76,6 +124,21 @@ mod tests {
             assert_eq!(decode(&bytes).unwrap(), "{\"é\"}");
         }
         assert!(decode(b"<?xml version='1.0' encoding='ISO-8859-1'?><a b='\xe9'/>").unwrap().contains('é'));
+    }
+
+    #[test]
+    fn code_pages_are_found_by_the_names_in_cpg_files() {
+        let cases: [(&str, &[u8], &str); 6] = [
+            ("OEM 850", b"\x81", "ü"),
+            ("cp852", b"\x88", "ł"),
+            ("932", b"\x92\x86", "中"),
+            ("ANSI 1251", b"\xc6", "Ж"),
+            ("88592", b"\xb3", "ł"),
+            ("65001", b"\xc3\xa9", "é"),
+        ];
+        for (name, bytes, text) in cases {
+            assert_eq!(encoding(name).unwrap().decode(bytes).unwrap(), text, "{name}");
+        }
     }
 
     #[test]

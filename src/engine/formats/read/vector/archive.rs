@@ -1,5 +1,6 @@
 //! Decompresses gzip and zip files.
 
+use std::collections::BTreeSet;
 use std::io::{Cursor, Read};
 use std::path::Path;
 
@@ -7,13 +8,18 @@ use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 
 use super::feature::GeometryFilter;
+use super::layers::{self, LayerChoice};
+use super::unsupported::UnsupportedFormat;
 use crate::error::{Error, Result};
 use crate::formats::read::source::Source;
 
 /// The maximum size after decompression, which is the same as the limit for an uncompressed upload.
-const MAX_BYTES: u64 = 1 << 30;
+pub(super) const MAX_BYTES: u64 = 1 << 30;
 /// The extensions of the files that can be the main file of a zip archive, in order of preference.
 const DATA_EXTENSIONS: [&str; 9] = ["shp", "gpkg", "fgb", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
+
+/// The extensions of tables, and rarer ones, which are tried after those.
+const OTHER_EXTENSIONS: [&str; 6] = ["geojsons", "ndjson", "jsonl", "tsv", "xlsx", "dbf"];
 
 #[derive(PartialEq)]
 struct ZipEntry {
@@ -33,7 +39,7 @@ pub(crate) fn unpack(source: &Source, filter: GeometryFilter) -> Result<Option<S
             )?;
             vec![(source.name().to_owned(), read_limited(decoder(), MAX_BYTES)?)]
         }
-        [b'P', b'K', 1..=7, ..] => unzip(source, filter)?,
+        [b'P', b'K', 1..=7, ..] if !super::xlsx::is_workbook(source.bytes()) => unzip(source, filter)?,
         _ => return Ok(None),
     };
     Ok(Some(Source { files, layer: source.layer.clone(), encoding: source.encoding.clone(), ..*source }))
@@ -45,7 +51,7 @@ fn read_limited(reader: impl Read, limit: u64) -> Result<Vec<u8>> {
     check_size(bytes.len() as u64, limit).map(|()| bytes)
 }
 
-fn check_size(size: u64, limit: u64) -> Result<()> {
+pub(super) fn check_size(size: u64, limit: u64) -> Result<()> {
     if size > limit {
         return Err(Error::TooLarge(format!(
             "it unpacks to more than {} MiB. Clip it to the city first",
@@ -71,37 +77,7 @@ fn unzip(source: &Source, filter: GeometryFilter) -> Result<Vec<(String, Vec<u8>
                 .then_some(ZipEntry { name, index }),
         );
     }
-    let part = |name: &str, pick: fn(&Path) -> Option<&std::ffi::OsStr>| {
-        pick(Path::new(name)).unwrap_or_default().to_string_lossy().to_lowercase()
-    };
-    let with_extension = |extension: &&str| {
-        Vec::from_iter(names.iter().filter(|entry| part(&entry.name, Path::extension) == *extension))
-    };
-    let mut candidates = DATA_EXTENSIONS.iter().map(with_extension).find(|found| !found.is_empty()).unwrap_or_default();
-    let layers: Vec<String> = candidates.iter().map(|entry| part(&entry.name, Path::file_stem)).collect();
-    if candidates.len() > 1 {
-        candidates.retain(|ZipEntry { name, index }| match &source.layer {
-            Some(layer) => part(name, Path::file_stem) == layer.to_lowercase(),
-            None => {
-                let mut header = [0; 33];
-                let is_read = archive.by_index(*index).is_ok_and(|mut file| file.read_exact(&mut header).is_ok());
-                // Byte 32 of a Shapefile is its shape type: 3 for polylines and 5 for polygons, plus 10 for Z or 20 for M.
-                let wanted = if filter == GeometryFilter::Lines { 3 } else { 5 };
-                part(name, Path::extension) != "shp"
-                    || filter == GeometryFilter::Any
-                    || is_read && header[32] % 10 == wanted
-            }
-        });
-    }
-    let [main] = candidates[..] else {
-        return Err(Error::Invalid(match layers.is_empty() {
-            true => "the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoJSON, OSM or CSV file".into(),
-            false => format!(
-                "the archive has several layers. Choose one of these (the `layer` option): {}",
-                layers.join(", ")
-            ),
-        }));
-    };
+    let main = choose_main_file(&mut archive, &names, source, filter)?;
     let stem = |name: &str| Path::new(&name.to_lowercase()).with_extension("");
     let others = names.iter().filter(|entry| *entry != main && stem(&entry.name) == stem(&main.name));
     let (mut files, mut remaining) = (Vec::new(), MAX_BYTES);
@@ -113,4 +89,52 @@ fn unzip(source: &Source, filter: GeometryFilter) -> Result<Vec<(String, Vec<u8>
         files.push((name.clone(), bytes));
     }
     Ok(files)
+}
+
+fn choose_main_file<'e>(
+    archive: &mut ZipArchive<Cursor<&[u8]>>,
+    entries: &'e [ZipEntry],
+    source: &Source,
+    filter: GeometryFilter,
+) -> Result<&'e ZipEntry> {
+    let part = |entry: &ZipEntry, pick: fn(&Path) -> Option<&std::ffi::OsStr>| {
+        pick(Path::new(&entry.name)).unwrap_or_default().to_string_lossy().to_lowercase()
+    };
+    let extensions = DATA_EXTENSIONS.iter().chain(&OTHER_EXTENSIONS);
+    let by_format: Vec<Vec<&ZipEntry>> = extensions
+        .map(|extension| Vec::from_iter(entries.iter().filter(|entry| part(entry, Path::extension) == *extension)))
+        .filter(|found| !found.is_empty())
+        .collect();
+    // A layer is named by its stem, or by its path if two folders have files of the same name.
+    let wanted = source.layer.as_deref().map(str::to_lowercase);
+    if let Some(entry) = entries.iter().find(|entry| Some(entry.name.to_lowercase()) == wanted) {
+        return Ok(entry);
+    }
+    let has_wanted = |found: &&Vec<&ZipEntry>| found.iter().any(|entry| Some(part(entry, Path::file_stem)) == wanted);
+    let Some(candidates) = by_format.iter().find(has_wanted).or(by_format.first()) else {
+        let members = Vec::from_iter(entries.iter().map(|entry| entry.name.as_str()));
+        return Err(UnsupportedFormat::archive_error(source.name(), &members).unwrap_or_else(|| {
+            Error::Invalid("the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoJSON, OSM or CSV file".into())
+        }));
+    };
+    if let [only] = candidates[..] {
+        return Ok(only);
+    }
+    let mut is_suitable = |entry: &ZipEntry| {
+        let mut header = [0; 33];
+        let is_read = archive.by_index(entry.index).is_ok_and(|mut file| file.read_exact(&mut header).is_ok());
+        // Byte 32 of a Shapefile is its shape type: 3 for polylines and 5 for polygons, plus 10 for Z or 20 for M.
+        match filter {
+            GeometryFilter::Lines if part(entry, Path::extension) == "shp" => is_read && header[32] % 10 == 3,
+            GeometryFilter::Polygons if part(entry, Path::extension) == "shp" => is_read && header[32] % 10 == 5,
+            _ => true,
+        }
+    };
+    let stems = Vec::from_iter(candidates.iter().map(|entry| part(entry, Path::file_stem)));
+    let are_distinct = BTreeSet::from_iter(&stems).len() == stems.len();
+    let choices = Vec::from_iter(candidates.iter().zip(&stems).map(|(entry, stem)| LayerChoice {
+        name: if are_distinct || wanted.is_some() { stem } else { &entry.name },
+        is_suitable: is_suitable(entry),
+    }));
+    Ok(candidates[layers::choose(&choices, wanted.as_deref(), filter)?])
 }

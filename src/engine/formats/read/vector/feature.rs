@@ -1,11 +1,11 @@
 //! The format-independent representation of a vector file's features.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use geozero::GeomProcessor;
 use serde_json::Value;
 
+pub(crate) use super::collector::GeometryCollector;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -21,6 +21,8 @@ pub(crate) enum GeometryFilter {
     Lines,
     Polygons,
     Any,
+    /// Only the properties are wanted, so a table without geometry is suitable too.
+    Table,
 }
 
 /// The geometry and properties of one feature, in the file's coordinate system.
@@ -56,6 +58,16 @@ impl Remark {
 }
 
 impl Feature {
+    /// Records a change. Changes that have the same reason become one remark, so that features are counted once.
+    pub fn note_change(&mut self, reason: &str, detail: impl Into<String>) {
+        let detail = detail.into();
+        match self.changes.iter_mut().find(|remark| remark.reason == reason) {
+            Some(_) if detail.is_empty() => {}
+            Some(remark) => remark.detail.extend(["; ", &detail]),
+            None => self.changes.push(Remark::new(reason, detail)),
+        }
+    }
+
     /// Looks up a property by name, ignoring case. Null and blank values count as missing.
     pub fn property(&self, name: &str) -> Option<&Value> {
         let any_case =
@@ -141,6 +153,20 @@ impl FeatureSet {
         }
     }
 
+    /// Returns the new name for each column of a Platbook export that got underscores because its name differed from
+    /// another's only in case, such as `Type_` beside `TYPE`.
+    pub fn exported_column_names(&self) -> BTreeMap<String, String> {
+        let exported = self.features.iter().filter(|feature| feature.exported_kind().is_some());
+        let mut columns: BTreeSet<&str> = BTreeSet::new();
+        exported.for_each(|feature| columns.extend(feature.properties.keys().map(String::as_str)));
+        let folded: BTreeSet<String> = columns.iter().map(|name| name.to_lowercase()).collect();
+        let original = |name: &&str| {
+            let (rival, stem) = (name.strip_suffix('_')?.to_lowercase(), name.trim_end_matches('_'));
+            (folded.contains(&rival) && !columns.contains(stem)).then(|| ((*name).to_owned(), stem.to_owned()))
+        };
+        columns.iter().filter_map(original).collect()
+    }
+
     /// Checks that the coordinates are plausible, and returns the projection to the city's local coordinates along with
     /// the city's origin.
     ///
@@ -187,71 +213,11 @@ impl FeatureSet {
     }
 }
 
-/// Collects the lines and polygons of any geometry that `geozero` can read.
-#[derive(Default)]
-pub(crate) struct GeometryCollector {
-    pub feature: Feature,
-    line: Vec<Position>,
-    rings: Option<Vec<Vec<Position>>>,
-    /// Whether a compound curve is being read. Its pieces are joined into a single line.
-    is_compound: bool,
-}
-
-type ProcessResult = geozero::error::Result<()>;
-
-impl GeomProcessor for GeometryCollector {
-    fn xy(&mut self, x: f64, y: f64, _: usize) -> ProcessResult {
-        self.line.push([x, y]);
-        Ok(())
-    }
-
-    fn linestring_begin(&mut self, _: bool, _: usize, _: usize) -> ProcessResult {
-        if !self.is_compound {
-            self.line.clear();
-        }
-        Ok(())
-    }
-
-    fn linestring_end(&mut self, _: bool, _: usize) -> ProcessResult {
-        if !self.is_compound {
-            self.rings.as_mut().unwrap_or(&mut self.feature.lines).push(std::mem::take(&mut self.line));
-        }
-        Ok(())
-    }
-
-    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> ProcessResult {
-        (self.line, self.is_compound) = (Vec::new(), true);
-        Ok(())
-    }
-
-    fn compoundcurve_end(&mut self, index: usize) -> ProcessResult {
-        self.line.dedup();
-        self.is_compound = false;
-        self.linestring_end(true, index)
-    }
-
-    fn curvepolygon_begin(&mut self, size: usize, index: usize) -> ProcessResult {
-        self.polygon_begin(true, size, index)
-    }
-
-    fn curvepolygon_end(&mut self, index: usize) -> ProcessResult {
-        self.polygon_end(true, index)
-    }
-
-    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> ProcessResult {
-        self.rings = Some(Vec::new());
-        Ok(())
-    }
-
-    fn polygon_end(&mut self, _: bool, _: usize) -> ProcessResult {
-        self.feature.polygons.extend(self.rings.take());
-        Ok(())
-    }
-
-    fn circularstring_begin(&mut self, _: usize, _: usize) -> ProcessResult {
-        Err(geozero::error::GeozeroError::Geometry(
-            "it has circular arcs, which must be converted to line segments".into(),
-        ))
+/// Renames the keys that are in `new_names`.
+pub(crate) fn rename_keys<T>(values: &mut BTreeMap<String, T>, new_names: &BTreeMap<String, String>) {
+    if !new_names.is_empty() {
+        let renamed = |(name, value): (String, T)| (new_names.get(&name).cloned().unwrap_or(name), value);
+        *values = std::mem::take(values).into_iter().map(renamed).collect();
     }
 }
 
@@ -259,7 +225,9 @@ impl GeomProcessor for GeometryCollector {
 /// file, so a damaged one can make them panic.
 pub(crate) fn run_parser<T, E: std::fmt::Display>(extension: &str, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
     let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|error| error.to_string())));
-    outcome.unwrap_or_else(|_| Err("it contains invalid counts".into())).map_err(|reason| {
-        Error::Invalid(format!("the .{extension} file is damaged or was cut off ({reason}). Copy or export it again"))
-    })
+    outcome.unwrap_or_else(|_| Err("it contains invalid counts".into())).map_err(|reason| damaged(extension, reason))
+}
+
+pub(crate) fn damaged(extension: &str, reason: impl std::fmt::Display) -> Error {
+    Error::Invalid(format!("the .{extension} file is damaged or was cut off ({reason}). Copy or export it again"))
 }

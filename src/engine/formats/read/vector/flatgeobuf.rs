@@ -5,7 +5,9 @@ use ::flatgeobuf::{FallibleStreamingIterator, FgbReader, Header};
 use geozero::{ColumnValue, FeatureProperties, GeozeroGeometry, PropertyProcessor};
 use serde_json::json;
 
+use super::budget::MemoryBudget;
 use super::feature::{Feature, FeatureSet, GeometryCollector, run_parser};
+use super::values::distinct_names;
 use crate::error::Result;
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
@@ -21,16 +23,18 @@ pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
         });
         dataset.credit = header.description().filter(|text| text.contains('©')).map(str::to_owned);
         check_lengths(source.bytes(), &header)?;
+        let names = header.columns().into_iter().flatten().map(|column| column.name().to_owned());
+        let columns = distinct_names(names.collect(), &mut dataset.warnings);
+        let mut budget = MemoryBudget::for_file(source.bytes());
         let mut features = reader.select_all_seq()?;
         while let Some(stored) = features.next()? {
             let mut collector = GeometryCollector::default();
             if stored.geometry().is_some() {
                 stored.process_geom(&mut collector)?;
             }
-            stored.process_properties(&mut collector.feature)?;
-            dataset
-                .features
-                .push(Feature { name: format!("feature {}", dataset.features.len() + 1), ..collector.feature });
+            stored.process_properties(&mut PropertyCollector { feature: &mut collector.feature, columns: &columns })?;
+            let name = format!("feature {}", dataset.features.len() + 1);
+            dataset.features.push(budget.admit(Feature { name, ..collector.feature })?);
         }
         match features.features_count() {
             Some(count) if count != dataset.features.len() => Err("features are missing".into()),
@@ -70,16 +74,25 @@ fn check_lengths(bytes: &[u8], header: &Header) -> Result<(), &'static str> {
     Ok(())
 }
 
-impl PropertyProcessor for Feature {
-    fn property(&mut self, _: usize, name: &str, value: &ColumnValue) -> geozero::error::Result<bool> {
+struct PropertyCollector<'f> {
+    feature: &'f mut Feature,
+    columns: &'f [String],
+}
+
+impl PropertyProcessor for PropertyCollector<'_> {
+    fn property(&mut self, index: usize, _: &str, value: &ColumnValue) -> geozero::error::Result<bool> {
+        let (feature, column) = (&mut *self.feature, &self.columns[index]);
         let value = match value {
             ColumnValue::Bool(flag) => json!(flag),
             ColumnValue::String(text) | ColumnValue::DateTime(text) => json!(text),
-            ColumnValue::Binary(_) => return Ok(false),
-            // Numbers and JSON values are formatted as valid JSON, except for non-finite numbers, which become null.
-            other => serde_json::from_str(&other.to_string()).unwrap_or_default(),
+            ColumnValue::Json(text) => feature.json_value(column, text),
+            ColumnValue::Binary(_) => feature.binary_value(column),
+            ColumnValue::Double(real) => feature.real_value(column, *real),
+            // Going through text turns the float nearest to 0.1 into 0.1, rather than 0.10000000149.
+            ColumnValue::Float(real) => feature.real_value(column, real.to_string().parse().unwrap_or(f64::NAN)),
+            integer => feature.number_value(column, &integer.to_string()),
         };
-        self.properties.insert(name.to_owned(), value);
+        feature.set(column, value);
         Ok(false)
     }
 }

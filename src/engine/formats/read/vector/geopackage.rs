@@ -1,18 +1,25 @@
 //! Reads one layer of a GeoPackage.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::io::Write;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Row};
 use serde_json::{Value, json};
 
+use super::budget::MemoryBudget;
 use super::feature::{Feature, FeatureSet, GeometryCollector, GeometryFilter};
+use super::layers::LayerChoice;
+use super::unsupported::SQLITE;
+use super::values::distinct_names;
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 
 /// The metadata of a feature table.
+#[derive(Default)]
 struct LayerInfo {
     name: String,
     /// The name of the geometry column.
@@ -36,7 +43,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
     // Views are disabled, because one from an untrusted file could run for ever.
     connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_VIEW, false)?;
 
-    let layer = choose_layer(layers(&connection)?, source.layer.as_deref(), filter)?;
+    let layer = choose_layer(&connection, source, filter)?;
     let is_view = connection
         .prepare("SELECT 1 FROM sqlite_master WHERE type = 'view' AND name = ? COLLATE NOCASE")?
         .exists([&layer.name])?;
@@ -47,33 +54,15 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
         (.., wkt) if wkt.starts_with("PROJCS") || wkt.starts_with("GEOGCS") => Some(prj::identify(wkt)?),
         _ => None,
     };
-    let columns_where = |condition: &str| -> rusqlite::Result<Vec<String>> {
-        let mut statement = connection.prepare(&format!("SELECT name FROM pragma_table_info(?) WHERE {condition}"))?;
-        statement.query_map([&layer.name], |row| row.get(0))?.collect()
-    };
-    // Only generated row IDs are dropped. A primary key with another name may be a parcel number.
-    let keys = columns_where("pk > 0 AND lower(name) IN ('fid', 'ogc_fid', 'objectid')")?;
-    let flags = columns_where("upper(type) = 'BOOLEAN'")?;
-    let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", layer.name.replace('"', "\"\"")))?;
-    let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
-    let (mut rows, mut features) = (statement.query([])?, Vec::new());
-    while let Some(row) = rows.next()? {
-        let name = format!("row {}", features.len() + 1);
-        let mut feature = feature(row, &columns, &layer.column).map_err(|error| error.at(&name))?;
-        feature.properties.retain(|column, _| !keys.contains(column));
-        for (_, value) in feature.properties.iter_mut().filter(|(column, _)| flags.contains(column)) {
-            if let Some(number) = value.as_i64() {
-                *value = json!(number != 0);
-            }
-        }
-        features.push(Feature { name, ..feature });
-    }
+    let mut warnings = Vec::new();
+    let features = features(&connection, &layer, MemoryBudget::for_file(bytes), &mut warnings)?;
     let description =
         connection
             .query_row("SELECT description FROM gpkg_contents WHERE table_name = ?", [&layer.name], |row| row.get(0));
     Ok(FeatureSet {
         features,
         crs,
+        warnings,
         credit: description.ok().filter(|text: &String| text.contains('©')),
         ..FeatureSet::default()
     })
@@ -97,47 +86,122 @@ fn layers(connection: &Connection) -> Result<Vec<LayerInfo>> {
     Ok(layers.collect::<Result<_, _>>()?)
 }
 
-fn choose_layer(mut layers: Vec<LayerInfo>, wanted: Option<&str>, filter: GeometryFilter) -> Result<LayerInfo> {
-    let names: Vec<String> = layers.iter().map(|layer| layer.name.clone()).collect();
-    let [word, curved] = match filter {
-        GeometryFilter::Lines => ["LINESTRING", "CURVE"],
-        GeometryFilter::Polygons => ["POLYGON", "SURFACE"],
-        GeometryFilter::Any => ["", ""],
-    };
-    layers.retain(|layer| match wanted {
-        Some(name) => layer.name.eq_ignore_ascii_case(name),
-        None => [word, curved].iter().any(|end| layer.geometry.ends_with(end)) || layer.geometry == "GEOMETRY",
-    });
-    // A Platbook export has several polygon layers, of which the parcels are the one to read.
-    if wanted.is_none() && names.iter().any(|name| name == "block") && layers.iter().any(|layer| layer.name == "parcel")
-    {
-        layers.retain(|layer| layer.name == "parcel");
-    }
-    let problem = match (layers.pop(), wanted) {
-        (Some(layer), _) if layers.is_empty() => return Ok(layer),
-        (Some(_), _) => "it has several suitable layers".into(),
-        (None, Some(name)) => format!("it has no layer {name:?}"),
-        (None, None) => format!("it has no {} layer", word.to_lowercase()),
-    };
-    Err(Error::Invalid(format!("{problem}. Choose one of these (the `layer` option): {}", names.join(", "))))
+/// Lists the tables that have no geometry.
+fn attribute_tables(connection: &Connection) -> Result<Vec<LayerInfo>> {
+    // QGIS keeps its styles in a table of this kind.
+    let mut statement = connection.prepare(
+        "SELECT table_name FROM gpkg_contents
+         WHERE data_type IN ('attributes', 'aspatial') AND table_name <> 'layer_styles' ORDER BY table_name",
+    )?;
+    let tables = statement.query_map([], |row| Ok(LayerInfo { name: row.get(0)?, ..LayerInfo::default() }))?;
+    Ok(tables.collect::<Result<_, _>>()?)
 }
 
-fn feature(row: &Row, columns: &[String], geometry_column: &str) -> Result<Feature> {
+fn choose_layer(connection: &Connection, source: &Source, filter: GeometryFilter) -> Result<LayerInfo> {
+    if !has_table(connection, "gpkg_contents")? && !has_table(connection, "gpkg_geometry_columns")? {
+        return Err(SQLITE.error(source.name()));
+    }
+    let mut layers = if has_table(connection, "gpkg_geometry_columns")? { layers(connection)? } else { Vec::new() };
+    if filter == GeometryFilter::Table {
+        layers.extend(attribute_tables(connection)?);
+    }
+    let endings: &[&str] = match filter {
+        GeometryFilter::Lines => &["LINESTRING", "CURVE", "CIRCULARSTRING"],
+        GeometryFilter::Polygons => &["POLYGON", "SURFACE"],
+        GeometryFilter::Any | GeometryFilter::Table => &[""],
+    };
+    let choices = Vec::from_iter(layers.iter().map(|layer| LayerChoice {
+        name: &layer.name,
+        is_suitable: endings.iter().any(|end| layer.geometry.ends_with(end)) || layer.geometry == "GEOMETRY",
+    }));
+    let index = super::layers::choose(&choices, source.layer.as_deref(), filter)?;
+    Ok(layers.swap_remove(index))
+}
+
+fn has_table(connection: &Connection, name: &str) -> Result<bool> {
+    Ok(connection.prepare("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE")?.exists([name])?)
+}
+
+/// What a column holds, where the type of each value does not say so.
+#[derive(Clone, Copy, PartialEq)]
+enum ColumnRole {
+    Geometry,
+    /// The row number that GDAL generates. A primary key with another name may be a parcel number.
+    RowId,
+    Boolean,
+    Json,
+    Plain,
+}
+
+fn column_roles(connection: &Connection, layer: &LayerInfo, columns: &[String]) -> Result<Vec<ColumnRole>> {
+    let select = |query: &str| -> rusqlite::Result<BTreeSet<String>> {
+        connection.prepare(query)?.query_map([&layer.name], |row| row.get(0))?.collect()
+    };
+    let row_ids = select("SELECT name FROM pragma_table_info(?) WHERE pk > 0 AND lower(name) IN ('fid', 'ogc_fid')")?;
+    let booleans = select("SELECT name FROM pragma_table_info(?) WHERE upper(type) = 'BOOLEAN'")?;
+    // The table that describes columns is optional.
+    let json =
+        select("SELECT column_name FROM gpkg_data_columns WHERE table_name = ? AND mime_type = 'application/json'")
+            .unwrap_or_default();
+    let role = |column: &String| match column {
+        _ if column.eq_ignore_ascii_case(&layer.column) => ColumnRole::Geometry,
+        _ if row_ids.contains(column) => ColumnRole::RowId,
+        _ if booleans.contains(column) => ColumnRole::Boolean,
+        _ if json.contains(column) => ColumnRole::Json,
+        _ => ColumnRole::Plain,
+    };
+    Ok(columns.iter().map(role).collect())
+}
+
+fn features(
+    connection: &Connection,
+    layer: &LayerInfo,
+    mut budget: MemoryBudget,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Feature>> {
+    let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", layer.name.replace('"', "\"\"")))?;
+    let columns = distinct_names(statement.column_names().map(str::to_owned).collect(), warnings);
+    let roles = column_roles(connection, layer, &columns)?;
+    let mut row_id = roles.iter().position(|&role| role == ColumnRole::RowId);
+    let (mut rows, mut features) = (statement.query([])?, Vec::new());
+    while let Some(row) = rows.next()? {
+        let number = features.len() as i64 + 1;
+        if let Some(index) = row_id.take_if(|index| row.get(*index).ok() != Some(number)) {
+            let column = &columns[index];
+            warnings.push(format!("the row IDs in the column {column:?} were not imported. To keep them, rename it"));
+        }
+        let name = format!("row {number}");
+        let feature = feature(row, &columns, &roles).map_err(|error| error.at(&name))?;
+        features.push(budget.admit(Feature { name, ..feature })?);
+    }
+    Ok(features)
+}
+
+fn feature(row: &Row, columns: &[String], roles: &[ColumnRole]) -> Result<Feature> {
     let mut collector = GeometryCollector::default();
-    for (index, column) in columns.iter().enumerate() {
-        let value: Value = match row.get_ref(index)? {
-            ValueRef::Blob(mut blob) if column.eq_ignore_ascii_case(geometry_column) => {
+    for (index, (column, role)) in columns.iter().zip(roles).enumerate() {
+        let feature = &mut collector.feature;
+        let value: Value = match (row.get_ref(index)?, role) {
+            (ValueRef::Blob(mut blob), ColumnRole::Geometry) => {
                 geozero::wkb::process_gpkg_geom(&mut blob, &mut collector).map_err(|error| {
                     Error::Invalid(format!("its geometry cannot be read ({error}). Export the layer again"))
                 })?;
                 continue;
             }
-            ValueRef::Null | ValueRef::Blob(_) => continue,
-            ValueRef::Integer(number) => json!(number),
-            ValueRef::Real(number) => json!(number),
-            ValueRef::Text(text) => json!(String::from_utf8_lossy(text)),
+            (ValueRef::Null, _) | (_, ColumnRole::RowId) => continue,
+            (ValueRef::Blob(_), _) => feature.binary_value(column),
+            (ValueRef::Integer(number), ColumnRole::Boolean) => json!(number != 0),
+            (ValueRef::Integer(number), _) => json!(number),
+            (ValueRef::Real(number), _) => feature.real_value(column, number),
+            (ValueRef::Text(bytes), _) => {
+                let text = String::from_utf8_lossy(bytes);
+                if matches!(text, Cow::Owned(_)) {
+                    feature.note_change("invalid UTF-8 replaced", format!("{column}: {}", bytes.escape_ascii()));
+                }
+                if *role == ColumnRole::Json { feature.json_value(column, &text) } else { json!(text) }
+            }
         };
-        collector.feature.properties.insert(column.clone(), value);
+        collector.feature.set(column, value);
     }
     Ok(collector.feature)
 }

@@ -1,17 +1,33 @@
 //! Readers for vector formats. [`read`] detects a file's format and returns its features as a [`FeatureSet`].
 
 mod archive;
+mod arcs;
+mod budget;
 mod clipping;
+mod collector;
 pub(crate) mod csv;
+mod dates;
 mod dbf;
 pub(crate) mod feature;
 mod flatgeobuf;
 mod geojson;
 mod geopackage;
+mod json;
+mod layers;
+pub(crate) mod numbers;
 mod osm;
+mod rings;
 mod shapefile;
+pub(crate) mod table;
+pub(super) mod unsupported;
+mod values;
+mod wkt;
+mod xlsx;
 
-use self::feature::{FeatureSet, GeometryFilter};
+use std::borrow::Cow;
+
+use self::feature::{FeatureSet, GeometryFilter, rename_keys};
+use self::unsupported::UnsupportedFormat;
 use super::source::Source;
 use crate::error::{Error, Result};
 
@@ -20,6 +36,8 @@ enum VectorFormat {
     GeoPackage,
     FlatGeobuf,
     Shapefile,
+    Dbf,
+    Workbook,
     Archive,
     Text,
 }
@@ -32,9 +50,9 @@ impl VectorFormat {
             _ if bytes.starts_with(b"SQLite format 3") => Self::GeoPackage,
             [b'f', b'g', b'b', 2 | 3, ..] => Self::FlatGeobuf,
             [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
-            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] | [b'B', b'Z', b'h', ..] | [0xfd, b'7', b'z', ..] => {
-                Self::Archive
-            }
+            _ if dbf::is_dbf(bytes) => Self::Dbf,
+            _ if xlsx::is_workbook(bytes) => Self::Workbook,
+            [b'P', b'K', 1..=7, ..] | [0x1f, 0x8b, ..] => Self::Archive,
             _ => Self::Text,
         }
     }
@@ -44,38 +62,52 @@ impl VectorFormat {
 pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     let mut dataset = parse(archive::unpack(source, filter)?.as_ref().unwrap_or(source), filter)?;
     dataset.crs = source.crs.or(dataset.crs);
+    let new_names = dataset.exported_column_names();
+    dataset.features.iter_mut().for_each(|feature| rename_keys(&mut feature.properties, &new_names));
     if let Some(clip) = source.clip {
         clipping::clip_features(&mut dataset, clip)?;
     }
     Ok(dataset)
 }
 
-/// Returns whether a file could be CSV, because it is neither in a known binary format nor a JSON object.
-pub(crate) fn may_be_csv(source: &Source) -> bool {
-    matches!(VectorFormat::detect(source.bytes()), VectorFormat::Text) && !source.bytes().starts_with(b"{")
+/// Decodes a file that is in none of the supported binary formats.
+fn text_of(source: &Source) -> Result<Cow<'_, str>> {
+    source.text().map_err(|error| unrecognised(source).unwrap_or(error))
+}
+
+/// Returns an error that names the format of a file that could not be read, if it is a known one or is binary.
+fn unrecognised(source: &Source) -> Option<Error> {
+    UnsupportedFormat::detect(source.name(), source.bytes()).map(|format| format.error(source.name()))
 }
 
 fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     const SUPPORTED: &str =
         "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, and CSV with a WKT column";
+    const JOIN_ADVICE: &str = "To join a table to parcels, import it as attributes (the `content` option)";
     let bytes = source.bytes();
     match VectorFormat::detect(bytes) {
         VectorFormat::Pbf => osm::read_pbf(bytes, filter),
         VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
         VectorFormat::FlatGeobuf => flatgeobuf::read(source),
         VectorFormat::Shapefile => shapefile::read(bytes, source),
-        VectorFormat::Archive => Err(Error::Invalid(
-            "the file is compressed twice, or in a format other than zip or gzip. Unpack it first".into(),
-        )),
+        VectorFormat::Dbf | VectorFormat::Workbook => Err(Error::Invalid(format!(
+            "the file is a table without geometry. {JOIN_ADVICE}. If it belongs to a Shapefile, import the .shp file"
+        ))),
+        VectorFormat::Archive => Err(Error::Invalid("the file is compressed twice. Unpack it first".into())),
         VectorFormat::Text => {
-            let text = source.text()?;
+            let text = text_of(source)?;
+            if let Some(format) = UnsupportedFormat::of_xml(&text) {
+                return Err(format.error(source.name()));
+            }
             match text.trim_start().chars().next() {
                 Some('<') => osm::read_xml(&text, filter),
-                Some('{' | '[' | '\x1e') => geojson::read(&text),
-                Some(_) => csv::read(&text)?.ok_or_else(|| {
-                    Error::Invalid(format!(
-                        "the file is in an unknown format, or is a table without geometry. {SUPPORTED}. To join a table to parcels, import it as attributes (the `content` option)"
-                    ))
+                Some('{' | '[' | '\x1e') => geojson::read(&text, source.name(), filter),
+                Some(_) => csv::read(&text, source)?.ok_or_else(|| {
+                    unrecognised(source).unwrap_or_else(|| {
+                        Error::Invalid(format!(
+                            "the file is in an unknown format, or is a table without geometry. {SUPPORTED}. {JOIN_ADVICE}"
+                        ))
+                    })
                 }),
                 None => Err(Error::Invalid(format!("the file is empty. {SUPPORTED}"))),
             }

@@ -1,0 +1,47 @@
+//! Formats day numbers as ISO 8601 text, which is how attributes hold dates and times.
+
+pub(super) const MILLISECONDS_PER_DAY: i64 = 86_400_000;
+
+/// Formats a number of days since 1970-01-01. Returns `None` outside the years 1 to 9999.
+pub(super) fn iso_date(days: i64) -> Option<String> {
+    /// The days from 0001-01-01 to 1970-01-01, and to 10000-01-01.
+    const EPOCH: i64 = 719_162;
+    const END: i64 = 3_652_059;
+    let days = days.checked_add(EPOCH).filter(|days| (0..END).contains(days))?;
+    let days_before = |year: i64| (year - 1) * 365 + (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400;
+    let year = (days / 366 + 1..).find(|&year| days_before(year + 1) > days)?;
+    let february = days_before(year + 1) - days_before(year) - 337;
+    let mut day = days - days_before(year);
+    for (month, length) in (1..).zip([31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) {
+        if day < length {
+            return Some(format!("{year:04}-{month:02}-{:02}", day + 1));
+        }
+        day -= length;
+    }
+    None
+}
+
+/// Formats a time of day or a duration. The milliseconds are left out if they are zero.
+pub(super) fn iso_time(milliseconds: i64) -> String {
+    let seconds = milliseconds / 1000;
+    let time = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    match milliseconds % 1000 {
+        0 => time,
+        fraction => format!("{time}.{fraction:03}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn days_are_counted_in_the_gregorian_calendar() {
+        let cases = [(0, "1970-01-01"), (11_016, "2000-02-29"), (-25_508, "1900-03-01"), (2_932_896, "9999-12-31")];
+        for (days, date) in cases {
+            assert_eq!(iso_date(days).unwrap(), date);
+        }
+        assert_eq!([iso_date(2_932_897), iso_date(i64::MAX)], [None, None]);
+        assert_eq!(iso_time(45_296_070), "12:34:56.070");
+    }
+}
