@@ -6,6 +6,7 @@ use super::block_core::ALWAYS_CORED_M2;
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use super::reserves::{Cover, ReservedLand};
 use super::shape_metrics::MIN_FRONTAGE_MM;
+use super::slivers::ribbon_width;
 use super::style::{Method, Patio, Style, StyleChange};
 use crate::error::Error;
 use crate::fingerprint::hash_discriminant;
@@ -150,7 +151,7 @@ pub(crate) fn check_parcel_count(estimate: f64) -> crate::error::Result<()> {
 /// Whether the land is a road median, the island of a roundabout, or without street access.
 pub(super) fn is_unbuildable(land: &Plot) -> bool {
     let (area, perimeter) = (land.area(), land.perimeter());
-    let is_median = 2.0 * area / perimeter < MEDIAN_WIDTH_M * MM_PER_M && area < perimeter * perimeter / 25.0;
+    let is_median = ribbon_width(land) < MEDIAN_WIDTH_M * MM_PER_M && area < perimeter * perimeter / 25.0;
     let is_island = area < ISLAND_AREA_M2 * MM2_PER_M2 && 4.0 * PI * area > ISLAND_ROUNDNESS * perimeter * perimeter;
     is_median || is_island || land.frontage() < MIN_FRONTAGE_MM
 }

@@ -50,7 +50,7 @@ pub(super) fn is_ribbon(land: &Plot) -> bool {
 }
 
 /// Returns the mean width of long land, however it bends.
-fn ribbon_width(land: &Plot) -> f64 {
+pub(super) fn ribbon_width(land: &Plot) -> f64 {
     2.0 * land.area() / land.perimeter()
 }
 
@@ -60,16 +60,23 @@ impl LayoutBuilder {
         for face in Vec::from_iter(self.partition.faces()) {
             let FaceState { usage, former_index } = self.states[face as usize];
             let is_new_open = usage == FaceUse::Open && former_index.is_none();
-            if !self.partition.has_face(face) || !matches!(usage, FaceUse::Open | FaceUse::Reserved(_)) {
-                continue;
-            }
-            let plot = self.partition.plot(face);
-            if is_sliver(&plot) {
-                self.dissolve_sliver(face, style);
-            } else if is_new_open && is_scrap(&plot, style) && !self.is_verge(face) {
-                self.dissolve(face, style);
+            if self.partition.has_face(face) && matches!(usage, FaceUse::Open | FaceUse::Reserved(_)) {
+                self.dissolve_if_too_small(face, is_new_open, style);
             }
         }
+    }
+
+    /// Shares out a face if it is a sliver, or if it is leftover land and a scrap. Returns whether it was either.
+    pub fn dissolve_if_too_small(&mut self, face: FaceId, is_leftover: bool, style: &Style) -> bool {
+        let plot = self.partition.plot(face);
+        if is_sliver(&plot) {
+            self.dissolve_sliver(face, style);
+        } else if is_leftover && is_scrap(&plot, style) && !self.is_verge(face) {
+            self.dissolve(face, style);
+        } else {
+            return false;
+        }
+        true
     }
 
     /// Shares a face among the lots and open faces around it. It stays as it is if there are none.
@@ -107,7 +114,7 @@ impl LayoutBuilder {
     }
 
     /// A sliver beside a reserve joins that reserve, rather than becoming a long limb of a lot.
-    pub fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
+    fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
         let neighbours = self.partition.neighbours(face);
         let is_pinned = |face: FaceId| matches!(self.usage(face), FaceUse::Pinned { takes_scraps: false, .. });
         match neighbours.into_iter().find(|&(other, _)| !is_pinned(other)) {

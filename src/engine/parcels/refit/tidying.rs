@@ -7,7 +7,6 @@ use crate::geometry::partition::FaceId;
 use crate::geometry::{Bounds, Plot, Point, Polygon};
 use crate::parcels::layout_builder::{FaceState, FaceUse, LayoutBuilder};
 use crate::parcels::shape_metrics::ShapeMetrics;
-use crate::parcels::slivers::{is_scrap, is_sliver};
 use crate::parcels::style::Style;
 
 /// A parcel is checked for limbs within this distance of its new vertices.
@@ -34,14 +33,10 @@ pub(super) fn tidy_changed_parcels(builder: &mut LayoutBuilder, formers: &[Forme
         builder.partition.faces().filter_map(|face| Some((face, new_vertices(builder, face)?))).collect();
     for &(face, area) in &changed {
         if builder.states[face as usize].former_index.is_none_or(|index| !formers[index].is_handmade) {
-            let (plot, state) = (builder.partition.plot(face), builder.states[face as usize]);
+            let state = builder.states[face as usize];
             let is_leftover =
                 state.usage == FaceUse::Open && state.former_index.is_none_or(|index| !formers[index].is_park);
-            if is_sliver(&plot) {
-                builder.dissolve_sliver(face, style);
-            } else if is_leftover && is_scrap(&plot, style) && !builder.is_verge(face) {
-                builder.dissolve(face, style);
-            } else {
+            if !builder.dissolve_if_too_small(face, is_leftover, style) {
                 builder.trim_limbs(face, area.grown(LIMB_SEARCH_MM), style);
             }
         }
