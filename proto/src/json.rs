@@ -3,7 +3,9 @@
 use std::sync::LazyLock;
 
 use prost::Name;
-use prost_reflect::{DescriptorPool, DynamicMessage, EnumDescriptor, Kind, MessageDescriptor, SerializeOptions};
+use prost_reflect::{
+    DescriptorPool, DynamicMessage, EnumDescriptor, Kind, MessageDescriptor, ReflectMessage, SerializeOptions,
+};
 use prost_types::value::Kind as ValueKind;
 use prost_types::{ListValue, Struct};
 use serde_json::{Map, Value};
@@ -14,6 +16,8 @@ use serde_json::{Map, Value};
 pub struct Error(String);
 
 const LARGEST_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
+/// The field that accompanies `attributes` and carries them as JSON text, because a `Struct` has no 64-bit integers.
+const EXACT_FIELD: &str = "attributesJson";
 
 pub(crate) static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(crate::FILE_DESCRIPTOR_SET).expect("the build script made the descriptors")
@@ -34,8 +38,8 @@ pub fn read<M: Name + Default>(mut json: Value) -> Result<M, Error> {
     message.transcode_to().map_err(|error| Error(error.to_string()))
 }
 
-/// Converts a message to the protobuf JSON format, except that 64-bit integers are written as numbers and fields with
-/// default values are included.
+/// Converts a message to the protobuf JSON format, except that 64-bit integers are written as numbers, in attributes
+/// too, and fields with default values are included.
 pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
     let mut dynamic = DynamicMessage::new(descriptor::<M>()?);
     dynamic.transcode_from(message).map_err(|error| Error(error.to_string()))?;
@@ -44,7 +48,31 @@ pub fn write<M: Name>(message: &M) -> Result<Value, Error> {
         .serialize_with_options(serde_json::value::Serializer, &options)
         .map_err(|error| Error(error.to_string()))?;
     shorten_numbers(&mut json);
+    restore_long_integers(&mut json, &dynamic.descriptor())?;
     Ok(json)
+}
+
+/// Replaces each `attributes` field with its exact form, if it has one, and removes the field that carried that.
+fn restore_long_integers(json: &mut Value, message: &MessageDescriptor) -> Result<(), Error> {
+    let fields = match json {
+        _ if message.package_name() == "google.protobuf" || message.is_map_entry() => return Ok(()),
+        Value::Array(items) => return items.iter_mut().try_for_each(|item| restore_long_integers(item, message)),
+        Value::Object(fields) => fields,
+        _ => return Ok(()),
+    };
+    if let Some(Value::String(text)) = fields.remove(EXACT_FIELD)
+        && !text.is_empty()
+    {
+        let mut attributes = fields.get("attributes").and_then(Value::as_object).cloned().unwrap_or_default();
+        attributes.extend(parse_object(&text)?);
+        fields.insert("attributes".into(), attributes.into());
+    }
+    for (name, value) in fields.iter_mut().filter(|(_, value)| value.is_object() || value.is_array()) {
+        if let Some(Kind::Message(inner)) = message.get_field_by_json_name(name).map(|field| field.kind()) {
+            restore_long_integers(value, &inner)?;
+        }
+    }
+    Ok(())
 }
 
 /// Expands short enum names, and validates the JSON. Errors are detected here rather than during deserialisation so
@@ -59,6 +87,13 @@ fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<
     let Value::Object(fields) = json else {
         return Err(Error(format!("{place} should be an object in braces, not {json}")));
     };
+    if message.get_field_by_json_name(EXACT_FIELD).is_some()
+        && fields.get("attributes").is_some_and(|values| values.is_object() && inexact_integer(values).is_some())
+        && !fields.contains_key(EXACT_FIELD)
+        && let Some(values) = fields.remove("attributes")
+    {
+        fields.insert(EXACT_FIELD.into(), values.to_string().into());
+    }
     for (name, value) in fields {
         let Some(field) = message.get_field_by_json_name(name).or_else(|| message.get_field_by_name(name)) else {
             let known: Vec<String> = message.fields().map(|field| field.json_name().to_owned()).collect();
@@ -121,7 +156,29 @@ fn number_to_json(number: f64) -> Value {
     if number.fract() == 0.0 && number.abs() <= LARGEST_EXACT_INTEGER { (number as i64).into() } else { number.into() }
 }
 
-/// Converts attributes to a protobuf `Struct`.
+/// Converts attributes to the `attributes` and `attributes_json` fields of a message.
+pub fn to_attributes<'a>(fields: impl IntoIterator<Item = (&'a str, &'a Value)>) -> (Struct, String) {
+    let fields = Vec::from_iter(fields);
+    let has_long_integer = fields.iter().any(|(_, value)| inexact_integer(value).is_some());
+    let exact = || Value::from_iter(fields.iter().map(|&(key, value)| (key, value.clone()))).to_string();
+    (to_struct(fields.iter().copied()), if has_long_integer { exact() } else { String::new() })
+}
+
+/// Reads the `attributes` and `attributes_json` fields of a message, with 64-bit integers exact.
+pub fn from_attributes(attributes: Option<&Struct>, attributes_json: &str) -> Result<Map<String, Value>, Error> {
+    let mut values = attributes.map(from_struct).transpose()?.unwrap_or_default();
+    if !attributes_json.is_empty() {
+        values.extend(parse_object(attributes_json)?);
+    }
+    Ok(values)
+}
+
+fn parse_object(text: &str) -> Result<Map<String, Value>, Error> {
+    serde_json::from_str(text).map_err(|error| Error(format!("attributes_json is not a JSON object: {error}")))
+}
+
+/// Converts attributes to a protobuf `Struct`. An integer beyond ±2^53 becomes a string of digits, because it would
+/// otherwise be rounded. [`to_attributes`] keeps its type too.
 pub fn to_struct<'a>(fields: impl IntoIterator<Item = (&'a str, &'a Value)>) -> Struct {
     Struct { fields: fields.into_iter().map(|(key, value)| (key.to_owned(), to_value(value))).collect() }
 }
@@ -130,6 +187,7 @@ fn to_value(json: &Value) -> prost_types::Value {
     let kind = match json {
         Value::Null => ValueKind::NullValue(0),
         Value::Bool(value) => ValueKind::BoolValue(*value),
+        Value::Number(number) if inexact_integer(json).is_some() => ValueKind::StringValue(number.to_string()),
         Value::Number(number) => ValueKind::NumberValue(number.as_f64().unwrap_or(f64::NAN)),
         Value::String(text) => ValueKind::StringValue(text.clone()),
         Value::Array(items) => ValueKind::ListValue(ListValue { values: items.iter().map(to_value).collect() }),

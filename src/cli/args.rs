@@ -229,12 +229,15 @@ impl SelectionArgs {
     }
 
     pub fn into_wire(self) -> v1::Selection {
+        let conditions = self.conditions.iter().map(|(key, value)| (key.as_str(), value));
+        let (attributes, attributes_json) = json::to_attributes(conditions);
         v1::Selection {
             kinds: self.layer.into_iter().map(Into::into).collect(),
             ids: self.id,
             r#box: self.area.bbox(),
             point: self.point.or(self.lonlat),
-            attributes: Some(json::to_struct(self.conditions.iter().map(|(key, value)| (key.as_str(), value)))),
+            attributes: Some(attributes),
+            attributes_json,
         }
     }
 }

@@ -85,13 +85,9 @@ pub fn table(rows: &[(&str, String)]) -> String {
 }
 
 /// Formats attributes as a JSON object, or as an empty string if they are absent.
-pub fn attributes(attributes: &Option<prost_types::Struct>) -> CliResult<String> {
-    Ok(attributes
-        .as_ref()
-        .map(json::from_struct)
-        .transpose()?
-        .map(|fields| json!(fields).to_string())
-        .unwrap_or_default())
+pub fn attributes(attributes: &Option<prost_types::Struct>, attributes_json: &str) -> CliResult<String> {
+    let values = json::from_attributes(attributes.as_ref(), attributes_json)?;
+    Ok(if values.is_empty() { String::new() } else { json!(values).to_string() })
 }
 
 #[cfg(test)]

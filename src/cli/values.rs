@@ -58,7 +58,9 @@ pub fn condition(text: &str) -> Parsed<(String, Value)> {
 }
 
 fn json_or_text(text: &str) -> Value {
-    serde_json::from_str(text).unwrap_or_else(|_| text.into())
+    // An integer of more than 64 bits would be rounded.
+    let is_exact = |value: &Value| !value.is_f64() || text.contains(['.', 'e', 'E']);
+    serde_json::from_str(text).ok().filter(is_exact).unwrap_or_else(|| text.into())
 }
 
 fn numbers<const N: usize>(text: &str) -> Parsed<[f64; N]> {

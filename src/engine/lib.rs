@@ -50,13 +50,14 @@ mod sorting;
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
 pub use buildings::{BuildingType, Roof};
 pub use city::{
-    Attributes, Block, Building, City, Difference, Digest, Entity, EntityChange, Event, Fallback, Layer, LayerValues,
-    Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period, Query, Repairs,
-    Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
+    Adjustment, Attributes, Block, Building, City, Difference, Digest, Entity, EntityChange, Event, Fallback, Layer,
+    LayerValues, Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period,
+    Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
 };
 pub use error::{Conflict, Error, Result};
 pub use formats::{
-    Clip, Content, Crs, ExportFormat, Import, ImportOptions, LayerImport, LayerOptions, Outlines, Source, Tile,
+    Clip, Content, Crs, ExportFormat, Import, ImportOptions, ImportReport, LayerImport, LayerOptions, Outlines, Source,
+    Tile,
 };
 /// For the benchmarks. It may change in any release.
 #[doc(hidden)]

@@ -152,3 +152,16 @@ fn a_file_that_is_replaced_keeps_its_permissions_and_an_open_one_is_spared() {
     shell.write("town.gpkg-wal", "pending");
     assert!(shell.failure(1, "export town town.gpkg", "").contains("another program"));
 }
+
+#[test]
+fn long_integers_are_exact_in_edits_queries_and_lineage() {
+    let shell = Shell::new();
+    let values = json!({"apn": 123_456_789_012_345_679_u64, "more": [u64::MAX, i64::MIN, 0.5, "9007199254740993"]});
+    let points = json!([{"x": 0, "y": 0}, {"x": 90, "y": 0}]);
+    shell.edit("town", json!([{"addRoad": {"points": points, "attributes": values}}]));
+    let found = shell.json("query town --where apn=123456789012345679");
+    let road = &found["entities"][0];
+    assert_eq!((&road["attributes"], road.get("attributesJson")), (&values, None));
+    assert_eq!(shell.json(&format!("lineage town {}", road["id"].as_str().unwrap()))["attributes"], values);
+    assert_eq!(shell.json("query town --where apn=123456789012345680")["entities"], json!([]));
+}

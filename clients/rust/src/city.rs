@@ -125,17 +125,31 @@ impl City {
         &self,
         header: v1::ImportHeader,
         files: Files,
+        on_progress: impl FnMut(v1::Progress),
+    ) -> Result<v1::ImportSummary> {
+        self.import_with_report(header, files, &mut Vec::new(), on_progress).await
+    }
+
+    /// Imports a file as [`import`](Self::import) does. If the header asks for a report of the features that were
+    /// skipped or changed, its GeoJSON is appended to `report`.
+    pub async fn import_with_report(
+        &self,
+        header: v1::ImportHeader,
+        files: Files,
+        report: &mut Vec<u8>,
         mut on_progress: impl FnMut(v1::Progress),
     ) -> Result<v1::ImportSummary> {
         let header = v1::ImportHeader { city: self.name(), options: self.terms(), ..header };
-        let files = Arc::new(files);
+        let (files, start) = (Arc::new(files), report.len());
         let summary = retried!(self.client, {
+            report.truncate(start);
             let messages = upload::messages::<v1::ImportRequest>(header.clone(), files.clone());
             let mut responses = self.rpc().import(messages).await?.into_inner();
             loop {
                 match responses.message().await?.ok_or_else(cut_short)?.part {
                     Some(import_response::Part::Summary(summary)) => break summary,
                     Some(import_response::Part::Progress(progress)) => on_progress(progress),
+                    Some(import_response::Part::Chunk(chunk)) => report.extend(chunk.data),
                     _ => {}
                 }
             }

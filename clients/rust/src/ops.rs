@@ -43,8 +43,12 @@ pub fn move_node(node: &str, to: (f64, f64)) -> Op {
 /// Builds an operation that sets attributes on the parcel with the given ID. A null value removes its key.
 pub fn set_attributes<'k>(parcel: &str, values: impl IntoIterator<Item = (&'k str, Value)>) -> Op {
     let values: Vec<(&str, Value)> = values.into_iter().collect();
-    let attributes = Some(crate::json::to_struct(values.iter().map(|(key, value)| (*key, value))));
+    let (attributes, attributes_json) = crate::json::to_attributes(values.iter().map(|(key, value)| (*key, value)));
     Op {
-        op: Some(Kind::SetAttributes(v1::SetAttributes { owner: Some(Owner::Parcel(parcel.to_owned())), attributes })),
+        op: Some(Kind::SetAttributes(v1::SetAttributes {
+            owner: Some(Owner::Parcel(parcel.to_owned())),
+            attributes: Some(attributes),
+            attributes_json,
+        })),
     }
 }

@@ -2,7 +2,7 @@
 import { signal } from "@preact/signals";
 import type { InferSummary } from "#proto/buildings";
 import type { Layer } from "#proto/city";
-import { Format, type Progress } from "#proto/files";
+import { type FileChunk, Format, type Progress } from "#proto/files";
 import { Content, type ImportSummary } from "#proto/service";
 import { view, requestedView } from "./url";
 import { api, collect, newRequestId } from "./api";
@@ -14,6 +14,7 @@ import { at, author, cities, city, head, revision } from "./state";
 
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
+const MAX_REASONS = 3;
 const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|tfw|wld)$/i;
 
 export async function readFiles(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
@@ -105,13 +106,20 @@ export async function importFiles(chosen: File[]): Promise<void> {
       )?.trim();
   if (!name) return;
   const options = { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) };
+  const report: BlobPart[] = [];
   const send = (dryRun: boolean): Promise<ImportSummary | undefined> => {
-    const header = { content: Number(choice.value.value), city: name, options: { ...options, dryRun } };
-    return summaryOf<ImportSummary>(`Importing ${main}`, api.importFile({ header, files }));
+    const header = {
+      content: Number(choice.value.value),
+      city: name,
+      report: !dryRun,
+      options: { ...options, dryRun },
+    };
+    return summaryOf<ImportSummary>(`Importing ${main}`, api.importFile({ header, files }), report);
   };
   await listCities();
   if (cities.value.includes(name) && !(await isAccepted((await send(true))?.result))) return;
-  const result = (await send(false))?.result;
+  const summary = await send(false);
+  const result = summary?.result;
   const { roads, parcels } = result?.commit ?? {};
   const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
   notify(
@@ -120,16 +128,33 @@ export async function importFiles(chosen: File[]): Promise<void> {
       : `Importing ${main} added or changed ${count(added + changed, "parcel")}.`,
   );
   if (result) notifyOfSideEffects(result);
+  if (summary) notifyOfLosses(summary, () => save(`${value}-report.geojson`, report));
   open(name);
 }
 
-type Part<Summary> =
-  { case: "progress"; value: Progress } | { case: "summary"; value: Summary } | { case: "chunk" | undefined };
+/** Says what an import left out or changed, and offers the file that lists each feature. */
+function notifyOfLosses({ skipped, changed, warnings }: ImportSummary, saveReport: () => void): void {
+  const listed = (title: string, counts: Record<string, bigint>): string[] => {
+    const reasons = Object.entries(counts).sort(([, a], [, b]) => Number(b - a));
+    const named = reasons.slice(0, MAX_REASONS).map(([reason, number]) => `${number.toLocaleString("en")} ${reason}`);
+    return named.length ? [`${title}: ${named.join(", ")}${reasons.length > MAX_REASONS ? ", and more" : ""}.`] : [];
+  };
+  if (warnings.length) notify(warnings.map((warning) => `Note: ${warning}.`).join(" "), true);
+  const text = [...listed("Left out", skipped), ...listed("Changed", changed)].join(" ");
+  if (text) notify(text, false, { label: "Save the list", run: saveReport });
+}
 
-/** Shows the progress of a streaming call until it ends, and returns its summary. */
+type Part<Summary> =
+  | { case: "progress"; value: Progress }
+  | { case: "summary"; value: Summary }
+  | { case: "chunk"; value: FileChunk }
+  | { case: undefined };
+
+/** Shows the progress of a streaming call until it ends, and returns its summary. Any file goes into `file`. */
 async function summaryOf<Summary>(
   text: string,
   responses: AsyncIterable<{ part: Part<Summary> }>,
+  file: BlobPart[] = [],
 ): Promise<Summary | undefined> {
   let summary: Summary | undefined;
   task.value = { text };
@@ -140,6 +165,8 @@ async function summaryOf<Summary>(
         task.value = { text: `${text}: ${stage}`, share: total ? Number(done) / Number(total) : undefined };
       } else if (part.case === "summary") {
         summary = part.value;
+      } else if (part.case === "chunk") {
+        file.push(new Uint8Array(part.value.data));
       }
     }
   } finally {

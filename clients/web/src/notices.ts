@@ -5,6 +5,8 @@ import { errorMessage, isCancellation } from "./api";
 export interface Notice {
   text: string;
   isError: boolean;
+  /** If set, the notice has a button, and stays until it is dismissed. */
+  action?: { label: string; run: () => void };
 }
 
 export interface Question {
@@ -33,10 +35,10 @@ export function dismissErrors(): void {
   notices.value = notices.peek().filter((notice) => !notice.isError);
 }
 
-export function notify(text: string, isError = false): void {
-  const notice = { text, isError };
+export function notify(text: string, isError = false, action?: Notice["action"]): void {
+  const notice = { text, isError, action };
   notices.value = [...notices.peek().filter((other) => other.text !== text), notice].slice(-MAX_NOTICES);
-  setTimeout(() => dismiss(notice), isError ? 15_000 : 5_000);
+  if (!action) setTimeout(() => dismiss(notice), isError ? 15_000 : 5_000);
 }
 
 /** Lets a promise run in the background, and shows a notification if it fails. */

@@ -291,13 +291,22 @@ test("a city is imported by dropping a file, forked, grown and downloaded", asyn
         [8.003, 50.001],
       ],
     ];
-    transfer.items.add(new File([JSON.stringify({ type: "LineString", coordinates })], "my town.geojson"));
+    const features = ["residential", "footway"].map((highway) => ({
+      type: "Feature",
+      properties: { highway },
+      geometry: { type: "LineString", coordinates },
+    }));
+    transfer.items.add(new File([JSON.stringify({ type: "FeatureCollection", features })], "my town.geojson"));
     return transfer;
   });
   await ada.page.dispatchEvent(".app", "drop", { dataTransfer });
   await ada.page.getByRole("dialog").getByRole("button", { name: "Import" }).click();
   await ada.shows(1);
   await eventually(() => assert.match(ada.page.url(), /city=my-town&view=[\d.]+\/50\.000\d+\/8\.001/));
+  await ada.sees("Left out: 1 footway.");
+  const [saved] = await Promise.all([ada.page.waitForEvent("download"), ada.button("Save the list").click()]);
+  const [entry] = JSON.parse(readFileSync(await saved.path(), "utf8")).features;
+  assert.deepEqual([saved.suggestedFilename(), entry.properties.reason], ["my-town-report.geojson", "footway"]);
 
   await ada.button("Fork").click();
   await ada.page.getByLabel("City name").fill("town");
@@ -424,4 +433,18 @@ test("a city is deleted once its name is typed, and the other window closes it",
   await ben.sees("The city town has been deleted.");
   await ben.sees("Start a city");
   assert.deepEqual(server.run("cities"), []);
+});
+
+test("a long integer is shown and edited with all its digits", async (t) => {
+  const server = (await Server.start(t)).drawGrid();
+  const { id } = server.at("parcel", LOT);
+  server.edit("Ben", { setAttributes: { parcel: id, attributesJson: '{"apn": 123456789012345679}' } });
+  const ada = await Window.open(t, browser, server, "Ada");
+  await ada.click(LOT);
+  const field = ada.page.getByLabel("apn", { exact: true });
+  assert.equal(await field.inputValue(), "123456789012345679");
+  await field.fill("123456789012345681");
+  await field.press("Enter");
+  await ada.shows(3);
+  assert.equal(server.run("query town --where apn=123456789012345681").entities[0].id, id);
 });

@@ -181,7 +181,10 @@ pub async fn lineage(client: &Client, args: LineageArgs, console: &Console) -> C
             .map(|id| ("parent", id.clone()))
             .chain(lineage.children.iter().map(|id| ("child", id.clone()))),
     );
-    rows.extend(Some(("attributes", attributes(&lineage.attributes)?)).filter(|(_, text)| !text.is_empty()));
+    rows.extend(
+        Some(("attributes", attributes(&lineage.attributes, &lineage.attributes_json)?))
+            .filter(|(_, text)| !text.is_empty()),
+    );
     console.show(&lineage, |_| table(&rows))
 }
 

@@ -1,6 +1,7 @@
 //! The `import` command.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use platbook_client::v1;
@@ -9,6 +10,7 @@ use crate::cli::args::{CommitTarget, SourceArgs, StyleArgs};
 use crate::cli::commit_report::{heading, warn_of_side_effects};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
+use crate::cli::files::OutputWriter;
 use crate::cli::target::Target;
 use crate::cli::text::{added_counts, change_counts, count};
 use crate::cli::values;
@@ -44,12 +46,21 @@ pub struct ImportArgs {
     /// Extend dead ends that are within this distance of a road to meet it [default: 2]
     #[arg(long, value_name = "METRES")]
     snap: Option<f64>,
+    /// Also write a GeoJSON file of the features that were left out or changed, each with the reason
+    #[arg(long, value_name = "FILE.geojson", value_parser = report_path)]
+    report: Option<PathBuf>,
     #[command(flatten)]
     style: StyleArgs,
 }
 
+fn report_path(text: &str) -> Result<PathBuf, &'static str> {
+    let is_geojson = [".geojson", ".json"].iter().any(|end| text.to_lowercase().ends_with(end));
+    is_geojson.then(|| text.into()).ok_or("the report is GeoJSON, so its name must end in .geojson or .json")
+}
+
 pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> CliResult {
     let (source, contents) = args.source.read()?;
+    let output = args.report.as_deref().map(OutputWriter::create).transpose()?;
     let header = v1::ImportHeader {
         source,
         roads: args.roads,
@@ -61,12 +72,14 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
         roads_only: args.roads_only,
         reach: args.reach,
         skip_unknown: args.skip_unknown,
+        report: output.is_some(),
         ..Default::default()
     };
     // Parcels and attributes can only be added to an existing city.
     let may_create = !matches!(args.content, v1::Content::Parcels | v1::Content::Attributes);
     let city = args.commit.city_handle(&target.connect(may_create).await?);
-    let summary = city.import(header, contents, |progress| console.progress(progress)).await?;
+    let mut report = Vec::new();
+    let summary = city.import_with_report(header, contents, &mut report, |progress| console.progress(progress)).await?;
     let result = summary.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
     summary.warnings.iter().for_each(|warning| console.warn(warning));
@@ -78,29 +91,31 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
             v1::Content::Attributes => format!("gave attributes to {}", count(summary.parcels, "parcel")),
             _ => change_counts(&commit),
         };
-        format!("{}: {done}{}", heading(&result, &args.commit.params), details(summary))
-    })
+        format!("{}: {done}{}", heading(&result, &args.commit.params), details(summary, args.report.as_deref()))
+    })?;
+    output.map_or(Ok(()), |output| output.write_complete(&report))
 }
 
-/// Describes what an import repaired and skipped. Each line starts with a line break.
-fn details(summary: &v1::ImportSummary) -> String {
-    let repairs = [
-        (summary.reserves, "area", "of water, railway or park kept free of lots"),
-        (summary.near_misses, "dead end", "extended to a road close by"),
-        (summary.duplicates, "line", "overlapped another, completely or partly"),
-        (summary.incomplete_ways, "way", "had missing nodes, so only the known sections were imported"),
-    ];
-    let repairs = repairs.into_iter().filter(|&(number, ..)| number > 0);
-    let mut text: String = repairs.map(|(number, noun, what)| format!("\n  {} {what}", count(number, noun))).collect();
-
+/// Describes what an import changed and skipped. Each line starts with a line break.
+fn details(summary: &v1::ImportSummary, report: Option<&Path>) -> String {
+    let mut lines = Vec::new();
+    if summary.reserves > 0 {
+        lines.push(format!("{} of water, railway or park kept free of lots", count(summary.reserves, "area")));
+    }
     if !summary.changed.is_empty() {
-        text += &format!("\n  changed: {}", by_reason(&summary.changed));
+        lines.push(format!("changed: {}", by_reason(&summary.changed)));
     }
     if !summary.skipped.is_empty() {
         let hint = if summary.lines > 0 { " (see --roads)" } else { "" };
-        text += &format!("\n  left out{hint}: {}", by_reason(&summary.skipped));
+        lines.push(format!("left out{hint}: {}", by_reason(&summary.skipped)));
     }
-    text
+    if !summary.changed.is_empty() || !summary.skipped.is_empty() {
+        lines.push(match report {
+            Some(path) => format!("these features are listed in {}", path.display()),
+            None => "an import with --report FILE.geojson lists these features".into(),
+        });
+    }
+    lines.iter().map(|line| format!("\n  {line}")).collect()
 }
 
 /// Lists the counts of features, the most common reason first.

@@ -115,7 +115,12 @@ fn describe(entity: &v1::Entity) -> CliResult<String> {
     let properties = entity
         .year
         .map_or(properties.clone(), |year| format!("{}, from {year} {}", properties.trim_end(), entity.period));
-    Ok(format!("{kind:<12}{}  {} {}", entity.id, properties.trim_end(), attributes(&entity.attributes)?)
-        .trim_end()
-        .to_owned())
+    Ok(format!(
+        "{kind:<12}{}  {} {}",
+        entity.id,
+        properties.trim_end(),
+        attributes(&entity.attributes, &entity.attributes_json)?
+    )
+    .trim_end()
+    .to_owned())
 }

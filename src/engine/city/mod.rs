@@ -12,6 +12,7 @@
 //! | [`environment`] | Settings, periods, terrain, layers, reserves and park rules |
 //! | [`reading`] | Queries, differences and surveys |
 
+mod adjustment;
 mod derive;
 mod editing;
 mod entities;
@@ -29,6 +30,7 @@ mod tests;
 mod totals;
 mod transaction;
 
+pub use adjustment::Adjustment;
 pub(crate) use editing::conflict_key::ConflictKey;
 pub use editing::lineage::Lineage;
 pub use editing::op::{Motion, NewParcel, NewRoad, Op, Reshape, RoadChange, StyleTarget};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::derive::{DerivationCounts, PendingChanges};
 use super::editing::lineage::ParentLink;
-use super::{Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
+use super::{Adjustment, Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::id::{Id, IdSource, Revision};
@@ -75,6 +75,7 @@ pub(crate) struct Outcome {
     pub changes: Vec<Change>,
     pub repairs: Repairs,
     pub fallbacks: Vec<Fallback>,
+    pub adjustments: Vec<Adjustment>,
 }
 
 impl City {
@@ -103,6 +104,7 @@ pub(super) struct Transaction<'a> {
     pub derivations: DerivationCounts,
     pub repairs: Repairs,
     pub fallbacks: Vec<Fallback>,
+    pub adjustments: Vec<Adjustment>,
     /// The parents and children to add to the lineages when the commit ends, in the order in which they arose.
     pub parent_links: Vec<ParentLink>,
     /// The key of every record that may differ from the base. It may contain duplicates.
@@ -120,6 +122,7 @@ impl<'a> Transaction<'a> {
             derivations: DerivationCounts::default(),
             repairs: Repairs::default(),
             fallbacks: Vec::new(),
+            adjustments: Vec::new(),
             parent_links: Vec::new(),
             touched: Vec::new(),
         }
@@ -175,7 +178,13 @@ impl<'a> Transaction<'a> {
         }
         let changes = self.changes();
         self.city.totals.apply(self.base.revision().next(), &changes);
-        Outcome { city: self.city, changes, repairs: self.repairs, fallbacks: self.fallbacks }
+        Outcome {
+            city: self.city,
+            changes,
+            repairs: self.repairs,
+            fallbacks: self.fallbacks,
+            adjustments: self.adjustments,
+        }
     }
 }
 

@@ -26,7 +26,7 @@ pub mod tiles;
 pub use coordinates::crs::Crs;
 pub use coordinates::crs::Projection;
 pub use export::ExportFormat;
-pub use import::{Content, Import, ImportOptions};
+pub use import::{Content, Import, ImportOptions, ImportReport};
 pub use read::clip::Clip;
 pub use read::outlines::Outlines;
 pub use read::raster::{LayerImport, LayerOptions};

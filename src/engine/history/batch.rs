@@ -138,7 +138,7 @@ impl<'h> Batch<'h> {
         outcome: Outcome,
         now: SystemTime,
     ) -> Result<Receipt> {
-        let Outcome { city, changes, repairs, fallbacks } = outcome;
+        let Outcome { city, changes, repairs, fallbacks, adjustments } = outcome;
         let difference = Arc::new(Difference::over(&self.head.city, &city, changes.iter().map(|change| change.key)));
         let whole_ms = Duration::from_millis(now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64);
         let commit = Arc::new(Commit {
@@ -177,7 +177,7 @@ impl<'h> Batch<'h> {
                 difference: difference.clone(),
             });
         }
-        Ok(Receipt { commit, difference, is_repeat: false })
+        Ok(Receipt { commit, difference, is_repeat: false, adjustments })
     }
 }
 
@@ -201,7 +201,15 @@ impl HistoryView<'_> {
                 request.request_id, commit.author
             )));
         }
-        Ok(Receipt { commit, difference: self.difference(revision)?, is_repeat: true })
+        let difference = self.difference(revision)?;
+        // Adjustments are not stored, so an import is replayed to find them.
+        let adjustments = match &request.action {
+            Action::Edit(ops) if ops.iter().any(Op::is_import) && commit.generator == GENERATOR_VERSION => {
+                self.apply(difference.before(), &Event::Edit(ops.clone()), &|_, _, _| {})?.adjustments
+            }
+            _ => Vec::new(),
+        };
+        Ok(Receipt { commit, difference, is_repeat: true, adjustments })
     }
 
     /// Fails with a conflict if any of the keys has changed since the request's base revision.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::city::{Difference, Digest, Event, Fallback, Op, Repairs, Tally};
+use crate::city::{Adjustment, Difference, Digest, Event, Fallback, Op, Repairs, Tally};
 use crate::error::{Result, require};
 use crate::geometry::Bounds;
 use crate::id::{Id, Kind, Revision};
@@ -177,6 +177,9 @@ pub struct Receipt {
     pub difference: Arc<Difference>,
     /// Whether a request with this ID had already been applied. If so, this is the original result.
     pub is_repeat: bool,
+    /// The imported roads and parcels that were changed or skipped. Pass them to
+    /// [`Import::add_adjustments`](crate::Import::add_adjustments).
+    pub adjustments: Vec<Adjustment>,
 }
 
 /// A point in a city's history, which resolves to a revision.

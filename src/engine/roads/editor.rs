@@ -30,6 +30,8 @@ pub(crate) struct RoadEdits {
     pub origins: Vec<(Id, RoadSource)>,
     /// The segments that were dropped because they ran on top of another road.
     pub overlaps: Vec<RoadOverlap>,
+    /// The roads that were extended to meet another, each with the distance in millimetres.
+    pub extensions: Vec<(Id, f64)>,
     pub repairs: RoadRepairs,
 }
 

@@ -66,6 +66,8 @@ impl RoadEditor<'_> {
         let mut pending_roads = Vec::new();
         for (road, [before, after]) in misses {
             self.edits.repairs.near_misses += before.iter().chain(&after).count() as u64;
+            let ends = [before, after].into_iter().zip(road.course.ends());
+            self.edits.extensions.extend(ends.filter_map(|(target, end)| Some((road.id, target?.distance(end)))));
             let points = before.into_iter().chain(road.course.points.iter().copied()).chain(after).collect();
             pending_roads.push(PendingRoad { course: Course::through(points), ..self.detach(&road) });
         }

@@ -54,10 +54,14 @@ pub fn ids(texts: &[String]) -> Result<Vec<Id>> {
 }
 
 /// Reads attribute values.
-pub fn values(fields: &Option<prost_types::Struct>) -> Result<BTreeMap<String, Value>> {
-    let fields =
-        fields.as_ref().map(json::from_struct).transpose().map_err(|error| Error::Invalid(error.to_string()))?;
-    Ok(fields.into_iter().flatten().collect())
+pub fn values(attributes: &Option<prost_types::Struct>, attributes_json: &str) -> Result<BTreeMap<String, Value>> {
+    // Parsed JSON takes many times the memory of its text, and no entity can have this much.
+    const MAX_JSON_BYTES: usize = 1 << 20;
+    if attributes_json.len() > MAX_JSON_BYTES {
+        return Err(Error::TooLarge("attributes_json is over 1 MiB, which is more than an entity can have".into()));
+    }
+    let values = json::from_attributes(attributes.as_ref(), attributes_json);
+    Ok(values.map_err(|error| Error::Invalid(error.to_string()))?.into_iter().collect())
 }
 
 pub fn query(selection: Option<v1::Selection>, city: &City) -> Result<Query> {
@@ -71,7 +75,7 @@ pub fn query(selection: Option<v1::Selection>, city: &City) -> Result<Query> {
         ids: ids(&selection.ids)?,
         area: positions.area(selection.r#box)?,
         point: selection.point.map(|point| positions.point(&point)).transpose()?,
-        attributes: values(&selection.attributes)?,
+        attributes: values(&selection.attributes, &selection.attributes_json)?,
     }))
 }
 

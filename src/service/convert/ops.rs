@@ -70,9 +70,9 @@ fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
         }
         Wire::Copy(copy) => Op::Copy { nodes: ids(&copy.nodes)?, motion: motion(copy, positions)? },
         Wire::SetStyle(set) => set_style(set, positions)?,
-        Wire::SetAttributes(v1::SetAttributes { owner, attributes }) => {
+        Wire::SetAttributes(v1::SetAttributes { owner, attributes, attributes_json }) => {
             let (kind, id) = attribute_owner!(set_attributes, owner);
-            Op::SetAttributes { kind, id: id.parse()?, values: values(attributes)? }
+            Op::SetAttributes { kind, id: id.parse()?, values: values(attributes, attributes_json)? }
         }
         Wire::RemoveAttributes(v1::RemoveAttributes { owner, keys }) => {
             let (kind, id) = attribute_owner!(remove_attributes, owner);
@@ -143,7 +143,7 @@ fn new_road(add: &v1::AddRoad, positions: &mut PositionReader) -> Result<NewRoad
         name: add.name.clone(),
         class: add.class.clone(),
     });
-    Ok(with_fields!(NewRoad::along(course), { profile, attributes: values(&add.attributes)? }))
+    Ok(with_fields!(NewRoad::along(course), { profile, attributes: values(&add.attributes, &add.attributes_json)? }))
 }
 
 fn motion(transform: &v1::Transform, positions: &mut PositionReader) -> Result<Motion> {

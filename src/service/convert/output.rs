@@ -15,8 +15,10 @@ pub fn bounds(bounds: Bounds) -> Option<v1::Box> {
     bounds.corners().map(|(min, max)| v1::Box { min: corner(min), max: corner(max) })
 }
 
-pub fn attributes(attributes: &Attributes) -> Option<prost_types::Struct> {
-    (!attributes.is_empty()).then(|| json::to_struct(attributes.iter()))
+/// Returns the `attributes` and `attributes_json` fields of a message.
+pub fn attributes(attributes: &Attributes) -> (Option<prost_types::Struct>, String) {
+    let (fields, exact) = json::to_attributes(attributes.iter());
+    ((!attributes.is_empty()).then_some(fields), exact)
 }
 
 /// Converts a commit, with its fallbacks in local coordinates.
@@ -179,9 +181,11 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
         }),
         other => return Err(Error::Internal(format!("the service cannot send a {}", other.kind()))),
     };
+    let (attributes, attributes_json) = attributes(city.attributes(entity.id()));
     Ok(v1::Entity {
         id: entity.id().to_string(),
-        attributes: attributes(city.attributes(entity.id())),
+        attributes,
+        attributes_json,
         kind: Some(kind),
         year: entity.year(),
         period: period_name(city, entity.year()),

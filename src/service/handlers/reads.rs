@@ -235,6 +235,7 @@ pub fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1
     let (lineage, attributes) = city.lineage(id)?;
     let numbers = |revisions: &[Revision]| revisions.iter().map(|revision| revision.0).collect();
     let names = |ids: &[Id]| ids.iter().map(Id::to_string).collect();
+    let (attributes, attributes_json) = output::attributes(attributes);
     Ok(v1::Lineage {
         parcel: id.to_string(),
         born: lineage.born.0,
@@ -243,7 +244,8 @@ pub fn lineage(database: &Database, request: v1::GetLineageRequest) -> Result<v1
         revivals: numbers(&lineage.revivals),
         parents: names(&lineage.parents),
         children: names(&lineage.children),
-        attributes: output::attributes(attributes),
+        attributes,
+        attributes_json,
     })
 }
 

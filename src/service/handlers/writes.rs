@@ -1,5 +1,7 @@
 //! The RPCs that commit changes to a city.
 
+use std::io::BufWriter;
+
 use platbook_engine::internal::{Progress, Projection};
 use platbook_engine::{
     Action, City, Content, Database, Difference, Entity, EntityChange, Error, Fit, History, Import, ImportOptions,
@@ -15,7 +17,7 @@ use crate::service::convert::fields::with_fields;
 use crate::service::convert::input::PositionReader;
 use crate::service::convert::output::EntityVersions;
 use crate::service::convert::{enums, input, ops, output, style};
-use crate::service::streaming::{Responder, blocking};
+use crate::service::streaming::{CHUNK_BYTES, FileSender, Responder, blocking};
 
 /// Together, these limits keep a response under the 4 MiB that gRPC clients accept by default.
 const MAX_CHANGE_BYTES: usize = 2 << 20;
@@ -92,6 +94,8 @@ pub fn import(
     let progress = |stage: &str, done, total| {
         responder.report(stage, done, total, |p| response(import_response::Part::Progress(p)))
     };
+    // The report is not part of the hash, so that a retry can ask for it.
+    let keeps_report = std::mem::take(&mut header.report);
     let params = CommitParams::new(header.options.take(), "import", &header).with_upload(&source);
     let city = head(database, &header.city)?;
     let defaults = ImportOptions::default();
@@ -103,6 +107,7 @@ pub fn import(
         roads_only: header.roads_only,
         reach: header.reach.unwrap_or(defaults.reach),
         skips_unknown: header.skip_unknown,
+        keeps_report,
     });
     let style = header.style.as_ref().map(style::read).transpose()?;
 
@@ -115,15 +120,19 @@ pub fn import(
         .find_map(|op| if let Op::SetOrigin(origin) = op { Some(*origin) } else { None })
         .or(city.origin());
     let style = style.map(|change| Op::SetStyle { target: StyleTarget::City, change: Some(change) });
-    let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(import.ops).collect();
+    let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(std::mem::take(&mut import.ops)).collect();
     responder.check_allowed()?;
     let (result, receipt) = commit(database, &header.city, Action::Edit(ops), &params, origin, Some(&progress))?;
     if options.content == Content::Parcels {
         let is_placed =
             |change: &EntityVersions| matches!(change, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
-        let placed = receipt.difference.entities().filter(is_placed).count() as u64;
-        let lost = std::mem::replace(&mut import.parcels, placed).saturating_sub(placed);
-        import.skipped.extend((lost > 0).then(|| ("outside the blocks or under another parcel".into(), lost)));
+        import.parcels = receipt.difference.entities().filter(is_placed).count() as u64;
+    }
+    import.add_adjustments(&receipt.adjustments);
+    if options.keeps_report {
+        let send = |chunk| responder.send(response(import_response::Part::Chunk(chunk)));
+        let file = FileSender { send: &send, revision: receipt.commit.revision };
+        import.report.write_geojson(BufWriter::with_capacity(CHUNK_BYTES, file))?;
     }
     responder.send(response(import_response::Part::Summary(v1::ImportSummary {
         revision: result.revision,

@@ -17,6 +17,12 @@ function parse(text: string): JsonValue {
   }
 }
 
+/** Converts typed text to JSON without rounding its integers. A long integer is text, unless it replaces a number. */
+function toJson(text: string, replacesNumber: boolean): string {
+  const isInteger = /^-?[1-9]\d*$/.test(text) && BigInt(text) >= -(2n ** 63n) && BigInt(text) < 2n ** 64n;
+  return parse(text) !== text || (replacesNumber && isInteger) ? text : JSON.stringify(text);
+}
+
 function display(value: JsonValue): string {
   return typeof value === "string" && parse(value) === value ? value : JSON.stringify(value);
 }
@@ -25,9 +31,12 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
   // The revision displayed when typing began. It is the commit's base, so a concurrent change causes a conflict instead
   // of being silently overwritten.
   const seen = useRef<number | undefined>(undefined);
-  const set = (key: string, value: JsonValue): void => {
+  // JavaScript rounds long integers, so `attributes` has them as strings, and only this tells that they are numbers.
+  const typed = JSON.parse(entity.attributesJson || "{}") as Record<string, JsonValue>;
+  const set = (key: string, json: string): void => {
+    const attributesJson = `{${JSON.stringify(key)}:${json}}`;
     commit(
-      [{ case: "setAttributes", value: { owner: { case: owner, value: entity.id }, attributes: { [key]: value } } }],
+      [{ case: "setAttributes", value: { owner: { case: owner, value: entity.id }, attributesJson } }],
       seen.current,
     );
     seen.current = undefined;
@@ -37,7 +46,7 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
     const [key = "", value = ""] = [...event.currentTarget.querySelectorAll("input")].map((input) => input.value);
     if (Object.hasOwn(entity.attributes ?? {}, key.trim()))
       return notify(`“${key.trim()}” is already set. Change it above.`, true);
-    set(key.trim(), parse(value));
+    set(key.trim(), toJson(value, false));
     event.currentTarget.reset();
     event.currentTarget.querySelector("input")?.focus();
   };
@@ -47,8 +56,8 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
         {Object.entries(entity.attributes ?? {}).map(([key, value]) => (
           <div key={key} class="attribute">
             <span title={key}>{key}</span>
-            <Input aria-label={key} value={display(value)} onChange={(text) => set(key, parse(text))} />
-            <IconButton icon="close" label={`Remove ${key}`} onClick={() => set(key, null)} />
+            <Input aria-label={key} value={display(value)} onChange={(text) => set(key, toJson(text, typeof typed[key] === "number"))} />
+            <IconButton icon="close" label={`Remove ${key}`} onClick={() => set(key, "null")} />
           </div>
         ))}
         <form class="attribute" onSubmit={add}>

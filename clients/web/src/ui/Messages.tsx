@@ -24,6 +24,7 @@ export function Messages(): JSX.Element {
           role={notice.isError ? "alert" : undefined}
         >
           <p>{notice.text}</p>
+          {notice.action && <button onClick={notice.action.run}>{notice.action.label}</button>}
           <IconButton icon="close" label="Dismiss" onClick={() => dismiss(notice)} />
         </div>
       ))}

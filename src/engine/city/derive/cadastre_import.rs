@@ -3,13 +3,13 @@
 //! Each parcel is assigned to the block that contains most of it. Within a block, the parcels are clipped, extended to
 //! nearby streets, and given the slivers between them. They are then pinned, and the block is laid out around them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::parcel_builder::BuildParams;
 use super::plan::is_valid_layout;
 use crate::city::transaction::Transaction;
-use crate::city::{Attributes, Block, City, Fallback, NewParcel, Parcel};
+use crate::city::{Adjustment, Attributes, Block, City, Fallback, NewParcel, Parcel};
 use crate::error::{Result, require};
 use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
@@ -28,6 +28,9 @@ const MAX_SLIVER_WIDTH_MM: f64 = 3_000.0;
 /// A sliver can join a parcel that has this share of its boundary with neighbours. A long strip that passes many
 /// parcels therefore joins none of them.
 const MIN_SHARE_OF_SLIVER_BOUNDARY: f64 = 0.25;
+/// A parcel that loses or gains less than this is not reported, because rounding to millimetres can do as much.
+const MIN_REPORTED_CHANGE_M2: f64 = 0.1;
+const NO_LAND: &str = "outside the blocks or under another parcel";
 
 /// A parcel of the cadastre that has been assigned to a block.
 struct ImportedParcel {
@@ -63,8 +66,11 @@ impl Transaction<'_> {
 
         let assign = |(index, parcel): (usize, &NewParcel)| assign_to_block(&city, index, &parcel.polygon);
         let mut by_block: BTreeMap<Id, Vec<ImportedParcel>> = BTreeMap::new();
-        for parcel in parallel::flat_map(cadastre.iter().enumerate(), 1, assign) {
-            by_block.entry(parcel.block).or_default().push(parcel);
+        for (index, assigned) in parallel::map(cadastre.iter().enumerate(), 1, assign).into_iter().enumerate() {
+            match assigned {
+                Some(parcel) => by_block.entry(parcel.block).or_default().push(parcel),
+                None => self.adjustments.push(Adjustment::skipped(index, NO_LAND, "no block contains a fifth of it")),
+            }
         }
         require!(
             !by_block.is_empty(),
@@ -75,20 +81,31 @@ impl Transaction<'_> {
             let block = &city.blocks[id];
             (block, fit_to_block(&city, block, imported, reach * MM_PER_M))
         };
-        for (block, fitted) in parallel::map(&by_block, 1, fit) {
-            match fitted {
-                Some(fitted) => self.apply_fitted_layout(block, fitted, cadastre)?,
-                None => self.record_fallbacks([Fallback::new(
-                    block.interior_point,
-                    "the imported parcels could not be fitted to the block, so it keeps its own",
-                )]),
-            }
+        for ((block, fitted), assigned) in parallel::map(&by_block, 1, fit).into_iter().zip(by_block.values()) {
+            let (placed, reason, detail) = match fitted {
+                Some(fitted) => {
+                    (self.apply_fitted_layout(block, fitted, cadastre)?, NO_LAND, "other parcels have most of its land")
+                }
+                None => {
+                    let cause = "the imported parcels could not be fitted to the block, so it keeps its own";
+                    self.record_fallbacks([Fallback::new(block.interior_point, cause)]);
+                    (BTreeSet::new(), "could not be fitted to its block", "")
+                }
+            };
+            let unplaced = assigned.iter().filter(|parcel| !placed.contains(&parcel.index));
+            self.adjustments.extend(unplaced.map(|parcel| Adjustment::skipped(parcel.index, reason, detail)));
         }
         Ok(())
     }
 
-    /// Replaces a block's parcels, and gives the imported ones a pin and their attributes.
-    fn apply_fitted_layout(&mut self, old: &Arc<Block>, fitted: FittedLayout, cadastre: &[NewParcel]) -> Result<()> {
+    /// Replaces a block's parcels, and gives the imported ones a pin and their attributes. Returns their positions
+    /// in the cadastre.
+    fn apply_fitted_layout(
+        &mut self,
+        old: &Arc<Block>,
+        fitted: FittedLayout,
+        cadastre: &[NewParcel],
+    ) -> Result<BTreeSet<usize>> {
         let FittedLayout { layout, sources } = fitted;
         let (builder, mut parcels, mut imported) = (self.parcel_builder(), Vec::new(), Vec::new());
         for piece in &layout.pieces {
@@ -102,21 +119,36 @@ impl Transaction<'_> {
             if let Some(ParcelSource::Imported(index)) = source {
                 parcel.is_pinned = true;
                 imported.push((id, index));
+                self.adjustments.extend(shape_adjustments(index, &cadastre[index].polygon, &parcel));
             }
             parcels.push(parcel);
         }
         parcels.stable_sort_by_key(|parcel| parcel.id);
         let block = Block { outline: layout.outline, parcels, ..Block::clone(old) };
         self.replace_blocks(std::slice::from_ref(old), vec![Arc::new(block)]);
-        for (id, index) in imported {
+        for &(id, index) in &imported {
             let mut attributes = Attributes::default();
             attributes
                 .update(&cadastre[index].attributes)
                 .map_err(|error| error.at(format!("parcel {}", index + 1)))?;
             self.put_attributes(id, attributes);
         }
-        Ok(())
+        Ok(imported.into_iter().map(|(_, index)| index).collect())
     }
+}
+
+/// Reports the land that a surveyed shape lost and gained when it became a parcel.
+fn shape_adjustments(index: usize, surveyed: &Polygon, parcel: &Parcel) -> Vec<Adjustment> {
+    let kept_m2 = shared_area(surveyed, &parcel.polygon) / MM2_PER_M2;
+    let differences = [
+        ("trimmed to fit its block", surveyed.area_m2() - kept_m2),
+        ("extended to a street or over a gap", parcel.polygon.area_m2() - kept_m2),
+    ];
+    let adjustment = |(reason, m2): (&'static str, f64)| {
+        let detail = format!("{m2:.1} m², of {:.1} m² in the file", surveyed.area_m2());
+        Adjustment::changed(Some(index), parcel.id, reason, detail)
+    };
+    differences.into_iter().filter(|&(_, m2)| m2 >= MIN_REPORTED_CHANGE_M2).map(adjustment).collect()
 }
 
 /// Repairs a polygon and finds the block that contains most of it. Returns `None` if no block contains enough.

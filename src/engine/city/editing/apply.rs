@@ -26,7 +26,7 @@ impl Transaction<'_> {
             self.change_settings(|settings| settings.style = style);
         }
         // The operations of an import were not written by the user, so their numbers would not help.
-        let is_from_file = ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportParcels { .. }));
+        let is_from_file = ops.iter().any(Op::is_import);
         // `SetOrigin` is implied by a request's coordinates, and not written by the user, so it is not counted.
         let mut number = 0;
         for op in ops {
@@ -57,7 +57,7 @@ impl Transaction<'_> {
             Op::ImportRoads { roads, snap } => {
                 (self.context.progress)("joining roads", 0, roads.len() as u64);
                 let lines = roads.iter().map(|road| Ok((&road.course, dated_profile(road)?))).collect::<Result<_>>()?;
-                self.edit_roads(roads, |editor| editor.import(lines, snap_mm(*snap)?))
+                self.import_roads(roads, lines, snap_mm(*snap)?)
             }
             Op::RemoveRoad(road) => self.edit_roads(&[], |editor| editor.remove(*road)),
             Op::MoveNode { node, to, snap } => {

@@ -82,6 +82,11 @@ pub enum Op {
 }
 
 impl Op {
+    /// Whether the operation carries the roads or parcels of a file.
+    pub(crate) fn is_import(&self) -> bool {
+        matches!(self, Self::ImportRoads { .. } | Self::ImportParcels { .. })
+    }
+
     /// The snapping distance, in metres, for a request that does not give one.
     pub const DEFAULT_SNAP: f64 = 2.0;
 

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::lineage::ParentLink;
 use crate::city::transaction::Transaction;
-use crate::city::{Attributes, Motion, NewRoad, RecordTable, Reshape, RoadChange};
+use crate::city::{Adjustment, Attributes, Motion, NewRoad, RecordTable, Reshape, RoadChange};
 use crate::error::Result;
-use crate::geometry::{Affine, Bounds, Point};
+use crate::geometry::{Affine, Bounds, MM_PER_M, Point};
 use crate::id::Id;
 use crate::roads::{Course, Profile, RoadEditor, RoadEdits, RoadSource};
 use crate::sorting::StableSort;
@@ -43,6 +43,23 @@ impl Transaction<'_> {
         self.touched.extend(edits.nodes.iter().map(|&id| RecordTable::Nodes.key(id)));
         self.touched.extend(edits.roads.iter().map(|&id| RecordTable::Roads.key(id)));
         self.pending.roads.extend(edits.roads);
+        Ok(())
+    }
+
+    /// Adds the roads of a file. `lines` has the course and dated profile of each.
+    pub(super) fn import_roads(
+        &mut self,
+        roads: &[NewRoad],
+        lines: Vec<(&Course, Profile)>,
+        snap_mm: f64,
+    ) -> Result<()> {
+        let mut adjustments = Vec::new();
+        self.edit_roads(roads, |editor| {
+            editor.import(lines, snap_mm)?;
+            adjustments = import_adjustments(roads.len(), &editor.edits);
+            Ok(())
+        })?;
+        self.adjustments.extend(adjustments);
         Ok(())
     }
 
@@ -103,4 +120,36 @@ impl Transaction<'_> {
         let positions: Result<Vec<Point>> = nodes.iter().map(|&node| self.city.graph.node(node)).collect();
         motion.affine(Bounds::around(positions?))
     }
+}
+
+/// Lists the lines of an import that were extended, shortened or dropped.
+fn import_adjustments(line_count: usize, edits: &RoadEdits) -> Vec<Adjustment> {
+    let (mut line_of_road, mut road_of_line) = (BTreeMap::new(), vec![None; line_count]);
+    for &(road, origin) in &edits.origins {
+        if let RoadSource::Line(line) = origin {
+            line_of_road.insert(road, line);
+            road_of_line[line].get_or_insert(road);
+        }
+    }
+    let mut overlaps: BTreeMap<usize, (Id, f64)> = BTreeMap::new();
+    for overlap in &edits.overlaps {
+        if let RoadSource::Line(line) = overlap.source {
+            overlaps.entry(line).or_insert((overlap.holder, 0.0)).1 += overlap.length_mm;
+        }
+    }
+    let metres = |mm: f64| format!("{:.3} m", mm / MM_PER_M);
+    let losses = road_of_line.into_iter().enumerate().filter_map(|(line, road)| match (road, overlaps.get(&line)) {
+        (Some(_), None) => None,
+        (Some(road), Some(&(_, mm))) => {
+            Some(Adjustment::changed(Some(line), road, "overlap with another road removed", metres(mm)))
+        }
+        (None, Some(&(holder, _))) => {
+            Some(Adjustment { entity: Some(holder), ..Adjustment::skipped(line, "duplicate of another road", "") })
+        }
+        (None, None) => Some(Adjustment::skipped(line, "zero length", "its ends were snapped together")),
+    });
+    let extensions = edits.extensions.iter().map(|&(road, mm)| {
+        Adjustment::changed(line_of_road.get(&road).copied(), road, "dead end extended to a nearby road", metres(mm))
+    });
+    losses.chain(extensions).collect()
 }

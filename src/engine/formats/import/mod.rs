@@ -1,6 +1,7 @@
 //! Converts a vector file or a table into the operations of an edit.
 
 mod join;
+mod report;
 mod reserves;
 mod road_columns;
 mod road_tags;
@@ -8,12 +9,14 @@ mod roads;
 
 use std::collections::BTreeMap;
 
-use crate::city::{City, NewParcel, Op, Origin};
+pub use self::report::ImportReport;
+use crate::city::{Adjustment, City, NewParcel, Op, Origin};
 use crate::error::{Result, require};
-use crate::formats::read::outlines::Outlines;
+use crate::formats::coordinates::crs::Crs;
+use crate::formats::read::outlines::SourcedOutlines;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
-use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
+use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter, Remark};
 use crate::parcels::{Cover, Reserve};
 
 /// How to interpret the contents of an imported file.
@@ -52,12 +55,14 @@ pub struct ImportOptions {
     pub reach: f64,
     /// Whether to skip the rows of a table that match no parcel. Otherwise, such a row makes the import fail.
     pub skips_unknown: bool,
+    /// Whether to fill [`Import::report`]. That keeps the file's features in memory until the import is dropped.
+    pub keeps_report: bool,
 }
 
 impl Default for ImportOptions {
     fn default() -> Self {
-        let (content, roads, columns, roads_only, skips_unknown) = Default::default();
-        Self { content, roads, snap: Op::DEFAULT_SNAP, columns, roads_only, reach: 8.0, skips_unknown }
+        let (content, roads, columns, roads_only, skips_unknown, keeps_report) = Default::default();
+        Self { content, roads, snap: Op::DEFAULT_SNAP, columns, roads_only, reach: 8.0, skips_unknown, keeps_report }
     }
 }
 
@@ -79,10 +84,12 @@ pub struct Import {
     pub incomplete_ways: u64,
     /// The number of widths that were malformed or out of range. Those roads got a default width instead.
     pub bad_widths: u64,
-    /// The number of features that were imported with a change, keyed by the reason.
+    /// The number of changes that were made to imported features, keyed by the reason.
     pub changed: BTreeMap<String, u64>,
     /// Warnings about the file as a whole, such as a column that had to be renamed.
     pub warnings: Vec<String>,
+    /// The features that were skipped or changed. It is empty unless [`ImportOptions::keeps_report`] was set.
+    pub report: ImportReport,
 }
 
 impl Import {
@@ -97,10 +104,20 @@ impl Import {
         let read = match options.content {
             Content::Roads => roads::read(source, city, options),
             Content::Reserves(cover) => Self::read_reserves(source, city, cover),
-            Content::Parcels => return Self::read_parcels(source, city, options.reach),
+            Content::Parcels => Self::read_parcels(source, city, options.reach),
             Content::Attributes => join::read(source, city, options),
         };
-        read.map_err(|error| error.at(source.name()))
+        let import = read.map_err(|error| error.at(source.name()))?;
+        Ok(if options.keeps_report { import } else { Self { report: ImportReport::default(), ..import } })
+    }
+
+    /// Adds what the commit did to the imported roads and parcels, from its receipt, to the counts and the report.
+    pub fn add_adjustments(&mut self, adjustments: &[Adjustment]) {
+        for adjustment in adjustments {
+            let counts = if adjustment.is_skipped { &mut self.skipped } else { &mut self.changed };
+            *counts.entry(adjustment.reason.into()).or_default() += 1;
+            self.report.add_adjustment(adjustment);
+        }
     }
 
     fn read_reserves(source: &Source, city: &City, cover: Cover) -> Result<Self> {
@@ -108,14 +125,15 @@ impl Import {
         let is_osm = !dataset.reserves.is_empty() || !dataset.coastlines.is_empty();
         let (projection, origin) = dataset.georeference(city)?;
         if is_osm {
+            dataset.features.clear();
             dataset.reserves.retain(|&(found, _)| found == cover);
             dataset.coastlines.retain(|_| cover == Cover::Water);
         } else {
-            let features = dataset.features.drain(..).filter(|feature| feature.property("highway").is_none());
-            dataset.reserves = features.map(|feature| (cover, feature)).collect();
+            dataset.skip_where(|feature| feature.property("highway").map(|_| Remark::new("a road", "")));
+            dataset.reserves = dataset.features.drain(..).map(|feature| (cover, feature)).collect();
         }
-        let mut import = Self::with_metadata(origin, &dataset);
-        let found = reserves::read(&dataset, &projection, &[], &mut import)?;
+        let mut import = Self::placed(projection.crs(), origin, &dataset);
+        let found = reserves::read(&mut dataset, &projection, &[])?;
         require!(!found.is_empty(), "the file has no {} with an area. It must contain polygons or lines", cover.name());
         import.add_reserves(found);
         import.account_for(dataset);
@@ -123,30 +141,35 @@ impl Import {
     }
 
     fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
-        let (outlines, dataset) = Outlines::read_parcels(source, city)?;
+        let SourcedOutlines { outlines, dataset, sources } = SourcedOutlines::read_parcels(source, city)?;
         let parcels: Vec<NewParcel> =
             outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
         let mut import = Self { parcels: parcels.len() as u64, ..Self::default() };
-        (0..outlines.skipped).for_each(|_| import.skip("not a polygon"));
-        import.account_for(dataset);
+        (import.report.frame, import.report.sources) = (Some((outlines.crs, outlines.origin)), sources);
         import.ops.extend(outlines.credit.map(Op::AddCredit).into_iter().chain([Op::ImportParcels { parcels, reach }]));
+        import.account_for(dataset);
         Ok(import)
     }
 
     /// Starts an import with the operations that set the city's origin and record the file's credit.
-    fn with_metadata(origin: Option<Origin>, dataset: &FeatureSet) -> Self {
+    fn placed(crs: Crs, origin: Option<Origin>, dataset: &FeatureSet) -> Self {
         let ops = origin.map(Op::SetOrigin).into_iter().chain(dataset.credit.clone().map(Op::AddCredit));
-        Self { ops: ops.collect(), ..Self::default() }
+        let mut import = Self { ops: ops.collect(), ..Self::default() };
+        import.report.frame = Some((crs, origin));
+        import
     }
 
-    /// Takes over a file's warnings, and counts the features that were skipped or changed.
-    fn account_for(&mut self, dataset: FeatureSet) {
-        dataset.skipped.into_iter().for_each(|(remark, _)| self.skip(remark.reason));
-        let reserves = dataset.reserves.into_iter().map(|(_, feature)| feature);
-        for remark in dataset.features.into_iter().chain(reserves).flat_map(|feature| feature.changes) {
-            *self.changed.entry(remark.reason).or_default() += 1;
+    /// Takes over a file's warnings, and the features that were skipped or changed.
+    fn account_for(&mut self, mut dataset: FeatureSet) {
+        for (remark, _) in &dataset.skipped {
+            *self.skipped.entry(remark.reason.clone()).or_default() += 1;
         }
-        self.warnings.extend(dataset.warnings);
+        let reserves = dataset.reserves.iter().map(|(_, feature)| feature);
+        for remark in dataset.features.iter().chain(reserves).flat_map(|feature| &feature.changes) {
+            *self.changed.entry(remark.reason.clone()).or_default() += 1;
+        }
+        self.warnings.append(&mut dataset.warnings);
+        self.report.add_features(dataset);
     }
 
     fn skip(&mut self, reason: impl Into<String>) {

@@ -2,15 +2,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Import;
 use super::road_tags::parse_metres;
 use crate::blocks::surface;
 use crate::city::NewRoad;
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
-use crate::formats::coordinates::position::Position;
-use crate::formats::read::outlines::polygons_of;
-use crate::formats::read::vector::feature::FeatureSet;
+use crate::formats::read::outlines::{line_of, polygons_of};
+use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::positive_region;
 use crate::geometry::partition::Partition;
@@ -28,43 +26,50 @@ const MAX_FLOODED_FRACTION: f64 = 0.05;
 
 /// Builds the reserves, merging those of the same type that overlap. `roads` are the roads from the same file, which
 /// are used to check the coastline.
-pub(super) fn read(
-    dataset: &FeatureSet,
-    projection: &Projection,
-    roads: &[NewRoad],
-    import: &mut Import,
-) -> Result<Vec<Reserve>> {
-    let project = |line: &Vec<Position>| {
-        let mut points = line.iter().map(|&position| projection.to_local(position)).collect::<Result<Vec<Point>>>()?;
-        points.dedup();
-        Ok(points)
-    };
+pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[NewRoad]) -> Result<Vec<Reserve>> {
     let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
-    for (cover, feature) in &dataset.reserves {
-        let with_name = |error: crate::error::Error| error.at(&feature.name);
-        let rings = &mut rings[*cover as usize];
-        rings
-            .extend(polygons_of(feature, projection).map_err(with_name)?.into_iter().flat_map(|polygon| polygon.rings));
-        let width =
-            feature.text("width").as_deref().and_then(parse_metres).filter(|width| (1.0..=2_000.0).contains(width));
-        for line in &feature.lines {
-            let points: Vec<Point> = project(line).map_err(with_name)?;
-            let half = width.unwrap_or(DEFAULT_WIDTH_M) * MM_PER_M / 2.0;
-            rings.extend(
-                (points.len() > 1)
-                    .then(|| surface(&points, half, Join::Round { excess_mm: 500.0 }).into_iter().rev().collect()),
-            );
+    for (cover, mut feature) in std::mem::take(&mut dataset.reserves) {
+        let own = rings_of(&mut feature, projection).map_err(|error| error.at(&feature.name))?;
+        if own.is_empty() {
+            dataset.skipped.push((Remark::new(format!("{} without an area", cover.name()), ""), feature));
+        } else {
+            rings[cover as usize].extend(own);
+            dataset.reserves.push((cover, feature));
         }
     }
-    let coastlines: Vec<Vec<Point>> = dataset.coastlines.iter().map(project).collect::<Result<_>>()?;
-    match sea(&coastlines, roads) {
+    let coastlines = dataset.coastlines.iter().map(|line| line_of(line, projection));
+    match sea(&coastlines.collect::<Result<Vec<_>>>()?, roads) {
         Some(sea) => rings[Cover::Water as usize].extend(sea.into_iter().flat_map(|polygon| polygon.rings)),
-        None => import.skip("coastline with gaps"),
+        None => {
+            let lines = std::mem::take(&mut dataset.coastlines);
+            let feature = Feature { name: "the coastline".into(), lines, ..Feature::default() };
+            dataset.skipped.push((Remark::new("coastline with gaps", "the sea would cover the streets"), feature));
+        }
     }
     let merged = |&cover: &Cover| {
         positive_region(&rings[cover as usize]).into_iter().map(move |polygon| Reserve::new(cover, polygon))
     };
     Ok(Cover::ALL.iter().flat_map(merged).collect())
+}
+
+/// Returns the rings of a feature's polygons, and of a strip along each of its lines.
+fn rings_of(feature: &mut Feature, projection: &Projection) -> Result<Vec<Vec<Point>>> {
+    let (polygons, repair) = polygons_of(feature, projection)?;
+    feature.changes.extend(repair);
+    let mut rings: Vec<Vec<Point>> = polygons.into_iter().flat_map(|polygon| polygon.rings).collect();
+    let stated = feature.text("width").filter(|_| !feature.lines.is_empty());
+    let width = stated.as_deref().and_then(parse_metres).filter(|width| (1.0..=2_000.0).contains(width));
+    if let (Some(text), None) = (stated, width) {
+        feature.changes.push(Remark::new("unusable width replaced by the default", text));
+    }
+    let half = width.unwrap_or(DEFAULT_WIDTH_M) * MM_PER_M / 2.0;
+    for line in &feature.lines {
+        let points = line_of(line, projection)?;
+        if points.len() > 1 {
+            rings.push(surface(&points, half, Join::Round { excess_mm: 500.0 }).into_iter().rev().collect());
+        }
+    }
+    Ok(rings)
 }
 
 /// Builds the polygons of the sea from coastlines, or returns `None` if the result is implausible.

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::road_tags::{ParsedProfile, RoadFilter, parse_profile};
+use super::road_tags::{ParsedProfile, RoadFilter, attributes, parse_profile};
 use super::{Import, ImportOptions, reserves, road_columns};
 use crate::city::{City, NewRoad, Op};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Projection;
+use crate::formats::read::outlines::line_of;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{Feature, GeometryFilter, Remark};
-use crate::geometry::Point;
 use crate::parallel;
 use crate::roads::Course;
 
@@ -33,24 +33,34 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     }
 
     let (projection, origin) = dataset.georeference(city)?;
-    let (mut import, mut roads) = (Import::with_metadata(origin, &dataset), Vec::new());
-    let read = |feature: &Feature| roads_of(feature, &projection).map_err(|error| error.at(&feature.name));
-    let converted = parallel::map(&dataset.features, 16, read);
-    for (feature, converted) in dataset.features.iter_mut().zip(converted) {
-        let (lines, parsed) = converted?;
+    let (mut import, mut roads) = (Import::placed(projection.crs(), origin, &dataset), Vec::new());
+    let features = std::mem::take(&mut dataset.features);
+    let converted = parallel::map(&features, 16, |feature| roads_of(feature, &projection));
+    for (mut feature, converted) in features.into_iter().zip(converted) {
+        let (lines, parsed) = converted.map_err(|error| error.at(&feature.name))?;
+        if lines.is_empty() {
+            dataset.skipped.push((Remark::new("zero length", ""), feature));
+            continue;
+        }
         import.bad_widths += u64::from(parsed.has_bad_width);
         feature.changes.extend(parsed.changes);
-        for road in lines {
-            match road.course.check() {
-                Ok(()) => roads.push(road),
-                Err(_) => import.skip("zero length"),
-            }
-        }
+        let losses = [
+            (lines.len() < feature.lines.len(), "parts of zero length ignored"),
+            (!feature.polygons.is_empty(), "parts that are polygons ignored"),
+            (feature.is_incomplete, "shortened because nodes are missing"),
+        ];
+        feature
+            .changes
+            .extend(losses.into_iter().filter(|&(is_lost, _)| is_lost).map(|(_, what)| Remark::new(what, "")));
+        import.report.sources.extend(std::iter::repeat_n(dataset.features.len(), lines.len()));
+        roads.extend(lines);
+        dataset.features.push(feature);
     }
     require!(!roads.is_empty(), "all the file's lines have zero length. Check its coordinate system");
-    if !options.roads_only {
-        let found = reserves::read(&dataset, &projection, &roads, &mut import)?;
-        import.add_reserves(found);
+    if options.roads_only {
+        dataset.reserves.clear();
+    } else {
+        import.add_reserves(reserves::read(&mut dataset, &projection, &roads)?);
     }
     import.lines = roads.len() as u64;
     import.incomplete_ways = dataset.features.iter().filter(|feature| feature.is_incomplete).count() as u64;
@@ -59,14 +69,15 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     Ok(import)
 }
 
-/// Converts each line of a feature to a road.
+/// Converts each line of a feature to a road, unless it has zero length.
 fn roads_of(feature: &Feature, projection: &Projection) -> Result<(Vec<NewRoad>, ParsedProfile)> {
-    let (parsed, attributes) = (parse_profile(feature)?, super::road_tags::attributes(feature));
-    let road = |line: &Vec<[f64; 2]>| {
-        let mut points: Vec<Point> =
-            line.iter().map(|&position| projection.to_local(position)).collect::<Result<_>>()?;
-        points.dedup();
-        Ok(NewRoad { course: Course::through(points), profile: parsed.profile.clone(), attributes: attributes.clone() })
-    };
-    Ok((feature.lines.iter().map(road).collect::<Result<_>>()?, parsed))
+    let (parsed, attributes) = (parse_profile(feature)?, attributes(feature));
+    let mut roads = Vec::new();
+    for line in &feature.lines {
+        let course = Course::through(line_of(line, projection)?);
+        if course.check().is_ok() {
+            roads.push(NewRoad { course, profile: parsed.profile.clone(), attributes: attributes.clone() });
+        }
+    }
+    Ok((roads, parsed))
 }

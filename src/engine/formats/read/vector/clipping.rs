@@ -1,13 +1,13 @@
 //! Clips the features of a file to a box.
 
-use super::feature::{Feature, FeatureSet};
+use super::feature::{Feature, FeatureSet, Remark};
 use crate::city::Origin;
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::{Extent, Position};
 use crate::formats::read::clip::Clip;
 
-/// Clips lines to the box, and removes the polygons and features that are outside it.
+/// Clips lines to the box, and skips the polygons and features that are outside it.
 pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> {
     let (Clip::Own([west, south, east, north]) | Clip::Degrees([west, south, east, north])) = clip;
     require!(
@@ -26,17 +26,21 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
     }
     let area = Extent::around(corners);
     let Extent { min, max } = Extent::around(dataset.features.iter().flat_map(Feature::positions));
-    let clip_feature = |feature: &mut Feature| {
-        feature.lines = feature.lines.iter().flat_map(|line| clip_line(line, area)).collect();
-        feature.polygons.retain(|rings| Extent::around(rings.iter().flatten().copied()).intersects(area));
-        feature.positions().next().is_some()
+    let (features, reserves) = (std::mem::take(&mut dataset.features), std::mem::take(&mut dataset.reserves));
+    let had_any = !features.is_empty();
+    let mut keep = |mut feature: Feature| {
+        if clip_feature(&mut feature, area) {
+            return Some(feature);
+        }
+        dataset.skipped.push((Remark::new("outside the box", ""), feature));
+        None
     };
-    let had_any = !dataset.features.is_empty();
-    dataset.features.retain_mut(clip_feature);
-    dataset.reserves.retain_mut(|(_, feature)| clip_feature(feature));
+    let features = features.into_iter().filter_map(&mut keep).collect();
+    let reserves = reserves.into_iter().filter_map(|(cover, feature)| Some((cover, keep(feature)?))).collect();
+    (dataset.features, dataset.reserves) = (features, reserves);
     dataset.coastlines = dataset.coastlines.iter().flat_map(|line| clip_line(line, area)).collect();
     require!(
-        !had_any || !dataset.features.is_empty(),
+        !had_any || dataset.features.iter().any(|feature| feature.positions().next().is_some()),
         "nothing lies in the box. The data extends from ({}, {}) to ({}, {})",
         min[0],
         min[1],
@@ -44,6 +48,23 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
         max[1]
     );
     Ok(())
+}
+
+/// Clips a feature to a box. If all of it lies outside, it is left as it is, and the result is false.
+fn clip_feature(feature: &mut Feature, area: Extent) -> bool {
+    let touches = |rings: &Vec<Vec<Position>>| Extent::around(rings.iter().flatten().copied()).intersects(area);
+    let contains = |position: &Position| Extent::around([*position]).intersects(area);
+    if feature.lines.iter().flatten().chain(&feature.points).all(contains) && feature.polygons.iter().all(touches) {
+        return true;
+    }
+    let lines: Vec<Vec<Position>> = feature.lines.iter().flat_map(|line| clip_line(line, area)).collect();
+    if lines.is_empty() && !feature.polygons.iter().any(touches) {
+        return false;
+    }
+    feature.lines = lines;
+    feature.polygons.retain(touches);
+    feature.changes.push(Remark::new("clipped to the box", ""));
+    true
 }
 
 /// Returns the parts of a line that are inside a box, using the Liang–Barsky algorithm.
