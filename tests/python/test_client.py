@@ -144,7 +144,7 @@ def test_values_arrive_as_they_were_meant_or_are_refused(town):
     town.import_geodataframe(town.parcels(ids=[lot]).to_geodataframe(), "attributes")
     assert town.get(lot).attributes == values | {"sold": "2020-01-02T00:00:00"}
     with pytest.raises(platbook.InvalidError, match="as text"), town.edit() as edit:
-        edit.set_attributes(lot, cell=numpy.int64(617700169958293503))
+        edit.set_attributes(lot, cell=2**64)
 
 
 def test_an_export_follows_a_link_keeps_permissions_and_spares_an_open_file(town, tmp_path):

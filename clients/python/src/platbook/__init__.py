@@ -20,8 +20,9 @@ from ._errors import (
     UnauthenticatedError,
     UnavailableError,
 )
+from ._positions import LonLat, Metres, UnitsWarning
 from ._state import State
-from ._values import Change, Commit, Feature, Features, LonLat, Year
+from ._values import Change, Commit, Feature, Features, Year
 
 __all__ = [
     "AlreadyExistsError",
@@ -38,6 +39,7 @@ __all__ = [
     "ForbiddenError",
     "InvalidError",
     "LonLat",
+    "Metres",
     "NotFoundError",
     "PlatbookError",
     "RefusedError",
@@ -45,6 +47,7 @@ __all__ = [
     "TooLargeError",
     "UnauthenticatedError",
     "UnavailableError",
+    "UnitsWarning",
     "Year",
     "connect",
 ]

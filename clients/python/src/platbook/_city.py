@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import json
 import os
 import time
 import uuid
 import warnings
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _values as values
 from ._edit import Edit
 from ._errors import InvalidError, UnavailableError
-from ._files import has_pending_changes
+from ._files import has_pending_changes, replacing
+from ._frames import to_geojson
 from ._messages import Json
+from ._positions import WGS84, Box, PositionReader
 from ._rpc import Rpc
 from ._side_effects import commit_warnings, fallback_warnings
 from ._state import State
-from ._values import Change, Commit, Moment, Position
+from ._values import Change, Commit, Moment
 
 if TYPE_CHECKING:
     import geopandas
@@ -49,16 +51,25 @@ class City(State):
         return State(self._rpc, self.name, moment)
 
     def edit(
-        self, message: str = "", *, base: int | None = None, request_id: str | None = None, dry_run: bool = False
+        self,
+        message: str = "",
+        *,
+        base: int | None = None,
+        request_id: str | None = None,
+        dry_run: bool = False,
+        crs: str | None = None,
     ) -> Edit:
         """Starts an edit. Use it in a `with` block, which commits its operations together when the block ends.
 
         `message` is the commit message. If `base` is a revision number, the edit raises `ConflictError` if a later
         commit changed anything that it affects. `request_id` is an idempotency key, and is random by default. With
         `dry_run`, the server checks and computes the edit, but commits nothing.
+
+        `crs` is the coordinate system of the edit's Shapely geometries. As for the results of a query, it defaults to
+        WGS 84, or to local coordinates if the city is not georeferenced.
         """
         options = {"message": message, "base": base, "request_id": request_id, "dry_run": dry_run}
-        return Edit(lambda ops: self._commit("Edit", {"ops": ops}, **options))
+        return Edit(lambda ops: self._commit("Edit", {"ops": ops}, **options), self._positions(crs))
 
     def undo(self) -> Commit:
         """Reverses the author's most recent commit that has not been undone yet, as a new commit."""
@@ -101,41 +112,42 @@ class City(State):
         crs: str | None = None,
         layer: str | None = None,
         encoding: str | None = None,
-        clip: tuple[Position, Position] | None = None,
+        clip: Box | None = None,
+        report: str | os.PathLike[str] | None = None,
         **fields: Any,
     ) -> Json:
         """Imports a file as one commit, and returns the `ImportSummary` message as a dictionary.
 
         `content` says what the file contains. Sidecar files, such as a Shapefile's .dbf and .prj, are uploaded
         automatically. `crs`, `layer`, `encoding` and `clip` are the fields of the `Source` message, and any other
-        keyword arguments are fields of `ImportHeader`.
-        """
-        source = {"crs": crs, "layer": layer, "encoding": encoding, "clip": values.box(clip)}
-        return self._import(_read_with_sidecars(Path(path)), source, content, fields)
+        keyword arguments are fields of `ImportHeader`. The numbers in `clip` are in the file's own coordinates, unless
+        they state their system, as a `LonLat` or a GeoDataFrame does.
 
-    def import_geodataframe(self, frame: geopandas.GeoDataFrame, content: Content = "roads", **fields: Any) -> Json:
+        `report` names a GeoJSON file in which to list the features that were skipped or changed, each with the reason.
+        """
+        source = {"crs": crs, "layer": layer, "encoding": encoding, "clip": PositionReader(lambda: None).box(clip)}
+        return self._import(_read_with_sidecars(Path(path)), source, content, report, fields)
+
+    def import_geodataframe(
+        self,
+        frame: geopandas.GeoDataFrame,
+        content: Content = "roads",
+        *,
+        report: str | os.PathLike[str] | None = None,
+        **fields: Any,
+    ) -> Json:
         """Imports a GeoDataFrame, such as the edges of an OSMnx graph, in the same way as `import_file`.
 
         The columns become attributes, and so does the index if it has a name. If the frame has no coordinate reference
         system, its coordinates are taken to be the city's local coordinates, in metres.
 
-        With `content="attributes"`, the frame must contain parcel IDs, and is interpreted like a CSV file: for a key
-        that is new, text such as "12" becomes a number, and a list becomes text.
+        With `content="attributes"`, the frame must contain parcel IDs, and can be a plain DataFrame. Each value keeps
+        its type, and a missing value leaves that attribute unchanged.
         """
-        named = any(frame.index.names) and not set(frame.index.names) & set(frame.columns)
-        table = frame.reset_index(drop=not named)
-        if content == "attributes":
-            columns = [name for name in table.columns if table[name].dtype.name != "geometry"]
-            cells = table[columns].apply(lambda column: column.map(_csv_cell) if column.dtype == object else column)
-            return self._import([("the table", cells.to_csv(index=False).encode())], {}, content, fields)
-        reprojected = table if table.crs is None else table.to_crs(4326)
-        collection = reprojected.to_geo_dict(na="drop", drop_id=True) | {"attribution": frame.attrs.get("attribution")}
-        if "osmid" in table.columns:
-            collection["attribution"] = "© OpenStreetMap contributors, ODbL 1.0"
-        # Lists from OSMnx can contain NaN, which is not valid JSON.
-        text = json.dumps(json.loads(json.dumps(collection, default=_to_serializable), parse_constant=lambda _: None))
-        source = {"crs": "local" if table.crs is None else "EPSG:4326"}
-        return self._import([("the GeoDataFrame", text.encode())], source, content, fields)
+        is_table = content == "attributes"
+        source = {} if is_table else {"crs": "local" if frame.crs is None else WGS84}
+        files = [("the GeoDataFrame", to_geojson(frame, with_geometry=not is_table))]
+        return self._import(files, source, content, report, fields)
 
     def grow(
         self,
@@ -160,16 +172,19 @@ class City(State):
                 warnings.warn(warning, stacklevel=2)
         return [Commit._of(step["commit"]) for step in steps if "commit" in step]
 
-    def watch(
-        self, after: Moment | None = None, *, box: tuple[Position, Position] | None = None, crs: str = "local"
-    ) -> Iterator[Change]:
+    def watch(self, after: Moment | None = None, *, box: Box | None = None, crs: str | None = None) -> Iterator[Change]:
         """Yields a `Change` for each commit after the revision `after`, by default the latest, and waits for more.
 
-        `box` restricts the changes to an area, and `crs` is `"local"` or `"EPSG:N"`. After a broken connection, the
-        iterator resumes without gaps or duplicates.
+        `box` restricts the changes to an area, and `crs` is `"local"`, the default, or `"EPSG:N"`. After a broken
+        connection, the iterator resumes without gaps or duplicates.
         """
         start = (self if after is None else self.at(after)).stats()
-        request = {"city": self.name, "box": values.box(box), "crs": crs, "incarnation": start["incarnation"]}
+        request = {
+            "city": self.name,
+            "box": self._positions(crs).box(box),
+            "crs": crs,
+            "incarnation": start["incarnation"],
+        }
         return self._follow(start["revision"], request)
 
     def delete(self) -> Json:
@@ -218,18 +233,25 @@ class City(State):
         report = {"customised": response["customised_entities"], "customised_omitted": response["customised_omitted"]}
         return Commit._of(response["commit"] | report)
 
-    def _import(self, files: Files, source: Json, content: Content, fields: Json) -> Json:
+    def _import(
+        self, files: Files, source: Json, content: Content, report: str | os.PathLike[str] | None, fields: Json
+    ) -> Json:
         source = source | {"files": [{"name": name, "size": len(data)} for name, data in files]}
         options = self._commit_options(**fields.get("options", {}))
         header = fields | {"city": self.name, "source": source, "content": content, "options": options}
+        header["report"] = report is not None
 
         def upload() -> Iterator[Json]:
             yield {"header": header}
             for _, data in files:
                 yield from ({"data": data[start : start + CHUNK_BYTES]} for start in range(0, len(data), CHUNK_BYTES))
 
-        summary = dict(self._rpc.with_retries(lambda: list(self._rpc.stream("Import", upload())))[-1]["summary"])
-        for warning in commit_warnings(summary["result"]):
+        # The report's file is opened first, so that a bad path fails before anything is committed.
+        with replacing(Path(report)) if report is not None else BytesIO() as file:
+            responses = self._rpc.with_retries(lambda: list(self._rpc.stream("Import", upload())))
+            file.writelines(response["chunk"]["data"] for response in responses if "chunk" in response)
+        summary = dict(responses[-1]["summary"])
+        for warning in (*summary["warnings"], *commit_warnings(summary["result"])):
             warnings.warn(warning, stacklevel=3)
         return summary
 
@@ -243,12 +265,3 @@ def _read_with_sidecars(path: Path) -> Files:
     ]
     others = [lower if lower.is_file() else upper for lower, upper in candidates if lower.is_file() or upper.is_file()]
     return [(str(each), each.read_bytes()) for each in [path, *others]]
-
-
-def _csv_cell(value: Any) -> Any:
-    is_nested = isinstance(value, list | tuple | dict) or getattr(value, "ndim", 0) > 0
-    return json.dumps(value, default=_to_serializable) if is_nested else value
-
-
-def _to_serializable(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 from ._errors import InvalidError
 from ._messages import Json
-from ._values import Commit, Feature, Position, Ref, id_of, point
+from ._positions import LonLat, Metres, Position, PositionReader, Shape
+from ._values import Commit, Feature, Ref, id_of
 
 Cover = Literal["water", "railway", "park"]
 
@@ -14,13 +15,14 @@ Cover = Literal["water", "railway", "park"]
 class Edit:
     """Collects operations, and commits them atomically when its `with` block ends without an exception.
 
-    Use `City.edit` to create one. Lengths are in metres. A position is either an `(x, y)` pair in the city's local
-    coordinates or a `LonLat`. An entity can be given as a `Feature` or as its ID. The operations and their fields are
-    documented in `ops.proto`.
+    Use `City.edit` to create one. Lengths are in metres. A position is a `LonLat`, `Metres`, a plain `(x, y)` pair in
+    local metres, a `Feature`, or a Shapely geometry in the edit's `crs`. An entity can be given as a `Feature` or as
+    its ID. The operations and their fields are documented in `ops.proto`.
     """
 
-    def __init__(self, submit: Callable[[list[Json]], Commit]) -> None:
+    def __init__(self, submit: Callable[[list[Json]], Commit], positions: PositionReader | None = None) -> None:
         self._submit = submit
+        self._positions = positions or PositionReader(lambda: None)
         self._ops: list[Json] = []
         #: The resulting commit. It is `None` until the `with` block ends, and stays so if there were no operations.
         self.commit: Commit | None = None
@@ -35,16 +37,19 @@ class Edit:
     def op(self, name: str, /, **fields: Any) -> None:
         """Adds any operation from `ops.proto` by name, such as `op("set_year", year=1900)`.
 
-        A `Feature` can be passed wherever an ID is expected.
+        A `Feature` can be passed wherever an ID is expected, and a `LonLat` or `Metres` wherever a point is.
         """
         if self.commit:
             raise InvalidError("this edit has already been committed. Start a new one with City.edit()")
-        self._ops.append({name: {key: _features_to_ids(value) for key, value in fields.items()}})
+        self._ops.append({name: {key: _to_field(value) for key, value in fields.items()}})
 
-    def add_road(self, points: Iterable[Position], width: float | None = None, **fields: Any) -> None:
-        """Adds a road through `points`, 8 m wide by default. Other keyword arguments are fields of `AddRoad`."""
-        controls = [point(each) for each in fields.pop("controls", [])]
-        self.op("add_road", points=[point(each) for each in points], width=width, controls=controls, **fields)
+    def add_road(self, points: Iterable[Position] | Shape, width: float | None = None, **fields: Any) -> None:
+        """Adds a road through `points` or along a LineString, 8 m wide by default.
+
+        Other keyword arguments are fields of `AddRoad`.
+        """
+        controls = self._positions.line(fields.pop("controls", []))
+        self.op("add_road", points=self._positions.line(points), width=width, controls=controls, **fields)
 
     def remove_road(self, road: Ref) -> None:
         """Removes a road, and any node that has no roads as a result."""
@@ -56,7 +61,7 @@ class Edit:
 
     def move_node(self, node: Ref, to: Position, snap: float = 0) -> None:
         """Moves a node to `to`, snapping it to another node or a road within `snap` metres."""
-        self.op("move_node", node=node, to=point(to), snap=snap)
+        self.op("move_node", node=node, to=self._positions.point(to), snap=snap)
 
     def transform(
         self,
@@ -76,8 +81,8 @@ class Edit:
         motion = {
             "scale": scale,
             "rotate_degrees": rotate_degrees,
-            "translate": point(translate),
-            "about": point(about),
+            "translate": {"x": translate[0], "y": translate[1]},
+            "about": self._positions.point(about),
         }
         self.op("copy" if copy else "transform", nodes=list(nodes), **motion)
 
@@ -108,7 +113,7 @@ class Edit:
 
     def split(self, parcel: Ref, start: Position, end: Position) -> None:
         """Splits a parcel along the straight line through `start` and `end`. The largest part keeps the ID."""
-        self.op("split_parcel", parcel=parcel, to=point(end), **{"from": point(start)})
+        self.op("split_parcel", parcel=parcel, to=self._positions.point(end), **{"from": self._positions.point(start)})
 
     def merge(self, *parcels: Ref) -> None:
         """Merges adjacent parcels of the same block. The merged parcel keeps the ID of the first."""
@@ -129,14 +134,16 @@ class Edit:
         """Stores a park rule file in the city, and regenerates the parks that use it."""
         self.op("set_park_rules", name=name, text=text)
 
-    def add_reserve(self, cover: Cover, ring: Iterable[Position]) -> None:
+    def add_reserve(self, cover: Cover, ring: Iterable[Position] | Shape) -> None:
         """Marks the polygon `ring` as water, railway or park, which excludes it from building lots."""
-        self.op("add_reserve", cover=cover, area=[point(each) for each in ring])
+        self.op("add_reserve", cover=cover, area=self._positions.line(ring))
 
 
-def _features_to_ids(value: Any) -> Any:
+def _to_field(value: Any) -> Any:
     if isinstance(value, list):
-        return [_features_to_ids(item) for item in value]
+        return [_to_field(item) for item in value]
+    if isinstance(value, LonLat | Metres):
+        return value._asdict()
     return id_of(value) if isinstance(value, Feature) else value
 
 

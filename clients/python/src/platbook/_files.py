@@ -4,6 +4,8 @@ import os
 import shutil
 import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -13,7 +15,16 @@ from ._rpc import Rpc
 
 
 def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
-    """Downloads a file to `path` atomically, so that a failure never leaves a partial file."""
+    """Downloads a file to `path`, and issues the server's warnings."""
+    with replacing(path) as file:
+        _, notes = download(rpc, call, request, file)
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Opens a file that replaces `path` atomically when the block ends, so that a failure leaves no partial file."""
     path = path.resolve()
     # SQLite would apply the old file's pending changes to the new one.
     if has_pending_changes(path):
@@ -23,14 +34,12 @@ def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
         with staged.open("xb") as file:
             if path.exists():
                 shutil.copymode(path, staged)
-            _, notes = download(rpc, call, request, file)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         staged.replace(path)
     finally:
         staged.unlink(missing_ok=True)
-    for note in notes:
-        warnings.warn(note, stacklevel=4)
 
 
 def has_pending_changes(path: Path) -> bool:

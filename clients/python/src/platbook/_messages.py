@@ -1,5 +1,8 @@
 """Converts between protobuf messages and dictionaries whose keys are the field names in the .proto files."""
 
+import json
+from collections.abc import Callable
+from decimal import Decimal
 from importlib.resources import files
 from typing import Any
 
@@ -9,6 +12,9 @@ from google.protobuf.message import Message
 from ._errors import InvalidError
 
 Json = dict[str, Any]
+
+# The field that accompanies `attributes` and carries them as JSON text, because a Struct has no 64-bit integers.
+EXACT_FIELD = "attributes_json"
 
 # A private descriptor pool lets the package work with any version of protobuf, and alongside generated code.
 POOL = descriptor_pool.DescriptorPool()
@@ -41,7 +47,9 @@ def fill(message: Message, fields: Json) -> Message:
             names = [prefix + str(word).upper().removeprefix(prefix) for word in _as_list(value)]
             plain[name] = names if isinstance(value, list) else names[0]
         else:
-            plain[name] = _to_builtin(value, stored_as_double=getattr(inner, "name", None) == "Struct")
+            plain[name] = to_builtin(value)
+    if EXACT_FIELD in message.DESCRIPTOR.fields_by_name and _has_long_integer(plain.get("attributes")):
+        plain[EXACT_FIELD] = json.dumps(plain.pop("attributes"), default=_refuse)
     try:
         return json_format.ParseDict(plain, message)
     except json_format.ParseError as error:
@@ -63,21 +71,44 @@ def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _to_builtin(value: Any, stored_as_double: bool) -> Any:
-    """Converts NumPy values to built-in types, dates to ISO 8601 text, and NaN, NaT and NA to `None`."""
+def to_builtin(value: Any, format_time: Callable[[Any], str] = lambda time: time.isoformat()) -> Any:
+    """Converts NumPy values and decimals to built-in types, dates to text, and NaN, NaT and NA to `None`."""
     if isinstance(value, dict):
-        return {str(key): _to_builtin(item, stored_as_double) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_to_builtin(item, stored_as_double) for item in value]
+        return {str(key): to_builtin(item, format_time) for key, item in value.items()}
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        # A pandas Series iterates over Python floats, and its array over the values as they are stored.
+        return [to_builtin(item, format_time) for item in getattr(value, "array", value)]
     if hasattr(value, "tolist"):
-        # tolist() would turn times with nanosecond precision into integers.
-        is_time = str(getattr(value, "dtype", "")) == "datetime64[ns]"
-        return _to_builtin((value.astype("datetime64[us]") if is_time else value).tolist(), stored_as_double)
-    if type(value).__name__ in ("NaTType", "NAType") or (isinstance(value, float) and value != value):
+        # tolist() would widen a float32 of 0.1 to 0.10000000149, and turn a time in nanoseconds into an integer.
+        kind = str(getattr(value, "dtype", ""))
+        if kind in ("float16", "float32"):
+            return to_builtin(float(str(value)))
+        return to_builtin((value.astype("datetime64[us]") if kind == "datetime64[ns]" else value).tolist(), format_time)
+    if type(value).__name__ in ("NaTType", "NAType") or (isinstance(value, float | Decimal) and value != value):
         return None
-    if stored_as_double and isinstance(value, int) and abs(value) > 2**53:
-        raise InvalidError(f"{value} is too large to store exactly in a numeric attribute. Pass it as text")
-    return value.isoformat() if hasattr(value, "isoformat") else value
+    if isinstance(value, Decimal):
+        number = int(value) if value.is_finite() and value == int(value) and abs(value) < 2**63 else float(value)
+        return number if Decimal(str(number)) == value else str(value)
+    return format_time(value) if hasattr(value, "isoformat") else value
+
+
+def is_long_integer(value: Any) -> bool:
+    """Returns whether a value is an integer that a double cannot be relied on to hold."""
+    return isinstance(value, int) and abs(value) > 2**53
+
+
+def _has_long_integer(value: Any) -> bool:
+    """Looks for a long integer at any depth, and rejects one that is too long to store."""
+    if isinstance(value, dict | list):
+        found = [_has_long_integer(item) for item in (value.values() if isinstance(value, dict) else value)]
+        return any(found)
+    if is_long_integer(value) and not -(2**63) <= value < 2**64:
+        raise InvalidError(f"{value} does not fit in 64 bits, so it cannot be stored exactly. Pass it as text")
+    return is_long_integer(value)
+
+
+def _refuse(value: Any) -> None:
+    raise InvalidError(f"an attribute cannot be of type {type(value).__name__}")
 
 
 def to_json(message: Message) -> Json:
@@ -96,6 +127,8 @@ def to_json(message: Message) -> Json:
             fields[field.name] = _field_value(field, value)
         else:
             fields[field.name] = [_field_value(field, item) for item in value]
+    if exact := fields.pop(EXACT_FIELD, None):
+        fields["attributes"] = json.loads(exact)
     return fields
 
 

@@ -11,8 +11,9 @@ from . import _values as values
 from ._errors import InvalidError, NotFoundError
 from ._files import download, save
 from ._messages import Json
+from ._positions import WGS84, Box, LonLat, Position, PositionReader
 from ._rpc import Rpc
-from ._values import Commit, Feature, Features, Moment, Position, Ref, id_of
+from ._values import Commit, Feature, Features, Moment, Ref, id_of
 
 FORMATS = {
     ".city.json": "cityjson",
@@ -51,30 +52,34 @@ class State:
         *kinds: str,
         ids: Iterable[Ref] | None = None,
         point: Position | None = None,
-        box: tuple[Position, Position] | None = None,
+        box: Box | None = None,
         where: Mapping[str, Any] | None = None,
         crs: str | None = None,
     ) -> Features:
         """Returns the entities that meet all the given conditions.
 
-        `kinds` are names such as `"parcel"`, and default to all kinds. `point` selects the entities that cover a
-        position. `box` selects those that intersect a box, given by its south-west and north-east corners. `where` maps
-        attribute keys to required values, and a value of `None` matches any value.
+        `kinds` are names such as `"parcel"`, and default to all kinds. `where` maps attribute keys to required
+        values, and a value of `None` matches any value.
+
+        `point` selects the entities that cover a position, and `box` those that intersect a box. Both can be a feature
+        or a Shapely geometry, and `box` can also be two corners or four bounds, such as `total_bounds`. Geometries and
+        bounds are in the same system as the results, but a plain `(x, y)` pair is always in local metres.
 
         `crs` is the coordinate reference system of the returned geometry: `"local"` or `"EPSG:N"`. It defaults to WGS
         84, or to local coordinates if the city is not georeferenced.
         """
-        crs = crs or ("EPSG:4326" if "origin" in self.stats() else "local")
+        positions = self._positions(crs)
+        crs = crs or (WGS84 if positions.origin else "local")
         wanted = [id_of(each) for each in (() if ids is None else ids)]
         if ids is not None and not wanted:
             return Features([], self.revision, crs, None)
-        selection = _selection(kinds, box) | {"ids": wanted, "point": values.point(point)}
+        selection = {"kinds": list(kinds), "box": positions.box(box), "ids": wanted, "point": positions.point(point)}
         request = self._request(selection=selection | {"attributes": dict(where or {})}, crs=crs)
         buffer = BytesIO()
         # The warnings can be ignored: with an explicit CRS, the only possible one is that nothing was found.
         revision, _ = download(self._rpc, "Export", request, buffer)
         collection = json.loads(buffer.getvalue())
-        found = [Feature(each["properties"], each["geometry"]) for each in collection["features"]]
+        found = [Feature(each["properties"], each["geometry"], crs) for each in collection["features"]]
         return Features(found, revision, crs, collection.get("attribution"))
 
     def nodes(self, **conditions: Any) -> Features:
@@ -136,7 +141,7 @@ class State:
         self,
         path: str | os.PathLike[str],
         *kinds: str,
-        box: tuple[Position, Position] | None = None,
+        box: Box | None = None,
         crs: str | None = None,
     ) -> None:
         """Exports the city to a file, in the format that the file's extension indicates.
@@ -144,17 +149,28 @@ class State:
         The extension can be .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json. `kinds` and `box` select entities as
         in `features`, and `crs` is `"local"` or `"EPSG:N"`. The file is written atomically.
         """
-        self._save("Export", self._request(selection=_selection(kinds, box), crs=crs), Path(path), FORMATS)
+        selection = {"kinds": list(kinds), "box": self._positions(crs).box(box)}
+        self._save("Export", self._request(selection=selection, crs=crs), Path(path), FORMATS)
 
-    def render(
-        self, path: str | os.PathLike[str], *, box: tuple[Position, Position] | None = None, size: int | None = None
-    ) -> None:
+    def render(self, path: str | os.PathLike[str], *, box: Box | None = None, size: int | None = None) -> None:
         """Draws a map as a .png or .svg file, or an animation of the city's growth as a .gif file.
 
         `box` is the area to draw, by default the whole city. `size` is the length of the longer side in pixels, by
         default 2000 for a map and 900 for an animation.
         """
-        self._save("Render", self._request(view={"box": values.box(box), "size": size}), Path(path), IMAGE_FORMATS)
+        view = {"box": self._positions().box(box), "size": size}
+        self._save("Render", self._request(view=view), Path(path), IMAGE_FORMATS)
+
+    def _positions(self, crs: str | None = None) -> PositionReader:
+        def find_origin() -> LonLat | None:
+            try:
+                origin = self.stats().get("origin")
+            except NotFoundError:
+                # An edit may be about to create the city. Any other call goes on to report that it is missing.
+                return None
+            return LonLat(origin["lon"], origin["lat"]) if origin else None
+
+        return PositionReader(find_origin, crs)
 
     def _request(self, **fields: Any) -> Json:
         return {"city": self.name, "at": values.at(self._moment), **fields}
@@ -164,7 +180,3 @@ class State:
         if not known:
             raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
         save(self._rpc, call, request | {"format": known[0]}, path)
-
-
-def _selection(kinds: Iterable[str], box: tuple[Position, Position] | None) -> Json:
-    return {"kinds": list(kinds), "box": values.box(box)}

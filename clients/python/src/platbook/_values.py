@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+from ._frames import to_frame
 from ._messages import Json
+from ._positions import LonLat, Metres, PositionReader
 
 if TYPE_CHECKING:
     import geopandas
-
-
-class LonLat(NamedTuple):
-    """A position in WGS 84 degrees. An ordinary `(x, y)` pair is in the city's local coordinates, in metres."""
-
-    lon: float
-    lat: float
 
 
 @dataclass(frozen=True)
@@ -27,19 +21,8 @@ class Year:
     year: int
 
 
-Position = LonLat | Sequence[float]
 #: Selects a revision by number, by tag, by commit time or by simulated year.
 Moment = int | str | datetime | Year
-
-
-def point(position: Position | None) -> Json | None:
-    if position is None:
-        return None
-    return position._asdict() if isinstance(position, LonLat) else {"x": position[0], "y": position[1]}
-
-
-def box(corners: tuple[Position, Position] | None) -> Json | None:
-    return None if corners is None else {"min": point(corners[0]), "max": point(corners[1])}
 
 
 def at(moment: Moment | None) -> Json | None:
@@ -99,11 +82,13 @@ class Change:
 class Feature:
     """An entity as a GeoJSON feature: a node, road, block, parcel, building, object or park region.
 
-    Index it to read a property, as in `feature["area"]`. It implements `__geo_interface__`.
+    Index it to read a property, as in `feature["area"]`. It implements `__geo_interface__`. `crs` is the coordinate
+    reference system of the geometry, so a feature can be passed wherever a position, a box or a line is expected.
     """
 
     properties: Json
     geometry: Json
+    crs: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def id(self) -> str:
@@ -119,6 +104,12 @@ class Feature:
     def attributes(self) -> Json:
         """A copy of the user-defined attributes. Only parcels, blocks and roads have them."""
         return dict(self.properties.get("attributes", {}))
+
+    @property
+    def point(self) -> LonLat | Metres:
+        """A position inside the feature, or on it if it is a line. Unlike a plain pair, it carries its units."""
+        found = PositionReader(lambda: None).point(self) or {}
+        return LonLat(**found) if "lon" in found else Metres(**found)
 
     def __getitem__(self, name: str) -> Any:
         return self.properties[name]
@@ -156,8 +147,6 @@ class Features(list[Feature]):
         If an attribute has the same name as a built-in property, its column is called `attributes.NAME`. This method
         requires GeoPandas.
         """
-        import geopandas
-
         taken = {"geometry", *(name for feature in self for name in feature.properties)}
 
         def flat(feature: Feature) -> Json:
@@ -165,8 +154,6 @@ class Features(list[Feature]):
             own = {name: value for name, value in feature.properties.items() if name != "attributes"}
             return {"properties": own | custom, "geometry": feature.geometry}
 
-        crs = None if self.crs == "local" else self.crs
-        columns = None if self else ["id", "geometry"]
-        frame = geopandas.GeoDataFrame.from_features([flat(feature) for feature in self], crs, columns).set_index("id")
-        frame.attrs.update(revision=self.revision, attribution=self.credit)
+        frame = to_frame([flat(feature) for feature in self], None if self.crs == "local" else self.crs)
+        frame.attrs.update(revision=self.revision, attribution=self.credit, crs=self.crs)
         return frame
