@@ -7,10 +7,10 @@ docs/coordinates.md gives.
 import json
 import os
 import random
-import re
 import subprocess
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from math import degrees, dist
 from pathlib import Path
 
@@ -40,6 +40,12 @@ def distance_m(a, b):
     return GEOD.inv(*a, *b)[2]
 
 
+@cache
+def datum_shift(geographic_wkt):
+    """Finding a datum's shifts takes most of PROJ's time, and many systems share a datum."""
+    return Transformer.from_crs(geographic_wkt, 4326, always_xy=True)
+
+
 @dataclass
 class System:
     """A system, two positions in its area of use, and where PROJ puts them."""
@@ -63,8 +69,7 @@ class System:
             projection = Transformer.from_crs(base, crs, always_xy=True)
             positions = [projection.transform((lon - meridian) / unit, lat / unit, errcheck=True) for lon, lat in places]
             own = [projection.transform(*position, direction="INVERSE", errcheck=True) for position in positions]
-            to_wgs84 = Transformer.from_crs(crs, 4326, always_xy=True)
-            wgs84 = [to_wgs84.transform(*position, errcheck=True) for position in positions]
+            wgs84 = [datum_shift(base.to_wkt()).transform(*angles, errcheck=True) for angles in own]
         except ProjError:
             # PROJ lacks the method. Such a system still counts, and Platbook must refuse it too.
             return cls(f"{info.auth_name}:{info.code}", crs, [], [], [])
@@ -99,14 +104,14 @@ def faults(system, answer, tally):
         if (error := dist(place["exported"], position) * system.crs.axis_info[0].unit_conversion_factor) > 0.1:
             yield f"the export is {error:.3f} m off"
         error = distance_m(place["wgs84"], wgs84)
-        limit = next((limit for limit in (0.01, 1, 3, DATUM_ERROR_M) if error <= limit), None)
-        tally[f"positions within {limit} m" if limit else "positions further off"] += 1
-        if limit is None:
-            warning = place["warning"] or ""
-            stated = re.search(r"about (\d+) m", warning)
-            if "hundreds of metres" not in warning and not (stated and error <= int(stated[1])):
-                yield f"it is {error:.1f} m off, with the warning {warning!r}"
-            tally["largest difference in metres"] = max(tally["largest difference in metres"], round(error))
+        if limit := next((limit for limit in (0.01, 1, 3, DATUM_ERROR_M) if error <= limit), None):
+            tally[f"positions within {limit} m"] += 1
+        elif distance_m(own_datum, wgs84) < 0.001 and "another region" in (place["warning"] or ""):
+            # PROJ has no shift for the place and applies none, so it is not a reference there.
+            tally["positions that PROJ leaves unshifted"] += 1
+            tally["their largest difference in metres"] = max(tally["their largest difference in metres"], round(error))
+        else:
+            yield f"it is {error:.1f} m off, with the warning {place['warning']!r}"
 
 
 @pytest.mark.parametrize("dialect", ["code", *DIALECTS])

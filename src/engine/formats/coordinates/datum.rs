@@ -100,6 +100,7 @@ impl DatumShift {
                     chosen = Self { accuracy: Accuracy::Metres(metres + gap_m), ..pinned };
                 }
                 Accuracy::NoShift if helmert.is_some() => chosen = Self { accuracy: Accuracy::Unpublished, ..pinned },
+                Accuracy::OutsideArea if helmert.is_some() => chosen = pinned,
                 _ if gap_m < PINNED_TOLERANCE_M => chosen = pinned,
                 _ => {}
             }
@@ -150,7 +151,7 @@ impl DatumShift {
                 format!("The accuracy of the shift from the datum {datum} to WGS 84 is not known")
             }
             (Some(datum), Accuracy::OutsideArea) => format!(
-                "No shift from the datum {datum} to WGS 84 is known for this place, so that of the nearest region was used. Positions may be off by hundreds of metres"
+                "No shift from the datum {datum} to WGS 84 is known for this place, so that of another region was used. Positions may be off by hundreds of metres"
             ),
             (Some(datum), Accuracy::NoShift) => format!(
                 "No shift from the datum {datum} to WGS 84 is known, so none was applied. Positions may be off by hundreds of metres"
