@@ -1,7 +1,7 @@
 //! Clips geometries to a tile, and rounds them to tile units.
 
-use super::EXTENT;
 use super::transform::{BUFFER, TileTransform};
+use super::{EXTENT, validity};
 use crate::geometry::{Point, Polygon, Vector, doubled_area, orientation, ring_pairs};
 
 /// For each side of the tile and its buffer, the signed distance from that side, which is positive inside.
@@ -43,8 +43,8 @@ impl Clipper<'_> {
         lines
     }
 
-    /// Clips a polygon with the Sutherland–Hodgman algorithm. The outer ring of the result has a positive area, as the
-    /// vector tile specification requires.
+    /// Clips a polygon with the Sutherland–Hodgman algorithm. The result is the rings of any number of valid
+    /// polygons, in the order and orientation that the vector tile specification requires.
     pub fn rings(&self, polygon: &Polygon) -> Vec<Vec<Point>> {
         let mut rings = Vec::new();
         for (index, ring) in polygon.rings.iter().enumerate() {
@@ -67,7 +67,7 @@ impl Clipper<'_> {
                 _ => {}
             }
         }
-        rings
+        validity::repair(rings)
     }
 
     fn rounded(&self, at: Vector) -> Point {

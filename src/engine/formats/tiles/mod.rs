@@ -4,6 +4,7 @@ mod clipping;
 mod encoding;
 mod layers;
 mod transform;
+mod validity;
 
 use serde_json::{Value, json};
 
