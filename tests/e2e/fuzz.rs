@@ -149,6 +149,22 @@ fn rasters_timelines_and_weights_are_read_or_refused() {
     image.encoder().write_tag(tiff::tags::Tag::ModelTiepointTag, &[0., 0., 0., 0., 100., 0.][..]).unwrap();
     image.write_data(&[1., 2., 3., 4., 5., 6.]).unwrap();
     survives("tiff", tiff.get_ref(), &layer);
+    for sample in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/rasters")).unwrap() {
+        let path = sample.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "tif") {
+            survives(&path.display().to_string(), &std::fs::read(&path).unwrap(), &layer);
+        }
+    }
+    let auxiliary = br#"<PAMDataset><GeoTransform>0, 50, 0, 100, 0, -50</GeoTransform><PAMRasterBand band="1">
+        <NoDataValue>2</NoDataValue><Scale>0.5</Scale><Offset>3</Offset><UnitType>ft</UnitType></PAMRasterBand></PAMDataset>"#;
+    for (name, valid) in [("file.aux.xml", &auxiliary[..]), ("file.msk", tiff.get_ref())] {
+        survives(name, valid, &|bytes| {
+            let mut source = Source::new("file", tiff.get_ref().clone());
+            source.crs = Some(Crs::Local);
+            source.files.push((name.into(), bytes));
+            LayerImport::read(&source, Layer::Height, &city, &LayerOptions::default()).map(drop)
+        });
+    }
     survives("timeline", include_bytes!("../../examples/timelines/market-town.toml"), &|bytes| {
         Timeline::parse(&bytes).map(drop)
     });

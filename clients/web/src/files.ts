@@ -14,7 +14,7 @@ import { at, author, cities, city, head, revision } from "./state";
 
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
-const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|tfw|wld)$/i;
+const SIDECAR = /\.(dbf|prj|cpg|shx|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 export async function readFiles(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
   if (files.reduce((sum, file) => sum + file.size, 0) > MAX_UPLOAD_BYTES) {

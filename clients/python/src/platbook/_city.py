@@ -30,7 +30,15 @@ Files = list[tuple[str, bytes]]
 # A watch that stayed connected for this long was healthy, so its failure starts a new round of retries.
 HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
-SIDECARS = {".shp": (".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".png": (".pgw", ".prj"), ".tif": (".tfw", ".prj")}
+# The suffixes of the sidecar files of each kind of main file. A star stands for the main file's own suffix.
+SIDECARS = {
+    ".shp": (".dbf", ".prj", ".cpg"),
+    ".asc": (".prj", "*.aux.xml", "*.msk"),
+    ".txt": (".prj", "*.aux.xml", "*.msk"),
+    ".png": (".pgw", ".pngw", ".wld", ".prj", "*.aux.xml", "*.msk"),
+    ".tif": (".tfw", ".tifw", ".wld", ".prj", "*.aux.xml", "*.msk"),
+    ".tiff": (".tfw", ".tifw", ".tiffw", ".wld", ".prj", "*.aux.xml", "*.msk"),
+}
 
 
 class City(State):
@@ -239,7 +247,8 @@ def _read_with_sidecars(path: Path) -> Files:
     if has_pending_changes(path):
         raise InvalidError(f"{path} has unsaved changes. Close it in the program that has it open")
     candidates = [
-        (path.with_suffix(suffix), path.with_suffix(suffix.upper())) for suffix in SIDECARS.get(path.suffix.lower(), ())
+        [path.with_suffix(spelling.replace("*", path.suffix)) for spelling in (suffix, suffix.upper())]
+        for suffix in SIDECARS.get(path.suffix.lower(), ())
     ]
     others = [lower if lower.is_file() else upper for lower, upper in candidates if lower.is_file() or upper.is_file()]
     return [(str(each), each.read_bytes()) for each in [path, *others]]

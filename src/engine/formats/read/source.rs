@@ -9,8 +9,15 @@ use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 
 /// For each extension of a main file, the extensions of the sidecar files that can accompany it.
-const SIDECARS: [(&str, &[&str]); 4] =
-    [("shp", &["dbf", "prj", "cpg"]), ("asc", &["prj"]), ("png", &["pgw", "wld", "prj"]), ("tif", &["tfw", "prj"])];
+/// Those that start with a dot are appended to the main file's extension, and the others replace it.
+const SIDECARS: [(&str, &[&str]); 6] = [
+    ("shp", &["dbf", "prj", "cpg"]),
+    ("asc", &["prj", ".aux.xml", ".msk"]),
+    ("txt", &["prj", ".aux.xml", ".msk"]),
+    ("png", &["pgw", "pngw", "wld", "prj", ".aux.xml", ".msk"]),
+    ("tif", &["tfw", "tifw", "wld", "prj", ".aux.xml", ".msk"]),
+    ("tiff", &["tfw", "tifw", "tiffw", "wld", "prj", ".aux.xml", ".msk"]),
+];
 
 /// A vector, raster or CSV file to read, together with its sidecar files and the options for reading it.
 #[derive(Clone, Debug, Default)]
@@ -57,8 +64,11 @@ impl Source {
             .filter(|(main, _)| has_extension(main))
             .flat_map(|(_, extensions)| extensions.iter().copied())
         {
-            let spellings = [extension.to_owned(), extension.to_uppercase()]
-                .map(|extension| path.as_ref().with_extension(extension));
+            let spellings =
+                [extension.to_owned(), extension.to_uppercase()].map(|extension| match extension.strip_prefix('.') {
+                    Some(appended) => path.as_ref().with_added_extension(appended),
+                    None => path.as_ref().with_extension(extension),
+                });
             files.extend(spellings.iter().find(|path| path.is_file()).map(|path| read(path)).transpose()?);
         }
         Ok(Self { files, ..Self::default() })

@@ -1,10 +1,15 @@
 //! Reads raster files, and resamples them to a city's local coordinates.
 
 mod ascii;
+mod band;
+mod format;
+mod gdal_xml;
 mod geotiff;
 mod layer_import;
 mod png;
 
+use self::format::RasterFormat;
+use self::gdal_xml::AuxiliaryMetadata;
 pub use self::layer_import::{LayerImport, LayerOptions};
 use super::text;
 use crate::city::{City, Origin};
@@ -14,7 +19,7 @@ use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 use crate::geometry::{Bounds, MM_PER_M, Point, Raster, Vector};
 
-const WORLD_FILES: [&str; 3] = ["pgw", "tfw", "wld"];
+const WORLD_FILES: [&str; 6] = ["pgw", "pngw", "tfw", "tifw", "tiffw", "wld"];
 /// The maximum number of cells in a file. There is a limit because the whole grid is held in memory.
 const MAX_CELLS: usize = 1 << 27;
 /// The maximum number of cells after resampling, which limits a raster to 16 MB. A finer grid is downsampled.
@@ -50,8 +55,7 @@ impl GeoTransform {
     }
 
     fn from_world_file(text: &str) -> Result<Self> {
-        let numbers: Option<Vec<f64>> =
-            text.split_whitespace().map(|word| word.replace(',', ".").parse().ok()).collect();
+        let numbers: Option<Vec<f64>> = text.split_whitespace().map(parse_number).collect();
         match numbers.unwrap_or_default()[..] {
             [a, d, b, e, x, y] => Ok(Self { first: Vector::new(x, y), steps: [Vector::new(a, d), Vector::new(b, e)] }),
             _ => Err(Error::Invalid("its world file does not contain six numbers. Save it again".into())),
@@ -81,31 +85,42 @@ fn check_size(columns: usize, rows: usize) -> Result<()> {
 }
 
 impl Grid {
-    /// Returns whether a file appears to be in one of the formats that [`Grid::read`] accepts.
+    /// Returns whether a file appears to be a raster, although its format may not be supported.
     pub fn is_grid(source: &Source) -> bool {
-        let bytes = source.bytes();
-        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(16)]).to_lowercase();
-        ["ii*\0", "ii+\0", "mm\0*", "mm\0+", "png\r", "ncols"].iter().any(|signature| start.contains(signature))
+        RasterFormat::detect(source).is_some()
     }
 
-    /// Reads a raster file. The format is detected from the file's contents.
+    /// Reads a raster file and its sidecar files. The format is detected from the file's contents.
+    ///
+    /// As in GDAL, an `.aux.xml` file takes precedence over the raster's own metadata, which takes precedence over a
+    /// world file.
     pub fn read(source: &Source) -> Result<Self> {
         let bytes = source.bytes();
-        let mut grid = match bytes {
-            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => geotiff::read(bytes, source.crs.is_some())?,
-            [0x89, b'P', b'N', b'G', ..] => png::read(bytes)?,
-            _ => ascii::read(bytes)?,
+        let auxiliary = read_auxiliary_metadata(source)?;
+        let is_crs_given = source.crs.is_some() || auxiliary.wkt.is_some();
+        let mut grid = match RasterFormat::detect(source) {
+            Some(RasterFormat::Tiff) => geotiff::read(bytes, auxiliary.band, is_crs_given)?,
+            Some(RasterFormat::Png) => png::read(bytes, auxiliary.band.no_data)?,
+            Some(RasterFormat::AsciiGrid) => ascii::read(bytes, auxiliary.band)?,
+            Some(RasterFormat::Unsupported(name)) => return Err(format::unsupported(name)),
+            None => return Err(format::unrecognised(bytes)),
         };
+        if let Some(mask) = source.sidecar("msk") {
+            geotiff::apply_mask_file(mask, &mut grid).map_err(|error| error.at("its .msk file"))?;
+        }
         require!(
             grid.values.iter().any(|value| !value.is_nan()),
             "every cell is a void. Check the file's no-data value"
         );
-        grid.crs = match (source.crs.or(grid.crs), source.sidecar("prj")) {
-            (None, Some(wkt)) => Some(prj::identify(&text::decode(wkt)?)?),
-            (known, _) => known,
+        grid.crs = match (source.crs.or(grid.crs), auxiliary.wkt, source.sidecar("prj")) {
+            (None, Some(wkt), _) => Some(prj::identify(&wkt)?),
+            (None, None, Some(wkt)) => Some(prj::identify(&text::decode(wkt)?)?),
+            (known, ..) => known,
         };
-        if let Some(world) =
-            WORLD_FILES.iter().find_map(|extension| source.sidecar(extension)).filter(|_| grid.transform.is_none())
+        if auxiliary.transform.is_some() || auxiliary.has_control_points {
+            grid.transform = auxiliary.transform;
+        } else if grid.transform.is_none()
+            && let Some(world) = WORLD_FILES.iter().find_map(|extension| source.sidecar(extension))
         {
             grid.transform = Some(GeoTransform::from_world_file(&text::decode(world)?)?);
         }
@@ -118,7 +133,7 @@ impl Grid {
     /// degrees.
     pub fn require_transform(&self) -> Result<GeoTransform> {
         let transform = self.transform.ok_or_else(|| {
-            Error::Invalid("it is not georeferenced. Provide a world file, such as a .pgw file, with it".into())
+            Error::Invalid("it is not georeferenced. Provide a world file, such as a .pgw file, with it. If it has ground control points, apply them with `gdalwarp INPUT OUTPUT.tif`".into())
         })?;
         let is_in_degrees = transform.steps[0].length() < 0.01;
         require!(
@@ -258,9 +273,16 @@ fn coverage_error() -> Error {
     )
 }
 
-/// Converts a cell's value. The file's no-data value becomes NaN, as do the extreme values that commonly mean no data.
-fn value_or_nan(value: f64, no_data: Option<f64>) -> f32 {
-    let is_void =
-        no_data.is_some_and(|no_data| value as f32 == no_data as f32) || value == -32_768.0 || value == -9_999.0;
-    if is_void || value.is_nan() || value.abs() > 1e30 { f32::NAN } else { value as f32 }
+fn read_auxiliary_metadata(source: &Source) -> Result<AuxiliaryMetadata> {
+    // ArcGIS also writes a plain .xml file, which only describes the data.
+    let sidecar = source.files.iter().skip(1).find(|(name, _)| name.to_lowercase().ends_with(".aux.xml"));
+    let Some((_, bytes)) = sidecar else { return Ok(AuxiliaryMetadata::default()) };
+    // Only names and descriptions can be in a legacy code page, so there is no need to know which one it is.
+    let xml = text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes));
+    gdal_xml::read_sidecar(&xml).map_err(|error| error.at("its .aux.xml file"))
+}
+
+/// Parses a number that has a decimal point or a decimal comma.
+fn parse_number(text: &str) -> Option<f64> {
+    text.parse().or_else(|_| text.replace(',', ".").parse()).ok()
 }
