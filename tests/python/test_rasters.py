@@ -309,6 +309,8 @@ def test_an_aux_xml_file_overrides_the_georeferencing_in_a_geotiff(terrain, tmp_
         ("a.tif", "-co COMPRESS=LERC", "LERC"),
         ("a.tif", "-co COMPRESS=WEBP -b 1 -b 1 -b 1", "WebP"),
         ("a.tif", "-ot CInt16", "complex numbers"),
+        ("a.tif", "-co COMPRESS=JPEG -b 1 -b 1", "JPEG compression of 2 bands"),
+        ("a.tif", "-co COMPRESS=CCITTRLE -co NBITS=1", "CCITT RLE"),
         ("a.jp2", "", "JPEG 2000"),
         ("a.img", "", "ERDAS Imagine"),
         ("a.nc", "", "NetCDF"),
@@ -318,11 +320,14 @@ def test_an_aux_xml_file_overrides_the_georeferencing_in_a_geotiff(terrain, tmp_
         ("a.gpkg", "", "GeoPackage"),
     ],
 )
-def test_an_unsupported_format_is_named(terrain, tmp_path, name, flags, expected):
+def test_an_unsupported_format_is_named_with_a_command_that_converts_it(terrain, tmp_path, name, flags, expected):
     source = write(tmp_path / "source.tif", noise("uint8"))
     subprocess.run(["gdal_translate", *flags.split(), source, tmp_path / name], check=True, capture_output=True)
     message = terrain.run_import(tmp_path / name, "--crs", "local").stderr
-    assert expected in message and "gdal_translate" in message
+    assert expected in message
+    *command, _, _ = message.split("`")[1].split()
+    subprocess.run([*command, tmp_path / name, tmp_path / "converted.tif"], check=True, capture_output=True)
+    assert terrain.run_import(tmp_path / "converted.tif", "--crs", "local").returncode == 0
 
 
 def test_ground_control_points_are_not_taken_for_a_geotransform(terrain, tmp_path):

@@ -24,7 +24,6 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"<MRF_META", "MRF"),
     (b"UHL1", "DTED"),
     (b"NITF0", "NITF"),
-    (b"msid", "MrSID"),
     (b"DSAA", "Surfer grid"),
     (b"DSBB", "Surfer grid"),
     (b"DSRB", "Surfer grid"),
@@ -43,6 +42,7 @@ const EXTENSIONS: &[(&str, &str)] = &[
     ("dem", "USGS DEM"),
     ("sdat", "SAGA grid"),
     ("rst", "Idrisi"),
+    ("sid", "MrSID"),
     ("ecw", "ECW"),
     ("bmp", "BMP"),
     ("xyz", "XYZ"),
@@ -91,6 +91,7 @@ pub(super) fn unrecognised(bytes: &[u8]) -> Error {
         cells.len() == 3 && cells.into_iter().all(|cell| parse_number(cell).is_some())
     };
     match bytes {
+        [] => Error::Invalid("the file is empty. Copy it again".into()),
         [0x1f, 0x8b, ..] | [b'P', b'K', 1..=7, ..] => {
             Error::Invalid("the file is a zip or gzip archive. Unpack the raster first".into())
         }

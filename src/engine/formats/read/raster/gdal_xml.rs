@@ -42,6 +42,10 @@ pub(super) fn read_sidecar(xml: &str) -> Result<AuxiliaryMetadata> {
 /// Reads the items that describe the first band.
 pub(super) fn read_tiff_tag(xml: &str) -> Result<BandMetadata> {
     let mut band = BandMetadata::default();
+    // Other programs put free text in this tag, which does no harm if it says nothing about the values.
+    if !xml.contains("role=") {
+        return Ok(band);
+    }
     for_each_element(xml, &mut |_, item, text| match item.try_get_attribute("role") {
         Ok(Some(role)) if has_attribute(item, "sample", "0") => set_field(&mut band, &role.value, text),
         _ => Ok(()),
@@ -88,6 +92,7 @@ fn for_each_element(xml: &str, visit: Visitor) -> Result<()> {
     const MAX_TAG_BYTES: usize = 4_096;
     let mut reader = Reader::from_str(xml);
     reader.config_mut().expand_empty_elements = true;
+    reader.config_mut().allow_dangling_amp = true;
     // `text_start` is where the content of the innermost open element starts, as long as it has no children.
     let (mut open, mut text_start) = (Vec::new(), None);
     loop {

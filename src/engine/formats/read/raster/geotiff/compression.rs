@@ -47,7 +47,8 @@ pub(super) struct BlockSize {
 }
 
 impl Compression {
-    pub fn read(file: &mut TiffFile, is_ycbcr: bool) -> Result<Self> {
+    /// `interleaved` is the number of bands in each block.
+    pub fn read(file: &mut TiffFile, interleaved: usize, is_ycbcr: bool) -> Result<Self> {
         let code = file.integer(Tag::Compression)?.unwrap_or(1u16);
         let name = match code {
             7 => {
@@ -55,13 +56,14 @@ impl Compression {
                 if tables.len() > MAX_JPEG_TABLE_BYTES {
                     return Err(damaged("its JPEG tables are too long"));
                 }
-                return match file.integer(Tag::BitsPerSample)? {
-                    Some(8u16) => Ok(Self::Jpeg { tables, is_ycbcr }),
+                return match (file.integer(Tag::BitsPerSample)?, interleaved) {
+                    (Some(8u16), 1 | 3 | 4) => Ok(Self::Jpeg { tables, is_ycbcr }),
+                    (Some(8), _) => Err(unsupported(format!("JPEG compression of {interleaved} bands"))),
                     _ => Err(unsupported("12-bit JPEG compression")),
                 };
             }
             6 => "old-style JPEG",
-            _ if is_ycbcr => return Err(unsupported("YCbCr colours without JPEG compression")),
+            _ if is_ycbcr => return Err(unsupported("YCbCr colours but no JPEG compression")),
             1 => return Ok(Self::None),
             3 if file.integer(T4_OPTIONS)?.unwrap_or(0u32) & 1 == 0 => return Ok(Self::Fax3),
             4 => return Ok(Self::Fax4),

@@ -78,7 +78,16 @@ pub(super) fn damaged(reason: impl Display) -> Error {
 
 /// Returns the error for a valid file that uses a feature which is not supported.
 pub(super) fn unsupported(feature: impl Display) -> Error {
+    needs_conversion(feature, "-co COMPRESS=DEFLATE")
+}
+
+/// Returns the error for a type of sample that is not supported.
+pub(super) fn unsupported_samples(samples: impl Display) -> Error {
+    needs_conversion(samples, "-ot Float64 -co COMPRESS=DEFLATE")
+}
+
+fn needs_conversion(feature: impl Display, options: &str) -> Error {
     Error::Invalid(format!(
-        "the TIFF uses {feature}, which is not supported. Convert it with `gdal_translate -b 1 -ot Float32 -co COMPRESS=DEFLATE INPUT.tif OUTPUT.tif`"
+        "a TIFF with {feature} is not supported. Convert it with `gdal_translate {options} INPUT.tif OUTPUT.tif`"
     ))
 }

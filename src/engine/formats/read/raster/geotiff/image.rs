@@ -52,8 +52,9 @@ impl<'b> Image<'b> {
         let extras: Vec<u16> = file.integers(Tag::ExtraSamples)?;
         let alpha = (1..bands).rev().zip(extras.iter().rev()).find(|(_, extra)| matches!(extra, 1 | 2));
         let is_planar = file.integer(Tag::PlanarConfiguration)? == Some(2u16);
-        let compression = Compression::read(file, is_ycbcr)?;
-        let encoding = SampleEncoding::read(file, if is_planar { 1 } else { bands }, compression.has_predictor())?;
+        let interleaved = if is_planar { 1 } else { bands };
+        let compression = Compression::read(file, interleaved, is_ycbcr)?;
+        let encoding = SampleEncoding::read(file, interleaved, compression.has_predictor())?;
 
         let (block_columns, block_rows, [offsets, byte_counts]) = match file.integer(Tag::TileWidth)? {
             Some(width) => {
@@ -80,7 +81,7 @@ impl<'b> Image<'b> {
             compression,
         };
         image.check_limits()?;
-        if image.offsets.len().min(image.byte_counts.len()) < image.blocks() * bands / image.encoding.interleaved {
+        if image.offsets.len().min(image.byte_counts.len()) < image.blocks() * bands / interleaved {
             return Err(damaged("some of its strips or tiles are not listed"));
         }
         Ok(image)

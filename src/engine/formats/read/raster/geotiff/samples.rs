@@ -4,7 +4,7 @@
 
 use tiff::tags::Tag;
 
-use super::directory::{TiffFile, damaged, unsupported};
+use super::directory::{TiffFile, damaged, unsupported_samples};
 use crate::error::Result;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,8 +43,8 @@ impl SampleEncoding {
             (1 | 4, 1..=32 | 64) => SampleType::Unsigned,
             (2, 1..=32 | 64) => SampleType::Signed,
             (3, 16 | 32 | 64) => SampleType::Float,
-            (5 | 6, _) => return Err(unsupported("complex numbers")),
-            (format, _) => return Err(unsupported(format!("{bits}-bit samples of format {format}"))),
+            (5 | 6, _) => return Err(unsupported_samples("complex numbers")),
+            (format, _) => return Err(unsupported_samples(format!("{bits}-bit samples of format {format}"))),
         };
         let predictor = match (file.integer(Tag::Predictor)?.filter(|_| has_predictor).unwrap_or(1u16), bits) {
             (1, _) => Predictor::None,
