@@ -7,7 +7,6 @@ use serde_json::json;
 
 use super::feature::{Feature, FeatureSet, GeometryCollector, run_parser};
 use crate::error::Result;
-use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 
@@ -15,10 +14,9 @@ pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
     let (mut dataset, system) = run_parser("fgb", || -> Result<_, Box<dyn std::error::Error>> {
         let reader = FgbReader::open(source.bytes())?;
         let (header, mut dataset) = (reader.header(), FeatureSet::default());
-        let system = header.crs().map(|crs| {
-            let is_epsg = crs.org().is_none_or(|authority| authority.eq_ignore_ascii_case("EPSG"));
-            (u32::try_from(crs.code()).ok().filter(|&code| is_epsg && code > 0), crs.wkt().map(str::to_owned))
-        });
+        let system = header
+            .crs()
+            .map(|crs| (crs.org().unwrap_or("EPSG").to_owned(), crs.code(), crs.wkt().unwrap_or_default().to_owned()));
         dataset.credit = header.description().filter(|text| text.contains('©')).map(str::to_owned);
         check_lengths(source.bytes(), &header)?;
         let mut features = reader.select_all_seq()?;
@@ -38,9 +36,8 @@ pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
         }
     })?;
     dataset.crs = match system.filter(|_| source.crs.is_none()) {
-        Some((Some(code), _)) => Some(Crs::Epsg(code)),
-        Some((None, Some(wkt))) => Some(prj::identify(&wkt)?),
-        _ => None,
+        Some((authority, code, wkt)) => prj::from_code_and_wkt(&authority, code.into(), &wkt)?,
+        None => None,
     };
     Ok(dataset)
 }

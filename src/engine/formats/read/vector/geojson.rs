@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::feature::{Feature, FeatureSet};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::Position;
+use crate::formats::coordinates::prj;
 use crate::formats::read::text::json_error;
 
 pub(crate) fn read(text: &str) -> Result<FeatureSet> {
@@ -19,12 +20,7 @@ pub(crate) fn read(text: &str) -> Result<FeatureSet> {
 }
 
 fn add_document(dataset: &mut FeatureSet, mut document: Value) -> Result<()> {
-    let declared = &document["crs"]["properties"];
-    match (declared["name"].as_str(), declared["code"].as_u64()) {
-        (Some(name), _) => dataset.crs = Some(name.parse().map_err(|error: Error| error.at("the file's crs"))?),
-        (_, Some(code)) => dataset.crs = Some(code.to_string().parse()?),
-        _ => {}
-    }
+    dataset.crs = prj::from_geojson(&document["crs"]).map_err(|error| error.at("the file's crs"))?.or(dataset.crs);
     dataset.credit = document["attribution"].as_str().map(str::to_owned).or(dataset.credit.take());
     let features = match document.get_mut("features").map(Value::take) {
         Some(Value::Array(features)) => features,

@@ -44,6 +44,11 @@ impl VectorFormat {
 pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     let mut dataset = parse(archive::unpack(source, filter)?.as_ref().unwrap_or(source), filter)?;
     dataset.crs = source.crs.or(dataset.crs);
+    if let Some(crs) = dataset.crs
+        && let Some(position) = dataset.features.iter().find_map(|feature| feature.positions().next())
+    {
+        dataset.warnings.extend(crs.warning(position, source.crs.is_some()));
+    }
     if let Some(clip) = source.clip {
         clipping::clip_features(&mut dataset, clip)?;
     }
