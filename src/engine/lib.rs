@@ -56,8 +56,8 @@ pub use city::{
 };
 pub use error::{Conflict, Error, Result};
 pub use formats::{
-    Clip, Content, Crs, ExportFormat, Import, ImportOptions, ImportReport, LayerImport, LayerOptions, Outlines, Source,
-    Tile,
+    Clip, Content, Crs, CustomCrs, ExportFormat, Import, ImportOptions, ImportReport, LayerImport, LayerOptions,
+    Outlines, Source, Tile,
 };
 /// For the benchmarks. It may change in any release.
 #[doc(hidden)]

@@ -15,7 +15,7 @@ import { at, author, cities, city, head, revision } from "./state";
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
 const MAX_REASONS = 3;
-const SIDECAR = /\.(prj|cpg|shx|csvt|pgw|tfw|wld)$/i;
+const SIDECAR = /\.(prj|cpg|shx|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 /** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
 const rank = (file: File) => (SIDECAR.test(file.name) ? 2 : Number(/\.dbf$/i.test(file.name)));

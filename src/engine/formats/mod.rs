@@ -23,8 +23,8 @@ pub(crate) mod read;
 mod schema;
 pub mod tiles;
 
-pub use coordinates::crs::Crs;
 pub use coordinates::crs::Projection;
+pub use coordinates::crs::{Crs, CustomCrs};
 pub use export::ExportFormat;
 pub use import::{Content, Import, ImportOptions, ImportReport};
 pub use read::clip::Clip;

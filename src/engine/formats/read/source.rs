@@ -10,13 +10,16 @@ use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 
 /// For each extension of a main file, the extensions of the sidecar files that can accompany it.
+/// Those that start with a dot are appended to the main file's extension, and the others replace it.
 const SIDECARS: &[(&str, &[&str])] = &[
     ("shp", &["shx", "dbf", "prj", "cpg"]),
     ("dbf", &["cpg"]),
     ("csv", &["csvt"]),
-    ("asc", &["prj"]),
-    ("png", &["pgw", "wld", "prj"]),
-    ("tif", &["tfw", "prj"]),
+    ("asc", &["prj", ".aux.xml", ".msk"]),
+    ("txt", &["prj", ".aux.xml", ".msk"]),
+    ("png", &["pgw", "pngw", "wld", "prj", ".aux.xml", ".msk"]),
+    ("tif", &["tfw", "tifw", "wld", "prj", ".aux.xml", ".msk"]),
+    ("tiff", &["tfw", "tifw", "tiffw", "wld", "prj", ".aux.xml", ".msk"]),
 ];
 
 /// A vector, raster or CSV file to read, together with its sidecar files and the options for reading it.
@@ -69,8 +72,11 @@ impl Source {
             .filter(|(main, _)| has_extension(main))
             .flat_map(|(_, extensions)| extensions.iter().copied())
         {
-            let spellings = [extension.to_owned(), extension.to_uppercase()]
-                .map(|extension| path.as_ref().with_extension(extension));
+            let spellings =
+                [extension.to_owned(), extension.to_uppercase()].map(|extension| match extension.strip_prefix('.') {
+                    Some(appended) => path.as_ref().with_added_extension(appended),
+                    None => path.as_ref().with_extension(extension),
+                });
             files.extend(spellings.iter().find(|path| path.is_file()).map(|path| read(path)).transpose()?);
         }
         Ok(Self { files, ..Self::default() })

@@ -14,7 +14,6 @@ use super::layers::LayerChoice;
 use super::unsupported::SQLITE;
 use super::values::distinct_names;
 use crate::error::{Error, Result, require};
-use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 
@@ -48,11 +47,9 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
         .prepare("SELECT 1 FROM sqlite_master WHERE type = 'view' AND name = ? COLLATE NOCASE")?
         .exists([&layer.name])?;
     require!(!is_view, "the layer {} is an SQL view, and views are not supported. Save it as a table", layer.name);
-    let crs = match (&layer.crs_authority, layer.crs_code, &layer.crs_wkt) {
-        _ if source.crs.is_some() => None,
-        (authority, code, _) if authority.eq_ignore_ascii_case("EPSG") => Some(Crs::Epsg(code as u32)),
-        (.., wkt) if wkt.starts_with("PROJCS") || wkt.starts_with("GEOGCS") => Some(prj::identify(wkt)?),
-        _ => None,
+    let crs = match source.crs {
+        Some(_) => None,
+        None => prj::from_code_and_wkt(&layer.crs_authority, layer.crs_code, &layer.crs_wkt)?,
     };
     let mut warnings = Vec::new();
     let features = features(&connection, &layer, MemoryBudget::for_file(bytes), &mut warnings)?;
@@ -69,10 +66,13 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
 }
 
 fn layers(connection: &Connection) -> Result<Vec<LayerInfo>> {
-    let mut statement = connection.prepare(
-        "SELECT table_name, column_name, upper(geometry_type_name), organization, organization_coordsys_id, definition
+    // An extension adds a column of WKT 2, for the systems that WKT 1 cannot express.
+    let has_wkt2 = connection.prepare("SELECT definition_12_063 FROM gpkg_spatial_ref_sys").is_ok();
+    let wkt = if has_wkt2 { "iif(definition_12_063 LIKE '%[%', definition_12_063, definition)" } else { "definition" };
+    let mut statement = connection.prepare(&format!(
+        "SELECT table_name, column_name, upper(geometry_type_name), organization, organization_coordsys_id, {wkt}
          FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) ORDER BY table_name",
-    )?;
+    ))?;
     let layers = statement.query_map([], |row| {
         Ok(LayerInfo {
             name: row.get(0)?,

@@ -67,6 +67,11 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet
     dataset.crs = source.crs.or(dataset.crs);
     let new_names = dataset.exported_column_names();
     dataset.features.iter_mut().for_each(|feature| rename_keys(&mut feature.properties, &new_names));
+    if let Some(crs) = dataset.crs
+        && let Some(position) = dataset.features.iter().find_map(|feature| feature.positions().next())
+    {
+        dataset.warnings.extend(crs.warning(position, source.crs.is_some()));
+    }
     if let Some(clip) = source.clip {
         clipping::clip_features(&mut dataset, clip)?;
     }
