@@ -107,6 +107,11 @@ fn flatgeobuf_is_read_or_refused() {
 }
 
 #[test]
+fn geoparquet_is_read_or_refused() {
+    read_export(ExportFormat::GeoParquet);
+}
+
+#[test]
 fn shapefiles_are_read_or_refused() {
     let shell = Shell::new();
     let table = shapefile::dbase::TableWriterBuilder::new().add_character_field("name".try_into().unwrap(), 9);

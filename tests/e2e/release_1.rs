@@ -38,7 +38,7 @@ fn digest_at(town: &Town, revision: u64) -> Digest {
     town.history().commit(Revision(revision)).unwrap().digest
 }
 
-/// The hashes were taken from the exports of the release 1 binary. Properties added since are left out.
+/// The hashes were taken from the exports of the release 1 binary. What was added since is left out.
 #[test]
 fn exports_are_those_of_release_1() {
     const PROPERTIES: &str = "area attributes base block class cover elevation floors from frontage heading height id \
@@ -48,7 +48,9 @@ fn exports_are_those_of_release_1() {
     copy_folder(Path::new(FIXTURE), &shell.path("platbook-data"));
     let hash = |city: &str| {
         let mut features = shell.features(city);
-        for properties in features.iter_mut().filter_map(|feature| feature["properties"].as_object_mut()) {
+        for feature in features.iter_mut().filter_map(Value::as_object_mut) {
+            assert_eq!(feature.remove("id").as_ref(), feature["properties"].get("id"));
+            let properties = feature["properties"].as_object_mut().unwrap();
             properties.retain(|key, _| PROPERTIES.split(' ').any(|known| known == key));
         }
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(Value::from(features).to_string().as_bytes()))

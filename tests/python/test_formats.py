@@ -90,7 +90,7 @@ def test_a_geopackage_has_a_spatial_index_that_follows_edits(town, tmp_path):
     assert (found(10, 10), found(5010, 10)) == ([], [parcel.id])
 
 
-@pytest.mark.parametrize("ending", ["gpkg", "fgb", "geojson", "csv"])
+@pytest.mark.parametrize("ending", ["gpkg", "fgb", "geojson", "csv", "shp.zip", "dxf"])
 def test_gdal_reads_an_empty_export(town, tmp_path, ending):
     with pytest.warns(UserWarning, match="nothing was selected"):
         town.export(tmp_path / f"none.{ending}", "park_region")

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import json
+import random
 import uuid
 
 import geopandas
@@ -162,3 +163,30 @@ def test_a_small_file_cannot_fill_the_memory(client, tmp_path):
         deep = {"a": deep}
     with pytest.raises(platbook.InvalidError, match="too deeply nested"):
         imported_roads(client, write(path, {"deep": [deep]}))
+
+
+def test_damage_to_nested_and_delta_encoded_columns_is_survived(client, tmp_path):
+    # The export that the Rust tests mutate has neither, and its pages are compressed.
+    rules = [[{"between": [0.5, 1.0], "values": ["a", "ab"]}], [], None]
+    columns = {"rules": rules, "owner": ["Ada", "Adam", None], "price": [decimal.Decimal("1.5")] * 3}
+    plain = {"compression": "none", "store_schema": False, "write_statistics": False}
+    delta = {"use_dictionary": False, "column_encoding": {"owner": "DELTA_BYTE_ARRAY"}}
+    path, generator, refusals = tmp_path / "roads.parquet", random.Random(1), 0
+    for options in (plain | delta, plain | {"data_page_version": "2.0"}):
+        valid = write(path, columns, **options).read_bytes()
+        for _ in range(100):
+            damaged = bytearray(valid)
+            damaged[generator.randrange(4, len(valid))] = generator.choice([0, 1, 0x7F, 0xFF, generator.randrange(256)])
+            path.write_bytes(damaged)
+            try:
+                client.city("town").import_file(path, "parcels")
+            except (platbook.InvalidError, platbook.TooLargeError) as error:
+                refusals += "damaged" in str(error)
+    assert refusals > 50
+
+
+def test_a_file_without_geometry_is_a_table_of_attributes(town, tmp_path):
+    [lot], values = town.parcels(point=(10, 10)), {"plan": "1.10", "deed": 123456789012345679}
+    pyarrow.parquet.write_table(pyarrow.Table.from_pylist([{"id": lot.id} | values]), tmp_path / "values.parquet")
+    town.import_file(tmp_path / "values.parquet", "attributes")
+    assert town.parcels(point=(10, 10))[0].attributes == values

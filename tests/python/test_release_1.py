@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -60,7 +61,9 @@ def assert_asks_for_upgrade(line, *ops):
 def test_both_export_the_same_bytes(tmp_path, ending):
     run(OLD, f"export town old.{ending}")
     run(BINARY, f"export town new.{ending}")
-    assert (tmp_path / f"old.{ending}").read_bytes() == (tmp_path / f"new.{ending}").read_bytes()
+    # Release 1 has the ID of a GeoJSON feature only among its properties.
+    new = re.sub(rb'(?<="type":"Feature",)"id":"[^"]+",', b"", (tmp_path / f"new.{ending}").read_bytes())
+    assert (tmp_path / f"old.{ending}").read_bytes() == new
 
 
 def test_both_take_turns_until_something_new_is_stored():

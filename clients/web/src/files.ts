@@ -15,7 +15,7 @@ import { at, author, cities, city, head, revision } from "./state";
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
 const MAX_REASONS = 3;
-const SIDECAR = /\.(prj|cpg|shx|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
+const SIDECAR = /\.(prj|cpg|shx|fields|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 /** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
 const rank = (file: File) => (SIDECAR.test(file.name) ? 2 : Number(/\.dbf$/i.test(file.name)));
@@ -205,7 +205,10 @@ export const DOWNLOADS = [
   { extension: "geojson", label: "All features (GeoJSON)", format: Format.GEOJSON },
   { extension: "gpkg", label: "All features (GeoPackage)", format: Format.GEOPACKAGE },
   { extension: "fgb", label: "All features (FlatGeobuf)", format: Format.FLATGEOBUF },
+  { extension: "parquet", label: "All features (GeoParquet)", format: Format.GEOPARQUET },
+  { extension: "shp.zip", label: "All features (Shapefile)", format: Format.SHAPEFILE },
   { extension: "csv", label: "All features (CSV)", format: Format.CSV },
+  { extension: "dxf", label: "CAD drawing (DXF)", format: Format.DXF },
   { extension: "glb", label: "3D model (glTF)", format: Format.GLB },
   { extension: "obj", label: "3D model (OBJ)", format: Format.OBJ },
   { extension: "city.json", label: "3D model (CityJSON)", format: Format.CITYJSON },

@@ -16,12 +16,12 @@ use crate::cli::values::{self, OutputFile};
 pub struct ExportArgs {
     #[command(flatten)]
     state: CityAt,
-    /// A .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json file, or - for standard output
+    /// A .geojson, .gpkg, .fgb, .parquet, .shp.zip, .csv, .dxf, .glb, .obj or .city.json file, or - for standard output
     #[arg(value_name = "OUT")]
     out: PathBuf,
     #[command(flatten)]
     selection: SelectionArgs,
-    /// The coordinate system to write [default: WGS 84; UTM for CityJSON; local for glTF and OBJ]
+    /// The coordinate system to write [default: WGS 84; UTM for DXF and CityJSON; local for glTF and OBJ]
     #[arg(long, value_name = "EPSG:N|local")]
     crs: Option<Crs>,
     /// The format to write [default: selected by the file extension]

@@ -78,7 +78,7 @@ enum Command {
     Stats(CityAt),
     /// List entities by kind, location, ID or attribute
     Query(inspect::QueryArgs),
-    /// Export a city as GeoJSON, GeoPackage, FlatGeobuf, CSV, glTF, OBJ or CityJSON
+    /// Export a city as a GIS file, a CAD drawing or a 3D model
     Export(export::ExportArgs),
     /// Draw a map as PNG or SVG, or animate a city's growth as a GIF
     Render(export::RenderArgs),

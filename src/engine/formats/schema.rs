@@ -44,8 +44,16 @@ impl<'e> Geometry<'e> {
 pub(super) enum PropertyType {
     Boolean,
     Integer,
+    /// Integers that are not negative, of which some are too large for `Integer`.
+    Unsigned,
     Real,
+    /// Numbers that none of the other types can all hold exactly, such as fractions together with 18-digit integers.
+    Number,
     Text,
+    /// Lists and objects.
+    Json,
+    /// Values of several types, such as numbers together with text.
+    Mixed,
 }
 
 /// The value of a built-in property or of an attribute.
@@ -55,6 +63,8 @@ pub(super) enum PropertyValue<'c> {
     Absent,
     Boolean(bool),
     Integer(i64),
+    /// An integer that is too large for `Integer`.
+    Unsigned(u64),
     Real(f64),
     Text(Cow<'c, str>),
     Id(Id),
@@ -80,7 +90,7 @@ pub(super) struct KindSchema {
 
 impl KindSchema {
     pub fn of(kind: Kind) -> Self {
-        use PropertyType::{Boolean, Integer, Real, Text};
+        use PropertyType::{Boolean, Integer, Json, Real, Text};
         match kind {
             Kind::Node => Self { geometry: GeometryType::Point, has_attributes: false, own_properties: &[] },
             Kind::Road => Self {
@@ -114,7 +124,7 @@ impl KindSchema {
                     ("width", Real),
                     ("street", Text),
                     ("street_name", Text),
-                    ("neighbours", Text),
+                    ("neighbours", Json),
                 ],
             },
             Kind::Building => Self {
@@ -149,7 +159,7 @@ impl KindSchema {
                     ("type", Text),
                     ("label", Text),
                     ("elevation", Real),
-                    ("tags", Text),
+                    ("tags", Json),
                 ],
             },
         }
@@ -235,32 +245,46 @@ impl<'c> PropertyValue<'c> {
             other => other
                 .as_i64()
                 .map(Self::Integer)
+                .or(other.as_u64().map(Self::Unsigned))
                 .or(other.as_f64().map(Self::Real))
                 .unwrap_or_else(|| Self::Json(other.clone())),
         }
     }
 
-    /// Returns the narrowest column type that can store this value.
-    pub fn value_type(&self) -> PropertyType {
-        match self {
-            Self::Boolean(_) => PropertyType::Boolean,
-            Self::Integer(_) => PropertyType::Integer,
-            Self::Real(_) => PropertyType::Real,
-            _ => PropertyType::Text,
-        }
-    }
-
-    /// Converts the value for storage in a column of the given type. IDs and JSON become text.
+    /// Converts the value for storage in a column of the given type.
     pub fn converted_to(self, column_type: PropertyType) -> Self {
         match (self, column_type) {
-            (Self::Absent | Self::Json(Value::Null), _) => Self::Absent,
+            (Self::Json(Value::Null), _) => Self::Absent,
             (Self::Integer(number), PropertyType::Real) => Self::Real(number as f64),
             (Self::Boolean(flag), PropertyType::Real) => Self::Real(flag.into()),
             (Self::Id(id), _) => Self::Text(id.to_string().into()),
-            (value @ (Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Json(_)), PropertyType::Text) => {
-                Self::Text(value.to_string().into())
-            }
             (value, _) => value,
+        }
+    }
+
+    pub fn as_bool(&self) -> Option<bool> {
+        if let Self::Boolean(flag) = *self { Some(flag) } else { None }
+    }
+
+    /// Returns the 64 bits of a signed or unsigned integer.
+    pub fn integer_bits(&self) -> Option<i64> {
+        match *self {
+            Self::Integer(number) => Some(number),
+            Self::Unsigned(number) => Some(number.cast_signed()),
+            _ => None,
+        }
+    }
+
+    pub fn as_real(&self) -> Option<f64> {
+        if let Self::Real(number) = *self { Some(number) } else { None }
+    }
+
+    /// Returns the value for a column of text. Anything other than text is written as JSON.
+    pub fn text(&self) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Absent => None,
+            Self::Text(text) => Some(Cow::Borrowed(text)),
+            other => Some(other.to_string().into()),
         }
     }
 }
@@ -272,6 +296,9 @@ impl std::fmt::Display for PropertyValue<'_> {
             Self::Absent => f.write_str("null"),
             Self::Boolean(flag) => flag.fmt(f),
             Self::Integer(number) => number.fmt(f),
+            Self::Unsigned(number) => number.fmt(f),
+            // Without an exponent, it would be read as an integer that has different digits.
+            Self::Real(number) if number.abs() >= 1e16 => write!(f, "{number:e}"),
             Self::Real(number) => number.fmt(f),
             Self::Text(text) if text.bytes().all(|byte| byte >= b' ' && byte != b'"' && byte != b'\\') => {
                 write!(f, "\"{text}\"")

@@ -104,15 +104,17 @@ pub fn export(database: &Database, request: v1::ExportRequest, responder: &Respo
     let city = city_at(database, &request.city, request.at)?;
     let file = FileSender { send: &|chunk| responder.send(chunk), revision: city.revision() };
     let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
-    let projection = if format.is_3d() {
-        Projection::new(input::crs(&request.crs)?.unwrap_or(format.default_crs(&city)), city.origin())?
-    } else {
+    let projection = if format.accepts_degrees() {
         file_projection(&file, &request.crs, &city)?
+    } else {
+        Projection::new(input::crs(&request.crs)?.unwrap_or(format.default_crs(&city)), city.origin())?
     };
-    match export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))? {
+    let summary =
+        export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))?;
+    match summary.entities {
         0 if city.stats().roads == 0 => file.warn(&format!("the city is empty at revision {}", city.revision())),
         0 => file.warn("nothing was selected, so the file is empty"),
-        _ => Ok(()),
+        _ => summary.warnings.iter().try_for_each(|warning| file.warn(warning)),
     }
 }
 

@@ -83,9 +83,15 @@ fn send_city(city: &City, crs: Crs, format: i32, size: u32, file: &FileSender) -
     if let v1::Format::Png | v1::Format::Svg = enums::known_enum(format, "format")? {
         return file.write_complete(&map::draw_city(city, input::view(format, None, size)?)?);
     }
-    let projection = Projection::new(crs, city.origin())?;
+    let (format, mut projection) = (input::export_format(format)?, Projection::new(crs, city.origin())?);
+    if projection.is_in_degrees() && !format.accepts_degrees() {
+        projection = Projection::new(format.default_crs(city), city.origin())?;
+    }
     let sink = &mut |data: Vec<u8>, done: u64, total: u64| file.write(&data, done, total);
-    export::write(city, &Query::default(), input::export_format(format)?, &projection, sink).map(drop)
+    export::write(city, &Query::default(), format, &projection, sink)?
+        .warnings
+        .iter()
+        .try_for_each(|warning| file.warn(warning))
 }
 
 fn compare(header: v1::CompareHeader, source: &Source, responder: &Responder<v1::CompareResponse>) -> Result<()> {

@@ -34,7 +34,7 @@ HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
 # The suffixes of the sidecar files of each kind of main file. A star stands for the main file's own suffix.
 SIDECARS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".fields"),
     ".dbf": (".cpg",),
     ".csv": (".csvt",),
     ".asc": (".prj", "*.aux.xml", "*.msk"),

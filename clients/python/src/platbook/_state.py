@@ -22,7 +22,11 @@ FORMATS = {
     ".json": "geojson",
     ".gpkg": "geopackage",
     ".fgb": "flatgeobuf",
+    ".parquet": "geoparquet",
+    ".geoparquet": "geoparquet",
+    ".shp.zip": "shapefile",
     ".csv": "csv",
+    ".dxf": "dxf",
     ".glb": "glb",
     ".obj": "obj",
 }
@@ -146,8 +150,9 @@ class State:
     ) -> None:
         """Exports the city to a file, in the format that the file's extension indicates.
 
-        The extension can be .geojson, .gpkg, .fgb, .csv, .glb, .obj or .city.json. `kinds` and `box` select entities as
-        in `features`, and `crs` is `"local"` or `"EPSG:N"`. The file is written atomically.
+        The extension can be .geojson, .gpkg, .fgb, .parquet, .shp.zip, .csv, .dxf, .glb, .obj or .city.json. `kinds`
+        and `box` select entities as in `features`, and `crs` is `"local"` or `"EPSG:N"`. The file is written
+        atomically. If the format cannot store a name or a value as it is, a warning says so.
         """
         selection = {"kinds": list(kinds), "box": self._positions(crs).box(box)}
         self._save("Export", self._request(selection=selection, crs=crs), Path(path), FORMATS)

@@ -94,6 +94,11 @@ impl Crs {
         Ok(self.definition()?.is_some_and(|definition| definition.conversion.is_none()))
     }
 
+    /// Returns the length of the unit of a system that is not in degrees.
+    pub(crate) fn metres_per_unit(self) -> Result<f64> {
+        Ok(self.definition()?.map_or(1.0, |definition| definition.unit))
+    }
+
     /// Converts a position to WGS 84 longitude and latitude. Returns `None` for local coordinates.
     #[doc(hidden)]
     pub fn to_wgs84(self, position: [f64; 2]) -> Result<Option<[f64; 2]>> {

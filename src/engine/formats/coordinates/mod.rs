@@ -3,6 +3,7 @@
 //! Each reader turns its notation into a `Description`, which is matched against the `registry` to give a `Crs`. A `Crs`
 //! resolves to a `Definition`, from which `projector` and `datum` convert positions, and the writers produce text.
 
+pub(super) mod antimeridian;
 mod colombia_urban;
 mod conversion;
 pub(super) mod crs;

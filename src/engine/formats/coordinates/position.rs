@@ -13,12 +13,20 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
+    pub const EMPTY: Self = Self { min: [f64::MAX; 2], max: [f64::MIN; 2] };
+
     pub fn around(positions: impl IntoIterator<Item = Position>) -> Self {
-        let empty = Self { min: [f64::MAX; 2], max: [f64::MIN; 2] };
-        positions.into_iter().fold(empty, |Self { min, max }, [x, y]| Self {
+        positions.into_iter().fold(Self::EMPTY, |Self { min, max }, [x, y]| Self {
             min: [min[0].min(x), min[1].min(y)],
             max: [max[0].max(x), max[1].max(y)],
         })
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            min: [0, 1].map(|axis| self.min[axis].min(other.min[axis])),
+            max: [0, 1].map(|axis| self.max[axis].max(other.max[axis])),
+        }
     }
 
     /// Returns whether the boxes overlap or touch.

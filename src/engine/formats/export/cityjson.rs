@@ -7,13 +7,12 @@ use serde_json::{Value, json};
 use super::Sink;
 use super::scene::{Face, Model, ModelGeometry, Prototype, Scene, VertexIndex};
 use crate::error::Result;
-use crate::formats::coordinates::crs::Crs;
 use crate::id::Kind;
 
 pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     let mut metadata = json!({"title": format!("Revision {}", scene.city.revision())});
-    if let Crs::Epsg(code) = scene.crs() {
-        metadata["referenceSystem"] = format!("https://www.opengis.net/def/crs/EPSG/0/{code}").into();
+    if let Some((authority, code)) = scene.crs().code() {
+        metadata["referenceSystem"] = format!("https://www.opengis.net/def/crs/{authority}/0/{code}").into();
     }
     if !scene.city.credits().is_empty() {
         metadata["attribution"] = scene.city.credits().join("; ").into();

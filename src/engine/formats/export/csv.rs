@@ -5,15 +5,15 @@ use std::borrow::Cow;
 use geozero::ToWkt;
 
 use super::table::{FeatureTable, Row};
-use super::{Sink, unwritable};
+use super::{Sink, Warnings, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::vector::csv::FORMULA_STARTS;
 use crate::formats::schema::PropertyValue;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
-    let (table, total) = (FeatureTable::new(city, entities)?, entities.len() as u64);
+pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (table, total) = (FeatureTable::new(city, entities, &[])?, entities.len() as u64);
     // The credit is repeated on every row, so that it survives sorting and filtering.
     let credit = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
     let header = table
@@ -41,7 +41,8 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
             writer.write_record(rest.map(Cow::into_owned)).map_err(unwritable)?;
         }
         sink(writer.into_inner().map_err(unwritable)?, done, total)
-    })
+    })?;
+    Ok(Warnings::new())
 }
 
 /// Prefixes an apostrophe to text that a spreadsheet would otherwise evaluate as a formula.

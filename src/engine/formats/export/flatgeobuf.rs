@@ -3,60 +3,78 @@
 use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType as FgbGeometryType};
 use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
 
+use super::shape::Shape;
 use super::spool::Spool;
 use super::table::{Column, FeatureTable, Row};
-use super::{Sink, unwritable};
+use super::{Sink, Warnings, unwritable};
 use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::schema::{GeometryType, KindSchema, PropertyType, PropertyValue};
 use crate::id::Kind;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
-    let (table, total, credit) = (FeatureTable::new(city, entities)?, entities.len() as u64, city.credits().join("; "));
+pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (table, total, credit) =
+        (FeatureTable::new(city, entities, &[])?, entities.len() as u64, city.credits().join("; "));
     let only_kind =
         entities.first().map(Entity::kind).filter(|&first| entities.last().is_some_and(|last| last.kind() == first));
+    let is_multipart = only_kind.is_some() && Shape::is_any_split(entities, projection);
     let geometry = match only_kind.map(|kind| KindSchema::of(kind).geometry) {
         None => FgbGeometryType::Unknown,
         Some(GeometryType::Point) => FgbGeometryType::Point,
+        Some(GeometryType::Line) if is_multipart => FgbGeometryType::MultiLineString,
         Some(GeometryType::Line) => FgbGeometryType::LineString,
+        Some(GeometryType::Polygon) if is_multipart => FgbGeometryType::MultiPolygon,
         Some(GeometryType::Polygon) => FgbGeometryType::Polygon,
+    };
+    let wkt = projection.crs().to_wkt()?;
+    let crs = match projection.crs() {
+        // Every reader can look up an EPSG code.
+        Crs::Epsg(code) => FgbCrs { code: code as i32, ..FgbCrs::default() },
+        other => {
+            let (org, code) = other.code().unzip();
+            FgbCrs { org, code: code.unwrap_or(0) as i32, wkt: wkt.as_deref(), ..FgbCrs::default() }
+        }
     };
     let options = FgbWriterOptions {
         write_index: total > 0,
         detect_type: false,
         promote_to_multi: false,
-        crs: if let Crs::Epsg(code) = projection.crs() {
-            FgbCrs { code: code as i32, ..FgbCrs::default() }
-        } else {
-            FgbCrs::default()
-        },
+        crs,
         description: Some(credit.as_str()).filter(|credit| !credit.is_empty()),
         ..FgbWriterOptions::default()
     };
     let mut writer =
         FgbWriter::create_with_options(only_kind.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
-    for Column { name, value_type } in &table.columns {
+    for Column { name, value_type, .. } in &table.columns {
         let column_type = match value_type {
             PropertyType::Boolean => ColumnType::Bool,
             PropertyType::Integer => ColumnType::Long,
             PropertyType::Real => ColumnType::Double,
-            PropertyType::Text => ColumnType::String,
+            // GDAL would round the values of an unsigned column, but leaves JSON as it is.
+            PropertyType::Unsigned | PropertyType::Number => ColumnType::Json,
+            PropertyType::Text | PropertyType::Json | PropertyType::Mixed => ColumnType::String,
         };
         writer.add_column(name, column_type, |_, column| column.nullable = true);
     }
     table.rows(projection, &mut |rows, done| {
-        for Row { shape, values } in &rows {
-            shape.process_geom(&mut writer).map_err(unwritable)?;
-            for (index, value) in values.iter().enumerate() {
-                let value = match value {
-                    PropertyValue::Boolean(flag) => ColumnValue::Bool(*flag),
-                    PropertyValue::Integer(number) => ColumnValue::Long(*number),
-                    PropertyValue::Real(number) => ColumnValue::Double(*number),
-                    PropertyValue::Text(text) => ColumnValue::String(text),
-                    _ => continue,
+        for Row { shape, values } in rows {
+            let shape = if is_multipart { shape.into_multipart() } else { shape };
+            (&shape).process_geom(&mut writer).map_err(unwritable)?;
+            for (index, (value, column)) in values.iter().zip(&table.columns).enumerate() {
+                let text;
+                let value = match (column.value_type, value) {
+                    (_, PropertyValue::Absent) => continue,
+                    (PropertyType::Boolean, PropertyValue::Boolean(flag)) => ColumnValue::Bool(*flag),
+                    (PropertyType::Integer, PropertyValue::Integer(number)) => ColumnValue::Long(*number),
+                    (PropertyType::Real, PropertyValue::Real(number)) => ColumnValue::Double(*number),
+                    (value_type, _) => {
+                        text = value.text().unwrap_or_default();
+                        let is_json = matches!(value_type, PropertyType::Unsigned | PropertyType::Number);
+                        if is_json { ColumnValue::Json(&text) } else { ColumnValue::String(&text) }
+                    }
                 };
-                writer.property(index, &table.columns[index].name, &value).map_err(unwritable)?;
+                writer.property(index, &column.name, &value).map_err(unwritable)?;
             }
             writer.feature_end(0).map_err(unwritable)?;
         }
@@ -64,5 +82,6 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     })?;
     let mut spool = Spool::new()?;
     writer.write(&mut spool.file).map_err(unwritable)?;
-    spool.send(total, sink)
+    spool.send(total, sink)?;
+    Ok(Warnings::from_iter(table.text_warning(|column| column.value_type == PropertyType::Mixed)))
 }

@@ -2,22 +2,25 @@
 
 use std::fmt;
 
-use geo::{Coord, LineString};
 use serde_json::Value;
 
-use super::shape::Shape;
-use super::{Sink, in_batches};
+use super::shape::{Rings, Shape};
+use super::{Sink, Warnings, in_batches};
 use crate::city::{City, Difference, Entity, ParcelChange};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::{Crs, Projection};
+use crate::formats::coordinates::position::Position;
 use crate::formats::schema::properties_json;
 use crate::geometry::Polygon;
+use crate::id::{Id, Kind};
 
-pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<()> {
+pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
     let surveys = city.survey_all(entities);
     write_collection(city.credits(), entities, projection, sink, &|entity| {
-        Ok(feature(properties_json(city, entity, surveys.get(&entity.id()), ""), &Shape::of(entity, projection)?))
-    })
+        let properties = properties_json(city, entity, surveys.get(&entity.id()), "");
+        Ok(feature(Some(entity.id()), properties, &Shape::of(entity, projection)?))
+    })?;
+    Ok(Warnings::new())
 }
 
 /// Writes the parcels that differ between two revisions, each with `change` and `reattributed` properties. A retired
@@ -30,9 +33,9 @@ pub fn write_changes(
 ) -> Result<()> {
     write_collection(difference.after().credits(), changes, projection, sink, &|change| {
         let city = if change.is_retired { difference.before() } else { difference.after() };
-        let entity = city.entity(change.id).ok_or_else(|| Error::unknown(crate::id::Kind::Parcel, change.id))?;
+        let entity = city.entity(change.id).ok_or_else(|| Error::unknown(Kind::Parcel, change.id))?;
         let extra = format!(r#","change":"{}","reattributed":{}"#, change.name(), change.is_reattributed);
-        Ok(feature(properties_json(city, &entity, None, &extra), &Shape::of(&entity, projection)?))
+        Ok(feature(Some(change.id), properties_json(city, &entity, None, &extra), &Shape::of(&entity, projection)?))
     })
 }
 
@@ -44,7 +47,7 @@ pub(crate) fn write_polygons(
     sink: Sink,
 ) -> Result<()> {
     write_collection(city.credits(), polygons, projection, sink, &|(polygon, properties)| {
-        Ok(feature(properties, &Shape::of_polygon(polygon, projection)?))
+        Ok(feature(None, properties, &Shape::of_polygon(polygon, projection)?))
     })
 }
 
@@ -56,10 +59,13 @@ fn write_collection<T: Sync>(
     feature: &(dyn Fn(&T) -> Result<String> + Sync),
 ) -> Result<()> {
     let mut head = String::from(r#"{"type":"FeatureCollection","#);
-    if let Crs::Epsg(code) = projection.crs()
-        && projection.crs() != Crs::WGS84
-    {
-        head += &format!(r#""crs":{{"type":"name","properties":{{"name":"urn:ogc:def:crs:EPSG::{code}"}}}},"#);
+    let crs = projection.crs();
+    if crs != Crs::WGS84 && crs != Crs::Local {
+        // GDAL accepts WKT as the name of a system that has no code.
+        let name = crs
+            .code()
+            .map_or_else(|| crs.to_string(), |(authority, code)| format!("urn:ogc:def:crs:{authority}::{code}"));
+        head += &format!(r#""crs":{{"type":"name","properties":{{"name":{}}}}},"#, Value::from(name));
     }
     if !credits.is_empty() {
         head += &format!(r#""attribution":{},"#, Value::from(credits.join("; ")));
@@ -72,17 +78,19 @@ fn write_collection<T: Sync>(
     sink(b"\n]}\n".into(), total, total)
 }
 
-fn feature(properties: impl fmt::Display, shape: &Shape) -> String {
-    let position = |f: &mut fmt::Formatter, Coord { x, y }: &Coord| write!(f, "[{x},{y}]");
-    let positions = |f: &mut fmt::Formatter, LineString(coords): &LineString| write_array(f, coords, position);
-    let geometry = fmt::from_fn(|f| match shape {
-        Shape::Point(at) => f.write_str(r#""Point","coordinates":"#).and_then(|()| position(f, at)),
-        Shape::Line(line) => f.write_str(r#""LineString","coordinates":"#).and_then(|()| positions(f, line)),
-        Shape::Polygon(rings) => {
-            f.write_str(r#""Polygon","coordinates":"#).and_then(|()| write_array(f, rings, positions))
-        }
+fn feature(id: Option<Id>, properties: impl fmt::Display, shape: &Shape) -> String {
+    let position = |f: &mut fmt::Formatter, [x, y]: &Position| write!(f, "[{x},{y}]");
+    let line = |f: &mut fmt::Formatter, positions: &Vec<Position>| write_array(f, positions, position);
+    let lines = |f: &mut fmt::Formatter, paths: &Rings| write_array(f, paths, line);
+    let coordinates = fmt::from_fn(|f| match shape {
+        Shape::Point(at) => position(f, at),
+        Shape::Line(positions) => line(f, positions),
+        Shape::Polygon(paths) | Shape::MultiLine(paths) => lines(f, paths),
+        Shape::MultiPolygon(pieces) => write_array(f, pieces, lines),
     });
-    format!(r#"{{"type":"Feature","properties":{properties},"geometry":{{"type":{geometry}}}}}"#)
+    let id = fmt::from_fn(|f| id.map_or(Ok(()), |id| write!(f, r#""id":"{id}","#)));
+    let geometry = format_args!(r#"{{"type":"{}","coordinates":{coordinates}}}"#, shape.type_name());
+    format!(r#"{{"type":"Feature",{id}"properties":{properties},"geometry":{geometry}}}"#)
 }
 
 fn write_array<T>(

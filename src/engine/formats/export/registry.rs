@@ -4,7 +4,7 @@
 //! the CLI derive their lists of formats from this table.
 
 use super::scene::Scene;
-use super::{Sink, cityjson, csv, flatgeobuf, geojson, geopackage, gltf, obj};
+use super::{Sink, Warnings, cityjson, csv, dxf, flatgeobuf, geojson, geopackage, geoparquet, gltf, obj, shapefile};
 use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -27,6 +27,12 @@ pub enum ExportFormat {
     Obj,
     /// A 3D model in CityJSON 2.0.
     CityJson,
+    /// GeoParquet 1.1, as a single table.
+    GeoParquet,
+    /// A zip archive with one Shapefile for each kind of entity.
+    Shapefile,
+    /// A DXF drawing with one layer for each kind of entity.
+    Dxf,
 }
 
 /// Every export format, in the order of the variants of [`ExportFormat`].
@@ -80,6 +86,27 @@ pub const FORMATS: &[FormatSpec] = &[
         default_crs: DefaultCrs::Utm,
         writer: Writer::Scene(cityjson::write),
     },
+    FormatSpec {
+        format: ExportFormat::GeoParquet,
+        name: "GeoParquet",
+        extensions: &["parquet", "geoparquet"],
+        default_crs: DefaultCrs::Wgs84,
+        writer: Writer::Features(geoparquet::write),
+    },
+    FormatSpec {
+        format: ExportFormat::Shapefile,
+        name: "Shapefile",
+        extensions: &["shp.zip"],
+        default_crs: DefaultCrs::Wgs84,
+        writer: Writer::Features(shapefile::write),
+    },
+    FormatSpec {
+        format: ExportFormat::Dxf,
+        name: "DXF",
+        extensions: &["dxf"],
+        default_crs: DefaultCrs::Utm,
+        writer: Writer::Features(dxf::write),
+    },
 ];
 
 /// The description of one export format.
@@ -105,7 +132,7 @@ enum DefaultCrs {
 /// The function that writes a format.
 pub(super) enum Writer {
     /// Writes each entity as a 2D feature.
-    Features(fn(&City, &[Entity], &Projection, Sink) -> Result<()>),
+    Features(fn(&City, &[Entity], &Projection, Sink) -> Result<Warnings>),
     /// Writes a 3D scene.
     Scene(fn(&Scene, Sink) -> Result<()>),
 }
@@ -122,10 +149,10 @@ impl ExportFormat {
         &FORMATS[self as usize]
     }
 
-    /// Returns whether the format contains a 3D model rather than 2D features.
+    /// Returns whether the format can be written in degrees. Drawings and 3D models cannot.
     #[doc(hidden)]
-    pub fn is_3d(self) -> bool {
-        matches!(self.spec().writer, Writer::Scene(_))
+    pub fn accepts_degrees(self) -> bool {
+        matches!(self.spec().default_crs, DefaultCrs::Wgs84)
     }
 
     /// Returns the coordinate system in which a city is written if the caller does not specify one.

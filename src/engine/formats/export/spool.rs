@@ -1,7 +1,7 @@
 //! Buffers output in a temporary file, for formats in which the start of the file depends on the rest.
 
 use std::fs::File;
-use std::io::{BufWriter, Read, Seek, Write};
+use std::io::{BufReader, BufWriter, Read, Seek, Write};
 
 use super::{Sink, unwritable};
 use crate::error::Result;
@@ -21,6 +21,12 @@ impl Spool {
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
         self.length += bytes.len() as u64;
         self.file.write_all(bytes).map_err(unwritable)
+    }
+
+    /// Returns a reader of everything that was written.
+    pub fn into_reader(self) -> std::io::Result<BufReader<File>> {
+        let mut file = self.file.into_inner()?;
+        file.rewind().map(|()| BufReader::new(file))
     }
 
     pub fn send(self, total: u64, sink: Sink) -> Result<()> {

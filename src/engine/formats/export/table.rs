@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::in_batches;
+use serde_json::Value;
+
 use super::shape::Shape;
+use super::{in_batches, listed};
 use crate::city::{City, Entity};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::Projection;
@@ -16,7 +18,7 @@ const MAX_COLUMNS: usize = 1_000;
 pub(super) struct FeatureTable<'c> {
     city: &'c City,
     entities: &'c [Entity<'c>],
-    pub columns: Vec<Column>,
+    pub columns: Vec<Column<'c>>,
     /// For each kind, the column index of each of its built-in properties.
     property_columns: BTreeMap<Kind, Vec<usize>>,
     /// The column index of each attribute key.
@@ -29,14 +31,33 @@ pub(super) struct Row<'c> {
     pub values: Vec<PropertyValue<'c>>,
 }
 
-pub(super) struct Column {
+pub(super) struct Column<'c> {
     pub name: String,
     pub value_type: PropertyType,
+    /// The key of the attribute, unless the column holds a built-in property.
+    pub attribute: Option<&'c str>,
+    /// The length of the attribute's longest integer as text.
+    pub integer_width: usize,
+}
+
+impl Column<'_> {
+    /// Returns the name by which an import recognises the column. `name` can differ from it, in order to be distinct.
+    pub fn import_name(&self) -> String {
+        self.attribute.map_or_else(|| self.name.clone(), |key| qualified(key, &[]))
+    }
+}
+
+/// Returns the entities of each kind, for a format that has a layer for each. Readers reject a file that has no layers,
+/// so an empty export gets an empty parcel layer.
+pub(super) fn layers<'e, 'c>(entities: &'e [Entity<'c>]) -> impl Iterator<Item = (Kind, &'e [Entity<'c>])> {
+    let layers = entities.chunk_by(|a, b| a.kind() == b.kind()).map(|same_kind| (same_kind[0].kind(), same_kind));
+    layers.chain(entities.is_empty().then_some((Kind::Parcel, entities)))
 }
 
 impl<'c> FeatureTable<'c> {
-    /// Determines the columns that the entities need. The entities must be sorted by kind.
-    pub fn new(city: &'c City, entities: &'c [Entity<'c>]) -> Result<Self> {
+    /// Determines the columns that the entities need. The entities must be sorted by kind. `reserved` lists the names
+    /// of any columns that the format adds.
+    pub fn new(city: &'c City, entities: &'c [Entity<'c>], reserved: &[&str]) -> Result<Self> {
         let mut table = Self {
             city,
             entities,
@@ -44,31 +65,30 @@ impl<'c> FeatureTable<'c> {
             property_columns: BTreeMap::new(),
             attribute_columns: BTreeMap::new(),
         };
-        let kinds = entities.chunk_by(|a, b| a.kind() == b.kind()).map(|same_kind| same_kind[0].kind());
-        for kind in kinds.chain(entities.is_empty().then_some(Kind::Parcel)) {
+        for (kind, _) in layers(entities) {
             let columns = properties(kind).map(|(name, value_type)| table.column(name, value_type)).collect();
             table.property_columns.insert(kind, columns);
         }
-        let mut types: BTreeMap<&str, PropertyType> = BTreeMap::new();
+        let mut summaries: BTreeMap<&str, ValueSummary> = BTreeMap::new();
         for (key, value) in entities.iter().flat_map(|entity| city.attributes(entity.id()).iter()) {
-            let value_type = PropertyValue::of(value).value_type();
-            types.entry(key).and_modify(|known| *known = common_type(*known, value_type)).or_insert(value_type);
+            summaries.entry(key).or_default().add(value);
         }
-        if types.len() > MAX_COLUMNS {
+        if summaries.len() > MAX_COLUMNS {
             return Err(Error::TooLarge(format!(
                 "the attributes would need more than {MAX_COLUMNS} columns. Export GeoJSON instead"
             )));
         }
         // Column names must differ in more than case.
         let mut taken = BTreeSet::new();
-        for (key, value_type) in types {
-            let mut name =
-                if is_built_in(key, &Kind::ALL) { format!("attributes.{key}") } else { key.replace('\0', " ") };
+        for (key, summary) in summaries {
+            let mut name = qualified(key, reserved).replace('\0', " ");
             while !taken.insert(name.to_lowercase()) {
                 name.push('_');
             }
+            let integer_width =
+                summary.integers.map_or(0, |(min, max)| min.to_string().len().max(max.to_string().len()));
             table.attribute_columns.insert(key, table.columns.len());
-            table.columns.push(Column { name, value_type });
+            table.columns.push(Column { name, value_type: summary.column_type(), attribute: Some(key), integer_width });
         }
         Ok(table)
     }
@@ -79,13 +99,22 @@ impl<'c> FeatureTable<'c> {
     /// is 1 or 0 for a road, and a length for a parcel.
     fn column(&mut self, name: &str, value_type: PropertyType) -> usize {
         let Some(index) = self.columns.iter().position(|column| column.name == name) else {
-            self.columns.push(Column { name: name.to_owned(), value_type });
+            self.columns.push(Column { name: name.to_owned(), value_type, attribute: None, integer_width: 0 });
             return self.columns.len() - 1;
         };
         if self.columns[index].value_type != value_type {
             self.columns[index].value_type = PropertyType::Real;
         }
         index
+    }
+
+    /// Returns a warning about the columns whose numbers or booleans a format has to write as text, if there are any.
+    pub fn text_warning(&self, becomes_text: impl Fn(&Column) -> bool) -> Option<String> {
+        let keys =
+            listed(self.columns.iter().filter(|column| becomes_text(column)).filter_map(|column| column.attribute))?;
+        Some(format!(
+            "no column type of this format can hold all the values of these attributes exactly, so they were written as text: {keys}"
+        ))
     }
 
     /// Passes the rows to `consume` in batches, with the number of rows done so far.
@@ -115,11 +144,55 @@ impl<'c> FeatureTable<'c> {
     }
 }
 
-/// Returns the narrowest type that can store values of both types.
-fn common_type(a: PropertyType, b: PropertyType) -> PropertyType {
-    match (a, b) {
-        _ if a == b => a,
-        (PropertyType::Integer, PropertyType::Real) | (PropertyType::Real, PropertyType::Integer) => PropertyType::Real,
-        _ => PropertyType::Text,
+/// Adds the prefix `attributes.`, which an import removes, to a key that would otherwise be mistaken for something else.
+fn qualified(key: &str, reserved: &[&str]) -> String {
+    let is_ambiguous = is_built_in(key, &Kind::ALL)
+        || key.split('.').next() == Some("attributes")
+        || reserved.iter().any(|name| name.eq_ignore_ascii_case(key));
+    if is_ambiguous { format!("attributes.{key}") } else { key.to_owned() }
+}
+
+/// The sorts of value that an attribute has, which decide the type of its column.
+#[derive(Default)]
+struct ValueSummary {
+    has_booleans: bool,
+    has_text: bool,
+    has_nested: bool,
+    has_reals: bool,
+    /// The minimum and the maximum.
+    integers: Option<(i128, i128)>,
+}
+
+impl ValueSummary {
+    fn add(&mut self, value: &Value) {
+        match value {
+            Value::Bool(_) => self.has_booleans = true,
+            Value::String(_) => self.has_text = true,
+            Value::Number(number) => match (number.as_i128(), self.integers) {
+                (Some(new), Some((min, max))) => self.integers = Some((min.min(new), max.max(new))),
+                (Some(new), None) => self.integers = Some((new, new)),
+                (None, _) => self.has_reals = true,
+            },
+            Value::Null | Value::Array(_) | Value::Object(_) => self.has_nested = true,
+        }
+    }
+
+    /// Returns the narrowest type that stores all the values exactly.
+    fn column_type(&self) -> PropertyType {
+        const MAX_EXACT_IN_REAL: i128 = 1 << f64::MANTISSA_DIGITS;
+        let has_numbers = self.has_reals || self.integers.is_some();
+        let (min, max) = self.integers.unwrap_or_default();
+        match (self.has_booleans, self.has_text, self.has_nested, has_numbers) {
+            (true, false, false, false) => PropertyType::Boolean,
+            (false, true, false, false) => PropertyType::Text,
+            (false, false, true, false) => PropertyType::Json,
+            (false, false, false, true) => match self.has_reals {
+                true if -MAX_EXACT_IN_REAL <= min && max <= MAX_EXACT_IN_REAL => PropertyType::Real,
+                false if max <= i64::MAX.into() => PropertyType::Integer,
+                false if min >= 0 => PropertyType::Unsigned,
+                _ => PropertyType::Number,
+            },
+            _ => PropertyType::Mixed,
+        }
     }
 }

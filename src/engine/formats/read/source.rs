@@ -12,7 +12,7 @@ use crate::formats::coordinates::crs::Crs;
 /// For each extension of a main file, the extensions of the sidecar files that can accompany it.
 /// Those that start with a dot are appended to the main file's extension, and the others replace it.
 const SIDECARS: &[(&str, &[&str])] = &[
-    ("shp", &["shx", "dbf", "prj", "cpg"]),
+    ("shp", &["shx", "dbf", "prj", "cpg", "fields"]),
     ("dbf", &["cpg"]),
     ("csv", &["csvt"]),
     ("asc", &["prj", ".aux.xml", ".msk"]),

@@ -94,7 +94,7 @@ pub(super) fn describe() -> Json {
             let type_name = match value_type {
                 PropertyType::Boolean => "Boolean",
                 PropertyType::Integer | PropertyType::Real => "Number",
-                PropertyType::Text => "String",
+                _ => "String",
             };
             (name, type_name)
         };

@@ -8,6 +8,7 @@ mod collector;
 pub(crate) mod csv;
 mod dates;
 mod dbf;
+pub(crate) mod exported_columns;
 pub(crate) mod feature;
 mod flatgeobuf;
 mod geojson;
@@ -96,7 +97,7 @@ fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
         VectorFormat::Pbf => osm::read_pbf(bytes, filter),
         VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
         VectorFormat::FlatGeobuf => flatgeobuf::read(source),
-        VectorFormat::Parquet => parquet::read(source),
+        VectorFormat::Parquet => parquet::read(source, filter),
         VectorFormat::Shapefile => shapefile::read(bytes, source),
         VectorFormat::Dbf | VectorFormat::Workbook => Err(Error::Invalid(format!(
             "the file is a table without geometry. {JOIN_ADVICE}. If it belongs to a Shapefile, import the .shp file"

@@ -2,6 +2,7 @@
 
 use super::budget::MemoryBudget;
 use super::dbf::{self, DbfRow, DbfTable};
+use super::exported_columns::ExportedColumns;
 use super::feature::{Feature, FeatureSet, damaged};
 use super::rings::group_rings;
 use super::unsupported::MULTIPATCH;
@@ -28,7 +29,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
     );
     let table = source.sidecar("dbf").map(|table| dbf::read(table, source)).transpose()?;
     let shapes = shapes(bytes, source.sidecar("shx"), table.as_ref().map(|table| table.rows.len()))?;
-    let dataset = match table {
+    let mut dataset = match table {
         Some(DbfTable { rows, warnings }) => {
             let join = |(shape, row): (Feature, DbfRow)| {
                 let changes = [shape.changes, row.feature.changes].concat();
@@ -41,6 +42,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
             FeatureSet { features: shapes, warnings, ..FeatureSet::default() }
         }
     };
+    ExportedColumns::restore(source.sidecar(ExportedColumns::SIDECAR_EXTENSION), &mut dataset);
     let crs = source
         .sidecar("prj")
         .filter(|_| source.crs.is_none())

@@ -21,9 +21,9 @@ impl Budget {
     pub const ENTRY_BYTES: usize = 64;
 
     pub fn for_file(file_bytes: usize) -> Self {
-        // Overture's nested columns grow about 60 times, and a table of codes that repeat a few hundred times.
+        // This is generous, because a column of codes that repeat takes almost no space in the file.
         const MAX_GROWTH: u64 = 1000;
-        // The upper limit is about what 1 GiB of GeoJSON takes in memory.
+        // The upper limit leaves room for a million parcels with 30 columns each.
         let limit = (MAX_GROWTH * file_bytes as u64).clamp(256 << 20, 4 << 30);
         Self { limit, spent: Arc::default() }
     }

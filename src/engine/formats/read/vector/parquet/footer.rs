@@ -5,9 +5,9 @@ use prost::encoding::decode_varint;
 
 use super::{Decoded, damaged};
 
-/// The footer of a 1 GiB file from Overture takes about 5 MiB.
+/// This is enough for a thousand row groups of a hundred columns each.
 const MAX_FOOTER_BYTES: usize = 32 << 20;
-/// A list takes two levels. Overture's schemas have nine.
+/// A list takes two levels, and an attribute can be nested 16 deep.
 const MAX_DEPTH: usize = 32;
 const MAX_SCHEMA_ELEMENTS: u64 = 20_000;
 /// The limit on the length of a column's name, together with those of the groups that contain it.

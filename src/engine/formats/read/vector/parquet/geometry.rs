@@ -1,7 +1,6 @@
 //! Finds the geometry column of a Parquet file, and reads its shapes and its coordinate system.
 
 use ::parquet::file::metadata::FileMetaData;
-use geozero::GeozeroGeometry;
 use serde_json::Value;
 
 use super::rows::RowReader;
@@ -13,6 +12,7 @@ use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::position::Position;
 use crate::formats::coordinates::prj;
 use crate::formats::read::vector::feature::{Feature, GeometryCollector};
+use crate::formats::read::vector::wkt;
 
 /// The names by which a geometry column is recognised in a file that does not declare one.
 const USUAL_NAMES: [&str; 5] = ["geometry", "geom", "wkb_geometry", "wkb", "wkt"];
@@ -57,9 +57,9 @@ impl GeometryColumn {
                 Some(Encoding::Wkb { leaf: *leaf })
             }
             (Contents::Scalar { scalar: ScalarType::Text, .. }, "wkt" | "") => Some(Encoding::Wkt),
-            (_, "point") => keep_x_and_y(&mut node).then_some(Encoding::Points),
-            (_, "linestring") => keep_x_and_y(&mut node).then_some(Encoding::Lines),
-            (_, "polygon") => keep_x_and_y(&mut node).then_some(Encoding::Polygons),
+            (_, "point") => read_positions_as_arrays(&mut node).then_some(Encoding::Points),
+            (_, "linestring") => read_positions_as_arrays(&mut node).then_some(Encoding::Lines),
+            (_, "polygon") => read_positions_as_arrays(&mut node).then_some(Encoding::Polygons),
             _ => None,
         };
         let encoding = encoding.ok_or_else(|| {
@@ -75,7 +75,7 @@ impl GeometryColumn {
         match (self.metadata.get("crs"), &self.node.contents) {
             (Some(Value::Null), _) => Ok(None),
             (Some(Value::String(text)), _) => crs_from_text(text, file),
-            (Some(projjson), _) => crs_from_projjson(projjson).map(Some),
+            (Some(projjson), _) => prj::from_projjson(projjson).map(Some),
             (None, Contents::Scalar { scalar: ScalarType::Geometry { crs }, .. }) => crs
                 .as_deref()
                 .filter(|text| !text.is_empty())
@@ -86,43 +86,51 @@ impl GeometryColumn {
 
     /// Reads the geometry of the current row.
     pub fn read(&self, rows: &mut RowReader) -> Decoded<Feature> {
-        let mut collector = GeometryCollector::default();
-        let unreadable = |error: geozero::error::GeozeroError| damaged(&format!("its geometry is invalid: {error}"));
-        if let Encoding::Wkb { leaf } = self.encoding {
-            if let Some(Stored::Bytes(wkb)) =
-                rows.stored(leaf)?.filter(|wkb| matches!(wkb, Stored::Bytes(wkb) if !wkb.is_empty()))
-            {
-                // Lists of positions have spare capacity, and each has a header.
-                rows.budget.spend(2 * wkb.len())?;
-                read_wkb(wkb.data(), &mut collector).map_err(unreadable)?;
-            }
-            return Ok(collector.feature);
-        }
-        let value = rows.value(&self.node)?;
-        let feature = &mut collector.feature;
+        let mut feature = Feature::default();
         match self.encoding {
-            Encoding::Points => feature.points = parts(&value, 0).into_iter().filter_map(position).collect(),
-            Encoding::Lines => feature.lines = parts(&value, 1).into_iter().map(line).collect(),
-            Encoding::Polygons => {
-                feature.polygons =
-                    parts(&value, 2).into_iter().map(|rings| items(rings).iter().map(line).collect()).collect();
-            }
-            Encoding::Wkt | Encoding::Wkb { .. } => {
-                if let Some(text) = value.as_str().filter(|text| !text.is_empty()) {
-                    geozero::wkt::Wkt(text).process_geom(&mut collector).map_err(unreadable)?;
+            Encoding::Wkb { leaf } => {
+                if let Some(Stored::Bytes(wkb)) = rows.stored(leaf)?
+                    && !wkb.is_empty()
+                {
+                    // Lists of positions have spare capacity, and each has a header.
+                    rows.budget.spend(2 * wkb.len())?;
+                    feature = read_wkb(wkb.data())?;
                 }
             }
+            Encoding::Wkt => {
+                if let Some(text) = rows.value(&self.node)?.as_str().filter(|text| !text.is_empty()) {
+                    // A position can take as few as four characters.
+                    rows.budget.spend(4 * text.len())?;
+                    feature = wkt::parse(text).map_err(|error| damaged(&error.to_string()))?;
+                }
+            }
+            Encoding::Points => {
+                feature.points = parts(&rows.value(&self.node)?, 0).into_iter().filter_map(position).collect();
+            }
+            Encoding::Lines => {
+                let value = rows.value(&self.node)?;
+                feature.lines = parts(&value, 1).into_iter().map(|part| line(part, &mut feature)).collect();
+            }
+            Encoding::Polygons => {
+                let value = rows.value(&self.node)?;
+                let polygon = |rings| items(rings).iter().map(|ring| line(ring, &mut feature)).collect();
+                feature.polygons = parts(&value, 2).into_iter().map(polygon).collect();
+            }
         }
-        Ok(collector.feature)
+        Ok(feature)
     }
 }
 
-fn read_wkb(mut wkb: &[u8], collector: &mut GeometryCollector) -> geozero::error::Result<()> {
+fn read_wkb(mut wkb: &[u8]) -> Decoded<Feature> {
+    let mut collector = GeometryCollector::default();
     // PostGIS marks Z, M and an SRID in the highest byte of the type.
-    match wkb {
-        [0, 0x20..=0xff, ..] | [1, _, _, _, 0x20..=0xff, ..] => geozero::wkb::process_ewkb_geom(&mut wkb, collector),
-        _ => geozero::wkb::process_wkb_geom(&mut wkb, collector),
-    }
+    let outcome = match wkb {
+        [0, 0x20..=0xff, ..] | [1, _, _, _, 0x20..=0xff, ..] => {
+            geozero::wkb::process_ewkb_geom(&mut wkb, &mut collector)
+        }
+        _ => geozero::wkb::process_wkb_geom(&mut wkb, &mut collector),
+    };
+    outcome.map(|()| collector.feature).map_err(|error| damaged(&format!("its geometry is invalid: {error}")))
 }
 
 fn undeclared_column(schema: &Schema, geo: &Value) -> Option<usize> {
@@ -142,17 +150,18 @@ fn is_bounding_box(node: &Node) -> bool {
     matches!(&node.contents, Contents::Struct(fields) if fields.iter().any(|(name, _)| name == "xmin" || name == "minx"))
 }
 
-/// Makes GeoArrow's structs of coordinates read as `[x, y]`. Returns whether the node is made of positions.
-fn keep_x_and_y(node: &mut Node) -> bool {
+/// Makes GeoArrow's structs of coordinates read as arrays. Returns whether the node is made of positions.
+fn read_positions_as_arrays(node: &mut Node) -> bool {
     match &mut node.contents {
         // Interleaved coordinates are lists already.
         Contents::List { item, .. } => {
-            matches!(item.contents, Contents::Scalar { scalar: ScalarType::Plain, .. }) || keep_x_and_y(item)
+            matches!(item.contents, Contents::Scalar { scalar: ScalarType::Plain, .. })
+                || read_positions_as_arrays(item)
         }
         Contents::Struct(fields) => {
             let mut take = |axis: &str| Some(fields.remove(fields.iter().position(|(name, _)| name == axis)?).1);
             let (Some(x), Some(y)) = (take("x"), take("y")) else { return false };
-            node.contents = Contents::Tuple(vec![x, y]);
+            node.contents = Contents::Tuple([x, y].into_iter().chain(take("z")).collect());
             true
         }
         _ => false,
@@ -180,27 +189,19 @@ fn position(value: &Value) -> Option<Position> {
 }
 
 /// A position that is missing becomes NaN, so that the import rejects it and does not take a short cut.
-fn line(positions: &Value) -> Vec<Position> {
-    items(positions).iter().map(|value| position(value).unwrap_or([f64::NAN; 2])).collect()
+fn line(positions: &Value, feature: &mut Feature) -> Vec<Position> {
+    let vertex = |value: &Value| {
+        feature.drop_z_and_m(value[2].as_f64(), None);
+        position(value).unwrap_or([f64::NAN; 2])
+    };
+    items(positions).iter().map(vertex).collect()
 }
 
 /// Interprets the `crs` parameter of the `GEOMETRY` type, or the WKT that GeoParquet had before version 0.4.
 fn crs_from_text(text: &str, file: &FileMetaData) -> Result<Option<Crs>> {
-    let text = text.strip_prefix("projjson:").and_then(|key| key_value(file, key)).unwrap_or(text).trim();
-    match (serde_json::from_str(text), text.strip_prefix("srid:")) {
-        (Ok(projjson @ Value::Object(_)), _) => crs_from_projjson(&projjson).map(Some),
-        (Ok(Value::String(quoted)), _) => quoted.parse().map(Some),
-        (_, Some("0")) => Ok(None),
-        (_, Some(code)) => code.parse().map(Some),
-        _ if text.contains('[') => prj::identify(text).map(Some),
-        _ => text.parse().map(Some),
+    let text = text.strip_prefix("projjson:").and_then(|key| key_value(file, key)).unwrap_or(text);
+    match text.trim_matches('"').strip_prefix("srid:") {
+        Some("0") => Ok(None),
+        code => prj::identify(code.unwrap_or(text.trim_matches('"'))).map(Some),
     }
-}
-
-fn crs_from_projjson(projjson: &Value) -> Result<Crs> {
-    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    let Some(id) = projjson.get("id") else {
-        return Err(Error::Invalid("the file's coordinate system has no code. Specify it (the `crs` option)".into()));
-    };
-    format!("{}:{}", text(&id["authority"]), text(&id["code"])).parse()
 }

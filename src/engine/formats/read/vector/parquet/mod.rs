@@ -11,18 +11,17 @@ mod rows;
 mod scalar;
 mod schema;
 
-use std::collections::BTreeSet;
-
 use ::parquet::errors::ParquetError;
 use ::parquet::file::metadata::{FileMetaData, ParquetMetaData};
 use bytes::Bytes;
-use serde_json::Value;
 
 use self::budget::Budget;
 use self::geometry::GeometryColumn;
 use self::rows::RowReader;
 use self::schema::{Node, Schema};
-use super::feature::{Feature, FeatureSet, run_parser};
+use super::exported_columns::ExportedColumns;
+use super::feature::{Feature, FeatureSet, GeometryFilter, run_parser};
+use super::values::distinct_names;
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
 
@@ -42,12 +41,12 @@ pub(crate) fn is_parquet(bytes: &[u8]) -> bool {
 }
 
 /// Returns a feature for each row. If the file has no geometry column, the features have only properties.
-pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
+pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     require!(!source.bytes().starts_with(b"PARE"), "the Parquet file is encrypted. Save it without encryption");
     let metadata = run_parser("parquet", || footer::decode(source.bytes()))?;
     let file = metadata.file_metadata();
     let mut schema = Schema::new(file.schema_descr());
-    let geometry = GeometryColumn::take_from(&mut schema, file)?;
+    let geometry = GeometryColumn::take_from(&mut schema, file)?.filter(|_| filter != GeometryFilter::Table);
     let mut dataset = FeatureSet {
         credit: key_value(file, "attribution").map(str::to_owned),
         warnings: keep_attribute_columns(&mut schema, file),
@@ -59,15 +58,17 @@ pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
     require!(geometry.is_some() || !schema.columns.is_empty(), "the Parquet file has no columns that can be read");
 
     let budget = Budget::for_file(source.bytes().len());
-    let file = Bytes::copy_from_slice(source.bytes());
-    let features = run_parser("parquet", || features(&file, &metadata, &schema, geometry.as_ref(), &budget));
+    let bytes = Bytes::copy_from_slice(source.bytes());
+    let features = run_parser("parquet", || features(&bytes, &metadata, &schema, geometry.as_ref(), &budget));
     if budget.is_exhausted() {
         return Err(Error::TooLarge(format!(
             "the Parquet file unpacks to more than {} MiB. Clip it to the city first, or keep fewer columns",
             budget.limit() >> 20
         )));
     }
-    Ok(FeatureSet { features: features?, ..dataset })
+    dataset.features = features?;
+    ExportedColumns::restore(key_value(file, ExportedColumns::PARQUET_KEY).map(str::as_bytes), &mut dataset);
+    Ok(dataset)
 }
 
 fn key_value<'a>(file: &'a FileMetaData, key: &str) -> Option<&'a str> {
@@ -84,22 +85,12 @@ fn keep_attribute_columns(schema: &mut Schema, file: &FileMetaData) -> Vec<Strin
     let unreadable = schema.remove_unreadable();
     if !unreadable.is_empty() {
         warnings.push(format!(
-            "These columns hold binary data or a second geometry, and were not imported: {}",
+            "these columns hold binary data or a second geometry, and were not imported: {}",
             unreadable.join(", ")
         ));
     }
-    let mut taken = BTreeSet::from_iter(schema.columns.iter().map(|(name, _)| name.clone()));
-    let mut seen = BTreeSet::new();
-    for (position, (name, _)) in schema.columns.iter_mut().enumerate() {
-        if !seen.insert(name.clone()) {
-            let mut distinct = format!("{name}_{}", position + 1);
-            while !taken.insert(distinct.clone()) {
-                distinct.push('_');
-            }
-            warnings.push(format!("Several columns are named {name}, so one was renamed to {distinct}"));
-            *name = distinct;
-        }
-    }
+    let (names, nodes): (_, Vec<_>) = std::mem::take(&mut schema.columns).into_iter().unzip();
+    schema.columns = distinct_names(names, &mut warnings).into_iter().zip(nodes).collect();
     warnings
 }
 
@@ -122,11 +113,14 @@ fn features(
             let mut feature = shape.map_err(|error| damaged(&format!("{name}: {error}")))?.unwrap_or_default();
             for (column, node) in &schema.columns {
                 let value = rows.value(node)?;
-                if value != Value::Null {
+                if !value.is_null() {
                     budget.spend(Budget::ENTRY_BYTES + column.len())?;
-                    feature.properties.insert(column.clone(), value);
                 }
-                feature.changes.extend(rows.take_change().map(|reason| reason.in_column(column)));
+                feature.set(column, value);
+                if let Some(change) = rows.take_change() {
+                    budget.spend(column.len())?;
+                    feature.note_change(change.reason(), column);
+                }
             }
             features.push(Feature { name, ..feature });
         }

@@ -7,8 +7,8 @@ use jiff::SignedDuration;
 use jiff::civil::{DateTime, datetime};
 use serde_json::{Value, json};
 
+use super::budget::Budget;
 use super::{Decoded, damaged};
-use crate::formats::read::vector::feature::Remark;
 
 /// The precision of Arrow's widest decimal, which takes 32 bytes.
 const MAX_DECIMAL_DIGITS: i32 = 76;
@@ -60,13 +60,12 @@ pub(super) enum Change {
 }
 
 impl Change {
-    pub fn in_column(self, column: &str) -> Remark {
-        let reason = match self {
-            Self::Infinite => "an infinite number was left out",
-            Self::DateOutOfRange => "a date or time that is out of range was left out",
-            Self::LongDecimal => "a decimal has too many digits for a number, and was kept as text",
-        };
-        Remark::new(reason, column)
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Infinite => "non-finite number dropped",
+            Self::DateOutOfRange => "date out of range dropped",
+            Self::LongDecimal => "long decimal kept as text",
+        }
     }
 }
 
@@ -112,9 +111,7 @@ impl ScalarType {
         match (self, stored) {
             (Self::Json, Stored::Bytes(bytes)) => {
                 let count = |wanted: u8| bytes.data().iter().filter(|&&byte| byte == wanted).count();
-                bytes.len()
-                    + super::Budget::MAP_BYTES * count(b'{')
-                    + super::Budget::ENTRY_BYTES * (count(b',') + count(b'['))
+                bytes.len() + Budget::MAP_BYTES * count(b'{') + Budget::ENTRY_BYTES * (count(b',') + count(b'['))
             }
             (_, Stored::Bytes(bytes)) => bytes.len(),
             _ => 0,

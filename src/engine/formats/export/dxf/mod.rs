@@ -1,0 +1,109 @@
+//! Writes a DXF drawing for CAD programs, with a layer for each kind of entity.
+//!
+//! The `dxf` crate is not used, because it can only save a drawing that is wholly in memory, and a city can have
+//! millions of entities.
+
+mod document;
+mod tags;
+mod xdata;
+
+use std::collections::BTreeSet;
+
+use self::document::{Drawing, FIRST_FREE_HANDLE, MODEL_SPACE, NOTE_LAYER};
+use self::tags::{Tags, escaped};
+use self::xdata::ExtendedData;
+use super::shape::Shape;
+use super::spool::Spool;
+use super::table::layers;
+use super::{Sink, Warnings, in_batches, listed};
+use crate::city::{City, Entity};
+use crate::error::{Result, require};
+use crate::formats::coordinates::crs::Projection;
+use crate::formats::coordinates::position::{Extent, Position};
+
+pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
+    require!(
+        !projection.is_in_degrees(),
+        "{} is in degrees, but a CAD drawing needs lengths. Use a system such as UTM, or omit the `crs` option",
+        projection.crs().label()
+    );
+    // The header has the extent and the number of handles, so the entities are spooled until those are known.
+    let mut space = ModelSpace { tags: Tags::default(), next_handle: FIRST_FREE_HANDLE, extent: Extent::EMPTY };
+    let (mut spool, mut omitted, total) = (Spool::new()?, BTreeSet::new(), entities.len() as u64);
+    let prepare = |entity: &Entity| Ok((entity.kind(), Shape::of(entity, projection)?, ExtendedData::of(city, entity)));
+    in_batches(entities, &prepare, &mut |batch, done| {
+        for (kind, shape, data) in batch {
+            space.add_shape(kind.name(), &shape, &data);
+            omitted.extend(data.omitted);
+        }
+        spool.add(&space.tags.take())?;
+        sink(Vec::new(), done, total)
+    })?;
+    let credit = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
+    if let Some(credit) = credit.as_ref().filter(|_| total > 0) {
+        space.add_note(credit);
+        spool.add(&space.tags.take())?;
+    }
+    let drawing = Drawing {
+        kinds: layers(entities).map(|(kind, _)| kind).collect(),
+        extent: (total > 0).then_some(space.extent),
+        next_handle: space.next_handle,
+        crs: projection.crs(),
+        credit,
+    };
+    sink(drawing.before_entities()?, total, total)?;
+    spool.send(total, sink)?;
+    sink(drawing.after_entities(), total, total)?;
+    Ok(Warnings::from_iter(listed(omitted).map(|keys| {
+        format!("DXF has room for 255 bytes of each attribute and 16 KB for each entity, so some values of these attributes were left out: {keys}")
+    })))
+}
+
+struct ModelSpace {
+    tags: Tags,
+    next_handle: u64,
+    extent: Extent,
+}
+
+impl ModelSpace {
+    fn start_entity(&mut self, name: &str, layer: &str, subclass: &str) -> &mut Tags {
+        self.next_handle += 1;
+        self.tags
+            .object(name, self.next_handle - 1, MODEL_SPACE)
+            .add(100, "AcDbEntity")
+            .add(8, layer)
+            .add(100, subclass)
+    }
+
+    fn add_shape(&mut self, layer: &str, shape: &Shape, data: &ExtendedData) {
+        self.extent = self.extent.union(shape.extent());
+        let is_closed = matches!(shape, Shape::Polygon(_));
+        for (index, path) in shape.paths().into_iter().enumerate() {
+            match shape {
+                Shape::Point(position) => _ = self.start_entity("POINT", layer, "AcDbPoint").point_3d(10, *position),
+                // A closed polyline does not repeat its first vertex.
+                _ => self.add_polyline(layer, &path[usize::from(is_closed)..], is_closed),
+            }
+            if index == 0 { data.write(&mut self.tags) } else { data.write_for_hole(&mut self.tags) }
+        }
+    }
+
+    fn add_polyline(&mut self, layer: &str, vertices: &[Position], is_closed: bool) {
+        let tags =
+            self.start_entity("LWPOLYLINE", layer, "AcDbPolyline").add(90, vertices.len()).add(70, u8::from(is_closed));
+        for &vertex in vertices {
+            tags.point(10, vertex);
+        }
+    }
+
+    /// Adds a line of text below the drawing. Unlike a comment, it survives being opened and saved in a CAD program.
+    fn add_note(&mut self, text: &str) {
+        // The line is about a quarter as long as the drawing is wide, if each character is as wide as it is tall.
+        let (Extent { min, max }, length) = (self.extent, text.chars().count().max(25) as f64);
+        let height = ((max[0] - min[0]) / (4.0 * length)).max(0.5);
+        let start = [min[0], min[1] - 2.0 * height];
+        self.extent = self.extent.union(Extent { min: start, max: [start[0] + length * height, min[1]] });
+        let tags = self.start_entity("TEXT", NOTE_LAYER, "AcDbText");
+        tags.point_3d(10, start).add(40, height).add(1, escaped(text)).add(100, "AcDbText");
+    }
+}
