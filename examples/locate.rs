@@ -1,4 +1,4 @@
-//! Converts positions from any coordinate system that Platbook can read. `tests/python/test_coordinates.py` compares
+//! Converts positions from any coordinate system that Platbook can read. `tests/python/test_crs_sweep.py` compares
 //! the results with those of PROJ.
 //!
 //! Each line of input is JSON such as `{"crs": "EPSG:27700", "positions": [[530000, 180000]]}`, and gives one line of

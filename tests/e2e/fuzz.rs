@@ -122,8 +122,6 @@ fn shapefiles_are_read_or_refused() {
         survives(name, bytes, &|bytes| {
             let mut source = valid.clone();
             source.files[file].1 = bytes;
-            // Finding a system by its parameters is slow, so the .prj file is included only when it is the file being mutated.
-            source.crs = (!name.ends_with("prj")).then_some(Crs::Epsg(32632));
             read_roads(&source)
         });
     }

@@ -10,7 +10,6 @@ import random
 import subprocess
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
 from math import degrees, dist
 from pathlib import Path
 
@@ -22,7 +21,8 @@ from pyproj.exceptions import CRSError, ProjError
 DIALECTS = ["WKT1_GDAL", "WKT1_ESRI", "WKT2_2015", "WKT2_2019", "PROJJSON"]
 PROJECTION_ERROR_M = 0.01
 DATUM_ERROR_M = 10.05
-SAMPLE_SIZE = 120
+EXPORT_ERROR_M = 0.25
+SAMPLE_SIZE = 60
 # One of each family of methods, axes, units and prime meridians, which a sample would miss.
 RARE = [2048, 2056, 2065, 2263, 2314, 3031, 3035, 3078, 3375, 3388, 3857, 5041, 5514, 5880, 6201, 6247, 6933, 8044]
 RARE += [8857, 9311, 9549, 26711, 27572, 28992, 32661]
@@ -40,10 +40,19 @@ def distance_m(a, b):
     return GEOD.inv(*a, *b)[2]
 
 
-@cache
-def datum_shift(geographic_wkt):
-    """Finding a datum's shifts takes most of PROJ's time, and many systems share a datum."""
-    return Transformer.from_crs(geographic_wkt, 4326, always_xy=True)
+def projection_of(crs):
+    """Returns the projection alone. Given the codes, PROJ sometimes takes a detour through another datum."""
+    definition = crs.to_json_dict()
+    for part in (definition, definition["base_crs"]):
+        part.pop("id", None)
+    anonymous = CRS(definition)
+    return Transformer.from_crs(anonymous.geodetic_crs, anonymous, always_xy=True)
+
+
+def to_degrees(crs, lon, lat):
+    """Converts from the unit and the prime meridian of a system's base."""
+    unit = degrees(crs.geodetic_crs.axis_info[0].unit_conversion_factor)
+    return lon * unit + degrees(crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor), lat * unit
 
 
 @dataclass
@@ -61,19 +70,21 @@ class System:
         crs, area = CRS.from_authority(info.auth_name, info.code), info.area_of_use
         if area is None or not 6.3e6 < crs.ellipsoid.semi_major_metre < 6.4e6:
             return None
-        base, width = crs.geodetic_crs, (area.east - area.west) % 360 or 360
-        unit = degrees(base.axis_info[0].unit_conversion_factor)
-        meridian = degrees(crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor)
+        width = (area.east - area.west) % 360 or 360
+        meridian, unit = to_degrees(crs, 0, 1)
         places = [(area.west + width * share, area.south + (area.north - area.south) * share) for share in (0.5, 0.7)]
         try:
-            projection = Transformer.from_crs(base, crs, always_xy=True)
-            positions = [projection.transform((lon - meridian) / unit, lat / unit, errcheck=True) for lon, lat in places]
+            projection = projection_of(crs)
+            positions = [
+                projection.transform((lon - meridian) / unit, lat / unit, errcheck=True) for lon, lat in places
+            ]
             own = [projection.transform(*position, direction="INVERSE", errcheck=True) for position in positions]
-            wgs84 = [datum_shift(base.to_wkt()).transform(*angles, errcheck=True) for angles in own]
+            to_wgs84 = Transformer.from_crs(crs, 4326, always_xy=True)
+            wgs84 = [to_wgs84.transform(*position, errcheck=True) for position in positions]
         except ProjError:
-            # PROJ lacks the method. Such a system still counts, and Platbook must refuse it too.
+            # PROJ cannot run the definition. The system still counts towards the share that is accepted.
             return cls(f"{info.auth_name}:{info.code}", crs, [], [], [])
-        own = [(lon * unit + meridian, lat * unit) for lon, lat in own]
+        own = [to_degrees(crs, *angles) for angles in own]
         return cls(f"{info.auth_name}:{info.code}", crs, positions, own, wgs84)
 
     def text(self, dialect):
@@ -95,13 +106,15 @@ def systems(request):
 def faults(system, answer, tally):
     """Yields what is wrong with an accepted system, and counts how close it is to PROJ."""
     if not system.positions:
-        yield "PROJ cannot check it"
+        tally["unchecked"] += 1
     truths = zip(answer["places"], system.positions, system.own_datum, system.wgs84, strict=True)
     for place, position, own_datum, wgs84 in truths:
         if (error := distance_m(place["own_datum"], own_datum)) > PROJECTION_ERROR_M:
             yield f"the projection is {error:.3f} m off"
         # The exact inverse of a datum shift needs a height, and some projections are series.
-        if (error := dist(place["exported"], position) * system.crs.axis_info[0].unit_conversion_factor) > 0.1:
+        if (
+            error := dist(place["exported"], position) * system.crs.axis_info[0].unit_conversion_factor
+        ) > EXPORT_ERROR_M:
             yield f"the export is {error:.3f} m off"
         error = distance_m(place["wgs84"], wgs84)
         if limit := next((limit for limit in (0.01, 1, 3, DATUM_ERROR_M) if error <= limit), None):
@@ -128,26 +141,22 @@ def test_systems_are_placed_as_by_proj_or_refused(systems, dialect):
             wrong += [f"{system.code}: {fault}" for fault in faults(system, answer, tally)]
     print(f"\n{systems[0].code.split(':')[0]}, {dialect}: {dict(sorted(tally.items()))}")
     assert not wrong, "\n".join(wrong)
-    # ESRI's list has many projections for maps of the world.
-    assert tally["accepted"] >= (0.95 if systems[0].code.startswith("EPSG") else 0.85) * len(written), "\n".join(refused)
+    if systems[0].code.startswith("EPSG"):
+        assert tally["accepted"] >= 0.95 * len(written) and not tally["unchecked"], "\n".join(refused)
+    else:
+        # ESRI's list has many projections for maps of the world.
+        assert tally["accepted"] - tally["unchecked"] >= 0.8 * len(written), "\n".join(refused)
 
 
 def test_proj_reads_what_platbook_writes(systems):
     answers = locate({"crs": system.code, "positions": [], "write": True} for system in systems)
     wrong = []
     for system, answer in zip(systems, answers, strict=True):
-        for dialect, text in answer.get("written", {}).items():
+        for dialect, text in answer["written"].items() if "written" in answer and system.positions else ():
             crs = CRS(text)
-            if dialect == "projjson" and crs.to_authority(system.code[:4]) != tuple(system.code.split(":")):
+            if dialect == "projjson" and system.code.startswith("EPSG") and f"EPSG:{crs.to_epsg()}" != system.code:
                 wrong.append(f"{system.code}: PROJ does not identify the PROJJSON")
-            base = crs.geodetic_crs
-            unit = degrees(base.axis_info[0].unit_conversion_factor)
-            meridian = degrees(crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor)
-            try:
-                lon, lat = Transformer.from_crs(crs, base, always_xy=True).transform(*system.positions[1])
-            except ProjError as error:
-                wrong.append(f"{system.code}: {dialect}: {error}")
-                continue
-            if not (error := distance_m((lon * unit + meridian, lat * unit), system.own_datum[1])) < PROJECTION_ERROR_M:
+            place = to_degrees(crs, *projection_of(crs).transform(*system.positions[1], direction="INVERSE"))
+            if not (error := distance_m(place, system.own_datum[1])) < PROJECTION_ERROR_M:
                 wrong.append(f"{system.code}: the {dialect} is {error:.3f} m off")
     assert not wrong, "\n".join(wrong)

@@ -14,7 +14,7 @@ use super::registry::{DatumId, System};
 use crate::error::{Error, Result};
 
 /// Two definitions are the same if they put positions this close together.
-const PROJECTION_TOLERANCE_M: f64 = 0.01;
+const PROJECTION_TOLERANCE_M: f64 = 0.005;
 /// Shifts that are this close differ only in rounding, and are well within their own accuracy.
 const SHIFT_TOLERANCE_M: f64 = 0.5;
 
@@ -168,10 +168,11 @@ fn is_same(definition: &Definition, system: &System) -> bool {
         let meridian = definition.conversion.map_or(0.0, |conversion| conversion[Parameter::Longitude]);
         [definition.unit, definition.prime_meridian, meridian]
     };
+    let family = |definition: &Definition| definition.conversion.map(|conversion| conversion.method.proj);
     let Ok(known) = system.definition() else { return false };
     let shift = |definition, crs: Crs| DatumShift::choose(definition, crs.epsg_code(), system.centre);
     outline(definition).into_iter().zip(outline(&known)).all(|(a, b)| (a - b).abs() < 1e-5)
-        && definition.conversion.is_some() == known.conversion.is_some()
+        && family(definition) == family(&known)
         && definition.ellipsoid.is_like(known.ellipsoid)
         && definition.datum.is_none_or(|datum| datum.get().frame_name() == system.datum.get().frame_name())
         && projects_alike(definition, &known, system.centre)
@@ -184,9 +185,11 @@ fn projects_alike(a: &Definition, b: &Definition, [lon, lat]: [f64; 2]) -> bool 
     let (Ok(first), Ok(second)) = (Projector::new(a), Projector::new(b)) else { return false };
     let metres_per_unit = if a.conversion.is_some() { a.unit } else { a.unit.to_radians() * a.ellipsoid.semi_major_m };
     let towards_equator = -lat.signum();
-    [[lon, lat], [lon + 0.5, lat], [lon, lat + towards_equator / 2.0]].into_iter().all(|place| {
-        let place = place.map(f64::to_radians);
-        let both = first.project(place).zip(second.project(place));
-        both.is_some_and(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1]) * metres_per_unit < PROJECTION_TOLERANCE_M)
-    })
+    [[lon, lat], [lon + 1.0, lat + towards_equator / 2.0], [lon - 0.5, lat + towards_equator]].into_iter().all(
+        |place| {
+            let place = place.map(f64::to_radians);
+            let both = first.project(place).zip(second.project(place));
+            both.is_some_and(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1]) * metres_per_unit < PROJECTION_TOLERANCE_M)
+        },
+    )
 }

@@ -140,7 +140,7 @@ impl<'t> GeoKeys<'t> {
             _ => Err("it is neither geographic nor projected".into()),
         };
         let name = self.text(PROJECTED_CITATION).or(self.text(CITATION)).unwrap_or_default();
-        Description { name: name.trim_end_matches('|').into(), declared: None, stated }.identify().map(Some)
+        Description { name: name.trim_end_matches('|').into(), declared, stated }.identify().map(Some)
     }
 
     /// Returns the count and the value or offset of a key that is stored in the given tag.

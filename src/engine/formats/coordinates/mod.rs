@@ -20,6 +20,8 @@ mod projector;
 mod projjson_reader;
 mod projjson_writer;
 mod registry;
+#[cfg(test)]
+mod tests;
 mod wkt_reader;
 mod wkt_syntax;
 mod wkt_writer;
