@@ -29,11 +29,18 @@ CASES = [
 ]
 
 
-def write_road(path, crs, place, **options):
-    """Writes a road that starts at a place, and returns its start in the system's own coordinates."""
+def write_road(path, crs, place):
+    """Writes a road that starts at a place."""
     x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(*place)
-    geopandas.GeoDataFrame(geometry=[LineString([(x, y), (x + 300, y)])], crs=crs).to_file(path, **options)
-    return x, y
+    geopandas.GeoDataFrame(geometry=[LineString([(x, y), (x + 300, y)])], crs=crs).to_file(path)
+
+
+def run_import(server, city, path, *flags):
+    """Returns the warnings."""
+    command = [BINARY, "--server", server.url, "import", city, path, *flags]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
 
 
 def assert_starts_at(city, place, tolerance_m):
@@ -42,19 +49,20 @@ def assert_starts_at(city, place, tolerance_m):
 
 
 @pytest.mark.parametrize("extension", ["shp", "gpkg", "fgb"])
-def test_a_file_is_placed_by_its_own_system(client, tmp_path, extension):
+def test_a_file_is_placed_by_its_own_system(server, client, tmp_path, extension):
     for number, (crs, place, tolerance_m) in enumerate(CASES):
         # ESRI's WKT cannot hold a datum shift.
         if (crs, extension) != (OWN_SHIFT, "shp"):
             write_road(tmp_path / f"{number}.{extension}", crs, place)
-            summary = client.city(f"case-{number}").import_file(tmp_path / f"{number}.{extension}")
+            warnings = run_import(server, f"case-{number}", tmp_path / f"{number}.{extension}")
             assert_starts_at(client.city(f"case-{number}"), place, tolerance_m)
-            assert bool(summary.get("warnings")) == (crs in ("EPSG:26717", "EPSG:5513")), crs
+            # Whether S-JTSK gives a warning depends on the place.
+            assert ("datum" in warnings) == (crs == "EPSG:26717") or crs == "EPSG:5513", crs
 
 
-def test_a_lost_datum_shift_gives_a_warning(client, tmp_path):
+def test_a_lost_datum_shift_gives_a_warning(server, tmp_path):
     write_road(tmp_path / "road.shp", OWN_SHIFT, (9.6, 50))
-    assert "datum is not known" in client.city("town").import_file(tmp_path / "road.shp")["warnings"][0]
+    assert "datum is not known" in run_import(server, "town", tmp_path / "road.shp")
 
 
 def test_a_geopackage_can_have_only_wkt_2(client, tmp_path):
@@ -79,6 +87,5 @@ def test_the_crs_option_takes_any_notation(server, client, tmp_path):
     (tmp_path / "road.json").write_text(json.dumps({"type": "LineString", "coordinates": [[x, y], [x + 300, y]]}))
     crs = CRS(OWN_SHIFT)
     for number, text in enumerate([OWN_SHIFT, crs.to_wkt(), crs.to_wkt("WKT1_GDAL"), crs.to_json()]):
-        command = [BINARY, "--server", server.url, "import", f"town-{number}", tmp_path / "road.json", "--crs", text]
-        subprocess.run(command, check=True, capture_output=True)
+        run_import(server, f"town-{number}", tmp_path / "road.json", "--crs", text)
         assert_starts_at(client.city(f"town-{number}"), (9.6, 50), 0.02)

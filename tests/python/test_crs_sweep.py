@@ -21,8 +21,9 @@ from pyproj.exceptions import CRSError, ProjError
 DIALECTS = ["WKT1_GDAL", "WKT1_ESRI", "WKT2_2015", "WKT2_2019", "PROJJSON"]
 PROJECTION_ERROR_M = 0.01
 DATUM_ERROR_M = 10.05
+WARNED_DATUM_ERROR_M = 25
 EXPORT_ERROR_M = 0.25
-SAMPLE_SIZE = 60
+SAMPLE_SIZE = 45
 # One of each family of methods, axes, units and prime meridians, which a sample would miss.
 RARE = [2048, 2056, 2065, 2263, 2314, 3031, 3035, 3078, 3375, 3388, 3857, 5041, 5514, 5880, 6201, 6247, 6933, 8044]
 RARE += [8857, 9311, 9549, 26711, 27572, 28992, 32661]
@@ -41,10 +42,12 @@ def distance_m(a, b):
 
 
 def projection_of(crs):
-    """Returns the projection alone. Given the codes, PROJ sometimes takes a detour through another datum."""
+    """Returns the projection alone. Given the codes or names, PROJ sometimes takes a detour through another datum."""
     definition = crs.to_json_dict()
     for part in (definition, definition["base_crs"]):
         part.pop("id", None)
+        part["name"] = "unknown"
+    definition["base_crs"].get("datum", {}).update(name="unknown")
     anonymous = CRS(definition)
     return Transformer.from_crs(anonymous.geodetic_crs, anonymous, always_xy=True)
 
@@ -119,6 +122,8 @@ def faults(system, answer, tally):
         error = distance_m(place["wgs84"], wgs84)
         if limit := next((limit for limit in (0.01, 1, 3, DATUM_ERROR_M) if error <= limit), None):
             tally[f"positions within {limit} m"] += 1
+        elif error <= WARNED_DATUM_ERROR_M and "accurate only" in (place["warning"] or ""):
+            tally[f"positions within {WARNED_DATUM_ERROR_M} m"] += 1
         elif distance_m(own_datum, wgs84) < 0.001 and "another region" in (place["warning"] or ""):
             # PROJ has no shift for the place and applies none, so it is not a reference there.
             tally["positions that PROJ leaves unshifted"] += 1

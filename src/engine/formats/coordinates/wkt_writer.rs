@@ -98,7 +98,8 @@ fn gdal_wkt(labelled: &Labelled) -> String {
         };
         term(name, conversion, parameter.role)
     });
-    let axes = labelled.axis_names().into_iter().zip(labelled.axes());
+    // WKT 1 has no meridians for the axes of a polar system. Without axes, readers put the easting first.
+    let axes = labelled.axis_names().into_iter().zip(labelled.axes()).filter(|(_, (_, meridian))| meridian.is_none());
     let axes = String::from_iter(
         axes.map(|(name, (direction, _))| format!(r#",AXIS["{name}",{}]"#, direction.to_uppercase())),
     );
