@@ -5,6 +5,7 @@ use platbook_client::{json, v1};
 use serde_json::{Value, json};
 
 use crate::common::*;
+use crate::typed_tables::{read_table, workbook_parts, zipped};
 
 const NUMBERS: [&str; 16] = [
     "0",
@@ -125,6 +126,45 @@ fn shapefiles_are_read_or_refused() {
             // Finding a system by its parameters is slow, so the .prj file is included only when it is the file being mutated.
             source.crs = (!name.ends_with("prj")).then_some(Crs::Epsg(32632));
             read_roads(&source)
+        });
+    }
+}
+
+#[test]
+fn curves_are_read_or_refused() {
+    let table =
+        "n,WKT\n\"1,250.5\",\"MULTICURVE (COMPOUNDCURVE ((0 0, 50 0), CIRCULARSTRING (50 0, 70 20, 50 40)))\"\n";
+    survives("curves", table.as_bytes(), &|bytes| {
+        let mut source = Source::new("file", bytes);
+        source.crs = Some(Crs::Local);
+        read_roads(&source)
+    });
+}
+
+#[test]
+fn tables_of_attributes_are_read_or_refused() {
+    let town = Town::grid(1, 1);
+    town.edit(set(town.find(Kind::Parcel, 9., 9.), "apn", 7));
+    let city = town.city();
+    let join = |bytes: Vec<u8>| read_table(&city, Source::new("file", bytes)).map(drop);
+
+    let (mut table, mut record) = (std::io::Cursor::new(Vec::new()), shapefile::dbase::Record::default());
+    record.insert("apn".into(), shapefile::dbase::FieldValue::Numeric(Some(7.)));
+    record.insert("value".into(), shapefile::dbase::FieldValue::Double(0.5));
+    let fields = shapefile::dbase::TableWriterBuilder::new().add_numeric_field("apn".try_into().unwrap(), 20, 0);
+    fields.add_double_field("value".try_into().unwrap()).build_with_dest(&mut table).write_records([&record]).unwrap();
+    survives("dbf", table.get_ref(), &join);
+
+    let rows = r#"<row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1"><v>2020</v></c><c><v>2021</v></c></row>
+        <row r="2"><c r="A2"><v>7</v></c><c r="B2" s="1"><v>45000.5</v></c><c s="2"><v>42</v></c></row>"#;
+    let parts = workbook_parts(rows);
+    survives("xlsx", &zipped(&parts), &join);
+    // A mutation of the archive rarely gets past its checksums.
+    for (index, (name, contents)) in parts.iter().enumerate() {
+        survives(name, contents, &|bytes| {
+            let mut parts = parts.clone();
+            parts[index].1 = bytes;
+            join(zipped(&parts))
         });
     }
 }

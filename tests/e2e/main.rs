@@ -40,4 +40,6 @@ mod tables;
 mod terrain;
 mod tiles;
 mod time_travel;
+mod typed_tables;
+mod unsupported_formats;
 mod wear;

@@ -78,7 +78,13 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         }
         table.rows.features.push(row);
     }
-    require!(!ops.is_empty(), "no row has a value to set on a parcel. Check the ID column");
+    require!(!rows_by_parcel.is_empty(), "no row matches a parcel. Check the ID column");
+    if ops.is_empty() {
+        table.rows.warnings.push("the table's rows match parcels, but have no values to set".into());
+        // An edit needs at least one operation.
+        let unchanged = |&id: &Id| Op::SetAttributes { kind: Kind::Parcel, id, values: BTreeMap::new() };
+        ops.extend(rows_by_parcel.keys().map(unchanged));
+    }
     let mut import = Import { parcels: ops.len() as u64, ops, ..Import::default() };
     import.account_for(table.rows);
     Ok(import)

@@ -173,10 +173,6 @@ impl Import {
         self.report.add_features(dataset);
     }
 
-    fn skip(&mut self, reason: impl Into<String>) {
-        *self.skipped.entry(reason.into()).or_default() += 1;
-    }
-
     fn add_reserves(&mut self, reserves: Vec<Reserve>) {
         self.reserves = reserves.len() as u64;
         self.ops.extend((!reserves.is_empty()).then_some(Op::AddReserves(reserves)));

@@ -75,7 +75,11 @@ pub(crate) fn preview(bytes: &[u8]) -> Cow<'_, str> {
 
 /// Returns whether a file starts with control characters that text does not have, in any encoding.
 pub(crate) fn is_binary(bytes: &[u8]) -> bool {
-    preview(bytes).contains(|letter| matches!(letter, '\0'..='\x08' | '\x0e'..='\x19'))
+    let start = preview(bytes);
+    // A zero in the first two bytes passes for UTF-16. Real UTF-16 is invalid only where the preview cuts it.
+    let is_utf16 = detect(bytes).is_some_and(|(encoding, _)| [UTF_16LE, UTF_16BE].contains(&encoding));
+    start.contains(|letter| matches!(letter, '\0'..='\x08' | '\x0e'..='\x19'))
+        || (is_utf16 && start.matches(char::REPLACEMENT_CHARACTER).count() > 1)
 }
 
 /// Looks up an encoding by a name such as `UTF-8`, `1252`, `ANSI 1252`, `OEM 850` or `88591`.

@@ -18,8 +18,9 @@ pub(super) const MAX_BYTES: u64 = 1 << 30;
 /// The extensions of the files that can be the main file of a zip archive, in order of preference.
 const DATA_EXTENSIONS: [&str; 9] = ["shp", "gpkg", "fgb", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
 
-/// The extensions of tables, and rarer ones, which are tried after those.
-const OTHER_EXTENSIONS: [&str; 6] = ["geojsons", "ndjson", "jsonl", "tsv", "xlsx", "dbf"];
+/// Rarer extensions, which are tried after those, and then the extensions of tables that never have geometry.
+const RARE_EXTENSIONS: [&str; 4] = ["geojsons", "ndjson", "jsonl", "tsv"];
+const TABLE_EXTENSIONS: [&str; 2] = ["xlsx", "dbf"];
 
 #[derive(PartialEq)]
 struct ZipEntry {
@@ -100,7 +101,8 @@ fn choose_main_file<'e>(
     let part = |entry: &ZipEntry, pick: fn(&Path) -> Option<&std::ffi::OsStr>| {
         pick(Path::new(&entry.name)).unwrap_or_default().to_string_lossy().to_lowercase()
     };
-    let extensions = DATA_EXTENSIONS.iter().chain(&OTHER_EXTENSIONS);
+    let tables = TABLE_EXTENSIONS.iter().filter(|_| filter == GeometryFilter::Table);
+    let extensions = DATA_EXTENSIONS.iter().chain(&RARE_EXTENSIONS).chain(tables);
     let by_format: Vec<Vec<&ZipEntry>> = extensions
         .map(|extension| Vec::from_iter(entries.iter().filter(|entry| part(entry, Path::extension) == *extension)))
         .filter(|found| !found.is_empty())

@@ -76,11 +76,11 @@ fn add_document(dataset: &mut FeatureSet, mut document: Value, filter: GeometryF
 
 fn feature(name: String, mut json: Value, filter: GeometryFilter) -> Result<Feature> {
     let mut feature = Feature { name, ..Feature::default() };
-    // A table may also be a list of plain objects.
-    if filter == GeometryFilter::Table && json.get("properties").is_none() && json["type"] != "Feature" {
-        json = Value::from_iter([("properties", json)]);
-    } else {
+    if filter != GeometryFilter::Table {
         add_geometry(&mut feature, json.get("geometry").unwrap_or(&json))?;
+    } else if json.get("properties").is_none() && json["type"] != "Feature" {
+        // A table may also be a list of plain objects.
+        json = Value::from_iter([("properties", json)]);
     }
     if let Some(Value::Object(properties)) = json.get_mut("properties").map(Value::take) {
         for (name, mut value) in properties {

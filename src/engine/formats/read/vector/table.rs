@@ -1,10 +1,10 @@
 //! Reads a file in any supported format as a table of attributes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::feature::{FeatureSet, GeometryFilter};
 use super::{VectorFormat, archive, csv, dbf, unrecognised, xlsx};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
 
 /// The number of rows that are searched for the header, because titles and notes may precede it.
@@ -40,7 +40,7 @@ impl KeyNames<'_> {
             let rank = self.0.iter().position(|name| fold(name) == fold(column));
             found.extend(rank.map(|rank| (rank, self.0[rank] != column, position)));
         }
-        std::collections::BTreeSet::from_iter(found).into_iter().map(|(.., position)| position).collect()
+        BTreeSet::from_iter(found).into_iter().map(|(.., position)| position).collect()
     }
 
     pub fn missing(self) -> Error {
@@ -60,6 +60,7 @@ pub(crate) fn read(source: &Source, key_names: &[&str]) -> Result<AttributeTable
         VectorFormat::Dbf => (dbf::read(source.bytes(), source)?.into_features(), Typing::Columns),
         VectorFormat::Text => {
             let text = super::text_of(source)?;
+            require!(!text.trim().is_empty(), "the file is empty");
             if text.trim_start().starts_with(['{', '\x1e']) || is_json_array(&text) {
                 (super::parse(source, GeometryFilter::Table)?, Typing::Json)
             } else {
@@ -69,7 +70,7 @@ pub(crate) fn read(source: &Source, key_names: &[&str]) -> Result<AttributeTable
         }
         _ => (super::parse(source, GeometryFilter::Table)?, Typing::Columns),
     };
-    let mut columns = std::collections::BTreeSet::new();
+    let mut columns = BTreeSet::new();
     for row in &mut rows.features {
         row.forget_geometry_changes();
         columns.extend(row.properties.keys().map(String::as_str));

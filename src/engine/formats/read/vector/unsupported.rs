@@ -91,7 +91,7 @@ const SIGNATURES: &[(&[u8], UnsupportedFormat)] = &[
 ];
 
 impl UnsupportedFormat {
-    /// Recognises a file that is not in a supported format by its first bytes, or failing that by its name.
+    /// Recognises a file that is not in a supported format by its first bytes, or by its name if it is binary.
     pub(super) fn detect(name: &str, bytes: &[u8]) -> Option<Self> {
         const TAR_MAGIC_OFFSET: usize = 257;
         if bytes.get(TAR_MAGIC_OFFSET..).is_some_and(|rest| rest.starts_with(b"ustar")) {
@@ -99,7 +99,7 @@ impl UnsupportedFormat {
         }
         let by_signature = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)).map(|&(_, format)| format);
         let by_content = by_signature.or_else(|| Self::of_text(&text::preview(bytes)));
-        by_content.or_else(|| Self::of_name(name)).or_else(|| text::is_binary(bytes).then_some(BINARY))
+        by_content.or_else(|| text::is_binary(bytes).then(|| Self::of_name(name).unwrap_or(BINARY)))
     }
 
     fn of_text(text: &str) -> Option<Self> {
@@ -115,6 +115,9 @@ impl UnsupportedFormat {
             }
             [first, ..] if first.starts_with("projcs[") || first.starts_with("geogcs[") => {
                 Self("the definition of a coordinate system", SIDECAR)
+            }
+            _ if text.contains("\"featurecollection\"") && !text.starts_with(['{', '[', '<']) => {
+                Self("GeoJSON inside other text", Advice("Remove everything outside its outermost braces"))
             }
             _ => return Self::of_xml(&text),
         })
@@ -141,7 +144,7 @@ impl UnsupportedFormat {
     }
 
     /// Recognises a file, or a member of a zip archive, by its name.
-    pub(super) fn of_name(name: &str) -> Option<Self> {
+    fn of_name(name: &str) -> Option<Self> {
         Some(match Path::new(&name.to_lowercase()).extension()?.to_str()? {
             "gdbtable" | "gdbtablx" => FILE_GEODATABASE,
             "kml" => KML,

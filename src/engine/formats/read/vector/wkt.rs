@@ -55,8 +55,14 @@ impl GeometryType {
 /// Returns whether text starts like WKT or PostGIS's extended WKT, and is not of a point.
 pub(super) fn is_line_or_polygon(text: &str) -> bool {
     let mut parser = Parser::new(text);
-    let is_other = |found: GeometryType| found != GeometryType::Point;
-    text.starts_with("SRID=") || (parser.type_name().is_some_and(is_other) && parser.take("("))
+    match parser.type_name() {
+        None | Some(GeometryType::Point) => text.starts_with("SRID="),
+        // The second bracket tells a geometry from a name such as "Triangle (north)".
+        Some(GeometryType::Polygon | GeometryType::MultiSurface) => {
+            parser.take("(") && (parser.take("(") || parser.type_name().is_some())
+        }
+        Some(_) => parser.take("("),
+    }
 }
 
 pub(super) fn parse(text: &str) -> Result<Feature> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::notation::{self, DecimalSeparator, WrittenNumber};
+use super::notation::{self, DecimalSeparator, WrittenNumber, is_number};
 use super::unescape_formula;
 use crate::formats::read::vector::feature::Feature;
 use crate::formats::read::vector::numbers::{self, EXACT_DIGITS};
@@ -12,8 +12,11 @@ use crate::formats::read::vector::numbers::{self, EXACT_DIGITS};
 /// What databases, R, pandas and spreadsheets write for a missing value.
 const MISSING_WORDS: [&str; 10] = ["null", "<null>", "\\n", "none", "na", "n/a", "#n/a", "nan", "-", "–"];
 
+/// What they write for the result of a calculation that failed.
+const ERROR_WORDS: [&str; 8] = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "inf", "-inf"];
+
 pub(super) fn is_missing(cell: &str) -> bool {
-    MISSING_WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    MISSING_WORDS.iter().chain(&ERROR_WORDS).any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +24,8 @@ pub(super) enum ColumnType {
     Text,
     Boolean,
     Number(DecimalSeparator),
+    /// A date, which may have a time.
+    Date,
     Json,
 }
 
@@ -40,6 +45,7 @@ impl ColumnType {
         let name = name.to_lowercase();
         match name.split('(').next().unwrap_or_default().trim() {
             _ if name.contains("json") => Self::Json,
+            "date" | "datetime" => Self::Date,
             "integer" if name.contains("boolean") => Self::Boolean,
             "integer" | "integer64" | "real" | "coordx" | "coordy" => {
                 let has_comma = |cell: &&str| cell.contains(',') && !cell.contains('.');
@@ -96,7 +102,9 @@ impl ColumnType {
     /// Converts a non-empty cell, and reports to `feature` anything that is lost.
     pub fn value(self, cell: &str, column: &str, feature: &mut Feature) -> Value {
         match self {
-            Self::Text => unescape_formula(cell).into(),
+            // GDAL writes 1999/12/31 12:00:00, where the other formats give ISO 8601.
+            Self::Date if cell.find('/') == Some(4) => cell.replace('/', "-").replacen(' ', "T", 1).into(),
+            Self::Text | Self::Date => unescape_formula(cell).into(),
             Self::Json => feature.json_value(column, cell),
             _ if is_missing(cell) => {
                 feature.note_change("placeholder read as no value", format!("{column}: {cell}"));
@@ -137,9 +145,6 @@ fn read_as(cell: &str, number: &WrittenNumber) -> String {
 
 /// Explains why a column is text, if at least half of its cells are numbers or amounts.
 fn why_not_numbers(cells: &[&str]) -> Option<String> {
-    let is_number = |cell: &str| {
-        [DecimalSeparator::Point, DecimalSeparator::Comma].iter().any(|&each| notation::parse(cell, each).is_some())
-    };
     let is_amount =
         |cell: &str| is_number(cell.trim_matches(|letter: char| letter.is_whitespace() || "$€£¥%()".contains(letter)));
     if 2 * cells.iter().filter(|cell| is_amount(cell)).count() < cells.len() {
@@ -156,11 +161,12 @@ fn why_not_numbers(cells: &[&str]) -> Option<String> {
 /// Decides whether a column whose cells all look like numbers can be converted without losing anything.
 fn check_numbers(cells: &[&str], numbers: &[WrittenNumber], separator: DecimalSeparator) -> Inference {
     let pairs = || cells.iter().copied().zip(numbers);
-    // A plus sign before whole numbers is more likely to start a telephone number.
-    let is_quantity = numbers.iter().any(|number| number.plain.contains(['-', '.']));
+    // Among whole numbers, +4930123 is more likely to be a telephone number, and (1) or 12- a label.
+    let is_quantity = pairs().any(|(cell, number)| cell.starts_with(['-', '−']) || number.plain.contains('.'));
     let is_code = |(cell, number): (&str, &WrittenNumber)| {
         let digits = number.plain.trim_start_matches('-');
-        (cell.starts_with('+') && !is_quantity) || (numbers::is_digits(digits) && digits.len() > EXACT_DIGITS)
+        ((cell.starts_with('+') || cell.ends_with([')', '-'])) && !is_quantity)
+            || (numbers::is_digits(digits) && digits.len() > EXACT_DIGITS)
     };
     if pairs().any(is_code) {
         return (ColumnType::Text, None);
@@ -212,7 +218,9 @@ mod tests {
             ("250,000|7", json!(["250,000", "7"]), true),
             ("1,5|2.5", json!(["1,5", "2.5"]), true),
             ("$5.00|$7.50", json!(["$5.00", "$7.50"]), true),
-            ("4|NULL", json!([4, null]), false),
+            ("4|NULL|#DIV/0!", json!([4, null, null]), false),
+            ("(12.50)|3.25-", json!([-12.5, -3.25]), false),
+            ("(1)|2", json!(["(1)", "2"]), false),
             ("NA|EU", json!(["NA", "EU"]), false),
             ("TRUE|false", json!([true, false]), false),
             ("true|maybe", json!(["true", "maybe"]), false),

@@ -1,7 +1,7 @@
 //! Reads CSV files as spreadsheets save them, with various delimiters, title rows and decimal separators.
 
 mod column_type;
-mod notation;
+pub(super) mod notation;
 
 use csv::{ReaderBuilder, StringRecord, Trim};
 

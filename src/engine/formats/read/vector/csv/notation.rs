@@ -23,7 +23,10 @@ pub(super) struct WrittenNumber<'c> {
 /// Parses a cell. Codes that only resemble numbers, such as `007` and `12E3`, give `None`.
 pub(super) fn parse(cell: &str, separator: DecimalSeparator) -> Option<WrittenNumber<'_>> {
     let (decimal, other) = if separator == DecimalSeparator::Point { ('.', ',') } else { (',', '.') };
-    let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
+    // Accountants write a negative amount as (12.50) or 12.50-.
+    let in_brackets = || cell.strip_prefix('(')?.strip_suffix(')');
+    let (sign, unsigned) = match cell.strip_prefix(['-', '−']).or_else(in_brackets).or_else(|| cell.strip_suffix('-'))
+    {
         Some(rest) => ("-", rest),
         None => ("", cell.strip_prefix('+').unwrap_or(cell)),
     };
@@ -49,6 +52,10 @@ pub(super) fn parse(cell: &str, separator: DecimalSeparator) -> Option<WrittenNu
     plain.extend(exponent.into_iter().flat_map(|digits| ["e", digits]));
     let fraction = fraction.filter(|_| exponent.is_none()).unwrap_or_default();
     Some(WrittenNumber { plain, fraction, is_grouped: group_separator.is_some() })
+}
+
+pub(crate) fn is_number(cell: &str) -> bool {
+    [DecimalSeparator::Point, DecimalSeparator::Comma].into_iter().any(|separator| parse(cell, separator).is_some())
 }
 
 /// Accepts `1,234,567`, and also the Indian `12,34,567`.

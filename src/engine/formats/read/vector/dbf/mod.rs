@@ -43,8 +43,10 @@ impl DbfTable {
 
 /// The format has no signature, so this checks the version, the date and the type of the first field.
 pub(super) fn is_dbf(bytes: &[u8]) -> bool {
-    matches!(bytes, [0x03 | 0x05 | 0x30..=0x32 | 0x43 | 0x63 | 0x83 | 0x8b | 0xcb | 0xf5, _, 0..=12, 0..=31, ..])
-        && bytes.get(BLOCK_BYTES + 11).is_some_and(u8::is_ascii_uppercase)
+    matches!(
+        bytes,
+        [0x02 | 0x03 | 0x05 | 0x30..=0x32 | 0x43 | 0x63 | 0x83 | 0x8b | 0xcb | 0xf5 | 0xfb, _, 0..=12, 0..=31, ..]
+    ) && bytes.get(BLOCK_BYTES + 11).is_some_and(u8::is_ascii_uppercase)
         && bytes[12..14] == [0, 0]
 }
 
@@ -67,7 +69,10 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<DbfTable> {
     let names = fields.iter().map(|field| code_page::decode_name(field.name, charset).trim().to_owned()).collect();
     let names = distinct_names(names, &mut warnings);
     for (field, name) in fields.iter_mut().zip(&names) {
-        let is_long = |record: &[u8]| numbers::parse(&field.digits(record)) == Some(ParsedNumber::LongInteger);
+        let is_long = |record: &[u8]| {
+            let digits = field.digits(record);
+            !digits.contains('.') && numbers::parse(&digits) == Some(ParsedNumber::LongInteger)
+        };
         if field.may_overflow() && live().any(is_long) {
             field.keep_as_text();
             warnings.push(format!("the column {name:?} was imported as text, because it has integers over 64 bits"));

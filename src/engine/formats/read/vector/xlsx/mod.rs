@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use self::package::Package;
 use self::workbook::{CellValue, Sheet, SheetInfo, WORKBOOK_PATH, Workbook};
 use super::budget::MemoryBudget;
+use super::csv::notation::is_number;
 use super::feature::{Feature, FeatureSet};
 use super::table::{KeyNames, MAX_TITLE_ROWS};
 use super::values::distinct_names;
@@ -49,18 +50,18 @@ pub(super) fn read(source: &Source, key_names: KeyNames) -> Result<FeatureSet> {
         return Err(choose_from("it has several suitable sheets", tables.iter().map(|(info, ..)| *info).collect()));
     }
     let (_, sheet, header_row) = tables.pop().ok_or_else(|| key_names.missing())?;
-    features(sheet, header_row, &mut workbook.budget)
+    features(sheet, header_row, key_names, &mut workbook.budget)
 }
 
 /// Returns a cell as the name of a column. A number, such as a year, will do.
 fn label(cell: &CellValue) -> &str {
     match cell {
-        CellValue::Text(text) | CellValue::Number(text) => text.trim(),
+        CellValue::Text(text) | CellValue::Formatted(text) | CellValue::Number(text) => text.trim(),
         _ => "",
     }
 }
 
-fn features(mut sheet: Sheet, header_row: u32, budget: &mut MemoryBudget) -> Result<FeatureSet> {
+fn features(mut sheet: Sheet, header_row: u32, key_names: KeyNames, budget: &mut MemoryBudget) -> Result<FeatureSet> {
     let mut dataset = FeatureSet::default();
     let mut rows = sheet.rows.split_off(&header_row);
     let header = rows.remove(&header_row).unwrap_or_default();
@@ -69,6 +70,9 @@ fn features(mut sheet: Sheet, header_row: u32, budget: &mut MemoryBudget) -> Res
     if sheet.last_merged_row > header_row {
         dataset.warnings.push("the table has merged cells, whose values were read for their first cell only".into());
     }
+    // The columns that may yet get a warning about numbers that are stored as text. For a key, that does not matter.
+    let is_value = |(_, name): &(&u32, &String)| key_names.find([name.as_str()]).is_empty();
+    let mut unchecked: BTreeSet<u32> = columns.iter().filter(is_value).map(|(&column, _)| column).collect();
     let mut unnamed = BTreeSet::new();
     // A table that was laid out for printing repeats its header.
     for (row, cells) in rows.into_iter().filter(|(_, cells)| *cells != header) {
@@ -78,8 +82,14 @@ fn features(mut sheet: Sheet, header_row: u32, budget: &mut MemoryBudget) -> Res
                 unnamed.insert(column);
                 continue;
             };
+            if matches!(&cell, CellValue::Text(text) if is_number(text.trim())) && unchecked.remove(&column) {
+                let example = label(&cell);
+                dataset.warnings.push(format!(
+                    "the column {name:?} stores numbers such as {example:?} as text, so they were imported as text"
+                ));
+            }
             match cell {
-                CellValue::Text(text) => feature.set(name, text.into()),
+                CellValue::Text(text) | CellValue::Formatted(text) => feature.set(name, text.into()),
                 CellValue::Boolean(flag) => feature.set(name, flag.into()),
                 CellValue::Number(digits) => {
                     let value = feature.number_value(name, &digits);

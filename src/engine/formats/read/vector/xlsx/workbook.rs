@@ -18,6 +18,8 @@ pub(super) struct SheetInfo {
 #[derive(PartialEq)]
 pub(super) enum CellValue {
     Text(String),
+    /// A number that its format shows to be a date or a code.
+    Formatted(String),
     /// A number, with all the digits that the file has.
     Number(String),
     Boolean(bool),
@@ -163,11 +165,12 @@ impl<'b> Workbook<'b> {
                                 .formats
                                 .get(style)
                                 .and_then(|format| format.text(text.trim(), self.counts_from_1904));
-                            shown.map_or_else(|| CellValue::Number(text.trim().to_owned()), CellValue::Text)
+                            shown.map_or_else(|| CellValue::Number(text.trim().to_owned()), CellValue::Formatted)
                         }
                         _ => CellValue::Text(text),
                     };
-                    let copied = if let CellValue::Text(text) = &value { text.len() } else { 0 };
+                    let copied =
+                        if let CellValue::Text(text) | CellValue::Formatted(text) = &value { text.len() } else { 0 };
                     self.budget.spend(PROPERTY_BYTES + copied)?;
                     if !matches!(&value, CellValue::Text(text) if text.trim().is_empty()) {
                         sheet.rows.entry(row).or_default().push((column, value));
