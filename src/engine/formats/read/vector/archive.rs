@@ -16,7 +16,8 @@ use crate::formats::read::source::Source;
 /// The maximum size after decompression, which is the same as the limit for an uncompressed upload.
 pub(super) const MAX_BYTES: u64 = 1 << 30;
 /// The extensions of the files that can be the main file of a zip archive, in order of preference.
-const DATA_EXTENSIONS: [&str; 9] = ["shp", "gpkg", "fgb", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
+const DATA_EXTENSIONS: [&str; 11] =
+    ["shp", "gpkg", "fgb", "parquet", "geoparquet", "geojson", "geojsonl", "json", "osm", "pbf", "csv"];
 
 /// The extensions of tables, and rarer ones, which are tried after those.
 const OTHER_EXTENSIONS: [&str; 6] = ["geojsons", "ndjson", "jsonl", "tsv", "xlsx", "dbf"];
@@ -114,7 +115,10 @@ fn choose_main_file<'e>(
     let Some(candidates) = by_format.iter().find(has_wanted).or(by_format.first()) else {
         let members = Vec::from_iter(entries.iter().map(|entry| entry.name.as_str()));
         return Err(UnsupportedFormat::archive_error(source.name(), &members).unwrap_or_else(|| {
-            Error::Invalid("the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoJSON, OSM or CSV file".into())
+            Error::Invalid(
+                "the archive contains no Shapefile, GeoPackage, FlatGeobuf, GeoParquet, GeoJSON, OSM or CSV file"
+                    .into(),
+            )
         }));
     };
     if let [only] = candidates[..] {

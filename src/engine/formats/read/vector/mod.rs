@@ -16,6 +16,7 @@ mod json;
 mod layers;
 pub(crate) mod numbers;
 mod osm;
+mod parquet;
 mod rings;
 mod shapefile;
 pub(crate) mod table;
@@ -35,6 +36,7 @@ enum VectorFormat {
     Pbf,
     GeoPackage,
     FlatGeobuf,
+    Parquet,
     Shapefile,
     Dbf,
     Workbook,
@@ -49,6 +51,7 @@ impl VectorFormat {
             _ if osm::is_pbf(bytes) => Self::Pbf,
             _ if bytes.starts_with(b"SQLite format 3") => Self::GeoPackage,
             [b'f', b'g', b'b', 2 | 3, ..] => Self::FlatGeobuf,
+            _ if parquet::is_parquet(bytes) => Self::Parquet,
             [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
             _ if dbf::is_dbf(bytes) => Self::Dbf,
             _ if xlsx::is_workbook(bytes) => Self::Workbook,
@@ -81,14 +84,14 @@ fn unrecognised(source: &Source) -> Option<Error> {
 }
 
 fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
-    const SUPPORTED: &str =
-        "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, and CSV with a WKT column";
+    const SUPPORTED: &str = "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, GeoParquet, and CSV with a WKT column";
     const JOIN_ADVICE: &str = "To join a table to parcels, import it as attributes (the `content` option)";
     let bytes = source.bytes();
     match VectorFormat::detect(bytes) {
         VectorFormat::Pbf => osm::read_pbf(bytes, filter),
         VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
         VectorFormat::FlatGeobuf => flatgeobuf::read(source),
+        VectorFormat::Parquet => parquet::read(source),
         VectorFormat::Shapefile => shapefile::read(bytes, source),
         VectorFormat::Dbf | VectorFormat::Workbook => Err(Error::Invalid(format!(
             "the file is a table without geometry. {JOIN_ADVICE}. If it belongs to a Shapefile, import the .shp file"
