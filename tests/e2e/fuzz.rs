@@ -93,6 +93,18 @@ fn text_files_of_roads_are_read_or_refused() {
 }
 
 #[test]
+fn overpass_json_pbf_and_overture_are_read_or_refused() {
+    let pbf = crate::osm::pbf_file(&[], crate::osm::RAW_DATA, <[u8]>::to_vec);
+    let (overpass, overture) = (crate::osm::overpass_geom().to_string(), crate::overture::sample().to_string());
+    let converted = crate::road_properties::converted_osm().to_string();
+    let samples =
+        [("pbf", pbf), ("overpass", overpass.into()), ("overture", overture.into()), ("converted", converted.into())];
+    for (name, valid) in samples {
+        survives(name, &valid, &|bytes| read_roads(&Source::new("file", bytes)));
+    }
+}
+
+#[test]
 fn geopackages_are_read_or_refused() {
     read_export(ExportFormat::GeoPackage);
 }

@@ -25,6 +25,8 @@ mod lineage;
 mod long_history;
 #[path = "../../storage/tests/nats/mod.rs"]
 mod nats;
+mod osm;
+mod overture;
 mod park_grammar;
 mod park_layouts;
 mod parks;
@@ -33,6 +35,7 @@ mod release_1;
 mod replication;
 mod reserves;
 mod retries;
+mod road_properties;
 mod roadside;
 mod service;
 mod styles;

@@ -14,6 +14,11 @@ pub(crate) fn positive_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, &[], OverlayRule::Subject, FillRule::Positive)
 }
 
+/// Returns the region that an odd number of the rings surround, whatever their orientation.
+pub(crate) fn even_odd_region(rings: &[Vec<Point>]) -> Vec<Polygon> {
+    overlay(rings, &[], OverlayRule::Subject, FillRule::EvenOdd)
+}
+
 /// Returns the positive region of `rings` minus the positive region of `others`.
 pub(crate) fn difference(rings: &[Vec<Point>], others: &[Vec<Point>]) -> Vec<Polygon> {
     overlay(rings, others, OverlayRule::Difference, FillRule::Positive)

@@ -1,5 +1,6 @@
 //! Converts a vector file or a table into the operations of an edit.
 
+mod grade_separation;
 mod join;
 mod join_keys;
 mod report;

@@ -7,13 +7,54 @@ use serde_json::Value;
 use super::road_tags::CLASS_PROPERTIES;
 use crate::error::{Error, Result, require, suggestion};
 use crate::formats::read::vector::feature::{Feature, FeatureSet};
+use crate::formats::read::vector::linear_referencing::geodesic_m;
+use crate::formats::read::vector::tag_values;
 
 /// The fields of a road to which a column can be mapped.
 const FIELDS: [&str; 5] = ["width", "width_ft", "class", "level", "name"];
 
-/// Applies the user's mapping of fields to columns.
+/// A median width above this is more likely to be in feet. A right of way of one chain, or 20.1 m, is common.
+const MAX_MEDIAN_WIDTH_M: f64 = 22.0;
+/// The same limit for a file whose coordinates are in feet. Few streets are narrower than 12 feet.
+const MAX_MEDIAN_WIDTH_IN_FEET_CRS_M: f64 = 12.0;
+
+/// Applies the user's mapping of fields to columns, and warns if the widths seem to be in feet.
 pub(super) fn normalise(dataset: &mut FeatureSet, columns: &BTreeMap<String, String>) -> Result<()> {
-    columns.iter().try_for_each(|(field, column)| map_column(&mut dataset.features, field, column))
+    columns.iter().try_for_each(|(field, column)| map_column(&mut dataset.features, field, column))?;
+    dataset.warnings.extend(feet_warning(dataset, columns.get("width")));
+    Ok(())
+}
+
+fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<String> {
+    // OSM defines a width without a unit as metres.
+    if dataset.credit.as_ref().is_some_and(|credit| credit.contains("OpenStreetMap")) {
+        return None;
+    }
+    let from_elsewhere = || dataset.features.iter().filter(|feature| feature.exported_kind().is_none());
+    let bare_numbers = from_elsewhere().filter_map(|feature| number(&tag_values::value(feature, "width")?));
+    let mut widths: Vec<f64> = bare_numbers.filter(|&width| width > 0.0).collect();
+    let middle = widths.len().checked_sub(1)? / 2;
+    let (_, &mut median, _) = widths.select_nth_unstable_by(middle, f64::total_cmp);
+    let is_in_feet = has_coordinates_in_feet(dataset) == Some(true);
+    if median <= if is_in_feet { MAX_MEDIAN_WIDTH_IN_FEET_CRS_M } else { MAX_MEDIAN_WIDTH_M } {
+        return None;
+    }
+    let mut names = from_elsewhere().flat_map(|feature| feature.properties.keys());
+    let column = mapped_column.or_else(|| names.find(|name| name.trim().eq_ignore_ascii_case("width")))?;
+    Some(format!(
+        "the widths in {column} were read as metres, but their median of {median} suggests feet. If they are in feet, import the file again with the column mapped to `width_ft` (the `columns` option, or `--column width_ft={column}`)"
+    ))
+}
+
+/// Measures the unit of the coordinate system on the ground, near the first feature.
+fn has_coordinates_in_feet(dataset: &FeatureSet) -> Option<bool> {
+    let (crs, [x, y]) = (dataset.crs?, dataset.features.iter().flat_map(Feature::positions).next()?);
+    let unit_m = geodesic_m(crs.to_wgs84([x, y]).ok()??, crs.to_wgs84([x + 1.0, y]).ok()??);
+    Some((0.30..0.31).contains(&unit_m))
+}
+
+fn number(text: &str) -> Option<f64> {
+    text.replace(',', ".").parse().ok()
 }
 
 /// Renames a column to a field. Any existing column that would have provided that field is kept as an attribute, with
@@ -32,9 +73,11 @@ fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()>
     let target = field.trim_end_matches("_ft");
     let conflicting = if target == "class" { &CLASS_PROPERTIES[..] } else { &[target] };
     for feature in features {
-        let value = match (field, feature.text(&column)) {
+        let value = match (field, tag_values::value(feature, &column)) {
             ("level", Some(text)) => Some(level(&text).map_err(|error| error.at(&feature.name))?.into()),
-            ("width_ft", Some(text)) if !text.ends_with(char::is_alphabetic) => Some(format!("{text} ft").into()),
+            ("width_ft", Some(text)) if number(&text).is_some() => Some(format!("{text} ft").into()),
+            // All the classes of a merged edge are needed.
+            ("class", Some(_)) => feature.properties.get(&column).cloned(),
             (_, text) => text.map(Value::from),
         };
         feature.properties.remove(&column);
@@ -47,10 +90,10 @@ fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()>
 }
 
 fn level(text: &str) -> Result<&'static str> {
-    Ok(match (text.to_lowercase().as_str(), text.replace(',', ".").parse::<f64>()) {
-        ("surface" | "ground", _) | (_, Ok(0.0)) => "surface",
-        ("bridge", _) | (_, Ok(0.0..)) => "bridge",
-        ("tunnel", _) | (_, Ok(..0.0)) => "tunnel",
+    Ok(match (text.to_lowercase().as_str(), number(text)) {
+        ("surface" | "ground", _) | (_, Some(0.0)) => "surface",
+        ("bridge", _) | (_, Some(0.0..)) => "bridge",
+        ("tunnel", _) | (_, Some(..0.0)) => "tunnel",
         _ => {
             return Err(Error::Invalid(format!("its level is {text:?}. Use surface, bridge or tunnel, or 0, 1 or -1")));
         }

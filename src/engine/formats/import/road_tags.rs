@@ -6,6 +6,8 @@ use serde_json::Value;
 
 use crate::error::{Result, require};
 use crate::formats::read::vector::feature::{Feature, Remark};
+use crate::formats::read::vector::placement;
+use crate::formats::read::vector::tag_values::{boolean, is_true, keyword, value, values};
 use crate::roads::{Level, Profile};
 
 /// The properties that are stored in a road's profile, and therefore do not become attributes.
@@ -22,7 +24,8 @@ struct RoadClass {
     is_street: bool,
 }
 
-const CLASSES: [RoadClass; 20] = [
+/// The classes, from the most important to the least.
+const CLASSES: [RoadClass; 21] = [
     RoadClass { name: "motorway", width_m: 12.0, is_street: true },
     RoadClass { name: "trunk", width_m: 12.0, is_street: true },
     RoadClass { name: "primary", width_m: 14.0, is_street: true },
@@ -31,6 +34,7 @@ const CLASSES: [RoadClass; 20] = [
     RoadClass { name: "residential", width_m: 8.0, is_street: true },
     RoadClass { name: "unclassified", width_m: 8.0, is_street: true },
     RoadClass { name: "road", width_m: 8.0, is_street: true },
+    RoadClass { name: "unknown", width_m: 8.0, is_street: true },
     RoadClass { name: "living_street", width_m: 6.0, is_street: true },
     RoadClass { name: "pedestrian", width_m: 6.0, is_street: true },
     RoadClass { name: "busway", width_m: 7.0, is_street: true },
@@ -68,14 +72,14 @@ impl RoadFilter {
     /// Returns the reason to skip a feature, or `None` to import it. A line that has no class is always imported.
     pub fn reason_to_skip(&self, feature: &Feature) -> Option<String> {
         let class = class(feature)?;
-        if is_set(feature, "area") {
+        if is_true(feature, "area") {
             return Some("area".into());
         }
         let base = class.trim_end_matches("_link");
         let known = CLASSES.iter().find(|known| known.name == base);
-        let is_named_service_road = class == "service" && feature.property("name").is_some();
+        let is_named_service_road = class == "service" && value(feature, "name").is_some();
         let is_street =
-            known.map_or(feature.property("highway").is_none(), |known| known.is_street) || is_named_service_road;
+            known.map_or(value(feature, "highway").is_none(), |known| known.is_street) || is_named_service_road;
         let is_chosen = |word: &String| match word.as_str() {
             "streets" => is_street,
             "all" => is_street || known.is_some(),
@@ -95,10 +99,10 @@ pub(super) struct ParsedProfile {
 
 pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
     let class = class(feature).unwrap_or_default();
-    let specified = feature.text("width").or_else(|| feature.text("est_width"));
+    let specified = value(feature, "width").or_else(|| value(feature, "est_width"));
     let width = specified.as_deref().and_then(parse_metres).and_then(|width| Profile::width_from_metres(width).ok());
     let lanes =
-        feature.text("lanes").and_then(|lanes| lanes.parse().ok()).filter(|lanes: &f64| (1.0..=12.0).contains(lanes));
+        value(feature, "lanes").and_then(|lanes| lanes.parse().ok()).filter(|lanes: &f64| (1.0..=12.0).contains(lanes));
     let class_width = match CLASSES.iter().find(|known| known.name == class) {
         Some(known) => known.width_m,
         None if class.ends_with("_link") => LINK_WIDTH_M,
@@ -106,31 +110,33 @@ pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
     };
     let fallback = Profile::width_from_metres(lanes.map_or(class_width, |lanes| lanes * LANE_WIDTH_M + PAVEMENTS_M))?;
 
-    // A passage through a building is at ground level.
-    let is_tunnel = is_set(feature, "tunnel") && feature.text("tunnel").is_none_or(|kind| kind != "building_passage");
-    let level = match specified_level(feature) {
-        Some(level) => level,
-        None if is_tunnel => Level::Tunnel,
-        None if is_set(feature, "bridge") => Level::Bridge,
-        None => Level::Surface,
-    };
-    let is_motorway = class.starts_with("motorway");
+    let mut changes = Vec::new();
+    let level = specified_level(feature).unwrap_or_else(|| placement::level(feature, &mut changes));
     let profile = Profile {
         width_mm: width.unwrap_or(fallback),
         level,
         layer: layer(feature, level),
-        frontage: if feature.property("frontage").is_some() { is_set(feature, "frontage") } else { !is_motorway },
-        name: feature.text("name").or_else(|| feature.text("street")).unwrap_or_default(),
+        frontage: specified_frontage(feature, &mut changes).unwrap_or_else(|| {
+            !class.starts_with("motorway") && keyword(feature, "tunnel").as_deref() != Some("avalanche_protector")
+        }),
+        name: value(feature, "name").or_else(|| value(feature, "street")).unwrap_or_default(),
         class,
         year: None,
     };
-    let bad_width =
-        specified.filter(|_| width.is_none()).map(|text| Remark::new("unusable width replaced by the default", text));
-    Ok(ParsedProfile {
-        profile: profile.checked()?,
-        has_bad_width: bad_width.is_some(),
-        changes: Vec::from_iter(bad_width),
-    })
+    let bad_width = specified.filter(|_| width.is_none());
+    let has_bad_width = bad_width.is_some();
+    changes.extend(bad_width.map(|text| Remark::new("unusable width replaced by the default", text)));
+    Ok(ParsedProfile { profile: profile.checked()?, has_bad_width, changes })
+}
+
+/// Returns the OSM layer of a road that is on the surface, or `None` for a bridge or tunnel.
+pub(super) fn surface_layer(feature: &Feature) -> Option<i8> {
+    if let Some(level) = specified_level(feature) {
+        return (level == Level::Surface).then_some(0);
+    }
+    // In a file from a CAD program, which has no classes, a layer is part of the drawing and says nothing about height.
+    let layer = Some(placement::layer(feature)).filter(|&layer| layer != 0 && class(feature).is_some());
+    (placement::level(feature, &mut Vec::new()) == Level::Surface).then_some(layer.unwrap_or(0))
 }
 
 /// Returns the properties that become a road's attributes.
@@ -143,14 +149,14 @@ pub(super) fn attributes(feature: &Feature) -> BTreeMap<String, Value> {
 }
 
 fn specified_level(feature: &Feature) -> Option<Level> {
-    let specified = feature.text("level")?.to_lowercase();
+    let specified = keyword(feature, "level")?;
     [Level::Surface, Level::Bridge, Level::Tunnel].into_iter().find(|level| level.name() == specified)
 }
 
 /// Returns the road's layer. OSM puts an ordinary bridge on layer 1 and an ordinary tunnel on layer -1, and both of
 /// those are layer 0 in Platbook.
 fn layer(feature: &Feature, level: Level) -> i8 {
-    let specified = feature.text("layer").and_then(|layer| layer.parse::<i8>().ok()).unwrap_or(0);
+    let specified = placement::layer(feature);
     match level {
         _ if specified_level(feature).is_some() => specified,
         Level::Tunnel => specified.min(-1) + 1,
@@ -159,8 +165,13 @@ fn layer(feature: &Feature, level: Level) -> i8 {
 }
 
 fn class(feature: &Feature) -> Option<String> {
-    let class = CLASS_PROPERTIES.into_iter().find_map(|name| feature.text(name))?.to_lowercase();
-    Some(match feature.text("service").as_deref() {
+    let classes = CLASS_PROPERTIES.into_iter().map(|name| values(feature, name)).find(|classes| !classes.is_empty())?;
+    // OSMnx lists the classes of a merged edge in no particular order, so the most important one is used.
+    let rank = |class: &String| {
+        CLASSES.iter().position(|known| known.name == class.trim_end_matches("_link")).unwrap_or(CLASSES.len())
+    };
+    let class = classes.iter().map(|class| class.to_lowercase()).min_by_key(|class| (rank(class), class.len()))?;
+    Some(match keyword(feature, "service").as_deref() {
         Some("parking_aisle") if class == "service" => "parking_aisle".into(),
         Some("driveway" | "drive-through") if class == "service" => "driveway".into(),
         // Geofabrik's extracts include the grade in the class of a track.
@@ -169,10 +180,11 @@ fn class(feature: &Feature) -> Option<String> {
     })
 }
 
-fn is_set(feature: &Feature, name: &str) -> bool {
-    feature.text(name).is_some_and(|value| {
-        !["no", "false", "f", "n", "0", "0.0", "nan", "none"].contains(&value.to_lowercase().as_str())
-    })
+fn specified_frontage(feature: &Feature, changes: &mut Vec<Remark>) -> Option<bool> {
+    let word = keyword(feature, "frontage")?;
+    let frontage = boolean(&word);
+    changes.extend(frontage.is_none().then(|| Remark::new("unknown value of frontage ignored", word)));
+    frontage
 }
 
 /// Parses a length such as `7.5`, `7,5 m`, `24 ft` or `24'6"`, and returns it in metres.

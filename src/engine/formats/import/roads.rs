@@ -32,6 +32,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         )));
     }
 
+    super::grade_separation::separate_layers(&mut dataset)?;
     let (projection, origin) = dataset.georeference(city)?;
     let (mut import, mut roads) = (Import::placed(projection.crs(), origin, &dataset), Vec::new());
     let features = std::mem::take(&mut dataset.features);

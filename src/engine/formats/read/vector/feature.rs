@@ -153,6 +153,10 @@ impl FeatureSet {
         }
     }
 
+    pub fn is_in_degrees(&self) -> Result<bool> {
+        self.crs.unwrap_or(Crs::WGS84).is_in_degrees()
+    }
+
     /// Returns the new name for each column of a Platbook export that got underscores because its name differed from
     /// another's only in case, such as `Type_` beside `TYPE`.
     pub fn exported_column_names(&self) -> BTreeMap<String, String> {
@@ -204,7 +208,10 @@ impl FeatureSet {
 
     fn extent(&self, is_in_degrees: bool) -> Extent {
         let around = |shift: fn(f64) -> f64| {
-            Extent::around(self.features.iter().flat_map(Feature::positions).map(|[x, y]| [shift(x), y]))
+            let reserves = self.reserves.iter().map(|(_, feature)| feature).filter(|_| self.features.is_empty());
+            Extent::around(
+                self.features.iter().chain(reserves).flat_map(Feature::positions).map(|[x, y]| [shift(x), y]),
+            )
         };
         let extent = around(|x| x);
         let is_across_antimeridian =

@@ -20,6 +20,10 @@ pub(super) fn choose(layers: &[LayerChoice], wanted: Option<&str>, filter: Geome
     {
         candidates = vec![parcels];
     }
+    // When GDAL converts an OSM file, the ways are in `lines`. Its `multilinestrings` are routes along them.
+    if filter == GeometryFilter::Lines && candidates.iter().any(|&index| is_named(&layers[index], "lines")) {
+        candidates.retain(|&index| !is_named(&layers[index], "multilinestrings"));
+    }
     let problem = match (&candidates[..], wanted, filter) {
         (&[index], ..) => return Ok(index),
         ([_, ..], ..) => "it has several suitable layers".into(),

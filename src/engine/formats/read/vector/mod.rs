@@ -14,12 +14,16 @@ mod geojson;
 mod geopackage;
 mod json;
 mod layers;
+pub(crate) mod linear_referencing;
 pub(crate) mod numbers;
 mod osm;
+mod overture;
 mod parquet;
+pub(crate) mod placement;
 mod rings;
 mod shapefile;
 pub(crate) mod table;
+pub(crate) mod tag_values;
 pub(super) mod unsupported;
 mod values;
 mod wkt;
@@ -67,6 +71,8 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet
     dataset.crs = source.crs.or(dataset.crs);
     let new_names = dataset.exported_column_names();
     dataset.features.iter_mut().for_each(|feature| rename_keys(&mut feature.properties, &new_names));
+    osm::interpret_converted(&mut dataset, filter);
+    overture::interpret(&mut dataset, filter, budget::MemoryBudget::for_file(source.bytes()))?;
     if let Some(clip) = source.clip {
         clipping::clip_features(&mut dataset, clip)?;
     }
@@ -104,6 +110,7 @@ fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
             }
             match text.trim_start().chars().next() {
                 Some('<') => osm::read_xml(&text, filter),
+                Some('{') if osm::is_json(&text) => osm::read_json(&text, filter),
                 Some('{' | '[' | '\x1e') => geojson::read(&text, source.name(), filter),
                 Some(_) => csv::read(&text, source)?.ok_or_else(|| {
                     unrecognised(source).unwrap_or_else(|| {

@@ -1,150 +1,141 @@
-//! Assembles the areas of buildings, water, railways and parks from OSM ways and multipolygon relations.
+//! Finds the areas of buildings, water, railways and parks among OSM ways and multipolygon relations.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{Member, Relation, Tags, Way};
-use crate::formats::coordinates::position::Position;
-use crate::formats::read::vector::feature::Feature;
-use crate::parcels::Cover;
+use super::elements::{NODES_MISSING, Path, Relation, Vertex, Way, located, located_runs};
+use super::rings::{self, Boundary};
+use super::tags::Tags;
+use super::versions::Snapshot;
+use crate::error::{Error, Result};
+use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::read::vector::feature::{Feature, Remark};
 
-fn has_tag(tags: &Tags, key: &str, values: &[&str]) -> bool {
-    tags.get(key).and_then(|value| value.as_str()).is_some_and(|value| values.contains(&value))
+const NOT_CLOSED: &str = "area whose outline is not closed";
+const GAPS_CLOSED: &str = "incomplete area closed with straight lines";
+/// A real way bounds only a few areas, so the members of relations cannot have many more vertices than the file has.
+const MAX_USES_PER_VERTEX: usize = 16;
+/// The fraction of an extract's width and height in which the last vertex of a truncated way is expected.
+const EDGE_MARGIN: f64 = 0.05;
+
+pub(super) struct Area<K> {
+    pub kind: K,
+    /// If there is a defect, it has the lines of the outline instead of polygons.
+    pub feature: Feature,
+    pub defect: Option<&'static str>,
 }
 
-/// Returns whether a tag is present with any value other than `no`.
-fn is_set(tags: &Tags, key: &str) -> bool {
-    tags.contains_key(key) && !has_tag(tags, key, &["no"])
-}
+/// Returns the areas for whose tags `classify` returns a value.
+///
+/// A ring may be incomplete because it crosses the edge of the extract. If `close_gaps` is true, such a ring is closed
+/// with straight lines. Otherwise, it is omitted.
+pub(super) fn find<K>(
+    snapshot: &Snapshot,
+    classify: impl Fn(&Tags) -> Option<K>,
+    close_gaps: bool,
+) -> Result<Vec<Area<K>>> {
+    let is_multipolygon = |tags: &Tags| matches!(tags.get("type"), None | Some("multipolygon" | "boundary"));
+    let classified = snapshot.relations.iter().filter_map(|relation| Some((classify(&relation.tags)?, relation)));
+    let (relations, groups): (Vec<_>, Vec<_>) = classified.partition(|(_, relation)| is_multipolygon(&relation.tags));
+    let members = || relations.iter().flat_map(|(_, relation)| &relation.parts);
+    let size = |way: &Way| way.parts.ids.len().max(way.parts.positions.len());
+    let used: usize = members().filter_map(|member| snapshot.way(member.way_id)).map(size).sum();
+    if used > MAX_USES_PER_VERTEX * snapshot.ways.iter().map(size).sum::<usize>() {
+        return Err(Error::TooLarge("too many multipolygons share the same ways. Remove the repeated ones".into()));
+    }
 
-pub(super) fn is_building(tags: &Tags) -> bool {
-    is_set(tags, "building")
-}
-
-pub(super) fn is_coastline(tags: &Tags) -> bool {
-    has_tag(tags, "natural", &["coastline"])
-}
-
-/// Returns the type of reserve that an area with these tags is, if any.
-pub(super) fn cover_of_area(tags: &Tags) -> Option<Cover> {
-    let is_water = has_tag(tags, "natural", &["water"])
-        || has_tag(tags, "waterway", &["riverbank", "dock"])
-        || has_tag(tags, "landuse", &["reservoir", "basin"]);
-    let covers = [
-        (is_water, Cover::Water),
-        (has_tag(tags, "landuse", &["railway"]), Cover::Railway),
-        (has_tag(tags, "leisure", &["park"]), Cover::Park),
-    ];
-    covers.into_iter().find(|&(applies, _)| applies && !is_set(tags, "tunnel")).map(|(_, cover)| cover)
-}
-
-/// Returns the type of reserve that a line with these tags is, if any. Tram tracks are excluded, because they run in
-/// the street.
-pub(super) fn cover_of_line(tags: &Tags) -> Option<Cover> {
-    let is_track = has_tag(tags, "railway", &["rail", "light_rail", "narrow_gauge", "subway", "funicular"]);
-    let covers = [(has_tag(tags, "waterway", &["river", "canal"]), Cover::Water), (is_track, Cover::Railway)];
-    covers.into_iter().find(|&(applies, _)| applies && !is_set(tags, "tunnel")).map(|(_, cover)| cover)
-}
-
-pub(super) struct Areas<'e> {
-    /// The ways, sorted by ID.
-    pub ways: &'e [Way],
-    pub relations: &'e [Relation],
-    pub positions: &'e FxHashMap<i64, Position>,
-}
-
-impl Areas<'_> {
-    /// Returns the areas for whose tags `classify` returns a value, each with that value.
-    ///
-    /// A ring may be incomplete because it crosses the edge of the extract. If `close_gaps` is true, such a ring is
-    /// closed with straight lines. Otherwise, it is omitted.
-    pub fn features<K>(&self, classify: impl Fn(&Tags) -> Option<K>, close_gaps: bool) -> Vec<(K, Feature)> {
-        let relations = self.relations.iter().filter_map(|relation| Some((classify(&relation.tags)?, &relation.ways)));
-        let relations: Vec<_> = relations.collect();
-        let members = relations.iter().flat_map(|&(_, members)| members);
-        let outers: FxHashSet<i64> =
-            members.filter(|member| !member.is_inner && !close_gaps).map(|member| member.way_id).collect();
-        let mut features = Vec::new();
-        for way in self.ways.iter().filter(|way| !outers.contains(&way.id)) {
-            let polygons = || {
-                Vec::from_iter(
-                    self.ring(&way.nodes, close_gaps).filter(|_| is_closed(&way.nodes)).map(|ring| vec![ring]),
-                )
-            };
-            features.extend(classify(&way.tags).map(|kind| {
-                (kind, Feature { name: format!("way {}", way.id), polygons: polygons(), ..Feature::default() })
-            }));
+    let outers: FxHashSet<i64> = members().filter(|member| !member.is_inner).map(|member| member.way_id).collect();
+    let mut areas = Vec::new();
+    for way in snapshot.ways.iter().filter(|way| way.tags.get("area") != Some("no")) {
+        let Some(kind) = classify(&way.tags) else { continue };
+        let area = way_area(snapshot, way, kind, close_gaps);
+        // A member often repeats the tags of its relation. Reserves are merged later, but buildings are not.
+        if !outers.contains(&way.id) || (close_gaps && area.defect.is_none()) {
+            areas.push(area);
         }
-        for (kind, members) in relations {
-            // Every outer ring gets all the holes, because a hole that is outside it has no effect.
-            let holes = self.rings(members, true, close_gaps);
-            let polygons =
-                self.rings(members, false, close_gaps).into_iter().map(|outer| [vec![outer], holes.clone()].concat());
-            features.push((
-                kind,
-                Feature { name: "a relation".into(), polygons: polygons.collect(), ..Feature::default() },
-            ));
-        }
-        features
     }
-
-    fn ring(&self, nodes: &[i64], close_gaps: bool) -> Option<Vec<Position>> {
-        let known: Vec<Position> = nodes.iter().filter_map(|id| self.positions.get(id).copied()).collect();
-        (known.len() >= 3 && (close_gaps || known.len() == nodes.len())).then_some(known)
+    areas.extend(relations.into_iter().map(|(kind, relation)| relation_area(snapshot, relation, kind, close_gaps)));
+    for (kind, group) in groups {
+        areas.push(Area {
+            kind,
+            feature: relation_feature(group),
+            defect: Some("relation that is not a multipolygon"),
+        });
     }
+    Ok(areas)
+}
 
-    fn rings(&self, members: &[Member], are_holes: bool, close_gaps: bool) -> Vec<Vec<Position>> {
-        let wanted = members.iter().filter(|member| member.is_inner == are_holes);
-        let found = wanted.filter_map(|member| self.ways.binary_search_by_key(&member.way_id, |way| way.id).ok());
-        let (closed, open): (Vec<_>, Vec<_>) = join_lines(found.map(|index| self.ways[index].nodes.clone()).collect())
-            .into_iter()
-            .partition(|nodes| is_closed(nodes));
-        let pieces = open.iter().filter(|_| close_gaps && !are_holes).filter_map(|nodes| self.ring(nodes, true));
-        closed.iter().filter_map(|nodes| self.ring(nodes, close_gaps)).chain(join_pieces(pieces.collect())).collect()
+fn way_area<K>(snapshot: &Snapshot, way: &Way, kind: K, close_gaps: bool) -> Area<K> {
+    let (mut feature, vertices) = (snapshot.line_feature(way), snapshot.vertices(&way.parts));
+    let (ring, is_closed) = (located(&vertices), rings::is_closed(&vertices));
+    let defect = match feature.is_incomplete {
+        false if !is_closed => Some(NOT_CLOSED),
+        true if !is_closed || !close_gaps || ring.len() < 3 => Some(NODES_MISSING),
+        _ => None,
+    };
+    if defect.is_none() {
+        (feature.lines, feature.polygons) = (Vec::new(), vec![vec![ring]]);
+        feature.changes.extend(feature.is_incomplete.then(|| Remark::new(GAPS_CLOSED, "")));
+    }
+    Area { kind, feature, defect }
+}
+
+fn relation_area<K>(snapshot: &Snapshot, relation: &Relation, kind: K, close_gaps: bool) -> Area<K> {
+    let boundaries = boundaries(snapshot, relation);
+    let lacks_nodes = |boundary: &Boundary| {
+        boundary.vertices.is_empty() || boundary.vertices.iter().any(|vertex| vertex.position().is_none())
+    };
+    // Some programs remove the references to whatever is outside an extract, which leaves only loose ends at its edge.
+    let loose_ends = rings::loose_ends(&boundaries);
+    let is_truncated = !loose_ends.is_empty()
+        && snapshot.bounds.is_some_and(|bounds| loose_ends.iter().all(|&end| is_near_edge(end, bounds)));
+    let is_incomplete = is_truncated || boundaries.iter().any(lacks_nodes);
+    let mut feature = Feature { is_incomplete, ..relation_feature(relation) };
+
+    let (polygons, change, defect) = if feature.is_incomplete {
+        (rings::fill_by_role(&boundaries, close_gaps), close_gaps.then_some(GAPS_CLOSED), NODES_MISSING)
+    } else if !loose_ends.is_empty() {
+        (Vec::new(), None, NOT_CLOSED)
+    } else if let Some(polygons) = rings::fill_by_nesting(&boundaries) {
+        (polygons, None, "multipolygon without an area")
+    } else {
+        let repaired = Some("multipolygon with crossing rings repaired");
+        (rings::fill_by_role(&boundaries, false), repaired, "multipolygon with invalid rings")
+    };
+    if polygons.is_empty() {
+        feature.lines = boundaries.iter().flat_map(|boundary| located_runs(&boundary.vertices)).collect();
+        return Area { kind, feature, defect: Some(defect) };
+    }
+    feature.polygons = polygons;
+    feature.changes.extend(change.map(|reason| Remark::new(reason, "")));
+    Area { kind, feature, defect: None }
+}
+
+fn relation_feature(relation: &Relation) -> Feature {
+    Feature {
+        name: format!("relation {}", relation.id),
+        properties: relation.tags.to_properties(),
+        ..Feature::default()
     }
 }
 
-fn is_closed(nodes: &[i64]) -> bool {
-    nodes.len() > 3 && nodes.first() == nodes.last()
+/// Returns the members of a relation. One that is listed twice counts once, or it would cancel itself out.
+fn boundaries(snapshot: &Snapshot, relation: &Relation) -> Vec<Boundary> {
+    let mut seen: FxHashSet<(i64, Vec<Vertex>)> = FxHashSet::default();
+    let mut boundaries = Vec::new();
+    for member in &relation.parts {
+        let separate = snapshot.way(member.way_id).filter(|_| member.path.positions.is_empty());
+        let path: &Path = separate.map_or(&member.path, |way| &way.parts);
+        let vertices = snapshot.vertices(path);
+        if seen.insert((member.way_id, vertices.clone())) {
+            boundaries.push(Boundary { vertices, is_inner: member.is_inner });
+        }
+    }
+    boundaries
 }
 
-/// Joins lines end to end where they share an end node.
-fn join_lines(mut lines: Vec<Vec<i64>>) -> Vec<Vec<i64>> {
-    lines.retain(|line| line.len() > 1);
-    let mut rings = Vec::new();
-    while let Some(mut ring) = lines.pop() {
-        for _ in 0..2 {
-            while ring.first() != ring.last()
-                && let Some(index) = lines.iter().position(|line| [line.first(), line.last()].contains(&ring.last()))
-            {
-                let mut next = lines.swap_remove(index);
-                if next.first() != ring.last() {
-                    next.reverse();
-                }
-                ring.extend(&next[1..]);
-            }
-            ring.reverse();
-        }
-        rings.push(ring);
-    }
-    rings
-}
-
-/// Forms one ring from disconnected pieces, such as the two banks of a river, by repeatedly appending the piece that
-/// has the nearest end.
-fn join_pieces(mut pieces: Vec<Vec<Position>>) -> Option<Vec<Position>> {
-    let mut ring = pieces.pop()?;
-    while let Some(&[x, y]) = ring.last() {
-        let ends = pieces
-            .iter()
-            .enumerate()
-            .flat_map(|(index, piece)| [(index, false, piece[0]), (index, true, piece[piece.len() - 1])]);
-        let distance = |&(_, _, end): &(usize, bool, Position)| (end[0] - x).powi(2) + (end[1] - y).powi(2);
-        let Some((index, is_backwards, _)) = ends.min_by(|a, b| distance(a).total_cmp(&distance(b))) else { break };
-        let mut piece = pieces.swap_remove(index);
-        if is_backwards {
-            piece.reverse();
-        }
-        ring.extend(piece);
-    }
-    Some(ring)
+fn is_near_edge(position: Position, Extent { min, max }: Extent) -> bool {
+    (0..2).any(|axis| {
+        let margin = (max[axis] - min[axis]) * EDGE_MARGIN;
+        position[axis] < min[axis] + margin || position[axis] > max[axis] - margin
+    })
 }

@@ -1,109 +1,104 @@
-//! Reads an OpenStreetMap (OSM) file: either its highways and reserves, or its buildings.
+//! Reads OpenStreetMap (OSM) data: either its highways and reserves, or its buildings.
+//!
+//! The reader of each format collects the file's elements in an [`Extract`], which is then assembled into features.
 
 mod areas;
+mod converted;
+mod elements;
+mod json;
+mod packed_tags;
 mod pbf;
+mod pbf_blocks;
+mod pbf_messages;
+mod remarks;
+mod rings;
+mod tags;
+mod versions;
 mod xml;
 
-use std::collections::BTreeMap;
-
-use rustc_hash::FxHashMap;
-use serde_json::Value;
-
+pub(crate) use converted::interpret_converted;
+pub(crate) use json::{is_json, read_json};
 pub(crate) use pbf::{is_pbf, read_pbf};
 pub(crate) use xml::read_xml;
 
-use self::areas::Areas;
-use super::feature::{Feature, FeatureSet, GeometryFilter};
+use self::elements::{Extract, NODES_MISSING};
+use self::tags::Tags;
+use self::versions::Snapshot;
+use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
+use super::placement::reason_to_take_no_land;
+use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Crs;
-use crate::formats::coordinates::position::Position;
-use crate::sorting::StableSort;
+use crate::parcels::Cover;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
-/// The tags that describe a road.
-const ROAD_TAGS: [&str; 10] =
-    ["highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer"];
-/// The tags that identify buildings and reserves. Tags that are in neither list are discarded.
-const OTHER_TAGS: [&str; 6] = ["building", "natural", "waterway", "landuse", "leisure", "railway"];
 
-type Tags = BTreeMap<String, Value>;
-
-fn add_tag(tags: &mut Tags, key: &str, value: &str) {
-    if ROAD_TAGS.contains(&key) || OTHER_TAGS.contains(&key) {
-        tags.insert(key.to_owned(), value.into());
-    }
-}
-
-/// The elements of an OSM file, before they are assembled into features.
-#[derive(Default)]
-struct Extract {
-    nodes: Vec<(i64, Position)>,
-    ways: Vec<Way>,
-    relations: Vec<Relation>,
-}
-
-#[derive(Default)]
-struct Way {
-    id: i64,
-    nodes: Vec<i64>,
-    tags: Tags,
-}
-
-#[derive(Default)]
-struct Relation {
-    ways: Vec<Member>,
-    tags: Tags,
-}
-
-/// A way that belongs to a multipolygon relation.
-struct Member {
-    way_id: i64,
-    /// Whether its role is `inner`, which makes it part of a hole.
-    is_inner: bool,
-}
-
-impl Way {
-    /// Returns whether to keep the way. Only buildings can be discarded early, because any other way may be part of an
-    /// area.
-    fn is_wanted(&self, filter: GeometryFilter) -> bool {
-        filter == GeometryFilter::Polygons || self.tags.contains_key("highway") || !areas::is_building(&self.tags)
+fn assemble(mut extract: Extract, filter: GeometryFilter) -> Result<FeatureSet> {
+    let mut dataset = FeatureSet { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..FeatureSet::default() };
+    dataset.warnings = std::mem::take(&mut extract.warnings);
+    let snapshot = Snapshot::of(extract, &mut dataset.warnings)?;
+    check_detail(&snapshot)?;
+    if filter == GeometryFilter::Polygons {
+        let buildings = areas::find(&snapshot, |tags| tags.is_building().then_some(()), false)?;
+        // The report locates a building without a valid outline by one of its vertices.
+        let outline = |Feature { name, lines, polygons, changes, .. }| {
+            let points = lines.into_iter().flatten().take(1).collect();
+            Feature { name, points, polygons, changes, ..Feature::default() }
+        };
+        dataset.features = buildings.into_iter().map(|area| outline(area.feature)).collect();
+        return Ok(dataset);
     }
 
-    /// Converts the way to lines. It is split wherever a node is missing, because a straight line across the gap could
-    /// be far from the real way.
-    fn into_feature(mut self, positions: &FxHashMap<i64, Position>) -> Feature {
-        self.tags.retain(|key, _| !OTHER_TAGS.contains(&key.as_str()));
-        let found: Vec<Option<Position>> = self.nodes.iter().map(|id| positions.get(id).copied()).collect();
-        let lines = found.split(Option::is_none).map(|run| run.iter().flatten().copied().collect::<Vec<_>>());
-        Feature {
-            name: format!("way {}", self.id),
-            lines: lines.filter(|line| line.len() > 1).collect(),
-            is_incomplete: found.contains(&None),
-            properties: self.tags,
-            ..Feature::default()
+    for area in areas::find(&snapshot, Tags::cover_of_area, true)? {
+        match area.defect {
+            Some(reason) => dataset.skipped.push((Remark::new(reason, area.kind.name()), area.feature)),
+            None => add_reserve(&mut dataset, area.kind, area.feature),
         }
     }
-}
-
-impl Extract {
-    fn into_feature_set(mut self, filter: GeometryFilter) -> FeatureSet {
-        let positions: FxHashMap<i64, Position> = self.nodes.into_iter().collect();
-        self.ways.stable_sort_by_key(|way| way.id);
-        let areas = Areas { ways: &self.ways, relations: &self.relations, positions: &positions };
-        let mut dataset = FeatureSet { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..FeatureSet::default() };
-        if filter == GeometryFilter::Polygons {
-            let buildings = areas.features(|tags| areas::is_building(tags).then_some(()), false);
-            return FeatureSet { features: buildings.into_iter().map(|((), feature)| feature).collect(), ..dataset };
-        }
-        dataset.reserves = areas.features(areas::cover_of_area, true);
-        for way in self.ways {
-            if way.tags.contains_key("highway") {
-                dataset.features.push(way.into_feature(&positions));
-            } else if areas::is_coastline(&way.tags) {
-                dataset.coastlines.extend(way.into_feature(&positions).lines);
-            } else if let Some(cover) = areas::cover_of_line(&way.tags) {
-                dataset.reserves.push((cover, way.into_feature(&positions)));
+    for way in &snapshot.ways {
+        if way.tags.is_highway() {
+            let mut road = snapshot.line_feature(way);
+            road.properties.retain(|key, _| tags::ROAD_KEYS.contains(&key.as_str()));
+            dataset.features.push(road);
+        } else if way.tags.is_coastline() {
+            dataset.coastlines.extend(snapshot.line_feature(way).lines);
+        } else if let Some(cover) = way.tags.cover_of_line() {
+            match snapshot.line_feature(way) {
+                line if line.lines.is_empty() => dataset.skipped.push((Remark::new(NODES_MISSING, cover.name()), line)),
+                line => add_reserve(&mut dataset, cover, line),
             }
         }
-        dataset
     }
+    let is_relevant = |tags: &Tags| tags.is_highway() || tags.cover_of_area().or(tags.cover_of_line()).is_some();
+    for way in snapshot.deleted_ways.iter().filter(|way| is_relevant(&way.tags)) {
+        dataset.skipped.push((Remark::new("deleted", ""), snapshot.line_feature(way)));
+    }
+    Ok(dataset)
+}
+
+fn add_reserve(dataset: &mut FeatureSet, cover: Cover, feature: Feature) {
+    match reason_to_take_no_land(&feature, Some(cover)) {
+        Some(remark) => dataset.skipped.push((remark, feature)),
+        None => dataset.reserves.push((cover, feature)),
+    }
+}
+
+/// Rejects the result of an Overpass query that asked for too little detail.
+fn check_detail(snapshot: &Snapshot) -> Result<()> {
+    let Snapshot { ways, relations, .. } = snapshot;
+    if ways.is_empty() {
+        return Ok(());
+    }
+    require!(
+        ways.iter().any(|way| !way.tags.is_empty()) || relations.iter().any(|relation| !relation.tags.is_empty()),
+        "the file has no streets or other features, because its ways lack tags such as `highway`. If it comes from the Overpass API, end the query with `out geom;`"
+    );
+    let mut paths = ways
+        .iter()
+        .map(|way| &way.parts)
+        .chain(relations.iter().flat_map(|relation| relation.parts.iter().map(|member| &member.path)));
+    require!(
+        paths.any(|path| snapshot.vertices(path).iter().any(|vertex| vertex.position().is_some())),
+        "the file has ways, but their nodes are missing. If it comes from the Overpass API, end the query with `out geom;`"
+    );
+    Ok(())
 }

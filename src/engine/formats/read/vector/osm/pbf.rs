@@ -1,66 +1,167 @@
 //! Reads the OSM PBF format. Its blocks are decoded in parallel.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use osmpbf::{Blob, BlobDecode, BlobReader, Element, RelMemberType};
+use prost::Message;
 
-use super::{Extract, Member, Relation, Way, add_tag};
+use super::elements::{Extract, Member, Node, Path, Relation, Version, Way};
+use super::pbf_blocks::{self, Block, damaged};
+use super::pbf_messages::{self as wire, HeaderBlock, PrimitiveBlock};
+use super::tags::Tags;
 use crate::error::{Error, Result};
+use crate::formats::coordinates::position::{Extent, Position};
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 use crate::parallel;
+
+const SUPPORTED_FEATURES: [&str; 5] =
+    ["OsmSchema-V0.6", "DenseNodes", "HistoricalInformation", "LocationsOnWays", "Sort.Type_then_ID"];
+/// Real data expands to a few times its compressed size.
+const MAX_EXPANSION: usize = 16;
+/// A small file may expand to this size whatever its ratio, because regular, generated data compresses very well.
+const MIN_LIMIT_BYTES: usize = 16 << 20;
+/// OSM limits keys and values to 255 characters. Without a limit, many tags could each copy one huge string.
+const MAX_STRING_BYTES: usize = 4 * 255;
 
 pub fn is_pbf(bytes: &[u8]) -> bool {
     bytes.get(6..15) == Some(b"OSMHeader")
 }
 
 pub fn read_pbf(bytes: &[u8], filter: GeometryFilter) -> Result<FeatureSet> {
-    let blobs: Vec<Blob> = BlobReader::new(bytes).collect::<Result<_, _>>().map_err(damaged)?;
-    // The `osmpbf` crate trusts the numbers in any block that decompresses, so a damaged block can make it panic.
-    let read = |blob: &Blob| {
-        catch_unwind(AssertUnwindSafe(|| read_blob(blob, filter)))
-            .unwrap_or_else(|_| Err(damaged("a block is invalid")))
+    let (limit, total) = (MIN_LIMIT_BYTES.max(bytes.len().saturating_mul(MAX_EXPANSION)), AtomicUsize::new(0));
+    let read = |block: &Block| {
+        let message = block.decompress()?;
+        if total.fetch_add(message.len(), Ordering::Relaxed) + message.len() > limit {
+            return Err(Error::TooLarge(format!(
+                "the PBF data unpacks to more than {MAX_EXPANSION} times its size. Clip it to the city first"
+            )));
+        }
+        if block.is_header { read_header(&message) } else { read_elements(&message) }
     };
     let mut extract = Extract::default();
-    for part in parallel::try_map(&blobs, 1, read)? {
+    for part in parallel::try_map(&pbf_blocks::split(bytes)?, 1, read)? {
         extract.nodes.extend(part.nodes);
         extract.ways.extend(part.ways);
         extract.relations.extend(part.relations);
+        extract.bounds = part.bounds.or(extract.bounds);
     }
-    Ok(extract.into_feature_set(filter))
+    super::assemble(extract, filter)
 }
 
-fn read_blob(blob: &Blob, filter: GeometryFilter) -> Result<Extract> {
-    let mut extract = Extract::default();
-    let BlobDecode::OsmData(block) = blob.decode().map_err(damaged)? else { return Ok(extract) };
-    // Division gives exactly the same number as parsing the decimal in OSM XML. The crate's multiplication does not.
-    let position = |lon: i64, lat: i64| [lon as f64 / 1e9, lat as f64 / 1e9];
-    block.for_each_element(|element| match element {
-        Element::Node(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
-        Element::DenseNode(node) => extract.nodes.push((node.id(), position(node.nano_lon(), node.nano_lat()))),
-        Element::Relation(source) => {
-            let ways = source.members().filter(|member| member.member_type == RelMemberType::Way);
-            let ways = ways
-                .map(|member| Member {
-                    way_id: member.member_id,
-                    is_inner: member.role().is_ok_and(|role| role == "inner"),
-                })
-                .collect();
-            let mut relation = Relation { ways, ..Relation::default() };
-            source.tags().for_each(|(key, value)| add_tag(&mut relation.tags, key, value));
-            extract.relations.push(relation);
+fn read_header(message: &[u8]) -> Result<Extract> {
+    let header = HeaderBlock::decode(message).map_err(damaged)?;
+    if let Some(name) = header.required_features.iter().find(|name| !SUPPORTED_FEATURES.contains(&name.as_str())) {
+        return Err(Error::Invalid(format!(
+            "the PBF data requires the feature {name:?}, which is not supported. Write it again as plain PBF or as OSM XML"
+        )));
+    }
+    let corners = header.bbox.map(|bbox| [[bbox.left, bbox.bottom], [bbox.right, bbox.top]]);
+    let bounds = corners.map(|corners| Extent::around(corners.map(|corner| corner.map(degrees))));
+    Ok(Extract { bounds, ..Extract::default() })
+}
+
+fn read_elements(message: &[u8]) -> Result<Extract> {
+    let (block, mut extract) = (PrimitiveBlock::decode(message).map_err(damaged)?, Extract::default());
+    for group in &block.groups {
+        for source in &group.nodes {
+            extract.nodes.push((source.id, node(source.info.to_version(), block.position(source.lon, source.lat))));
         }
-        Element::Way(source) if source.info().visible() => {
-            let mut way = Way { id: source.id(), nodes: source.refs().collect(), ..Way::default() };
-            source.tags().for_each(|(key, value)| add_tag(&mut way.tags, key, value));
-            let located = source.node_locations().map(|at| position(at.nano_lon(), at.nano_lat()));
-            extract.nodes.extend(way.nodes.iter().copied().zip(located).filter(|(_, at)| at[1].abs() <= 90.0));
-            extract.ways.extend(Some(way).filter(|way| way.is_wanted(filter)));
+        let wire::DenseNodes { id_deltas, info, lat_deltas, lon_deltas } = &group.dense;
+        same_length([id_deltas.len(), lat_deltas.len(), lon_deltas.len()])?;
+        for (index, (id, position)) in sums(id_deltas).zip(block.positions(lon_deltas, lat_deltas)).enumerate() {
+            let version = info.versions.get(index).copied().unwrap_or(0);
+            let info = wire::Info { version, visible: info.visible.get(index).copied() };
+            extract.nodes.push((id, node(info.to_version(), position)));
         }
-        _ => {}
-    });
+        for source in &group.ways {
+            extract.ways.push(block.way(source)?);
+        }
+        for source in &group.relations {
+            extract.relations.push(block.relation(source)?);
+        }
+    }
     Ok(extract)
 }
 
-fn damaged(reason: impl std::fmt::Display) -> Error {
-    Error::Invalid(format!("the PBF data is damaged or was cut off ({reason}). Download or copy the file again"))
+impl PrimitiveBlock {
+    fn way(&self, source: &wire::Way) -> Result<Way> {
+        let wire::Way { node_deltas, lat_deltas, lon_deltas, .. } = source;
+        if !lat_deltas.is_empty() {
+            same_length([node_deltas.len(), lat_deltas.len(), lon_deltas.len()])?;
+        }
+        Ok(Way {
+            id: source.id,
+            version: source.info.to_version(),
+            tags: self.tags(&source.keys, &source.values)?,
+            parts: Path {
+                ids: sums(node_deltas).collect(),
+                positions: self.positions(lon_deltas, lat_deltas).collect(),
+            },
+        })
+    }
+
+    fn relation(&self, source: &wire::Relation) -> Result<Relation> {
+        let wire::Relation { roles, member_deltas, member_types, .. } = source;
+        same_length([roles.len(), member_deltas.len(), member_types.len()])?;
+        let mut parts = Vec::new();
+        for ((way_id, &role), &kind) in sums(member_deltas).zip(roles).zip(member_types) {
+            if kind == wire::WAY_MEMBER {
+                parts.push(Member { way_id, is_inner: self.string(role)? == b"inner", path: Path::default() });
+            }
+        }
+        let (version, tags) = (source.info.to_version(), self.tags(&source.keys, &source.values)?);
+        Ok(Relation { id: source.id, version, tags, parts })
+    }
+
+    fn tags(&self, keys: &[u32], values: &[u32]) -> Result<Tags> {
+        same_length([keys.len(), values.len()])?;
+        let mut tags = Tags::default();
+        for (&key, &value) in keys.iter().zip(values) {
+            tags.add(&String::from_utf8_lossy(self.string(key)?), &String::from_utf8_lossy(self.string(value)?));
+        }
+        Ok(tags)
+    }
+
+    fn string(&self, index: u32) -> Result<&[u8]> {
+        let string = self.table.strings.get(index as usize).ok_or_else(|| damaged("a string is missing"))?;
+        Ok(&string[..string.len().min(MAX_STRING_BYTES)])
+    }
+
+    /// Returns `None` for a position that is out of range, which is how libosmium writes an unknown one.
+    fn position(&self, lon: i64, lat: i64) -> Option<Position> {
+        let scaled = |stored: i64, offset: i64| stored.checked_mul(self.granularity.into())?.checked_add(offset);
+        let position = [scaled(lon, self.lon_offset)?, scaled(lat, self.lat_offset)?].map(degrees);
+        (position[1].abs() <= 90.0).then_some(position)
+    }
+
+    fn positions(&self, lon_deltas: &[i64], lat_deltas: &[i64]) -> impl Iterator<Item = Option<Position>> {
+        sums(lon_deltas).zip(sums(lat_deltas)).map(|(lon, lat)| self.position(lon, lat))
+    }
+}
+
+impl wire::Info {
+    fn to_version(&self) -> Version {
+        Version { number: self.version.try_into().unwrap_or(0), is_deleted: self.visible == Some(false) }
+    }
+}
+
+fn node(version: Version, position: Option<Position>) -> Node {
+    let is_deleted = version.is_deleted || position.is_none();
+    Node { version: Version { is_deleted, ..version }, position: position.unwrap_or_default() }
+}
+
+/// Division gives exactly the same number as parsing the decimal in OSM XML. Multiplication by 1e-9 does not.
+fn degrees(nanodegrees: i64) -> f64 {
+    nanodegrees as f64 / 1e9
+}
+
+/// Decodes a list in which each number is stored as its difference from the previous one.
+fn sums(deltas: &[i64]) -> impl Iterator<Item = i64> {
+    deltas.iter().scan(0i64, |sum, &delta| {
+        *sum = sum.wrapping_add(delta);
+        Some(*sum)
+    })
+}
+
+fn same_length<const N: usize>(lengths: [usize; N]) -> Result<()> {
+    if lengths.iter().all(|&length| length == lengths[0]) { Ok(()) } else { Err(damaged("a list is too short")) }
 }

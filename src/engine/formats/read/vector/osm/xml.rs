@@ -1,33 +1,38 @@
-//! Reads OSM XML, including the variants with inline geometry that the Overpass API produces.
+//! Reads OSM XML, including the variants that JOSM and the Overpass API produce.
 
 use std::str::FromStr;
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
-use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Extract, Member, Relation, Way, add_tag};
+use super::elements::{Element, Extract, Member, Node, Path, Relation, Version, Way, checked_position};
+use super::remarks::{check_remark, incomplete_download};
 use crate::error::{Error, Result};
-use crate::formats::coordinates::position::Position;
+use crate::formats::coordinates::position::{Extent, Position};
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 
 pub fn read_xml(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();
+    let malformed = |error| format!("the XML is malformed or was cut off ({error}). Download or copy the file again");
     loop {
         let outcome = match reader.read_event() {
-            Ok(Event::Eof) if parser.is_root_ended => return Ok(parser.extract.into_feature_set(filter)),
+            Ok(Event::Eof) if parser.is_root_ended => return super::assemble(parser.extract, filter),
             Ok(Event::Eof) => Err("the file ends before </osm>, so it was cut off. Download or copy it again".into()),
+            Ok(Event::Start(element))
+                if parser.is_root_started && matches!(element.local_name().as_ref(), b"remark" | b"error") =>
+            {
+                let message = reader.read_text(element.name()).map_err(malformed);
+                message.and_then(|message| parser.message(&element, &message))
+            }
             Ok(Event::Start(element)) => parser.start(&element),
             Ok(Event::End(element)) => {
-                parser.end(element.local_name().as_ref(), filter);
+                parser.end(element.local_name().as_ref());
                 Ok(())
             }
             Ok(_) => Ok(()),
-            Err(error) => {
-                Err(format!("the XML is malformed or was cut off ({error}). Download or copy the file again"))
-            }
+            Err(error) => Err(malformed(error)),
         };
         if let Err(reason) = outcome {
             let read = &text.as_bytes()[..text.len().min(reader.buffer_position() as usize)];
@@ -36,70 +41,55 @@ pub fn read_xml(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
     }
 }
 
-/// The placeholder ID of a node that Overpass has omitted.
-const MISSING_NODE: i64 = i64::MAX;
-
 #[derive(Default)]
 struct Parser {
     extract: Extract,
     way: Option<Way>,
     relation: Option<Relation>,
-    /// The nodes of the current relation member, if Overpass has written its geometry inline. Such nodes have no IDs.
-    member_nodes: Vec<i64>,
-    /// The IDs that have been assigned to inline nodes, keyed by the bits of their positions.
-    synthetic_ids: FxHashMap<[u64; 2], i64>,
-    /// The IDs of the ways that have been read so far.
-    way_ids: FxHashSet<i64>,
+    member: Option<Member>,
     is_root_started: bool,
     is_root_ended: bool,
 }
 
 impl Parser {
     fn start(&mut self, element: &BytesStart) -> Result<(), String> {
-        let name = element.local_name();
         let attributes = || Attributes::of(element);
-        match (name.as_ref(), &mut self.way) {
-            (b"osm", _) => (self.is_root_started, self.is_root_ended) = (true, false),
-            (other, _) if !self.is_root_started => {
+        match element.local_name().as_ref() {
+            b"osm" => (self.is_root_started, self.is_root_ended) = (true, false),
+            b"osmChange" | b"osmAugmentedDiff" => return Err(changes_only()),
+            other if !self.is_root_started => {
                 return Err(format!("the file starts with <{}>, so it is not OSM XML", String::from_utf8_lossy(other)));
             }
-            (b"node", _) => {
+            b"action" => return Err(changes_only()),
+            // Overpass also gives the bounds of each way and relation.
+            b"bounds" if self.way.is_none() && self.relation.is_none() => self.extract.bounds = attributes()?.bounds(),
+            b"node" => {
                 let node = attributes()?;
-                if let Some(position) = node.position()?.filter(|_| !node.is_deleted()) {
-                    self.extract.nodes.push((node.number("id")?, position));
+                let version = node.version();
+                if let Some(position) = if version.is_deleted { Some([0.0; 2]) } else { node.position()? } {
+                    self.extract.nodes.push((node.number("id")?, Node { version, position }));
                 }
             }
-            (b"way", _) => {
-                let way = attributes()?;
-                self.way = (!way.is_deleted()).then_some(Way { id: way.number("id")?, ..Way::default() });
+            b"way" => self.way = Some(attributes()?.element()?),
+            b"relation" => self.relation = Some(attributes()?.element()?),
+            b"member" => {
+                let member = attributes()?;
+                if member.get("type") == Some("way") {
+                    let is_inner = member.get("role") == Some("inner");
+                    self.member = Some(Member { way_id: member.number("ref")?, is_inner, path: Path::default() });
+                }
             }
-            (b"nd", Some(way)) => {
-                let node = attributes()?;
-                let id = node.number("ref")?;
-                way.nodes.push(id);
-                // Overpass can write positions here instead of in separate node elements.
-                self.extract.nodes.extend(node.position()?.map(|position| (id, position)));
+            b"nd" => {
+                let of_member = self.member.as_mut().map(|member| &mut member.path);
+                if let Some(path) = self.way.as_mut().map(|way| &mut way.parts).or(of_member) {
+                    add_node(path, &attributes()?)?;
+                }
             }
-            (b"nd", None) if self.relation.is_some() => {
-                let Some(position) = attributes()?.position()? else {
-                    self.member_nodes.push(MISSING_NODE);
-                    return Ok(());
-                };
-                let next = i64::MIN + self.synthetic_ids.len() as i64;
-                let id = *self.synthetic_ids.entry(position.map(f64::to_bits)).or_insert(next);
-                self.extract.nodes.push((id, position));
-                self.member_nodes.push(id);
-            }
-            (b"tag", Some(way)) => {
-                let tag = attributes()?;
-                add_tag(&mut way.tags, tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
-            }
-            (b"relation", _) => self.relation = (!attributes()?.is_deleted()).then(Default::default),
-            (b"member" | b"tag", None) => {
-                let (part, Some(Relation { ways, tags })) = (attributes()?, &mut self.relation) else { return Ok(()) };
-                add_tag(tags, part.get("k").unwrap_or_default(), part.get("v").unwrap_or_default());
-                if part.get("type") == Some("way") {
-                    ways.push(Member { way_id: part.number("ref")?, is_inner: part.get("role") == Some("inner") });
+            b"tag" => {
+                let of_relation = self.relation.as_mut().map(|relation| &mut relation.tags);
+                if let Some(tags) = self.way.as_mut().map(|way| &mut way.tags).or(of_relation) {
+                    let tag = attributes()?;
+                    tags.add(tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
                 }
             }
             _ => {}
@@ -107,21 +97,12 @@ impl Parser {
         Ok(())
     }
 
-    fn end(&mut self, name: &[u8], filter: GeometryFilter) {
+    fn end(&mut self, name: &[u8]) {
         match name {
-            b"way" => {
-                let way = self.way.take().filter(|way| way.is_wanted(filter));
-                self.way_ids.extend(way.as_ref().map(|way| way.id));
-                self.extract.ways.extend(way);
-            }
-            b"member" if !self.member_nodes.is_empty() => {
-                let (id, nodes) = (i64::MIN + self.extract.ways.len() as i64, std::mem::take(&mut self.member_nodes));
-                let Some(member) = self.relation.as_mut().and_then(|relation| relation.ways.last_mut()) else { return };
-                // A closed ring that is also a separate way keeps its ID, so that it is recognised as part of this
-                // relation.
-                if nodes.first() != nodes.last() || !self.way_ids.contains(&member.way_id) {
-                    member.way_id = id;
-                    self.extract.ways.push(Way { id, nodes, ..Way::default() });
+            b"way" => self.extract.ways.extend(self.way.take()),
+            b"member" => {
+                if let (Some(member), Some(relation)) = (self.member.take(), &mut self.relation) {
+                    relation.parts.push(member);
                 }
             }
             b"relation" => self.extract.relations.extend(self.relation.take()),
@@ -129,6 +110,37 @@ impl Parser {
             _ => {}
         }
     }
+
+    /// Handles a `remark` of the Overpass API, or an `error` of the OSM API.
+    fn message(&mut self, element: &BytesStart, escaped: &str) -> Result<(), String> {
+        let message = quick_xml::escape::unescape(escaped).unwrap_or(escaped.into());
+        if element.local_name().as_ref() == b"error" {
+            return Err(incomplete_download(&message));
+        }
+        self.extract.warnings.push(check_remark(&message)?);
+        Ok(())
+    }
+}
+
+fn changes_only() -> String {
+    "the file lists changes to OSM data (osmChange or an augmented diff), not the data itself. Apply it to an extract with `osmium apply-changes`, and import the result".into()
+}
+
+fn add_node(path: &mut Path, node: &Attributes) -> Result<(), String> {
+    let (index, position) = (path.ids.len().max(path.positions.len()), node.position()?);
+    // Overpass omits the IDs inside a relation, and with `out tags geom`.
+    let has_id = node.get("ref").is_some() || !path.ids.is_empty();
+    if has_id {
+        if path.ids.len() < index {
+            return Err("the attribute ref is missing from an earlier node of this way".into());
+        }
+        path.ids.push(node.number("ref")?);
+    }
+    if position.is_some() || !has_id {
+        path.positions.resize(index, None);
+        path.positions.push(position);
+    }
+    Ok(())
 }
 
 struct Attributes<'e>(Vec<(&'e [u8], std::borrow::Cow<'e, str>)>);
@@ -158,11 +170,25 @@ impl<'e> Attributes<'e> {
         if self.get("lon").is_none() && self.get("lat").is_none() {
             return Ok(None);
         }
-        let (lon, lat) = (self.number("lon")?, self.number("lat")?);
-        crate::city::Origin::new(lon, lat).map(|_| Some([lon, lat])).map_err(|error| error.to_string())
+        checked_position(self.number("lon")?, self.number("lat")?).map(Some)
     }
 
-    fn is_deleted(&self) -> bool {
-        self.get("action") == Some("delete") || self.get("visible") == Some("false")
+    fn bounds(&self) -> Option<Extent> {
+        let corner = |lon, lat| Some([self.number(lon).ok()?, self.number(lat).ok()?]);
+        Some(Extent { min: corner("minlon", "minlat")?, max: corner("maxlon", "maxlat")? })
+    }
+
+    fn version(&self) -> Version {
+        let (number, action) = (self.number::<u32>("version").unwrap_or(0), self.get("action"));
+        // JOSM keeps the number of the version that it has changed.
+        let is_edited = number > 0 && matches!(action, Some("modify" | "delete"));
+        Version {
+            number: number.saturating_add(is_edited.into()),
+            is_deleted: action == Some("delete") || self.get("visible") == Some("false"),
+        }
+    }
+
+    fn element<P: Default>(&self) -> Result<Element<P>, String> {
+        Ok(Element { id: self.number("id")?, version: self.version(), ..Element::default() })
     }
 }

@@ -1,0 +1,109 @@
+//! Interprets OSM data that ogr2ogr, QuickOSM, OSMnx, Overpass Turbo or Geofabrik has converted to a GIS format.
+//!
+//! Such a layer can mix roads with rivers, fences and buildings, so its features are sorted as those of an OSM file are.
+
+use super::tags::Tags;
+use super::{CREDIT, add_reserve, packed_tags};
+use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
+use crate::formats::read::vector::placement::reason_to_take_no_land;
+use crate::formats::read::vector::tag_values::{boolean, keyword, value};
+
+/// The columns that only converted OSM data has.
+const OSM_COLUMNS: [&str; 6] = ["osm_id", "osm_way_id", "osmid", "full_id", "other_tags", "all_tags"];
+/// The keys that say what a line is, if it is not a highway.
+const OTHER_FEATURE_KEYS: [&str; 13] = [
+    "waterway",
+    "railway",
+    "barrier",
+    "aerialway",
+    "aeroway",
+    "power",
+    "man_made",
+    "natural",
+    "boundary",
+    "route",
+    "building",
+    "landuse",
+    "leisure",
+];
+/// The values of `code` that Geofabrik gives to railways and to waterways.
+const GEOFABRIK_CODES: [(std::ops::Range<f64>, &str); 2] = [(6100.0..6200.0, "railway"), (8100.0..8200.0, "waterway")];
+/// If more of a layer's features than this are highways or buildings, it has not been filtered to one type of reserve.
+const MAX_STRAY_SHARE: f64 = 0.1;
+
+/// Does nothing if the features do not come from OSM.
+pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilter) {
+    let wants_lines = matches!(filter, GeometryFilter::Lines | GeometryFilter::Any);
+    if !wants_lines || dataset.features.iter().any(|feature| feature.exported_kind().is_some()) {
+        return;
+    }
+    let has_ids = dataset.features.iter().any(has_osm_id);
+    if has_ids {
+        dataset.credit.get_or_insert_with(|| CREDIT.into());
+        dataset.features.iter_mut().filter(|feature| has_osm_id(feature)).for_each(packed_tags::unpack);
+    }
+    let is_common_highway = |class: String| matches!(&*class, "primary" | "secondary" | "tertiary" | "residential");
+    if !has_ids && !dataset.features.iter().filter_map(|feature| value(feature, "highway")).any(is_common_highway) {
+        return;
+    }
+
+    let count = |key: &str| dataset.features.iter().filter(|feature| value(feature, key).is_some()).count();
+    let highways = count("highway");
+    if filter == GeometryFilter::Lines {
+        separate_roads(dataset, |feature| highways > 0 && has_osm_id(feature));
+    } else if has_ids && (highways + count("building")) as f64 > MAX_STRAY_SHARE * dataset.features.len() as f64 {
+        separate_roads(dataset, |_| true);
+    } else {
+        // The user has already selected the features that are to become reserves.
+        let is_road = |feature: &Feature| value(feature, "highway").is_some();
+        dataset.skip_where(|feature| reason_to_take_no_land(feature, None).filter(|_| !is_road(feature)));
+    }
+}
+
+fn has_osm_id(feature: &Feature) -> bool {
+    let is_typed_id = |id: &str| ["way/", "relation/"].iter().any(|prefix| id.starts_with(prefix));
+    OSM_COLUMNS.iter().any(|column| feature.property(column).is_some())
+        || (feature.properties.contains_key("@id") && feature.properties.contains_key("@type"))
+        || ["@id", "id"].iter().filter_map(|column| feature.property(column)?.as_str()).any(is_typed_id)
+}
+
+/// Moves the features that are not roads to the reserves, the coastlines or the skipped features. One whose tags do not
+/// say what it is stays a road, unless `needs_class` is true for it.
+fn separate_roads(dataset: &mut FeatureSet, needs_class: impl Fn(&Feature) -> bool) {
+    for feature in std::mem::take(&mut dataset.features) {
+        if value(&feature, "highway").is_some() {
+            dataset.features.push(feature);
+            continue;
+        }
+        let tags = Tags::of(&feature);
+        let cover = if feature.polygons.is_empty() { tags.cover_of_line() } else { tags.cover_of_area() };
+        let has_geometry = feature.positions().next().is_some();
+        if let Some(cover) = cover.filter(|_| has_geometry) {
+            add_reserve(dataset, cover, feature);
+        } else if tags.is_coastline() && !feature.lines.is_empty() {
+            dataset.coastlines.extend(feature.lines);
+        } else if let Some(remark) = other_feature(&feature) {
+            dataset.skipped.push((remark, feature));
+        } else if needs_class(&feature) {
+            dataset.skipped.push((Remark::new("no highway tag", ""), feature));
+        } else {
+            dataset.features.push(feature);
+        }
+    }
+}
+
+/// Says what a feature is, if its tags show that it is not a road.
+fn other_feature(feature: &Feature) -> Option<Remark> {
+    if let Some(class) = value(feature, "fclass") {
+        let code: f64 = value(feature, "code")?.parse().ok()?;
+        let (_, key) = GEOFABRIK_CODES.iter().find(|(codes, _)| codes.contains(&code))?;
+        return Some(Remark::new(*key, class));
+    }
+    // A road that has its class in another column can have a `route` number, for example.
+    if value(feature, "class").is_some() {
+        return None;
+    }
+    OTHER_FEATURE_KEYS.into_iter().find_map(|key| {
+        keyword(feature, key).filter(|word| boolean(word) != Some(false)).map(|word| Remark::new(key, word))
+    })
+}

@@ -1,0 +1,86 @@
+//! The OSM tags that Platbook uses, and the features that they identify.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::tag_values;
+use crate::parcels::Cover;
+
+/// The keys that describe a road.
+pub(super) const ROAD_KEYS: [&str; 11] =
+    ["highway", "service", "area", "name", "width", "est_width", "lanes", "bridge", "tunnel", "layer", "location"];
+/// The keys that describe buildings and reserves.
+const OTHER_KEYS: [&str; 8] = ["building", "natural", "waterway", "landuse", "leisure", "railway", "covered", "type"];
+
+pub(super) fn used_keys() -> impl Iterator<Item = &'static str> {
+    ROAD_KEYS.into_iter().chain(OTHER_KEYS)
+}
+
+/// The tags of an element, without those that Platbook does not use.
+#[derive(Clone, Default)]
+pub(super) struct Tags(Vec<(&'static str, Box<str>)>);
+
+impl Tags {
+    /// Reads the tags from the columns of a converted file.
+    pub fn of(feature: &Feature) -> Self {
+        Self(used_keys().filter_map(|key| Some((key, tag_values::value(feature, key)?.into()))).collect())
+    }
+
+    pub fn add(&mut self, key: &str, value: &str) {
+        if let Some(key) = used_keys().find(|&used| used == key) {
+            self.0.retain(|&(other, _)| other != key);
+            self.0.push((key, value.into()));
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.0.iter().find(|&&(own, _)| own == key).map(|(_, value)| value.trim())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn to_properties(&self) -> BTreeMap<String, Value> {
+        self.0.iter().map(|(key, value)| ((*key).to_owned(), Value::from(&**value))).collect()
+    }
+
+    fn has(&self, key: &str, values: &[&str]) -> bool {
+        self.get(key).is_some_and(|value| values.contains(&value))
+    }
+
+    pub fn is_highway(&self) -> bool {
+        self.get("highway").is_some()
+    }
+
+    pub fn is_building(&self) -> bool {
+        self.get("building").is_some_and(|value| value != "no")
+    }
+
+    pub fn is_coastline(&self) -> bool {
+        self.has("natural", &["coastline"])
+    }
+
+    /// Returns the type of reserve that an area with these tags is, if any.
+    pub fn cover_of_area(&self) -> Option<Cover> {
+        let is_water = self.has("natural", &["water"])
+            || self.has("waterway", &["riverbank", "dock"])
+            || self.has("landuse", &["reservoir", "basin"]);
+        let covers = [
+            (is_water, Cover::Water),
+            (self.has("landuse", &["railway"]), Cover::Railway),
+            (self.has("leisure", &["park"]), Cover::Park),
+        ];
+        covers.into_iter().find(|&(applies, _)| applies && !self.is_building()).map(|(_, cover)| cover)
+    }
+
+    /// Returns the type of reserve that a line with these tags is, if any. Tram tracks are excluded, because they run
+    /// in the street.
+    pub fn cover_of_line(&self) -> Option<Cover> {
+        let is_track = self.has("railway", &["rail", "light_rail", "narrow_gauge", "subway", "funicular"]);
+        let covers = [(self.has("waterway", &["river", "canal"]), Cover::Water), (is_track, Cover::Railway)];
+        covers.into_iter().find(|&(applies, _)| applies).map(|(_, cover)| cover)
+    }
+}
