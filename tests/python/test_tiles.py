@@ -70,3 +70,13 @@ def test_polygons_stay_valid_when_they_are_clipped_and_rounded(server, client):
             expected = lake & shapely.box(-side_m, -side_m, side_m, side_m)
             assert abs(water_m2 - expected.area) <= 0.01 * expected.area, zoom
     assert count > 500
+
+
+def test_long_integers_are_exact(server, client):
+    with client.city("town").edit() as edit:
+        edit.add_road([(10, 10), (90, 10)], attributes={"apn": -123456789012345679, "cell": 2**64 - 1})
+    url = f"{server.url}/cities/town/tiles/latest/17/{2**16}/{2**16 - 1}.mvt"
+    with build_opener(ProxyHandler({})).open(url) as response:
+        values = [value for layer in Tile.FromString(response.read()).layers for value in layer.values]
+    assert -123456789012345679 in {value.sint_value for value in values}
+    assert 2**64 - 1 in {value.uint_value for value in values}

@@ -51,6 +51,8 @@ struct WireValue {
     text: Option<String>,
     #[prost(double, optional, tag = "3")]
     number: Option<f64>,
+    #[prost(uint64, optional, tag = "5")]
+    unsigned: Option<u64>,
     #[prost(sint64, optional, tag = "6")]
     integer: Option<i64>,
     #[prost(bool, optional, tag = "7")]
@@ -72,6 +74,8 @@ pub(super) enum TagValue<'c> {
     Text(Cow<'c, str>),
     /// The bits of an `f64`, which unlike the number itself can be hashed.
     Number(u64),
+    /// An integer attribute, which may be too long for an `f64`.
+    Integer(i128),
     Boolean(bool),
 }
 
@@ -160,6 +164,10 @@ impl<'c> LayerBuilder<'c> {
                 TagValue::Number(bits) => match f64::from_bits(bits) {
                     number if (number as i64) as f64 == number => wire.integer = Some(number as i64),
                     number => wire.number = Some(number),
+                },
+                TagValue::Integer(number) => match i64::try_from(number) {
+                    Ok(signed) => wire.integer = Some(signed),
+                    Err(_) => wire.unsigned = u64::try_from(number).ok(),
                 },
                 TagValue::Boolean(flag) => wire.flag = Some(flag),
             }

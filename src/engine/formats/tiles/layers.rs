@@ -209,6 +209,7 @@ fn attribute(value: &Json) -> TagValue<'_> {
     match value {
         Json::String(text) => truncated(text),
         Json::Bool(flag) => TagValue::Boolean(*flag),
+        Json::Number(number) if let Some(integer) = number.as_i128() => TagValue::Integer(integer),
         other => other
             .as_f64()
             .map_or_else(|| other.to_string().chars().take(MAX_TEXT_LENGTH).collect::<String>().into(), TagValue::from),
