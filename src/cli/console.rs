@@ -56,6 +56,10 @@ impl Console {
         write_stderr(format_args!("warning: {text}\n"));
     }
 
+    pub fn warn_all(&self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.warn(warning));
+    }
+
     /// Prints an error, and returns the exit code for it.
     pub fn fail(&self, error: &(dyn std::error::Error + 'static)) -> ExitCode {
         // A program such as `head` closes the pipe once it has read enough, which is not an error.

@@ -39,6 +39,8 @@ import town roads.zip --column width=BREITE --column class=TYP
 import town lakes.gpkg --as water
 # Import real parcels, and pin them
 import town cadastre.shp --as parcels
+# List what an import would leave out or change, without committing
+import town cadastre.shp --as parcels --report report.geojson --dry-run
 # Join a table of attributes to the parcels
 import town owners.csv --as attributes
 # Apply an edit, unless it conflicts with a commit after revision 12

@@ -135,6 +135,10 @@ export async function importFiles(chosen: File[]): Promise<void> {
   open(name);
 }
 
+function notifyOfWarnings(warnings: string[]): void {
+  if (warnings.length) notify(warnings.map((warning) => `Note: ${warning}.`).join(" "), true);
+}
+
 /** Says what an import left out or changed, and offers the file that lists each feature. */
 function notifyOfLosses({ skipped, changed, warnings }: ImportSummary, saveReport: () => void): void {
   const listed = (title: string, counts: Record<string, bigint>): string[] => {
@@ -142,7 +146,7 @@ function notifyOfLosses({ skipped, changed, warnings }: ImportSummary, saveRepor
     const named = reasons.slice(0, MAX_REASONS).map(([reason, number]) => `${number.toLocaleString("en")} ${reason}`);
     return named.length ? [`${title}: ${named.join(", ")}${reasons.length > MAX_REASONS ? ", and more" : ""}.`] : [];
   };
-  if (warnings.length) notify(warnings.map((warning) => `Note: ${warning}.`).join(" "), true);
+  notifyOfWarnings(warnings);
   const text = [...listed("Left out", skipped), ...listed("Changed", changed)].join(" ");
   if (text) notify(text, false, { label: "Save the list", run: saveReport });
 }
@@ -183,7 +187,8 @@ export async function importLayer(layer: Layer, chosen: File[]): Promise<void> {
   const request = { city: city.value, layer, options, files: await readFiles(chosen) };
   task.value = { text: "Importing the layer" };
   try {
-    const { least, most } = await api.importLayer(request);
+    const { least, most, warnings } = await api.importLayer(request);
+    notifyOfWarnings(warnings);
     notify(`Imported the layer. Its values range from ${least.toFixed(1)} to ${most.toFixed(1)}.`);
   } finally {
     task.value = undefined;
@@ -196,7 +201,8 @@ export async function infer(chosen: File[]): Promise<void> {
   const send = (dryRun: boolean): Promise<InferSummary | undefined> =>
     summaryOf<InferSummary>("Matching buildings", api.infer({ ...request, options: { ...options, dryRun } }));
   if (!(await isAccepted((await send(true))?.result))) return;
-  const { generated, real } = (await send(false)) ?? {};
+  const { generated, real, warnings = [] } = (await send(false)) ?? {};
+  notifyOfWarnings(warnings);
   const against = real ? `, compared with ${count(Math.round(real.count), "real building")}` : "";
   notify(`Generated ${count(generated?.count ?? 0, "building")}${against}.`);
 }

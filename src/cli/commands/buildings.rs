@@ -145,7 +145,8 @@ pub async fn layer(target: &Target, args: LayerArgs, console: &Console) -> CliRe
     let request = v1::ImportLayerRequest { crs, scale, per_km2, ..layer_request(&args.layer, &args.file)? };
     let city = args.commit.city_handle(&target.connect(true).await?);
     let response = console.waiting("importing", city.import_layer(request)).await?;
-    console.show(&response, |v1::ImportLayerResponse { revision, result, least: min, most: max }| {
+    console.warn_all(&response.warnings);
+    console.show(&response, |v1::ImportLayerResponse { revision, result, least: min, most: max, .. }| {
         let v1::Tally { added, changed, removed } =
             result.as_ref().and_then(|result| result.commit.as_ref()?.buildings).unwrap_or_default();
         let unit = match args.layer.as_str() {
@@ -194,7 +195,8 @@ pub async fn infer(client: &Client, args: InferArgs, console: &Console) -> CliRe
         ("population", &args.population),
     ] {
         if let Some(file) = file {
-            console.waiting("importing layers", city.import_layer(layer_request(name, file)?)).await?;
+            let response = console.waiting("importing layers", city.import_layer(layer_request(name, file)?)).await?;
+            console.warn_all(&response.warnings);
         }
     }
     let summary =
@@ -202,6 +204,7 @@ pub async fn infer(client: &Client, args: InferArgs, console: &Console) -> CliRe
     if let Some(output) = output {
         output.write_complete(&page)?;
     }
+    console.warn_all(&summary.warnings);
     if summary.real.is_none() {
         console.warn("nothing was calibrated. Use --count or --mean-footprint for a much closer match");
     }

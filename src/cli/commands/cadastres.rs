@@ -40,7 +40,8 @@ pub async fn subdivide(client: &Client, args: SubdivideArgs, console: &Console) 
         size: args.size,
     };
     let (output, mut file) = (OutputWriter::create(&args.out.path)?, Vec::new());
-    let summary = console.waiting("subdividing", client.subdivide(header, contents, &mut file)).await?;
+    let call = client.subdivide_with_warnings(header, contents, &mut file, |warning| console.warn(warning));
+    let summary = console.waiting("subdividing", call).await?;
     output.write_complete(&file)?;
     warn_of_fallbacks(&[], summary.fallbacks, console);
     if summary.skipped > 0 {
@@ -115,6 +116,7 @@ pub async fn fit(client: &Client, args: FitArgs, console: &Console) -> CliResult
     let fit = console.waiting("fitting styles", args.commit.city_handle(client).fit(header, contents)).await?;
     let result = fit.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
+    console.warn_all(&fit.warnings);
     let (heading, changes) = (heading(&result, &args.commit.params), change_counts(&result.commit.unwrap_or_default()));
     console.show(&fit, |fit| {
         format!("{heading}: fitted {} to {} ({changes})", count(fit.blocks, "block"), count(fit.observed, "parcel"))

@@ -82,7 +82,7 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
     let summary = city.import_with_report(header, contents, &mut report, |progress| console.progress(progress)).await?;
     let result = summary.result.clone().unwrap_or_default();
     warn_of_side_effects(&result, console);
-    summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_all(&summary.warnings);
     console.show(&summary, |summary| {
         let commit = result.commit.clone().unwrap_or_default();
         let done = match args.content {

@@ -46,7 +46,7 @@ enum Command {
     Demo(serve::ServeArgs),
     /// Serve the database over gRPC, with the map editor and map tiles
     Serve(serve::ServeArgs),
-    /// Import roads, water or parcels from an OSM or GIS file, or attributes from CSV
+    /// Import roads, water or parcels from an OSM or GIS file, or attributes from a table
     Import(import::ImportArgs),
     /// Apply a JSON list of operations as one atomic commit
     Edit(edit::EditArgs),

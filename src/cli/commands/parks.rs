@@ -92,7 +92,8 @@ pub async fn park(client: &Client, args: ParkArgs, console: &Console) -> CliResu
     };
     let (path, mut file) = (&args.out.path, Vec::new());
     let output = OutputWriter::create(path)?;
-    let summary = console.waiting("laying out", client.lay_out_parks(request, &mut file)).await?;
+    let call = client.lay_out_parks_with_warnings(request, &mut file, |warning| console.warn(warning));
+    let summary = console.waiting("laying out", call).await?;
     output.write_complete(&file)?;
     if summary.fallbacks > 0 {
         console.warn(format!(

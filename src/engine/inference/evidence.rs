@@ -23,6 +23,8 @@ pub struct Evidence {
     /// The area that the evidence covers. Nothing is known about the buildings outside it.
     pub(crate) extent: Bounds,
     pub(super) credit: Option<String>,
+    /// Warnings about the file, such as a datum that cannot be converted accurately.
+    pub warnings: Vec<String>,
 }
 
 impl Evidence {
@@ -48,7 +50,8 @@ impl Evidence {
         let footprints: Vec<&Polygon> =
             outlines.polygons.iter().map(|(polygon, _)| polygon).filter(is_building).collect();
         let patches = footprints.iter().copied().map(Patch::of).collect();
-        Ok(Self { mask: Mask::of_footprints(footprints), footprints: Some(patches), extent, credit: outlines.credit })
+        let (mask, Outlines { credit, warnings, .. }) = (Mask::of_footprints(footprints), outlines);
+        Ok(Self { mask, footprints: Some(patches), extent, credit, warnings })
     }
 
     fn from_raster(source: &Source, city: &City) -> Result<Self> {
@@ -65,7 +68,7 @@ impl Evidence {
             )));
         }
         let mask = Mask::sampled(extent, |at| placed.at(at).is_some_and(|value| value > threshold));
-        Ok(Self { mask, footprints: None, extent, credit: None })
+        Ok(Self { mask, footprints: None, extent, credit: None, warnings: Vec::from_iter(placed.warning) })
     }
 }
 

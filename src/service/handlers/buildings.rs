@@ -20,10 +20,10 @@ pub fn import_layer(database: &Database, mut request: v1::ImportLayerRequest) ->
     let source = upload::inline_source(Some(v1::Source { crs: request.crs, ..Default::default() }), request.files)?;
     let options = with_fields!(LayerOptions::default(), { scale: request.scale, is_per_km2: request.per_km2 });
     let city = writes::head(database, &request.city)?;
-    let LayerImport { ops, range: [min, max], .. } =
+    let LayerImport { ops, range: [min, max], warnings, .. } =
         LayerImport::read(&source, enums::layer(request.layer)?, &city, &options)?;
     let (result, _) = writes::commit(database, &request.city, Action::Edit(ops), &params, city.origin(), None)?;
-    Ok(v1::ImportLayerResponse { revision: result.revision, result: Some(result), least: min, most: max })
+    Ok(v1::ImportLayerResponse { revision: result.revision, result: Some(result), least: min, most: max, warnings })
 }
 
 pub fn infer(
@@ -70,6 +70,7 @@ pub fn infer(
         uncalibrated: Some(census(assessment.uncalibrated)),
         components: Some(census(assessment.components)),
         outside: assessment.outside,
+        warnings: evidence.warnings.clone(),
         tile_error: assessment.tile_error,
         holdout_error: assessment.holdout_error,
         ks_area: assessment.distances().map(|distances| distances[0]),

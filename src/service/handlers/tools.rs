@@ -47,6 +47,7 @@ fn subdivide(header: v1::SubdivideHeader, source: &Source, responder: &Responder
     let file = FileSender { send: &|chunk| send(subdivide_response::Part::Chunk(chunk)), revision: Revision(0) };
     let style = style::read(&header.style.unwrap_or_default())?.applied_to(&Style::default())?;
     let outlines = Outlines::read(source, &City::default())?;
+    outlines.warnings.iter().try_for_each(|warning| file.warn(warning))?;
     let city = City::from_outlines(&outlines.polygons, outlines.origin, &style, header.seed)?;
     send_city(&city, outlines.crs, header.format, header.size, &file)?;
     let Stats { blocks, parcels, lots, fallbacks, .. } = city.stats();
@@ -67,6 +68,7 @@ fn lay_out_parks(request: v1::LayOutParksRequest, responder: &Responder<v1::LayO
         (vec![(Polygon::square(request.square)?, Default::default())], None, Crs::Local)
     } else {
         let outlines = Outlines::read(&upload::inline_source(request.source, request.files)?, &City::default())?;
+        outlines.warnings.iter().try_for_each(|warning| file.warn(warning))?;
         (outlines.polygons, outlines.origin, outlines.crs)
     };
     let city = City::from_parks(&polygons, origin, &rules, request.seed)?;

@@ -79,10 +79,17 @@ pub fn fit(database: &Database, (mut header, source): (v1::FitHeader, Source)) -
     let params = CommitParams::new(header.options.take(), "fit", &header).with_upload(&source);
     let city = database.city(&header.city)?.head();
     let min_parcels = input::min_parcels(header.min_parcels);
-    let Fit { ops, observed, .. } = Fit::new(&city, &Outlines::read(&source, &city)?, min_parcels)?;
+    let outlines = Outlines::read(&source, &city)?;
+    let Fit { ops, observed, .. } = Fit::new(&city, &outlines, min_parcels)?;
     let blocks = ops.len() as u64;
     let (result, _) = commit(database, &header.city, Action::Edit(ops), &params, city.origin(), None)?;
-    Ok(v1::FitResponse { revision: result.revision, result: Some(result), blocks, observed })
+    Ok(v1::FitResponse {
+        revision: result.revision,
+        result: Some(result),
+        blocks,
+        observed,
+        warnings: outlines.warnings,
+    })
 }
 
 pub fn import(

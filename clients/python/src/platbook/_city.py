@@ -268,6 +268,10 @@ class City(State):
 
 def _read_with_sidecars(path: Path) -> Files:
     """Reads a file and any sidecar files next to it, such as a Shapefile's .dbf and .prj."""
+    if path.is_dir():
+        raise InvalidError(
+            f"{path} is a folder. If it is a File Geodatabase, convert it with: ogr2ogr converted.gpkg {path.name}"
+        )
     if has_pending_changes(path):
         raise InvalidError(f"{path} has unsaved changes. Close it in the program that has it open")
     candidates = [

@@ -120,7 +120,7 @@ impl Crs {
     #[doc(hidden)]
     pub fn warning(self, position: [f64; 2], is_given: bool) -> Option<String> {
         if self == Self::Local && !is_given {
-            return Some("The file's coordinate system is not tied to the Earth, so its positions were taken as the city's local coordinates.".into());
+            return Some("the file's coordinate system is not tied to the Earth, so its positions were taken as the city's local coordinates".into());
         }
         let (definition, place) = (self.definition().ok()??, self.to_own_datum(position).ok()??);
         DatumShift::choose(&definition, self.epsg_code(), place).warning(&definition)

@@ -141,22 +141,22 @@ impl DatumShift {
         let problem = match (datum, self.accuracy) {
             (_, Accuracy::Metres(metres)) if metres < WARNING_THRESHOLD_M => return None,
             (None, _) => {
-                "The datum is not known, so it was taken to be WGS 84. Positions may be off by hundreds of metres"
+                "the datum is not known, so it was taken to be WGS 84. Positions may be off by hundreds of metres"
                     .into()
             }
             (Some(datum), Accuracy::Metres(metres)) => {
-                format!("The shift from the datum {datum} to WGS 84 is accurate only to about {} m", metres.ceil())
+                format!("the shift from the datum {datum} to WGS 84 is accurate only to about {} m", metres.ceil())
             }
             (Some(datum), Accuracy::Unpublished) => {
-                format!("The accuracy of the shift from the datum {datum} to WGS 84 is not known")
+                format!("the accuracy of the shift from the datum {datum} to WGS 84 is not known")
             }
             (Some(datum), Accuracy::OutsideArea) => format!(
-                "No shift from the datum {datum} to WGS 84 is known for this place, so that of another region was used. Positions may be off by hundreds of metres"
+                "no shift from the datum {datum} to WGS 84 is known for this place, so that of another region was used. Positions may be off by hundreds of metres"
             ),
             (Some(datum), Accuracy::NoShift) => format!(
-                "No shift from the datum {datum} to WGS 84 is known, so none was applied. Positions may be off by hundreds of metres"
+                "no shift from the datum {datum} to WGS 84 is known, so none was applied. Positions may be off by hundreds of metres"
             ),
         };
-        Some(format!("{problem}. To line the data up with other sources, convert it to EPSG:4326 in a GIS first."))
+        Some(format!("{problem}. To line the data up with other sources, convert it to EPSG:4326 in a GIS first"))
     }
 }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use crate::city::{Adjustment, Origin};
 use crate::error::{Error, Result};
+use crate::formats::coordinates::antimeridian::{split_line, split_polygon};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
@@ -113,13 +114,14 @@ impl Entry {
 struct Placement {
     /// The projections of the file and of the report, or `None` if they are the same.
     projections: Option<[Projection; 2]>,
+    is_in_degrees: bool,
 }
 
 impl Placement {
     fn new(crs: Crs, origin: Option<Origin>) -> Result<Self> {
         let target = if origin.is_some() { Crs::WGS84 } else { Crs::Local };
         let projections = || -> Result<_> { Ok([Projection::new(crs, origin)?, Projection::new(target, origin)?]) };
-        Ok(Self { projections: (crs != target).then(projections).transpose()? })
+        Ok(Self { projections: (crs != target).then(projections).transpose()?, is_in_degrees: origin.is_some() })
     }
 
     fn positions(&self, positions: &[Position]) -> Option<Vec<Position>> {
@@ -152,6 +154,10 @@ impl Placement {
             } else {
                 rings.into_iter().for_each(&mut add_line);
             }
+        }
+        if self.is_in_degrees {
+            lines = lines.into_iter().flat_map(split_line).collect();
+            polygons = polygons.into_iter().flat_map(split_polygon).collect();
         }
         let parts =
             [("MultiPoint", json!(points)), ("MultiLineString", json!(lines)), ("MultiPolygon", json!(polygons))];

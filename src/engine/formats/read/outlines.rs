@@ -29,6 +29,8 @@ pub struct Outlines {
     pub skipped: u64,
     /// The attribution notice that the file's data source requires.
     pub credit: Option<String>,
+    /// Warnings about the file as a whole, such as a datum that cannot be converted accurately.
+    pub warnings: Vec<String>,
 }
 
 impl Outlines {
@@ -65,8 +67,10 @@ impl SourcedOutlines {
         );
         let (projection, origin) = dataset.georeference(city)?;
         let (crs, credit) = (projection.crs(), dataset.credit.clone());
-        let (mut outlines, mut sources) =
-            (Outlines { polygons: Vec::new(), crs, origin, skipped: 0, credit }, Vec::new());
+        let (mut outlines, mut sources) = (
+            Outlines { polygons: Vec::new(), crs, origin, skipped: 0, credit, warnings: dataset.warnings.clone() },
+            Vec::new(),
+        );
         let features = std::mem::take(&mut dataset.features);
         let projected = parallel::map(&features, 16, |feature| polygons_of(feature, &projection));
         for (mut feature, projected) in features.into_iter().zip(projected) {

@@ -29,6 +29,8 @@ pub struct LayerImport {
     pub ops: Vec<Op>,
     /// The minimum and maximum values, in the layer's unit.
     pub range: [f64; 2],
+    /// Warnings about the file, such as a datum that cannot be converted accurately.
+    pub warnings: Vec<String>,
 }
 
 impl LayerImport {
@@ -60,7 +62,8 @@ impl LayerImport {
             raster.values.iter_mut().for_each(|value| *value *= (unit * scale) as f32);
             let range = [f32::min, f32::max].map(|pick| raster.values.iter().copied().fold(f32::NAN, pick).into());
             let set = Op::SetLayer { layer, values: Some(LayerValues::new(raster)) };
-            Ok(Self { ops: placed.origin.map(Op::SetOrigin).into_iter().chain([set]).collect(), range })
+            let ops = placed.origin.map(Op::SetOrigin).into_iter().chain([set]).collect();
+            Ok(Self { ops, range, warnings: Vec::from_iter(placed.warning) })
         };
         read().map_err(|error: Error| error.at(source.name()))
     }

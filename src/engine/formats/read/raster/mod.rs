@@ -184,7 +184,15 @@ impl Grid {
         });
         let own = crs.to_wgs84(centre)?.map(|[lon, lat]| Origin::new(lon, lat)).transpose()?;
         let origin = own.and(city.origin().or(own.filter(|_| city.stats().roads == 0)));
-        Ok(GeoreferencedGrid { projection: Projection::new(crs, origin)?, grid: self, transform, last, origin })
+        let warning = crs.warning(centre, true);
+        Ok(GeoreferencedGrid {
+            projection: Projection::new(crs, origin)?,
+            grid: self,
+            transform,
+            last,
+            origin,
+            warning,
+        })
     }
 }
 
@@ -197,6 +205,8 @@ pub(crate) struct GeoreferencedGrid {
     last: [f64; 2],
     /// The origin that the city must have for the grid to be in the right place.
     pub origin: Option<Origin>,
+    /// A warning for the user, if the grid's datum cannot be converted accurately.
+    pub warning: Option<String>,
 }
 
 impl GeoreferencedGrid {

@@ -185,7 +185,8 @@ impl FeatureSet {
         // A city is assumed to be at least two metres across, and at most ten degrees.
         require!(
             is_in_degrees || !fits_degrees || span >= 2.0,
-            "the coordinates span only {span:.4} and look like degrees, but their coordinate system is given as {crs}. Specify EPSG:4326 (the `crs` option)"
+            "the coordinates span only {span:.4} and look like degrees, but their coordinate system is given as {}. Specify EPSG:4326 (the `crs` option)",
+            crs.label()
         );
         if is_in_degrees && (!fits_degrees || (is_assumed && span > 10.0)) {
             let ([west, south], [east, north]) = (min, max);

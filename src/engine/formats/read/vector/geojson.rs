@@ -8,15 +8,20 @@ use super::unsupported::{ESRI_JSON, TOPOJSON};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::position::Position;
 use crate::formats::coordinates::prj;
+use crate::formats::read::source::Source;
 use crate::formats::read::text::json_error;
 
-pub(crate) fn read(text: &str, file_name: &str, filter: GeometryFilter) -> Result<FeatureSet> {
+pub(crate) fn read(text: &str, source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
     let (mut dataset, mut is_partial, mut matched) = (FeatureSet::default(), false, 0);
     // RFC 8142 puts a record separator before each JSON text in a sequence.
     for record in protect_numbers(text).split('\x1e') {
         for document in serde_json::Deserializer::from_str(record).into_iter::<Value>() {
             let document = document.map_err(|error| json_error(&error))?;
-            check_format(&document, file_name)?;
+            check_format(&document, source.name())?;
+            if source.crs.is_none() {
+                let declared = prj::from_geojson(&document["crs"]).map_err(|error| error.at("the file's crs"))?;
+                dataset.crs = declared.or(dataset.crs);
+            }
             // If the pages of a download were concatenated, only the last says whether there are more.
             is_partial = document.get("features").is_some()
                 && [&document, &document["properties"]].iter().any(|json| json["exceededTransferLimit"] == true);
@@ -54,7 +59,6 @@ fn check_format(document: &Value, file_name: &str) -> Result<()> {
 }
 
 fn add_document(dataset: &mut FeatureSet, mut document: Value, filter: GeometryFilter) -> Result<()> {
-    dataset.crs = prj::from_geojson(&document["crs"]).map_err(|error| error.at("the file's crs"))?.or(dataset.crs);
     dataset.credit = document["attribution"].as_str().map(str::to_owned).or(dataset.credit.take());
     let features = match document.get_mut("features").map(Value::take) {
         Some(Value::Array(features)) => features,

@@ -117,7 +117,7 @@ fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
             match text.trim_start().chars().next() {
                 Some('<') => osm::read_xml(&text, filter),
                 Some('{') if osm::is_json(&text) => osm::read_json(&text, filter),
-                Some('{' | '[' | '\x1e') => geojson::read(&text, source.name(), filter),
+                Some('{' | '[' | '\x1e') => geojson::read(&text, source, filter),
                 Some(_) => csv::read(&text, source)?.ok_or_else(|| {
                     unrecognised(source).unwrap_or_else(|| {
                         Error::Invalid(format!(
