@@ -18,7 +18,7 @@ const MAX_REASONS = 3;
 const SIDECAR = /\.(prj|cpg|shx|fields|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 /** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
-const rank = (file: File) => (SIDECAR.test(file.name) ? 2 : Number(/\.dbf$/i.test(file.name)));
+const rank = (file: File): number => (SIDECAR.test(file.name) ? 2 : Number(/\.dbf$/i.test(file.name)));
 
 export async function readFiles(files: File[]): Promise<{ name: string; data: Uint8Array }[]> {
   if (files.reduce((sum, file) => sum + file.size, 0) > MAX_UPLOAD_BYTES) {

@@ -56,7 +56,11 @@ export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" 
         {Object.entries(entity.attributes ?? {}).map(([key, value]) => (
           <div key={key} class="attribute">
             <span title={key}>{key}</span>
-            <Input aria-label={key} value={display(value)} onChange={(text) => set(key, toJson(text, typeof typed[key] === "number"))} />
+            <Input
+              aria-label={key}
+              value={display(value)}
+              onChange={(text) => set(key, toJson(text, typeof typed[key] === "number"))}
+            />
             <IconButton icon="close" label={`Remove ${key}`} onClick={() => set(key, "null")} />
           </div>
         ))}
