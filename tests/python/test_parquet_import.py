@@ -7,6 +7,7 @@ import random
 import uuid
 
 import geopandas
+import pandas
 import platbook
 import pyarrow
 import pyarrow.parquet
@@ -68,6 +69,7 @@ def test_values_arrive_exactly(client, tmp_path):
         "instant": (1_700_000_000_000_000_001, pyarrow.timestamp("ns", "UTC"), "2023-11-14T22:13:20.000000001Z"),
         "uuid": (uuid.UUID(int=5).bytes, pyarrow.uuid(), str(uuid.UUID(int=5))),
         "json": ('{"a":[1]}', pyarrow.json_(), {"a": [1]}),
+        "deed": ("[123456789012345678901234]", pyarrow.json_(), ["123456789012345678901234"]),
         "lists": (
             [[1], [], None, [2, None]],
             pyarrow.list_(pyarrow.list_(pyarrow.int32())),
@@ -123,6 +125,14 @@ def test_geoarrow_polygons_keep_their_holes_and_a_named_index(town, tmp_path, sh
     assert (lot.attributes, round(lot["area"])) == ({"apn": "0042"}, 1100)
 
 
+def test_a_named_range_index_is_restored(town, tmp_path):
+    frame = geopandas.GeoDataFrame(geometry=[shapely.box(x, 4, x + 20, 34) for x in (20, 40)])
+    frame.index = pandas.RangeIndex(105, 100, -3, name="lot")
+    frame.to_parquet(tmp_path / "lots.parquet")
+    town.import_file(tmp_path / "lots.parquet", "parcels", crs="local")
+    assert [town.parcels(point=(x, 10))[0].attributes for x in (30, 50)] == [{"lot": 105}, {"lot": 102}]
+
+
 class Wkb(pyarrow.ExtensionType):
     """pyarrow writes a column of this type with Parquet's own GEOMETRY type."""
 
@@ -155,7 +165,7 @@ def test_a_small_file_cannot_fill_the_memory(client, tmp_path):
     text = pyarrow.DictionaryArray.from_arrays([0] * 2000, ["x" * 1_000_000])
     path = write(tmp_path / "repeats.parquet", {"text": text}, compression="zstd", write_statistics=False)
     assert path.stat().st_size < 10_000
-    with pytest.raises(platbook.PlatbookError, match="unpacks to more than 256 MiB"):
+    with pytest.raises(platbook.PlatbookError, match="more than 1024 MiB of memory"):
         imported_roads(client, path)
 
     deep = 1

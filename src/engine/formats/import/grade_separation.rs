@@ -70,6 +70,7 @@ pub(super) fn separate_layers(dataset: &mut FeatureSet) -> Result<()> {
         on_surface.extend(measured.piece(done, measured.length()));
         feature.lines.swap_remove(line);
         feature.lines.extend(on_surface);
+        dataset.budget.spend(feature.properties_footprint())?;
         separated.push(off_the_surface(feature, off_surface, layers[index].unwrap_or(0)));
     }
     dataset.features.retain(|feature| !feature.lines.is_empty());

@@ -8,6 +8,8 @@ use crate::city::NewRoad;
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::outlines::{line_of, polygons_of};
+use crate::formats::read::vector::budget::Budget;
+use crate::formats::read::vector::crossings::charge_merge;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::positive_region;
@@ -29,7 +31,7 @@ const MAX_FLOODED_FRACTION: f64 = 0.05;
 pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[NewRoad]) -> Result<Vec<Reserve>> {
     let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
     for (cover, mut feature) in std::mem::take(&mut dataset.reserves) {
-        let own = rings_of(&mut feature, projection).map_err(|error| error.at(&feature.name))?;
+        let own = rings_of(&mut feature, projection, &dataset.budget).map_err(|error| error.at(&feature.name))?;
         if own.is_empty() {
             dataset.skipped.push((Remark::new(format!("{} without an area", cover.name()), ""), feature));
         } else {
@@ -46,6 +48,7 @@ pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[N
             dataset.skipped.push((Remark::new("coastline with gaps", "the sea would cover the streets"), feature));
         }
     }
+    rings.iter().try_for_each(|rings| charge_merge(rings, &dataset.budget))?;
     let merged = |&cover: &Cover| {
         positive_region(&rings[cover as usize]).into_iter().map(move |polygon| Reserve::new(cover, polygon))
     };
@@ -53,8 +56,8 @@ pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[N
 }
 
 /// Returns the rings of a feature's polygons, and of a strip along each of its lines.
-fn rings_of(feature: &mut Feature, projection: &Projection) -> Result<Vec<Vec<Point>>> {
-    let (polygons, repair) = polygons_of(feature, projection)?;
+fn rings_of(feature: &mut Feature, projection: &Projection, budget: &Budget) -> Result<Vec<Vec<Point>>> {
+    let (polygons, repair) = polygons_of(feature, projection, budget)?;
     feature.changes.extend(repair);
     let mut rings: Vec<Vec<Point>> = polygons.into_iter().flat_map(|polygon| polygon.rings).collect();
     let stated = feature.text("width").filter(|_| !feature.lines.is_empty());

@@ -33,6 +33,9 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     }
 
     super::grade_separation::separate_layers(&mut dataset)?;
+    for feature in &dataset.features {
+        dataset.budget.spend_on_parts(feature, feature.lines.len()).map_err(|error| error.at(&feature.name))?;
+    }
     let (projection, origin) = dataset.georeference(city)?;
     let (mut import, mut roads) = (Import::placed(projection.crs(), origin, &dataset), Vec::new());
     let features = std::mem::take(&mut dataset.features);

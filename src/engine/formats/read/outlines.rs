@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::vector;
+use super::vector::budget::Budget;
+use super::vector::crossings::charge_repair;
 use super::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::city::{City, Origin};
 use crate::error::{Result, require};
@@ -72,7 +74,7 @@ impl SourcedOutlines {
             Vec::new(),
         );
         let features = std::mem::take(&mut dataset.features);
-        let projected = parallel::map(&features, 16, |feature| polygons_of(feature, &projection));
+        let projected = parallel::map(&features, 16, |feature| polygons_of(feature, &projection, &dataset.budget));
         for (mut feature, projected) in features.into_iter().zip(projected) {
             let (polygons, repair) = projected.map_err(|error| error.at(&feature.name))?;
             if polygons.is_empty() {
@@ -81,6 +83,7 @@ impl SourcedOutlines {
                 outlines.skipped += 1;
                 continue;
             }
+            dataset.budget.spend_on_parts(&feature, polygons.len()).map_err(|error| error.at(&feature.name))?;
             feature.changes.extend(repair);
             if polygons.len() > 1 {
                 feature.changes.push(Remark::new("separated into its parts", format!("{} parts", polygons.len())));
@@ -98,7 +101,11 @@ impl SourcedOutlines {
 }
 
 /// Projects the polygons of a feature to local coordinates. If any had to be repaired, it also returns a remark.
-pub(crate) fn polygons_of(feature: &Feature, projection: &Projection) -> Result<(Vec<Polygon>, Option<Remark>)> {
+pub(crate) fn polygons_of(
+    feature: &Feature,
+    projection: &Projection,
+    budget: &Budget,
+) -> Result<(Vec<Polygon>, Option<Remark>)> {
     /// Rounding to millimetres changes a valid polygon by less than this.
     const MIN_REPAIR_M2: f64 = 0.01;
     let ring = |ring: &Vec<Position>| {
@@ -107,6 +114,7 @@ pub(crate) fn polygons_of(feature: &Feature, projection: &Projection) -> Result<
     let (mut polygons, mut is_repaired) = (Vec::new(), false);
     for rings in &feature.polygons {
         let rings: Vec<Vec<Point>> = rings.iter().map(ring).collect::<Result<_>>()?;
+        charge_repair(&rings, budget)?;
         let valid = Polygon::enclosed_by(&rings);
         // The shoelace formula gives the wrong area if a ring crosses itself or a hole leaves its shell.
         let mut areas =

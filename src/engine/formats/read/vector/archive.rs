@@ -48,9 +48,14 @@ pub(crate) fn unpack(source: &Source, filter: GeometryFilter) -> Result<Option<S
 }
 
 fn read_limited(reader: impl Read, limit: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    reader.take(limit + 1).read_to_end(&mut bytes).map_err(damaged)?;
+    let bytes = read_just_past(reader, limit).map_err(damaged)?;
     check_size(bytes.len() as u64, limit).map(|()| bytes)
+}
+
+/// Reads to the end, or to one byte past `limit`, so that the caller can tell whether there is too much.
+pub(super) fn read_just_past(reader: impl Read, limit: u64) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(limit + 1).read_to_end(&mut bytes).map(|_| bytes)
 }
 
 pub(super) fn check_size(size: u64, limit: u64) -> Result<()> {

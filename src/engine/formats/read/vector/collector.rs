@@ -14,6 +14,8 @@ const ARCS_CONVERTED: &str = "arcs converted to line segments";
 const MAX_DEPTH: usize = 16;
 /// The limit on the vertices that the arcs of one feature become.
 const MAX_ARC_VERTICES: usize = 1 << 22;
+/// The limit on its other vertices. The parts of a FlatGeobuf geometry can all refer to the same ones.
+const MAX_VERTICES: usize = 1 << 24;
 
 impl Feature {
     /// Reports the height and the measure of a vertex as dropped. Zero is what programs write when they have none.
@@ -44,6 +46,7 @@ pub(crate) struct GeometryCollector {
     rings: Option<Vec<Vec<Position>>>,
     depth: usize,
     arc_vertices: usize,
+    vertex_count: usize,
 }
 
 impl GeometryCollector {
@@ -61,6 +64,10 @@ impl GeomProcessor for GeometryCollector {
     }
 
     fn xy(&mut self, x: f64, y: f64, _: usize) -> Result<()> {
+        self.vertex_count += 1;
+        if self.vertex_count > MAX_VERTICES {
+            return Err(GeozeroError::Geometry("it has too many vertices".into()));
+        }
         self.vertices.push([x, y]);
         Ok(())
     }

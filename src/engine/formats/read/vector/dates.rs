@@ -1,6 +1,7 @@
 //! Formats day numbers as ISO 8601 text, which is how attributes hold dates and times.
 
 pub(super) const MILLISECONDS_PER_DAY: i64 = 86_400_000;
+pub(super) const JULIAN_DAY_OF_1970: i64 = 2_440_588;
 
 /// Formats a number of days since 1970-01-01. Returns `None` outside the years 1 to 9999.
 pub(super) fn iso_date(days: i64) -> Option<String> {

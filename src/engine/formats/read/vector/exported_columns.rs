@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
+use super::budget::Budget;
 use super::feature::FeatureSet;
+use super::footprint;
+use super::values::MAX_NAME_BYTES;
+use crate::error::Result;
 
 /// It is stored as JSON, in the metadata of a Parquet file or in a sidecar file of a Shapefile.
 #[derive(Default, Deserialize, Serialize)]
@@ -25,29 +28,33 @@ impl ExportedColumns {
     pub const SIDECAR_EXTENSION: &str = "fields";
 
     /// Gives the features the names and types that a note records.
-    pub fn restore(note: Option<&[u8]>, dataset: &mut FeatureSet) {
-        // Each feature gets a copy of each name. A key has at most 256 bytes, and may have a prefix.
-        const MAX_NAME_BYTES: usize = 300;
-        let Some(note) = note else { return };
+    pub fn restore(note: Option<&[u8]>, dataset: &mut FeatureSet, budget: &Budget) -> Result<()> {
+        let Some(note) = note else { return Ok(()) };
         let parsed = serde_json::from_slice::<Self>(note).ok();
         let Some(note) = parsed.filter(|note| note.names.values().all(|name| name.len() <= MAX_NAME_BYTES)) else {
             let warning = "the list of the columns' full names is damaged, so the columns keep their names in the file";
-            return dataset.warnings.push(warning.into());
+            dataset.warnings.push(warning.into());
+            return Ok(());
         };
         for feature in &mut dataset.features {
-            for (_, value) in feature.properties.iter_mut().filter(|(column, _)| note.json.contains(*column)) {
-                if let Some(parsed) = value.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok()) {
-                    *value = parsed;
+            let json = Vec::from_iter(feature.properties.extract_if(.., |column, _| note.json.contains(column)));
+            for (column, mut value) in json {
+                if let Some(text) = value.as_str() {
+                    budget.spend(footprint::of_json(text))?;
+                    value = feature.json_value(&column, text);
                 }
+                feature.properties.insert(column, value);
             }
             let renamed =
                 Vec::from_iter(feature.properties.extract_if(.., |column, _| note.names.contains_key(column)));
             for (column, value) in renamed {
                 // Someone may have added a column that has the full name since the export.
                 let name = Some(&note.names[&column]).filter(|name| !feature.properties.contains_key(*name));
+                budget.spend(name.map_or(0, String::len))?;
                 feature.properties.insert(name.cloned().unwrap_or(column), value);
             }
         }
         dataset.credit = dataset.credit.take().or(note.attribution);
+        Ok(())
     }
 }

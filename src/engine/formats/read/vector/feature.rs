@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde_json::Value;
 
+use super::budget::Budget;
 pub(crate) use super::collector::GeometryCollector;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
@@ -13,6 +14,9 @@ use crate::formats::coordinates::position::{Extent, Position};
 use crate::formats::schema::is_built_in;
 use crate::id::Kind;
 use crate::parcels::Cover;
+
+/// The length at which the detail of a remark is truncated.
+const MAX_DETAIL_BYTES: usize = 2000;
 
 /// The type of geometry that the caller wants. It selects a layer in a file that has several, and selects roads or
 /// buildings in an OSM file.
@@ -53,7 +57,7 @@ pub(crate) struct Remark {
 
 impl Remark {
     pub fn new(reason: impl Into<String>, detail: impl Into<String>) -> Self {
-        Self { reason: reason.into(), detail: detail.into() }
+        Self { reason: reason.into(), detail: shortened(detail.into(), MAX_DETAIL_BYTES) }
     }
 }
 
@@ -62,8 +66,10 @@ impl Feature {
     pub fn note_change(&mut self, reason: &str, detail: impl Into<String>) {
         let detail = detail.into();
         match self.changes.iter_mut().find(|remark| remark.reason == reason) {
-            Some(_) if detail.is_empty() => {}
-            Some(remark) => remark.detail.extend(["; ", &detail]),
+            Some(remark) if detail.is_empty() || remark.detail.len() > MAX_DETAIL_BYTES => {}
+            Some(remark) => {
+                remark.detail = shortened(std::mem::take(&mut remark.detail) + "; " + &detail, MAX_DETAIL_BYTES);
+            }
             None => self.changes.push(Remark::new(reason, detail)),
         }
     }
@@ -140,6 +146,8 @@ pub(crate) struct FeatureSet {
     pub skipped: Vec<(Remark, Feature)>,
     /// Sentences for the user about the file as a whole, such as a column that was renamed.
     pub warnings: Vec<String>,
+    /// What is left of the upload's budget, for the steps that follow reading.
+    pub budget: Budget,
 }
 
 impl FeatureSet {
@@ -219,6 +227,11 @@ impl FeatureSet {
             is_in_degrees && (-180.0..-170.0).contains(&extent.min[0]) && (170.0..=180.0).contains(&extent.max[0]);
         if is_across_antimeridian { around(|lon| if lon < 0.0 { lon + 360.0 } else { lon }) } else { extent }
     }
+}
+
+/// Truncates text that is longer than `max_bytes`, and marks it with an ellipsis. The result is then still longer.
+pub(super) fn shortened(text: String, max_bytes: usize) -> String {
+    if text.len() <= max_bytes { text } else { format!("{}…", &text[..text.ceil_char_boundary(max_bytes)]) }
 }
 
 /// Renames the keys that are in `new_names`.

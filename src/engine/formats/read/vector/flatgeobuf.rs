@@ -2,18 +2,20 @@
 
 use ::flatgeobuf::packed_r_tree::PackedRTree;
 use ::flatgeobuf::{FallibleStreamingIterator, FgbReader, Header};
+use geozero::error::GeozeroError;
 use geozero::{ColumnValue, FeatureProperties, GeozeroGeometry, PropertyProcessor};
 use serde_json::json;
 
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryCollector, run_parser};
+use super::footprint;
 use super::values::distinct_names;
 use crate::error::Result;
 use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 
-pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
-    let (mut dataset, system) = run_parser("fgb", || -> Result<_, Box<dyn std::error::Error>> {
+pub(crate) fn read(source: &Source, budget: &Budget) -> Result<FeatureSet> {
+    let parsed = run_parser("fgb", || -> Result<_, Box<dyn std::error::Error>> {
         let reader = FgbReader::open(source.bytes())?;
         let (header, mut dataset) = (reader.header(), FeatureSet::default());
         let system = header
@@ -23,22 +25,27 @@ pub(crate) fn read(source: &Source) -> Result<FeatureSet> {
         check_lengths(source.bytes(), &header)?;
         let names = header.columns().into_iter().flatten().map(|column| column.name().to_owned());
         let columns = distinct_names(names.collect(), &mut dataset.warnings);
-        let mut budget = MemoryBudget::for_file(source.bytes());
         let mut features = reader.select_all_seq()?;
         while let Some(stored) = features.next()? {
-            let mut collector = GeometryCollector::default();
+            let (mut collector, start) = (GeometryCollector::default(), budget.spent());
             if stored.geometry().is_some() {
                 stored.process_geom(&mut collector)?;
             }
-            stored.process_properties(&mut PropertyCollector { feature: &mut collector.feature, columns: &columns })?;
+            stored.process_properties(&mut PropertyCollector {
+                feature: &mut collector.feature,
+                columns: &columns,
+                budget,
+            })?;
             let name = format!("feature {}", dataset.features.len() + 1);
-            dataset.features.push(budget.admit(Feature { name, ..collector.feature })?);
+            dataset.features.push(budget.admit_since(start, Feature { name, ..collector.feature })?);
         }
         match features.features_count() {
             Some(count) if count != dataset.features.len() => Err("features are missing".into()),
             _ => Ok((dataset, system)),
         }
-    })?;
+    });
+    // The parser reports a spent budget as damage.
+    let (mut dataset, system) = budget.check().and(parsed)?;
     dataset.crs = match system.filter(|_| source.crs.is_none()) {
         Some((authority, code, wkt)) => prj::from_code_and_wkt(&authority, code.into(), &wkt)?,
         None => None,
@@ -74,6 +81,7 @@ fn check_lengths(bytes: &[u8], header: &Header) -> Result<(), &'static str> {
 struct PropertyCollector<'f> {
     feature: &'f mut Feature,
     columns: &'f [String],
+    budget: &'f Budget,
 }
 
 impl PropertyProcessor for PropertyCollector<'_> {
@@ -82,7 +90,12 @@ impl PropertyProcessor for PropertyCollector<'_> {
         let value = match value {
             ColumnValue::Bool(flag) => json!(flag),
             ColumnValue::String(text) | ColumnValue::DateTime(text) => json!(text),
-            ColumnValue::Json(text) => feature.json_value(column, text),
+            ColumnValue::Json(text) => {
+                self.budget
+                    .spend(footprint::of_json(text))
+                    .map_err(|error| GeozeroError::Property(error.to_string()))?;
+                feature.json_value(column, text)
+            }
             ColumnValue::Binary(_) => feature.binary_value(column),
             ColumnValue::Double(real) => feature.real_value(column, *real),
             // Going through text turns the float nearest to 0.1 into 0.1, rather than 0.10000000149.

@@ -2,7 +2,9 @@
 
 use serde_json::Value;
 
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryFilter};
+use super::footprint;
 use super::json::protect_numbers;
 use super::unsupported::{ESRI_JSON, TOPOJSON};
 use crate::error::{Error, Result, require};
@@ -11,10 +13,11 @@ use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
 use crate::formats::read::text::json_error;
 
-pub(crate) fn read(text: &str, source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
+pub(crate) fn read(text: &str, source: &Source, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     let (mut dataset, mut is_partial, mut matched) = (FeatureSet::default(), false, 0);
     // RFC 8142 puts a record separator before each JSON text in a sequence.
     for record in protect_numbers(text).split('\x1e') {
+        budget.ensure_room(footprint::of_json(record))?;
         for document in serde_json::Deserializer::from_str(record).into_iter::<Value>() {
             let document = document.map_err(|error| json_error(&error))?;
             check_format(&document, source.name())?;
@@ -26,7 +29,7 @@ pub(crate) fn read(text: &str, source: &Source, filter: GeometryFilter) -> Resul
             is_partial = document.get("features").is_some()
                 && [&document, &document["properties"]].iter().any(|json| json["exceededTransferLimit"] == true);
             matched = document["numberMatched"].as_u64().or(document["totalFeatures"].as_u64()).unwrap_or(matched);
-            add_document(&mut dataset, document, filter)?;
+            add_document(&mut dataset, document, filter, budget)?;
         }
     }
     let count = dataset.features.len();
@@ -58,7 +61,7 @@ fn check_format(document: &Value, file_name: &str) -> Result<()> {
     Ok(())
 }
 
-fn add_document(dataset: &mut FeatureSet, mut document: Value, filter: GeometryFilter) -> Result<()> {
+fn add_document(dataset: &mut FeatureSet, mut document: Value, filter: GeometryFilter, budget: &Budget) -> Result<()> {
     dataset.credit = document["attribution"].as_str().map(str::to_owned).or(dataset.credit.take());
     let features = match document.get_mut("features").map(Value::take) {
         Some(Value::Array(features)) => features,
@@ -69,7 +72,7 @@ fn add_document(dataset: &mut FeatureSet, mut document: Value, filter: GeometryF
     };
     for json in features {
         let name = format!("feature {}", dataset.features.len() + 1);
-        dataset.features.push(feature(name.clone(), json, filter).map_err(|error| error.at(name))?);
+        dataset.features.push(budget.admit(feature(name.clone(), json, filter).map_err(|error| error.at(name))?)?);
     }
     Ok(())
 }

@@ -4,12 +4,14 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::io::Write;
 
+use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Row};
 use serde_json::{Value, json};
 
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryCollector, GeometryFilter};
+use super::footprint;
 use super::layers::LayerChoice;
 use super::unsupported::SQLITE;
 use super::values::distinct_names;
@@ -31,7 +33,7 @@ struct LayerInfo {
     crs_wkt: String,
 }
 
-pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
+pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     let temporary_file_error = |error: std::io::Error| {
         Error::Unavailable(format!("a temporary file for the GeoPackage cannot be created: {error}"))
     };
@@ -41,6 +43,8 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
     let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     // Views are disabled, because one from an untrusted file could run for ever.
     connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_VIEW, false)?;
+    // A generated column can make a value of any length. A stored one fits in the file, though UTF-16 may grow.
+    limit_values(&connection, 2 * bytes.len() as u64)?;
 
     let layer = choose_layer(&connection, source, filter)?;
     let is_view = connection
@@ -52,7 +56,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
         None => prj::from_code_and_wkt(&layer.crs_authority, layer.crs_code, &layer.crs_wkt)?,
     };
     let mut warnings = Vec::new();
-    let features = features(&connection, &layer, MemoryBudget::for_file(bytes), &mut warnings)?;
+    let features = features(&connection, &layer, budget, &mut warnings)?;
     let description =
         connection
             .query_row("SELECT description FROM gpkg_contents WHERE table_name = ?", [&layer.name], |row| row.get(0));
@@ -63,6 +67,13 @@ pub(crate) fn read(bytes: &[u8], source: &Source, filter: GeometryFilter) -> Res
         credit: description.ok().filter(|text: &String| text.contains('©')),
         ..FeatureSet::default()
     })
+}
+
+/// Lowers the limit on the length of each value that SQLite produces.
+fn limit_values(connection: &Connection, max_bytes: u64) -> Result<()> {
+    let current = connection.limit(Limit::SQLITE_LIMIT_LENGTH)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, current.min(max_bytes.try_into().unwrap_or(i32::MAX)))?;
+    Ok(())
 }
 
 fn layers(connection: &Connection) -> Result<Vec<LayerInfo>> {
@@ -156,12 +167,14 @@ fn column_roles(connection: &Connection, layer: &LayerInfo, columns: &[String]) 
 fn features(
     connection: &Connection,
     layer: &LayerInfo,
-    mut budget: MemoryBudget,
+    budget: &Budget,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Feature>> {
     let mut statement = connection.prepare(&format!("SELECT * FROM \"{}\"", layer.name.replace('"', "\"\"")))?;
     let columns = distinct_names(statement.column_names().map(str::to_owned).collect(), warnings);
     let roles = column_roles(connection, layer, &columns)?;
+    // SQLite holds all the values of a row at once.
+    limit_values(connection, budget.remaining() / columns.len().max(1) as u64)?;
     let mut row_id = roles.iter().position(|&role| role == ColumnRole::RowId);
     let (mut rows, mut features) = (statement.query([])?, Vec::new());
     while let Some(row) = rows.next()? {
@@ -170,18 +183,22 @@ fn features(
             let column = &columns[index];
             warnings.push(format!("the row IDs in the column {column:?} were not imported. To keep them, rename it"));
         }
-        let name = format!("row {number}");
-        let feature = feature(row, &columns, &roles).map_err(|error| error.at(&name))?;
-        features.push(budget.admit(Feature { name, ..feature })?);
+        let (name, start) = (format!("row {number}"), budget.spent());
+        let feature = feature(row, &columns, &roles, budget).map_err(|error| error.at(&name))?;
+        features.push(budget.admit_since(start, Feature { name, ..feature })?);
     }
     Ok(features)
 }
 
-fn feature(row: &Row, columns: &[String], roles: &[ColumnRole]) -> Result<Feature> {
+fn feature(row: &Row, columns: &[String], roles: &[ColumnRole], budget: &Budget) -> Result<Feature> {
     let mut collector = GeometryCollector::default();
     for (index, (column, role)) in columns.iter().zip(roles).enumerate() {
         let feature = &mut collector.feature;
-        let value: Value = match (row.get_ref(index)?, role) {
+        let stored = row.get_ref(index)?;
+        if let ValueRef::Text(bytes) | ValueRef::Blob(bytes) = stored {
+            budget.spend(bytes.len())?;
+        }
+        let value: Value = match (stored, role) {
             (ValueRef::Blob(mut blob), ColumnRole::Geometry) => {
                 geozero::wkb::process_gpkg_geom(&mut blob, &mut collector).map_err(|error| {
                     Error::Invalid(format!("its geometry cannot be read ({error}). Export the layer again"))
@@ -198,7 +215,12 @@ fn feature(row: &Row, columns: &[String], roles: &[ColumnRole]) -> Result<Featur
                 if matches!(text, Cow::Owned(_)) {
                     feature.note_change("invalid UTF-8 replaced", format!("{column}: {}", bytes.escape_ascii()));
                 }
-                if *role == ColumnRole::Json { feature.json_value(column, &text) } else { json!(text) }
+                if *role == ColumnRole::Json {
+                    budget.spend(footprint::of_json(&text))?;
+                    feature.json_value(column, &text)
+                } else {
+                    json!(text)
+                }
             }
         };
         collector.feature.set(column, value);

@@ -2,15 +2,17 @@
 
 mod archive;
 mod arcs;
-mod budget;
+pub(crate) mod budget;
 mod clipping;
 mod collector;
+pub(crate) mod crossings;
 pub(crate) mod csv;
 mod dates;
 mod dbf;
 pub(crate) mod exported_columns;
 pub(crate) mod feature;
 mod flatgeobuf;
+mod footprint;
 mod geojson;
 mod geopackage;
 mod json;
@@ -32,6 +34,9 @@ mod xlsx;
 
 use std::borrow::Cow;
 
+use serde_json::Value;
+
+use self::budget::Budget;
 use self::feature::{FeatureSet, GeometryFilter, rename_keys};
 use self::unsupported::UnsupportedFormat;
 use super::source::Source;
@@ -68,7 +73,8 @@ impl VectorFormat {
 
 /// Reads the features of a file, decompressing it if necessary, and applies the source's `crs` and `clip` options.
 pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
-    let mut dataset = parse(archive::unpack(source, filter)?.as_ref().unwrap_or(source), filter)?;
+    let budget = Budget::for_upload(source);
+    let mut dataset = parse(&*unpack(source, filter, &budget)?, filter, &budget)?;
     dataset.crs = source.crs.or(dataset.crs);
     let new_names = dataset.exported_column_names();
     dataset.features.iter_mut().for_each(|feature| rename_keys(&mut feature.properties, &new_names));
@@ -77,12 +83,23 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet
     {
         dataset.warnings.extend(crs.warning(position, source.crs.is_some()));
     }
+    // The next two steps parse the JSON that converters put in text columns, one value at a time.
+    let texts = dataset.features.iter().flat_map(|feature| feature.properties.values()).filter_map(Value::as_str);
+    let json = texts.filter(|text| text.trim_start().starts_with(['[', '{']));
+    budget.ensure_room(json.map(footprint::of_json).max().unwrap_or(0))?;
     osm::interpret_converted(&mut dataset, filter);
-    overture::interpret(&mut dataset, filter, budget::MemoryBudget::for_file(source.bytes()))?;
+    overture::interpret(&mut dataset, filter, &budget)?;
     if let Some(clip) = source.clip {
         clipping::clip_features(&mut dataset, clip)?;
     }
-    Ok(dataset)
+    Ok(FeatureSet { budget, ..dataset })
+}
+
+/// Decompresses a source if necessary, and charges for the result.
+fn unpack<'s>(source: &'s Source, filter: GeometryFilter, budget: &Budget) -> Result<Cow<'s, Source>> {
+    let Some(unpacked) = archive::unpack(source, filter)? else { return Ok(Cow::Borrowed(source)) };
+    budget.spend(unpacked.files.iter().map(|(_, contents)| contents.len()).sum())?;
+    Ok(Cow::Owned(unpacked))
 }
 
 /// Decodes a file that is in none of the supported binary formats.
@@ -95,16 +112,16 @@ fn unrecognised(source: &Source) -> Option<Error> {
     UnsupportedFormat::detect(source.name(), source.bytes()).map(|format| format.error(source.name()))
 }
 
-fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
+fn parse(source: &Source, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     const SUPPORTED: &str = "The supported formats are OSM, GeoJSON, Shapefile, GeoPackage, FlatGeobuf, GeoParquet, and CSV with a WKT column";
     const JOIN_ADVICE: &str = "To join a table to parcels, import it as attributes (the `content` option)";
     let bytes = source.bytes();
     match VectorFormat::detect(bytes) {
-        VectorFormat::Pbf => osm::read_pbf(bytes, filter),
-        VectorFormat::GeoPackage => geopackage::read(bytes, source, filter),
-        VectorFormat::FlatGeobuf => flatgeobuf::read(source),
-        VectorFormat::Parquet => parquet::read(source, filter),
-        VectorFormat::Shapefile => shapefile::read(bytes, source),
+        VectorFormat::Pbf => osm::read_pbf(bytes, filter, budget),
+        VectorFormat::GeoPackage => geopackage::read(bytes, source, filter, budget),
+        VectorFormat::FlatGeobuf => flatgeobuf::read(source, budget),
+        VectorFormat::Parquet => parquet::read(source, filter, budget),
+        VectorFormat::Shapefile => shapefile::read(bytes, source, budget),
         VectorFormat::Dbf | VectorFormat::Workbook => Err(Error::Invalid(format!(
             "the file is a table without geometry. {JOIN_ADVICE}. If it belongs to a Shapefile, import the .shp file"
         ))),
@@ -115,10 +132,10 @@ fn parse(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
                 return Err(format.error(source.name()));
             }
             match text.trim_start().chars().next() {
-                Some('<') => osm::read_xml(&text, filter),
-                Some('{') if osm::is_json(&text) => osm::read_json(&text, filter),
-                Some('{' | '[' | '\x1e') => geojson::read(&text, source, filter),
-                Some(_) => csv::read(&text, source)?.ok_or_else(|| {
+                Some('<') => osm::read_xml(&text, filter, budget),
+                Some('{') if osm::is_json(&text) => osm::read_json(&text, filter, budget),
+                Some('{' | '[' | '\x1e') => geojson::read(&text, source, filter, budget),
+                Some(_) => csv::read(&text, source, budget)?.ok_or_else(|| {
                     unrecognised(source).unwrap_or_else(|| {
                         Error::Invalid(format!(
                             "the file is in an unknown format, or is a table without geometry. {SUPPORTED}. {JOIN_ADVICE}"

@@ -3,18 +3,19 @@
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use crate::error::{Error, Result};
+use super::budget::Budget;
+use crate::error::Result;
 use crate::formats::coordinates::position::{Extent, Position};
 use crate::geometry::ring_pairs;
 use crate::sorting::StableSort;
 
 /// The number of edges of a ring that vote on whether it is inside another.
 const SAMPLES: usize = 5;
-/// The limit on the edges that are visited for one shape, which is reached after a few seconds.
-const MAX_STEPS: usize = 1 << 30;
+/// What it costs to find one ring in the index.
+const STEPS_PER_CANDIDATE: usize = 8;
 
 /// Groups rings by containment, because their order is arbitrary and their winding is often wrong.
-pub(super) fn group_rings(mut rings: Vec<Vec<Position>>) -> Result<Vec<Vec<Vec<Position>>>> {
+pub(super) fn group_rings(mut rings: Vec<Vec<Position>>, budget: &Budget) -> Result<Vec<Vec<Vec<Position>>>> {
     // The index needs finite sizes. Such coordinates are refused later, with a better message.
     let is_wild = |number: &f64| number.is_nan() || number.abs() > 1e100;
     if rings.len() == 1 || rings.iter().flatten().flatten().any(is_wild) {
@@ -29,22 +30,20 @@ pub(super) fn group_rings(mut rings: Vec<Vec<Position>>) -> Result<Vec<Vec<Vec<P
     let tree = RTree::bulk_load(rings.iter().enumerate().map(bounds).collect());
 
     // For each ring that is a hole, the index of its outer ring.
-    let (mut outer_rings, mut steps): (Vec<Option<usize>>, usize) = (Vec::new(), 0);
+    let mut outer_rings: Vec<Option<usize>> = Vec::new();
     for (index, ring) in rings.iter().enumerate() {
         let samples = sample_points(ring);
         // The parent is the smallest ring that contains this one.
-        let mut parent = None;
+        let (mut parent, mut steps) = (None, 0);
         for other in tree.locate_in_envelope_intersecting(AABB::from_points(&samples)).map(|found| found.data) {
-            steps += 1;
+            steps += STEPS_PER_CANDIDATE;
             if other < index && Some(other) > parent {
                 steps += samples.len() * rings[other].len();
                 let inside = samples.iter().filter(|&&point| contains(&rings[other], point)).count();
                 parent = if 2 * inside > samples.len() { Some(other) } else { parent };
             }
         }
-        if steps > MAX_STEPS {
-            return Err(Error::TooLarge("it has too many rings. Split it into its parts".into()));
-        }
+        budget.spend_steps(steps)?;
         // A ring inside a hole is an island.
         outer_rings.push(parent.filter(|&parent| outer_rings[parent].is_none()));
     }
@@ -89,8 +88,17 @@ mod tests {
     fn rings_are_grouped_whatever_their_order_and_winding() {
         let (shell, hole, island, apart) =
             (square(0.0, 90.0), square(20.0, 70.0), square(40.0, 50.0), square(95.0, 99.0));
-        let grouped = group_rings(vec![hole.clone(), apart.clone(), island.clone(), shell.clone()]).unwrap();
+        let grouped =
+            group_rings(vec![hole.clone(), apart.clone(), island.clone(), shell.clone()], &Budget::default()).unwrap();
         assert_eq!(grouped, [vec![shell, hole], vec![island], vec![apart]]);
+    }
+
+    #[test]
+    fn the_work_adds_up_over_the_shapes_of_a_file() {
+        let budget = Budget::with_limit(100_000);
+        let group = || group_rings((1..30).map(|size| square(-f64::from(size), size.into())).collect(), &budget);
+        assert!(group().is_ok());
+        assert!((0..100).any(|_| group().is_err()));
     }
 
     #[test]
@@ -98,7 +106,7 @@ mod tests {
         for (touch, inwards) in [(90.0, -20.0), (0.0, 20.0)] {
             for (depth, polygons) in [(inwards, 1), (-inwards, 2)] {
                 let triangle = vec![[touch, 40.0], [touch + depth, 30.0], [touch + depth, 50.0], [touch, 40.0]];
-                assert_eq!(group_rings(vec![triangle, square(0.0, 90.0)]).unwrap().len(), polygons);
+                assert_eq!(group_rings(vec![triangle, square(0.0, 90.0)], &Budget::default()).unwrap().len(), polygons);
             }
         }
     }

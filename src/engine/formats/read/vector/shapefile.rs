@@ -1,12 +1,12 @@
 //! Reads a Shapefile, as the ESRI Shapefile Technical Description of 1998 defines it.
 
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::dbf::{self, DbfRow, DbfTable};
 use super::exported_columns::ExportedColumns;
 use super::feature::{Feature, FeatureSet, damaged};
 use super::rings::group_rings;
 use super::unsupported::MULTIPATCH;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::formats::coordinates::position::Position;
 use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
@@ -19,7 +19,7 @@ const MULTIPATCH_TYPE: u8 = 31;
 /// A record starts with its number and its length.
 const RECORD_HEADER_BYTES: usize = 8;
 
-pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
+pub(crate) fn read(bytes: &[u8], source: &Source, budget: &Budget) -> Result<FeatureSet> {
     if bytes.get(SHAPE_TYPE_OFFSET) == Some(&MULTIPATCH_TYPE) {
         return Err(MULTIPATCH.error(source.name()));
     }
@@ -27,8 +27,8 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
         !source.name().to_lowercase().ends_with(".shx"),
         "it is the index of a Shapefile. Import the .shp file that it accompanies"
     );
-    let table = source.sidecar("dbf").map(|table| dbf::read(table, source)).transpose()?;
-    let shapes = shapes(bytes, source.sidecar("shx"), table.as_ref().map(|table| table.rows.len()))?;
+    let table = source.sidecar("dbf").map(|table| dbf::read(table, source, budget)).transpose()?;
+    let shapes = shapes(bytes, source.sidecar("shx"), table.as_ref().map(|table| table.rows.len()), budget)?;
     let mut dataset = match table {
         Some(DbfTable { rows, warnings }) => {
             let join = |(shape, row): (Feature, DbfRow)| {
@@ -42,7 +42,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
             FeatureSet { features: shapes, warnings, ..FeatureSet::default() }
         }
     };
-    ExportedColumns::restore(source.sidecar(ExportedColumns::SIDECAR_EXTENSION), &mut dataset);
+    ExportedColumns::restore(source.sidecar(ExportedColumns::SIDECAR_EXTENSION), &mut dataset, budget)?;
     let crs = source
         .sidecar("prj")
         .filter(|_| source.crs.is_none())
@@ -55,7 +55,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
 ///
 /// Editing a file in place leaves gaps and old records in it, so only the index says where the shapes are. If the index
 /// is missing or does not fit the file, the records are read in sequence.
-fn shapes(bytes: &[u8], index: Option<&[u8]>, rows: Option<usize>) -> Result<Vec<Feature>> {
+fn shapes(bytes: &[u8], index: Option<&[u8]>, rows: Option<usize>, budget: &Budget) -> Result<Vec<Feature>> {
     let read = |records: Option<Vec<&[u8]>>| {
         let records = records
             .ok_or_else(|| damaged("shp", "its records do not follow one another").and("and include its .shx file"))?;
@@ -65,17 +65,21 @@ fn shapes(bytes: &[u8], index: Option<&[u8]>, rows: Option<usize>) -> Result<Vec
             "it has {} shapes, but its .dbf file has {rows} rows. Export it again, and include its .shx file",
             records.len()
         );
-        let mut budget = MemoryBudget::for_file(bytes);
         let feature = |(number, record): (usize, &[u8])| {
             // An index can point at the same record any number of times.
+            let start = budget.spent();
             budget.spend(record.len())?;
             let name = format!("shape {number}");
-            Ok(Feature { name: name.clone(), ..shape(record).map_err(|error| error.at(name))? })
+            let shape = shape(record, budget).map_err(|error| error.at(&name))?;
+            budget.admit_since(start, Feature { name, ..shape })
         };
         (1..).zip(records).map(feature).collect::<Result<Vec<Feature>>>()
     };
     match index.and_then(|index| indexed_records(bytes, index)) {
-        Some(records) => read(Some(records)).or_else(|error| read(sequential_records(bytes)).or(Err(error))),
+        Some(records) => read(Some(records)).or_else(|error| match error {
+            Error::TooLarge(_) => Err(error),
+            _ => read(sequential_records(bytes)).or(Err(error)),
+        }),
         None => read(sequential_records(bytes)),
     }
 }
@@ -137,7 +141,7 @@ impl<'r> RecordReader<'r> {
     }
 }
 
-fn shape(record: &[u8]) -> Result<Feature> {
+fn shape(record: &[u8], budget: &Budget) -> Result<Feature> {
     const BOUNDING_BOX_DOUBLES: usize = 4;
     let (mut reader, mut feature) = (RecordReader(record), Feature::default());
     // The units digit of the type gives the geometry. The tens digit is 1 if it has Z and M, and 2 if it has only M.
@@ -162,7 +166,7 @@ fn shape(record: &[u8]) -> Result<Feature> {
             let parts = starts.windows(2).map(|pair| points[pair[0]..pair[1]].to_vec()).collect();
             match shape_type % 10 {
                 3 => feature.lines = parts,
-                _ => feature.polygons = group_rings(parts)?,
+                _ => feature.polygons = group_rings(parts, budget)?,
             }
             // Each array is preceded by its range, and the M array is optional.
             let mut array = || reader.doubles(2 + point_count).unwrap_or_default().into_iter().skip(2);
@@ -201,17 +205,20 @@ mod tests {
         let shapes = with_header(&[record(1, 1.0), record(2, 2.0), vec![0; 16], record(1, 3.0)].concat());
         let index = with_header(&[146_u32, 40, 94, 40].map(u32::to_be_bytes).concat());
         let mut source = Source { files: vec![Default::default(), ("a.shx".into(), index)], ..Source::default() };
-        let features = read(&shapes, &source).unwrap().features;
+        let features = read(&shapes, &source, &Budget::default()).unwrap().features;
         assert_eq!(Vec::from_iter(features.iter().map(|feature| feature.lines[0][0][1])), [3.0, 2.0]);
         source.files.pop();
-        assert!(read(&shapes, &source).err().unwrap().to_string().contains("include its .shx file"));
+        assert!(
+            read(&shapes, &source, &Budget::default()).err().unwrap().to_string().contains("include its .shx file")
+        );
     }
 
     #[test]
     fn the_shape_of_a_deleted_row_is_skipped() {
         let table = dbf::tests::table(0, &[("N", b'C', 4, 0)], &[b"*gone", b" kept"]);
         let source = Source { files: vec![Default::default(), ("a.DBF".into(), table)], ..Source::default() };
-        let dataset = read(&with_header(&[record(1, 1.0), record(2, 2.0)].concat()), &source).unwrap();
+        let dataset =
+            read(&with_header(&[record(1, 1.0), record(2, 2.0)].concat()), &source, &Budget::default()).unwrap();
         let ([kept], [(_, gone)]) = (&dataset.features[..], &dataset.skipped[..]) else { panic!() };
         assert_eq!((kept.lines[0][0], kept.text("n")), ([0.0, 2.0], Some("kept".into())));
         assert_eq!((gone.lines[0][0], gone.text("n")), ([0.0, 1.0], Some("gone".into())));

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::budget::Budget;
 use super::feature::{FeatureSet, GeometryFilter};
-use super::{VectorFormat, archive, csv, dbf, unrecognised, xlsx};
+use super::{VectorFormat, csv, dbf, unrecognised, xlsx};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
 
@@ -53,22 +54,22 @@ impl KeyNames<'_> {
 
 /// Reads a table that has a column with one of the `key_names`.
 pub(crate) fn read(source: &Source, key_names: &[&str]) -> Result<AttributeTable> {
-    let unpacked = archive::unpack(source, GeometryFilter::Table)?;
-    let (source, key_names) = (unpacked.as_ref().unwrap_or(source), KeyNames(key_names));
+    let budget = &Budget::for_upload(source);
+    let (source, key_names) = (&*super::unpack(source, GeometryFilter::Table, budget)?, KeyNames(key_names));
     let (mut rows, typing) = match VectorFormat::detect(source.bytes()) {
-        VectorFormat::Workbook => (xlsx::read(source, key_names)?, Typing::Columns),
-        VectorFormat::Dbf => (dbf::read(source.bytes(), source)?.into_features(), Typing::Columns),
+        VectorFormat::Workbook => (xlsx::read(source, key_names, budget)?, Typing::Columns),
+        VectorFormat::Dbf => (dbf::read(source.bytes(), source, budget)?.into_features(), Typing::Columns),
         VectorFormat::Text => {
             let text = super::text_of(source)?;
             require!(!text.trim().is_empty(), "the file is empty");
             if text.trim_start().starts_with(['{', '\x1e']) || is_json_array(&text) {
-                (super::parse(source, GeometryFilter::Table)?, Typing::Json)
+                (super::parse(source, GeometryFilter::Table, budget)?, Typing::Json)
             } else {
-                let table = csv::read_table(&text, source, key_names)?;
+                let table = csv::read_table(&text, source, key_names, budget)?;
                 table.ok_or_else(|| unrecognised(source).unwrap_or_else(|| key_names.missing()))?
             }
         }
-        _ => (super::parse(source, GeometryFilter::Table)?, Typing::Columns),
+        _ => (super::parse(source, GeometryFilter::Table, budget)?, Typing::Columns),
     };
     let mut columns = BTreeSet::new();
     for row in &mut rows.features {

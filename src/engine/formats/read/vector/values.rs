@@ -4,8 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::feature::Feature;
+use super::feature::{Feature, shortened};
 use super::numbers::{self, ParsedNumber};
+
+/// Each feature gets a copy of each column's name, so longer names are truncated. An attribute's key has at most 256
+/// bytes, and may have a prefix.
+pub(super) const MAX_NAME_BYTES: usize = 300;
 
 impl Feature {
     /// Converts a double. JSON has no NaN or infinity, so those become null.
@@ -45,6 +49,7 @@ impl Feature {
 
 /// Renames the columns that have no name or the name of an earlier column, so that no value overwrites another.
 pub(super) fn distinct_names(names: Vec<String>, warnings: &mut Vec<String>) -> Vec<String> {
+    let names: Vec<String> = names.into_iter().map(|name| shortened(name, MAX_NAME_BYTES)).collect();
     let mut taken: BTreeSet<String> = names.iter().cloned().collect();
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();
     let mut rename = |name: String| {
@@ -71,6 +76,15 @@ pub(super) fn distinct_names(names: Vec<String>, warnings: &mut Vec<String>) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn long_names_and_details_are_truncated() {
+        let [name] = &distinct_names(vec!["é".repeat(9000)], &mut Vec::new())[..] else { panic!() };
+        assert_eq!(*name, "é".repeat(150) + "…");
+        let mut feature = Feature::default();
+        (0..100).for_each(|_| _ = feature.binary_value(name));
+        assert!(feature.changes[0].detail.len() < 2010);
+    }
 
     #[test]
     fn a_new_name_is_never_that_of_another_column() {

@@ -6,10 +6,11 @@ pub(super) mod notation;
 use csv::{ReaderBuilder, StringRecord, Trim};
 
 use self::column_type::{ColumnType, FileHints, has_decimal_commas, is_missing};
-use super::budget::MemoryBudget;
-use super::feature::{Feature, FeatureSet};
+use super::budget::Budget;
+use super::feature::{Feature, FeatureSet, shortened};
 use super::table::{KeyNames, MAX_TITLE_ROWS, Typing};
-use super::wkt;
+use super::values::MAX_NAME_BYTES;
+use super::{footprint, wkt};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
 use crate::formats::read::text;
@@ -41,6 +42,18 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> + '_
     reader.into_records().map_while(Result::ok).filter(|record| record.iter().any(|cell| !cell.is_empty()))
 }
 
+/// Estimates the memory that the records of a table take, whichever its delimiter is.
+fn records_footprint(text: &str) -> usize {
+    const RECORD_BYTES: usize = 192;
+    const CELL_BYTES: usize = 24;
+    let of_byte = |byte| match byte {
+        b'\n' | b'\r' => RECORD_BYTES,
+        _ if DELIMITERS.contains(&byte) => CELL_BYTES,
+        _ => 1,
+    };
+    text.bytes().map(of_byte).sum()
+}
+
 impl CsvTable {
     /// Parses a table, detecting its delimiter and header row.
     ///
@@ -48,8 +61,10 @@ impl CsvTable {
     /// recognises the header. The result is `None` if it recognises no row.
     fn read(
         text: &str,
+        budget: &Budget,
         find_key: impl Fn(&StringRecord, Option<&StringRecord>) -> Option<usize>,
     ) -> Result<Option<Self>> {
+        budget.spend(records_footprint(text))?;
         let header = |delimiter: u8| {
             let top: Vec<StringRecord> = records(text, delimiter).take(MAX_TITLE_ROWS).collect();
             (0..top.len())
@@ -67,7 +82,7 @@ impl CsvTable {
             .next()
             .iter()
             .flat_map(|header| &header.record)
-            .map(|name| unescape_formula(name).to_owned())
+            .map(|name| shortened(unescape_formula(name).to_owned(), MAX_NAME_BYTES))
             .collect();
         let mut seen = std::collections::BTreeSet::new();
         if let Some(name) = columns.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
@@ -134,15 +149,18 @@ impl CsvTable {
     }
 
     /// Converts a row to a feature without geometry. The column `except` is left out.
-    fn feature(&self, row: &CsvRow, types: &[ColumnType], except: Option<usize>) -> Feature {
+    fn feature(&self, row: &CsvRow, types: &[ColumnType], except: Option<usize>, budget: &Budget) -> Result<Feature> {
         let mut feature = Feature { name: format!("line {}", row.line), ..Feature::default() };
         for (index, cell) in self.cells(row).filter(|&(index, _)| Some(index) != except) {
             if let Some(column) = self.columns.get(index).filter(|name| !name.is_empty()) {
+                if matches!(types[index], ColumnType::Json) {
+                    budget.spend(footprint::of_json(cell))?;
+                }
                 let value = types[index].value(cell, column, &mut feature);
                 feature.set(column, value);
             }
         }
-        feature
+        Ok(feature)
     }
 }
 
@@ -152,15 +170,23 @@ fn unescape_formula(cell: &str) -> &str {
 }
 
 /// Reads a table of attributes. Returns `None` if it has no column with one of the `key_names`.
-pub(super) fn read_table(text: &str, source: &Source, key_names: KeyNames) -> Result<Option<(FeatureSet, Typing)>> {
-    let Some(table) = CsvTable::read(text, |header, _| key_names.find(header).first().copied())? else {
+pub(super) fn read_table(
+    text: &str,
+    source: &Source,
+    key_names: KeyNames,
+    budget: &Budget,
+) -> Result<Option<(FeatureSet, Typing)>> {
+    let Some(table) = CsvTable::read(text, budget, |header, _| key_names.find(header).first().copied())? else {
         return Ok(None);
     };
     let (mut dataset, mut texts) = (FeatureSet::default(), Vec::new());
-    let mut budget = MemoryBudget::for_file(source.bytes());
     let types = table.column_types(source.sidecar("csvt"), &mut dataset.warnings)?;
     for row in &table.rows {
-        dataset.features.push(budget.admit(table.feature(row, &types, None))?);
+        let start = budget.spent();
+        dataset.features.push(budget.admit_since(start, table.feature(row, &types, None, budget)?)?);
+        let of_cell =
+            |(index, cell): (usize, &str)| footprint::of_entry(&table.columns[index]) + footprint::of_text(cell);
+        budget.spend(footprint::MAP_BYTES + table.cells(row).map(of_cell).sum::<usize>())?;
         let cell = |(index, cell): (usize, &str)| (table.columns[index].clone(), unescape_formula(cell).to_owned());
         texts.push(table.cells(row).map(cell).collect());
     }
@@ -168,7 +194,7 @@ pub(super) fn read_table(text: &str, source: &Source, key_names: KeyNames) -> Re
 }
 
 /// Reads a table as features. Returns `None` if no column contains well-known text (WKT).
-pub(super) fn read(text: &str, source: &Source) -> Result<Option<FeatureSet>> {
+pub(super) fn read(text: &str, source: &Source, budget: &Budget) -> Result<Option<FeatureSet>> {
     let is_wkt = wkt::is_line_or_polygon;
     let find_key = |header: &StringRecord, next: Option<&StringRecord>| {
         let named =
@@ -177,12 +203,12 @@ pub(super) fn read(text: &str, source: &Source) -> Result<Option<FeatureSet>> {
             .or_else(named)
             .filter(|_| !header.iter().any(is_wkt))
     };
-    let Some(table) = CsvTable::read(text, find_key)? else { return Ok(None) };
+    let Some(table) = CsvTable::read(text, budget, find_key)? else { return Ok(None) };
     let mut dataset = FeatureSet::default();
-    let mut budget = MemoryBudget::for_file(source.bytes());
     let types = table.column_types(source.sidecar("csvt"), &mut dataset.warnings)?;
     for row in &table.rows {
-        let Feature { name, properties, changes, .. } = table.feature(row, &types, Some(table.key));
+        let start = budget.spent();
+        let Feature { name, properties, changes, .. } = table.feature(row, &types, Some(table.key), budget)?;
         let mut wkt = row.record.get(table.key).unwrap_or_default();
         if let Some((code, rest)) = wkt.strip_prefix("SRID=").and_then(|tagged| tagged.split_once(';')) {
             let crs = code.parse().map_err(|error: Error| error.at(&name))?;
@@ -203,7 +229,7 @@ pub(super) fn read(text: &str, source: &Source) -> Result<Option<FeatureSet>> {
             .remove("attribution")
             .and_then(|credit| credit.as_str().map(str::to_owned))
             .or(dataset.credit);
-        dataset.features.push(budget.admit(Feature { name, ..feature })?);
+        dataset.features.push(budget.admit_since(start, Feature { name, ..feature })?);
     }
     Ok(Some(dataset))
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{BLOCK_BYTES, code_page};
 use crate::error::Result;
 use crate::formats::read::text::Charset;
-use crate::formats::read::vector::dates::{MILLISECONDS_PER_DAY, iso_date, iso_time};
+use crate::formats::read::vector::dates::{JULIAN_DAY_OF_1970, MILLISECONDS_PER_DAY, iso_date, iso_time};
 use crate::formats::read::vector::feature::Feature;
 use crate::formats::read::vector::numbers::is_digits;
 
@@ -156,7 +156,6 @@ impl<'t> Field<'t> {
             FieldType::Double => feature.real_value(name, f64::from_bits(long().cast_unsigned())),
             FieldType::Currency => feature.number_value(name, &format!("{}e-4", long())),
             FieldType::DateTime => {
-                const JULIAN_DAY_OF_1970: i64 = 2_440_588;
                 let time = iso_time(i64::from(word(4)).rem_euclid(MILLISECONDS_PER_DAY));
                 // A blank value is all zeros or all spaces, and both are out of range.
                 iso_date(i64::from(word(0)) - JULIAN_DAY_OF_1970).map(|date| format!("{date}T{time}")).into()

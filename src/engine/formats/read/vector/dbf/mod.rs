@@ -6,7 +6,7 @@ mod code_page;
 mod fields;
 
 use self::fields::Field;
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, Remark, damaged};
 use super::numbers::{self, ParsedNumber};
 use super::values::distinct_names;
@@ -51,12 +51,13 @@ pub(super) fn is_dbf(bytes: &[u8]) -> bool {
 }
 
 /// Reads a table. `source` provides the `encoding` option and the `.cpg` file.
-pub(super) fn read(bytes: &[u8], source: &Source) -> Result<DbfTable> {
+pub(super) fn read(bytes: &[u8], source: &Source, budget: &Budget) -> Result<DbfTable> {
     let header: &[u8; BLOCK_BYTES] = bytes.first_chunk().ok_or_else(|| damaged("dbf", "its header is truncated"))?;
     let count = u32::from_le_bytes([header[4], header[5], header[6], header[7]]) as usize;
     let [start, row_bytes] = [8, 10].map(|at| usize::from(u16::from_le_bytes([header[at], header[at + 1]])));
     let fields = bytes.get(BLOCK_BYTES..start).and_then(|descriptors| Field::parse_all(descriptors, row_bytes));
     let mut fields = fields.ok_or_else(|| damaged("dbf", "its list of fields is invalid"))?;
+    budget.spend(count.min(bytes.len() / row_bytes) * size_of::<&[u8]>())?;
     let records: Vec<&[u8]> = bytes[start..].chunks_exact(row_bytes).take(count).collect();
     if records.len() < count {
         return Err(damaged("dbf", format!("it has {} of its {count} rows", records.len())));
@@ -82,7 +83,7 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<DbfTable> {
         }));
     }
 
-    let (mut rows, mut budget) = (Vec::new(), MemoryBudget::for_file(bytes));
+    let mut rows = Vec::new();
     for (number, record) in (1..).zip(&records) {
         let (mut feature, is_deleted) =
             (Feature { name: format!("row {number}"), ..Feature::default() }, record[0] == b'*');
@@ -122,7 +123,7 @@ pub(super) mod tests {
 
     fn values(bytes: &[u8]) -> (Value, FeatureSet) {
         assert!(is_dbf(bytes));
-        let dataset = read(bytes, &Source::default()).unwrap().into_features();
+        let dataset = read(bytes, &Source::default(), &Budget::default()).unwrap().into_features();
         let row = |feature: &Feature| json!(feature.attributes(|_| true));
         (dataset.features.iter().map(row).collect(), dataset)
     }
@@ -174,7 +175,13 @@ pub(super) mod tests {
         let (cut, dataset) = values(&of(0x13, b" a\x92\x86\x89"));
         assert_eq!((&cut[0]["A"], dataset.features[0].changes.len()), (&json!("a中"), 1));
         for bytes in [of(0, b" caf\xe9"), of(0x68, b" \x87   ")] {
-            assert!(read(&bytes, &Source::default()).err().unwrap().to_string().contains("`encoding` option"));
+            assert!(
+                read(&bytes, &Source::default(), &Budget::default())
+                    .err()
+                    .unwrap()
+                    .to_string()
+                    .contains("`encoding` option")
+            );
         }
     }
 }

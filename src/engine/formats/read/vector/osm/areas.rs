@@ -8,6 +8,7 @@ use super::tags::Tags;
 use super::versions::Snapshot;
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::feature::{Feature, Remark};
 
 const NOT_CLOSED: &str = "area whose outline is not closed";
@@ -32,6 +33,7 @@ pub(super) fn find<K>(
     snapshot: &Snapshot,
     classify: impl Fn(&Tags) -> Option<K>,
     close_gaps: bool,
+    budget: &Budget,
 ) -> Result<Vec<Area<K>>> {
     let is_multipolygon = |tags: &Tags| matches!(tags.get("type"), None | Some("multipolygon" | "boundary"));
     let classified = snapshot.relations.iter().filter_map(|relation| Some((classify(&relation.tags)?, relation)));
@@ -45,21 +47,21 @@ pub(super) fn find<K>(
 
     let outers: FxHashSet<i64> = members().filter(|member| !member.is_inner).map(|member| member.way_id).collect();
     let mut areas = Vec::new();
+    let mut add = |area: Area<K>| budget.admit(area.feature).map(|feature| areas.push(Area { feature, ..area }));
     for way in snapshot.ways.iter().filter(|way| way.tags.get("area") != Some("no")) {
         let Some(kind) = classify(&way.tags) else { continue };
         let area = way_area(snapshot, way, kind, close_gaps);
         // A member often repeats the tags of its relation. Reserves are merged later, but buildings are not.
         if !outers.contains(&way.id) || (close_gaps && area.defect.is_none()) {
-            areas.push(area);
+            add(area)?;
         }
     }
-    areas.extend(relations.into_iter().map(|(kind, relation)| relation_area(snapshot, relation, kind, close_gaps)));
+    for (kind, relation) in relations {
+        let area = relation_area(snapshot, relation, kind, close_gaps, budget);
+        add(area.map_err(|error| error.at(format!("relation {}", relation.id)))?)?;
+    }
     for (kind, group) in groups {
-        areas.push(Area {
-            kind,
-            feature: relation_feature(group),
-            defect: Some("relation that is not a multipolygon"),
-        });
+        add(Area { kind, feature: relation_feature(group), defect: Some("relation that is not a multipolygon") })?;
     }
     Ok(areas)
 }
@@ -79,7 +81,13 @@ fn way_area<K>(snapshot: &Snapshot, way: &Way, kind: K, close_gaps: bool) -> Are
     Area { kind, feature, defect }
 }
 
-fn relation_area<K>(snapshot: &Snapshot, relation: &Relation, kind: K, close_gaps: bool) -> Area<K> {
+fn relation_area<K>(
+    snapshot: &Snapshot,
+    relation: &Relation,
+    kind: K,
+    close_gaps: bool,
+    budget: &Budget,
+) -> Result<Area<K>> {
     let boundaries = boundaries(snapshot, relation);
     let lacks_nodes = |boundary: &Boundary| {
         boundary.vertices.is_empty() || boundary.vertices.iter().any(|vertex| vertex.position().is_none())
@@ -92,22 +100,22 @@ fn relation_area<K>(snapshot: &Snapshot, relation: &Relation, kind: K, close_gap
     let mut feature = Feature { is_incomplete, ..relation_feature(relation) };
 
     let (polygons, change, defect) = if feature.is_incomplete {
-        (rings::fill_by_role(&boundaries, close_gaps), close_gaps.then_some(GAPS_CLOSED), NODES_MISSING)
+        (rings::fill_by_role(&boundaries, close_gaps, budget)?, close_gaps.then_some(GAPS_CLOSED), NODES_MISSING)
     } else if !loose_ends.is_empty() {
         (Vec::new(), None, NOT_CLOSED)
-    } else if let Some(polygons) = rings::fill_by_nesting(&boundaries) {
+    } else if let Some(polygons) = rings::fill_by_nesting(&boundaries, budget)? {
         (polygons, None, "multipolygon without an area")
     } else {
         let repaired = Some("multipolygon with crossing rings repaired");
-        (rings::fill_by_role(&boundaries, false), repaired, "multipolygon with invalid rings")
+        (rings::fill_by_role(&boundaries, false, budget)?, repaired, "multipolygon with invalid rings")
     };
     if polygons.is_empty() {
         feature.lines = boundaries.iter().flat_map(|boundary| located_runs(&boundary.vertices)).collect();
-        return Area { kind, feature, defect: Some(defect) };
+        return Ok(Area { kind, feature, defect: Some(defect) });
     }
     feature.polygons = polygons;
     feature.changes.extend(change.map(|reason| Remark::new(reason, "")));
-    Area { kind, feature, defect: None }
+    Ok(Area { kind, feature, defect: None })
 }
 
 fn relation_feature(relation: &Relation) -> Feature {

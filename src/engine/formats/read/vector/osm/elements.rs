@@ -17,6 +17,15 @@ pub(super) struct Extract {
     pub warnings: Vec<String>,
 }
 
+impl Extract {
+    /// Estimates the memory that the elements take, without their tags.
+    pub fn footprint(&self) -> usize {
+        let way = |way: &Way| size_of::<Way>() + size_of_val(&*way.parts.ids) + size_of_val(&*way.parts.positions);
+        let relation = |relation: &Relation| size_of::<Relation>() + size_of_val(&*relation.parts);
+        size_of_val(&*self.nodes) + self.ways.iter().map(way).chain(self.relations.iter().map(relation)).sum::<usize>()
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Version {
     /// Versions start at 1. It is 0 if the file does not give it.

@@ -13,7 +13,9 @@ use super::tags::Tags;
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::Position;
 use crate::formats::read::text::json_error;
+use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
+use crate::formats::read::vector::footprint;
 
 const UNKNOWN_TYPES: &str = "elements whose type is not node, way or relation were ignored";
 
@@ -46,7 +48,8 @@ pub fn is_json(text: &str) -> bool {
     is_found
 }
 
-pub fn read_json(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
+pub fn read_json(text: &str, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
+    budget.ensure_room(footprint::of_json(text))?;
     let mut extract = Extract::default();
     for document in serde_json::Deserializer::from_str(text).into_iter::<Document>() {
         let Document { elements, remark, error } = document.map_err(|error| json_error(&error))?;
@@ -59,7 +62,7 @@ pub fn read_json(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
             add(&mut extract, element).map_err(|reason| Error::Invalid(format!("element {}: {reason}", index + 1)))?;
         }
     }
-    super::assemble(extract, filter)
+    super::assemble(extract, filter, budget)
 }
 
 #[derive(Deserialize)]

@@ -24,6 +24,7 @@ pub(crate) use xml::read_xml;
 use self::elements::{Extract, NODES_MISSING};
 use self::tags::Tags;
 use self::versions::Snapshot;
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use super::placement::reason_to_take_no_land;
 use crate::error::{Result, require};
@@ -32,13 +33,13 @@ use crate::parcels::Cover;
 
 const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
 
-fn assemble(mut extract: Extract, filter: GeometryFilter) -> Result<FeatureSet> {
+fn assemble(mut extract: Extract, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     let mut dataset = FeatureSet { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..FeatureSet::default() };
     dataset.warnings = std::mem::take(&mut extract.warnings);
     let snapshot = Snapshot::of(extract, &mut dataset.warnings)?;
     check_detail(&snapshot)?;
     if filter == GeometryFilter::Polygons {
-        let buildings = areas::find(&snapshot, |tags| tags.is_building().then_some(()), false)?;
+        let buildings = areas::find(&snapshot, |tags| tags.is_building().then_some(()), false, budget)?;
         // The report locates a building without a valid outline by one of its vertices.
         let outline = |Feature { name, lines, polygons, changes, .. }| {
             let points = lines.into_iter().flatten().take(1).collect();
@@ -48,7 +49,7 @@ fn assemble(mut extract: Extract, filter: GeometryFilter) -> Result<FeatureSet> 
         return Ok(dataset);
     }
 
-    for area in areas::find(&snapshot, Tags::cover_of_area, true)? {
+    for area in areas::find(&snapshot, Tags::cover_of_area, true, budget)? {
         match area.defect {
             Some(reason) => dataset.skipped.push((Remark::new(reason, area.kind.name()), area.feature)),
             None => add_reserve(&mut dataset, area.kind, area.feature),
@@ -58,11 +59,11 @@ fn assemble(mut extract: Extract, filter: GeometryFilter) -> Result<FeatureSet> 
         if way.tags.is_highway() {
             let mut road = snapshot.line_feature(way);
             road.properties.retain(|key, _| tags::ROAD_KEYS.contains(&key.as_str()));
-            dataset.features.push(road);
+            dataset.features.push(budget.admit(road)?);
         } else if way.tags.is_coastline() {
-            dataset.coastlines.extend(snapshot.line_feature(way).lines);
+            dataset.coastlines.extend(budget.admit(snapshot.line_feature(way))?.lines);
         } else if let Some(cover) = way.tags.cover_of_line() {
-            match snapshot.line_feature(way) {
+            match budget.admit(snapshot.line_feature(way))? {
                 line if line.lines.is_empty() => dataset.skipped.push((Remark::new(NODES_MISSING, cover.name()), line)),
                 line => add_reserve(&mut dataset, cover, line),
             }
@@ -70,7 +71,7 @@ fn assemble(mut extract: Extract, filter: GeometryFilter) -> Result<FeatureSet> 
     }
     let is_relevant = |tags: &Tags| tags.is_highway() || tags.cover_of_area().or(tags.cover_of_line()).is_some();
     for way in snapshot.deleted_ways.iter().filter(|way| is_relevant(&way.tags)) {
-        dataset.skipped.push((Remark::new("deleted", ""), snapshot.line_feature(way)));
+        dataset.skipped.push((Remark::new("deleted", ""), budget.admit(snapshot.line_feature(way))?));
     }
     Ok(dataset)
 }

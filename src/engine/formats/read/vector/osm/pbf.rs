@@ -1,7 +1,5 @@
 //! Reads the OSM PBF format. Its blocks are decoded in parallel.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use prost::Message;
 
 use super::elements::{Extract, Member, Node, Path, Relation, Version, Way};
@@ -10,15 +8,13 @@ use super::pbf_messages::{self as wire, HeaderBlock, PrimitiveBlock};
 use super::tags::Tags;
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
+use crate::formats::read::vector::footprint;
 use crate::parallel;
 
 const SUPPORTED_FEATURES: [&str; 5] =
     ["OsmSchema-V0.6", "DenseNodes", "HistoricalInformation", "LocationsOnWays", "Sort.Type_then_ID"];
-/// Real data expands to a few times its compressed size.
-const MAX_EXPANSION: usize = 16;
-/// A small file may expand to this size whatever its ratio, because regular, generated data compresses very well.
-const MIN_LIMIT_BYTES: usize = 16 << 20;
 /// OSM limits keys and values to 255 characters. Without a limit, many tags could each copy one huge string.
 const MAX_STRING_BYTES: usize = 4 * 255;
 
@@ -26,16 +22,15 @@ pub fn is_pbf(bytes: &[u8]) -> bool {
     bytes.get(6..15) == Some(b"OSMHeader")
 }
 
-pub fn read_pbf(bytes: &[u8], filter: GeometryFilter) -> Result<FeatureSet> {
-    let (limit, total) = (MIN_LIMIT_BYTES.max(bytes.len().saturating_mul(MAX_EXPANSION)), AtomicUsize::new(0));
+pub fn read_pbf(bytes: &[u8], filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     let read = |block: &Block| {
         let message = block.decompress()?;
-        if total.fetch_add(message.len(), Ordering::Relaxed) + message.len() > limit {
-            return Err(Error::TooLarge(format!(
-                "the PBF data unpacks to more than {MAX_EXPANSION} times its size. Clip it to the city first"
-            )));
-        }
-        if block.is_header { read_header(&message) } else { read_elements(&message) }
+        // The message itself stays charged, which limits the work of decompression.
+        let decoded_bytes = wire::decoded_footprint(&message);
+        budget.spend(message.len() + decoded_bytes)?;
+        let part = if block.is_header { read_header(&message) } else { read_elements(&message, budget) }?;
+        budget.release(decoded_bytes);
+        budget.spend(part.footprint()).map(|()| part)
     };
     let mut extract = Extract::default();
     for part in parallel::try_map(&pbf_blocks::split(bytes)?, 1, read)? {
@@ -44,7 +39,7 @@ pub fn read_pbf(bytes: &[u8], filter: GeometryFilter) -> Result<FeatureSet> {
         extract.relations.extend(part.relations);
         extract.bounds = part.bounds.or(extract.bounds);
     }
-    super::assemble(extract, filter)
+    super::assemble(extract, filter, budget)
 }
 
 fn read_header(message: &[u8]) -> Result<Extract> {
@@ -59,7 +54,7 @@ fn read_header(message: &[u8]) -> Result<Extract> {
     Ok(Extract { bounds, ..Extract::default() })
 }
 
-fn read_elements(message: &[u8]) -> Result<Extract> {
+fn read_elements(message: &[u8], budget: &Budget) -> Result<Extract> {
     let (block, mut extract) = (PrimitiveBlock::decode(message).map_err(damaged)?, Extract::default());
     for group in &block.groups {
         for source in &group.nodes {
@@ -73,17 +68,17 @@ fn read_elements(message: &[u8]) -> Result<Extract> {
             extract.nodes.push((id, node(info.to_version(), position)));
         }
         for source in &group.ways {
-            extract.ways.push(block.way(source)?);
+            extract.ways.push(block.way(source, budget)?);
         }
         for source in &group.relations {
-            extract.relations.push(block.relation(source)?);
+            extract.relations.push(block.relation(source, budget)?);
         }
     }
     Ok(extract)
 }
 
 impl PrimitiveBlock {
-    fn way(&self, source: &wire::Way) -> Result<Way> {
+    fn way(&self, source: &wire::Way, budget: &Budget) -> Result<Way> {
         let wire::Way { node_deltas, lat_deltas, lon_deltas, .. } = source;
         if !lat_deltas.is_empty() {
             same_length([node_deltas.len(), lat_deltas.len(), lon_deltas.len()])?;
@@ -91,7 +86,7 @@ impl PrimitiveBlock {
         Ok(Way {
             id: source.id,
             version: source.info.to_version(),
-            tags: self.tags(&source.keys, &source.values)?,
+            tags: self.tags(&source.keys, &source.values, budget)?,
             parts: Path {
                 ids: sums(node_deltas).collect(),
                 positions: self.positions(lon_deltas, lat_deltas).collect(),
@@ -99,7 +94,7 @@ impl PrimitiveBlock {
         })
     }
 
-    fn relation(&self, source: &wire::Relation) -> Result<Relation> {
+    fn relation(&self, source: &wire::Relation, budget: &Budget) -> Result<Relation> {
         let wire::Relation { roles, member_deltas, member_types, .. } = source;
         same_length([roles.len(), member_deltas.len(), member_types.len()])?;
         let mut parts = Vec::new();
@@ -108,15 +103,17 @@ impl PrimitiveBlock {
                 parts.push(Member { way_id, is_inner: self.string(role)? == b"inner", path: Path::default() });
             }
         }
-        let (version, tags) = (source.info.to_version(), self.tags(&source.keys, &source.values)?);
+        let (version, tags) = (source.info.to_version(), self.tags(&source.keys, &source.values, budget)?);
         Ok(Relation { id: source.id, version, tags, parts })
     }
 
-    fn tags(&self, keys: &[u32], values: &[u32]) -> Result<Tags> {
+    fn tags(&self, keys: &[u32], values: &[u32], budget: &Budget) -> Result<Tags> {
         same_length([keys.len(), values.len()])?;
         let mut tags = Tags::default();
         for (&key, &value) in keys.iter().zip(values) {
-            tags.add(&String::from_utf8_lossy(self.string(key)?), &String::from_utf8_lossy(self.string(value)?));
+            let [key, value] = [self.string(key)?, self.string(value)?].map(String::from_utf8_lossy);
+            budget.spend(footprint::of_text(&key) + footprint::of_text(&value))?;
+            tags.add(&key, &value);
         }
         Ok(tags)
     }

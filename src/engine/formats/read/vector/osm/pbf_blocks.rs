@@ -6,6 +6,7 @@ use prost::Message;
 
 use super::pbf_messages::{Blob, BlobHeader};
 use crate::error::{Error, Result};
+use crate::formats::read::vector::archive::read_just_past;
 
 /// The specification's limit on the uncompressed size of a block.
 const MAX_BLOCK_BYTES: usize = 32 << 20;
@@ -45,10 +46,7 @@ impl Block<'_> {
 fn uncompressed(blob: Blob) -> Result<Vec<u8>> {
     let declared = blob.raw_size.map(|size| size as usize);
     let limit = declared.unwrap_or(MAX_BLOCK_BYTES).min(MAX_BLOCK_BYTES);
-    let read = |decoder: &mut dyn Read| {
-        let mut raw = Vec::new();
-        decoder.take(limit as u64 + 1).read_to_end(&mut raw).map(|_| raw).map_err(damaged)
-    };
+    let read = |decoder: &mut dyn Read| read_just_past(decoder, limit as u64).map_err(damaged);
     let unsupported = |compression: &str| {
         Error::Invalid(format!(
             "the PBF data is compressed with {compression}, which is not supported. Write it again with zlib, LZ4 or Zstandard"

@@ -1,6 +1,28 @@
 //! The protobuf messages of the OSM PBF format, without the fields that Platbook does not use.
 
 use prost::Message;
+use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field};
+
+/// Estimates the memory that decoding a block takes. One byte can be a 64-bit number that is then copied, and two bytes
+/// can be a group, an element or a string.
+pub(super) fn decoded_footprint(block: &[u8]) -> usize {
+    let messages: usize = nested_messages(block).map(|message| 1 + nested_messages(message).count()).sum();
+    block.len() * 2 * size_of::<i64>() + messages * size_of::<PrimitiveGroup>()
+}
+
+/// Returns the length-delimited fields of a message, up to any damage.
+fn nested_messages(mut message: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        loop {
+            let (tag, wire_type) = decode_key(&mut message).ok()?;
+            if wire_type == WireType::LengthDelimited {
+                let length = usize::try_from(decode_varint(&mut message).ok()?).ok()?;
+                return message.split_off(..length);
+            }
+            skip_field(wire_type, tag, &mut message, DecodeContext::default()).ok()?;
+        }
+    })
+}
 
 #[derive(Message)]
 pub(super) struct BlobHeader {

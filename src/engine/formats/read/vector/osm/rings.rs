@@ -3,7 +3,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::elements::{Vertex, located};
+use crate::error::Result;
 use crate::formats::coordinates::position::Position;
+use crate::formats::read::vector::budget::Budget;
+use crate::formats::read::vector::crossings::charge_repair;
 use crate::geometry::overlay::{even_odd_region, positive_region};
 use crate::geometry::{MAX_COORDINATE_MM, Point, Polygon};
 
@@ -38,18 +41,19 @@ pub(super) fn loose_ends(boundaries: &[Boundary]) -> Vec<Position> {
 /// point is inside if an odd number of rings surround it, so an edge that two rings share is no boundary.
 ///
 /// Returns `None` if the rings cross.
-pub(super) fn fill_by_nesting(boundaries: &[Boundary]) -> Option<Polygons> {
-    let grid = Grid::around(boundaries)?;
+pub(super) fn fill_by_nesting(boundaries: &[Boundary], budget: &Budget) -> Result<Option<Polygons>> {
+    let Some(grid) = Grid::around(boundaries) else { return Ok(None) };
     let rings: Vec<Vec<Point>> = join_lines(boundaries.iter()).iter().map(|ring| grid.ring(&located(ring))).collect();
+    charge_repair(&rings, budget)?;
     let (polygons, vertices) = (even_odd_region(&rings), FxHashSet::from_iter(rings.iter().flatten()));
     let has_crossing = polygons.iter().flat_map(|polygon| &polygon.rings).flatten().any(|at| !vertices.contains(at));
-    (!has_crossing).then(|| grid.polygons(polygons))
+    Ok((!has_crossing).then(|| grid.polygons(polygons)))
 }
 
 /// Fills a multipolygon whose nesting cannot be trusted, because rings are missing or cross each other. A point is
 /// inside if more outer rings than inner rings surround it.
-pub(super) fn fill_by_role(boundaries: &[Boundary], close_gaps: bool) -> Polygons {
-    let Some(grid) = Grid::around(boundaries) else { return Vec::new() };
+pub(super) fn fill_by_role(boundaries: &[Boundary], close_gaps: bool, budget: &Budget) -> Result<Polygons> {
+    let Some(grid) = Grid::around(boundaries) else { return Ok(Vec::new()) };
     let mut oriented = Vec::new();
     for is_inner in [false, true] {
         let (mut rings, mut pieces) = (Vec::new(), Vec::new());
@@ -62,7 +66,9 @@ pub(super) fn fill_by_role(boundaries: &[Boundary], close_gaps: bool) -> Polygon
             }
         }
         for ring in rings.into_iter().chain(join_pieces(pieces)) {
-            for mut valid in Polygon::enclosed_by(&[grid.ring(&ring)]).into_iter().flat_map(|polygon| polygon.rings) {
+            let ring = [grid.ring(&ring)];
+            charge_repair(&ring, budget)?;
+            for mut valid in Polygon::enclosed_by(&ring).into_iter().flat_map(|polygon| polygon.rings) {
                 if is_inner {
                     valid.reverse();
                 }
@@ -70,7 +76,8 @@ pub(super) fn fill_by_role(boundaries: &[Boundary], close_gaps: bool) -> Polygon
             }
         }
     }
-    grid.polygons(positive_region(&oriented))
+    charge_repair(&oriented, budget)?;
+    Ok(grid.polygons(positive_region(&oriented)))
 }
 
 /// Joins lines end to end where they share an end.

@@ -9,16 +9,22 @@ use super::elements::{Element, Extract, Member, Node, Path, Relation, Version, W
 use super::remarks::{check_remark, incomplete_download};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 
-pub fn read_xml(text: &str, filter: GeometryFilter) -> Result<FeatureSet> {
+/// The check for duplicate attributes takes quadratic time. A real element has about ten.
+const MAX_ATTRIBUTES: usize = 100;
+
+pub fn read_xml(text: &str, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
+    // No element takes more memory than a way, apart from its text.
+    budget.spend(text.bytes().filter(|&byte| byte == b'<').count() * size_of::<Way>())?;
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();
     let malformed = |error| format!("the XML is malformed or was cut off ({error}). Download or copy the file again");
     loop {
         let outcome = match reader.read_event() {
-            Ok(Event::Eof) if parser.is_root_ended => return super::assemble(parser.extract, filter),
+            Ok(Event::Eof) if parser.is_root_ended => return super::assemble(parser.extract, filter, budget),
             Ok(Event::Eof) => Err("the file ends before </osm>, so it was cut off. Download or copy it again".into()),
             Ok(Event::Start(element))
                 if parser.is_root_started && matches!(element.local_name().as_ref(), b"remark" | b"error") =>
@@ -147,14 +153,17 @@ struct Attributes<'e>(Vec<(&'e [u8], std::borrow::Cow<'e, str>)>);
 
 impl<'e> Attributes<'e> {
     fn of(element: &'e BytesStart) -> Result<Self, String> {
-        let pairs = element.attributes().map(|attribute| {
+        let pairs = element.attributes().take(MAX_ATTRIBUTES + 1).map(|attribute| {
             let attribute = attribute?;
             Ok((attribute.key.into_inner(), attribute.unescape_value()?))
         });
-        pairs
-            .collect::<Result<_, quick_xml::Error>>()
-            .map(Self)
-            .map_err(|error| format!("the XML is malformed ({error})"))
+        match pairs.collect::<Result<Vec<_>, quick_xml::Error>>() {
+            Ok(pairs) if pairs.len() > MAX_ATTRIBUTES => {
+                Err(format!("an element has more than {MAX_ATTRIBUTES} attributes, so it is not OSM XML"))
+            }
+            Ok(pairs) => Ok(Self(pairs)),
+            Err(error) => Err(format!("the XML is malformed ({error})")),
+        }
     }
 
     fn get(&self, name: &str) -> Option<&str> {

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use self::segment::{Segment, Stretch};
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use super::linear_referencing::MeasuredLine;
 use super::placement::reason_to_take_no_land;
@@ -24,7 +24,7 @@ const MAX_SOURCES: usize = 8;
 const MAX_SOURCE_BYTES: usize = 80;
 
 /// Does nothing if the features do not come from Overture's transportation theme.
-pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, mut budget: MemoryBudget) -> Result<()> {
+pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget: &Budget) -> Result<()> {
     if !matches!(filter, GeometryFilter::Lines | GeometryFilter::Any) || !dataset.features.iter().any(is_transportation)
     {
         return Ok(());
@@ -49,7 +49,7 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, mut bu
             sources.extend(listed.iter().filter_map(|source| source["dataset"].as_str()).map(str::to_owned));
         }
         columns::remove_unused(&mut feature, &mut dropped);
-        for (stretch, piece) in split(feature, &segment, is_in_degrees, &mut budget)? {
+        for (stretch, piece) in split(feature, &segment, is_in_degrees, budget)? {
             add_piece(dataset, &stretch, piece, subtype.as_deref() == Some("rail"));
         }
     }
@@ -81,7 +81,7 @@ fn split(
     mut feature: Feature,
     segment: &Segment,
     is_in_degrees: bool,
-    budget: &mut MemoryBudget,
+    budget: &Budget,
 ) -> Result<Vec<(Stretch, Feature)>> {
     let mut stretches = segment.stretches();
     if stretches.len() == 1 {
@@ -93,10 +93,13 @@ fn split(
         feature.changes.push(Remark::new("ranges ignored, because the segment is not a single line", ""));
         return Ok(vec![(segment.over([0.0, 1.0]), Feature { lines, ..feature })]);
     };
+    budget.spend_on_parts(&feature, stretches.len())?;
     let mut pieces = Vec::new();
     for ([from, to], stretch) in stretches {
         if let Some(piece) = line.piece(from * line.length(), to * line.length()) {
-            pieces.push((stretch, budget.admit(Feature { lines: vec![piece], ..feature.clone() })?));
+            let piece = Feature { lines: vec![piece], ..feature.clone() };
+            budget.spend(piece.footprint() - piece.properties_footprint())?;
+            pieces.push((stretch, piece));
             // What was changed in the segment is reported once.
             feature.changes.clear();
         }

@@ -87,6 +87,8 @@ impl GeometryColumn {
     /// Reads the geometry of the current row.
     pub fn read(&self, rows: &mut RowReader) -> Decoded<Feature> {
         let mut feature = Feature::default();
+        // Coordinates that are not finite are dealt with later, so they need no remark.
+        let value = |rows: &mut RowReader| rows.value(&self.node, "", &mut Feature::default());
         match self.encoding {
             Encoding::Wkb { leaf } => {
                 if let Some(Stored::Bytes(wkb)) = rows.stored(leaf)?
@@ -98,21 +100,21 @@ impl GeometryColumn {
                 }
             }
             Encoding::Wkt => {
-                if let Some(text) = rows.value(&self.node)?.as_str().filter(|text| !text.is_empty()) {
+                if let Some(text) = value(rows)?.as_str().filter(|text| !text.is_empty()) {
                     // A position can take as few as four characters.
                     rows.budget.spend(4 * text.len())?;
                     feature = wkt::parse(text).map_err(|error| damaged(&error.to_string()))?;
                 }
             }
             Encoding::Points => {
-                feature.points = parts(&rows.value(&self.node)?, 0).into_iter().filter_map(position).collect();
+                feature.points = parts(&value(rows)?, 0).into_iter().filter_map(position).collect();
             }
             Encoding::Lines => {
-                let value = rows.value(&self.node)?;
+                let value = value(rows)?;
                 feature.lines = parts(&value, 1).into_iter().map(|part| line(part, &mut feature)).collect();
             }
             Encoding::Polygons => {
-                let value = rows.value(&self.node)?;
+                let value = value(rows)?;
                 let polygon = |rings| items(rings).iter().map(|ring| line(ring, &mut feature)).collect();
                 feature.polygons = parts(&value, 2).into_iter().map(polygon).collect();
             }

@@ -3,10 +3,10 @@
 //! The `parquet` crate decodes the footer and each column. It trusts the sizes and counts in a file, so `footer` and
 //! `pages` check them first.
 
-mod budget;
 mod footer;
 mod geometry;
 mod pages;
+mod pandas;
 mod rows;
 mod scalar;
 mod schema;
@@ -15,10 +15,10 @@ use ::parquet::errors::ParquetError;
 use ::parquet::file::metadata::{FileMetaData, ParquetMetaData};
 use bytes::Bytes;
 
-use self::budget::Budget;
 use self::geometry::GeometryColumn;
 use self::rows::RowReader;
 use self::schema::{Node, Schema};
+use super::budget::Budget;
 use super::exported_columns::ExportedColumns;
 use super::feature::{Feature, FeatureSet, GeometryFilter, run_parser};
 use super::values::distinct_names;
@@ -32,6 +32,12 @@ fn damaged(reason: &str) -> ParquetError {
     ParquetError::General(reason.into())
 }
 
+impl From<Error> for ParquetError {
+    fn from(error: Error) -> Self {
+        damaged(&error.to_string())
+    }
+}
+
 /// A CSV header such as `PARENT_ID` starts like a Parquet file, but has no control character where Thrift data starts.
 pub(crate) fn is_parquet(bytes: &[u8]) -> bool {
     match bytes {
@@ -41,7 +47,7 @@ pub(crate) fn is_parquet(bytes: &[u8]) -> bool {
 }
 
 /// Returns a feature for each row. If the file has no geometry column, the features have only properties.
-pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet> {
+pub(crate) fn read(source: &Source, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     require!(!source.bytes().starts_with(b"PARE"), "the Parquet file is encrypted. Save it without encryption");
     let metadata = run_parser("parquet", || footer::decode(source.bytes()))?;
     let file = metadata.file_metadata();
@@ -57,17 +63,12 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet
     }
     require!(geometry.is_some() || !schema.columns.is_empty(), "the Parquet file has no columns that can be read");
 
-    let budget = Budget::for_file(source.bytes().len());
     let bytes = Bytes::copy_from_slice(source.bytes());
-    let features = run_parser("parquet", || features(&bytes, &metadata, &schema, geometry.as_ref(), &budget));
-    if budget.is_exhausted() {
-        return Err(Error::TooLarge(format!(
-            "the Parquet file unpacks to more than {} MiB. Clip it to the city first, or keep fewer columns",
-            budget.limit() >> 20
-        )));
-    }
-    dataset.features = features?;
-    ExportedColumns::restore(key_value(file, ExportedColumns::PARQUET_KEY).map(str::as_bytes), &mut dataset);
+    let features = run_parser("parquet", || features(&bytes, &metadata, &schema, geometry.as_ref(), budget));
+    // The parser reports a spent budget as damage.
+    dataset.features = budget.check().and(features)?;
+    pandas::restore_range_index(key_value(file, "pandas"), &schema, &mut dataset, budget)?;
+    ExportedColumns::restore(key_value(file, ExportedColumns::PARQUET_KEY).map(str::as_bytes), &mut dataset, budget)?;
     Ok(dataset)
 }
 
@@ -107,22 +108,14 @@ fn features(
     for group in metadata.row_groups() {
         let mut rows = RowReader::new(file, group, &nodes, budget)?;
         while rows.next_row()? {
-            budget.spend(size_of::<Feature>() + Budget::MAP_BYTES)?;
-            let name = format!("row {}", features.len() + 1);
+            let (name, start) = (format!("row {}", features.len() + 1), budget.spent());
             let shape = geometry.map(|column| column.read(&mut rows)).transpose();
             let mut feature = shape.map_err(|error| damaged(&format!("{name}: {error}")))?.unwrap_or_default();
             for (column, node) in &schema.columns {
-                let value = rows.value(node)?;
-                if !value.is_null() {
-                    budget.spend(Budget::ENTRY_BYTES + column.len())?;
-                }
+                let value = rows.value(node, column, &mut feature)?;
                 feature.set(column, value);
-                if let Some(change) = rows.take_change() {
-                    budget.spend(column.len())?;
-                    feature.note_change(change.reason(), column);
-                }
             }
-            features.push(Feature { name, ..feature });
+            features.push(budget.admit_since(start, Feature { name, ..feature })?);
         }
     }
     Ok(features)

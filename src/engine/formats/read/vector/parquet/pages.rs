@@ -12,9 +12,10 @@ use ::parquet::schema::types::ColumnDescPtr;
 use bytes::Bytes;
 use prost::encoding::decode_varint;
 
-use super::budget::Budget;
 use super::footer::zigzag;
 use super::{Decoded, damaged};
+use crate::formats::read::vector::archive::read_just_past;
+use crate::formats::read::vector::budget::Budget;
 
 const MAX_PAGE_BYTES: u64 = 1 << 30;
 /// The most memory that one decoded value takes, apart from the bytes that it shares with its page.
@@ -44,8 +45,7 @@ impl CheckedPages {
     fn decompress(&self, stored: &[u8]) -> Decoded<Vec<u8>> {
         let limit = self.budget.remaining().min(MAX_PAGE_BYTES);
         let read_all = |decoder: &mut dyn Read| -> Decoded<Vec<u8>> {
-            let mut bytes = Vec::new();
-            decoder.take(limit + 1).read_to_end(&mut bytes)?;
+            let bytes = read_just_past(decoder, limit)?;
             self.budget.spend(if bytes.len() as u64 > limit { usize::MAX } else { bytes.len() })?;
             Ok(bytes)
         };
@@ -79,7 +79,8 @@ impl CheckedPages {
             match lz4_flex::block::decompress_into(block, &mut bytes) {
                 Ok(length) => {
                     bytes.truncate(length);
-                    return self.budget.spend(length).map(|()| bytes);
+                    self.budget.spend(length)?;
+                    return Ok(bytes);
                 }
                 Err(lz4_flex::block::DecompressError::OutputTooSmall { .. }) => {
                     if capacity as u64 >= self.budget.remaining().min(MAX_PAGE_BYTES) {

@@ -9,11 +9,13 @@ use ::parquet::file::metadata::RowGroupMetaData;
 use bytes::Bytes;
 use serde_json::{Map, Value};
 
-use super::budget::Budget;
 use super::pages::CheckedPages;
-use super::scalar::{Change, Stored};
+use super::scalar::Stored;
 use super::schema::{Contents, Node};
 use super::{Decoded, damaged};
+use crate::formats::read::vector::budget::Budget;
+use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::footprint;
 
 const BATCH_ROWS: usize = 256;
 
@@ -22,7 +24,6 @@ pub(super) struct RowReader<'a> {
     columns: Vec<Option<Column>>,
     unread_rows: usize,
     batched_rows: usize,
-    change: Option<Change>,
     pub budget: &'a Budget,
 }
 
@@ -93,7 +94,7 @@ impl<'a> RowReader<'a> {
                 values: VecDeque::new(),
             });
         }
-        Ok(Self { columns, unread_rows, batched_rows: 0, change: None, budget })
+        Ok(Self { columns, unread_rows, batched_rows: 0, budget })
     }
 
     /// Starts the next row, and returns whether there is one.
@@ -110,11 +111,6 @@ impl<'a> RowReader<'a> {
         Ok(has_row)
     }
 
-    /// Returns how a value has had to be changed since the last call, if one has.
-    pub fn take_change(&mut self) -> Option<Change> {
-        self.change.take()
-    }
-
     /// Takes the next entry of a leaf column. It is empty if the value is null.
     pub fn stored(&mut self, leaf: usize) -> Decoded<Option<Stored>> {
         let column = self.columns[leaf].as_mut().ok_or_else(mismatch)?;
@@ -122,8 +118,8 @@ impl<'a> RowReader<'a> {
         (definition == column.max_definition).then(|| column.values.pop_front().ok_or_else(mismatch)).transpose()
     }
 
-    /// Reads the next value of a node.
-    pub fn value(&mut self, node: &Node) -> Decoded<Value> {
+    /// Reads the next value of a node in `column`, and reports to `feature` anything that is lost.
+    pub fn value(&mut self, node: &Node, column: &str, feature: &mut Feature) -> Decoded<Value> {
         if self.skip_if_absent(node)? {
             return Ok(Value::Null);
         }
@@ -132,23 +128,21 @@ impl<'a> RowReader<'a> {
             Contents::Scalar { leaf, scalar } => {
                 let stored = self.stored(*leaf)?.ok_or_else(mismatch)?;
                 self.budget.spend(scalar.extra_bytes(&stored))?;
-                let (value, change) = scalar.convert(stored)?;
-                self.change = self.change.or(change);
-                Ok(value)
+                scalar.convert(stored, column, feature)
             }
             Contents::Struct(fields) => {
-                let key_bytes: usize = fields.iter().map(|(name, _)| Budget::ENTRY_BYTES + name.len()).sum();
-                self.budget.spend(Budget::MAP_BYTES + key_bytes)?;
-                let fields = fields.iter().map(|(name, field)| Ok((name.clone(), self.value(field)?)));
+                let key_bytes: usize = fields.iter().map(|(name, _)| footprint::of_entry(name)).sum();
+                self.budget.spend(footprint::MAP_BYTES + key_bytes)?;
+                let fields = fields.iter().map(|(name, field)| Ok((name.clone(), self.value(field, column, feature)?)));
                 fields.collect::<Decoded<Map<_, _>>>().map(Value::Object)
             }
-            Contents::Tuple(fields) => fields.iter().map(|field| self.value(field)).collect(),
+            Contents::Tuple(fields) => fields.iter().map(|field| self.value(field, column, feature)).collect(),
             Contents::List { repetition, item, is_map } => {
                 let mut items = Vec::new();
                 // The level just above that of the list says that it has items.
                 let mut has_item = !self.skip_below(item, node.definition + 1)?;
                 while has_item {
-                    items.push(self.value(item)?);
+                    items.push(self.value(item, column, feature)?);
                     has_item = self.next_levels(item).is_some_and(|(_, next)| next >= *repetition);
                 }
                 if *is_map { self.object(items) } else { Ok(Value::Array(items)) }
@@ -157,7 +151,7 @@ impl<'a> RowReader<'a> {
     }
 
     fn object(&self, entries: Vec<Value>) -> Decoded<Value> {
-        self.budget.spend(Budget::MAP_BYTES)?;
+        self.budget.spend(footprint::MAP_BYTES)?;
         let entry = |mut entry: Value| match entry[0].take() {
             Value::String(key) => (key, entry[1].take()),
             key => (key.to_string(), entry[1].take()),

@@ -7,8 +7,10 @@ use jiff::SignedDuration;
 use jiff::civil::{DateTime, datetime};
 use serde_json::{Value, json};
 
-use super::budget::Budget;
 use super::{Decoded, damaged};
+use crate::formats::read::vector::dates::JULIAN_DAY_OF_1970;
+use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::{footprint, numbers};
 
 /// The precision of Arrow's widest decimal, which takes 32 bytes.
 const MAX_DECIMAL_DIGITS: i32 = 76;
@@ -51,24 +53,6 @@ pub(super) enum ScalarType {
     Binary,
 }
 
-/// The way in which a value differs from what the file says.
-#[derive(Clone, Copy)]
-pub(super) enum Change {
-    Infinite,
-    DateOutOfRange,
-    LongDecimal,
-}
-
-impl Change {
-    pub fn reason(self) -> &'static str {
-        match self {
-            Self::Infinite => "non-finite number dropped",
-            Self::DateOutOfRange => "date out of range dropped",
-            Self::LongDecimal => "long decimal kept as text",
-        }
-    }
-}
-
 impl ScalarType {
     pub fn of(field: &Type) -> Self {
         use ConvertedType::*;
@@ -109,65 +93,57 @@ impl ScalarType {
     /// Estimates the memory that the converted value points to.
     pub fn extra_bytes(&self, stored: &Stored) -> usize {
         match (self, stored) {
-            (Self::Json, Stored::Bytes(bytes)) => {
-                let count = |wanted: u8| bytes.data().iter().filter(|&&byte| byte == wanted).count();
-                bytes.len() + Budget::MAP_BYTES * count(b'{') + Budget::ENTRY_BYTES * (count(b',') + count(b'['))
-            }
+            (Self::Json, Stored::Bytes(bytes)) => bytes.len() + bytes.as_utf8().map_or(0, footprint::of_json),
             (_, Stored::Bytes(bytes)) => bytes.len(),
             _ => 0,
         }
     }
 
-    pub fn convert(&self, stored: Stored) -> Decoded<(Value, Option<Change>)> {
-        let exact = |value: Value| (value, None);
+    /// Converts a value of `column`, and reports to `feature` anything that is lost.
+    pub fn convert(&self, stored: Stored, column: &str, feature: &mut Feature) -> Decoded<Value> {
         Ok(match (self, stored) {
-            (_, Stored::Boolean(flag)) => exact(json!(flag)),
-            (Self::Unsigned, Stored::Int32(bits)) => exact(json!(bits as u32)),
-            (Self::Unsigned, Stored::Int64(bits)) => exact(json!(bits as u64)),
-            (_, Stored::Int32(number)) => self.convert_integer(number.into()),
-            (_, Stored::Int64(number)) => self.convert_integer(number),
+            (_, Stored::Boolean(flag)) => json!(flag),
+            (Self::Unsigned, Stored::Int32(bits)) => json!(bits as u32),
+            (Self::Unsigned, Stored::Int64(bits)) => json!(bits as u64),
+            (_, Stored::Int32(number)) => self.convert_integer(number.into(), column, feature),
+            (_, Stored::Int64(number)) => self.convert_integer(number, column, feature),
             (_, Stored::Int96(parts)) => {
-                const JULIAN_DAY_OF_1970: i128 = 2_440_588;
                 let [low, high, day] = [0, 1, 2].map(|index| i128::from(parts.data()[index]));
-                let nanoseconds = (day - JULIAN_DAY_OF_1970) * NANOSECONDS_PER_DAY + (high << 32 | low);
-                iso_text(nanoseconds, |time| time.to_string())
+                let nanoseconds = (day - i128::from(JULIAN_DAY_OF_1970)) * NANOSECONDS_PER_DAY + (high << 32 | low);
+                date_time(nanoseconds, column, feature).map(|time| time.to_string()).into()
             }
             // The shortest decimal is the number that was meant: 0.1, and not 0.10000000149011612.
-            (_, Stored::Float(number)) => real(number.to_string().parse().unwrap_or(f64::NAN)),
-            (_, Stored::Double(number)) => real(number),
-            (Self::Decimal { scale }, Stored::Bytes(bytes)) if bytes.len() <= 64 => decimal(bytes.data(), *scale),
-            (Self::Float16, Stored::Bytes(bytes)) => real(float16(u16::from_le_bytes(fixed(&bytes)?))),
-            (Self::Uuid, Stored::Bytes(bytes)) => exact(json!(uuid::Uuid::from_bytes(fixed(&bytes)?).to_string())),
-            (Self::Text, Stored::Bytes(bytes)) => exact(json!(bytes.as_utf8()?)),
-            (Self::Json, Stored::Bytes(bytes)) => {
-                let text = bytes.as_utf8()?;
-                exact(serde_json::from_str(text).unwrap_or_else(|_| json!(text)))
+            (_, Stored::Float(number)) => feature.real_value(column, number.to_string().parse().unwrap_or(f64::NAN)),
+            (_, Stored::Double(number)) => feature.real_value(column, number),
+            (Self::Decimal { scale }, Stored::Bytes(bytes)) if bytes.len() <= 64 => {
+                decimal(bytes.data(), *scale, column, feature)
             }
+            (Self::Float16, Stored::Bytes(bytes)) => {
+                feature.real_value(column, float16(u16::from_le_bytes(fixed(&bytes)?)))
+            }
+            (Self::Uuid, Stored::Bytes(bytes)) => json!(uuid::Uuid::from_bytes(fixed(&bytes)?).to_string()),
+            (Self::Text, Stored::Bytes(bytes)) => json!(bytes.as_utf8()?),
+            (Self::Json, Stored::Bytes(bytes)) => feature.json_value(column, bytes.as_utf8()?),
             (_, Stored::Bytes(_)) => return Err(damaged("a value does not match its column's type")),
         })
     }
 
-    fn convert_integer(&self, number: i64) -> (Value, Option<Change>) {
-        let ticks = i128::from(number);
+    fn convert_integer(&self, number: i64, column: &str, feature: &mut Feature) -> Value {
+        let mut time = |tick: i128| date_time(i128::from(number) * tick, column, feature);
         match *self {
-            Self::Decimal { scale } => decimal(&number.to_be_bytes(), scale),
-            Self::Date => iso_text(ticks * NANOSECONDS_PER_DAY, |time| time.date().to_string()),
-            Self::Time { tick } => iso_text(ticks * tick, |time| time.time().to_string()),
+            Self::Decimal { scale } => decimal(&number.to_be_bytes(), scale, column, feature),
+            Self::Date => time(NANOSECONDS_PER_DAY).map(|time| time.date().to_string()).into(),
+            Self::Time { tick } => time(tick).map(|time| time.time().to_string()).into(),
             Self::Timestamp { tick, is_utc } => {
-                iso_text(ticks * tick, |time| format!("{time}{}", if is_utc { "Z" } else { "" }))
+                time(tick).map(|time| format!("{time}{}", if is_utc { "Z" } else { "" })).into()
             }
-            _ => (json!(number), None),
+            _ => json!(number),
         }
     }
 }
 
 fn fixed<const N: usize>(bytes: &ByteArray) -> Decoded<[u8; N]> {
     bytes.data().try_into().map_err(|_| damaged("a value has the wrong length"))
-}
-
-/// JSON has no NaN or infinity. NaN is how pandas marks a missing value, so nothing is lost with it.
-fn real(number: f64) -> (Value, Option<Change>) {
-    (json!(number), number.is_infinite().then_some(Change::Infinite))
 }
 
 fn float16(bits: u16) -> f64 {
@@ -181,17 +157,18 @@ fn float16(bits: u16) -> f64 {
     if bits >> 15 == 1 { -magnitude } else { magnitude }
 }
 
-fn iso_text(nanoseconds_since_1970: i128, format: impl Fn(DateTime) -> String) -> (Value, Option<Change>) {
+fn date_time(nanoseconds_since_1970: i128, column: &str, feature: &mut Feature) -> Option<DateTime> {
     let duration = SignedDuration::try_from_nanos_i128(nanoseconds_since_1970);
-    match duration.and_then(|duration| datetime(1970, 1, 1, 0, 0, 0, 0).checked_add(duration).ok()) {
-        Some(time) => (json!(format(time)), None),
-        None => (Value::Null, Some(Change::DateOutOfRange)),
+    let time = duration.and_then(|duration| datetime(1970, 1, 1, 0, 0, 0, 0).checked_add(duration).ok());
+    if time.is_none() {
+        feature.note_change("date out of range dropped", column);
     }
+    time
 }
 
 /// Converts a big-endian two's complement integer that is `10^scale` times the value. The result is a number if one can
 /// hold all its digits, and text otherwise.
-fn decimal(unscaled: &[u8], scale: usize) -> (Value, Option<Change>) {
+fn decimal(unscaled: &[u8], scale: usize, column: &str, feature: &mut Feature) -> Value {
     let is_negative = unscaled.first().is_some_and(|&byte| byte >= 0x80);
     // The decimal digits of the magnitude, the least significant first.
     let mut digits = vec![0; scale + 1];
@@ -211,11 +188,8 @@ fn decimal(unscaled: &[u8], scale: usize) -> (Value, Option<Change>) {
     let digits: String = digits.iter().rev().filter_map(|&digit| char::from_digit(digit, 10)).collect();
     let (whole, fraction) = digits.split_at(digits.len() - scale);
     let text = format!("{}{whole}.{fraction}", if is_negative { "-" } else { "" });
-    let shortest = text.trim_end_matches('0').trim_end_matches('.');
-    let integer = shortest.parse::<i64>().map(Value::from).or_else(|_| shortest.parse::<u64>().map(Value::from));
-    let real = || shortest.parse::<f64>().ok().filter(|real| real.to_string() == shortest).map(Value::from);
-    match integer.ok().or_else(real) {
-        Some(number) => (number, None),
-        None => (json!(text.trim_end_matches('.')), Some(Change::LongDecimal)),
-    }
+    numbers::parse_exact(text.trim_end_matches('0').trim_end_matches('.')).unwrap_or_else(|| {
+        feature.note_change("long decimal kept as text", column);
+        json!(text.trim_end_matches('.'))
+    })
 }

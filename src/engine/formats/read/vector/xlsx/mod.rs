@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use self::package::Package;
 use self::workbook::{CellValue, Sheet, SheetInfo, WORKBOOK_PATH, Workbook};
-use super::budget::MemoryBudget;
+use super::budget::Budget;
 use super::csv::notation::is_number;
 use super::feature::{Feature, FeatureSet};
 use super::table::{KeyNames, MAX_TITLE_ROWS};
@@ -23,8 +23,8 @@ pub(super) fn is_workbook(bytes: &[u8]) -> bool {
 }
 
 /// Reads the sheet that the `layer` option names, or else the only visible sheet that has a key column.
-pub(super) fn read(source: &Source, key_names: KeyNames) -> Result<FeatureSet> {
-    let (mut workbook, sheets) = Workbook::open(source.bytes())?;
+pub(super) fn read(source: &Source, key_names: KeyNames, budget: &Budget) -> Result<FeatureSet> {
+    let (mut workbook, sheets) = Workbook::open(source.bytes(), budget)?;
     let choose_from = |problem: &str, sheets: Vec<&SheetInfo>| {
         let names: Vec<&str> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
         Error::Invalid(format!("{problem}. Choose one of these (the `layer` option): {}", names.join(", ")))
@@ -50,7 +50,7 @@ pub(super) fn read(source: &Source, key_names: KeyNames) -> Result<FeatureSet> {
         return Err(choose_from("it has several suitable sheets", tables.iter().map(|(info, ..)| *info).collect()));
     }
     let (_, sheet, header_row) = tables.pop().ok_or_else(|| key_names.missing())?;
-    features(sheet, header_row, key_names, &mut workbook.budget)
+    features(sheet, header_row, key_names, budget)
 }
 
 /// Returns a cell as the name of a column. A number, such as a year, will do.
@@ -61,7 +61,7 @@ fn label(cell: &CellValue) -> &str {
     }
 }
 
-fn features(mut sheet: Sheet, header_row: u32, key_names: KeyNames, budget: &mut MemoryBudget) -> Result<FeatureSet> {
+fn features(mut sheet: Sheet, header_row: u32, key_names: KeyNames, budget: &Budget) -> Result<FeatureSet> {
     let mut dataset = FeatureSet::default();
     let mut rows = sheet.rows.split_off(&header_row);
     let header = rows.remove(&header_row).unwrap_or_default();

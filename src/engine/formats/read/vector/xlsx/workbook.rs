@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::number_format::NumberFormat;
 use super::package::{Package, XmlEvent, attribute, invalid};
 use crate::error::Result;
-use crate::formats::read::vector::budget::{MemoryBudget, PROPERTY_BYTES};
+use crate::formats::read::vector::budget::Budget;
+use crate::formats::read::vector::footprint::ENTRY_BYTES;
 
 pub(super) const WORKBOOK_PATH: &str = "xl/workbook.xml";
 
@@ -39,7 +40,7 @@ pub(super) struct Sheet {
 
 pub(super) struct Workbook<'b> {
     package: Package<'b>,
-    pub budget: MemoryBudget,
+    budget: &'b Budget,
     shared_strings: Vec<String>,
     /// The number format of each cell style.
     formats: Vec<NumberFormat>,
@@ -48,13 +49,13 @@ pub(super) struct Workbook<'b> {
 
 impl<'b> Workbook<'b> {
     /// Opens a workbook, and lists its worksheets.
-    pub fn open(bytes: &'b [u8]) -> Result<(Self, Vec<SheetInfo>)> {
-        let (mut package, mut budget) = (Package::open(bytes)?, MemoryBudget::for_file(bytes));
+    pub fn open(bytes: &'b [u8], budget: &'b Budget) -> Result<(Self, Vec<SheetInfo>)> {
+        let mut package = Package::open(bytes)?;
         // The type and the path of each part that the workbook refers to, by ID.
         let mut relationships: BTreeMap<String, (String, String)> = BTreeMap::new();
         package.walk("xl/_rels/workbook.xml.rels", &mut |event| {
             if let XmlEvent::Start(b"Relationship", element) = event {
-                budget.spend(2 * PROPERTY_BYTES + element.len())?;
+                budget.spend(2 * ENTRY_BYTES + element.len())?;
                 let [id, kind, target] =
                     ["Id", "Type", "Target"].map(|name| attribute(element, name).unwrap_or_default());
                 let path = target.strip_prefix('/').map_or_else(|| format!("xl/{target}"), str::to_owned);
@@ -95,9 +96,9 @@ impl<'b> Workbook<'b> {
     fn read_shared_strings(&mut self, path: &str) -> Result<()> {
         let mut text = TextCollector::default();
         self.package.walk(path, &mut |event| {
-            text.visit(&event, &mut self.budget)?;
+            text.visit(&event, self.budget)?;
             if let XmlEvent::End(b"si") = event {
-                self.budget.spend(PROPERTY_BYTES)?;
+                self.budget.spend(ENTRY_BYTES)?;
                 self.shared_strings.push(text.take());
             }
             Ok(())
@@ -134,7 +135,7 @@ impl<'b> Workbook<'b> {
         let (mut row, mut column) = (0_u32, 0_u32);
         let (mut cell_type, mut style, mut has_formula) = (None, 0, false);
         self.package.walk(&info.path, &mut |event| {
-            text.visit(&event, &mut self.budget)?;
+            text.visit(&event, self.budget)?;
             match event {
                 // A row or a cell that does not give its position follows the one before it.
                 XmlEvent::Start(b"row", element) => {
@@ -171,7 +172,9 @@ impl<'b> Workbook<'b> {
                     };
                     let copied =
                         if let CellValue::Text(text) | CellValue::Formatted(text) = &value { text.len() } else { 0 };
-                    self.budget.spend(PROPERTY_BYTES + copied)?;
+                    // The first cell of a row makes a list with room for four.
+                    let entries = if sheet.rows.contains_key(&row) { 1 } else { 4 };
+                    self.budget.spend(entries * ENTRY_BYTES + copied)?;
                     if !matches!(&value, CellValue::Text(text) if text.trim().is_empty()) {
                         sheet.rows.entry(row).or_default().push((column, value));
                     }
@@ -204,7 +207,7 @@ struct TextCollector {
 }
 
 impl TextCollector {
-    fn visit(&mut self, event: &XmlEvent, budget: &mut MemoryBudget) -> Result<()> {
+    fn visit(&mut self, event: &XmlEvent, budget: &Budget) -> Result<()> {
         match event {
             XmlEvent::Start(b"t" | b"v", _) => self.is_in_text = true,
             XmlEvent::End(b"t" | b"v") => self.is_in_text = false,
