@@ -12,7 +12,7 @@ use crate::sorting::StableSort;
 /// The number of edges of a ring that vote on whether it is inside another.
 const SAMPLES: usize = 5;
 /// What it costs to find one ring in the index.
-const STEPS_PER_CANDIDATE: usize = 8;
+const STEPS_PER_CANDIDATE: usize = 32;
 
 /// Groups rings by containment, because their order is arbitrary and their winding is often wrong.
 pub(super) fn group_rings(mut rings: Vec<Vec<Position>>, budget: &Budget) -> Result<Vec<Vec<Vec<Position>>>> {
