@@ -113,7 +113,7 @@ fn a_workbook_gives_what_its_cells_show_and_reports_the_rest() {
 
 #[test]
 fn a_workbook_that_expands_without_bound_is_refused() {
-    let mut parts = workbook_parts(&format!("<row>{}</row>", r#"<c t="s"><v>0</v></c>"#.repeat(1_000)));
+    let mut parts = workbook_parts(&format!("<row>{}</row>", r#"<c t="s"><v>0</v></c>"#.repeat(2_000)));
     parts[2].1 = format!("<sst><si><t>{}</t></si></sst>", "x".repeat(1 << 20)).into();
     let error = read_table(&City::default(), Source::new("table", zipped(&parts))).unwrap_err();
     assert!(matches!(error, Error::TooLarge(_)), "{error}");
