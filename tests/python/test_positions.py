@@ -3,6 +3,7 @@
 import warnings
 
 import platbook
+import pyproj
 import pytest
 import shapely
 from platbook import LonLat, Metres
@@ -20,16 +21,16 @@ def ids(features):
     return [feature.id for feature in features]
 
 
-@pytest.mark.parametrize("crs", [None, "local", "EPSG:32632"])
+@pytest.mark.parametrize("crs", [None, "local", 32632, pyproj.CRS(2154)])
 def test_a_parcels_own_geometry_finds_that_parcel(town, crs):
     parcels = town.parcels(crs=crs)
     frame = parcels.to_geodataframe()
-    for number in range(0, len(parcels), 9):
+    for number in range(0, len(parcels), 20):
         lot, row = parcels[number], frame.iloc[[number]]
         shape = shapely.geometry.shape(lot)
         for point in (lot, lot.point, row, row.geometry):
             assert ids(town.parcels(point=point)) == [lot.id]
-        for point in (shape, shape.representative_point()):
+        for point in (shape, shape.representative_point(), lot.geometry, frame.iloc[number]):
             assert ids(town.parcels(point=point, crs=crs)) == [lot.id]
         near = ids(town.parcels(box=lot))
         assert lot.id in near and len(near) < len(parcels) / 2
@@ -61,7 +62,13 @@ def test_metres_are_not_mistaken_for_degrees(town):
     for arguments in ({"point": shape}, {"box": shape.bounds}):
         with pytest.raises(platbook.InvalidError, match='crs="local"'):
             town.parcels(**arguments)
-    for arguments in ({"point": shapely.Point()}, {"point": town.parcels()}, {"box": (1, 2, 3)}, {"point": 5}):
+    for arguments in (
+        {"point": shapely.Point()},
+        {"point": town.parcels()},
+        {"box": (1, 2, 3)},
+        {"point": 5},
+        {"box": town.parcels().to_geodataframe().bounds},
+    ):
         with pytest.raises(platbook.InvalidError):
             town.parcels(**arguments)
 

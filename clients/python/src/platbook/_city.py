@@ -36,7 +36,7 @@ CHUNK_BYTES = 1 << 20
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".fields"),
     ".dbf": (".cpg",),
-    ".csv": (".csvt",),
+    ".csv": (".csvt", ".prj"),
     ".asc": (".prj", "*.aux.xml", "*.msk"),
     ".txt": (".prj", "*.aux.xml", "*.msk"),
     ".png": (".pgw", ".pngw", ".wld", ".prj", "*.aux.xml", "*.msk"),

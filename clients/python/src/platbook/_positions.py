@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
+from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 from ._errors import InvalidError
@@ -56,11 +57,13 @@ class PositionReader:
     """Reads the positions in the arguments of one call.
 
     `find_origin` returns the city's origin, or `None` if it is not georeferenced. `crs` is the coordinate system that
-    the caller named, if any. It applies to the shapes and bounds that do not state their own.
+    the caller named, if any. It applies to the shapes and bounds that do not state their own. It can also be
+    an EPSG number or a `pyproj.CRS`, whose text the server accepts.
     """
 
     def __init__(self, find_origin: Callable[[], LonLat | None], crs: str | None = None) -> None:
-        self._find_origin, self._crs = find_origin, crs
+        self._find_origin = find_origin
+        self.crs = f"EPSG:{crs}" if isinstance(crs, int) else crs and str(crs)
 
     @cached_property
     def origin(self) -> LonLat | None:
@@ -99,7 +102,7 @@ class PositionReader:
             crs, bounds = None, list(box)  # type: ignore[arg-type]
         if len(bounds) == 2:
             return {"min": self.point(bounds[0]), "max": self.point(bounds[1])}
-        if len(bounds) != 4 or not all(math.isfinite(each) for each in bounds):
+        if len(bounds) != 4 or not all(isinstance(each, Real) and math.isfinite(each) for each in bounds):
             raise InvalidError("a box must be two corners, four finite bounds, or a shape that is not empty")
         west, south, east, north = bounds
         corners = self._points([(west, south), (east, north), (west, north), (east, south)], crs)
@@ -121,8 +124,8 @@ class PositionReader:
         """Chooses the system of coordinates that state none. It is that of the results of the same call."""
         if self._looks_like_degrees(pairs):
             return WGS84
-        if self._crs or self.origin is None:
-            return self._crs or "local"
+        if self.crs or self.origin is None:
+            return self.crs or "local"
         (lon, lat), (xs, ys) = self.origin, zip(*pairs, strict=True)
         spans_city = min(xs) <= lon <= max(xs) and min(ys) <= lat <= max(ys)
         are_degrees = all(abs(x) <= 180 and abs(y) <= 90 for x, y in pairs)
@@ -141,8 +144,12 @@ class PositionReader:
 
 
 def is_shape(value: object) -> bool:
+    if isinstance(value, dict):
+        return "type" in value
     # The type is asked, because asking a large GeoDataFrame would convert all of it.
-    return hasattr(type(value), "__geo_interface__")
+    return hasattr(type(value), "__geo_interface__") or hasattr(
+        type(getattr(value, "geometry", None)), "__geo_interface__"
+    )
 
 
 def interior_point(geometry: Json) -> Pair:
@@ -180,7 +187,16 @@ def _stated_crs(shape: Any) -> Any:
     """Returns the system of a feature, a GeoSeries or a GeoDataFrame. A Shapely geometry has none."""
     # A GeoDataFrame cannot have "local" as its CRS, so `to_geodataframe` notes that in its attrs.
     is_local = getattr(shape, "attrs", {}).get("crs") == "local"
-    return getattr(shape, "crs", None) or ("local" if is_local else None)
+    return (shape.crs if hasattr(type(shape), "__geo_interface__") and hasattr(shape, "crs") else None) or (
+        "local" if is_local else None
+    )
+
+
+def _geojson(shape: Any) -> Any:
+    if isinstance(shape, dict):
+        return shape
+    # A row of a GeoDataFrame is a plain Series, with its geometry in one cell.
+    return (shape if hasattr(type(shape), "__geo_interface__") else shape.geometry).__geo_interface__
 
 
 def _geometries(geojson: Json | None) -> Iterator[Json]:
@@ -193,7 +209,7 @@ def _geometries(geojson: Json | None) -> Iterator[Json]:
 
 
 def _only_geometry(shape: Any) -> Json:
-    found = list(_geometries(shape.__geo_interface__))
+    found = list(_geometries(_geojson(shape)))
     if len(found) != 1:
         raise InvalidError(f"one geometry is needed, but there are {len(found)}")
     return found[0]
@@ -210,7 +226,7 @@ def _lines(geometry: Json) -> Iterator[Sequence[Pair]]:
 def _bounds(shape: Any) -> list[Any]:
     if hasattr(type(shape), "total_bounds"):
         return list(shape.total_bounds)
-    vertices = [each for geometry in _geometries(shape.__geo_interface__) for line in _lines(geometry) for each in line]
+    vertices = [each for geometry in _geometries(_geojson(shape)) for line in _lines(geometry) for each in line]
     return [pick(each[axis] for each in vertices) for pick in (min, max) for axis in (0, 1)] if vertices else []
 
 

@@ -73,7 +73,7 @@ class State:
         84, or to local coordinates if the city is not georeferenced.
         """
         positions = self._positions(crs)
-        crs = crs or (WGS84 if positions.origin else "local")
+        crs = positions.crs or (WGS84 if positions.origin else "local")
         wanted = [id_of(each) for each in (() if ids is None else ids)]
         if ids is not None and not wanted:
             return Features([], self.revision, crs, None)
@@ -154,8 +154,9 @@ class State:
         and `box` select entities as in `features`, and `crs` is `"local"` or `"EPSG:N"`. The file is written
         atomically. If the format cannot store a name or a value as it is, a warning says so.
         """
-        selection = {"kinds": list(kinds), "box": self._positions(crs).box(box)}
-        self._save("Export", self._request(selection=selection, crs=crs), Path(path), FORMATS)
+        positions = self._positions(crs)
+        selection = {"kinds": list(kinds), "box": positions.box(box)}
+        self._save("Export", self._request(selection=selection, crs=positions.crs), Path(path), FORMATS)
 
     def render(self, path: str | os.PathLike[str], *, box: Box | None = None, size: int | None = None) -> None:
         """Draws a map as a .png or .svg file, or an animation of the city's growth as a .gif file.
