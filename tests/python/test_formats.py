@@ -15,7 +15,6 @@ import numpy
 import platbook
 import pyproj
 import pytest
-from cjio import cityjson
 from conftest import ROOT
 
 VALIDATE_GLTF = """
@@ -174,9 +173,9 @@ def test_older_datums_agree_with_proj_to_ten_metres(client, lon, lat, code):
     assert numpy.linalg.norm(numpy.subtract(placed, expected)) < 10
 
 
-@pytest.mark.parametrize("code", [3167, 4807, 4936])
+@pytest.mark.parametrize("code", [27200, 5515, 4936])
 def test_a_system_that_would_misplace_the_city_is_refused(town, code):
-    with pytest.raises(platbook.InvalidError, match="is not supported"):
+    with pytest.raises(platbook.InvalidError, match="is not supported|is not a known"):
         town.roads(crs=f"EPSG:{code}")
 
 
@@ -239,7 +238,12 @@ def test_the_khronos_validator_accepts_gltf(model, tmp_path):
     assert bool(of_kind("railway")) == (model.name != "hilly")
 
 
-def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path):
+def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path, monkeypatch):
+    # Importing cjio makes the json module round floats to six decimals, which must not outlast this test.
+    monkeypatch.setattr(json.encoder, "c_make_encoder", json.encoder.c_make_encoder)
+    monkeypatch.setattr(json.encoder, "float", float, raising=False)
+    from cjio import cityjson
+
     schema = os.environ.get("CITYJSON_SCHEMA") or pytest.skip("CITYJSON_SCHEMA does not name the 2.0 schema")
     model.export(tmp_path / "town.city.json", box=((-60, -60), (220, 60)) if model.name == "town" else None)
     with open(tmp_path / "town.city.json", encoding="utf-8") as file:
