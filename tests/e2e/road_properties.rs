@@ -197,3 +197,34 @@ fn a_road_leaves_the_surface_only_where_it_crosses_another_layer() {
     assert_eq!(pieces(json!(0), "highway"), (vec![(Level::Surface, 600.)], 8));
     assert_eq!(pieces(json!(1), "cad_entity").0, [(Level::Surface, 600.)]);
 }
+
+#[test]
+fn municipal_columns_are_not_taken_for_those_of_osm_or_overture() {
+    let files = [
+        [json!({"FULL_ID": "C-1", "ROUTE": "US 36"}), json!({"FULL_ID": "C-2"})],
+        [json!({"HIGHWAY": "primary", "LANDUSE": "shops"}), json!({"LANDUSE": "shops"})],
+        [json!({"HIGHWAY": "US 20"}), json!({"HIGHWAY": "N"})],
+        [json!({"subtype": "road", "subclass": "local"}), json!({"subtype": "alley", "subclass": "local"})],
+    ];
+    for properties in files {
+        let import = read(parallel_lines(properties.clone()).to_string()).unwrap();
+        assert_eq!(roads(&import).len(), 2, "{properties:?}");
+        assert!(!import.ops.iter().any(|op| matches!(op, Op::AddCredit(_))), "{properties:?}");
+    }
+}
+
+#[test]
+fn osm_tags_can_be_nested_in_one_column() {
+    let tags = [json!({"highway": "primary", "width": "10"}), json!({"highway": "steps"}), json!({"barrier": "wall"})];
+    let import = read(parallel_lines(tags.map(|tags| json!({"tags": tags}))).to_string()).unwrap();
+    assert_eq!(profiles(&import, |profile| profile.width_mm), [10_000]);
+    assert_eq!(counts(&import.skipped), [("no highway tag", 1), ("steps", 1)]);
+}
+
+#[test]
+fn a_csv_file_of_gdal_is_placed_by_its_prj_file() {
+    let file = "WKT\n\"LINESTRING (499900 0, 500100 0);\"\n";
+    let sidecars = [("a.csvt", "WKT"), ("a.prj", "EPSG:32631")].map(|(name, text)| (name.into(), text.into()));
+    let import = read_as(file, |source, _| source.files.extend(sidecars)).unwrap();
+    assert_eq!(import.ops[0], Op::SetOrigin(Origin::new(3.0, 0.0).unwrap()));
+}

@@ -159,3 +159,43 @@ fn the_id_of_a_geojson_feature_is_kept() {
     assert_eq!(attributes, json!([{"id": "R-1"}, {"id": "x", "feature_id": 2}, {"id": "123456789012345678901"}]));
     assert_eq!(import.changed["integer over 64 bits kept as text"], 1);
 }
+
+#[test]
+fn row_numbers_do_not_match_an_attribute_named_id_by_default() {
+    let town = Town::grid(1, 1);
+    town.edit(set(town.parcels()[0].id(), "id", 1));
+    let mut options = ImportOptions::default();
+    options.content = Content::Attributes;
+    let read = |options: &ImportOptions| Import::read(&Source::new("t", "id,owner\n1,Ada\n"), &town.city(), options);
+    assert!(read(&options).unwrap_err().to_string().contains("no parcel \"1\""));
+    options.columns.insert("id".into(), "id".into());
+    assert_eq!(read(&options).unwrap().parcels, 1);
+}
+
+#[test]
+fn a_word_in_a_column_does_not_turn_existing_numbers_into_text() {
+    let town = Town::grid(1, 1);
+    for (id, apn) in town.ids(Kind::Parcel).into_iter().zip(["A", "B", "C"]) {
+        town.edit(set(id, "apn", apn));
+        town.edit(set(id, "tax", 100));
+    }
+    let import = read_table(&town.city(), Source::new("t", "apn,tax\nA,250\nB,exempt\nC,007\n")).unwrap();
+    let expected = json!([["A", {"tax": 250}], ["B", {"tax": "exempt"}], ["C", {"tax": "007"}]]);
+    assert_eq!(joined(&town.city(), &import), expected);
+}
+
+#[test]
+fn a_column_added_to_an_export_can_be_named_like_a_property_that_the_parcel_lacks() {
+    let city = numbered(&json!(["A"]));
+    let id = city.query(&Query::default()).iter().map(Entity::id).find(|&id| !city.attributes(id).is_empty()).unwrap();
+    let table = format!("kind,id,apn,area,year,Cover,park\nparcel,{id},A,1,1920,grass,\n");
+    let import = read_table(&city, Source::new("t", table)).unwrap();
+    assert_eq!(joined(&city, &import), json!([["A", {"year": 1920, "Cover": "grass"}]]));
+}
+
+#[test]
+fn a_zipped_table_is_preferred_to_its_metadata() {
+    let city = numbered(&json!(["A"]));
+    let archive = zipped(&[("datapackage.json", b"{}".into()), ("data.csv", b"apn,n\nA,1\n".into())]);
+    assert_eq!(joined(&city, &read_table(&city, Source::new("t.zip", archive)).unwrap()), json!([["A", {"n": 1}]]));
+}

@@ -106,7 +106,9 @@ fn details(summary: &v1::ImportSummary, report: Option<&Path>) -> String {
         lines.push(format!("changed: {}", by_reason(&summary.changed)));
     }
     if !summary.skipped.is_empty() {
-        let hint = if summary.lines > 0 { " (see --roads)" } else { "" };
+        // Road classes are the only reasons of one word that are common.
+        let has_classes = summary.lines > 0 && summary.skipped.keys().any(|reason| !reason.contains(' '));
+        let hint = if has_classes { " (see --roads)" } else { "" };
         lines.push(format!("left out{hint}: {}", by_reason(&summary.skipped)));
     }
     if !summary.changed.is_empty() || !summary.skipped.is_empty() {

@@ -1,5 +1,8 @@
 //! Positions as they appear in files, before they are projected to a city's local coordinates.
 
+pub(crate) const FOOT_M: f64 = 0.3048;
+pub(crate) const SURVEY_FOOT_M: f64 = 1200.0 / 3937.0;
+
 /// An easting and a northing, or a longitude and a latitude, in the coordinate system of a file.
 pub(crate) type Position = [f64; 2];
 

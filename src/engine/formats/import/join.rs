@@ -13,6 +13,7 @@ use crate::formats::read::source::Source;
 use crate::formats::read::vector::feature::{Feature, Remark, rename_keys};
 use crate::formats::read::vector::numbers::parse_exact;
 use crate::formats::read::vector::table::{self, AttributeTable, Typing};
+use crate::formats::schema::{self, PropertyValue};
 use crate::id::{Id, Kind};
 
 const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
@@ -24,7 +25,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     );
     let mapping = options.columns.first_key_value();
     let mut table = table::read(source, &mapping.map_or(ID_COLUMNS.to_vec(), |(_, column)| vec![column]))?;
-    let join = Join::new(city, &table, mapping.map_or("id", |(field, _)| field));
+    let join = Join::new(city, &table, mapping.map(|(field, _)| field.as_str()));
     let keys: Vec<RowKey> = (0..table.rows.features.len()).map(|row| join.key(&table, row)).collect();
     // A parcel that one row names exactly is not available to a row that only has the same number.
     let distinct_keys: BTreeMap<&str, &RowKey> = keys.iter().map(|key| (key.text.as_str(), key)).collect();
@@ -69,6 +70,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
                 return Err(Error::Invalid(format!("{first} and {second} are both for parcel {key:?}. Remove one")));
             }
             let mut values = values.clone();
+            values.extend(join.added_columns(&record, id));
             for (name, value) in &mut values {
                 if let (Some(old), Some(text)) = (city.attributes(id).get(name), texts.get(name)) {
                     keep_type(old, &spelling(text), record.exported_kind().is_some(), value);
@@ -94,7 +96,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
 struct Join<'c> {
     city: &'c City,
     key_column: String,
-    /// Whether the keys may be parcel IDs. They can also be values of an attribute that is named `id`.
+    /// Whether the keys may be parcel IDs. If the user chose the column, they can also be values of an attribute `id`.
     is_by_id: bool,
     index: KeyIndex,
     /// The columns of an export whose names had to differ from those of their attributes.
@@ -102,7 +104,7 @@ struct Join<'c> {
 }
 
 impl<'c> Join<'c> {
-    fn new(city: &'c City, table: &AttributeTable, field: &str) -> Self {
+    fn new(city: &'c City, table: &AttributeTable, field: Option<&str>) -> Self {
         // A table may number its rows in `id`, and have the parcels in `parcel`.
         let has_ids = |column: &&String| {
             let is_id = |row: &Feature| row.properties.get(*column)?.as_str()?.trim().parse::<Id>().ok();
@@ -117,7 +119,9 @@ impl<'c> Join<'c> {
                 new_names.remove(name);
             }
         }
-        Self { city, key_column, is_by_id: field == "id", index: KeyIndex::new(city, field), new_names }
+        // An attribute is never the key by default. A table's row numbers could match the feature IDs of a cadastre.
+        let index = field.map(|field| KeyIndex::new(city, field)).unwrap_or_default();
+        Self { city, key_column, is_by_id: field.is_none_or(|field| field == "id"), index, new_names }
     }
 
     fn key(&self, table: &AttributeTable, row: usize) -> RowKey {
@@ -141,6 +145,24 @@ impl<'c> Join<'c> {
             properties.entry("id".into()).or_insert_with(|| key.text.as_str().into());
         }
         Feature { properties, ..Feature::default() }
+    }
+
+    /// Returns the cells of an export that are named like an optional built-in property which the parcel lacks. The
+    /// export cannot have filled them, so the user has.
+    fn added_columns(&self, record: &Feature, parcel: Id) -> Vec<(String, Value)> {
+        const OPTIONAL: [&str; 4] = ["park", "cover", "year", "period"];
+        let Some(parcel) = self.city.entity(parcel).filter(|_| record.exported_kind().is_some()) else {
+            return Vec::new();
+        };
+        let is_lacking = |name: &str| {
+            let mut built_in = schema::properties(Kind::Parcel).zip(schema::values(self.city, &parcel, None));
+            built_in.any(|((own, _), value)| own == name && matches!(value, PropertyValue::Absent))
+        };
+        let is_added = |(column, value): &(&String, &Value)| {
+            let name = OPTIONAL.iter().find(|name| name.eq_ignore_ascii_case(column));
+            !spelling(value).is_empty() && name.is_some_and(|name| is_lacking(name))
+        };
+        record.properties.iter().filter(is_added).map(|(column, value)| (column.clone(), value.clone())).collect()
     }
 
     /// Returns the values that a record sets, which do not include its key.
@@ -171,8 +193,9 @@ fn keep_type(old: &Value, text: &str, is_export: bool, new: &mut Value) {
         Value::Bool(_) if matches!(text.to_lowercase().as_str(), "0" | "1" | "false" | "true") => {
             *new = Value::Bool(text == "1" || text.eq_ignore_ascii_case("true"));
         }
-        // In any other table, a column that was found to be text holds codes.
-        Value::Number(_) if !new.is_string() || !(is_export || spelling(old) == text) => {}
+        Value::Number(_) if !new.is_string() => {}
+        // A word elsewhere in the column does not make this number text, but a spelling such as 7.10 makes it a code.
+        Value::Number(_) if !is_export && parse_exact(text).is_none_or(|number| spelling(&number) != text) => {}
         _ => {
             let is_exact = !old.is_number() || parse_exact(text).is_some();
             let has_old_type = |value: &Value| is_exact && discriminant(value) == discriminant(old);

@@ -19,6 +19,7 @@ use crate::formats::read::outlines::SourcedOutlines;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter, Remark};
+use crate::formats::read::vector::tag_values;
 use crate::parcels::{Cover, Reserve};
 
 /// How to interpret the contents of an imported file.
@@ -131,7 +132,7 @@ impl Import {
             dataset.reserves.retain(|&(found, _)| found == cover);
             dataset.coastlines.retain(|_| cover == Cover::Water);
         } else {
-            dataset.skip_where(|feature| feature.property("highway").map(|_| Remark::new("a road", "")));
+            dataset.skip_where(|feature| tag_values::value(feature, "highway").map(|_| Remark::new("a road", "")));
             dataset.reserves = dataset.features.drain(..).map(|feature| (cover, feature)).collect();
         }
         let mut import = Self::placed(projection.crs(), origin, &dataset);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::road_tags::CLASS_PROPERTIES;
+use super::road_tags::{CLASS_PROPERTIES, is_class};
 use crate::error::{Error, Result, require, suggestion};
 use crate::formats::read::vector::feature::{Feature, FeatureSet};
 use crate::formats::read::vector::linear_referencing::geodesic_m;
@@ -21,8 +21,34 @@ const MAX_MEDIAN_WIDTH_IN_FEET_CRS_M: f64 = 12.0;
 /// Applies the user's mapping of fields to columns, and warns if the widths seem to be in feet.
 pub(super) fn normalise(dataset: &mut FeatureSet, columns: &BTreeMap<String, String>) -> Result<()> {
     columns.iter().try_for_each(|(field, column)| map_column(&mut dataset.features, field, column))?;
+    set_aside_foreign_highways(dataset);
     dataset.warnings.extend(feet_warning(dataset, columns.get("width")));
     Ok(())
+}
+
+/// Renames a `highway` column that has no OSM classes, but route numbers or flags, for example. Every road that has a
+/// value in it would otherwise be skipped.
+fn set_aside_foreign_highways(dataset: &mut FeatureSet) {
+    let is_like_osm = |class: String| {
+        is_class(&class.to_lowercase())
+            || (class.bytes().all(|letter| letter.is_ascii_lowercase() || letter == b'_')
+                && tag_values::boolean(&class).is_none())
+    };
+    let mut values = dataset.features.iter().filter_map(|feature| tag_values::value(feature, "highway")).peekable();
+    if values.peek().is_none() || values.any(is_like_osm) {
+        return;
+    }
+    dataset.features.iter_mut().for_each(|feature| set_aside(feature, &["highway"]));
+    let warning =
+        "the highway column has no OpenStreetMap classes, so it was kept as an attribute with the prefix `source_`";
+    dataset.warnings.push(warning.into());
+}
+
+/// Gives the prefix `source_` to the properties that have one of these names.
+fn set_aside(feature: &mut Feature, names: &[&str]) {
+    let is_named = |key: &String| names.iter().any(|name| key.trim().eq_ignore_ascii_case(name));
+    let displaced: Vec<(String, Value)> = feature.properties.extract_if(.., |key, _| is_named(key)).collect();
+    feature.properties.extend(displaced.into_iter().map(|(key, value)| (format!("source_{key}"), value)));
 }
 
 fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<String> {
@@ -81,9 +107,7 @@ fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()>
             (_, text) => text.map(Value::from),
         };
         feature.properties.remove(&column);
-        let is_conflicting = |key: &String| conflicting.iter().any(|name| key.trim().eq_ignore_ascii_case(name));
-        let displaced: Vec<(String, Value)> = feature.properties.extract_if(.., |key, _| is_conflicting(key)).collect();
-        feature.properties.extend(displaced.into_iter().map(|(key, value)| (format!("source_{key}"), value)));
+        set_aside(feature, conflicting);
         feature.properties.extend(value.map(|value| (target.to_owned(), value)));
     }
     Ok(())

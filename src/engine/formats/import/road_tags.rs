@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::error::{Result, require};
+use crate::formats::coordinates::position::FOOT_M;
 use crate::formats::read::vector::feature::{Feature, Remark};
 use crate::formats::read::vector::placement;
 use crate::formats::read::vector::tag_values::{boolean, is_true, keyword, value, values};
@@ -51,6 +52,10 @@ const CLASSES: [RoadClass; 21] = [
 const LINK_WIDTH_M: f64 = 7.0;
 const LANE_WIDTH_M: f64 = 3.0;
 const PAVEMENTS_M: f64 = 2.0;
+
+pub(super) fn is_class(name: &str) -> bool {
+    CLASSES.iter().any(|class| class.name == name.trim_end_matches("_link"))
+}
 
 /// Selects the classes of road to import.
 pub(super) struct RoadFilter(Vec<String>);
@@ -189,7 +194,6 @@ fn specified_frontage(feature: &Feature, changes: &mut Vec<Remark>) -> Option<bo
 
 /// Parses a length such as `7.5`, `7,5 m`, `24 ft` or `24'6"`, and returns it in metres.
 pub(super) fn parse_metres(text: &str) -> Option<f64> {
-    const FOOT_M: f64 = 0.3048;
     let text = text.to_lowercase().replace(',', ".");
     // Try a plain number first, because spreadsheets can write one with an exponent.
     if let Some(number) = text.parse().ok().filter(|number: &f64| number.is_finite()) {

@@ -8,13 +8,14 @@ use super::text;
 use super::vector::unsupported::FILE_GEODATABASE;
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
+use crate::formats::coordinates::prj;
 
 /// For each extension of a main file, the extensions of the sidecar files that can accompany it.
 /// Those that start with a dot are appended to the main file's extension, and the others replace it.
 const SIDECARS: &[(&str, &[&str])] = &[
     ("shp", &["shx", "dbf", "prj", "cpg", "fields"]),
     ("dbf", &["cpg"]),
-    ("csv", &["csvt"]),
+    ("csv", &["csvt", "prj"]),
     ("asc", &["prj", ".aux.xml", ".msk"]),
     ("txt", &["prj", ".aux.xml", ".msk"]),
     ("png", &["pgw", "pngw", "wld", "prj", ".aux.xml", ".msk"]),
@@ -98,6 +99,12 @@ impl Source {
             None => text::decode(self.bytes())
                 .map_err(|error| error.and("or specify its encoding (the `encoding` option), such as windows-1252")),
         }
+    }
+
+    /// Returns the coordinate system in the `.prj` file, unless the user has specified one.
+    pub(crate) fn crs_of_prj(&self) -> Result<Option<Crs>> {
+        let bytes = self.sidecar("prj").filter(|_| self.crs.is_none());
+        bytes.map(|bytes| prj::identify(&text::decode(bytes)?)).transpose()
     }
 
     pub(crate) fn sidecar(&self, extension: &str) -> Option<&[u8]> {

@@ -1,7 +1,6 @@
 //! Converts the numbers that a raster stores to the values that they stand for.
 
-pub(super) const FOOT_M: f64 = 0.3048;
-pub(super) const SURVEY_FOOT_M: f64 = 1200.0 / 3937.0;
+use crate::formats::coordinates::position::{FOOT_M, SURVEY_FOOT_M};
 
 /// What a file or its sidecar says about the values of a band.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

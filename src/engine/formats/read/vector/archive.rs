@@ -12,6 +12,7 @@ use super::layers::{self, LayerChoice};
 use super::unsupported::UnsupportedFormat;
 use crate::error::{Error, Result};
 use crate::formats::read::source::Source;
+use crate::sorting::StableSort;
 
 /// The maximum size after decompression, which is the same as the limit for an uncompressed upload.
 pub(super) const MAX_BYTES: u64 = 1 << 30;
@@ -103,8 +104,11 @@ fn choose_main_file<'e>(
         pick(Path::new(&entry.name)).unwrap_or_default().to_string_lossy().to_lowercase()
     };
     let tables = TABLE_EXTENSIONS.iter().filter(|_| filter == GeometryFilter::Table);
-    let extensions = DATA_EXTENSIONS.iter().chain(&RARE_EXTENSIONS).chain(tables);
+    let mut extensions = Vec::from_iter(DATA_EXTENSIONS.iter().chain(&RARE_EXTENSIONS).chain(tables));
+    // Beside a table, a .json file is usually its metadata.
+    extensions.stable_sort_by_key(|&&extension| filter == GeometryFilter::Table && extension == "json");
     let by_format: Vec<Vec<&ZipEntry>> = extensions
+        .into_iter()
         .map(|extension| Vec::from_iter(entries.iter().filter(|entry| part(entry, Path::extension) == *extension)))
         .filter(|found| !found.is_empty())
         .collect();

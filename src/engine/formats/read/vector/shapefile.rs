@@ -8,9 +8,7 @@ use super::rings::group_rings;
 use super::unsupported::MULTIPATCH;
 use crate::error::{Result, require};
 use crate::formats::coordinates::position::Position;
-use crate::formats::coordinates::prj;
 use crate::formats::read::source::Source;
-use crate::formats::read::text;
 
 /// The size of the header of both the `.shp` and the `.shx` file.
 const HEADER_BYTES: usize = 100;
@@ -43,12 +41,7 @@ pub(crate) fn read(bytes: &[u8], source: &Source) -> Result<FeatureSet> {
         }
     };
     ExportedColumns::restore(source.sidecar(ExportedColumns::SIDECAR_EXTENSION), &mut dataset);
-    let crs = source
-        .sidecar("prj")
-        .filter(|_| source.crs.is_none())
-        .map(|bytes| prj::identify(&text::decode(bytes)?))
-        .transpose()?;
-    Ok(FeatureSet { crs, ..dataset })
+    Ok(FeatureSet { crs: source.crs_of_prj()?, ..dataset })
 }
 
 /// Reads the shapes, of which there must be one for each of the table's `rows`.

@@ -186,7 +186,7 @@ impl UnsupportedFormat {
         let remedy = match self.1 {
             Convert => "Convert it with: ogr2ogr converted.gpkg FILE",
             ConvertDrawing => {
-                "Convert it, giving its coordinate system, with: ogr2ogr -a_srs EPSG:N converted.gpkg FILE"
+                "Convert one of its layers, giving its coordinate system, with: ogr2ogr -a_srs EPSG:N -where \"Layer='NAME'\" converted.gpkg FILE. For closed outlines, add -nlt POLYGON"
             }
             ConvertTable => "Save it as .xlsx, or convert it with: ogr2ogr converted.xlsx FILE",
             Advice(advice) => advice,

@@ -72,7 +72,7 @@ pub(super) fn parse(text: &str) -> Result<Feature> {
         Some(*depth)
     });
     require!(depths.all(|depth| depth <= MAX_DEPTH), "its geometry is nested over {MAX_DEPTH} levels deep. Flatten it");
-    let mut parser = Parser::new(text);
+    let mut parser = Parser::new(text.trim_end().trim_end_matches(';'));
     let outcome = parser.geometry(&[]).and_then(|()| parser.require(parser.rest.trim().is_empty(), "nothing more"));
     outcome.map_err(|error| {
         let reason = if let GeozeroError::Geometry(reason) = error { reason } else { error.to_string() };

@@ -10,10 +10,11 @@ use tiff::tags::Tag;
 
 use self::directory::TiffFile;
 use self::image::Image;
-use super::band::{BandMetadata, FOOT_M, SURVEY_FOOT_M};
+use super::band::BandMetadata;
 use super::{GeoTransform, Grid, gdal_xml, parse_number};
 use crate::error::{Result, require};
 use crate::formats::coordinates::geokeys::GeoKeys;
+use crate::formats::coordinates::position::{FOOT_M, SURVEY_FOOT_M};
 use crate::geometry::Vector;
 
 const RASTER_TYPE_KEY: u16 = 1025;

@@ -12,6 +12,9 @@ use crate::formats::read::vector::numbers::{self, EXACT_DIGITS};
 /// What databases, R, pandas and spreadsheets write for a missing value.
 const MISSING_WORDS: [&str; 10] = ["null", "<null>", "\\n", "none", "na", "n/a", "#n/a", "nan", "-", "–"];
 
+/// A number that is longer than this before its decimals is more likely to be a code.
+const MAX_MEASUREMENT_DIGITS: usize = 12;
+
 /// What they write for the result of a calculation that failed.
 const ERROR_WORDS: [&str; 8] = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "inf", "-inf"];
 
@@ -74,11 +77,11 @@ impl ColumnType {
             (None, None) => (Self::Text, why_not_numbers(&cells)),
             (Some(numbers), None) => check_numbers(&cells, &numbers, DecimalSeparator::Point),
             (None, Some(numbers)) => {
-                let (column_type, warning) = check_numbers(&cells, &numbers, DecimalSeparator::Comma);
-                // In a file that is delimited by commas, "1,2" may well be a list.
-                let example = cells.iter().zip(&numbers).find(|(cell, _)| cell.contains(','));
-                let example = example.filter(|_| hints.delimiter == b',' && column_type != Self::Text);
-                (column_type, warning.or(example.map(|(cell, number)| read_as(cell, number))))
+                let may_be_lists = hints.delimiter == b',' && !numbers.iter().any(|number| number.is_grouped);
+                match cells.iter().find(|cell| may_be_lists && cell.contains(',')) {
+                    Some(cell) => as_text(format!("{cell:?} could be a list in a file that is delimited by commas")),
+                    None => check_numbers(&cells, &numbers, DecimalSeparator::Comma),
+                }
             }
             (Some(points), Some(commas)) => {
                 let Some(index) = points.iter().zip(&commas).position(|(point, comma)| point != comma) else {
@@ -171,7 +174,12 @@ fn check_numbers(cells: &[&str], numbers: &[WrittenNumber], separator: DecimalSe
     if pairs().any(is_code) {
         return (ColumnType::Text, None);
     }
-    if let Some((cell, _)) = pairs().find(|(_, number)| numbers::parse_exact(&number.plain).is_none()) {
+    // A measurement that has too many decimals is rounded and reported, but a code must keep its digits.
+    let is_long_code = |number: &WrittenNumber| {
+        number.plain.len() - number.fraction.len() > MAX_MEASUREMENT_DIGITS
+            && numbers::parse_exact(&number.plain).is_none()
+    };
+    if let Some((cell, _)) = pairs().find(|(_, number)| is_long_code(number)) {
         return as_text(format!("{cell:?} does not fit in a double-precision number"));
     }
 
@@ -226,6 +234,7 @@ mod tests {
             ("true|maybe", json!(["true", "maybe"]), false),
             ("+4930123|5", json!(["+4930123", "5"]), false),
             ("1234567890123456|5", json!(["1234567890123456", "5"]), false),
+            ("98765.432109876543000|5", json!([98_765.432_109_876_54, 5]), false),
             ("1234567890123456.789|5", json!(["1234567890123456.789", "5"]), true),
         ];
         for (cells, expected, warns) in cases {
@@ -236,5 +245,7 @@ mod tests {
                 cells.iter().map(|cell| column_type.value(cell, "a", &mut Feature::default())).collect();
             assert_eq!((values, warning.is_some()), (expected, warns), "{cells:?} {warning:?}");
         }
+        let with_commas = FileHints { delimiter: b',', has_decimal_commas: true };
+        assert!(matches!(ColumnType::infer(&["101,13", "7"], with_commas), (ColumnType::Text, Some(_))));
     }
 }

@@ -205,5 +205,9 @@ pub(super) fn read(text: &str, source: &Source) -> Result<Option<FeatureSet>> {
             .or(dataset.credit);
         dataset.features.push(budget.admit(Feature { name, ..feature })?);
     }
+    // GDAL writes a .prj file only together with a .csvt file. One without it may belong to a Shapefile of this name.
+    if dataset.crs.is_none() && source.sidecar("csvt").is_some() {
+        dataset.crs = source.crs_of_prj()?;
+    }
     Ok(Some(dataset))
 }

@@ -58,8 +58,9 @@ pub(super) fn choose<'t>(
         None => return text::encoding(&declared),
     };
     let code_page = LANGUAGE_IDS.iter().find(|(_, ids)| ids.contains(&language_id)).map(|&(number, _)| number);
-    // 0x57 is the default of GDAL, and some programs write UTF-8 with it and its neighbours.
-    if (code_page.is_none() || (0x57..=0x59).contains(&language_id)) && is_utf8(texts.clone()) {
+    // Some programs write UTF-8 and leave a default language ID. Text in a single-byte code page is hardly ever valid
+    // UTF-8, but a few East Asian or Cyrillic characters can be by chance.
+    if !matches!(code_page, Some(866 | 874 | 932..=950 | 1251)) && is_utf8(texts.clone()) {
         return Ok(Charset::UTF_8);
     }
     let invalid = texts.clone().find(|text| str::from_utf8(text).is_err());

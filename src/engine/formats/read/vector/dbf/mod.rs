@@ -170,6 +170,7 @@ pub(super) mod tests {
         let of = |language: u8, row: &[u8]| table(language, &[("A", b'C', 4, 0)], &[row]);
         assert_eq!(values(&of(0x26, b" \x8c\xa8\xe0 ")).0[0]["A"], "Мир");
         assert_eq!(values(&of(0x57, b" \xc3\xa9\0x")).0[0]["A"], "é");
+        assert_eq!(values(&of(0x25, b" \xc3\xa9  ")).0[0]["A"], "é");
         assert_eq!(values(&of(0x68, b" abc ")).0[0]["A"], "abc");
         let (cut, dataset) = values(&of(0x13, b" a\x92\x86\x89"));
         assert_eq!((&cut[0]["A"], dataset.features[0].changes.len()), (&json!("a中"), 1));

@@ -5,11 +5,12 @@
 use super::tags::Tags;
 use super::{CREDIT, add_reserve, packed_tags};
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
+use crate::formats::read::vector::numbers::is_digits;
 use crate::formats::read::vector::placement::reason_to_take_no_land;
 use crate::formats::read::vector::tag_values::{boolean, keyword, value};
 
 /// The columns that only converted OSM data has.
-const OSM_COLUMNS: [&str; 6] = ["osm_id", "osm_way_id", "osmid", "full_id", "other_tags", "all_tags"];
+const OSM_COLUMNS: [&str; 4] = ["osm_id", "osm_way_id", "osmid", "other_tags"];
 /// The keys that say what a line is, if it is not a highway.
 const OTHER_FEATURE_KEYS: [&str; 13] = [
     "waterway",
@@ -37,20 +38,24 @@ pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilt
     if !wants_lines || dataset.features.iter().any(|feature| feature.exported_kind().is_some()) {
         return;
     }
-    let has_ids = dataset.features.iter().any(has_osm_id);
+    let has_ids = dataset.features.iter().any(is_from_osm);
     if has_ids {
         dataset.credit.get_or_insert_with(|| CREDIT.into());
-        dataset.features.iter_mut().filter(|feature| has_osm_id(feature)).for_each(packed_tags::unpack);
+        dataset.features.iter_mut().for_each(packed_tags::unpack);
     }
-    let is_common_highway = |class: String| matches!(&*class, "primary" | "secondary" | "tertiary" | "residential");
-    if !has_ids && !dataset.features.iter().filter_map(|feature| value(feature, "highway")).any(is_common_highway) {
+    // OSM's keys are in lower case. A municipal file may have a `HIGHWAY` column, and a `LANDUSE` for each street.
+    let has_highway_tag = |feature: &Feature| {
+        let class = feature.properties.get("highway").and_then(|class| class.as_str());
+        matches!(class, Some("primary" | "secondary" | "tertiary" | "residential"))
+    };
+    if !has_ids && !dataset.features.iter().any(has_highway_tag) {
         return;
     }
 
     let count = |key: &str| dataset.features.iter().filter(|feature| value(feature, key).is_some()).count();
     let highways = count("highway");
     if filter == GeometryFilter::Lines {
-        separate_roads(dataset, |feature| highways > 0 && has_osm_id(feature));
+        separate_roads(dataset, |feature| highways > 0 && (is_from_osm(feature) || feature.property("tags").is_some()));
     } else if has_ids && (highways + count("building")) as f64 > MAX_STRAY_SHARE * dataset.features.len() as f64 {
         separate_roads(dataset, |_| true);
     } else {
@@ -60,9 +65,17 @@ pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilt
     }
 }
 
-fn has_osm_id(feature: &Feature) -> bool {
+/// Returns whether a feature has an OSM ID, or OSM tags that are packed into one column.
+fn is_from_osm(feature: &Feature) -> bool {
     let is_typed_id = |id: &str| ["way/", "relation/"].iter().any(|prefix| id.starts_with(prefix));
+    let has_highway_key = |tags: &serde_json::Value| {
+        tags.get("highway").is_some() || tags.as_str().is_some_and(|text| text.contains("\"highway\""))
+    };
+    // QuickOSM writes w123 for way 123.
+    let is_full_id = |id: &str| id.strip_prefix(['n', 'w', 'r']).is_some_and(is_digits);
     OSM_COLUMNS.iter().any(|column| feature.property(column).is_some())
+        || feature.text("full_id").is_some_and(|id| is_full_id(&id))
+        || ["all_tags", "tags"].iter().filter_map(|column| feature.property(column)).any(has_highway_key)
         || (feature.properties.contains_key("@id") && feature.properties.contains_key("@type"))
         || ["@id", "id"].iter().filter_map(|column| feature.property(column)?.as_str()).any(is_typed_id)
 }

@@ -57,7 +57,10 @@ pub(super) fn primary_name(feature: &Feature) -> Option<String> {
 }
 
 pub(super) fn unreadable(path: &str) -> Remark {
-    Remark::new(format!("{path} ignored, because it is truncated or malformed"), "")
+    Remark::new(
+        format!("{path} ignored, because it is truncated or is not JSON"),
+        "Parquet and GeoJSON keep such columns",
+    )
 }
 
 fn column_name(feature: &Feature, path: &str) -> Option<String> {

@@ -67,7 +67,13 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, mut bu
 fn is_transportation(feature: &Feature) -> bool {
     let has = |column: &str| feature.properties.contains_key(column);
     let text = |column: &str| feature.properties.get(column).and_then(Value::as_str);
-    let has_overture_columns = ["sources", "names", "names.primary", "subclass", "theme"].into_iter().any(has);
+    // Other data can have columns named `sources` or `subclass` too, but not with these contents.
+    let is_nested = |column: &str| {
+        feature.properties.get(column).is_some_and(|value| value.is_array() || value.is_object())
+            || text(column).is_some_and(|text| text.starts_with(['[', '{']))
+    };
+    let has_overture_columns =
+        is_nested("sources") || is_nested("names") || has("names.primary") || text("theme") == Some("transportation");
     let is_segment = match text("subtype") {
         _ if ["road_flags", "width_rules", "level_rules", "subclass_rules"].into_iter().any(has) => true,
         Some("road" | "rail") => has_overture_columns || has("connectors") || text("type") == Some("segment"),
