@@ -231,5 +231,9 @@ pub(super) fn read(text: &str, source: &Source, budget: &Budget) -> Result<Optio
             .or(dataset.credit);
         dataset.features.push(budget.admit_since(start, Feature { name, ..feature })?);
     }
+    // GDAL writes a .prj file only together with a .csvt file. One without it may belong to a Shapefile of this name.
+    if dataset.crs.is_none() && source.sidecar("csvt").is_some() {
+        dataset.crs = source.crs_of_prj()?;
+    }
     Ok(Some(dataset))
 }
