@@ -7,6 +7,7 @@ import random
 import uuid
 
 import geopandas
+import numpy
 import pandas
 import platbook
 import pyarrow
@@ -200,3 +201,11 @@ def test_a_file_without_geometry_is_a_table_of_attributes(town, tmp_path):
     pyarrow.parquet.write_table(pyarrow.Table.from_pylist([{"id": lot.id} | values]), tmp_path / "values.parquet")
     town.import_file(tmp_path / "values.parquet", "attributes")
     assert town.parcels(point=(10, 10))[0].attributes == values
+
+
+def test_durations_are_imported_with_a_warning(client, tmp_path):
+    columns = {"wait": numpy.array([90], "timedelta64[s]")}
+    geopandas.GeoDataFrame(columns, geometry=[shapely.LineString([(0, 0), (90, 0)])]).to_parquet(tmp_path / "a.parquet")
+    with pytest.warns(UserWarning, match=r'"wait" .* timedelta64\[s\]'):
+        client.city("town").import_file(tmp_path / "a.parquet", crs="local")
+    assert client.city("town").roads()[0].attributes == {"wait": 90}

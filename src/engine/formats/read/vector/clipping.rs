@@ -27,7 +27,7 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
     let area = Extent::around(corners);
     let Extent { min, max } = Extent::around(dataset.features.iter().flat_map(Feature::positions));
     let (features, reserves) = (std::mem::take(&mut dataset.features), std::mem::take(&mut dataset.reserves));
-    let had_any = !features.is_empty();
+    let had_any = features.iter().any(|feature| feature.positions().next().is_some());
     let mut keep = |mut feature: Feature| {
         if clip_feature(&mut feature, area) {
             return Some(feature);

@@ -67,6 +67,7 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter, budget: &Budget) -> 
     let features = run_parser("parquet", || features(&bytes, &metadata, &schema, geometry.as_ref(), budget));
     // The parser reports a spent budget as damage.
     dataset.features = budget.check().and(features)?;
+    dataset.warnings.extend(pandas::count_warnings(key_value(file, "pandas")));
     pandas::restore_range_index(key_value(file, "pandas"), &schema, &mut dataset, budget)?;
     ExportedColumns::restore(key_value(file, ExportedColumns::PARQUET_KEY).map(str::as_bytes), &mut dataset, budget)?;
     Ok(dataset)

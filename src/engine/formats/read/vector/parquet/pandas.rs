@@ -1,6 +1,4 @@
-//! Restores the index of a pandas data frame that is stored only in the file's metadata.
-//!
-//! pandas turns evenly spaced integers, such as consecutive lot numbers, into a `RangeIndex`, which gets no column.
+//! Interprets what pandas stores only in a file's metadata.
 
 use serde::Deserialize;
 
@@ -25,6 +23,8 @@ struct RangeIndex {
 }
 
 /// Adds a range index that has a name as a column, unless there is a column of that name.
+///
+/// pandas turns evenly spaced integers, such as consecutive lot numbers, into a `RangeIndex`, which gets no column.
 pub(super) fn restore_range_index(
     metadata: Option<&str>,
     schema: &Schema,
@@ -51,4 +51,25 @@ pub(super) fn restore_range_index(
         feature.set(&name, ((start + row * step) as i64).into());
     }
     Ok(())
+}
+
+/// Warns about durations and periods. Parquet has no type for them, so they are stored as bare counts.
+pub(super) fn count_warnings(metadata: Option<&str>) -> Vec<String> {
+    const MAX_WARNINGS: usize = 10;
+    #[derive(Deserialize)]
+    struct Columns {
+        columns: Vec<Column>,
+    }
+    #[derive(Deserialize)]
+    struct Column {
+        field_name: String,
+        numpy_type: String,
+    }
+    let columns = metadata.and_then(|json| serde_json::from_str::<Columns>(json).ok());
+    let is_count = |column: &Column| ["timedelta", "period"].iter().any(|kind| column.numpy_type.starts_with(kind));
+    let warning = |Column { field_name, numpy_type }| {
+        let [name, kind] = [field_name, numpy_type].map(|text| shortened(text, MAX_NAME_BYTES));
+        format!("the column {name:?} was imported as the integers that pandas stores for its type, {kind}")
+    };
+    columns.into_iter().flat_map(|all| all.columns).filter(is_count).take(MAX_WARNINGS).map(warning).collect()
 }
