@@ -178,7 +178,7 @@ pub struct Receipt {
     /// Whether a request with this ID had already been applied. If so, this is the original result.
     pub is_repeat: bool,
     /// The imported roads and parcels that were changed or skipped. Pass them to
-    /// [`Import::add_adjustments`](crate::Import::add_adjustments).
+    /// [`Import::add_adjustments`](crate::formats::Import::add_adjustments).
     pub adjustments: Vec<Adjustment>,
 }
 
