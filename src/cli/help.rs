@@ -74,8 +74,9 @@ query town --layer parcel --point 120,45
 query town --where owner=city
 # Write a GeoPackage in a projected coordinate system
 export town town.gpkg --crs EPSG:25832
-# Write a 3D model of the centre
+# Write the parcels and buildings as a CAD drawing
 export town plan.dxf --layer parcel --layer building
+# Write a 3D model of the centre
 export town centre.glb --bbox -300,-300,300,300
 # Print the parcels as CSV
 export town - --format csv --layer parcel

@@ -146,10 +146,12 @@ class PositionReader:
 def is_shape(value: object) -> bool:
     if isinstance(value, dict):
         return "type" in value
+    return _has_geo_interface(value) or _has_geo_interface(getattr(value, "geometry", None))
+
+
+def _has_geo_interface(value: object) -> bool:
     # The type is asked, because asking a large GeoDataFrame would convert all of it.
-    return hasattr(type(value), "__geo_interface__") or hasattr(
-        type(getattr(value, "geometry", None)), "__geo_interface__"
-    )
+    return hasattr(type(value), "__geo_interface__")
 
 
 def interior_point(geometry: Json) -> Pair:
@@ -185,18 +187,17 @@ def _is_near(position: Pair, origin: LonLat, degrees: float) -> bool:
 
 def _stated_crs(shape: Any) -> Any:
     """Returns the system of a feature, a GeoSeries or a GeoDataFrame. A Shapely geometry has none."""
+    if _has_geo_interface(shape) and getattr(shape, "crs", None):
+        return shape.crs
     # A GeoDataFrame cannot have "local" as its CRS, so `to_geodataframe` notes that in its attrs.
-    is_local = getattr(shape, "attrs", {}).get("crs") == "local"
-    return (shape.crs if hasattr(type(shape), "__geo_interface__") and hasattr(shape, "crs") else None) or (
-        "local" if is_local else None
-    )
+    return "local" if getattr(shape, "attrs", {}).get("crs") == "local" else None
 
 
 def _geojson(shape: Any) -> Any:
     if isinstance(shape, dict):
         return shape
     # A row of a GeoDataFrame is a plain Series, with its geometry in one cell.
-    return (shape if hasattr(type(shape), "__geo_interface__") else shape.geometry).__geo_interface__
+    return (shape if _has_geo_interface(shape) else shape.geometry).__geo_interface__
 
 
 def _geometries(geojson: Json | None) -> Iterator[Json]:

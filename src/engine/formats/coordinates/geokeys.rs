@@ -7,6 +7,7 @@ use super::definition::{Axes, Definition, Ellipsoid, Stated, Unsupported};
 use super::description::{DatumClues, Description};
 use super::methods::Parameter::{self, *};
 use super::methods::Quantity;
+use super::position::{FOOT_M, SURVEY_FOOT_M};
 use super::prj;
 use super::registry::{self, DatumId, System};
 use super::wkt_reader::degrees_per_unit;
@@ -79,8 +80,8 @@ const METHODS: &[(u16, &str)] = &[
 /// EPSG's codes for linear units, with their sizes in metres.
 const LINEAR_UNITS: &[(u16, f64)] = &[
     (9001, 1.0),
-    (9002, 0.3048),
-    (9003, 1200.0 / 3937.0),
+    (9002, FOOT_M),
+    (9003, SURVEY_FOOT_M),
     (9005, 0.304_797_265_4),
     (9031, 1.000_013_596_5),
     (9036, 1000.0),

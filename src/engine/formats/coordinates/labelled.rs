@@ -3,6 +3,7 @@
 use super::crs::Crs;
 use super::definition::{Axes, Definition};
 use super::names::underscored;
+use super::position::{FOOT_M, SURVEY_FOOT_M};
 use super::registry::{Datum, DatumId, System};
 use crate::error::Result;
 
@@ -64,7 +65,7 @@ impl Labelled {
     /// Returns the name of a projected system's unit, and its size in metres.
     pub fn linear_unit(&self) -> (&'static str, f64) {
         let size = self.definition.unit;
-        let known = [("metre", 1.0), ("foot", 0.3048), ("US survey foot", 1200.0 / 3937.0)];
+        let known = [("metre", 1.0), ("foot", FOOT_M), ("US survey foot", SURVEY_FOOT_M)];
         (known.into_iter().find(|(_, known)| (size - known).abs() < 1e-12).map_or(UNKNOWN, |(name, _)| name), size)
     }
 

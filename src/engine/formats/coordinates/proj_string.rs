@@ -9,6 +9,7 @@ use super::definition::{Axes, Definition, Direction, Ellipsoid, Stated, Unsuppor
 use super::methods::Parameter::{self, *};
 use super::methods::{self, Method};
 use super::names::excerpt;
+use super::position::{FOOT_M, SURVEY_FOOT_M};
 use super::registry::{self, DatumId, System};
 
 /// The values of `+datum`, with the EPSG codes of their geographic systems.
@@ -45,8 +46,7 @@ const ELLIPSOIDS: &[(&str, u32)] = &[
     ("sphere", 7052),
 ];
 
-const UNITS_M: &[(&str, f64)] =
-    &[("m", 1.0), ("km", 1000.0), ("ft", 0.3048), ("us-ft", 1200.0 / 3937.0), ("yd", 0.9144)];
+const UNITS_M: &[(&str, f64)] = &[("m", 1.0), ("km", 1000.0), ("ft", FOOT_M), ("us-ft", SURVEY_FOOT_M), ("yd", 0.9144)];
 /// These do not affect horizontal positions.
 const IGNORED: &[&str] = &["no_defs", "wktext", "type", "over", "vunits", "vto_meter", "geoidgrids", "geoid_crs"];
 

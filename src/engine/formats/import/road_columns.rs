@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::road_tags::{CLASS_PROPERTIES, is_class};
 use crate::error::{Error, Result, require, suggestion};
+use crate::formats::read::text::parse_number;
 use crate::formats::read::vector::feature::{Feature, FeatureSet};
-use crate::formats::read::vector::linear_referencing::geodesic_m;
 use crate::formats::read::vector::tag_values;
 
 /// The fields of a road to which a column can be mapped.
@@ -57,11 +57,12 @@ fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<
         return None;
     }
     let from_elsewhere = || dataset.features.iter().filter(|feature| feature.exported_kind().is_none());
-    let bare_numbers = from_elsewhere().filter_map(|feature| number(&tag_values::value(feature, "width")?));
+    let bare_numbers = from_elsewhere().filter_map(|feature| parse_number(&tag_values::value(feature, "width")?));
     let mut widths: Vec<f64> = bare_numbers.filter(|&width| width > 0.0).collect();
     let middle = widths.len().checked_sub(1)? / 2;
     let (_, &mut median, _) = widths.select_nth_unstable_by(middle, f64::total_cmp);
-    let is_in_feet = has_coordinates_in_feet(dataset) == Some(true);
+    let unit_m = dataset.crs.and_then(|crs| crs.metres_per_unit().ok());
+    let is_in_feet = unit_m.is_some_and(|unit_m| (0.30..0.31).contains(&unit_m));
     if median <= if is_in_feet { MAX_MEDIAN_WIDTH_IN_FEET_CRS_M } else { MAX_MEDIAN_WIDTH_M } {
         return None;
     }
@@ -70,17 +71,6 @@ fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<
     Some(format!(
         "the widths in {column} were read as metres, but their median of {median} suggests feet. If they are in feet, import the file again with the column mapped to `width_ft` (the `columns` option, or `--column width_ft={column}`)"
     ))
-}
-
-/// Measures the unit of the coordinate system on the ground, near the first feature.
-fn has_coordinates_in_feet(dataset: &FeatureSet) -> Option<bool> {
-    let (crs, [x, y]) = (dataset.crs?, dataset.features.iter().flat_map(Feature::positions).next()?);
-    let unit_m = geodesic_m(crs.to_wgs84([x, y]).ok()??, crs.to_wgs84([x + 1.0, y]).ok()??);
-    Some((0.30..0.31).contains(&unit_m))
-}
-
-fn number(text: &str) -> Option<f64> {
-    text.replace(',', ".").parse().ok()
 }
 
 /// Renames a column to a field. Any existing column that would have provided that field is kept as an attribute, with
@@ -101,7 +91,7 @@ fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()>
     for feature in features {
         let value = match (field, tag_values::value(feature, &column)) {
             ("level", Some(text)) => Some(level(&text).map_err(|error| error.at(&feature.name))?.into()),
-            ("width_ft", Some(text)) if number(&text).is_some() => Some(format!("{text} ft").into()),
+            ("width_ft", Some(text)) if parse_number(&text).is_some() => Some(format!("{text} ft").into()),
             // All the classes of a merged edge are needed.
             ("class", Some(_)) => feature.properties.get(&column).cloned(),
             (_, text) => text.map(Value::from),
@@ -114,7 +104,7 @@ fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()>
 }
 
 fn level(text: &str) -> Result<&'static str> {
-    Ok(match (text.to_lowercase().as_str(), number(text)) {
+    Ok(match (text.to_lowercase().as_str(), parse_number(text)) {
         ("surface" | "ground", _) | (_, Some(0.0)) => "surface",
         ("bridge", _) | (_, Some(0.0..)) => "bridge",
         ("tunnel", _) | (_, Some(..0.0)) => "tunnel",

@@ -104,6 +104,11 @@ fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label(value.split(['"', '\'']).nth(1)?.as_bytes()).map(Encoding::output_encoding)
 }
 
+/// Parses a number that has a decimal point or a decimal comma.
+pub(crate) fn parse_number(text: &str) -> Option<f64> {
+    text.parse().or_else(|_| text.replace(',', ".").parse()).ok()
+}
+
 /// Converts a JSON syntax error into an error that gives its location and likely cause.
 pub fn json_error(error: &serde_json::Error) -> Error {
     Error::Invalid(match error.is_eof() {

@@ -11,7 +11,7 @@ mod png;
 use self::format::RasterFormat;
 use self::gdal_xml::AuxiliaryMetadata;
 pub use self::layer_import::{LayerImport, LayerOptions};
-use super::text;
+use super::text::{self, parse_number};
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -290,9 +290,4 @@ fn read_auxiliary_metadata(source: &Source) -> Result<AuxiliaryMetadata> {
     // Only names and descriptions can be in a legacy code page, so there is no need to know which one it is.
     let xml = text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes));
     gdal_xml::read_sidecar(&xml).map_err(|error| error.at("its .aux.xml file"))
-}
-
-/// Parses a number that has a decimal point or a decimal comma.
-fn parse_number(text: &str) -> Option<f64> {
-    text.parse().or_else(|_| text.replace(',', ".").parse()).ok()
 }

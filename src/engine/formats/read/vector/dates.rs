@@ -1,25 +1,15 @@
 //! Formats day numbers as ISO 8601 text, which is how attributes hold dates and times.
 
+use jiff::Span;
+use jiff::civil::date;
+
 pub(super) const MILLISECONDS_PER_DAY: i64 = 86_400_000;
 pub(super) const JULIAN_DAY_OF_1970: i64 = 2_440_588;
 
 /// Formats a number of days since 1970-01-01. Returns `None` outside the years 1 to 9999.
 pub(super) fn iso_date(days: i64) -> Option<String> {
-    /// The days from 0001-01-01 to 1970-01-01, and to 10000-01-01.
-    const EPOCH: i64 = 719_162;
-    const END: i64 = 3_652_059;
-    let days = days.checked_add(EPOCH).filter(|days| (0..END).contains(days))?;
-    let days_before = |year: i64| (year - 1) * 365 + (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400;
-    let year = (days / 366 + 1..).find(|&year| days_before(year + 1) > days)?;
-    let february = days_before(year + 1) - days_before(year) - 337;
-    let mut day = days - days_before(year);
-    for (month, length) in (1..).zip([31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) {
-        if day < length {
-            return Some(format!("{year:04}-{month:02}-{:02}", day + 1));
-        }
-        day -= length;
-    }
-    None
+    let date = date(1970, 1, 1).checked_add(Span::new().try_days(days).ok()?).ok()?;
+    (date.year() >= 1).then(|| date.to_string())
 }
 
 /// Formats a time of day or a duration. The milliseconds are left out if they are zero.

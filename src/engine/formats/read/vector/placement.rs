@@ -4,6 +4,7 @@
 
 use super::feature::{Feature, Remark};
 use super::tag_values::{boolean, is_true, keyword, value};
+use crate::formats::read::text::parse_number;
 use crate::parcels::Cover;
 use crate::roads::Level;
 
@@ -58,7 +59,7 @@ pub(crate) fn level(feature: &Feature, changes: &mut Vec<Remark>) -> Level {
 
 /// Returns a feature's `layer`, which is 0 if it has none. A column with gaps often holds its integers as decimals.
 pub(crate) fn layer(feature: &Feature) -> i8 {
-    let number = value(feature, "layer").and_then(|text| text.replace(',', ".").parse::<f64>().ok());
+    let number = value(feature, "layer").and_then(|text| parse_number(&text));
     number.filter(|number| number.fract() == 0.0 && number.abs() <= 127.0).map_or(0, |number| number as i8)
 }
 
