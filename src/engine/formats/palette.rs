@@ -82,6 +82,16 @@ pub fn of_cover(cover: Cover) -> Colour {
         Cover::Water => WATER,
         Cover::Railway => RAILWAY,
         Cover::Park => LAWN,
+        Cover::Square => Colour(0xe6dfdb),
+        Cover::Median => Colour(0xc9d6b4),
+        Cover::Roundabout => Colour(0xb4cf9f),
+        Cover::Airport => Colour(0xdcdde6),
+        Cover::Cemetery => Colour(0xa9c2ab),
+        Cover::Sports => Colour(0x9fd6b4),
+        Cover::CarPark => Colour(0xc6c9cf),
+        Cover::Grass => Colour(0xd0e6a5),
+        Cover::Farmland => Colour(0xe9e6b0),
+        Cover::Forest => Colour(0x93b884),
     }
 }
 

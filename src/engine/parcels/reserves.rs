@@ -1,4 +1,4 @@
-//! Reserves, which are areas of water, railway or park in which no lots are generated.
+//! Reserves, which are areas such as water, parks and forests in which no lots are generated.
 
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
 use crate::fingerprint::{hash_discriminant, hash_fields};
@@ -10,31 +10,102 @@ use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
 /// A narrower strip of land beside a reserve cannot be used for lots.
 const MIN_USEFUL_WIDTH_MM: f64 = 7_000.0;
 
-/// The type of a [`Reserve`]. Where two reserves overlap, the type that is listed first takes precedence.
+/// The type of a [`Reserve`]. [`Cover::BY_PRECEDENCE`] decides which one applies where reserves overlap.
+///
+/// The parcels of a park are laid out by park rules. Those of every other cover are open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Cover {
-    /// A body of water. Its parcels are open.
+    /// A body of water.
     Water,
-    /// Railway land. Its parcels are open.
+    /// Railway land.
     Railway,
     /// A park. Its parcels are laid out by the park rules of their block's style.
     Park,
+    /// A pedestrian square or a marketplace.
+    Square,
+    /// The strip between the two carriageways of a divided road.
+    Median,
+    /// The central island of a roundabout.
+    Roundabout,
+    /// An airport or airfield.
+    Airport,
+    /// A cemetery.
+    Cemetery,
+    /// A sports ground, such as a pitch, a stadium or a golf course.
+    Sports,
+    /// A surface car park.
+    CarPark,
+    /// Lawn, meadow, heath or other open ground.
+    Grass,
+    /// Fields, orchards, vineyards or allotments.
+    Farmland,
+    /// Woodland or scrub.
+    Forest,
 }
 
 hash_discriminant!(Cover);
 
 impl Cover {
     /// Every cover.
-    pub const ALL: &[Self] = &[Self::Water, Self::Railway, Self::Park];
+    pub const ALL: &[Self] = &[
+        Self::Water,
+        Self::Railway,
+        Self::Park,
+        Self::Square,
+        Self::Median,
+        Self::Roundabout,
+        Self::Airport,
+        Self::Cemetery,
+        Self::Sports,
+        Self::CarPark,
+        Self::Grass,
+        Self::Farmland,
+        Self::Forest,
+    ];
 
-    /// Returns the cover's name, as used in files and on the command line.
+    /// Every cover, in order of precedence: where reserves overlap, the cover that is listed first applies.
+    ///
+    /// Facilities precede the grounds that contain them, such as a pitch in a park. Those grounds precede the
+    /// vegetation that grows in them, such as the grass of an airport.
+    pub const BY_PRECEDENCE: &[Self] = &[
+        Self::Water,
+        Self::Railway,
+        Self::CarPark,
+        Self::Sports,
+        Self::Square,
+        Self::Park,
+        Self::Cemetery,
+        Self::Airport,
+        Self::Roundabout,
+        Self::Median,
+        Self::Grass,
+        Self::Farmland,
+        Self::Forest,
+    ];
+
+    /// Returns the cover's name, as used in files. The command line has hyphens in place of underscores.
     pub fn name(self) -> &'static str {
         match self {
             Self::Water => "water",
             Self::Railway => "railway",
             Self::Park => "park",
+            Self::Square => "square",
+            Self::Median => "median",
+            Self::Roundabout => "roundabout",
+            Self::Airport => "airport",
+            Self::Cemetery => "cemetery",
+            Self::Sports => "sports",
+            Self::CarPark => "car_park",
+            Self::Grass => "grass",
+            Self::Farmland => "farmland",
+            Self::Forest => "forest",
         }
+    }
+
+    /// Returns the cover's position in [`Self::BY_PRECEDENCE`].
+    pub(crate) fn rank(self) -> usize {
+        Self::BY_PRECEDENCE.iter().take_while(|&&cover| cover != self).count()
     }
 }
 
@@ -51,7 +122,7 @@ pub struct Reserve {
 hash_fields!(Reserve: cover, polygon);
 
 impl Reserve {
-    /// Creates a reserve of water, railway or park.
+    /// Creates a reserve.
     pub fn new(cover: Cover, polygon: Polygon) -> Self {
         Self { cover, polygon }
     }
@@ -104,7 +175,7 @@ impl ReservedLand {
     /// less than 1 m², the whole parcel is returned.
     pub fn largest_part(&self, parcel: &Polygon) -> (Option<Cover>, Polygon) {
         let (mut parts, mut rest) = (Vec::new(), vec![parcel.clone()]);
-        for &cover in Cover::ALL {
+        for &cover in Cover::BY_PRECEDENCE {
             let own = self
                 .areas
                 .iter()

@@ -83,8 +83,10 @@ pub fn layer(number: i32) -> Result<Layer> {
 
 /// Reads a cover, which must be specified.
 pub fn cover(number: i32) -> Result<Cover> {
-    Cover::from_wire(number, "cover")?
-        .ok_or_else(|| Error::Invalid("the cover is missing. Use water, railway or park".into()))
+    Cover::from_wire(number, "cover")?.ok_or_else(|| {
+        let names = Vec::from_iter(Cover::ALL.iter().map(|cover| cover.name()));
+        Error::Invalid(format!("the cover is missing. Use one of {}", names.join(", ")))
+    })
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Reserves: the areas of water, railway and park in which no lots are generated.
+//! Reserves: the areas, such as water, parks and forests, in which no lots are generated.
 
 use std::sync::Arc;
 
@@ -36,7 +36,7 @@ impl City {
     pub(crate) fn reserves_near(&self, area: Bounds) -> Vec<&Reserve> {
         let mut near: Vec<&Reserve> =
             self.reserve_index.intersecting(area).into_iter().map(|(_, reserve)| &**reserve).collect();
-        near.stable_sort_by_key(|reserve| reserve.cover);
+        near.stable_sort_by_key(|reserve| reserve.cover.rank());
         near
     }
 
@@ -82,7 +82,7 @@ impl City {
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));
             }
         }
-        reserved.parts.stable_sort_by_key(|part| part.cover);
+        reserved.parts.stable_sort_by_key(|part| part.cover.rank());
         reserved
     }
 }

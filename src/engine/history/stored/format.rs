@@ -8,7 +8,7 @@ use platbook_storage::FIRST_FORMAT;
 
 use crate::city::{Block, Change, Event, Op, Record};
 use crate::history::Commit;
-use crate::parcels::{FORMAT_1_STYLE_FIELDS, Style, StyleChange};
+use crate::parcels::{Cover, FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
 /// The format that introduced extensions and additional style fields.
 const EXTENSION_FORMAT: u32 = 2;
@@ -30,6 +30,8 @@ fn of_op(op: &Op) -> u32 {
         Op::SetStyle { change, .. } => max_format(change.iter().map(of_style_change)),
         Op::BeginPeriod(period) => of_style(&period.style),
         Op::SetTimeline(text) => of_timeline(text),
+        Op::AddReserves(reserves) => max_format(reserves.iter().map(|reserve| of_cover(reserve.cover))),
+        Op::ClearReserves(cover) => of_cover(*cover),
         Op::AddRoad { .. }
         | Op::ImportRoads { .. }
         | Op::RemoveRoad(_)
@@ -53,8 +55,6 @@ fn of_op(op: &Op) -> u32 {
         | Op::SetPark { .. }
         | Op::ClearBlockPark(_)
         | Op::SetParkRules { .. }
-        | Op::AddReserves(_)
-        | Op::ClearReserves(_)
         | Op::ImportParcels { .. } => FIRST_FORMAT,
     }
 }
@@ -72,9 +72,10 @@ fn of_change(change: &Change) -> u32 {
             let mut buildings = changed.filter_map(|[_, new]| new).flat_map(|parcel| &parcel.buildings);
             of_style(&block.style).max(extended_if(buildings.any(|building| building.has_own_floor_height())))
         }
+        // A parcel gets its cover from a reserve, so blocks need no such check.
+        Some(Record::Reserve(reserve)) => of_cover(reserve.cover),
         Some(
             Record::Asset(_)
-            | Record::Reserve(_)
             | Record::Node(_)
             | Record::Road(_)
             | Record::Attributes(_)
@@ -83,6 +84,10 @@ fn of_change(change: &Change) -> u32 {
         )
         | None => FIRST_FORMAT,
     }
+}
+
+fn of_cover(cover: Cover) -> u32 {
+    extended_if(!matches!(cover, Cover::Water | Cover::Railway | Cover::Park))
 }
 
 fn of_style(style: &Style) -> u32 {
