@@ -4,7 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use platbook_client::{ops, v1};
 use platbook_engine::internal::export::{FORMATS, FormatSpec};
 use serde_json::Value;
@@ -153,8 +153,13 @@ pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
 }
 
 pub fn content() -> impl TypedValueParser<Value = v1::Content> {
-    let names = PossibleValuesParser::new(["roads", "water", "railway", "park", "parcels", "attributes"]);
-    names.map(|name| v1::Content::from_str_name(&format!("CONTENT_{}", name.to_uppercase())).unwrap_or_default())
+    // Files spell these with an underscore, so that is accepted too.
+    let compound = [("land-use", "land_use"), ("car-park", "car_park"), ("bare-ground", "bare_ground")];
+    let covers = platbook_engine::Cover::ALL.iter().map(|cover| cover.name()).filter(|name| !name.contains('_'));
+    let simple = ["roads", "parcels", "attributes"].into_iter().chain(covers).map(PossibleValue::new);
+    let names = PossibleValuesParser::new(simple.chain(compound.map(|(name, alias)| PossibleValue::new(name).alias(alias))));
+    let wire_name = |name: String| format!("CONTENT_{}", name.replace('-', "_").to_uppercase());
+    names.map(move |name| v1::Content::from_str_name(&wire_name(name)).unwrap_or_default())
 }
 
 #[cfg(test)]

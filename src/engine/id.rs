@@ -153,12 +153,22 @@ pub enum Kind {
     Object,
     /// One area of a park, such as a path.
     ParkRegion,
+    /// An area in which no lots are generated, such as a lake or a forest.
+    Reserve,
 }
 
 impl Kind {
     #[doc(hidden)]
-    pub const ALL: [Self; 7] =
-        [Self::Node, Self::Road, Self::Block, Self::Parcel, Self::Building, Self::Object, Self::ParkRegion];
+    pub const ALL: [Self; 8] = [
+        Self::Node,
+        Self::Road,
+        Self::Block,
+        Self::Parcel,
+        Self::Building,
+        Self::Object,
+        Self::ParkRegion,
+        Self::Reserve,
+    ];
 
     #[doc(hidden)]
     pub fn name(self) -> &'static str {
@@ -170,6 +180,7 @@ impl Kind {
             Self::Building => "building",
             Self::Object => "object",
             Self::ParkRegion => "park_region",
+            Self::Reserve => "reserve",
         }
     }
 }

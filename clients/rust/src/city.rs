@@ -238,8 +238,13 @@ impl City {
 
     /// Returns the revision that was read and the selected entities, in the city's local coordinates.
     pub async fn entities(&self, at: At, selection: v1::Selection) -> Result<(u64, Vec<v1::Entity>)> {
-        let request =
-            v1::QueryRequest { city: self.name(), at: Some(at), selection: Some(selection), ..Default::default() };
+        let request = v1::QueryRequest {
+            city: self.name(),
+            at: Some(at),
+            selection: Some(selection),
+            reserves: true,
+            ..Default::default()
+        };
         call!(self.query(request), |parts| joined(parts, |whole, part| whole.entities.extend(part.entities)).await?)
             .map(|whole| (whole.revision, whole.entities))
     }

@@ -210,6 +210,7 @@ pub async fn watch(client: &Client, args: WatchArgs, console: &Console) -> CliRe
         after: args.after,
         r#box: args.area.bbox(),
         crs: args.crs.to_string(),
+        reserves: true,
         ..Default::default()
     };
     let mut watcher = client.city(args.city).watch(request).await?;

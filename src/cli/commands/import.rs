@@ -25,10 +25,11 @@ pub struct ImportArgs {
     #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
     content: v1::Content,
     /// Read a road's width, width_ft, class, level or name from a column. With --as attributes, name the column to join
-    /// on, such as id=PARCEL or apn=APN. Can be repeated
+    /// on, such as id=PARCEL or apn=APN. With --as land-use, name the column of covers, as in cover=USE. Can be
+    /// repeated
     #[arg(long = "column", value_name = "FIELD=COLUMN", value_parser = values::pair)]
     columns: Vec<(String, String)>,
-    /// Do not import the water, railways and parks in an OSM file
+    /// Do not import the land use in an OSM file, such as water, parks and forests, or its medians and roundabouts
     #[arg(long)]
     roads_only: bool,
     /// Extend parcels that end within this distance of a street to meet it. 0 disables this [default: 8]
@@ -100,7 +101,7 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
 fn details(summary: &v1::ImportSummary, report: Option<&Path>) -> String {
     let mut lines = Vec::new();
     if summary.reserves > 0 {
-        lines.push(format!("{} of water, railway or park kept free of lots", count(summary.reserves, "area")));
+        lines.push(format!("{} of water and other land use kept free of lots", count(summary.reserves, "area")));
     }
     if !summary.changed.is_empty() {
         lines.push(format!("changed: {}", by_reason(&summary.changed)));

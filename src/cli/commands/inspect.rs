@@ -69,6 +69,7 @@ pub async fn query(client: &Client, args: QueryArgs, console: &Console) -> CliRe
             selection: Some(args.selection.into_wire()),
             crs: args.crs.to_string(),
             surveys: true,
+            reserves: true,
             ..Default::default()
         })
         .await?;
@@ -110,6 +111,9 @@ fn describe(entity: &v1::Entity) -> CliResult<String> {
         Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
         Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
         Kind::ParkRegion(region) => ("park_region", format!("{} {}", region.r#type, region.label)),
+        Kind::Reserve(reserve) => {
+            ("reserve", format!("{}, {:.0} m²", enum_word(reserve.cover().as_str_name()), reserve.area))
+        }
         _ => return Err(unknown.into()),
     };
     let properties = entity

@@ -29,8 +29,12 @@ pub(crate) enum RecordTable {
 
 impl RecordTable {
     /// The kinds of entity that have a table of their own. Parcels and their parts are stored inside blocks.
-    pub const ENTITY_TABLES: [(Kind, Self); 3] =
-        [(Kind::Road, Self::Roads), (Kind::Node, Self::Nodes), (Kind::Block, Self::Blocks)];
+    pub const ENTITY_TABLES: [(Kind, Self); 4] = [
+        (Kind::Road, Self::Roads),
+        (Kind::Node, Self::Nodes),
+        (Kind::Block, Self::Blocks),
+        (Kind::Reserve, Self::Reserves),
+    ];
 
     /// Returns the table whose records are entities of a kind, if there is one.
     pub fn of_kind(kind: Kind) -> Option<Self> {

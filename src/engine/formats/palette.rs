@@ -92,6 +92,7 @@ pub fn of_cover(cover: Cover) -> Colour {
         Cover::Grass => Colour(0xd0e6a5),
         Cover::Farmland => Colour(0xe9e6b0),
         Cover::Forest => Colour(0x93b884),
+        Cover::BareGround => Colour(0xf2e0ae),
     }
 }
 
@@ -118,11 +119,14 @@ pub fn of_material(name: &str) -> Colour {
         "road" => Colour(0x8d8a85),
         "lot" => Colour(0xcdd6a4),
         "interior" | "open" => Colour(0xb4c98f),
-        "railway" => RAILWAY,
         "floor" | "wall" => Colour(0xe8dfd0),
         "roof" => Colour(0xa85a42),
         "trunk" | "furniture" | "tree" | "bush" => of_object(name),
-        region => of_region(region),
+        "water" => of_region(name),
+        _ => Cover::ALL
+            .iter()
+            .find(|cover| cover.name() == name)
+            .map_or_else(|| of_region(name), |&cover| of_cover(cover)),
     }
 }
 

@@ -35,6 +35,7 @@ impl<'e> Geometry<'e> {
             Entity::Building(building) => Self::Polygon(Cow::Borrowed(building.footprint())),
             Entity::Object(object) => Self::Point(object.position()),
             Entity::ParkRegion(region) => Self::Polygon(Cow::Borrowed(region.polygon())),
+            Entity::Reserve(_, reserve) => Self::Polygon(Cow::Borrowed(&reserve.polygon)),
         }
     }
 }
@@ -162,6 +163,11 @@ impl KindSchema {
                     ("tags", Json),
                 ],
             },
+            Kind::Reserve => Self {
+                geometry: GeometryType::Polygon,
+                has_attributes: false,
+                own_properties: &[("cover", Text), ("area", Real)],
+            },
         }
     }
 }
@@ -230,6 +236,7 @@ pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Su
             values.extend([Id(region.parcel()), text(region.kind()), text(region.label())]);
             values.extend([Real(region.elevation_m()), Json(region.tags().into())]);
         }
+        Entity::Reserve(_, reserve) => values.extend([text(reserve.cover.name()), rounded(reserve.polygon.area_m2())]),
     }
     let period = |year: i32| city.period_of(year).map_or(Json(Value::Null), |period| text(&period.name));
     values.extend(entity.year().map_or([Absent, Absent], |year| [Integer(year.into()), period(year)]));

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::commit_store::CommitStore;
 use super::stored::Row;
@@ -20,8 +20,8 @@ pub(super) struct ChangeIndex {
     span: Option<(Revision, Revision)>,
     records: FxHashMap<Key, RecordHistory>,
     spatial_index: GridIndex<Key, Key>,
-    /// Settings and assets, which have no location because they apply everywhere.
-    global_keys: Vec<Key>,
+    /// Settings and assets, which apply everywhere, and the removed reserves whose location was not stored.
+    global_keys: FxHashSet<Key>,
 }
 
 struct RecordHistory {
@@ -64,6 +64,7 @@ impl ChangeIndex {
             self.spatial_index.intersecting(area).into_iter().chain(&self.global_keys).copied().collect();
         keys.extend(head.roads_near(area).map(|road| RecordTable::Roads.key(road.id)));
         keys.extend(head.blocks_near(area).iter().map(|block| RecordTable::Blocks.key(block.id)));
+        keys.extend(head.reserve_entities_near(area).map(|reserve| RecordTable::Reserves.key(reserve.id())));
         keys.sort_unstable();
         keys.dedup();
         keys.into_iter().filter_map(|key| self.earlier(key, revision)).collect()
@@ -91,14 +92,19 @@ impl ChangeIndex {
 
     fn add_row(&mut self, row: &Row) {
         let is_global = matches!(row.key.table, RecordTable::Settings | RecordTable::Assets);
-        if !is_global && !matches!(row.key.table, RecordTable::Roads | RecordTable::Blocks | RecordTable::Attributes) {
+        let is_reserve = row.key.table == RecordTable::Reserves;
+        if !is_global
+            && !is_reserve
+            && !matches!(row.key.table, RecordTable::Roads | RecordTable::Blocks | RecordTable::Attributes)
+        {
             return;
         }
         let record = self
             .records
             .entry(row.key)
             .or_insert(RecordHistory { changes: VecDeque::with_capacity(1), former_bounds: Bounds::EMPTY });
-        self.global_keys.extend((is_global && record.changes.is_empty()).then_some(row.key));
+        let is_unlocated = is_reserve && row.is_removal() && row.former_bounds.is_none();
+        self.global_keys.extend((is_global || is_unlocated).then_some(row.key));
         let position = record.changes.partition_point(|change| change.written < row.written);
         record.changes.insert(position, RecordChange { written: row.written, previous: row.previous });
         if let Some(bounds) = row.former_bounds.filter(|&bounds| !record.former_bounds.encloses(bounds)) {

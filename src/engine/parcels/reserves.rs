@@ -42,6 +42,8 @@ pub enum Cover {
     Farmland,
     /// Woodland or scrub.
     Forest,
+    /// A beach, bare rock, a quarry or other ground without vegetation.
+    BareGround,
 }
 
 hash_discriminant!(Cover);
@@ -62,6 +64,7 @@ impl Cover {
         Self::Grass,
         Self::Farmland,
         Self::Forest,
+        Self::BareGround,
     ];
 
     /// Every cover, in order of precedence: where reserves overlap, the cover that is listed first applies.
@@ -79,6 +82,7 @@ impl Cover {
         Self::Airport,
         Self::Roundabout,
         Self::Median,
+        Self::BareGround,
         Self::Grass,
         Self::Farmland,
         Self::Forest,
@@ -100,7 +104,13 @@ impl Cover {
             Self::Grass => "grass",
             Self::Farmland => "farmland",
             Self::Forest => "forest",
+            Self::BareGround => "bare_ground",
         }
+    }
+
+    /// Returns the cover's name with spaces, for messages.
+    pub(crate) fn label(self) -> String {
+        self.name().replace('_', " ")
     }
 
     /// Returns the cover's position in [`Self::BY_PRECEDENCE`].

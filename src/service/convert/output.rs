@@ -57,6 +57,7 @@ fn commit_with(commit: &Commit, position: impl Fn(Point) -> Option<[f64; 2]>) ->
         buildings: tally(Kind::Building),
         objects: tally(Kind::Object),
         park_regions: tally(Kind::ParkRegion),
+        reserves: tally(Kind::Reserve),
         year: commit.year,
         fallbacks: commit.fallbacks.iter().map(fallback).collect(),
         fallback_count: commit.repairs.fallbacks,
@@ -179,6 +180,11 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
                 .filter(|tags| !tags.is_empty())
                 .map(|tags| json::to_struct(tags.iter().map(|(name, value)| (name.as_str(), value)))),
         }),
+        Entity::Reserve(_, reserve) => Wire::Reserve(v1::Reserve {
+            polygon: polygon(&reserve.polygon)?,
+            cover: reserve.cover.to_wire(),
+            area: reserve.polygon.area_m2(),
+        }),
         other => return Err(Error::Internal(format!("the service cannot send a {}", other.kind()))),
     };
     let (attributes, attributes_json) = attributes(city.attributes(entity.id()));
@@ -206,9 +212,12 @@ pub type EntityVersions<'d> = (Option<Entity<'d>>, Option<Entity<'d>>);
 pub fn changes_in_area(
     difference: &Difference,
     area: Option<Bounds>,
+    wants_reserves: bool,
 ) -> Box<dyn Iterator<Item = EntityVersions<'_>> + Send + '_> {
-    let is_in_area = move |entity: &Entity| area.is_none_or(|area| entity.touches(area));
-    let entity_changes = difference.entities().map(move |(old, new)| (old.filter(is_in_area), new.filter(is_in_area)));
+    let is_wanted = move |entity: &Entity| {
+        (wants_reserves || entity.kind() != Kind::Reserve) && area.is_none_or(|area| entity.touches(area))
+    };
+    let entity_changes = difference.entities().map(move |(old, new)| (old.filter(is_wanted), new.filter(is_wanted)));
     Box::new(entity_changes.filter(|(old, new)| old.is_some() || new.is_some()))
 }
 

@@ -122,7 +122,7 @@ pub fn replay(
         let commit = history.commit(revision)?;
         let city = history.city_at(commit.revision)?;
         let difference = Difference::between(&before, &city);
-        let mut entity_changes = output::changes_in_area(&difference, area).peekable();
+        let mut entity_changes = output::changes_in_area(&difference, area, false).peekable();
         let mut complete = false;
         while !complete {
             let changes = Some(output::changes(&city, &mut entity_changes, &projection, CHUNK_BYTES)?);

@@ -72,7 +72,10 @@ pub fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::St
 pub fn query(database: &Database, request: v1::QueryRequest, responder: &Responder<v1::QueryResponse>) -> Result<()> {
     let (city, query) = prepare_query(database, &request)?;
     let projection = input::projection(&request.crs, city.origin())?;
-    let found = city.query(&query);
+    let mut found = city.query(&query);
+    if !request.reserves && query.kinds.is_empty() && query.ids.is_empty() {
+        found.retain(|entity| entity.kind() != Kind::Reserve);
+    }
     let surveys = city.survey_all(if request.surveys { &found } else { &[] });
     let entities = found.iter().map(|entity| output::entity(&city, entity, surveys.get(&entity.id()), &projection));
     responder.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })

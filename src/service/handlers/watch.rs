@@ -40,6 +40,7 @@ pub async fn watch(
             area,
             crs: request.crs,
             wants_regions: request.regions_only,
+            wants_reserves: request.reserves,
             seen,
             caller,
             database: database.clone(),
@@ -65,6 +66,7 @@ struct Watcher {
     area: Option<Bounds>,
     crs: String,
     wants_regions: bool,
+    wants_reserves: bool,
     /// The revision that is being sent, or was sent last.
     seen: Revision,
     caller: Caller,
@@ -116,7 +118,7 @@ impl Watcher {
             None => blocking(move || history.difference(revision)).await?,
         };
         let origin = difference.after().origin().or(self.history.head().origin());
-        let mut entity_changes = output::changes_in_area(&difference, self.area).peekable();
+        let mut entity_changes = output::changes_in_area(&difference, self.area, self.wants_reserves).peekable();
         loop {
             let changes = output::changes(
                 difference.after(),

@@ -199,7 +199,7 @@ fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v
         duplicates: receipt.commit.repairs.duplicates,
     };
     if returns_changes {
-        let mut entity_changes = difference.entities();
+        let mut entity_changes = output::changes_in_area(difference, None, false);
         response.changes = output::changes(difference.after(), &mut entity_changes, projection, MAX_CHANGE_BYTES).ok();
         response.truncated |= response.changes.is_none() || entity_changes.next().is_some();
     }

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _values as values
-from ._edit import Edit
+from ._edit import Cover, Edit
 from ._errors import InvalidError, UnavailableError
 from ._files import has_pending_changes, replacing
 from ._frames import to_geojson
@@ -26,7 +26,7 @@ from ._values import Change, Commit, Moment
 if TYPE_CHECKING:
     import geopandas
 
-Content = Literal["roads", "water", "railway", "park", "parcels", "attributes"]
+Content = Literal["roads", "parcels", "attributes", "land_use"] | Cover
 Files = list[tuple[str, bytes]]
 
 # A watch that stayed connected for this long was healthy, so its failure starts a new round of retries.
@@ -194,6 +194,7 @@ class City(State):
             "box": self._positions(crs).box(box),
             "crs": crs,
             "incarnation": start["incarnation"],
+            "reserves": True,
         }
         return self._follow(start["revision"], request)
 

@@ -9,7 +9,7 @@ from ._messages import Json
 from ._positions import LonLat, Metres, Position, PositionReader, Shape
 from ._values import Commit, Feature, Ref, id_of
 
-Cover = Literal["water", "railway", "park"]
+Cover = Literal["water", "railway", "park", "square", "median", "roundabout", "airport", "cemetery", "sports", "car_park", "grass", "farmland", "forest", "bare_ground"]
 
 
 class Edit:
@@ -135,7 +135,7 @@ class Edit:
         self.op("set_park_rules", name=name, text=text)
 
     def add_reserve(self, cover: Cover, ring: Iterable[Position] | Shape) -> None:
-        """Marks the polygon `ring` as water, railway or park, which excludes it from building lots."""
+        """Gives the polygon `ring` a cover, such as `"water"` or `"forest"`, which excludes it from building lots."""
         self.op("add_reserve", cover=cover, area=self._positions.line(ring))
 
 

@@ -106,6 +106,10 @@ class State:
         """Returns the buildings that meet the conditions. See `features` for the arguments."""
         return self.features("building", **conditions)
 
+    def reserves(self, **conditions: Any) -> Features:
+        """Returns the reserves, such as lakes and forests, that meet the conditions. See `features` for the arguments."""
+        return self.features("reserve", **conditions)
+
     def get(self, entity: Ref, crs: str | None = None) -> Feature:
         """Returns one entity by its ID. Raises `NotFoundError` if it does not exist at this revision."""
         found = self.features(ids=[entity], crs=crs)

@@ -80,7 +80,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Feature:
-    """An entity as a GeoJSON feature: a node, road, block, parcel, building, object or park region.
+    """An entity as a GeoJSON feature: a node, road, block, parcel, building, object, park region or reserve.
 
     Index it to read a property, as in `feature["area"]`. It implements `__geo_interface__`. `crs` is the coordinate
     reference system of the geometry, so a feature can be passed wherever a position, a box or a line is expected.

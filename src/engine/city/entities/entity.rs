@@ -3,6 +3,7 @@
 use crate::city::{Block, Building, City, Object, Parcel, ParkRegion, RecordTable};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::id::{Id, Kind};
+use crate::parcels::Reserve;
 use crate::roads::Road;
 
 /// Anything in a city that has an ID. It borrows from the [`City`].
@@ -23,6 +24,8 @@ pub enum Entity<'c> {
     Object(Object<'c>),
     /// One area of a park, such as a path.
     ParkRegion(ParkRegion<'c>),
+    /// A reserve, with its ID. The ID is computed from the cover and the shape, so a reserve never changes.
+    Reserve(Id, &'c Reserve),
 }
 
 /// The properties that every kind of entity has.
@@ -54,6 +57,7 @@ impl<'c> Entity<'c> {
             Self::Building(part) => (Kind::Building, part.id(), part.year(), Shape::Polygon(part.footprint())),
             Self::Object(part) => (Kind::Object, part.id(), part.year(), Shape::Point(part.position())),
             Self::ParkRegion(part) => (Kind::ParkRegion, part.id(), part.year(), Shape::Polygon(part.polygon())),
+            Self::Reserve(id, reserve) => (Kind::Reserve, id, None, Shape::Polygon(&reserve.polygon)),
         };
         Summary { kind, id, year, shape }
     }
@@ -68,7 +72,7 @@ impl<'c> Entity<'c> {
         self.summary().kind
     }
 
-    /// Returns the year in which it was built, if the city had a year then. Nodes have no year.
+    /// Returns the year in which it was built, if the city had a year then. Nodes and reserves have no year.
     pub fn year(&self) -> Option<i32> {
         self.summary().year
     }
@@ -120,6 +124,7 @@ impl City {
     /// Looks an entity up in one of [`RecordTable::ENTITY_TABLES`].
     pub(in crate::city) fn entity_in_table(&self, table: RecordTable, id: Id) -> Option<Entity<'_>> {
         match table {
+            RecordTable::Reserves => self.reserves.get(&id).map(|reserve| Entity::Reserve(id, reserve)),
             RecordTable::Nodes => self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point)),
             RecordTable::Roads => self.graph.roads().get(&id).map(|road| Entity::Road(road)),
             RecordTable::Blocks => self.blocks.get(&id).map(|block| Entity::Block(block)),

@@ -6,7 +6,7 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, City, Record, RecordTable};
+use crate::city::{Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
@@ -38,6 +38,11 @@ impl City {
             self.reserve_index.intersecting(area).into_iter().map(|(_, reserve)| &**reserve).collect();
         near.stable_sort_by_key(|reserve| reserve.cover.rank());
         near
+    }
+
+    /// Returns the reserves whose bounding boxes intersect an area, with their IDs.
+    pub(crate) fn reserve_entities_near(&self, area: Bounds) -> impl Iterator<Item = Entity<'_>> {
+        self.reserve_index.intersecting(area).into_iter().map(|(id, reserve)| Entity::Reserve(*id, reserve))
     }
 
     /// Returns the bounding boxes of the reserves that are in this city or in `others`, but not in both.

@@ -213,7 +213,6 @@ impl Difference {
             .filter(is_visible)
             .flat_map(|(old, new)| old.into_iter().chain(new))
             .map(|entity| entity.bounds())
-            .chain(self.before.reserves_that_differ(&self.after.reserves))
             .collect();
         // Boxes whose corners lie in the same grid cell are merged, with ever larger cells until few enough remain.
         for bits in FINEST_CELL_BITS..i32::BITS {

@@ -41,7 +41,7 @@ impl Difference {
     /// Returns the parcels, blocks and roads that [`tally`](Self::tally) counts, in that order and then in order of ID.
     pub fn entity_changes(&self) -> impl Iterator<Item = EntityChange> + '_ {
         let of_kind = move |kind: Kind| self.counted(kind).map(move |id| self.entity_change(kind, id));
-        Attributes::OWNERS.into_iter().flat_map(of_kind)
+        Attributes::OWNERS.into_iter().chain([Kind::Reserve]).flat_map(of_kind)
     }
 
     /// Returns the customised parcels, blocks and roads that were retired or reshaped, or gave attributes back.
@@ -122,6 +122,7 @@ fn size(entity: Entity) -> Option<f64> {
         Entity::Parcel(parcel, _) => Some(parcel.polygon().area_m2()),
         Entity::Block(block) => Some(block.polygon().area_m2()),
         Entity::Road(road) => Some(road.course.length() / MM_PER_M),
+        Entity::Reserve(_, reserve) => Some(reserve.polygon.area_m2()),
         _ => None,
     }
 }

@@ -78,6 +78,12 @@ impl City {
                 found.extend(kinds.flat_map(|kind| self.parts_of(parcel, kind)));
             }
         }
+        if query.wants(Kind::Reserve) {
+            match place {
+                Some(area) => found.extend(self.reserve_entities_near(area)),
+                None => found.extend(self.reserves.iter().map(|(&id, reserve)| Entity::Reserve(id, reserve))),
+            }
+        }
         found
     }
 }

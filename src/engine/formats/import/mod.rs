@@ -3,11 +3,14 @@
 mod grade_separation;
 mod join;
 mod join_keys;
+mod land_use;
+mod medians;
 mod report;
 mod reserves;
 mod road_columns;
 mod road_tags;
 mod roads;
+mod roundabouts;
 
 use std::collections::BTreeMap;
 
@@ -17,16 +20,14 @@ use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::read::outlines::SourcedOutlines;
 use crate::formats::read::source::Source;
-use crate::formats::read::vector;
-use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter, Remark};
-use crate::formats::read::vector::tag_values;
+use crate::formats::read::vector::feature::FeatureSet;
 use crate::parcels::{Cover, Reserve};
 
 /// How to interpret the contents of an imported file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Content {
-    /// The lines are roads. The water, railways and parks of an OpenStreetMap file are imported too.
+    /// The lines are roads. The reserves of an OpenStreetMap file are imported too.
     #[default]
     Roads,
     /// The polygons are reserves, in which no lots are generated. Lines are buffered into strips.
@@ -35,6 +36,8 @@ pub enum Content {
     Parcels,
     /// The file is a table of attributes, with one row per parcel.
     Attributes,
+    /// The polygons are reserves, whose covers are read from their tags or columns.
+    LandUse,
 }
 
 /// The options for an import.
@@ -50,9 +53,10 @@ pub struct ImportOptions {
     /// Maps a field to the name of the column that provides it.
     ///
     /// For roads, the fields are `width`, `width_ft`, `class`, `level` and `name`. For a table of attributes, the field
-    /// is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel.
+    /// is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel. For
+    /// land use, the field is `cover`.
     pub columns: BTreeMap<String, String>,
-    /// Whether to skip the water, railways and parks in an OpenStreetMap file.
+    /// Whether to skip the reserves in a file of roads, such as water, parks, forests and medians.
     pub roads_only: bool,
     /// An imported parcel that ends within this many metres of a street is extended to meet it.
     pub reach: f64,
@@ -77,7 +81,7 @@ pub struct Import {
     pub ops: Vec<Op>,
     /// The number of lines that were imported as roads.
     pub lines: u64,
-    /// The number of water, railway and park areas.
+    /// The number of reserves, after those that touch have been merged.
     pub reserves: u64,
     /// The number of polygons that were imported as parcels, or of parcels that received attributes from a table.
     pub parcels: u64,
@@ -99,14 +103,15 @@ impl Import {
     /// Reads a file and converts it to operations in the local coordinates of `city`, which may be empty. The city is
     /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
-        let takes_columns = matches!(options.content, Content::Roads | Content::Attributes);
+        let takes_columns = matches!(options.content, Content::Roads | Content::Attributes | Content::LandUse);
         require!(
             takes_columns || options.columns.is_empty(),
-            "columns can be mapped only for roads and attributes. Omit the `columns` option"
+            "columns can be mapped only for roads, land use and attributes. Omit the `columns` option"
         );
         let read = match options.content {
             Content::Roads => roads::read(source, city, options),
-            Content::Reserves(cover) => Self::read_reserves(source, city, cover),
+            Content::Reserves(cover) => land_use::read_cover(source, city, cover),
+            Content::LandUse => land_use::read(source, city, options),
             Content::Parcels => Self::read_parcels(source, city, options.reach),
             Content::Attributes => join::read(source, city, options),
         };
@@ -121,26 +126,6 @@ impl Import {
             *counts.entry(adjustment.reason.into()).or_default() += 1;
             self.report.add_adjustment(adjustment);
         }
-    }
-
-    fn read_reserves(source: &Source, city: &City, cover: Cover) -> Result<Self> {
-        let mut dataset = vector::read(source, GeometryFilter::Any)?;
-        let is_osm = !dataset.reserves.is_empty() || !dataset.coastlines.is_empty();
-        let (projection, origin) = dataset.georeference(city)?;
-        if is_osm {
-            dataset.features.clear();
-            dataset.reserves.retain(|&(found, _)| found == cover);
-            dataset.coastlines.retain(|_| cover == Cover::Water);
-        } else {
-            dataset.skip_where(|feature| tag_values::value(feature, "highway").map(|_| Remark::new("a road", "")));
-            dataset.reserves = dataset.features.drain(..).map(|feature| (cover, feature)).collect();
-        }
-        let mut import = Self::placed(projection.crs(), origin, &dataset);
-        let found = reserves::read(&mut dataset, &projection, &[])?;
-        require!(!found.is_empty(), "the file has no {} with an area. It must contain polygons or lines", cover.name());
-        import.add_reserves(found);
-        import.account_for(dataset);
-        Ok(import)
     }
 
     fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {

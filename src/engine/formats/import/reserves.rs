@@ -1,8 +1,9 @@
-//! Converts a file's water, railways, parks and coastlines into reserves.
+//! Converts a file's land use, rivers, tracks and coastlines into reserves.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::road_tags::parse_metres;
+use super::{medians, roundabouts};
 use crate::blocks::surface;
 use crate::city::NewRoad;
 use crate::error::Result;
@@ -12,9 +13,10 @@ use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::crossings::charge_merge;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::positive_region;
+use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::Partition;
 use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, Plot, Point, Polygon, Segment, line_segments};
+use crate::parallel;
 use crate::parcels::{Cover, Reserve};
 use crate::roads::Level;
 
@@ -25,20 +27,41 @@ const SEA_MARGIN_MM: i32 = 300_000;
 /// The maximum fraction of street vertices that may be in the sea. More than this means that the sea has leaked through
 /// a gap in the coastline.
 const MAX_FLOODED_FRACTION: f64 = 0.05;
+/// The fraction of a shape that must lie in a larger one for it to be nested. Outlines are rarely drawn exactly.
+const MIN_NESTED_SHARE: f64 = 0.9;
+/// What the budget is charged for each vertex of two shapes that are compared.
+const STEPS_PER_VERTEX: usize = 4;
+/// An area with one of these covers is often drawn right around smaller areas, such as a square with a park in it.
+const BACKGROUND_COVERS: [Cover; 5] = [Cover::CarPark, Cover::Square, Cover::BareGround, Cover::Grass, Cover::Farmland];
 
-/// Builds the reserves, merging those of the same type that overlap. `roads` are the roads from the same file, which
-/// are used to check the coastline.
-pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[NewRoad]) -> Result<Vec<Reserve>> {
-    let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
-    for (cover, mut feature) in std::mem::take(&mut dataset.reserves) {
-        let own = rings_of(&mut feature, projection, &dataset.budget).map_err(|error| error.at(&feature.name))?;
-        if own.is_empty() {
-            dataset.skipped.push((Remark::new(format!("{} without an area", cover.name()), ""), feature));
-        } else {
-            rings[cover as usize].extend(own);
-            dataset.reserves.push((cover, feature));
-        }
+/// Builds the reserves that have one of `covers`, and merges those of the same cover that overlap. The file's other
+/// reserves are discarded. `roads` are the roads from the same file, which are used to check the coastline.
+pub(super) fn read(
+    dataset: &mut FeatureSet,
+    projection: &Projection,
+    roads: &[NewRoad],
+    covers: &[Cover],
+) -> Result<Vec<Reserve>> {
+    let skipped =
+        std::mem::take(&mut dataset.skipped_reserves).into_iter().filter(|(cover, ..)| covers.contains(cover));
+    dataset.skipped.extend(skipped.map(|(_, remark, feature)| (remark, feature)));
+    dataset.reserves.retain(|(cover, _)| covers.contains(cover));
+    dataset.coastlines.retain(|_| covers.contains(&Cover::Water));
+
+    let mut shapes = read_shapes(dataset, projection)?;
+    if covers.contains(&Cover::Roundabout) {
+        let islands = roundabouts::islands(dataset, projection)?;
+        shapes.extend(islands.into_iter().map(|island| Reserve::new(Cover::Roundabout, island)));
     }
+    if covers.contains(&Cover::Median) {
+        shapes
+            .extend(medians::find(dataset, projection)?.into_iter().map(|median| Reserve::new(Cover::Median, median)));
+    }
+    let mut rings: [Vec<Vec<Point>>; Cover::ALL.len()] = Default::default();
+    for (cover, hole) in holes_for_nested(&shapes, &dataset.budget)? {
+        rings[cover as usize].push(hole);
+    }
+    shapes.into_iter().for_each(|shape| rings[shape.cover as usize].extend(shape.polygon.rings));
     let coastlines = dataset.coastlines.iter().map(|line| line_of(line, projection));
     match sea(&coastlines.collect::<Result<Vec<_>>>()?, roads) {
         Some(sea) => rings[Cover::Water as usize].extend(sea.into_iter().flat_map(|polygon| polygon.rings)),
@@ -48,18 +71,35 @@ pub(super) fn read(dataset: &mut FeatureSet, projection: &Projection, roads: &[N
             dataset.skipped.push((Remark::new("coastline with gaps", "the sea would cover the streets"), feature));
         }
     }
-    rings.iter().try_for_each(|rings| charge_merge(rings, &dataset.budget))?;
-    let merged = |&cover: &Cover| {
-        positive_region(&rings[cover as usize]).into_iter().map(move |polygon| Reserve::new(cover, polygon))
-    };
-    Ok(Cover::ALL.iter().flat_map(merged).collect())
+    let merged = parallel::map(Cover::ALL, 1, |&cover| -> Result<Vec<Reserve>> {
+        charge_merge(&rings[cover as usize], &dataset.budget)?;
+        Ok(positive_region(&rings[cover as usize]).into_iter().map(|polygon| Reserve::new(cover, polygon)).collect())
+    });
+    Ok(merged.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
-/// Returns the rings of a feature's polygons, and of a strip along each of its lines.
-fn rings_of(feature: &mut Feature, projection: &Projection, budget: &Budget) -> Result<Vec<Vec<Point>>> {
-    let (polygons, repair) = polygons_of(feature, projection, budget)?;
+/// Returns the polygons of the file's reserves, and skips the features that have none.
+fn read_shapes(dataset: &mut FeatureSet, projection: &Projection) -> Result<Vec<Reserve>> {
+    let (mut features, mut shapes) = (std::mem::take(&mut dataset.reserves), Vec::new());
+    let projected = parallel::map(&mut features, 16, |(_, feature)| {
+        polygons_and_strips(feature, projection, &dataset.budget).map_err(|error| error.at(&feature.name))
+    });
+    for ((cover, feature), polygons) in features.into_iter().zip(projected) {
+        let polygons = polygons?;
+        if polygons.is_empty() {
+            dataset.skipped.push((Remark::new(format!("{} without an area", cover.label()), ""), feature));
+        } else {
+            shapes.extend(polygons.into_iter().map(|polygon| Reserve::new(cover, polygon)));
+            dataset.reserves.push((cover, feature));
+        }
+    }
+    Ok(shapes)
+}
+
+/// Returns a feature's polygons, and a strip along each of its lines. The outline of a strip may intersect itself.
+fn polygons_and_strips(feature: &mut Feature, projection: &Projection, budget: &Budget) -> Result<Vec<Polygon>> {
+    let (mut polygons, repair) = polygons_of(feature, projection, budget)?;
     feature.changes.extend(repair);
-    let mut rings: Vec<Vec<Point>> = polygons.into_iter().flat_map(|polygon| polygon.rings).collect();
     let stated = feature.text("width").filter(|_| !feature.lines.is_empty());
     let width = stated.as_deref().and_then(parse_metres).filter(|width| (1.0..=2_000.0).contains(width));
     if let (Some(text), None) = (stated, width) {
@@ -69,10 +109,39 @@ fn rings_of(feature: &mut Feature, projection: &Projection, budget: &Budget) -> 
     for line in &feature.lines {
         let points = line_of(line, projection)?;
         if points.len() > 1 {
-            rings.push(surface(&points, half, Join::Round { excess_mm: 500.0 }).into_iter().rev().collect());
+            let outline = surface(&points, half, Join::Round { excess_mm: 500.0 });
+            polygons.push(Polygon { rings: vec![outline.into_iter().rev().collect()] });
         }
     }
-    Ok(rings)
+    Ok(polygons)
+}
+
+/// Finds the shapes that a background around them would hide, because its cover takes precedence. Returns their rings
+/// reversed, each with the cover of that background, so that merging the background cuts holes for them.
+fn holes_for_nested(shapes: &[Reserve], budget: &Budget) -> Result<Vec<(Cover, Vec<Point>)>> {
+    let backgrounds = Vec::from_iter(shapes.iter().filter(|shape| BACKGROUND_COVERS.contains(&shape.cover)));
+    let tree = BoundsTree::new(backgrounds.iter().map(|background| background.polygon.bounds()));
+    let mut holes = Vec::new();
+    for Reserve { cover, polygon } in shapes {
+        let near = tree.intersecting(polygon.bounds());
+        budget.spend_steps(near.len())?;
+        for background in
+            near.into_iter().map(|index| backgrounds[index]).filter(|near| near.cover.rank() < cover.rank())
+        {
+            let size = polygon.points().count();
+            budget.spend_steps(STEPS_PER_VERTEX * (size + background.polygon.points().count()))?;
+            if is_nested(polygon, &background.polygon) {
+                budget.spend(size * size_of::<Point>())?;
+                holes.extend(polygon.rings.iter().map(|ring| (background.cover, ring.iter().rev().copied().collect())));
+            }
+        }
+    }
+    Ok(holes)
+}
+
+fn is_nested(inner: &Polygon, outer: &Polygon) -> bool {
+    let shared = || clip_to_bounds(outer, inner.bounds()).iter().map(|part| shared_area(part, inner)).sum::<f64>();
+    inner.area() < MIN_NESTED_SHARE * outer.area() && shared() >= MIN_NESTED_SHARE * inner.area()
 }
 
 /// Builds the polygons of the sea from coastlines, or returns `None` if the result is implausible.

@@ -12,6 +12,7 @@ use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{Feature, GeometryFilter, Remark};
 use crate::parallel;
+use crate::parcels::Cover;
 use crate::roads::Course;
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
@@ -61,11 +62,8 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         dataset.features.push(feature);
     }
     require!(!roads.is_empty(), "all the file's lines have zero length. Check its coordinate system");
-    if options.roads_only {
-        dataset.reserves.clear();
-    } else {
-        import.add_reserves(reserves::read(&mut dataset, &projection, &roads)?);
-    }
+    let covers = if options.roads_only { &[] } else { Cover::ALL };
+    import.add_reserves(reserves::read(&mut dataset, &projection, &roads, covers)?);
     import.lines = roads.len() as u64;
     import.incomplete_ways = dataset.features.iter().filter(|feature| feature.is_incomplete).count() as u64;
     import.ops.push(Op::ImportRoads { roads, snap: options.snap });

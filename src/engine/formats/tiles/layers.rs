@@ -14,7 +14,8 @@ use crate::parallel;
 use crate::parcels::Role;
 use crate::roads::Road;
 
-/// The first layer of a tile. Reserves are not entities, so it is not listed in `ENTITY_LAYERS`.
+/// The first layer of a tile. Its features are in order of precedence, and have no IDs, so it is not listed in
+/// `ENTITY_LAYERS`.
 const RESERVE_LAYER: &str = "reserve";
 /// The layers of entities, in the order in which they are written, each with the properties that are specific to it.
 /// Every layer also has `id`, `year` and `period`, and a property named `attributes.KEY` for each attribute.
@@ -187,7 +188,7 @@ impl<'c> TileWriter<'c> {
                 set("type", truncated(region.kind()));
                 set("elevation", region.elevation_m().into());
             }
-            Entity::Node(..) => {}
+            Entity::Node(..) | Entity::Reserve(..) => {}
         }
         if let Some(year) = entity.year() {
             set("year", f64::from(year).into());

@@ -86,7 +86,7 @@ fn of_change(change: &Change) -> u32 {
     }
 }
 
-fn of_cover(cover: Cover) -> u32 {
+pub(super) fn of_cover(cover: Cover) -> u32 {
     extended_if(!matches!(cover, Cover::Water | Cover::Railway | Cover::Park))
 }
 

@@ -11,7 +11,7 @@ use crate::city::{Digest, Fallback, Key, Repairs, Tally};
 use crate::error::Result;
 use crate::history::Commit;
 use crate::history::commit::Effect;
-use crate::id::Revision;
+use crate::id::{Kind, Revision};
 
 /// The tag of the extension that lists a commit's fallbacks.
 const FALLBACKS: u32 = 1;
@@ -69,6 +69,8 @@ enum StoredEffect {
 
 pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
     let Repairs { near_misses, duplicates, fallbacks } = commit.repairs;
+    // Format 1 has no tally of reserves. Its readers ignore one, and it is omitted if it is zero.
+    let kinds = if commit.tally(Kind::Reserve) == Tally::default() { Kind::Reserve as usize } else { Kind::ALL.len() };
     let mut bytes = encode(&Header::V1(HeaderV1 {
         generator: commit.generator,
         author: commit.author.clone(),
@@ -88,7 +90,7 @@ pub fn encode_header(commit: &Commit, first_keys: &[Key]) -> Result<Vec<u8>> {
         year: commit.year,
         bounds: commit.bounds.store(),
         repairs: [near_misses, duplicates, fallbacks],
-        tallies: commit.tallies.iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
+        tallies: commit.tallies[..kinds].iter().map(|tally| [tally.added, tally.changed, tally.removed]).collect(),
         first_keys: first_keys.iter().map(Key::store).flat_map(|(table, id)| [table].into_iter().chain(id)).collect(),
     }))?;
     let mut extensions = Extensions::default();

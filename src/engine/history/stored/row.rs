@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use platbook_storage::FIRST_FORMAT;
 
 use super::extensions::from_newer_version;
 use super::patch::{load_patched, store_patch};
 use super::record::{load_record, store_record};
 use super::values::{Stored, StoredKey, Xy, load};
-use super::{decode, encode, unreadable};
+use super::{decode, encode, format, unreadable};
 use crate::city::{Change, Key, Record, Version};
 use crate::error::Result;
 use crate::geometry::Bounds;
@@ -52,7 +53,7 @@ impl Row {
             key: change.key,
             written,
             previous: change.before.as_ref().map(|version| version.written),
-            former_bounds: change.old_record().and_then(Record::bounds),
+            former_bounds: change.old_record().and_then(stored_bounds),
             is_patch: patch.is_some(),
             bytes: bytes.into(),
         })
@@ -83,6 +84,12 @@ impl Row {
         };
         Ok(Some(Version { written: self.written, record }))
     }
+}
+
+/// Returns the bounding box that a row has for the version that it replaces. Format 1 has none for a reserve.
+fn stored_bounds(record: &Record) -> Option<Bounds> {
+    let reserve = record.reserve().filter(|reserve| format::of_cover(reserve.cover) > FIRST_FORMAT);
+    reserve.map(|reserve| reserve.polygon.bounds()).or_else(|| record.bounds())
 }
 
 /// The fields of a stored row, in order: the key, the part's revision minus the row's, the revision of the previous

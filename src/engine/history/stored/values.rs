@@ -81,8 +81,8 @@ macro_rules! stored_as_position {
 
 stored_as_position!(RecordTable: Settings, Nodes, Roads, Blocks, Attributes, RetiredAttributes, Lineages, PastLayouts, Assets, Reserves);
 stored_as_position!(Access: Reader, Editor, Admin);
-stored_as_position!(Cover: Water, Railway, Park, Square, Median, Roundabout, Airport, Cemetery, Sports, CarPark, Grass, Farmland, Forest);
-stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
+stored_as_position!(Cover: Water, Railway, Park, Square, Median, Roundabout, Airport, Cemetery, Sports, CarPark, Grass, Farmland, Forest, BareGround);
+stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion, Reserve);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
 stored_as_position!(Roof: Flat, Gabled, Hipped);

@@ -49,7 +49,7 @@ fn colour(kind: Kind) -> u8 {
         Kind::Parcel => ORANGE,
         Kind::Building => RED,
         Kind::Object => DARK_GREEN,
-        Kind::ParkRegion => LIGHT_GREEN,
+        Kind::ParkRegion | Kind::Reserve => LIGHT_GREEN,
     }
 }
 

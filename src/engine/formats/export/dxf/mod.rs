@@ -20,6 +20,7 @@ use crate::city::{City, Entity};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::palette::{self, Colour};
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
     require!(
@@ -28,11 +29,15 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
         projection.crs().label()
     );
     // The header has the extent and the number of handles, so the entities are spooled until those are known.
-    let mut space = ModelSpace { tags: Tags::default(), next_handle: FIRST_FREE_HANDLE, extent: Extent::EMPTY };
+    let mut space =
+        ModelSpace { tags: Tags::default(), next_handle: FIRST_FREE_HANDLE, extent: Extent::EMPTY, colour: None };
     let (mut spool, mut omitted, total) = (Spool::new()?, BTreeSet::new(), entities.len() as u64);
-    let prepare = |entity: &Entity| Ok((entity.kind(), Shape::of(entity, projection)?, ExtendedData::of(city, entity)));
+    let prepare = |entity: &Entity| {
+        Ok((entity.kind(), own_colour(entity), Shape::of(entity, projection)?, ExtendedData::of(city, entity)))
+    };
     in_batches(entities, &prepare, &mut |batch, done| {
-        for (kind, shape, data) in batch {
+        for (kind, colour, shape, data) in batch {
+            space.colour = colour;
             space.add_shape(kind.name(), &shape, &data);
             omitted.extend(data.omitted);
         }
@@ -41,6 +46,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     })?;
     let credit = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
     if let Some(credit) = credit.as_ref().filter(|_| total > 0) {
+        space.colour = None;
         space.add_note(credit);
         spool.add(&space.tags.take())?;
     }
@@ -59,20 +65,27 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     })))
 }
 
+/// Reserves share one layer, so each has the colour of its cover.
+fn own_colour(entity: &Entity) -> Option<Colour> {
+    if let Entity::Reserve(_, reserve) = entity { Some(palette::of_cover(reserve.cover)) } else { None }
+}
+
 struct ModelSpace {
     tags: Tags,
     next_handle: u64,
     extent: Extent,
+    /// The colour of the entities that are added, or `None` for that of their layer.
+    colour: Option<Colour>,
 }
 
 impl ModelSpace {
     fn start_entity(&mut self, name: &str, layer: &str, subclass: &str) -> &mut Tags {
         self.next_handle += 1;
-        self.tags
-            .object(name, self.next_handle - 1, MODEL_SPACE)
-            .add(100, "AcDbEntity")
-            .add(8, layer)
-            .add(100, subclass)
+        self.tags.object(name, self.next_handle - 1, MODEL_SPACE).add(100, "AcDbEntity").add(8, layer);
+        if let Some(Colour(rgb)) = self.colour {
+            self.tags.add(420, rgb);
+        }
+        self.tags.add(100, subclass)
     }
 
     fn add_shape(&mut self, layer: &str, shape: &Shape, data: &ExtendedData) {

@@ -16,15 +16,14 @@ use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::schema::properties_json;
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::{clip_to_bounds, positive_region};
+use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of};
 use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};
 use crate::id::Kind;
 use crate::parcels::{Cover, Role};
 use crate::roads::{Level, Road};
 
 /// The heights of surfaces above the terrain, in millimetres. They differ so as to prevent z-fighting.
-const PARKLAND_LIFT: f64 = 15.0;
-const RAILWAY_LIFT: f64 = 30.0;
+const RESERVE_LIFT: f64 = 25.0;
 const WATER_LIFT: f64 = 45.0;
 const ROAD_LIFT: f64 = 60.0;
 const LAND_LIFT: f64 = 150.0;
@@ -33,7 +32,7 @@ const MARGIN_MM: i32 = 20_000;
 
 /// One item in a scene. Its coordinates are in metres from the scene's origin.
 pub(super) struct Model {
-    /// An entity's ID, or `terrain`, `water`, `railway` or `parkland`.
+    /// An entity's ID, or `terrain`, or the name of a cover. That of a park is `parkland`.
     pub name: String,
     pub kind: Option<Kind>,
     /// The model's properties, formatted as a JSON object.
@@ -64,7 +63,11 @@ pub(super) struct Scene<'c> {
 
 impl<'c> Scene<'c> {
     pub fn new(city: &'c City, entities: &'c [Entity<'c>], query: &Query, projection: &'c Projection) -> Result<Self> {
-        let area = entities.iter().map(Entity::bounds).fold(Bounds::EMPTY, Bounds::union).grown(MARGIN_MM);
+        // The sea or a forest may reach far beyond the city, so a reserve extends the scene only if it was asked for.
+        let is_unfiltered = query.kinds.is_empty() && query.ids.is_empty() && query.attributes.is_empty();
+        let has_surroundings = is_unfiltered && entities.iter().any(|entity| entity.kind() != Kind::Reserve);
+        let framed = entities.iter().filter(|entity| !has_surroundings || entity.kind() != Kind::Reserve);
+        let area = framed.map(Entity::bounds).fold(Bounds::EMPTY, Bounds::union).grown(MARGIN_MM);
         let focus = query.area.and_then(|wanted| wanted.intersection(area)).unwrap_or(area);
         let centre = if focus.is_empty() { Vector::default() } else { focus.min.vector() + focus.size() * 0.5 };
         let ([x, y], [east, north]) =
@@ -74,14 +77,12 @@ impl<'c> Scene<'c> {
             "{} is not in true metres at the city's location, which a 3D file requires. Use a system such as UTM, or omit the `crs` option",
             projection.crs()
         );
-        let is_unfiltered =
-            query.kinds.is_empty() && query.ids.is_empty() && query.attributes.is_empty() && !area.is_empty();
         Ok(Self {
             city,
             entities,
             projection,
             terrain: TerrainMesh::new(city, area),
-            surroundings: is_unfiltered.then_some(area),
+            surroundings: has_surroundings.then_some(area),
             origin: [x.round(), y.round()],
         })
     }
@@ -103,20 +104,7 @@ impl<'c> Scene<'c> {
     /// Passes the models to `consume` in batches, with the number of entities done so far.
     pub fn models(&self, consume: &mut dyn FnMut(Vec<Model>, u64) -> Result<()>) -> Result<()> {
         if let Some(area) = self.surroundings {
-            let (dry, wet) = self.terrain.faces();
-            let reserves = self.city.reserves_near(area);
-            let reserved = |cover: Cover, lift: f64| {
-                let own = reserves.iter().filter(|reserve| reserve.cover == cover);
-                let parts = own.flat_map(|reserve| clip_to_bounds(&reserve.polygon, area));
-                parts.flat_map(|part| self.terrain.drape(&part, lift)).collect::<Vec<Face>>()
-            };
-            let layers = [
-                ("terrain", dry),
-                ("water", [wet, reserved(Cover::Water, WATER_LIFT)].concat()),
-                ("railway", reserved(Cover::Railway, RAILWAY_LIFT)),
-                ("parkland", reserved(Cover::Park, PARKLAND_LIFT)),
-            ];
-            for (name, faces) in layers.into_iter().filter(|(_, faces)| !faces.is_empty()) {
+            for (name, faces) in self.ground(area).into_iter().filter(|(_, faces)| !faces.is_empty()) {
                 let body = self.project_parts(vec![Part::new(name, faces)])?;
                 consume(
                     vec![Model { name: name.into(), kind: None, properties: format!(r#"{{"kind":"{name}"}}"#), body }],
@@ -136,6 +124,25 @@ impl<'c> Scene<'c> {
         in_batches(self.entities, &model, &mut |models, done| consume(models.into_iter().flatten().collect(), done))
     }
 
+    /// Returns the faces of the terrain and of each cover in an area, each with its name.
+    fn ground(&self, area: Bounds) -> Vec<(&'static str, Vec<Face>)> {
+        let (dry, mut wet) = self.terrain.faces();
+        let (mut layers, mut taken) = (vec![("terrain", dry)], Vec::new());
+        let reserves = self.city.reserves_near(area);
+        for &cover in Cover::BY_PRECEDENCE {
+            let own = reserves.iter().filter(|reserve| reserve.cover == cover);
+            let rings = rings_of(&Vec::from_iter(own.flat_map(|reserve| clip_to_bounds(&reserve.polygon, area))));
+            // Covers are at the same height, so they must not overlap.
+            let visible = if rings.is_empty() { Vec::new() } else { difference(&rings, &taken) };
+            taken.extend(rings);
+            let (mut faces, lift) =
+                if cover == Cover::Water { (std::mem::take(&mut wet), WATER_LIFT) } else { (Vec::new(), RESERVE_LIFT) };
+            faces.extend(visible.iter().flat_map(|part| self.terrain.drape(part, lift)));
+            layers.push((if cover == Cover::Park { "parkland" } else { cover.name() }, faces));
+        }
+        layers
+    }
+
     /// Builds the geometry of an entity, or returns `None` if it has nothing to show in 3D.
     fn body(&self, entity: &Entity) -> Result<Option<ModelGeometry>> {
         let mut parts = match entity {
@@ -146,6 +153,11 @@ impl<'c> Scene<'c> {
                     parcel.cover().map_or(parcel.role().name(), Cover::name),
                     self.terrain.drape(parcel.polygon(), LAND_LIFT),
                 )]
+            }
+            // Otherwise, it is part of the ground.
+            Entity::Reserve(_, reserve) if self.surroundings.is_none() => {
+                let lift = WATER_LIFT - 2.0 * reserve.cover.rank() as f64;
+                vec![Part::new(reserve.cover.name(), self.terrain.drape(&reserve.polygon, lift))]
             }
             Entity::ParkRegion(region) => {
                 let lift = LAND_LIFT + region.elevation_m().max(0.0) * MM_PER_M;

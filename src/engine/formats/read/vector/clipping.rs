@@ -28,16 +28,19 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
     let Extent { min, max } = Extent::around(dataset.features.iter().flat_map(Feature::positions));
     let (features, reserves) = (std::mem::take(&mut dataset.features), std::mem::take(&mut dataset.reserves));
     let had_any = features.iter().any(|feature| feature.positions().next().is_some());
-    let mut keep = |mut feature: Feature| {
-        if clip_feature(&mut feature, area) {
-            return Some(feature);
+    let outside = || Remark::new("outside the box", "");
+    for mut feature in features {
+        match clip_feature(&mut feature, area) {
+            true => dataset.features.push(feature),
+            false => dataset.skipped.push((outside(), feature)),
         }
-        dataset.skipped.push((Remark::new("outside the box", ""), feature));
-        None
-    };
-    let features = features.into_iter().filter_map(&mut keep).collect();
-    let reserves = reserves.into_iter().filter_map(|(cover, feature)| Some((cover, keep(feature)?))).collect();
-    (dataset.features, dataset.reserves) = (features, reserves);
+    }
+    for (cover, mut feature) in reserves {
+        match clip_feature(&mut feature, area) {
+            true => dataset.reserves.push((cover, feature)),
+            false => dataset.skip_reserve(cover, outside(), feature),
+        }
+    }
     dataset.coastlines = dataset.coastlines.iter().flat_map(|line| clip_line(line, area)).collect();
     require!(
         !had_any || dataset.features.iter().any(|feature| feature.positions().next().is_some()),

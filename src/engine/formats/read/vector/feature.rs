@@ -7,6 +7,8 @@ use serde_json::Value;
 
 use super::budget::Budget;
 pub(crate) use super::collector::GeometryCollector;
+use super::placement::reason_to_take_no_land;
+use super::traffic::Traffic;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -42,6 +44,8 @@ pub(crate) struct Feature {
     pub properties: BTreeMap<String, Value>,
     /// Whether the feature refers to nodes that are missing from the file.
     pub is_incomplete: bool,
+    /// It is set for a road of an OSM file, because the tags that it is read from are not among the properties.
+    pub traffic: Option<Traffic>,
     /// The ways in which the imported feature differs from what the file says.
     pub changes: Vec<Remark>,
 }
@@ -138,8 +142,10 @@ pub(crate) struct FeatureSet {
     pub crs: Option<Crs>,
     /// The attribution notice that the file's data source requires.
     pub credit: Option<String>,
-    /// The water, railway and park areas of an OSM file, and the centre lines of its rivers and tracks.
+    /// The areas that have a cover, and the centre lines of rivers and tracks.
     pub reserves: Vec<(Cover, Feature)>,
+    /// The reserves that cannot be imported. They are reported only if their cover was asked for.
+    pub skipped_reserves: Vec<(Cover, Remark, Feature)>,
     /// The coastlines of an OSM file. The sea is on the right of each line.
     pub coastlines: Vec<Vec<Position>>,
     /// The features that will not be imported, each with the reason.
@@ -159,6 +165,23 @@ impl FeatureSet {
                 None => self.features.push(feature),
             }
         }
+    }
+
+    /// Adds a reserve, or skips it if it is not on the ground.
+    pub fn add_reserve(&mut self, cover: Cover, feature: Feature) {
+        match reason_to_take_no_land(&feature, Some(cover)) {
+            Some(remark) => self.skip_reserve(cover, remark, feature),
+            None => self.reserves.push((cover, feature)),
+        }
+    }
+
+    pub fn skip_reserve(&mut self, cover: Cover, remark: Remark, feature: Feature) {
+        self.skipped_reserves.push((cover, remark, feature));
+    }
+
+    /// Whether the reader has recognised any reserves by their tags.
+    pub fn has_tagged_reserves(&self) -> bool {
+        !self.reserves.is_empty() || !self.skipped_reserves.is_empty() || !self.coastlines.is_empty()
     }
 
     pub fn is_in_degrees(&self) -> Result<bool> {

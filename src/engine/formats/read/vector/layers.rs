@@ -14,6 +14,12 @@ pub(super) fn choose(layers: &[LayerChoice], wanted: Option<&str>, filter: Geome
     let is_named = |layer: &LayerChoice, name: &str| layer.name.to_lowercase() == name.to_lowercase();
     let is_candidate = |&index: &usize| wanted.map_or(layers[index].is_suitable, |name| is_named(&layers[index], name));
     let mut candidates: Vec<usize> = (0..layers.len()).filter(is_candidate).collect();
+    // Only reserves are read from any type of geometry.
+    if filter == GeometryFilter::Any
+        && let Some(&reserves) = candidates.iter().find(|&&index| is_named(&layers[index], "reserve"))
+    {
+        candidates = vec![reserves];
+    }
     // A Platbook export has several polygon layers, of which the parcels are the one to read.
     if layers.iter().any(|layer| is_named(layer, "block"))
         && let Some(&parcels) = candidates.iter().find(|&&index| is_named(&layers[index], "parcel"))

@@ -63,7 +63,8 @@ pub(crate) fn layer(feature: &Feature) -> i8 {
     number.filter(|number| number.fract() == 0.0 && number.abs() <= 127.0).map_or(0, |number| number as i8)
 }
 
-/// Returns why a feature takes no land, if it is underground, indoors or on a roof. `cover` is its type, if known.
+/// Returns why a feature takes no land, if it is underground, indoors or on a roof, for example. `cover` is its type, if
+/// known.
 pub(super) fn reason_to_take_no_land(feature: &Feature, cover: Option<Cover>) -> Option<Remark> {
     // A roof, as over a station, leaves a railway on the ground. Covered water is in a culvert or a tank.
     let is_buried = is_true(feature, "covered") && (cover == Some(Cover::Water) || layer(feature) < 0);
@@ -71,7 +72,31 @@ pub(super) fn reason_to_take_no_land(feature: &Feature, cover: Option<Cover>) ->
         _ if is_buried || level(feature, &mut Vec::new()) == Level::Tunnel => "underground",
         Some("roof" | "rooftop") => "rooftop",
         Some("indoor") => "indoor",
-        _ => return None,
+        _ => place_of_facility(feature, cover?)?,
     };
-    Some(Remark::new(format!("{place} {}", cover.map_or("feature", Cover::name)), ""))
+    Some(Remark::new(format!("{place} {}", cover.map_or("feature".into(), Cover::label)), ""))
+}
+
+/// Returns where a car park, square, pitch or garden is, if it has no open ground of its own.
+fn place_of_facility(feature: &Feature, cover: Cover) -> Option<&'static str> {
+    if cover == Cover::Grass && keyword(feature, "garden:type").as_deref() == Some("roof_garden") {
+        return Some("rooftop");
+    }
+    if !matches!(cover, Cover::CarPark | Cover::Square | Cover::Sports) {
+        return None;
+    }
+    // Geofabrik appends the type of a car park to its class.
+    let class = keyword(feature, "fclass").and_then(|class| Some(class.strip_prefix("parking_")?.to_owned()));
+    // Mappers also put a large sports ground on a low layer, only to have it drawn beneath its pitches.
+    let is_below = value(feature, "level").is_some_and(|level| level.starts_with('-'))
+        || (layer(feature) < 0 && cover != Cover::Sports);
+    match keyword(feature, "parking").or(class).as_deref() {
+        Some("surface") => None,
+        Some("underground") => Some("underground"),
+        Some("rooftop") => Some("rooftop"),
+        Some("multi-storey" | "multistorey" | "garage" | "garage_boxes" | "sheds" | "carports") => Some("indoor"),
+        Some("lane" | "street_side" | "on_kerb" | "half_on_kerb" | "shoulder") => Some("on-street"),
+        _ if is_below => Some("underground"),
+        _ => is_true(feature, "indoor").then_some("indoor"),
+    }
 }

@@ -1,4 +1,4 @@
-//! Finds the areas of buildings, water, railways and parks among OSM ways and multipolygon relations.
+//! Finds the areas of buildings and reserves among OSM ways and multipolygon relations.
 
 use rustc_hash::FxHashSet;
 

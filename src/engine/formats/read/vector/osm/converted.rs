@@ -3,11 +3,12 @@
 //! Such a layer can mix roads with rivers, fences and buildings, so its features are sorted as those of an OSM file are.
 
 use super::tags::Tags;
-use super::{CREDIT, add_reserve, packed_tags};
+use super::{CREDIT, cover_of, packed_tags};
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::formats::read::vector::numbers::is_digits;
 use crate::formats::read::vector::placement::reason_to_take_no_land;
 use crate::formats::read::vector::tag_values::{boolean, keyword, value};
+use crate::parcels::Cover;
 
 /// The columns that only converted OSM data has.
 const OSM_COLUMNS: [&str; 4] = ["osm_id", "osm_way_id", "osmid", "other_tags"];
@@ -84,15 +85,15 @@ fn is_from_osm(feature: &Feature) -> bool {
 /// say what it is stays a road, unless `needs_class` is true for it.
 fn separate_roads(dataset: &mut FeatureSet, needs_class: impl Fn(&Feature) -> bool) {
     for feature in std::mem::take(&mut dataset.features) {
-        if value(&feature, "highway").is_some() {
+        let cover = cover_of(&feature);
+        if value(&feature, "highway").is_some() && cover != Some(Cover::Square) {
             dataset.features.push(feature);
             continue;
         }
         let tags = Tags::of(&feature);
-        let cover = if feature.polygons.is_empty() { tags.cover_of_line() } else { tags.cover_of_area() };
         let has_geometry = feature.positions().next().is_some();
         if let Some(cover) = cover.filter(|_| has_geometry) {
-            add_reserve(dataset, cover, feature);
+            dataset.add_reserve(cover, feature);
         } else if tags.is_coastline() && !feature.lines.is_empty() {
             dataset.coastlines.extend(feature.lines);
         } else if let Some(remark) = other_feature(&feature) {

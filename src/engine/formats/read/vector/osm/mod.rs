@@ -6,6 +6,7 @@ mod areas;
 mod converted;
 mod elements;
 mod json;
+mod land_use;
 mod packed_tags;
 mod pbf;
 mod pbf_blocks;
@@ -18,6 +19,7 @@ mod xml;
 
 pub(crate) use converted::interpret_converted;
 pub(crate) use json::{is_json, read_json};
+pub(crate) use land_use::{cover_of, cover_of_value};
 pub(crate) use pbf::{is_pbf, read_pbf};
 pub(crate) use xml::read_xml;
 
@@ -26,7 +28,7 @@ use self::tags::Tags;
 use self::versions::Snapshot;
 use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
-use super::placement::reason_to_take_no_land;
+use super::traffic::Traffic;
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Crs;
 use crate::parcels::Cover;
@@ -51,36 +53,40 @@ fn assemble(mut extract: Extract, filter: GeometryFilter, budget: &Budget) -> Re
 
     for area in areas::find(&snapshot, Tags::cover_of_area, true, budget)? {
         match area.defect {
-            Some(reason) => dataset.skipped.push((Remark::new(reason, area.kind.name()), area.feature)),
-            None => add_reserve(&mut dataset, area.kind, area.feature),
+            Some(reason) => dataset.skip_reserve(area.kind, Remark::new(reason, area.kind.label()), area.feature),
+            None => dataset.add_reserve(area.kind, area.feature),
         }
     }
     for way in &snapshot.ways {
         if way.tags.is_highway() {
+            // A pedestrian area has been read as a square.
+            if way.tags.cover_of_area() == Some(Cover::Square) {
+                continue;
+            }
             let mut road = snapshot.line_feature(way);
+            road.traffic = Some(Traffic::of(&road));
             road.properties.retain(|key, _| tags::ROAD_KEYS.contains(&key.as_str()));
             dataset.features.push(budget.admit(road)?);
         } else if way.tags.is_coastline() {
             dataset.coastlines.extend(budget.admit(snapshot.line_feature(way))?.lines);
         } else if let Some(cover) = way.tags.cover_of_line() {
             match budget.admit(snapshot.line_feature(way))? {
-                line if line.lines.is_empty() => dataset.skipped.push((Remark::new(NODES_MISSING, cover.name()), line)),
-                line => add_reserve(&mut dataset, cover, line),
+                line if line.lines.is_empty() => {
+                    dataset.skip_reserve(cover, Remark::new(NODES_MISSING, cover.label()), line)
+                }
+                line => dataset.add_reserve(cover, line),
             }
         }
     }
-    let is_relevant = |tags: &Tags| tags.is_highway() || tags.cover_of_area().or(tags.cover_of_line()).is_some();
-    for way in snapshot.deleted_ways.iter().filter(|way| is_relevant(&way.tags)) {
-        dataset.skipped.push((Remark::new("deleted", ""), budget.admit(snapshot.line_feature(way))?));
+    for way in &snapshot.deleted_ways {
+        let (remark, feature) = (Remark::new("deleted", ""), || budget.admit(snapshot.line_feature(way)));
+        match way.tags.cover_of_area().or(way.tags.cover_of_line()) {
+            Some(cover) => dataset.skip_reserve(cover, remark, feature()?),
+            None if way.tags.is_highway() => dataset.skipped.push((remark, feature()?)),
+            None => {}
+        }
     }
     Ok(dataset)
-}
-
-fn add_reserve(dataset: &mut FeatureSet, cover: Cover, feature: Feature) {
-    match reason_to_take_no_land(&feature, Some(cover)) {
-        Some(remark) => dataset.skipped.push((remark, feature)),
-        None => dataset.reserves.push((cover, feature)),
-    }
 }
 
 /// Rejects the result of an Overpass query that asked for too little detail.

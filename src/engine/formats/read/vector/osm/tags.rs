@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::land_use;
 use crate::formats::read::vector::feature::Feature;
-use crate::formats::read::vector::tag_values;
-use crate::parcels::Cover;
+use crate::formats::read::vector::{tag_values, traffic};
 
 /// The keys that describe a road.
 pub(super) const ROAD_KEYS: [&str; 11] =
@@ -15,7 +15,7 @@ pub(super) const ROAD_KEYS: [&str; 11] =
 const OTHER_KEYS: [&str; 8] = ["building", "natural", "waterway", "landuse", "leisure", "railway", "covered", "type"];
 
 pub(super) fn used_keys() -> impl Iterator<Item = &'static str> {
-    ROAD_KEYS.into_iter().chain(OTHER_KEYS)
+    ROAD_KEYS.into_iter().chain(OTHER_KEYS).chain(land_use::KEYS).chain(traffic::KEYS)
 }
 
 /// The tags of an element, without those that Platbook does not use.
@@ -47,7 +47,7 @@ impl Tags {
         self.0.iter().map(|(key, value)| ((*key).to_owned(), Value::from(&**value))).collect()
     }
 
-    fn has(&self, key: &str, values: &[&str]) -> bool {
+    pub fn has(&self, key: &str, values: &[&str]) -> bool {
         self.get(key).is_some_and(|value| values.contains(&value))
     }
 
@@ -61,26 +61,5 @@ impl Tags {
 
     pub fn is_coastline(&self) -> bool {
         self.has("natural", &["coastline"])
-    }
-
-    /// Returns the type of reserve that an area with these tags is, if any.
-    pub fn cover_of_area(&self) -> Option<Cover> {
-        let is_water = self.has("natural", &["water"])
-            || self.has("waterway", &["riverbank", "dock"])
-            || self.has("landuse", &["reservoir", "basin"]);
-        let covers = [
-            (is_water, Cover::Water),
-            (self.has("landuse", &["railway"]), Cover::Railway),
-            (self.has("leisure", &["park"]), Cover::Park),
-        ];
-        covers.into_iter().find(|&(applies, _)| applies && !self.is_building()).map(|(_, cover)| cover)
-    }
-
-    /// Returns the type of reserve that a line with these tags is, if any. Tram tracks are excluded, because they run
-    /// in the street.
-    pub fn cover_of_line(&self) -> Option<Cover> {
-        let is_track = self.has("railway", &["rail", "light_rail", "narrow_gauge", "subway", "funicular"]);
-        let covers = [(self.has("waterway", &["river", "canal"]), Cover::Water), (is_track, Cover::Railway)];
-        covers.into_iter().find(|&(applies, _)| applies).map(|(_, cover)| cover)
     }
 }
