@@ -45,6 +45,11 @@ impl Id {
         Self([self.0[0], self.0[1] >> TAIL_BITS << TAIL_BITS | tail])
     }
 
+    /// Whether this is the ID of a part of a parcel, such as a generated building.
+    pub(crate) fn is_part(self) -> bool {
+        self.owner() != self
+    }
+
     /// Recovers the kind and number that were passed to [`Self::part`].
     pub(crate) fn place_on_owner(self) -> Option<(Kind, usize)> {
         let tail = (self.0[1] ^ self.owner().0[1]) as usize;
@@ -147,7 +152,7 @@ pub enum Kind {
     Block,
     /// One piece of a subdivided block.
     Parcel,
-    /// A building on a parcel.
+    /// A generated building on a lot, or a real building.
     Building,
     /// A small item that stands at a point on a parcel, such as a tree.
     Object,

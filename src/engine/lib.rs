@@ -48,11 +48,12 @@ mod roads;
 mod sorting;
 
 pub use analysis::{Comparison, Fit, Metric, Morphology, Sample};
-pub use buildings::{BuildingType, Roof};
+pub use buildings::{BuildingChange, BuildingOrigin, BuildingPart, BuildingType, NewBuilding, Roof};
 pub use city::{
-    Adjustment, Attributes, Block, Building, City, Difference, Digest, Entity, EntityChange, Event, Fallback, Layer,
-    LayerValues, Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel, ParcelChange, ParkRegion, Period,
-    Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally, Terrain,
+    Adjustment, Attributes, Block, Building, City, DevelopTarget, Development, Difference, Digest, Entity,
+    EntityChange, Event, Fallback, Layer, LayerValues, Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel,
+    ParcelChange, ParkRegion, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally,
+    Terrain,
 };
 pub use error::{Conflict, Error, Result};
 pub use formats::{

@@ -2,11 +2,12 @@
 //!
 //! There are three generators. [`footprint`] fits a single rectangular building, [`packing`] places a row of a growth
 //! period's building types, and [`zoning`] makes a building of one of six standard types. [`build`] chooses between
-//! them.
+//! them. [`real`] has the buildings that are imported or drawn instead.
 
 mod building_type;
 mod footprint;
 mod packing;
+mod real;
 mod roof;
 mod site;
 mod trees;
@@ -15,6 +16,8 @@ mod zoning;
 use std::sync::Arc;
 
 pub use building_type::BuildingType;
+pub use real::{BuildingChange, BuildingOrigin, BuildingPart, NewBuilding};
+pub(crate) use real::{RealBuilding, Stature, check_footprint};
 pub use roof::Roof;
 pub(crate) use trees::{Tree, plant};
 pub(crate) use zoning::{BuildingClass, LayerReading};

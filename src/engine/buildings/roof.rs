@@ -23,11 +23,45 @@ pub enum Roof {
     Gabled,
     /// Four slopes, one on each side.
     Hipped,
+    /// A gabled roof whose gables are cut back at the top.
+    HalfHipped,
+    /// Slopes on all sides that meet at one point.
+    Pyramidal,
+    /// A single slope.
+    Skillion,
+    /// Like a gabled roof, with a steep lower slope and a shallow upper one.
+    Gambrel,
+    /// Like a hipped roof, with a steep lower slope and a shallow upper one.
+    Mansard,
+    /// A barrel vault.
+    Round,
+    /// A dome.
+    Dome,
+    /// A dome that bulges and ends in a point.
+    Onion,
+    /// A cone.
+    Cone,
 }
 
 hash_discriminant!(Roof);
 
 impl Roof {
+    /// Every shape. Generated buildings have only the first three.
+    pub const ALL: &[Self] = &[
+        Self::Flat,
+        Self::Gabled,
+        Self::Hipped,
+        Self::HalfHipped,
+        Self::Pyramidal,
+        Self::Skillion,
+        Self::Gambrel,
+        Self::Mansard,
+        Self::Round,
+        Self::Dome,
+        Self::Onion,
+        Self::Cone,
+    ];
+
     pub(super) fn for_building(
         footprint: &Polygon,
         floors: u32,
@@ -52,6 +86,15 @@ impl Roof {
             Self::Flat => "flat",
             Self::Gabled => "gabled",
             Self::Hipped => "hipped",
+            Self::HalfHipped => "half_hipped",
+            Self::Pyramidal => "pyramidal",
+            Self::Skillion => "skillion",
+            Self::Gambrel => "gambrel",
+            Self::Mansard => "mansard",
+            Self::Round => "round",
+            Self::Dome => "dome",
+            Self::Onion => "onion",
+            Self::Cone => "cone",
         }
     }
 

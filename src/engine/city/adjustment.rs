@@ -1,15 +1,17 @@
-//! What an edit had to do to the roads and parcels of an import, to fit them into the city.
+//! What an edit had to do, beyond what its operations say, to fit them into the city.
 
-use crate::id::Id;
+use crate::id::{Id, Kind};
 
-/// Says that one road of an [`Op::ImportRoads`](super::Op::ImportRoads), or one parcel of an
-/// [`Op::ImportParcels`](super::Op::ImportParcels), was changed or skipped.
+/// Says that one road, parcel or building of an import was changed or skipped, or that an edit had a side effect on a
+/// road, a parcel or a real building.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Adjustment {
-    /// The index of the road or parcel in its operation. It is `None` for a road that was already in the city.
+    /// Whether it concerns a road, a parcel or a building.
+    pub kind: Kind,
+    /// The index of the road, parcel or building in its import operation. It is `None` for a side effect.
     pub index: Option<usize>,
-    /// The entity that it became or, for a duplicate road, the road that it lies on.
+    /// The entity that it became or, for a duplicate, the entity that it lies on.
     pub entity: Option<Id>,
     /// Whether nothing of it was imported.
     pub is_skipped: bool,
@@ -20,11 +22,21 @@ pub struct Adjustment {
 }
 
 impl Adjustment {
-    pub(crate) fn skipped(index: usize, reason: &'static str, detail: impl Into<String>) -> Self {
-        Self { index: Some(index), entity: None, is_skipped: true, reason, detail: detail.into() }
+    /// The reason for a real building that was removed to make way for a road or a development.
+    pub const DEMOLISHED: &'static str = "building demolished";
+    /// The reason for a road whose guessed width gave way to a real building.
+    pub const NARROWED: &'static str = "guessed width narrowed to clear a building";
+
+    pub(crate) fn skipped(kind: Kind, index: usize, reason: &'static str, detail: impl Into<String>) -> Self {
+        Self { kind, index: Some(index), entity: None, is_skipped: true, reason, detail: detail.into() }
     }
 
-    pub(crate) fn changed(index: Option<usize>, entity: Id, reason: &'static str, detail: String) -> Self {
-        Self { index, entity: Some(entity), is_skipped: false, reason, detail }
+    pub(crate) fn of_entity(kind: Kind, entity: Id, reason: &'static str, detail: String) -> Self {
+        Self { kind, index: None, entity: Some(entity), is_skipped: false, reason, detail }
+    }
+
+    /// Relates the adjustment to an item of an import, if there is one.
+    pub(crate) fn at(self, index: Option<usize>) -> Self {
+        Self { index, ..self }
     }
 }

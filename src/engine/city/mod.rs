@@ -8,8 +8,8 @@
 //! | [`state`], [`tables`], [`record`] | The city, and the keyed records that it consists of |
 //! | [`transaction`], [`editing`] | Operations, conflicts, lineage and reverts |
 //! | [`mod@derive`] | The pipeline from roads and styles to blocks, parcels and buildings |
-//! | [`entities`] | Blocks, parcels, their parts and attributes. It also explains how to add a kind of entity |
-//! | [`environment`] | Settings, periods, terrain, layers, reserves and park rules |
+//! | [`entities`] | Blocks, parcels, their parts, real buildings and attributes. It also explains how to add a kind of entity |
+//! | [`environment`] | Settings, periods, terrain, layers, reserves, zones and park rules |
 //! | [`reading`] | Queries, differences and surveys |
 
 mod adjustment;
@@ -32,16 +32,18 @@ mod transaction;
 
 pub use adjustment::Adjustment;
 pub(crate) use editing::conflict_key::ConflictKey;
+pub use editing::development::{DevelopTarget, Development};
 pub use editing::lineage::Lineage;
 pub use editing::op::{Motion, NewParcel, NewRoad, Op, Reshape, RoadChange, StyleTarget};
 pub(crate) use editing::past_layout::PastLayout;
 pub(crate) use entities::attributes::Attribute;
 pub use entities::attributes::Attributes;
 pub use entities::block::Block;
+pub use entities::building::Building;
 pub use entities::entity::Entity;
 pub use entities::parcel::Parcel;
 pub(crate) use entities::parcel::ParcelData;
-pub use entities::parts::{Building, Object, ParkRegion};
+pub use entities::parts::{Object, ParkRegion};
 pub(crate) use environment::asset::Asset;
 pub use environment::asset::Terrain;
 pub(crate) use environment::layer_sampling::LayerSampler;
@@ -50,6 +52,7 @@ pub use environment::period::Period;
 pub(crate) use environment::period::YEARS;
 pub use environment::settings::Origin;
 pub(crate) use environment::settings::Settings;
+pub(crate) use environment::zones::{Zone, ZoneUse};
 pub use fallback::Fallback;
 pub use reading::difference::{Difference, ParcelChange, Tally};
 pub use reading::entity_change::EntityChange;

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings};
+use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings, Zone};
+use crate::buildings::RealBuilding;
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, Point};
 use crate::id::{Id, Kind, Revision};
@@ -15,22 +16,30 @@ pub(crate) enum RecordTable {
     Settings,
     Assets,
     Reserves,
+    Zones,
     Nodes,
     Roads,
     /// A block's record includes its parcels, and everything on them.
     Blocks,
-    /// The attributes of live parcels, blocks and roads.
+    /// The real buildings.
+    Buildings,
+    /// The attributes of live entities.
     Attributes,
-    /// The attributes that retired parcels and blocks had.
+    /// The attributes that retired entities had.
     RetiredAttributes,
     Lineages,
     PastLayouts,
 }
 
 impl RecordTable {
-    /// The kinds of entity that have a table of their own. Parcels and their parts are stored inside blocks.
-    pub const ENTITY_TABLES: [(Kind, Self); 3] =
-        [(Kind::Road, Self::Roads), (Kind::Node, Self::Nodes), (Kind::Block, Self::Blocks)];
+    /// The kinds of entity that have a table of their own. Parcels and their parts, which include the
+    /// generated buildings, are stored inside blocks.
+    pub const ENTITY_TABLES: [(Kind, Self); 4] = [
+        (Kind::Road, Self::Roads),
+        (Kind::Node, Self::Nodes),
+        (Kind::Block, Self::Blocks),
+        (Kind::Building, Self::Buildings),
+    ];
 
     /// Returns the table whose records are entities of a kind, if there is one.
     pub fn of_kind(kind: Kind) -> Option<Self> {
@@ -85,9 +94,11 @@ define_record! {
         Settings(Arc<Settings>) => settings,
         Asset(Asset) => asset,
         Reserve(Arc<Reserve>) => reserve,
+        Zone(Arc<Zone>) => zone,
         Node(Point) => node,
         Road(Arc<Road>) => road,
         Block(Arc<Block>) => block,
+        Building(Arc<RealBuilding>) => building,
         Attributes(Arc<Attributes>) => attributes,
         Lineage(Arc<Lineage>) => lineage,
         PastLayout(Arc<PastLayout>) => past_layout,
@@ -95,9 +106,14 @@ define_record! {
 }
 
 impl Record {
-    /// Returns the bounding box of a road or a block, and `None` for other records.
+    /// Returns the bounding box of a road, a block or a building, and `None` for other records.
     pub fn bounds(&self) -> Option<Bounds> {
-        self.road().map(|road| road.bounds()).or_else(|| Some(self.block()?.bounds()))
+        match self {
+            Self::Road(road) => Some(road.bounds()),
+            Self::Block(block) => Some(block.bounds()),
+            Self::Building(building) => Some(building.footprint.bounds()),
+            _ => None,
+        }
     }
 
     /// Returns this record's term in the city's digest, which is a sum over the live records and the parcels.
@@ -107,6 +123,8 @@ impl Record {
             Self::Settings(settings) => Fingerprint::new("settings").with(settings),
             Self::Asset(asset) => Fingerprint::new("asset").with(&key.id).with(asset),
             Self::Reserve(_) => Fingerprint::new("reserve").with(&key.id),
+            Self::Zone(_) => Fingerprint::new("zone").with(&key.id),
+            Self::Building(building) => Fingerprint::new("building").with(building),
             Self::Node(point) => Fingerprint::new("node").with(&key.id).with(point),
             Self::Road(road) => Fingerprint::new("road").with(road),
             Self::Block(block) => Fingerprint::new("block").with(block),

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use rustc_hash::FxBuildHasher;
 
+use super::entities::real_buildings::RealBuildings;
 use super::environment::asset_table::AssetTable;
+use super::environment::zones::Zones;
 use super::parcel_block_index::ParcelBlockIndex;
 use super::totals::CityTotals;
 use super::{Attributes, Block, Digest, Lineage, Origin, Parcel, PastLayout, Settings};
@@ -28,10 +30,12 @@ pub struct City {
     pub(super) assets: AssetTable,
     pub(super) reserves: OrdMap<Id, Arc<Reserve>>,
     pub(super) reserve_index: GridIndex<Id, (Id, Arc<Reserve>)>,
+    pub(super) zones: Zones,
     pub(super) graph: RoadGraph,
     pub(super) blocks: OrdMap<Id, Arc<Block>>,
+    pub(super) buildings: RealBuildings,
     pub(super) attributes: OrdMap<Id, Arc<Attributes>>,
-    /// The attributes of retired parcels and blocks.
+    /// The attributes of retired entities.
     pub(super) retired_attributes: UnorderedMap<Id, Arc<Attributes>>,
     pub(super) lineages: UnorderedMap<Id, Arc<Lineage>>,
     pub(super) past_layouts: UnorderedMap<Id, Arc<PastLayout>>,
@@ -99,17 +103,18 @@ impl City {
             blocks: self.blocks.len() as u64,
             parcels: counts.parcels as u64,
             lots: counts.lots as u64,
-            buildings: counts.buildings as u64,
+            buildings: counts.buildings as u64 + self.buildings.by_id.len() as u64,
             parks: counts.parks as u64,
             objects: counts.objects as u64,
             fallbacks: counts.fallbacks as u64,
         }
     }
 
-    /// Returns the bounding box of all roads and blocks.
+    /// Returns the bounding box of all roads, blocks and buildings.
     pub fn bounds(&self) -> Bounds {
         let blocks = self.blocks.values().map(|block| block.bounds());
-        self.roads().map(Road::bounds).chain(blocks).fold(Bounds::EMPTY, Bounds::union)
+        let buildings = self.buildings.by_id.values().map(|building| building.footprint.bounds());
+        self.roads().map(Road::bounds).chain(blocks).chain(buildings).fold(Bounds::EMPTY, Bounds::union)
     }
 
     /// Returns the roads in order of ID.
@@ -133,7 +138,7 @@ impl City {
         self.blocks.values().map(Arc::as_ref)
     }
 
-    /// Returns the attributes of a parcel, block or road. They are empty if the ID is unknown or retired.
+    /// Returns the attributes of an entity. They are empty if the ID is unknown or retired.
     pub fn attributes(&self, id: Id) -> &Attributes {
         self.attributes.get(&id).map_or(Attributes::NONE, Arc::as_ref)
     }

@@ -202,9 +202,13 @@ impl HistoryView<'_> {
             )));
         }
         let difference = self.difference(revision)?;
-        // Adjustments are not stored, so an import is replayed to find them.
+        // Adjustments are not stored, so an edit that may have had some is replayed to find them.
+        let has_buildings =
+            [difference.before(), difference.after()].iter().any(|city| city.real_buildings().next().is_some());
         let adjustments = match &request.action {
-            Action::Edit(ops) if ops.iter().any(Op::is_import) && commit.generator == GENERATOR_VERSION => {
+            Action::Edit(ops)
+                if (has_buildings || ops.iter().any(Op::is_import)) && commit.generator == GENERATOR_VERSION =>
+            {
                 self.apply(difference.before(), &Event::Edit(ops.clone()), &|_, _, _| {})?.adjustments
             }
             _ => Vec::new(),
@@ -238,7 +242,10 @@ fn indirect_conflict_keys(event: &Event, before: &City, outcome: &Outcome) -> Ve
             RecordTable::Roads if change.before.is_some() || is_restore => {
                 touches.push(ConflictKey::Shape(Kind::Road, id))
             }
-            RecordTable::Settings | RecordTable::Assets | RecordTable::Reserves if is_restore => {
+            RecordTable::Buildings if change.before.is_some() || is_restore => {
+                touches.push(ConflictKey::Shape(Kind::Building, id))
+            }
+            RecordTable::Settings | RecordTable::Assets | RecordTable::Reserves | RecordTable::Zones if is_restore => {
                 touches.push(ConflictKey::Settings)
             }
             RecordTable::Blocks if is_restore => touches.push(ConflictKey::Contents(id)),

@@ -1,7 +1,7 @@
 //! Finds what was in a bounding box at a past revision, without reconstructing the whole city.
 //!
-//! The index records when each road, block and set of attributes changed, and where its earlier versions were. It is
-//! built from the log on demand, and only as far back as reads have gone.
+//! The index records when each road, block, real building and set of attributes changed, and where its earlier versions
+//! were. It is built from the log on demand, and only as far back as reads have gone.
 
 use std::collections::VecDeque;
 
@@ -57,13 +57,14 @@ impl ChangeIndex {
         Ok(())
     }
 
-    /// Returns the versions at `revision` of the settings, and of the roads and blocks that intersect `area` now or did
-    /// then. Records that have not changed since are omitted.
+    /// Returns the versions at `revision` of the settings, and of the roads, blocks and real buildings that intersect
+    /// `area` now or did then. Records that have not changed since are omitted.
     pub fn shapes(&self, head: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
         let mut keys: Vec<Key> =
             self.spatial_index.intersecting(area).into_iter().chain(&self.global_keys).copied().collect();
         keys.extend(head.roads_near(area).map(|road| RecordTable::Roads.key(road.id)));
         keys.extend(head.blocks_near(area).iter().map(|block| RecordTable::Blocks.key(block.id)));
+        keys.extend(head.real_buildings_near(area).map(|building| RecordTable::Buildings.key(building.id())));
         keys.sort_unstable();
         keys.dedup();
         keys.into_iter().filter_map(|key| self.earlier(key, revision)).collect()
@@ -74,6 +75,7 @@ impl ChangeIndex {
     pub fn attributes(&self, city: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
         let blocks = city.blocks_near(area);
         let owners = city.roads_near(area).map(|road| road.id).chain(blocks.iter().map(|block| block.id));
+        let owners = owners.chain(city.real_buildings_near(area).map(|building| building.id()));
         let mut found: Vec<PastVersion> =
             owners.filter_map(|id| self.earlier(RecordTable::Attributes.key(id), revision)).collect();
         for parcel in blocks.iter().flat_map(|block| &block.parcels) {
@@ -91,7 +93,12 @@ impl ChangeIndex {
 
     fn add_row(&mut self, row: &Row) {
         let is_global = matches!(row.key.table, RecordTable::Settings | RecordTable::Assets);
-        if !is_global && !matches!(row.key.table, RecordTable::Roads | RecordTable::Blocks | RecordTable::Attributes) {
+        if !is_global
+            && !matches!(
+                row.key.table,
+                RecordTable::Roads | RecordTable::Blocks | RecordTable::Buildings | RecordTable::Attributes
+            )
+        {
             return;
         }
         let record = self

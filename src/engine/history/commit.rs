@@ -157,6 +157,9 @@ impl Event {
         let is_shown = |op: &&Op| match op {
             Op::ImportRoads { .. } => true,
             Op::SetOrigin(_) => ops.len() == 1,
+            Op::KeepExisting(_) | Op::AddCredit(_) if ops.iter().any(|op| matches!(op, Op::ImportBuildings(_))) => {
+                false
+            }
             _ => !is_import,
         };
         let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
@@ -177,7 +180,8 @@ pub struct Receipt {
     pub difference: Arc<Difference>,
     /// Whether a request with this ID had already been applied. If so, this is the original result.
     pub is_repeat: bool,
-    /// The imported roads and parcels that were changed or skipped. Pass them to
+    /// The side effects of the edit, and the items of an import that were changed or skipped. For an import, pass
+    /// them to
     /// [`Import::add_adjustments`](crate::formats::Import::add_adjustments).
     pub adjustments: Vec<Adjustment>,
 }

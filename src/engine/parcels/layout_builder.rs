@@ -275,7 +275,11 @@ impl LayoutBuilder {
 
     /// Adds lines to the partition. The state of each new face is computed by `state`, from the state of the face that
     /// it came from and a point inside it.
-    fn add_lines(&mut self, mut lines: Vec<Vec<Point>>, state: impl Fn(FaceState, Point) -> FaceState) -> Option<()> {
+    pub fn add_lines(
+        &mut self,
+        mut lines: Vec<Vec<Point>>,
+        state: impl Fn(FaceState, Point) -> FaceState,
+    ) -> Option<()> {
         let old: Vec<(FaceState, Polygon)> = self
             .partition
             .faces()
@@ -304,7 +308,7 @@ fn method_lines(land: &Plot, cores: &[Polygon], style: &Style, seed: u64) -> Opt
     let mut lines: Vec<Vec<Point>> = cores.iter().flat_map(closed_lines).collect();
     match style.method {
         _ if land.frontage() < MIN_FRONTAGE_MM => {}
-        Method::Obb | Method::Park => {}
+        Method::Obb | Method::Park | Method::Existing => {}
         Method::Skeleton | Method::Offset => lines.extend(strips::lot_lines(land, cores, style, seed)?),
         Method::Roadside => lines.extend(strips::rays::lot_lines(land, cores, style, seed)),
     }

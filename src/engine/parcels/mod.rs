@@ -6,6 +6,7 @@
 //! keep old IDs. Lengths are in millimetres, except in a [`Style`] and where a name gives another unit.
 
 mod block_core;
+mod existing;
 mod large_parcels;
 mod layout;
 mod layout_builder;
@@ -22,6 +23,7 @@ mod strips;
 mod style;
 
 pub(crate) use block_core::has_core;
+pub(crate) use existing::{infer_layout, refit_existing};
 pub use layout::Role;
 pub(crate) use layout::{
     Layout, ParcelShape, check_parcel_count, estimated_parcels, subdivide, subdivide_with_reserves,

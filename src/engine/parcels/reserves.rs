@@ -28,6 +28,11 @@ impl Cover {
     /// Every cover.
     pub const ALL: &[Self] = &[Self::Water, Self::Railway, Self::Park];
 
+    /// Whether developing land removes this cover from it.
+    pub fn is_developable(self) -> bool {
+        false
+    }
+
     /// Returns the cover's name, as used in files and on the command line.
     pub fn name(self) -> &'static str {
         match self {

@@ -114,7 +114,7 @@ impl LayoutBuilder {
     }
 
     /// A sliver beside a reserve joins that reserve, rather than becoming a long limb of a lot.
-    fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
+    pub fn dissolve_sliver(&mut self, face: FaceId, style: &Style) {
         let neighbours = self.partition.neighbours(face);
         let is_pinned = |face: FaceId| matches!(self.usage(face), FaceUse::Pinned { takes_scraps: false, .. });
         match neighbours.into_iter().find(|&(other, _)| !is_pinned(other)) {

@@ -61,7 +61,15 @@ style_enum! {
         Roadside = "roadside",
         /// Does not subdivide the block, which becomes one park.
         Park = "park",
+        /// The block is existing land: its parcels are inferred from real buildings, and nothing is generated on them.
+        /// A style cannot have this method.
+        Existing = "existing",
     }
+}
+
+impl Method {
+    /// The methods that a style can have.
+    pub const FOR_STYLES: &[Self] = &[Self::Obb, Self::Skeleton, Self::Offset, Self::Roadside, Self::Park];
 }
 
 style_enum! {
@@ -313,6 +321,10 @@ impl Style {
             check_range(&format!("max_{name}"), max, range)?;
             require!(min <= max, "min_{name} is {min}, which is more than max_{name}, {max}. Swap or change them");
         }
+        require!(
+            self.method != Method::Existing,
+            "a style cannot have the method existing. Use the keepExisting operation to stop generating on some land"
+        );
         check_park_rules_name(&self.park)?;
         check_range("irregularity", self.irregularity, 0.0..=1.0)?;
         check_range("street_access", self.street_access, 0.0..=1.0)?;
@@ -370,6 +382,15 @@ impl Style {
     pub(crate) fn for_roadside(&self) -> Self {
         let method = if self.method == Method::Park { Method::Park } else { Method::Roadside };
         Self { method, lot_depth: self.lot_depth.max(self.roadside_depth), ..self.clone() }
+    }
+
+    /// Returns the style with which a block is laid out, given its position.
+    pub(crate) fn for_block(&self, is_existing: bool, is_roadside: bool) -> Self {
+        match (is_existing, is_roadside) {
+            (true, _) => Self { method: Method::Existing, ..self.clone() },
+            (false, true) => self.for_roadside(),
+            (false, false) => self.clone(),
+        }
     }
 
     pub(crate) fn floor_height_mm(&self) -> u32 {

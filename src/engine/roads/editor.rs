@@ -111,7 +111,8 @@ impl<'a> RoadEditor<'a> {
         for road in self.roads_at_any(selected.iter().copied())? {
             if selected.contains(&road.from) && selected.contains(&road.to) {
                 let course = road.course.moved(|point| motion.apply(point)).ok_or_else(moved_too_far)?;
-                pending_roads.push(PendingRoad::new(course, road.profile.clone(), RoadSource::Road(road.id)));
+                let profile = Profile { source_id: String::new(), ..road.profile.clone() };
+                pending_roads.push(PendingRoad::new(course, profile, RoadSource::Road(road.id)));
             }
         }
         require!(

@@ -1,7 +1,7 @@
 //! Roads, their centre lines and their properties.
 
 use crate::error::{Result, require};
-use crate::fingerprint::{hash_discriminant, hash_fields};
+use crate::fingerprint::{Hashable, hash_discriminant, hash_extensions, hash_fields};
 use crate::geometry::{Bounds, MM_PER_M, Point, Segment, Vector, line_length, line_segments};
 use crate::id::Id;
 
@@ -55,13 +55,28 @@ pub struct Profile {
     pub class: String,
     /// The year in which the road was built. If it is `None`, a new road gets the city's current year.
     pub year: Option<i32>,
+    /// The road's key in the file that it came from, such as `way/123`, or an empty string. The pieces of a road that
+    /// is split share its key.
+    pub source_id: String,
+    /// Whether the width is only a guess from the road's class. Such a road is narrowed to clear real buildings.
+    pub is_width_guessed: bool,
 }
 
 impl Default for Profile {
     /// Returns the profile of an unnamed surface street that is 8 m wide and has frontage.
     fn default() -> Self {
-        let (name, class) = Default::default();
-        Self { width_mm: 8_000, level: Level::Surface, layer: 0, frontage: true, name, class, year: None }
+        let (name, class, source_id) = Default::default();
+        Self {
+            width_mm: 8_000,
+            level: Level::Surface,
+            layer: 0,
+            frontage: true,
+            name,
+            class,
+            year: None,
+            source_id,
+            is_width_guessed: false,
+        }
     }
 }
 
@@ -76,6 +91,11 @@ impl Profile {
     #[doc(hidden)]
     pub fn width_m(&self) -> f64 {
         f64::from(self.width_mm) / MM_PER_M
+    }
+
+    /// Whether it has a source key or a guessed width, which format 1 cannot store.
+    pub(crate) fn has_provenance(&self) -> bool {
+        !self.source_id.is_empty() || self.is_width_guessed
     }
 
     pub(crate) fn half_width(&self) -> f64 {
@@ -229,7 +249,15 @@ impl Road {
     }
 }
 
+impl Hashable for Profile {
+    fn hash_into(&self, bytes: &mut Vec<u8>) {
+        let fields: [&dyn Hashable; 7] =
+            [&self.width_mm, &self.level, &self.layer, &self.frontage, &self.name, &self.class, &self.year];
+        fields.iter().for_each(|field| field.hash_into(bytes));
+        hash_extensions(self.has_provenance().then(|| (0, (self.source_id.clone(), self.is_width_guessed))), bytes);
+    }
+}
+
 hash_discriminant!(Level);
-hash_fields!(Profile: width_mm, level, layer, frontage, name, class, year);
 hash_fields!(Course: points, controls);
 hash_fields!(Road: id, from, to, course, profile);

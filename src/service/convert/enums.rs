@@ -50,7 +50,7 @@ wire_enums! {
     Preset: Preset::ALL,
     Priority: Priority::ALL,
     Role: &[Role::Lot, Role::Interior, Role::Open, Role::Park],
-    Roof: &[Roof::Flat, Roof::Gabled, Roof::Hipped],
+    Roof: Roof::ALL,
 }
 
 /// Reads a protobuf enum that has no direct counterpart in the engine.

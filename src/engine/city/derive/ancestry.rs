@@ -81,7 +81,7 @@ impl Ancestry {
             .flat_map(|(face, blocks)| blocks.into_iter().map(move |block| Ancestor { block: block.clone(), face }))
             .collect();
         let moved = |ancestor: &Ancestor| {
-            let motion = faces[ancestor.face].motion.unwrap_or(Affine::IDENTITY);
+            let motion = ancestor.motion(&faces);
             Bounds::around(ancestor.block.bounds().ring().map(|corner| motion.apply(corner).point()))
         };
         Self { tree: BoundsTree::new(ancestors.iter().map(moved)), faces, ancestors }
@@ -128,7 +128,7 @@ impl Ancestry {
 
     /// Returns the common motion of an ancestor's junctions, or the identity if they have none.
     pub fn motion(&self, ancestor: usize) -> Affine {
-        self.faces[self.ancestors[ancestor].face].motion.unwrap_or(Affine::IDENTITY)
+        self.ancestors[ancestor].motion(&self.faces)
     }
 
     /// Returns the motion that carries an ancestor's parcels along. Pinned parcels follow only a block that is
@@ -146,6 +146,13 @@ impl Ancestry {
     /// Whether an ancestor was moved as a whole. Moving only some of its junctions does not count.
     pub fn has_moved(&self, ancestor: usize) -> bool {
         self.motion(ancestor) != Affine::IDENTITY
+    }
+}
+
+impl Ancestor {
+    /// Existing land stays where it is, as its buildings do.
+    fn motion(&self, faces: &[OldFace]) -> Affine {
+        faces[self.face].motion.filter(|_| !self.block.is_existing()).unwrap_or(Affine::IDENTITY)
     }
 }
 

@@ -82,8 +82,13 @@ fn build_parcels(
 ) -> Vec<Parcel> {
     let is_same_style = !new.former_parcels.is_empty()
         && new.former_parcels.iter().all(|former| site.continues_style_of(&former.block, &builder.settings, Style::eq));
-    let params =
-        BuildParams { style: &site.style, year: site.context.year, is_same_style, is_in_place: new.is_in_place };
+    let params = BuildParams {
+        style: &site.style,
+        year: site.context.year,
+        is_existing: site.is_existing,
+        is_same_style,
+        is_in_place: new.is_in_place,
+    };
     let build = |(PlannedParcel { polygon, previous, .. }, piece): (PlannedParcel, &ParcelShape)| {
         let id = previous.as_ref().map_or_else(|| ids.next(), Parcel::id);
         builder.build(id, piece, polygon, previous.as_ref(), params)

@@ -6,17 +6,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::layouts::LayoutInputs;
 use super::parcel_builder::BuildParams;
-use super::plan::is_valid_layout;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes, Block, City, Fallback, NewParcel, Parcel};
 use crate::error::{Result, require};
 use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Polygon, PolygonIndex, Segment};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 use crate::parallel;
-use crate::parcels::{FormerParcel, Layout, ReservedLand, Role, refit_layout};
+use crate::parcels::{FormerParcel, Layout, ReservedLand, Role};
 use crate::sorting::StableSort;
 
 /// A parcel is skipped unless this share of its land lies in one block.
@@ -69,7 +69,12 @@ impl Transaction<'_> {
         for (index, assigned) in parallel::map(cadastre.iter().enumerate(), 1, assign).into_iter().enumerate() {
             match assigned {
                 Some(parcel) => by_block.entry(parcel.block).or_default().push(parcel),
-                None => self.adjustments.push(Adjustment::skipped(index, NO_LAND, "no block contains a fifth of it")),
+                None => self.adjustments.push(Adjustment::skipped(
+                    Kind::Parcel,
+                    index,
+                    NO_LAND,
+                    "no block contains a fifth of it",
+                )),
             }
         }
         require!(
@@ -93,7 +98,8 @@ impl Transaction<'_> {
                 }
             };
             let unplaced = assigned.iter().filter(|parcel| !placed.contains(&parcel.index));
-            self.adjustments.extend(unplaced.map(|parcel| Adjustment::skipped(parcel.index, reason, detail)));
+            self.adjustments
+                .extend(unplaced.map(|parcel| Adjustment::skipped(Kind::Parcel, parcel.index, reason, detail)));
         }
         Ok(())
     }
@@ -146,7 +152,7 @@ fn shape_adjustments(index: usize, surveyed: &Polygon, parcel: &Parcel) -> Vec<A
     ];
     let adjustment = |(reason, m2): (&'static str, f64)| {
         let detail = format!("{m2:.1} m², of {:.1} m² in the file", surveyed.area_m2());
-        Adjustment::changed(Some(index), parcel.id, reason, detail)
+        Adjustment::of_entity(Kind::Parcel, parcel.id, reason, detail).at(Some(index))
     };
     differences.into_iter().filter(|&(_, m2)| m2 >= MIN_REPORTED_CHANGE_M2).map(adjustment).collect()
 }
@@ -172,7 +178,8 @@ fn fit_to_block(city: &City, block: &Block, imported: &[ImportedParcel], reach_m
     shapes.extend(imported.iter().map(|parcel| &parcel.polygon));
     let allocated = allocate_land(block, &shapes, pinned_count, reach_mm)?;
 
-    let reserved_land = ReservedLand::new(&block.outline, &city.reserves_on(&block.polygon()).parts);
+    let reserves = city.reserves_on(&block.polygon()).parts;
+    let reserved_land = ReservedLand::new(&block.outline, &reserves);
     let (mut formers, mut sources) = (Vec::new(), Vec::new());
     for (parcel, land) in imported.iter().zip(&allocated[pinned_count..]) {
         if let Some(land) = land.as_ref().filter(|land| land.area() >= MIN_SHARE_IN_BLOCK * parcel.polygon.area()) {
@@ -189,9 +196,10 @@ fn fit_to_block(city: &City, block: &Block, imported: &[ImportedParcel], reach_m
         }
     }
 
-    let style = if block.run.is_some() { block.style.for_roadside() } else { (*block.style).clone() };
+    let style = block.style.for_block(block.is_existing(), block.run.is_some());
     let seed = Block::layout_seed(city.seed(), block.bounds());
-    let layout = refit_layout(&block.outline, &reserved_land, &style, seed, &formers).filter(is_valid_layout)?;
+    let layout =
+        LayoutInputs { city, land: &block.outline, reserves: &reserves, style: &style, seed }.refit(&formers)?;
     Some(FittedLayout { layout, sources })
 }
 

@@ -63,8 +63,12 @@ impl City {
             .collect();
         check_parcel_count(lands.iter().map(|land| estimated_parcels(land, &style)).sum())?;
         let settings = Arc::new(Settings { seed, origin, style: style.clone(), ..Settings::default() });
-        let builder =
-            ParcelBuilder { settings: settings.clone(), layers: Self::default().layers(), revision: Revision(0) };
+        let builder = ParcelBuilder {
+            settings: settings.clone(),
+            layers: Self::default().layers(),
+            real_buildings: Default::default(),
+            revision: Revision(0),
+        };
         let ids = IdSource::new(Fingerprint::new("outlines").with(&seed));
         let build_block = |(index, land): (usize, &Plot)| -> Result<Block> {
             let block = subdivided_block(land, &style, &builder, ids.branch(index as u128));
@@ -94,7 +98,7 @@ fn subdivided_block(land: &Plot, style: &Arc<Style>, builder: &ParcelBuilder, mu
     let layout = subdivide(land, style, Fingerprint::new("layout").with(&id).seed());
     let Layout { outline, pieces, method, fell_back } =
         if is_valid_layout(&layout) { layout } else { Layout::undivided(land, style.method, true) };
-    let params = BuildParams { style, year: None, is_same_style: false, is_in_place: false };
+    let params = BuildParams { style, year: None, is_existing: false, is_same_style: false, is_in_place: false };
     let build = |piece: &ParcelShape| builder.build(ids.next(), piece, piece.plot.polygon(), None, params);
     let mut parcels: Vec<_> = pieces.iter().map(build).collect();
     parcels.stable_sort_by_key(|parcel| parcel.id);

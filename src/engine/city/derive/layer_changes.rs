@@ -1,4 +1,4 @@
-//! Regenerates the buildings where a layer or the terrain has changed.
+//! Regenerates the buildings where a layer, the terrain or a real building has changed.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use crate::city::{Block, Settings};
 use crate::parallel;
 
 impl Transaction<'_> {
-    /// Updates the buildings under every layer, stroke or terrain that has changed.
+    /// Updates the buildings under every layer, stroke, terrain or real building that has changed.
     pub(super) fn apply_layer_changes(&mut self, pending: &PendingChanges) {
         let changed_areas = pending.old_assets.diff(&self.city.assets).map(|change| match change {
             DiffItem::Add(_, asset) | DiffItem::Remove(_, asset) => asset.affected_area(),
@@ -25,7 +25,8 @@ impl Transaction<'_> {
         let (old, new) = (floor_heights(&pending.old_settings), floor_heights(&self.city.settings));
         let has_new_floor_height = old.len() > 1 && old.len() == new.len() && old != new;
         let everywhere = has_new_floor_height.then(|| self.city.bounds());
-        let blocks = AreaSet::new(changed_areas.chain(everywhere)).blocks_in(&self.city);
+        let built_on = pending.old_buildings.areas_that_differ(&self.city.buildings);
+        let blocks = AreaSet::new(changed_areas.chain(everywhere).chain(built_on)).blocks_in(&self.city);
         if blocks.is_empty() {
             return;
         }

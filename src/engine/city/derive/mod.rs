@@ -11,7 +11,7 @@
 //! 2. **Find the ancestors** ([`ancestry`]). These are the old blocks in the affected faces and runs. If all the
 //!    junctions of a face moved together, its blocks are treated as having moved with them.
 //! 3. **Find the sites** ([`site`]). A site is a piece of land that will become one block. It has a style, and a list
-//!    of the ancestors that covered it.
+//!    of the ancestors that covered it. Land is cut where existing and generated land meet.
 //! 4. **Plan a layout for each site** ([`planner`]), in parallel. The planner reuses the current layout or a past one
 //!    if it can, otherwise carries the old lot lines over, and otherwise subdivides from scratch. The resulting
 //!    [`Plan`] proposes an old parcel for each shape that was made from one.
@@ -22,7 +22,8 @@
 //!    keeps or generates each parcel's buildings and trees.
 //! 7. **Replace the old blocks** ([`identity`] again). Old parcels that were not matched are retired. Parents and
 //!    children are recorded, and children inherit attributes.
-//! 8. **Apply layer changes.** Buildings are regenerated where a layer or the terrain has changed under them.
+//! 8. **Apply layer changes.** Buildings are regenerated where a layer or the terrain has changed under them, or a real
+//!    building has come or gone.
 //!
 //! A site with no past, as in a first import, goes straight from step 4 to step 6. Parks are only marked here, and
 //! [`Transaction::lay_out_parks`] lays them out once at the end of the commit.
@@ -42,6 +43,7 @@ mod cadastre_import;
 mod from_outlines;
 mod identity;
 mod layer_changes;
+mod layouts;
 mod manual_edits;
 mod on_demand;
 mod parcel_builder;
@@ -101,7 +103,14 @@ impl Transaction<'_> {
 
         let found = SiteFinder::new(&self.city, pending, &ancestry).find(&after);
         self.record_fallbacks(found.fallbacks);
-        check_parcel_count(found.sites.iter().map(|site| estimated_parcels(&site.land, &site.style)).sum())?;
+        check_parcel_count(
+            found
+                .sites
+                .iter()
+                .filter(|site| !site.is_existing)
+                .map(|site| estimated_parcels(&site.land, &site.style))
+                .sum(),
+        )?;
 
         // One edit may subdivide the same land twice, and must not get the same IDs both times.
         self.ids.next();

@@ -39,6 +39,8 @@ impl Transaction<'_> {
 impl PendingChanges {
     fn may_affect(&mut self, city: &City, block: &Block) -> bool {
         if self.own_styles.contains_key(&block.id)
+            || !self.old_zones.by_id.ptr_eq(&city.zones.by_id)
+            || !self.imported_buildings.is_empty()
             || (!Arc::ptr_eq(&self.old_settings, &city.settings) && has_stale_style(city, block))
             || (block.run.is_some() && self.may_resize_strips(city))
         {

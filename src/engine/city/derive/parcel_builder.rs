@@ -4,19 +4,21 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::buildings;
-use crate::buildings::{BuildingType, LayerReading};
+use crate::buildings::{BuildingType, LayerReading, Tree};
+use crate::city::entities::real_buildings::RealBuildings;
 use crate::city::transaction::Transaction;
 use crate::city::{Block, LayerSampler, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::Polygon;
+use crate::geometry::{Bounds, Polygon};
 use crate::id::{Id, Revision};
-use crate::parcels::{ParcelShape, Role, Style};
+use crate::parcels::{Cover, ParcelShape, Role, Style};
 use crate::parks::Park;
 
 /// The city-wide inputs to building parcels.
 pub(super) struct ParcelBuilder {
     pub settings: Arc<Settings>,
     pub layers: LayerSampler,
+    pub real_buildings: RealBuildings,
     /// The revision in which new parcels are born.
     pub revision: Revision,
 }
@@ -26,6 +28,8 @@ pub(super) struct ParcelBuilder {
 pub(super) struct BuildParams<'a> {
     pub style: &'a Style,
     pub year: Option<i32>,
+    /// Whether the block is existing land, on which nothing is generated.
+    pub is_existing: bool,
     /// Whether the existing buildings were generated in the same style, and so may be kept.
     pub is_same_style: bool,
     /// Whether the parcels are where they were.
@@ -35,13 +39,24 @@ pub(super) struct BuildParams<'a> {
 impl<'a> BuildParams<'a> {
     /// Returns the parameters for changing parcels in a block that keeps its style and position.
     pub fn within(block: &'a Block) -> Self {
-        Self { style: &block.style, year: block.year, is_same_style: true, is_in_place: true }
+        Self {
+            style: &block.style,
+            year: block.year,
+            is_existing: block.is_existing(),
+            is_same_style: true,
+            is_in_place: true,
+        }
     }
 }
 
 impl Transaction<'_> {
     pub(super) fn parcel_builder(&self) -> ParcelBuilder {
-        ParcelBuilder { settings: self.city.settings.clone(), layers: self.city.layers(), revision: self.revision() }
+        ParcelBuilder {
+            settings: self.city.settings.clone(),
+            layers: self.city.layers(),
+            real_buildings: self.city.buildings.clone(),
+            revision: self.revision(),
+        }
     }
 }
 
@@ -58,11 +73,13 @@ impl ParcelBuilder {
         self.finish(id, self.parcel_data(id, piece, polygon, previous, params), previous)
     }
 
-    /// Returns the block with its buildings updated for the current layers and terrain, or `None` if it is up to date.
+    /// Returns the block with its buildings updated for the current layers, terrain and real buildings, or `None` if it
+    /// is up to date.
     pub fn updated_for_layers(&self, block: &Block) -> Option<Block> {
         let params = BuildParams::within(block);
         let is_up_to_date = |parcel: &Parcel| {
             parcel.reading == self.read_layers(parcel, params)
+                && !parcel.trees.iter().any(|tree| self.is_built_over(tree))
                 && parcel.buildings.iter().all(|building| building.base_mm == self.layers.base_mm(&building.footprint))
         };
         let first_stale = block.parcels.iter().position(|parcel| !is_up_to_date(parcel))?;
@@ -81,6 +98,7 @@ impl ParcelBuilder {
         for building in &mut data.buildings {
             building.base_mm = self.layers.base_mm(&building.footprint);
         }
+        data.trees.retain(|tree| !self.is_built_over(tree));
         match previous {
             Some(previous) if previous.id == id && **previous == data => previous.clone(),
             _ => Parcel::new(id, data),
@@ -107,9 +125,9 @@ impl ParcelBuilder {
             reading: LayerReading::default(),
             buildings: Vec::new(),
             trees: Vec::new(),
-            park: park_on(piece, previous, params.style),
+            park: park_on(piece, previous, params),
         };
-        if parcel.park.is_none() {
+        if parcel.park.is_none() && !params.is_existing {
             parcel.reading = self.read_layers(&parcel, params);
             if !previous.is_some_and(|previous| keep_contents(&mut parcel, previous, params)) {
                 self.generate_contents(&mut parcel, id, piece, params);
@@ -118,12 +136,22 @@ impl ParcelBuilder {
         parcel
     }
 
+    /// A lot that a real building stands on reads as vacant, so that nothing else is built on it.
     fn read_layers(&self, parcel: &ParcelData, params: BuildParams) -> LayerReading {
-        if parcel.role == Role::Lot && parcel.park.is_none() {
-            self.layers.read(&parcel.polygon, params.style, self.building_style(parcel.year, params).floor_height)
-        } else {
-            LayerReading::default()
+        if parcel.role != Role::Lot || parcel.park.is_some() || params.is_existing {
+            return LayerReading::default();
         }
+        let floor_height = self.building_style(parcel.year, params).floor_height;
+        let reading = self.layers.read(&parcel.polygon, params.style, floor_height);
+        LayerReading {
+            is_vacant: reading.is_vacant || self.real_buildings.on(&parcel.polygon).next().is_some(),
+            ..reading
+        }
+    }
+
+    fn is_built_over(&self, tree: &Tree) -> bool {
+        let near = self.real_buildings.near(Bounds::around([tree.position]));
+        near.into_iter().any(|building| building.footprint.contains(tree.position))
     }
 
     /// Generates a parcel's buildings and trees, from seeds that depend on its ID.
@@ -185,8 +213,9 @@ fn keep_contents(parcel: &mut ParcelData, previous: &Parcel, params: BuildParams
 }
 
 /// Returns the park that a parcel keeps, or the one that its style requires. A new park is laid out later.
-fn park_on(piece: &ParcelShape, previous: Option<&Parcel>, style: &Style) -> Option<Arc<Park>> {
-    let is_required = piece.is_park_in(style);
+fn park_on(piece: &ParcelShape, previous: Option<&Parcel>, params: BuildParams) -> Option<Arc<Park>> {
+    let style = params.style;
+    let is_required = if params.is_existing { piece.cover == Some(Cover::Park) } else { piece.is_park_in(style) };
     let existing = previous.and_then(|previous| previous.park.clone());
     existing
         .filter(|park| park.is_set_by_user || (is_required && park.rules == style.park))

@@ -4,11 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use imbl::OrdMap;
+use rustc_hash::FxHashSet;
 
 use super::RevertedParcels;
 use super::area_set::AreaSet;
 use super::on_demand::ChangeSurvey;
 use crate::blocks::{ChangedRegion, RoadsideDepths};
+use crate::city::entities::real_buildings::RealBuildings;
+use crate::city::environment::zones::Zones;
 use crate::city::{Asset, Block, City, Settings};
 use crate::geometry::Bounds;
 use crate::id::Id;
@@ -21,6 +24,12 @@ pub(in crate::city) struct PendingChanges {
     pub(super) old_settings: Arc<Settings>,
     pub(super) old_assets: OrdMap<Id, Asset>,
     pub(super) old_reserves: OrdMap<Id, Arc<Reserve>>,
+    pub(super) old_zones: Zones,
+    pub(super) old_buildings: RealBuildings,
+    /// The buildings that were imported. The parcels of existing land under them are inferred again.
+    pub imported_buildings: FxHashSet<Id>,
+    /// Whether covers were added or cleared, so that the parcels of existing land under them are inferred again.
+    pub has_new_covers: bool,
     /// The roads that were added, changed or removed.
     pub roads: BTreeSet<Id>,
     /// The styles that were set on individual blocks. `None` removes a block's own style.
@@ -46,6 +55,10 @@ impl PendingChanges {
             old_settings: city.settings.clone(),
             old_assets: OrdMap::clone(&city.assets),
             old_reserves: city.reserves.clone(),
+            old_zones: city.zones.clone(),
+            old_buildings: city.buildings.clone(),
+            imported_buildings: FxHashSet::default(),
+            has_new_covers: false,
             roads: BTreeSet::new(),
             own_styles: BTreeMap::new(),
             stale_blocks: BTreeSet::new(),
@@ -113,7 +126,12 @@ impl PendingChanges {
         let listed = self.own_styles.keys().chain(&self.stale_blocks).filter_map(|id| city.blocks.get(id));
         let near_reserves = AreaSet::new(changed_reserves.iter().copied()).blocks_in(city);
         let restyled = restyled_areas.blocks_in(city).into_iter().filter(|block| has_stale_style(city, block));
-        for block in listed.chain(near_reserves).chain(restyled) {
+        let zones = self.old_zones.areas_that_differ(&city.zones).map(|area| area.unwrap_or_else(|| city.bounds()));
+        let rezoned = AreaSet::new(zones).blocks_in(city);
+        let imported = self.imported_buildings.iter().filter_map(|id| city.buildings.by_id.get(id));
+        let built_on = AreaSet::new(imported.map(|building| building.footprint.bounds())).blocks_in(city);
+        let built_on = built_on.into_iter().filter(|block| block.is_existing());
+        for block in listed.chain(near_reserves).chain(restyled).chain(rezoned).chain(built_on) {
             match block.run {
                 Some(ends) => region.add_run(ends),
                 None => region.add_point(block.interior_point),

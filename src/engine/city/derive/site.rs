@@ -6,20 +6,23 @@ use rustc_hash::FxHashMap;
 
 use super::PendingChanges;
 use super::ancestry::Ancestry;
+use super::layouts::LayoutInputs;
 use crate::blocks::{AffectedLand, Face, land_of};
+use crate::city::entities::real_buildings::{MIN_OVERLAP_MM2, overlap};
 use crate::city::environment::reserves::ClippedReserves;
+use crate::city::environment::zones::ZonedLand;
 use crate::city::{Block, City, Fallback, Parcel, Settings};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::{Affine, Plot, Point, Polygon};
 use crate::panics::catch_panic;
 use crate::parallel;
-use crate::parcels::{FormerParcel, ReservedLand, Style};
+use crate::parcels::{FormerParcel, Style};
 use crate::sorting::StableSort;
 
 /// When blocks merge, a block's own style survives if it applied to this share of the land that they bring.
 const MIN_OWN_STYLE_SHARE: f64 = 0.75;
-/// Roadside blocks touch each other, and rounding can make them overlap by this much.
-const ROADSIDE_OVERLAP_TOLERANCE_MM2: f64 = 1e6;
+/// Blocks touch beside roads and at the edges of zones, and rounding can make them overlap by this much.
+const OVERLAP_TOLERANCE_MM2: f64 = 1e6;
 
 /// A piece of land that will become one block.
 pub(super) struct Site {
@@ -30,6 +33,10 @@ pub(super) struct Site {
     pub interior_point: Point,
     pub style: Arc<Style>,
     pub has_own_style: bool,
+    /// Whether it is existing land, on which nothing is generated.
+    pub is_existing: bool,
+    /// Whether it is existing land whose buildings or covers are new, so that its parcels must be inferred again.
+    pub has_new_facts: bool,
     pub context: SiteContext,
     /// The old blocks that covered some of the land, largest share first.
     pub ancestors: Vec<AncestorShare>,
@@ -57,13 +64,20 @@ pub(super) struct AncestorShare {
 }
 
 impl Site {
-    /// Returns the style to subdivide with, which is adapted if the site is a roadside strip.
+    /// Returns the style to subdivide with, which is adapted if the site is existing land or a roadside strip.
     pub fn subdivision_style(&self) -> Style {
-        if self.context.run.is_some() { self.style.for_roadside() } else { Style::clone(&self.style) }
+        self.style.for_block(self.is_existing, self.context.run.is_some())
     }
 
-    pub fn reserved_land(&self) -> ReservedLand {
-        ReservedLand::new(&self.land, &self.reserves.parts)
+    /// Returns the inputs to laying the site out. `style` must be its [`subdivision_style`](Self::subdivision_style).
+    pub fn layout_inputs<'a>(&'a self, city: &'a City, style: &'a Style, seed: u64) -> LayoutInputs<'a> {
+        LayoutInputs { city, land: &self.land, reserves: &self.reserves.parts, style, seed }
+    }
+
+    /// Whether an old block's parcels were made in the way that the site's will be: both generated, or both inferred
+    /// from the same facts.
+    pub fn is_laid_out_like(&self, block: &Block) -> bool {
+        block.is_existing() == self.is_existing && !self.has_new_facts
     }
 
     /// Whether the site continues an old block's style. It does if `is_equivalent` accepts the two styles, or if each
@@ -74,6 +88,9 @@ impl Site {
         settings: &Settings,
         is_equivalent: fn(&Style, &Style) -> bool,
     ) -> bool {
+        if self.is_existing || block.is_existing() {
+            return self.is_laid_out_like(block);
+        }
         is_equivalent(&block.style, &self.style)
             || (block.style == *settings.default_style_in(block.year)
                 && self.style == *settings.default_style_in(self.context.year))
@@ -164,9 +181,10 @@ impl<'a> SiteFinder<'a> {
     }
 
     fn sites_in(&self, LandGroup { pieces, context }: LandGroup) -> Vec<Site> {
-        let pieces = pieces.unwrap_or_default();
-        let group_fingerprints: Vec<u128> = pieces.iter().map(Block::fingerprint_of).collect();
-        let site = |(land, &fingerprint): (Plot, &u128)| {
+        let pieces =
+            Vec::from_iter(pieces.unwrap_or_default().into_iter().flat_map(|land| self.city.zones.divide(land)));
+        let group_fingerprints: Vec<u128> = pieces.iter().map(|piece| Block::fingerprint_of(&piece.land)).collect();
+        let site = |(ZonedLand { land, is_existing }, &fingerprint): (ZonedLand, &u128)| {
             let polygon = land.polygon();
             let ancestors = self.ancestors_of(&land, &polygon, fingerprint, &group_fingerprints, context);
             let own_style = self.inherited_own_style(&ancestors);
@@ -176,9 +194,32 @@ impl<'a> SiteFinder<'a> {
             let reserves =
                 if context.run.is_some() { ClippedReserves::default() } else { self.city.reserves_on(&polygon) };
             let has_own_style = own_style.is_some();
-            Site { land, fingerprint, reserves, interior_point, style, has_own_style, context, ancestors }
+            let has_new_facts = is_existing && self.has_new_facts(&polygon, &reserves, &ancestors);
+            Site {
+                land,
+                fingerprint,
+                reserves,
+                interior_point,
+                style,
+                has_own_style,
+                is_existing,
+                has_new_facts,
+                context,
+                ancestors,
+            }
         };
         pieces.into_iter().zip(&group_fingerprints).map(site).collect()
+    }
+
+    fn has_new_facts(&self, land: &Polygon, reserves: &ClippedReserves, ancestors: &[AncestorShare]) -> bool {
+        let Some(first) = ancestors.first() else { return false };
+        let imported = &self.pending.imported_buildings;
+        let has_new_buildings = || {
+            let mut near = self.city.buildings.near(land.bounds()).into_iter();
+            near.any(|building| imported.contains(&building.id) && overlap(&building.footprint, land) > MIN_OVERLAP_MM2)
+        };
+        (self.pending.has_new_covers && self.ancestry.block(first.ancestor).reserves != reserves.fingerprint)
+            || (!imported.is_empty() && has_new_buildings())
     }
 
     /// Returns the old blocks that covered a piece of land, largest share first. `group_fingerprints` identifies all
@@ -217,14 +258,14 @@ impl<'a> SiteFinder<'a> {
             return sole_ancestor(remaining);
         }
 
-        let overlap = |ancestor: usize| {
+        let share_of = |ancestor: usize| {
             let (block, motion) = (ancestry.block(ancestor), ancestry.motion(ancestor));
             let share = shared_area(&block.polygon().map(|point| motion.apply(point).point()), polygon);
-            let is_roadside = block.run.is_some() || context.run.is_some();
-            let tolerance = if is_roadside { ROADSIDE_OVERLAP_TOLERANCE_MM2 } else { 0.0 };
+            let may_touch = block.run.is_some() || context.run.is_some() || !self.city.zones.by_id.is_empty();
+            let tolerance = if may_touch { OVERLAP_TOLERANCE_MM2 } else { 0.0 };
             (share > tolerance).then_some(AncestorShare { ancestor, share })
         };
-        let mut shares: Vec<AncestorShare> = candidates.into_iter().filter_map(overlap).collect();
+        let mut shares: Vec<AncestorShare> = candidates.into_iter().filter_map(share_of).collect();
         shares.stable_sort_by(|a, b| b.share.total_cmp(&a.share));
         shares
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::clearance::OnClash;
 use super::op::snap_mm;
 use crate::city::transaction::Transaction;
 use crate::city::{Attributes, Digest, Key, NewRoad, Op, Record, RecordTable, Settings};
@@ -14,7 +15,10 @@ const MAX_OPS: usize = 1_000_000;
 
 impl Transaction<'_> {
     pub fn edit(&mut self, ops: &[Op]) -> Result<()> {
-        require!(!ops.is_empty(), "the edit has no operations. List at least one under \"ops\"");
+        require!(
+            ops.iter().any(|op| !matches!(op, Op::TakeLand)),
+            "the edit has no operations. List at least one under \"ops\""
+        );
         if ops.len() > MAX_OPS {
             return Err(Error::TooLarge(format!(
                 "an edit can have at most {MAX_OPS} operations. Split it into several edits"
@@ -27,15 +31,20 @@ impl Transaction<'_> {
         }
         // The operations of an import were not written by the user, so their numbers would not help.
         let is_from_file = ops.iter().any(Op::is_import);
-        // `SetOrigin` is implied by a request's coordinates, and not written by the user, so it is not counted.
+        // `SetOrigin` and `TakeLand` are implied by a request, and not listed by the user, so they are not counted.
         let mut number = 0;
         for op in ops {
-            number += usize::from(!matches!(op, Op::SetOrigin(_)));
+            number += usize::from(!matches!(op, Op::SetOrigin(_) | Op::TakeLand));
             let with_position = |error: Error| {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };
             self.apply_op(op).map_err(with_position)?;
         }
+        self.clear_roads(match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
+            true => OnClash::Demolish,
+            false if is_from_file => OnClash::Report,
+            false => OnClash::Refuse,
+        })?;
         self.derive()?;
         self.lay_out_parks()
     }
@@ -112,13 +121,28 @@ impl Transaction<'_> {
             Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
             Op::AddReserves(reserves) => {
                 self.add_reserves(reserves);
+                self.pending.has_new_covers = true;
                 Ok(())
             }
             Op::ClearReserves(cover) => {
                 self.clear_reserves(*cover);
+                self.pending.has_new_covers = true;
                 Ok(())
             }
             Op::ImportParcels { parcels, reach } => self.import_parcels(parcels, *reach),
+            Op::AddBuilding(building) => self.add_building(building),
+            Op::ImportBuildings(buildings) => {
+                self.import_buildings(buildings);
+                Ok(())
+            }
+            Op::ReshapeBuilding { building, footprint } => self.reshape_building(*building, footprint),
+            Op::ChangeBuilding { building, change } => self.change_building(*building, change),
+            Op::RemoveBuilding(building) => self.remove_building(*building),
+            // It takes effect when the edit ends.
+            Op::TakeLand => Ok(()),
+            Op::KeepExisting(area) => self.keep_existing(area.as_ref()),
+            Op::Develop(development) => self.develop(development),
+            Op::DevelopUnmapped(built_up) => self.develop_unmapped(built_up),
             Op::SetTimeline(text) => self.set_timeline(text),
             Op::SetGrowthSeed(seed) => {
                 self.set_growth_seed(*seed);
@@ -135,7 +159,13 @@ impl Transaction<'_> {
 
     /// Checks that an entity exists and can have attributes.
     fn check_owner(&mut self, kind: Kind, id: Id) -> Result<()> {
-        require!(Attributes::OWNERS.contains(&kind), "a {kind} has no attributes. Set them on a parcel, block or road");
+        require!(
+            Attributes::OWNERS.contains(&kind),
+            "a {kind} has no attributes. Set them on a parcel, block, road or real building"
+        );
+        if kind == Kind::Building {
+            return self.city.real_building(id).map(drop);
+        }
         self.derive_for(kind, &[id])?;
         match RecordTable::of_kind(kind) {
             Some(table) => self.city.entity_in_table(table, id).map(drop).ok_or_else(|| Error::unknown(kind, id)),

@@ -57,8 +57,9 @@ impl ConflictKey {
         let parcel =
             |id: Id, side: usize| changes.iter().find_map(|change| change.sides(Record::block)[side]?.parcel(id));
         let record = |kind: Kind, id: Id| find(RecordTable::of_kind(kind).unwrap_or(RecordTable::Blocks).key(id));
-        let land_and_style =
-            |block: Option<&Arc<Block>>| block.map(|block| (block.land, block.style.clone(), block.has_own_style));
+        let land_and_style = |block: Option<&Arc<Block>>| {
+            block.map(|block| (block.land, block.style.clone(), block.has_own_style, block.is_existing()))
+        };
         match self {
             Self::Settings => find(Key::SETTINGS).is_some_and(|change| {
                 let [old, new] = change.sides(Record::settings).map(|side| side.cloned().unwrap_or_default());

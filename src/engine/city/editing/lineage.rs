@@ -1,7 +1,8 @@
-//! Records when each parcel, block and road was born, retired and revived, and which are its parents and children.
+//! Records when each parcel, block, road and real building was born, retired and revived, and which are its parents
+//! and children.
 //!
 //! Most entities have no history beyond their birth, so no lineage record is stored for them. A parcel holds its own
-//! revision of birth. A block or road was born in the commit that wrote its record, so it gets a lineage record when
+//! revision of birth. Any other entity was born in the commit that wrote its record, so it gets a lineage record when
 //! that record is first replaced.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,10 +14,10 @@ use crate::error::{Error, Result};
 use crate::id::{Id, Revision};
 
 /// The tables whose records have lineages. Parcels have them too, but are stored inside blocks.
-const TABLES_WITH_LINEAGE: [RecordTable; 2] = [RecordTable::Roads, RecordTable::Blocks];
+const TABLES_WITH_LINEAGE: [RecordTable; 3] = [RecordTable::Roads, RecordTable::Blocks, RecordTable::Buildings];
 
-/// The history of a parcel, block or road: when it was born and retired, where its land came from, and where its land
-/// went.
+/// The history of a parcel, block, road or real building: when it was born and retired, where its land came from, and
+/// where its land went.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lineage {
@@ -47,11 +48,11 @@ pub(in crate::city) struct ParentLink {
 }
 
 impl City {
-    /// Returns the lineage of a current or retired parcel, block or road, and the attributes that it has or last had.
+    /// Returns the lineage of a current or retired entity, and the attributes that it has or last had.
     pub fn lineage(&self, id: Id) -> Result<(Lineage, &Attributes)> {
         let unknown = || {
             Error::NotFound(format!(
-                "the city has no parcel, block or road {id}. Query or export the city to list its current IDs"
+                "the city has no parcel, block, road or real building {id}. Query or export the city to list its IDs"
             ))
         };
         Ok((self.lineage_of(id).ok_or_else(unknown)?, self.last_attributes(id)))

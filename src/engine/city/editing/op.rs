@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::city::{ConflictKey, Layer, LayerValues, Origin, Period, Stroke, Terrain};
+use crate::buildings::{BuildingChange, NewBuilding};
+use crate::city::{ConflictKey, DevelopTarget, Development, Layer, LayerValues, Origin, Period, Stroke, Terrain};
 use crate::error::{Result, require};
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point, Polygon, Vector};
 use crate::id::{Id, Kind};
@@ -38,7 +39,7 @@ pub enum Op {
     /// Changes some fields of the target's style. If `change` is `None`, the target goes back to the style that would
     /// otherwise apply to it.
     SetStyle { target: StyleTarget, change: Option<StyleChange> },
-    /// Sets attributes on a parcel, block or road. A null value removes its key.
+    /// Sets attributes on a parcel, block, road or real building. A null value removes its key.
     SetAttributes { kind: Kind, id: Id, values: BTreeMap<String, Value> },
     /// Pins or unpins a parcel. An edit that would take land from a pinned parcel is rejected.
     PinParcel { parcel: Id, is_pinned: bool },
@@ -79,12 +80,32 @@ pub enum Op {
     /// Imports a cadastre as pinned parcels, which replace the existing parcels there. Each is clipped to the block
     /// that contains most of it, and is extended to a street that is within `reach`.
     ImportParcels { parcels: Vec<NewParcel>, reach: f64 },
+    /// Draws a real building. It must not stand on a road or on another real building.
+    AddBuilding(NewBuilding),
+    /// Adds the real buildings of a file. On existing land, the parcels of their blocks are inferred again.
+    ImportBuildings(Vec<NewBuilding>),
+    /// Gives a real building a new footprint.
+    ReshapeBuilding { building: Id, footprint: Polygon },
+    /// Changes a real building's height, floors, type or roof.
+    ChangeBuilding { building: Id, change: BuildingChange },
+    /// Removes a real building. Its parcel stays.
+    RemoveBuilding(Id),
+    /// Lets the whole edit demolish the real buildings that its roads would run through. Otherwise, it is refused.
+    TakeLand,
+    /// Makes an area existing land, on which nothing is generated. `None` stands for all land that has not been
+    /// developed.
+    KeepExisting(Option<Polygon>),
+    /// Hands land to the generator.
+    Develop(Development),
+    /// Develops the existing land that has no real buildings, if it is in one of these built-up areas or is a block of
+    /// ordinary size without a cover.
+    DevelopUnmapped(Vec<Polygon>),
 }
 
 impl Op {
-    /// Whether the operation carries the roads or parcels of a file.
+    /// Whether the operation carries the roads, parcels or buildings of a file.
     pub(crate) fn is_import(&self) -> bool {
-        matches!(self, Self::ImportRoads { .. } | Self::ImportParcels { .. })
+        matches!(self, Self::ImportRoads { .. } | Self::ImportParcels { .. } | Self::ImportBuildings(_))
     }
 
     /// The snapping distance, in metres, for a request that does not give one.
@@ -135,6 +156,15 @@ impl Op {
             Self::SetTerrain(_) => "setTerrain",
             Self::SetTimeline(_) => "setTimeline",
             Self::SetGrowthSeed(_) => "setGrowthSeed",
+            Self::AddBuilding(_) => "addBuilding",
+            Self::ImportBuildings(_) => "importBuildings",
+            Self::ReshapeBuilding { .. } => "reshapeBuilding",
+            Self::ChangeBuilding { .. } => "changeBuilding",
+            Self::RemoveBuilding(_) => "removeBuilding",
+            Self::TakeLand => "takeLand",
+            Self::KeepExisting(_) => "keepExisting",
+            Self::Develop(_) => "develop",
+            Self::DevelopUnmapped(_) => "developUnmapped",
         }
     }
 
@@ -150,7 +180,13 @@ impl Op {
             Self::PinParcel { parcel, .. } | Self::SplitParcel { parcel, .. } | Self::SetPark { parcel, .. } => {
                 shapes(Kind::Parcel, &[*parcel])
             }
-            Self::MergeParcels(parcels) => shapes(Kind::Parcel, parcels),
+            Self::MergeParcels(parcels)
+            | Self::Develop(Development { target: DevelopTarget::Parcels(parcels), .. }) => {
+                shapes(Kind::Parcel, parcels)
+            }
+            Self::ReshapeBuilding { building, .. }
+            | Self::ChangeBuilding { building, .. }
+            | Self::RemoveBuilding(building) => shapes(Kind::Building, &[*building]),
             Self::SetStyle { target: StyleTarget::Blocks(blocks), .. } => shapes(Kind::Block, blocks),
             Self::ClearBlockPark(block) => shapes(Kind::Block, &[*block]),
             Self::SetStyle { .. } => vec![ConflictKey::Settings],
@@ -173,7 +209,13 @@ impl Op {
             | Self::BeginPeriod(_)
             | Self::SetTerrain(_)
             | Self::SetTimeline(_)
-            | Self::SetGrowthSeed(_) => Vec::new(),
+            | Self::SetGrowthSeed(_)
+            | Self::AddBuilding(_)
+            | Self::ImportBuildings(_)
+            | Self::TakeLand
+            | Self::KeepExisting(_)
+            | Self::Develop(_)
+            | Self::DevelopUnmapped(_) => Vec::new(),
         }
     }
 }

@@ -29,12 +29,13 @@ pub(in crate::city) fn style_fingerprint(style: &Style) -> u64 {
 }
 
 impl Transaction<'_> {
-    /// Returns a past layout for each block that this commit removed, or whose land or style it changed.
+    /// Returns a past layout for each block that this commit removed, or whose land, style or zone it changed.
     pub fn past_layout_records(&self) -> Vec<(Key, Record)> {
         let record = |id: Id| {
             let (old, written) = (self.base.blocks.get(&id)?, self.base.written(RecordTable::Blocks.key(id))?);
-            let is_superseded =
-                self.city.blocks.get(&id).is_none_or(|new| new.land != old.land || new.style != old.style);
+            let is_superseded = self.city.blocks.get(&id).is_none_or(|new| {
+                (new.land, &new.style, new.is_existing()) != (old.land, &old.style, old.is_existing())
+            });
             is_superseded.then(|| past_layout_record(old, written))
         };
         self.touched_blocks().into_iter().filter_map(record).collect()

@@ -39,15 +39,21 @@ impl Transaction<'_> {
         }
     }
 
-    /// Retires or revives the attributes of a road whose record has been written or removed.
-    pub(super) fn settle_road_attributes(&mut self, road: Id) {
-        if self.city.graph.roads().contains_key(&road) {
-            self.revive_attributes(road);
-        } else if self.base.graph.roads().contains_key(&road) {
-            self.retire_attributes(road);
+    /// Writes or removes a road or a real building, whose attributes are retired and revived with it.
+    pub(super) fn put_entity(&mut self, key: Key, record: Option<Record>) {
+        self.put(key, record);
+        self.settle_attributes(key);
+    }
+
+    /// Retires or revives the attributes of a road or a real building whose record has been written or removed.
+    pub(super) fn settle_attributes(&mut self, Key { table, id }: Key) {
+        if self.city.entity_in_table(table, id).is_some() {
+            self.revive_attributes(id);
+        } else if self.base.entity_in_table(table, id).is_some() {
+            self.retire_attributes(id);
         } else {
-            // A road that was created and removed within one commit has no lineage to keep them in.
-            self.put_attributes(road, Attributes::default());
+            // An entity that was created and removed within one commit has no lineage to keep them in.
+            self.put_attributes(id, Attributes::default());
         }
     }
 

@@ -19,14 +19,14 @@ impl Transaction<'_> {
                 .collect()
         };
         self.replace_blocks(&blocks_of(self.base), blocks_of(&target));
-        for &key in keys.iter().filter(|key| key.table == RecordTable::Roads) {
-            self.put(key, target.record(key));
-            self.settle_road_attributes(key.id);
+        let has_attributes = |key: &Key| matches!(key.table, RecordTable::Roads | RecordTable::Buildings);
+        for &key in keys.iter().filter(|key| has_attributes(key)) {
+            self.put_entity(key, target.record(key));
         }
         // Entities return with the attributes that they were retired with, which may not be the target's.
         let revived: Vec<Key> =
             self.touched.iter().copied().filter(|key| key.table == RecordTable::Attributes).collect();
-        let others = keys.iter().copied().filter(|key| !matches!(key.table, RecordTable::Blocks | RecordTable::Roads));
+        let others = keys.iter().copied().filter(|key| key.table != RecordTable::Blocks && !has_attributes(key));
         for key in others.chain(revived) {
             self.put(key, target.record(key));
         }

@@ -22,7 +22,7 @@ impl Transaction<'_> {
         let in_table = |table: RecordTable| changes.iter().filter(move |change| change.key.table == table);
         let mut conflicts = Vec::new();
 
-        for change in in_table(RecordTable::Nodes).chain(in_table(RecordTable::Roads)) {
+        for change in [RecordTable::Nodes, RecordTable::Roads, RecordTable::Buildings].into_iter().flat_map(in_table) {
             if !is_still_current(self.base, change) {
                 conflicts.extend(change.key.table.kind().map(|kind| ConflictKey::Shape(kind, change.key.id)));
             }
@@ -30,13 +30,16 @@ impl Transaction<'_> {
         self.fail_on_conflicts(&conflicts, commit)?;
 
         self.revert_roads(&changes, &mut conflicts);
+        in_table(RecordTable::Buildings).for_each(|change| self.put_entity(change.key, change.old_record().cloned()));
+        self.find_clashes_with_later_work(commit, &changes, &mut conflicts)?;
         in_table(RecordTable::Settings).for_each(|change| self.revert_settings(change, &mut conflicts));
-        for change in in_table(RecordTable::Assets).chain(in_table(RecordTable::Reserves)) {
+        for change in [RecordTable::Assets, RecordTable::Reserves, RecordTable::Zones].into_iter().flat_map(in_table) {
             if !is_still_current(self.base, change) {
                 conflicts.push(ConflictKey::Settings);
             }
             self.put(change.key, change.old_record().cloned());
         }
+        self.pending.has_new_covers = in_table(RecordTable::Reserves).next().is_some();
         self.revert_blocks(in_table(RecordTable::Blocks).collect(), &mut conflicts);
         self.fail_on_conflicts(&conflicts, commit)?;
 
@@ -46,8 +49,8 @@ impl Transaction<'_> {
         // Whatever the commit retired must return with the attributes that it had before the commit. They are cleared
         // here, and then set from the commit's changes.
         let blocks = in_table(RecordTable::Blocks).filter_map(|change| change.old_record()?.block());
-        let roads = in_table(RecordTable::Roads).map(|change| change.key.id);
-        for id in blocks.flat_map(|block| block.member_ids()).chain(roads) {
+        let others = in_table(RecordTable::Roads).chain(in_table(RecordTable::Buildings)).map(|change| change.key.id);
+        for id in blocks.flat_map(|block| block.member_ids()).chain(others) {
             if self.base.entity(id).is_none() {
                 self.put_attributes(id, Attributes::default());
             }
@@ -82,7 +85,7 @@ impl Transaction<'_> {
                 continue;
             }
             self.pending.roads.insert(id);
-            self.settle_road_attributes(id);
+            self.settle_attributes(change.key);
             let [old, new] = change.sides(Record::road);
             loose_ends.extend(new.into_iter().flat_map(|road| [road.from, road.to]));
             let Some(road) = old else { continue };
@@ -106,6 +109,29 @@ impl Transaction<'_> {
         }
     }
 
+    /// Reports the later buildings that a returning road would run through, and the later roads that a returning
+    /// building would stand on.
+    fn find_clashes_with_later_work(
+        &self,
+        commit: Revision,
+        changes: &[Change],
+        conflicts: &mut Vec<ConflictKey>,
+    ) -> Result<()> {
+        let is_later = |key: Key| Change::find(changes, key).is_none() && self.base.written(key) > Some(commit);
+        let mut before_commit = None;
+        for clash in self.new_clashes() {
+            let keys = [RecordTable::Roads.key(clash.road), RecordTable::Buildings.key(clash.building)];
+            let Some(later) = keys.into_iter().find(|&key| is_later(key)) else { continue };
+            if before_commit.is_none() {
+                before_commit = Some(self.context.past.city_at(commit.previous())?);
+            }
+            if before_commit.as_ref().is_some_and(|before| self.city.has_clash_beyond(before, clash)) {
+                conflicts.extend(later.table.kind().map(|kind| ConflictKey::Shape(kind, later.id)));
+            }
+        }
+        Ok(())
+    }
+
     fn revert_settings(&mut self, change: &Change, conflicts: &mut Vec<ConflictKey>) {
         let [old, new] = change.sides(Record::settings).map(|side| side.cloned().unwrap_or_default());
         let mut settings = Settings::clone(&self.city.settings);
@@ -114,9 +140,9 @@ impl Transaction<'_> {
         can_revert &= revert_field(&mut settings.year, &old.year, &new.year);
         can_revert &= revert_field(&mut settings.periods, &old.periods, &new.periods);
         conflicts.extend((!can_revert).then_some(ConflictKey::Settings));
-        // The seed and the origin stay if there are other roads, which may depend on them.
+        // The seed and the origin stay if there are other roads or buildings, which may depend on them.
         let has_other_roads = self.city.graph.roads().keys().any(|id| !self.pending.roads.contains(id));
-        if !has_other_roads {
+        if !has_other_roads && self.city.buildings.is_empty() {
             revert_field(&mut settings.seed, &old.seed, &new.seed);
             revert_field(&mut settings.origin, &old.origin, &new.origin);
         }
@@ -168,7 +194,9 @@ impl Transaction<'_> {
     /// Reverses manual changes to parcel shapes in a block that has changed since.
     fn revert_splits_and_merges<'b>(&mut self, old: &'b Block, new: &'b Block, conflicts: &mut Vec<ConflictKey>) {
         // If the commit changed the block's inputs, its parcels were derived, and will be derived again.
-        if (old.land, old.reserves, &old.style) != (new.land, new.reserves, &new.style) {
+        if (old.land, old.reserves, &old.style, old.is_existing())
+            != (new.land, new.reserves, &new.style, new.is_existing())
+        {
             return;
         }
         let reshaped = |side: &'b Block, other: &Block| -> Vec<&'b Parcel> {

@@ -7,7 +7,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes, Motion, NewRoad, RecordTable, Reshape, RoadChange};
 use crate::error::Result;
 use crate::geometry::{Affine, Bounds, MM_PER_M, Point};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 use crate::roads::{Course, Profile, RoadEditor, RoadEdits, RoadSource};
 use crate::sorting::StableSort;
 
@@ -39,7 +39,7 @@ impl Transaction<'_> {
             }
         }
         self.inherit_from_overlaps(lines, &edits)?;
-        edits.roads.iter().for_each(|&road| self.settle_road_attributes(road));
+        edits.roads.iter().for_each(|&road| self.settle_attributes(RecordTable::Roads.key(road)));
         self.touched.extend(edits.nodes.iter().map(|&id| RecordTable::Nodes.key(id)));
         self.touched.extend(edits.roads.iter().map(|&id| RecordTable::Roads.key(id)));
         self.pending.roads.extend(edits.roads);
@@ -109,6 +109,7 @@ impl Transaction<'_> {
         let old = road.profile.clone();
         let profile = Profile {
             width_mm: change.width.map_or(Ok(old.width_mm), Profile::width_from_metres)?,
+            is_width_guessed: old.is_width_guessed && change.width.is_none(),
             frontage: change.frontage.unwrap_or(old.frontage),
             name: change.name.clone().unwrap_or(old.name),
             ..old
@@ -140,16 +141,18 @@ fn import_adjustments(line_count: usize, edits: &RoadEdits) -> Vec<Adjustment> {
     let metres = |mm: f64| format!("{:.3} m", mm / MM_PER_M);
     let losses = road_of_line.into_iter().enumerate().filter_map(|(line, road)| match (road, overlaps.get(&line)) {
         (Some(_), None) => None,
-        (Some(road), Some(&(_, mm))) => {
-            Some(Adjustment::changed(Some(line), road, "overlap with another road removed", metres(mm)))
-        }
-        (None, Some(&(holder, _))) => {
-            Some(Adjustment { entity: Some(holder), ..Adjustment::skipped(line, "duplicate of another road", "") })
-        }
-        (None, None) => Some(Adjustment::skipped(line, "zero length", "its ends were snapped together")),
+        (Some(road), Some(&(_, mm))) => Some(
+            Adjustment::of_entity(Kind::Road, road, "overlap with another road removed", metres(mm)).at(Some(line)),
+        ),
+        (None, Some(&(holder, _))) => Some(Adjustment {
+            entity: Some(holder),
+            ..Adjustment::skipped(Kind::Road, line, "duplicate of another road", "")
+        }),
+        (None, None) => Some(Adjustment::skipped(Kind::Road, line, "zero length", "its ends were snapped together")),
     });
     let extensions = edits.extensions.iter().map(|&(road, mm)| {
-        Adjustment::changed(line_of_road.get(&road).copied(), road, "dead end extended to a nearby road", metres(mm))
+        Adjustment::of_entity(Kind::Road, road, "dead end extended to a nearby road", metres(mm))
+            .at(line_of_road.get(&road).copied())
     });
     losses.chain(extensions).collect()
 }

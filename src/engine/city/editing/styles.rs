@@ -19,13 +19,12 @@ impl Transaction<'_> {
                 self.change_settings(|settings| settings.style = style);
                 Ok(())
             }
-            StyleTarget::Area(ring) => self.set_district_style(ring, change),
+            StyleTarget::Area(ring) => self.set_district_style(simple_polygon(ring)?, change),
             StyleTarget::Blocks(blocks) => self.set_block_styles(blocks, change),
         }
     }
 
-    fn set_district_style(&mut self, ring: &[Point], change: Option<&StyleChange>) -> Result<()> {
-        let area = simple_polygon(ring)?;
+    pub(super) fn set_district_style(&mut self, area: Polygon, change: Option<&StyleChange>) -> Result<()> {
         // Deriving is put off if it can be, so that land under many districts is subdivided only once.
         if self.pending.may_move_own_styles(&self.city, area.bounds()) {
             self.derive()?;
@@ -55,7 +54,13 @@ impl Transaction<'_> {
         require!(!blocks.is_empty(), "no blocks are listed. Name at least one, or set the style of the city");
         self.derive_for(Kind::Block, blocks)?;
         for &id in blocks {
-            let style = changed_style(&self.city.block(id)?.style, change)?;
+            let block = self.city.block(id)?;
+            if block.is_existing() && change.is_some() {
+                return Err(Error::Refused(format!(
+                    "block {id} is existing land, on which nothing is generated. Develop its parcels to give it a style"
+                )));
+            }
+            let style = changed_style(&block.style, change)?;
             self.pending.own_styles.insert(id, style);
         }
         Ok(())

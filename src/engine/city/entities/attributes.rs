@@ -1,4 +1,4 @@
-//! Custom keys and JSON values on parcels, blocks and roads.
+//! Custom keys and JSON values on parcels, blocks, roads and real buildings.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ const MAX_BYTES: usize = 64 * 1024;
 /// This is well under the nesting limit of protobuf decoders.
 const MAX_DEPTH: usize = 16;
 
-/// The custom keys and JSON values that are attached to a parcel, block or road, such as `owner`.
+/// The custom keys and JSON values that are attached to a parcel, block, road or real building, such as `owner`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Attributes(pub(crate) BTreeMap<String, Attribute>);
 
@@ -27,8 +27,8 @@ pub(crate) struct Attribute {
 
 impl Attributes {
     pub(crate) const NONE: &'static Self = &Self(BTreeMap::new());
-    /// The kinds of entity that can have attributes.
-    pub(crate) const OWNERS: [Kind; 3] = [Kind::Parcel, Kind::Block, Kind::Road];
+    /// The kinds of entity that can have attributes. A generated building cannot.
+    pub(crate) const OWNERS: [Kind; 4] = [Kind::Parcel, Kind::Block, Kind::Road, Kind::Building];
 
     /// Returns the value of a key, if it is set.
     pub fn get(&self, key: &str) -> Option<&Value> {

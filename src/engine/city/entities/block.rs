@@ -55,10 +55,15 @@ impl Block {
         self.year
     }
 
-    /// Returns the method that subdivided the block. It can differ from the style's method for a roadside block, or
-    /// if that method failed.
+    /// Returns the method that subdivided the block. It can differ from the style's method for a roadside block, for
+    /// existing land, or if that method failed.
     pub fn method(&self) -> Method {
         self.method
+    }
+
+    /// Whether it is existing land, on which nothing is generated.
+    pub fn is_existing(&self) -> bool {
+        self.method == Method::Existing
     }
 
     /// Returns the block's parcels, in order of ID.

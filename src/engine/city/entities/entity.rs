@@ -123,6 +123,9 @@ impl City {
             RecordTable::Nodes => self.graph.nodes().get(&id).map(|&point| Entity::Node(id, point)),
             RecordTable::Roads => self.graph.roads().get(&id).map(|road| Entity::Road(road)),
             RecordTable::Blocks => self.blocks.get(&id).map(|block| Entity::Block(block)),
+            RecordTable::Buildings => {
+                self.buildings.by_id.get(&id).map(|real| Entity::Building(Building::real(self, real)))
+            }
             _ => None,
         }
     }

@@ -5,7 +5,7 @@
 //! Add a variant at the end of `Kind`, since its position is part of the IDs of parcel parts. Add one to
 //! [`Entity`](entity::Entity), and an arm to `Entity::summary`. The rest depends on where the entity is stored.
 //!
-//! - **On a parcel**, like a building: extend `Parcel::PARTS`, `Parcel::count_of` and `Parcel::part` in [`parts`].
+//! - **On a parcel**, like a tree: extend `Parcel::PARTS`, `Parcel::count_of` and `Parcel::part` in [`parts`].
 //!   Queries and differences then include it.
 //! - **In a table of its own**, like a road: add it to `RecordTable`, `RecordTable::ENTITY_TABLES` and `Record`, and give `City`
 //!   a map for it. The compiler then reports the matches to extend. It cannot report `City::keys_that_differ`,
@@ -15,6 +15,8 @@
 
 pub(super) mod attributes;
 pub(super) mod block;
+pub(super) mod building;
 pub(super) mod entity;
 pub(super) mod parcel;
 pub(super) mod parts;
+pub(super) mod real_buildings;

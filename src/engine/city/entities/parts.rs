@@ -1,86 +1,12 @@
-//! The parts of a parcel: buildings, objects and park regions. A part's ID is computed from its parcel's ID.
+//! The parts of a parcel: generated buildings, objects and park regions. A part's ID is computed from its parcel's ID.
 
 use serde_json::{Map, Value};
 
-use crate::buildings::{BuildingDesign, Roof, Tree};
-use crate::city::{Attributes, City, Entity, Parcel};
+use crate::buildings::Tree;
+use crate::city::{Attributes, Building, City, Entity, Parcel};
 use crate::geometry::{MM_PER_M, Point, Polygon};
 use crate::id::{Id, Kind};
 use crate::parks::{AttributeValue, ParkObject, Region};
-
-/// A building on a lot. The lot's `height`, `floors` and `building_type` attributes override the generated values.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Building<'c> {
-    id: Id,
-    year: Option<i32>,
-    design: &'c BuildingDesign,
-    attributes: &'c Attributes,
-}
-
-impl<'c> Building<'c> {
-    /// Returns the building's ID, which is computed from its parcel's ID.
-    pub fn id(&self) -> Id {
-        self.id
-    }
-
-    /// Returns the ID of the lot that it stands on.
-    pub fn parcel(&self) -> Id {
-        self.id.owner()
-    }
-
-    /// Returns the year of its lot.
-    pub fn year(&self) -> Option<i32> {
-        self.year
-    }
-
-    /// Returns its outline on the ground, which lies inside the lot.
-    pub fn footprint(&self) -> &'c Polygon {
-        &self.design.footprint
-    }
-
-    /// Returns the height from the ground to the top of the roof, in metres.
-    pub fn height_m(&self) -> f64 {
-        let from_floors = self.numeric_attribute("floors").map(|floors| floors * self.floor_height_m());
-        self.numeric_attribute("height").or(from_floors).unwrap_or(f64::from(self.design.height_mm) / MM_PER_M)
-    }
-
-    /// Returns the elevation of its ground floor in metres, or 0 where the city has no terrain.
-    pub fn base_m(&self) -> f64 {
-        f64::from(self.design.base_mm) / MM_PER_M
-    }
-
-    /// Returns the shape of its roof: flat, gabled or hipped.
-    pub fn roof(&self) -> Roof {
-        self.design.roof
-    }
-
-    /// Returns the number of floors, which is at least one.
-    pub fn floors(&self) -> u32 {
-        // This prevents an exact multiple of the floor height from being rounded down.
-        const ROUNDING: f64 = 1e-9;
-        let from_height = self
-            .numeric_attribute("height")
-            .map(|height| height * MM_PER_M / f64::from(self.design.floor_height_mm) + ROUNDING);
-        self.numeric_attribute("floors").or(from_height).map_or(self.design.floors, |floors| (floors as u32).max(1))
-    }
-
-    /// Returns the type of building, such as `house`.
-    pub fn kind(&self) -> &'c str {
-        self.attributes.get("building_type").and_then(|value| value.as_str()).unwrap_or(self.design.label.name())
-    }
-
-    fn floor_height_m(&self) -> f64 {
-        f64::from(self.design.floor_height_mm) / MM_PER_M
-    }
-
-    /// Reads an attribute that is a number, or a number as text. Implausible values are ignored.
-    fn numeric_attribute(&self, key: &str) -> Option<f64> {
-        const UPPER_LIMIT: f64 = 10_000.0;
-        let value = self.attributes.get(key)?;
-        let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok())?;
-        (number > 0.0 && number < UPPER_LIMIT).then_some(number)
-    }
-}
 
 /// A small item that stands at a point on a parcel, such as a tree.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -231,7 +157,7 @@ impl Parcel {
         let (id, year) = (self.id.part(kind, number), self.year);
         match kind {
             Kind::Building => {
-                Some(Entity::Building(Building { id, year, design: self.buildings.get(number)?, attributes }))
+                Some(Entity::Building(Building::generated(id, year, self.buildings.get(number)?, attributes)))
             }
             Kind::Object => {
                 let data = match self.park() {

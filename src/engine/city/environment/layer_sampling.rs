@@ -59,16 +59,9 @@ impl LayerSampler {
         }
     }
 
-    /// Returns the elevation of a building's ground floor, rounded to a centimetre. It is that of the lowest corner,
-    /// but is raised on a steep slope so that the building is not buried.
+    /// Returns the elevation of a building's ground floor, or 0 if there is no terrain.
     pub fn base_mm(&self, footprint: &Polygon) -> i32 {
-        const MAX_BURIED_M: f64 = 2.0;
-        let heights =
-            self.terrain.iter().flat_map(|terrain| footprint.points().filter_map(|corner| terrain.height_m(corner)));
-        let range = heights
-            .map(|height| (height, height))
-            .reduce(|(low, high), (height, _)| (low.min(height), high.max(height)));
-        range.map_or(0, |(low, high)| ((low.max(high - MAX_BURIED_M) * 100.0).round() as i32).saturating_mul(10))
+        self.terrain.as_ref().map_or(0, |terrain| terrain.base_mm(footprint))
     }
 
     /// Averages the built layer over five points around the lot's centre.
@@ -85,6 +78,19 @@ impl LayerSampler {
 
     fn painted(&self, layer: Layer, at: Point) -> Option<f64> {
         self.assets.painted_value(layer, at)
+    }
+}
+
+impl Terrain {
+    /// Returns the elevation of a building's ground floor, rounded to a centimetre. It is that of the lowest corner,
+    /// but is raised on a steep slope so that the building is not buried.
+    pub(crate) fn base_mm(&self, footprint: &Polygon) -> i32 {
+        const MAX_BURIED_M: f64 = 2.0;
+        let heights = footprint.points().filter_map(|corner| self.height_m(corner));
+        let range = heights
+            .map(|height| (height, height))
+            .reduce(|(low, high), (height, _)| (low.min(height), high.max(height)));
+        range.map_or(0, |(low, high)| ((low.max(high - MAX_BURIED_M) * 100.0).round() as i32).saturating_mul(10))
     }
 }
 

@@ -1,5 +1,5 @@
-//! What a city contains besides roads and blocks: settings, districts, periods, terrain, layers, reserves and park
-//! rules.
+//! What a city contains besides roads and blocks: settings, districts, periods, terrain, layers, reserves, zones and
+//! park rules.
 
 pub(super) mod asset;
 pub(super) mod asset_table;
@@ -11,3 +11,4 @@ pub(super) mod park_rules;
 pub(super) mod period;
 pub(super) mod reserves;
 pub(super) mod settings;
+pub(super) mod zones;

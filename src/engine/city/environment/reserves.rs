@@ -8,10 +8,10 @@ use imbl::ordmap::DiffItem;
 use crate::city::transaction::Transaction;
 use crate::city::{Block, City, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
+use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
 use crate::id::Id;
-use crate::parcels::{Cover, Reserve, ReservedLand};
+use crate::parcels::{Cover, Reserve, ReservedLand, is_sliver};
 use crate::sorting::StableSort;
 
 /// Reserves are clipped to the bounding box of the land, plus this margin.
@@ -95,6 +95,21 @@ impl Transaction<'_> {
                 let reserve = Reserve::new(*cover, part);
                 let id: Id = Fingerprint::new("reserve").with(&reserve).into();
                 self.put(RecordTable::Reserves.key(id), Some(Record::Reserve(Arc::new(reserve))));
+            }
+        }
+    }
+
+    /// Removes some areas from the reserves whose covers `is_removed` accepts.
+    pub fn cut_out_of_reserves(&mut self, areas: &[Polygon], is_removed: impl Fn(Cover) -> bool) {
+        let (bounds, taken) = (Bounds::around(areas.iter().flat_map(Polygon::points)), rings_of(areas));
+        let near = self.city.reserve_index.intersecting(bounds).into_iter();
+        for (id, reserve) in Vec::from_iter(near.filter(|(_, reserve)| is_removed(reserve.cover)).cloned()) {
+            if areas.iter().any(|area| shared_area(area, &reserve.polygon) > 0.0) {
+                self.put(RecordTable::Reserves.key(id), None);
+                let rest = difference(reserve.polygon.rings(), &taken).into_iter();
+                // Rounding leaves slivers where an area follows the reserve's own boundary.
+                let rest = rest.filter(|part| !is_sliver(&Plot::uniform(part, 0)));
+                self.add_reserves(&Vec::from_iter(rest.map(|part| Reserve::new(reserve.cover, part))));
             }
         }
     }

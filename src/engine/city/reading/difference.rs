@@ -1,7 +1,8 @@
 //! Compares two states of a city, entity by entity.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -56,6 +57,8 @@ pub struct Difference {
     after: City,
     /// They are sorted by kind and then ID.
     entities: Vec<Entry>,
+    /// The unchanged real buildings whose parcel or elevation differs. Few readers need them, so they are found lazily.
+    resettled: OnceLock<Vec<Id>>,
 }
 
 /// An entity that differs.
@@ -124,7 +127,7 @@ impl Difference {
         }
         // A parcel that is both reattributed and adjusted keeps the first entry, and so counts as changed.
         entities.dedup_by_key(|entry| entry.id);
-        Self { before: before.clone(), after: after.clone(), entities }
+        Self { before: before.clone(), after: after.clone(), entities, resettled: OnceLock::new() }
     }
 
     /// Returns the first of the two states.
@@ -140,9 +143,19 @@ impl Difference {
     /// Returns each entity that differs, before and after, in order of kind and ID. A side is `None` if the entity
     /// does not exist in that state.
     ///
-    /// Applying these keeps a copy exact, so they include parcels that differ too little to count as changed.
+    /// Applying these keeps a copy exact, so they include parcels that differ too little to count as changed, and real
+    /// buildings that are now on another parcel or at another elevation.
     pub fn entities(&self) -> impl Iterator<Item = (Option<Entity<'_>>, Option<Entity<'_>>)> {
-        self.entities.iter().map(|&Entry { id, .. }| (self.before.entity(id), self.after.entity(id)))
+        let mut buildings = Vec::from_iter(self.of_kind(Kind::Building).iter().map(|entry| entry.id));
+        buildings.extend(self.resettled.get_or_init(|| self.resettled_buildings()));
+        buildings.sort();
+        let others = |order: Ordering| {
+            self.entities.iter().filter(move |entry| entry.kind.cmp(&Kind::Building) == order).map(|entry| entry.id)
+        };
+        others(Ordering::Less)
+            .chain(buildings)
+            .chain(others(Ordering::Greater))
+            .map(|id| (self.before.entity(id), self.after.entity(id)))
     }
 
     /// Counts the entities of a kind that were added, changed and removed.
@@ -181,11 +194,10 @@ impl Difference {
     pub fn bounds(&self) -> Bounds {
         // A parcel that is added or removed lies in a block that has changed too, and so do its parts.
         let is_covered = |entry: &&Entry| {
-            RecordTable::of_kind(entry.kind).is_none() && matches!(entry.presence, Presence::Added | Presence::Removed)
+            table_of(entry.kind, entry.id).is_none() && matches!(entry.presence, Presence::Added | Presence::Removed)
         };
         let around = |city: &City, Entry { kind, id, .. }: Entry| {
-            let entity =
-                RecordTable::of_kind(kind).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
+            let entity = table_of(kind, id).map_or_else(|| city.entity(id), |table| city.entity_in_table(table, id));
             entity.map(|entity| entity.bounds())
         };
         let boxes = parallel::map(self.entities.chunks(MIN_PARALLEL_ENTITIES), 1, |entries| {
@@ -253,6 +265,11 @@ impl Difference {
         let start = self.entities.partition_point(|entry| entry.kind < kind);
         &self.entities[start..start + self.entities[start..].partition_point(|entry| entry.kind == kind)]
     }
+}
+
+/// Returns the table in which an entity has a record of its own, if it has one.
+fn table_of(kind: Kind, id: Id) -> Option<RecordTable> {
+    RecordTable::of_kind(kind).filter(|_| !id.is_part())
 }
 
 /// Compares one record. For a block, this does not include its parcels.

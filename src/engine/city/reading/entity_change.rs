@@ -1,4 +1,5 @@
-//! Describes what became of each parcel, block and road between two states of a city, and of its attributes.
+//! Describes what became of each parcel, block, road and real building between two states of a city, and of its
+//! attributes.
 
 use std::sync::Arc;
 
@@ -8,13 +9,13 @@ use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::{MM_PER_M, lines_coincide};
 use crate::id::{Id, Kind};
 
-/// How one parcel, block or road differs between two states of a city.
+/// How one parcel, block, road or real building differs between two states of a city.
 ///
 /// If none of the flags is set, another property has changed, such as a road's width or a block's style or parcels.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct EntityChange {
-    /// Whether it is a parcel, a block or a road.
+    /// Whether it is a parcel, a block, a road or a building.
     pub kind: Kind,
     /// The entity's ID.
     pub id: Id,
@@ -22,7 +23,7 @@ pub struct EntityChange {
     pub is_born: bool,
     /// The entity no longer exists.
     pub is_retired: bool,
-    /// A parcel's polygon or role, a block's outline or a road's centre line is different.
+    /// A parcel's polygon or role, a block's outline, a road's centre line or a building's footprint is different.
     pub is_reshaped: bool,
     /// Its attributes are different.
     pub is_reattributed: bool,
@@ -38,15 +39,17 @@ pub struct EntityChange {
 }
 
 impl Difference {
-    /// Returns the parcels, blocks and roads that [`tally`](Self::tally) counts, in that order and then in order of ID.
+    /// Returns the parcels, blocks, roads and real buildings that [`tally`](Self::tally) counts, in that order and then
+    /// in order of ID.
     pub fn entity_changes(&self) -> impl Iterator<Item = EntityChange> + '_ {
-        let of_kind = move |kind: Kind| self.counted(kind).map(move |id| self.entity_change(kind, id));
+        let of_kind =
+            move |kind: Kind| self.counted(kind).filter(|id| !id.is_part()).map(move |id| self.entity_change(kind, id));
         Attributes::OWNERS.into_iter().flat_map(of_kind)
     }
 
-    /// Returns the customised parcels, blocks and roads that were retired or reshaped, or gave attributes back.
+    /// Returns the customised entities that were retired or reshaped, or gave attributes back.
     ///
-    /// A block or road is customised if it has attributes. For parcels, see
+    /// A block, road or real building is customised if it has attributes. For parcels, see
     /// [`customised_parcels`](Self::customised_parcels).
     pub fn customised_entities(&self) -> impl Iterator<Item = EntityChange> + '_ {
         let of_kind = move |kind: Kind| {
@@ -121,6 +124,7 @@ fn size(entity: Entity) -> Option<f64> {
     match entity {
         Entity::Parcel(parcel, _) => Some(parcel.polygon().area_m2()),
         Entity::Block(block) => Some(block.polygon().area_m2()),
+        Entity::Building(building) => Some(building.footprint().area_m2()),
         Entity::Road(road) => Some(road.course.length() / MM_PER_M),
         _ => None,
     }
@@ -135,6 +139,7 @@ fn differ_in_shape(old: Entity, new: Entity) -> bool {
         (Entity::Road(old), Entity::Road(new)) => {
             !lines_coincide([old, new].map(|road| road.segments()), TOUCH_MM.into())
         }
+        (Entity::Building(old), Entity::Building(new)) => old.footprint() != new.footprint(),
         _ => false,
     }
 }

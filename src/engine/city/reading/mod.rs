@@ -3,4 +3,5 @@
 pub(super) mod difference;
 pub(super) mod entity_change;
 pub(super) mod query;
+mod resettled;
 pub(super) mod survey;

@@ -68,6 +68,12 @@ impl City {
                 found.extend([Entity::Road(road), Entity::Node(road.from, start), Entity::Node(road.to, end)]);
             }
         }
+        if query.wants(Kind::Building) {
+            match place {
+                Some(area) => found.extend(self.real_buildings_near(area).map(Entity::Building)),
+                None => found.extend(self.real_buildings().map(Entity::Building)),
+            }
+        }
         let wants_parcels = query.wants(Kind::Parcel) || Parcel::PARTS.into_iter().any(|kind| query.wants(kind));
         for block in place.map_or_else(|| self.blocks.values().collect(), |area| self.block_index.intersecting(area)) {
             found.push(Entity::Block(block));

@@ -70,7 +70,8 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let no_roads = RoadGraph::default();
     let [_, affected] = affected_land(&everywhere, [(&no_roads, &*city.settings), (&city.graph, &*city.settings)]);
     let roadside = affected.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Result::unwrap);
-    let lands = affected.faces.iter().flat_map(land_of).chain(roadside).collect::<Vec<_>>();
+    let lands = affected.faces.iter().flat_map(land_of).chain(roadside);
+    let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)).map(|piece| piece.land));
     let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
     let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
     expected.sort();

@@ -126,7 +126,7 @@ pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
         }),
         name: value(feature, "name").or_else(|| value(feature, "street")).unwrap_or_default(),
         class,
-        year: None,
+        ..Profile::default()
     };
     let bad_width = specified.filter(|_| width.is_none());
     let has_bad_width = bad_width.is_some();

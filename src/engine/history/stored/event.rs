@@ -2,14 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::building::{StoredBuildingChange, StoredNewBuilding};
 use super::period::StoredPeriod;
 use super::raster::{StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    DeltaPoints, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, StoredValues, Uuid, Xy, load,
-    load_rings, store_rings,
+    DeltaPoints, Provenance, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, StoredValues, Uuid, Xy,
+    load, load_rings, store_rings,
 };
 use super::{decode, encode};
-use crate::city::{Event, Motion, NewParcel, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget};
+use crate::city::{
+    DevelopTarget, Development, Event, Motion, NewParcel, NewRoad, Op, Origin, Reshape, RoadChange, StyleTarget,
+};
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::history::Action;
@@ -72,6 +75,15 @@ impl Stored for NewRoad {
     fn load((course, profile, attributes): StoredRoad) -> Result<Self> {
         Ok(Self { course: load(course)?, profile: load(profile)?, attributes: load(attributes)? })
     }
+}
+
+fn store_with_provenance(road: &NewRoad) -> (StoredRoad, Provenance) {
+    (road.store(), Provenance::of(&road.profile))
+}
+
+fn load_with_provenance((road, provenance): (StoredRoad, Provenance)) -> Result<NewRoad> {
+    let road: NewRoad = load(road)?;
+    Ok(NewRoad { profile: provenance.add_to(road.profile), ..road })
 }
 
 impl Stored for NewParcel {
@@ -142,6 +154,18 @@ pub(super) enum StoredOp {
     ImportParcels { parcels: Vec<(Vec<DeltaPoints>, StoredValues)>, reach: f64 },
     ClearBlockPark(Uuid),
     SetGrowthSeed(Option<u64>),
+    AddRoadWithProvenance { road: (StoredRoad, Provenance), snap: f64 },
+    ImportRoadsWithProvenance { roads: Vec<(StoredRoad, Provenance)>, snap: f64 },
+    AddBuilding(StoredNewBuilding),
+    ImportBuildings(Vec<StoredNewBuilding>),
+    ReshapeBuilding(Uuid, Vec<DeltaPoints>),
+    ChangeBuilding(Uuid, StoredBuildingChange),
+    RemoveBuilding(Uuid),
+    TakeLand,
+    KeepExisting(Option<Vec<DeltaPoints>>),
+    DevelopArea { area: Vec<DeltaPoints>, style: Option<StoredStyle>, clears: bool },
+    DevelopParcels { parcels: Vec<Uuid>, style: Option<StoredStyle>, clears: bool },
+    DevelopUnmapped(Vec<Vec<DeltaPoints>>),
 }
 
 impl Stored for Op {
@@ -149,6 +173,15 @@ impl Stored for Op {
 
     fn store(&self) -> StoredOp {
         match self {
+            Self::AddRoad { road, snap } if road.profile.has_provenance() => {
+                StoredOp::AddRoadWithProvenance { road: store_with_provenance(road), snap: *snap }
+            }
+            Self::ImportRoads { roads, snap } if roads.iter().any(|road| road.profile.has_provenance()) => {
+                StoredOp::ImportRoadsWithProvenance {
+                    roads: roads.iter().map(store_with_provenance).collect(),
+                    snap: *snap,
+                }
+            }
             Self::AddRoad { road, snap } => StoredOp::AddRoad { road: road.store(), snap: *snap },
             Self::ImportRoads { roads, snap } => StoredOp::ImportRoads { roads: roads.store(), snap: *snap },
             Self::RemoveRoad(road) => StoredOp::RemoveRoad(road.store()),
@@ -199,6 +232,22 @@ impl Stored for Op {
             Self::SetTerrain(terrain) => StoredOp::SetTerrain(terrain.store()),
             Self::SetTimeline(text) => StoredOp::SetTimeline(text.clone()),
             Self::SetGrowthSeed(seed) => StoredOp::SetGrowthSeed(*seed),
+            Self::AddBuilding(building) => StoredOp::AddBuilding(building.store()),
+            Self::ImportBuildings(buildings) => StoredOp::ImportBuildings(buildings.store()),
+            Self::ReshapeBuilding { building, footprint } => {
+                StoredOp::ReshapeBuilding(building.store(), footprint.store())
+            }
+            Self::ChangeBuilding { building, change } => StoredOp::ChangeBuilding(building.store(), change.store()),
+            Self::RemoveBuilding(building) => StoredOp::RemoveBuilding(building.store()),
+            Self::TakeLand => StoredOp::TakeLand,
+            Self::KeepExisting(area) => StoredOp::KeepExisting(area.store()),
+            Self::Develop(Development { target: DevelopTarget::Area(area), style, clears }) => {
+                StoredOp::DevelopArea { area: area.store(), style: style.store(), clears: *clears }
+            }
+            Self::Develop(Development { target: DevelopTarget::Parcels(ids), style, clears }) => {
+                StoredOp::DevelopParcels { parcels: ids.store(), style: style.store(), clears: *clears }
+            }
+            Self::DevelopUnmapped(built_up) => StoredOp::DevelopUnmapped(built_up.store()),
         }
     }
 
@@ -251,6 +300,30 @@ impl Stored for Op {
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),
             StoredOp::SetTimeline(text) => Self::SetTimeline(text),
             StoredOp::SetGrowthSeed(seed) => Self::SetGrowthSeed(seed),
+            StoredOp::AddRoadWithProvenance { road, snap } => Self::AddRoad { road: load_with_provenance(road)?, snap },
+            StoredOp::ImportRoadsWithProvenance { roads, snap } => {
+                Self::ImportRoads { roads: roads.into_iter().map(load_with_provenance).collect::<Result<_>>()?, snap }
+            }
+            StoredOp::AddBuilding(building) => Self::AddBuilding(load(building)?),
+            StoredOp::ImportBuildings(buildings) => Self::ImportBuildings(load(buildings)?),
+            StoredOp::ReshapeBuilding(building, footprint) => {
+                Self::ReshapeBuilding { building: load(building)?, footprint: load(footprint)? }
+            }
+            StoredOp::ChangeBuilding(building, change) => {
+                Self::ChangeBuilding { building: load(building)?, change: load(change)? }
+            }
+            StoredOp::RemoveBuilding(building) => Self::RemoveBuilding(load(building)?),
+            StoredOp::TakeLand => Self::TakeLand,
+            StoredOp::KeepExisting(area) => Self::KeepExisting(load(area)?),
+            StoredOp::DevelopArea { area, style, clears } => {
+                Self::Develop(Development { target: DevelopTarget::Area(load(area)?), style: load(style)?, clears })
+            }
+            StoredOp::DevelopParcels { parcels, style, clears } => Self::Develop(Development {
+                target: DevelopTarget::Parcels(load(parcels)?),
+                style: load(style)?,
+                clears,
+            }),
+            StoredOp::DevelopUnmapped(built_up) => Self::DevelopUnmapped(load(built_up)?),
         })
     }
 }

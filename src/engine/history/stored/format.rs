@@ -8,9 +8,10 @@ use platbook_storage::FIRST_FORMAT;
 
 use crate::city::{Block, Change, Event, Op, Record};
 use crate::history::Commit;
+use crate::id::Kind;
 use crate::parcels::{FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
-/// The format that introduced extensions and additional style fields.
+/// The format that introduced extensions, additional style fields, real buildings, zones and source keys.
 const EXTENSION_FORMAT: u32 = 2;
 
 pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
@@ -30,15 +31,24 @@ fn of_op(op: &Op) -> u32 {
         Op::SetStyle { change, .. } => max_format(change.iter().map(of_style_change)),
         Op::BeginPeriod(period) => of_style(&period.style),
         Op::SetTimeline(text) => of_timeline(text),
-        Op::AddRoad { .. }
-        | Op::ImportRoads { .. }
-        | Op::RemoveRoad(_)
+        Op::AddRoad { road, .. } => extended_if(road.profile.has_provenance()),
+        Op::ImportRoads { roads, .. } => extended_if(roads.iter().any(|road| road.profile.has_provenance())),
+        Op::SetAttributes { kind, .. } => extended_if(*kind == Kind::Building),
+        Op::AddBuilding(_)
+        | Op::ImportBuildings(_)
+        | Op::ReshapeBuilding { .. }
+        | Op::ChangeBuilding { .. }
+        | Op::RemoveBuilding(_)
+        | Op::TakeLand
+        | Op::KeepExisting(_)
+        | Op::Develop(_)
+        | Op::DevelopUnmapped(_) => EXTENSION_FORMAT,
+        Op::RemoveRoad(_)
         | Op::MoveNode { .. }
         | Op::ReshapeRoad { .. }
         | Op::ChangeRoad { .. }
         | Op::Transform { .. }
         | Op::Copy { .. }
-        | Op::SetAttributes { .. }
         | Op::PinParcel { .. }
         | Op::SplitParcel { .. }
         | Op::MergeParcels(_)
@@ -72,11 +82,12 @@ fn of_change(change: &Change) -> u32 {
             let mut buildings = changed.filter_map(|[_, new]| new).flat_map(|parcel| &parcel.buildings);
             of_style(&block.style).max(extended_if(buildings.any(|building| building.has_own_floor_height())))
         }
+        Some(Record::Road(road)) => extended_if(road.profile.has_provenance()),
+        Some(Record::Building(_) | Record::Zone(_)) => EXTENSION_FORMAT,
         Some(
             Record::Asset(_)
             | Record::Reserve(_)
             | Record::Node(_)
-            | Record::Road(_)
             | Record::Attributes(_)
             | Record::Lineage(_)
             | Record::PastLayout(_),

@@ -26,6 +26,7 @@
 //! versions" in `docs/storage.md`.
 
 mod block;
+mod building;
 mod event;
 mod extensions;
 mod format;

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::block::{StoredBlock, load_block, store_block};
+use super::building::{StoredBuilding, load_building, store_building};
 use super::period::StoredPeriod;
 use super::raster::{StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
-    DeltaPoints, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load, load_rings,
-    store_rings,
+    DeltaPoints, Provenance, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load,
+    load_rings, store_rings,
 };
-use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings};
+use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings, Zone};
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::id::{Id, Revision};
@@ -62,6 +63,14 @@ pub(super) enum StoredRecord {
     /// The name and text of a rule file.
     ParkRules(String, String),
     Reserve(StoredReserve),
+    /// The nodes at its start and end, its course and its profile.
+    RoadWithProvenance(Uuid, Uuid, StoredCourse, StoredProfile, Provenance),
+    Building(StoredBuilding),
+    Zone {
+        rank: u64,
+        usage: u8,
+        area: Option<Vec<DeltaPoints>>,
+    },
 }
 
 pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
@@ -87,6 +96,17 @@ pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
         Record::Asset(Asset::ParkRules(name, text)) => StoredRecord::ParkRules(name.to_string(), text.to_string()),
         Record::Reserve(reserve) => StoredRecord::Reserve(reserve.store()),
         Record::Node(point) => StoredRecord::Node(point.store()),
+        Record::Building(building) => StoredRecord::Building(store_building(building)),
+        Record::Zone(zone) => {
+            StoredRecord::Zone { rank: zone.rank, usage: zone.usage.store(), area: zone.area.store() }
+        }
+        Record::Road(road) if road.profile.has_provenance() => StoredRecord::RoadWithProvenance(
+            road.from.store(),
+            road.to.store(),
+            road.course.store(),
+            road.profile.store(),
+            Provenance::of(&road.profile),
+        ),
         Record::Road(road) => StoredRecord::Road {
             from: road.from.store(),
             to: road.to.store(),
@@ -147,6 +167,14 @@ pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
             course: load(course)?,
             profile: load(profile)?,
         })),
+        StoredRecord::RoadWithProvenance(from, to, course, profile, provenance) => {
+            let profile = provenance.add_to(load(profile)?);
+            Record::Road(Arc::new(Road { id, from: load(from)?, to: load(to)?, course: load(course)?, profile }))
+        }
+        StoredRecord::Building(building) => Record::Building(Arc::new(load_building(id, building)?)),
+        StoredRecord::Zone { rank, usage, area } => {
+            Record::Zone(Arc::new(Zone { rank, usage: load(usage)?, area: load(area)? }))
+        }
         StoredRecord::Block(block) => Record::Block(Arc::new(load_block(id, block)?)),
         StoredRecord::Attributes(entries) => {
             let entry = |(key, value, from)| Ok((key, Attribute { value: load(value)?, inherited_from: load(from)? }));

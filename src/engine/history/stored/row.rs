@@ -29,7 +29,7 @@ pub struct Row {
     pub written: Revision,
     /// The commit that wrote the previous version, if there was one.
     pub previous: Option<Revision>,
-    /// The bounding box of the previous version, if it was a road or a block.
+    /// The bounding box of the previous version, if it was a road, a block or a building.
     pub former_bounds: Option<Bounds>,
     /// Whether the bytes are a patch against the previous version, instead of a whole record.
     pub is_patch: bool,

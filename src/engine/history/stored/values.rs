@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::extensions::from_newer_version;
 use super::unreadable;
-use crate::buildings::{BuildingClass, Roof};
-use crate::city::{Key, Layer, RecordTable};
+use crate::buildings::{BuildingClass, BuildingOrigin, Roof};
+use crate::city::{Key, Layer, RecordTable, ZoneUse};
 use crate::error::Result;
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::history::Access;
@@ -79,16 +79,19 @@ macro_rules! stored_as_position {
     };
 }
 
-stored_as_position!(RecordTable: Settings, Nodes, Roads, Blocks, Attributes, RetiredAttributes, Lineages, PastLayouts, Assets, Reserves);
+stored_as_position!(RecordTable: Settings, Nodes, Roads, Blocks, Attributes, RetiredAttributes, Lineages, PastLayouts, Assets, Reserves,
+    Buildings, Zones);
 stored_as_position!(Access: Reader, Editor, Admin);
 stored_as_position!(Cover: Water, Railway, Park);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
-stored_as_position!(Roof: Flat, Gabled, Hipped);
+stored_as_position!(Roof: Flat, Gabled, Hipped, HalfHipped, Pyramidal, Skillion, Gambrel, Mansard, Round, Dome, Onion, Cone);
+stored_as_position!(BuildingOrigin: Generated, Imported, Drawn);
+stored_as_position!(ZoneUse: Existing, Developed, DevelopedApart);
 stored_as_position!(BuildingClass: LowSparse, LowDense, MidSparse, MidDense, HighSparse, HighDense);
 stored_as_position!(Role: Lot, Interior, Open, Park);
-stored_as_position!(Method: Obb, Skeleton, Offset, Roadside, Park);
+stored_as_position!(Method: Obb, Skeleton, Offset, Roadside, Park, Existing);
 
 pub(super) type Uuid = [u8; 16];
 
@@ -187,6 +190,18 @@ pub(super) fn load_rings(rings: Vec<DeltaPoints>, origin: Point) -> Polygon {
     Polygon { rings: rings.into_iter().map(|ring| ring.decode(origin)).collect() }
 }
 
+impl Stored for Polygon {
+    type Form = Vec<DeltaPoints>;
+
+    fn store(&self) -> Self::Form {
+        store_rings(self, Point::default())
+    }
+
+    fn load(form: Self::Form) -> Result<Self> {
+        Ok(load_rings(form, Point::default()))
+    }
+}
+
 /// The cover and the rings.
 pub(super) type StoredReserve = (u8, Vec<DeltaPoints>);
 
@@ -238,12 +253,26 @@ impl Stored for Profile {
     type Form = StoredProfile;
 
     fn store(&self) -> StoredProfile {
-        let Self { width_mm, level, layer, frontage, name, class, year } = self.clone();
+        let Self { width_mm, level, layer, frontage, name, class, year, .. } = self.clone();
         StoredProfile { width_mm, level: level.store(), layer, frontage, name, class, year }
     }
 
     fn load(StoredProfile { width_mm, level, layer, frontage, name, class, year }: StoredProfile) -> Result<Self> {
-        Ok(Self { width_mm, level: Level::load(level)?, layer, frontage, name, class, year })
+        Ok(Self { width_mm, level: Level::load(level)?, layer, frontage, name, class, year, ..Self::default() })
+    }
+}
+
+/// The fields of a profile that format 1 lacks: the source key, and whether the width is guessed.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Provenance(String, bool);
+
+impl Provenance {
+    pub fn of(profile: &Profile) -> Self {
+        Self(profile.source_id.clone(), profile.is_width_guessed)
+    }
+
+    pub fn add_to(self, profile: Profile) -> Profile {
+        Profile { source_id: self.0, is_width_guessed: self.1, ..profile }
     }
 }
 

@@ -62,20 +62,12 @@ pub(crate) fn refit_layout(
     seed: u64,
     formers: &[FormerParcel],
 ) -> Option<Layout> {
-    let polygons = |is_wanted: fn(&&FormerParcel) -> bool| {
-        Vec::from_iter(formers.iter().filter(is_wanted).map(|former| former.polygon.clone()))
-    };
-    let (pinned, fixed) = (polygons(|former| former.is_pinned), polygons(|former| former.keeps_shape));
+    let fixed = polygons_of(formers, |former| former.keeps_shape);
     if is_unbuildable(land) && fixed.is_empty() {
         return None;
     }
     let free_reserves = reserved_land.excluding(&fixed);
-    let cut = |land: &Plot| {
-        let lines = fitted_lines(land, formers).into_iter().chain(free_reserves.lines());
-        Partition::cut_along(land, lines.collect())
-    };
-    let snapped = (!pinned.is_empty()).then(|| land.snapped_to(&pinned, PIN_SNAP_MM));
-    let (land, partition) = snapped.iter().chain([land]).find_map(|land| Some((land, cut(land)?)))?;
+    let (land, partition) = cut_along_formers(land, formers, &Vec::from_iter(free_reserves.lines()))?;
 
     let mut builder = LayoutBuilder {
         preserves_lots: formers.iter().any(|former| former.is_established) || !free_reserves.is_empty(),
@@ -89,9 +81,28 @@ pub(crate) fn refit_layout(
     }
     free_restyled_lots(&mut builder, formers, style);
     builder.open_cores(&remaining_cores(&builder, style, &reopened_cores))?;
-    let subdivision = builder.subdivide(land, style, seed);
+    let subdivision = builder.subdivide(&land, style, seed);
     tidy_changed_parcels(&mut builder, formers, style);
     Some(Layout { fell_back: subdivision.fell_back, ..builder.into_layout(subdivision.method) })
+}
+
+/// Cuts land along the fitted lines of former parcels, and along other lines. Also returns the land's outline, which
+/// may have been bent around pinned parcels.
+pub(super) fn cut_along_formers(
+    land: &Plot,
+    formers: &[FormerParcel],
+    other_lines: &[Vec<Point>],
+) -> Option<(Plot, Partition)> {
+    let pinned = polygons_of(formers, |former| former.is_pinned);
+    let snapped = (!pinned.is_empty()).then(|| land.snapped_to(&pinned, PIN_SNAP_MM));
+    snapped.iter().chain([land]).find_map(|land| {
+        let lines = fitted_lines(land, formers).into_iter().chain(other_lines.iter().cloned());
+        Some((land.clone(), Partition::cut_along(land, lines.collect())?))
+    })
+}
+
+fn polygons_of(formers: &[FormerParcel], is_wanted: fn(&&FormerParcel) -> bool) -> Vec<Polygon> {
+    formers.iter().filter(is_wanted).map(|former| former.polygon.clone()).collect()
 }
 
 /// Gives each former parcel that survives its face. Returns a point in each open parcel that does not survive.

@@ -85,6 +85,7 @@ fn drop_unchanged_plans(ancestry: &Ancestry, plans: &mut Vec<Plan>) -> Vec<usize
 fn unchanged_ancestor(ancestry: &Ancestry, Plan { site, layout, .. }: &Plan) -> Option<usize> {
     let PlannedLayout::Reused(block) = layout else { return None };
     let is_up_to_date = block.land == site.fingerprint
+        && block.style == site.style
         && block.has_own_style == site.has_own_style
         && block.run == site.context.run
         && block.year == site.context.year;

@@ -6,11 +6,11 @@
 use std::sync::Arc;
 
 use super::Planner;
-use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
+use crate::city::derive::plan::{NewLayout, ParcelRef};
 use crate::city::derive::site::Site;
-use crate::city::{Block, Parcel};
+use crate::city::{Block, City, Parcel};
 use crate::geometry::Affine;
-use crate::parcels::{FormerParcel, Layout, Method, Style, has_core, refit_layout};
+use crate::parcels::{FormerParcel, Layout, Method, Style, has_core};
 
 /// A block that was scaled is carried over only if this share of its parcels survives.
 const MIN_KEPT_SHARE_IF_MOVED: f64 = 0.6;
@@ -34,6 +34,7 @@ pub(super) enum Selection {
 
 /// The inputs to the attempts to carry one site over.
 struct CarryOver<'a> {
+    city: &'a City,
     site: &'a Site,
     seed: u64,
     ancestors: Vec<MovedBlock<'a>>,
@@ -68,9 +69,11 @@ impl<'a> CarryOver<'a> {
                 old.block.style.lot_depth != site.style.lot_depth
                     && [&old.block.style, &site.style].iter().any(|style| has_core(&site.land, style))
             };
-            !old.is_restyled || (old.block.style.is_close_to(&site.style) && !moves_rear_lines())
+            let is_close = || old.block.style.is_close_to(&site.style) && !moves_rear_lines();
+            !old.is_restyled || (site.is_laid_out_like(old.block) && is_close())
         };
         Self {
+            city: planner.city,
             site,
             seed,
             compatible: ancestors.iter().copied().filter(is_compatible).collect(),
@@ -83,7 +86,7 @@ impl<'a> CarryOver<'a> {
     /// A block that is a single park remains that parcel, whatever its new outline.
     fn keep_whole_park(&self) -> Option<NewLayout> {
         let park = self.compatible.first()?.block;
-        let is_whole_park = self.site.style.method == Method::Park
+        let is_whole_park = self.site.subdivision_style().method == Method::Park
             && self.compatible.iter().all(|old| old.block.parcels.len() == 1)
             && !self.has_pins
             && self.site.reserves.parts.is_empty();
@@ -100,21 +103,23 @@ impl<'a> CarryOver<'a> {
         if could_lose_pins || !self.compatible.iter().any(|old| self.has_lines_to_keep(old.block)) {
             return None;
         }
-        carry_blocks(self.site, self.seed, &self.compatible, Selection::All, self.is_in_place)
+        carry_blocks(self.city, self.site, self.seed, &self.compatible, Selection::All, self.is_in_place)
             .filter(|layout| self.keeps_enough(layout))
     }
 
     /// Keeps only the parcels that have a fixed shape, and subdivides the land around them again.
     fn keep_fixed_parcels(&self) -> Option<NewLayout> {
-        if !self.ancestors.iter().any(|old| old.block.parcels.iter().any(has_fixed_shape)) {
+        if !self.ancestors.iter().any(|old| old.block.parcels.iter().any(|parcel| has_fixed_shape(parcel, self.site))) {
             return None;
         }
-        carry_blocks(self.site, self.seed, &self.ancestors, Selection::FixedOnly, false)
+        carry_blocks(self.city, self.site, self.seed, &self.ancestors, Selection::FixedOnly, false)
     }
 
-    /// An undivided block has nothing to keep, unless a user shaped its parcel or made it a park, or it is established.
+    /// An undivided block has nothing to keep, unless a user shaped its parcel or made it a park, or it is established or
+    /// existing.
     fn has_lines_to_keep(&self, block: &Block) -> bool {
         block.parcels.len() > 1
+            || block.is_existing()
             || block.parcels[0].is_handmade
             || block.parcels[0].chosen_park().is_some()
             || self.site.has_established_lots(block)
@@ -133,14 +138,15 @@ impl<'a> CarryOver<'a> {
 }
 
 /// Whether a parcel keeps its shape even when the rest of its block is subdivided again.
-fn has_fixed_shape(parcel: &Parcel) -> bool {
-    parcel.is_pinned || parcel.chosen_park().is_some()
+fn has_fixed_shape(parcel: &Parcel, site: &Site) -> bool {
+    parcel.is_pinned || parcel.chosen_park().is_some() || (parcel.is_handmade && site.is_existing)
 }
 
 /// Fits the selected parcels of some blocks to a site. The block with the largest share must be first.
 ///
 /// Returns `None` if that gives no valid layout.
 pub(super) fn carry_blocks(
+    city: &City,
     site: &Site,
     seed: u64,
     blocks: &[MovedBlock],
@@ -152,12 +158,12 @@ pub(super) fn carry_blocks(
     let (mut shapes, mut former_parcels) = (Vec::new(), Vec::new());
     for (rank, &MovedBlock { block, motion, is_restyled }) in blocks.iter().enumerate() {
         for (position, parcel) in block.parcels.iter().enumerate() {
-            if is_fixed_only && !has_fixed_shape(parcel) {
+            if is_fixed_only && !has_fixed_shape(parcel, site) {
                 continue;
             }
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());
             // Where the boundary between two blocks shifts, the edge of a neighbour's parcel would only be in the way.
-            let belongs_here = || rank == 0 || has_fixed_shape(parcel) || land.contains(polygon.interior_point());
+            let belongs_here = || rank == 0 || has_fixed_shape(parcel, site) || land.contains(polygon.interior_point());
             if polygon.bounds().intersects(site_bounds) && belongs_here() {
                 let shape = site.former_parcel(block, parcel, polygon, motion);
                 let restyled_from = is_restyled.then(|| block.style.clone());
@@ -166,6 +172,6 @@ pub(super) fn carry_blocks(
             }
         }
     }
-    let layout = refit_layout(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)?;
-    is_valid_layout(&layout).then(|| NewLayout::carried_over(layout, former_parcels, is_in_place))
+    let layout = site.layout_inputs(city, &site.subdivision_style(), seed).refit(&shapes)?;
+    Some(NewLayout::carried_over(layout, former_parcels, is_in_place))
 }

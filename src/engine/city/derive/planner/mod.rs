@@ -6,7 +6,7 @@
 //! 2. [`reverted_parcels`]: in a revert, fit the parcels that the reverted commit retired to the land as it is now.
 //! 3. [`partial_carry_over`]: in a large block, lay out again only the parcels near the change.
 //! 4. [`full_carry_over`]: fit the lot lines of all the site's ancestors to the new outline.
-//! 5. Subdivide the land from scratch.
+//! 5. Subdivide the land from scratch or, if it is existing land, infer its parcels.
 //! 6. Leave the land as one parcel, which counts as a fallback.
 
 mod full_carry_over;
@@ -21,13 +21,13 @@ use rustc_hash::FxHashMap;
 pub(in crate::city) use self::reverted_parcels::RevertedParcels;
 use super::PendingChanges;
 use super::ancestry::Ancestry;
-use super::plan::{NewLayout, Plan, PlannedLayout, is_valid_layout};
+use super::plan::{NewLayout, Plan, PlannedLayout};
 use super::site::Site;
 use crate::city::{Block, City, Fallback, Past};
 use crate::error::Result;
 use crate::id::IdSource;
 use crate::panics::catch_panic;
-use crate::parcels::{Layout, subdivide_with_reserves};
+use crate::parcels::Layout;
 
 pub(super) struct Planner<'a> {
     /// The city with its new roads and its old blocks.
@@ -86,16 +86,13 @@ impl<'a> Planner<'a> {
         self.refit_reverted_parcels(site, seed)
             .or_else(|| self.carry_over_partially(site, seed))
             .or_else(|| self.carry_over_fully(site, seed))
-            .or_else(|| subdivide_from_scratch(site, seed))
+            .or_else(|| {
+                site.layout_inputs(self.city, &site.subdivision_style(), seed).subdivide().map(NewLayout::from_scratch)
+            })
     }
 
     /// Returns the old blocks that covered the site, largest share first.
     fn ancestor_blocks(&self, site: &Site) -> impl Iterator<Item = &'a Arc<Block>> {
         site.ancestors.iter().map(|part| self.ancestry.block(part.ancestor))
     }
-}
-
-fn subdivide_from_scratch(site: &Site, seed: u64) -> Option<NewLayout> {
-    let layout = subdivide_with_reserves(&site.land, &site.reserved_land(), &site.subdivision_style(), seed)?;
-    is_valid_layout(&layout).then(|| NewLayout::from_scratch(layout))
 }

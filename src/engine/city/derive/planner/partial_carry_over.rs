@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::Planner;
-use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
+use crate::city::derive::layouts::LayoutInputs;
+use crate::city::derive::plan::{NewLayout, ParcelRef};
 use crate::city::derive::site::{AncestorShare, Site};
 use crate::city::{Block, City, Parcel};
 use crate::geometry::{Affine, OutlineDiff, Plot, Polygon};
-use crate::parcels::{FormerParcel, Layout, Method, ParcelShape, ReservedLand, Role, Style, is_sliver, refit_layout};
+use crate::parcels::{FormerParcel, Layout, Method, ParcelShape, Role, Style, is_sliver};
 
 /// A block with fewer parcels is quick to carry over in full.
 pub(super) const MIN_PARCELS_IN_LARGE_BLOCK: usize = 40;
@@ -43,6 +44,7 @@ impl Planner<'_> {
         let qualifies = self.sites_per_ancestor[ancestor] == 1
             && block.parcels.len() >= MIN_PARCELS_IN_LARGE_BLOCK
             && block.style == site.style
+            && site.is_laid_out_like(block)
             && block.reserves == site.reserves.fingerprint
             && block.run.is_some() == site.context.run.is_some()
             && site.style.method != Method::Park
@@ -88,8 +90,8 @@ impl PartialCarryOver<'_> {
         let carry = |land: &Plot| {
             let reserves =
                 if self.block.reserves == 0 { Vec::new() } else { self.city.reserves_on(&land.polygon()).parts };
-            refit_layout(land, &ReservedLand::new(land, &reserves), &self.style, self.seed, &shapes)
-                .filter(is_valid_layout)
+            LayoutInputs { city: self.city, land, reserves: &reserves, style: &self.style, seed: self.seed }
+                .refit(&shapes)
         };
         lands.iter().map(carry).collect()
     }

@@ -13,7 +13,7 @@ use super::partial_carry_over::MIN_PARCELS_IN_LARGE_BLOCK;
 use crate::city::derive::plan::{NewLayout, PlannedLayout};
 use crate::city::derive::site::{AncestorShare, Site};
 use crate::city::editing::past_layout::style_fingerprint;
-use crate::city::{Block, Parcel, PastLayout, RecordTable};
+use crate::city::{Block, City, Parcel, PastLayout, RecordTable};
 use crate::error::{Error, Result};
 use crate::geometry::{Affine, Bounds, ChainTree, Plot, Point};
 use crate::sorting::StableSort;
@@ -49,8 +49,11 @@ impl Planner<'_> {
         if block.style != site.style {
             copy_style(&block, site);
         }
-        let layout =
-            if is_exact { Some(PlannedLayout::Reused(block)) } else { refit(block, site).map(PlannedLayout::New) };
+        let layout = if is_exact {
+            Some(PlannedLayout::Reused(block))
+        } else {
+            refit(self.city, block, site).map(PlannedLayout::New)
+        };
         if layout.is_none() {
             (site.style, site.has_own_style) = current_style;
         }
@@ -61,6 +64,7 @@ impl Planner<'_> {
     fn block_to_restore(&self, site: &Site) -> Option<&Arc<Block>> {
         let block = *self.blocks_to_restore.get(&site.fingerprint)?;
         let still_applies = block.reserves == site.reserves.fingerprint
+            && block.is_existing() == site.is_existing
             && (block.has_own_style
                 || block.style == *self.city.settings.style_at(block.interior_point, site.context.year));
         still_applies.then_some(block)
@@ -71,7 +75,11 @@ impl Planner<'_> {
         let ancestor = site.ancestors.first()?.ancestor;
         let block = self.ancestry.block(ancestor);
         let tolerance = if block.run.is_some() { UNCHANGED_ROADSIDE_TOLERANCE_MM } else { UNCHANGED_TOLERANCE_MM };
-        let is_unchanged = block.style == site.style
+        // The only part of a style that affects existing land is the rules of its parks.
+        let has_same_style =
+            if site.is_existing { block.style.park == site.style.park } else { block.style == site.style };
+        let is_unchanged = has_same_style
+            && site.is_laid_out_like(block)
             && block.reserves == site.reserves.fingerprint
             && (self.pending.is_outside_revert(block) || !self.ancestry.has_moved(ancestor))
             && (block.land == site.fingerprint || is_same_outline(&block.outline, &site.land, tolerance));
@@ -83,7 +91,10 @@ impl Planner<'_> {
         let mut approximate = None;
         for candidate in self.past_candidates(site) {
             let block = self.load_past_block(candidate)?;
-            if block.reserves != site.reserves.fingerprint || !self.preserves_customisations(site, &block) {
+            if block.reserves != site.reserves.fingerprint
+                || !site.is_laid_out_like(&block)
+                || !self.preserves_customisations(site, &block)
+            {
                 continue;
             }
             if block.land == site.fingerprint {
@@ -164,9 +175,9 @@ fn copy_style(block: &Block, site: &mut Site) {
 }
 
 /// Fits a past block's parcels to land whose outline is slightly different.
-fn refit(block: Arc<Block>, site: &Site) -> Option<NewLayout> {
+fn refit(city: &City, block: Arc<Block>, site: &Site) -> Option<NewLayout> {
     let unmoved = MovedBlock { block: &block, motion: Affine::IDENTITY, is_restyled: false };
-    let layout = carry_blocks(site, 0, &[unmoved], Selection::All, true)?;
+    let layout = carry_blocks(city, site, 0, &[unmoved], Selection::All, true)?;
     Some(NewLayout { revived_block: Some(block), ..layout })
 }
 

@@ -8,13 +8,13 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Planner;
-use crate::city::derive::plan::{NewLayout, ParcelRef, is_valid_layout};
+use crate::city::derive::plan::{NewLayout, ParcelRef};
 use crate::city::derive::site::Site;
 use crate::city::{Block, Change, Parcel, Record};
 use crate::geometry::overlay::difference;
 use crate::geometry::{Affine, Bounds, BoundsTree, MM2_PER_M2, Polygon};
 use crate::id::Id;
-use crate::parcels::{FormerParcel, Role, Style, refit_layout};
+use crate::parcels::{FormerParcel, Role, Style};
 
 /// A parcel is dropped if parcels of higher priority leave it less than this share of its land.
 const MIN_REMAINING_SHARE: f64 = 0.5;
@@ -77,8 +77,7 @@ impl Planner<'_> {
             site.former_parcel(&old.block, old.parcel(), polygon, Affine::IDENTITY)
         };
         let shapes: Vec<FormerParcel> = parcels.iter().zip(polygons).map(shape).collect();
-        let layout = refit_layout(&site.land, &site.reserved_land(), &site.subdivision_style(), seed, &shapes)
-            .filter(is_valid_layout)?;
+        let layout = site.layout_inputs(self.city, &site.subdivision_style(), seed).refit(&shapes)?;
         let revived_block = Some(self.block_to_continue(site, earlier_block));
         Some(NewLayout { revived_block, ..NewLayout::carried_over(layout, parcels, true) })
     }

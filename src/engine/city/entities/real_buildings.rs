@@ -1,0 +1,109 @@
+//! The table of a city's real buildings, and their relation to its parcels.
+
+use std::sync::Arc;
+
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
+
+use crate::buildings::RealBuilding;
+use crate::city::{Building, City, Parcel};
+use crate::error::{Error, Result};
+use crate::geometry::overlay::{clip_to_bounds, shared_area};
+use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Polygon};
+use crate::id::{Id, Kind};
+
+/// A smaller overlap between a footprint and some land is only rounding.
+pub(in crate::city) const MIN_OVERLAP_MM2: f64 = 0.05 * MM2_PER_M2;
+
+/// Real buildings by ID and by location. Cloning takes constant time.
+#[derive(Clone, Default)]
+pub(in crate::city) struct RealBuildings {
+    pub by_id: OrdMap<Id, Arc<RealBuilding>>,
+    index: GridIndex<Id, Arc<RealBuilding>>,
+}
+
+impl RealBuildings {
+    pub fn set(&mut self, id: Id, building: Option<&Arc<RealBuilding>>) {
+        if let Some(old) = self.by_id.remove(&id) {
+            self.index.remove(id, old.footprint.bounds());
+        }
+        if let Some(building) = building {
+            self.index.insert(id, building.footprint.bounds(), building.clone());
+            self.by_id.insert(id, building.clone());
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.by_id.is_empty()
+    }
+
+    /// Returns the buildings whose bounding boxes intersect an area.
+    pub fn near(&self, area: Bounds) -> Vec<&Arc<RealBuilding>> {
+        if self.is_empty() { Vec::new() } else { self.index.intersecting(area) }
+    }
+
+    /// Returns the buildings that stand on some land, wholly or in part.
+    pub fn on<'b>(&'b self, land: &Polygon) -> impl Iterator<Item = &'b Arc<RealBuilding>> {
+        let near = if self.is_empty() { Vec::new() } else { self.near(land.bounds()) };
+        near.into_iter().filter(|building| overlap(&building.footprint, land) > MIN_OVERLAP_MM2)
+    }
+
+    /// Returns the bounding box of each version of the buildings that differ in `other`.
+    pub fn areas_that_differ<'b>(&'b self, other: &'b Self) -> impl Iterator<Item = Bounds> + 'b {
+        let versions = self.by_id.diff(&other.by_id).flat_map(|change| match change {
+            DiffItem::Add(_, building) | DiffItem::Remove(_, building) => [Some(building), None],
+            DiffItem::Update { old: (_, old), new: (_, new) } => [Some(old), Some(new)],
+        });
+        versions.flatten().map(|building| building.footprint.bounds())
+    }
+}
+
+/// Returns the area of a footprint that lies on some land, which may be far larger.
+pub(in crate::city) fn overlap(footprint: &Polygon, land: &Polygon) -> f64 {
+    const FEW_VERTICES: usize = 64;
+    if land.rings.iter().map(Vec::len).sum::<usize>() <= FEW_VERTICES {
+        return shared_area(footprint, land);
+    }
+    clip_to_bounds(land, footprint.bounds()).iter().map(|near| shared_area(footprint, near)).sum()
+}
+
+impl City {
+    /// Returns the imported and drawn buildings, in order of ID.
+    pub fn real_buildings(&self) -> impl Iterator<Item = Building<'_>> {
+        self.buildings.by_id.values().map(|building| Building::real(self, building))
+    }
+
+    /// Returns the imported and drawn buildings whose bounding boxes intersect an area.
+    pub(crate) fn real_buildings_near(&self, area: Bounds) -> impl Iterator<Item = Building<'_>> {
+        self.buildings.near(area).into_iter().map(|building| Building::real(self, building))
+    }
+
+    pub(in crate::city) fn real_building(&self, id: Id) -> Result<&Arc<RealBuilding>> {
+        self.buildings.by_id.get(&id).ok_or_else(|| match (self.part(id), self.retirement_of(id)) {
+            (Some(part), _) if part.kind() == Kind::Building => Error::Invalid(format!(
+                "building {id} is generated, so it cannot be edited. Set the height, floors or building_type \
+                 attribute of parcel {}, or draw a building in its place",
+                id.owner()
+            )),
+            (_, Some(revision)) => Error::NotFound(format!("building {id} was removed in revision {revision}")),
+            _ => Error::unknown(Kind::Building, id),
+        })
+    }
+
+    /// Returns the parcel that has the most of a footprint, if any parcel has some of it.
+    pub(in crate::city) fn parcel_under(&self, footprint: &Polygon) -> Option<&Parcel> {
+        let bounds = footprint.bounds();
+        let parcels = self.blocks_near(bounds).into_iter().flat_map(|block| &block.parcels);
+        let mut best: Option<(f64, &Parcel)> = None;
+        for parcel in parcels.filter(|parcel| parcel.polygon.bounds().intersects(bounds)) {
+            let area = overlap(footprint, &parcel.polygon);
+            if 2.0 * area > footprint.area() {
+                return Some(parcel);
+            }
+            if area > best.map_or(MIN_OVERLAP_MM2, |(most, _)| most) {
+                best = Some((area, parcel));
+            }
+        }
+        best.map(|(_, parcel)| parcel)
+    }
+}

@@ -1,0 +1,146 @@
+//! Zones, which say where land is kept as it exists and where the generator may build.
+//!
+//! Land outside every zone is generated. A block never crosses the boundary between existing and generated land, or
+//! that of a development with its own style, so the rest of the pipeline deals only with whole blocks.
+
+use std::sync::Arc;
+
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
+
+use crate::fingerprint::{hash_discriminant, hash_fields};
+use crate::geometry::partition::{FaceId, Mosaic, Stencil};
+use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Polygon};
+use crate::id::Id;
+use crate::sorting::StableSort;
+
+/// A zone's boundary is ignored where it would cut off a piece of land that is smaller or thinner than this.
+const MIN_PIECE_AREA_MM2: f64 = 40.0 * MM2_PER_M2;
+const MIN_PIECE_WIDTH_MM: f64 = 3_000.0;
+
+/// What happens on the land of a zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ZoneUse {
+    /// Nothing is generated, and parcels are inferred from the real buildings.
+    Existing,
+    /// The land is generated, in the same blocks as any other generated land beside it.
+    Developed,
+    /// The land is generated in blocks of its own, because it was given a style.
+    DevelopedApart,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Zone {
+    /// Where zones overlap, the one with the highest rank applies.
+    pub rank: u64,
+    pub usage: ZoneUse,
+    /// `None` stands for all land.
+    pub area: Option<Polygon>,
+}
+
+hash_discriminant!(ZoneUse);
+hash_fields!(Zone: rank, usage, area);
+
+/// A piece of land that lies in one zone, or in zones that share their blocks.
+pub(in crate::city) struct ZonedLand {
+    pub land: Plot,
+    pub is_existing: bool,
+}
+
+/// A city's zones, by ID and by location. Cloning takes constant time.
+#[derive(Clone, Default)]
+pub(in crate::city) struct Zones {
+    pub by_id: OrdMap<Id, Arc<Zone>>,
+    index: GridIndex<Id, Arc<Zone>>,
+    /// Whether there is a zone for all land. Such a zone is existing land, and has the lowest rank.
+    is_existing_by_default: bool,
+}
+
+/// The groups of the mosaic that divides land. Each zone that is developed apart has a further group.
+const EXISTING: usize = 0;
+const GENERATED: usize = 1;
+
+impl Zones {
+    pub fn set(&mut self, id: Id, zone: Option<&Arc<Zone>>) {
+        match self.by_id.remove(&id).as_ref().map(|old| &old.area) {
+            Some(Some(area)) => self.index.remove(id, area.bounds()),
+            Some(None) => self.is_existing_by_default = false,
+            None => {}
+        }
+        let Some(zone) = zone else { return };
+        match &zone.area {
+            Some(area) => self.index.insert(id, area.bounds(), zone.clone()),
+            None => self.is_existing_by_default = true,
+        }
+        self.by_id.insert(id, zone.clone());
+    }
+
+    /// Returns a rank that is higher than that of every zone near an area.
+    pub fn next_rank(&self, area: Bounds) -> u64 {
+        1 + self.index.intersecting(area).into_iter().map(|zone| zone.rank).max().unwrap_or(0)
+    }
+
+    /// Returns the bounding box of each zone that differs in `other`, or `None` for a zone of all land.
+    pub fn areas_that_differ<'z>(&'z self, other: &'z Self) -> impl Iterator<Item = Option<Bounds>> + 'z {
+        use DiffItem::{Add, Remove, Update};
+        // A zone's ID is a hash of its contents, so a zone never has two versions.
+        let changes = self.by_id.diff(&other.by_id);
+        changes.map(|(Add(_, zone) | Remove(_, zone) | Update { new: (_, zone), .. })| {
+            zone.area.as_ref().map(Polygon::bounds)
+        })
+    }
+
+    /// Cuts land along the boundaries of the zones.
+    pub fn divide(&self, land: Plot) -> Vec<ZonedLand> {
+        let default = if self.is_existing_by_default { EXISTING } else { GENERATED };
+        let whole = |land: Plot, group: usize| vec![ZonedLand { land, is_existing: group == EXISTING }];
+        let stencils = self.stencils_near(Bounds::around(land.edges().map(|(edge, _)| edge.a)));
+        if stencils.iter().all(|stencil| stencil.group == default) {
+            return whole(land, default);
+        }
+        let Some(mut mosaic) = Mosaic::new(&land, &stencils, Some(default)) else {
+            let inside = land.polygon().interior_point();
+            let stencil = stencils.iter().find(|stencil| stencil.polygon.contains(inside));
+            return whole(land, stencil.map_or(default, |stencil| stencil.group));
+        };
+        merge_small_pieces(&mut mosaic);
+        let Mosaic { partition, groups } = mosaic;
+        let piece =
+            |face: FaceId| ZonedLand { land: partition.plot(face), is_existing: groups[face as usize] == EXISTING };
+        match Vec::from_iter(partition.faces())[..] {
+            [only] => whole(land, groups[only as usize]),
+            ref faces => faces.iter().map(|&face| piece(face)).collect(),
+        }
+    }
+
+    /// Returns the zones near an area, highest rank first.
+    fn stencils_near(&self, area: Bounds) -> Vec<Stencil> {
+        let mut near = self.index.intersecting(area);
+        near.stable_sort_by_key(|zone| std::cmp::Reverse(zone.rank));
+        let stencil = |(zone, number): (&Arc<Zone>, usize)| {
+            let group = match zone.usage {
+                ZoneUse::Existing => EXISTING,
+                ZoneUse::Developed => GENERATED,
+                ZoneUse::DevelopedApart => GENERATED + number,
+            };
+            Some(Stencil { polygon: zone.area.clone()?, group })
+        };
+        near.into_iter().zip(1..).filter_map(stencil).collect()
+    }
+}
+
+/// Merges each piece that is too small for a block into the neighbour with the longest shared boundary.
+fn merge_small_pieces(Mosaic { partition, groups }: &mut Mosaic) {
+    for face in Vec::from_iter(partition.faces()) {
+        if !partition.has_face(face) {
+            continue;
+        }
+        let plot = partition.plot(face);
+        let is_small = plot.area() < MIN_PIECE_AREA_MM2.max(MIN_PIECE_WIDTH_MM * plot.perimeter() / 2.0);
+        let Some(&(target, _)) = partition.neighbours(face).first().filter(|_| is_small) else { continue };
+        groups[face as usize] = groups[target as usize];
+        // The piece may have separated two pieces of the group that it joins.
+        let joined = partition.connected(target, |other| groups[other as usize] == groups[target as usize]);
+        partition.merge(target, &joined[1..]);
+    }
+}
