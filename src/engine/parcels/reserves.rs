@@ -88,6 +88,11 @@ impl Cover {
         Self::Forest,
     ];
 
+    /// Whether developing land removes this cover from it.
+    pub fn is_developable(self) -> bool {
+        matches!(self, Self::Forest | Self::Farmland | Self::Grass | Self::CarPark)
+    }
+
     /// Returns the cover's name, as used in files. The command line has hyphens in place of underscores.
     pub fn name(self) -> &'static str {
         match self {

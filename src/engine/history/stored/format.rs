@@ -8,9 +8,10 @@ use platbook_storage::FIRST_FORMAT;
 
 use crate::city::{Block, Change, Event, Op, Record};
 use crate::history::Commit;
+use crate::id::Kind;
 use crate::parcels::{Cover, FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
-/// The format that introduced extensions and additional style fields.
+/// The format that introduced extensions, additional style fields, real buildings, zones and source keys.
 const EXTENSION_FORMAT: u32 = 2;
 
 pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
@@ -32,15 +33,24 @@ fn of_op(op: &Op) -> u32 {
         Op::SetTimeline(text) => of_timeline(text),
         Op::AddReserves(reserves) => max_format(reserves.iter().map(|reserve| of_cover(reserve.cover))),
         Op::ClearReserves(cover) => of_cover(*cover),
-        Op::AddRoad { .. }
-        | Op::ImportRoads { .. }
-        | Op::RemoveRoad(_)
+        Op::AddRoad { road, .. } => extended_if(road.profile.has_provenance()),
+        Op::ImportRoads { roads, .. } => extended_if(roads.iter().any(|road| road.profile.has_provenance())),
+        Op::SetAttributes { kind, .. } => extended_if(*kind == Kind::Building),
+        Op::AddBuilding(_)
+        | Op::ImportBuildings(_)
+        | Op::ReshapeBuilding { .. }
+        | Op::ChangeBuilding { .. }
+        | Op::RemoveBuilding(_)
+        | Op::TakeLand
+        | Op::KeepExisting(_)
+        | Op::Develop(_)
+        | Op::DevelopUnmapped(_) => EXTENSION_FORMAT,
+        Op::RemoveRoad(_)
         | Op::MoveNode { .. }
         | Op::ReshapeRoad { .. }
         | Op::ChangeRoad { .. }
         | Op::Transform { .. }
         | Op::Copy { .. }
-        | Op::SetAttributes { .. }
         | Op::PinParcel { .. }
         | Op::SplitParcel { .. }
         | Op::MergeParcels(_)
@@ -74,10 +84,11 @@ fn of_change(change: &Change) -> u32 {
         }
         // A parcel gets its cover from a reserve, so blocks need no such check.
         Some(Record::Reserve(reserve)) => of_cover(reserve.cover),
+        Some(Record::Road(road)) => extended_if(road.profile.has_provenance()),
+        Some(Record::Building(_) | Record::Zone(_)) => EXTENSION_FORMAT,
         Some(
             Record::Asset(_)
             | Record::Node(_)
-            | Record::Road(_)
             | Record::Attributes(_)
             | Record::Lineage(_)
             | Record::PastLayout(_),
