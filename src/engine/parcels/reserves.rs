@@ -3,9 +3,9 @@
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::offset::{Join, buffer};
-use crate::geometry::overlay::{difference, intersection, shared_area};
+use crate::geometry::overlay::{clip_to_bounds, difference, intersection, rings_of, shared_area};
 use crate::geometry::partition::{CLEARANCE_MM, Partition};
-use crate::geometry::{MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
+use crate::geometry::{Bounds, BoundsTree, MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
 
 /// A narrower strip of land beside a reserve cannot be used for lots.
 const MIN_USEFUL_WIDTH_MM: f64 = 7_000.0;
@@ -144,10 +144,17 @@ impl Reserve {
 }
 
 /// The areas of one block that reserves exclude from subdivision.
-#[derive(Clone, Default)]
 pub(crate) struct ReservedLand {
     /// Where areas overlap, the earlier one takes precedence.
     areas: Vec<ReservedArea>,
+    /// The bounding boxes of the areas. A rural block can have hundreds.
+    tree: BoundsTree,
+}
+
+impl Default for ReservedLand {
+    fn default() -> Self {
+        Self::of(Vec::new())
+    }
 }
 
 #[derive(Clone)]
@@ -158,6 +165,16 @@ struct ReservedArea {
 }
 
 impl ReservedLand {
+    fn of(areas: Vec<ReservedArea>) -> Self {
+        Self { tree: BoundsTree::new(areas.iter().map(|area| area.polygon.bounds())), areas }
+    }
+
+    /// Returns the areas whose bounding boxes intersect a box, in order of precedence.
+    fn areas_near(&self, bounds: Bounds) -> impl Iterator<Item = &ReservedArea> {
+        self.tree.intersecting(bounds).into_iter().map(|index| &self.areas[index])
+    }
+
+    /// `reserves` must be in order of precedence.
     pub fn new(land: &Plot, reserves: &[Reserve]) -> Self {
         if reserves.is_empty() {
             return Self::default();
@@ -170,16 +187,18 @@ impl ReservedLand {
             MIN_USEFUL_WIDTH_MM / 2.0 + 50.0,
             Join::Mitre,
         );
+        let area = |reserve: &Reserve| ReservedArea { cover: Some(reserve.cover), polygon: reserve.polygon.clone() };
+        let reserved = Self::of(reserves.iter().map(area).collect());
         let verge = |strip: Polygon| {
             let reach = buffer(std::slice::from_ref(&strip), 100.0, Join::Mitre);
-            let beside =
-                reserves.iter().find(|reserve| reach.iter().any(|reach| shared_area(reach, &reserve.polygon) > 0.0))?;
+            let bounds = Bounds::around(reach.iter().flat_map(Polygon::points));
+            let is_reached = |part: &Polygon| reach.iter().any(|reach| shared_area(reach, part) > 0.0);
+            let beside = reserved.areas_near(bounds).find(|area| clip_to_bounds(&area.polygon, bounds).iter().any(is_reached))?;
             // A park that stops short of the street is extended to reach it.
-            Some(ReservedArea { cover: (beside.cover == Cover::Park).then_some(Cover::Park), polygon: strip })
+            Some(ReservedArea { cover: beside.cover.filter(|&cover| cover == Cover::Park), polygon: strip })
         };
-        let verges = difference(&rings_of(&free), &rings_of(&useful)).into_iter().filter_map(verge);
-        let area = |reserve: &Reserve| ReservedArea { cover: Some(reserve.cover), polygon: reserve.polygon.clone() };
-        Self { areas: reserves.iter().map(area).chain(verges).collect() }
+        let verges = Vec::from_iter(difference(&rings_of(&free), &rings_of(&useful)).into_iter().filter_map(verge));
+        Self::of(reserved.areas.into_iter().chain(verges).collect())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -190,11 +209,9 @@ impl ReservedLand {
     /// less than 1 m², the whole parcel is returned.
     pub fn largest_part(&self, parcel: &Polygon) -> (Option<Cover>, Polygon) {
         let (mut parts, mut rest) = (Vec::new(), vec![parcel.clone()]);
+        let near = Vec::from_iter(self.areas_near(parcel.bounds()));
         for &cover in Cover::BY_PRECEDENCE {
-            let own = self
-                .areas
-                .iter()
-                .filter(|area| area.cover == Some(cover) && area.polygon.bounds().intersects(parcel.bounds()));
+            let own = near.iter().filter(|area| area.cover == Some(cover));
             let taken: Vec<Vec<Point>> = own.flat_map(|area| area.polygon.rings.clone()).collect();
             if !taken.is_empty() {
                 parts.extend(intersection(&rings_of(&rest), &taken).into_iter().map(|part| (Some(cover), part)));
@@ -210,18 +227,19 @@ impl ReservedLand {
 
     /// Returns the reserved land minus some parcels, which must stay whole.
     pub(super) fn excluding(&self, parcels: &[Polygon]) -> Self {
-        if parcels.is_empty() {
-            return self.clone();
+        if parcels.is_empty() || self.is_empty() {
+            return Self::of(self.areas.clone());
         }
-        let excluded = rings_of(parcels);
+        let tree = BoundsTree::new(parcels.iter().map(Polygon::bounds));
         let rest = |area: &ReservedArea| {
+            let excluded = rings_of(tree.intersecting(area.polygon.bounds()).into_iter().map(|index| &parcels[index]));
             Vec::from_iter(
                 difference(&area.polygon.rings, &excluded)
                     .into_iter()
                     .map(|polygon| ReservedArea { cover: area.cover, polygon }),
             )
         };
-        Self { areas: self.areas.iter().flat_map(rest).collect() }
+        Self::of(self.areas.iter().flat_map(rest).collect())
     }
 
     pub(super) fn lines(&self) -> impl Iterator<Item = Vec<Point>> + '_ {
@@ -245,8 +263,4 @@ impl ReservedLand {
         Cover::ALL.iter().for_each(|&cover| builder.merge_adjacent(FaceUse::Reserved(cover)));
         builder
     }
-}
-
-fn rings_of(polygons: &[Polygon]) -> Vec<Vec<Point>> {
-    polygons.iter().flat_map(|polygon| polygon.rings.clone()).collect()
 }

@@ -1,5 +1,6 @@
 //! Reserves: the areas, such as water, parks and forests, in which no lots are generated.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use imbl::OrdMap;
@@ -9,7 +10,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
-use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
+use crate::geometry::{Bounds, ChainTree, Locator, MM2_PER_M2, Plot, Polygon, Segment};
 use crate::id::Id;
 use crate::parcels::{Cover, Reserve, ReservedLand, is_sliver};
 use crate::sorting::StableSort;
@@ -76,12 +77,17 @@ impl City {
     /// Returns the reserves that overlap a piece of land by at least 0.1 m².
     pub(in crate::city) fn reserves_on(&self, land: &Polygon) -> ClippedReserves {
         let (area, mut reserved) = (land.bounds().grown(MARGIN_MM), ClippedReserves::default());
+        // A rural block has a long outline and many reserves, few of which come near that outline.
+        let outline = LazyCell::new(|| ChainTree::new(land.edges().map(Segment::bounds)));
+        let locator = LazyCell::new(|| Locator::new(land.edges()));
+        let area_on_land = |part: &Polygon| match outline.intersecting(part.bounds()).is_empty() {
+            true if locator.surrounds(part.bounds().min) => part.area(),
+            true => 0.0,
+            false => clip_to_bounds(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum(),
+        };
         for (id, reserve) in self.reserve_index.intersecting(area) {
             let mut parts = clip_to_bounds(&reserve.polygon, area);
-            parts.retain(|part| {
-                clip_to_bounds(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum::<f64>()
-                    >= 0.1 * MM2_PER_M2
-            });
+            parts.retain(|part| area_on_land(part) >= 0.1 * MM2_PER_M2);
             if !parts.is_empty() {
                 reserved.fingerprint = Fingerprint::new("reserved").with(&reserved.fingerprint).with(id).seed();
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));

@@ -25,8 +25,8 @@ use crate::roads::{Level, Profile};
 const MAX_MOTORWAY_MEDIAN_MM: f64 = 60_000.0;
 const MAX_MAIN_ROAD_MEDIAN_MM: f64 = 25_000.0;
 const MAX_STREET_MEDIAN_MM: f64 = 10_000.0;
-/// The maximum width of a median, plus half of each of two wide carriageways.
-const MAX_SEPARATION_MM: f64 = MAX_MOTORWAY_MEDIAN_MM + 20_000.0;
+/// The distance between the centre lines exceeds the width of the median by at most this much.
+const MAX_CARRIAGEWAY_MM: f64 = 20_000.0;
 /// The cosine of the maximum angle between two carriageways, which is 30°.
 const MIN_ALIGNMENT: f64 = 0.866;
 const STEP_MM: f64 = 10_000.0;
@@ -122,13 +122,14 @@ impl<'c> SegmentIndex<'c> {
     /// Returns an anticlockwise quadrilateral for each step of a segment that has a median beside it. `side` is 1 for
     /// the left and -1 for the right.
     fn strips(&self, segment: Segment, own: &Carriageway, side: f64, budget: &Budget) -> Result<Vec<Vec<Point>>> {
+        let Some(widest) = own.max_median_mm(own) else { return Ok(Vec::new()) };
         let steps = (segment.length() / STEP_MM).ceil();
         budget.spend(steps as usize * BYTES_PER_STEP)?;
         let (direction, mut strips) = (segment.vector().unit(), Vec::new());
         let sideways = direction.left() * side;
         for step in 0..steps as usize {
             let [start, centre, end] = [0.0, 0.5, 1.0].map(|part| segment.at((step as f64 + part) / steps));
-            let Some((distance, opposite, other)) = self.nearest(centre, sideways, segment, budget)? else { continue };
+            let Some((distance, opposite, other)) = self.nearest(centre, sideways, widest + MAX_CARRIAGEWAY_MM, segment, budget)? else { continue };
             let width = distance - f64::from(own.profile.width_mm + other.profile.width_mm) / 2.0;
             let alignment = -direction.dot(opposite.vector().unit());
             // A road that meets itself is a hairpin bend.
@@ -156,11 +157,11 @@ impl<'c> SegmentIndex<'c> {
         &self,
         from: Vector,
         direction: Vector,
+        reach_mm: f64,
         own: Segment,
         budget: &Budget,
     ) -> Result<Option<(f64, Segment, &Carriageway)>> {
-        let reach = Bounds::around([from.point(), (from + direction * MAX_SEPARATION_MM).point()]);
-        let near = self.tree.intersecting(reach);
+        let near = self.tree.intersecting(Bounds::around([from.point(), (from + direction * reach_mm).point()]));
         budget.spend_steps((1 + near.len()) * WORK_PER_SEGMENT)?;
         let others = near.into_iter().map(|index| self.segments[index]).filter(|&(segment, _)| segment != own);
         let hits = others.filter_map(|(segment, road)| Some((segment.distance_along(from, direction)?, segment, road)));
