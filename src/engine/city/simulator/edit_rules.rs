@@ -18,7 +18,7 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
     lost_attributes_are_reported(&receipt.difference)?;
     no_slivers_are_made(before, after)?;
     // A batch may derive several times, and the rules below hold for each derivation.
-    let [op] = ops.as_slice() else { return Ok(()) };
+    let ([op] | [op, Op::TakeLand]) = ops.as_slice() else { return Ok(()) };
     let motions = possible_motions(op, before, after);
     ids_stay_with_their_land(before, after, &motions)?;
     pinned_parcels_keep_their_area(before, after)?;

@@ -5,19 +5,25 @@ use std::collections::BTreeMap;
 use crate::random::RandomStream;
 use crate::*;
 
-const GRID_SPACING_M: f64 = 90.0;
+pub(super) const GRID_SPACING_M: f64 = 90.0;
 
 pub struct RandomEditor {
-    random: RandomStream,
+    pub(super) random: RandomStream,
     seed: u64,
     /// The south-western corner of the grid, around which the edits are made.
     origin: Point,
+    /// Whether to edit real buildings and zones too.
+    is_real: bool,
 }
 
 impl RandomEditor {
     pub fn new(seed: u64) -> Self {
-        Self { random: RandomStream::new(seed), seed, origin: Point::default() }
+        Self { random: RandomStream::new(seed), seed, origin: Point::default(), is_real: false }
     }
+
+    pub fn with_real_buildings(self) -> Self {
+ Self { is_real: true, ..self }
+}
 
     /// Makes the edits around another place.
     pub fn centred_on(self, centre: Point) -> Self {
@@ -53,7 +59,13 @@ impl RandomEditor {
 
     pub fn ops(&mut self, city: &City) -> Vec<Op> {
         let count = if self.random.chance(0.25) { 3 } else { 1 };
-        (0..count).map(|_| self.op(city).unwrap_or_else(|| self.add_road())).collect()
+        let op = |_| {
+let op = if self.is_real && self.random.chance(0.4) { self.real_op(city) } else { self.op(city) };
+op.unwrap_or_else(|| self.add_road())
+};
+let mut ops = Vec::from_iter((0..count).map(op));
+ops.extend((self.is_real && self.random.chance(0.6)).then_some(Op::TakeLand));
+ops
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {
@@ -163,7 +175,7 @@ impl RandomEditor {
         Op::AddRoad { road: NewRoad { profile, ..NewRoad::along(course) }, snap: [0.0, 2.0][self.random.below(2)] }
     }
 
-    fn style(&mut self) -> StyleChange {
+    pub(super) fn style(&mut self) -> StyleChange {
         let min_area = self.random.between(100.0, 400.0);
         StyleChange {
             method: Some(Method::FOR_STYLES[self.random.below(Method::FOR_STYLES.len())]),
@@ -198,19 +210,19 @@ impl RandomEditor {
         }
     }
 
-    fn any<'c>(&mut self, city: &'c City, kind: Kind) -> Option<Entity<'c>> {
+    pub(super) fn any<'c>(&mut self, city: &'c City, kind: Kind) -> Option<Entity<'c>> {
         let all = city.query(&Query { kinds: vec![kind], ..Query::default() });
         all.get(self.random.below(all.len())).copied()
     }
 
-    fn point(&mut self) -> Point {
+    pub(super) fn point(&mut self) -> Point {
         let step = if self.random.chance(0.5) { GRID_SPACING_M / 2.0 } else { 0.001 };
         let mut coordinate = || (self.random.between(-GRID_SPACING_M, 4.5 * GRID_SPACING_M) / step).round() * step;
         let (x, y) = self.origin.metres();
         Point::from_metres(x + coordinate(), y + coordinate()).unwrap()
     }
 
-    fn near(&mut self, point: Point, reach_m: f64) -> Point {
+    pub(super) fn near(&mut self, point: Point, reach_m: f64) -> Point {
         let (x, y) = point.metres();
         Point::from_metres(x + self.random.between(-reach_m, reach_m), y + self.random.between(-reach_m, reach_m))
             .unwrap()

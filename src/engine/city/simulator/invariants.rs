@@ -5,9 +5,10 @@ use std::collections::{BTreeSet, HashSet};
 use geo::{Contains, Validation};
 
 use crate::blocks::{ChangedRegion, affected_land, land_of};
+use crate::city::environment::zones::ZonedLand;
 use crate::city::{Block, City, Entity, Query};
 use crate::geometry::overlay::shared_area;
-use crate::geometry::{Plot, Polygon, Segment};
+use crate::geometry::{Polygon, Segment};
 use crate::parcels::Role;
 use crate::roads::RoadGraph;
 
@@ -71,14 +72,15 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let [_, affected] = affected_land(&everywhere, [(&no_roads, &*city.settings), (&city.graph, &*city.settings)]);
     let roadside = affected.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Result::unwrap);
     let lands = affected.faces.iter().flat_map(land_of).chain(roadside);
-    let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)).map(|piece| piece.land));
-    let mut expected: Vec<u128> = lands.iter().map(Block::fingerprint_of).collect();
-    let mut found: Vec<u128> = city.blocks.values().map(|block| block.land).collect();
+    let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)));
+    let of_land = |piece: &ZonedLand| (Block::fingerprint_of(&piece.land), piece.is_existing);
+    let of_block = |block: &Block| (block.land, block.is_existing());
+    let (mut expected, mut found) = (Vec::from_iter(lands.iter().map(of_land)), Vec::from_iter(city.blocks().map(of_block)));
     expected.sort();
     found.sort();
     let stale =
-        city.blocks.values().filter(|block| !expected.contains(&block.land)).map(|block| (block.run, block.polygon()));
-    let missing = lands.iter().filter(|land| !found.contains(&Block::fingerprint_of(land))).map(Plot::polygon);
+        city.blocks().filter(|block| !expected.contains(&of_block(block))).map(|block| (block.run, block.polygon()));
+    let missing = lands.iter().filter(|piece| !found.contains(&of_land(piece))).map(|piece| piece.land.polygon());
     ensure!(
         expected == found,
         "stale blocks {:?}, and missing ones {:?}",

@@ -5,6 +5,8 @@
 mod edit_rules;
 mod edits;
 mod invariants;
+mod real_edits;
+mod real_rules;
 mod real_towns;
 
 use std::ops::Range;
@@ -31,9 +33,8 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
         Ok(receipt) => {
             let after = receipt.difference.after();
             println!("seed {seed}, revision {}: {:?}", after.revision(), request.action);
-            if let Err(violation) =
-                invariants::check(&before, after).and_then(|()| edit_rules::check(&request.action, &receipt))
-            {
+let rules = || [edit_rules::check, real_rules::check].iter().try_for_each(|check| check(&request.action, &receipt));
+if let Err(violation) = invariants::check(&before, after).and_then(|()| rules()) {
                 panic!("seed {seed}, revision {}: {violation}\nafter {:?}", after.revision(), request.action);
             }
             true
@@ -50,11 +51,14 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
     }
 }
 
+/// Every third seed starts from a city with real buildings.
 fn start(seed: u64) -> (tempfile::TempDir, Database, RandomEditor) {
     let folder = tempfile::tempdir().unwrap();
     let (database, mut editor) = (Database::open(&folder).unwrap(), RandomEditor::new(seed));
-    assert!(step(&database, &Request::new("founder", Action::Edit(editor.grid())), seed));
-    (folder, database, editor)
+    let is_real = seed % 3 == 2;
+    let ops = if is_real { editor.real_grid() } else { editor.grid() };
+    assert!(step(&database, &Request::new("founder", Action::Edit(ops)), seed));
+    (folder, database, if is_real { editor.with_real_buildings() } else { editor })
 }
 
 fn verify_on(threads: usize, history: &History, seed: u64) {
