@@ -30,7 +30,8 @@ fn descriptor<M: Name>() -> Result<MessageDescriptor, Error> {
 
 /// Parses a message from the standard protobuf JSON format.
 ///
-/// Enum values can also be given by their short names, such as `bridge` for `LEVEL_BRIDGE`.
+/// Enum values can also be given by their short names, such as `bridge` for `LEVEL_BRIDGE`, and a `Ring` as a
+/// plain list of points.
 pub fn read<M: Name + Default>(mut json: Value) -> Result<M, Error> {
     let descriptor = descriptor::<M>()?;
     prepare(&mut json, &descriptor, "")?;
@@ -82,6 +83,9 @@ fn prepare(json: &mut Value, message: &MessageDescriptor, path: &str) -> Result<
         let too_long =
             |number| Error(format!("{path} contains {number}, which is too large to store exactly. Put it in quotes"));
         return inexact_integer(json).map_or(Ok(()), |number| Err(too_long(number)));
+    }
+    if message.name() == "Ring" && json.is_array() {
+        *json = serde_json::json!({ "points": json.take() });
     }
     let place = if path.is_empty() { "the top level" } else { path };
     let Value::Object(fields) = json else {

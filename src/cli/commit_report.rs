@@ -5,13 +5,14 @@ use platbook_client::v1;
 use super::args::CommitParams;
 use super::console::Console;
 use super::error::CliResult;
-use super::text::{change_counts, change_details, count, enum_word, fallback_line};
+use super::text::{change_counts, change_details, comma_separated, count, enum_word, fallback_line};
 
 /// A warning lists at most this many entities or fallbacks, so that it does not hide the result.
 const MAX_LINES: usize = 10;
 
 pub fn report(response: v1::CommitResponse, params: &CommitParams, console: &Console) -> CliResult {
     warn_of_side_effects(&response, console);
+    warn_of_land_taken(&response, console);
     if response.duplicates > 0 {
         let roads = count(response.duplicates, "road");
         console.warn(format!("{roads} ran on top of another, and only one road is kept on each stretch"));
@@ -37,7 +38,7 @@ pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
     warn_of_fallbacks(fallbacks, response.fallbacks, console);
 
     let changes = entity_changes(&response.customised_entities, &response.customised);
-    for kind in [v1::Kind::Parcel, v1::Kind::Block, v1::Kind::Road] {
+    for kind in [v1::Kind::Parcel, v1::Kind::Block, v1::Kind::Road, v1::Kind::Building] {
         let noun = format!("customised {}", enum_word(kind.as_str_name()));
         let warn = |verb: &str, hint: &str, is_listed: fn(&v1::EntityChange) -> bool| {
             let mut listed: Vec<_> =
@@ -56,6 +57,24 @@ pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
     if response.customised_omitted > 0 {
         let omitted = response.customised_omitted;
         console.warn(format!("this also affects {omitted} more customised parcels, blocks or roads (see `diff`)"));
+    }
+}
+
+/// Warns about the real buildings that an edit demolished, and the roads that it narrowed to spare others.
+fn warn_of_land_taken(response: &v1::CommitResponse, console: &Console) {
+    if !response.demolished.is_empty() {
+        let total = response.demolished.len() as u64 + response.demolished_omitted;
+        let lines = response.demolished.iter().map(|v1::Demolition { building, source_id, r#type, area }| {
+            format!("{building}  {}", comma_separated([format!("{area:.1} m²"), r#type.clone(), source_id.clone()]))
+        });
+        console.warn(format!("this demolishes {}:{}", count(total, "building"), indented(lines, total)));
+    }
+    if !response.narrowed.is_empty() {
+        let total = response.narrowed.len() as u64 + response.narrowed_omitted;
+        let lines = response.narrowed.iter().map(|v1::Narrowing { road, name, width }| {
+            format!("{road}  {}", comma_separated([format!("now {width} m wide"), name.clone()]))
+        });
+        console.warn(format!("this narrows {} to keep clear of buildings:{}", count(total, "road"), indented(lines, total)));
     }
 }
 

@@ -35,6 +35,10 @@ serve --listen 0.0.0.0:7528 --tls-cert chain.pem --tls-key key.pem
 import town roads.osm.pbf --bbox-lonlat 24.93,60.16,24.96,60.18
 # Import a zipped Shapefile that has its own column names
 import town roads.zip --column width=BREITE --column class=TYP
+# Import a real city as it is, with its buildings and land use
+import town helsinki.osm.pbf --as city
+# Add building footprints, with their heights from a column
+import town footprints.gpkg --as buildings --column height=HOEHE
 # Keep lots out of lakes
 import town lakes.gpkg --as water
 # Import real parcels, and pin them
@@ -45,6 +49,8 @@ import town cadastre.shp --as parcels --report report.geojson --dry-run
 import town owners.csv --as attributes
 # Apply an edit, unless it conflicts with a commit after revision 12
 edit town ops.json --author ada --base 12
+# List the real buildings that a new road would demolish
+edit town bypass.json --take-land --dry-run
 # Grow a town with a chosen random seed
 grow town timeline.toml --seed 7
 # Take building heights from a raster

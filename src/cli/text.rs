@@ -25,20 +25,19 @@ pub fn change_counts(commit: &v1::Commit) -> String {
         let parts: String = parts.map(|(sign, number)| format!(" {sign}{number}")).collect();
         (!parts.is_empty()).then(|| format!("{name}s{parts}"))
     };
-    let kinds = land_tallies(commit).into_iter().chain([("park region", commit.park_regions)]);
+    let kinds = main_tallies(commit).into_iter().chain([("park region", commit.park_regions)]);
     let parts: Vec<String> = kinds.filter_map(describe).collect();
     if parts.is_empty() { "nothing on the map changed".into() } else { parts.join(", ") }
 }
 
 /// Summarises what a commit added, such as `2 roads, 1 block, 5 parcels, 4 buildings`.
 pub fn added_counts(commit: &v1::Commit) -> String {
-    let kinds = land_tallies(commit).into_iter().chain([("building", commit.buildings)]);
-    kinds.map(|(name, tally)| count(tally.unwrap_or_default().added, name)).collect::<Vec<_>>().join(", ")
+    main_tallies(commit).map(|(name, tally)| count(tally.unwrap_or_default().added, name)).join(", ")
 }
 
 /// The kinds of entity that every summary of a commit starts with.
-fn land_tallies(commit: &v1::Commit) -> [(&'static str, Option<v1::Tally>); 3] {
-    [("road", commit.roads), ("block", commit.blocks), ("parcel", commit.parcels)]
+fn main_tallies(commit: &v1::Commit) -> [(&'static str, Option<v1::Tally>); 4] {
+    [("road", commit.roads), ("block", commit.blocks), ("parcel", commit.parcels), ("building", commit.buildings)]
 }
 
 /// Describes the size of a changed entity and what became of its attributes, such as `512.0 → 498.5 m²`.
@@ -70,6 +69,11 @@ pub fn fallback_line(fallback: &v1::Fallback) -> String {
 /// Converts the name of a protobuf enum value to a word, such as `ROLE_LOT` to `lot`.
 pub fn enum_word(name: &str) -> String {
     name.split_once('_').map(|(_, word)| word.to_lowercase()).unwrap_or_default()
+}
+
+/// Joins the phrases that are not empty.
+pub fn comma_separated(phrases: impl IntoIterator<Item = String>) -> String {
+    Vec::from_iter(phrases.into_iter().filter(|phrase| !phrase.is_empty())).join(", ")
 }
 
 pub fn city_line(city: &v1::CitySummary) -> String {
@@ -111,7 +115,7 @@ mod tests {
             park_regions: tally(0, 4, 0),
             ..Default::default()
         };
-        assert_eq!(change_counts(&commit), "roads +2 ~1, parcels +5 -3, park regions ~4");
+        assert_eq!(change_counts(&commit), "roads +2 ~1, parcels +5 -3, buildings +1, park regions ~4");
         assert_eq!(added_counts(&commit), "2 roads, 0 blocks, 5 parcels, 1 building");
         assert_eq!(change_counts(&v1::Commit::default()), "nothing on the map changed");
     }

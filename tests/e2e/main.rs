@@ -4,6 +4,7 @@ mod access;
 mod awkward_edits;
 mod bad_input;
 mod batches;
+mod building_api;
 mod buildings;
 mod cadastre;
 mod cli;

@@ -19,6 +19,7 @@ pub struct City {
     client: Client,
     name: String,
     options: CommitOptions,
+    takes_land: bool,
 }
 
 /// Makes a call, and retries it if the connection fails. The second form also reads the response stream as part of each
@@ -38,7 +39,7 @@ macro_rules! call {
 
 impl City {
     pub(crate) fn new(client: Client, name: String) -> Self {
-        Self { client, name, options: CommitOptions::default() }
+        Self { client, name, options: CommitOptions::default(), takes_land: false }
     }
 
     /// Returns a handle that commits with the given options.
@@ -61,6 +62,11 @@ impl City {
         self.with(CommitOptions { dry_run: true, ..self.options.clone() })
     }
 
+    /// Returns a handle whose edits demolish the real buildings in a road's way, instead of being refused.
+    pub fn take_land(&self) -> Self {
+        Self { takes_land: true, ..self.clone() }
+    }
+
     /// Ensures that this client's later calls see at least `revision` of the city, whichever server handles them.
     ///
     /// The client does this automatically for its own commits, except for those made by [`grow`](Self::grow).
@@ -70,7 +76,8 @@ impl City {
 
     /// Applies operations atomically, as one commit. The first edit creates the city.
     pub async fn edit(&self, ops: impl IntoIterator<Item = v1::Op>) -> Result<CommitResponse> {
-        call!(self.edit(v1::EditRequest { city: self.name(), ops: ops.into_iter().collect(), options: self.terms() }))
+        let (ops, take_land) = (ops.into_iter().collect(), self.takes_land);
+        call!(self.edit(v1::EditRequest { city: self.name(), ops, options: self.terms(), take_land }))
             .inspect(|response| self.made(response.revision))
     }
 
@@ -118,7 +125,7 @@ impl City {
             .inspect(|response| self.made(response.revision))
     }
 
-    /// Imports roads, reserves, parcels or attributes from a file, as one commit.
+    /// Imports roads, buildings, reserves, parcels or attributes from a file, as one commit.
     ///
     /// This method sets the header's city, file list and commit options.
     pub async fn import(
@@ -267,7 +274,7 @@ impl City {
         Ok(Watcher::new(self.client.clone(), v1::WatchRequest { city: self.name(), after, incarnation, ..request }))
     }
 
-    /// Returns the parcels, blocks and roads that differ between two revisions.
+    /// Returns the parcels, blocks, roads and real buildings that differ between two revisions.
     pub async fn diff(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
         let request = v1::DiffRequest { city: self.name(), ..request };
         let append = |whole: &mut v1::DiffResponse, part: v1::DiffResponse| {
@@ -283,8 +290,8 @@ impl City {
         call!(self.export_diff(request))
     }
 
-    /// Returns the history of a current or retired parcel, block or road: when it was created and retired, and its
-    /// parents and children.
+    /// Returns the history of a current or retired parcel, block, road or real building: when it was created and
+    /// retired, and its parents and children.
     pub async fn lineage(&self, at: At, id: &str) -> Result<v1::Lineage> {
         call!(self.get_lineage(v1::GetLineageRequest { city: self.name(), at: Some(at), parcel: id.into() }))
     }

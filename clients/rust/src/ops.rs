@@ -40,6 +40,24 @@ pub fn move_node(node: &str, to: (f64, f64)) -> Op {
     Op { op: Some(Kind::MoveNode(v1::MoveNode { node: node.to_owned(), to: Some(point(to)), snap: 0.0 })) }
 }
 
+/// Builds an operation that adds a real building with the given corners. The height is in metres.
+pub fn add_building(footprint: impl IntoIterator<Item = (f64, f64)>, height: f64) -> Op {
+    let footprint = footprint.into_iter().map(point).collect();
+    Op { op: Some(Kind::AddBuilding(v1::AddBuilding { footprint, height: Some(height), ..Default::default() })) }
+}
+
+/// Builds an operation that removes the real building with the given ID.
+pub fn remove_building(building: &str) -> Op {
+    Op { op: Some(Kind::RemoveBuilding(v1::RemoveBuilding { building: building.to_owned() })) }
+}
+
+/// Builds an operation that hands the area with the given corners to the generator. Real buildings in it are kept.
+pub fn develop(area: impl IntoIterator<Item = (f64, f64)>, preset: v1::Preset) -> Op {
+    let area = area.into_iter().map(point).collect();
+    let style = Some(v1::Style { preset: Some(preset.into()), ..Default::default() });
+    Op { op: Some(Kind::Develop(v1::Develop { area, style, ..Default::default() })) }
+}
+
 /// Builds an operation that sets attributes on the parcel with the given ID. A null value removes its key.
 pub fn set_attributes<'k>(parcel: &str, values: impl IntoIterator<Item = (&'k str, Value)>) -> Op {
     let values: Vec<(&str, Value)> = values.into_iter().collect();

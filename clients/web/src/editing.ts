@@ -1,18 +1,19 @@
 // Sends edits to the server, as dry-run previews and through a queue of commits.
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { Code } from "@connectrpc/connect";
 import { effect, signal } from "@preact/signals";
 import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
-import { api, conflictsOf, errorMessage, newRequestId, withRetries } from "./api";
+import { api, conflictsOf, errorMessage, hasCode, newRequestId, withRetries } from "./api";
 import { ask, dismissErrors, run, notify } from "./notices";
-import { notifyOfSideEffects, retirementWarning } from "./sideEffects";
+import { demolitionHint, demolitionWarning, notifyOfSideEffects, retirementWarning } from "./sideEffects";
 import { author, city, isLive, latest } from "./state";
 
 export type Op = NonNullable<MessageInitShape<typeof OpSchema>["op"]>;
 type Options = MessageInitShape<typeof CommitOptionsSchema>;
 
-/** The changes that the current gesture would make, or the reason that the server would reject it. */
-export const preview = signal<{ changes?: Changes; refusal?: string }>({});
+/** The changes that the current gesture would make, with any warning, or the reason that it would be rejected. */
+export const preview = signal<{ changes?: Changes; warning?: string; refusal?: string }>({});
 /** The number of commits that the server has not acknowledged yet. */
 export const unsaved = signal(0);
 /** Incremented when an edit is cancelled or rejected, so that controls can reset to their stored values. */
@@ -45,8 +46,8 @@ async function sendPreviews(): Promise<void> {
   while (pendingPreview !== undefined) {
     const [ops, asked] = [pendingPreview, gesture];
     pendingPreview = undefined;
-    const shown = await edit(city.value, ops, { dryRun: true }).then(
-      ({ changes, truncated }) => (truncated ? {} : { changes }),
+    const shown = await tryOut((takeLand) => edit(city.value, ops, { dryRun: true }, takeLand)).then(
+      ({ result }) => ({ changes: result.truncated ? undefined : result.changes, warning: demolitionHint(result) }),
       (error: unknown) => ({ refusal: errorMessage(error) }),
     );
     if (asked === gesture) preview.value = shown;
@@ -54,28 +55,40 @@ async function sendPreviews(): Promise<void> {
   isPreviewing = false;
 }
 
-function edit(name: string, ops: Op[], options: Options): Promise<CommitResponse> {
-  return api.edit({ city: name, ops: ops.map((op) => ({ op })), options });
+function edit(name: string, ops: Op[], options: Options, takeLand: boolean): Promise<CommitResponse> {
+  return api.edit({ city: name, ops: ops.map((op) => ({ op })), options, takeLand });
+}
+
+/** Makes a dry run of an edit. If it is refused, another one finds out whether demolishing buildings would allow it. */
+async function tryOut(
+  dryRun: (takeLand: boolean) => Promise<CommitResponse>,
+): Promise<{ result: CommitResponse; takeLand: boolean }> {
+  try {
+    return { result: await dryRun(false), takeLand: false };
+  } catch (error) {
+    if (!hasCode(error, Code.FailedPrecondition)) throw error;
+    return { result: await dryRun(true), takeLand: true };
+  }
 }
 
 /**
  * Commits operations that the user made while viewing the revision `seen`. Asks for confirmation first if they would
- * retire customised parcels, blocks or roads.
+ * demolish buildings, or retire anything customised.
  */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
-  const send = async (options: Options): Promise<CommitResponse> => {
+  const send = async (options: Options, takeLand: boolean): Promise<CommitResponse> => {
     try {
-      return await edit(name, ops, { ...options, base: BigInt(seen) });
+      return await edit(name, ops, { ...options, base: BigInt(seen) }, takeLand);
     } catch (error) {
       // If the only conflicts are with this window's own commits, retry with a later base revision.
       const revisions = conflictsOf(error).map((conflict) => Number(conflict.revision));
       if (Math.max(...revisions) <= seen || !revisions.every((revision) => ownRevisions.has(revision))) throw error;
       seen = Math.max(...revisions);
-      return send(options);
+      return send(options, takeLand);
     }
   };
-  enqueue((options) => confirmed((dryRun) => send({ ...options, dryRun })));
+  enqueue((options) => confirmed((dryRun, takeLand) => send({ ...options, dryRun }, takeLand)));
 }
 
 export function undoOrRedo(direction: "undo" | "redo"): void {
@@ -88,17 +101,26 @@ export function restore(revision: bigint): void {
   enqueue((options) => confirmed((dryRun) => api.restore({ ...request, options: { ...options, dryRun } })));
 }
 
-async function confirmed(send: (dryRun: boolean) => Promise<CommitResponse>): Promise<CommitResponse | undefined> {
-  return (await isAccepted(await withRetries(() => send(true)))) ? withRetries(() => send(false)) : undefined;
+async function confirmed(
+  send: (dryRun: boolean, takeLand: boolean) => Promise<CommitResponse>,
+): Promise<CommitResponse | undefined> {
+  const { result, takeLand } = await tryOut((takeLand) => withRetries(() => send(true, takeLand)));
+  return (await isAccepted(result)) ? withRetries(() => send(false, takeLand)) : undefined;
 }
 
-/** Returns whether to go ahead with an edit. Asks the user if its dry run retired anything customised. */
+/** Returns whether to go ahead with an edit. Asks the user if its dry run demolished or retired anything of value. */
 export async function isAccepted(dryRunResult: CommitResponse | undefined): Promise<boolean> {
-  const text = dryRunResult && retirementWarning(dryRunResult);
-  return !text || (await ask({ title: "Retire customised work?", text, action: "Retire" })) !== undefined;
+  if (!dryRunResult) return true;
+  const [demolition, retirement] = [demolitionWarning(dryRunResult), retirementWarning(dryRunResult)];
+  const text = [demolition, retirement].filter(Boolean).join(" ");
+  const asked = demolition
+    ? { title: "Demolish buildings?", text, action: "Demolish" }
+    : { title: "Retire customised work?", text, action: "Retire" };
+  return !text || (await ask(asked)) !== undefined;
 }
 
-function discardEdit(): void {
+/** Clears the preview, and returns the controls to their stored values. */
+export function discardEdit(): void {
   clearPreview();
   discardedEdits.value += 1;
 }

@@ -86,6 +86,10 @@ export async function find(
   return responses.flatMap((response) => response.entities);
 }
 
+export async function selectById(id: string): Promise<void> {
+  selected.value = await find({ ids: [id] });
+}
+
 export async function loadOlderCommits(): Promise<void> {
   const before = Number(commits.value.at(-1)?.revision ?? latest.value + 1) - 1;
   const older = await collect(

@@ -1,27 +1,58 @@
-// Describes what a commit does to customised entities, and where it uses fallbacks.
+// Describes what a commit does to customised entities and real buildings, and where it uses fallbacks.
 import { Kind } from "#proto/city";
 import type { Commit, CommitResponse, EntityChange } from "#proto/history";
 import { count, notify } from "./notices";
 
-/** A message names at most this many attribute keys. */
-const MAX_KEYS = 5;
+/** A message names at most this many attribute keys or buildings. */
+const MAX_NAMED = 5;
 
 const noun = (kind: Kind): string => Kind[kind].toLowerCase();
 
 /** Counts changes by kind, such as `2 parcels and 1 block`. */
 function countByKind(changes: EntityChange[]): string {
-  const counts = [Kind.PARCEL, Kind.BLOCK, Kind.ROAD].flatMap((kind) => {
+  const counts = [Kind.PARCEL, Kind.BLOCK, Kind.ROAD, Kind.BUILDING].flatMap((kind) => {
     const number = changes.filter((change) => change.kind === kind).length;
     return number > 0 ? [count(number, noun(kind))] : [];
   });
   return new Intl.ListFormat("en-GB").format(counts);
 }
 
+/** Joins the first few names, and says how many of the `total` are left out. */
+function listed(names: string[], total = names.length): string {
+  const named = names.slice(0, MAX_NAMED);
+  if (total > named.length) named.push(`${(total - named.length).toLocaleString("en")} more`);
+  return new Intl.ListFormat("en-GB").format(named);
+}
+
 function droppedKeys(changes: EntityChange[]): string | undefined {
   const keys = [...new Set(changes.flatMap((change) => change.droppedKeys))];
-  const named = keys.slice(0, MAX_KEYS).map((key) => `“${key}”`);
-  if (keys.length > MAX_KEYS) named.push(`${keys.length - MAX_KEYS} more`);
-  return keys.length > 0 ? new Intl.ListFormat("en-GB").format(named) : undefined;
+  return keys.length > 0 ? listed(keys.map((key) => `“${key}”`)) : undefined;
+}
+
+const demolitionCount = (response: CommitResponse): number =>
+  response.demolished.length + Number(response.demolishedOmitted);
+
+/** Returns the warning to show with the preview of an edit that demolishes buildings. */
+export function demolitionHint(response: CommitResponse): string | undefined {
+  const total = demolitionCount(response);
+  return total > 0 ? `This would demolish ${count(total, "building")}.` : undefined;
+}
+
+/** Returns the question to ask before an edit that demolishes buildings, or `undefined` if it demolishes none. */
+export function demolitionWarning(response: CommitResponse): string | undefined {
+  const total = demolitionCount(response);
+  if (total === 0) return undefined;
+  const names = response.demolished.map(
+    ({ type, area, sourceId }) => `${type || "building"} of ${area.toFixed(0)} m²${sourceId && ` (${sourceId})`}`,
+  );
+  const [verb, pronoun] = total === 1 ? ["is", "it"] : ["are", "them"];
+  return `${count(total, "building")} ${verb} in the way: ${listed(names, total)}. Undo brings ${pronoun} back.`;
+}
+
+function narrowingNotice({ narrowed, narrowedOmitted }: CommitResponse): string | undefined {
+  if (narrowed.length === 0) return undefined;
+  const names = narrowed.map(({ name, width }) => `${name || "a road"} to ${Number(width.toFixed(1))} m`);
+  return `To keep clear of buildings, this edit narrowed ${listed(names, names.length + Number(narrowedOmitted))}.`;
 }
 
 /** Returns the question to ask before an edit that retires customised entities, or `undefined` if it retires none. */
@@ -62,7 +93,11 @@ export function notifyOfFallbacks(commit: Commit | undefined): void {
 }
 
 /** Tells the user what a commit did besides what was asked for. */
-export function notifyOfSideEffects({ commit, customisedEntities }: CommitResponse): void {
+export function notifyOfSideEffects(response: CommitResponse): void {
+  const { commit, customisedEntities } = response;
+  const [demolitions, narrowing] = [demolitionCount(response), narrowingNotice(response)];
+  if (demolitions > 0) notify(`This edit demolished ${count(demolitions, "building")}.`);
+  if (narrowing) notify(narrowing);
   const [reshaping, dropped] = [reshapingNotice(customisedEntities), droppedKeys(customisedEntities)];
   if (reshaping) notify(reshaping);
   if (dropped) notify(`Values of ${dropped} are no longer on their land. The lineage still has them.`);

@@ -24,7 +24,7 @@ export function atRevision(number: number): { at: { case: "revision"; value: big
   return { at: { case: "revision", value: BigInt(number) } };
 }
 
-export type Tool = "select" | "draw" | "area" | "split" | "paint";
+export type Tool = "select" | "draw" | "area" | "split" | "paint" | "building" | "redraw" | "develop";
 export const tool = signal<Tool>("select");
 export const drawing = signal({ width: 8, level: 1 });
 /** The selection, which is either one entity or several parcels. */

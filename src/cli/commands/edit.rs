@@ -21,6 +21,9 @@ pub struct EditArgs {
     commit: CommitTarget,
     /// A JSON file such as {"ops": [{"removeRoad": {"road": "ID"}}]}, or - for standard input
     file: PathBuf,
+    /// Demolish the real buildings that are in the way of a road, instead of refusing the edit
+    #[arg(long)]
+    take_land: bool,
 }
 
 #[derive(Args)]
@@ -35,6 +38,7 @@ pub struct RevisionArgs {
 pub async fn edit(target: &Target, args: EditArgs, console: &Console) -> CliResult {
     let ops = read_ops(&files::read(&args.file)?).map_err(|error| format!("{}: {error}", files::name(&args.file)))?;
     let city = args.commit.city_handle(&target.connect(true).await?);
+    let city = if args.take_land { city.take_land() } else { city };
     report(console.waiting("editing", city.edit(ops)).await?, &args.commit.params, console)
 }
 

@@ -123,7 +123,8 @@ const CHANGE_TYPES: [ChangeType; 4] = [
 fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
     let changes = entity_changes(&diff.changes, &diff.parcels);
     let of_kind = |kind: v1::Kind| changes.iter().filter(move |change| change.kind() == kind);
-    let [roads, blocks, parcels] = [v1::Kind::Road, v1::Kind::Block, v1::Kind::Parcel].map(|kind| {
+    let kinds = [v1::Kind::Road, v1::Kind::Block, v1::Kind::Parcel, v1::Kind::Building];
+    let [roads, blocks, parcels, buildings] = kinds.map(|kind| {
         let added = of_kind(kind).filter(|change| change.born).count() as u64;
         let removed = of_kind(kind).filter(|change| change.retired).count() as u64;
         v1::Tally { added, removed, changed: of_kind(kind).count() as u64 - added - removed }
@@ -135,6 +136,7 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
         let mut result = json!({
             "from": diff.from_revision, "to": diff.to_revision,
             "roads": json::write(&roads)?, "blocks": json::write(&blocks)?, "parcels": json::write(&parcels)?,
+            "realBuildings": json::write(&buildings)?,
             "changes": changes.iter().map(json::write).collect::<Result<Vec<_>, _>>()?,
         });
         for (name, group) in &groups {
@@ -142,17 +144,17 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
         }
         return console.print(result);
     }
-    for change in of_kind(v1::Kind::Road).chain(of_kind(v1::Kind::Block)) {
+    for change in [v1::Kind::Road, v1::Kind::Block, v1::Kind::Building].into_iter().flat_map(of_kind) {
         let name = CHANGE_TYPES.iter().find(|(_, test)| test(change)).map_or("changed", |(name, _)| name);
         let label = format!("{} {name}", enum_word(change.kind().as_str_name()));
-        console.print(format!("{label:<19}{}  {}", change.id, change_details(change)))?;
+        console.print(format!("{label:<18} {}  {}", change.id, change_details(change)))?;
     }
     for (name, group) in &groups {
         group
             .iter()
             .try_for_each(|change| console.print(format!("{name:<19}{}  {}", change.id, change_details(change))))?;
     }
-    let counts = v1::Commit { roads: Some(roads), blocks: Some(blocks), parcels: Some(parcels), ..Default::default() };
+    let counts = v1::Commit { roads: Some(roads), blocks: Some(blocks), parcels: Some(parcels), buildings: Some(buildings), ..Default::default() };
     console.print(format!("In total: {}", change_counts(&counts)))?;
     let totals = groups.map(|(name, group)| format!("{} {name}", group.len())).join(", ");
     console.print(format!("Parcels from revision {} to {}: {totals}", diff.from_revision, diff.to_revision))
@@ -162,7 +164,7 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
 pub struct LineageArgs {
     #[command(flatten)]
     state: CityAt,
-    /// The ID of a current or retired parcel, block or road
+    /// The ID of a current or retired parcel, block, road or real building
     id: String,
 }
 

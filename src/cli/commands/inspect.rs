@@ -7,7 +7,7 @@ use platbook_engine::Crs;
 use crate::cli::args::{CityAt, SelectionArgs};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
-use crate::cli::text::{attributes, city_line, enum_word, table};
+use crate::cli::text::{attributes, city_line, comma_separated, enum_word, table};
 
 #[derive(Args)]
 pub struct QueryArgs {
@@ -41,6 +41,9 @@ pub async fn stats(client: &Client, args: CityAt, console: &Console) -> CliResul
             ("seed", stats.seed),
         ];
         let mut rows: Vec<(&str, String)> = counts.map(|(name, number)| (name, number.to_string())).into();
+        if let Some((_, text)) = rows.iter_mut().find(|(name, _)| *name == "buildings" && stats.real_buildings > 0) {
+            *text += &format!(" ({} real)", stats.real_buildings);
+        }
         rows.extend(stats.year.map(|year| ("year", format!("{year} {}", stats.period))));
         let layers: Vec<String> = stats.layers().map(|layer| enum_word(layer.as_str_name())).collect();
         rows.extend((!layers.is_empty()).then(|| ("layers", layers.join(", "))));
@@ -83,6 +86,17 @@ pub async fn query(client: &Client, args: QueryArgs, console: &Console) -> CliRe
     if console.is_json { console.print(json::write(&combined)?) } else { Ok(()) }
 }
 
+fn describe_building(building: &v1::Building) -> String {
+    let is_real = matches!(building.origin(), v1::Origin::Imported | v1::Origin::Drawn);
+    let properties = [
+        building.r#type.clone(),
+        format!("{} m high{}", building.height, if building.height_estimated { " (estimated)" } else { "" }),
+        if is_real { enum_word(building.origin().as_str_name()) } else { String::new() },
+        building.source_id.clone(),
+    ];
+    comma_separated(properties)
+}
+
 /// Formats an entity as one line: its kind, ID, main properties and attributes.
 fn describe(entity: &v1::Entity) -> CliResult<String> {
     use v1::entity::Kind;
@@ -107,7 +121,7 @@ fn describe(entity: &v1::Entity) -> CliResult<String> {
             ];
             properties.into_iter().flatten().collect::<Vec<_>>().join(", ")
         }),
-        Kind::Building(building) => ("building", format!("{}, {} m high", building.r#type, building.height)),
+        Kind::Building(building) => ("building", describe_building(building)),
         Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),
         Kind::ParkRegion(region) => ("park_region", format!("{} {}", region.r#type, region.label)),
         _ => return Err(unknown.into()),

@@ -1,9 +1,11 @@
 //! Conversions between protobuf messages and the engine's types. The protobuf side is also called the wire.
 
+mod building_ops;
 pub mod commit_params;
 pub mod enums;
 pub mod fields;
 pub mod input;
 pub mod ops;
 pub mod output;
+pub mod side_effects;
 pub mod style;

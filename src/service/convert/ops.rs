@@ -12,18 +12,20 @@ use serde_json::Value;
 use super::enums::{self, WireEnum};
 use super::fields::with_fields;
 use super::input::{PositionReader, ids, values};
-use super::style;
+use super::{building_ops, style};
 
 const UNKNOWN_OP: &str = "it is empty, or this server is too old to support it";
 
 /// Reads the operations of an edit. If any position was in degrees, a `SetOrigin` is inserted first, so that the stored
 /// event is self-contained.
-pub fn ops(wire: &[v1::Op], positions: &mut PositionReader) -> Result<Vec<Op>> {
+pub fn ops(request: &v1::EditRequest, positions: &mut PositionReader) -> Result<Vec<Op>> {
     let read = |(index, wire): (usize, &v1::Op)| {
         op(wire, positions).map_err(|error| error.at(format!("operation {}", index + 1)))
     };
-    let ops: Vec<Op> = wire.iter().enumerate().map(read).collect::<Result<_>>()?;
-    Ok(positions.used_origin().map(Op::SetOrigin).into_iter().chain(ops).collect())
+    let ops: Vec<Op> = request.ops.iter().enumerate().map(read).collect::<Result<_>>()?;
+    // It comes last, so that errors number the other operations as the request does.
+    let take_land = (request.take_land && !ops.is_empty()).then_some(Op::TakeLand);
+    Ok(positions.used_origin().map(Op::SetOrigin).into_iter().chain(ops).chain(take_land).collect())
 }
 
 /// Reads the kind and ID from an `owner` field. protobuf generates a separate type for it in each message.
@@ -33,6 +35,7 @@ macro_rules! attribute_owner {
             Some($message::Owner::Parcel(id)) => (Kind::Parcel, id),
             Some($message::Owner::Block(id)) => (Kind::Block, id),
             Some($message::Owner::Road(id)) => (Kind::Road, id),
+            Some($message::Owner::Building(id)) => (Kind::Building, id),
             _ => return Err(no_owner()),
         }
     };
@@ -110,6 +113,12 @@ fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
             Op::AddReserves(parts.into_iter().map(|polygon| Reserve::new(cover, polygon)).collect())
         }
         Wire::ClearReserves(clear) => Op::ClearReserves(enums::cover(clear.cover)?),
+        Wire::AddBuilding(add) => building_ops::add(add, positions)?,
+        Wire::ReshapeBuilding(reshape) => building_ops::reshape(reshape, positions)?,
+        Wire::ChangeBuilding(change) => building_ops::change(change)?,
+        Wire::RemoveBuilding(remove) => Op::RemoveBuilding(remove.building.parse()?),
+        Wire::Develop(develop) => building_ops::develop(develop, positions)?,
+        Wire::KeepExisting(keep) => building_ops::keep_existing(keep, positions)?,
         Wire::SetYear(set) => Op::SetYear(set.year),
         Wire::BeginPeriod(period) => Op::BeginPeriod(style::read_period(period)?),
         Wire::SetOrigin(point) => {
@@ -186,7 +195,7 @@ fn no_park_target() -> Error {
 }
 
 fn no_owner() -> Error {
-    Error::Invalid("no parcel, block or road was specified".into())
+    Error::Invalid("no parcel, block, road or building was specified".into())
 }
 
 fn too_many_controls() -> Error {

@@ -39,7 +39,7 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
     };
     let params = CommitParams::new(admitted.request.options.take(), "edit", &admitted.request);
     let mut positions = PositionReader::for_editing(&history.head());
-    let action = Action::Edit(ops::ops(&admitted.request.ops, &mut positions)?);
+    let action = Action::Edit(ops::ops(&admitted.request, &mut positions)?);
     let (crs, origin) = (params.options.crs.clone(), positions.origin());
     input::projection(&crs, origin)?;
     let (sender, receiver) = tokio::sync::oneshot::channel();
@@ -54,7 +54,7 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
 fn edit(database: &Database, mut request: v1::EditRequest) -> Result<v1::CommitResponse> {
     let params = CommitParams::new(request.options.take(), "edit", &request);
     let mut positions = PositionReader::for_editing(&head(database, &request.city)?);
-    let action = Action::Edit(ops::ops(&request.ops, &mut positions)?);
+    let action = Action::Edit(ops::ops(&request, &mut positions)?);
     commit(database, &request.city, action, &params, positions.origin(), None).map(|(response, _)| response)
 }
 

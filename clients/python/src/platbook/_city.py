@@ -26,12 +26,14 @@ from ._values import Change, Commit, Moment
 if TYPE_CHECKING:
     import geopandas
 
-Content = Literal["roads", "water", "railway", "park", "parcels", "attributes"]
+Content = Literal["roads", "water", "railway", "park", "parcels", "attributes", "city", "buildings"]
 Files = list[tuple[str, bytes]]
 
 # A watch that stayed connected for this long was healthy, so its failure starts a new round of retries.
 HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
+# The fields of a `CommitResponse` that a `Commit` has under the same name.
+SIDE_EFFECTS = ("customised_omitted", "demolished", "demolished_omitted", "narrowed", "narrowed_omitted")
 # The suffixes of the sidecar files of each kind of main file. A star stands for the main file's own suffix.
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".fields"),
@@ -67,6 +69,7 @@ class City(State):
         base: int | None = None,
         request_id: str | None = None,
         dry_run: bool = False,
+        take_land: bool = False,
         crs: str | None = None,
     ) -> Edit:
         """Starts an edit. Use it in a `with` block, which commits its operations together when the block ends.
@@ -75,11 +78,15 @@ class City(State):
         commit changed anything that it affects. `request_id` is an idempotency key, and is random by default. With
         `dry_run`, the server checks and computes the edit, but commits nothing.
 
+        An edit that would run a road through real buildings raises `RefusedError`. With `take_land`, it demolishes
+        them instead, and `Commit.demolished` lists them.
+
         `crs` is the coordinate system of the edit's Shapely geometries. As for the results of a query, it defaults to
         WGS 84, or to local coordinates if the city is not georeferenced.
         """
         options = {"message": message, "base": base, "request_id": request_id, "dry_run": dry_run}
-        return Edit(lambda ops: self._commit("Edit", {"ops": ops}, **options), self._positions(crs))
+        request = {"take_land": take_land}
+        return Edit(lambda ops: self._commit("Edit", request | {"ops": ops}, **options), self._positions(crs))
 
     def undo(self) -> Commit:
         """Reverses the author's most recent commit that has not been undone yet, as a new commit."""
@@ -128,7 +135,8 @@ class City(State):
     ) -> Json:
         """Imports a file as one commit, and returns the `ImportSummary` message as a dictionary.
 
-        `content` says what the file contains. Sidecar files, such as a Shapefile's .dbf and .prj, are uploaded
+        `content` says what the file contains. `"city"` takes the roads, land use and buildings of an OSM file, and
+        `"buildings"` takes footprints from any file. Sidecar files, such as a Shapefile's .dbf and .prj, are uploaded
         automatically. `crs`, `layer`, `encoding` and `clip` are the fields of the `Source` message, and any other
         keyword arguments are fields of `ImportHeader`. The numbers in `clip` are in the file's own coordinates, unless
         they state their system, as a `LonLat` or a GeoDataFrame does.
@@ -240,7 +248,7 @@ class City(State):
         response = self._rpc.call(call, request | {"city": self.name, "options": self._commit_options(**options)})
         for warning in commit_warnings(response):
             warnings.warn(warning, stacklevel=3)
-        report = {"customised": response["customised_entities"], "customised_omitted": response["customised_omitted"]}
+        report = {name: response[name] for name in SIDE_EFFECTS} | {"customised": response["customised_entities"]}
         return Commit._of(response["commit"] | report)
 
     def _import(

@@ -10,6 +10,8 @@ from ._positions import LonLat, Metres, Position, PositionReader, Shape
 from ._values import Commit, Feature, Ref, id_of
 
 Cover = Literal["water", "railway", "park"]
+#: A polygon, or its corners.
+Outline = Iterable[Position] | Shape
 
 
 class Edit:
@@ -87,9 +89,9 @@ class Edit:
         self.op("copy" if copy else "transform", nodes=list(nodes), **motion)
 
     def set_attributes(self, owner: Ref, values: Mapping[str, Any] | None = None, /, **more: Any) -> None:
-        """Sets attributes on a parcel, block or road, from a mapping, keyword arguments or both.
+        """Sets attributes on a parcel, block, road or real building, from a mapping, keyword arguments or both.
 
-        A value of `None` removes its key. An ID is assumed to be a parcel's, so pass a `Feature` for a block or road.
+        A value of `None` removes its key. An ID is assumed to be a parcel's, so pass a `Feature` for anything else.
         """
         self.op("set_attributes", attributes={**(values or {}), **more}, **_target_field(owner))
 
@@ -100,7 +102,7 @@ class Edit:
         """
         if blocks is None:
             self.op("set_style", style=style)
-        elif chosen := [blocks] if isinstance(blocks, str | Feature) else list(blocks):
+        elif chosen := _to_list(blocks):
             self.op("set_style", blocks=chosen, style=style)
 
     def pin(self, parcel: Ref) -> None:
@@ -137,6 +139,63 @@ class Edit:
     def add_reserve(self, cover: Cover, ring: Iterable[Position] | Shape) -> None:
         """Marks the polygon `ring` as water, railway or park, which excludes it from building lots."""
         self.op("add_reserve", cover=cover, area=self._positions.line(ring))
+
+    def add_building(
+        self, footprint: Outline, height: float | None = None, *, parts: Iterable[Mapping[str, Any]] = (), **fields: Any
+    ) -> None:
+        """Adds a real building. `footprint` is a Polygon, which may have holes, or the corners of one.
+
+        Without a `height`, it is estimated. Other keyword arguments are fields of `AddBuilding`, such as `floors`,
+        `type`, `roof` and `attributes`. Each of the `parts` has a `footprint`, a `height`, and optionally a
+        `min_height` and a `roof`.
+        """
+        part_fields = [self._with_rings(**{"footprint": (), **part}) for part in parts]
+        self.op("add_building", height=height, parts=part_fields, **self._with_rings(footprint, **fields))
+
+    def reshape_building(self, building: Ref, footprint: Outline, *, holes: Iterable[Outline] = ()) -> None:
+        """Replaces the footprint of a real building, including its holes."""
+        self.op("reshape_building", building=building, **self._with_rings(footprint, holes))
+
+    def change_building(self, building: Ref, **fields: Any) -> None:
+        """Changes the `height`, `floors`, `type` or `roof` of a real building."""
+        self.op("change_building", building=building, **fields)
+
+    def remove_building(self, building: Ref) -> None:
+        """Removes a real building."""
+        self.op("remove_building", building=building)
+
+    def develop(
+        self,
+        area: Outline | None = None,
+        *,
+        parcels: Ref | Iterable[Ref] | None = None,
+        clear: bool = False,
+        **style: Any,
+    ) -> None:
+        """Hands the polygon `area`, or some `parcels`, to the generator, which lays out lots and builds on them.
+
+        With `clear`, the real buildings on the land are demolished. Other keyword arguments are fields of the `Style`
+        message, such as `preset`.
+        """
+        ring = None if area is None else self._positions.line(area)
+        chosen = None if parcels is None else _to_list(parcels)
+        self.op("develop", area=ring, parcels=chosen, clear=clear, style=style or None)
+
+    def keep_existing(self, area: Outline | None = None) -> None:
+        """Makes the polygon `area`, or by default the whole city, existing land, on which nothing is generated."""
+        ring = None if area is None else self._positions.line(area)
+        if ring == []:
+            raise InvalidError("the area is empty. For the whole city, call keep_existing() without an area")
+        self.op("keep_existing", area=ring)
+
+    def _with_rings(self, footprint: Outline, holes: Iterable[Outline] = (), **fields: Any) -> Json:
+        exterior, *own_holes = self._positions.rings(footprint)
+        rings = [*own_holes, *map(self._positions.line, holes)]
+        return {"footprint": exterior, "holes": [{"points": ring} for ring in rings], **fields}
+
+
+def _to_list(entities: Ref | Iterable[Ref]) -> list[Ref]:
+    return [entities] if isinstance(entities, str | Feature) else list(entities)
 
 
 def _to_field(value: Any) -> Any:

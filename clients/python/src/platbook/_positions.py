@@ -93,6 +93,16 @@ class PositionReader:
             raise InvalidError("the shape must be a single line or ring, without holes. Pass its parts one by one")
         return list(self._points(lines[0], _stated_crs(points)))
 
+    def rings(self, polygon: Iterable[Position] | Shape) -> list[list[Json | None]]:
+        """Reads the exterior ring of a polygon, followed by its holes. A sequence of positions is one ring."""
+        if not is_shape(polygon):
+            return [self.line(polygon)]
+        geometry = _only_geometry(polygon)
+        rings = list(_lines(geometry))
+        if not rings or (geometry["type"].startswith("Multi") and len(geometry["coordinates"]) > 1):
+            raise InvalidError("the shape must be a single polygon. Pass its parts one by one")
+        return [list(self._points(ring, _stated_crs(polygon))) for ring in rings]
+
     def box(self, box: Box | None) -> Json | None:
         if box is None:
             return None

@@ -16,8 +16,13 @@ def fallback_warnings(commit: Json) -> Iterator[str]:
 
 
 def commit_warnings(response: Json) -> Iterator[str]:
-    """Yields warnings about the fallbacks and dropped attributes in a `CommitResponse` message."""
+    """Yields warnings about the fallbacks, demolitions, narrowed roads and dropped attributes in a `CommitResponse`."""
     yield from fallback_warnings(response["commit"])
+    if demolished := [each["building"] for each in response["demolished"]]:
+        yield f"this demolishes real buildings: {_listed(demolished, len(demolished) + response['demolished_omitted'])}"
+    if narrowed := [f"{each['road']} to {each['width']:g} m" for each in response["narrowed"]]:
+        total = len(narrowed) + response["narrowed_omitted"]
+        yield f"this narrows roads to keep them clear of buildings: {_listed(narrowed, total)}"
     dropped = [change for change in response["customised_entities"] if change["dropped_keys"]]
     if dropped:
         named = [f"{change['dropped_keys']} of {change['kind']} {change['id']}" for change in dropped]

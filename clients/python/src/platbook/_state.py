@@ -114,14 +114,14 @@ class State:
         return found[0]
 
     def lineage(self, parcel: Ref) -> Json:
-        """Returns the `Lineage` of a current or retired parcel, block or road, as a dictionary.
+        """Returns the `Lineage` of a current or retired parcel, block, road or real building, as a dictionary.
 
         It says when the entity was created and retired, and lists its parents, children and last attributes.
         """
         return self._rpc.call("GetLineage", self._request(parcel=id_of(parcel)))
 
     def diff(self, since: Moment) -> list[Json]:
-        """Returns the parcels, blocks and roads that differ between the revision `since` and this one.
+        """Returns the parcels, blocks, roads and real buildings that differ between the revision `since` and this one.
 
         Each is a dictionary with the fields of the `EntityChange` message, such as `old_area` and `new_area`.
         """

@@ -46,6 +46,9 @@ class Commit:
     `customised` lists the customised parcels, blocks and roads that the commit retired or reshaped, as dictionaries
     with the fields of the `EntityChange` message. It is filled only by the call that made the commit, and
     `customised_omitted` counts those that did not fit in the response.
+
+    Likewise, `demolished` lists the real buildings that an edit demolished, and `narrowed` the roads whose guessed
+    width it reduced, with the fields of the `Demolition` and `Narrowing` messages.
     """
 
     revision: int
@@ -59,6 +62,10 @@ class Commit:
     fallback_count: int = 0
     customised: list[Json] = field(default_factory=list, compare=False)
     customised_omitted: int = field(default=0, compare=False)
+    demolished: list[Json] = field(default_factory=list, compare=False)
+    demolished_omitted: int = field(default=0, compare=False)
+    narrowed: list[Json] = field(default_factory=list, compare=False)
+    narrowed_omitted: int = field(default=0, compare=False)
 
     @classmethod
     def _of(cls, fields: Json) -> Commit:
@@ -102,7 +109,7 @@ class Feature:
 
     @property
     def attributes(self) -> Json:
-        """A copy of the user-defined attributes. Only parcels, blocks and roads have them."""
+        """A copy of the user-defined attributes. Only parcels, blocks, roads and real buildings have them."""
         return dict(self.properties.get("attributes", {}))
 
     @property

@@ -12,6 +12,7 @@ import { type Xy, fromBox, halfway, midpoint, points, toBox } from "../plane";
 import { newCommits, asyncEffect } from "../session";
 import { area, at, atRevision, author, baseline, city, isLive, revision, selected, showsChanges } from "../state";
 import { handlesOf } from "../tools/area";
+import { site } from "../tools/develop";
 import { dot, featuresOf, layerOf, show, surface } from "./features";
 import { toMap } from "./frame";
 import { visibleExtent } from "./network";
@@ -47,11 +48,19 @@ function showPreview(map: MapLibre): () => void {
   return () => replaced.forEach((feature) => map.setFeatureState({ source: SOURCE, ...feature }, { replaced: false }));
 }
 
+/** Returns the points of a selected entity that can be dragged. */
+function handles({ kind }: Entity): Feature[] {
+  if (kind.case === "road") return [dot(halfway(points(kind.value.line)))];
+  if (kind.case !== "building") return [];
+  return (kind.value.footprint?.rings ?? []).flatMap(points).map((corner) => dot(corner, { size: 4 }));
+}
+
 function selectionFeatures(): Feature[] {
-  const features = selected.value.flatMap((entity) => {
-    const handle = entity.kind.case === "road" && isLive.value ? [dot(halfway(points(entity.kind.value.line)))] : [];
-    return [...featuresOf(entity), ...handle];
-  });
+  if (site.value.length > 0) return [surface([site.value])];
+  const features = selected.value.flatMap((entity) => [
+    ...featuresOf(entity),
+    ...(isLive.value ? handles(entity) : []),
+  ]);
   if (area.value.size === 0) return features;
   const { outline, turn, scale } = handlesOf(area.value);
   return [surface([outline]), ...[...area.value.values()].map((node) => dot(node, { size: 3 })), dot(turn), dot(scale)];

@@ -7,14 +7,33 @@ import { metresPerPixel, toLocal } from "../map/frame";
 import { question, run } from "../notices";
 import { type Tool, area, city, isLive, selected, tool } from "../state";
 import { removeArea, selectArea } from "./area";
-import { roadPoints, draw, dropLastPoint, finishRoad } from "./draw";
+import { develop } from "./develop";
+import { draw } from "./draw";
+import { drawBuilding, redrawBuilding } from "./footprint";
 import { paint } from "./paint";
+import { pathPoints } from "./path";
 import { removeSelected, select } from "./select";
 import { split } from "./split";
 import { type ToolHandlers, type Drag, type Pointer, sketch } from "./tool";
 
-const TOOL_HANDLERS: Record<Tool, ToolHandlers> = { select, draw, area: selectArea, split, paint };
-const TOOL_KEYS: Record<string, Tool | undefined> = { v: "select", r: "draw", a: "area", b: "paint" };
+const TOOL_HANDLERS: Record<Tool, ToolHandlers> = {
+  select,
+  draw,
+  area: selectArea,
+  split,
+  paint,
+  building: drawBuilding,
+  redraw: redrawBuilding,
+  develop,
+};
+const TOOL_KEYS: Record<string, Tool | undefined> = {
+  v: "select",
+  r: "draw",
+  a: "area",
+  b: "paint",
+  f: "building",
+  d: "develop",
+};
 const REACH_PIXELS = 10;
 /** A press that moves fewer pixels than this is treated as a click. */
 const DRAG_PIXELS = 3;
@@ -88,7 +107,7 @@ export function attachTools(map: MapLibre): void {
   });
   effect(() => {
     const used = TOOL_HANDLERS[tool.value];
-    if (city.value && ["draw", "area", "paint"].includes(tool.value)) selected.value = [];
+    if (city.value && ["draw", "area", "paint", "building"].includes(tool.value)) selected.value = [];
     return () => untracked(() => abandon(used));
   });
 }
@@ -116,7 +135,7 @@ function onKey(event: KeyboardEvent): void {
 }
 
 function shortcut(key: string, shift: boolean): (() => void) | undefined {
-  if (key === "z" && !shift && roadPoints.value.length > 0) return dropLastPoint;
+  if (key === "z" && !shift && pathPoints.value.length > 0) return currentTool().dropLastPoint;
   if (key === "z" || key === "y") return () => undoOrRedo(shift || key === "y" ? "redo" : "undo");
   return undefined;
 }
@@ -124,9 +143,12 @@ function shortcut(key: string, shift: boolean): (() => void) | undefined {
 function plainKey({ key, altKey, target }: KeyboardEvent): (() => void) | undefined {
   const chosen = altKey || !isLive.value ? undefined : TOOL_KEYS[key.toLowerCase()];
   if (chosen) return () => (tool.value = chosen);
-  if (key === "Enter" && roadPoints.value.length > 0 && !(target instanceof HTMLButtonElement)) return finishRoad;
+  if (key === "Enter" && pathPoints.value.length > 0 && !(target instanceof HTMLButtonElement))
+    return currentTool().finish;
   if (key === "Delete" || key === "Backspace") {
-    return roadPoints.value.length > 0 ? dropLastPoint : area.value.size > 0 ? () => run(removeArea()) : removeSelected;
+    if (pathPoints.value.length > 0) return currentTool().dropLastPoint;
+    if (tool.value === "redraw") return undefined;
+    return area.value.size > 0 ? () => run(removeArea()) : removeSelected;
   }
   if (key !== "Escape") return undefined;
   return () => {

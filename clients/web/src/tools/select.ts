@@ -1,12 +1,13 @@
-// The select tool, which picks entities, drags nodes and bends roads.
+// The select tool, which picks entities, drags nodes and the corners of buildings, and bends roads.
 import { type Entity, Kind } from "#proto/city";
 import { type Op, commit, showPreview } from "../editing";
-import { dot } from "../map/features";
+import { dot, line } from "../map/features";
 import { nodeNear, roadNear, roadsAt, snap } from "../map/network";
 import { run } from "../notices";
 import { type Xy, distance, halfway, midpoint, minus, points, times, toPoint } from "../plane";
 import { find } from "../session";
 import { isLive, latest, panel, selected } from "../state";
+import { isRealBuilding, reshapeOp } from "./footprint";
 import { type ToolHandlers, type Drag, type Pointer, sketch } from "./tool";
 
 /** The snapping tolerance sent to the server. The editor has already snapped, so it only has to cover rounding. */
@@ -35,12 +36,26 @@ function dragBend(road: string, course: Xy[]): Drag {
   });
 }
 
+function dragCorner(building: string, rings: Xy[][], corner: Xy): Drag {
+  return dragOf(({ position }) => {
+    const moved = rings.map((ring) => ring.map((each) => (each === corner ? position : each)));
+    sketch.value = [...moved.map((ring) => line([...ring, ...ring.slice(0, 1)])), dot(position)];
+    return reshapeOp(building, moved);
+  });
+}
+
 function handleUnder({ position, reach }: Pointer): (() => Drag) | undefined {
   if (!isLive.value) return undefined;
   const [first] = selected.value;
   if (first?.kind.case === "road" && first.kind.value.from !== first.kind.value.to) {
     const course = points(first.kind.value.line);
     if (distance(halfway(course), position) <= reach) return () => dragBend(first.id, course);
+  }
+  if (first?.kind.case === "building") {
+    const rings = first.kind.value.footprint?.rings.map(points) ?? [];
+    const near = rings.flat().filter((corner) => distance(corner, position) <= reach);
+    const [corner] = near.sort((a, b) => distance(a, position) - distance(b, position));
+    if (corner) return () => dragCorner(first.id, rings, corner);
   }
   const node = nodeNear(position, reach);
   return node && (() => dragNode(node.entity.id));
@@ -49,9 +64,16 @@ function handleUnder({ position, reach }: Pointer): (() => Drag) | undefined {
 /** Picks run in sequence, because a Shift-click adds to the result of the previous pick. */
 let picking: Promise<void> = Promise.resolve();
 
+/** Finds the topmost entity at a position. A generated building stands for its parcel, where it can be edited. */
+async function entityAt(position: Xy, kinds: Kind[]): Promise<Entity | undefined> {
+  const found = await find({ kinds, point: toPoint(position) });
+  return found.findLast((entity) => entity.kind.case !== "building" || isRealBuilding(entity));
+}
+
 async function pick({ position, reach, shift }: Pointer): Promise<void> {
   const near = shift ? undefined : (nodeNear(position, reach) ?? roadNear(position, reach / 3));
-  const found = near?.entity ?? (await find({ kinds: [Kind.ROAD, Kind.PARCEL], point: toPoint(position) })).at(-1);
+  const kinds = [Kind.ROAD, Kind.PARCEL, ...(shift ? [] : [Kind.BUILDING])];
+  const found = near?.entity ?? (await entityAt(position, kinds));
   const parcels = selected.value.filter((entity) => entity.kind.case === "parcel");
   if (shift && found?.kind.case === "parcel") {
     const others = parcels.filter((parcel) => parcel.id !== found.id);
@@ -66,8 +88,10 @@ export function removeRoads(roads: Entity[]): void {
   if (roads.length > 0) commit(roads.map(({ id }) => ({ case: "removeRoad", value: { road: id } })));
 }
 
-/** Removes the selected road, or all the roads at the selected node. */
+/** Removes the selected road or building, or all the roads at the selected node. */
 export function removeSelected(): void {
+  const [first] = selected.value;
+  if (first?.kind.case === "building") return commit([{ case: "removeBuilding", value: { building: first.id } }]);
   removeRoads(selected.value.flatMap((entity) => (entity.kind.case === "road" ? [entity] : roadsAt(entity.id))));
 }
 

@@ -23,7 +23,10 @@ export interface ToolHandlers {
   /** Returns the cursor to show. */
   hover(pointer: Pointer): string;
   /** Discards any unfinished work, and returns whether there was any. */
-  cancel?(): boolean;
+  cancel?: () => boolean;
+  /** Ends the path that is being drawn, if it has enough points. */
+  finish?: () => void;
+  dropLastPoint?: () => void;
 }
 
 /** The guide lines and points that are drawn for the current gesture. */

@@ -7,6 +7,9 @@ import { notify } from "../notices";
 import { isLive, latest } from "../state";
 import { IconButton, Input, Section } from "./controls";
 
+/** The kinds of entity that have attributes and a lineage. */
+export type Owner = "parcel" | "block" | "road" | "building";
+
 /** Parses text as a JSON value if it converts back to the same text, so that `007` and `1.50` stay strings. */
 function parse(text: string): JsonValue {
   try {
@@ -27,7 +30,7 @@ function display(value: JsonValue): string {
   return typeof value === "string" && parse(value) === value ? value : JSON.stringify(value);
 }
 
-export function Attributes({ entity, owner }: { entity: Entity; owner: "parcel" | "block" | "road" }): JSX.Element {
+export function Attributes({ entity, owner }: { entity: Entity; owner: Owner }): JSX.Element {
   // The revision displayed when typing began. It is the commit's base, so a concurrent change causes a conflict instead
   // of being silently overwritten.
   const seen = useRef<number | undefined>(undefined);

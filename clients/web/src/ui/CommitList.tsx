@@ -1,6 +1,6 @@
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { JSX } from "preact";
-import type { Commit } from "#proto/history";
+import type { Commit, Tally } from "#proto/history";
 import { restore } from "../editing";
 import { zoomToExtent } from "../map/view";
 import { count, run } from "../notices";
@@ -14,12 +14,12 @@ export function summary(commit: Commit): string {
   return words(commit.summary.replace(/[A-Z]/g, (letter) => ` ${letter}`));
 }
 
-function parcelTally({ parcels }: Commit): string {
-  const parts = Object.entries({ new: parcels?.added, changed: parcels?.changed, retired: parcels?.removed }).filter(
+function describeTally(label: string, tally: Tally | undefined): string {
+  const parts = Object.entries({ new: tally?.added, changed: tally?.changed, retired: tally?.removed }).filter(
     (part) => part[1],
   );
   return parts.length > 0
-    ? `Parcels: ${parts.map(([what, number]) => `${number?.toLocaleString("en")} ${what}`).join(", ")}`
+    ? `${label}: ${parts.map(([what, number]) => `${number?.toLocaleString("en")} ${what}`).join(", ")}`
     : "";
 }
 
@@ -82,7 +82,8 @@ export function CommitList(): JSX.Element {
                 <b>{summary(commit)}</b>
                 <span class="number">{number}</span>
                 <small>{[commit.author, time, commit.message].filter(Boolean).join(" · ")}</small>
-                <small>{parcelTally(commit)}</small>
+                <small>{describeTally("Parcels", commit.parcels)}</small>
+                <small>{describeTally("Buildings", commit.buildings)}</small>
                 {commit.fallbackCount > 0 && <small>{count(commit.fallbackCount, "fallback")}</small>}
               </button>
               {number === revision.value && <Actions commit={commit} />}

@@ -8,13 +8,16 @@ import { count, run } from "../notices";
 import { lengthOf, points } from "../plane";
 import { area, city, drawing, head, isLive, selected, tool } from "../state";
 import { type Motion, NO_MOTION, motionOp, removeArea } from "../tools/area";
-import { roadPoints, finishRoad } from "../tools/draw";
+import { draw } from "../tools/draw";
+import { pathPoints } from "../tools/path";
 import { removeSelected } from "../tools/select";
 import { Attributes } from "./Attributes";
 import { BrushPanel, UrbanForm } from "./BuildingsPanel";
 import { Check, Choice, Facts, Field, Input, NumberField, Section, Slider, metres, words } from "./controls";
+import { DevelopPanel } from "./DevelopPanel";
 import { LineageSection } from "./Lineage";
 import { BlockPanel, ParcelPanel, ParcelsPanel, built } from "./ParcelPanel";
+import { NewBuildingPanel, RealBuildingPanel } from "./RealBuildingPanel";
 import { StyleEditor } from "./StyleEditor";
 
 const WIDTHS: [number, number, number] = [2, 40, 0.5];
@@ -23,6 +26,8 @@ export function Inspector(): JSX.Element {
   const [first] = selected.value;
   if (tool.value === "draw") return <DrawingPanel />;
   if (tool.value === "paint") return <BrushPanel />;
+  if (tool.value === "building") return <NewBuildingPanel />;
+  if (tool.value === "develop") return <DevelopPanel />;
   if (area.value.size > 0) return <AreaPanel />;
   if (selected.value.length > 1) return <ParcelsPanel />;
   switch (first?.kind.case) {
@@ -32,6 +37,8 @@ export function Inspector(): JSX.Element {
       return <BlockPanel key={first.id} entity={first} />;
     case "road":
       return <RoadPanel key={first.id} entity={first} road={first.kind.value} />;
+    case "building":
+      return <RealBuildingPanel key={first.id} entity={first} building={first.kind.value} />;
     case "node":
       return <NodePanel key={first.id} id={first.id} node={first.kind.value} />;
     default:
@@ -49,6 +56,7 @@ function CityPanel(): JSX.Element {
     Blocks: number(stats.blocks),
     Lots: number(stats.lots),
     Buildings: number(stats.buildings),
+    "Real buildings": stats.realBuildings > 0 ? number(stats.realBuildings) : undefined,
     Parks: stats.parks > 0 ? number(stats.parks) : undefined,
     Year: stats.year === undefined ? undefined : `${stats.year}, ${stats.period}`,
     "Fork of":
@@ -59,8 +67,8 @@ function CityPanel(): JSX.Element {
       <Section title={isLive.value ? city.value : `${city.value} (latest revision)`}>
         <Facts rows={rows} />
         <p class="note">
-          Click a parcel, road or junction to inspect and edit it. Drag a junction to move it, and the lots adjust to
-          fit.
+          Click a parcel, road, junction or real building to inspect and edit it. Drag a junction to move it, and the
+          lots adjust to fit.
         </p>
       </Section>
       <UrbanForm />
@@ -95,8 +103,8 @@ function DrawingPanel(): JSX.Element {
         options={levels}
         onChange={(level) => (drawing.value = { ...drawing.value, level: Number(level) })}
       />
-      <Facts rows={{ Length: metres(lengthOf(roadPoints.value)) }} />
-      <button class="primary" disabled={roadPoints.value.length < 2} onClick={finishRoad}>
+      <Facts rows={{ Length: metres(lengthOf(pathPoints.value)) }} />
+      <button class="primary" disabled={pathPoints.value.length < 2} onClick={draw.finish}>
         Finish the road
       </button>
     </Section>
@@ -114,13 +122,14 @@ function RoadPanel({ entity, road }: { entity: Entity; road: Road }): JSX.Elemen
             Length: metres(lengthOf(line)),
             Level: words(Level[road.level]),
             Class: road.class,
+            "Source key": road.sourceId,
             Built: built(entity),
             ID: id,
           }}
         />
         <fieldset disabled={!isLive.value}>
           <Slider
-            label="Width"
+            label={road.widthGuessed ? "Width (guessed)" : "Width"}
             unit=" m"
             range={WIDTHS}
             value={road.width}

@@ -1,4 +1,4 @@
-// The section of the inspector that shows the history of a parcel, block or road.
+// The section of the inspector that shows the history of a parcel, block, road or real building.
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
@@ -7,8 +7,9 @@ import { api } from "../api";
 import { zoomToExtent } from "../map/view";
 import { run } from "../notices";
 import { extentOf, points } from "../plane";
-import { asyncEffect, find, goToRevision } from "../session";
+import { asyncEffect, goToRevision, selectById } from "../session";
 import { city, revision, selected } from "../state";
+import type { Owner } from "./Attributes";
 import { Section } from "./controls";
 
 /** The maximum number of parents or children to list, so that they do not fill the panel. */
@@ -18,7 +19,7 @@ const MAX_RELATIVES = 12;
 async function visit(id: string): Promise<void> {
   const { retired } = await api.getLineage({ city: city.value, parcel: id });
   goToRevision(retired === undefined ? undefined : Number(retired) - 1);
-  selected.value = await find({ ids: [id] });
+  await selectById(id);
   const kind = selected.value[0]?.kind;
   if (kind?.case === "road") zoomToExtent(extentOf(points(kind.value.line)));
   if (kind?.case === "parcel" || kind?.case === "block") zoomToExtent(extentOf(points(kind.value.polygon?.rings[0])));
@@ -39,7 +40,7 @@ function Relatives({ label, ids }: { label: string; ids: string[] }): JSX.Elemen
   );
 }
 
-export function LineageSection({ id, noun }: { id: string; noun: "parcel" | "block" | "road" }): JSX.Element | null {
+export function LineageSection({ id, noun }: { id: string; noun: Owner }): JSX.Element | null {
   const lineage = useSignal<Lineage | undefined>(undefined);
   useEffect(
     () =>

@@ -5,7 +5,7 @@ import { type Entity, Method, type Parcel, Role } from "#proto/city";
 import { commit } from "../editing";
 import { count, run } from "../notices";
 import { parkOp, ruleOptions } from "../parks";
-import { find, asyncEffect } from "../session";
+import { find, asyncEffect, selectById } from "../session";
 import { at, isLive, selected, tool } from "../state";
 import { Attributes } from "./Attributes";
 import { Choice, Facts, Section, metres, words } from "./controls";
@@ -52,7 +52,7 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
             onChange={(rules) => commit([parkOp(entity.id, rules)])}
           />
         </fieldset>
-        <button class="link" onClick={() => run(select(parcel.block))}>
+        <button class="link" onClick={() => run(selectById(parcel.block))}>
           Select its block
         </button>
       </Section>
@@ -79,13 +79,10 @@ export function ParcelsPanel(): JSX.Element {
         </button>
         <button onClick={() => pin(parcels, true)}>Pin all</button>
         <button onClick={() => pin(parcels, false)}>Unpin all</button>
+        <button onClick={() => (tool.value = "develop")}>Develop…</button>
       </fieldset>
     </Section>
   );
-}
-
-async function select(id: string): Promise<void> {
-  selected.value = await find({ ids: [id] });
 }
 
 export function BlockPanel({ entity }: { entity: Entity }): JSX.Element {
@@ -101,6 +98,17 @@ export function BlockPanel({ entity }: { entity: Entity }): JSX.Element {
   );
 }
 
+function ExistingLand(): JSX.Element {
+  return (
+    <Section title="Existing land">
+      <p class="note">Nothing is generated here until the land is developed.</p>
+      <fieldset class="row" disabled={!isLive.value}>
+        <button onClick={() => (tool.value = "develop")}>Develop…</button>
+      </fieldset>
+    </Section>
+  );
+}
+
 function BlockStyle({ id }: { id: string }): JSX.Element | null {
   const block = useSignal<Entity | undefined>(undefined);
   useEffect(
@@ -113,6 +121,7 @@ function BlockStyle({ id }: { id: string }): JSX.Element | null {
   const kind = block.value?.kind;
   if (kind?.case !== "block" || !kind.value.style) return null;
   const { style, method } = kind.value;
+  if (method === Method.EXISTING) return <ExistingLand />;
   return (
     <Section title="Block style">
       {method === Method.ROADSIDE && style.method !== Method.ROADSIDE && (

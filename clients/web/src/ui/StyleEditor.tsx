@@ -1,4 +1,3 @@
-import type { DescEnum } from "@bufbuild/protobuf";
 import type { JSX } from "preact";
 import {
   Density,
@@ -13,7 +12,7 @@ import {
 import { type Op, commit, showPreview } from "../editing";
 import { ruleOptions } from "../parks";
 import { head, isLive } from "../state";
-import { Choice, Slider, words } from "./controls";
+import { Choice, Slider, enumOptions } from "./controls";
 
 type Change = Partial<Omit<Style, "$typeName" | "$unknown">>;
 
@@ -51,6 +50,7 @@ const CITY_CONTROL: Control = {
   range: [0, 100, 10],
   unit: " m",
 };
+const METHODS = enumOptions(MethodSchema).filter(([method]) => method !== String(Method.EXISTING));
 const BOUNDS = [
   ["minArea", "maxArea"],
   ["minWidth", "maxWidth"],
@@ -72,8 +72,6 @@ function changeOf(style: Style, field: NumberKey, value: number): Change {
 /** Edits the style of the given blocks or, if `blocks` is empty, of the whole city. */
 export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] }): JSX.Element {
   const restyle = (change: Change): Op[] => [{ case: "setStyle", value: { blocks, style: change } }];
-  const options = (schema: DescEnum): [string, string][] =>
-    schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
   const isPreviewed = blocks.length > 0 || (head.value?.parcels ?? 0) <= MAX_PREVIEWED_PARCELS;
   const controls = [
     ...CONTROLS.filter(({ only }) => (only ?? style.method) === style.method && style.method !== Method.PARK),
@@ -86,13 +84,13 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
         <Choice
           label="Method"
           value={String(style.method)}
-          options={options(MethodSchema)}
+          options={METHODS}
           onChange={(method) => commit(restyle({ method: Number(method) }))}
         />
         <Choice
           label="Preset"
           value=""
-          options={[["", "Choose…"], ...options(PresetSchema)]}
+          options={[["", "Choose…"], ...enumOptions(PresetSchema)]}
           onChange={(preset) => commit(restyle({ preset: Number(preset) }))}
         />
       </div>
@@ -100,7 +98,7 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
         <Choice
           label="Patio"
           value={String(style.patio)}
-          options={options(PatioSchema)}
+          options={enumOptions(PatioSchema)}
           onChange={(patio) => commit(restyle({ patio: Number(patio) }))}
         />
       )}
@@ -115,7 +113,7 @@ export function StyleEditor({ style, blocks }: { style: Style; blocks: string[] 
       <Choice
         label="Density"
         value={String(style.density)}
-        options={options(DensitySchema)}
+        options={enumOptions(DensitySchema)}
         onChange={(density) => commit(restyle({ density: Number(density) }))}
       />
       {controls.map(({ field, label, range, unit }) => (

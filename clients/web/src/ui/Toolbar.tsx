@@ -5,12 +5,15 @@ import { MIN_EDITING_ZOOM } from "../map/network";
 import { zoomToCity } from "../map/view";
 import { goToRevision } from "../session";
 import { type Tool, area, city, head, is3d, isLive, revision, tool } from "../state";
-import { roadPoints } from "../tools/draw";
+import { developOp } from "../tools/develop";
+import { pathPoints } from "../tools/path";
 import { IconButton } from "./controls";
 
 const TOOLS = [
   ["select", "Select", "V"],
   ["draw", "Draw a road", "R"],
+  ["building", "Draw a building", "F"],
+  ["develop", "Develop land", "D"],
   ["area", "Select an area", "A"],
   ["paint", "Paint buildings", "B"],
 ] as const;
@@ -43,10 +46,15 @@ export function Toolbar(): JSX.Element {
 
 function advice(current: Tool): string {
   const isFar = (view.value?.zoom ?? 0) < MIN_EDITING_ZOOM;
+  if (pathPoints.value.length > 0)
+    return "Click to add a point. Press Enter or double-click to finish, or Escape to cancel.";
   switch (current) {
+    case "building":
+    case "redraw":
+      return "Click each corner of the footprint. Hold Shift for square corners and 15° steps.";
+    case "develop":
+      return developOp.value ? "Choose a preset, and press Develop." : "Click each corner of the area to develop.";
     case "draw":
-      if (roadPoints.value.length > 0)
-        return "Click to add a point. Press Enter or double-click to finish, or Escape to cancel.";
       return "Click to start a road. Hold Shift for 15° steps, or Alt to disable snapping.";
     case "area":
       return area.value.size > 0
@@ -59,7 +67,8 @@ function advice(current: Tool): string {
     case "select":
       if (!head.value)
         return `There is no city named ${city.value} yet. Press R to draw its first road, or drop a file here.`;
-      if (!head.value.roads) return "This city is empty. Press R to draw a road, or drop a file here.";
+      if (!head.value.roads && !head.value.buildings)
+        return "This city is empty. Press R to draw a road, or drop a file here.";
       return isFar ? "Zoom in to drag junctions." : "";
   }
 }
@@ -73,10 +82,10 @@ export function Hint(): JSX.Element {
       </p>
     );
   }
-  const { refusal } = preview.value;
-  const text = refusal?.split("\n")[0] ?? advice(tool.value);
+  const { refusal, warning = refusal } = preview.value;
+  const text = warning?.split("\n")[0] ?? advice(tool.value);
   return (
-    <p class={refusal ? "hint refusal" : "hint"} role="status" hidden={!text}>
+    <p class={warning ? "hint refusal" : "hint"} role="status" hidden={!text}>
       {text}
     </p>
   );

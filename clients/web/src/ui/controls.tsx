@@ -1,4 +1,5 @@
 // Small labelled controls that the panels share.
+import type { DescEnum } from "@bufbuild/protobuf";
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
@@ -10,6 +11,8 @@ const ICONS = {
   draw: "M4 19l5-9 6 3 5-9M4 19h.01M20 4h.01",
   area: "M4 8V4h4M16 4h4v4M20 16v4h-4M8 20H4v-4M11 4h2M11 20h2M4 11v2M20 11v2",
   paint: "M20 4l-9 9M11 13c-4-1-5 2-5 4l-2 3c5 1 9-1 8-6z",
+  building: "M4 20V11l8-7 8 7v9zM10 20v-6h4v6",
+  develop: "M4 5h16v14H4zM4 12h16M9.5 5v14M14.5 5v14",
   undo: "M9 14L4 9l5-5M4 9h10a6 6 0 010 12h-3",
   redo: "M15 14l5-5-5-5M20 9H10a6 6 0 000 12h3",
   fit: "M4 9V4h5M15 4h5v5M20 15v5h-5M9 20H4v-5M10 10h4v4h-4z",
@@ -267,6 +270,11 @@ export function FileButton({ label, onChoose }: { label: string; onChoose: (file
 /** Formats an enum name for display. For example, `OLD_TOWN` becomes `Old town`. */
 export function words(name: string): string {
   return name === "OBB" ? name : name.charAt(0).toUpperCase() + name.slice(1).toLowerCase().replaceAll("_", " ");
+}
+
+/** Lists the values of an enum, except the unspecified one, as the options of a `Choice`. */
+export function enumOptions(schema: DescEnum): [string, string][] {
+  return schema.values.slice(1).map(({ number, localName }) => [String(number), words(localName)]);
 }
 
 export function metres(value: number, unit = "m"): string {
