@@ -43,7 +43,10 @@ fn a_building_is_edited_and_has_a_history() {
     let (shell, id) = with_hall();
     let entity_at = |revision: u64| shell.json(&format!("query town --id {id} --at {revision}"))["entities"][0].take();
     let added = entity_at(1)["building"].take();
-    assert_eq!([&added["origin"], &added["roof"], &added["parts"][0]["roof"]], ["ORIGIN_DRAWN", "ROOF_MANSARD", "ROOF_ONION"]);
+    assert_eq!(
+        [&added["origin"], &added["roof"], &added["parts"][0]["roof"]],
+        ["ORIGIN_DRAWN", "ROOF_MANSARD", "ROOF_ONION"]
+    );
     assert_eq!([&added["floors"], &added["parts"][0]["height"], &added["parts"][0]["minHeight"]], [3, 30, 2]);
     assert_eq!(added["footprint"]["rings"].as_array().unwrap().len(), 2);
     assert_eq!(added["parcel"], shell.json("query town --layer parcel --point 45,30")["entities"][0]["id"]);
@@ -91,11 +94,14 @@ fn invalid_rings_and_targets_are_explained() {
     let bow_tie = points(&[(100.0, 10.0), (130.0, 40.0), (130.0, 10.0), (100.0, 20.0)]);
     let shed = || rectangle(100.0, 10.0, 110.0, 20.0);
     let cases = [
-        (add(points(&HALL[..2]), json!([])), "the footprint has no area"),
-        (add(shed(), json!([{"points": points(&HALL[..1])}])), "hole 1 has no area"),
+        (add(points(&HALL[..2]), json!([])), "the footprint encloses nothing"),
+        (add(shed(), json!([{"points": points(&HALL[..1])}])), "hole 1 encloses nothing"),
         (add(bow_tie.clone(), json!([])), "crosses itself"),
-        (add(shed(), json!([rectangle(120.0, 10.0, 122.0, 12.0)])), "hole"),
-        (json!({"addBuilding": {"footprint": shed(), "parts": [{"footprint": shed()}]}}), "part 1: the height is missing"),
+        (add(shed(), json!([rectangle(120.0, 10.0, 122.0, 12.0)])), "courtyards inside it"),
+        (
+            json!({"addBuilding": {"footprint": shed(), "parts": [{"footprint": shed()}]}}),
+            "part 1: the height is missing",
+        ),
         (json!({"develop": {"area": bow_tie}}), "crosses itself"),
         (json!({"develop": {"clear": true}}), "either an area or parcels"),
         (json!({"setStyle": {"style": {"method": "existing"}}}), "existing"),

@@ -9,7 +9,7 @@ const MAX_NAMED = 5;
 const noun = (kind: Kind): string => Kind[kind].toLowerCase();
 
 /** Counts changes by kind, such as `2 parcels and 1 block`. */
-function countByKind(changes: EntityChange[]): string {
+function countByKind(changes: { kind: Kind }[]): string {
   const counts = [Kind.PARCEL, Kind.BLOCK, Kind.ROAD, Kind.BUILDING].flatMap((kind) => {
     const number = changes.filter((change) => change.kind === kind).length;
     return number > 0 ? [count(number, noun(kind))] : [];
@@ -49,14 +49,25 @@ export function demolitionWarning(response: CommitResponse): string | undefined 
   return `${count(total, "building")} ${verb} in the way: ${listed(names, total)}. Undo brings ${pronoun} back.`;
 }
 
-function narrowingNotice({ narrowed, narrowedOmitted }: CommitResponse): string | undefined {
-  if (narrowed.length === 0) return undefined;
-  const names = narrowed.map(({ name, width }) => `${name || "a road"} to ${Number(width.toFixed(1))} m`);
-  return `To keep clear of buildings, this edit narrowed ${listed(names, names.length + Number(narrowedOmitted))}.`;
+/** Counts the adjustments by reason, such as `Guessed width narrowed to clear a building: 2 roads.` */
+function adjustmentNotice({ adjustments }: CommitResponse): string {
+  const describe = (reason: string): string => {
+    const group = adjustments.filter((adjustment) => adjustment.reason === reason);
+    const detail = group.length === 1 && group[0]?.detail ? `, ${group[0].detail}` : "";
+    return `${reason.charAt(0).toUpperCase()}${reason.slice(1)}: ${countByKind(group)}${detail}.`;
+  };
+  return [...new Set(adjustments.map(({ reason }) => reason))].map(describe).join(" ");
+}
+
+/** Returns the customised entities that an edit affects, except the demolished buildings, which are reported apart. */
+function otherCustomised({ customisedEntities, demolished }: CommitResponse): EntityChange[] {
+  const reported = new Set(demolished.map(({ building }) => building));
+  return customisedEntities.filter(({ id }) => !reported.has(id));
 }
 
 /** Returns the question to ask before an edit that retires customised entities, or `undefined` if it retires none. */
-export function retirementWarning({ customisedEntities, customisedOmitted }: CommitResponse): string | undefined {
+export function retirementWarning(response: CommitResponse): string | undefined {
+  const [customisedEntities, { customisedOmitted }] = [otherCustomised(response), response];
   const retired = customisedEntities.filter((change) => change.retired);
   if (retired.length === 0) return undefined;
   const mayBeMore = customisedOmitted > 0 && retired.length === customisedEntities.length;
@@ -94,12 +105,12 @@ export function notifyOfFallbacks(commit: Commit | undefined): void {
 
 /** Tells the user what a commit did besides what was asked for. */
 export function notifyOfSideEffects(response: CommitResponse): void {
-  const { commit, customisedEntities } = response;
-  const [demolitions, narrowing] = [demolitionCount(response), narrowingNotice(response)];
+  const customisedEntities = otherCustomised(response);
+  const [demolitions, adjustments] = [demolitionCount(response), adjustmentNotice(response)];
   if (demolitions > 0) notify(`This edit demolished ${count(demolitions, "building")}.`);
-  if (narrowing) notify(narrowing);
+  if (adjustments) notify(adjustments);
   const [reshaping, dropped] = [reshapingNotice(customisedEntities), droppedKeys(customisedEntities)];
   if (reshaping) notify(reshaping);
   if (dropped) notify(`Values of ${dropped} are no longer on their land. The lineage still has them.`);
-  notifyOfFallbacks(commit);
+  notifyOfFallbacks(response.commit);
 }

@@ -154,7 +154,13 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
             .iter()
             .try_for_each(|change| console.print(format!("{name:<19}{}  {}", change.id, change_details(change))))?;
     }
-    let counts = v1::Commit { roads: Some(roads), blocks: Some(blocks), parcels: Some(parcels), buildings: Some(buildings), ..Default::default() };
+    let counts = v1::Commit {
+        roads: Some(roads),
+        blocks: Some(blocks),
+        parcels: Some(parcels),
+        buildings: Some(buildings),
+        ..Default::default()
+    };
     console.print(format!("In total: {}", change_counts(&counts)))?;
     let totals = groups.map(|(name, group)| format!("{} {name}", group.len())).join(", ");
     console.print(format!("Parcels from revision {} to {}: {totals}", diff.from_revision, diff.to_revision))

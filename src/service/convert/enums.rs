@@ -1,7 +1,8 @@
 //! Converts the engine's enums to and from their protobuf numbers.
 
 use platbook_engine::{
-    Access, Content, Cover, Density, Error, Kind, Layer, Level, Method, Patio, Preset, Priority, Result, Role, Roof,
+    Access, BuildingOrigin as Origin, Content, Cover, Density, Error, Kind, Layer, Level, Method, Patio, Preset,
+    Priority, Result, Role, Roof,
 };
 use platbook_proto::v1;
 
@@ -46,11 +47,12 @@ wire_enums! {
     Layer: Layer::ALL,
     Level: &[Level::Surface, Level::Bridge, Level::Tunnel],
     Method: Method::ALL,
+    Origin: &[Origin::Generated, Origin::Imported, Origin::Drawn],
     Patio: Patio::ALL,
     Preset: Preset::ALL,
     Priority: Priority::ALL,
     Role: &[Role::Lot, Role::Interior, Role::Open, Role::Park],
-    Roof: &[Roof::Flat, Roof::Gabled, Roof::Hipped],
+    Roof: Roof::ALL,
 }
 
 /// Reads a protobuf enum that has no direct counterpart in the engine.

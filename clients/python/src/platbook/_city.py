@@ -33,7 +33,7 @@ Files = list[tuple[str, bytes]]
 HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
 # The fields of a `CommitResponse` that a `Commit` has under the same name.
-SIDE_EFFECTS = ("customised_omitted", "demolished", "demolished_omitted", "narrowed", "narrowed_omitted")
+SIDE_EFFECTS = ("customised_omitted", "demolished", "demolished_omitted", "adjustments", "adjustments_omitted")
 # The suffixes of the sidecar files of each kind of main file. A star stands for the main file's own suffix.
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".fields"),

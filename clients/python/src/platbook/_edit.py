@@ -182,7 +182,7 @@ class Edit:
         self.op("develop", area=ring, parcels=chosen, clear=clear, style=style or None)
 
     def keep_existing(self, area: Outline | None = None) -> None:
-        """Makes the polygon `area`, or by default the whole city, existing land, on which nothing is generated."""
+        """Makes the polygon `area`, or by default all undeveloped land, existing land, where nothing is generated."""
         ring = None if area is None else self._positions.line(area)
         if ring == []:
             raise InvalidError("the area is empty. For the whole city, call keep_existing() without an area")
