@@ -1,5 +1,5 @@
 // Imports and downloads files, and creates, forks and deletes cities.
-import { signal } from "@preact/signals";
+import { computed, signal } from "@preact/signals";
 import type { InferSummary } from "#proto/buildings";
 import type { Layer } from "#proto/city";
 import { type FileChunk, Format, type Progress } from "#proto/files";
@@ -15,6 +15,7 @@ import { at, author, cities, city, head, revision } from "./state";
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
 const MAX_REASONS = 3;
+const OSM_FILE = /\.(osm|pbf)(\.(xml|json|gz|zip))*$/i;
 const SIDECAR = /\.(prj|cpg|shx|fields|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 /** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
@@ -85,7 +86,9 @@ export async function deleteCity(): Promise<void> {
 }
 
 const CONTENTS: [Content, string][] = [
-  [Content.ROADS, "Roads"],
+  [Content.CITY, "City (OSM roads, land use and buildings)"],
+  [Content.ROADS, "Roads (buildings are generated)"],
+  [Content.BUILDINGS, "Buildings (real footprints)"],
   [Content.WATER, "Water (excluded from lots)"],
   [Content.RAILWAY, "Railways (excluded from lots)"],
   [Content.PARK, "Parks"],
@@ -93,46 +96,65 @@ const CONTENTS: [Content, string][] = [
   [Content.ATTRIBUTES, "Attributes (a table by parcel ID)"],
 ];
 
+/** Asks what a file contains and, unless the open city is still empty, which city to import it into. */
+async function askImportOptions(
+  file: string,
+  suggestedName: string,
+): Promise<{ city: string; content: Content; developUnmapped: boolean } | undefined> {
+  const [content, developsUnmapped] = [signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)), signal(false)];
+  const isCity = computed(() => content.value === String(Content.CITY));
+  const isEmpty = loadId.value > 0 && !head.value?.roads && !head.value?.buildings;
+  const answer = await ask({
+    title: `Import ${file}`,
+    text: isEmpty
+      ? `The file is imported into ${city.value}.`
+      : `Enter a new name to create a city, or the name of an existing city${city.value && `, such as ${city.value},`} to add to it.`,
+    action: "Import",
+    input: isEmpty ? undefined : { label: "City name", value: suggestedName },
+    choice: { label: "File contents", options: CONTENTS.map(([kind, label]) => [String(kind), label]), value: content },
+    check: { label: "Generate buildings where none are mapped", value: developsUnmapped, isShown: isCity },
+  });
+  const name = isEmpty ? city.value : answer?.trim();
+  if (answer === undefined || !name) return undefined;
+  return { city: name, content: Number(content.value), developUnmapped: isCity.value && developsUnmapped.value };
+}
+
+function describeImport({ result, buildings, estimatedHeights, unusedBuildings }: ImportSummary): string {
+  const { roads, parcels } = result?.commit ?? {};
+  const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
+  const facts = [roads?.added && count(roads.added, "road"), buildings && count(buildings, "real building")];
+  const named = facts.filter((fact) => typeof fact === "string");
+  return [
+    named.length > 0
+      ? `added ${named.join(", ")} and ${count(added, "parcel")}.`
+      : `added or changed ${count(added + changed, "parcel")}.`,
+    estimatedHeights && `It estimated ${count(estimatedHeights, "height")}.`,
+    unusedBuildings && `To use the file's ${count(unusedBuildings, "building")}, import it as a city instead.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
 export async function importFiles(chosen: File[]): Promise<void> {
   const files = await readFiles(chosen);
   const main = files[0]?.name;
   if (main === undefined) return;
-  const isEmpty = loadId.value > 0 && !head.value?.roads;
-  const text = `Enter a new name to create a city, or the name of an existing city${city.value && `, such as ${city.value},`} to add to it.`;
-  const kinds = CONTENTS.map(([content, label]): [string, string] => [String(content), label]);
-  const choice = { label: "File contents", options: kinds, value: signal(String(Content.ROADS)) };
-  const value = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
-  const name = isEmpty
-    ? city.value
-    : (
-        await ask({ title: `Import ${main}`, text, action: "Import", input: { label: "City name", value }, choice })
-      )?.trim();
-  if (!name) return;
+  const stem = main.replace(/\..*/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-");
+  const target = await askImportOptions(main, stem);
+  if (!target) return;
   const options = { author: author.value, requestId: newRequestId(), message: main.slice(0, 200) };
   const report: BlobPart[] = [];
   const send = (dryRun: boolean): Promise<ImportSummary | undefined> => {
-    const header = {
-      content: Number(choice.value.value),
-      city: name,
-      report: !dryRun,
-      options: { ...options, dryRun },
-    };
+    const header = { ...target, report: !dryRun, options: { ...options, dryRun } };
     return summaryOf<ImportSummary>(`Importing ${main}`, api.importFile({ header, files }), report);
   };
   await listCities();
-  if (cities.value.includes(name) && !(await isAccepted((await send(true))?.result))) return;
+  if (cities.value.includes(target.city) && !(await isAccepted((await send(true))?.result))) return;
   const summary = await send(false);
-  const result = summary?.result;
-  const { roads, parcels } = result?.commit ?? {};
-  const [added, changed] = [parcels?.added ?? 0n, parcels?.changed ?? 0n];
-  notify(
-    roads?.added
-      ? `Importing ${main} added ${count(roads.added, "road")} and ${count(added, "parcel")}.`
-      : `Importing ${main} added or changed ${count(added + changed, "parcel")}.`,
-  );
-  if (result) notifyOfSideEffects(result);
-  if (summary) notifyOfLosses(summary, () => save(`${value}-report.geojson`, report));
-  open(name);
+  if (summary) notify(`Importing ${main} ${describeImport(summary)}`);
+  if (summary?.result) notifyOfSideEffects(summary.result);
+  if (summary) notifyOfLosses(summary, () => save(`${stem}-report.geojson`, report));
+  open(target.city);
 }
 
 function notifyOfWarnings(warnings: string[]): void {

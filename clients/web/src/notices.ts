@@ -1,5 +1,5 @@
 // The state of notifications, progress indicators and dialogs.
-import { type Signal, signal } from "@preact/signals";
+import { type ReadonlySignal, type Signal, signal } from "@preact/signals";
 import { errorMessage, isCancellation } from "./api";
 
 export interface Notice {
@@ -17,6 +17,8 @@ export interface Question {
   input?: { label: string; value: string; isSecret?: boolean };
   /** If set, the dialog also has a drop-down list. */
   choice?: { label: string; options: [string, string][]; value: Signal<string> };
+  /** If set, the dialog also has a checkbox, for as long as `isShown` is true. */
+  check?: { label: string; value: Signal<boolean>; isShown: ReadonlySignal<boolean> };
   answer: (text: string | undefined) => void;
 }
 

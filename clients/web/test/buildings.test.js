@@ -17,7 +17,7 @@ async function clickAll(window, positions) {
   for (const position of positions) await window.click(position);
 }
 
-test("a building is drawn, changed, reshaped and demolished by a road, and its land is developed", async (t) => {
+test("a building is drawn, changed, reshaped and demolished by a road, and a block is developed", async (t) => {
   const server = (await Server.start(t)).drawGrid();
   server.edit("founder", { keepExisting: {} });
   const ada = await Window.open(t, browser, server, "Ada");
@@ -55,17 +55,17 @@ test("a building is drawn, changed, reshaped and demolished by a road, and its l
 
   await ada.button("Develop land").click();
   await clickAll(ada, [
-    [0, 0],
     [150, 0],
+    [300, 0],
+    [300, 70],
     [150, 70],
-    [0, 70],
-    [0, 0],
+    [150, 0],
   ]);
   await page.getByLabel("Preset").selectOption({ label: "Terrace" });
   await ada.button("Develop").click();
   await ada.shows(7);
-  assert.ok(server.run("query town --layer building --bbox 0,0,150,70").entities.length > 10);
-  assert.equal(server.at("block", [225, 35]).block.method, "METHOD_EXISTING");
+  assert.ok(server.run("query town --layer building --bbox 150,0,300,70").entities.length > 10);
+  assert.equal(server.at("block", [120, 35]).block.method, "METHOD_EXISTING");
 });
 
 test("an OSM file is imported as a city into one that has no roads yet", async (t) => {

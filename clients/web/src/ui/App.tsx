@@ -60,7 +60,7 @@ function Controls(): JSX.Element {
     <div class="card welcome">
       <h2>Start a city</h2>
       <p>
-        Drop a road network file here: OSM, GeoJSON, a GeoPackage, FlatGeobuf, GeoParquet, CSV with WKT, or a Shapefile
+        Drop an OpenStreetMap file here, or a road network as GeoJSON, a GeoPackage, FlatGeobuf, GeoParquet, CSV with WKT, or a Shapefile
         with its sidecar files.
       </p>
       <div class="row">

@@ -5,7 +5,7 @@ import { dismiss, notices, question, task, notify } from "../notices";
 import { newCommits } from "../session";
 import { author } from "../state";
 import { summary } from "./CommitList";
-import { Choice, Field, IconButton } from "./controls";
+import { Check, Choice, Field, IconButton } from "./controls";
 
 export function Messages(): JSX.Element {
   useEffect(() => {
@@ -46,7 +46,7 @@ export function Dialog(): JSX.Element | null {
     input.current?.select();
   }, [asked]);
   if (!asked) return null;
-  const { choice } = asked;
+  const { choice, check } = asked;
   const submit = (event: Event): void => {
     event.preventDefault();
     asked.answer(input.current?.value ?? "");
@@ -72,6 +72,7 @@ export function Dialog(): JSX.Element | null {
           </Field>
         )}
         {choice && <Choice {...choice} value={choice.value.value} onChange={(value) => (choice.value.value = value)} />}
+        {check?.isShown.value && <Check label={check.label} checked={check.value.value} onChange={(checked) => (check.value.value = checked)} />}
         <div class="row end">
           <button type="button" onClick={() => asked.answer(undefined)}>
             Cancel
