@@ -70,6 +70,18 @@ pub fn content(number: i32) -> Result<Content> {
         v1::Content::Water => Content::Reserves(Cover::Water),
         v1::Content::Railway => Content::Reserves(Cover::Railway),
         v1::Content::Park => Content::Reserves(Cover::Park),
+        v1::Content::Square => Content::Reserves(Cover::Square),
+        v1::Content::Median => Content::Reserves(Cover::Median),
+        v1::Content::Roundabout => Content::Reserves(Cover::Roundabout),
+        v1::Content::Airport => Content::Reserves(Cover::Airport),
+        v1::Content::Cemetery => Content::Reserves(Cover::Cemetery),
+        v1::Content::Sports => Content::Reserves(Cover::Sports),
+        v1::Content::CarPark => Content::Reserves(Cover::CarPark),
+        v1::Content::Grass => Content::Reserves(Cover::Grass),
+        v1::Content::Farmland => Content::Reserves(Cover::Farmland),
+        v1::Content::Forest => Content::Reserves(Cover::Forest),
+        v1::Content::BareGround => Content::Reserves(Cover::BareGround),
+        v1::Content::LandUse => Content::LandUse,
         v1::Content::Parcels => Content::Parcels,
         v1::Content::Attributes => Content::Attributes,
         _ => Content::Roads,
@@ -85,8 +97,10 @@ pub fn layer(number: i32) -> Result<Layer> {
 
 /// Reads a cover, which must be specified.
 pub fn cover(number: i32) -> Result<Cover> {
-    Cover::from_wire(number, "cover")?
-        .ok_or_else(|| Error::Invalid("the cover is missing. Use water, railway or park".into()))
+    Cover::from_wire(number, "cover")?.ok_or_else(|| {
+        let names = Vec::from_iter(Cover::ALL.iter().map(|cover| cover.name()));
+        Error::Invalid(format!("the cover is missing. Use one of {}", names.join(", ")))
+    })
 }
 
 #[cfg(test)]

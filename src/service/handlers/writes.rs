@@ -206,7 +206,7 @@ fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v
         adjustments_omitted: adjustments.omitted,
     };
     if returns_changes {
-        let mut entity_changes = difference.entities();
+        let mut entity_changes = output::changes_in_area(difference, None, false);
         response.changes = output::changes(difference.after(), &mut entity_changes, projection, max_change_bytes).ok();
         response.truncated |= response.changes.is_none() || entity_changes.next().is_some();
     }
