@@ -15,6 +15,7 @@ mod fallbacks;
 mod format;
 mod fuzz;
 mod growth;
+
 mod identity;
 mod import;
 mod import_report;
@@ -30,6 +31,7 @@ mod overture;
 mod park_grammar;
 mod park_layouts;
 mod parks;
+mod real_building_outputs;
 mod real_data;
 mod release_1;
 mod replication;

@@ -51,6 +51,9 @@ fn exports_are_those_of_release_1() {
         for feature in features.iter_mut().filter_map(Value::as_object_mut) {
             assert_eq!(feature.remove("id").as_ref(), feature["properties"].get("id"));
             let properties = feature["properties"].as_object_mut().unwrap();
+            if properties["kind"] == "building" {
+                assert_eq!(properties.remove("attributes"), Some(json!({})));
+            }
             properties.retain(|key, _| PROPERTIES.split(' ').any(|known| known == key));
         }
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(Value::from(features).to_string().as_bytes()))

@@ -21,12 +21,12 @@ struct Layer {
 }
 
 #[derive(Message)]
-struct Feature {
+pub struct Feature {
     #[prost(uint32, repeated, tag = "4")]
     geometry: Vec<u32>,
 }
 
-fn layer(tile: &[u8], name: &str) -> Vec<Feature> {
+pub fn layer(tile: &[u8], name: &str) -> Vec<Feature> {
     Decoded::decode(tile)
         .unwrap()
         .layers

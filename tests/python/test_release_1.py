@@ -7,7 +7,9 @@ import shutil
 import socket
 import subprocess
 import time
+from pathlib import Path
 
+import geopandas
 import pytest
 from conftest import BINARY, ROOT
 
@@ -57,13 +59,31 @@ def assert_asks_for_upgrade(line, *ops):
     assert done.returncode == 1 and "Upgrade Platbook" in done.stderr and "damaged" not in done.stderr, done.stderr
 
 
-@pytest.mark.parametrize("ending", ["geojson", "csv", "fgb", "obj", "glb", "city.json"])
-def test_both_export_the_same_bytes(tmp_path, ending):
+def without_newer_properties(text):
+    text = re.sub(rb',"width_guessed":false', b"", text)
+    return re.sub(rb',"origin":"generated","height_estimated":false,"min_height":0([^{}]*),"attributes":{}', rb"\1", text)
+
+
+def exported_by_both(ending):
     run(OLD, f"export town old.{ending}")
     run(BINARY, f"export town new.{ending}")
+    return Path(f"old.{ending}"), Path(f"new.{ending}")
+
+
+@pytest.mark.parametrize("ending", ["geojson", "obj", "glb", "city.json"])
+def test_both_export_the_same_bytes(ending):
+    old, new = (path.read_bytes() for path in exported_by_both(ending))
+    if ending == "glb":
+        # The header has the length of the JSON chunk, which is padded with spaces.
+        old, new = (re.sub(rb"} *(?=....BIN\0)", b"}", data[20:], flags=re.DOTALL) for data in (old, new))
     # Release 1 has the ID of a GeoJSON feature only among its properties.
-    new = re.sub(rb'(?<="type":"Feature",)"id":"[^"]+",', b"", (tmp_path / f"new.{ending}").read_bytes())
-    assert (tmp_path / f"old.{ending}").read_bytes() == new
+    assert old == without_newer_properties(re.sub(rb'(?<="type":"Feature",)"id":"[^"]+",', b"", new))
+
+
+@pytest.mark.parametrize("ending", ["csv", "fgb"])
+def test_tables_keep_the_columns_of_release_1(ending):
+    old, new = map(geopandas.read_file, exported_by_both(ending))
+    assert old.equals(new[old.columns])
 
 
 def test_both_take_turns_until_something_new_is_stored():

@@ -98,9 +98,14 @@ impl Roof {
         }
     }
 
-    /// Returns the ridge line, or `None` for a flat roof.
+    /// Returns the ridge line, or `None` unless the roof has one straight ridge.
     pub(crate) fn ridge(self, footprint: &Polygon) -> Option<Segment> {
-        let obb = (self != Self::Flat).then(|| OrientedBox::smallest(footprint))?;
+        const MAX_CORNERS: usize = 64;
+        let has_ridge = matches!(self, Self::Gabled | Self::Hipped | Self::HalfHipped | Self::Gambrel | Self::Round)
+            && matches!(footprint.rings(), [ring] if ring.len() <= MAX_CORNERS);
+        let obb = has_ridge
+            .then(|| OrientedBox::smallest(footprint))
+            .filter(|obb| footprint.area() >= MIN_FILL * obb.area())?;
         let half = obb.axis * ((obb.length - if self == Self::Hipped { obb.width } else { 0.0 }) / 2.0);
         Some(Segment::new((obb.centre - half).point(), (obb.centre + half).point()))
     }

@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `coordinates` | Coordinate reference systems, and positions in them |
 //! | `schema` | The geometry and properties of each kind of entity |
+//! | `massing` | The volumes that make up a building |
 //! | `palette` | The colours of maps, terrain tiles and 3D models |
 //! | `read` | Parsers for vector, raster and text files |
 //! | `import` | Conversion of parsed files into operations |
@@ -18,6 +19,7 @@ pub mod export;
 mod import;
 #[doc(hidden)]
 pub mod map;
+pub(crate) mod massing;
 mod palette;
 pub(crate) mod read;
 mod schema;

@@ -36,6 +36,9 @@ pub const LOW_BUILDING: Colour = Colour(0xd19a7b);
 pub const TALL_BUILDING: Colour = Colour(0x7e3f35);
 /// The height at which a building has the colour `TALL_BUILDING`.
 pub const TALL_M: f64 = 30.0;
+/// Real buildings are grey, so that generated ones stand out among them.
+pub const LOW_REAL_BUILDING: Colour = Colour(0xa3a6ab);
+pub const TALL_REAL_BUILDING: Colour = Colour(0x555b66);
 pub const CUSTOMISED: Colour = Colour(0xddc6e4);
 pub const BORN: Colour = Colour(0x5fb878);
 pub const RETIRED: Colour = Colour(0xd6403a);
@@ -62,7 +65,8 @@ pub fn of_period(number: usize) -> Colour {
 pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
     let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
     match (entity, periods.checked_sub(1).map(of_period)) {
-        (Entity::Building(building), None) => LOW_BUILDING.mix(TALL_BUILDING, building.height_m() / TALL_M),
+        (Entity::Building(building), _) if building.is_real() => of_real_building(building.height_m()),
+        (Entity::Building(building), None) => of_generated_building(building.height_m()),
         (Entity::Building(building), Some(period)) => period.mix(INK, 0.5 * building.height_m() / TALL_M - 0.1),
         (Entity::ParkRegion(region), _) => of_region(region.kind()).mix(INK, (region.elevation_m() / 100.0).min(0.25)),
         (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
@@ -75,6 +79,14 @@ pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour 
         },
         _ => PAPER,
     }
+}
+
+pub fn of_generated_building(height_m: f64) -> Colour {
+    LOW_BUILDING.mix(TALL_BUILDING, height_m / TALL_M)
+}
+
+pub fn of_real_building(height_m: f64) -> Colour {
+    LOW_REAL_BUILDING.mix(TALL_REAL_BUILDING, height_m / TALL_M)
 }
 
 pub fn of_cover(cover: Cover) -> Colour {

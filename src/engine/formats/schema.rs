@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use rustc_hash::FxHashMap;
 use serde_json::Value;
 
 use crate::city::{City, Entity, Survey};
@@ -79,6 +80,32 @@ pub(super) type Property = (&'static str, PropertyType);
 const LEADING_PROPERTIES: [Property; 2] = [("kind", PropertyType::Text), ("id", PropertyType::Text)];
 const TRAILING_PROPERTIES: [Property; 2] = [("year", PropertyType::Integer), ("period", PropertyType::Text)];
 
+/// The names that release 1 did not reserve, so that its exports can have them as the columns of attributes.
+const NEWER_NAMES: [&str; 6] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts"];
+
+/// The properties that are not stored with their entities. An entity that is missing from a map lacks those properties.
+#[derive(Default)]
+pub(super) struct ComputedProperties<'c> {
+    /// The width, street and neighbours of each parcel.
+    pub surveys: FxHashMap<Id, Survey<'c>>,
+    /// The parcel of each building that is on one.
+    pub home_parcels: FxHashMap<Id, Id>,
+    /// The parts of each building that has any, in the file's coordinate system.
+    pub parts: FxHashMap<Id, Value>,
+}
+
+impl ComputedProperties<'_> {
+    /// Returns the parcel that a building, object or park region is on.
+    pub fn parcel_of(&self, entity: &Entity) -> Option<Id> {
+        match entity {
+            Entity::Building(building) => self.home_parcels.get(&building.id()).copied(),
+            Entity::Object(object) => Some(object.parcel()),
+            Entity::ParkRegion(region) => Some(region.parcel()),
+            _ => None,
+        }
+    }
+}
+
 /// The facts about a kind of entity that a writer needs before it has seen any entity.
 pub(super) struct KindSchema {
     pub geometry: GeometryType,
@@ -105,6 +132,8 @@ impl KindSchema {
                     ("frontage", Boolean),
                     ("name", Text),
                     ("class", Text),
+                    ("source_id", Text),
+                    ("width_guessed", Boolean),
                 ],
             },
             Kind::Block => {
@@ -125,11 +154,12 @@ impl KindSchema {
                     ("street", Text),
                     ("street_name", Text),
                     ("neighbours", Json),
+                    ("source_id", Text),
                 ],
             },
             Kind::Building => Self {
                 geometry: GeometryType::Polygon,
-                has_attributes: false,
+                has_attributes: true,
                 own_properties: &[
                     ("parcel", Text),
                     ("height", Real),
@@ -137,6 +167,11 @@ impl KindSchema {
                     ("type", Text),
                     ("roof", Text),
                     ("base", Real),
+                    ("origin", Text),
+                    ("source_id", Text),
+                    ("height_estimated", Boolean),
+                    ("min_height", Real),
+                    ("parts", Json),
                 ],
             },
             Kind::Object => Self {
@@ -177,10 +212,17 @@ pub(super) fn is_built_in(name: &str, kinds: &[Kind]) -> bool {
     built_in.chain(["fid", "geom", "wkt", "attribution"]).any(|known| known.eq_ignore_ascii_case(name))
 }
 
+/// Returns whether a name has become that of a built-in property since release 1.
+pub(super) fn is_newer_name(name: &str) -> bool {
+    NEWER_NAMES.iter().any(|newer| newer.eq_ignore_ascii_case(name))
+}
+
 /// Returns the values of an entity's built-in properties, in the order of [`properties`].
-///
-/// If `survey` is `None`, a parcel's width, street and neighbours are absent.
-pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Survey<'c>>) -> Vec<PropertyValue<'c>> {
+pub(super) fn values<'c>(
+    city: &'c City,
+    entity: &Entity<'c>,
+    computed: &ComputedProperties<'c>,
+) -> Vec<PropertyValue<'c>> {
     use PropertyValue::{Absent, Boolean, Id, Integer, Json, Real};
     let text = |text: &'c str| PropertyValue::Text(text.into());
     let rounded = |value: f64| Real((value * 100.0).round() / 100.0);
@@ -196,6 +238,8 @@ pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Su
                 Boolean(profile.frontage),
                 text(&profile.name),
                 text(&profile.class),
+                if profile.source_id.is_empty() { Absent } else { text(&profile.source_id) },
+                Boolean(profile.is_width_guessed),
             ]);
         }
         Entity::Block(block) => values.push(text(block.method().name())),
@@ -209,6 +253,7 @@ pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Su
                 rounded(parcel.frontage_m()),
                 Boolean(parcel.is_pinned()),
             ]);
+            let survey = computed.surveys.get(&parcel.id());
             values.extend(survey.map_or([Absent, Absent, Absent, Absent], |Survey { width_m, street, neighbours }| {
                 [
                     rounded(*width_m),
@@ -217,10 +262,16 @@ pub(super) fn values<'c>(city: &'c City, entity: &Entity<'c>, survey: Option<&Su
                     Json(neighbours.iter().map(ToString::to_string).collect()),
                 ]
             }));
+            // No parcel has a source key.
+            values.push(Absent);
         }
         Entity::Building(building) => {
-            values.extend([Id(building.parcel()), Real(building.height_m()), Integer(building.floors().into())]);
+            values.push(computed.parcel_of(entity).map_or(Absent, Id));
+            values.extend([Real(building.height_m()), Integer(building.floors().into())]);
             values.extend([text(building.kind()), text(building.roof().name()), Real(building.base_m())]);
+            values.extend([text(building.origin().name()), building.source_id().map_or(Absent, text)]);
+            values.extend([Boolean(building.is_height_estimated()), Real(building.min_height_m())]);
+            values.push(computed.parts.get(&building.id()).cloned().map_or(Absent, Json));
         }
         Entity::Object(object) => {
             values.extend([Id(object.parcel()), Real(object.radius_m()), text(object.kind()), Real(object.height_m())]);
@@ -313,9 +364,9 @@ impl std::fmt::Display for PropertyValue<'_> {
 /// Formats an entity's properties and attributes as a JSON object.
 ///
 /// `extra` is inserted before the closing brace, so it must be empty or start with a comma.
-pub(super) fn properties_json(city: &City, entity: &Entity, survey: Option<&Survey>, extra: &str) -> String {
+pub(super) fn properties_json(city: &City, entity: &Entity, computed: &ComputedProperties, extra: &str) -> String {
     let named = properties(entity.kind())
-        .zip(values(city, entity, survey))
+        .zip(values(city, entity, computed))
         .filter(|(_, value)| !matches!(value, PropertyValue::Absent));
     let mut members: Vec<String> = named.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
     if KindSchema::of(entity.kind()).has_attributes {

@@ -59,6 +59,11 @@ impl<'c> Building<'c> {
         self.record().map_or(BuildingOrigin::Generated, |real| real.origin)
     }
 
+    /// Whether it was imported or drawn.
+    pub(crate) fn is_real(&self) -> bool {
+        self.record().is_some()
+    }
+
     /// Returns its key in the file that it was imported from, if it has one.
     pub fn source_id(&self) -> Option<&'c str> {
         self.record().map(|real| real.source_id.as_str()).filter(|key| !key.is_empty())

@@ -17,6 +17,7 @@ pub(super) mod attributes;
 pub(super) mod block;
 pub(super) mod building;
 pub(super) mod entity;
+mod home_parcels;
 pub(super) mod parcel;
 pub(super) mod parts;
 pub(super) mod real_buildings;

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::geometry::overlay::{clip_to_bounds, shared_area};
 use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Polygon};
 use crate::id::{Id, Kind};
+use crate::sorting::StableSort;
 
 /// A smaller overlap between a footprint and some land is only rounding.
 pub(in crate::city) const MIN_OVERLAP_MM2: f64 = 0.05 * MM2_PER_M2;
@@ -94,16 +95,23 @@ impl City {
     pub(in crate::city) fn parcel_under(&self, footprint: &Polygon) -> Option<&Parcel> {
         let bounds = footprint.bounds();
         let parcels = self.blocks_near(bounds).into_iter().flat_map(|block| &block.parcels);
-        let mut best: Option<(f64, &Parcel)> = None;
-        for parcel in parcels.filter(|parcel| parcel.polygon.bounds().intersects(bounds)) {
-            let area = overlap(footprint, &parcel.polygon);
-            if 2.0 * area > footprint.area() {
-                return Some(parcel);
-            }
-            if area > best.map_or(MIN_OVERLAP_MM2, |(most, _)| most) {
-                best = Some((area, parcel));
-            }
-        }
-        best.map(|(_, parcel)| parcel)
+        most_overlapped(footprint, parcels.filter(|parcel| parcel.polygon.bounds().intersects(bounds)).collect())
     }
+}
+
+/// Returns the candidate that has the most of a footprint, if any has some of it.
+pub(super) fn most_overlapped<'c>(footprint: &Polygon, mut candidates: Vec<&'c Parcel>) -> Option<&'c Parcel> {
+    // The bounding box of a field with a long outline can contain a whole village, so it is tried last.
+    candidates.stable_sort_by_key(|parcel| parcel.polygon.rings[0].len());
+    let mut best: Option<(f64, &Parcel)> = None;
+    for parcel in candidates {
+        let area = overlap(footprint, &parcel.polygon);
+        if 2.0 * area > footprint.area() {
+            return Some(parcel);
+        }
+        if area > best.map_or(MIN_OVERLAP_MM2, |(most, _)| most) {
+            best = Some((area, parcel));
+        }
+    }
+    best.map(|(_, parcel)| parcel)
 }

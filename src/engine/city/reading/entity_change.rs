@@ -42,9 +42,11 @@ impl Difference {
     /// Returns the parcels, blocks, roads and real buildings that [`tally`](Self::tally) counts, in that order and then
     /// in order of ID.
     pub fn entity_changes(&self) -> impl Iterator<Item = EntityChange> + '_ {
-        let of_kind =
-            move |kind: Kind| self.counted(kind).filter(|id| !id.is_part()).map(move |id| self.entity_change(kind, id));
-        Attributes::OWNERS.into_iter().flat_map(of_kind)
+        Attributes::OWNERS.into_iter().flat_map(|kind| self.changes_of(kind))
+    }
+
+    pub(crate) fn changes_of(&self, kind: Kind) -> impl Iterator<Item = EntityChange> + '_ {
+        self.counted(kind).filter(|id| !id.is_part()).map(move |id| self.entity_change(kind, id))
     }
 
     /// Returns the customised entities that were retired or reshaped, or gave attributes back.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::Sink;
-use super::scene::{Face, Model, ModelGeometry, Prototype, Scene, VertexIndex};
+use super::scene::{Face, Model, ModelGeometry, Part, Prototype, SOLID_MATERIALS, Scene, VertexIndex};
 use crate::error::Result;
 use crate::id::Kind;
 
@@ -26,13 +26,10 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     scene.models(&mut |models, done| {
         let mut text = String::new();
         for model in &models {
-            let (name, properties) = (&model.name, &model.properties);
-            let Some(geometry) = geometry(model, &mut vertices) else { continue };
-            text += std::mem::replace(&mut separator, ",\n");
-            text += &format!(
-                r#""{name}":{{"type":"{}","attributes":{properties},"geometry":[{geometry}]}}"#,
-                city_object_type(model)
-            );
+            for object in city_objects(model, &mut vertices) {
+                text += std::mem::replace(&mut separator, ",\n");
+                text += &object;
+            }
         }
         sink(text.into_bytes(), done, total)
     })?;
@@ -48,6 +45,29 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
         )?;
     }
     sink(b"]}\n".into(), total, total)
+}
+
+/// Returns a model's members of `CityObjects`.
+///
+/// CityJSON does not allow a building to be several solids that overlap, so such a building has a child for each.
+fn city_objects(model: &Model, vertices: &mut VertexIndex) -> Vec<String> {
+    let (Model { name, properties, .. }, object_type) = (model, city_object_type(model));
+    let object =
+        |contents: String| format!(r#""{name}":{{"type":"{object_type}","attributes":{properties},{contents}}}"#);
+    match &model.body {
+        ModelGeometry::Parts(parts) if model.kind == Some(Kind::Building) && parts.len() > SOLID_MATERIALS.len() => {
+            let solids: Vec<Value> = parts
+                .chunks(SOLID_MATERIALS.len())
+                .filter_map(|parts| surfaces(parts, object_type, vertices))
+                .collect();
+            let names: Vec<String> = (1..=solids.len()).map(|number| format!("{name}-{number}")).collect();
+            let children = names.iter().zip(solids).map(|(child, solid)| {
+                format!(r#""{child}":{}"#, json!({"type": "BuildingPart", "parents": [name], "geometry": [solid]}))
+            });
+            [object(format!(r#""children":{}"#, json!(names)))].into_iter().chain(children).collect()
+        }
+        _ => Vec::from_iter(geometry(model, vertices).map(|geometry| object(format!(r#""geometry":[{geometry}]"#)))),
+    }
 }
 
 fn city_object_type(model: &Model) -> &'static str {
@@ -80,20 +100,24 @@ fn boundaries(faces: &[Face], vertices: &mut VertexIndex) -> Vec<Vec<Vec<u32>>> 
 }
 
 fn geometry(model: &Model, vertices: &mut VertexIndex) -> Option<Value> {
-    let parts = match &model.body {
-        ModelGeometry::Parts(parts) => parts,
+    match &model.body {
+        ModelGeometry::Parts(parts) => surfaces(parts, city_object_type(model), vertices),
         &ModelGeometry::Instance { prototype, at, radius, height, heading_degrees } => {
             let (sin, cos) = libm::sincos(heading_degrees.to_radians());
             let [sin, cos] = [sin, cos].map(|value| (value * radius * 1e4).round() / 1e4);
             let matrix = [cos, -sin, 0.0, 0.0, sin, cos, 0.0, 0.0, 0.0, 0.0, height, 0.0, 0.0, 0.0, 0.0, 1.0];
-            return Some(
+            Some(
                 json!({"type": "GeometryInstance", "template": prototype as usize, "boundaries": [vertices.index_of(at)], "transformationMatrix": matrix}),
-            );
+            )
         }
-    };
+    }
+}
+
+/// Returns the geometry that faces make in an object of the given type, or `None` if they have all collapsed.
+fn surfaces(parts: &[Part], object_type: &str, vertices: &mut VertexIndex) -> Option<Value> {
     let surfaces: Vec<_> = parts.iter().map(|part| boundaries(&part.faces, vertices)).collect();
     let all = Some(surfaces.concat()).filter(|all| !all.is_empty())?;
-    Some(match city_object_type(model) {
+    Some(match object_type {
         "Building" => {
             let values: Vec<usize> =
                 surfaces.iter().enumerate().flat_map(|(part, faces)| vec![part; faces.len()]).collect();

@@ -10,14 +10,14 @@ use crate::city::{City, Difference, Entity, ParcelChange};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
-use crate::formats::schema::properties_json;
+use crate::formats::schema::{ComputedProperties, properties_json};
 use crate::geometry::Polygon;
 use crate::id::{Id, Kind};
 
 pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let surveys = city.survey_all(entities);
+    let computed = ComputedProperties::all(city, entities, projection)?;
     write_collection(city.credits(), entities, projection, sink, &|entity| {
-        let properties = properties_json(city, entity, surveys.get(&entity.id()), "");
+        let properties = properties_json(city, entity, &computed, "");
         Ok(feature(Some(entity.id()), properties, &Shape::of(entity, projection)?))
     })?;
     Ok(Warnings::new())
@@ -35,7 +35,11 @@ pub fn write_changes(
         let city = if change.is_retired { difference.before() } else { difference.after() };
         let entity = city.entity(change.id).ok_or_else(|| Error::unknown(Kind::Parcel, change.id))?;
         let extra = format!(r#","change":"{}","reattributed":{}"#, change.name(), change.is_reattributed);
-        Ok(feature(Some(change.id), properties_json(city, &entity, None, &extra), &Shape::of(&entity, projection)?))
+        Ok(feature(
+            Some(change.id),
+            properties_json(city, &entity, &ComputedProperties::default(), &extra),
+            &Shape::of(&entity, projection)?,
+        ))
     })
 }
 
@@ -79,18 +83,22 @@ fn write_collection<T: Sync>(
 }
 
 fn feature(id: Option<Id>, properties: impl fmt::Display, shape: &Shape) -> String {
+    let id = fmt::from_fn(|f| id.map_or(Ok(()), |id| write!(f, r#""id":"{id}","#)));
+    format!(r#"{{"type":"Feature",{id}"properties":{properties},"geometry":{}}}"#, geometry(shape))
+}
+
+/// Formats a shape as a GeoJSON geometry object.
+pub(super) fn geometry(shape: &Shape) -> impl fmt::Display {
     let position = |f: &mut fmt::Formatter, [x, y]: &Position| write!(f, "[{x},{y}]");
-    let line = |f: &mut fmt::Formatter, positions: &Vec<Position>| write_array(f, positions, position);
-    let lines = |f: &mut fmt::Formatter, paths: &Rings| write_array(f, paths, line);
-    let coordinates = fmt::from_fn(|f| match shape {
+    let line = move |f: &mut fmt::Formatter, positions: &Vec<Position>| write_array(f, positions, position);
+    let lines = move |f: &mut fmt::Formatter, paths: &Rings| write_array(f, paths, line);
+    let coordinates = fmt::from_fn(move |f| match shape {
         Shape::Point(at) => position(f, at),
         Shape::Line(positions) => line(f, positions),
         Shape::Polygon(paths) | Shape::MultiLine(paths) => lines(f, paths),
         Shape::MultiPolygon(pieces) => write_array(f, pieces, lines),
     });
-    let id = fmt::from_fn(|f| id.map_or(Ok(()), |id| write!(f, r#""id":"{id}","#)));
-    let geometry = format_args!(r#"{{"type":"{}","coordinates":{coordinates}}}"#, shape.type_name());
-    format!(r#"{{"type":"Feature",{id}"properties":{properties},"geometry":{geometry}}}"#)
+    fmt::from_fn(move |f| write!(f, r#"{{"type":"{}","coordinates":{coordinates}}}"#, shape.type_name()))
 }
 
 fn write_array<T>(

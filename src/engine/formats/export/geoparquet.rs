@@ -56,7 +56,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     }
     let mut add = |key: &str, value: String| writer.append_key_value_metadata(KeyValue::new(key.into(), value));
     add("geo", json!({"version": "1.1.0", "primary_column": GEOMETRY, "columns": {GEOMETRY: geometry}}).to_string());
-    let names = table.columns.iter().map(|column| (column.name.clone(), column.import_name()));
+    let names = table.columns.iter().map(|column| (column.name.clone(), column.import_name.clone()));
     let note = ExportedColumns { names: names.filter(|(name, full)| name != full).collect(), ..Default::default() };
     add(ExportedColumns::PARQUET_KEY, json!(note).to_string());
     if !city.credits().is_empty() {

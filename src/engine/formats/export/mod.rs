@@ -1,6 +1,7 @@
 //! Exports a city to GIS and 3D file formats. [`FORMATS`] lists the formats and their writers.
 
 mod cityjson;
+mod computed;
 mod csv;
 mod dxf;
 mod flatgeobuf;

@@ -10,7 +10,7 @@ use super::scene::{Model, ModelGeometry, Part, Scene, Vertex, VertexIndex};
 use crate::error::Result;
 use crate::formats::palette;
 use crate::geometry::Vector;
-use crate::id::{Id, Kind};
+use crate::id::Kind;
 
 pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
     let comments = scene
@@ -31,8 +31,12 @@ pub(super) fn write(scene: &Scene, sink: Sink) -> Result<()> {
 /// Appends one model. `vertex_count` is the number of vertices in the file so far.
 ///
 /// Colours are written on the vertices, because OBJ can only define materials in a second file.
-fn write_object(text: &mut String, Model { name, kind, body, .. }: Model, vertex_count: &mut u64) -> Result<()> {
-    let group = name.parse::<Id>().map_or(name.clone(), |id| id.owner().to_string());
+fn write_object(
+    text: &mut String,
+    Model { name, kind, parcel, body, .. }: Model,
+    vertex_count: &mut u64,
+) -> Result<()> {
+    let group = parcel.map_or(name.clone(), |parcel| parcel.to_string());
     writeln!(text, "o {}{name}\ng {group}", kind.map_or(String::new(), |kind: Kind| format!("{kind}_")))?;
     for Part { material, faces } in parts(body) {
         let (mut vertices, [red, green, blue]) = (

@@ -9,7 +9,9 @@ use super::{in_batches, listed};
 use crate::city::{City, Entity};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::Projection;
-use crate::formats::schema::{PropertyType, PropertyValue, is_built_in, properties, values};
+use crate::formats::schema::{
+    ComputedProperties, PropertyType, PropertyValue, is_built_in, is_newer_name, properties, values,
+};
 use crate::id::Kind;
 
 /// The maximum number of attribute columns. It is half of SQLite's limit on the columns of a table.
@@ -19,8 +21,8 @@ pub(super) struct FeatureTable<'c> {
     city: &'c City,
     entities: &'c [Entity<'c>],
     pub columns: Vec<Column<'c>>,
-    /// For each kind, the column index of each of its built-in properties.
-    property_columns: BTreeMap<Kind, Vec<usize>>,
+    /// For each kind, the column index of each of its built-in properties that is written.
+    property_columns: BTreeMap<Kind, Vec<Option<usize>>>,
     /// The column index of each attribute key.
     attribute_columns: BTreeMap<&'c str, usize>,
 }
@@ -34,17 +36,12 @@ pub(super) struct Row<'c> {
 pub(super) struct Column<'c> {
     pub name: String,
     pub value_type: PropertyType,
+    /// The name by which an import recognises the column. `name` can differ from it, in order to be distinct.
+    pub import_name: String,
     /// The key of the attribute, unless the column holds a built-in property.
     pub attribute: Option<&'c str>,
     /// The length of the attribute's longest integer as text.
     pub integer_width: usize,
-}
-
-impl Column<'_> {
-    /// Returns the name by which an import recognises the column. `name` can differ from it, in order to be distinct.
-    pub fn import_name(&self) -> String {
-        self.attribute.map_or_else(|| self.name.clone(), |key| qualified(key, &[]))
-    }
 }
 
 /// Returns the entities of each kind, for a format that has a layer for each. Readers reject a file that has no layers,
@@ -58,6 +55,11 @@ impl<'c> FeatureTable<'c> {
     /// Determines the columns that the entities need. The entities must be sorted by kind. `reserved` lists the names
     /// of any columns that the format adds.
     pub fn new(city: &'c City, entities: &'c [Entity<'c>], reserved: &[&str]) -> Result<Self> {
+        Self::without(&[], city, entities, reserved)
+    }
+
+    /// Like [`new`](Self::new), but has no columns for the built-in properties that are `omitted`.
+    pub fn without(omitted: &[&str], city: &'c City, entities: &'c [Entity<'c>], reserved: &[&str]) -> Result<Self> {
         let mut table = Self {
             city,
             entities,
@@ -66,7 +68,9 @@ impl<'c> FeatureTable<'c> {
             attribute_columns: BTreeMap::new(),
         };
         for (kind, _) in layers(entities) {
-            let columns = properties(kind).map(|(name, value_type)| table.column(name, value_type)).collect();
+            let columns = properties(kind)
+                .map(|(name, value_type)| (!omitted.contains(&name)).then(|| table.column(name, value_type)))
+                .collect();
             table.property_columns.insert(kind, columns);
         }
         let mut summaries: BTreeMap<&str, ValueSummary> = BTreeMap::new();
@@ -78,17 +82,19 @@ impl<'c> FeatureTable<'c> {
                 "the attributes would need more than {MAX_COLUMNS} columns. Export GeoJSON instead"
             )));
         }
+        let kinds: Vec<Kind> = table.property_columns.keys().copied().collect();
         // Column names must differ in more than case.
         let mut taken = BTreeSet::new();
         for (key, summary) in summaries {
-            let mut name = qualified(key, reserved).replace('\0', " ");
+            let mut name = qualified(key, &kinds, reserved).replace('\0', " ");
             while !taken.insert(name.to_lowercase()) {
                 name.push('_');
             }
             let integer_width =
                 summary.integers.map_or(0, |(min, max)| min.to_string().len().max(max.to_string().len()));
             table.attribute_columns.insert(key, table.columns.len());
-            table.columns.push(Column { name, value_type: summary.column_type(), attribute: Some(key), integer_width });
+            let (import_name, value_type) = (qualified(key, &kinds, &[]), summary.column_type());
+            table.columns.push(Column { name, value_type, import_name, attribute: Some(key), integer_width });
         }
         Ok(table)
     }
@@ -99,7 +105,8 @@ impl<'c> FeatureTable<'c> {
     /// is 1 or 0 for a road, and a length for a parcel.
     fn column(&mut self, name: &str, value_type: PropertyType) -> usize {
         let Some(index) = self.columns.iter().position(|column| column.name == name) else {
-            self.columns.push(Column { name: name.to_owned(), value_type, attribute: None, integer_width: 0 });
+            let (name, import_name) = (name.to_owned(), name.to_owned());
+            self.columns.push(Column { name, value_type, import_name, attribute: None, integer_width: 0 });
             return self.columns.len() - 1;
         };
         if self.columns[index].value_type != value_type {
@@ -123,13 +130,10 @@ impl<'c> FeatureTable<'c> {
         projection: &Projection,
         consume: &mut dyn FnMut(Vec<Row<'c>>, u64) -> Result<()>,
     ) -> Result<()> {
-        let surveys = self.city.survey_all(self.entities);
+        let computed = ComputedProperties::all(self.city, self.entities, projection)?;
         let row = |entity: &Entity<'c>| {
-            let own = self.property_columns[&entity.kind()].iter().copied().zip(values(
-                self.city,
-                entity,
-                surveys.get(&entity.id()),
-            ));
+            let own = self.property_columns[&entity.kind()].iter().zip(values(self.city, entity, &computed));
+            let own = own.filter_map(|(&column, value)| Some((column?, value)));
             let custom = self
                 .city
                 .attributes(entity.id())
@@ -145,8 +149,10 @@ impl<'c> FeatureTable<'c> {
 }
 
 /// Adds the prefix `attributes.`, which an import removes, to a key that would otherwise be mistaken for something else.
-fn qualified(key: &str, reserved: &[&str]) -> String {
-    let is_ambiguous = is_built_in(key, &Kind::ALL)
+///
+/// A name that release 1 did not reserve is kept unless one of the table's own `kinds` needs it.
+fn qualified(key: &str, kinds: &[Kind], reserved: &[&str]) -> String {
+    let is_ambiguous = is_built_in(key, if is_newer_name(key) { kinds } else { &Kind::ALL })
         || key.split('.').next() == Some("attributes")
         || reserved.iter().any(|name| name.eq_ignore_ascii_case(key));
     if is_ambiguous { format!("attributes.{key}") } else { key.to_owned() }

@@ -13,7 +13,7 @@ use crate::formats::read::source::Source;
 use crate::formats::read::vector::feature::{Feature, Remark, rename_keys};
 use crate::formats::read::vector::numbers::parse_exact;
 use crate::formats::read::vector::table::{self, AttributeTable, Typing};
-use crate::formats::schema::{self, PropertyValue};
+use crate::formats::schema::{self, ComputedProperties, PropertyValue};
 use crate::id::{Id, Kind};
 
 const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
@@ -155,7 +155,11 @@ impl<'c> Join<'c> {
             return Vec::new();
         };
         let is_lacking = |name: &str| {
-            let mut built_in = schema::properties(Kind::Parcel).zip(schema::values(self.city, &parcel, None));
+            let mut built_in = schema::properties(Kind::Parcel).zip(schema::values(
+                self.city,
+                &parcel,
+                &ComputedProperties::default(),
+            ));
             built_in.any(|((own, _), value)| own == name && matches!(value, PropertyValue::Absent))
         };
         let is_added = |(column, value): &(&String, &Value)| {

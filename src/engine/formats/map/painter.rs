@@ -1,15 +1,18 @@
 //! Draws the entities of a city on a canvas, from back to front.
 
 use super::canvas::{Canvas, Viewport};
-use crate::city::{City, Entity, Object, Query, Terrain};
+use crate::city::{Building, City, Entity, Object, Query, Terrain};
 use crate::formats::palette::{self, Colour, HIGHWAY, INK, KERB, LOT_LINE, PAPER, STREET, TUNNEL};
 use crate::geometry::overlay::clip_to_bounds;
 use crate::geometry::{Polygon, Vector};
 use crate::id::Kind;
 use crate::roads::{Level, Road};
+use crate::sorting::StableSort;
 
 /// The size of a small house. Its size in pixels determines how much detail is drawn.
 const SMALL_HOUSE_MM: f64 = 8_000.0;
+/// The legend shows the colours of buildings of this height.
+const LEGEND_HEIGHT_M: f64 = 10.0;
 
 pub(super) struct Painter<'c> {
     pub canvas: &'c mut dyn Canvas,
@@ -30,31 +33,41 @@ impl Painter<'_> {
         }
         let entities = self.visible(city);
         // If buildings are too small to draw, their lots are coloured more strongly instead.
-        let shows_buildings = self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0;
+        let shows_buildings = self.shows_buildings(city);
         self.draw_land(&entities, |entity| palette::of_entity(city, entity, shows_buildings));
         for entity in &entities {
             match entity {
-                Entity::Building(building) => {
-                    let colour = palette::of_entity(city, entity, true);
-                    self.canvas.fill(building.footprint(), colour);
-                    // The outline separates buildings that share a wall.
-                    if self.viewport.pixels(1_000.0) >= 1.0 {
-                        self.outline(building.footprint(), colour.mix(INK, 0.5), 200.0, 0.8);
-                        if let Some(ridge) = building.roof().ridge(building.footprint()) {
-                            self.canvas.stroke(
-                                &[ridge.a, ridge.b],
-                                colour.mix(PAPER, 0.35),
-                                self.viewport.pixels(300.0).min(1.2),
-                                false,
-                            );
-                        }
-                    }
-                }
+                Entity::Building(building) => self.draw_building(building, palette::of_entity(city, entity, true)),
                 Entity::Object(object) => self.draw_object(object),
                 _ => {}
             }
         }
-        self.draw_legend(city);
+        self.draw_legend(city, &entities);
+    }
+
+    /// Real buildings are drawn at any scale, because their lots do not show where they are.
+    fn shows_buildings(&self, city: &City) -> bool {
+        self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0 || city.real_buildings().next().is_some()
+    }
+
+    pub fn draw_building(&mut self, building: &Building, colour: Colour) {
+        self.canvas.fill(building.footprint(), colour);
+        if self.viewport.pixels(1_000.0) < 1.0 {
+            return;
+        }
+        let mut parts = Vec::from_iter(building.parts());
+        parts.stable_sort_by(|a, b| a.height.total_cmp(&b.height));
+        for part in parts {
+            // Lower parts are lighter.
+            self.canvas.fill(&part.footprint, colour.mix(PAPER, 0.4 * (1.0 - part.height / building.height_m())));
+            self.outline(&part.footprint, colour.mix(INK, 0.3), 120.0, 0.5);
+        }
+        // The outline separates buildings that share a wall.
+        self.outline(building.footprint(), colour.mix(INK, 0.5), 200.0, 0.8);
+        if let Some(ridge) = building.roof().ridge(building.footprint()).filter(|_| building.parts().is_empty()) {
+            let width = self.viewport.pixels(300.0).min(1.2);
+            self.canvas.stroke(&[ridge.a, ridge.b], colour.mix(PAPER, 0.35), width, false);
+        }
     }
 
     fn draw_object(&mut self, object: &Object) {
@@ -76,17 +89,36 @@ impl Painter<'_> {
         );
     }
 
-    /// Draws the year, and the colour of each period.
-    fn draw_legend(&mut self, city: &City) {
+    /// Draws the year and the colour of each period. Where real and generated buildings are both shown, it explains
+    /// their colours too.
+    fn draw_legend(&mut self, city: &City, entities: &[Entity]) {
         const MIN_SIDE: u32 = 300;
         const MAX_PERIODS: usize = 8;
-        let Some(year) = city.year().filter(|_| self.viewport.width.min(self.viewport.height) >= MIN_SIDE) else {
+        if self.viewport.width.min(self.viewport.height) < MIN_SIDE {
             return;
+        }
+        let buildings = || {
+            entities
+                .iter()
+                .filter_map(|entity| if let Entity::Building(building) = entity { Some(building) } else { None })
         };
+        let has_real = buildings().any(|building| building.is_real());
+        let is_undated = |building: &Building| building.year().and_then(|year| city.period_of(year)).is_none();
+        let has_undated = has_real && buildings().any(|building| !building.is_real() && is_undated(building));
+
+        let mut rows = Vec::from_iter(city.year().map(|year| (None, format!("Year {year}"))));
+        if has_undated || (has_real && !city.periods().is_empty()) {
+            rows.push((Some(palette::of_real_building(LEGEND_HEIGHT_M)), "Real buildings".into()));
+        }
+        rows.extend(
+            has_undated.then(|| (Some(palette::of_generated_building(LEGEND_HEIGHT_M)), "Generated buildings".into())),
+        );
         let periods = city.periods().iter().enumerate().skip(city.periods().len().saturating_sub(MAX_PERIODS));
-        let rows = periods
-            .map(|(number, period)| (Some(palette::of_period(number)), format!("{} {}", period.start, period.name)));
-        let rows: Vec<_> = [(None, format!("Year {year}"))].into_iter().chain(rows).collect();
+        rows.extend(
+            periods.filter(|_| city.year().is_some()).map(|(number, period)| {
+                (Some(palette::of_period(number)), format!("{} {}", period.start, period.name))
+            }),
+        );
         let width = rows.iter().map(|(_, text)| text.chars().count()).max().unwrap_or(0);
         for (row, (swatch, text)) in (0..).zip(rows) {
             self.canvas.legend_row(row, swatch, &format!("{text:width$}"));
@@ -97,9 +129,8 @@ impl Painter<'_> {
     pub fn visible<'c>(&self, city: &'c City) -> Vec<Entity<'c>> {
         const WIDEST_ROAD_MM: i32 = 100_000;
         let mut kinds = vec![Kind::Road, Kind::Block, Kind::Parcel];
-        kinds.extend(
-            [Kind::Building, Kind::ParkRegion].into_iter().filter(|_| self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0),
-        );
+        kinds.extend(self.shows_buildings(city).then_some(Kind::Building));
+        kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 1.0).then_some(Kind::ParkRegion));
         kinds.extend((self.viewport.pixels(SMALL_HOUSE_MM) >= 2.5).then_some(Kind::Object));
         // A park without roads may be in any unit of length, so it is always drawn in full.
         kinds.extend([Kind::ParkRegion, Kind::Object].into_iter().filter(|_| city.stats().roads == 0));

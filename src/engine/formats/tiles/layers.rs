@@ -6,7 +6,8 @@ use super::EXTENT;
 use super::clipping::Clipper;
 use super::encoding::{LayerBuilder, TagValue, Tags};
 use super::transform::TileTransform;
-use crate::city::{Block, City, Entity};
+use crate::city::{Block, Building, City, Entity};
+use crate::formats::massing::{Volume, volumes};
 use crate::formats::schema::{self, Geometry, GeometryType, KindSchema, PropertyType};
 use crate::geometry::MM_PER_M;
 use crate::id::Kind;
@@ -23,10 +24,13 @@ const ENTITY_LAYERS: &[(Kind, &[&str])] = &[
     (Kind::Parcel, &["role", "cover", "area", "pinned"]),
     (Kind::ParkRegion, &["type", "elevation"]),
     (Kind::Road, &["width", "level", "frontage", "name", "class"]),
-    (Kind::Building, &["type", "height"]),
+    (Kind::Building, &["type", "origin", "height", "min_height", "part"]),
     (Kind::Object, &["type", "radius"]),
 ];
-/// A city with fewer parcels than this fits in a single tile, so its lots are shown at lower zoom levels.
+/// The property that numbers the features of a building that has parts. Only tiles have it.
+const PART_NUMBER: schema::Property = ("part", PropertyType::Integer);
+/// A city with fewer parcels and real buildings than this fits in a single tile, so its lots are shown at lower zoom
+/// levels.
 const SMALL_CITY_PARCELS: u64 = 12_000;
 /// The length to which text values are truncated.
 const MAX_TEXT_LENGTH: usize = 80;
@@ -50,7 +54,8 @@ impl Detail {
     /// Chooses the level of detail from the tile's size on the ground. It is the same for all tiles at one zoom level,
     /// so that adjacent tiles match.
     pub fn for_tile(city: &City, transform: &TileTransform) -> Self {
-        let is_small = city.stats().parcels < SMALL_CITY_PARCELS;
+        let is_small = city.stats().parcels < SMALL_CITY_PARCELS
+            && city.real_buildings().nth(SMALL_CITY_PARCELS as usize).is_none();
         match transform.unit_mm * f64::from(EXTENT) / MM_PER_M {
             ..350.0 => Self::Objects,
             ..1_250.0 => Self::Entities,
@@ -89,8 +94,10 @@ pub(super) fn encode(city: &City, transform: &TileTransform, detail: Detail) -> 
 pub(super) fn describe() -> Json {
     let layer = |&(kind, own): &(Kind, &[&'static str])| {
         let field = |&name: &&'static str| {
-            let (_, value_type) =
-                schema::properties(kind).find(|&(known, _)| known == name).expect("the schema has every tile property");
+            let (_, value_type) = schema::properties(kind)
+                .chain([PART_NUMBER])
+                .find(|&(known, _)| known == name)
+                .expect("the schema has every tile property");
             let type_name = match value_type {
                 PropertyType::Boolean => "Boolean",
                 PropertyType::Integer | PropertyType::Real => "Number",
@@ -116,6 +123,9 @@ impl<'c> TileWriter<'c> {
     fn layer(&self, kind: Kind) -> LayerBuilder<'c> {
         let mut layer = LayerBuilder::new(kind.name(), KindSchema::of(kind).geometry);
         let mut add = |entity: Entity<'c>| {
+            if let Entity::Building(building) = entity {
+                return self.add_building(&mut layer, building);
+            }
             let paths = match Geometry::of(&entity) {
                 Geometry::Point(point) => Vec::from_iter(self.clipper.point(point).map(|point| vec![point])),
                 Geometry::Line(points) => self.clipper.lines(points),
@@ -133,10 +143,31 @@ impl<'c> TileWriter<'c> {
             Kind::Road => self.city.roads_near(area).filter(|road| self.shows(road)).map(Entity::Road).for_each(add),
             Kind::Block => self.blocks.iter().map(|block| Entity::Block(block)).for_each(add),
             Kind::Parcel => parcels.for_each(|(parcel, block)| add(Entity::Parcel(parcel, block))),
+            Kind::Building if shows_lots => {
+                let generated = parcels.flat_map(|(parcel, _)| self.city.parts_of(parcel, kind));
+                generated.chain(self.city.real_buildings_near(area).map(Entity::Building)).for_each(add);
+            }
             _ if shows_lots => parcels.flat_map(|(parcel, _)| self.city.parts_of(parcel, kind)).for_each(add),
             _ => {}
         }
         layer
+    }
+
+    /// Adds a feature for each volume of a building, so that a map can extrude the layer as it is. Where buildings are
+    /// merged, it adds only the outline.
+    fn add_building(&self, layer: &mut LayerBuilder<'c>, building: Building<'c>) {
+        let is_individual = self.detail <= Detail::Entities;
+        let volumes = if is_individual { volumes(&building) } else { vec![Volume::of_outline(&building)] };
+        let height = |metres: f64| TagValue::from(if is_individual { metres } else { metres.round() });
+        for (number, volume) in (1..).zip(&volumes) {
+            layer.add(&self.clipper.rings(&volume.footprint), || {
+                let mut properties = self.properties(Entity::Building(building));
+                properties.push(("height".into(), height(volume.height_m)));
+                properties.push(("min_height".into(), height(volume.min_height_m)));
+                properties.extend((volumes.len() > 1).then(|| (PART_NUMBER.0.into(), TagValue::Integer(number))));
+                properties
+            });
+        }
     }
 
     /// Returns whether a road is included. At low detail, side streets are omitted, and show as the gaps between
@@ -177,7 +208,7 @@ impl<'c> TileWriter<'c> {
             }
             Entity::Building(building) => {
                 set("type", truncated(building.kind()));
-                set("height", if is_individual { building.height_m() } else { building.height_m().round() }.into());
+                set("origin", building.origin().name().into());
             }
             Entity::Object(object) => {
                 set("type", truncated(object.kind()));

@@ -12,6 +12,7 @@ use std::collections::BTreeSet;
 use self::document::{Drawing, FIRST_FREE_HANDLE, MODEL_SPACE, NOTE_LAYER};
 use self::tags::{Tags, escaped};
 use self::xdata::ExtendedData;
+use super::computed::omitted_parts_warning;
 use super::shape::Shape;
 use super::spool::Spool;
 use super::table::layers;
@@ -20,6 +21,7 @@ use crate::city::{City, Entity};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::coordinates::position::{Extent, Position};
+use crate::formats::schema::ComputedProperties;
 
 pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
     require!(
@@ -30,7 +32,10 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     // The header has the extent and the number of handles, so the entities are spooled until those are known.
     let mut space = ModelSpace { tags: Tags::default(), next_handle: FIRST_FREE_HANDLE, extent: Extent::EMPTY };
     let (mut spool, mut omitted, total) = (Spool::new()?, BTreeSet::new(), entities.len() as u64);
-    let prepare = |entity: &Entity| Ok((entity.kind(), Shape::of(entity, projection)?, ExtendedData::of(city, entity)));
+    let computed = ComputedProperties::basic(city, entities);
+    let prepare = |entity: &Entity| {
+        Ok((entity.kind(), Shape::of(entity, projection)?, ExtendedData::of(city, entity, &computed)))
+    };
     in_batches(entities, &prepare, &mut |batch, done| {
         for (kind, shape, data) in batch {
             space.add_shape(kind.name(), &shape, &data);
@@ -54,9 +59,10 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     sink(drawing.before_entities()?, total, total)?;
     spool.send(total, sink)?;
     sink(drawing.after_entities(), total, total)?;
-    Ok(Warnings::from_iter(listed(omitted).map(|keys| {
+    let omitted = listed(omitted).map(|keys| {
         format!("DXF has room for 255 bytes of each attribute and 16 KB for each entity, so some values of these attributes were left out: {keys}")
-    })))
+    });
+    Ok(omitted.into_iter().chain(omitted_parts_warning(entities)).collect())
 }
 
 struct ModelSpace {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::tags::{MAX_STRING_BYTES, Tags};
 use crate::city::{City, Entity};
-use crate::formats::schema::{PropertyValue, properties, values};
+use crate::formats::schema::{ComputedProperties, PropertyValue, properties, values};
 use crate::id::Id;
 
 pub(super) const APPLICATION: &str = "PLATBOOK";
@@ -20,7 +20,7 @@ pub(super) struct ExtendedData {
 }
 
 impl ExtendedData {
-    pub fn of(city: &City, entity: &Entity) -> Self {
+    pub fn of(city: &City, entity: &Entity, computed: &ComputedProperties) -> Self {
         let mut data = Self { id: entity.id(), strings: Vec::new(), omitted: Vec::new() };
         let mut room = MAX_BYTES;
         let mut add = |prefix: &str, name: &str, value: &dyn Display| {
@@ -37,7 +37,7 @@ impl ExtendedData {
                 None => data.omitted.push(name.to_owned()),
             }
         };
-        for ((name, _), value) in properties(entity.kind()).zip(values(city, entity, None)) {
+        for ((name, _), value) in properties(entity.kind()).zip(values(city, entity, computed)) {
             // The layer gives the kind.
             if !matches!(name, "kind" | "id") && !matches!(value, PropertyValue::Absent) {
                 add("", name, &value);

@@ -1,11 +1,14 @@
 //! Builds the 3D model of a city that all the 3D formats write.
 
+mod buildings;
 mod mesh;
-mod solids;
+mod prototypes;
+mod roofs;
 mod terrain;
 
+pub(super) use buildings::SOLID_MATERIALS;
 pub(super) use mesh::{Face, Part, Vertex};
-pub(super) use solids::Prototype;
+pub(super) use prototypes::Prototype;
 
 use self::mesh::{at_height, triangles};
 use self::terrain::TerrainMesh;
@@ -14,11 +17,11 @@ use crate::blocks::surface;
 use crate::city::{City, Entity, Query};
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
-use crate::formats::schema::properties_json;
+use crate::formats::schema::{ComputedProperties, properties_json};
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::{clip_to_bounds, positive_region};
 use crate::geometry::{Bounds, MM_PER_M, Polygon, Segment, Vector};
-use crate::id::Kind;
+use crate::id::{Id, Kind};
 use crate::parcels::{Cover, Role};
 use crate::roads::{Level, Road};
 
@@ -36,13 +39,15 @@ pub(super) struct Model {
     /// An entity's ID, or `terrain`, `water`, `railway` or `parkland`.
     pub name: String,
     pub kind: Option<Kind>,
+    /// The parcel that a building, object or park region is on.
+    pub parcel: Option<Id>,
     /// The model's properties, formatted as a JSON object.
     pub properties: String,
     pub body: ModelGeometry,
 }
 
 pub(super) enum ModelGeometry {
-    /// Faces grouped by material. For a building, the parts are its floor, walls and roof, in that order.
+    /// Faces grouped by material. A building has one part for each of [`SOLID_MATERIALS`] in each of its solids.
     Parts(Vec<Part>),
     /// A scaled and rotated copy of a prototype.
     Instance { prototype: Prototype, at: Vertex, radius: f64, height: f64, heading_degrees: f64 },
@@ -119,16 +124,24 @@ impl<'c> Scene<'c> {
             for (name, faces) in layers.into_iter().filter(|(_, faces)| !faces.is_empty()) {
                 let body = self.project_parts(vec![Part::new(name, faces)])?;
                 consume(
-                    vec![Model { name: name.into(), kind: None, properties: format!(r#"{{"kind":"{name}"}}"#), body }],
+                    vec![Model {
+                        name: name.into(),
+                        kind: None,
+                        parcel: None,
+                        properties: format!(r#"{{"kind":"{name}"}}"#),
+                        body,
+                    }],
                     0,
                 )?;
             }
         }
+        let computed = ComputedProperties::basic(self.city, self.entities);
         let model = |entity: &Entity| {
             let model = |body| Model {
                 name: entity.id().to_string(),
                 kind: Some(entity.kind()),
-                properties: properties_json(self.city, entity, None, ""),
+                parcel: computed.parcel_of(entity),
+                properties: properties_json(self.city, entity, &computed, ""),
                 body,
             };
             Ok(self.body(entity)?.map(model))
@@ -152,24 +165,7 @@ impl<'c> Scene<'c> {
                 let sides = if lift > LAND_LIFT { self.terrain.skirt(region.polygon(), lift) } else { Vec::new() };
                 vec![Part::new(region.kind(), [self.terrain.drape(region.polygon(), lift), sides].concat())]
             }
-            Entity::Building(building) => {
-                let base = building.base_m() * MM_PER_M;
-                let lowest = building
-                    .footprint()
-                    .points()
-                    .map(|corner| self.terrain.height(corner.vector()))
-                    .fold(base, f64::min);
-                let solid = solids::building_solid(
-                    building.footprint(),
-                    building.roof(),
-                    [lowest, base + building.height_m() * MM_PER_M],
-                );
-                ["floor", "wall", "roof"]
-                    .into_iter()
-                    .zip(solid)
-                    .map(|(material, faces)| Part::new(material, faces))
-                    .collect()
-            }
+            Entity::Building(building) => buildings::building_parts(building, &self.terrain),
             Entity::Object(object) => {
                 let at = object.position().vector();
                 return Ok(Some(ModelGeometry::Instance {

@@ -43,7 +43,7 @@ impl<'t> Fields<'t> {
     }
 
     pub fn note(&self) -> ExportedColumns {
-        let names = self.fields.iter().map(|field| (field.name.clone(), field.column.import_name()));
+        let names = self.fields.iter().map(|field| (field.name.clone(), field.column.import_name.clone()));
         // In a column of mixed types, text is written without quotes, so "1" cannot be told apart from 1.
         let is_json = |Field { column, .. }: &&Field| {
             field_type(column) == FieldType::Text

@@ -13,6 +13,7 @@ use zip::write::SimpleFileOptions;
 use self::dbf::DbfWriter;
 use self::fields::Fields;
 use self::shp::ShpWriter;
+use super::computed::omitted_parts_warning;
 use super::spool::send_file;
 use super::table::{FeatureTable, Row, layers};
 use super::{Sink, Warnings, unwritable};
@@ -40,9 +41,11 @@ fn write_within(
     let attribution = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
     let zip = ZipWriter::new(BufWriter::new(tempfile::tempfile().map_err(unwritable)?));
     let mut archive = Archive { zip, prj: projection.crs().to_esri_wkt()? };
-    let (total, mut written, mut warnings) = (entities.len() as u64, 0, Warnings::new());
+    let (total, mut written, mut warnings) =
+        (entities.len() as u64, 0, Warnings::from_iter(omitted_parts_warning(entities)));
     for (kind, entities) in layers(entities) {
-        let table = FeatureTable::new(city, entities, &[])?;
+        // Even one part of a building is usually too long for a text field.
+        let table = FeatureTable::without(&["parts"], city, entities, &[])?;
         let mut fields = Fields::new(&table);
         let note = serde_json::to_vec_pretty(&ExportedColumns { attribution: attribution.clone(), ..fields.note() });
         let (note, mut shapefile) = (note.map_err(unwritable)?, Shapefile::new(kind, 1, &fields)?);

@@ -11,7 +11,7 @@ use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::{Extent, Position};
-use crate::formats::schema::is_built_in;
+use crate::formats::schema::{is_built_in, is_newer_name};
 use crate::id::Kind;
 use crate::parcels::Cover;
 
@@ -107,8 +107,15 @@ impl Feature {
                 .collect();
         };
         let (mut attributes, is_diff) = (BTreeMap::new(), self.properties.contains_key("reattributed"));
-        let is_reserved =
-            |key: &str| is_built_in(key, &[kind]) || (is_diff && matches!(key, "change" | "reattributed"));
+        // In an export of release 1, a column such as `source_id` is an attribute. Later exports give every road a
+        // value of `width_guessed`, and no parcel a source key.
+        let has_newer_properties =
+            kind == Kind::Building || (kind == Kind::Road && self.property("width_guessed").is_some());
+        let is_old_attribute = |key: &str| !has_newer_properties && is_newer_name(key) && self.property(key).is_some();
+        let is_reserved = |key: &str| {
+            (is_built_in(key, &[kind]) && !is_old_attribute(key))
+                || (is_diff && matches!(key, "change" | "reattributed"))
+        };
         for (key, value) in self.non_null_properties().filter(|(key, _)| !is_reserved(key)) {
             match value {
                 Value::Object(nested) if key == "attributes" => attributes.extend(nested.clone()),
