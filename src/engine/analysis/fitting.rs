@@ -207,13 +207,16 @@ struct ObservedBlock {
 
 impl Fit {
     /// Fits a style to each block that contains at least `min_parcels` of the given parcels, which must be in the
-    /// city's local coordinates. Returns an error if there is no such block.
+    /// city's local coordinates. Existing land is left out, because no style applies to it. Returns an error if there is
+    /// no such block.
     pub fn new(city: &City, parcels: &Outlines, min_parcels: usize) -> Result<Self> {
         let found = city.query(&Query { kinds: vec![Kind::Block], ..Query::default() });
         let blocks: Vec<&Block> = found
             .into_iter()
             .filter_map(|entity| if let Entity::Block(block) = entity { Some(block) } else { None })
+            .filter(|block| !block.is_existing())
             .collect();
+        let has_existing_land = blocks.len() < city.stats().blocks as usize;
         let lands = city.lands_of(&blocks);
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
         let samples =
@@ -223,9 +226,12 @@ impl Fit {
             .filter(|block| block.samples.len() >= min_parcels.max(1))
             .collect();
         if observed_blocks.is_empty() {
+            let (blocks, advice) = match has_existing_land {
+                true => ("generated block", "Styles do not apply to existing land, so develop it first"),
+                false => ("block", "Check that the file covers the same area as the city"),
+            };
             return Err(Error::Refused(format!(
-                "no block of the city contains at least {min_parcels} of the parcels. Check that the file covers the \
-                 same area as the city"
+                "no {blocks} of the city contains at least {min_parcels} of the parcels. {advice}"
             )));
         }
         let op = |ObservedBlock { id, land, samples }: &ObservedBlock| {

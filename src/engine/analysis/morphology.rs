@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use geo::{Area, Centroid};
 
-use super::sky_view::{HORIZON_MM, sky_view_factor};
+use super::sky_view::{HORIZON_MM, Obstacle, sky_view_factor};
 use crate::city::{Building, City, Entity, Query};
 use crate::error::{Error, Result, require};
 use crate::geometry::overlay::clip_to_bounds;
-use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Polygon, Vector};
+use crate::geometry::{Bounds, BoundsTree, MM_PER_M, MM2_PER_M2, Point, Polygon, PolygonIndex, Vector};
 use crate::id::Kind;
 use crate::parallel;
 use crate::roads::Level;
@@ -30,7 +30,8 @@ const WALL_STEP_MM: f64 = 4_000.0;
 pub struct Morphology {
     /// The box that was measured.
     pub bounds: Bounds,
-    /// The denominator of the ratios. It is the area of the box or, for a whole city, that of its blocks and roads.
+    /// The denominator of the ratios. It is the area of the box or, for a whole city, that of its blocks and roads and of the
+    /// buildings outside them. For a city without blocks, it is the area of the bounding box.
     pub plan_area_m2: f64,
     /// The number of buildings whose centroid is inside the box.
     pub buildings: u64,
@@ -63,15 +64,8 @@ impl Morphology {
     /// Measures a box, or the whole city if `area` is `None`.
     pub fn of(city: &City, area: Option<Bounds>) -> Self {
         let bounds = area.unwrap_or_else(|| city.bounds());
-        let city_area_mm2 = || {
-            let roads = city
-                .roads()
-                .filter(|road| road.takes_land())
-                .map(|road| road.course.length() * f64::from(road.profile.width_mm));
-            roads.chain(city.blocks().map(|block| block.outline.area())).sum()
-        };
         let totals = measure(city, bounds, |_| vec![((), bounds)]).remove(&()).unwrap_or_default();
-        totals.into_morphology(bounds, area.map_or_else(city_area_mm2, |area| area.size().x * area.size().y))
+        totals.into_morphology(bounds, area.map_or_else(|| city_area_mm2(city), |area| area.size().x * area.size().y))
     }
 
     /// Measures each cell of a square grid that covers `area`, or the whole city if `area` is `None`.
@@ -102,6 +96,24 @@ impl Morphology {
     }
 }
 
+/// Returns the plan area of a whole city.
+fn city_area_mm2(city: &City) -> f64 {
+    let real: Vec<Entity> = city.real_buildings().map(Entity::Building).collect();
+    if city.stats().blocks == 0 && !real.is_empty() {
+        // Nothing else says how much land belongs to the buildings.
+        let size = city.bounds().size();
+        return size.x * size.y;
+    }
+    let roads = city
+        .roads()
+        .filter(|road| road.takes_land())
+        .map(|road| road.course.length() * f64::from(road.profile.width_mm));
+    let home_parcels = city.home_parcels(&real);
+    let off_parcels = city.real_buildings().filter(|building| !home_parcels.contains_key(&building.id()));
+    let blocks = city.blocks().map(|block| block.outline.area());
+    roads.chain(blocks).chain(off_parcels.map(|building| building.footprint().area())).sum()
+}
+
 impl CellTotals {
     fn into_morphology(self, bounds: Bounds, plan_area_mm2: f64) -> Morphology {
         let plan_area_m2 = plan_area_mm2 / MM2_PER_M2;
@@ -120,7 +132,7 @@ impl CellTotals {
 }
 
 /// The part of one building that is in one cell.
-struct BuildingPart<'b, C> {
+struct BuildingShare<'b, C> {
     building: &'b Building<'b>,
     cell: C,
     footprint_m2: f64,
@@ -142,16 +154,14 @@ fn measure<C: Ord + Send>(
         .into_iter()
         .filter_map(|entity| if let Entity::Building(building) = entity { Some(building) } else { None })
         .collect();
-    let tree = BoundsTree::new(buildings.iter().map(|building| building.footprint().bounds()));
-    let buildings_near = |area: Bounds| tree.intersecting(area).into_iter().map(|index| &buildings[index]);
+    let footprints = PolygonIndex::new(buildings.iter().map(Building::footprint));
     let mut cells: BTreeMap<C, CellTotals> = BTreeMap::new();
 
     let parts = parallel::flat_map(&buildings, 1, |building| {
         let bounds = building.footprint().bounds();
         let mut overlapped = cells_under(bounds.intersection(area)?);
         overlapped.retain(|&(_, cell_bounds)| area.encloses(cell_bounds));
-        let neighbours: Vec<&Building> = buildings_near(bounds.grown(SHARED_WALL_MM as i32)).collect();
-        split_by_cell(building, exposed_wall_m2(building, &neighbours), overlapped)
+        split_by_cell(building, exposed_wall_m2(building, &buildings, &footprints), overlapped)
     });
     // The parts are summed sequentially, so that the result does not depend on the number of threads.
     for part in parts.into_iter().flatten() {
@@ -164,9 +174,12 @@ fn measure<C: Ord + Send>(
     }
 
     let points: Vec<Point> = sky_sample_points(city, area).into_iter().filter(|&at| cell_contains(area, at)).collect();
+    let obstacles: Vec<Obstacle> = parallel::flat_map(&buildings, 64, Obstacle::all_of);
+    let tree = BoundsTree::new(obstacles.iter().map(Obstacle::bounds));
     let factor = |&at: &Point| {
         let ground_m = city.terrain().and_then(|terrain| terrain.height_m(at)).unwrap_or(0.0);
-        sky_view_factor(at, ground_m, buildings_near(Bounds::around([at]).grown(HORIZON_MM)))
+        let near = tree.intersecting(Bounds::around([at]).grown(HORIZON_MM));
+        sky_view_factor(at, ground_m, near.into_iter().map(|index| &obstacles[index]))
     };
     for (&at, factor) in points.iter().zip(parallel::map(&points, 1, factor)) {
         for (cell, _) in cells_under(Bounds::around([at])) {
@@ -183,7 +196,7 @@ fn split_by_cell<'b, C>(
     building: &'b Building<'b>,
     wall_m2: f64,
     cells: Vec<(C, Bounds)>,
-) -> Option<Vec<BuildingPart<'b, C>>> {
+) -> Option<Vec<BuildingShare<'b, C>>> {
     let footprint = geo::Polygon::from(building.footprint());
     let (centroid_m, whole_m2) = (footprint.centroid()?, footprint.unsigned_area());
     let centroid = (Vector::new(centroid_m.x(), centroid_m.y()) * MM_PER_M).point();
@@ -191,7 +204,7 @@ fn split_by_cell<'b, C>(
         // Clipping uses integer coordinates, so a footprint that only touches a cell leaves no sliver in it.
         let footprint_m2: f64 = clip_to_bounds(building.footprint(), bounds).iter().map(Polygon::area_m2).sum();
         let has_centroid = cell_contains(bounds, centroid);
-        BuildingPart { building, cell, footprint_m2, wall_m2: wall_m2 * footprint_m2 / whole_m2, has_centroid }
+        BuildingShare { building, cell, footprint_m2, wall_m2: wall_m2 * footprint_m2 / whole_m2, has_centroid }
     });
     Some(parts.filter(|part| part.footprint_m2 > 0.0 || part.has_centroid).collect())
 }
@@ -201,16 +214,23 @@ fn cell_contains(cell: Bounds, at: Point) -> bool {
     cell.contains(at) && at.x < cell.max.x && at.y < cell.max.y
 }
 
-/// Returns the area of a building's walls, excluding the parts that adjacent buildings cover.
-fn exposed_wall_m2(building: &Building, neighbours: &[&Building]) -> f64 {
+/// Returns the area of a building's walls, excluding the parts that adjacent buildings cover. `footprints` is an
+/// index of `buildings`.
+fn exposed_wall_m2(building: &Building, buildings: &[Building], footprints: &PolygonIndex) -> f64 {
     let top = |building: &Building| building.base_m() + building.height_m();
+    let bottom = |building: &Building| building.base_m() + building.min_height_m();
+    let wall_height = (building.height_m() - building.min_height_m()).max(0.0);
+    let exposed_height = |other: &Building| {
+        let below = if other.min_height_m() > 0.0 { bottom(other) - bottom(building) } else { 0.0 };
+        ((top(building) - top(other)).max(0.0) + below.max(0.0)).min(wall_height)
+    };
     let mut area = 0.0;
     for wall in building.footprint().edges() {
         let (parts, outwards) = ((wall.length() / WALL_STEP_MM).ceil(), -wall.vector().unit().left() * SHARED_WALL_MM);
         for part in 0..parts as u32 {
             let outside: Vector = wall.at((f64::from(part) + 0.5) / parts) + outwards;
-            let adjacent = neighbours.iter().find(|other| other.footprint().contains(outside.point()));
-            let height = adjacent.map_or(f64::MAX, |other| top(building) - top(other)).clamp(0.0, building.height_m());
+            let adjacent = footprints.containing(outside.point());
+            let height = adjacent.map_or(wall_height, |index| exposed_height(&buildings[index]));
             area += height * wall.length() / MM_PER_M / parts;
         }
     }

@@ -1,8 +1,11 @@
 //! Measures the accuracy of an inference, using the buildings that were actually committed.
 
+use rustc_hash::FxHashMap;
+
 use super::{BlockEvidence, Census, Inference, MIN_CELL_BUILDINGS, quadtree_cells};
 use crate::analysis::kolmogorov_smirnov;
 use crate::city::{City, Entity};
+use crate::id::Id;
 
 /// The quadtree level whose cells are the 4 by 4 tiles that Zhang et al. evaluate.
 const TILE_LEVEL: u32 = 2;
@@ -18,7 +21,8 @@ pub struct Assessment {
     pub real: Option<Census>,
     /// The number of real buildings that are not counted, because they are more than 25 m from every block.
     pub outside: u64,
-    /// The buildings that the inferred blocks now contain.
+    /// The buildings that the inferred blocks now contain. They include any real buildings of the city there, which take
+    /// the place of generated ones.
     pub generated: Census,
     /// The buildings that the networks' estimates would have produced without calibration.
     pub uncalibrated: Census,
@@ -53,14 +57,14 @@ impl Assessment {
 impl Inference {
     /// Compares the generated buildings with the real ones. `city` must be the state after `ops` have been applied.
     pub fn assess(&self, city: &City) -> Assessment {
+        let real_areas = real_areas_by_parcel(city);
         let footprints = |evidence: &BlockEvidence| -> Vec<f64> {
             let Some(Entity::Block(block)) = city.entity(evidence.id) else { return Vec::new() };
-            block
-                .parcels()
-                .iter()
-                .flat_map(|parcel| &parcel.buildings)
-                .map(|building| building.footprint.area_m2())
-                .collect()
+            let areas = block.parcels().iter().flat_map(|parcel| {
+                let generated = parcel.buildings.iter().map(|building| building.footprint.area_m2());
+                generated.chain(real_areas.get(&parcel.id()).into_iter().flatten().copied())
+            });
+            areas.collect()
         };
         let (blocks, generated): (_, Vec<Vec<f64>>) = (&self.blocks, self.blocks.iter().map(footprints).collect());
         let generated_census =
@@ -100,4 +104,16 @@ impl Inference {
             counts: <[_; 2]>::from(counts).map(sorted),
         }
     }
+}
+
+/// Returns the footprint areas of the city's real buildings on each parcel.
+fn real_areas_by_parcel(city: &City) -> FxHashMap<Id, Vec<f64>> {
+    let home_parcels = city.home_parcels(&Vec::from_iter(city.real_buildings().map(Entity::Building)));
+    let mut areas: FxHashMap<Id, Vec<f64>> = FxHashMap::default();
+    for building in city.real_buildings() {
+        if let Some(&parcel) = home_parcels.get(&building.id()) {
+            areas.entry(parcel).or_default().push(building.footprint().area_m2());
+        }
+    }
+    areas
 }

@@ -45,6 +45,9 @@ const DENSE_COVERAGE: f64 = 0.42;
 /// A quadtree cell with fewer buildings has too little data to be calibrated or assessed on its own.
 const MIN_CELL_BUILDINGS: f64 = 20.0;
 const MAX_LEVEL: u32 = 5;
+const NOTHING_GENERATED: &str = "there is nothing generated to fit: the file has no buildings on generated land, and \
+    inference never changes existing land or real buildings. Develop that land first, or use a city that was imported \
+    with only its roads";
 
 /// The targets of calibration, and options for evaluating the method on incomplete or noisy data.
 #[derive(Clone, Debug, Default)]
@@ -135,7 +138,8 @@ impl BlockEvidence {
 impl Inference {
     /// Estimates each block's mean parcel area from the mask, and calibrates the estimates.
     ///
-    /// Blocks that are parks, or are outside the area that the evidence covers, are left unchanged.
+    /// Blocks that are parks or existing land, or are outside the area that the evidence covers, are left unchanged. So
+    /// are all the city's real buildings.
     pub fn new(city: &City, evidence: &Evidence, estimator: &Estimator, options: &InferOptions) -> Result<Self> {
         Self::with_progress(city, evidence, estimator, options, &|_, _, _| {})
     }
@@ -157,23 +161,26 @@ impl Inference {
         let layers = layers.with(Layer::Built, built.clone());
         let is_eligible =
             |block: &&Block| evidence.extent.contains(block.interior_point) && block.style.method != Method::Park;
-        let blocks: Vec<&Block> = city.blocks().filter(is_eligible).collect();
+        let (existing, mut blocks): (Vec<&Block>, Vec<&Block>) = city.blocks().partition(|block| block.is_existing());
+        blocks.retain(is_eligible);
         let trials = estimate_blocks(city, &blocks, &mask, estimator, progress);
-        require!(
-            trials.iter().any(Option::is_some),
-            "none of the buildings is inside a block of the city. Check the file's coordinate system"
-        );
+        let has_trials = trials.iter().any(Option::is_some);
+        require!(has_trials || existing.is_empty(), "{NOTHING_GENERATED}");
+        require!(has_trials, "none of the buildings is inside a block of the city. Check the file's coordinate system");
 
         progress("generating trial buildings", 0, 0);
         let uncalibrated: Vec<Census> = parallel::map(&trials, 1, |trial| {
             trial.as_ref().map(|trial| trial.census(Calibration::UNCALIBRATED, &layers)).unwrap_or_default()
         });
         let all_footprints = evidence.footprints.as_deref().unwrap_or_default();
-        let footprints = group_by_block(all_footprints, &blocks);
-        let components = group_by_block(&mask.connected_components(), &blocks);
+        // Existing land takes its own buildings, which would otherwise be assigned to the generated blocks beside it.
+        let all_blocks = [&blocks[..], &existing[..]].concat();
+        let footprints = group_by_block(all_footprints, &all_blocks);
+        let components = group_by_block(&mask.connected_components(), &all_blocks);
+        let outside = (all_footprints.len() - footprints.iter().map(Vec::len).sum::<usize>()) as u64;
         let mut holdout_random = stream("holdout");
         let mut per_block = Vec::with_capacity(blocks.len());
-        for (index, (footprints, components)) in footprints.into_iter().zip(components).enumerate() {
+        for (index, (footprints, components)) in footprints.into_iter().zip(components).take(blocks.len()).enumerate() {
             per_block.push(BlockEvidence {
                 id: blocks[index].id,
                 centre: mean_position(&components).unwrap_or(blocks[index].interior_point),
@@ -207,8 +214,6 @@ impl Inference {
         let mut ops = vec![Op::SetLayer { layer: Layer::Built, values: Some(built) }];
         ops.extend(style_ops(&blocks, &trials, &block_calibrations));
         ops.extend(evidence.credit.clone().map(Op::AddCredit));
-        let inside: usize = per_block.iter().map(|block| block.footprints.len()).sum();
-        let outside = (all_footprints.len() - inside) as u64;
         let target = target_census(&all_indices, &per_block, None, options);
         Ok(Self { ops, calibration, mask, blocks: per_block, outside, target })
     }

@@ -29,6 +29,7 @@ impl Inference {
                 .flat_map(|block| block.parcels())
                 .flat_map(|parcel| &parcel.buildings)
                 .map(|building| &building.footprint)
+                .chain(city.real_buildings().map(|building| building.footprint()))
         };
         let area = footprints().map(|footprint| footprint.bounds()).fold(Bounds::EMPTY, Bounds::union);
         for (title, mask) in [("The mask", &self.mask), ("Generated", &Mask::of_footprints(footprints()))] {
