@@ -45,7 +45,10 @@ pub(super) fn link_settlements(builder: &mut StreetBuilder, sites: &[Point], max
         let is_passable =
             |segment: Segment| !builder.network.is_near_pin(segment.bounds()) && constraints.allows_segment(segment);
         let route = least_cost_route(&constraints, &is_passable, from, to);
-        match route.and_then(|route| trim_to_gap(route, &component, builder)) {
+        // Trimming moves the ends of the route to junctions, along lines that the search has not tested.
+        let is_obstructed = |segment| constraints.protected_areas.obstructs_road(segment, builder.half_width_mm());
+        let route = route.and_then(|route| trim_to_gap(route, &component, builder));
+        match route.filter(|route| !line_segments(route).any(is_obstructed)) {
             Some(route) => add_in_sections(builder, &route),
             None => failures += 1,
         }

@@ -7,6 +7,7 @@
 
 mod constraints;
 mod country_roads;
+mod development;
 mod hills;
 mod network;
 mod park_sites;
@@ -21,7 +22,7 @@ use std::sync::Arc;
 pub use timeline::Timeline;
 
 use self::constraints::RoadConstraints;
-use self::network::WorkingNetwork;
+use self::network::{Junction, WorkingNetwork};
 use self::protected_areas::ProtectedAreas;
 use self::streets::{RoadChanges, StreetBuilder};
 use self::timeline::{DatedPeriod, PeriodPlan, Place};
@@ -164,7 +165,7 @@ impl Growth {
             city.periods().last().is_some_and(|last| Period { start: first_year, ..last.clone() } == period);
         ops.extend((!has_period_begun).then_some(Op::BeginPeriod(period)));
 
-        let protected_areas = ProtectedAreas::reserves_and_parks(city);
+        let protected_areas = ProtectedAreas::of(city);
         let mut builder = StreetBuilder::new(
             WorkingNetwork::of(city, caution),
             self.constraints(plan, &protected_areas),
@@ -182,8 +183,8 @@ impl Growth {
             let unlinked = country_roads::link_settlements(&mut builder, &self.sites, self.timeline.terrain.link_slope);
             warnings.extend((unlinked > 0).then(|| {
                 format!(
-                    "{unlinked} of the settlements could not be linked because of steep ground, water, a reserve or a \
-                     pinned parcel. Try a higher link_slope"
+                    "{unlinked} of the settlements could not be linked because of steep ground, water, a reserve, a \
+                     building or a pinned parcel. Try a higher link_slope"
                 )
             }));
         }
@@ -191,24 +192,32 @@ impl Growth {
             Some(year) if year >= first_year => plan.may_extend(Some(&plan.period.name)),
             _ => plan.may_extend(year.and_then(|year| city.period_of(year)).map(|period| period.name.as_str())),
         };
-        let unbuilt = builder.add_streets(roads_after(elapsed_after) - roads_after(elapsed_before), may_extend) as u64;
+        let is_extendable = |junction: &Junction| {
+            may_extend(junction.year)
+                && (junction.year >= Some(self.start) || !development::is_in_open_country(city, junction.at))
+        };
+        let unbuilt =
+            builder.add_streets(roads_after(elapsed_after) - roads_after(elapsed_before), is_extendable) as u64;
 
-        let RoadChanges { removed, added } = builder.finish();
+        let changes = builder.finish();
+        let developments = development::develop_ops(city, &changes, &plan.period.style, self.start);
+        let RoadChanges { removed, added } = changes;
         let roads = added.len() as u64;
         ops.extend(removed.into_iter().map(Op::RemoveRoad));
         ops.extend([Op::SetYear(year), Op::ImportRoads { roads: added, snap: 0.0 }]);
+        ops.extend(developments);
         Some(Step { ops, year, period: plan.period.name.clone(), roads, unbuilt, warnings })
     }
 
     /// Validates the sites that the timeline lists, and adds more until there are as many as it asks for.
     fn choose_sites(&self, city: &City, given: &[Point]) -> Result<Vec<Point>> {
         // Parks are ignored. Otherwise, the parks that growth creates would change the sites when it is resumed.
-        let protected_areas = ProtectedAreas::reserves_only(city);
+        let protected_areas = ProtectedAreas::without_parks(city);
         let constraints = self.constraints(&self.timeline.periods[0], &protected_areas);
         if let Some(site) = given.iter().find(|site| !constraints.allows_point(site.vector())) {
             return Err(Error::Refused(format!(
-                "the settlement at {site} is on steep ground, on a reserve, too close to water or outside the terrain. \
-                 Move it, or raise max_slope"
+                "the settlement at {site} is on steep ground, on a reserve or a building, too close to water or outside \
+                 the terrain. Move it, or raise max_slope"
             )));
         }
         let (plan, has_roads) = (&self.timeline.settlements, city.stats().roads > 0);

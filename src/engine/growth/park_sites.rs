@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::timeline::DatedPeriod;
 use crate::city::{Block, City, Op, Parcel};
 use crate::fingerprint::Fingerprint;
+use crate::geometry::overlay::shared_area;
 use crate::geometry::{MM2_PER_M2, Point};
 use crate::parcels::Role;
 use crate::sorting::StableSort;
@@ -21,10 +22,10 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
     }
     let is_in_period = |parcel: &Parcel| parcel.year.is_some_and(|year| (start..start + plan.years).contains(&year));
     let (mut missing_area, mut parks) = (0.0, Vec::<Point>::new());
-    for parcel in city.blocks().flat_map(Block::parcels) {
+    for (block, parcel) in city.blocks().flat_map(|block| block.parcels().iter().map(move |parcel| (block, parcel))) {
         let is_park = parcel.role() == Role::Park;
         parks.extend(is_park.then(|| parcel.polygon.interior_point()));
-        if is_in_period(parcel) && parcel.role() != Role::Open {
+        if is_in_period(parcel) && parcel.role() != Role::Open && !block.is_existing() {
             missing_area += parcel.polygon.area() * (plan.parks - f64::from(is_park));
         }
     }
@@ -36,8 +37,10 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
     };
     let is_candidate = |block: &&Block| {
         PARK_AREAS_M2.contains(&(block.outline.area() / MM2_PER_M2))
+            && !block.is_existing()
             && block.parcels.iter().all(is_convertible)
             && block.parcels.iter().any(|parcel| parcel.role == Role::Lot)
+            && !has_real_building(city, block)
     };
     let mut candidates: Vec<&Block> = city.blocks().filter(is_candidate).collect();
     // Roadside blocks are a last resort, for a settlement that has no suitable enclosed block.
@@ -65,4 +68,9 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
         missing_area -= block.outline.area();
         parks.push(block.interior_point);
     }
+}
+
+fn has_real_building(city: &City, block: &Block) -> bool {
+    let outline = block.polygon();
+    city.real_buildings_near(block.bounds()).any(|building| shared_area(building.footprint(), &outline) > 0.0)
 }

@@ -112,10 +112,10 @@ impl<'a> StreetBuilder<'a> {
 
     /// Adds streets until this step has built `count` of them, and returns the number for which there was no room.
     ///
-    /// `may_extend` is given the year of a junction, and decides whether roads can start from it.
-    pub fn add_streets(&mut self, count: usize, may_extend: impl Fn(Option<i32>) -> bool) -> usize {
+    /// `may_extend` decides whether roads can start from a junction.
+    pub fn add_streets(&mut self, count: usize, may_extend: impl Fn(&Junction) -> bool) -> usize {
         let (mut candidates, mut scanned) = (Vec::new(), 0);
-        let is_extendable = |junction: &Junction| junction.is_in_town && may_extend(junction.year);
+        let is_extendable = |junction: &Junction| junction.is_in_town && may_extend(junction);
         while self.streets.len() < count {
             candidates.extend(
                 (scanned..self.network.junctions.len())

@@ -38,7 +38,7 @@ impl Transaction<'_> {
             let with_position = |error: Error| {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };
-            self.apply_op(op).map_err(with_position)?;
+            self.apply_op(op, is_from_file).map_err(with_position)?;
         }
         self.clear_roads(match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
             true => OnClash::Demolish,
@@ -49,7 +49,7 @@ impl Transaction<'_> {
         self.lay_out_parks()
     }
 
-    fn apply_op(&mut self, op: &Op) -> Result<()> {
+    fn apply_op(&mut self, op: &Op, is_from_file: bool) -> Result<()> {
         let now = self.city.year();
         let dated_profile = |road: &NewRoad| {
             let year = road.profile.year.or(now);
@@ -141,7 +141,7 @@ impl Transaction<'_> {
             // It takes effect when the edit ends.
             Op::TakeLand => Ok(()),
             Op::KeepExisting(area) => self.keep_existing(area.as_ref()),
-            Op::Develop(development) => self.develop(development),
+            Op::Develop(development) => self.develop(development, is_from_file),
             Op::DevelopUnmapped(built_up) => self.develop_unmapped(built_up),
             Op::SetTimeline(text) => self.set_timeline(text),
             Op::SetGrowthSeed(seed) => {

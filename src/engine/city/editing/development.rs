@@ -58,7 +58,12 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    pub(super) fn develop(&mut self, Development { target, style, clears }: &Development) -> Result<()> {
+    /// Growth chooses its areas before the lots are known, so it sets `may_do_nothing`.
+    pub(super) fn develop(
+        &mut self,
+        Development { target, style, clears }: &Development,
+        may_do_nothing: bool,
+    ) -> Result<()> {
         let mut areas = match target {
             DevelopTarget::Area(area) => valid_area(area)?,
             DevelopTarget::Parcels(parcels) => self.land_of_parcels(parcels)?,
@@ -70,7 +75,7 @@ impl Transaction<'_> {
         if !built_lots.is_empty() {
             areas = difference(&rings_of(&areas), &built_lots);
             areas.retain(|area| area.area() >= MIN_DEVELOPED_MM2);
-            if areas.is_empty() {
+            if areas.is_empty() && !may_do_nothing {
                 return Err(Error::Refused(
                     "all of that land belongs to real buildings. Remove them first, or set `clear` to demolish them"
                         .into(),

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
+use crate::city::City;
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Polygon};
@@ -126,6 +127,23 @@ impl Zones {
             Some(Stencil { polygon: zone.area.clone()?, group })
         };
         near.into_iter().zip(1..).filter_map(stencil).collect()
+    }
+}
+
+impl City {
+    /// Whether any land has been kept as it exists, or developed.
+    pub(crate) fn has_zones(&self) -> bool {
+        !self.zones.by_id.is_empty()
+    }
+
+    /// Whether some of an area is existing land, whether or not it has blocks.
+    pub(crate) fn has_existing_land(&self, area: &Polygon) -> bool {
+        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| piece.is_existing)
+    }
+
+    /// Whether some of an area is the generator's, whether or not it has blocks.
+    pub(crate) fn has_generated_land(&self, area: &Polygon) -> bool {
+        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| !piece.is_existing)
     }
 }
 
