@@ -1,4 +1,4 @@
-//! Reserves: the areas of water, railway and park in which no lots are generated.
+//! Reserves: the areas, such as water, parks and forests, in which no lots are generated.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, City, Record, RecordTable};
+use crate::city::{Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon};
@@ -36,8 +36,13 @@ impl City {
     pub(crate) fn reserves_near(&self, area: Bounds) -> Vec<&Reserve> {
         let mut near: Vec<&Reserve> =
             self.reserve_index.intersecting(area).into_iter().map(|(_, reserve)| &**reserve).collect();
-        near.stable_sort_by_key(|reserve| reserve.cover);
+        near.stable_sort_by_key(|reserve| reserve.cover.rank());
         near
+    }
+
+    /// Returns the reserves whose bounding boxes intersect an area, with their IDs.
+    pub(crate) fn reserve_entities_near(&self, area: Bounds) -> impl Iterator<Item = Entity<'_>> {
+        self.reserve_index.intersecting(area).into_iter().map(|(id, reserve)| Entity::Reserve(*id, reserve))
     }
 
     /// Returns the bounding boxes of the reserves that are in this city or in `others`, but not in both.
@@ -82,7 +87,7 @@ impl City {
                 reserved.parts.extend(parts.into_iter().map(|part| Reserve::new(reserve.cover, part)));
             }
         }
-        reserved.parts.stable_sort_by_key(|part| part.cover);
+        reserved.parts.stable_sort_by_key(|part| part.cover.rank());
         reserved
     }
 }
