@@ -17,6 +17,7 @@ mod fallbacks;
 mod format;
 mod fuzz;
 mod growth;
+
 mod identity;
 mod import;
 mod import_report;
@@ -32,6 +33,7 @@ mod overture;
 mod park_grammar;
 mod park_layouts;
 mod parks;
+mod real_building_outputs;
 mod real_buildings;
 mod real_data;
 mod release_1;
