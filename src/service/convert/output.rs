@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::Projection;
 use platbook_engine::{
-    Attributes, Bounds, City, Commit, Difference, Entity, EntityChange, Error, Fallback, Id, Kind, ParcelChange, Point,
-    Polygon, Result, Survey, Tally,
+    Attributes, Bounds, BuildingPart, City, Commit, Difference, Entity, EntityChange, Error, Fallback, Id, Kind,
+    ParcelChange, Point, Polygon, Result, Survey, Tally,
 };
 use platbook_proto::{json, v1};
 
@@ -107,6 +107,10 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
     let polygon = |polygon: &Polygon| -> Result<Option<v1::Polygon>> {
         Ok(Some(v1::Polygon { rings: polygon.rings().iter().map(|ring| line(ring)).collect::<Result<_>>()? }))
     };
+    let building_part = |part: &BuildingPart| {
+        let (height, min_height, roof) = (part.height, part.min_height, part.roof.to_wire());
+        Ok(v1::BuildingPart { footprint: polygon(&part.footprint)?, height, min_height, roof })
+    };
     let kind = match entity {
         Entity::Node(_, point) => projection.from_local(*point).map(|[x, y]| Wire::Node(v1::Node { x, y }))?,
         Entity::Road(road) => Wire::Road(v1::Road {
@@ -120,6 +124,8 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
             frontage: road.profile.frontage,
             name: road.profile.name.clone(),
             class: road.profile.class.clone(),
+            source_id: road.profile.source_id.clone(),
+            width_guessed: road.profile.is_width_guessed,
         }),
         Entity::Block(block) => Wire::Block(v1::Block {
             polygon: polygon(&block.polygon())?,
@@ -150,12 +156,17 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
         }),
         Entity::Building(building) => Wire::Building(v1::Building {
             footprint: polygon(building.footprint())?,
-            parcel: building.parcel().to_string(),
+            parcel: building.home_parcel().map(|id| id.to_string()).unwrap_or_default(),
             height: building.height_m(),
             floors: building.floors(),
             r#type: building.kind().to_owned(),
             roof: building.roof().to_wire(),
             base: building.base_m(),
+            origin: building.origin().to_wire(),
+            source_id: building.source_id().unwrap_or_default().to_owned(),
+            height_estimated: building.is_height_estimated(),
+            min_height: building.min_height_m(),
+            parts: building.parts().iter().map(building_part).collect::<Result<_>>()?,
         }),
         Entity::Object(object) => {
             let ([x, y], parcel) = (projection.from_local(object.position())?, object.parcel().to_string());
