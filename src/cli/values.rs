@@ -153,7 +153,8 @@ pub fn data_format() -> impl TypedValueParser<Value = v1::Format> {
 }
 
 pub fn content() -> impl TypedValueParser<Value = v1::Content> {
-    let names = PossibleValuesParser::new(["roads", "water", "railway", "park", "parcels", "attributes"]);
+    let names =
+        PossibleValuesParser::new(["roads", "city", "buildings", "water", "railway", "park", "parcels", "attributes"]);
     names.map(|name| v1::Content::from_str_name(&format!("CONTENT_{}", name.to_uppercase())).unwrap_or_default())
 }
 

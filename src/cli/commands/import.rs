@@ -24,13 +24,17 @@ pub struct ImportArgs {
     /// What the file contains
     #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
     content: v1::Content,
-    /// Read a road's width, width_ft, class, level or name from a column. With --as attributes, name the column to join
-    /// on, such as id=PARCEL or apn=APN. Can be repeated
+    /// Read a road's width, width_ft, class, level, name or key, or a building's height, height_ft, floors, type, roof
+    /// or key, from a column. With --as attributes, name the column to join on, such as id=PARCEL or apn=APN. Can be
+    /// repeated
     #[arg(long = "column", value_name = "FIELD=COLUMN", value_parser = values::pair)]
     columns: Vec<(String, String)>,
     /// Do not import the water, railways and parks in an OSM file
     #[arg(long)]
     roads_only: bool,
+    /// With --as city, generate lots and buildings on built-up land that has no mapped buildings
+    #[arg(long)]
+    develop_unmapped: bool,
     /// Extend parcels that end within this distance of a street to meet it. 0 disables this [default: 8]
     #[arg(long, value_name = "METRES")]
     reach: Option<f64>,
@@ -70,6 +74,7 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
         content: args.content.into(),
         columns: args.columns.into_iter().collect(),
         roads_only: args.roads_only,
+        develop_unmapped: args.develop_unmapped,
         reach: args.reach,
         skip_unknown: args.skip_unknown,
         report: output.is_some(),
@@ -87,6 +92,9 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
         let commit = result.commit.clone().unwrap_or_default();
         let done = match args.content {
             v1::Content::Roads => format!("{} gave {}", count(summary.lines, "line"), added_counts(&commit)),
+            v1::Content::City | v1::Content::Buildings => {
+                format!("imported {} ({})", count(summary.buildings, "building"), change_counts(&commit))
+            }
             v1::Content::Parcels => format!("pinned {} ({})", count(summary.parcels, "parcel"), change_counts(&commit)),
             v1::Content::Attributes => format!("gave attributes to {}", count(summary.parcels, "parcel")),
             _ => change_counts(&commit),

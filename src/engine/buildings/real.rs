@@ -14,7 +14,8 @@ use crate::id::Id;
 const MAX_HEIGHT_M: f64 = 2_000.0;
 const MAX_FLOORS: u32 = 500;
 const MAX_PARTS: usize = 10_000;
-const MAX_TEXT_BYTES: usize = 256;
+/// The limit on a type and on a source key.
+pub(crate) const MAX_TEXT_BYTES: usize = 256;
 
 /// Where a building comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,6 +48,8 @@ pub struct NewBuilding {
     pub footprint: Polygon,
     /// The height to the top of the roof. If it is `None`, it is estimated.
     pub height: Option<f64>,
+    /// Whether `height` is itself an estimate, such as one that includes the floors in the roof.
+    pub is_height_estimated: bool,
     /// The height at which the building begins, such as that of the underside of a canopy. It is usually 0.
     pub min_height: f64,
     /// The number of floors. If it is `None`, it is estimated.
@@ -123,6 +126,7 @@ impl NewBuilding {
         Self {
             footprint,
             height: None,
+            is_height_estimated: false,
             min_height: 0.0,
             floors: None,
             kind,

@@ -31,6 +31,7 @@ mod totals;
 mod transaction;
 
 pub use adjustment::Adjustment;
+pub(crate) use editing::building_heights::FLOOR_HEIGHT_M;
 pub(crate) use editing::conflict_key::ConflictKey;
 pub use editing::development::{DevelopTarget, Development};
 pub use editing::lineage::Lineage;

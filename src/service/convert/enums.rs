@@ -70,6 +70,8 @@ pub fn content(number: i32) -> Result<Content> {
         v1::Content::Park => Content::Reserves(Cover::Park),
         v1::Content::Parcels => Content::Parcels,
         v1::Content::Attributes => Content::Attributes,
+        v1::Content::City => Content::City,
+        v1::Content::Buildings => Content::Buildings,
         _ => Content::Roads,
     })
 }

@@ -115,6 +115,7 @@ pub fn import(
         reach: header.reach.unwrap_or(defaults.reach),
         skips_unknown: header.skip_unknown,
         keeps_report,
+        develops_unmapped: header.develop_unmapped,
     });
     let style = header.style.as_ref().map(style::read).transpose()?;
 
@@ -152,6 +153,8 @@ pub fn import(
         bad_widths: import.bad_widths,
         reserves: import.reserves,
         parcels: import.parcels,
+        buildings: import.buildings,
+        unused_buildings: import.unused_buildings,
         changed: import.changed,
         warnings: import.warnings,
     })))

@@ -2,7 +2,7 @@
 
 pub(super) mod apply;
 mod building_edits;
-mod building_heights;
+pub(super) mod building_heights;
 mod clearance;
 pub(super) mod conflict_key;
 pub(super) mod development;

@@ -1,6 +1,6 @@
 //! Custom keys and JSON values on parcels, blocks, roads and real buildings.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -63,6 +63,26 @@ impl Attributes {
             )));
         }
         Ok(())
+    }
+
+    /// Removes the values that [`Self::update`] would reject, the largest first, and returns their keys.
+    pub(crate) fn remove_excess(values: &mut BTreeMap<String, Value>) -> Vec<String> {
+        let is_invalid =
+            |key: &String, value: &mut Value| key.is_empty() || key.len() > MAX_KEY_BYTES || depth(value) > MAX_DEPTH;
+        let mut removed: Vec<String> = values.extract_if(.., is_invalid).map(|(key, _)| key).collect();
+        let sizes = || values.iter().map(|(key, value)| (size(key, &canonical(value)), key));
+        let mut bytes: usize = sizes().map(|(size, _)| size).sum();
+        if bytes > MAX_BYTES {
+            let mut by_size: BTreeSet<(usize, String)> = sizes().map(|(size, key)| (size, key.clone())).collect();
+            while bytes > MAX_BYTES
+                && let Some((size, key)) = by_size.pop_last()
+            {
+                bytes -= size;
+                values.remove(&key);
+                removed.push(key);
+            }
+        }
+        removed
     }
 
     /// Copies a parent's values for the keys that are not set here, as far as the size limit allows.

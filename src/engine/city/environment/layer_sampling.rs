@@ -38,15 +38,9 @@ impl LayerSampler {
             return LayerReading::default();
         }
         let centre = lot.interior_point();
-        let above_ground = || {
-            let elevation = self.values[Layer::Elevation as usize].as_ref()?;
-            let ground =
-                self.terrain.as_ref().map_or(Some(elevation.minimum.into()), |terrain| terrain.height_m(centre))?;
-            Some(elevation.raster.at(centre.vector())? - ground)
-        };
         let (painted_height, painted_people) =
             (self.painted(Layer::Height, centre), self.painted(Layer::Population, centre));
-        let height = painted_height.or_else(|| self.imported(Layer::Height, centre)).or_else(above_ground);
+        let height = painted_height.or_else(|| self.imported_height_m(centre));
         let people = painted_people.or_else(|| self.imported(Layer::Population, centre));
         // The raster of built land applies to the blocks that inference gave a style, and not to new ones beside them.
         let is_inferred = style.density != Density::Unzoned && painted_height.or(painted_people).is_none();
@@ -57,6 +51,21 @@ impl LayerSampler {
             is_dense: people.map(|people| people >= DENSE_PEOPLE_PER_HECTARE),
             is_vacant: built.is_some_and(|share| share < MIN_BUILT_SHARE),
         }
+    }
+
+    /// Returns the height of the buildings at a point, if a layer gives it.
+    pub fn height_m(&self, at: Point) -> Option<f64> {
+        self.painted(Layer::Height, at).or_else(|| self.imported_height_m(at))
+    }
+
+    fn imported_height_m(&self, at: Point) -> Option<f64> {
+        let above_ground = || {
+            let elevation = self.values[Layer::Elevation as usize].as_ref()?;
+            let ground =
+                self.terrain.as_ref().map_or(Some(elevation.minimum.into()), |terrain| terrain.height_m(at))?;
+            Some(elevation.raster.at(at.vector())? - ground)
+        };
+        self.imported(Layer::Height, at).or_else(above_ground)
     }
 
     /// Returns the elevation of a building's ground floor, or 0 if there is no terrain.

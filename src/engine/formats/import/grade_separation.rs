@@ -170,5 +170,6 @@ fn off_the_surface(road: &Feature, lines: Vec<Vec<Position>>, layer: i8) -> Feat
     let change =
         Remark::new(format!("made a {key} where it crosses a road on another layer"), format!("layer={layer}"));
     let changes = if road.lines.is_empty() { [&road.changes[..], &[change]].concat() } else { vec![change] };
-    Feature { name: road.name.clone(), lines, properties, changes, ..Feature::default() }
+    let (name, source_id) = (road.name.clone(), road.source_id.clone());
+    Feature { name, source_id, lines, properties, changes, ..Feature::default() }
 }

@@ -1,25 +1,31 @@
 //! Converts a vector file or a table into the operations of an edit.
 
+mod buildings;
+mod existing_land;
 mod grade_separation;
 mod join;
 mod join_keys;
+mod named_column;
 mod report;
 mod reserves;
 mod road_columns;
 mod road_tags;
 mod roads;
+mod units;
+mod whole_city;
 
 use std::collections::BTreeMap;
 
 pub use self::report::ImportReport;
 use crate::city::{Adjustment, City, NewParcel, Op, Origin};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::read::outlines::SourcedOutlines;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter, Remark};
 use crate::formats::read::vector::tag_values;
+use crate::id::Kind;
 use crate::parcels::{Cover, Reserve};
 
 /// How to interpret the contents of an imported file.
@@ -35,6 +41,11 @@ pub enum Content {
     Parcels,
     /// The file is a table of attributes, with one row per parcel.
     Attributes,
+    /// The roads, land use and buildings of OpenStreetMap data. The land becomes existing land, on which nothing is
+    /// generated.
+    City,
+    /// The polygons are the footprints of real buildings. The land around them becomes existing land.
+    Buildings,
 }
 
 /// The options for an import.
@@ -49,8 +60,9 @@ pub struct ImportOptions {
     pub snap: f64,
     /// Maps a field to the name of the column that provides it.
     ///
-    /// For roads, the fields are `width`, `width_ft`, `class`, `level` and `name`. For a table of attributes, the field
-    /// is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel.
+    /// For roads, the fields are `width`, `width_ft`, `class`, `level`, `name` and `key`, which is the source key. For
+    /// buildings, they are `height`, `height_ft`, `floors`, `type`, `roof` and `key`. For a table of attributes, the
+    /// field is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel.
     pub columns: BTreeMap<String, String>,
     /// Whether to skip the water, railways and parks in an OpenStreetMap file.
     pub roads_only: bool,
@@ -60,12 +72,15 @@ pub struct ImportOptions {
     pub skips_unknown: bool,
     /// Whether to fill [`Import::report`]. That keeps the file's features in memory until the import is dropped.
     pub keeps_report: bool,
+    /// For [`Content::City`], whether to generate lots and buildings on built-up land that has no mapped buildings.
+    pub develops_unmapped: bool,
 }
 
 impl Default for ImportOptions {
     fn default() -> Self {
-        let (content, roads, columns, roads_only, skips_unknown, keeps_report) = Default::default();
-        Self { content, roads, snap: Op::DEFAULT_SNAP, columns, roads_only, reach: 8.0, skips_unknown, keeps_report }
+        let (content, roads, columns, roads_only, skips_unknown, keeps_report, develops_unmapped) = Default::default();
+        let (snap, reach) = (Op::DEFAULT_SNAP, 8.0);
+        Self { content, roads, snap, columns, roads_only, reach, skips_unknown, keeps_report, develops_unmapped }
     }
 }
 
@@ -81,6 +96,10 @@ pub struct Import {
     pub reserves: u64,
     /// The number of polygons that were imported as parcels, or of parcels that received attributes from a table.
     pub parcels: u64,
+    /// The number of footprints that were imported as buildings.
+    pub buildings: u64,
+    /// The number of buildings in an OSM file that was imported as roads. [`Content::City`] would import them.
+    pub unused_buildings: u64,
     /// The number of features that were skipped, keyed by the reason.
     pub skipped: BTreeMap<String, u64>,
     /// The number of OSM ways that refer to nodes that are missing from the file.
@@ -99,26 +118,35 @@ impl Import {
     /// Reads a file and converts it to operations in the local coordinates of `city`, which may be empty. The city is
     /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
-        let takes_columns = matches!(options.content, Content::Roads | Content::Attributes);
+        let takes_columns = matches!(options.content, Content::Roads | Content::Buildings | Content::Attributes);
         require!(
             takes_columns || options.columns.is_empty(),
-            "columns can be mapped only for roads and attributes. Omit the `columns` option"
+            "columns can be mapped only for roads, buildings and attributes. Omit the `columns` option"
+        );
+        require!(
+            options.content == Content::City || !options.develops_unmapped,
+            "unmapped land can be developed only when a file is imported as a city. Omit the `develop_unmapped` option"
         );
         let read = match options.content {
             Content::Roads => roads::read(source, city, options),
             Content::Reserves(cover) => Self::read_reserves(source, city, cover),
             Content::Parcels => Self::read_parcels(source, city, options.reach),
             Content::Attributes => join::read(source, city, options),
+            Content::City => whole_city::read(source, city, options),
+            Content::Buildings => buildings::read(source, city, options),
         };
         let import = read.map_err(|error| error.at(source.name()))?;
         Ok(if options.keeps_report { import } else { Self { report: ImportReport::default(), ..import } })
     }
 
-    /// Adds what the commit did to the imported roads and parcels, from its receipt, to the counts and the report.
+    /// Adds what the commit did to the imported features, from its receipt, to the counts and the report.
     pub fn add_adjustments(&mut self, adjustments: &[Adjustment]) {
         for adjustment in adjustments {
             let counts = if adjustment.is_skipped { &mut self.skipped } else { &mut self.changed };
             *counts.entry(adjustment.reason.into()).or_default() += 1;
+            if adjustment.is_skipped && adjustment.kind == Kind::Building && adjustment.index.is_some() {
+                self.buildings = self.buildings.saturating_sub(1);
+            }
             self.report.add_adjustment(adjustment);
         }
     }
@@ -179,4 +207,13 @@ impl Import {
         self.reserves = reserves.len() as u64;
         self.ops.extend((!reserves.is_empty()).then_some(Op::AddReserves(reserves)));
     }
+}
+
+/// Returns the error for a file in which everything was skipped. It says what the file has instead.
+fn nothing_to_import(dataset: &FeatureSet, wanted: &str, advice: &str) -> Error {
+    let mut skipped: BTreeMap<&str, u64> = BTreeMap::new();
+    dataset.skipped.iter().for_each(|(remark, _)| *skipped.entry(&remark.reason).or_default() += 1);
+    let found: Vec<String> = skipped.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+    let found = if found.is_empty() { "nothing".into() } else { found.join(", ") };
+    Error::Invalid(format!("the file has no {wanted} (found: {found}). {advice}"))
 }

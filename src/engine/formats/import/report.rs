@@ -10,7 +10,7 @@ use crate::formats::coordinates::antimeridian::{split_line, split_polygon};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
-use crate::id::Id;
+use crate::id::{Id, Kind};
 
 /// The features of a file that an import skipped or changed, each with the reason.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +19,8 @@ pub struct ImportReport {
     pub(super) frame: Option<(Crs, Option<Origin>)>,
     /// For each road or parcel in the import's operation, the index of the feature that it came from.
     pub(super) sources: Vec<usize>,
+    /// The same for each building.
+    pub(super) building_sources: Vec<usize>,
     credit: Option<String>,
     /// Every feature of the file, because the commit may still adjust any of them.
     features: Vec<Feature>,
@@ -27,7 +29,7 @@ pub struct ImportReport {
 
 #[derive(Clone, Debug)]
 struct Entry {
-    /// An index into the report's features, or `None` for a road that was already in the city.
+    /// An index into the report's features, or `None` for a road or building that was already in the city.
     feature: Option<usize>,
     is_skipped: bool,
     remark: Remark,
@@ -60,8 +62,9 @@ impl ImportReport {
     }
 
     pub(super) fn add_adjustment(&mut self, adjustment: &Adjustment) {
+        let sources = if adjustment.kind == Kind::Building { &self.building_sources } else { &self.sources };
         self.entries.push(Entry {
-            feature: adjustment.index.and_then(|index| self.sources.get(index).copied()),
+            feature: adjustment.index.and_then(|index| sources.get(index).copied()),
             is_skipped: adjustment.is_skipped,
             remark: Remark::new(adjustment.reason, &adjustment.detail),
             entity: adjustment.entity,

@@ -1,17 +1,19 @@
 //! Brings the columns of a road file into the form that [`super::road_tags`] reads.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::named_column;
 use super::road_tags::{CLASS_PROPERTIES, is_class};
+use super::units::{is_in_feet, median};
 use crate::error::{Error, Result, require, suggestion};
 use crate::formats::read::text::parse_number;
 use crate::formats::read::vector::feature::{Feature, FeatureSet};
 use crate::formats::read::vector::tag_values;
 
 /// The fields of a road to which a column can be mapped.
-const FIELDS: [&str; 5] = ["width", "width_ft", "class", "level", "name"];
+const FIELDS: [&str; 6] = ["width", "width_ft", "class", "level", "name", "key"];
 
 /// A median width above this is more likely to be in feet. A right of way of one chain, or 20.1 m, is common.
 const MAX_MEDIAN_WIDTH_M: f64 = 22.0;
@@ -20,7 +22,10 @@ const MAX_MEDIAN_WIDTH_IN_FEET_CRS_M: f64 = 12.0;
 
 /// Applies the user's mapping of fields to columns, and warns if the widths seem to be in feet.
 pub(super) fn normalise(dataset: &mut FeatureSet, columns: &BTreeMap<String, String>) -> Result<()> {
-    columns.iter().try_for_each(|(field, column)| map_column(&mut dataset.features, field, column))?;
+    named_column::set_source_keys(&mut dataset.features, columns.get("key"))?;
+    for (field, column) in columns.iter().filter(|(field, _)| *field != "key") {
+        map_column(&mut dataset.features, field, column)?;
+    }
     set_aside_foreign_highways(dataset);
     dataset.warnings.extend(feet_warning(dataset, columns.get("width")));
     Ok(())
@@ -58,12 +63,8 @@ fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<
     }
     let from_elsewhere = || dataset.features.iter().filter(|feature| feature.exported_kind().is_none());
     let bare_numbers = from_elsewhere().filter_map(|feature| parse_number(&tag_values::value(feature, "width")?));
-    let mut widths: Vec<f64> = bare_numbers.filter(|&width| width > 0.0).collect();
-    let middle = widths.len().checked_sub(1)? / 2;
-    let (_, &mut median, _) = widths.select_nth_unstable_by(middle, f64::total_cmp);
-    let unit_m = dataset.crs.and_then(|crs| crs.metres_per_unit().ok());
-    let is_in_feet = unit_m.is_some_and(|unit_m| (0.30..0.31).contains(&unit_m));
-    if median <= if is_in_feet { MAX_MEDIAN_WIDTH_IN_FEET_CRS_M } else { MAX_MEDIAN_WIDTH_M } {
+    let median = median(bare_numbers.filter(|&width| width > 0.0))?;
+    if median <= if is_in_feet(dataset) { MAX_MEDIAN_WIDTH_IN_FEET_CRS_M } else { MAX_MEDIAN_WIDTH_M } {
         return None;
     }
     let mut names = from_elsewhere().flat_map(|feature| feature.properties.keys());
@@ -77,15 +78,7 @@ fn feet_warning(dataset: &FeatureSet, mapped_column: Option<&String>) -> Option<
 /// the prefix `source_`.
 fn map_column(features: &mut [Feature], field: &str, column: &str) -> Result<()> {
     require!(FIELDS.contains(&field), "a road has no {field} to map a column to. {}", suggestion(field, &FIELDS));
-    let names: BTreeSet<&str> =
-        features.iter().flat_map(|feature| feature.properties.keys()).map(String::as_str).collect();
-    let is_match = |name: &&&str| name.trim().to_lowercase() == column.trim().to_lowercase();
-    let Some(column) = names.get(column).or_else(|| names.iter().find(is_match)).map(|&name| name.to_owned()) else {
-        return Err(Error::Invalid(format!(
-            "it has no column {column:?}. {}",
-            suggestion(column, &Vec::from_iter(names))
-        )));
-    };
+    let column = named_column::find(&named_column::column_names(features), column)?;
     let target = field.trim_end_matches("_ft");
     let conflicting = if target == "class" { &CLASS_PROPERTIES[..] } else { &[target] };
     for feature in features {

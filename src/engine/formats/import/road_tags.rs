@@ -126,7 +126,9 @@ pub(super) fn parse_profile(feature: &Feature) -> Result<ParsedProfile> {
         }),
         name: value(feature, "name").or_else(|| value(feature, "street")).unwrap_or_default(),
         class,
-        ..Profile::default()
+        source_id: feature.source_id.clone(),
+        is_width_guessed: width.is_none() || (feature.exported_kind().is_some() && is_true(feature, "width_guessed")),
+        year: None,
     };
     let bad_width = specified.filter(|_| width.is_none());
     let has_bad_width = bad_width.is_some();

@@ -1,45 +1,57 @@
 //! Imports the lines of a file as roads.
 
-use std::collections::BTreeMap;
-
 use super::road_tags::{ParsedProfile, RoadFilter, attributes, parse_profile};
 use super::{Import, ImportOptions, reserves, road_columns};
 use crate::city::{City, NewRoad, Op};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::outlines::line_of;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector;
-use crate::formats::read::vector::feature::{Feature, GeometryFilter, Remark};
+use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::parallel;
+use crate::parcels::Reserve;
 use crate::roads::Course;
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
-    let (filter, mut dataset) = (RoadFilter::new(&options.roads)?, vector::read(source, GeometryFilter::Lines)?);
-    road_columns::normalise(&mut dataset, &options.columns)?;
+    let mut dataset = vector::read(source, GeometryFilter::Lines)?;
+    select(&mut dataset, options)?;
+    if dataset.features.is_empty() {
+        let advice = "Roads must be lines. Use the `roads` option to select other road classes, or the `content` option to import polygons";
+        return Err(super::nothing_to_import(&dataset, "streets", advice));
+    }
+    let (projection, origin) = dataset.georeference(city)?;
+    let mut import = Import::placed(projection.crs(), origin, &dataset);
+    let roads = convert(&mut dataset, &projection, &mut import)?;
+    require!(!roads.is_empty(), "all the file's lines have zero length. Check its coordinate system");
+    import.add_reserves(reserves_beside(&roads, &mut dataset, &projection, options)?);
+    import.unused_buildings = dataset.unread_buildings;
+    import.ops.push(Op::ImportRoads { roads, snap: options.snap });
+    import.account_for(dataset);
+    Ok(import)
+}
+
+/// Skips the features that are not roads of the chosen classes, and separates those that cross on different layers.
+pub(super) fn select(dataset: &mut FeatureSet, options: &ImportOptions) -> Result<()> {
+    let filter = RoadFilter::new(&options.roads)?;
+    road_columns::normalise(dataset, &options.columns)?;
     dataset.skip_where(|feature| {
         let empty_reason = if feature.is_incomplete { "nodes missing" } else { "not a line" };
         let reason = filter.reason_to_skip(feature).or_else(|| feature.lines.is_empty().then(|| empty_reason.into()));
         reason.map(|reason| Remark::new(reason, ""))
     });
-    if dataset.features.is_empty() {
-        let mut skipped: BTreeMap<&str, u64> = BTreeMap::new();
-        dataset.skipped.iter().for_each(|(remark, _)| *skipped.entry(&remark.reason).or_default() += 1);
-        let found: Vec<String> = skipped.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
-        let found = if found.is_empty() { "nothing".into() } else { found.join(", ") };
-        return Err(Error::Invalid(format!(
-            "the file has no streets (found: {found}). Roads must be lines. Use the `roads` option to select other road classes, or the `content` option to import polygons"
-        )));
-    }
-
-    super::grade_separation::separate_layers(&mut dataset)?;
+    super::grade_separation::separate_layers(dataset)?;
     for feature in &dataset.features {
         dataset.budget.spend_on_parts(feature, feature.lines.len()).map_err(|error| error.at(&feature.name))?;
     }
-    let (projection, origin) = dataset.georeference(city)?;
-    let (mut import, mut roads) = (Import::placed(projection.crs(), origin, &dataset), Vec::new());
+    Ok(())
+}
+
+/// Converts the selected features to roads, and counts them in `import`.
+pub(super) fn convert(dataset: &mut FeatureSet, projection: &Projection, import: &mut Import) -> Result<Vec<NewRoad>> {
+    let mut roads = Vec::new();
     let features = std::mem::take(&mut dataset.features);
-    let converted = parallel::map(&features, 16, |feature| roads_of(feature, &projection));
+    let converted = parallel::map(&features, 16, |feature| roads_of(feature, projection));
     for (mut feature, converted) in features.into_iter().zip(converted) {
         let (lines, parsed) = converted.map_err(|error| error.at(&feature.name))?;
         if lines.is_empty() {
@@ -60,17 +72,23 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         roads.extend(lines);
         dataset.features.push(feature);
     }
-    require!(!roads.is_empty(), "all the file's lines have zero length. Check its coordinate system");
-    if options.roads_only {
-        dataset.reserves.clear();
-    } else {
-        import.add_reserves(reserves::read(&mut dataset, &projection, &roads)?);
-    }
     import.lines = roads.len() as u64;
     import.incomplete_ways = dataset.features.iter().filter(|feature| feature.is_incomplete).count() as u64;
-    import.ops.push(Op::ImportRoads { roads, snap: options.snap });
-    import.account_for(dataset);
-    Ok(import)
+    Ok(roads)
+}
+
+/// Returns the reserves that come with the roads, unless the options leave them out.
+pub(super) fn reserves_beside(
+    roads: &[NewRoad],
+    dataset: &mut FeatureSet,
+    projection: &Projection,
+    options: &ImportOptions,
+) -> Result<Vec<Reserve>> {
+    if options.roads_only {
+        dataset.reserves.clear();
+        return Ok(Vec::new());
+    }
+    reserves::read(dataset, projection, roads)
 }
 
 /// Converts each line of a feature to a road, unless it has zero length.

@@ -26,6 +26,7 @@ impl Stored for BuildingPart {
 pub(super) struct StoredNewBuilding {
     footprint: Vec<DeltaPoints>,
     height: Option<f64>,
+    is_height_estimated: bool,
     min_height: f64,
     floors: Option<u32>,
     kind: String,
@@ -42,6 +43,7 @@ impl Stored for NewBuilding {
         StoredNewBuilding {
             footprint: self.footprint.store(),
             height: self.height,
+            is_height_estimated: self.is_height_estimated,
             min_height: self.min_height,
             floors: self.floors,
             kind: self.kind.clone(),
@@ -56,6 +58,7 @@ impl Stored for NewBuilding {
         Ok(Self {
             footprint: load(form.footprint)?,
             height: form.height,
+            is_height_estimated: form.is_height_estimated,
             min_height: form.min_height,
             floors: form.floors,
             kind: form.kind,

@@ -139,9 +139,9 @@ fn choose_main_file<'e>(
         let mut header = [0; 33];
         let is_read = archive.by_index(entry.index).is_ok_and(|mut file| file.read_exact(&mut header).is_ok());
         // Byte 32 of a Shapefile is its shape type: 3 for polylines and 5 for polygons, plus 10 for Z or 20 for M.
-        match filter {
-            GeometryFilter::Lines if part(entry, Path::extension) == "shp" => is_read && header[32] % 10 == 3,
-            GeometryFilter::Polygons if part(entry, Path::extension) == "shp" => is_read && header[32] % 10 == 5,
+        match part(entry, Path::extension).as_str() {
+            "shp" if filter.wants_roads() => is_read && header[32] % 10 == 3,
+            "shp" if filter.wants_polygons() => is_read && header[32] % 10 == 5,
             _ => true,
         }
     };

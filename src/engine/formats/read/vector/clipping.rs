@@ -25,9 +25,11 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
         corners = corners.into_iter().map(|corner| to.from_local(from.to_local(corner)?)).collect::<Result<_>>()?;
     }
     let area = Extent::around(corners);
-    let Extent { min, max } = Extent::around(dataset.features.iter().flat_map(Feature::positions));
+    let Extent { min, max } =
+        Extent::around(dataset.features.iter().chain(&dataset.buildings).flat_map(Feature::positions));
+    let had_any = min[0] <= max[0];
+    dataset.clip = Some(area);
     let (features, reserves) = (std::mem::take(&mut dataset.features), std::mem::take(&mut dataset.reserves));
-    let had_any = features.iter().any(|feature| feature.positions().next().is_some());
     let mut keep = |mut feature: Feature| {
         if clip_feature(&mut feature, area) {
             return Some(feature);
@@ -39,8 +41,11 @@ pub(super) fn clip_features(dataset: &mut FeatureSet, clip: Clip) -> Result<()> 
     let reserves = reserves.into_iter().filter_map(|(cover, feature)| Some((cover, keep(feature)?))).collect();
     (dataset.features, dataset.reserves) = (features, reserves);
     dataset.coastlines = dataset.coastlines.iter().flat_map(|line| clip_line(line, area)).collect();
+    dataset.built_up_land.retain_mut(|feature| clip_feature(feature, area));
+    let has_any = dataset.features.iter().any(|feature| feature.positions().next().is_some())
+        || dataset.buildings.iter().any(|building| dataset.is_in_box(building));
     require!(
-        !had_any || dataset.features.iter().any(|feature| feature.positions().next().is_some()),
+        !had_any || has_any,
         "nothing lies in the box. The data extends from ({}, {}) to ({}, {})",
         min[0],
         min[1],

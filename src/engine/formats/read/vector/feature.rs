@@ -27,6 +27,24 @@ pub(crate) enum GeometryFilter {
     Any,
     /// Only the properties are wanted, so a table without geometry is suitable too.
     Table,
+    /// Polygons that are the footprints of buildings, with all their tags. They go to [`FeatureSet::buildings`].
+    Buildings,
+    /// What [`Self::Lines`] selects, and also the buildings and the built-up land of OSM data.
+    City,
+}
+
+impl GeometryFilter {
+    pub fn wants_roads(self) -> bool {
+        matches!(self, Self::Lines | Self::City)
+    }
+
+    pub fn wants_polygons(self) -> bool {
+        matches!(self, Self::Polygons | Self::Buildings)
+    }
+
+    pub fn wants_buildings(self) -> bool {
+        matches!(self, Self::Buildings | Self::City)
+    }
 }
 
 /// The geometry and properties of one feature, in the file's coordinate system.
@@ -34,6 +52,8 @@ pub(crate) enum GeometryFilter {
 pub(crate) struct Feature {
     /// A label that identifies the feature in error messages, such as `way 12`.
     pub name: String,
+    /// The key that identifies it in every edition of its source, such as `way/12`. It is empty if there is none.
+    pub source_id: String,
     /// Points are never imported. They only locate the feature in the import's report.
     pub points: Vec<Position>,
     pub lines: Vec<Vec<Position>>,
@@ -142,6 +162,17 @@ pub(crate) struct FeatureSet {
     pub reserves: Vec<(Cover, Feature)>,
     /// The coastlines of an OSM file. The sea is on the right of each line.
     pub coastlines: Vec<Vec<Position>>,
+    /// The buildings and building parts, if the filter asks for them. They are not clipped, because a part that lies
+    /// outside the box can belong to a building that touches it.
+    pub buildings: Vec<Feature>,
+    /// The number of buildings in an OSM file, if the filter does not ask for them.
+    pub unread_buildings: u64,
+    /// The residential, commercial, retail and industrial areas of OSM data, if the filter asks for a city.
+    pub built_up_land: Vec<Feature>,
+    /// The box to which the features were clipped.
+    pub clip: Option<Extent>,
+    /// Whether the properties are OSM tags.
+    pub is_osm: bool,
     /// The features that will not be imported, each with the reason.
     pub skipped: Vec<(Remark, Feature)>,
     /// Sentences for the user about the file as a whole, such as a column that was renamed.
@@ -159,6 +190,11 @@ impl FeatureSet {
                 None => self.features.push(feature),
             }
         }
+    }
+
+    /// Whether a feature's bounding box touches the box to which the file was clipped, if there is one.
+    pub fn is_in_box(&self, feature: &Feature) -> bool {
+        self.clip.is_none_or(|area| Extent::around(feature.positions()).intersects(area))
     }
 
     pub fn is_in_degrees(&self) -> Result<bool> {
@@ -217,10 +253,10 @@ impl FeatureSet {
 
     fn extent(&self, is_in_degrees: bool) -> Extent {
         let around = |shift: fn(f64) -> f64| {
-            let reserves = self.reserves.iter().map(|(_, feature)| feature).filter(|_| self.features.is_empty());
-            Extent::around(
-                self.features.iter().chain(reserves).flat_map(Feature::positions).map(|[x, y]| [shift(x), y]),
-            )
+            let buildings = self.buildings.iter().filter(|building| self.is_in_box(building));
+            let others = self.reserves.iter().map(|(_, feature)| feature).chain(buildings);
+            let features = self.features.iter().chain(others.take_while(|_| self.features.is_empty()));
+            Extent::around(features.flat_map(Feature::positions).map(|[x, y]| [shift(x), y]))
         };
         let extent = around(|x| x);
         let is_across_antimeridian =

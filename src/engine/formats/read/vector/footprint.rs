@@ -75,7 +75,12 @@ impl Feature {
         let lines = |lines: &Vec<Vec<Position>>| of_list(lines, line);
         let geometry = line(&self.points) + lines(&self.lines) + of_list(&self.polygons, lines);
         let remarks = of_list(&self.changes, |Remark { reason, detail }| of_text(reason) + of_text(detail));
-        size_of::<Self>() + of_text(&self.name) + geometry + remarks + self.properties_footprint()
+        size_of::<Self>()
+            + of_text(&self.name)
+            + self.source_id.len()
+            + geometry
+            + remarks
+            + self.properties_footprint()
     }
 
     pub(crate) fn properties_footprint(&self) -> usize {

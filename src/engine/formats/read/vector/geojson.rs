@@ -100,20 +100,22 @@ fn feature(name: String, mut json: Value, filter: GeometryFilter) -> Result<Feat
     Ok(feature)
 }
 
-/// Keeps a feature's `id` member as the property `id`, or as `feature_id` if that property has another value.
+/// Keeps a feature's `id` member as its source key. It also becomes the property `id`, or `feature_id` if that property
+/// has another value.
 fn add_id(feature: &mut Feature, mut id: Value) {
     // A Platbook export has its ID as a property too. Any other ID was added by a program that it passed through.
     if feature.exported_kind().is_some() {
         return;
     }
     feature.restore_numbers("id", &mut id);
+    feature.source_id = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
     let is_free = |name: &String| feature.properties.get(name).is_none_or(|value| value.is_null() || *value == id);
     let numbered = (2..).map(|number| format!("feature_id_{number}"));
     let name = ["id", "feature_id"].map(String::from).into_iter().chain(numbered).find(is_free);
     feature.properties.extend(name.map(|name| (name, id)));
 }
 
-fn add_geometry(feature: &mut Feature, geometry: &Value) -> Result<()> {
+pub(super) fn add_geometry(feature: &mut Feature, geometry: &Value) -> Result<()> {
     let coordinates = &geometry["coordinates"];
     let mut extra = [None; 2];
     let mut line = |json: &Value| list(json, |json| position(json, &mut extra));

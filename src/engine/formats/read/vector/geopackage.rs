@@ -117,8 +117,8 @@ fn choose_layer(connection: &Connection, source: &Source, filter: GeometryFilter
         layers.extend(attribute_tables(connection)?);
     }
     let endings: &[&str] = match filter {
-        GeometryFilter::Lines => &["LINESTRING", "CURVE", "CIRCULARSTRING"],
-        GeometryFilter::Polygons => &["POLYGON", "SURFACE"],
+        GeometryFilter::Lines | GeometryFilter::City => &["LINESTRING", "CURVE", "CIRCULARSTRING"],
+        GeometryFilter::Polygons | GeometryFilter::Buildings => &["POLYGON", "SURFACE"],
         GeometryFilter::Any | GeometryFilter::Table => &[""],
     };
     let choices = Vec::from_iter(layers.iter().map(|layer| LayerChoice {

@@ -14,22 +14,27 @@ pub(super) fn choose(layers: &[LayerChoice], wanted: Option<&str>, filter: Geome
     let is_named = |layer: &LayerChoice, name: &str| layer.name.to_lowercase() == name.to_lowercase();
     let is_candidate = |&index: &usize| wanted.map_or(layers[index].is_suitable, |name| is_named(&layers[index], name));
     let mut candidates: Vec<usize> = (0..layers.len()).filter(is_candidate).collect();
-    // A Platbook export has several polygon layers, of which the parcels are the one to read.
+    // Platbook's exports and Geofabrik's extracts have several polygon layers.
+    let has_buildings = |&index: &usize| layers[index].name.to_lowercase().contains("building");
+    if filter == GeometryFilter::Buildings && candidates.iter().any(has_buildings) {
+        candidates.retain(has_buildings);
+    }
+    // For any other import of polygons from a Platbook export, the parcels are the layer to read.
     if layers.iter().any(|layer| is_named(layer, "block"))
         && let Some(&parcels) = candidates.iter().find(|&&index| is_named(&layers[index], "parcel"))
     {
         candidates = vec![parcels];
     }
     // When GDAL converts an OSM file, the ways are in `lines`. Its `multilinestrings` are routes along them.
-    if filter == GeometryFilter::Lines && candidates.iter().any(|&index| is_named(&layers[index], "lines")) {
+    if filter.wants_roads() && candidates.iter().any(|&index| is_named(&layers[index], "lines")) {
         candidates.retain(|&index| !is_named(&layers[index], "multilinestrings"));
     }
     let problem = match (&candidates[..], wanted, filter) {
         (&[index], ..) => return Ok(index),
         ([_, ..], ..) => "it has several suitable layers".into(),
         (_, Some(name), _) => format!("it has no layer {name:?}"),
-        (.., GeometryFilter::Lines) => "it has no linestring layer".into(),
-        (.., GeometryFilter::Polygons) => "it has no polygon layer".into(),
+        _ if filter.wants_roads() => "it has no linestring layer".into(),
+        _ if filter.wants_polygons() => "it has no polygon layer".into(),
         _ => "it has no suitable layer".to_owned(),
     };
     let names: Vec<&str> = layers.iter().map(|layer| layer.name).collect();

@@ -10,6 +10,7 @@ pub(crate) mod csv;
 mod dates;
 mod dbf;
 pub(crate) mod exported_columns;
+pub(crate) mod exported_parts;
 pub(crate) mod feature;
 mod flatgeobuf;
 mod footprint;
@@ -83,10 +84,14 @@ pub(crate) fn read(source: &Source, filter: GeometryFilter) -> Result<FeatureSet
     {
         dataset.warnings.extend(crs.warning(position, source.crs.is_some()));
     }
-    // The next two steps parse the JSON that converters put in text columns, one value at a time.
+    // The next steps parse the JSON that converters put in text columns, one value at a time.
     let texts = dataset.features.iter().flat_map(|feature| feature.properties.values()).filter_map(Value::as_str);
     let json = texts.filter(|text| text.trim_start().starts_with(['[', '{']));
     budget.ensure_room(json.map(footprint::of_json).max().unwrap_or(0))?;
+    if filter == GeometryFilter::Buildings {
+        dataset.buildings.append(&mut dataset.features);
+        exported_parts::expand(&mut dataset, &budget)?;
+    }
     osm::interpret_converted(&mut dataset, filter);
     overture::interpret(&mut dataset, filter, &budget)?;
     if let Some(clip) = source.clip {

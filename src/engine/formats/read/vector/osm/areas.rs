@@ -12,6 +12,7 @@ use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::feature::{Feature, Remark};
 
 const NOT_CLOSED: &str = "area whose outline is not closed";
+pub(super) const NOT_A_MULTIPOLYGON: &str = "relation that is not a multipolygon";
 const GAPS_CLOSED: &str = "incomplete area closed with straight lines";
 /// A real way bounds only a few areas, so the members of relations cannot have many more vertices than the file has.
 const MAX_USES_PER_VERTEX: usize = 16;
@@ -35,17 +36,12 @@ pub(super) fn find<K>(
     close_gaps: bool,
     budget: &Budget,
 ) -> Result<Vec<Area<K>>> {
-    let is_multipolygon = |tags: &Tags| matches!(tags.get("type"), None | Some("multipolygon" | "boundary"));
     let classified = snapshot.relations.iter().filter_map(|relation| Some((classify(&relation.tags)?, relation)));
     let (relations, groups): (Vec<_>, Vec<_>) = classified.partition(|(_, relation)| is_multipolygon(&relation.tags));
-    let members = || relations.iter().flat_map(|(_, relation)| &relation.parts);
-    let size = |way: &Way| way.parts.ids.len().max(way.parts.positions.len());
-    let used: usize = members().filter_map(|member| snapshot.way(member.way_id)).map(size).sum();
-    if used > MAX_USES_PER_VERTEX * snapshot.ways.iter().map(size).sum::<usize>() {
-        return Err(Error::TooLarge("too many multipolygons share the same ways. Remove the repeated ones".into()));
-    }
+    check_sharing(snapshot, relations.iter().map(|&(_, relation)| relation))?;
 
-    let outers: FxHashSet<i64> = members().filter(|member| !member.is_inner).map(|member| member.way_id).collect();
+    let members = relations.iter().flat_map(|(_, relation)| &relation.parts);
+    let outers: FxHashSet<i64> = members.filter(|member| !member.is_inner).map(|member| member.way_id).collect();
     let mut areas = Vec::new();
     let mut add = |area: Area<K>| budget.admit(area.feature).map(|feature| areas.push(Area { feature, ..area }));
     for way in snapshot.ways.iter().filter(|way| way.tags.get("area") != Some("no")) {
@@ -61,12 +57,27 @@ pub(super) fn find<K>(
         add(area.map_err(|error| error.at(format!("relation {}", relation.id)))?)?;
     }
     for (kind, group) in groups {
-        add(Area { kind, feature: relation_feature(group), defect: Some("relation that is not a multipolygon") })?;
+        add(Area { kind, feature: relation_feature(group), defect: Some(NOT_A_MULTIPOLYGON) })?;
     }
     Ok(areas)
 }
 
-fn way_area<K>(snapshot: &Snapshot, way: &Way, kind: K, close_gaps: bool) -> Area<K> {
+pub(super) fn is_multipolygon(tags: &Tags) -> bool {
+    matches!(tags.get("type"), None | Some("multipolygon" | "boundary"))
+}
+
+/// Bounds the work of assembling some relations.
+pub(super) fn check_sharing<'s>(snapshot: &Snapshot, relations: impl Iterator<Item = &'s Relation>) -> Result<()> {
+    let size = |way: &Way| way.parts.ids.len().max(way.parts.positions.len());
+    let members = relations.flat_map(|relation| &relation.parts);
+    let used: usize = members.filter_map(|member| snapshot.way(member.way_id)).map(size).sum();
+    if used > MAX_USES_PER_VERTEX * snapshot.ways.iter().map(size).sum::<usize>() {
+        return Err(Error::TooLarge("too many multipolygons share the same ways. Remove the repeated ones".into()));
+    }
+    Ok(())
+}
+
+pub(super) fn way_area<K>(snapshot: &Snapshot, way: &Way, kind: K, close_gaps: bool) -> Area<K> {
     let (mut feature, vertices) = (snapshot.line_feature(way), snapshot.vertices(&way.parts));
     let (ring, is_closed) = (located(&vertices), rings::is_closed(&vertices));
     let defect = match feature.is_incomplete {
@@ -81,7 +92,7 @@ fn way_area<K>(snapshot: &Snapshot, way: &Way, kind: K, close_gaps: bool) -> Are
     Area { kind, feature, defect }
 }
 
-fn relation_area<K>(
+pub(super) fn relation_area<K>(
     snapshot: &Snapshot,
     relation: &Relation,
     kind: K,
@@ -118,9 +129,10 @@ fn relation_area<K>(
     Ok(Area { kind, feature, defect: None })
 }
 
-fn relation_feature(relation: &Relation) -> Feature {
+pub(super) fn relation_feature(relation: &Relation) -> Feature {
     Feature {
         name: format!("relation {}", relation.id),
+        source_id: format!("relation/{}", relation.id),
         properties: relation.tags.to_properties(),
         ..Feature::default()
     }

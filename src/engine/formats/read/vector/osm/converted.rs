@@ -3,7 +3,7 @@
 //! Such a layer can mix roads with rivers, fences and buildings, so its features are sorted as those of an OSM file are.
 
 use super::tags::Tags;
-use super::{CREDIT, add_reserve, packed_tags};
+use super::{CREDIT, add_reserve, buildings, element_ids, packed_tags};
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::formats::read::vector::numbers::is_digits;
 use crate::formats::read::vector::placement::reason_to_take_no_land;
@@ -34,14 +34,23 @@ const MAX_STRAY_SHARE: f64 = 0.1;
 
 /// Does nothing if the features do not come from OSM.
 pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilter) {
-    let wants_lines = matches!(filter, GeometryFilter::Lines | GeometryFilter::Any);
-    if !wants_lines || dataset.features.iter().any(|feature| feature.exported_kind().is_some()) {
+    let all = || dataset.features.iter().chain(&dataset.buildings);
+    let has_use = !matches!(filter, GeometryFilter::Polygons | GeometryFilter::Table);
+    if !has_use || dataset.is_osm || all().any(|feature| feature.exported_kind().is_some()) {
         return;
     }
-    let has_ids = dataset.features.iter().any(is_from_osm);
+    let has_ids = all().any(is_from_osm);
     if has_ids {
+        dataset.is_osm = true;
         dataset.credit.get_or_insert_with(|| CREDIT.into());
+        for feature in dataset.features.iter_mut().chain(&mut dataset.buildings) {
+            feature.source_id = element_ids::source_id(feature).unwrap_or(std::mem::take(&mut feature.source_id));
+        }
         dataset.features.iter_mut().for_each(packed_tags::unpack);
+        if filter == GeometryFilter::City {
+            separate_buildings(dataset);
+        }
+        dataset.buildings.iter_mut().for_each(restore_building_tags);
     }
     // OSM's keys are in lower case. A municipal file may have a `HIGHWAY` column, and a `LANDUSE` for each street.
     let has_highway_tag = |feature: &Feature| {
@@ -54,7 +63,7 @@ pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilt
 
     let count = |key: &str| dataset.features.iter().filter(|feature| value(feature, key).is_some()).count();
     let highways = count("highway");
-    if filter == GeometryFilter::Lines {
+    if filter.wants_roads() {
         separate_roads(dataset, |feature| highways > 0 && (is_from_osm(feature) || feature.property("tags").is_some()));
     } else if has_ids && (highways + count("building")) as f64 > MAX_STRAY_SHARE * dataset.features.len() as f64 {
         separate_roads(dataset, |_| true);
@@ -68,16 +77,40 @@ pub(crate) fn interpret_converted(dataset: &mut FeatureSet, filter: GeometryFilt
 /// Returns whether a feature has an OSM ID, or OSM tags that are packed into one column.
 fn is_from_osm(feature: &Feature) -> bool {
     let is_typed_id = |id: &str| ["way/", "relation/"].iter().any(|prefix| id.starts_with(prefix));
-    let has_highway_key = |tags: &serde_json::Value| {
-        tags.get("highway").is_some() || tags.as_str().is_some_and(|text| text.contains("\"highway\""))
-    };
     // QuickOSM writes w123 for way 123.
     let is_full_id = |id: &str| id.strip_prefix(['n', 'w', 'r']).is_some_and(is_digits);
     OSM_COLUMNS.iter().any(|column| feature.property(column).is_some())
         || feature.text("full_id").is_some_and(|id| is_full_id(&id))
-        || ["all_tags", "tags"].iter().filter_map(|column| feature.property(column)).any(has_highway_key)
+        || ["highway", "building"].iter().any(|key| packed_tags::has_key(feature, key))
+        || (feature.properties.contains_key("id") && matches!(value(feature, "element").as_deref(), Some("way")))
         || (feature.properties.contains_key("@id") && feature.properties.contains_key("@type"))
-        || ["@id", "id"].iter().filter_map(|column| feature.property(column)?.as_str()).any(is_typed_id)
+        || ["@id", "id", "feature_id"].iter().filter_map(|column| feature.property(column)?.as_str()).any(is_typed_id)
+}
+
+fn restore_building_tags(feature: &mut Feature) {
+    packed_tags::unpack_all(feature);
+    // Geofabrik puts the value of the `building` tag in the column `type`.
+    if keyword(feature, "fclass").as_deref() == Some("building") {
+        let kind = value(feature, "type").unwrap_or_else(|| "yes".into());
+        feature.properties.retain(|key, _| !matches!(key.as_str(), "code" | "fclass" | "type"));
+        feature.properties.insert("building".into(), kind.into());
+    } else if keyword(feature, "type").as_deref() == Some("multipolygon") {
+        feature.properties.remove("type");
+    }
+}
+
+/// Moves the polygons that are tagged as buildings or building parts, or as built-up land, out of the features.
+fn separate_buildings(dataset: &mut FeatureSet) {
+    let is_building = |feature: &mut Feature| {
+        let has_tag = |key: &&str| {
+            keyword(feature, key).is_some_and(|word| boolean(&word) != Some(false))
+                || packed_tags::has_key(feature, key)
+        };
+        !feature.polygons.is_empty() && ["building", "building:part"].iter().any(has_tag)
+    };
+    dataset.buildings.extend(dataset.features.extract_if(.., is_building));
+    let is_built_up = |feature: &mut Feature| buildings::is_built_up(&Tags::of(feature));
+    dataset.built_up_land.extend(dataset.features.extract_if(.., is_built_up));
 }
 
 /// Moves the features that are not roads to the reserves, the coastlines or the skipped features. One whose tags do not

@@ -59,7 +59,8 @@ pub fn read_json(text: &str, filter: GeometryFilter, budget: &Budget) -> Result<
         let remark = remark.filter(|remark| !remark.trim().is_empty());
         extract.warnings.extend(remark.map(|remark| check_remark(&remark)).transpose().map_err(Error::Invalid)?);
         for (index, element) in elements.into_iter().enumerate() {
-            add(&mut extract, element).map_err(|reason| Error::Invalid(format!("element {}: {reason}", index + 1)))?;
+            add(&mut extract, element, filter)
+                .map_err(|reason| Error::Invalid(format!("element {}: {reason}", index + 1)))?;
         }
     }
     super::assemble(extract, filter, budget)
@@ -122,7 +123,7 @@ impl<'de, T: Deserialize<'de> + FromStr> Deserialize<'de> for Number<T> {
     }
 }
 
-fn add(extract: &mut Extract, mut element: JsonElement) -> Result<(), String> {
+fn add(extract: &mut Extract, mut element: JsonElement, filter: GeometryFilter) -> Result<(), String> {
     if let Some(message) = &element.error {
         return Err(incomplete_download(message));
     }
@@ -130,7 +131,7 @@ fn add(extract: &mut Extract, mut element: JsonElement) -> Result<(), String> {
     let version = Version { number, is_deleted: element.visible == Some(false) };
     let mut tags = Tags::default();
     for (key, value) in element.tags.iter().flatten().filter(|(_, value)| !value.is_null()) {
-        tags.add(key, &value.as_str().map_or_else(|| value.to_string(), str::to_owned));
+        tags.add(key, &value.as_str().map_or_else(|| value.to_string(), str::to_owned), filter);
     }
     match element.kind()?.as_str() {
         "node" => {

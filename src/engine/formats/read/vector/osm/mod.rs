@@ -1,9 +1,11 @@
-//! Reads OpenStreetMap (OSM) data: either its highways and reserves, or its buildings.
+//! Reads OpenStreetMap (OSM) data: its highways and reserves, its buildings, or all of them.
 //!
 //! The reader of each format collects the file's elements in an [`Extract`], which is then assembled into features.
 
 mod areas;
+mod buildings;
 mod converted;
+mod element_ids;
 mod elements;
 mod json;
 mod packed_tags;
@@ -35,6 +37,7 @@ const CREDIT: &str = "© OpenStreetMap contributors, ODbL 1.0";
 
 fn assemble(mut extract: Extract, filter: GeometryFilter, budget: &Budget) -> Result<FeatureSet> {
     let mut dataset = FeatureSet { crs: Some(Crs::WGS84), credit: Some(CREDIT.into()), ..FeatureSet::default() };
+    dataset.is_osm = true;
     dataset.warnings = std::mem::take(&mut extract.warnings);
     let snapshot = Snapshot::of(extract, &mut dataset.warnings)?;
     check_detail(&snapshot)?;
@@ -47,6 +50,15 @@ fn assemble(mut extract: Extract, filter: GeometryFilter, budget: &Budget) -> Re
         };
         dataset.features = buildings.into_iter().map(|area| outline(area.feature)).collect();
         return Ok(dataset);
+    }
+
+    if filter.wants_buildings() {
+        buildings::add_all(&snapshot, &mut dataset, budget)?;
+    }
+    match filter {
+        GeometryFilter::Buildings => return Ok(dataset),
+        GeometryFilter::City => dataset.built_up_land = buildings::built_up_land(&snapshot, budget)?,
+        _ => dataset.unread_buildings = buildings::count(&snapshot),
     }
 
     for area in areas::find(&snapshot, Tags::cover_of_area, true, budget)? {

@@ -14,15 +14,7 @@ const MAX_DBF_TEXT_BYTES: usize = 254;
 /// Copies the packed tags that Platbook uses to properties of their own, unless those already have a value.
 pub(super) fn unpack(feature: &mut Feature) {
     for column in COLUMNS {
-        let (tags, is_whole) = match feature.property(column) {
-            Some(Value::Object(tags)) => (Vec::from_iter(tags.clone()), true),
-            Some(Value::String(text)) => match serde_json::from_str(text) {
-                Ok(Value::Object(tags)) => (Vec::from_iter(tags), true),
-                _ if tag_values::value(feature, column).is_none() => continue,
-                _ => hstore(text),
-            },
-            _ => continue,
-        };
+        let Some((tags, is_whole)) = tags_in(feature, column) else { continue };
         if !is_whole {
             feature.changes.push(Remark::new(format!("{column} truncated, so a tunnel or width may be missing"), ""));
         }
@@ -31,6 +23,43 @@ pub(super) fn unpack(feature: &mut Feature) {
                 feature.properties.insert(key, value);
             }
         }
+    }
+}
+
+/// Replaces the packed column by a property for each of its tags, unless that property already has a value.
+pub(super) fn unpack_all(feature: &mut Feature) {
+    for column in COLUMNS {
+        let Some((tags, is_whole)) = tags_in(feature, column) else { continue };
+        if is_whole {
+            feature.properties.remove(column);
+        } else {
+            feature.changes.push(Remark::new(format!("{column} truncated, so a height may be missing"), ""));
+        }
+        for (key, value) in tags {
+            if !feature.properties.contains_key(&key) || tag_values::value(feature, &key).is_none() {
+                feature.properties.insert(key, value);
+            }
+        }
+    }
+}
+
+/// Returns whether any packed column has a tag.
+pub(super) fn has_key(feature: &Feature, key: &str) -> bool {
+    let has_key = |tags: &Value| {
+        tags.get(key).is_some() || tags.as_str().is_some_and(|text| text.contains(&format!("\"{key}\"")))
+    };
+    COLUMNS.iter().filter_map(|column| feature.property(column)).any(has_key)
+}
+
+/// Returns the tags in a column, and whether its text is whole.
+fn tags_in(feature: &Feature, column: &str) -> Option<(Vec<(String, Value)>, bool)> {
+    match feature.property(column)? {
+        Value::Object(tags) => Some((Vec::from_iter(tags.clone()), true)),
+        Value::String(text) => match serde_json::from_str(text) {
+            Ok(Value::Object(tags)) => Some((Vec::from_iter(tags), true)),
+            _ => tag_values::value(feature, column).map(|_| hstore(text)),
+        },
+        _ => None,
     }
 }
 

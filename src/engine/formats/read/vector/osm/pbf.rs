@@ -28,7 +28,7 @@ pub fn read_pbf(bytes: &[u8], filter: GeometryFilter, budget: &Budget) -> Result
         // The message itself stays charged, which limits the work of decompression.
         let decoded_bytes = wire::decoded_footprint(&message);
         budget.spend(message.len() + decoded_bytes)?;
-        let part = if block.is_header { read_header(&message) } else { read_elements(&message, budget) }?;
+        let part = if block.is_header { read_header(&message) } else { read_elements(&message, filter, budget) }?;
         budget.release(decoded_bytes);
         budget.spend(part.footprint()).map(|()| part)
     };
@@ -54,7 +54,7 @@ fn read_header(message: &[u8]) -> Result<Extract> {
     Ok(Extract { bounds, ..Extract::default() })
 }
 
-fn read_elements(message: &[u8], budget: &Budget) -> Result<Extract> {
+fn read_elements(message: &[u8], filter: GeometryFilter, budget: &Budget) -> Result<Extract> {
     let (block, mut extract) = (PrimitiveBlock::decode(message).map_err(damaged)?, Extract::default());
     for group in &block.groups {
         for source in &group.nodes {
@@ -68,17 +68,17 @@ fn read_elements(message: &[u8], budget: &Budget) -> Result<Extract> {
             extract.nodes.push((id, node(info.to_version(), position)));
         }
         for source in &group.ways {
-            extract.ways.push(block.way(source, budget)?);
+            extract.ways.push(block.way(source, filter, budget)?);
         }
         for source in &group.relations {
-            extract.relations.push(block.relation(source, budget)?);
+            extract.relations.push(block.relation(source, filter, budget)?);
         }
     }
     Ok(extract)
 }
 
 impl PrimitiveBlock {
-    fn way(&self, source: &wire::Way, budget: &Budget) -> Result<Way> {
+    fn way(&self, source: &wire::Way, filter: GeometryFilter, budget: &Budget) -> Result<Way> {
         let wire::Way { node_deltas, lat_deltas, lon_deltas, .. } = source;
         if !lat_deltas.is_empty() {
             same_length([node_deltas.len(), lat_deltas.len(), lon_deltas.len()])?;
@@ -86,7 +86,7 @@ impl PrimitiveBlock {
         Ok(Way {
             id: source.id,
             version: source.info.to_version(),
-            tags: self.tags(&source.keys, &source.values, budget)?,
+            tags: self.tags(&source.keys, &source.values, filter, budget)?,
             parts: Path {
                 ids: sums(node_deltas).collect(),
                 positions: self.positions(lon_deltas, lat_deltas).collect(),
@@ -94,7 +94,7 @@ impl PrimitiveBlock {
         })
     }
 
-    fn relation(&self, source: &wire::Relation, budget: &Budget) -> Result<Relation> {
+    fn relation(&self, source: &wire::Relation, filter: GeometryFilter, budget: &Budget) -> Result<Relation> {
         let wire::Relation { roles, member_deltas, member_types, .. } = source;
         same_length([roles.len(), member_deltas.len(), member_types.len()])?;
         let mut parts = Vec::new();
@@ -103,17 +103,17 @@ impl PrimitiveBlock {
                 parts.push(Member { way_id, is_inner: self.string(role)? == b"inner", path: Path::default() });
             }
         }
-        let (version, tags) = (source.info.to_version(), self.tags(&source.keys, &source.values, budget)?);
+        let (version, tags) = (source.info.to_version(), self.tags(&source.keys, &source.values, filter, budget)?);
         Ok(Relation { id: source.id, version, tags, parts })
     }
 
-    fn tags(&self, keys: &[u32], values: &[u32], budget: &Budget) -> Result<Tags> {
+    fn tags(&self, keys: &[u32], values: &[u32], filter: GeometryFilter, budget: &Budget) -> Result<Tags> {
         same_length([keys.len(), values.len()])?;
         let mut tags = Tags::default();
         for (&key, &value) in keys.iter().zip(values) {
             let [key, value] = [self.string(key)?, self.string(value)?].map(String::from_utf8_lossy);
             budget.spend(footprint::of_text(&key) + footprint::of_text(&value))?;
-            tags.add(&key, &value);
+            tags.add(&key, &value, filter);
         }
         Ok(tags)
     }

@@ -1,10 +1,11 @@
 //! The OSM tags that Platbook uses, and the features that they identify.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::formats::read::vector::feature::Feature;
+use crate::formats::read::vector::feature::{Feature, GeometryFilter};
 use crate::formats::read::vector::tag_values;
 use crate::parcels::Cover;
 
@@ -18,33 +19,40 @@ pub(super) fn used_keys() -> impl Iterator<Item = &'static str> {
     ROAD_KEYS.into_iter().chain(OTHER_KEYS)
 }
 
-/// The tags of an element, without those that Platbook does not use.
+/// The tags of an element. Those that Platbook does not use are kept only if buildings are wanted.
 #[derive(Clone, Default)]
-pub(super) struct Tags(Vec<(&'static str, Box<str>)>);
+pub(super) struct Tags(Vec<(Cow<'static, str>, Box<str>)>);
 
 impl Tags {
     /// Reads the tags from the columns of a converted file.
     pub fn of(feature: &Feature) -> Self {
-        Self(used_keys().filter_map(|key| Some((key, tag_values::value(feature, key)?.into()))).collect())
+        Self(used_keys().filter_map(|key| Some((key.into(), tag_values::value(feature, key)?.into()))).collect())
     }
 
-    pub fn add(&mut self, key: &str, value: &str) {
+    pub fn add(&mut self, key: &str, value: &str, filter: GeometryFilter) {
         if let Some(key) = used_keys().find(|&used| used == key) {
-            self.0.retain(|&(other, _)| other != key);
-            self.0.push((key, value.into()));
+            self.0.retain(|(other, _)| other != key);
+            self.0.push((key.into(), value.into()));
+        } else if filter.wants_buildings() {
+            self.0.push((key.to_owned().into(), value.into()));
         }
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.0.iter().find(|&&(own, _)| own == key).map(|(_, value)| value.trim())
+        self.0.iter().find(|(own, _)| own == key).map(|(_, value)| value.trim())
     }
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// Whether it has any tag other than the `type` of a relation and notes on where the data came from.
+    pub fn says_what_it_is(&self) -> bool {
+        self.0.iter().any(|(key, _)| !matches!(&**key, "type" | "source" | "created_by" | "note"))
+    }
+
     pub fn to_properties(&self) -> BTreeMap<String, Value> {
-        self.0.iter().map(|(key, value)| ((*key).to_owned(), Value::from(&**value))).collect()
+        self.0.iter().map(|(key, value)| (key.to_string(), Value::from(&**value))).collect()
     }
 
     fn has(&self, key: &str, values: &[&str]) -> bool {

@@ -67,6 +67,7 @@ impl Snapshot {
         let vertices = self.vertices(&way.parts);
         Feature {
             name: format!("way {}", way.id),
+            source_id: format!("way/{}", way.id),
             lines: located_runs(&vertices).collect(),
             is_incomplete: vertices.is_empty() || vertices.iter().any(|vertex| vertex.position().is_none()),
             properties: way.tags.to_properties(),

@@ -32,7 +32,7 @@ pub fn read_xml(text: &str, filter: GeometryFilter, budget: &Budget) -> Result<F
                 let message = reader.read_text(element.name()).map_err(malformed);
                 message.and_then(|message| parser.message(&element, &message))
             }
-            Ok(Event::Start(element)) => parser.start(&element),
+            Ok(Event::Start(element)) => parser.start(&element, filter),
             Ok(Event::End(element)) => {
                 parser.end(element.local_name().as_ref());
                 Ok(())
@@ -58,7 +58,7 @@ struct Parser {
 }
 
 impl Parser {
-    fn start(&mut self, element: &BytesStart) -> Result<(), String> {
+    fn start(&mut self, element: &BytesStart, filter: GeometryFilter) -> Result<(), String> {
         let attributes = || Attributes::of(element);
         match element.local_name().as_ref() {
             b"osm" => (self.is_root_started, self.is_root_ended) = (true, false),
@@ -95,7 +95,7 @@ impl Parser {
                 let of_relation = self.relation.as_mut().map(|relation| &mut relation.tags);
                 if let Some(tags) = self.way.as_mut().map(|way| &mut way.tags).or(of_relation) {
                     let tag = attributes()?;
-                    tags.add(tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default());
+                    tags.add(tag.get("k").unwrap_or_default(), tag.get("v").unwrap_or_default(), filter);
                 }
             }
             _ => {}

@@ -56,6 +56,13 @@ pub(super) fn primary_name(feature: &Feature) -> Option<String> {
     }
 }
 
+/// Returns the names of the datasets that a feature comes from.
+pub(super) fn datasets(feature: &Feature) -> Vec<String> {
+    let sources = nested(feature, "sources").ok().flatten();
+    let listed = sources.as_deref().and_then(Value::as_array).into_iter().flatten();
+    listed.filter_map(|source| source["dataset"].as_str()).map(str::to_owned).collect()
+}
+
 pub(super) fn unreadable(path: &str) -> Remark {
     Remark::new(
         format!("{path} ignored, because it is truncated or is not JSON"),

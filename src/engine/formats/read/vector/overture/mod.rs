@@ -1,8 +1,9 @@
-//! Interprets the segments of Overture Maps' transportation theme, in whichever format they were read.
+//! Interprets the transportation and buildings themes of Overture Maps, in whichever format they were read.
 //!
 //! Each segment is split wherever its properties change, and each piece gets the equivalent OpenStreetMap tags. This
 //! must happen before the lines are clipped, because the ranges are fractions of a whole segment.
 
+mod buildings;
 mod columns;
 mod segment;
 
@@ -15,7 +16,7 @@ use super::budget::Budget;
 use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use super::linear_referencing::MeasuredLine;
 use super::placement::reason_to_take_no_land;
-use super::tag_values::keyword;
+use super::tag_values::{keyword, value};
 use crate::error::Result;
 use crate::parcels::Cover;
 
@@ -23,8 +24,11 @@ use crate::parcels::Cover;
 const MAX_SOURCES: usize = 8;
 const MAX_SOURCE_BYTES: usize = 80;
 
-/// Does nothing if the features do not come from Overture's transportation theme.
+/// Does nothing if the features do not come from Overture.
 pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget: &Budget) -> Result<()> {
+    if filter == GeometryFilter::Buildings {
+        buildings::interpret(dataset);
+    }
     if !matches!(filter, GeometryFilter::Lines | GeometryFilter::Any) || !dataset.features.iter().any(is_transportation)
     {
         return Ok(());
@@ -45,9 +49,8 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget
             continue;
         }
         let segment = Segment::read(&mut feature).map_err(|error| error.at(&feature.name))?;
-        if let Ok(Some(Value::Array(listed))) = columns::nested(&feature, "sources").as_ref().map(Option::as_deref) {
-            sources.extend(listed.iter().filter_map(|source| source["dataset"].as_str()).map(str::to_owned));
-        }
+        sources.extend(columns::datasets(&feature));
+        feature.source_id = value(&feature, "id").unwrap_or_default();
         columns::remove_unused(&mut feature, &mut dropped);
         for (stretch, piece) in split(feature, &segment, is_in_degrees, budget)? {
             add_piece(dataset, &stretch, piece, subtype.as_deref() == Some("rail"));
@@ -67,11 +70,7 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget
 fn is_transportation(feature: &Feature) -> bool {
     let has = |column: &str| feature.properties.contains_key(column);
     let text = |column: &str| feature.properties.get(column).and_then(Value::as_str);
-    // Other data can have columns named `sources` or `subclass` too, but not with these contents.
-    let is_nested = |column: &str| {
-        feature.properties.get(column).is_some_and(|value| value.is_array() || value.is_object())
-            || text(column).is_some_and(|text| text.starts_with(['[', '{']))
-    };
+    let is_nested = |column: &str| has_nested(feature, column);
     let has_overture_columns =
         is_nested("sources") || is_nested("names") || has("names.primary") || text("theme") == Some("transportation");
     let is_segment = match text("subtype") {
@@ -81,6 +80,13 @@ fn is_transportation(feature: &Feature) -> bool {
         _ => false,
     };
     (is_segment || (has_overture_columns && text("type") == Some("connector"))) && feature.exported_kind().is_none()
+}
+
+/// Other data can have columns named `sources` or `names` too, but not with lists or objects in them.
+fn has_nested(feature: &Feature, column: &str) -> bool {
+    feature.properties.get(column).is_some_and(|value| {
+        value.is_array() || value.is_object() || value.as_str().is_some_and(|text| text.starts_with(['[', '{']))
+    })
 }
 
 fn split(
@@ -132,7 +138,7 @@ fn add_piece(dataset: &mut FeatureSet, stretch: &Stretch, mut piece: Feature, is
     }
 }
 
-/// The whole theme is under the ODbL, and most of it comes from OpenStreetMap.
+/// Both themes are under the ODbL, and much of their data comes from OpenStreetMap.
 fn credit(mut sources: BTreeSet<String>) -> String {
     let has_osm = sources.is_empty() || sources.remove("OpenStreetMap");
     sources.retain(|name| (1..=MAX_SOURCE_BYTES).contains(&name.len()) && !name.starts_with("Overture"));

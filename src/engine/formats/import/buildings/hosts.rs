@@ -1,0 +1,56 @@
+//! Finds the footprint in which another one lies.
+
+use crate::error::Result;
+use crate::formats::read::vector::budget::Budget;
+use crate::geometry::overlay::shared_area;
+use crate::geometry::{BoundsTree, Polygon};
+
+/// The fraction of a part that must lie in a building. Parts often overhang, or are drawn slightly outside.
+const MIN_SHARE_INSIDE: f64 = 0.5;
+/// What an overlay costs for each vertex, in the steps of a [`Budget`].
+const STEPS_PER_VERTEX: usize = 32;
+
+pub(super) struct FootprintIndex<'p> {
+    footprints: Vec<&'p Polygon>,
+    tree: BoundsTree,
+}
+
+impl<'p> FootprintIndex<'p> {
+    pub fn new(footprints: impl Iterator<Item = &'p Polygon>) -> Self {
+        let footprints: Vec<&Polygon> = footprints.collect();
+        Self { tree: BoundsTree::new(footprints.iter().map(|footprint| footprint.bounds())), footprints }
+    }
+
+    /// Returns the indices of the footprints that contain most of a part, each with the percentage that it contains.
+    fn containing(&self, part: &Polygon, budget: &Budget) -> Result<Vec<(usize, u32)>> {
+        let mut found = Vec::new();
+        for index in self.tree.intersecting(part.bounds()) {
+            let share = overlap(part, self.footprints[index], budget)? / part.area();
+            found.extend((share > MIN_SHARE_INSIDE).then_some((index, (share * 100.0).round() as u32)));
+        }
+        Ok(found)
+    }
+
+    /// Returns the footprint that contains the most of a part. Of several that contain all of it, as a station and a
+    /// kiosk inside it do, that is the smallest.
+    pub fn host_of(&self, part: &Polygon, budget: &Budget) -> Result<Option<usize>> {
+        let rank = |&(index, percent): &(usize, u32)| (percent, -self.footprints[index].doubled_area());
+        Ok(self.containing(part, budget)?.into_iter().max_by_key(rank).map(|(index, _)| index))
+    }
+
+    /// Returns the first footprint that contains most of a part, among those that `accepts` selects.
+    pub fn first_host_of(
+        &self,
+        part: &Polygon,
+        accepts: impl Fn(usize) -> bool,
+        budget: &Budget,
+    ) -> Result<Option<usize>> {
+        Ok(self.containing(part, budget)?.into_iter().map(|(index, _)| index).find(|&index| accepts(index)))
+    }
+}
+
+/// Returns the area that two footprints share, and charges for finding it.
+pub(super) fn overlap(first: &Polygon, second: &Polygon, budget: &Budget) -> Result<f64> {
+    let vertices: usize = first.rings.iter().chain(&second.rings).map(Vec::len).sum();
+    budget.spend_steps(vertices * STEPS_PER_VERTEX).map(|()| shared_area(first, second))
+}
