@@ -23,6 +23,7 @@ mod import;
 mod import_report;
 mod inference;
 mod land;
+mod land_use;
 mod limits;
 mod lineage;
 mod long_history;

@@ -10,12 +10,12 @@ use crate::road_properties::{counts, length_m, read, read_as, reserved_m2, roads
 const CELL_M2: f64 = 111.319 * 110.574;
 
 /// Returns OSM XML with a grid of nodes 0.001° apart. The digits of a node's ID are its column and its row.
-fn on_grid(elements: &str) -> String {
+pub fn on_grid(elements: &str) -> String {
     let node = |id: u32| format!(r#"<node id="{id}" version="1" lon="0.00{}" lat="0.00{}"/>"#, id / 10, id % 10);
     format!("<osm>{}{elements}</osm>", String::from_iter((0..100).map(node)))
 }
 
-fn tags(pairs: &str) -> String {
+pub fn tags(pairs: &str) -> String {
     let pairs = pairs.split_whitespace().filter_map(|pair| pair.split_once('='));
     pairs.map(|(key, value)| format!(r#"<tag k="{key}" v="{value}"/>"#)).collect()
 }
@@ -25,11 +25,11 @@ fn way_with(attributes: &str, nodes: &[i64], pairs: &str) -> String {
     format!("<way {attributes}>{nodes}{}</way>", tags(pairs))
 }
 
-fn way(id: usize, nodes: &[i64], pairs: &str) -> String {
+pub fn way(id: usize, nodes: &[i64], pairs: &str) -> String {
     way_with(&format!(r#"id="{id}""#), nodes, pairs)
 }
 
-fn street() -> String {
+pub fn street() -> String {
     way(99, &[0, 90], "highway=residential")
 }
 
@@ -41,7 +41,7 @@ fn refusal(file: impl Into<Vec<u8>>) -> String {
     read(file).unwrap_err().to_string()
 }
 
-fn cells(import: &Import, cover: Cover) -> f64 {
+pub fn cells(import: &Import, cover: Cover) -> f64 {
     (reserved_m2(import, cover) / CELL_M2 * 100.0).round() / 100.0
 }
 

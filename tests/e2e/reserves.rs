@@ -1,4 +1,4 @@
-//! Water, railways and parks that lots keep off.
+//! Reserves, which lots keep off.
 
 use geo::{Area, BooleanOps};
 use platbook::*;

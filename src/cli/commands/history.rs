@@ -123,8 +123,8 @@ const CHANGE_TYPES: [ChangeType; 4] = [
 fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
     let changes = entity_changes(&diff.changes, &diff.parcels);
     let of_kind = |kind: v1::Kind| changes.iter().filter(move |change| change.kind() == kind);
-    let kinds = [v1::Kind::Road, v1::Kind::Block, v1::Kind::Parcel, v1::Kind::Building];
-    let [roads, blocks, parcels, buildings] = kinds.map(|kind| {
+    let kinds = [v1::Kind::Road, v1::Kind::Block, v1::Kind::Parcel, v1::Kind::Building, v1::Kind::Reserve];
+    let [roads, blocks, parcels, buildings, reserves] = kinds.map(|kind| {
         let added = of_kind(kind).filter(|change| change.born).count() as u64;
         let removed = of_kind(kind).filter(|change| change.retired).count() as u64;
         v1::Tally { added, removed, changed: of_kind(kind).count() as u64 - added - removed }
@@ -136,7 +136,7 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
         let mut result = json!({
             "from": diff.from_revision, "to": diff.to_revision,
             "roads": json::write(&roads)?, "blocks": json::write(&blocks)?, "parcels": json::write(&parcels)?,
-            "realBuildings": json::write(&buildings)?,
+            "realBuildings": json::write(&buildings)?, "reserves": json::write(&reserves)?,
             "changes": changes.iter().map(json::write).collect::<Result<Vec<_>, _>>()?,
         });
         for (name, group) in &groups {
@@ -144,7 +144,8 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
         }
         return console.print(result);
     }
-    for change in [v1::Kind::Road, v1::Kind::Block, v1::Kind::Building].into_iter().flat_map(of_kind) {
+    for change in [v1::Kind::Road, v1::Kind::Block, v1::Kind::Building, v1::Kind::Reserve].into_iter().flat_map(of_kind)
+    {
         let name = CHANGE_TYPES.iter().find(|(_, test)| test(change)).map_or("changed", |(name, _)| name);
         let label = format!("{} {name}", enum_word(change.kind().as_str_name()));
         console.print(format!("{label:<18} {}  {}", change.id, change_details(change)))?;
@@ -159,6 +160,7 @@ fn print_diff(diff: &v1::DiffResponse, console: &Console) -> CliResult {
         blocks: Some(blocks),
         parcels: Some(parcels),
         buildings: Some(buildings),
+        reserves: Some(reserves),
         ..Default::default()
     };
     console.print(format!("In total: {}", change_counts(&counts)))?;

@@ -9,7 +9,22 @@ from ._messages import Json
 from ._positions import LonLat, Metres, Position, PositionReader, Shape
 from ._values import Commit, Feature, Ref, id_of
 
-Cover = Literal["water", "railway", "park", "square", "median", "roundabout", "airport", "cemetery", "sports", "car_park", "grass", "farmland", "forest", "bare_ground"]
+Cover = Literal[
+    "water",
+    "railway",
+    "park",
+    "square",
+    "median",
+    "roundabout",
+    "airport",
+    "cemetery",
+    "sports",
+    "car_park",
+    "grass",
+    "farmland",
+    "forest",
+    "bare_ground",
+]
 #: A polygon, or its corners.
 Outline = Iterable[Position] | Shape
 

@@ -107,7 +107,7 @@ class State:
         return self.features("building", **conditions)
 
     def reserves(self, **conditions: Any) -> Features:
-        """Returns the reserves, such as lakes and forests, that meet the conditions. See `features` for the arguments."""
+        """Returns the reserves, such as forests, that meet the conditions. See `features` for the arguments."""
         return self.features("reserve", **conditions)
 
     def get(self, entity: Ref, crs: str | None = None) -> Feature:

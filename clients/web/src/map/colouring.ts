@@ -20,6 +20,23 @@ export const ATTRIBUTE = "attributes.";
 const PAPER = "#f7f5f0";
 const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#ddc6e4"];
 const LAWN = "#bbd596";
+/** The colours of reserves and their parcels by cover. They match those of `platbook render`. */
+const COVER_COLOURS = {
+  water: "#a9cbe0",
+  railway: "#cfc9c4",
+  park: LAWN,
+  forest: "#93b884",
+  farmland: "#e9e6b0",
+  grass: "#d0e6a5",
+  bare_ground: "#f2e0ae",
+  cemetery: "#a9c2ab",
+  sports: "#9fd6b4",
+  airport: "#dcdde6",
+  car_park: "#c6c9cf",
+  square: "#e6dfdb",
+  median: "#bfcfa6",
+  roundabout: "#a8c890",
+};
 /** The colours of park regions by type. They match those of `platbook render`. */
 const REGION_COLOURS = {
   path: "#f3ead3",
@@ -72,8 +89,11 @@ const AREA_STEPS = [200, 400, 800, 1600, 5000];
 /** The attribute keys, and the values of the colouring field, that have been found in the loaded tiles. */
 export const attributeKeys = signal<string[]>([]);
 const found = signal<{ field: string; values: (string | number | boolean)[] }>({ field: "", values: [] });
+/** The covers that have been found in the loaded tiles. The legend lists only these. */
+const foundCovers = signal(new Set<unknown>());
 
 export function forgetValues(): void {
+  foundCovers.value = new Set();
   [attributeKeys.value, found.value] = [[], { field: "", values: [] }];
 }
 
@@ -89,6 +109,9 @@ export function scanTiles(map: MapLibre): void {
       if (value !== undefined && (field === "type" || field.startsWith(ATTRIBUTE))) values.add(value);
     }
   }
+  const reserves = map.querySourceFeatures(SOURCE, { sourceLayer: "reserve" });
+  const covers = new Set([...foundCovers.value, ...reserves.map(({ properties }): unknown => properties["cover"])]);
+  if (covers.size > foundCovers.value.size) foundCovers.value = covers;
   if (keys.size > attributeKeys.value.length) attributeKeys.value = [...keys].sort();
   if (values.size > known) found.value = { field, values: [...values] };
 }
@@ -131,17 +154,12 @@ function ramp(field: string, steps: number[], unit: string): Pick<Scheme, "parce
 }
 
 /** The fill colour of reserves and open parcels. */
-export const OPEN_COLOUR: ExpressionSpecification = [
+export const OPEN_COLOUR = [
   "match",
   ["to-string", ["get", "cover"]],
-  "water",
-  "#a9cbe0",
-  "railway",
-  "#cfc9c4",
-  "park",
-  LAWN,
+  ...Object.entries(COVER_COLOURS).flat(),
   OPEN,
-];
+] as unknown as ExpressionSpecification;
 const unlessOpen = (paint: Paint): Paint => ["match", ["get", "role"], "open", OPEN_COLOUR, "park", LAWN, paint];
 
 function byAttribute(field: string, values: (string | number | boolean)[]): Pick<Scheme, "parcel" | "legend"> {
@@ -203,12 +221,15 @@ export const scheme = computed((): Scheme => {
     { label: "open", colour: OPEN },
     { label: "park", colour: LAWN },
   ];
+  const covers = Object.entries(COVER_COLOURS)
+    .filter(([cover]) => cover !== "park" && foundCovers.value.has(cover))
+    .map(([cover, colour]) => ({ label: cover.replace("_", " "), colour }));
   const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
   const isMarked = ["all", ["!=", ["get", "cover"], "water"], isCustomised];
   return {
     parcel: ["case", isMarked as ExpressionSpecification, CUSTOMISED, unlessOpen(match("role", legend, LOT))],
     building: ["interpolate", ["linear"], ["get", "height"], 0, "#d19a7b", 30, "#7e3f35"],
     block: "#e2cdb0",
-    legend: [...legend, { label: "pinned or with attributes", colour: CUSTOMISED }],
+    legend: [...legend, ...covers, { label: "pinned or with attributes", colour: CUSTOMISED }],
   };
 });

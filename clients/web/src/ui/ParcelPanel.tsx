@@ -1,7 +1,7 @@
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
-import { type Entity, Method, type Parcel, Role } from "#proto/city";
+import { Cover, type Entity, Method, type Parcel, Role } from "#proto/city";
 import { commit } from "../editing";
 import { count, run } from "../notices";
 import { parkOp, ruleOptions } from "../parks";
@@ -23,6 +23,7 @@ function pin(parcels: Entity[], isPinned: boolean): void {
 export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel }): JSX.Element {
   const rows = {
     Area: metres(parcel.area, "m²"),
+    Cover: parcel.cover === Cover.UNSPECIFIED ? undefined : words(Cover[parcel.cover]),
     Frontage: metres(parcel.frontage),
     Street: parcel.survey?.streetName,
     Created: built(entity),

@@ -73,7 +73,7 @@ pub enum Op {
     ClearBlockPark(Id),
     /// Stores a rule file, and regenerates the parks that use it. If `text` is `None`, removes the rule file.
     SetParkRules { name: String, text: Option<String> },
-    /// Adds reserves, which are areas of water, railway or park in which no lots are generated.
+    /// Adds reserves, which are areas such as lakes and forests in which no lots are generated.
     AddReserves(Vec<Reserve>),
     /// Removes all the reserves that have this cover.
     ClearReserves(Cover),

@@ -64,7 +64,7 @@ pub(crate) struct Feature {
     pub properties: BTreeMap<String, Value>,
     /// Whether the feature refers to nodes that are missing from the file.
     pub is_incomplete: bool,
-    /// It is set for a road of an OSM file, because the tags that it is read from are not among the properties.
+    /// It is set for the roads of OSM and Overture files, whose properties omit the tags that it is read from.
     pub traffic: Option<Traffic>,
     /// The ways in which the imported feature differs from what the file says.
     pub changes: Vec<Remark>,

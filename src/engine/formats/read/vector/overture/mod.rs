@@ -17,6 +17,7 @@ use super::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use super::linear_referencing::MeasuredLine;
 use super::placement::reason_to_take_no_land;
 use super::tag_values::{keyword, value};
+use super::traffic::Traffic;
 use crate::error::Result;
 use crate::parcels::Cover;
 
@@ -28,6 +29,9 @@ const MAX_SOURCE_BYTES: usize = 80;
 pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget: &Budget) -> Result<()> {
     if filter == GeometryFilter::Buildings {
         buildings::interpret(dataset);
+    }
+    if matches!(filter, GeometryFilter::Any | GeometryFilter::Polygons) && dataset.features.iter().any(is_land) {
+        dataset.credit = Some(credit(dataset.features.iter().flat_map(columns::datasets).collect()));
     }
     if !matches!(filter, GeometryFilter::Lines | GeometryFilter::Any) || !dataset.features.iter().any(is_transportation)
     {
@@ -51,6 +55,7 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget
         let segment = Segment::read(&mut feature).map_err(|error| error.at(&feature.name))?;
         sources.extend(columns::datasets(&feature));
         feature.source_id = value(&feature, "id").unwrap_or_default();
+        feature.traffic = Some(traffic(&feature));
         columns::remove_unused(&mut feature, &mut dropped);
         for (stretch, piece) in split(feature, &segment, is_in_degrees, budget)? {
             add_piece(dataset, &stretch, piece, subtype.as_deref() == Some("rail"));
@@ -64,6 +69,29 @@ pub(super) fn interpret(dataset: &mut FeatureSet, filter: GeometryFilter, budget
         ));
     }
     Ok(())
+}
+
+/// Returns whether a feature is an area of the base theme, such as one of its land use.
+fn is_land(feature: &Feature) -> bool {
+    !feature.polygons.is_empty() && feature.properties.contains_key("subtype") && has_nested(feature, "sources")
+}
+
+/// A segment is one-way if a rule denies one heading to everyone, at all times and along its whole length.
+fn traffic(feature: &Feature) -> Traffic {
+    let is_denied = |heading: &str, rule: &Value| {
+        let is_unconditional = |(key, value): (&String, &Value)| key == "heading" || value.is_null();
+        rule["access_type"] == "denied"
+            && rule["between"].is_null()
+            && rule["when"]["heading"] == heading
+            && rule["when"].as_object().is_some_and(|conditions| conditions.iter().all(is_unconditional))
+    };
+    let rules = columns::nested(feature, "access_restrictions").ok().flatten();
+    let rules = rules.as_deref().and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+    match ["backward", "forward"].map(|heading| rules.iter().any(|rule| is_denied(heading, rule))) {
+        [true, false] => Traffic::Forward,
+        [false, true] => Traffic::Backward,
+        _ => Traffic::TwoWay,
+    }
 }
 
 /// Overture's own files have no `type` column, because the type is in the name of their folder.
