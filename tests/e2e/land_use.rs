@@ -232,7 +232,7 @@ fn reserves_outside_blocks_are_queried_compared_and_exported() {
     assert_eq!(shell.json("diff town 2 4")["reserves"], json!({"added": 1, "changed": 0, "removed": 2}));
 
     let exported = shell.features("town --at 2 --layer reserve");
-    assert!(exported.len() == 2 && exported.iter().all(|reserve| reserve["area"] == 5_000));
+    assert!(exported.len() == 2 && exported.iter().all(|reserve| reserve["properties"]["area"] == 5_000));
     for (index, file) in ["all.gpkg", "all.fgb", "all.parquet", "all.shp.zip", "all.csv"].into_iter().enumerate() {
         shell.json(&format!("export town {file} --at 2"));
         shell.json(&format!("import copy{index} {file} --as land-use --crs local"));
