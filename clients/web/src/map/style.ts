@@ -261,7 +261,14 @@ export function styleOf(options: StyleOptions): StyleSpecification {
     layers: [
       { id: "paper", type: "background", paint: { "background-color": "#f4f2ea" } },
       ...terrain,
-      { id: "reserves", type: "fill", source: SOURCE, "source-layer": "reserve", paint: { "fill-color": OPEN_COLOUR } },
+      {
+        id: "reserves",
+        type: "fill",
+        source: SOURCE,
+        "source-layer": "reserve",
+        // Antialiasing draws every outline on top, which would reveal the reserves that others hide.
+        paint: { "fill-color": OPEN_COLOUR, "fill-antialias": false },
+      },
       ...cityLayers(SOURCE, options),
       ...cityLayers("preview", options),
       STREET_NAMES,
