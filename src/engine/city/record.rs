@@ -34,11 +34,12 @@ pub(crate) enum RecordTable {
 impl RecordTable {
     /// The kinds of entity that have a table of their own. Parcels and their parts, which include the
     /// generated buildings, are stored inside blocks.
-    pub const ENTITY_TABLES: [(Kind, Self); 4] = [
+    pub const ENTITY_TABLES: [(Kind, Self); 5] = [
         (Kind::Road, Self::Roads),
         (Kind::Node, Self::Nodes),
         (Kind::Block, Self::Blocks),
         (Kind::Building, Self::Buildings),
+        (Kind::Reserve, Self::Reserves),
     ];
 
     /// Returns the table whose records are entities of a kind, if there is one.

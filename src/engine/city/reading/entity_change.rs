@@ -9,13 +9,13 @@ use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::{MM_PER_M, lines_coincide};
 use crate::id::{Id, Kind};
 
-/// How one parcel, block, road or real building differs between two states of a city.
+/// How one parcel, block, road, real building or reserve differs between two states of a city.
 ///
 /// If none of the flags is set, another property has changed, such as a road's width or a block's style or parcels.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct EntityChange {
-    /// Whether it is a parcel, a block, a road or a building.
+    /// Whether it is a parcel, a block, a road, a building or a reserve.
     pub kind: Kind,
     /// The entity's ID.
     pub id: Id,
@@ -39,12 +39,12 @@ pub struct EntityChange {
 }
 
 impl Difference {
-    /// Returns the parcels, blocks, roads and real buildings that [`tally`](Self::tally) counts, in that order and then
-    /// in order of ID.
+    /// Returns the parcels, blocks, roads, real buildings and reserves that [`tally`](Self::tally) counts, in that order
+    /// and then in order of ID.
     pub fn entity_changes(&self) -> impl Iterator<Item = EntityChange> + '_ {
         let of_kind =
             move |kind: Kind| self.counted(kind).filter(|id| !id.is_part()).map(move |id| self.entity_change(kind, id));
-        Attributes::OWNERS.into_iter().flat_map(of_kind)
+        Attributes::OWNERS.into_iter().chain([Kind::Reserve]).flat_map(of_kind)
     }
 
     /// Returns the customised entities that were retired or reshaped, or gave attributes back.
@@ -126,6 +126,7 @@ fn size(entity: Entity) -> Option<f64> {
         Entity::Block(block) => Some(block.polygon().area_m2()),
         Entity::Building(building) => Some(building.footprint().area_m2()),
         Entity::Road(road) => Some(road.course.length() / MM_PER_M),
+        Entity::Reserve(_, reserve) => Some(reserve.polygon.area_m2()),
         _ => None,
     }
 }
