@@ -106,6 +106,20 @@ fn overpass_json_pbf_and_overture_are_read_or_refused() {
 }
 
 #[test]
+fn buildings_are_read_or_refused() {
+    use crate::import_buildings::{converted_buildings, overture_buildings, read_buildings, village};
+    survives("city", village().as_bytes(), &|bytes| {
+        let as_city = |_: &mut Source, options: &mut ImportOptions| {
+            (options.content, options.develops_unmapped) = (Content::City, true);
+        };
+        crate::road_properties::read_as(bytes, as_city).map(drop)
+    });
+    for (name, valid) in [("converted", converted_buildings()), ("overture", overture_buildings())] {
+        survives(name, valid.as_bytes(), &|bytes| read_buildings(bytes, &[]).map(drop));
+    }
+}
+
+#[test]
 fn geopackages_are_read_or_refused() {
     read_export(ExportFormat::GeoPackage);
 }

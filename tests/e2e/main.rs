@@ -17,6 +17,7 @@ mod fuzz;
 mod growth;
 mod identity;
 mod import;
+mod import_buildings;
 mod import_report;
 mod inference;
 mod land;
