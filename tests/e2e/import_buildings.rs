@@ -279,7 +279,7 @@ fn municipal_columns_are_recognised_or_named() {
     let building = &new_buildings(&named)[0];
     assert_eq!((building.height, &*building.kind, &*building.source_id), (Some(9.144), "School", "1001"));
     assert_eq!(Vec::from_iter(building.attributes.keys()), ["BIN", "layer"]);
-    assert!(named.warnings.is_empty());
+    assert!(named.warnings.iter().all(|warning| !warning.contains("feet")));
 
     for (mapping, message) in
         [(("height", "HGT"), "no column \"HGT\""), (("key", "X"), "no column"), (("width", "BIN"), "no width")]

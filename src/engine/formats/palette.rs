@@ -36,6 +36,9 @@ pub const LOW_BUILDING: Colour = Colour(0xd19a7b);
 pub const TALL_BUILDING: Colour = Colour(0x7e3f35);
 /// The height at which a building has the colour `TALL_BUILDING`.
 pub const TALL_M: f64 = 30.0;
+/// Real buildings are grey, so that generated ones stand out among them.
+pub const LOW_REAL_BUILDING: Colour = Colour(0xa3a6ab);
+pub const TALL_REAL_BUILDING: Colour = Colour(0x555b66);
 pub const CUSTOMISED: Colour = Colour(0xddc6e4);
 pub const BORN: Colour = Colour(0x5fb878);
 pub const RETIRED: Colour = Colour(0xd6403a);
@@ -62,7 +65,8 @@ pub fn of_period(number: usize) -> Colour {
 pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour {
     let periods = city.periods().partition_point(|period| Some(period.start) <= entity.year());
     match (entity, periods.checked_sub(1).map(of_period)) {
-        (Entity::Building(building), None) => LOW_BUILDING.mix(TALL_BUILDING, building.height_m() / TALL_M),
+        (Entity::Building(building), _) if building.is_real() => of_real_building(building.height_m()),
+        (Entity::Building(building), None) => of_generated_building(building.height_m()),
         (Entity::Building(building), Some(period)) => period.mix(INK, 0.5 * building.height_m() / TALL_M - 0.1),
         (Entity::ParkRegion(region), _) => of_region(region.kind()).mix(INK, (region.elevation_m() / 100.0).min(0.25)),
         (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
@@ -77,11 +81,30 @@ pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour 
     }
 }
 
+pub fn of_generated_building(height_m: f64) -> Colour {
+    LOW_BUILDING.mix(TALL_BUILDING, height_m / TALL_M)
+}
+
+pub fn of_real_building(height_m: f64) -> Colour {
+    LOW_REAL_BUILDING.mix(TALL_REAL_BUILDING, height_m / TALL_M)
+}
+
 pub fn of_cover(cover: Cover) -> Colour {
     match cover {
         Cover::Water => WATER,
         Cover::Railway => RAILWAY,
         Cover::Park => LAWN,
+        Cover::Square => Colour(0xe6dfdb),
+        Cover::Median => Colour(0xc9d6b4),
+        Cover::Roundabout => Colour(0xb4cf9f),
+        Cover::Airport => Colour(0xdcdde6),
+        Cover::Cemetery => Colour(0xa9c2ab),
+        Cover::Sports => Colour(0x9fd6b4),
+        Cover::CarPark => Colour(0xc6c9cf),
+        Cover::Grass => Colour(0xd0e6a5),
+        Cover::Farmland => Colour(0xe9e6b0),
+        Cover::Forest => Colour(0x93b884),
+        Cover::BareGround => Colour(0xf2e0ae),
     }
 }
 
@@ -108,11 +131,14 @@ pub fn of_material(name: &str) -> Colour {
         "road" => Colour(0x8d8a85),
         "lot" => Colour(0xcdd6a4),
         "interior" | "open" => Colour(0xb4c98f),
-        "railway" => RAILWAY,
         "floor" | "wall" => Colour(0xe8dfd0),
         "roof" => Colour(0xa85a42),
         "trunk" | "furniture" | "tree" | "bush" => of_object(name),
-        region => of_region(region),
+        "water" => of_region(name),
+        _ => Cover::ALL
+            .iter()
+            .find(|cover| cover.name() == name)
+            .map_or_else(|| of_region(name), |&cover| of_cover(cover)),
     }
 }
 

@@ -1,11 +1,11 @@
 //! Finds what was in a bounding box at a past revision, without reconstructing the whole city.
 //!
-//! The index records when each road, block, real building and set of attributes changed, and where its earlier versions
-//! were. It is built from the log on demand, and only as far back as reads have gone.
+//! The index records when each road, block, real building, reserve and set of attributes changed, and where its earlier
+//! versions were. It is built from the log on demand, and only as far back as reads have gone.
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::commit_store::CommitStore;
 use super::stored::Row;
@@ -20,8 +20,8 @@ pub(super) struct ChangeIndex {
     span: Option<(Revision, Revision)>,
     records: FxHashMap<Key, RecordHistory>,
     spatial_index: GridIndex<Key, Key>,
-    /// Settings and assets, which have no location because they apply everywhere.
-    global_keys: Vec<Key>,
+    /// Settings and assets, which apply everywhere, and the removed reserves whose location was not stored.
+    global_keys: FxHashSet<Key>,
 }
 
 struct RecordHistory {
@@ -57,14 +57,15 @@ impl ChangeIndex {
         Ok(())
     }
 
-    /// Returns the versions at `revision` of the settings, and of the roads, blocks and real buildings that intersect
-    /// `area` now or did then. Records that have not changed since are omitted.
+    /// Returns the versions at `revision` of the settings, and of the roads, blocks, real buildings and reserves that
+    /// intersect `area` now or did then. Records that have not changed since are omitted.
     pub fn shapes(&self, head: &City, revision: Revision, area: Bounds) -> Vec<PastVersion> {
         let mut keys: Vec<Key> =
             self.spatial_index.intersecting(area).into_iter().chain(&self.global_keys).copied().collect();
         keys.extend(head.roads_near(area).map(|road| RecordTable::Roads.key(road.id)));
         keys.extend(head.blocks_near(area).iter().map(|block| RecordTable::Blocks.key(block.id)));
         keys.extend(head.real_buildings_near(area).map(|building| RecordTable::Buildings.key(building.id())));
+        keys.extend(head.reserve_entities_near(area).map(|reserve| RecordTable::Reserves.key(reserve.id())));
         keys.sort_unstable();
         keys.dedup();
         keys.into_iter().filter_map(|key| self.earlier(key, revision)).collect()
@@ -93,7 +94,9 @@ impl ChangeIndex {
 
     fn add_row(&mut self, row: &Row) {
         let is_global = matches!(row.key.table, RecordTable::Settings | RecordTable::Assets);
+        let is_reserve = row.key.table == RecordTable::Reserves;
         if !is_global
+            && !is_reserve
             && !matches!(
                 row.key.table,
                 RecordTable::Roads | RecordTable::Blocks | RecordTable::Buildings | RecordTable::Attributes
@@ -105,7 +108,8 @@ impl ChangeIndex {
             .records
             .entry(row.key)
             .or_insert(RecordHistory { changes: VecDeque::with_capacity(1), former_bounds: Bounds::EMPTY });
-        self.global_keys.extend((is_global && record.changes.is_empty()).then_some(row.key));
+        let is_unlocated = is_reserve && row.is_removal() && row.former_bounds.is_none();
+        self.global_keys.extend((is_global || is_unlocated).then_some(row.key));
         let position = record.changes.partition_point(|change| change.written < row.written);
         record.changes.insert(position, RecordChange { written: row.written, previous: row.previous });
         if let Some(bounds) = row.former_bounds.filter(|&bounds| !record.former_bounds.encloses(bounds)) {

@@ -27,8 +27,7 @@ const CELL_MM: i32 = 100_000;
 const REACH_CELLS: i32 = 2;
 /// This bounds the work for each building. A hectare of terraced houses has about 50.
 const MAX_SAMPLES_PER_CELL: usize = 48;
-// These weights minimise the error in floors that were hidden in Helsinki, Monaco, Berlin and Las Palmas. Halving or
-// doubling any of them changes that error by about a tenth at most.
+// These weights were chosen by hiding known floors in Helsinki, Monaco, Berlin and Las Palmas, and estimating them.
 /// The distance at which a neighbour counts half as much as an adjacent one.
 const HALF_WEIGHT_DISTANCE_MM: f64 = 40_000.0;
 const OTHER_TYPE_WEIGHT: f64 = 0.2;

@@ -10,7 +10,7 @@ use crate::formats::read::source::Source;
 use crate::formats::read::vector;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::parallel;
-use crate::parcels::Reserve;
+use crate::parcels::{Cover, Reserve};
 use crate::roads::Course;
 
 pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
@@ -84,11 +84,7 @@ pub(super) fn reserves_beside(
     projection: &Projection,
     options: &ImportOptions,
 ) -> Result<Vec<Reserve>> {
-    if options.roads_only {
-        dataset.reserves.clear();
-        return Ok(Vec::new());
-    }
-    reserves::read(dataset, projection, roads)
+    reserves::read(dataset, projection, roads, if options.roads_only { &[] } else { Cover::ALL })
 }
 
 /// Converts each line of a feature to a road, unless it has zero length.

@@ -22,7 +22,8 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     );
     roads::select(&mut dataset, options)?;
     let columns = buildings::select(&mut dataset, &BTreeMap::new())?;
-    if dataset.features.is_empty() && dataset.buildings.is_empty() {
+    let has_buildings = !dataset.buildings.is_empty();
+    if dataset.features.is_empty() && !has_buildings {
         let advice = "Use the `roads` option to select other road classes";
         return Err(super::nothing_to_import(&dataset, "streets or buildings", advice));
     }
@@ -35,7 +36,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         import
             .warnings
             .push("the file has no streets, so its buildings have no parcels unless the city has some".into());
-    } else if buildings.is_empty() && !options.develops_unmapped {
+    } else if !has_buildings && !options.develops_unmapped {
         import.warnings.push(
             "the file has no buildings, so its land is empty. Import footprints as buildings, or use the `develop_unmapped` option to generate some".into(),
         );
@@ -43,7 +44,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
 
     // Importing a file again must not undo what has been developed since.
     let mut footprints = buildings.iter().map(|building| &building.footprint);
-    if buildings.is_empty() || !footprints.all(|footprint| buildings::is_in_city(footprint, city)) {
+    if !has_buildings || !footprints.all(|footprint| buildings::is_in_city(footprint, city)) {
         let of_roads = roads.iter().flat_map(|road| road.course.points()).copied();
         let of_buildings = buildings.iter().flat_map(|building| building.footprint.points());
         existing_land::keep(of_roads.chain(of_buildings).collect(), city, &mut import);

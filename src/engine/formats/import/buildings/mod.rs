@@ -58,6 +58,10 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     }
     let new = buildings.iter().map(|building| &building.footprint).filter(|footprint| !is_in_city(footprint, city));
     existing_land::keep(new.flat_map(Polygon::points).collect(), city, &mut import);
+    if city.stats().roads == 0 {
+        let warning = "the city has no roads yet. All its land is now existing land, so roads that you add will have no generated buildings";
+        import.warnings.push(warning.into());
+    }
     import.ops.push(Op::ImportBuildings(buildings));
     import.account_for(dataset);
     Ok(import)
@@ -229,18 +233,20 @@ fn remove_repeats(outlines: &mut Vec<Outline>) -> Vec<Outline> {
 
 fn is_inside_existing_building(part: &Polygon, city: &City, budget: &Budget) -> Result<bool> {
     let near = city.real_buildings_near(part.bounds()).map(|building| building.footprint());
-    Ok(hosts::FootprintIndex::new(near).host_of(part, budget)?.is_some())
+    Ok(hosts::FootprintIndex::new(near).host_of(part, |_| true, budget)?.is_some())
 }
 
 /// Says which building of the city a footprint is another drawing of, as when two sources cover the same place. An
 /// identical footprint is left for the commit to report.
 fn redrawn_building(outline: &Outline, city: &City, budget: &Budget) -> Result<Option<Remark>> {
     let (footprint, (bottom, top)) = (&outline.footprint, outline.description.vertical_extent());
-    if is_in_city(footprint, city) {
+    let near = Vec::from_iter(city.real_buildings_near(footprint.bounds()));
+    budget.spend_steps(near.len())?;
+    if near.iter().any(|building| building.footprint() == footprint) {
         return Ok(None);
     }
     let is_level = |other: &Building| bottom < other.height_m() && top.is_none_or(|top| other.min_height_m() < top);
-    for building in city.real_buildings_near(footprint.bounds()).filter(is_level) {
+    for building in near.into_iter().filter(is_level) {
         let shared = hosts::overlap(footprint, building.footprint(), budget)?;
         if shared >= MIN_SAME_BUILDING_IOU * (footprint.area() + building.footprint().area() - shared) {
             return Ok(Some(Remark::new("nearly the same as a building of the city", building.id().to_string())));

@@ -16,7 +16,8 @@ pub(super) fn assign(parts: Vec<Outline>, buildings: &mut [Outline], budget: &Bu
         return Ok(parts);
     }
     let index = FootprintIndex::new(buildings.iter().map(|building| &building.footprint));
-    let hosts = parts.iter().map(|part| index.host_of(&part.footprint, budget)).collect::<Result<Vec<_>>>()?;
+    let hosts =
+        parts.iter().map(|part| index.host_of(&part.footprint, |_| true, budget)).collect::<Result<Vec<_>>>()?;
     let mut orphans = Vec::new();
     for (part, host) in parts.into_iter().zip(hosts) {
         host.map_or(&mut orphans, |host| &mut buildings[host].parts).push(part);
@@ -33,7 +34,7 @@ pub(super) fn promote(mut orphans: Vec<Outline>, budget: &Budget) -> Result<Vec<
     let (mut promoted, mut hosts, mut count) = (Vec::<Option<usize>>::new(), Vec::new(), 0);
     for part in &orphans {
         let is_building = |other: usize| promoted.get(other).is_some_and(Option::is_some);
-        let host = index.first_host_of(&part.footprint, is_building, budget)?.and_then(|host| promoted[host]);
+        let host = index.host_of(&part.footprint, is_building, budget)?.and_then(|host| promoted[host]);
         promoted.push(host.is_none().then_some(count));
         count += usize::from(host.is_none());
         hosts.push(host);

@@ -7,11 +7,13 @@ use serde_json::Value;
 
 use super::budget::Budget;
 pub(crate) use super::collector::GeometryCollector;
+use super::placement::reason_to_take_no_land;
+use super::traffic::Traffic;
 use crate::city::{City, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::{Extent, Position};
-use crate::formats::schema::is_built_in;
+use crate::formats::schema::{is_built_in, is_newer_name};
 use crate::id::Kind;
 use crate::parcels::Cover;
 
@@ -62,6 +64,8 @@ pub(crate) struct Feature {
     pub properties: BTreeMap<String, Value>,
     /// Whether the feature refers to nodes that are missing from the file.
     pub is_incomplete: bool,
+    /// It is set for a road of an OSM file, because the tags that it is read from are not among the properties.
+    pub traffic: Option<Traffic>,
     /// The ways in which the imported feature differs from what the file says.
     pub changes: Vec<Remark>,
 }
@@ -127,8 +131,15 @@ impl Feature {
                 .collect();
         };
         let (mut attributes, is_diff) = (BTreeMap::new(), self.properties.contains_key("reattributed"));
-        let is_reserved =
-            |key: &str| is_built_in(key, &[kind]) || (is_diff && matches!(key, "change" | "reattributed"));
+        // In an export of release 1, a column such as `source_id` is an attribute. Later exports give every road a
+        // value of `width_guessed`, and no parcel a source key.
+        let has_newer_properties =
+            kind == Kind::Building || (kind == Kind::Road && self.property("width_guessed").is_some());
+        let is_old_attribute = |key: &str| !has_newer_properties && is_newer_name(key) && self.property(key).is_some();
+        let is_reserved = |key: &str| {
+            (is_built_in(key, &[kind]) && !is_old_attribute(key))
+                || (is_diff && matches!(key, "change" | "reattributed"))
+        };
         for (key, value) in self.non_null_properties().filter(|(key, _)| !is_reserved(key)) {
             match value {
                 Value::Object(nested) if key == "attributes" => attributes.extend(nested.clone()),
@@ -158,8 +169,10 @@ pub(crate) struct FeatureSet {
     pub crs: Option<Crs>,
     /// The attribution notice that the file's data source requires.
     pub credit: Option<String>,
-    /// The water, railway and park areas of an OSM file, and the centre lines of its rivers and tracks.
+    /// The areas that have a cover, and the centre lines of rivers and tracks.
     pub reserves: Vec<(Cover, Feature)>,
+    /// The reserves that cannot be imported. They are reported only if their cover was asked for.
+    pub skipped_reserves: Vec<(Cover, Remark, Feature)>,
     /// The coastlines of an OSM file. The sea is on the right of each line.
     pub coastlines: Vec<Vec<Position>>,
     /// The buildings and building parts, if the filter asks for them. They are not clipped, because a part that lies
@@ -190,6 +203,23 @@ impl FeatureSet {
                 None => self.features.push(feature),
             }
         }
+    }
+
+    /// Adds a reserve, or skips it if it is not on the ground.
+    pub fn add_reserve(&mut self, cover: Cover, feature: Feature) {
+        match reason_to_take_no_land(&feature, Some(cover)) {
+            Some(remark) => self.skip_reserve(cover, remark, feature),
+            None => self.reserves.push((cover, feature)),
+        }
+    }
+
+    pub fn skip_reserve(&mut self, cover: Cover, remark: Remark, feature: Feature) {
+        self.skipped_reserves.push((cover, remark, feature));
+    }
+
+    /// Whether the reader has recognised any reserves by their tags.
+    pub fn has_tagged_reserves(&self) -> bool {
+        !self.reserves.is_empty() || !self.skipped_reserves.is_empty() || !self.coastlines.is_empty()
     }
 
     /// Whether a feature's bounding box touches the box to which the file was clipped, if there is one.
