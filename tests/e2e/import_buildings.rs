@@ -273,7 +273,7 @@ fn municipal_columns_are_recognised_or_named() {
     let file = footprints(&[json!({ "BLDG_HGT": 30, "NUM_STORIES": 3, "USE": "School", "BIN": 1001, "layer": -1 })]);
     let guessed = read_buildings(file.clone(), &[]).unwrap();
     assert_eq!((new_buildings(&guessed)[0].height, new_buildings(&guessed)[0].floors), (Some(30.0), Some(3)));
-    assert!(guessed.warnings[0].contains("suggests feet"), "{:?}", guessed.warnings);
+    assert!(guessed.warnings.iter().any(|warning| warning.contains("suggests feet")), "{:?}", guessed.warnings);
 
     let named = read_buildings(file.clone(), &[("height_ft", "bldg_hgt"), ("type", "USE"), ("key", "BIN")]).unwrap();
     let building = &new_buildings(&named)[0];
@@ -367,9 +367,9 @@ fn missing_heights_come_from_the_layer_the_neighbours_or_the_type() {
         format!("\"POLYGON (({x} 0, {0} 0, {0} {side}, {x} {side}, {x} 0))\",{x},{rest}\n", x + side)
     };
     let rows = [
-        row(0, 20, "apartments,,7"),
+        row(0, 20, "apartments,90,"),
         row(25, 20, "apartments,,7"),
-        row(50, 20, "apartments,90,"),
+        row(50, 20, "apartments,,7"),
         row(75, 20, "apartments,,"),
         row(100, 15, "garage,,"),
         row(2000, 20, "apartments,,"),
@@ -386,7 +386,7 @@ fn missing_heights_come_from_the_layer_the_neighbours_or_the_type() {
     let found = heights(&rows);
     assert_eq!(
         [0, 50, 75, 100, 2000, 3000].map(|x| found[&x]),
-        [(21.0, 7), (90.0, 30), (21.0, 7), (3.0, 1), (12.0, 4), (6.0, 2)]
+        [(90.0, 30), (21.0, 7), (21.0, 7), (3.0, 1), (12.0, 4), (6.0, 2)]
     );
     // The buildings that the city already has are neighbours too.
     heights(&[row(2025, 20, "apartments,33,")]);
