@@ -37,6 +37,8 @@ import town roads.osm.pbf --bbox-lonlat 24.93,60.16,24.96,60.18
 import town roads.zip --column width=BREITE --column class=TYP
 # Import a real city as it is, with its buildings and land use
 import town helsinki.osm.pbf --as city
+# Also generate buildings on built-up land where OpenStreetMap has none
+import town bayreuth.osm.pbf --as city --develop-unmapped
 # Add building footprints, with their heights from a column
 import town footprints.gpkg --as buildings --column height=HOEHE
 # Keep lots out of lakes

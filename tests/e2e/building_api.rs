@@ -112,6 +112,34 @@ fn invalid_rings_and_targets_are_explained() {
     }
 }
 
+/// A street without a width, and a house without a height.
+const HAMLET: &str = r#"<osm version="0.6">
+    <node id="1" lon="8" lat="50"/><node id="2" lon="8.002" lat="50"/>
+    <node id="3" lon="8.0005" lat="50.0002"/><node id="4" lon="8.0007" lat="50.0002"/><node id="5" lon="8.0007" lat="50.0003"/>
+    <way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="residential"/></way>
+    <way id="2"><nd ref="3"/><nd ref="4"/><nd ref="5"/><nd ref="3"/><tag k="building" v="house"/></way>
+</osm>"#;
+
+#[test]
+fn an_import_reports_its_buildings_and_an_edit_reports_a_narrowed_road() {
+    let shell = Shell::new();
+    shell.write("hamlet.osm", HAMLET);
+    assert!(printed(&shell, "import plain hamlet.osm", "").contains("use --as city"));
+    let summary = printed(&shell, "import town hamlet.osm --as city", "");
+    assert!(summary.contains("imported 1 building") && summary.contains("estimated 1 height"), "{summary}");
+    assert!(printed(&shell, "query town --layer building", "").contains("(estimated), imported, way/2"));
+
+    let road = || shell.json("query town --layer road")["entities"][0].take();
+    assert_eq!(road()["road"]["sourceId"], "way/1");
+    // The shed is 2.2 m from the street's centre line.
+    let corners = [(8.001, 50.00002), (8.0011, 50.00002), (8.0011, 50.0001)];
+    let shed = json!([{"addBuilding": {"footprint": corners.map(|(lon, lat)| json!({"lon": lon, "lat": lat}))}}]);
+    let warning = printed(&shell, "edit town -", &shed.to_string());
+    let (id, width) = (road()["id"].take(), road()["road"]["width"].take());
+    assert!(warning.contains("narrowed to clear a building (1 road)"), "{warning}");
+    assert!(warning.contains(id.as_str().unwrap()) && warning.contains(&format!("to {width} m")), "{warning}");
+}
+
 #[tokio::test]
 async fn a_watcher_follows_a_building_and_the_development_around_it() {
     let shell = Shell::new();

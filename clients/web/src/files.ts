@@ -101,7 +101,10 @@ async function askImportOptions(
   file: string,
   suggestedName: string,
 ): Promise<{ city: string; content: Content; developUnmapped: boolean } | undefined> {
-  const [content, developsUnmapped] = [signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)), signal(false)];
+  const [content, developsUnmapped] = [
+    signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)),
+    signal(false),
+  ];
   const isCity = computed(() => content.value === String(Content.CITY));
   const isEmpty = loadId.value > 0 && !head.value?.roads && !head.value?.buildings;
   const answer = await ask({

@@ -21,7 +21,8 @@ pub struct ImportArgs {
     commit: CommitTarget,
     #[command(flatten)]
     source: SourceArgs,
-    /// What the file contains
+    /// What the file contains. `city` takes the roads, land use and real buildings of an OSM file, and `buildings` takes
+    /// footprints from any file
     #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
     content: v1::Content,
     /// Read a road's width, width_ft, class, level, name or key, or a building's height, height_ft, floors, type, roof
@@ -107,6 +108,13 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
 /// Describes what an import changed and skipped. Each line starts with a line break.
 fn details(summary: &v1::ImportSummary, report: Option<&Path>) -> String {
     let mut lines = Vec::new();
+    if summary.estimated_heights > 0 {
+        lines.push(format!("estimated {} that the file does not state", count(summary.estimated_heights, "height")));
+    }
+    if summary.unused_buildings > 0 {
+        let unused = count(summary.unused_buildings, "real building");
+        lines.push(format!("the file has {unused}. To import those instead of generating buildings, use --as city"));
+    }
     if summary.reserves > 0 {
         lines.push(format!("{} of water and other land use kept free of lots", count(summary.reserves, "area")));
     }

@@ -4,8 +4,8 @@ use std::io::BufWriter;
 
 use platbook_engine::internal::{Progress, Projection};
 use platbook_engine::{
-    Action, City, Content, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin, Outlines,
-    Receipt, Result, Source, StyleTarget, Tally,
+    Action, City, Content, Database, Difference, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin,
+    Outlines, Receipt, Result, Source, StyleTarget, Tally,
 };
 use platbook_proto::v1::{self, import_response};
 use prost::Message;
@@ -156,9 +156,16 @@ pub fn import(
         parcels: import.parcels,
         buildings: import.buildings,
         unused_buildings: import.unused_buildings,
+        estimated_heights: count_estimated_heights(&receipt.difference),
         changed: import.changed,
         warnings: import.warnings,
     })))
+}
+
+/// Counts the new real buildings whose height is an estimate.
+fn count_estimated_heights(difference: &Difference) -> u64 {
+    let estimated = difference.after().real_buildings().filter(|building| building.is_height_estimated());
+    estimated.filter(|building| difference.before().entity(building.id()).is_none()).count() as u64
 }
 
 /// Returns a city's latest state, or the empty city if there is no city with that name.

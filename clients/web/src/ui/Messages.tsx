@@ -72,7 +72,13 @@ export function Dialog(): JSX.Element | null {
           </Field>
         )}
         {choice && <Choice {...choice} value={choice.value.value} onChange={(value) => (choice.value.value = value)} />}
-        {check?.isShown.value && <Check label={check.label} checked={check.value.value} onChange={(checked) => (check.value.value = checked)} />}
+        {check?.isShown.value && (
+          <Check
+            label={check.label}
+            checked={check.value.value}
+            onChange={(checked) => (check.value.value = checked)}
+          />
+        )}
         <div class="row end">
           <button type="button" onClick={() => asked.answer(undefined)}>
             Cancel
