@@ -16,9 +16,15 @@ def fallback_warnings(commit: Json) -> Iterator[str]:
 
 
 def commit_warnings(response: Json) -> Iterator[str]:
-    """Yields warnings about the fallbacks and dropped attributes in a `CommitResponse` message."""
+    """Yields warnings about the fallbacks, demolitions, adjustments and dropped attributes in a `CommitResponse`."""
     yield from fallback_warnings(response["commit"])
-    dropped = [change for change in response["customised_entities"] if change["dropped_keys"]]
+    if demolished := [each["building"] for each in response["demolished"]]:
+        yield f"this demolishes real buildings: {_listed(demolished, len(demolished) + response['demolished_omitted'])}"
+    if response["adjustments"]:
+        named = ["{kind} {id}: {reason} {detail}".format(**each).strip() for each in response["adjustments"]]
+        yield f"this has side effects: {_listed(named, len(named) + response['adjustments_omitted'])}"
+    reported = set(demolished)
+    dropped = [each for each in response["customised_entities"] if each["dropped_keys"] and each["id"] not in reported]
     if dropped:
         named = [f"{change['dropped_keys']} of {change['kind']} {change['id']}" for change in dropped]
         yield f"some attributes are no longer on their land (see `lineage`): {_listed(named, len(named))}"

@@ -123,7 +123,7 @@ impl Import {
     /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
         let takes_columns =
-            matches!(options.content, Content::Roads | Content::Buildings | Content::Attributes | Content::LandUse);
+            matches!(options.content, Content::Roads | Content::Buildings | Content::LandUse | Content::Attributes);
         require!(
             takes_columns || options.columns.is_empty(),
             "columns can be mapped only for roads, buildings, land use and attributes. Omit the `columns` option"
