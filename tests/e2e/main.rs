@@ -20,6 +20,7 @@ mod growth;
 
 mod identity;
 mod import;
+mod import_buildings;
 mod import_report;
 mod inference;
 mod land;
