@@ -23,8 +23,8 @@ use crate::roads::{Level, Profile};
 /// The maximum width of a median between its kerbs, for a motorway, a main road and any other street. The last is too
 /// narrow for a row of houses, because a one-way street may also loop around a block.
 const MAX_MOTORWAY_MEDIAN_MM: f64 = 60_000.0;
-const MAX_MAIN_ROAD_MEDIAN_MM: f64 = 25_000.0;
-const MAX_STREET_MEDIAN_MM: f64 = 10_000.0;
+const MAX_MAIN_ROAD_MEDIAN_MM: f64 = 30_000.0;
+const MAX_STREET_MEDIAN_MM: f64 = 12_000.0;
 /// The distance between the centre lines exceeds the width of the median by at most this much.
 const MAX_CARRIAGEWAY_MM: f64 = 20_000.0;
 /// The cosine of the maximum angle between two carriageways, which is 30°.
