@@ -4,7 +4,7 @@ use super::structures::Structure;
 use super::vacant::{box_fill, is_vacant_lot};
 use crate::geometry::overlay::shared_area;
 use crate::geometry::partition::{FaceId, Mosaic, Partition, Stencil};
-use crate::geometry::{MM2_PER_M2, OrientedBox, Plot, Polygon, convex_hull};
+use crate::geometry::{MM2_PER_M2, OrientedBox, Plot, Point, Polygon, convex_hull, doubled_area};
 use crate::parcels::shape_metrics::MIN_FRONTAGE_MM;
 use crate::parcels::slivers::ribbon_width;
 use crate::parcels::{Cover, Layout, Method, ParcelShape, Role, is_sliver};
@@ -30,11 +30,14 @@ pub(super) enum Claim<'s> {
     VacantLot,
 }
 
+/// An area, and the number of the claim on it.
+pub(super) type ClaimedArea = (Polygon, usize);
+
 /// Claims and their areas. Where areas overlap, the first takes precedence.
 #[derive(Clone)]
 pub(super) struct Claims<'s> {
     claims: Vec<Claim<'s>>,
-    areas: Vec<(Polygon, usize)>,
+    areas: Vec<ClaimedArea>,
 }
 
 impl<'s> Claims<'s> {
@@ -57,12 +60,17 @@ impl<'s> Claims<'s> {
 
     /// Partitions land so that each face is a connected part of one claim.
     pub fn overlay(&self, land: &Plot) -> Option<Mosaic> {
-        let stencil = |(polygon, group): &(Polygon, usize)| Stencil { polygon: polygon.clone(), group: *group };
+        let stencil = |(polygon, group): &ClaimedArea| Stencil { polygon: polygon.clone(), group: *group };
         Mosaic::new(land, &Vec::from_iter(self.areas.iter().map(stencil)), Some(Self::OPEN))
     }
 
     pub fn into_layout(self, land: &Plot) -> Option<Layout> {
         let Mosaic { partition, groups } = self.overlay(land)?;
+        let is_shell = |ring: &&Vec<Point>| doubled_area(ring.iter().copied()) > 0;
+        // Snapping can close a very narrow neck, and a block must remain one polygon.
+        if partition.outline().polygon().rings.iter().filter(is_shell).count() != 1 {
+            return None;
+        }
         let mut assembly = Assembly { partition, groups, claims: self.claims };
         assembly.release_detached_parts();
         assembly.join_open_faces();
@@ -136,8 +144,9 @@ impl Assembly<'_> {
             let is_scrap = land.area() < MAX_SCRAP_AREA_MM2 || ribbon_width(&land) < MAX_SCRAP_WIDTH_MM;
             let target = match self.claim(face) {
                 Claim::Fixed(_) => None,
-                Claim::Open if is_sliver(&land) => self.best_lot(face).or_else(|| self.longest_neighbour(face)),
-                Claim::Built(_) if is_sliver(&land) => self.best_lot(face).or_else(|| self.longest_neighbour(face)),
+                Claim::Open | Claim::Built(_) if is_sliver(&land) => {
+                    self.best_lot(face).or_else(|| self.longest_neighbour(face))
+                }
                 _ if is_sliver(&land) => self.longest_neighbour(face),
                 Claim::Open if is_scrap => self.best_lot(face),
                 _ => None,
@@ -156,14 +165,16 @@ impl Assembly<'_> {
     /// Returns the adjacent lot that has the best shape once it has absorbed a face, if that shape is good enough.
     fn best_lot(&self, face: FaceId) -> Option<FaceId> {
         let scrap = self.partition.plot(face);
+        let scrap_hull = convex_hull(scrap.polygon().points().collect());
+        let scrap_area = scrap.area();
         let merged_fill = |(other, _): (FaceId, f64)| {
             if !matches!(self.claim(other), Claim::Built(_) | Claim::VacantLot) {
                 return None;
             }
             let lot = self.partition.plot(other);
-            let corners = scrap.rings[0].iter().chain(&lot.rings[0]).map(|corner| corner.point);
+            let corners = lot.rings[0].iter().map(|corner| corner.point).chain(scrap_hull.iter().copied());
             let hull = Polygon::from_ring(convex_hull(corners.collect()));
-            let fill = (scrap.area() + lot.area()) / OrientedBox::smallest(&hull).area();
+            let fill = (scrap_area + lot.area()) / OrientedBox::smallest(&hull).area();
             (fill >= MIN_MERGED_FILL.min(box_fill(&lot))).then_some((fill, other))
         };
         let fills = self.partition.neighbours(face).into_iter().filter_map(merged_fill);

@@ -13,8 +13,6 @@ const MIN_PARTY_WALL_MM: f64 = 2_000.0;
 const MAX_TRIED_WALLS: usize = 32;
 /// Directions whose cross product is smaller than this give the same line.
 const SAME_DIRECTION_SINE: f64 = 0.005;
-/// Two houses stand back to back if each faces within about 35° of directly away from the other.
-const BACK_TO_BACK_COSINE: f64 = 0.8;
 
 /// A line that may be moved sideways to avoid buildings.
 #[derive(Clone, Copy)]
@@ -119,9 +117,7 @@ fn through_gap(a: &Structure, b: &Structure, normal: Vector, gap: f64) -> Candid
         return Candidate { pivot: moved_to(a.anchor.vector(), normal, start + yard_a), normal, play: [yard_a, 0.0] };
     }
     let mut offset = gap / 2.0;
-    if let (Some(front_a), Some(front_b)) = (a.front, b.front)
-        && front_a.inward.dot(normal).min(-front_b.inward.dot(normal)) > BACK_TO_BACK_COSINE
-    {
+    if let (Some(front_a), Some(front_b)) = (a.street_behind(normal), b.street_behind(-normal)) {
         // Lots on the two sides of a block tend to be equally deep, wherever their houses stand.
         let centre_line = (front_a.kerb.vector() + front_b.kerb.vector()).dot(normal) / 2.0;
         offset = (centre_line - start).clamp(0.15 * gap, 0.85 * gap);

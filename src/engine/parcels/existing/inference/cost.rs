@@ -17,29 +17,32 @@ const LOST_ACCESS_COST: f64 = 1.5;
 /// For each outbuilding that the line separates from its house.
 const LOST_OUTBUILDING_COST: f64 = 0.4;
 /// For a line at 45° to the walls and the street of a house beside it.
-const SKEW_COST: f64 = 2.0;
+const SKEW_COST: f64 = 3.0;
 /// For each end that meets a street at a very acute angle.
-const OBLIQUE_END_COST: f64 = 1.0;
+const OBLIQUE_END_COST: f64 = 1.5;
 /// For a line that runs behind all the houses beside it. Rear lines come first, so that each row gets its own side lines.
-const REAR_LINE_BONUS: f64 = 1.0;
+const REAR_LINE_BONUS: f64 = 0.6;
 /// For a line that divides the houses equally.
-const BALANCE_BONUS: f64 = 0.5;
+const BALANCE_BONUS: f64 = 0.8;
 
 /// A line further from a house than this is unlikely to bound its lot.
-const REACH_MM: f64 = 25_000.0;
-/// A line is behind a house if it is within about 35° of parallel to its street.
-const REAR_COSINE: f64 = 0.8;
+const REACH_MM: f64 = 40_000.0;
 /// A line may clip this fraction of a building's width, since party walls are rarely drawn exactly in line.
 const CLIP_TOLERANCE: f64 = 0.012;
 /// A line is not moved by less than this.
 const MIN_SHIFT_MM: f64 = 100.0;
+/// A chord may not graze the boundary of its cell, as it does where a cover ends in line with a party wall. These
+/// offsets are then tried in turn.
+const NUDGES_MM: [f64; 3] = [0.0, 60.0, -60.0];
 
 /// Returns the chord of a cell that follows a candidate, moved clear of buildings if there is room.
 pub(super) fn fitted_chord(candidate: Candidate, rim: &FaceBoundary, structures: &[&Structure]) -> Option<Chord> {
     let Candidate { pivot, normal, play: [back, forward] } = candidate;
     // The normal is then on the left of the chord.
     let direction = -normal.left();
-    let chord = rim.chord(pivot, direction)?;
+    let chord_at =
+        |shift: f64| NUDGES_MM.iter().find_map(|nudge| rim.chord(pivot + normal * (shift + nudge), direction));
+    let chord = chord_at(0.0)?;
     if back + forward < MIN_SHIFT_MM {
         return Some(chord);
     }
@@ -58,7 +61,7 @@ pub(super) fn fitted_chord(candidate: Candidate, rim: &FaceBoundary, structures:
     }
     // The line keeps its relative position in the narrower gap.
     let shift = widest[0] + (widest[1] - widest[0]) * back / (back + forward);
-    if shift.abs() < MIN_SHIFT_MM { Some(chord) } else { rim.chord(pivot + normal * shift, direction) }
+    if shift.abs() < MIN_SHIFT_MM { Some(chord) } else { chord_at(shift) }
 }
 
 /// Whether a line cuts off enough of a structure that the lot line must go around it.
@@ -101,7 +104,7 @@ pub(super) fn cost(chord: &Chord, structures: &[&Structure]) -> f64 {
             total_skew +=
                 weight * (to_walls + structure.front.map_or(to_walls, |front| skew(line.along, front.inward))) / 2.0;
             let towards_line = if is_on_left { -line.along.left() } else { line.along.left() };
-            if structure.front.is_some_and(|front| front.inward.dot(towards_line) > REAR_COSINE) {
+            if structure.street_behind(towards_line).is_some() {
                 rear_weight += weight;
             }
         }

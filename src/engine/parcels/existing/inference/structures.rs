@@ -5,6 +5,7 @@ use crate::geometry::{
     Bounds, BoundsTree, Locator, MM2_PER_M2, OrientedBox, Plot, Point, Polygon, Segment, Vector, orientation,
     ring_edges,
 };
+use crate::sorting::StableSort;
 
 /// Footprints are one structure if they share more than this fraction of the smaller one. Less is a drawing error.
 const MIN_OVERLAP: f64 = 0.02;
@@ -16,6 +17,10 @@ const MAX_SETBACK_MM: f64 = 45_000.0;
 const STREET_LINE_MM: f64 = 3_000.0;
 /// A shorter street edge is probably part of a rounded corner, so it counts as further away by the difference.
 const MIN_STREET_EDGE_MM: f64 = 5_000.0;
+/// Two streets form a corner if they meet at more than about 55°.
+const CORNER_SINE: f64 = 0.8;
+/// A house is on that corner if it is at most this much further from the second street than from the first.
+const MAX_EXTRA_SIDE_SETBACK_MM: f64 = 5_000.0;
 /// Walls count as square to the street up to this value of [`skew`], which is about 15°.
 const MAX_SQUARE_SKEW: f64 = 0.5;
 /// A building is a shed or a garage below this area, wherever it stands.
@@ -26,6 +31,10 @@ const MAX_GARAGE_MM2: f64 = 60.0 * MM2_PER_M2;
 const MAX_REAR_BUILDING_MM2: f64 = 120.0 * MM2_PER_M2;
 const MIN_HOUSE_TO_OUTBUILDING_RATIO: f64 = 1.6;
 const MAX_OUTBUILDING_GAP_MM: f64 = 18_000.0;
+/// Buildings stand in a row if their setbacks differ by less than this.
+const MAX_ROW_OFFSET_MM: f64 = 2_000.0;
+/// A garage in the same row as its house is at most this far from it.
+const MAX_GARAGE_GAP_MM: f64 = 2_500.0;
 
 /// Footprints that no lot line can separate: a building, and any that overlap it or stand in its courtyards.
 pub(super) struct Structure<'f> {
@@ -38,6 +47,8 @@ pub(super) struct Structure<'f> {
     /// The box around the footprints that is parallel to the longest wall.
     pub obb: OrientedBox,
     pub front: Option<Front>,
+    /// The other street of a detached house on a corner. Its garden may lie behind it as seen from either street.
+    pub side_street: Option<Front>,
     /// Whether it stands on the street line and shares a wall, so that its lot ends at its side walls.
     pub is_terraced: bool,
     /// For an outbuilding, the anchor of the house that it most probably belongs to.
@@ -66,8 +77,7 @@ pub(super) fn structures_on<'f>(land: &Plot, footprints: &[&'f Polygon]) -> Vec<
     let in_land = Locator::new(land.edges().map(|(edge, _)| edge));
     let anchored = |&footprint: &&'f Polygon| Some((footprint, anchor(footprint, &in_land)?));
     let mut anchored: Vec<(&Polygon, Point)> = footprints.iter().filter_map(anchored).collect();
-    // The order of the input must not matter.
-    anchored.sort_by_cached_key(|&(footprint, anchor)| (-footprint.doubled_area(), anchor));
+    anchored.stable_sort_by_cached_key(|&(footprint, anchor)| (-footprint.doubled_area(), anchor));
 
     let mut structures = group_overlapping(&anchored);
     let streets: Vec<Segment> = land.street_edges().collect();
@@ -79,7 +89,8 @@ pub(super) fn structures_on<'f>(land: &Plot, footprints: &[&'f Polygon]) -> Vec<
             tree.intersecting(area).into_iter().filter(|&other| other != index).map(|other| &structures[other])
         };
         let near_streets = street_tree.intersecting(structure.bounds().grown(MAX_SETBACK_MM as i32));
-        let front = structure.nearest_front(near_streets.into_iter().map(|street| streets[street])).map(|front| {
+        let near_streets = near_streets.iter().map(|&street| streets[street]);
+        let front = structure.nearest_front(near_streets.clone()).map(|front| {
             let path = Segment::new(structure.anchor, front.kerb);
             let hides = |other: &Structure| other.area > MAX_SHED_MM2 && other.walls().any(|wall| wall.crosses(path));
             Front { is_hidden: near(path.bounds()).any(hides), ..front }
@@ -87,7 +98,12 @@ pub(super) fn structures_on<'f>(land: &Plot, footprints: &[&'f Polygon]) -> Vec<
         let is_terraced = front.is_some_and(|front| front.setback < STREET_LINE_MM)
             && near(structure.bounds().grown(PARTY_WALL_GAP_MM as i32))
                 .any(|other| other.area > MAX_SHED_MM2 && structure.gap_to(other) < PARTY_WALL_GAP_MM);
-        (structures[index].front, structures[index].is_terraced) = (front, is_terraced);
+        let side_street = front.filter(|_| !is_terraced).and_then(|front| {
+            let across = near_streets.filter(|street| street.vector().unit().dot(front.inward).abs() > CORNER_SINE);
+            structure.nearest_front(across).filter(|side| side.setback < front.setback + MAX_EXTRA_SIDE_SETBACK_MM)
+        });
+        let structure = &mut structures[index];
+        (structure.front, structure.side_street, structure.is_terraced) = (front, side_street, is_terraced);
     }
     // Larger structures come first, so it is already known which of them are houses.
     for index in 0..structures.len() {
@@ -104,11 +120,17 @@ pub(super) fn structures_on<'f>(land: &Plot, footprints: &[&'f Polygon]) -> Vec<
 /// Finds a point that is well inside both a footprint and the land. There is none if the two barely overlap.
 fn anchor(footprint: &Polygon, in_land: &Locator) -> Option<Point> {
     const WALL_CLEARANCE_MM: f64 = 1_000.0;
-    const MAX_TRIED_WALLS: usize = 64;
     let centre = footprint.deep_point(WALL_CLEARANCE_MM);
     let behind = |wall: Segment| (wall.at(0.5) + wall.vector().unit().left() * WALL_CLEARANCE_MM).point();
-    let mut candidates = std::iter::once(centre).chain(footprint.edges().take(MAX_TRIED_WALLS).map(behind));
+    let mut candidates = std::iter::once(centre).chain(sampled_walls(footprint).map(behind));
     candidates.find(|&point| in_land.surrounds(point) && footprint.contains(point))
+}
+
+/// Returns the outer walls of a footprint, or an even sample of them if comparing all of them would be slow.
+fn sampled_walls(footprint: &Polygon) -> impl Iterator<Item = Segment> + '_ {
+    const MAX_WALLS: usize = 64;
+    let ring = &footprint.rings[0];
+    ring_edges(ring).step_by(ring.len().div_ceil(MAX_WALLS).max(1))
 }
 
 /// The footprints must be in descending order of area.
@@ -143,15 +165,17 @@ fn are_inseparable((a, in_a): (&Polygon, Point), (b, in_b): (&Polygon, Point)) -
     let encloses = |footprint: &Polygon, point: Point| {
         ring_edges(&footprint.rings[0]).map(|wall| wall.winding(point)).sum::<i32>() != 0
     };
-    // Most neighbours only touch, and this test is much faster than an overlay.
+    // Most neighbours only touch, and these tests are much faster than an overlay.
     let reaches_into = |from: &Polygon, into: &Polygon| {
         let bounds = into.bounds();
-        let mut samples = from.edges().flat_map(|wall| [wall.a, wall.at(0.5).point()]);
+        let mut samples = sampled_walls(from).flat_map(|wall| [wall.a, wall.at(0.5).point()]);
         samples.any(|point| bounds.contains(point) && into.contains(point) && into.clearance(point) > MIN_DEPTH_MM)
     };
+    let walls_cross = || sampled_walls(a).any(|wall| sampled_walls(b).any(|other| wall.crosses(other)));
     encloses(a, in_b)
         || encloses(b, in_a)
-        || (reaches_into(a, b) || reaches_into(b, a)) && shared_area(a, b) > MIN_OVERLAP * a.area().min(b.area())
+        || (walls_cross() || reaches_into(a, b) || reaches_into(b, a))
+            && shared_area(a, b) > MIN_OVERLAP * a.area().min(b.area())
 }
 
 impl<'f> Structure<'f> {
@@ -164,6 +188,7 @@ impl<'f> Structure<'f> {
             area: footprints[0].area(),
             obb: OrientedBox::along(longest.map_or(Vector::new(1.0, 0.0), |wall| wall.vector().unit()), points),
             front: None,
+            side_street: None,
             is_terraced: false,
             house: None,
             footprints,
@@ -178,6 +203,12 @@ impl<'f> Structure<'f> {
     /// Returns the street that it faces with nothing in between.
     pub fn access(&self) -> Option<Front> {
         self.front.filter(|front| !front.is_hidden)
+    }
+
+    /// Returns the street from which a unit direction leads to the rear of the structure, to within about 40°.
+    pub fn street_behind(&self, direction: Vector) -> Option<Front> {
+        const MIN_COSINE: f64 = 0.75;
+        self.front.into_iter().chain(self.side_street).find(|front| front.inward.dot(direction) > MIN_COSINE)
     }
 
     /// Returns the outer walls.
@@ -221,7 +252,7 @@ impl<'f> Structure<'f> {
 
     fn gap_to(&self, other: &Self) -> f64 {
         let nearest = |from: &Self, to: &Self| {
-            let corners = from.walls().map(|wall| wall.a);
+            let corners = sampled_walls(from.footprints[0]).map(|wall| wall.a);
             corners.flat_map(|corner| to.walls().map(move |wall| wall.distance_to(corner))).fold(f64::MAX, f64::min)
         };
         nearest(self, other).min(nearest(other, self))
@@ -260,8 +291,14 @@ impl<'f> Structure<'f> {
         'f: 's,
     {
         let houses = others.filter(|other| other.is_house() && other.area > MIN_HOUSE_TO_OUTBUILDING_RATIO * self.area);
-        let gaps = houses.map(|house| (self.gap_to(house), house.anchor));
-        let (gap, anchor) = gaps.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (gap <= MAX_OUTBUILDING_GAP_MM).then_some(anchor)
+        let gaps = houses.map(|house| (self.gap_to(house), house));
+        let (gap, house) = gaps.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        // A detached building in the same row is more probably a small house than a garage.
+        let is_in_row = match (self.access(), house.front) {
+            (Some(own), Some(other)) => (own.setback - other.setback).abs() < MAX_ROW_OFFSET_MM,
+            _ => false,
+        };
+        let is_cottage = is_in_row && gap > MAX_GARAGE_GAP_MM && self.area > MAX_SHED_MM2;
+        (gap <= MAX_OUTBUILDING_GAP_MM && !is_cottage).then_some(house.anchor)
     }
 }

@@ -12,13 +12,13 @@ use crate::parcels::slivers::ribbon_width;
 
 /// Narrower land stays with the parcel beside it.
 pub(super) const MIN_VACANT_WIDTH_MM: f64 = 12_000.0;
+/// The usual depths of a yard beside and behind a house.
 const SIDE_YARD_MM: f64 = 7_000.0;
 const REAR_YARD_MM: f64 = 16_000.0;
-const MAX_YARD_TO_BUILDING_RATIO: f64 = 1.5;
+/// A small building has a smaller yard: at most this multiple of the square root of its area.
+const MAX_YARD_TO_BUILDING_RATIO: f64 = 2.0;
 /// An outbuilding gets this much land around it.
 const OUTBUILDING_YARD_MM: f64 = 2_000.0;
-/// A side of the yard is a front or a rear if it is within 45° of parallel to the street.
-const FRONT_COSINE: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// A cell with many arms needs a cut for each.
 const MAX_TRIMS: usize = 12;
 /// A parcel that fills less of its box than this is trimmed closer, if that raises its fill by `MIN_FILL_GAIN`.
@@ -28,11 +28,14 @@ const MIN_FILL_GAIN: f64 = 0.05;
 /// Returns how far a structure's yard is expected to extend in a direction, if no neighbour limits it.
 pub(super) fn yard_depth(structure: &Structure, direction: Vector) -> f64 {
     let max_depth = MAX_YARD_TO_BUILDING_RATIO * structure.area.sqrt();
-    match structure.front {
-        _ if !structure.is_house() => OUTBUILDING_YARD_MM,
-        Some(front) if front.inward.dot(direction) > FRONT_COSINE => REAR_YARD_MM.min(max_depth),
-        _ if structure.is_terraced => 0.0,
-        _ => SIDE_YARD_MM.min(max_depth),
+    if !structure.is_house() {
+        OUTBUILDING_YARD_MM
+    } else if structure.street_behind(direction).is_some() {
+        REAR_YARD_MM.min(max_depth)
+    } else if structure.is_terraced {
+        0.0
+    } else {
+        SIDE_YARD_MM.min(max_depth)
     }
 }
 
