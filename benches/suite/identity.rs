@@ -114,10 +114,7 @@ impl Score {
 impl Bench<'_> {
     fn move_junctions(&mut self) -> Outcome {
         let (mut score, mut small_blocks) = (Score::default(), Score::default());
-        let city = self.database.city(self.name)?.head();
-        let mut ends: Vec<Id> = roads(&city, None).iter().flat_map(|road| [road.from, road.to]).collect();
-        ends.sort();
-        let junctions: Vec<Id> = ends.chunk_by(Id::eq).filter(|ends| ends.len() >= 3).map(|ends| ends[0]).collect();
+        let junctions = junctions(&self.database.city(self.name)?.head());
         for _ in 0..MOVES {
             let city = self.database.city(self.name)?.head();
             let Some(Entity::Node(node, from)) = city.entity(*self.choose(&junctions)) else { continue };
@@ -271,7 +268,7 @@ fn enclose(road: &Road, other: &Road) -> Vec<Op> {
     vec![Op::AddRoad { road: NewRoad::along(course), snap: 0.0 }]
 }
 
-fn select(city: &City, kind: Kind, area: Option<Bounds>) -> Vec<Entity<'_>> {
+pub fn select(city: &City, kind: Kind, area: Option<Bounds>) -> Vec<Entity<'_>> {
     let mut query = Query::default();
     (query.kinds, query.area) = (vec![kind], area);
     city.query(&query)
@@ -285,17 +282,24 @@ fn roads(city: &City, area: Option<Bounds>) -> Vec<&Road> {
 }
 
 /// Returns a road's middle vertex, or the midpoint of its middle segment.
+/// Returns the nodes at which three or more roads meet, in order of ID.
+pub fn junctions(city: &City) -> Vec<Id> {
+    let mut ends: Vec<Id> = roads(city, None).iter().flat_map(|road| [road.from, road.to]).collect();
+    ends.sort();
+    ends.chunk_by(Id::eq).filter(|ends| ends.len() >= 3).map(|ends| ends[0]).collect()
+}
+
 fn midpoint(road: &Road) -> Point {
     let points = road.course.points();
     let [a, b] = [points[(points.len() - 1) / 2], points[points.len() / 2]].map(Coord::from);
     Point::try_from((a + b) / 2.0).unwrap_or_default()
 }
 
-fn shifted(point: Point, offset: Coord) -> Point {
+pub fn shifted(point: Point, offset: Coord) -> Point {
     Point::try_from(Coord::from(point) + offset).unwrap_or(point)
 }
 
-fn intersection_over_union(a: &Polygon, b: &Polygon) -> f64 {
+pub fn intersection_over_union(a: &Polygon, b: &Polygon) -> f64 {
     if a == b {
         return 1.0;
     }

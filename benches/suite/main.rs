@@ -7,6 +7,7 @@ mod growth;
 mod identity;
 mod inference;
 mod parks;
+mod real_city;
 mod replication;
 mod scale;
 mod tiles;
@@ -28,6 +29,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("scale", Benchmark::OnRealData(scale::run)),
     ("identity", Benchmark::OnRealData(identity::run)),
     ("cadastre", Benchmark::OnRealData(cadastre::run)),
+    ("real-city", Benchmark::OnRealData(real_city::run)),
     ("tiles", Benchmark::OnRealData(tiles::run)),
     ("inference", Benchmark::OnRealData(inference::run)),
     ("parks", Benchmark::OnRealData(parks::run)),

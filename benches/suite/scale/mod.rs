@@ -17,14 +17,14 @@ use std::time::Instant;
 
 use platbook::Database;
 
-pub use self::server::Server;
-use self::server::{folder_bytes, run_command};
+use self::server::folder_bytes;
+pub use self::server::{Server, run_command};
 use crate::Outcome;
 
 const CITY: &str = "porto";
 
 /// Prints one row of the Markdown table of results. `peer` is the result of another tool, if there is one.
-fn print_row(what: &str, target: &str, measured: &str, peer: &str) {
+pub fn print_row(what: &str, target: &str, measured: &str, peer: &str) {
     println!("| {what} | {target} | {measured} | {peer} |");
 }
 
