@@ -69,8 +69,8 @@ fn lot_lines_follow_party_walls_that_are_oblique_to_the_street() {
     };
     let houses = Vec::from_iter((0..5).map(|i| strip(f64::from(i) * 8.0, 12.0)));
     let layout = infer(&block(45.0, 20.0), &[], &[], &houses);
-    for i in 1..4 {
-        assert_shape(home(&layout, &houses[i]), &strip(i as f64 * 8.0, 20.0));
+    for (i, house) in houses.iter().enumerate().take(4).skip(1) {
+        assert_shape(home(&layout, house), &strip(i as f64 * 8.0, 20.0));
     }
 }
 
