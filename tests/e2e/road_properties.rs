@@ -74,7 +74,9 @@ fn words_for_a_missing_value_are_no_name_class_or_width() {
     let missing = json!({"name": "nan", "highway": "NULL", "width": "N/A", "frontage": "NA", "z": "None"});
     let file = parallel_lines([missing]).to_string();
     let import = read_as(file, |_, options| options.columns = [("level".into(), "z".into())].into()).unwrap();
-    assert_eq!((profiles(&import, Profile::clone), import.bad_widths), (vec![Profile::default()], 0));
+    let mut guessed = Profile::default();
+    guessed.is_width_guessed = true;
+    assert_eq!((profiles(&import, Profile::clone), import.bad_widths), (vec![guessed], 0));
 }
 
 #[test]

@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::{Projection, export, map};
 use platbook_engine::{
-    Access, Bounds, City, Crs, Database, Difference, Error, Id, Kind, Layer, LogFilter, ParcelChange, Query, Result,
-    Revision, Verification,
+    Access, Bounds, BuildingOrigin, City, Crs, Database, Difference, Entity, Error, Id, Kind, Layer, LogFilter,
+    ParcelChange, Query, Result, Revision, Verification,
 };
 use platbook_proto::v1::{self, verify_response};
 
@@ -50,6 +50,7 @@ pub fn stats(database: &Database, request: v1::GetStatsRequest) -> Result<v1::St
         parcels: stats.parcels,
         lots: stats.lots,
         buildings: stats.buildings,
+        real_buildings: city.real_buildings().count() as u64,
         terrain: city.terrain().and_then(|terrain| output::bounds(terrain.bounds())),
         layers: Layer::ALL.iter().filter(|&&layer| city.has_layer(layer)).map(|&layer| layer.to_wire()).collect(),
         parks: stats.parks,
@@ -95,12 +96,16 @@ fn prepare_query(database: &Database, request: &v1::QueryRequest) -> Result<(Cit
     let query = input::query(selection, &city)?;
     let Some(place) = query.place().filter(|_| is_spatial) else { return Ok((city, query)) };
     let city = history.partial_city_at(revision, place)?;
-    if !request.surveys {
+    if !request.surveys && city.real_buildings().next().is_none() {
         return Ok((city, query));
     }
-    // A survey needs each parcel's street, which may lie outside the queried area.
-    let parcels = city.query(&query).into_iter().filter(|entity| entity.kind() == Kind::Parcel);
-    Ok((history.partial_city_at(revision, parcels.map(|parcel| parcel.bounds()).fold(place, Bounds::union))?, query))
+    // The street of a surveyed parcel, and the parcel of a real building, may lie outside the queried area.
+    let needs_surroundings = |entity: &Entity| match entity {
+        Entity::Building(building) => building.origin() != BuildingOrigin::Generated,
+        _ => request.surveys && entity.kind() == Kind::Parcel,
+    };
+    let found = city.query(&query).into_iter().filter(needs_surroundings);
+    Ok((history.partial_city_at(revision, found.map(|entity| entity.bounds()).fold(place, Bounds::union))?, query))
 }
 
 pub fn export(database: &Database, request: v1::ExportRequest, responder: &Responder<v1::FileChunk>) -> Result<()> {
@@ -115,7 +120,7 @@ pub fn export(database: &Database, request: v1::ExportRequest, responder: &Respo
     let summary =
         export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))?;
     match summary.entities {
-        0 if city.stats().roads == 0 => file.warn(&format!("the city is empty at revision {}", city.revision())),
+        0 if input::is_empty(&city) => file.warn(&format!("the city is empty at revision {}", city.revision())),
         0 => file.warn("nothing was selected, so the file is empty"),
         _ => summary.warnings.iter().try_for_each(|warning| file.warn(warning)),
     }
@@ -278,7 +283,7 @@ pub fn verify(
 pub fn file_projection(file: &FileSender, crs: &str, city: &City) -> Result<Projection> {
     match (input::crs(crs)?, city.origin()) {
         (crs, Some(origin)) => Projection::new(crs.unwrap_or(Crs::WGS84), Some(origin)),
-        _ if city.stats().roads == 0 => Projection::new(Crs::Local, None),
+        _ if input::is_empty(city) => Projection::new(Crs::Local, None),
         (Some(crs), None) => Projection::new(crs, None),
         (None, None) => {
             file.warn("the city is not georeferenced, so the file is in local metres, not WGS 84")?;
