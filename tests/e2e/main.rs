@@ -24,6 +24,7 @@ mod import_buildings;
 mod import_report;
 mod inference;
 mod land;
+mod land_use;
 mod limits;
 mod lineage;
 mod long_history;
