@@ -70,7 +70,9 @@ fn built_lots_stay_as_they_are_unless_the_block_is_cleared() {
     assert_eq!(receipt.adjustments.iter().filter(|found| found.kind == Kind::Parcel).count(), 6);
     assert!((town.parcel(lot.id()).polygon().area_m2() - lot.polygon().area_m2()).abs() < 0.1);
     let footprints = generated_footprints(&town);
-    assert!(!footprints.is_empty() && !footprints.iter().any(|found| found.intersects(&geo::Polygon::from(lot.polygon()))));
+    assert!(
+        !footprints.is_empty() && !footprints.iter().any(|found| found.intersects(&geo::Polygon::from(lot.polygon())))
+    );
 
     let receipt = town.edit(develop(block(), |development| development.clears = true));
     assert_eq!(receipt.adjustments.iter().filter(|found| found.reason == Adjustment::DEMOLISHED).count(), 6);

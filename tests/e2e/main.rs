@@ -16,6 +16,7 @@ mod fallbacks;
 mod format;
 mod fuzz;
 mod growth;
+mod growth_in_real_cities;
 
 mod identity;
 mod import;

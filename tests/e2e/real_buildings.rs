@@ -105,7 +105,10 @@ fn a_road_through_buildings_is_refused_with_the_list_unless_it_takes_land() {
     let (before, through) = (town.city(), road(&[(0., 15.), (55., 15.), (55., 70.)]));
     let in_the_way = [20., 45.].map(|x| town.find(Kind::Building, x, 15.));
     let reason = refusal(&town, through.clone());
-    assert!(reason.contains("2 real buildings") && in_the_way.iter().all(|id| reason.contains(&id.to_string())), "{reason}");
+    assert!(
+        reason.contains("2 real buildings") && in_the_way.iter().all(|id| reason.contains(&id.to_string())),
+        "{reason}"
+    );
 
     let receipt = town.submit("ada", Action::Edit(vec![through, Op::TakeLand])).unwrap();
     let demolished = receipt.adjustments.iter().filter(|found| found.reason == Adjustment::DEMOLISHED);
@@ -155,7 +158,9 @@ fn a_drawn_building_must_be_valid_and_clear_and_displaces_a_generated_one() {
     assert!(receipt.commit.tally(Kind::Building).removed >= 2 && receipt.difference.parcels().next().is_none());
     let mut query = Query::default();
     (query.kinds, query.area) = (vec![Kind::Building], Some(rectangle(20., 6., 80., 30.).bounds()));
-    assert!(matches!(town.city().query(&query)[..], [Entity::Building(only)] if only.origin() == BuildingOrigin::Drawn));
+    assert!(
+        matches!(town.city().query(&query)[..], [Entity::Building(only)] if only.origin() == BuildingOrigin::Drawn)
+    );
     assert!(refusal(&town, Op::AddBuilding(house(50., 30.))).contains("would cover 50.0 m²"));
 
     town.edit(Op::RemoveBuilding(town.find(Kind::Building, 50., 20.)));

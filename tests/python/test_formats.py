@@ -15,7 +15,8 @@ import numpy
 import platbook
 import pyproj
 import pytest
-from conftest import ROOT
+import shapely
+from conftest import BINARY, ROOT
 
 VALIDATE_GLTF = """
 const bytes = new Uint8Array(require("fs").readFileSync(process.argv[1]));
@@ -238,34 +239,84 @@ def test_the_khronos_validator_accepts_gltf(model, tmp_path):
     assert bool(of_kind("railway")) == (model.name != "hilly")
 
 
-def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path, monkeypatch):
+def checked_cityjson(path, monkeypatch):
+    """Reads a file, and checks it against the schema and that its buildings are closed solids."""
     # Importing cjio makes the json module round floats to six decimals, which must not outlast this test.
     monkeypatch.setattr(json.encoder, "c_make_encoder", json.encoder.c_make_encoder)
     monkeypatch.setattr(json.encoder, "float", float, raising=False)
     from cjio import cityjson
 
     schema = os.environ.get("CITYJSON_SCHEMA") or pytest.skip("CITYJSON_SCHEMA does not name the 2.0 schema")
-    model.export(tmp_path / "town.city.json", box=((-60, -60), (220, 60)) if model.name == "town" else None)
-    with open(tmp_path / "town.city.json", encoding="utf-8") as file:
+    with open(path, encoding="utf-8") as file:
         read = cityjson.CityJSON(file)
     objects, vertices = read.j["CityObjects"], numpy.array(read.j["vertices"], dtype=float) / 1e3
     # Checking every object against the schema, or one large one, takes minutes.
     samples = {
-        (each["type"], each["geometry"][0]["type"], each["attributes"].get("roof")): name
+        (each["type"], each.get("geometry", [{}])[0].get("type"), each.get("attributes", {}).get("roof")): name
         for name, each in objects.items()
         if len(str(each)) < 3000
     }
     sample = read.j | {"CityObjects": {name: objects[name] for name in samples.values()}}
     jsonschema.validate(sample, json.loads(Path(schema).read_text()))
-    assert read.get_epsg() == (32631 if model.name == "town" else None) and read.remove_orphan_vertices() == 0
-    buildings = [each for each in objects.values() if each["type"] == "Building"]
-    assert {each["attributes"]["roof"] for each in buildings} >= {"gabled", "hipped"}
-    for building in buildings:
+    assert read.remove_orphan_vertices() == 0
+    for building in (each for each in objects.values() if "Building" in each["type"] and "children" not in each):
         rings = [ring for face in building["geometry"][0]["boundaries"][0] for ring in face]
         edges = Counter(edge for ring in rings for edge in zip(ring, ring[1:] + ring[:1], strict=True))
         assert all(count == 1 and edges[b, a] == 1 for (a, b), count in edges.items()), building
         fans = [vertices[[ring[0], b, c]] for ring in rings for b, c in zip(ring[1:], ring[2:], strict=False)]
         assert sum(map(numpy.linalg.det, fans)) > 0
+    return read
+
+
+def test_cityjson_fits_its_schema_and_buildings_are_closed(model, tmp_path, monkeypatch):
+    model.export(tmp_path / "town.city.json", box=((-60, -60), (220, 60)) if model.name == "town" else None)
+    read = checked_cityjson(tmp_path / "town.city.json", monkeypatch)
+    assert read.get_epsg() == (32631 if model.name == "town" else None)
+    buildings = [each for each in read.j["CityObjects"].values() if each["type"] == "Building"]
+    assert {each["attributes"]["roof"] for each in buildings} >= {"gabled", "hipped"}
+
+
+@pytest.fixture
+def real(client, server, tmp_path):
+    """Has no roads. Its buildings stand on a slope, and one of them has a tower as its part."""
+    courtyard = shapely.box(0, 0, 40, 30) - shapely.box(10, 10, 30, 20)
+    shapes = [
+        (courtyard, {"building": "yes", "roof:shape": "mansard", "height": 18}),
+        (shapely.box(50, 0, 80, 25) - shapely.box(60, 10, 80, 25), {"building": "yes", "roof:shape": "gabled"}),
+        (shapely.box(90, 0, 100, 10), {"building": "roof", "min_height": 4, "height": 5}),
+        (shapely.box(110, 0, 140, 10), {"building": "church", "height": 12}),
+        (shapely.box(110, 0, 120, 10), {"building:part": "yes", "height": 40, "roof:shape": "onion"}),
+    ]
+    features = [{"type": "Feature", "geometry": shape.__geo_interface__, "properties": tags} for shape, tags in shapes]
+    (tmp_path / "real.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    (tmp_path / "ground.asc").write_text("ncols 2\nnrows 2\nxllcorner -200\nyllcorner -200\ncellsize 300\n0 50 9 70")
+    for line in ["import real real.geojson --as buildings", "layer real terrain ground.asc"]:
+        subprocess.run([BINARY, *line.split(), "--crs", "local", "--server", server.url], cwd=tmp_path, check=True)
+    return client.city("real")
+
+
+def test_real_buildings_are_valid_in_3d(real, tmp_path, monkeypatch):
+    real.export(tmp_path / "real.glb")
+    issues = gltf_issues(tmp_path / "real.glb")
+    assert issues["numErrors"] + issues["numWarnings"] == 0, issues["messages"][:5]
+    real.export(tmp_path / "real.obj")
+    groups = {line[2:] for line in (tmp_path / "real.obj").read_text().splitlines() if line.startswith("g ")}
+    assert groups == {"terrain"} | {building.id for building in real.buildings()}
+    real.export(tmp_path / "real.city.json")
+    objects = checked_cityjson(tmp_path / "real.city.json", monkeypatch).j["CityObjects"]
+    assert Counter(each["type"] for each in objects.values()) == {"TINRelief": 1, "Building": 4, "BuildingPart": 2}
+    [church] = [name for name, each in objects.items() if "children" in each]
+    assert [objects[child]["parents"] for child in objects[church]["children"]] == [[church], [church]]
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "fgb", "csv", "parquet"])
+def test_tables_have_the_parts_of_real_buildings(real, tmp_path, ending):
+    real.export(tmp_path / f"real.{ending}")
+    frame = (geopandas.read_parquet if ending == "parquet" else geopandas.read_file)(tmp_path / f"real.{ending}")
+    assert set(frame["origin"]) == {"imported"} and not frame["parcel"].fillna("").any()
+    [parts] = frame[frame["type"] == "church"]["parts"]
+    [tower] = json.loads(parts) if isinstance(parts, str) else parts
+    assert tower["height"] == 40 and shapely.geometry.shape(tower["footprint"]).equals(shapely.box(110, 0, 120, 10))
 
 
 def test_obj_has_an_object_for_each_building(model, tmp_path):

@@ -32,6 +32,7 @@ pub(super) fn park_ops(city: &City, DatedPeriod { plan, start }: DatedPeriod, se
     let is_convertible = |parcel: &Parcel| {
         is_in_period(parcel)
             && parcel.park.is_none()
+            && parcel.cover.is_none()
             && !parcel.is_customised()
             && city.attributes(parcel.id).is_empty()
     };

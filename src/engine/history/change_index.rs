@@ -95,7 +95,8 @@ impl ChangeIndex {
     fn add_row(&mut self, row: &Row) {
         let is_global = matches!(row.key.table, RecordTable::Settings | RecordTable::Assets);
         let is_reserve = row.key.table == RecordTable::Reserves;
-        if !is_global && !is_reserve
+        if !is_global
+            && !is_reserve
             && !matches!(
                 row.key.table,
                 RecordTable::Roads | RecordTable::Blocks | RecordTable::Buildings | RecordTable::Attributes

@@ -22,8 +22,8 @@ impl RandomEditor {
     }
 
     pub fn with_real_buildings(self) -> Self {
- Self { is_real: true, ..self }
-}
+        Self { is_real: true, ..self }
+    }
 
     /// Makes the edits around another place.
     pub fn centred_on(self, centre: Point) -> Self {
@@ -60,12 +60,12 @@ impl RandomEditor {
     pub fn ops(&mut self, city: &City) -> Vec<Op> {
         let count = if self.random.chance(0.25) { 3 } else { 1 };
         let op = |_| {
-let op = if self.is_real && self.random.chance(0.4) { self.real_op(city) } else { self.op(city) };
-op.unwrap_or_else(|| self.add_road())
-};
-let mut ops = Vec::from_iter((0..count).map(op));
-ops.extend((self.is_real && self.random.chance(0.6)).then_some(Op::TakeLand));
-ops
+            let op = if self.is_real && self.random.chance(0.4) { self.real_op(city) } else { self.op(city) };
+            op.unwrap_or_else(|| self.add_road())
+        };
+        let mut ops = Vec::from_iter((0..count).map(op));
+        ops.extend((self.is_real && self.random.chance(0.6)).then_some(Op::TakeLand));
+        ops
     }
 
     fn op(&mut self, city: &City) -> Option<Op> {

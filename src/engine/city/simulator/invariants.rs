@@ -75,7 +75,8 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)));
     let of_land = |piece: &ZonedLand| (Block::fingerprint_of(&piece.land), piece.is_existing);
     let of_block = |block: &Block| (block.land, block.is_existing());
-    let (mut expected, mut found) = (Vec::from_iter(lands.iter().map(of_land)), Vec::from_iter(city.blocks().map(of_block)));
+    let (mut expected, mut found) =
+        (Vec::from_iter(lands.iter().map(of_land)), Vec::from_iter(city.blocks().map(of_block)));
     expected.sort();
     found.sort();
     let stale =

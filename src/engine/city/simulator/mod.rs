@@ -33,8 +33,9 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
         Ok(receipt) => {
             let after = receipt.difference.after();
             println!("seed {seed}, revision {}: {:?}", after.revision(), request.action);
-let rules = || [edit_rules::check, real_rules::check].iter().try_for_each(|check| check(&request.action, &receipt));
-if let Err(violation) = invariants::check(&before, after).and_then(|()| rules()) {
+            let rules =
+                || [edit_rules::check, real_rules::check].iter().try_for_each(|check| check(&request.action, &receipt));
+            if let Err(violation) = invariants::check(&before, after).and_then(|()| rules()) {
                 panic!("seed {seed}, revision {}: {violation}\nafter {:?}", after.revision(), request.action);
             }
             true

@@ -59,9 +59,9 @@ fn buildings_change_only_on_request(ops: &[Op], receipt: &Receipt) -> CheckResul
     let may_demolish = ops.iter().any(|op| matches!(op, Op::TakeLand | Op::Develop(Development { clears: true, .. })));
     for (id, old) in before.buildings.by_id.iter().filter(|(id, old)| after.buildings.by_id.get(id) != Some(old)) {
         let names_it = |op: &Op| match op {
-            Op::ReshapeBuilding { building, .. } | Op::ChangeBuilding { building, .. } | Op::RemoveBuilding(building) => {
-                building == id
-            }
+            Op::ReshapeBuilding { building, .. }
+            | Op::ChangeBuilding { building, .. }
+            | Op::RemoveBuilding(building) => building == id,
             _ => false,
         };
         let reports_it = |found: &Adjustment| found.entity == Some(*id) && found.reason == Adjustment::DEMOLISHED;

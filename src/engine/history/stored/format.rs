@@ -87,11 +87,7 @@ fn of_change(change: &Change) -> u32 {
         Some(Record::Road(road)) => extended_if(road.profile.has_provenance()),
         Some(Record::Building(_) | Record::Zone(_)) => EXTENSION_FORMAT,
         Some(
-            Record::Asset(_)
-            | Record::Node(_)
-            | Record::Attributes(_)
-            | Record::Lineage(_)
-            | Record::PastLayout(_),
+            Record::Asset(_) | Record::Node(_) | Record::Attributes(_) | Record::Lineage(_) | Record::PastLayout(_),
         )
         | None => FIRST_FORMAT,
     }
