@@ -1,17 +1,20 @@
 //! Prints the result of a commit, with warnings about its side effects.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use platbook_client::v1;
 
 use super::args::CommitParams;
 use super::console::Console;
 use super::error::CliResult;
-use super::text::{change_counts, change_details, count, enum_word, fallback_line};
+use super::text::{change_counts, change_details, comma_separated, count, enum_word, fallback_line};
 
 /// A warning lists at most this many entities or fallbacks, so that it does not hide the result.
 const MAX_LINES: usize = 10;
 
 pub fn report(response: v1::CommitResponse, params: &CommitParams, console: &Console) -> CliResult {
     warn_of_side_effects(&response, console);
+    warn_of_adjustments(&response, console);
     if response.duplicates > 0 {
         let roads = count(response.duplicates, "road");
         console.warn(format!("{roads} ran on top of another, and only one road is kept on each stretch"));
@@ -31,13 +34,16 @@ pub fn heading(response: &v1::CommitResponse, params: &CommitParams) -> String {
     }
 }
 
-/// Warns about fallbacks, and about customised parcels, blocks and roads that were reshaped or retired.
+/// Warns about fallbacks, and about customised entities that were reshaped or retired.
 pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
     let fallbacks = response.commit.as_ref().map_or(&[][..], |commit| &commit.fallbacks);
     warn_of_fallbacks(fallbacks, response.fallbacks, console);
 
-    let changes = entity_changes(&response.customised_entities, &response.customised);
-    for kind in [v1::Kind::Parcel, v1::Kind::Block, v1::Kind::Road] {
+    let mut changes = entity_changes(&response.customised_entities, &response.customised);
+    // Demolitions have a warning of their own.
+    let demolished = BTreeSet::from_iter(response.demolished.iter().map(|demolition| &demolition.building));
+    changes.retain(|change| !demolished.contains(&change.id));
+    for kind in [v1::Kind::Parcel, v1::Kind::Block, v1::Kind::Road, v1::Kind::Building] {
         let noun = format!("customised {}", enum_word(kind.as_str_name()));
         let warn = |verb: &str, hint: &str, is_listed: fn(&v1::EntityChange) -> bool| {
             let mut listed: Vec<_> =
@@ -55,7 +61,31 @@ pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
     }
     if response.customised_omitted > 0 {
         let omitted = response.customised_omitted;
-        console.warn(format!("this also affects {omitted} more customised parcels, blocks or roads (see `diff`)"));
+        console.warn(format!("this also affects {omitted} more customised entities (see `diff`)"));
+    }
+}
+
+/// Warns about the real buildings that an edit demolished, and about what it adjusted to spare others.
+fn warn_of_adjustments(response: &v1::CommitResponse, console: &Console) {
+    if !response.demolished.is_empty() {
+        let total = response.demolished.len() as u64 + response.demolished_omitted;
+        let lines = response.demolished.iter().map(|v1::Demolition { building, source_id, r#type, area }| {
+            format!("{building}  {}", comma_separated([format!("{area:.1} m²"), r#type.clone(), source_id.clone()]))
+        });
+        console.warn(format!("this demolishes {}:{}", count(total, "building"), indented(lines, total)));
+    }
+    let mut by_reason: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for adjustment in &response.adjustments {
+        by_reason.entry((&adjustment.reason, adjustment.kind())).or_default().push(adjustment);
+    }
+    for ((reason, kind), group) in by_reason {
+        let total = group.len() as u64;
+        let lines = group.iter().map(|each| format!("{}  {}", each.id, each.detail).trim_end().to_owned());
+        console.warn(format!("{reason} ({}):{}", count(total, &enum_word(kind.as_str_name())), indented(lines, total)));
+    }
+    if response.adjustments_omitted > 0 {
+        console
+            .warn(format!("the response has no room for {}", count(response.adjustments_omitted, "more side effect")));
     }
 }
 

@@ -1,7 +1,8 @@
 //! Converts the engine's enums to and from their protobuf numbers.
 
 use platbook_engine::{
-    Access, Content, Cover, Density, Error, Kind, Layer, Level, Method, Patio, Preset, Priority, Result, Role, Roof,
+    Access, BuildingOrigin as Origin, Content, Cover, Density, Error, Kind, Layer, Level, Method, Patio, Preset,
+    Priority, Result, Role, Roof,
 };
 use platbook_proto::v1;
 
@@ -46,6 +47,7 @@ wire_enums! {
     Layer: Layer::ALL,
     Level: &[Level::Surface, Level::Bridge, Level::Tunnel],
     Method: Method::ALL,
+    Origin: &[Origin::Generated, Origin::Imported, Origin::Drawn],
     Patio: Patio::ALL,
     Preset: Preset::ALL,
     Priority: Priority::ALL,
@@ -82,6 +84,8 @@ pub fn content(number: i32) -> Result<Content> {
         v1::Content::LandUse => Content::LandUse,
         v1::Content::Parcels => Content::Parcels,
         v1::Content::Attributes => Content::Attributes,
+        v1::Content::City => Content::City,
+        v1::Content::Buildings => Content::Buildings,
         _ => Content::Roads,
     })
 }

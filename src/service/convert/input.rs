@@ -29,6 +29,11 @@ pub fn moment(at: Option<v1::At>) -> Moment {
     }
 }
 
+pub fn is_empty(city: &City) -> bool {
+    let stats = city.stats();
+    stats.roads == 0 && stats.buildings == 0
+}
+
 pub fn author(name: &str) -> &str {
     if name.is_empty() { "anonymous" } else { name }
 }
@@ -93,9 +98,9 @@ impl PositionReader {
         Self { origin: city.origin(), may_choose_origin: false, wgs84: None }
     }
 
-    /// If the city has no origin and no roads yet, the first position in degrees becomes its origin.
+    /// If the city has no origin, roads or buildings yet, the first position in degrees becomes its origin.
     pub fn for_editing(city: &City) -> Self {
-        Self { may_choose_origin: city.stats().roads == 0, ..Self::for_reading(city) }
+        Self { may_choose_origin: is_empty(city), ..Self::for_reading(city) }
     }
 
     pub fn origin(&self) -> Option<Origin> {

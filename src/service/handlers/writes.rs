@@ -4,8 +4,8 @@ use std::io::BufWriter;
 
 use platbook_engine::internal::{Progress, Projection};
 use platbook_engine::{
-    Action, City, Content, Database, Difference, Entity, EntityChange, Error, Fit, History, Import, ImportOptions,
-    Kind, Op, Origin, Outlines, Receipt, Result, Source, StyleTarget, Tally,
+    Action, City, Content, Database, Entity, Error, Fit, History, Import, ImportOptions, Kind, Op, Origin, Outlines,
+    Receipt, Result, Source, StyleTarget, Tally,
 };
 use platbook_proto::v1::{self, import_response};
 use prost::Message;
@@ -16,13 +16,12 @@ use crate::service::convert::commit_params::CommitParams;
 use crate::service::convert::fields::with_fields;
 use crate::service::convert::input::PositionReader;
 use crate::service::convert::output::EntityVersions;
-use crate::service::convert::{enums, input, ops, output, style};
+use crate::service::convert::{enums, input, ops, output, side_effects, style};
 use crate::service::streaming::{CHUNK_BYTES, FileSender, Responder, blocking};
 
-/// Together, these limits keep a response under the 4 MiB that gRPC clients accept by default.
+/// With those in `side_effects`, these limits keep a response under the 4 MiB that gRPC clients accept by default.
 const MAX_CHANGE_BYTES: usize = 2 << 20;
 const MAX_CUSTOMISED: usize = 20_000;
-const MAX_CUSTOMISED_ENTITY_BYTES: usize = 768 << 10;
 
 /// Handles an edit. One with a small request and response waits in its city's queue without a blocking thread, because
 /// waking a thread would take longer than the edit itself. Any other edit is passed to [`edit`].
@@ -39,7 +38,7 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
     };
     let params = CommitParams::new(admitted.request.options.take(), "edit", &admitted.request);
     let mut positions = PositionReader::for_editing(&history.head());
-    let action = Action::Edit(ops::ops(&admitted.request.ops, &mut positions)?);
+    let action = Action::Edit(ops::ops(&admitted.request, &mut positions)?);
     let (crs, origin) = (params.options.crs.clone(), positions.origin());
     input::projection(&crs, origin)?;
     let (sender, receiver) = tokio::sync::oneshot::channel();
@@ -54,7 +53,7 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
 fn edit(database: &Database, mut request: v1::EditRequest) -> Result<v1::CommitResponse> {
     let params = CommitParams::new(request.options.take(), "edit", &request);
     let mut positions = PositionReader::for_editing(&head(database, &request.city)?);
-    let action = Action::Edit(ops::ops(&request.ops, &mut positions)?);
+    let action = Action::Edit(ops::ops(&request, &mut positions)?);
     commit(database, &request.city, action, &params, positions.origin(), None).map(|(response, _)| response)
 }
 
@@ -115,6 +114,7 @@ pub fn import(
         reach: header.reach.unwrap_or(defaults.reach),
         skips_unknown: header.skip_unknown,
         keeps_report,
+        develops_unmapped: header.develop_unmapped,
     });
     let style = header.style.as_ref().map(style::read).transpose()?;
 
@@ -135,7 +135,9 @@ pub fn import(
             |change: &EntityVersions| matches!(change, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
         import.parcels = receipt.difference.entities().filter(is_placed).count() as u64;
     }
+    // The summary counts the adjustments, and the report lists them.
     import.add_adjustments(&receipt.adjustments);
+    let result = v1::CommitResponse { adjustments: Vec::new(), adjustments_omitted: 0, ..result };
     if options.keeps_report {
         let send = |chunk| responder.send(response(import_response::Part::Chunk(chunk)));
         let file = FileSender { send: &send, revision: receipt.commit.revision };
@@ -152,6 +154,8 @@ pub fn import(
         bad_widths: import.bad_widths,
         reserves: import.reserves,
         parcels: import.parcels,
+        buildings: import.buildings,
+        unused_buildings: import.unused_buildings,
         changed: import.changed,
         warnings: import.warnings,
     })))
@@ -185,38 +189,29 @@ pub fn commit(
 fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v1::CommitResponse {
     let difference = &receipt.difference;
     let mut customised = difference.customised_parcels().map(output::parcel_change);
-    let (customised_entities, customised_omitted) = customised_entities(difference);
+    let customised_entities = side_effects::customised_entities(difference);
+    let (demolitions, adjustments) = (side_effects::demolitions(receipt), side_effects::adjustments(receipt));
+    let max_change_bytes = MAX_CHANGE_BYTES - demolitions.bytes() - adjustments.bytes();
     let mut response = v1::CommitResponse {
         revision: receipt.commit.revision.0,
         commit: Some(output::projected_commit(&receipt.commit, projection)),
         repeated: receipt.is_repeat,
         customised: customised.by_ref().take(MAX_CUSTOMISED).collect(),
-        truncated: customised.next().is_some() || customised_omitted > 0,
+        truncated: customised.next().is_some() || customised_entities.omitted > 0,
         changes: None,
         fallbacks: receipt.commit.repairs.fallbacks,
-        customised_entities,
-        customised_omitted,
+        customised_entities: customised_entities.listed,
+        customised_omitted: customised_entities.omitted,
         duplicates: receipt.commit.repairs.duplicates,
+        demolished: demolitions.listed,
+        demolished_omitted: demolitions.omitted,
+        adjustments: adjustments.listed,
+        adjustments_omitted: adjustments.omitted,
     };
     if returns_changes {
         let mut entity_changes = output::changes_in_area(difference, None, false);
-        response.changes = output::changes(difference.after(), &mut entity_changes, projection, MAX_CHANGE_BYTES).ok();
+        response.changes = output::changes(difference.after(), &mut entity_changes, projection, max_change_bytes).ok();
         response.truncated |= response.changes.is_none() || entity_changes.next().is_some();
     }
     response
-}
-
-/// Lists as many customised entities as fit in a response, the most affected first. It also returns how many do not
-/// fit.
-fn customised_entities(difference: &Difference) -> (Vec<v1::EntityChange>, u64) {
-    let mut changes: Vec<EntityChange> = difference.customised_entities().collect();
-    changes.sort_by_key(|change| (change.dropped_keys.is_empty(), !change.is_retired));
-    let (total, mut bytes) = (changes.len(), 0);
-    let fits = |change: &v1::EntityChange| {
-        bytes += change.encoded_len();
-        bytes <= MAX_CUSTOMISED_ENTITY_BYTES
-    };
-    let listed: Vec<v1::EntityChange> = changes.into_iter().map(output::entity_change).take_while(fits).collect();
-    let omitted = (total - listed.len()) as u64;
-    (listed, omitted)
 }
