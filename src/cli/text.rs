@@ -25,7 +25,8 @@ pub fn change_counts(commit: &v1::Commit) -> String {
         let parts: String = parts.map(|(sign, number)| format!(" {sign}{number}")).collect();
         (!parts.is_empty()).then(|| format!("{name}s{parts}"))
     };
-    let kinds = main_tallies(commit).into_iter().chain([("park region", commit.park_regions), ("reserve", commit.reserves)]);
+    let kinds =
+        main_tallies(commit).into_iter().chain([("park region", commit.park_regions), ("reserve", commit.reserves)]);
     let parts: Vec<String> = kinds.filter_map(describe).collect();
     if parts.is_empty() { "nothing on the map changed".into() } else { parts.join(", ") }
 }

@@ -156,8 +156,10 @@ pub fn content() -> impl TypedValueParser<Value = v1::Content> {
     // Files spell these with an underscore, so that is accepted too.
     let compound = [("land-use", "land_use"), ("car-park", "car_park"), ("bare-ground", "bare_ground")];
     let covers = platbook_engine::Cover::ALL.iter().map(|cover| cover.name()).filter(|name| !name.contains('_'));
-    let simple = ["roads", "city", "buildings", "parcels", "attributes"].into_iter().chain(covers).map(PossibleValue::new);
-    let names = PossibleValuesParser::new(simple.chain(compound.map(|(name, alias)| PossibleValue::new(name).alias(alias))));
+    let simple =
+        ["roads", "city", "buildings", "parcels", "attributes"].into_iter().chain(covers).map(PossibleValue::new);
+    let names =
+        PossibleValuesParser::new(simple.chain(compound.map(|(name, alias)| PossibleValue::new(name).alias(alias))));
     let wire_name = |name: String| format!("CONTENT_{}", name.replace('-', "_").to_uppercase());
     names.map(move |name| v1::Content::from_str_name(&wire_name(name)).unwrap_or_default())
 }

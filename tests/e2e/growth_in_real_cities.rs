@@ -70,8 +70,10 @@ fn a_real_village_gets_houses_along_its_new_streets_and_keeps_its_own() {
 
     let after = town.city();
     assert!(before.real_buildings().eq(after.real_buildings()));
+    let dated = entities(&after, Kind::Building).iter().filter(|building| building.year().is_some()).count();
     let (streets, generated) = (new_streets(&after), generated_footprints(&after));
     assert!(streets.len() >= 12 && generated.len() >= 30, "{} streets, {} houses", streets.len(), generated.len());
+    assert_eq!(dated, generated.len(), "some houses do not belong to the period");
     assert!(streets.iter().flat_map(|street| street.coords()).all(|at| at.x < 1_000.0), "growth left the village");
     for obstacle in after.real_buildings().map(|house| house.footprint()).chain([&cemetery]).map(geo::Polygon::from) {
         assert!(distance_to(&streets, &obstacle) > 4.0);

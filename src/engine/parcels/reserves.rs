@@ -193,7 +193,9 @@ impl ReservedLand {
             let reach = buffer(std::slice::from_ref(&strip), 100.0, Join::Mitre);
             let bounds = Bounds::around(reach.iter().flat_map(Polygon::points));
             let is_reached = |part: &Polygon| reach.iter().any(|reach| shared_area(reach, part) > 0.0);
-            let beside = reserved.areas_near(bounds).find(|area| clip_to_bounds(&area.polygon, bounds).iter().any(is_reached))?;
+            let beside = reserved
+                .areas_near(bounds)
+                .find(|area| clip_to_bounds(&area.polygon, bounds).iter().any(is_reached))?;
             // A park that stops short of the street is extended to reach it.
             Some(ReservedArea { cover: beside.cover.filter(|&cover| cover == Cover::Park), polygon: strip })
         };

@@ -129,7 +129,11 @@ impl<'c> SegmentIndex<'c> {
         let sideways = direction.left() * side;
         for step in 0..steps as usize {
             let [start, centre, end] = [0.0, 0.5, 1.0].map(|part| segment.at((step as f64 + part) / steps));
-            let Some((distance, opposite, other)) = self.nearest(centre, sideways, widest + MAX_CARRIAGEWAY_MM, segment, budget)? else { continue };
+            let Some((distance, opposite, other)) =
+                self.nearest(centre, sideways, widest + MAX_CARRIAGEWAY_MM, segment, budget)?
+            else {
+                continue;
+            };
             let width = distance - f64::from(own.profile.width_mm + other.profile.width_mm) / 2.0;
             let alignment = -direction.dot(opposite.vector().unit());
             // A road that meets itself is a hairpin bend.

@@ -122,7 +122,8 @@ impl Import {
     /// Reads a file and converts it to operations in the local coordinates of `city`, which may be empty. The city is
     /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
-        let takes_columns = matches!(options.content, Content::Roads | Content::Buildings | Content::LandUse | Content::Attributes);
+        let takes_columns =
+            matches!(options.content, Content::Roads | Content::Buildings | Content::LandUse | Content::Attributes);
         require!(
             takes_columns || options.columns.is_empty(),
             "columns can be mapped only for roads, buildings, land use and attributes. Omit the `columns` option"

@@ -52,7 +52,8 @@ impl Painter<'_> {
 
     pub fn draw_building(&mut self, building: &Building, colour: Colour) {
         self.canvas.fill(building.footprint(), colour);
-        if self.viewport.pixels(1_000.0) < 1.0 {
+        // Real buildings can be as large as blocks, so their walls are needed at smaller scales too.
+        if self.viewport.pixels(if building.is_real() { 4_000.0 } else { 1_000.0 }) < 1.0 {
             return;
         }
         let mut parts = Vec::from_iter(building.parts());
