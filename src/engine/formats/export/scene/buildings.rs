@@ -6,7 +6,7 @@ use super::terrain::TerrainMesh;
 use crate::buildings::Roof;
 use crate::city::Building;
 use crate::formats::massing::{Volume, volumes};
-use crate::geometry::{MM_PER_M, Point, Polygon, Segment, Vector, ring_pairs};
+use crate::geometry::{MM_PER_M, Point, Polygon, Segment, Vector, ring_edges, ring_pairs};
 
 /// The materials of the parts of one solid, in order.
 pub const SOLID_MATERIALS: [&str; 3] = ["floor", "wall", "roof"];
@@ -40,7 +40,9 @@ fn solid(footprint: &Polygon, roof: Roof, [bottom, top]: [f64; 2], roof_fraction
         [vec![floor], footprint.edges().zip(eaves).map(wall).collect(), faces]
     };
     let mut pitched = roofs::candidates(footprint, roof, top, roof_fraction * (top - bottom)).map(under);
-    pitched.find(is_closed).unwrap_or_else(|| under(RoofSurface::planar(footprint, |_| top)))
+    pitched
+        .find(|solid| is_closed(solid) && !solid[2].iter().any(crosses_itself))
+        .unwrap_or_else(|| under(RoofSurface::planar(footprint, |_| top)))
 }
 
 /// Whether, after rounding to millimetres, no ring touches itself and each edge is used once in each direction.
@@ -61,6 +63,13 @@ fn is_closed(solid: &[Vec<Face>; 3]) -> bool {
     }
     edges.sort_unstable();
     !has_duplicates(&edges) && edges.iter().all(|&(from, to)| edges.binary_search(&(to, from)).is_ok())
+}
+
+/// Whether the outline of a roof face crosses itself when seen from above, as a thin one can after rounding.
+fn crosses_itself(face: &Face) -> bool {
+    let corners = Vec::from_iter(face[0].iter().map(|&[x, y, _]| Vector::new(x, y).point()));
+    let edges = ring_edges(&corners);
+    edges.clone().enumerate().any(|(index, edge)| edges.clone().skip(index + 2).any(|other| edge.crosses(other)))
 }
 
 fn has_duplicates<T: PartialEq>(sorted: &[T]) -> bool {
