@@ -17,6 +17,7 @@ mod fallbacks;
 mod format;
 mod fuzz;
 mod growth;
+mod growth_in_real_cities;
 
 mod identity;
 mod import;
