@@ -21,8 +21,8 @@ impl RandomEditor {
         Self { random: RandomStream::new(seed), seed, origin: Point::default(), is_real: false }
     }
 
-    pub fn with_real_buildings(self) -> Self {
-        Self { is_real: true, ..self }
+    pub fn editing_real_buildings(self, is_real: bool) -> Self {
+        Self { is_real, ..self }
     }
 
     /// Makes the edits around another place.

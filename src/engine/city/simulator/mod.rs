@@ -59,7 +59,7 @@ fn start(seed: u64) -> (tempfile::TempDir, Database, RandomEditor) {
     let is_real = seed % 3 == 2;
     let ops = if is_real { editor.real_grid() } else { editor.grid() };
     assert!(step(&database, &Request::new("founder", Action::Edit(ops)), seed));
-    (folder, database, if is_real { editor.with_real_buildings() } else { editor })
+    (folder, database, editor.editing_real_buildings(is_real))
 }
 
 fn verify_on(threads: usize, history: &History, seed: u64) {
@@ -93,9 +93,10 @@ fn random_edits_keep_the_invariants_and_replay() {
 #[test]
 fn random_edits_of_real_towns_keep_the_invariants() {
     let Some(towns) = RealTowns::read() else { return };
-    for seed in seeds(0..4) {
-        let (folder, (centre, import)) = (tempfile::tempdir().unwrap(), towns.district(seed));
-        let (database, mut editor) = (Database::open(&folder).unwrap(), RandomEditor::new(seed).centred_on(centre));
+    for (seed, is_real) in seeds(0..4).flat_map(|seed| [(seed, false), (seed, true)]) {
+        let (folder, (centre, import)) = (tempfile::tempdir().unwrap(), towns.district(seed, is_real));
+        let mut editor = RandomEditor::new(seed).centred_on(centre).editing_real_buildings(is_real);
+        let database = Database::open(&folder).unwrap();
         assert!(step(&database, &Request::new("founder", Action::Edit(import)), seed));
         let head = || database.city("sim").unwrap().head();
         let accepted = (0..STEPS / 2).filter(|_| step(&database, &editor.any_request(&head()), seed));

@@ -25,13 +25,20 @@ impl RealTowns {
         };
         let read = |file: &str| {
             let source = Source::open(Path::new(&folder).join("roads").join(file)).unwrap();
-            Import::read(&source, &City::default(), &ImportOptions::default()).unwrap().ops
+            Import::read(
+                &source,
+                &City::default(),
+                &ImportOptions { content: Content::City, ..ImportOptions::default() },
+            )
+            .unwrap()
+            .ops
         };
         Some(Self(FILES.map(read).into()))
     }
 
-    /// Returns the centre of a random district, and the operations that import its roads and reserves.
-    pub fn district(&self, seed: u64) -> (Point, Vec<Op>) {
+    /// Returns the centre of a random district, and the operations that import its roads, its reserves and, if they are
+    /// wanted, its buildings.
+    pub fn district(&self, seed: u64, has_buildings: bool) -> (Point, Vec<Op>) {
         let (ops, mut random) = (&self.0[seed as usize % FILES.len()], RandomStream::new(seed));
         let roads = |op: &'_ Op| if let Op::ImportRoads { roads, .. } = op { roads.clone() } else { Vec::new() };
         let roads: Vec<NewRoad> = ops.iter().flat_map(roads).collect();
@@ -46,10 +53,13 @@ impl RealTowns {
             let reserves =
                 ops.iter().flat_map(|op| if let Op::AddReserves(reserves) = op { &reserves[..] } else { &[] });
             let reserves = reserves.filter(|reserve| area.intersects(reserve.polygon.bounds())).cloned().collect();
-            return (
-                centre,
-                vec![Op::AddReserves(reserves), Op::ImportRoads { roads: inside, snap: Op::DEFAULT_SNAP }],
-            );
+            let mut import = vec![Op::AddReserves(reserves), Op::ImportRoads { roads: inside, snap: Op::DEFAULT_SNAP }];
+            if has_buildings {
+                let all = ops.iter().flat_map(|op| if let Op::ImportBuildings(all) = op { &all[..] } else { &[] });
+                let inside = all.filter(|building| area.encloses(building.footprint.bounds())).cloned().collect();
+                import.extend([Op::KeepExisting(None), Op::ImportBuildings(inside)]);
+            }
+            return (centre, import);
         }
     }
 }
