@@ -129,11 +129,12 @@ fn parcels_partition_block(block: &Block) -> CheckResult {
 fn ids_are_unique(city: &City) -> CheckResult {
     let (entities, stats) = (city.query(&Query::default()), city.stats());
     let parcels: usize = city.blocks.values().map(|block| block.parcels.len()).sum();
-    let regions = entities.iter().filter(|entity| matches!(entity, Entity::ParkRegion(_))).count() as u64;
+    let is_uncounted = |entity: &&Entity| matches!(entity, Entity::ParkRegion(_) | Entity::Reserve(..));
+    let others = entities.iter().filter(is_uncounted).count() as u64;
     let count = entities.iter().map(Entity::id).collect::<HashSet<_>>().len() as u64;
     ensure!(parcels as u64 == stats.parcels, "{parcels} parcels have {} IDs", stats.parcels);
     ensure!(
-        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects + regions,
+        count == stats.nodes + stats.roads + stats.blocks + stats.parcels + stats.buildings + stats.objects + others,
         "an ID is used twice"
     );
     ensure!(city.attributes.keys().all(|&id| city.entity(id).is_some()), "attributes have no owner");
