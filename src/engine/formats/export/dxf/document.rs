@@ -42,6 +42,7 @@ fn colour(kind: Kind) -> u8 {
     const RED: u8 = 12;
     const DARK_GREEN: u8 = 94;
     const LIGHT_GREEN: u8 = 72;
+    const TEAL: u8 = 132;
     match kind {
         Kind::Node => GREY,
         Kind::Road => BLUE,
@@ -49,7 +50,8 @@ fn colour(kind: Kind) -> u8 {
         Kind::Parcel => ORANGE,
         Kind::Building => RED,
         Kind::Object => DARK_GREEN,
-        Kind::ParkRegion | Kind::Reserve => LIGHT_GREEN,
+        Kind::ParkRegion => LIGHT_GREEN,
+        Kind::Reserve => TEAL,
     }
 }
 
