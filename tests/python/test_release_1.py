@@ -78,6 +78,9 @@ def test_both_export_the_same_bytes(ending):
     if ending == "glb":
         # The header has the length of the JSON chunk, which is padded with spaces.
         old, new = (re.sub(rb"} *(?=....BIN\0)", b"}", data[20:], flags=re.DOTALL) for data in (old, new))
+    if ending == "geojson":
+        # Release 1 does not export reserves. They come last, one to a line.
+        new = re.sub(rb',\n[^\n]*"kind":"reserve"[^\n]*}', b"", new)
     # Release 1 has the ID of a GeoJSON feature only among its properties.
     assert old == without_newer_properties(re.sub(rb'(?<="type":"Feature",)"id":"[^"]+",', b"", new))
 
@@ -85,6 +88,9 @@ def test_both_export_the_same_bytes(ending):
 @pytest.mark.parametrize("ending", ["csv", "fgb"])
 def test_tables_keep_the_columns_of_release_1(ending):
     old, new = map(geopandas.read_file, exported_by_both(ending))
+    new = new[new["kind"] != "reserve"]
+    # FlatGeobuf orders its features by their positions in the extent, which reserves can enlarge.
+    old, new = (table.sort_values("id", ignore_index=True) for table in (old, new))
     assert old.equals(new[old.columns])
 
 
