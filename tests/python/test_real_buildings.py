@@ -31,7 +31,7 @@ def test_a_building_is_added_changed_reshaped_and_removed(town, school):
     assert (changed["height"], changed["floors"], changed.attributes) == (15, 4, {"owner": "city"})
     assert [each["new_area"] for each in town.diff(2) if each["kind"] == "building"] == [50 * 35]
 
-    with town.edit() as edit:
+    with pytest.warns(UserWarning, match="owner"), town.edit() as edit:
         edit.remove_building(school)
     assert edit.commit.demolished == []
     assert (town.lineage(school)["retired"], real_buildings(town)) == (4, [])

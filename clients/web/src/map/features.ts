@@ -66,8 +66,13 @@ export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[]
         ...(pinned ? { pinned } : {}),
       });
     }
-    case "building":
-      return shape(kind.value.footprint, { type: kind.value.type, height: kind.value.height });
+    case "building": {
+      const { type, parts } = kind.value;
+      const solids = parts.length > 0 ? parts : [kind.value];
+      return solids.flatMap(({ footprint, height, minHeight }) =>
+        shape(footprint, { type, height, min_height: minHeight }),
+      );
+    }
     default:
       return [];
   }

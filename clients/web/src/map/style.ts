@@ -41,15 +41,49 @@ function metresToPixels(metres: number | ExpressionSpecification, min: number, e
   return ["interpolate", ["exponential", 2], ["zoom"], ...stops] as ExpressionSpecification;
 }
 
-function cityLayers(source: string, { scheme, is3d }: StyleOptions): LayerSpecification[] {
+function layerSource(source: string, kind: string, id: string, filter: ExpressionSpecification | true): LayerSource {
+  return source === SOURCE
+    ? { id: `${source}-${id}`, source, "source-layer": kind, filter }
+    : { id: `${source}-${id}`, source, filter: ["all", ["==", ["get", "kind"], kind], filter] as FilterSpecification };
+}
+
+const isReal: ExpressionSpecification = ["match", ["get", "origin"], ["imported", "drawn"], true, false];
+
+function buildingLayers(source: string, group: "real" | "other", { scheme, is3d }: StyleOptions): LayerSpecification[] {
+  const from = (id: string): LayerSource =>
+    layerSource(source, "building", `${group}-${id}`, group === "real" ? isReal : ["!", isReal]);
+  return is3d
+    ? [
+        {
+          ...from("buildings-3d"),
+          type: "fill-extrusion",
+          paint: {
+            "fill-extrusion-color": scheme.solid ?? scheme.building,
+            "fill-extrusion-height": unlessReplaced(["get", "height"]),
+            "fill-extrusion-base": unlessReplaced(["get", "min_height"]),
+          },
+        },
+      ]
+    : [
+        {
+          ...from("buildings"),
+          type: "fill",
+          paint: { "fill-color": scheme.building, "fill-opacity": unlessReplaced(1) },
+        },
+        {
+          ...from("walls"),
+          type: "line",
+          minzoom: 16,
+          paint: { "line-color": "#3a352d", "line-width": 0.6, "line-opacity": unlessReplaced(0.45) },
+        },
+      ];
+}
+
+/** Returns the layers of everything but the real buildings in the tiles. */
+function cityLayers(source: string, options: StyleOptions): LayerSpecification[] {
+  const { scheme } = options;
   const from = (kind: string, id: string, filter: ExpressionSpecification | true = true): LayerSource =>
-    source === SOURCE
-      ? { id: `${source}-${id}`, source, "source-layer": kind, filter }
-      : {
-          id: `${source}-${id}`,
-          source,
-          filter: ["all", ["==", ["get", "kind"], kind], filter] as FilterSpecification,
-        };
+    layerSource(source, kind, id, filter);
   const shown = unlessReplaced(1);
   const width: ExpressionSpecification = ["get", "width"];
   const road = (level: string): LayerSpecification[] => {
@@ -76,30 +110,6 @@ function cityLayers(source: string, { scheme, is3d }: StyleOptions): LayerSpecif
       },
     ];
   };
-  const buildings: LayerSpecification[] = is3d
-    ? [
-        {
-          ...from("building", "buildings-3d"),
-          type: "fill-extrusion",
-          paint: {
-            "fill-extrusion-color": scheme.solid ?? scheme.building,
-            "fill-extrusion-height": unlessReplaced(["get", "height"]),
-          },
-        },
-      ]
-    : [
-        {
-          ...from("building", "buildings"),
-          type: "fill",
-          paint: { "fill-color": scheme.building, "fill-opacity": shown },
-        },
-        {
-          ...from("building", "walls"),
-          type: "line",
-          minzoom: 16,
-          paint: { "line-color": "#3a352d", "line-width": 0.6, "line-opacity": unlessReplaced(0.45) },
-        },
-      ];
   return [
     {
       ...from("block", "blocks"),
@@ -155,7 +165,7 @@ function cityLayers(source: string, { scheme, is3d }: StyleOptions): LayerSpecif
         "circle-opacity": unlessReplaced(0.9),
       },
     },
-    ...buildings,
+    ...buildingLayers(source, "other", options),
   ];
 }
 
@@ -271,6 +281,8 @@ export function styleOf(options: StyleOptions): StyleSpecification {
       },
       ...cityLayers(SOURCE, options),
       ...cityLayers("preview", options),
+      // A previewed parcel would otherwise hide the real buildings on it, which do not change with it.
+      ...buildingLayers(SOURCE, "real", options),
       STREET_NAMES,
       ...OVERLAY_LAYERS,
     ],
