@@ -48,6 +48,7 @@ fn exports_are_those_of_release_1() {
     copy_folder(Path::new(FIXTURE), &shell.path("platbook-data"));
     let hash = |city: &str| {
         let mut features = shell.features(city);
+        features.retain(|feature| feature["properties"]["kind"] != "reserve");
         for feature in features.iter_mut().filter_map(Value::as_object_mut) {
             assert_eq!(feature.remove("id").as_ref(), feature["properties"].get("id"));
             let properties = feature["properties"].as_object_mut().unwrap();

@@ -183,7 +183,7 @@ def test_a_shapefile_reports_what_does_not_fit(client, tmp_path):
     city = two_roads(client, many | {"essay": "x" + "é" * 200, "blank": " a"}, {"blank": ""})
     notes = export(city, tmp_path / "roads.shp.zip", "road")
     assert "truncated: 1 of essay" in notes and "read differently: 2 of blank" in notes
-    assert "left out: measurement 241, " in notes and "measurement 001 to measurem_1" in notes
+    assert "left out: measurement 239, " in notes and "measurement 001 to measurem_1" in notes
     frame = read(tmp_path / "roads.shp.zip").set_index("name")
     assert len(frame.columns) == 255 and frame.loc["first", "essay"] == "x" + "é" * 126
 

@@ -311,7 +311,7 @@ def test_real_buildings_are_valid_in_3d(real, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("ending", ["gpkg", "fgb", "csv", "parquet"])
 def test_tables_have_the_parts_of_real_buildings(real, tmp_path, ending):
-    real.export(tmp_path / f"real.{ending}")
+    real.export(tmp_path / f"real.{ending}", crs="local")
     frame = (geopandas.read_parquet if ending == "parquet" else geopandas.read_file)(tmp_path / f"real.{ending}")
     assert set(frame["origin"]) == {"imported"} and not frame["parcel"].fillna("").any()
     [parts] = frame[frame["type"] == "church"]["parts"]
