@@ -216,7 +216,6 @@ impl Fit {
             .filter_map(|entity| if let Entity::Block(block) = entity { Some(block) } else { None })
             .filter(|block| !block.is_existing())
             .collect();
-        let has_existing_land = blocks.len() < city.stats().blocks as usize;
         let lands = city.lands_of(&blocks);
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
         let samples =
@@ -226,7 +225,7 @@ impl Fit {
             .filter(|block| block.samples.len() >= min_parcels.max(1))
             .collect();
         if observed_blocks.is_empty() {
-            let (blocks, advice) = match has_existing_land {
+            let (blocks, advice) = match city.blocks().any(Block::is_existing) {
                 true => ("generated block", "Styles do not apply to existing land, so develop it first"),
                 false => ("block", "Check that the file covers the same area as the city"),
             };
