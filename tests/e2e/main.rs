@@ -21,9 +21,11 @@ mod growth_in_real_cities;
 
 mod identity;
 mod import;
+mod import_buildings;
 mod import_report;
 mod inference;
 mod land;
+mod land_use;
 mod limits;
 mod lineage;
 mod long_history;

@@ -89,9 +89,21 @@ const CONTENTS: [Content, string][] = [
   [Content.CITY, "City (OSM roads, land use and buildings)"],
   [Content.ROADS, "Roads (buildings are generated)"],
   [Content.BUILDINGS, "Buildings (real footprints)"],
+  [Content.LAND_USE, "Land use (classified by tags or columns)"],
   [Content.WATER, "Water (excluded from lots)"],
   [Content.RAILWAY, "Railways (excluded from lots)"],
   [Content.PARK, "Parks"],
+  [Content.FOREST, "Forest"],
+  [Content.FARMLAND, "Farmland"],
+  [Content.GRASS, "Grass"],
+  [Content.BARE_GROUND, "Beaches and other bare ground"],
+  [Content.CEMETERY, "Cemeteries"],
+  [Content.SPORTS, "Sports grounds"],
+  [Content.AIRPORT, "Airports"],
+  [Content.CAR_PARK, "Car parks"],
+  [Content.SQUARE, "Squares"],
+  [Content.MEDIAN, "Medians"],
+  [Content.ROUNDABOUT, "Roundabout islands"],
   [Content.PARCELS, "Parcels (an existing cadastre)"],
   [Content.ATTRIBUTES, "Attributes (a table by parcel ID)"],
 ];
@@ -101,7 +113,10 @@ async function askImportOptions(
   file: string,
   suggestedName: string,
 ): Promise<{ city: string; content: Content; developUnmapped: boolean } | undefined> {
-  const [content, developsUnmapped] = [signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)), signal(false)];
+  const [content, developsUnmapped] = [
+    signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)),
+    signal(false),
+  ];
   const isCity = computed(() => content.value === String(Content.CITY));
   const isEmpty = loadId.value > 0 && !head.value?.roads && !head.value?.buildings;
   const answer = await ask({

@@ -21,31 +21,17 @@ impl<'p> FootprintIndex<'p> {
         Self { tree: BoundsTree::new(footprints.iter().map(|footprint| footprint.bounds())), footprints }
     }
 
-    /// Returns the indices of the footprints that contain most of a part, each with the percentage that it contains.
-    fn containing(&self, part: &Polygon, budget: &Budget) -> Result<Vec<(usize, u32)>> {
-        let mut found = Vec::new();
-        for index in self.tree.intersecting(part.bounds()) {
+    /// Returns the footprint that contains the most of a part, among those that `accepts` selects. Of several that
+    /// contain all of it, as a station and a kiosk inside it do, that is the smallest.
+    pub fn host_of(&self, part: &Polygon, accepts: impl Fn(usize) -> bool, budget: &Budget) -> Result<Option<usize>> {
+        let (near, mut ranked) = (self.tree.intersecting(part.bounds()), Vec::new());
+        budget.spend_steps(near.len())?;
+        for index in near.into_iter().filter(|&index| accepts(index)) {
             let share = overlap(part, self.footprints[index], budget)? / part.area();
-            found.extend((share > MIN_SHARE_INSIDE).then_some((index, (share * 100.0).round() as u32)));
+            let percent = (share * 100.0).round() as u32;
+            ranked.extend((share > MIN_SHARE_INSIDE).then(|| (percent, -self.footprints[index].doubled_area(), index)));
         }
-        Ok(found)
-    }
-
-    /// Returns the footprint that contains the most of a part. Of several that contain all of it, as a station and a
-    /// kiosk inside it do, that is the smallest.
-    pub fn host_of(&self, part: &Polygon, budget: &Budget) -> Result<Option<usize>> {
-        let rank = |&(index, percent): &(usize, u32)| (percent, -self.footprints[index].doubled_area());
-        Ok(self.containing(part, budget)?.into_iter().max_by_key(rank).map(|(index, _)| index))
-    }
-
-    /// Returns the first footprint that contains most of a part, among those that `accepts` selects.
-    pub fn first_host_of(
-        &self,
-        part: &Polygon,
-        accepts: impl Fn(usize) -> bool,
-        budget: &Budget,
-    ) -> Result<Option<usize>> {
-        Ok(self.containing(part, budget)?.into_iter().map(|(index, _)| index).find(|&index| accepts(index)))
+        Ok(ranked.into_iter().max().map(|(.., index)| index))
     }
 }
 
