@@ -178,3 +178,30 @@ fn a_revert_conflicts_with_a_later_building_or_road_in_its_way() {
     town.edit_as("ben", road(&[(70., 0.), (70., 70.)]));
     assert!(matches!(town.submit("ada", Action::Revert(removal)), Err(Error::Conflict(_))));
 }
+
+#[test]
+fn buildings_outside_the_loops_of_roads_are_not_cut_by_the_edges_of_roadside_strips() {
+    // The strips of two dead ends meet between them, and the last house reaches beyond the rear of a strip.
+    let houses = [(30., 32.), (60., 16.), (90., 36.), (60., -33.)].map(|(x, y)| house(x, y));
+    let town = Town::with_roadside(vec![
+        road(&[(120., 0.), (0., 0.), (0., 55.), (120., 55.)]),
+        Op::KeepExisting(None),
+        Op::ImportBuildings(houses.to_vec()),
+    ]);
+    let assert_whole = || {
+        for building in town.city().real_buildings() {
+            let lot = town.parcel(building.home_parcel().unwrap());
+            assert!(
+                building.footprint().rings()[0].iter().all(|&corner| lot.polygon().contains(corner)),
+                "{building:?}"
+            );
+        }
+    };
+    assert_whole();
+    town.edit(town.move_node((120., 0.), (122., 1.)));
+    assert_whole();
+    let parcels = town.parcels();
+    town.edit(Op::RemoveBuilding(town.find(Kind::Building, 60., -33.)));
+    assert_eq!(town.parcels(), parcels);
+    town.history().verify().unwrap();
+}

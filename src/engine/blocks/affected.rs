@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::annex::{AnnexesIn, annexed};
 use super::face_tracing::{Loop, Tracer};
 use super::faces::faces_touching;
 use super::runs::MAX_MITRE_RATIO;
@@ -152,7 +153,11 @@ impl<'g> AffectedLand<'g> {
 
     /// Returns the land of each run in [`Self::runs`], or the message if its computation panicked.
     /// `reserved` returns the reserves in a box, which are subtracted from the land.
-    pub fn roadside_lands(&self, reserved: &(dyn Fn(Bounds) -> Vec<Polygon> + Sync)) -> Vec<Result<Vec<Plot>, String>> {
+    pub fn roadside_lands(
+        &self,
+        reserved: &(dyn Fn(Bounds) -> Vec<Polygon> + Sync),
+        annexes_in: AnnexesIn,
+    ) -> Vec<Result<Vec<Plot>, String>> {
         let (graph, index) = (self.tracer.graph, self.index());
         let outer_loops = BoundsTree::new(self.outer_loops.iter().map(|outer| outer.walk.bounds));
         let is_outside = |point: Point| {
@@ -177,7 +182,7 @@ impl<'g> AffectedLand<'g> {
             let reserved = reserved(run.bounds());
             let mut taken: Vec<&Polygon> = rivals.flat_map(claim).collect();
             taken.extend(&reserved);
-            roadside::land_of(run, claim(own), &taken, &stretches(own))
+            roadside::land_of(run, claim(own), &taken, &stretches(own), |pieces| annexed(pieces, annexes_in, graph))
         };
         parallel::map(&self.selected, 1, |&run| catch_panic(|| land(run)))
     }

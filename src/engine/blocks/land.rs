@@ -6,7 +6,8 @@ use super::stretches::{RoadStretch, stretches_touching};
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
-use crate::geometry::{ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment};
+use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment};
+use crate::roads::Road;
 use crate::sorting::StableSort;
 
 /// The maximum distance between a rounded kerb and the true arc. A smaller value would only add vertices.
@@ -58,6 +59,20 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
 pub(crate) fn surface(points: &[Point], half_width: f64, join: Join) -> Vec<Point> {
     let there_and_back = points.iter().chain(points[1..points.len() - 1].iter().rev());
     raw_offset(&there_and_back.map(|&point| (point, half_width)).collect::<Vec<OffsetVertex>>(), join)
+}
+
+/// Returns anticlockwise rings whose union is the surface of some roads within an area, widened by a margin. The parts
+/// of the roads outside the area do not affect the result.
+pub(crate) fn surfaces_in<'r>(roads: impl Iterator<Item = &'r Road>, area: Bounds, margin_mm: f64) -> Vec<Vec<Point>> {
+    let mut rings = Vec::new();
+    for road in roads.filter(|road| road.takes_land()) {
+        let near = road.segments().filter(|segment| segment.bounds().grown(road.reach_mm()).intersects(area));
+        for Segment { a, b } in near {
+            let clockwise = surface(&[a, b], road.profile.half_width() + margin_mm, Join::Round { excess_mm: 20.0 });
+            rings.push(clockwise.into_iter().rev().collect());
+        }
+    }
+    rings
 }
 
 /// Returns the surface of an overhanging road. Its ends are square, so that it does not bulge past a T-junction.

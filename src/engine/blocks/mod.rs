@@ -4,6 +4,7 @@
 //! a few pieces again after an edit therefore gives the same result as deriving the whole city.
 
 mod affected;
+mod annex;
 mod changed_region;
 mod contacts;
 mod face_tracing;
@@ -16,9 +17,10 @@ mod runs;
 mod stretches;
 
 pub(crate) use affected::{AffectedLand, RoadsideDepths, affected_land};
+pub(crate) use annex::Annex;
 pub(crate) use changed_region::ChangedRegion;
 pub(crate) use faces::{Face, face_bounds};
-pub(crate) use land::{land_of, surface};
+pub(crate) use land::{land_of, surface, surfaces_in};
 pub(crate) use runs::Run;
 
 #[cfg(test)]

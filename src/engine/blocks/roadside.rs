@@ -40,20 +40,31 @@ pub(super) fn claim_of(run: &Run, stretches: &[RoadStretch], is_outside: impl Fn
 }
 
 /// Subtracts `rivals` from a claim, and returns the usable pieces, labelled with their frontage and sorted by position.
-pub(super) fn land_of(run: &Run, claim: &[Polygon], rivals: &[&Polygon], stretches: &[RoadStretch]) -> Vec<Plot> {
+/// `annexed` applies the annexes to those pieces, as [`super::annex::annexed`] does.
+pub(super) fn land_of(
+    run: &Run,
+    claim: &[Polygon],
+    rivals: &[&Polygon],
+    stretches: &[RoadStretch],
+    annexed: impl Fn(&[Polygon]) -> Option<(Vec<Polygon>, Vec<Point>)>,
+) -> Vec<Plot> {
     let remaining = difference(&rings_of(claim), &rings_of(rivals.iter().copied()));
     // A morphological opening removes the thin parts. The dilation is slightly larger than the erosion, so that the
     // intersection keeps the original edges.
     let thick = buffer(&buffer(&remaining, -MIN_DEPTH_MM / 2.0, Join::Mitre), MIN_DEPTH_MM / 2.0 + 100.0, Join::Mitre);
-    let pieces = intersection(&rings_of(&remaining), &rings_of(&thick))
-        .into_iter()
-        .flat_map(|piece| simplified(piece, SIMPLIFY_MM));
+    let tidied = |pieces: Vec<Polygon>| {
+        pieces.into_iter().flat_map(|piece| simplified(piece, SIMPLIFY_MM)).flat_map(split_at_necks)
+    };
 
     let kerbs = Kerbs::along(stretches.iter().flat_map(RoadStretch::segments));
     let fronts = frontage_test(run, stretches);
     let is_useful = |piece: &Polygon| piece.area() >= MIN_AREA_M2 * MM2_PER_M2 && fronts(piece);
-    let lands = pieces.flat_map(split_at_necks).filter(is_useful);
-    let mut plots: Vec<Plot> = lands.map(|land| kerbs.label(&land).normalised()).collect();
+    let mut lands = Vec::from_iter(tidied(intersection(&rings_of(&remaining), &rings_of(&thick))).filter(is_useful));
+    if let Some((pieces, anchors)) = annexed(&lands) {
+        let is_anchored = |piece: &Polygon| anchors.iter().any(|&anchor| piece.contains(anchor));
+        lands = tidied(pieces).filter(|piece| is_useful(piece) || is_anchored(piece)).collect();
+    }
+    let mut plots: Vec<Plot> = lands.iter().map(|land| kerbs.label(land).normalised()).collect();
     plots.stable_sort_by_key(|plot| plot.rings[0][0].point);
     plots
 }

@@ -92,7 +92,7 @@ fn enclosed_blocks(graph: &RoadGraph) -> Vec<Plot> {
 }
 
 fn roadside_blocks(graph: &RoadGraph) -> Vec<Plot> {
-    all_land(graph).roadside_lands(&|_| Vec::new()).into_iter().flat_map(Result::unwrap).collect()
+    all_land(graph).roadside_lands(&|_| Vec::new(), &|_| Vec::new()).into_iter().flat_map(Result::unwrap).collect()
 }
 
 /// Returns the areas in square metres, in ascending order.
@@ -367,7 +367,7 @@ fn a_strip_stops_at_the_next_road_and_is_omitted_if_it_is_too_thin() {
 fn reserves_are_subtracted_from_roadside_land() {
     let graph = streets(&[SOUTH_SIDE]);
     let pond = Polygon::from_ring(Bounds::around([at(30, 0), at(50, 90)]).ring().to_vec());
-    let lands = all_land(&graph).roadside_lands(&|_| vec![pond.clone()]);
+    let lands = all_land(&graph).roadside_lands(&|_| vec![pond.clone()], &|_| Vec::new());
     let blocks = Vec::from_iter(lands.into_iter().flat_map(Result::unwrap));
     assert_eq!(areas(&blocks), [30.0 * 30.0, 50.0 * 30.0, 100.0 * 30.0]);
 }

@@ -31,12 +31,15 @@
 //! `docs/identity.md` describes steps 4 to 7 for users. After a release, any change to their results needs a new
 //! [`GENERATOR_VERSION`](super::GENERATOR_VERSION).
 //!
+//! After an import, [`annexes`] bends the roadside blocks around real buildings, and runs the pipeline again for those.
+//!
 //! # Parcels from other sources
 //!
 //! [`manual_edits`], [`cadastre_import`] and [`from_outlines`] make parcels without this pipeline. They assign IDs
 //! themselves, and use the same [`parcel_builder`].
 
 mod ancestry;
+mod annexes;
 mod area_set;
 mod block_assembly;
 mod cadastre_import;

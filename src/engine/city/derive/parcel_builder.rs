@@ -11,7 +11,7 @@ use crate::city::{Block, LayerSampler, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::{Bounds, Polygon};
 use crate::id::{Id, Revision};
-use crate::parcels::{Cover, ParcelShape, Role, Style};
+use crate::parcels::{ParcelShape, Role, Style};
 use crate::parks::Park;
 
 /// The city-wide inputs to building parcels.
@@ -215,7 +215,7 @@ fn keep_contents(parcel: &mut ParcelData, previous: &Parcel, params: BuildParams
 /// Returns the park that a parcel keeps, or the one that its style requires. A new park is laid out later.
 fn park_on(piece: &ParcelShape, previous: Option<&Parcel>, params: BuildParams) -> Option<Arc<Park>> {
     let style = params.style;
-    let is_required = if params.is_existing { piece.cover == Some(Cover::Park) } else { piece.is_park_in(style) };
+    let is_required = !params.is_existing && piece.is_park_in(style);
     let existing = previous.and_then(|previous| previous.park.clone());
     existing
         .filter(|park| park.is_set_by_user || (is_required && park.rules == style.park))

@@ -12,7 +12,7 @@ use super::on_demand::ChangeSurvey;
 use crate::blocks::{ChangedRegion, RoadsideDepths};
 use crate::city::entities::real_buildings::RealBuildings;
 use crate::city::environment::zones::Zones;
-use crate::city::{Asset, Block, City, Settings};
+use crate::city::{Asset, Block, City, Settings, Zone};
 use crate::geometry::Bounds;
 use crate::id::Id;
 use crate::parcels::{Reserve, Style};
@@ -28,6 +28,8 @@ pub(in crate::city) struct PendingChanges {
     pub(super) old_buildings: RealBuildings,
     /// The buildings that were imported. The parcels of existing land under them are inferred again.
     pub imported_buildings: FxHashSet<Id>,
+    /// The blocks of existing land whose parcels are inferred again if their outlines change.
+    pub(super) blocks_to_infer: FxHashSet<Id>,
     /// Whether covers were added or cleared, so that the parcels of existing land under them are inferred again.
     pub has_new_covers: bool,
     /// The roads that were added, changed or removed.
@@ -58,6 +60,7 @@ impl PendingChanges {
             old_zones: city.zones.clone(),
             old_buildings: city.buildings.clone(),
             imported_buildings: FxHashSet::default(),
+            blocks_to_infer: FxHashSet::default(),
             has_new_covers: false,
             roads: BTreeSet::new(),
             own_styles: BTreeMap::new(),
@@ -116,18 +119,33 @@ impl PendingChanges {
         };
         let restyled_areas = AreaSet::new(restyled_areas);
         let changed_reserves = Vec::from_iter(city.reserves_that_differ(&self.old_reserves));
+        let mut changed_annexes = Vec::new();
+        let mut rezoned = Vec::new();
+        for zone in self.old_zones.that_differ(&city.zones) {
+            match zone {
+                Zone::AllExisting => rezoned.push(city.bounds()),
+                Zone::Area { area, .. } => rezoned.push(area.bounds()),
+                Zone::Annex(annex) => changed_annexes.push(annex.area.bounds().grown(2_000)),
+            }
+        }
 
         let mut region = ChangedRegion::default();
         for id in &self.roads {
             let [before, after] = [&self.old_graph, &city.graph].map(|graph| graph.roads().get(id).map(Arc::as_ref));
             region.add_road(before, after);
+            // An annex may reach beyond its block's strip, to roads that would not otherwise affect the block.
+            for annex in
+                before.into_iter().chain(after).flat_map(|road| city.zones.annexes_near(road.bounds().grown(2_000)))
+            {
+                let at_anchor = city.blocks_near(Bounds::around([annex.anchor])).into_iter();
+                at_anchor.filter_map(|block| block.run).for_each(|ends| region.add_run(ends));
+            }
         }
 
         let listed = self.own_styles.keys().chain(&self.stale_blocks).filter_map(|id| city.blocks.get(id));
         let near_reserves = AreaSet::new(changed_reserves.iter().copied()).blocks_in(city);
         let restyled = restyled_areas.blocks_in(city).into_iter().filter(|block| has_stale_style(city, block));
-        let zones = self.old_zones.areas_that_differ(&city.zones).map(|area| area.unwrap_or_else(|| city.bounds()));
-        let rezoned = AreaSet::new(zones).blocks_in(city);
+        let rezoned = AreaSet::new(rezoned).blocks_in(city);
         let imported = self.imported_buildings.iter().filter_map(|id| city.buildings.by_id.get(id));
         let built_on = AreaSet::new(imported.map(|building| building.footprint.bounds())).blocks_in(city);
         let built_on = built_on.into_iter().filter(|block| block.is_existing());
@@ -138,7 +156,10 @@ impl PendingChanges {
             }
         }
 
-        for area in changed_reserves {
+        // An annex affects only roadside land, much as a reserve does.
+        let annexed = AreaSet::new(changed_annexes.iter().copied()).blocks_in(city);
+        annexed.into_iter().filter_map(|block| block.run).for_each(|ends| region.add_run(ends));
+        for area in changed_reserves.into_iter().chain(changed_annexes) {
             region.add_reserve(area, old.max_depth().max(new.max_depth()));
         }
 

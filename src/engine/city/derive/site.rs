@@ -168,7 +168,7 @@ impl<'a> SiteFinder<'a> {
         };
         let mut groups: Vec<LandGroup> = parallel::map(affected.faces.iter().zip(predecessors), 1, enclosed);
 
-        let roadside = affected.roadside_lands(&|area| self.city.reserved_in(area));
+        let roadside = self.city.roadside_lands(affected);
         groups.extend(roadside.into_iter().zip(affected.runs()).map(|(pieces, run)| {
             LandGroup {
                 pieces: pieces.map_err(|message| {
@@ -194,7 +194,7 @@ impl<'a> SiteFinder<'a> {
             let reserves =
                 if context.run.is_some() { ClippedReserves::default() } else { self.city.reserves_on(&polygon) };
             let has_own_style = own_style.is_some();
-            let has_new_facts = is_existing && self.has_new_facts(&polygon, &reserves, &ancestors);
+            let has_new_facts = is_existing && self.has_new_facts(&polygon, fingerprint, &reserves, &ancestors);
             Site {
                 land,
                 fingerprint,
@@ -211,14 +211,22 @@ impl<'a> SiteFinder<'a> {
         pieces.into_iter().zip(&group_fingerprints).map(site).collect()
     }
 
-    fn has_new_facts(&self, land: &Polygon, reserves: &ClippedReserves, ancestors: &[AncestorShare]) -> bool {
+    fn has_new_facts(
+        &self,
+        land: &Polygon,
+        fingerprint: u128,
+        reserves: &ClippedReserves,
+        ancestors: &[AncestorShare],
+    ) -> bool {
         let Some(first) = ancestors.first() else { return false };
         let imported = &self.pending.imported_buildings;
         let has_new_buildings = || {
             let mut near = self.city.buildings.near(land.bounds()).into_iter();
             near.any(|building| imported.contains(&building.id) && overlap(&building.footprint, land) > MIN_OVERLAP_MM2)
         };
-        (self.pending.has_new_covers && self.ancestry.block(first.ancestor).reserves != reserves.fingerprint)
+        let block = self.ancestry.block(first.ancestor);
+        (self.pending.has_new_covers && block.reserves != reserves.fingerprint)
+            || (self.pending.blocks_to_infer.contains(&block.id) && block.land != fingerprint)
             || (!imported.is_empty() && has_new_buildings())
     }
 

@@ -46,6 +46,9 @@ impl Transaction<'_> {
             false => OnClash::Refuse,
         })?;
         self.derive()?;
+        if ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportBuildings(_) | Op::KeepExisting(_))) {
+            self.annex_cut_buildings()?;
+        }
         self.lay_out_parks()
     }
 

@@ -6,15 +6,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::blocks::surface;
-use crate::buildings::RealBuilding;
+use crate::blocks::surfaces_in;
 use crate::city::entities::real_buildings::MIN_OVERLAP_MM2;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, City, RecordTable};
 use crate::error::{Error, Result};
-use crate::geometry::offset::Join;
 use crate::geometry::overlay::{difference, intersection, rings_of};
-use crate::geometry::{Bounds, MM_PER_M, Point, Polygon, Segment};
+use crate::geometry::{MM_PER_M, Point, Polygon, Segment};
 use crate::id::{Id, Kind};
 use crate::parallel;
 use crate::roads::{Profile, Road};
@@ -178,31 +176,17 @@ impl City {
         else {
             return false;
         };
-        let covered = covered_by([&**road], building, 0.0);
+        let covered = covered_by([&**road].into_iter(), &building.footprint, 0.0);
         let formerly = earlier.buildings.by_id.get(&clash.building).map_or_else(Vec::new, |old| {
-            covered_by(earlier.roads_near(old.footprint.bounds()).filter(|road| road.takes_land()), old, SNAPPING_MM)
+            covered_by(earlier.roads_near(old.footprint.bounds()), &old.footprint, SNAPPING_MM)
         });
         difference(&covered, &formerly).iter().map(Polygon::area).sum::<f64>() > MIN_OVERLAP_MM2
     }
 }
 
 /// Returns the rings of the part of a footprint that lies under some roads, each widened by a margin.
-fn covered_by<'r>(
-    roads: impl IntoIterator<Item = &'r Road>,
-    building: &RealBuilding,
-    margin_mm: f64,
-) -> Vec<Vec<Point>> {
-    let area: Bounds = building.footprint.bounds();
-    let mut surfaces = Vec::new();
-    for road in roads {
-        for Segment { a, b } in
-            road.segments().filter(|segment| segment.bounds().grown(road.reach_mm()).intersects(area))
-        {
-            let clockwise = surface(&[a, b], road.profile.half_width() + margin_mm, Join::Round { excess_mm: 10.0 });
-            surfaces.push(clockwise.into_iter().rev().collect());
-        }
-    }
-    rings_of(&intersection(building.footprint.rings(), &surfaces))
+fn covered_by<'r>(roads: impl Iterator<Item = &'r Road>, footprint: &Polygon, margin_mm: f64) -> Vec<Vec<Point>> {
+    rings_of(&intersection(footprint.rings(), &surfaces_in(roads, footprint.bounds(), margin_mm)))
 }
 
 fn distance(segment: Segment, footprint: &Polygon) -> f64 {

@@ -1,12 +1,9 @@
 //! Hands land to the generator, or takes it back as existing land.
 
-use std::sync::Arc;
-
 use crate::city::entities::real_buildings::overlap;
 use crate::city::transaction::Transaction;
-use crate::city::{Adjustment, Block, Record, RecordTable, Zone, ZoneUse};
+use crate::city::{Adjustment, Block, RecordTable, Zone, ZoneUse};
 use crate::error::{Error, Result, require};
-use crate::fingerprint::Fingerprint;
 use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
 use crate::geometry::{BoundsTree, MM2_PER_M2, Plot, Point, Polygon, Segment, ring_pairs};
 use crate::id::{Id, Kind};
@@ -52,8 +49,8 @@ impl Development {
 impl Transaction<'_> {
     pub(super) fn keep_existing(&mut self, area: Option<&Polygon>) -> Result<()> {
         match area {
-            Some(area) => valid_area(area)?.into_iter().for_each(|area| self.add_zone(ZoneUse::Existing, Some(area))),
-            None => self.add_zone(ZoneUse::Existing, None),
+            Some(area) => valid_area(area)?.into_iter().for_each(|area| self.add_zone(ZoneUse::Existing, area)),
+            None => self.put_zone(Zone::AllExisting),
         }
         Ok(())
     }
@@ -88,10 +85,11 @@ impl Transaction<'_> {
         };
         self.cut_out_of_reserves(&areas, is_removed);
         for area in areas {
+            self.remove_annexes_in(&area);
             if style.is_some() {
                 self.set_district_style(area.clone(), style.as_ref())?;
             }
-            self.add_zone(if style.is_some() { ZoneUse::DevelopedApart } else { ZoneUse::Developed }, Some(area));
+            self.add_zone(if style.is_some() { ZoneUse::DevelopedApart } else { ZoneUse::Developed }, area);
         }
         Ok(())
     }
@@ -115,14 +113,20 @@ impl Transaction<'_> {
         let mut areas: Vec<Polygon> = parallel::flat_map(Vec::from_iter(self.city.blocks()), 1, unmapped_part);
         // An unmapped village may share a block with one that is mapped.
         areas.extend(built_up.iter().filter(|area| is_empty(area)).cloned());
-        areas.into_iter().for_each(|area| self.add_zone(ZoneUse::Developed, Some(area)));
+        areas.into_iter().for_each(|area| self.add_zone(ZoneUse::Developed, area));
         Ok(())
     }
 
-    fn add_zone(&mut self, usage: ZoneUse, area: Option<Polygon>) {
-        let zone = Zone { rank: area.as_ref().map_or(0, |area| self.city.zones.next_rank(area.bounds())), usage, area };
-        let id: Id = Fingerprint::new("zone").with(&zone).into();
-        self.put(RecordTable::Zones.key(id), Some(Record::Zone(Arc::new(zone))));
+    fn add_zone(&mut self, usage: ZoneUse, area: Polygon) {
+        self.put_zone(Zone::Area { rank: self.city.zones.next_rank(area.bounds()), usage, area });
+    }
+
+    /// Removes the annexes whose anchors are in an area, so that generated lots do not follow the former buildings.
+    fn remove_annexes_in(&mut self, area: &Polygon) {
+        let inside = self.city.zones.annexes_near(area.bounds()).filter(|annex| area.contains(annex.anchor));
+        for id in Vec::from_iter(inside.map(|annex| Zone::Annex(annex.clone()).id())) {
+            self.put(RecordTable::Zones.key(id), None);
+        }
     }
 
     fn land_of_parcels(&mut self, parcels: &[Id]) -> Result<Vec<Polygon>> {

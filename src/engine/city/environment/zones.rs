@@ -8,8 +8,11 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
+use crate::blocks::Annex;
 use crate::city::City;
-use crate::fingerprint::{hash_discriminant, hash_fields};
+use crate::city::transaction::Transaction;
+use crate::city::{Record, RecordTable};
+use crate::fingerprint::{Fingerprint, hash_discriminant};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
 use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Polygon};
 use crate::id::Id;
@@ -31,16 +34,28 @@ pub(crate) enum ZoneUse {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Zone {
-    /// Where zones overlap, the one with the highest rank applies.
-    pub rank: u64,
-    pub usage: ZoneUse,
-    /// `None` stands for all land.
-    pub area: Option<Polygon>,
+pub(crate) enum Zone {
+    /// All land outside the other zones is existing land.
+    AllExisting,
+    /// Where areas overlap, the one with the highest rank applies.
+    Area { rank: u64, usage: ZoneUse, area: Polygon },
+    /// The land around a real building, which is kept in one roadside block.
+    Annex(Annex),
 }
 
 hash_discriminant!(ZoneUse);
-hash_fields!(Zone: rank, usage, area);
+
+impl Zone {
+    /// Returns a hash of its contents, so a zone never has two versions.
+    pub fn id(&self) -> Id {
+        match self {
+            Self::AllExisting => Fingerprint::new("all existing"),
+            Self::Area { rank, usage, area } => Fingerprint::new("zone").with(rank).with(usage).with(area),
+            Self::Annex(annex) => Fingerprint::new("annex").with(annex),
+        }
+        .into()
+    }
+}
 
 /// A piece of land that lies in one zone, or in zones that share their blocks.
 pub(in crate::city) struct ZonedLand {
@@ -52,8 +67,8 @@ pub(in crate::city) struct ZonedLand {
 #[derive(Clone, Default)]
 pub(in crate::city) struct Zones {
     pub by_id: OrdMap<Id, Arc<Zone>>,
-    index: GridIndex<Id, Arc<Zone>>,
-    /// Whether there is a zone for all land. Such a zone is existing land, and has the lowest rank.
+    areas: GridIndex<Id, Arc<Zone>>,
+    annexes: GridIndex<Id, Arc<Zone>>,
     is_existing_by_default: bool,
 }
 
@@ -63,32 +78,35 @@ const GENERATED: usize = 1;
 
 impl Zones {
     pub fn set(&mut self, id: Id, zone: Option<&Arc<Zone>>) {
-        match self.by_id.remove(&id).as_ref().map(|old| &old.area) {
-            Some(Some(area)) => self.index.remove(id, area.bounds()),
-            Some(None) => self.is_existing_by_default = false,
+        match self.by_id.remove(&id).as_deref() {
+            Some(Zone::AllExisting) => self.is_existing_by_default = false,
+            Some(Zone::Area { area, .. }) => self.areas.remove(id, area.bounds()),
+            Some(Zone::Annex(annex)) => self.annexes.remove(id, annex.area.bounds()),
             None => {}
         }
         let Some(zone) = zone else { return };
-        match &zone.area {
-            Some(area) => self.index.insert(id, area.bounds(), zone.clone()),
-            None => self.is_existing_by_default = true,
+        match &**zone {
+            Zone::AllExisting => self.is_existing_by_default = true,
+            Zone::Area { area, .. } => self.areas.insert(id, area.bounds(), zone.clone()),
+            Zone::Annex(annex) => self.annexes.insert(id, annex.area.bounds(), zone.clone()),
         }
         self.by_id.insert(id, zone.clone());
     }
 
-    /// Returns a rank that is higher than that of every zone near an area.
-    pub fn next_rank(&self, area: Bounds) -> u64 {
-        1 + self.index.intersecting(area).into_iter().map(|zone| zone.rank).max().unwrap_or(0)
+    /// Returns a rank that is higher than that of every area near a box.
+    pub fn next_rank(&self, bounds: Bounds) -> u64 {
+        1 + self.areas_near(bounds).map(|(rank, ..)| rank).max().unwrap_or(0)
     }
 
-    /// Returns the bounding box of each zone that differs in `other`, or `None` for a zone of all land.
-    pub fn areas_that_differ<'z>(&'z self, other: &'z Self) -> impl Iterator<Item = Option<Bounds>> + 'z {
+    pub fn annexes_near(&self, bounds: Bounds) -> impl Iterator<Item = &Annex> {
+        let near = self.annexes.intersecting(bounds).into_iter();
+        near.filter_map(|zone| if let Zone::Annex(annex) = &**zone { Some(annex) } else { None })
+    }
+
+    /// Returns the zones that are here or in `other`, but not in both.
+    pub fn that_differ<'z>(&'z self, other: &'z Self) -> impl Iterator<Item = &'z Zone> {
         use DiffItem::{Add, Remove, Update};
-        // A zone's ID is a hash of its contents, so a zone never has two versions.
-        let changes = self.by_id.diff(&other.by_id);
-        changes.map(|(Add(_, zone) | Remove(_, zone) | Update { new: (_, zone), .. })| {
-            zone.area.as_ref().map(Polygon::bounds)
-        })
+        self.by_id.diff(&other.by_id).map(|(Add(_, zone) | Remove(_, zone) | Update { new: (_, zone), .. })| &**zone)
     }
 
     /// Cuts land along the boundaries of the zones.
@@ -114,36 +132,32 @@ impl Zones {
         }
     }
 
-    /// Returns the zones near an area, highest rank first.
-    fn stencils_near(&self, area: Bounds) -> Vec<Stencil> {
-        let mut near = self.index.intersecting(area);
-        near.stable_sort_by_key(|zone| std::cmp::Reverse(zone.rank));
-        let stencil = |(zone, number): (&Arc<Zone>, usize)| {
-            let group = match zone.usage {
+    /// Returns the areas near a box, highest rank first.
+    fn stencils_near(&self, bounds: Bounds) -> Vec<Stencil> {
+        let mut near = Vec::from_iter(self.areas_near(bounds));
+        near.stable_sort_by_key(|&(rank, ..)| std::cmp::Reverse(rank));
+        let stencil = |((_, usage, area), number): ((u64, ZoneUse, &Polygon), usize)| {
+            let group = match usage {
                 ZoneUse::Existing => EXISTING,
                 ZoneUse::Developed => GENERATED,
                 ZoneUse::DevelopedApart => GENERATED + number,
             };
-            Some(Stencil { polygon: zone.area.clone()?, group })
+            Stencil { polygon: area.clone(), group }
         };
-        near.into_iter().zip(1..).filter_map(stencil).collect()
+        near.into_iter().zip(1..).map(stencil).collect()
+    }
+
+    fn areas_near(&self, bounds: Bounds) -> impl Iterator<Item = (u64, ZoneUse, &Polygon)> {
+        self.areas.intersecting(bounds).into_iter().filter_map(|zone| match &**zone {
+            Zone::Area { rank, usage, area } => Some((*rank, *usage, area)),
+            _ => None,
+        })
     }
 }
 
-impl City {
-    /// Whether any land has been kept as it exists, or developed.
-    pub(crate) fn has_zones(&self) -> bool {
-        !self.zones.by_id.is_empty()
-    }
-
-    /// Whether some of an area is existing land, whether or not it has blocks.
-    pub(crate) fn has_existing_land(&self, area: &Polygon) -> bool {
-        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| piece.is_existing)
-    }
-
-    /// Whether some of an area is the generator's, whether or not it has blocks.
-    pub(crate) fn has_generated_land(&self, area: &Polygon) -> bool {
-        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| !piece.is_existing)
+impl Transaction<'_> {
+    pub fn put_zone(&mut self, zone: Zone) {
+        self.put(RecordTable::Zones.key(zone.id()), Some(Record::Zone(Arc::new(zone))));
     }
 }
 

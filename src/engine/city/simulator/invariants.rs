@@ -70,7 +70,7 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
     let no_roads = RoadGraph::default();
     let [_, affected] = affected_land(&everywhere, [(&no_roads, &*city.settings), (&city.graph, &*city.settings)]);
-    let roadside = affected.roadside_lands(&|area| city.reserved_in(area)).into_iter().flat_map(Result::unwrap);
+    let roadside = city.roadside_lands(&affected).into_iter().flat_map(Result::unwrap);
     let lands = affected.faces.iter().flat_map(land_of).chain(roadside);
     let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)));
     let of_land = |piece: &ZonedLand| (Block::fingerprint_of(&piece.land), piece.is_existing);

@@ -16,9 +16,11 @@ impl RandomEditor {
             }
         }
         let mut houses = Vec::new();
-        for (column, row) in (0..15).flat_map(|column| (0..6).map(move |row| (column, row))) {
+        for (column, row) in (0..15).flat_map(|column| (0..7).map(move |row| (column, row))) {
             let x = f64::from(column / 5) * GRID_SPACING_M + f64::from(column % 5) * 15.0 + 15.0;
             let y = f64::from(row / 2) * GRID_SPACING_M + if row % 2 == 0 { 12.0 } else { GRID_SPACING_M - 14.0 };
+            // The last row is outside the grid, where its houses reach beyond the roadside strip.
+            let y = if row == 6 { y + self.random.between(0.0, 25.0) } else { y };
             // Houses that are 15 m wide share their walls.
             let size = Vector::new([15e3, 9e3][self.random.below(2)], self.random.between(8e3, 18e3));
             if self.random.chance(0.7) {

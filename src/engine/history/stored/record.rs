@@ -12,6 +12,7 @@ use super::values::{
     DeltaPoints, Provenance, Stored, StoredCourse, StoredProfile, StoredReserve, StoredStyle, Uuid, Xy, load,
     load_rings, store_rings,
 };
+use crate::blocks::Annex;
 use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings, Zone};
 use crate::error::Result;
 use crate::geometry::Point;
@@ -66,11 +67,11 @@ pub(super) enum StoredRecord {
     /// The nodes at its start and end, its course and its profile.
     RoadWithProvenance(Uuid, Uuid, StoredCourse, StoredProfile, Provenance),
     Building(StoredBuilding),
-    Zone {
-        rank: u64,
-        usage: u8,
-        area: Option<Vec<DeltaPoints>>,
-    },
+    AllExisting,
+    /// The rank, the use and the area.
+    Zone(u64, u8, Vec<DeltaPoints>),
+    /// The area and the anchor.
+    Annex(Vec<DeltaPoints>, Xy),
 }
 
 pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
@@ -97,9 +98,11 @@ pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
         Record::Reserve(reserve) => StoredRecord::Reserve(reserve.store()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Building(building) => StoredRecord::Building(store_building(building)),
-        Record::Zone(zone) => {
-            StoredRecord::Zone { rank: zone.rank, usage: zone.usage.store(), area: zone.area.store() }
-        }
+        Record::Zone(zone) => match &**zone {
+            Zone::AllExisting => StoredRecord::AllExisting,
+            Zone::Area { rank, usage, area } => StoredRecord::Zone(*rank, usage.store(), area.store()),
+            Zone::Annex(Annex { area, anchor }) => StoredRecord::Annex(area.store(), anchor.store()),
+        },
         Record::Road(road) if road.profile.has_provenance() => StoredRecord::RoadWithProvenance(
             road.from.store(),
             road.to.store(),
@@ -172,8 +175,12 @@ pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
             Record::Road(Arc::new(Road { id, from: load(from)?, to: load(to)?, course: load(course)?, profile }))
         }
         StoredRecord::Building(building) => Record::Building(Arc::new(load_building(id, building)?)),
-        StoredRecord::Zone { rank, usage, area } => {
-            Record::Zone(Arc::new(Zone { rank, usage: load(usage)?, area: load(area)? }))
+        StoredRecord::AllExisting => Record::Zone(Arc::new(Zone::AllExisting)),
+        StoredRecord::Zone(rank, usage, area) => {
+            Record::Zone(Arc::new(Zone::Area { rank, usage: load(usage)?, area: load(area)? }))
+        }
+        StoredRecord::Annex(area, anchor) => {
+            Record::Zone(Arc::new(Zone::Annex(Annex { area: load(area)?, anchor: load(anchor)? })))
         }
         StoredRecord::Block(block) => Record::Block(Arc::new(load_block(id, block)?)),
         StoredRecord::Attributes(entries) => {

@@ -75,10 +75,8 @@ impl Planner<'_> {
         let ancestor = site.ancestors.first()?.ancestor;
         let block = self.ancestry.block(ancestor);
         let tolerance = if block.run.is_some() { UNCHANGED_ROADSIDE_TOLERANCE_MM } else { UNCHANGED_TOLERANCE_MM };
-        // The only part of a style that affects existing land is the rules of its parks.
-        let has_same_style =
-            if site.is_existing { block.style.park == site.style.park } else { block.style == site.style };
-        let is_unchanged = has_same_style
+        // Styles do not affect existing land.
+        let is_unchanged = (site.is_existing || block.style == site.style)
             && site.is_laid_out_like(block)
             && block.reserves == site.reserves.fingerprint
             && (self.pending.is_outside_revert(block) || !self.ancestry.has_moved(ancestor))
