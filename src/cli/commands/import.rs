@@ -21,8 +21,8 @@ pub struct ImportArgs {
     commit: CommitTarget,
     #[command(flatten)]
     source: SourceArgs,
-    /// What the file contains. `city` takes the roads, land use and real buildings of an OSM file, and `buildings` takes
-    /// footprints from any file
+    /// What the file contains. `city` takes the roads, land use and real buildings of an OSM file, and `buildings`
+    /// takes footprints from any file
     #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
     content: v1::Content,
     /// Read a road's width, width_ft, class, level, name or key, or a building's height, height_ft, floors, type, roof

@@ -58,9 +58,8 @@ pub fn keep_existing(keep: &v1::KeepExisting, positions: &mut PositionReader) ->
 fn part(wire: &v1::NewBuildingPart, positions: &mut PositionReader) -> Result<BuildingPart> {
     let footprint = footprint(&wire.footprint, &wire.holes, positions)?;
     let height = wire.height.ok_or_else(|| Error::Invalid("the height is missing. Each part needs one".into()))?;
-    Ok(
-        with_fields!(BuildingPart::new(footprint, height), { min_height: wire.min_height, roof: roof_or_flat(wire.roof)? }),
-    )
+    let roof = roof_or_flat(wire.roof)?;
+    Ok(with_fields!(BuildingPart::new(footprint, height), { min_height: wire.min_height, roof }))
 }
 
 fn roof_or_flat(number: i32) -> Result<Roof> {
