@@ -67,11 +67,8 @@ def without_newer_properties(text):
 
 
 def exported_by_both(ending):
-    # Release 1 has reserves only in 3D.
-    kinds = ["node", "road", "block", "parcel", "building", "object", "park_region"]
-    layers = "".join(f" --layer {kind}" for kind in kinds if ending in ("geojson", "csv", "fgb"))
     run(OLD, f"export town old.{ending}")
-    run(BINARY, f"export town new.{ending}{layers}")
+    run(BINARY, f"export town new.{ending}")
     return Path(f"old.{ending}"), Path(f"new.{ending}")
 
 
