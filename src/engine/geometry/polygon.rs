@@ -1,6 +1,6 @@
 //! Polygons with holes, and their area, centroid and point-in-polygon test.
 
-use super::{Bounds, MM2_PER_M2, Point, Segment, Vector, lines_coincide, orientation};
+use super::{Bounds, ChainTree, MM2_PER_M2, Point, Segment, Vector, lines_coincide, orientation};
 use crate::error::{Error, Result};
 use crate::fingerprint::hash_fields;
 use crate::sorting::StableSort;
@@ -67,6 +67,14 @@ impl Polygon {
     /// them.
     pub fn contains(&self, point: Point) -> bool {
         self.edges().map(|edge| edge.winding(point)).sum::<i32>() != 0
+    }
+
+    /// Whether two of its edges cross. Unlike an overlay, this stops at the first crossing, of which a scribble has
+    /// quadratically many.
+    pub(crate) fn crosses_itself(&self) -> bool {
+        let edges = Vec::from_iter(self.edges());
+        let tree = ChainTree::new(edges.iter().map(|edge| edge.bounds()));
+        edges.iter().any(|edge| tree.intersecting(edge.bounds()).into_iter().any(|other| edge.crosses(edges[other])))
     }
 
     pub(crate) fn doubled_area(&self) -> i64 {

@@ -81,8 +81,7 @@ fn footprint(exterior: &[v1::Point], holes: &[v1::Ring], positions: &mut Positio
 }
 
 fn area(ring: &[v1::Point], positions: &mut PositionReader) -> Result<Polygon> {
-    let pieces = Polygon::enclosed_by(&[positions.points(ring)?]);
-    <[Polygon; 1]>::try_from(pieces).map(|[area]| area).map_err(|_| invalid_ring("the area"))
+    Polygon::from_rings(vec![positions.points(ring)?]).ok_or_else(|| invalid_ring("the area"))
 }
 
 fn invalid_ring(name: &str) -> Error {

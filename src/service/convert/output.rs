@@ -97,7 +97,14 @@ pub fn entity_change(change: EntityChange) -> v1::EntityChange {
     }
 }
 
-pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection: &Projection) -> Result<v1::Entity> {
+/// Converts an entity. `survey` applies to a parcel, and `home` is the parcel of a building.
+pub fn entity(
+    city: &City,
+    entity: &Entity,
+    survey: Option<&Survey>,
+    home: Option<Id>,
+    projection: &Projection,
+) -> Result<v1::Entity> {
     use v1::entity::Kind as Wire;
 
     let line = |points: &[Point]| {
@@ -156,7 +163,7 @@ pub fn entity(city: &City, entity: &Entity, survey: Option<&Survey>, projection:
         }),
         Entity::Building(building) => Wire::Building(v1::Building {
             footprint: polygon(building.footprint())?,
-            parcel: building.home_parcel().map(|id| id.to_string()).unwrap_or_default(),
+            parcel: home.map(|id| id.to_string()).unwrap_or_default(),
             height: building.height_m(),
             floors: building.floors(),
             r#type: building.kind().to_owned(),
@@ -245,7 +252,8 @@ pub fn changes<'d>(
         match entity_changes.next() {
             None => break,
             Some((_, Some(new))) => {
-                let entity = entity(after, &new, None, projection)?;
+                let home = if let Entity::Building(building) = new { building.home_parcel() } else { None };
+                let entity = entity(after, &new, None, home, projection)?;
                 bytes += prost::Message::encoded_len(&entity);
                 changes.entities.push(entity);
             }

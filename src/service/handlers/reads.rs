@@ -78,7 +78,10 @@ pub fn query(database: &Database, request: v1::QueryRequest, responder: &Respond
         found.retain(|entity| entity.kind() != Kind::Reserve);
     }
     let surveys = city.survey_all(if request.surveys { &found } else { &[] });
-    let entities = found.iter().map(|entity| output::entity(&city, entity, surveys.get(&entity.id()), &projection));
+    let homes = city.home_parcels(&found);
+    let entities = found.iter().map(|entity| {
+        output::entity(&city, entity, surveys.get(&entity.id()), homes.get(&entity.id()).copied(), &projection)
+    });
     responder.send_in_chunks(entities, |entities| v1::QueryResponse { revision: city.revision().0, entities })
 }
 

@@ -13,9 +13,8 @@ use crate::city::transaction::Transaction;
 use crate::city::{Block, City, Zone};
 use crate::error::Result;
 use crate::geometry::offset::{Join, buffer};
-use crate::geometry::oriented_box::convex_hull;
 use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
-use crate::geometry::{OrientedBox, Plot, Point, Polygon};
+use crate::geometry::{OrientedBox, Plot, Point, Polygon, convex_hull};
 use crate::id::Id;
 use crate::parallel;
 

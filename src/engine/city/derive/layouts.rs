@@ -47,6 +47,6 @@ impl LayoutInputs<'_> {
         // IDs depend on the revision, and the parcels must not.
         buildings.sort_unstable_by(|a, b| a.footprint.rings.cmp(&b.footprint.rings));
         let footprints: Vec<&Polygon> = buildings.iter().map(|building| &building.footprint).collect();
-        infer_layout(land, self.reserves, &[], &footprints)
+        infer_layout(land, self.reserves, &footprints)
     }
 }

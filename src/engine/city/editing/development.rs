@@ -73,10 +73,10 @@ impl Transaction<'_> {
             areas = difference(&rings_of(&areas), &built_lots);
             areas.retain(|area| area.area() >= MIN_DEVELOPED_MM2);
             if areas.is_empty() && !may_do_nothing {
-                return Err(Error::Refused(
-                    "all of that land belongs to real buildings. Remove them first, or set `clear` to demolish them"
-                        .into(),
-                ));
+                let remedy = if *clears { "Enlarge the area to include them" } else { "Set `clear` to demolish them" };
+                return Err(Error::Refused(format!(
+                    "all of that land belongs to the parcels of real buildings. {remedy}"
+                )));
             }
         }
         let is_removed = |cover: Cover| match clears {
@@ -183,8 +183,8 @@ impl Transaction<'_> {
 }
 
 fn valid_area(area: &Polygon) -> Result<Vec<Polygon>> {
-    let pieces = Polygon::enclosed_by(area.rings());
-    require!(!pieces.is_empty(), "the area is empty. List at least three corners, in order");
+    let pieces = if area.crosses_itself() { Vec::new() } else { Polygon::enclosed_by(area.rings()) };
+    require!(!pieces.is_empty(), "the area is empty or crosses itself. List at least three corners, in order");
     Ok(pieces)
 }
 

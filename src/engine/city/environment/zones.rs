@@ -155,6 +155,23 @@ impl Zones {
     }
 }
 
+impl City {
+    /// Whether any land has been kept as it exists, or developed.
+    pub(crate) fn has_zones(&self) -> bool {
+        !self.zones.by_id.is_empty()
+    }
+
+    /// Whether some of an area is existing land, whether or not it has blocks.
+    pub(crate) fn has_existing_land(&self, area: &Polygon) -> bool {
+        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| piece.is_existing)
+    }
+
+    /// Whether some of an area is the generator's, whether or not it has blocks.
+    pub(crate) fn has_generated_land(&self, area: &Polygon) -> bool {
+        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| !piece.is_existing)
+    }
+}
+
 impl Transaction<'_> {
     pub fn put_zone(&mut self, zone: Zone) {
         self.put(RecordTable::Zones.key(zone.id()), Some(Record::Zone(Arc::new(zone))));

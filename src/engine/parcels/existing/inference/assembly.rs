@@ -23,8 +23,6 @@ const MAX_TIDIED_VERTICES: usize = 1_000;
 pub(super) enum Claim<'s> {
     /// Unclaimed land.
     Open,
-    /// The pinned parcel with this index.
-    Fixed(usize),
     Covered(Cover),
     Built(Vec<&'s Structure<'s>>),
     VacantLot,
@@ -113,11 +111,6 @@ impl Assembly<'_> {
                 Claim::Built(structures) if parts.len() > 1 => {
                     released.extend(parts.iter().filter(|&&face| is_unbuilt(face, structures)));
                 }
-                Claim::Fixed(_) => {
-                    let area = |face: FaceId| self.partition.plot(face).area();
-                    let largest = parts.iter().max_by(|&&a, &&b| area(a).total_cmp(&area(b)));
-                    released.extend(parts.iter().filter(|&face| Some(face) != largest));
-                }
                 Claim::VacantLot => {
                     released.extend(parts.iter().filter(|&&face| !is_vacant_lot(&self.partition.plot(face))));
                 }
@@ -143,7 +136,6 @@ impl Assembly<'_> {
             let land = self.partition.plot(face);
             let is_scrap = land.area() < MAX_SCRAP_AREA_MM2 || ribbon_width(&land) < MAX_SCRAP_WIDTH_MM;
             let target = match self.claim(face) {
-                Claim::Fixed(_) => None,
                 Claim::Open | Claim::Built(_) if is_sliver(&land) => {
                     self.best_lot(face).or_else(|| self.longest_neighbour(face))
                 }
@@ -158,8 +150,7 @@ impl Assembly<'_> {
     }
 
     fn longest_neighbour(&self, face: FaceId) -> Option<FaceId> {
-        let mut neighbours = self.partition.neighbours(face).into_iter().map(|(other, _)| other);
-        neighbours.find(|&other| !matches!(self.claim(other), Claim::Fixed(_)))
+        self.partition.neighbours(face).first().map(|&(other, _)| other)
     }
 
     /// Returns the adjacent lot that has the best shape once it has absorbed a face, if that shape is good enough.
@@ -184,8 +175,7 @@ impl Assembly<'_> {
     fn remove_flat_vertices(&mut self) {
         let mut may_change = vec![false; self.groups.len()];
         for face in self.faces() {
-            may_change[face as usize] = !matches!(self.claim(face), Claim::Fixed(_))
-                && self.partition.edges_around(&[face]).len() <= MAX_TIDIED_VERTICES;
+            may_change[face as usize] = self.partition.edges_around(&[face]).len() <= MAX_TIDIED_VERTICES;
         }
         for face in self.faces().into_iter().filter(|&face| may_change[face as usize]) {
             self.partition.remove_flat_vertices(face, |other| may_change[other as usize]);
@@ -196,14 +186,13 @@ impl Assembly<'_> {
         let piece = |face: FaceId| {
             let plot = self.partition.plot(face);
             let built_role = if plot.frontage() >= MIN_FRONTAGE_MM { Role::Lot } else { Role::Interior };
-            let (role, cover, former_index) = match *self.claim(face) {
-                Claim::Fixed(index) => (built_role, None, Some(index)),
-                Claim::Built(_) => (built_role, None, None),
-                Claim::Covered(cover) => (Role::Open, Some(cover), None),
-                Claim::VacantLot if is_vacant_lot(&plot) => (Role::Lot, None, None),
-                Claim::VacantLot | Claim::Open => (Role::Open, None, None),
+            let (role, cover) = match *self.claim(face) {
+                Claim::Built(_) => (built_role, None),
+                Claim::Covered(cover) => (Role::Open, Some(cover)),
+                Claim::VacantLot if is_vacant_lot(&plot) => (Role::Lot, None),
+                Claim::VacantLot | Claim::Open => (Role::Open, None),
             };
-            ParcelShape { plot, role, cover, former_index }
+            ParcelShape { plot, role, cover, former_index: None }
         };
         let pieces = self.partition.faces().map(piece).collect();
         Layout { outline: self.partition.outline(), pieces, method: Method::Existing, fell_back: false }

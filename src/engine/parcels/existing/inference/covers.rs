@@ -20,7 +20,7 @@ const MAX_STRAY_COVER: f64 = 0.25;
 /// The land between a house and its street is its front garden, if it is no deeper than this.
 const MAX_FRONT_GARDEN_MM: f64 = 12_000.0;
 
-/// Returns the pieces of land that are neither claimed already nor covered, and the other areas with their claims.
+/// Returns the pieces of land that are not covered, and the other areas with their claims.
 pub(super) fn set_aside(
     land: &Plot,
     reserves: &[Reserve],

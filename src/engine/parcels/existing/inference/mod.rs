@@ -35,24 +35,10 @@ const MAX_TOWN_BLOCK_MM2: f64 = 20_000.0 * MM2_PER_M2;
 
 /// Divides a block into parcels around the buildings on it. Returns `None` if the lines cannot be noded.
 ///
-/// `reserves` are in order of precedence. Each of the `fixed` parcels keeps its shape, and its index is the
-/// `former_index` of its piece. Footprints may overlap each other and extend beyond the land.
-pub(crate) fn infer_layout(
-    land: &Plot,
-    reserves: &[Reserve],
-    fixed: &[Polygon],
-    footprints: &[&Polygon],
-) -> Option<Layout> {
-    let in_fixed = PolygonIndex::new(fixed);
-    let mut structures = structures_on(land, footprints);
-    structures.retain(|structure| in_fixed.containing(structure.anchor).is_none());
-
-    let mut claims = Claims::new();
-    for (index, parcel) in fixed.iter().enumerate() {
-        let claim = claims.register(Claim::Fixed(index));
-        claims.add_area(parcel.clone(), claim);
-    }
-    let (free_land, covered_land) = if fixed.is_empty() && reserves.is_empty() {
+/// `reserves` are in order of precedence. Footprints may overlap each other and extend beyond the land.
+pub(crate) fn infer_layout(land: &Plot, reserves: &[Reserve], footprints: &[&Polygon]) -> Option<Layout> {
+    let (structures, mut claims) = (structures_on(land, footprints), Claims::new());
+    let (free_land, covered_land) = if reserves.is_empty() {
         (vec![land.clone()], Vec::new())
     } else {
         set_aside(land, reserves, &structures, &mut claims)?

@@ -24,8 +24,8 @@ fn rotated(shape: &Polygon, degrees: f64) -> Polygon {
 }
 
 /// Infers a layout, and checks that it partitions the land without slivers.
-fn infer(land: &Plot, reserves: &[Reserve], fixed: &[Polygon], footprints: &[Polygon]) -> Layout {
-    let layout = infer_layout(land, reserves, fixed, &Vec::from_iter(footprints)).unwrap();
+fn infer(land: &Plot, reserves: &[Reserve], footprints: &[Polygon]) -> Layout {
+    let layout = infer_layout(land, reserves, &Vec::from_iter(footprints)).unwrap();
     let total: f64 = layout.pieces.iter().map(|piece| piece.plot.area()).sum();
     assert_eq!((layout.method, total), (Method::Existing, layout.outline.area()));
     assert!((total - land.area()).abs() < 10.0 * land.perimeter());
@@ -54,7 +54,7 @@ fn two_rows_of_houses_get_a_common_rear_line_and_their_own_side_lines() {
         .map(|(house, lot)| (rotated(&house, 25.0), rotated(&lot, 25.0)))
         .unzip();
     let land = Plot::uniform(&rotated(&block(90.0, 60.0).polygon(), 25.0), STREET_WIDTH_MM);
-    let layout = infer(&land, &[], &[], &houses);
+    let layout = infer(&land, &[], &houses);
     assert_eq!(layout.pieces.len(), lots.len());
     for (house, lot) in houses.iter().zip(&lots) {
         assert_eq!(home(&layout, house).role, Role::Lot);
@@ -68,7 +68,7 @@ fn lot_lines_follow_party_walls_that_are_oblique_to_the_street() {
         polygon(&[(x, 0.0), (x + 8.0, 0.0), (x + 8.0 + depth / 4.0, depth), (x + depth / 4.0, depth)])
     };
     let houses = Vec::from_iter((0..5).map(|i| strip(f64::from(i) * 8.0, 12.0)));
-    let layout = infer(&block(45.0, 20.0), &[], &[], &houses);
+    let layout = infer(&block(45.0, 20.0), &[], &houses);
     for (i, house) in houses.iter().enumerate().take(4).skip(1) {
         assert_shape(home(&layout, house), &strip(i as f64 * 8.0, 20.0));
     }
@@ -78,7 +78,7 @@ fn lot_lines_follow_party_walls_that_are_oblique_to_the_street() {
 fn a_gap_in_a_terrace_is_a_vacant_lot() {
     let houses = [0.0, 8.0, 36.0, 44.0].map(|x| rectangle(x, 0.0, 8.0, 14.0));
     let gap = rectangle(16.0, 0.0, 20.0, 20.0);
-    let layout = infer(&block(52.0, 20.0), &[], &[], &houses);
+    let layout = infer(&block(52.0, 20.0), &[], &houses);
     assert_eq!((layout.pieces.len(), home(&layout, &gap).role), (5, Role::Lot));
     assert_shape(home(&layout, &gap), &gap);
 }
@@ -87,7 +87,7 @@ fn a_gap_in_a_terrace_is_a_vacant_lot() {
 fn sheds_and_garages_go_with_their_house() {
     let houses = [2.0, 22.0, 42.0].map(|x| rectangle(x, 5.0, 11.0, 11.0));
     let (shed, garage) = (rectangle(24.0, 24.0, 3.0, 4.0), rectangle(33.0, 5.0, 5.0, 7.0));
-    let layout = infer(&block(60.0, 32.0), &[], &[], &[&houses[..], &[shed.clone(), garage.clone()]].concat());
+    let layout = infer(&block(60.0, 32.0), &[], &[&houses[..], &[shed.clone(), garage.clone()]].concat());
     assert_eq!(layout.pieces.len(), 3);
     for outbuilding in [shed, garage] {
         assert_eq!(home(&layout, &outbuilding).plot, home(&layout, &houses[1]).plot);
@@ -98,7 +98,7 @@ fn sheds_and_garages_go_with_their_house() {
 fn a_lot_line_goes_around_interlocking_buildings() {
     let wall = [(10.0, 0.0), (10.0, 8.0), (16.0, 8.0), (16.0, 14.0), (10.0, 14.0), (10.0, 20.0)];
     let houses = [0.0, 26.0].map(|x| polygon(&[&wall[..], &[(x, 20.0), (x, 0.0)]].concat()));
-    let layout = infer(&block(26.0, 20.0), &[], &[], &houses);
+    let layout = infer(&block(26.0, 20.0), &[], &houses);
     houses.iter().for_each(|house| assert_shape(home(&layout, house), house));
 }
 
@@ -108,8 +108,7 @@ fn overlapping_buildings_and_those_in_a_courtyard_share_a_parcel() {
     let court = Polygon::from_rings(rings.to_vec()).unwrap();
     let (pavilion, wing) = (rectangle(13.0, 13.0, 14.0, 14.0), rectangle(36.0, -2.0, 20.0, 20.0));
     let (neighbour, outside) = (rectangle(60.0, 0.0, 20.0, 40.0), rectangle(0.0, 50.0, 20.0, 20.0));
-    let layout =
-        infer(&block(80.0, 40.0), &[], &[], &[court.clone(), pavilion.clone(), wing.clone(), neighbour, outside]);
+    let layout = infer(&block(80.0, 40.0), &[], &[court.clone(), pavilion.clone(), wing.clone(), neighbour, outside]);
     assert_eq!(layout.pieces.len(), 2);
     [pavilion, wing].iter().for_each(|other| assert_eq!(home(&layout, other).plot, home(&layout, &court).plot));
 }
@@ -117,7 +116,7 @@ fn overlapping_buildings_and_those_in_a_courtyard_share_a_parcel() {
 #[test]
 fn houses_in_open_country_get_a_yard_and_the_field_stays_open() {
     let houses = [rectangle(500.0, 20.0, 12.0, 10.0), rectangle(900.0, 700.0, 12.0, 10.0)];
-    let layout = infer(&block(2_000.0, 1_500.0), &[], &[], &houses);
+    let layout = infer(&block(2_000.0, 1_500.0), &[], &houses);
     assert_eq!(layout.pieces.len(), 3);
     for (house, role) in houses.iter().zip([Role::Lot, Role::Interior]) {
         let parcel = home(&layout, house);
@@ -132,7 +131,7 @@ fn houses_that_face_each_other_across_a_cul_de_sac_are_separated() {
     let slit =
         [(0.0, 0.0), (30.0, 0.0), (30.0, 50.0), (38.0, 50.0), (38.0, 0.0), (68.0, 0.0), (68.0, 70.0), (0.0, 70.0)];
     let houses = [15.0, 43.0].map(|x| rectangle(x, 20.0, 10.0, 10.0));
-    let layout = infer(&Plot::uniform(&polygon(&slit), STREET_WIDTH_MM), &[], &[], &houses);
+    let layout = infer(&Plot::uniform(&polygon(&slit), STREET_WIDTH_MM), &[], &houses);
     assert_ne!(home(&layout, &houses[0]).plot, home(&layout, &houses[1]).plot);
     assert!(houses.iter().all(|house| home(&layout, house).role == Role::Lot));
 }
@@ -141,7 +140,7 @@ fn houses_that_face_each_other_across_a_cul_de_sac_are_separated() {
 fn a_footprint_outranks_a_cover() {
     let park = Reserve::new(Cover::Park, rectangle(40.0, -5.0, 100.0, 110.0));
     let (straddling, pavilion) = (rectangle(28.0, 30.0, 14.0, 12.0), rectangle(80.0, 45.0, 10.0, 10.0));
-    let layout = infer(&block(130.0, 100.0), &[park], &[], &[straddling.clone(), pavilion.clone()]);
+    let layout = infer(&block(130.0, 100.0), &[park], &[straddling.clone(), pavilion.clone()]);
     let (house, kiosk) = (home(&layout, &straddling), home(&layout, &pavilion));
     assert_eq!([(house.role, house.cover), (kiosk.role, kiosk.cover)], [(Role::Lot, None), (Role::Interior, None)]);
     assert_shape(kiosk, &rectangle(77.0, 42.0, 16.0, 16.0));
@@ -153,34 +152,20 @@ fn a_footprint_outranks_a_cover() {
 fn a_house_reaches_its_street_across_a_mapped_front_garden() {
     let houses = [0.0, 8.0, 16.0].map(|x| rectangle(x, 4.0, 8.0, 14.0));
     let gardens = [0.0, 8.0, 16.0].map(|x| Reserve::new(Cover::Park, rectangle(x, -1.0, 8.0, 5.0)));
-    let layout = infer(&block(24.0, 26.0), &gardens, &[], &houses);
+    let layout = infer(&block(24.0, 26.0), &gardens, &houses);
     let lot = home(&layout, &houses[1]);
     assert_eq!(lot.role, Role::Lot);
     assert!(lot.plot.polygon().coincides_with(&rectangle(8.0, 0.0, 8.0, 26.0), 100.0));
 }
 
 #[test]
-fn fixed_parcels_keep_their_shape() {
-    let fixed = [rectangle(0.0, 0.0, 13.0, 30.0), polygon(&[(30.0, 0.0), (47.0, 0.0), (44.0, 21.0), (30.0, 25.0)])];
-    let water = Reserve::new(Cover::Water, rectangle(40.0, 15.0, 30.0, 30.0));
-    let houses = [2.0, 17.0, 32.0, 52.0].map(|x| rectangle(x, 3.0, 9.0, 9.0));
-    let layout = infer(&block(70.0, 30.0), &[water], &fixed, &houses);
-    for (index, parcel) in fixed.iter().enumerate() {
-        let pieces = Vec::from_iter(layout.pieces.iter().filter(|piece| piece.former_index == Some(index)));
-        assert_eq!(pieces.len(), 1);
-        assert_shape(pieces[0], parcel);
-    }
-    assert_eq!(houses.map(|house| home(&layout, &house).former_index), [Some(0), None, Some(1), None]);
-}
-
-#[test]
 fn an_empty_block_in_town_becomes_regular_lots_but_a_median_does_not() {
     let triangle = Plot::uniform(&polygon(&[(0.0, 0.0), (140.0, 0.0), (30.0, 80.0)]), STREET_WIDTH_MM);
-    let layout = infer(&triangle, &[], &[], &[]);
+    let layout = infer(&triangle, &[], &[]);
     let lots = Vec::from_iter(layout.pieces.iter().filter(|piece| piece.role == Role::Lot).map(|piece| &piece.plot));
     assert!(lots.iter().all(|lot| box_fill(lot) >= 0.6));
     assert!(lots.iter().map(|lot| lot.area()).sum::<f64>() > 0.8 * triangle.area());
-    let median = infer(&block(200.0, 5.5), &[], &[], &[]);
+    let median = infer(&block(200.0, 5.5), &[], &[]);
     assert_eq!(Vec::from_iter(median.pieces.iter().map(|piece| piece.role)), [Role::Open]);
 }
 
@@ -196,13 +181,13 @@ fn scattered_buildings_each_stand_on_one_parcel_whatever_their_order() {
         let mut footprints = Vec::from_iter((0..50).map(|_| scattered(20.0)));
         let reserves = [Cover::Water, Cover::Park].map(|cover| Reserve::new(cover, scattered(70.0)));
         let land = block(160.0, 120.0);
-        let layout = infer(&land, &reserves, &[], &footprints);
+        let layout = infer(&land, &reserves, &footprints);
         let bounds = Bounds::around(land.polygon().points());
         for footprint in footprints.iter().filter(|footprint| bounds.contains(footprint.centroid().point())) {
             assert_ne!(home(&layout, footprint).role, Role::Open, "seed {seed}");
         }
         footprints.reverse();
         let plots = |layout: Layout| Vec::from_iter(layout.pieces.into_iter().map(|piece| piece.plot));
-        assert_eq!(plots(infer(&land, &reserves, &[], &footprints)), plots(layout), "seed {seed}");
+        assert_eq!(plots(infer(&land, &reserves, &footprints)), plots(layout), "seed {seed}");
     }
 }
