@@ -140,7 +140,7 @@ pub struct StyleArgs {
     #[arg(
         long = "style",
         value_name = "STYLE",
-        value_parser = PossibleValuesParser::new(Method::FOR_STYLES.iter().map(|method| method.name()))
+        value_parser = PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name()))
     )]
     pub method: Option<String>,
     /// A built-in style to start from. --style and --set override its fields

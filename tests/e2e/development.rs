@@ -106,3 +106,52 @@ fn only_blocks_without_buildings_or_covers_count_as_unmapped() {
     town.edit(Op::KeepExisting(Some(rectangle(0., 70., 150., 140.))));
     assert!(generated_footprints(&town).is_empty());
 }
+
+fn farmland_m2(town: &Town) -> f64 {
+    town.city().reserves().map(|reserve| reserve.polygon.area_m2()).sum()
+}
+
+#[test]
+fn developments_on_one_field_are_undone_separately_and_survive_a_second_import() {
+    let town = real_town();
+    let field = || Op::AddReserves(vec![Reserve::new(Cover::Farmland, rectangle(150., 0., 300., 140.))]);
+    town.edit(field());
+    town.edit_as("ada", develop(DevelopTarget::Area(rectangle(150., 0., 200., 70.)), |_| {}));
+    town.edit_as("ben", develop(DevelopTarget::Area(rectangle(250., 70., 300., 140.)), |_| {}));
+    town.submit("ada", Action::Undo).unwrap();
+    assert_eq!(farmland_m2(&town), 150. * 140. - 50. * 70.);
+    assert_eq!(town.parcel(town.find(Kind::Parcel, 170., 35.)).cover(), Some(Cover::Farmland));
+    let (footprints, bens) = (generated_footprints(&town), geo::Polygon::from(&rectangle(250., 70., 300., 140.)));
+    assert!(!footprints.is_empty() && footprints.iter().all(|found| bens.contains(found)));
+
+    town.submit("ada", Action::Edit(vec![field(), Op::ImportBuildings(vec![house(20., 90.)])])).unwrap();
+    assert_eq!((farmland_m2(&town), generated_footprints(&town)), (150. * 140. - 50. * 70., footprints));
+}
+
+#[test]
+fn imported_buildings_replace_those_that_were_generated_on_unmapped_land() {
+    let town = real_town();
+    town.edit(Op::DevelopUnmapped(Vec::new()));
+    town.edit(Op::ImportBuildings(vec![house(20., 90.)]));
+    let (footprints, mapped) = (generated_footprints(&town), geo::Polygon::from(&rectangle(0., 0., 150., 140.)));
+    assert!(!footprints.is_empty() && !footprints.iter().any(|found| mapped.contains(found)));
+}
+
+#[test]
+fn the_parcel_of_a_building_that_a_road_demolishes_is_developed_in_the_same_edit() {
+    let town = real_town();
+    let area = DevelopTarget::Area(rectangle(0., 0., 150., 70.));
+    let ops = vec![road(&[(70., 0.), (70., 70.)]), develop(area, |_| {}), Op::TakeLand];
+    let receipt = town.submit("ada", Action::Edit(ops)).unwrap();
+    assert_eq!(receipt.adjustments.iter().filter(|found| found.kind == Kind::Parcel).count(), 5);
+}
+
+#[test]
+fn land_stays_existing_when_the_first_of_two_imports_is_reverted() {
+    let town = Town::grid(2, 2);
+    let import = |x: f64| Action::Edit(vec![Op::KeepExisting(None), Op::ImportBuildings(vec![house(x, 15.)])]);
+    let first = town.submit("ada", import(20.)).unwrap().commit.revision;
+    town.submit("ben", import(200.)).unwrap();
+    town.submit("ada", Action::Revert(first)).unwrap();
+    assert_eq!(town.city().stats().buildings, 1);
+}

@@ -174,6 +174,10 @@ fn a_revert_conflicts_with_a_later_building_or_road_in_its_way() {
     town.edit_as("ben", Op::AddBuilding(house(220., 70.)));
     assert!(matches!(town.submit("ada", Action::Revert(removal)), Err(Error::Conflict(_))));
 
+    let removal = town.edit(Op::RemoveBuilding(town.find(Kind::Building, 20., 15.))).commit.revision;
+    town.edit_as("ben", Op::AddBuilding(house(22., 15.)));
+    assert!(matches!(town.submit("ada", Action::Revert(removal)), Err(Error::Conflict(_))));
+
     let removal = town.edit(Op::RemoveBuilding(town.find(Kind::Building, 70., 15.))).commit.revision;
     town.edit_as("ben", road(&[(70., 0.), (70., 70.)]));
     assert!(matches!(town.submit("ada", Action::Revert(removal)), Err(Error::Conflict(_))));

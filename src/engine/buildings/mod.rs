@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub use building_type::BuildingType;
 pub use real::{BuildingChange, BuildingOrigin, BuildingPart, NewBuilding};
-pub(crate) use real::{MAX_TEXT_BYTES, RealBuilding, Stature, check_footprint};
+pub(crate) use real::{MAX_TEXT_BYTES, RealBuilding, Stature, check_footprint, check_heights};
 pub use roof::Roof;
 pub(crate) use trees::{Tree, plant};
 pub(crate) use zoning::{BuildingClass, LayerReading};

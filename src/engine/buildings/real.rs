@@ -185,7 +185,7 @@ pub(crate) fn check_footprint(footprint: &Polygon) -> Result<()> {
     Ok(())
 }
 
-fn check_heights(min_height: f64, height: f64) -> Result<()> {
+pub(crate) fn check_heights(min_height: f64, height: f64) -> Result<()> {
     let least = 1.0 / MM_PER_M;
     require!(
         (least..=MAX_HEIGHT_M).contains(&height),

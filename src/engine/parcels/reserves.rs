@@ -1,6 +1,7 @@
 //! Reserves, which are areas such as water, parks and forests in which no lots are generated.
 
 use super::layout_builder::{FaceState, FaceUse, LayoutBuilder, closed_lines};
+use super::slivers::is_sliver;
 use crate::fingerprint::{hash_discriminant, hash_fields};
 use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::{clip_to_bounds, difference, intersection, rings_of, shared_area};
@@ -93,6 +94,11 @@ impl Cover {
         matches!(self, Self::Forest | Self::Farmland | Self::Grass | Self::CarPark)
     }
 
+    /// Whether it stays even on land that is cleared for development.
+    pub(crate) fn outlasts_clearing(self) -> bool {
+        matches!(self, Self::Water | Self::Railway)
+    }
+
     /// Returns the cover's name, as used in files. The command line has hyphens in place of underscores.
     pub fn name(self) -> &'static str {
         match self {
@@ -137,6 +143,13 @@ pub struct Reserve {
 hash_fields!(Reserve: cover, polygon);
 
 impl Reserve {
+    /// Returns the parts of the reserve that lie outside some rings, except for slivers. Rounding leaves those where
+    /// a ring follows the reserve's own boundary.
+    pub(crate) fn without(&self, taken: &[Vec<Point>]) -> Vec<Self> {
+        let rest = difference(self.polygon.rings(), taken).into_iter();
+        rest.filter(|part| !is_sliver(&Plot::uniform(part, 0))).map(|part| Self::new(self.cover, part)).collect()
+    }
+
     /// Creates a reserve.
     pub fn new(cover: Cover, polygon: Polygon) -> Self {
         Self { cover, polygon }

@@ -7,24 +7,28 @@ use crate::error::{Result, require};
 use crate::fingerprint::{Hashable, hash_discriminant, hash_extensions};
 use crate::geometry::{MM_PER_M, MM2_PER_M2};
 
-/// Declares an enum for a style field. A value is stored as its position, so new variants must go last.
+/// Declares an enum for a style field. A value is stored as its position, so new variants must go last. A variant
+/// after the braces describes a result, and is not a value that a style can have.
 macro_rules! style_enum {
-    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }) => {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }
+     $($(#[$result_doc:meta])* $result:ident = $result_word:literal)?) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
         pub enum $name {
             $($(#[$variant_doc])* $variant,)*
+            $($(#[$result_doc])* $result,)?
         }
 
         impl $name {
-            /// Every value.
+            /// Every value that a style can have.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
             /// Returns the value's name, as used in files and on the command line.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $word,)*
+                    $(Self::$result => $result_word,)?
                 }
             }
         }
@@ -61,15 +65,10 @@ style_enum! {
         Roadside = "roadside",
         /// Does not subdivide the block, which becomes one park.
         Park = "park",
-        /// The block is existing land: its parcels are inferred from real buildings, and nothing is generated on them.
-        /// A style cannot have this method.
-        Existing = "existing",
     }
-}
-
-impl Method {
-    /// The methods that a style can have.
-    pub const FOR_STYLES: &[Self] = &[Self::Obb, Self::Skeleton, Self::Offset, Self::Roadside, Self::Park];
+    /// The block is existing land: its parcels are inferred from real buildings, and nothing is generated on them. A
+    /// style cannot have this method.
+    Existing = "existing"
 }
 
 style_enum! {

@@ -46,7 +46,7 @@ wire_enums! {
     Kind: &Kind::ALL,
     Layer: Layer::ALL,
     Level: &[Level::Surface, Level::Bridge, Level::Tunnel],
-    Method: Method::ALL,
+    Method: &[Method::Obb, Method::Skeleton, Method::Offset, Method::Roadside, Method::Park, Method::Existing],
     Origin: &[Origin::Generated, Origin::Imported, Origin::Drawn],
     Patio: Patio::ALL,
     Preset: Preset::ALL,

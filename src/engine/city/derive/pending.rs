@@ -32,6 +32,8 @@ pub(in crate::city) struct PendingChanges {
     pub(super) blocks_to_infer: FxHashSet<Id>,
     /// Whether covers were added or cleared, so that the parcels of existing land under them are inferred again.
     pub has_new_covers: bool,
+    /// Whether any land has been made existing land.
+    pub has_new_existing_land: bool,
     /// The roads that were added, changed or removed.
     pub roads: BTreeSet<Id>,
     /// The styles that were set on individual blocks. `None` removes a block's own style.
@@ -62,6 +64,7 @@ impl PendingChanges {
             imported_buildings: FxHashSet::default(),
             blocks_to_infer: FxHashSet::default(),
             has_new_covers: false,
+            has_new_existing_land: false,
             roads: BTreeSet::new(),
             own_styles: BTreeMap::new(),
             stale_blocks: BTreeSet::new(),
@@ -97,6 +100,14 @@ impl PendingChanges {
         let mut depths = old.roadside_depths().chain(new.roadside_depths());
         depths.any(|depth| depth != new.style.roadside_depth)
             && (&old.style, &old.districts, &old.periods) != (&new.style, &new.districts, &new.periods)
+    }
+
+    /// Whether the next derivation may create or reshape the lots of real buildings.
+    pub fn may_change_existing_lots(&self) -> bool {
+        !self.roads.is_empty()
+            || !self.imported_buildings.is_empty()
+            || self.has_new_covers
+            || self.has_new_existing_land
     }
 
     /// Whether the changes come from an undo, a redo or a revert.

@@ -31,6 +31,11 @@ impl Transaction<'_> {
         }
         // The operations of an import were not written by the user, so their numbers would not help.
         let is_from_file = ops.iter().any(Op::is_import);
+        let on_clash = match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
+            true => OnClash::Demolish,
+            false if is_from_file => OnClash::Report,
+            false => OnClash::Refuse,
+        };
         // `SetOrigin` and `TakeLand` are implied by a request, and not listed by the user, so they are not counted.
         let mut number = 0;
         for op in ops {
@@ -38,13 +43,13 @@ impl Transaction<'_> {
             let with_position = |error: Error| {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };
+            // A building that the edit's roads demolish must not keep its parcel out of a development.
+            if on_clash == OnClash::Demolish && matches!(op, Op::Develop(_)) && !self.pending.roads.is_empty() {
+                self.clear_roads(on_clash)?;
+            }
             self.apply_op(op, is_from_file).map_err(with_position)?;
         }
-        self.clear_roads(match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
-            true => OnClash::Demolish,
-            false if is_from_file => OnClash::Report,
-            false => OnClash::Refuse,
-        })?;
+        self.clear_roads(on_clash)?;
         self.derive()?;
         if ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportBuildings(_) | Op::KeepExisting(_))) {
             self.annex_cut_buildings()?;
@@ -123,7 +128,11 @@ impl Transaction<'_> {
             Op::ClearBlockPark(block) => self.clear_block_park(*block),
             Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
             Op::AddReserves(reserves) => {
-                self.add_reserves(reserves);
+                if is_from_file {
+                    self.import_reserves(reserves)
+                } else {
+                    self.add_reserves(reserves)
+                }
                 self.pending.has_new_covers = true;
                 Ok(())
             }

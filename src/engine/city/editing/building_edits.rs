@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::building_heights::{floors_in_height, height_of_floors, statures};
-use crate::buildings::{BuildingChange, BuildingOrigin, NewBuilding, RealBuilding, Stature, check_footprint};
+use crate::buildings::{
+    BuildingChange, BuildingOrigin, NewBuilding, RealBuilding, Stature, check_footprint, check_heights,
+};
 use crate::city::entities::real_buildings::overlap;
 use crate::city::transaction::Transaction;
-use crate::city::{Adjustment, Attributes, Record, RecordTable};
+use crate::city::{Adjustment, Attributes, City, Record, RecordTable};
 use crate::error::{Error, Result};
 use crate::geometry::{MM_PER_M, MM2_PER_M2, Polygon};
 use crate::id::{Id, Kind};
@@ -45,6 +47,10 @@ impl Transaction<'_> {
         for ((building, attributes), stature) in accepted.into_iter().zip(statures) {
             let id = self.create_building(building, BuildingOrigin::Imported, stature, attributes);
             self.pending.imported_buildings.insert(id);
+            if self.remove_unmapped_zones_at(building.footprint.interior_point()) {
+                let reason = "generated buildings on unmapped land replaced";
+                self.adjustments.push(Adjustment::of_entity(Kind::Building, id, reason, String::new()));
+            }
         }
     }
 
@@ -65,10 +71,10 @@ impl Transaction<'_> {
     pub(super) fn change_building(&mut self, id: Id, change: &BuildingChange) -> Result<()> {
         change.check()?;
         let mut building = RealBuilding::clone(self.city.real_building(id)?);
-        let (old, new) = (building.stature, changed_stature(building.stature, change));
+        let (old, new) = (building.stature, changed_stature(&building, change));
+        check_heights(building.min_height, new.height)?;
         if new.height != old.height {
             let scaled = |metres: f64| (metres * new.height / old.height * MM_PER_M).round() / MM_PER_M;
-            building.min_height = scaled(building.min_height);
             for part in &mut building.parts {
                 (part.min_height, part.height) = (scaled(part.min_height), scaled(part.height));
             }
@@ -133,20 +139,34 @@ impl Transaction<'_> {
 
     /// Fails if a building overlaps another one, by more than its `former` footprint did.
     fn check_clear_of_buildings(&self, id: Id, former: Option<&Polygon>) -> Result<()> {
-        let building = self.city.real_building(id)?;
-        for other in self.city.buildings.near(building.footprint.bounds()) {
+        match self.city.buildings_under(self.city.real_building(id)?, former).first() {
+            Some((other, added)) => Err(Error::Refused(format!(
+                "the footprint would cover {:.1} m² of building {}. Remove or reshape that building first",
+                added / MM2_PER_M2,
+                other.id
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+impl City {
+    /// Returns the buildings that a building overlaps by more than its `former` footprint did, each with the added area.
+    pub(super) fn buildings_under(
+        &self,
+        building: &RealBuilding,
+        former: Option<&Polygon>,
+    ) -> Vec<(&RealBuilding, f64)> {
+        let mut found = Vec::new();
+        for other in self.buildings.near(building.footprint.bounds()) {
             let is_level = other.min_height < building.stature.height && building.min_height < other.stature.height;
-            let shared = |footprint: &Polygon| overlap(footprint, &other.footprint);
-            let added = shared(&building.footprint) - former.map_or(0.0, shared);
-            if other.id != id && is_level && added > MAX_DRAWN_OVERLAP_MM2 {
-                return Err(Error::Refused(format!(
-                    "the footprint would cover {:.1} m² of building {}. Remove or reshape that building first",
-                    added / MM2_PER_M2,
-                    other.id
-                )));
+            if other.id != building.id && is_level {
+                let shared = |footprint: &Polygon| overlap(footprint, &other.footprint);
+                found.push((&**other, shared(&building.footprint) - former.map_or(0.0, shared)));
             }
         }
-        Ok(())
+        found.retain(|&(_, added)| added > MAX_DRAWN_OVERLAP_MM2);
+        found
     }
 }
 
@@ -159,8 +179,13 @@ fn checked_attributes(building: &NewBuilding) -> Result<Attributes> {
 }
 
 /// A value that is given is no longer an estimate. If the other one still is, it follows.
-fn changed_stature(old: Stature, change: &BuildingChange) -> Stature {
-    let from_floors = change.floors.filter(|_| old.is_height_estimated).map(height_of_floors);
+fn changed_stature(building: &RealBuilding, change: &BuildingChange) -> Stature {
+    let old = building.stature;
+    let from_floors = change
+        .floors
+        .filter(|_| old.is_height_estimated)
+        .map(height_of_floors)
+        .filter(|&height| height > building.min_height);
     let from_height = change.height.filter(|_| old.are_floors_estimated).map(floors_in_height);
     Stature {
         height: change.height.or(from_floors).unwrap_or(old.height),

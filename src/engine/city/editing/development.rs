@@ -48,6 +48,7 @@ impl Development {
 
 impl Transaction<'_> {
     pub(super) fn keep_existing(&mut self, area: Option<&Polygon>) -> Result<()> {
+        self.pending.has_new_existing_land = true;
         match area {
             Some(area) => valid_area(area)?.into_iter().for_each(|area| self.add_zone(ZoneUse::Existing, area)),
             None => self.put_zone(Zone::AllExisting),
@@ -79,10 +80,7 @@ impl Transaction<'_> {
                 )));
             }
         }
-        let is_removed = |cover: Cover| match clears {
-            true => !matches!(cover, Cover::Water | Cover::Railway),
-            false => cover.is_developable(),
-        };
+        let is_removed = |cover: Cover| if *clears { !cover.outlasts_clearing() } else { cover.is_developable() };
         self.cut_out_of_reserves(&areas, is_removed);
         for area in areas {
             self.remove_annexes_in(&area);
@@ -113,7 +111,7 @@ impl Transaction<'_> {
         let mut areas: Vec<Polygon> = parallel::flat_map(Vec::from_iter(self.city.blocks()), 1, unmapped_part);
         // An unmapped village may share a block with one that is mapped.
         areas.extend(built_up.iter().filter(|area| is_empty(area)).cloned());
-        areas.into_iter().for_each(|area| self.add_zone(ZoneUse::Developed, area));
+        areas.into_iter().for_each(|area| self.add_zone(ZoneUse::Unmapped, area));
         Ok(())
     }
 
@@ -158,7 +156,10 @@ impl Transaction<'_> {
         if areas.iter().all(|area| self.city.buildings.near(area.bounds().grown(LOT_REACH_MM)).is_empty()) {
             return Ok(Vec::new());
         }
-        self.derive()?;
+        // Earlier developments leave built lots as they are, so a series of them needs no derivation in between.
+        if self.pending.may_change_existing_lots() {
+            self.derive()?;
+        }
         let (city, mut rings) = (&self.city, Vec::new());
         for area in areas {
             let bounds = area.bounds();

@@ -12,5 +12,6 @@ pub(super) mod past_layout;
 mod replace_blocks;
 mod restore;
 mod revert;
+mod revert_facts;
 mod road_edits;
 mod styles;

@@ -30,16 +30,15 @@ impl Transaction<'_> {
         self.fail_on_conflicts(&conflicts, commit)?;
 
         self.revert_roads(&changes, &mut conflicts);
-        in_table(RecordTable::Buildings).for_each(|change| self.put_entity(change.key, change.old_record().cloned()));
-        self.find_clashes_with_later_work(commit, &changes, &mut conflicts)?;
+        self.revert_buildings(commit, &changes, &mut conflicts)?;
         in_table(RecordTable::Settings).for_each(|change| self.revert_settings(change, &mut conflicts));
-        for change in [RecordTable::Assets, RecordTable::Reserves, RecordTable::Zones].into_iter().flat_map(in_table) {
+        for change in in_table(RecordTable::Assets) {
             if !is_still_current(self.base, change) {
                 conflicts.push(ConflictKey::Settings);
             }
             self.put(change.key, change.old_record().cloned());
         }
-        self.pending.has_new_covers = in_table(RecordTable::Reserves).next().is_some();
+        self.revert_land(commit, &changes, &mut conflicts);
         self.revert_blocks(in_table(RecordTable::Blocks).collect(), &mut conflicts);
         self.fail_on_conflicts(&conflicts, commit)?;
 
@@ -107,29 +106,6 @@ impl Transaction<'_> {
                 self.put(RecordTable::Nodes.key(node), None);
             }
         }
-    }
-
-    /// Reports the later buildings that a returning road would run through, and the later roads that a returning
-    /// building would stand on.
-    fn find_clashes_with_later_work(
-        &self,
-        commit: Revision,
-        changes: &[Change],
-        conflicts: &mut Vec<ConflictKey>,
-    ) -> Result<()> {
-        let is_later = |key: Key| Change::find(changes, key).is_none() && self.base.written(key) > Some(commit);
-        let mut before_commit = None;
-        for clash in self.new_clashes() {
-            let keys = [RecordTable::Roads.key(clash.road), RecordTable::Buildings.key(clash.building)];
-            let Some(later) = keys.into_iter().find(|&key| is_later(key)) else { continue };
-            if before_commit.is_none() {
-                before_commit = Some(self.context.past.city_at(commit.previous())?);
-            }
-            if before_commit.as_ref().is_some_and(|before| self.city.has_clash_beyond(before, clash)) {
-                conflicts.extend(later.table.kind().map(|kind| ConflictKey::Shape(kind, later.id)));
-            }
-        }
-        Ok(())
     }
 
     fn revert_settings(&mut self, change: &Change, conflicts: &mut Vec<ConflictKey>) {
@@ -359,7 +335,7 @@ impl Transaction<'_> {
 }
 
 /// Whether a record is still as a change left it.
-fn is_still_current(city: &City, change: &Change) -> bool {
+pub(super) fn is_still_current(city: &City, change: &Change) -> bool {
     city.record(change.key).as_ref() == change.new_record()
 }
 

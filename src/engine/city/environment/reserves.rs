@@ -7,12 +7,12 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
 use crate::city::transaction::Transaction;
-use crate::city::{Block, City, Entity, Record, RecordTable};
+use crate::city::{Adjustment, Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
+use crate::geometry::overlay::{clip_to_bounds, intersection, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, ChainTree, Locator, MM2_PER_M2, Plot, Polygon, Segment};
-use crate::id::Id;
-use crate::parcels::{Cover, Reserve, ReservedLand, is_sliver};
+use crate::id::{Id, Kind};
+use crate::parcels::{Cover, Reserve, ReservedLand};
 use crate::sorting::StableSort;
 
 /// Reserves are clipped to the bounding box of the land, plus this margin.
@@ -110,6 +110,31 @@ impl Transaction<'_> {
         }
     }
 
+    /// Adds the reserves of a file, but not on developed land. Importing a file again must not bury a proposal under
+    /// the field that it replaced.
+    pub fn import_reserves(&mut self, reserves: &[Reserve]) {
+        for reserve in reserves {
+            let bounds = reserve.polygon.bounds();
+            let developed =
+                if reserve.cover.outlasts_clearing() { Vec::new() } else { self.city.developed_land(bounds) };
+            let near = self.city.reserves_near(bounds).into_iter().filter(|other| other.cover == reserve.cover);
+            if developed.is_empty() || intersection(reserve.polygon.rings(), &developed).is_empty() {
+                self.add_reserves(std::slice::from_ref(reserve));
+            } else if !near.clone().any(|other| other == reserve) {
+                self.add_reserves(&reserve.without(&[developed, rings_of(near.map(|other| &other.polygon))].concat()));
+                let (reason, detail) = ("cover left off developed land", reserve.cover.name().into());
+                self.adjustments.push(Adjustment {
+                    kind: Kind::Reserve,
+                    index: None,
+                    entity: None,
+                    is_skipped: false,
+                    reason,
+                    detail,
+                });
+            }
+        }
+    }
+
     /// Removes some areas from the reserves whose covers `is_removed` accepts.
     pub fn cut_out_of_reserves(&mut self, areas: &[Polygon], is_removed: impl Fn(Cover) -> bool) {
         let (bounds, taken) = (Bounds::around(areas.iter().flat_map(Polygon::points)), rings_of(areas));
@@ -117,10 +142,7 @@ impl Transaction<'_> {
         for (id, reserve) in Vec::from_iter(near.filter(|(_, reserve)| is_removed(reserve.cover)).cloned()) {
             if areas.iter().any(|area| shared_area(area, &reserve.polygon) > 0.0) {
                 self.put(RecordTable::Reserves.key(id), None);
-                let rest = difference(reserve.polygon.rings(), &taken).into_iter();
-                // Rounding leaves slivers where an area follows the reserve's own boundary.
-                let rest = rest.filter(|part| !is_sliver(&Plot::uniform(part, 0)));
-                self.add_reserves(&Vec::from_iter(rest.map(|part| Reserve::new(reserve.cover, part))));
+                self.add_reserves(&reserve.without(&taken));
             }
         }
     }

@@ -13,8 +13,9 @@ use crate::city::City;
 use crate::city::transaction::Transaction;
 use crate::city::{Record, RecordTable};
 use crate::fingerprint::{Fingerprint, hash_discriminant};
+use crate::geometry::overlay::{difference, rings_of};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
-use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Polygon};
+use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Point, Polygon};
 use crate::id::Id;
 use crate::sorting::StableSort;
 
@@ -31,6 +32,8 @@ pub(crate) enum ZoneUse {
     Developed,
     /// The land is generated in blocks of its own, because it was given a style.
     DevelopedApart,
+    /// Like `Developed`, but only until buildings are imported onto it.
+    Unmapped,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,6 +49,14 @@ pub(crate) enum Zone {
 hash_discriminant!(ZoneUse);
 
 impl Zone {
+    /// Returns its area, if a user or a timeline developed that.
+    pub fn developed_area(&self) -> Option<&Polygon> {
+        match self {
+            Self::Area { usage: ZoneUse::Developed | ZoneUse::DevelopedApart, area, .. } => Some(area),
+            _ => None,
+        }
+    }
+
     /// Returns a hash of its contents, so a zone never has two versions.
     pub fn id(&self) -> Id {
         match self {
@@ -139,7 +150,7 @@ impl Zones {
         let stencil = |((_, usage, area), number): ((u64, ZoneUse, &Polygon), usize)| {
             let group = match usage {
                 ZoneUse::Existing => EXISTING,
-                ZoneUse::Developed => GENERATED,
+                ZoneUse::Developed | ZoneUse::Unmapped => GENERATED,
                 ZoneUse::DevelopedApart => GENERATED + number,
             };
             Stencil { polygon: area.clone(), group }
@@ -156,6 +167,18 @@ impl Zones {
 }
 
 impl City {
+    /// Returns rings whose union is the land that has been developed near a box, and not taken back since.
+    pub(crate) fn developed_land(&self, bounds: Bounds) -> Vec<Vec<Point>> {
+        let existing =
+            Vec::from_iter(self.zones.areas_near(bounds).filter(|&(_, usage, _)| usage == ZoneUse::Existing));
+        let remaining = |zone: &Arc<Zone>| {
+            let (Zone::Area { rank, .. }, Some(area)) = (&**zone, zone.developed_area()) else { return Vec::new() };
+            let later = existing.iter().filter(|(other, ..)| other > rank).map(|&(.., area)| area);
+            rings_of(&difference(area.rings(), &rings_of(later)))
+        };
+        self.zones.areas.intersecting(bounds).into_iter().flat_map(remaining).collect()
+    }
+
     /// Whether any land has been kept as it exists, or developed.
     pub(crate) fn has_zones(&self) -> bool {
         !self.zones.by_id.is_empty()
@@ -173,6 +196,15 @@ impl City {
 }
 
 impl Transaction<'_> {
+    /// Removes the zones of unmapped land that a point is in, and returns whether there were any.
+    pub fn remove_unmapped_zones_at(&mut self, point: Point) -> bool {
+        let is_hit = |zone: &&Arc<Zone>| matches!(&***zone, Zone::Area { usage: ZoneUse::Unmapped, area, .. } if area.contains(point));
+        let near = self.city.zones.areas.intersecting(Bounds::around([point]));
+        let ids = Vec::from_iter(near.into_iter().filter(is_hit).map(|zone| zone.id()));
+        ids.iter().for_each(|&id| self.put(RecordTable::Zones.key(id), None));
+        !ids.is_empty()
+    }
+
     pub fn put_zone(&mut self, zone: Zone) {
         self.put(RecordTable::Zones.key(zone.id()), Some(Record::Zone(Arc::new(zone))));
     }

@@ -178,7 +178,7 @@ impl RandomEditor {
     pub(super) fn style(&mut self) -> StyleChange {
         let min_area = self.random.between(100.0, 400.0);
         StyleChange {
-            method: Some(Method::FOR_STYLES[self.random.below(Method::FOR_STYLES.len())]),
+            method: Some(Method::ALL[self.random.below(Method::ALL.len())]),
             min_area: Some(min_area),
             max_area: Some(min_area * self.random.between(2.0, 5.0)),
             irregularity: Some(self.random.between(0.0, 1.0)),

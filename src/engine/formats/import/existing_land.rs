@@ -3,6 +3,7 @@
 use super::Import;
 use crate::city::{City, Op};
 use crate::geometry::offset::{Join, buffer};
+use crate::geometry::overlay::difference;
 use crate::geometry::{Locator, Point, Polygon, convex_hull, line_segments};
 
 /// The margin around the imported features. It is about the depth of a garden.
@@ -25,15 +26,16 @@ pub(super) fn keep(points: Vec<Point>, city: &City, import: &mut Import) {
     };
     if covered_share(&area, city) >= MIN_COVERED_SHARE {
         import.warnings.push(
-            "the file covers most of the city, so all its land is now existing land, which has no generated buildings. Use the develop operation to generate some again".into(),
+            "the file covers most of the city, so all the land that has not been developed is now existing land, which has no generated buildings. Use the develop operation to generate some again".into(),
         );
         import.ops.push(Op::KeepExisting(None));
     } else {
-        let hectares = area.area_m2() / 10_000.0;
+        let undeveloped = difference(area.rings(), &city.developed_land(area.bounds()));
+        let hectares = undeveloped.iter().map(Polygon::area_m2).sum::<f64>() / 10_000.0;
         import.warnings.push(format!(
             "the file covers only part of the city, so only the {hectares:.1} ha around its features are now existing land, which has no generated buildings"
         ));
-        import.ops.push(Op::KeepExisting(Some(area)));
+        import.ops.extend(undeveloped.into_iter().map(|area| Op::KeepExisting(Some(area))));
     }
 }
 

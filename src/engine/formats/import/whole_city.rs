@@ -42,7 +42,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         );
     }
 
-    // Importing a file again must not undo what has been developed since.
+    // Importing a file again must not take back the land that was developed as unmapped.
     let mut footprints = buildings.iter().map(|building| &building.footprint);
     if !has_buildings || !footprints.all(|footprint| buildings::is_in_city(footprint, city)) {
         let of_roads = roads.iter().flat_map(|road| road.course.points()).copied();

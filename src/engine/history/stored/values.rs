@@ -88,7 +88,7 @@ stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);
 stored_as_position!(Roof: Flat, Gabled, Hipped, HalfHipped, Pyramidal, Skillion, Gambrel, Mansard, Round, Dome, Onion, Cone);
 stored_as_position!(BuildingOrigin: Generated, Imported, Drawn);
-stored_as_position!(ZoneUse: Existing, Developed, DevelopedApart);
+stored_as_position!(ZoneUse: Existing, Developed, DevelopedApart, Unmapped);
 stored_as_position!(BuildingClass: LowSparse, LowDense, MidSparse, MidDense, HighSparse, HighDense);
 stored_as_position!(Role: Lot, Interior, Open, Park);
 stored_as_position!(Method: Obb, Skeleton, Offset, Roadside, Park, Existing);
