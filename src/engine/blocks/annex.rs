@@ -3,7 +3,7 @@
 use super::land::surfaces_in;
 use crate::fingerprint::hash_fields;
 use crate::geometry::offset::{Join, buffer};
-use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
+use crate::geometry::overlay::{difference, intersection, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, Point, Polygon};
 use crate::roads::RoadGraph;
 
@@ -29,7 +29,7 @@ hash_fields!(Annex: area, anchor);
 pub(crate) type AnnexesIn<'a> = &'a (dyn Fn(Bounds) -> Vec<Annex> + Sync);
 
 /// Applies the annexes to the pieces of one run's land. Returns the new pieces, and the anchors of the run's own
-/// annexes, or `None` if no annex affects the land. A piece may lie beyond a road, and must then be left out.
+/// annexes, or `None` if no annex affects the land.
 pub(super) fn annexed(
     pieces: &[Polygon],
     annexes_in: AnnexesIn,
@@ -44,7 +44,9 @@ pub(super) fn annexed(
         let roads = graph.roads_near(area).into_iter().map(|road| &**road);
         difference(&rings_of(&grown(annex)), &surfaces_in(roads, area, KERB_GAP_MM))
     };
-    let added = Vec::from_iter(own.iter().flat_map(clear_of_roads));
+    // A part beyond a road belongs to other land.
+    let adjoins = |part: &Polygon| pieces.iter().any(|piece| shared_area(part, piece) > 0.0);
+    let added = Vec::from_iter(own.iter().flat_map(clear_of_roads).filter(adjoins));
 
     let reach = around(pieces).union(around(&added)).grown(1_000);
     let taken = Vec::from_iter(annexes_in(reach).iter().filter(|annex| !is_own(annex)).flat_map(grown));

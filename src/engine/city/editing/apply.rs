@@ -51,7 +51,7 @@ impl Transaction<'_> {
         }
         self.clear_roads(on_clash)?;
         self.derive()?;
-        if ops.iter().any(|op| matches!(op, Op::ImportRoads { .. } | Op::ImportBuildings(_) | Op::KeepExisting(_))) {
+        if ops.iter().any(Op::may_add_annexes) {
             self.annex_cut_buildings()?;
         }
         self.lay_out_parks()

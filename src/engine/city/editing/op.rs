@@ -108,6 +108,11 @@ impl Op {
         matches!(self, Self::ImportRoads { .. } | Self::ImportParcels { .. } | Self::ImportBuildings(_))
     }
 
+    /// Whether the roadside blocks of existing land are bent around real buildings after the operation.
+    pub(in crate::city) fn may_add_annexes(&self) -> bool {
+        matches!(self, Self::ImportRoads { .. } | Self::ImportBuildings(_) | Self::KeepExisting(_))
+    }
+
     /// The snapping distance, in metres, for a request that does not give one.
     pub const DEFAULT_SNAP: f64 = 2.0;
 

@@ -17,8 +17,12 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
     let Action::Edit(ops) = action else { return Ok(()) };
     lost_attributes_are_reported(&receipt.difference)?;
     no_slivers_are_made(before, after)?;
-    // A batch may derive several times, and the rules below hold for each derivation.
+    // A batch may derive several times, and so does an operation that adds annexes. The rules below hold for each
+    // derivation.
     let ([op] | [op, Op::TakeLand]) = ops.as_slice() else { return Ok(()) };
+    if op.may_add_annexes() && after.has_zones() {
+        return Ok(());
+    }
     let motions = possible_motions(op, before, after);
     ids_stay_with_their_land(before, after, &motions)?;
     pinned_parcels_keep_their_area(before, after)?;

@@ -13,6 +13,8 @@ use crate::sorting::StableSort;
 /// Unbuilt land with less than this area or mean width joins a neighbour, unless that would spoil its shape.
 const MAX_SCRAP_AREA_MM2: f64 = 100.0 * MM2_PER_M2;
 const MAX_SCRAP_WIDTH_MM: f64 = 4_000.0;
+/// Thinner land joins a neighbour whatever that does to its shape, unless it has a cover.
+const MIN_PARCEL_WIDTH_MM: f64 = 1_000.0;
 /// A scrap may lower a lot's box fill to this, but no further.
 const MIN_MERGED_FILL: f64 = 0.65;
 /// Tidying a boundary takes time in proportion to the vertices of both parcels, so larger neighbours are left alone.
@@ -136,7 +138,9 @@ impl Assembly<'_> {
             let land = self.partition.plot(face);
             let is_scrap = land.area() < MAX_SCRAP_AREA_MM2 || ribbon_width(&land) < MAX_SCRAP_WIDTH_MM;
             let target = match self.claim(face) {
-                Claim::Open | Claim::Built(_) if is_sliver(&land) => {
+                Claim::Open | Claim::Built(_) | Claim::VacantLot
+                    if is_sliver(&land) || ribbon_width(&land) < MIN_PARCEL_WIDTH_MM =>
+                {
                     self.best_lot(face).or_else(|| self.longest_neighbour(face))
                 }
                 _ if is_sliver(&land) => self.longest_neighbour(face),
