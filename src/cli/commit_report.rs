@@ -80,7 +80,7 @@ fn warn_of_adjustments(response: &v1::CommitResponse, console: &Console) {
     }
     for ((reason, kind), group) in by_reason {
         let total = group.len() as u64;
-        let lines = group.iter().map(|each| format!("{}  {}", each.id, each.detail).trim_end().to_owned());
+        let lines = group.iter().map(|each| format!("{}  {}", each.id, each.detail).trim().to_owned());
         console.warn(format!("{reason} ({}):{}", count(total, &enum_word(kind.as_str_name())), indented(lines, total)));
     }
     if response.adjustments_omitted > 0 {

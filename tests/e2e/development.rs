@@ -53,7 +53,8 @@ fn an_area_can_be_developed_before_it_has_streets() {
     let town = real_town();
     town.edit(Op::AddReserves(vec![Reserve::new(Cover::Forest, rectangle(150., 0., 300., 140.))]));
     town.edit(Op::RemoveRoad(town.find(Kind::Road, 220., 70.)));
-    town.edit(develop(DevelopTarget::Area(rectangle(180., 30., 270., 110.)), |_| {}));
+    let receipt = town.edit(develop(DevelopTarget::Area(rectangle(180., 30., 270., 110.)), |_| {}));
+    assert!(matches!(&receipt.adjustments[..], [only] if only.reason == "developed land has no lots yet"));
     assert!(generated_footprints(&town).is_empty());
     town.edit(road(&[(150., 70.), (300., 70.)]));
     assert!(generated_footprints(&town).len() >= 6);
@@ -76,7 +77,8 @@ fn built_lots_stay_as_they_are_unless_the_block_is_cleared() {
 
     let receipt = town.edit(develop(block(), |development| development.clears = true));
     assert_eq!(receipt.adjustments.iter().filter(|found| found.reason == Adjustment::DEMOLISHED).count(), 6);
-    assert_eq!((town.city().real_buildings().count(), town.city().stats().blocks), (0, 4));
+    assert_eq!(town.city().real_buildings().count(), 0);
+    assert_eq!(town.find(Kind::Block, 70., 15.), town.find(Kind::Block, 20., 50.));
     assert!(generated_footprints(&town).len() > footprints.len());
 }
 

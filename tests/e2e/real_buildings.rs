@@ -67,8 +67,14 @@ fn an_imported_city_has_only_its_real_buildings_each_on_a_lot_of_its_own() {
 
     let again = town.edit(Op::ImportBuildings(vec![house(45., 15.)]));
     assert!(matches!(&again.adjustments[..], [twin] if twin.is_skipped && twin.entity == Some(id)));
-    town.edit(restyle(StyleTarget::City, |style| style.method = Some(Method::Obb)));
+    let restyling =
+        restyle(StyleTarget::City, |style| (style.method, style.roadside_depth) = (Some(Method::Obb), Some(45.)));
+    assert_eq!(town.edit(restyling).difference.parcels().count(), 0);
     assert_eq!(town.city().stats(), city.stats());
+
+    let mut query = Query::default();
+    query.attributes.insert("source_id".into(), "way/45".into());
+    assert!(matches!(city.query(&query)[..], [found] if found.id() == id));
     town.history().verify().unwrap();
 }
 

@@ -67,6 +67,7 @@ use self::planner::Planner;
 pub(super) use self::planner::RevertedParcels;
 pub(super) use self::repetition::DerivationCounts;
 use self::site::{Site, SiteFinder};
+use super::environment::strip_depths::StripDepths;
 use super::transaction::Transaction;
 use super::{Block, Fallback};
 use crate::blocks::{ChangedRegion, affected_land};
@@ -98,9 +99,9 @@ impl Transaction<'_> {
     /// Runs steps 1 to 7 of the pipeline.
     fn derive_region(&mut self, region: &ChangedRegion, pending: &PendingChanges) -> Result<()> {
         (self.context.progress)("finding blocks", 0, 0);
-        let (graph, settings) = (self.city.graph.clone(), self.city.settings.clone());
-        let [before, after] =
-            affected_land(region, [(&pending.old_graph, &*pending.old_settings), (&graph, &*settings)]);
+        let (graph, settings, zones) = (self.city.graph.clone(), self.city.settings.clone(), self.city.zones.clone());
+        let (old_depths, depths) = (pending.old_depths(), StripDepths { settings: &settings, zones: &zones });
+        let [before, after] = affected_land(region, [(&pending.old_graph, &old_depths), (&graph, &depths)]);
         let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before);
         (0..ancestry.ancestors.len()).try_for_each(|ancestor| self.derivations.add(ancestry.block(ancestor)))?;
 

@@ -95,7 +95,7 @@ impl ChangeSurvey {
         let mut region = ChangedRegion::default();
         changed_roads(&self.traced_graph, &city.graph).for_each(|[before, after]| region.add_road(before, after));
         if !region.is_empty() {
-            let depths = &*city.settings;
+            let depths = &city.strip_depths();
             let [before, _] = affected_land(&region, [(&self.traced_graph, depths), (&city.graph, depths)]);
             self.runs.extend(before.runs().map(|run| run.ends()));
         }

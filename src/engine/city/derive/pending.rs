@@ -11,6 +11,7 @@ use super::area_set::AreaSet;
 use super::on_demand::ChangeSurvey;
 use crate::blocks::{ChangedRegion, RoadsideDepths};
 use crate::city::entities::real_buildings::RealBuildings;
+use crate::city::environment::strip_depths::StripDepths;
 use crate::city::environment::zones::Zones;
 use crate::city::{Asset, Block, City, Settings, Zone};
 use crate::geometry::Bounds;
@@ -75,6 +76,10 @@ impl PendingChanges {
         }
     }
 
+    pub(super) fn old_depths(&self) -> StripDepths<'_> {
+        StripDepths { settings: &self.old_settings, zones: &self.old_zones }
+    }
+
     /// Whether the next derivation may move a block that has its own style into an area, or out of it.
     pub fn may_move_own_styles(&self, city: &City, area: Bounds) -> bool {
         if !self.roads.is_empty() {
@@ -85,14 +90,16 @@ impl PendingChanges {
             Some(style) => style.is_some(),
             None => block.has_own_style,
         };
-        let depth = self.old_settings.max_depth().max(city.settings.max_depth());
+        let depth = self.old_depths().max_depth().max(city.strip_depths().max_depth());
         let near = city.block_index.intersecting(area.grown(2 * depth as i32));
         near.into_iter().filter(has_own_style).any(|block| block.run.is_some() && self.may_resize_strips(city))
     }
 
-    /// Whether a change to the reserves or the styles may have changed the land of roadside blocks.
+    /// Whether a change to the reserves, the zones or the styles may have changed the land of roadside blocks.
     pub(super) fn may_resize_strips(&self, city: &City) -> bool {
-        !self.old_reserves.ptr_eq(&city.reserves) || self.may_change_depths(city)
+        !self.old_reserves.ptr_eq(&city.reserves)
+            || !self.old_zones.by_id.ptr_eq(&city.zones.by_id)
+            || self.may_change_depths(city)
     }
 
     fn may_change_depths(&self, city: &City) -> bool {
@@ -156,30 +163,30 @@ impl PendingChanges {
         let listed = self.own_styles.keys().chain(&self.stale_blocks).filter_map(|id| city.blocks.get(id));
         let near_reserves = AreaSet::new(changed_reserves.iter().copied()).blocks_in(city);
         let restyled = restyled_areas.blocks_in(city).into_iter().filter(|block| has_stale_style(city, block));
-        let rezoned = AreaSet::new(rezoned).blocks_in(city);
+        let rezoned = AreaSet::new(rezoned);
         let imported = self.imported_buildings.iter().filter_map(|id| city.buildings.by_id.get(id));
         let built_on = AreaSet::new(imported.map(|building| building.footprint.bounds())).blocks_in(city);
         let built_on = built_on.into_iter().filter(|block| block.is_existing());
-        for block in listed.chain(near_reserves).chain(restyled).chain(rezoned).chain(built_on) {
+        for block in listed.chain(near_reserves).chain(restyled).chain(rezoned.blocks_in(city)).chain(built_on) {
             match block.run {
                 Some(ends) => region.add_run(ends),
                 None => region.add_point(block.interior_point),
             }
         }
 
+        let (old_depths, new_depths) = (self.old_depths(), city.strip_depths());
         // An annex affects only roadside land, much as a reserve does.
         let annexed = AreaSet::new(changed_annexes.iter().copied()).blocks_in(city);
         annexed.into_iter().filter_map(|block| block.run).for_each(|ends| region.add_run(ends));
         for area in changed_reserves.into_iter().chain(changed_annexes) {
-            region.add_reserve(area, old.max_depth().max(new.max_depth()));
+            region.add_reserve(area, old_depths.max_depth().max(new_depths.max_depth()));
         }
 
         // A new roadside depth can create blocks where there were none, so the existing blocks do not locate it.
-        if self.may_change_depths(city) {
-            for road in restyled_areas.roads_in(city) {
-                if old.depth_beside(road) != new.depth_beside(road) {
-                    region.add_region(road.bounds());
-                }
+        let restyled_roads = if self.may_change_depths(city) { restyled_areas.roads_in(city) } else { Vec::new() };
+        for road in restyled_roads.into_iter().chain(rezoned.roads_in(city)) {
+            if old_depths.depth_beside(road) != new_depths.depth_beside(road) {
+                region.add_region(road.bounds());
             }
         }
         region

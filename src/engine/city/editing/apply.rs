@@ -54,6 +54,9 @@ impl Transaction<'_> {
         if ops.iter().any(Op::may_add_annexes) {
             self.annex_cut_buildings()?;
         }
+        if !is_from_file {
+            self.report_idle_developments();
+        }
         self.lay_out_parks()
     }
 

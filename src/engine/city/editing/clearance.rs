@@ -54,10 +54,10 @@ impl Transaction<'_> {
             .into_iter()
             .for_each(|clash| _ = roads_by_building.entry(clash.building).or_insert(clash.road));
         if on_clash != OnClash::Report
-            && let Some((building, road)) = roads_by_building.iter().find(|(id, _)| self.has_new_footprint(**id))
+            && let Some((_, road)) = roads_by_building.iter().find(|(id, _)| self.has_new_footprint(**id))
         {
             return Err(Error::Refused(format!(
-                "building {building} would stand on road {road}. Move the footprint, or narrow or remove the road first"
+                "a new footprint would stand on road {road}. Move it, or narrow or remove the road first"
             )));
         }
         match on_clash {
@@ -149,7 +149,7 @@ impl Transaction<'_> {
         let (subject, object) =
             if count == 1 { ("1 real building".into(), "it") } else { (format!("{count} real buildings"), "them") };
         Error::Refused(format!(
-            "the edit would run a road through {subject}: {list}. Change the edit, or take land to demolish {object}"
+            "the edit would run a road through {subject}: {list}. Change the edit, or take land (the `take_land` option) to demolish {object}"
         ))
     }
 }

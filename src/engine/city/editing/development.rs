@@ -8,12 +8,14 @@ use crate::geometry::overlay::{difference, intersection, positive_region, rings_
 use crate::geometry::{BoundsTree, MM2_PER_M2, Plot, Point, Polygon, Segment, ring_pairs};
 use crate::id::{Id, Kind};
 use crate::parallel;
-use crate::parcels::{Cover, StyleChange};
+use crate::parcels::{Cover, Role, StyleChange};
 
 /// A block without buildings or covers counts as built-up land if it is no larger than this.
 const MAX_ORDINARY_BLOCK_MM2: f64 = 30_000.0 * MM2_PER_M2;
 /// A smaller piece of an area is not developed.
 const MIN_DEVELOPED_MM2: f64 = MM2_PER_M2;
+/// Smaller developed areas without lots are not reported. They are the leftovers between built lots.
+const MIN_REPORTED_MM2: f64 = 1_000.0 * MM2_PER_M2;
 
 /// Land to hand to the generator.
 #[derive(Clone, Debug, PartialEq)]
@@ -90,6 +92,31 @@ impl Transaction<'_> {
             self.add_zone(if style.is_some() { ZoneUse::DevelopedApart } else { ZoneUse::Developed }, area);
         }
         Ok(())
+    }
+
+    /// Reports each area that the edit developed, if it has no lots.
+    pub(super) fn report_idle_developments(&mut self) {
+        let added = self.base.zones.that_differ(&self.city.zones).filter_map(Zone::developed_area);
+        let has_lots = |area: &&Polygon| {
+            let blocks = self.city.blocks_near(area.bounds()).into_iter().filter(|block| !block.is_existing());
+            let mut used = blocks.flat_map(|block| &block.parcels).filter(|parcel| parcel.role() != Role::Open);
+            used.any(|parcel| parcel.cover.is_none() && area.contains(parcel.polygon.interior_point()))
+        };
+        let idle = added.filter(|area| area.area() >= MIN_REPORTED_MM2 && !has_lots(area));
+        let report = |area: &Polygon| Adjustment {
+            kind: Kind::Block,
+            index: None,
+            entity: None,
+            is_skipped: false,
+            reason: "developed land has no lots yet",
+            detail: format!(
+                "{:.0} m² at {}. Lots need street frontage, and land without a cover such as a park",
+                area.area_m2(),
+                area.interior_point()
+            ),
+        };
+        let reports = Vec::from_iter(idle.map(report));
+        self.adjustments.extend(reports);
     }
 
     /// Develops the built-up land that has no real buildings. The covers on it stay.

@@ -11,4 +11,5 @@ pub(super) mod park_rules;
 pub(super) mod period;
 pub(super) mod reserves;
 pub(super) mod settings;
+pub(super) mod strip_depths;
 pub(super) mod zones;

@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use super::districts::Districts;
-use crate::blocks::RoadsideDepths;
 use crate::city::Period;
 use crate::error::{Result, require};
 use crate::fingerprint::hash_fields;
-use crate::geometry::{MM_PER_M, Point, Segment};
+use crate::geometry::Point;
 use crate::parcels::Style;
-use crate::roads::Road;
 
 /// The longitude and latitude of the point 0,0 of a city's local coordinates, in WGS 84 degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,17 +70,6 @@ impl Settings {
     pub fn roadside_depths(&self) -> impl Iterator<Item = f64> + '_ {
         let styles = self.periods.iter().map(|period| &period.style).chain([&self.style]);
         styles.map(|style| style.roadside_depth).chain(self.districts.roadside_depths())
-    }
-}
-
-impl RoadsideDepths for Settings {
-    fn depth_beside(&self, road: &Road) -> f64 {
-        let [start, end] = road.course.ends();
-        self.style_at(Segment::new(start, end).at(0.5).point(), road.profile.year).roadside_depth * MM_PER_M
-    }
-
-    fn max_depth(&self) -> f64 {
-        self.roadside_depths().fold(0.0, f64::max) * MM_PER_M
     }
 }
 

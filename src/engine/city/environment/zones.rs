@@ -109,6 +109,12 @@ impl Zones {
         1 + self.areas_near(bounds).map(|(rank, ..)| rank).max().unwrap_or(0)
     }
 
+    pub fn is_existing_at(&self, point: Point) -> bool {
+        let around = self.areas_near(Bounds::around([point])).filter(|(.., area)| area.contains(point));
+        let top = around.max_by_key(|&(rank, ..)| rank);
+        top.map_or(self.is_existing_by_default, |(_, usage, _)| usage == ZoneUse::Existing)
+    }
+
     pub fn annexes_near(&self, bounds: Bounds) -> impl Iterator<Item = &Annex> {
         let near = self.annexes.intersecting(bounds).into_iter();
         near.filter_map(|zone| if let Zone::Annex(annex) = &**zone { Some(annex) } else { None })

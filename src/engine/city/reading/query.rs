@@ -8,6 +8,9 @@ use crate::city::{City, Entity, Parcel};
 use crate::geometry::{Bounds, Point};
 use crate::id::{Id, Kind};
 
+/// The name under which a query can ask for a source key as if it were an attribute.
+const SOURCE_KEY: &str = "source_id";
+
 /// A filter for [`City::query`]. An entity must meet all of its conditions. The default selects everything.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -20,7 +23,8 @@ pub struct Query {
     pub area: Option<Bounds>,
     /// The entity must cover this point. A road covers every point of its surface.
     pub point: Option<Point>,
-    /// The entity must have these attribute values. A null value requires only that the key is present.
+    /// The entity must have these attribute values. A null value requires only that the key is present. The key
+    /// `source_id` also matches the source key of a road or building.
     pub attributes: BTreeMap<String, Value>,
 }
 
@@ -42,7 +46,7 @@ impl City {
         let place = query.place();
         let mut found: Vec<Entity> = if !query.ids.is_empty() {
             query.ids.iter().filter_map(|&id| self.entity(id)).collect()
-        } else if place.is_none() && !query.attributes.is_empty() {
+        } else if place.is_none() && query.attributes.keys().any(|key| key != SOURCE_KEY) {
             self.attributes.keys().filter_map(|&id| self.entity(id)).collect()
         } else {
             self.entities_near(place, query)
@@ -51,7 +55,10 @@ impl City {
             query.wants(entity.kind())
                 && query.area.is_none_or(|area| entity.touches(area))
                 && query.point.is_none_or(|point| entity.covers(point))
-                && query.attributes.iter().all(|(key, value)| self.attributes(entity.id()).matches(key, value))
+                && query.attributes.iter().all(|(key, value)| {
+                    self.attributes(entity.id()).matches(key, value)
+                        || (key == SOURCE_KEY && has_source_key(entity, value))
+                })
         });
         found.sort_by_cached_key(|entity| (entity.kind(), entity.id()));
         found.dedup_by_key(|entity| entity.id());
@@ -92,4 +99,13 @@ impl City {
         }
         found
     }
+}
+
+fn has_source_key(entity: &Entity, wanted: &Value) -> bool {
+    let key = match entity {
+        Entity::Road(road) => &road.profile.source_id,
+        Entity::Building(building) => building.source_id().unwrap_or_default(),
+        _ => "",
+    };
+    !key.is_empty() && (wanted.is_null() || wanted.as_str().map_or_else(|| wanted.to_string(), str::to_owned) == key)
 }

@@ -76,7 +76,8 @@ impl City {
         let mut region = ChangedRegion::default();
         blocks.iter().for_each(|block| region.add_point(block.interior_point));
         let no_roads = RoadGraph::default();
-        let [_, affected] = affected_land(&region, [(&no_roads, &*self.settings), (&self.graph, &*self.settings)]);
+        let depths = self.strip_depths();
+        let [_, affected] = affected_land(&region, [(&no_roads, &depths), (&self.graph, &depths)]);
         let lands = parallel::flat_map(affected.faces, 1, |face| {
             land_of(&face).into_iter().map(|land| (Block::fingerprint_of(&land), land))
         });

@@ -69,7 +69,8 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     let mut everywhere = ChangedRegion::default();
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
     let no_roads = RoadGraph::default();
-    let [_, affected] = affected_land(&everywhere, [(&no_roads, &*city.settings), (&city.graph, &*city.settings)]);
+    let depths = city.strip_depths();
+    let [_, affected] = affected_land(&everywhere, [(&no_roads, &depths), (&city.graph, &depths)]);
     let roadside = city.roadside_lands(&affected).into_iter().flat_map(Result::unwrap);
     let lands = affected.faces.iter().flat_map(land_of).chain(roadside);
     let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)));

@@ -10,6 +10,8 @@ use crate::geometry::{Locator, Point, Polygon, convex_hull, line_segments};
 const MARGIN_MM: f64 = 15_000.0;
 /// If the import covers at least this fraction of the length of the city's roads, it describes the whole city.
 const MIN_COVERED_SHARE: f64 = 2.0 / 3.0;
+/// Features that are further than this from the city are likely to come from the wrong file.
+const MAX_DISTANCE_MM: i32 = 5_000_000;
 
 /// Adds the operation that keeps the land around `points`, which are the vertices of what the import adds.
 pub(super) fn keep(points: Vec<Point>, city: &City, import: &mut Import) {
@@ -24,6 +26,12 @@ pub(super) fn keep(points: Vec<Point>, city: &City, import: &mut Import) {
     let Some(area) = buffer(&[Polygon::from_ring(hull)], MARGIN_MM, Join::Round { excess_mm: 1_000.0 }).pop() else {
         return;
     };
+    if !area.bounds().grown(MAX_DISTANCE_MM).intersects(city.bounds()) {
+        import.warnings.push(format!(
+            "the file's features are over {} km from the rest of the city. If that is a mistake, undo the import, and check the file and its coordinate system",
+            MAX_DISTANCE_MM / 1_000_000
+        ));
+    }
     if covered_share(&area, city) >= MIN_COVERED_SHARE {
         import.warnings.push(
             "the file covers most of the city, so all the land that has not been developed is now existing land, which has no generated buildings. Use the develop operation to generate some again".into(),

@@ -1,5 +1,7 @@
 //! Imports the lines of a file as roads.
 
+use rustc_hash::FxHashSet;
+
 use super::road_tags::{ParsedProfile, RoadFilter, attributes, parse_profile};
 use super::{Import, ImportOptions, reserves, road_columns};
 use crate::city::{City, NewRoad, Op};
@@ -25,7 +27,10 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     let roads = convert(&mut dataset, &projection, &mut import)?;
     require!(!roads.is_empty(), "all the file's lines have zero length. Check its coordinate system");
     import.add_reserves(reserves_beside(&roads, &mut dataset, &projection, options)?);
-    import.unused_buildings = dataset.unread_buildings;
+    import.warnings.extend(repeated_keys_warning(&roads, city));
+    if city.real_buildings().next().is_none() {
+        import.unused_buildings = dataset.unread_buildings;
+    }
     import.ops.push(Op::ImportRoads { roads, snap: options.snap });
     import.account_for(dataset);
     Ok(import)
@@ -85,6 +90,18 @@ pub(super) fn reserves_beside(
     options: &ImportOptions,
 ) -> Result<Vec<Reserve>> {
     reserves::read(dataset, projection, roads, if options.roads_only { &[] } else { Cover::ALL })
+}
+
+/// Warns if the file seems to be another version of one that the city has already.
+pub(super) fn repeated_keys_warning(roads: &[NewRoad], city: &City) -> Option<String> {
+    let known: FxHashSet<&str> = city.roads().map(|road| road.profile.source_id.as_str()).collect();
+    let is_known =
+        |road: &&NewRoad| !road.profile.source_id.is_empty() && known.contains(road.profile.source_id.as_str());
+    let count = roads.iter().filter(is_known).count();
+    (count > 0).then(|| format!(
+        "the city already has the source keys of {count} of the file's {} roads. An import adds roads and does not update them, so a road that has moved is now there twice. To use a newer file, import it into a new city",
+        roads.len()
+    ))
 }
 
 /// Converts each line of a feature to a road, unless it has zero length.

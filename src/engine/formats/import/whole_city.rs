@@ -49,6 +49,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         let of_buildings = buildings.iter().flat_map(|building| building.footprint.points());
         existing_land::keep(of_roads.chain(of_buildings).collect(), city, &mut import);
     }
+    import.warnings.extend(roads::repeated_keys_warning(&roads, city));
     import.add_reserves(reserves);
     import.ops.extend((!roads.is_empty()).then_some(Op::ImportRoads { roads, snap: options.snap }));
     import.ops.push(Op::ImportBuildings(buildings));

@@ -71,7 +71,10 @@ impl Description {
         let offset = |text: &str| parse_metres(text).filter(|metres| (0.0..*HEIGHTS_M.end()).contains(metres));
         let floor_offset = |text: &str| parse_number(text).filter(|floors| (0.0..*FLOORS.end()).contains(floors));
 
-        let is_height_estimated = feature.exported_kind().is_some() && is_true(feature, "height_estimated");
+        // The flag of an export describes its own height, and not another column that the user has chosen.
+        let is_exported_height = feature.exported_kind().is_some()
+            && columns.get(feature, Field::Height).is_some_and(|(name, _)| name == "height");
+        let is_height_estimated = is_exported_height && is_true(feature, "height_estimated");
         let mut fields = FieldReader { feature, columns, consumed: Vec::new() };
         let mut description = Self {
             height: fields.read(Field::Height, "height", height),

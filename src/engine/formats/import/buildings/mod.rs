@@ -75,7 +75,17 @@ pub(super) fn is_in_city(footprint: &Polygon, city: &City) -> bool {
 /// Skips the features that are not buildings above the ground, or are outside the box. `mapping` is the user's choice
 /// of columns.
 pub(super) fn select(dataset: &mut FeatureSet, mapping: &BTreeMap<String, String>) -> Result<BuildingColumns> {
-    let columns = BuildingColumns::of(dataset, mapping)?;
+    // Overture's `id` and `class` have become the source key and the type already, so mapping them changes nothing.
+    let is_applied = |field: &str, column: &str| {
+        matches!((field, column), ("key", "id") | ("type", "class"))
+            && !dataset.is_osm
+            && dataset.buildings.iter().all(|feature| {
+                !feature.source_id.is_empty() && feature.exported_kind().is_none() && feature.property(column).is_none()
+            })
+    };
+    let mut mapping = mapping.clone();
+    mapping.retain(|field, column| !is_applied(field, column));
+    let columns = BuildingColumns::of(dataset, &mapping)?;
     named_column::set_source_keys(&mut dataset.buildings, mapping.get("key"))?;
     skip_where(dataset, |feature, _| reason_to_skip(feature, &columns));
     if dataset.clip.is_some() {
