@@ -210,7 +210,7 @@ def test_dxf_has_a_layer_for_each_kind(holed, tmp_path):
         first, *holes = paths[id]
         drawn = shapely.Polygon(first, holes) if shape.geom_type == "Polygon" else type(shape)(first)
         assert drawn.normalize() == shape.normalize()
-    assert len({document.layers.get(kind).color for kind in kinds.values()}) == len(set(kinds.values())) == 7
+    assert len({document.layers.get(kind).color for kind in kinds.values()}) == len(set(kinds.values())) == 8
     header = document.header
     assert header["$EXTMIN"][:2] + header["$EXTMAX"][:2] == tuple(shapely.total_bounds(list(expected.values())))
     assert (header["$INSUNITS"], header.custom_vars.get("crs")) == (6, "EPSG:32631")
