@@ -34,6 +34,27 @@ fn small_real_cities_pass_the_independent_check() {
 }
 
 #[test]
+fn a_city_that_is_imported_as_it_is_has_its_mapped_buildings_each_on_one_parcel() {
+    for name in ["roads/helsinki-centre.osm.pbf", "updates/monaco-2023.osm.pbf"] {
+        let (Some(file), Some(tool)) = (real_data(name), real_data("../tools/compare_buildings.py")) else { continue };
+        let shell = Shell::new();
+        std::fs::copy(&file, shell.path("city.pbf")).unwrap();
+        assert_eq!(shell.json("import real city.pbf --as city")["result"]["fallbacks"], 0);
+        shell.json("verify real");
+        shell.json("export real local.geojson --crs local");
+        assert_passes_check(&shell, "local.geojson", name);
+
+        shell.json("export real city.geojson");
+        let output = Command::new("python3").arg(tool).arg(shell.path("city.geojson")).arg(file).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let shares: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        let share = |key: &str| shares[key].as_f64().unwrap();
+        assert!(["kept", "heights", "on_one_parcel"].iter().all(|key| share(key) >= 0.99), "{name}: {shares}");
+        assert!(share("invented") <= 0.01, "{name}: {shares}");
+    }
+}
+
+#[test]
 fn a_pbf_file_that_was_cut_off_is_refused() {
     let Some(file) = real_data("roads/helsinki-centre.osm.pbf") else { return };
     let (shell, whole) = (Shell::new(), std::fs::read(file).unwrap());
