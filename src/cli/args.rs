@@ -211,7 +211,8 @@ pub struct SelectionArgs {
     /// Select only the entity with this ID. Can be repeated
     #[arg(long, value_name = "ID")]
     id: Vec<String>,
-    /// Select only the entities that have this attribute, or this value of it. Can be repeated
+    /// Select only the entities that have this attribute, or this value of it. source_id also matches source keys.
+    /// Can be repeated
     #[arg(long = "where", value_name = "KEY[=VALUE]", value_parser = values::condition)]
     conditions: Vec<(String, Value)>,
 }
