@@ -21,6 +21,7 @@ mod growth_in_real_cities;
 
 mod identity;
 mod import;
+mod import_again;
 mod import_buildings;
 mod import_report;
 mod inference;
