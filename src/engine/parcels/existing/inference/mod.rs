@@ -1,7 +1,7 @@
 //! Infers plausible parcels from building footprints, for land that has no cadastre.
 //!
 //! 1. [`structures`] groups the footprints, and tells houses from outbuildings.
-//! 2. [`covers`] sets aside pinned parcels and covers, apart from a curtilage around each building in a cover.
+//! 2. [`covers`] sets aside the covers, apart from a curtilage around each building in a cover.
 //! 3. [`cells`] cuts the remaining land along straight lines until each cell has one house. [`candidates`] proposes the
 //!    lines, and [`cost`] chooses among them.
 //! 4. [`yards`] cuts off the land that is too far from a cell's buildings, and [`vacant`] makes lots of it in town.
