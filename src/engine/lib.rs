@@ -52,8 +52,8 @@ pub use buildings::{BuildingChange, BuildingOrigin, BuildingPart, BuildingType, 
 pub use city::{
     Adjustment, Attributes, Block, Building, City, DevelopTarget, Development, Difference, Digest, Entity,
     EntityChange, Event, Fallback, Layer, LayerValues, Lineage, Motion, NewParcel, NewRoad, Object, Op, Origin, Parcel,
-    ParcelChange, ParkRegion, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Tally,
-    Terrain,
+    ParcelChange, ParkRegion, Period, Query, Repairs, Reshape, RoadChange, Stats, Stroke, StyleTarget, Survey, Taking,
+    Tally, Terrain,
 };
 pub use error::{Conflict, Error, Result};
 pub use formats::{

@@ -151,6 +151,11 @@ impl<'g> AffectedLand<'g> {
         self.selected.iter().map(|&run| &self.runs[run])
     }
 
+    /// Whether no loop of roads encloses a point.
+    pub fn is_outside(&mut self, point: Point) -> bool {
+        self.tracer.graph.roads().is_empty() || self.tracer.loop_around(point).is_none()
+    }
+
     /// Returns the land of each run in [`Self::runs`], or the message if its computation panicked.
     /// `reserved` returns the reserves in a box, which are subtracted from the land.
     pub fn roadside_lands(

@@ -69,6 +69,11 @@ impl ChangedRegion {
         self.claims.push(area);
     }
 
+    /// Returns the boxes around the changed segments and the added points.
+    pub fn boxes(&self) -> impl Iterator<Item = Bounds> {
+        self.areas.iter().flatten().copied().chain(self.points.iter().map(|&point| Bounds::around([point])))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.points.is_empty() && self.runs.is_empty() && self.regions.is_empty()
     }

@@ -14,7 +14,7 @@ const MIN_STRETCH_MM: f64 = 1_500.0;
 const MIN_GAP_MM: f64 = 500.0;
 
 /// A spatial index of the centre lines and widths of the streets around some land.
-pub(super) struct Kerbs {
+pub(crate) struct Kerbs {
     streets: Vec<(Segment, u32)>,
     tree: ChainTree,
 }

@@ -27,6 +27,9 @@ impl Adjustment {
     /// The reason for a road whose guessed width gave way to a real building.
     pub const NARROWED: &'static str = "guessed width narrowed to clear a building";
 
+    /// The reason for a road whose guessed width gave way to a surveyed parcel.
+    pub const NARROWED_FOR_PARCEL: &'static str = "guessed width narrowed to clear a parcel";
+
     pub(crate) fn skipped(kind: Kind, index: usize, reason: &'static str, detail: impl Into<String>) -> Self {
         Self { kind, index: Some(index), entity: None, is_skipped: true, reason, detail: detail.into() }
     }

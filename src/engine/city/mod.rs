@@ -9,10 +9,12 @@
 //! | [`transaction`], [`editing`] | Operations, conflicts, lineage and reverts |
 //! | [`mod@derive`] | The pipeline from roads and styles to blocks, parcels and buildings |
 //! | [`entities`] | Blocks, parcels, their parts, real buildings and attributes. It also explains how to add a kind of entity |
+//! | [`cadastre`] | Surveyed parcels and the right of way, and how roads take land from them |
 //! | [`environment`] | Settings, periods, terrain, layers, reserves, zones and park rules |
-//! | [`reading`] | Queries, differences and surveys |
+//! | [`reading`] | Queries, differences, surveys and takings |
 
 mod adjustment;
+mod cadastre;
 mod derive;
 mod editing;
 mod entities;
@@ -31,6 +33,7 @@ mod totals;
 mod transaction;
 
 pub use adjustment::Adjustment;
+pub(crate) use cadastre::table::{Registration, Tenure, Tract};
 pub(crate) use editing::building_heights::FLOOR_HEIGHT_M;
 pub(crate) use editing::conflict_key::ConflictKey;
 pub use editing::development::{DevelopTarget, Development};
@@ -59,6 +62,7 @@ pub use reading::difference::{Difference, ParcelChange, Tally};
 pub use reading::entity_change::EntityChange;
 pub use reading::query::Query;
 pub use reading::survey::Survey;
+pub use reading::takings::Taking;
 pub(crate) use record::{Change, Key, Record, RecordTable, Version};
 pub use state::{City, Stats};
 pub use totals::Digest;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Tract;
 use super::{Asset, Attributes, Block, Lineage, PastLayout, Settings, Zone};
 use crate::buildings::RealBuilding;
 use crate::fingerprint::Fingerprint;
@@ -17,6 +18,8 @@ pub(crate) enum RecordTable {
     Assets,
     Reserves,
     Zones,
+    /// The surveyed parcels, the right of way and the released land.
+    Cadastre,
     Nodes,
     Roads,
     /// A block's record includes its parcels, and everything on them.
@@ -96,6 +99,7 @@ define_record! {
         Asset(Asset) => asset,
         Reserve(Arc<Reserve>) => reserve,
         Zone(Arc<Zone>) => zone,
+        Tract(Arc<Tract>) => tract,
         Node(Point) => node,
         Road(Arc<Road>) => road,
         Block(Arc<Block>) => block,
@@ -125,6 +129,7 @@ impl Record {
             Self::Asset(asset) => Fingerprint::new("asset").with(&key.id).with(asset),
             Self::Reserve(_) => Fingerprint::new("reserve").with(&key.id),
             Self::Zone(_) => Fingerprint::new("zone").with(&key.id),
+            Self::Tract(tract) => Fingerprint::new("tract").with(tract),
             Self::Building(building) => Fingerprint::new("building").with(building),
             Self::Node(point) => Fingerprint::new("node").with(&key.id).with(point),
             Self::Road(road) => Fingerprint::new("road").with(road),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use rustc_hash::FxBuildHasher;
 
+use super::cadastre::table::Cadastre;
 use super::entities::real_buildings::RealBuildings;
 use super::environment::asset_table::AssetTable;
 use super::environment::zones::Zones;
@@ -14,7 +15,7 @@ use super::{Attributes, Block, Digest, Lineage, Origin, Parcel, PastLayout, Sett
 use crate::error::{Error, Result};
 use crate::geometry::{Bounds, GridIndex};
 use crate::id::{Id, Kind, Revision};
-use crate::parcels::{Reserve, Style};
+use crate::parcels::{Cover, Reserve, Style};
 use crate::roads::{Road, RoadGraph};
 
 /// A persistent hash map. Use it only for lookups, because its iteration order is not defined.
@@ -31,6 +32,7 @@ pub struct City {
     pub(super) reserves: OrdMap<Id, Arc<Reserve>>,
     pub(super) reserve_index: GridIndex<Id, (Id, Arc<Reserve>)>,
     pub(super) zones: Zones,
+    pub(super) cadastre: Cadastre,
     pub(super) graph: RoadGraph,
     pub(super) blocks: OrdMap<Id, Arc<Block>>,
     pub(super) buildings: RealBuildings,
@@ -150,6 +152,16 @@ impl City {
     pub(super) fn find_parcel(&self, id: Id) -> Option<(&Arc<Block>, &Parcel)> {
         let block = self.blocks.get(&self.parcel_blocks.get(id)?)?;
         Some((block, block.parcel(id)?))
+    }
+
+    /// Returns a parcel that can be edited by itself, which a right of way cannot.
+    pub(super) fn private_parcel(&self, id: Id) -> Result<&Parcel> {
+        match self.parcel(id)?.1 {
+            parcel if parcel.cover == Some(Cover::RightOfWay) => Err(Error::Refused(format!(
+                "parcel {id} is right of way, which follows the roads. Move its boundary, or develop it first"
+            ))),
+            parcel => Ok(parcel),
+        }
     }
 
     /// Like `find_parcel`, but returns an error that says whether the parcel is unknown or retired.

@@ -18,6 +18,7 @@ impl City {
             RecordTable::Assets => self.assets.get(&id).cloned().map(Record::Asset),
             RecordTable::Reserves => self.reserves.get(&id).cloned().map(Record::Reserve),
             RecordTable::Zones => self.zones.by_id.get(&id).cloned().map(Record::Zone),
+            RecordTable::Cadastre => self.cadastre.by_id.get(&id).cloned().map(Record::Tract),
             RecordTable::Buildings => self.buildings.by_id.get(&id).cloned().map(Record::Building),
             RecordTable::Nodes => self.graph.nodes().get(&id).copied().map(Record::Node),
             RecordTable::Roads => self.graph.roads().get(&id).cloned().map(Record::Road),
@@ -104,6 +105,7 @@ impl City {
                 }
             }
             RecordTable::Zones => self.zones.set(id, record.and_then(Record::zone)),
+            RecordTable::Cadastre => self.cadastre.set(id, record.and_then(Record::tract)),
             RecordTable::Buildings => self.buildings.set(id, record.and_then(Record::building)),
             RecordTable::Nodes => self.graph.set_node(id, record.and_then(Record::node).copied()),
             RecordTable::Roads => self.graph.set_road(id, record.and_then(Record::road).cloned()),
@@ -162,6 +164,7 @@ impl City {
         keys.extend(differing(RecordTable::Assets, &self.assets, &other.assets));
         keys.extend(differing(RecordTable::Reserves, &self.reserves, &other.reserves));
         keys.extend(differing(RecordTable::Zones, &self.zones.by_id, &other.zones.by_id));
+        keys.extend(differing(RecordTable::Cadastre, &self.cadastre.by_id, &other.cadastre.by_id));
         keys.extend(differing(RecordTable::Buildings, &self.buildings.by_id, &other.buildings.by_id));
         keys.extend(differing(RecordTable::Nodes, self.graph.nodes(), other.graph.nodes()));
         keys.extend(differing(RecordTable::Roads, self.graph.roads(), other.graph.roads()));

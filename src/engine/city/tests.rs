@@ -24,6 +24,10 @@ impl Past for NoPast {
         unreachable!("these edits do not read the history")
     }
 
+    fn is_earlier_cadastre(&self, _: Revision) -> Result<bool> {
+        unreachable!("these edits do not read the history")
+    }
+
     fn conflict_error(&self, _: &[ConflictKey], _: Revision) -> Error {
         unreachable!("these edits do not read the history")
     }

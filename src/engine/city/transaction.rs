@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::derive::{DerivationCounts, PendingChanges};
+use super::editing::clearance::OnClash;
 use super::editing::lineage::ParentLink;
 use super::{Adjustment, Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
@@ -51,6 +52,8 @@ pub(crate) trait Past: Sync {
 
     fn city_at(&self, revision: Revision) -> Result<City>;
 
+    /// Whether a commit imported a cadastre with release 1, which gave the parcels no records.
+    fn is_earlier_cadastre(&self, revision: Revision) -> Result<bool>;
     /// Returns the conflict error that says who changed these things after a revision.
     fn conflict_error(&self, keys: &[ConflictKey], since: Revision) -> Error;
 }
@@ -99,6 +102,7 @@ pub(super) struct Transaction<'a> {
     pub city: City,
     pub context: &'a Context<'a>,
     pub ids: IdSource,
+    pub on_clash: OnClash,
     /// The changes to roads and styles that the blocks do not reflect yet.
     pub pending: PendingChanges,
     pub derivations: DerivationCounts,
@@ -118,6 +122,7 @@ impl<'a> Transaction<'a> {
             city: base.clone(),
             context,
             ids: id_source(base, base.seed(), context),
+            on_clash: OnClash::Refuse,
             pending: PendingChanges::since(base),
             derivations: DerivationCounts::default(),
             repairs: Repairs::default(),

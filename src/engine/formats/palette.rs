@@ -105,6 +105,7 @@ pub fn of_cover(cover: Cover) -> Colour {
         Cover::Farmland => Colour(0xe9e6b0),
         Cover::Forest => Colour(0x93b884),
         Cover::BareGround => Colour(0xf2e0ae),
+        Cover::RightOfWay => Colour(0xdad7d0),
     }
 }
 

@@ -38,7 +38,7 @@ pub(crate) use plot::{Corner, Plot};
 pub use point::Point;
 pub(crate) use point::{MAX_COORDINATE_MM, MM_PER_M, MM2_PER_M2, Vector, orientation};
 pub use polygon::Polygon;
-pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs};
+pub(crate) use polygon::{doubled_area, ring_edges, ring_pairs, total_area};
 pub(crate) use raster::Raster;
 pub(crate) use segment::{Fraction, Segment, line_length, line_segments, lines_coincide};
 pub use skeleton::Skeleton;

@@ -3,7 +3,7 @@
 //! Moving each edge sideways gives a raw offset curve, which may intersect itself. The result is the region in which
 //! that curve has a positive winding number, which `overlay::positive_region` extracts.
 
-use super::overlay::positive_region;
+use super::overlay::{intersection, positive_region, rings_of};
 use super::{Point, Polygon, Vector, ring_pairs};
 
 /// The join style: how the offset curve fills the gap that opens at a corner when the two edges move apart.
@@ -56,6 +56,18 @@ pub(crate) fn buffer(polygons: &[Polygon], distance_mm: f64, join: Join) -> Vec<
         raw_offset(&vertices, join).into_iter().rev().collect()
     };
     positive_region(&polygons.iter().flat_map(|polygon| &polygon.rings).map(offset).collect::<Vec<_>>())
+}
+
+/// Fills the gaps in some land that are narrower than `width_mm`. This is a morphological closing.
+pub(crate) fn closed(land: &[Polygon], width_mm: f64) -> Vec<Polygon> {
+    buffer(&buffer(land, width_mm / 2.0, Join::Mitre), -width_mm / 2.0, Join::Mitre)
+}
+
+/// Removes the parts of some land that are narrower than `width_mm`. This is a morphological opening.
+pub(crate) fn opened(land: &[Polygon], width_mm: f64) -> Vec<Polygon> {
+    // Growing it by a little more than it was shrunk lets the intersection keep the original edges.
+    let thick = buffer(&buffer(land, -width_mm / 2.0, Join::Mitre), 0.75 * width_mm, Join::Mitre);
+    intersection(&rings_of(land), &rings_of(&thick))
 }
 
 fn add_corner(curve: &mut Vec<Point>, before: OffsetEdge, after: OffsetEdge, join: Join) {

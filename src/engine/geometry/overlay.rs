@@ -54,6 +54,18 @@ pub(crate) fn shared_area(a: &Polygon, b: &Polygon) -> f64 {
     overlay(&a.rings, &b.rings, OverlayRule::Intersect, FillRule::NonZero).iter().map(Polygon::area).sum()
 }
 
+/// Returns the area of a shape that lies on some land, which may be far larger.
+pub(crate) fn overlap(shape: &Polygon, land: &Polygon) -> f64 {
+    const FEW_VERTICES: usize = 64;
+    if land.rings.iter().map(Vec::len).sum::<usize>() <= FEW_VERTICES {
+        return shared_area(shape, land);
+    }
+    if !shape.bounds().intersects(land.bounds()) {
+        return 0.0;
+    }
+    clip_to_bounds(land, shape.bounds()).iter().map(|near| shared_area(shape, near)).sum()
+}
+
 fn overlay(subject: &[Vec<Point>], clip: &[Vec<Point>], rule: OverlayRule, fill: FillRule) -> Vec<Polygon> {
     let capacity = subject.iter().chain(clip).map(Vec::len).sum();
     let mut overlay = Overlay::<i32>::new_custom(capacity, IntOverlayOptions::ogc(), Solver::default());

@@ -55,6 +55,19 @@ impl Plot {
         self.edges().filter_map(|(edge, street)| street.then_some(edge))
     }
 
+    /// Labels the edges without frontage that `fronts` accepts with a street width.
+    pub fn add_frontage(&mut self, street_width_mm: u32, fronts: impl Fn(Segment) -> bool) {
+        for ring in &mut self.rings {
+            for index in 0..ring.len() {
+                if !ring[index].fronts_street()
+                    && fronts(Segment::new(ring[index].point, ring[(index + 1) % ring.len()].point))
+                {
+                    ring[index].street_width_mm = street_width_mm;
+                }
+            }
+        }
+    }
+
     pub fn frontage(&self) -> f64 {
         self.street_edges().map(Segment::length).sum()
     }

@@ -85,6 +85,15 @@ impl Polygon {
         self.doubled_area() as f64 / 2.0
     }
 
+    pub(crate) fn perimeter(&self) -> f64 {
+        self.edges().map(Segment::length).sum()
+    }
+
+    /// Returns the mean width of a long polygon, however it bends.
+    pub(crate) fn ribbon_width(&self) -> f64 {
+        2.0 * self.area() / self.perimeter()
+    }
+
     pub(crate) fn edges(&self) -> impl Iterator<Item = Segment> + Clone + '_ {
         self.rings.iter().flat_map(|ring| ring_edges(ring))
     }
@@ -142,6 +151,10 @@ impl Polygon {
     pub(crate) fn interior_point(&self) -> Point {
         interior_point(self.edges())
     }
+}
+
+pub(crate) fn total_area<'p>(polygons: impl IntoIterator<Item = &'p Polygon>) -> f64 {
+    polygons.into_iter().map(Polygon::doubled_area).sum::<i64>() as f64 / 2.0
 }
 
 fn centroid(edges: impl Iterator<Item = Segment> + Clone) -> Vector {

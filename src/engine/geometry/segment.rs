@@ -53,6 +53,11 @@ impl Segment {
         self.b - self.a
     }
 
+    /// Returns the point at a distance to the left of the midpoint. A negative distance gives a point on the right.
+    pub fn beside(self, leftward_mm: f64) -> Point {
+        (self.at(0.5) + self.vector().unit().left() * leftward_mm).point()
+    }
+
     pub fn length(self) -> f64 {
         self.vector().length()
     }

@@ -203,11 +203,12 @@ impl HistoryView<'_> {
         }
         let difference = self.difference(revision)?;
         // Adjustments are not stored, so an edit that may have had some is replayed to find them.
-        let has_buildings =
-            [difference.before(), difference.after()].iter().any(|city| city.real_buildings().next().is_some());
+        let has_facts = [difference.before(), difference.after()]
+            .iter()
+            .any(|city| city.real_buildings().next().is_some() || city.has_cadastre());
         let adjustments = match &request.action {
             Action::Edit(ops)
-                if (has_buildings || ops.iter().any(Op::is_import)) && commit.generator == GENERATOR_VERSION =>
+                if (has_facts || ops.iter().any(Op::is_import)) && commit.generator == GENERATOR_VERSION =>
             {
                 self.apply(difference.before(), &Event::Edit(ops.clone()), &|_, _, _| {})?.adjustments
             }
@@ -247,6 +248,11 @@ fn indirect_conflict_keys(event: &Event, before: &City, outcome: &Outcome) -> Ve
             }
             RecordTable::Settings | RecordTable::Assets | RecordTable::Reserves | RecordTable::Zones if is_restore => {
                 touches.push(ConflictKey::Settings)
+            }
+            RecordTable::Cadastre
+                if change.old_record().and_then(Record::tract).is_some_and(|tract| tract.is_parcel()) =>
+            {
+                touches.push(ConflictKey::Shape(Kind::Parcel, id))
             }
             RecordTable::Blocks if is_restore => touches.push(ConflictKey::Contents(id)),
             RecordTable::Blocks => {

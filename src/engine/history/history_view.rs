@@ -117,6 +117,11 @@ impl Past for HistoryView<'_> {
         Ok(city)
     }
 
+    fn is_earlier_cadastre(&self, revision: Revision) -> Result<bool> {
+        let commit = self.commit(revision)?;
+        Ok(commit.generator == 1 && commit.summary.contains("importParcels"))
+    }
+
     fn conflict_error(&self, touches: &[ConflictKey], since: Revision) -> Error {
         // Other authors' commits are reported first, because the author's own later commits may only be undos.
         let by_others = self.commit(since).and_then(|commit| self.conflicts(touches, since, Some(&commit.author)));

@@ -3,7 +3,9 @@
 //!
 //! [`layout`] subdivides new land, [`refit`] adapts existing parcels to an edited outline, and [`manual`] applies a
 //! user's splits and merges. All three work through [`layout_builder`]. [`matching`] then decides which new parcels
-//! keep old IDs. Lengths are in millimetres, except in a [`Style`] and where a name gives another unit.
+//! keep old IDs. [`surveyed`] fits them around the parcels of a cadastre.
+//!
+//! Lengths are in millimetres, except in a [`Style`] and where a name gives another unit.
 
 mod block_core;
 mod existing;
@@ -21,6 +23,7 @@ mod shape_metrics;
 mod slivers;
 mod strips;
 mod style;
+pub(crate) mod surveyed;
 
 pub(crate) use block_core::has_core;
 pub(crate) use existing::{infer_layout, refit_existing};
@@ -29,7 +32,7 @@ pub(crate) use layout::{
     Layout, ParcelShape, check_parcel_count, estimated_parcels, subdivide, subdivide_with_reserves,
 };
 pub use preset::Preset;
-pub(crate) use refit::{FormerParcel, refit_layout};
+pub(crate) use refit::{FormerParcel, PIN_SNAP_MM, refit_layout};
 pub(crate) use reserves::ReservedLand;
 pub use reserves::{Cover, Reserve};
 pub(crate) use slivers::is_sliver;

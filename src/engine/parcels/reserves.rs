@@ -45,12 +45,15 @@ pub enum Cover {
     Forest,
     /// A beach, bare rock, a quarry or other ground without vegetation.
     BareGround,
+    /// The street land between a kerb and surveyed parcels, across which lots have frontage. It comes from a cadastre,
+    /// and is never the cover of a reserve.
+    RightOfWay,
 }
 
 hash_discriminant!(Cover);
 
 impl Cover {
-    /// Every cover.
+    /// Every cover that a reserve can have.
     pub const ALL: &[Self] = &[
         Self::Water,
         Self::Railway,
@@ -68,7 +71,7 @@ impl Cover {
         Self::BareGround,
     ];
 
-    /// Every cover, in order of precedence: where reserves overlap, the cover that is listed first applies.
+    /// The same covers, in order of precedence: where reserves overlap, the cover that is listed first applies.
     ///
     /// Facilities precede the grounds that contain them, such as a pitch in a park. Those grounds precede the
     /// vegetation that grows in them, such as the grass of an airport.
@@ -116,6 +119,7 @@ impl Cover {
             Self::Farmland => "farmland",
             Self::Forest => "forest",
             Self::BareGround => "bare_ground",
+            Self::RightOfWay => "right_of_way",
         }
     }
 

@@ -56,8 +56,8 @@ struct FacesWithSameRoads {
 }
 
 impl Ancestry {
-    /// `city` must have the new roads and still the old blocks.
-    pub fn find(city: &City, old_graph: &RoadGraph, before: &AffectedLand) -> Self {
+    /// `city` must have the new roads and still the old blocks. `detached` has the affected detached blocks.
+    pub fn find(city: &City, old_graph: &RoadGraph, before: &AffectedLand, detached: &[Arc<Block>]) -> Self {
         let graphs = [old_graph, &city.graph];
         let of_face = |face: &Face| {
             let contains = face.locator();
@@ -75,6 +75,8 @@ impl Ancestry {
             faces.push(OldFace { roads: Vec::new(), ..OldFace::new(run.roads(), graphs) });
             blocks.push(found);
         }
+        faces.push(OldFace::new(&[], graphs));
+        blocks.push(detached.iter().collect());
         let ancestors: Vec<Ancestor> = blocks
             .into_iter()
             .enumerate()
@@ -90,7 +92,7 @@ impl Ancestry {
     /// Returns the predecessor of each new face: the old face with the same roads around it, ignoring roads that were
     /// added or removed. There is none if several old faces, or several new ones, have those roads.
     pub fn predecessors(&self, faces: &[Face], old_graph: &RoadGraph) -> Vec<Option<usize>> {
-        if self.faces.is_empty() {
+        if self.faces.iter().all(|face| face.roads.is_empty()) {
             return vec![None; faces.len()];
         }
         let existing_roads = |face: &Face| {
@@ -150,9 +152,11 @@ impl Ancestry {
 }
 
 impl Ancestor {
-    /// Existing land stays where it is, as its buildings do.
+    /// Existing and surveyed land stays where it is.
     fn motion(&self, faces: &[OldFace]) -> Affine {
-        faces[self.face].motion.filter(|_| !self.block.is_existing()).unwrap_or(Affine::IDENTITY)
+        let is_fixed =
+            || self.block.is_existing() || self.block.parcels.iter().any(|parcel| parcel.registration.is_some());
+        faces[self.face].motion.filter(|_| !is_fixed()).unwrap_or(Affine::IDENTITY)
     }
 }
 

@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 use crate::blocks::{AffectedLand, Annex};
 use crate::buildings::RealBuilding;
-use crate::city::entities::real_buildings::{MIN_OVERLAP_MM2, overlap};
+use crate::city::entities::real_buildings::MIN_OVERLAP_MM2;
 use crate::city::transaction::Transaction;
 use crate::city::{Block, City, Zone};
 use crate::error::Result;
 use crate::geometry::offset::{Join, buffer};
-use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
-use crate::geometry::{OrientedBox, Plot, Point, Polygon, convex_hull};
+use crate::geometry::overlay::{difference, intersection, overlap, positive_region, rings_of};
+use crate::geometry::{Bounds, OrientedBox, Plot, Point, Polygon, convex_hull};
 use crate::id::Id;
 use crate::parallel;
 
@@ -55,8 +55,12 @@ impl Transaction<'_> {
 impl City {
     /// Returns the land of each affected run, or the message if its computation panicked.
     pub(in crate::city) fn roadside_lands(&self, affected: &AffectedLand) -> Vec<Result<Vec<Plot>, String>> {
-        affected
-            .roadside_lands(&|area| self.reserved_in(area), &|area| self.zones.annexes_near(area).cloned().collect())
+        let taken = |area: Bounds| self.reserved_in(area).into_iter().chain(self.cadastral_land_in(area)).collect();
+        let is_free = |annex: &&Annex| {
+            let mut near = self.cadastre.near(annex.area.bounds()).into_iter();
+            near.all(|tract| overlap(&annex.area, &tract.polygon) == 0.0)
+        };
+        affected.roadside_lands(&taken, &|area| self.zones.annexes_near(area).filter(is_free).cloned().collect())
     }
 
     /// Returns `None` if the building needs no annex, has one already, or lies mainly in an enclosed block.

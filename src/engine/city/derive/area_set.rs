@@ -1,9 +1,9 @@
-//! Finds the blocks and roads in any of many boxes, without visiting them once for every box that they are in.
+//! Finds the blocks, roads and tracts in any of many boxes, without visiting them once for every box that they are in.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::city::{Block, City};
+use crate::city::{Block, City, Tract};
 use crate::geometry::Bounds;
 use crate::id::Id;
 use crate::roads::Road;
@@ -12,7 +12,7 @@ use crate::roads::Road;
 const MIN_CELL_BITS: u32 = 17;
 
 /// Boxes that may overlap. Those of a similar size and position form a group, which needs only one query.
-pub(super) struct AreaSet {
+pub(in crate::city) struct AreaSet {
     groups: Vec<Vec<Bounds>>,
 }
 
@@ -35,6 +35,11 @@ impl AreaSet {
     /// Returns the roads whose bounding boxes intersect any of the boxes, in order of ID.
     pub fn roads_in<'c>(&self, city: &'c City) -> Vec<&'c Arc<Road>> {
         self.find(|area| city.graph.roads_near(area), |road| (road.id, road.bounds()))
+    }
+
+    /// Returns the tracts whose bounding boxes intersect any of the boxes, in order of ID.
+    pub fn tracts_in<'c>(&self, city: &'c City) -> Vec<&'c Arc<Tract>> {
+        self.find(|area| city.cadastre.near(area), |tract| (tract.id, tract.bounds))
     }
 
     fn find<'c, T>(&self, query: impl Fn(Bounds) -> Vec<&'c T>, describe: fn(&T) -> (Id, Bounds)) -> Vec<&'c T> {

@@ -62,12 +62,12 @@ impl Plan {
 /// Copies the parcels of a reused block, with their buildings, under the identities that matching gave them.
 fn copy_parcels(block: &Block, planned: Vec<PlannedParcel>, revision: Revision, ids: &mut IdSource) -> Vec<Parcel> {
     let copy = |(planned, original): (PlannedParcel, &Parcel)| {
-        let (id, born, is_pinned) = match planned.previous {
+        let (id, born, is_pinned, registration) = match planned.previous {
             Some(previous) if previous == *original => return previous,
-            Some(previous) => (previous.id, previous.born, previous.is_pinned),
-            None => (ids.next(), revision, false),
+            Some(previous) => (previous.id, previous.born, previous.is_pinned, previous.registration.clone()),
+            None => (ids.next(), revision, false, None),
         };
-        Parcel::new(id, ParcelData { born, is_pinned, ..ParcelData::clone(original) })
+        Parcel::new(id, ParcelData { born, is_pinned, registration, ..ParcelData::clone(original) })
     };
     planned.into_iter().zip(&block.parcels).map(copy).collect()
 }

@@ -1,4 +1,4 @@
-//! Edits to individual parcels: pinning, splitting, merging, and making them parks.
+//! Edits to individual parcels: pinning, splitting, merging, moving their boundaries, and making them parks.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -11,23 +11,28 @@ use crate::error::{Error, Result, require};
 use crate::geometry::{Point, Polygon};
 use crate::id::{Id, Kind};
 use crate::parcels::manual::LayoutEditor;
-use crate::parcels::{Layout, ParcelShape, Role};
+use crate::parcels::{Cover, Layout, ParcelShape, Role};
 use crate::parks::Park;
 use crate::sorting::StableSort;
 
 impl Transaction<'_> {
     pub fn pin_parcel(&mut self, id: Id, is_pinned: bool) -> Result<()> {
         self.derive_for(Kind::Parcel, &[id])?;
-        self.city.parcel(id)?;
-        self.set_pin(id, is_pinned);
+        let parcel = self.city.private_parcel(id)?.clone();
+        self.pin_with_record(&parcel, is_pinned);
         Ok(())
     }
 
     /// Sets a pin without deriving first. It does nothing if the parcel does not exist.
     pub fn set_pin(&mut self, id: Id, is_pinned: bool) {
+        self.change_parcel(id, |parcel| parcel.is_pinned = is_pinned);
+    }
+
+    /// Changes the properties of a parcel, other than its shape, if it exists.
+    pub fn change_parcel(&mut self, id: Id, change: impl FnMut(&mut Parcel)) {
         let Some(old) = self.city.find_parcel(id).map(|(block, _)| block.clone()) else { return };
         let mut block = Block::clone(&old);
-        block.parcels.iter_mut().filter(|parcel| parcel.id == id).for_each(|parcel| parcel.is_pinned = is_pinned);
+        block.parcels.iter_mut().filter(|parcel| parcel.id == id).for_each(change);
         self.replace_blocks(&[old], vec![Arc::new(block)]);
     }
 
@@ -57,7 +62,7 @@ impl Transaction<'_> {
         let stays_open = parcel.role == Role::Open && (parcel.cover.is_some() || parcel.park.is_some());
         let layout = layout_editor(&block)?.split(positions[0], line, stays_open, block.method)?;
         let before = self.city.clone();
-        for child in self.apply_manual_layout(&block, layout, positions[0]) {
+        for child in self.apply_manual_layout(&block, layout, &positions[..1]) {
             let link = ParentLink { parent: id, child };
             self.record_parent(&before, link);
             self.inherit_park(&before, link);
@@ -76,9 +81,28 @@ impl Transaction<'_> {
         }
         let layout = layout_editor(&block)?.merge(&positions, block.method)?;
         let before = self.city.clone();
-        self.apply_manual_layout(&block, layout, positions[0]);
+        self.apply_manual_layout(&block, layout, &positions[..1]);
         for &absorbed in &ids[1..] {
             self.record_parent(&before, ParentLink { parent: absorbed, child: ids[0] });
+        }
+        Ok(())
+    }
+
+    pub fn move_boundary(&mut self, ids: [Id; 2], line: &[Point]) -> Result<()> {
+        require!(ids[0] != ids[1], "a boundary lies between two different parcels. Name the one on its other side");
+        self.derive_for(Kind::Parcel, &ids)?;
+        let (block, positions) = self.locate(&ids)?;
+        let [first, second] = [0, 1].map(|index| &block.parcels[positions[index]]);
+        let follows_reserve =
+            |parcel: &Parcel| !parcel.is_pinned && parcel.cover.is_some_and(|cover| cover != Cover::RightOfWay);
+        if first.cover != second.cover && (follows_reserve(first) || follows_reserve(second)) {
+            return Err(Error::Refused("the boundary is the edge of a reserve. Change the reserve instead".into()));
+        }
+        let layout = layout_editor(&block)?.move_boundary([positions[0], positions[1]], line, block.method)?;
+        self.apply_manual_layout(&block, layout, &positions);
+        for (parcel, neighbour) in [(first, second), (second, first)] {
+            let shape = self.city.parcel(parcel.id)?.1.polygon.clone();
+            self.record_transfer(parcel, &shape, neighbour);
         }
         Ok(())
     }
@@ -111,11 +135,18 @@ impl Transaction<'_> {
     /// Returns the parcels' block and their positions in it. They must all be unpinned and in the same block.
     fn locate_unpinned(&mut self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
         self.derive_for(Kind::Parcel, ids)?;
-        let block = self.city.parcel(ids[0])?.0.clone();
-        let position = |&id: &Id| {
-            if self.city.parcel(id)?.1.is_pinned {
+        for &id in ids {
+            if self.city.private_parcel(id)?.is_pinned {
                 return Err(Error::Refused(format!("parcel {id} is pinned. Unpin it first")));
             }
+        }
+        self.locate(ids)
+    }
+
+    fn locate(&self, ids: &[Id]) -> Result<(Arc<Block>, Vec<usize>)> {
+        let block = self.city.parcel(ids[0])?.0.clone();
+        let position = |&id: &Id| {
+            self.city.parcel(id)?;
             block.position_of(id).ok_or_else(|| {
                 Error::Invalid(format!(
                     "parcels {} and {id} are in different blocks. Remove the road between them first",
@@ -127,26 +158,28 @@ impl Transaction<'_> {
         Ok((block, positions))
     }
 
-    /// Gives a block the layout from a split or merge of the parcel at position `edited`. Returns the new parcels' IDs.
-    fn apply_manual_layout(&mut self, old: &Arc<Block>, layout: Layout, edited: usize) -> Vec<Id> {
+    /// Gives a block the layout from an edit of the parcels at the positions `edited`. Returns the new parcels' IDs.
+    fn apply_manual_layout(&mut self, old: &Arc<Block>, mut layout: Layout, edited: &[usize]) -> Vec<Id> {
+        for piece in &mut layout.pieces {
+            piece.cover = old.parcels[piece.former_index.unwrap_or(edited[0])].cover;
+        }
+        layout.front_on_right_of_way();
         let (builder, params) = (self.parcel_builder(), BuildParams::within(old));
         let mut born = Vec::new();
         let parcel = |piece: &ParcelShape| {
             let previous = piece.former_index.map(|position| &old.parcels[position]);
             let id = previous.map_or_else(|| self.ids.next(), |previous| previous.id);
             born.extend(previous.is_none().then_some(id));
-            let piece = &ParcelShape {
-                plot: piece.plot.clone(),
-                cover: previous.unwrap_or(&old.parcels[edited]).cover,
-                ..*piece
-            };
             let parcel = builder.build(id, piece, piece.plot.polygon(), previous, params);
             match previous {
                 // A neighbour may gain a vertex, which is no reason to regenerate its buildings.
-                Some(previous) if piece.former_index != Some(edited) => {
+                Some(previous) if piece.former_index.is_some_and(|position| !edited.contains(&position)) => {
                     previous.clone().with(|same| same.polygon = piece.plot.polygon())
                 }
-                _ => parcel.with(|parcel| parcel.is_handmade = true),
+                _ => parcel.with(|parcel| {
+                    parcel.is_handmade = parcel.cover != Some(Cover::RightOfWay);
+                    parcel.registration = previous.unwrap_or(&old.parcels[edited[0]]).registration.clone();
+                }),
             }
         };
         let mut parcels: Vec<Parcel> = layout.pieces.iter().map(parcel).collect();

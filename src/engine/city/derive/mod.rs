@@ -2,22 +2,24 @@
 //!
 //! Operations change roads, styles and reserves at once, and note what they changed in [`PendingChanges`].
 //! [`Transaction::derive`] then brings the blocks up to date. It runs at the end of an edit, and before any operation
-//! that needs current parcels.
+//! that needs current parcels. It first settles the [cadastre](super::cadastre), so that no road lies on a surveyed
+//! parcel.
 //!
 //! # The pipeline
 //!
 //! 1. **Find the changed region** ([`pending`]). `crate::blocks` turns it into the faces of the road network, and the
-//!    roadside runs, that are affected before and after the edit.
+//!    roadside runs, that are affected before and after the edit. [`detached`] adds the surveyed land outside them.
 //! 2. **Find the ancestors** ([`ancestry`]). These are the old blocks in the affected faces and runs. If all the
 //!    junctions of a face moved together, its blocks are treated as having moved with them.
 //! 3. **Find the sites** ([`site`]). A site is a piece of land that will become one block. It has a style, and a list
-//!    of the ancestors that covered it. Land is cut where existing and generated land meet.
+//!    of the ancestors that covered it. Land goes around surveyed parcels ([`cadastral_land`]), and is cut where
+//!    existing and generated land meet.
 //! 4. **Plan a layout for each site** ([`planner`]), in parallel. The planner reuses the current layout or a past one
 //!    if it can, otherwise carries the old lot lines over, and otherwise subdivides from scratch. The resulting
 //!    [`Plan`] proposes an old parcel for each shape that was made from one.
 //! 5. **Match new parcels to old ones** ([`identity`]), across all plans, since an ID can be used only once. The plans'
-//!    proposals come first, then matches by position, then matches by overlap. An edit that would reshape a pinned
-//!    parcel is rejected here.
+//!    proposals come first, then matches by position, then matches by overlap. If a pinned parcel would be reshaped,
+//!    [`fixed_parcels`] gives it a record in the cadastre, and the pipeline starts again.
 //! 6. **Build the blocks** ([`block_assembly`]), in parallel. Unmatched parcels get new IDs, and [`parcel_builder`]
 //!    keeps or generates each parcel's buildings and trees.
 //! 7. **Replace the old blocks** ([`identity`] again). Old parcels that were not matched are retired. Parents and
@@ -35,14 +37,16 @@
 //!
 //! # Parcels from other sources
 //!
-//! [`manual_edits`], [`cadastre_import`] and [`from_outlines`] make parcels without this pipeline. They assign IDs
-//! themselves, and use the same [`parcel_builder`].
+//! [`manual_edits`] and [`from_outlines`] make parcels without this pipeline. They assign IDs themselves, and
+//! use the same [`parcel_builder`].
 
 mod ancestry;
 mod annexes;
 mod area_set;
 mod block_assembly;
-mod cadastre_import;
+mod cadastral_land;
+mod detached;
+mod fixed_parcels;
 mod from_outlines;
 mod identity;
 mod layer_changes;
@@ -61,6 +65,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::iter::Either;
 
 use self::ancestry::Ancestry;
+pub(super) use self::area_set::AreaSet;
+pub(super) use self::detached::DetachedLand;
+use self::identity::BrokenPin;
 pub(super) use self::pending::PendingChanges;
 use self::plan::Plan;
 use self::planner::Planner;
@@ -87,25 +94,41 @@ struct PlannedSites {
 impl Transaction<'_> {
     /// Brings blocks, parcels and buildings up to date with the pending changes.
     pub fn derive(&mut self) -> Result<()> {
-        let region = self.pending.changed_region(&self.city);
-        let pending = std::mem::replace(&mut self.pending, PendingChanges::since(&self.city));
-        if !region.is_empty() {
-            self.derive_region(&region, &pending)?;
+        // Each round gives at least one more parcel a record, so this ends.
+        loop {
+            if !self.pending.is_revert() {
+                self.settle_cadastre()?;
+            }
+            let region = self.pending.changed_region(&self.city);
+            let pending = std::mem::replace(&mut self.pending, PendingChanges::since(&self.city));
+            let known_fallbacks = self.fallbacks.len();
+            let broken = if region.is_empty() { Vec::new() } else { self.derive_region(&region, &pending)? };
+            if broken.is_empty() {
+                self.apply_layer_changes(&pending);
+                return Ok(());
+            }
+            self.pending = pending;
+            self.fallbacks.truncate(known_fallbacks);
+            self.hold_in_place(broken)?;
         }
-        self.apply_layer_changes(&pending);
-        Ok(())
     }
 
-    /// Runs steps 1 to 7 of the pipeline.
-    fn derive_region(&mut self, region: &ChangedRegion, pending: &PendingChanges) -> Result<()> {
+    /// Runs steps 1 to 7 of the pipeline. If that would break any pins, it changes no block and returns them.
+    fn derive_region(&mut self, region: &ChangedRegion, pending: &PendingChanges) -> Result<Vec<BrokenPin>> {
         (self.context.progress)("finding blocks", 0, 0);
         let (graph, settings, zones) = (self.city.graph.clone(), self.city.settings.clone(), self.city.zones.clone());
         let (old_depths, depths) = (pending.old_depths(), StripDepths { settings: &settings, zones: &zones });
-        let [before, after] = affected_land(region, [(&pending.old_graph, &old_depths), (&graph, &depths)]);
-        let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before);
+        let [mut before, mut after] = affected_land(region, [(&pending.old_graph, &old_depths), (&graph, &depths)]);
+        let DetachedLand { old_blocks, parts } = if self.city.cadastre.is_empty() && pending.old_cadastre.is_empty() {
+            DetachedLand::default()
+        } else {
+            let boxes = region.boxes().chain(pending.changed_tracts(&self.city)).collect();
+            DetachedLand::find(&self.city, [&mut before, &mut after], boxes)
+        };
+        let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before, &old_blocks);
         (0..ancestry.ancestors.len()).try_for_each(|ancestor| self.derivations.add(ancestry.block(ancestor)))?;
 
-        let found = SiteFinder::new(&self.city, pending, &ancestry).find(&after);
+        let found = SiteFinder::new(&self.city, pending, &ancestry).find(&after, &parts);
         self.record_fallbacks(found.fallbacks);
         check_parcel_count(
             found
@@ -120,7 +143,13 @@ impl Transaction<'_> {
         self.ids.next();
         let (planned, fallbacks) = self.plan_sites(found.sites, &ancestry, pending)?;
         self.record_fallbacks(fallbacks);
-        self.replace_ancestors(&ancestry, planned, pending.is_revert())
+        let changed_tracts =
+            Vec::from_iter(pending.old_cadastre.that_differ(&self.city.cadastre).map(|tract| tract.id));
+        let broken = self.replace_ancestors(&ancestry, planned, pending.is_revert())?;
+        if broken.is_empty() && !self.city.cadastre.is_empty() {
+            self.drop_unplaced_parcels(&ancestry, changed_tracts);
+        }
+        Ok(broken)
     }
 
     fn plan_sites(
@@ -129,7 +158,7 @@ impl Transaction<'_> {
         ancestry: &Ancestry,
         pending: &PendingChanges,
     ) -> Result<(PlannedSites, Vec<Fallback>)> {
-        let planner = Planner::new(&self.city, pending, ancestry, self.context.past, &sites);
+        let planner = Planner::new(&self.city, pending, ancestry, self.context.past, &sites, self.revision());
         let (builder, progress) = (self.parcel_builder(), self.context.progress);
         let (done, total) = (AtomicU64::new(0), sites.len() as u64);
         let plan_site = |site: Site| -> Result<(Either<Plan, Block>, Option<Fallback>)> {

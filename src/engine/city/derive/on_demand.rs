@@ -41,6 +41,8 @@ impl PendingChanges {
         if self.own_styles.contains_key(&block.id)
             || !self.old_zones.by_id.ptr_eq(&city.zones.by_id)
             || !self.imported_buildings.is_empty()
+            // A road in the next face may take land from this block, or add right of way to it.
+            || (!self.roads.is_empty() && !city.cadastre.near(block.bounds()).is_empty())
             || (!Arc::ptr_eq(&self.old_settings, &city.settings) && has_stale_style(city, block))
             || (block.run.is_some() && self.may_resize_strips(city))
         {

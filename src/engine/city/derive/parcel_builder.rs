@@ -9,6 +9,7 @@ use crate::city::entities::real_buildings::RealBuildings;
 use crate::city::transaction::Transaction;
 use crate::city::{Block, LayerSampler, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
+use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::{Bounds, Polygon};
 use crate::id::{Id, Revision};
 use crate::parcels::{ParcelShape, Role, Style};
@@ -120,6 +121,7 @@ impl ParcelBuilder {
             frontage_mm: piece.plot.frontage().round() as u32,
             is_pinned: previous.is_some_and(|previous| previous.is_pinned),
             is_handmade: previous.is_some_and(|previous| previous.is_handmade),
+            registration: previous.and_then(|previous| previous.registration.clone()),
             born: previous.map_or(self.revision, |previous| previous.born),
             year: previous.map_or(params.year, |previous| previous.year),
             reading: LayerReading::default(),
@@ -197,7 +199,11 @@ fn keep_contents(parcel: &mut ParcelData, previous: &Parcel, params: BuildParams
     }
     let is_historic = params.year.is_some();
     let has_same_frontage = previous.frontage_mm.abs_diff(parcel.frontage_mm) <= 1;
-    if previous.polygon == parcel.polygon && (has_same_frontage || (is_historic && !previous.buildings.is_empty())) {
+    // A surveyed parcel gains and loses vertices, and a little frontage, as the kerb in front of it moves.
+    let is_same_survey = previous.is_registered() && previous.polygon.coincides_with(&parcel.polygon, TOUCH_MM.into());
+    if is_same_survey
+        || previous.polygon == parcel.polygon && (has_same_frontage || (is_historic && !previous.buildings.is_empty()))
+    {
         parcel.buildings = previous.buildings.clone();
         parcel.trees = previous.trees.clone();
         return true;

@@ -10,23 +10,29 @@ use super::RevertedParcels;
 use super::area_set::AreaSet;
 use super::on_demand::ChangeSurvey;
 use crate::blocks::{ChangedRegion, RoadsideDepths};
+use crate::city::cadastre::table::Cadastre;
 use crate::city::entities::real_buildings::RealBuildings;
 use crate::city::environment::strip_depths::StripDepths;
 use crate::city::environment::zones::Zones;
 use crate::city::{Asset, Block, City, Settings, Zone};
-use crate::geometry::Bounds;
+use crate::geometry::{Bounds, BoundsTree};
 use crate::id::Id;
 use crate::parcels::{Reserve, Style};
-use crate::roads::RoadGraph;
+use crate::roads::{Road, RoadGraph};
 
 /// What has changed since blocks were last derived. The `old_` fields hold the inputs of that derivation.
 pub(in crate::city) struct PendingChanges {
-    pub(super) old_graph: RoadGraph,
+    pub old_graph: RoadGraph,
     pub(super) old_settings: Arc<Settings>,
     pub(super) old_assets: OrdMap<Id, Asset>,
     pub(super) old_reserves: OrdMap<Id, Arc<Reserve>>,
     pub(super) old_zones: Zones,
     pub(super) old_buildings: RealBuildings,
+    pub(super) old_cadastre: Cadastre,
+    /// The parcels that are being imported, each with its position in the file.
+    pub imported_parcels: BTreeMap<Id, usize>,
+    /// The parcels that were developed, whose land is subdivided again.
+    pub replatted: BTreeSet<Id>,
     /// The buildings that were imported. The parcels of existing land under them are inferred again.
     pub imported_buildings: FxHashSet<Id>,
     /// The blocks of existing land whose parcels are inferred again if their outlines change.
@@ -62,6 +68,9 @@ impl PendingChanges {
             old_reserves: city.reserves.clone(),
             old_zones: city.zones.clone(),
             old_buildings: city.buildings.clone(),
+            old_cadastre: city.cadastre.clone(),
+            imported_parcels: BTreeMap::new(),
+            replatted: BTreeSet::new(),
             imported_buildings: FxHashSet::default(),
             blocks_to_infer: FxHashSet::default(),
             has_new_covers: false,
@@ -74,6 +83,21 @@ impl PendingChanges {
             reverted_blocks: None,
             survey: None,
         }
+    }
+
+    /// Returns the old and the new surface of each road whose surface has changed. A tunnel has none.
+    pub fn resurfaced_roads<'c>(&'c self, city: &'c City) -> impl Iterator<Item = [Option<&'c Road>; 2]> {
+        let versions = self.roads.iter().map(|id| {
+            [&self.old_graph, &city.graph]
+                .map(|graph| graph.roads().get(id).map(Arc::as_ref).filter(|road| road.takes_land()))
+        });
+        let surface = |road: Option<&'c Road>| road.map(|road| (&road.course, road.profile.width_mm));
+        versions.filter(move |&[old, new]| surface(old) != surface(new))
+    }
+
+    /// Returns a box around each version of the tracts that have changed.
+    pub(super) fn changed_tracts(&self, city: &City) -> Vec<Bounds> {
+        self.old_cadastre.that_differ(&city.cadastre).map(|tract| tract.bounds.grown(1_000)).collect()
     }
 
     pub(super) fn old_depths(&self) -> StripDepths<'_> {
@@ -147,7 +171,19 @@ impl PendingChanges {
             }
         }
 
+        let changed_tracts = self.changed_tracts(city);
+        let tract_tree = BoundsTree::new(changed_tracts.iter().copied());
+        // A block that surrounds a town has a huge bounding box, so its parcels are tested.
+        let mut near_tracts = AreaSet::new(changed_tracts.iter().copied()).blocks_in(city);
+        near_tracts.retain(|block| {
+            block.parcels.iter().any(|parcel| !tract_tree.intersecting(parcel.polygon.bounds()).is_empty())
+        });
+        // An annex gives way to any tract on it.
+        let annexes = changed_tracts.iter().flat_map(|&area| city.zones.annexes_near(area));
+        changed_annexes.extend(annexes.map(|annex| annex.area.bounds().grown(2_000)));
+
         let mut region = ChangedRegion::default();
+        self.old_cadastre.that_differ(&city.cadastre).for_each(|tract| region.add_point(tract.inside));
         for id in &self.roads {
             let [before, after] = [&self.old_graph, &city.graph].map(|graph| graph.roads().get(id).map(Arc::as_ref));
             region.add_road(before, after);
@@ -167,7 +203,13 @@ impl PendingChanges {
         let imported = self.imported_buildings.iter().filter_map(|id| city.buildings.by_id.get(id));
         let built_on = AreaSet::new(imported.map(|building| building.footprint.bounds())).blocks_in(city);
         let built_on = built_on.into_iter().filter(|block| block.is_existing());
-        for block in listed.chain(near_reserves).chain(restyled).chain(rezoned.blocks_in(city)).chain(built_on) {
+        for block in listed
+            .chain(near_reserves)
+            .chain(near_tracts)
+            .chain(restyled)
+            .chain(rezoned.blocks_in(city))
+            .chain(built_on)
+        {
             match block.run {
                 Some(ends) => region.add_run(ends),
                 None => region.add_point(block.interior_point),
@@ -178,7 +220,7 @@ impl PendingChanges {
         // An annex affects only roadside land, much as a reserve does.
         let annexed = AreaSet::new(changed_annexes.iter().copied()).blocks_in(city);
         annexed.into_iter().filter_map(|block| block.run).for_each(|ends| region.add_run(ends));
-        for area in changed_reserves.into_iter().chain(changed_annexes) {
+        for area in changed_reserves.into_iter().chain(changed_annexes).chain(changed_tracts) {
             region.add_reserve(area, old_depths.max_depth().max(new_depths.max_depth()));
         }
 

@@ -6,7 +6,7 @@ use super::site::Site;
 use crate::city::{Block, Parcel};
 use crate::geometry::{Plot, Polygon};
 use crate::id::IdSource;
-use crate::parcels::{Layout, ParcelShape, Role};
+use crate::parcels::{Cover, Layout, ParcelShape, Role};
 
 /// A site, and the layout that was chosen for it.
 pub(super) struct Plan {
@@ -33,9 +33,12 @@ pub(super) struct NewLayout {
     pub is_in_place: bool,
     /// If only part of a block was laid out again, the block's other parcels. They keep their IDs without matching.
     pub untouched: Option<Vec<Parcel>>,
+    /// The pieces that are parcels of the cadastre, in order, each with the version that it continues.
+    pub registered: Vec<(usize, Parcel)>,
 }
 
 /// A parcel of a current or past block.
+#[derive(Clone)]
 pub(super) struct ParcelRef {
     pub block: Arc<Block>,
     /// An index into the block's parcels.
@@ -48,6 +51,7 @@ pub(super) struct PlannedParcel {
     pub plan: usize,
     pub polygon: Polygon,
     pub is_open: bool,
+    pub is_right_of_way: bool,
     /// The current or past parcel that it continues, and whose ID it takes. If there is none, it gets a new ID.
     pub previous: Option<Parcel>,
 }
@@ -63,7 +67,10 @@ impl Plan {
 
     /// Whether the plan is unrelated to any current or past block, so that it has no parcels to match.
     pub fn is_fresh(&self) -> bool {
-        self.site.ancestors.is_empty() && self.site.context.predecessor.is_none() && self.restored_block().is_none()
+        self.site.ancestors.is_empty()
+            && self.site.tracts.is_empty()
+            && self.site.context.predecessor.is_none()
+            && self.restored_block().is_none()
     }
 
     /// Lists the parcels in layout order, each with the old parcel that the layout proposes for it. `plan` is this
@@ -75,6 +82,7 @@ impl Plan {
                     plan,
                     polygon: parcel.polygon.clone(),
                     is_open: parcel.role == Role::Open,
+                    is_right_of_way: parcel.cover == Some(Cover::RightOfWay),
                     previous: Some(parcel.clone()),
                 };
                 block.parcels.iter().map(planned).collect()
@@ -84,9 +92,14 @@ impl Plan {
                     plan,
                     polygon: piece.plot.polygon(),
                     is_open: piece.role == Role::Open,
+                    is_right_of_way: piece.cover == Some(Cover::RightOfWay),
                     previous: piece.former_index.map(|former| new.former_parcels[former].parcel().clone()),
                 };
-                new.layout.pieces.iter().map(planned).collect()
+                let mut parcels = Vec::from_iter(new.layout.pieces.iter().map(planned));
+                for (piece, parcel) in &new.registered {
+                    parcels[*piece].previous = Some(parcel.clone());
+                }
+                parcels
             }
         }
     }
@@ -100,7 +113,7 @@ impl NewLayout {
 
     /// Wraps a layout that was made from the lot lines of old parcels.
     pub fn carried_over(layout: Layout, former_parcels: Vec<ParcelRef>, is_in_place: bool) -> Self {
-        Self { layout, former_parcels, revived_block: None, is_in_place, untouched: None }
+        Self { layout, former_parcels, revived_block: None, is_in_place, untouched: None, registered: Vec::new() }
     }
 
     /// Returns the number of pieces that continue an old parcel.

@@ -7,16 +7,18 @@ use rustc_hash::FxHashMap;
 use super::PendingChanges;
 use super::ancestry::Ancestry;
 use super::layouts::LayoutInputs;
-use crate::blocks::{AffectedLand, Face, land_of};
-use crate::city::entities::real_buildings::{MIN_OVERLAP_MM2, overlap};
+use crate::blocks::{AffectedLand, Face};
+use crate::city::entities::real_buildings::MIN_OVERLAP_MM2;
 use crate::city::environment::reserves::ClippedReserves;
 use crate::city::environment::zones::ZonedLand;
-use crate::city::{Block, City, Fallback, Parcel, Settings};
-use crate::geometry::overlay::shared_area;
+use crate::city::{Block, City, Fallback, Parcel, Settings, Tract};
+use crate::fingerprint::Fingerprint;
+use crate::geometry::overlay::{overlap, shared_area};
 use crate::geometry::{Affine, Plot, Point, Polygon};
+use crate::id::Id;
 use crate::panics::catch_panic;
 use crate::parallel;
-use crate::parcels::{FormerParcel, Style};
+use crate::parcels::{Cover, FormerParcel, Style};
 use crate::sorting::StableSort;
 
 /// When blocks merge, a block's own style survives if it applied to this share of the land that they bring.
@@ -29,7 +31,13 @@ pub(super) struct Site {
     pub land: Plot,
     /// The hash of `land`. It equals [`Block::land`] for any block that has had exactly this land.
     pub fingerprint: u128,
+    /// Its fingerprint covers the `tracts` too.
     pub reserves: ClippedReserves,
+    pub tracts: Vec<Arc<Tract>>,
+    /// The parcels of its ancestors that have been developed, sorted by ID.
+    pub replatted: Vec<Id>,
+    /// Whether it is only the part of a block that the cadastre leaves free.
+    pub is_part: bool,
     pub interior_point: Point,
     pub style: Arc<Style>,
     pub has_own_style: bool,
@@ -67,6 +75,31 @@ impl Site {
     /// Returns the style to subdivide with, which is adapted if the site is existing land or a roadside strip.
     pub fn subdivision_style(&self) -> Style {
         self.style.for_block(self.is_existing, self.context.run.is_some())
+    }
+
+    /// Returns a site for some land that the cadastre leaves free in this one.
+    pub fn part(&self, city: &City, land: &Plot) -> Self {
+        Self {
+            land: land.clone(),
+            reserves: if self.reserves.parts.is_empty() {
+                ClippedReserves::default()
+            } else {
+                city.reserves_on(&land.polygon())
+            },
+            tracts: Vec::new(),
+            replatted: self.replatted.clone(),
+            is_part: true,
+            style: self.style.clone(),
+            ancestors: self.ancestors.clone(),
+            ..*self
+        }
+    }
+
+    /// Whether the lines of an old parcel may be carried over. Those of the cadastre come from its records instead.
+    pub fn may_carry(&self, parcel: &Parcel) -> bool {
+        !parcel.is_registered()
+            && parcel.cover != Some(Cover::RightOfWay)
+            && self.replatted.binary_search(&parcel.id).is_err()
     }
 
     /// Returns the inputs to laying the site out. `style` must be its [`subdivision_style`](Self::subdivision_style).
@@ -151,9 +184,15 @@ impl<'a> SiteFinder<'a> {
         }
     }
 
-    /// Finds the sites in the faces and runs that are affected after the edit.
-    pub fn find(&self, affected: &AffectedLand) -> FoundSites {
-        let groups = self.land_groups(affected);
+    /// Finds the sites in the faces and runs that are affected after the edit, and on the `detached` land.
+    pub fn find(&self, affected: &AffectedLand, detached: &[Polygon]) -> FoundSites {
+        let mut groups = self.land_groups(affected);
+        if let Some(first) = detached.first() {
+            let pieces = catch_panic(|| self.city.detached_land(detached)).map_err(|message| {
+                Fallback::after_panic(first.interior_point(), "the surveyed land here has no block", &message)
+            });
+            groups.push(LandGroup { pieces, context: SiteContext { predecessor: None, run: None, year: None } });
+        }
         let fallbacks = groups.iter().filter_map(|group| group.pieces.as_ref().err().cloned()).collect();
         FoundSites { sites: parallel::flat_map(groups, 1, |group| self.sites_in(group)), fallbacks }
     }
@@ -161,7 +200,7 @@ impl<'a> SiteFinder<'a> {
     fn land_groups(&self, affected: &AffectedLand) -> Vec<LandGroup> {
         let predecessors = self.ancestry.predecessors(&affected.faces, &self.pending.old_graph);
         let enclosed = |(face, predecessor): (&Face, Option<usize>)| LandGroup {
-            pieces: catch_panic(|| land_of(face)).map_err(|message| {
+            pieces: catch_panic(|| self.city.enclosed_land(face)).map_err(|message| {
                 Fallback::after_panic(face.corner(), "the land between these roads has no block", &message)
             }),
             context: SiteContext { predecessor, run: None, year: face.year() },
@@ -181,8 +220,7 @@ impl<'a> SiteFinder<'a> {
     }
 
     fn sites_in(&self, LandGroup { pieces, context }: LandGroup) -> Vec<Site> {
-        let pieces =
-            Vec::from_iter(pieces.unwrap_or_default().into_iter().flat_map(|land| self.city.zones.divide(land)));
+        let pieces = Vec::from_iter(pieces.unwrap_or_default().into_iter().flat_map(|land| self.city.zoned(land)));
         let group_fingerprints: Vec<u128> = pieces.iter().map(|piece| Block::fingerprint_of(&piece.land)).collect();
         let site = |(ZonedLand { land, is_existing }, &fingerprint): (ZonedLand, &u128)| {
             let polygon = land.polygon();
@@ -190,15 +228,26 @@ impl<'a> SiteFinder<'a> {
             let own_style = self.inherited_own_style(&ancestors);
             let interior_point = polygon.interior_point();
             let style = own_style.unwrap_or_else(|| self.city.settings.style_at(interior_point, context.year)).clone();
-            // Roadside land already excludes the reserves.
-            let reserves =
-                if context.run.is_some() { ClippedReserves::default() } else { self.city.reserves_on(&polygon) };
+            // Roadside land already excludes the reserves and the cadastre.
+            let (mut reserves, tracts) = match context.run {
+                Some(_) => Default::default(),
+                None => (self.city.reserves_on(&polygon), self.city.cadastre.on(&polygon)),
+            };
+            if !tracts.is_empty() {
+                reserves.fingerprint = Fingerprint::new("tracts").with(&reserves.fingerprint).with(&tracts).seed();
+            }
+            let is_here =
+                |id: &&Id| ancestors.iter().any(|part| self.ancestry.block(part.ancestor).parcel(**id).is_some());
+            let replatted = self.pending.replatted.iter().filter(is_here).copied().collect();
             let has_own_style = own_style.is_some();
             let has_new_facts = is_existing && self.has_new_facts(&polygon, fingerprint, &reserves, &ancestors);
             Site {
                 land,
                 fingerprint,
                 reserves,
+                tracts,
+                replatted,
+                is_part: false,
                 interior_point,
                 style,
                 has_own_style,
@@ -208,7 +257,7 @@ impl<'a> SiteFinder<'a> {
                 ancestors,
             }
         };
-        pieces.into_iter().zip(&group_fingerprints).map(site).collect()
+        parallel::map(pieces.into_iter().zip(&group_fingerprints), 4, site)
     }
 
     fn has_new_facts(
@@ -269,7 +318,8 @@ impl<'a> SiteFinder<'a> {
         let share_of = |ancestor: usize| {
             let (block, motion) = (ancestry.block(ancestor), ancestry.motion(ancestor));
             let share = shared_area(&block.polygon().map(|point| motion.apply(point).point()), polygon);
-            let may_touch = block.run.is_some() || context.run.is_some() || !self.city.zones.by_id.is_empty();
+            let may_touch =
+                block.run.is_some() || context.run.is_some() || self.city.has_zones() || !self.city.cadastre.is_empty();
             let tolerance = if may_touch { OVERLAP_TOLERANCE_MM2 } else { 0.0 };
             (share > tolerance).then_some(AncestorShare { ancestor, share })
         };

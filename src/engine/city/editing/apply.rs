@@ -8,6 +8,7 @@ use crate::city::transaction::Transaction;
 use crate::city::{Attributes, Digest, Key, NewRoad, Op, Record, RecordTable, Settings};
 use crate::error::{Error, Result, require};
 use crate::id::{Id, Kind};
+use crate::parcels::Cover;
 use crate::roads::Profile;
 
 /// The limit is high because importing a table of attributes makes one operation for each parcel.
@@ -31,8 +32,8 @@ impl Transaction<'_> {
         }
         // The operations of an import were not written by the user, so their numbers would not help.
         let is_from_file = ops.iter().any(Op::is_import);
-        let on_clash = match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
-            true => OnClash::Demolish,
+        self.on_clash = match ops.iter().any(|op| matches!(op, Op::TakeLand)) {
+            true => OnClash::TakeLand,
             false if is_from_file => OnClash::Report,
             false => OnClash::Refuse,
         };
@@ -44,12 +45,12 @@ impl Transaction<'_> {
                 if is_from_file { error } else { error.at(format!("operation {number} ({})", op.name())) }
             };
             // A building that the edit's roads demolish must not keep its parcel out of a development.
-            if on_clash == OnClash::Demolish && matches!(op, Op::Develop(_)) && !self.pending.roads.is_empty() {
-                self.clear_roads(on_clash)?;
+            if self.on_clash == OnClash::TakeLand && matches!(op, Op::Develop(_)) && !self.pending.roads.is_empty() {
+                self.clear_roads()?;
             }
             self.apply_op(op, is_from_file).map_err(with_position)?;
         }
-        self.clear_roads(on_clash)?;
+        self.clear_roads()?;
         self.derive()?;
         if ops.iter().any(Op::may_add_annexes) {
             self.annex_cut_buildings()?;
@@ -104,6 +105,7 @@ impl Transaction<'_> {
             Op::PinParcel { parcel, is_pinned } => self.pin_parcel(*parcel, *is_pinned),
             Op::SplitParcel { parcel, line } => self.split_parcel(*parcel, *line),
             Op::MergeParcels(parcels) => self.merge_parcels(parcels),
+            Op::MoveBoundary { parcels, line } => self.move_boundary(*parcels, line),
             Op::SetSeed(seed) => self.set_seed(*seed),
             Op::SetOrigin(origin) => {
                 if let Some((lon, lat)) =
@@ -131,6 +133,10 @@ impl Transaction<'_> {
             Op::ClearBlockPark(block) => self.clear_block_park(*block),
             Op::SetParkRules { name, text } => self.set_park_rules(name, text.as_deref()),
             Op::AddReserves(reserves) => {
+                require!(
+                    reserves.iter().all(|reserve| reserve.cover != Cover::RightOfWay),
+                    "a reserve cannot be right of way, which comes from a cadastre. Choose another cover"
+                );
                 if is_from_file {
                     self.import_reserves(reserves)
                 } else {
@@ -192,10 +198,10 @@ impl Transaction<'_> {
         if seed == self.city.seed() {
             return Ok(());
         }
-        if !self.city.graph.roads().is_empty() {
+        if !self.city.graph.roads().is_empty() || !self.city.cadastre.is_empty() {
             let current = self.city.seed();
             return Err(Error::Refused(format!(
-                "the city already has roads, so its seed of {current} cannot be changed. Omit the seed"
+                "the city already has roads or parcels, so its seed of {current} cannot be changed. Omit the seed"
             )));
         }
         self.change_settings(|settings| settings.seed = seed);

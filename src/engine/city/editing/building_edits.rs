@@ -6,10 +6,10 @@ use super::building_heights::{floors_in_height, height_of_floors, statures};
 use crate::buildings::{
     BuildingChange, BuildingOrigin, NewBuilding, RealBuilding, Stature, check_footprint, check_heights,
 };
-use crate::city::entities::real_buildings::overlap;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes, City, Record, RecordTable};
 use crate::error::{Error, Result};
+use crate::geometry::overlay::overlap;
 use crate::geometry::{MM_PER_M, MM2_PER_M2, Polygon};
 use crate::id::{Id, Kind};
 use crate::parallel;

@@ -23,15 +23,14 @@ const MIN_GUESSED_WIDTH_MM: u32 = 3_000;
 const WIDTH_STEP_MM: u32 = 100;
 /// A road that is split or snapped may move by this much, which must not count as taking land.
 const SNAPPING_MM: f64 = 30.0;
-/// An error message names at most this many buildings, because gRPC limits its size.
-const MAX_LISTED: usize = 50;
 
-/// What an edit does about the buildings that its roads run through.
+/// What an edit does about the buildings and pinned parcels that its roads run through.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum OnClash {
+pub(in crate::city) enum OnClash {
     Refuse,
-    Demolish,
-    /// Both are kept. An import does this, because its roads and buildings are equally facts.
+    /// The buildings are demolished, and the parcels are trimmed.
+    TakeLand,
+    /// The buildings are kept, and surveyed parcels are trimmed. An import does this, because its roads are facts too.
     Report,
 }
 
@@ -44,26 +43,31 @@ pub(super) struct Clash {
 
 impl Transaction<'_> {
     /// Narrows guessed widths, and then deals with the clashes that the edit has caused.
-    pub(super) fn clear_roads(&mut self, on_clash: OnClash) -> Result<()> {
+    pub(super) fn clear_roads(&mut self) -> Result<()> {
         if self.city.buildings.is_empty() {
             return Ok(());
         }
-        self.narrow_guessed_widths(on_clash)?;
+        let gaps = self.close_pairs().into_iter().map(|(clash, gap_mm)| (clash.road, gap_mm));
+        self.narrow_guessed_widths(gaps.collect(), Adjustment::NARROWED)?;
         let mut roads_by_building: BTreeMap<Id, Id> = BTreeMap::new();
         self.new_clashes()
             .into_iter()
             .for_each(|clash| _ = roads_by_building.entry(clash.building).or_insert(clash.road));
-        if on_clash != OnClash::Report
+        if self.on_clash != OnClash::Report
             && let Some((_, road)) = roads_by_building.iter().find(|(id, _)| self.has_new_footprint(**id))
         {
             return Err(Error::Refused(format!(
                 "a new footprint would stand on road {road}. Move it, or narrow or remove the road first"
             )));
         }
-        match on_clash {
-            OnClash::Refuse if !roads_by_building.is_empty() => return Err(self.refusal(roads_by_building.keys())),
+        match self.on_clash {
+            OnClash::Refuse if !roads_by_building.is_empty() => {
+                // If parcels are in the way too, this fails with a list of both.
+                self.settle_cadastre()?;
+                return Err(self.refusal(self.land_lost_by_pins()));
+            }
             OnClash::Refuse => {}
-            OnClash::Demolish => {
+            OnClash::TakeLand => {
                 roads_by_building.into_iter().for_each(|(id, road)| self.demolish(id, format!("for road {road}")));
             }
             OnClash::Report => self.adjustments.extend(roads_by_building.into_iter().map(|(id, road)| {
@@ -82,27 +86,33 @@ impl Transaction<'_> {
         parallel::flat_map(self.close_pairs().keys(), 16, is_new)
     }
 
-    fn narrow_guessed_widths(&mut self, on_clash: OnClash) -> Result<()> {
+    /// Narrows the roads that have a guessed width, given the distance from each one's centre line to something that
+    /// it overlaps. Returns whether it narrowed any.
+    pub fn narrow_guessed_widths(&mut self, gaps: Vec<(Id, f64)>, reason: &'static str) -> Result<bool> {
         let mut narrowed: BTreeMap<Id, (Arc<Road>, u32)> = BTreeMap::new();
-        for (clash, gap_mm) in self.close_pairs() {
-            let road = self.city.graph.road(clash.road)?;
+        for (road, gap_mm) in gaps {
+            let road = self.city.graph.road(road)?;
             let room_mm = (2.0 * gap_mm) as u32 / WIDTH_STEP_MM * WIDTH_STEP_MM;
-            // Narrowing cannot save a building that is too close. It still helps one that will be kept anyway.
-            let helps = room_mm >= MIN_GUESSED_WIDTH_MM || (on_clash == OnClash::Report && gap_mm > 0.0);
+            // Narrowing cannot clear something that is too close. In an import, it still lessens the overlap.
+            let helps = room_mm >= MIN_GUESSED_WIDTH_MM || (self.on_clash == OnClash::Report && gap_mm > 0.0);
             if road.profile.is_width_guessed && helps && road.profile.width_mm > MIN_GUESSED_WIDTH_MM {
                 let (_, width_mm) = narrowed.entry(road.id).or_insert_with(|| (road.clone(), u32::MAX));
                 *width_mm = room_mm.clamp(MIN_GUESSED_WIDTH_MM, *width_mm);
             }
         }
+        if narrowed.is_empty() {
+            return Ok(false);
+        }
         for (road, width_mm) in narrowed.values() {
             let detail = format!("from {} m to {} m", road.profile.width_m(), f64::from(*width_mm) / MM_PER_M);
-            self.adjustments.push(Adjustment::of_entity(Kind::Road, road.id, Adjustment::NARROWED, detail));
+            self.adjustments.push(Adjustment::of_entity(Kind::Road, road.id, reason, detail));
         }
         self.edit_roads(&[], |editor| {
             narrowed.into_values().try_for_each(|(road, width_mm)| {
                 editor.redraw(road.id, road.course.clone(), Profile { width_mm, ..road.profile.clone() })
             })
-        })
+        })?;
+        Ok(true)
     }
 
     /// Returns each road and building that overlap, if the event has moved, widened or added either of them. Each pair
@@ -134,23 +144,6 @@ impl Transaction<'_> {
     fn has_new_footprint(&self, building: Id) -> bool {
         let [old, new] = [self.base, &self.city].map(|city| Some(&city.buildings.by_id.get(&building)?.footprint));
         new.is_some() && old != new
-    }
-
-    fn refusal<'i>(&self, buildings: impl ExactSizeIterator<Item = &'i Id>) -> Error {
-        let count = buildings.len();
-        let describe = |id: &Id| match self.city.buildings.by_id.get(id).map(|building| building.source_id.as_str()) {
-            Some(key) if !key.is_empty() && key.len() <= 40 => format!("{id} ({key})"),
-            _ => id.to_string(),
-        };
-        let mut list = Vec::from_iter(buildings.take(MAX_LISTED).map(describe)).join(", ");
-        if count > MAX_LISTED {
-            list += &format!(" and {} more, which a dry run that takes land lists", count - MAX_LISTED);
-        }
-        let (subject, object) =
-            if count == 1 { ("1 real building".into(), "it") } else { (format!("{count} real buildings"), "them") };
-        Error::Refused(format!(
-            "the edit would run a road through {subject}: {list}. Change the edit, or take land (the `take_land` option) to demolish {object}"
-        ))
     }
 }
 
@@ -189,9 +182,9 @@ fn covered_by<'r>(roads: impl Iterator<Item = &'r Road>, footprint: &Polygon, ma
     rings_of(&intersection(footprint.rings(), &surfaces_in(roads, footprint.bounds(), margin_mm)))
 }
 
-fn distance(segment: Segment, footprint: &Polygon) -> f64 {
-    if footprint.contains(segment.a) {
+pub(in crate::city) fn distance(segment: Segment, area: &Polygon) -> f64 {
+    if area.contains(segment.a) {
         return 0.0;
     }
-    footprint.edges().map(|wall| wall.distance_to_segment(segment)).fold(f64::MAX, f64::min)
+    area.edges().map(|edge| edge.distance_to_segment(segment)).fold(f64::MAX, f64::min)
 }

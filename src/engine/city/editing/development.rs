@@ -1,10 +1,12 @@
 //! Hands land to the generator, or takes it back as existing land.
 
-use crate::city::entities::real_buildings::overlap;
+use std::cell::LazyCell;
+
+use crate::city::derive::AreaSet;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Block, RecordTable, Zone, ZoneUse};
 use crate::error::{Error, Result, require};
-use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
+use crate::geometry::overlay::{difference, intersection, overlap, positive_region, rings_of};
 use crate::geometry::{BoundsTree, MM2_PER_M2, Plot, Point, Polygon, Segment, ring_pairs};
 use crate::id::{Id, Kind};
 use crate::parallel;
@@ -58,16 +60,20 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    /// Growth chooses its areas before the lots are known, so it sets `may_do_nothing`.
+    /// Growth sets `is_from_file`. It chooses its areas before the lots are known, so they may have no free land, and
+    /// it leaves surveyed parcels alone.
     pub(super) fn develop(
         &mut self,
         Development { target, style, clears }: &Development,
-        may_do_nothing: bool,
+        is_from_file: bool,
     ) -> Result<()> {
         let mut areas = match target {
             DevelopTarget::Area(area) => valid_area(area)?,
             DevelopTarget::Parcels(parcels) => self.land_of_parcels(parcels)?,
         };
+        if !is_from_file {
+            self.adopt_earlier_cadastre(&AreaSet::new(areas.iter().map(Polygon::bounds)))?;
+        }
         if *clears {
             areas.iter().for_each(|area| self.demolish_buildings_in(area));
         }
@@ -75,12 +81,15 @@ impl Transaction<'_> {
         if !built_lots.is_empty() {
             areas = difference(&rings_of(&areas), &built_lots);
             areas.retain(|area| area.area() >= MIN_DEVELOPED_MM2);
-            if areas.is_empty() && !may_do_nothing {
+            if areas.is_empty() && !is_from_file {
                 let remedy = if *clears { "Enlarge the area to include them" } else { "Set `clear` to demolish them" };
                 return Err(Error::Refused(format!(
                     "all of that land belongs to the parcels of real buildings. {remedy}"
                 )));
             }
+        }
+        if !is_from_file {
+            areas = self.replat(target, areas)?;
         }
         let is_removed = |cover: Cover| if *clears { !cover.outlasts_clearing() } else { cover.is_developable() };
         self.cut_out_of_reserves(&areas, is_removed);
@@ -175,7 +184,7 @@ impl Transaction<'_> {
         }
     }
 
-    /// Returns the rings of the parcels of existing land that are the home of a real building and overlap the areas.
+    /// Returns the rings of the existing or surveyed parcels that are the home of a real building and overlap the areas.
     /// A field with a barn on it is not such a parcel.
     fn built_lots_in(&mut self, areas: &[Polygon]) -> Result<Vec<Vec<Point>>> {
         /// A building further from the areas than this is unlikely to have a lot that reaches them.
@@ -190,10 +199,12 @@ impl Transaction<'_> {
         let (city, mut rings) = (&self.city, Vec::new());
         for area in areas {
             let bounds = area.bounds();
-            for block in city.blocks_near(bounds).into_iter().filter(|block| block.is_existing()) {
-                let plot_of = block.plots();
+            for block in city.blocks_near(bounds) {
+                let plot_of = LazyCell::new(|| block.plots());
                 let near = block.parcels.iter().filter(|parcel| parcel.polygon.bounds().intersects(bounds));
-                for parcel in near.filter(|parcel| parcel.cover.is_none()) {
+                for parcel in
+                    near.filter(|parcel| parcel.cover.is_none() && (block.is_existing() || parcel.is_registered()))
+                {
                     let is_home = || {
                         let mut on_parcel = city.buildings.on(&parcel.polygon);
                         on_parcel.any(|on| 4.0 * overlap(&on.footprint, &parcel.polygon) > on.footprint.area())

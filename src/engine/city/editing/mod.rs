@@ -3,15 +3,16 @@
 pub(super) mod apply;
 mod building_edits;
 pub(super) mod building_heights;
-mod clearance;
+pub(super) mod clearance;
 pub(super) mod conflict_key;
 pub(super) mod development;
 pub(super) mod lineage;
 pub(super) mod op;
 pub(super) mod past_layout;
+pub(super) mod refusal;
 mod replace_blocks;
 mod restore;
-mod revert;
+pub(super) mod revert;
 mod revert_facts;
 mod road_edits;
 mod styles;

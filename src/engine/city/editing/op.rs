@@ -41,7 +41,8 @@ pub enum Op {
     SetStyle { target: StyleTarget, change: Option<StyleChange> },
     /// Sets attributes on a parcel, block, road or real building. A null value removes its key.
     SetAttributes { kind: Kind, id: Id, values: BTreeMap<String, Value> },
-    /// Pins or unpins a parcel. An edit that would take land from a pinned parcel is rejected.
+    /// Pins or unpins a parcel. An edit that would take land from a pinned parcel is rejected, unless it has
+    /// [`Op::TakeLand`].
     PinParcel { parcel: Id, is_pinned: bool },
     /// Splits a parcel along the line through two points. The largest part keeps the ID.
     SplitParcel { parcel: Id, line: [Point; 2] },
@@ -77,8 +78,8 @@ pub enum Op {
     AddReserves(Vec<Reserve>),
     /// Removes all the reserves that have this cover.
     ClearReserves(Cover),
-    /// Imports a cadastre as pinned parcels, which replace the existing parcels there. Each is clipped to the block
-    /// that contains most of it, and is extended to a street that is within `reach`.
+    /// Imports a cadastre as surveyed parcels, which are pinned and replace the unpinned parcels there. They keep their
+    /// shapes, except where they overlap a road or each other. Each is extended to a street that is within `reach`.
     ImportParcels { parcels: Vec<NewParcel>, reach: f64 },
     /// Draws a real building. It must not stand on a road or on another real building.
     AddBuilding(NewBuilding),
@@ -90,7 +91,8 @@ pub enum Op {
     ChangeBuilding { building: Id, change: BuildingChange },
     /// Removes a real building. Its parcel stays.
     RemoveBuilding(Id),
-    /// Lets the whole edit demolish the real buildings that its roads would run through. Otherwise, it is refused.
+    /// Lets the whole edit trim the pinned parcels and demolish the real buildings that its roads would run through.
+    /// Otherwise, it is refused.
     TakeLand,
     /// Makes an area existing land, on which nothing is generated. `None` stands for all land that has not been
     /// developed.
@@ -100,6 +102,9 @@ pub enum Op {
     /// Develops the existing land that has no real buildings, if it is in one of these built-up areas or is a block of
     /// ordinary size without a cover.
     DevelopUnmapped(Vec<Polygon>),
+    /// Redraws the boundary between two adjacent parcels along a line, whose ends are extended to their outline. Both
+    /// keep their IDs. They may be pinned, and one may be right of way.
+    MoveBoundary { parcels: [Id; 2], line: Vec<Point> },
 }
 
 impl Op {
@@ -143,6 +148,7 @@ impl Op {
             Self::PinParcel { .. } => "unpinParcel",
             Self::SplitParcel { .. } => "splitParcel",
             Self::MergeParcels(_) => "mergeParcels",
+            Self::MoveBoundary { .. } => "moveBoundary",
             Self::SetSeed(_) => "setSeed",
             Self::SetOrigin(_) => "setOrigin",
             Self::AddCredit(_) => "addCredit",
@@ -193,6 +199,7 @@ impl Op {
             | Self::ChangeBuilding { building, .. }
             | Self::RemoveBuilding(building) => shapes(Kind::Building, &[*building]),
             Self::SetStyle { target: StyleTarget::Blocks(blocks), .. } => shapes(Kind::Block, blocks),
+            Self::MoveBoundary { parcels, .. } => shapes(Kind::Parcel, parcels),
             Self::ClearBlockPark(block) => shapes(Kind::Block, &[*block]),
             Self::SetStyle { .. } => vec![ConflictKey::Settings],
             Self::SetYear(_) => vec![ConflictKey::Year],
@@ -248,8 +255,10 @@ impl NewRoad {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct NewParcel {
-    /// The boundary as it was surveyed. It is clipped and extended on import.
+    /// The boundary as it was surveyed. It may be invalid, and is then repaired.
     pub polygon: Polygon,
+    /// The parcel's key in the file that it comes from, or an empty string.
+    pub source_id: String,
     /// The attributes to give the parcel.
     pub attributes: BTreeMap<String, Value>,
 }
@@ -257,7 +266,7 @@ pub struct NewParcel {
 impl NewParcel {
     /// Creates a parcel without attributes.
     pub fn new(polygon: Polygon) -> Self {
-        Self { polygon, attributes: BTreeMap::new() }
+        Self { polygon, source_id: String::new(), attributes: BTreeMap::new() }
     }
 }
 

@@ -31,6 +31,7 @@ impl Transaction<'_> {
 
         self.revert_roads(&changes, &mut conflicts);
         self.revert_buildings(commit, &changes, &mut conflicts)?;
+        self.revert_cadastre(commit, &changes, &mut conflicts);
         in_table(RecordTable::Settings).for_each(|change| self.revert_settings(change, &mut conflicts));
         for change in in_table(RecordTable::Assets) {
             if !is_still_current(self.base, change) {
@@ -116,9 +117,9 @@ impl Transaction<'_> {
         can_revert &= revert_field(&mut settings.year, &old.year, &new.year);
         can_revert &= revert_field(&mut settings.periods, &old.periods, &new.periods);
         conflicts.extend((!can_revert).then_some(ConflictKey::Settings));
-        // The seed and the origin stay if there are other roads or buildings, which may depend on them.
+        // The seed and the origin stay if there are other roads, buildings or parcels, which may depend on them.
         let has_other_roads = self.city.graph.roads().keys().any(|id| !self.pending.roads.contains(id));
-        if !has_other_roads && self.city.buildings.is_empty() {
+        if !has_other_roads && self.city.buildings.is_empty() && self.city.cadastre.is_empty() {
             revert_field(&mut settings.seed, &old.seed, &new.seed);
             revert_field(&mut settings.origin, &old.origin, &new.origin);
         }
@@ -335,7 +336,7 @@ impl Transaction<'_> {
 }
 
 /// Whether a record is still as a change left it.
-pub(super) fn is_still_current(city: &City, change: &Change) -> bool {
+pub(in crate::city) fn is_still_current(city: &City, change: &Change) -> bool {
     city.record(change.key).as_ref() == change.new_record()
 }
 

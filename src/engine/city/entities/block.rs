@@ -8,9 +8,11 @@ use crate::city::Parcel;
 use crate::fingerprint::{Fingerprint, hash_fields};
 use crate::geometry::{Bounds, Corner, Plot, Point, Polygon, ring_pairs};
 use crate::id::Id;
+use crate::parcels::surveyed::RightOfWayFrontage;
 use crate::parcels::{Method, Style};
 
-/// An area of land that is enclosed by roads, or a strip of land beside a road, with the parcels that partition it.
+/// An area of land with the parcels that partition it. It is enclosed by roads, a strip beside a road, or a group of
+/// surveyed parcels outside the loops of roads.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Block {
     pub(crate) id: Id,
@@ -80,16 +82,22 @@ impl Block {
     }
 
     /// Returns a function that converts a parcel to a plot, in which each edge on the outline has its street's width.
+    /// Edges along a right of way have frontage too.
     pub(crate) fn plots(&self) -> impl Fn(&Parcel) -> Plot + use<> {
         let corners = self.outline.rings.iter().flat_map(|ring| ring_pairs(ring));
         let widths: FxHashMap<(Point, Point), u32> =
             corners.map(|(from, to)| ((from.point, to.point), from.street_width_mm)).collect();
+        let frontage = RightOfWayFrontage::among(self.parcels.iter().map(|parcel| (&parcel.polygon, parcel.cover)));
         move |parcel| {
             let corner = |(from, to): (Point, Point)| Corner {
                 point: from,
                 street_width_mm: widths.get(&(from, to)).copied().unwrap_or(0),
             };
-            Plot { rings: parcel.polygon.rings.iter().map(|ring| ring_pairs(ring).map(corner).collect()).collect() }
+            let mut plot = Plot {
+                rings: parcel.polygon.rings.iter().map(|ring| ring_pairs(ring).map(corner).collect()).collect(),
+            };
+            frontage.label(&mut plot);
+            plot
         }
     }
 

@@ -4,7 +4,8 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use crate::buildings::{BuildingDesign, LayerReading, Tree};
-use crate::fingerprint::hash_fields;
+use crate::city::Registration;
+use crate::fingerprint::{Hashable, hash_extensions};
 use crate::geometry::noding::TOUCH_MM;
 use crate::geometry::{MM_PER_M, Polygon};
 use crate::id::{Id, Revision};
@@ -30,6 +31,8 @@ pub struct ParcelData {
     pub(crate) is_pinned: bool,
     /// Whether its shape comes from a manual split or merge.
     pub(crate) is_handmade: bool,
+    /// It is set for a parcel of the cadastre, and stays when a surveyed parcel is unpinned.
+    pub(crate) registration: Option<Arc<Registration>>,
     pub(crate) born: Revision,
     pub(crate) year: Option<i32>,
     /// The values of the layers when its buildings were generated.
@@ -64,6 +67,26 @@ impl Parcel {
         Self { id, data: Arc::new(data) }
     }
 
+    /// Creates a parcel that has no land yet.
+    pub(crate) fn unbuilt(id: Id, born: Revision, year: Option<i32>) -> Self {
+        let data = ParcelData {
+            polygon: Polygon { rings: Vec::new() },
+            role: Role::Open,
+            cover: None,
+            frontage_mm: 0,
+            is_pinned: false,
+            is_handmade: false,
+            registration: None,
+            born,
+            year,
+            reading: LayerReading::default(),
+            buildings: Vec::new(),
+            trees: Vec::new(),
+            park: None,
+        };
+        Self::new(id, data)
+    }
+
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
         change(&mut self);
         self
@@ -84,7 +107,7 @@ impl Parcel {
         if self.park.is_some() { Role::Park } else { self.role }
     }
 
-    /// Returns the type of the reserve that the parcel is part of, if any.
+    /// Returns the type of the reserve that the parcel is part of, if any, or [`Cover::RightOfWay`].
     pub fn cover(&self) -> Option<Cover> {
         self.cover
     }
@@ -94,7 +117,7 @@ impl Parcel {
         self.park.as_deref()
     }
 
-    /// Returns the length of its boundary along streets, in metres.
+    /// Returns the length of its boundary along streets and right of way, in metres.
     pub fn frontage_m(&self) -> f64 {
         f64::from(self.frontage_mm) / MM_PER_M
     }
@@ -104,9 +127,35 @@ impl Parcel {
         self.year
     }
 
-    /// Whether the parcel is pinned. An edit that would take land from a pinned parcel is rejected.
+    /// Whether the parcel is pinned. An edit that would take land from a pinned parcel is rejected, unless
+    /// it [takes land](crate::city::Op::TakeLand).
     pub fn is_pinned(&self) -> bool {
         self.is_pinned
+    }
+
+    /// Whether the parcel is pinned in the shape that a survey gave it, apart from any land that roads have taken.
+    pub fn is_surveyed(&self) -> bool {
+        self.is_pinned && self.registration.as_ref().is_some_and(|registration| registration.is_surveyed)
+    }
+
+    /// Whether a taking has left the parcel too small or too narrow to use.
+    pub fn is_remnant(&self) -> bool {
+        self.is_pinned && self.registration.as_ref().is_some_and(|registration| registration.is_remnant)
+    }
+
+    /// Returns the parcel's key in the file that it came from. The parts of a parcel that a road divides share it.
+    pub fn source_id(&self) -> Option<&str> {
+        Some(self.registration.as_ref()?.source_id.as_str()).filter(|key| !key.is_empty())
+    }
+
+    /// Whether its shape comes from a record in the cadastre.
+    pub(crate) fn is_registered(&self) -> bool {
+        self.is_pinned && self.registration.is_some()
+    }
+
+    /// Whether it is pinned, but has no record in the cadastre.
+    pub(crate) fn is_only_pinned(&self) -> bool {
+        self.is_pinned && self.registration.is_none()
     }
 
     /// Whether a user has pinned it, shaped it or made it a park. Attributes are stored elsewhere, and do not count.
@@ -126,4 +175,37 @@ impl Parcel {
 }
 
 // When a parcel was born is history, which the digest of the live state leaves out.
-hash_fields!(Parcel: id, polygon, role, cover, frontage_mm, is_pinned, is_handmade, year, reading, buildings, trees, park);
+impl Hashable for Parcel {
+    fn hash_into(&self, bytes: &mut Vec<u8>) {
+        let ParcelData {
+            polygon,
+            role,
+            cover,
+            frontage_mm,
+            is_pinned,
+            is_handmade,
+            year,
+            reading,
+            buildings,
+            trees,
+            park,
+            ..
+        } = &*self.data;
+        let fields: [&dyn Hashable; 12] = [
+            &self.id,
+            polygon,
+            role,
+            cover,
+            frontage_mm,
+            is_pinned,
+            is_handmade,
+            year,
+            reading,
+            buildings,
+            trees,
+            park,
+        ];
+        fields.iter().for_each(|field| field.hash_into(bytes));
+        hash_extensions(self.registration.clone().map(|registration| (0, registration)), bytes);
+    }
+}

@@ -8,7 +8,7 @@ use imbl::ordmap::DiffItem;
 use crate::buildings::RealBuilding;
 use crate::city::{Building, City, Parcel};
 use crate::error::{Error, Result};
-use crate::geometry::overlay::{clip_to_bounds, shared_area};
+use crate::geometry::overlay::overlap;
 use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Polygon};
 use crate::id::{Id, Kind};
 use crate::sorting::StableSort;
@@ -57,15 +57,6 @@ impl RealBuildings {
         });
         versions.flatten().map(|building| building.footprint.bounds())
     }
-}
-
-/// Returns the area of a footprint that lies on some land, which may be far larger.
-pub(in crate::city) fn overlap(footprint: &Polygon, land: &Polygon) -> f64 {
-    const FEW_VERTICES: usize = 64;
-    if land.rings.iter().map(Vec::len).sum::<usize>() <= FEW_VERTICES {
-        return shared_area(footprint, land);
-    }
-    clip_to_bounds(land, footprint.bounds()).iter().map(|near| shared_area(footprint, near)).sum()
 }
 
 impl City {

@@ -47,7 +47,7 @@ impl City {
 impl Transaction<'_> {
     pub fn set_park(&mut self, id: Id, rules: Option<&str>) -> Result<()> {
         self.derive_for(Kind::Parcel, &[id])?;
-        let parcel = self.city.parcel(id)?.1;
+        let parcel = self.city.private_parcel(id)?;
         match rules {
             Some(name) if !self.city.park_rules().contains_key(name) => return Err(self.city.unknown_rules(name)),
             None if parcel.park().is_some_and(|park| !park.is_set_by_user) => {

@@ -15,7 +15,7 @@ use crate::city::{Record, RecordTable};
 use crate::fingerprint::{Fingerprint, hash_discriminant};
 use crate::geometry::overlay::{difference, rings_of};
 use crate::geometry::partition::{FaceId, Mosaic, Stencil};
-use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Point, Polygon};
+use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Plot, Point, Polygon, PolygonIndex};
 use crate::id::Id;
 use crate::sorting::StableSort;
 
@@ -126,18 +126,23 @@ impl Zones {
         self.by_id.diff(&other.by_id).map(|(Add(_, zone) | Remove(_, zone) | Update { new: (_, zone), .. })| &**zone)
     }
 
-    /// Cuts land along the boundaries of the zones.
-    pub fn divide(&self, land: Plot) -> Vec<ZonedLand> {
+    /// Cuts land along the boundaries of the zones. Each of the `undivided` areas lies in one zone as a whole.
+    pub fn divide(&self, land: Plot, undivided: &[Polygon]) -> Vec<ZonedLand> {
         let default = if self.is_existing_by_default { EXISTING } else { GENERATED };
         let whole = |land: Plot, group: usize| vec![ZonedLand { land, is_existing: group == EXISTING }];
         let stencils = self.stencils_near(Bounds::around(land.edges().map(|(edge, _)| edge.a)));
         if stencils.iter().all(|stencil| stencil.group == default) {
             return whole(land, default);
         }
-        let Some(mut mosaic) = Mosaic::new(&land, &stencils, Some(default)) else {
-            let inside = land.polygon().interior_point();
-            let stencil = stencils.iter().find(|stencil| stencil.polygon.contains(inside));
-            return whole(land, stencil.map_or(default, |stencil| stencil.group));
+        let finder = PolygonIndex::new(stencils.iter().map(|stencil| &stencil.polygon));
+        let group_of =
+            |area: &Polygon| finder.containing(area.interior_point()).map_or(default, |index| stencils[index].group);
+        let mut all =
+            Vec::from_iter(undivided.iter().map(|area| Stencil { polygon: area.clone(), group: group_of(area) }));
+        all.extend(stencils.iter().map(|stencil| Stencil { polygon: stencil.polygon.clone(), ..*stencil }));
+        let Some(mut mosaic) = Mosaic::new(&land, &all, Some(default)) else {
+            let group = group_of(&land.polygon());
+            return whole(land, group);
         };
         merge_small_pieces(&mut mosaic);
         let Mosaic { partition, groups } = mosaic;
@@ -192,12 +197,12 @@ impl City {
 
     /// Whether some of an area is existing land, whether or not it has blocks.
     pub(crate) fn has_existing_land(&self, area: &Polygon) -> bool {
-        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| piece.is_existing)
+        self.zones.divide(Plot::uniform(area, 0), &[]).iter().any(|piece| piece.is_existing)
     }
 
     /// Whether some of an area is the generator's, whether or not it has blocks.
     pub(crate) fn has_generated_land(&self, area: &Polygon) -> bool {
-        self.zones.divide(Plot::uniform(area, 0)).iter().any(|piece| !piece.is_existing)
+        self.zones.divide(Plot::uniform(area, 0), &[]).iter().any(|piece| !piece.is_existing)
     }
 }
 

@@ -1,7 +1,8 @@
-//! Read-only views of a city: queries, differences between two states, and measurements of parcels.
+//! Read-only views of a city: queries, differences between two states, takings, and measurements of parcels.
 
 pub(super) mod difference;
 pub(super) mod entity_change;
 pub(super) mod query;
 mod resettled;
 pub(super) mod survey;
+pub(super) mod takings;

@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use crate::blocks::{ChangedRegion, affected_land, land_of};
-use crate::city::{Block, City, Entity};
+use crate::city::{Block, City, Entity, Parcel};
 use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::id::Id;
 use crate::parallel;
+use crate::parcels::Cover;
+use crate::parcels::surveyed::MAX_STREET_MM;
 use crate::roads::{Road, RoadGraph};
 use crate::sorting::StableSort;
 
@@ -39,8 +41,9 @@ impl City {
     pub fn survey(&self, block: &Block) -> Vec<Survey<'_>> {
         let mut owners: FxHashMap<Segment, Option<Id>> =
             block.outline.street_edges().map(|edge| (edge.reversed(), None)).collect();
-        owners
-            .extend(block.parcels.iter().flat_map(|parcel| parcel.polygon.edges().map(|edge| (edge, Some(parcel.id)))));
+        // A right of way counts as part of the street.
+        let owner = |parcel: &Parcel| Some(parcel.id).filter(|_| parcel.cover != Some(Cover::RightOfWay));
+        owners.extend(block.parcels.iter().flat_map(|parcel| parcel.polygon.edges().map(|edge| (edge, owner(parcel)))));
         let survey = |polygon: &Polygon| {
             let shared = |edge: Segment| Some(SharedEdge { edge, neighbour: *owners.get(&edge.reversed())? });
             let mut edges: Vec<SharedEdge> = polygon.edges().filter_map(shared).collect();
@@ -86,15 +89,17 @@ impl City {
         blocks.iter().map(|block| lands.remove(&block.land).unwrap_or_else(|| block.outline.clone())).collect()
     }
 
-    /// Returns the street whose surface is nearest to the midpoint of a kerb.
+    /// Returns the street whose surface is nearest to the midpoint of an edge along a kerb or a right of way.
     fn road_along(&self, kerb: Segment) -> Option<&Road> {
         let midpoint = kerb.at(0.5).point();
         let gap = |road: &Road| {
             road.segments().map(|segment| segment.distance_to(midpoint)).fold(f64::MAX, f64::min)
                 - road.profile.half_width()
         };
+        let reach_mm = if self.cadastre.is_empty() { 0.0 } else { MAX_STREET_MM / 2.0 };
+        let near = self.graph.roads_near(Bounds::around([midpoint]).grown(reach_mm as i32));
         let streets =
-            self.graph.roads_near(Bounds::around([midpoint])).into_iter().filter(|road| road.profile.frontage);
+            near.into_iter().filter(|road| road.profile.frontage && (reach_mm == 0.0 || gap(road) <= reach_mm));
         streets.map(|road| (gap(road), road.as_ref())).min_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, road)| road)
     }
 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashSet};
 
 use geo::{Contains, Validation};
 
-use crate::blocks::{ChangedRegion, affected_land, land_of};
+use crate::blocks::{ChangedRegion, affected_land};
+use crate::city::derive::DetachedLand;
 use crate::city::environment::zones::ZonedLand;
 use crate::city::{Block, City, Entity, Query};
 use crate::geometry::overlay::shared_area;
@@ -70,10 +71,12 @@ fn blocks_match_a_full_derivation(city: &City) -> CheckResult {
     city.graph.roads().values().for_each(|road| everywhere.add_road(None, Some(road)));
     let no_roads = RoadGraph::default();
     let depths = city.strip_depths();
-    let [_, affected] = affected_land(&everywhere, [(&no_roads, &depths), (&city.graph, &depths)]);
+    let [mut empty, mut affected] = affected_land(&everywhere, [(&no_roads, &depths), (&city.graph, &depths)]);
+    let tracts = city.cadastre.by_id.values().map(|tract| tract.bounds).collect();
+    let detached = city.detached_land(&DetachedLand::find(city, [&mut empty, &mut affected], tracts).parts);
     let roadside = city.roadside_lands(&affected).into_iter().flat_map(Result::unwrap);
-    let lands = affected.faces.iter().flat_map(land_of).chain(roadside);
-    let lands = Vec::from_iter(lands.flat_map(|land| city.zones.divide(land)));
+    let lands = affected.faces.iter().flat_map(|face| city.enclosed_land(face)).chain(roadside).chain(detached);
+    let lands = Vec::from_iter(lands.flat_map(|land| city.zoned(land)));
     let of_land = |piece: &ZonedLand| (Block::fingerprint_of(&piece.land), piece.is_existing);
     let of_block = |block: &Block| (block.land, block.is_existing());
     let (mut expected, mut found) =

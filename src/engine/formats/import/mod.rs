@@ -83,7 +83,7 @@ pub struct ImportOptions {
 impl Default for ImportOptions {
     fn default() -> Self {
         let (content, roads, columns, roads_only, skips_unknown, keeps_report, develops_unmapped) = Default::default();
-        let (snap, reach) = (Op::DEFAULT_SNAP, 8.0);
+        let (snap, reach) = (Op::DEFAULT_SNAP, 0.0);
         Self { content, roads, snap, columns, roads_only, reach, skips_unknown, keeps_report, develops_unmapped }
     }
 }
@@ -159,8 +159,11 @@ impl Import {
 
     fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
         let SourcedOutlines { outlines, dataset, sources } = SourcedOutlines::read_parcels(source, city)?;
-        let parcels: Vec<NewParcel> =
-            outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
+        let parcels: Vec<NewParcel> = outlines
+            .polygons
+            .into_iter()
+            .map(|(polygon, attributes)| NewParcel { attributes, ..NewParcel::new(polygon) })
+            .collect();
         let mut import = Self { parcels: parcels.len() as u64, ..Self::default() };
         (import.report.frame, import.report.sources) = (Some((outlines.crs, outlines.origin)), sources);
         import.ops.extend(outlines.credit.map(Op::AddCredit).into_iter().chain([Op::ImportParcels { parcels, reach }]));

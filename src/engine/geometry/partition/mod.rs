@@ -12,7 +12,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub(crate) use chord::{Chord, ChordEnd, FaceBoundary};
-pub(crate) use mosaic::{Mosaic, Stencil};
+pub(crate) use mosaic::{Mosaic, Stencil, distinct_lines, join_groups};
 
 use super::polygon::interior_point;
 use super::{Corner, Plot, Point, Segment, doubled_area};

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{CLEARANCE_MM, FaceId, Partition};
-use crate::geometry::{Bounds, Plot, Point, Polygon, PolygonIndex, Segment, ring_edges};
+use crate::geometry::{Bounds, Plot, Point, Polygon, PolygonIndex, Segment};
 
 /// A face that is thinner than this is a rounding artefact, and is merged into a neighbour.
 const SLIVER_MM: f64 = 25.0;
@@ -25,7 +25,10 @@ impl Mosaic {
     /// Partitions a plot by stencils. Uncovered land is assigned to the group `rest`, or merged into a neighbour if
     /// `rest` is `None`. Returns `None` if the outlines cannot be noded.
     pub fn new(plot: &Plot, stencils: &[Stencil], rest: Option<usize>) -> Option<Self> {
-        let mut partition = Partition::cut_allowing_breaks(plot, distinct_lines(plot, stencils))?;
+        let mut partition = Partition::cut_allowing_breaks(
+            plot,
+            distinct_lines(plot, stencils.iter().map(|stencil| &stencil.polygon)),
+        )?;
         let finder = PolygonIndex::new(stencils.iter().map(|stencil| &stencil.polygon));
         let group_of = |face: FaceId| {
             let stencil = finder.containing(partition.plot(face).polygon().deep_point(CLEARANCE_MM));
@@ -54,7 +57,7 @@ impl Mosaic {
 }
 
 /// Merges adjacent faces that are in the same group.
-fn join_groups(partition: &mut Partition, groups: &[Option<usize>]) {
+pub(crate) fn join_groups<G: PartialEq>(partition: &mut Partition, groups: &[G]) {
     for first in 0..groups.len() as FaceId {
         if partition.has_face(first) {
             let joined = partition.connected(first, |face| groups[face as usize] == groups[first as usize]);
@@ -65,12 +68,12 @@ fn join_groups(partition: &mut Partition, groups: &[Option<usize>]) {
     }
 }
 
-/// Returns the outlines of the stencils as lines, without duplicate segments.
-fn distinct_lines(plot: &Plot, stencils: &[Stencil]) -> Vec<Vec<Point>> {
+/// Returns the outlines of some polygons as lines, without duplicate segments.
+pub(crate) fn distinct_lines<'p>(plot: &Plot, polygons: impl Iterator<Item = &'p Polygon>) -> Vec<Vec<Point>> {
     let mut seen: FxHashSet<Segment> = plot.edges().map(|(edge, _)| edge.undirected()).collect();
     let area = Bounds::around(plot.edges().map(|(edge, _)| edge.a)).grown(CLEARANCE_MM as i32);
     let mut lines: Vec<Vec<Point>> = Vec::new();
-    for edge in stencils.iter().flat_map(|stencil| &stencil.polygon.rings).flat_map(|ring| ring_edges(ring)) {
+    for edge in polygons.flat_map(Polygon::edges) {
         if edge.bounds().intersects(area) && seen.insert(edge.undirected()) {
             match lines.last_mut().filter(|line| line.last() == Some(&edge.a)) {
                 Some(line) => line.push(edge.b),

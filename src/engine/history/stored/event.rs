@@ -94,7 +94,7 @@ impl Stored for NewParcel {
     }
 
     fn load((rings, attributes): Self::Form) -> Result<Self> {
-        Ok(Self { polygon: load_rings(rings, Point::default()), attributes: load(attributes)? })
+        Ok(Self { attributes: load(attributes)?, ..Self::new(load_rings(rings, Point::default())) })
     }
 }
 
@@ -166,6 +166,8 @@ pub(super) enum StoredOp {
     DevelopArea { area: Vec<DeltaPoints>, style: Option<StoredStyle>, clears: bool },
     DevelopParcels { parcels: Vec<Uuid>, style: Option<StoredStyle>, clears: bool },
     DevelopUnmapped(Vec<Vec<DeltaPoints>>),
+    ImportParcelsWithKeys { parcels: Vec<((Vec<DeltaPoints>, StoredValues), String)>, reach: f64 },
+    MoveBoundary(Uuid, Uuid, Vec<Xy>),
 }
 
 impl Stored for Op {
@@ -224,6 +226,13 @@ impl Stored for Op {
             Self::SetParkRules { name, text } => StoredOp::SetParkRules(name.clone(), text.clone()),
             Self::AddReserves(reserves) => StoredOp::AddReserves(reserves.store()),
             Self::ClearReserves(cover) => StoredOp::ClearReserves(cover.store()),
+            Self::ImportParcels { parcels, reach } if parcels.iter().any(|parcel| !parcel.source_id.is_empty()) => {
+                let parcels = parcels.iter().map(|parcel| (parcel.store(), parcel.source_id.clone())).collect();
+                StoredOp::ImportParcelsWithKeys { parcels, reach: *reach }
+            }
+            Self::MoveBoundary { parcels: [first, second], line } => {
+                StoredOp::MoveBoundary(first.store(), second.store(), line.store())
+            }
             Self::ImportParcels { parcels, reach } => {
                 StoredOp::ImportParcels { parcels: parcels.store(), reach: *reach }
             }
@@ -295,6 +304,13 @@ impl Stored for Op {
             StoredOp::AddReserves(reserves) => Self::AddReserves(load(reserves)?),
             StoredOp::ClearReserves(cover) => Self::ClearReserves(load(cover)?),
             StoredOp::ImportParcels { parcels, reach } => Self::ImportParcels { parcels: load(parcels)?, reach },
+            StoredOp::ImportParcelsWithKeys { parcels, reach } => {
+                let with_key = |(parcel, source_id)| Ok(NewParcel { source_id, ..load(parcel)? });
+                Self::ImportParcels { parcels: parcels.into_iter().map(with_key).collect::<Result<_>>()?, reach }
+            }
+            StoredOp::MoveBoundary(first, second, line) => {
+                Self::MoveBoundary { parcels: [load(first)?, load(second)?], line: load(line)? }
+            }
             StoredOp::SetYear(year) => Self::SetYear(year),
             StoredOp::BeginPeriod(period) => Self::BeginPeriod(load(period)?),
             StoredOp::SetTerrain(terrain) => Self::SetTerrain(load(terrain)?),

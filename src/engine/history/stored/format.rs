@@ -11,7 +11,7 @@ use crate::history::Commit;
 use crate::id::Kind;
 use crate::parcels::{Cover, FORMAT_1_STYLE_FIELDS, Style, StyleChange};
 
-/// The format that introduced extensions, additional style fields, real buildings, zones and source keys.
+/// The format that introduced extensions, additional style fields, real buildings, zones, the cadastre and source keys.
 const EXTENSION_FORMAT: u32 = 2;
 
 pub fn required_format(event: &Event, changes: &[Change]) -> u32 {
@@ -35,6 +35,7 @@ fn of_op(op: &Op) -> u32 {
         Op::ClearReserves(cover) => of_cover(*cover),
         Op::AddRoad { road, .. } => extended_if(road.profile.has_provenance()),
         Op::ImportRoads { roads, .. } => extended_if(roads.iter().any(|road| road.profile.has_provenance())),
+        Op::ImportParcels { parcels, .. } => extended_if(parcels.iter().any(|parcel| !parcel.source_id.is_empty())),
         Op::SetAttributes { kind, .. } => extended_if(*kind == Kind::Building),
         Op::AddBuilding(_)
         | Op::ImportBuildings(_)
@@ -44,6 +45,7 @@ fn of_op(op: &Op) -> u32 {
         | Op::TakeLand
         | Op::KeepExisting(_)
         | Op::Develop(_)
+        | Op::MoveBoundary { .. }
         | Op::DevelopUnmapped(_) => EXTENSION_FORMAT,
         Op::RemoveRoad(_)
         | Op::MoveNode { .. }
@@ -64,8 +66,7 @@ fn of_op(op: &Op) -> u32 {
         | Op::PaintLayer(_)
         | Op::SetPark { .. }
         | Op::ClearBlockPark(_)
-        | Op::SetParkRules { .. }
-        | Op::ImportParcels { .. } => FIRST_FORMAT,
+        | Op::SetParkRules { .. } => FIRST_FORMAT,
     }
 }
 
@@ -82,10 +83,10 @@ fn of_change(change: &Change) -> u32 {
             let mut buildings = changed.filter_map(|[_, new]| new).flat_map(|parcel| &parcel.buildings);
             of_style(&block.style).max(extended_if(buildings.any(|building| building.has_own_floor_height())))
         }
-        // A parcel gets its cover from a reserve, so blocks need no such check.
+        // A parcel gets its cover from a reserve or a tract, so blocks need no such check.
         Some(Record::Reserve(reserve)) => of_cover(reserve.cover),
         Some(Record::Road(road)) => extended_if(road.profile.has_provenance()),
-        Some(Record::Building(_) | Record::Zone(_)) => EXTENSION_FORMAT,
+        Some(Record::Building(_) | Record::Zone(_) | Record::Tract(_)) => EXTENSION_FORMAT,
         Some(
             Record::Asset(_) | Record::Node(_) | Record::Attributes(_) | Record::Lineage(_) | Record::PastLayout(_),
         )

@@ -27,6 +27,7 @@
 
 mod block;
 mod building;
+mod cadastre;
 mod event;
 mod extensions;
 mod format;

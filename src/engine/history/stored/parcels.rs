@@ -29,6 +29,8 @@ const KNOWN_FLAGS: u64 = 2 * EXTENDED - 1;
 
 /// The tag of the extension that lists each building's floor height in millimetres.
 const FLOOR_HEIGHTS: u32 = 0;
+/// The tag of the extension that has what the cadastre knows about the parcel.
+const REGISTRATION: u32 = 1;
 
 const HOUSE: u64 = 0;
 const APARTMENTS: u64 = 1;
@@ -81,12 +83,16 @@ fn extensions_of(parcel: &ParcelData) -> Result<Extensions> {
         let heights = Vec::from_iter(parcel.buildings.iter().map(|building| building.floor_height_mm));
         extensions.insert(FLOOR_HEIGHTS, &heights)?;
     }
+    if let Some(registration) = parcel.registration.as_deref() {
+        extensions.insert(REGISTRATION, &registration.store())?;
+    }
     Ok(extensions)
 }
 
 fn apply_extensions(parcel: &mut ParcelData, mut extensions: Extensions) -> Result<()> {
     let heights: Vec<u32> = extensions.take(FLOOR_HEIGHTS)?.unwrap_or_default();
     parcel.buildings.iter_mut().zip(heights).for_each(|(building, height)| building.floor_height_mm = height);
+    parcel.registration = extensions.take(REGISTRATION)?.map(load).transpose()?.map(Arc::new);
     extensions.finish()
 }
 
@@ -115,6 +121,7 @@ pub(super) fn unpack(bytes: &[u8], origin: Point, parks: Vec<Arc<Park>>) -> Resu
             trees: input.list(|input| Ok(Tree { position: input.step(corner), radius_mm: input.number() as u32 }))?,
             is_pinned: flags & PINNED != 0,
             is_handmade: flags & HANDMADE != 0,
+            registration: None,
             park: (flags & PARK != 0).then(|| parks.next()).flatten(),
         };
         if flags & EXTENDED != 0 {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::block::{StoredBlock, load_block, store_block};
 use super::building::{StoredBuilding, load_building, store_building};
+use super::cadastre::StoredTenure;
 use super::period::StoredPeriod;
 use super::raster::{StoredRaster, StoredStroke, StoredTerrain};
 use super::values::{
@@ -13,7 +14,7 @@ use super::values::{
     load_rings, store_rings,
 };
 use crate::blocks::Annex;
-use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings, Zone};
+use crate::city::{Asset, Attribute, Attributes, Lineage, Origin, PastLayout, Record, Settings, Tract, Zone};
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::id::{Id, Revision};
@@ -72,6 +73,7 @@ pub(super) enum StoredRecord {
     Zone(u64, u8, Vec<DeltaPoints>),
     /// The area and the anchor.
     Annex(Vec<DeltaPoints>, Xy),
+    Tract(StoredTenure, Vec<DeltaPoints>),
 }
 
 pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
@@ -98,6 +100,7 @@ pub(super) fn store_record(record: &Record) -> Result<StoredRecord> {
         Record::Reserve(reserve) => StoredRecord::Reserve(reserve.store()),
         Record::Node(point) => StoredRecord::Node(point.store()),
         Record::Building(building) => StoredRecord::Building(store_building(building)),
+        Record::Tract(tract) => StoredRecord::Tract(tract.tenure.store(), tract.polygon.store()),
         Record::Zone(zone) => match &**zone {
             Zone::AllExisting => StoredRecord::AllExisting,
             Zone::Area { rank, usage, area } => StoredRecord::Zone(*rank, usage.store(), area.store()),
@@ -175,6 +178,7 @@ pub(super) fn load_record(id: Id, form: StoredRecord) -> Result<Record> {
             Record::Road(Arc::new(Road { id, from: load(from)?, to: load(to)?, course: load(course)?, profile }))
         }
         StoredRecord::Building(building) => Record::Building(Arc::new(load_building(id, building)?)),
+        StoredRecord::Tract(tenure, polygon) => Record::Tract(Arc::new(Tract::new(id, load(tenure)?, load(polygon)?))),
         StoredRecord::AllExisting => Record::Zone(Arc::new(Zone::AllExisting)),
         StoredRecord::Zone(rank, usage, area) => {
             Record::Zone(Arc::new(Zone::Area { rank, usage: load(usage)?, area: load(area)? }))

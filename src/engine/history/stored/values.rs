@@ -80,9 +80,9 @@ macro_rules! stored_as_position {
 }
 
 stored_as_position!(RecordTable: Settings, Nodes, Roads, Blocks, Attributes, RetiredAttributes, Lineages, PastLayouts, Assets, Reserves,
-    Buildings, Zones);
+    Buildings, Zones, Cadastre);
 stored_as_position!(Access: Reader, Editor, Admin);
-stored_as_position!(Cover: Water, Railway, Park, Square, Median, Roundabout, Airport, Cemetery, Sports, CarPark, Grass, Farmland, Forest, BareGround);
+stored_as_position!(Cover: Water, Railway, Park, Square, Median, Roundabout, Airport, Cemetery, Sports, CarPark, Grass, Farmland, Forest, BareGround, RightOfWay);
 stored_as_position!(Kind: Node, Road, Block, Parcel, Building, Object, ParkRegion, Reserve);
 stored_as_position!(Level: Surface, Bridge, Tunnel);
 stored_as_position!(Layer: Terrain, Elevation, Height, Population, Built);

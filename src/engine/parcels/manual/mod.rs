@@ -1,5 +1,6 @@
-//! Manual splits and merges of parcels.
+//! Manual splits and merges of parcels, and moves of their boundaries.
 
+mod boundary;
 mod cut;
 
 use std::collections::BTreeSet;
@@ -98,10 +99,15 @@ impl LayoutEditor {
     ///
     /// The face is divided by itself first, so that the cut does not reach the parcels in its holes.
     fn cut_along_path(&mut self, face: FaceId, pivot: Vector, direction: Vector) -> Option<Vec<FaceId>> {
-        let LayoutBuilder { partition, states, .. } = &self.builder;
-        let plot = partition.plot(face);
+        let plot = self.builder.partition.plot(face);
         let parts = Partition::cut_along(&plot, vec![cut_path(&plot.polygon(), pivot, direction)?])?;
+        self.replace_face(face, &parts)
+    }
 
+    /// Replaces a face with the two or more parts that it has been divided into, and returns their faces. Earlier face
+    /// IDs become invalid.
+    fn replace_face(&mut self, face: FaceId, parts: &Partition) -> Option<Vec<FaceId>> {
+        let LayoutBuilder { partition, states, .. } = &self.builder;
         let others = partition.faces().filter(|&other| other != face);
         let mut parcels = Vec::from_iter(others.map(|other| (partition.plot(other).polygon(), states[other as usize])));
         let first_part = parcels.len();

@@ -30,7 +30,7 @@ use crate::geometry::{Plot, Point, Polygon, PolygonIndex};
 
 /// An outline that passes this close to a pinned parcel is bent to follow it. Rounding can move a kerb that far, and
 /// trimming the parcel instead would let many small edits wear it away.
-const PIN_SNAP_MM: i32 = 40;
+pub(crate) const PIN_SNAP_MM: i32 = 40;
 
 /// A parcel of the previous layout, moved to the position that the edit gives it.
 pub(crate) struct FormerParcel {

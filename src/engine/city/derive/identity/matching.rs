@@ -26,8 +26,8 @@ use crate::city::{City, Parcel};
 use crate::geometry::Polygon;
 use crate::id::Id;
 use crate::parallel;
-use crate::parcels::Role;
 use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps, shares_enough_land};
+use crate::parcels::{Cover, Role};
 use crate::sorting::StableSort;
 
 /// A parcel of a block that is being replaced.
@@ -251,11 +251,14 @@ impl ParcelMatcher<'_, '_> {
         }
     }
 
-    /// Matches two parcels if both are still unmatched. The new shape was generated, so it is not handmade.
+    /// Matches two parcels if both are still unmatched. The new shape was generated, so it is neither handmade
+    /// nor surveyed. Right of way continues only right of way.
     fn try_match(&mut self, old: usize, new: usize) {
         let parcel = self.old[old].parcel;
-        if self.new[new].previous.is_none() && self.claims.claim(parcel.id) {
-            self.new[new].previous = Some(parcel.clone().with(|parcel| parcel.is_handmade = false));
+        let is_same_kind = (parcel.cover == Some(Cover::RightOfWay)) == self.new[new].is_right_of_way;
+        if self.new[new].previous.is_none() && is_same_kind && !parcel.is_registered() && self.claims.claim(parcel.id) {
+            let generated = |parcel: &mut Parcel| (parcel.is_handmade, parcel.registration) = (false, None);
+            self.new[new].previous = Some(parcel.clone().with(generated));
         }
     }
 }

@@ -14,7 +14,8 @@ use std::sync::Arc;
 use self::block_inheritance::block_sources;
 use self::inheritance::find_transfers;
 use self::matching::{Matches, match_identities};
-use self::pins::enforce_pins;
+pub(super) use self::pins::BrokenPin;
+use self::pins::broken_pins;
 use super::PlannedSites;
 use super::ancestry::Ancestry;
 use super::block_assembly::AssembledBlock;
@@ -27,7 +28,7 @@ use crate::id::Id;
 use crate::parallel;
 
 impl Transaction<'_> {
-    /// Runs steps 5 to 7 of the pipeline.
+    /// Runs steps 5 to 7 of the pipeline. If that would break any pins, it changes nothing and returns them.
     ///
     /// A revert may remove a pin, and restores attributes itself, so it skips the two steps that deal with those.
     pub(super) fn replace_ancestors(
@@ -35,14 +36,15 @@ impl Transaction<'_> {
         ancestry: &Ancestry,
         planned: PlannedSites,
         is_revert: bool,
-    ) -> Result<()> {
+    ) -> Result<Vec<BrokenPin>> {
         let PlannedSites { mut plans, fresh_blocks } = planned;
         let replaced = drop_unchanged_plans(ancestry, &mut plans);
 
         let Matches { old, mut new, block_ids, overlaps, claimed, revived } =
             match_identities(&self.city, ancestry, &replaced, &plans, is_revert);
-        if !is_revert {
-            enforce_pins(&old, &mut new)?;
+        let broken = if is_revert { Vec::new() } else { broken_pins(&old, &mut new) };
+        if !broken.is_empty() {
+            return Ok(broken);
         }
 
         let sources = block_sources(ancestry, &plans, is_revert);
@@ -64,7 +66,8 @@ impl Transaction<'_> {
         if !is_revert {
             self.remove_attributes_inherited_from(&revived, &new_ids);
         }
-        self.inherit_between_blocks(&before, &new_block_ids, &sources, &revived)
+        self.inherit_between_blocks(&before, &new_block_ids, &sources, &revived)?;
+        Ok(Vec::new())
     }
 }
 

@@ -56,7 +56,7 @@ impl Planner<'_> {
 impl<'a> CarryOver<'a> {
     fn new(planner: &Planner<'a>, site: &'a Site, seed: u64) -> Self {
         let ancestry = planner.ancestry;
-        let has_pins = planner.ancestor_blocks(site).any(|block| block.has_pinned_parcels());
+        let has_pins = planner.ancestor_blocks(site).any(|block| block.parcels.iter().any(Parcel::is_only_pinned));
         let moved = |ancestor: usize| {
             let block = ancestry.block(ancestor);
             let is_restyled = !site.continues_style_of(block, &planner.city.settings, Style::subdivides_like);
@@ -89,6 +89,7 @@ impl<'a> CarryOver<'a> {
         let is_whole_park = self.site.subdivision_style().method == Method::Park
             && self.compatible.iter().all(|old| old.block.parcels.len() == 1)
             && !self.has_pins
+            && self.site.may_carry(&park.parcels[0])
             && self.site.reserves.parts.is_empty();
         is_whole_park.then(|| {
             let mut layout = Layout::undivided(&self.site.land, Method::Park, false);
@@ -139,7 +140,8 @@ impl<'a> CarryOver<'a> {
 
 /// Whether a parcel keeps its shape even when the rest of its block is subdivided again.
 fn has_fixed_shape(parcel: &Parcel, site: &Site) -> bool {
-    parcel.is_pinned || parcel.chosen_park().is_some() || (parcel.is_handmade && site.is_existing)
+    site.may_carry(parcel)
+        && (parcel.is_pinned || parcel.chosen_park().is_some() || (parcel.is_handmade && site.is_existing))
 }
 
 /// Fits the selected parcels of some blocks to a site. The block with the largest share must be first.
@@ -158,7 +160,7 @@ pub(super) fn carry_blocks(
     let (mut shapes, mut former_parcels) = (Vec::new(), Vec::new());
     for (rank, &MovedBlock { block, motion, is_restyled }) in blocks.iter().enumerate() {
         for (position, parcel) in block.parcels.iter().enumerate() {
-            if is_fixed_only && !has_fixed_shape(parcel, site) {
+            if !site.may_carry(parcel) || (is_fixed_only && !has_fixed_shape(parcel, site)) {
                 continue;
             }
             let polygon = parcel.polygon.map(|point| motion.apply(point).point());

@@ -8,7 +8,10 @@
 //! 4. [`full_carry_over`]: fit the lot lines of all the site's ancestors to the new outline.
 //! 5. Subdivide the land from scratch or, if it is existing land, infer its parcels.
 //! 6. Leave the land as one parcel, which counts as a fallback.
+//!
+//! On a site with surveyed parcels, [`around_cadastre`] sets those aside, and uses strategies 2 to 6 for the rest.
 
+mod around_cadastre;
 mod full_carry_over;
 mod partial_carry_over;
 mod reuse;
@@ -24,8 +27,8 @@ use super::ancestry::Ancestry;
 use super::plan::{NewLayout, Plan, PlannedLayout};
 use super::site::Site;
 use crate::city::{Block, City, Fallback, Past};
-use crate::error::Result;
-use crate::id::IdSource;
+use crate::error::{Error, Result};
+use crate::id::{IdSource, Revision};
 use crate::panics::catch_panic;
 use crate::parcels::Layout;
 
@@ -39,6 +42,8 @@ pub(super) struct Planner<'a> {
     blocks_to_restore: FxHashMap<u128, &'a Arc<Block>>,
     /// For each ancestor, the number of sites that have some of its land.
     sites_per_ancestor: Vec<usize>,
+    /// The revision in which new parcels are born.
+    revision: Revision,
 }
 
 impl<'a> Planner<'a> {
@@ -48,13 +53,14 @@ impl<'a> Planner<'a> {
         ancestry: &'a Ancestry,
         past: &'a dyn Past,
         sites: &[Site],
+        revision: Revision,
     ) -> Self {
         let blocks_to_restore = pending.blocks_to_restore.iter().map(|block| (block.land, block)).collect();
         let mut sites_per_ancestor = vec![0; ancestry.ancestors.len()];
         for part in sites.iter().flat_map(|site| &site.ancestors) {
             sites_per_ancestor[part.ancestor] += 1;
         }
-        Self { city, pending, ancestry, past, blocks_to_restore, sites_per_ancestor }
+        Self { city, pending, ancestry, past, blocks_to_restore, sites_per_ancestor, revision }
     }
 
     /// Returns the site's plan, and the fallback if its land could not be subdivided as the style asks.
@@ -66,12 +72,20 @@ impl<'a> Planner<'a> {
         const UNDIVIDED: &str = "the block was left undivided";
         let (place, method) = (site.interior_point, site.subdivision_style().method);
         let undivided = || NewLayout::from_scratch(Layout::undivided(&site.land, method, true));
-        let (layout, fallback) = match catch_panic(|| self.new_layout(&site)) {
+        let has_tracts = !site.tracts.is_empty();
+        let attempt = || if has_tracts { self.lay_out_around_cadastre(&site) } else { self.new_layout(&site) };
+        let (layout, fallback) = match catch_panic(attempt) {
             Ok(Some(new)) if new.layout.fell_back => {
                 let cause = format!("the {} method failed, so the block was subdivided more simply", method.name());
                 (new, Some(Fallback::new(place, cause)))
             }
             Ok(Some(new)) => (new, None),
+            // Leaving the land undivided would lose its surveyed parcels.
+            Ok(None) | Err(_) if has_tracts => {
+                return Err(Error::Internal(format!(
+                    "the surveyed parcels near {place} cannot be fitted into their block"
+                )));
+            }
             Ok(None) => {
                 (undivided(), Some(Fallback::new(place, format!("{UNDIVIDED}, because no method gave valid parcels"))))
             }

@@ -43,6 +43,7 @@ impl Planner<'_> {
         let block = self.ancestry.block(ancestor);
         let qualifies = self.sites_per_ancestor[ancestor] == 1
             && block.parcels.len() >= MIN_PARCELS_IN_LARGE_BLOCK
+            && !site.is_part
             && block.style == site.style
             && site.is_laid_out_like(block)
             && block.reserves == site.reserves.fingerprint

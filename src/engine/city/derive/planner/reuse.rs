@@ -41,6 +41,9 @@ impl Planner<'_> {
             copy_style(block, site);
             return Ok(Some(PlannedLayout::Reused(block.clone())));
         }
+        if !site.replatted.is_empty() {
+            return Ok(None);
+        }
         if let Some(block) = self.unchanged_block(site) {
             return Ok(Some(PlannedLayout::Reused(block.clone())));
         }
@@ -98,7 +101,10 @@ impl Planner<'_> {
             if block.land == site.fingerprint {
                 return Ok(Some(PastMatch { block, is_exact: true }));
             }
-            if approximate.is_none() && is_same_outline(&block.outline, &site.land, PAST_OUTLINE_TOLERANCE_MM) {
+            if approximate.is_none()
+                && site.tracts.is_empty()
+                && is_same_outline(&block.outline, &site.land, PAST_OUTLINE_TOLERANCE_MM)
+            {
                 approximate = Some(PastMatch { block, is_exact: false });
             }
         }

@@ -89,7 +89,11 @@ impl Planner<'_> {
         let near = reverted.tree.intersecting(bounds).into_iter().map(|index| &reverted.before[index]);
         near.filter(|old| self.has_compatible_style(&old.block, site))
             .flat_map(|old| old.changed.iter().map(|&position| ParcelRef::new(&old.block, position)))
-            .filter(|old| !was_retired_later(old.parcel()) && old.parcel().polygon.bounds().intersects(bounds))
+            .filter(|old| {
+                site.may_carry(old.parcel())
+                    && !was_retired_later(old.parcel())
+                    && old.parcel().polygon.bounds().intersects(bounds)
+            })
             .collect()
     }
 
@@ -106,6 +110,7 @@ impl Planner<'_> {
         let (protected, mut current): (Vec<ParcelRef>, Vec<ParcelRef>) = self
             .ancestor_blocks(site)
             .flat_map(|block| (0..block.parcels.len()).map(move |position| ParcelRef::new(block, position)))
+            .filter(|now| site.may_carry(now.parcel()))
             .partition(is_protected);
 
         let protected_ids: FxHashSet<Id> = protected.iter().map(|kept| kept.parcel().id).collect();

@@ -1,0 +1,188 @@
+//! Keeps roads off the parcels of the cadastre, by narrowing the roads, trimming the parcels or refusing the edit.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::import::{MIN_REPORTED_MM2, share_of};
+use super::table::{Registration, Tract};
+use crate::blocks::surfaces_in;
+use crate::city::derive::AreaSet;
+use crate::city::editing::clearance::{OnClash, distance};
+use crate::city::editing::lineage::ParentLink;
+use crate::city::editing::refusal::LostLand;
+use crate::city::transaction::Transaction;
+use crate::city::{Adjustment, Attributes};
+use crate::error::{Error, Result};
+use crate::geometry::offset::{Join, buffer};
+use crate::geometry::overlay::{difference, intersection, rings_of};
+use crate::geometry::{MM2_PER_M2, Polygon, total_area};
+use crate::id::{Id, Kind};
+use crate::parallel;
+use crate::parcels::surveyed::keepable_parts;
+use crate::roads::Road;
+
+/// A road may reach this far into a parcel. The kerb bends around the parcel instead.
+const TOLERANCE_MM: f64 = 30.0;
+/// A road that is split or snapped may move by this much, which must not count as taking land.
+const SNAPPING_MM: f64 = 15.0;
+/// A series of such small moves cannot bring a road further into a parcel than this.
+pub(super) const MAX_INTRUSION_MM: f64 = 200.0;
+/// What a taking leaves of a parcel is a remnant if it has less area than this, or is narrower everywhere.
+const MIN_USABLE_AREA_MM2: f64 = 50.0 * MM2_PER_M2;
+const MIN_USABLE_WIDTH_MM: f64 = 4_000.0;
+
+/// For each parcel, the roads that reach into it, with the distance from their centre lines to the parcel.
+pub(super) type Intrusions = BTreeMap<Id, BTreeMap<Id, f64>>;
+
+/// A parcel that loses land to roads.
+struct Trimmed {
+    tract: Arc<Tract>,
+    /// What is left of it, largest part first.
+    parts: Vec<Polygon>,
+}
+
+impl Transaction<'_> {
+    /// Deals with the pending roads that reach into parcels, and with the imported parcels that lie on roads.
+    pub(super) fn clear_parcels(&mut self) -> Result<()> {
+        let imported = BTreeSet::from_iter(self.pending.imported_parcels.keys().copied());
+        let mut intrusions = self.intrusions(&imported);
+        let gaps = intrusions.values().flatten().map(|(&road, &gap_mm)| (road, gap_mm));
+        if self.narrow_guessed_widths(Vec::from_iter(gaps), Adjustment::NARROWED_FOR_PARCEL)? {
+            intrusions = self.intrusions(&imported);
+        }
+        let trimmed: Vec<Trimmed> = parallel::flat_map(&intrusions, 8, |(id, roads)| {
+            let tract = self.city.cadastre.by_id.get(id)?;
+            let roads = Vec::from_iter(roads.keys().filter_map(|road| Some(&**self.city.graph.roads().get(road)?)));
+            let parts = self.left_by(&roads, &tract.polygon, imported.contains(id))?;
+            Some(Trimmed { tract: tract.clone(), parts })
+        });
+        let is_refused = |Trimmed { tract, .. }: &Trimmed| match self.on_clash {
+            OnClash::Refuse => true,
+            OnClash::TakeLand => false,
+            // An import may trim a survey, since both are facts, but not what a user has pinned.
+            OnClash::Report => tract.registration().is_some_and(|registration| !registration.is_surveyed),
+        };
+        if trimmed.iter().any(is_refused) {
+            return Err(self.refusal_over(trimmed.iter().filter(|&trimmed| is_refused(trimmed))));
+        }
+        trimmed.into_iter().for_each(|trimmed| self.trim(trimmed));
+        Ok(())
+    }
+
+    /// Finds the overlaps of any parcel with a pending road, and those of the `new_parcels` with any road.
+    pub(super) fn intrusions(&self, new_parcels: &BTreeSet<Id>) -> Intrusions {
+        let city = &self.city;
+        let mut roads: BTreeMap<Id, (&Road, bool)> =
+            self.enlarged_roads().map(|road| (road.id, (road, true))).collect();
+        let around = AreaSet::new(new_parcels.iter().filter_map(|id| Some(city.cadastre.by_id.get(id)?.bounds)));
+        around.roads_in(city).into_iter().for_each(|road| _ = roads.entry(road.id).or_insert((road, false)));
+
+        let of_road = |(road, is_new): (&Road, bool)| {
+            let mut found = Vec::new();
+            for segment in road.segments().filter(|_| road.takes_land()) {
+                let near = city.cadastre.near(segment.bounds().grown(road.reach_mm())).into_iter();
+                let parcels = near.filter(|tract| tract.is_parcel() && (is_new || new_parcels.contains(&tract.id)));
+                found.extend(parcels.map(|tract| (tract.id, road.id, distance(segment, &tract.polygon))));
+            }
+            found.retain(|&(.., gap)| gap < road.profile.half_width() - TOLERANCE_MM);
+            found
+        };
+        let mut intrusions = Intrusions::new();
+        for (parcel, road, gap) in parallel::flat_map(roads.into_values(), 16, of_road) {
+            let least = intrusions.entry(parcel).or_default().entry(road).or_insert(gap);
+            *least = least.min(gap);
+        }
+        intrusions
+    }
+
+    /// Returns the pending roads that may cover land that they did not cover before.
+    fn enlarged_roads(&self) -> impl Iterator<Item = &Road> {
+        let is_within =
+            |new: &Road, old: &Road| new.course == old.course && new.profile.width_mm <= old.profile.width_mm;
+        let changed = self.pending.resurfaced_roads(&self.city);
+        changed.filter_map(move |[old, new]| new.filter(|new| old.is_none_or(|old| !is_within(new, old))))
+    }
+
+    /// Returns the parts of a parcel that some roads leave, or `None` if they take no land from it.
+    fn left_by(&self, roads: &[&Road], parcel: &Polygon, is_new: bool) -> Option<Vec<Polygon>> {
+        let bounds = parcel.bounds();
+        let surfaces = |margin_mm: f64| surfaces_in(roads.iter().copied(), bounds, margin_mm);
+        let covered = |depth_mm: f64| intersection(parcel.rings(), &surfaces(-depth_mm));
+        let is_newly_covered = || {
+            let earlier = self.pending.old_graph.roads_near(bounds).into_iter().map(Arc::as_ref);
+            !difference(&rings_of(&covered(TOLERANCE_MM)), &surfaces_in(earlier, bounds, SNAPPING_MM)).is_empty()
+        };
+        let loses_land = is_new || !covered(MAX_INTRUSION_MM).is_empty() || is_newly_covered();
+        loses_land.then(|| keepable_parts(difference(parcel.rings(), &surfaces(0.0))))
+    }
+
+    /// Returns the error that lists these parcels, and whatever else is in the way of the pending roads.
+    fn refusal_over<'t>(&self, trimmed: impl Iterator<Item = &'t Trimmed>) -> Error {
+        let lost = |Trimmed { tract, parts }: &Trimmed| LostLand {
+            parcel: tract.id,
+            source_id: tract.registration().map(|known| known.source_id.clone()).unwrap_or_default(),
+            area_mm2: tract.polygon.area() - total_area(parts),
+        };
+        let mut parcels = Vec::from_iter(trimmed.map(lost));
+        parcels.extend(self.land_lost_by_pins());
+        self.refusal(parcels)
+    }
+
+    /// Returns what the pending roads would take from the pinned parcels that have no record yet.
+    pub(in crate::city) fn land_lost_by_pins(&self) -> Vec<LostLand> {
+        let roads = Vec::from_iter(self.enlarged_roads());
+        let blocks = AreaSet::new(roads.iter().map(|road| road.bounds())).blocks_in(&self.city);
+        let pinned = blocks.into_iter().flat_map(|block| &block.parcels).filter(|parcel| parcel.is_only_pinned());
+        let lost = pinned.filter_map(|parcel| {
+            let area_mm2 = parcel.polygon.area() - total_area(&self.left_by(&roads, &parcel.polygon, false)?);
+            Some(LostLand { parcel: parcel.id, source_id: String::new(), area_mm2 })
+        });
+        lost.collect()
+    }
+
+    /// The largest part keeps the parcel's ID, and the others become new parcels with the same source key.
+    fn trim(&mut self, Trimmed { tract, parts }: Trimmed) {
+        let Some(registration) = tract.registration() else { return };
+        let index = self.pending.imported_parcels.get(&tract.id).copied();
+        let is_taking = self.on_clash == OnClash::TakeLand && index.is_none();
+        if !is_taking {
+            self.report_trimming(&tract, &parts, index);
+        }
+        self.remove_tract(tract.id);
+        let attributes = self.city.attributes(tract.id).clone();
+        if parts.is_empty() && self.city.find_parcel(tract.id).is_none() {
+            self.put_attributes(tract.id, Attributes::default());
+        }
+        for (number, part) in parts.into_iter().enumerate() {
+            let id = if number == 0 { tract.id } else { self.ids.next() };
+            let is_remnant = registration.is_remnant || (is_taking && !is_usable(&part));
+            self.register(id, Arc::new(Registration { is_remnant, ..Registration::clone(registration) }), part);
+            match index {
+                _ if number == 0 => {}
+                Some(index) => {
+                    self.pending.imported_parcels.insert(id, index);
+                    self.put_attributes(id, attributes.clone());
+                }
+                None => self.inherit(ParentLink { parent: tract.id, child: id }, &attributes),
+            }
+        }
+    }
+
+    /// `index` is the parcel's position in its file, if it is being imported.
+    fn report_trimming(&mut self, tract: &Tract, parts: &[Polygon], index: Option<usize>) {
+        let changed = |reason, detail| Adjustment::of_entity(Kind::Parcel, tract.id, reason, detail).at(index);
+        let lost = tract.polygon.area() - total_area(parts);
+        let detail = share_of(lost, &tract.polygon);
+        self.adjustments.extend(match (parts.len(), index) {
+            (0, Some(index)) => Some(Adjustment::skipped(Kind::Parcel, index, "parcel lies under roads", detail)),
+            (0, None) => Some(changed("parcel removed, because roads cover it", detail)),
+            (1, _) => (lost >= MIN_REPORTED_MM2).then(|| changed("parcel trimmed at a road", detail)),
+            (count, _) => Some(changed("parcel divided by a road", format!("into {count} parts, losing {detail}"))),
+        });
+    }
+}
+
+fn is_usable(parcel: &Polygon) -> bool {
+    let inner = || buffer(std::slice::from_ref(parcel), -MIN_USABLE_WIDTH_MM / 2.0, Join::Mitre);
+    parcel.area() >= MIN_USABLE_AREA_MM2 && !inner().is_empty()
+}
