@@ -6,8 +6,8 @@ use super::stretches::{RoadStretch, stretches_touching};
 use crate::geometry::offset::{Join, OffsetVertex, raw_offset};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::{drop_flat_vertices, simplified, split_at_necks};
-use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment};
-use crate::roads::Road;
+use crate::geometry::{Bounds, ChainTree, MM2_PER_M2, Plot, Point, Polygon, Segment, Vector};
+use crate::roads::{Road, RoadGraph};
 use crate::sorting::StableSort;
 
 /// The maximum distance between a rounded kerb and the true arc. A smaller value would only add vertices.
@@ -22,6 +22,8 @@ const MIN_WIDTH_MM: f64 = 500.0;
 /// The half-width of an overhanging road is reduced by this much, so that it does not interfere with the kerb that the
 /// same road forms as part of the face's boundary.
 const OVERHANG_INSET_MM: f64 = 40.0;
+/// The ends of the surfaces that are compared with footprints and parcels follow the true arc more closely.
+const ROUND_ENDS: Join = Join::Round { excess_mm: 20.0 };
 
 /// Returns the pieces of land in a face, labelled with their frontage and sorted by position.
 pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
@@ -68,8 +70,51 @@ pub(crate) fn surfaces_in<'r>(roads: impl Iterator<Item = &'r Road>, area: Bound
     for road in roads.filter(|road| road.takes_land()) {
         let near = road.segments().filter(|segment| segment.bounds().grown(road.reach_mm()).intersects(area));
         for Segment { a, b } in near {
-            let clockwise = surface(&[a, b], road.profile.half_width() + margin_mm, Join::Round { excess_mm: 20.0 });
+            let clockwise = surface(&[a, b], road.profile.half_width() + margin_mm, ROUND_ENDS);
             rings.push(clockwise.into_iter().rev().collect());
+        }
+    }
+    rings
+}
+
+/// Like [`surfaces_in`], but a road does not bulge past the narrower roads that it ends at, just as it does not in the
+/// outline of a block.
+pub(crate) fn paved_land_in<'r>(
+    graph: &RoadGraph,
+    roads: impl Iterator<Item = &'r Road>,
+    area: Bounds,
+    margin_mm: f64,
+) -> Vec<Vec<Point>> {
+    let mut rings = Vec::new();
+    let mut add = |ends: [Point; 2], half_width: f64, join: Join| {
+        if half_width + margin_mm > 0.0 && ends[0] != ends[1] {
+            rings.push(Vec::from_iter(surface(&ends, half_width + margin_mm, join).into_iter().rev()));
+        }
+    };
+    for road in roads.filter(|road| road.takes_land()) {
+        let (half_width, last) = (road.profile.half_width(), road.course.points.len() - 1);
+        let radius_at = |vertex: usize| {
+            let node = [(0, road.from), (last, road.to)].into_iter().find(|&(end, _)| end == vertex);
+            let others = node.into_iter().flat_map(|(_, node)| graph.roads_at(node));
+            let widths = others
+                .filter(|other| other.id != road.id && other.takes_land())
+                .map(|other| other.profile.half_width());
+            widths.reduce(f64::max).map_or(half_width, |widest| widest.min(half_width))
+        };
+        for (index, segment) in
+            road.segments().enumerate().filter(|(_, segment)| segment.bounds().grown(road.reach_mm()).intersects(area))
+        {
+            let radii = [index, index + 1].map(radius_at);
+            if radii == [half_width; 2] {
+                add([segment.a, segment.b], half_width, ROUND_ENDS);
+                continue;
+            }
+            let extension = segment.vector().unit() * margin_mm.max(-segment.length() / 4.0);
+            let ends = [segment.a.vector() - extension, segment.b.vector() + extension].map(Vector::point);
+            add(ends, half_width, Join::Butt { excess_mm: ARC_EXCESS_MM });
+            for (end, radius) in [segment.a, segment.b].into_iter().zip(radii) {
+                add([end, Point::new(end.x + 1, end.y)], radius, ROUND_ENDS);
+            }
         }
     }
     rings

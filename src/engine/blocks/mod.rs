@@ -21,7 +21,7 @@ pub(crate) use annex::Annex;
 pub(crate) use changed_region::ChangedRegion;
 pub(crate) use faces::{Face, face_bounds};
 pub(crate) use frontage::Kerbs;
-pub(crate) use land::{land_of, surface, surfaces_in};
+pub(crate) use land::{land_of, paved_land_in, surface, surfaces_in};
 pub(crate) use runs::Run;
 
 #[cfg(test)]

@@ -38,10 +38,7 @@ impl Transaction<'_> {
             self.add_parcel(index, parcel, cleaned).map_err(|error| error.at(format!("parcel {}", index + 1)))?;
         }
 
-        // Settling divides the parcels that roads cross, and their parts must be stretched too.
-        self.settle_cadastre()?;
-        let imported = std::mem::take(&mut self.pending.imported_parcels);
-        self.derive()?;
+        let imported = self.derive_pending()?.imported_parcels;
         if reach > 0.0 {
             self.stretch_to_streets(&imported, reach * MM_PER_M);
             self.derive()?;

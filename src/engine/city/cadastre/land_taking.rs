@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::import::{MIN_REPORTED_MM2, share_of};
-use super::table::{Registration, Tract};
-use crate::blocks::surfaces_in;
+use super::table::{Registration, Tenure, Tract};
+use crate::blocks::paved_land_in;
 use crate::city::derive::AreaSet;
 use crate::city::editing::clearance::{OnClash, distance};
 use crate::city::editing::lineage::ParentLink;
@@ -13,7 +13,7 @@ use crate::city::editing::refusal::LostLand;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes};
 use crate::error::{Error, Result};
-use crate::geometry::offset::{Join, buffer};
+use crate::geometry::offset::{Join, buffer, opened};
 use crate::geometry::overlay::{difference, intersection, rings_of};
 use crate::geometry::{MM2_PER_M2, Polygon, total_area};
 use crate::id::{Id, Kind};
@@ -85,12 +85,17 @@ impl Transaction<'_> {
                 found.extend(parcels.map(|tract| (tract.id, road.id, distance(segment, &tract.polygon))));
             }
             found.retain(|&(.., gap)| gap < road.profile.half_width() - TOLERANCE_MM);
+            // The nearest segment stands for the road.
+            found.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.2.total_cmp(&b.2)));
+            found.dedup_by_key(|&mut (parcel, ..)| parcel);
+            found.retain(|(parcel, ..)| {
+                !self.covered(&city.cadastre.by_id[parcel].polygon, &[road], TOLERANCE_MM).is_empty()
+            });
             found
         };
         let mut intrusions = Intrusions::new();
         for (parcel, road, gap) in parallel::flat_map(roads.into_values(), 16, of_road) {
-            let least = intrusions.entry(parcel).or_default().entry(road).or_insert(gap);
-            *least = least.min(gap);
+            intrusions.entry(parcel).or_default().insert(road, gap);
         }
         intrusions
     }
@@ -106,14 +111,30 @@ impl Transaction<'_> {
     /// Returns the parts of a parcel that some roads leave, or `None` if they take no land from it.
     fn left_by(&self, roads: &[&Road], parcel: &Polygon, is_new: bool) -> Option<Vec<Polygon>> {
         let bounds = parcel.bounds();
-        let surfaces = |margin_mm: f64| surfaces_in(roads.iter().copied(), bounds, margin_mm);
-        let covered = |depth_mm: f64| intersection(parcel.rings(), &surfaces(-depth_mm));
+        let covered = |depth_mm: f64| self.covered(parcel, roads, depth_mm);
         let is_newly_covered = || {
             let earlier = self.pending.old_graph.roads_near(bounds).into_iter().map(Arc::as_ref);
-            !difference(&rings_of(&covered(TOLERANCE_MM)), &surfaces_in(earlier, bounds, SNAPPING_MM)).is_empty()
+            !difference(
+                &rings_of(&covered(TOLERANCE_MM)),
+                &paved_land_in(&self.pending.old_graph, earlier, bounds, SNAPPING_MM),
+            )
+            .is_empty()
         };
         let loses_land = is_new || !covered(MAX_INTRUSION_MM).is_empty() || is_newly_covered();
-        loses_land.then(|| keepable_parts(difference(parcel.rings(), &surfaces(0.0))))
+        loses_land.then(|| {
+            keepable_parts(difference(
+                parcel.rings(),
+                &paved_land_in(&self.city.graph, roads.iter().copied(), bounds, 0.0),
+            ))
+        })
+    }
+
+    /// Returns the land of a parcel that lies at least this deep under some roads.
+    pub(super) fn covered(&self, parcel: &Polygon, roads: &[&Road], depth_mm: f64) -> Vec<Polygon> {
+        intersection(
+            parcel.rings(),
+            &paved_land_in(&self.city.graph, roads.iter().copied(), parcel.bounds(), -depth_mm),
+        )
     }
 
     /// Returns the error that lists these parcels, and whatever else is in the way of the pending roads.
@@ -149,6 +170,10 @@ impl Transaction<'_> {
             self.report_trimming(&tract, &parts, index);
         }
         self.remove_tract(tract.id);
+        // Whatever the road does not cover of this land, now or later, is street land.
+        for taken in opened(&difference(tract.polygon.rings(), &rings_of(&parts)), TOLERANCE_MM) {
+            self.add_tract(Tenure::RightOfWay, taken);
+        }
         let attributes = self.city.attributes(tract.id).clone();
         if parts.is_empty() && self.city.find_parcel(tract.id).is_none() {
             self.put_attributes(tract.id, Attributes::default());

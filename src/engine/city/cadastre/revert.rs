@@ -69,8 +69,9 @@ impl Transaction<'_> {
     fn obstacles_to(&self, returning: &BTreeSet<Id>) -> Vec<(Kind, Key)> {
         let (city, mut found) = (&self.city, Vec::new());
         for (parcel, roads) in self.intrusions(returning) {
-            let is_deep = |id: &Id, gap: f64| city.graph.roads()[id].profile.half_width() - gap > MAX_INTRUSION_MM;
-            for (road, _) in roads.into_iter().filter(|(road, gap)| is_deep(road, *gap)) {
+            let shape = &city.cadastre.by_id[&parcel].polygon;
+            let is_deep = |road: &Id| !self.covered(shape, &[&city.graph.roads()[road]], MAX_INTRUSION_MM).is_empty();
+            for road in roads.into_keys().filter(is_deep) {
                 found.extend([
                     (Kind::Road, RecordTable::Roads.key(road)),
                     (Kind::Parcel, RecordTable::Cadastre.key(parcel)),

@@ -5,11 +5,11 @@
 use std::sync::Arc;
 
 use super::table::{Tenure, Tract};
-use crate::blocks::surfaces_in;
+use crate::blocks::{paved_land_in, surfaces_in};
 use crate::city::derive::AreaSet;
 use crate::city::editing::clearance::OnClash;
 use crate::city::transaction::Transaction;
-use crate::geometry::overlay::{difference, positive_region, rings_of};
+use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of};
 use crate::geometry::{Bounds, BoundsTree, MM2_PER_M2, Polygon};
 use crate::parallel;
 use crate::parcels::surveyed::{MAX_GAP_MM, MAX_STREET_MM, StreetLand};
@@ -45,20 +45,26 @@ impl Transaction<'_> {
         }
 
         let extent = boxes.into_iter().fold(Bounds::EMPTY, Bounds::union);
-        let streets = StreetLand::beside(&surfaces_in(roads.into_iter().map(Arc::as_ref), extent, -OVERLAP_MM));
+        let streets =
+            StreetLand::beside(&paved_land_in(&city.graph, roads.into_iter().map(Arc::as_ref), extent, -OVERLAP_MM));
         let land_of = |is_wanted: fn(&Tract) -> bool| {
-            positive_region(&rings_of(tracts.iter().filter(|tract| is_wanted(tract)).map(|tract| &tract.polygon)))
+            let wanted = tracts.iter().filter(|tract| is_wanted(tract));
+            positive_region(&rings_of(&Vec::from_iter(wanted.flat_map(|tract| clip_to_bounds(&tract.polygon, extent)))))
         };
         let surveyed = land_of(|tract| tract.registration().is_some_and(|registration| registration.is_surveyed));
-        let mut gaps = streets.narrow_gaps(&surveyed);
-        if is_import {
-            gaps.extend(streets.wide_gaps(&surveyed, &gaps));
-        }
         let former = Vec::from_iter(pending.resurfaced_roads(city).filter_map(|[old, _]| old));
-        if let Some(widest_mm) = former.iter().map(|road| road.profile.width_mm).max() {
-            let surfaces = surfaces_in(former.into_iter(), extent, OVERLAP_MM);
-            gaps.extend(streets.given_back(&land_of(|_| true), &surfaces, widest_mm.into()));
+        let given_back = || {
+            let Some(widest_mm) = former.iter().map(|road| road.profile.width_mm).max() else { return Vec::new() };
+            let surfaces = surfaces_in(former.iter().copied(), extent, OVERLAP_MM);
+            streets.given_back(&land_of(|_| true), &surfaces, widest_mm.into())
+        };
+        // An import only narrows roads, and the gaps that this leaves are narrow too.
+        let others = || if is_import { streets.wide_gaps(&surveyed) } else { given_back() };
+        let (mut gaps, mut others) = rayon::join(|| streets.narrow_gaps(&surveyed), others);
+        if is_import {
+            others = streets.street_like(&others, &gaps, &surveyed);
         }
+        gaps.append(&mut others);
         self.unrecorded(positive_region(&rings_of(&gaps)))
     }
 
@@ -67,7 +73,8 @@ impl Transaction<'_> {
         let city = &self.city;
         let is_worth_recording = |part: &Polygon| {
             let bounds = part.bounds();
-            let visible = || difference(part.rings(), &surfaces_in(city.roads_near(bounds), bounds, 0.0));
+            let visible =
+                || difference(part.rings(), &paved_land_in(&city.graph, city.roads_near(bounds), bounds, 0.0));
             let is_large = |land: &Polygon| land.area() >= MIN_AREA_MM2 && land.ribbon_width() >= MIN_WIDTH_MM;
             is_large(part) && visible().iter().any(is_large)
         };

@@ -6,7 +6,7 @@ use crate::blocks::{Face, Kerbs, land_of};
 use crate::city::environment::zones::ZonedLand;
 use crate::city::{City, Tract};
 use crate::geometry::offset::closed;
-use crate::geometry::overlay::{positive_region, rings_of};
+use crate::geometry::overlay::{difference, positive_region, rings_of, shared_area};
 use crate::geometry::simplify::{simplified, split_at_necks};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon, Segment};
 use crate::parallel;
@@ -58,7 +58,6 @@ impl City {
                 land.add_frontage(RIGHT_OF_WAY_WIDTH_MM, |edge: Segment| {
                     self.cadastre.is_right_of_way_at(edge.beside(-PROBE_MM))
                 });
-                *land = land.snapped_to(&self.parcel_shapes_on(&land.polygon()), PIN_SNAP_MM).normalised();
             }
         }
         pieces
@@ -72,16 +71,23 @@ impl City {
     /// Bends some land to follow the parcels on it, and labels its frontage.
     fn around_parcels(&self, lands: Vec<Polygon>) -> Vec<Plot> {
         let fit = |land: Polygon| {
-            let bent = Plot::uniform(&land, 0).snapped_to(&self.parcel_shapes_on(&land), PIN_SNAP_MM);
-            let pieces = positive_region(bent.polygon().rings()).into_iter().flat_map(split_at_necks);
+            let parcels = self.parcel_shapes_on(&land);
+            let mut bent = Plot::uniform(&land, 0).snapped_to(&parcels, PIN_SNAP_MM).polygon().rings;
+            // Bending can cut across a thin part of a parcel, which is then put back.
+            let cut_off = difference(&rings_of(&parcels), &bent);
+            let is_damaged = |parcel: &&Polygon| {
+                cut_off.iter().any(|part| part.ribbon_width() > ROUNDING_MM && shared_area(part, parcel) > 0.0)
+            };
+            bent = [rings_of(&positive_region(&bent)), rings_of(parcels.iter().filter(is_damaged))].concat();
+            let pieces = positive_region(&bent).into_iter().flat_map(split_at_necks);
             let plots = pieces.filter_map(|piece| {
                 let parcels = self.parcel_shapes_on(&piece);
                 let is_large = piece.area() >= MIN_AREA_MM2 && piece.ribbon_width() >= MIN_WIDTH_MM;
                 let streets =
                     self.roads_near(piece.bounds()).flat_map(|road| road.segments().map(move |line| (line, road)));
-                // Labelling adds vertices, which must not displace those of the parcels.
-                (is_large || !parcels.is_empty())
-                    .then(|| Kerbs::along(streets).label(&piece).snapped_to(&parcels, PIN_SNAP_MM).normalised())
+                // The outline gets the parcels' vertices first, so that those which labelling adds keep clear of them.
+                let outline = || Plot::uniform(&piece, 0).snapped_to(&parcels, ROUNDING_MM as i32).polygon();
+                (is_large || !parcels.is_empty()).then(|| Kerbs::along(streets).label(&outline()).normalised())
             });
             Vec::from_iter(plots)
         };

@@ -94,6 +94,11 @@ struct PlannedSites {
 impl Transaction<'_> {
     /// Brings blocks, parcels and buildings up to date with the pending changes.
     pub fn derive(&mut self) -> Result<()> {
+        self.derive_pending().map(drop)
+    }
+
+    /// Like [`Self::derive`], but returns the changes that were pending.
+    pub fn derive_pending(&mut self) -> Result<PendingChanges> {
         // Each round gives at least one more parcel a record, so this ends.
         loop {
             if !self.pending.is_revert() {
@@ -105,7 +110,7 @@ impl Transaction<'_> {
             let broken = if region.is_empty() { Vec::new() } else { self.derive_region(&region, &pending)? };
             if broken.is_empty() {
                 self.apply_layer_changes(&pending);
-                return Ok(());
+                return Ok(pending);
             }
             self.pending = pending;
             self.fallbacks.truncate(known_fallbacks);

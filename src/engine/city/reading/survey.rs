@@ -10,7 +10,7 @@ use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::id::Id;
 use crate::parallel;
 use crate::parcels::Cover;
-use crate::parcels::surveyed::MAX_STREET_MM;
+use crate::parcels::surveyed::MAX_GAP_MM;
 use crate::roads::{Road, RoadGraph};
 use crate::sorting::StableSort;
 
@@ -96,7 +96,7 @@ impl City {
             road.segments().map(|segment| segment.distance_to(midpoint)).fold(f64::MAX, f64::min)
                 - road.profile.half_width()
         };
-        let reach_mm = if self.cadastre.is_empty() { 0.0 } else { MAX_STREET_MM / 2.0 };
+        let reach_mm = if self.cadastre.is_empty() { 0.0 } else { 2.0 * MAX_GAP_MM };
         let near = self.graph.roads_near(Bounds::around([midpoint]).grown(reach_mm as i32));
         let streets =
             near.into_iter().filter(|road| road.profile.frontage && (reach_mm == 0.0 || gap(road) <= reach_mm));

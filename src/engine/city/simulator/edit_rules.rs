@@ -25,7 +25,9 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
     }
     let motions = possible_motions(op, before, after);
     ids_stay_with_their_land(before, after, &motions)?;
-    pinned_parcels_keep_their_area(before, after)?;
+    if !ops.contains(&Op::TakeLand) && !matches!(op, Op::MoveBoundary { .. } | Op::Develop(_)) {
+        pinned_parcels_keep_their_area(before, after)?;
+    }
     let changes_roads = matches!(
         op,
         Op::AddRoad { .. } | Op::RemoveRoad(_) | Op::MoveNode { .. } | Op::ReshapeRoad { .. } | Op::ChangeRoad { .. }
@@ -54,9 +56,11 @@ fn lost_attributes_are_reported(difference: &Difference) -> CheckResult {
     Ok(())
 }
 
-/// The land around a pinned parcel may be as thin as that parcel leaves it.
+/// The land around a pinned parcel or a tract may be as thin as that leaves it.
 fn no_slivers_are_made(before: &City, after: &City) -> CheckResult {
-    for block in changed_blocks(after, before).filter(|block| !block.has_pinned_parcels()) {
+    for block in changed_blocks(after, before)
+        .filter(|block| !block.has_pinned_parcels() && after.cadastre.near(block.bounds()).is_empty())
+    {
         for parcel in block.parcels.iter().filter(|parcel| !parcel.is_handmade) {
             let area = parcel.polygon.area_m2();
             let width = 2e3 * area / parcel.polygon.edges().map(Segment::length).sum::<f64>();
@@ -120,7 +124,7 @@ fn ids_stay_with_their_land(before: &City, after: &City, motions: &[Affine]) -> 
 }
 
 fn pinned_parcels_keep_their_area(before: &City, after: &City) -> CheckResult {
-    for old in changed_blocks(before, after).flat_map(|block| &block.parcels).filter(|parcel| parcel.is_pinned) {
+    for old in changed_blocks(before, after).flat_map(|block| &block.parcels).filter(|parcel| parcel.is_only_pinned()) {
         let area = after.find_parcel(old.id).map_or(0.0, |(_, new)| new.polygon.area());
         let rounding: f64 = old.polygon.edges().map(|edge| 2.0 * edge.length()).sum();
         let change = area - old.polygon.area();

@@ -14,15 +14,21 @@ pub struct RandomEditor {
     origin: Point,
     /// Whether to edit real buildings and zones too.
     is_real: bool,
+    /// Whether to edit surveyed parcels too.
+    is_surveyed: bool,
 }
 
 impl RandomEditor {
     pub fn new(seed: u64) -> Self {
-        Self { random: RandomStream::new(seed), seed, origin: Point::default(), is_real: false }
+        Self { random: RandomStream::new(seed), seed, origin: Point::default(), is_real: false, is_surveyed: false }
     }
 
     pub fn editing_real_buildings(self, is_real: bool) -> Self {
         Self { is_real, ..self }
+    }
+
+    pub fn editing_cadastre(self, is_surveyed: bool) -> Self {
+        Self { is_surveyed, ..self }
     }
 
     /// Makes the edits around another place.
@@ -60,11 +66,17 @@ impl RandomEditor {
     pub fn ops(&mut self, city: &City) -> Vec<Op> {
         let count = if self.random.chance(0.25) { 3 } else { 1 };
         let op = |_| {
-            let op = if self.is_real && self.random.chance(0.4) { self.real_op(city) } else { self.op(city) };
+            let op = if self.is_surveyed && self.random.chance(0.3) {
+                self.cadastre_op(city)
+            } else if self.is_real && self.random.chance(0.4) {
+                self.real_op(city)
+            } else {
+                self.op(city)
+            };
             op.unwrap_or_else(|| self.add_road())
         };
         let mut ops = Vec::from_iter((0..count).map(op));
-        ops.extend((self.is_real && self.random.chance(0.6)).then_some(Op::TakeLand));
+        ops.extend(((self.is_real || self.is_surveyed) && self.random.chance(0.6)).then_some(Op::TakeLand));
         ops
     }
 

@@ -2,6 +2,8 @@
 //!
 //! `PLATBOOK_SEEDS=0..500` runs other seeds. A failure prints its seed and the actions that led to it.
 
+mod cadastre_edits;
+mod cadastre_rules;
 mod edit_rules;
 mod edits;
 mod invariants;
@@ -33,8 +35,11 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
         Ok(receipt) => {
             let after = receipt.difference.after();
             println!("seed {seed}, revision {}: {:?}", after.revision(), request.action);
-            let rules =
-                || [edit_rules::check, real_rules::check].iter().try_for_each(|check| check(&request.action, &receipt));
+            let rules = || {
+                [edit_rules::check, real_rules::check, cadastre_rules::check]
+                    .iter()
+                    .try_for_each(|check| check(&request.action, &receipt))
+            };
             if let Err(violation) = invariants::check(&before, after).and_then(|()| rules()) {
                 panic!("seed {seed}, revision {}: {violation}\nafter {:?}", after.revision(), request.action);
             }
@@ -44,6 +49,9 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
         {
             panic!("seed {seed}: a stored road cannot be edited: {reason}")
         }
+        Err(Error::Refused(reason)) if cadastre_rules::gives_land_back(&request.action, &before) => {
+            panic!("seed {seed}: giving land back was refused: {reason}\non {:?}", request.action)
+        }
         Err(Error::Invalid(_) | Error::Refused(_) | Error::Conflict(_) | Error::NotFound(_)) => {
             assert_eq!(database.city("sim").unwrap().head().digest(), before.digest(), "seed {seed}");
             false
@@ -52,14 +60,18 @@ fn step(database: &Database, request: &Request, seed: u64) -> bool {
     }
 }
 
-/// Every third seed starts from a city with real buildings.
+/// Every third seed starts from a city with real buildings, and every fourth from one with a cadastre.
 fn start(seed: u64) -> (tempfile::TempDir, Database, RandomEditor) {
     let folder = tempfile::tempdir().unwrap();
     let (database, mut editor) = (Database::open(&folder).unwrap(), RandomEditor::new(seed));
-    let is_real = seed % 3 == 2;
-    let ops = if is_real { editor.real_grid() } else { editor.grid() };
+    let (is_real, is_surveyed) = (seed % 3 == 2, seed % 4 == 3);
+    let ops = match is_real {
+        _ if is_surveyed => editor.surveyed_grid(is_real),
+        true => editor.real_grid(),
+        false => editor.grid(),
+    };
     assert!(step(&database, &Request::new("founder", Action::Edit(ops)), seed));
-    (folder, database, editor.editing_real_buildings(is_real))
+    (folder, database, editor.editing_real_buildings(is_real).editing_cadastre(is_surveyed))
 }
 
 fn verify_on(threads: usize, history: &History, seed: u64) {
@@ -94,15 +106,28 @@ fn random_edits_keep_the_invariants_and_replay() {
 fn random_edits_of_real_towns_keep_the_invariants() {
     let Some(towns) = RealTowns::read() else { return };
     for (seed, is_real) in seeds(0..4).flat_map(|seed| [(seed, false), (seed, true)]) {
-        let (folder, (centre, import)) = (tempfile::tempdir().unwrap(), towns.district(seed, is_real));
-        let mut editor = RandomEditor::new(seed).centred_on(centre).editing_real_buildings(is_real);
-        let database = Database::open(&folder).unwrap();
-        assert!(step(&database, &Request::new("founder", Action::Edit(import)), seed));
-        let head = || database.city("sim").unwrap().head();
-        let accepted = (0..STEPS / 2).filter(|_| step(&database, &editor.any_request(&head()), seed));
-        assert!(accepted.count() > STEPS / 10, "seed {seed}");
-        verify_on(2, &database.city("sim").unwrap(), seed);
+        let (centre, import) = towns.district(seed, is_real);
+        edit_district(RandomEditor::new(seed).centred_on(centre).editing_real_buildings(is_real), import, seed);
     }
+}
+
+#[test]
+fn random_edits_of_a_real_cadastre_keep_the_invariants() {
+    let Some(town) = RealTowns::read_surveyed() else { return };
+    for seed in seeds(0..1) {
+        let (centre, import) = town.district(seed, false);
+        edit_district(RandomEditor::new(seed).centred_on(centre).editing_cadastre(true), import, seed);
+    }
+}
+
+fn edit_district(mut editor: RandomEditor, import: Vec<Op>, seed: u64) {
+    let folder = tempfile::tempdir().unwrap();
+    let database = Database::open(&folder).unwrap();
+    assert!(step(&database, &Request::new("founder", Action::Edit(import)), seed));
+    let head = || database.city("sim").unwrap().head();
+    let accepted = (0..STEPS / 2).filter(|_| step(&database, &editor.any_request(&head()), seed));
+    assert!(accepted.count() > STEPS / 10, "seed {seed}");
+    verify_on(2, &database.city("sim").unwrap(), seed);
 }
 
 #[test]

@@ -7,15 +7,19 @@ use crate::geometry::Vector;
 use crate::*;
 
 impl RandomEditor {
-    /// Returns the operations that import a grid of streets with guessed widths, and houses along them.
-    pub fn real_grid(&mut self) -> Vec<Op> {
+    pub(super) fn guessed_grid(&mut self) -> Vec<Op> {
         let mut ops = self.grid();
         for op in &mut ops {
             if let Op::AddRoad { road, .. } = op {
                 road.profile.is_width_guessed = true;
             }
         }
-        let mut houses = Vec::new();
+        ops
+    }
+
+    /// Returns the operations that import a grid of streets with guessed widths, and houses along them.
+    pub fn real_grid(&mut self) -> Vec<Op> {
+        let (mut ops, mut houses) = (self.guessed_grid(), Vec::new());
         for (column, row) in (0..15).flat_map(|column| (0..7).map(move |row| (column, row))) {
             let x = f64::from(column / 5) * GRID_SPACING_M + f64::from(column % 5) * 15.0 + 15.0;
             let y = f64::from(row / 2) * GRID_SPACING_M + if row % 2 == 0 { 12.0 } else { GRID_SPACING_M - 14.0 };
@@ -79,7 +83,7 @@ impl RandomEditor {
         rectangle(centre, size, [0.0, 0.4][self.random.below(2)])
     }
 
-    fn area(&mut self) -> Option<Polygon> {
+    pub(super) fn area(&mut self) -> Option<Polygon> {
         let corners = [self.point(), self.point(), self.point()];
         let ring = if self.random.chance(0.5) { corners.to_vec() } else { Bounds::around(corners).ring().to_vec() };
         Polygon::from_rings(vec![ring])

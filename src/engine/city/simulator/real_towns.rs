@@ -16,30 +16,26 @@ const MIN_ROADS: usize = 15;
 pub struct RealTowns(Vec<Vec<Op>>);
 
 impl RealTowns {
-    /// Reads the cities from the folder that `PLATBOOK_DATA` names. Prints a notice if it is not set.
     pub fn read() -> Option<Self> {
-        let Some(folder) = std::env::var_os("PLATBOOK_DATA") else {
-            // This bypasses the test harness, which captures the output of `eprintln!`.
-            writeln!(std::io::stderr(), "skipped: a test needs PLATBOOK_DATA to name the folder of real data").unwrap();
-            return None;
-        };
-        let read = |file: &str| {
-            let source = Source::open(Path::new(&folder).join("roads").join(file)).unwrap();
-            Import::read(
-                &source,
-                &City::default(),
-                &ImportOptions { content: Content::City, ..ImportOptions::default() },
-            )
-            .unwrap()
-            .ops
-        };
-        Some(Self(FILES.map(read).into()))
+        let city = |file: &str| read(&format!("roads/{file}"), &City::default(), Content::City);
+        FILES.into_iter().map(city).collect::<Option<_>>().map(Self)
     }
 
-    /// Returns the centre of a random district, and the operations that import its roads, its reserves and, if they are
-    /// wanted, its buildings.
+    /// Reads one city with its cadastre.
+    pub fn read_surveyed() -> Option<Self> {
+        let roads = read("roads/cambridge-roads.geojson", &City::default(), Content::Roads)?;
+        let folder = tempfile::tempdir().unwrap();
+        let origin = roads.iter().filter(|op| matches!(op, Op::SetOrigin(_))).cloned().collect();
+        let placed =
+            Database::open(&folder).unwrap().submit("sim", &Request::new("ada", Action::Edit(origin))).unwrap();
+        let parcels = read("parcels/cambridge-parcels.gpkg", placed.difference.after(), Content::Parcels)?;
+        Some(Self(vec![[roads, parcels].concat()]))
+    }
+
+    /// Returns the centre of a random district, and the operations that import its roads, reserves and parcels and,
+    /// if they are wanted, its buildings.
     pub fn district(&self, seed: u64, has_buildings: bool) -> (Point, Vec<Op>) {
-        let (ops, mut random) = (&self.0[seed as usize % FILES.len()], RandomStream::new(seed));
+        let (ops, mut random) = (&self.0[seed as usize % self.0.len()], RandomStream::new(seed));
         let roads = |op: &'_ Op| if let Op::ImportRoads { roads, .. } = op { roads.clone() } else { Vec::new() };
         let roads: Vec<NewRoad> = ops.iter().flat_map(roads).collect();
         let bounds_of = |road: &NewRoad| Bounds::around(road.course.points().iter().copied());
@@ -59,7 +55,22 @@ impl RealTowns {
                 let inside = all.filter(|building| area.encloses(building.footprint.bounds())).cloned().collect();
                 import.extend([Op::KeepExisting(None), Op::ImportBuildings(inside)]);
             }
+            let all =
+                ops.iter().flat_map(|op| if let Op::ImportParcels { parcels, .. } = op { &parcels[..] } else { &[] });
+            let parcels = Vec::from_iter(all.filter(|parcel| area.encloses(parcel.polygon.bounds())).cloned());
+            import.extend((!parcels.is_empty()).then_some(Op::ImportParcels { parcels, reach: 0.0 }));
             return (centre, import);
         }
     }
+}
+
+/// Reads a file in the folder that `PLATBOOK_DATA` names. Prints a notice if it is not set.
+fn read(file: &str, city: &City, content: Content) -> Option<Vec<Op>> {
+    let Some(folder) = std::env::var_os("PLATBOOK_DATA") else {
+        // This bypasses the test harness, which captures the output of `eprintln!`.
+        writeln!(std::io::stderr(), "skipped: a test needs PLATBOOK_DATA to name the folder of real data").unwrap();
+        return None;
+    };
+    let source = Source::open(Path::new(&folder).join(file)).unwrap();
+    Some(Import::read(&source, city, &ImportOptions { content, ..ImportOptions::default() }).unwrap().ops)
 }

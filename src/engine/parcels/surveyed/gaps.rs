@@ -2,18 +2,20 @@
 //!
 //! A cadastre rarely says which of its gaps are streets, so they are told from missing parcels by their shapes.
 
-use crate::geometry::offset::closed;
+use crate::geometry::offset::{closed, opened};
 use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
 use crate::geometry::simplify::simplified;
-use crate::geometry::{Locator, Point, Polygon, Segment};
+use crate::geometry::{Locator, MM2_PER_M2, Point, Polygon, Segment};
 
 /// A gap beside a surveyed parcel is street land up to this width, if it leads to a road.
 pub(crate) const MAX_GAP_MM: f64 = 16_000.0;
 /// A street that has surveyed parcels on both sides may be this wide.
-pub(crate) const MAX_STREET_MM: f64 = 50_000.0;
+pub(crate) const MAX_STREET_MM: f64 = 80_000.0;
 /// Wide street land has this share of its boundary along roads. A missing parcel has less, since it touches a road only
 /// at its front.
-const MIN_SHARE_ALONG_ROADS: f64 = 0.35;
+const MIN_SHARE_ALONG_ROADS: f64 = 0.3;
+/// A larger piece of land between roads is a block that the cadastre lacks, and not a traffic island.
+const MAX_ISLAND_MM2: f64 = 2_500.0 * MM2_PER_M2;
 /// Details of this size do not affect which wide gaps are streets.
 const COARSE_MM: f64 = 500.0;
 /// What lies beyond an edge is tested at this distance from it.
@@ -39,12 +41,20 @@ impl StreetLand {
         gaps
     }
 
-    /// Returns the land in wide streets and junctions that the `narrow` gaps leave out, such as traffic islands.
-    pub fn wide_gaps(&self, parcels: &[Polygon], narrow: &[Polygon]) -> Vec<Polygon> {
+    /// Returns all the land between parcels that is narrow enough to be a street, and is not road.
+    pub fn wide_gaps(&self, parcels: &[Polygon]) -> Vec<Polygon> {
         let coarse = Vec::from_iter(parcels.iter().flat_map(|land| simplified(land.clone(), COARSE_MM)));
-        let others = [rings_of(parcels), rings_of(narrow), self.surfaces.clone()].concat();
-        let mut gaps = difference(&rings_of(&closed(&coarse, MAX_STREET_MM)), &others);
-        gaps.retain(|gap| length_along(gap, &self.on_road) >= MIN_SHARE_ALONG_ROADS * gap.perimeter());
+        difference(&rings_of(&closed(&coarse, MAX_STREET_MM)), &[rings_of(parcels), self.surfaces.clone()].concat())
+    }
+
+    /// Returns the parts of the `wide` gaps, beyond the `narrow` ones, that are verges, junctions or traffic islands.
+    pub fn street_like(&self, wide: &[Polygon], narrow: &[Polygon], parcels: &[Polygon]) -> Vec<Polygon> {
+        let on_parcel = Locator::new(parcels.iter().flat_map(Polygon::edges));
+        let mut gaps = opened(&difference(&rings_of(wide), &rings_of(narrow)), 2.0 * PROBE_MM);
+        gaps.retain(|gap| {
+            let is_whole_block = || gap.area() > MAX_ISLAND_MM2 && length_along(gap, &on_parcel) == 0.0;
+            length_along(gap, &self.on_road) >= MIN_SHARE_ALONG_ROADS * gap.perimeter() && !is_whole_block()
+        });
         gaps
     }
 
