@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use rustc_hash::FxHashSet;
+
 use super::noding::{Line, node_lines};
 use super::overlay::positive_region;
 use super::{Point, Polygon, Segment};
@@ -22,15 +24,45 @@ pub(crate) fn simplified(polygon: Polygon, tolerance_mm: f64) -> Vec<Polygon> {
 
 /// Splits a polygon at any neck that is so narrow that noding would close it when the polygon is subdivided.
 pub(crate) fn split_at_necks(polygon: Polygon) -> Vec<Polygon> {
-    let closed = |ring: &Vec<Point>| ring.iter().chain(ring.first()).copied().collect();
-    let mut lines: Vec<Line> =
-        polygon.rings.iter().map(|ring| Line { points: closed(ring), tier: 0, is_noded: false }).collect();
+    let mut lines = Vec::from_iter(lines_of(&polygon));
     let is_intact = |(line, ring): (&Line, &Vec<Point>)| line.points[..line.points.len() - 1] == ring[..];
     if node_lines(&mut lines).is_err() || lines.iter().zip(&polygon.rings).all(is_intact) {
         return vec![polygon];
     }
     let pieces = positive_region(&Vec::from_iter(lines.into_iter().map(|line| line.points)));
     if pieces.len() > 1 { pieces } else { vec![polygon] }
+}
+
+/// Nodes a polygon's outline with the polygons inside it, whose vertices stay in place. Wherever that flattens a spike,
+/// a crack or a neck, the outline is repaired, so the result may be any number of polygons.
+pub(crate) fn noded_with(polygon: Polygon, inside: &[Polygon]) -> Vec<Polygon> {
+    /// A repair rarely needs another one.
+    const MAX_REPAIRS: usize = 4;
+    let (mut pending, mut done) = (vec![(polygon, 0)], Vec::new());
+    while let Some((polygon, repairs)) = pending.pop() {
+        let near = inside.iter().filter(|other| other.bounds().intersects(polygon.bounds()));
+        let mut lines = Vec::from_iter(near.chain([&polygon]).flat_map(lines_of));
+        if node_lines(&mut lines).is_err() {
+            done.push(polygon);
+            continue;
+        }
+        let own = lines.split_off(lines.len() - polygon.rings.len()).into_iter();
+        let noded = Polygon { rings: own.map(|line| line.points[1..].to_vec()).collect() };
+        let (valid, mut seen) = (positive_region(&noded.rings), FxHashSet::default());
+        let is_valid = matches!(&valid[..], [only] if only.rings.len() == noded.rings.len() && only.doubled_area() == noded.doubled_area())
+            && noded.edges().all(|edge| edge.a != edge.b && seen.insert(edge.undirected()));
+        match is_valid {
+            true => done.push(noded),
+            false if repairs == MAX_REPAIRS => done.extend(valid),
+            false => pending.extend(valid.into_iter().map(|part| (part, repairs + 1))),
+        }
+    }
+    done
+}
+
+fn lines_of(polygon: &Polygon) -> impl Iterator<Item = Line> {
+    let closed = |ring: &Vec<Point>| ring.iter().chain(ring.first()).copied().collect();
+    polygon.rings.iter().map(move |ring| Line { points: closed(ring), tier: 0, is_noded: false })
 }
 
 /// Removes nearly collinear vertices from a ring whose vertices have labels.

@@ -65,6 +65,16 @@ impl Transaction<'_> {
         }
     }
 
+    /// Sets a pin back, once the tracts are back. A later commit may have given the parcel a record, which it then loses.
+    pub fn revert_pin(&mut self, id: Id, is_pinned: bool) {
+        let Some((_, parcel)) = self.city.find_parcel(id) else { return };
+        if parcel.is_registered() == self.city.cadastre.by_id.contains_key(&id) {
+            self.pin_with_record(&parcel.clone(), is_pinned);
+        } else {
+            self.set_pin(id, is_pinned);
+        }
+    }
+
     /// Returns both sides of each overlap between a parcel and a returning road, or a returning parcel and anything.
     fn obstacles_to(&self, returning: &BTreeSet<Id>) -> Vec<(Kind, Key)> {
         let (city, mut found) = (&self.city, Vec::new());

@@ -7,7 +7,7 @@ use crate::city::environment::zones::ZonedLand;
 use crate::city::{City, Tract};
 use crate::geometry::offset::closed;
 use crate::geometry::overlay::{difference, positive_region, rings_of, shared_area};
-use crate::geometry::simplify::{simplified, split_at_necks};
+use crate::geometry::simplify::{noded_with, simplified};
 use crate::geometry::{Bounds, MM2_PER_M2, Plot, Polygon, Segment};
 use crate::parallel;
 use crate::parcels::PIN_SNAP_MM;
@@ -79,15 +79,14 @@ impl City {
                 cut_off.iter().any(|part| part.ribbon_width() > ROUNDING_MM && shared_area(part, parcel) > 0.0)
             };
             bent = [rings_of(&positive_region(&bent)), rings_of(parcels.iter().filter(is_damaged))].concat();
-            let pieces = positive_region(&bent).into_iter().flat_map(split_at_necks);
+            let pieces = positive_region(&bent).into_iter().flat_map(|piece| noded_with(piece, &parcels));
             let plots = pieces.filter_map(|piece| {
                 let parcels = self.parcel_shapes_on(&piece);
                 let is_large = piece.area() >= MIN_AREA_MM2 && piece.ribbon_width() >= MIN_WIDTH_MM;
                 let streets =
                     self.roads_near(piece.bounds()).flat_map(|road| road.segments().map(move |line| (line, road)));
-                // The outline gets the parcels' vertices first, so that those which labelling adds keep clear of them.
-                let outline = || Plot::uniform(&piece, 0).snapped_to(&parcels, ROUNDING_MM as i32).polygon();
-                (is_large || !parcels.is_empty()).then(|| Kerbs::along(streets).label(&outline()).normalised())
+                // The outline has the parcels' vertices by now, so those that labelling adds keep clear of them.
+                (is_large || !parcels.is_empty()).then(|| Kerbs::along(streets).label(&piece).normalised())
             });
             Vec::from_iter(plots)
         };

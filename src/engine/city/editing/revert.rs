@@ -209,7 +209,7 @@ impl Transaction<'_> {
                 continue;
             }
             if pin_changed {
-                self.set_pin(before.id, before.is_pinned);
+                self.revert_pin(before.id, before.is_pinned);
             }
             if park_changed {
                 self.set_chosen_park(before.id, before.chosen_park().cloned());

@@ -17,10 +17,11 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
     let Action::Edit(ops) = action else { return Ok(()) };
     lost_attributes_are_reported(&receipt.difference)?;
     no_slivers_are_made(before, after)?;
-    // A batch may derive several times, and so does an operation that adds annexes. The rules below hold for each
-    // derivation.
+    // A batch may derive several times, and so does an operation that adds annexes or redraws surveyed parcels. The
+    // rules below hold for each derivation.
     let ([op] | [op, Op::TakeLand]) = ops.as_slice() else { return Ok(()) };
-    if op.may_add_annexes() && after.has_zones() {
+    let moves_tracts = matches!(op, Op::MoveBoundary { .. } | Op::ImportParcels { .. }) && after.has_cadastre();
+    if moves_tracts || (op.may_add_annexes() && after.has_zones()) {
         return Ok(());
     }
     let motions = possible_motions(op, before, after);

@@ -73,7 +73,10 @@ impl Partition {
                 );
             }
         }
-        let inside = Locator::new(boundary.iter().map(|piece| piece.segment));
+        // A flattened crack lies inside the plot, so a cut may run along it.
+        let is_flattened = |edge: &Segment| edge.a != edge.b && repeated_edges.contains(&edge.reversed());
+        repeated_edges.iter().filter(|edge| is_flattened(edge)).for_each(|edge| _ = seen.remove(&edge.undirected()));
+        let inside = Locator::new(boundary.iter().map(|piece| piece.segment).filter(|edge| !is_flattened(edge)));
         for &Piece { segment, .. } in cuts {
             if segment.a != segment.b && seen.insert(segment.undirected()) && inside.surrounds(segment.at(0.5).point())
             {
