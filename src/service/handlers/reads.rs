@@ -177,7 +177,13 @@ pub fn diff(database: &Database, request: v1::DiffRequest, responder: &Responder
             reshaped,
             reattributed,
         };
-        v1::DiffResponse { from_revision, to_revision, parcels: parcels.map(parcel).collect(), changes }
+        v1::DiffResponse {
+            from_revision,
+            to_revision,
+            parcels: parcels.map(parcel).collect(),
+            changes,
+            ..Default::default()
+        }
     })
 }
 

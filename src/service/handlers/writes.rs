@@ -214,6 +214,7 @@ fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v
         demolished_omitted: demolitions.omitted,
         adjustments: adjustments.listed,
         adjustments_omitted: adjustments.omitted,
+        ..Default::default()
     };
     if returns_changes {
         let mut entity_changes = output::changes_in_area(difference, None, false);
