@@ -7,22 +7,52 @@ use platbook_client::v1;
 use super::args::CommitParams;
 use super::console::Console;
 use super::error::CliResult;
-use super::text::{change_counts, change_details, comma_separated, count, enum_word, fallback_line};
+use super::schedule;
+use super::text::{change_counts, change_details, count, demolition_line, enum_word, fallback_line};
 
 /// A warning lists at most this many entities or fallbacks, so that it does not hide the result.
 const MAX_LINES: usize = 10;
 
+/// Reverting an import can remove thousands of buildings, so a schedule that was not asked for is kept short.
+const MAX_UNREQUESTED_TAKINGS: usize = 50;
+
 pub fn report(response: v1::CommitResponse, params: &CommitParams, console: &Console) -> CliResult {
-    warn_of_side_effects(&response, console);
-    warn_of_adjustments(&response, console);
+    report_with_takings(&response, MAX_UNREQUESTED_TAKINGS, params, console)
+}
+
+/// Prints the result, after at most `max_rows` rows of its land acquisition schedule.
+pub fn report_with_takings(
+    response: &v1::CommitResponse,
+    max_rows: usize,
+    params: &CommitParams,
+    console: &Console,
+) -> CliResult {
+    let rows = if console.is_json { &[] } else { &response.takings[..response.takings.len().min(max_rows)] };
+    let unlisted = without_listed(response, rows);
+    warn_of_side_effects(&unlisted, console);
+    warn_of_adjustments(&unlisted, console);
     if response.duplicates > 0 {
         let roads = count(response.duplicates, "road");
         console.warn(format!("{roads} ran on top of another, and only one road is kept on each stretch"));
     }
+    let mut lines = schedule::rows(rows)?;
+    let omitted = (response.takings.len() - rows.len()) as u64 + response.takings_omitted;
+    lines.extend((omitted > 0).then(|| format!("and {omitted} more (see `takings`)")));
+    lines.extend(response.taking_totals.map(|totals| format!("In total: {}", schedule::totals(&totals))));
     let commit = response.commit.clone().unwrap_or_default();
-    console.show(&response, |response| {
-        format!("{}: {} ({})", heading(response, params), commit.summary, change_counts(&commit))
-    })
+    lines.push(format!("{}: {} ({})", heading(response, params), commit.summary, change_counts(&commit)));
+    console.show(response, |_| lines.join("\n"))
+}
+
+/// Removes the side effects that the printed rows of a schedule already show.
+fn without_listed(response: &v1::CommitResponse, rows: &[v1::Taking]) -> v1::CommitResponse {
+    let parcels = BTreeSet::from_iter(rows.iter().filter(|row| !row.land.is_empty()).map(|row| &row.parcel));
+    let buildings = BTreeSet::from_iter(rows.iter().flat_map(|row| &row.demolished).map(|each| &each.building));
+    let mut rest = response.clone();
+    rest.customised.retain(|change| !parcels.contains(&change.parcel));
+    rest.customised_entities.retain(|change| !parcels.contains(&change.id) && !buildings.contains(&change.id));
+    rest.demolished.retain(|demolition| !buildings.contains(&demolition.building));
+    rest
 }
 
 /// Returns the start of the result line, such as `Revision 7`.
@@ -69,9 +99,7 @@ pub fn warn_of_side_effects(response: &v1::CommitResponse, console: &Console) {
 fn warn_of_adjustments(response: &v1::CommitResponse, console: &Console) {
     if !response.demolished.is_empty() {
         let total = response.demolished.len() as u64 + response.demolished_omitted;
-        let lines = response.demolished.iter().map(|v1::Demolition { building, source_id, r#type, area }| {
-            format!("{building}  {}", comma_separated([format!("{area:.1} m²"), r#type.clone(), source_id.clone()]))
-        });
+        let lines = response.demolished.iter().map(demolition_line);
         console.warn(format!("this demolishes {}:{}", count(total, "building"), indented(lines, total)));
     }
     let mut by_reason: BTreeMap<_, Vec<_>> = BTreeMap::new();

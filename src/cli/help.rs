@@ -10,7 +10,7 @@ const GROUPS: &[(&str, &[&str])] = &[
     ("Get started", &["demo", "serve", "completions"]),
     ("Build and edit a city", &["import", "edit", "grow", "layer", "infer", "fit", "rules"]),
     ("Query and export", &["cities", "stats", "query", "export", "render", "morphology"]),
-    ("Browse the history", &["log", "diff", "lineage", "watch", "replay", "timeline"]),
+    ("Browse the history", &["log", "diff", "takings", "lineage", "watch", "replay", "timeline"]),
     ("Undo, fork and tag", &["undo", "redo", "revert", "restore", "fork", "tag"]),
     ("Work on files, without a database", &["subdivide", "park", "compare", "train"]),
     ("Administer a database", &["token", "backup", "restore-backup", "verify", "rebuild", "delete"]),
@@ -51,8 +51,10 @@ import town cadastre.shp --as parcels --report report.geojson --dry-run
 import town owners.csv --as attributes
 # Apply an edit, unless it conflicts with a commit after revision 12
 edit town ops.json --author ada --base 12
-# List the real buildings that a new road would demolish
+# List the land that a new road would take, and the real buildings that it would demolish
 edit town bypass.json --take-land --dry-run
+# Build the road, and write its land acquisition schedule
+edit town bypass.json --take-land --takings schedule.csv
 # Grow a town with a chosen random seed
 grow town timeline.toml --seed 7
 # Take building heights from a raster
@@ -96,6 +98,10 @@ render town growth.gif
 log town -n 10 --author ada
 # Compare revisions 3 and 9, and draw the changes
 diff town 3 9 -o changes.png
+# List what the fork "bypass" has taken since it was created
+takings bypass
+# Write the land that was taken between revisions 3 and 9 as polygons
+takings town 3 9 -o takings.gpkg --crs EPSG:25832
 lineage town 0f3c9a52-7c1e-8d42-9b0a-5f6d2e8c1a77
 # Print each commit and its changes as one line of JSON
 watch town --json

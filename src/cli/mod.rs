@@ -11,6 +11,7 @@ mod error;
 mod files;
 mod help;
 mod logs;
+mod schedule;
 mod signals;
 mod target;
 mod text;

@@ -61,6 +61,16 @@ pub fn change_details(change: &v1::EntityChange) -> String {
     [size, heirs, dropped].into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
+/// Describes a demolished building, such as `ID  120.5 m², house, way/123`.
+pub fn demolition_line(v1::Demolition { building, source_id, r#type, area }: &v1::Demolition) -> String {
+    format!("{building}  {}", comma_separated([format!("{area:.1} m²"), printable(r#type), printable(source_id)]))
+}
+
+/// Replaces the control characters in text from a file, which could break a line or command the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 /// Describes a fallback, with its position in the form that `--point` accepts.
 pub fn fallback_line(fallback: &v1::Fallback) -> String {
     let place = fallback.x.zip(fallback.y).map(|(x, y)| format!(" at {x},{y}")).unwrap_or_default();

@@ -143,6 +143,14 @@ pub fn data_file(text: &str) -> Parsed<OutputFile> {
     file(text, &[&data_formats()]).map_err(|message| message + ". To draw a map, use `platbook render`")
 }
 
+/// Selects a format that has 2D features.
+pub fn feature_file(text: &str) -> Parsed<OutputFile> {
+    let is_3d = |format| matches!(format, v1::Format::Glb | v1::Format::Obj | v1::Format::Cityjson);
+    let mut formats = data_formats();
+    formats.retain(|&(_, format)| !is_3d(format));
+    file(text, &[&formats])
+}
+
 pub fn image_file(text: &str) -> Parsed<OutputFile> {
     file(text, &[MAP_FORMATS, ANIMATION_FORMATS])
 }

@@ -154,7 +154,9 @@ impl Scoped for v1::BackupRequest {
 
 impl Scoped for v1::DiffRequest {
     fn required_roles(&self) -> [Option<(&str, Access)>; 2] {
-        [Some((&self.city, Access::Reader)), (!self.to_city.is_empty()).then_some((&self.to_city, Access::Reader))]
+        // Operations are applied in a dry run, which needs the same role as an edit.
+        let access = if self.ops.is_empty() { Access::Reader } else { Access::Editor };
+        [Some((&self.city, access)), (!self.to_city.is_empty()).then_some((&self.to_city, Access::Reader))]
     }
 }
 

@@ -12,7 +12,7 @@ use super::admission::Admitted;
 use super::caller::{Caller, Scoped};
 use super::convert::commit_params::CommitParams;
 use super::convert::input::moment;
-use super::handlers::{admin, buildings, growth, reads, watch, writes};
+use super::handlers::{admin, buildings, diffs, growth, reads, watch, writes};
 use super::limits::{MAX_REQUEST_BYTES, Quota};
 use super::streaming::{Reply, Responder, Stream, blocking, stream};
 use super::upload::{self, receive};
@@ -239,11 +239,11 @@ impl Platbook for Service {
     }
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
-        self.streamed(request, reads::diff).await
+        self.streamed(request, diffs::diff).await
     }
 
     async fn export_diff(&self, request: Request<v1::ExportDiffRequest>) -> Reply<Self::ExportDiffStream> {
-        self.streamed(request, reads::export_diff).await
+        self.streamed(request, diffs::export_diff).await
     }
 
     async fn get_lineage(&self, request: Request<v1::GetLineageRequest>) -> Reply<v1::Lineage> {

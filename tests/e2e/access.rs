@@ -114,6 +114,9 @@ async fn tokens_cover_tiles_and_end_watches_when_revoked() {
     let (admin, watching) = (client(&server, &root).await, client(&server, &reader).await);
     let across = v1::DiffRequest { to_city: "other".into(), ..Default::default() };
     assert_eq!(watching.city("town").diff(across).await.unwrap_err().code(), Code::PermissionDenied);
+    let dry_run = v1::DiffRequest { ops: vec![ops::add_road([(0., 0.), (0., -50.)], 8.)], ..Default::default() };
+    assert_eq!(watching.city("town").takings(dry_run).await.unwrap_err().code(), Code::PermissionDenied);
+    assert_eq!(watching.city("town").takings(Default::default()).await.unwrap().takings, []);
     let mut watcher = watching.city("town").watch(v1::WatchRequest::default()).await.unwrap();
     let extend = async |x: f64| admin.city("town").edit([ops::add_road([(x, 0.), (x, -50.)], 8.)]).await.unwrap();
     extend(0.).await;

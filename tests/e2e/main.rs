@@ -49,6 +49,7 @@ mod roadside;
 mod service;
 mod styles;
 mod tables;
+mod takings;
 mod terrain;
 mod tiles;
 mod time_travel;

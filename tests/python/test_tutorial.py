@@ -5,8 +5,10 @@ Each `sh` block is a step. If a `text` block follows it, that is the step's stan
 - `...` matches any text within a line, and a line of only `...` matches any number of lines.
 - `<a name>` matches one value, which must be the same wherever that name appears.
 - The amount of space between words does not matter.
+- If the block starts with `error:`, the step must fail, and the block is the end of its standard error.
 """
 
+import csv
 import json
 import os
 import re
@@ -30,6 +32,14 @@ class Step:
     commands: str
     shown_output: str | None = None
 
+    @property
+    def is_refused(self):
+        return (self.shown_output or "").startswith("error:")
+
+    @property
+    def script(self):
+        return f"if {{\n{self.commands}}} 2>&1; then exit 1; fi\n" if self.is_refused else self.commands
+
 
 def read_steps():
     steps = []
@@ -48,7 +58,8 @@ def normalised_lines(text):
 
 def check_output(step, output, values):
     """Checks a step's output, and records in `values` what each `<name>` stood for."""
-    pattern, names = "", []
+    # On a slow machine, lines of progress precede an error.
+    pattern, names = r"(?:.*…\n)*" if step.is_refused else "", []
     for line in normalised_lines(step.shown_output):
         if line == "...":
             pattern += r"(?:.*\n)*"
@@ -78,7 +89,7 @@ def newcomer_environment(home):
 
 def run_in_one_shell(steps, folder, environment):
     """Returns the standard output of each step."""
-    script = "".join(f"{step.commands}echo '{END_OF_STEP}'\n" for step in steps)
+    script = "".join(f"{step.script}echo '{END_OF_STEP}'\n" for step in steps)
     command = ["bash", "-euo", "pipefail", "-c", script]
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", timeout=120)
     outputs = result.stdout.split(f"{END_OF_STEP}\n")[:-1]
@@ -116,10 +127,15 @@ def test_the_tutorial_works_as_written(tmp_path):
     assert float(values["<smaller area>"]) < float(values["<original area>"])
 
     folder = home / "platbook-tutorial"
-    for picture in ["town.png", "wide-street.png", "changes.png"]:
+    for picture in ["town.png", "wide-street.png", "changes.png", "scheme.png"]:
         assert (folder / picture).read_bytes().startswith(b"\x89PNG")
     assert (folder / "wide-street.png").read_bytes() != (folder / "town.png").read_bytes()
     assert (folder / "proposal.gpkg").read_bytes().startswith(b"SQLite")
     assert (folder / "proposal.glb").read_bytes().startswith(b"glTF")
+
+    with (folder / "schedule.csv").open(encoding="utf-8") as schedule:
+        rows = list(csv.DictReader(schedule))
+    assert sum(float(row["area_taken"]) for row in rows) == pytest.approx(float(values["<total area>"]), abs=0.02)
+    assert (folder / "schedule.gpkg").read_bytes().startswith(b"SQLite")
 
     check_server(serve, folder, environment)

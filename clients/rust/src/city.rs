@@ -62,7 +62,8 @@ impl City {
         self.with(CommitOptions { dry_run: true, ..self.options.clone() })
     }
 
-    /// Returns a handle whose edits demolish the real buildings in a road's way, instead of being refused.
+    /// Returns a handle whose edits take land from pinned and surveyed parcels, and demolish the real buildings in a
+    /// road's way, instead of being refused. Each response lists its `takings`.
     pub fn take_land(&self) -> Self {
         Self { takes_land: true, ..self.clone() }
     }
@@ -285,6 +286,7 @@ impl City {
         let append = |whole: &mut v1::DiffResponse, part: v1::DiffResponse| {
             whole.parcels.extend(part.parcels);
             whole.changes.extend(part.changes);
+            whole.takings.extend(part.takings);
         };
         call!(self.diff(request), |parts| joined(parts, append).await?)
     }
@@ -293,6 +295,25 @@ impl City {
     pub async fn export_diff(&self, mut request: v1::ExportDiffRequest) -> Result<Streaming<v1::FileChunk>> {
         request.diff.get_or_insert_default().city = self.name();
         call!(self.export_diff(request))
+    }
+
+    /// Returns the land acquisition schedule between two states, in `takings` and `taking_totals`.
+    ///
+    /// By default, it covers everything since the city was forked, or its last commit if it is not a fork. With `ops`,
+    /// it covers a dry run of those operations.
+    pub async fn takings(&self, request: v1::DiffRequest) -> Result<v1::DiffResponse> {
+        let response = self.diff(v1::DiffRequest { takings: true, ..request }).await?;
+        // An older server ignores the field that it does not know.
+        if response.taking_totals.is_none() {
+            return Err(Status::unimplemented("this server is too old to list takings. Upgrade it").into());
+        }
+        Ok(response)
+    }
+
+    /// Streams the schedule that [`takings`](Self::takings) returns as a table, a GIS file or a drawing.
+    pub async fn export_takings(&self, mut request: v1::ExportDiffRequest) -> Result<Streaming<v1::FileChunk>> {
+        request.diff.get_or_insert_default().takings = true;
+        self.export_diff(request).await
     }
 
     /// Returns the history of a current or retired parcel, block, road or real building: when it was created and

@@ -3,17 +3,19 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use platbook_client::{Client, json, v1};
+use platbook_client::{City, Client, Error, json, ops, v1};
+use platbook_engine::Crs;
 use platbook_engine::internal::text;
 use serde_json::{Value, json};
 
+use super::takings;
 use crate::cli::args::CommitTarget;
-use crate::cli::commit_report::report;
+use crate::cli::commit_report::{report, report_with_takings};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
-use crate::cli::files;
 use crate::cli::target::Target;
-use crate::cli::values;
+use crate::cli::values::{self, OutputFile};
+use crate::cli::{files, schedule};
 
 #[derive(Args)]
 pub struct EditArgs {
@@ -21,9 +23,24 @@ pub struct EditArgs {
     commit: CommitTarget,
     /// A JSON file such as {"ops": [{"removeRoad": {"road": "ID"}}]}, or - for standard input
     file: PathBuf,
-    /// Demolish the real buildings that are in the way of a road, instead of refusing the edit
+    /// Let roads take land from pinned and surveyed parcels and demolish real buildings, instead of refusing the edit.
+    /// The command lists what is taken
     #[arg(long)]
     take_land: bool,
+    /// Also write that list to a .csv, .geojson, .gpkg, .fgb, .parquet, .shp.zip or .dxf file, even in a dry run
+    #[arg(long, value_name = "FILE", requires = "take_land", value_parser = takings_file)]
+    takings: Option<OutputFile>,
+    /// The coordinate system of the file of takings [default: WGS 84; UTM for DXF]
+    #[arg(long, value_name = "EPSG:N|local", requires = "takings")]
+    crs: Option<Crs>,
+}
+
+fn takings_file(text: &str) -> Result<OutputFile, String> {
+    let file = values::feature_file(text)?;
+    if files::is_standard_stream(&file.path) {
+        return Err("the result of the edit is printed to standard output. Name a file, or use --json".into());
+    }
+    Ok(file)
 }
 
 #[derive(Args)]
@@ -38,8 +55,64 @@ pub struct RevisionArgs {
 pub async fn edit(target: &Target, args: EditArgs, console: &Console) -> CliResult {
     let ops = read_ops(&files::read(&args.file)?).map_err(|error| format!("{}: {error}", files::name(&args.file)))?;
     let city = args.commit.city_handle(&target.connect(true).await?);
-    let city = if args.take_land { city.take_land() } else { city };
-    report(console.waiting("editing", city.edit(ops)).await?, &args.commit.params, console)
+    if args.take_land {
+        return take_land(&city, ops, &args, console).await;
+    }
+    match console.waiting("editing", city.edit(ops.clone())).await {
+        Err(refusal) if refusal.needs_take_land() => Err(explain(refusal, &city, ops, console).await?.into()),
+        outcome => report(outcome?, &args.commit.params, console),
+    }
+}
+
+/// Makes an edit that may take land, and prints its whole schedule.
+async fn take_land(city: &City, ops: Vec<v1::Op>, args: &EditArgs, console: &Console) -> CliResult {
+    if let Some(file) = &args.takings {
+        // A bad path should fail before anything is committed.
+        files::OutputWriter::create(&file.path)?;
+    }
+    let mut response = console.waiting("editing", city.take_land().edit(ops.clone())).await?;
+    let (params, revision) = (&args.commit.params, response.revision);
+    let is_committed = response.repeated || !params.dry_run;
+    let from = Some(ops::revision(revision - 1));
+    let states = match is_committed {
+        true => v1::DiffRequest { from, to: Some(ops::revision(revision)), ..Default::default() },
+        false => v1::DiffRequest { from, ops, ..Default::default() },
+    };
+    // If this call fails, the result is still printed, and says how many rows it lacks.
+    if response.takings_omitted > 0
+        && let Ok(whole) = console.waiting("comparing", city.takings(states.clone())).await
+    {
+        (response.takings, response.takings_omitted) = (whole.takings, 0);
+    }
+    report_with_takings(&response, usize::MAX, params, console)?;
+    let Some(file) = &args.takings else { return Ok(()) };
+    takings::write_file(city, states, file, args.crs, console).await.map_err(|error| match is_committed {
+        true => {
+            let command = format!("platbook takings {} {} {revision} -o FILE", args.commit.city, revision - 1);
+            format!("{error}\nhint: the edit was committed. Write its schedule with `{command}`").into()
+        }
+        false => error,
+    })
+}
+
+/// Returns the message for an edit that needs `--take-land`. The server's own has room for only part of the list, so a
+/// dry run provides the whole of it. With `--json`, the list is also printed as the result.
+async fn explain(refusal: Error, city: &City, ops: Vec<v1::Op>, console: &Console) -> CliResult<String> {
+    const HINT: &str = "hint: change the edit, or add --take-land to take what it needs";
+    let dry_run = console.waiting("comparing", city.takings(v1::DiffRequest { ops, ..Default::default() })).await;
+    let Some(result) = dry_run.ok().filter(|result| !result.takings.is_empty()) else {
+        return Ok(format!("{refusal}\n{HINT}"));
+    };
+    if console.is_json {
+        let mut list = json::write(&result)?;
+        list["refused"] = true.into();
+        console.print(list)?;
+    }
+    let totals = schedule::totals(&result.taking_totals.unwrap_or_default());
+    Ok(format!(
+        "the edit would take land:\n{}\nIn total: {totals}\n{HINT}",
+        schedule::rows(&result.takings)?.join("\n")
+    ))
 }
 
 /// Parses a list of operations, given either as `{"ops": [...]}` or as a bare array.

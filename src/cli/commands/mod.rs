@@ -14,6 +14,7 @@ mod import;
 mod inspect;
 mod parks;
 mod serve;
+mod takings;
 mod tokens;
 
 use std::pin::Pin;
@@ -86,6 +87,8 @@ enum Command {
     Log(history::LogArgs),
     /// Show the parcels, blocks and roads that differ between two revisions
     Diff(history::DiffArgs),
+    /// List or export the land and buildings that edits took: a land acquisition schedule
+    Takings(takings::TakingsArgs),
     /// Show the history, parents and children of a parcel, block or road
     Lineage(history::LineageArgs),
     /// Print commits as they are made, one per line
@@ -137,6 +140,7 @@ impl Cli {
         match &self.command {
             Command::Query(args) => args.selection.check_usage(),
             Command::Export(args) => args.check_usage(),
+            Command::Takings(args) => args.check_usage(),
             _ => Ok(()),
         }
     }
@@ -177,6 +181,7 @@ pub async fn run(Cli { command, target, .. }: Cli, console: &Console) -> CliResu
         Command::Restore(args) => edit::restore(&existing().await?, args, console).await,
         Command::Log(args) => history::log(&existing().await?, args, console).await,
         Command::Diff(args) => history::diff(&existing().await?, args, console).await,
+        Command::Takings(args) => takings::takings(&existing().await?, args, console).await,
         Command::Lineage(args) => history::lineage(&existing().await?, args, console).await,
         Command::Watch(args) => history::watch(&existing().await?, args, console).await,
         Command::Fork(args) => history::fork(&existing().await?, args, console).await,

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use rustc_hash::FxHashMap;
 use serde_json::Value;
 
-use crate::city::{City, Entity, Survey};
+use crate::city::{Attributes, City, Entity, Survey};
 use crate::geometry::{Point, Polygon};
 use crate::id::{Id, Kind};
 
@@ -231,7 +231,7 @@ pub(super) fn values<'c>(
 ) -> Vec<PropertyValue<'c>> {
     use PropertyValue::{Absent, Boolean, Id, Integer, Json, Real};
     let text = |text: &'c str| PropertyValue::Text(text.into());
-    let rounded = |value: f64| Real((value * 100.0).round() / 100.0);
+    let rounded = PropertyValue::rounded;
     let mut values = Vec::with_capacity(16);
     values.extend([text(entity.kind().name()), Id(entity.id())]);
     match *entity {
@@ -309,6 +309,11 @@ impl<'c> PropertyValue<'c> {
         }
     }
 
+    /// Rounds a length or an area to two decimal places.
+    pub fn rounded(measure: f64) -> Self {
+        Self::Real((measure * 100.0).round() / 100.0)
+    }
+
     /// Converts the value for storage in a column of the given type.
     pub fn converted_to(self, column_type: PropertyType) -> Self {
         match (self, column_type) {
@@ -372,12 +377,20 @@ impl std::fmt::Display for PropertyValue<'_> {
 ///
 /// `extra` is inserted before the closing brace, so it must be empty or start with a comma.
 pub(super) fn properties_json(city: &City, entity: &Entity, computed: &ComputedProperties, extra: &str) -> String {
-    let named = properties(entity.kind())
-        .zip(values(city, entity, computed))
-        .filter(|(_, value)| !matches!(value, PropertyValue::Absent));
-    let mut members: Vec<String> = named.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
-    if KindSchema::of(entity.kind()).has_attributes {
-        let attributes = city.attributes(entity.id()).iter().map(|(key, value)| (key, value.clone()));
+    let attributes = KindSchema::of(entity.kind()).has_attributes.then(|| city.attributes(entity.id()));
+    json_object(properties(entity.kind()).zip(values(city, entity, computed)), attributes, extra)
+}
+
+/// Formats any built-in properties and attributes as [`properties_json`] does.
+pub(super) fn json_object<'c>(
+    named: impl Iterator<Item = (Property, PropertyValue<'c>)>,
+    attributes: Option<&Attributes>,
+    extra: &str,
+) -> String {
+    let present = named.filter(|(_, value)| !matches!(value, PropertyValue::Absent));
+    let mut members: Vec<String> = present.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
+    if let Some(attributes) = attributes {
+        let attributes = attributes.iter().map(|(key, value)| (key, value.clone()));
         members.push(format!("\"attributes\":{}", Value::from_iter(attributes)));
     }
     format!("{{{}{extra}}}", members.join(","))

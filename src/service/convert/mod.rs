@@ -9,3 +9,4 @@ pub mod ops;
 pub mod output;
 pub mod side_effects;
 pub mod style;
+pub mod takings;

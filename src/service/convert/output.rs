@@ -97,6 +97,15 @@ pub fn entity_change(change: EntityChange) -> v1::EntityChange {
     }
 }
 
+fn line(points: &[Point], projection: &Projection) -> Result<v1::Line> {
+    let positions: Result<Vec<[f64; 2]>> = points.iter().map(|&point| projection.from_local(point)).collect();
+    Ok(v1::Line { coordinates: positions?.into_flattened() })
+}
+
+pub fn polygon(polygon: &Polygon, projection: &Projection) -> Result<v1::Polygon> {
+    Ok(v1::Polygon { rings: polygon.rings().iter().map(|ring| line(ring, projection)).collect::<Result<_>>()? })
+}
+
 /// Converts an entity. `survey` applies to a parcel, and `home` is the parcel of a building.
 pub fn entity(
     city: &City,
@@ -107,14 +116,9 @@ pub fn entity(
 ) -> Result<v1::Entity> {
     use v1::entity::Kind as Wire;
 
-    let line = |points: &[Point]| {
-        let positions: Result<Vec<[f64; 2]>> = points.iter().map(|&point| projection.from_local(point)).collect();
-        Ok(v1::Line { coordinates: positions?.into_flattened() })
-    };
-    let polygon = |polygon: &Polygon| -> Result<Option<v1::Polygon>> {
-        Ok(Some(v1::Polygon { rings: polygon.rings().iter().map(|ring| line(ring)).collect::<Result<_>>()? }))
-    };
-    let building_part = |part: &BuildingPart| {
+    let line = |points: &[Point]| line(points, projection);
+    let polygon = |shape: &Polygon| polygon(shape, projection).map(Some);
+    let building_part = |part: &BuildingPart| -> Result<_> {
         let (height, min_height, roof) = (part.height, part.min_height, part.roof.to_wire());
         Ok(v1::BuildingPart { footprint: polygon(&part.footprint)?, height, min_height, roof })
     };

@@ -1,16 +1,18 @@
 //! Lists what a commit did besides what was asked for, as far as that fits in a response.
 
-use platbook_engine::{Adjustment, Difference, Entity, EntityChange, Receipt};
+use platbook_engine::internal::Projection;
+use platbook_engine::{Action, Adjustment, Development, Difference, EntityChange, Id, Op, Receipt};
 use platbook_proto::v1;
 use prost::Message;
 
 use super::enums::WireEnum;
-use super::output;
+use super::{output, takings};
 
 /// gRPC clients accept a response of 4 MiB by default, and these limits leave room for its other fields.
 const MAX_CUSTOMISED_ENTITY_BYTES: usize = 768 << 10;
 const MAX_DEMOLITION_BYTES: usize = 1 << 20;
 const MAX_ADJUSTMENT_BYTES: usize = 512 << 10;
+const MAX_TAKING_BYTES: usize = 512 << 10;
 
 /// The first items of a list, and the number of those that are left out.
 pub struct Truncated<T> {
@@ -20,7 +22,12 @@ pub struct Truncated<T> {
 
 impl<T: Message> Truncated<T> {
     fn new(items: impl ExactSizeIterator<Item = T>, max_bytes: usize) -> Self {
-        let (total, mut bytes) = (items.len(), 0);
+        Self::of_total(items.len(), items, max_bytes)
+    }
+
+    /// Like [`new`](Self::new), for an iterator that may end before it has given all `total` items.
+    fn of_total(total: usize, items: impl Iterator<Item = T>, max_bytes: usize) -> Self {
+        let mut bytes = 0;
         let fits = |item: &T| {
             bytes += item.encoded_len();
             bytes <= max_bytes
@@ -41,19 +48,51 @@ pub fn customised_entities(difference: &Difference) -> Truncated<v1::EntityChang
     Truncated::new(changes.into_iter().map(output::entity_change), MAX_CUSTOMISED_ENTITY_BYTES)
 }
 
-pub fn demolitions(receipt: &Receipt) -> Truncated<v1::Demolition> {
-    let ids = Vec::from_iter(receipt.adjustments.iter().filter(is_demolition).filter_map(|each| each.entity));
-    let describe = |id| match receipt.difference.before().entity(id) {
-        Some(Entity::Building(building)) => v1::Demolition {
-            building: id.to_string(),
-            source_id: building.source_id().unwrap_or_default().to_owned(),
-            r#type: building.kind().to_owned(),
-            area: building.footprint().area_m2(),
-        },
-        // The same edit added the building.
-        _ => v1::Demolition { building: id.to_string(), ..Default::default() },
+/// Why a commit may have taken land or buildings.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TakingCause {
+    /// An edit was allowed to. Its receipt lists the demolitions.
+    Edit,
+    /// A redo or a revert applied stored changes, so only a comparison shows what they demolish.
+    History,
+}
+
+impl TakingCause {
+    /// Returns `None` for an action whose response has no schedule, so that ordinary edits and imports compute none.
+    pub fn of(action: &Action) -> Option<Self> {
+        let may_take = |op: &Op| matches!(op, Op::TakeLand | Op::Develop(Development { clears: true, .. }));
+        match action {
+            Action::Edit(ops) => ops.iter().any(may_take).then_some(Self::Edit),
+            Action::Redo | Action::Revert(_) => Some(Self::History),
+            _ => None,
+        }
+    }
+}
+
+/// The land and the buildings that a commit took.
+pub struct Acquisitions {
+    pub takings: Truncated<v1::Taking>,
+    pub totals: Option<v1::TakingTotals>,
+    pub demolitions: Truncated<v1::Demolition>,
+}
+
+pub fn acquisitions(receipt: &Receipt, cause: Option<TakingCause>, projection: &Projection) -> Acquisitions {
+    let (before, after) = (receipt.difference.before(), receipt.difference.after());
+    let rows = if cause.is_some() { after.takings_since(before) } else { Vec::new() };
+    let demolished: Vec<Id> = match cause {
+        Some(TakingCause::History) => rows.iter().flat_map(|row| &row.demolished).copied().collect(),
+        _ => receipt.adjustments.iter().filter(is_demolition).filter_map(|each| each.entity).collect(),
     };
-    Truncated::new(ids.into_iter().map(describe), MAX_DEMOLITION_BYTES)
+    // A row that cannot be projected ends the list, because a call must not fail after its commit has been made.
+    let converted = rows.iter().map_while(|row| takings::taking(row, before, projection).ok());
+    Acquisitions {
+        takings: Truncated::of_total(rows.len(), converted, MAX_TAKING_BYTES),
+        totals: (!rows.is_empty()).then(|| takings::totals(&rows)),
+        demolitions: Truncated::new(
+            demolished.into_iter().map(|id| takings::demolition(id, before)),
+            MAX_DEMOLITION_BYTES,
+        ),
+    }
 }
 
 /// Lists the adjustments other than demolitions.

@@ -2,6 +2,7 @@
 
 pub mod admin;
 pub mod buildings;
+pub mod diffs;
 pub mod growth;
 pub mod reads;
 pub mod tools;

@@ -2,8 +2,8 @@
 
 use platbook_engine::internal::{Projection, export, map};
 use platbook_engine::{
-    Access, Bounds, BuildingOrigin, City, Crs, Database, Difference, Entity, Error, Id, Kind, Layer, LogFilter,
-    ParcelChange, Query, Result, Revision, Verification,
+    Access, Bounds, BuildingOrigin, City, Crs, Database, Entity, Error, ExportFormat, Id, Kind, Layer, LogFilter,
+    Query, Result, Revision, Verification,
 };
 use platbook_proto::v1::{self, verify_response};
 
@@ -14,7 +14,7 @@ use crate::service::convert::input::{PositionReader, view};
 use crate::service::convert::{input, output, style};
 use crate::service::streaming::{FileSender, Responder};
 
-fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
+pub fn city_at(database: &Database, name: &str, at: Option<v1::At>) -> Result<City> {
     database.city(name)?.at(&input::moment(at))
 }
 
@@ -115,11 +115,7 @@ pub fn export(database: &Database, request: v1::ExportRequest, responder: &Respo
     let city = city_at(database, &request.city, request.at)?;
     let file = FileSender { send: &|chunk| responder.send(chunk), revision: city.revision() };
     let (query, format) = (input::query(request.selection, &city)?, input::export_format(request.format)?);
-    let projection = if format.accepts_degrees() {
-        file_projection(&file, &request.crs, &city)?
-    } else {
-        Projection::new(input::crs(&request.crs)?.unwrap_or(format.default_crs(&city)), city.origin())?
-    };
+    let projection = export_projection(&file, format, &request.crs, &city)?;
     let summary =
         export::write(&city, &query, format, &projection, &mut |data, done, total| file.write(&data, done, total))?;
     match summary.entities {
@@ -162,76 +158,6 @@ pub fn log(database: &Database, request: v1::LogRequest, responder: &Responder<v
     let limit = if request.limit == 0 { usize::MAX } else { request.limit as usize };
     let mut commits = history.log(history.resolve(&input::moment(request.at))?, &filter).take(limit);
     commits.try_for_each(|commit| responder.send(output::commit(&*commit?)))
-}
-
-pub fn diff(database: &Database, request: v1::DiffRequest, responder: &Responder<v1::DiffResponse>) -> Result<()> {
-    let (difference, area) = compare(database, request)?;
-    let (from_revision, to_revision) = (difference.before().revision().0, difference.after().revision().0);
-    let changes = difference.entity_changes().filter(|change| is_in_area(&difference, change.id, area));
-    responder.send_in_chunks(changes.map(|change| Ok(output::entity_change(change))), |changes| {
-        let parcels = changes.iter().filter(|change| change.kind() == v1::Kind::Parcel);
-        let parcel = |&v1::EntityChange { ref id, born, retired, reshaped, reattributed, .. }| v1::ParcelChange {
-            parcel: id.clone(),
-            born,
-            retired,
-            reshaped,
-            reattributed,
-        };
-        v1::DiffResponse {
-            from_revision,
-            to_revision,
-            parcels: parcels.map(parcel).collect(),
-            changes,
-            ..Default::default()
-        }
-    })
-}
-
-pub fn export_diff(
-    database: &Database,
-    request: v1::ExportDiffRequest,
-    responder: &Responder<v1::FileChunk>,
-) -> Result<()> {
-    let (difference, area) = compare(database, request.diff.unwrap_or_default())?;
-    let changes: Vec<ParcelChange> =
-        difference.parcels().filter(|change| is_in_area(&difference, change.id, area)).collect();
-    let file = FileSender { send: &|chunk| responder.send(chunk), revision: difference.after().revision() };
-    if request.format != i32::from(v1::Format::Geojson) {
-        return file.write_complete(&map::draw_changes(
-            &difference,
-            &changes,
-            view(request.format, area, request.size)?,
-        )?);
-    }
-    let projection = file_projection(&file, &request.crs, georeferenced_side(&difference))?;
-    export::geojson::write_changes(&difference, &changes, &projection, &mut |data, done, total| {
-        file.write(&data, done, total)
-    })
-}
-
-/// Compares the two states that a request names. It also returns the area that the request is limited to.
-fn compare(database: &Database, request: v1::DiffRequest) -> Result<(Difference, Option<Bounds>)> {
-    let other = if request.to_city.is_empty() { &request.city } else { &request.to_city };
-    let (before, after) = (city_at(database, &request.city, request.from)?, city_at(database, other, request.to)?);
-    if before.origin().zip(after.origin()).is_some_and(|(a, b)| a != b) {
-        return Err(Error::Refused(
-            "the two states have different origins. Compare revisions or forks of one city".into(),
-        ));
-    }
-    let difference = Difference::between(&before, &after);
-    let area = PositionReader::for_reading(georeferenced_side(&difference)).area(request.r#box)?;
-    Ok((difference, area))
-}
-
-/// Whether an entity intersects the area in either state.
-fn is_in_area(difference: &Difference, id: Id, area: Option<Bounds>) -> bool {
-    let mut versions = [difference.before(), difference.after()].into_iter().filter_map(|city| city.entity(id));
-    area.is_none_or(|area| versions.any(|entity| entity.touches(area)))
-}
-
-/// Returns the state that has an origin, if either does. The empty city has none.
-fn georeferenced_side(difference: &Difference) -> &City {
-    if difference.after().origin().is_some() { difference.after() } else { difference.before() }
 }
 
 pub fn park_rules(
@@ -285,6 +211,14 @@ pub fn verify(
         replayed,
         taken_as_stored,
     })))
+}
+
+/// Returns the projection for a file in any export format.
+pub fn export_projection(file: &FileSender, format: ExportFormat, crs: &str, city: &City) -> Result<Projection> {
+    if format.accepts_degrees() {
+        return file_projection(file, crs, city);
+    }
+    Projection::new(input::crs(crs)?.unwrap_or(format.default_crs(city)), city.origin())
 }
 
 /// Returns the projection for a GIS file. The default is WGS 84, or local coordinates with a warning if the city is not

@@ -16,6 +16,7 @@ use crate::service::convert::commit_params::CommitParams;
 use crate::service::convert::fields::with_fields;
 use crate::service::convert::input::PositionReader;
 use crate::service::convert::output::EntityVersions;
+use crate::service::convert::side_effects::{Acquisitions, TakingCause};
 use crate::service::convert::{enums, input, ops, output, side_effects, style};
 use crate::service::streaming::{CHUNK_BYTES, FileSender, Responder, blocking};
 
@@ -39,15 +40,15 @@ pub async fn edit_async(mut admitted: Admitted<v1::EditRequest>) -> Result<v1::C
     let params = CommitParams::new(admitted.request.options.take(), "edit", &admitted.request);
     let mut positions = PositionReader::for_editing(&history.head());
     let action = Action::Edit(ops::ops(&admitted.request, &mut positions)?);
-    let (crs, origin) = (params.options.crs.clone(), positions.origin());
+    let (crs, origin, cause) = (params.options.crs.clone(), positions.origin(), TakingCause::of(&action));
     input::projection(&crs, origin)?;
     let (sender, receiver) = tokio::sync::oneshot::channel();
     // This fails only if the client has disconnected.
     database.enqueue(&history, params.request(action), Box::new(move |outcome| _ = sender.send(outcome)));
     let receipt = receiver.await.map_err(|_| Error::unanswered())??;
     let Tally { added, changed, removed } = receipt.commit.tally(Kind::Parcel);
-    let respond = move || Ok(reply(&receipt, &input::projection(&crs, origin)?, false));
-    if added + changed + removed <= FEW_PARCELS { Ok(respond()?) } else { blocking(respond).await }
+    let respond = move || Ok(reply(&receipt, cause, &input::projection(&crs, origin)?, false));
+    if added + changed + removed <= FEW_PARCELS && cause.is_none() { Ok(respond()?) } else { blocking(respond).await }
 }
 
 fn edit(database: &Database, mut request: v1::EditRequest) -> Result<v1::CommitResponse> {
@@ -186,19 +187,25 @@ pub fn commit(
     let options = &params.options;
     // The projection is created first, because the call must not fail after the commit has been made.
     let projection = input::projection(&options.crs, origin)?;
-    let request = params.request(action);
+    let (cause, request) = (TakingCause::of(&action), params.request(action));
     let receipt = progress
         .map_or_else(|| database.submit(city, &request), |progress| database.submit_with(city, &request, progress))?;
-    Ok((reply(&receipt, &projection, options.dry_run || options.return_changes), receipt))
+    Ok((reply(&receipt, cause, &projection, options.dry_run || options.return_changes), receipt))
 }
 
 /// Builds the response to a commit.
-fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v1::CommitResponse {
+fn reply(
+    receipt: &Receipt,
+    cause: Option<TakingCause>,
+    projection: &Projection,
+    returns_changes: bool,
+) -> v1::CommitResponse {
     let difference = &receipt.difference;
     let mut customised = difference.customised_parcels().map(output::parcel_change);
     let customised_entities = side_effects::customised_entities(difference);
-    let (demolitions, adjustments) = (side_effects::demolitions(receipt), side_effects::adjustments(receipt));
-    let max_change_bytes = MAX_CHANGE_BYTES - demolitions.bytes() - adjustments.bytes();
+    let Acquisitions { takings, totals, demolitions } = side_effects::acquisitions(receipt, cause, projection);
+    let adjustments = side_effects::adjustments(receipt);
+    let max_change_bytes = MAX_CHANGE_BYTES - demolitions.bytes() - adjustments.bytes() - takings.bytes();
     let mut response = v1::CommitResponse {
         revision: receipt.commit.revision.0,
         commit: Some(output::projected_commit(&receipt.commit, projection)),
@@ -214,7 +221,9 @@ fn reply(receipt: &Receipt, projection: &Projection, returns_changes: bool) -> v
         demolished_omitted: demolitions.omitted,
         adjustments: adjustments.listed,
         adjustments_omitted: adjustments.omitted,
-        ..Default::default()
+        takings: takings.listed,
+        takings_omitted: takings.omitted,
+        taking_totals: totals,
     };
     if returns_changes {
         let mut entity_changes = output::changes_in_area(difference, None, false);

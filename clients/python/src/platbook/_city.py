@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _values as values
-from ._edit import Cover, Edit
+from ._edit import Cover, Edit, EditTarget
 from ._errors import InvalidError, UnavailableError
 from ._files import has_pending_changes, replacing
 from ._frames import to_geojson
@@ -33,7 +33,16 @@ Files = list[tuple[str, bytes]]
 HEALTHY_WATCH_SECONDS = 5
 CHUNK_BYTES = 1 << 20
 # The fields of a `CommitResponse` that a `Commit` has under the same name.
-SIDE_EFFECTS = ("customised_omitted", "demolished", "demolished_omitted", "adjustments", "adjustments_omitted")
+SIDE_EFFECTS = (
+    "customised_omitted",
+    "demolished",
+    "demolished_omitted",
+    "adjustments",
+    "adjustments_omitted",
+    "takings",
+    "takings_omitted",
+    "taking_totals",
+)
 # The suffixes of the sidecar files of each kind of main file. A star stands for the main file's own suffix.
 SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".fields"),
@@ -78,15 +87,17 @@ class City(State):
         commit changed anything that it affects. `request_id` is an idempotency key, and is random by default. With
         `dry_run`, the server checks and computes the edit, but commits nothing.
 
-        An edit that would run a road through real buildings raises `RefusedError`. With `take_land`, it demolishes
-        them instead, and `Commit.demolished` lists them.
+        An edit that would run a road through pinned or surveyed parcels, or through real buildings, raises
+        `RefusedError`. With `take_land`, it trims the parcels and demolishes the buildings instead. In both cases,
+        `Edit.takings` lists them all.
 
         `crs` is the coordinate system of the edit's Shapely geometries. As for the results of a query, it defaults to
         WGS 84, or to local coordinates if the city is not georeferenced.
         """
         options = {"message": message, "base": base, "request_id": request_id, "dry_run": dry_run}
         request = {"take_land": take_land}
-        return Edit(lambda ops: self._commit("Edit", request | {"ops": ops}, **options), self._positions(crs))
+        target = EditTarget(self._rpc, self.name, dry_run)
+        return Edit(lambda ops: self._commit("Edit", request | {"ops": ops}, **options), self._positions(crs), target)
 
     def undo(self) -> Commit:
         """Reverses the author's most recent commit that has not been undone yet, as a new commit."""
@@ -249,7 +260,7 @@ class City(State):
         response = self._rpc.call(call, request | {"city": self.name, "options": self._commit_options(**options)})
         for warning in commit_warnings(response):
             warnings.warn(warning, stacklevel=3)
-        report = {name: response[name] for name in SIDE_EFFECTS} | {"customised": response["customised_entities"]}
+        report = {name: response.get(name) for name in SIDE_EFFECTS} | {"customised": response["customised_entities"]}
         return Commit._of(response["commit"] | report)
 
     def _import(

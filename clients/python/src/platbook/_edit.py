@@ -1,13 +1,19 @@
 """The `Edit` class, which collects operations into one commit."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal
 
 from ._errors import InvalidError
+from ._files import FEATURE_FORMATS, save
 from ._messages import Json
 from ._positions import LonLat, Metres, Position, PositionReader, Shape
-from ._values import Commit, Feature, Ref, id_of
+from ._rpc import Rpc
+from ._takings import read_takings, takings_request
+from ._values import Commit, Feature, Features, Ref, at, id_of
 
 Cover = Literal[
     "water",
@@ -29,6 +35,15 @@ Cover = Literal[
 Outline = Iterable[Position] | Shape
 
 
+@dataclass(frozen=True)
+class EditTarget:
+    """The city that an edit is sent to."""
+
+    rpc: Rpc
+    city: str
+    is_dry_run: bool
+
+
 class Edit:
     """Collects operations, and commits them atomically when its `with` block ends without an exception.
 
@@ -37,8 +52,13 @@ class Edit:
     its ID. The operations and their fields are documented in `ops.proto`.
     """
 
-    def __init__(self, submit: Callable[[list[Json]], Commit], positions: PositionReader | None = None) -> None:
-        self._submit = submit
+    def __init__(
+        self,
+        submit: Callable[[list[Json]], Commit],
+        positions: PositionReader | None = None,
+        target: EditTarget | None = None,
+    ) -> None:
+        self._submit, self._target = submit, target
         self._positions = positions or PositionReader(lambda: None)
         self._ops: list[Json] = []
         #: The resulting commit. It is `None` until the `with` block ends, and stays so if there were no operations.
@@ -50,6 +70,29 @@ class Edit:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if error is None and self._ops:
             self.commit = self._submit(self._ops)
+
+    def takings(self) -> Features:
+        """Returns the land acquisition schedule of this edit, in the edit's `crs`. See `State.takings`.
+
+        It also works after a dry run, after a refusal and inside the `with` block, when it lists what the edit would
+        take with `take_land`. After a dry run, it raises `RefusedError` if the city has changed since.
+        """
+        rpc, states = self._compared_states()
+        return read_takings(rpc, states, self._positions)
+
+    def export_takings(self, path: str | os.PathLike[str], *, crs: str | None = None) -> None:
+        """Writes the schedule that `takings` returns to a file. See `State.export_takings`."""
+        rpc, states = self._compared_states()
+        save(rpc, "ExportDiff", takings_request(states, crs), Path(path), FEATURE_FORMATS)
+
+    def _compared_states(self) -> tuple[Rpc, Json]:
+        """Returns the connection, and the `DiffRequest` for the states before and after the edit."""
+        if self._target is None or not self._ops:
+            raise InvalidError("this edit has no operations on a city, so it has no takings")
+        states: Json = {"city": self._target.city, "from": self.commit and at(self.commit.revision - 1)}
+        if self.commit and not self._target.is_dry_run:
+            return self._target.rpc, states | {"to": at(self.commit.revision)}
+        return self._target.rpc, states | {"ops": self._ops}
 
     def op(self, name: str, /, **fields: Any) -> None:
         """Adds any operation from `ops.proto` by name, such as `op("set_year", year=1900)`.

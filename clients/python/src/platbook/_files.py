@@ -9,17 +9,33 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from ._errors import RefusedError
+from ._errors import InvalidError, RefusedError
 from ._messages import Json
 from ._rpc import Rpc
 
+#: The formats that have 2D features, by file extension.
+FEATURE_FORMATS = {
+    ".geojson": "geojson",
+    ".json": "geojson",
+    ".gpkg": "geopackage",
+    ".fgb": "flatgeobuf",
+    ".parquet": "geoparquet",
+    ".geoparquet": "geoparquet",
+    ".shp.zip": "shapefile",
+    ".csv": "csv",
+    ".dxf": "dxf",
+}
 
-def save(rpc: Rpc, call: str, request: Json, path: Path) -> None:
-    """Downloads a file to `path`, and issues the server's warnings."""
+
+def save(rpc: Rpc, call: str, request: Json, path: Path, formats: dict[str, str]) -> None:
+    """Downloads a file in the one of `formats` that its extension selects, and issues the server's warnings."""
+    known = [name for suffix, name in formats.items() if path.name.lower().endswith(suffix)]
+    if not known:
+        raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
     with replacing(path) as file:
-        _, notes = download(rpc, call, request, file)
+        _, notes = download(rpc, call, request | {"format": known[0]}, file)
     for note in notes:
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=3)
 
 
 @contextmanager

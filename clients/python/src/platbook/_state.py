@@ -8,28 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from . import _values as values
-from ._errors import InvalidError, NotFoundError
-from ._files import download, save
+from ._errors import NotFoundError
+from ._files import FEATURE_FORMATS, download, save
 from ._messages import Json
 from ._positions import WGS84, Box, LonLat, Position, PositionReader
 from ._rpc import Rpc
+from ._takings import read_takings, takings_request
 from ._values import Commit, Feature, Features, Moment, Ref, id_of
 
-FORMATS = {
-    ".city.json": "cityjson",
-    ".cityjson": "cityjson",
-    ".geojson": "geojson",
-    ".json": "geojson",
-    ".gpkg": "geopackage",
-    ".fgb": "flatgeobuf",
-    ".parquet": "geoparquet",
-    ".geoparquet": "geoparquet",
-    ".shp.zip": "shapefile",
-    ".csv": "csv",
-    ".dxf": "dxf",
-    ".glb": "glb",
-    ".obj": "obj",
-}
+FORMATS = {".city.json": "cityjson", ".cityjson": "cityjson", **FEATURE_FORMATS, ".glb": "glb", ".obj": "obj"}
 IMAGE_FORMATS = {".png": "png", ".svg": "svg", ".gif": "gif"}
 
 
@@ -132,6 +119,34 @@ class State:
         request = {"city": self.name, "from": values.at(since), "to": values.at(self._moment)}
         return [change for part in self._rpc.all("Diff", request) for change in part["changes"]]
 
+    def takings(
+        self, since: "Moment | State | None" = None, *, box: Box | None = None, crs: str | None = None
+    ) -> Features:
+        """Returns the land acquisition schedule from `since` to this revision: what each parcel lost.
+
+        `since` is a revision of this city, or another city such as a fork's parent. It defaults to the revision that a
+        fork started from, and otherwise to the one before this.
+
+        Each feature has the ID and the attributes of a parcel, and the land that was taken as its geometry. Its
+        properties include `area_before`, `area_taken`, `area_after` and `demolished`. `box` and `crs` are as in
+        `features`.
+        """
+        positions = self._positions(crs)
+        return read_takings(self._rpc, self._since(since) | {"box": positions.box(box)}, positions)
+
+    def export_takings(
+        self,
+        path: str | os.PathLike[str],
+        since: "Moment | State | None" = None,
+        *,
+        box: Box | None = None,
+        crs: str | None = None,
+    ) -> None:
+        """Writes the schedule that `takings` returns to a file, in any format of `export` except the 3D ones."""
+        positions = self._positions(crs)
+        request = takings_request(self._since(since) | {"box": positions.box(box)}, positions.crs)
+        save(self._rpc, "ExportDiff", request, Path(path), FEATURE_FORMATS)
+
     def log(self, *, author: str | None = None, entity: Ref | None = None, limit: int | None = None) -> list[Commit]:
         """Returns the commits up to this revision, newest first.
 
@@ -160,7 +175,7 @@ class State:
         """
         positions = self._positions(crs)
         selection = {"kinds": list(kinds), "box": positions.box(box)}
-        self._save("Export", self._request(selection=selection, crs=positions.crs), Path(path), FORMATS)
+        save(self._rpc, "Export", self._request(selection=selection, crs=positions.crs), Path(path), FORMATS)
 
     def render(self, path: str | os.PathLike[str], *, box: Box | None = None, size: int | None = None) -> None:
         """Draws a map as a .png or .svg file, or an animation of the city's growth as a .gif file.
@@ -169,7 +184,7 @@ class State:
         default 2000 for a map and 900 for an animation.
         """
         view = {"box": self._positions().box(box), "size": size}
-        self._save("Render", self._request(view=view), Path(path), IMAGE_FORMATS)
+        save(self._rpc, "Render", self._request(view=view), Path(path), IMAGE_FORMATS)
 
     def _positions(self, crs: str | None = None) -> PositionReader:
         def find_origin() -> LonLat | None:
@@ -182,11 +197,12 @@ class State:
 
         return PositionReader(find_origin, crs)
 
+    def _since(self, since: "Moment | State | None") -> Json:
+        """Returns the `DiffRequest` that compares `since` with this revision."""
+        to = values.at(self._moment)
+        if isinstance(since, State):
+            return {"city": since.name, "from": values.at(since._moment), "to_city": self.name, "to": to}
+        return {"city": self.name, "from": values.at(since), "to": to}
+
     def _request(self, **fields: Any) -> Json:
         return {"city": self.name, "at": values.at(self._moment), **fields}
-
-    def _save(self, call: str, request: Json, path: Path, formats: dict[str, str]) -> None:
-        known = [name for suffix, name in formats.items() if path.name.lower().endswith(suffix)]
-        if not known:
-            raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
-        save(self._rpc, call, request | {"format": known[0]}, path)

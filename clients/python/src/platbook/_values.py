@@ -49,6 +49,10 @@ class Commit:
 
     Likewise, `demolished` lists the real buildings that an edit demolished, and `adjustments` its other side effects,
     such as roads whose guessed width it narrowed. They have the fields of the `Demolition` and `Adjustment` messages.
+
+    `takings` is the land acquisition schedule of an edit with `take_land`, a redo or a revert, as dictionaries with the
+    fields of the `Taking` message. `taking_totals` is the `TakingTotals` message, or `None` if nothing was taken.
+    `Edit.takings` and `State.takings` give every row as a feature, including the `takings_omitted` that did not fit.
     """
 
     revision: int
@@ -66,6 +70,9 @@ class Commit:
     demolished_omitted: int = field(default=0, compare=False)
     adjustments: list[Json] = field(default_factory=list, compare=False)
     adjustments_omitted: int = field(default=0, compare=False)
+    takings: list[Json] = field(default_factory=list, compare=False)
+    takings_omitted: int = field(default=0, compare=False)
+    taking_totals: Json | None = field(default=None, compare=False)
 
     @classmethod
     def _of(cls, fields: Json) -> Commit:

@@ -25,6 +25,10 @@ impl Extent {
         })
     }
 
+    pub fn is_empty(self) -> bool {
+        self.min[0] > self.max[0]
+    }
+
     pub fn union(self, other: Self) -> Self {
         Self {
             min: [0, 1].map(|axis| self.min[axis].min(other.min[axis])),

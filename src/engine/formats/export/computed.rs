@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::features::Features;
 use super::geojson::geometry;
 use super::shape::Shape;
 use super::unwritable;
@@ -20,7 +21,8 @@ impl<'c> ComputedProperties<'c> {
     }
 
     /// Also surveys the parcels, and projects the parts of buildings.
-    pub(super) fn all(city: &'c City, entities: &[Entity], projection: &Projection) -> Result<Self> {
+    pub(super) fn all(features: Features<'c>, projection: &Projection) -> Result<Self> {
+        let Features::Entities(city, entities) = features else { return Ok(Self::default()) };
         let part_json = |part: &BuildingPart| -> Result<Value> {
             let footprint = geometry(&Shape::of_polygon(&part.footprint, projection)?).to_string();
             let footprint: Value = serde_json::from_str(&footprint).map_err(unwritable)?;
@@ -41,7 +43,8 @@ impl<'c> ComputedProperties<'c> {
 }
 
 /// Returns a warning if any building has parts, for a format that has no room for them.
-pub(super) fn omitted_parts_warning(entities: &[Entity]) -> Option<String> {
+pub(super) fn omitted_parts_warning(features: Features) -> Option<String> {
+    let Features::Entities(_, entities) = features else { return None };
     let count = buildings_with_parts(entities).count();
     (count > 0).then(|| {
         format!(

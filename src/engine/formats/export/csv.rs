@@ -4,18 +4,18 @@ use std::borrow::Cow;
 
 use geozero::ToWkt;
 
+use super::features::Features;
 use super::table::{FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
-use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::vector::csv::FORMULA_STARTS;
 use crate::formats::schema::PropertyValue;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let (table, total) = (FeatureTable::new(city, entities, &[])?, entities.len() as u64);
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (table, total) = (FeatureTable::new(features, &[])?, features.count());
     // The credit is repeated on every row, so that it survives sorting and filtering.
-    let credit = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
+    let credit = features.credit();
     let header = table
         .columns
         .iter()

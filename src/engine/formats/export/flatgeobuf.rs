@@ -1,25 +1,21 @@
-//! Writes FlatGeobuf, with all the entities in one spatially indexed layer.
+//! Writes FlatGeobuf, with all the features in one spatially indexed layer.
 
 use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType as FgbGeometryType};
 use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
 
-use super::shape::Shape;
+use super::features::{FeatureClass, Features};
 use super::spool::Spool;
 use super::table::{Column, FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
-use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
-use crate::formats::schema::{GeometryType, KindSchema, PropertyType, PropertyValue};
-use crate::id::Kind;
+use crate::formats::schema::{GeometryType, PropertyType, PropertyValue};
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let (table, total, credit) =
-        (FeatureTable::new(city, entities, &[])?, entities.len() as u64, city.credits().join("; "));
-    let only_kind =
-        entities.first().map(Entity::kind).filter(|&first| entities.last().is_some_and(|last| last.kind() == first));
-    let is_multipart = only_kind.is_some() && Shape::is_any_split(entities, projection);
-    let geometry = match only_kind.map(|kind| KindSchema::of(kind).geometry) {
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (table, total, credit) = (FeatureTable::new(features, &[])?, features.count(), features.credit());
+    let only_class = features.only_class();
+    let is_multipart = only_class.is_some() && features.is_multipart(projection);
+    let geometry = match only_class.map(FeatureClass::geometry) {
         None => FgbGeometryType::Unknown,
         Some(GeometryType::Point) => FgbGeometryType::Point,
         Some(GeometryType::Line) if is_multipart => FgbGeometryType::MultiLineString,
@@ -37,15 +33,16 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
         }
     };
     let options = FgbWriterOptions {
-        write_index: total > 0,
+        // The index needs a bounding box for every feature.
+        write_index: total > 0 && features.count_without_geometry() == 0,
         detect_type: false,
         promote_to_multi: false,
         crs,
-        description: Some(credit.as_str()).filter(|credit| !credit.is_empty()),
+        description: credit.as_deref(),
         ..FgbWriterOptions::default()
     };
-    let mut writer =
-        FgbWriter::create_with_options(only_kind.map_or("city", Kind::name), geometry, options).map_err(unwritable)?;
+    let mut writer = FgbWriter::create_with_options(only_class.map_or("city", FeatureClass::name), geometry, options)
+        .map_err(unwritable)?;
     for Column { name, value_type, .. } in &table.columns {
         let column_type = match value_type {
             PropertyType::Boolean => ColumnType::Bool,

@@ -4,22 +4,33 @@ use std::fmt;
 
 use serde_json::Value;
 
+use super::features::{Features, OutputFeature};
 use super::shape::{Rings, Shape};
 use super::{Sink, Warnings, in_batches};
-use crate::city::{City, Difference, Entity, ParcelChange};
+use crate::city::{City, Difference, ParcelChange};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
-use crate::formats::schema::{ComputedProperties, properties_json};
+use crate::formats::schema::{ComputedProperties, json_object, properties_json};
 use crate::geometry::Polygon;
 use crate::id::{Id, Kind};
 
-pub(super) fn write_city(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let computed = ComputedProperties::all(city, entities, projection)?;
-    write_collection(city.credits(), entities, projection, sink, &|entity| {
-        let properties = properties_json(city, entity, &computed, "");
-        Ok(feature(Some(entity.id()), properties, &Shape::of(entity, projection)?))
-    })?;
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    match features {
+        Features::Entities(city, entities) => {
+            let computed = ComputedProperties::all(features, projection)?;
+            write_collection(city.credits(), entities, projection, sink, &|entity| {
+                let properties = properties_json(city, entity, &computed, "");
+                Ok(feature(Some(entity.id()), properties, &Shape::of(entity, projection)?))
+            })?;
+        }
+        Features::Takings(schedule) => {
+            write_collection(&schedule.credits, schedule.takings, projection, sink, &|taking| {
+                let OutputFeature { class, id, values, attributes, shape } = schedule.feature(taking, projection)?;
+                Ok(feature(id, json_object(class.properties().into_iter().zip(values), Some(attributes), ""), &shape))
+            })?;
+        }
+    }
     Ok(Warnings::new())
 }
 

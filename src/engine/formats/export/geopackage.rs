@@ -4,16 +4,14 @@ use geozero::{CoordDimensions, ToWkb};
 use rusqlite::types::Value;
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::shape::Shape;
+use super::features::{FeatureClass, Features};
 use super::spool::send_file;
-use super::table::{Column, FeatureTable, Row, layers};
+use super::table::{Column, FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
-use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Extent;
-use crate::formats::schema::{GeometryType, KindSchema, PropertyType, PropertyValue};
-use crate::id::Kind;
+use crate::formats::schema::{GeometryType, PropertyType, PropertyValue};
 
 const SCHEMA: &str = "
     PRAGMA application_id = 0x47504B47;
@@ -38,17 +36,17 @@ const SCHEMA: &str = "
         table_name TEXT, column_name TEXT, extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL,
         UNIQUE (table_name, column_name, extension_name));";
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let (file, total) = (tempfile::NamedTempFile::new().map_err(unwritable)?, entities.len() as u64);
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (file, total) = (tempfile::NamedTempFile::new().map_err(unwritable)?, features.count());
     let database = Connection::open(&file).map_err(unwritable)?;
     database.execute_batch(SCHEMA).map_err(unwritable)?;
     add_crs(&database, Crs::WGS84)?;
     let srs_id = add_crs(&database, projection.crs())?;
     let (mut written, mut warnings) = (0, Warnings::new());
-    for layer @ (_, same_kind) in layers(entities) {
+    for layer @ (_, same_class) in features.layers() {
         let progress = &mut |done| sink(Vec::new(), written + done, total);
-        warnings.extend(write_layer(&database, city, layer, (projection, srs_id), progress)?);
-        written += same_kind.len() as u64;
+        warnings.extend(write_layer(&database, layer, (projection, srs_id), progress)?);
+        written += same_class.count();
     }
     database.execute_batch("COMMIT").map_err(unwritable)?;
     drop(database);
@@ -68,13 +66,12 @@ fn add_crs(database: &Connection, crs: Crs) -> Result<i32> {
 
 fn write_layer(
     database: &Connection,
-    city: &City,
-    (kind, entities): (Kind, &[Entity]),
+    (class, features): (FeatureClass, Features),
     (projection, srs_id): (&Projection, i32),
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<Option<String>> {
-    let (table, is_multipart) = (FeatureTable::new(city, entities, &[])?, Shape::is_any_split(entities, projection));
-    let geometry = match KindSchema::of(kind).geometry {
+    let (table, is_multipart) = (FeatureTable::new(features, &[])?, features.is_multipart(projection));
+    let geometry = match class.geometry() {
         GeometryType::Point => "POINT",
         GeometryType::Line if is_multipart => "MULTILINESTRING",
         GeometryType::Line => "LINESTRING",
@@ -92,14 +89,14 @@ fn write_layer(
     };
     let columns: String = table.columns.iter().map(column).collect();
     let create = format!(
-        "CREATE TABLE {kind} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {geometry}{columns});
-        CREATE VIRTUAL TABLE rtree_{kind}_geom USING rtree(id, minx, maxx, miny, maxy)"
+        "CREATE TABLE {class} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {geometry}{columns});
+        CREATE VIRTUAL TABLE rtree_{class}_geom USING rtree(id, minx, maxx, miny, maxy)"
     );
     database.execute_batch(&create).map_err(unwritable)?;
-    let insert = format!("INSERT INTO {kind} VALUES (NULL, ?{})", ", ?".repeat(table.columns.len()));
+    let insert = format!("INSERT INTO {class} VALUES (NULL, ?{})", ", ?".repeat(table.columns.len()));
     let (mut insert, mut extent) = (database.prepare(&insert).map_err(unwritable)?, Extent::EMPTY);
     let mut index =
-        database.prepare(&format!("INSERT INTO rtree_{kind}_geom VALUES (?, ?, ?, ?, ?)")).map_err(unwritable)?;
+        database.prepare(&format!("INSERT INTO rtree_{class}_geom VALUES (?, ?, ?, ?, ?)")).map_err(unwritable)?;
     table.rows(projection, &mut |rows, done| {
         for Row { shape, values } in rows {
             let shape = if is_multipart { shape.into_multipart() } else { shape };
@@ -112,35 +109,40 @@ fn write_layer(
                 (PropertyType::Real, PropertyValue::Real(number)) => Value::Real(*number),
                 _ => value.text().map_or(Value::Null, |text| Value::Text(text.into_owned())),
             });
-            let blob = Value::Blob(blob.map_err(unwritable)?);
+            let blob = if shape.is_empty() { Value::Null } else { Value::Blob(blob.map_err(unwritable)?) };
             let fid = insert.insert(params_from_iter([blob].into_iter().chain(values))).map_err(unwritable)?;
-            index.execute(params![fid, west, east, south, north]).map_err(unwritable)?;
+            if !shape.is_empty() {
+                index.execute(params![fid, west, east, south, north]).map_err(unwritable)?;
+            }
         }
         progress(done)
     })?;
-    database.execute_batch(&index_triggers(kind)).map_err(unwritable)?;
+    database.execute_batch(&index_triggers(class)).map_err(unwritable)?;
     let [[west, south], [east, north]] =
-        [extent.min, extent.max].map(|corner| corner.map(|side| (!entities.is_empty()).then_some(side)));
+        [extent.min, extent.max].map(|corner| corner.map(|side| (!extent.is_empty()).then_some(side)));
     let contents =
         "INSERT INTO gpkg_contents (table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id)
         VALUES (?1, 'features', ?1, ?2, ?3, ?4, ?5, ?6, ?7)";
     database
-        .execute(contents, params![kind.name(), city.credits().join("; "), west, south, east, north, srs_id])
+        .execute(
+            contents,
+            params![class.name(), features.credit().unwrap_or_default(), west, south, east, north, srs_id],
+        )
         .map_err(unwritable)?;
     let register = "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)";
-    database.execute(register, params![kind.name(), geometry, srs_id]).map_err(unwritable)?;
+    database.execute(register, params![class.name(), geometry, srs_id]).map_err(unwritable)?;
     let has_no_type = |column: &Column| {
         matches!(column.value_type, PropertyType::Unsigned | PropertyType::Number | PropertyType::Mixed)
     };
-    Ok(table.text_warning(has_no_type).map(|warning| format!("in the {kind} layer, {warning}")))
+    Ok(table.text_warning(has_no_type).map(|warning| format!("in the {class} layer, {warning}")))
 }
 
 /// Returns the SQL that registers a layer's spatial index, and creates the triggers that update the index when another
 /// program edits the layer.
 ///
 /// It must run after the rows are inserted, because the triggers call functions that only GIS programs provide.
-fn index_triggers(kind: Kind) -> String {
-    let index = format!("rtree_{kind}_geom");
+fn index_triggers(class: FeatureClass) -> String {
+    let index = format!("rtree_{class}_geom");
     let (has_geometry, has_no_geometry) =
         ("NEW.geom NOT NULL AND NOT ST_IsEmpty(NEW.geom)", "(NEW.geom IS NULL OR ST_IsEmpty(NEW.geom))");
     let upsert = format!(
@@ -157,11 +159,11 @@ fn index_triggers(kind: Kind) -> String {
         ("delete", "DELETE", "OLD.geom NOT NULL".to_owned(), delete),
     ];
     let triggers = triggers.map(|(name, event, condition, action)| {
-        format!("CREATE TRIGGER {index}_{name} AFTER {event} ON {kind} WHEN {condition} BEGIN {action}; END;")
+        format!("CREATE TRIGGER {index}_{name} AFTER {event} ON {class} WHEN {condition} BEGIN {action}; END;")
     });
     format!(
         "INSERT INTO gpkg_extensions VALUES
-        ('{kind}', 'geom', 'gpkg_rtree_index', 'http://www.geopackage.org/spec130/#extension_rtree', 'write-only');
+        ('{class}', 'geom', 'gpkg_rtree_index', 'http://www.geopackage.org/spec130/#extension_rtree', 'write-only');
         {}",
         triggers.concat()
     )

@@ -1,4 +1,4 @@
-//! Writes GeoParquet 1.1, with all the entities in one table.
+//! Writes GeoParquet 1.1, with all the features in one table.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -13,9 +13,9 @@ use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::types::Type;
 use serde_json::{Value, json};
 
+use super::features::Features;
 use super::table::{Column, FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
-use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::coordinates::position::Extent;
@@ -28,8 +28,8 @@ const BBOX_FIELDS: [&str; 4] = ["xmin", "ymin", "xmax", "ymax"];
 /// A row group is held in memory until it has this many values, which is 65,536 rows of 32 columns.
 const GROUP_VALUES: usize = 1 << 21;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    let (table, total) = (FeatureTable::new(city, entities, &[GEOMETRY, BBOX])?, entities.len() as u64);
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let (table, total) = (FeatureTable::new(features, &[GEOMETRY, BBOX])?, features.count());
     let crs = projection.crs().to_projjson()?;
     let mut writer = start_file(&table.columns).map_err(unwritable)?;
     let (mut group, mut types, mut extent) = (Vec::new(), BTreeSet::new(), Extent::EMPTY);
@@ -51,7 +51,7 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
         "orientation": "counterclockwise",
         "covering": {"bbox": Value::from_iter(BBOX_FIELDS.map(|field| (field, json!([BBOX, field]))))},
     });
-    if total > 0 {
+    if !extent.is_empty() {
         geometry["bbox"] = json!(sides(extent));
     }
     let mut add = |key: &str, value: String| writer.append_key_value_metadata(KeyValue::new(key.into(), value));
@@ -59,8 +59,8 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     let names = table.columns.iter().map(|column| (column.name.clone(), column.import_name.clone()));
     let note = ExportedColumns { names: names.filter(|(name, full)| name != full).collect(), ..Default::default() };
     add(ExportedColumns::PARQUET_KEY, json!(note).to_string());
-    if !city.credits().is_empty() {
-        add("attribution", city.credits().join("; "));
+    if let Some(credit) = features.credit() {
+        add("attribution", credit);
     }
     sink(writer.into_inner().map_err(unwritable)?, total, total).map(|()| Warnings::new())
 }
@@ -141,6 +141,7 @@ fn write_column<T: DataType>(
     column.close()
 }
 
-fn sides(Extent { min, max }: Extent) -> [f64; 4] {
-    [min[0], min[1], max[0], max[1]]
+/// The box of an empty geometry has NaN for its sides, so that no spatial filter matches it.
+fn sides(extent @ Extent { min, max }: Extent) -> [f64; 4] {
+    if extent.is_empty() { [f64::NAN; 4] } else { [min[0], min[1], max[0], max[1]] }
 }

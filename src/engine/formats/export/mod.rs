@@ -4,6 +4,7 @@ mod cityjson;
 mod computed;
 mod csv;
 mod dxf;
+mod features;
 mod flatgeobuf;
 pub mod geojson;
 mod geopackage;
@@ -16,13 +17,16 @@ mod shape;
 mod shapefile;
 mod spool;
 mod table;
+mod takings;
 
 use std::fmt::Display;
 use std::io::Write;
 
+use self::features::Features;
 use self::registry::Writer;
 pub use self::registry::{ExportFormat, FORMATS, FormatSpec};
 use self::scene::Scene;
+pub use self::takings::Schedule;
 use super::coordinates::crs::{Crs, Projection};
 use crate::city::{City, Query};
 use crate::error::{Error, Result};
@@ -83,7 +87,7 @@ pub fn write(
 ) -> Result<ExportSummary> {
     let entities = city.query(query);
     let warnings = match format.spec().writer {
-        Writer::Features(write) => write(city, &entities, projection, sink)?,
+        Writer::Features(write) => write(Features::Entities(city, &entities), projection, sink)?,
         Writer::Scene(write) => {
             write(&Scene::new(city, &entities, query, projection)?, sink).map(|()| Warnings::new())?
         }
@@ -102,9 +106,9 @@ fn listed(items: impl IntoIterator<Item: Display>) -> Option<String> {
 
 /// Applies `prepare` to the items in parallel, and passes the results to `take` in order, one batch at a time, with the
 /// number of items done so far.
-fn in_batches<T: Sync, U: Send>(
-    items: &[T],
-    prepare: &(dyn Fn(&T) -> Result<U> + Sync),
+fn in_batches<'t, T: Sync, U: Send>(
+    items: &'t [T],
+    prepare: &(dyn Fn(&'t T) -> Result<U> + Sync),
     take: &mut dyn FnMut(Vec<U>, u64) -> Result<()>,
 ) -> Result<()> {
     let mut done = 0;

@@ -3,9 +3,10 @@
 //! To add a format, add a variant to [`ExportFormat`], a row to `FORMATS` and a module with its writer. The service and
 //! the CLI derive their lists of formats from this table.
 
+use super::features::Features;
 use super::scene::Scene;
 use super::{Sink, Warnings, cityjson, csv, dxf, flatgeobuf, geojson, geopackage, geoparquet, gltf, obj, shapefile};
-use crate::city::{City, Entity};
+use crate::city::City;
 use crate::error::Result;
 use crate::formats::coordinates::crs::{Crs, Projection};
 
@@ -42,7 +43,7 @@ pub const FORMATS: &[FormatSpec] = &[
         name: "GeoJSON",
         extensions: &["geojson", "json"],
         default_crs: DefaultCrs::Wgs84,
-        writer: Writer::Features(geojson::write_city),
+        writer: Writer::Features(geojson::write),
     },
     FormatSpec {
         format: ExportFormat::GeoPackage,
@@ -131,8 +132,8 @@ enum DefaultCrs {
 
 /// The function that writes a format.
 pub(super) enum Writer {
-    /// Writes each entity as a 2D feature.
-    Features(fn(&City, &[Entity], &Projection, Sink) -> Result<Warnings>),
+    /// Writes 2D features.
+    Features(fn(Features, &Projection, Sink) -> Result<Warnings>),
     /// Writes a 3D scene.
     Scene(fn(&Scene, Sink) -> Result<()>),
 }

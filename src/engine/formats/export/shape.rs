@@ -14,7 +14,8 @@ use crate::parallel;
 /// An anticlockwise outer ring, followed by clockwise holes. Each ring is closed by repeating its first position.
 pub(super) type Rings = Vec<Vec<Position>>;
 
-/// A geometry in the coordinate system of the output file. It has several parts only if it was split at 180°.
+/// A geometry in the coordinate system of the output file. That of an entity has several parts only if it was
+/// split at 180°.
 pub(super) enum Shape {
     Point(Position),
     Line(Vec<Position>),
@@ -58,7 +59,18 @@ impl Shape {
         Ok(Self::Polygon(rings))
     }
 
-    /// Returns whether any of the entities is split into several parts. Some formats have to declare that in advance.
+    /// Projects any number of polygons as one multipart shape.
+    pub fn of_polygons(polygons: &[Polygon], projection: &Projection) -> Result<Self> {
+        let mut parts = Vec::new();
+        for polygon in polygons {
+            if let Self::MultiPolygon(pieces) = Self::of_polygon(polygon, projection)?.into_multipart() {
+                parts.extend(pieces);
+            }
+        }
+        Ok(Self::MultiPolygon(parts))
+    }
+
+    /// Returns whether any of the entities is split into several parts.
     pub fn is_any_split(entities: &[Entity], projection: &Projection) -> bool {
         let area = entities.iter().map(Entity::bounds).fold(Bounds::EMPTY, Bounds::union);
         if !projection.is_in_degrees() || area.is_empty() {
@@ -99,6 +111,10 @@ impl Shape {
             Self::Polygon(paths) | Self::MultiLine(paths) => paths.iter().map(Vec::as_slice).collect(),
             Self::MultiPolygon(pieces) => pieces.iter().flatten().map(Vec::as_slice).collect(),
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::MultiPolygon(parts) if parts.is_empty())
     }
 
     pub fn extent(&self) -> Extent {

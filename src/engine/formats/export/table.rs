@@ -1,33 +1,31 @@
-//! Arranges entities as rows, for formats that have a fixed set of columns. Each attribute key becomes a column.
+//! Arranges features as rows, for formats that have a fixed set of columns. Each attribute key becomes a column.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
+use super::features::{FeatureClass, Features, OutputFeature};
+use super::listed;
 use super::shape::Shape;
-use super::{in_batches, listed};
-use crate::city::{City, Entity};
+use crate::city::Attributes;
 use crate::error::{Error, Result};
 use crate::formats::coordinates::crs::Projection;
-use crate::formats::schema::{
-    ComputedProperties, PropertyType, PropertyValue, is_built_in, is_newer_name, properties, values,
-};
+use crate::formats::schema::{ComputedProperties, PropertyType, PropertyValue, is_built_in, is_newer_name};
 use crate::id::Kind;
 
 /// The maximum number of attribute columns. It is half of SQLite's limit on the columns of a table.
 const MAX_COLUMNS: usize = 1_000;
 
 pub(super) struct FeatureTable<'c> {
-    city: &'c City,
-    entities: &'c [Entity<'c>],
+    features: Features<'c>,
     pub columns: Vec<Column<'c>>,
-    /// For each kind, the column index of each of its built-in properties that is written.
-    property_columns: BTreeMap<Kind, Vec<Option<usize>>>,
+    /// For each class, the column index of each of its built-in properties that is written.
+    property_columns: BTreeMap<FeatureClass, Vec<Option<usize>>>,
     /// The column index of each attribute key.
     attribute_columns: BTreeMap<&'c str, usize>,
 }
 
-/// One entity. It has a value for each column, which is either of the column's type or absent.
+/// One feature. It has a value for each column, which is either of the column's type or absent.
 pub(super) struct Row<'c> {
     pub shape: Shape,
     pub values: Vec<PropertyValue<'c>>,
@@ -44,37 +42,30 @@ pub(super) struct Column<'c> {
     pub integer_width: usize,
 }
 
-/// Returns the entities of each kind, for a format that has a layer for each. Readers reject a file that has no layers,
-/// so an empty export gets an empty parcel layer.
-pub(super) fn layers<'e, 'c>(entities: &'e [Entity<'c>]) -> impl Iterator<Item = (Kind, &'e [Entity<'c>])> {
-    let layers = entities.chunk_by(|a, b| a.kind() == b.kind()).map(|same_kind| (same_kind[0].kind(), same_kind));
-    layers.chain(entities.is_empty().then_some((Kind::Parcel, entities)))
-}
-
 impl<'c> FeatureTable<'c> {
-    /// Determines the columns that the entities need. The entities must be sorted by kind. `reserved` lists the names
-    /// of any columns that the format adds.
-    pub fn new(city: &'c City, entities: &'c [Entity<'c>], reserved: &[&str]) -> Result<Self> {
-        Self::without(&[], city, entities, reserved)
+    /// Determines the columns that the features need. `reserved` lists the names of any columns that the format adds.
+    pub fn new(features: Features<'c>, reserved: &[&str]) -> Result<Self> {
+        Self::without(&[], features, reserved)
     }
 
     /// Like [`new`](Self::new), but has no columns for the built-in properties that are `omitted`.
-    pub fn without(omitted: &[&str], city: &'c City, entities: &'c [Entity<'c>], reserved: &[&str]) -> Result<Self> {
+    pub fn without(omitted: &[&str], features: Features<'c>, reserved: &[&str]) -> Result<Self> {
         let mut table = Self {
-            city,
-            entities,
+            features,
             columns: Vec::new(),
             property_columns: BTreeMap::new(),
             attribute_columns: BTreeMap::new(),
         };
-        for (kind, _) in layers(entities) {
-            let columns = properties(kind)
-                .map(|(name, value_type)| (!omitted.contains(&name)).then(|| table.column(name, value_type)))
-                .collect();
-            table.property_columns.insert(kind, columns);
+        let mut own_names = Vec::new();
+        for (class, _) in features.layers() {
+            let properties = class.properties();
+            own_names.extend(properties.iter().map(|&(name, _)| name));
+            let column = |(name, value_type)| (!omitted.contains(&name)).then(|| table.column(name, value_type));
+            let columns = properties.into_iter().map(column).collect();
+            table.property_columns.insert(class, columns);
         }
         let mut summaries: BTreeMap<&str, ValueSummary> = BTreeMap::new();
-        for (key, value) in entities.iter().flat_map(|entity| city.attributes(entity.id()).iter()) {
+        for (key, value) in features.attributes().flat_map(Attributes::iter) {
             summaries.entry(key).or_default().add(value);
         }
         if summaries.len() > MAX_COLUMNS {
@@ -82,18 +73,17 @@ impl<'c> FeatureTable<'c> {
                 "the attributes would need more than {MAX_COLUMNS} columns. Export GeoJSON instead"
             )));
         }
-        let kinds: Vec<Kind> = table.property_columns.keys().copied().collect();
         // Column names must differ in more than case.
         let mut taken = BTreeSet::new();
         for (key, summary) in summaries {
-            let mut name = qualified(key, &kinds, reserved).replace('\0', " ");
+            let mut name = qualified(key, &own_names, reserved).replace('\0', " ");
             while !taken.insert(name.to_lowercase()) {
                 name.push('_');
             }
             let integer_width =
                 summary.integers.map_or(0, |(min, max)| min.to_string().len().max(max.to_string().len()));
             table.attribute_columns.insert(key, table.columns.len());
-            let (import_name, value_type) = (qualified(key, &kinds, &[]), summary.column_type());
+            let (import_name, value_type) = (qualified(key, &own_names, &[]), summary.column_type());
             table.columns.push(Column { name, value_type, import_name, attribute: Some(key), integer_width });
         }
         Ok(table)
@@ -130,31 +120,26 @@ impl<'c> FeatureTable<'c> {
         projection: &Projection,
         consume: &mut dyn FnMut(Vec<Row<'c>>, u64) -> Result<()>,
     ) -> Result<()> {
-        let computed = ComputedProperties::all(self.city, self.entities, projection)?;
-        let row = |entity: &Entity<'c>| {
-            let own = self.property_columns[&entity.kind()].iter().zip(values(self.city, entity, &computed));
+        let row = |OutputFeature { class, values, attributes, shape, .. }| {
+            let own = self.property_columns[&class].iter().zip(values);
             let own = own.filter_map(|(&column, value)| Some((column?, value)));
-            let custom = self
-                .city
-                .attributes(entity.id())
-                .iter()
-                .map(|(key, value)| (self.attribute_columns[key], PropertyValue::of(value)));
+            let custom = attributes.iter().map(|(key, value)| (self.attribute_columns[key], PropertyValue::of(value)));
             let mut row = vec![PropertyValue::Absent; self.columns.len()];
             own.chain(custom)
                 .for_each(|(column, value)| row[column] = value.converted_to(self.columns[column].value_type));
-            Ok(Row { shape: Shape::of(entity, projection)?, values: row })
+            Row { shape, values: row }
         };
-        in_batches(self.entities, &row, consume)
+        self.features.in_batches(&ComputedProperties::all(self.features, projection)?, projection, &row, consume)
     }
 }
 
 /// Adds the prefix `attributes.`, which an import removes, to a key that would otherwise be mistaken for something else.
 ///
-/// A name that release 1 did not reserve is kept unless one of the table's own `kinds` needs it.
-fn qualified(key: &str, kinds: &[Kind], reserved: &[&str]) -> String {
-    let is_ambiguous = is_built_in(key, if is_newer_name(key) { kinds } else { &Kind::ALL })
+/// A name that release 1 did not reserve is kept unless it is among the table's `own_names`.
+fn qualified(key: &str, own_names: &[&str], reserved: &[&str]) -> String {
+    let is_ambiguous = is_built_in(key, if is_newer_name(key) { &[] } else { &Kind::ALL })
         || key.split('.').next() == Some("attributes")
-        || reserved.iter().any(|name| name.eq_ignore_ascii_case(key));
+        || own_names.iter().chain(reserved).any(|name| name.eq_ignore_ascii_case(key));
     if is_ambiguous { format!("attributes.{key}") } else { key.to_owned() }
 }
 

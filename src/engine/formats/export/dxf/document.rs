@@ -8,6 +8,7 @@ use super::xdata::APPLICATION;
 use crate::error::Result;
 use crate::formats::coordinates::crs::Crs;
 use crate::formats::coordinates::position::Extent;
+use crate::formats::export::features::FeatureClass;
 use crate::id::Kind;
 
 // The handles of the objects that others refer to.
@@ -28,7 +29,7 @@ const FOREGROUND: u8 = 7;
 const GREY: u8 = 8;
 
 pub(super) struct Drawing {
-    pub kinds: Vec<Kind>,
+    pub classes: Vec<FeatureClass>,
     pub extent: Option<Extent>,
     pub next_handle: u64,
     pub crs: Crs,
@@ -36,13 +37,15 @@ pub(super) struct Drawing {
 }
 
 /// Returns the colour of a layer in the AutoCAD Color Index. Each is visible on both a light and a dark background.
-fn colour(kind: Kind) -> u8 {
+fn colour(class: FeatureClass) -> u8 {
     const BLUE: u8 = 150;
     const ORANGE: u8 = 30;
     const RED: u8 = 12;
     const DARK_GREEN: u8 = 94;
     const LIGHT_GREEN: u8 = 72;
     const TEAL: u8 = 132;
+    const MAGENTA: u8 = 6;
+    let FeatureClass::Entity(kind) = class else { return MAGENTA };
     match kind {
         Kind::Node => GREY,
         Kind::Road => BLUE,
@@ -119,7 +122,7 @@ impl Drawing {
         }
 
         let mut layers = vec![("0", FOREGROUND)];
-        layers.extend(self.kinds.iter().map(|&kind| (kind.name(), colour(kind))));
+        layers.extend(self.classes.iter().map(|&class| (class.name(), colour(class))));
         layers.extend(self.credit.is_some().then_some((NOTE_LAYER, GREY)));
         writer.table("LAYER", layers.len());
         for (name, colour) in layers {

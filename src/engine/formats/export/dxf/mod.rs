@@ -7,24 +7,25 @@ mod document;
 mod tags;
 mod xdata;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use self::document::{Drawing, FIRST_FREE_HANDLE, MODEL_SPACE, NOTE_LAYER};
 use self::tags::{Tags, escaped};
 use self::xdata::ExtendedData;
 use super::computed::omitted_parts_warning;
+use super::features::{Features, OutputFeature};
 use super::shape::Shape;
 use super::spool::Spool;
-use super::table::layers;
-use super::{Sink, Warnings, in_batches, listed};
-use crate::city::{City, Entity};
+use super::{Sink, Warnings, listed};
+use crate::city::Entity;
 use crate::error::{Result, require};
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::coordinates::position::{Extent, Position};
 use crate::formats::palette::{self, Colour};
 use crate::formats::schema::ComputedProperties;
+use crate::id::Id;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
     require!(
         !projection.is_in_degrees(),
         "{} is in degrees, but a CAD drawing needs lengths. Use a system such as UTM, or omit the `crs` option",
@@ -33,30 +34,30 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     // The header has the extent and the number of handles, so the entities are spooled until those are known.
     let mut space =
         ModelSpace { tags: Tags::default(), next_handle: FIRST_FREE_HANDLE, extent: Extent::EMPTY, colour: None };
-    let (mut spool, mut omitted, total) = (Spool::new()?, BTreeSet::new(), entities.len() as u64);
-    let computed = ComputedProperties::basic(city, entities);
-    let prepare = |entity: &Entity| {
-        let data = ExtendedData::of(city, entity, &computed);
-        Ok((entity.kind(), own_colour(entity), Shape::of(entity, projection)?, data))
+    let (mut spool, mut omitted, total) = (Spool::new()?, BTreeSet::new(), features.count());
+    let (computed, colours) = match features {
+        Features::Entities(city, entities) => (ComputedProperties::basic(city, entities), own_colours(entities)),
+        Features::Takings(_) => Default::default(),
     };
-    in_batches(entities, &prepare, &mut |batch, done| {
-        for (kind, colour, shape, data) in batch {
-            space.colour = colour;
-            space.add_shape(kind.name(), &shape, &data);
+    let prepare = |feature: OutputFeature| (ExtendedData::of(&feature), feature.class, feature.id, feature.shape);
+    features.in_batches(&computed, projection, &prepare, &mut |batch, done| {
+        for (data, class, id, shape) in batch {
+            space.colour = id.and_then(|id| colours.get(&id).copied());
+            space.add_shape(class.name(), shape, &data);
             omitted.extend(data.omitted);
         }
         spool.add(&space.tags.take())?;
         sink(Vec::new(), done, total)
     })?;
-    let credit = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
-    if let Some(credit) = credit.as_ref().filter(|_| total > 0) {
+    let credit = features.credit();
+    if let Some(credit) = credit.as_ref().filter(|_| !space.extent.is_empty()) {
         space.colour = None;
         space.add_note(credit);
         spool.add(&space.tags.take())?;
     }
     let drawing = Drawing {
-        kinds: layers(entities).map(|(kind, _)| kind).collect(),
-        extent: (total > 0).then_some(space.extent),
+        classes: features.layers().into_iter().map(|(class, _)| class).collect(),
+        extent: Some(space.extent).filter(|extent| !extent.is_empty()),
         next_handle: space.next_handle,
         crs: projection.crs(),
         credit,
@@ -67,12 +68,19 @@ pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, s
     let omitted = listed(omitted).map(|keys| {
         format!("DXF has room for 255 bytes of each attribute and 16 KB for each entity, so some values of these attributes were left out: {keys}")
     });
-    Ok(omitted.into_iter().chain(omitted_parts_warning(entities)).collect())
+    let undrawn = Some(features.count_without_geometry()).filter(|&count| count > 0).map(|count| {
+        format!("a drawing has only shapes, so {count} of the rows, which list buildings but no land, were left out")
+    });
+    Ok(omitted.into_iter().chain(omitted_parts_warning(features)).chain(undrawn).collect())
 }
 
 /// Reserves share one layer, so each has the colour of its cover.
-fn own_colour(entity: &Entity) -> Option<Colour> {
-    if let Entity::Reserve(_, reserve) = entity { Some(palette::of_cover(reserve.cover)) } else { None }
+fn own_colours(entities: &[Entity]) -> BTreeMap<Id, Colour> {
+    let colour = |entity: &Entity| match entity {
+        Entity::Reserve(id, reserve) => Some((*id, palette::of_cover(reserve.cover))),
+        _ => None,
+    };
+    entities.iter().filter_map(colour).collect()
 }
 
 struct ModelSpace {
@@ -93,12 +101,15 @@ impl ModelSpace {
         self.tags.add(100, subclass)
     }
 
-    fn add_shape(&mut self, layer: &str, shape: &Shape, data: &ExtendedData) {
+    fn add_shape(&mut self, layer: &str, shape: Shape, data: &ExtendedData) {
+        if let Shape::MultiPolygon(parts) = shape {
+            return parts.into_iter().for_each(|rings| self.add_shape(layer, Shape::Polygon(rings), data));
+        }
         self.extent = self.extent.union(shape.extent());
         let is_closed = matches!(shape, Shape::Polygon(_));
         for (index, path) in shape.paths().into_iter().enumerate() {
             match shape {
-                Shape::Point(position) => _ = self.start_entity("POINT", layer, "AcDbPoint").point_3d(10, *position),
+                Shape::Point(position) => _ = self.start_entity("POINT", layer, "AcDbPoint").point_3d(10, position),
                 // A closed polyline does not repeat its first vertex.
                 _ => self.add_polyline(layer, &path[usize::from(is_closed)..], is_closed),
             }

@@ -3,9 +3,8 @@
 use std::fmt::Display;
 
 use super::tags::{MAX_STRING_BYTES, Tags};
-use crate::city::{City, Entity};
-use crate::formats::schema::{ComputedProperties, PropertyValue, properties, values};
-use crate::id::Id;
+use crate::formats::export::features::OutputFeature;
+use crate::formats::schema::PropertyValue;
 
 pub(super) const APPLICATION: &str = "PLATBOOK";
 /// AutoCAD allows an entity 16,383 bytes, and counts two for each character. The rest is left for other applications.
@@ -13,15 +12,16 @@ const MAX_BYTES: usize = 16_000;
 
 /// The first string is the entity's ID. Each of the others is `NAME=VALUE`, with the value in JSON.
 pub(super) struct ExtendedData {
-    id: Id,
+    id: String,
     strings: Vec<String>,
     /// The names of the values that there is no room for.
     pub omitted: Vec<String>,
 }
 
 impl ExtendedData {
-    pub fn of(city: &City, entity: &Entity, computed: &ComputedProperties) -> Self {
-        let mut data = Self { id: entity.id(), strings: Vec::new(), omitted: Vec::new() };
+    pub fn of(feature: &OutputFeature) -> Self {
+        let id = feature.id.map(|id| id.to_string()).unwrap_or_default();
+        let mut data = Self { id, strings: Vec::new(), omitted: Vec::new() };
         let mut room = MAX_BYTES;
         let mut add = |prefix: &str, name: &str, value: &dyn Display| {
             let string = format!(
@@ -37,25 +37,25 @@ impl ExtendedData {
                 None => data.omitted.push(name.to_owned()),
             }
         };
-        for ((name, _), value) in properties(entity.kind()).zip(values(city, entity, computed)) {
+        for ((name, _), value) in feature.class.properties().into_iter().zip(&feature.values) {
             // The layer gives the kind.
             if !matches!(name, "kind" | "id") && !matches!(value, PropertyValue::Absent) {
-                add("", name, &value);
+                add("", name, value);
             }
         }
-        city.attributes(entity.id()).iter().for_each(|(key, value)| add("attributes.", key, value));
+        feature.attributes.iter().for_each(|(key, value)| add("attributes.", key, value));
         data
     }
 
     pub fn write(&self, tags: &mut Tags) {
-        tags.add(1001, APPLICATION).add(1000, self.id);
+        tags.add(1001, APPLICATION).add(1000, &self.id);
         for string in &self.strings {
             tags.add(1000, string);
         }
     }
 
     pub fn write_for_hole(&self, tags: &mut Tags) {
-        tags.add(1001, APPLICATION).add(1000, self.id).add(1000, "hole=true");
+        tags.add(1001, APPLICATION).add(1000, &self.id).add(1000, "hole=true");
     }
 }
 

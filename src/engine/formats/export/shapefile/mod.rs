@@ -14,46 +14,38 @@ use self::dbf::DbfWriter;
 use self::fields::Fields;
 use self::shp::ShpWriter;
 use super::computed::omitted_parts_warning;
+use super::features::{FeatureClass, Features};
 use super::spool::send_file;
-use super::table::{FeatureTable, Row, layers};
+use super::table::{FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
-use crate::city::{City, Entity};
 use crate::error::Result;
 use crate::formats::coordinates::crs::Projection;
 use crate::formats::read::vector::exported_columns::ExportedColumns;
-use crate::formats::schema::KindSchema;
-use crate::id::Kind;
 
 /// Many programs address a `.shp` or `.dbf` file with signed 32-bit offsets.
 const MAX_FILE_BYTES: u64 = i32::MAX as u64;
 
-pub(super) fn write(city: &City, entities: &[Entity], projection: &Projection, sink: Sink) -> Result<Warnings> {
-    write_within(MAX_FILE_BYTES, city, entities, projection, sink)
+pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    write_within(MAX_FILE_BYTES, features, projection, sink)
 }
 
-fn write_within(
-    max_file_bytes: u64,
-    city: &City,
-    entities: &[Entity],
-    projection: &Projection,
-    sink: Sink,
-) -> Result<Warnings> {
-    let attribution = Some(city.credits().join("; ")).filter(|credit| !credit.is_empty());
+fn write_within(max_file_bytes: u64, features: Features, projection: &Projection, sink: Sink) -> Result<Warnings> {
+    let attribution = features.credit();
     let zip = ZipWriter::new(BufWriter::new(tempfile::tempfile().map_err(unwritable)?));
     let mut archive = Archive { zip, prj: projection.crs().to_esri_wkt()? };
     let (total, mut written, mut warnings) =
-        (entities.len() as u64, 0, Warnings::from_iter(omitted_parts_warning(entities)));
-    for (kind, entities) in layers(entities) {
+        (features.count(), 0, Warnings::from_iter(omitted_parts_warning(features)));
+    for (class, features) in features.layers() {
         // Even one part of a building is usually too long for a text field.
-        let table = FeatureTable::without(&["parts"], city, entities, &[])?;
+        let table = FeatureTable::without(&["parts"], features, &[])?;
         let mut fields = Fields::new(&table);
         let note = serde_json::to_vec_pretty(&ExportedColumns { attribution: attribution.clone(), ..fields.note() });
-        let (note, mut shapefile) = (note.map_err(unwritable)?, Shapefile::new(kind, 1, &fields)?);
+        let (note, mut shapefile) = (note.map_err(unwritable)?, Shapefile::new(class, 1, &fields)?);
         table.rows(projection, &mut |rows, done| {
             for Row { shape, values } in &rows {
                 let (record, cells) = (shp::record(shape), fields.cells(values));
                 if shapefile.shp.size_with(&record).max(shapefile.dbf.size_with(&cells)) > max_file_bytes {
-                    let next = Shapefile::new(kind, shapefile.number + 1, &fields)?;
+                    let next = Shapefile::new(class, shapefile.number + 1, &fields)?;
                     archive.add_shapefile(std::mem::replace(&mut shapefile, next), &note)?;
                 }
                 shapefile.shp.add(&record, shape.extent())?;
@@ -61,11 +53,11 @@ fn write_within(
             }
             sink(Vec::new(), written + done, total)
         })?;
-        written += entities.len() as u64;
-        warnings.extend(fields.warnings().into_iter().map(|warning| format!("in {kind}.dbf, {warning}")));
+        written += features.count();
+        warnings.extend(fields.warnings().into_iter().map(|warning| format!("in {class}.dbf, {warning}")));
         if shapefile.number > 1 {
             warnings.push(format!(
-                "a Shapefile is limited to 2 GB, so the {kind} layer was divided into {} Shapefiles",
+                "a Shapefile is limited to 2 GB, so the {class} layer was divided into {} Shapefiles",
                 shapefile.number
             ));
         }
@@ -80,16 +72,16 @@ fn write_within(
 
 /// A Shapefile that is being written. A layer that is too large for one is numbered from the second onwards.
 struct Shapefile {
-    kind: Kind,
+    class: FeatureClass,
     number: usize,
     shp: ShpWriter,
     dbf: DbfWriter,
 }
 
 impl Shapefile {
-    fn new(kind: Kind, number: usize, fields: &Fields) -> Result<Self> {
-        let (shp, dbf) = (ShpWriter::new(KindSchema::of(kind).geometry)?, DbfWriter::new(fields.descriptors())?);
-        Ok(Self { kind, number, shp, dbf })
+    fn new(class: FeatureClass, number: usize, fields: &Fields) -> Result<Self> {
+        let (shp, dbf) = (ShpWriter::new(class.geometry())?, DbfWriter::new(fields.descriptors())?);
+        Ok(Self { class, number, shp, dbf })
     }
 }
 
@@ -99,8 +91,8 @@ struct Archive {
 }
 
 impl Archive {
-    fn add_shapefile(&mut self, Shapefile { kind, number, shp, dbf }: Shapefile, note: &[u8]) -> Result<()> {
-        let stem = if number == 1 { kind.to_string() } else { format!("{kind}_{number}") };
+    fn add_shapefile(&mut self, Shapefile { class, number, shp, dbf }: Shapefile, note: &[u8]) -> Result<()> {
+        let stem = if number == 1 { class.to_string() } else { format!("{class}_{number}") };
         self.add(&format!("{stem}.shx"), &shp.index())?;
         self.add_with(&format!("{stem}.shp"), |out| shp.finish(out))?;
         self.add_with(&format!("{stem}.dbf"), |out| dbf.finish(out))?;
@@ -129,9 +121,10 @@ mod tests {
     use std::io::{Cursor, Read};
 
     use super::*;
-    use crate::city::Query;
+    use crate::city::{City, Query};
     use crate::formats::Crs;
     use crate::geometry::Polygon;
+    use crate::id::Kind;
     use crate::parcels::Style;
 
     #[test]
@@ -142,7 +135,8 @@ mod tests {
         let parcels = city.query(&Query { kinds: vec![Kind::Parcel], ..Query::default() });
         let mut bytes = Vec::new();
         let sink = &mut |data: Vec<u8>, _, _| bytes.write_all(&data).map_err(unwritable);
-        let warnings = write_within(LIMIT, &city, &parcels, &Projection::new(Crs::Local, None).unwrap(), sink).unwrap();
+        let projection = Projection::new(Crs::Local, None).unwrap();
+        let warnings = write_within(LIMIT, Features::Entities(&city, &parcels), &projection, sink).unwrap();
 
         let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).unwrap();
         let (mut rows, mut tables) = (0, 0);

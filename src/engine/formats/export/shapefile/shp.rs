@@ -55,7 +55,7 @@ impl ShpWriter {
         bytes.resize(24, 0);
         bytes.extend(in_words(HEADER_BYTES + content_bytes));
         bytes.extend([VERSION, type_code(self.geometry)].map(u32::to_le_bytes).as_flattened());
-        if !self.index.is_empty() {
+        if !self.extent.is_empty() {
             bytes.extend(box_bytes(self.extent));
         }
         bytes.resize(HEADER_BYTES as usize, 0);
@@ -65,6 +65,10 @@ impl ShpWriter {
 
 /// Encodes the contents of a shape's record.
 pub(super) fn record(shape: &Shape) -> Vec<u8> {
+    const NULL_SHAPE: u32 = 0;
+    if shape.is_empty() {
+        return NULL_SHAPE.to_le_bytes().to_vec();
+    }
     let geometry = match shape {
         Shape::Point(_) => GeometryType::Point,
         Shape::Line(_) | Shape::MultiLine(_) => GeometryType::Line,

@@ -1,0 +1,52 @@
+//! Converts the land acquisition schedule to protobuf.
+
+use platbook_engine::internal::Projection;
+use platbook_engine::{City, Entity, Id, Result, Taking};
+use platbook_proto::v1;
+
+use super::output;
+
+/// Converts one row. `earlier` is the state before the taking.
+pub fn taking(taking: &Taking, earlier: &City, projection: &Projection) -> Result<v1::Taking> {
+    let names = |ids: &[Id]| ids.iter().map(Id::to_string).collect();
+    let (attributes, attributes_json) = output::attributes(&taking.attributes);
+    Ok(v1::Taking {
+        parcel: taking.parcel.map(|id| id.to_string()).unwrap_or_default(),
+        source_id: taking.source_id.clone(),
+        surveyed: taking.is_surveyed,
+        attributes,
+        attributes_json,
+        area_before: taking.area_before_m2,
+        area_taken: taking.area_taken_m2(),
+        area_after: taking.area_after_m2(),
+        land: taking.land.iter().map(|part| output::polygon(part, projection)).collect::<Result<_>>()?,
+        remaining: names(&taking.remaining),
+        remnants: names(&taking.remnants),
+        demolished: taking.demolished.iter().map(|&building| demolition(building, earlier)).collect(),
+    })
+}
+
+pub fn totals(takings: &[Taking]) -> v1::TakingTotals {
+    let mut totals = v1::TakingTotals::default();
+    for taking in takings {
+        totals.parcels += u64::from(!taking.land.is_empty());
+        totals.area_taken += taking.area_taken_m2();
+        totals.remnants += taking.remnants.len() as u64;
+        totals.demolished += taking.demolished.len() as u64;
+    }
+    totals
+}
+
+/// Describes a demolished building as it was in `earlier`.
+pub fn demolition(id: Id, earlier: &City) -> v1::Demolition {
+    match earlier.entity(id) {
+        Some(Entity::Building(building)) => v1::Demolition {
+            building: id.to_string(),
+            source_id: building.source_id().unwrap_or_default().to_owned(),
+            r#type: building.kind().to_owned(),
+            area: building.footprint().area_m2(),
+        },
+        // The same edit added the building.
+        _ => v1::Demolition { building: id.to_string(), ..Default::default() },
+    }
+}
