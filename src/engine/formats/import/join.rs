@@ -10,7 +10,7 @@ use super::{Import, ImportOptions};
 use crate::city::{City, Entity, Op};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
-use crate::formats::read::vector::feature::{Feature, Remark, rename_keys};
+use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark, rename_keys};
 use crate::formats::read::vector::numbers::parse_exact;
 use crate::formats::read::vector::table::{self, AttributeTable, Typing};
 use crate::formats::schema::{self, ComputedProperties, PropertyValue};
@@ -18,7 +18,7 @@ use crate::id::{Id, Kind};
 
 const ID_COLUMNS: [&str; 3] = ["id", "parcel", "parcel_id"];
 
-pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
+pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<(Import, FeatureSet)> {
     require!(
         options.columns.len() <= 1,
         "a table can be joined by only one column. Specify a single mapping (the `columns` option)"
@@ -87,9 +87,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         let unchanged = |&id: &Id| Op::SetAttributes { kind: Kind::Parcel, id, values: BTreeMap::new() };
         ops.extend(rows_by_parcel.keys().map(unchanged));
     }
-    let mut import = Import { parcels: ops.len() as u64, ops, ..Import::default() };
-    import.account_for(table.rows);
-    Ok(import)
+    Ok((Import { parcels: ops.len() as u64, ops, ..Import::default() }, table.rows))
 }
 
 /// How the rows of a table refer to parcels, and its columns to attributes.

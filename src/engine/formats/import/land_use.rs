@@ -1,11 +1,9 @@
 //! Imports a file that contains only reserves: either of one cover, or each of the cover that its properties name.
 
-use std::collections::BTreeSet;
-
 use super::road_tags::RoadFilter;
-use super::{Import, ImportOptions, reserves};
+use super::{Import, ImportOptions, named_column, reserves};
 use crate::city::City;
-use crate::error::{Result, require, suggestion};
+use crate::error::{Result, require};
 use crate::formats::read::source::Source;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::formats::read::vector::tag_values::{keyword, value};
@@ -36,7 +34,7 @@ const BUILT_CLASSES: [&str; 4] = ["farmyard", "animal_keeping", "marina", "beach
 const MAX_EXAMPLES: usize = 5;
 
 /// Imports the reserves of one cover. Unless the file says which features have that cover, all of them do.
-pub(super) fn read_cover(source: &Source, city: &City, cover: Cover) -> Result<Import> {
+pub(super) fn read_cover(source: &Source, city: &City, cover: Cover) -> Result<(Import, FeatureSet)> {
     let mut dataset = vector::read(source, GeometryFilter::Any)?;
     let is_exported =
         |feature: &Feature| is_reserve(feature) && value(feature, "cover").as_deref() == Some(cover.name());
@@ -52,13 +50,13 @@ pub(super) fn read_cover(source: &Source, city: &City, cover: Cover) -> Result<I
             dataset.skip_where(|_| Some(Remark::new("a road", "")));
         }
     }
-    let import = finish(dataset, city, &[cover])?;
+    let (import, dataset) = finish(dataset, city, &[cover])?;
     require!(import.reserves > 0, "the file has no {} with an area. It must contain polygons or lines", cover.label());
-    Ok(import)
+    Ok((import, dataset))
 }
 
 /// Imports reserves of any cover, which is read from the tags or columns of each feature.
-pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
+pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<(Import, FeatureSet)> {
     for field in options.columns.keys() {
         require!(field == "cover", "{field:?} is not a field of land use. The only field is `cover`");
     }
@@ -66,9 +64,11 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     // A column that the user names outranks any OSM tags, which are interpreted only along with lines.
     let mut dataset =
         vector::read(source, if column.is_some() { GeometryFilter::Polygons } else { GeometryFilter::Any })?;
-    if let Some(column) = column {
-        check_column(&dataset, column)?;
-    } else if dataset.features.iter().any(is_reserve) {
+    let names = named_column::column_names(&dataset.features);
+    require!(column.is_none() || !names.is_empty(), "the file's polygons have no columns. Omit the `columns` option");
+    let column = column.map(|column| named_column::find(&names, column)).transpose()?;
+    let column = column.as_deref();
+    if column.is_none() && dataset.features.iter().any(is_reserve) {
         let other_kind = |feature: &Feature| feature.exported_kind().filter(|&kind| kind != Kind::Reserve);
         dataset.skip_where(|feature| other_kind(feature).map(|kind| Remark::new("not a reserve", kind.name())));
     }
@@ -97,28 +97,27 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
             }
         }
     }
-    let import = finish(dataset, city, Cover::ALL)?;
+    let (import, dataset) = finish(dataset, city, Cover::ALL)?;
     let found = if unknown.is_empty() { String::new() } else { format!(" (found: {})", unknown.join(", ")) };
     require!(
         import.reserves > 0,
         "the file has no polygons with a known land use{found}. Map the field `cover` (the `columns` option) to a column with values such as forest, farmland or grass, or import the whole file as one cover (the `content` option)"
     );
-    Ok(import)
+    Ok((import, dataset))
 }
 
 /// Builds the reserves of a file whose remaining features are roads. Those are used only to find the land between them.
-fn finish(mut dataset: FeatureSet, city: &City, covers: &[Cover]) -> Result<Import> {
+fn finish(mut dataset: FeatureSet, city: &City, covers: &[Cover]) -> Result<(Import, FeatureSet)> {
     let streets = RoadFilter::new(&[])?;
     dataset.features.retain(|road| streets.reason_to_skip(road).is_none());
     if dataset.features.is_empty() && dataset.reserves.is_empty() && dataset.coastlines.is_empty() {
-        return Ok(Import::default());
+        return Ok((Import::default(), dataset));
     }
     let (projection, origin) = dataset.georeference(city)?;
     let mut import = Import::placed(projection.crs(), origin, &dataset);
     import.add_reserves(reserves::read(&mut dataset, &projection, &[], covers)?);
     dataset.features.clear();
-    import.account_for(dataset);
-    Ok(import)
+    Ok((import, dataset))
 }
 
 fn is_reserve(feature: &Feature) -> bool {
@@ -127,18 +126,6 @@ fn is_reserve(feature: &Feature) -> bool {
 
 fn is_road(feature: &Feature) -> bool {
     value(feature, "highway").is_some() && osm::cover_of(feature) != Some(Cover::Square)
-}
-
-fn check_column(dataset: &FeatureSet, column: &str) -> Result<()> {
-    let names: BTreeSet<&str> =
-        dataset.features.iter().flat_map(|feature| feature.properties.keys()).map(String::as_str).collect();
-    require!(!names.is_empty(), "the file's polygons have no columns. Omit the `columns` option");
-    require!(
-        names.iter().any(|name| name.trim().eq_ignore_ascii_case(column)),
-        "the file has no column {column:?}. {}",
-        suggestion(column, &Vec::from_iter(names))
-    );
-    Ok(())
 }
 
 /// Returns the cover that a feature's OSM tags or its class give it.

@@ -141,8 +141,12 @@ impl Import {
             Content::City => whole_city::read(source, city, options),
             Content::Buildings => buildings::read(source, city, options),
         };
-        let import = read.map_err(|error| error.at(source.name()))?;
-        Ok(if options.keeps_report { import } else { Self { report: ImportReport::default(), ..import } })
+        let (mut import, mut dataset) = read.map_err(|error| error.at(source.name()))?;
+        import.account_for(&mut dataset);
+        if options.keeps_report {
+            import.report.start(dataset);
+        }
+        Ok(import)
     }
 
     /// Adds what the commit did to the imported features, from its receipt, to the counts and the report.
@@ -157,15 +161,14 @@ impl Import {
         }
     }
 
-    fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<Self> {
+    fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<(Self, FeatureSet)> {
         let SourcedOutlines { outlines, dataset, sources } = SourcedOutlines::read_parcels(source, city)?;
         let parcels: Vec<NewParcel> =
             outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
         let mut import = Self { parcels: parcels.len() as u64, ..Self::default() };
         (import.report.frame, import.report.sources) = (Some((outlines.crs, outlines.origin)), sources);
         import.ops.extend(outlines.credit.map(Op::AddCredit).into_iter().chain([Op::ImportParcels { parcels, reach }]));
-        import.account_for(dataset);
-        Ok(import)
+        Ok((import, dataset))
     }
 
     /// Starts an import with the operations that set the city's origin and record the file's credit.
@@ -176,8 +179,8 @@ impl Import {
         import
     }
 
-    /// Takes over a file's warnings, and the features that were skipped or changed.
-    fn account_for(&mut self, mut dataset: FeatureSet) {
+    /// Takes over a file's warnings, and counts the features that were skipped or changed.
+    fn account_for(&mut self, dataset: &mut FeatureSet) {
         for (remark, _) in &dataset.skipped {
             *self.skipped.entry(remark.reason.clone()).or_default() += 1;
         }
@@ -186,7 +189,6 @@ impl Import {
             *self.changed.entry(remark.reason.clone()).or_default() += 1;
         }
         self.warnings.append(&mut dataset.warnings);
-        self.report.add_features(dataset);
     }
 
     fn add_reserves(&mut self, reserves: Vec<Reserve>) {

@@ -21,6 +21,8 @@ pub struct ImportReport {
     pub(super) sources: Vec<usize>,
     /// The same for each building.
     pub(super) building_sources: Vec<usize>,
+    /// Whether the report was asked for. Otherwise, it stays empty.
+    is_started: bool,
     credit: Option<String>,
     /// Every feature of the file, because the commit may still adjust any of them.
     features: Vec<Feature>,
@@ -38,8 +40,8 @@ struct Entry {
 
 impl ImportReport {
     /// Takes the features of a file, with what was noted about them while they were read.
-    pub(super) fn add_features(&mut self, dataset: FeatureSet) {
-        self.credit = dataset.credit;
+    pub(super) fn start(&mut self, dataset: FeatureSet) {
+        (self.is_started, self.credit) = (true, dataset.credit);
         let imported = dataset.features.into_iter().chain(dataset.reserves.into_iter().map(|(_, feature)| feature));
         for mut feature in imported {
             let changes = std::mem::take(&mut feature.changes);
@@ -62,6 +64,9 @@ impl ImportReport {
     }
 
     pub(super) fn add_adjustment(&mut self, adjustment: &Adjustment) {
+        if !self.is_started {
+            return;
+        }
         let sources = if adjustment.kind == Kind::Building { &self.building_sources } else { &self.sources };
         self.entries.push(Entry {
             feature: adjustment.index.and_then(|index| sources.get(index).copied()),

@@ -15,7 +15,7 @@ use crate::parallel;
 use crate::parcels::{Cover, Reserve};
 use crate::roads::Course;
 
-pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
+pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<(Import, FeatureSet)> {
     let mut dataset = vector::read(source, GeometryFilter::Lines)?;
     select(&mut dataset, options)?;
     if dataset.features.is_empty() {
@@ -32,8 +32,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         import.unused_buildings = dataset.unread_buildings;
     }
     import.ops.push(Op::ImportRoads { roads, snap: options.snap });
-    import.account_for(dataset);
-    Ok(import)
+    Ok((import, dataset))
 }
 
 /// Skips the features that are not roads of the chosen classes, and separates those that cross on different layers.

@@ -14,7 +14,7 @@ use crate::formats::read::vector::feature::{FeatureSet, GeometryFilter};
 use crate::geometry::Polygon;
 use crate::geometry::overlay::positive_region;
 
-pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
+pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<(Import, FeatureSet)> {
     let mut dataset = vector::read(source, GeometryFilter::City)?;
     require!(
         dataset.is_osm,
@@ -56,8 +56,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     if options.develops_unmapped {
         import.ops.push(Op::DevelopUnmapped(built_up_land(&dataset, &projection)?));
     }
-    import.account_for(dataset);
-    Ok(import)
+    Ok((import, dataset))
 }
 
 /// Returns the union of the residential, commercial, retail and industrial areas.

@@ -43,7 +43,7 @@ struct Outline {
     parts: Vec<Outline>,
 }
 
-pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Import> {
+pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<(Import, FeatureSet)> {
     let mut dataset = vector::read(source, GeometryFilter::Buildings)?;
     let columns = select(&mut dataset, &options.columns)?;
     let advice = "Buildings must be polygons. Use the `content` option to import other things";
@@ -63,8 +63,7 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
         import.warnings.push(warning.into());
     }
     import.ops.push(Op::ImportBuildings(buildings));
-    import.account_for(dataset);
-    Ok(import)
+    Ok((import, dataset))
 }
 
 /// Whether the city has a real building with exactly this footprint.
@@ -75,38 +74,21 @@ pub(super) fn is_in_city(footprint: &Polygon, city: &City) -> bool {
 /// Skips the features that are not buildings above the ground, or are outside the box. `mapping` is the user's choice
 /// of columns.
 pub(super) fn select(dataset: &mut FeatureSet, mapping: &BTreeMap<String, String>) -> Result<BuildingColumns> {
-    // Overture's `id` and `class` have become the source key and the type already, so mapping them changes nothing.
-    let is_applied = |field: &str, column: &str| {
-        matches!((field, column), ("key", "id") | ("type", "class"))
-            && !dataset.is_osm
-            && dataset.buildings.iter().all(|feature| {
-                !feature.source_id.is_empty() && feature.exported_kind().is_none() && feature.property(column).is_none()
-            })
-    };
     let mut mapping = mapping.clone();
-    mapping.retain(|field, column| !is_applied(field, column));
+    mapping.retain(|field, column| !dataset.applied_mappings.contains(&(field, column)));
     let columns = BuildingColumns::of(dataset, &mapping)?;
     named_column::set_source_keys(&mut dataset.buildings, mapping.get("key"))?;
-    skip_where(dataset, |feature, _| reason_to_skip(feature, &columns));
-    if dataset.clip.is_some() {
-        let kept = dataset.buildings.iter().filter(|feature| dataset.is_in_box(feature));
+    dataset.skip_buildings_where(|feature| reason_to_skip(feature, &columns));
+    if let Some(area) = dataset.clip {
+        let kept = dataset.buildings.iter().filter(|feature| feature.touches(area));
         let reach = Extent::around(kept.flat_map(Feature::positions));
-        skip_where(dataset, |feature, dataset| {
-            let may_be_needed = is_part(feature, &columns) && Extent::around(feature.positions()).intersects(reach);
-            (!dataset.is_in_box(feature) && !may_be_needed).then(|| Remark::new(OUTSIDE_THE_BOX, ""))
+        dataset.skip_buildings_where(|feature| {
+            let may_be_needed = is_part(feature, &columns) && feature.touches(reach);
+            (!feature.touches(area) && !may_be_needed).then(|| Remark::new(OUTSIDE_THE_BOX, ""))
         });
     }
     dataset.warnings.extend(columns.feet_warning(dataset));
     Ok(columns)
-}
-
-fn skip_where(dataset: &mut FeatureSet, reason: impl Fn(&Feature, &FeatureSet) -> Option<Remark>) {
-    for feature in std::mem::take(&mut dataset.buildings) {
-        match reason(&feature, dataset) {
-            Some(remark) => dataset.skipped.push((remark, feature)),
-            None => dataset.buildings.push(feature),
-        }
-    }
 }
 
 fn reason_to_skip(feature: &Feature, columns: &BuildingColumns) -> Option<Remark> {

@@ -159,6 +159,11 @@ impl Feature {
     pub fn positions(&self) -> impl Iterator<Item = Position> + '_ {
         self.lines.iter().chain(self.polygons.iter().flatten()).flatten().copied()
     }
+
+    /// Whether the feature's bounding box touches a box.
+    pub fn touches(&self, area: Extent) -> bool {
+        Extent::around(self.positions()).intersects(area)
+    }
 }
 
 /// Everything that was read from a vector file.
@@ -186,6 +191,8 @@ pub(crate) struct FeatureSet {
     pub clip: Option<Extent>,
     /// Whether the properties are OSM tags.
     pub is_osm: bool,
+    /// The fields that the reader has filled, each with the column that it used up. Mapping these changes nothing.
+    pub applied_mappings: &'static [(&'static str, &'static str)],
     /// The features that will not be imported, each with the reason.
     pub skipped: Vec<(Remark, Feature)>,
     /// Sentences for the user about the file as a whole, such as a column that was renamed.
@@ -196,13 +203,13 @@ pub(crate) struct FeatureSet {
 
 impl FeatureSet {
     /// Moves the features for which `reason` returns a value to [`Self::skipped`].
-    pub fn skip_where(&mut self, mut reason: impl FnMut(&Feature) -> Option<Remark>) {
-        for feature in std::mem::take(&mut self.features) {
-            match reason(&feature) {
-                Some(remark) => self.skipped.push((remark, feature)),
-                None => self.features.push(feature),
-            }
-        }
+    pub fn skip_where(&mut self, reason: impl FnMut(&Feature) -> Option<Remark>) {
+        move_skipped(&mut self.features, &mut self.skipped, reason);
+    }
+
+    /// Does the same for [`Self::buildings`].
+    pub fn skip_buildings_where(&mut self, reason: impl FnMut(&Feature) -> Option<Remark>) {
+        move_skipped(&mut self.buildings, &mut self.skipped, reason);
     }
 
     /// Adds a reserve, or skips it if it is not on the ground.
@@ -224,7 +231,7 @@ impl FeatureSet {
 
     /// Whether a feature's bounding box touches the box to which the file was clipped, if there is one.
     pub fn is_in_box(&self, feature: &Feature) -> bool {
-        self.clip.is_none_or(|area| Extent::around(feature.positions()).intersects(area))
+        self.clip.is_none_or(|area| feature.touches(area))
     }
 
     pub fn is_in_degrees(&self) -> Result<bool> {
@@ -292,6 +299,19 @@ impl FeatureSet {
         let is_across_antimeridian =
             is_in_degrees && (-180.0..-170.0).contains(&extent.min[0]) && (170.0..=180.0).contains(&extent.max[0]);
         if is_across_antimeridian { around(|lon| if lon < 0.0 { lon + 360.0 } else { lon }) } else { extent }
+    }
+}
+
+fn move_skipped(
+    features: &mut Vec<Feature>,
+    skipped: &mut Vec<(Remark, Feature)>,
+    mut reason: impl FnMut(&Feature) -> Option<Remark>,
+) {
+    for feature in std::mem::take(features) {
+        match reason(&feature) {
+            Some(remark) => skipped.push((remark, feature)),
+            None => features.push(feature),
+        }
     }
 }
 

@@ -33,6 +33,7 @@ pub(super) fn interpret(dataset: &mut FeatureSet) {
         feature.properties.retain(|key, _| !matches!(key.as_str(), "id" | "class" | "has_parts"));
         feature.properties.extend(tags.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))));
     }
+    dataset.applied_mappings = &[("key", "id"), ("type", "class")];
     dataset.credit = Some(credit(sources));
 }
 
