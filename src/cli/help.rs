@@ -43,8 +43,8 @@ import town bayreuth.osm.pbf --as city --develop-unmapped
 import town footprints.gpkg --as buildings --column height=HOEHE
 # Keep lots out of lakes
 import town lakes.gpkg --as water
-# Import real parcels, and pin them
-import town cadastre.shp --as parcels
+# Import surveyed parcels, with their numbers as source keys
+import town cadastre.shp --as parcels --column key=APN
 # List what an import would leave out or change, without committing
 import town cadastre.shp --as parcels --report report.geojson --dry-run
 # Join a table of attributes to the parcels

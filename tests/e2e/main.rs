@@ -23,6 +23,7 @@ mod identity;
 mod import;
 mod import_again;
 mod import_buildings;
+mod import_parcels;
 mod import_report;
 mod inference;
 mod land;

@@ -26,8 +26,8 @@ pub struct ImportArgs {
     #[arg(long = "as", value_name = "CONTENT", default_value = "roads", value_parser = values::content())]
     content: v1::Content,
     /// Read a road's width, width_ft, class, level, name or key, or a building's height, height_ft, floors, type, roof
-    /// or key, from a column. With --as attributes, name the column to join on, such as id=PARCEL or apn=APN. With --as
-    /// land-use, name the column of covers, as in cover=USE. Can be repeated
+    /// or key, or a parcel's key, from a column. With --as attributes, name the column to join on, such as id=PARCEL,
+    /// source_id=APN or apn=APN. With --as land-use, name the column of covers, as in cover=USE. Can be repeated
     #[arg(long = "column", value_name = "FIELD=COLUMN", value_parser = values::pair)]
     columns: Vec<(String, String)>,
     /// Do not import the land use in an OSM file, such as water, parks and forests, or its medians and roundabouts
@@ -36,7 +36,8 @@ pub struct ImportArgs {
     /// With --as city, generate lots and buildings on built-up land that has no mapped buildings
     #[arg(long)]
     develop_unmapped: bool,
-    /// Extend parcels that end within this distance of a street to meet it. 0 disables this [default: 8]
+    /// Extend parcels that end within this distance of a street to meet it. With 0, they keep their shapes
+    /// [default: 0]
     #[arg(long, value_name = "METRES")]
     reach: Option<f64>,
     /// Skip rows of attributes that match no parcel, instead of failing
@@ -81,8 +82,8 @@ pub async fn import(target: &Target, args: ImportArgs, console: &Console) -> Cli
         report: output.is_some(),
         ..Default::default()
     };
-    // Parcels and attributes can only be added to an existing city.
-    let may_create = !matches!(args.content, v1::Content::Parcels | v1::Content::Attributes);
+    // Attributes can only be added to an existing city.
+    let may_create = args.content != v1::Content::Attributes;
     let city = args.commit.city_handle(&target.connect(may_create).await?);
     let mut report = Vec::new();
     let summary = city.import_with_report(header, contents, &mut report, |progress| console.progress(progress)).await?;

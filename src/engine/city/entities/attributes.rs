@@ -29,6 +29,12 @@ impl Attributes {
     pub(crate) const NONE: &'static Self = &Self(BTreeMap::new());
     /// The kinds of entity that can have attributes. A generated building cannot.
     pub(crate) const OWNERS: [Kind; 4] = [Kind::Parcel, Kind::Block, Kind::Road, Kind::Building];
+    /// The name under which a query or a table can refer to a source key as if it were an attribute.
+    pub(crate) const SOURCE_KEY: &'static str = "source_id";
+    /// The attribute that has the number of stacked units, such as flats, that a parcel holds.
+    pub(crate) const UNIT_COUNT: &'static str = "stacked_units";
+    /// The reason that an import gives for a value that [`Self::remove_excess`] has removed.
+    pub(crate) const EXCESS_DROPPED: &'static str = "attribute that exceeds the limits dropped";
 
     /// Returns the value of a key, if it is set.
     pub fn get(&self, key: &str) -> Option<&Value> {
@@ -43,6 +49,12 @@ impl Attributes {
     /// Whether no key is set.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Returns the value that each stacked unit has, unless one value holds for the whole parcel.
+    pub(crate) fn unit_values(&self, key: &str) -> Option<&[Value]> {
+        let values = self.get(key)?.as_array()?;
+        (self.get(Self::UNIT_COUNT)?.as_u64()? == values.len() as u64).then_some(values)
     }
 
     /// Sets values. A null value removes its key.
@@ -67,17 +79,25 @@ impl Attributes {
 
     /// Removes the values that [`Self::update`] would reject, the largest first, and returns their keys.
     pub(crate) fn remove_excess(values: &mut BTreeMap<String, Value>) -> Vec<String> {
+        Self::NONE.remove_excess_of_update(values)
+    }
+
+    /// Does the same for an update of these attributes. A key whose new value is removed keeps its old one.
+    pub(crate) fn remove_excess_of_update(&self, values: &mut BTreeMap<String, Value>) -> Vec<String> {
         let is_invalid =
             |key: &String, value: &mut Value| key.is_empty() || key.len() > MAX_KEY_BYTES || depth(value) > MAX_DEPTH;
         let mut removed: Vec<String> = values.extract_if(.., is_invalid).map(|(key, _)| key).collect();
-        let sizes = || values.iter().map(|(key, value)| (size(key, &canonical(value)), key));
-        let mut bytes: usize = sizes().map(|(size, _)| size).sum();
+        let old_size = |key: &str| self.get(key).map_or(0, |old| size(key, old));
+        let growths =
+            || values.iter().map(|(key, value)| (size(key, &canonical(value)).saturating_sub(old_size(key)), key));
+        let mut bytes = self.bytes() + growths().map(|(growth, _)| growth).sum::<usize>();
         if bytes > MAX_BYTES {
-            let mut by_size: BTreeSet<(usize, String)> = sizes().map(|(size, key)| (size, key.clone())).collect();
+            let mut by_growth: BTreeSet<(usize, String)> =
+                growths().map(|(growth, key)| (growth, key.clone())).collect();
             while bytes > MAX_BYTES
-                && let Some((size, key)) = by_size.pop_last()
+                && let Some((growth, key)) = by_growth.pop_last()
             {
-                bytes -= size;
+                bytes -= growth;
                 values.remove(&key);
                 removed.push(key);
             }
@@ -114,12 +134,14 @@ impl Attributes {
         changed.chain(other.iter().filter(|(key, _)| self.get(key).is_none())).map(|(key, _)| key)
     }
 
-    /// Whether a key has the wanted value. Null matches any value.
+    /// Whether a key has the wanted value, for the whole entity or for one of its stacked units. Null matches any value.
     pub(crate) fn matches(&self, key: &str, wanted: &Value) -> bool {
+        let Some(value) = self.get(key) else { return false };
+        let wanted = canonical(wanted);
         // Imported tables often store numbers as text.
-        let is_number_as_text =
-            |value: &Value| wanted.is_number() && value.as_str() == Some(&canonical(wanted).to_string());
-        self.get(key).is_some_and(|value| wanted.is_null() || *value == canonical(wanted) || is_number_as_text(value))
+        let as_text = wanted.is_number().then(|| wanted.to_string());
+        let is_match = |value: &Value| *value == wanted || (as_text.is_some() && value.as_str() == as_text.as_deref());
+        wanted.is_null() || is_match(value) || self.unit_values(key).is_some_and(|values| values.iter().any(is_match))
     }
 }
 

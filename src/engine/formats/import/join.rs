@@ -5,8 +5,9 @@ use std::mem::discriminant;
 
 use serde_json::Value;
 
-use super::join_keys::{KeyIndex, RowKey, spelling};
-use super::{Import, ImportOptions};
+use super::join_keys::{KeyIndex, RowKey, Target, spelling};
+use super::join_units::UnitUpdates;
+use super::{Import, ImportOptions, per_unit};
 use crate::city::{City, Entity, Op};
 use crate::error::{Error, Result, require};
 use crate::formats::read::source::Source;
@@ -29,23 +30,23 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
     let keys: Vec<RowKey> = (0..table.rows.features.len()).map(|row| join.key(&table, row)).collect();
     // A parcel that one row names exactly is not available to a row that only has the same number.
     let distinct_keys: BTreeMap<&str, &RowKey> = keys.iter().map(|key| (key.text.as_str(), key)).collect();
-    let named: BTreeSet<Id> = distinct_keys.values().flat_map(|key| join.exact_matches(key)).collect();
+    let named: BTreeSet<Target> = distinct_keys.values().flat_map(|key| join.exact_matches(key)).collect();
 
-    let (mut ops, mut rows_by_parcel) = (Vec::new(), BTreeMap::new());
+    let (mut ops, mut unit_updates, mut rows_by_target) = (Vec::new(), UnitUpdates::default(), BTreeMap::new());
     for (number, (mut row, key)) in std::mem::take(&mut table.rows.features).into_iter().zip(&keys).enumerate() {
         let record = join.record(row.properties.clone(), key);
         if record.exported_kind().is_some_and(|kind| kind != Kind::Parcel) {
             table.rows.skipped.push((Remark::new("not a parcel", ""), row));
             continue;
         }
-        let mut parcels = join.exact_matches(key);
-        if parcels.is_empty() {
-            parcels.extend(join.index.equivalent(key).iter().filter(|id| !named.contains(id)));
-            if !parcels.is_empty() {
+        let mut targets = join.exact_matches(key);
+        if targets.is_empty() {
+            targets.extend(join.index.equivalent(key).iter().filter(|target| !named.contains(target)));
+            if !targets.is_empty() {
                 row.note_change("key matched as a number", &key.text);
             }
         }
-        if parcels.is_empty() {
+        if targets.is_empty() {
             require!(
                 options.skips_unknown,
                 "{}: the city has no parcel {:?}. To skip such rows, set the `skip_unknown` option",
@@ -64,28 +65,35 @@ pub(super) fn read(source: &Source, city: &City, options: &ImportOptions) -> Res
             Typing::Columns if record.exported_kind().is_some() => values.clone(),
             Typing::Columns | Typing::Json => BTreeMap::new(),
         };
-        for id in parcels {
-            if let Some(first) = rows_by_parcel.insert(id, row.name.clone()) {
+        for target @ Target { parcel: id, unit } in targets {
+            if let Some(first) = rows_by_target.insert(target, row.name.clone()) {
                 let (second, key) = (&row.name, &key.text);
                 return Err(Error::Invalid(format!("{first} and {second} are both for parcel {key:?}. Remove one")));
             }
             let mut values = values.clone();
             values.extend(join.added_columns(&record, id));
             for (name, value) in &mut values {
-                if let (Some(old), Some(text)) = (city.attributes(id).get(name), texts.get(name)) {
+                if let (Some(old), Some(text)) = (per_unit::value(city.attributes(id), name, unit), texts.get(name)) {
                     keep_type(old, &spelling(text), record.exported_kind().is_some(), value);
                 }
             }
-            ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }));
+            match unit {
+                Some(unit) => unit_updates.add(id, unit, table.rows.features.len(), values),
+                None => {
+                    ops.extend((!values.is_empty()).then_some(Op::SetAttributes { kind: Kind::Parcel, id, values }))
+                }
+            }
         }
         table.rows.features.push(row);
     }
-    require!(!rows_by_parcel.is_empty(), "no row matches a parcel. Check the ID column");
+    require!(!rows_by_target.is_empty(), "no row matches a parcel. Check the ID column");
+    ops.extend(unit_updates.into_ops(city, &mut table.rows)?);
     if ops.is_empty() {
         table.rows.warnings.push("the table's rows match parcels, but have no values to set".into());
         // An edit needs at least one operation.
-        let unchanged = |&id: &Id| Op::SetAttributes { kind: Kind::Parcel, id, values: BTreeMap::new() };
-        ops.extend(rows_by_parcel.keys().map(unchanged));
+        let unchanged = |id| Op::SetAttributes { kind: Kind::Parcel, id, values: BTreeMap::new() };
+        let parcels: BTreeSet<Id> = rows_by_target.keys().map(|target| target.parcel).collect();
+        ops.extend(parcels.into_iter().map(unchanged));
     }
     Ok((Import { parcels: ops.len() as u64, ops, ..Import::default() }, table.rows))
 }
@@ -131,9 +139,13 @@ impl<'c> Join<'c> {
         RowKey::new(value, written)
     }
 
-    fn exact_matches(&self, key: &RowKey) -> Vec<Id> {
+    fn exact_matches(&self, key: &RowKey) -> Vec<Target> {
         let is_parcel = |id: &Id| self.is_by_id && matches!(self.city.entity(*id), Some(Entity::Parcel(..)));
-        key.text.parse().ok().filter(is_parcel).map_or_else(|| self.index.exact(key).to_vec(), |id| vec![id])
+        key.text
+            .parse()
+            .ok()
+            .filter(is_parcel)
+            .map_or_else(|| self.index.exact(key).to_vec(), |parcel| vec![Target { parcel, unit: None }])
     }
 
     /// Returns a row's cells under the names that a Platbook export is recognised by.

@@ -4,9 +4,17 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::city::{City, Entity, Query};
+use crate::city::{Attributes, City, Entity, Query};
 use crate::formats::read::vector::numbers::{is_digits, parse_exact, without_zero_fraction};
 use crate::id::{Id, Kind};
+
+/// What a row sets its values on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Target {
+    pub parcel: Id,
+    /// The position of one of the parcel's stacked units, or `None` for the whole parcel.
+    pub unit: Option<usize>,
+}
 
 /// The key of one row.
 pub(super) struct RowKey {
@@ -47,12 +55,12 @@ fn integer(text: &str) -> Option<String> {
     parse_exact(digits).map(|number| number.to_string())
 }
 
-/// The parcels that have an attribute, by its value.
+/// The parcels and stacked units that have an attribute or a source key, by its value.
 #[derive(Default)]
 pub(super) struct KeyIndex {
-    by_spelling: BTreeMap<String, Vec<Id>>,
+    by_spelling: BTreeMap<String, Vec<Target>>,
     /// The parcels whose value is a number.
-    by_number: BTreeMap<String, Vec<Id>>,
+    by_number: BTreeMap<String, Vec<Target>>,
     /// For each integer, the text values that spell it, such as `007` and `7.0`.
     integer_spellings: BTreeMap<String, Vec<String>>,
 }
@@ -61,23 +69,35 @@ impl KeyIndex {
     pub fn new(city: &City, attribute: &str) -> Self {
         let attributes = [(attribute.to_owned(), Value::Null)].into();
         let mut index = Self::default();
-        for id in
-            city.query(&Query { kinds: vec![Kind::Parcel], attributes, ..Query::default() }).iter().map(Entity::id)
-        {
-            let value = city.attributes(id).get(attribute).unwrap_or(&Value::Null);
-            let text = spelling(value);
-            if value.is_number() {
-                index.by_number.entry(text.clone()).or_default().push(id);
-            } else if let Some(integer) = integer(&text).filter(|_| !index.by_spelling.contains_key(&text)) {
-                index.integer_spellings.entry(integer).or_default().push(text.clone());
+        for entity in city.query(&Query { kinds: vec![Kind::Parcel], attributes, ..Query::default() }) {
+            let Entity::Parcel(parcel, _) = entity else { continue };
+            let (attributes, whole) = (city.attributes(parcel.id()), Target { parcel: parcel.id(), unit: None });
+            let (value, units) = (attributes.get(attribute), attributes.unit_values(attribute));
+            value.into_iter().for_each(|value| index.add(value, whole));
+            for (unit, value) in units.into_iter().flatten().enumerate() {
+                index.add(value, Target { unit: Some(unit), ..whole });
             }
-            index.by_spelling.entry(text).or_default().push(id);
+            // The source key of stacked units is that of one of them, so it must not stand for them all.
+            let key = parcel.source_id().filter(|_| attribute == Attributes::SOURCE_KEY && units.is_none());
+            if let Some(key) = key.filter(|&key| value.is_none_or(|value| spelling(value) != key)) {
+                index.add(&key.into(), whole);
+            }
         }
         index
     }
 
+    fn add(&mut self, value: &Value, target: Target) {
+        let text = spelling(value);
+        if value.is_number() {
+            self.by_number.entry(text.clone()).or_default().push(target);
+        } else if let Some(integer) = integer(&text).filter(|_| !self.by_spelling.contains_key(&text)) {
+            self.integer_spellings.entry(integer).or_default().push(text.clone());
+        }
+        self.by_spelling.entry(text).or_default().push(target);
+    }
+
     /// Returns the parcels whose value is spelt as the key is, whether each is a number or text.
-    pub fn exact(&self, key: &RowKey) -> &[Id] {
+    pub fn exact(&self, key: &RowKey) -> &[Target] {
         self.by_spelling.get(&key.text).filter(|_| !key.text.is_empty()).map_or(&[], Vec::as_slice)
     }
 
@@ -85,7 +105,7 @@ impl KeyIndex {
     ///
     /// Two texts match only if they differ by a fraction of zeros. So `7.10` is never `7.1`, and `007` is never `7`,
     /// unless one side is stored as a number and has thereby lost its zeros.
-    pub fn equivalent(&self, key: &RowKey) -> &[Id] {
+    pub fn equivalent(&self, key: &RowKey) -> &[Target] {
         let Some(number) = &key.number else { return &[] };
         if let Some(parcels) = self.by_number.get(number) {
             return parcels;

@@ -5,25 +5,29 @@ mod existing_land;
 mod grade_separation;
 mod join;
 mod join_keys;
+mod join_units;
 mod land_use;
 mod medians;
 mod named_column;
+mod parcels;
+mod per_unit;
 mod report;
 mod reserves;
 mod road_columns;
 mod road_tags;
 mod roads;
 mod roundabouts;
+mod source_features;
 mod units;
 mod whole_city;
 
 use std::collections::BTreeMap;
 
 pub use self::report::ImportReport;
-use crate::city::{Adjustment, City, NewParcel, Op, Origin};
+use self::source_features::SourceFeatures;
+use crate::city::{Adjustment, City, Op, Origin};
 use crate::error::{Error, Result, require};
 use crate::formats::coordinates::crs::Crs;
-use crate::formats::read::outlines::SourcedOutlines;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector::feature::FeatureSet;
 use crate::id::Kind;
@@ -38,7 +42,7 @@ pub enum Content {
     Roads,
     /// The polygons are reserves, in which no lots are generated. Lines are buffered into strips.
     Reserves(Cover),
-    /// The polygons are the parcels of an existing cadastre.
+    /// The polygons are the parcels of an existing cadastre. They become surveyed parcels.
     Parcels,
     /// The file is a table of attributes, with one row per parcel.
     Attributes,
@@ -64,13 +68,14 @@ pub struct ImportOptions {
     /// Maps a field to the name of the column that provides it.
     ///
     /// For roads, the fields are `width`, `width_ft`, `class`, `level`, `name` and `key`, which is the source key. For
-    /// buildings, they are `height`, `height_ft`, `floors`, `type`, `roof` and `key`. For a table of attributes, the
-    /// field is either `id`, for the column of parcel IDs, or the key of an attribute that identifies each parcel.
-    /// For land use, the field is `cover`.
+    /// buildings, they are `height`, `height_ft`, `floors`, `type`, `roof` and `key`. For parcels, the field is `key`,
+    /// and for land use it is `cover`. For a table of attributes, the field is `id` for the column of parcel IDs,
+    /// `source_id` for that of their source keys, or the key of an attribute that identifies each parcel.
     pub columns: BTreeMap<String, String>,
     /// Whether to skip the reserves in a file of roads, such as water, parks, forests and medians.
     pub roads_only: bool,
-    /// An imported parcel that ends within this many metres of a street is extended to meet it.
+    /// An imported parcel that ends within this many metres of a street is extended to meet it. The default is 0,
+    /// with which parcels keep their shapes.
     pub reach: f64,
     /// Whether to skip the rows of a table that match no parcel. Otherwise, such a row makes the import fail.
     pub skips_unknown: bool,
@@ -83,7 +88,7 @@ pub struct ImportOptions {
 impl Default for ImportOptions {
     fn default() -> Self {
         let (content, roads, columns, roads_only, skips_unknown, keeps_report, develops_unmapped) = Default::default();
-        let (snap, reach) = (Op::DEFAULT_SNAP, 8.0);
+        let (snap, reach) = (Op::DEFAULT_SNAP, 0.0);
         Self { content, roads, snap, columns, roads_only, reach, skips_unknown, keeps_report, develops_unmapped }
     }
 }
@@ -98,7 +103,8 @@ pub struct Import {
     pub lines: u64,
     /// The number of reserves, after those that touch have been merged.
     pub reserves: u64,
-    /// The number of polygons that were imported as parcels, or of parcels that received attributes from a table.
+    /// The number of polygons that were imported as parcels, in which stacked units count once. For a table, it is the
+    /// number of parcels that received attributes.
     pub parcels: u64,
     /// The number of footprints that were imported as buildings.
     pub buildings: u64,
@@ -116,17 +122,17 @@ pub struct Import {
     pub warnings: Vec<String>,
     /// The features that were skipped or changed. It is empty unless [`ImportOptions::keeps_report`] was set.
     pub report: ImportReport,
+    sources: SourceFeatures,
 }
 
 impl Import {
     /// Reads a file and converts it to operations in the local coordinates of `city`, which may be empty. The city is
     /// not changed until the operations are submitted.
     pub fn read(source: &Source, city: &City, options: &ImportOptions) -> Result<Self> {
-        let takes_columns =
-            matches!(options.content, Content::Roads | Content::Buildings | Content::LandUse | Content::Attributes);
+        let takes_columns = !matches!(options.content, Content::City | Content::Reserves(_));
         require!(
             takes_columns || options.columns.is_empty(),
-            "columns can be mapped only for roads, buildings, land use and attributes. Omit the `columns` option"
+            "columns can be mapped only for roads, buildings, parcels, land use and attributes. Omit the `columns` option"
         );
         require!(
             options.content == Content::City || !options.develops_unmapped,
@@ -136,7 +142,7 @@ impl Import {
             Content::Roads => roads::read(source, city, options),
             Content::Reserves(cover) => land_use::read_cover(source, city, cover),
             Content::LandUse => land_use::read(source, city, options),
-            Content::Parcels => Self::read_parcels(source, city, options.reach),
+            Content::Parcels => parcels::read(source, city, options),
             Content::Attributes => join::read(source, city, options),
             Content::City => whole_city::read(source, city, options),
             Content::Buildings => buildings::read(source, city, options),
@@ -151,24 +157,18 @@ impl Import {
 
     /// Adds what the commit did to the imported features, from its receipt, to the counts and the report.
     pub fn add_adjustments(&mut self, adjustments: &[Adjustment]) {
-        for adjustment in adjustments {
-            let counts = if adjustment.is_skipped { &mut self.skipped } else { &mut self.changed };
-            *counts.entry(adjustment.reason.into()).or_default() += 1;
-            if adjustment.is_skipped && adjustment.kind == Kind::Building && adjustment.index.is_some() {
-                self.buildings = self.buildings.saturating_sub(1);
+        for adjustment in adjustments.iter().filter(|adjustment| adjustment.is_skipped && adjustment.index.is_some()) {
+            match adjustment.kind {
+                Kind::Building => self.buildings = self.buildings.saturating_sub(1),
+                Kind::Parcel => self.parcels = self.parcels.saturating_sub(1),
+                _ => {}
             }
-            self.report.add_adjustment(adjustment);
         }
-    }
-
-    fn read_parcels(source: &Source, city: &City, reach: f64) -> Result<(Self, FeatureSet)> {
-        let SourcedOutlines { outlines, dataset, sources } = SourcedOutlines::read_parcels(source, city)?;
-        let parcels: Vec<NewParcel> =
-            outlines.polygons.into_iter().map(|(polygon, attributes)| NewParcel { polygon, attributes }).collect();
-        let mut import = Self { parcels: parcels.len() as u64, ..Self::default() };
-        (import.report.frame, import.report.sources) = (Some((outlines.crs, outlines.origin)), sources);
-        import.ops.extend(outlines.credit.map(Op::AddCredit).into_iter().chain([Op::ImportParcels { parcels, reach }]));
-        Ok((import, dataset))
+        for entry in self.sources.entries(adjustments) {
+            let counts = if entry.is_skipped { &mut self.skipped } else { &mut self.changed };
+            *counts.entry(entry.remark.reason.clone()).or_default() += 1;
+            self.report.add_entry(entry);
+        }
     }
 
     /// Starts an import with the operations that set the city's origin and record the file's credit.
@@ -204,4 +204,17 @@ fn nothing_to_import(dataset: &FeatureSet, wanted: &str, advice: &str) -> Error 
     let found: Vec<String> = skipped.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
     let found = if found.is_empty() { "nothing".into() } else { found.join(", ") };
     Error::Invalid(format!("the file has no {wanted} (found: {found}). {advice}"))
+}
+
+/// Returns the warning for the columns that some parcels did not get, if there are any.
+fn dropped_columns_warning(mut columns: Vec<String>) -> Option<String> {
+    const MAX_LISTED_COLUMNS: usize = 10;
+    columns.sort_unstable();
+    columns.dedup();
+    let more = if columns.len() > MAX_LISTED_COLUMNS { " and others" } else { "" };
+    columns.truncate(MAX_LISTED_COLUMNS);
+    (!columns.is_empty()).then(|| format!(
+        "some parcels lack the columns {}{more}, which exceed the limits on a parcel's attributes. Stacked units share those limits. The import's report has the values",
+        columns.join(", ")
+    ))
 }

@@ -4,23 +4,19 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 
-use crate::city::{Adjustment, Origin};
+use crate::city::Origin;
 use crate::error::{Error, Result};
 use crate::formats::coordinates::antimeridian::{split_line, split_polygon};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
-use crate::id::{Id, Kind};
+use crate::id::Id;
 
 /// The features of a file that an import skipped or changed, each with the reason.
 #[derive(Clone, Debug, Default)]
 pub struct ImportReport {
     /// The coordinate system of the features, and the city's origin. It is `None` for a table without geometry.
     pub(super) frame: Option<(Crs, Option<Origin>)>,
-    /// For each road or parcel in the import's operation, the index of the feature that it came from.
-    pub(super) sources: Vec<usize>,
-    /// The same for each building.
-    pub(super) building_sources: Vec<usize>,
     /// Whether the report was asked for. Otherwise, it stays empty.
     is_started: bool,
     credit: Option<String>,
@@ -29,13 +25,14 @@ pub struct ImportReport {
     entries: Vec<Entry>,
 }
 
+/// One thing that happened to a feature.
 #[derive(Clone, Debug)]
-struct Entry {
-    /// An index into the report's features, or `None` for a road or building that was already in the city.
-    feature: Option<usize>,
-    is_skipped: bool,
-    remark: Remark,
-    entity: Option<Id>,
+pub(super) struct Entry {
+    /// An index into the report's features, or `None` for an entity that was already in the city.
+    pub feature: Option<usize>,
+    pub is_skipped: bool,
+    pub remark: Remark,
+    pub entity: Option<Id>,
 }
 
 impl ImportReport {
@@ -63,17 +60,10 @@ impl ImportReport {
         self.features.push(feature);
     }
 
-    pub(super) fn add_adjustment(&mut self, adjustment: &Adjustment) {
-        if !self.is_started {
-            return;
+    pub(super) fn add_entry(&mut self, entry: Entry) {
+        if self.is_started {
+            self.entries.push(entry);
         }
-        let sources = if adjustment.kind == Kind::Building { &self.building_sources } else { &self.sources };
-        self.entries.push(Entry {
-            feature: adjustment.index.and_then(|index| sources.get(index).copied()),
-            is_skipped: adjustment.is_skipped,
-            remark: Remark::new(adjustment.reason, &adjustment.detail),
-            entity: adjustment.entity,
-        });
     }
 
     /// Writes the report as GeoJSON, in WGS 84 or, if the city is not georeferenced, in local coordinates.

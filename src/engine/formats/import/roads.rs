@@ -72,7 +72,7 @@ pub(super) fn convert(dataset: &mut FeatureSet, projection: &Projection, import:
         feature
             .changes
             .extend(losses.into_iter().filter(|&(is_lost, _)| is_lost).map(|(_, what)| Remark::new(what, "")));
-        import.report.sources.extend(std::iter::repeat_n(dataset.features.len(), lines.len()));
+        import.sources.roads.extend(std::iter::repeat_n(dataset.features.len(), lines.len()));
         roads.extend(lines);
         dataset.features.push(feature);
     }

@@ -147,7 +147,7 @@ impl Description {
         }
         let mut attributes = self.attributes.clone();
         for key in Attributes::remove_excess(&mut attributes) {
-            feature.note_change("attribute that exceeds the limits dropped", key);
+            feature.note_change(Attributes::EXCESS_DROPPED, key);
         }
         NewBuilding {
             footprint,

@@ -2,13 +2,11 @@
 
 use crate::error::Result;
 use crate::formats::read::vector::budget::Budget;
-use crate::geometry::overlay::shared_area;
+use crate::formats::read::vector::crossings::charged_shared_area;
 use crate::geometry::{BoundsTree, Polygon};
 
 /// The fraction of a part that must lie in a building. Parts often overhang, or are drawn slightly outside.
 const MIN_SHARE_INSIDE: f64 = 0.5;
-/// What an overlay costs for each vertex, in the steps of a [`Budget`].
-const STEPS_PER_VERTEX: usize = 32;
 
 pub(super) struct FootprintIndex<'p> {
     footprints: Vec<&'p Polygon>,
@@ -27,16 +25,10 @@ impl<'p> FootprintIndex<'p> {
         let (near, mut ranked) = (self.tree.intersecting(part.bounds()), Vec::new());
         budget.spend_steps(near.len())?;
         for index in near.into_iter().filter(|&index| accepts(index)) {
-            let share = overlap(part, self.footprints[index], budget)? / part.area();
+            let share = charged_shared_area(part, self.footprints[index], budget)? / part.area();
             let percent = (share * 100.0).round() as u32;
             ranked.extend((share > MIN_SHARE_INSIDE).then(|| (percent, -self.footprints[index].doubled_area(), index)));
         }
         Ok(ranked.into_iter().max().map(|(.., index)| index))
     }
-}
-
-/// Returns the area that two footprints share, and charges for finding it.
-pub(super) fn overlap(first: &Polygon, second: &Polygon, budget: &Budget) -> Result<f64> {
-    let vertices: usize = first.rings.iter().chain(&second.rings).map(Vec::len).sum();
-    budget.spend_steps(vertices * STEPS_PER_VERTEX).map(|()| shared_area(first, second))
 }

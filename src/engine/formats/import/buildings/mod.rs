@@ -20,6 +20,7 @@ use crate::formats::coordinates::position::Extent;
 use crate::formats::read::outlines::polygons_of;
 use crate::formats::read::source::Source;
 use crate::formats::read::vector::budget::Budget;
+use crate::formats::read::vector::crossings::charged_shared_area;
 use crate::formats::read::vector::exported_parts::PART_KIND;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, GeometryFilter, Remark};
 use crate::formats::read::vector::tag_values::{boolean, keyword};
@@ -182,7 +183,7 @@ pub(super) fn convert(
             dataset.skipped.push((omission.unwrap_or_else(|| Remark::new("building without an area", "")), feature));
         }
     }
-    import.report.building_sources = sources.into_iter().map(|feature| positions[feature]).collect();
+    import.sources.buildings = sources.into_iter().map(|feature| positions[feature]).collect();
     import.buildings = buildings.len() as u64;
     Ok(buildings)
 }
@@ -239,7 +240,7 @@ fn redrawn_building(outline: &Outline, city: &City, budget: &Budget) -> Result<O
     }
     let is_level = |other: &Building| bottom < other.height_m() && top.is_none_or(|top| other.min_height_m() < top);
     for building in near.into_iter().filter(is_level) {
-        let shared = hosts::overlap(footprint, building.footprint(), budget)?;
+        let shared = charged_shared_area(footprint, building.footprint(), budget)?;
         if shared >= MIN_SAME_BUILDING_IOU * (footprint.area() + building.footprint().area() - shared) {
             return Ok(Some(Remark::new("nearly the same as a building of the city", building.id().to_string())));
         }

@@ -1,12 +1,15 @@
 //! Limits the memory and the work that one upload can demand.
 //!
 //! A small file can describe a great deal: it can be compressed, arcs become many vertices, a workbook's cells can all
-//! share one long text, and every row gets a copy of the column names. [`super::footprint`] estimates the sizes.
+//! share one long text, and every row gets a copy of the column names. [`footprint`] estimates the sizes.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use serde_json::Value;
+
 use super::feature::Feature;
+use super::footprint;
 use crate::error::{Error, Result};
 use crate::formats::read::source::Source;
 
@@ -91,6 +94,11 @@ impl Budget {
     /// Charges for the copy of a feature's properties that each of its parts after the first gets.
     pub fn spend_on_parts(&self, feature: &Feature, parts: usize) -> Result<()> {
         if parts > 1 { self.spend(feature.properties_footprint().saturating_mul(parts - 1)) } else { Ok(()) }
+    }
+
+    /// Charges for a list with copies of some values.
+    pub fn spend_on_values(&self, values: &[&Value]) -> Result<()> {
+        values.iter().try_for_each(|value| self.spend(size_of::<Value>() + footprint::of_value(value)))
     }
 
     /// Charges for work on rings that can take quadratic time. A step is about as long as testing a point against an

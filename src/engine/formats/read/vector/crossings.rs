@@ -2,9 +2,12 @@
 
 use super::budget::Budget;
 use crate::error::Result;
-use crate::geometry::{BoundsTree, Point, Segment, ring_pairs};
+use crate::geometry::overlay::shared_area;
+use crate::geometry::{BoundsTree, Point, Polygon, Segment, ring_pairs};
 
 const STEPS_PER_PAIR: usize = 8;
+/// What an overlay of valid polygons costs for each vertex.
+const STEPS_PER_VERTEX: usize = 32;
 /// A crossing in an invalid polygon becomes a vertex, and often a polygon, that the rest of the import has to handle.
 /// The smallest budget allows 65,536 of them.
 const STEPS_PER_REPAIR: usize = 1 << 14;
@@ -19,6 +22,12 @@ pub(crate) fn charge_repair(rings: &[Vec<Point>], budget: &Budget) -> Result<()>
 /// Charges for the union of the rings of many shapes.
 pub(crate) fn charge_merge(rings: &[Vec<Point>], budget: &Budget) -> Result<()> {
     charge(rings, STEPS_PER_MERGE, budget)
+}
+
+/// Returns the area that two polygons share, and charges for finding it.
+pub(crate) fn charged_shared_area(first: &Polygon, second: &Polygon, budget: &Budget) -> Result<f64> {
+    let vertices: usize = first.rings.iter().chain(&second.rings).map(Vec::len).sum();
+    budget.spend_steps(vertices * STEPS_PER_VERTEX).map(|()| shared_area(first, second))
 }
 
 /// Charges for every place at which an overlay would split an edge, and for the search for them.

@@ -278,7 +278,7 @@ impl FeatureSet {
 
         let mut origin = city.origin();
         if origin.is_none()
-            && city.stats().roads == 0
+            && city.stats().roads + city.stats().parcels == 0
             && let Some([lon, lat]) = crs.to_wgs84([0, 1].map(|axis| (min[axis] + max[axis]) / 2.0))?
         {
             // Round the origin, so that differences between platforms' maths libraries cannot change it.

@@ -1,4 +1,4 @@
-//! Groups the rings of a Shapefile's shape into polygons.
+//! Groups the rings of a Shapefile's shape, or of an invalid polygon, into polygons.
 
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
@@ -15,7 +15,7 @@ const SAMPLES: usize = 5;
 const STEPS_PER_CANDIDATE: usize = 32;
 
 /// Groups rings by containment, because their order is arbitrary and their winding is often wrong.
-pub(super) fn group_rings(mut rings: Vec<Vec<Position>>, budget: &Budget) -> Result<Vec<Vec<Vec<Position>>>> {
+pub(crate) fn group_rings(mut rings: Vec<Vec<Position>>, budget: &Budget) -> Result<Vec<Vec<Vec<Position>>>> {
     // The index needs finite sizes. Such coordinates are refused later, with a better message.
     let is_wild = |number: &f64| number.is_nan() || number.abs() > 1e100;
     if rings.len() == 1 || rings.iter().flatten().flatten().any(is_wild) {

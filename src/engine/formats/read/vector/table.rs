@@ -81,7 +81,7 @@ pub(crate) fn read(source: &Source, key_names: &[&str]) -> Result<AttributeTable
     match (key_columns.is_empty(), rows.features.is_empty()) {
         (_, true) => Err(Error::Invalid("the table has no rows".into())),
         (true, _) => Err(key_names.missing()),
-        _ => Ok(AttributeTable { rows, key_columns, typing }),
+        _ => Ok(AttributeTable { rows: FeatureSet { budget: budget.clone(), ..rows }, key_columns, typing }),
     }
 }
 
