@@ -271,6 +271,7 @@ async fn edits_with_wild_numbers_are_made_or_refused() {
         json!({"setRoadWidth": {"road": road, "width": 9}}),
         json!({"transform": {"nodes": [node], "scale": 2, "rotateDegrees": 9, "translate": point(1, 1), "about": point(0, 0)}}),
         json!({"splitParcel": {"parcel": parcel, "from": point(9, -9), "to": point(12, 60)}}),
+        json!({"moveBoundary": {"parcels": [parcel, neighbour], "line": [point(9, 9), point(20, 12), point(24, 30)]}}),
         json!({"setStyle": {"area": area, "style": {"minArea": 99, "maxArea": 500, "minWidth": 6, "maxWidth": 30, "lotDepth": 30}}}),
         json!({"setStyle": {"style": {"frontSetback": 3, "sideSetback": 1, "trees": 9, "maxFloors": 4, "irregularity": 0.5, "cornerWidth": 9}}}),
         json!({"addReserve": {"cover": "COVER_PARK", "area": area}}),

@@ -60,7 +60,7 @@ def assert_asks_for_upgrade(line, *ops):
 
 
 def without_newer_properties(text):
-    text = re.sub(rb',"width_guessed":false', b"", text)
+    text = re.sub(rb',"(width_guessed|surveyed|remnant)":false', b"", text)
     return re.sub(
         rb',"origin":"generated","height_estimated":false,"min_height":0([^{}]*),"attributes":{}', rb"\1", text
     )

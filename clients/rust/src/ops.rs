@@ -58,6 +58,12 @@ pub fn develop(area: impl IntoIterator<Item = (f64, f64)>, preset: v1::Preset) -
     Op { op: Some(Kind::Develop(v1::Develop { area, style, ..Default::default() })) }
 }
 
+/// Builds an operation that redraws the boundary between the two parcels with the given IDs along `line`.
+pub fn move_boundary(parcels: [&str; 2], line: impl IntoIterator<Item = (f64, f64)>) -> Op {
+    let (parcels, line) = (parcels.map(str::to_owned).into(), line.into_iter().map(point).collect());
+    Op { op: Some(Kind::MoveBoundary(v1::MoveBoundary { parcels, line })) }
+}
+
 /// Builds an operation that sets attributes on the parcel with the given ID. A null value removes its key.
 pub fn set_attributes<'k>(parcel: &str, values: impl IntoIterator<Item = (&'k str, Value)>) -> Op {
     let values: Vec<(&str, Value)> = values.into_iter().collect();

@@ -2,18 +2,19 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Code } from "@connectrpc/connect";
 import { effect, signal } from "@preact/signals";
-import type { Changes, CommitOptionsSchema, CommitResponse } from "#proto/history";
+import type { Changes, CommitOptionsSchema, CommitResponse, Taking } from "#proto/history";
 import type { OpSchema } from "#proto/ops";
 import { api, conflictsOf, errorMessage, hasCode, newRequestId, withRetries } from "./api";
 import { ask, dismissErrors, run, notify } from "./notices";
-import { demolitionHint, demolitionWarning, notifyOfSideEffects, retirementWarning } from "./sideEffects";
+import { downloadProposedSchedule } from "./schedule";
+import { demolitionWarning, notifyOfSideEffects, retirementWarning, takingHint, takingWarning } from "./sideEffects";
 import { author, city, isLive, latest } from "./state";
 
 export type Op = NonNullable<MessageInitShape<typeof OpSchema>["op"]>;
 type Options = MessageInitShape<typeof CommitOptionsSchema>;
 
 /** The changes that the current gesture would make, with any warning, or the reason that it would be rejected. */
-export const preview = signal<{ changes?: Changes; warning?: string; refusal?: string }>({});
+export const preview = signal<{ changes?: Changes; takings?: Taking[]; warning?: string; refusal?: string }>({});
 /** The number of commits that the server has not acknowledged yet. */
 export const unsaved = signal(0);
 /** Incremented when an edit is cancelled or rejected, so that controls can reset to their stored values. */
@@ -47,7 +48,11 @@ async function sendPreviews(): Promise<void> {
     const [ops, asked] = [pendingPreview, gesture];
     pendingPreview = undefined;
     const shown = await tryOut((takeLand) => edit(city.value, ops, { dryRun: true }, takeLand)).then(
-      ({ result }) => ({ changes: result.truncated ? undefined : result.changes, warning: demolitionHint(result) }),
+      ({ result }) => ({
+        changes: result.truncated ? undefined : result.changes,
+        takings: result.takings,
+        warning: takingHint(result),
+      }),
       (error: unknown) => ({ refusal: errorMessage(error) }),
     );
     if (asked === gesture) preview.value = shown;
@@ -59,7 +64,7 @@ function edit(name: string, ops: Op[], options: Options, takeLand: boolean): Pro
   return api.edit({ city: name, ops: ops.map((op) => ({ op })), options, takeLand });
 }
 
-/** Makes a dry run of an edit. If it is refused, another one finds out whether demolishing buildings would allow it. */
+/** Makes a dry run of an edit. If it is refused, another one finds out whether taking land would allow it. */
 async function tryOut(
   dryRun: (takeLand: boolean) => Promise<CommitResponse>,
 ): Promise<{ result: CommitResponse; takeLand: boolean }> {
@@ -73,7 +78,7 @@ async function tryOut(
 
 /**
  * Commits operations that the user made while viewing the revision `seen`. Asks for confirmation first if they would
- * demolish buildings, or retire anything customised.
+ * take land, demolish buildings, or retire anything customised.
  */
 export function commit(ops: Op[], seen = latest.value): void {
   const name = city.value;
@@ -88,7 +93,12 @@ export function commit(ops: Op[], seen = latest.value): void {
       return send(options, takeLand);
     }
   };
-  enqueue((options) => confirmed((dryRun, takeLand) => send({ ...options, dryRun }, takeLand)));
+  enqueue((options) =>
+    confirmed(
+      (dryRun, takeLand) => send({ ...options, dryRun }, takeLand),
+      () => downloadProposedSchedule(name, ops),
+    ),
+  );
 }
 
 export function undoOrRedo(direction: "undo" | "redo"): void {
@@ -103,20 +113,27 @@ export function restore(revision: bigint): void {
 
 async function confirmed(
   send: (dryRun: boolean, takeLand: boolean) => Promise<CommitResponse>,
+  downloadSchedule?: () => Promise<void>,
 ): Promise<CommitResponse | undefined> {
   const { result, takeLand } = await tryOut((takeLand) => withRetries(() => send(true, takeLand)));
-  return (await isAccepted(result)) ? withRetries(() => send(false, takeLand)) : undefined;
+  return (await isAccepted(result, downloadSchedule)) ? withRetries(() => send(false, takeLand)) : undefined;
 }
 
-/** Returns whether to go ahead with an edit. Asks the user if its dry run demolished or retired anything of value. */
-export async function isAccepted(dryRunResult: CommitResponse | undefined): Promise<boolean> {
-  if (!dryRunResult) return true;
-  const [demolition, retirement] = [demolitionWarning(dryRunResult), retirementWarning(dryRunResult)];
-  const text = [demolition, retirement].filter(Boolean).join(" ");
-  const asked = demolition
-    ? { title: "Demolish buildings?", text, action: "Demolish" }
-    : { title: "Retire customised work?", text, action: "Retire" };
-  return !text || (await ask(asked)) !== undefined;
+/** Returns whether to go ahead with an edit. Asks the user if its dry run took or destroyed anything of value. */
+export async function isAccepted(
+  dryRun: CommitResponse | undefined,
+  downloadSchedule?: () => Promise<void>,
+): Promise<boolean> {
+  if (!dryRun) return true;
+  const [taking, demolition] = [takingWarning(dryRun), demolitionWarning(dryRun)];
+  const text = [taking, demolition, retirementWarning(dryRun)].filter(Boolean).join(" ");
+  const schedule = { takings: dryRun.takings, omitted: Number(dryRun.takingsOmitted), download: downloadSchedule };
+  const asked = taking
+    ? { title: "Take land?", action: "Take the land", schedule }
+    : demolition
+      ? { title: "Demolish buildings?", action: "Demolish" }
+      : { title: "Retire customised work?", action: "Retire" };
+  return !text || (await ask({ ...asked, text })) !== undefined;
 }
 
 /** Clears the preview, and returns the controls to their stored values. */

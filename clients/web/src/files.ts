@@ -5,17 +5,19 @@ import type { Layer } from "#proto/city";
 import { type FileChunk, Format, type Progress } from "#proto/files";
 import { Content, type ImportSummary } from "#proto/service";
 import { view, requestedView } from "./url";
-import { api, collect, newRequestId } from "./api";
+import { api, newRequestId } from "./api";
 import { isAccepted } from "./editing";
 import { ask, count, task, notify } from "./notices";
+import { save, saveStream } from "./saving";
 import { closeDeleted, listCities, open, loadId } from "./session";
 import { notifyOfSideEffects } from "./sideEffects";
-import { at, author, cities, city, head, revision } from "./state";
+import { at, author, cities, city, isEmpty, revision } from "./state";
 
 /** A whole request is limited to 64 MiB, so this leaves room for its other fields. */
 const MAX_UPLOAD_BYTES = 63 << 20;
 const MAX_REASONS = 3;
 const OSM_FILE = /\.(osm|pbf)(\.(xml|json|gz|zip))*$/i;
+const CADASTRE_FILE = /parcel|cadast/i;
 const SIDECAR = /\.(prj|cpg|shx|fields|csvt|pgw|pngw|tfw|tiff?w|wld|aux\.xml|msk|ovr)$/i;
 
 /** The main file has the lowest rank. A .dbf file is a sidecar of a Shapefile, but can also be a table by itself. */
@@ -108,28 +110,30 @@ const CONTENTS: [Content, string][] = [
   [Content.ATTRIBUTES, "Attributes (a table by parcel ID)"],
 ];
 
+function likelyContent(file: string): Content {
+  if (OSM_FILE.test(file)) return Content.CITY;
+  return CADASTRE_FILE.test(file) ? Content.PARCELS : Content.ROADS;
+}
+
 /** Asks what a file contains and, unless the open city is still empty, which city to import it into. */
 async function askImportOptions(
   file: string,
   suggestedName: string,
 ): Promise<{ city: string; content: Content; developUnmapped: boolean } | undefined> {
-  const [content, developsUnmapped] = [
-    signal(String(OSM_FILE.test(file) ? Content.CITY : Content.ROADS)),
-    signal(false),
-  ];
+  const [content, developsUnmapped] = [signal(String(likelyContent(file))), signal(false)];
   const isCity = computed(() => content.value === String(Content.CITY));
-  const isEmpty = loadId.value > 0 && !head.value?.roads && !head.value?.buildings;
+  const fillsOpenCity = loadId.value > 0 && isEmpty.value;
   const answer = await ask({
     title: `Import ${file}`,
-    text: isEmpty
+    text: fillsOpenCity
       ? `The file is imported into ${city.value}.`
       : `Enter a new name to create a city, or the name of an existing city${city.value && `, such as ${city.value},`} to add to it.`,
     action: "Import",
-    input: isEmpty ? undefined : { label: "City name", value: suggestedName },
+    input: fillsOpenCity ? undefined : { label: "City name", value: suggestedName },
     choice: { label: "File contents", options: CONTENTS.map(([kind, label]) => [String(kind), label]), value: content },
     check: { label: "Generate buildings where none are mapped", value: developsUnmapped, isShown: isCity },
   });
-  const name = isEmpty ? city.value : answer?.trim();
+  const name = fillsOpenCity ? city.value : answer?.trim();
   if (answer === undefined || !name) return undefined;
   return { city: name, content: Number(content.value), developUnmapped: isCity.value && developsUnmapped.value };
 }
@@ -260,32 +264,9 @@ export const DOWNLOADS = [
   { extension: "gif", label: "Animated history (GIF)", format: Format.GIF },
 ];
 
-export async function download({ extension, format }: (typeof DOWNLOADS)[number]): Promise<void> {
-  const [request, name] = [{ city: city.value, at: at.value }, `${city.value}-${revision.value}.${extension}`];
-  const controller = new AbortController();
-  task.value = { text: `Exporting ${name}`, cancel: () => controller.abort() };
-  try {
-    const chunks = await collect(
-      api[[Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export"](
-        { ...request, format },
-        controller,
-      ),
-    );
-    chunks.filter((chunk) => chunk.warning).forEach((chunk) => notify(`Note: ${chunk.warning}.`));
-    save(
-      name,
-      chunks.map((chunk) => new Uint8Array(chunk.data)),
-    );
-  } finally {
-    task.value = undefined;
-  }
-}
-
-export function save(name: string, parts: BlobPart[]): void {
-  const link = Object.assign(document.createElement("a"), {
-    href: URL.createObjectURL(new Blob(parts)),
-    download: name,
-  });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+export function download({ extension, format }: (typeof DOWNLOADS)[number]): Promise<void> {
+  const method = [Format.PNG, Format.SVG, Format.GIF].includes(format) ? "render" : "export";
+  return saveStream(`${city.value}-${revision.value}.${extension}`, (call) =>
+    api[method]({ city: city.value, at: at.value, format }, call),
+  );
 }

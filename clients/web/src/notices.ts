@@ -1,5 +1,6 @@
 // The state of notifications, progress indicators and dialogs.
 import { type ReadonlySignal, type Signal, signal } from "@preact/signals";
+import type { Taking } from "#proto/history";
 import { errorMessage, isCancellation } from "./api";
 
 export interface Notice {
@@ -7,6 +8,14 @@ export interface Notice {
   isError: boolean;
   /** If set, the notice has a button, and stays until it is dismissed. */
   action?: { label: string; run: () => void };
+}
+
+/** The land that an edit would take. */
+export interface ProposedSchedule {
+  takings: Taking[];
+  /** The number of rows that the server left out. */
+  omitted: number;
+  download?: () => Promise<void>;
 }
 
 export interface Question {
@@ -19,6 +28,8 @@ export interface Question {
   choice?: { label: string; options: [string, string][]; value: Signal<string> };
   /** If set, the dialog also has a checkbox, for as long as `isShown` is true. */
   check?: { label: string; value: Signal<boolean>; isShown: ReadonlySignal<boolean> };
+  /** If set, the dialog lists this land, and the map highlights it. */
+  schedule?: ProposedSchedule;
   answer: (text: string | undefined) => void;
 }
 

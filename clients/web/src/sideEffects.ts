@@ -1,6 +1,6 @@
-// Describes what a commit does to customised entities and real buildings, and where it uses fallbacks.
+// Describes what a commit does to customised entities, real buildings and their land, and where it uses fallbacks.
 import { Kind } from "#proto/city";
-import type { Commit, CommitResponse, EntityChange } from "#proto/history";
+import type { Commit, CommitResponse, Demolition, EntityChange } from "#proto/history";
 import { count, notify } from "./notices";
 
 /** A message names at most this many attribute keys or buildings. */
@@ -32,19 +32,38 @@ function droppedKeys(changes: EntityChange[]): string | undefined {
 const demolitionCount = (response: CommitResponse): number =>
   response.demolished.length + Number(response.demolishedOmitted);
 
-/** Returns the warning to show with the preview of an edit that demolishes buildings. */
-export function demolitionHint(response: CommitResponse): string | undefined {
-  const total = demolitionCount(response);
-  return total > 0 ? `This would demolish ${count(total, "building")}.` : undefined;
+const squareMetres = (area: number): string =>
+  `${area.toLocaleString("en", { maximumFractionDigits: area < 1 ? 2 : 1 })} m²`;
+
+/** Describes the land that an edit takes, such as `350 m² from 4 parcels`, or returns `undefined` if it takes none. */
+function landTaken({ takingTotals: totals }: CommitResponse): string | undefined {
+  return totals?.parcels ? `${squareMetres(totals.areaTaken)} from ${count(totals.parcels, "parcel")}` : undefined;
+}
+
+/** Returns the warning to show with the preview of an edit that takes land or demolishes buildings. */
+export function takingHint(response: CommitResponse): string | undefined {
+  const [land, buildings] = [landTaken(response), demolitionCount(response)];
+  const effects = [land && `take ${land}`, buildings > 0 && `demolish ${count(buildings, "building")}`].filter(Boolean);
+  return effects.length > 0 ? `This would ${effects.join(" and ")}.` : undefined;
+}
+
+/** Returns the question to ask before an edit that takes land, or `undefined` if it takes none. */
+export function takingWarning(response: CommitResponse): string | undefined {
+  const [land, remnants] = [landTaken(response), response.takingTotals?.remnants];
+  return (
+    land && `This edit takes ${land}${remnants ? `, and leaves ${count(remnants, "remnant")} too small to use` : ""}.`
+  );
+}
+
+export function describeDemolition({ type, area, sourceId }: Demolition): string {
+  return `${type || "building"} of ${area.toFixed(0)} m²${sourceId && ` (${sourceId})`}`;
 }
 
 /** Returns the question to ask before an edit that demolishes buildings, or `undefined` if it demolishes none. */
 export function demolitionWarning(response: CommitResponse): string | undefined {
   const total = demolitionCount(response);
   if (total === 0) return undefined;
-  const names = response.demolished.map(
-    ({ type, area, sourceId }) => `${type || "building"} of ${area.toFixed(0)} m²${sourceId && ` (${sourceId})`}`,
-  );
+  const names = response.demolished.map(describeDemolition);
   const [verb, pronoun] = total === 1 ? ["is", "it"] : ["are", "them"];
   return `${count(total, "building")} ${verb} in the way: ${listed(names, total)}. Undo brings ${pronoun} back.`;
 }
@@ -59,9 +78,10 @@ function adjustmentNotice({ adjustments }: CommitResponse): string {
   return [...new Set(adjustments.map(({ reason }) => reason))].map(describe).join(" ");
 }
 
-/** Returns the customised entities that an edit affects, except the demolished buildings, which are reported apart. */
-function otherCustomised({ customisedEntities, demolished }: CommitResponse): EntityChange[] {
-  const reported = new Set(demolished.map(({ building }) => building));
+/** Returns the customised entities that an edit affects, except those that are reported as demolished or trimmed. */
+function otherCustomised({ customisedEntities, demolished, takings }: CommitResponse): EntityChange[] {
+  const trimmed = takings.filter(({ parcel, land, remaining }) => land.length > 0 && remaining.includes(parcel));
+  const reported = new Set([...demolished.map(({ building }) => building), ...trimmed.map(({ parcel }) => parcel)]);
   return customisedEntities.filter(({ id }) => !reported.has(id));
 }
 
@@ -107,6 +127,8 @@ export function notifyOfFallbacks(commit: Commit | undefined): void {
 export function notifyOfSideEffects(response: CommitResponse): void {
   const customisedEntities = otherCustomised(response);
   const [demolitions, adjustments] = [demolitionCount(response), adjustmentNotice(response)];
+  const land = landTaken(response);
+  if (land) notify(`This edit took ${land}.`);
   if (demolitions > 0) notify(`This edit demolished ${count(demolitions, "building")}.`);
   if (adjustments) notify(adjustments);
   const [reshaping, dropped] = [reshapingNotice(customisedEntities), droppedKeys(customisedEntities)];

@@ -16,6 +16,7 @@ export const commits = signal<Commit[]>([]);
 export const pastRevision = signal<number | undefined>(undefined);
 
 export const latest = computed(() => Number(head.value?.revision ?? 0));
+export const isEmpty = computed(() => !head.value?.roads && !head.value?.buildings && !head.value?.parcels);
 export const revision = computed(() => pastRevision.value ?? latest.value);
 export const isLive = computed(() => pastRevision.value === undefined);
 export const at = computed(() => atRevision(revision.value));
@@ -24,7 +25,7 @@ export function atRevision(number: number): { at: { case: "revision"; value: big
   return { at: { case: "revision", value: BigInt(number) } };
 }
 
-export type Tool = "select" | "draw" | "area" | "split" | "paint" | "building" | "redraw" | "develop";
+export type Tool = "select" | "draw" | "area" | "split" | "boundary" | "paint" | "building" | "redraw" | "develop";
 export const tool = signal<Tool>("select");
 export const drawing = signal({ width: 8, level: 1 });
 /** The selection, which is either one entity or several parcels. */

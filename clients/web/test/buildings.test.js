@@ -39,12 +39,12 @@ test("a building is drawn, changed, reshaped and demolished by a road, and a blo
   assert.deepEqual([building.height, building.heightEstimated, building.roof], [21, false, "ROOF_HALF_HIPPED"]);
 
   await ada.button("Draw a road").click();
-  for (const answer of ["Cancel", "Demolish"]) {
+  for (const answer of ["Cancel", "Take the land"]) {
     await clickAll(ada, [
       [80, 0],
       [80, 70],
     ]);
-    await ada.sees("This would demolish 1 building.");
+    await ada.sees("and demolish 1 building.");
     await ada.button("Finish the road").click();
     await ada.sees("1 building is in the way");
     assert.equal(server.run("stats town").realBuildings, 1);

@@ -118,9 +118,11 @@ fn describe(entity: &v1::Entity) -> CliResult<String> {
                 street.map(|name| format!("on {name}")),
                 parcel.park.as_ref().map(|park| format!("by the rules {}", park.rules)),
                 (parcel.cover != 0).then(|| enum_word(parcel.cover().as_str_name())),
-                parcel.pinned.then(|| "pinned".into()),
+                parcel.pinned.then(|| if parcel.surveyed { "surveyed" } else { "pinned" }.into()),
+                parcel.remnant.then(|| "remnant".into()),
+                Some(parcel.source_id.clone()),
             ];
-            properties.into_iter().flatten().collect::<Vec<_>>().join(", ")
+            comma_separated(properties.into_iter().flatten())
         }),
         Kind::Building(building) => ("building", describe_building(building)),
         Kind::Object(object) => ("object", format!("{} at {},{}", object.r#type, object.x, object.y)),

@@ -1,13 +1,16 @@
 //! Groups the parcels of a real cadastre into blocks.
 
 use rustc_hash::FxHashSet;
+use serde_json::Value;
 
 use super::Sample;
+use crate::formats::Outlines;
 use crate::geometry::offset::{Join, buffer};
 use crate::geometry::overlay::positive_region;
 use crate::geometry::simplify::simplified;
 use crate::geometry::{MM2_PER_M2, Point, Polygon, PolygonIndex, doubled_area};
 use crate::parallel;
+use crate::parcels::Cover;
 
 /// A narrower gap between parcels is treated as a surveying error rather than an alley.
 const MIN_GAP_MM: f64 = 500.0;
@@ -15,6 +18,13 @@ const MIN_GAP_MM: f64 = 500.0;
 const MIN_HOLE_M2: f64 = 2_000.0;
 /// Smaller irregularities are removed from outlines, because they would reveal where the real lot lines are.
 const SMOOTHING_MM: f64 = 100.0;
+
+/// Returns the parcels of a file. The right of way in a Platbook export is left out, because it is part of the street.
+pub(super) fn observed_parcels(file: &Outlines) -> Vec<&Polygon> {
+    let is_right_of_way = |cover: &Value| cover == Cover::RightOfWay.name();
+    let parcels = file.polygons.iter().filter(|(_, properties)| !properties.get("cover").is_some_and(is_right_of_way));
+    parcels.map(|(polygon, _)| polygon).collect()
+}
 
 /// Merges adjacent parcels, closes narrow gaps and small holes, and returns the outlines of the resulting blocks.
 pub(super) fn dissolve(parcels: &[&Polygon]) -> Vec<Polygon> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::cadastre::{dissolve, group_by_block};
+use super::cadastre::{dissolve, group_by_block, observed_parcels};
 use super::fitting::{ParcelStatistics, best_style, generate_samples};
 use super::{Metric, Sample};
 use crate::error::{Result, require};
@@ -34,7 +34,7 @@ impl Comparison {
     /// Dissolves the parcels into blocks. Each block with at least `min_parcels` parcels is then subdivided with a
     /// style that is fitted to them. Returns an error if there is no such block.
     pub fn new(parcels: &Outlines, min_parcels: usize, seed: u64) -> Result<Self> {
-        let parcels: Vec<&Polygon> = parcels.polygons.iter().map(|(polygon, _)| polygon).collect();
+        let parcels = observed_parcels(parcels);
         let outlines = dissolve(&parcels);
         let blocks: Vec<(&Polygon, Vec<Sample>)> = outlines
             .iter()

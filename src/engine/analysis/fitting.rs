@@ -4,7 +4,7 @@
 //! user. Here, estimates of that kind are only a starting point. Each method is tried, and stochastic hill climbing
 //! then searches for the style whose parcels best match the observed count and percentiles.
 
-use super::cadastre::group_by_block;
+use super::cadastre::{group_by_block, observed_parcels};
 use super::{Metric, Sample};
 use crate::city::{Block, City, Entity, Op, Query, StyleTarget};
 use crate::error::{Error, Result};
@@ -219,7 +219,7 @@ impl Fit {
         let lands = city.lands_of(&blocks);
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
         let samples =
-            group_by_block(&parcels.polygons.iter().map(|(polygon, _)| polygon).collect::<Vec<_>>(), &outlines);
+            group_by_block(&observed_parcels(parcels), &outlines);
         let observed_blocks: Vec<ObservedBlock> = (blocks.iter().zip(lands).zip(samples))
             .map(|((block, land), samples)| ObservedBlock { id: block.id(), land, samples })
             .filter(|block| block.samples.len() >= min_parcels.max(1))

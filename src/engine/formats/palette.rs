@@ -40,6 +40,7 @@ pub const TALL_M: f64 = 30.0;
 pub const LOW_REAL_BUILDING: Colour = Colour(0xa3a6ab);
 pub const TALL_REAL_BUILDING: Colour = Colour(0x555b66);
 pub const CUSTOMISED: Colour = Colour(0xddc6e4);
+pub const REMNANT: Colour = Colour(0xf0a35e);
 pub const BORN: Colour = Colour(0x5fb878);
 pub const RETIRED: Colour = Colour(0xd6403a);
 pub const RESHAPED: Colour = Colour(0xf2b441);
@@ -70,6 +71,7 @@ pub fn of_entity(city: &City, entity: &Entity, shows_buildings: bool) -> Colour 
         (Entity::Building(building), Some(period)) => period.mix(INK, 0.5 * building.height_m() / TALL_M - 0.1),
         (Entity::ParkRegion(region), _) => of_region(region.kind()).mix(INK, (region.elevation_m() / 100.0).min(0.25)),
         (Entity::Parcel(parcel, _), _) if parcel.cover() == Some(Cover::Water) => WATER,
+        (Entity::Parcel(parcel, _), _) if parcel.is_remnant() => REMNANT,
         _ if !city.attributes(entity.id()).is_empty() => CUSTOMISED,
         (Entity::Parcel(parcel, _), period) => match parcel.role() {
             Role::Open => parcel.cover().map_or(OPEN, of_cover),
@@ -137,6 +139,7 @@ pub fn of_material(name: &str) -> Colour {
         "water" => of_region(name),
         _ => Cover::ALL
             .iter()
+            .chain(&[Cover::RightOfWay])
             .find(|cover| cover.name() == name)
             .map_or_else(|| of_region(name), |&cover| of_cover(cover)),
     }

@@ -82,7 +82,7 @@ const LEADING_PROPERTIES: [Property; 2] = [("kind", PropertyType::Text), ("id", 
 const TRAILING_PROPERTIES: [Property; 2] = [("year", PropertyType::Integer), ("period", PropertyType::Text)];
 
 /// The names that release 1 did not reserve, so that its exports can have them as the columns of attributes.
-const NEWER_NAMES: [&str; 6] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts"];
+const NEWER_NAMES: [&str; 8] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts", "surveyed", "remnant"];
 
 /// The properties that are not stored with their entities. An entity that is missing from a map lacks those properties.
 #[derive(Default)]
@@ -156,6 +156,8 @@ impl KindSchema {
                     ("street_name", Text),
                     ("neighbours", Json),
                     ("source_id", Text),
+                    ("surveyed", Boolean),
+                    ("remnant", Boolean),
                 ],
             },
             Kind::Building => Self {
@@ -232,7 +234,7 @@ pub(super) fn values<'c>(
     use PropertyValue::{Absent, Boolean, Id, Integer, Json, Real};
     let text = |text: &'c str| PropertyValue::Text(text.into());
     let rounded = |value: f64| Real((value * 100.0).round() / 100.0);
-    let mut values = Vec::with_capacity(16);
+    let mut values = Vec::with_capacity(18);
     values.extend([text(entity.kind().name()), Id(entity.id())]);
     match *entity {
         Entity::Node(..) => {}
@@ -268,8 +270,8 @@ pub(super) fn values<'c>(
                     Json(neighbours.iter().map(ToString::to_string).collect()),
                 ]
             }));
-            // No parcel has a source key.
-            values.push(Absent);
+            values.push(parcel.source_id().map_or(Absent, text));
+            values.extend([Boolean(parcel.is_surveyed()), Boolean(parcel.is_remnant())]);
         }
         Entity::Building(building) => {
             values.push(computed.parcel_of(entity).map_or(Absent, Id));

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::streets::RoadChanges;
-use crate::blocks::surface;
+use crate::blocks::{RoadsideDepths, surface};
 use crate::city::{City, DevelopTarget, Development, Op};
 use crate::geometry::offset::Join;
 use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
@@ -20,7 +20,7 @@ const SETTLEMENT_RADIUS_MM: i32 = 80_000;
 /// Returns the operations that develop one row of lots on each side of the new streets.
 ///
 /// There are none unless a street passes existing land or a developable cover. No lots are added along or behind the
-/// roads that were built before the year `start`, except on a corner inside a block.
+/// roads that were built before the year `start`, except on a corner inside a block, and none on surveyed parcels.
 pub(super) fn develop_ops(city: &City, changes: &RoadChanges, style: &Style, start: i32) -> Vec<Op> {
     let depth_mm = style.lot_depth.max(style.roadside_depth) * MM_PER_M;
     let streets = || changes.added.iter().filter(|road| road.profile.frontage);
@@ -36,7 +36,7 @@ pub(super) fn develop_ops(city: &City, changes: &RoadChanges, style: &Style, sta
         if !city.has_zones() && !city.reserves_near(area).iter().any(|reserve| reserve.cover.is_developable()) {
             continue;
         }
-        let nearby = city.roads_near(area.grown((city.style().roadside_depth * MM_PER_M) as i32));
+        let nearby = city.roads_near(area.grown(city.strip_depths().max_depth() as i32));
         let (older, newer): (Vec<&Road>, Vec<&Road>) = nearby
             .filter(|road| road.takes_land() && !replaced.contains(&road.id))
             .partition(|road| road.profile.year < Some(start));
@@ -45,6 +45,10 @@ pub(super) fn develop_ops(city: &City, changes: &RoadChanges, style: &Style, sta
         let mut pieces = strip_along(points, reach_mm, is_new_corner, &older);
         if !is_in_enclosed_block(city, Segment::new(points[0], points[1]).at(0.5).point()) {
             pieces = difference(&rings_of(&pieces), &roadsides(city, &older));
+        }
+        let surveyed = surveyed_land(city, area);
+        if !surveyed.is_empty() {
+            pieces = difference(&rings_of(&pieces), &surveyed);
         }
         strips.extend(pieces.into_iter().filter(|piece| needs_developing(city, piece)));
     }
@@ -80,9 +84,16 @@ fn strip_along(points: &[Point], reach_mm: f64, has_cap: impl Fn(Point) -> bool,
 /// Returns the land that would become the roadside lots of some roads. Those would have the roads' year and style,
 /// instead of the period's.
 fn roadsides(city: &City, roads: &[&Road]) -> Vec<Vec<Point>> {
-    let depth_mm = city.style().roadside_depth * MM_PER_M;
+    let depths = city.strip_depths();
     let streets = roads.iter().filter(|road| road.profile.frontage);
-    streets.map(|road| band(road.course.points(), road.profile.half_width() + depth_mm)).collect()
+    streets.map(|road| band(road.course.points(), road.profile.half_width() + depths.depth_beside(road))).collect()
+}
+
+/// Returns the rings of the surveyed parcels near an area. A development that covered one would replat it.
+fn surveyed_land(city: &City, area: Bounds) -> Vec<Vec<Point>> {
+    let parcels = city.blocks_near(area).into_iter().flat_map(|block| block.parcels());
+    let surveyed = parcels.filter(|parcel| parcel.is_surveyed() && parcel.polygon.bounds().intersects(area));
+    surveyed.flat_map(|parcel| parcel.polygon.rings().iter().cloned()).collect()
 }
 
 /// Returns an anticlockwise ring around a line, without caps.

@@ -216,8 +216,8 @@ impl Growth {
         let constraints = self.constraints(&self.timeline.periods[0], &protected_areas);
         if let Some(site) = given.iter().find(|site| !constraints.allows_point(site.vector())) {
             return Err(Error::Refused(format!(
-                "the settlement at {site} is on steep ground, on a reserve or a building, too close to water or outside \
-                 the terrain. Move it, or raise max_slope"
+                "the settlement at {site} is on steep ground, on a reserve, a building or a surveyed parcel, too close \
+                 to water or outside the terrain. Move it, or raise max_slope"
             )));
         }
         let (plan, has_roads) = (&self.timeline.settlements, city.stats().roads > 0);

@@ -57,7 +57,8 @@ pub(super) struct WorkingNetwork {
     by_position: FxHashMap<Point, usize>,
     junction_grid: SpatialHash<usize>,
     obstacles: SpatialHash<Obstacle>,
-    /// The bounding boxes of the pinned parcels, with a margin.
+    /// The bounding boxes of the pinned parcels, with a margin. Surveyed parcels do not depend on roadside strips, so
+    /// they need no margin, and are protected areas instead.
     pins: Option<BoundsTree>,
 }
 
@@ -78,7 +79,7 @@ impl WorkingNetwork {
             // A new road also takes the land beside it, for its roadside lots.
             let margin_m =
                 (1.2 * block.style.roadside_depth).max(MIN_PIN_MARGIN_M) * libm::exp2(caution.min(10).into());
-            let pinned = block.parcels.iter().filter(|parcel| parcel.is_pinned);
+            let pinned = block.parcels.iter().filter(|parcel| parcel.is_pinned && !parcel.is_surveyed());
             pinned.map(move |parcel| parcel.polygon.bounds().grown((margin_m * MM_PER_M) as i32))
         });
         network.pins = Some(BoundsTree::new(pins));

@@ -1,4 +1,4 @@
-//! A spatial index of the areas that new roads must avoid: real buildings, parks and most reserves.
+//! A spatial index of the areas that new roads must avoid: real buildings, surveyed parcels, parks and most reserves.
 
 use crate::city::City;
 use crate::geometry::{ChainTree, Point, Polygon, PolygonIndex, Segment};
@@ -11,7 +11,7 @@ const CLEARANCE_MM: f64 = 1_000.0;
 pub(super) struct ProtectedAreas<'c> {
     /// Water, railways and parks, from whose edge a road may start.
     adjoinable: AreaIndex<'c>,
-    /// Real buildings and the other reserves that cannot be developed, which no part of a road may touch.
+    /// Real buildings, surveyed parcels and the other reserves that cannot be developed, which no road may touch.
     untouchable: AreaIndex<'c>,
 }
 
@@ -28,6 +28,8 @@ impl<'c> ProtectedAreas<'c> {
 
     fn with_parks(city: &'c City, mut adjoinable: Vec<&'c Polygon>) -> Self {
         let mut untouchable: Vec<&Polygon> = city.real_buildings().map(|building| building.footprint()).collect();
+        let surveyed = city.blocks().flat_map(|block| &block.parcels).filter(|parcel| parcel.is_surveyed());
+        untouchable.extend(surveyed.map(|parcel| &parcel.polygon));
         for reserve in city.reserves().filter(|reserve| !reserve.cover.is_developable()) {
             match reserve.cover {
                 Cover::Water | Cover::Railway | Cover::Park => adjoinable.push(&reserve.polygon),

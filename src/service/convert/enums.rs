@@ -39,9 +39,16 @@ macro_rules! wire_enums {
     };
 }
 
+/// The covers of reserves, followed by right of way.
+const PARCEL_COVERS: [Cover; Cover::ALL.len() + 1] = {
+    let mut covers = [Cover::RightOfWay; Cover::ALL.len() + 1];
+    covers.split_at_mut(Cover::ALL.len()).0.copy_from_slice(Cover::ALL);
+    covers
+};
+
 wire_enums! {
     Access: Access::ALL,
-    Cover: Cover::ALL,
+    Cover: &PARCEL_COVERS,
     Density: Density::ALL,
     Kind: &Kind::ALL,
     Layer: Layer::ALL,
@@ -97,7 +104,7 @@ pub fn layer(number: i32) -> Result<Layer> {
     })
 }
 
-/// Reads a cover, which must be specified.
+/// Reads the cover of a reserve, which must be specified.
 pub fn cover(number: i32) -> Result<Cover> {
     Cover::from_wire(number, "cover")?.ok_or_else(|| {
         let names = Vec::from_iter(Cover::ALL.iter().map(|cover| cover.name()));

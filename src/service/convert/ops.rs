@@ -92,6 +92,7 @@ fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
             line: [positions.required(from, "from")?, positions.required(to, "to")?],
         },
         Wire::MergeParcels(merge) => Op::MergeParcels(ids(&merge.parcels)?),
+        Wire::MoveBoundary(moved) => move_boundary(moved, positions)?,
         Wire::SetSeed(set) => Op::SetSeed(set.seed),
         Wire::PaintLayer(v1::PaintLayer { layer, points, radius, value }) => {
             Op::PaintLayer(Stroke::new(enums::layer(*layer)?, positions.points(points)?, *radius, *value))
@@ -130,6 +131,13 @@ fn op(wire: &v1::Op, positions: &mut PositionReader) -> Result<Op> {
         }
         _ => return Err(unknown()),
     })
+}
+
+fn move_boundary(v1::MoveBoundary { parcels, line }: &v1::MoveBoundary, positions: &mut PositionReader) -> Result<Op> {
+    let [first, second] = &parcels[..] else {
+        return Err(Error::Invalid(format!("a boundary is between two parcels, and this names {}", parcels.len())));
+    };
+    Ok(Op::MoveBoundary { parcels: [first.parse()?, second.parse()?], line: positions.points(line)? })
 }
 
 fn new_road(add: &v1::AddRoad, positions: &mut PositionReader) -> Result<NewRoad> {

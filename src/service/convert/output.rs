@@ -146,6 +146,9 @@ pub fn entity(
             area: parcel.polygon().area_m2(),
             frontage: parcel.frontage_m(),
             pinned: parcel.is_pinned(),
+            source_id: parcel.source_id().unwrap_or_default().to_owned(),
+            surveyed: parcel.is_surveyed(),
+            remnant: parcel.is_remnant(),
             cover: parcel.cover().map_or(0, WireEnum::to_wire),
             park: parcel
                 .park()

@@ -136,6 +136,13 @@ class Edit:
         """Merges adjacent parcels of the same block. The merged parcel keeps the ID of the first."""
         self.op("merge_parcels", parcels=list(parcels))
 
+    def move_boundary(self, first: Ref, second: Ref, line: Iterable[Position] | Shape) -> None:
+        """Redraws the boundary between two adjacent parcels along `line`, whose ends are extended to their outline.
+
+        Both keep their IDs. They may be pinned or surveyed, and one of them may be right of way.
+        """
+        self.op("move_boundary", parcels=[first, second], line=self._positions.line(line))
+
     def set_park(self, land: Ref, rules: str = "landscape") -> None:
         """Turns a parcel or a block into a park, laid out by the stored rule file or preset named `rules`.
 

@@ -19,8 +19,14 @@ export interface Scheme {
 export const ATTRIBUTE = "attributes.";
 const PAPER = "#f7f5f0";
 const [LOT, INTERIOR, OPEN, CUSTOMISED] = ["#efe3c8", "#e2d7c6", "#d3e0bd", "#ddc6e4"];
+const [SURVEYED, REMNANT] = ["#ead9b5", "#f0a35e"];
+/** The flags of parcels that have a colour of their own. Each label is the name of a field in the tiles. */
+const FLAGS = [
+  { label: "surveyed", colour: SURVEYED },
+  { label: "remnant", colour: REMNANT },
+];
 const LAWN = "#bbd596";
-/** The colours of reserves and their parcels by cover. They match those of `platbook render`. */
+/** The colours of reserves and open parcels by cover. They match those of `platbook render`. */
 const COVER_COLOURS = {
   water: "#a9cbe0",
   railway: "#cfc9c4",
@@ -36,6 +42,7 @@ const COVER_COLOURS = {
   square: "#e6dfdb",
   median: "#bfcfa6",
   roundabout: "#a8c890",
+  right_of_way: "#e4e3df",
 };
 /** The colours of park regions by type. They match those of `platbook render`. */
 const REGION_COLOURS = {
@@ -89,11 +96,11 @@ const AREA_STEPS = [200, 400, 800, 1600, 5000];
 /** The attribute keys, and the values of the colouring field, that have been found in the loaded tiles. */
 export const attributeKeys = signal<string[]>([]);
 const found = signal<{ field: string; values: (string | number | boolean)[] }>({ field: "", values: [] });
-/** The covers that have been found in the loaded tiles. The legend lists only these. */
-const foundCovers = signal(new Set<unknown>());
+/** The covers and parcel flags that have been found in the loaded tiles. The legend lists only these. */
+const foundClasses = signal(new Set<unknown>());
 
 export function forgetValues(): void {
-  foundCovers.value = new Set();
+  foundClasses.value = new Set();
   [attributeKeys.value, found.value] = [[], { field: "", values: [] }];
 }
 
@@ -101,17 +108,19 @@ export function forgetValues(): void {
 export function scanTiles(map: MapLibre): void {
   const field = colouring.value;
   const [keys, values] = [new Set(attributeKeys.value), new Set(found.value.field === field ? found.value.values : [])];
-  const known = values.size;
+  const [known, classes] = [values.size, new Set(foundClasses.value)];
   for (const sourceLayer of field === "type" ? ["parcel", "building"] : ["parcel"]) {
     for (const { properties } of map.querySourceFeatures(SOURCE, { sourceLayer })) {
       for (const key in properties) if (key.startsWith(ATTRIBUTE)) keys.add(key.slice(ATTRIBUTE.length));
+      classes.add(properties["cover"]);
+      for (const { label } of FLAGS) if (label in properties) classes.add(label);
       const value = properties[field] as string | number | boolean | undefined;
       if (value !== undefined && (field === "type" || field.startsWith(ATTRIBUTE))) values.add(value);
     }
   }
-  const reserves = map.querySourceFeatures(SOURCE, { sourceLayer: "reserve" });
-  const covers = new Set([...foundCovers.value, ...reserves.map(({ properties }): unknown => properties["cover"])]);
-  if (covers.size > foundCovers.value.size) foundCovers.value = covers;
+  for (const { properties } of map.querySourceFeatures(SOURCE, { sourceLayer: "reserve" }))
+    classes.add(properties["cover"]);
+  if (classes.size > foundClasses.value.size) foundClasses.value = classes;
   if (keys.size > attributeKeys.value.length) attributeKeys.value = [...keys].sort();
   if (values.size > known) found.value = { field, values: [...values] };
 }
@@ -222,14 +231,25 @@ export const scheme = computed((): Scheme => {
     { label: "park", colour: LAWN },
   ];
   const covers = Object.entries(COVER_COLOURS)
-    .filter(([cover]) => cover !== "park" && foundCovers.value.has(cover))
-    .map(([cover, colour]) => ({ label: cover.replace("_", " "), colour }));
+    .filter(([cover]) => cover !== "park" && foundClasses.value.has(cover))
+    .map(([cover, colour]) => ({ label: cover.replaceAll("_", " "), colour }));
   const isCustomised = ["any", ["has", "pinned"], ...attributeKeys.value.map((key) => ["has", ATTRIBUTE + key])];
   const isMarked = ["all", ["!=", ["get", "cover"], "water"], isCustomised];
+  const flags = FLAGS.filter(({ label }) => foundClasses.value.has(label));
   return {
-    parcel: ["case", isMarked as ExpressionSpecification, CUSTOMISED, unlessOpen(match("role", legend, LOT))],
+    // Nearly every surveyed parcel has attributes, so marking those would hide the parcels that users have customised.
+    parcel: [
+      "case",
+      ["has", "remnant"],
+      REMNANT,
+      ["has", "surveyed"],
+      unlessOpen(SURVEYED),
+      isMarked as ExpressionSpecification,
+      CUSTOMISED,
+      unlessOpen(match("role", legend, LOT)),
+    ],
     building: ["interpolate", ["linear"], ["get", "height"], 0, "#d19a7b", 30, "#7e3f35"],
     block: "#e2cdb0",
-    legend: [...legend, ...covers, { label: "pinned or with attributes", colour: CUSTOMISED }],
+    legend: [...legend, ...covers, ...flags, { label: "pinned or with attributes", colour: CUSTOMISED }],
   };
 });

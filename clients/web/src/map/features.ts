@@ -58,12 +58,14 @@ export function featuresOf({ kind, period, attributes = {} }: Entity): Feature[]
     case "block":
       return shape(kind.value.polygon, {});
     case "parcel": {
-      const { polygon, role, area, pinned, cover } = kind.value;
+      const { polygon, role, area, pinned, surveyed, remnant, cover } = kind.value;
       return shape(polygon, {
         role: Role[role].toLowerCase(),
         cover: Cover[cover].toLowerCase(),
         area,
-        ...(pinned ? { pinned } : {}),
+        ...(pinned && { pinned }),
+        ...(surveyed && { surveyed }),
+        ...(remnant && { remnant }),
       });
     }
     case "building": {

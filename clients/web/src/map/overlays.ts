@@ -1,4 +1,4 @@
-// Draws the overlays above the tiles: previews, changes, the selection, and the names of other editors.
+// Draws the overlays above the tiles: previews, takings, changes, the selection and the names of other editors.
 import { effect } from "@preact/signals";
 import type { Feature, FeatureCollection, Polygon } from "geojson";
 import { type Map as MapLibre, Marker } from "maplibre-gl";
@@ -7,9 +7,9 @@ import { Format } from "#proto/files";
 import { view } from "../url";
 import { api } from "../api";
 import { preview } from "../editing";
-import { notify } from "../notices";
+import { notify, question } from "../notices";
 import { type Xy, fromBox, halfway, midpoint, points, toBox } from "../plane";
-import { newCommits, asyncEffect } from "../session";
+import { newCommits, asyncEffect, find } from "../session";
 import { area, at, atRevision, author, baseline, city, isLive, revision, selected, showsChanges } from "../state";
 import { handlesOf } from "../tools/area";
 import { site } from "../tools/develop";
@@ -24,6 +24,7 @@ const NAME_TAG_MS = 4000;
 
 export function syncOverlays(map: MapLibre): void {
   effect(() => showPreview(map));
+  asyncEffect((signal) => showTakings(map, signal));
   effect(() => show(map, "selection", selectionFeatures()));
   asyncEffect(async (signal) => {
     const isWanted = showsChanges.value && revision.value > 0 && view.value !== undefined;
@@ -46,6 +47,18 @@ function showPreview(map: MapLibre): () => void {
   ];
   replaced.forEach((feature) => map.setFeatureState({ source: SOURCE, ...feature }, { replaced: true }));
   return () => replaced.forEach((feature) => map.setFeatureState({ source: SOURCE, ...feature }, { replaced: false }));
+}
+
+/** Highlights the land that an edit would take. While the user is asked about it, its buildings are outlined too. */
+async function showTakings(map: MapLibre, signal: AbortSignal): Promise<void> {
+  const asked = question.value?.schedule?.takings;
+  const polygons = (asked ?? preview.value.takings ?? []).flatMap(({ land }) => land);
+  const land = polygons.map(({ rings }) => surface(rings.map(points)));
+  show(map, "takings", land);
+  const ids = asked?.flatMap(({ demolished }) => demolished.map(({ building }) => building)) ?? [];
+  if (ids.length === 0) return;
+  const buildings = await find({ ids }, signal);
+  if (!signal.aborted) show(map, "takings", [...land, ...buildings.flatMap(featuresOf)]);
 }
 
 /** Returns the points of a selected entity that can be dragged. */

@@ -10,11 +10,12 @@ import { OBJECT_COLOUR, OPEN_COLOUR, REGION_COLOUR, type Scheme } from "./colour
 import { metresPerPixel } from "./frame";
 import { SOURCE, TERRAIN_SOURCE } from "./tiles";
 
-export const OVERLAYS = ["preview", "changes", "selection", "nodes", "sketch"] as const;
+export const OVERLAYS = ["preview", "changes", "takings", "selection", "nodes", "sketch"] as const;
 export type Overlay = (typeof OVERLAYS)[number];
 export const TILE_LAYERS = ["block", "parcel", "park_region", "road", "building", "object"];
 export const CHANGE_COLOURS = { born: "#2f9e58", reshaped: "#e8a317", reattributed: "#3d86d1", retired: "#d6403a" };
 export const ACCENT = "#1769d6";
+const [TAKEN, REMNANT_LINE] = ["#d6261e", "#b85c00"];
 
 export interface StyleOptions {
   scheme: Scheme;
@@ -137,7 +138,12 @@ function cityLayers(source: string, options: StyleOptions): LayerSpecification[]
       },
     },
     {
-      ...from("parcel", "pins", ["has", "pinned"]),
+      ...from("parcel", "remnants", ["has", "remnant"]),
+      type: "line",
+      paint: { "line-color": REMNANT_LINE, "line-width": 2, "line-opacity": shown },
+    },
+    {
+      ...from("parcel", "pins", ["all", ["has", "pinned"], ["!", ["has", "surveyed"]]]),
       type: "line",
       paint: { "line-color": "#3a352d", "line-width": 1.8, "line-dasharray": [2, 1], "line-opacity": shown },
     },
@@ -187,6 +193,15 @@ const OVERLAY_LAYERS: LayerSpecification[] = [
     type: "line",
     paint: { "line-color": changeColour, "line-width": ["case", ["==", ["get", "change"], "retired"], 2.5, 1] },
   },
+  {
+    id: "takings-fill",
+    source: "takings",
+    type: "fill",
+    filter: ["!=", ["get", "kind"], "building"],
+    paint: { "fill-color": TAKEN, "fill-opacity": 0.5 },
+  },
+  // The outline keeps a narrow strip visible at any zoom.
+  { id: "takings-line", source: "takings", type: "line", paint: { "line-color": TAKEN, "line-width": 1.5 } },
   {
     id: "selection-fill",
     source: "selection",

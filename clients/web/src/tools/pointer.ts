@@ -7,6 +7,7 @@ import { metresPerPixel, toLocal } from "../map/frame";
 import { question, run } from "../notices";
 import { type Tool, area, city, isLive, selected, tool } from "../state";
 import { removeArea, selectArea } from "./area";
+import { boundary } from "./boundary";
 import { develop } from "./develop";
 import { draw } from "./draw";
 import { drawBuilding, redrawBuilding } from "./footprint";
@@ -21,6 +22,7 @@ const TOOL_HANDLERS: Record<Tool, ToolHandlers> = {
   draw,
   area: selectArea,
   split,
+  boundary,
   paint,
   building: drawBuilding,
   redraw: redrawBuilding,

@@ -60,8 +60,8 @@ function Controls(): JSX.Element {
     <div class="card welcome">
       <h2>Start a city</h2>
       <p>
-        Drop an OpenStreetMap file here, or a road network as GeoJSON, a GeoPackage, FlatGeobuf, GeoParquet, CSV with
-        WKT, or a Shapefile with its sidecar files.
+        Drop an OpenStreetMap file here, or a road network or a cadastre as GeoJSON, a GeoPackage, FlatGeobuf,
+        GeoParquet, CSV with WKT, or a Shapefile with its sidecar files.
       </p>
       <div class="row">
         <FileButton label="Choose a file…" onChoose={(files) => run(importFiles(files))} />

@@ -3,6 +3,7 @@ import { isOffline, token } from "../api";
 import { unsaved } from "../editing";
 import { DOWNLOADS, createCity, deleteCity, download, forkCity, importFiles } from "../files";
 import { count, run, notify } from "../notices";
+import { downloadSchedule } from "../schedule";
 import { listCities, open } from "../session";
 import { isSignedIn, signOut } from "../auth";
 import { author, cities, city, head, pastRevision } from "../state";
@@ -33,6 +34,9 @@ function Downloads(): JSX.Element {
             {kind.label}
           </button>
         ))}
+        <button popovertarget="downloads" onClick={() => run(downloadSchedule())}>
+          Land acquisition schedule…
+        </button>
         <a href={tiles.href} target="_blank">
           TileJSON for QGIS{isSignedIn.value && " (includes your token)"}
         </a>

@@ -6,6 +6,7 @@ import { newCommits } from "../session";
 import { author } from "../state";
 import { summary } from "./CommitList";
 import { Check, Choice, Field, IconButton } from "./controls";
+import { ScheduleTable } from "./ScheduleTable";
 
 export function Messages(): JSX.Element {
   useEffect(() => {
@@ -46,7 +47,7 @@ export function Dialog(): JSX.Element | null {
     input.current?.select();
   }, [asked]);
   if (!asked) return null;
-  const { choice, check } = asked;
+  const { choice, check, schedule } = asked;
   const submit = (event: Event): void => {
     event.preventDefault();
     asked.answer(input.current?.value ?? "");
@@ -55,13 +56,14 @@ export function Dialog(): JSX.Element | null {
     <dialog
       key={asked.text}
       ref={dialog}
-      class="card"
+      class={schedule ? "card beside-map" : "card"}
       aria-label={asked.title}
       onCancel={() => asked.answer(undefined)}
     >
       <form onSubmit={submit}>
         <h2>{asked.title}</h2>
         <p>{asked.text}</p>
+        {schedule && <ScheduleTable {...schedule} />}
         {asked.input && (
           <Field label={asked.input.label}>
             {asked.input.isSecret ? (

@@ -16,71 +16,110 @@ export function built({ year, period }: Entity): string | undefined {
   return year === undefined ? undefined : [year, period].filter((part) => part !== "").join(", ");
 }
 
+const isRightOfWay = (parcel: Parcel): boolean => parcel.cover === Cover.RIGHT_OF_WAY;
+
 function pin(parcels: Entity[], isPinned: boolean): void {
   commit(parcels.map(({ id }) => ({ case: isPinned ? "pinParcel" : "unpinParcel", value: { parcel: id } })));
+}
+
+function titleOf(parcel: Parcel): string {
+  if (isRightOfWay(parcel)) return "Right of way";
+  return words(Role[parcel.role]) + ([Role.LOT, Role.PARK].includes(parcel.role) ? "" : " parcel");
 }
 
 export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel }): JSX.Element {
   const rows = {
     Area: metres(parcel.area, "m²"),
-    Cover: parcel.cover === Cover.UNSPECIFIED ? undefined : words(Cover[parcel.cover]),
+    Cover: parcel.cover === Cover.UNSPECIFIED || isRightOfWay(parcel) ? undefined : words(Cover[parcel.cover]),
     Frontage: metres(parcel.frontage),
     Street: parcel.survey?.streetName,
+    "Source key": parcel.sourceId,
+    Shape: parcel.surveyed ? "Surveyed" : undefined,
+    Remnant: parcel.remnant ? "Too small to use since a road took land" : undefined,
     Created: built(entity),
     ID: entity.id,
   };
   return (
     <>
-      <Section title={words(Role[parcel.role]) + ([Role.LOT, Role.PARK].includes(parcel.role) ? "" : " parcel")}>
+      <Section title={titleOf(parcel)}>
         <Facts rows={rows} />
-        <fieldset class="row" disabled={!isLive.value}>
-          <button
-            title="Edits cannot change the shape of a pinned parcel"
-            onClick={() => pin([entity], !parcel.pinned)}
-          >
-            {parcel.pinned ? "Unpin" : "Pin"}
-          </button>
-          <button aria-pressed={tool.value === "split"} disabled={parcel.pinned} onClick={() => (tool.value = "split")}>
-            Split
-          </button>
-          <span class="note">Shift-click other parcels to merge.</span>
-        </fieldset>
-        <fieldset disabled={!isLive.value}>
-          <Choice
-            label="Park"
-            value={parcel.park?.rules ?? ""}
-            options={[["", "Not a park"], ...ruleOptions.value]}
-            onChange={(rules) => commit([parkOp(entity.id, rules)])}
-          />
-        </fieldset>
+        {isRightOfWay(parcel) ? (
+          <p class="note">
+            Roads can widen into this street land without taking any. Shift-click a parcel beside it to move their
+            boundary.
+          </p>
+        ) : (
+          <ParcelActions entity={entity} parcel={parcel} />
+        )}
         <button class="link" onClick={() => run(selectById(parcel.block))}>
           Select its block
         </button>
       </Section>
       <Attributes entity={entity} owner="parcel" />
       <LineageSection id={entity.id} noun="parcel" />
-      <BlockStyle id={parcel.block} />
+      {!parcel.surveyed && !isRightOfWay(parcel) && <BlockStyle id={parcel.block} />}
+    </>
+  );
+}
+
+function ParcelActions({ entity, parcel }: { entity: Entity; parcel: Parcel }): JSX.Element {
+  const pinHelp = parcel.surveyed
+    ? "An unpinned parcel can be split, merged or restyled"
+    : "Edits cannot change the shape of a pinned parcel";
+  return (
+    <>
+      <fieldset class="row" disabled={!isLive.value}>
+        <button title={pinHelp} onClick={() => pin([entity], !parcel.pinned)}>
+          {parcel.pinned ? "Unpin" : "Pin"}
+        </button>
+        <button aria-pressed={tool.value === "split"} disabled={parcel.pinned} onClick={() => (tool.value = "split")}>
+          Split
+        </button>
+        {parcel.surveyed && <button onClick={() => (tool.value = "develop")}>Develop…</button>}
+        <span class="note">Shift-click other parcels to merge them or move a boundary.</span>
+      </fieldset>
+      <fieldset disabled={!isLive.value}>
+        <Choice
+          label="Park"
+          value={parcel.park?.rules ?? ""}
+          options={[["", "Not a park"], ...ruleOptions.value]}
+          onChange={(rules) => commit([parkOp(entity.id, rules)])}
+        />
+      </fieldset>
     </>
   );
 }
 
 export function ParcelsPanel(): JSX.Element {
-  const parcels = selected.value;
-  const total = parcels.reduce((sum, { kind }) => sum + (kind.case === "parcel" ? kind.value.area : 0), 0);
+  const entities = selected.value;
+  const parcels = entities.flatMap(({ kind }) => (kind.case === "parcel" ? [kind.value] : []));
+  const total = parcels.reduce((sum, { area }) => sum + area, 0);
+  const merge = (): void => commit([{ case: "mergeParcels", value: { parcels: entities.map(({ id }) => id) } }]);
+  const hasRightOfWay = parcels.some(isRightOfWay);
   return (
     <Section title={count(parcels.length, "parcel")}>
       <Facts rows={{ Area: metres(total, "m²") }} />
-      <p class="note">The merged parcel keeps the ID of the first parcel that you selected.</p>
+      <p class="note">
+        {hasRightOfWay
+          ? "Right of way cannot be merged or pinned."
+          : "The merged parcel keeps the ID of the first parcel that you selected."}
+      </p>
       <fieldset class="row" disabled={!isLive.value}>
-        <button
-          class="primary"
-          onClick={() => commit([{ case: "mergeParcels", value: { parcels: parcels.map(({ id }) => id) } }])}
-        >
-          Merge
-        </button>
-        <button onClick={() => pin(parcels, true)}>Pin all</button>
-        <button onClick={() => pin(parcels, false)}>Unpin all</button>
-        <button onClick={() => (tool.value = "develop")}>Develop…</button>
+        {!hasRightOfWay && (
+          <>
+            <button class="primary" onClick={merge}>
+              Merge
+            </button>
+            <button onClick={() => pin(entities, true)}>Pin all</button>
+            <button onClick={() => pin(entities, false)}>Unpin all</button>
+            <button onClick={() => (tool.value = "develop")}>Develop…</button>
+          </>
+        )}
+        {parcels.length === 2 && !parcels.every(isRightOfWay) && (
+          <button aria-pressed={tool.value === "boundary"} onClick={() => (tool.value = "boundary")}>
+            Move the boundary
+          </button>
+        )}
       </fieldset>
     </Section>
   );

@@ -1,8 +1,9 @@
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import type { TomlTable } from "smol-toml";
-import { askNewName, save } from "../files";
+import { askNewName } from "../files";
 import { run, task } from "../notices";
+import { save } from "../saving";
 import { city, head } from "../state";
 import {
   EXAMPLES,

@@ -4,7 +4,7 @@ import { preview, undoOrRedo } from "../editing";
 import { MIN_EDITING_ZOOM } from "../map/network";
 import { zoomToCity } from "../map/view";
 import { goToRevision } from "../session";
-import { type Tool, area, city, head, is3d, isLive, revision, tool } from "../state";
+import { type Tool, area, city, head, is3d, isEmpty, isLive, revision, tool } from "../state";
 import { developOp } from "../tools/develop";
 import { pathPoints } from "../tools/path";
 import { IconButton } from "./controls";
@@ -64,11 +64,12 @@ function advice(current: Tool): string {
       return "Click or drag over lots to regenerate their buildings.";
     case "split":
       return "Click on each side of the parcel to split it along that line.";
+    case "boundary":
+      return "Click the points of the new boundary. Its ends are extended to the outline of the two parcels.";
     case "select":
       if (!head.value)
         return `There is no city named ${city.value} yet. Press R to draw its first road, or drop a file here.`;
-      if (!head.value.roads && !head.value.buildings)
-        return "This city is empty. Press R to draw a road, or drop a file here.";
+      if (isEmpty.value) return "This city is empty. Press R to draw a road, or drop a file here.";
       return isFar ? "Zoom in to drag junctions." : "";
   }
 }

@@ -10,7 +10,7 @@ use crate::roads::Road;
 const EXISTING_DEPTH_M: f64 = 30.0;
 
 #[derive(Clone, Copy)]
-pub(in crate::city) struct StripDepths<'c> {
+pub(crate) struct StripDepths<'c> {
     pub settings: &'c Settings,
     pub zones: &'c Zones,
 }
@@ -33,7 +33,7 @@ impl RoadsideDepths for StripDepths<'_> {
 }
 
 impl City {
-    pub(in crate::city) fn strip_depths(&self) -> StripDepths<'_> {
+    pub(crate) fn strip_depths(&self) -> StripDepths<'_> {
         StripDepths { settings: &self.settings, zones: &self.zones }
     }
 }

@@ -24,7 +24,7 @@ pub struct Query {
     /// The entity must cover this point. A road covers every point of its surface.
     pub point: Option<Point>,
     /// The entity must have these attribute values. A null value requires only that the key is present. The key
-    /// `source_id` also matches the source key of a road or building.
+    /// `source_id` also matches the source key of a road, parcel or building.
     pub attributes: BTreeMap<String, Value>,
 }
 
@@ -104,6 +104,7 @@ impl City {
 fn has_source_key(entity: &Entity, wanted: &Value) -> bool {
     let key = match entity {
         Entity::Road(road) => &road.profile.source_id,
+        Entity::Parcel(parcel, _) => parcel.source_id().unwrap_or_default(),
         Entity::Building(building) => building.source_id().unwrap_or_default(),
         _ => "",
     };

@@ -22,7 +22,7 @@ const RESERVE_LAYER: &str = "reserve";
 /// Every layer also has `id`, `year` and `period`, and a property named `attributes.KEY` for each attribute.
 const ENTITY_LAYERS: &[(Kind, &[&str])] = &[
     (Kind::Block, &["style"]),
-    (Kind::Parcel, &["role", "cover", "area", "pinned"]),
+    (Kind::Parcel, &["role", "cover", "area", "pinned", "surveyed", "remnant"]),
     (Kind::ParkRegion, &["type", "elevation"]),
     (Kind::Road, &["width", "level", "frontage", "name", "class"]),
     (Kind::Building, &["type", "origin", "height", "min_height", "part"]),
@@ -137,8 +137,9 @@ impl<'c> TileWriter<'c> {
         let (area, shows_lots) = (self.clipper.transform.area, self.detail <= Detail::Lots);
         let parcels = self.blocks.iter().flat_map(|block| block.parcels().iter().map(|parcel| (parcel, block.id())));
         let parcels = parcels.filter(|(parcel, _)| {
-            (shows_lots || matches!(parcel.role(), Role::Open | Role::Park))
-                && parcel.polygon().bounds().intersects(area)
+            // Where lots are too small to show, so is right of way.
+            let is_open_space = matches!(parcel.role(), Role::Open | Role::Park) && !parcel.is_right_of_way();
+            (shows_lots || is_open_space) && parcel.polygon().bounds().intersects(area)
         });
         match kind {
             Kind::Road => self.city.roads_near(area).filter(|road| self.shows(road)).map(Entity::Road).for_each(add),
@@ -203,9 +204,12 @@ impl<'c> TileWriter<'c> {
                 set("role", parcel.role().name().into());
                 set("area", ((area / unit).round() * unit).into());
                 parcel.cover().into_iter().for_each(|cover| set("cover", cover.name().into()));
-                if parcel.is_pinned() {
-                    set("pinned", TagValue::Boolean(true));
-                }
+                let flags = [
+                    ("pinned", parcel.is_pinned()),
+                    ("surveyed", parcel.is_surveyed()),
+                    ("remnant", parcel.is_remnant()),
+                ];
+                flags.into_iter().filter(|&(_, is_set)| is_set).for_each(|(key, _)| set(key, TagValue::Boolean(true)));
             }
             Entity::Building(building) => {
                 set("type", truncated(building.kind()));

@@ -132,9 +132,12 @@ impl Feature {
         };
         let (mut attributes, is_diff) = (BTreeMap::new(), self.properties.contains_key("reattributed"));
         // In an export of release 1, a column such as `source_id` is an attribute. Later exports give every road a
-        // value of `width_guessed`, and no parcel a source key.
-        let has_newer_properties =
-            kind == Kind::Building || (kind == Kind::Road && self.property("width_guessed").is_some());
+        // value of `width_guessed`, and every parcel values of `surveyed` and `remnant`.
+        let has_newer_properties = match kind {
+            Kind::Road => self.property("width_guessed").is_some(),
+            Kind::Parcel => self.property("surveyed").is_some() && self.property("remnant").is_some(),
+            other => other == Kind::Building,
+        };
         let is_old_attribute = |key: &str| !has_newer_properties && is_newer_name(key) && self.property(key).is_some();
         let is_reserved = |key: &str| {
             (is_built_in(key, &[kind]) && !is_old_attribute(key))
