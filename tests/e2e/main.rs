@@ -50,6 +50,7 @@ mod roadside;
 mod service;
 mod styles;
 mod tables;
+mod takings;
 mod terrain;
 mod tiles;
 mod time_travel;

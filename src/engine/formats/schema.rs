@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use rustc_hash::FxHashMap;
 use serde_json::Value;
 
-use crate::city::{City, Entity, Survey};
+use crate::city::{Attributes, City, Entity, Survey};
 use crate::geometry::{Point, Polygon};
 use crate::id::{Id, Kind};
 
@@ -82,7 +82,7 @@ const LEADING_PROPERTIES: [Property; 2] = [("kind", PropertyType::Text), ("id", 
 const TRAILING_PROPERTIES: [Property; 2] = [("year", PropertyType::Integer), ("period", PropertyType::Text)];
 
 /// The names that release 1 did not reserve, so that its exports can have them as the columns of attributes.
-const NEWER_NAMES: [&str; 6] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts"];
+const NEWER_NAMES: [&str; 8] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts", "surveyed", "remnant"];
 
 /// The properties that are not stored with their entities. An entity that is missing from a map lacks those properties.
 #[derive(Default)]
@@ -156,6 +156,8 @@ impl KindSchema {
                     ("street_name", Text),
                     ("neighbours", Json),
                     ("source_id", Text),
+                    ("surveyed", Boolean),
+                    ("remnant", Boolean),
                 ],
             },
             Kind::Building => Self {
@@ -231,8 +233,8 @@ pub(super) fn values<'c>(
 ) -> Vec<PropertyValue<'c>> {
     use PropertyValue::{Absent, Boolean, Id, Integer, Json, Real};
     let text = |text: &'c str| PropertyValue::Text(text.into());
-    let rounded = |value: f64| Real((value * 100.0).round() / 100.0);
-    let mut values = Vec::with_capacity(16);
+    let rounded = PropertyValue::rounded;
+    let mut values = Vec::with_capacity(18);
     values.extend([text(entity.kind().name()), Id(entity.id())]);
     match *entity {
         Entity::Node(..) => {}
@@ -268,8 +270,8 @@ pub(super) fn values<'c>(
                     Json(neighbours.iter().map(ToString::to_string).collect()),
                 ]
             }));
-            // No parcel has a source key.
-            values.push(Absent);
+            values.push(parcel.source_id().map_or(Absent, text));
+            values.extend([Boolean(parcel.is_surveyed()), Boolean(parcel.is_remnant())]);
         }
         Entity::Building(building) => {
             values.push(computed.parcel_of(entity).map_or(Absent, Id));
@@ -307,6 +309,11 @@ impl<'c> PropertyValue<'c> {
                 .or(other.as_f64().map(Self::Real))
                 .unwrap_or_else(|| Self::Json(other.clone())),
         }
+    }
+
+    /// Rounds a length or an area to two decimal places.
+    pub fn rounded(measure: f64) -> Self {
+        Self::Real((measure * 100.0).round() / 100.0)
     }
 
     /// Converts the value for storage in a column of the given type.
@@ -372,12 +379,20 @@ impl std::fmt::Display for PropertyValue<'_> {
 ///
 /// `extra` is inserted before the closing brace, so it must be empty or start with a comma.
 pub(super) fn properties_json(city: &City, entity: &Entity, computed: &ComputedProperties, extra: &str) -> String {
-    let named = properties(entity.kind())
-        .zip(values(city, entity, computed))
-        .filter(|(_, value)| !matches!(value, PropertyValue::Absent));
-    let mut members: Vec<String> = named.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
-    if KindSchema::of(entity.kind()).has_attributes {
-        let attributes = city.attributes(entity.id()).iter().map(|(key, value)| (key, value.clone()));
+    let attributes = KindSchema::of(entity.kind()).has_attributes.then(|| city.attributes(entity.id()));
+    json_object(properties(entity.kind()).zip(values(city, entity, computed)), attributes, extra)
+}
+
+/// Formats any built-in properties and attributes as [`properties_json`] does.
+pub(super) fn json_object<'c>(
+    named: impl Iterator<Item = (Property, PropertyValue<'c>)>,
+    attributes: Option<&Attributes>,
+    extra: &str,
+) -> String {
+    let present = named.filter(|(_, value)| !matches!(value, PropertyValue::Absent));
+    let mut members: Vec<String> = present.map(|((name, _), value)| format!("\"{name}\":{value}")).collect();
+    if let Some(attributes) = attributes {
+        let attributes = attributes.iter().map(|(key, value)| (key, value.clone()));
         members.push(format!("\"attributes\":{}", Value::from_iter(attributes)));
     }
     format!("{{{}{extra}}}", members.join(","))
