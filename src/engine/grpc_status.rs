@@ -10,10 +10,15 @@ use crate::error::{Conflict, Error};
 /// Messages and details are sent in HTTP/2 trailers, which clients limit to about 8 KiB.
 const MAX_CONFLICTS: usize = 20;
 const MAX_MESSAGE_BYTES: usize = 1000;
+/// A refusal may list the parcels in an edit's way. It has no details, so its message can use most of the room.
+const MAX_ENCODED_REFUSAL_BYTES: usize = 6_500;
 
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
-        let message = truncate_middle(error.to_string());
+        let message = match (&error, error.to_string()) {
+            (Error::Refused(_), whole) if encoded_len(&whole) <= MAX_ENCODED_REFUSAL_BYTES => whole,
+            (_, message) => truncate_middle(message),
+        };
         let code = match error {
             Error::Invalid(_) => Code::InvalidArgument,
             Error::NotFound(_) => Code::NotFound,
@@ -48,6 +53,12 @@ fn conflict(Conflict { entity, attribute, revision, author }: Conflict) -> v1::C
         })
         .unwrap_or_default();
     v1::Conflict { kind, id, attribute: attribute.unwrap_or_default(), revision: revision.0, author }
+}
+
+/// Returns the length of a message after the percent-encoding that gRPC applies.
+fn encoded_len(message: &str) -> usize {
+    let is_literal = |byte: u8| byte.is_ascii_graphic() && !br##""#%<>`?{}"##.contains(&byte);
+    message.bytes().map(|byte| if is_literal(byte) { 1 } else { 3 }).sum()
 }
 
 /// Truncates a long message in the middle, where any quoted input is. The location at the start and the remedy at the

@@ -74,9 +74,9 @@ fn a_road_through_a_building_is_refused_unless_it_may_take_land() {
     let (shell, id) = with_hall();
     let road = json!([{"addRoad": {"points": points(&[(45.0, 0.0), (45.0, 70.0)])}}]).to_string();
     assert!(shell.failure(1, "edit town -", &road).contains(&id));
-    let warning = printed(&shell, "edit town - --take-land --dry-run", &road);
-    assert!(warning.contains("this demolishes 1 building:") && warning.contains(&format!("{id}  1100.0 m², hall")));
-    assert_eq!(warning.matches(&id).count(), 1, "{warning}");
+    let listed = printed(&shell, "edit town - --take-land --dry-run", &road);
+    assert!(listed.contains("1 building demolished") && listed.contains(&format!("{id}  1100.0 m², hall")));
+    assert_eq!(listed.matches(&id).count(), 1, "{listed}");
 
     // The second call is a retry, which gets the same list.
     for _ in 0..2 {

@@ -62,8 +62,12 @@ def test_a_refusal_a_dry_run_a_commit_and_a_fork_have_the_same_schedule(surveyed
 
 def test_a_long_refusal_arrives_and_its_whole_list_can_be_read(town):
     import_parcels(town, [shapely.box(10 + n, 10, 11 + n, 60) for n in range(120)])
-    with pytest.raises(platbook.RefusedError, match=r"would take land.* more.*take_land"), town.edit() as edit:
+    with (
+        pytest.raises(platbook.RefusedError, match=r"would take land.* more.*take_land") as refusal,
+        town.edit() as edit,
+    ):
         edit.add_road([(0, 35), (150, 35)])
+    assert str(refusal.value).count("8.0 m²") > 70
     assert [row["area_taken"] for row in edit.takings()] == [8] * 120
 
 

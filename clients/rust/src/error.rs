@@ -44,8 +44,9 @@ impl Error {
     /// Returns whether an edit was refused because it would take land or demolish real buildings.
     /// [`City::takings`](crate::City::takings) lists them all, and [`City::take_land`](crate::City::take_land) allows it.
     pub fn needs_take_land(&self) -> bool {
-        matches!(self, Self::Status(status)
-            if status.code() == Code::FailedPrecondition && status.message().starts_with("the edit would take land"))
+        const OPENINGS: [&str; 2] = ["the edit would take land", "the edit would run a road through"];
+        let Self::Status(status) = self else { return false };
+        status.code() == Code::FailedPrecondition && OPENINGS.iter().any(|start| status.message().starts_with(start))
     }
 
     /// Returns the conflicting changes if the call failed because of later commits, and otherwise an empty list.

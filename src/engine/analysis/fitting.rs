@@ -218,8 +218,7 @@ impl Fit {
             .collect();
         let lands = city.lands_of(&blocks);
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
-        let samples =
-            group_by_block(&observed_parcels(parcels), &outlines);
+        let samples = group_by_block(&observed_parcels(parcels), &outlines);
         let observed_blocks: Vec<ObservedBlock> = (blocks.iter().zip(lands).zip(samples))
             .map(|((block, land), samples)| ObservedBlock { id: block.id(), land, samples })
             .filter(|block| block.samples.len() >= min_parcels.max(1))
