@@ -28,6 +28,6 @@ def read_takings(rpc: Rpc, states: Json, positions: PositionReader) -> Features:
     if rows and "area_taken" not in rows[0]["properties"]:
         raise PlatbookError("this server is too old to list takings. Upgrade it")
     found = [
-        Feature({"kind": "taking", "id": row.get("id", "")} | row["properties"], row["geometry"], crs) for row in rows
+        Feature({"kind": "parcel", "id": row.get("id", "")} | row["properties"], row["geometry"], crs) for row in rows
     ]
     return Features(found, revision, crs, collection.get("attribution"))

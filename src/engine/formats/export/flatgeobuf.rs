@@ -4,6 +4,7 @@ use ::flatgeobuf::{ColumnType, FgbCrs, FgbWriter, FgbWriterOptions, GeometryType
 use geozero::{ColumnValue, FeatureProcessor, GeozeroGeometry, PropertyProcessor};
 
 use super::features::{FeatureClass, Features};
+use super::shape::Shape;
 use super::spool::Spool;
 use super::table::{Column, FeatureTable, Row};
 use super::{Sink, Warnings, unwritable};
@@ -56,7 +57,12 @@ pub(super) fn write(features: Features, projection: &Projection, sink: Sink) -> 
     }
     table.rows(projection, &mut |rows, done| {
         for Row { shape, values } in rows {
-            let shape = if is_multipart { shape.into_multipart() } else { shape };
+            let shape = match shape {
+                // GDAL rejects a multipolygon that has no parts, but reads one whose only part is empty.
+                _ if shape.is_empty() => Shape::MultiPolygon(vec![Vec::new()]),
+                _ if is_multipart => shape.into_multipart(),
+                _ => shape,
+            };
             (&shape).process_geom(&mut writer).map_err(unwritable)?;
             for (index, (value, column)) in values.iter().zip(&table.columns).enumerate() {
                 let text;
