@@ -27,13 +27,15 @@ FEATURE_FORMATS = {
 }
 
 
-def save(rpc: Rpc, call: str, request: Json, path: Path, formats: dict[str, str]) -> None:
-    """Downloads a file in the one of `formats` that its extension selects, and issues the server's warnings."""
-    known = [name for suffix, name in formats.items() if path.name.lower().endswith(suffix)]
-    if not known:
-        raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
+def save(rpc: Rpc, call: str, request: Json, path: Path, formats: dict[str, str] | None = None) -> None:
+    """Downloads a file to `path`, and issues the server's warnings. Its extension selects from any `formats`."""
+    if formats:
+        known = [name for suffix, name in formats.items() if path.name.lower().endswith(suffix)]
+        if not known:
+            raise InvalidError(f"the file name must end in one of {', '.join(formats)}")
+        request = request | {"format": known[0]}
     with replacing(path) as file:
-        _, notes = download(rpc, call, request | {"format": known[0]}, file)
+        _, notes = download(rpc, call, request, file)
     for note in notes:
         warnings.warn(note, stacklevel=3)
 

@@ -73,7 +73,7 @@ class Rpc:
         send: Any = self.channels[index % len(self.channels)].stream_stream(
             f"/{SERVICE.full_name}/{name}", response_deserializer=response_type.FromString
         )
-        subject = first.get("header", first.get("diff", first))
+        subject = first.get("header") or first.get("diff") or first
         seen = self._seen.get(subject.get("city", ""))
         metadata = (*self._metadata, *([("platbook-at-least", str(seen))] if seen else []))
         # The first request is encoded here, so that any error in it is raised in the caller's thread.
