@@ -263,6 +263,7 @@ async fn edits_with_wild_numbers_are_made_or_refused() {
     let city = server.grid(2, 1).await;
     let (node, road) = (id_at(&city, v1::Kind::Node, (150., 0.)).await, id_at(&city, v1::Kind::Road, (50., 0.)).await);
     let (parcel, point) = (id_at(&city, v1::Kind::Parcel, (9., 9.)).await, |x: i32, y: i32| json!({"x": x, "y": y}));
+    let neighbour = id_at(&city, v1::Kind::Parcel, (9., 45.)).await;
     let area = json!([point(9, 9), point(200, 9), point(90, 60)]);
     let ops = [
         json!({"addRoad": {"points": [point(20, -30), point(90, 90)], "controls": [point(9, 50)], "width": 8, "snap": 2, "layer": 0}}),
@@ -271,7 +272,7 @@ async fn edits_with_wild_numbers_are_made_or_refused() {
         json!({"setRoadWidth": {"road": road, "width": 9}}),
         json!({"transform": {"nodes": [node], "scale": 2, "rotateDegrees": 9, "translate": point(1, 1), "about": point(0, 0)}}),
         json!({"splitParcel": {"parcel": parcel, "from": point(9, -9), "to": point(12, 60)}}),
-        json!({"moveBoundary": {"parcels": [parcel, neighbour], "line": [point(9, 9), point(20, 12), point(24, 30)]}}),
+        json!({"moveBoundary": {"parcels": [parcel, neighbour], "line": [point(6, 20), point(9, 24), point(12, 22)]}}),
         json!({"setStyle": {"area": area, "style": {"minArea": 99, "maxArea": 500, "minWidth": 6, "maxWidth": 30, "lotDepth": 30}}}),
         json!({"setStyle": {"style": {"frontSetback": 3, "sideSetback": 1, "trees": 9, "maxFloors": 4, "irregularity": 0.5, "cornerWidth": 9}}}),
         json!({"addReserve": {"cover": "COVER_PARK", "area": area}}),

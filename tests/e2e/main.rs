@@ -7,6 +7,7 @@ mod batches;
 mod building_api;
 mod buildings;
 mod cadastre;
+mod cadastre_outputs;
 mod cli;
 mod common;
 mod deletion;

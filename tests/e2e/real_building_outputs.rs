@@ -47,7 +47,7 @@ fn export_json(city: &City, format: ExportFormat) -> Value {
 }
 
 /// Returns a shell whose database has the town in it.
-fn shell_with(Town { database, folder }: Town) -> Shell {
+pub fn shell_with(Town { database, folder }: Town) -> Shell {
     let shell = Shell::new();
     drop(database);
     copy_folder(folder.path(), &shell.path("platbook-data"));

@@ -101,3 +101,12 @@ def test_text_stays_text_in_a_table_and_a_drawing(scheme, tmp_path):
     (outline,) = ezdxf.readfile(tmp_path / "schedule.dxf").modelspace()
     assert (outline.dxf.layer, outline.closed) == ("taking", True)
     assert (1000, "area_taken=400") in outline.get_xdata("PLATBOOK")
+
+
+def test_a_moved_boundary_keeps_both_parcels_surveyed(surveyed):
+    west, east = (surveyed.parcels(point=(x, 40))[0] for x in (20, 130))
+    with surveyed.edit(crs="local") as edit:
+        edit.move_boundary(west, east, [(80, 20), (80, 50)])
+    moved = surveyed.parcels(point=(75, 40))[0]
+    assert moved.id == west.id
+    assert [moved[name] for name in ("area", "source_id", "surveyed", "remnant")] == [3500, "L0", True, False]

@@ -11,7 +11,7 @@ const CADASTRE = ["apn,wkt", lot("A-1", 10, 60), lot("A-2", 60, 100), lot("A-3",
 
 test("a street takes land from a cadastre, and a boundary is moved", async (t) => {
   const server = (await Server.start(t)).drawGrid();
-  server.run("import town - --as parcels --crs local --key apn", CADASTRE);
+  server.run("import town - --as parcels --crs local --column key=apn", CADASTRE);
   const ada = await Window.open(t, browser, server, "Ada");
   const { page } = ada;
   const area = (position) => server.at("parcel", position).parcel.area;

@@ -205,6 +205,12 @@ struct ObservedBlock {
     samples: Vec<Sample>,
 }
 
+/// Returns a block's land without its right of way. If that separates it, the result is the largest piece.
+fn private_land(block: &Block, land: Plot) -> Plot {
+    let pieces = if block.has_cadastre() { block.dissolved(|parcel| !parcel.is_right_of_way()) } else { Vec::new() };
+    pieces.into_iter().max_by(|a, b| a.area().total_cmp(&b.area())).unwrap_or(land)
+}
+
 impl Fit {
     /// Fits a style to each block that contains at least `min_parcels` of the given parcels, which must be in the
     /// city's local coordinates. Existing land is left out, because no style applies to it. Returns an error if there is
@@ -216,10 +222,10 @@ impl Fit {
             .filter_map(|entity| if let Entity::Block(block) = entity { Some(block) } else { None })
             .filter(|block| !block.is_existing())
             .collect();
-        let lands = city.lands_of(&blocks);
+        let lands =
+            Vec::from_iter(blocks.iter().zip(city.lands_of(&blocks)).map(|(block, land)| private_land(block, land)));
         let outlines: Vec<Polygon> = lands.iter().map(Plot::polygon).collect();
-        let samples =
-            group_by_block(&observed_parcels(parcels), &outlines);
+        let samples = group_by_block(&observed_parcels(parcels), &outlines);
         let observed_blocks: Vec<ObservedBlock> = (blocks.iter().zip(lands).zip(samples))
             .map(|((block, land), samples)| ObservedBlock { id: block.id(), land, samples })
             .filter(|block| block.samples.len() >= min_parcels.max(1))

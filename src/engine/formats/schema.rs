@@ -82,7 +82,8 @@ const LEADING_PROPERTIES: [Property; 2] = [("kind", PropertyType::Text), ("id", 
 const TRAILING_PROPERTIES: [Property; 2] = [("year", PropertyType::Integer), ("period", PropertyType::Text)];
 
 /// The names that release 1 did not reserve, so that its exports can have them as the columns of attributes.
-const NEWER_NAMES: [&str; 8] = ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts", "surveyed", "remnant"];
+const NEWER_NAMES: [&str; 8] =
+    ["source_id", "width_guessed", "origin", "height_estimated", "min_height", "parts", "surveyed", "remnant"];
 
 /// The properties that are not stored with their entities. An entity that is missing from a map lacks those properties.
 #[derive(Default)]

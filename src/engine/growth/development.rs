@@ -89,7 +89,7 @@ fn roadsides(city: &City, roads: &[&Road]) -> Vec<Vec<Point>> {
     streets.map(|road| band(road.course.points(), road.profile.half_width() + depths.depth_beside(road))).collect()
 }
 
-/// Returns the rings of the surveyed parcels near an area. A development that covered one would replat it.
+/// Returns the rings of the surveyed parcels near an area. Developing one would remove its cover, and build on it.
 fn surveyed_land(city: &City, area: Bounds) -> Vec<Vec<Point>> {
     let parcels = city.blocks_near(area).into_iter().flat_map(|block| block.parcels());
     let surveyed = parcels.filter(|parcel| parcel.is_surveyed() && parcel.polygon.bounds().intersects(area));

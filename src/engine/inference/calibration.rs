@@ -108,8 +108,10 @@ struct LayoutKey {
 /// A block that has buildings in the mask, and can be generated with different parameters without committing anything.
 pub(super) struct TrialBlock<'c> {
     pub block: &'c Block,
-    land: Plot,
+    /// The land that a style subdivides. Right of way and surveyed parcels are not part of it.
+    free_land: Vec<Plot>,
     reserved_land: ReservedLand,
+    surveyed_lots: Vec<Plot>,
     seed: u64,
     /// The network's estimate of the mean parcel area.
     bin_position: f64,
@@ -122,10 +124,19 @@ pub(super) struct TrialBlock<'c> {
 
 impl<'c> TrialBlock<'c> {
     pub fn new(block: &'c Block, land: Plot, city: &City, bin_position: f64, density: Density, built_m2: f64) -> Self {
+        let (free_land, reserved_land, surveyed_lots) = if block.has_cadastre() {
+            let lots = block.parcels.iter().filter(|parcel| parcel.is_surveyed() && parcel.role() == Role::Lot);
+            let free_land = block.dissolved(|parcel| !parcel.is_surveyed() && parcel.cover.is_none());
+            (free_land, ReservedLand::default(), lots.map(block.plots()).collect())
+        } else {
+            let reserved_land = city.reserved_land(block, &land);
+            (vec![land], reserved_land, Vec::new())
+        };
         Self {
             block,
-            reserved_land: city.reserved_land(block, &land),
-            land,
+            free_land,
+            reserved_land,
+            surveyed_lots,
             seed: Block::layout_seed(city.seed(), block.bounds()),
             bin_position,
             density,
@@ -160,11 +171,13 @@ impl<'c> TrialBlock<'c> {
 
     fn subdivide(&self, style: &Style, layers: &LayerSampler) -> Arc<[OccupiedLot]> {
         let layout_style = if self.block.run.is_some() { style.for_roadside() } else { style.clone() };
-        let layout = subdivide_with_reserves(&self.land, &self.reserved_land, &layout_style, self.seed);
-        let lots = layout.into_iter().flat_map(|layout| layout.pieces).filter(|piece| piece.role == Role::Lot);
-        lots.filter_map(|lot| {
-            let reading = layers.read(&lot.plot.polygon(), style, style.floor_height);
-            (!reading.is_vacant).then_some(OccupiedLot { plot: lot.plot, reading })
+        let layout = |land: &Plot| subdivide_with_reserves(land, &self.reserved_land, &layout_style, self.seed);
+        let pieces = self.free_land.iter().flat_map(layout).flat_map(|layout| layout.pieces);
+        let generated = pieces.filter(|piece| piece.role == Role::Lot).map(|lot| lot.plot);
+        let lots = generated.chain(self.surveyed_lots.iter().cloned());
+        lots.filter_map(|plot| {
+            let reading = layers.read(&plot.polygon(), style, style.floor_height);
+            (!reading.is_vacant).then_some(OccupiedLot { plot, reading })
         })
         .collect()
     }

@@ -253,7 +253,12 @@ fn estimate_blocks<'c>(
     let done = AtomicU64::new(0);
     let trial = |(&block, land): (&&'c Block, _)| {
         progress("estimating parcel areas", done.fetch_add(1, Ordering::Relaxed), blocks.len() as u64);
-        let windows = Window::covering(&block.polygon(), mask);
+        let windows = if block.has_cadastre() {
+            let private_land = block.dissolved(|parcel| !parcel.is_right_of_way());
+            private_land.iter().flat_map(|land| Window::covering(&land.polygon(), mask)).collect()
+        } else {
+            Window::covering(&block.polygon(), mask)
+        };
         let built: f64 = windows.iter().map(Window::built_area_mm2).sum();
         let is_dense = windows.iter().map(|window| window.coverage() * window.built_area_mm2()).sum::<f64>()
             >= DENSE_COVERAGE * built;

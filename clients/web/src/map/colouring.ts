@@ -42,7 +42,7 @@ const COVER_COLOURS = {
   square: "#e6dfdb",
   median: "#bfcfa6",
   roundabout: "#a8c890",
-  right_of_way: "#e4e3df",
+  right_of_way: "#dad7d0",
 };
 /** The colours of park regions by type. They match those of `platbook render`. */
 const REGION_COLOURS = {

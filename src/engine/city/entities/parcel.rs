@@ -112,6 +112,10 @@ impl Parcel {
         self.cover
     }
 
+    pub(crate) fn is_right_of_way(&self) -> bool {
+        self.cover == Some(Cover::RightOfWay)
+    }
+
     /// Returns the park's layout, if the parcel is a park.
     pub fn park(&self) -> Option<&Park> {
         self.park.as_deref()

@@ -11,8 +11,8 @@ const EXISTING_DEPTH_M: f64 = 30.0;
 
 #[derive(Clone, Copy)]
 pub(crate) struct StripDepths<'c> {
-    pub settings: &'c Settings,
-    pub zones: &'c Zones,
+    pub(in crate::city) settings: &'c Settings,
+    pub(in crate::city) zones: &'c Zones,
 }
 
 impl RoadsideDepths for StripDepths<'_> {

@@ -1,6 +1,7 @@
 //! Read-only views of a city: queries, differences between two states, takings, and measurements of parcels.
 
 pub(super) mod difference;
+mod dissolve;
 pub(super) mod entity_change;
 pub(super) mod query;
 mod resettled;
