@@ -61,7 +61,7 @@ fn every_skipped_or_changed_road_is_listed_also_in_a_dry_run_and_a_retry() {
 }
 
 #[test]
-fn parcels_are_listed_with_the_land_that_they_lost_or_gained() {
+fn parcels_are_listed_with_the_land_that_they_lost() {
     let town = Town::of(vec![road(&[(0.0, 0.0), (200.0, 0.0), (200.0, 100.0), (0.0, 100.0), (0.0, 0.0)])]);
     let file = "apn,wkt
 exact,\"POLYGON ((40 4, 60 4, 60 34, 40 34, 40 4))\"
@@ -69,7 +69,9 @@ on the road,\"POLYGON ((60 2, 80 2, 80 34, 60 34, 60 2))\"
 set back,\"POLYGON ((80 7, 100 7, 100 34, 80 34, 80 7))\"
 stacked,\"POLYGON ((40 4, 60 4, 60 34, 40 34, 40 4))\"
 away,\"POLYGON ((900 0, 920 0, 920 30, 900 0))\"
-stray hole,\"POLYGON ((120 4, 140 4, 140 34, 120 34, 120 4), (130 30, 150 30, 150 40, 130 40, 130 30))\"
+street,\"MULTIPOLYGON (((150 -2, 160 -2, 160 2, 150 2, 150 -2)), ((170 -2, 180 -2, 180 2, 170 2, 170 -2)))\"
+verge,\"MULTIPOLYGON (((10 -2, 20 -2, 20 2, 10 2, 10 -2)), ((10 8, 20 8, 20 30, 10 30, 10 8)))\"
+stray hole,\"POLYGON ((120 4, 140 4, 140 34, 120 34, 120 4), (130 40, 150 40, 150 50, 130 50, 130 40))\"
 two fields,\"MULTIPOLYGON (((40 96, 40 66, 60 66, 60 96, 40 96)), ((90 96, 90 66, 120 66, 120 96, 90 96)))\"
 line,\"LINESTRING (0 0, 9 9)\"
 ";
@@ -84,15 +86,21 @@ line,\"LINESTRING (0 0, 9 9)\"
     assert_eq!(
         entries(&report, &["source.apn", "reason", "detail"]),
         [
-            "away: outside the blocks or under another parcel: no block contains a fifth of it",
+            "exact: stacked units combined: unit 1 of 2, with the shape of line 2",
             "line: not a polygon: ",
-            "on the road: trimmed to fit its block: 40.0 m², of 640.0 m² in the file",
-            "set back: extended to a street or over a gap: 60.0 m², of 540.0 m² in the file",
-            "stacked: outside the blocks or under another parcel: other parcels have most of its land",
+            "on the road: parcel trimmed at a road: 40.0 m² of 640.0 m²",
+            "stacked: stacked units combined: unit 2 of 2, with the shape of line 2",
             "stray hole: invalid polygon repaired: ",
+            "stray hole: separated into its parts: 2 parts",
+            "street: parcel lies under roads: 40.0 m² of 40.0 m²",
+            "street: separated into its parts: 2 parts",
             "two fields: separated into its parts: 2 parts",
+            "verge: separated into its parts: 2 parts",
+            "verge: some polygons left out: parcel lies under roads",
         ]
     );
+    assert_eq!((import.parcels, import.skipped.values().sum::<u64>()), (9, 2));
+    assert_eq!(town.parcels().iter().filter(|parcel| parcel.is_surveyed()).count(), 9);
     let trimmed = town.find(Kind::Parcel, 70.0, 20.0);
     assert!(entries(&report, &["source.apn", "entity"]).contains(&format!("on the road: {trimmed}")));
 }

@@ -4,12 +4,9 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::city::{City, Entity, Parcel};
+use crate::city::{Attributes, City, Entity, Parcel};
 use crate::geometry::{Bounds, Point};
 use crate::id::{Id, Kind};
-
-/// The name under which a query can ask for a source key as if it were an attribute.
-const SOURCE_KEY: &str = "source_id";
 
 /// A filter for [`City::query`]. An entity must meet all of its conditions. The default selects everything.
 #[derive(Clone, Debug, Default)]
@@ -24,7 +21,8 @@ pub struct Query {
     /// The entity must cover this point. A road covers every point of its surface.
     pub point: Option<Point>,
     /// The entity must have these attribute values. A null value requires only that the key is present. The key
-    /// `source_id` also matches the source key of a road, parcel or building.
+    /// `source_id` also matches the source key of a road, parcel or building. A parcel of stacked units matches a value
+    /// that any of them has.
     pub attributes: BTreeMap<String, Value>,
 }
 
@@ -46,7 +44,7 @@ impl City {
         let place = query.place();
         let mut found: Vec<Entity> = if !query.ids.is_empty() {
             query.ids.iter().filter_map(|&id| self.entity(id)).collect()
-        } else if place.is_none() && query.attributes.keys().any(|key| key != SOURCE_KEY) {
+        } else if place.is_none() && query.attributes.keys().any(|key| key != Attributes::SOURCE_KEY) {
             self.attributes.keys().filter_map(|&id| self.entity(id)).collect()
         } else {
             self.entities_near(place, query)
@@ -57,7 +55,7 @@ impl City {
                 && query.point.is_none_or(|point| entity.covers(point))
                 && query.attributes.iter().all(|(key, value)| {
                     self.attributes(entity.id()).matches(key, value)
-                        || (key == SOURCE_KEY && has_source_key(entity, value))
+                        || (key == Attributes::SOURCE_KEY && has_source_key(entity, value))
                 })
         });
         found.sort_by_cached_key(|entity| (entity.kind(), entity.id()));
