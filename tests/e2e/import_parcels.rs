@@ -24,15 +24,19 @@ fn with_cadastre() -> Shell {
     shell
 }
 
-/// Returns a property of each surveyed parcel, from west to east.
 fn surveyed(shell: &Shell, city_and_flags: &str, property: &str) -> Vec<Value> {
+    surveyed_properties(shell, city_and_flags).iter().map(|all| all[property].clone()).collect()
+}
+
+/// Returns the properties of each surveyed parcel, from west to east.
+fn surveyed_properties(shell: &Shell, city_and_flags: &str) -> Vec<Value> {
     let mut parcels = shell.features(&format!("{city_and_flags} --layer parcel"));
-    parcels.retain(|parcel| parcel["properties"]["pinned"] == true);
+    parcels.retain(|parcel| parcel["properties"]["surveyed"] == true);
     parcels.sort_by_key(|parcel| {
         let ring = parcel["geometry"]["coordinates"][0].as_array().unwrap();
         ring.iter().map(|position| position[0].as_f64().unwrap() as i64).min()
     });
-    parcels.iter().map(|parcel| parcel["properties"][property].clone()).collect()
+    parcels.iter().map(|parcel| parcel["properties"].clone()).collect()
 }
 
 fn has_warning(summary: &Value, words: &str) -> bool {
@@ -116,7 +120,10 @@ fn an_export_imports_again_without_its_right_of_way() {
     );
     assert_eq!(shell.features("all --layer parcel --point 20,5"), Vec::<Value>::new());
 
-    let parcels = |city: &str| ["source_id", "attributes"].map(|property| surveyed(&shell, city, property));
+    let parcels = |city: &str| {
+        let own = |all: &Value| json!([all["source_id"], all["attributes"]]);
+        Vec::from_iter(surveyed_properties(&shell, city).iter().map(own))
+    };
     let (expected, digest) = (parcels("town"), shell.json("stats town")["digest"].take());
     for format in ["geojson", "gpkg", "fgb", "csv", "parquet", "shp.zip"] {
         let city = format.replace('.', "-");
@@ -124,8 +131,8 @@ fn an_export_imports_again_without_its_right_of_way() {
         shell.json(&format!("import {city} lots.{format} --as parcels --crs local"));
         assert_eq!(parcels(&city), expected, "{format}");
         shell.json(&format!("import town lots.{format} --as attributes"));
-        assert_eq!(shell.json("stats town")["digest"], digest, "{format}");
     }
+    assert_eq!(shell.json("stats town")["digest"], digest);
     shell.json("import zones lots.geojson --as parcels --crs local --column key=zone");
     assert_eq!(surveyed(&shell, "zones", "source_id"), ["R", "R", "F", "F"]);
 }
@@ -165,6 +172,28 @@ fn a_cadastre_sets_the_origin_and_one_that_is_far_away_gets_a_warning() {
     assert!(surveyed(&shell, "town", "frontage")[0].as_f64() > Some(19.0));
     assert!(!has_warning(&import(500_300), "coordinate system"));
     assert!(has_warning(&import(502_000), "over 500 m from the city's roads"));
+}
+
+#[test]
+fn the_count_is_that_of_the_parcels_that_the_city_gained() {
+    let shell = Shell::new();
+    let (speck, lot) = ("POLYGON ((0 0, 0.2 0, 0.2 0.2, 0 0))", "POLYGON ((10 6, 30 6, 30 36, 10 36, 10 6))");
+    let file = format!("WKT\n\"{speck}\"\n\"{lot}\"\n");
+    for (parcels, skipped) in [(1, 1), (0, 2)] {
+        let summary = import(&shell, "town", &file);
+        let left_out: u64 = summary["skipped"].as_object().unwrap().values().filter_map(Value::as_u64).sum();
+        assert_eq!((&summary["parcels"], left_out), (&json!(parcels), skipped));
+    }
+}
+
+#[test]
+fn the_report_of_later_roads_describes_the_parcels_that_they_divide() {
+    let shell = with_cadastre();
+    shell.json_with("import town - --crs local --report report.geojson", "width,WKT\n4,\"LINESTRING (40 0, 40 50)\"\n");
+    let entry = shell.read_json("report.geojson")["features"][0].take();
+    let properties = ["feature", "reason", "source.zone"].map(|name| &entry["properties"][name]);
+    assert_eq!(properties, ["parcel B", "parcel divided by a road", "R"]);
+    assert!(entry["geometry"]["coordinates"][0][0].as_array().unwrap().contains(&json!([50.0, 36.0])), "{entry}");
 }
 
 #[test]

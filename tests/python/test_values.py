@@ -74,12 +74,12 @@ def test_a_frame_sends_typed_values(town, content):
 
 
 def test_an_import_writes_its_report(town, tmp_path):
-    shapes = [shapely.box(2, 2, 30, 30), shapely.box(900, 900, 930, 930)]
+    shapes = [shapely.box(2, 2, 30, 30), shapely.box(50, -2, 60, 2)]
     frame = geopandas.GeoDataFrame({"apn": [LONG, LONG + 1]}, geometry=shapes)
     with pytest.raises(FileNotFoundError):
         town.import_geodataframe(frame, "parcels", report=tmp_path / "missing" / "report.geojson")
     assert town.revision == 1
-    summary = town.import_geodataframe(frame, "parcels", reach=0, report=tmp_path / "report.geojson")
+    summary = town.import_geodataframe(frame, "parcels", report=tmp_path / "report.geojson")
     report = geopandas.read_file(tmp_path / "report.geojson").set_index("source.apn")
     assert report.outcome.to_dict() == {LONG: "changed", LONG + 1: "skipped"}
     assert summary["changed"] == {report.reason[LONG]: 1} and report.geometry[LONG + 1].equals(shapes[1])

@@ -131,13 +131,15 @@ pub fn import(
     let ops = header.seed.map(Op::SetSeed).into_iter().chain(style).chain(std::mem::take(&mut import.ops)).collect();
     responder.check_allowed()?;
     let (result, receipt) = commit(database, &header.city, Action::Edit(ops), &params, origin, Some(&progress))?;
+    // The summary counts the adjustments, and the report lists them.
+    import.add_adjustments(&receipt.adjustments);
+    import.report.describe_earlier_parcels(receipt.difference.before());
     if options.content == Content::Parcels {
+        // Roads and overlaps can divide a polygon into several parcels.
         let is_placed =
             |change: &EntityVersions| matches!(change, (None, Some(Entity::Parcel(parcel, _))) if parcel.is_pinned());
         import.parcels = receipt.difference.entities().filter(is_placed).count() as u64;
     }
-    // The summary counts the adjustments, and the report lists them.
-    import.add_adjustments(&receipt.adjustments);
     let result = v1::CommitResponse { adjustments: Vec::new(), adjustments_omitted: 0, ..result };
     if options.keeps_report {
         let send = |chunk| responder.send(response(import_response::Part::Chunk(chunk)));

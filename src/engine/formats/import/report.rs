@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 
-use crate::city::Origin;
+use crate::city::{City, Entity, Origin};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::antimeridian::{split_line, split_polygon};
 use crate::formats::coordinates::crs::{Crs, Projection};
@@ -63,6 +63,27 @@ impl ImportReport {
     pub(super) fn add_entry(&mut self, entry: Entry) {
         if self.is_started {
             self.entries.push(entry);
+        }
+    }
+
+    /// Gives the entries about parcels that the city already had, such as those that imported roads have trimmed, the
+    /// shape, source key and attributes that they have in `before`. Call it after [`Import::add_adjustments`].
+    ///
+    /// [`Import::add_adjustments`]: super::Import::add_adjustments
+    pub fn describe_earlier_parcels(&mut self, before: &City) {
+        let Some(Ok(projection)) = self.frame.map(|(crs, origin)| Projection::new(crs, origin)) else { return };
+        for entry in self.entries.iter_mut().filter(|entry| entry.feature.is_none()) {
+            let Some(Entity::Parcel(parcel, _)) = entry.entity.and_then(|id| before.entity(id)) else { continue };
+            let rings = parcel.polygon().rings().iter();
+            let rings = rings.map(|ring| ring.iter().map(|&point| projection.from_local(point).ok()).collect());
+            let attributes = before.attributes(parcel.id()).iter();
+            entry.feature = Some(self.features.len());
+            self.features.push(Feature {
+                name: format!("parcel {}", parcel.source_id().map_or_else(|| parcel.id().to_string(), str::to_owned)),
+                polygons: Vec::from_iter(rings.collect::<Option<Vec<_>>>()),
+                properties: attributes.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
+                ..Feature::default()
+            });
         }
     }
 
