@@ -68,7 +68,10 @@ fn a_bad_file_name_stops_the_edit_and_a_later_failure_says_that_it_was_committed
     assert!(edit(1, "--takings missing/out.csv").contains("folder does not exist"));
     assert!(edit(2, "--takings out.glb").contains("must end in"));
     assert_eq!(shell.json("stats town")["revision"], 2);
-    assert!(edit(1, "--takings out.csv --crs EPSG:4326").contains("platbook takings town 2 3"));
+    let unprojectable = shell.run("edit town street.json --take-land --takings out.csv --crs EPSG:4326", "");
+    assert!(String::from_utf8(unprojectable.stdout).unwrap().contains("Revision 3"));
+    assert!(String::from_utf8(unprojectable.stderr).unwrap().contains("platbook takings town 2 3"));
+    assert_eq!(unprojectable.status.code(), Some(1));
 }
 
 #[tokio::test]
