@@ -4,42 +4,41 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 
-use crate::city::{Adjustment, Origin};
+use crate::city::{City, Entity, Origin};
 use crate::error::{Error, Result};
 use crate::formats::coordinates::antimeridian::{split_line, split_polygon};
 use crate::formats::coordinates::crs::{Crs, Projection};
 use crate::formats::coordinates::position::Position;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
-use crate::id::{Id, Kind};
+use crate::id::Id;
 
 /// The features of a file that an import skipped or changed, each with the reason.
 #[derive(Clone, Debug, Default)]
 pub struct ImportReport {
     /// The coordinate system of the features, and the city's origin. It is `None` for a table without geometry.
     pub(super) frame: Option<(Crs, Option<Origin>)>,
-    /// For each road or parcel in the import's operation, the index of the feature that it came from.
-    pub(super) sources: Vec<usize>,
-    /// The same for each building.
-    pub(super) building_sources: Vec<usize>,
+    /// Whether the report was asked for. Otherwise, it stays empty.
+    is_started: bool,
     credit: Option<String>,
     /// Every feature of the file, because the commit may still adjust any of them.
     features: Vec<Feature>,
     entries: Vec<Entry>,
 }
 
+/// One thing that happened to a feature.
 #[derive(Clone, Debug)]
-struct Entry {
-    /// An index into the report's features, or `None` for a road or building that was already in the city.
-    feature: Option<usize>,
-    is_skipped: bool,
-    remark: Remark,
-    entity: Option<Id>,
+pub(super) struct Entry {
+    /// An index into the report's features, or `None` for an entity that was already in the city.
+    pub feature: Option<usize>,
+    pub is_skipped: bool,
+    pub remark: Remark,
+    pub entity: Option<Id>,
 }
 
 impl ImportReport {
     /// Takes the features of a file, with what was noted about them while they were read.
-    pub(super) fn add_features(&mut self, dataset: FeatureSet) {
-        self.credit = dataset.credit;
+    pub(super) fn start(&mut self, dataset: FeatureSet) {
+        (self.is_started, self.credit) = (true, dataset.credit);
         let imported = dataset.features.into_iter().chain(dataset.reserves.into_iter().map(|(_, feature)| feature));
         for mut feature in imported {
             let changes = std::mem::take(&mut feature.changes);
@@ -61,14 +60,31 @@ impl ImportReport {
         self.features.push(feature);
     }
 
-    pub(super) fn add_adjustment(&mut self, adjustment: &Adjustment) {
-        let sources = if adjustment.kind == Kind::Building { &self.building_sources } else { &self.sources };
-        self.entries.push(Entry {
-            feature: adjustment.index.and_then(|index| sources.get(index).copied()),
-            is_skipped: adjustment.is_skipped,
-            remark: Remark::new(adjustment.reason, &adjustment.detail),
-            entity: adjustment.entity,
-        });
+    pub(super) fn add_entry(&mut self, entry: Entry) {
+        if self.is_started {
+            self.entries.push(entry);
+        }
+    }
+
+    /// Gives the entries about parcels that the city already had, such as those that imported roads have trimmed, the
+    /// shape, source key and attributes that they have in `before`. Call it after [`Import::add_adjustments`].
+    ///
+    /// [`Import::add_adjustments`]: super::Import::add_adjustments
+    pub fn describe_earlier_parcels(&mut self, before: &City) {
+        let Some(Ok(projection)) = self.frame.map(|(crs, origin)| Projection::new(crs, origin)) else { return };
+        for entry in self.entries.iter_mut().filter(|entry| entry.feature.is_none()) {
+            let Some(Entity::Parcel(parcel, _)) = entry.entity.and_then(|id| before.entity(id)) else { continue };
+            let rings = parcel.polygon().rings().iter();
+            let rings = rings.map(|ring| ring.iter().map(|&point| projection.from_local(point).ok()).collect());
+            let attributes = before.attributes(parcel.id()).iter();
+            entry.feature = Some(self.features.len());
+            self.features.push(Feature {
+                name: format!("parcel {}", parcel.source_id().map_or_else(|| parcel.id().to_string(), str::to_owned)),
+                polygons: Vec::from_iter(rings.collect::<Option<Vec<_>>>()),
+                properties: attributes.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
+                ..Feature::default()
+            });
+        }
     }
 
     /// Writes the report as GeoJSON, in WGS 84 or, if the city is not georeferenced, in local coordinates.
