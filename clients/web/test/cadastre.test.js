@@ -16,30 +16,32 @@ test("a street takes land from a cadastre, and a boundary is moved", async (t) =
   const { page } = ada;
   const area = (position) => server.at("parcel", position).parcel.area;
 
+  await ada.button("Draw a road").click();
+  await ada.click([80, 0]);
+  await ada.click([80, 70]);
+  await ada.button("Finish the road").click();
+  await ada.sees("This edit takes 400 m² from 1 parcel.");
+  assert.match(await page.getByRole("table").innerText(), /A-2\s+2,000.0\s+400.0\s+1,600.0\s+Severed into 2 parts/);
+  assert.equal(area([90, 35]), 2000);
+  await ada.button("Take the land").click();
+  await ada.shows(3);
+
+  await ada.button("Download").click();
+  await ada.button("Land acquisition schedule…").click();
+  const [download] = await Promise.all([page.waitForEvent("download"), ada.button("Save").click()]);
+  assert.match(readFileSync(await download.path(), "utf8"), /A-2,true,2000/);
+
+  await ada.button("Select").click();
   await ada.click([120, 35]);
-  await ada.sees("Surveyed");
+  await ada.sees("A-3");
   await page.keyboard.down("Shift");
-  await ada.click([80, 35]);
+  await ada.click([92, 35]);
   await page.keyboard.up("Shift");
   await ada.button("Move the boundary").click();
   await ada.click([115, 20]);
   await ada.click([115, 50]);
   await page.keyboard.press("Enter");
-  await ada.shows(3);
+  await ada.shows(4);
+  // A click is only accurate to a pixel, which is 0.6 m.
   assert.ok(Math.abs(area([120, 35]) - 25 * 50) < 40);
-
-  await ada.button("Draw a road").click();
-  await ada.click([35, 0]);
-  await ada.click([35, 70]);
-  await ada.button("Finish the road").click();
-  await ada.sees("This edit takes 400 m² from 1 parcel.");
-  assert.match(await page.getByRole("table").innerText(), /A-1\s+2,500.0\s+400.0\s+2,100.0\s+Severed into 2 parts/);
-  assert.equal(area([20, 35]), 2500);
-  await ada.button("Take the land").click();
-  await ada.sees("This edit took 400 m²");
-
-  await ada.button("Download").click();
-  await ada.button("Land acquisition schedule…").click();
-  const [download] = await Promise.all([page.waitForEvent("download"), ada.button("Save").click()]);
-  assert.match(readFileSync(await download.path(), "utf8"), /A-1.*2500/);
 });

@@ -45,8 +45,7 @@ export function ParcelPanel({ entity, parcel }: { entity: Entity; parcel: Parcel
         <Facts rows={rows} />
         {isRightOfWay(parcel) ? (
           <p class="note">
-            Roads can widen into this street land without taking any. Shift-click a parcel beside it to move their
-            boundary.
+            This is street land, into which roads can be widened. Shift-click a parcel beside it to move their boundary.
           </p>
         ) : (
           <ParcelActions entity={entity} parcel={parcel} />
