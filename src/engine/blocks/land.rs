@@ -43,7 +43,7 @@ pub(crate) fn land_of(face: &Face) -> Vec<Plot> {
         }
     }
     let is_large = |polygon: &Polygon| {
-        let perimeter: f64 = polygon.edges().map(Segment::length).sum();
+        let perimeter = polygon.perimeter();
         polygon.area() >= (MIN_AREA_M2 * MM2_PER_M2).max(MIN_WIDTH_MM * perimeter / 2.0)
     };
     let pieces = positive_region(&rings).into_iter().filter(is_large).flat_map(|piece| simplified(piece, SIMPLIFY_MM));

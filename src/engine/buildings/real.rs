@@ -176,7 +176,7 @@ impl RealBuilding {
 
 pub(crate) fn check_footprint(footprint: &Polygon) -> Result<()> {
     // Repairing a valid polygon changes its area only where a vertex is rounded onto an edge.
-    let rounding: f64 = footprint.edges().map(|edge| edge.length()).sum();
+    let rounding = footprint.perimeter();
     let repaired = if footprint.crosses_itself() { Vec::new() } else { positive_region(footprint.rings()) };
     require!(
         matches!(&repaired[..], [whole] if (whole.area() - footprint.area()).abs() <= rounding),

@@ -15,7 +15,7 @@ use super::{Attributes, Block, Digest, Lineage, Origin, Parcel, PastLayout, Sett
 use crate::error::{Error, Result};
 use crate::geometry::{Bounds, GridIndex};
 use crate::id::{Id, Kind, Revision};
-use crate::parcels::{Cover, Reserve, Style};
+use crate::parcels::{Reserve, Style};
 use crate::roads::{Road, RoadGraph};
 
 /// A persistent hash map. Use it only for lookups, because its iteration order is not defined.
@@ -157,7 +157,7 @@ impl City {
     /// Returns a parcel that can be edited by itself, which a right of way cannot.
     pub(super) fn private_parcel(&self, id: Id) -> Result<&Parcel> {
         match self.parcel(id)?.1 {
-            parcel if parcel.cover == Some(Cover::RightOfWay) => Err(Error::Refused(format!(
+            parcel if parcel.is_right_of_way() => Err(Error::Refused(format!(
                 "parcel {id} is right of way, which follows the roads. Move its boundary, or develop it first"
             ))),
             parcel => Ok(parcel),

@@ -6,7 +6,7 @@ use super::streets::RoadChanges;
 use crate::blocks::{RoadsideDepths, surface};
 use crate::city::{City, DevelopTarget, Development, Op};
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of, shared_area};
+use crate::geometry::overlay::{overlap, difference, positive_region, rings_of};
 use crate::geometry::{Bounds, MM_PER_M, Point, Polygon, Segment, line_segments};
 use crate::id::Id;
 use crate::parcels::Style;
@@ -107,7 +107,6 @@ fn is_in_enclosed_block(city: &City, at: Point) -> bool {
 
 fn needs_developing(city: &City, strip: &Polygon) -> bool {
     let area = strip.bounds();
-    let covers = city.reserves_near(area).into_iter().filter(|reserve| reserve.cover.is_developable());
-    let mut parts = covers.flat_map(|reserve| clip_to_bounds(&reserve.polygon, area));
-    city.has_existing_land(strip) || parts.any(|part| shared_area(&part, strip) > 0.0)
+    let mut covers = city.reserves_near(area).into_iter().filter(|reserve| reserve.cover.is_developable());
+    city.has_existing_land(strip) || covers.any(|reserve| overlap(strip, &reserve.polygon) > 0.0)
 }

@@ -67,7 +67,7 @@ impl ShapeGeometry {
     }
 
     pub fn perimeter(&self) -> f64 {
-        self.polygon.edges().map(Segment::length).sum()
+        self.polygon.perimeter()
     }
 
     /// The length that percentages refer to: a quarter of the length of the outer ring.
@@ -105,7 +105,7 @@ pub(super) fn south_west_index(frame: &Frame, points: impl Iterator<Item = Point
 
 /// Returns the point that `CENTRE` refers to, which is well inside the polygon even if it is concave.
 pub(super) fn centre(polygon: &Polygon) -> Point {
-    polygon.deep_point(0.6 * polygon.area() / polygon.edges().map(Segment::length).sum::<f64>())
+    polygon.deep_point(0.6 * polygon.area() / polygon.perimeter())
 }
 
 /// Whether a segment lies entirely inside a polygon.

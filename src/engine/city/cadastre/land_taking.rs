@@ -198,12 +198,20 @@ impl Transaction<'_> {
         let changed = |reason, detail| Adjustment::of_entity(Kind::Parcel, tract.id, reason, detail).at(index);
         let lost = tract.polygon.area() - total_area(parts);
         let detail = share_of(lost, &tract.polygon);
-        self.adjustments.extend(match (parts.len(), index) {
+        let has_other_part = || {
+            let mut imported = self.pending.imported_parcels.iter();
+            imported.any(|(id, other)| {
+                Some(*other) == index && *id != tract.id && self.city.cadastre.by_id.contains_key(id)
+            })
+        };
+        let report = match (parts.len(), index) {
+            (0, Some(_)) if has_other_part() => Some(changed("part of a parcel lies under roads", detail)),
             (0, Some(index)) => Some(Adjustment::skipped(Kind::Parcel, index, "parcel lies under roads", detail)),
             (0, None) => Some(changed("parcel removed, because roads cover it", detail)),
             (1, _) => (lost >= MIN_REPORTED_MM2).then(|| changed("parcel trimmed at a road", detail)),
             (count, _) => Some(changed("parcel divided by a road", format!("into {count} parts, losing {detail}"))),
-        });
+        };
+        self.adjustments.extend(report);
     }
 }
 

@@ -13,7 +13,6 @@ use crate::geometry::offset::{closed, opened};
 use crate::geometry::overlay::{difference, intersection, overlap, positive_region, rings_of};
 use crate::geometry::{Bounds, Polygon};
 use crate::id::Kind;
-use crate::parcels::Cover;
 
 /// A development reports the surveyed parcels that it leaves alone although it covers this share of them.
 const MIN_REPORTED_SHARE: f64 = 0.02;
@@ -53,8 +52,7 @@ impl Transaction<'_> {
     /// Records that a parcel has been given land of a neighbour by hand. Both are as they were before, and `shape` is
     /// the parcel's new shape.
     pub fn record_transfer(&mut self, parcel: &Parcel, shape: &Polygon, neighbour: &Parcel) {
-        let is_way = |parcel: &Parcel| parcel.cover == Some(Cover::RightOfWay);
-        let is_recorded = |parcel: &Parcel| parcel.is_registered() || is_way(parcel);
+        let is_recorded = |parcel: &Parcel| parcel.is_registered() || parcel.is_right_of_way();
         if let Some(registration) = parcel.registration.clone().filter(|_| parcel.is_pinned) {
             self.register(parcel.id, registration, shape.clone());
         }
@@ -62,7 +60,7 @@ impl Transaction<'_> {
             if is_recorded(parcel) {
                 self.cut_out_of_released_land(&gained);
             }
-            if is_way(parcel) {
+            if parcel.is_right_of_way() {
                 self.add_tract(Tenure::RightOfWay, gained);
             } else if !parcel.is_registered() && is_recorded(neighbour) {
                 self.add_tract(Tenure::Released, gained);

@@ -33,6 +33,10 @@ impl Transaction<'_> {
                     .extend((!is_still_current(self.base, change)).then_some(ConflictKey::Shape(Kind::Parcel, id)));
             }
             self.put(change.key, change.old_record().cloned());
+            // A parcel that has kept the ID since it was unpinned or developed gives way to the record.
+            if new.is_none() && old.is_some_and(|tract| tract.is_parcel()) {
+                self.pending.replatted.insert(id);
+            }
             match (only_pinned.get(&id), new.and_then(|tract| tract.registration())) {
                 // The commit adopted the parcel, and later commits may rely on its record.
                 (Some(parcel), Some(registration)) if has_later_work => {

@@ -177,7 +177,7 @@ impl Transaction<'_> {
                     previous.clone().with(|same| same.polygon = piece.plot.polygon())
                 }
                 _ => parcel.with(|parcel| {
-                    parcel.is_handmade = parcel.cover != Some(Cover::RightOfWay);
+                    parcel.is_handmade = !parcel.is_right_of_way();
                     parcel.registration = previous.unwrap_or(&old.parcels[edited[0]]).registration.clone();
                 }),
             }

@@ -31,7 +31,7 @@ pub(in crate::city) struct PendingChanges {
     pub(super) old_cadastre: Cadastre,
     /// The parcels that are being imported, each with its position in the file.
     pub imported_parcels: BTreeMap<Id, usize>,
-    /// The parcels that were developed, whose land is subdivided again.
+    /// The parcels whose lines are not carried over, such as those that were developed.
     pub replatted: BTreeSet<Id>,
     /// The buildings that were imported. The parcels of existing land under them are inferred again.
     pub imported_buildings: FxHashSet<Id>,

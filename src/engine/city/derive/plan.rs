@@ -82,7 +82,7 @@ impl Plan {
                     plan,
                     polygon: parcel.polygon.clone(),
                     is_open: parcel.role == Role::Open,
-                    is_right_of_way: parcel.cover == Some(Cover::RightOfWay),
+                    is_right_of_way: parcel.is_right_of_way(),
                     previous: Some(parcel.clone()),
                 };
                 block.parcels.iter().map(planned).collect()

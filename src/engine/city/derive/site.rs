@@ -18,7 +18,7 @@ use crate::geometry::{Affine, Plot, Point, Polygon};
 use crate::id::Id;
 use crate::panics::catch_panic;
 use crate::parallel;
-use crate::parcels::{Cover, FormerParcel, Style};
+use crate::parcels::{FormerParcel, Style};
 use crate::sorting::StableSort;
 
 /// When blocks merge, a block's own style survives if it applied to this share of the land that they bring.
@@ -34,7 +34,7 @@ pub(super) struct Site {
     /// Its fingerprint covers the `tracts` too.
     pub reserves: ClippedReserves,
     pub tracts: Vec<Arc<Tract>>,
-    /// The parcels of its ancestors that have been developed, sorted by ID.
+    /// The parcels of its ancestors whose lines are not carried over, sorted by ID.
     pub replatted: Vec<Id>,
     /// Whether it is only the part of a block that the cadastre leaves free.
     pub is_part: bool,
@@ -98,7 +98,7 @@ impl Site {
     /// Whether the lines of an old parcel may be carried over. Those of the cadastre come from its records instead.
     pub fn may_carry(&self, parcel: &Parcel) -> bool {
         !parcel.is_registered()
-            && parcel.cover != Some(Cover::RightOfWay)
+            && !parcel.is_right_of_way()
             && self.replatted.binary_search(&parcel.id).is_err()
     }
 

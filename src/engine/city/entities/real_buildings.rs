@@ -100,7 +100,8 @@ pub(super) fn most_overlapped<'c>(footprint: &Polygon, mut candidates: Vec<&'c P
         if 2.0 * area > footprint.area() {
             return Some(parcel);
         }
-        if area > best.map_or(MIN_OVERLAP_MM2, |(most, _)| most) {
+        // A tie goes to the lower ID, so that it does not depend on vertices far from the building.
+        if area > MIN_OVERLAP_MM2 && best.is_none_or(|(most, other)| (area, other.id) > (most, parcel.id)) {
             best = Some((area, parcel));
         }
     }

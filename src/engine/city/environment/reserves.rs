@@ -9,7 +9,7 @@ use imbl::ordmap::DiffItem;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::overlay::{clip_to_bounds, intersection, positive_region, rings_of, shared_area};
+use crate::geometry::overlay::{clip_to_bounds, overlap, intersection, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, ChainTree, Locator, MM2_PER_M2, Plot, Polygon, Segment};
 use crate::id::{Id, Kind};
 use crate::parcels::{Cover, Reserve, ReservedLand};
@@ -83,7 +83,7 @@ impl City {
         let area_on_land = |part: &Polygon| match outline.intersecting(part.bounds()).is_empty() {
             true if locator.surrounds(part.bounds().min) => part.area(),
             true => 0.0,
-            false => clip_to_bounds(land, part.bounds()).iter().map(|near| shared_area(part, near)).sum(),
+            false => overlap(part, land),
         };
         for (id, reserve) in self.reserve_index.intersecting(area) {
             let mut parts = clip_to_bounds(&reserve.polygon, area);

@@ -8,8 +8,10 @@ use rayon::prelude::*;
 
 use crate::city::{Attributes, Block, City, Entity, Key, Parcel, RecordTable};
 use crate::geometry::Bounds;
+use crate::geometry::noding::TOUCH_MM;
 use crate::id::{Id, Kind};
 use crate::parallel;
+use crate::parcels::Role;
 
 /// How one parcel differs between two states of a city.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -346,11 +348,26 @@ fn compare_parcels([old, new]: [Option<ParcelInBlock>; 2], found: &mut Vec<Entry
 }
 
 pub(super) fn is_reshaped(old: &Parcel, new: &Parcel) -> bool {
-    !old.has_shape_of(new) || old.role() != new.role()
+    // A surveyed parcel is the same parcel once a street reaches it.
+    let gains_street = old.is_registered() && (old.role(), new.role()) == (Role::Interior, Role::Lot);
+    if gains_street {
+        !old.polygon.coincides_with(&new.polygon, TOUCH_MM.into())
+    } else {
+        !old.has_shape_of(new) || old.role() != new.role()
+    }
 }
 
 /// Returns the properties of a parcel that readers can see, apart from its parts.
 fn visible_properties(parcel: &Parcel) -> impl PartialEq + '_ {
     let park = parcel.park().map(|park| (park.rules(), park.entrances()));
-    (&parcel.polygon, parcel.role, parcel.frontage_mm, parcel.is_pinned, parcel.year, parcel.cover, park)
+    (
+        &parcel.polygon,
+        parcel.role,
+        parcel.frontage_mm,
+        parcel.is_pinned,
+        parcel.year,
+        parcel.cover,
+        park,
+        &parcel.registration,
+    )
 }

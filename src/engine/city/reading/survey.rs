@@ -9,7 +9,6 @@ use crate::city::{Block, City, Entity, Parcel};
 use crate::geometry::{Bounds, MM_PER_M, OrientedBox, Plot, Polygon, Segment};
 use crate::id::Id;
 use crate::parallel;
-use crate::parcels::Cover;
 use crate::parcels::surveyed::MAX_GAP_MM;
 use crate::roads::{Road, RoadGraph};
 use crate::sorting::StableSort;
@@ -42,7 +41,7 @@ impl City {
         let mut owners: FxHashMap<Segment, Option<Id>> =
             block.outline.street_edges().map(|edge| (edge.reversed(), None)).collect();
         // A right of way counts as part of the street.
-        let owner = |parcel: &Parcel| Some(parcel.id).filter(|_| parcel.cover != Some(Cover::RightOfWay));
+        let owner = |parcel: &Parcel| Some(parcel.id).filter(|_| !parcel.is_right_of_way());
         owners.extend(block.parcels.iter().flat_map(|parcel| parcel.polygon.edges().map(|edge| (edge, owner(parcel)))));
         let survey = |polygon: &Polygon| {
             let shared = |edge: Segment| Some(SharedEdge { edge, neighbour: *owners.get(&edge.reversed())? });

@@ -12,7 +12,6 @@ use crate::geometry::overlay::{clip_to_bounds, difference, intersection, overlap
 use crate::geometry::{MM2_PER_M2, Polygon, total_area};
 use crate::id::Id;
 use crate::parallel;
-use crate::parcels::Cover;
 
 /// A thinner difference between two versions of a parcel comes from rounding.
 const ROUNDING_MM: f64 = 12.0;
@@ -67,7 +66,7 @@ impl City {
         });
         let is_property = |block: &Block, parcel: &Parcel| {
             let is_private = parcel.is_pinned || parcel.registration.is_some() || block.is_existing();
-            is_private && parcel.cover != Some(Cover::RightOfWay)
+            is_private && !parcel.is_right_of_way()
         };
         let parcels = changed.flat_map(|block| block.parcels.iter().filter(move |parcel| is_property(block, parcel)));
         let lost: Vec<Taking> = parallel::flat_map(Vec::from_iter(parcels), 16, |parcel| {
@@ -88,7 +87,7 @@ impl City {
     /// Returns a parcel's row, without its land and buildings.
     fn taking_of(&self, parcel: &Parcel, earlier: &Self) -> Taking {
         let is_successor = |now: &&Parcel| {
-            now.cover != Some(Cover::RightOfWay)
+            !now.is_right_of_way()
                 && (now.id == parcel.id
                     || 2.0 * overlap(&now.polygon, &parcel.polygon) > now.polygon.area().min(parcel.polygon.area()))
         };
@@ -118,7 +117,7 @@ impl City {
             return Vec::new();
         }
         let near = |is_way: bool| {
-            let chosen = self.parcels_near(old).filter(move |now| (now.cover == Some(Cover::RightOfWay)) == is_way);
+            let chosen = self.parcels_near(old).filter(move |now| now.is_right_of_way() == is_way);
             rings_of(&Vec::from_iter(chosen.flat_map(|now| clip_to_bounds(&now.polygon, bounds.grown(1_000)))))
         };
         let lost = opened(&difference(old.rings(), &near(false)), ROUNDING_MM);

@@ -13,7 +13,7 @@ use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::crossings::charge_merge;
 use crate::formats::read::vector::feature::{Feature, FeatureSet, Remark};
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::{clip_to_bounds, positive_region, shared_area};
+use crate::geometry::overlay::{overlap, positive_region};
 use crate::geometry::partition::Partition;
 use crate::geometry::{Bounds, BoundsTree, Locator, MM_PER_M, Plot, Point, Polygon, Segment, line_segments};
 use crate::parallel;
@@ -140,8 +140,7 @@ fn holes_for_nested(shapes: &[Reserve], budget: &Budget) -> Result<Vec<(Cover, V
 }
 
 fn is_nested(inner: &Polygon, outer: &Polygon) -> bool {
-    let shared = || clip_to_bounds(outer, inner.bounds()).iter().map(|part| shared_area(part, inner)).sum::<f64>();
-    inner.area() < MIN_NESTED_SHARE * outer.area() && shared() >= MIN_NESTED_SHARE * inner.area()
+    inner.area() < MIN_NESTED_SHARE * outer.area() && overlap(inner, outer) >= MIN_NESTED_SHARE * inner.area()
 }
 
 /// Builds the polygons of the sea from coastlines, or returns `None` if the result is implausible.

@@ -10,7 +10,7 @@ use crate::formats::read::vector::crossings::charge_merge;
 use crate::formats::read::vector::feature::FeatureSet;
 use crate::formats::read::vector::traffic::Traffic;
 use crate::geometry::partition::Partition;
-use crate::geometry::{Bounds, Plot, Point, Polygon, Segment};
+use crate::geometry::{Bounds, Plot, Point, Polygon};
 use crate::roads::Level;
 
 /// The minimum isoperimetric quotient of the island of a circular junction. A circle has 1, and a square block 0.79.
@@ -24,7 +24,7 @@ pub(super) fn islands(dataset: &mut FeatureSet, projection: &Projection) -> Resu
 }
 
 fn is_round(polygon: &Polygon) -> bool {
-    let perimeter: f64 = polygon.edges().map(Segment::length).sum();
+    let perimeter = polygon.perimeter();
     4.0 * PI * polygon.area() >= MIN_ROUNDNESS * perimeter * perimeter
 }
 

@@ -27,7 +27,7 @@ use crate::geometry::Polygon;
 use crate::id::Id;
 use crate::parallel;
 use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps, shares_enough_land};
-use crate::parcels::{Cover, Role};
+use crate::parcels::Role;
 use crate::sorting::StableSort;
 
 /// A parcel of a block that is being replaced.
@@ -255,7 +255,7 @@ impl ParcelMatcher<'_, '_> {
     /// nor surveyed. Right of way continues only right of way.
     fn try_match(&mut self, old: usize, new: usize) {
         let parcel = self.old[old].parcel;
-        let is_same_kind = (parcel.cover == Some(Cover::RightOfWay)) == self.new[new].is_right_of_way;
+        let is_same_kind = parcel.is_right_of_way() == self.new[new].is_right_of_way;
         if self.new[new].previous.is_none() && is_same_kind && !parcel.is_registered() && self.claims.claim(parcel.id) {
             let generated = |parcel: &mut Parcel| (parcel.is_handmade, parcel.registration) = (false, None);
             self.new[new].previous = Some(parcel.clone().with(generated));

@@ -55,7 +55,7 @@ pub(super) fn valid_parts(
 fn has_same_outline(rings: &[Vec<Point>], valid: &[Polygon]) -> bool {
     let [polygon] = valid else { return false };
     let length_mm: f64 = rings.iter().flat_map(|ring| ring_edges(ring)).map(Segment::length).sum();
-    polygon.rings.len() == rings.len() && length_mm - polygon.edges().map(Segment::length).sum::<f64>() < MIN_SPIKE_MM
+    polygon.rings.len() == rings.len() && length_mm - polygon.perimeter() < MIN_SPIKE_MM
 }
 
 /// Decides which rings are holes by where they lie, and not by their order. A ring that is repeated counts once.

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::formats::read::vector::budget::Budget;
 use crate::formats::read::vector::crossings::charged_shared_area;
-use crate::geometry::{Bounds, BoundsTree, Polygon, Segment};
+use crate::geometry::{Bounds, BoundsTree, Polygon};
 
 /// The outlines of two units are at most this far apart on average. Six decimals of a degree are up to 11 cm.
 const MAX_MEAN_OFFSET_MM: f64 = 100.0;
@@ -62,7 +62,7 @@ fn difference_if_stacked(first: &Polygon, second: &Polygon, budget: &Budget) -> 
     }
     let shared = charged_shared_area(first, second, budget)?;
     let difference = first.area() + second.area() - 2.0 * shared;
-    let perimeter: f64 = first.edges().map(Segment::length).sum();
+    let perimeter = first.perimeter();
     Ok((difference <= MAX_MEAN_OFFSET_MM * perimeter && shared >= MIN_IOU * (shared + difference))
         .then_some(difference))
 }
