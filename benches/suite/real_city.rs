@@ -1,4 +1,4 @@
-//! Measures what real buildings cost in time, and how closely the parcels inferred from them match a real cadastre.
+//! Measures what real buildings and surveyed parcels cost in time, and how closely inferred parcels match a cadastre.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -20,6 +20,7 @@ const MOVE_M: f64 = 2.0;
 pub fn run(data: &Path) -> Outcome {
     println!("| What | Target | Measured | Peer |\n|---|---|---|---|");
     measure_speed(&data.join("roads/las-palmas-city.osm.pbf"))?;
+    measure_cadastre(data)?;
     for (name, style) in [("the default style", &[][..]), ("the terrace preset", &["--preset", "terrace"])] {
         let scores = cambridge_scores(data, style)?;
         let measured = format!("{:.3}, over {} parcels", quantile(&scores, 0.5), scores.len());
@@ -44,6 +45,18 @@ fn measure_speed(file: &Path) -> Outcome {
         let measured = compared(quantile(&real_ms, fraction), quantile(&plain_ms, fraction));
         print_row(&format!("Moving a junction, {name} of {}", real_ms.len()), target, &measured, "");
     }
+    Ok(())
+}
+
+fn measure_cadastre(data: &Path) -> Outcome {
+    let folder = tempfile::tempdir()?;
+    import(folder.path(), CITY, &data.join("roads/cambridge-roads.geojson"), &[])?;
+    let started = Instant::now();
+    import(folder.path(), CITY, &data.join("parcels/cambridge-parcels.gpkg"), &["--as", "parcels"])?;
+    print_row("Import of Cambridge's cadastre", "", &format!("{:.0} ms", elapsed_ms(started)), "");
+    let times = move_times_ms(folder.path())?;
+    let measured = format!("{:.1} ms, and {:.1} ms at p99", quantile(&times, 0.5), quantile(&times, 0.99));
+    print_row("Moving a junction in that cadastre, p50", "", &measured, "");
     Ok(())
 }
 
@@ -103,7 +116,12 @@ fn move_times_ms(folder: &Path) -> Outcome<Vec<f64>> {
 fn cambridge_scores(data: &Path, style: &[&str]) -> Outcome<Vec<f64>> {
     let (folder, roads) = (tempfile::tempdir()?, data.join("roads/cambridge-roads.geojson"));
     import(folder.path(), "surveyed", &roads, style)?;
-    import(folder.path(), "surveyed", &data.join("parcels/cambridge-parcels.gpkg"), &["--as", "parcels"])?;
+    import(
+        folder.path(),
+        "surveyed",
+        &data.join("parcels/cambridge-parcels.gpkg"),
+        &["--as", "parcels", "--reach", "8"],
+    )?;
     // The same roads give both cities the same local coordinates.
     import(folder.path(), "inferred", &roads, &[])?;
 

@@ -6,7 +6,7 @@ use platbook::*;
 
 use crate::common::*;
 use crate::park_layouts::outline;
-use crate::real_buildings::rectangle;
+use crate::real_buildings::{rectangle, with_building};
 
 pub fn lot(key: &str, west: f64, south: f64, east: f64, north: f64) -> NewParcel {
     let mut lot = NewParcel::new(rectangle(west, south, east, north));
@@ -97,7 +97,7 @@ fn without_reach_they_keep_their_shapes_and_front_on_a_right_of_way() {
     assert_eq!((lot.polygon().area_m2(), lot.role(), lot.frontage_m()), (500.0, Role::Lot, 20.0));
     assert_eq!((way.role(), way.cover()), (Role::Open, Some(Cover::RightOfWay)));
     assert_eq!((beside.role(), beside.is_pinned()), (Role::Lot, false));
-    assert_eq!(town.parcel(town.find(Kind::Building, 60., 15.).owner()), lot);
+    assert_eq!(with_building(&town, town.find(Kind::Building, 60., 15.), |house| house.parcel()), lot.id());
 }
 
 #[test]

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use crate::buildings::{BuildingPart, Roof};
 use crate::city::Building;
-use crate::geometry::overlay::{difference, rings_of};
 use crate::geometry::Polygon;
+use crate::geometry::overlay::{difference, rings_of};
 
 /// Parts that cover this fraction of a footprint are taken to describe the whole building.
 const MIN_COVERED_FRACTION: f64 = 0.9;
@@ -61,8 +61,7 @@ pub(crate) fn volumes<'c>(building: &Building<'c>) -> Vec<Volume<'c>> {
         (true, false) => (vec![building.footprint().clone()], lowest_m, Roof::Flat),
         (false, _) => (outside_parts_below(ground_m), outline.height_m, outline.roof),
     };
-    let is_wide =
-        |piece: &Polygon| 2.0 * piece.area() >= MIN_WIDTH_MM * piece.perimeter();
+    let is_wide = |piece: &Polygon| 2.0 * piece.area() >= MIN_WIDTH_MM * piece.perimeter();
     let volume = |piece| Volume { footprint: Cow::Owned(piece), min_height_m: outline.min_height_m, height_m, roof };
     rest.into_iter().filter(is_wide).map(volume).chain(parts.iter().map(Volume::of_part)).collect()
 }

@@ -6,7 +6,7 @@ use super::streets::RoadChanges;
 use crate::blocks::{RoadsideDepths, surface};
 use crate::city::{City, DevelopTarget, Development, Op};
 use crate::geometry::offset::Join;
-use crate::geometry::overlay::{overlap, difference, positive_region, rings_of};
+use crate::geometry::overlay::{difference, overlap, positive_region, rings_of};
 use crate::geometry::{Bounds, MM_PER_M, Point, Polygon, Segment, line_segments};
 use crate::id::Id;
 use crate::parcels::Style;

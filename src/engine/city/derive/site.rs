@@ -97,9 +97,7 @@ impl Site {
 
     /// Whether the lines of an old parcel may be carried over. Those of the cadastre come from its records instead.
     pub fn may_carry(&self, parcel: &Parcel) -> bool {
-        !parcel.is_registered()
-            && !parcel.is_right_of_way()
-            && self.replatted.binary_search(&parcel.id).is_err()
+        !parcel.is_registered() && !parcel.is_right_of_way() && self.replatted.binary_search(&parcel.id).is_err()
     }
 
     /// Returns the inputs to laying the site out. `style` must be its [`subdivision_style`](Self::subdivision_style).

@@ -9,7 +9,7 @@ use imbl::ordmap::DiffItem;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Block, City, Entity, Record, RecordTable};
 use crate::fingerprint::Fingerprint;
-use crate::geometry::overlay::{clip_to_bounds, overlap, intersection, positive_region, rings_of, shared_area};
+use crate::geometry::overlay::{clip_to_bounds, intersection, overlap, positive_region, rings_of, shared_area};
 use crate::geometry::{Bounds, ChainTree, Locator, MM2_PER_M2, Plot, Polygon, Segment};
 use crate::id::{Id, Kind};
 use crate::parcels::{Cover, Reserve, ReservedLand};

@@ -26,8 +26,8 @@ use crate::city::{City, Parcel};
 use crate::geometry::Polygon;
 use crate::id::Id;
 use crate::parallel;
-use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps, shares_enough_land};
 use crate::parcels::Role;
+use crate::parcels::matching::{MAX_MATCHED_BY_POSITION, Overlap, by_position, overlaps, shares_enough_land};
 use crate::sorting::StableSort;
 
 /// A parcel of a block that is being replaced.
