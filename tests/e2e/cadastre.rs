@@ -154,3 +154,12 @@ fn a_guessed_width_gives_way_to_a_parcel_and_a_stated_one_does_not() {
         assert_eq!((road.profile.width_mm, sorted_shapes(&town)), (width_mm, vec![("A".into(), area)]));
     }
 }
+
+#[test]
+fn a_parcel_with_a_hairline_waist_keeps_the_land_on_both_sides() {
+    let mut parcel = lot("waist", 0., 0., 1., 1.);
+    parcel.polygon = outline(&[(10., 10.), (50., 10.), (50., 30.), (30., 10.03), (10., 30.)]);
+    let town = Town::grid(1, 1);
+    town.edit(import(vec![parcel]));
+    assert_eq!(sorted_shapes(&town), [("waist".to_owned(), 200.0), ("waist".to_owned(), 200.0)]);
+}

@@ -124,3 +124,40 @@ fn a_parcel_pinned_by_hand_gives_land_only_on_request() {
     assert_eq!((takings.len(), rounded(takings[0].area_after_m2())), (1, area()));
     assert!(area() < before && town.parcel(id).is_pinned());
 }
+
+#[test]
+fn a_refusal_covers_the_whole_edit() {
+    let town = surveyed_town();
+    let ops = vec![
+        road(&[(60., 0.), (60., 70.)]),
+        set(town.find(Kind::Parcel, 60., 20.), "a", 1),
+        road(&[(100., 0.), (100., 70.)]),
+    ];
+    let Err(Error::Refused(reason)) = town.submit("ada", Action::Edit(ops)) else { panic!("not refused") };
+    assert!(reason.starts_with("the edit would take land from 4 pinned parcels"), "{reason}");
+}
+
+#[test]
+fn a_road_takes_nothing_beyond_the_junction_that_it_ends_at() {
+    let town = Town::of(vec![road(&[(0., 0.), (200., 0.)]), road(&[(100., 0.), (100., 80.)])]);
+    town.edit(Op::ImportParcels { parcels: vec![lot("opposite", 80., -40., 120., -4.)], reach: 0.0 });
+    assert_eq!(take(&town, set_width(town.find(Kind::Road, 100., 40.), 24.0)), []);
+}
+
+#[test]
+fn importing_a_parcel_again_does_not_return_the_land_that_was_taken() {
+    let town = surveyed_town();
+    take(&town, road_with(&[(53., 0.), (53., 70.)], |profile| profile.width_mm = 20_000));
+    town.edit(set_width(town.find(Kind::Road, 53., 30.), 4.0));
+    let before = town.city().digest();
+    town.edit(Op::ImportParcels { parcels: vec![lot("2/0", 47., 7., 67., 35.)], reach: 0.0 });
+    assert_eq!(town.city().digest(), before);
+}
+
+#[test]
+fn removing_a_cadastre_takes_no_land() {
+    let town = Town::of(vec![road(&[(0., 0.), (200., 0.)])]);
+    town.edit(Op::ImportParcels { parcels: vec![lot("field", 20., 4., 80., 90.)], reach: 0.0 });
+    let undone = town.submit("ada", Action::Undo).unwrap().difference;
+    assert_eq!(undone.after().takings_since(undone.before()), []);
+}

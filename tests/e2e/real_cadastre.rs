@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use geo::{Area, BooleanOps};
+use geo::{Area, BooleanOps, Euclidean, Length};
 use platbook::*;
 
 use crate::common::*;
@@ -44,8 +44,7 @@ fn cambridge_keeps_its_survey_through_road_edits() {
 
     for seed in seeds(0..6) {
         let receipt = edit_and_undo(&town, vec![giving_back(&town.city(), seed)], seed);
-        let changed = Vec::from_iter(surveyed_changes(&receipt).into_iter().filter(|(_, lost)| lost.abs() > 0.05));
-        assert_eq!(changed, [], "seed {seed}");
+        assert_only_rounding(surveyed_changes(&receipt), &receipt, seed);
         assert_schedule_is_complete(&edit_and_undo(&town, vec![taking(&town.city(), seed), Op::TakeLand], seed), seed);
     }
 
@@ -129,6 +128,14 @@ fn assert_schedule_is_complete(receipt: &Receipt, seed: u64) {
     for row in receipt.difference.after().takings_since(receipt.difference.before()) {
         *unlisted.get_mut(&row.parcel.unwrap()).unwrap() -= row.area_taken_m2();
     }
-    unlisted.retain(|_, area| area.abs() > 0.2);
-    assert_eq!(unlisted, BTreeMap::new(), "seed {seed}");
+    assert_only_rounding(unlisted, receipt, seed);
+}
+
+/// A vertex that a neighbour adds to a parcel's side is rounded to the millimetre.
+fn assert_only_rounding(changes_m2: BTreeMap<Id, f64>, receipt: &Receipt, seed: u64) {
+    for (id, change_m2) in changes_m2 {
+        let Some(Entity::Parcel(parcel, _)) = receipt.difference.before().entity(id) else { unreachable!() };
+        let perimeter_m = Euclidean.length(to_geo(parcel.polygon()).exterior());
+        assert!(change_m2.abs() <= 0.001 * perimeter_m, "seed {seed}: {change_m2} m² of {parcel:?}");
+    }
 }

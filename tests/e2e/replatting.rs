@@ -87,3 +87,15 @@ fn a_moved_boundary_keeps_both_ids_and_outlasts_road_edits() {
     }
     town.history().verify().unwrap();
 }
+
+#[test]
+fn landlocked_and_narrow_parcels_survive_being_unpinned() {
+    let parcels =
+        vec![lot("back", 20., 30., 40., 50.), lot("next", 40., 30., 60., 50.), lot("strip", 80., 30., 83., 130.)];
+    let town = Town::of(vec![road(&[(0., 0.), (200., 0.)]), Op::ImportParcels { parcels, reach: 0.0 }]);
+    let before = shapes(&town);
+    for is_pinned in [false, true] {
+        assert_undo_is_exact(&town, before.keys().map(|&parcel| Op::PinParcel { parcel, is_pinned }).collect());
+    }
+    assert_eq!(shapes(&town), before);
+}

@@ -169,7 +169,7 @@ fn a_lake_stays_water_through_splits_merges_and_pins() {
 }
 
 #[test]
-fn a_cadastre_leaves_water_as_it_is() {
+fn a_surveyed_parcel_has_the_cover_of_most_of_its_land() {
     let town = Town::grid(2, 2);
     town.edit(lake());
     let surveyed =
@@ -178,7 +178,10 @@ fn a_cadastre_leaves_water_as_it_is() {
     let [shore, pond] = [80., 130.].map(|x| town.parcel(town.find(Kind::Parcel, x, 35.)));
     assert!(shore.is_pinned() && pond.is_pinned());
     assert_eq!((shore.cover(), pond.cover()), (None, Some(Cover::Water)));
-    assert_eq!(town.parcel(town.find(Kind::Parcel, 118., 35.)).cover(), Some(Cover::Water));
+    assert_eq!(town.find(Kind::Parcel, 118., 35.), shore.id());
+    let mut on_shore = Query::default();
+    (on_shore.kinds, on_shore.area) = (vec![Kind::Building], Some(shore.polygon().bounds()));
+    assert_eq!(town.city().query(&on_shore), []);
 }
 
 #[test]

@@ -81,7 +81,7 @@ fn a_hairline_between_two_roads_is_not_a_block() {
 
 #[test]
 fn a_pinned_parcel_gives_up_no_land_in_small_steps() {
-    // Widening the street takes land from the front, and narrowing it takes land from the rear of a roadside lot.
+    // The kerb may bend around the parcel by a few centimetres. Narrowing moves the rear of a roadside strip too.
     for (y, step) in [(10., 0.004), (10., 0.03), (10., 0.07), (-10., 0.03), (-10., -0.004), (-10., -0.03)] {
         let town = Town::with_roadside(vec![road(&[(0., 0.), (190., 0.), (190., 80.), (0., 80.), (0., 0.)])]);
         let (id, street) = (town.find(Kind::Parcel, 95., y), town.find(Kind::Road, 95., 0.));
@@ -90,7 +90,7 @@ fn a_pinned_parcel_gives_up_no_land_in_small_steps() {
         let widen =
             |count: i32| town.submit("ada", Action::Edit(vec![set_width(street, 8. + step * f64::from(count))]));
         let results = Vec::from_iter((1..=30).map(widen));
-        assert!(matches!(results.last(), Some(Err(Error::Refused(_)))), "{y}, {step}");
+        assert_eq!(matches!(results.last(), Some(Err(Error::Refused(_)))), step > 0.01, "{y}, {step}");
         assert!((town.parcel(id).polygon().area_m2() - area).abs() < 0.02, "{y}, {step}");
     }
 }

@@ -7,7 +7,7 @@ use platbook_engine::Crs;
 use crate::cli::args::{CityAt, SelectionArgs};
 use crate::cli::console::Console;
 use crate::cli::error::CliResult;
-use crate::cli::text::{attributes, city_line, comma_separated, enum_word, table};
+use crate::cli::text::{attributes, city_line, comma_separated, enum_word, printable, table};
 
 #[derive(Args)]
 pub struct QueryArgs {
@@ -120,7 +120,7 @@ fn describe(entity: &v1::Entity) -> CliResult<String> {
                 (parcel.cover != 0).then(|| enum_word(parcel.cover().as_str_name())),
                 parcel.pinned.then(|| if parcel.surveyed { "surveyed" } else { "pinned" }.into()),
                 parcel.remnant.then(|| "remnant".into()),
-                Some(parcel.source_id.clone()),
+                Some(printable(&parcel.source_id)),
             ];
             comma_separated(properties.into_iter().flatten())
         }),

@@ -1,11 +1,12 @@
 //! Applies one event to a working copy of a city, and collects the records that it changes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::derive::{DerivationCounts, PendingChanges};
 use super::editing::clearance::OnClash;
 use super::editing::lineage::ParentLink;
+use super::editing::refusal::LostLand;
 use super::{Adjustment, Attributes, Change, City, ConflictKey, Fallback, Key, Op, Record, RecordTable, Version};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
@@ -103,6 +104,8 @@ pub(super) struct Transaction<'a> {
     pub context: &'a Context<'a>,
     pub ids: IdSource,
     pub on_clash: OnClash,
+    /// The land that has been taken without leave, by parcel. If there is any, the edit will be refused.
+    pub refused_land: BTreeMap<Id, LostLand>,
     /// The changes to roads and styles that the blocks do not reflect yet.
     pub pending: PendingChanges,
     pub derivations: DerivationCounts,
@@ -123,6 +126,7 @@ impl<'a> Transaction<'a> {
             context,
             ids: id_source(base, base.seed(), context),
             on_clash: OnClash::Refuse,
+            refused_land: BTreeMap::new(),
             pending: PendingChanges::since(base),
             derivations: DerivationCounts::default(),
             repairs: Repairs::default(),

@@ -9,9 +9,9 @@ use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use super::table::Registration;
+use crate::city::Parcel;
 use crate::city::derive::AreaSet;
 use crate::city::transaction::Transaction;
-use crate::city::{Block, Parcel};
 use crate::error::Result;
 use crate::id::{Id, Revision};
 
@@ -51,17 +51,13 @@ impl Transaction<'_> {
     }
 
     fn adopt(&mut self, registrations: BTreeMap<Id, Arc<Registration>>) {
-        let homes = registrations.keys().filter_map(|&id| self.city.find_parcel(id));
-        let blocks: BTreeMap<Id, Arc<Block>> = homes.map(|(block, _)| (block.id, block.clone())).collect();
-        for old in blocks.into_values() {
-            let mut block = Block::clone(&old);
-            for parcel in &mut block.parcels {
-                if let Some(registration) = registrations.get(&parcel.id) {
-                    parcel.registration = Some(registration.clone());
-                    self.register(parcel.id, registration.clone(), parcel.polygon.clone());
-                }
-            }
-            self.replace_blocks(&[old], vec![Arc::new(block)]);
+        let mut adopted = Vec::new();
+        self.change_parcels(registrations.keys().copied(), |parcel| {
+            parcel.registration = Some(registrations[&parcel.id].clone());
+            adopted.push(parcel.clone());
+        });
+        for parcel in adopted {
+            self.register(parcel.id, registrations[&parcel.id].clone(), parcel.polygon.clone());
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::city::derive::AreaSet;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes, Block, Fallback, NewParcel, Parcel};
 use crate::error::{Result, require};
-use crate::geometry::{MM_PER_M, MM2_PER_M2, Polygon, total_area};
+use crate::geometry::{MM_PER_M, MM2_PER_M2, Point, Polygon, total_area};
 use crate::id::{Id, Kind};
 use crate::parallel;
 use crate::parcels::surveyed::{Cleaned, clean, stretched};
@@ -34,8 +34,14 @@ impl Transaction<'_> {
         // Importing a file again must not bury a proposal under the parcels that it replaced.
         let released = around.tracts_in(&self.city).into_iter().filter(|tract| tract.tenure == Tenure::Released);
         let taken = Vec::from_iter(pinned.map(Parcel::polygon).chain(released.map(|tract| &tract.polygon)));
-        for (index, (parcel, cleaned)) in cadastre.iter().zip(clean(&polygons, &taken)?).enumerate() {
-            self.add_parcel(index, parcel, cleaned).map_err(|error| error.at(format!("parcel {}", index + 1)))?;
+        let cleaned = clean(&polygons, &taken)?;
+        let known = self.parcels_by_key(&around);
+        for (index, (parcel, cleaned)) in cadastre.iter().zip(cleaned).enumerate() {
+            // Roads may have taken most of the parcel since, and that land must not return.
+            let mut namesakes = known.get(&parcel.source_id).into_iter().flatten();
+            let is_known = namesakes.any(|inside| parcel.polygon.contains(*inside));
+            self.add_parcel(index, parcel, cleaned, is_known)
+                .map_err(|error| error.at(format!("parcel {}", index + 1)))?;
         }
 
         let imported = self.derive_pending()?.imported_parcels;
@@ -46,14 +52,25 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    fn add_parcel(&mut self, index: usize, parcel: &NewParcel, cleaned: Cleaned) -> Result<()> {
+    /// Returns a point in each parcel in some areas that has a source key, by key.
+    fn parcels_by_key(&self, areas: &AreaSet) -> BTreeMap<String, Vec<Point>> {
+        let mut by_key: BTreeMap<String, Vec<Point>> = BTreeMap::new();
+        for tract in areas.tracts_in(&self.city) {
+            if let Some(registration) = tract.registration().filter(|registration| !registration.source_id.is_empty()) {
+                by_key.entry(registration.source_id.clone()).or_default().push(tract.inside);
+            }
+        }
+        by_key
+    }
+
+    fn add_parcel(&mut self, index: usize, parcel: &NewParcel, cleaned: Cleaned, is_known: bool) -> Result<()> {
         require!(
             parcel.source_id.len() <= MAX_TEXT_BYTES,
             "the source key is over {MAX_TEXT_BYTES} bytes long. Shorten it"
         );
         let mut attributes = Attributes::default();
         attributes.update(&parcel.attributes)?;
-        if let Some(reason) = reason_to_skip(&cleaned) {
+        if let Some(reason) = reason_to_skip(&cleaned, is_known) {
             self.adjustments.push(Adjustment::skipped(Kind::Parcel, index, reason, ""));
             return Ok(());
         }
@@ -114,8 +131,11 @@ impl Transaction<'_> {
     }
 }
 
-fn reason_to_skip(&Cleaned { ref parts, snapped_area, on_taken_land }: &Cleaned) -> Option<&'static str> {
-    if on_taken_land > MIN_KNOWN_SHARE * snapped_area {
+fn reason_to_skip(
+    &Cleaned { ref parts, snapped_area, on_taken_land }: &Cleaned,
+    is_known: bool,
+) -> Option<&'static str> {
+    if is_known || on_taken_land > MIN_KNOWN_SHARE * snapped_area {
         Some("parcel already in the city")
     } else if !parts.is_empty() {
         None

@@ -12,7 +12,7 @@ use crate::city::editing::lineage::ParentLink;
 use crate::city::editing::refusal::LostLand;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::geometry::offset::{Join, buffer, opened};
 use crate::geometry::overlay::{difference, intersection, rings_of};
 use crate::geometry::{MM2_PER_M2, Polygon, total_area};
@@ -56,16 +56,10 @@ impl Transaction<'_> {
             let parts = self.left_by(&roads, &tract.polygon, imported.contains(id))?;
             Some(Trimmed { tract: tract.clone(), parts })
         });
-        let is_refused = |Trimmed { tract, .. }: &Trimmed| match self.on_clash {
-            OnClash::Refuse => true,
-            OnClash::TakeLand => false,
-            // An import may trim a survey, since both are facts, but not what a user has pinned.
-            OnClash::Report => tract.registration().is_some_and(|registration| !registration.is_surveyed),
-        };
-        if trimmed.iter().any(is_refused) {
-            return Err(self.refusal_over(trimmed.iter().filter(|&trimmed| is_refused(trimmed))));
+        for trimmed in trimmed {
+            self.note_if_refused(&trimmed);
+            self.trim(trimmed);
         }
-        trimmed.into_iter().for_each(|trimmed| self.trim(trimmed));
         Ok(())
     }
 
@@ -137,16 +131,23 @@ impl Transaction<'_> {
         )
     }
 
-    /// Returns the error that lists these parcels, and whatever else is in the way of the pending roads.
-    fn refusal_over<'t>(&self, trimmed: impl Iterator<Item = &'t Trimmed>) -> Error {
-        let lost = |Trimmed { tract, parts }: &Trimmed| LostLand {
-            parcel: tract.id,
-            source_id: tract.registration().map(|known| known.source_id.clone()).unwrap_or_default(),
-            area_mm2: tract.polygon.area() - total_area(parts),
+    /// The edit continues even if it may not take the land, so that its refusal can list all that it needs.
+    fn note_if_refused(&mut self, Trimmed { tract, parts }: &Trimmed) {
+        let Some(registration) = tract.registration() else { return };
+        let is_refused = match self.on_clash {
+            OnClash::Refuse => true,
+            OnClash::TakeLand => false,
+            // An import may trim a survey, since both are facts, but not what a user has pinned.
+            OnClash::Report => !registration.is_surveyed,
         };
-        let mut parcels = Vec::from_iter(trimmed.map(lost));
-        parcels.extend(self.land_lost_by_pins());
-        self.refusal(parcels)
+        if is_refused {
+            // A part that an earlier operation has severed has no ID that the user knows.
+            let links = if self.base.find_parcel(tract.id).is_none() { &self.parent_links[..] } else { &[] };
+            let parcel = links.iter().rfold(tract.id, |id, link| if link.child == id { link.parent } else { id });
+            let nothing = || LostLand { parcel, source_id: registration.source_id.clone(), area_mm2: 0.0 };
+            self.refused_land.entry(parcel).or_insert_with(nothing).area_mm2 +=
+                tract.polygon.area() - total_area(parts);
+        }
     }
 
     /// Returns what the pending roads would take from the pinned parcels that have no record yet.
@@ -215,7 +216,7 @@ impl Transaction<'_> {
     }
 }
 
-fn is_usable(parcel: &Polygon) -> bool {
+pub(super) fn is_usable(parcel: &Polygon) -> bool {
     let inner = || buffer(std::slice::from_ref(parcel), -MIN_USABLE_WIDTH_MM / 2.0, Join::Mitre);
     parcel.area() >= MIN_USABLE_AREA_MM2 && !inner().is_empty()
 }

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::table::Tenure;
+use super::land_taking::is_usable;
+use super::table::{Registration, Tenure};
 use crate::blocks::surfaces_in;
 use crate::city::derive::AreaSet;
 use crate::city::transaction::Transaction;
@@ -32,18 +33,18 @@ impl Transaction<'_> {
                 self.register(parcel.id, registration.clone(), parcel.polygon.clone());
                 self.set_pin(parcel.id, true);
             }
-            Some(_) => self.release(parcel),
+            Some(_) => self.release(std::slice::from_ref(parcel)),
             None => self.set_pin(parcel.id, is_pinned),
         }
     }
 
-    /// Makes a pinned parcel an ordinary one. It counts as handmade, so that no style's limits apply to it.
-    fn release(&mut self, parcel: &Parcel) {
-        if parcel.is_registered() {
+    /// Makes pinned parcels ordinary ones. They count as handmade, so that no style's limits apply to them.
+    fn release(&mut self, parcels: &[Parcel]) {
+        for parcel in parcels.iter().filter(|parcel| parcel.is_registered()) {
             self.remove_tract(parcel.id);
             self.add_tract(Tenure::Released, parcel.polygon.clone());
         }
-        self.change_parcel(parcel.id, |parcel| {
+        self.change_parcels(parcels.iter().map(Parcel::id), |parcel| {
             (parcel.is_pinned, parcel.is_handmade) = (false, true);
             parcel.registration.take_if(|registration| !registration.is_surveyed);
         });
@@ -54,7 +55,12 @@ impl Transaction<'_> {
     pub fn record_transfer(&mut self, parcel: &Parcel, shape: &Polygon, neighbour: &Parcel) {
         let is_recorded = |parcel: &Parcel| parcel.is_registered() || parcel.is_right_of_way();
         if let Some(registration) = parcel.registration.clone().filter(|_| parcel.is_pinned) {
-            self.register(parcel.id, registration, shape.clone());
+            let is_remnant = registration.is_remnant && !is_usable(shape);
+            self.register(
+                parcel.id,
+                Arc::new(Registration { is_remnant, ..Registration::clone(&registration) }),
+                shape.clone(),
+            );
         }
         for gained in intersection(shape.rings(), neighbour.polygon.rings()) {
             if is_recorded(parcel) {
@@ -71,9 +77,9 @@ impl Transaction<'_> {
     /// Hands the surveyed parcels and the former streets in a development to the generator. `areas` is its land, and
     /// the result is that land with the whole of each parcel that lies mostly inside it.
     pub fn replat(&mut self, target: &DevelopTarget, areas: Vec<Polygon>) -> Result<Vec<Polygon>> {
-        let mut replatted = Vec::new();
-        for parcel in self.parcels_to_replat(target, &areas) {
-            self.release(&parcel);
+        let (parcels, mut replatted) = (self.parcels_to_replat(target, &areas), Vec::new());
+        self.release(&parcels);
+        for parcel in parcels {
             self.pending.replatted.insert(parcel.id);
             self.pending.stale_blocks.extend(self.city.find_parcel(parcel.id).map(|(block, _)| block.id));
             replatted.push(parcel.polygon.clone());

@@ -24,7 +24,7 @@ impl Transaction<'_> {
         let only_pinned: BTreeMap<Id, &Parcel> =
             earlier.filter(|parcel| parcel.is_only_pinned()).map(|parcel| (parcel.id, parcel)).collect();
 
-        let mut returning = BTreeSet::new();
+        let (mut returning, mut adopted) = (BTreeSet::new(), Vec::new());
         for change in changes.iter().filter(|change| change.key.table == RecordTable::Cadastre) {
             let (id, [old, new]) = (change.key.id, change.sides(Record::tract));
             if old.or(new).is_some_and(|tract| tract.is_parcel()) {
@@ -43,10 +43,11 @@ impl Transaction<'_> {
                     let registration = Registration { is_remnant: false, ..Registration::clone(registration) };
                     self.register(id, Arc::new(registration), parcel.polygon.clone());
                 }
-                (Some(_), _) => self.change_parcel(id, |parcel| parcel.registration = None),
+                (Some(_), _) => adopted.push(id),
                 (None, _) => {}
             }
         }
+        self.change_parcels(adopted, |parcel| parcel.registration = None);
         if self.city.cadastre.is_empty() {
             return;
         }

@@ -26,18 +26,22 @@ impl Transaction<'_> {
 
     /// Removes and reports the records of parcels that snapping has flattened, so that no record lacks its parcel.
     /// `changed` has the IDs of the tracts that the derivation was to add or change.
-    pub(super) fn drop_unplaced_parcels(&mut self, ancestry: &Ancestry, changed: Vec<Id>) {
+    pub(super) fn drop_unplaced_parcels(&mut self, ancestry: &Ancestry, changed: Vec<Id>) -> Result<()> {
         let blocks = (0..ancestry.ancestors.len()).map(|ancestor| ancestry.block(ancestor));
         let earlier = blocks.flat_map(|block| &block.parcels).filter(|parcel| parcel.is_registered()).map(Parcel::id);
         for id in earlier.chain(changed) {
             if self.city.cadastre.by_id.get(&id).is_some_and(|tract| tract.is_parcel())
                 && self.city.find_parcel(id).is_none()
             {
+                if let Some(bug) = self.fallbacks.iter().find(|fallback| fallback.is_internal_error) {
+                    return Err(Error::Internal(format!("parcel {id} would be lost: at {}, {}", bug.place, bug.cause)));
+                }
                 self.remove_tract(id);
                 self.put_attributes(id, Attributes::default());
                 let reason = "parcel removed, because it is too thin";
                 self.adjustments.push(Adjustment::of_entity(Kind::Parcel, id, reason, String::new()));
             }
         }
+        Ok(())
     }
 }

@@ -67,6 +67,7 @@ impl City {
             settings: settings.clone(),
             layers: Self::default().layers(),
             real_buildings: Default::default(),
+            reserves: Default::default(),
             revision: Revision(0),
         };
         let ids = IdSource::new(Fingerprint::new("outlines").with(&seed));

@@ -1,6 +1,6 @@
 //! Edits to individual parcels: pinning, splitting, merging, moving their boundaries, and making them parks.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::parcel_builder::BuildParams;
@@ -25,15 +25,19 @@ impl Transaction<'_> {
 
     /// Sets a pin without deriving first. It does nothing if the parcel does not exist.
     pub fn set_pin(&mut self, id: Id, is_pinned: bool) {
-        self.change_parcel(id, |parcel| parcel.is_pinned = is_pinned);
+        self.change_parcels([id], |parcel| parcel.is_pinned = is_pinned);
     }
 
-    /// Changes the properties of a parcel, other than its shape, if it exists.
-    pub fn change_parcel(&mut self, id: Id, change: impl FnMut(&mut Parcel)) {
-        let Some(old) = self.city.find_parcel(id).map(|(block, _)| block.clone()) else { return };
-        let mut block = Block::clone(&old);
-        block.parcels.iter_mut().filter(|parcel| parcel.id == id).for_each(change);
-        self.replace_blocks(&[old], vec![Arc::new(block)]);
+    /// Changes the properties of those of some parcels that exist, other than their shapes.
+    pub fn change_parcels(&mut self, ids: impl IntoIterator<Item = Id>, mut change: impl FnMut(&mut Parcel)) {
+        let mut by_block: BTreeMap<Id, Block> = BTreeMap::new();
+        for id in ids {
+            let Some((home, _)) = self.city.find_parcel(id) else { continue };
+            let block = by_block.entry(home.id).or_insert_with(|| Block::clone(home));
+            home.position_of(id).into_iter().for_each(|position| change(&mut block.parcels[position]));
+        }
+        let old = Vec::from_iter(by_block.keys().map(|id| self.city.blocks[id].clone()));
+        self.replace_blocks(&old, by_block.into_values().map(Arc::new).collect());
     }
 
     /// Makes a parcel a park with the named rules. `None` removes the park, and buildings are generated again.

@@ -152,7 +152,7 @@ impl Transaction<'_> {
             Vec::from_iter(pending.old_cadastre.that_differ(&self.city.cadastre).map(|tract| tract.id));
         let broken = self.replace_ancestors(&ancestry, planned, pending.is_revert())?;
         if broken.is_empty() && !self.city.cadastre.is_empty() {
-            self.drop_unplaced_parcels(&ancestry, changed_tracts);
+            self.drop_unplaced_parcels(&ancestry, changed_tracts)?;
         }
         Ok(broken)
     }

@@ -10,9 +10,10 @@ use crate::city::transaction::Transaction;
 use crate::city::{Block, LayerSampler, Parcel, ParcelData, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::geometry::noding::TOUCH_MM;
-use crate::geometry::{Bounds, Polygon};
+use crate::geometry::overlay::overlap;
+use crate::geometry::{Bounds, GridIndex, MM2_PER_M2, Polygon};
 use crate::id::{Id, Revision};
-use crate::parcels::{ParcelShape, Role, Style};
+use crate::parcels::{ParcelShape, Reserve, Role, Style};
 use crate::parks::Park;
 
 /// The city-wide inputs to building parcels.
@@ -20,6 +21,7 @@ pub(super) struct ParcelBuilder {
     pub settings: Arc<Settings>,
     pub layers: LayerSampler,
     pub real_buildings: RealBuildings,
+    pub reserves: GridIndex<Id, (Id, Arc<Reserve>)>,
     /// The revision in which new parcels are born.
     pub revision: Revision,
 }
@@ -56,6 +58,7 @@ impl Transaction<'_> {
             settings: self.city.settings.clone(),
             layers: self.city.layers(),
             real_buildings: self.city.buildings.clone(),
+            reserves: self.city.reserve_index.clone(),
             revision: self.revision(),
         }
     }
@@ -138,15 +141,22 @@ impl ParcelBuilder {
         parcel
     }
 
-    /// A lot that a real building stands on reads as vacant, so that nothing else is built on it.
+    /// A lot that a real building stands on reads as vacant, so that nothing else is built on it. So does a surveyed
+    /// lot that reaches into a reserve.
     fn read_layers(&self, parcel: &ParcelData, params: BuildParams) -> LayerReading {
         if parcel.role != Role::Lot || parcel.park.is_some() || params.is_existing {
             return LayerReading::default();
         }
         let floor_height = self.building_style(parcel.year, params).floor_height;
         let reading = self.layers.read(&parcel.polygon, params.style, floor_height);
+        let is_reserved = || {
+            let mut near = self.reserves.intersecting(parcel.polygon.bounds()).into_iter();
+            near.any(|(_, reserve)| overlap(&parcel.polygon, &reserve.polygon) >= MM2_PER_M2)
+        };
         LayerReading {
-            is_vacant: reading.is_vacant || self.real_buildings.on(&parcel.polygon).next().is_some(),
+            is_vacant: reading.is_vacant
+                || (parcel.registration.is_some() && is_reserved())
+                || self.real_buildings.on(&parcel.polygon).next().is_some(),
             ..reading
         }
     }

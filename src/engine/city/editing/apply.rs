@@ -48,10 +48,15 @@ impl Transaction<'_> {
             if self.on_clash == OnClash::TakeLand && matches!(op, Op::Develop(_)) && !self.pending.roads.is_empty() {
                 self.clear_roads()?;
             }
-            self.apply_op(op, is_from_file).map_err(with_position)?;
+            if let Err(error) = self.apply_op(op, is_from_file) {
+                // The operation may have failed only because a road has taken its parcel.
+                self.check_land_taken()?;
+                return Err(with_position(error));
+            }
         }
         self.clear_roads()?;
         self.derive()?;
+        self.check_land_taken()?;
         if ops.iter().any(Op::may_add_annexes) {
             self.annex_cut_buildings()?;
         }

@@ -62,9 +62,9 @@ impl Transaction<'_> {
         }
         match self.on_clash {
             OnClash::Refuse if !roads_by_building.is_empty() => {
-                // If parcels are in the way too, this fails with a list of both.
+                // This finds the parcels that are in the way too.
                 self.settle_cadastre()?;
-                return Err(self.refusal(self.land_lost_by_pins()));
+                return Err(self.refusal());
             }
             OnClash::Refuse => {}
             OnClash::TakeLand => {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::city::transaction::Transaction;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::geometry::MM2_PER_M2;
 use crate::id::Id;
 use crate::sorting::StableSort;
@@ -11,10 +11,11 @@ use crate::sorting::StableSort;
 /// gRPC limits the size of an error, so its lists have at most this many entries and bytes together.
 const MAX_LISTED: usize = 100;
 const MAX_LISTED_BYTES: usize = 5_500;
-/// A longer source key is left out.
+/// A longer source key is left out, and so is one with control characters.
 const MAX_KEY_BYTES: usize = 40;
 
 /// The land that a parcel would lose.
+#[derive(Clone)]
 pub(in crate::city) struct LostLand {
     pub parcel: Id,
     pub source_id: String,
@@ -22,8 +23,14 @@ pub(in crate::city) struct LostLand {
 }
 
 impl Transaction<'_> {
-    /// Returns the error that lists these parcels, and the buildings that the edit's roads run through.
-    pub fn refusal(&self, mut parcels: Vec<LostLand>) -> Error {
+    /// Fails if the edit has taken land that it may not take.
+    pub(super) fn check_land_taken(&self) -> Result<()> {
+        if self.refused_land.is_empty() { Ok(()) } else { Err(self.refusal()) }
+    }
+
+    /// Returns the error that lists the parcels and the buildings that the edit's roads run through.
+    pub(super) fn refusal(&self) -> Error {
+        let mut parcels = Vec::from_iter(self.refused_land.values().cloned().chain(self.land_lost_by_pins()));
         parcels.stable_sort_by(|a, b| b.area_mm2.total_cmp(&a.area_mm2));
         let clashing = BTreeSet::from_iter(self.new_clashes().into_iter().map(|clash| clash.building));
         let buildings = clashing.iter().filter_map(|id| self.city.buildings.by_id.get(id));
@@ -51,7 +58,11 @@ impl Transaction<'_> {
 }
 
 fn with_key(id: Id, source_id: &str) -> String {
-    if (1..=MAX_KEY_BYTES).contains(&source_id.len()) { format!("{id} ({source_id})") } else { id.to_string() }
+    if (1..=MAX_KEY_BYTES).contains(&source_id.len()) && !source_id.contains(char::is_control) {
+        format!("{id} ({source_id})")
+    } else {
+        id.to_string()
+    }
 }
 
 /// Counts and lists some entries. `lists` is the number of lists that share the message.

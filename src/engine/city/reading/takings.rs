@@ -1,7 +1,6 @@
 //! Finds the land that parcels have lost to streets between two states of a city, and the buildings that are gone.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use imbl::ordmap::DiffItem;
 
@@ -17,6 +16,7 @@ use crate::parallel;
 const ROUNDING_MM: f64 = 12.0;
 /// Land within this distance of a road's edge counts as part of the road.
 const KERB_MM: f64 = 200.0;
+const MAX_SCRAP_MM2: f64 = 2.0 * MM2_PER_M2;
 
 /// One row of a land acquisition schedule: what one parcel has lost. [`City::takings_since`] computes them.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -124,12 +124,12 @@ impl City {
         if lost.is_empty() {
             return lost;
         }
-        let roads = self.graph.roads_near(bounds).into_iter().map(Arc::as_ref);
-        let streets = [surfaces_in(roads, bounds, KERB_MM), near(true)].concat();
-        // Land can also leave every block, at the back of a roadside strip. A scrap that a road cuts off is taken too.
-        let on_streets = |part: Polygon| match intersection(part.rings(), &streets) {
-            covered if !covered.is_empty() && parcel.is_pinned => vec![part],
-            covered => covered,
+        let streets = |margin_mm: f64| [surfaces_in(self.roads_near(bounds), bounds, margin_mm), near(true)].concat();
+        let (exact, generous) = (streets(0.0), streets(KERB_MM));
+        // A scrap that a road cuts off is taken too. More land than that has left its block for another reason.
+        let on_streets = |part: Polygon| match total_area(&difference(part.rings(), &generous)) {
+            rest if rest <= MAX_SCRAP_MM2.min(part.area() / 2.0) => vec![part],
+            _ => opened(&intersection(part.rings(), &exact), KERB_MM),
         };
         lost.into_iter().flat_map(on_streets).collect()
     }

@@ -14,6 +14,13 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
         receipt.adjustments.iter().all(|found| !found.reason.contains("removed, because it is too thin")),
         "a parcel was lost"
     );
+    if let [Op::PinParcel { parcel, .. }] | [Op::PinParcel { parcel, .. }, Op::TakeLand] = &ops[..] {
+        let [old, new] = [before, after].map(|city| city.find_parcel(*parcel).map(|(_, parcel)| parcel));
+        let is_kept = |old: &Parcel| {
+            new.is_some_and(|new| new.source_id() == old.source_id() && is_same_land(&old.polygon, &new.polygon))
+        };
+        ensure!(old.is_some_and(is_kept), "a pin turned {old:?} into {new:?}");
+    }
     let redraws =
         |op: &Op| op.is_import() || matches!(op, Op::MoveBoundary { .. } | Op::Develop(_) | Op::PinParcel { .. });
     if ops.iter().any(redraws) {

@@ -1,12 +1,16 @@
 //! Turns the polygons of a cadastre into valid parcels that share their boundaries and do not overlap.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
 use crate::geometry::noding::{Line, node_lines};
-use crate::geometry::overlay::{clip_to_bounds, difference, rings_of};
+use crate::geometry::overlay::{clip_to_bounds, difference, positive_region, rings_of};
+use crate::geometry::partition::CLEARANCE_MM;
 use crate::geometry::simplify::split_at_necks;
-use crate::geometry::{Bounds, BoundsTree, MM2_PER_M2, Polygon, total_area};
+use crate::geometry::{
+    Bounds, BoundsTree, ChainTree, MM2_PER_M2, Point, Polygon, Segment, orientation, ring_edges, total_area,
+};
 use crate::parallel;
 use crate::parcels::layout_builder::closed_lines;
 use crate::sorting::StableSort;
@@ -61,9 +65,35 @@ pub(crate) fn clean(polygons: &[&Polygon], taken: &[&Polygon]) -> Result<Vec<Cle
 /// Splits some land at its necks, and returns the parts that can be parcels, largest first.
 pub(crate) fn keepable_parts(land: Vec<Polygon>) -> Vec<Polygon> {
     let is_keepable = |part: &Polygon| part.area() >= MIN_AREA_MM2 && part.ribbon_width() >= MIN_WIDTH_MM;
-    let mut parts = Vec::from_iter(land.into_iter().flat_map(split_at_necks).filter(is_keepable));
+    let mut parts =
+        Vec::from_iter(land.into_iter().flat_map(split_at_necks).flat_map(split_at_waists).filter(is_keepable));
     parts.stable_sort_by_key(|part| Reverse(part.doubled_area()));
     parts
+}
+
+/// Splits a polygon where a vertex nearly touches its far side. Noding it with its block could close such a waist, and
+/// the land beyond would then be lost.
+fn split_at_waists(polygon: Polygon) -> Vec<Polygon> {
+    let edges = Vec::from_iter(polygon.edges());
+    let tree = ChainTree::new(edges.iter().map(|edge| edge.bounds()));
+    let mut bends: BTreeMap<Segment, Point> = BTreeMap::new();
+    for vertex in polygon.points() {
+        let near = tree
+            .intersecting(Bounds::around([vertex]).grown(CLEARANCE_MM as i32))
+            .into_iter()
+            .map(|index| edges[index]);
+        let is_opposite =
+            |edge: &Segment| orientation(edge.a, edge.b, vertex) > 0 && edge.distance_to(vertex) <= CLEARANCE_MM;
+        bends.extend(near.filter(is_opposite).map(|edge| (edge, vertex)));
+    }
+    if bends.is_empty() {
+        return vec![polygon];
+    }
+    let bent = |ring: &Vec<Point>| {
+        ring_edges(ring).flat_map(|edge| [Some(edge.a), bends.get(&edge).copied()]).flatten().collect()
+    };
+    let parts = positive_region(&Vec::from_iter(polygon.rings.iter().map(bent)));
+    if parts.iter().filter(|part| part.area() >= MIN_AREA_MM2).count() > 1 { parts } else { vec![polygon] }
 }
 
 /// Nodes all the rings together, and returns the valid polygons that each one's rings enclose.
