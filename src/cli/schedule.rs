@@ -31,6 +31,7 @@ pub fn rows(takings: &[v1::Taking]) -> CliResult<Vec<String>> {
         let attributes = shortened(attributes(&taking.attributes, &taking.attributes_json)?);
         lines.push(match taking.parcel.as_str() {
             "" => "(no parcel)".into(),
+            parcel if !taking.surveyed && taking.source_id.is_empty() => row(parcel, "unsurveyed", areas, &attributes),
             parcel => row(parcel, &printable(&taking.source_id), areas, &attributes),
         });
         let children = taking.remaining.iter().filter(|&id| *id != taking.parcel);

@@ -161,3 +161,13 @@ fn removing_a_cadastre_takes_no_land() {
     let undone = town.submit("ada", Action::Undo).unwrap().difference;
     assert_eq!(undone.after().takings_since(undone.before()), []);
 }
+
+#[test]
+fn a_kerb_beside_a_corner_does_not_move_the_neighbours_boundary() {
+    let town = Town::of(vec![road(&[(0., 0.), (200., 0.)])]);
+    let parcels = vec![lot("west", 20., 8., 40., 508.), lot("east", 40., 8., 60., 508.)];
+    town.edit(Op::ImportParcels { parcels, reach: 0.0 });
+    let east = town.parcel(town.find(Kind::Parcel, 50., 100.));
+    take(&town, road(&[(35.988, 0.), (35.988, 60.)]));
+    assert_eq!(town.parcel(east.id()).polygon().area_m2(), east.polygon().area_m2());
+}

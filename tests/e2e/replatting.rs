@@ -99,3 +99,21 @@ fn landlocked_and_narrow_parcels_survive_being_unpinned() {
     }
     assert_eq!(shapes(&town), before);
 }
+
+#[test]
+fn a_road_severs_an_unpinned_field_without_asking_and_both_parts_keep_its_key() {
+    let wood = Op::AddReserves(vec![Reserve::new(Cover::Forest, rectangle(0., 50., 200., 200.))]);
+    let import = Op::ImportParcels { parcels: vec![lot("field", 20., 10., 60., 130.)], reach: 0.0 };
+    let town = Town::of(vec![road(&[(0., 0.), (200., 0.)]), wood, import]);
+    let field = town.find(Kind::Parcel, 40., 100.);
+    town.edit(Op::PinParcel { parcel: field, is_pinned: false });
+    assert_eq!((area(&town, field), town.parcel(field).cover()), (4800.0, Some(Cover::Forest)));
+
+    assert_undo_is_exact(&town, vec![road(&[(0., 40.), (200., 40.)])]);
+    let severed = town.find(Kind::Parcel, 40., 20.);
+    assert_eq!([field, severed].map(|id| area(&town, id)), [3440.0, 1040.0]);
+    assert_eq!(
+        (town.parcel(severed).source_id(), town.attribute(severed, "apn")),
+        (Some("field"), Some("field".into()))
+    );
+}

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::import::{MIN_REPORTED_MM2, share_of};
 use super::table::{Registration, Tenure, Tract};
 use crate::blocks::paved_land_in;
@@ -13,9 +15,10 @@ use crate::city::editing::refusal::LostLand;
 use crate::city::transaction::Transaction;
 use crate::city::{Adjustment, Attributes};
 use crate::error::Result;
+use crate::geometry::noding::MERGE_MM;
 use crate::geometry::offset::{Join, buffer, opened};
-use crate::geometry::overlay::{difference, intersection, rings_of};
-use crate::geometry::{MM2_PER_M2, Polygon, total_area};
+use crate::geometry::overlay::{difference, intersection, positive_region, rings_of};
+use crate::geometry::{Bounds, MM2_PER_M2, Point, Polygon, total_area};
 use crate::id::{Id, Kind};
 use crate::parallel;
 use crate::parcels::surveyed::keepable_parts;
@@ -30,6 +33,10 @@ pub(super) const MAX_INTRUSION_MM: f64 = 200.0;
 /// What a taking leaves of a parcel is a remnant if it has less area than this, or is narrower everywhere.
 const MIN_USABLE_AREA_MM2: f64 = 50.0 * MM2_PER_M2;
 const MIN_USABLE_WIDTH_MM: f64 = 4_000.0;
+
+/// A parcel may be a street's own if it loses this much to an import, and has only narrow verges left.
+const MIN_STREET_AREA_MM2: f64 = 200.0 * MM2_PER_M2;
+const MAX_VERGE_MM: f64 = 6_000.0;
 
 /// For each parcel, the roads that reach into it, with the distance from their centre lines to the parcel.
 pub(super) type Intrusions = BTreeMap<Id, BTreeMap<Id, f64>>;
@@ -116,11 +123,22 @@ impl Transaction<'_> {
         };
         let loses_land = is_new || !covered(MAX_INTRUSION_MM).is_empty() || is_newly_covered();
         loses_land.then(|| {
-            keepable_parts(difference(
-                parcel.rings(),
-                &paved_land_in(&self.city.graph, roads.iter().copied(), bounds, 0.0),
-            ))
+            let rest = difference(parcel.rings(), &paved_land_in(&self.city.graph, roads.iter().copied(), bounds, 0.0));
+            keepable_parts(self.snapped_to_corners(rest, parcel))
         })
+    }
+
+    /// Moves the new vertices of a trimmed parcel to any surveyed corner that they are close to. Otherwise, noding might
+    /// move the corner instead, and with it a long boundary.
+    fn snapped_to_corners(&self, parts: Vec<Polygon>, parcel: &Polygon) -> Vec<Polygon> {
+        let known: FxHashSet<Point> = parcel.points().collect();
+        let corner_near = |point: Point| {
+            let around = Bounds::around([point]).grown(MERGE_MM);
+            let parcels = self.city.cadastre.near(around).into_iter().filter(|tract| tract.is_parcel());
+            parcels.flat_map(|tract| tract.polygon.points()).find(|&corner| around.contains(corner))
+        };
+        let snap = |point: Point| if known.contains(&point) { point } else { corner_near(point).unwrap_or(point) };
+        parts.iter().flat_map(|part| positive_region(part.map(snap).rings())).collect()
     }
 
     /// Returns the land of a parcel that lies at least this deep under some roads.
@@ -205,10 +223,12 @@ impl Transaction<'_> {
                 Some(*other) == index && *id != tract.id && self.city.cadastre.by_id.contains_key(id)
             })
         };
+        let is_street = || lost >= MIN_STREET_AREA_MM2 && parts.iter().all(|part| part.ribbon_width() < MAX_VERGE_MM);
         let report = match (parts.len(), index) {
             (0, Some(_)) if has_other_part() => Some(changed("part of a parcel lies under roads", detail)),
             (0, Some(index)) => Some(Adjustment::skipped(Kind::Parcel, index, "parcel lies under roads", detail)),
             (0, None) => Some(changed("parcel removed, because roads cover it", detail)),
+            _ if is_street() => Some(changed("parcel runs along a road, and may be the street itself", detail)),
             (1, _) => (lost >= MIN_REPORTED_MM2).then(|| changed("parcel trimmed at a road", detail)),
             (count, _) => Some(changed("parcel divided by a road", format!("into {count} parts, losing {detail}"))),
         };

@@ -1,5 +1,6 @@
 //! Finds the sites of the new blocks, with each site's style and the old blocks that covered it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -34,8 +35,8 @@ pub(super) struct Site {
     /// Its fingerprint covers the `tracts` too.
     pub reserves: ClippedReserves,
     pub tracts: Vec<Arc<Tract>>,
-    /// The parcels of its ancestors whose lines are not carried over, sorted by ID.
-    pub replatted: Vec<Id>,
+    /// The parcels of its ancestors whose lines are not carried over.
+    pub replatted: Arc<BTreeSet<Id>>,
     /// Whether it is only the part of a block that the cadastre leaves free.
     pub is_part: bool,
     pub interior_point: Point,
@@ -78,7 +79,7 @@ impl Site {
     }
 
     /// Returns a site for some land that the cadastre leaves free in this one.
-    pub fn part(&self, city: &City, land: &Plot) -> Self {
+    pub fn part(&self, city: &City, land: &Plot, replatted: Arc<BTreeSet<Id>>) -> Self {
         Self {
             land: land.clone(),
             reserves: if self.reserves.parts.is_empty() {
@@ -87,7 +88,7 @@ impl Site {
                 city.reserves_on(&land.polygon())
             },
             tracts: Vec::new(),
-            replatted: self.replatted.clone(),
+            replatted,
             is_part: true,
             style: self.style.clone(),
             ancestors: self.ancestors.clone(),
@@ -97,7 +98,7 @@ impl Site {
 
     /// Whether the lines of an old parcel may be carried over. Those of the cadastre come from its records instead.
     pub fn may_carry(&self, parcel: &Parcel) -> bool {
-        !parcel.is_registered() && !parcel.is_right_of_way() && self.replatted.binary_search(&parcel.id).is_err()
+        !parcel.is_registered() && !parcel.is_right_of_way() && !self.replatted.contains(&parcel.id)
     }
 
     /// Returns the inputs to laying the site out. `style` must be its [`subdivision_style`](Self::subdivision_style).
@@ -236,7 +237,7 @@ impl<'a> SiteFinder<'a> {
             }
             let is_here =
                 |id: &&Id| ancestors.iter().any(|part| self.ancestry.block(part.ancestor).parcel(**id).is_some());
-            let replatted = self.pending.replatted.iter().filter(is_here).copied().collect();
+            let replatted = Arc::new(self.pending.replatted.iter().filter(is_here).copied().collect());
             let has_own_style = own_style.is_some();
             let has_new_facts = is_existing && self.has_new_facts(&polygon, fingerprint, &reserves, &ancestors);
             Site {

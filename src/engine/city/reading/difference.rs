@@ -11,7 +11,6 @@ use crate::geometry::Bounds;
 use crate::geometry::noding::TOUCH_MM;
 use crate::id::{Id, Kind};
 use crate::parallel;
-use crate::parcels::Role;
 
 /// How one parcel differs between two states of a city.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -348,13 +347,11 @@ fn compare_parcels([old, new]: [Option<ParcelInBlock>; 2], found: &mut Vec<Entry
 }
 
 pub(super) fn is_reshaped(old: &Parcel, new: &Parcel) -> bool {
-    // A surveyed parcel is the same parcel once a street reaches it.
-    let gains_street = old.is_registered() && (old.role(), new.role()) == (Role::Interior, Role::Lot);
-    if gains_street {
-        !old.polygon.coincides_with(&new.polygon, TOUCH_MM.into())
-    } else {
-        !old.has_shape_of(new) || old.role() != new.role()
+    // The role of a surveyed parcel only reflects its surroundings, such as a street that reaches it.
+    if new.is_registered() {
+        return !old.polygon.coincides_with(&new.polygon, TOUCH_MM.into());
     }
+    !old.has_shape_of(new) || old.role() != new.role()
 }
 
 /// Returns the properties of a parcel that readers can see, apart from its parts.

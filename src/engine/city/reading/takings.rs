@@ -34,7 +34,8 @@ pub struct Taking {
     pub area_before_m2: f64,
     /// The land that has become road or right of way. It is empty if the parcel has lost only buildings.
     pub land: Vec<Polygon>,
-    /// The parcels that now have the rest of its land, such as the parcel itself and its severed parts.
+    /// The parcels that now have the rest of its land, which are the parcel itself and its severed parts. New lots
+    /// that a development has made of it are not listed.
     pub remaining: Vec<Id>,
     /// Those of the remaining parcels that are too small to use.
     pub remnants: Vec<Id>,
@@ -50,7 +51,9 @@ impl Taking {
 
     /// Returns the area that is left, in square metres. It includes any severed parts.
     pub fn area_after_m2(&self) -> f64 {
-        if self.remaining.is_empty() { 0.0 } else { (self.area_before_m2 - self.area_taken_m2()).max(0.0) }
+        let rest_m2 = (self.area_before_m2 - self.area_taken_m2()).max(0.0);
+        // If the parcel is gone, a little is only rounding. More than that has been subdivided again.
+        if self.remaining.is_empty() && rest_m2 * MM2_PER_M2 < MAX_SCRAP_MM2 { 0.0 } else { rest_m2 }
     }
 }
 
@@ -71,7 +74,9 @@ impl City {
         let parcels = changed.flat_map(|block| block.parcels.iter().filter(move |parcel| is_property(block, parcel)));
         let lost: Vec<Taking> = parallel::flat_map(Vec::from_iter(parcels), 16, |parcel| {
             let land = self.land_taken_from(parcel);
-            (!land.is_empty()).then(|| Taking { land, ..self.taking_of(parcel, earlier) })
+            // The kerb of an inferred parcel shifts a little whenever its block changes.
+            let least = if parcel.is_pinned { 0.0 } else { MM2_PER_M2 };
+            (total_area(&land) > least).then(|| Taking { land, ..self.taking_of(parcel, earlier) })
         });
         let mut rows: BTreeMap<Option<Id>, Taking> = lost.into_iter().map(|row| (row.parcel, row)).collect();
 
@@ -87,7 +92,11 @@ impl City {
     /// Returns a parcel's row, without its land and buildings.
     fn taking_of(&self, parcel: &Parcel, earlier: &Self) -> Taking {
         let is_successor = |now: &&Parcel| {
+            // The new lots of a development are not what is left of a surveyed parcel.
+            let is_alike =
+                now.id == parcel.id || now.registration.is_some() || parcel.registration.is_none() && !parcel.is_pinned;
             !now.is_right_of_way()
+                && is_alike
                 && (now.id == parcel.id
                     || 2.0 * overlap(&now.polygon, &parcel.polygon) > now.polygon.area().min(parcel.polygon.area()))
         };

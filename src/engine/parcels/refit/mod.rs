@@ -63,10 +63,7 @@ pub(crate) fn refit_layout(
     formers: &[FormerParcel],
 ) -> Option<Layout> {
     let fixed = polygons_of(formers, |former| former.keeps_shape);
-    // Unpinned surveyed parcels are handmade, and may be all that some landlocked or narrow land has.
-    let has_handmade =
-        || formers.iter().any(|former| former.is_handmade && land.polygon().contains(former.polygon.interior_point()));
-    if is_unbuildable(land) && fixed.is_empty() && !has_handmade() {
+    if is_unbuildable(land) && fixed.is_empty() {
         return None;
     }
     let free_reserves = reserved_land.excluding(&fixed);

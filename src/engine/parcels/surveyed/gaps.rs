@@ -16,6 +16,8 @@ pub(crate) const MAX_STREET_MM: f64 = 80_000.0;
 const MIN_SHARE_ALONG_ROADS: f64 = 0.3;
 /// A larger piece of land between roads is a block that the cadastre lacks, and not a traffic island.
 const MAX_ISLAND_MM2: f64 = 2_500.0 * MM2_PER_M2;
+/// Land with a greater mean width has room for lots.
+const MAX_VERGE_MM: f64 = 30_000.0;
 /// Details of this size do not affect which wide gaps are streets.
 const COARSE_MM: f64 = 500.0;
 /// What lies beyond an edge is tested at this distance from it.
@@ -53,7 +55,9 @@ impl StreetLand {
         let mut gaps = opened(&difference(&rings_of(wide), &rings_of(narrow)), 2.0 * PROBE_MM);
         gaps.retain(|gap| {
             let is_whole_block = || gap.area() > MAX_ISLAND_MM2 && length_along(gap, &on_parcel) == 0.0;
-            length_along(gap, &self.on_road) >= MIN_SHARE_ALONG_ROADS * gap.perimeter() && !is_whole_block()
+            length_along(gap, &self.on_road) >= MIN_SHARE_ALONG_ROADS * gap.perimeter()
+                && gap.ribbon_width() <= MAX_VERGE_MM
+                && !is_whole_block()
         });
         gaps
     }

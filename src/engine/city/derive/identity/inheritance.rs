@@ -15,8 +15,8 @@ use crate::sorting::StableSort;
 const MIN_SHARE_OF_CHILD: f64 = 0.25;
 /// A parcel or block is the child of an old one if it took this share of that one's land.
 const MIN_SHARE_OF_PARENT: f64 = 0.5;
-/// A new parcel becomes a park if this share of it lay in a park that survives.
-const MIN_SHARE_IN_PARK: f64 = 0.75;
+/// A new parcel takes the park or the source key of a surviving parcel, if this share of it lay in that parcel.
+const MIN_SHARE_OF_SEVERED_PART: f64 = 0.75;
 
 /// The land that an old and a new parcel or block have in common, as a share of each.
 #[derive(Clone, Copy)]
@@ -75,8 +75,9 @@ impl Transaction<'_> {
     pub(super) fn apply_transfers(&mut self, before: &City, transfers: Vec<LandTransfer>) {
         for LandTransfer { link, share_of_child, is_split } in transfers {
             self.record_parent(before, link);
-            if is_split && share_of_child >= MIN_SHARE_IN_PARK {
+            if is_split && share_of_child >= MIN_SHARE_OF_SEVERED_PART {
                 self.inherit_park(before, link);
+                self.inherit_registration(link);
             }
         }
     }
@@ -87,6 +88,17 @@ impl Transaction<'_> {
         // Open land inherits nothing from lots: one lot's attributes do not describe the whole core that absorbed it.
         let inherits = is_open(before, link.parent) || !is_open(&self.city, link.child);
         self.inherit(link, if inherits { before.attributes(link.parent) } else { Attributes::NONE });
+    }
+
+    /// Gives the part that a road severs from an unpinned surveyed parcel that parcel's source key.
+    fn inherit_registration(&mut self, link: ParentLink) {
+        let parent = self.city.find_parcel(link.parent).map(|(_, parent)| parent).filter(|parent| !parent.is_pinned);
+        let Some(registration) = parent.and_then(|parent| parent.registration.clone()) else { return };
+        if self.city.find_parcel(link.child).is_some_and(|(_, child)| !child.is_right_of_way() && !child.is_pinned) {
+            self.change_parcels([link.child], |child| {
+                (child.registration, child.is_handmade) = (Some(registration.clone()), true)
+            });
+        }
     }
 
     /// Makes the child a park, if the parent was individually made one.

@@ -4,6 +4,7 @@
 //! like a site of its own, and everything is fitted together.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Planner;
@@ -12,7 +13,8 @@ use crate::city::derive::site::Site;
 use crate::city::{Parcel, Tenure, Tract};
 use crate::geometry::overlay::{difference, intersection, rings_of};
 use crate::geometry::partition::CLEARANCE_MM;
-use crate::geometry::{BoundsTree, Plot, Polygon, PolygonIndex, total_area};
+use crate::geometry::{BoundsTree, Polygon, PolygonIndex, total_area};
+use crate::id::Id;
 use crate::parcels::surveyed::{Piece, assemble, free_land};
 use crate::parcels::{Cover, Layout, Reserve, Role};
 use crate::sorting::StableSort;
@@ -23,24 +25,32 @@ impl Planner<'_> {
         let tracts = Vec::from_iter(site.tracts.iter().filter(|tract| tract.is_parcel()));
         let method = site.subdivision_style().method;
         let reserves = BoundsTree::new(site.reserves.parts.iter().map(|reserve| reserve.polygon.bounds()));
-        let mut pieces = Vec::from_iter(tracts.iter().map(|tract| {
-            let near = reserves.intersecting(tract.bounds).into_iter().map(|index| &site.reserves.parts[index]);
-            let cover = self.cover_of(tract, &Vec::from_iter(near));
-            Piece { polygon: tract.polygon.clone(), is_open: cover.is_some(), cover, is_fixed: true }
-        }));
+        let fixed_piece = |polygon: &Polygon| {
+            let near = reserves.intersecting(polygon.bounds()).into_iter().map(|index| &site.reserves.parts[index]);
+            let cover = self.cover_of(polygon, &Vec::from_iter(near));
+            Piece { polygon: polygon.clone(), is_open: cover.is_some(), cover, is_fixed: true }
+        };
+        let unpinned = self.unpinned_parcels(site);
+        let fixed =
+            Vec::from_iter(tracts.iter().map(|tract| &tract.polygon).chain(unpinned.iter().map(|(part, _)| part)));
+        let mut pieces = Vec::from_iter(fixed.iter().copied().map(fixed_piece));
         let mut formers = Vec::from_iter(tracts.iter().map(|tract| {
             let (block, _) = self.city.find_parcel(tract.id)?;
             Some(ParcelRef::new(block, block.position_of(tract.id)?))
         }));
+        formers.extend(unpinned.iter().map(|(_, former)| Some(former.clone())));
+        let set_aside: Arc<BTreeSet<Id>> = Arc::new(
+            unpinned.iter().map(|(_, former)| former.parcel().id).chain(site.replatted.iter().copied()).collect(),
+        );
 
         let unfinished = |polygon: Polygon| Piece { polygon, is_open: false, cover: None, is_fixed: false };
-        pieces.extend(free_land_of(site, &tracts).into_iter().map(unfinished));
+        pieces.extend(free_land_of(site, &fixed).into_iter().map(unfinished));
         let (mut layout, mut revived_block) = (assemble(&site.land, &pieces, method)?, None);
-        if pieces.len() > tracts.len() {
-            pieces.truncate(tracts.len());
+        if pieces.len() > fixed.len() {
+            pieces.truncate(fixed.len());
             let mut fell_back = false;
-            for free in layout.pieces.iter().filter(|piece| piece.former_index >= Some(tracts.len())) {
-                let part = self.lay_out_part(site, &free.plot);
+            for free in layout.pieces.iter().filter(|piece| piece.former_index >= Some(fixed.len())) {
+                let part = self.lay_out_part(&site.part(self.city, &free.plot, set_aside.clone()));
                 (fell_back, revived_block) = (fell_back || part.layout.fell_back, revived_block.or(part.revived_block));
                 for shape in part.layout.pieces {
                     let is_open = shape.role == Role::Open;
@@ -65,20 +75,20 @@ impl Planner<'_> {
         Some(NewLayout { registered, revived_block, ..NewLayout::carried_over(layout, former_parcels, true) })
     }
 
-    fn lay_out_part(&self, site: &Site, land: &Plot) -> NewLayout {
-        let part = site.part(self.city, land);
-        let undivided = || NewLayout::from_scratch(Layout::undivided(land, part.subdivision_style().method, true));
-        self.new_layout(&part).unwrap_or_else(undivided)
+    fn lay_out_part(&self, part: &Site) -> NewLayout {
+        let undivided =
+            || NewLayout::from_scratch(Layout::undivided(&part.land, part.subdivision_style().method, true));
+        self.new_layout(part).unwrap_or_else(undivided)
     }
 
     /// Returns the cover that has most of a parcel. A parcel is never divided by a cover, and a house in a garden or a
     /// wood makes it a lot. `reserves` are in order of precedence.
-    fn cover_of(&self, tract: &Tract, reserves: &[&Reserve]) -> Option<Cover> {
-        let mut rest = tract.polygon.rings.clone();
+    fn cover_of(&self, parcel: &Polygon, reserves: &[&Reserve]) -> Option<Cover> {
+        let mut rest = parcel.rings.clone();
         for same in reserves.chunk_by(|a, b| a.cover == b.cover) {
             let (cover, rings) = (same[0].cover, rings_of(same.iter().map(|reserve| &reserve.polygon)));
-            if 2.0 * total_area(&intersection(&rest, &rings)) > tract.polygon.area() {
-                let is_built_on = || self.city.buildings.on(&tract.polygon).next().is_some();
+            if 2.0 * total_area(&intersection(&rest, &rings)) > parcel.area() {
+                let is_built_on = || self.city.buildings.on(parcel).next().is_some();
                 return Some(cover).filter(|cover| !(cover.is_developable() && is_built_on()));
             }
             rest = rings_of(&difference(&rest, &rings));
@@ -123,13 +133,13 @@ impl Planner<'_> {
 
 /// Returns the land that is left for the generator. Covers such as water and squares take precedence over the right of
 /// way, but a verge of grass does not, since it would cut the lots off from their street.
-fn free_land_of(site: &Site, parcels: &[&Arc<Tract>]) -> Vec<Polygon> {
+fn free_land_of(site: &Site, parcels: &[&Polygon]) -> Vec<Polygon> {
     let with_tenure =
         |tenure: Tenure| site.tracts.iter().filter(move |tract| tract.tenure == tenure).map(|tract| &tract.polygon);
     let lasting = site.reserves.parts.iter().filter(|reserve| !reserve.cover.is_developable());
     free_land(
         &site.land.polygon(),
-        &Vec::from_iter(parcels.iter().map(|tract| &tract.polygon)),
+        parcels,
         &Vec::from_iter(with_tenure(Tenure::RightOfWay).cloned()),
         &Vec::from_iter(lasting.map(|reserve| &reserve.polygon)),
         &Vec::from_iter(with_tenure(Tenure::Released)),

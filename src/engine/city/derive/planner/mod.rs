@@ -9,13 +9,15 @@
 //! 5. Subdivide the land from scratch or, if it is existing land, infer its parcels.
 //! 6. Leave the land as one parcel, which counts as a fallback.
 //!
-//! On a site with surveyed parcels, [`around_cadastre`] sets those aside, and uses strategies 2 to 6 for the rest.
+//! On a site with surveyed parcels, [`around_cadastre`] sets those aside, with any [`unpinned_parcels`], and
+//! uses strategies 2 to 6 for the rest.
 
 mod around_cadastre;
 mod full_carry_over;
 mod partial_carry_over;
 mod reuse;
 mod reverted_parcels;
+mod unpinned_parcels;
 
 use std::sync::Arc;
 

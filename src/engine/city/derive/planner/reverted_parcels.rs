@@ -56,6 +56,10 @@ impl RevertedParcels {
         }
         Self { tree: BoundsTree::new(before.iter().map(|old| old.block.bounds())), before, after }
     }
+
+    pub(super) fn is_as_commit_left_it(&self, parcel: &Parcel) -> bool {
+        self.after.get(&parcel.id) == Some(parcel)
+    }
 }
 
 impl Planner<'_> {
@@ -83,7 +87,12 @@ impl Planner<'_> {
     }
 
     /// Lists the parcels near the site that the reverted commit changed or retired, as they were before it.
-    fn parcels_before_commit(&self, reverted: &RevertedParcels, site: &Site, bounds: Bounds) -> Vec<ParcelRef> {
+    pub(super) fn parcels_before_commit(
+        &self,
+        reverted: &RevertedParcels,
+        site: &Site,
+        bounds: Bounds,
+    ) -> Vec<ParcelRef> {
         // A parcel that a later commit retired stays retired.
         let was_retired_later = |parcel: &Parcel| !self.is_live(parcel) && reverted.after.contains_key(&parcel.id);
         let near = reverted.tree.intersecting(bounds).into_iter().map(|index| &reverted.before[index]);
@@ -104,8 +113,7 @@ impl Planner<'_> {
             earlier.iter().map(ParcelRef::parcel).filter(|old| old.is_customised()).map(Parcel::id).collect();
         let is_protected = |current: &ParcelRef| {
             let parcel = current.parcel();
-            (parcel.is_customised() || was_customised.contains(&parcel.id))
-                && reverted.after.get(&parcel.id) != Some(parcel)
+            (parcel.is_customised() || was_customised.contains(&parcel.id)) && !reverted.is_as_commit_left_it(parcel)
         };
         let (protected, mut current): (Vec<ParcelRef>, Vec<ParcelRef>) = self
             .ancestor_blocks(site)
