@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::AreaSet;
-use crate::blocks::{AffectedLand, surfaces_in};
+use crate::blocks::{AffectedLand, paved_land_in};
 use crate::city::{Block, City, Tract};
 use crate::geometry::overlay::difference;
 use crate::geometry::partition::CLEARANCE_MM;
@@ -74,7 +74,10 @@ fn land_of(city: &City, tract: &Tract) -> Vec<(Polygon, Point)> {
     if tract.is_parcel() {
         return vec![(tract.polygon.clone(), tract.inside)];
     }
-    let parts = difference(tract.polygon.rings(), &surfaces_in(city.roads_near(tract.bounds), tract.bounds, 0.0));
+    let parts = difference(
+        tract.polygon.rings(),
+        &paved_land_in(&city.graph, city.roads_near(tract.bounds), tract.bounds, 0.0),
+    );
     let with_point = |part: Polygon| {
         let inside = part.deep_point(CLEARANCE_MM);
         (part, inside)

@@ -127,7 +127,11 @@ impl Transaction<'_> {
         let DetachedLand { old_blocks, parts } = if self.city.cadastre.is_empty() && pending.old_cadastre.is_empty() {
             DetachedLand::default()
         } else {
-            let boxes = region.boxes().chain(pending.changed_tracts(&self.city)).collect();
+            let boxes = region
+                .boxes()
+                .chain(pending.changed_tracts(&self.city))
+                .chain(pending.adjoining_roads(&self.city))
+                .collect();
             DetachedLand::find(&self.city, [&mut before, &mut after], boxes)
         };
         let ancestry = Ancestry::find(&self.city, &pending.old_graph, &before, &old_blocks);

@@ -95,6 +95,12 @@ impl PendingChanges {
         versions.filter(move |&[old, new]| surface(old) != surface(new))
     }
 
+    /// Returns a box around each road that meets a changed road. The shape of its end depends on that road.
+    pub(super) fn adjoining_roads(&self, city: &City) -> Vec<Bounds> {
+        let ends = self.resurfaced_roads(city).flatten().flatten().flat_map(|road| [road.from, road.to]);
+        ends.flat_map(|node| city.graph.roads_at(node)).map(|road| road.bounds()).collect()
+    }
+
     /// Returns a box around each version of the tracts that have changed.
     pub(super) fn changed_tracts(&self, city: &City) -> Vec<Bounds> {
         self.old_cadastre.that_differ(&city.cadastre).map(|tract| tract.bounds.grown(1_000)).collect()

@@ -11,6 +11,7 @@ use crate::geometry::overlay::{clip_to_bounds, difference, intersection, overlap
 use crate::geometry::{MM2_PER_M2, Polygon, total_area};
 use crate::id::Id;
 use crate::parallel;
+use crate::parcels::Role;
 
 /// A thinner difference between two versions of a parcel comes from rounding.
 const ROUNDING_MM: f64 = 12.0;
@@ -126,7 +127,7 @@ impl City {
             return Vec::new();
         }
         let near = |is_way: bool| {
-            let chosen = self.parcels_near(old).filter(move |now| now.is_right_of_way() == is_way);
+            let chosen = self.parcels_near(old).filter(move |now| is_street_land(now) == is_way);
             rings_of(&Vec::from_iter(chosen.flat_map(|now| clip_to_bounds(&now.polygon, bounds.grown(1_000)))))
         };
         let lost = opened(&difference(old.rings(), &near(false)), ROUNDING_MM);
@@ -137,7 +138,7 @@ impl City {
         let (exact, generous) = (streets(0.0), streets(KERB_MM));
         // A scrap that a road cuts off is taken too. More land than that has left its block for another reason.
         let on_streets = |part: Polygon| match total_area(&difference(part.rings(), &generous)) {
-            rest if rest <= MAX_SCRAP_MM2.min(part.area() / 2.0) => vec![part],
+            rest if rest <= MAX_SCRAP_MM2 && (parcel.is_registered() || 2.0 * rest <= part.area()) => vec![part],
             _ => opened(&intersection(part.rings(), &exact), KERB_MM),
         };
         lost.into_iter().flat_map(on_streets).collect()
@@ -148,4 +149,10 @@ impl City {
         let parcels = self.blocks_near(bounds).into_iter().flat_map(|block| &block.parcels);
         parcels.filter(move |parcel| parcel.polygon.bounds().intersects(bounds))
     }
+}
+
+/// A scrap that a road has cut off is a plain open parcel if it does not reach the kerb.
+fn is_street_land(parcel: &Parcel) -> bool {
+    let is_leftover = parcel.role() == Role::Open && parcel.cover.is_none() && !parcel.is_customised();
+    parcel.is_right_of_way() || (is_leftover && parcel.polygon.area() <= MAX_SCRAP_MM2)
 }

@@ -14,7 +14,10 @@ pub fn check(action: &Action, receipt: &Receipt) -> CheckResult {
         receipt.adjustments.iter().all(|found| !found.reason.contains("removed, because it is too thin")),
         "a parcel was lost"
     );
-    if let [Op::PinParcel { parcel, .. }] | [Op::PinParcel { parcel, .. }, Op::TakeLand] = &ops[..] {
+    // The edge of a zone divides a parcel once it is unpinned.
+    if let [Op::PinParcel { parcel, .. }] | [Op::PinParcel { parcel, .. }, Op::TakeLand] = &ops[..]
+        && !after.has_zones()
+    {
         let [old, new] = [before, after].map(|city| city.find_parcel(*parcel).map(|(_, parcel)| parcel));
         let is_kept = |old: &Parcel| {
             new.is_some_and(|new| new.source_id() == old.source_id() && is_same_land(&old.polygon, &new.polygon))

@@ -144,7 +144,8 @@ fn distant_lots_are_unchanged(before: &City, after: &City, motions: &[Affine]) -
             changed_edges.iter().any(|&edge| lot.polygon.edges().any(|side| side.distance_to_segment(edge) <= reach))
         };
         let lots = || block.parcels.iter().filter(|parcel| parcel.role == Role::Lot);
-        for lot in lots() {
+        // The right of way may gain land that lies well inside a block.
+        for lot in lots().filter(|lot| lot.is_registered() || after.cadastre.near(lot.polygon.bounds()).is_empty()) {
             // A long lot that the edit retires may be shared among its neighbours, even at its far end.
             let adjoins_retired_lot = || {
                 let adjoins =
