@@ -161,7 +161,9 @@ def test_undoing_a_commit_of_release_1_restores_its_roadside_lots():
 
 def test_roads_take_land_from_a_cadastre_of_release_1():
     Path("roads.csv").write_text('WKT\n"LINESTRING(0 0,200 0,200 80,0 80,0 0)"\n')
-    Path("lots.csv").write_text('apn,WKT\nA,"POLYGON((50 4,80 4,80 40,50 40,50 4))"\nB,"POLYGON((50 -4,50 -30,80 -30,80 -4,50 -4))"\n')
+    Path("lots.csv").write_text(
+        'apn,WKT\nA,"POLYGON((50 4,80 4,80 40,50 40,50 4))"\nB,"POLYGON((50 -4,50 -30,80 -30,80 -4,50 -4))"\n'
+    )
     run(OLD, "import deeds roads.csv --crs local")
     run(OLD, "import deeds lots.csv --crs local --as parcels")
     before = run(OLD, "log deeds")[0]["digest"]
@@ -170,7 +172,9 @@ def test_roads_take_land_from_a_cadastre_of_release_1():
         run(BINARY, "export deeds deeds.geojson --crs local")
         found = [feature["properties"] for feature in json.loads(Path("deeds.geojson").read_text())["features"]]
         road = next(entity["id"] for entity in found if entity["kind"] == "road")
-        return road, sorted((lot["attributes"]["apn"], lot["id"], lot["role"], round(lot["area"])) for lot in found if lot.get("pinned"))
+        return road, sorted(
+            (lot["attributes"]["apn"], lot["id"], lot["role"], round(lot["area"])) for lot in found if lot.get("pinned")
+        )
 
     road, original = lots()
     run(BINARY, "edit deeds -", {"changeRoad": {"road": road, "width": 6}})

@@ -181,33 +181,19 @@ impl Parcel {
 // When a parcel was born is history, which the digest of the live state leaves out.
 impl Hashable for Parcel {
     fn hash_into(&self, bytes: &mut Vec<u8>) {
-        let ParcelData {
-            polygon,
-            role,
-            cover,
-            frontage_mm,
-            is_pinned,
-            is_handmade,
-            year,
-            reading,
-            buildings,
-            trees,
-            park,
-            ..
-        } = &*self.data;
         let fields: [&dyn Hashable; 12] = [
             &self.id,
-            polygon,
-            role,
-            cover,
-            frontage_mm,
-            is_pinned,
-            is_handmade,
-            year,
-            reading,
-            buildings,
-            trees,
-            park,
+            &self.polygon,
+            &self.role,
+            &self.cover,
+            &self.frontage_mm,
+            &self.is_pinned,
+            &self.is_handmade,
+            &self.year,
+            &self.reading,
+            &self.buildings,
+            &self.trees,
+            &self.park,
         ];
         fields.iter().for_each(|field| field.hash_into(bytes));
         hash_extensions(self.registration.clone().map(|registration| (0, registration)), bytes);
