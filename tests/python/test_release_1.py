@@ -177,10 +177,10 @@ def test_roads_take_land_from_a_cadastre_of_release_1():
         )
 
     road, original = lots()
-    run(BINARY, "edit deeds -", {"changeRoad": {"road": road, "width": 6}})
+    run(BINARY, "edit deeds -", {"setRoadWidth": {"road": road, "width": 6}})
     assert lots()[1] == original
-    widen = {"changeRoad": {"road": road, "width": 12}}
-    assert "60.0 m²" in attempt(BINARY, "edit deeds -", widen).stderr
+    widen = {"setRoadWidth": {"road": road, "width": 12}}
+    assert "120.00 m² from 2 parcels" in attempt(BINARY, "edit deeds -", widen).stderr
     run(BINARY, "edit deeds - --take-land", widen)
     assert lots()[1] == [(*lot[:3], lot[3] - 60) for lot in original]
     run(BINARY, "undo deeds")
